@@ -1,0 +1,42 @@
+# nested_tree: a PGXS extension.  `make`, `make install` and `make installcheck`
+# take PG_CONFIG=.  The targets in test/targets.mk set up all that they need, so
+# this file must parse on a machine that has no pg_config yet.
+
+TOP := $(patsubst %/,%,$(dir $(firstword $(MAKEFILE_LIST))))
+in_tree = $(sort $(patsubst $(TOP)/%,%,$(wildcard $(addprefix $(TOP)/,$(1)))))
+
+EXTENSION = nested_tree
+MODULE_big = nested_tree
+PGFILEDESC = "nested_tree - trees in SQL tables"
+OBJS = $(patsubst %.c,%.o,$(call in_tree,src/*.c src/*/*.c))
+PG_CPPFLAGS = -I$(TOP)/src
+
+DATA_built = nested_tree--1.0.sql
+DATA = $(call in_tree,sql/upgrade/*.sql)
+
+REGRESS = $(basename $(notdir $(call in_tree,sql/*.sql)))
+REGRESS_OPTS = --inputdir=$(TOP) --load-extension=nested_tree --encoding=UTF8
+ISOLATION = $(basename $(notdir $(call in_tree,test/isolation/specs/*.spec)))
+ISOLATION_OPTS = --inputdir=$(TOP)/test/isolation --load-extension=nested_tree
+
+PG_CONFIG ?= pg_config
+PGXS := $(wildcard $(shell $(PG_CONFIG) --pgxs 2>/dev/null))
+
+ifneq ($(PGXS),)
+include $(PGXS)
+
+$(OBJS): $(wildcard $(TOP)/src/*.h $(TOP)/src/*/*.h) | $(sort $(dir $(OBJS)))
+
+$(sort $(dir $(OBJS))):
+	mkdir -p $@
+
+nested_tree--1.0.sql: $(sort $(wildcard $(TOP)/sql/extension/*.sql))
+	cat $^ > $@
+else
+all install installcheck:
+	@echo "$(PG_CONFIG) or PostgreSQL's server headers are missing." >&2
+	@echo "Set PG_CONFIG=, or run 'make test', which installs them." >&2
+	@exit 1
+endif
+
+include $(TOP)/test/targets.mk

@@ -1,0 +1,95 @@
+/*
+ * path.h
+ *	  The stored form of a node: a path as a string of half-bytes.
+ *
+ * memcmp order of the bytes, shorter first on a tie, is depth-first order.
+ * Nothing here allocates, raises an error or includes a server header.
+ */
+#ifndef NT_CORE_PATH_H
+#define NT_CORE_PATH_H
+
+#include <stdbool.h>
+#include <stddef.h>
+#include <stdint.h>
+
+/* The longest value, in bytes. */
+#define NI_PATH_MAX_BYTES 10000
+
+/* The most half-bytes that one number takes, with its refinement mark. */
+#define NI_PATH_MAX_NUMBER_NIBBLES 22
+
+/*
+ * A view of the first "nibbles" half-bytes at "data".  An ancestor is a shorter
+ * view of the same bytes, so the half-byte after the end may hold anything.
+ */
+typedef struct NiPath
+{
+	const uint8_t *data;
+	int nibbles;
+} NiPath;
+
+/* A path under construction.  It stays zero-padded to a whole byte. */
+typedef struct NiPathBuf
+{
+	uint8_t *data;
+	int nibbles;
+	int capacity; /* in bytes */
+} NiPathBuf;
+
+/* The view of a stored value, less its padding. */
+static inline NiPath
+ni_path_view(const uint8_t *data, size_t bytes)
+{
+	NiPath path = {data, (int) bytes * 2};
+
+	if (bytes > 0 && (data[bytes - 1] & 0x0F) == 0)
+		path.nibbles--;
+	return path;
+}
+
+static inline NiPath
+ni_path_built(const NiPathBuf *buf)
+{
+	NiPath path = {buf->data, buf->nibbles};
+
+	return path;
+}
+
+static inline int
+ni_path_bytes(NiPath path)
+{
+	return (path.nibbles + 1) / 2;
+}
+
+/*
+ * Read the number at half-byte *offset and step past it; false at the end.
+ * *refines tells a number after ":" from the first number of a level.
+ */
+extern bool ni_path_next(NiPath path, int *offset, int64_t *number, bool *refines);
+
+/* These return false, and change nothing, if the result would not fit. */
+extern bool ni_path_append_number(NiPathBuf *buf, int64_t number, bool refines);
+/* Append the half-bytes of path from offset "from" on. */
+extern bool ni_path_append(NiPathBuf *buf, NiPath path, int from);
+
+extern int ni_path_compare(NiPath a, NiPath b);
+/* Is node the ancestor itself, or a descendant of it? */
+extern bool ni_path_contains(NiPath ancestor, NiPath node);
+extern bool ni_path_is_child(NiPath node, NiPath parent);
+
+extern int ni_path_depth(NiPath path);
+/* The first "depth" levels, or all if there are fewer. */
+extern NiPath ni_path_prefix(NiPath path, int depth);
+/* All but the last level.  The top is its own parent here. */
+extern NiPath ni_path_parent(NiPath path);
+extern NiPath ni_path_common_ancestor(NiPath a, NiPath b);
+
+/*
+ * Write to the empty buf a short child of parent strictly between two of its
+ * children, which are in order; NULL is an open end.  False if there is no
+ * room, in buf or among the numbers.
+ */
+extern bool ni_path_between(NiPathBuf *buf, NiPath parent, const NiPath *after,
+							const NiPath *before);
+
+#endif
