@@ -39,4 +39,4 @@ all install installcheck:
 	@exit 1
 endif
 
-include $(TOP)/test/targets.mk
+include $(sort $(wildcard $(TOP)/test/*.mk $(TOP)/test/*/*.mk $(TOP)/packaging/*.mk))
