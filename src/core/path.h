@@ -18,6 +18,9 @@
 /* The most half-bytes that one number takes, with its refinement mark. */
 #define NI_PATH_MAX_NUMBER_NIBBLES 22
 
+/* The half-byte before a number that refines a position. */
+#define NI_PATH_MARK 0xF
+
 /*
  * A view of the first "nibbles" half-bytes at "data".  An ancestor is a shorter
  * view of the same bytes, so the half-byte after the end may hold anything.
@@ -61,6 +64,15 @@ ni_path_bytes(NiPath path)
 	return (path.nibbles + 1) / 2;
 }
 
+static inline int
+ni_path_nibble(NiPath path, int offset)
+{
+	return (path.data[offset >> 1] >> (offset & 1 ? 0 : 4)) & 0x0F;
+}
+
+/* Where the level that starts at offset < path.nibbles ends. */
+extern int ni_path_level_end(NiPath path, int offset);
+
 /*
  * Read the number at half-byte *offset and step past it; false at the end.
  * *refines tells a number after ":" from the first number of a level.
@@ -71,6 +83,11 @@ extern bool ni_path_next(NiPath path, int *offset, int64_t *number, bool *refine
 extern bool ni_path_append_number(NiPathBuf *buf, int64_t number, bool refines);
 /* Append the half-bytes of path from offset "from" on. */
 extern bool ni_path_append(NiPathBuf *buf, NiPath path, int from);
+/*
+ * Append a mark with no number, which gives the end of the path's subtree.  That
+ * is no node, but every function here can read it.
+ */
+extern bool ni_path_append_mark(NiPathBuf *buf);
 
 extern int ni_path_compare(NiPath a, NiPath b);
 /* Is node the ancestor itself, or a descendant of it? */

@@ -6,10 +6,8 @@
 #define NT_TYPES_NODE_H
 
 #include "fmgr.h"
-#if PG_VERSION_NUM >= 160000
-#include "varatt.h"
-#endif
 
+#include "compat.h"
 #include "core/path.h"
 
 /* The path in a datum.  It points into the datum unless that was toasted. */
@@ -25,6 +23,16 @@ DatumGetNiPath(Datum datum)
 
 #define PG_GETARG_NI_PATH(n) DatumGetNiPath(PG_GETARG_DATUM(n))
 
+/*
+ * Building a node in place: begin with room for at most "nibbles" half-bytes,
+ * append to the buffer, and finish.  The room stops at the longest value, so an
+ * append that fails calls for ni_node_too_long(), which raises 54000 unless
+ * escontext asks for a soft error.
+ */
+extern NiPathBuf ni_node_begin(size_t nibbles);
+extern Datum ni_node_finish(const NiPathBuf *buf);
+extern void ni_node_too_long(struct Node *escontext);
+
 /* Each of these allocates its result, and raises 54000 if it is too long. */
 extern Datum ni_node_from_path(NiPath path);
 extern Datum ni_node_child(NiPath parent, int64 number);
@@ -39,5 +47,7 @@ extern Datum ni_node_reroot(NiPath node, NiPath old_root, NiPath new_root);
 extern Datum ni_node_subtree_end(NiPath path);
 
 extern char *ni_node_to_cstring(NiPath path);
+/* The same for a message: a long text loses its middle. */
+extern char *ni_node_describe(NiPath path);
 
 #endif
