@@ -94,6 +94,19 @@ ni_path_parse(const char *text, size_t length, NiPathBuf *buf, size_t *where)
 	}
 }
 
+/* ASCII is the same in every server encoding, so the text needs no conversion. */
+NiTextResult
+ni_path_parse_binary(const char *data, size_t length, NiPathBuf *buf, size_t *where)
+{
+	*where = 0;
+	if (length == 0 || data[0] != NI_BINARY_VERSION)
+		return NI_TEXT_WRONG_VERSION;
+	for (; *where < length - 1; ++*where)
+		if (data[*where + 1] == '\0' || (data[*where + 1] & 0x80) != 0)
+			return NI_TEXT_WRONG_BYTE;
+	return ni_path_parse(data + 1, length - 1, buf, where);
+}
+
 static inline char *
 format_number(char *out, int64_t number)
 {

@@ -1,11 +1,15 @@
 /*
  * path_text.h
  *	  A path as text: "1.2:1.3", and on input also "/1/2.1/3/".
+ *
+ * The binary form that clients exchange is a version byte, then the text.
  */
 #ifndef NT_CORE_PATH_TEXT_H
 #define NT_CORE_PATH_TEXT_H
 
 #include "core/path.h"
+
+#define NI_BINARY_VERSION 1
 
 typedef enum NiTextResult
 {
@@ -15,7 +19,9 @@ typedef enum NiTextResult
 	NI_TEXT_EXPECTED_SLASH, /* in hierarchyid text: a dot or a slash */
 	NI_TEXT_STRAY_SLASH,	/* a slash, in text that does not start with one */
 	NI_TEXT_OUT_OF_RANGE,
-	NI_TEXT_TOO_LONG
+	NI_TEXT_TOO_LONG,
+	NI_TEXT_WRONG_VERSION, /* in the binary form only */
+	NI_TEXT_WRONG_BYTE	   /* likewise: a zero byte, or one that is not ASCII */
 } NiTextResult;
 
 /*
@@ -24,6 +30,10 @@ typedef enum NiTextResult
  */
 extern NiTextResult ni_path_parse(const char *text, size_t length, NiPathBuf *buf,
 								  size_t *where);
+
+/* The same for the binary form.  *where is an offset in its text. */
+extern NiTextResult ni_path_parse_binary(const char *data, size_t length,
+										 NiPathBuf *buf, size_t *where);
 
 /* Enough room for the text of path, with its terminator. */
 static inline size_t

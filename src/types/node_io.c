@@ -10,8 +10,6 @@
 #include "core/path_text.h"
 #include "types/node.h"
 
-#define BINARY_VERSION 1
-
 /* How many bytes of a refused input its error repeats. */
 #define MAX_QUOTED 100
 
@@ -22,7 +20,7 @@ PG_FUNCTION_INFO_V1(ni_node_send);
 PG_FUNCTION_INFO_V1(ni_path);
 
 static int
-syntax_detail(NiTextResult result, int character)
+fault_detail(NiTextResult result, int character)
 {
 	switch (result)
 	{
@@ -40,6 +38,11 @@ syntax_detail(NiTextResult result, int character)
 			return errdetail("The number at character %d is out of range for type "
 							 "bigint.",
 							 character);
+		case NI_TEXT_WRONG_VERSION:
+			return errdetail("The value does not start with a supported version.");
+		case NI_TEXT_WRONG_BYTE:
+			return errdetail("Character %d of the text is a zero byte or is not ASCII.",
+							 character);
 		case NI_TEXT_OK:
 		case NI_TEXT_TOO_LONG:
 			break;
@@ -48,7 +51,7 @@ syntax_detail(NiTextResult result, int character)
 }
 
 static int
-syntax_hint(NiTextResult result)
+fault_hint(NiTextResult result)
 {
 	if (result == NI_TEXT_STRAY_SLASH)
 		return errhint("Write a path as '3.2' or '/3/2/', and the node of a fraction "
@@ -57,34 +60,36 @@ syntax_hint(NiTextResult result)
 				   "''.");
 }
 
-/* The text is valid in the server's encoding. */
-static Datum
-parse_node(const char *text, int length, struct Node *escontext)
+/* Report what the parser found in text, which is valid in the server's encoding. */
+static void
+refuse(NiTextResult result, const char *text, int length, size_t where,
+	   struct Node *escontext)
 {
-	NiPathBuf buf = ni_node_begin(2 * ((size_t) length + 1));
-	size_t where;
-	NiTextResult result = ni_path_parse(text, length, &buf, &where);
-
 	if (result == NI_TEXT_TOO_LONG)
-	{
 		ni_node_too_long(escontext);
-		return (Datum) 0;
-	}
-	if (result != NI_TEXT_OK)
-		ereturn(escontext, (Datum) 0, errcode(ERRCODE_INVALID_TEXT_REPRESENTATION),
+	else
+		errsave(escontext, errcode(ERRCODE_INVALID_TEXT_REPRESENTATION),
 				errmsg("invalid input syntax for type %s: \"%.*s%s\"", "ni_node",
 					   pg_mbcliplen(text, length, MAX_QUOTED), text,
 					   length > MAX_QUOTED ? "..." : ""),
-				syntax_detail(result, (int) where + 1), syntax_hint(result));
-	return ni_node_finish(&buf);
+				fault_detail(result, (int) where + 1), fault_hint(result));
 }
 
 Datum
 ni_node_in(PG_FUNCTION_ARGS)
 {
 	const char *text = PG_GETARG_CSTRING(0);
+	size_t length = strlen(text);
+	NiPathBuf buf = ni_node_begin(2 * (length + 1));
+	size_t where;
+	NiTextResult result = ni_path_parse(text, length, &buf, &where);
 
-	return parse_node(text, strlen(text), fcinfo->context);
+	if (result != NI_TEXT_OK)
+	{
+		refuse(result, text, length, where, fcinfo->context);
+		return (Datum) 0;
+	}
+	return ni_node_finish(&buf);
 }
 
 Datum
@@ -97,25 +102,21 @@ Datum
 ni_node_recv(PG_FUNCTION_ARGS)
 {
 	StringInfo message = (StringInfo) PG_GETARG_POINTER(0);
-	int length = message->len - message->cursor - 1;
-	const char *text;
+	int length = message->len - message->cursor;
+	const char *data = pq_getmsgbytes(message, length);
+	NiPathBuf buf = ni_node_begin(2 * (size_t) length);
+	size_t where;
+	NiTextResult result = ni_path_parse_binary(data, length, &buf, &where);
 
-	if (length < 0 || pq_getmsgbyte(message) != BINARY_VERSION)
+	if (result == NI_TEXT_WRONG_VERSION || result == NI_TEXT_WRONG_BYTE)
 		ereport(ERROR, errcode(ERRCODE_INVALID_BINARY_REPRESENTATION),
-				errmsg("binary value of type ni_node does not start with version %d",
-					   BINARY_VERSION),
-				errhint("Send the byte %d, then the node's text.", BINARY_VERSION));
-
-	/* ASCII is the same in every encoding, so the text needs no conversion. */
-	text = pq_getmsgbytes(message, length);
-	for (int i = 0; i < length; i++)
-		if (text[i] == '\0' || IS_HIGHBIT_SET(text[i]))
-			ereport(ERROR, errcode(ERRCODE_INVALID_BINARY_REPRESENTATION),
-					errmsg("invalid byte 0x%02x in binary value of type ni_node",
-						   (unsigned char) text[i]),
-					errdetail("The byte is at offset %d.", i + 1),
-					errhint("Send the byte %d, then the node's text.", BINARY_VERSION));
-	return parse_node(text, length, NULL);
+				errmsg("invalid binary value for type %s", "ni_node"),
+				fault_detail(result, (int) where + 1),
+				errhint("Send a byte of value %d, then the node's text.",
+						NI_BINARY_VERSION));
+	if (result != NI_TEXT_OK)
+		refuse(result, data + 1, length - 1, where, NULL);
+	return ni_node_finish(&buf);
 }
 
 /* A varlena of "skip" bytes for the caller to fill, then the path's text. */
@@ -134,7 +135,7 @@ ni_node_send(PG_FUNCTION_ARGS)
 {
 	bytea *result = format_varlena(PG_GETARG_NI_PATH(0), 1);
 
-	*VARDATA(result) = BINARY_VERSION;
+	*VARDATA(result) = NI_BINARY_VERSION;
 	PG_RETURN_BYTEA_P(result);
 }
 
