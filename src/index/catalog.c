@@ -1,0 +1,115 @@
+/*
+ * catalog.c
+ *	  Finds the extension's own SQL objects.
+ *
+ * They are looked up by exact signature in the schema of the calling function,
+ * so search_path has no say.  They come and go with the type, whose OID thus
+ * tells whether the last lookup still holds.
+ */
+#include "postgres.h"
+
+#include "catalog/pg_proc.h"
+#include "catalog/pg_type.h"
+#include "nodes/primnodes.h"
+#include "utils/builtins.h"
+#include "utils/lsyscache.h"
+#include "utils/syscache.h"
+#include "utils/typcache.h"
+
+#include "index/catalog.h"
+
+NiCatalog ni_catalog;
+
+static const char *const kinship_names[NI_FOREIGN] = {
+	[NI_DESCENDANT] = "ni_contained", [NI_ANCESTOR] = "ni_contains",
+	[NI_CHILD] = "ni_is_child",		  [NI_PARENT] = "ni_is_parent",
+	[NI_OVERLAP] = "ni_overlaps",
+};
+
+static Oid
+required(Oid object, const char *name)
+{
+	if (!OidIsValid(object))
+		ereport(ERROR, errcode(ERRCODE_UNDEFINED_OBJECT),
+				errmsg("could not find \"%s\" of extension \"nested_tree\"", name),
+				errhint("If it was renamed or moved to another schema, undo that."));
+	return object;
+}
+
+/* The function that takes one or two nodes. */
+static Oid
+find_function(const char *name, Oid schema, Oid node_type, int nargs)
+{
+	Oid types[] = {node_type, node_type};
+
+	return required(GetSysCacheOid3(PROCNAMEARGSNSP, Anum_pg_proc_oid,
+									CStringGetDatum(name),
+									PointerGetDatum(buildoidvector(types, nargs)),
+									ObjectIdGetDatum(schema)),
+					name);
+}
+
+void
+ni_catalog_load(Oid own_function)
+{
+	Oid schema = get_func_namespace(own_function);
+	Oid type = GetSysCacheOid2(TYPENAMENSP, Anum_pg_type_oid,
+							   CStringGetDatum("ni_node"), ObjectIdGetDatum(schema));
+	NiCatalog found;
+
+	if (required(type, "ni_node") == ni_catalog.node_type)
+		return;
+
+	found.node_type = type;
+	found.array_type = get_array_type(type);
+	found.btree_family = lookup_type_cache(type, TYPECACHE_BTREE_OPFAMILY)->btree_opf;
+	for (int i = 0; i < NI_FOREIGN; i++)
+		found.kinship_function[i] = find_function(kinship_names[i], schema, type, 2);
+	found.parent_function = find_function("ni_parent", schema, type, 1);
+	found.prefixes_function = find_function("ni_prefixes", schema, type, 1);
+	found.subtree_end_function = find_function("ni_subtree_end", schema, type, 1);
+	ni_catalog = found;
+}
+
+NiKinship
+ni_kinship_of(Oid function)
+{
+	for (int i = 0; i < NI_FOREIGN; i++)
+		if (ni_catalog.kinship_function[i] == function)
+			return i;
+	return NI_FOREIGN;
+}
+
+NiKinship
+ni_clause_kinship(Node *clause, List **args)
+{
+	if (IsA(clause, OpExpr))
+	{
+		*args = ((OpExpr *) clause)->args;
+		return ni_kinship_of(get_opcode(((OpExpr *) clause)->opno));
+	}
+	if (IsA(clause, FuncExpr))
+	{
+		*args = ((FuncExpr *) clause)->args;
+		return ni_kinship_of(((FuncExpr *) clause)->funcid);
+	}
+	return NI_FOREIGN;
+}
+
+NiKinship
+ni_kinship_commute(NiKinship kinship)
+{
+	switch (kinship)
+	{
+		case NI_DESCENDANT:
+			return NI_ANCESTOR;
+		case NI_ANCESTOR:
+			return NI_DESCENDANT;
+		case NI_CHILD:
+			return NI_PARENT;
+		case NI_PARENT:
+			return NI_CHILD;
+		default:
+			return kinship;
+	}
+}

@@ -1,0 +1,145 @@
+/*
+ * cost.c
+ *	  Corrects the planner's view of B-tree paths that use derived conditions.
+ *
+ * The planner gets two things wrong about the conditions from support.c, and
+ * both can be seen only once a path is put together.  Each new path is handed
+ * to the cost function in its IndexOptInfo, which lasts for one query, so we
+ * put a wrapper there.
+ *
+ * Cost.  The planner estimates each derived condition afresh, as if a user had
+ * written it.  In a join that makes every subtree a ninth of the table, and a
+ * sequential scan per outer row wins.  The wrapper has the B-tree costed with
+ * the estimate of the original clause.
+ *
+ * Order.  Before PostgreSQL 17 a B-tree runs one whole scan per element of an
+ * array, so on (tenant, node) a range of tenants comes back once per ancestor.
+ * The planner knows that, but looks for arrays only in the original clause.
+ * The wrapper withdraws such a path's claim to be sorted.
+ */
+#include "postgres.h"
+
+#include "access/stratnum.h"
+#include "nodes/nodeFuncs.h"
+#include "optimizer/optimizer.h"
+#include "optimizer/paths.h"
+#include "utils/index_selfuncs.h"
+#include "utils/lsyscache.h"
+
+#include "index/cost.h"
+#include "index/estimate.h"
+
+/* Does the path fix this column to one value for the length of a scan? */
+static bool
+column_is_fixed(IndexPath *path, int column)
+{
+	ListCell *cell;
+
+	foreach(cell, path->indexclauses)
+	{
+		IndexClause *clause = lfirst_node(IndexClause, cell);
+		Expr *qual = linitial_node(RestrictInfo, clause->indexquals)->clause;
+
+		if (clause->indexcol != column)
+			continue;
+		if (IsA(qual, NullTest) && ((NullTest *) qual)->nulltesttype == IS_NULL)
+			return true;
+		if (IsA(qual, OpExpr) &&
+			get_op_opfamily_strategy(((OpExpr *) qual)->opno,
+									 path->indexinfo->opfamily[column]) ==
+				BTEqualStrategyNumber)
+			return true;
+	}
+	return false;
+}
+
+static bool
+array_breaks_order(IndexPath *path, IndexClause *clause)
+{
+	if (NI_ARRAYS_KEEP_ORDER ||
+		!IsA(linitial_node(RestrictInfo, clause->indexquals)->clause,
+			 ScalarArrayOpExpr))
+		return false;
+	for (int column = 0; column < clause->indexcol; column++)
+		if (!column_is_fixed(path, column))
+			return true;
+	return false;
+}
+
+/* The share of the index that the conditions derived from a clause cover. */
+static Selectivity
+scanned_share(PlannerInfo *root, IndexOptInfo *index, IndexClause *clause,
+			  NiKinship kinship, List *args)
+{
+	int relid = index->rel->relid;
+	bool column_first = match_index_to_operand(linitial(args), clause->indexcol, index);
+
+	/* To find the children, the scan reads the whole subtree. */
+	if (kinship == (column_first ? NI_CHILD : NI_PARENT))
+		return ni_restriction_selectivity(
+			root, column_first ? NI_DESCENDANT : NI_ANCESTOR, args, relid);
+	return clause_selectivity(root, (Node *) clause->rinfo, relid, JOIN_INNER, NULL);
+}
+
+/*
+ * A copy of clause whose conditions have the given selectivity between them.
+ * For a condition that names no table, the planner trusts the cached figure.
+ */
+static IndexClause *
+with_selectivity(IndexClause *clause, Selectivity selectivity)
+{
+	IndexClause *copy = makeNode(IndexClause);
+	ListCell *cell;
+
+	*copy = *clause;
+	copy->indexquals = NIL;
+	foreach(cell, clause->indexquals)
+	{
+		RestrictInfo *qual = makeNode(RestrictInfo);
+
+		*qual = *lfirst_node(RestrictInfo, cell);
+		qual->clause_relids = NULL;
+#if PG_VERSION_NUM >= 160000
+		qual->num_base_rels = 0;
+#endif
+		qual->norm_selec = copy->indexquals == NIL ? selectivity : 1.0;
+		copy->indexquals = lappend(copy->indexquals, qual);
+	}
+	return copy;
+}
+
+static void
+cost_btree_path(PlannerInfo *root, IndexPath *path, double loop_count,
+				Cost *startup_cost, Cost *total_cost, Selectivity *selectivity,
+				double *correlation, double *pages)
+{
+	IndexPath costed = *path;
+	ListCell *cell;
+
+	costed.indexclauses = NIL;
+	foreach(cell, path->indexclauses)
+	{
+		IndexClause *clause = lfirst_node(IndexClause, cell);
+		List *args;
+		NiKinship kinship = ni_clause_kinship((Node *) clause->rinfo->clause, &args);
+
+		if (kinship != NI_FOREIGN)
+		{
+			if (array_breaks_order(path, clause))
+				path->path.pathkeys = NIL;
+			clause = with_selectivity(
+				clause, scanned_share(root, path->indexinfo, clause, kinship, args));
+		}
+		costed.indexclauses = lappend(costed.indexclauses, clause);
+	}
+	btcostestimate(root, &costed, loop_count, startup_cost, total_cost, selectivity,
+				   correlation, pages);
+}
+
+bool
+ni_watch_index_paths(IndexOptInfo *index)
+{
+	if (index->amcostestimate == btcostestimate)
+		index->amcostestimate = cost_btree_path;
+	return index->amcostestimate == cost_btree_path;
+}

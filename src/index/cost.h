@@ -1,0 +1,19 @@
+/*
+ * cost.h
+ *	  Corrects the planner's view of B-tree paths that use derived conditions.
+ */
+#ifndef NT_INDEX_COST_H
+#define NT_INDEX_COST_H
+
+#include "nodes/pathnodes.h"
+
+/* Does "= ANY" on any column leave a B-tree scan in index order? */
+#define NI_ARRAYS_KEEP_ORDER (PG_VERSION_NUM >= 170000)
+
+/*
+ * Have the paths on this index corrected, in this query.  False if another
+ * extension has taken over its costing.
+ */
+extern bool ni_watch_index_paths(IndexOptInfo *index);
+
+#endif

@@ -1,0 +1,370 @@
+/*
+ * estimate.c
+ *	  Selectivity of the containment operators.
+ *
+ * The subtree of a known node is measured in a B-tree (probe.c), or failing that
+ * estimated from the column's statistics.  The rest follows from the shape of
+ * any tree: a node has one parent, and as many ancestors as it is deep.
+ *
+ * Values from the statistics reach only our own code, which reveals nothing of
+ * them, so there is no need to ask whether the user may read them.
+ */
+#include "postgres.h"
+
+#include <math.h>
+
+#include "access/htup_details.h"
+#include "catalog/pg_statistic.h"
+#include "utils/lsyscache.h"
+#include "utils/selfuncs.h"
+
+#include "index/estimate.h"
+#include "index/probe.h"
+#include "types/node.h"
+
+#define DEFAULT_SELECTIVITY 0.005
+#define DEFAULT_DEPTH 5.0
+
+PG_FUNCTION_INFO_V1(ni_kinship_sel);
+PG_FUNCTION_INFO_V1(ni_kinship_joinsel);
+
+/* One kind of statistics; empty unless its values are nodes. */
+static void
+read_statistics(VariableStatData *column, int kind, AttStatsSlot *slot)
+{
+	int flags = ATTSTATSSLOT_VALUES;
+
+	if (kind == STATISTIC_KIND_MCV)
+		flags |= ATTSTATSSLOT_NUMBERS;
+	memset(slot, 0, sizeof(*slot));
+	if (HeapTupleIsValid(column->statsTuple) &&
+		get_attstatsslot(slot, column->statsTuple, kind, InvalidOid, flags) &&
+		getBaseType(slot->valuetype) != ni_catalog.node_type)
+	{
+		free_attstatsslot(slot);
+		memset(slot, 0, sizeof(*slot));
+	}
+}
+
+static double
+share_not_null(VariableStatData *column)
+{
+	if (!HeapTupleIsValid(column->statsTuple))
+		return 1.0;
+	return 1.0 - ((Form_pg_statistic) GETSTRUCT(column->statsTuple))->stanullfrac;
+}
+
+/* With nothing known, take every row for a node of its own. */
+static double
+distinct_nodes(VariableStatData *column)
+{
+	bool guessed;
+	double distinct;
+
+	if (column->rel == NULL)
+		return 1.0;
+	distinct = get_variable_numdistinct(column, &guessed);
+	return guessed ? Max(distinct, column->rel->tuples) : distinct;
+}
+
+/* The mean depth of the column's nodes, or 0 if there are no statistics. */
+static double
+mean_depth(VariableStatData *column)
+{
+	AttStatsSlot sample;
+	double depth = 0;
+
+	read_statistics(column, STATISTIC_KIND_HISTOGRAM, &sample);
+	if (sample.nvalues == 0)
+		read_statistics(column, STATISTIC_KIND_MCV, &sample);
+	for (int i = 0; i < sample.nvalues; i++)
+		depth += ni_path_depth(DatumGetNiPath(sample.values[i]));
+	depth /= Max(sample.nvalues, 1);
+	free_attstatsslot(&sample);
+	return depth;
+}
+
+/* A column's rows, split into the most common values and the rest. */
+typedef struct Shares
+{
+	double matching; /* of all rows, the common values that satisfy the condition */
+	int matches;	 /* how many values those are */
+	double rest;	 /* of all rows, those neither common nor NULL */
+	double each;	 /* of all rows, one value among the rest */
+} Shares;
+
+static Shares
+split_common_values(VariableStatData *column, NiKinship kinship, NiPath node)
+{
+	Shares shares = {0, 0, share_not_null(column), 0};
+	AttStatsSlot common;
+
+	read_statistics(column, STATISTIC_KIND_MCV, &common);
+	for (int i = 0; i < common.nvalues; i++)
+	{
+		NiPath value = DatumGetNiPath(common.values[i]);
+
+		shares.rest -= common.numbers[i];
+		if (kinship == NI_DESCENDANT ? ni_path_contains(node, value)
+			: kinship == NI_ANCESTOR ? ni_path_contains(value, node)
+			: kinship == NI_CHILD	 ? ni_path_is_child(value, node)
+									 : ni_path_is_child(node, value))
+		{
+			shares.matching += common.numbers[i];
+			shares.matches++;
+		}
+	}
+	shares.rest = Max(shares.rest, 0);
+	shares.each = shares.rest / Max(distinct_nodes(column) - common.nvalues, 1);
+	free_attstatsslot(&common);
+	return shares;
+}
+
+/*
+ * The share of the uncommon values that lie in a subtree.  The histogram's
+ * bounds are an even sample.  A subtree that holds none of them is taken for an
+ * average one of its depth: the deeper nodes, shared among those at that depth.
+ */
+static double
+subtree_in_histogram(VariableStatData *column, NiPath subtree, Shares shares)
+{
+	int depth = ni_path_depth(subtree);
+	int inside = 0;
+	int level = 0;
+	int deeper = 0;
+	AttStatsSlot bounds;
+	double bucket;
+
+	read_statistics(column, STATISTIC_KIND_HISTOGRAM, &bounds);
+	if (bounds.nvalues == 0)
+		return depth == 0 ? shares.rest : sqrt(shares.each * shares.rest);
+	for (int i = 0; i < bounds.nvalues; i++)
+	{
+		NiPath bound = DatumGetNiPath(bounds.values[i]);
+		int bound_depth = ni_path_depth(bound);
+
+		inside += ni_path_contains(subtree, bound);
+		level += bound_depth == depth;
+		deeper += bound_depth > depth;
+	}
+	bucket = shares.rest / bounds.nvalues;
+	free_attstatsslot(&bounds);
+
+	if (inside > 0)
+		return bucket * (inside == 1 ? 0.5 : inside);
+	return Min(shares.each * (1 + deeper / Max(level, 0.5)), bucket / 2);
+}
+
+/* Of a subtree's nodes, how many are children of its root, knowing no more? */
+static double
+guess_children(double nodes)
+{
+	return sqrt(Max(nodes - 1, 0));
+}
+
+static Selectivity
+below_known_node(PlannerInfo *root, VariableStatData *column, NiKinship kinship,
+				 NiPath node)
+{
+	NiProbe probe;
+	Shares shares;
+	double subtree;
+
+	if (ni_probe_subtree(root, column, node, &probe))
+	{
+		double rows = probe.rows;
+
+		if (kinship == NI_CHILD)
+		{
+			/* Siblings are mostly numbered from 1, with few gaps. */
+			double repeats = Max(probe.out_of / distinct_nodes(column), 1);
+			double nodes = rows / repeats;
+
+			rows = repeats * (probe.last_child > 0 && probe.last_child < nodes
+								  ? probe.last_child
+								  : guess_children(nodes));
+		}
+		/* An empty subtree may have rows by the time that the plan runs. */
+		return Max(rows, 1) / probe.out_of;
+	}
+
+	shares = split_common_values(column, kinship, node);
+	subtree = subtree_in_histogram(column, node, shares);
+	if (kinship == NI_CHILD && shares.each > 0)
+		subtree = shares.each * guess_children(subtree / shares.each);
+	return shares.matching + subtree;
+}
+
+static Selectivity
+above_known_node(VariableStatData *column, NiKinship kinship, NiPath node)
+{
+	Shares shares = split_common_values(column, kinship, node);
+	int nodes = kinship == NI_PARENT ? 1 : ni_path_depth(node);
+
+	return shares.matching +
+		   Min(Max(nodes - shares.matches, 0) * shares.each, shares.rest);
+}
+
+static Selectivity
+known_node_selectivity(PlannerInfo *root, VariableStatData *column, NiKinship kinship,
+					   NiPath node)
+{
+	switch (kinship)
+	{
+		case NI_DESCENDANT:
+		case NI_CHILD:
+			return below_known_node(root, column, kinship, node);
+		case NI_ANCESTOR:
+		case NI_PARENT:
+			return above_known_node(column, kinship, node);
+		default:
+			return below_known_node(root, column, NI_DESCENDANT, node) +
+				   above_known_node(column, NI_ANCESTOR, ni_path_parent(node));
+	}
+}
+
+/*
+ * The share of pairs in which "lower" is a descendant, or a child, of "upper".
+ *
+ * Over a whole tree that is exact: each row pairs with its ancestors, or its
+ * parent.  But the average subtree is tiny, and a query that picks out a few
+ * upper nodes seldom picks average ones.  A plan for a handful of rows would be
+ * ruinous for a large subtree, so expect in all at least the geometric mean of
+ * one node and all nodes.
+ */
+static Selectivity
+unknown_pair_selectivity(VariableStatData *lower, VariableStatData *upper,
+						 bool children)
+{
+	double lower_nodes = distinct_nodes(lower);
+	double picked = upper->rel == NULL ? 1 : upper->rel->rows;
+	double matches = 1;
+	Selectivity selectivity;
+
+	if (!children)
+	{
+		matches = mean_depth(lower);
+		if (matches == 0)
+			matches = mean_depth(upper);
+		if (matches == 0)
+			matches = DEFAULT_DEPTH;
+	}
+	selectivity = matches / Max(lower_nodes, distinct_nodes(upper));
+
+	/* A table has no row count yet while its own conditions are estimated. */
+	if (lower_nodes > 1 && picked >= 1)
+	{
+		double found = sqrt(lower_nodes);
+
+		if (children)
+			found = guess_children(found);
+		selectivity = Max(selectivity, found / lower_nodes / picked);
+	}
+	return Min(selectivity, 1) * share_not_null(lower) * share_not_null(upper);
+}
+
+static Selectivity
+pair_selectivity(VariableStatData *a, NiKinship kinship, VariableStatData *b)
+{
+	switch (kinship)
+	{
+		case NI_DESCENDANT:
+		case NI_CHILD:
+			return unknown_pair_selectivity(a, b, kinship == NI_CHILD);
+		case NI_ANCESTOR:
+		case NI_PARENT:
+			return unknown_pair_selectivity(b, a, kinship == NI_PARENT);
+		default:
+			return unknown_pair_selectivity(a, b, false) +
+				   unknown_pair_selectivity(b, a, false);
+	}
+}
+
+Selectivity
+ni_restriction_selectivity(PlannerInfo *root, NiKinship kinship, List *args,
+						   int varRelid)
+{
+	VariableStatData column;
+	Node *other;
+	bool column_first;
+	Selectivity selectivity = 0;
+
+	if (kinship == NI_FOREIGN ||
+		!get_restriction_variable(root, args, varRelid, &column, &other, &column_first))
+		return DEFAULT_SELECTIVITY;
+	if (!column_first)
+		kinship = ni_kinship_commute(kinship);
+
+	if (!IsA(other, Const))
+	{
+		/* A parameter, or the outer side of a nested loop. */
+		VariableStatData outer;
+
+		examine_variable(root, other, 0, &outer);
+		selectivity = pair_selectivity(&column, kinship, &outer);
+		ReleaseVariableStats(outer);
+	}
+	else if (!((Const *) other)->constisnull)
+		selectivity = known_node_selectivity(
+			root, &column, kinship, DatumGetNiPath(((Const *) other)->constvalue));
+
+	ReleaseVariableStats(column);
+	CLAMP_PROBABILITY(selectivity);
+	return selectivity;
+}
+
+Selectivity
+ni_join_selectivity(PlannerInfo *root, NiKinship kinship, List *args,
+					SpecialJoinInfo *sjinfo)
+{
+	VariableStatData a;
+	VariableStatData b;
+	bool reversed;
+	Selectivity selectivity;
+
+	if (kinship == NI_FOREIGN)
+		return DEFAULT_SELECTIVITY;
+	get_join_variables(root, args, sjinfo, &a, &b, &reversed);
+	selectivity = pair_selectivity(&a, kinship, &b);
+
+	/* Here the question is what share of the outer rows find any match. */
+	if (sjinfo->jointype == JOIN_SEMI || sjinfo->jointype == JOIN_ANTI)
+	{
+		RelOptInfo *inner = reversed ? a.rel : b.rel;
+
+		if (inner != NULL)
+			selectivity = -expm1(-selectivity * Max(inner->rows, 1));
+	}
+
+	ReleaseVariableStats(a);
+	ReleaseVariableStats(b);
+	CLAMP_PROBABILITY(selectivity);
+	return selectivity;
+}
+
+/*
+ * Anyone can attach an estimator to an operator on other types.  Only our own
+ * function behind the operator proves that its arguments are nodes.
+ */
+static NiKinship
+operator_kinship(FunctionCallInfo fcinfo)
+{
+	ni_catalog_load(fcinfo->flinfo->fn_oid);
+	return ni_kinship_of(get_opcode(PG_GETARG_OID(1)));
+}
+
+Datum
+ni_kinship_sel(PG_FUNCTION_ARGS)
+{
+	PG_RETURN_FLOAT8(ni_restriction_selectivity(
+		(PlannerInfo *) PG_GETARG_POINTER(0), operator_kinship(fcinfo),
+		(List *) PG_GETARG_POINTER(2), PG_GETARG_INT32(3)));
+}
+
+Datum
+ni_kinship_joinsel(PG_FUNCTION_ARGS)
+{
+	PG_RETURN_FLOAT8(ni_join_selectivity(
+		(PlannerInfo *) PG_GETARG_POINTER(0), operator_kinship(fcinfo),
+		(List *) PG_GETARG_POINTER(2), (SpecialJoinInfo *) PG_GETARG_POINTER(4)));
+}

@@ -1,0 +1,18 @@
+/*
+ * estimate.h
+ *	  Selectivity of the containment operators.
+ */
+#ifndef NT_INDEX_ESTIMATE_H
+#define NT_INDEX_ESTIMATE_H
+
+#include "nodes/pathnodes.h"
+
+#include "index/catalog.h"
+
+/* Both take NI_FOREIGN, and then do not look at the arguments. */
+extern Selectivity ni_restriction_selectivity(PlannerInfo *root, NiKinship kinship,
+											  List *args, int varRelid);
+extern Selectivity ni_join_selectivity(PlannerInfo *root, NiKinship kinship, List *args,
+									   SpecialJoinInfo *sjinfo);
+
+#endif

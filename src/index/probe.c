@@ -1,0 +1,374 @@
+/*
+ * probe.c
+ *	  Measures a subtree in a B-tree, for the planner.
+ *
+ * A histogram cannot tell one row from a thousand in a table of millions, and
+ * nearly all subtrees are that small.  The index can.  We descend to both ends
+ * of the subtree's range, count what lies between them on each level, and take
+ * the pages in between to be as full as the two that we read.  That is at most
+ * two pages a level, and the table is not read: rows that are dead but still in
+ * the index count too.
+ *
+ * One page is locked at a time, and a concurrent split is not followed.  At
+ * worst that makes one estimate poor.
+ */
+#include "postgres.h"
+
+#include "access/genam.h"
+#include "access/nbtree.h"
+#include "catalog/pg_am.h"
+#include "catalog/pg_class.h"
+#include "miscadmin.h"
+#include "nodes/nodeFuncs.h"
+#include "optimizer/optimizer.h"
+#include "optimizer/paths.h"
+#include "parser/parsetree.h"
+#include "utils/acl.h"
+#include "utils/lsyscache.h"
+#include "utils/rls.h"
+
+#include "index/catalog.h"
+#include "index/probe.h"
+#include "types/node.h"
+
+/* "column = constant", on an index column before the node. */
+typedef struct Equality
+{
+	RestrictInfo *clause;
+	Const *value;
+	Oid value_type; /* as the operator takes it */
+} Equality;
+
+typedef struct Target
+{
+	IndexOptInfo *index;
+	int column;
+	Equality leading[INDEX_MAX_KEYS];
+} Target;
+
+/* Where one end of the range falls on a page. */
+typedef struct Cut
+{
+	double before; /* child pages, or on a leaf rows, that lie wholly before it */
+	double total;
+	bool rightmost;
+	BlockNumber child;
+} Cut;
+
+typedef struct Descent
+{
+	Relation index;
+	BTScanInsertData key;
+	NiPath subtree;
+	bool descending;
+	int64 last_child;
+} Descent;
+
+/*
+ * EXPLAIN would show how many rows a subtree has, so measure only for a user who
+ * could count them.
+ */
+static bool
+may_count(RangeTblEntry *table)
+{
+	return table->rtekind == RTE_RELATION &&
+		   pg_class_aclcheck(table->relid, GetUserId(), ACL_SELECT) == ACLCHECK_OK &&
+		   check_enable_rls(table->relid, InvalidOid, true) != RLS_ENABLED;
+}
+
+static bool
+may_probe(PlannerInfo *root, RelOptInfo *rel)
+{
+	RangeTblEntry *table = planner_rt_fetch(rel->relid, root);
+	int parent;
+
+	if (table->inh || table->relkind == RELKIND_PARTITIONED_TABLE)
+		return false;
+	return may_count(table) ||
+		   (bms_get_singleton_member(rel->top_parent_relids, &parent) &&
+			may_count(planner_rt_fetch(parent, root)));
+}
+
+static bool
+find_equality(PlannerInfo *root, IndexOptInfo *index, int column, Equality *equality)
+{
+	ListCell *cell;
+
+	foreach(cell, index->rel->baserestrictinfo)
+	{
+		RestrictInfo *clause = lfirst_node(RestrictInfo, cell);
+		OpExpr *op = (OpExpr *) clause->clause;
+		Oid types[2];
+		int side;
+		Node *value;
+
+		if (!IsA(op, OpExpr) || op->inputcollid != index->indexcollations[column] ||
+			get_op_opfamily_strategy(op->opno, index->opfamily[column]) !=
+				BTEqualStrategyNumber)
+			continue;
+		side = match_index_to_operand(linitial(op->args), column, index) ? 0 : 1;
+		if (!match_index_to_operand(list_nth(op->args, side), column, index))
+			continue;
+
+		op_input_types(op->opno, &types[0], &types[1]);
+		value = estimate_expression_value(root, list_nth(op->args, 1 - side));
+		if (IsA(value, Const) && !((Const *) value)->constisnull &&
+			OidIsValid(get_opfamily_proc(index->opfamily[column],
+										 index->opcintype[column], types[1 - side],
+										 BTORDER_PROC)))
+		{
+			*equality = (Equality){clause, (Const *) value, types[1 - side]};
+			return true;
+		}
+	}
+	return false;
+}
+
+/* Choose the B-tree that reaches the node through the most fixed columns. */
+static bool
+choose_target(PlannerInfo *root, VariableStatData *node, Target *best)
+{
+	ListCell *cell;
+
+	best->column = -1;
+	foreach(cell, node->rel->indexlist)
+	{
+		IndexOptInfo *index = lfirst_node(IndexOptInfo, cell);
+		Target target;
+
+		if (index->relam != BTREE_AM_OID || index->hypothetical ||
+			index->indpred != NIL)
+			continue;
+		target.index = index;
+		for (target.column = 0; target.column < index->nkeycolumns; target.column++)
+		{
+			int column = target.column;
+
+			if (index->opfamily[column] == ni_catalog.btree_family &&
+				match_index_to_operand(node->var, column, index))
+			{
+				if (column > best->column)
+					*best = target;
+				break;
+			}
+			if (!find_equality(root, index, column, &target.leading[column]))
+				break;
+		}
+	}
+	return best->column >= 0;
+}
+
+static void
+set_key_column(Descent *descent, int column, Oid type, Datum value)
+{
+	Relation index = descent->index;
+	ScanKey key = &descent->key.scankeys[column];
+	int flags = index->rd_indoption[column] << SK_BT_INDOPTION_SHIFT;
+
+	if (type == index->rd_opcintype[column])
+		ScanKeyEntryInitializeWithInfo(
+			key, flags, column + 1, InvalidStrategy, type,
+			index->rd_indcollation[column],
+			index_getprocinfo(index, column + 1, BTORDER_PROC), value);
+	else
+		ScanKeyEntryInitialize(key, flags, column + 1, InvalidStrategy, type,
+							   index->rd_indcollation[column],
+							   get_opfamily_proc(index->rd_opfamily[column],
+												 index->rd_opcintype[column], type,
+												 BTORDER_PROC),
+							   value);
+}
+
+/*
+ * The first item past the key.  A subtree includes its root and no node equals
+ * its end, so an equal item is past the key unless the column descends.
+ */
+static OffsetNumber
+search_page(Descent *descent, Page page, Datum bound)
+{
+	OffsetNumber low = P_FIRSTDATAKEY(BTPageGetOpaque(page));
+	OffsetNumber high = PageGetMaxOffsetNumber(page) + 1;
+
+	descent->key.scankeys[descent->key.keysz - 1].sk_argument = bound;
+	while (low < high)
+	{
+		OffsetNumber middle = low + (high - low) / 2;
+		int order = _bt_compare(descent->index, &descent->key, page, middle);
+
+		if (order > 0 || (order == 0 && descent->descending))
+			low = middle + 1;
+		else
+			high = middle;
+	}
+	return low;
+}
+
+static double
+count_rows(Page page, OffsetNumber from, OffsetNumber to)
+{
+	int rows = 0;
+
+	for (OffsetNumber offset = from; offset < to; offset++)
+	{
+		ItemId item = PageGetItemId(page, offset);
+		IndexTuple tuple;
+
+		if (ItemIdIsDead(item))
+			continue;
+		tuple = (IndexTuple) PageGetItem(page, item);
+		rows += BTreeTupleIsPosting(tuple) ? BTreeTupleGetNPosting(tuple) : 1;
+	}
+	return rows;
+}
+
+/* Note which child the subtree's last node, if at this offset, lies under. */
+static void
+note_last_child(Descent *descent, Page page, OffsetNumber offset)
+{
+	int at = descent->subtree.nibbles;
+	bool isnull;
+	bool refines;
+	Datum node;
+
+	if (offset < P_FIRSTDATAKEY(BTPageGetOpaque(page)) ||
+		offset > PageGetMaxOffsetNumber(page))
+		return;
+	node = index_getattr((IndexTuple) PageGetItem(page, PageGetItemId(page, offset)),
+						 descent->key.keysz, RelationGetDescr(descent->index), &isnull);
+	if (!isnull && ni_path_contains(descent->subtree, DatumGetNiPath(node)))
+		ni_path_next(DatumGetNiPath(node), &at, &descent->last_child, &refines);
+}
+
+/*
+ * Read one page, and place the range's ends first..last (0 and 1, in index
+ * order) on it.  False if the page has left its level meanwhile.
+ */
+static bool
+cut_page(Descent *descent, BlockNumber block, uint32 level, const Datum *bounds,
+		 int first, int last, Cut *cuts)
+{
+	Buffer buffer = _bt_getbuf(descent->index, block, BT_READ);
+	Page page = BufferGetPage(buffer);
+	BTPageOpaque opaque = BTPageGetOpaque(page);
+	bool usable = !P_IGNORE(opaque) && opaque->btpo_level == level;
+	OffsetNumber start = P_FIRSTDATAKEY(opaque);
+	OffsetNumber stop = PageGetMaxOffsetNumber(page) + 1;
+
+	for (int end = first; usable && end <= last; end++)
+	{
+		OffsetNumber past = search_page(descent, page, bounds[end]);
+		Cut *cut = &cuts[end];
+
+		cut->rightmost = P_RIGHTMOST(opaque);
+		if (level > 0)
+		{
+			/* The first item of an inner page is below every key. */
+			cut->before = past - 1 - start;
+			cut->total = stop - start;
+			cut->child = BTreeTupleGetDownLink(
+				(IndexTuple) PageGetItem(page, PageGetItemId(page, past - 1)));
+			continue;
+		}
+
+		if (end == (descent->descending ? 0 : 1))
+			note_last_child(descent, page, descent->descending ? past : past - 1);
+		/* With both ends here, only the difference matters: skip the rest. */
+		if (first != last && end == first)
+			start = past;
+		cut->before = count_rows(page, start, past);
+		cut->total = cut->before + (first == last ? count_rows(page, past, stop) : 0);
+	}
+	_bt_relbuf(descent->index, buffer);
+	return usable;
+}
+
+static bool
+measure_range(Descent *descent, const Datum *bounds, double *rows)
+{
+	Buffer buffer = _bt_getbuf(descent->index, BTREE_METAPAGE, BT_READ);
+	BTMetaPageData meta = *BTPageGetMeta(BufferGetPage(buffer));
+	BlockNumber left = meta.btm_fastroot;
+	BlockNumber right = left;
+	double between = 0; /* pages of this level between left and right */
+
+	_bt_relbuf(descent->index, buffer);
+	descent->key.heapkeyspace = meta.btm_version > BTREE_NOVAC_VERSION;
+	if (left == P_NONE)
+		return false;
+
+	for (uint32 level = meta.btm_fastlevel;; level--)
+	{
+		Cut cuts[2];
+		double span;
+
+		if (left == right)
+		{
+			if (!cut_page(descent, left, level, bounds, 0, 1, cuts))
+				return false;
+			span = cuts[1].before - cuts[0].before;
+		}
+		else
+		{
+			double fill;
+
+			if (!cut_page(descent, left, level, bounds, 0, 0, cuts) ||
+				!cut_page(descent, right, level, bounds, 1, 1, cuts))
+				return false;
+			/* The last page of a level may be nearly empty. */
+			fill =
+				cuts[1].rightmost ? cuts[0].total : (cuts[0].total + cuts[1].total) / 2;
+			span = cuts[0].total - cuts[0].before + between * fill + cuts[1].before;
+		}
+
+		if (level == 0)
+		{
+			*rows = span;
+			return true;
+		}
+		between = Max(span - 1, 0);
+		left = cuts[0].child;
+		right = cuts[1].child;
+	}
+}
+
+bool
+ni_probe_subtree(PlannerInfo *root, VariableStatData *column, NiPath subtree,
+				 NiProbe *result)
+{
+	RelOptInfo *rel = column->rel;
+	Target target;
+	Descent descent;
+	Datum bounds[2];
+	bool measured;
+
+	if (rel == NULL || rel->tuples < 1 || !choose_target(root, column, &target) ||
+		!may_probe(root, rel))
+		return false;
+
+	/* The planner has locked the index. */
+	descent.index = index_open(target.index->indexoid, NoLock);
+	descent.subtree = subtree;
+	descent.descending = target.index->reverse_sort[target.column];
+	descent.last_child = 0;
+	memset(&descent.key, 0, offsetof(BTScanInsertData, scankeys));
+	descent.key.keysz = target.column + 1;
+
+	result->out_of = rel->tuples;
+	for (int i = 0; i < target.column; i++)
+	{
+		Equality *equality = &target.leading[i];
+
+		set_key_column(&descent, i, equality->value_type, equality->value->constvalue);
+		result->out_of *=
+			clause_selectivity(root, (Node *) equality->clause, 0, JOIN_INNER, NULL);
+	}
+	set_key_column(&descent, target.column, ni_catalog.node_type, (Datum) 0);
+	bounds[descent.descending] = ni_node_from_path(subtree);
+	bounds[!descent.descending] = ni_node_subtree_end(subtree);
+
+	measured = measure_range(&descent, bounds, &result->rows);
+	index_close(descent.index, NoLock);
+	result->out_of = Max(result->out_of, 1);
+	result->last_child = descent.last_child;
+	return measured;
+}

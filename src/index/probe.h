@@ -1,0 +1,23 @@
+/*
+ * probe.h
+ *	  Measures a subtree in a B-tree, for the planner.
+ */
+#ifndef NT_INDEX_PROBE_H
+#define NT_INDEX_PROBE_H
+
+#include "utils/selfuncs.h"
+
+#include "core/path.h"
+
+typedef struct NiProbe
+{
+	double rows;	  /* in the subtree */
+	double out_of;	  /* rows that pass the conditions on the leading columns */
+	int64 last_child; /* the sibling number of the last child; 0 if not seen */
+} NiProbe;
+
+/* False if no index can tell, or if the user may not know. */
+extern bool ni_probe_subtree(PlannerInfo *root, VariableStatData *column,
+							 NiPath subtree, NiProbe *result);
+
+#endif

@@ -1,0 +1,108 @@
+/*
+ * sortsupport.c
+ *	  Fast sorting of nodes, for ORDER BY and for building either kind of index.
+ *
+ * The abbreviated key is a node's first bytes as one unsigned integer.  Padding
+ * a short node with zeros keeps the order, since no node holds a zero byte.
+ */
+#include "postgres.h"
+
+#include "common/hashfn.h"
+#include "lib/hyperloglog.h"
+#include "port/pg_bswap.h"
+#include "utils/sortsupport.h"
+
+#include "types/node.h"
+
+/* Abbreviation pays while no more than this many rows share a key, on average. */
+#define MAX_ROWS_PER_KEY 2000
+/* Fewer rows say too little; this many distinct keys settle the question. */
+#define MIN_ROWS_TO_JUDGE 10000
+#define ENOUGH_KEYS 10000
+
+typedef struct KeyCensus
+{
+	bool settled;
+	int64 rows;
+	hyperLogLogState keys;
+} KeyCensus;
+
+PG_FUNCTION_INFO_V1(ni_sortsupport);
+
+/* A sort never resets its memory, so detoasted copies must not pile up. */
+static inline void
+free_if_copy(struct varlena *value, Datum datum)
+{
+	if (value != (struct varlena *) DatumGetPointer(datum))
+		pfree(value);
+}
+
+static int
+compare_nodes(Datum x, Datum y, SortSupport ssup)
+{
+	struct varlena *a = PG_DETOAST_DATUM_PACKED(x);
+	struct varlena *b = PG_DETOAST_DATUM_PACKED(y);
+	int a_bytes = VARSIZE_ANY_EXHDR(a);
+	int b_bytes = VARSIZE_ANY_EXHDR(b);
+	int order = memcmp(VARDATA_ANY(a), VARDATA_ANY(b), Min(a_bytes, b_bytes));
+
+	free_if_copy(a, x);
+	free_if_copy(b, y);
+	return order != 0 ? order : a_bytes - b_bytes;
+}
+
+static Datum
+abbreviate(Datum datum, SortSupport ssup)
+{
+	KeyCensus *census = ssup->ssup_extra;
+	struct varlena *node = PG_DETOAST_DATUM_PACKED(datum);
+	Datum key = 0;
+
+	memcpy(&key, VARDATA_ANY(node), Min(VARSIZE_ANY_EXHDR(node), sizeof(key)));
+	free_if_copy(node, datum);
+
+	if (!census->settled)
+	{
+		census->rows++;
+		addHyperLogLog(&census->keys,
+					   hash_bytes((const unsigned char *) &key, sizeof(key)));
+	}
+	return DatumBigEndianToNative(key);
+}
+
+/* Give up when nearly all nodes start alike, as under one deep folder. */
+static bool
+abbreviation_is_useless(int tuples, SortSupport ssup)
+{
+	KeyCensus *census = ssup->ssup_extra;
+	double keys;
+
+	if (census->settled || census->rows < MIN_ROWS_TO_JUDGE)
+		return false;
+	keys = estimateHyperLogLog(&census->keys);
+	census->settled = keys >= ENOUGH_KEYS;
+	return !census->settled && keys * MAX_ROWS_PER_KEY < census->rows;
+}
+
+Datum
+ni_sortsupport(PG_FUNCTION_ARGS)
+{
+	SortSupport ssup = (SortSupport) PG_GETARG_POINTER(0);
+
+	ssup->comparator = compare_nodes;
+	if (ssup->abbreviate)
+	{
+		MemoryContext caller = MemoryContextSwitchTo(ssup->ssup_cxt);
+		KeyCensus *census = palloc0(sizeof(KeyCensus));
+
+		initHyperLogLog(&census->keys, 10);
+		MemoryContextSwitchTo(caller);
+
+		ssup->ssup_extra = census;
+		ssup->comparator = ssup_datum_unsigned_cmp;
+		ssup->abbrev_converter = abbreviate;
+		ssup->abbrev_abort = abbreviation_is_useless;
+		ssup->abbrev_full_comparator = compare_nodes;
+	}
+	PG_RETURN_VOID();
+}
