@@ -32,6 +32,14 @@
 /* Rows between resets of the memory in which arguments are evaluated. */
 #define ROWS_PER_RESET 64
 
+/* Sorted entries visit their rows' sums at random, so those are fetched ahead. */
+#define PREFETCH_DISTANCE 16
+#ifdef __GNUC__
+#define prefetch(address) __builtin_prefetch(address)
+#else
+#define prefetch(address) ((void) 0)
+#endif
+
 PG_FUNCTION_INFO_V1(ni_subtree_sum_int2);
 PG_FUNCTION_INFO_V1(ni_subtree_sum_int4);
 PG_FUNCTION_INFO_V1(ni_subtree_sum_int8);
@@ -60,30 +68,50 @@ typedef struct Sum
 	};
 } Sum;
 
-/* A row's node.  Most nodes fit in "head", so the sort follows no pointer. */
+/* A row's node.  Most nodes fit in the entry, so the sort follows no pointer. */
 typedef struct Entry
 {
-	uint64 head[2];		/* the first bytes, padded with zeros */
-	const uint8 *whole; /* all the bytes, or NULL if they fit in "head" */
+	union
+	{
+		uint64 words[2]; /* a short node, padded with zeros */
+		struct
+		{
+			uint64 first_word;
+			const uint8 *whole;
+		};
+	};
 	int32 nibbles;
 	int32 row;
 } Entry;
 
+static inline bool
+is_short(const Entry *entry)
+{
+	return entry->nibbles <= 2 * (int) sizeof(entry->words);
+}
+
 static inline NiPath
 entry_path(const Entry *entry)
 {
-	NiPath path = {entry->whole ? entry->whole : (const uint8 *) entry->head,
+	NiPath path = {is_short(entry) ? (const uint8 *) entry->words : entry->whole,
 				   entry->nibbles};
 
 	return path;
 }
 
 static inline int
+compare_words(uint64 a, uint64 b)
+{
+	return (pg_ntoh64(a) > pg_ntoh64(b)) - (pg_ntoh64(a) < pg_ntoh64(b));
+}
+
+static inline int
 compare_entries(const Entry *a, const Entry *b)
 {
-	for (int i = 0; i < (int) lengthof(a->head); i++)
-		if (a->head[i] != b->head[i])
-			return pg_ntoh64(a->head[i]) < pg_ntoh64(b->head[i]) ? -1 : 1;
+	if (a->first_word != b->first_word)
+		return compare_words(a->first_word, b->first_word);
+	if (is_short(a) && is_short(b))
+		return compare_words(a->words[1], b->words[1]);
 	return ni_path_compare(entry_path(a), entry_path(b));
 }
 
@@ -101,8 +129,8 @@ fill_entry(Entry *entry, NiPath node, int row, MemoryContext context)
 	size_t bytes = ni_path_bytes(node);
 
 	*entry = (Entry){.nibbles = node.nibbles, .row = row};
-	memcpy(entry->head, node.data, Min(bytes, sizeof(entry->head)));
-	if (bytes > sizeof(entry->head))
+	memcpy(entry->words, node.data, Min(bytes, sizeof(entry->words)));
+	if (!is_short(entry))
 		entry->whole = memcpy(MemoryContextAlloc(context, bytes), node.data, bytes);
 }
 
@@ -235,6 +263,8 @@ roll_up(const Entry *entries, int count, Sum *sums)
 		const Entry *open = top ? &entries[top->first] : NULL;
 
 		CHECK_FOR_INTERRUPTS();
+		if (count - i > PREFETCH_DISTANCE)
+			prefetch(&sums[entries[i + PREFETCH_DISTANCE].row]);
 		if (top && (i == count ||
 					!ni_path_contains(entry_path(open), entry_path(&entries[i]))))
 		{
