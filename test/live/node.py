@@ -157,7 +157,7 @@ def check_pairs(nodes):
         agree(expression, model, pairs)
 
     moves = [(a, b, rng.choice(nodes)) for a, b in pairs * 4 if contains(b, a)]
-    agree("ni_reroot(a, b, c)", lambda a, b, c: c + a[len(b) :], moves)
+    agree("ni_reroot(a, b, c)", lambda a, b, c: c + a[len(b):], moves)
     agree("ni_reroot(ni_reroot(a, b, c), c, b) = a", lambda *_: True, moves)
 
     below = [[a for a in nodes if contains(b, a) and a != b] for b in nodes]
@@ -237,14 +237,15 @@ def check_subtree_sum(nodes):
 
 def receive(*values):
     """The nodes that these binary values become, or the error's SQLSTATE."""
-    db.rows("DROP TABLE IF EXISTS received; CREATE TABLE received (node ni_node)")
+    db.rows("DROP TABLE IF EXISTS received")
+    db.rows("CREATE TABLE received (id serial, node ni_node)")
     rows = b"".join(struct.pack("!hi", 1, len(v)) + v for v in values)
     data = b"PGCOPY\n\xff\r\n\0" + bytes(8) + rows + b"\xff\xff"
     try:
-        db.copy_in("COPY received FROM STDIN (FORMAT binary)", data)
+        db.copy_in("COPY received (node) FROM STDIN (FORMAT binary)", data)
     except SqlError as error:
         return error.sqlstate
-    return db.column("SELECT node FROM received")
+    return db.column("SELECT node FROM received ORDER BY id")
 
 
 def check_binary(nodes):
