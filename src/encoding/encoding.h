@@ -1,0 +1,196 @@
+/*
+ * encoding.h
+ *	  The interface behind which every way of numbering a tree lives.
+ *
+ * An encoding is a planner.  It is shown one family at a time, parents before
+ * children, and says where each child belongs.  It reads no table, takes no
+ * lock and writes nothing.
+ */
+#ifndef NT_ENCODING_ENCODING_H
+#define NT_ENCODING_ENCODING_H
+
+#include "storage/itemptr.h"
+
+#define TREE_MAX_COLUMNS 5
+
+/* The options of tree_attach that bear on numbering. */
+typedef struct TreeShape
+{
+	int32 max_depth;	/* 0 for no limit */
+	int32 max_children; /* 0 for no limit */
+	bool gapless;
+	bool sorted; /* order_by is in force */
+} TreeShape;
+
+/* The tree columns of one row, in the form that their encoding likes. */
+typedef union TreePosition
+{
+	Datum node; /* 0 for NULL */
+	struct
+	{
+		int64 left;
+		int32 slot; /* which part of its parent's span, from 1 */
+		int32 order;
+		int32 children;
+		int16 level; /* as the bounds imply; 0 if they are no slot's */
+		bool level_agrees;
+	} pmptt;
+	struct
+	{
+		int64 start;
+		int64 end;
+		int32 depth;
+	} set;
+} TreePosition;
+
+/* What an encoding is told about a row, in TreeRow.flags. */
+#define ROW_STAYS 0x0001 /* its position lies under its parent's former one */
+#define ROW_LOOSE 0x0002 /* ... but its place among its siblings may have changed */
+#define ROW_WISH 0x0004	 /* its position is a free one that an INSERT asked for */
+#define ROW_KEEPS 0x0008 /* the encoding's own mark */
+#define ROW_FIRST_TABLE_FLAG 0x0010
+
+/*
+ * A row under planning.  There may be many millions, so it is allocated with
+ * only position_size bytes of the position; table/row.h puts its keys after that.
+ */
+typedef struct TreeRow
+{
+	ItemPointerData tid;
+	uint16 nulls; /* one bit for each key */
+	uint32 flags;
+	uint32 arrival; /* see table/forest.h */
+	struct TreeRow *parent;
+	struct TreeRow *children;
+	struct TreeRow *next; /* sibling */
+	TreePosition position;
+} TreeRow;
+
+typedef struct TreeFamily TreeFamily;
+
+/* How to find room among rows that the plan does not list, committed or not. */
+typedef struct TreeClaims
+{
+	/* The last position in use anywhere below the parent; false if none is. */
+	bool (*last)(TreeFamily *family, TreePosition *position);
+	/* Take a position if it is free, and all below it. */
+	bool (*claim)(TreeFamily *family, const TreePosition *position);
+} TreeClaims;
+
+/* One parent and its children, which are linked in their final order. */
+struct TreeFamily
+{
+	const TreeShape *shape;
+	TreeRow *parent;		  /* has its new position already */
+	int depth;				  /* of the children */
+	bool complete;			  /* is every child listed? */
+	bool renumber;			  /* close the gaps? */
+	const TreeClaims *claims; /* NULL if no unlisted row can be in the way */
+	TreeRow *previous;		  /* the child placed last, or NULL */
+	int64 count;			  /* children placed so far */
+	void *state;			  /* the encoding's own */
+};
+
+typedef enum TreeFit
+{
+	TREE_FITS,
+	TREE_FITS_CLAIMED, /* and nothing lies at or below the new position */
+	TREE_TOO_MANY_CHILDREN,
+	TREE_TOO_LONG
+} TreeFit;
+
+/* Who waits for whom; table/README gives the reasons. */
+typedef enum TreeTurns
+{
+	TREE_TURNS_NONE,
+	TREE_TURNS_BY_PARENT,
+	TREE_TURNS_BY_SCOPE
+} TreeTurns;
+
+/* What has happened to a family. */
+typedef enum TreeFamilyEvent
+{
+	TREE_CHANGED_BELOW, /* nothing, but a deeper family has changed */
+	TREE_APPENDED,
+	TREE_REARRANGED /* a child left, or arrived anywhere but at the end */
+} TreeFamilyEvent;
+
+typedef struct TreeColumn
+{
+	const char *name;
+	Oid type; /* INT4OID, INT8OID, or InvalidOid for ni_node */
+} TreeColumn;
+
+/* A fault that tree_check reports. */
+typedef struct TreeFault
+{
+	const char *problem; /* NULL for none */
+	const char *detail;
+} TreeFault;
+
+typedef struct TreeEncoding
+{
+	const char *name;
+	int ncolumns;
+	TreeColumn columns[TREE_MAX_COLUMNS];
+	int nindexed;	  /* this many leading columns make the position index */
+	bool unique;	  /* ... and is that index unique? */
+	int order_column; /* the column that sorts siblings */
+	int position_size;
+	bool by_reference;		/* is the position one varlena, in "node"? */
+	const char *depth_hint; /* what to do about max_depth */
+
+	/* Raise an error for options that make no sense here. */
+	void (*check_shape)(const TreeShape *shape);
+	TreeTurns (*turns)(const TreeShape *shape);
+	/* Must such a family be listed completely to be numbered? */
+	bool (*needs_siblings)(const TreeShape *shape, TreeFamilyEvent event);
+
+	/* Integers travel as int64 datums.  A NULL loads as a value that sorts last. */
+	void (*load)(const TreeShape *shape, const Datum *values, const bool *isnull,
+				 TreePosition *position);
+	void (*store)(const TreeShape *shape, const TreePosition *position, Datum *values);
+	/* The parent of all roots. */
+	void (*top)(TreePosition *position);
+	/* A position that is no row's, and differs for each serial and backend. */
+	void (*spare)(TreePosition *position, uint32 serial, bool narrow);
+
+	/* Sibling order. */
+	int (*compare)(const TreePosition *a, const TreePosition *b);
+	bool (*equal)(const TreePosition *a, const TreePosition *b);
+	/* Must the descendants follow a row from the one to the other? */
+	bool (*moved)(const TreePosition *was, const TreePosition *now);
+	bool (*is_child)(const TreeShape *shape, const TreePosition *child,
+					 const TreePosition *parent);
+
+	/* Prepare a family; false asks for all of it, with "renumber" set. */
+	bool (*begin)(TreeFamily *family);
+	/* Replace the next child's position by its new one. */
+	TreeFit (*place)(TreeFamily *family, TreeRow *row);
+	/* Complete the parent's position from its children.  May be NULL. */
+	void (*finish)(TreeFamily *family);
+	/* Judge a stored row by its parent and its previous sibling and its children. */
+	TreeFault (*check)(const TreeFamily *family, const TreeRow *row);
+
+	/*
+	 * These two are set only if a position's own value orders it among its
+	 * siblings, and there is always room between two.  They give search keys.
+	 */
+	void (*subtree_end)(const TreePosition *position, TreePosition *end);
+	void (*midpoint)(const TreePosition *low, const TreePosition *high,
+					 TreePosition *middle);
+	/* Set if rows can be placed one by one, as they are inserted. */
+	int (*depth)(const TreePosition *position);
+} TreeEncoding;
+
+extern const TreeEncoding tree_interval_encoding;
+extern const TreeEncoding tree_pmptt_encoding;
+extern const TreeEncoding tree_nested_set_encoding;
+
+/* NULL if there is none of that name. */
+extern const TreeEncoding *tree_encoding_by_name(const char *name);
+
+/* For check_shape: raise 22023 if an option was given that is another's. */
+extern void tree_refuse_option(bool given, const char *option, const char *owner);
+
+#endif
