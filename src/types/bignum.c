@@ -254,15 +254,11 @@ bignum_divide(Bignum a, Bignum b)
 	return call_numeric(numeric_div_trunc, a, b);
 }
 
-/* The position of the lowest set bit; there is one. */
-static int
-trailing_zeros(Bits bits)
+bool
+bignum_divide_exactly(Bignum a, Bignum b, Bignum *quotient)
 {
-	int word = 0;
-
-	while (bits.words[word] == 0)
-		word++;
-	return word * 32 + pg_rightmost_one_pos32(bits.words[word]);
+	*quotient = bignum_divide(a, b);
+	return bignum_compare(bignum_multiply(*quotient, b), a) == 0;
 }
 
 Bignum
@@ -291,7 +287,7 @@ bignum_gcd(Bignum a, Bignum b)
 
 		if (bits_is_power_of_two(a_bits) || bits_is_power_of_two(b_bits))
 			return bignum_power_of_two(
-				Min(trailing_zeros(a_bits), trailing_zeros(b_bits)));
+				Min(bits_trailing_zeros(a_bits), bits_trailing_zeros(b_bits)));
 	}
 
 	/* This checks for interrupts at every step. */
@@ -313,6 +309,16 @@ bits_length(Bits bits)
 		if (bits.words[word] != 0)
 			return word * 32 + pg_leftmost_one_pos32(bits.words[word]) + 1;
 	return 0;
+}
+
+int
+bits_trailing_zeros(Bits bits)
+{
+	int word = 0;
+
+	while (bits.words[word] == 0)
+		word++;
+	return word * 32 + pg_rightmost_one_pos32(bits.words[word]);
 }
 
 bool

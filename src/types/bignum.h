@@ -51,6 +51,8 @@ extern Bignum bignum_add(Bignum a, Bignum b);
 extern Bignum bignum_multiply(Bignum a, Bignum b);
 /* Truncates toward zero; b is not zero. */
 extern Bignum bignum_divide(Bignum a, Bignum b);
+/* The same, and true if nothing remains. */
+extern bool bignum_divide_exactly(Bignum a, Bignum b, Bignum *quotient);
 /* Never negative. */
 extern Bignum bignum_gcd(Bignum a, Bignum b);
 
@@ -58,6 +60,8 @@ extern Bignum bignum_gcd(Bignum a, Bignum b);
 extern Bits bits_allocate(int length);
 /* The position above the highest set bit; 0 for zero. */
 extern int bits_length(Bits bits);
+/* The position of the lowest set bit; there must be one. */
+extern int bits_trailing_zeros(Bits bits);
 extern bool bits_is_power_of_two(Bits bits);
 
 static inline void

@@ -17,6 +17,8 @@
 /* The largest S for which 2^S is a denominator. */
 #define MAX_TOTAL (RATIONAL_MAX_BITS - 1)
 
+#define NOT_BINARY "Its denominator is not a power of two."
+
 /* The sum of the path's numbers.  Raises an error if the path has no fraction. */
 static int
 path_total(NiPath path)
@@ -95,11 +97,12 @@ ni_sum(PG_FUNCTION_ARGS)
 }
 
 static void
-report_no_node(const char *sum, const char *reason)
+report_no_node(Rational sum, const char *reason)
 {
 	ereport(
 		ERROR, errcode(ERRCODE_INVALID_PARAMETER_VALUE),
-		errmsg("%s is not the sum of any node", sum), errdetail("%s", reason),
+		errmsg("%s is not the sum of any node", rational_describe(sum)),
+		errdetail("%s", reason),
 		errhint(
 			"A node's sum is x + y of its interval, as ni_sum() returns it: 3/2 for node 1."));
 }
@@ -116,13 +119,11 @@ node_with_sum(Rational sum)
 	int64 number = 1;
 
 	if (bignum_sign(sum.numer) <= 0 || bits_length(numer) > total + 1)
-		report_no_node(rational_describe(sum), "It is not strictly between 0 and 2.");
+		report_no_node(sum, "It is not strictly between 0 and 2.");
 	if (!bits_is_power_of_two(denom))
-		report_no_node(rational_describe(sum),
-					   "Its denominator is not a power of two.");
+		report_no_node(sum, NOT_BINARY);
 	if (total > 0 && !bits_test(numer, 1))
-		report_no_node(rational_describe(sum),
-					   "Its numerator is not one less than a multiple of four.");
+		report_no_node(sum, "Its numerator is not one less than a multiple of four.");
 
 	for (int position = total; position > 0; position--, number++)
 	{
@@ -148,13 +149,25 @@ PG_FUNCTION_INFO_V1(ni_from_sum_parts);
 Datum
 ni_from_sum_parts(PG_FUNCTION_ARGS)
 {
-	Rational numer = rational_from_numeric(PG_GETARG_NUMERIC(0));
-	Rational denom = rational_from_numeric(PG_GETARG_NUMERIC(1));
+	Rational a = rational_from_numeric(PG_GETARG_NUMERIC(0));
+	Rational b = rational_from_numeric(PG_GETARG_NUMERIC(1));
+	Bignum numer = bignum_multiply(a.numer, b.denom);
+	Bignum denom = bignum_multiply(a.denom, b.numer);
+	Rational written = {numer, denom};
 
-	if (bignum_sign(denom.numer) == 0)
-		report_no_node(rational_describe((Rational){numer.numer, denom.numer}),
-					   "Its denominator is zero.");
-	return node_with_sum(rational_divide(numer, denom));
+	if (bignum_sign(denom) == 0)
+		report_no_node(written, "Its denominator is zero.");
+
+	/* The odd part of the denominator must cancel.  That takes no slow gcd to see. */
+	if (denom.big)
+	{
+		Bignum twos = bignum_power_of_two(bits_trailing_zeros(bignum_to_bits(denom)));
+
+		if (!bignum_divide_exactly(numer, bignum_divide(denom, twos), &numer))
+			report_no_node(written, NOT_BINARY);
+		denom = twos;
+	}
+	return node_with_sum(rational_make(numer, denom));
 }
 
 /*

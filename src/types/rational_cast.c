@@ -87,14 +87,6 @@ report_out_of_range(Rational r, const char *type)
 			errhint("ni_numer() and ni_denom() return its exact parts."));
 }
 
-/* Set *quotient to numer / denom, truncated; true if nothing remains. */
-static bool
-divide_exactly(Bignum numer, Bignum denom, Bignum *quotient)
-{
-	*quotient = bignum_divide(numer, denom);
-	return bignum_compare(bignum_multiply(*quotient, denom), numer) == 0;
-}
-
 /* value / 10^scale, rounded as typmod says */
 static Datum
 make_decimal(Bignum value, int scale, int32 typmod)
@@ -135,7 +127,7 @@ to_plain_numeric(Rational r)
 	int scale = Min(bits_length(bignum_to_bits(r.denom)), MAX_SCALE);
 	Bignum value;
 
-	if (divide_exactly(bignum_from_digits("1", scale), r.denom, &value))
+	if (bignum_divide_exactly(bignum_from_digits("1", scale), r.denom, &value))
 		return DirectFunctionCall1(
 			numeric_trim_scale,
 			make_decimal(bignum_multiply(r.numer, value), scale, -1));
@@ -176,7 +168,7 @@ nearest_double(Bignum numer, Bignum denom)
 	else
 		denom = bignum_multiply(denom, bignum_power_of_two(-shift));
 
-	if (!divide_exactly(numer, denom, &quotient))
+	if (!bignum_divide_exactly(numer, denom, &quotient))
 		quotient.small |= 1;
 	return ldexp((double) quotient.small, -shift);
 }

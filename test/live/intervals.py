@@ -4,11 +4,12 @@ import csv
 import io
 import itertools
 import random
+import subprocess
 import sys
 from collections import defaultdict
 from fractions import Fraction
 
-from harness import check, check_equal, new_database, shared_file
+from harness import TOP, check, check_equal, new_database, shared_file
 
 if hasattr(sys, "set_int_max_str_digits"):
     sys.set_int_max_str_digits(0)
@@ -110,6 +111,11 @@ def test_intervals():
         [sums.get(d and Fraction(n, d), "22023") for n, d in tried],
         "every other fraction is refused",
     )
+
+    odd = 7**23000
+    unreduced = "SELECT ni_from_sum($1, $2)"
+    check_equal(outcome(unreduced, -11 * odd, -8 * odd), "1.2", "a long unreduced pair")
+    check_equal(outcome(unreduced, 11 * odd + 2, 8 * odd), "22023", "a long bad pair")
 
     back = "SELECT ni_depth(ni_from_sum($1::ni_rational))"
     check_equal(outcome(back, 2 - Fraction(1, 2**20000)), "20000", "the deepest node")
@@ -282,8 +288,18 @@ def test_any_schema():
     )
 
 
+def test_picture():
+    drawn = subprocess.check_output([sys.executable, TOP / "docs/draw_intervals.py"])
+    check(
+        drawn == (TOP / "docs/intervals.svg").read_bytes(),
+        "the manual's picture is what the extension draws",
+        "Run `make picture`.",
+    )
+
+
 test_intervals()
 test_wordnet()
 test_pairs()
 test_slots()
 test_any_schema()
+test_picture()

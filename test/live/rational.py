@@ -2,11 +2,13 @@
 
 import operator
 import random
+import struct
 import sys
+import time
 from decimal import ROUND_HALF_UP, Context, Decimal
 from fractions import Fraction
 
-from harness import Connection, SqlError, check, check_equal, new_database
+from harness import SqlError, check, check_equal, new_database
 
 if hasattr(sys, "set_int_max_str_digits"):
     sys.set_int_max_str_digits(0)
@@ -261,10 +263,41 @@ def test_cancel():
     a, b = 1, 2
     while a + b < LIMIT:
         a, b = b, a + b
-    session = Connection(db.dbname)
-    session.rows("SET statement_timeout = 50")
-    error = session.error("SELECT $1::ni_rational", f"{a}/{b}")
-    check(error and error.sqlstate == "57014", "a long gcd can be cancelled", error)
+
+    def reduce(timeout):
+        db.rows(f"SET statement_timeout = {timeout}")
+        start = time.monotonic()
+        error = db.error("SELECT $1::ni_rational", f"{a}/{b}")
+        return error and error.sqlstate, time.monotonic() - start
+
+    # A timeout that is noticed only afterwards raises the same error.
+    cancelled, finished = reduce(50), reduce(0)
+    check(
+        (cancelled[0], finished[0]) == ("57014", None)
+        and cancelled[1] < finished[1] / 2,
+        "a long gcd stops when it is cancelled",
+        (cancelled, finished),
+    )
+
+
+def test_stored_form():
+    """Tables keep these bytes through pg_upgrade, and hash partitions rest on them."""
+
+    def numeric(*digits):
+        size = 6 + 2 * len(digits)
+        header = size << 2 if sys.byteorder == "little" else size
+        weight = len(digits) - 1
+        return struct.pack(f"=IH{len(digits)}H", header, 0x8000 | weight, *digits)
+
+    db.rows("BEGIN; CREATE CAST (ni_rational AS bytea) WITHOUT FUNCTION")
+    for value, stored in [
+        ("-7/4", struct.pack("=Bqq", 0, -7, 4)),
+        (2**63 - 1, struct.pack("=Bqq", 0, 2**63 - 1, 1)),
+        (f"3/{2**63}", b"\1" + numeric(3) + numeric(922, 3372, 368, 5477, 5808)),
+    ]:
+        got = db.value("SELECT encode($1::ni_rational::bytea, 'hex')", value)
+        check_equal(got, stored.hex(), f"the stored bytes of {value}")
+    db.rows("ROLLBACK")
 
 
 def test_binary():
@@ -307,6 +340,7 @@ test_order_and_hashing()
 test_sum()
 test_limit()
 test_cancel()
+test_stored_form()
 test_binary()
 if int(db.value("SHOW server_version_num")) >= 160000:
     test_soft_errors()
