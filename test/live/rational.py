@@ -212,7 +212,7 @@ def test_sum():
     )
     check_equal(
         db.column("SELECT sum(r) OVER (ORDER BY k ROWS 9 PRECEDING) FROM terms"),
-        [text(sum(terms[max(0, k - 10) : k])) for k in range(1, 501)],
+        [text(sum(terms[:k][-10:])) for k in range(1, 501)],
         "a moving sum",
     )
     db.rows("SET parallel_setup_cost = 0; SET parallel_tuple_cost = 0")
