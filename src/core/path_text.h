@@ -44,7 +44,7 @@ ni_path_text_size(NiPath path)
 
 /*
  * Write the canonical text and a terminator, and return the text's length.  The
- * end of a subtree, which plans show, is its node followed by ":".
+ * end of a subtree, which is no node, is its node followed by ":".
  */
 extern size_t ni_path_format(NiPath path, char *text);
 
