@@ -11,8 +11,10 @@ install_packages() {
 		echo "Install them, or your system's equivalents, and try again." >&2
 		exit 1
 	fi
-	"${sudo[@]}" apt-get update -qq >&2
-	"${sudo[@]}" env DEBIAN_FRONTEND=noninteractive apt-get install -y -qq "$@" >&2
+	# One unreachable source need not stop the installation.
+	"${sudo[@]}" apt-get update -qq >&2 || true
+	"${sudo[@]}" env DEBIAN_FRONTEND=noninteractive apt-get install -y -qq \
+		-o DPkg::Lock::Timeout=300 "$@" >&2 || exit 1
 }
 
 # need PROGRAM:PACKAGE...   PROGRAM is a name on PATH, or the path of any file.
@@ -25,15 +27,40 @@ need() {
 	install_packages "${missing[@]}"
 }
 
+server_major() {
+	"$PG_CONFIG" --version | sed -E 's/^PostgreSQL ([0-9]+).*/\1/'
+}
+
 # A compiler, and the server and headers that $PG_CONFIG names.
 need_postgres() {
 	if [[ $PG_CONFIG != pg_config ]] && ! command -v "$PG_CONFIG" >/dev/null; then
 		echo "PG_CONFIG names no program: $PG_CONFIG" >&2
 		exit 1
 	fi
-	need gcc:gcc make:make /usr/include/stdio.h:libc6-dev "$PG_CONFIG:libpq-dev"
-	local major
-	major=$("$PG_CONFIG" --version | sed -E 's/^PostgreSQL ([0-9]+).*/\1/')
-	need "$("$PG_CONFIG" --bindir)/initdb:postgresql-$major" \
-		"$("$PG_CONFIG" --includedir-server)/postgres.h:postgresql-server-dev-$major"
+	local tools=(gcc:gcc make:make /usr/include/stdio.h:libc6-dev)
+	# Debian's pg_config is a wrapper that fails until some headers are installed.
+	if ! "$PG_CONFIG" --version &>/dev/null; then
+		need "${tools[@]}" /usr/lib/postgresql:postgresql pg_config.libpq-dev:libpq-dev
+	fi
+	need "${tools[@]}" "$("$PG_CONFIG" --bindir)/initdb:postgresql-$(server_major)" \
+		"$("$PG_CONFIG" --includedir-server)/postgres.h:postgresql-server-dev-$(server_major)"
+}
+
+# The folder of the server's test drivers.
+pgxs_tests() {
+	realpath -m "$(dirname "$("$PG_CONFIG" --pgxs)")/../test"
+}
+
+# Prints the folder of PostgreSQL::Test.  conda-forge ships none; Debian's drives
+# its servers too.
+need_tap_modules() {
+	need perl:perl
+	perl -MIPC::Run -e 1 2>/dev/null || install_packages libipc-run-perl
+	if [[ -d $(pgxs_tests)/perl ]]; then
+		echo "$(pgxs_tests)/perl"
+	else
+		compgen -G '/usr/lib/postgresql/*/lib/pgxs/src/test/perl' >/dev/null ||
+			install_packages postgresql-client
+		compgen -G '/usr/lib/postgresql/*/lib/pgxs/src/test/perl' | sort | tail -n 1
+	fi
 }
