@@ -25,10 +25,12 @@ PGXS := $(wildcard $(shell $(PG_CONFIG) --pgxs 2>/dev/null))
 ifneq ($(PGXS),)
 include $(PGXS)
 
-$(OBJS): $(wildcard $(TOP)/src/*.h $(TOP)/src/*/*.h) | $(sort $(dir $(OBJS)))
+$(OBJS) $(OBJS:.o=.bc): $(wildcard $(TOP)/src/*.h $(TOP)/src/*/*.h) | object-folders
 
-$(sort $(dir $(OBJS))):
-	mkdir -p $@
+# For a build outside the source tree.
+.PHONY: object-folders
+object-folders:
+	@mkdir -p $(sort $(dir $(OBJS)))
 
 nested_tree--1.0.sql: $(sort $(wildcard $(TOP)/sql/extension/*.sql))
 	cat $^ > $@

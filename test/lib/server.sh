@@ -72,12 +72,15 @@ install_server() {
 # library.  AddressSanitizer's runtime must come first in the process; clients do without.
 sanitize_server() {
 	mkdir -m 755 "$2"
+	# This library starts the runtime before any other's constructor runs.  Started by
+	# the first malloc, inside p11-kit's call of newlocale, it leaves a libc lock stuck.
+	gcc -shared -fPIC -fsanitize=address -Wl,-z,initfirst -o "$2/start.so" -xc - <<<'int unused = 1;'
 	cat >"$2/pg_ctl" <<-EOF
 		#!/bin/sh
-		export LD_PRELOAD='$(gcc -print-file-name=libasan.so)'
+		export LD_PRELOAD='$(gcc -print-file-name=libasan.so) $2/start.so'
 		export ASAN_OPTIONS=detect_leaks=0:detect_stack_use_after_return=0:abort_on_error=1:quarantine_size_mb=64
 		export UBSAN_OPTIONS=print_stacktrace=1:abort_on_error=1
 		exec '$1/pg_ctl' "\$@"
 	EOF
-	chmod 755 "$2/pg_ctl"
+	chmod 755 "$2"/*
 }
