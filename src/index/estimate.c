@@ -24,6 +24,11 @@
 
 #define DEFAULT_SELECTIVITY 0.005
 #define DEFAULT_DEPTH 5.0
+/*
+ * The most nodes to expect in an unknown subtree.  They fit one index page, so a
+ * prepared statement that reads only the index can keep its generic plan.
+ */
+#define UNKNOWN_SUBTREE_NODES 200.0
 
 PG_FUNCTION_INFO_V1(ni_kinship_sel);
 PG_FUNCTION_INFO_V1(ni_kinship_joinsel);
@@ -230,7 +235,7 @@ known_node_selectivity(PlannerInfo *root, VariableStatData *column, NiKinship ki
  * parent.  But the average subtree is tiny, and a query that picks out a few
  * upper nodes seldom picks average ones.  A plan for a handful of rows would be
  * ruinous for a large subtree, so expect in all at least the geometric mean of
- * one node and all nodes.
+ * one node and all nodes, within a limit.
  */
 static Selectivity
 unknown_pair_selectivity(VariableStatData *lower, VariableStatData *upper,
@@ -254,7 +259,7 @@ unknown_pair_selectivity(VariableStatData *lower, VariableStatData *upper,
 	/* A table has no row count yet while its own conditions are estimated. */
 	if (lower_nodes > 1 && picked >= 1)
 	{
-		double found = sqrt(lower_nodes);
+		double found = Min(sqrt(lower_nodes), UNKNOWN_SUBTREE_NODES);
 
 		if (children)
 			found = guess_children(found);
