@@ -1,7 +1,7 @@
 # Targets that install what they need, and run on a throwaway cluster.
 # ONLY="SUITE SUITE/TEST ..." picks what they run.
 
-.PHONY: test test-sanitize test-operations
+.PHONY: test test-sanitize test-operations lint
 
 export PG_CONFIG
 
@@ -16,3 +16,7 @@ test-sanitize:
 
 test-operations:
 	@$(RUN_SUITES) $(or $(ONLY),operations)
+
+# Here ONLY= names files or folders.
+lint:
+	@$(TOP)/test/lint $(ONLY)
