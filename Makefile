@@ -11,6 +11,7 @@ PGFILEDESC = "nested_tree - trees in SQL tables"
 OBJS = $(patsubst %.c,%.o,$(call in_tree,src/*.c src/*/*.c))
 PG_CPPFLAGS = -I$(TOP)/src
 
+# Later versions are this script and a chain of upgrade scripts.
 DATA_built = nested_tree--1.0.sql
 DATA = $(call in_tree,sql/upgrade/*.sql)
 
@@ -31,14 +32,15 @@ $(OBJS) $(OBJS:.o=.bc): $(wildcard $(TOP)/src/*.h $(TOP)/src/*/*.h) | object-fol
 .PHONY: object-folders
 object-folders:
 	@mkdir -p $(sort $(dir $(OBJS)))
-
-nested_tree--1.0.sql: $(sort $(wildcard $(TOP)/sql/extension/*.sql))
-	cat $^ > $@
 else
 all install installcheck:
 	@echo "$(PG_CONFIG) or PostgreSQL's server headers are missing." >&2
 	@echo "Set PG_CONFIG=, or run 'make test', which installs them." >&2
 	@exit 1
 endif
+
+# The folder's time changes when a part is removed.
+$(DATA_built): $(sort $(wildcard $(TOP)/sql/extension/*.sql)) $(TOP)/sql/extension
+	cat $(filter %.sql,$^) > $@
 
 include $(sort $(wildcard $(TOP)/test/*.mk $(TOP)/test/*/*.mk $(TOP)/packaging/*.mk))

@@ -36,7 +36,7 @@ build() (
 	find src -name '*.[ch]' ! -exec test -e "$NT_TOP/{}" \; -delete
 	[[ -z ${NT_SANITIZE:-} ]] || cp -p "$NT_TOP/test/lib/guarded_palloc.c" src/
 	# make does not notice that a source is gone.
-	rm -f nested_tree--*.sql nested_tree.so
+	rm -f nested_tree.so
 	CPATH=$folder/shim make -s -j"$(nproc)" PG_CONFIG="$PG_CONFIG" CC="${NT_CC:-gcc}" \
 		with_llvm=no CFLAGS="$(build_flags | tr '\n' ' ')" "$@" >&2
 )

@@ -1,0 +1,26 @@
+# Packages, which are written to build/, and the pins on what is released.
+
+.PHONY: dist deb check-release pin-release
+
+DIST_VERSION = $(shell sed -n 's/^  "version": "\(.*\)",$$/\1/p' $(TOP)/META.json)
+DIST_NAME = nested_tree-$(DIST_VERSION)
+RELEASED = $(TOP)/packaging/released.sha256
+
+# The PGXN archive of the last commit.
+dist: check-release
+	@git -C $(TOP) diff --quiet HEAD || echo "Uncommitted changes are left out." >&2
+	@mkdir -p build
+	git -C $(TOP) archive --prefix=$(DIST_NAME)/ -o "$(CURDIR)/build/$(DIST_NAME).zip" HEAD
+
+deb: check-release
+	@$(TOP)/packaging/build-deb $(DIST_VERSION) build
+
+# Databases made from a released script exist, so an edit would give one version
+# two meanings.
+check-release: $(DATA_built)
+	@test ! -s $(RELEASED) || sha256sum --quiet --strict -c $(RELEASED) || { \
+		echo "A released script has changed. Undo that, and put the change in" \
+			"a new script in sql/upgrade/ (docs/development.md)." >&2; exit 1; }
+
+pin-release: check-release
+	sha256sum $(DATA_built) $(DATA) > $(RELEASED)
