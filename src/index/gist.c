@@ -224,7 +224,7 @@ choose_split(const SplitEntry *entries, int count)
 		share -= entries[target++].bytes;
 
 	best = target;
-	leeway = count / pages * SPLIT_LEEWAY;
+	leeway = (int) (SPLIT_LEEWAY * count / pages);
 	for (int i = Max(target - leeway, 1); i <= Min(target + leeway, count - 1); i++)
 	{
 		int shared = ni_shared_nibbles(entries[i - 1].span.high, entries[i].span.low);
