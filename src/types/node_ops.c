@@ -10,7 +10,11 @@
 
 #include "types/node.h"
 
-typedef int (*PathTest)(NiPath a, NiPath b);
+/* Up to this length, a loop over the bytes is faster than a call of memcmp. */
+#define MAX_LOOP_BYTES 4
+
+/* Its arguments are not toasted. */
+typedef int (*NodeTest)(const struct varlena *a, const struct varlena *b);
 
 PG_FUNCTION_INFO_V1(ni_cmp);
 PG_FUNCTION_INFO_V1(ni_eq);
@@ -27,47 +31,58 @@ PG_FUNCTION_INFO_V1(ni_overlaps);
 PG_FUNCTION_INFO_V1(ni_smaller);
 PG_FUNCTION_INFO_V1(ni_larger);
 
-/*
- * Stored values are zero-padded, so unlike views they compare as plain bytes.
- */
-static inline int
-compare(NiPath a, NiPath b)
-{
-	int order = memcmp(a.data, b.data, Min(ni_path_bytes(a), ni_path_bytes(b)));
-
-	return order != 0 ? order : a.nibbles - b.nibbles;
-}
-
-static inline int
-contains(NiPath a, NiPath b)
-{
-	return ni_path_contains(a, b);
-}
-
-static inline int
-is_child(NiPath a, NiPath b)
-{
-	return ni_path_is_child(a, b);
-}
-
-static inline int
-overlaps(NiPath a, NiPath b)
-{
-	return a.nibbles <= b.nibbles ? ni_path_contains(a, b) : ni_path_contains(b, a);
-}
-
 static inline NiPath
-view(struct varlena *value)
+view(const struct varlena *value)
 {
 	return ni_path_view((const uint8_t *) VARDATA_ANY(value), VARSIZE_ANY_EXHDR(value));
 }
 
+/* Stored values are zero-padded, so unlike views they compare as plain bytes. */
+static inline int
+compare(const struct varlena *a, const struct varlena *b)
+{
+	const uint8 *a_data = (const uint8 *) VARDATA_ANY(a);
+	const uint8 *b_data = (const uint8 *) VARDATA_ANY(b);
+	int a_bytes = VARSIZE_ANY_EXHDR(a);
+	int b_bytes = VARSIZE_ANY_EXHDR(b);
+	int shorter = Min(a_bytes, b_bytes);
+
+	if (unlikely(shorter > MAX_LOOP_BYTES))
+	{
+		int order = memcmp(a_data, b_data, shorter);
+
+		return order != 0 ? order : a_bytes - b_bytes;
+	}
+	for (int i = 0; i < shorter; i++)
+		if (a_data[i] != b_data[i])
+			return a_data[i] - b_data[i];
+	return a_bytes - b_bytes;
+}
+
+static inline int
+contains(const struct varlena *a, const struct varlena *b)
+{
+	return ni_path_contains(view(a), view(b));
+}
+
+static inline int
+is_child(const struct varlena *a, const struct varlena *b)
+{
+	return ni_path_is_child(view(a), view(b));
+}
+
+static inline int
+overlaps(const struct varlena *a, const struct varlena *b)
+{
+	return contains(a, b) || contains(b, a);
+}
+
 static pg_noinline int
-apply_to_toasted(PathTest test, struct varlena *a, struct varlena *b)
+apply_to_toasted(NodeTest test, struct varlena *a, struct varlena *b)
 {
 	struct varlena *plain_a = pg_detoast_datum_packed(a);
 	struct varlena *plain_b = pg_detoast_datum_packed(b);
-	int result = test(view(plain_a), view(plain_b));
+	int result = test(plain_a, plain_b);
 
 	if (plain_a != a)
 		pfree(plain_a);
@@ -78,7 +93,7 @@ apply_to_toasted(PathTest test, struct varlena *a, struct varlena *b)
 
 /* Inlined with a constant test, this leaves each operator without indirection. */
 static pg_attribute_always_inline int
-apply(PathTest test, Datum first, Datum second)
+apply(NodeTest test, Datum first, Datum second)
 {
 	struct varlena *a = (struct varlena *) DatumGetPointer(first);
 	struct varlena *b = (struct varlena *) DatumGetPointer(second);
@@ -86,7 +101,7 @@ apply(PathTest test, Datum first, Datum second)
 	if (unlikely(VARATT_IS_EXTERNAL(a) || VARATT_IS_COMPRESSED(a) ||
 				 VARATT_IS_EXTERNAL(b) || VARATT_IS_COMPRESSED(b)))
 		return apply_to_toasted(test, a, b);
-	return test(view(a), view(b));
+	return test(a, b);
 }
 
 static pg_attribute_always_inline int
