@@ -1,12 +1,20 @@
 /*
  * nested_tree.c
- *	  The module's identity.
+ *	  The module's identity and start-up.
  *
- * The library needs no preloading: each part registers its callbacks when it
- * is first used.
+ * The library needs no preloading: nothing in it acts before it is first used.
  */
 #include "postgres.h"
 
 #include "fmgr.h"
+#include "table/statement.h"
 
 PG_MODULE_MAGIC;
+
+PGDLLEXPORT void _PG_init(void);
+
+void
+_PG_init(void)
+{
+	tree_statement_init();
+}

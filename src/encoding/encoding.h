@@ -13,6 +13,9 @@
 
 #define TREE_MAX_COLUMNS 5
 
+/* The longest node in a managed table: what a B-tree entry holds beside two uuids. */
+#define TREE_MAX_NODE_BYTES 2600
+
 /* The options of tree_attach that bear on numbering. */
 typedef struct TreeShape
 {
@@ -32,7 +35,7 @@ typedef union TreePosition
 		int32 slot; /* which part of its parent's span, from 1 */
 		int32 order;
 		int32 children;
-		int16 level; /* as the bounds imply; 0 if they are no slot's */
+		int16 level; /* as the bounds imply */
 		bool level_agrees;
 	} pmptt;
 	struct
@@ -73,8 +76,8 @@ typedef struct TreeClaims
 {
 	/* The last position in use anywhere below the parent; false if none is. */
 	bool (*last)(TreeFamily *family, TreePosition *position);
-	/* Take a position if it is free, and all below it. */
-	bool (*claim)(TreeFamily *family, const TreePosition *position);
+	/* Take a position if it is free, and all below it; "last" may have shown that. */
+	bool (*claim)(TreeFamily *family, const TreePosition *position, bool seen_free);
 } TreeClaims;
 
 /* One parent and its children, which are linked in their final order. */
@@ -137,8 +140,7 @@ typedef struct TreeEncoding
 	bool unique;	  /* ... and is that index unique? */
 	int order_column; /* the column that sorts siblings */
 	int position_size;
-	bool by_reference;		/* is the position one varlena, in "node"? */
-	const char *depth_hint; /* what to do about max_depth */
+	bool by_reference; /* is the position one varlena, in "node"? */
 
 	/* Raise an error for options that make no sense here. */
 	void (*check_shape)(const TreeShape *shape);

@@ -10,22 +10,20 @@
 #ifndef NT_TABLE_STATEMENT_H
 #define NT_TABLE_STATEMENT_H
 
-#include "executor/tuptable.h"
+#include "table/log.h"
+#include "table/turn.h"
 
-#include "table/tree.h"
-
-typedef enum TreePlace
-{
-	TREE_PLACE_LAST,
-	TREE_PLACE_FIRST,
-	TREE_PLACE_BEFORE,
-	TREE_PLACE_AFTER
-} TreePlace;
+extern void tree_statement_init(void);
 
 /* The caller holds RowExclusiveLock. */
 extern void tree_statement_begin(Relation rel);
 /* Returns the number of rows whose tree columns it changed. */
 extern uint64 tree_statement_end(Relation rel);
+
+/* For row triggers, whose statement may have had its end reported already. */
+extern TreeLog *tree_statement_resume(Relation rel);
+/* Raise 55006 in the middle of a statement on the table, and settle what is pending. */
+extern void tree_statement_require_none(Relation rel, const char *function);
 
 /*
  * Ask for a place among its siblings for a row that this statement has inserted
@@ -38,20 +36,5 @@ extern void tree_statement_place(Relation rel, ItemPointer row, TreePlace place,
 
 /* Ask that a row's subtree be recomputed from the parent column. */
 extern void tree_statement_rebuild(Relation rel, ItemPointer row);
-
-/*
- * Where writers take turns by scope, wait for the turn in this row's scope.  A
- * tool that does so before it locks any row cannot deadlock over that turn.
- */
-extern void tree_statement_take_turn(Relation rel, ItemPointer row);
-
-/*
- * Wait until no other transaction that called this for the same parent is
- * running, and keep later ones waiting.  With at_top, the row only gives the
- * scope, and is a row of the table's type that need not be stored.  Above READ
- * COMMITTED, raises 40001 if the snapshot does not show the parent's children
- * as they are now.  False if the parent is gone.
- */
-extern bool tree_lock_children(Relation rel, TupleTableSlot *row, bool at_top);
 
 #endif

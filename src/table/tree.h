@@ -5,7 +5,7 @@
 #ifndef NT_TABLE_TREE_H
 #define NT_TABLE_TREE_H
 
-#include "fmgr.h"
+#include "access/skey.h"
 #include "utils/rel.h"
 #include "utils/sortsupport.h"
 
@@ -50,10 +50,8 @@ typedef struct TreeIndex
 	Oid oid;
 	int nkeys;
 	int keys[TREE_MAX_SCOPE + 1]; /* TREE_KEY_* of each leading column */
-	FmgrInfo equal[TREE_MAX_SCOPE + 1];
-	FmgrInfo less; /* these two are for the column after them, if that is a node */
-	FmgrInfo greater;
-	FmgrInfo at_least;
+	ScanKeyData equal[TREE_MAX_SCOPE + 1];
+	ScanKeyData bound[BTMaxStrategyNumber + 1]; /* on the next column, by strategy */
 } TreeIndex;
 
 /* Stays valid until the transaction ends. */
@@ -72,6 +70,7 @@ typedef struct Tree
 	TreeIndex id_index;
 	TreeIndex children_index;
 	TreeIndex position_index;
+	Oid upkeep_function;
 	Oid foreign_key;
 	bool deferrable;   /* may a parent be missing between statements? */
 	bool places_early; /* may BEFORE INSERT give a row its position? */
@@ -86,7 +85,19 @@ extern Tree *tree_get(Relation rel);
 /* ... and also if a part of the upkeep is missing. */
 extern Tree *tree_get_for_write(Relation rel);
 
-/* Describe a table that has no triggers yet, in the current memory context. */
+/*
+ * Describe a table, in the current memory context.  The options have passed
+ * tree_options_problem.  Indexes and a foreign key that are missing are 0.
+ */
 extern Tree *tree_build(Relation rel, const TreeOptions *options, Oid schema);
+
+extern void tree_raise_defect(Relation rel, const char *defect);
+
+extern bool tree_is_owner(Oid relid);
+/* Raise 42501 unless the current user owns the table. */
+extern void tree_require_owner(Oid relid);
+/* Open, for its owner to change, the table in a function's first argument. */
+extern Relation tree_open_owned(FunctionCallInfo fcinfo, const char *function,
+								LOCKMODE mode);
 
 #endif

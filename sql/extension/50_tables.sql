@@ -1,0 +1,76 @@
+
+-- Managed tables.
+
+CREATE FUNCTION tree_description() RETURNS trigger
+    AS 'MODULE_PATHNAME' LANGUAGE c;
+COMMENT ON FUNCTION tree_description() IS 'trigger that holds a managed table''s options';
+
+CREATE FUNCTION tree_upkeep() RETURNS trigger
+    AS 'MODULE_PATHNAME' LANGUAGE c;
+COMMENT ON FUNCTION tree_upkeep() IS 'trigger that keeps a managed table''s tree right';
+
+CREATE FUNCTION tree_attach(
+    tbl regclass,
+    encoding text DEFAULT 'interval',
+    id name DEFAULT NULL,
+    parent name DEFAULT NULL,
+    order_by text DEFAULT NULL,
+    initial_order text DEFAULT NULL,
+    scope name[] DEFAULT NULL,
+    max_depth integer DEFAULT NULL,
+    max_children integer DEFAULT NULL,
+    gapless boolean DEFAULT false,
+    columns jsonb DEFAULT NULL,
+    adopt boolean DEFAULT false,
+    rewrite boolean DEFAULT false
+) RETURNS bigint
+    AS 'MODULE_PATHNAME' LANGUAGE c;
+COMMENT ON FUNCTION tree_attach IS
+    'derive tree columns from a table''s parent column and keep them right; returns the number of rows';
+
+CREATE FUNCTION tree_detach(tbl regclass, drop_columns boolean DEFAULT false) RETURNS void
+    AS 'MODULE_PATHNAME' LANGUAGE c;
+COMMENT ON FUNCTION tree_detach IS 'end the upkeep of a table''s tree';
+
+CREATE FUNCTION tree_check(tbl regclass)
+    RETURNS TABLE (id text, problem text, detail text)
+    AS 'MODULE_PATHNAME' LANGUAGE c STABLE STRICT PARALLEL RESTRICTED ROWS 10;
+COMMENT ON FUNCTION tree_check IS 'the faults in a managed table, one row each';
+
+CREATE FUNCTION tree_rebuild(tbl regclass) RETURNS bigint
+    AS 'MODULE_PATHNAME' LANGUAGE c;
+COMMENT ON FUNCTION tree_rebuild IS
+    'recompute a table''s tree from its parent column; returns the number of rows changed';
+
+CREATE FUNCTION tree_resize(tbl regclass, max_depth integer, max_children integer)
+    RETURNS bigint
+    AS 'MODULE_PATHNAME' LANGUAGE c;
+COMMENT ON FUNCTION tree_resize IS
+    'give a table''s tree new dimensions; returns the number of rows changed';
+
+CREATE FUNCTION tree_options(
+    tbl regclass,
+    OUT encoding text,
+    OUT id name,
+    OUT parent name,
+    OUT order_by text,
+    OUT scope name[],
+    OUT max_depth integer,
+    OUT max_children integer,
+    OUT gapless boolean,
+    OUT columns jsonb
+)
+    AS 'MODULE_PATHNAME' LANGUAGE c STABLE STRICT PARALLEL RESTRICTED;
+COMMENT ON FUNCTION tree_options IS 'the options of one managed table, as in tree_tables';
+
+CREATE VIEW tree_tables AS
+    SELECT described.tbl, options.*
+    FROM (
+        SELECT DISTINCT tgrelid::pg_catalog.regclass AS tbl
+        FROM pg_catalog.pg_trigger
+        JOIN pg_catalog.pg_proc ON pg_proc.oid OPERATOR(pg_catalog.=) tgfoid
+        WHERE proname OPERATOR(pg_catalog.=) 'tree_description'
+    ) AS described, @extschema@.tree_options(described.tbl) AS options
+    WHERE options.encoding IS NOT NULL;
+COMMENT ON VIEW tree_tables IS 'one row for each managed table, with its options';
+GRANT SELECT ON tree_tables TO PUBLIC;

@@ -1,0 +1,383 @@
+/*
+ * interval.c
+ *	  Nested intervals: a row's node is its parent's node and one more level.
+ *
+ * A child keeps its last level for as long as that leaves it in order, and a
+ * newcomer goes between its neighbours, so siblings rarely disturb each other.
+ * With "gapless", the last level is simply the row's rank.
+ */
+#include "postgres.h"
+
+#include "encoding/encoding.h"
+#include "miscadmin.h"
+#include "types/node.h"
+
+/* A position refined more often than this has its siblings renumbered. */
+#define MAX_REFINEMENTS 64
+
+static inline NiPath
+path_of(const TreePosition *position)
+{
+	return DatumGetNiPath(position->node);
+}
+
+/* The first number of a node's last level, and how many more refine it. */
+static int64
+last_level(NiPath path, int *refinements)
+{
+	int offset = ni_path_parent(path).nibbles;
+	int64_t first = 0;
+	int64_t number;
+	bool refines;
+
+	*refinements = 0;
+	ni_path_next(path, &offset, &first, &refines);
+	while (ni_path_next(path, &offset, &number, &refines))
+		(*refinements)++;
+	return first;
+}
+
+static void
+interval_check_shape(const TreeShape *shape)
+{
+	tree_refuse_option(shape->max_children != 0, "max_children", "pmptt");
+}
+
+static TreeTurns
+interval_turns(const TreeShape *shape)
+{
+	return shape->gapless || shape->sorted ? TREE_TURNS_BY_PARENT : TREE_TURNS_NONE;
+}
+
+static bool
+interval_needs_siblings(const TreeShape *shape, TreeFamilyEvent event)
+{
+	return shape->gapless && event == TREE_REARRANGED;
+}
+
+static void
+interval_load(const TreeShape *shape, const Datum *values, const bool *isnull,
+			  TreePosition *position)
+{
+	position->node = isnull[0] ? (Datum) 0 : values[0];
+}
+
+static void
+interval_store(const TreeShape *shape, const TreePosition *position, Datum *values)
+{
+	values[0] = position->node;
+}
+
+static void
+interval_top(TreePosition *position)
+{
+	NiPath top = {(const uint8_t *) "", 0};
+
+	position->node = ni_node_from_path(top);
+}
+
+/* A root far below zero, where prepending never gets. */
+static void
+interval_spare(TreePosition *position, uint32 serial, bool narrow)
+{
+	interval_top(position);
+	position->node = ni_node_child(
+		path_of(position), -(INT64CONST(1) << 62) - ((int64) MyProcPid << 32) - serial);
+}
+
+static int
+interval_compare(const TreePosition *a, const TreePosition *b)
+{
+	if (a->node == 0 || b->node == 0)
+		return (a->node == 0) - (b->node == 0);
+	return ni_path_compare(path_of(a), path_of(b));
+}
+
+static bool
+interval_equal(const TreePosition *a, const TreePosition *b)
+{
+	return a->node == b->node || interval_compare(a, b) == 0;
+}
+
+static bool
+interval_moved(const TreePosition *was, const TreePosition *now)
+{
+	return !interval_equal(was, now);
+}
+
+static bool
+interval_is_child(const TreeShape *shape, const TreePosition *child,
+				  const TreePosition *parent)
+{
+	return child->node != 0 && parent->node != 0 &&
+		   ni_path_is_child(path_of(child), path_of(parent));
+}
+
+static bool
+numbered_by_rank(const TreeFamily *family)
+{
+	return family->renumber || (family->shape->gapless && family->complete);
+}
+
+/* The row's last level, under the parent's new node. */
+static Datum
+follow_parent(const TreeFamily *family, const TreeRow *row)
+{
+	NiPath parent = path_of(&family->parent->position);
+	NiPath node = path_of(&row->position);
+
+	if (ni_path_is_child(node, parent))
+		return row->position.node;
+	return ni_node_reroot(node, ni_path_parent(node), parent);
+}
+
+/* A child between two others, 0 being an open end; the first one if that will do. */
+static Datum
+between(NiPath parent, Datum lower, Datum upper)
+{
+	Datum first = ni_node_child(parent, 1);
+	NiPath one = DatumGetNiPath(first);
+	NiPath after = lower ? DatumGetNiPath(lower) : one;
+	NiPath before = upper ? DatumGetNiPath(upper) : one;
+
+	if ((!lower || ni_path_compare(after, one) < 0) &&
+		(!upper || ni_path_compare(one, before) < 0))
+		return first;
+	return ni_node_between(parent, lower ? &after : NULL, upper ? &before : NULL);
+}
+
+/* The first row from this one on with these flags and no others of the mask. */
+static TreeRow *
+next_with(TreeRow *row, uint32 mask, uint32 flags)
+{
+	while (row != NULL && (row->flags & mask) != flags)
+		row = row->next;
+	return row;
+}
+
+/* Mark the children that keep their last level.  Those ascend strictly. */
+static void
+choose_keepers(TreeFamily *family)
+{
+	uint32 hopeful = family->shape->gapless ? ROW_STAYS : ROW_STAYS | ROW_WISH;
+	TreeRow *firm =
+		next_with(family->parent->children, ROW_STAYS | ROW_LOOSE, ROW_STAYS);
+	TreeRow *kept = NULL;
+
+	for (TreeRow *row = family->parent->children; row != NULL; row = row->next)
+	{
+		bool is_firm = (row == firm);
+
+		if (is_firm)
+			firm = next_with(row->next, ROW_STAYS | ROW_LOOSE, ROW_STAYS);
+		if ((row->flags & hopeful) == 0 ||
+			(kept && interval_compare(&kept->position, &row->position) >= 0) ||
+			(!is_firm && firm &&
+			 interval_compare(&row->position, &firm->position) >= 0))
+			continue;
+		row->flags |= ROW_KEEPS;
+		kept = row;
+	}
+}
+
+/* Is there room for the others between the keepers, without too long a position? */
+static bool
+has_room(const TreeFamily *family)
+{
+	NiPath parent = path_of(&family->parent->position);
+	TreeRow *row = family->parent->children;
+	TreeRow *kept = NULL;
+
+	for (;;)
+	{
+		TreeRow *keeper = next_with(row, ROW_KEEPS, ROW_KEEPS);
+		Datum lower;
+
+		if (keeper == NULL)
+			return true;
+		lower = kept && row != keeper ? follow_parent(family, kept) : (Datum) 0;
+		for (; row != keeper; row = row->next)
+		{
+			int refinements;
+
+			CHECK_FOR_INTERRUPTS();
+			lower = between(parent, lower, follow_parent(family, keeper));
+			last_level(DatumGetNiPath(lower), &refinements);
+			if (refinements > MAX_REFINEMENTS)
+				return false;
+		}
+		kept = keeper;
+		row = keeper->next;
+	}
+}
+
+/* While a family is placed, its state is the next keeper. */
+static bool
+interval_begin(TreeFamily *family)
+{
+	if (numbered_by_rank(family))
+		return true;
+	choose_keepers(family);
+	family->state = next_with(family->parent->children, ROW_KEEPS, ROW_KEEPS);
+	return has_room(family);
+}
+
+/* The child of the parent that is, or holds, the last node in use below it. */
+static Datum
+last_child_in_use(TreeFamily *family, Datum lower)
+{
+	TreePosition last;
+	NiPath child;
+
+	if (!family->claims->last(family, &last))
+		return lower;
+	child = ni_path_prefix(path_of(&last), family->depth);
+	if (lower && ni_path_compare(DatumGetNiPath(lower), child) >= 0)
+		return lower;
+	return ni_node_from_path(child);
+}
+
+static TreeFit
+fit(const TreeRow *row, bool claimed)
+{
+	if (ni_path_bytes(path_of(&row->position)) > TREE_MAX_NODE_BYTES)
+		return TREE_TOO_LONG;
+	return claimed ? TREE_FITS_CLAIMED : TREE_FITS;
+}
+
+static TreeFit
+interval_place(TreeFamily *family, TreeRow *row)
+{
+	NiPath parent = path_of(&family->parent->position);
+	Datum lower = family->previous ? family->previous->position.node : (Datum) 0;
+	Datum upper = (Datum) 0;
+
+	if (numbered_by_rank(family))
+	{
+		row->position.node = ni_node_child(parent, family->count + 1);
+		return fit(row, false);
+	}
+	if (row->flags & ROW_KEEPS)
+	{
+		family->state = next_with(row->next, ROW_KEEPS, ROW_KEEPS);
+		row->position.node = follow_parent(family, row);
+		if (!(row->flags & ROW_WISH) || family->claims == NULL)
+			return fit(row, false);
+		if (family->claims->claim(family, &row->position, false))
+			return fit(row, true);
+	}
+
+	if (family->state != NULL)
+		upper = follow_parent(family, family->state);
+	for (;;)
+	{
+		CHECK_FOR_INTERRUPTS();
+		if (family->claims != NULL && !upper)
+			lower = last_child_in_use(family, lower);
+		lower = row->position.node = between(parent, lower, upper);
+		if (family->claims == NULL ||
+			family->claims->claim(family, &row->position, !upper))
+			return fit(row, family->claims != NULL);
+	}
+}
+
+static TreeFault
+interval_check(const TreeFamily *family, const TreeRow *row)
+{
+	const TreePosition *parent = &family->parent->position;
+	NiPath node = path_of(&row->position);
+	TreeFault fault = {NULL, NULL};
+	int refinements;
+	int64 expected = 1;
+
+	if (!interval_is_child(family->shape, &row->position, parent))
+	{
+		fault.problem = "wrong parent";
+		fault.detail =
+			psprintf("Node '%s' is not a child of '%s'.", ni_node_describe(node),
+					 ni_node_describe(path_of(parent)));
+	}
+	else if (family->shape->gapless)
+	{
+		if (family->previous != NULL)
+			expected =
+				last_level(path_of(&family->previous->position), &refinements) + 1;
+		if (last_level(node, &refinements) != expected || refinements > 0)
+		{
+			fault.problem = "gap";
+			fault.detail =
+				psprintf("Node '%s' should be child number " INT64_FORMAT ".",
+						 ni_node_describe(node), expected);
+		}
+	}
+	return fault;
+}
+
+static void
+interval_subtree_end(const TreePosition *position, TreePosition *end)
+{
+	end->node = ni_node_subtree_end(path_of(position));
+}
+
+/*
+ * Halve the distance in the first three bytes that differ.  The result is only
+ * a search key, and the search is right wherever it falls.
+ */
+static void
+interval_midpoint(const TreePosition *low, const TreePosition *high,
+				  TreePosition *middle)
+{
+	NiPath a = path_of(low);
+	NiPath b = path_of(high);
+	int same = 0;
+	uint32 sum = 0;
+	bytea *key;
+
+	while (same < ni_path_bytes(a) && same < ni_path_bytes(b) &&
+		   a.data[same] == b.data[same])
+		same++;
+	for (int i = same; i < same + 3; i++)
+		sum = (sum << 8) + (i < ni_path_bytes(a) ? a.data[i] : 0) +
+			  (i < ni_path_bytes(b) ? b.data[i] : 0);
+
+	key = palloc(VARHDRSZ + same + 3);
+	SET_VARSIZE(key, VARHDRSZ + same + 3);
+	memcpy(VARDATA(key), a.data, same);
+	for (int i = 0; i < 3; i++)
+		VARDATA(key)[same + i] = (char) (sum >> (17 - 8 * i));
+	middle->node = PointerGetDatum(key);
+}
+
+static int
+interval_depth(const TreePosition *position)
+{
+	return ni_path_depth(path_of(position));
+}
+
+const TreeEncoding tree_interval_encoding = {
+	.name = "interval",
+	.ncolumns = 1,
+	.columns = {{"node", InvalidOid}},
+	.nindexed = 1,
+	.unique = true,
+	.order_column = 0,
+	.position_size = sizeof(Datum),
+	.by_reference = true,
+	.check_shape = interval_check_shape,
+	.turns = interval_turns,
+	.needs_siblings = interval_needs_siblings,
+	.load = interval_load,
+	.store = interval_store,
+	.top = interval_top,
+	.spare = interval_spare,
+	.compare = interval_compare,
+	.equal = interval_equal,
+	.moved = interval_moved,
+	.is_child = interval_is_child,
+	.begin = interval_begin,
+	.place = interval_place,
+	.check = interval_check,
+	.subtree_end = interval_subtree_end,
+	.midpoint = interval_midpoint,
+	.depth = interval_depth,
+};

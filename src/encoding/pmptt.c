@@ -1,0 +1,311 @@
+/*
+ * pmptt.c
+ *	  PMPTT: a row takes one of the equal slots into which its parent's span is cut.
+ *
+ * A slot is kept for as long as the row keeps its parent, so the order of
+ * siblings is a column of its own.
+ */
+#include "postgres.h"
+
+#include "core/slot.h"
+#include "catalog/pg_type_d.h"
+#include "encoding/encoding.h"
+#include "miscadmin.h"
+#include "types/pmptt.h"
+
+enum
+{
+	LEFT_BOUND,
+	RIGHT_BOUND,
+	LEVEL,
+	SIBLING_ORDER,
+	NUMBER_OF_CHILDREN
+};
+
+/* The level of bounds that are no slot's.  The top has level 0. */
+#define NO_LEVEL (-1)
+
+/* The slots that a family's keepers hold, in order, and how far the search is. */
+typedef struct FreeSlots
+{
+	int64 candidate;
+	int passed;
+	int ntaken;
+	int32 taken[FLEXIBLE_ARRAY_MEMBER];
+} FreeSlots;
+
+static uint64
+span(const TreeShape *shape, int level)
+{
+	return ni_slot_span(shape->max_depth, shape->max_children, level);
+}
+
+static void
+pmptt_check_shape(const TreeShape *shape)
+{
+	tree_refuse_option(shape->gapless, "gapless", "interval");
+	if (shape->max_depth == 0 || shape->max_children == 0)
+		ereport(ERROR, errcode(ERRCODE_INVALID_PARAMETER_VALUE),
+				errmsg("encoding \"pmptt\" needs max_depth and max_children"),
+				errhint("Pass both, as in max_depth => 7, max_children => 100."));
+	pmptt_check_dimensions(shape->max_depth, shape->max_children);
+}
+
+static TreeTurns
+pmptt_turns(const TreeShape *shape)
+{
+	return TREE_TURNS_BY_PARENT;
+}
+
+static bool
+pmptt_needs_siblings(const TreeShape *shape, TreeFamilyEvent event)
+{
+	return event != TREE_CHANGED_BELOW;
+}
+
+static int32
+small_number(const Datum *values, const bool *isnull, int column)
+{
+	int64 value = isnull[column] ? PG_INT32_MAX : DatumGetInt64(values[column]);
+
+	return (int32) Max(Min(value, PG_INT32_MAX), PG_INT32_MIN);
+}
+
+static void
+pmptt_load(const TreeShape *shape, const Datum *values, const bool *isnull,
+		   TreePosition *position)
+{
+	int64 left = isnull[LEFT_BOUND] ? PG_INT64_MAX : DatumGetInt64(values[LEFT_BOUND]);
+	int level = 0;
+
+	if (!isnull[LEFT_BOUND] && !isnull[RIGHT_BOUND])
+		level = ni_slot_level(shape->max_depth, shape->max_children, left,
+							  DatumGetInt64(values[RIGHT_BOUND]));
+	position->pmptt.left = left;
+	position->pmptt.level = (int16) (level > 0 ? level : NO_LEVEL);
+	position->pmptt.level_agrees = (small_number(values, isnull, LEVEL) == level);
+	position->pmptt.slot =
+		level > 0 ? ni_slot_number(shape->max_depth, shape->max_children, level, left)
+				  : 0;
+	position->pmptt.order = small_number(values, isnull, SIBLING_ORDER);
+	position->pmptt.children = small_number(values, isnull, NUMBER_OF_CHILDREN);
+}
+
+static void
+pmptt_store(const TreeShape *shape, const TreePosition *position, Datum *values)
+{
+	int level = position->pmptt.level;
+	uint64 width = level > 0 ? span(shape, level) : 2;
+
+	values[LEFT_BOUND] = Int64GetDatum(position->pmptt.left);
+	values[RIGHT_BOUND] = Int64GetDatum(position->pmptt.left + (int64) (width - 1));
+	values[LEVEL] = Int64GetDatum(Max(level, 0));
+	values[SIBLING_ORDER] = Int64GetDatum(position->pmptt.order);
+	values[NUMBER_OF_CHILDREN] = Int64GetDatum(position->pmptt.children);
+}
+
+static void
+pmptt_top(TreePosition *position)
+{
+	memset(&position->pmptt, 0, sizeof(position->pmptt));
+}
+
+/* Negative bounds.  In integer columns, backends can only be spread out. */
+static void
+pmptt_spare(TreePosition *position, uint32 serial, bool narrow)
+{
+	int64 number = ((int64) MyProcPid << 32) + serial;
+
+	if (narrow)
+		number = ((int64) MyProcPid * 1000003 + serial) % (PG_INT32_MAX / 2);
+	pmptt_top(position);
+	position->pmptt.left = -2 * number - 2;
+	position->pmptt.level = NO_LEVEL;
+	position->pmptt.order = PG_INT32_MAX - 1 - (int32) (serial % (PG_INT32_MAX / 2));
+}
+
+static int
+pmptt_compare(const TreePosition *a, const TreePosition *b)
+{
+	if (a->pmptt.order != b->pmptt.order)
+		return a->pmptt.order < b->pmptt.order ? -1 : 1;
+	return (a->pmptt.left > b->pmptt.left) - (a->pmptt.left < b->pmptt.left);
+}
+
+static bool
+pmptt_moved(const TreePosition *was, const TreePosition *now)
+{
+	return was->pmptt.left != now->pmptt.left || was->pmptt.level != now->pmptt.level;
+}
+
+static bool
+pmptt_equal(const TreePosition *a, const TreePosition *b)
+{
+	return !pmptt_moved(a, b) && a->pmptt.order == b->pmptt.order &&
+		   a->pmptt.children == b->pmptt.children &&
+		   a->pmptt.level_agrees == b->pmptt.level_agrees;
+}
+
+static bool
+pmptt_is_child(const TreeShape *shape, const TreePosition *child,
+			   const TreePosition *parent)
+{
+	return parent->pmptt.level != NO_LEVEL &&
+		   child->pmptt.level == parent->pmptt.level + 1 &&
+		   child->pmptt.left >= parent->pmptt.left &&
+		   (uint64) (child->pmptt.left - parent->pmptt.left) <
+			   span(shape, parent->pmptt.level);
+}
+
+/* By slot; of two that want the same, one that has it wins over a wish. */
+static int
+compare_slots(const void *left, const void *right)
+{
+	const TreeRow *a = *(TreeRow *const *) left;
+	const TreeRow *b = *(TreeRow *const *) right;
+
+	if (a->position.pmptt.slot != b->position.pmptt.slot)
+		return a->position.pmptt.slot < b->position.pmptt.slot ? -1 : 1;
+	return (int) (a->flags & ROW_WISH) - (int) (b->flags & ROW_WISH);
+}
+
+/* Even a rebuild keeps sound slots: other tables may hold copies of the bounds. */
+static bool
+pmptt_begin(TreeFamily *family)
+{
+	TreeRow **hopefuls;
+	FreeSlots *slots;
+	Size count = 0;
+
+	if (!family->complete || family->parent->children == NULL)
+		return true;
+	for (TreeRow *row = family->parent->children; row != NULL; row = row->next)
+		count++;
+	hopefuls = palloc_extended(count * sizeof(TreeRow *), MCXT_ALLOC_HUGE);
+	slots = palloc_extended(offsetof(FreeSlots, taken) + count * sizeof(int32),
+							MCXT_ALLOC_HUGE);
+	slots->candidate = 1;
+	slots->passed = slots->ntaken = 0;
+
+	count = 0;
+	for (TreeRow *row = family->parent->children; row != NULL; row = row->next)
+		if ((row->flags & (ROW_STAYS | ROW_WISH)) &&
+			row->position.pmptt.slot <= family->shape->max_children)
+			hopefuls[count++] = row;
+	qsort(hopefuls, count, sizeof(TreeRow *), compare_slots);
+	for (Size i = 0; i < count; i++)
+	{
+		int32 slot = hopefuls[i]->position.pmptt.slot;
+
+		if (slots->ntaken > 0 && slots->taken[slots->ntaken - 1] == slot)
+			continue;
+		slots->taken[slots->ntaken++] = slot;
+		hopefuls[i]->flags |= ROW_KEEPS;
+	}
+	pfree(hopefuls);
+	family->state = slots;
+	return true;
+}
+
+static int64
+take_free_slot(FreeSlots *slots)
+{
+	while (slots->passed < slots->ntaken &&
+		   slots->taken[slots->passed] == slots->candidate)
+	{
+		slots->passed++;
+		slots->candidate++;
+	}
+	return slots->candidate++;
+}
+
+static TreeFit
+pmptt_place(TreeFamily *family, TreeRow *row)
+{
+	int64 slot;
+
+	/* Such a family is only on the way to one that changed. */
+	if (!family->complete)
+		return TREE_FITS;
+
+	slot = row->flags & ROW_KEEPS ? row->position.pmptt.slot
+								  : take_free_slot(family->state);
+	if (slot > family->shape->max_children)
+		return TREE_TOO_MANY_CHILDREN;
+	row->position.pmptt.slot = (int32) slot;
+	row->position.pmptt.left = family->parent->position.pmptt.left +
+							   (slot - 1) * (int64) span(family->shape, family->depth);
+	row->position.pmptt.level = (int16) family->depth;
+	row->position.pmptt.level_agrees = true;
+	row->position.pmptt.order = (int32) family->count + 1;
+	return TREE_FITS;
+}
+
+static void
+pmptt_finish(TreeFamily *family)
+{
+	if (family->complete)
+		family->parent->position.pmptt.children = (int32) family->count;
+	if (family->state != NULL)
+		pfree(family->state);
+}
+
+static TreeFault
+pmptt_check(const TreeFamily *family, const TreeRow *row)
+{
+	const TreePosition *position = &row->position;
+	int64 order =
+		family->previous ? (int64) family->previous->position.pmptt.order + 1 : 1;
+	int64 children = 0;
+
+	for (const TreeRow *child = row->children; child != NULL; child = child->next)
+		children++;
+
+	if (position->pmptt.level == NO_LEVEL)
+		return (TreeFault){"wrong bounds", "The bounds are not those of any slot."};
+	if (family->parent->position.pmptt.level != NO_LEVEL &&
+		!pmptt_is_child(family->shape, position, &family->parent->position))
+		return (TreeFault){"wrong parent", "The bounds are not a slot of the parent."};
+	if (!position->pmptt.level_agrees)
+		return (TreeFault){"wrong depth",
+						   psprintf("The level should be %d.", position->pmptt.level)};
+	if (position->pmptt.order != order)
+		return (TreeFault){
+			"gap", psprintf("The sibling order is %d, and should be " INT64_FORMAT ".",
+							position->pmptt.order, order)};
+	if (position->pmptt.children != children)
+		return (TreeFault){
+			"wrong count",
+			psprintf("The number of children is %d, and should be " INT64_FORMAT ".",
+					 position->pmptt.children, children)};
+	return (TreeFault){NULL, NULL};
+}
+
+const TreeEncoding tree_pmptt_encoding = {
+	.name = "pmptt",
+	.ncolumns = 5,
+	.columns = {{"left_bound", INT8OID},
+				{"right_bound", INT8OID},
+				{"level", INT4OID},
+				{"sibling_order", INT4OID},
+				{"number_of_children", INT4OID}},
+	.nindexed = 2,
+	.unique = true,
+	.order_column = SIBLING_ORDER,
+	.position_size = sizeof(((TreePosition *) NULL)->pmptt),
+	.check_shape = pmptt_check_shape,
+	.turns = pmptt_turns,
+	.needs_siblings = pmptt_needs_siblings,
+	.load = pmptt_load,
+	.store = pmptt_store,
+	.top = pmptt_top,
+	.spare = pmptt_spare,
+	.compare = pmptt_compare,
+	.equal = pmptt_equal,
+	.moved = pmptt_moved,
+	.is_child = pmptt_is_child,
+	.begin = pmptt_begin,
+	.place = pmptt_place,
+	.finish = pmptt_finish,
+	.check = pmptt_check,
+};

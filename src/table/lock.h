@@ -1,0 +1,45 @@
+/*
+ * lock.h
+ *	  Every lock that upkeep takes on rows, scopes and numbers.  See README.
+ */
+#ifndef NT_TABLE_LOCK_H
+#define NT_TABLE_LOCK_H
+
+#include "table/reader.h"
+
+/* Did this transaction write the stored version in the slot? */
+extern bool tree_version_is_ours(TupleTableSlot *slot);
+/* ... by inserting it, so that no other transaction knows the row? */
+extern bool tree_version_is_private(TupleTableSlot *slot);
+
+/* Take the turn among the roots, or all the rows, of this row's scope. */
+extern void tree_lock_scope(Tree *tree, const TreeRow *row);
+/* Keep all other writers from adding roots. */
+extern void tree_lock_all_roots(Tree *tree);
+
+/*
+ * Find the row that this row's key names, and hold it until commit as "turns"
+ * says; a NULL key names the top.  The row is left in the reader's slot.
+ */
+extern bool tree_hold_parent(TreeReader *reader, const TreeRow *row, int key,
+							 TreeTurns turns);
+
+typedef enum TreeLocked
+{
+	TREE_LOCKED,
+	TREE_LOCKED_NEWER, /* that version is in the reader's slot */
+	TREE_DELETED
+} TreeLocked;
+
+/* Lock a row for writing; if it "moves", also against those who hold it as a parent. */
+extern TreeLocked tree_lock_row(TreeReader *reader, const TreeRow *row,
+								const TreePosition *was, bool moves);
+
+/* Try to reserve a position until it is in the index.  This ends any earlier claim. */
+extern bool tree_try_claim(Tree *tree, const TreeRow *scope,
+						   const TreePosition *position);
+extern void tree_release_claim(void);
+/* The transaction has ended, and its locks with it. */
+extern void tree_forget_locks(void);
+
+#endif

@@ -1,0 +1,232 @@
+/*
+ * statement.c
+ *	  When the changes to a managed table are settled.
+ *
+ * A statement has no single end: WITH, upserts and foreign key actions each fire
+ * statement triggers of their own, and triggers run statements within statements.
+ * So we count them, and settle when the last has ended.  By then the foreign key
+ * has done its work, and no statement is left that our writes could surprise.
+ *
+ * Under a deferred foreign key a parent may then be missing.  All pending changes
+ * wait until none is, and are settled as if they were one statement.
+ */
+#include "postgres.h"
+
+#include "access/table.h"
+#include "access/xact.h"
+#include "commands/trigger.h"
+#include "table/changes.h"
+#include "table/lock.h"
+#include "table/report.h"
+#include "table/statement.h"
+#include "table/walk.h"
+#include "utils/memutils.h"
+#include "utils/snapmgr.h"
+
+/* Triggers may answer our writes with changes of their own, but not for ever. */
+#define MAX_ROUNDS 100
+
+/* Apply the pending changes; false if they must wait for a parent. */
+static bool
+settle_round(Relation rel, TreeLog *log, bool may_wait, uint64 *written)
+{
+	Tree *tree = tree_get_for_write(rel);
+	TreeForest *forest = tree_forest_create(rel, tree);
+	MemoryContext caller = MemoryContextSwitchTo(forest->context);
+	TreeWriter *writer = NULL;
+	TreeReader reader;
+
+	may_wait &= tree->deferrable;
+	tree_reader_open(&reader, rel, tree, false);
+	forest->reader = &reader;
+	if (!may_wait || tree_changes_are_whole(&reader, log))
+	{
+		List *orphans = tree_changes_load(forest, log);
+
+		if (orphans != NIL && !may_wait)
+			tree_raise_orphans(rel, tree, orphans, NIL);
+		else if (orphans != NIL)
+			log->whole = log->settled;
+		else
+			writer = tree_writer_open(rel, tree, &forest->shape, true);
+	}
+	if (writer != NULL)
+	{
+		tree_log_advance(log, log->count);
+		log->statement++;
+		tree_walk(forest, writer);
+		*written += tree_writer_close(writer);
+	}
+	tree_reader_close(&reader);
+	MemoryContextSwitchTo(caller);
+	tree_forest_free(forest);
+	return writer != NULL;
+}
+
+/* A statement is open meanwhile, so those that triggers run only add to the log. */
+static uint64
+settle(Relation rel, TreeLog *log, bool may_wait)
+{
+	uint64 written = 0;
+	int rounds = 0;
+
+	if (log->count > log->settled && log->filenode != rel->rd_rel->relfilenode)
+		ereport(
+			ERROR, errcode(ERRCODE_OBJECT_NOT_IN_PREREQUISITE_STATE),
+			errmsg("table \"%s\" was rewritten while a parent in its tree was missing",
+				   RelationGetRelationName(rel)),
+			errhint("Truncate or rewrite the table in a transaction of its own."));
+
+	log->rewriting = GetCurrentSubTransactionId();
+	while (log->count > log->settled && settle_round(rel, log, may_wait, &written))
+		if (++rounds > MAX_ROUNDS)
+			tree_raise_interference(rel,
+									"moves rows again whenever they have been placed");
+	log->rewriting = InvalidSubTransactionId;
+
+	if (log->count > log->settled)
+		tree_log_postpone(log);
+	else
+		tree_log_trim(log);
+	return written;
+}
+
+static void
+open_statement(TreeLog *log)
+{
+	MemoryContext caller = MemoryContextSwitchTo(TopTransactionContext);
+
+	log->open = lappend_oid(log->open, GetCurrentSubTransactionId());
+	MemoryContextSwitchTo(caller);
+}
+
+static void
+settle_for_good(Relation rel, TreeLog *log)
+{
+	open_statement(log);
+	settle(rel, log, false);
+	log->open = NIL;
+}
+
+/*
+ * The missing parent may have been committed by another transaction, in which case
+ * the foreign key is content and no statement of ours has noticed.
+ */
+static void
+settle_before_commit(void)
+{
+	int next = 0;
+
+	while (next < list_length(tree_logs))
+	{
+		TreeLog *log = list_nth(tree_logs, next++);
+		Relation rel;
+
+		if (log->count == log->settled ||
+			(rel = try_table_open(log->relid, RowExclusiveLock)) == NULL)
+			continue;
+		PushActiveSnapshot(GetTransactionSnapshot());
+		settle_for_good(rel, log);
+		PopActiveSnapshot();
+		table_close(rel, NoLock);
+		AfterTriggerFireDeferred();
+		next = 0;
+	}
+}
+
+static void
+on_transaction_event(XactEvent event, void *unused)
+{
+	if (event == XACT_EVENT_PRE_COMMIT || event == XACT_EVENT_PRE_PREPARE)
+		settle_before_commit();
+	else if (event != XACT_EVENT_PARALLEL_PRE_COMMIT)
+	{
+		tree_logs = NIL;
+		tree_forget_locks();
+	}
+}
+
+static void
+on_subtransaction_event(SubXactEvent event, SubTransactionId subxact,
+						SubTransactionId parent, void *unused)
+{
+	ListCell *cell;
+
+	if (event != SUBXACT_EVENT_ABORT_SUB)
+		return;
+	foreach(cell, tree_logs)
+		tree_log_rollback(lfirst(cell), subxact);
+	tree_release_claim();
+}
+
+void
+tree_statement_init(void)
+{
+	RegisterXactCallback(on_transaction_event, NULL);
+	RegisterSubXactCallback(on_subtransaction_event, NULL);
+}
+
+void
+tree_statement_begin(Relation rel)
+{
+	open_statement(tree_log(rel));
+}
+
+TreeLog *
+tree_statement_resume(Relation rel)
+{
+	TreeLog *log = tree_log(rel);
+
+	if (log->open == NIL)
+		open_statement(log);
+	return log;
+}
+
+uint64
+tree_statement_end(Relation rel)
+{
+	TreeLog *log = tree_statement_resume(rel);
+	uint64 written = 0;
+
+	/* A cascade can report more ends than beginnings, also while we are settling. */
+	if (log->rewriting != InvalidSubTransactionId && list_length(log->open) == 1)
+		return 0;
+	tree_release_claim();
+	if (list_length(log->open) == 1)
+	{
+		written = settle(rel, log, true);
+		log->statement++;
+	}
+	log->open = list_delete_last(log->open);
+	return written;
+}
+
+void
+tree_statement_require_none(Relation rel, const char *function)
+{
+	TreeLog *log = tree_log(rel);
+
+	if (log->open != NIL)
+		ereport(ERROR, errcode(ERRCODE_OBJECT_IN_USE),
+				errmsg("cannot call %s while a statement is changing table \"%s\"",
+					   function, RelationGetRelationName(rel)),
+				errhint("Call it in a statement of its own."));
+	if (log->count > log->settled)
+		settle_for_good(rel, log);
+}
+
+void
+tree_statement_place(Relation rel, ItemPointer row, TreePlace place, ItemPointer target)
+{
+	TreeChange *change = tree_log_add(tree_log(rel), rel, CHANGE_PLACED, row);
+
+	change->place = place;
+	if (place == TREE_PLACE_BEFORE || place == TREE_PLACE_AFTER)
+		change->target = *target;
+}
+
+void
+tree_statement_rebuild(Relation rel, ItemPointer row)
+{
+	tree_log_add(tree_log(rel), rel, CHANGE_REBUILD, row);
+}
