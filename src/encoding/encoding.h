@@ -9,6 +9,7 @@
 #ifndef NT_ENCODING_ENCODING_H
 #define NT_ENCODING_ENCODING_H
 
+#include "access/stratnum.h"
 #include "storage/itemptr.h"
 
 #define TREE_MAX_COLUMNS 5
@@ -131,6 +132,16 @@ typedef struct TreeFault
 	const char *detail;
 } TreeFault;
 
+/* A condition on one tree column.  Integers are int64 datums. */
+typedef struct TreeBound
+{
+	int column;
+	StrategyNumber strategy;
+	Datum value;
+} TreeBound;
+
+#define TREE_MAX_BOUNDS 3
+
 typedef struct TreeEncoding
 {
 	const char *name;
@@ -139,6 +150,7 @@ typedef struct TreeEncoding
 	int nindexed;	  /* this many leading columns make the position index */
 	bool unique;	  /* ... and is that index unique? */
 	int order_column; /* the column that sorts siblings */
+	bool depth_first; /* does the first column sort a whole tree? */
 	int position_size;
 	bool by_reference; /* is the position one varlena, in "node"? */
 
@@ -164,6 +176,14 @@ typedef struct TreeEncoding
 	bool (*moved)(const TreePosition *was, const TreePosition *now);
 	bool (*is_child)(const TreeShape *shape, const TreePosition *child,
 					 const TreePosition *parent);
+
+	/* For readers, who have sound positions.  A subtree includes its top. */
+	int (*level)(const TreePosition *position);
+	bool (*contains)(const TreeShape *shape, const TreePosition *top,
+					 const TreePosition *position);
+	/* The conditions that pick a subtree from the position index; returns how many. */
+	int (*subtree_bounds)(const TreeShape *shape, const TreePosition *top,
+						  TreeBound *bounds);
 
 	/* Prepare a family; false asks for all of it, with "renumber" set. */
 	bool (*begin)(TreeFamily *family);

@@ -354,6 +354,22 @@ interval_depth(const TreePosition *position)
 	return ni_path_depth(path_of(position));
 }
 
+static bool
+interval_contains(const TreeShape *shape, const TreePosition *top,
+				  const TreePosition *position)
+{
+	return ni_path_contains(path_of(top), path_of(position));
+}
+
+static int
+interval_subtree_bounds(const TreeShape *shape, const TreePosition *top,
+						TreeBound *bounds)
+{
+	bounds[0] = (TreeBound){0, BTGreaterEqualStrategyNumber, top->node};
+	bounds[1] = (TreeBound){0, BTLessStrategyNumber, ni_node_subtree_end(path_of(top))};
+	return 2;
+}
+
 const TreeEncoding tree_interval_encoding = {
 	.name = "interval",
 	.ncolumns = 1,
@@ -361,6 +377,7 @@ const TreeEncoding tree_interval_encoding = {
 	.nindexed = 1,
 	.unique = true,
 	.order_column = 0,
+	.depth_first = true,
 	.position_size = sizeof(Datum),
 	.by_reference = true,
 	.check_shape = interval_check_shape,
@@ -374,6 +391,9 @@ const TreeEncoding tree_interval_encoding = {
 	.equal = interval_equal,
 	.moved = interval_moved,
 	.is_child = interval_is_child,
+	.level = interval_depth,
+	.contains = interval_contains,
+	.subtree_bounds = interval_subtree_bounds,
 	.begin = interval_begin,
 	.place = interval_place,
 	.check = interval_check,

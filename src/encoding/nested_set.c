@@ -169,12 +169,37 @@ nested_set_check(const TreeFamily *family, const TreeRow *row)
 	return (TreeFault){NULL, NULL};
 }
 
+static int
+nested_set_level(const TreePosition *position)
+{
+	return position->set.depth;
+}
+
+static bool
+nested_set_contains(const TreeShape *shape, const TreePosition *top,
+					const TreePosition *position)
+{
+	return position->set.start >= top->set.start && position->set.start <= top->set.end;
+}
+
+static int
+nested_set_subtree_bounds(const TreeShape *shape, const TreePosition *top,
+						  TreeBound *bounds)
+{
+	bounds[0] = (TreeBound){SET_START, BTGreaterEqualStrategyNumber,
+							Int64GetDatum(top->set.start)};
+	bounds[1] =
+		(TreeBound){SET_START, BTLessEqualStrategyNumber, Int64GetDatum(top->set.end)};
+	return 2;
+}
+
 const TreeEncoding tree_nested_set_encoding = {
 	.name = "nested_set",
 	.ncolumns = 3,
 	.columns = {{"set_start", INT8OID}, {"set_end", INT8OID}, {"depth", INT4OID}},
 	.nindexed = 1,
 	.order_column = SET_START,
+	.depth_first = true,
 	.position_size = sizeof(((TreePosition *) NULL)->set),
 	.check_shape = nested_set_check_shape,
 	.turns = nested_set_turns,
@@ -187,6 +212,9 @@ const TreeEncoding tree_nested_set_encoding = {
 	.equal = nested_set_equal,
 	.moved = nested_set_moved,
 	.is_child = nested_set_is_child,
+	.level = nested_set_level,
+	.contains = nested_set_contains,
+	.subtree_bounds = nested_set_subtree_bounds,
 	.begin = nested_set_begin,
 	.place = nested_set_place,
 	.finish = nested_set_finish,

@@ -281,6 +281,37 @@ pmptt_check(const TreeFamily *family, const TreeRow *row)
 	return (TreeFault){NULL, NULL};
 }
 
+static int
+pmptt_level(const TreePosition *position)
+{
+	return position->pmptt.level;
+}
+
+static bool
+pmptt_contains(const TreeShape *shape, const TreePosition *top,
+			   const TreePosition *position)
+{
+	return top->pmptt.level != NO_LEVEL && position->pmptt.level >= top->pmptt.level &&
+		   position->pmptt.left >= top->pmptt.left &&
+		   (uint64) (position->pmptt.left - top->pmptt.left) <
+			   span(shape, top->pmptt.level);
+}
+
+/* The last keeps out the ancestors that share the left bound. */
+static int
+pmptt_subtree_bounds(const TreeShape *shape, const TreePosition *top, TreeBound *bounds)
+{
+	Datum values[TREE_MAX_COLUMNS];
+
+	pmptt_store(shape, top, values);
+	bounds[0] =
+		(TreeBound){LEFT_BOUND, BTGreaterEqualStrategyNumber, values[LEFT_BOUND]};
+	bounds[1] = (TreeBound){LEFT_BOUND, BTLessEqualStrategyNumber, values[RIGHT_BOUND]};
+	bounds[2] =
+		(TreeBound){RIGHT_BOUND, BTLessEqualStrategyNumber, values[RIGHT_BOUND]};
+	return 3;
+}
+
 const TreeEncoding tree_pmptt_encoding = {
 	.name = "pmptt",
 	.ncolumns = 5,
@@ -304,6 +335,9 @@ const TreeEncoding tree_pmptt_encoding = {
 	.equal = pmptt_equal,
 	.moved = pmptt_moved,
 	.is_child = pmptt_is_child,
+	.level = pmptt_level,
+	.contains = pmptt_contains,
+	.subtree_bounds = pmptt_subtree_bounds,
 	.begin = pmptt_begin,
 	.place = pmptt_place,
 	.finish = pmptt_finish,

@@ -201,6 +201,17 @@ tree_statement_end(Relation rel)
 	return written;
 }
 
+bool
+tree_statement_in_progress(Relation rel)
+{
+	ListCell *cell;
+
+	foreach(cell, tree_logs)
+		if (((TreeLog *) lfirst(cell))->relid == RelationGetRelid(rel))
+			return ((TreeLog *) lfirst(cell))->open != NIL;
+	return false;
+}
+
 void
 tree_statement_require_none(Relation rel, const char *function)
 {

@@ -20,6 +20,9 @@ extern void tree_statement_begin(Relation rel);
 /* Returns the number of rows whose tree columns it changed. */
 extern uint64 tree_statement_end(Relation rel);
 
+/* Is a statement on the table under way?  Its rows may then lack positions. */
+extern bool tree_statement_in_progress(Relation rel);
+
 /* For row triggers, whose statement may have had its end reported already. */
 extern TreeLog *tree_statement_resume(Relation rel);
 /* Raise 55006 in the middle of a statement on the table, and settle what is pending. */

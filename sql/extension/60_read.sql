@@ -1,0 +1,71 @@
+
+-- Reading a managed table.  None of these is strict: a NULL row still says which
+-- table is meant.  They are parallel restricted because that may be a temporary one.
+
+CREATE FUNCTION tree_children(
+    item anyelement, order_by text DEFAULT NULL, match jsonb DEFAULT NULL
+) RETURNS SETOF anyelement
+    AS 'MODULE_PATHNAME' LANGUAGE c STABLE PARALLEL RESTRICTED COST 100 ROWS 10;
+COMMENT ON FUNCTION tree_children(anyelement, text, jsonb) IS
+    'the children of a row in sibling order; for a NULL row, the roots';
+
+CREATE FUNCTION tree_descendants(
+    item anyelement, levels integer DEFAULT NULL, include_self boolean DEFAULT false,
+    order_by text DEFAULT NULL, match jsonb DEFAULT NULL
+) RETURNS SETOF anyelement
+    AS 'MODULE_PATHNAME' LANGUAGE c STABLE PARALLEL RESTRICTED COST 100 ROWS 100;
+COMMENT ON FUNCTION tree_descendants(anyelement, integer, boolean, text, jsonb) IS
+    'the rows below a row, depth first; for a NULL row, the whole forest';
+
+CREATE FUNCTION tree_leaves(item anyelement) RETURNS SETOF anyelement
+    AS 'MODULE_PATHNAME' LANGUAGE c STABLE PARALLEL RESTRICTED COST 100 ROWS 100;
+COMMENT ON FUNCTION tree_leaves(anyelement) IS
+    'the descendants of a row that have no children, depth first';
+
+CREATE FUNCTION tree_ancestors(
+    item anyelement, levels integer DEFAULT NULL, include_self boolean DEFAULT false
+) RETURNS SETOF anyelement
+    AS 'MODULE_PATHNAME' LANGUAGE c STABLE PARALLEL RESTRICTED COST 100 ROWS 5;
+COMMENT ON FUNCTION tree_ancestors(anyelement, integer, boolean) IS
+    'the rows above a row, root first; levels keeps the nearest';
+
+CREATE FUNCTION tree_siblings(item anyelement, include_self boolean DEFAULT false)
+    RETURNS SETOF anyelement
+    AS 'MODULE_PATHNAME' LANGUAGE c STABLE PARALLEL RESTRICTED COST 100 ROWS 10;
+COMMENT ON FUNCTION tree_siblings(anyelement, boolean) IS
+    'the other children of a row''s parent, in sibling order';
+
+CREATE FUNCTION tree_depth(item anyelement) RETURNS integer
+    AS 'MODULE_PATHNAME' LANGUAGE c STABLE PARALLEL RESTRICTED COST 100;
+COMMENT ON FUNCTION tree_depth(anyelement) IS 'the depth of a row; 1 for a root';
+
+CREATE FUNCTION tree_is_leaf(item anyelement) RETURNS boolean
+    AS 'MODULE_PATHNAME' LANGUAGE c STABLE PARALLEL RESTRICTED COST 100;
+COMMENT ON FUNCTION tree_is_leaf(anyelement) IS 'whether a row has no children';
+
+CREATE FUNCTION tree_size(item anyelement) RETURNS bigint
+    AS 'MODULE_PATHNAME' LANGUAGE c STABLE PARALLEL RESTRICTED COST 100;
+COMMENT ON FUNCTION tree_size(anyelement) IS
+    'the number of rows in a subtree: the row and its descendants';
+
+CREATE FUNCTION tree_is_descendant(item anyelement, ancestor anyelement) RETURNS boolean
+    AS 'MODULE_PATHNAME' LANGUAGE c STABLE PARALLEL RESTRICTED COST 100;
+COMMENT ON FUNCTION tree_is_descendant(anyelement, anyelement) IS
+    'whether a row lies below another; false for the row itself';
+
+CREATE FUNCTION tree_common_ancestor(a anyelement, b anyelement) RETURNS anyelement
+    AS 'MODULE_PATHNAME' LANGUAGE c STABLE PARALLEL RESTRICTED COST 100;
+COMMENT ON FUNCTION tree_common_ancestor(anyelement, anyelement) IS
+    'the deepest row at or above both rows, or NULL';
+
+CREATE FUNCTION tree_path(item anyelement, label name DEFAULT 'name') RETURNS text[]
+    AS 'MODULE_PATHNAME' LANGUAGE c STABLE PARALLEL RESTRICTED COST 100;
+COMMENT ON FUNCTION tree_path(anyelement, name) IS
+    'the labels from the root down to a row: a breadcrumb';
+
+CREATE FUNCTION tree_find(
+    item anyelement, path text[], label name DEFAULT 'name', match jsonb DEFAULT NULL
+) RETURNS SETOF anyelement
+    AS 'MODULE_PATHNAME' LANGUAGE c STABLE PARALLEL RESTRICTED COST 100 ROWS 1;
+COMMENT ON FUNCTION tree_find(anyelement, text[], name, jsonb) IS
+    'the rows at a path of labels below a row; for a NULL row, from the roots';

@@ -1,0 +1,41 @@
+
+-- Writing to a managed table.
+
+CREATE FUNCTION tree_move(
+    tbl regclass, id anycompatible, target anycompatible,
+    place text DEFAULT 'last_child', match jsonb DEFAULT NULL
+) RETURNS bigint
+    AS 'MODULE_PATHNAME' LANGUAGE c;
+COMMENT ON FUNCTION tree_move(regclass, anycompatible, anycompatible, text, jsonb) IS
+    'move a subtree to be the last_child or first_child of the target, or before or after it; returns its size';
+
+CREATE FUNCTION tree_copy(
+    tbl regclass, id anycompatible, target anycompatible,
+    place text DEFAULT 'last_child', changes jsonb DEFAULT NULL, match jsonb DEFAULT NULL
+) RETURNS TABLE (old_id text, new_id text)
+    AS 'MODULE_PATHNAME' LANGUAGE c ROWS 100;
+COMMENT ON FUNCTION tree_copy(regclass, anycompatible, anycompatible, text, jsonb, jsonb) IS
+    'copy a subtree to a place as in tree_move; changes sets columns of the top copy';
+
+CREATE FUNCTION tree_delete(
+    tbl regclass, id anycompatible, children text DEFAULT 'restrict',
+    match jsonb DEFAULT NULL
+) RETURNS bigint
+    AS 'MODULE_PATHNAME' LANGUAGE c;
+COMMENT ON FUNCTION tree_delete(regclass, anycompatible, text, jsonb) IS
+    'delete a row, and restrict, cascade or promote its children; returns the number deleted';
+
+CREATE FUNCTION tree_make_path(
+    item anyelement, path text[], label name DEFAULT 'name', defaults jsonb DEFAULT NULL,
+    match jsonb DEFAULT NULL
+) RETURNS anyelement
+    AS 'MODULE_PATHNAME' LANGUAGE c;
+COMMENT ON FUNCTION tree_make_path(anyelement, text[], name, jsonb, jsonb) IS
+    'the row at a path of labels below a row, creating the steps that are missing';
+
+CREATE FUNCTION tree_rebuild_subtree(
+    tbl regclass, id anycompatible, match jsonb DEFAULT NULL
+) RETURNS bigint
+    AS 'MODULE_PATHNAME' LANGUAGE c;
+COMMENT ON FUNCTION tree_rebuild_subtree(regclass, anycompatible, jsonb) IS
+    'recompute a subtree from the parent column; returns the number of rows changed';

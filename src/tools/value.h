@@ -1,0 +1,52 @@
+/*
+ * value.h
+ *	  Values of columns: from arguments, and to text.
+ */
+#ifndef NT_TOOLS_VALUE_H
+#define NT_TOOLS_VALUE_H
+
+#include "access/htup.h"
+#include "fmgr.h"
+#include "utils/rel.h"
+
+typedef struct ToolValue
+{
+	Oid type;
+	Datum datum;
+	bool isnull;
+} ToolValue;
+
+/* Values for some of a table's columns. */
+typedef struct ToolValues
+{
+	Bitmapset *columns;
+	HeapTuple row; /* NULL if the argument was */
+} ToolValues;
+
+/* The type of a column, less any domain. */
+extern Oid tool_column_type(TupleDesc desc, AttrNumber attnum);
+extern ToolValue tool_value_of(TupleDesc desc, HeapTuple row, AttrNumber attnum);
+extern ToolValue tool_value_array(Oid element_type, Datum *elements, int count);
+/* Text read as a value of the column's type, before any length limit or domain. */
+extern ToolValue tool_value_parse(TupleDesc desc, AttrNumber attnum, const char *text);
+/* NULL for a NULL. */
+extern char *tool_value_text(ToolValue value);
+/* Compare two rows, neither NULL there, by one column. */
+extern int tool_compare(TupleDesc desc, HeapTuple a, HeapTuple b, AttrNumber attnum);
+extern bool tool_is_integer(Oid type);
+extern int64 tool_integer(ToolValue value);
+
+extern HeapTuple tool_null_row(TupleDesc desc);
+/* The row in a composite datum. */
+extern HeapTuple tool_datum_row(Datum datum);
+
+/* A JSON object that has column names for keys. */
+extern ToolValues tool_arg_values(Relation rel, FunctionCallInfo fcinfo, int n,
+								  const char *name);
+/* A text[] argument as a list of C strings, in which a NULL is NULL. */
+extern List *tool_arg_path(FunctionCallInfo fcinfo, int n);
+
+/* Prepare a call of a polymorphic function whose first argument has this type. */
+extern void tool_polymorphic(FmgrInfo *info, Oid function, Oid type);
+
+#endif
