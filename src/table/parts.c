@@ -167,11 +167,11 @@ prepare_scan_key(ScanKey key, Relation index, int column, StrategyNumber strateg
 static bool
 match_keys(Relation rel, const Tree *tree, Relation index, int extra, TreeIndex *match)
 {
-	uint32 wanted = ((1U << tree->options.nscope) - 1) << TREE_KEY_SCOPE;
+	uint32 wanted = extra >= 0 ? 1U << extra : 0;
 	bool found = true;
 
-	if (extra >= 0)
-		wanted |= 1U << extra;
+	for (int i = 0; i < tree->options.nscope; i++)
+		wanted |= 1U << (TREE_KEY_SCOPE + i);
 	memset(match, 0, sizeof(TreeIndex));
 	match->oid = RelationGetRelid(index);
 	while (found)
