@@ -5,6 +5,11 @@
 #ifndef NT_COMPAT_H
 #define NT_COMPAT_H
 
+/* Goes before a declaration, as pg_noreturn does from version 18. */
+#ifndef pg_noreturn
+#define pg_noreturn pg_attribute_noreturn()
+#endif
+
 #if PG_VERSION_NUM >= 160000
 #include "nodes/miscnodes.h"
 #include "varatt.h"

@@ -180,6 +180,19 @@ choose_keepers(TreeFamily *family)
 	}
 }
 
+/* Nothing fits directly before a position that ends in the lowest number. */
+static bool
+ends_lowest(NiPath path)
+{
+	int offset = ni_path_parent(path).nibbles;
+	int64_t number = 0;
+	bool refines;
+
+	while (ni_path_next(path, &offset, &number, &refines))
+		;
+	return number == PG_INT64_MIN;
+}
+
 /* Is there room for the others between the keepers, without too long a position? */
 static bool
 has_room(const TreeFamily *family)
@@ -195,6 +208,8 @@ has_room(const TreeFamily *family)
 
 		if (keeper == NULL)
 			return true;
+		if (row != keeper && ends_lowest(path_of(&keeper->position)))
+			return false;
 		lower = kept && row != keeper ? follow_parent(family, kept) : (Datum) 0;
 		for (; row != keeper; row = row->next)
 		{

@@ -142,7 +142,7 @@ require_reader(Relation rel)
 Datum
 tree_check(PG_FUNCTION_ARGS)
 {
-	Relation rel = table_open(PG_GETARG_OID(0), AccessShareLock);
+	Relation rel = tree_open(PG_GETARG_OID(0), AccessShareLock);
 	Check check = {(ReturnSetInfo *) fcinfo->resultinfo, NULL};
 
 	require_reader(rel);

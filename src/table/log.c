@@ -251,7 +251,10 @@ tree_log_rollback(TreeLog *log, SubTransactionId subxact)
 	}
 	pop_changes(log, subxact);
 	if (log->open == NIL && log->count == log->settled)
+	{
 		tree_log_trim(log);
+		return;
+	}
 	if (log->count == count && log->settled == settled)
 		return;
 

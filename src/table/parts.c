@@ -23,18 +23,19 @@
 
 /*
  * Triggers fire in name order.  A row is prepared after the user's triggers have
- * had their say, and the tree is settled before theirs look at it.  None has a
- * column list, which would miss a parent that another trigger changes.
+ * had their say.  A statement is counted before theirs can run another, and the
+ * tree is settled before theirs look at it.  None has a column list, which would
+ * miss a parent that another trigger changes.
  */
 const TreeTrigger tree_triggers[TREE_NTRIGGERS] = {
-	{"_nested_tree_begin", "BEFORE INSERT OR UPDATE OR DELETE", "STATEMENT",
+	{"!nested_tree_begin", "BEFORE INSERT OR UPDATE OR DELETE", "STATEMENT",
 	 TRIGGER_TYPE_BEFORE | ANY_WRITE},
 	{"~nested_tree_prepare", "BEFORE INSERT OR UPDATE", "ROW",
 	 TRIGGER_TYPE_BEFORE | TRIGGER_TYPE_ROW | TRIGGER_TYPE_INSERT |
 		 TRIGGER_TYPE_UPDATE},
-	{"_nested_tree_collect", "AFTER INSERT OR UPDATE OR DELETE", "ROW",
+	{"!nested_tree_collect", "AFTER INSERT OR UPDATE OR DELETE", "ROW",
 	 TRIGGER_TYPE_ROW | ANY_WRITE},
-	{"_nested_tree_settle", "AFTER INSERT OR UPDATE OR DELETE", "STATEMENT",
+	{"!nested_tree_settle", "AFTER INSERT OR UPDATE OR DELETE", "STATEMENT",
 	 ANY_WRITE}};
 
 /* Does the trigger call the function of that name in this library? */

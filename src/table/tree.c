@@ -234,6 +234,18 @@ tree_require_owner(Oid relid)
 		aclcheck_error(ACLCHECK_NOT_OWNER, OBJECT_TABLE, get_rel_name(relid));
 }
 
+Relation
+tree_open(Oid relid, LOCKMODE mode)
+{
+	Relation rel = try_relation_open(relid, mode);
+
+	if (rel == NULL)
+		ereport(ERROR, errcode(ERRCODE_UNDEFINED_TABLE),
+				errmsg("relation with OID %u does not exist", relid),
+				errhint("Pass the table's name as the first argument."));
+	return rel;
+}
+
 /* The owner is checked before the lock too, so that others cannot queue for it. */
 Relation
 tree_open_owned(FunctionCallInfo fcinfo, const char *function, LOCKMODE mode)
@@ -246,7 +258,7 @@ tree_open_owned(FunctionCallInfo fcinfo, const char *function, LOCKMODE mode)
 				errmsg("the table for %s cannot be null", function),
 				errhint("Pass the table's name as the first argument."));
 	tree_require_owner(PG_GETARG_OID(0));
-	rel = relation_open(PG_GETARG_OID(0), mode);
+	rel = tree_open(PG_GETARG_OID(0), mode);
 	tree_require_owner(PG_GETARG_OID(0));
 	return rel;
 }

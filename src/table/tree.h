@@ -9,6 +9,7 @@
 #include "utils/rel.h"
 #include "utils/sortsupport.h"
 
+#include "compat.h"
 #include "encoding/encoding.h"
 #include "table/order.h"
 
@@ -91,11 +92,13 @@ extern Tree *tree_get_for_write(Relation rel);
  */
 extern Tree *tree_build(Relation rel, const TreeOptions *options, Oid schema);
 
-extern void tree_raise_defect(Relation rel, const char *defect);
+pg_noreturn extern void tree_raise_defect(Relation rel, const char *defect);
 
 extern bool tree_is_owner(Oid relid);
 /* Raise 42501 unless the current user owns the table. */
 extern void tree_require_owner(Oid relid);
+/* Open a relation that a user has named, or raise 42P01. */
+extern Relation tree_open(Oid relid, LOCKMODE mode);
 /* Open, for its owner to change, the table in a function's first argument. */
 extern Relation tree_open_owned(FunctionCallInfo fcinfo, const char *function,
 								LOCKMODE mode);

@@ -8,7 +8,6 @@
 #include "postgres.h"
 
 #include "access/htup_details.h"
-#include "access/sysattr.h"
 #include "commands/trigger.h"
 #include "table/early.h"
 #include "table/report.h"
@@ -137,17 +136,15 @@ after_row(TriggerData *data, Tree *tree)
 	}
 }
 
-/* Without a scope, the turn can be taken before the statement has locked any row. */
+/*
+ * Without a scope, the turn can be taken before the statement has locked any row.
+ * Even one that moves nothing takes it: the writer whose turn it is may have to
+ * shift those rows, and this transaction may yet want the turn.
+ */
 static void
 before_statement(TriggerData *data, Tree *tree)
 {
-	bool restructures = !TRIGGER_FIRED_BY_UPDATE(data->tg_event);
-
-	for (int i = 0; i < tree->nkeys && !restructures; i++)
-		restructures =
-			bms_is_member(tree->keys[i].attnum - FirstLowInvalidHeapAttributeNumber,
-						  data->tg_updatedcols);
-	if (restructures && tree->options.nscope == 0)
+	if (tree->options.nscope == 0)
 		tree_take_turn(tree, NULL);
 	tree_statement_begin(data->tg_relation);
 }

@@ -35,6 +35,8 @@ struct TreeUpdater
 	TupleTableSlot *after;
 	Datum values[TREE_MAX_COLUMNS];
 	bool has_before_triggers;
+	TriggerDesc *capturing; /* the row triggers that have transition tables, or NULL */
+	TransitionCaptureState *transitions;
 	List *unique_indexes; /* on tree columns, each as a list of its one OID */
 	Bitmapset **updated;  /* where the executor looks for the columns that change */
 	Bitmapset *column_sets[1 << TREE_MAX_COLUMNS];
@@ -136,6 +138,48 @@ choose_triggers(TreeUpdater *updater, bool fire_user_triggers)
 		(constraints && constraints->has_generated_stored);
 }
 
+/* The executor's routine makes no transition tables, so those triggers are ours to
+ * queue. */
+static void
+split_off_capturing(TreeUpdater *updater)
+{
+	TriggerDesc *triggers = updater->target->ri_TrigDesc;
+	TriggerDesc *capturing;
+
+	if (triggers == NULL ||
+		(!triggers->trig_update_old_table && !triggers->trig_update_new_table))
+		return;
+	capturing = CopyTriggerDesc(triggers);
+	for (int i = 0; i < triggers->numtriggers; i++)
+	{
+		Trigger *trigger = &triggers->triggers[i];
+
+		if (fires(trigger, TRIGGER_TYPE_AFTER) &&
+			(trigger->tgoldtable || trigger->tgnewtable))
+		{
+			trigger->tgenabled = TRIGGER_DISABLED;
+			updater->capturing = capturing;
+		}
+		else
+			capturing->triggers[i].tgenabled = TRIGGER_DISABLED;
+	}
+	if (updater->capturing != NULL)
+		updater->transitions = MakeTransitionCaptureState(
+			capturing, RelationGetRelid(updater->rel), CMD_UPDATE);
+}
+
+static void
+queue_capturing(TreeUpdater *updater)
+{
+	TriggerDesc *others = updater->target->ri_TrigDesc;
+
+	updater->target->ri_TrigDesc = updater->capturing;
+	ExecARUpdateTriggers(updater->estate, updater->target, NULL, NULL,
+						 &updater->before->tts_tid, NULL, updater->after, NIL,
+						 updater->transitions, false);
+	updater->target->ri_TrigDesc = others;
+}
+
 static void
 find_unique_indexes(TreeUpdater *updater)
 {
@@ -187,6 +231,7 @@ tree_updater_open(Relation rel, Tree *tree, bool fire_user_triggers)
 		ExecInitExtraTupleSlot(estate, RelationGetDescr(rel), &TTSOpsHeapTuple);
 	CommandCounterIncrement();
 	AfterTriggerBeginQuery();
+	split_off_capturing(updater);
 	MemoryContextSwitchTo(caller);
 	return updater;
 }
@@ -313,6 +358,8 @@ tree_updater_store(TreeUpdater *updater, ItemPointer tid)
 		updater->target->ri_TrigDesc->trig_update_before_row)
 		review(updater);
 	*tid = updater->after->tts_tid;
+	if (updater->capturing != NULL)
+		queue_capturing(updater);
 	MemoryContextSwitchTo(caller);
 }
 
