@@ -40,7 +40,12 @@ need_postgres() {
 	local tools=(gcc:gcc make:make /usr/include/stdio.h:libc6-dev)
 	# Debian's pg_config is a wrapper that fails until some headers are installed.
 	if ! "$PG_CONFIG" --version &>/dev/null; then
+		echo "This needs PostgreSQL 15 or later, with its server headers and pg_config." >&2
 		need "${tools[@]}" /usr/lib/postgresql:postgresql pg_config.libpq-dev:libpq-dev
+	fi
+	if (($(server_major) < 15)); then
+		echo "$("$PG_CONFIG" --version) is too old. Set PG_CONFIG= to that of 15 or later." >&2
+		exit 1
 	fi
 	need "${tools[@]}" "$("$PG_CONFIG" --bindir)/initdb:postgresql-$(server_major)" \
 		"$("$PG_CONFIG" --includedir-server)/postgres.h:postgresql-server-dev-$(server_major)"
