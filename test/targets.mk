@@ -1,7 +1,7 @@
 # Targets that install what they need, and run on a throwaway cluster.
 # ONLY="SUITE SUITE/TEST ..." picks what they run.
 
-.PHONY: test test-sanitize test-operations lint
+.PHONY: test test-sanitize test-operations test-packages pin-interface lint demo
 
 export PG_CONFIG
 
@@ -16,6 +16,21 @@ test-sanitize:
 
 test-operations:
 	@$(RUN_SUITES) $(or $(ONLY),operations)
+
+test-packages:
+	@$(RUN_SUITES) packages
+
+# As pg_regress runs psql.  Review the difference before committing it.
+pin-interface:
+	@$(TOP)/test/with-cluster sh -ec 'psql -Xqc "CREATE EXTENSION nested_tree"; \
+		psql -Xaq -v ON_ERROR_STOP=1 <$(TOP)/sql/interface.sql >"$$NT_TMP/out"; \
+		cp "$$NT_TMP/out" $(TOP)/expected/interface.out'
+
+# The name reaches the script as it is, whatever make or a shell would see in it.
+unexport DIR
+demo: export NT_DEMO_DIR := $(or $(value DIR),/usr/share)
+demo:
+	@$(TOP)/test/with-cluster $(TOP)/demo/run "$$NT_DEMO_DIR"
 
 # Here ONLY= names files or folders.
 lint:
