@@ -1,0 +1,133 @@
+"""Compares nested_tree with the other ways of keeping a tree in PostgreSQL."""
+
+from __future__ import annotations
+
+import argparse
+import os
+import re
+import sys
+from collections.abc import Callable, Iterator
+from pathlib import Path
+
+import reads
+import report
+import scale
+import shapes
+import tree_csv
+import trees
+import writes
+from arena import Run, WrongAnswer, progress
+from harness import TOP, SqlError
+from results import Result
+
+Section = Callable[[Run], Iterator[Result]]
+
+# They run in this order: those that change the tables follow those that read them.
+SECTIONS: dict[str, Section] = {
+    section.__name__: section
+    for section in (
+        *(reads.reads, reads.clients, reads.estimates, reads.rollup, reads.indexes),
+        *(writes.updates, writes.moves, writes.inserts, writes.concurrency),
+        *(writes.attach, scale.memory, scale.growth),
+        *(shapes.encodings, shapes.products, shapes.depth),
+    )
+}
+
+
+def _positive(text: str) -> int:
+    if not text.isdecimal() or int(text) == 0:
+        raise argparse.ArgumentTypeError(f'"{text}" is not a whole number above 0')
+    return int(text)
+
+
+def _sections(text: str) -> list[str]:
+    wanted = text.replace(",", " ").split()
+    for name in wanted:
+        if name not in SECTIONS:
+            raise argparse.ArgumentTypeError(
+                f'there is no section "{name}". These exist: {" ".join(SECTIONS)}'
+            )
+    return [name for name in SECTIONS if name in wanted or not wanted]
+
+
+def _arguments() -> argparse.Namespace:
+    parser = argparse.ArgumentParser(prog="test/bench/run", description=__doc__)
+    add = parser.add_argument
+    add("--data", help="a CSV file with id, parent_id and name; it may be gzipped")
+    add("--rows", type=_positive, default=200_000, help="of the tree made with no file")
+    add("--order", choices=("shuffled", "tree", "file"), default="shuffled")
+    add("--only", type=_sections, default="", help=f"of: {' '.join(SECTIONS)}")
+    add("--rounds", type=_positive, default=9, help="long works get a third of them")
+    add("--out", type=Path, help="the folder for the report and the chart")
+    add("--publish", action="store_true", help="put them into docs/performance.md")
+    add("--smoke", action="store_true", help="do so little that times mean nothing")
+    return parser.parse_args()
+
+
+def _publish(name: str, blocks: dict[str, str], chart: str) -> None:
+    """Fill the page's blocks, each from <!-- NAME PART --> to <!-- end -->."""
+    page = TOP / "docs/performance.md"
+    text = page.read_text()
+    for part, block in blocks.items():
+        start = f"<!-- {name} {part} -->\n"
+        before, found, rest = text.partition(start)
+        if found:
+            text = f"{before}{start}\n{block}\n{rest[rest.index('<!-- end -->'):]}"
+    page.write_text(text)
+    if f"({name}.svg)" in text:
+        (page.parent / f"{name}.svg").write_text(chart)
+
+
+def main() -> None:
+    options = _arguments()
+    if options.data:
+        progress(f"reading {options.data}")
+        try:
+            tree = tree_csv.read(Path(options.data).expanduser())
+        except tree_csv.BadData as error:
+            sys.exit(f"{options.data}: {error}")
+    else:
+        tree = trees.generated(options.rows)
+    stem = re.sub(r"(\.\w+)?(\.gz)?$", "", Path(options.data or "generated").name)
+    name = f"{stem}-{options.order}"
+    order = "shuffled" if options.order == "shuffled" else f"in {options.order} order"
+    title = f"{stem}: {len(tree):,} rows, {max(tree.depths):,} levels, {order}"
+    out = options.out or Path(os.environ["NT_BUILD"]).parent / "bench"
+    out.mkdir(parents=True, exist_ok=True)
+
+    run = Run(tree, options.order, options.rounds, options.smoke)
+    results: list[Result] = []
+    blocks: dict[str, str] = {}
+    text = f"# {title}\n"
+    print(text)
+    for number, section in enumerate(options.only, 1):
+        progress(f"section {number} of {len(options.only)}: {section}")
+        found = list(SECTIONS[section](run))
+        results += found
+        blocks[section] = report.figures(found)
+        part = f"## {SECTIONS[section].__doc__}\n\n{blocks[section]}"
+        print(part, flush=True)
+        text += f"\n{part}"
+    blocks["targets"] = report.targets(results)
+    if blocks["targets"]:
+        part = f"## Targets, as set for Debian's files\n\n{blocks['targets']}"
+        print(part)
+        text += f"\n{part}"
+
+    chart = report.chart(title, results)
+    (out / f"{name}.md").write_text(text)
+    (out / f"{name}.svg").write_text(chart)
+    if options.publish:
+        _publish(name, blocks, chart)
+    progress(f"wrote {out / name}.md and .svg")
+
+
+if __name__ == "__main__":
+    try:
+        main()
+    except WrongAnswer as wrong:
+        sys.exit(f"wrong answer in {wrong}")
+    except SqlError as failure:
+        sys.exit(f"the server reported {failure}")
+    except KeyboardInterrupt:
+        sys.exit(130)

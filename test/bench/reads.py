@@ -1,0 +1,205 @@
+"""The sections that only read the user's tree."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
+from statistics import mean, median
+
+from arena import Arena, Run, agree, as_array, progress
+from contenders import CLOSURE, GIST, INTERVAL, LTREE, PEERS, Contender
+from measure import compete, pgbench, reader, timed
+from results import BEST_PEER, Result, Target
+from trees import Tree
+
+ALL = [INTERVAL, GIST, *PEERS]
+_WITHIN_5_PERCENT = Target(INTERVAL.name, BEST_PEER, 1 / 1.05)
+
+
+def subtrees(tree: Tree) -> list[list[int]]:
+    """Small, middle and large ones.  A small tree has smaller large ones."""
+    large = min(120_000, len(tree) // 8)
+    middle = min(900, large // 4)
+    return [tree.sized(5, 20, 1000), tree.about(middle, 50), tree.about(large, 3)]
+
+
+def rows_in(tree: Tree, roots: Sequence[int]) -> str:
+    sizes = [tree.sizes[row] for row in roots]
+    if min(sizes) < max(sizes) <= 20:
+        return f"{min(sizes)}–{max(sizes)}"
+    return f"{mean(sizes):,.0f}"
+
+
+def read(
+    run: Run,
+    arena: Arena,
+    ways: Sequence[Contender],
+    kind: str,
+    rows: Sequence[int],
+    targets: Sequence[Target] = (),
+) -> Result:
+    """The kind is the name of a contender's query."""
+    tree = arena.tree
+    answer: Callable[[int], int]
+    if kind == "lineage":
+        work, answer = "Ancestors", tree.lineage_checksum
+    elif kind == "count":
+        work, answer = (
+            f"Count {rows_in(tree, rows)} descendants",
+            tree.sizes.__getitem__,
+        )
+    else:
+        work, answer = f"Fetch {rows_in(tree, rows)} descendants", tree.subtree_checksum
+    answers = {row: answer(row) for row in rows}
+    trials = {w.name: reader(run, arena, w, getattr(w, kind), answers) for w in ways}
+    return compete(work, trials, run.rounds, targets)
+
+
+def reads(run: Run) -> Iterator[Result]:
+    """Subtrees and ancestors"""
+    on_all = partial(read, run, run.arena, ALL)
+    small, middle, large = subtrees(run.tree)
+    ours, ltree = INTERVAL.name, LTREE.name
+    shuffled = run.order == "shuffled"
+    gist = [Target(GIST.name, ltree, 4)] if shuffled else []
+    for rows, figure in zip(
+        (small, middle, large), (12, 12, 6) if shuffled else (7, 2, 1.7)
+    ):
+        targets = [Target(ours, ltree, figure), *(gist if rows is small else [])]
+        yield on_all("count", rows, targets)
+    for rows in small, middle, large:
+        yield on_all("subtree", rows, [_WITHIN_5_PERCENT] if shuffled else [])
+    targets = [Target(ours, ltree, 20), Target(ours, CLOSURE.name, 1), *gist]
+    yield on_all("lineage", run.tree.sample(1000), targets if shuffled else [])
+
+
+def clients(run: Run) -> Iterator[Result]:
+    """Reads with the default `plan_cache_mode`, and through a socket"""
+    arena, tree = run.arena, run.tree
+    small, middle, large = subtrees(tree)
+    arena.db.rows("SET plan_cache_mode = auto")
+    for kind, rows in (
+        ("count", small),
+        ("subtree", small),
+        ("subtree", middle),
+        ("subtree", large),
+        ("lineage", tree.sample(1000)),
+    ):
+        result = read(run, arena, ALL, kind, rows)
+        result.work += ", `auto`"
+        yield result
+    arena.db.rows("RESET plan_cache_mode")
+
+    def client(way: Contender) -> float:
+        script = f"""
+            \\set n random(1, {len(small)})
+            SELECT found.* FROM picks JOIN {{t}} p USING (id), LATERAL ({way.subtree})
+            AS found WHERE n = :n;"""
+        return pgbench(arena.db, way.sql(script), run.scaled(1000))
+
+    arena.db.rows(
+        f"""CREATE TABLE picks (id bigint, n integer PRIMARY KEY);
+            INSERT INTO picks SELECT * FROM
+                unnest({as_array(tree.ids[row] for row in small)}) WITH ORDINALITY;
+            ANALYZE picks"""
+    )
+    yield compete(
+        f"Look up an id and fetch {rows_in(tree, small)} descendants, by `pgbench`",
+        {way.name: partial(client, way) if arena.holds(way) else None for way in ALL},
+        run.long_rounds,
+    )
+
+
+def indexes(run: Run) -> Iterator[Result]:
+    """The index that serves subtrees"""
+    arena = run.arena
+    sizes: dict[str, list[float]] = {way.name: [] for way in ALL}
+
+    def build(way: Contender) -> float:
+        arena.db.rows("BEGIN")
+        seconds = timed(arena.db, f"CREATE INDEX again ON {way.table} {way.index}")
+        sizes[way.name] = [arena.number("SELECT pg_relation_size('again')")]
+        arena.db.rows("ROLLBACK")
+        return seconds
+
+    yield compete(
+        "Index build",
+        {w.name: partial(build, w) if arena.holds(w) else None for w in ALL if w.index},
+        run.long_rounds,
+        [Target(INTERVAL.name, LTREE.name, 10)],
+    )
+    if arena.holds(CLOSURE):
+        pairs = f"SELECT pg_total_relation_size('{CLOSURE.table}_pairs')"
+        sizes[CLOSURE.name] = [arena.number(pairs)]
+    yield Result("Index size", sizes, [Target(INTERVAL.name, LTREE.name, 6)], "bytes")
+
+
+def rollup(run: Run) -> Iterator[Result]:
+    """The total of every subtree"""
+    arena, tree = run.arena, run.tree
+    expected = sum(map(int.__xor__, tree.roll_up(tree.lengths), tree.ids))
+
+    def total(way: Contender) -> float:
+        query = f"SELECT sum(total # id) FROM ({way.sql(way.rollup)}) AS totals"
+        seconds = timed(arena.db, f"CREATE TEMP TABLE answer AS {query}")
+        agree(
+            f"the totals of {way.name}", arena.db.value("TABLE answer"), f"{expected}"
+        )
+        arena.db.rows("DROP TABLE answer")
+        return seconds
+
+    ways = [way for way in ALL if way.rollup]
+    yield compete(
+        "Sum every subtree",
+        {way.name: partial(total, way) if arena.holds(way) else None for way in ways},
+        run.long_rounds,
+        [Target(INTERVAL.name, BEST_PEER, 5)],
+    )
+
+
+def estimates(run: Run) -> Iterator[Result]:
+    """Row estimates: the factor by which they are off, and the time to plan"""
+    arena, tree = run.arena, run.tree
+    ours, equality = INTERVAL.name, "interval, `=`"
+    conditions = {
+        ours: (INTERVAL, "node", "<@"),
+        equality: (INTERVAL, "node", "="),
+        LTREE.name: (LTREE, "path", "<@"),
+    }
+
+    def explain(name: str, rows: Sequence[int]) -> list[tuple[float, float]]:
+        """The estimate and the seconds of planning for each row."""
+        way, column, operator = conditions[name]
+        found = []
+        for row in rows:
+            where = f"SELECT {column} FROM {way.table} WHERE"
+            key = arena.db.value(f"{where} id = {tree.ids[row]}")
+            text = arena.db.value(
+                f"EXPLAIN (FORMAT JSON, SUMMARY) {where} {column} {operator} '{key}'"
+            )
+            (plan,) = json.loads(text or "")
+            found.append((plan["Plan"]["Plan Rows"], plan["Planning Time"] / 1000))
+        return found
+
+    def planning(name: str, rows: Sequence[int]) -> float:
+        often = (list(rows) * 100)[: run.scaled(100)]
+        return median(seconds for _, seconds in explain(name, often))
+
+    names = [name for name, (way, _, _) in conditions.items() if arena.holds(way)]
+    for rows in tree.sized(1, 1, 100), *(rows[:100] for rows in subtrees(tree)):
+        size = rows_in(tree, rows)
+        what = "a leaf" if size == "1" else f"{size} descendants"
+        progress(f"Estimate {what}")
+        errors = {}
+        for name in set(names) - {equality}:
+            guesses = (guess for guess, _ in explain(name, rows))
+            ratios = (guess / tree.sizes[row] for guess, row in zip(guesses, rows))
+            errors[name] = [median(max(ratio, 1 / ratio) for ratio in ratios)]
+        yield Result(f"Median error for {what}", errors, [Target(ours, "", 3)], "×")
+        yield compete(
+            f"Plan for {what}",
+            {name: partial(planning, name, rows) for name in names},
+            run.rounds,
+            [Target(ours, equality, 1 / 2)],
+        )

@@ -1,0 +1,91 @@
+"""The benchmark runs on a tiny tree, reads CSV files, and notices wrong answers."""
+
+import gzip
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+from harness import TOP, check, check_equal
+
+sys.path.append(str(TOP / "test/bench"))
+import tree_csv  # noqa: E402
+import trees  # noqa: E402
+from arena import Arena, Run, WrongAnswer  # noqa: E402
+from contenders import INTERVAL, LTREE  # noqa: E402
+from main import SECTIONS  # noqa: E402
+from reads import read  # noqa: E402
+from results import BEST_PEER, Result, Target  # noqa: E402
+
+scratch = Path(os.environ["NT_TMP"])
+
+done = subprocess.run(
+    [sys.executable, TOP / "test/bench/main.py", "--smoke", "--rows=400", "--rounds=1"]
+    + [f"--out={scratch}"],
+    capture_output=True,
+    text=True,
+)
+if check(done.returncode == 0, "all contenders agree", done.stderr[-3000:]):
+    page = (scratch / "generated-shuffled.md").read_text()
+    check_equal(page.count("|\n| --- |"), len(SECTIONS) + 1, "each section has a table")
+    check("too deep" not in page, "no contender is left out", page)
+    chart = (scratch / "generated-shuffled.svg").read_text()
+    check(">Ancestors</text>" in chart, "the chart has bars")
+
+
+def refusal(kind, action):
+    try:
+        action()
+    except kind as error:
+        return str(error)
+    return ""
+
+
+tree = trees.full(2, 3)
+arena = Arena("faulty", tree, "tree")
+arena.holds(LTREE)
+arena.db.rows("UPDATE by_ltree SET path = '2.4' WHERE id = 4")
+run = Run(tree, "tree", 1, True)
+for name, action in (
+    ("a count", lambda: read(run, arena, [LTREE], "count", [0])),
+    ("a subtree", lambda: read(run, arena, [LTREE], "subtree", [0])),
+    ("a lineage", lambda: read(run, arena, [LTREE], "lineage", [3])),
+    ("a written table", lambda: arena.verify([INTERVAL, LTREE], [1])),
+):
+    check("ltree" in refusal(WrongAnswer, action), f"a wrong path shows in {name}")
+arena.close()
+
+result = Result("", {"interval": [1, 2, 9], "ltree": [24], "text path": [1.8]})
+check_equal(
+    [
+        result.meets(Target("interval", *target))
+        for target in (("ltree", 12), ("ltree", 13), (BEST_PEER, 1), ("", 2), ("", 1))
+    ],
+    [True, False, False, True, False],
+    "targets are judged by medians",
+)
+
+
+def parse(data):
+    (scratch / "tree.csv").write_bytes(data)
+    found = tree_csv.read(scratch / "tree.csv")
+    return found.parents, found.names
+
+
+plain = 'id,parent_id,name\n7,3,"é, b"\n3,,a\n'
+for name, data in (
+    ("plain", plain.encode()),
+    ("gzipped", gzip.compress(plain.encode())),
+    ("UTF-16", plain.encode("utf-16")),
+    ("spreadsheet", b"Tree\r\nName;Parent ID;ID\r\n\xe9, b;3,0;7\r\n;;\r\na;NULL;3"),
+    ("text-keyed", plain.replace("3", "x-1").encode()),
+):
+    check_equal(parse(data), ([1, trees.ROOT], ["é, b", "a"]), f"reads a {name} file")
+for rows, cause in (
+    (b"1,0,a\n", 'line 2: no row has the id "0"'),
+    (b"1,,a\n1,,b\n", "lines 2 and 3 both have"),
+    (b"1,,a\n2,3,b\n3,2,c\n", 'line 3: the parents of "2" lead into a cycle'),
+    (b"", "no rows"),
+):
+    said = refusal(tree_csv.BadData, lambda: parse(b"id,parent_id,name\n" + rows))
+    check(cause in said, f"refuses a file: {cause}", said)
