@@ -5,6 +5,7 @@
 #include "postgres.h"
 
 #include "access/table.h"
+#include "catalog/pg_trigger.h"
 #include "commands/defrem.h"
 #include "executor/spi.h"
 #include "table/ddl.h"
@@ -156,9 +157,13 @@ tree_ddl_triggers(const Tree *tree)
 
 	describe("CREATE", tree->relid, tree->schema, &tree->options, "nested_tree");
 	for (int i = 0; i < TREE_NTRIGGERS; i++)
-		run(psprintf("CREATE TRIGGER %s %s ON %s FOR EACH %s EXECUTE FUNCTION %s()",
-					 quote_identifier(tree_triggers[i].name), tree_triggers[i].event,
-					 relation_name(tree->relid), tree_triggers[i].level, function));
+		run(psprintf(
+			"CREATE TRIGGER %s %s INSERT OR UPDATE OR DELETE ON %s FOR EACH %s "
+			"EXECUTE FUNCTION %s()",
+			quote_identifier(tree_triggers[i].name),
+			TRIGGER_FOR_BEFORE(tree_triggers[i].type) ? "BEFORE" : "AFTER",
+			relation_name(tree->relid),
+			TRIGGER_FOR_ROW(tree_triggers[i].type) ? "ROW" : "STATEMENT", function));
 }
 
 Oid

@@ -47,8 +47,8 @@ place_row(TreeReader *reader, TreeLog *log, TreeArena *arena, TreeRow *row)
 	else
 	{
 		family->parent = tree_row_read(tree, arena, reader->slot);
-		parent_is_ours = tree_version_is_ours(reader->slot);
-		open.contested = !tree_version_is_private(reader->slot);
+		parent_is_ours = tree_version_is_ours(reader);
+		open.contested = !tree_version_is_private(reader);
 	}
 	if (!(family->parent->flags & ROW_PLACED))
 		return false;

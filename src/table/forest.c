@@ -62,11 +62,11 @@ tree_forest_free(TreeForest *forest)
 TreeRow *
 tree_forest_read(TreeForest *forest)
 {
-	TupleTableSlot *slot = forest->reader->slot;
-	TreeRow *row = tree_row_read(forest->tree, &forest->arena, slot);
+	TreeRow *row = tree_row_read(forest->tree, &forest->arena, forest->reader->slot);
 
-	if (tree_version_is_ours(slot))
-		row->flags |= ROW_OURS | (tree_version_is_private(slot) ? ROW_PRIVATE : 0);
+	if (tree_version_is_ours(forest->reader))
+		row->flags |=
+			ROW_OURS | (tree_version_is_private(forest->reader) ? ROW_PRIVATE : 0);
 	return row;
 }
 

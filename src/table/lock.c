@@ -108,16 +108,22 @@ header_of(TupleTableSlot *slot)
 	return ExecFetchSlotHeapTuple(slot, false, NULL)->t_data;
 }
 
+/* A frozen xmin may be an ancient one, but COPY FREEZE has the table to itself. */
 bool
-tree_version_is_ours(TupleTableSlot *slot)
+tree_version_is_ours(const TreeReader *reader)
 {
-	return TransactionIdIsCurrentTransactionId(HeapTupleHeaderGetXmin(header_of(slot)));
+	HeapTupleHeader header = header_of(reader->slot);
+
+	return TransactionIdIsCurrentTransactionId(HeapTupleHeaderGetRawXmin(header)) &&
+		   (!HeapTupleHeaderXminFrozen(header) ||
+			CheckRelationLockedByMe(reader->rel, AccessExclusiveLock, false));
 }
 
 bool
-tree_version_is_private(TupleTableSlot *slot)
+tree_version_is_private(const TreeReader *reader)
 {
-	return tree_version_is_ours(slot) && !(header_of(slot)->t_infomask & HEAP_UPDATED);
+	return tree_version_is_ours(reader) &&
+		   !(header_of(reader->slot)->t_infomask & HEAP_UPDATED);
 }
 
 static void
@@ -291,8 +297,7 @@ tree_hold_parent(TreeReader *reader, const TreeRow *row, int key, TreeTurns turn
 	while (tree_read_row(reader, row, key))
 	{
 		/* Nobody can write a version of ours before we commit. */
-		if (!locking || turns == TREE_TURNS_BY_SCOPE ||
-			tree_version_is_ours(reader->slot))
+		if (!locking || turns == TREE_TURNS_BY_SCOPE || tree_version_is_ours(reader))
 			return true;
 		if (turns == TREE_TURNS_NONE
 				? pin(reader, row)

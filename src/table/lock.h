@@ -7,10 +7,10 @@
 
 #include "table/reader.h"
 
-/* Did this transaction write the stored version in the slot? */
-extern bool tree_version_is_ours(TupleTableSlot *slot);
+/* Did this transaction write the version in the reader's slot? */
+extern bool tree_version_is_ours(const TreeReader *reader);
 /* ... by inserting it, so that no other transaction knows the row? */
-extern bool tree_version_is_private(TupleTableSlot *slot);
+extern bool tree_version_is_private(const TreeReader *reader);
 
 /* Take the turn among the roots, or all the rows, of this row's scope. */
 extern void tree_lock_scope(Tree *tree, const TreeRow *row);

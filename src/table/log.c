@@ -122,8 +122,9 @@ tree_log_wish(TreeLog *log, Tree *tree, TupleTableSlot *slot)
 }
 
 void
-tree_log_insert(TreeLog *log, Relation rel, Tree *tree, TupleTableSlot *slot)
+tree_log_insert(Relation rel, Tree *tree, TupleTableSlot *slot)
 {
+	TreeLog *log = tree_log(rel);
 	uint8 what =
 		CHANGE_INSERTED | (tree_log_allows_early(log, tree) ? CHANGE_WAITED : 0);
 	TreeChange *change = tree_log_add(log, rel, what, &slot->tts_tid);
@@ -240,8 +241,11 @@ tree_log_rollback(TreeLog *log, SubTransactionId subxact)
 	int64 count = log->count;
 	int64 settled = log->settled;
 
-	while (log->open != NIL && llast_oid(log->open) >= subxact)
+	while (log->open != NIL && ((TreeStatement *) llast(log->open))->subxact >= subxact)
+	{
+		pfree(llast(log->open));
 		log->open = list_delete_last(log->open);
+	}
 	if (log->rewriting >= subxact)
 		log->rewriting = InvalidSubTransactionId;
 	while (log->marks != NIL && ((Mark *) llast(log->marks))->subxact >= subxact)

@@ -38,6 +38,14 @@ typedef struct TreeChange
 	TreeRow *old; /* the row before; for an insert, what it wished for, or NULL */
 } TreeChange;
 
+/* A statement that has begun and not ended. */
+typedef struct TreeStatement
+{
+	SubTransactionId subxact;
+	int operation; /* TRIGGER_EVENT_INSERT and so on, or -1 for one of our own */
+	int depth;	   /* of triggers, where it was noticed */
+} TreeStatement;
+
 /*
  * Changes are only appended, and those from "settled" on are pending.  A settled
  * change is kept for as long as a rollback could make it pending again.
@@ -54,7 +62,7 @@ typedef struct TreeLog
 	int64 whole; /* the pending changes before this one leave no parent missing */
 	List *marks;
 
-	List *open; /* the subtransaction of each statement under way */
+	List *open; /* of TreeStatement */
 	uint32 statement;
 	SubTransactionId rewriting; /* where positions are being rewritten, if anywhere */
 	bool has_moves;
@@ -71,8 +79,7 @@ extern TreeLog *tree_log(Relation rel);
 
 extern TreeChange *tree_log_add(TreeLog *log, Relation rel, uint8 what,
 								ItemPointer tid);
-extern void tree_log_insert(TreeLog *log, Relation rel, Tree *tree,
-							TupleTableSlot *slot);
+extern void tree_log_insert(Relation rel, Tree *tree, TupleTableSlot *slot);
 /* Logs nothing if no key changed. */
 extern void tree_log_update(Relation rel, Tree *tree, TupleTableSlot *before,
 							TupleTableSlot *after);

@@ -28,15 +28,10 @@
  * miss a parent that another trigger changes.
  */
 const TreeTrigger tree_triggers[TREE_NTRIGGERS] = {
-	{"!nested_tree_begin", "BEFORE INSERT OR UPDATE OR DELETE", "STATEMENT",
-	 TRIGGER_TYPE_BEFORE | ANY_WRITE},
-	{"~nested_tree_prepare", "BEFORE INSERT OR UPDATE", "ROW",
-	 TRIGGER_TYPE_BEFORE | TRIGGER_TYPE_ROW | TRIGGER_TYPE_INSERT |
-		 TRIGGER_TYPE_UPDATE},
-	{"!nested_tree_collect", "AFTER INSERT OR UPDATE OR DELETE", "ROW",
-	 TRIGGER_TYPE_ROW | ANY_WRITE},
-	{"!nested_tree_settle", "AFTER INSERT OR UPDATE OR DELETE", "STATEMENT",
-	 ANY_WRITE}};
+	{"!nested_tree_begin", TRIGGER_TYPE_BEFORE},
+	{"~nested_tree_prepare", TRIGGER_TYPE_BEFORE | TRIGGER_TYPE_ROW},
+	{"!nested_tree_collect", TRIGGER_TYPE_ROW},
+	{"!nested_tree_settle", 0}};
 
 /* Does the trigger call the function of that name in this library? */
 static bool
@@ -115,8 +110,9 @@ find_triggers(Relation rel, Tree *tree)
 		tree->upkeep_function = trigger->tgfoid;
 		count++;
 		for (int j = 0; j < TREE_NTRIGGERS; j++)
-			if (trigger->tgtype == tree_triggers[j].type && trigger->tgnattr == 0 &&
-				trigger->tgqual == NULL && !trigger->tgdeferrable)
+			if (trigger->tgtype == (tree_triggers[j].type | ANY_WRITE) &&
+				trigger->tgnattr == 0 && trigger->tgqual == NULL &&
+				!trigger->tgdeferrable)
 				seen[j]++;
 	}
 	FreeTriggerDesc(triggers);

@@ -12,12 +12,11 @@
 #define TREE_DESCRIPTION_FUNCTION "tree_description"
 #define TREE_UPKEEP_FUNCTION "tree_upkeep"
 
+/* Each fires on INSERT, UPDATE and DELETE. */
 typedef struct TreeTrigger
 {
 	const char *name;
-	const char *event; /* as SQL */
-	const char *level;
-	int16 type; /* the same as TRIGGER_TYPE_* */
+	int16 type; /* TRIGGER_TYPE_BEFORE and TRIGGER_TYPE_ROW */
 } TreeTrigger;
 
 #define TREE_NTRIGGERS 4

@@ -20,11 +20,60 @@
 #include "table/report.h"
 #include "table/statement.h"
 #include "table/walk.h"
+#include "utils/fmgrprotos.h"
 #include "utils/memutils.h"
 #include "utils/snapmgr.h"
 
 /* Triggers may answer our writes with changes of their own, but not for ever. */
 #define MAX_ROUNDS 100
+
+#define OWN_STATEMENT (-1)
+
+static int
+trigger_depth(void)
+{
+	LOCAL_FCINFO(call, 0);
+
+	InitFunctionCallInfoData(*call, NULL, 0, InvalidOid, NULL, NULL);
+	return DatumGetInt32(pg_trigger_depth(call));
+}
+
+static void
+open_statement(TreeLog *log, int operation)
+{
+	MemoryContext caller = MemoryContextSwitchTo(TopTransactionContext);
+	TreeStatement *statement = palloc(sizeof(TreeStatement));
+
+	*statement =
+		(TreeStatement){GetCurrentSubTransactionId(), operation, trigger_depth()};
+	log->open = lappend(log->open, statement);
+	MemoryContextSwitchTo(caller);
+}
+
+/* The index of the latest such statement that is no shallower, or -1. */
+static int
+find_statement(const TreeLog *log, int operation, int depth)
+{
+	for (int i = list_length(log->open) - 1; i >= 0; i--)
+	{
+		const TreeStatement *statement = list_nth(log->open, i);
+
+		if (statement->operation == operation && statement->depth >= depth)
+			return i;
+	}
+	return -1;
+}
+
+static void
+close_statement(TreeLog *log, int operation)
+{
+	int index = find_statement(log, operation, trigger_depth());
+
+	if (index < 0)
+		return;
+	pfree(list_nth(log->open, index));
+	log->open = list_delete_nth_cell(log->open, index);
+}
 
 /* Apply the pending changes; false if they must wait for a parent. */
 static bool
@@ -70,42 +119,27 @@ settle(Relation rel, TreeLog *log, bool may_wait)
 	uint64 written = 0;
 	int rounds = 0;
 
-	if (log->count > log->settled && log->filenode != rel->rd_rel->relfilenode)
+	if (log->filenode != rel->rd_rel->relfilenode)
 		ereport(
 			ERROR, errcode(ERRCODE_OBJECT_NOT_IN_PREREQUISITE_STATE),
 			errmsg("table \"%s\" was rewritten while a parent in its tree was missing",
 				   RelationGetRelationName(rel)),
 			errhint("Truncate or rewrite the table in a transaction of its own."));
 
+	open_statement(log, OWN_STATEMENT);
 	log->rewriting = GetCurrentSubTransactionId();
 	while (log->count > log->settled && settle_round(rel, log, may_wait, &written))
 		if (++rounds > MAX_ROUNDS)
 			tree_raise_interference(rel,
 									"moves rows again whenever they have been placed");
 	log->rewriting = InvalidSubTransactionId;
+	close_statement(log, OWN_STATEMENT);
 
 	if (log->count > log->settled)
 		tree_log_postpone(log);
 	else
 		tree_log_trim(log);
 	return written;
-}
-
-static void
-open_statement(TreeLog *log)
-{
-	MemoryContext caller = MemoryContextSwitchTo(TopTransactionContext);
-
-	log->open = lappend_oid(log->open, GetCurrentSubTransactionId());
-	MemoryContextSwitchTo(caller);
-}
-
-static void
-settle_for_good(Relation rel, TreeLog *log)
-{
-	open_statement(log);
-	settle(rel, log, false);
-	log->open = NIL;
 }
 
 /*
@@ -126,7 +160,7 @@ settle_before_commit(void)
 			(rel = try_table_open(log->relid, RowExclusiveLock)) == NULL)
 			continue;
 		PushActiveSnapshot(GetTransactionSnapshot());
-		settle_for_good(rel, log);
+		settle(rel, log, false);
 		PopActiveSnapshot();
 		table_close(rel, NoLock);
 		AfterTriggerFireDeferred();
@@ -167,38 +201,53 @@ tree_statement_init(void)
 }
 
 void
-tree_statement_begin(Relation rel)
+tree_statement_fired(Relation rel, int operation)
 {
-	open_statement(tree_log(rel));
+	open_statement(tree_log(rel), operation);
 }
 
+/*
+ * A foreign key's action shares the statement triggers of the query that set it off,
+ * one level up.  If their end has been reported, it reports another, but no beginning.
+ */
 TreeLog *
-tree_statement_resume(Relation rel)
+tree_statement_writes(Relation rel, int operation)
 {
 	TreeLog *log = tree_log(rel);
 
-	if (log->open == NIL)
-		open_statement(log);
+	if (find_statement(log, operation, trigger_depth() - 1) < 0)
+		open_statement(log, operation);
 	return log;
+}
+
+uint64
+tree_statement_finished(Relation rel, int operation)
+{
+	TreeLog *log = tree_log(rel);
+	uint64 written = 0;
+
+	tree_release_claim();
+	close_statement(log, operation);
+	if (log->open != NIL)
+		return 0;
+	if (log->count > log->settled)
+		written = settle(rel, log, true);
+	else
+		tree_log_trim(log);
+	log->statement++;
+	return written;
+}
+
+void
+tree_statement_begin(Relation rel)
+{
+	tree_statement_fired(rel, OWN_STATEMENT);
 }
 
 uint64
 tree_statement_end(Relation rel)
 {
-	TreeLog *log = tree_statement_resume(rel);
-	uint64 written = 0;
-
-	/* A cascade can report more ends than beginnings, also while we are settling. */
-	if (log->rewriting != InvalidSubTransactionId && list_length(log->open) == 1)
-		return 0;
-	tree_release_claim();
-	if (list_length(log->open) == 1)
-	{
-		written = settle(rel, log, true);
-		log->statement++;
-	}
-	log->open = list_delete_last(log->open);
-	return written;
+	return tree_statement_finished(rel, OWN_STATEMENT);
 }
 
 bool
@@ -223,7 +272,7 @@ tree_statement_require_none(Relation rel, const char *function)
 					   function, RelationGetRelationName(rel)),
 				errhint("Call it in a statement of its own."));
 	if (log->count > log->settled)
-		settle_for_good(rel, log);
+		settle(rel, log, false);
 }
 
 void

@@ -23,8 +23,11 @@ extern uint64 tree_statement_end(Relation rel);
 /* Is a statement on the table under way?  Its rows may then lack positions. */
 extern bool tree_statement_in_progress(Relation rel);
 
-/* For row triggers, whose statement may have had its end reported already. */
-extern TreeLog *tree_statement_resume(Relation rel);
+/* For triggers: before a statement, before each of its rows, and after it. */
+extern void tree_statement_fired(Relation rel, int operation);
+extern TreeLog *tree_statement_writes(Relation rel, int operation);
+extern uint64 tree_statement_finished(Relation rel, int operation);
+
 /* Raise 55006 in the middle of a statement on the table, and settle what is pending. */
 extern void tree_statement_require_none(Relation rel, const char *function);
 

@@ -80,9 +80,8 @@ has_any_position(const Tree *tree, TupleTableSlot *slot)
 }
 
 static HeapTuple
-before_insert(TriggerData *data, Tree *tree)
+before_insert(TriggerData *data, Tree *tree, TreeLog *log)
 {
-	TreeLog *log = tree_statement_resume(data->tg_relation);
 	TupleTableSlot *slot = data->tg_trigslot;
 	TreePosition position;
 
@@ -113,17 +112,28 @@ before_update(TriggerData *data, Tree *tree)
 	return unchanged(data);
 }
 
+static HeapTuple
+before_row(TriggerData *data, Tree *tree)
+{
+	TriggerEvent event = data->tg_event;
+	TreeLog *log =
+		tree_statement_writes(data->tg_relation, event & TRIGGER_EVENT_OPMASK);
+
+	if (TRIGGER_FIRED_BY_INSERT(event))
+		return before_insert(data, tree, log);
+	return TRIGGER_FIRED_BY_UPDATE(event) ? before_update(data, tree) : unchanged(data);
+}
+
 static void
 after_row(TriggerData *data, Tree *tree)
 {
 	Relation rel = data->tg_relation;
-	TreeLog *log = tree_statement_resume(rel);
 	TupleTableSlot *slot = data->tg_trigslot;
 
 	if (TRIGGER_FIRED_BY_INSERT(data->tg_event))
 	{
 		if (!tree->places_early || !has_any_position(tree, slot))
-			tree_log_insert(log, rel, tree, slot);
+			tree_log_insert(rel, tree, slot);
 	}
 	else if (TRIGGER_FIRED_BY_DELETE(data->tg_event))
 		tree_log_delete(rel, tree, slot);
@@ -146,7 +156,7 @@ before_statement(TriggerData *data, Tree *tree)
 {
 	if (tree->options.nscope == 0)
 		tree_take_turn(tree, NULL);
-	tree_statement_begin(data->tg_relation);
+	tree_statement_fired(data->tg_relation, data->tg_event & TRIGGER_EVENT_OPMASK);
 }
 
 Datum
@@ -159,12 +169,10 @@ tree_upkeep(PG_FUNCTION_ARGS)
 	if (TRIGGER_FIRED_FOR_STATEMENT(event) && TRIGGER_FIRED_BEFORE(event))
 		before_statement(data, tree);
 	else if (TRIGGER_FIRED_FOR_STATEMENT(event))
-		tree_statement_end(data->tg_relation);
+		tree_statement_finished(data->tg_relation, event & TRIGGER_EVENT_OPMASK);
 	else if (TRIGGER_FIRED_AFTER(event))
 		after_row(data, tree);
-	else if (TRIGGER_FIRED_BY_INSERT(event))
-		return PointerGetDatum(before_insert(data, tree));
 	else
-		return PointerGetDatum(before_update(data, tree));
+		return PointerGetDatum(before_row(data, tree));
 	return PointerGetDatum(NULL);
 }
