@@ -18,6 +18,7 @@
 #include "catalog/pg_type.h"
 #include "miscadmin.h"
 #include "nodes/makefuncs.h"
+#include "nodes/nodeFuncs.h"
 #include "nodes/supportnodes.h"
 #include "optimizer/optimizer.h"
 #include "utils/array.h"
@@ -123,11 +124,48 @@ make_comparison(Expr *column, StrategyNumber strategy, Expr *bound)
 						 InvalidOid, InvalidOid);
 }
 
-static List *
-make_range(Expr *column, StrategyNumber from, Expr *root)
+/* Does this query level, or a sub-select within it, call a volatile function? */
+static bool
+level_is_volatile(PlannerInfo *level)
 {
-	Expr *end = make_call(ni_catalog.subtree_end_function, BYTEAOID, root);
+	ListCell *cell;
 
+	foreach(cell, level->glob->subroots)
+	{
+		PlannerInfo *inner = lfirst(cell);
+
+		for (PlannerInfo *outer = inner; outer != NULL; outer = outer->parent_root)
+			if (outer == level && contain_volatile_functions((Node *) inner->parse))
+				return true;
+	}
+	return false;
+}
+
+/*
+ * A correlated sub-select runs anew wherever it is written, and the planner's
+ * own test for volatility does not look inside one.
+ */
+static bool
+has_volatile_subplan(Node *node, void *planner)
+{
+	if (node == NULL)
+		return false;
+	if (IsA(node, SubPlan) &&
+		level_is_volatile(list_nth(((PlannerInfo *) planner)->glob->subroots,
+								   ((SubPlan *) node)->plan_id - 1)))
+		return true;
+	return expression_tree_walker(node, has_volatile_subplan, planner);
+}
+
+/* Each end evaluates root, so there is no range unless both get the same node. */
+static List *
+make_range(PlannerInfo *planner, Expr *column, StrategyNumber from, Expr *root)
+{
+	Expr *end;
+
+	if (has_volatile_subplan((Node *) root, planner))
+		return NIL;
+	end = make_call(ni_catalog.subtree_end_function, BYTEAOID, root);
 	end = (Expr *) makeRelabelType(end, ni_catalog.node_type, -1, InvalidOid,
 								   COERCE_IMPLICIT_CAST);
 	return list_make2(make_comparison(column, from, root),
@@ -174,9 +212,10 @@ derive_conditions(SupportRequestIndexCondition *request)
 	switch (kinship)
 	{
 		case NI_DESCENDANT:
-			return make_range(column, BTGreaterEqualStrategyNumber, other);
+			return make_range(request->root, column, BTGreaterEqualStrategyNumber,
+							  other);
 		case NI_CHILD:
-			return make_range(column, BTGreaterStrategyNumber, other);
+			return make_range(request->root, column, BTGreaterStrategyNumber, other);
 		case NI_ANCESTOR:
 			if (!watched && !NI_ARRAYS_KEEP_ORDER && request->indexcol > 0)
 				return NIL;

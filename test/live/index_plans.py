@@ -50,6 +50,8 @@ for table, index in (("t", "t_btree"), ("g", "g_gist")):
             " WHERE p.id = 1234",
             "a correlated sub-select": f"t p, LATERAL (SELECT FROM {table} WHERE node"
             f" {op} (SELECT node FROM t WHERE id = p.id) OFFSET 0) c WHERE id = 1234",
+            "a sub-select in a join": f"t p JOIN {table} c ON c.node {op}"
+            " (SELECT node FROM t WHERE id = p.id) WHERE p.id = 1234",
         }
         if table == "t":
             forms["a call by name"] = f"t WHERE {function}(node, '3.4.5')"
@@ -89,6 +91,21 @@ for name, where, count in (
         not searches(steps(db, sql), "t_btree") and count in (None, int(db.value(sql))),
         f"a node compared with {name} is filtered",
     )
+# Two ends from two runs of this sub-select would take in all that lies between.
+db.rows("CREATE SEQUENCE turn")
+EITHER = "SELECT ('{1.1,9.9}'::ni_node[])[1 + nextval('turn') % 2] WHERE p.id > 0"
+for name, select in (
+    ("a volatile sub-select", EITHER),
+    ("one within another", f"SELECT ({EITHER})"),
+    ("one in FROM", f"SELECT * FROM ({EITHER}) s"),
+    ("one in WITH", f"WITH s AS ({EITHER}) TABLE s"),
+):
+    db.rows("SELECT setval('turn', 1)")
+    found = db.column(
+        f"SELECT DISTINCT ni_prefix(c.node, 2) FROM t p JOIN t c ON c.node <@ ({select})"
+        " WHERE p.id = 1234 ORDER BY 1"
+    )
+    check_equal(found, ["1.1", "9.9"], f"{name} gives only its own subtrees")
 db.rows(
     """
     CREATE FUNCTION backward(a ni_node, b ni_node) RETURNS int RETURN ni_cmp(b, a);
