@@ -1,0 +1,296 @@
+"""What the tests of managed tables share.
+
+A forest is written "1(2 3(4)) 5": ids in sibling order, children in brackets.
+audit_sql() is the judge of a table.  It restates the encodings in plain SQL and
+calls nothing of the upkeep, so it does not share a fault with tree_check.
+"""
+
+import json
+import os
+import re
+import traceback
+from subprocess import CalledProcessError
+
+from harness import SqlError, check
+
+COLUMNS = {
+    "interval": ("node",),
+    "pmptt": (
+        "left_bound",
+        "right_bound",
+        "level",
+        "sibling_order",
+        "number_of_children",
+    ),
+    "nested_set": ("set_start", "set_end", "depth"),
+}
+ENCODINGS = tuple(COLUMNS)
+# The column that sorts the children of one parent.
+ORDER = {"interval": "node", "pmptt": "sibling_order", "nested_set": "set_start"}
+# The columns that name a place, as another table would copy them.
+POSITION = {encoding: columns[:2] for encoding, columns in COLUMNS.items()}
+LEVELS = ("READ COMMITTED", "REPEATABLE READ", "SERIALIZABLE")
+COPY_CSV = "COPY t (id, parent_id, name) FROM STDIN (FORMAT csv, HEADER)"
+
+
+def literal(value):
+    if value is None:
+        return "NULL"
+    if isinstance(value, (bool, int)):
+        return str(value)
+    if isinstance(value, dict):
+        value = json.dumps(value)
+    return "'" + value.replace("'", "''") + "'"
+
+
+def with_dimensions(encoding, **options):
+    """tree_attach's options, with room enough for a small pmptt tree."""
+    room = {"max_depth": 8, "max_children": 10} if encoding == "pmptt" else {}
+    return {"encoding": encoding, **room, **options}
+
+
+def attach_sql(table, options):
+    named = "".join(f", {name} => {literal(v)}" for name, v in options.items())
+    return f"SELECT tree_attach({literal(table)}{named})"
+
+
+def _rules(options):
+    """Conditions on a row c, its parent p and its number k among n siblings."""
+    encoding = options["encoding"]
+    if encoding == "interval":
+        depth = "cardinality(string_to_array(c.node::text, '.'))"
+        rules = {
+            "node is not under the parent's": "c.node::text <> '' AND "
+            r"regexp_replace(c.node::text, '\.?[^.]+$', '') "
+            "= coalesce(p.node::text, '')",
+            "node is taken twice": "c.node IS DISTINCT FROM lag(c.node) OVER w",
+        }
+        if options.get("gapless"):
+            rules["gap"] = "substring(c.node::text FROM '[^.]+$') = c.k::text"
+    elif encoding == "pmptt":
+        depth = "c.level"
+        fan, levels = options["max_children"], options["max_depth"]
+        span = f"2 * {fan}::numeric ^ ({levels} - c.level)"
+        rules = {
+            "level": "c.level = coalesce(p.level, 0) + 1",
+            "bounds are no slot": f"c.right_bound::numeric - c.left_bound + 1 = {span}"
+            f" AND c.left_bound % ({span}) = 0",
+            "bounds are outside the parent's": "c.left_bound >= "
+            "coalesce(p.left_bound, 0) AND c.right_bound <= "
+            f"coalesce(p.right_bound, {2 * fan**levels - 1})",
+            "slot is taken twice": "count(*) OVER "
+            "(PARTITION BY c.forest, c.left_bound, c.right_bound) = 1",
+            "sibling_order": "c.sibling_order = c.k",
+            "number_of_children": "c.number_of_children = coalesce(below.n, 0)",
+        }
+    else:
+        depth = "c.depth"
+        rules = {
+            "depth": "c.depth = coalesce(p.depth, 0) + 1",
+            "set_start": "c.set_start = "
+            "coalesce(lag(c.set_end) OVER w, p.set_start, 0) + 1",
+            "set_end": "c.set_end = coalesce(below.last, c.set_start) + 1",
+        }
+    rules["parent is missing"] = "c.parent_id IS NULL OR p.id IS NOT NULL"
+    if "max_depth" in options:
+        rules["too deep"] = f"{depth} <= {options['max_depth']}"
+    if "order_by" in options:
+        keys = ", ".join(f"c.{key.strip()}" for key in options["order_by"].split(","))
+        rules["out of order"] = (
+            "c.k = row_number() OVER "
+            f"(PARTITION BY c.forest, c.parent_id ORDER BY {keys}, c.id)"
+        )
+    return rules
+
+
+def audit_sql(table, options):
+    """A query for the wrong rows of a table with the columns id and parent_id.
+
+    Each rule ties a row to its parent and its elder sibling, which rules out a
+    cycle as well.
+    """
+    encoding = options["encoding"]
+    forest = options.get("scope", "{0}").strip("{}")
+    if "," in forest:
+        forest = f"row({forest})"
+    columns = ", ".join(f"c.{column}" for column in COLUMNS[encoding])
+    last = "max(set_end)" if encoding == "nested_set" else "0"
+    broken = " ".join(
+        f"WHEN ({rule}) IS NOT TRUE THEN {literal(name)}"
+        for name, rule in _rules(options).items()
+    )
+    return f"""
+        WITH r AS NOT MATERIALIZED (SELECT *, {forest} AS forest FROM {table}),
+        judged AS (
+            SELECT c.id, c.parent_id, row({columns}) AS place, CASE {broken} END AS why
+            FROM (SELECT *, row_number() OVER (PARTITION BY forest, parent_id
+                                               ORDER BY {ORDER[encoding]}) AS k
+                  FROM r) c
+            LEFT JOIN r p ON p.forest = c.forest AND p.id = c.parent_id
+            LEFT JOIN (SELECT forest, parent_id, count(*) AS n, {last} AS last
+                       FROM r GROUP BY 1, 2) below
+                   ON below.forest = c.forest AND below.parent_id = c.id
+            WINDOW w AS (PARTITION BY c.forest, c.parent_id ORDER BY c.k))
+        SELECT format('%s under %s at %s: %s', id, parent_id, place, why) AS fault
+        FROM judged WHERE why IS NOT NULL"""
+
+
+def parse(forest):
+    """The (id, parent) pairs of a written forest, depth first."""
+    pairs, above = [], [None]
+    for token in re.findall(r"[()]|[^()\s]+", forest):
+        if token == "(":
+            above.append(pairs[-1][0])
+        elif token == ")":
+            above.pop()
+        else:
+            pairs.append((token, above[-1]))
+    return pairs
+
+
+def draw(pairs):
+    """The inverse of parse(), for pairs in sibling order."""
+    children = {}
+    for row, parent in pairs:
+        children.setdefault(parent, []).append(row)
+
+    def below(parent):
+        return " ".join(
+            f"{row}({below(row)})" if row in children else row
+            for row in children.get(parent, ())
+        )
+
+    return below(None)
+
+
+def same(got, expected):
+    assert got == expected, f"got      {got!r:.1500}\nexpected {expected!r:.1500}"
+
+
+def fails(db, sqlstates, sql, *params):
+    """The statement's error, which must have one of the states; "" is any."""
+    error = db.error(sql, *params)
+    assert error, f"not refused: {sql}"
+    assert not error.sqlstate.startswith("XX"), f"{sql}\n{error}"
+    assert not sqlstates or error.sqlstate in sqlstates.split(), f"{sql}\n{error}"
+    return error
+
+
+def mentions(text, *words):
+    for word in words:
+        assert re.search(rf"(?<!\w){re.escape(str(word))}(?!\w)", text), (word, text)
+
+
+class Table:
+    """A table with the columns id and parent_id, and what to assert of it."""
+
+    def __init__(self, db, encoding, name="t"):
+        self.db, self.encoding, self.name = db, encoding, name
+        self.options = with_dimensions(encoding)
+        self.columns = ", ".join(COLUMNS[encoding])
+        self.position = ", ".join(POSITION[encoding])
+
+    def create(self, forest="", key="", more="", id_type="int"):
+        """key ends the foreign key, or is None for none; more adds columns."""
+        references = "" if key is None else f"REFERENCES {self.name} {key}"
+        self.db.rows(
+            f"CREATE TABLE {self.name} (id {id_type} PRIMARY KEY, "
+            f"parent_id {id_type} {references}, name text {more and ', ' + more})"
+        )
+        if forest:
+            self.insert(parse(forest))
+        return self
+
+    def insert(self, pairs):
+        values = ", ".join(
+            f"({literal(row)}, {literal(parent)}, {literal(f'n{row}')})"
+            for row, parent in pairs
+        )
+        self.db.rows(f"INSERT INTO {self.name} (id, parent_id, name) VALUES {values}")
+
+    def attach_sql(self, **options):
+        return attach_sql(self.name, with_dimensions(self.encoding, **options))
+
+    def attach(self, **options):
+        self.db.rows(self.attach_sql(**options))
+        self.options = with_dimensions(self.encoding, **options)
+        return self
+
+    def audit_sql(self):
+        return audit_sql(self.name, self.options) + " LIMIT 10"
+
+    def sound(self):
+        same(self.db.column(self.audit_sql()), [])
+        same(self.db.rows("SELECT * FROM tree_check($1) LIMIT 10", self.name), [])
+
+    def shape(self, where="true"):
+        return draw(
+            self.db.rows(
+                f"SELECT id, parent_id FROM {self.name} WHERE {where} "
+                f"ORDER BY {ORDER[self.encoding]}"
+            )
+        )
+
+    def holds(self, forest, where="true"):
+        """The table is sound, and is this forest."""
+        self.sound()
+        same(self.shape(where), forest)
+
+    def values(self, columns=None):
+        """The tree columns, or others, by id."""
+        rows = self.db.rows(f"SELECT id, {columns or self.columns} FROM {self.name}")
+        return {row[0]: row[1:] if len(row) > 2 else row[1] for row in rows}
+
+    def refuses(self, sqlstates, sql, *params):
+        """The statement fails and changes nothing.  Returns its error."""
+        content = f"SELECT r::text FROM {self.name} r ORDER BY 1"
+        before = self.db.rows(content)
+        error = fails(self.db, sqlstates, sql, *params)
+        same(self.db.rows(content), before)
+        return error
+
+    def behind_its_back(self, sql):
+        """Run a statement with the triggers off, as loaders of fixtures do."""
+        self.db.rows(
+            f"ALTER TABLE {self.name} DISABLE TRIGGER ALL; {sql}; "
+            f"ALTER TABLE {self.name} ENABLE TRIGGER ALL"
+        )
+
+
+class Skip(Exception):
+    """The test cannot run here, for this reason."""
+
+
+def run(db, name, function, *arguments):
+    """Report a function as one test.  It gets an empty schema to work in."""
+    if not re.search(os.environ.get("NT_MATCH", ""), name):
+        return
+    db.error("SET client_min_messages = error")
+    db.rows("ROLLBACK")
+    db.rows("RESET ALL; RESET SESSION AUTHORIZATION; SET client_min_messages = error")
+    db.rows("DROP SCHEMA IF EXISTS work CASCADE; CREATE SCHEMA work")
+    db.rows("SET search_path = work, public; SET lock_timeout = '60s'")
+    try:
+        function(*arguments)
+    except Skip as reason:
+        check(True, f"{name} # SKIP {reason}")
+    except (AssertionError, SqlError, CalledProcessError) as error:
+        frames = traceback.extract_tb(error.__traceback__)
+        lines = [f"{os.path.basename(f.filename)}:{f.lineno}" for f in frames[1:]]
+        check(False, name, f"{' > '.join(lines)}\n{error}")
+    else:
+        check(True, name)
+
+
+def cases(db):
+    """A decorator that runs a test at once, in the encodings named or in all."""
+
+    def case(*encodings):
+        def decorate(function):
+            for encoding in encodings or ENCODINGS:
+                name = f"{encoding}: {function.__name__.replace('_', ' ')}"
+                run(db, name, function, encoding)
+
+        return decorate
+
+    return case

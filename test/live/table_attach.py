@@ -1,0 +1,603 @@
+"""tree_attach: what it adds, each option, each refusal, and adoption."""
+
+import subprocess
+
+from harness import new_database
+from trees import (
+    COLUMNS,
+    POSITION,
+    Skip,
+    Table,
+    attach_sql,
+    cases,
+    fails,
+    mentions,
+    same,
+    with_dimensions,
+)
+
+db = new_database("table_attach")
+case = cases(db)
+
+TYPES = {
+    "interval": ["ni_node"],
+    "pmptt": ["bigint", "bigint", "integer", "integer", "integer"],
+    "nested_set": ["bigint", "bigint", "integer"],
+}
+
+
+def columns():
+    return db.rows(
+        "SELECT attname, atttypid::regtype FROM pg_attribute WHERE attrelid = "
+        "'t'::regclass AND attnum > 0 AND NOT attisdropped ORDER BY attnum"
+    )
+
+
+def indexes():
+    """Each as "(a, b)" or "unique (a, b)"."""
+    return db.column(
+        "SELECT CASE WHEN indisunique THEN 'unique ' ELSE '' END || substring("
+        "pg_get_indexdef(indexrelid) FROM 'btree (.*)') FROM pg_index "
+        "WHERE indrelid = 't'::regclass ORDER BY 1"
+    )
+
+
+def foreign_keys():
+    return db.column(
+        "SELECT pg_get_constraintdef(oid) FROM pg_constraint "
+        "WHERE conrelid = 't'::regclass AND contype = 'f'"
+    )
+
+
+def parts():
+    triggers = db.column("SELECT tgname FROM pg_trigger WHERE tgrelid = 't'::regclass")
+    return columns(), indexes(), foreign_keys(), sorted(triggers)
+
+
+def refuses_to_attach(table, sqlstates, **options):
+    before = parts()
+    error = table.refuses(sqlstates, table.attach_sql(**options))
+    same(parts(), before)
+    return error
+
+
+def options_shown(names):
+    return db.rows(f"SELECT {names} FROM tree_tables WHERE tbl = 't'::regclass")
+
+
+@case()
+def adds_columns_indexes_a_key_and_statistics(encoding):
+    t = Table(db, encoding).create("3(5 4) 1(2)", key=None)
+    same(db.value(t.attach_sql()), "5")
+    t.holds("1(2) 3(4 5)")
+    same(columns()[3:], list(zip(COLUMNS[encoding], TYPES[encoding])))
+    same(foreign_keys(), ["FOREIGN KEY (parent_id) REFERENCES t(id)"])
+    assert encoding == "nested_set" or f"unique ({t.position})" in indexes(), indexes()
+    assert any(index.startswith("(parent_id, ") for index in indexes()), indexes()
+    analyzed = (
+        "SELECT attname FROM pg_stats WHERE (schemaname, tablename) = ('work', 't')"
+    )
+    assert set(COLUMNS[encoding]) <= set(db.column(analyzed))
+
+
+@case()
+def says_so_in_one_notice(encoding):
+    t = Table(db, encoding).create("1(2)", key=None)
+    command = ["psql", "-Xd", db.dbname, "-cSET search_path = work, public"]
+    said = subprocess.run([*command, "-c", t.attach_sql()], capture_output=True).stderr
+    same(said.count(b"NOTICE:"), 1)
+    mentions(said.decode(), *COLUMNS[encoding])
+
+
+@case()
+def adds_no_key_or_index_twice(encoding):
+    t = Table(db, encoding).create("1(2)", key="ON DELETE CASCADE").attach()
+    same(len(foreign_keys()), 1)
+    before = parts()[:3]
+    db.rows("SELECT tree_detach('t')")
+    same(t.attach(adopt=True) and parts()[:3], before)
+
+
+@case()
+def a_second_call_does_nothing_or_is_refused(encoding):
+    options = {"order_by": "name DESC", "scope": "{tenant}"}
+    t = Table(db, encoding).create("1(2 3)", more="tenant int NOT NULL DEFAULT 1")
+    before = t.attach(**options).values("ctid"), parts()
+    same(db.value(t.attach_sql(**options)), "3")
+    t.attach(**options, id="id", parent="parent_id")
+    same((t.values("ctid"), parts()), before)
+    for other in (
+        {"order_by": "name"},
+        {"order_by": None},
+        {"scope": None},
+        {"max_depth": 5},
+        {"columns": {COLUMNS[encoding][0]: "other"}},
+    ):
+        assert refuses_to_attach(t, "55000", **{**options, **other}).hint
+    other = "interval" if encoding == "nested_set" else "nested_set"
+    t.refuses("55000", attach_sql("t", {"encoding": other, **options}))
+
+
+@case("interval")
+def is_the_default_encoding(encoding):
+    t = Table(db, encoding).create("1(2 3(4)) 5")
+    db.rows("SELECT tree_attach('t')")
+    same(t.values(), {"1": "1", "2": "1.1", "3": "1.2", "4": "1.2.1", "5": "2"})
+
+
+@case()
+def is_undone_by_a_rollback(encoding):
+    t = Table(db, encoding).create("1(2)")
+    before = parts()
+    for rewrite in (False, True):
+        db.rows(f"BEGIN; {t.attach_sql(rewrite=rewrite)}")
+        db.rows("INSERT INTO t VALUES (3, 1); ROLLBACK")
+        same(parts(), before)
+    db.rows("INSERT INTO t VALUES (4, 2)")
+    t.attach().holds("1(2(4))")
+
+
+@case()
+def works_in_the_transaction_that_made_the_table(encoding):
+    """As a migration does it, with the checks of a deferred key behind it."""
+    db.rows("BEGIN")
+    t = Table(db, encoding).create("1(2)", key="DEFERRABLE INITIALLY DEFERRED")
+    db.rows("SET CONSTRAINTS ALL IMMEDIATE")
+    t.attach()
+    db.rows("INSERT INTO t VALUES (3, 1); COMMIT")
+    t.holds("1(2 3)")
+
+
+@case()
+def takes_temporary_and_unlogged_tables(encoding):
+    for kind in ("UNLOGGED", "TEMPORARY"):
+        db.rows(f"CREATE {kind} TABLE t (id int PRIMARY KEY, parent_id int)")
+        t = Table(db, encoding).attach()
+        db.rows("INSERT INTO t VALUES (2, 1), (1, NULL), (3, NULL)")
+        db.rows("UPDATE t SET parent_id = 3 WHERE id = 1")
+        t.holds("3(1(2))")
+        db.rows("DROP TABLE t")
+
+
+@case()
+def refuses_what_is_no_ordinary_table(encoding):
+    db.rows(
+        """
+        CREATE TABLE whole (id int PRIMARY KEY, parent_id int) PARTITION BY RANGE (id);
+        CREATE TABLE part PARTITION OF whole DEFAULT;
+        CREATE TABLE elder (id int PRIMARY KEY, parent_id int);
+        CREATE TABLE heir (PRIMARY KEY (id)) INHERITS (elder);
+        CREATE VIEW v AS TABLE elder; CREATE MATERIALIZED VIEW m AS TABLE elder"""
+    )
+    options = with_dimensions(encoding)
+    for name in ("whole", "part", "elder", "heir"):
+        fails(db, "0A000", attach_sql(name, options))
+    for name in ("v", "m", "elder_pkey"):
+        fails(db, "0A000 42809", attach_sql(name, options))
+    fails(db, "", "SELECT tree_attach(12::oid::regclass)")
+    fails(db, "22004 22023", "SELECT tree_attach(NULL)")
+
+
+@case()
+def finds_the_id_and_the_parent(encoding):
+    db.rows(
+        """
+        CREATE TABLE t (parent_id text, boss bigint, badge bigint PRIMARY KEY,
+                        FOREIGN KEY (boss) REFERENCES t);
+        INSERT INTO t VALUES ('decoy', NULL, 1), ('decoy', 1, 2)"""
+    )
+    Table(db, encoding).attach()
+    same(options_shown("id, parent"), [("badge", "boss")])
+    same(db.column("SELECT tree_depth(t) FROM t ORDER BY badge"), ["1", "2"])
+
+
+@case()
+def takes_an_id_that_is_not_the_primary_key(encoding):
+    db.rows(
+        """
+        CREATE TABLE t (n serial PRIMARY KEY, id text UNIQUE, parent_id text);
+        INSERT INTO t (id, parent_id) VALUES ('b', 'a'), ('a', NULL)"""
+    )
+    t = Table(db, encoding).attach(id="id")
+    db.rows("INSERT INTO t (id, parent_id) VALUES ('c', 'a')")
+    t.holds("a(b c)")
+    # A row without an id has no children, and must not be taken for the top.
+    if not db.error("INSERT INTO t (id, parent_id) VALUES (NULL, 'c')"):
+        t.sound()
+
+
+@case()
+def an_id_must_be_unique_and_is_kept_so(encoding):
+    db.rows("CREATE TABLE t (id int, parent_id int); INSERT INTO t VALUES (1), (1)")
+    t = Table(db, encoding)
+    refuses_to_attach(t, "23505", id="id")
+    db.rows("TRUNCATE t; INSERT INTO t VALUES (1)")
+    t.attach(id="id").refuses("23505", "INSERT INTO t VALUES (1)")
+
+
+@case()
+def refuses_to_guess(encoding):
+    t = Table(db, encoding)
+    for definition in (
+        "id int, parent_id int",
+        "id int PRIMARY KEY, name text",
+        "a int, id int, parent_id int, PRIMARY KEY (a, id)",
+        "id int PRIMARY KEY, mother int REFERENCES t, father int REFERENCES t",
+    ):
+        db.rows(f"DROP TABLE IF EXISTS t; CREATE TABLE t ({definition})")
+        assert refuses_to_attach(t, "").hint, definition
+    t.attach(parent="mother")
+
+
+@case()
+def refuses_unfit_columns(encoding):
+    db.rows(
+        """
+        CREATE TABLE t (id int PRIMARY KEY, parent_id int, name text, plain int,
+                        spot point, tenant int)"""
+    )
+    t = Table(db, encoding)
+    for option in ("id", "parent", "order_by", "initial_order"):
+        mentions(refuses_to_attach(t, "42703", **{option: "absent"}).message, "absent")
+        refuses_to_attach(t, "", **{option: "spot"})
+        refuses_to_attach(t, "", **{option: "ctid"})
+    refuses_to_attach(t, "42703", scope="{absent}")
+    for options in (
+        {"parent": "id"},
+        {"parent": "name"},
+        {"scope": "{tenant}"},
+        {"scope": "{id}"},
+        {"scope": "{NULL}"},
+        {"order_by": COLUMNS[encoding][0]},
+        {"columns": {COLUMNS[encoding][0]: "parent_id"}, "adopt": True},
+    ):
+        refuses_to_attach(t, "", **options)
+
+
+@case()
+def refuses_senseless_options(encoding):
+    t = Table(db, encoding).create("1")
+    first = COLUMNS[encoding][0]
+    senseless = [
+        {"max_depth": 0},
+        {"max_depth": -1},
+        {"columns": {"nonsense": "x"}},
+        {"columns": {first: 7}},
+        {"columns": {first: ""}},
+        {"columns": "[]"},
+    ]
+    if encoding == "pmptt":
+        senseless += [{"max_depth": None}, {"max_children": None}, {"max_children": 1}]
+    else:
+        senseless.append({"max_children": 5})
+    if encoding != "interval":
+        senseless.append({"gapless": True})
+        twice = dict.fromkeys(POSITION[encoding], "x")
+        refuses_to_attach(t, "22023 42701", columns=twice)
+    for options in senseless:
+        refuses_to_attach(t, "22023", **options)
+    error = t.refuses("22023", "SELECT tree_attach('t', encoding => 'closure')")
+    mentions(str(error), *COLUMNS)
+
+
+@case("pmptt")
+def refuses_dimensions_beyond_bigint(encoding):
+    t = Table(db, encoding).create("1(2) 3")
+    mentions(refuses_to_attach(t, "22003", max_depth=11, max_children=55).hint, 10)
+    t.attach(max_depth=62, max_children=2).holds("1(2) 3")
+    same(t.values("right_bound")["3"], str(2**63 - 1))
+    db.rows("UPDATE t SET parent_id = nullif(1, id) WHERE id IN (1, 3)")
+    db.rows("UPDATE t SET parent_id = NULL WHERE id = 2")
+    t.holds("1(3) 2")
+
+
+@case()
+def an_order_is_column_names_and_never_sql(encoding):
+    t = Table(db, encoding).create("1")
+    for text in ("name; DROP TABLE t", "lower(name)", "1", "name,", "name DESC DESC",
+                 "(SELECT 1)", "name --", "t.name", '"name', ""):  # fmt: skip
+        for option in ("order_by", "initial_order"):
+            refuses_to_attach(t, "22023 42703", **{option: text})
+
+
+@case()
+def order_by_sorts_for_good(encoding):
+    t = Table(db, encoding).create(more="rank int")
+    db.rows(
+        """INSERT INTO t VALUES (1, NULL, 'x', 0), (5, 1, 'b', 1), (4, 1, 'b', 1),
+               (3, 1, 'a', 1), (2, 1, 'z', 2), (6, 1, 'z', NULL), (7, 1, NULL, 1)"""
+    )
+    t.attach(order_by="rank DESC, name").holds("1(6 2 3 4 5 7)")
+    db.rows("INSERT INTO t VALUES (0, 1, 'b', 1); UPDATE t SET rank = 0 WHERE id = 6")
+    t.holds("1(2 3 0 4 5 7 6)")
+    db.rows("UPDATE t SET id = 9 WHERE id = 0")
+    t.holds("1(2 3 4 5 9 7 6)")
+    for place in ("first_child", "before", "after"):
+        t.refuses("", f"SELECT tree_move('t', 2, 3, '{place}')")
+
+
+@case()
+def order_by_follows_the_collation_of_its_column(encoding):
+    if db.value("SELECT count(*) FROM pg_collation WHERE collname = 'en-x-icu'") == "0":
+        raise Skip("the server has no ICU")
+    t = Table(db, encoding).create(more='title text COLLATE "en-x-icu"')
+    db.rows("INSERT INTO t (id, title) VALUES (3, 'Zoo'), (1, 'apple')")
+    t.attach(order_by="title")
+    db.rows("INSERT INTO t (id, title) VALUES (2, 'Éclair')")
+    t.holds("1 2 3")
+
+
+@case()
+def order_by_sees_a_generated_column(encoding):
+    more = "folded text GENERATED ALWAYS AS (lower(name)) STORED"
+    t = Table(db, encoding).create(more=more).attach(order_by="folded")
+    db.rows("INSERT INTO t VALUES (1, NULL, 'b'), (2, NULL, 'C'), (3, NULL, 'A')")
+    t.holds("3 1 2")
+    db.rows("UPDATE t SET name = 'D' WHERE id = 3")
+    t.holds("1 2 3")
+
+
+@case()
+def initial_order_is_used_once(encoding):
+    t = Table(db, encoding).create("1(2 3 4) 5")
+    t.attach(initial_order="name DESC").holds("5 1(4 3 2)")
+    db.rows("INSERT INTO t VALUES (9, 1, 'z'); UPDATE t SET name = 'a' WHERE id = 4")
+    db.rows("ALTER TABLE t DROP COLUMN name")
+    t.holds("5 1(4 3 2 9)")
+
+
+@case()
+def each_scope_is_numbered_from_the_start(encoding):
+    db.rows(
+        """
+        CREATE TABLE t (shop text, lang int, id int, parent_id int,
+                        PRIMARY KEY (shop, lang, id));
+        INSERT INTO t SELECT shop, lang, id, nullif(id - 1, 0)
+        FROM unnest('{a,b}'::text[]) shop, generate_series(1, 2) lang,
+             generate_series(1, 2) id"""
+    )
+    t = Table(db, encoding).attach(scope="{shop,lang}")
+    db.rows("INSERT INTO t VALUES ('c', 1, 2, 1), ('c', 1, 1, NULL)")
+    t.sound()
+    same(db.column(f"SELECT count(*) FROM t GROUP BY id, {t.columns}"), ["5", "5"])
+    assert encoding == "nested_set" or f"unique (shop, lang, {t.position})" in indexes()
+    t.refuses("23503", "INSERT INTO t VALUES ('d', 1, 2, 1)")
+
+
+@case()
+def a_parent_must_be_in_the_scope_of_its_child(encoding):
+    t = Table(db, encoding).create("1(2(3))", more="tenant int NOT NULL DEFAULT 1")
+    db.rows("UPDATE t SET tenant = 2 WHERE id = 3")
+    mentions(refuses_to_attach(t, "23503", scope="{tenant}").detail, 3)
+    db.rows("UPDATE t SET tenant = 1")
+    t.attach(scope="{tenant}")
+    t.refuses("23503", "INSERT INTO t VALUES (4, 1, '', 2)")
+    for rows in ("1", "2", "3", "1, 2"):
+        t.refuses("23503", f"UPDATE t SET tenant = 2 WHERE id IN ({rows})")
+    t.refuses("23503", "UPDATE t SET tenant = 2, parent_id = NULL WHERE id = 2")
+
+
+@case()
+def refuses_data_that_is_too_deep(encoding):
+    t = Table(db, encoding).create("1(2(3(4)))")
+    error = refuses_to_attach(t, "54000", max_depth=3)
+    mentions(str(error), 3, 4)
+    assert error.hint
+    t.attach(max_depth=4).sound()
+
+
+@case()
+def columns_get_other_names(encoding):
+    names = {column: f"My {column}" for column in POSITION[encoding]}
+    t = Table(db, encoding).create("1(2) 3").attach(columns=names)
+    expected = [names.get(column, column) for column in COLUMNS[encoding]]
+    same([name for name, _ in columns()[3:]], expected)
+    db.rows("UPDATE t SET parent_id = 3 WHERE id = 1")
+    for column, name in names.items():
+        db.rows(f'ALTER TABLE t RENAME "{name}" TO {column}')
+    t.holds("3(1(2))")
+
+
+@case()
+def overwrites_no_column(encoding):
+    column = COLUMNS[encoding][-1]
+    t = Table(db, encoding).create("1", more=f"{column} text DEFAULT 'mine'")
+    mentions(refuses_to_attach(t, "42701").hint, "adopt")
+    refuses_to_attach(t, "42804", adopt=True)
+
+
+@case()
+def names_the_rows_whose_parent_is_missing(encoding):
+    t = Table(db, encoding).create("1", key=None)
+    db.rows("INSERT INTO t SELECT i, 5000 FROM generate_series(101, 125) i")
+    error = refuses_to_attach(t, "23503")
+    mentions(error.message + " " + error.detail, 25)
+    same(sum(str(i) in error.detail for i in range(101, 126)), 10)
+    assert error.hint
+
+
+@case()
+def names_the_rows_of_a_cycle(encoding):
+    t = Table(db, encoding).create("1(2) 31(32(33))")
+    db.rows("UPDATE t SET parent_id = 33 WHERE id = 31")
+    error = refuses_to_attach(t, "23514")
+    mentions(error.detail, 31, 32, 33)
+    assert error.hint
+
+
+@case()
+def hints_at_the_update_that_mends_marked_roots(encoding):
+    for mark, sqlstate in (("0", "23503"), ("-1", "23503"), ("id", "23514")):
+        db.rows("DROP TABLE IF EXISTS t")
+        t = Table(db, encoding).create("1(2) 3", key=None)
+        db.rows(f"UPDATE t SET parent_id = {mark} WHERE parent_id IS NULL")
+        hint = refuses_to_attach(t, sqlstate).hint
+        db.rows(hint[hint.index("UPDATE") :].split(";")[0].rstrip("."))
+        t.attach().holds("1(2) 3")
+
+
+@case()
+def filling_fires_no_trigger(encoding):
+    for rewrite in (False, True):
+        db.rows("DROP TABLE IF EXISTS t")
+        t = Table(db, encoding).create("1(2)")
+        db.rows(
+            """
+            CREATE OR REPLACE FUNCTION shout() RETURNS trigger LANGUAGE plpgsql
+            AS $$ BEGIN RAISE 'fired'; END $$;
+            CREATE TRIGGER a BEFORE UPDATE ON t FOR EACH ROW EXECUTE FUNCTION shout();
+            CREATE TRIGGER b AFTER UPDATE ON t FOR EACH ROW EXECUTE FUNCTION shout();
+            CREATE TRIGGER c AFTER UPDATE OR INSERT ON t EXECUTE FUNCTION shout();
+            ALTER TABLE t ENABLE ALWAYS TRIGGER b, DISABLE TRIGGER c"""
+        )
+        t.attach(rewrite=rewrite).holds("1(2)")
+        states = "SELECT tgenabled FROM pg_trigger WHERE tgname ~ '^.$' ORDER BY tgname"
+        same(db.column(states), ["O", "A", "D"])
+
+
+@case()
+def a_rewrite_gives_the_same_values_and_no_bloat(encoding):
+    tables = [Table(db, encoding, name).create(more="old int") for name in ("t", "u")]
+    for table, rewrite in zip(tables, (False, True)):
+        db.rows(
+            f"""
+            INSERT INTO {table.name} SELECT i, nullif(i / 5, 0), CASE WHEN i = 7 THEN
+                (SELECT string_agg(md5(j::text), '') FROM generate_series(1, 999) j) END
+            FROM generate_series(1, 3000) i;
+            ALTER TABLE {table.name} DROP old, ADD late int DEFAULT 4;
+            CREATE INDEX ON {table.name} (late)"""
+        )
+        table.attach(rewrite=rewrite).sound()
+    same(*(db.rows(f"TABLE {table.name} ORDER BY id") for table in tables))
+    size = "SELECT pg_relation_size('u')"
+    before = db.value(size)
+    db.rows("VACUUM FULL u")
+    same(before, db.value(size))
+    db.rows("SET enable_seqscan = off")
+    same(db.value("SELECT count(*) FROM u WHERE late = 4"), "3000")
+
+
+@case()
+def a_rewrite_is_refused_for_a_published_table(encoding):
+    t = Table(db, encoding).create("1")
+    for what in ("TABLE t", "TABLES IN SCHEMA work", "ALL TABLES"):
+        db.rows(f"DROP PUBLICATION IF EXISTS p; CREATE PUBLICATION p FOR {what}")
+        assert refuses_to_attach(t, "0A000 55000", rewrite=True).hint
+    t.attach().sound()
+    db.rows("DROP PUBLICATION p")
+
+
+ADOPTED = {
+    "interval": ("node ni_node", ["'2'", "'2.7'", "'2.3:1'", "'2.3:1.5'", "'-1'"]),
+    "pmptt": (
+        "left_bound int, right_bound int, level int, sibling_order int, "
+        "number_of_children int",
+        ["18, 35, 1, 2, 2", "18, 23, 2, 2, 0", "30, 35, 2, 1, 1", "32, 33, 3, 1, 0"]
+        + ["36, 53, 1, 1, 0"],
+    ),
+    "nested_set": (
+        "set_start int, set_end int, depth int",
+        ["3, 10, 1", "8, 9, 2", "4, 7, 2", "5, 6, 3", "1, 2, 1"],
+    ),
+}
+
+
+def with_own_columns(encoding):
+    """The tree 5 1(3(4) 2), with sound values that no attach would choose."""
+    definition, values = ADOPTED[encoding]
+    t = Table(db, encoding).create("1(2 3(4)) 5", more=definition)
+    for row, value in enumerate(values, 1):
+        db.rows(f"UPDATE t SET ({t.columns}) = ROW({value}) WHERE id = {row}")
+    return t, {"max_depth": 3, "max_children": 3} if encoding == "pmptt" else {}
+
+
+@case()
+def adoption_leaves_sound_values_alone(encoding):
+    t, shape = with_own_columns(encoding)
+    before = t.values(f"ctid, {t.columns}")
+    t.attach(adopt=True, **shape).holds("5 1(3(4) 2)")
+    same(t.values(f"ctid, {t.columns}"), before)
+    db.rows("UPDATE t SET parent_id = 5 WHERE id = 3; INSERT INTO t VALUES (6, 1)")
+    t.holds("5(3(4)) 1(2 6)")
+
+
+@case()
+def adoption_mends_the_rest_in_their_order(encoding):
+    for rewrite in (False, True):
+        db.rows("DROP TABLE IF EXISTS t")
+        t, shape = with_own_columns(encoding)
+        db.rows("UPDATE t SET parent_id = 5 WHERE parent_id = 1")
+        db.rows("INSERT INTO t VALUES (0, 5)")
+        before = t.values(t.position)
+        t.attach(adopt=True, rewrite=rewrite, **shape).holds("5(3(4) 2 0) 1")
+        for row in "15" if encoding != "nested_set" else "":
+            same(t.values(t.position)[row], before[row])
+
+
+@case()
+def adoption_parts_rows_that_claim_one_place(encoding):
+    t, shape = with_own_columns(encoding)
+    db.rows(f"INSERT INTO t SELECT 6, 1, '', {t.columns} FROM t WHERE id = 2")
+    t.attach(adopt=True, **shape).sound()
+    assert t.shape() in ("5 1(3(4) 2 6)", "5 1(3(4) 6 2)"), t.shape()
+
+
+@case()
+def initial_order_outranks_adopted_values(encoding):
+    t, shape = with_own_columns(encoding)
+    t.attach(adopt=True, initial_order="name", **shape).holds("1(2 3(4)) 5")
+
+
+@case("nested_set")
+def adopts_lft_and_rgt_of_another_library(encoding):
+    """Numbered per tree, with gaps, a level from 0 and NOT NULL columns."""
+    more = "tree_id int, lft int NOT NULL, rgt int NOT NULL, level int NOT NULL"
+    t = Table(db, encoding).create(more=more)
+    db.rows(
+        """INSERT INTO t VALUES (1, NULL, '', 2, 1, 60, 0), (2, 1, '', 2, 40, 50, 1),
+               (3, 1, '', 2, 20, 30, 1), (4, NULL, '', 1, 1, 2, 0)"""
+    )
+    names = {"set_start": "lft", "set_end": "rgt", "depth": "level"}
+    t.attach(adopt=True, columns=names, initial_order="tree_id, lft")
+    db.rows("INSERT INTO t VALUES (5, 3, '', 2, 0, 0, 0)")
+    db.rows("INSERT INTO t (id, parent_id) VALUES (6, 4)")
+    for column, name in names.items():
+        db.rows(f"ALTER TABLE t RENAME {name} TO {column}")
+    t.holds("4(6) 1(3(5) 2)")
+
+
+@case("pmptt")
+def integer_bounds_must_hold_the_dimensions(encoding):
+    t, _ = with_own_columns(encoding)
+    assert refuses_to_attach(t, "22003 54000", adopt=True, max_depth=10).hint
+    t.attach(adopt=True, max_depth=9)
+    t.refuses("22003 54000", "SELECT tree_resize('t', 10, 10)")
+
+
+@case()
+def tree_tables_shows_the_options(encoding):
+    t = Table(db, encoding).create("1", more="tenant int NOT NULL DEFAULT 1")
+    same(options_shown("tbl"), [])
+    first, gapless = COLUMNS[encoding][0], encoding == "interval"
+    t.attach(
+        order_by="name DESC, id",
+        scope="{tenant}",
+        max_depth=4,
+        gapless=gapless,
+        columns={first: "spot"},
+    )
+    same(
+        options_shown(
+            "tbl, encoding, id, parent, order_by, scope, max_depth, max_children, "
+            f"gapless, columns ->> '{first}'"
+        ),
+        [
+            ("t", encoding, "id", "parent_id", "name DESC, id", "{tenant}", "4")
+            + ("10" if encoding == "pmptt" else None, "ft"[gapless], "spot")
+        ],
+    )
+    names = "encoding id parent order_by scope max_depth max_children gapless columns"
+    again = ", ".join(f"{name} => {name}" for name in names.split())
+    same(db.column(f"SELECT tree_attach(tbl, {again}) FROM tree_tables"), ["1"])
+    db.rows("DROP TABLE t")
+    same(db.rows("TABLE tree_tables"), [])

@@ -1,0 +1,278 @@
+"""What each encoding promises of its own: its numbers, its writes, its limits."""
+
+from harness import new_database
+from trees import Table, cases, mentions, same
+
+db = new_database("table_encodings")
+case = cases(db)
+
+# The nested-sets article's example: after each step, name, start-end/depth.
+NINE_STEPS = (
+    (
+        "SELECT 1",
+        "A1-8/1 B2-3/2 C4-5/2 D6-7/2 E9-10/1",
+    ),
+    (
+        "INSERT INTO t VALUES ('F', 'C')",
+        "A1-10/1 B2-3/2 C4-7/2 F5-6/3 D8-9/2 E11-12/1",
+    ),
+    (
+        "INSERT INTO t VALUES ('G', 'F')",
+        "A1-12/1 B2-3/2 C4-9/2 F5-8/3 G6-7/4 D10-11/2 E13-14/1",
+    ),
+    (
+        "INSERT INTO t VALUES ('H', 'F'), ('I', 'E')",
+        "A1-14/1 B2-3/2 C4-11/2 F5-10/3 G6-7/4 H8-9/4 D12-13/2 E15-18/1 I16-17/2",
+    ),
+    (
+        "SELECT tree_move('t', 'H', 'G', 'before')",
+        "A1-14/1 B2-3/2 C4-11/2 F5-10/3 H6-7/4 G8-9/4 D12-13/2 E15-18/1 I16-17/2",
+    ),
+    (
+        "UPDATE t SET parent_id = 'E' WHERE id = 'F'",
+        "A1-8/1 B2-3/2 C4-5/2 D6-7/2 E9-18/1 I10-11/2 F12-17/2 H13-14/3 G15-16/3",
+    ),
+    (
+        "INSERT INTO t VALUES ('J', 'H')",
+        "A1-8/1 B2-3/2 C4-5/2 D6-7/2 E9-20/1 I10-11/2 F12-19/2 "
+        "H13-16/3 J14-15/4 G17-18/3",
+    ),
+    (
+        "SELECT tree_move('t', 'F', 'A')",
+        "A1-16/1 B2-3/2 C4-5/2 D6-7/2 F8-15/2 H9-12/3 J10-11/4 "
+        "G13-14/3 E17-20/1 I18-19/2",
+    ),
+    (
+        "SELECT tree_move('t', 'D', 'F', 'after')",
+        "A1-16/1 B2-3/2 C4-5/2 F6-13/2 H7-10/3 J8-9/4 G11-12/3 "
+        "D14-15/2 E17-20/1 I18-19/2",
+    ),
+    (
+        "SELECT tree_move('t', 'F', 'C', 'before')",
+        "A1-16/1 B2-3/2 F4-11/2 H5-8/3 J6-7/4 G9-10/3 C12-13/2 "
+        "D14-15/2 E17-20/1 I18-19/2",
+    ),
+)
+
+
+def attached(encoding, forest="", **options):
+    db.rows("DROP TABLE IF EXISTS t")
+    return Table(db, encoding).create(forest).attach(**options)
+
+
+def updates(sql):
+    """How many row versions the statement's updates make."""
+    count = "SELECT pg_stat_get_xact_tuples_updated('t'::regclass)"
+    db.rows("BEGIN")
+    before = int(db.value(count))
+    db.rows(sql)
+    after = int(db.value(count))
+    db.rows("COMMIT")
+    return after - before
+
+
+def rewritten(t, sql):
+    """The ids, in one string, of the old rows that the statement writes."""
+    before = t.values("ctid")
+    db.rows(sql)
+    t.sound()
+    after = t.values("ctid")
+    return "".join(sorted(r for r in before if after.get(r, before[r]) != before[r]))
+
+
+@case("nested_set")
+def the_nine_steps_of_the_article(encoding):
+    t = Table(db, encoding).create("A(B C D) E", id_type="text").attach()
+    for sql, expected in NINE_STEPS:
+        db.rows(sql)
+        rows = db.rows(f"SELECT id, {t.columns} FROM t ORDER BY set_start")
+        same(" ".join("{}{}-{}/{}".format(*row) for row in rows), expected)
+
+
+@case("pmptt")
+def the_honeycomb_of_the_article(encoding):
+    t = attached(encoding, max_depth=3, max_children=2)
+    for row in range(2, 16):
+        t.insert([(row, row // 2 if row > 3 else None)])
+    same(
+        db.column("SELECT left_bound || '-' || right_bound FROM t ORDER BY id"),
+        "0-7 8-15 0-3 4-7 8-11 12-15 0-1 2-3 4-5 6-7 8-9 10-11 12-13 14-15".split(),
+    )
+
+
+@case()
+def each_write_rewrites_only_what_the_manual_lists(encoding):
+    for sql, *expected in (
+        ("INSERT INTO t VALUES (0, 5)", "", "5", "156789"),
+        ("DELETE FROM t WHERE id = 3", "", "24", "12456789"),
+        ("SELECT tree_move('t', 6, 5, 'before')", "6", "56", "56"),
+        ("SELECT tree_move('t', 2, 5, 'after')", "234", "25", "2345"),
+        ("UPDATE t SET parent_id = 8 WHERE id = 5", "5", "1568", "15678"),
+        ("UPDATE t SET parent_id = 5 WHERE id = 2", "234", "123456", "2345"),
+        ("UPDATE t SET parent_id = 2, name = '' WHERE id = 3", "3", "3", "3"),
+    ):
+        t = attached(encoding, "1(2(3 4) 5 6) 7(8) 9")
+        wanted = dict(zip(("interval", "pmptt", "nested_set"), expected))[encoding]
+        same((sql, rewritten(t, sql)), (sql, wanted))
+
+
+@case("nested_set")
+def a_move_writes_each_row_between_its_places_once(encoding):
+    t = attached(encoding)
+    db.rows("INSERT INTO t SELECT i FROM generate_series(1, 300) i")
+    # The statement's own write, and then the rows 101 to 200.
+    same(updates("UPDATE t SET parent_id = 200 WHERE id = 101"), 1 + 100)
+    t.sound()
+
+
+@case()
+def a_bulk_statement_renumbers_once(encoding):
+    options = {"interval": {"gapless": True}, "pmptt": {"max_children": 1000}}
+    t = attached(encoding, "1 2", max_depth=3, **options.get(encoding, {}))
+    db.rows("INSERT INTO t SELECT i, 2 FROM generate_series(1001, 1300) i")
+    for sql in (
+        "INSERT INTO t SELECT i, 1 FROM generate_series(3, 302) i",
+        "UPDATE t SET parent_id = 1 WHERE id BETWEEN 1001 AND 1150",
+        "DELETE FROM t WHERE id BETWEEN 3 AND 152",
+    ):
+        count = updates(sql)
+        assert count <= 2 * 602, (sql, count)
+        t.sound()
+
+
+@case("interval")
+def children_count_up_and_gaps_stay(encoding):
+    t = attached(encoding, "1(2 3 4)")
+    db.rows("DELETE FROM t WHERE id = 3; INSERT INTO t VALUES (5, 1), (6, NULL)")
+    db.rows("UPDATE t SET parent_id = 1 WHERE id = 6")
+    same(t.values(), {"1": "1", "2": "1.1", "4": "1.3", "5": "1.4", "6": "1.5"})
+
+
+@case("interval")
+def gapless_siblings_shift_with_their_subtrees(encoding):
+    t = attached(encoding, "1 2(3) 4(5)", gapless=True)
+    db.rows("DELETE FROM t WHERE id = 1")
+    same(t.values(), {"2": "1", "3": "1.1", "4": "2", "5": "2.1"})
+    db.rows("SELECT tree_move('t', 5, NULL, 'first_child')")
+    same(t.values(), {"5": "1", "2": "2", "3": "2.1", "4": "3"})
+
+
+@case("interval")
+def inserts_at_one_spot_end_in_a_renumbering(encoding):
+    """Each row goes between the last two, which is the worst case."""
+    for options in ({}, {"order_by": "rank"}):
+        db.rows("DROP TABLE IF EXISTS t")
+        t = Table(db, encoding).create(more="rank numeric").attach(**options)
+        db.rows(
+            "INSERT INTO t VALUES (1, NULL, '', 0), (2, NULL, '', 1), (0, 2, '', 0)"
+        )
+        order, renumberings, deepest = [1, 2], 0, 0
+        for row in range(3, 300):
+            cut = max(order.index(row - 1), order.index(row - 2))
+            before = t.values()
+            db.rows(
+                "INSERT INTO t SELECT $1, NULL, '', sum(rank) * 0.5 FROM t "
+                "WHERE id IN ($1 - 1, $1 - 2)",
+                row,
+            )
+            if not options:
+                db.rows(
+                    "SELECT tree_move('t', $1::int, $2::int, 'before')", row, order[cut]
+                )
+            order.insert(cut, row)
+            after = t.values()
+            if not before.items() <= after.items():
+                renumberings += 1
+                same(max(node.count(":") for node in before.values()), 64)
+            deepest = max(deepest, after[str(row)].count(":"))
+        same(deepest, 64)
+        assert renumberings
+        t.holds(" ".join(map(str, order)) + "(0)")
+
+
+@case("pmptt")
+def a_freed_slot_is_used_again(encoding):
+    t = attached(encoding, "1(2 3 4)", max_depth=2, max_children=3)
+    freed = t.values(t.position)["3"]
+    db.rows("DELETE FROM t WHERE id = 3; INSERT INTO t VALUES (5, 1)")
+    t.holds("1(2 4 5)")
+    same(t.values(t.position)["5"], freed)
+
+
+@case("pmptt")
+def a_full_parent_or_a_sinking_subtree_is_refused(encoding):
+    t = attached(encoding, "11(12(13) 14) 15(16)", max_depth=3, max_children=2)
+    for sql in (
+        "INSERT INTO t VALUES (17, 11)",
+        "INSERT INTO t VALUES (17, NULL)",
+        "INSERT INTO t VALUES (17, 13)",
+        "INSERT INTO t VALUES (17, 14), (18, 14), (19, 14)",
+        "UPDATE t SET parent_id = 11 WHERE id = 16",
+        "UPDATE t SET parent_id = 16 WHERE id = 12",
+        "SELECT tree_delete('t', 11, 'promote')",
+    ):
+        error = t.refuses("54000", sql)
+        mentions(error.hint, "tree_resize")
+        assert error.detail, sql
+    # Only the end counts: two full parents may trade children.
+    db.rows("INSERT INTO t VALUES (17, 15)")
+    db.rows("UPDATE t SET parent_id = 26 - parent_id WHERE id IN (12, 16)")
+    t.holds("11(14 16) 15(17 12(13))")
+
+
+@case()
+def max_depth_holds_for_inserts_and_for_whole_subtrees(encoding):
+    t = attached(encoding, "11(12(13)) 14(15)", max_depth=3)
+    for sql in (
+        "INSERT INTO t VALUES (16, 13)",
+        "INSERT INTO t VALUES (17, 16), (16, 15)",
+        "UPDATE t SET parent_id = 14 WHERE id = 11",
+    ):
+        error = t.refuses("54000", sql)
+        mentions(str(error), 3)
+        assert error.hint
+    db.rows("UPDATE t SET parent_id = 14 WHERE id IN (11, 13)")
+    same(sorted(db.column("SELECT id FROM t WHERE parent_id = 14")), ["11", "13", "15"])
+    t.sound()
+
+
+def extend(first, last):
+    return (
+        "INSERT INTO t SELECT i, nullif(i - 1, 0) "
+        f"FROM generate_series({first}, {last}) i"
+    )
+
+
+@case("interval")
+def a_chain_grows_until_it_is_refused(encoding):
+    t = attached(encoding)
+    db.rows(extend(1, 5000))
+    depth, step = 5000, 8192
+    while step:
+        if not db.error(extend(depth + 1, depth + step)):
+            depth += step
+        step //= 2
+    db.rows("INSERT INTO t VALUES (-1, NULL), (-2, -1)")
+    for sql in (
+        extend(depth + 1, depth + 1),
+        "UPDATE t SET parent_id = -2 WHERE id = 1",
+    ):
+        error = db.error(sql)
+        same(error and error.sqlstate, "54000")
+        mentions(error.hint, "nested_set")
+        assert any(c.isdigit() for c in error.message + error.detail), error
+    db.rows("UPDATE t SET parent_id = -2 WHERE id = $1", depth - 10)
+    db.rows(extend(depth + 1, depth + 1))
+    same(db.rows("SELECT * FROM tree_check('t')"), [])
+    same(t.values("ni_depth(node)")[str(depth + 1)], "14")
+
+
+@case("nested_set")
+def a_chain_has_no_limit(encoding):
+    t = attached(encoding)
+    db.rows("SET max_stack_depth = '100kB'")
+    db.rows(extend(1, 21000) + " ORDER BY i DESC")
+    db.rows("UPDATE t SET parent_id = nullif(id + 1, 21001)")
+    db.rows("RESET max_stack_depth")
+    t.sound()
+    same(db.value("SELECT depth FROM t WHERE id = 1"), "21000")

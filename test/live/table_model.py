@@ -1,0 +1,303 @@
+"""Random statements on managed tables, against the model of test/lib/forest.py.
+
+After each statement the table must have the model's rows, an order of siblings
+that the model allows, the invariants of its encoding, and no change that the
+encoding's promises forbid.  A statement must fail just when the model says so.
+
+NT_SEED and NT_STEPS give other and longer runs; NT_MATCH picks tables by name.
+"""
+
+import json
+import os
+from collections import Counter, namedtuple
+
+from forest import ARRIVING, INSERTED, Forest, key, parent_key
+from harness import SqlError, check, new_database
+from reading import compare_reading
+from statements import FIELDS, Author
+from trees import COLUMNS, ENCODINGS, LEVELS, ORDER, attach_sql, audit_sql, run, same
+
+SEED = os.environ.get("NT_SEED", "1")
+STEPS = int(os.environ.get("NT_STEPS", "250"))
+DEFERRED = "DEFERRABLE INITIALLY DEFERRED"
+ORDER_KEYS = {
+    "name": lambda row: row.name,
+    "rank DESC, name": lambda row: (row.rank is not None, -(row.rank or 0), row.name),
+}
+
+# With a scope, ids are unique in it (composite) or in the whole table.
+Setup = namedtuple(
+    "Setup",
+    "options id_type on_delete deferred composite",
+    defaults=("int", "NO ACTION", False, False),
+)
+SCOPE = {"scope": "{tenant}"}
+SETUPS = {
+    "plain": Setup({}),
+    "cascade, uuid ids": Setup({}, "uuid", "CASCADE"),
+    "set null, limits": Setup({"max_depth": 4}, "bigint", "SET NULL"),
+    "deferred key": Setup({}, deferred=True),
+    "order_by, text ids": Setup({"order_by": "name"}, "text", "SET NULL"),
+    "scope": Setup(SCOPE, on_delete="CASCADE", composite=True),
+    "scope, global ids": Setup({**SCOPE, "max_depth": 5}),
+    "order_by, scope, deferred key": Setup(
+        {**SCOPE, "order_by": "rank DESC, name"}, deferred=True, composite=True
+    ),
+}
+GAPLESS_SETUPS = {
+    "gapless": Setup({"gapless": True}, on_delete="SET NULL"),
+    "gapless, order_by": Setup({"gapless": True, "order_by": "name"}),
+    "gapless, scope, deferred key": Setup(
+        {**SCOPE, "gapless": True}, deferred=True, composite=True
+    ),
+}
+
+Stored = namedtuple("Stored", "tenant id parent name rank arrival ctid place")
+
+
+class Session(Author):
+    """One table, and the model of it."""
+
+    def __init__(self, db, encoding, setup, seed):
+        super().__init__(encoding, setup, seed)
+        self.db = db
+        self.log = []
+
+    def create(self):
+        id_type, on_delete = self.setup.id_type, self.setup.on_delete
+        prefix = "tenant, " if self.setup.composite else ""
+        default = "" if id_type == "uuid" else "DEFAULT nextval('ids')"
+        self.db.rows(
+            f"""
+            CREATE SEQUENCE ids START 1000;
+            CREATE TABLE t (
+                tenant int NOT NULL, id {id_type} {default}, parent_id {id_type},
+                name text, rank int, arrival serial, PRIMARY KEY ({prefix}id),
+                FOREIGN KEY ({prefix}parent_id) REFERENCES t ON DELETE {on_delete}
+                {DEFERRED if self.setup.deferred else "ON UPDATE CASCADE"})"""
+        )
+        self.db.rows(attach_sql("t", self.options))
+        self.prepare()
+
+    def prepare(self):
+        place = ", ".join(f"{c}::text" for c in COLUMNS[self.encoding])
+        self.db.rows(
+            f"""
+            DEALLOCATE ALL;
+            PREPARE audit AS {audit_sql("t", self.options)};
+            PREPARE content AS SELECT coalesce(json_agg(
+                json_build_array({FIELDS}, arrival, ctid, ARRAY[{place}])
+                ORDER BY {ORDER[self.encoding]}), '[]') FROM t"""
+        )
+
+    def send(self, sql, copy_data=""):
+        self.log.append(f"{sql};\n{copy_data}".rstrip())
+        self.db.send(sql)
+        return self.db.result([copy_data.encode()] if copy_data else ())
+
+    def read(self):
+        return [Stored(*row) for row in json.loads(self.db.value("EXECUTE content"))]
+
+    def restore(self, state):
+        """After a rollback or a refusal, every value is as it was."""
+        self.forest, self.stored = state
+        same(
+            {key(row): row for row in self.read()},
+            {key(row): row for row in self.stored.values()},
+        )
+
+    def control(self):
+        """Begin or end a transaction or a savepoint."""
+        state, luck = (self.forest, self.stored), self.rng.random()
+        if not self.saved:
+            self.send(f"BEGIN ISOLATION LEVEL {self.rng.choice(LEVELS)}")
+            self.saved.append(state)
+        elif luck < 0.3:
+            self.send(f"SAVEPOINT s{len(self.saved)}")
+            self.saved.append(state)
+        elif luck < 0.7 and len(self.saved) > 1:
+            level = self.rng.randrange(1, len(self.saved))
+            if luck < 0.55:
+                self.send(f"ROLLBACK TO s{level}")
+                del self.saved[level + 1 :]
+                self.restore(self.saved[level])
+            else:
+                self.send(f"RELEASE s{level}")
+                del self.saved[level:]
+        elif luck < 0.8 and not self.forest.orphans:
+            self.send("ROLLBACK")
+            self.restore(self.saved[0])
+            self.saved = []
+        elif luck >= 0.8:
+            self.commit()
+
+    def commit(self):
+        self.log.append("COMMIT;")
+        error = self.db.error("COMMIT")
+        if self.forest.orphans:
+            same(error and error.sqlstate, "23503")
+            self.restore(self.saved[0])
+        else:
+            same(error, None)
+            self.restore((self.forest, self.stored))
+        self.saved = []
+
+    def step(self):
+        """Run one statement.  Returns its kind, and its SQLSTATE or "ok"."""
+        kind, statement = self.choose()
+        old = self.forest
+        new = Forest(statement.rows)
+        allowed = new.faults(self.options) | set(statement.refusal.split())
+        # While a parent may be missing, the other faults may go unseen.
+        lenient = new.orphans and self.setup.deferred and self.saved
+        if new.orphans and not lenient:
+            allowed.add("23503")
+        guarded = self.saved and (allowed or self.rng.random() < 0.1)
+        if guarded:
+            self.send("SAVEPOINT attempt")
+        try:
+            result = self.send(statement.sql, statement.copy_data)
+        except SqlError as error:
+            assert (
+                error.sqlstate in allowed
+            ), f"{error}\nexpected {allowed or 'success'}"
+            if guarded:
+                self.send("ROLLBACK TO attempt; RELEASE attempt")
+            self.restore((old, self.stored))
+            return kind, error.sqlstate
+        assert lenient or not allowed, f"not refused with {allowed}"
+        if guarded:
+            self.send("RELEASE attempt")
+        if statement.finish:
+            statement.finish(result)
+        if statement.options:
+            self.options.update(statement.options)
+            self.prepare()
+        self.judge(statement)
+        return kind, "ok"
+
+    def judge(self, statement):
+        old, rows, content = self.forest, statement.rows, self.read()
+        same(
+            {row[:5] for row in content} ^ {row[:5] for row in rows.values()},
+            set(),
+        )
+        uids = {key(row): uid for uid, row in rows.items()}
+        stored = {uids[key(row)]: row for row in content}
+        for uid, row in rows.items():
+            if row.turn == ARRIVING:
+                rows[uid] = row._replace(turn=((INSERTED,), stored[uid].arrival))
+        new = Forest(rows).queued(old, next(self.counter))
+        if not new.orphans:
+            same(self.db.column("EXECUTE audit"), [])
+            new = self.judge_order(new.in_order([statement.family]), stored)
+            for uid, place in statement.places.items():
+                same(
+                    (rows[uid].id, stored[uid].place[: len(place)]),
+                    (rows[uid].id, place),
+                )
+            if not old.orphans and not statement.sweeping:
+                self.judge_changes(statement, new, stored)
+        self.forest, self.stored = new, stored
+
+    def judge_order(self, new, stored):
+        families = {}
+        for uid, row in stored.items():
+            families.setdefault(parent_key(row), []).append(uid)
+        for family in families.values():
+            if self.sorted:
+                sort_key = ORDER_KEYS[self.options["order_by"]]
+                keys = [(sort_key(stored[uid]), stored[uid].id) for uid in family]
+                right = keys == sorted(keys)
+            else:
+                right = new.allows(family, not self.forest.orphans)
+            assert right, f"wrong order: {[new.rows[uid] for uid in family]}"
+        return new.in_order(families.values())
+
+    def judge_changes(self, statement, new, stored):
+        """What a statement may rewrite."""
+        old, was = self.forest, self.stored
+        kept = [uid for uid in new.rows if uid in old.rows]
+        edited = [uid for uid in kept if was[uid][:5] != stored[uid][:5]]
+        moved = new.moved_since(old)
+        for uid in set(kept) - {*edited, *statement.written}:
+            if was[uid].place == stored[uid].place:
+                assert was[uid].ctid == stored[uid].ctid, f"written in vain: {was[uid]}"
+
+        if self.encoding == "pmptt":
+            free = new.subtree(*moved)
+            self.judge_slots(statement, new, stored, free)
+        elif self.encoding == "interval" and "gapless" not in self.options:
+            free = new.subtree(*moved, *statement.reordered, *edited * self.sorted)
+        else:
+            return
+        for uid in set(kept) - set(free):
+            assert (
+                was[uid].place[:2] == stored[uid].place[:2]
+            ), f"{was[uid]} did not move, but is at {stored[uid].place}"
+
+    def judge_slots(self, statement, new, stored, moved):
+        """Where no row has left, the newcomers have the first free slots."""
+        fan = self.options["max_children"]
+        for parent, family in new.families.items():
+            before = self.forest.families.get(parent, [])
+            if statement.places or not before or set(before) - set(family):
+                continue
+            if before[0] in moved:
+                continue
+            slots = {}
+            for uid in family:
+                left, right = map(int, stored[uid].place[:2])
+                slots[uid] = left // (right - left + 1) % fan
+            free = sorted(set(range(fan)) - {slots.pop(uid) for uid in before})
+            same(sorted(slots.values()), free[: len(slots)])
+
+    def play(self, tally):
+        self.create()
+        for _ in range(STEPS):
+            if not self.saved:
+                self.log = [
+                    f"-- {FIELDS}, {self.tree_columns}",
+                    *(f"-- {row[:5]} {row.place}" for row in self.stored.values()),
+                ]
+            if self.rng.random() < (0.35 if self.setup.deferred else 0.25):
+                self.control()
+            kind, outcome = self.step()
+            tally[kind if outcome == "ok" else outcome] += 1
+            if self.forest.orphans:
+                tally["parent missing"] += 1
+            elif self.forest.rows and self.rng.random() < 0.1:
+                same(self.db.rows("SELECT * FROM tree_check('t')"), [])
+                compare_reading(self.db, self.options, self.forest.rows, self.rng)
+                tally["reading"] += 1
+
+
+def play(session, tally):
+    try:
+        session.play(tally)
+    except (AssertionError, SqlError) as error:
+        story = "\n".join(session.log)
+        raise AssertionError(f"{error}\n{story[-3000:]}") from error
+
+
+def main():
+    db = new_database("table_model")
+    for encoding in ENCODINGS:
+        tally = Counter()
+        setups = {**SETUPS, **(GAPLESS_SETUPS if encoding == "interval" else {})}
+        for name, setup in setups.items():
+            name = f"{encoding}: {name}, seed {SEED}"
+            run(db, name, play, Session(db, encoding, setup, name), tally)
+
+        kinds = {
+            f.__name__ for f in (*Session.GROWING, *Session.WRITING, *Session.TOOLS)
+        }
+        kinds |= {"23503", "23514", "54000", "parent missing", "reading"}
+        kinds -= {"tree_resize"} if encoding != "pmptt" else set()
+        kinds -= {"insert_at_free_place"} if encoding == "nested_set" else set()
+        if "NT_MATCH" not in os.environ:
+            missed = kinds - set(tally)
+            check(not missed, f"{encoding}: every kind of statement came up", missed)
+
+
+main()

@@ -1,0 +1,315 @@
+"""A managed table that has triggers of its own.
+
+Triggers fire in order of name, so each test runs with a name that sorts before
+those of the upkeep, and with one that sorts after them.
+"""
+
+from harness import new_database
+from trees import COLUMNS, Table, cases, same
+
+db = new_database("table_triggers")
+START = "1(2(3(4) 5) 6) 7(8)"
+MOVE = "UPDATE t SET parent_id = 7 WHERE id = 2"
+MOVED = "1(6) 7(8 2(3(4) 5))"
+
+
+def case(function):
+    """Call a test with a table, and a function that gives the table a trigger."""
+
+    def in_both_orders(encoding):
+        for name in ("!", "ž"):
+            db.rows("DROP TABLE IF EXISTS t, log; CREATE TABLE log (entry text)")
+            t = Table(db, encoding).create(START, "ON DELETE CASCADE").attach()
+
+            def trigger(when, body, level="ROW", name=name):
+                db.rows(
+                    f"""
+                    CREATE OR REPLACE FUNCTION own() RETURNS trigger LANGUAGE plpgsql
+                    AS $$ BEGIN {body}; RETURN coalesce(NEW, OLD); END $$;
+                    CREATE OR REPLACE TRIGGER "{name}" {when} ON t
+                    FOR EACH {level} EXECUTE FUNCTION own()"""
+                )
+
+            trigger.is_first = name == "!"
+            function(t, trigger)
+
+    in_both_orders.__name__ = function.__name__
+    cases(db)()(in_both_orders)
+
+
+def right_or_refused(t, sql):
+    before = db.rows("TABLE t ORDER BY id")
+    if error := db.error(sql):
+        assert not error.sqlstate.startswith("XX"), error
+        same(db.rows("TABLE t ORDER BY id"), before)
+    t.sound()
+
+
+@case
+def they_fire_for_the_rows_that_a_move_rewrites(t, trigger):
+    for when in ("BEFORE", "AFTER"):
+        trigger(f"{when} UPDATE", "INSERT INTO log VALUES (NEW.id)")
+        before = t.values()
+        db.rows("TRUNCATE log; UPDATE t SET parent_id = 8 - parent_id WHERE id = 2")
+        changed = {row for row, value in t.values().items() if value != before[row]}
+        assert changed >= set("2345")
+        same(set(db.column("TABLE log")), changed)
+
+
+@case
+def what_they_set_on_a_rewritten_row_is_stored(t, trigger):
+    trigger("BEFORE UPDATE", "NEW.name := 'seen'")
+    db.rows(MOVE)
+    t.holds(MOVED)
+    same({t.values("name")[row] for row in "2345"}, {"seen"})
+
+
+@case
+def one_on_a_tree_column_sees_its_changes(t, trigger):
+    column = COLUMNS[t.encoding][0]
+    trigger(f"AFTER UPDATE OF {column}", "INSERT INTO log VALUES (NEW.id)")
+    db.rows(MOVE)
+    assert set(db.column("TABLE log")) >= set("2345")
+
+
+@case
+def one_picks_the_parent_of_a_new_row(t, trigger):
+    trigger("BEFORE INSERT", "NEW.parent_id := 8")
+    db.rows("INSERT INTO t VALUES (9, 1), (10, NULL); INSERT INTO t VALUES (11, 99)")
+    t.holds("1(2(3(4) 5) 6) 7(8(9 10 11))")
+
+
+@case
+def one_gives_a_new_row_its_id(t, trigger):
+    trigger("BEFORE INSERT", "NEW.id := NEW.id + 10")
+    db.rows("INSERT INTO t VALUES (2, 11), (1, 8)")
+    t.holds("1(2(3(4) 5) 6) 7(8(11(12)))")
+
+
+@case
+def one_moves_a_row_whose_name_is_set(t, trigger):
+    trigger("BEFORE UPDATE OF name", "NEW.parent_id := 7")
+    db.rows("UPDATE t SET name = 'trash' WHERE id = 2")
+    t.holds(MOVED)
+
+
+@case
+def one_takes_a_move_back(t, trigger):
+    trigger("BEFORE UPDATE", "NEW.parent_id := OLD.parent_id")
+    before = t.values()
+    db.rows(MOVE)
+    same(t.values(), before)
+    right_or_refused(t, "SELECT tree_move('t', 2, 8, 'before')")
+
+
+@case
+def one_changes_the_parent_of_a_rewritten_row(t, trigger):
+    for parent in ("1", "4", "NULL"):
+        trigger(
+            "BEFORE UPDATE", f"IF NEW.id = 3 THEN NEW.parent_id := {parent}; END IF"
+        )
+        right_or_refused(t, "UPDATE t SET parent_id = 8 - parent_id WHERE id = 2")
+
+
+@case
+def one_writes_to_the_tree_columns(t, trigger):
+    value = "'9.9'" if t.encoding == "interval" else "77"
+    trigger("BEFORE INSERT OR UPDATE", f"NEW.{COLUMNS[t.encoding][0]} := {value}")
+    for sql in (
+        "UPDATE t SET name = '' WHERE id = 4",
+        "INSERT INTO t VALUES (9, 3)",
+        MOVE,
+    ):
+        right_or_refused(t, sql)
+
+
+@case
+def one_skips_rows_of_the_statement(t, trigger):
+    trigger(
+        "BEFORE INSERT OR UPDATE OF parent_id OR DELETE",
+        "IF coalesce(NEW.id, OLD.id) IN (6, 10) THEN RETURN NULL; END IF",
+    )
+    db.rows("INSERT INTO t VALUES (9, 8), (10, 8), (11, 8)")
+    db.rows("UPDATE t SET parent_id = 7 WHERE parent_id = 1")
+    db.rows("DELETE FROM t WHERE id IN (5, 6)")
+    t.holds("1(6) 7(8(9 11) 2(3(4)))")
+
+
+@case
+def one_skips_a_row_that_a_move_must_rewrite(t, trigger):
+    trigger("BEFORE UPDATE", "IF NEW.id = 4 THEN RETURN NULL; END IF")
+    assert t.refuses("", MOVE).hint
+
+
+@case
+def one_skips_a_row_that_a_cascade_must_delete(t, trigger):
+    trigger("BEFORE DELETE", "IF OLD.id = 3 THEN RETURN NULL; END IF")
+    right_or_refused(t, "DELETE FROM t WHERE id = 2")
+
+
+@case
+def one_fails_halfway_through_a_move(t, trigger):
+    trigger("BEFORE UPDATE", "IF NEW.id = 4 THEN RAISE 'no'; END IF")
+    t.refuses("P0001", MOVE)
+    db.rows(
+        f"""DO $$ BEGIN
+                    BEGIN {MOVE}; EXCEPTION WHEN raise_exception THEN END;
+                    UPDATE t SET {COLUMNS[t.encoding][0]} = NULL WHERE id = 3;
+                    INSERT INTO t VALUES (10, 9), (9, 8);
+                END $$"""
+    )
+    t.holds("1(2(3(4) 5) 6) 7(8(9(10)))")
+
+
+@case
+def redundant_updates_are_suppressed(t, trigger):
+    db.rows(
+        """CREATE TRIGGER z BEFORE UPDATE ON t FOR EACH ROW
+               EXECUTE FUNCTION suppress_redundant_updates_trigger()"""
+    )
+    db.rows(f"{MOVE}; SELECT tree_move('t', 5, 3, 'before')")
+    t.holds("1(6) 7(8 2(5 3(4)))")
+
+
+@case
+def one_gives_each_new_row_a_child(t, trigger):
+    body = "IF NEW.id < 100 THEN INSERT INTO t VALUES (NEW.id + 100, NEW.id); END IF"
+    trigger("AFTER INSERT", body)
+    db.rows("INSERT INTO t VALUES (10, 9), (9, 6)")
+    t.holds("1(2(3(4) 5) 6(9(10(110) 109))) 7(8)")
+
+
+@case
+def one_inserts_a_sibling_first(t, trigger):
+    body = "IF NEW.id < 100 THEN INSERT INTO t VALUES (NEW.id + 100, 8); END IF"
+    trigger("BEFORE INSERT", body)
+    db.rows("INSERT INTO t VALUES (9, 8), (10, 8)")
+    t.sound()
+    same(
+        sorted(db.column("SELECT id FROM t WHERE parent_id = 8")),
+        "10 109 110 9".split(),
+    )
+
+
+@case
+def one_moves_the_parent_of_the_row_being_inserted(t, trigger):
+    trigger("BEFORE INSERT", MOVE)
+    db.rows("INSERT INTO t VALUES (9, 4)")
+    t.holds("1(6) 7(8 2(3(4(9)) 5))")
+
+
+@case
+def one_creates_the_missing_parent(t, trigger):
+    trigger(
+        "BEFORE INSERT",
+        "IF NEW.parent_id > 8 THEN INSERT INTO t VALUES (NEW.parent_id, 8) "
+        "ON CONFLICT DO NOTHING; END IF",
+    )
+    db.rows("INSERT INTO t VALUES (10, 9), (11, 9)")
+    t.holds("1(2(3(4) 5) 6) 7(8(9(10 11)))")
+
+
+@case
+def one_touches_the_parent_of_each_written_row(t, trigger):
+    trigger(
+        "AFTER INSERT OR UPDATE", "UPDATE t SET name = 'seen' WHERE id = NEW.parent_id"
+    )
+    db.rows(f"{MOVE}; INSERT INTO t VALUES (9, 4)")
+    t.holds("1(6) 7(8 2(3(4(9)) 5))")
+
+
+@case
+def one_writes_to_other_rows_while_a_move_is_applied(t, trigger):
+    """An UPDATE inside a trigger is no write of the upkeep's, and earns no trust."""
+    for sql in (
+        f"UPDATE t SET {COLUMNS[t.encoding][0]} = NULL, name = name "
+        "|| '.' WHERE id = 5",
+        "UPDATE t SET parent_id = 6 WHERE id = 5",
+        "INSERT INTO t VALUES (9, 5) ON CONFLICT DO NOTHING",
+        "DELETE FROM t WHERE id = 4",
+        "PERFORM tree_rebuild('t')",
+    ):
+        for when in ("BEFORE", "AFTER"):
+            body = f"IF NEW.id = 3 AND pg_trigger_depth() < 4 THEN {sql}; END IF"
+            trigger(f"{when} UPDATE", body)
+            db.rows("BEGIN; SAVEPOINT s")
+            if error := db.error(MOVE):
+                assert not error.sqlstate.startswith("XX"), error
+                db.rows("ROLLBACK TO s")
+            t.sound()
+            db.rows("ROLLBACK")
+
+
+@case
+def one_that_never_stops_moving_rows_is_an_error(t, trigger):
+    trigger(
+        "AFTER UPDATE",
+        "IF NEW.id = 3 THEN UPDATE t SET parent_id = 8 - parent_id "
+        "WHERE id = 2; END IF",
+    )
+    db.rows("SET statement_timeout = '20s'")
+    assert t.refuses("", MOVE).sqlstate != "57014"
+
+
+@case
+def one_catches_the_error_of_its_own_statement(t, trigger):
+    trigger(
+        "AFTER INSERT",
+        "BEGIN UPDATE t SET parent_id = 8 WHERE id = 1; RAISE 'undo'; "
+        "EXCEPTION WHEN raise_exception THEN END",
+    )
+    db.rows("INSERT INTO t VALUES (10, 9), (9, 6)")
+    t.holds("1(2(3(4) 5) 6(9(10))) 7(8)")
+
+
+@case
+def one_hands_the_children_to_their_grandparent(t, trigger):
+    body = "UPDATE t SET parent_id = OLD.parent_id WHERE parent_id = OLD.id"
+    trigger("BEFORE DELETE", body)
+    db.rows("DELETE FROM t WHERE id = 2")
+    t.holds("1(6 3(4) 5) 7(8)")
+
+
+@case
+def a_statement_trigger_writes_to_the_table(t, trigger):
+    sql = "INSERT INTO t VALUES (11, 10), (10, 4) ON CONFLICT DO NOTHING"
+    for when in ("BEFORE", "AFTER"):
+        trigger(f"{when} UPDATE OF parent_id", sql, "STATEMENT")
+        db.rows("BEGIN")
+        error = db.error(MOVE)
+        if error and when == "BEFORE" and trigger.is_first:
+            # It ran as a statement of its own, and renumbered the row to be moved.
+            same((t.encoding, error.sqlstate), ("nested_set", "27000"))
+        else:
+            same(error, None)
+            t.holds("1(6) 7(8 2(3(4(10(11))) 5))")
+        db.rows("ROLLBACK")
+
+
+@case
+def one_has_transition_tables(t, trigger):
+    db.rows(
+        """
+        CREATE OR REPLACE FUNCTION note() RETURNS trigger LANGUAGE plpgsql
+        AS $$ BEGIN INSERT INTO log SELECT id FROM changed; RETURN NULL; END $$;
+        CREATE TRIGGER a AFTER UPDATE ON t REFERENCING NEW TABLE AS changed
+        FOR EACH STATEMENT EXECUTE FUNCTION note();
+        CREATE TRIGGER b AFTER UPDATE ON t REFERENCING NEW TABLE AS changed
+        FOR EACH ROW EXECUTE FUNCTION note()"""
+    )
+    db.rows(MOVE)
+    t.holds(MOVED)
+    assert "2" in db.column("TABLE log")
+
+
+@case
+def a_deferred_one_moves_a_row_at_commit(t, trigger):
+    db.rows(
+        f"""
+        CREATE OR REPLACE FUNCTION late() RETURNS trigger LANGUAGE plpgsql
+        AS $$ BEGIN {MOVE}; RETURN NULL; END $$;
+        CREATE CONSTRAINT TRIGGER late AFTER INSERT ON t INITIALLY DEFERRED
+        FOR EACH ROW EXECUTE FUNCTION late();
+        INSERT INTO t VALUES (9, 4)"""
+    )
+    t.holds("1(6) 7(8 2(3(4(9)) 5))")

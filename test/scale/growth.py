@@ -1,0 +1,132 @@
+"""How the work grows with the table.  Work is counted in pages, never timed."""
+
+import re
+from pathlib import Path
+
+from harness import Connection, new_database
+from trees import Skip, Table, cases, same
+
+db = new_database("scale")
+case = cases(db)
+
+
+def filled(encoding, count):
+    """A table of that many rows, with ten children to a parent."""
+    db.rows("DROP TABLE IF EXISTS t")
+    t = Table(db, encoding).create(key=None)
+    db.rows(
+        f"INSERT INTO t SELECT i, nullif(i / 10, 0) FROM generate_series(1, {count}) i"
+    )
+    return t
+
+
+def pages(session, sql):
+    """The pages of t and its indexes that the statement fetches."""
+    count = """SELECT sum(pg_stat_get_xact_blocks_fetched(oid)) FROM pg_class
+               WHERE relnamespace = 'work'::regnamespace"""
+    session.rows("BEGIN")
+    before = int(session.value(count))
+    session.rows(sql)
+    after = int(session.value(count))
+    session.rows("COMMIT")
+    return after - before
+
+
+def another_session():
+    session = Connection(db.dbname)
+    session.rows("SET search_path = work, public; SET lock_timeout = '1s'")
+    return session
+
+
+@case()
+def single_rows_cost_about_the_same_in_a_large_table(encoding):
+    costs = []
+    for count in (10_000, 1_000_000):
+        filled(encoding, count).attach(rewrite=True)
+        leaves = range(count // 2, count // 2 + 100)
+        statements = {
+            "ancestors": [
+                f"SELECT tree_ancestors(t) FROM t WHERE id = {i}" for i in leaves
+            ]
+        }
+        if encoding != "nested_set":
+            statements |= {
+                "insert": [f"INSERT INTO t VALUES (-{i}, {i})" for i in leaves],
+                "move": [
+                    f"UPDATE t SET parent_id = {i + 200} WHERE id = -{i}"
+                    for i in leaves
+                ],
+                "delete": [f"DELETE FROM t WHERE id = -{i}" for i in leaves],
+            }
+        costs.append({k: pages(db, ";".join(v)) / 100 for k, v in statements.items()})
+    print(f"# pages for each, at 10,000 and 1,000,000 rows: {costs}")
+    for kind, small in costs[0].items():
+        assert 0 < costs[1][kind] < 2.5 * small, kind
+
+
+@case()
+def ten_times_the_rows_take_ten_times_the_pages_and_memory(encoding):
+    if not Path("/proc/self/status").exists():
+        raise Skip("no /proc to read the server's memory from")
+    costs = []
+    for count in (200_000, 2_000_000):
+        t = filled(encoding, count)
+        session = another_session()
+        session.rows("SET lock_timeout = 0")
+        cost = [pages(session, t.attach_sql())]
+        t.behind_its_back("UPDATE t SET parent_id = 99 WHERE id = 2")
+        cost.append(pages(session, "SELECT tree_rebuild('t')"))
+        status = Path(f"/proc/{session.value('SELECT pg_backend_pid()')}/status")
+        cost.append(int(re.search(r"VmHWM:\s*(\d+)", status.read_text())[1]))
+        session.close()
+        same(db.rows("SELECT * FROM tree_check('t')"), [])
+        costs.append(cost)
+    print(f"# pages to attach, pages to rebuild, peak kB: {costs}")
+    assert all(0 < large < 15 * small for small, large in zip(*costs))
+
+
+@case("interval", "pmptt")
+def a_million_inserts_under_a_million_parents_hold_few_locks(encoding):
+    t = filled(encoding, 1_000_000)
+    t.attach(rewrite=True, **({"max_children": 11} if encoding == "pmptt" else {}))
+    db.rows("BEGIN; INSERT INTO t SELECT -i, i FROM generate_series(1, 950000) i")
+    db.rows(
+        """DO $$ BEGIN FOR i IN 950001..1000000 LOOP
+               INSERT INTO t VALUES (-i, i); END LOOP; END $$"""
+    )
+    locks = int(db.value("SELECT count(*) FROM pg_locks WHERE pid = pg_backend_pid()"))
+    db.rows("COMMIT")
+    assert locks < 64, locks
+    same(db.rows("SELECT * FROM tree_check('t')"), [])
+    same(db.value("SELECT count(*) FROM t"), "2000000")
+
+
+@case()
+def one_of_ten_thousand_tenants_leaves_a_move_open(encoding):
+    db.rows(
+        "CREATE TABLE t (tenant int, id int, parent_id int, PRIMARY KEY (tenant, id))"
+    )
+    t = Table(db, encoding).attach(scope="{tenant}")
+    db.rows(
+        """INSERT INTO t SELECT tenant, id, nullif(id / 3, 0)
+               FROM generate_series(1, 10000) tenant, generate_series(1, 10) id"""
+    )
+    others = "SELECT array_agg(ctid ORDER BY ctid) FROM t WHERE tenant <> 7"
+    before = db.value(others)
+    mover = another_session()
+    try:
+        mover.rows("BEGIN; UPDATE t SET parent_id = NULL WHERE (tenant, id) = (7, 3)")
+        same(mover.value(others), before)
+        db.rows(
+            """SET lock_timeout = '1s'; BEGIN;
+            INSERT INTO t SELECT tenant, 11, NULL FROM t WHERE id = 1 AND tenant <> 7;
+            UPDATE t SET parent_id = 11 WHERE id = 3 AND tenant <> 7"""
+        )
+        locks = db.value("SELECT count(*) FROM pg_locks WHERE pid = pg_backend_pid()")
+        db.rows("COMMIT")
+        mover.rows("COMMIT")
+    finally:
+        mover.close()
+    assert int(locks) < 64, locks
+    t.holds("1(4 5) 2(6 7 8) 3(9 10)", "tenant = 7")
+    same(t.shape("tenant = 8"), "1(4 5) 2(6 7 8) 11(3(9 10))")
