@@ -256,8 +256,12 @@ tree_statement_in_progress(Relation rel)
 	ListCell *cell;
 
 	foreach(cell, tree_logs)
-		if (((TreeLog *) lfirst(cell))->relid == RelationGetRelid(rel))
-			return ((TreeLog *) lfirst(cell))->open != NIL;
+	{
+		const TreeLog *log = lfirst(cell);
+
+		if (log->relid == RelationGetRelid(rel))
+			return log->open != NIL || log->count > log->settled;
+	}
 	return false;
 }
 

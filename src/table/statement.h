@@ -20,7 +20,7 @@ extern void tree_statement_begin(Relation rel);
 /* Returns the number of rows whose tree columns it changed. */
 extern uint64 tree_statement_end(Relation rel);
 
-/* Is a statement on the table under way?  Its rows may then lack positions. */
+/* Is a statement under way, or waiting for a parent?  Positions may then be off. */
 extern bool tree_statement_in_progress(Relation rel);
 
 /* For triggers: before a statement, before each of its rows, and after it. */

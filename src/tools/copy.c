@@ -30,7 +30,7 @@ copied_columns(const ToolTable *table)
 {
 	Bitmapset *columns = NULL;
 
-	for (AttrNumber attnum = 1; attnum <= table->desc->natts; attnum++)
+	for (int attnum = 1; attnum <= table->desc->natts; attnum++)
 	{
 		Form_pg_attribute column = TupleDescAttr(table->desc, attnum - 1);
 

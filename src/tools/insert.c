@@ -63,8 +63,8 @@ write_insert(const ToolDraft *draft)
 	StringInfoData values;
 
 	initStringInfo(&values);
-	tool_sql_table(query);
-	for (AttrNumber attnum = 1; attnum <= table->desc->natts; attnum++)
+	tool_sql_insert_target(query);
+	for (int attnum = 1; attnum <= table->desc->natts; attnum++)
 	{
 		const char *value;
 

@@ -108,7 +108,7 @@ tree_json_agg_step(PG_FUNCTION_ARGS)
 static char *
 id_text(const AggState *state, const Entry *entry)
 {
-	return tool_value_text((ToolValue){state->type->type_id, entry->id.value});
+	return tool_value_text((ToolValue){state->type->type_id, entry->id.value, false});
 }
 
 static int

@@ -4,11 +4,24 @@
  */
 #include "postgres.h"
 
-#include "miscadmin.h"
-#include "utils/acl.h"
-
 #include "tools/pick.h"
 #include "tools/position.h"
+
+/*
+ * A trigger may skip an UPDATE that changes nothing, as that of a reorder does.
+ * FOR UPDATE tells this from a policy, which refuses it too.
+ */
+static HeapTuple
+stays_in_family(ToolTable *table, HeapTuple row, const ToolDestination *destination)
+{
+	ToolQuery *query = tool_query_select(table, TOOL_BY_CTID);
+
+	tool_where_ctid(query, row);
+	tool_where_is(query, table->options->parent, destination->parent);
+	tool_sql(query, " FOR NO KEY UPDATE");
+	query->writes = true;
+	return tool_query_row(query);
+}
 
 static void
 move_row(ToolTable *table, HeapTuple row, const ToolDestination *destination)
@@ -23,6 +36,8 @@ move_row(ToolTable *table, HeapTuple row, const ToolDestination *destination)
 
 	tree_statement_begin(table->rel);
 	moved = tool_query_row(query);
+	if (moved == NULL)
+		moved = stays_in_family(table, row, destination);
 	tool_require_written(table, moved != NULL, 1);
 	tool_place(table, moved, destination);
 	tree_statement_end(table->rel);
@@ -61,9 +76,7 @@ tree_rebuild_subtree(PG_FUNCTION_ARGS)
 	HeapTuple row;
 	uint64 changed;
 
-	if (!has_privs_of_role(GetUserId(), table->rel->rd_rel->relowner))
-		aclcheck_error(ACLCHECK_NOT_OWNER, OBJECT_TABLE,
-					   RelationGetRelationName(table->rel));
+	tree_require_owner(RelationGetRelid(table->rel));
 	table->allow_unplaced = true;
 	tool_arg_match(table, fcinfo, 2);
 	row = tool_pick_locked(table, fcinfo, 1, LockTupleExclusive);

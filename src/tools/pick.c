@@ -212,6 +212,6 @@ tool_where_ctid(ToolQuery *query, HeapTuple row)
 {
 	tool_where(query);
 	tool_sql(query, TOOL_UNCHECKED ".ctid OPERATOR(pg_catalog.=) ");
-	tool_sql(query,
-			 tool_bind(query, (ToolValue){TIDOID, PointerGetDatum(&row->t_self)}));
+	tool_sql(query, tool_bind(query, (ToolValue){TIDOID, PointerGetDatum(&row->t_self),
+												 false}));
 }

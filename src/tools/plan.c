@@ -15,7 +15,6 @@
 #include "nodes/makefuncs.h"
 #include "optimizer/cost.h"
 #include "optimizer/plancat.h"
-#include "parser/parse_param.h"
 #include "parser/parse_relation.h"
 #include "utils/hsearch.h"
 #include "utils/lsyscache.h"
@@ -32,7 +31,6 @@ struct ToolPlan
 	const char *signature; /* the hash key: the SQL, and all that it is bound to */
 	Oid relid;
 	AttrNumber key;
-	int nparams;
 	Oid *param_types;
 	SPIPlanPtr spi; /* NULL if preparing it failed */
 };
@@ -102,34 +100,56 @@ create_plans(void)
 						HASH_ELEM | HASH_FUNCTION | HASH_COMPARE | HASH_CONTEXT);
 }
 
-/* Resolve a column as the parser does, but without asking for a right to it. */
+/* Resolve an unchecked column as the parser would, but ask for no right to it. */
 static Node *
-resolve_unchecked(ParseState *pstate, ColumnRef *ref)
+resolve_column(ParseState *pstate, ColumnRef *ref)
 {
-	ParseNamespaceItem *table;
+	const ToolPlan *plan = pstate->p_ref_hook_state;
 	int levels_up;
+	ParseNamespaceItem *table =
+		refnameNamespaceItem(pstate, NULL, TOOL_ALIAS, ref->location, &levels_up);
 	AttrNumber attnum;
 	Oid type;
 	int32 typmod;
 	Oid collation;
 
+	if (table == NULL)
+		return NULL;
+	/* A lock on the table does not keep its schema's name from passing to another. */
+	if (table->p_rte->relid != plan->relid)
+		ereport(ERROR, errcode(ERRCODE_T_R_SERIALIZATION_FAILURE),
+				errmsg("the schema of table \"%s\" was renamed concurrently",
+					   get_rel_name(plan->relid)));
 	if (list_length(ref->fields) != 2 ||
 		strcmp(strVal(linitial(ref->fields)), TOOL_UNCHECKED) != 0)
 		return NULL;
-	table = refnameNamespaceItem(pstate, NULL, TOOL_ALIAS, ref->location, &levels_up);
-	attnum = get_attnum(table->p_rte->relid, strVal(lsecond(ref->fields)));
-	get_atttypetypmodcoll(table->p_rte->relid, attnum, &type, &typmod, &collation);
+	attnum = get_attnum(plan->relid, strVal(lsecond(ref->fields)));
+	get_atttypetypmodcoll(plan->relid, attnum, &type, &typmod, &collation);
 	return (Node *) makeVar(table->p_rtindex, attnum, type, typmod, collation,
 							levels_up);
 }
 
-static void
-set_up_parser(ParseState *pstate, void *arg)
+static Node *
+resolve_parameter(ParseState *pstate, ParamRef *ref)
 {
-	ToolPlan *plan = arg;
+	const ToolPlan *plan = pstate->p_ref_hook_state;
+	Param *param = makeNode(Param);
 
-	setup_parse_fixed_parameters(pstate, plan->param_types, plan->nparams);
-	pstate->p_pre_columnref_hook = resolve_unchecked;
+	param->paramkind = PARAM_EXTERN;
+	param->paramid = ref->number;
+	param->paramtype = plan->param_types[ref->number - 1];
+	param->paramtypmod = -1;
+	param->paramcollid = get_typcollation(param->paramtype);
+	param->location = ref->location;
+	return (Node *) param;
+}
+
+static void
+set_up_parser(ParseState *pstate, void *plan)
+{
+	pstate->p_ref_hook_state = plan;
+	pstate->p_pre_columnref_hook = resolve_column;
+	pstate->p_paramref_hook = resolve_parameter;
 }
 
 ToolPlan *
@@ -153,7 +173,6 @@ tool_plan_get(Oid relid, AttrNumber key, const char *sql, ParamListInfo params)
 			.signature = MemoryContextStrdup(plans_context, signature.data),
 			.relid = relid,
 			.key = key,
-			.nparams = params->numParams,
 			.param_types =
 				MemoryContextAlloc(plans_context, params->numParams * sizeof(Oid))};
 
@@ -204,6 +223,19 @@ hide_other_indexes(PlannerInfo *root, Oid relid, bool inherited, RelOptInfo *rel
 	}
 }
 
+/* A second call with the same array undoes the first. */
+static pg_noinline void
+swap_settings(bool *values)
+{
+	for (size_t i = 0; i < lengthof(planner_settings); i++)
+	{
+		bool previous = *planner_settings[i].variable;
+
+		*planner_settings[i].variable = values[i];
+		values[i] = previous;
+	}
+}
+
 /*
  * Planning happens here, apart from execution, so that the queries of triggers
  * are planned as usual.
@@ -213,13 +245,11 @@ make_plan(ToolPlan *plan)
 {
 	get_relation_info_hook_type saved_hook = get_relation_info_hook;
 	const ToolPlan *saved_plan = being_planned;
-	bool saved[lengthof(planner_settings)];
+	bool settings[lengthof(planner_settings)];
 
 	for (size_t i = 0; i < lengthof(planner_settings); i++)
-	{
-		saved[i] = *planner_settings[i].variable;
-		*planner_settings[i].variable = planner_settings[i].value;
-	}
+		settings[i] = planner_settings[i].value;
+	swap_settings(settings);
 	/* The planner evaluates functions, and one of those may call a tool. */
 	if (saved_plan == NULL)
 	{
@@ -236,8 +266,7 @@ make_plan(ToolPlan *plan)
 	{
 		being_planned = saved_plan;
 		get_relation_info_hook = saved_hook;
-		for (size_t i = 0; i < lengthof(planner_settings); i++)
-			*planner_settings[i].variable = saved[i];
+		swap_settings(settings);
 	}
 	PG_END_TRY();
 }

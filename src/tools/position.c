@@ -87,7 +87,7 @@ where_in_subtree(ToolQuery *query, HeapTuple row)
 	{
 		AttrNumber attnum = options->columns[bounds[i].column];
 		ToolValue value = {tool_column_type(query->table->desc, attnum),
-						   bounds[i].value};
+						   bounds[i].value, false};
 
 		if (tool_is_integer(value.type))
 			value.type = INT8OID;
@@ -140,7 +140,8 @@ tool_midpoint(const ToolTable *table, ToolValue low, ToolValue high)
 
 	if (tool_is_integer(low.type))
 		return (ToolValue){
-			INT8OID, Int64GetDatum(tool_integer(low) / 2 + tool_integer(high) / 2)};
+			INT8OID, Int64GetDatum(tool_integer(low) / 2 + tool_integer(high) / 2),
+			false};
 	table->options->encoding->midpoint(&from, &to, &middle);
-	return (ToolValue){low.type, middle.node};
+	return (ToolValue){low.type, middle.node, false};
 }

@@ -87,6 +87,13 @@ tool_sql(ToolQuery *query, const char *text)
 void
 tool_sql_table(ToolQuery *query)
 {
+	tool_sql(query, "ONLY ");
+	tool_sql_insert_target(query);
+}
+
+void
+tool_sql_insert_target(ToolQuery *query)
+{
 	Relation rel = query->table->rel;
 
 	tool_sql(query,
@@ -129,7 +136,7 @@ tool_sql_row(ToolQuery *query)
 
 	query->columns = palloc(table->desc->natts * sizeof(AttrNumber));
 	tool_sql(query, TOOL_UNCHECKED ".ctid");
-	for (AttrNumber attnum = 1; attnum <= table->desc->natts; attnum++)
+	for (int attnum = 1; attnum <= table->desc->natts; attnum++)
 		if (bms_is_member(attnum, table->wanted) || tool_is_tree_column(table, attnum))
 		{
 			tool_sql(query, ", ");

@@ -51,8 +51,9 @@ extern ToolQuery *tool_query_counting(ToolTable *table, AttrNumber key);
 extern void tool_query_free(ToolQuery *query);
 
 extern void tool_sql(ToolQuery *query, const char *text);
-/* The table and its alias. */
+/* The table and its alias, with ONLY or, for INSERT, without. */
 extern void tool_sql_table(ToolQuery *query);
+extern void tool_sql_insert_target(ToolQuery *query);
 /* A column's bare name, as the target of a write. */
 extern void tool_sql_name(ToolQuery *query, AttrNumber attnum);
 extern void tool_sql_column(ToolQuery *query, AttrNumber attnum);

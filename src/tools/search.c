@@ -60,7 +60,7 @@ static ToolValue
 widen(ToolValue value)
 {
 	if (tool_is_integer(value.type) && !value.isnull)
-		return (ToolValue){INT8OID, Int64GetDatum(tool_integer(value))};
+		return (ToolValue){INT8OID, Int64GetDatum(tool_integer(value)), false};
 	return value;
 }
 
@@ -171,7 +171,7 @@ tool_search(ToolTable *table, HeapTuple parent, AttrNumber label, ToolValue name
 	{
 		Bisection search = {table, label,
 							options->columns[options->encoding->order_column],
-							widen(name)};
+							widen(name), NULL};
 
 		search_sorted(&search, parent, found);
 		return;

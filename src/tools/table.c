@@ -28,6 +28,8 @@ open_table(Oid relid, LOCKMODE mode)
 		ereport(ERROR, errcode(ERRCODE_UNDEFINED_TABLE),
 				errmsg("relation with OID %u does not exist", relid));
 	table->desc = RelationGetDescr(table->rel);
+	/* Even under our lock, SET STATISTICS can replace the relation's descriptor. */
+	PinTupleDesc(table->desc);
 	table->tree =
 		mode == AccessShareLock ? tree_get(table->rel) : tree_get_for_write(table->rel);
 	table->options = &table->tree->options;
@@ -74,6 +76,7 @@ tool_close(ToolTable *table)
 {
 	if (table->own_snapshot)
 		PopActiveSnapshot();
+	ReleaseTupleDesc(table->desc);
 	relation_close(table->rel, NoLock);
 }
 
@@ -247,9 +250,8 @@ tool_require_placed(const ToolTable *table, HeapTuple row)
 					errmsg("row %s of table \"%s\" has no place in the tree",
 						   tool_id_text(table, row),
 						   RelationGetRelationName(table->rel)),
-					errdetail("It was loaded with triggers off, or its parent is still "
-							  "missing."),
-					errhint("Run tree_rebuild on the table."));
+					errdetail("This happens when rows are written with triggers off."),
+					errhint("Call tree_rebuild on the table."));
 }
 
 void
@@ -258,5 +260,5 @@ tool_report_cycle(const ToolTable *table, HeapTuple row)
 	ereport(ERROR, errcode(ERRCODE_CHECK_VIOLATION),
 			errmsg("row %s of table \"%s\" is its own ancestor",
 				   tool_id_text(table, row), RelationGetRelationName(table->rel)),
-			errhint("Run tree_check on the table to list its faults."));
+			errhint("Call tree_check on the table to list its faults."));
 }
