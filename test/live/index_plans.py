@@ -1,5 +1,7 @@
 """The plans that queries get with default settings, and what those plans read."""
 
+import struct
+
 from harness import Connection, check, check_equal, new_database
 from plans import allow_only, pages_read, searches, sorts, steps
 
@@ -102,8 +104,8 @@ for name, select in (
 ):
     db.rows("SELECT setval('turn', 1)")
     found = db.column(
-        f"SELECT DISTINCT ni_prefix(c.node, 2) FROM t p JOIN t c ON c.node <@ ({select})"
-        " WHERE p.id = 1234 ORDER BY 1"
+        "SELECT DISTINCT ni_prefix(c.node, 2) FROM t p JOIN t c"
+        f" ON c.node <@ ({select}) WHERE p.id = 1234 ORDER BY 1"
     )
     check_equal(found, ["1.1", "9.9"], f"{name} gives only its own subtrees")
 db.rows(
@@ -235,6 +237,29 @@ check_equal(
     db.value("SELECT pg_relation_size('merged') * 2 < pg_relation_size('unmerged')"),
     "t",
     "a B-tree stores a repeated node once",
+)
+
+# An inner GiST key: zero, the length of the low end, two depths, and both ends.
+# 1.2 is stored as 23, and 1.2.1000 as 23 D4 43.
+db.rows(
+    """
+    CREATE EXTENSION pageinspect;
+    CREATE TABLE pinned AS SELECT '1.2'::ni_node AS node
+        UNION ALL SELECT ni_child('1.2', n) FROM generate_series(1, 1000) n;
+    CREATE INDEX pinned_gist ON pinned USING gist (node)
+    """
+)
+keys = []
+for item in db.column(
+    "SELECT encode(substr(key_data, 9), 'hex')"
+    " FROM gist_page_items_bytea(get_raw_page('pinned_gist', 0))"
+):
+    keys.append(bytes.fromhex(item)[1:].rstrip(b"\0"))  # less header and padding
+check(
+    any(key.startswith(struct.pack("=BBHHB", 0, 1, 2, 3, 0x23)) for key in keys)
+    and any(key.endswith(b"\x23\xd4\x43") for key in keys),
+    "the stored form of an inner GiST key",
+    keys,
 )
 
 # Exclusion constraints.
