@@ -1,0 +1,37 @@
+-- Moves a table from ltree, with siblings in the order of their paths.  Run it in an
+-- empty database, or adapt the part from BEGIN to COMMIT.
+
+CREATE EXTENSION IF NOT EXISTS nested_tree;
+CREATE EXTENSION IF NOT EXISTS ltree;
+
+CREATE TABLE topics (id integer PRIMARY KEY, path ltree NOT NULL UNIQUE);
+INSERT INTO topics VALUES
+    (1, 'science'), (2, 'science.physics'), (3, 'science.physics.optics'),
+    (4, 'science.biology'), (5, 'arts');
+
+BEGIN;
+-- The check stops the migration at a path whose parent has no row, which would
+-- otherwise become a root.  It goes with the path column.
+ALTER TABLE topics ADD parent_id integer, ADD name text,
+    ADD CONSTRAINT every_path_has_a_parent
+        CHECK (parent_id IS NOT NULL OR nlevel(path) = 1) NOT VALID;
+UPDATE topics t SET
+    name = subpath(path, -1)::text,
+    parent_id = (SELECT p.id FROM topics p WHERE p.path = subpath(t.path, 0, -1));
+SELECT tree_attach('topics', initial_order => 'path');
+--> 5
+ALTER TABLE topics DROP path;
+COMMIT;
+
+SELECT tree_render(NULL::topics);
+--> arts
+--> science
+--> ├── biology
+--> └── physics
+-->     └── optics
+
+-- What was path <@ 'science.physics':
+SELECT t.name FROM tree_find(NULL::topics, '{science,physics}') p
+JOIN topics t ON t.node <@ p.node ORDER BY t.node;
+--> physics
+--> optics

@@ -1,0 +1,101 @@
+"""Runs the scripts in examples/, and makes random trees to try them on."""
+
+from __future__ import annotations
+
+import difflib
+import random
+import re
+import subprocess
+from collections.abc import Iterator
+
+from harness import TOP, Connection, check, new_database
+
+
+def psql(
+    db: Connection, *arguments: str, data: bytes = b""
+) -> subprocess.CompletedProcess[bytes]:
+    options = ["-XqAt", "-F", " | ", "-v", "ON_ERROR_STOP=1", "-v", "VERBOSITY=verbose"]
+    return subprocess.run(
+        ["psql", *options, "-d", f"dbname={db.dbname} client_encoding=UTF8", *arguments],
+        input=data,
+        capture_output=True,
+        timeout=300,
+    )
+
+
+def source(name: str) -> str:
+    return (TOP / "examples" / f"{name}.sql").read_text(encoding="utf-8")
+
+
+def run(name: str) -> Connection:
+    """Run an example in a new database; it must print the rows marked "-->"."""
+    db = new_database(f"example_{name}")
+    script = source(name)
+    done = psql(db, data=script.encode())
+    shown = re.findall(r"^--> (.*)$", script, re.MULTILINE)
+    printed = done.stdout.decode().splitlines()
+    difference = difflib.unified_diff(shown, printed, "shown", "printed", lineterm="")
+    check(
+        done.returncode == 0 and printed == shown != [],
+        f"{name}.sql prints what it shows",
+        done.stderr.decode() + "\n".join(difference),
+    )
+    return db
+
+
+def sqlstate(db: Connection, sql: str, *params: object) -> str | None:
+    error = db.error(sql, *params)
+    return error.sqlstate if error else None
+
+
+class Forest:
+    """Ordered lists of children by id.  None stands above the roots."""
+
+    def __init__(self) -> None:
+        self.parent: dict[int, int | None] = {}
+        self.children: dict[int | None, list[int]] = {None: []}
+
+    @classmethod
+    def random(cls, rng: random.Random, size: int, one_root: bool = False) -> Forest:
+        """Ids run from 1 to size, in an order that says nothing about the tree."""
+        forest = cls()
+        for id in rng.sample(range(1, size + 1), size):
+            root = not forest.parent or (not one_root and rng.random() < 0.05)
+            forest.add(id, None if root else rng.choice(list(forest.parent)))
+        return forest
+
+    def add(self, id: int, parent: int | None) -> None:
+        self.parent[id] = parent
+        self.children.setdefault(id, [])
+        self.children[parent].append(id)
+
+    def move(self, id: int, parent: int | None) -> None:
+        self.children[self.parent[id]].remove(id)
+        self.add(id, parent)
+
+    def remove(self, id: int) -> None:
+        self.children[self.parent[id]].remove(id)
+        for gone in list(self.subtree(id)):
+            del self.parent[gone], self.children[gone]
+
+    def subtree(self, id: int | None = None) -> Iterator[int]:
+        """Depth first, starting with the row itself."""
+        if id is not None:
+            yield id
+        for child in self.children[id]:
+            yield from self.subtree(child)
+
+    def lineage(self, id: int) -> list[int]:
+        parent = self.parent[id]
+        return [id] if parent is None else [*self.lineage(parent), id]
+
+    def rank(self, id: int) -> int:
+        return self.children[self.parent[id]].index(id) + 1
+
+    def bounds(self) -> dict[int, tuple[int, int]]:
+        """Nested sets: 2 * position - depth, and two more for each descendant."""
+        bounds = {}
+        for position, id in enumerate(self.subtree(), 1):
+            start = 2 * position - len(self.lineage(id))
+            bounds[id] = (start, start + 2 * len(list(self.subtree(id))) - 1)
+        return bounds
