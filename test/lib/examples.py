@@ -16,7 +16,13 @@ def psql(
 ) -> subprocess.CompletedProcess[bytes]:
     options = ["-XqAt", "-F", " | ", "-v", "ON_ERROR_STOP=1", "-v", "VERBOSITY=verbose"]
     return subprocess.run(
-        ["psql", *options, "-d", f"dbname={db.dbname} client_encoding=UTF8", *arguments],
+        [
+            "psql",
+            *options,
+            "-d",
+            f"dbname={db.dbname} client_encoding=UTF8",
+            *arguments,
+        ],
         input=data,
         capture_output=True,
         timeout=300,

@@ -17,6 +17,19 @@ install_packages() {
 		-o DPkg::Lock::Timeout=300 "$@" >&2 || exit 1
 }
 
+# unpack_packages FOLDER PACKAGE...   Unpacks them there, without their dependencies.
+unpack_packages() (
+	mkdir -p "$1" && cd "$1" || exit 1
+	if ! apt-get download -qq "${@:2}" 2>/dev/null; then
+		# The lists may be missing or old.
+		if ((EUID == 0)); then apt-get update -qq >&2; else sudo apt-get update -qq >&2; fi
+		apt-get download -qq "${@:2}" >&2 || exit 1
+	fi
+	for file in ./*.deb; do
+		dpkg-deb --extract "$file" . || exit 1
+	done
+)
+
 # need PROGRAM:PACKAGE...   PROGRAM is a name on PATH, or the path of any file.
 need() {
 	local pair missing=()
