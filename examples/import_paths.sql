@@ -36,15 +36,15 @@ CREATE TEMP TABLE lines (number bigint GENERATED ALWAYS AS IDENTITY, line text) 
 
 -- Editors add byte order marks and no-break spaces, and a spreadsheet quotes a line
 -- that has a comma or a quote.
-UPDATE lines SET line = regexp_replace(line, '^[\s\u00a0\ufeff]+|[\s\u00a0]+$', '', 'g');
+UPDATE lines SET line = btrim(regexp_replace(line, '[\s\u00a0\ufeff]', ' ', 'g'));
 UPDATE lines SET line = btrim(replace(substr(line, 2, length(line) - 2), '""', '"'))
 WHERE line ~ '^"([^"]|"")*"$';
 DELETE FROM lines WHERE line IS NULL OR line ~ '^(#|$)';
 
 CREATE TEMP TABLE paths ON COMMIT DROP AS
 SELECT number, line, :'ids'::boolean AS needs_id, part[1]::bigint AS id,
-       regexp_split_to_array(coalesce(part[2], line), '[\s\u00a0]*>[\s\u00a0]*') AS path
-FROM lines LEFT JOIN regexp_match(line, '^([0-9]+)\s+-\s+(.*)$') part ON :'ids'::boolean;
+       regexp_split_to_array(coalesce(part[2], line), ' *> *') AS path
+FROM lines LEFT JOIN regexp_match(line, '^([0-9]+) +- +(.*)$') part ON :'ids'::boolean;
 
 DO $$
 DECLARE
@@ -52,12 +52,18 @@ DECLARE
     made    categories;
     problem text;
 BEGIN
+    IF NOT EXISTS (TABLE paths) THEN
+        RAISE data_exception USING MESSAGE = 'the standard input has no paths';
+    END IF;
+
     -- A line gives the id of its last step only, so then parents must come first.
     FOR p IN SELECT * FROM paths
              ORDER BY CASE WHEN needs_id THEN cardinality(path) END, number
     LOOP
         IF '' = ANY (p.path) THEN
             problem := 'has an empty name';
+        ELSIF p.line ~ '[[:cntrl:]]' THEN
+            problem := 'has a control character';
         ELSIF NOT p.needs_id THEN
             PERFORM tree_make_path(NULL::categories, p.path);
         ELSIF p.id IS NULL THEN

@@ -38,7 +38,7 @@ async function main() {
   for (let run = 0; run < 8; run++) found.push(await column(subtree, [rows[0].node], "subtree"));
   checkEqual(found, Array(8).fill([2, 3]), "node <@ $1, prepared");
 
-  await db.query("SELECT tree_move('folders', $1::integer, $2::integer, $3)", [4, 2, "before"]);
+  await db.query("SELECT tree_move('folders', $1, $2, $3)", [4, 2, "before"]);
   checkEqual(
     await column("SELECT tree_json(f, '{id}', levels => 1) FROM folders f WHERE id = $1", [1]),
     [{ id: 1, children: [{ id: 4, children: [] }, { id: 2, children: [] }] }],

@@ -271,6 +271,24 @@ def encodings_page():
         "encodings.md: changing the encoding keeps the order",
     )
 
+    for old, order in [
+        ("'pmptt', max_depth => 4, max_children => 2", "sibling_order"),
+        ("'interval'", "node"),
+    ]:
+        fresh((id, parent, "") for id, parent in model.parent.items())
+        db.rows(f"SELECT tree_attach('categories', {old})")
+        db.rows("SELECT tree_move('categories', 7, 2, 'before')")
+        db.rows("SELECT tree_move('categories', 4, 1, 'before')")
+        db.rows("SELECT tree_detach('categories')")
+        db.rows(
+            "SELECT tree_attach('categories', 'nested_set', initial_order => $1)", order
+        )
+        check_equal(
+            db.column("SELECT id FROM categories ORDER BY set_start"),
+            ["4", "1", "7", "8", "9", "3", "2"],
+            f"encodings.md: {order} carries the order over",
+        )
+
     table = re.findall(r"^\| ([a-z /]+) \| `([\d.]+)` \| (.*) \| (.*) \|$", text, re.M)
     ids = {row[0]: id for id, row in enumerate(table)}
     for column, options, position in [

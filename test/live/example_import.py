@@ -44,6 +44,7 @@ for what, data, *variables in [
     ("comments and blank lines", f"# Version 1\n\n \t\n{TEXT}\n".encode()),
     ("no spaces", TEXT.replace(" > ", ">").encode()),
     ("odd spaces", TEXT.replace(" > ", "\t>\u00a0").replace("\n", " \n ").encode()),
+    ("no-break spaces", TEXT.replace(" ", "\u00a0").encode()),
     ("a spreadsheet's quotes", spreadsheet.getvalue().encode()),
     ("another encoding", TEXT.encode("cp1252"), "encoding=WIN1252"),
 ]:
@@ -69,6 +70,8 @@ check_equal(
 
 for what, message, data, *variables in [
     ("an empty name", "line 3 has an empty name", b"A\n\nA > > B\n"),
+    ("a control character", "line 1 has a control", b"\x1b[1mA\n"),
+    ("an empty file", "has no paths", b""),
     ("a missing id", "line 2 does not start with an id", b"1 - A\nA > B\n", "ids=on"),
     ("a missing parent", "line 1 has a parent that", b"1 - A > B\n", "ids=on"),
     (
