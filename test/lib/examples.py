@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 import difflib
-import random
 import re
 import subprocess
 from collections.abc import Iterator
+from random import Random
 
 from harness import TOP, Connection, check, new_database
 
@@ -62,7 +62,7 @@ class Forest:
         self.children: dict[int | None, list[int]] = {None: []}
 
     @classmethod
-    def random(cls, rng: random.Random, size: int, one_root: bool = False) -> Forest:
+    def random(cls, rng: Random, size: int, one_root: bool = False) -> Forest:
         """Ids run from 1 to size, in an order that says nothing about the tree."""
         forest = cls()
         for id in rng.sample(range(1, size + 1), size):
