@@ -48,3 +48,14 @@ CREATE OPERATOR CLASS ni_node_ops DEFAULT FOR TYPE ni_node USING gist AS
     FUNCTION 11 ni_sortsupport(internal),
     STORAGE bytea;
 COMMENT ON OPERATOR CLASS ni_node_ops USING gist IS 'order and containment of nodes';
+
+-- From 18 on, a key WITHOUT OVERLAPS asks the class which strategy is equality.
+DO $$
+BEGIN
+    IF pg_catalog.current_setting('server_version_num')::integer >= 180000 THEN
+        ALTER OPERATOR FAMILY ni_node_ops USING gist ADD
+            FUNCTION 12 ("any", "any")
+                pg_catalog.gist_translate_cmptype_common(integer);
+    END IF;
+END
+$$;

@@ -293,6 +293,17 @@ for values, refused in (
         f"exclusion {'refuses' if refused else 'takes'} {values}",
     )
 
+if int(db.value("SHOW server_version_num")) >= 180000:
+    db.rows(
+        """
+        CREATE TABLE history (node ni_node, valid int4range,
+                              PRIMARY KEY (node, valid WITHOUT OVERLAPS));
+        INSERT INTO history VALUES ('1', '[1,5)'), ('1', '[5,9)'), ('1.1', '[1,9)')
+        """
+    )
+    error = db.error("INSERT INTO history VALUES ('1', '[4,6)')")
+    check_equal(error and error.sqlstate, "23P01", "a key WITHOUT OVERLAPS")
+
 # Row-level security.
 db.rows(
     """
