@@ -77,8 +77,9 @@ typedef struct TreeClaims
 {
 	/* The last position in use anywhere below the parent; false if none is. */
 	bool (*last)(TreeFamily *family, TreePosition *position);
-	/* Take a position if it is free, and all below it; "last" may have shown that. */
-	bool (*claim)(TreeFamily *family, const TreePosition *position, bool seen_free);
+	/* Take a position if it is free, and all below it; is_last if it follows what
+	 * "last" gave. */
+	bool (*claim)(TreeFamily *family, const TreePosition *position, bool is_last);
 } TreeClaims;
 
 /* One parent and its children, which are linked in their final order. */
@@ -201,8 +202,6 @@ typedef struct TreeEncoding
 	void (*subtree_end)(const TreePosition *position, TreePosition *end);
 	void (*midpoint)(const TreePosition *low, const TreePosition *high,
 					 TreePosition *middle);
-	/* Set if rows can be placed one by one, as they are inserted. */
-	int (*depth)(const TreePosition *position);
 } TreeEncoding;
 
 extern const TreeEncoding tree_interval_encoding;

@@ -110,6 +110,7 @@ interval_is_child(const TreeShape *shape, const TreePosition *child,
 				  const TreePosition *parent)
 {
 	return child->node != 0 && parent->node != 0 &&
+		   ni_path_bytes(path_of(child)) <= TREE_MAX_NODE_BYTES &&
 		   ni_path_is_child(path_of(child), path_of(parent));
 }
 
@@ -364,7 +365,7 @@ interval_midpoint(const TreePosition *low, const TreePosition *high,
 }
 
 static int
-interval_depth(const TreePosition *position)
+interval_level(const TreePosition *position)
 {
 	return ni_path_depth(path_of(position));
 }
@@ -406,7 +407,7 @@ const TreeEncoding tree_interval_encoding = {
 	.equal = interval_equal,
 	.moved = interval_moved,
 	.is_child = interval_is_child,
-	.level = interval_depth,
+	.level = interval_level,
 	.contains = interval_contains,
 	.subtree_bounds = interval_subtree_bounds,
 	.begin = interval_begin,
@@ -414,5 +415,4 @@ const TreeEncoding tree_interval_encoding = {
 	.check = interval_check,
 	.subtree_end = interval_subtree_end,
 	.midpoint = interval_midpoint,
-	.depth = interval_depth,
 };

@@ -70,12 +70,15 @@ wish_is_free(TreeForest *forest, const TreeFamily *family, const TreePosition *w
 	if (encoding->moved(was, &parent->position))
 		return false;
 	if (encoding->subtree_end != NULL)
-		return !tree_read_last_occupant(forest->reader, parent, &row->position, true);
+		return !tree_read_last_occupant(forest->reader, parent,
+										BTGreaterEqualStrategyNumber, &row->position,
+										&row->position);
 
+	/* Those who stay were linked last, and so come first. */
 	CHECK_FOR_INTERRUPTS();
-	for (const TreeRow *other = parent->children; other != NULL; other = other->next)
-		if ((other->flags & ROW_PLACED) &&
-			!encoding->moved(&other->position, &row->position))
+	for (const TreeRow *other = parent->children;
+		 other && !(other->flags & ROW_CHANGED); other = other->next)
+		if (!encoding->moved(&other->position, &row->position))
 			return false;
 	return true;
 }
@@ -87,7 +90,7 @@ classify(TreeForest *forest, const TreeFamily *family, const TreePosition *was,
 {
 	const TreeEncoding *encoding = forest->tree->options.encoding;
 	const TreeRow *parent = family->parent;
-	uint8 what = arrival_of(forest, row)->what;
+	uint16 what = arrival_of(forest, row)->what;
 
 	row->flags &= ~(ROW_STAYS | ROW_LOOSE | ROW_WISH | ROW_KEEPS);
 	if (row->flags & ROW_FRESH)

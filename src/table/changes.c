@@ -79,19 +79,18 @@ mark_changed(TreeForest *forest, TreeRow *row, const TreeChange *change, int64 s
 	return arrival;
 }
 
-/* The row in the reader's slot, locked: the log names it, but we did not write it. */
-static TreeRow *
-lock_and_intern(TreeForest *forest)
+/* The log may name a row that we did not write.  False if it is gone. */
+static bool
+lock_named(TreeForest *forest, TreeRow *row)
 {
-	TreeRow *row = tree_forest_intern(forest);
 	TreeLocked locked;
 
 	if (row->flags & (ROW_OURS | ROW_CHANGED))
-		return row;
+		return true;
 	locked = tree_lock_row(forest->reader, row, &row->position, false);
 	if (locked == TREE_LOCKED_NEWER)
 		tree_forest_reread(forest, row);
-	return locked == TREE_DELETED ? NULL : row;
+	return locked != TREE_DELETED;
 }
 
 static void
@@ -112,12 +111,11 @@ apply_change(TreeForest *forest, TreeRow *row, const TreeChange *change, int64 s
 		else
 			tree_position_clear(tree, &row->position);
 	}
-	else if (change->old != NULL && arrival->old == NULL && !(row->flags & ROW_FRESH))
+	else if ((change->what & CHANGE_PARKED) && !(row->flags & (ROW_FRESH | ROW_PARKED)))
 	{
-		/* A change of scope has parked it; what counts is where it came from. */
+		/* What counts is where it came from. */
 		arrival->old = change->old;
-		if (!tree->options.encoding->equal(&row->position, &change->old->position))
-			row->flags |= ROW_PARKED;
+		row->flags |= ROW_PARKED;
 		tree_position_copy(tree, &row->position, &change->old->position);
 	}
 	if (change->what & CHANGE_PLACED)
@@ -142,8 +140,10 @@ read_changed_rows(TreeForest *forest, TreeLog *log)
 		TreeRow *row;
 
 		CHECK_FOR_INTERRUPTS();
-		if (read_changed_row(forest->reader, &log->changes[i]) &&
-			(row = lock_and_intern(forest)) != NULL)
+		if (!read_changed_row(forest->reader, &log->changes[i]))
+			continue;
+		row = tree_forest_intern(forest);
+		if (lock_named(forest, row))
 			apply_change(forest, row, &log->changes[i], i);
 	}
 }
@@ -155,18 +155,25 @@ read_left_behind(TreeForest *forest, TreeLog *log)
 	for (int64 i = log->settled; i < log->count; i++)
 	{
 		TreeChange *change = &log->changes[i];
+		List *children = NIL;
+		ListCell *cell;
 
 		if (!(change->what & CHANGE_VACATED))
 			continue;
 		tree_require_current_children(forest->reader, change->old);
 		tree_read_children(forest->reader, change->old);
 		while (tree_read_next_child(forest->reader, change->old))
-		{
-			TreeRow *row = lock_and_intern(forest);
+			children = lappend(children, tree_forest_intern(forest));
 
-			if (row != NULL && !(row->flags & ROW_CHANGED))
+		/* Not during the scan: a lock may bring a new snapshot. */
+		foreach(cell, children)
+		{
+			TreeRow *row = lfirst(cell);
+
+			if (!(row->flags & ROW_CHANGED) && lock_named(forest, row))
 				mark_changed(forest, row, change, i);
 		}
+		list_free(children);
 	}
 }
 

@@ -5,16 +5,17 @@
 #include "postgres.h"
 
 #include "table/claim.h"
-#include "table/lock.h"
 #include "table/row.h"
 
 static bool
 last_in_use(TreeFamily *family, TreePosition *position)
 {
-	TreeReader *reader = ((TreeOpenFamily *) family)->reader;
+	TreeOpenFamily *open = (TreeOpenFamily *) family;
+	TreeReader *reader = open->reader;
+	const TreePosition *parent = &family->parent->position;
 
-	if (!tree_read_last_occupant(reader, family->parent, &family->parent->position,
-								 false))
+	if (!tree_read_last_occupant(reader, family->parent, BTGreaterStrategyNumber,
+								 parent, open->ceiling.node ? &open->ceiling : parent))
 		return false;
 	tree_position_read(reader->tree, reader->slot, position);
 	return true;
@@ -25,16 +26,28 @@ last_in_use(TreeFamily *family, TreePosition *position)
  * a look at the index with the claim in hand is conclusive.
  */
 static bool
-claim(TreeFamily *family, const TreePosition *position, bool seen_free)
+claim(TreeFamily *family, const TreePosition *position, bool is_last)
 {
 	TreeOpenFamily *open = (TreeOpenFamily *) family;
+	Tree *tree = open->reader->tree;
+	bool claimed = open->claim == NULL ||
+				   tree_try_claim(open->claim, tree, family->parent, position);
 
-	if (!open->contested && seen_free)
-		return true;
-	if (open->contested &&
-		!tree_try_claim(open->reader->tree, family->parent, position))
-		return false;
-	return !tree_read_last_occupant(open->reader, family->parent, position, true);
+	if (claimed && (open->claim != NULL || !is_last))
+		claimed =
+			!tree_read_last_occupant(open->reader, family->parent,
+									 BTGreaterEqualStrategyNumber, position, position);
+
+	if (is_last && !claimed)
+		open->ceiling.node = (Datum) 0;
+	else if (claimed &&
+			 (is_last || (open->ceiling.node && tree->options.encoding->compare(
+													position, &open->ceiling) > 0)))
+	{
+		open->ceiling.node = position->node;
+		tree_position_keep(tree, open->arena, &open->ceiling);
+	}
+	return claimed;
 }
 
 const TreeClaims tree_claims = {.last = last_in_use, .claim = claim};

@@ -35,8 +35,8 @@
 typedef struct TreeArrival
 {
 	TreeRow *row;
-	const TreeRow *old; /* the row before its first change, unless it is fresh */
-	uint8 what;			/* CHANGE_* */
+	const TreeRow *old; /* the row before it first changed scope, if it did */
+	uint16 what;		/* CHANGE_* */
 	TreePlace place;
 	ItemPointerData target;
 	TreeRow *target_row;

@@ -119,9 +119,7 @@ read_target(TreeForest *forest, TreeRow *parent, ItemPointerData tid)
 	if (!alive &&
 		!table_tuple_fetch_row_version(reader->rel, &tid, SnapshotAny, reader->slot))
 		return NULL;
-	if (!tree_slot_has_key(forest->tree, reader->slot, TREE_KEY_PARENT, parent,
-						   TREE_KEY_ID) ||
-		!tree_slot_in_scope(forest->tree, reader->slot, parent))
+	if (!tree_slot_is_child(forest->tree, reader->slot, parent))
 		return NULL;
 	target = link_sibling(forest, parent);
 	if (!alive)

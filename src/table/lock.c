@@ -20,7 +20,6 @@
 #include "table/report.h"
 #include "table/row.h"
 #include "utils/datum.h"
-#include "utils/resowner.h"
 
 /* The stress test is shown to fail in a build that does without. */
 #ifdef NT_NO_LOCKING
@@ -50,8 +49,6 @@ typedef struct Holders
 } Holders;
 
 static int scopes_locked;
-static LOCKTAG claim;
-static bool claim_held;
 
 static LOCKTAG
 make_tag(const Tree *tree, LockKind kind, uint32 hash)
@@ -309,7 +306,7 @@ tree_hold_parent(TreeReader *reader, const TreeRow *row, int key, TreeTurns turn
 	return false;
 }
 
-/* One of the user's triggers has written the row since the reader was opened. */
+/* This transaction has written the row since the reader was opened. */
 static void
 lock_own_version(TreeReader *reader, ItemPointerData tid, LockTupleMode mode)
 {
@@ -353,8 +350,11 @@ tree_lock_row(TreeReader *reader, const TreeRow *row, const TreePosition *was,
 
 	if (result == TM_SelfModified)
 	{
+		/* Another transaction may have written it before we did; show that version. */
 		lock_own_version(reader, tid, mode);
-		return TREE_LOCKED;
+		tree_reader_refresh(reader);
+		if (tree_fetch_version(reader->rel, &tid, reader->snapshot, reader->slot))
+			result = TM_Ok;
 	}
 	if (result == TM_Ok)
 		return ItemPointerEquals(&reader->slot->tts_tid, &tid) ? TREE_LOCKED
@@ -363,39 +363,38 @@ tree_lock_row(TreeReader *reader, const TreeRow *row, const TreePosition *was,
 	return TREE_DELETED;
 }
 
-/* A claim may begin and end under different resource owners, so the top one has it. */
+/* One that we hold already is that of a row further up the stack, not yet stored. */
 bool
-tree_try_claim(Tree *tree, const TreeRow *scope, const TreePosition *position)
+tree_try_claim(TreeClaim *claim, Tree *tree, const TreeRow *scope,
+			   const TreePosition *position)
 {
-	ResourceOwner caller = CurrentResourceOwner;
+	LockAcquireResult result;
 
 	if (!locking)
 		return true;
-	tree_release_claim();
-	claim = position_tag(tree, LOCK_CLAIM, scope, position);
-	CurrentResourceOwner = TopTransactionResourceOwner;
-	claim_held =
-		LockAcquire(&claim, ExclusiveLock, false, true) != LOCKACQUIRE_NOT_AVAIL;
-	CurrentResourceOwner = caller;
-	return claim_held;
+	tree_release_claim(claim);
+	claim->tag = position_tag(tree, LOCK_CLAIM, scope, position);
+	result = LockAcquire(&claim->tag, ExclusiveLock, false, true);
+	if (result != LOCKACQUIRE_NOT_AVAIL)
+		claim->owner = CurrentResourceOwner;
+	return result == LOCKACQUIRE_OK;
 }
 
 void
-tree_release_claim(void)
+tree_release_claim(TreeClaim *claim)
 {
 	ResourceOwner caller = CurrentResourceOwner;
 
-	if (!claim_held)
+	if (claim->owner == NULL)
 		return;
-	claim_held = false;
-	CurrentResourceOwner = TopTransactionResourceOwner;
-	LockRelease(&claim, ExclusiveLock, false);
+	CurrentResourceOwner = claim->owner;
+	LockRelease(&claim->tag, ExclusiveLock, false);
 	CurrentResourceOwner = caller;
+	claim->owner = NULL;
 }
 
 void
 tree_forget_locks(void)
 {
 	scopes_locked = 0;
-	claim_held = false;
 }

@@ -5,6 +5,9 @@
 #ifndef NT_TABLE_LOCK_H
 #define NT_TABLE_LOCK_H
 
+#include "storage/lock.h"
+#include "utils/resowner.h"
+
 #include "table/reader.h"
 
 /* Did this transaction write the version in the reader's slot? */
@@ -35,10 +38,18 @@ typedef enum TreeLocked
 extern TreeLocked tree_lock_row(TreeReader *reader, const TreeRow *row,
 								const TreePosition *was, bool moves);
 
-/* Try to reserve a position until it is in the index.  This ends any earlier claim. */
-extern bool tree_try_claim(Tree *tree, const TreeRow *scope,
+/* The reservation of one position, until its row is in the index. */
+typedef struct TreeClaim
+{
+	LOCKTAG tag;
+	ResourceOwner owner; /* NULL if none is held */
+} TreeClaim;
+
+/* Never waits.  It ends what the claim held before. */
+extern bool tree_try_claim(TreeClaim *claim, Tree *tree, const TreeRow *scope,
 						   const TreePosition *position);
-extern void tree_release_claim(void);
+extern void tree_release_claim(TreeClaim *claim);
+
 /* The transaction has ended, and its locks with it. */
 extern void tree_forget_locks(void);
 

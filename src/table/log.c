@@ -54,7 +54,7 @@ tree_log(Relation rel)
 }
 
 TreeChange *
-tree_log_add(TreeLog *log, Relation rel, uint8 what, ItemPointer tid)
+tree_log_add(TreeLog *log, Relation rel, uint16 what, ItemPointer tid)
 {
 	TreeChange *change;
 
@@ -125,7 +125,7 @@ void
 tree_log_insert(Relation rel, Tree *tree, TupleTableSlot *slot)
 {
 	TreeLog *log = tree_log(rel);
-	uint8 what =
+	uint16 what =
 		CHANGE_INSERTED | (tree_log_allows_early(log, tree) ? CHANGE_WAITED : 0);
 	TreeChange *change = tree_log_add(log, rel, what, &slot->tts_tid);
 
@@ -141,7 +141,7 @@ tree_log_insert(Relation rel, Tree *tree, TupleTableSlot *slot)
 void
 tree_log_update(Relation rel, Tree *tree, TupleTableSlot *before, TupleTableSlot *after)
 {
-	uint8 what = 0;
+	uint16 what = 0;
 	TreeLog *log;
 	TreeRow *old;
 
@@ -154,7 +154,7 @@ tree_log_update(Relation rel, Tree *tree, TupleTableSlot *before, TupleTableSlot
 		else if (i == TREE_KEY_PARENT)
 			what |= CHANGE_MOVED;
 		else if (i < TREE_KEY_SCOPE + tree->options.nscope)
-			what |= CHANGE_MOVED | CHANGE_VACATED;
+			what |= CHANGE_MOVED | CHANGE_VACATED | CHANGE_PARKED;
 		else
 			what |= CHANGE_RESORTED;
 	}
@@ -180,14 +180,14 @@ tree_log_delete(Relation rel, Tree *tree, TupleTableSlot *before)
 bool
 tree_log_allows_early(const TreeLog *log, const Tree *tree)
 {
-	return tree->places_early && !log->moves_postponed &&
+	return tree->places_early && !log->holds_back &&
 		   log->rewriting == InvalidSubTransactionId;
 }
 
 void
 tree_log_postpone(TreeLog *log)
 {
-	log->moves_postponed = log->has_moves;
+	log->holds_back = log->has_moves;
 }
 
 void
@@ -208,6 +208,17 @@ tree_log_advance(TreeLog *log, int64 end)
 	log->whole = Max(log->whole, end);
 }
 
+void
+tree_log_forget(TreeLog *log, int index)
+{
+	TreeStatement *statement = list_nth(log->open, index);
+
+	if (statement->parents != NULL)
+		MemoryContextDelete(GetMemoryChunkContext(statement->parents));
+	pfree(statement);
+	log->open = list_delete_nth_cell(log->open, index);
+}
+
 static void
 pop_changes(TreeLog *log, SubTransactionId subxact)
 {
@@ -220,7 +231,7 @@ pop_changes(TreeLog *log, SubTransactionId subxact)
 void
 tree_log_trim(TreeLog *log)
 {
-	log->has_moves = log->moves_postponed = log->has_waiters = false;
+	log->has_moves = log->holds_back = log->has_waiters = false;
 	pop_changes(log, GetCurrentSubTransactionId());
 	if (log->count == 0)
 	{
@@ -243,8 +254,7 @@ tree_log_rollback(TreeLog *log, SubTransactionId subxact)
 
 	while (log->open != NIL && ((TreeStatement *) llast(log->open))->subxact >= subxact)
 	{
-		pfree(llast(log->open));
-		log->open = list_delete_last(log->open);
+		tree_log_forget(log, list_length(log->open) - 1);
 	}
 	if (log->rewriting >= subxact)
 		log->rewriting = InvalidSubTransactionId;

@@ -7,6 +7,7 @@
 
 #include "utils/hsearch.h"
 
+#include "table/lock.h"
 #include "table/row.h"
 
 typedef enum TreePlace
@@ -26,10 +27,11 @@ typedef enum TreePlace
 #define CHANGE_DELETED 0x20
 #define CHANGE_PLACED 0x40	/* a tool asks for a place among its siblings */
 #define CHANGE_REBUILD 0x80 /* a tool asks that its subtree be recomputed */
+#define CHANGE_PARKED 0x100 /* it changed scope, and is stored at a spare position */
 
 typedef struct TreeChange
 {
-	uint8 what;
+	uint16 what;
 	uint8 place;		 /* a TreePlace */
 	ItemPointerData tid; /* the version that the change made */
 	ItemPointerData target;
@@ -42,8 +44,11 @@ typedef struct TreeChange
 typedef struct TreeStatement
 {
 	SubTransactionId subxact;
-	int operation; /* TRIGGER_EVENT_INSERT and so on, or -1 for one of our own */
-	int depth;	   /* of triggers, where it was noticed */
+	int operation;	 /* TRIGGER_EVENT_INSERT and so on, or -1 for one of our own */
+	int depth;		 /* of triggers, where it was noticed */
+	TreeClaim claim; /* of the row that it is inserting */
+	int64 inserted;
+	struct TreeParents *parents; /* see early.c */
 } TreeStatement;
 
 /*
@@ -62,11 +67,12 @@ typedef struct TreeLog
 	int64 whole; /* the pending changes before this one leave no parent missing */
 	List *marks;
 
-	List *open; /* of TreeStatement */
-	uint32 statement;
+	List *open;					/* of TreeStatement */
+	uint64 begun;				/* counts them */
+	uint32 statement;			/* counts the outermost */
 	SubTransactionId rewriting; /* where positions are being rewritten, if anywhere */
 	bool has_moves;
-	bool moves_postponed;
+	bool holds_back;  /* must new rows wait for what is pending? */
 	bool has_waiters; /* may a row be waiting for its parent? */
 	HTAB *wishes;
 } TreeLog;
@@ -77,7 +83,7 @@ extern List *tree_logs;
 /* The table's log, made if need be. */
 extern TreeLog *tree_log(Relation rel);
 
-extern TreeChange *tree_log_add(TreeLog *log, Relation rel, uint8 what,
+extern TreeChange *tree_log_add(TreeLog *log, Relation rel, uint16 what,
 								ItemPointer tid);
 extern void tree_log_insert(Relation rel, Tree *tree, TupleTableSlot *slot);
 /* Logs nothing if no key changed. */
@@ -96,6 +102,8 @@ extern void tree_log_postpone(TreeLog *log);
 extern void tree_log_advance(TreeLog *log, int64 end);
 /* Free what no rollback can ask for again.  Nothing may be pending. */
 extern void tree_log_trim(TreeLog *log);
+/* Free one of the open statements. */
+extern void tree_log_forget(TreeLog *log, int index);
 extern void tree_log_rollback(TreeLog *log, SubTransactionId subxact);
 
 #endif

@@ -75,12 +75,6 @@ tree_find_description(Relation rel)
 	return found;
 }
 
-static bool
-is_generated(Relation rel, AttrNumber attnum)
-{
-	return TupleDescAttr(RelationGetDescr(rel), attnum - 1)->attgenerated != '\0';
-}
-
 /*
  * Each working trigger must be there once, and all must be on or off together.
  * A row can be placed early only if nothing changes it after we have seen it.
@@ -123,11 +117,10 @@ find_triggers(Relation rel, Tree *tree)
 		if (seen[j] != 1)
 			tree->defect = psprintf("Trigger \"%s\" is %s.", tree_triggers[j].name,
 									seen[j] == 0 ? "missing" : "there twice");
-	if (tree->options.encoding->depth == NULL || tree->turns != TREE_TURNS_NONE)
+	if (tree->options.encoding->midpoint == NULL || tree->turns != TREE_TURNS_NONE ||
+		TupleDescAttr(RelationGetDescr(rel), tree->options.parent - 1)->attgenerated !=
+			'\0')
 		tree->places_early = false;
-	for (int key = TREE_KEY_PARENT; key < TREE_KEY_SCOPE + tree->options.nscope; key++)
-		if (is_generated(rel, tree->keys[key].attnum))
-			tree->places_early = false;
 }
 
 /* Does the index sort this column as the column's type does by default? */

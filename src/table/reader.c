@@ -262,18 +262,16 @@ occupies(TreeReader *reader)
 }
 
 bool
-tree_read_last_occupant(TreeReader *reader, const TreeRow *scope,
-						const TreePosition *position, bool include_self)
+tree_read_last_occupant(TreeReader *reader, const TreeRow *scope, StrategyNumber side,
+						const TreePosition *low, const TreePosition *high)
 {
 	const TreeIndex *index = &reader->tree->position_index;
 	ScanKeyData keys[TREE_MAX_SCOPE + 2];
 	TreePosition end;
 
-	reader->tree->options.encoding->subtree_end(position, &end);
+	reader->tree->options.encoding->subtree_end(high, &end);
 	bind_keys(reader->tree, index, scope, TREE_KEY_ID, keys);
-	bind_bound(index,
-			   include_self ? BTGreaterEqualStrategyNumber : BTGreaterStrategyNumber,
-			   position, &keys[index->nkeys]);
+	bind_bound(index, side, low, &keys[index->nkeys]);
 	bind_bound(index, BTLessStrategyNumber, &end, &keys[index->nkeys + 1]);
 	start_scan(reader, TREE_SCAN_RANGE, index, &reader->undead, keys, index->nkeys + 2);
 	while (next_row(reader, TREE_SCAN_RANGE, BackwardScanDirection))

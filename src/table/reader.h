@@ -61,10 +61,12 @@ extern void tree_read_siblings(TreeReader *reader, const TreeRow *parent,
 extern bool tree_read_next_sibling(TreeReader *reader, StrategyNumber side);
 
 /*
- * The last row below a position, or at it too, that anyone may yet see: rows
- * that are not committed count, as do those deleted since the snapshot.
+ * The last row that anyone may yet see, from one side of "low" to the end of the
+ * subtree of "high".  Rows that are not committed count, as do those deleted since
+ * the snapshot.
  */
 extern bool tree_read_last_occupant(TreeReader *reader, const TreeRow *scope,
-									const TreePosition *position, bool include_self);
+									StrategyNumber side, const TreePosition *low,
+									const TreePosition *high);
 
 #endif

@@ -192,9 +192,9 @@ compare_keys(Tree *tree, const TreeRow *a, int a_key, const TreeRow *b, int b_ke
 						  tree_row_is_null(b, b_key));
 }
 
-bool
-tree_slot_has_key(Tree *tree, TupleTableSlot *slot, int slot_key, const TreeRow *row,
-				  int row_key)
+static bool
+slot_has_key(Tree *tree, TupleTableSlot *slot, int slot_key, const TreeRow *row,
+			 int row_key)
 {
 	const TreeKey *key = &tree->keys[slot_key];
 	bool isnull;
@@ -209,9 +209,16 @@ bool
 tree_slot_in_scope(Tree *tree, TupleTableSlot *slot, const TreeRow *row)
 {
 	for (int key = TREE_KEY_SCOPE; key < TREE_KEY_SCOPE + tree->options.nscope; key++)
-		if (!tree_slot_has_key(tree, slot, key, row, key))
+		if (!slot_has_key(tree, slot, key, row, key))
 			return false;
 	return true;
+}
+
+bool
+tree_slot_is_child(Tree *tree, TupleTableSlot *slot, const TreeRow *parent)
+{
+	return slot_has_key(tree, slot, TREE_KEY_PARENT, parent, TREE_KEY_ID) &&
+		   tree_slot_in_scope(tree, slot, parent);
 }
 
 bool
@@ -290,19 +297,33 @@ tree_compare_placed(Tree *tree, const TreeRow *a, const TreeRow *b)
 	return order != 0 ? order : compare_keys(tree, a, TREE_KEY_ID, b, TREE_KEY_ID);
 }
 
-/* Scopes of a type that cannot be hashed all hash alike, and so share their locks. */
+/* Values of a type that cannot be hashed all hash alike: such scopes share their locks.
+ */
+static uint32
+hash_key(Tree *tree, const TreeRow *row, int key)
+{
+	const TreeKey *column = &tree->keys[key];
+
+	if (column->hash == NULL || tree_row_is_null(row, key))
+		return 0;
+	return DatumGetUInt32(FunctionCall1Coll(column->hash, column->sort.ssup_collation,
+											tree_row_keys(tree, row)[key]));
+}
+
 uint32
 tree_scope_hash(Tree *tree, const TreeRow *row)
 {
 	uint32 hash = 0;
 
-	for (int i = TREE_KEY_SCOPE; i < TREE_KEY_SCOPE + tree->options.nscope; i++)
-		if (tree->keys[i].hash != NULL && !tree_row_is_null(row, i))
-			hash = hash_combine(
-				hash, DatumGetUInt32(FunctionCall1Coll(
-						  tree->keys[i].hash, tree->keys[i].sort.ssup_collation,
-						  tree_row_keys(tree, row)[i])));
+	for (int key = TREE_KEY_SCOPE; key < TREE_KEY_SCOPE + tree->options.nscope; key++)
+		hash = hash_combine(hash, hash_key(tree, row, key));
 	return hash;
+}
+
+uint32
+tree_link_hash(Tree *tree, const TreeRow *row, int key)
+{
+	return hash_combine(tree_scope_hash(tree, row), hash_key(tree, row, key));
 }
 
 char *

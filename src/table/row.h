@@ -66,10 +66,8 @@ extern void tree_row_reread(const Tree *tree, TreeArena *arena, TupleTableSlot *
 /* The top of this row's scope. */
 extern TreeRow *tree_row_top(const Tree *tree, TreeArena *arena, const TreeRow *row);
 
-/* Is the slot's key, an id or a parent or part of a scope, equal to the row's? */
-extern bool tree_slot_has_key(Tree *tree, TupleTableSlot *slot, int slot_key,
-							  const TreeRow *row, int row_key);
 extern bool tree_slot_in_scope(Tree *tree, TupleTableSlot *slot, const TreeRow *row);
+extern bool tree_slot_is_child(Tree *tree, TupleTableSlot *slot, const TreeRow *parent);
 /* Do two versions of a row differ in this column, bit for bit? */
 extern bool tree_column_changed(TupleTableSlot *before, TupleTableSlot *after,
 								AttrNumber attnum);
@@ -88,6 +86,7 @@ extern int tree_compare_placed(Tree *tree, const TreeRow *a, const TreeRow *b);
 
 /* Equal for equal scopes, in every backend. */
 extern uint32 tree_scope_hash(Tree *tree, const TreeRow *row);
+extern uint32 tree_link_hash(Tree *tree, const TreeRow *row, int key);
 extern char *tree_key_text(const Tree *tree, const TreeRow *row, int key);
 
 #endif

@@ -44,8 +44,10 @@ open_statement(TreeLog *log, int operation)
 	MemoryContext caller = MemoryContextSwitchTo(TopTransactionContext);
 	TreeStatement *statement = palloc(sizeof(TreeStatement));
 
-	*statement =
-		(TreeStatement){GetCurrentSubTransactionId(), operation, trigger_depth()};
+	*statement = (TreeStatement){.subxact = GetCurrentSubTransactionId(),
+								 .operation = operation,
+								 .depth = trigger_depth()};
+	log->begun++;
 	log->open = lappend(log->open, statement);
 	MemoryContextSwitchTo(caller);
 }
@@ -71,8 +73,8 @@ close_statement(TreeLog *log, int operation)
 
 	if (index < 0)
 		return;
-	pfree(list_nth(log->open, index));
-	log->open = list_delete_nth_cell(log->open, index);
+	tree_release_claim(&((TreeStatement *) list_nth(log->open, index))->claim);
+	tree_log_forget(log, index);
 }
 
 /* Apply the pending changes; false if they must wait for a parent. */
@@ -190,7 +192,6 @@ on_subtransaction_event(SubXactEvent event, SubTransactionId subxact,
 		return;
 	foreach(cell, tree_logs)
 		tree_log_rollback(lfirst(cell), subxact);
-	tree_release_claim();
 }
 
 void
@@ -226,7 +227,6 @@ tree_statement_finished(Relation rel, int operation)
 	TreeLog *log = tree_log(rel);
 	uint64 written = 0;
 
-	tree_release_claim();
 	close_statement(log, operation);
 	if (log->open != NIL)
 		return 0;

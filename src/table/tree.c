@@ -176,7 +176,8 @@ tree_lookup(Relation rel)
 		return NULL;
 	entry = hash_search(cache, &relid, HASH_ENTER, NULL);
 	entry->tree = tree;
-	entry->valid = (invalidations == before);
+	/* A defect can end without a word to us, as when a child table is dropped. */
+	entry->valid = (invalidations == before && tree->defect == NULL);
 	MemoryContextSetParent(GetMemoryChunkContext(tree), CacheMemoryContext);
 	return tree;
 }

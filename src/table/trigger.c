@@ -95,7 +95,7 @@ before_insert(TriggerData *data, Tree *tree, TreeLog *log)
 }
 
 static HeapTuple
-before_update(TriggerData *data, Tree *tree)
+before_update(TriggerData *data, Tree *tree, TreeLog *log)
 {
 	TupleTableSlot *before = data->tg_trigslot;
 	TreePosition spare;
@@ -104,6 +104,7 @@ before_update(TriggerData *data, Tree *tree)
 	if (tree_scope_changed(tree, before, data->tg_newslot) &&
 		has_any_position(tree, before))
 	{
+		log->holds_back = true;
 		tree_spare_position(tree, &spare);
 		return with_position(data, tree, &spare, NULL);
 	}
@@ -121,7 +122,8 @@ before_row(TriggerData *data, Tree *tree)
 
 	if (TRIGGER_FIRED_BY_INSERT(event))
 		return before_insert(data, tree, log);
-	return TRIGGER_FIRED_BY_UPDATE(event) ? before_update(data, tree) : unchanged(data);
+	return TRIGGER_FIRED_BY_UPDATE(event) ? before_update(data, tree, log)
+										  : unchanged(data);
 }
 
 static void

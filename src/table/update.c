@@ -15,12 +15,14 @@
 #include "catalog/pg_trigger.h"
 #include "commands/trigger.h"
 #include "executor/executor.h"
+#include "miscadmin.h"
 #include "optimizer/optimizer.h"
 #include "parser/parse_relation.h"
 #include "table/log.h"
 #include "table/reader.h"
 #include "table/report.h"
 #include "table/update.h"
+#include "utils/acl.h"
 #include "utils/datum.h"
 #include "utils/snapmgr.h"
 
@@ -34,6 +36,7 @@ struct TreeUpdater
 	TupleTableSlot *before;
 	TupleTableSlot *after;
 	Datum values[TREE_MAX_COLUMNS];
+	bool may_read; /* has the caller the right to read every column? */
 	bool has_before_triggers;
 	TriggerDesc *capturing; /* the row triggers that have transition tables, or NULL */
 	TransitionCaptureState *transitions;
@@ -214,6 +217,8 @@ tree_updater_open(Relation rel, Tree *tree, bool fire_user_triggers)
 	updater->rel = rel;
 	updater->tree = tree;
 	updater->estate = estate;
+	updater->may_read =
+		pg_class_aclcheck(tree->relid, GetUserId(), ACL_SELECT) == ACLCHECK_OK;
 	estate->es_snapshot = RegisterSnapshot(GetActiveSnapshot());
 	init_range_table(updater);
 	updater->target = makeNode(ResultRelInfo);
@@ -337,6 +342,22 @@ review(TreeUpdater *updater)
 	tree_log_update(updater->rel, tree, updater->before, updater->after);
 }
 
+/*
+ * The server would show the new tree columns of a row that fails a check, taking
+ * them for values that the caller supplied.
+ */
+static void
+add_error_context(void *argument)
+{
+	const TreeUpdater *updater = argument;
+
+	if (!updater->may_read && (geterrcode() == ERRCODE_CHECK_VIOLATION ||
+							   geterrcode() == ERRCODE_NOT_NULL_VIOLATION))
+		errdetail("The failing row is one whose position in the tree changes.");
+	errcontext("updating the tree columns of table \"%s\"",
+			   RelationGetRelationName(updater->rel));
+}
+
 void
 tree_updater_store(TreeUpdater *updater, ItemPointer tid)
 {
@@ -344,6 +365,7 @@ tree_updater_store(TreeUpdater *updater, ItemPointer tid)
 		ExecFetchSlotHeapTuple(updater->before, false, NULL)->t_data;
 	MemoryContext caller =
 		MemoryContextSwitchTo(GetPerTupleMemoryContext(updater->estate));
+	ErrorContextCallback context = {error_context_stack, add_error_context, updater};
 
 	/* A command cannot update a version of its own making. */
 	if (TransactionIdIsCurrentTransactionId(HeapTupleHeaderGetXmin(header)) &&
@@ -352,8 +374,10 @@ tree_updater_store(TreeUpdater *updater, ItemPointer tid)
 	updater->estate->es_output_cid = GetCurrentCommandId(true);
 
 	ItemPointerSetInvalid(&updater->after->tts_tid);
+	error_context_stack = &context;
 	ExecSimpleRelationUpdate(updater->target, updater->estate, &updater->recheck,
 							 updater->before, updater->after);
+	error_context_stack = context.previous;
 	if (updater->target->ri_TrigDesc &&
 		updater->target->ri_TrigDesc->trig_update_before_row)
 		review(updater);

@@ -36,6 +36,7 @@ typedef struct Walk
 	const TreeEncoding *encoding;
 	TreeWriter *writer;
 	MemoryContext scratch; /* the current context; reset for every row */
+	TreeClaim claim;
 	int64 done;
 } Walk;
 
@@ -105,8 +106,9 @@ open_family(Walk *walk, Visit *visit)
 		if (!visit->moved)
 			family->claims = &tree_claims;
 		visit->open.reader = forest->reader;
-		visit->open.contested =
-			walk->tree->turns == TREE_TURNS_NONE && !(parent->flags & ROW_PRIVATE);
+		visit->open.arena = &forest->arena;
+		if (walk->tree->turns == TREE_TURNS_NONE && !(parent->flags & ROW_PRIVATE))
+			visit->open.claim = &walk->claim;
 	}
 
 	if (!begin_family(walk, family))
@@ -187,9 +189,9 @@ place_and_lock(Walk *walk, Visit *above, Visit *visit)
 	if (locked != TREE_LOCKED_NEWER)
 		return locked == TREE_LOCKED;
 
-	tree_forest_reread(walk->forest, row);
-	if (tree_compare_links(walk->tree, row, TREE_KEY_PARENT, parent, TREE_KEY_ID) != 0)
+	if (!tree_slot_is_child(walk->tree, walk->forest->reader->slot, parent))
 		return false;
+	tree_forest_reread(walk->forest, row);
 	place(walk, above, visit);
 	return true;
 }
@@ -293,5 +295,5 @@ tree_walk(TreeForest *forest, TreeWriter *writer)
 	foreach(cell, forest->tops)
 		walk_scope(&walk, &outside, lfirst(cell));
 	MemoryContextSwitchTo(caller);
-	tree_release_claim();
+	tree_release_claim(&walk.claim);
 }
