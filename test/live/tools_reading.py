@@ -1,0 +1,524 @@
+"""The reading functions: arguments, errors, odd labels and odd tables."""
+
+import json
+import re
+
+from harness import TOP, Connection, new_database
+from trees import COLUMNS, Table, cases, fails, mentions, same
+
+db = new_database("tools_reading")
+case = cases(db)
+
+FOREST = "1(4(7 6) 2 3(5(8))) 10(11) 9"
+ON_A_ROW = (
+    "children({})",
+    "descendants({})",
+    "leaves({})",
+    "ancestors({})",
+    "siblings({})",
+    "depth({})",
+    "is_leaf({})",
+    "size({})",
+    "is_descendant({0}, {0})",
+    "common_ancestor({0}, {0})",
+    "path({})",
+    "find({}, '{{a}}')",
+    "render({})",
+    "json({})",
+)
+
+
+def forest(encoding, **create):
+    table = Table(db, encoding).create(**create).attach()
+    db.rows(
+        """INSERT INTO t (id, parent_id, name)
+        SELECT id, parent, 'n' || id FROM unnest('{1,4,7,6,2,3,5,8,10,11,9}'::int[],
+            '{NULL,1,4,4,1,1,3,5,NULL,10,NULL}'::int[]) u(id, parent)"""
+    )
+    table.holds(FOREST)
+    return table
+
+
+def row(number):
+    return f"(SELECT t FROM t WHERE id = {number})"
+
+
+def ids(call, *params):
+    return " ".join(db.column(f"SELECT id FROM tree_{call}", *params))
+
+
+def value(call, *params):
+    return db.value(f"SELECT tree_{call}", *params)
+
+
+@case()
+def relatives(encoding):
+    forest(encoding)
+    for call, expected in (
+        (f"children({row(1)})", "4 2 3"),
+        ("children(NULL::t)", "1 10 9"),
+        (f"children({row(2)})", ""),
+        (f"descendants({row(1)})", "4 7 6 2 3 5 8"),
+        (f"descendants({row(4)}, include_self => true)", "4 7 6"),
+        (f"descendants({row(4)}, include_self => NULL)", "7 6"),
+        (f"descendants({row(1)}, levels => 2)", "4 7 6 2 3 5"),
+        (f"descendants({row(1)}, 0, true)", "1"),
+        ("descendants(NULL::t, 0)", ""),
+        ("descendants(NULL::t, 1, true)", "1 10 9"),
+        ("descendants(NULL::t)", "1 4 7 6 2 3 5 8 10 11 9"),
+        (f"leaves({row(1)})", "7 6 2 8"),
+        (f"leaves({row(2)})", ""),
+        ("leaves(NULL::t)", "7 6 2 8 11 9"),
+        (f"ancestors({row(8)})", "1 3 5"),
+        (f"ancestors({row(8)}, levels => 2)", "3 5"),
+        (f"ancestors({row(8)}, 1, true)", "5 8"),
+        (f"ancestors({row(8)}, 2147483647, true)", "1 3 5 8"),
+        ("ancestors(NULL::t, NULL, true)", ""),
+        (f"siblings({row(2)})", "4 3"),
+        (f"siblings({row(10)}, true)", "1 10 9"),
+        ("siblings(NULL::t)", ""),
+        (f"common_ancestor({row(7)}, {row(8)})", "1"),
+        (f"common_ancestor({row(3)}, {row(8)})", "3"),
+        (f"find({row(1)}, '{{n3,n5}}')", "5"),
+        (f"find({row(1)}, '{{n5}}')", ""),
+        (f"find({row(1)}, '{{}}')", "1"),
+        (f"find({row(1)}, NULL)", ""),
+        ("find(NULL::t, '{}')", ""),
+        ("find(NULL::t, '{10,11}', label => 'id')", "11"),
+    ):
+        same((call, ids(call)), (call, expected))
+
+
+@case()
+def facts(encoding):
+    forest(encoding)
+    same(
+        db.rows(
+            """SELECT id, tree_depth(t), tree_is_leaf(t), tree_size(t), tree_path(t)
+                   FROM t WHERE id IN (1, 4, 7) ORDER BY id"""
+        ),
+        [
+            ("1", "1", "f", "8", "{n1}"),
+            ("4", "2", "f", "3", "{n1,n4}"),
+            ("7", "3", "t", "1", "{n1,n4,n7}"),
+        ],
+    )
+    same(
+        db.column(
+            """SELECT a.id || '<' || b.id FROM t a, t b
+                     WHERE tree_is_descendant(a, b) ORDER BY a.id, b.id"""
+        ),
+        "2<1 3<1 4<1 5<1 5<3 6<1 6<4 7<1 7<4 8<1 8<3 8<5 11<10".split(),
+    )
+    same(value(f"path({row(8)}, 'parent_id')"), "{NULL,1,3,5}")
+    same(value(f"common_ancestor({row(8)}, {row(11)})"), None)
+    for call in "depth({})", "is_leaf({})", "size({})", "path({})":
+        same(value(call.format("NULL::t")), None)
+    same(value(f"is_descendant({row(8)}, NULL)"), None)
+
+
+@case()
+def order_by_and_match(encoding):
+    forest(encoding, more="score int, gone date, tags text[], doc jsonb, blob json")
+    db.rows(
+        """UPDATE t SET score = id % 2 WHERE id <> 4;
+               UPDATE t SET gone = '2020-01-02' WHERE id IN (3, 10);
+               UPDATE t SET tags = '{a,b}', doc = '{"k": [1]}' WHERE id IN (1, 2, 5)"""
+    )
+    same(
+        ids("descendants(NULL::t, order_by => 'score DESC')"), "1 4 7 6 3 5 8 2 9 10 11"
+    )
+    same(ids(f"children({row(1)}, 'score')"), "2 3 4")
+    same(ids(f"children({row(1)}, 'score NULLS FIRST, id DESC')"), "4 2 3")
+    for match, expected in (
+        ({}, "1 4 7 6 2 3 5 8 10 11 9"),
+        ({"gone": None}, "1 4 7 6 2 9"),
+        ({"gone": "2020-01-02"}, "10"),
+        ({"score": 1, "gone": None}, "1 9"),
+        ({"tags": ["a", "b"], "doc": {"k": [1]}}, "1 2"),
+    ):
+        same(ids("descendants(NULL::t, match => $1)", json.dumps(match)), expected)
+
+    alive = """match => '{"gone": null}'"""
+    same(ids(f"descendants({row(1)}, {alive})"), "4 7 6 2")
+    same(ids(f"children({row(3)}, {alive})"), "")
+    same(ids(f"find({row(1)}, '{{n3,n5}}', {alive})"), "")
+    same(value(f"json({row(3)}, {alive})"), None)
+    for state, call in (
+        ("42703", """children(NULL::t, match => '{"nope": 1}')"""),
+        ("42703", """children(NULL::t, match => '{"ctid": "(0,1)"}')"""),
+        ("22023", "children(NULL::t, match => '[1]')"),
+        ("22023", "children(NULL::t, match => 'null')"),
+        ("22P02", """children(NULL::t, match => '{"score": "x"}')"""),
+        ("42883", """children(NULL::t, match => '{"blob": {}}')"""),
+        ("42703", "children(NULL::t, 'nope')"),
+        ("42883", "children(NULL::t, 'blob')"),
+        ("22023", "children(NULL::t, '')"),
+        ("22023", "descendants(NULL::t, -1)"),
+        ("22023", f"ancestors({row(1)}, -1)"),
+        ("42703", "render(NULL::t, 'nope')"),
+        ("22004", "render(NULL::t, NULL)"),
+        ("42703", f"path({row(1)}, 'Name')"),
+        ("42703", "json(NULL::t, '{id,nope}')"),
+        ("22004", "json(NULL::t, '{id,NULL}')"),
+        ("22023", "find(NULL::t, '{{a},{b}}')"),
+    ):
+        fails(db, state, f"SELECT tree_{call}")
+
+
+@case()
+def only_attached_tables(encoding):
+    Table(db, encoding).create("1")
+    for call in (*ON_A_ROW, "make_path({}, '{{a}}')"):
+        for item in row(1), "NULL::t":
+            error = fails(db, "55000", f"SELECT tree_{call.format(item)}")
+            mentions(error.hint, "tree_attach")
+        fails(db, "42809", f"SELECT tree_{call.format('id')} FROM t")
+    fails(db, "42809", "SELECT tree_depth(s) FROM (SELECT id FROM t) s")
+    db.rows("CREATE TYPE pair AS (id int); CREATE VIEW v AS TABLE t")
+    for name in "pair", "v":
+        fails(db, "55000", f"SELECT tree_depth(NULL::{name})")
+
+
+@case()
+def scopes(encoding):
+    db.rows(
+        """CREATE TABLE t (org text NOT NULL, site int NOT NULL, id int,
+                   parent_id int, name text, PRIMARY KEY (org, site, id));
+               INSERT INTO t VALUES ('a', 1, 1, NULL, 'a1'), ('a', 1, 2, 1, 'a2'),
+                   ('b', 1, 1, NULL, 'b1'), ('b', 1, 2, 1, 'b2'),
+                   ('b', 1, 3, 2, 'b3')"""
+    )
+    Table(db, encoding).attach(scope="{org,site}")
+    for call in (
+        "children({})",
+        "descendants({})",
+        "descendants({}, 0)",
+        "leaves({})",
+        "render({})",
+        "json({})",
+        "find({}, '{{}}')",
+        "make_path({}, '{{a}}')",
+        """children({}, match => '{{"org": "a"}}')""",
+        """children({}, match => '{{"org": "a", "site": null}}')""",
+    ):
+        mentions(
+            fails(db, "22023", f"SELECT tree_{call.format('NULL::t')}").hint, "match"
+        )
+    same(
+        db.column(
+            """SELECT tree_render(NULL::t, match => '{"org": "a", "site": 1}')"""
+        ),
+        ["a1", "└── a2"],
+    )
+    same(
+        db.rows(
+            """SELECT tree_path(t), tree_size(t), (SELECT count(*) FROM
+                   tree_siblings(t)) FROM t WHERE id = 2 ORDER BY org"""
+        ),
+        [("{a1,a2}", "1", "0"), ("{b1,b2}", "2", "0")],
+    )
+    same(
+        db.rows(
+            """SELECT tree_is_descendant(x, y), tree_common_ancestor(x, y)
+                   FROM t x, t y WHERE x.name = 'a2' AND y.name = 'b1'"""
+        ),
+        [("f", None)],
+    )
+
+
+@case()
+def stale_copies(encoding):
+    forest(encoding)
+    db.rows(
+        """CREATE TABLE old AS SELECT id, t AS item FROM t;
+               UPDATE t SET parent_id = 11, name = 'new' WHERE id = 4;
+               DELETE FROM t WHERE id = 2"""
+    )
+    moved, gone = (f"(SELECT item FROM old WHERE id = {n})" for n in (4, 2))
+    same(value(f"path({moved})"), "{n10,n11,new}")
+    same(value(f"depth({moved})"), "3")
+    same(ids(f"descendants({moved})"), "7 6")
+    same(value(f"is_descendant({moved}, {row(1)})"), "f")
+    for call in ON_A_ROW:
+        assert db.column(f"SELECT tree_{call.format(gone)}") in ([], [None]), call
+
+
+@case()
+def rows_of_the_same_statement(encoding):
+    forest(encoding)
+    same(
+        db.rows(
+            f"""INSERT INTO t VALUES (20, 5, 'x') RETURNING tree_path(t),
+                    tree_depth(t), tree_size(t), tree_is_descendant(t, {row(3)})"""
+        ),
+        [("{n1,n3,n5,x}", "4", "1", "t")],
+    )
+    db.rows("ALTER TABLE t ALTER id ADD GENERATED ALWAYS AS IDENTITY (START 30)")
+    same(value("path(tree_make_path(NULL::t, '{n9,a,b}'))"), "{n9,a,b}")
+
+
+@case()
+def one_snapshot(encoding):
+    forest(encoding)
+    other = Connection(db.dbname)
+    db.rows("BEGIN; DECLARE c CURSOR FOR SELECT tree_path(t) FROM t WHERE id = 8")
+    other.rows("UPDATE work.t SET parent_id = 9 WHERE id = 5")
+    same(db.column("FETCH c"), ["{n1,n3,n5,n8}"])
+    db.rows("COMMIT")
+    other.close()
+
+
+@case()
+def damaged_tables(encoding):
+    table = forest(encoding)
+    table.behind_its_back("INSERT INTO t VALUES (20, 4, 'x')")
+    calls = [call.format(row(20)) for call in ON_A_ROW]
+    for call in *calls, f"children({row(4)})", "json(NULL::t)", f"siblings({row(7)})":
+        mentions(fails(db, "55000", f"SELECT tree_{call}").hint, "tree_rebuild")
+
+    table.behind_its_back("DELETE FROM t WHERE id = 20")
+    table.behind_its_back("UPDATE t SET parent_id = 5 WHERE id = 1")
+    for call in f"path({row(8)})", f"ancestors({row(1)})", f"render({row(3)})":
+        mentions(fails(db, "23514", f"SELECT tree_{call}").hint, "tree_check")
+
+
+@case()
+def drawing(encoding):
+    forest(encoding)
+    same(
+        db.column("SELECT tree_render(NULL::t)"),
+        [
+            "n1",
+            "├── n4",
+            "│   ├── n7",
+            "│   └── n6",
+            "├── n2",
+            "└── n3",
+            "    └── n5",
+            "        └── n8",
+            "n10",
+            "└── n11",
+            "n9",
+        ],
+    )
+    same(
+        db.column(f"SELECT * FROM tree_render({row(1)}, 'id', 1, 'id DESC')"),
+        ["1", "├── 4", "├── 3", "└── 2"],
+    )
+
+
+@case("interval")
+def drawing_without_unicode(encoding):
+    db.rows("CREATE DATABASE tools_latin ENCODING 'LATIN1' TEMPLATE template0")
+    latin = Connection("tools_latin")
+    latin.rows("CREATE EXTENSION nested_tree")
+    Table(latin, encoding).create("1(2(3) 4(5))").attach()
+    latin.rows("UPDATE t SET name = 'é' WHERE id = 3")
+    lines = latin.column("SELECT tree_render(NULL::t)")
+    latin.close()
+    db.rows("DROP DATABASE tools_latin WITH (FORCE)")
+    same(lines, ["n1", "|-- n2", "|   `-- é", "`-- n4", "    `-- n5"])
+
+
+@case()
+def odd_labels(encoding):
+    labels = {
+        'say "hi"\\': 'say "hi"\\',
+        "two\nlines\r\tand a tab": r"two\nlines\r\tand a tab",
+        "\x1b[2J\x7f\x85\u2028": r"\u001b[2J\u007f\u0085\u2028",
+        "žluť 🌳": "žluť 🌳",
+        "{a,b}": "{a,b}",
+        "NULL": "NULL",
+        "": "",
+        None: "",
+    }
+    Table(db, encoding).create().attach()
+    for number, label in enumerate(labels):
+        db.rows("INSERT INTO t VALUES ($1, NULL, $2)", number, label)
+    same(db.column("SELECT tree_render(NULL::t)"), list(labels.values()))
+    expected = [{"name": label, "children": []} for label in labels]
+    same(json.loads(value("json(NULL::t, '{name}')")), expected)
+    aggregate = "json_agg(id, parent_id, jsonb_build_object('name', name) ORDER BY id)"
+    same(json.loads(value(f"{aggregate} FROM t")), expected)
+    same(
+        db.column(
+            "SELECT f.id FROM t, tree_find(NULL::t, tree_path(t)) f ORDER BY t.id"
+        ),
+        [str(number) for number in range(len(labels))],
+    )
+
+
+@case()
+def json_columns(encoding):
+    table = Table(db, encoding).create(
+        "1(2)", more='dropped int, "a ""b""" numeric[], doc json, seen timestamp'
+    )
+    table.attach()
+    db.rows(
+        """ALTER TABLE t DROP dropped, ADD late bool DEFAULT true;
+               UPDATE t SET "a ""b\"\"\" = '{1.5,NaN}', doc = '{"x": [null]}',
+                   seen = '2020-01-02 03:04' WHERE id = 1"""
+    )
+    leaf = dict.fromkeys(('a "b"', "doc", "seen"))
+    leaf.update(id=2, parent_id=1, name="n2", late=True, children=[])
+    root = {
+        "id": 1,
+        "parent_id": None,
+        "name": "n1",
+        'a "b"': [1.5, "NaN"],
+        "doc": {"x": [None]},
+        "seen": "2020-01-02T03:04:00",
+        "late": True,
+    }
+    same(json.loads(value(f"json({row(1)})")), {**root, "children": [leaf]})
+    same(json.loads(value("json(NULL::t, levels => 1)")), [{**root, "children": []}])
+    same(value("json(NULL::t, levels => 0)"), "[]")
+    same(value(f"json({row(2)}, '{{}}')"), '{"children": []}')
+    same(
+        value(f"json({row(2)}, '{{name,id,name}}')"),
+        '{"name": "n2", "id": 2, "children": []}',
+    )
+    first = COLUMNS[encoding][0]
+    same(
+        str(json.loads(value(f"json({row(2)}, '{{{first}}}')"))[first]),
+        table.values(first)["2"],
+    )
+    same(
+        db.rows(f"SELECT * FROM tree_children({row(1)})"),
+        db.rows("SELECT * FROM t WHERE id = 2"),
+    )
+    db.rows("ALTER TABLE t ADD children int")
+    fails(db, "42701", "SELECT tree_json(NULL::t)")
+
+
+@case("interval")
+def aggregate(encoding):
+    def nest(rows, payload="jsonb_build_object('k', id)"):
+        return f"json_agg(id, up, {payload}) FROM (VALUES {rows}) v(id, up)"
+
+    def tree(key, *children):
+        return {"k": key, "children": list(children)}
+
+    same(
+        json.loads(value(nest("(3, 1::bigint), (5, 99), (2, 1), (1, NULL), (4, 3)"))),
+        [tree(5), tree(1, tree(3, tree(4)), tree(2))],
+    )
+    same(
+        json.loads(value(nest("('b', 'a'), (NULL, 'a'), ('a', NULL)"))),
+        [tree("a", tree("b"), tree(None))],
+    )
+    same(value(nest("(1, 0)", "NULL")), '[{"children": []}]')
+    same(value(nest("(1, 0)") + " WHERE false"), "[]")
+    running = db.column(
+        """SELECT tree_json_agg(id, id - 1, jsonb_build_object('k', id))
+                           OVER (ORDER BY id DESC) FROM generate_series(1, 2) id"""
+    )
+    same([json.loads(text) for text in running], [[tree(2)], [tree(1, tree(2))]])
+    error = fails(db, "23514", "SELECT tree_" + nest("(1, 7), (7, 8), (8, 7)"))
+    mentions(error.message, 7)
+    fails(db, "23514", "SELECT tree_" + nest("(1, 1)"))
+    fails(db, "21000", "SELECT tree_" + nest("(1, 0), (1, 0)"))
+    fails(db, "22023", "SELECT tree_" + nest("(1, 0)", "'[]'"))
+    fails(db, "22023", "SELECT tree_" + nest("(1, 0)", """'{"children": 1}'"""))
+    fails(db, "42883", "SELECT tree_" + nest("(point(1, 1), point(0, 0))"))
+
+
+@case()
+def wide_families(encoding):
+    """More parents on a level than one query of the walk takes."""
+    db.rows(
+        """CREATE TABLE t (id int PRIMARY KEY, parent_id bigint, name text);
+               INSERT INTO t SELECT i, NULL, i FROM generate_series(1, 300) i;
+               INSERT INTO t SELECT 1000 * i + j, i, j FROM generate_series(1, 300) i,
+                   generate_series(1, i % 4) j;
+               INSERT INTO t SELECT -id, id, 0 FROM t WHERE id > 1000 AND id % 3 = 0"""
+    )
+    Table(db, encoding).attach(
+        **({"max_depth": 3, "max_children": 300} if encoding == "pmptt" else {})
+    )
+    expected = []
+    for i in range(1, 301):
+        expected.append(i)
+        for child in range(1000 * i + 1, 1000 * i + i % 4 + 1):
+            expected += [child] if child % 3 else [child, -child]
+    same(ids("descendants(NULL::t)"), " ".join(map(str, expected)))
+
+
+@case()
+def types_of_id(encoding):
+    db.rows(
+        """CREATE DOMAIN code AS varchar(9) COLLATE "POSIX" CHECK (VALUE <> '');
+               CREATE DOMAIN required AS int NOT NULL DEFAULT 1;
+               CREATE TYPE pair AS (a int, b int);
+               CREATE TYPE letter AS ENUM ('a', 'b', 'c', 'd')"""
+    )
+    for id_type, keys in (
+        ("code", ("a-b.c", "žluť", "x'y", "d")),
+        ("letter", "abcd"),
+        ("numeric", ("1.5", "2", "3", "4")),
+        ("int[]", ("{1}", "{1,2}", "{3}", "{4,4}")),
+        ("pair", ("(1,1)", "(1,2)", "(2,1)", "(2,2)")),
+        ("uuid", [f"{n}0000000-0000-0000-0000-000000000000" for n in range(4)]),
+    ):
+        a, b, c, d = keys
+        table = Table(db, encoding).create(id_type=id_type, more="r required").attach()
+        table.insert([(a, None), (b, a), (c, a), (d, b)])
+        walk = """SELECT id FROM tree_descendants(NULL::t, match => '{"r": 1}')"""
+        same(db.column(walk), [a, b, d, c])
+        up = "SELECT a.id FROM t, tree_ancestors(t) a WHERE t.id::text = $1"
+        same(db.column(up, d), [a, b])
+        same(db.value("SELECT tree_move('t', $1::text, $2, 'before')", c, b), "1")
+        same(db.value("SELECT tree_delete('t', $1::text, 'promote')", b), "1")
+        same(db.column(walk), [a, c, d])
+        same(db.value("SELECT tree_delete('t', $1::text, 'cascade')", a), "3")
+        db.rows("DROP TABLE t")
+
+
+@case()
+def changes_to_the_table(encoding):
+    forest(encoding, more="extra int")
+    sql = """SELECT count(*) FROM tree_descendants(NULL::{},
+             match => '{{"extra": {}}}')"""
+    same(db.value(sql.format("t", 1)), "0")
+    db.rows("ALTER TABLE t ALTER extra TYPE text USING '1'")
+    same(db.value(sql.format("t", 1)), "11")
+    db.rows('ALTER TABLE t RENAME TO "t 2"; ALTER TABLE "t 2" RENAME id TO "select"')
+    same(db.value(sql.format('"t 2"', 1)), "11")
+    Table(db, encoding).create("1", more="extra text DEFAULT '1'").attach()
+    same(db.value(sql.format("t", 1)), "1")
+
+
+@case("interval")
+def kept_plans_are_bounded(encoding):
+    forest(encoding, more=", ".join(f"c{n} int" for n in range(25)))
+    count = """SELECT count(*) FROM pg_backend_memory_contexts
+               WHERE name = 'CachedPlanSource'"""
+    db.rows("BEGIN")
+    db.rows(
+        """SELECT tree_children(NULL::t, format('c%s, c%s', a, b))
+               FROM generate_series(0, 24) a, generate_series(0, 24) b"""
+    )
+    assert int(db.value(count)) >= 625
+    db.rows("COMMIT")
+    assert int(db.value(count)) < 100
+    same(ids("children(NULL::t, 'c1, c2')"), "1 9 10")
+
+
+@case("interval")
+def every_function_is_described(encoding):
+    same(
+        db.column(
+            r"""SELECT proname FROM pg_proc WHERE proname LIKE 'tree\_%'
+                      AND obj_description(oid, 'pg_proc') IS NULL"""
+        ),
+        [],
+    )
+
+
+@case("interval")
+def the_manual_runs(encoding):
+    page = (TOP / "docs/tools.md").read_text(encoding="utf-8")
+    results = [db.column(sql) for sql in re.findall(r"```sql\n(.*?)```", page, re.S)]
+    same(results[0], re.search(r"```text\n(.*?)```", page, re.S).group(1).splitlines())
+    assert all(results), results

@@ -1,0 +1,246 @@
+"""The tools on large trees: imports, depth, and the pages that they read.
+
+With NT_FULL set, pages are counted on all of Debian's files, which takes minutes.
+"""
+
+import csv
+import io
+import os
+import re
+
+from harness import new_database, shared_file
+from plans import pages_read
+from trees import Table, cases, fails, same
+
+db = new_database("tools_scale")
+case = cases(db)
+
+
+def load(data):
+    db.rows("CREATE TABLE t (id int PRIMARY KEY, parent_id int, name text)")
+    db.copy_in("COPY t FROM STDIN (FORMAT csv, HEADER)", data)
+
+
+def records(data):
+    return list(csv.reader(io.StringIO(data.decode())))[1:]
+
+
+def attach(encoding, depth, fan, **options):
+    if encoding == "pmptt":
+        options.update(max_depth=depth, max_children=fan)
+    return Table(db, encoding).attach(**options)
+
+
+def pages(sql):
+    """The buffers that a statement touches, once its plans are made."""
+    db.rows(sql)
+    return pages_read(db, sql)
+
+
+def in_proportion(call, row, rows, steps=0):
+    """A lookup reads up to six pages, and a row that an index lists reads one."""
+    sql = f"SELECT r.id FROM t, tree_{call} r WHERE t.id = {row}"
+    same((call, len(db.rows(sql))), (call, rows))
+    read = pages(sql)
+    assert read <= 20 + 1.1 * rows + 6 * steps, f"{call}: {read} pages, {rows} rows"
+
+
+paths = shared_file("data/taxonomy-with-ids.en-US.txt")
+taxonomy = shared_file("data/product_taxonomy.csv.gz")
+history = shared_file("data/git_history.csv.gz")
+debian = os.environ.get("NT_FULL") and shared_file("data/debian_files.csv.gz")
+
+
+def taxonomy_by_path(encoding):
+    lines = paths.decode().splitlines()[1:]
+    expected = records(taxonomy)
+    if encoding == "nested_set" and not os.environ.get("NT_FULL"):
+        lines, expected = lines[:500], expected[:500]
+    db.rows(
+        """CREATE TABLE t (id serial PRIMARY KEY, parent_id int, name text, code int);
+               CREATE TABLE lines (n serial, line text)"""
+    )
+    table = attach(encoding, 7, 79)
+    db.copy_in("COPY lines (line) FROM STDIN", "\n".join(lines).encode())
+    db.rows(
+        """SELECT count(tree_make_path(NULL::t, string_to_array(part[2], ' > '),
+                   defaults => jsonb_build_object('code', part[1])))
+               FROM (SELECT * FROM lines ORDER BY n) l,
+                    regexp_match(line, '^([0-9]+) - (.*)') part"""
+    )
+    table.sound()
+    got = db.rows(
+        """SELECT d.code, coalesce(p.code::text, ''), d.name
+                     FROM tree_descendants(NULL::t) WITH ORDINALITY d
+                     LEFT JOIN t p ON p.id = d.parent_id ORDER BY ordinality"""
+    )
+    # The file is not quite depth first, so compare one family at a time.
+    same(*(sorted(map(tuple, rows), key=lambda r: r[1]) for rows in (got, expected)))
+
+
+def depths(document):
+    """The (id, depth) of each object in order; Python's parser would recurse."""
+    found, depth = [], 0
+    for token in re.findall(r'\{"id": \d+, "children": \[|\]\}', document):
+        depth += -1 if token == "]}" else 1
+        if token != "]}":
+            found.append((re.search(r"\d+", token).group(), depth))
+    same(depth, 0)
+    return found
+
+
+def deep_tree(data, encoding, levels):
+    load(data)
+    attach(encoding, 0, 0)
+    children, expected = {}, []
+    for row, parent, _ in sorted(records(data), key=lambda r: -int(r[0])):
+        children.setdefault(parent, []).append(row)
+    stack = [(row, 1) for row in children[""]]
+    while stack:
+        expected.append(stack.pop())
+        row, depth = expected[-1]
+        stack += [(child, depth + 1) for child in children.get(row, ())]
+    deepest, depth = max(expected, key=lambda pair: pair[1])
+    same(depth, levels)
+
+    db.rows("SET max_stack_depth = '200kB'")
+    same(depths(db.value("SELECT tree_json(NULL::t, '{id}')")), expected)
+    aggregate = """SELECT tree_json_agg(id, parent_id, jsonb_build_object('id', id)
+                   ORDER BY id) FROM t"""
+    same(depths(db.value(aggregate)), expected)
+    same(
+        db.rows(
+            f"""SELECT tree_depth(t), cardinality(tree_path(t)),
+                    (SELECT id FROM tree_find(NULL::t, tree_path(t)))
+                    FROM t WHERE id = {deepest}"""
+        ),
+        [(str(levels), str(levels), deepest)],
+    )
+    # Each level indents by four characters.
+    same(
+        db.rows(
+            """SELECT length(line) FROM (SELECT tree_render(NULL::t, 'id') line) r"""
+        ),
+        [(str(4 * (level - 1) + len(row)),) for row, level in expected],
+    )
+
+
+if paths and taxonomy:
+    case()(taxonomy_by_path)
+
+if history:
+
+    @case("nested_set")
+    def git_history(encoding):
+        deep_tree(history, encoding, 9086)
+
+
+@case("interval")
+def a_long_chain(encoding):
+    rows = (f"{n},{n - 1 or ''},c{n}\n" for n in range(1, 3001))
+    deep_tree(("header\n" + "".join(rows)).encode(), encoding, 3000)
+
+
+@case("nested_set")
+def long_calls_can_be_cancelled(encoding):
+    db.rows(
+        """CREATE TABLE t (id int PRIMARY KEY, parent_id int, name text);
+               INSERT INTO t SELECT n, nullif(n - 1, 0)
+               FROM generate_series(1, 60000) n"""
+    )
+    attach(encoding, 0, 0)
+    db.rows("SET statement_timeout = '20ms'")
+    for call in "json(NULL::t)", "path(t) FROM t WHERE id = 60000":
+        fails(db, "57014", f"SELECT tree_{call}")
+
+
+@case()
+def pages_follow_the_result(encoding):
+    """One row has nearly all the children, which misleads the planner most."""
+    db.rows(
+        """CREATE TABLE t (tenant int NOT NULL DEFAULT 1, id int, parent_id int,
+                   name text, PRIMARY KEY (tenant, id));
+               INSERT INTO t (id, parent_id, name)
+               SELECT n, CASE WHEN n > 2 THEN 2 WHEN n = 2 THEN 1 END, n
+               FROM generate_series(1, 20000) n"""
+    )
+    attach(encoding, 4, 20000, scope="{tenant}")
+    db.rows("INSERT INTO t SELECT 1, -n, 7, n FROM generate_series(1, 5) n")
+    db.rows("ALTER TABLE t ADD UNIQUE (tenant, parent_id, name)")
+
+    def check(call, row, rows, steps=0):
+        in_proportion(call, f"{row} AND t.tenant = 1", rows, steps)
+
+    check("children(t)", 7, 5)
+    check("children(t, 'name DESC')", 7, 5)
+    check("descendants(t, levels => 1)", 1, 1)
+    check("descendants(t)", 7, 5, 5)
+    check("leaves(t)", 7, 5, 5)
+    check("ancestors(t)", -5, 3, 3)
+    check("siblings(t)", -5, 4)
+    check("find(t, '{2,7,5}')", 1, 1, 3)
+    db.rows("SET plan_cache_mode = force_custom_plan")
+    check("leaves(t)", 7, 5, 5)
+    for call in "depth(t)", "size(t)", "is_leaf(t)", "is_descendant(t, t)":
+        assert (
+            pages(f"SELECT tree_{call} FROM t WHERE (tenant, id) = (1, 7)") < 25
+        ), call
+    assert pages("SELECT tree_is_leaf(t) FROM t WHERE (tenant, id) = (1, 2)") < 25
+
+
+@case()
+def sorted_families_are_searched_by_halves(encoding):
+    for order in "name", "name DESC NULLS LAST, id DESC":
+        db.rows(
+            """CREATE TABLE t (id int PRIMARY KEY, parent_id int, name text);
+                   INSERT INTO t SELECT n, nullif(1, n), md5((n / 2)::text)
+                   FROM generate_series(1, 10000) n"""
+        )
+        attach(encoding, 2, 11000, order_by=order)
+        db.rows(
+            """INSERT INTO t SELECT -n, 1, CASE WHEN n > 2 THEN '8' || md5(n::text)
+                   END FROM generate_series(1, 500) n"""
+        )
+        same(
+            db.rows(
+                f"""
+                WITH sought (label) AS (
+                    SELECT name FROM t WHERE id % 37 = 0 UNION SELECT min(name) FROM t
+                    UNION SELECT max(name) FROM t
+                    UNION VALUES (NULL), (''), ('8'), ('z')),
+                expected AS (
+                    SELECT name, array_agg(id ORDER BY {order}, id) AS ids FROM t
+                    WHERE parent_id = 1 GROUP BY name)
+                SELECT label FROM t, sought LEFT JOIN expected
+                    ON ARRAY[name] = ARRAY[label]
+                WHERE t.id = 1 AND coalesce(ids, '{{}}')
+                    <> ARRAY(SELECT id FROM tree_find(t, ARRAY[label]))"""
+            ),
+            [],
+        )
+        in_proportion("find(t, ARRAY[md5('77')])", 1, 2, 2 * 14)
+        db.rows("DROP TABLE t")
+
+
+if debian:
+
+    @case("interval", "nested_set")
+    def pages_on_debian_files(encoding):
+        load(debian)
+        attach(encoding, 0, 0, rewrite=True)
+        db.rows("CREATE UNIQUE INDEX ON t (parent_id, name)")
+        for row, children in db.rows(
+            """
+                SELECT DISTINCT ON (length(count(*)::text)) parent_id, count(*) FROM t
+                WHERE parent_id IS NOT NULL GROUP BY 1"""
+        ):
+            in_proportion("children(t)", row, int(children))
+            in_proportion("descendants(t, levels => 1)", row, int(children))
+        for row, path, depth in db.rows(
+            """
+                SELECT id, (tree_path(t))[2:], tree_depth(t) FROM t
+                WHERE id % 100000 = 0"""
+        ):
+            in_proportion("ancestors(t)", row, int(depth) - 1, int(depth))
+            quoted = path.replace("'", "''")
+            in_proportion(f"find(t, '{quoted}')", 1, 1, int(depth))

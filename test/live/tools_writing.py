@@ -1,0 +1,499 @@
+"""The writing functions: outcomes, errors, and callers at once."""
+
+import time
+import uuid
+
+from harness import Connection, SqlError, new_database
+from trees import COLUMNS, Table, cases, fails, mentions, same
+
+db = new_database("tools_writing")
+case = cases(db)
+
+FOREST = "1(2(3 4) 5 6(7)) 8(9)"
+
+
+def forest(encoding, key="", more="", **options):
+    table = Table(db, encoding).create(FOREST, key, more).attach(**options)
+    db.rows("CREATE SEQUENCE ids START 20 OWNED BY t.id")
+    db.rows("ALTER TABLE t ALTER id SET DEFAULT nextval('ids')")
+    return table
+
+
+def tenants(encoding):
+    """Ids 1 to 3 are in both tenants, 4 is in the first and 5 in the second."""
+    db.rows(
+        """CREATE TABLE t (tenant int, id serial, parent_id int, name text,
+                   PRIMARY KEY (tenant, id));
+               INSERT INTO t VALUES (1, 1, NULL), (1, 2, 1), (1, 3, 1), (1, 4, 2),
+                   (2, 1, NULL), (2, 2, 1), (2, 3, 1), (2, 5, NULL);
+               SELECT setval('t_id_seq', 19)"""
+    )
+    return Table(db, encoding).attach(scope="{tenant}")
+
+
+def outcomes(table, *trials):
+    for call, result, expected in trials:
+        db.rows("BEGIN")
+        same((call, db.value(f"SELECT tree_{call}")), (call, str(result)))
+        table.holds(expected)
+        db.rows("ROLLBACK")
+
+
+def session():
+    other = Connection(db.dbname)
+    other.rows("SET search_path = work, public; SET lock_timeout = '60s'")
+    return other
+
+
+def behind(first, second, level="READ COMMITTED"):
+    """Run a statement that waits for another; returns its rows or its SQLSTATE."""
+    holder, waiter = session(), session()
+    pid = waiter.value("SELECT pg_backend_pid()")
+    waiter.rows(f"SET default_transaction_isolation = '{level}'")
+    holder.rows(f"BEGIN; {first}")
+    waiter.send(second)
+    try:
+        deadline = time.monotonic() + 30
+        while db.value("SELECT pg_blocking_pids($1)", pid) == "{}":
+            assert time.monotonic() < deadline, f"did not wait: {second}"
+            time.sleep(0.005)
+        holder.rows("COMMIT")
+        return waiter.result()
+    except SqlError as error:
+        return error.sqlstate
+    finally:
+        holder.close()
+        waiter.close()
+
+
+@case()
+def move(encoding):
+    outcomes(
+        forest(encoding),
+        ("move('t', 2, 8)", 3, "1(5 6(7)) 8(9 2(3 4))"),
+        ("move('t', 2, 8, 'first_child')", 3, "1(5 6(7)) 8(2(3 4) 9)"),
+        ("move('t', 9, 4, place => 'before')", 1, "1(2(3 9 4) 5 6(7)) 8"),
+        ("move('t', 6, 1, 'after')", 2, "1(2(3 4) 5) 6(7) 8(9)"),
+        ("move('t', 2, 1)", 3, "1(5 6(7) 2(3 4)) 8(9)"),
+        ("move('t', 6, 5, 'before')", 2, "1(2(3 4) 6(7) 5) 8(9)"),
+        ("move('t', 7, NULL)", 1, "1(2(3 4) 5 6) 8(9) 7"),
+        ("move('t', 8, NULL, 'first_child')", 2, "8(9) 1(2(3 4) 5 6(7))"),
+        ("move('t', 2, 2, 'after')", 3, FOREST),
+        ("move('t', 2, 5, 'before')", 3, FOREST),
+        ("move('t', '5', '9')", 1, "1(2(3 4) 6(7)) 8(9(5))"),
+        ("move('t', 5::smallint, 9::bigint)", 1, "1(2(3 4) 6(7)) 8(9(5))"),
+        (
+            """move('t', 2, NULL, match => '{"name": "n2"}')""",
+            3,
+            "1(5 6(7)) 8(9) 2(3 4)",
+        ),
+    )
+
+
+@case()
+def refusals(encoding):
+    table = forest(encoding)
+    for state, call in (
+        ("23514", "move('t', 1, 3)"),
+        ("23514", "move('t', 2, 2)"),
+        ("23514", "move('t', 2, 3, 'before')"),
+        ("22023", "move('t', 2, 8, 'inside')"),
+        ("22023", "move('t', 2, 8, NULL)"),
+        ("22023", "move('t', 2, NULL, 'before')"),
+        ("P0002", "move('t', 2, 99)"),
+        ("P0002", "copy('t', 2, 99, 'after')"),
+        ("P0002", """move('t', 2, 8, match => '{"name": "n2"}')"""),
+        ("22023", "copy('t', 2, 8, 'inside')"),
+        ("22023", """copy('t', 2, 8, changes => '{"parent_id": 1}')"""),
+        ("22023", f"""copy('t', 2, 8, changes => '{{"{COLUMNS[encoding][0]}": 1}}')"""),
+        ("22023", "copy('t', 2, 8, changes => '1')"),
+        ("42703", """copy('t', 2, 8, changes => '{"nope": 1}')"""),
+        ("23503", "delete('t', 2)"),
+        ("22023", "delete('t', 2, 'orphan')"),
+        ("22023", "delete('t', 2, NULL)"),
+        ("22004", "make_path(NULL::t, NULL)"),
+        ("22004", "make_path(NULL::t, '{a,NULL}')"),
+        ("42703", "make_path(NULL::t, '{a}', 'nope')"),
+        ("22023", "make_path(NULL::t, '{1}', 'parent_id')"),
+        ("42703", """make_path(NULL::t, '{a}', defaults => '{"nope": 1}')"""),
+        ("22023", """make_path(NULL::t, '{a}', defaults => '{"name": "b"}')"""),
+        ("22023", """make_path(NULL::t, '{a}', match => '{"parent_id": 1}')"""),
+        ("P0002", """make_path(json_populate_record(NULL::t, '{"id": 99}'), '{a}')"""),
+    ):
+        table.refuses(state, f"SELECT tree_{call}")
+
+    Table(db, encoding, "plain").create("1")
+    for call in (
+        "move({}, NULL{})",
+        "copy({}, NULL{})",
+        "delete({}{})",
+        "rebuild_subtree({}{})",
+    ):
+        for state, arguments, more in (
+            ("P0002", "'t', 99", ""),
+            ("P0002", "'t', 9999999999", ""),
+            ("P0002", "'t', NULL", ""),
+            ("P0002", "'t', 3", """, match => '{"name": "n4"}'"""),
+            ("42703", "'t', 3", """, match => '{"nope": 1}'"""),
+            ("22P02", "'t', 'x'", ""),
+            ("22004", "NULL, 1", ""),
+            ("42P01", "0, 1", ""),
+            ("55000", "'plain', 1", ""),
+        ):
+            table.refuses(state, f"SELECT tree_{call.format(arguments, more)}")
+        db.rows("BEGIN READ ONLY")
+        fails(db, "25006", "SELECT tree_" + call.format("'t', 3", ""))
+        db.rows("ROLLBACK")
+
+
+@case()
+def sorted_tables(encoding):
+    table = forest(encoding, order_by="name")
+    for call in "move", "copy":
+        for place in "first_child", "before", "after":
+            error = table.refuses("22023", f"SELECT tree_{call}('t', 5, 9, '{place}')")
+            mentions(error.detail, "name")
+    db.rows("UPDATE t SET name = 'z' WHERE id = 4")
+    outcomes(
+        table,
+        ("move('t', 5, 8)", 1, "1(2(3 4) 6(7)) 8(5 9)"),
+        ("delete('t', 2, 'promote')", 1, "1(3 5 6(7) 4) 8(9)"),
+    )
+    db.rows("SELECT tree_copy('t', 6, 8)")
+    table.holds("1(2(3 4) 5 6(7)) 8(20(21) 9)")
+
+
+@case()
+def delete_whatever_the_key_does(encoding):
+    for key in (
+        "",
+        "ON DELETE CASCADE",
+        "ON DELETE SET NULL",
+        "ON DELETE RESTRICT",
+        "DEFERRABLE INITIALLY DEFERRED",
+    ):
+        table = forest(encoding, key)
+        mentions(table.refuses("23503", "SELECT tree_delete('t', 2)").hint, "cascade")
+        outcomes(
+            table,
+            ("delete('t', 5)", 1, "1(2(3 4) 6(7)) 8(9)"),
+            ("delete('t', 1, 'cascade')", 7, "8(9)"),
+            ("delete('t', 2, children => 'promote')", 1, "1(3 4 5 6(7)) 8(9)"),
+            ("delete('t', 1, 'promote')", 1, "2(3 4) 5 6(7) 8(9)"),
+            ("delete('t', 9, 'promote')", 1, "1(2(3 4) 5 6(7)) 8"),
+            ("""delete('t', 2, 'cascade', '{"name": "n2"}')""", 3, "1(5 6(7)) 8(9)"),
+        )
+        db.rows("DROP TABLE t")
+
+
+@case()
+def promote_a_namesake(encoding):
+    table = forest(encoding, more="UNIQUE (parent_id, name)")
+    db.rows("UPDATE t SET name = 'n2' WHERE id = 3; SELECT tree_move('t', 3, 2)")
+    outcomes(table, ("delete('t', 2, 'promote')", 1, "1(4 3 5 6(7)) 8(9)"))
+
+
+@case()
+def copy(encoding):
+    table = forest(
+        encoding,
+        more="size int, twice int GENERATED ALWAYS AS (2 * size) STORED, "
+        "serial int GENERATED ALWAYS AS IDENTITY UNIQUE",
+    )
+    db.rows("UPDATE t SET size = id; SELECT tree_move('t', 4, 3, 'before')")
+    same(
+        db.rows(
+            """SELECT old_id, new_id FROM tree_copy('t', 2, 9, 'before',
+                   changes => '{"name": "copy", "size": null}')"""
+        ),
+        [("2", "20"), ("4", "21"), ("3", "22")],
+    )
+    table.holds("1(2(4 3) 5 6(7)) 8(20(21 22) 9)")
+    same(
+        db.rows("SELECT name, size, twice FROM t WHERE id >= 20 ORDER BY id"),
+        [("copy", None, None), ("n4", "4", "8"), ("n3", "3", "6")],
+    )
+    db.rows(
+        "SELECT tree_copy('t', 6, 7); SELECT tree_copy('t', 5, NULL, 'first_child')"
+    )
+    table.holds("25 1(2(4 3) 5 6(7(23(24)))) 8(20(21 22) 9)")
+
+    db.rows("UPDATE t SET size = CASE WHEN id IN (1, 3, 6, 23) THEN 0 END")
+    same(
+        db.column(
+            """SELECT old_id FROM tree_copy('t', 1, NULL, match => '{"size": 0}')"""
+        ),
+        ["1", "6"],
+    )
+
+
+@case()
+def new_ids(encoding):
+    table = Table(db, encoding).create(id_type="uuid").attach()
+    leaf = db.value("SELECT id FROM tree_make_path(NULL::t, '{a,b}')")
+    root = db.value("SELECT parent_id FROM t WHERE id = $1", leaf)
+    copies = db.column(f"SELECT new_id FROM tree_copy('t', '{root}', '{leaf}')")
+    same([uuid.UUID(new).version for new in copies], [4, 4])
+    table.holds(f"{root}({leaf}({copies[0]}({copies[1]})))")
+
+    db.rows("DROP TABLE t")
+    table = Table(db, encoding).create("1(2)").attach()
+    mentions(table.refuses("23502", "SELECT tree_copy('t', 1, NULL)").message, "id")
+    db.rows(
+        """SELECT tree_copy('t', 2, 1, changes => '{"id": 3}');
+               SELECT tree_make_path(NULL::t, '{1,4}', label => 'id');
+               ALTER TABLE t ALTER id ADD GENERATED ALWAYS AS IDENTITY (START 10);
+               SELECT tree_copy('t', 1, NULL)"""
+    )
+    table.holds("1(2 3 4) 10(11 12 13)")
+
+
+@case()
+def scopes(encoding):
+    table = tenants(encoding)
+    for call in (
+        "move('t', 2, 4)",
+        "move('t', 4, 3)",
+        "copy('t', 2, NULL)",
+        "delete('t', 3)",
+        "rebuild_subtree('t', 1)",
+    ):
+        mentions(table.refuses("21000", f"SELECT tree_{call}").hint, "match")
+    table.refuses("23503", "SELECT tree_move('t', 4, 5)")
+    table.refuses("23503", "SELECT tree_move('t', 4, 5, 'before')")
+    table.refuses(
+        "23503", """SELECT tree_copy('t', 4, 5, 'after', changes => '{"tenant": 1}')"""
+    )
+    db.rows(
+        """ALTER SEQUENCE t_id_seq RESTART 20;
+               SELECT tree_move('t', 2, 3, match => '{"tenant": 2}');
+               SELECT tree_delete('t', 3, match => '{"tenant": 1}');
+               SELECT tree_copy('t', 4, 5);
+               SELECT tree_copy('t', 2, NULL, changes => '{"tenant": 3}',
+                                match => '{"tenant": 1}');
+               SELECT tree_make_path(NULL::t, '{a}', match => '{"tenant": 4}');
+               SELECT tree_make_path(t, '{b}') FROM t WHERE tenant = 4"""
+    )
+    for tenant, expected in enumerate(("1(2(4))", "1(3(2)) 5(20)", "21(22)", "23(24)")):
+        table.holds(expected, f"tenant = {tenant + 1}")
+
+
+@case()
+def make_path(encoding):
+    table = forest(encoding, more="kind text DEFAULT 'file', gone bool")
+    made = db.rows(
+        """SELECT * FROM tree_make_path(NULL::t, '{n1,n5,a,b}',
+                      defaults => '{"kind": "folder"}')"""
+    )
+    same(made, db.rows("SELECT * FROM t WHERE id = 21"))
+    same(db.column("SELECT id FROM t WHERE kind = 'folder' ORDER BY 1"), ["20", "21"])
+    path = "SELECT (tree_make_path(t, $1, match => $2)).id FROM t WHERE id = 5"
+    same(db.value(path, "{a,b}", None), "21")
+    same(db.value(path, "{}", None), "5")
+    same(db.value("SELECT tree_make_path(NULL::t, '{}')"), None)
+    db.rows("BEGIN READ ONLY")
+    same(db.value(path, "{a}", None), "20")
+    fails(db, "25006", path, "{c}", None)
+    db.rows("ROLLBACK; UPDATE t SET gone = true WHERE id = 20")
+    same(db.value(path, "{a,b}", '{"gone": null}'), "23")
+    table.holds("1(2(3 4) 5(20(21) 22(23)) 6(7)) 8(9)")
+    mentions(table.refuses("21000", path, "{a,b}", None).detail, 20, 22)
+
+
+@case()
+def inside_a_statement_on_the_table(encoding):
+    table = forest(encoding)
+    db.rows(
+        """INSERT INTO t (id, parent_id, name)
+               SELECT id, (tree_make_path(NULL::t, path::text[])).id, 'file'
+               FROM (VALUES (30, '{n8,a,b}'), (31, '{n8,a,b}'), (32, '{n8,a}'))
+                   v(id, path)"""
+    )
+    table.holds("1(2(3 4) 5 6(7)) 8(9 20(21(30 31) 32))")
+    db.rows(
+        "SELECT tree_move('t', id, 1, 'first_child') FROM unnest('{5,6}'::int[]) id"
+    )
+    table.holds("1(6(7) 5 2(3 4)) 8(9 20(21(30 31) 32))")
+
+
+@case()
+def rebuild_subtree(encoding):
+    table = forest(encoding)
+    same(db.value("SELECT tree_rebuild_subtree('t', 1)"), "0")
+    table.behind_its_back("INSERT INTO t VALUES (10, 9), (11, 10)")
+    for call in (
+        "move('t', 10, 1)",
+        "move('t', 1, 10)",
+        "copy('t', 8, 1)",
+        "delete('t', 8, 'cascade')",
+    ):
+        mentions(table.refuses("55000", f"SELECT tree_{call}").hint, "tree_rebuild")
+    before = table.values()
+    changed = db.value("SELECT tree_rebuild_subtree('t', 8)")
+    table.holds("1(2(3 4) 5 6(7)) 8(9(10(11)))")
+    same(int(changed), len(table.values().items() - before.items()))
+
+
+@case()
+def a_trigger_skips_the_row(encoding):
+    table = forest(encoding)
+    db.rows(
+        """CREATE FUNCTION skip() RETURNS trigger LANGUAGE plpgsql
+                   AS 'BEGIN RETURN NULL; END';
+               CREATE TRIGGER a BEFORE DELETE OR UPDATE OF parent_id ON t FOR EACH ROW
+                   WHEN (OLD.id = 2) EXECUTE FUNCTION skip();
+               CREATE TRIGGER b BEFORE INSERT ON t FOR EACH ROW
+                   WHEN (NEW.name = 'n3') EXECUTE FUNCTION skip()"""
+    )
+    for call in (
+        "move('t', 2, 8)",
+        "delete('t', 2, 'cascade')",
+        "delete('t', 2, 'promote')",
+        "delete('t', 1, 'promote')",
+        "copy('t', 2, 8)",
+        "make_path(NULL::t, '{a,n3}')",
+    ):
+        table.refuses("42501 23503", f"SELECT tree_{call}")
+
+
+@case()
+def eight_callers_make_one_path(encoding):
+    table = forest(encoding)
+    callers = [session() for _ in range(8)]
+    for n in range(8):
+        path = f"{{n1,a{n},b,c}}" if n % 2 else f"{{a{n},b,c}}"
+        for caller in callers:
+            caller.send("SELECT id FROM tree_make_path(NULL::t, $1)", path)
+        same(len({caller.result()[0] for caller in callers}), 1)
+    for caller in callers:
+        caller.close()
+    same(db.value("SELECT count(*) FROM t"), str(9 + 8 * 3))
+    table.sound()
+
+
+@case()
+def make_path_waits(encoding):
+    table = forest(encoding)
+    for path, new in ("{a}", "20"), ("{n8,a}", "21"):
+        make = f"SELECT id FROM tree_make_path(NULL::t, '{path}')"
+        same(behind(make, make), [(new,)])
+    for level in "REPEATABLE READ", "SERIALIZABLE":
+        for path in f"{{{level}}}", f"{{n8,{level}}}":
+            make = f"SELECT id FROM tree_make_path(NULL::t, '{path}')"
+            same(behind(make, make, level), "40001")
+    make = "SELECT name FROM tree_make_path(NULL::t, '{n1,n5,x}')"
+    same(behind("DELETE FROM t WHERE id = 5", make), [("x",)])
+    same(db.value("SELECT tree_path(t) FROM t WHERE name = 'x'"), "{n1,n5,x}")
+    table.sound()
+
+
+@case()
+def rows_change_while_a_tool_waits(encoding):
+    for first, second, result, expected in (
+        (
+            "INSERT INTO t VALUES (10, 5)",
+            "delete('t', 5)",
+            "23503",
+            "1(2(3 4) 5(10) 6(7)) 8(9)",
+        ),
+        (
+            "INSERT INTO t VALUES (10, 3)",
+            "delete('t', 2, 'cascade')",
+            [("4",)],
+            "1(5 6(7)) 8(9)",
+        ),
+        (
+            "INSERT INTO t VALUES (10, 2)",
+            "delete('t', 2, 'promote')",
+            [("1",)],
+            "1(3 4 10 5 6(7)) 8(9)",
+        ),
+        (
+            "SELECT tree_move('t', 3, 9)",
+            "delete('t', 1, 'cascade')",
+            [("6",)],
+            "8(9(3))",
+        ),
+        (
+            "SELECT tree_move('t', 5, 9)",
+            "move('t', 7, 5, 'before')",
+            [("1",)],
+            "1(2(3 4) 6) 8(9(7 5))",
+        ),
+        (
+            "DELETE FROM t WHERE id = 5",
+            "move('t', 9, 5, 'after')",
+            "P0002",
+            "1(2(3 4) 6(7)) 8(9)",
+        ),
+        (
+            "DELETE FROM t WHERE id = 5",
+            "move('t', 5, 9)",
+            "P0002",
+            "1(2(3 4) 6(7)) 8(9)",
+        ),
+        (
+            "UPDATE t SET name = 'x' WHERE id = 5",
+            "move('t', 5, 9)",
+            [("1",)],
+            "1(2(3 4) 6(7)) 8(9(5))",
+        ),
+    ):
+        table = forest(encoding, "ON DELETE CASCADE")
+        same((second, behind(first, f"SELECT tree_{second}")), (second, result))
+        table.holds(expected)
+        db.rows("DROP TABLE t")
+
+        table = forest(encoding, "ON DELETE CASCADE")
+        same(
+            (second, behind(first, f"SELECT tree_{second}", "REPEATABLE READ")),
+            (second, "40001"),
+        )
+        table.sound()
+        db.rows("DROP TABLE t")
+
+
+@case()
+def rules_and_statement_triggers(encoding):
+    table = forest(encoding)
+    db.rows(
+        """CREATE TABLE log (id int);
+               CREATE RULE a AS ON UPDATE TO t DO ALSO INSERT INTO log VALUES (OLD.id);
+               CREATE RULE b AS ON DELETE TO t DO INSTEAD NOTHING;
+               CREATE FUNCTION draw() RETURNS trigger LANGUAGE plpgsql AS
+                   'BEGIN INSERT INTO log SELECT count(*) FROM tree_render(NULL::t);
+                    RETURN NULL; END';
+               CREATE TRIGGER a AFTER INSERT ON t EXECUTE FUNCTION draw();
+               SELECT tree_move('t', 5, 9, 'before'); SELECT tree_copy('t', 6, 5)"""
+    )
+    same(db.column("SELECT id FROM log"), ["5", "10", "11"])
+    table.refuses("0A000", "SELECT tree_delete('t', 9)")
+    table.holds("1(2(3 4) 6(7)) 8(5(20(21)) 9)")
+
+
+@case()
+def a_trigger_skips_updates_that_change_nothing(encoding):
+    table = forest(encoding)
+    db.rows(
+        """CREATE TRIGGER z BEFORE UPDATE ON t FOR EACH ROW
+               EXECUTE FUNCTION suppress_redundant_updates_trigger()"""
+    )
+    outcomes(
+        table,
+        ("move('t', 6, 2, 'before')", 2, "1(6(7) 2(3 4) 5) 8(9)"),
+        ("move('t', 1, NULL)", 7, "8(9) 1(2(3 4) 5 6(7))"),
+    )
+
+
+@case()
+def while_a_parent_is_missing(encoding):
+    table = forest(encoding, "DEFERRABLE INITIALLY DEFERRED")
+    db.rows("BEGIN; INSERT INTO t VALUES (10, 11)")
+    same(db.value("SELECT tree_move('t', 2, 9, 'before')"), "3")
+    db.rows("SELECT tree_make_path(NULL::t, '{n8,n2,a}')")
+    same(
+        db.column("SELECT tree_size(t) FROM t WHERE id IN (1, 8) ORDER BY id"),
+        ["4", "6"],
+    )
+    db.rows("INSERT INTO t VALUES (11, 5); COMMIT")
+    table.holds("1(5(11(10)) 6(7)) 8(2(3 4 20) 9)")
