@@ -18,11 +18,12 @@ tree_encoding_by_name(const char *name)
 	return NULL;
 }
 
-void
-tree_refuse_option(bool given, const char *option, const char *owner)
+bool
+tree_lacks_option(bool given, const char *option, const char *owner, bool explain)
 {
-	if (given)
+	if (given && explain)
 		ereport(ERROR, errcode(ERRCODE_INVALID_PARAMETER_VALUE),
 				errmsg("option \"%s\" applies only to encoding \"%s\"", option, owner),
 				errhint("Leave the option out, or choose that encoding."));
+	return !given;
 }

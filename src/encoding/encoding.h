@@ -155,8 +155,8 @@ typedef struct TreeEncoding
 	int position_size;
 	bool by_reference; /* is the position one varlena, in "node"? */
 
-	/* Raise an error for options that make no sense here. */
-	void (*check_shape)(const TreeShape *shape);
+	/* Do the options make sense here?  If not, "explain" raises the reason. */
+	bool (*check_shape)(const TreeShape *shape, bool explain);
 	TreeTurns (*turns)(const TreeShape *shape);
 	/* Must such a family be listed completely to be numbered? */
 	bool (*needs_siblings)(const TreeShape *shape, TreeFamilyEvent event);
@@ -211,7 +211,8 @@ extern const TreeEncoding tree_nested_set_encoding;
 /* NULL if there is none of that name. */
 extern const TreeEncoding *tree_encoding_by_name(const char *name);
 
-/* For check_shape: raise 22023 if an option was given that is another's. */
-extern void tree_refuse_option(bool given, const char *option, const char *owner);
+/* For check_shape: is an option that is another encoding's left out? */
+extern bool tree_lacks_option(bool given, const char *option, const char *owner,
+							  bool explain);
 
 #endif

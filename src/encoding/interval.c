@@ -37,10 +37,11 @@ last_level(NiPath path, int *refinements)
 	return first;
 }
 
-static void
-interval_check_shape(const TreeShape *shape)
+static bool
+interval_check_shape(const TreeShape *shape, bool explain)
 {
-	tree_refuse_option(shape->max_children != 0, "max_children", "pmptt");
+	return tree_lacks_option(shape->max_children != 0, "max_children", "pmptt",
+							 explain);
 }
 
 static TreeTurns

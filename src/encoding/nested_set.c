@@ -17,11 +17,12 @@ enum
 	DEPTH
 };
 
-static void
-nested_set_check_shape(const TreeShape *shape)
+static bool
+nested_set_check_shape(const TreeShape *shape, bool explain)
 {
-	tree_refuse_option(shape->gapless, "gapless", "interval");
-	tree_refuse_option(shape->max_children != 0, "max_children", "pmptt");
+	return tree_lacks_option(shape->gapless, "gapless", "interval", explain) &&
+		   tree_lacks_option(shape->max_children != 0, "max_children", "pmptt",
+							 explain);
 }
 
 static TreeTurns

@@ -40,15 +40,18 @@ span(const TreeShape *shape, int level)
 	return ni_slot_span(shape->max_depth, shape->max_children, level);
 }
 
-static void
-pmptt_check_shape(const TreeShape *shape)
+static bool
+pmptt_check_shape(const TreeShape *shape, bool explain)
 {
-	tree_refuse_option(shape->gapless, "gapless", "interval");
-	if (shape->max_depth == 0 || shape->max_children == 0)
+	if (explain && (shape->max_depth == 0 || shape->max_children == 0))
 		ereport(ERROR, errcode(ERRCODE_INVALID_PARAMETER_VALUE),
 				errmsg("encoding \"pmptt\" needs max_depth and max_children"),
 				errhint("Pass both, as in max_depth => 7, max_children => 100."));
-	pmptt_check_dimensions(shape->max_depth, shape->max_children);
+	if (explain)
+		pmptt_check_dimensions(shape->max_depth, shape->max_children);
+	return tree_lacks_option(shape->gapless, "gapless", "interval", explain) &&
+		   shape->max_depth >= 1 && shape->max_children >= 2 &&
+		   shape->max_depth <= ni_slot_max_depth(shape->max_children);
 }
 
 static TreeTurns

@@ -242,6 +242,10 @@ tree_family_arrange(TreeForest *forest, TreeFamily *family, const TreePosition *
 	{
 		TreeRow *row = dlist_container(Seat, link, seat.cur)->row;
 
+		/* The family may be gathered and arranged once more. */
+		row->parent = NULL;
+		if (row->arrival != 0)
+			tree_forest_arrival(forest, row)->seat = NULL;
 		if (!(row->flags & ROW_GHOST))
 			tree_forest_link(parent, row);
 	}

@@ -214,7 +214,7 @@ tree_detach(PG_FUNCTION_ARGS)
 	tree_statement_require_none(rel, "tree_detach");
 	table_close(rel, NoLock);
 	foreach(cell, triggers)
-		tree_ddl_drop_trigger(relid, lfirst(cell));
+		tree_ddl_drop_trigger(relid, ((Trigger *) lfirst(cell))->tgname);
 	for (int i = 0; tree != NULL && i < tree->options.encoding->ncolumns; i++)
 		tree_ddl_alter(relid,
 					   psprintf("DROP COLUMN %s",

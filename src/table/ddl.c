@@ -136,7 +136,7 @@ describe(const char *command, Oid relid, Oid schema, const TreeOptions *options,
 	tree_options_encode(rel, options, &columns, &arguments);
 	table_close(rel, NoLock);
 	run(psprintf(
-		"%s TRIGGER %s AFTER UPDATE OF %s ON %s FOR EACH STATEMENT EXECUTE FUNCTION %s(%s)",
+		"%s TRIGGER %s AFTER INSERT OR DELETE OR UPDATE OF %s ON %s FOR EACH STATEMENT EXECUTE FUNCTION %s(%s)",
 		command, quote_identifier(name), columns, relation_name(relid),
 		quote_qualified_identifier(get_namespace_name(schema),
 								   TREE_DESCRIPTION_FUNCTION),

@@ -207,13 +207,15 @@ tree_family_gather(TreeForest *forest, TreeFamily *family, bool all)
 	}
 	else if (event != TREE_CHANGED_BELOW)
 	{
-		int64 limit = 0;
+		int64 searches = 0;
 
 		catch_up(forest, parent);
 		for (TreeRow *row = linked; row != NULL; row = row->next)
-			limit += SIBLINGS_PER_SEARCH;
+			searches++;
+		/* Each search may also have to pass all the other rows that changed. */
 		if (forest->shape.sorted)
-			family->complete = read_children(forest, parent, limit);
+			family->complete = read_children(
+				forest, parent, searches * Max(searches, SIBLINGS_PER_SEARCH));
 	}
 	if (event != TREE_CHANGED_BELOW)
 		read_for_arrivals(forest, family, linked);

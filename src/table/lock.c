@@ -20,6 +20,7 @@
 #include "table/report.h"
 #include "table/row.h"
 #include "utils/datum.h"
+#include "utils/memutils.h"
 
 /* The stress test is shown to fail in a build that does without. */
 #ifdef NT_NO_LOCKING
@@ -48,7 +49,8 @@ typedef struct Holders
 	ItemPointerData next;
 } Holders;
 
-static int scopes_locked;
+/* The subtransaction that took each scope's lock, over all tables. */
+static List *scopes_locked;
 
 static LOCKTAG
 make_tag(const Tree *tree, LockKind kind, uint32 hash)
@@ -88,15 +90,26 @@ void
 tree_lock_scope(Tree *tree, const TreeRow *row)
 {
 	LOCKTAG tag = make_tag(tree, LOCK_SCOPE, tree_scope_hash(tree, row));
+	bool too_many = list_length(scopes_locked) >= max_locks_per_xact;
+	LockAcquireResult result;
+	MemoryContext caller;
 
-	if (scopes_locked >= max_locks_per_xact)
+	if (!locking)
+		return;
+	lock_all_scopes(tree, RowExclusiveLock);
+	result = LockAcquire(&tag, ExclusiveLock, false, too_many);
+	if (result == LOCKACQUIRE_ALREADY_HELD || result == LOCKACQUIRE_ALREADY_CLEAR)
+		return;
+	if (too_many)
 	{
+		if (result == LOCKACQUIRE_OK)
+			LockRelease(&tag, ExclusiveLock, false);
 		lock_all_scopes(tree, ExclusiveLock);
 		return;
 	}
-	lock_all_scopes(tree, RowExclusiveLock);
-	if (locking && LockAcquire(&tag, ExclusiveLock, false, false) == LOCKACQUIRE_OK)
-		scopes_locked++;
+	caller = MemoryContextSwitchTo(TopMemoryContext);
+	scopes_locked = lappend_oid(scopes_locked, GetCurrentSubTransactionId());
+	MemoryContextSwitchTo(caller);
 }
 
 static HeapTupleHeader
@@ -394,7 +407,8 @@ tree_release_claim(TreeClaim *claim)
 }
 
 void
-tree_forget_locks(void)
+tree_forget_locks(SubTransactionId subxact)
 {
-	scopes_locked = 0;
+	while (scopes_locked != NIL && llast_oid(scopes_locked) >= subxact)
+		scopes_locked = list_delete_last(scopes_locked);
 }

@@ -50,7 +50,7 @@ extern bool tree_try_claim(TreeClaim *claim, Tree *tree, const TreeRow *scope,
 						   const TreePosition *position);
 extern void tree_release_claim(TreeClaim *claim);
 
-/* The transaction has ended, and its locks with it. */
-extern void tree_forget_locks(void);
+/* The locks taken since this subtransaction began are gone. */
+extern void tree_forget_locks(SubTransactionId subxact);
 
 #endif

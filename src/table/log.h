@@ -25,9 +25,10 @@ typedef enum TreePlace
 #define CHANGE_VACATED 0x08	 /* its former id no longer names it */
 #define CHANGE_RESORTED 0x10 /* what sorts it is another */
 #define CHANGE_DELETED 0x20
-#define CHANGE_PLACED 0x40	/* a tool asks for a place among its siblings */
-#define CHANGE_REBUILD 0x80 /* a tool asks that its subtree be recomputed */
-#define CHANGE_PARKED 0x100 /* it changed scope, and is stored at a spare position */
+#define CHANGE_PLACED 0x40	  /* a tool asks for a place among its siblings */
+#define CHANGE_REBUILD 0x80	  /* a tool asks that its subtree be recomputed */
+#define CHANGE_PARKED 0x100	  /* it changed scope, and is stored at a spare position */
+#define CHANGE_IN_DOUBT 0x200 /* placed early, but a later trigger saw it */
 
 typedef struct TreeChange
 {
@@ -68,6 +69,7 @@ typedef struct TreeLog
 	List *marks;
 
 	List *open;					/* of TreeStatement */
+	Oid caller;					/* the role that began the outermost */
 	uint64 begun;				/* counts them */
 	uint32 statement;			/* counts the outermost */
 	SubTransactionId rewriting; /* where positions are being rewritten, if anywhere */

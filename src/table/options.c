@@ -375,6 +375,7 @@ tree_options_decode(const Trigger *trigger, TreeOptions *options)
 	return only_number(values[ARG_FORMAT]) == FORMAT && options->encoding != NULL &&
 		   options->nscope >= 0 && options->order.ncolumns >= 0 &&
 		   shape->max_depth >= 0 && shape->max_children >= 0 &&
+		   options->encoding->check_shape(shape, false) &&
 		   take_columns(trigger, values[ARG_ID], 1, &options->id, NULL) == 1 &&
 		   take_columns(trigger, values[ARG_PARENT], 1, &options->parent, NULL) == 1 &&
 		   take_columns(trigger, values[ARG_COLUMNS], TREE_MAX_COLUMNS,

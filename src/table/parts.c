@@ -47,37 +47,38 @@ trigger_calls(const Trigger *trigger, const char *function)
 		   strstr(library, "nested_tree") != NULL;
 }
 
+/* Those that call either function, copied: any catalog lookup can free the table's. */
+static List *
+triggers_calling(Relation rel, const char *function, const char *other)
+{
+	TriggerDesc *triggers = CopyTriggerDesc(rel->trigdesc);
+	List *found = NIL;
+
+	for (int i = 0; triggers != NULL && i < triggers->numtriggers; i++)
+		if (trigger_calls(&triggers->triggers[i], function) ||
+			(other != NULL && trigger_calls(&triggers->triggers[i], other)))
+			found = lappend(found, &triggers->triggers[i]);
+	return found;
+}
+
 List *
 tree_own_triggers(Relation rel)
 {
-	List *names = NIL;
-
-	for (int i = 0; rel->trigdesc != NULL && i < rel->trigdesc->numtriggers; i++)
-		if (trigger_calls(&rel->trigdesc->triggers[i], TREE_DESCRIPTION_FUNCTION) ||
-			trigger_calls(&rel->trigdesc->triggers[i], TREE_UPKEEP_FUNCTION))
-			names = lappend(names, pstrdup(rel->trigdesc->triggers[i].tgname));
-	return names;
+	return triggers_calling(rel, TREE_DESCRIPTION_FUNCTION, TREE_UPKEEP_FUNCTION);
 }
 
 const Trigger *
 tree_find_description(Relation rel)
 {
-	const Trigger *found = NULL;
+	List *found = triggers_calling(rel, TREE_DESCRIPTION_FUNCTION, NULL);
 
-	for (int i = 0; rel->trigdesc != NULL && i < rel->trigdesc->numtriggers; i++)
-	{
-		if (!trigger_calls(&rel->trigdesc->triggers[i], TREE_DESCRIPTION_FUNCTION))
-			continue;
-		if (found != NULL)
-			return NULL;
-		found = &rel->trigdesc->triggers[i];
-	}
-	return found;
+	return list_length(found) == 1 ? linitial(found) : NULL;
 }
 
 /*
  * Each working trigger must be there once, and all must be on or off together.
- * A row can be placed early only if nothing changes it after we have seen it.
+ * A row that is placed early may yet be changed by a later trigger: a new parent is
+ * only a move, but in a new scope its position might be taken.
  */
 static void
 find_triggers(Relation rel, Tree *tree)
@@ -95,7 +96,7 @@ find_triggers(Relation rel, Tree *tree)
 		if (trigger->tgenabled != TRIGGER_DISABLED &&
 			TRIGGER_TYPE_MATCHES(trigger->tgtype, TRIGGER_TYPE_ROW, TRIGGER_TYPE_BEFORE,
 								 TRIGGER_TYPE_INSERT))
-			tree->places_early = ours;
+			tree->prepares_last = ours;
 		if (!ours)
 			continue;
 		if (enabled != '\0' && enabled != trigger->tgenabled)
@@ -117,10 +118,11 @@ find_triggers(Relation rel, Tree *tree)
 		if (seen[j] != 1)
 			tree->defect = psprintf("Trigger \"%s\" is %s.", tree_triggers[j].name,
 									seen[j] == 0 ? "missing" : "there twice");
-	if (tree->options.encoding->midpoint == NULL || tree->turns != TREE_TURNS_NONE ||
-		TupleDescAttr(RelationGetDescr(rel), tree->options.parent - 1)->attgenerated !=
-			'\0')
-		tree->places_early = false;
+	tree->places_early =
+		tree->options.encoding->midpoint != NULL && tree->turns == TREE_TURNS_NONE &&
+		(tree->prepares_last || tree->options.nscope == 0) &&
+		TupleDescAttr(RelationGetDescr(rel), tree->options.parent - 1)->attgenerated ==
+			'\0';
 }
 
 /* Does the index sort this column as the column's type does by default? */

@@ -22,7 +22,7 @@ typedef struct TreeTrigger
 #define TREE_NTRIGGERS 4
 extern const TreeTrigger tree_triggers[TREE_NTRIGGERS];
 
-/* The names of the table's triggers that describe a tree or keep one up. */
+/* Copies of the table's triggers that describe a tree or keep one up. */
 extern List *tree_own_triggers(Relation rel);
 /* The one trigger that describes the table, or NULL. */
 extern const Trigger *tree_find_description(Relation rel);

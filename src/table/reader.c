@@ -139,6 +139,9 @@ start_scan(TreeReader *reader, TreeScanKind kind, const TreeIndex *index,
 			nkeys, 0);
 		MemoryContextSwitchTo(caller);
 	}
+	/* What a comparison function caches must not pile up in the table's description. */
+	for (int i = 0; i < nkeys; i++)
+		keys[i].sk_func.fn_mcxt = reader->slot->tts_mcxt;
 	reader->scans[kind]->xs_snapshot = snapshot;
 	index_rescan(reader->scans[kind], keys, nkeys, NULL, 0);
 }

@@ -65,12 +65,12 @@ tree_resize(PG_FUNCTION_ARGS)
 
 	options.shape.max_depth = tree_request_limit(fcinfo, 1, "max_depth");
 	options.shape.max_children = tree_request_limit(fcinfo, 2, "max_children");
-	options.encoding->check_shape(&options.shape);
+	options.encoding->check_shape(&options.shape, true);
 	tree_statement_require_none(rel, "tree_resize");
 
 	/* Positions are read in the old dimensions and written in the new. */
 	forest = tree_whole_load(rel, tree, &options.shape);
 	tree_ddl_describe(tree->relid, tree->schema, &options,
-					  pstrdup(tree_find_description(rel)->tgname));
+					  tree_find_description(rel)->tgname);
 	PG_RETURN_INT64(renumber(forest));
 }

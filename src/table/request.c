@@ -195,7 +195,7 @@ tree_request_read(FunctionCallInfo fcinfo, Relation rel, TreeRequest *request)
 		tree_request_limit(fcinfo, ARG_MAX_CHILDREN, "max_children");
 	options->shape.gapless = flag_argument(fcinfo, ARG_GAPLESS);
 	options->shape.sorted = (order_by != NULL);
-	options->encoding->check_shape(&options->shape);
+	options->encoding->check_shape(&options->shape, true);
 
 	if (!PG_ARGISNULL(ARG_SCOPE))
 		read_scope(rel, PG_GETARG_ARRAYTYPE_P(ARG_SCOPE), options);

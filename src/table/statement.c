@@ -15,6 +15,7 @@
 #include "access/table.h"
 #include "access/xact.h"
 #include "commands/trigger.h"
+#include "miscadmin.h"
 #include "table/changes.h"
 #include "table/lock.h"
 #include "table/report.h"
@@ -48,6 +49,8 @@ open_statement(TreeLog *log, int operation)
 								 .operation = operation,
 								 .depth = trigger_depth()};
 	log->begun++;
+	if (log->open == NIL)
+		log->caller = GetUserId();
 	log->open = lappend(log->open, statement);
 	MemoryContextSwitchTo(caller);
 }
@@ -87,7 +90,8 @@ settle_round(Relation rel, TreeLog *log, bool may_wait, uint64 *written)
 	TreeWriter *writer = NULL;
 	TreeReader reader;
 
-	may_wait &= tree->deferrable;
+	/* What waits is settled by whoever commits, which must not run this role's code. */
+	may_wait &= tree->deferrable && !InSecurityRestrictedOperation();
 	tree_reader_open(&reader, rel, tree, false);
 	forest->reader = &reader;
 	if (!may_wait || tree_changes_are_whole(&reader, log))
@@ -144,6 +148,24 @@ settle(Relation rel, TreeLog *log, bool may_wait)
 	return written;
 }
 
+/* From version 18, the end of a foreign key's action is reported as the table's owner.
+ */
+static uint64
+settle_as_caller(Relation rel, TreeLog *log)
+{
+	uint64 written;
+	Oid user;
+	int context;
+
+	GetUserIdAndSecContext(&user, &context);
+	if (PG_VERSION_NUM < 180000 || user == log->caller)
+		return settle(rel, log, true);
+	SetUserIdAndSecContext(log->caller, context | SECURITY_LOCAL_USERID_CHANGE);
+	written = settle(rel, log, true);
+	SetUserIdAndSecContext(user, context);
+	return written;
+}
+
 /*
  * The missing parent may have been committed by another transaction, in which case
  * the foreign key is content and no statement of ours has noticed.
@@ -178,7 +200,7 @@ on_transaction_event(XactEvent event, void *unused)
 	else if (event != XACT_EVENT_PARALLEL_PRE_COMMIT)
 	{
 		tree_logs = NIL;
-		tree_forget_locks();
+		tree_forget_locks(TopSubTransactionId);
 	}
 }
 
@@ -192,6 +214,7 @@ on_subtransaction_event(SubXactEvent event, SubTransactionId subxact,
 		return;
 	foreach(cell, tree_logs)
 		tree_log_rollback(lfirst(cell), subxact);
+	tree_forget_locks(subxact);
 }
 
 void
@@ -231,7 +254,7 @@ tree_statement_finished(Relation rel, int operation)
 	if (log->open != NIL)
 		return 0;
 	if (log->count > log->settled)
-		written = settle(rel, log, true);
+		written = settle_as_caller(rel, log);
 	else
 		tree_log_trim(log);
 	log->statement++;

@@ -61,7 +61,6 @@ tree_build(Relation rel, const TreeOptions *options, Oid schema)
 	Tree *tree = palloc0(sizeof(Tree));
 	const TreeEncoding *encoding = options->encoding;
 
-	encoding->check_shape(&options->shape);
 	tree->relid = RelationGetRelid(rel);
 	tree->schema = schema;
 	tree->options = *options;
@@ -135,7 +134,8 @@ load(Relation rel)
 	Oid schema;
 	Tree *tree;
 
-	if (description == NULL || rel->rd_rel->relam != HEAP_TABLE_AM_OID ||
+	if (description == NULL || rel->rd_rel->relkind != RELKIND_RELATION ||
+		rel->rd_rel->relam != HEAP_TABLE_AM_OID ||
 		!tree_options_decode(description, &options))
 		return NULL;
 	schema = get_func_namespace(description->tgfoid);

@@ -73,8 +73,9 @@ typedef struct Tree
 	TreeIndex position_index;
 	Oid upkeep_function;
 	Oid foreign_key;
-	bool deferrable;   /* may a parent be missing between statements? */
-	bool places_early; /* may BEFORE INSERT give a row its position? */
+	bool deferrable;	/* may a parent be missing between statements? */
+	bool prepares_last; /* is ours the last BEFORE INSERT row trigger? */
+	bool places_early;	/* may BEFORE INSERT give a row its position? */
 
 	const char *defect; /* why upkeep cannot run, as a sentence; or NULL */
 } Tree;

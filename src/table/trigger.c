@@ -36,7 +36,7 @@ unchanged(TriggerData *data)
 												   : data->tg_trigtuple;
 }
 
-/* The trigger exists for its arguments and its column list; see options.c. */
+/* It exists for its arguments (options.c), and notices if all the others are gone. */
 Datum
 tree_description(PG_FUNCTION_ARGS)
 {
@@ -136,6 +136,8 @@ after_row(TriggerData *data, Tree *tree)
 	{
 		if (!tree->places_early || !has_any_position(tree, slot))
 			tree_log_insert(rel, tree, slot);
+		else if (!tree->prepares_last)
+			tree_log_add(tree_log(rel), rel, CHANGE_IN_DOUBT, &slot->tts_tid);
 	}
 	else if (TRIGGER_FIRED_BY_DELETE(data->tg_event))
 		tree_log_delete(rel, tree, slot);
