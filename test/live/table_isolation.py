@@ -6,16 +6,15 @@ has taken its snapshot and before it writes.  A writer that gets 40001 tries aga
 as a client would, so the result is that of the first writer and then the second.
 """
 
-import time
 from collections import namedtuple
 from concurrent.futures import ThreadPoolExecutor
 
-from harness import Connection, SqlError, new_database
+from harness import SqlError, new_database
 from trees import LEVELS, Table, cases, draw, parse, run, same
+from writer import Writer
 
 db = new_database("table_isolation")
 case = cases(db)
-pool = ThreadPoolExecutor(8)
 
 VARIANTS = {
     "interval": ("interval", {}),
@@ -28,43 +27,7 @@ ALL = " ".join(VARIANTS)
 BY_PARENT = "order_by gapless pmptt nested_set"
 START = "1(2(3(4)) 5) 6(7 8) 9"
 
-
-class Writer:
-    """A session whose statements may block."""
-
-    def __init__(self):
-        self.db = Connection(db.dbname)
-        self.db.rows("SET search_path = work, public; SET lock_timeout = '30s'")
-        self.db.rows("SET deadlock_timeout = '50ms'; SET client_min_messages = error")
-        self.pid = self.db.value("SELECT pg_backend_pid()")
-        self.future = None
-
-    def begin(self, level):
-        self.db.rows(f"BEGIN ISOLATION LEVEL {level}; SELECT 1")
-
-    def start(self, sql):
-        """Returns whether the statement has come to wait for another session."""
-        self.future = pool.submit(self.db.error, sql)
-        while not self.future.done():
-            if db.value("SELECT pg_blocking_pids($1) <> '{}'", self.pid) == "t":
-                return True
-            time.sleep(0.001)
-        return False
-
-    def finish(self):
-        """Commit, and return the SQLSTATE of the statement or the commit, if any."""
-        error = self.future.result()
-        error = self.db.error("COMMIT") or error
-        return error and error.sqlstate
-
-    def abandon(self):
-        if self.future and not self.future.done():
-            db.rows("SELECT pg_cancel_backend($1)", self.pid)
-            self.future.result()
-        self.db.rows("ROLLBACK")
-
-
-writers = [Writer() for _ in range(8)]
+writers = [Writer(db) for _ in range(8)]
 a, b = writers[:2]
 
 
@@ -220,7 +183,9 @@ RACES = {
     "a move, and an update below it": Race(
         move(2, 9), touch(4), "1(5) 6(7 8) 9(2(3(4)))", START, ALL
     ),
-    "updates that move nothing": Race(touch(7), touch(8), START, START, ""),
+    "updates that move nothing": Race(
+        touch(7), touch(8), START, START, "", "nested_set"
+    ),
     "reorders under one parent": Race(
         "SELECT tree_move('t', 9, 6, 'before')", "SELECT tree_move('t', 1, 9, 'after')",
         "9 1(2(3(4)) 5) 6(7 8)", "6(7 8) 9 1(2(3(4)) 5)", BY_PARENT, "interval",
@@ -300,8 +265,8 @@ def all_at_once(statements, level="READ COMMITTED"):
                 writer.db.rows("ROLLBACK")
                 assert level != "READ COMMITTED" and error.sqlstate == "40001", error
 
-    for future in [pool.submit(work, *pair) for pair in zip(writers, statements)]:
-        future.result()
+    with ThreadPoolExecutor(len(writers)) as pool:
+        list(pool.map(work, writers, statements))
 
 
 @case()

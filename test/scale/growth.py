@@ -1,13 +1,16 @@
 """How the work grows with the table.  Work is counted in pages, never timed."""
 
+import random
 import re
 from pathlib import Path
 
 from harness import Connection, new_database
-from trees import Skip, Table, cases, same
+from trees import COPY_CSV, Skip, Table, cases, same
 
 db = new_database("scale")
 case = cases(db)
+
+ROOM = {"pmptt": {"max_depth": 10, "max_children": 11}}
 
 
 def filled(encoding, count):
@@ -73,7 +76,7 @@ def ten_times_the_rows_take_ten_times_the_pages_and_memory(encoding):
         t = filled(encoding, count)
         session = another_session()
         session.rows("SET lock_timeout = 0")
-        cost = [pages(session, t.attach_sql())]
+        cost = [pages(session, t.attach_sql(**ROOM.get(encoding, {})))]
         t.behind_its_back("UPDATE t SET parent_id = 99 WHERE id = 2")
         cost.append(pages(session, "SELECT tree_rebuild('t')"))
         status = Path(f"/proc/{session.value('SELECT pg_backend_pid()')}/status")
@@ -88,7 +91,7 @@ def ten_times_the_rows_take_ten_times_the_pages_and_memory(encoding):
 @case("interval", "pmptt")
 def a_million_inserts_under_a_million_parents_hold_few_locks(encoding):
     t = filled(encoding, 1_000_000)
-    t.attach(rewrite=True, **({"max_children": 11} if encoding == "pmptt" else {}))
+    t.attach(rewrite=True, **ROOM.get(encoding, {}))
     db.rows("BEGIN; INSERT INTO t SELECT -i, i FROM generate_series(1, 950000) i")
     db.rows(
         """DO $$ BEGIN FOR i IN 950001..1000000 LOOP
@@ -130,3 +133,16 @@ def one_of_ten_thousand_tenants_leaves_a_move_open(encoding):
     assert int(locks) < 64, locks
     t.holds("1(4 5) 2(6 7 8) 3(9 10)", "tenant = 7")
     same(t.shape("tenant = 8"), "1(4 5) 2(6 7 8) 11(3(9 10))")
+
+
+@case()
+def a_shuffled_copy_writes_no_row_more_than_twice(encoding):
+    t = Table(db, encoding).create().attach()
+    lines = [f"{i},{(i - 1) // 10 or ''},\n" for i in range(1, 111_111)]
+    random.Random(1).shuffle(lines)
+    db.rows("BEGIN")
+    db.copy_in(COPY_CSV, ("id,parent_id,name\n" + "".join(lines)).encode())
+    updates = int(db.value("SELECT pg_stat_get_xact_tuples_updated('t'::regclass)"))
+    db.rows("COMMIT")
+    assert 0 < updates <= len(lines), updates
+    t.sound()
