@@ -1,0 +1,38 @@
+"""Lends the judge and the stress workload of test/lib to the TAP tests.
+
+    bridge.py sql OPTIONS...              for each JSON object, two statements
+    bridge.py variants                    the names of the stress variants
+    bridge.py workload DATABASE VARIANT   sets one up; gives its pgbench command
+
+The answer is JSON.  The statements have TABLE_NAME in place of a table.
+"""
+
+import json
+import sys
+
+from harness import new_database
+from stress import VARIANTS, Workload
+from trees import attach_sql, audit_sql
+
+
+def sql(*options):
+    return [
+        {"attach": attach_sql("TABLE_NAME", o), "audit": audit_sql("TABLE_NAME", o)}
+        for o in map(json.loads, options)
+    ]
+
+
+def variants():
+    return list(VARIANTS)
+
+
+def workload(database, variant):
+    process = Workload(new_database(database), variant).start("--transactions=1")
+    report = process.communicate()[0]
+    assert process.returncode == 0, report
+    return [word for word in process.args if word != "--transactions=1"]
+
+
+if __name__ == "__main__":
+    command = {f.__name__: f for f in (sql, variants, workload)}[sys.argv[1]]
+    print(json.dumps(command(*sys.argv[2:])))
