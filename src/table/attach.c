@@ -70,7 +70,8 @@ note(StringInfo added, const char *what)
 
 /* The ALTER TABLE actions that make the tree columns ready, or "". */
 static char *
-plan_columns(Relation rel, TreeRequest *request, Oid schema, StringInfo added)
+plan_columns(Relation rel, TreeRequest *request, Oid schema, StringInfo added,
+			 StringInfo relaxed)
 {
 	const TreeEncoding *encoding = request->options.encoding;
 	StringInfoData actions;
@@ -103,7 +104,10 @@ plan_columns(Relation rel, TreeRequest *request, Oid schema, StringInfo added)
 		request->rewrite = false;
 		/* A new row has NULL there until it is placed. */
 		if (TupleDescAttr(RelationGetDescr(rel), attnum - 1)->attnotnull)
+		{
 			note(&actions, psprintf("ALTER COLUMN %s DROP NOT NULL", name));
+			note(relaxed, name);
+		}
 	}
 	return actions.data;
 }
@@ -140,6 +144,7 @@ attach(Relation rel, TreeRequest *request, Oid schema)
 	Oid relid = RelationGetRelid(rel);
 	TreeOptions *options = &request->options;
 	StringInfoData added;
+	StringInfoData relaxed;
 	const char *actions;
 	Tree *tree;
 	int64 nrows;
@@ -153,7 +158,8 @@ attach(Relation rel, TreeRequest *request, Oid schema)
 			errdetail("Subscribers would not learn the values of the tree columns."),
 			errhint("Leave out rewrite => true."));
 	initStringInfo(&added);
-	actions = plan_columns(rel, request, schema, &added);
+	initStringInfo(&relaxed);
+	actions = plan_columns(rel, request, schema, &added, &relaxed);
 	table_close(rel, NoLock);
 
 	if (actions[0] != '\0')
@@ -177,7 +183,9 @@ attach(Relation rel, TreeRequest *request, Oid schema)
 	tree_ddl_analyze(relid);
 
 	ereport(NOTICE,
-			errmsg("attached table \"%s\": added %s", get_rel_name(relid), added.data));
+			errmsg("attached table \"%s\": added %s", get_rel_name(relid), added.data),
+			relaxed.len > 0 ? errdetail("NOT NULL was dropped from %s.", relaxed.data)
+							: 0);
 	return nrows;
 }
 

@@ -8,6 +8,7 @@
 #include "postgres.h"
 
 #include "access/xact.h"
+#include "miscadmin.h"
 #include "table/log.h"
 #include "utils/datum.h"
 #include "utils/memutils.h"
@@ -71,6 +72,7 @@ tree_log_add(TreeLog *log, Relation rel, uint16 what, ItemPointer tid)
 		log->filenode = rel->rd_rel->relfilenode;
 	if (what & (CHANGE_MOVED | CHANGE_PLACED))
 		log->has_moves = true;
+	log->restricted |= InSecurityRestrictedOperation();
 
 	change = &log->changes[log->count++];
 	*change = (TreeChange){.what = what,
@@ -231,7 +233,7 @@ pop_changes(TreeLog *log, SubTransactionId subxact)
 void
 tree_log_trim(TreeLog *log)
 {
-	log->has_moves = log->holds_back = log->has_waiters = false;
+	log->has_moves = log->holds_back = log->has_waiters = log->restricted = false;
 	pop_changes(log, GetCurrentSubTransactionId());
 	if (log->count == 0)
 	{

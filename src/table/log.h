@@ -73,6 +73,7 @@ typedef struct TreeLog
 	uint64 begun;				/* counts them */
 	uint32 statement;			/* counts the outermost */
 	SubTransactionId rewriting; /* where positions are being rewritten, if anywhere */
+	bool restricted;			/* was any logged in a security-restricted operation? */
 	bool has_moves;
 	bool holds_back;  /* must new rows wait for what is pending? */
 	bool has_waiters; /* may a row be waiting for its parent? */

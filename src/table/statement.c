@@ -183,6 +183,13 @@ settle_before_commit(void)
 		if (log->count == log->settled ||
 			(rel = try_table_open(log->relid, RowExclusiveLock)) == NULL)
 			continue;
+		if (log->restricted)
+			ereport(
+				ERROR, errcode(ERRCODE_INSUFFICIENT_PRIVILEGE),
+				errmsg(
+					"cannot leave the tree in table \"%s\" unsettled within a security-restricted operation",
+					RelationGetRelationName(rel)),
+				errhint("Make the change in a statement of its own."));
 		PushActiveSnapshot(GetTransactionSnapshot());
 		settle(rel, log, false);
 		PopActiveSnapshot();

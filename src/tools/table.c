@@ -23,10 +23,7 @@ open_table(Oid relid, LOCKMODE mode)
 	/* A policy or a trigger can call a tool, which runs that policy or trigger. */
 	check_stack_depth();
 
-	table->rel = try_relation_open(relid, mode);
-	if (table->rel == NULL)
-		ereport(ERROR, errcode(ERRCODE_UNDEFINED_TABLE),
-				errmsg("relation with OID %u does not exist", relid));
+	table->rel = tree_open(relid, mode);
 	table->desc = RelationGetDescr(table->rel);
 	/* Even under our lock, SET STATISTICS can replace the relation's descriptor. */
 	PinTupleDesc(table->desc);

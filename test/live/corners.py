@@ -105,6 +105,12 @@ def triggers_that_fire_last():
     error = db.error("INSERT INTO t VALUES (4, 1), (5, 4), (6, 1)")
     expect(error, [None, None, 1, 2, 4, 1], "the last trigger changes the parent")
 
+    table("(1, NULL)")
+    nested = "IF NEW.id = 3 THEN INSERT INTO t VALUES (4, 2); END IF"
+    trigger("BEFORE INSERT", nested, "ändern")
+    error = db.error("INSERT INTO t VALUES (2, NULL), (3, 2)")
+    expect(error, [None, None, 2, 2], "the last trigger inserts a sibling")
+
 
 def race_for_a_number(sql):
     """The statement stops at advisory lock 1, while row 3 is inserted under row 1."""
