@@ -234,8 +234,10 @@ pin_has_taken(TreeReader *reader, const TreePosition *position)
 		CHECK_FOR_INTERRUPTS();
 		if (!TransactionIdIsValid(holders.updater))
 		{
-			rival = holders.writer;
-			taken = holders.ours && !TransactionIdIsValid(rival);
+			/* Else the one who made this version without our lock is in the way. */
+			if (TransactionIdIsValid(holders.writer))
+				rival = holders.writer;
+			taken = holders.ours && !TransactionIdIsValid(holders.writer);
 			break;
 		}
 		rival = holders.updater;
