@@ -211,12 +211,46 @@ on_transaction_event(XactEvent event, void *unused)
 	}
 }
 
+static Size
+space_in_use(MemoryContext context)
+{
+	MemoryContextCounters counters = {0};
+
+	context->methods->stats(context, NULL, NULL, &counters, false);
+	return counters.totalspace - counters.freespace;
+}
+
+/*
+ * The server keeps a committed subtransaction's memory context, 8 kB, unless
+ * nothing was ever allocated in it.  Firing a statement trigger allocates there
+ * and frees again, so ours would cost that much for each released savepoint.
+ */
+static void
+release_unused_context(MemoryContext context)
+{
+	static Size empty;
+
+	if (empty == 0)
+	{
+		MemoryContext fresh = AllocSetContextCreate(
+			TopMemoryContext, "nested_tree probe", ALLOCSET_DEFAULT_SIZES);
+
+		empty = space_in_use(fresh);
+		MemoryContextDelete(fresh);
+	}
+	if (IsA(context, AllocSetContext) && context->firstchild == NULL &&
+		context->reset_cbs == NULL && space_in_use(context) == empty)
+		MemoryContextReset(context);
+}
+
 static void
 on_subtransaction_event(SubXactEvent event, SubTransactionId subxact,
 						SubTransactionId parent, void *unused)
 {
 	ListCell *cell;
 
+	if (event == SUBXACT_EVENT_COMMIT_SUB && tree_logs != NIL)
+		release_unused_context(CurTransactionContext);
 	if (event != SUBXACT_EVENT_ABORT_SUB)
 		return;
 	foreach(cell, tree_logs)
