@@ -65,7 +65,6 @@ class Workload:
         db.rows(
             f"""
             ALTER DATABASE {db.dbname} SET deadlock_timeout = '10ms';
-            ALTER DATABASE {db.dbname} SET statement_timeout = '120s';
             ALTER DATABASE {db.dbname} SET jit = off;
             CREATE TABLE t (
                 tenant int NOT NULL, id int, parent_id int, body text,
@@ -108,14 +107,30 @@ class Workload:
         )
 
 
+def stalls(db):
+    """If a statement hangs, as in a deadlock that nobody detects: who does what."""
+    return db.column(
+        """
+        WITH client AS (SELECT * FROM pg_stat_activity
+                        WHERE application_name = 'pgbench')
+        SELECT format('stalled: %s waits for %s %s in %s', pid,
+                      coalesce(wait_event, 'nothing'), pg_blocking_pids(pid), query)
+        FROM client WHERE EXISTS (SELECT FROM client WHERE state = 'active'
+                                  AND query_start < now() - interval '30 s')"""
+    )
+
+
 def stress(variant, *limit):
     """Run a variant.  Returns what went wrong, and counts of what happened."""
     db = new_database("stress")
     workload = Workload(db, variant)
     process = workload.start(*limit)
+    db.rows("SET client_min_messages = error")
     counts, vacuumed = Counter(), time.monotonic()
     try:
-        while not (faults := workload.faults(db)) and process.poll() is None:
+        while not (faults := workload.faults(db) + stalls(db)):
+            if process.poll() is not None:
+                break
             counts["audits"] += 1
             time.sleep(0.02)
             if time.monotonic() > vacuumed + 1:
@@ -125,7 +140,8 @@ def stress(variant, *limit):
     finally:
         process.terminate()
         report = process.communicate()[0]
-    faults += re.findall(r"(?s)pgbench: error: .*?(?=\npgbench|\Z)", report)[:3]
+    errors = r"(?s)pgbench: error: .*?(?=\npgbench|\ntransaction type|\Z)"
+    faults += re.findall(errors, report)[:3]
     if not faults and process.returncode != 0:
         faults.append(report)
 
