@@ -159,8 +159,11 @@ sql(
 	ALTER ROLE ALL SET enable_seqscan = off}
 );
 sql($coordinator, "$subtree '$node'");
-ok($shards[1]->log_contains(qr/t_interval_tenant_node_idx.*\n *Index Cond: .*node >= /),
-	'... which the shard finds as an index range');
+ok(
+	$shards[1]
+	  ->log_contains(qr/t_interval_tenant_node_idx.*\n *Index Cond: .*node \S*>=/),
+	'... which the shard finds as an index range'
+);
 
 like(
 	remote(
