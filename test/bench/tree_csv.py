@@ -50,11 +50,12 @@ def _records(text: str) -> Iterator[tuple[int, str, str, str]]:
             try:
                 for fields in reader:
                     number = header_line + reader.line_num
+                    if not "".join(fields).strip():
+                        continue
+                    if len(fields) <= max(own, parent) or not fields[own].strip():
+                        raise BadData(f"line {number} lacks an id or a parent_id field")
                     fields += [""] * (len(header) - len(fields))
-                    if fields[own].strip():
-                        yield number, fields[own], fields[parent], fields[name]
-                    elif "".join(fields).strip():
-                        raise BadData(f"line {number} has no id")
+                    yield number, fields[own], fields[parent], fields[name]
             except csv.Error as error:
                 raise BadData(f"line {header_line + reader.line_num}: {error}")
             return

@@ -85,6 +85,7 @@ for rows, cause in (
     (b"1,0,a\n", 'line 2: no row has the id "0"'),
     (b"1,,a\n1,,b\n", "lines 2 and 3 both have"),
     (b"1,,a\n2,3,b\n3,2,c\n", 'line 3: the parents of "2" lead into a cycle'),
+    (b"1,,a\nTotal\n", "line 3 lacks"),
     (b"", "no rows"),
 ):
     said = refusal(tree_csv.BadData, lambda: parse(b"id,parent_id,name\n" + rows))
