@@ -243,35 +243,6 @@ ni_path_append_mark(NiPathBuf *buf)
 	return true;
 }
 
-/* Compare the first "nibbles" half-bytes, which both paths have. */
-static inline int
-compare_start(NiPath a, NiPath b, int nibbles)
-{
-	int order = nibbles < 2 ? 0 : memcmp(a.data, b.data, nibbles / 2);
-
-	if (order == 0 && nibbles % 2 == 1)
-		order = (a.data[nibbles / 2] >> 4) - (b.data[nibbles / 2] >> 4);
-	return order;
-}
-
-int
-ni_path_compare(NiPath a, NiPath b)
-{
-	int order = compare_start(a, b, a.nibbles < b.nibbles ? a.nibbles : b.nibbles);
-
-	return order != 0 ? order : a.nibbles - b.nibbles;
-}
-
-bool
-ni_path_contains(NiPath ancestor, NiPath node)
-{
-	if (node.nibbles < ancestor.nibbles ||
-		compare_start(ancestor, node, ancestor.nibbles) != 0)
-		return false;
-	return node.nibbles == ancestor.nibbles ||
-		   ni_path_nibble(node, ancestor.nibbles) != NI_PATH_MARK;
-}
-
 bool
 ni_path_is_child(NiPath node, NiPath parent)
 {

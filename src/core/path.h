@@ -11,12 +11,16 @@
 #include <stdbool.h>
 #include <stddef.h>
 #include <stdint.h>
+#include <string.h>
 
 /* The longest value, in bytes. */
 #define NI_PATH_MAX_BYTES 10000
 
 /* The most half-bytes that one number takes, with its refinement mark. */
 #define NI_PATH_MAX_NUMBER_NIBBLES 22
+
+/* Up to this length, bytes are compared in a loop. */
+#define NI_PATH_LOOP_BYTES 8
 
 /* The half-byte before a number that refines a position. */
 #define NI_PATH_MARK 0xF
@@ -89,9 +93,52 @@ extern bool ni_path_append(NiPathBuf *buf, NiPath path, int from);
  */
 extern bool ni_path_append_mark(NiPathBuf *buf);
 
-extern int ni_path_compare(NiPath a, NiPath b);
+/*
+ * memcmp.  An index scan calls this for each entry, and most pairs differ within
+ * a few bytes, where a loop is faster than a call.
+ */
+static inline int
+ni_bytes_compare(const uint8_t *a, const uint8_t *b, int bytes)
+{
+	if (bytes > NI_PATH_LOOP_BYTES)
+		return memcmp(a, b, bytes);
+	for (int i = 0; i < bytes; i++)
+		if (a[i] != b[i])
+			return a[i] - b[i];
+	return 0;
+}
+
+/* Compare the first "nibbles" half-bytes, which both paths have. */
+static inline int
+ni_path_compare_start(NiPath a, NiPath b, int nibbles)
+{
+	int order = ni_bytes_compare(a.data, b.data, nibbles >> 1);
+
+	if (order == 0 && (nibbles & 1))
+		order = (a.data[nibbles >> 1] >> 4) - (b.data[nibbles >> 1] >> 4);
+	return order;
+}
+
+static inline int
+ni_path_compare(NiPath a, NiPath b)
+{
+	int order =
+		ni_path_compare_start(a, b, a.nibbles < b.nibbles ? a.nibbles : b.nibbles);
+
+	return order != 0 ? order : a.nibbles - b.nibbles;
+}
+
 /* Is node the ancestor itself, or a descendant of it? */
-extern bool ni_path_contains(NiPath ancestor, NiPath node);
+static inline bool
+ni_path_contains(NiPath ancestor, NiPath node)
+{
+	if (node.nibbles < ancestor.nibbles ||
+		ni_path_compare_start(ancestor, node, ancestor.nibbles) != 0)
+		return false;
+	return node.nibbles == ancestor.nibbles ||
+		   ni_path_nibble(node, ancestor.nibbles) != NI_PATH_MARK;
+}
+
 extern bool ni_path_is_child(NiPath node, NiPath parent);
 
 extern int ni_path_depth(NiPath path);

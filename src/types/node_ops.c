@@ -10,9 +10,6 @@
 
 #include "types/node.h"
 
-/* Up to this length, a loop over the bytes is faster than a call of memcmp. */
-#define MAX_LOOP_BYTES 4
-
 /* Its arguments are not toasted. */
 typedef int (*NodeTest)(const struct varlena *a, const struct varlena *b);
 
@@ -38,25 +35,16 @@ view(const struct varlena *value)
 }
 
 /* Stored values are zero-padded, so unlike views they compare as plain bytes. */
-static inline int
+static pg_attribute_always_inline int
 compare(const struct varlena *a, const struct varlena *b)
 {
 	const uint8 *a_data = (const uint8 *) VARDATA_ANY(a);
 	const uint8 *b_data = (const uint8 *) VARDATA_ANY(b);
 	int a_bytes = VARSIZE_ANY_EXHDR(a);
 	int b_bytes = VARSIZE_ANY_EXHDR(b);
-	int shorter = Min(a_bytes, b_bytes);
+	int order = ni_bytes_compare(a_data, b_data, Min(a_bytes, b_bytes));
 
-	if (unlikely(shorter > MAX_LOOP_BYTES))
-	{
-		int order = memcmp(a_data, b_data, shorter);
-
-		return order != 0 ? order : a_bytes - b_bytes;
-	}
-	for (int i = 0; i < shorter; i++)
-		if (a_data[i] != b_data[i])
-			return a_data[i] - b_data[i];
-	return a_bytes - b_bytes;
+	return order != 0 ? order : a_bytes - b_bytes;
 }
 
 static inline int
@@ -98,6 +86,9 @@ apply(NodeTest test, Datum first, Datum second)
 	struct varlena *a = (struct varlena *) DatumGetPointer(first);
 	struct varlena *b = (struct varlena *) DatumGetPointer(second);
 
+	/* Stored values have short headers and computed ones long; each gets its code. */
+	if (VARATT_IS_SHORT(a) && !VARATT_IS_EXTERNAL(a) && VARATT_IS_4B_U(b))
+		return test(a, b);
 	if (unlikely(VARATT_IS_EXTERNAL(a) || VARATT_IS_COMPRESSED(a) ||
 				 VARATT_IS_EXTERNAL(b) || VARATT_IS_COMPRESSED(b)))
 		return apply_to_toasted(test, a, b);

@@ -32,6 +32,9 @@
 /* Rows between resets of the memory in which arguments are evaluated. */
 #define ROWS_PER_RESET 64
 
+/* Fewer entries than this are sorted by comparing them. */
+#define MIN_RADIX_ENTRIES 48
+
 /* Sorted entries visit their rows' sums at random, so those are fetched ahead. */
 #define PREFETCH_DISTANCE 16
 #ifdef __GNUC__
@@ -115,13 +118,77 @@ compare_entries(const Entry *a, const Entry *b)
 	return ni_path_compare(entry_path(a), entry_path(b));
 }
 
-#define ST_SORT sort_entries
+#define ST_SORT quicksort_entries
 #define ST_ELEMENT_TYPE Entry
 #define ST_COMPARE(a, b) compare_entries(a, b)
 #define ST_CHECK_FOR_INTERRUPTS
 #define ST_SCOPE static
 #define ST_DEFINE
 #include "lib/sort_template.h"
+
+/* One of a node's first sizeof(words) bytes; zero past its end. */
+static inline uint8
+entry_byte(const Entry *entry, int offset)
+{
+	if (offset < (int) sizeof(entry->first_word) || is_short(entry))
+		return ((const uint8 *) entry->words)[offset];
+	return entry->whole[offset];
+}
+
+/*
+ * Sort entries that agree in their first "offset" bytes: a radix sort, in place.
+ * It calls itself once for each byte that an entry has room for, at most.
+ */
+static void
+sort_entries(Entry *entries, int count, int offset)
+{
+	int next[PG_UINT8_MAX + 1] = {0};
+	int end[PG_UINT8_MAX + 1];
+	bool settled;
+
+	if (count < MIN_RADIX_ENTRIES || offset == sizeof(entries->words))
+	{
+		quicksort_entries(entries, count);
+		return;
+	}
+
+	for (int i = 0; i < count; i++)
+		next[entry_byte(&entries[i], offset)]++;
+	settled = next[entry_byte(entries, offset)] == count;
+	for (int byte = 0, start = 0; byte <= PG_UINT8_MAX; start = end[byte++])
+	{
+		end[byte] = start + next[byte];
+		next[byte] = start;
+	}
+
+	/*
+	 * Each swap puts one entry in its bucket for good.  What comes back waits for
+	 * the next sweep, so no swap depends on the one before, and cache misses overlap.
+	 */
+	while (!settled)
+	{
+		settled = true;
+		for (int byte = 0; byte <= PG_UINT8_MAX; byte++)
+		{
+			CHECK_FOR_INTERRUPTS();
+			for (int i = next[byte]; i < end[byte]; i++)
+			{
+				Entry entry = entries[i];
+				int place = next[entry_byte(&entry, offset)]++;
+
+				entries[i] = entries[place];
+				entries[place] = entry;
+			}
+			settled &= next[byte] == end[byte];
+		}
+	}
+
+	/* The nodes in bucket zero have ended, so they are equal. */
+	for (int byte = 1; byte <= PG_UINT8_MAX; byte++)
+		if (end[byte] - end[byte - 1] > 1)
+			sort_entries(entries + end[byte - 1], end[byte] - end[byte - 1],
+						 offset + 1);
+}
 
 static void
 fill_entry(Entry *entry, NiPath node, int row, MemoryContext context)
@@ -305,7 +372,7 @@ sum_partition(WindowObject window, Oid type)
 	sums = palloc_extended(rows * sizeof(Sum), MCXT_ALLOC_HUGE);
 
 	count = read_rows(window, rows, type, entries, sums);
-	sort_entries(entries, count);
+	sort_entries(entries, count, 0);
 	roll_up(entries, count, sums);
 	pfree(entries);
 	return sums;

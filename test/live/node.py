@@ -235,6 +235,26 @@ def check_subtree_sum(nodes):
         check_equal(got, expected, f"ni_subtree_sum of {kind}")
 
 
+def check_large_subtree_sum():
+    """Enough rows for the radix sort, under stems that end around its key's bytes."""
+    nodes = [
+        ((1,),) * stem + tuple((rng.choice((1, 2, 9, 300)),) for _ in range(depth))
+        for stem in (0, 13, 16, 29, 32, 33, 50)
+        for depth in rng.choices(range(6), k=1500)
+    ]
+    rng.shuffle(nodes)
+    totals = {}
+    for value, node in enumerate(nodes, 1):
+        for depth in range(len(node) + 1):
+            totals[node[:depth]] = totals.get(node[:depth], 0) + value
+    got = db.column(
+        "SELECT ni_subtree_sum(n, i) OVER ()"
+        " FROM unnest($1::ni_node[]) WITH ORDINALITY t(n, i) ORDER BY i",
+        array(nodes),
+    )
+    check_equal(got, [str(totals[n]) for n in nodes], "ni_subtree_sum of many rows")
+
+
 def receive(*values):
     """The nodes that these binary values become, or the error's SQLSTATE."""
     db.rows("DROP TABLE IF EXISTS received")
@@ -297,5 +317,6 @@ check_single_nodes(everything)
 check_pairs(family)
 check_between(family)
 check_subtree_sum(family)
+check_large_subtree_sum()
 check_binary(everything)
 check_soft_errors()
