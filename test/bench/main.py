@@ -11,6 +11,7 @@ from pathlib import Path
 
 import reads
 import report
+import results
 import scale
 import shapes
 import tree_csv
@@ -64,18 +65,26 @@ def _arguments() -> argparse.Namespace:
     return parser.parse_args()
 
 
-def _publish(name: str, blocks: dict[str, str], chart: str) -> None:
-    """Fill the page's blocks, each from <!-- NAME PART --> to <!-- end -->."""
+def _publish(folder: Path, title: str) -> None:
+    """Put the latest run of each section into the page's blocks for this data.
+
+    A block runs from <!-- FOLDER SECTION --> to <!-- end -->.
+    """
+    paths = (folder / f"{section}.json" for section in SECTIONS)
+    saved = {path.stem: results.load(path) for path in paths if path.exists()}
+    everything = [result for found in saved.values() for result in found]
+    blocks = {section: report.figures(found) for section, found in saved.items()}
+    blocks["targets"] = report.targets(everything)
+
     page = TOP / "docs/performance.md"
     text = page.read_text()
     for part, block in blocks.items():
-        start = f"<!-- {name} {part} -->\n"
-        before, found, rest = text.partition(start)
-        if found:
+        before, start, rest = text.partition(f"<!-- {folder.name} {part} -->\n")
+        if start:
             text = f"{before}{start}\n{block}\n{rest[rest.index('<!-- end -->'):]}"
     page.write_text(text)
-    if f"({name}.svg)" in text:
-        (page.parent / f"{name}.svg").write_text(chart)
+    if f"({folder.name}.svg)" in text:
+        (page.parent / f"{folder.name}.svg").write_text(report.chart(title, everything))
 
 
 def main() -> None:
@@ -92,34 +101,32 @@ def main() -> None:
     name = f"{stem}-{options.order}"
     order = "shuffled" if options.order == "shuffled" else f"in {options.order} order"
     title = f"{stem}: {len(tree):,} rows, {max(tree.depths):,} levels, {order}"
-    out = options.out or Path(os.environ["NT_BUILD"]).parent / "bench"
+    out = (options.out or Path(os.environ["NT_BUILD"]).parent / "bench") / name
     out.mkdir(parents=True, exist_ok=True)
 
     run = Run(tree, options.order, options.rounds, options.smoke)
-    results: list[Result] = []
-    blocks: dict[str, str] = {}
-    text = f"# {title}\n"
-    print(text)
+    everything: list[Result] = []
+    parts: list[str] = []
+
+    def show(part: str) -> None:
+        print(part, flush=True)
+        parts.append(part)
+
+    show(f"# {title}\n")
     for number, section in enumerate(options.only, 1):
         progress(f"section {number} of {len(options.only)}: {section}")
         found = list(SECTIONS[section](run))
-        results += found
-        blocks[section] = report.figures(found)
-        part = f"## {SECTIONS[section].__doc__}\n\n{blocks[section]}"
-        print(part, flush=True)
-        text += f"\n{part}"
-    blocks["targets"] = report.targets(results)
-    if blocks["targets"]:
-        part = f"## Targets, as set for Debian's files\n\n{blocks['targets']}"
-        print(part)
-        text += f"\n{part}"
+        everything += found
+        results.save(out / f"{section}.json", found)
+        show(f"## {SECTIONS[section].__doc__}\n\n{report.figures(found)}")
+    if verdicts := report.targets(everything):
+        show(f"## Targets, as set for Debian's files\n\n{verdicts}")
 
-    chart = report.chart(title, results)
-    (out / f"{name}.md").write_text(text)
-    (out / f"{name}.svg").write_text(chart)
+    (out / "report.md").write_text("\n".join(parts))
+    (out / "chart.svg").write_text(report.chart(title, everything))
     if options.publish:
-        _publish(name, blocks, chart)
-    progress(f"wrote {out / name}.md and .svg")
+        _publish(out, title)
+    progress(f"the report, the chart and all samples are in {out}")
 
 
 if __name__ == "__main__":

@@ -7,7 +7,8 @@ import re
 import subprocess
 import threading
 import time
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from functools import partial
 from pathlib import Path
 
 from arena import CHECKSUM, Arena, Run, agree, as_array, progress
@@ -19,7 +20,9 @@ Trial = Callable[[], float]
 
 # The least time for a sample of a read, and the most for one pass over its rows.
 _SAMPLE_SECONDS = 0.05
-_PASS_SECONDS = 0.5
+_PASS_SECONDS = 0.25
+# The planner's choice of scan, and the two that an expert would try instead.
+SCANS = ("", "SET enable_bitmapscan = off", "SET enable_indexscan = off")
 
 
 def compete(
@@ -46,24 +49,17 @@ def timed(db: Connection, sql: str, copy_data: bytes = b"") -> float:
     return time.perf_counter() - started
 
 
-def reader(
-    run: Run, arena: Arena, way: Contender, query: str, answers: Mapping[int, int]
-) -> Trial | None:
-    """Check a query's answer for each row p; the trial then times it in the server.
-
-    An answer is a count, or the checksum of the rows found.  A slow contender gets
-    only as many of the rows as it can answer in the time for a pass.
-    """
-    if not arena.holds(way):
-        return None
-    query = way.sql(query)
-    counts = query.count("count(*)") or query == way.count
-    picks = as_array(arena.tree.ids[row] for row in answers)
+def _read_function(
+    arena: Arena, way: Contender, query: str, rows: Iterable[int], scan: str
+) -> str:
+    """With no passes it returns each row's answer; else the seconds that they took."""
+    counts = "count(*)" in query or query == way.count
+    picks = as_array(arena.tree.ids[row] for row in rows)
     name = f"pg_temp.read_{time.monotonic_ns()}"
     arena.db.rows(
         f"""
         CREATE FUNCTION {name}(picked integer, passes integer)
-        RETURNS SETOF numeric LANGUAGE plpgsql AS $$
+        RETURNS SETOF numeric LANGUAGE plpgsql {scan} AS $$
         DECLARE
             picks {way.table}[] := ARRAY(
                 SELECT t FROM unnest(({picks})[:picked]) WITH ORDINALITY AS u (id, n)
@@ -86,13 +82,45 @@ def reader(
             RETURN NEXT extract(epoch FROM clock_timestamp() - started);
         END $$"""
     )
-    got = [int(n or 0) for n in arena.db.column(f"SELECT {name}({len(answers)}, 0)")]
-    picked = max(len(got), 1)
-    agree(f"{way.name}: {query}", got, list(answers.values())[:picked])
+    return name
 
-    once = max(arena.number(f"SELECT {name}({picked}, 1)"), 1e-6)
-    passes = 1 if run.smoke else math.ceil(_SAMPLE_SECONDS / once)
-    return lambda: arena.number(f"SELECT {name}({picked}, {passes})") / picked / passes
+
+def reader(
+    run: Run,
+    arena: Arena,
+    way: Contender,
+    query: str,
+    answers: Mapping[int, int],
+    scans: Sequence[str] = SCANS,
+) -> Trial | None:
+    """Check a query's answer for each row p; the trial then times its fastest scan.
+
+    An answer is a count, or the checksum of the rows found.  A slow contender gets
+    only as many of the rows as it can answer in the time for a pass.
+    """
+    if not arena.holds(way):
+        return None
+    query = way.sql(query)
+
+    def each(name: str, picked: int, passes: int) -> float:
+        return arena.number(f"SELECT {name}({picked}, {passes})") / picked / passes
+
+    functions = {}
+    for scan in scans[:1] if run.smoke else scans:
+        name = _read_function(arena, way, query, answers, scan)
+        got = arena.db.column(f"SELECT {name}({len(answers)}, 0)")
+        functions[name] = max(len(got), 1)
+        expected = list(map(str, answers.values()))[: functions[name]]
+        agree(f"{way.name}: {query}", got, expected)
+
+    # Scans that were much slower than the best in the check are not tried again.
+    most = max(functions.values())
+    close = {name: n for name, n in functions.items() if n >= most / 2}
+    fewest = min(close.values())
+    seconds, name = min((each(name, fewest, 1), name) for name in [*close] * 2)
+    picked = functions[name]
+    passes = math.ceil(_SAMPLE_SECONDS / max(seconds * picked, 1e-6))
+    return partial(each, name, picked, 1 if run.smoke else passes)
 
 
 def pgbench(db: Connection, script: str, transactions: int, clients: int = 1) -> float:

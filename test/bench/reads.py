@@ -9,7 +9,7 @@ from statistics import mean, median
 
 from arena import Arena, Run, agree, as_array, progress
 from contenders import CLOSURE, GIST, INTERVAL, LTREE, PEERS, Contender
-from measure import compete, pgbench, reader, timed
+from measure import SCANS, compete, pgbench, reader, timed
 from results import BEST_PEER, Result, Target
 from trees import Tree
 
@@ -38,6 +38,7 @@ def read(
     kind: str,
     rows: Sequence[int],
     targets: Sequence[Target] = (),
+    scans: Sequence[str] = SCANS,
 ) -> Result:
     """The kind is the name of a contender's query."""
     tree = arena.tree
@@ -52,7 +53,9 @@ def read(
     else:
         work, answer = f"Fetch {rows_in(tree, rows)} descendants", tree.subtree_checksum
     answers = {row: answer(row) for row in rows}
-    trials = {w.name: reader(run, arena, w, getattr(w, kind), answers) for w in ways}
+    trials = {
+        w.name: reader(run, arena, w, getattr(w, kind), answers, scans) for w in ways
+    }
     return compete(work, trials, run.rounds, targets)
 
 
@@ -75,20 +78,19 @@ def reads(run: Run) -> Iterator[Result]:
 
 
 def clients(run: Run) -> Iterator[Result]:
-    """Reads with the default `plan_cache_mode`, and through a socket"""
+    """Reads as the planner makes them, in both plan modes, and through a socket"""
     arena, tree = run.arena, run.tree
     small, middle, large = subtrees(tree)
-    arena.db.rows("SET plan_cache_mode = auto")
-    for kind, rows in (
-        ("count", small),
-        ("subtree", small),
-        ("subtree", middle),
-        ("subtree", large),
-        ("lineage", tree.sample(1000)),
+    fetches = [("subtree", rows) for rows in (small, middle, large)]
+    for mode, works in (
+        ("force_generic_plan", fetches),
+        ("auto", [("count", small), *fetches, ("lineage", tree.sample(1000))]),
     ):
-        result = read(run, arena, ALL, kind, rows)
-        result.work += ", `auto`"
-        yield result
+        arena.db.rows(f"SET plan_cache_mode = {mode}")
+        for kind, rows in works:
+            result = read(run, arena, ALL, kind, rows, scans=SCANS[:1])
+            result.work += ", `auto`" if mode == "auto" else ", generic"
+            yield result
     arena.db.rows("RESET plan_cache_mode")
 
     def client(way: Contender) -> float:

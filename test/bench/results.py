@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+import json
+from dataclasses import asdict, dataclass, field
+from pathlib import Path
 from statistics import median
 
 from contenders import PEERS
@@ -47,3 +49,14 @@ class Result:
     def meets(self, target: Target) -> bool:
         reached = self.reached(target)
         return reached >= target.figure if target.peer else reached <= target.figure
+
+
+def load(path: Path) -> list[Result]:
+    return [
+        Result(**{**saved, "targets": [Target(**t) for t in saved["targets"]]})
+        for saved in json.loads(path.read_text())
+    ]
+
+
+def save(path: Path, results: list[Result]) -> None:
+    path.write_text(json.dumps(list(map(asdict, results))))

@@ -54,6 +54,14 @@ def encodings(run: Run) -> Iterator[Result]:
         for size in 11, 1111:
             yield read(run, arena, ways, kind, tree.about(size, 100))
     yield read(run, arena, ways, "lineage", tree.sample(1000))
+    ours = [way for way in ways if way.attached]
+    call = "SELECT id, name FROM tree_ancestors(p, include_self => true)"
+    answers = {row: tree.lineage_checksum(row) for row in tree.sample(1000)}
+    yield compete(
+        "Ancestors, by `tree_ancestors`",
+        {way.name: reader(run, arena, way, call, answers) for way in ours},
+        run.rounds,
+    )
 
     # Writes to a nested set cost by their place, so all go to the middle root.
     twigs = [tree.ids[r] for r in tree.sized(11, 11, len(tree)) if tree.contains(5, r)]
@@ -78,6 +86,15 @@ def encodings(run: Run) -> Iterator[Result]:
     ):
         yield write(arena, ways, work, step, run.rounds)
         arena.verify(ways, [*tree.ids[:10], branch, *twigs[:3]])
+
+    def reorder(way: Contender, step: int) -> float:
+        place = ("last_child", "first_child")[step % 2]
+        call = f"PERFORM tree_move('{way.table}', given, {tree.ids[0]}, '{place}')"
+        return one_by_one(arena, call, [tree.ids[tree.parents.index(0)]])
+
+    work = f"Reorder {tree.sizes[row]:,} rows past nine siblings"
+    yield write(arena, ours, work, reorder, run.rounds)
+    arena.verify(ours, tree.ids[:20])
     arena.close()
 
 

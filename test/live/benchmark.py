@@ -26,10 +26,10 @@ done = subprocess.run(
     text=True,
 )
 if check(done.returncode == 0, "all contenders agree", done.stderr[-3000:]):
-    page = (scratch / "generated-shuffled.md").read_text()
+    page = (scratch / "generated-shuffled/report.md").read_text()
     check_equal(page.count("|\n| --- |"), len(SECTIONS) + 1, "each section has a table")
     check("too deep" not in page, "no contender is left out", page)
-    chart = (scratch / "generated-shuffled.svg").read_text()
+    chart = (scratch / "generated-shuffled/chart.svg").read_text()
     check(">Ancestors</text>" in chart, "the chart has bars")
 
 
