@@ -11,8 +11,8 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from contenders import PATHS, RECURSIVE, Contender
+from forests import ROOT, Tree
 from harness import Connection, SqlError, new_database
-from trees import ROOT, Tree
 
 # For every contender alike.
 SETTINGS = {

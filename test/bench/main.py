@@ -9,13 +9,13 @@ import sys
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
+import forests
 import reads
 import report
 import results
 import scale
 import shapes
 import tree_csv
-import trees
 import writes
 from arena import Run, WrongAnswer, progress
 from harness import TOP, SqlError
@@ -96,7 +96,7 @@ def main() -> None:
         except tree_csv.BadData as error:
             sys.exit(f"{options.data}: {error}")
     else:
-        tree = trees.generated(options.rows)
+        tree = forests.generated(options.rows)
     stem = re.sub(r"(\.\w+)?(\.gz)?$", "", Path(options.data or "generated").name)
     name = f"{stem}-{options.order}"
     order = "shuffled" if options.order == "shuffled" else f"in {options.order} order"

@@ -9,9 +9,9 @@ from statistics import mean, median
 
 from arena import Arena, Run, agree, as_array, progress
 from contenders import CLOSURE, GIST, INTERVAL, LTREE, PEERS, Contender
+from forests import Tree
 from measure import SCANS, compete, pgbench, reader, timed
 from results import BEST_PEER, Result, Target
-from trees import Tree
 
 ALL = [INTERVAL, GIST, *PEERS]
 _WITHIN_5_PERCENT = Target(INTERVAL.name, BEST_PEER, 1 / 1.05)

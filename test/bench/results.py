@@ -53,8 +53,8 @@ class Result:
 
 def load(path: Path) -> list[Result]:
     return [
-        Result(**{**saved, "targets": [Target(**t) for t in saved["targets"]]})
-        for saved in json.loads(path.read_text())
+        Result(r["work"], r["samples"], [Target(**t) for t in r["targets"]], r["unit"])
+        for r in json.loads(path.read_text())
     ]
 
 

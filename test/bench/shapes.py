@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
 
-import trees
+import forests
 from arena import Arena, Run, agree, as_csv
 from contenders import CLASSIC, CLOSURE, COLUMNS, INTERVAL, LTREE, NESTED_SET, PMPTT
 from contenders import RECURSIVE, Contender
@@ -46,7 +46,7 @@ def _bulk_load(run: Run, arena: Arena) -> Result:
 
 def encodings(run: Run) -> Iterator[Result]:
     """The three encodings, on a shuffled tree of 5 levels and 10 children"""
-    tree = trees.full(3 if run.smoke else 5, 10)
+    tree = forests.full(3 if run.smoke else 5, 10)
     arena = Arena("encodings", tree, "shuffled")
     ways = [INTERVAL, PMPTT, NESTED_SET, LTREE, CLASSIC]
     yield _bulk_load(run, arena)
@@ -100,7 +100,7 @@ def encodings(run: Run) -> Iterator[Result]:
 
 def products(run: Run) -> Iterator[Result]:
     """2 million products in 11,110 categories, filtered by a category"""
-    tree = trees.full(3 if run.smoke else 4, 10)
+    tree = forests.full(3 if run.smoke else 4, 10)
     arena = Arena("products", tree, "shuffled")
     homes = random.Random(6).choices(range(len(tree)), k=run.scaled(2_000_000))
     arena.db.rows("CREATE UNLOGGED TABLE stock (product bigint, category bigint)")
@@ -180,7 +180,7 @@ def products(run: Run) -> Iterator[Result]:
 def depth(run: Run) -> Iterator[Result]:
     """A chain of 4,000 rows, beside 100,000 others"""
     deepest = run.scaled(4000)
-    arena = Arena("depth", trees.chain(deepest, run.scaled(100_000)), "shuffled")
+    arena = Arena("depth", forests.chain(deepest, run.scaled(100_000)), "shuffled")
     for level in deepest // 4, deepest:
         result = read(run, arena, ALL, "lineage", [level - 1])
         result.work += f" at depth {level:,}"

@@ -11,7 +11,7 @@ import zlib
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
-from trees import ROOT, Tree
+from forests import ROOT, Tree
 
 _COLUMNS = ("id", "parentid", "name")
 _NULLS = {"", "null", "\\n", "na", "n/a", "#n/a", "nan", "none", "-"}

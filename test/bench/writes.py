@@ -8,7 +8,7 @@ from functools import partial
 from itertools import count
 
 import contenders
-import trees
+import forests
 from arena import Arena, Run, agree, as_array, as_csv, progress
 from contenders import CLOSURE, DETACHED, INTERVAL, LTREE, RECURSIVE, TEXT_PATH
 from contenders import Contender
@@ -71,7 +71,7 @@ def insert_under(arena: Arena, way: Contender, parents: Sequence[int]) -> float:
     return one_by_one(arena, way.sql(insert), parents)
 
 
-def folders(tree: trees.Tree, seed: int, how_many: int) -> list[int]:
+def folders(tree: forests.Tree, seed: int, how_many: int) -> list[int]:
     """The ids of the parents of random rows: a full folder is drawn more often."""
     rows = random.Random(seed).choices(range(len(tree)), k=how_many)
     return [tree.ids[r if tree.parents[r] < 0 else tree.parents[r]] for r in rows]
@@ -145,7 +145,7 @@ def inserts(run: Run) -> Iterator[Result]:
     """Inserts"""
     arena, tree = run.arena, run.tree
     rows = run.scaled(20_000)
-    branch = trees.generated(rows)
+    branch = forests.generated(rows)
     twice = [Target(INTERVAL.name, LTREE.name, 2)]
 
     def copy(way: Contender, parents: Callable[[int], Sequence[int]]) -> float:
@@ -203,7 +203,7 @@ def moves(run: Run) -> Iterator[Result]:
         )
         arena.verify(WRITERS, [own, *parents])
         for way in filter(arena.holds, WRITERS):
-            move(way, "NULL" if home == trees.ROOT else tree.ids[home])
+            move(way, "NULL" if home == forests.ROOT else tree.ids[home])
 
 
 def concurrency(run: Run) -> Iterator[Result]:

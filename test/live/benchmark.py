@@ -9,8 +9,8 @@ from pathlib import Path
 from harness import TOP, check, check_equal
 
 sys.path.append(str(TOP / "test/bench"))
+import forests  # noqa: E402
 import tree_csv  # noqa: E402
-import trees  # noqa: E402
 from arena import Arena, Run, WrongAnswer  # noqa: E402
 from contenders import INTERVAL, LTREE  # noqa: E402
 from main import SECTIONS  # noqa: E402
@@ -41,7 +41,7 @@ def refusal(kind, action):
     return ""
 
 
-tree = trees.full(2, 3)
+tree = forests.full(2, 3)
 arena = Arena("faulty", tree, "tree")
 arena.holds(LTREE)
 arena.db.rows("UPDATE by_ltree SET path = '2.4' WHERE id = 4")
@@ -80,7 +80,7 @@ for name, data in (
     ("spreadsheet", b"Tree\r\nName;Parent ID;ID\r\n\xe9, b;3,0;7\r\n;;\r\na;NULL;3"),
     ("text-keyed", plain.replace("3", "x-1").encode()),
 ):
-    check_equal(parse(data), ([1, trees.ROOT], ["é, b", "a"]), f"reads a {name} file")
+    check_equal(parse(data), ([1, forests.ROOT], ["é, b", "a"]), f"reads a {name} file")
 for rows, cause in (
     (b"1,0,a\n", 'line 2: no row has the id "0"'),
     (b"1,,a\n1,,b\n", "lines 2 and 3 both have"),
