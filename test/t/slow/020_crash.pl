@@ -1,0 +1,120 @@
+# Twenty crashes, each while the write stress runs in every encoding.
+use strict;
+use warnings FATAL => 'all';
+
+use IPC::Run;
+use Servers;
+use Test::More;
+use Tree;
+
+my $CRASHES = 20;
+my $WRITES_BEFORE_A_CRASH = 150;
+
+my $server = new_server('main', conf => 'autovacuum_naptime = 1s');
+local @ENV{qw(PGHOST PGPORT NT_TMP)} = ($server->host, $server->port, $server->basedir);
+
+my %workloads;
+for my $variant (@{ bridge('variants') })
+{
+	my $name = $variant =~ s/\W+/_/gr;
+	my $db = [ $server, $name ];
+	my $command = bridge('workload', $name, $variant);
+
+	# The stress deletes rows at random, but not those with negative ids and no lot
+	# under its anchors.  So these can tell whether a commit was kept.
+	sql(
+		$db, q{
+		CREATE EXTENSION amcheck;
+		CREATE VIEW progress AS SELECT coalesce(sum(last_value), 0) AS writes
+			FROM pg_sequences WHERE sequencename ~ '^count_\d\d?$';
+		CREATE PROCEDURE insist(statement text) LANGUAGE plpgsql AS $$
+		BEGIN
+			LOOP
+				BEGIN
+					EXECUTE statement;
+					RETURN;
+				EXCEPTION WHEN deadlock_detected OR program_limit_exceeded THEN
+				END;
+				COMMIT;
+			END LOOP;
+		END $$}
+	);
+	push @{ $workloads{ $variant =~ s/,.*//r } },
+	  { variant => $variant, db => $db, command => $command };
+}
+is(
+	join(' ', sort keys %workloads),
+	'interval nested_set pmptt',
+	'every encoding is stressed'
+);
+
+my $witness = q{
+	CALL insist('INSERT INTO t (tenant, id, parent_id, lot)
+		VALUES (0, -12, -11, NULL), (0, -11, -10, NULL),
+			(0, -10, 1, NULL), (0, -13, 1, NULL)');
+	CALL insist('UPDATE t SET parent_id = -13 WHERE tenant = 0 AND id = -11');
+	CALL insist('DELETE FROM t WHERE tenant = 0 AND id = -10');};
+my $witnessed = q{
+	SELECT string_agg(id || ' under ' || parent_id, ', ' ORDER BY id DESC)
+	FROM t WHERE id < 0;};
+
+for my $crash (1 .. $CRASHES)
+{
+	my @running = map { $_->[ $crash % @$_ ] } @workloads{ sort keys %workloads };
+
+	for my $load (@running)
+	{
+		my ($pgbench, @arguments) = @{ $load->{command} };
+		$load->{goal} = sql($load->{db}, 'TABLE progress') + $WRITES_BEFORE_A_CRASH;
+		local $ENV{PGAPPNAME} = 'pgbench';
+		$load->{process} = IPC::Run::start([ $pgbench, '--time=3600', @arguments ],
+			'<', \undef, '>&', \$load->{report});
+	}
+
+	# Recovery then starts from a checkpoint that was taken amid the writes.
+	for my $load (@running)
+	{
+		wait_until($load->{db}, "writes >= $load->{goal} FROM progress");
+		sql($server, 'CHECKPOINT') if $load == $running[0] && $crash % 2 == 0;
+	}
+	sql($_->{db}, $witness) for @running;
+	$_->{clients} = sql(
+		$_->{db}, q{
+		SELECT count(*) FROM pg_stat_activity
+		WHERE datname = current_database() AND application_name = 'pgbench'}
+	) for @running;
+
+	my $log_size = -s $server->logfile;
+	$server->stop('immediate');
+	$_->{process}->finish for @running;
+	$server->start;
+	ok(
+		$server->log_contains(
+			qr/automatic recovery in progress.*redo done/s, $log_size
+		),
+		"crash $crash: the server recovered from its log"
+	);
+
+	for my $load (@running)
+	{
+		is_deeply(
+			{
+				clients => $load->{clients},
+				errors => [ $load->{report} =~ /^.*\bERROR:.*/mg ],
+				committed => sql($load->{db}, $witnessed),
+				faults =>
+				  sql($load->{db}, 'SELECT stress_audit();' . Tree::check_sql('t')),
+			},
+			{
+				clients => 8,
+				errors => [],
+				committed => '-11 under -13, -12 under -11, -13 under 1',
+				faults => '',
+			},
+			"crash $crash: $load->{variant}: commits are kept, and the table is sound"
+		);
+		sql($load->{db}, 'DELETE FROM t WHERE id < 0');
+	}
+}
+
+done_testing();
