@@ -469,7 +469,7 @@ def a_rewrite_gives_the_same_values_and_no_bloat(encoding):
         )
         table.attach(rewrite=rewrite).sound()
     same(*(db.rows(f"TABLE {table.name} ORDER BY id") for table in tables))
-    size = "SELECT pg_relation_size('u')"
+    size = "SELECT (max(ctid)::text::point)[0] FROM u"  # the last page in use
     before = db.value(size)
     db.rows("VACUUM FULL u")
     same(before, db.value(size))

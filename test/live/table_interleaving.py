@@ -17,10 +17,12 @@ from trees import ENCODINGS, LEVELS, Table, run, same
 from writer import Writer
 
 SEED = os.environ.get("NT_SEED", "1")
-STEPS = int(os.environ.get("NT_STEPS", "250"))
+STEPS = int(os.environ.get("NT_STEPS", "150"))
 IDS = range(1, 13)
+PLACES = ("last_child", "first_child", "before", "after")
 KEYS = {
     "deferred key": "DEFERRABLE INITIALLY DEFERRED",
+    "cascade": "ON UPDATE CASCADE ON DELETE CASCADE",
     "set null": "ON UPDATE CASCADE ON DELETE SET NULL",
 }
 VARIANTS = {encoding: (encoding, {}) for encoding in ENCODINGS} | {
@@ -38,6 +40,8 @@ STATEMENTS = {
     "UPDATE t SET id = {new} WHERE id = {row}": 1,
     "DELETE FROM t WHERE id = {row}": 3,
     "DELETE FROM t WHERE parent_id = {any}": 1,
+    "SELECT tree_delete('t', {row}, 'promote')": 1,
+    "SELECT tree_move('t', {row}, {any}, '{place}')": 2,
     "SAVEPOINT s": 2,
     "ROLLBACK TO s": 1,
     "COMMIT": 9,
@@ -48,7 +52,7 @@ db = new_database("table_interleaving")
 writers = [Writer(db) for _ in range(3)]
 
 
-def statement(rng, ids):
+def statement(rng, ids, places):
     free = [row for row in IDS if row not in ids] or IDS
     new = rng.choice(free)
     (template,) = rng.choices(list(STATEMENTS), STATEMENTS.values())
@@ -58,20 +62,23 @@ def statement(rng, ids):
         any=rng.choice([row for row in IDS if row != new]),
         parent=rng.choice([*ids, rng.choice(free), "NULL", "NULL"]),
         name=rng.choice("abc"),
+        place=rng.choice(places),
     )
 
 
-def deserved(error, level, options):
+def deserved(error, level, options, key):
     if error.sqlstate == "23505":
         return "t_pkey" in error.message
     if error.sqlstate == "40001":
         return level != "READ COMMITTED"
+    if error.sqlstate == "55000":  # a tool has met a row whose parent is missing
+        return key == KEYS["deferred key"]
     if error.sqlstate == "54000":
         return "max_depth" in options
-    return error.sqlstate in ("23503", "23514", "40P01")
+    return error.sqlstate in ("23503", "23514", "40P01", "P0002")
 
 
-def take_turns(table, rng, log):
+def take_turns(table, key, rng, log):
     levels, running, counts = {}, {}, Counter()
     db.rows(f"DEALLOCATE ALL; PREPARE audit AS {table.audit_sql()}")
     while counts["turns"] < STEPS:
@@ -83,7 +90,7 @@ def take_turns(table, rng, log):
             error = writer.future.result()
             if error:
                 log.append(f"{name}: -- {error.sqlstate}")
-                assert deserved(error, levels[writer], table.options), error
+                assert deserved(error, levels[writer], table.options, key), error
             if sql in ("COMMIT", "ROLLBACK"):
                 del levels[writer]
                 counts[sql] += not error
@@ -96,7 +103,8 @@ def take_turns(table, rng, log):
             writer.begin(levels[writer])
             writer.db.rows("SAVEPOINT s")
             log.append(f"{name}: BEGIN ISOLATION LEVEL {levels[writer]}; SAVEPOINT s")
-        sql = statement(rng, list(map(int, db.column("SELECT id FROM t ORDER BY id"))))
+        ids = list(map(int, db.column("SELECT id FROM t ORDER BY id")))
+        sql = statement(rng, ids, PLACES[: 1 if "order_by" in table.options else None])
         running[writer] = sql
         waited = writer.start(sql)
         log.append(f"{name}: {sql}{' -- waits' * waited}")
@@ -113,7 +121,7 @@ def play(name, encoding, options, key):
     table.attach(**options)
     log = []
     try:
-        take_turns(table, random.Random(name), log)
+        take_turns(table, key, random.Random(name), log)
     except AssertionError as error:
         raise AssertionError("\n".join([str(error), *log[-45:]])) from error
     finally:

@@ -169,6 +169,16 @@ RACES = {
         delete(8), delete(7), "1(2(3(4)) 5) 6 9", "1(2(3(4)) 5) 6(8) 9",
         "gapless pmptt nested_set", "order_by",
     ),
+    "a new id, and the deletion of an elder sibling": Race(
+        "UPDATE t SET id = 91 WHERE id = 8", delete(7),
+        "1(2(3(4)) 5) 6(91) 9", "1(2(3(4)) 5) 6(8) 9",
+        "gapless pmptt nested_set", "order_by",
+    ),
+    "a deletion, and a new id for a younger sibling": Race(
+        delete(7), "UPDATE t SET id = 92 WHERE id = 8",
+        "1(2(3(4)) 5) 6(92) 9", "1(2(3(4)) 5) 6(7 92) 9",
+        "gapless pmptt nested_set", "order_by",
+    ),
     "an update of the last child, and a new sibling": Race(
         touch(8), insert(92, 6),
         "1(2(3(4)) 5) 6(7 8 92) 9", "1(2(3(4)) 5) 6(7 8 92) 9", "", BY_PARENT,

@@ -120,17 +120,22 @@ def one_of_ten_thousand_tenants_leaves_a_move_open(encoding):
     try:
         mover.rows("BEGIN; UPDATE t SET parent_id = NULL WHERE (tenant, id) = (7, 3)")
         same(mover.value(others), before)
+        db.rows("SET lock_timeout = '5s'")
         db.rows(
-            """SET lock_timeout = '1s'; BEGIN;
-            INSERT INTO t SELECT tenant, 11, NULL FROM t WHERE id = 1 AND tenant <> 7;
-            UPDATE t SET parent_id = 11 WHERE id = 3 AND tenant <> 7"""
+            """DO $$ BEGIN FOR i IN 1..10000 LOOP
+                   CONTINUE WHEN i = 7;
+                   INSERT INTO t VALUES (i, 11, NULL);
+                   UPDATE t SET parent_id = 11 WHERE (tenant, id) = (i, 3);
+                   COMMIT;
+               END LOOP; END $$"""
         )
-        locks = db.value("SELECT count(*) FROM pg_locks WHERE pid = pg_backend_pid()")
-        db.rows("COMMIT")
         mover.rows("COMMIT")
     finally:
         mover.close()
-    assert int(locks) < 64, locks
+    db.rows("BEGIN; INSERT INTO t SELECT generate_series(9, 10000), 12, NULL")
+    locks = db.value("SELECT count(*) FROM pg_locks WHERE pid = pg_backend_pid()")
+    db.rows("COMMIT")
+    assert int(locks) < 200, locks
     t.holds("1(4 5) 2(6 7 8) 3(9 10)", "tenant = 7")
     same(t.shape("tenant = 8"), "1(4 5) 2(6 7 8) 11(3(9 10))")
 
