@@ -37,6 +37,7 @@ typedef struct Walk
 	TreeWriter *writer;
 	MemoryContext scratch; /* the current context; reset for every row */
 	TreeClaim claim;
+	List *held_back; /* rows to write once every row is locked */
 	int64 done;
 } Walk;
 
@@ -209,8 +210,18 @@ write_visited(Walk *walk, Visit *visit)
 	locked = lock_visited(walk, visit);
 	if (locked == TREE_LOCKED_NEWER)
 		row->tid = walk->forest->reader->slot->tts_tid;
-	if (locked != TREE_DELETED)
+	if (locked == TREE_DELETED)
+		return;
+	if (visit->vacant || walk->forest->reader == NULL)
+	{
 		tree_writer_put(walk->writer, row, visit->vacant);
+		return;
+	}
+
+	/* Its place may lie below a row that is still to be locked, where others write. */
+	MemoryContextSwitchTo(walk->forest->context);
+	walk->held_back = lappend(walk->held_back, row);
+	MemoryContextSwitchTo(walk->scratch);
 }
 
 static Visit *
@@ -296,4 +307,6 @@ tree_walk(TreeForest *forest, TreeWriter *writer)
 		walk_scope(&walk, &outside, lfirst(cell));
 	MemoryContextSwitchTo(caller);
 	tree_release_claim(&walk.claim);
+	foreach(cell, walk.held_back)
+		tree_writer_put(writer, lfirst(cell), false);
 }

@@ -78,6 +78,17 @@ def moves_within_a_moving_subtree():
     expect(finish(), [9, 3, 1, 3, None], "a row goes where the mover sends another")
 
 
+def a_move_into_the_place_of_a_busy_sibling():
+    table("(1, NULL), (2, 1), (3, NULL), (4, 3), (5, 3)", "gapless => true")
+    other.rows("BEGIN; SELECT FROM t WHERE id = 2 FOR NO KEY UPDATE")
+    db.rows("BEGIN")
+    start_and_block("SELECT tree_move('t', 3, 2, 'before')")
+    other.rows("INSERT INTO t VALUES (6, 2); COMMIT")
+    error = finish()
+    db.rows("ROLLBACK")
+    expect(error, [None, 1, None, 3, 3, 2], "a move that rolls back leaves no gap")
+
+
 def triggers_that_change_keys():
     for name, options in ENCODINGS.items():
         table("(1, NULL), (2, NULL), (3, 1), (4, 3)", options)
@@ -344,6 +355,7 @@ def whose_rights():
 
 
 moves_within_a_moving_subtree()
+a_move_into_the_place_of_a_busy_sibling()
 triggers_that_change_keys()
 triggers_that_fire_last()
 code_between_claiming_and_storing()
