@@ -178,11 +178,11 @@ def products(run: Run) -> Iterator[Result]:
 
 
 def depth(run: Run) -> Iterator[Result]:
-    """A chain of 4,000 rows, beside 100,000 others"""
-    deepest = run.scaled(4000)
-    arena = Arena("depth", forests.chain(deepest, run.scaled(100_000)), "shuffled")
-    for level in deepest // 4, deepest:
+    """A chain of rows, beside 100,000 others"""
+    for level in run.scaled(1000), run.scaled(4000):
+        # The chain comes first, so an index that cannot hold it says so at once.
+        arena = Arena("depth", forests.chain(level, run.scaled(100_000)), "file")
         result = read(run, arena, ALL, "lineage", [level - 1])
         result.work += f" at depth {level:,}"
         yield result
-    arena.close()
+        arena.close()
