@@ -27,7 +27,8 @@ SETTINGS = {
 CHECKSUM = "SELECT sum(id + octet_length(name) + 1) FROM ({}) AS found"
 # Paths and closures grow with the sum of all depths.
 _MOST_PAIRS = 60_000_000
-_LIMIT_EXCEEDED = "54000"
+# A limit is exceeded, or a statement timed out.
+_TOO_DEEP = ("54000", "57014")
 _STARTED = time.monotonic()
 
 
@@ -93,6 +94,10 @@ class Arena:
     def number(self, sql: str) -> float:
         return float(self.db.value(sql) or 0)
 
+    @property
+    def has_too_many_pairs(self) -> bool:
+        return sum(self.tree.depths) > _MOST_PAIRS
+
     def holds(self, contender: Contender) -> bool:
         """Build its table if need be.  False if the tree is too deep for it."""
         if contender not in self._built:
@@ -102,7 +107,7 @@ class Arena:
 
     def _build(self, contender: Contender) -> bool:
         if contender.stores_paths:
-            if sum(self.tree.depths) > _MOST_PAIRS:
+            if self.has_too_many_pairs:
                 progress(f"{contender.name} is left out: its size grows with the depth")
                 return False
             self.db.rows(PATHS)
@@ -110,7 +115,7 @@ class Arena:
             self.db.rows(contender.sql(contender.build))
         except SqlError as error:
             # GiST reports a pair of keys that overflows a page as an internal error.
-            if error.sqlstate != _LIMIT_EXCEEDED and "index page" not in error.message:
+            if error.sqlstate not in _TOO_DEEP and "index page" not in error.message:
                 raise
             progress(f"{contender.name} is left out: {error.message}")
             return False

@@ -8,7 +8,7 @@ from functools import partial
 from statistics import mean, median
 
 from arena import Arena, Run, agree, as_array, progress
-from contenders import CLOSURE, GIST, INTERVAL, LTREE, PEERS, Contender
+from contenders import CLOSURE, GIST, INTERVAL, LTREE, PEERS, RECURSIVE, Contender
 from forests import Tree
 from measure import SCANS, compete, pgbench, reader, timed
 from results import BEST_PEER, Result, Target
@@ -152,6 +152,8 @@ def rollup(run: Run) -> Iterator[Result]:
         return seconds
 
     ways = [way for way in ALL if way.rollup]
+    if arena.has_too_many_pairs:
+        ways.remove(RECURSIVE)
     yield compete(
         "Sum every subtree",
         {way.name: partial(total, way) if arena.holds(way) else None for way in ways},
@@ -193,7 +195,7 @@ def estimates(run: Run) -> Iterator[Result]:
         size = rows_in(tree, rows)
         what = "a leaf" if size == "1" else f"{size} descendants"
         progress(f"Estimate {what}")
-        errors = {}
+        errors: dict[str, list[float]] = {ours: [], LTREE.name: []}
         for name in set(names) - {equality}:
             guesses = (guess for guess, _ in explain(name, rows))
             ratios = (guess / tree.sizes[row] for guess, row in zip(guesses, rows))
