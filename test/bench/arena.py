@@ -27,8 +27,7 @@ SETTINGS = {
 CHECKSUM = "SELECT sum(id + octet_length(name) + 1) FROM ({}) AS found"
 # Paths and closures grow with the sum of all depths.
 _MOST_PAIRS = 60_000_000
-# A limit is exceeded, or a statement timed out.
-_TOO_DEEP = ("54000", "57014")
+_LIMIT_EXCEEDED = "54000"
 _STARTED = time.monotonic()
 
 
@@ -115,7 +114,7 @@ class Arena:
             self.db.rows(contender.sql(contender.build))
         except SqlError as error:
             # GiST reports a pair of keys that overflows a page as an internal error.
-            if error.sqlstate not in _TOO_DEEP and "index page" not in error.message:
+            if error.sqlstate != _LIMIT_EXCEEDED and "index page" not in error.message:
                 raise
             progress(f"{contender.name} is left out: {error.message}")
             return False

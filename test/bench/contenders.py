@@ -65,11 +65,13 @@ def _with_paths(kind: str) -> str:
 
 
 PATHS = """
+    CREATE INDEX IF NOT EXISTS source_parent ON source (parent_id);
     CREATE UNLOGGED TABLE IF NOT EXISTS paths AS
     WITH RECURSIVE down AS (
         SELECT id, id::text AS path FROM source WHERE parent_id IS NULL
         UNION ALL
-        SELECT s.id, path || '.' || s.id FROM down JOIN source s ON parent_id = down.id)
+        SELECT s.id, path || '.' || s.id
+        FROM down, LATERAL (SELECT id FROM source WHERE parent_id = down.id OFFSET 0) s)
     SELECT * FROM down;
     ANALYZE paths"""
 _PATH_IDS = "string_to_array({}, '.')::bigint[]"

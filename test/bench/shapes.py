@@ -181,10 +181,6 @@ def depth(run: Run) -> Iterator[Result]:
     """A chain of rows, beside 100,000 others"""
     for level in run.scaled(1000), run.scaled(4000):
         arena = Arena("depth", forests.chain(level, run.scaled(100_000)), "shuffled")
-        # With keys this long, a build of ltree's index may go on for minutes.
-        arena.db.rows(f"SET statement_timeout = '{0 if run.smoke else 20}s'")
-        arena.holds(LTREE)
-        arena.db.rows("RESET statement_timeout")
         result = read(run, arena, ALL, "lineage", [level - 1])
         result.work += f" at depth {level:,}"
         yield result
