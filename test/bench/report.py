@@ -118,10 +118,12 @@ def chart(title: str, results: Iterable[Result]) -> str:
     for power in range(-3, 7):
         at, colour = x(2**power), "#222" if power == 0 else "#ddd"
         label = f"{2**power}×" if power >= 0 else f"1/{2**-power}"
+        label = ("≤" if 2**power == low else "") + label
         parts.append(f'<path d="M{at} {top}V{bottom}" stroke="{colour}"/>')
         parts.append(text(at, bottom + 18, label, 'text-anchor="middle"'))
     for number, (work, best, to_ltree, to_best) in enumerate(rows):
         y = top + step * number + step // 2
+        share = f"{to_best:.2f}×" if to_best > 0.1 else f"1/{1 / to_best:,.0f}"
         start, stop = sorted((x(1), x(to_ltree)))
         parts += [
             text(left - 12, y + 4, work, end),
@@ -129,6 +131,6 @@ def chart(title: str, results: Iterable[Result]) -> str:
             f' height="14" {bar}/>',
             f'<circle cx="{x(to_best)}" cy="{y}" {dot} stroke="white"/>',
             text(left + width + 50, y + 4, f"{_figure(to_ltree)}×", f"{end} {bar}"),
-            text(left + width + 66, y + 4, f"{to_best:.2f}× {best}"),
+            text(left + width + 66, y + 4, f"{share} {best}"),
         ]
     return "\n".join([*parts, "</svg>\n"])
