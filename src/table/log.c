@@ -193,7 +193,7 @@ tree_log_postpone(TreeLog *log)
 }
 
 void
-tree_log_advance(TreeLog *log, int64 end)
+tree_log_advance(TreeLog *log)
 {
 	SubTransactionId current = GetCurrentSubTransactionId();
 
@@ -206,8 +206,7 @@ tree_log_advance(TreeLog *log, int64 end)
 		log->marks = lappend(log->marks, mark);
 		MemoryContextSwitchTo(caller);
 	}
-	log->settled = end;
-	log->whole = Max(log->whole, end);
+	log->settled = log->whole = log->count;
 }
 
 void

@@ -101,8 +101,8 @@ extern bool tree_log_allows_early(const TreeLog *log, const Tree *tree);
 
 /* The pending changes stay so past the end of their statement. */
 extern void tree_log_postpone(TreeLog *log);
-/* The changes before "end" have been applied. */
-extern void tree_log_advance(TreeLog *log, int64 end);
+/* The pending changes are being applied. */
+extern void tree_log_advance(TreeLog *log);
 /* Free what no rollback can ask for again.  Nothing may be pending. */
 extern void tree_log_trim(TreeLog *log);
 /* Free one of the open statements. */

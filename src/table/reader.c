@@ -54,12 +54,6 @@ tree_reader_refresh(TreeReader *reader)
 	reader->snapshot = copy_snapshot(GetTransactionSnapshot(), reader->command);
 }
 
-Snapshot
-tree_reader_latest(const TreeReader *reader)
-{
-	return copy_snapshot(GetLatestSnapshot(), reader->command);
-}
-
 void
 tree_reader_close(TreeReader *reader)
 {
@@ -210,7 +204,7 @@ tree_require_current_children(TreeReader *reader, const TreeRow *parent)
 	while (tree_read_next_child(reader, parent))
 		balance++;
 
-	latest = tree_reader_latest(reader);
+	latest = copy_snapshot(GetLatestSnapshot(), reader->command);
 	start_children(reader, parent, latest);
 	for (; tree_read_next_child(reader, parent); balance--)
 		if (!table_tuple_satisfies_snapshot(reader->rel, reader->slot,

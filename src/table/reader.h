@@ -40,8 +40,6 @@ extern void tree_reader_open(TreeReader *reader, Relation rel, Tree *tree,
 							 bool see_current_command);
 extern void tree_reader_refresh(TreeReader *reader);
 extern void tree_reader_close(TreeReader *reader);
-/* What is committed by now, whatever the isolation level.  Unregister it. */
-extern Snapshot tree_reader_latest(const TreeReader *reader);
 
 /* The version of a row that the snapshot sees, given that or an older one. */
 extern bool tree_fetch_version(Relation rel, ItemPointer tid, Snapshot snapshot,

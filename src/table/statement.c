@@ -107,7 +107,7 @@ settle_round(Relation rel, TreeLog *log, bool may_wait, uint64 *written)
 	}
 	if (writer != NULL)
 	{
-		tree_log_advance(log, log->count);
+		tree_log_advance(log);
 		log->statement++;
 		tree_walk(forest, writer);
 		*written += tree_writer_close(writer);

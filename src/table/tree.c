@@ -182,6 +182,17 @@ tree_lookup(Relation rel)
 	return tree;
 }
 
+pg_noreturn static void
+raise_defect(Relation rel, const char *defect)
+{
+	ereport(ERROR, errcode(ERRCODE_OBJECT_NOT_IN_PREREQUISITE_STATE),
+			errmsg("upkeep of the tree in table \"%s\" is incomplete",
+				   RelationGetRelationName(rel)),
+			errdetail("%s", defect),
+			errhint("Restore it, or call tree_detach and then tree_attach with "
+					"adopt => true."));
+}
+
 Tree *
 tree_get(Relation rel)
 {
@@ -190,8 +201,8 @@ tree_get(Relation rel)
 	if (tree != NULL)
 		return tree;
 	if (tree_own_triggers(rel) != NIL)
-		tree_raise_defect(rel, "Trigger \"nested_tree\", which describes the tree, is "
-							   "missing or no longer fits the columns.");
+		raise_defect(rel, "Trigger \"nested_tree\", which describes the tree, is "
+						  "missing or no longer fits the columns.");
 	ereport(ERROR, errcode(ERRCODE_OBJECT_NOT_IN_PREREQUISITE_STATE),
 			errmsg("table \"%s\" is not attached", RelationGetRelationName(rel)),
 			errhint("Call tree_attach on the table first."));
@@ -203,19 +214,8 @@ tree_get_for_write(Relation rel)
 	Tree *tree = tree_get(rel);
 
 	if (tree->defect != NULL)
-		tree_raise_defect(rel, tree->defect);
+		raise_defect(rel, tree->defect);
 	return tree;
-}
-
-void
-tree_raise_defect(Relation rel, const char *defect)
-{
-	ereport(ERROR, errcode(ERRCODE_OBJECT_NOT_IN_PREREQUISITE_STATE),
-			errmsg("upkeep of the tree in table \"%s\" is incomplete",
-				   RelationGetRelationName(rel)),
-			errdetail("%s", defect),
-			errhint("Restore it, or call tree_detach and then tree_attach with "
-					"adopt => true."));
 }
 
 bool

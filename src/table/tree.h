@@ -93,8 +93,6 @@ extern Tree *tree_get_for_write(Relation rel);
  */
 extern Tree *tree_build(Relation rel, const TreeOptions *options, Oid schema);
 
-pg_noreturn extern void tree_raise_defect(Relation rel, const char *defect);
-
 extern bool tree_is_owner(Oid relid);
 /* Raise 42501 unless the current user owns the table. */
 extern void tree_require_owner(Oid relid);

@@ -37,9 +37,8 @@ tool_draft_take_scope(ToolDraft *draft, HeapTuple row)
 	const TreeOptions *options = draft->table->options;
 
 	for (int i = 0; i < options->nscope; i++)
-		if (!TupleDescAttr(draft->table->desc, options->scope[i] - 1)->attgenerated)
-			tool_draft_set(draft, options->scope[i],
-						   tool_get(draft->table, row, options->scope[i]));
+		tool_draft_set(draft, options->scope[i],
+					   tool_get(draft->table, row, options->scope[i]));
 }
 
 /* Any other id without a default is left to a trigger, or to its NOT NULL. */

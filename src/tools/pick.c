@@ -14,6 +14,7 @@
 #include "utils/acl.h"
 #include "utils/snapmgr.h"
 
+#include "table/options.h"
 #include "tools/pick.h"
 
 /* A literal arrives as text, and a number may be meant for a text column. */
@@ -24,7 +25,7 @@ arg_id(const ToolTable *table, FunctionCallInfo fcinfo, int n)
 	ToolValue id = {get_fn_expr_argtype(fcinfo->flinfo, n), PG_GETARG_DATUM(n),
 					PG_ARGISNULL(n)};
 
-	if (id.type == wanted || (tool_is_integer(id.type) && tool_is_integer(wanted)))
+	if (id.type == wanted || (tree_is_integer(id.type) && tree_is_integer(wanted)))
 		return id;
 	return tool_value_parse(table->desc, table->options->id, tool_value_text(id));
 }

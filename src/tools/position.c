@@ -10,6 +10,7 @@
 #include "catalog/pg_type.h"
 #include "utils/rls.h"
 
+#include "table/options.h"
 #include "tools/position.h"
 #include "tools/walk.h"
 
@@ -25,7 +26,7 @@ position_of(const ToolTable *table, HeapTuple row)
 	{
 		ToolValue value = tool_get(table, row, options->columns[i]);
 
-		values[i] = tool_is_integer(value.type) ? Int64GetDatum(tool_integer(value))
+		values[i] = tree_is_integer(value.type) ? Int64GetDatum(tool_integer(value))
 												: value.datum;
 		isnull[i] = value.isnull;
 	}
@@ -89,7 +90,7 @@ where_in_subtree(ToolQuery *query, HeapTuple row)
 		ToolValue value = {tool_column_type(query->table->desc, attnum),
 						   bounds[i].value, false};
 
-		if (tool_is_integer(value.type))
+		if (tree_is_integer(value.type))
 			value.type = INT8OID;
 		tool_where_compares(query, attnum, bounds[i].strategy, tool_bind(query, value),
 							value.type);
@@ -138,7 +139,7 @@ tool_midpoint(const ToolTable *table, ToolValue low, ToolValue high)
 	TreePosition to = {.node = high.datum};
 	TreePosition middle;
 
-	if (tool_is_integer(low.type))
+	if (tree_is_integer(low.type))
 		return (ToolValue){
 			INT8OID, Int64GetDatum(tool_integer(low) / 2 + tool_integer(high) / 2),
 			false};

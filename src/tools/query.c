@@ -9,6 +9,7 @@
 #include "utils/lsyscache.h"
 #include "utils/typcache.h"
 
+#include "table/options.h"
 #include "tools/query.h"
 
 /* Turns a query's output into rows of the table's type. */
@@ -197,7 +198,7 @@ tool_where_compares(ToolQuery *query, AttrNumber attnum, StrategyNumber strategy
 
 	if (OidIsValid(column->btree_opf))
 		opr = get_opfamily_member(column->btree_opf, column->btree_opintype,
-								  tool_is_integer(type) ? type : column->btree_opintype,
+								  tree_is_integer(type) ? type : column->btree_opintype,
 								  strategy);
 	if (!OidIsValid(column->eq_opr) || !OidIsValid(opr))
 		ereport(ERROR, errcode(ERRCODE_UNDEFINED_FUNCTION),

@@ -13,6 +13,7 @@
 #include "miscadmin.h"
 #include "utils/syscache.h"
 
+#include "table/options.h"
 #include "tools/kin.h"
 #include "tools/position.h"
 #include "tools/search.h"
@@ -59,7 +60,7 @@ has_label_index(const ToolTable *table, AttrNumber label)
 static ToolValue
 widen(ToolValue value)
 {
-	if (tool_is_integer(value.type) && !value.isnull)
+	if (tree_is_integer(value.type) && !value.isnull)
 		return (ToolValue){INT8OID, Int64GetDatum(tool_integer(value)), false};
 	return value;
 }

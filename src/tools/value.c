@@ -85,12 +85,6 @@ tool_compare(TupleDesc desc, HeapTuple a, HeapTuple b, AttrNumber attnum)
 		left.datum, right.datum));
 }
 
-bool
-tool_is_integer(Oid type)
-{
-	return type == INT2OID || type == INT4OID || type == INT8OID;
-}
-
 int64
 tool_integer(ToolValue value)
 {

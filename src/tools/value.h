@@ -33,7 +33,6 @@ extern ToolValue tool_value_parse(TupleDesc desc, AttrNumber attnum, const char 
 extern char *tool_value_text(ToolValue value);
 /* Compare two rows, neither NULL there, by one column. */
 extern int tool_compare(TupleDesc desc, HeapTuple a, HeapTuple b, AttrNumber attnum);
-extern bool tool_is_integer(Oid type);
 extern int64 tool_integer(ToolValue value);
 
 extern HeapTuple tool_null_row(TupleDesc desc);
