@@ -7,15 +7,24 @@
 #include "table/claim.h"
 #include "table/row.h"
 
+/*
+ * A B-tree scan tests every entry of its first page that is in range, however few
+ * are wanted.  So the last child that we know of is tried before all its siblings.
+ */
 static bool
 last_in_use(TreeFamily *family, TreePosition *position)
 {
 	TreeOpenFamily *open = (TreeOpenFamily *) family;
 	TreeReader *reader = open->reader;
 	const TreePosition *parent = &family->parent->position;
+	const TreePosition *ceiling = open->ceiling.node ? &open->ceiling : NULL;
+	bool found = ceiling != NULL && tree_read_last_occupant(
+										reader, family->parent,
+										BTGreaterEqualStrategyNumber, ceiling, ceiling);
 
-	if (!tree_read_last_occupant(reader, family->parent, BTGreaterStrategyNumber,
-								 parent, open->ceiling.node ? &open->ceiling : parent))
+	if (!found &&
+		!tree_read_last_occupant(reader, family->parent, BTGreaterStrategyNumber,
+								 parent, ceiling ? ceiling : parent))
 		return false;
 	tree_position_read(reader->tree, reader->slot, position);
 	return true;

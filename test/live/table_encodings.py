@@ -141,6 +141,17 @@ def a_bulk_statement_renumbers_once(encoding):
 
 
 @case("interval")
+def rows_that_an_upsert_skips_use_up_no_number(encoding):
+    t = Table(db, encoding).create("1(-1 2)").attach()
+    db.rows(
+        """DELETE FROM t WHERE id = -1;
+           INSERT INTO t SELECT 3 + i / 3, 1 FROM generate_series(0, 59) i
+           ON CONFLICT DO NOTHING"""
+    )
+    same(t.values(), {"1": "1", **{f"{n}": f"1.{n}" for n in range(2, 23)}})
+
+
+@case("interval")
 def children_count_up_and_gaps_stay(encoding):
     t = attached(encoding, "1(2 3 4)")
     db.rows("DELETE FROM t WHERE id = 3; INSERT INTO t VALUES (5, 1), (6, NULL)")
