@@ -26,7 +26,7 @@ update_rows(TreeForest *forest)
 
 	for (int64 i = 0; i < forest->nrows; i++)
 	{
-		tree_writer_put(writer, forest->rows[i], false);
+		tree_writer_put(writer, tree_forest_row(forest, i), false);
 		tree_forest_progress(forest, "filled", i + 1);
 	}
 	tree_writer_close(writer);
@@ -78,7 +78,7 @@ copy_rows(TreeForest *forest)
 	{
 		MemoryContext caller = MemoryContextSwitchTo(scratch);
 
-		copy_row(forest, forest->rows[i], from, to);
+		copy_row(forest, tree_forest_row(forest, i), from, to);
 		table_tuple_insert(copy, to, command, TABLE_INSERT_SKIP_FSM, bulk);
 		MemoryContextSwitchTo(caller);
 		MemoryContextReset(scratch);
@@ -103,7 +103,6 @@ tree_fill(Tree *tree, bool rewrite)
 	Oid copy = InvalidOid;
 
 	tree_walk(forest, NULL);
-	tree_whole_sort_by_address(forest);
 	if (rewrite)
 		copy = copy_rows(forest);
 	else if (nrows > 0)

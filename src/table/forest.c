@@ -59,6 +59,16 @@ tree_forest_free(TreeForest *forest)
 	MemoryContextDelete(forest->context);
 }
 
+void
+tree_forest_append(TreeForest *forest, TupleTableSlot *slot)
+{
+	if (forest->nrows % TREE_BLOCK_ROWS == 0)
+		forest->blocks = lappend(
+			forest->blocks, palloc0(TREE_BLOCK_ROWS * tree_row_size(forest->tree)));
+	tree_row_reread(forest->tree, &forest->arena, slot,
+					tree_forest_row(forest, forest->nrows++));
+}
+
 TreeRow *
 tree_forest_read(TreeForest *forest)
 {

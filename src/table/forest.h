@@ -45,6 +45,9 @@ typedef struct TreeArrival
 	dlist_node *seat; /* while its family is arranged */
 } TreeArrival;
 
+/* A power of two, and enough that a block's header is negligible. */
+#define TREE_BLOCK_ROWS 1024
+
 typedef struct TreeForest
 {
 	Tree *tree;
@@ -55,7 +58,7 @@ typedef struct TreeForest
 	List *tops;
 
 	/* Of a whole forest: */
-	TreeRow **rows;
+	List *blocks; /* of TREE_BLOCK_ROWS rows each, in the order of the table's pages */
 	int64 nrows;
 	bool renumber;	/* close the gaps? */
 	bool reordered; /* are siblings linked in another order than their positions'? */
@@ -79,6 +82,18 @@ tree_forest_link(TreeRow *parent, TreeRow *child)
 	child->next = parent->children;
 	parent->children = child;
 }
+
+/* A whole forest's rows are found by number, which saves a pointer for each. */
+static inline TreeRow *
+tree_forest_row(const TreeForest *forest, int64 number)
+{
+	char *block = list_nth(forest->blocks, (int) (number / TREE_BLOCK_ROWS));
+
+	return (TreeRow *) (block + number % TREE_BLOCK_ROWS * tree_row_size(forest->tree));
+}
+
+/* Add a row to a whole forest, whose memory context is the current one. */
+extern void tree_forest_append(TreeForest *forest, TupleTableSlot *slot);
 
 /* The row in the reader's slot, as a new row that no other shares an address with. */
 extern TreeRow *tree_forest_read(TreeForest *forest);

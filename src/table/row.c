@@ -20,21 +20,25 @@ tree_arena_init(TreeArena *arena, MemoryContext context)
 	*arena = (TreeArena){.context = context, .block = FIRST_BLOCK};
 }
 
+/* Aligned chunks come from a block's start and packed ones from its end. */
 static void *
-arena_alloc(TreeArena *arena, Size size)
+arena_alloc(TreeArena *arena, Size size, bool packed)
 {
 	char *chunk;
 
-	size = MAXALIGN(size);
+	if (!packed)
+		size = MAXALIGN(size);
 	if (size > arena->left)
 	{
 		arena->left = Max(size, arena->block);
 		arena->next = MemoryContextAlloc(arena->context, arena->left);
 		arena->block = Min(arena->block * 2, LARGEST_BLOCK);
 	}
+	arena->left -= size;
+	if (packed)
+		return arena->next + arena->left;
 	chunk = arena->next;
 	arena->next += size;
-	arena->left -= size;
 	return chunk;
 }
 
@@ -44,10 +48,28 @@ arena_copy(TreeArena *arena, Datum value, int16 length)
 	void *stored = DatumGetPointer(value);
 	void *plain = length == -1 ? pg_detoast_datum_packed(stored) : stored;
 	Size size = datumGetSize(PointerGetDatum(plain), false, length);
-	void *copy = memcpy(arena_alloc(arena, size), plain, size);
+	bool packed = length == -1 && VARATT_IS_SHORT(plain);
+	void *copy = memcpy(arena_alloc(arena, size, packed), plain, size);
 
 	if (plain != stored)
 		pfree(plain);
+	return PointerGetDatum(copy);
+}
+
+/* A computed node has a long header.  It gets the short one of a stored node. */
+static Datum
+arena_copy_node(TreeArena *arena, Datum node)
+{
+	void *plain = DatumGetPointer(node);
+	Size size;
+	void *copy;
+
+	if (!VARATT_CAN_MAKE_SHORT(plain))
+		return arena_copy(arena, node, -1);
+	size = VARATT_CONVERTED_SHORT_SIZE(plain);
+	copy = arena_alloc(arena, size, true);
+	SET_VARSIZE_SHORT(copy, size);
+	memcpy(VARDATA_SHORT(copy), VARDATA(plain), size - VARHDRSZ_SHORT);
 	return PointerGetDatum(copy);
 }
 
@@ -116,15 +138,7 @@ void
 tree_position_keep(const Tree *tree, TreeArena *arena, TreePosition *position)
 {
 	if (tree->options.encoding->by_reference && position->node != 0)
-		position->node = arena_copy(arena, position->node, -1);
-}
-
-static Size
-row_size(const Tree *tree)
-{
-	return offsetof(TreeRow, position) +
-		   MAXALIGN(tree->options.encoding->position_size) +
-		   tree->nkeys * sizeof(Datum);
+		position->node = arena_copy_node(arena, position->node);
 }
 
 void
@@ -154,7 +168,7 @@ tree_row_reread(const Tree *tree, TreeArena *arena, TupleTableSlot *slot, TreeRo
 TreeRow *
 tree_row_read(const Tree *tree, TreeArena *arena, TupleTableSlot *slot)
 {
-	TreeRow *row = arena_alloc(arena, row_size(tree));
+	TreeRow *row = arena_alloc(arena, tree_row_size(tree), false);
 
 	memset(row, 0, offsetof(TreeRow, position));
 	tree_row_reread(tree, arena, slot, row);
@@ -165,7 +179,8 @@ tree_row_read(const Tree *tree, TreeArena *arena, TupleTableSlot *slot)
 TreeRow *
 tree_row_top(const Tree *tree, TreeArena *arena, const TreeRow *row)
 {
-	TreeRow *top = memcpy(arena_alloc(arena, row_size(tree)), row, row_size(tree));
+	TreeRow *top = memcpy(arena_alloc(arena, tree_row_size(tree), false), row,
+						  tree_row_size(tree));
 
 	memset(top, 0, offsetof(TreeRow, position));
 	top->nulls = row->nulls | (1 << TREE_KEY_ID) | (1 << TREE_KEY_PARENT);
@@ -175,13 +190,17 @@ tree_row_top(const Tree *tree, TreeArena *arena, const TreeRow *row)
 	return top;
 }
 
-/* A parent is compared as an id, so that the two sort alike. */
+/* A parent is compared and hashed as an id, so that the two agree. */
+static inline TreeKey *
+key_rules(Tree *tree, int key)
+{
+	return &tree->keys[key == TREE_KEY_PARENT ? TREE_KEY_ID : key];
+}
+
 static inline int
 compare_values(Tree *tree, int key, Datum a, bool a_null, Datum b, bool b_null)
 {
-	return ApplySortComparator(
-		a, a_null, b, b_null,
-		&tree->keys[key == TREE_KEY_PARENT ? TREE_KEY_ID : key].sort);
+	return ApplySortComparator(a, a_null, b, b_null, &key_rules(tree, key)->sort);
 }
 
 static inline int
@@ -302,7 +321,7 @@ tree_compare_placed(Tree *tree, const TreeRow *a, const TreeRow *b)
 static uint32
 hash_key(Tree *tree, const TreeRow *row, int key)
 {
-	const TreeKey *column = &tree->keys[key];
+	const TreeKey *column = key_rules(tree, key);
 
 	if (column->hash == NULL || tree_row_is_null(row, key))
 		return 0;

@@ -27,6 +27,14 @@ typedef struct TreeArena
 
 extern void tree_arena_init(TreeArena *arena, MemoryContext context);
 
+static inline Size
+tree_row_size(const Tree *tree)
+{
+	return offsetof(TreeRow, position) +
+		   MAXALIGN(tree->options.encoding->position_size) +
+		   tree->nkeys * sizeof(Datum);
+}
+
 static inline Datum *
 tree_row_keys(const Tree *tree, const TreeRow *row)
 {

@@ -42,8 +42,10 @@ add_key(Tree *tree, Relation rel, AttrNumber attnum, bool descending, bool nulls
 	key->attnum = attnum;
 	key->column_type = getBaseType(attribute->atttypid);
 	key->type = tree_is_integer(key->column_type) ? INT8OID : key->column_type;
-	type = lookup_type_cache(key->type, TYPECACHE_LT_OPR | TYPECACHE_GT_OPR |
-											TYPECACHE_HASH_PROC_FINFO);
+	/* Asking for equality too rules out a hash function that disagrees with it. */
+	type =
+		lookup_type_cache(key->type, TYPECACHE_EQ_OPR | TYPECACHE_LT_OPR |
+										 TYPECACHE_GT_OPR | TYPECACHE_HASH_PROC_FINFO);
 	key->length = type->typlen;
 	key->by_value = type->typbyval;
 	key->hash =

@@ -29,7 +29,4 @@ extern TreeForest *tree_whole_load(Relation rel, Tree *tree, const TreeShape *sh
 /* The row after this one in depth-first order below its top, or NULL. */
 extern TreeRow *tree_whole_next(const TreeRow *row, int *depth);
 
-/* Put forest->rows in the order in which the table stores them. */
-extern void tree_whole_sort_by_address(TreeForest *forest);
-
 #endif
