@@ -65,26 +65,31 @@ def _arguments() -> argparse.Namespace:
     return parser.parse_args()
 
 
-def _publish(folder: Path, title: str) -> None:
+def publish(folder: Path, title: str, page: Path) -> None:
     """Put the latest run of each section into the page's blocks for this data.
 
-    A block runs from <!-- FOLDER SECTION --> to <!-- end -->.
+    A block runs from <!-- FOLDER SECTION --> to <!-- end -->.  The targets and the
+    chart sum up the other blocks, so they change only when all of those can.
     """
-    paths = (folder / f"{section}.json" for section in SECTIONS)
+    text = page.read_text()
+    shown = [part for part in SECTIONS if f"<!-- {folder.name} {part} -->" in text]
+    paths = (folder / f"{section}.json" for section in shown)
     saved = {path.stem: results.load(path) for path in paths if path.exists()}
     everything = [result for found in saved.values() for result in found]
     blocks = {section: report.figures(found) for section, found in saved.items()}
-    blocks["targets"] = report.targets(everything)
+    if missing := [section for section in shown if section not in saved]:
+        progress(f"the targets and the chart wait for: {' '.join(missing)}")
+    else:
+        blocks["targets"] = report.targets(everything)
+        if f"({folder.name}.svg)" in text:
+            chart = report.chart(title, everything)
+            (page.parent / f"{folder.name}.svg").write_text(chart)
 
-    page = TOP / "docs/performance.md"
-    text = page.read_text()
     for part, block in blocks.items():
         before, start, rest = text.partition(f"<!-- {folder.name} {part} -->\n")
         if start:
             text = f"{before}{start}\n{block}\n{rest[rest.index('<!-- end -->'):]}"
     page.write_text(text)
-    if f"({folder.name}.svg)" in text:
-        (page.parent / f"{folder.name}.svg").write_text(report.chart(title, everything))
 
 
 def main() -> None:
@@ -125,7 +130,7 @@ def main() -> None:
     (out / "report.md").write_text("\n".join(parts))
     (out / "chart.svg").write_text(report.chart(title, everything))
     if options.publish:
-        _publish(out, title)
+        publish(out, title, TOP / "docs/performance.md")
     progress(f"the report, the chart and all samples are in {out}")
 
 

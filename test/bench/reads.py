@@ -71,6 +71,10 @@ def reads(run: Run) -> Iterator[Result]:
     ):
         targets = [Target(ours, ltree, figure), *(gist if rows is small else [])]
         yield on_all("count", rows, targets)
+    # No indexed count costs less than this.
+    by_key = "SELECT count(*) FROM {t} WHERE id = p.id"
+    floor = reader(run, run.arena, INTERVAL, by_key, dict.fromkeys(small, 1))
+    yield compete("Count one row by its primary key", {ours: floor}, run.rounds)
     for rows in small, middle, large:
         yield on_all("subtree", rows, [_WITHIN_5_PERCENT] if shuffled else [])
     targets = [Target(ours, ltree, 20), Target(ours, CLOSURE.name, 1), *gist]
@@ -140,14 +144,12 @@ def indexes(run: Run) -> Iterator[Result]:
 def rollup(run: Run) -> Iterator[Result]:
     """The total of every subtree"""
     arena, tree = run.arena, run.tree
-    expected = sum(map(int.__xor__, tree.roll_up(tree.lengths), tree.ids))
+    totals = sum(map(int.__xor__, tree.roll_up(tree.lengths), tree.ids))
 
-    def total(way: Contender) -> float:
-        query = f"SELECT sum(total # id) FROM ({way.sql(way.rollup)}) AS totals"
-        seconds = timed(arena.db, f"CREATE TEMP TABLE answer AS {query}")
-        agree(
-            f"the totals of {way.name}", arena.db.value("TABLE answer"), f"{expected}"
-        )
+    def trial(way: Contender, query: str, expected: int) -> float:
+        checksum = f"SELECT sum(total # id) FROM ({way.sql(query)}) AS totals"
+        seconds = timed(arena.db, f"CREATE TEMP TABLE answer AS {checksum}")
+        agree(f"{way.name}: {query}", arena.db.value("TABLE answer"), f"{expected}")
         arena.db.rows("DROP TABLE answer")
         return seconds
 
@@ -156,10 +158,22 @@ def rollup(run: Run) -> Iterator[Result]:
         ways.remove(RECURSIVE)
     yield compete(
         "Sum every subtree",
-        {way.name: partial(total, way) if arena.holds(way) else None for way in ways},
+        {
+            w.name: partial(trial, w, w.rollup, totals) if arena.holds(w) else None
+            for w in ways
+        },
         run.long_rounds,
         [Target(INTERVAL.name, BEST_PEER, 5)],
     )
+    # What the server charges for any window function that sees every row first.
+    if arena.holds(INTERVAL):
+        window = "SELECT id, count(size) OVER () AS total FROM {t}"
+        counts = sum(len(tree) ^ own for own in tree.ids)
+        yield compete(
+            "Only count the rows, by `count(size) OVER ()`",
+            {INTERVAL.name: partial(trial, INTERVAL, window, counts)},
+            run.long_rounds,
+        )
 
 
 def estimates(run: Run) -> Iterator[Result]:

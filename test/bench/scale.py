@@ -49,13 +49,20 @@ def growth(run: Run) -> Iterator[Result]:
     ways = []
     found: dict[str, Result] = {}
 
-    def note(work: str, name: str, value: float, unit: str) -> None:
-        found.setdefault(work, Result(work, {}, [], unit)).samples[name] = [value]
+    def note(work: str, copies: int, amount: float, unit: str) -> None:
+        rows = len(tree) * copies
+        result = found.setdefault(work, Result(work, {}, [], unit))
+        result.samples[f"{rows:,} rows"] = [amount / rows]
 
-    for copies in 1, 10:
-        rows, table = len(tree) * copies, f"copies_{copies}"
-        name = f"{rows:,} rows"
-        progress(f"loading {name}")
+    def measure(work: str, copies: int, sql: str, ours: bool = True) -> None:
+        progress(f"{work}: {len(tree) * copies:,} rows")
+        seconds, peak = time_and_memory(arena, sql)
+        note(f"{work}, for each row", copies, seconds, "s")
+        if ours:
+            note(f"{work}: memory", copies, peak, "bytes a row")
+
+    def load(table: str, copies: int) -> None:
+        progress(f"loading {len(tree) * copies:,} rows")
         fresh_table(
             arena,
             table,
@@ -63,22 +70,30 @@ def growth(run: Run) -> Iterator[Result]:
                 SELECT id + n * {stride} AS id, parent_id + n * {stride} AS parent_id,
                        name, size
                 FROM (SELECT *, generate_series(0, {copies - 1})::bigint AS n
-                      FROM (SELECT * FROM source ORDER BY place) AS ordered) AS copies;
-                {PRIMARY_KEY}""",
+                      FROM (SELECT * FROM source ORDER BY place) AS ordered) AS c""",
         )
+
+    for copies in 1, 10:
+        table = f"copies_{copies}"
+        add_key = PRIMARY_KEY.replace("{t}", table)
+        load(table, copies)
+        measure("The server's `ADD PRIMARY KEY`", copies, add_key, ours=False)
+        measure("Attach", copies, f"SELECT tree_attach('{table}')")
+        arena.require_sound(table)
+
+        load(table, copies)
+        arena.db.rows(add_key)
         for work, call in (
             ("Attach with `rewrite`", f"tree_attach('{table}', rewrite => true)"),
             ("Check", f"1 / (count(*) = 0)::integer FROM tree_check('{table}')"),
             ("Rebuild, changing nothing", f"tree_rebuild('{table}')"),
         ):
-            progress(f"{work}: {name}")
-            seconds, peak = time_and_memory(arena, f"SELECT {call}")
-            note(work, name, seconds, "s")
-            note(f"{work}: memory", name, peak / rows, "bytes a row")
+            measure(work, copies, f"SELECT {call}")
         size = arena.number(f"SELECT pg_relation_size('{table}_node_idx')")
-        note("Index size", name, size, "bytes")
+        note("Index size", copies, size, "bytes a row")
+        name = f"{len(tree) * copies:,} rows"
         ways.append(replace(INTERVAL, name=name, table=table, build="SELECT"))
-    yield from found.values()
+    yield from sorted(found.values(), key=lambda result: result.unit != "s")
 
     on_both = partial(read, run, arena, ways)
     small, middle, _ = subtrees(tree)
@@ -93,4 +108,6 @@ def growth(run: Run) -> Iterator[Result]:
         lambda way, n: insert_under(arena, way, folders(tree, n, run.scaled(2000))),
         run.rounds,
     )
+    for way in ways:
+        arena.require_sound(way.table)
     arena.db.rows("DROP TABLE copies_1, copies_10")

@@ -2,6 +2,7 @@
 
 import gzip
 import os
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -13,7 +14,7 @@ import forests  # noqa: E402
 import tree_csv  # noqa: E402
 from arena import Arena, Run, WrongAnswer  # noqa: E402
 from contenders import INTERVAL, LTREE  # noqa: E402
-from main import SECTIONS  # noqa: E402
+from main import SECTIONS, publish  # noqa: E402
 from reads import read  # noqa: E402
 from results import BEST_PEER, Result, Target  # noqa: E402
 
@@ -31,6 +32,27 @@ if check(done.returncode == 0, "all contenders agree", done.stderr[-3000:]):
     check("too deep" not in page, "no contender is left out", page)
     chart = (scratch / "generated-shuffled/chart.svg").read_text()
     check(">Ancestors</text>" in chart, "the chart has bars")
+
+    folder, manual = scratch / "generated-shuffled", scratch / "manual.md"
+    drawing = scratch / "generated-shuffled.svg"
+    blocks = "![](generated-shuffled.svg)\n" + "".join(
+        f"<!-- generated-shuffled {part} -->\nold {part}\n<!-- end -->\n"
+        for part in ("targets", "reads", "growth")
+    )
+
+    def left_by_publishing():
+        manual.write_text(blocks)
+        drawing.write_text("old chart")
+        publish(folder, "title", manual)
+        return re.findall(r"old (\w+)", manual.read_text() + drawing.read_text())
+
+    check_equal(left_by_publishing(), [], "a whole run replaces every figure")
+    (folder / "reads.json").unlink()
+    check_equal(
+        left_by_publishing(),
+        ["targets", "reads", "chart"],
+        "a part of a run leaves the summaries whole",
+    )
 
 
 def refusal(kind, action):
