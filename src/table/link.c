@@ -52,6 +52,18 @@ compare_children(const Child *a, const Child *b, TreeForest *forest)
 #define ST_DEFINE
 #include "lib/sort_template.h"
 
+/* A hash function may leave an unpacked copy of its argument behind. */
+static uint32
+hash_link(Tree *tree, const TreeRow *row, int key, MemoryContext scratch)
+{
+	MemoryContext caller = MemoryContextSwitchTo(scratch);
+	uint32 hash = tree_link_hash(tree, row, key);
+
+	MemoryContextSwitchTo(caller);
+	MemoryContextReset(scratch);
+	return hash;
+}
+
 /* How the family of this child sorts beside that of a row's id or parent. */
 static inline int
 compare_family(Tree *tree, const Child *child, uint32 hash, const TreeRow *row, int key)
@@ -83,11 +95,11 @@ chain_families(TreeForest *forest, Child *children)
 	return nfamilies;
 }
 
-/* The eldest child of a row, or NULL. */
+/* The eldest child of a row whose scope and id have this hash, or NULL. */
 static TreeRow *
-find_family(Tree *tree, const Child *families, int64 nfamilies, const TreeRow *parent)
+find_family(Tree *tree, const Child *families, int64 nfamilies, const TreeRow *parent,
+			uint32 hash)
 {
-	uint32 hash = tree_link_hash(tree, parent, TREE_KEY_ID);
 	int64 low = 0;
 	int64 high = nfamilies;
 
@@ -167,6 +179,8 @@ tree_link_rows(TreeForest *forest)
 {
 	Tree *tree = forest->tree;
 	Child *children = palloc_extended(forest->nrows * sizeof(Child), MCXT_ALLOC_HUGE);
+	MemoryContext scratch = AllocSetContextCreate(
+		CurrentMemoryContext, "nested_tree hashing", ALLOCSET_SMALL_SIZES);
 	int64 nfamilies;
 	List *orphans;
 
@@ -175,7 +189,7 @@ tree_link_rows(TreeForest *forest)
 		TreeRow *row = tree_forest_row(forest, i);
 
 		CHECK_FOR_INTERRUPTS();
-		children[i] = (Child){tree_link_hash(tree, row, TREE_KEY_PARENT), row};
+		children[i] = (Child){hash_link(tree, row, TREE_KEY_PARENT, scratch), row};
 	}
 	sort_children(children, forest->nrows, forest);
 	nfamilies = chain_families(forest, children);
@@ -189,12 +203,14 @@ tree_link_rows(TreeForest *forest)
 		/* The roots are no children of a real row that lacks an id. */
 		if (tree_row_is_null(row, TREE_KEY_ID))
 			continue;
-		eldest = find_family(tree, children, nfamilies, row);
+		eldest = find_family(tree, children, nfamilies, row,
+							 hash_link(tree, row, TREE_KEY_ID, scratch));
 		/* tree_check also reads a table whose ids are no longer unique. */
 		if (eldest != NULL && eldest->parent == NULL)
 			adopt(row, eldest);
 	}
 	orphans = link_tops(forest, children, nfamilies);
+	MemoryContextDelete(scratch);
 	pfree(children);
 	return orphans;
 }

@@ -316,8 +316,7 @@ tree_compare_placed(Tree *tree, const TreeRow *a, const TreeRow *b)
 	return order != 0 ? order : compare_keys(tree, a, TREE_KEY_ID, b, TREE_KEY_ID);
 }
 
-/* Values of a type that cannot be hashed all hash alike: such scopes share their locks.
- */
+/* Values that cannot be hashed all hash alike: such scopes share their locks. */
 static uint32
 hash_key(Tree *tree, const TreeRow *row, int key)
 {

@@ -14,6 +14,7 @@
 #include "table/tree.h"
 #include "tcop/utility.h"
 #include "utils/acl.h"
+#include "utils/fmgroids.h"
 #include "utils/hsearch.h"
 #include "utils/inval.h"
 #include "utils/lsyscache.h"
@@ -32,6 +33,23 @@ static HTAB *cache;
 /* Counts invalidations, to notice one that arrives while an entry is built. */
 static uint64 invalidations;
 
+/*
+ * Do values that sort as equal always hash alike?  Of the hash functions of strings,
+ * only those of text and char heed a nondeterministic collation.  The parts of a
+ * container have collations and operator classes of their own, and can be altered.
+ */
+static bool
+hash_follows_order(const TypeCacheEntry *type, Oid collation)
+{
+	Oid function = type->hash_proc_finfo.fn_oid;
+
+	if (!OidIsValid(function) || type_is_array(type->type_id) ||
+		(type->typtype != TYPTYPE_BASE && type->typtype != TYPTYPE_ENUM))
+		return false;
+	return !OidIsValid(collation) || get_collation_isdeterministic(collation) ||
+		   function == F_HASHTEXT || function == F_HASHBPCHAR;
+}
+
 static void
 add_key(Tree *tree, Relation rel, AttrNumber attnum, bool descending, bool nulls_first)
 {
@@ -42,14 +60,15 @@ add_key(Tree *tree, Relation rel, AttrNumber attnum, bool descending, bool nulls
 	key->attnum = attnum;
 	key->column_type = getBaseType(attribute->atttypid);
 	key->type = tree_is_integer(key->column_type) ? INT8OID : key->column_type;
-	/* Asking for equality too rules out a hash function that disagrees with it. */
+	/* Asking for equality too rules out a hash class that has another. */
 	type =
 		lookup_type_cache(key->type, TYPECACHE_EQ_OPR | TYPECACHE_LT_OPR |
 										 TYPECACHE_GT_OPR | TYPECACHE_HASH_PROC_FINFO);
 	key->length = type->typlen;
 	key->by_value = type->typbyval;
-	key->hash =
-		OidIsValid(type->hash_proc_finfo.fn_oid) ? &type->hash_proc_finfo : NULL;
+	key->hash = hash_follows_order(type, attribute->attcollation)
+					? &type->hash_proc_finfo
+					: NULL;
 	key->sort.ssup_cxt = CurrentMemoryContext;
 	key->sort.ssup_collation = attribute->attcollation;
 	key->sort.ssup_nulls_first = nulls_first;

@@ -42,7 +42,7 @@ typedef struct TreeKey
 	int16 length;
 	bool by_value;
 	SortSupportData sort;
-	FmgrInfo *hash; /* NULL if the type has none */
+	FmgrInfo *hash; /* NULL unless the type has one that agrees with "sort" */
 } TreeKey;
 
 /* An index that upkeep searches, by equality on some keys and then by position. */

@@ -2,8 +2,8 @@
 
 import random
 
-from harness import new_database
-from trees import ORDER, Table, cases, fails, mentions, same
+from harness import Connection, new_database
+from trees import ORDER, Skip, Table, cases, fails, mentions, same
 
 db = new_database("table_linking")
 case = cases(db)
@@ -103,6 +103,61 @@ def a_parent_may_be_spelled_otherwise_than_its_id(encoding):
         )
         same(db.column("SELECT node FROM t ORDER BY ctid"), ["1.2", "1", "1.1"])
         db.rows("DROP TABLE t")
+
+
+def each_scope_that_ignores_case(encoding):
+    """Yields an empty table, and two spellings of one scope."""
+    if db.error(
+        """CREATE COLLATION blind (
+               provider = icu, locale = 'und-u-ks-level1', deterministic = false)"""
+    ):
+        raise Skip("this server has no ICU")
+    db.rows("CREATE TYPE pair AS (owner name COLLATE blind, n int)")
+    for scope_type, spelling in (
+        ("text COLLATE blind", "{}"),
+        ("char(5) COLLATE blind", "{}"),
+        ("name COLLATE blind", "{}"),
+        ("name[] COLLATE blind", "{{{}}}"),
+        ("pair", "({},1)"),
+    ):
+        t = Table(db, encoding).create(key=None, more=f"owner {scope_type} NOT NULL")
+        yield t, spelling.format("acme"), spelling.format("ACME")
+        db.rows("DROP TABLE t")
+
+
+@case()
+def equal_scopes_are_one_forest_however_they_are_spelled(encoding):
+    for t, one, other in each_scope_that_ignores_case(encoding):
+        db.rows(
+            f"""INSERT INTO t (id, parent_id, owner)
+                VALUES (1, NULL, '{one}'), (2, NULL, '{other}'), (3, 1, '{other}')"""
+        )
+        t.attach(scope="{owner}")
+        same(t.shape(), "1(3) 2")
+        same(len(set(t.values(t.position).values())), 3)
+        same(db.rows("SELECT * FROM tree_check('t')"), [])
+        same(db.value("SELECT tree_rebuild('t')"), "0")
+
+
+@case("nested_set")
+def writers_in_equal_scopes_take_turns(encoding):
+    second = Connection(db.dbname)
+    second.rows("SET search_path = work, public; SET lock_timeout = '50ms'")
+    for t, one, other in each_scope_that_ignores_case(encoding):
+        t.attach(scope="{owner}")
+        db.rows(f"BEGIN; INSERT INTO t (id, owner) VALUES (1, '{one}')")
+        fails(second, "55P03", f"INSERT INTO t (id, owner) VALUES (2, '{other}')")
+        db.rows("COMMIT")
+
+
+@case("interval")
+def a_composite_id_may_gain_a_part_that_has_no_hash(encoding):
+    db.rows("CREATE TYPE code AS (n int)")
+    t = Table(db, encoding).create(id_type="code")
+    t.insert([("(1)", None), ("(2)", "(1)")])
+    t.attach().sound()
+    db.rows("ALTER TYPE code ADD ATTRIBUTE bits varbit")
+    same(db.rows("SELECT * FROM tree_check('t')"), [])
 
 
 @case()
