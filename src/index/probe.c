@@ -61,6 +61,7 @@ typedef struct Descent
 	BTScanInsertData key;
 	NiPath subtree;
 	bool descending;
+	bool unique; /* no two rows have the same key */
 	int64 last_child;
 } Descent;
 
@@ -203,20 +204,26 @@ search_page(Descent *descent, Page page, Datum bound)
 	return low;
 }
 
+/*
+ * Where keys are unique, a posting list holds versions of one row.  So the line
+ * pointers say all, and the tuples need not come into the processor's cache.
+ */
 static double
-count_rows(Page page, OffsetNumber from, OffsetNumber to)
+count_rows(const Descent *descent, Page page, OffsetNumber from, OffsetNumber to)
 {
 	int rows = 0;
 
 	for (OffsetNumber offset = from; offset < to; offset++)
 	{
 		ItemId item = PageGetItemId(page, offset);
-		IndexTuple tuple;
+		IndexTuple tuple = (IndexTuple) PageGetItem(page, item);
 
 		if (ItemIdIsDead(item))
 			continue;
-		tuple = (IndexTuple) PageGetItem(page, item);
-		rows += BTreeTupleIsPosting(tuple) ? BTreeTupleGetNPosting(tuple) : 1;
+		if (!descent->unique && BTreeTupleIsPosting(tuple))
+			rows += BTreeTupleGetNPosting(tuple);
+		else
+			rows++;
 	}
 	return rows;
 }
@@ -275,8 +282,9 @@ cut_page(Descent *descent, BlockNumber block, uint32 level, const Datum *bounds,
 		/* With both ends here, only the difference matters: skip the rest. */
 		if (first != last && end == first)
 			start = past;
-		cut->before = count_rows(page, start, past);
-		cut->total = cut->before + (first == last ? count_rows(page, past, stop) : 0);
+		cut->before = count_rows(descent, page, start, past);
+		cut->total =
+			cut->before + (first == last ? count_rows(descent, page, past, stop) : 0);
 	}
 	_bt_relbuf(descent->index, buffer);
 	return usable;
@@ -349,6 +357,8 @@ ni_probe_subtree(PlannerInfo *root, VariableStatData *column, NiPath subtree,
 	descent.index = index_open(target.index->indexoid, NoLock);
 	descent.subtree = subtree;
 	descent.descending = target.index->reverse_sort[target.column];
+	descent.unique =
+		target.index->unique && target.column == target.index->nkeycolumns - 1;
 	descent.last_child = 0;
 	memset(&descent.key, 0, offsetof(BTScanInsertData, scankeys));
 	descent.key.keysz = target.column + 1;
