@@ -19,9 +19,6 @@
 /* The most half-bytes that one number takes, with its refinement mark. */
 #define NI_PATH_MAX_NUMBER_NIBBLES 22
 
-/* Up to this length, bytes are compared in a loop. */
-#define NI_PATH_LOOP_BYTES 8
-
 /* The half-byte before a number that refines a position. */
 #define NI_PATH_MARK 0xF
 
@@ -93,19 +90,41 @@ extern bool ni_path_append(NiPathBuf *buf, NiPath path, int from);
  */
 extern bool ni_path_append_mark(NiPathBuf *buf);
 
+/* Compilers make this one load. */
+static inline uint64_t
+ni_four_bytes(const uint8_t *at)
+{
+	return (uint32_t) at[0] << 24 | at[1] << 16 | at[2] << 8 | at[3];
+}
+
 /*
- * memcmp.  An index scan calls this for each entry, and most pairs differ within
- * a few bytes, where a loop is faster than a call.
+ * One to eight bytes as a number, which orders like them among those of the same
+ * length.  The parts overlap so that nothing past the end is read; a byte that
+ * stands twice has had its say the first time.
+ */
+static inline uint64_t
+ni_bytes_rank(const uint8_t *data, int bytes)
+{
+	if (bytes >= 4)
+		return ni_four_bytes(data) << 32 | ni_four_bytes(data + bytes - 4);
+	return data[0] << 16 | data[bytes >> 1] << 8 | data[bytes - 1];
+}
+
+/*
+ * memcmp.  An index scan calls this twice for each entry, with a bound that is
+ * nearly always short, and there the call would cost more than the work.
  */
 static inline int
 ni_bytes_compare(const uint8_t *a, const uint8_t *b, int bytes)
 {
-	if (bytes > NI_PATH_LOOP_BYTES)
+	uint64_t a_rank;
+	uint64_t b_rank;
+
+	if (bytes < 1 || bytes > (int) sizeof(a_rank))
 		return memcmp(a, b, bytes);
-	for (int i = 0; i < bytes; i++)
-		if (a[i] != b[i])
-			return a[i] - b[i];
-	return 0;
+	a_rank = ni_bytes_rank(a, bytes);
+	b_rank = ni_bytes_rank(b, bytes);
+	return (a_rank > b_rank) - (a_rank < b_rank);
 }
 
 /* Compare the first "nibbles" half-bytes, which both paths have. */

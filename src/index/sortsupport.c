@@ -29,26 +29,10 @@ typedef struct KeyCensus
 
 PG_FUNCTION_INFO_V1(ni_sortsupport);
 
-/* A sort never resets its memory, so detoasted copies must not pile up. */
-static inline void
-free_if_copy(struct varlena *value, Datum datum)
-{
-	if (value != (struct varlena *) DatumGetPointer(datum))
-		pfree(value);
-}
-
 static int
 compare_nodes(Datum x, Datum y, SortSupport ssup)
 {
-	struct varlena *a = PG_DETOAST_DATUM_PACKED(x);
-	struct varlena *b = PG_DETOAST_DATUM_PACKED(y);
-	int a_bytes = VARSIZE_ANY_EXHDR(a);
-	int b_bytes = VARSIZE_ANY_EXHDR(b);
-	int order = memcmp(VARDATA_ANY(a), VARDATA_ANY(b), Min(a_bytes, b_bytes));
-
-	free_if_copy(a, x);
-	free_if_copy(b, y);
-	return order != 0 ? order : a_bytes - b_bytes;
+	return ni_node_compare(x, y);
 }
 
 static Datum
@@ -59,7 +43,9 @@ abbreviate(Datum datum, SortSupport ssup)
 	Datum key = 0;
 
 	memcpy(&key, VARDATA_ANY(node), Min(VARSIZE_ANY_EXHDR(node), sizeof(key)));
-	free_if_copy(node, datum);
+	/* A sort never resets its memory, so detoasted copies must not pile up. */
+	if (node != (struct varlena *) DatumGetPointer(datum))
+		pfree(node);
 
 	if (!census->settled)
 	{

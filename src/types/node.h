@@ -46,6 +46,9 @@ extern Datum ni_node_reroot(NiPath node, NiPath old_root, NiPath new_root);
  */
 extern Datum ni_node_subtree_end(NiPath path);
 
+/* Depth-first order.  It frees what it detoasts. */
+extern int ni_node_compare(Datum a, Datum b);
+
 extern char *ni_node_to_cstring(NiPath path);
 /* The same for a message: a long text loses its middle. */
 extern char *ni_node_describe(NiPath path);

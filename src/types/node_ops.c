@@ -10,8 +10,14 @@
 
 #include "types/node.h"
 
-/* Its arguments are not toasted. */
-typedef int (*NodeTest)(const struct varlena *a, const struct varlena *b);
+/* A value without its header. */
+typedef struct Bytes
+{
+	const uint8 *data;
+	int size;
+} Bytes;
+
+typedef int (*NodeTest)(Bytes a, Bytes b);
 
 PG_FUNCTION_INFO_V1(ni_cmp);
 PG_FUNCTION_INFO_V1(ni_eq);
@@ -29,40 +35,50 @@ PG_FUNCTION_INFO_V1(ni_smaller);
 PG_FUNCTION_INFO_V1(ni_larger);
 
 static inline NiPath
-view(const struct varlena *value)
+view(Bytes value)
 {
-	return ni_path_view((const uint8_t *) VARDATA_ANY(value), VARSIZE_ANY_EXHDR(value));
+	return ni_path_view(value.data, value.size);
 }
 
 /* Stored values are zero-padded, so unlike views they compare as plain bytes. */
 static pg_attribute_always_inline int
-compare(const struct varlena *a, const struct varlena *b)
+compare(Bytes a, Bytes b)
 {
-	const uint8 *a_data = (const uint8 *) VARDATA_ANY(a);
-	const uint8 *b_data = (const uint8 *) VARDATA_ANY(b);
-	int a_bytes = VARSIZE_ANY_EXHDR(a);
-	int b_bytes = VARSIZE_ANY_EXHDR(b);
-	int order = ni_bytes_compare(a_data, b_data, Min(a_bytes, b_bytes));
+	int order = ni_bytes_compare(a.data, b.data, Min(a.size, b.size));
 
-	return order != 0 ? order : a_bytes - b_bytes;
+	return order != 0 ? order : a.size - b.size;
 }
 
-static inline int
-contains(const struct varlena *a, const struct varlena *b)
+static pg_attribute_always_inline int
+contains(Bytes a, Bytes b)
 {
 	return ni_path_contains(view(a), view(b));
 }
 
 static inline int
-is_child(const struct varlena *a, const struct varlena *b)
+is_child(Bytes a, Bytes b)
 {
 	return ni_path_is_child(view(a), view(b));
 }
 
 static inline int
-overlaps(const struct varlena *a, const struct varlena *b)
+overlaps(Bytes a, Bytes b)
 {
 	return contains(a, b) || contains(b, a);
+}
+
+/* False if the value is toasted. */
+static pg_attribute_always_inline bool
+unpack(const struct varlena *value, Bytes *bytes)
+{
+	if (likely(VARATT_IS_SHORT(value)))
+	{
+		*bytes = (Bytes){(const uint8 *) VARDATA_SHORT(value),
+						 VARSIZE_SHORT(value) - VARHDRSZ_SHORT};
+		return likely(!VARATT_IS_EXTERNAL(value));
+	}
+	*bytes = (Bytes){(const uint8 *) VARDATA(value), VARSIZE(value) - VARHDRSZ};
+	return likely(!VARATT_IS_COMPRESSED(value));
 }
 
 static pg_noinline int
@@ -70,8 +86,13 @@ apply_to_toasted(NodeTest test, struct varlena *a, struct varlena *b)
 {
 	struct varlena *plain_a = pg_detoast_datum_packed(a);
 	struct varlena *plain_b = pg_detoast_datum_packed(b);
-	int result = test(plain_a, plain_b);
+	Bytes a_bytes;
+	Bytes b_bytes;
+	int result;
 
+	(void) unpack(plain_a, &a_bytes);
+	(void) unpack(plain_b, &b_bytes);
+	result = test(a_bytes, b_bytes);
 	if (plain_a != a)
 		pfree(plain_a);
 	if (plain_b != b)
@@ -85,14 +106,18 @@ apply(NodeTest test, Datum first, Datum second)
 {
 	struct varlena *a = (struct varlena *) DatumGetPointer(first);
 	struct varlena *b = (struct varlena *) DatumGetPointer(second);
+	Bytes a_bytes;
+	Bytes b_bytes;
 
-	/* Stored values have short headers and computed ones long; each gets its code. */
-	if (VARATT_IS_SHORT(a) && !VARATT_IS_EXTERNAL(a) && VARATT_IS_4B_U(b))
-		return test(a, b);
-	if (unlikely(VARATT_IS_EXTERNAL(a) || VARATT_IS_COMPRESSED(a) ||
-				 VARATT_IS_EXTERNAL(b) || VARATT_IS_COMPRESSED(b)))
-		return apply_to_toasted(test, a, b);
-	return test(a, b);
+	if (likely(unpack(a, &a_bytes) && unpack(b, &b_bytes)))
+		return test(a_bytes, b_bytes);
+	return apply_to_toasted(test, a, b);
+}
+
+int
+ni_node_compare(Datum a, Datum b)
+{
+	return apply(compare, a, b);
 }
 
 static pg_attribute_always_inline int

@@ -133,20 +133,58 @@ def check_single_nodes(nodes):
     )
 
 
+OPERATORS = {
+    "a = b": lambda a, b: a == b,
+    "a <> b": lambda a, b: a != b,
+    "a < b": lambda a, b: a < b,
+    "a <= b": lambda a, b: a <= b,
+    "a > b": lambda a, b: a > b,
+    "a >= b": lambda a, b: a >= b,
+    "a @> b": contains,
+    "a <@ b": lambda a, b: contains(b, a),
+    "a <^ b": lambda a, b: a != () and a[:-1] == b,
+    "a >^ b": lambda a, b: b != () and b[:-1] == a,
+    "a && b": lambda a, b: contains(a, b) or contains(b, a),
+}
+
+
+def check_stored_forms():
+    """Every pair of headers: short, long, compressed and out of line."""
+    stem = tuple((rng.randint(1, 7),) for _ in range(20)) * 250
+    depths = (0, 1, 7, 8, 15, 16, 17, 252, 253, 4999, 5000)
+    nodes = [stem[:n] + end for n in depths for end in ((), ((9,),))]
+    forms = "PLAIN", "MAIN", "EXTERNAL"
+    db.rows("CREATE TABLE forms (i serial, node ni_node)")
+    for storage in forms:
+        db.rows(f"ALTER TABLE forms ALTER node SET STORAGE {storage}")
+        db.rows("INSERT INTO forms (node) SELECT unnest($1::ni_node[])", array(nodes))
+    check_equal(
+        db.rows(
+            """SELECT bool_or(pg_column_compression(node) IS NOT NULL),
+                      min(pg_relation_size(reltoastrelid)) > 0
+               FROM forms, pg_class WHERE oid = 'forms'::regclass"""
+        ),
+        [("t", "t")],
+        "some nodes are compressed, and some out of line",
+    )
+    nodes *= len(forms)
+    for expression, model in OPERATORS.items():
+        got = db.column(
+            f"SELECT {expression} FROM forms x (i, a), forms y (j, b) ORDER BY i, j"
+        )
+        expected = [as_sql(model(a, b)) for a in nodes for b in nodes]
+        check(got == expected, f"{expression} in every stored form")
+    check_equal(
+        db.column("SELECT i - 1 FROM forms ORDER BY node, i"),
+        [str(i) for i in sorted(range(len(nodes)), key=nodes.__getitem__)],
+        "ORDER BY in every stored form",
+    )
+
+
 def check_pairs(nodes):
     pairs = [(a, b) for a in nodes for b in nodes]
     for expression, model in {
-        "a = b": lambda a, b: a == b,
-        "a <> b": lambda a, b: a != b,
-        "a < b": lambda a, b: a < b,
-        "a <= b": lambda a, b: a <= b,
-        "a > b": lambda a, b: a > b,
-        "a >= b": lambda a, b: a >= b,
-        "a @> b": contains,
-        "a <@ b": lambda a, b: contains(b, a),
-        "a <^ b": lambda a, b: a != () and a[:-1] == b,
-        "a >^ b": lambda a, b: b != () and b[:-1] == a,
-        "a && b": lambda a, b: contains(a, b) or contains(b, a),
+        **OPERATORS,
         "ni_distance(a, b)": lambda a, b: len(a) - len(b) if contains(b, a) else None,
         "ni_common_ancestor(a, b)": common,
         # Equal values must have equal bytes, however they were made.
@@ -315,6 +353,7 @@ rng.shuffle(everything)
 
 check_single_nodes(everything)
 check_pairs(family)
+check_stored_forms()
 check_between(family)
 check_subtree_sum(family)
 check_large_subtree_sum()
