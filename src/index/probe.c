@@ -31,6 +31,13 @@
 #include "index/probe.h"
 #include "types/node.h"
 
+/*
+ * A posting list has a key and at least two rows.  Most items are shorter, and
+ * are counted without bringing their tuples into the processor's cache.
+ */
+#define MIN_POSTING_SIZE                                                               \
+	(MAXALIGN(sizeof(IndexTupleData) + 1) + 2 * sizeof(ItemPointerData))
+
 /* "column = constant", on an index column before the node. */
 typedef struct Equality
 {
@@ -61,7 +68,6 @@ typedef struct Descent
 	BTScanInsertData key;
 	NiPath subtree;
 	bool descending;
-	bool unique; /* no two rows have the same key */
 	int64 last_child;
 } Descent;
 
@@ -204,23 +210,20 @@ search_page(Descent *descent, Page page, Datum bound)
 	return low;
 }
 
-/*
- * Where keys are unique, a posting list holds versions of one row.  So the line
- * pointers say all, and the tuples need not come into the processor's cache.
- */
 static double
-count_rows(const Descent *descent, Page page, OffsetNumber from, OffsetNumber to)
+count_rows(Page page, OffsetNumber from, OffsetNumber to)
 {
 	int rows = 0;
 
 	for (OffsetNumber offset = from; offset < to; offset++)
 	{
 		ItemId item = PageGetItemId(page, offset);
-		IndexTuple tuple = (IndexTuple) PageGetItem(page, item);
+		IndexTuple tuple;
 
 		if (ItemIdIsDead(item))
 			continue;
-		if (!descent->unique && BTreeTupleIsPosting(tuple))
+		tuple = (IndexTuple) PageGetItem(page, item);
+		if (ItemIdGetLength(item) >= MIN_POSTING_SIZE && BTreeTupleIsPosting(tuple))
 			rows += BTreeTupleGetNPosting(tuple);
 		else
 			rows++;
@@ -282,9 +285,8 @@ cut_page(Descent *descent, BlockNumber block, uint32 level, const Datum *bounds,
 		/* With both ends here, only the difference matters: skip the rest. */
 		if (first != last && end == first)
 			start = past;
-		cut->before = count_rows(descent, page, start, past);
-		cut->total =
-			cut->before + (first == last ? count_rows(descent, page, past, stop) : 0);
+		cut->before = count_rows(page, start, past);
+		cut->total = cut->before + (first == last ? count_rows(page, past, stop) : 0);
 	}
 	_bt_relbuf(descent->index, buffer);
 	return usable;
@@ -357,8 +359,6 @@ ni_probe_subtree(PlannerInfo *root, VariableStatData *column, NiPath subtree,
 	descent.index = index_open(target.index->indexoid, NoLock);
 	descent.subtree = subtree;
 	descent.descending = target.index->reverse_sort[target.column];
-	descent.unique =
-		target.index->unique && target.column == target.index->nkeycolumns - 1;
 	descent.last_child = 0;
 	memset(&descent.key, 0, offsetof(BTScanInsertData, scankeys));
 	descent.key.keysz = target.column + 1;

@@ -79,6 +79,23 @@ for source, copies in (
         ]
         check(max(errors) <= 2, f"{source} node <@ {name}", errors)
 
+# Two rows make the shortest posting list, and a unique index has lists too.
+db.rows(
+    """
+    BEGIN;
+    CREATE TABLE twice AS
+        SELECT ni_child('1', n) AS node FROM generate_series(1, 50) n;
+    INSERT INTO twice TABLE twice;
+    CREATE INDEX ON twice (node);
+    CREATE TABLE pending (node ni_node UNIQUE DEFERRABLE INITIALLY DEFERRED);
+    INSERT INTO pending TABLE twice UNION ALL SELECT '2' FROM generate_series(1, 600);
+    ANALYZE twice, pending
+    """
+)
+check_equal(estimate("twice WHERE node <@ '1'"), 100, "rows in pairs")
+check_equal(estimate("pending WHERE node <@ '2'"), 600, "rows before a deferred check")
+db.rows("ROLLBACK")
+
 members = [i for group in CLASSES.values() for i in group]
 for name, form, truth in (
     ("<^", "node <^ '{}'", lambda i: children[i]),
