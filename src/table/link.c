@@ -23,24 +23,24 @@ typedef struct Child
 	TreeRow *row;
 } Child;
 
-static int
-compare_rows(const TreeRow *a, const TreeRow *b, TreeForest *forest)
+/* How the family of this child sorts beside that of a row's id or parent. */
+static inline int
+compare_family(Tree *tree, const Child *child, uint32 hash, const TreeRow *row, int key)
 {
-	int order =
-		tree_compare_links(forest->tree, a, TREE_KEY_PARENT, b, TREE_KEY_PARENT);
-
-	if (order != 0)
-		return order;
-	return forest->reordered ? tree_compare_sorted(forest->tree, a, b)
-							 : tree_compare_placed(forest->tree, a, b);
+	if (child->hash != hash)
+		return child->hash < hash ? -1 : 1;
+	return tree_compare_links(tree, child->row, TREE_KEY_PARENT, row, key);
 }
 
 static inline int
 compare_children(const Child *a, const Child *b, TreeForest *forest)
 {
-	if (a->hash != b->hash)
-		return a->hash < b->hash ? -1 : 1;
-	return compare_rows(a->row, b->row, forest);
+	int order = compare_family(forest->tree, a, b->hash, b->row, TREE_KEY_PARENT);
+
+	if (order != 0)
+		return order;
+	return forest->reordered ? tree_compare_sorted(forest->tree, a->row, b->row)
+							 : tree_compare_placed(forest->tree, a->row, b->row);
 }
 
 #define ST_SORT sort_children
@@ -62,15 +62,6 @@ hash_link(Tree *tree, const TreeRow *row, int key, MemoryContext scratch)
 	MemoryContextSwitchTo(caller);
 	MemoryContextReset(scratch);
 	return hash;
-}
-
-/* How the family of this child sorts beside that of a row's id or parent. */
-static inline int
-compare_family(Tree *tree, const Child *child, uint32 hash, const TreeRow *row, int key)
-{
-	if (child->hash != hash)
-		return child->hash < hash ? -1 : 1;
-	return tree_compare_links(tree, child->row, TREE_KEY_PARENT, row, key);
 }
 
 /* Chain the siblings, and keep only each family's eldest.  Returns their number. */
@@ -130,10 +121,10 @@ adopt(TreeRow *parent, TreeRow *eldest)
 }
 
 static int
-compare_cells(const void *a, const void *b, void *forest)
+compare_parents(const void *a, const void *b, void *tree)
 {
-	return compare_rows(lfirst((const ListCell *) a), lfirst((const ListCell *) b),
-						forest);
+	return tree_compare_links(tree, lfirst((const ListCell *) a), TREE_KEY_PARENT,
+							  lfirst((const ListCell *) b), TREE_KEY_PARENT);
 }
 
 /* The families that no row has adopted are roots or orphans.  Returns the orphans. */
@@ -153,7 +144,7 @@ link_tops(TreeForest *forest, const Child *families, int64 nfamilies)
 	/* Reports list these, and should not do so in the order of a hash. */
 	if (unadopted != NIL)
 		qsort_interruptible(list_head(unadopted), list_length(unadopted),
-							sizeof(ListCell), compare_cells, forest);
+							sizeof(ListCell), compare_parents, forest->tree);
 
 	foreach(cell, unadopted)
 	{
