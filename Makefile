@@ -8,7 +8,7 @@ in_tree = $(sort $(patsubst $(TOP)/%,%,$(wildcard $(addprefix $(TOP)/,$(1)))))
 EXTENSION = nested_tree
 MODULE_big = nested_tree
 PGFILEDESC = "nested_tree - trees in SQL tables"
-OBJS = $(patsubst %.c,%.o,$(call in_tree,src/*.c src/*/*.c))
+OBJS = $(patsubst %.c,%.o,$(call in_tree,src/*.c src/*/*.c src/*/*/*.c))
 PG_CPPFLAGS = -I$(TOP)/src
 
 # Later versions are this script and a chain of upgrade scripts.
@@ -26,7 +26,7 @@ PGXS := $(wildcard $(shell $(PG_CONFIG) --pgxs 2>/dev/null))
 ifneq ($(PGXS),)
 include $(PGXS)
 
-$(OBJS) $(OBJS:.o=.bc): $(wildcard $(TOP)/src/*.h $(TOP)/src/*/*.h) | object-folders
+$(OBJS) $(OBJS:.o=.bc): $(call in_tree,src/*.h src/*/*.h src/*/*/*.h) | object-folders
 
 # For a build outside the source tree.
 .PHONY: object-folders

@@ -7,7 +7,7 @@
 #include "postgres.h"
 
 #include "fmgr.h"
-#include "table/statement.h"
+#include "table/upkeep/statement.h"
 
 PG_MODULE_MAGIC;
 

@@ -56,14 +56,15 @@ typedef union TreePosition
 
 /*
  * A row under planning.  There may be many millions, so it is allocated with
- * only position_size bytes of the position; table/row.h puts its keys after that.
+ * only position_size bytes of the position; table/access/row.h puts its keys after
+ * that.
  */
 typedef struct TreeRow
 {
 	ItemPointerData tid;
 	uint16 nulls; /* one bit for each key */
 	uint32 flags;
-	uint32 arrival; /* see table/forest.h */
+	uint32 arrival; /* see table/renumber/forest.h */
 	struct TreeRow *parent;
 	struct TreeRow *children;
 	struct TreeRow *next; /* sibling */

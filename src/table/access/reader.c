@@ -1,0 +1,278 @@
+/*
+ * reader.c
+ *	  Index lookups in a managed table, past privileges and row-level security.
+ *
+ * These go through the access methods and not SQL, so that upkeep sees every row
+ * without switching to the table's owner.
+ */
+#include "postgres.h"
+
+#include "access/heapam.h"
+#include "access/relscan.h"
+#include "access/tableam.h"
+#include "access/transam.h"
+#include "access/xact.h"
+#include "miscadmin.h"
+#include "table/access/reader.h"
+#include "table/access/report.h"
+#include "table/access/row.h"
+#include "utils/snapmgr.h"
+
+static Snapshot
+copy_snapshot(Snapshot source, CommandId command)
+{
+	Snapshot copy;
+
+	PushCopiedSnapshot(source);
+	copy = RegisterSnapshot(GetActiveSnapshot());
+	PopActiveSnapshot();
+	copy->curcid = command;
+	return copy;
+}
+
+void
+tree_reader_open(TreeReader *reader, Relation rel, Tree *tree, bool see_current_command)
+{
+	if (!see_current_command)
+		CommandCounterIncrement();
+	memset(reader, 0, sizeof(TreeReader));
+	reader->tree = tree;
+	reader->rel = rel;
+	reader->command =
+		see_current_command ? InvalidCommandId : GetCurrentCommandId(true);
+	reader->snapshot = copy_snapshot(GetTransactionSnapshot(), reader->command);
+	reader->slot = table_slot_create(rel, NULL);
+	InitNonVacuumableSnapshot(reader->undead, GlobalVisTestFor(rel));
+}
+
+void
+tree_reader_refresh(TreeReader *reader)
+{
+	if (IsolationUsesXactSnapshot())
+		return;
+	UnregisterSnapshot(reader->snapshot);
+	reader->snapshot = copy_snapshot(GetTransactionSnapshot(), reader->command);
+}
+
+void
+tree_reader_close(TreeReader *reader)
+{
+	ExecDropSingleTupleTableSlot(reader->slot);
+	for (int i = 0; i < TREE_NSCANS; i++)
+	{
+		Relation index;
+
+		if (reader->scans[i] == NULL)
+			continue;
+		index = reader->scans[i]->indexRelation;
+		index_endscan(reader->scans[i]);
+		index_close(index, NoLock);
+	}
+	UnregisterSnapshot(reader->snapshot);
+}
+
+bool
+tree_fetch_version(Relation rel, ItemPointer tid, Snapshot snapshot,
+				   TupleTableSlot *slot)
+{
+	ItemPointerData latest = *tid;
+	TableScanDesc scan;
+
+	if (table_tuple_fetch_row_version(rel, &latest, snapshot, slot))
+		return true;
+	scan = table_beginscan_tid(rel, snapshot);
+	table_tuple_get_latest_tid(scan, &latest);
+	table_endscan(scan);
+	return table_tuple_fetch_row_version(rel, &latest, snapshot, slot);
+}
+
+/*
+ * Fill in the conditions on an index's leading columns.  The id or the parent
+ * among them is compared with the row's key "link".
+ */
+static void
+bind_keys(const Tree *tree, const TreeIndex *index, const TreeRow *row, int link,
+		  ScanKey keys)
+{
+	for (int i = 0; i < index->nkeys; i++)
+	{
+		int key = index->keys[i] < TREE_KEY_SCOPE ? link : index->keys[i];
+
+		keys[i] = index->equal[i];
+		keys[i].sk_argument = tree_row_keys(tree, row)[key];
+		if (tree_row_is_null(row, key))
+			ScanKeyEntryInitialize(&keys[i], SK_ISNULL | SK_SEARCHNULL,
+								   (AttrNumber) (i + 1), InvalidStrategy, InvalidOid,
+								   InvalidOid, InvalidOid, (Datum) 0);
+	}
+}
+
+static void
+bind_bound(const TreeIndex *index, StrategyNumber strategy, const TreePosition *bound,
+		   ScanKey key)
+{
+	*key = index->bound[strategy];
+	key->sk_argument = bound->node;
+}
+
+static void
+start_scan(TreeReader *reader, TreeScanKind kind, const TreeIndex *index,
+		   Snapshot snapshot, ScanKey keys, int nkeys)
+{
+	CHECK_FOR_INTERRUPTS();
+	if (reader->scans[kind] == NULL)
+	{
+		/* The scan must last as long as the reader, whose slot knows where that is. */
+		MemoryContext caller = MemoryContextSwitchTo(reader->slot->tts_mcxt);
+
+		reader->scans[kind] = index_beginscan(
+			reader->rel, index_open(index->oid, AccessShareLock), snapshot,
+#if PG_VERSION_NUM >= 180000
+			NULL,
+#endif
+			nkeys, 0);
+		MemoryContextSwitchTo(caller);
+	}
+	/* What a comparison function caches must not pile up in the table's description. */
+	for (int i = 0; i < nkeys; i++)
+		keys[i].sk_func.fn_mcxt = reader->slot->tts_mcxt;
+	reader->scans[kind]->xs_snapshot = snapshot;
+	index_rescan(reader->scans[kind], keys, nkeys, NULL, 0);
+}
+
+static bool
+next_row(TreeReader *reader, TreeScanKind kind, ScanDirection direction)
+{
+	/* A B-tree scan allocates as it goes, and keeps what it allocates. */
+	MemoryContext caller = MemoryContextSwitchTo(reader->slot->tts_mcxt);
+	bool found;
+
+	CHECK_FOR_INTERRUPTS();
+	found = index_getnext_slot(reader->scans[kind], direction, reader->slot);
+	MemoryContextSwitchTo(caller);
+	return found;
+}
+
+bool
+tree_read_row(TreeReader *reader, const TreeRow *row, int key)
+{
+	const TreeIndex *index = &reader->tree->id_index;
+	ScanKeyData keys[TREE_MAX_SCOPE + 1];
+
+	if (tree_row_is_null(row, key))
+		return false;
+	bind_keys(reader->tree, index, row, key, keys);
+	start_scan(reader, TREE_SCAN_ID, index, reader->snapshot, keys, index->nkeys);
+	return next_row(reader, TREE_SCAN_ID, ForwardScanDirection) &&
+		   tree_slot_in_scope(reader->tree, reader->slot, row);
+}
+
+static void
+start_children(TreeReader *reader, const TreeRow *parent, Snapshot snapshot)
+{
+	const TreeIndex *index = &reader->tree->children_index;
+	ScanKeyData keys[TREE_MAX_SCOPE + 1];
+
+	bind_keys(reader->tree, index, parent, TREE_KEY_ID, keys);
+	start_scan(reader, TREE_SCAN_CHILDREN, index, snapshot, keys, index->nkeys);
+}
+
+void
+tree_read_children(TreeReader *reader, const TreeRow *parent)
+{
+	start_children(reader, parent, reader->snapshot);
+}
+
+bool
+tree_read_next_child(TreeReader *reader, const TreeRow *parent)
+{
+	/* The roots are no children of a real row that lacks an id. */
+	if (tree_row_is_null(parent, TREE_KEY_ID) && !(parent->flags & ROW_TOP))
+		return false;
+	return next_row(reader, TREE_SCAN_CHILDREN, ForwardScanDirection);
+}
+
+void
+tree_require_current_children(TreeReader *reader, const TreeRow *parent)
+{
+	Snapshot latest;
+	int64 balance = 0;
+
+	if (!IsolationUsesXactSnapshot())
+		return;
+	tree_read_children(reader, parent);
+	while (tree_read_next_child(reader, parent))
+		balance++;
+
+	latest = copy_snapshot(GetLatestSnapshot(), reader->command);
+	start_children(reader, parent, latest);
+	for (; tree_read_next_child(reader, parent); balance--)
+		if (!table_tuple_satisfies_snapshot(reader->rel, reader->slot,
+											reader->snapshot))
+			tree_raise_conflict(reader->rel);
+	UnregisterSnapshot(latest);
+	if (balance != 0)
+		tree_raise_conflict(reader->rel);
+}
+
+void
+tree_read_siblings(TreeReader *reader, const TreeRow *parent, StrategyNumber side,
+				   const TreePosition *bound)
+{
+	const TreeIndex *index = &reader->tree->children_index;
+	ScanKeyData keys[TREE_MAX_SCOPE + 2];
+
+	bind_keys(reader->tree, index, parent, TREE_KEY_ID, keys);
+	bind_bound(index, side, bound, &keys[index->nkeys]);
+	start_scan(reader, TREE_SCAN_SIBLINGS, index, reader->snapshot, keys,
+			   index->nkeys + 1);
+}
+
+bool
+tree_read_next_sibling(TreeReader *reader, StrategyNumber side)
+{
+	return next_row(reader, TREE_SCAN_SIBLINGS,
+					side < BTEqualStrategyNumber ? BackwardScanDirection
+												 : ForwardScanDirection);
+}
+
+/*
+ * A dirty scan alone would miss a row that is being renamed: it can pass the
+ * new version's place in the index before that is filled, and reach the old
+ * version after its death.  So every version counts that was alive at any time
+ * since the snapshot.
+ */
+static bool
+occupies(TreeReader *reader)
+{
+	SnapshotData dirty;
+	TransactionId xmin;
+
+	InitDirtySnapshot(dirty);
+	if (table_tuple_satisfies_snapshot(reader->rel, reader->slot, &dirty) ||
+		table_tuple_satisfies_snapshot(reader->rel, reader->slot, reader->snapshot))
+		return true;
+	xmin = HeapTupleHeaderGetXmin(
+		ExecFetchSlotHeapTuple(reader->slot, false, NULL)->t_data);
+	return TransactionIdIsNormal(xmin) && !TransactionIdIsCurrentTransactionId(xmin) &&
+		   XidInMVCCSnapshot(xmin, reader->snapshot) && TransactionIdDidCommit(xmin);
+}
+
+bool
+tree_read_last_occupant(TreeReader *reader, const TreeRow *scope, StrategyNumber side,
+						const TreePosition *low, const TreePosition *high)
+{
+	const TreeIndex *index = &reader->tree->position_index;
+	ScanKeyData keys[TREE_MAX_SCOPE + 2];
+	TreePosition end;
+
+	reader->tree->options.encoding->subtree_end(high, &end);
+	bind_keys(reader->tree, index, scope, TREE_KEY_ID, keys);
+	bind_bound(index, side, low, &keys[index->nkeys]);
+	bind_bound(index, BTLessStrategyNumber, &end, &keys[index->nkeys + 1]);
+	start_scan(reader, TREE_SCAN_RANGE, index, &reader->undead, keys, index->nkeys + 2);
+	while (next_row(reader, TREE_SCAN_RANGE, BackwardScanDirection))
+		if (occupies(reader))
+			return true;
+	return false;
+}

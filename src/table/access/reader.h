@@ -1,0 +1,70 @@
+/*
+ * reader.h
+ *	  Index lookups in a managed table, past privileges and row-level security.
+ */
+#ifndef NT_TABLE_READER_H
+#define NT_TABLE_READER_H
+
+#include "access/genam.h"
+#include "executor/tuptable.h"
+
+#include "table/catalog/tree.h"
+
+typedef enum TreeScanKind
+{
+	TREE_SCAN_ID,
+	TREE_SCAN_CHILDREN,
+	TREE_SCAN_SIBLINGS,
+	TREE_SCAN_RANGE,
+	TREE_NSCANS
+} TreeScanKind;
+
+/*
+ * A reader sees the changes that this transaction made before it was opened, and
+ * none after, so rows keep their addresses while a plan is being written.  Of
+ * other transactions it sees what a statement begun at its last refresh would.
+ */
+typedef struct TreeReader
+{
+	Tree *tree;
+	Relation rel;
+	CommandId command;
+	Snapshot snapshot;
+	TupleTableSlot *slot; /* the row found last */
+	IndexScanDesc scans[TREE_NSCANS];
+	SnapshotData undead;
+} TreeReader;
+
+/* Also seeing the changes of the command in progress is for BEFORE triggers. */
+extern void tree_reader_open(TreeReader *reader, Relation rel, Tree *tree,
+							 bool see_current_command);
+extern void tree_reader_refresh(TreeReader *reader);
+extern void tree_reader_close(TreeReader *reader);
+
+/* The version of a row that the snapshot sees, given that or an older one. */
+extern bool tree_fetch_version(Relation rel, ItemPointer tid, Snapshot snapshot,
+							   TupleTableSlot *slot);
+/* The row whose id is this row's id or parent, in this row's scope. */
+extern bool tree_read_row(TreeReader *reader, const TreeRow *row, int key);
+
+/* The rows whose parent is this row or top, in the order of their positions. */
+extern void tree_read_children(TreeReader *reader, const TreeRow *parent);
+extern bool tree_read_next_child(TreeReader *reader, const TreeRow *parent);
+/* Above READ COMMITTED, raise 40001 unless the snapshot shows them as they are now. */
+extern void tree_require_current_children(TreeReader *reader, const TreeRow *parent);
+
+/* The children on one side of a position, nearest first. */
+extern void tree_read_siblings(TreeReader *reader, const TreeRow *parent,
+							   StrategyNumber side, const TreePosition *bound);
+extern bool tree_read_next_sibling(TreeReader *reader, StrategyNumber side);
+
+/*
+ * The last row that anyone may yet see, from one side of "low" to the end of the
+ * subtree of "high".  Rows that are not committed count, as do those deleted since
+ * the snapshot.
+ */
+extern bool tree_read_last_occupant(TreeReader *reader, const TreeRow *scope,
+									StrategyNumber side, const TreePosition *low,
+									const TreePosition *high);
+
+#endif

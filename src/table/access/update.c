@@ -1,0 +1,403 @@
+/*
+ * update.c
+ *	  Updating the tree columns of one row, as an UPDATE would.
+ *
+ * This goes through the executor's routine for single rows.  So it needs no
+ * privilege, checks constraints, cascades foreign keys, and fires the table's row
+ * triggers as the caller.  Our own triggers are off in this update's private copy
+ * of the trigger list, and so stay on for any statement that a trigger runs.
+ */
+#include "postgres.h"
+
+#include "access/sysattr.h"
+#include "access/tableam.h"
+#include "access/xact.h"
+#include "catalog/pg_trigger.h"
+#include "commands/trigger.h"
+#include "executor/executor.h"
+#include "miscadmin.h"
+#include "optimizer/optimizer.h"
+#include "parser/parse_relation.h"
+#include "table/access/log.h"
+#include "table/access/reader.h"
+#include "table/access/report.h"
+#include "table/access/update.h"
+#include "utils/acl.h"
+#include "utils/datum.h"
+#include "utils/snapmgr.h"
+
+struct TreeUpdater
+{
+	Relation rel;
+	Tree *tree;
+	EState *estate;
+	ResultRelInfo *target;
+	EPQState recheck;
+	TupleTableSlot *before;
+	TupleTableSlot *after;
+	Datum values[TREE_MAX_COLUMNS];
+	bool may_read; /* has the caller the right to read every column? */
+	bool has_before_triggers;
+	TriggerDesc *capturing; /* the row triggers that have transition tables, or NULL */
+	TransitionCaptureState *transitions;
+	List *unique_indexes; /* on tree columns, each as a list of its one OID */
+	Bitmapset **updated;  /* where the executor looks for the columns that change */
+	Bitmapset *column_sets[1 << TREE_MAX_COLUMNS];
+};
+
+static Bitmapset *
+column_set(TreeUpdater *updater, int mask)
+{
+	if (updater->column_sets[mask] == NULL)
+	{
+		MemoryContext caller = MemoryContextSwitchTo(updater->estate->es_query_cxt);
+
+		for (int i = 0; i < TREE_MAX_COLUMNS; i++)
+			if (mask & (1 << i))
+				updater->column_sets[mask] = bms_add_member(
+					updater->column_sets[mask], updater->tree->options.columns[i] -
+													FirstLowInvalidHeapAttributeNumber);
+		MemoryContextSwitchTo(caller);
+	}
+	return updater->column_sets[mask];
+}
+
+static void
+init_range_table(TreeUpdater *updater)
+{
+	RangeTblEntry *entry = makeNode(RangeTblEntry);
+
+	entry->rtekind = RTE_RELATION;
+	entry->relid = RelationGetRelid(updater->rel);
+	entry->relkind = RELKIND_RELATION;
+	entry->rellockmode = RowExclusiveLock;
+#if PG_VERSION_NUM >= 160000
+	{
+		List *permissions = NIL;
+
+		updater->updated = &addRTEPermissionInfo(&permissions, entry)->updatedCols;
+#if PG_VERSION_NUM >= 180000
+		ExecInitRangeTable(updater->estate, list_make1(entry), permissions,
+						   bms_make_singleton(1));
+#else
+		ExecInitRangeTable(updater->estate, list_make1(entry), permissions);
+#endif
+	}
+#else
+	updater->updated = &entry->updatedCols;
+	ExecInitRangeTable(updater->estate, list_make1(entry));
+#endif
+}
+
+static bool
+fires(const Trigger *trigger, int16 timing)
+{
+	return trigger->tgenabled != TRIGGER_DISABLED &&
+		   TRIGGER_TYPE_MATCHES(trigger->tgtype, TRIGGER_TYPE_ROW, timing,
+								TRIGGER_TYPE_UPDATE);
+}
+
+static void
+choose_triggers(TreeUpdater *updater, bool fire_user_triggers)
+{
+	TriggerDesc *triggers = updater->target->ri_TrigDesc;
+	TupleConstr *constraints = RelationGetDescr(updater->rel)->constr;
+	Tree *tree = updater->tree;
+
+	if (triggers == NULL)
+		return;
+	for (int i = 0; i < triggers->numtriggers; i++)
+	{
+		Trigger *trigger = &triggers->triggers[i];
+
+		if (trigger->tgfoid == tree->upkeep_function ||
+			(!fire_user_triggers &&
+			 (!trigger->tgisinternal ||
+			  RI_FKey_trigger_type(trigger->tgfoid) == RI_TRIGGER_FK)))
+			trigger->tgenabled = TRIGGER_DISABLED;
+		updater->has_before_triggers |= fires(trigger, TRIGGER_TYPE_BEFORE);
+	}
+
+	/*
+	 * The server checks a foreign key again whenever a transaction updates a row of
+	 * its own, in case the first check is still queued.  For an immediate key to the
+	 * parent it is not, and we have seen the parent ourselves.
+	 */
+	triggers->trig_update_after_row = false;
+	for (int i = 0; i < triggers->numtriggers; i++)
+	{
+		Trigger *trigger = &triggers->triggers[i];
+
+		if (OidIsValid(tree->foreign_key) &&
+			trigger->tgconstraint == tree->foreign_key && !tree->deferrable &&
+			!updater->has_before_triggers)
+			trigger->tgenabled = TRIGGER_DISABLED;
+		triggers->trig_update_after_row |= fires(trigger, TRIGGER_TYPE_AFTER);
+	}
+
+	/* With this set, generated columns are all computed, whichever columns change. */
+	triggers->trig_update_before_row =
+		updater->has_before_triggers ||
+		(constraints && constraints->has_generated_stored);
+}
+
+/* The executor's routine makes no transition tables, so those triggers are ours to
+ * queue. */
+static void
+split_off_capturing(TreeUpdater *updater)
+{
+	TriggerDesc *triggers = updater->target->ri_TrigDesc;
+	TriggerDesc *capturing;
+
+	if (triggers == NULL ||
+		(!triggers->trig_update_old_table && !triggers->trig_update_new_table))
+		return;
+	capturing = CopyTriggerDesc(triggers);
+	for (int i = 0; i < triggers->numtriggers; i++)
+	{
+		Trigger *trigger = &triggers->triggers[i];
+
+		if (fires(trigger, TRIGGER_TYPE_AFTER) &&
+			(trigger->tgoldtable || trigger->tgnewtable))
+		{
+			trigger->tgenabled = TRIGGER_DISABLED;
+			updater->capturing = capturing;
+		}
+		else
+			capturing->triggers[i].tgenabled = TRIGGER_DISABLED;
+	}
+	if (updater->capturing != NULL)
+		updater->transitions = MakeTransitionCaptureState(
+			capturing, RelationGetRelid(updater->rel), CMD_UPDATE);
+}
+
+static void
+queue_capturing(TreeUpdater *updater)
+{
+	TriggerDesc *others = updater->target->ri_TrigDesc;
+
+	updater->target->ri_TrigDesc = updater->capturing;
+	ExecARUpdateTriggers(updater->estate, updater->target, NULL, NULL,
+						 &updater->before->tts_tid, NULL, updater->after, NIL,
+						 updater->transitions, false);
+	updater->target->ri_TrigDesc = others;
+}
+
+static void
+find_unique_indexes(TreeUpdater *updater)
+{
+	int ncolumns = updater->tree->options.encoding->ncolumns;
+
+	for (int i = 0; i < updater->target->ri_NumIndices; i++)
+	{
+		IndexInfo *info = updater->target->ri_IndexRelationInfo[i];
+		Relation index = updater->target->ri_IndexRelationDescs[i];
+		Bitmapset *columns = NULL;
+
+		if (!info->ii_Unique || !info->ii_ReadyForInserts ||
+			!index->rd_index->indimmediate)
+			continue;
+		pull_varattnos((Node *) info->ii_Expressions, 1, &columns);
+		for (int j = 0; j < info->ii_NumIndexKeyAttrs; j++)
+			columns = bms_add_member(columns, info->ii_IndexAttrNumbers[j] -
+												  FirstLowInvalidHeapAttributeNumber);
+		if (bms_overlap(columns, column_set(updater, (1 << ncolumns) - 1)))
+			updater->unique_indexes = lappend(updater->unique_indexes,
+											  list_make1_oid(RelationGetRelid(index)));
+	}
+}
+
+TreeUpdater *
+tree_updater_open(Relation rel, Tree *tree, bool fire_user_triggers)
+{
+	EState *estate = CreateExecutorState();
+	MemoryContext caller = MemoryContextSwitchTo(estate->es_query_cxt);
+	TreeUpdater *updater = palloc0(sizeof(TreeUpdater));
+
+	updater->rel = rel;
+	updater->tree = tree;
+	updater->estate = estate;
+	updater->may_read =
+		pg_class_aclcheck(tree->relid, GetUserId(), ACL_SELECT) == ACLCHECK_OK;
+	estate->es_snapshot = RegisterSnapshot(GetActiveSnapshot());
+	init_range_table(updater);
+	updater->target = makeNode(ResultRelInfo);
+	ExecInitResultRelation(estate, updater->target, 1);
+	ExecOpenIndices(updater->target, true);
+	choose_triggers(updater, fire_user_triggers);
+	find_unique_indexes(updater);
+#if PG_VERSION_NUM >= 160000
+	EvalPlanQualInit(&updater->recheck, estate, NULL, NIL, -1, NIL);
+#else
+	EvalPlanQualInit(&updater->recheck, estate, NULL, NIL, -1);
+#endif
+	updater->before = table_slot_create(rel, &estate->es_tupleTable);
+	updater->after =
+		ExecInitExtraTupleSlot(estate, RelationGetDescr(rel), &TTSOpsHeapTuple);
+	CommandCounterIncrement();
+	AfterTriggerBeginQuery();
+	split_off_capturing(updater);
+	MemoryContextSwitchTo(caller);
+	return updater;
+}
+
+static bool
+holds(TreeUpdater *updater, TupleTableSlot *slot, int column)
+{
+	Form_pg_attribute attribute = TupleDescAttr(
+		slot->tts_tupleDescriptor, updater->tree->options.columns[column] - 1);
+	bool isnull;
+	Datum value = slot_getattr(slot, attribute->attnum, &isnull);
+
+	return !isnull && datum_image_eq(value, updater->values[column],
+									 attribute->attbyval, attribute->attlen);
+}
+
+bool
+tree_updater_prepare(TreeUpdater *updater, TreeRow *row, const TreeShape *shape,
+					 const TreePosition *position)
+{
+	Tree *tree = updater->tree;
+	TupleTableSlot *before = updater->before;
+	TupleTableSlot *after = updater->after;
+	int natts = before->tts_tupleDescriptor->natts;
+	MemoryContext caller;
+	int changed = 0;
+
+	ExecClearTuple(after);
+	ResetPerTupleExprContext(updater->estate);
+	if (!tree_fetch_version(updater->rel, &row->tid, SnapshotSelf, before))
+		return false;
+	caller = MemoryContextSwitchTo(GetPerTupleMemoryContext(updater->estate));
+	if (!ItemPointerEquals(&row->tid, &before->tts_tid) &&
+		!tree_slot_in_scope(tree, before, row))
+		tree_raise_interference(updater->rel,
+								"changed the scope of a row that is moving");
+	row->tid = before->tts_tid;
+
+	slot_getallattrs(before);
+	memcpy(after->tts_values, before->tts_values, natts * sizeof(Datum));
+	memcpy(after->tts_isnull, before->tts_isnull, natts * sizeof(bool));
+	tree_position_values(tree, shape, position, updater->values);
+	for (int i = 0; i < tree->options.encoding->ncolumns; i++)
+	{
+		if (holds(updater, before, i))
+			continue;
+		after->tts_values[tree->options.columns[i] - 1] = updater->values[i];
+		after->tts_isnull[tree->options.columns[i] - 1] = false;
+		changed |= 1 << i;
+	}
+	ExecStoreVirtualTuple(after);
+	*updater->updated = column_set(updater, changed);
+	MemoryContextSwitchTo(caller);
+	return changed != 0;
+}
+
+Oid
+tree_updater_collision(TreeUpdater *updater, bool position_is_free, ItemPointer blocker)
+{
+	MemoryContext caller =
+		MemoryContextSwitchTo(GetPerTupleMemoryContext(updater->estate));
+	ItemPointer self = &updater->before->tts_tid;
+	Oid found = InvalidOid;
+	ListCell *cell;
+
+	foreach(cell, updater->unique_indexes)
+	{
+		Oid index = linitial_oid(lfirst(cell));
+
+		if (position_is_free && index == updater->tree->position_index.oid)
+			continue;
+		if (!ExecCheckIndexConstraints(updater->target, updater->after, updater->estate,
+									   blocker,
+#if PG_VERSION_NUM >= 180000
+									   self,
+#endif
+									   lfirst(cell)) &&
+			!ItemPointerEquals(blocker, self))
+		{
+			found = index;
+			break;
+		}
+	}
+	MemoryContextSwitchTo(caller);
+	return found;
+}
+
+/* What the user's triggers made of the row is logged, or else refused. */
+static void
+review(TreeUpdater *updater)
+{
+	Tree *tree = updater->tree;
+
+	if (!ItemPointerIsValid(&updater->after->tts_tid))
+		tree_raise_interference(updater->rel,
+								"skipped a row whose position must change");
+	for (int i = 0; i < tree->options.encoding->ncolumns; i++)
+		if (!holds(updater, updater->after, i))
+			tree_raise_interference(updater->rel, "changed a tree column");
+	if (tree_scope_changed(tree, updater->before, updater->after))
+		tree_raise_interference(updater->rel,
+								"changed the scope of a row that is moving");
+	tree_log_update(updater->rel, tree, updater->before, updater->after);
+}
+
+/*
+ * The server would show the new tree columns of a row that fails a check, taking
+ * them for values that the caller supplied.
+ */
+static void
+add_error_context(void *argument)
+{
+	const TreeUpdater *updater = argument;
+
+	if (!updater->may_read && (geterrcode() == ERRCODE_CHECK_VIOLATION ||
+							   geterrcode() == ERRCODE_NOT_NULL_VIOLATION))
+		errdetail("The failing row is one whose position in the tree changes.");
+	errcontext("updating the tree columns of table \"%s\"",
+			   RelationGetRelationName(updater->rel));
+}
+
+void
+tree_updater_store(TreeUpdater *updater, ItemPointer tid)
+{
+	HeapTupleHeader header =
+		ExecFetchSlotHeapTuple(updater->before, false, NULL)->t_data;
+	MemoryContext caller =
+		MemoryContextSwitchTo(GetPerTupleMemoryContext(updater->estate));
+	ErrorContextCallback context = {error_context_stack, add_error_context, updater};
+
+	/* A command cannot update a version of its own making. */
+	if (TransactionIdIsCurrentTransactionId(HeapTupleHeaderGetXmin(header)) &&
+		HeapTupleHeaderGetCmin(header) >= GetCurrentCommandId(false))
+		CommandCounterIncrement();
+	updater->estate->es_output_cid = GetCurrentCommandId(true);
+
+	ItemPointerSetInvalid(&updater->after->tts_tid);
+	error_context_stack = &context;
+	ExecSimpleRelationUpdate(updater->target, updater->estate, &updater->recheck,
+							 updater->before, updater->after);
+	error_context_stack = context.previous;
+	if (updater->target->ri_TrigDesc &&
+		updater->target->ri_TrigDesc->trig_update_before_row)
+		review(updater);
+	*tid = updater->after->tts_tid;
+	if (updater->capturing != NULL)
+		queue_capturing(updater);
+	MemoryContextSwitchTo(caller);
+}
+
+void
+tree_updater_close(TreeUpdater *updater)
+{
+	EState *estate = updater->estate;
+
+	CommandCounterIncrement();
+	AfterTriggerEndQuery(estate);
+	EvalPlanQualEnd(&updater->recheck);
+	ExecResetTupleTable(estate->es_tupleTable, false);
+	ExecCloseResultRelations(estate);
+	ExecCloseRangeTableRelations(estate);
+	UnregisterSnapshot(estate->es_snapshot);
+	FreeExecutorState(estate);
+}

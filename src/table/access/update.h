@@ -1,0 +1,30 @@
+/*
+ * update.h
+ *	  Updating the tree columns of one row, as an UPDATE would.
+ */
+#ifndef NT_TABLE_UPDATE_H
+#define NT_TABLE_UPDATE_H
+
+#include "table/access/row.h"
+
+typedef struct TreeUpdater TreeUpdater;
+
+extern TreeUpdater *tree_updater_open(Relation rel, Tree *tree,
+									  bool fire_user_triggers);
+
+/*
+ * Make ready the row's next version, and point the row at its present one.  False
+ * if there is nothing to store.
+ */
+extern bool tree_updater_prepare(TreeUpdater *updater, TreeRow *row,
+								 const TreeShape *shape, const TreePosition *position);
+/* A unique index in which that version would collide, and with what; or 0. */
+extern Oid tree_updater_collision(TreeUpdater *updater, bool position_is_free,
+								  ItemPointer blocker);
+/* Store it, and give its address. */
+extern void tree_updater_store(TreeUpdater *updater, ItemPointer tid);
+
+/* Fires the AFTER triggers. */
+extern void tree_updater_close(TreeUpdater *updater);
+
+#endif

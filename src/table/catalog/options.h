@@ -1,0 +1,35 @@
+/*
+ * options.h
+ *	  A managed table's options: which are valid, and how a trigger stores them.
+ */
+#ifndef NT_TABLE_OPTIONS_H
+#define NT_TABLE_OPTIONS_H
+
+#include "utils/reltrigger.h"
+
+#include "table/catalog/tree.h"
+
+typedef struct TreeProblem
+{
+	int sqlstate; /* 0 for none */
+	const char *message;
+	const char *hint;
+} TreeProblem;
+
+/* Why this relation cannot hold a tree at all. */
+extern TreeProblem tree_relation_problem(Relation rel);
+/* Why these options cannot describe it.  Upkeep relies on all that this checks. */
+extern TreeProblem tree_options_problem(Relation rel, const TreeOptions *options,
+										Oid schema);
+extern void tree_raise_problem(TreeProblem problem);
+
+/* The column list and the arguments of the description trigger, as SQL. */
+extern void tree_options_encode(Relation rel, const TreeOptions *options,
+								char **columns, char **arguments);
+/* False if the trigger is not in that form. */
+extern bool tree_options_decode(const Trigger *trigger, TreeOptions *options);
+
+extern Oid tree_node_type(Oid schema);
+extern bool tree_is_integer(Oid type);
+
+#endif

@@ -1,0 +1,156 @@
+/*
+ * check.c
+ *	  tree_check: what is wrong with a managed table.
+ *
+ * Each row is judged by its parent, its elder sibling and its children, and not by
+ * a fresh plan.  So one fault makes few reports, and a fault in the planners
+ * cannot hide itself.
+ */
+#include "postgres.h"
+
+#include "access/table.h"
+#include "funcapi.h"
+#include "miscadmin.h"
+#include "table/renumber/load_table.h"
+#include "utils/acl.h"
+#include "utils/builtins.h"
+#include "utils/memutils.h"
+#include "utils/rls.h"
+#include "utils/snapmgr.h"
+
+PG_FUNCTION_INFO_V1(tree_check);
+
+typedef struct Check
+{
+	ReturnSetInfo *result;
+	Tree *tree;
+} Check;
+
+static void
+report(Check *check, const TreeRow *row, const char *problem, const char *detail)
+{
+	Datum values[3] = {0};
+	bool isnull[3] = {row == NULL, false, false};
+
+	if (row != NULL)
+	{
+		values[0] = CStringGetTextDatum(tree_key_text(check->tree, row, TREE_KEY_ID));
+		for (int i = 0; i < check->tree->options.nscope; i++)
+			detail = psprintf("%s%s%s%s", detail, i == 0 ? " The scope is (" : ", ",
+							  tree_key_text(check->tree, row, TREE_KEY_SCOPE + i),
+							  i == check->tree->options.nscope - 1 ? ")." : "");
+	}
+	values[1] = CStringGetTextDatum(problem);
+	values[2] = CStringGetTextDatum(detail);
+	tuplestore_putvalues(check->result->setResult, check->result->setDesc, values,
+						 isnull);
+}
+
+static TreeFault
+judge(Tree *tree, const TreeFamily *family, const TreeRow *row)
+{
+	const TreeShape *shape = family->shape;
+	TreeFault fault = {NULL, NULL};
+
+	if (!(row->flags & ROW_PLACED))
+		return (TreeFault){"unplaced", "A tree column is null."};
+	if (family->parent->flags & ROW_PLACED)
+		fault = tree->options.encoding->check(family, row);
+	if (fault.problem != NULL)
+		return fault;
+	if (shape->max_depth != 0 && family->depth > shape->max_depth)
+		return (TreeFault){"too deep", psprintf("Its depth is %d, and max_depth is %d.",
+												family->depth, shape->max_depth)};
+	if (shape->sorted && family->previous != NULL &&
+		tree_compare_sorted(tree, family->previous, row) > 0)
+		return (TreeFault){
+			"wrong order",
+			psprintf("It sorts before its elder sibling, %s.",
+					 tree_key_text(tree, family->previous, TREE_KEY_ID))};
+	return fault;
+}
+
+static void
+check_family(Check *check, TreeRow *parent, int depth)
+{
+	Tree *tree = check->tree;
+	TreeFamily family = {
+		.shape = &tree->options.shape, .parent = parent, .depth = depth};
+
+	for (TreeRow *row = parent->children; row != NULL; row = row->next)
+	{
+		TreeFault fault = judge(tree, &family, row);
+
+		CHECK_FOR_INTERRUPTS();
+		if (fault.problem != NULL)
+			report(check, row, fault.problem, fault.detail);
+		/* A row that lies elsewhere says nothing about the next. */
+		if (fault.problem == NULL ||
+			tree->options.encoding->is_child(family.shape, &row->position,
+											 &parent->position))
+			family.previous = row;
+		MemoryContextReset(CurrentMemoryContext);
+	}
+}
+
+static void
+check_rows(Check *check, Relation rel)
+{
+	TreeForest *forest = tree_forest_create(rel, check->tree);
+	TreeFlaws flaws = tree_whole_read(forest, GetActiveSnapshot());
+	MemoryContext caller = MemoryContextSwitchTo(AllocSetContextCreate(
+		forest->context, "nested_tree check", ALLOCSET_DEFAULT_SIZES));
+	ListCell *cell;
+
+	foreach(cell, flaws.orphans)
+		report(check, lfirst(cell), "missing parent",
+			   psprintf("No row has id %s.",
+						tree_key_text(check->tree, lfirst(cell), TREE_KEY_PARENT)));
+	foreach(cell, flaws.cyclic)
+		report(check, lfirst(cell), "cycle",
+			   psprintf("Its parent, %s, is also in its subtree.",
+						tree_key_text(check->tree, lfirst(cell), TREE_KEY_PARENT)));
+	foreach(cell, forest->tops)
+	{
+		int depth = 0;
+
+		for (TreeRow *row = lfirst(cell); row != NULL;
+			 row = tree_whole_next(row, &depth))
+			check_family(check, row, depth + 1);
+	}
+	MemoryContextSwitchTo(caller);
+	tree_forest_free(forest);
+}
+
+/* The reports name any row, so the caller must be able to read them all. */
+static void
+require_reader(Relation rel)
+{
+	Oid relid = RelationGetRelid(rel);
+
+	if (!tree_is_owner(relid) &&
+		(pg_class_aclcheck(relid, GetUserId(), ACL_SELECT) != ACLCHECK_OK ||
+		 check_enable_rls(relid, InvalidOid, true) == RLS_ENABLED))
+		ereport(
+			ERROR, errcode(ERRCODE_INSUFFICIENT_PRIVILEGE),
+			errmsg("permission denied to check table \"%s\"",
+				   RelationGetRelationName(rel)),
+			errhint("Call tree_check as the owner, or as a role that may read every "
+					"row and column."));
+}
+
+Datum
+tree_check(PG_FUNCTION_ARGS)
+{
+	Relation rel = tree_open(PG_GETARG_OID(0), AccessShareLock);
+	Check check = {(ReturnSetInfo *) fcinfo->resultinfo, NULL};
+
+	require_reader(rel);
+	check.tree = tree_get(rel);
+	InitMaterializedSRF(fcinfo, 0);
+	if (check.tree->defect != NULL)
+		report(&check, NULL, "incomplete upkeep", check.tree->defect);
+	check_rows(&check, rel);
+	table_close(rel, NoLock);
+	return (Datum) 0;
+}

@@ -1,0 +1,222 @@
+/*
+ * gather.c
+ *	  Reading the siblings that a change is numbered among.
+ *
+ * Where there is always room between two positions, a newcomer needs only its
+ * two neighbours, so a parent of millions costs no more than any other.
+ */
+#include "postgres.h"
+
+#include "access/tableam.h"
+#include "access/xact.h"
+#include "table/renumber/family.h"
+#include "utils/snapmgr.h"
+
+/* Reading this many siblings costs about as much as one search among them. */
+#define SIBLINGS_PER_SEARCH 32
+
+static TreeRow *
+link_sibling(TreeForest *forest, TreeRow *parent)
+{
+	TreeRow *row = tree_forest_intern(forest);
+
+	if (row->parent == NULL)
+		tree_forest_link(parent, row);
+	return row;
+}
+
+/* Others may have renamed the ancestors that we linked; know them by what we will see.
+ */
+static void
+catch_up(TreeForest *forest, TreeRow *parent)
+{
+	TreeReader *reader = forest->reader;
+
+	tree_reader_refresh(reader);
+	for (TreeRow *row = parent->children; row != NULL; row = row->next)
+		if (!(row->flags & ROW_CHANGED) &&
+			tree_fetch_version(reader->rel, &row->tid, reader->snapshot,
+							   reader->slot) &&
+			!ItemPointerEquals(&row->tid, &reader->slot->tts_tid))
+			tree_forest_reread(forest, row);
+}
+
+/* False if there are more than "limit". */
+static bool
+read_children(TreeForest *forest, TreeRow *parent, int64 limit)
+{
+	bool may_be_known = parent->children != NULL;
+
+	tree_read_children(forest->reader, parent);
+	while (tree_read_next_child(forest->reader, parent))
+	{
+		if (limit-- == 0)
+			return false;
+		if (may_be_known)
+			link_sibling(forest, parent);
+		else
+			tree_forest_link(parent, tree_forest_read(forest));
+	}
+	return true;
+}
+
+/* The nearest sibling on one side of a position that the log does not name, or NULL. */
+static TreeRow *
+read_neighbour(TreeForest *forest, TreeRow *parent, StrategyNumber side,
+			   const TreePosition *bound)
+{
+	tree_read_siblings(forest->reader, parent, side, bound);
+	while (tree_read_next_sibling(forest->reader, side))
+	{
+		TreeRow *row = link_sibling(forest, parent);
+
+		if (!(row->flags & ROW_CHANGED))
+			return row;
+	}
+	return NULL;
+}
+
+/*
+ * Find the two siblings that a row sorts between, by halving the range of
+ * positions.  All up to "low" sort before the row, and all from "high" on after.
+ */
+static void
+search_sorted(TreeForest *forest, TreeRow *parent, const TreeRow *row)
+{
+	Tree *tree = forest->tree;
+	const TreeEncoding *encoding = tree->options.encoding;
+	const TreePosition *low = &parent->position;
+	TreePosition high;
+
+	encoding->subtree_end(low, &high);
+	for (;;)
+	{
+		TreeRow *next = read_neighbour(forest, parent, BTGreaterStrategyNumber, low);
+		TreePosition middle;
+
+		if (next == NULL || tree_compare_sorted(tree, next, row) > 0)
+			return;
+		low = &next->position;
+		encoding->midpoint(low, &high, &middle);
+		if (encoding->compare(&middle, low) <= 0)
+			continue;
+		next = read_neighbour(forest, parent, BTGreaterEqualStrategyNumber, &middle);
+		if (next != NULL && tree_compare_sorted(tree, next, row) < 0)
+			low = &next->position;
+		else
+			high = middle;
+	}
+}
+
+/* The sibling that a request names, or NULL if it is none any more. */
+static TreeRow *
+read_target(TreeForest *forest, TreeRow *parent, ItemPointerData tid)
+{
+	TreeReader *reader = forest->reader;
+	bool alive = tree_fetch_version(reader->rel, &tid, reader->snapshot, reader->slot);
+	TreeRow *target;
+
+	if (!alive &&
+		!table_tuple_fetch_row_version(reader->rel, &tid, SnapshotAny, reader->slot))
+		return NULL;
+	if (!tree_slot_is_child(forest->tree, reader->slot, parent))
+		return NULL;
+	target = link_sibling(forest, parent);
+	if (!alive)
+		target->flags |= ROW_GHOST;
+	return target;
+}
+
+/* Read the rows on both sides of the place that was asked for. */
+static void
+read_around(TreeForest *forest, TreeRow *parent, TreePlace place, const TreeRow *target)
+{
+	TreePosition end;
+
+	if (target != NULL && (target->flags & ROW_PLACED))
+	{
+		read_neighbour(forest, parent, BTLessStrategyNumber, &target->position);
+		read_neighbour(forest, parent, BTGreaterStrategyNumber, &target->position);
+	}
+	else if (place == TREE_PLACE_FIRST)
+		read_neighbour(forest, parent, BTGreaterStrategyNumber, &parent->position);
+	else
+	{
+		forest->tree->options.encoding->subtree_end(&parent->position, &end);
+		read_neighbour(forest, parent, BTLessStrategyNumber, &end);
+	}
+}
+
+/* Siblings are linked at the head of the list, so this meets only the earlier ones. */
+static void
+read_for_arrivals(TreeForest *forest, TreeFamily *family, TreeRow *first)
+{
+	TreeRow *parent = family->parent;
+	bool waiters_served = family->complete;
+
+	for (TreeRow *row = first; row != NULL; row = row->next)
+	{
+		TreeArrival arrival;
+
+		if (!(row->flags & ROW_CHANGED))
+			continue;
+		arrival = *tree_forest_arrival(forest, row);
+		if (arrival.what & CHANGE_PLACED)
+		{
+			TreeRow *target = NULL;
+
+			if (arrival.place == TREE_PLACE_BEFORE || arrival.place == TREE_PLACE_AFTER)
+				target = read_target(forest, parent, arrival.target);
+			if (target != NULL)
+				tree_forest_arrival(forest, target);
+			tree_forest_arrival(forest, row)->target_row = target;
+			if (!family->complete)
+				read_around(forest, parent, arrival.place, target);
+		}
+		if (!family->complete && forest->shape.sorted)
+			search_sorted(forest, parent, row);
+		if (!waiters_served && (arrival.what & CHANGE_WAITED))
+		{
+			read_around(forest, parent, TREE_PLACE_FIRST, NULL);
+			waiters_served = true;
+		}
+	}
+}
+
+void
+tree_family_gather(TreeForest *forest, TreeFamily *family, bool all)
+{
+	TreeRow *parent = family->parent;
+	TreeRow *linked = parent->children;
+	TreeFamilyEvent event = parent->flags & ROW_REARRANGED ? TREE_REARRANGED
+							: parent->flags & ROW_APPENDED ? TREE_APPENDED
+														   : TREE_CHANGED_BELOW;
+
+	all |= forest->tree->options.encoding->needs_siblings(&forest->shape, event);
+	/* A turn is no use with an old snapshot, unless that is proved to be current. */
+	all |= event != TREE_CHANGED_BELOW && forest->tree->turns != TREE_TURNS_NONE &&
+		   IsolationUsesXactSnapshot();
+
+	if (parent->flags & ROW_FRESH)
+		family->complete = true;
+	else if (all)
+	{
+		catch_up(forest, parent);
+		tree_require_current_children(forest->reader, parent);
+		family->complete = read_children(forest, parent, -1);
+	}
+	else if (event != TREE_CHANGED_BELOW)
+	{
+		int64 searches = 0;
+
+		catch_up(forest, parent);
+		for (TreeRow *row = linked; row != NULL; row = row->next)
+			searches++;
+		/* Each search may also have to pass all the other rows that changed. */
+		if (forest->shape.sorted)
+			family->complete = read_children(
+				forest, parent, searches * Max(searches, SIBLINGS_PER_SEARCH));
+	}
+	if (event != TREE_CHANGED_BELOW)
+		read_for_arrivals(forest, family, linked);
+}

@@ -1,0 +1,312 @@
+/*
+ * walk.c
+ *	  Planning: showing a forest to its encoding, from the tops down.
+ *
+ * In a partial forest the walk goes below a row only if the row moves or something
+ * changed there.  It locks a row that moves before it lists the row's children,
+ * so none can be added behind its back.
+ */
+#include "postgres.h"
+
+#include "miscadmin.h"
+#include "table/access/claim.h"
+#include "table/renumber/family.h"
+#include "table/access/lock.h"
+#include "table/access/report.h"
+#include "table/renumber/walk.h"
+#include "utils/memutils.h"
+
+/* One row on the path from the top, and the family below it. */
+typedef struct Visit
+{
+	TreeOpenFamily open;
+	TreePosition was;
+	TreeRow *cursor; /* the next child to place */
+	bool moved;
+	bool locked;
+	bool vacant; /* is nothing stored at or below its new position? */
+	struct Visit *up;
+	struct Visit *down; /* kept for use again */
+} Visit;
+
+typedef struct Walk
+{
+	TreeForest *forest;
+	Tree *tree;
+	const TreeEncoding *encoding;
+	TreeWriter *writer;
+	MemoryContext scratch; /* the current context; reset for every row */
+	TreeClaim claim;
+	List *held_back; /* rows to write once every row is locked */
+	int64 done;
+} Walk;
+
+/* The children of a whole forest are in order already. */
+static void
+classify_whole_family(Walk *walk, Visit *visit)
+{
+	const TreeShape *stored = &walk->tree->options.shape;
+	TreeRow *parent = visit->open.family.parent;
+	const TreePosition *under = &parent->position;
+
+	/* If only the parent was unsound, its children may be right as they are. */
+	for (TreeRow *row = parent->children; row != NULL; row = row->next)
+		if (walk->encoding->is_child(stored, &row->position, &visit->was))
+			under = &visit->was;
+	for (TreeRow *row = parent->children; row != NULL; row = row->next)
+		if (walk->encoding->is_child(stored, &row->position, under))
+			row->flags |= ROW_STAYS | (walk->forest->reordered ? ROW_LOOSE : 0);
+}
+
+/* The encoding's state must outlive the row. */
+static bool
+begin_family(Walk *walk, TreeFamily *family)
+{
+	bool begun;
+
+	MemoryContextSwitchTo(walk->encoding->finish ? walk->forest->context
+												 : walk->scratch);
+	begun = walk->encoding->begin(family);
+	MemoryContextSwitchTo(walk->scratch);
+	return begun;
+}
+
+/* Renumbering needs the family to ourselves, as a move of the parent would. */
+static void
+exclude_others(Walk *walk, Visit *visit)
+{
+	TreeRow *parent = visit->open.family.parent;
+
+	if (visit->moved)
+		return;
+	if (parent->flags & ROW_TOP)
+		tree_lock_all_roots(walk->tree);
+	else if (tree_lock_row(walk->forest->reader, parent, &visit->was, true) ==
+			 TREE_LOCKED_NEWER)
+		parent->tid = walk->forest->reader->slot->tts_tid;
+}
+
+static void
+open_family(Walk *walk, Visit *visit)
+{
+	TreeForest *forest = walk->forest;
+	TreeFamily *family = &visit->open.family;
+	TreeRow *parent = family->parent;
+
+	family->shape = &forest->shape;
+	family->renumber = forest->renumber || (parent->flags & ROW_REBUILD);
+	if (forest->reader == NULL)
+	{
+		family->complete = true;
+		classify_whole_family(walk, visit);
+	}
+	else
+	{
+		tree_family_gather(forest, family, visit->moved);
+		tree_family_arrange(forest, family, &visit->was);
+		if (!visit->moved)
+			family->claims = &tree_claims;
+		visit->open.reader = forest->reader;
+		visit->open.arena = &forest->arena;
+		if (walk->tree->turns == TREE_TURNS_NONE && !(parent->flags & ROW_PRIVATE))
+			visit->open.claim = &walk->claim;
+	}
+
+	if (!begin_family(walk, family))
+	{
+		family->renumber = true;
+		family->claims = NULL;
+		if (forest->reader != NULL)
+		{
+			exclude_others(walk, visit);
+			tree_family_gather(forest, family, true);
+			tree_family_arrange(forest, family, &visit->was);
+		}
+		begin_family(walk, family);
+	}
+	visit->cursor = parent->children;
+}
+
+/* Sets the row's new position, and all of the visit that follows from it. */
+static void
+place(Walk *walk, Visit *above, Visit *visit)
+{
+	TreeForest *forest = walk->forest;
+	TreeFamily *family = &above->open.family;
+	TreeRow *row = visit->open.family.parent;
+	TreeFit fit;
+
+	if (forest->shape.max_depth != 0 && family->depth > forest->shape.max_depth)
+		tree_raise_too_deep(forest->rel, walk->tree, row, family->depth);
+	tree_position_copy(walk->tree, &visit->was, &row->position);
+	fit = walk->encoding->place(family, row);
+	if (fit != TREE_FITS && fit != TREE_FITS_CLAIMED)
+		tree_raise_misfit(forest->rel, walk->tree, row, family->depth, fit);
+
+	visit->vacant = fit == TREE_FITS_CLAIMED || above->vacant;
+	visit->moved = (row->flags & (ROW_STAYS | ROW_REBUILD)) != ROW_STAYS ||
+				   walk->encoding->moved(&visit->was, &row->position);
+	if (walk->encoding->equal(&visit->was, &row->position))
+		tree_position_copy(walk->tree, &row->position, &visit->was);
+	else
+		tree_position_keep(walk->tree, &forest->arena, &row->position);
+}
+
+static bool
+must_write(Walk *walk, const Visit *visit)
+{
+	const TreeRow *row = visit->open.family.parent;
+
+	return (row->flags & (ROW_PLACED | ROW_PARKED)) != ROW_PLACED ||
+		   !walk->encoding->equal(&visit->was, &row->position) ||
+		   walk->forest->shape.max_depth != walk->tree->options.shape.max_depth ||
+		   walk->forest->shape.max_children != walk->tree->options.shape.max_children;
+}
+
+static TreeLocked
+lock_visited(Walk *walk, Visit *visit)
+{
+	TreeRow *row = visit->open.family.parent;
+
+	if (visit->locked || walk->forest->reader == NULL ||
+		(row->flags & (ROW_PRIVATE | ROW_FRESH)))
+		return TREE_LOCKED;
+	visit->locked = true;
+	return tree_lock_row(walk->forest->reader, row, &visit->was,
+						 visit->moved && walk->encoding->unique);
+}
+
+/* False if another transaction has taken the row out of the family meanwhile. */
+static bool
+place_and_lock(Walk *walk, Visit *above, Visit *visit)
+{
+	TreeRow *row = visit->open.family.parent;
+	TreeRow *parent = above->open.family.parent;
+	TreeLocked locked = TREE_LOCKED;
+
+	place(walk, above, visit);
+	if (visit->moved || must_write(walk, visit))
+		locked = lock_visited(walk, visit);
+	if (locked != TREE_LOCKED_NEWER)
+		return locked == TREE_LOCKED;
+
+	if (!tree_slot_is_child(walk->tree, walk->forest->reader->slot, parent))
+		return false;
+	tree_forest_reread(walk->forest, row);
+	place(walk, above, visit);
+	return true;
+}
+
+static void
+write_visited(Walk *walk, Visit *visit)
+{
+	TreeRow *row = visit->open.family.parent;
+	TreeLocked locked;
+
+	if (walk->writer == NULL || !must_write(walk, visit))
+		return;
+
+	/* Only its children have changed it, and we have their turn: its position holds. */
+	locked = lock_visited(walk, visit);
+	if (locked == TREE_LOCKED_NEWER)
+		row->tid = walk->forest->reader->slot->tts_tid;
+	if (locked == TREE_DELETED)
+		return;
+	if (visit->vacant || walk->forest->reader == NULL)
+	{
+		tree_writer_put(walk->writer, row, visit->vacant);
+		return;
+	}
+
+	/* Its place may lie below a row that is still to be locked, where others write. */
+	MemoryContextSwitchTo(walk->forest->context);
+	walk->held_back = lappend(walk->held_back, row);
+	MemoryContextSwitchTo(walk->scratch);
+}
+
+static Visit *
+visit_below(Walk *walk, Visit *above, TreeRow *row)
+{
+	Visit *visit = above->down;
+
+	if (visit == NULL)
+		visit = above->down =
+			MemoryContextAllocZero(walk->forest->context, sizeof(Visit));
+	*visit = (Visit){.up = above, .down = visit->down};
+	visit->open.family.parent = row;
+	visit->open.family.depth = above->open.family.depth + 1;
+	return visit;
+}
+
+/* Place the next child.  Returns its visit if the walk goes below it, else this one. */
+static Visit *
+step(Walk *walk, Visit *above)
+{
+	TreeRow *row = above->cursor;
+	Visit *visit = visit_below(walk, above, row);
+	bool descends;
+
+	above->cursor = row->next;
+	if (!place_and_lock(walk, above, visit))
+		return above;
+	above->open.family.previous = row;
+	above->open.family.count++;
+	descends = walk->forest->reader == NULL || visit->moved || row->children != NULL ||
+			   (row->flags & ROW_REARRANGED);
+
+	/* A claim lasts until the next, so a row is written as soon as it is known. */
+	if (!descends || walk->encoding->finish == NULL)
+		write_visited(walk, visit);
+	if (!descends)
+		return above;
+	open_family(walk, visit);
+	return visit;
+}
+
+static void
+walk_scope(Walk *walk, Visit *outside, TreeRow *top)
+{
+	Visit *visit = visit_below(walk, outside, top);
+
+	tree_position_copy(walk->tree, &visit->was, &top->position);
+	open_family(walk, visit);
+	while (visit != outside)
+	{
+		MemoryContextReset(walk->scratch);
+		if (visit->cursor != NULL)
+		{
+			tree_forest_progress(walk->forest, "numbered", ++walk->done);
+			visit = step(walk, visit);
+			continue;
+		}
+		if (walk->encoding->finish != NULL)
+		{
+			walk->encoding->finish(&visit->open.family);
+			if (visit->up != outside)
+				write_visited(walk, visit);
+		}
+		visit = visit->up;
+	}
+}
+
+void
+tree_walk(TreeForest *forest, TreeWriter *writer)
+{
+	Walk walk = {.forest = forest,
+				 .tree = forest->tree,
+				 .encoding = forest->tree->options.encoding,
+				 .writer = writer};
+	Visit outside = {0};
+	MemoryContext caller;
+	ListCell *cell;
+
+	walk.scratch = AllocSetContextCreate(forest->context, "nested_tree walk",
+										 ALLOCSET_DEFAULT_SIZES);
+	caller = MemoryContextSwitchTo(walk.scratch);
+	foreach(cell, forest->tops)
+		walk_scope(&walk, &outside, lfirst(cell));
+	MemoryContextSwitchTo(caller);
+	tree_release_claim(&walk.claim);
+	foreach(cell, walk.held_back)
+		tree_writer_put(writer, lfirst(cell), false);
+}

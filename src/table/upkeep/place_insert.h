@@ -1,0 +1,14 @@
+/*
+ * place_insert.h
+ *	  Placing a row as it is inserted, so that it is written only once.
+ */
+#ifndef NT_TABLE_PLACE_INSERT_H
+#define NT_TABLE_PLACE_INSERT_H
+
+#include "table/access/log.h"
+
+/* False if the row must wait for the end of the statement. */
+extern bool tree_place_early(Relation rel, Tree *tree, TreeLog *log,
+							 TupleTableSlot *slot, TreePosition *position);
+
+#endif

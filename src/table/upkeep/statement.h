@@ -1,0 +1,46 @@
+/*
+ * statement.h
+ *	  When the changes to a managed table are settled, and how tools add to them.
+ *
+ * The tree columns are brought up to date when the outermost statement on the
+ * table ends.  A tool makes several SQL statements count as one by putting
+ * tree_statement_begin and tree_statement_end around them; an error needs no
+ * cleanup.  Nothing here checks a privilege.
+ */
+#ifndef NT_TABLE_STATEMENT_H
+#define NT_TABLE_STATEMENT_H
+
+#include "table/access/log.h"
+#include "table/access/turn.h"
+
+extern void tree_statement_init(void);
+
+/* The caller holds RowExclusiveLock. */
+extern void tree_statement_begin(Relation rel);
+/* Returns the number of rows whose tree columns it changed. */
+extern uint64 tree_statement_end(Relation rel);
+
+/* Is a statement under way, or waiting for a parent?  Positions may then be off. */
+extern bool tree_statement_in_progress(Relation rel);
+
+/* For triggers: before a statement, before each of its rows, and after it. */
+extern void tree_statement_fired(Relation rel, int operation);
+extern TreeLog *tree_statement_writes(Relation rel, int operation);
+extern uint64 tree_statement_finished(Relation rel, int operation);
+
+/* Raise 55006 in the middle of a statement on the table, and settle what is pending. */
+extern void tree_statement_require_none(Relation rel, const char *function);
+
+/*
+ * Ask for a place among its siblings for a row that this statement has inserted
+ * or updated.  Requests take effect in order.  The target of BEFORE and AFTER
+ * is any version of a sibling, or the last version of one that this statement
+ * deleted; if it is no sibling by the end, the row goes last.
+ */
+extern void tree_statement_place(Relation rel, ItemPointer row, TreePlace place,
+								 ItemPointer target);
+
+/* Ask that a row's subtree be recomputed from the parent column. */
+extern void tree_statement_rebuild(Relation rel, ItemPointer row);
+
+#endif

@@ -1,0 +1,182 @@
+/*
+ * trigger.c
+ *	  The triggers of a managed table.
+ *
+ * Before a row is written they see that its tree columns can collide with no
+ * other's.  After it they collect it, if it may need a new position.
+ */
+#include "postgres.h"
+
+#include "access/htup_details.h"
+#include "commands/trigger.h"
+#include "table/upkeep/place_insert.h"
+#include "table/access/report.h"
+#include "table/upkeep/statement.h"
+#include "table/renumber/writer.h"
+
+PG_FUNCTION_INFO_V1(tree_description);
+PG_FUNCTION_INFO_V1(tree_upkeep);
+
+static TriggerData *
+trigger_data(FunctionCallInfo fcinfo)
+{
+	if (!CALLED_AS_TRIGGER(fcinfo))
+		ereport(ERROR, errcode(ERRCODE_E_R_I_E_TRIGGER_PROTOCOL_VIOLATED),
+				errmsg("this function can only be called as a trigger"),
+				errhint("Call tree_attach, which creates the triggers."));
+	return (TriggerData *) fcinfo->context;
+}
+
+static HeapTuple
+unchanged(TriggerData *data)
+{
+	if (!TRIGGER_FIRED_FOR_ROW(data->tg_event) || TRIGGER_FIRED_AFTER(data->tg_event))
+		return NULL;
+	return TRIGGER_FIRED_BY_UPDATE(data->tg_event) ? data->tg_newtuple
+												   : data->tg_trigtuple;
+}
+
+/* It exists for its arguments (options.c), and notices if all the others are gone. */
+Datum
+tree_description(PG_FUNCTION_ARGS)
+{
+	TriggerData *data = trigger_data(fcinfo);
+
+	tree_get_for_write(data->tg_relation);
+	return PointerGetDatum(unchanged(data));
+}
+
+/* The new row with these tree columns: from a position, another version, or NULL. */
+static HeapTuple
+with_position(TriggerData *data, const Tree *tree, const TreePosition *position,
+			  TupleTableSlot *version)
+{
+	int ncolumns = tree->options.encoding->ncolumns;
+	int columns[TREE_MAX_COLUMNS];
+	Datum values[TREE_MAX_COLUMNS] = {0};
+	bool isnull[TREE_MAX_COLUMNS];
+
+	if (position != NULL)
+		tree_position_values(tree, &tree->options.shape, position, values);
+	for (int i = 0; i < ncolumns; i++)
+	{
+		columns[i] = tree->options.columns[i];
+		isnull[i] = (position == NULL);
+		if (version != NULL)
+			values[i] = slot_getattr(version, columns[i], &isnull[i]);
+	}
+	return heap_modify_tuple_by_cols(unchanged(data),
+									 RelationGetDescr(data->tg_relation), ncolumns,
+									 columns, values, isnull);
+}
+
+static bool
+has_any_position(const Tree *tree, TupleTableSlot *slot)
+{
+	for (int i = 0; i < tree->options.encoding->ncolumns; i++)
+		if (!slot_attisnull(slot, tree->options.columns[i]))
+			return true;
+	return false;
+}
+
+static HeapTuple
+before_insert(TriggerData *data, Tree *tree, TreeLog *log)
+{
+	TupleTableSlot *slot = data->tg_trigslot;
+	TreePosition position;
+
+	if (tree_place_early(data->tg_relation, tree, log, slot, &position))
+		return with_position(data, tree, &position, NULL);
+	tree_take_turn(tree, slot);
+	if (!has_any_position(tree, slot))
+		return unchanged(data);
+	tree_log_wish(log, tree, slot);
+	return with_position(data, tree, NULL, NULL);
+}
+
+static HeapTuple
+before_update(TriggerData *data, Tree *tree, TreeLog *log)
+{
+	TupleTableSlot *before = data->tg_trigslot;
+	TreePosition spare;
+
+	/* Its position may be another's in the new scope. */
+	if (tree_scope_changed(tree, before, data->tg_newslot) &&
+		has_any_position(tree, before))
+	{
+		log->holds_back = true;
+		tree_spare_position(tree, &spare);
+		return with_position(data, tree, &spare, NULL);
+	}
+	if (tree_position_changed(tree, before, data->tg_newslot))
+		return with_position(data, tree, NULL, before);
+	return unchanged(data);
+}
+
+static HeapTuple
+before_row(TriggerData *data, Tree *tree)
+{
+	TriggerEvent event = data->tg_event;
+	TreeLog *log =
+		tree_statement_writes(data->tg_relation, event & TRIGGER_EVENT_OPMASK);
+
+	if (TRIGGER_FIRED_BY_INSERT(event))
+		return before_insert(data, tree, log);
+	return TRIGGER_FIRED_BY_UPDATE(event) ? before_update(data, tree, log)
+										  : unchanged(data);
+}
+
+static void
+after_row(TriggerData *data, Tree *tree)
+{
+	Relation rel = data->tg_relation;
+	TupleTableSlot *slot = data->tg_trigslot;
+
+	if (TRIGGER_FIRED_BY_INSERT(data->tg_event))
+	{
+		if (!tree->places_early || !has_any_position(tree, slot))
+			tree_log_insert(rel, tree, slot);
+		else if (!tree->prepares_last)
+			tree_log_add(tree_log(rel), rel, CHANGE_IN_DOUBT, &slot->tts_tid);
+	}
+	else if (TRIGGER_FIRED_BY_DELETE(data->tg_event))
+		tree_log_delete(rel, tree, slot);
+	else
+	{
+		if (tree_position_changed(tree, slot, data->tg_newslot) &&
+			!tree_scope_changed(tree, slot, data->tg_newslot))
+			tree_raise_interference(rel, "changed a tree column");
+		tree_log_update(rel, tree, slot, data->tg_newslot);
+	}
+}
+
+/*
+ * Without a scope, the turn can be taken before the statement has locked any row.
+ * Even one that moves nothing takes it: the writer whose turn it is may have to
+ * shift those rows, and this transaction may yet want the turn.
+ */
+static void
+before_statement(TriggerData *data, Tree *tree)
+{
+	if (tree->options.nscope == 0)
+		tree_take_turn(tree, NULL);
+	tree_statement_fired(data->tg_relation, data->tg_event & TRIGGER_EVENT_OPMASK);
+}
+
+Datum
+tree_upkeep(PG_FUNCTION_ARGS)
+{
+	TriggerData *data = trigger_data(fcinfo);
+	TriggerEvent event = data->tg_event;
+	Tree *tree = tree_get_for_write(data->tg_relation);
+
+	if (TRIGGER_FIRED_FOR_STATEMENT(event) && TRIGGER_FIRED_BEFORE(event))
+		before_statement(data, tree);
+	else if (TRIGGER_FIRED_FOR_STATEMENT(event))
+		tree_statement_finished(data->tg_relation, event & TRIGGER_EVENT_OPMASK);
+	else if (TRIGGER_FIRED_AFTER(event))
+		after_row(data, tree);
+	else
+		return PointerGetDatum(before_row(data, tree));
+	return PointerGetDatum(NULL);
+}

@@ -1,0 +1,385 @@
+/*
+ * query.c
+ *	  Writing and running SQL on a managed table, with the caller's rights.
+ */
+#include "postgres.h"
+
+#include "catalog/pg_type.h"
+#include "utils/builtins.h"
+#include "utils/lsyscache.h"
+#include "utils/typcache.h"
+
+#include "table/api.h"
+#include "tools/query/query.h"
+
+/* Turns a query's output into rows of the table's type. */
+typedef struct RowReceiver
+{
+	DestReceiver base;
+	ToolQuery *query;
+	MemoryContext context;
+	Datum *values;
+	bool *isnull;
+	ToolRowCallback callback;
+	void *arg;
+} RowReceiver;
+
+/*
+ * The server logs no parameters that come through a hook.  Some of ours are
+ * search keys, which are not values that their type can print.
+ */
+static ParamExternData *
+fetch_parameter(ParamListInfo params, int number, bool speculative,
+				ParamExternData *space)
+{
+	return &params->params[number - 1];
+}
+
+ToolQuery *
+tool_query(ToolTable *table, AttrNumber key, const char *start)
+{
+	ToolQuery *query = palloc0(sizeof(ToolQuery));
+
+	query->table = table;
+	query->key = key;
+	initStringInfo(&query->sql);
+	tool_sql(query, start);
+	/* At most a value for each column, the scope again, and a few search keys. */
+	query->params = makeParamList(table->desc->natts + TREE_MAX_SCOPE + 4);
+	query->params->numParams = 0;
+	query->params->paramFetch = fetch_parameter;
+	return query;
+}
+
+ToolQuery *
+tool_query_select(ToolTable *table, AttrNumber key)
+{
+	ToolQuery *query = tool_query(table, key, "SELECT ");
+
+	tool_sql_row(query);
+	tool_sql(query, " FROM ");
+	tool_sql_table(query);
+	return query;
+}
+
+ToolQuery *
+tool_query_counting(ToolTable *table, AttrNumber key)
+{
+	ToolQuery *query = tool_query(table, key, "SELECT pg_catalog.count(*) FROM ");
+
+	tool_sql_table(query);
+	return query;
+}
+
+void
+tool_query_free(ToolQuery *query)
+{
+	pfree(query->sql.data);
+	pfree(query->params);
+	pfree(query);
+}
+
+void
+tool_sql(ToolQuery *query, const char *text)
+{
+	appendStringInfoString(&query->sql, text);
+}
+
+void
+tool_sql_table(ToolQuery *query)
+{
+	tool_sql(query, "ONLY ");
+	tool_sql_insert_target(query);
+}
+
+void
+tool_sql_insert_target(ToolQuery *query)
+{
+	Relation rel = query->table->rel;
+
+	tool_sql(query,
+			 quote_qualified_identifier(get_namespace_name(RelationGetNamespace(rel)),
+										RelationGetRelationName(rel)));
+	tool_sql(query, " AS " TOOL_ALIAS);
+}
+
+void
+tool_sql_name(ToolQuery *query, AttrNumber attnum)
+{
+	tool_sql(query, quote_identifier(tree_column_name(query->table->rel, attnum)));
+}
+
+/* A tree column is exempt from privileges unless the caller has asked for it. */
+static char *
+column_reference(const ToolTable *table, AttrNumber attnum)
+{
+	bool unchecked = tool_is_tree_column(table, attnum) &&
+					 !bms_is_member(attnum, table->wanted) &&
+					 !bms_is_member(attnum, table->match.columns);
+
+	for (int i = 0; i < table->order.ncolumns; i++)
+		if (table->order.columns[i].attnum == attnum)
+			unchecked = false;
+	return quote_qualified_identifier(unchecked ? TOOL_UNCHECKED : TOOL_ALIAS,
+									  tree_column_name(table->rel, attnum));
+}
+
+void
+tool_sql_column(ToolQuery *query, AttrNumber attnum)
+{
+	tool_sql(query, column_reference(query->table, attnum));
+}
+
+void
+tool_sql_row(ToolQuery *query)
+{
+	ToolTable *table = query->table;
+
+	query->columns = palloc(table->desc->natts * sizeof(AttrNumber));
+	tool_sql(query, TOOL_UNCHECKED ".ctid");
+	for (int attnum = 1; attnum <= table->desc->natts; attnum++)
+		if (bms_is_member(attnum, table->wanted) || tool_is_tree_column(table, attnum))
+		{
+			tool_sql(query, ", ");
+			tool_sql_column(query, attnum);
+			query->columns[query->ncolumns++] = attnum;
+		}
+}
+
+void
+tool_sql_returning(ToolQuery *query)
+{
+	query->writes = true;
+	tool_sql(query, " RETURNING ");
+	tool_sql_row(query);
+}
+
+void
+tool_sql_set_parent(ToolQuery *query, ToolValue parent)
+{
+	tool_sql(query, " SET ");
+	tool_sql_name(query, query->table->options->parent);
+	tool_sql(query, " = ");
+	tool_sql(query, tool_bind(query, parent));
+}
+
+char *
+tool_bind(ToolQuery *query, ToolValue value)
+{
+	tool_rebind(query, query->params->numParams++, value);
+	return psprintf("$%d", query->params->numParams);
+}
+
+void
+tool_rebind(ToolQuery *query, int n, ToolValue value)
+{
+	query->params->params[n] = (ParamExternData){.value = value.datum,
+												 .isnull = value.isnull,
+												 .pflags = PARAM_FLAG_CONST,
+												 .ptype = value.type};
+}
+
+void
+tool_where(ToolQuery *query)
+{
+	tool_sql(query, query->has_where ? " AND " : " WHERE ");
+	query->has_where = true;
+}
+
+void
+tool_where_compares(ToolQuery *query, AttrNumber attnum, StrategyNumber strategy,
+					const char *expression, Oid type)
+{
+	ToolTable *table = query->table;
+	TypeCacheEntry *column =
+		lookup_type_cache(tool_column_type(table->desc, attnum),
+						  TYPECACHE_EQ_OPR | TYPECACHE_BTREE_OPFAMILY);
+	Oid opr = column->eq_opr;
+
+	if (OidIsValid(column->btree_opf))
+		opr = get_opfamily_member(column->btree_opf, column->btree_opintype,
+								  tree_is_integer(type) ? type : column->btree_opintype,
+								  strategy);
+	if (!OidIsValid(column->eq_opr) || !OidIsValid(opr))
+		ereport(ERROR, errcode(ERRCODE_UNDEFINED_FUNCTION),
+				errmsg("cannot compare values of column \"%s\"",
+					   tree_column_name(table->rel, attnum)),
+				errdetail("Type %s has no equality operator.",
+						  format_type_be(column->type_id)));
+
+	tool_where(query);
+	generate_operator_clause(&query->sql, column_reference(table, attnum),
+							 TupleDescAttr(table->desc, attnum - 1)->atttypid, opr,
+							 expression, type);
+}
+
+void
+tool_where_is(ToolQuery *query, AttrNumber attnum, ToolValue value)
+{
+	if (value.isnull)
+	{
+		tool_where(query);
+		tool_sql_column(query, attnum);
+		tool_sql(query, " IS NULL");
+	}
+	else
+		tool_where_compares(query, attnum, BTEqualStrategyNumber,
+							tool_bind(query, value), value.type);
+}
+
+void
+tool_where_scope(ToolQuery *query, HeapTuple row)
+{
+	const TreeOptions *options = query->table->options;
+
+	for (int i = 0; i < options->nscope; i++)
+		tool_where_is(query, options->scope[i],
+					  tool_get(query->table, row, options->scope[i]));
+}
+
+void
+tool_where_match(ToolQuery *query)
+{
+	const ToolValues *match = &query->table->match;
+	int attnum = -1;
+
+	while ((attnum = bms_next_member(match->columns, attnum)) >= 0)
+		tool_where_is(query, attnum, tool_get(query->table, match->row, attnum));
+}
+
+static bool
+receive_row(TupleTableSlot *slot, DestReceiver *self)
+{
+	RowReceiver *receiver = (RowReceiver *) self;
+	ToolQuery *query = receiver->query;
+	MemoryContext previous;
+	ToolRow row = {0};
+
+	slot_getallattrs(slot);
+	for (int i = 0; i < query->ncolumns; i++)
+	{
+		receiver->values[query->columns[i] - 1] = slot->tts_values[i + 1];
+		receiver->isnull[query->columns[i] - 1] = slot->tts_isnull[i + 1];
+	}
+	if (slot->tts_nvalid > query->ncolumns + 1)
+		row.number = DatumGetInt64(slot->tts_values[query->ncolumns + 1]) - 1;
+
+	previous = MemoryContextSwitchTo(receiver->context);
+	row.tuple = heap_form_tuple(query->table->desc, receiver->values, receiver->isnull);
+	row.tuple->t_self = *(ItemPointer) DatumGetPointer(slot->tts_values[0]);
+	row.tuple->t_tableOid = RelationGetRelid(query->table->rel);
+	if (!query->writes)
+		tool_require_placed(query->table, row.tuple);
+	receiver->callback(row, receiver->arg);
+	MemoryContextSwitchTo(previous);
+	return true;
+}
+
+static void
+start_receiving(DestReceiver *self, int operation, TupleDesc desc)
+{
+}
+
+static void
+stop_receiving(DestReceiver *self)
+{
+}
+
+/* The caller is connected to SPI. */
+static void
+execute(ToolQuery *query, int limit, DestReceiver *receiver)
+{
+	SPIExecuteOptions options = {.params = query->params,
+								 .read_only = !query->writes,
+								 .tcount = limit,
+								 .dest = receiver};
+
+	if (query->plan == NULL)
+		query->plan = tool_plan_get(RelationGetRelid(query->table->rel), query->key,
+									query->sql.data, query->params);
+	tool_plan_execute(query->plan, &options);
+}
+
+void
+tool_query_each(ToolQuery *query, int limit, ToolRowCallback callback, void *arg)
+{
+	int natts = query->table->desc->natts;
+	RowReceiver receiver = {.base = {.receiveSlot = receive_row,
+									 .rStartup = start_receiving,
+									 .rShutdown = stop_receiving,
+									 .rDestroy = stop_receiving,
+									 .mydest = DestTuplestore},
+							.query = query,
+							.context = CurrentMemoryContext,
+							.callback = callback,
+							.arg = arg};
+
+	SPI_connect();
+	receiver.values = palloc0(natts * sizeof(Datum));
+	receiver.isnull = palloc(natts * sizeof(bool));
+	memset(receiver.isnull, true, natts * sizeof(bool));
+	execute(query, limit, &receiver.base);
+	SPI_finish();
+}
+
+static void
+collect_row(ToolRow row, void *rows)
+{
+	tool_rows_add(rows, row);
+}
+
+void
+tool_query_rows(ToolQuery *query, int limit, ToolRows *rows)
+{
+	tool_query_each(query, limit, collect_row, rows);
+}
+
+static void
+keep_row(ToolRow row, void *result)
+{
+	*(HeapTuple *) result = row.tuple;
+}
+
+HeapTuple
+tool_query_row(ToolQuery *query)
+{
+	HeapTuple row = NULL;
+
+	tool_query_each(query, query->writes ? 0 : 1, keep_row, &row);
+	return row;
+}
+
+int64
+tool_query_count(ToolQuery *query)
+{
+	bool isnull;
+	int64 count;
+
+	SPI_connect();
+	execute(query, 0, NULL);
+	count = DatumGetInt64(
+		SPI_getbinval(SPI_tuptable->vals[0], SPI_tuptable->tupdesc, 1, &isnull));
+	SPI_finish();
+	return count;
+}
+
+void
+tool_rows_add(ToolRows *rows, ToolRow row)
+{
+	if (rows->count == rows->capacity)
+	{
+		Size size;
+
+		rows->capacity = Max(2, rows->capacity * 2);
+		size = rows->capacity * sizeof(ToolRow);
+		rows->rows = rows->rows == NULL ? palloc(size) : repalloc(rows->rows, size);
+	}
+	rows->rows[rows->count++] = row;
+}
+
+void
+tool_rows_clear(ToolRows *rows)
+{
+	while (rows->count > 0)
+		heap_freetuple(rows->rows[--rows->count].tuple);
+}

@@ -1,0 +1,100 @@
+/*
+ * query.h
+ *	  Writing and running SQL on a managed table, with the caller's rights.
+ *
+ * Names are quoted and qualified, operators are pinned and values are bound,
+ * so nothing that a caller passes becomes SQL, and search_path plays no part.
+ */
+#ifndef NT_TOOLS_QUERY_H
+#define NT_TOOLS_QUERY_H
+
+#include "access/stratnum.h"
+#include "access/sysattr.h"
+
+#include "tools/query/plan.h"
+#include "tools/query/table.h"
+
+typedef struct ToolRow
+{
+	HeapTuple tuple;
+	int number; /* which element of the query's array it belongs to, from 0 */
+} ToolRow;
+
+typedef struct ToolRows
+{
+	ToolRow *rows;
+	int count;
+	int capacity;
+} ToolRows;
+
+typedef struct ToolQuery
+{
+	ToolTable *table;
+	AttrNumber key; /* the column that finds the rows */
+	StringInfoData sql;
+	ParamListInfo params;
+	bool has_where;
+	bool writes;
+	int ncolumns; /* of the table, in the output */
+	AttrNumber *columns;
+	ToolPlan *plan;
+} ToolQuery;
+
+/* The key of a query that needs no index. */
+#define TOOL_BY_CTID SelfItemPointerAttributeNumber
+
+extern ToolQuery *tool_query(ToolTable *table, AttrNumber key, const char *start);
+/* "SELECT <row> FROM <table>" */
+extern ToolQuery *tool_query_select(ToolTable *table, AttrNumber key);
+/* "SELECT count(*) FROM <table>" */
+extern ToolQuery *tool_query_counting(ToolTable *table, AttrNumber key);
+extern void tool_query_free(ToolQuery *query);
+
+extern void tool_sql(ToolQuery *query, const char *text);
+/* The table and its alias, with ONLY or, for INSERT, without. */
+extern void tool_sql_table(ToolQuery *query);
+extern void tool_sql_insert_target(ToolQuery *query);
+/* A column's bare name, as the target of a write. */
+extern void tool_sql_name(ToolQuery *query, AttrNumber attnum);
+extern void tool_sql_column(ToolQuery *query, AttrNumber attnum);
+/* The output list that makes a row.  An ordinality may follow it. */
+extern void tool_sql_row(ToolQuery *query);
+/* Every write ends with this. */
+extern void tool_sql_returning(ToolQuery *query);
+extern void tool_sql_set_parent(ToolQuery *query, ToolValue parent);
+
+/* Add a parameter, and return its "$n". */
+extern char *tool_bind(ToolQuery *query, ToolValue value);
+/* Give another value, of the same type, to the nth parameter, from 0. */
+extern void tool_rebind(ToolQuery *query, int n, ToolValue value);
+
+/* Start a condition, with WHERE or AND. */
+extern void tool_where(ToolQuery *query);
+/* Compare a column with an expression of the given type. */
+extern void tool_where_compares(ToolQuery *query, AttrNumber attnum,
+								StrategyNumber strategy, const char *expression,
+								Oid type);
+/* Equality, or IS NULL. */
+extern void tool_where_is(ToolQuery *query, AttrNumber attnum, ToolValue value);
+extern void tool_where_scope(ToolQuery *query, HeapTuple row);
+extern void tool_where_match(ToolQuery *query);
+
+/*
+ * Run the query.  A read uses the active snapshot, and a write takes its own.
+ * A limit of 0 is none.
+ */
+typedef void (*ToolRowCallback)(ToolRow row, void *arg);
+extern void tool_query_each(ToolQuery *query, int limit, ToolRowCallback callback,
+							void *arg);
+/* Append its rows to a list. */
+extern void tool_query_rows(ToolQuery *query, int limit, ToolRows *rows);
+/* Its first row, or NULL. */
+extern HeapTuple tool_query_row(ToolQuery *query);
+/* The result of tool_query_counting. */
+extern int64 tool_query_count(ToolQuery *query);
+
+extern void tool_rows_add(ToolRows *rows, ToolRow row);
+/* Free the tuples. */
+extern void tool_rows_clear(ToolRows *rows);
+
+#endif

@@ -1,0 +1,81 @@
+/*
+ * table.h
+ *	  A managed table as one call of a tool sees it, and the shared arguments.
+ *
+ * Rows travel as heap tuples of the table's own type, with t_self set and with
+ * NULL in the columns that the call has no use for.
+ */
+#ifndef NT_TOOLS_TABLE_H
+#define NT_TOOLS_TABLE_H
+
+#include "access/htup_details.h"
+#include "utils/tuplestore.h"
+
+#include "table/api.h"
+#include "tools/query/value.h"
+
+#define TOOL_ALL_LEVELS PG_INT32_MAX
+
+typedef struct ToolTable
+{
+	Relation rel;
+	TupleDesc desc;
+	Tree *tree;
+	const TreeOptions *options;
+
+	/* Set these before the first query. */
+	Bitmapset *wanted; /* columns that may reach the caller, who needs the right */
+	ToolValues match;
+	TreeOrder order;	 /* order_by; no columns for the stored order */
+	bool allow_unplaced; /* may rows lack a position? */
+
+	bool own_snapshot; /* did we push the active snapshot? */
+} ToolTable;
+
+/* The table of which the first argument is a row, or a NULL of the row type. */
+extern ToolTable *tool_open_item(FunctionCallInfo fcinfo);
+/* The table that the first argument names, locked for writing. */
+extern ToolTable *tool_open_named(FunctionCallInfo fcinfo);
+extern void tool_close(ToolTable *table);
+
+/* From here on, read what a new statement would. */
+extern void tool_refresh(ToolTable *table);
+/* From here on, read the calling statement's writes too.  False if it has none. */
+extern bool tool_see_own_writes(ToolTable *table);
+
+extern void tool_want(ToolTable *table, AttrNumber attnum);
+extern void tool_want_all(ToolTable *table);
+/* Make the function return whole rows, which go into this store. */
+extern Tuplestorestate *tool_return_rows(ToolTable *table, FunctionCallInfo fcinfo);
+extern bool tool_is_tree_column(const ToolTable *table, AttrNumber attnum);
+
+extern void tool_arg_match(ToolTable *table, FunctionCallInfo fcinfo, int n);
+extern void tool_arg_order(ToolTable *table, FunctionCallInfo fcinfo, int n);
+extern AttrNumber tool_arg_label(ToolTable *table, FunctionCallInfo fcinfo, int n);
+extern int tool_arg_levels(FunctionCallInfo fcinfo, int n);
+extern bool tool_arg_flag(FunctionCallInfo fcinfo, int n);
+/* The index of the argument's text in a list that ends with NULL, or error 22023. */
+extern int tool_arg_choice(FunctionCallInfo fcinfo, int n, const char *name,
+						   const char *const *choices);
+extern void tool_arg_require(FunctionCallInfo fcinfo, int n, const char *name);
+
+/* A row that holds the scope which "match" names, or error 22023. */
+extern HeapTuple tool_top_scope(const ToolTable *table);
+extern bool tool_same_scope(const ToolTable *table, HeapTuple a, HeapTuple b);
+extern char *tool_id_text(const ToolTable *table, HeapTuple row);
+extern void tool_require_placed(const ToolTable *table, HeapTuple row);
+extern void tool_report_cycle(const ToolTable *table, HeapTuple row);
+
+static inline bool
+tool_same_row(HeapTuple a, HeapTuple b)
+{
+	return ItemPointerEquals(&a->t_self, &b->t_self);
+}
+
+static inline ToolValue
+tool_get(const ToolTable *table, HeapTuple row, AttrNumber attnum)
+{
+	return tool_value_of(table->desc, row, attnum);
+}
+
+#endif

@@ -1,0 +1,148 @@
+/*
+ * position.c
+ *	  What the tree columns answer faster than a walk does.
+ *
+ * In the middle of a statement on the table, positions may be missing or out of
+ * date.  So with allow_unplaced, everything here goes by the parent column.
+ */
+#include "postgres.h"
+
+#include "catalog/pg_type.h"
+#include "utils/rls.h"
+
+#include "table/api.h"
+#include "tools/read/position.h"
+#include "tools/read/walk.h"
+
+static TreePosition
+position_of(const ToolTable *table, HeapTuple row)
+{
+	const TreeOptions *options = table->options;
+	Datum values[TREE_MAX_COLUMNS];
+	bool isnull[TREE_MAX_COLUMNS];
+	TreePosition position;
+
+	for (int i = 0; i < options->encoding->ncolumns; i++)
+	{
+		ToolValue value = tool_get(table, row, options->columns[i]);
+
+		values[i] = tree_is_integer(value.type) ? Int64GetDatum(tool_integer(value))
+												: value.datum;
+		isnull[i] = value.isnull;
+	}
+	options->encoding->load(&options->shape, values, isnull, &position);
+	return position;
+}
+
+int
+tool_depth(ToolTable *table, HeapTuple row)
+{
+	TreePosition position;
+
+	if (table->allow_unplaced)
+		return tool_lineage(table, row, TOOL_ALL_LEVELS).count;
+	position = position_of(table, row);
+	return table->options->encoding->level(&position);
+}
+
+bool
+tool_contains(ToolTable *table, HeapTuple ancestor, HeapTuple row)
+{
+	TreePosition outer;
+	TreePosition inner;
+
+	if (table->allow_unplaced)
+	{
+		ToolRows lineage = tool_lineage(table, row, TOOL_ALL_LEVELS);
+
+		for (int i = 0; i < lineage.count; i++)
+			if (tool_same_row(lineage.rows[i].tuple, ancestor))
+				return true;
+		return false;
+	}
+	outer = position_of(table, ancestor);
+	inner = position_of(table, row);
+	return table->options->encoding->contains(&table->options->shape, &outer, &inner) &&
+		   tool_same_scope(table, ancestor, row);
+}
+
+/* A row that is left out takes its subtree with it, which a range cannot do. */
+static bool
+range_will_do(const ToolTable *table)
+{
+	return !table->allow_unplaced && table->match.columns == NULL &&
+		   check_enable_rls(RelationGetRelid(table->rel), InvalidOid, true) !=
+			   RLS_ENABLED;
+}
+
+static void
+where_in_subtree(ToolQuery *query, HeapTuple row)
+{
+	const TreeOptions *options = query->table->options;
+	TreePosition position = position_of(query->table, row);
+	TreeBound bounds[TREE_MAX_BOUNDS];
+	int count = options->encoding->subtree_bounds(&options->shape, &position, bounds);
+
+	tool_where_scope(query, row);
+	for (int i = 0; i < count; i++)
+	{
+		AttrNumber attnum = options->columns[bounds[i].column];
+		ToolValue value = {tool_column_type(query->table->desc, attnum),
+						   bounds[i].value, false};
+
+		if (tree_is_integer(value.type))
+			value.type = INT8OID;
+		tool_where_compares(query, attnum, bounds[i].strategy, tool_bind(query, value),
+							value.type);
+	}
+}
+
+int64
+tool_size(ToolTable *table, HeapTuple row)
+{
+	int64 size = 0;
+	ToolWalk *walk;
+	ToolVisit visit;
+
+	if (range_will_do(table))
+	{
+		ToolQuery *query = tool_query_counting(table, table->options->columns[0]);
+
+		where_in_subtree(query, row);
+		return tool_query_count(query);
+	}
+	walk = tool_walk_begin(table, row, TOOL_ALL_LEVELS);
+	while (tool_walk_next(walk, &visit))
+		size++;
+	return size;
+}
+
+ToolQuery *
+tool_query_subtree(ToolTable *table, HeapTuple row)
+{
+	ToolQuery *query;
+
+	if (!table->options->encoding->depth_first || table->order.ncolumns > 0 ||
+		!range_will_do(table))
+		return NULL;
+	query = tool_query_select(table, table->options->columns[0]);
+	where_in_subtree(query, row);
+	tool_sql(query, " ORDER BY ");
+	tool_sql_column(query, table->options->columns[0]);
+	return query;
+}
+
+ToolValue
+tool_midpoint(const ToolTable *table, ToolValue low, ToolValue high)
+{
+	TreePosition from = {.node = low.datum};
+	TreePosition to = {.node = high.datum};
+	TreePosition middle;
+
+	if (tree_is_integer(low.type))
+		return (ToolValue){
+			INT8OID, Int64GetDatum(tool_integer(low) / 2 + tool_integer(high) / 2),
+			false};
+	table->options->encoding->midpoint(&from, &to, &middle);
+	return (ToolValue){low.type, middle.node, false};
+}

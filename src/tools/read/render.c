@@ -1,0 +1,113 @@
+/*
+ * render.c
+ *	  tree_render: a tree as lines of text.
+ */
+#include "postgres.h"
+
+#include "funcapi.h"
+#include "mb/pg_wchar.h"
+#include "utils/builtins.h"
+
+#include "tools/read/walk.h"
+
+typedef struct Strokes
+{
+	const char *branch;
+	const char *last_branch;
+	const char *trunk;
+} Strokes;
+
+/* U+251C, U+2514 and U+2502, with U+2500 for the dashes. */
+#define DASHES "\xe2\x94\x80\xe2\x94\x80 "
+static const Strokes box_strokes = {"\xe2\x94\x9c" DASHES, "\xe2\x94\x94" DASHES,
+									"\xe2\x94\x82   "};
+static const Strokes ascii_strokes = {"|-- ", "`-- ", "|   "};
+
+#define NO_TRUNK "    "
+
+/* Escape all that would end the line or steer a terminal. */
+static void
+append_label(StringInfo line, const char *label)
+{
+	bool is_utf8 = GetDatabaseEncoding() == PG_UTF8;
+	int length;
+
+	for (; *label != '\0'; label += length)
+	{
+		const unsigned char *bytes = (const unsigned char *) label;
+		pg_wchar code = is_utf8 ? utf8_to_unicode(bytes) : *bytes;
+
+		length = is_utf8 ? pg_utf_mblen(bytes) : 1;
+		if (code == '\n')
+			appendStringInfoString(line, "\\n");
+		else if (code == '\r')
+			appendStringInfoString(line, "\\r");
+		else if (code == '\t')
+			appendStringInfoString(line, "\\t");
+		else if (code < 0x20 || code == 0x7F ||
+				 (is_utf8 &&
+				  ((code >= 0x80 && code < 0xA0) || code == 0x2028 || code == 0x2029)))
+			appendStringInfo(line, "\\u%04x", code);
+		else
+			appendBinaryStringInfo(line, label, length);
+	}
+}
+
+/* Cut the line back to its indentation for a row at "depth", from that for "from". */
+static void
+unindent(StringInfo line, const Strokes *strokes, int from, int depth)
+{
+	for (; from > Max(depth, 1); from--)
+	{
+		/* The two kinds of step differ in the fourth byte from their end. */
+		bool blank = line->data[line->len - strlen(NO_TRUNK)] == ' ';
+
+		line->len -= strlen(blank ? NO_TRUNK : strokes->trunk);
+	}
+}
+
+PG_FUNCTION_INFO_V1(tree_render);
+Datum
+tree_render(PG_FUNCTION_ARGS)
+{
+	ReturnSetInfo *result = (ReturnSetInfo *) fcinfo->resultinfo;
+	const Strokes *strokes =
+		GetDatabaseEncoding() == PG_UTF8 ? &box_strokes : &ascii_strokes;
+	ToolTable *table = tool_open_item(fcinfo);
+	AttrNumber label = tool_arg_label(table, fcinfo, 1);
+	int levels = tool_arg_levels(fcinfo, 2);
+	int indented_for = 0;
+	StringInfoData line;
+	ToolWalk *walk;
+	ToolVisit visit;
+
+	tool_arg_order(table, fcinfo, 3);
+	tool_arg_match(table, fcinfo, 4);
+	InitMaterializedSRF(fcinfo, MAT_SRF_USE_EXPECTED_DESC);
+	initStringInfo(&line);
+
+	walk = tool_walk_item(table, fcinfo, levels);
+	while (tool_walk_next(walk, &visit))
+	{
+		const char *name = tool_value_text(tool_get(table, visit.row, label));
+		bool isnull = false;
+		int indentation;
+		Datum value;
+
+		unindent(&line, strokes, indented_for, visit.depth);
+		indentation = line.len;
+		if (visit.depth > 0)
+			appendStringInfoString(&line, visit.is_last ? strokes->last_branch
+														: strokes->branch);
+		append_label(&line, name != NULL ? name : "");
+		value = PointerGetDatum(cstring_to_text_with_len(line.data, line.len));
+		tuplestore_putvalues(result->setResult, result->setDesc, &value, &isnull);
+
+		line.len = indentation;
+		if (visit.depth > 0)
+			appendStringInfoString(&line, visit.is_last ? NO_TRUNK : strokes->trunk);
+		indented_for = visit.depth + 1;
+	}
+	tool_close(table);
+	return (Datum) 0;
+}

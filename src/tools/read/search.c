@@ -1,0 +1,185 @@
+/*
+ * search.c
+ *	  Finding a child by its label.
+ *
+ * An index on the parent and the label finds it at once.  Without one, the family
+ * is read through, unless it is kept sorted by the label: then the index of
+ * children is in the order of the labels too, and can be searched by halves.
+ */
+#include "postgres.h"
+
+#include "catalog/pg_index.h"
+#include "catalog/pg_type.h"
+#include "miscadmin.h"
+#include "utils/syscache.h"
+
+#include "table/api.h"
+#include "tools/read/relatives.h"
+#include "tools/read/position.h"
+#include "tools/read/search.h"
+
+typedef struct Bisection
+{
+	ToolTable *table;
+	AttrNumber label;
+	AttrNumber order; /* the tree column that sorts siblings */
+	ToolValue name;
+	ToolQuery *after; /* its last parameter is the value of that column to pass */
+} Bisection;
+
+static bool
+has_label_index(const ToolTable *table, AttrNumber label)
+{
+	bool found = false;
+	ListCell *cell;
+
+	foreach(cell, RelationGetIndexList(table->rel))
+	{
+		HeapTuple tuple =
+			SearchSysCache1(INDEXRELID, ObjectIdGetDatum(lfirst_oid(cell)));
+		Form_pg_index index;
+		bool has_parent = false;
+		bool has_label = false;
+
+		if (!HeapTupleIsValid(tuple))
+			continue;
+		index = (Form_pg_index) GETSTRUCT(tuple);
+		for (int i = 0; i < index->indnkeyatts; i++)
+		{
+			has_parent |= index->indkey.values[i] == table->options->parent;
+			has_label |= index->indkey.values[i] == label;
+		}
+		found |= has_parent && has_label && index->indisvalid &&
+				 heap_attisnull(tuple, Anum_pg_index_indpred, NULL);
+		ReleaseSysCache(tuple);
+	}
+	return found;
+}
+
+/* Integers are compared and halved as bigint. */
+static ToolValue
+widen(ToolValue value)
+{
+	if (tree_is_integer(value.type) && !value.isnull)
+		return (ToolValue){INT8OID, Int64GetDatum(tool_integer(value)), false};
+	return value;
+}
+
+/* Negative if the row sorts before the name. */
+static int
+compare_label(const Bisection *search, HeapTuple row)
+{
+	Tree *tree = search->table->tree;
+	ToolValue label = widen(tool_get(search->table, row, search->label));
+
+	return ApplySortComparator(label.datum, label.isnull, search->name.datum,
+							   search->name.isnull,
+							   &tree->keys[TREE_KEY_SCOPE + tree->options.nscope].sort);
+}
+
+static ToolValue
+order_of(const Bisection *search, HeapTuple row)
+{
+	return widen(tool_get(search->table, row, search->order));
+}
+
+static HeapTuple
+first_after(const Bisection *search, ToolValue bound)
+{
+	tool_rebind(search->after, search->after->params->numParams - 1, bound);
+	return tool_query_row(search->after);
+}
+
+static HeapTuple
+child_at_end(const Bisection *search, HeapTuple parent, const char *direction)
+{
+	ToolQuery *query = tool_query_children(search->table, parent);
+	HeapTuple row;
+
+	tool_sql(query, " ORDER BY ");
+	tool_sql_column(query, search->table->options->parent);
+	tool_sql(query, direction);
+	tool_sql(query, ", ");
+	tool_sql_column(query, search->order);
+	tool_sql(query, direction);
+	tool_sql(query, " LIMIT 1");
+	row = tool_query_row(query);
+	tool_query_free(query);
+	return row;
+}
+
+/*
+ * The first child that does not sort before the name, given one that does.  No
+ * child past "high" does.  Each round takes one step too, so it ends wherever
+ * the middle falls.
+ */
+static HeapTuple
+bisect(const Bisection *search, HeapTuple low, ToolValue high)
+{
+	for (;;)
+	{
+		ToolValue middle;
+		HeapTuple row;
+
+		CHECK_FOR_INTERRUPTS();
+		low = first_after(search, order_of(search, low));
+		if (low == NULL || compare_label(search, low) >= 0)
+			return low;
+
+		middle = tool_midpoint(search->table, order_of(search, low), high);
+		row = first_after(search, middle);
+		if (row != NULL && compare_label(search, row) < 0)
+			low = row;
+		else
+			high = middle;
+	}
+}
+
+static void
+search_sorted(Bisection *search, HeapTuple parent, ToolRows *found)
+{
+	HeapTuple row = child_at_end(search, parent, " DESC");
+	ToolValue last;
+
+	if (row == NULL || compare_label(search, row) < 0)
+		return;
+	last = order_of(search, row);
+	search->after = tool_query_children(search->table, parent);
+	tool_where_compares(search->after, search->order, BTGreaterStrategyNumber,
+						tool_bind(search->after, last), last.type);
+	tool_sql_sibling_order(search->after);
+	tool_sql(search->after, " LIMIT 1");
+
+	row = child_at_end(search, parent, " ASC");
+	if (compare_label(search, row) < 0)
+		row = bisect(search, row, last);
+	for (; row != NULL && compare_label(search, row) == 0;
+		 row = first_after(search, order_of(search, row)))
+		tool_rows_add(found, (ToolRow){.tuple = row});
+	tool_query_free(search->after);
+}
+
+void
+tool_search(ToolTable *table, HeapTuple parent, AttrNumber label, ToolValue name,
+			ToolRows *found)
+{
+	const TreeOptions *options = table->options;
+	ToolQuery *query;
+
+	CHECK_FOR_INTERRUPTS();
+	if (options->shape.sorted && options->order.columns[0].attnum == label &&
+		!table->allow_unplaced && !has_label_index(table, label))
+	{
+		Bisection search = {table, label,
+							options->columns[options->encoding->order_column],
+							widen(name), NULL};
+
+		search_sorted(&search, parent, found);
+		return;
+	}
+	query = tool_query_children(table, parent);
+	tool_where_is(query, label, name);
+	tool_sql_sibling_order(query);
+	tool_query_rows(query, 0, found);
+	tool_query_free(query);
+}

@@ -1,0 +1,171 @@
+/*
+ * delete.c
+ *	  tree_delete: the same three outcomes, whatever the foreign key would do.
+ *
+ * Every row is locked before it is judged.  Then no child can arrive, and none
+ * can move away and be deleted all the same.
+ */
+#include "postgres.h"
+
+#include "miscadmin.h"
+#include "utils/rls.h"
+
+#include "tools/write/pick.h"
+#include "tools/read/walk.h"
+
+typedef enum ChildrenRule
+{
+	CHILDREN_RESTRICT,
+	CHILDREN_CASCADE,
+	CHILDREN_PROMOTE
+} ChildrenRule;
+
+static void
+delete_rows(ToolTable *table, const ToolRows *rows)
+{
+	ToolQuery *query = tool_query(table, TOOL_BY_CTID, "DELETE FROM ");
+	ToolRows deleted = {0};
+
+	tool_sql_table(query);
+	tool_sql(query, " WHERE " TOOL_UNCHECKED ".ctid OPERATOR(pg_catalog.=) ANY (");
+	tool_sql(query, tool_bind(query, tool_ctids(rows)));
+	tool_sql(query, ")");
+	tool_sql_returning(query);
+	tool_query_rows(query, 0, &deleted);
+	tool_require_written(table, deleted.count, rows->count);
+}
+
+/*
+ * Count the hidden children too, as a foreign key would: else its ON DELETE
+ * CASCADE would take the rows that the caller asked to keep.
+ */
+static int64
+count_all_children(ToolTable *table, HeapTuple row)
+{
+	ToolQuery *query = tool_query_counting(table, table->options->parent);
+	Oid user;
+	int security;
+	int64 count;
+
+	tool_where_is(query, table->options->parent,
+				  tool_get(table, row, table->options->id));
+	tool_where_scope(query, row);
+
+	GetUserIdAndSecContext(&user, &security);
+	if (check_enable_rls(RelationGetRelid(table->rel), InvalidOid, true) == RLS_ENABLED)
+		SetUserIdAndSecContext(table->rel->rd_rel->relowner,
+							   security | SECURITY_LOCAL_USERID_CHANGE |
+								   SECURITY_RESTRICTED_OPERATION |
+								   SECURITY_NOFORCE_RLS);
+	count = tool_query_count(query);
+	SetUserIdAndSecContext(user, security);
+	return count;
+}
+
+/* Lock a row and "levels" below it, until a fresh look finds no other row there. */
+static ToolRows
+lock_subtree(ToolTable *table, HeapTuple row, int levels)
+{
+	MemoryContext context = CurrentMemoryContext;
+	ToolRows rows = {0};
+	int held = 1;
+
+	for (;;)
+	{
+		ToolWalk *walk = tool_walk_begin(table, row, levels);
+		ToolVisit visit;
+		int locked = 0;
+
+		while (tool_walk_next(walk, &visit))
+		{
+			locked += tool_lock(table, visit.row, LockTupleExclusive);
+			MemoryContextSwitchTo(context);
+			tool_rows_add(&rows, (ToolRow){.tuple = heap_copytuple(visit.row)});
+		}
+		if (locked == rows.count && locked == held)
+			return rows;
+		held = locked == rows.count ? locked : 0;
+		tool_rows_clear(&rows);
+		tool_refresh(table);
+	}
+}
+
+static int
+compare_numbers(const void *a, const void *b)
+{
+	return ((const ToolRow *) a)->number - ((const ToolRow *) b)->number;
+}
+
+/*
+ * One statement, so that the foreign key sees only the end, in which the delete
+ * comes first, so that a child may have its parent's name under a unique index.
+ */
+static void
+promote_children(ToolTable *table, HeapTuple row, const ToolRows *children)
+{
+	ToolQuery *query = tool_query(table, TOOL_BY_CTID, "WITH gone AS (DELETE FROM ");
+	ToolDestination to = {TREE_PLACE_BEFORE, row,
+						  tool_get(table, row, table->options->parent)};
+	ToolRows moved = {0};
+
+	tool_sql_table(query);
+	tool_where_ctid(query, row);
+	tool_sql(query, " RETURNING 1) UPDATE ");
+	tool_sql_table(query);
+	tool_sql_set_parent(query, to.parent);
+	tool_sql(query, " FROM pg_catalog.unnest(");
+	tool_sql(query, tool_bind(query, tool_ctids(children)));
+	tool_sql(query,
+			 ") WITH ORDINALITY AS child (tid, n) WHERE " TOOL_UNCHECKED
+			 ".ctid OPERATOR(pg_catalog.=) child.tid AND EXISTS (SELECT FROM gone)");
+	tool_sql_returning(query);
+	tool_sql(query, ", child.n");
+
+	tree_statement_begin(table->rel);
+	tool_query_rows(query, 0, &moved);
+	tool_require_written(table, moved.count, children->count);
+	qsort(moved.rows, moved.count, sizeof(ToolRow), compare_numbers);
+	for (int i = 0; i < moved.count; i++)
+		tool_place(table, moved.rows[i].tuple, &to);
+	tree_statement_end(table->rel);
+}
+
+PG_FUNCTION_INFO_V1(tree_delete);
+Datum
+tree_delete(PG_FUNCTION_ARGS)
+{
+	static const char *const rules[] = {[CHILDREN_RESTRICT] = "restrict",
+										[CHILDREN_CASCADE] = "cascade",
+										[CHILDREN_PROMOTE] = "promote",
+										NULL};
+	static const int levels[] = {[CHILDREN_RESTRICT] = 0,
+								 [CHILDREN_CASCADE] = TOOL_ALL_LEVELS,
+								 [CHILDREN_PROMOTE] = 1};
+	ToolTable *table = tool_open_named(fcinfo);
+	ChildrenRule rule = tool_arg_choice(fcinfo, 2, "children", rules);
+	HeapTuple row;
+	ToolRows rows;
+
+	tool_require_right(table, ACL_DELETE);
+	tool_arg_match(table, fcinfo, 3);
+	row = tool_pick_locked(table, fcinfo, 1, LockTupleExclusive);
+	table->match = (ToolValues){0};
+	rows = lock_subtree(table, row, levels[rule]);
+
+	if (rule != CHILDREN_CASCADE && count_all_children(table, row) > rows.count - 1)
+		ereport(ERROR, errcode(ERRCODE_FOREIGN_KEY_VIOLATION),
+				errmsg("cannot delete row %s of table \"%s\" because it has children",
+					   tool_id_text(table, row), RelationGetRelationName(table->rel)),
+				rule == CHILDREN_RESTRICT
+					? errhint("Pass children => 'cascade' to delete them too, or "
+							  "'promote' to put them in its place.")
+					: errdetail("Row-level security hides some of them."));
+
+	if (rule == CHILDREN_PROMOTE && rows.count > 1)
+		promote_children(table, row,
+						 &(ToolRows){.rows = rows.rows + 1, .count = rows.count - 1});
+	else
+		delete_rows(table, &rows);
+	tool_close(table);
+	PG_RETURN_INT64(rule == CHILDREN_CASCADE ? rows.count : 1);
+}
