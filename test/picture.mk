@@ -1,4 +1,4 @@
-# Redraws the manual's picture of the intervals.  test/live/intervals.py checks it.
+# Redraws the manual's picture of the intervals.  test/types/intervals.py checks it.
 
 .PHONY: picture
 

@@ -12,7 +12,7 @@ test:
 
 # The core suite is always sanitized, so `make test` has covered it.
 test-sanitize:
-	@NT_SANITIZE=1 $(RUN_SUITES) $(or $(ONLY),regress isolation live tap)
+	@NT_SANITIZE=1 $(RUN_SUITES) $(or $(ONLY),regress isolation types indexes tables tools examples tap)
 
 test-operations:
 	@$(RUN_SUITES) $(or $(ONLY),operations)

@@ -46,7 +46,7 @@ def check_example(destdir, origin):
     wanted = {"nested_tree.so", "nested_tree.control", "nested_tree--1.0.sql"}
     missing = wanted - {path.name for path in destdir.rglob("*")}
     check(not missing, f"{origin} installs the library and its scripts", missing)
-    done = on_cluster(destdir, "python3", TOP / "test/live/manual.py", "README.md")
+    done = on_cluster(destdir, "python3", TOP / "test/examples/manual.py", "README.md")
     passed = re.search("^ok", done.stdout, re.M) and "not ok" not in done.stdout
     check(
         done.returncode == 0 and bool(passed),
