@@ -11,9 +11,10 @@ PGFILEDESC = "nested_tree - trees in SQL tables"
 OBJS = $(patsubst %.c,%.o,$(call in_tree,src/*.c src/*/*.c src/*/*/*.c))
 PG_CPPFLAGS = -I$(TOP)/src
 
-# Later versions are this script and a chain of upgrade scripts.
-DATA_built = nested_tree--1.0.sql
-DATA = $(call in_tree,sql/upgrade/*.sql)
+# Today's script is joined from sql/extension/.  Earlier ones, and the upgrades,
+# are kept whole.
+DATA_built = nested_tree--1.1.sql
+DATA = $(call in_tree,sql/versions/*.sql)
 
 REGRESS = $(basename $(notdir $(call in_tree,sql/*.sql)))
 REGRESS_OPTS = --inputdir=$(TOP) --load-extension=nested_tree --encoding=UTF8

@@ -25,27 +25,30 @@ CREATE FUNCTION tree_attach(
     rewrite boolean DEFAULT false
 ) RETURNS bigint
     AS 'MODULE_PATHNAME' LANGUAGE c;
-COMMENT ON FUNCTION tree_attach IS
+COMMENT ON FUNCTION tree_attach(
+    regclass, text, name, name, text, text, name[], integer, integer, boolean, jsonb,
+    boolean, boolean
+) IS
     'derive tree columns from a table''s parent column and keep them right; returns the number of rows';
 
 CREATE FUNCTION tree_detach(tbl regclass, drop_columns boolean DEFAULT false) RETURNS void
     AS 'MODULE_PATHNAME' LANGUAGE c;
-COMMENT ON FUNCTION tree_detach IS 'end the upkeep of a table''s tree';
+COMMENT ON FUNCTION tree_detach(regclass, boolean) IS 'end the upkeep of a table''s tree';
 
 CREATE FUNCTION tree_check(tbl regclass)
     RETURNS TABLE (id text, problem text, detail text)
     AS 'MODULE_PATHNAME' LANGUAGE c STABLE STRICT PARALLEL RESTRICTED ROWS 10;
-COMMENT ON FUNCTION tree_check IS 'the faults in a managed table, one row each';
+COMMENT ON FUNCTION tree_check(regclass) IS 'the faults in a managed table, one row each';
 
 CREATE FUNCTION tree_rebuild(tbl regclass) RETURNS bigint
     AS 'MODULE_PATHNAME' LANGUAGE c;
-COMMENT ON FUNCTION tree_rebuild IS
+COMMENT ON FUNCTION tree_rebuild(regclass) IS
     'recompute a table''s tree from its parent column; returns the number of rows changed';
 
 CREATE FUNCTION tree_resize(tbl regclass, max_depth integer, max_children integer)
     RETURNS bigint
     AS 'MODULE_PATHNAME' LANGUAGE c;
-COMMENT ON FUNCTION tree_resize IS
+COMMENT ON FUNCTION tree_resize(regclass, integer, integer) IS
     'give a table''s tree new dimensions; returns the number of rows changed';
 
 CREATE FUNCTION tree_options(
@@ -61,7 +64,7 @@ CREATE FUNCTION tree_options(
     OUT columns jsonb
 )
     AS 'MODULE_PATHNAME' LANGUAGE c STABLE STRICT PARALLEL RESTRICTED;
-COMMENT ON FUNCTION tree_options IS 'the options of one managed table, as in tree_tables';
+COMMENT ON FUNCTION tree_options(regclass) IS 'the options of one managed table, as in tree_tables';
 
 CREATE VIEW tree_tables AS
     SELECT described.tbl, options.*
