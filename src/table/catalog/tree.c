@@ -104,6 +104,7 @@ tree_build(Relation rel, const TreeOptions *options, Oid schema)
 			tree->narrow = true;
 	}
 	tree_find_parts(rel, tree);
+	tree_rules_load(rel, tree);
 	return tree;
 }
 

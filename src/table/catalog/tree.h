@@ -12,6 +12,7 @@
 #include "compat.h"
 #include "encoding/encoding.h"
 #include "table/catalog/order.h"
+#include "table/catalog/rules.h"
 
 #define TREE_MAX_SCOPE 6
 
@@ -76,6 +77,8 @@ typedef struct Tree
 	bool deferrable;	/* may a parent be missing between statements? */
 	bool prepares_last; /* is ours the last BEFORE INSERT row trigger? */
 	bool places_early;	/* may BEFORE INSERT give a row its position? */
+
+	TreeRules rules;
 
 	const char *defect; /* why upkeep cannot run, as a sentence; or NULL */
 } Tree;
