@@ -31,6 +31,29 @@ COMMENT ON FUNCTION tree_attach(
 ) IS
     'derive tree columns from a table''s parent column and keep them right; returns the number of rows';
 
+-- With encoding last, no call of the first form can mean this one.
+CREATE FUNCTION tree_attach(
+    tbl regclass,
+    unique_index boolean,
+    id name DEFAULT NULL,
+    parent name DEFAULT NULL,
+    order_by text DEFAULT NULL,
+    initial_order text DEFAULT NULL,
+    scope name[] DEFAULT NULL,
+    max_depth integer DEFAULT NULL,
+    max_children integer DEFAULT NULL,
+    gapless boolean DEFAULT false,
+    columns jsonb DEFAULT NULL,
+    adopt boolean DEFAULT false,
+    rewrite boolean DEFAULT false,
+    encoding text DEFAULT 'interval'
+) RETURNS bigint
+    AS 'MODULE_PATHNAME' LANGUAGE c;
+COMMENT ON FUNCTION tree_attach(
+    regclass, boolean, name, name, text, text, name[], integer, integer, boolean, jsonb,
+    boolean, boolean, text
+) IS 'attach a table, and say whether the index on the position is to be unique';
+
 CREATE FUNCTION tree_detach(tbl regclass, drop_columns boolean DEFAULT false) RETURNS void
     AS 'MODULE_PATHNAME' LANGUAGE c;
 COMMENT ON FUNCTION tree_detach(regclass, boolean) IS 'end the upkeep of a table''s tree';

@@ -205,6 +205,23 @@ is_unique_on(Relation index, int ncolumns)
 		   IndexRelationGetNumberOfKeyAttributes(index) == ncolumns;
 }
 
+/* Either kind will do, and a unique one comes first. */
+static void
+consider_position_index(Tree *tree, Relation index, const TreeIndex *match)
+{
+	const TreeEncoding *encoding = tree->options.encoding;
+
+	if (encoding->unique && index->rd_index->indisunique)
+	{
+		if (!is_unique_on(index, match->nkeys + encoding->nindexed) ||
+			index->rd_index->indnullsnotdistinct)
+			return;
+		tree->unique_index = true;
+	}
+	if (tree->unique_index || !OidIsValid(tree->position_index.oid))
+		tree->position_index = *match;
+}
+
 static void
 consider_index(Relation rel, Tree *tree, Relation index)
 {
@@ -224,12 +241,10 @@ consider_index(Relation rel, Tree *tree, Relation index)
 					   &match))
 		tree->children_index = match;
 
-	if (!OidIsValid(tree->position_index.oid) &&
-		match_keys(rel, tree, index, -1, &match) && match.nkeys == options->nscope &&
-		match_position(rel, index, options->columns, encoding->nindexed, &match) &&
-		(!encoding->unique || (is_unique_on(index, match.nkeys + encoding->nindexed) &&
-							   !index->rd_index->indnullsnotdistinct)))
-		tree->position_index = match;
+	if (!tree->unique_index && match_keys(rel, tree, index, -1, &match) &&
+		match.nkeys == options->nscope &&
+		match_position(rel, index, options->columns, encoding->nindexed, &match))
+		consider_position_index(tree, index, &match);
 }
 
 static void
@@ -306,6 +321,8 @@ tree_find_parts(Relation rel, Tree *tree)
 
 	if (problem.sqlstate != 0)
 		tree->defect = psprintf("The %s.", problem.message);
+	else if (tree->options.stage == TREE_STAGE_PREPARING)
+		return;
 	else if (!OidIsValid(tree->id_index.oid))
 		tree->defect = "The unique index on the id is missing.";
 	else if (!OidIsValid(tree->position_index.oid))

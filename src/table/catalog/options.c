@@ -10,6 +10,7 @@
  *	  'order_by=4df,5al', 'columns=6', 'max_depth=0', 'max_children=0', 'gapless=0'
  *
  * In order_by, the letters are ascending or descending, and nulls first or last.
+ * While an online attach is unfinished, 'stage=1' or 'stage=2' follows.
  * Dumps hold this form, so it is frozen.  Anyone can write such a trigger, so
  * nothing in it is trusted.
  */
@@ -39,12 +40,13 @@ enum
 	ARG_MAX_DEPTH,
 	ARG_MAX_CHILDREN,
 	ARG_GAPLESS,
+	ARG_STAGE, /* optional */
 	NARGS
 };
 
 static const char *const argument_names[NARGS] = {
-	"format=",	 "encoding=", "id=",		"parent=",		 "scope=",
-	"order_by=", "columns=",  "max_depth=", "max_children=", "gapless="};
+	"format=",	"encoding=",  "id=",		   "parent=",  "scope=", "order_by=",
+	"columns=", "max_depth=", "max_children=", "gapless=", "stage="};
 
 static const TreeProblem no_problem = {0, NULL, NULL};
 
@@ -278,9 +280,10 @@ tree_options_encode(Relation rel, const TreeOptions *options, char **columns,
 	appendStringInfo(&values[ARG_MAX_DEPTH], "%d", options->shape.max_depth);
 	appendStringInfo(&values[ARG_MAX_CHILDREN], "%d", options->shape.max_children);
 	appendStringInfo(&values[ARG_GAPLESS], "%d", options->shape.gapless);
+	appendStringInfo(&values[ARG_STAGE], "%d", (int) options->stage);
 
 	initStringInfo(&sql);
-	for (int i = 0; i < NARGS; i++)
+	for (int i = 0; i < (options->stage == TREE_STAGE_READY ? ARG_STAGE : NARGS); i++)
 		appendStringInfo(&sql, "%s'%s%s'", i > 0 ? ", " : "", argument_names[i],
 						 values[i].data);
 	*arguments = sql.data;
@@ -349,10 +352,12 @@ tree_options_decode(const Trigger *trigger, TreeOptions *options)
 {
 	const char *values[NARGS];
 	TreeShape *shape = &options->shape;
+	int32 stage;
 
-	if (trigger->tgnargs != NARGS)
+	if (trigger->tgnargs != NARGS && trigger->tgnargs != ARG_STAGE)
 		return false;
-	for (int i = 0; i < NARGS; i++)
+	values[ARG_STAGE] = "0";
+	for (int i = 0; i < trigger->tgnargs; i++)
 	{
 		size_t length = strlen(argument_names[i]);
 
@@ -371,6 +376,10 @@ tree_options_decode(const Trigger *trigger, TreeOptions *options)
 	shape->max_children = only_number(values[ARG_MAX_CHILDREN]);
 	shape->gapless = only_number(values[ARG_GAPLESS]) == 1;
 	shape->sorted = options->order.ncolumns > 0;
+	stage = only_number(values[ARG_STAGE]);
+	if (stage < TREE_STAGE_READY || stage > TREE_STAGE_FILLING)
+		return false;
+	options->stage = (TreeStage) stage;
 
 	return only_number(values[ARG_FORMAT]) == FORMAT && options->encoding != NULL &&
 		   options->nscope >= 0 && options->order.ncolumns >= 0 &&

@@ -215,8 +215,8 @@ raise_defect(Relation rel, const char *defect)
 					"adopt => true."));
 }
 
-Tree *
-tree_get(Relation rel)
+static Tree *
+get_at_any_stage(Relation rel)
 {
 	Tree *tree = tree_lookup(rel);
 
@@ -230,14 +230,42 @@ tree_get(Relation rel)
 			errhint("Call tree_attach on the table first."));
 }
 
-Tree *
-tree_get_for_write(Relation rel)
+static Tree *
+require_ready(Relation rel, Tree *tree)
 {
-	Tree *tree = tree_get(rel);
+	if (tree->options.stage != TREE_STAGE_READY)
+		ereport(ERROR, errcode(ERRCODE_OBJECT_NOT_IN_PREREQUISITE_STATE),
+				errmsg("table \"%s\" is still being attached",
+					   RelationGetRelationName(rel)),
+				errdetail("tree_attach_concurrently has not placed every row yet."),
+				errhint("Wait for it to end. If it was interrupted, call it again."));
+	return tree;
+}
 
+static Tree *
+require_whole(Relation rel, Tree *tree)
+{
 	if (tree->defect != NULL)
 		raise_defect(rel, tree->defect);
 	return tree;
+}
+
+Tree *
+tree_get(Relation rel)
+{
+	return require_ready(rel, get_at_any_stage(rel));
+}
+
+Tree *
+tree_get_for_write(Relation rel)
+{
+	return require_whole(rel, tree_get(rel));
+}
+
+Tree *
+tree_get_for_upkeep(Relation rel)
+{
+	return require_whole(rel, get_at_any_stage(rel));
 }
 
 bool

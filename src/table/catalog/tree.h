@@ -22,6 +22,14 @@
 #define TREE_KEY_SCOPE 2
 #define TREE_MAX_KEYS (TREE_KEY_SCOPE + TREE_MAX_SCOPE + TREE_MAX_ORDER)
 
+/* How far tree_attach_concurrently has come. */
+typedef enum TreeStage
+{
+	TREE_STAGE_READY = 0, /* an ordinary managed table */
+	TREE_STAGE_PREPARING, /* no row is placed; indexes and the key may be missing */
+	TREE_STAGE_FILLING	  /* upkeep runs, and some rows are not placed yet */
+} TreeStage;
+
 /* What tree_attach was asked for, with names resolved. */
 typedef struct TreeOptions
 {
@@ -33,6 +41,7 @@ typedef struct TreeOptions
 	AttrNumber scope[TREE_MAX_SCOPE];
 	TreeOrder order; /* order_by; ties go by id */
 	AttrNumber columns[TREE_MAX_COLUMNS];
+	TreeStage stage;
 } TreeOptions;
 
 typedef struct TreeKey
@@ -72,6 +81,7 @@ typedef struct Tree
 	TreeIndex id_index;
 	TreeIndex children_index;
 	TreeIndex position_index;
+	bool unique_index; /* does position_index make a position a key? */
 	Oid upkeep_function;
 	Oid foreign_key;
 	bool deferrable;	/* may a parent be missing between statements? */
@@ -85,10 +95,12 @@ typedef struct Tree
 
 /* NULL if the table has no usable description.  The caller holds a lock. */
 extern Tree *tree_lookup(Relation rel);
-/* The same, but raises 55000. */
+/* The same, but raises 55000, as it does until an online attach has ended. */
 extern Tree *tree_get(Relation rel);
 /* ... and also if a part of the upkeep is missing. */
 extern Tree *tree_get_for_write(Relation rel);
+/* Like tree_get_for_write, but at any stage. */
+extern Tree *tree_get_for_upkeep(Relation rel);
 
 /*
  * Describe a table, in the current memory context.  The options have passed

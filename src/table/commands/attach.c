@@ -173,8 +173,11 @@ attach(Relation rel, TreeRequest *request, Oid schema)
 	nrows = tree_fill(tree, request->rewrite);
 
 	tree = survey(relid, options, schema, NULL);
-	add_if_missing(tree->position_index.oid, tree_ddl_position_index, tree, &added,
-				   "an index on the position");
+	if (!OidIsValid(tree->position_index.oid))
+	{
+		tree_ddl_position_index(tree, request->unique_index);
+		note(&added, "an index on the position");
+	}
 	add_if_missing(tree->children_index.oid, tree_ddl_children_index, tree, &added,
 				   "an index on the parent");
 	add_if_missing(tree->foreign_key, tree_ddl_foreign_key, tree, &added,
@@ -216,9 +219,11 @@ tree_detach(PG_FUNCTION_ARGS)
 	Oid relid = RelationGetRelid(rel);
 	bool drop_columns = !PG_ARGISNULL(1) && PG_GETARG_BOOL(1);
 	List *triggers = tree_own_triggers(rel);
-	const Tree *tree = triggers == NIL || drop_columns ? tree_get(rel) : NULL;
+	const Tree *tree = drop_columns ? tree_lookup(rel) : NULL;
 	ListCell *cell;
 
+	if (tree == NULL && (triggers == NIL || drop_columns))
+		tree = tree_get(rel);
 	tree_statement_require_none(rel, "tree_detach");
 	table_close(rel, NoLock);
 	foreach(cell, triggers)

@@ -80,11 +80,11 @@ tree_ddl_id_index(const Tree *tree)
 }
 
 void
-tree_ddl_position_index(const Tree *tree)
+tree_ddl_position_index(const Tree *tree, bool unique)
 {
 	const TreeEncoding *encoding = tree->options.encoding;
 
-	create_index(tree, encoding->unique,
+	create_index(tree, unique && encoding->unique,
 				 scoped_columns(tree, tree->options.columns, encoding->nindexed));
 }
 

@@ -16,7 +16,7 @@ extern void tree_ddl_analyze(Oid relid);
 
 /* Each of these adds one part. */
 extern void tree_ddl_id_index(const Tree *tree);
-extern void tree_ddl_position_index(const Tree *tree);
+extern void tree_ddl_position_index(const Tree *tree, bool unique);
 extern void tree_ddl_children_index(const Tree *tree);
 extern void tree_ddl_foreign_key(const Tree *tree);
 extern void tree_ddl_triggers(const Tree *tree);

@@ -17,7 +17,7 @@
 enum
 {
 	ARG_TABLE,
-	ARG_ENCODING,
+	ARG_SECOND, /* encoding, or in the overload unique_index */
 	ARG_ID,
 	ARG_PARENT,
 	ARG_ORDER_BY,
@@ -28,7 +28,8 @@ enum
 	ARG_GAPLESS,
 	ARG_COLUMNS,
 	ARG_ADOPT,
-	ARG_REWRITE
+	ARG_REWRITE,
+	ARG_LAST /* in the overload, encoding */
 };
 
 static void
@@ -180,7 +181,8 @@ void
 tree_request_read(FunctionCallInfo fcinfo, Relation rel, TreeRequest *request)
 {
 	TreeOptions *options = &request->options;
-	const char *encoding = text_argument(fcinfo, ARG_ENCODING);
+	bool overload = PG_NARGS() > ARG_LAST;
+	const char *encoding = text_argument(fcinfo, overload ? ARG_LAST : ARG_SECOND);
 	const char *order_by = text_argument(fcinfo, ARG_ORDER_BY);
 
 	/* Padding too, so that options can be compared whole. */
@@ -217,4 +219,6 @@ tree_request_read(FunctionCallInfo fcinfo, Relation rel, TreeRequest *request)
 			   "Leave it out: order_by decides the order from the start.");
 	request->adopt = flag_argument(fcinfo, ARG_ADOPT);
 	request->rewrite = flag_argument(fcinfo, ARG_REWRITE);
+	request->unique_index =
+		!overload || PG_ARGISNULL(ARG_SECOND) || PG_GETARG_BOOL(ARG_SECOND);
 }

@@ -16,6 +16,7 @@ typedef struct TreeRequest
 	const char *initial_order;
 	bool adopt;
 	bool rewrite;
+	bool unique_index; /* if a position index must be built */
 } TreeRequest;
 
 /* Resolve names and defaults.  The table is the first argument. */
