@@ -20,7 +20,7 @@ deb: check-release
 check-release: $(DATA_built)
 	@test ! -s $(RELEASED) || sha256sum --quiet --strict -c $(RELEASED) || { \
 		echo "A released script has changed. Undo that, and put the change in" \
-			"a new script in sql/upgrade/ (docs/development.md)." >&2; exit 1; }
+			"a new version (docs/development.md)." >&2; exit 1; }
 
 pin-release: check-release
 	sha256sum $(DATA_built) $(DATA) > $(RELEASED)

@@ -1,7 +1,8 @@
 # Targets that install what they need, and run on a throwaway cluster.
 # ONLY="SUITE SUITE/TEST ..." picks what they run.
 
-.PHONY: test test-sanitize test-operations test-packages pin-interface lint demo
+.PHONY: test test-sanitize test-operations test-packages test-upgrade
+.PHONY: test-installcheck pin-interface reference lint demo
 
 export PG_CONFIG
 
@@ -12,13 +13,26 @@ test:
 
 # The core suite is always sanitized, so `make test` has covered it.
 test-sanitize:
-	@NT_SANITIZE=1 $(RUN_SUITES) $(or $(ONLY),regress isolation types indexes tables tools examples tap)
+	@NT_SANITIZE=1 NT_ASSERT=1 $(RUN_SUITES) \
+		$(or $(ONLY),tap tables tools indexes types examples interface regress isolation)
 
 test-operations:
 	@$(RUN_SUITES) $(or $(ONLY),operations)
 
 test-packages:
 	@$(RUN_SUITES) packages
+
+# Needs the git history, from which it builds the released version.
+test-upgrade:
+	@$(RUN_SUITES) upgrade
+
+# PGXS's own target, as a packager runs it.
+test-installcheck:
+	@$(RUN_SUITES) installcheck
+
+reference:
+	@PYTHONPATH=$(TOP)/test/lib $(TOP)/test/with-cluster \
+		python3 $(TOP)/docs/list_reference.py $(TOP)/docs/reference.md
 
 # As pg_regress runs psql.  Review the difference before committing it.
 pin-interface:

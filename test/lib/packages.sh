@@ -11,10 +11,11 @@ install_packages() {
 		echo "Install them, or your system's equivalents, and try again." >&2
 		exit 1
 	fi
-	# One unreachable source need not stop the installation.
-	"${sudo[@]}" apt-get update -qq >&2 || true
-	"${sudo[@]}" env DEBIAN_FRONTEND=noninteractive apt-get install -y -qq \
-		-o DPkg::Lock::Timeout=300 "$@" >&2 || exit 1
+	# Runs take turns, since apt waits for only one of its locks.  One unreachable
+	# source need not stop the installation.
+	"${sudo[@]}" flock /etc/apt apt-get update -qq >&2 || true
+	"${sudo[@]}" flock /etc/apt env DEBIAN_FRONTEND=noninteractive \
+		apt-get install -y -qq -o DPkg::Lock::Timeout=300 "$@" >&2 || exit 1
 }
 
 # unpack_packages FOLDER PACKAGE...   Unpacks them there, without their dependencies.

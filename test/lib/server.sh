@@ -11,6 +11,10 @@ build_flags() {
 	# conda-forge's 18 asks for a warning that gcc 12 lacks.
 	"$PG_CONFIG" --cflags | sed 's/-Wmissing-variable-declarations//'
 	echo "${NT_CFLAGS:-}"
+	# No struct that a stock server shares with us depends on this, and every server
+	# has the function that reports a failure.  A helper that only a server with
+	# assertions has is a missing symbol when the library is loaded.
+	[[ -z ${NT_ASSERT:-} ]] || echo -DUSE_ASSERT_CHECKING
 	[[ -z ${NT_SANITIZE:-} ]] || echo -O1 -U_FORTIFY_SOURCE "${SANITIZERS[@]}" \
 		-Wl,--wrap={palloc,palloc0,MemoryContextAlloc,MemoryContextAllocZero}
 }
@@ -67,6 +71,29 @@ install_server() {
 		build install DESTDIR="$1" && stage_server "$1"
 	fi
 }
+
+# start_cluster FOLDER   Makes and starts a cluster, with the programs on PATH.  Its
+# data, socket and server.log are in the folder, which the server's user gets.
+# shellcheck disable=SC2086 # NT_AS_OWNER is a list of words
+start_cluster() (
+	mkdir -p "$1" && chmod 755 "$1" && cd "$1" || exit
+	((EUID != 0)) || chown nobody .
+	$NT_AS_OWNER initdb -D data -U postgres -A trust -E UTF8 --locale=C -N >/dev/null || exit
+	# Whoever can connect is a superuser, so only the owner and root may.
+	cat >>data/postgresql.conf <<-EOF
+		listen_addresses = ''
+		unix_socket_directories = '$1'
+		unix_socket_permissions = 0700
+		fsync = off
+		max_wal_size = 4GB
+		max_prepared_transactions = 10
+		${NT_CONF:-}
+	EOF
+	$NT_AS_OWNER pg_ctl -D data -l server.log -s -w start || {
+		cat server.log >&2
+		exit 1
+	}
+)
 
 # sanitize_server BINDIR FOLDER   Writes a pg_ctl whose servers can load a sanitized
 # library.  AddressSanitizer's runtime must come first in the process; clients do without.
