@@ -20,7 +20,9 @@ UPDATE topics t SET
     parent_id = (SELECT p.id FROM topics p WHERE p.path = subpath(t.path, 0, -1));
 SELECT tree_attach('topics', initial_order => 'path');
 --> 5
-ALTER TABLE topics DROP path;
+-- The path was NOT NULL and unique, and each step of it was one label.
+ALTER TABLE topics DROP path, ALTER name SET NOT NULL, ADD CHECK (nlevel(name::ltree) = 1),
+    ADD UNIQUE NULLS NOT DISTINCT (parent_id, name);
 COMMIT;
 
 SELECT tree_render(NULL::topics);

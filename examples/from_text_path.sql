@@ -21,7 +21,9 @@ UPDATE pages t SET
                  WHERE p.path = regexp_replace(t.path, '/[^/]*$', ''));
 SELECT tree_attach('pages', initial_order => 'path');
 --> 5
-ALTER TABLE pages DROP path;
+-- The path was NOT NULL and unique, and no step of it could hold a slash.
+ALTER TABLE pages DROP path, ALTER name SET NOT NULL, ADD CHECK (name ~ '^[^/]+$'),
+    ADD UNIQUE NULLS NOT DISTINCT (parent_id, name);
 COMMIT;
 
 -- The old paths are now derived, so a rename is one row's update.

@@ -1,21 +1,22 @@
 -- Imports lines such as "Food > Fruit > Apples" into the table categories:
 --
 --     psql -f import_paths.sql < paths.txt
---     psql -f import_paths.sql -v ids=on < paths.txt     for "12 - Food > Fruit"
+--
+--     -v separator=/        for "Food/Fruit"; with "," ";" or "tab", for a spreadsheet
+--                           that has a column for each level
+--     -v outline=on         for a name on each line, indented under its parent
+--     -v ids=on             for "12 - Food > Fruit"
+--     -v encoding=WIN1252   for a file that is not UTF-8
 --
 -- It creates what is missing, so it can run again on a longer file.  Siblings keep
--- the file's order.  Blank lines, and lines that start with "#", are skipped.  The
--- file is read as UTF-8; for another encoding add, say, -v encoding=WIN1252.
+-- the file's order.  Blank lines, and lines that start with "#", are skipped.  A file
+-- that seems to need an option is refused until that option is given.
 
 \set ON_ERROR_STOP on
-\if :{?ids}
-\else
-    \set ids off
-\endif
-\if :{?encoding}
-\else
-    \set encoding UTF8
-\endif
+\if :{?separator} \else \set separator '' \\ \endif
+\if :{?outline} \else \set outline '' \\ \endif
+\if :{?ids} \else \set ids '' \\ \endif
+\if :{?encoding} \else \set encoding UTF8 \\ \endif
 \encoding :encoding
 
 BEGIN;
@@ -30,65 +31,174 @@ CREATE TABLE IF NOT EXISTS categories (
 );
 SELECT tree_attach('categories') AS rows_before \gset
 
+-- NULL stands for an option that was not given.
+CREATE TEMP TABLE options ON COMMIT DROP AS
+SELECT CASE :'separator' WHEN 'tab' THEN E'\t' ELSE nullif(:'separator', '') END AS separator,
+       nullif(:'outline', '')::boolean AS outline, nullif(:'ids', '')::boolean AS ids;
+
+CREATE PROCEDURE pg_temp.refuse(number bigint, line text, problem text, hint text)
+LANGUAGE plpgsql AS $$
+BEGIN
+    RAISE data_exception USING
+        MESSAGE = format('line %s %s', number, problem), DETAIL = line, HINT = hint;
+END $$;
+
+--------------------------------------------------------------------- Read the lines
+
 -- With a delimiter and a quote that no text has, COPY reads whole lines.
-CREATE TEMP TABLE lines (number bigint GENERATED ALWAYS AS IDENTITY, line text) ON COMMIT DROP;
+CREATE TEMP TABLE lines (
+    number bigint GENERATED ALWAYS AS IDENTITY, line text, id bigint, path text[]
+) ON COMMIT DROP;
 \copy lines (line) FROM pstdin (FORMAT csv, DELIMITER E'\x01', QUOTE E'\x02')
 
--- Editors add byte order marks and no-break spaces, and a spreadsheet quotes a line
--- that has a comma or a quote.
-UPDATE lines SET line = btrim(regexp_replace(line, '[\s\u00a0\ufeff]', ' ', 'g'));
-UPDATE lines SET line = btrim(replace(substr(line, 2, length(line) - 2), '""', '"'))
-WHERE line ~ '^"([^"]|"")*"$';
-DELETE FROM lines WHERE line IS NULL OR line ~ '^(#|$)';
+-- Editors add byte order marks, no-break spaces and loose accents.  A spreadsheet
+-- adds empty cells, and quotes a line that has a comma or a quote.
+UPDATE lines SET line = regexp_replace(
+    normalize(translate(line, E'\u00a0\u202f\ufeff\u200b', '  ')), '[\s,;]+$', '');
+UPDATE lines SET line = replace(substr(line, 2, length(line) - 2), '""', '"')
+FROM options WHERE line ~ '^"([^"]|"")*"$' AND coalesce(separator, '') NOT IN (',', ';');
+DELETE FROM lines WHERE line IS NULL OR line ~ '^\s*(#|$)';
 
-CREATE TEMP TABLE paths ON COMMIT DROP AS
-SELECT number, line, :'ids'::boolean AS needs_id, part[1]::bigint AS id,
-       regexp_split_to_array(coalesce(part[2], line), ' *> *') AS path
-FROM lines LEFT JOIN regexp_match(line, '^([0-9]+) +- +(.*)$') part ON :'ids'::boolean;
+---------------------------------------------------------------- Split them into paths
+
+CREATE FUNCTION pg_temp.split(line text, separator text) RETURNS text[]
+RETURN CASE WHEN separator IN (',', ';', E'\t') THEN ARRAY(
+    SELECT btrim(coalesce(replace(cell[1], '""', '"'), cell[2]))
+    FROM regexp_matches(line || separator,
+        format(' *"((?:[^"]|"")*)" *%1$s|([^%1$s]*)%1$s', separator), 'g') cell)
+ELSE ARRAY(
+    -- A path of files may start or end with its separator.
+    SELECT btrim(step, E' \t')
+    FROM string_to_table(CASE WHEN separator IN ('/', '\') THEN btrim(line, separator || ' ')
+                              ELSE line END, separator) step)
+END;
 
 DO $$
 DECLARE
-    p       record;
-    made    categories;
-    problem text;
+    o       record;
+    l       record;
+    part    text[];
+    above   text[] := '{}';
+    indents text[] := '{}';
+    indent  text;
+    depth   integer;
 BEGIN
-    IF NOT EXISTS (TABLE paths) THEN
+    SELECT * INTO o FROM options;
+    FOR l IN SELECT ctid, * FROM lines ORDER BY number LOOP
+        part := ARRAY[NULL, l.line];
+        IF o.ids THEN
+            part := regexp_match(l.line, '^\s*([0-9]{1,18})(?: +- +| *[,;\t])(.*)$');
+            IF part IS NULL THEN
+                CALL pg_temp.refuse(l.number, l.line, 'does not start with an id and " - "',
+                                    'Give it one, or start it with "#" if it is a heading.');
+            END IF;
+        END IF;
+
+        IF o.outline THEN
+            -- A line is indented as one of the open levels is, or further than all.
+            indent := substring(l.line FROM '^\s*');
+            depth := coalesce(array_position(indents, indent), cardinality(indents) + 1);
+            IF NOT starts_with(indent, coalesce(indents[depth - 1], '')) THEN
+                CALL pg_temp.refuse(l.number, l.line, 'is indented as no line above it is',
+                                    'Indent it with the same spaces or tabs as its siblings.');
+            END IF;
+            indents := indents[:depth - 1] || indent;
+            above := above[:depth - 1] || regexp_replace(part[2], '^\s*([-*] +)?', '');
+        ELSE
+            above := pg_temp.split(part[2], coalesce(o.separator, '>'));
+        END IF;
+        UPDATE lines SET id = part[1]::bigint, path = above WHERE ctid = l.ctid;
+    END LOOP;
+END $$;
+
+------------------------------------------------------- Refuse what would be misread
+
+DO $$
+DECLARE
+    fault record;
+BEGIN
+    IF NOT EXISTS (TABLE lines) THEN
         RAISE data_exception USING MESSAGE = 'the standard input has no paths';
     END IF;
 
+    -- A line stands alone if it gives a root that gets no children.
+    WITH roots AS (SELECT path[1] AS root, max(cardinality(path)) = 1 AS alone
+                   FROM lines GROUP BY 1),
+    second AS (SELECT number FROM lines ORDER BY number OFFSET 1 LIMIT 1),
+    file AS (SELECT min(number) AS first, max(cardinality(path)) = 1 AS is_flat,
+                    count(DISTINCT substring(line FROM '^\s*([0-9]+)(?: +- +| *[,;\t])'))
+                        > greatest(1, count(*) / 2) AS is_numbered
+             FROM lines)
+    SELECT number, line, problem, hint INTO fault
+    FROM options, file, lines JOIN roots ON root = path[1],
+         substring(line FROM '[-=]+>|>>') arrow,
+         substring(root FROM '[\\/\t|;,\u00bb\u203a\u2192]|::') other,
+    LATERAL (VALUES
+        (1, ids IS NULL AND is_numbered AND line ~ '^\s*[0-9]', 'starts with a number',
+         'If that is its id, add -v ids=on.  If it is part of the name, add -v ids=off.'),
+        (2, outline IS NULL AND is_flat AND line ~ '^\s', 'is indented',
+         'For an outline, add -v outline=on.  For a list of roots, add -v outline=off.'),
+        (3, outline IS NOT TRUE AND coalesce(arrow, other) IS NOT NULL
+            AND CASE WHEN separator IS NULL THEN alone OR arrow IS NOT NULL
+                     ELSE is_flat AND separator <> '>' END,
+         format('has "%s", which may part its levels', coalesce(arrow, other)),
+         format('If it does, add -v separator=''%s''.  If not, add -v separator=''>''.',
+                replace(coalesce(arrow, other), E'\t', 'tab'))),
+        (4, number = first AND (
+                (alone OR separator IN (',', ';', E'\t')) AND root ~*
+                '^((full |category )?(path|name)s?|categor(y|ies)|level ?[01]|sep=.?|```.*)$'
+                OR alone AND NOT is_flat AND (TABLE second) > first + 1),
+         'looks like a heading', 'Start it with "#".  If it is a root, move it further down.'),
+        (5, '' = ANY (path) OR path = '{}', 'has an empty name',
+         'Every line names all the levels above its last.'),
+        (6, array_to_string(path, '') ~ '[[:cntrl:]]', 'has a control character in a name',
+         'Remove it.  If it is a tab, remove the columns that are not part of the path.'),
+        (7, separator IN (',', ';', E'\t') AND line ~ '(^|[,;\t])"([^"]|"")*$'
+            AND line !~ '^([^"]*"[^"]*")*[^"]*$',
+         'has a quote that is not closed', 'A name cannot have a line break in it.')
+    ) checks (rank, fails, problem, hint)
+    WHERE fails ORDER BY rank, number LIMIT 1;
+
+    IF FOUND THEN
+        CALL pg_temp.refuse(fault.number, fault.line, fault.problem, fault.hint);
+    END IF;
+END $$;
+
+------------------------------------------------------------------------ Make the rows
+
+DO $$
+DECLARE
+    l    record;
+    made categories;
+BEGIN
     -- A line gives the id of its last step only, so then parents must come first.
-    FOR p IN SELECT * FROM paths
-             ORDER BY CASE WHEN needs_id THEN cardinality(path) END, number
+    FOR l IN SELECT * FROM lines
+             ORDER BY CASE WHEN id IS NOT NULL THEN cardinality(path) END, number
     LOOP
-        IF '' = ANY (p.path) THEN
-            problem := 'has an empty name';
-        ELSIF p.line ~ '[[:cntrl:]]' THEN
-            problem := 'has a control character';
-        ELSIF NOT p.needs_id THEN
-            PERFORM tree_make_path(NULL::categories, p.path);
-        ELSIF p.id IS NULL THEN
-            problem := 'does not start with an id and " - "';
-        ELSIF cardinality(p.path) > 1
-              AND NOT EXISTS (SELECT FROM tree_find(NULL::categories, trim_array(p.path, 1))) THEN
-            problem := 'has a parent that no line gives an id';
-        ELSE
-            made := tree_make_path(NULL::categories, p.path,
-                                   defaults => jsonb_build_object('id', p.id));
-            IF made.id <> p.id THEN
-                problem := format('repeats the path of id %s', made.id);
-            END IF;
+        IF l.id IS NULL THEN
+            PERFORM tree_make_path(NULL::categories, l.path);
+            CONTINUE;
         END IF;
-        IF problem IS NOT NULL THEN
-            RAISE data_exception USING
-                MESSAGE = format('line %s %s', p.number, problem), DETAIL = p.line;
+        IF cardinality(l.path) > 1
+           AND NOT EXISTS (SELECT FROM tree_find(NULL::categories, trim_array(l.path, 1))) THEN
+            CALL pg_temp.refuse(l.number, l.line, 'has a parent that no line gives an id',
+                                'Add a line for the parent.');
+        END IF;
+        made := tree_make_path(NULL::categories, l.path,
+                               defaults => jsonb_build_object('id', l.id));
+        IF made.id <> l.id THEN
+            CALL pg_temp.refuse(l.number, l.line, format('repeats the path of id %s', made.id),
+                                'Remove it, or give it another name.');
         END IF;
     END LOOP;
 
     -- Later inserts must not draw an id that the file has used.
     PERFORM setval(pg_get_serial_sequence('categories', 'id'),
                    greatest(max(id), nextval(pg_get_serial_sequence('categories', 'id'))))
-    FROM paths HAVING max(id) IS NOT NULL;
+    FROM lines HAVING max(id) IS NOT NULL;
 END $$;
+
+DROP ROUTINE pg_temp.refuse, pg_temp.split;
 COMMIT;
 
 SELECT count(*) AS categories FROM categories;

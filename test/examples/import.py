@@ -2,6 +2,9 @@
 
 import csv
 import io
+import re
+import shlex
+import unicodedata
 
 from examples import psql
 from harness import TOP, check, check_equal, new_database, shared_file
@@ -37,6 +40,20 @@ TEXT = "".join(f"{line}\n" for line in LINES)
 spreadsheet = io.StringIO()
 csv.writer(spreadsheet).writerows([line] for line in LINES)
 
+
+def columns(delimiter):
+    sheet = io.StringIO()
+    rows = ((line.split(" > ") + [""])[:3] for line in LINES)
+    csv.writer(sheet, delimiter=delimiter).writerows(rows)
+    return sheet.getvalue().encode()
+
+
+def outline(indent, bullet=""):
+    return "".join(
+        f"{indent * path.count('|')}{bullet}{path.split('|')[-1]}\n" for path in TREE
+    ).encode()
+
+
 for what, data, *variables in [
     ("plain lines", TEXT.encode()),
     ("no last newline", TEXT.rstrip().encode()),
@@ -46,6 +63,15 @@ for what, data, *variables in [
     ("odd spaces", TEXT.replace(" > ", "\t>\u00a0").replace("\n", " \n ").encode()),
     ("no-break spaces", TEXT.replace(" ", "\u00a0").encode()),
     ("a spreadsheet's quotes", spreadsheet.getvalue().encode()),
+    ("loose accents", unicodedata.normalize("NFD", TEXT).encode()),
+    ("empty cells", f";;\n{TEXT}".replace("\n", ";;\n").encode()),
+    ("arrows", TEXT.replace(" > ", " -> ").encode(), "separator=->"),
+    ("slashes", re.sub("^(?=.)| > ", "/", TEXT, flags=re.M).encode(), "separator=/"),
+    ("columns with commas", columns(","), "separator=,"),
+    ("columns with semicolons", columns(";"), "separator=;"),
+    ("columns with tabs", columns("\t"), "separator=tab"),
+    ("an outline", outline("   "), "outline=on"),
+    ("an outline with tabs and bullets", outline("\t", "- "), "outline=on"),
     ("another encoding", TEXT.encode("cp1252"), "encoding=WIN1252"),
 ]:
     check_equal(load(data, *variables) or paths(), TREE, f"import: {what}")
@@ -68,7 +94,36 @@ check_equal(
     "import: ids, children before their parent, and the next id",
 )
 
+# A file that can be read in two ways is refused.  Each option in the hint gives one.
+for text, line, *readings in [
+    ("A\n  B\nC\n", 2, "A A|B C", "A B C"),
+    ("A\\B\n", 1, "A A|B", "A\\B"),
+    ("A > B\nC/D\n", 2, "A>B C C|D", "A A|B C/D"),
+    ("A,B\n", 1, "A A|B", "A,B"),
+    ("A\nA -> B\n", 2, "A A|B", "A A- A-|B"),
+    ("1 - A\n2 - A > B\n", 1, "A A|B", "1-A 2-A 2-A|B"),
+]:
+    errors = load(text.encode())
+    options = re.findall(r"add -v (\S+)\.(?:  |$)", errors, re.M)
+    check_equal(
+        [f"line {line} " in errors]
+        + [
+            load(text.encode(), *shlex.split(option))
+            or " ".join(path.replace(" ", "") for path in paths())
+            for option in options
+        ],
+        [True, *readings],
+        f"import: asks how to read {text!r}, and its hints work",
+    )
+
 for what, message, data, *variables in [
+    ("columns with tabs", "add -v separator='tab'", b"A\tB\n"),
+    ("a column beside the path", "line 1 has a control", b"A > B\t12\n"),
+    ("a heading", "line 1 looks like a heading", b"Path\nA > B\n"),
+    ("a title", "line 1 looks like a heading", b"Our range\n\nA > B\n"),
+    ("the wrong separator", "add -v separator=';'", b"A;B\n", "separator=,"),
+    ("a line break in a cell", "line 1 has a quote", b'A,"B\nC"\n', "separator=,"),
+    ("a ragged outline", "line 3 is indented as no", b"A\n    B\n  C\n", "outline=on"),
     ("an empty name", "line 3 has an empty name", b"A\n\nA > > B\n"),
     ("a control character", "line 1 has a control", b"\x1b[1mA\n"),
     ("an empty file", "has no paths", b""),

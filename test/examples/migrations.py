@@ -3,7 +3,7 @@
 import random
 import re
 
-from examples import Forest, psql, run, source
+from examples import Forest, psql, run, source, sqlstate
 from harness import TOP, check, check_equal, new_database
 
 rng = random.Random(6)
@@ -47,6 +47,21 @@ class Migration:
             f"{self.name}: the table is sound",
         )
 
+    def keeps_constraints(self, *rules):
+        """What the old layout could not hold, the new one refuses."""
+        for what, expected, sql in rules:
+            name = f"{self.name}: {what} is still refused"
+            check_equal(sqlstate(self.db, sql), expected, name)
+
+    def keeps_unique_paths(self, parent, child):
+        add = f"INSERT INTO {self.table} (id, parent_id, name) VALUES "
+        self.keeps_constraints(
+            ("a repeated path", "23505", add + f"(9, 1, '{child}')"),
+            ("a repeated root", "23505", add + f"(9, NULL, '{parent}')"),
+            ("a row without a name", "23502", add + "(9, 1, NULL)"),
+            ("an empty name", "23514", add + "(9, 1, '')"),
+        )
+
     def refuses(self, what, sqlstate, **tables):
         messages = self.apply(**tables)
         check(
@@ -66,6 +81,10 @@ def labelled(model, separator, label):
 
 def from_ltree():
     migration = Migration("from_ltree", "topics")
+    migration.keeps_unique_paths("science", "physics")
+    migration.keeps_constraints(
+        ("a dot in a name", "23514", "UPDATE topics SET name = 'a.b' WHERE id = 2")
+    )
     model = Forest.random(rng, SIZE)
     migration.keeps(model, topics=labelled(model, ".", "n_{:03}"))
     migration.refuses("a missing parent", "23514", topics=[(1, "a"), (2, "a.b.c")])
@@ -73,6 +92,10 @@ def from_ltree():
 
 def from_text_path():
     migration = Migration("from_text_path", "pages")
+    migration.keeps_unique_paths("about", "hats")
+    migration.keeps_constraints(
+        ("a slash in a name", "23514", "UPDATE pages SET name = 'a/b' WHERE id = 2")
+    )
     model = Forest.random(rng, SIZE)
     paths = labelled(model, "/", "{:03} ž%_.'*")
     migration.keeps(model, pages=[(id, f"/{path}") for id, path in paths])
