@@ -34,3 +34,8 @@ COMMENT ON FUNCTION ni_node_send(ni_node) IS 'binary output of ni_node';
 CREATE FUNCTION ni_path(node ni_node) RETURNS text
     AS 'MODULE_PATHNAME' LANGUAGE c IMMUTABLE STRICT PARALLEL SAFE;
 COMMENT ON FUNCTION ni_path(ni_node) IS 'the text of a node';
+
+CREATE FUNCTION ni_sort_key(node ni_node) RETURNS text
+    AS 'MODULE_PATHNAME' LANGUAGE c IMMUTABLE STRICT PARALLEL SAFE;
+COMMENT ON FUNCTION ni_sort_key(ni_node) IS
+    'text that sorts as the node does under COLLATE "C", and begins its subtree''s keys';

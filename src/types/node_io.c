@@ -18,6 +18,7 @@ PG_FUNCTION_INFO_V1(ni_node_out);
 PG_FUNCTION_INFO_V1(ni_node_recv);
 PG_FUNCTION_INFO_V1(ni_node_send);
 PG_FUNCTION_INFO_V1(ni_path);
+PG_FUNCTION_INFO_V1(ni_sort_key);
 
 static int
 fault_detail(NiTextResult result, int character)
@@ -143,4 +144,26 @@ Datum
 ni_path(PG_FUNCTION_ARGS)
 {
 	PG_RETURN_TEXT_P(format_varlena(PG_GETARG_NI_PATH(0), 0));
+}
+
+/*
+ * The half-bytes in hexadecimal, with a 0 after each level.  No path holds a 0,
+ * so the order is kept, and the key of 2 does not begin that of its sibling 2:1.
+ * Users store these keys: they must never change.
+ */
+Datum
+ni_sort_key(PG_FUNCTION_ARGS)
+{
+	NiPath node = PG_GETARG_NI_PATH(0);
+	text *key = palloc(VARHDRSZ + 2 * node.nibbles);
+	char *out = VARDATA(key);
+
+	for (int offset = 0; offset < node.nibbles;)
+	{
+		for (int end = ni_path_level_end(node, offset); offset < end; offset++)
+			*out++ = "0123456789abcdef"[ni_path_nibble(node, offset)];
+		*out++ = '0';
+	}
+	SET_VARSIZE(key, out - (char *) key);
+	PG_RETURN_TEXT_P(key);
 }

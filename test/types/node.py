@@ -131,6 +131,9 @@ def check_single_nodes(nodes):
         [text(n) for n in sorted(nodes)],
         "ORDER BY",
     )
+    keys = dict(zip(nodes, evaluate("ni_sort_key(a)", cases)))
+    check_equal(sorted(keys, key=keys.get), sorted(keys), "the order of sort keys")
+    check_equal(set("".join(keys.values())), set("0123456789abcdef"), "their letters")
 
 
 OPERATORS = {
@@ -187,6 +190,7 @@ def check_pairs(nodes):
         **OPERATORS,
         "ni_distance(a, b)": lambda a, b: len(a) - len(b) if contains(b, a) else None,
         "ni_common_ancestor(a, b)": common,
+        "ni_sort_key(b) LIKE ni_sort_key(a) || '%'": contains,
         # Equal values must have equal bytes, however they were made.
         "ni_common_ancestor(a, b) = ni_common_ancestor(b, a)::text::ni_node": (
             lambda a, b: True
