@@ -2,6 +2,11 @@
 
 \echo Use "ALTER EXTENSION nested_tree UPDATE TO '1.1'" to load this file. \quit
 
+CREATE FUNCTION ni_sort_key(node ni_node) RETURNS text
+    AS 'MODULE_PATHNAME' LANGUAGE c IMMUTABLE STRICT PARALLEL SAFE;
+COMMENT ON FUNCTION ni_sort_key(ni_node) IS
+    'text that sorts as the node does under COLLATE "C", and begins its subtree''s keys';
+
 CREATE FUNCTION tree_attach(
     tbl regclass,
     unique_index boolean,
