@@ -1,58 +1,13 @@
-"""What each encoding promises of its own: its numbers, its writes, its limits."""
+"""What each encoding promises of its own: its writes and its limits.
+
+Its numbers are in sql/plain_sql.sql.
+"""
 
 from harness import new_database
 from trees import Table, cases, mentions, same
 
 db = new_database("table_encodings")
 case = cases(db)
-
-# The nested-sets article's example: after each step, name, start-end/depth.
-NINE_STEPS = (
-    (
-        "SELECT 1",
-        "A1-8/1 B2-3/2 C4-5/2 D6-7/2 E9-10/1",
-    ),
-    (
-        "INSERT INTO t VALUES ('F', 'C')",
-        "A1-10/1 B2-3/2 C4-7/2 F5-6/3 D8-9/2 E11-12/1",
-    ),
-    (
-        "INSERT INTO t VALUES ('G', 'F')",
-        "A1-12/1 B2-3/2 C4-9/2 F5-8/3 G6-7/4 D10-11/2 E13-14/1",
-    ),
-    (
-        "INSERT INTO t VALUES ('H', 'F'), ('I', 'E')",
-        "A1-14/1 B2-3/2 C4-11/2 F5-10/3 G6-7/4 H8-9/4 D12-13/2 E15-18/1 I16-17/2",
-    ),
-    (
-        "SELECT tree_move('t', 'H', 'G', 'before')",
-        "A1-14/1 B2-3/2 C4-11/2 F5-10/3 H6-7/4 G8-9/4 D12-13/2 E15-18/1 I16-17/2",
-    ),
-    (
-        "UPDATE t SET parent_id = 'E' WHERE id = 'F'",
-        "A1-8/1 B2-3/2 C4-5/2 D6-7/2 E9-18/1 I10-11/2 F12-17/2 H13-14/3 G15-16/3",
-    ),
-    (
-        "INSERT INTO t VALUES ('J', 'H')",
-        "A1-8/1 B2-3/2 C4-5/2 D6-7/2 E9-20/1 I10-11/2 F12-19/2 "
-        "H13-16/3 J14-15/4 G17-18/3",
-    ),
-    (
-        "SELECT tree_move('t', 'F', 'A')",
-        "A1-16/1 B2-3/2 C4-5/2 D6-7/2 F8-15/2 H9-12/3 J10-11/4 "
-        "G13-14/3 E17-20/1 I18-19/2",
-    ),
-    (
-        "SELECT tree_move('t', 'D', 'F', 'after')",
-        "A1-16/1 B2-3/2 C4-5/2 F6-13/2 H7-10/3 J8-9/4 G11-12/3 "
-        "D14-15/2 E17-20/1 I18-19/2",
-    ),
-    (
-        "SELECT tree_move('t', 'F', 'C', 'before')",
-        "A1-16/1 B2-3/2 F4-11/2 H5-8/3 J6-7/4 G9-10/3 C12-13/2 "
-        "D14-15/2 E17-20/1 I18-19/2",
-    ),
-)
 
 
 def attached(encoding, forest="", **options):
@@ -78,26 +33,6 @@ def rewritten(t, sql):
     t.sound()
     after = t.values("ctid")
     return "".join(sorted(r for r in before if after.get(r, before[r]) != before[r]))
-
-
-@case("nested_set")
-def the_nine_steps_of_the_article(encoding):
-    t = Table(db, encoding).create("A(B C D) E", id_type="text").attach()
-    for sql, expected in NINE_STEPS:
-        db.rows(sql)
-        rows = db.rows(f"SELECT id, {t.columns} FROM t ORDER BY set_start")
-        same(" ".join("{}{}-{}/{}".format(*row) for row in rows), expected)
-
-
-@case("pmptt")
-def the_honeycomb_of_the_article(encoding):
-    t = attached(encoding, max_depth=3, max_children=2)
-    for row in range(2, 16):
-        t.insert([(row, row // 2 if row > 3 else None)])
-    same(
-        db.column("SELECT left_bound || '-' || right_bound FROM t ORDER BY id"),
-        "0-7 8-15 0-3 4-7 8-11 12-15 0-1 2-3 4-5 6-7 8-9 10-11 12-13 14-15".split(),
-    )
 
 
 @case()
@@ -138,34 +73,6 @@ def a_bulk_statement_renumbers_once(encoding):
         count = updates(sql)
         assert count <= 2 * 602, (sql, count)
         t.sound()
-
-
-@case("interval")
-def rows_that_an_upsert_skips_use_up_no_number(encoding):
-    t = Table(db, encoding).create("1(-1 2)").attach()
-    db.rows(
-        """DELETE FROM t WHERE id = -1;
-           INSERT INTO t SELECT 3 + i / 3, 1 FROM generate_series(0, 59) i
-           ON CONFLICT DO NOTHING"""
-    )
-    same(t.values(), {"1": "1", **{f"{n}": f"1.{n}" for n in range(2, 23)}})
-
-
-@case("interval")
-def children_count_up_and_gaps_stay(encoding):
-    t = attached(encoding, "1(2 3 4)")
-    db.rows("DELETE FROM t WHERE id = 3; INSERT INTO t VALUES (5, 1), (6, NULL)")
-    db.rows("UPDATE t SET parent_id = 1 WHERE id = 6")
-    same(t.values(), {"1": "1", "2": "1.1", "4": "1.3", "5": "1.4", "6": "1.5"})
-
-
-@case("interval")
-def gapless_siblings_shift_with_their_subtrees(encoding):
-    t = attached(encoding, "1 2(3) 4(5)", gapless=True)
-    db.rows("DELETE FROM t WHERE id = 1")
-    same(t.values(), {"2": "1", "3": "1.1", "4": "2", "5": "2.1"})
-    db.rows("SELECT tree_move('t', 5, NULL, 'first_child')")
-    same(t.values(), {"5": "1", "2": "2", "3": "2.1", "4": "3"})
 
 
 @case("interval")

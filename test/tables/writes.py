@@ -1,4 +1,7 @@
-"""Plain SQL on a managed table: each way to write, and what must come of it."""
+"""Plain SQL on a managed table: each way to write, and what must come of it.
+
+The cases that are only SQL and its rows are in sql/plain_sql.sql.
+"""
 
 import subprocess
 
@@ -26,13 +29,6 @@ def copy_places_children_that_come_before_their_parents(encoding):
 
 
 @case()
-def siblings_keep_their_arrival_order_around_their_parent(encoding):
-    t = attached(encoding, "1")
-    db.rows("INSERT INTO t VALUES (9, 2), (4, 9), (2, 1), (5, 2), (3, 9), (7, 2)")
-    t.holds("1(2(9(4 3) 5 7))")
-
-
-@case()
 def copy_freeze_and_copy_where(encoding):
     t = attached(encoding, "1")
     db.rows("BEGIN; TRUNCATE t")
@@ -40,39 +36,6 @@ def copy_freeze_and_copy_where(encoding):
     db.copy_in(sql, b"3,2\n4,2\n2,\n5,2\n")
     db.rows("COMMIT")
     t.holds("2(3 5)")
-
-
-@case()
-def one_delete_takes_two_leaves_and_a_branch(encoding):
-    t = attached(encoding, "1(2 3(4(5) 6) 7 8) 9(10 11)")
-    db.rows("DELETE FROM t WHERE id IN (2, 10, 3, 4, 5, 6)")
-    t.holds("1(7 8) 9(11)")
-
-
-@case()
-def one_update_moves_three_branches_one_inside_another(encoding):
-    t = attached(encoding, "1(2(3(4) 5) 6(7)) 8(9)")
-    db.rows(
-        """UPDATE t SET parent_id = CASE id WHEN 2 THEN 9 WHEN 3 THEN 7 ELSE 5 END
-               WHERE id IN (2, 3, 6)"""
-    )
-    t.holds("1 8(9(2(5(6(7(3(4)))))))")
-
-
-@case()
-def a_parent_and_its_child_change_places(encoding):
-    t = attached(encoding, "1(2(3(4) 5) 6)")
-    db.rows(
-        "UPDATE t SET parent_id = CASE id WHEN 2 THEN 3 ELSE 1 END WHERE id IN (2, 3)"
-    )
-    t.holds("1(6 3(4 2(5)))")
-
-
-@case()
-def a_second_child_moves_under_a_parent_that_has_five(encoding):
-    t = attached(encoding, "1(2 3) 4(5 6 7 8 9)")
-    db.rows("UPDATE t SET parent_id = 4 WHERE id = 3")
-    t.holds("1(2) 4(5 6 7 8 9 3)")
 
 
 @case()
@@ -136,20 +99,6 @@ def other_refusals_leave_nothing_behind(encoding):
 
 
 @case()
-def delete_follows_the_foreign_key(encoding):
-    for action, forest in (
-        ("CASCADE", "1(6) 7"),
-        ("SET NULL", "1(6) 7 3(4) 5"),
-        ("SET DEFAULT", "1(6) 7(3(4) 5)"),
-    ):
-        db.rows("DROP TABLE IF EXISTS t")
-        t = attached(encoding, "1(2(3(4) 5) 6) 7", f"ON DELETE {action}")
-        db.rows("ALTER TABLE t ALTER parent_id SET DEFAULT 7")
-        db.rows("DELETE FROM t WHERE id = 2")
-        t.holds(forest)
-
-
-@case()
 def a_cascade_from_another_table_reaches_the_tree(encoding):
     db.rows(
         "CREATE TABLE tenants (id int PRIMARY KEY); INSERT INTO tenants VALUES (1), (2)"
@@ -187,27 +136,6 @@ def new_ids_move_nothing(encoding):
 
 
 @case()
-def two_parents_trade_ids(encoding):
-    """The children stay with the id, so they are under the other row."""
-    t = attached(encoding, "1(3 4) 2(5)", DEFERRED)
-    db.rows(
-        """BEGIN; UPDATE t SET id = 9 WHERE id = 1; UPDATE t SET id = 1 WHERE id = 2;
-               UPDATE t SET id = 2 WHERE id = 9; COMMIT"""
-    )
-    t.holds("2(5) 1(3 4)")
-
-
-@case()
-def a_parent_is_replaced_within_one_statement(encoding):
-    t = attached(encoding, "1(2(3(4) 5)) 6")
-    db.rows(
-        """WITH gone AS (DELETE FROM t WHERE id = 2 RETURNING id)
-               INSERT INTO t SELECT id, 6 FROM gone"""
-    )
-    t.holds("1 6(2(3(4) 5))")
-
-
-@case()
 def a_deferred_key_lets_a_parent_be_missing(encoding):
     t = attached(encoding, "1(2(3 4)) 5", DEFERRED)
     for statements, forest in (
@@ -226,17 +154,6 @@ def a_deferred_key_lets_a_parent_be_missing(encoding):
         t.holds(forest)
     t.refuses("23503", "INSERT INTO t VALUES (2, 99)")
     t.refuses("23514", "INSERT INTO t VALUES (2, 3); INSERT INTO t VALUES (3, 2)")
-
-
-@case()
-def a_key_may_be_deferred_later(encoding):
-    t = attached(encoding, "1")
-    db.rows("ALTER TABLE t ALTER CONSTRAINT t_parent_id_fkey DEFERRABLE")
-    db.rows(
-        """BEGIN; SET CONSTRAINTS ALL DEFERRED; INSERT INTO t VALUES (3, 2);
-               INSERT INTO t VALUES (2, 1); COMMIT"""
-    )
-    t.holds("1(2(3))")
 
 
 @case()
@@ -259,31 +176,6 @@ def returning_and_with_check_see_the_final_node(encoding):
     db.rows("INSERT INTO mine VALUES (8, 2)")
     t.refuses("44000", "INSERT INTO mine VALUES (9, 3)")
     t.holds("1(2(8) 4(5) 7) 3 6")
-
-
-@case("interval")
-def a_supplied_node_is_kept_if_it_is_free_and_under_the_parent(encoding):
-    t = attached(encoding, "1(2 3)")
-    db.rows(
-        """INSERT INTO t (id, parent_id, node) VALUES (4, 1, '1.1:5'), (5, 1, '1.2'),
-               (6, 1, '2.9'), (7, 1, '1.1.1'), (8, NULL, ''), (9, 1, '1.1:5')"""
-    )
-    t.holds("1(2 4 3 5 6 7 9) 8")
-    same(t.values()["4"], "1.1:5")
-    db.rows(
-        "INSERT INTO t (id, parent_id, node) VALUES (11, 10, '7.3'), (10, NULL, '7')"
-    )
-    same([t.values()[row] for row in ("10", "11")], ["7", "7.3"])
-
-
-@case("interval")
-def a_sibling_follows_the_largest_number(encoding):
-    t = attached(encoding, "1")
-    db.rows(f"INSERT INTO t (id, parent_id, node) VALUES (2, 1, '1.{2**63 - 1}')")
-    db.rows("INSERT INTO t VALUES (3, 1); INSERT INTO t VALUES (4, 1), (5, 1)")
-    db.rows(f"INSERT INTO t (id, parent_id, node) VALUES (6, 1, '1.{-(2**63)}')")
-    db.rows("SELECT tree_move('t', 5, 1, 'first_child')")
-    t.holds("1(5 6 2 3 4)")
 
 
 @case("pmptt", "nested_set")
