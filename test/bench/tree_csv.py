@@ -8,7 +8,7 @@ import gzip
 import io
 import re
 import zlib
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 
 from forests import ROOT, Tree
@@ -37,6 +37,30 @@ def _text(path: Path) -> str:
         return data.decode("cp1252", errors="replace")
 
 
+def _rows(
+    rest: Iterable[str], delimiter: str, first_line: int
+) -> Iterator[tuple[int, list[str]]]:
+    """The line on which each row starts, and its fields.
+
+    An unclosed quote takes in the rows after it, up to the end or the next quote.
+    So a row that goes past its line must be strict CSV; others may be sloppy.
+    """
+    # The empty line lets a quote in the last one show too.
+    lines = [*rest, "\n"]
+    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
+    start = 0
+    try:
+        for fields in reader:
+            if reader.line_num > start + 1:
+                row = lines[start : reader.line_num]
+                next(csv.reader(row, reader.dialect, strict=True))
+            yield first_line + start, fields
+            start = reader.line_num
+    except csv.Error as error:
+        cause = "a quote is not closed; " if reader.line_num > start + 1 else ""
+        raise BadData(f"line {first_line + start}: {cause}{error}") from error
+
+
 def _records(text: str) -> Iterator[tuple[int, str, str, str]]:
     """The line, id, parent and name of each row.  A title may precede the header."""
     lines = io.StringIO(text.replace("\0", "").rstrip("\x1a"), newline=None)
@@ -46,18 +70,13 @@ def _records(text: str) -> Iterator[tuple[int, str, str, str]]:
             if not set(_COLUMNS) <= set(header):
                 continue
             own, parent, name = map(header.index, _COLUMNS)
-            reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
-            try:
-                for fields in reader:
-                    number = header_line + reader.line_num
-                    if not "".join(fields).strip():
-                        continue
-                    if len(fields) <= max(own, parent) or not fields[own].strip():
-                        raise BadData(f"line {number} lacks an id or a parent_id field")
-                    fields += [""] * (len(header) - len(fields))
-                    yield number, fields[own], fields[parent], fields[name]
-            except csv.Error as error:
-                raise BadData(f"line {header_line + reader.line_num}: {error}")
+            for number, fields in _rows(lines, delimiter, header_line + 1):
+                if not "".join(fields).strip():
+                    continue
+                if len(fields) <= max(own, parent) or not fields[own].strip():
+                    raise BadData(f"line {number} lacks an id or a parent_id field")
+                fields += [""] * (len(header) - len(fields))
+                yield number, fields[own], fields[parent], fields[name]
             return
     raise BadData("it has no header with the columns id, parent_id and name")
 

@@ -103,11 +103,20 @@ for name, data in (
     ("text-keyed", plain.replace("3", "x-1").encode()),
 ):
     check_equal(parse(data), ([1, forests.ROOT], ["é, b", "a"]), f"reads a {name} file")
+check_equal(
+    parse(b'id,parent_id,name\n1,,"two\nlines"\n2,1,5" disk\n3,1,"Al" Smith\n')[1],
+    ["two\nlines", '5" disk', "Al Smith"],
+    "reads quotes that lose no row",
+)
 for rows, cause in (
     (b"1,0,a\n", 'line 2: no row has the id "0"'),
     (b"1,,a\n1,,b\n", "lines 2 and 3 both have"),
     (b"1,,a\n2,3,b\n3,2,c\n", 'line 3: the parents of "2" lead into a cycle'),
     (b"1,,a\nTotal\n", "line 3 lacks"),
+    (b'1,,"a\n2,1,b\n3,1,c\n', "line 2: a quote is not closed"),
+    (b'1,,a\n2,1,"b\n3,1,"c"\n4,1,d\n', "line 3: a quote is not closed"),
+    (b'1,,a\n2,1,b\n3,1,"c', "line 4: a quote is not closed"),
+    (b'1,,a\n\n\n2,1,"b\n' + b"3,1,c\n" * 30000, "line 5: a quote is not closed"),
     (b"", "no rows"),
 ):
     said = refusal(tree_csv.BadData, lambda: parse(b"id,parent_id,name\n" + rows))
