@@ -11,10 +11,11 @@ PGFILEDESC = "nested_tree - trees in SQL tables"
 OBJS = $(patsubst %.c,%.o,$(call in_tree,src/*.c src/*/*.c src/*/*/*.c))
 PG_CPPFLAGS = -I$(TOP)/src
 
-# Today's script is joined from sql/extension/.  Earlier ones, and the upgrades,
-# are kept whole.
-DATA_built = nested_tree--1.1.sql
-DATA = $(call in_tree,sql/versions/*.sql)
+# Today's script is joined from sql/extension/.  The released ones, which may
+# include it, and the upgrades are kept whole.
+SQL_VERSION := $(shell sed -n "s/^default_version = '\(.*\)'/\1/p" $(TOP)/$(EXTENSION).control)
+DATA_built = $(EXTENSION)--$(SQL_VERSION).sql
+DATA = $(filter-out %/$(DATA_built),$(call in_tree,sql/versions/*.sql))
 
 REGRESS = $(basename $(notdir $(call in_tree,sql/*.sql)))
 REGRESS_OPTS = --inputdir=$(TOP) --load-extension=nested_tree --encoding=UTF8

@@ -4,7 +4,8 @@
 
 DIST_VERSION = $(shell sed -n 's/^  "version": "\(.*\)",$$/\1/p' $(TOP)/META.json)
 DIST_NAME = nested_tree-$(DIST_VERSION)
-RELEASED = $(TOP)/packaging/released.sha256
+RELEASED = packaging/released.sha256
+TODAY_KEPT = $(TOP)/sql/versions/$(DATA_built)
 
 # The PGXN archive of the last commit.
 dist: check-release
@@ -18,9 +19,11 @@ deb: check-release
 # Databases made from a released script exist, so an edit would give one version
 # two meanings.
 check-release: $(DATA_built)
-	@test ! -s $(RELEASED) || sha256sum --quiet --strict -c $(RELEASED) || { \
-		echo "A released script has changed. Undo that, and put the change in" \
-			"a new version (docs/development.md)." >&2; exit 1; }
+	@(cd $(TOP) && sha256sum --quiet --strict -c $(RELEASED)) && \
+		{ test ! -e $(TODAY_KEPT) || cmp $(TODAY_KEPT) $<; } || { \
+		echo "A released script has changed. Undo that, or start a new version" \
+			"(docs/development.md)." >&2; exit 1; }
 
 pin-release: check-release
-	sha256sum $(DATA_built) $(DATA) > $(RELEASED)
+	cp $(DATA_built) $(TODAY_KEPT)
+	cd $(TOP) && sha256sum sql/versions/*.sql > $(RELEASED)

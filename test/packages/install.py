@@ -14,7 +14,7 @@ from harness import TOP, check, check_equal
 
 WORK = Path(os.environ["NT_TMP"], "packages")
 JOBS = f"-j{os.cpu_count()}"
-UPGRADE = Path("sql/upgrade")
+VERSIONS = Path("sql/versions")
 
 
 def attempt(*command, cwd=WORK, **env):
@@ -41,17 +41,28 @@ def on_cluster(destdir, *command):
     return attempt(TOP / "test/with-cluster", *command, **env)
 
 
-def check_example(destdir, origin):
+def check_files(destdir, origin):
     # What is missing here would be taken from the system, if it had a copy.
-    wanted = {"nested_tree.so", "nested_tree.control", "nested_tree--1.0.sql"}
+    wanted = {"nested_tree.so", "nested_tree.control", f"nested_tree--{TODAY}.sql"}
+    wanted |= {path.name for path in (WORK / "clone" / VERSIONS).iterdir()}
     missing = wanted - {path.name for path in destdir.rglob("*")}
     check(not missing, f"{origin} installs the library and its scripts", missing)
+
+
+def check_example(destdir, origin):
+    check_files(destdir, origin)
     done = on_cluster(destdir, "python3", TOP / "test/examples/manual.py", "README.md")
     passed = re.search("^ok", done.stdout, re.M) and "not ok" not in done.stdout
     check(
         done.returncode == 0 and bool(passed),
         f"the README's example runs, installed from {origin}",
         done.stdout,
+    )
+    done = on_cluster(destdir, TOP / "test/run", "upgrade")
+    check(
+        done.returncode == 0,
+        f"it upgrades a database of 1.0, installed from {origin}",
+        re.sub(r"(?m)^ok.*\n", "", done.stdout),
     )
 
 
@@ -102,6 +113,24 @@ def from_git(clone):
     check_equal(left, "", "git ignores what the build makes")
 
 
+def out_of_tree(clone):
+    """Before any build in the clone, whose objects make would take for its own."""
+    folder = WORK / "elsewhere"
+    folder.mkdir()
+    make = ["make", "-f", clone / "Makefile", "with_llvm=no", "COPT=-O0"]
+    run(*make, "-s", JOBS, "check-release", "all", cwd=folder)
+    run(*make, "-s", "install", f"DESTDIR={WORK}/vpath", cwd=folder)
+    check_files(WORK / "vpath", "a build in another folder")
+    left = run("git", "status", "--porcelain", "--ignored", cwd=clone)
+    check_equal(left, "", "and writes nothing among the sources")
+    check(" -c " not in run(*make, "-n", cwd=folder), "a second make compiles nothing")
+    (clone / "src/table/catalog/tree.h").touch()
+    check(
+        "src/tools/query/table.c" in run(*make, "-n", cwd=folder),
+        "but does after a change to a header that is included indirectly",
+    )
+
+
 def from_archive(clone):
     run("make", "-s", "dist", cwd=clone)
     (archive,) = clone.glob("build/*.zip")
@@ -117,30 +146,37 @@ def from_archive(clone):
 
 
 def from_deb(clone):
-    run("make", "-s", "deb", cwd=clone)
+    run("make", "-s", "deb", cwd=clone, DEBFULLNAME="", DEBEMAIL="")
     (deb,) = clone.glob("build/*.deb")
     plan = run("apt-get", "install", "--simulate", deb)
     check("Inst postgresql-" in plan, "apt can install the Debian package", plan)
+    done = attempt("lintian", "--allow-root", "--fail-on", "error", deb)
+    check(done.returncode == 0, "lintian finds no error in it", done.stdout)
+    check_equal(
+        run("dpkg-deb", "--field", deb, "Maintainer").strip(),
+        run("git", "log", "-1", "--format=%an <%ae>", cwd=clone).strip(),
+        "its maintainer is the last commit's author",
+    )
     run("dpkg-deb", "--extract", deb, WORK / "deb")
     check_example(WORK / "deb", "the Debian package")
 
 
 def upgrade(clone):
     """Follow docs/development.md to a version that does not exist."""
-    old = default_version(clone)
     run("make", "-s", "pin-release", cwd=clone)
-    script = clone / UPGRADE / f"nested_tree--{old}--99.0.sql"
-    script.parent.mkdir(exist_ok=True)
-    script.write_text(
-        "CREATE FUNCTION scratch(node ni_node) RETURNS integer\n"
-        "RETURN ni_depth(node) * 10;\n"
-    )
     control = clone / "nested_tree.control"
-    control.write_text(control.read_text().replace(f"'{old}'", "'99.0'"))
+    control.write_text(control.read_text().replace(f"'{TODAY}'", "'99.0'"))
+    part = clone / "sql/extension/99_scratch.sql"
+    script = clone / VERSIONS / f"nested_tree--{TODAY}--99.0.sql"
+    for path in (part, script):
+        path.write_text(
+            "CREATE FUNCTION scratch(node ni_node) RETURNS integer\n"
+            "RETURN ni_depth(node) * 10;\n"
+        )
     run("make", "-s", "check-release", cwd=clone)
     run("make", "-s", "install", "with_llvm=no", f"DESTDIR={WORK}/next", cwd=clone)
     statements = [
-        f"CREATE EXTENSION nested_tree VERSION '{old}'",
+        f"CREATE EXTENSION nested_tree VERSION '{TODAY}'",
         "CREATE TABLE t (id int PRIMARY KEY, parent_id int)",
         "INSERT INTO t VALUES (1, NULL), (2, 1)",
         "SET client_min_messages = warning",
@@ -162,7 +198,7 @@ def upgrade(clone):
     )
 
     run("make", "-s", "pin-release", cwd=clone)
-    for path in (clone / "sql/extension/00_header.sql", script):
+    for path in (part, script, clone / VERSIONS / f"nested_tree--{TODAY}.sql"):
         released = path.read_text()
         path.write_text(released + "SELECT 1;\n")
         for target in ("check-release", "pin-release", "dist"):
@@ -178,5 +214,6 @@ def upgrade(clone):
 
 WORK.mkdir()
 run("git", "clone", "--quiet", TOP.as_uri(), "clone")
-for test in (from_git, from_archive, from_deb, upgrade):
+TODAY = default_version(WORK / "clone")
+for test in (out_of_tree, from_git, from_archive, from_deb, upgrade):
     test(WORK / "clone")
