@@ -28,3 +28,84 @@ COMMENT ON FUNCTION tree_attach(
     regclass, boolean, name, name, text, text, name[], integer, integer, boolean, jsonb,
     boolean, boolean, text
 ) IS 'attach a table, and say whether the index on the position is to be unique';
+
+-- An overload gets the grants of its namesake in 1.0, so that the update opens
+-- nothing that was closed.  Others may have put objects into the extension's schema,
+-- so no name is looked up there.  The server resets the path when the script ends.
+SET LOCAL search_path = pg_catalog, pg_temp;
+
+DO $grants$
+DECLARE
+    released CONSTANT text[] := ARRAY[
+        'tree_attach(regclass, text, name, name, text, text, name[], integer, integer, boolean, jsonb, boolean, boolean)',
+        'tree_detach(regclass, boolean)',
+        'tree_check(regclass)',
+        'tree_rebuild(regclass)',
+        'tree_resize(regclass, integer, integer)',
+        'tree_options(regclass)',
+        'tree_children(anyelement, text, jsonb)',
+        'tree_descendants(anyelement, integer, boolean, text, jsonb)',
+        'tree_leaves(anyelement)',
+        'tree_ancestors(anyelement, integer, boolean)',
+        'tree_siblings(anyelement, boolean)',
+        'tree_depth(anyelement)',
+        'tree_is_leaf(anyelement)',
+        'tree_size(anyelement)',
+        'tree_is_descendant(anyelement, anyelement)',
+        'tree_common_ancestor(anyelement, anyelement)',
+        'tree_path(anyelement, name)',
+        'tree_find(anyelement, text[], name, jsonb)',
+        'tree_render(anyelement, name, integer, text, jsonb)',
+        'tree_json(anyelement, name[], integer, text, jsonb)',
+        'tree_json_agg(anycompatible, anycompatible, jsonb)',
+        'tree_move(regclass, anycompatible, anycompatible, text, jsonb)',
+        'tree_copy(regclass, anycompatible, anycompatible, text, jsonb, jsonb)',
+        'tree_delete(regclass, anycompatible, text, jsonb)',
+        'tree_make_path(anyelement, text[], name, jsonb, jsonb)',
+        'tree_rebuild_subtree(regclass, anycompatible, jsonb)'
+    ];
+    overload record;
+    entry record;
+BEGIN
+    FOR overload IN
+        WITH member AS (
+            SELECT p.oid, proname, proowner,
+                   coalesce(proacl, acldefault('f', proowner)) AS acl,
+                   proacl IS NULL AS untouched,
+                   format('%s(%s)', proname, oidvectortypes(proargtypes)) = ANY (released)
+                       AS is_released
+            FROM pg_proc p
+            JOIN pg_depend d ON (d.classid, d.objid, d.deptype) = (p.tableoid, p.oid, 'e')
+            JOIN pg_extension e ON (e.tableoid, e.oid) = (d.refclassid, d.refobjid)
+            WHERE extname = 'nested_tree')
+        SELECT added.oid::regprocedure AS routine, added.proowner, added.acl,
+               namesake.acl AS wanted
+        FROM member added JOIN member namesake USING (proname)
+        WHERE namesake.is_released AND NOT added.is_released
+          AND NOT (namesake.untouched AND added.untouched)
+    LOOP
+        -- First away with what it got by default, then the namesake's.
+        FOR entry IN
+            SELECT command, number = 2 AND is_grantable AS is_grantable,
+                   CASE grantee WHEN 0 THEN 'PUBLIC' ELSE grantee::regrole::text END AS who
+            FROM (VALUES (1, 'REVOKE ALL ON ROUTINE %s FROM %s', overload.acl),
+                         (2, 'GRANT EXECUTE ON ROUTINE %s TO %s', overload.wanted))
+                     AS step (number, command, acl),
+                 aclexplode(acl)
+            WHERE grantee <> overload.proowner
+            ORDER BY number
+        LOOP
+            EXECUTE format(entry.command, overload.routine, entry.who) ||
+                CASE WHEN entry.is_grantable THEN ' WITH GRANT OPTION' ELSE '' END;
+        END LOOP;
+
+        -- The server takes a script's grants for the extension's own, which pg_dump
+        -- leaves out.  These are the database's, and no command can say so.
+        DELETE FROM pg_init_privs
+        WHERE (classoid, objoid) = ('pg_proc'::regclass::oid, overload.routine::oid);
+        DELETE FROM pg_shdepend
+        WHERE (classid, objid, deptype) = ('pg_proc'::regclass::oid, overload.routine::oid, 'i')
+          AND dbid = (SELECT oid FROM pg_database WHERE datname = current_database());
+    END LOOP;
+END
+$grants$;
