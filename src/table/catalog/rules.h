@@ -6,21 +6,86 @@
 #define NT_TABLE_RULES_H
 
 #include "nodes/bitmapset.h"
+#include "nodes/primnodes.h"
 #include "utils/rel.h"
+
+#define TREE_RULE_FUNCTION "tree_rule"
+#define TREE_TOTALS_FUNCTION "tree_totals_upkeep"
+
+/* The varnos in a rule's expression. */
+#define RULE_OWN_ROW 1
+#define RULE_PARENT_ROW 2
+
+typedef enum TreeRuleKind
+{
+	RULE_MALFORMED,
+	RULE_INHERITED,
+	RULE_TOTAL
+} TreeRuleKind;
+
+typedef struct TreeRule
+{
+	TreeRuleKind kind;
+	const char *name;
+	const char *trigger; /* that stores it */
+	bool cloned;		 /* from the root of a partitioned table */
+	Oid table;			 /* the managed table, or its root if the rule is a clone */
+	Oid source;			 /* the other table that a total sums, or 0 */
+	Expr *expression;	 /* as it was given */
+	AttrNumber column;	 /* that it fills: in the table, or in the side table */
+
+	/* Of a total.  Keys are lists of attnums, with the id last. */
+	Oid side;
+	List *key;		  /* the id, and as much of the scope as makes it unique */
+	List *source_key; /* the columns that reference those */
+
+	/* Set by tree_rule_resolve: */
+	Expr *resolved;			  /* with generated columns spelled out */
+	Bitmapset *inputs;		  /* by attnum */
+	Bitmapset *parent_inputs; /* the same */
+
+	Expr *planned; /* see derived/expression.c */
+} TreeRule;
 
 typedef struct TreeRules
 {
 	int ninherited;
 	AttrNumber *inherited;		 /* the inherited columns */
 	Bitmapset *inherited_inputs; /* the row's own columns that they read, by attnum */
+	List *inherited_rules;		 /* of TreeRule, in the same order */
 
 	int ntotals;
 	bool has_source; /* does a total sum another table? */
+	List *totals;	 /* of TreeRule; all have one side table and one key */
+
+	Oid function; /* that the triggers which store rules call, to no effect; or 0 */
 } TreeRules;
 
 struct Tree;
 
-/* Fill in the tree's rules, in the current memory context.  Its keys are known. */
+/*
+ * Fill in the tree's rules, in the current memory context, and its defect if one is
+ * unusable.  Its keys are known.  This runs none of their code.
+ */
 extern void tree_rules_load(Relation rel, struct Tree *tree);
+
+/* Every rule that is stored on the table, usable or not. */
+extern List *tree_rules_stored(Relation rel);
+/* The one of this kind and name in a list of rules, or NULL. */
+extern TreeRule *tree_rule_named(List *rules, TreeRuleKind kind, const char *name);
+
+/* Find what a rule reads of "rel", which is its source if it has one. */
+extern void tree_rule_resolve(TreeRule *rule, Relation rel);
+/* Why a resolved rule cannot stand beside these inherited columns, or NULL. */
+extern const char *tree_rule_problem(const TreeRule *rule, const struct Tree *tree,
+									 const Bitmapset *inherited);
+
+/* The WHEN condition of the trigger that stores a rule on this table, as SQL. */
+extern char *tree_rule_condition(const TreeRule *rule, Oid relid);
+/* A rule's expression as a user would write it, given the table whose rows it reads. */
+extern char *tree_rule_text(const TreeRule *rule, Oid relid);
+
+/* Copies of the table's triggers that call this function of ours. */
+extern List *tree_rule_triggers(Relation rel, const char *function);
 
 #endif

@@ -1,0 +1,269 @@
+/*
+ * inherited.c
+ *	  tree_add_inherited and tree_drop_inherited.
+ */
+#include "postgres.h"
+
+#include "access/htup_details.h"
+#include "access/table.h"
+#include "access/xact.h"
+#include "catalog/pg_type.h"
+#include "nodes/nodeFuncs.h"
+#include "parser/parse_coerce.h"
+#include "parser/parse_collate.h"
+#include "parser/parse_relation.h"
+#include "table/commands/ddl.h"
+#include "table/commands/inherited.h"
+#include "table/commands/rule.h"
+#include "table/derived/expression.h"
+#include "table/upkeep/statement.h"
+#include "utils/builtins.h"
+#include "utils/lsyscache.h"
+#include "utils/syscache.h"
+
+PG_FUNCTION_INFO_V1(tree_add_inherited);
+PG_FUNCTION_INFO_V1(tree_drop_inherited);
+
+static bool
+is_not_null_domain(Oid type)
+{
+	bool not_null = false;
+
+	while (!not_null && get_typtype(type) == TYPTYPE_DOMAIN)
+	{
+		HeapTuple tuple = SearchSysCache1(TYPEOID, ObjectIdGetDatum(type));
+
+		not_null = ((Form_pg_type) GETSTRUCT(tuple))->typnotnull;
+		type = ((Form_pg_type) GETSTRUCT(tuple))->typbasetype;
+		ReleaseSysCache(tuple);
+	}
+	return not_null;
+}
+
+static bool
+has_role(const Tree *tree, AttrNumber attnum)
+{
+	for (int i = 0; i < tree->nkeys; i++)
+		if (tree->keys[i].attnum == attnum)
+			return true;
+	for (int i = 0; i < tree->options.encoding->ncolumns; i++)
+		if (tree->options.columns[i] == attnum)
+			return true;
+	return false;
+}
+
+static AttrNumber
+choose_column(Relation rel, const Tree *tree, const char *name)
+{
+	AttrNumber attnum = (AttrNumber) attnameAttNum(rel, name, false);
+	Form_pg_attribute column;
+
+	if (attnum == InvalidAttrNumber)
+		ereport(ERROR, errcode(ERRCODE_UNDEFINED_COLUMN),
+				errmsg("column \"%s\" of table \"%s\" does not exist", name,
+					   RelationGetRelationName(rel)),
+				errhint("Add the column first, with ALTER TABLE."));
+	column = TupleDescAttr(RelationGetDescr(rel), attnum - 1);
+	if (has_role(tree, attnum) || column->attgenerated != '\0' ||
+		column->attidentity != '\0')
+		ereport(ERROR, errcode(ERRCODE_INVALID_PARAMETER_VALUE),
+				errmsg("column \"%s\" of table \"%s\" cannot be inherited", name,
+					   RelationGetRelationName(rel)),
+				errdetail("It is generated, or has another role in the tree."),
+				errhint("Add a plain column for the inherited value."));
+	if (is_not_null_domain(column->atttypid))
+		ereport(ERROR, errcode(ERRCODE_FEATURE_NOT_SUPPORTED),
+				errmsg("column \"%s\" of table \"%s\" is of a NOT NULL domain", name,
+					   RelationGetRelationName(rel)),
+				errdetail("A new row has NULL there until it is placed."),
+				errhint("Give the column a type that allows NULL."));
+	return attnum;
+}
+
+/*
+ * The cast to the column's type is stored, so that it cannot be dropped.  Its length
+ * and its domain are applied later, since an explicit cast would cut a long value.
+ */
+static Expr *
+cast_to_column(Relation rel, AttrNumber attnum, Expr *expression)
+{
+	Oid type = getBaseType(TupleDescAttr(RelationGetDescr(rel), attnum - 1)->atttypid);
+	Oid given = exprType((Node *) expression);
+	Node *cast = coerce_to_target_type(NULL, (Node *) expression, given, type, -1,
+									   COERCION_ASSIGNMENT, COERCE_EXPLICIT_CAST, -1);
+
+	if (cast == NULL)
+		ereport(ERROR, errcode(ERRCODE_DATATYPE_MISMATCH),
+				errmsg("column \"%s\" is of type %s but the expression is of type %s",
+					   tree_column_name(rel, attnum), format_type_be(type),
+					   format_type_be(given)),
+				errhint("Rewrite or cast the expression."));
+	assign_expr_collations(NULL, cast);
+	return (Expr *) cast;
+}
+
+/* The new column also changes what the older rules may read. */
+static void
+require_valid(Relation rel, const Tree *tree, TreeRule *rule)
+{
+	Bitmapset *inherited = bms_make_singleton(rule->column);
+	TreeIdentity caller;
+	ListCell *cell;
+
+	for (int i = 0; i < tree->rules.ninherited; i++)
+		inherited = bms_add_member(inherited, tree->rules.inherited[i]);
+	tree_rule_resolve(rule, rel);
+	foreach(cell, lcons(rule, list_copy(tree->rules.inherited_rules)))
+	{
+		const TreeRule *checked = lfirst(cell);
+		const char *problem = tree_rule_problem(checked, tree, inherited);
+
+		if (problem != NULL)
+			tree_raise_bad_expression(
+				checked == rule
+					? problem
+					: psprintf("The rule of \"%s\" reads this column of its own row.",
+							   checked->name));
+	}
+	caller = tree_become_owner(tree->relid);
+	(void) tree_expression_plan(rule->resolved);
+	tree_restore_identity(caller);
+}
+
+static TreeRule *
+own_copy(List *stored, const char *name)
+{
+	ListCell *cell;
+
+	foreach(cell, stored)
+	{
+		TreeRule *rule = lfirst(cell);
+
+		if (rule->kind == RULE_INHERITED && !rule->cloned && strcmp(rule->name, name) == 0)
+			return rule;
+	}
+	return NULL;
+}
+
+static List *
+stored_rules(Oid relid)
+{
+	Relation rel = table_open(relid, NoLock);
+	List *stored = tree_rules_stored(rel);
+
+	table_close(rel, NoLock);
+	return stored;
+}
+
+void
+tree_inherited_copy_rules(Oid leaf, Oid schema)
+{
+	List *stored = stored_rules(leaf);
+	ListCell *cell;
+
+	foreach(cell, stored)
+	{
+		const TreeRule *rule = lfirst(cell);
+		const TreeRule *copy;
+
+		if (rule->kind != RULE_INHERITED || !rule->cloned)
+			continue;
+		copy = own_copy(stored, rule->name);
+		if (copy != NULL && equal(copy->expression, rule->expression))
+			continue;
+		if (copy != NULL)
+			tree_ddl_drop_trigger(leaf, copy->trigger);
+		tree_rule_store(rule, leaf, schema);
+	}
+}
+
+static void
+allow_null(Oid relid, const char *name)
+{
+	Relation rel = table_open(relid, NoLock);
+	bool not_null =
+		TupleDescAttr(RelationGetDescr(rel), attnameAttNum(rel, name, false) - 1)->attnotnull;
+
+	table_close(rel, NoLock);
+	if (not_null)
+		tree_ddl_alter(relid,
+					   psprintf("ALTER COLUMN %s DROP NOT NULL", quote_identifier(name)));
+}
+
+Datum
+tree_add_inherited(PG_FUNCTION_ARGS)
+{
+	Relation rel = tree_rule_open(fcinfo, "tree_add_inherited");
+	Tree *tree = tree_get(rel);
+	TreeRule *rule = palloc0(sizeof(TreeRule));
+	uint64 changed = 0;
+	ListCell *cell;
+	bool exists;
+
+	tree_rule_require_argument(fcinfo, 2, "expression");
+	rule->kind = RULE_INHERITED;
+	rule->name = NameStr(*PG_GETARG_NAME(1));
+	rule->column = choose_column(rel, tree, rule->name);
+	rule->expression = cast_to_column(
+		rel, rule->column,
+		tree_rule_parse(rel, text_to_cstring(PG_GETARG_TEXT_PP(2)), true));
+	require_valid(rel, tree, rule);
+	exists = tree_rule_exists(tree_rules_stored(rel), rule, rel);
+	table_close(rel, NoLock);
+
+	allow_null(tree->relid, rule->name);
+	if (!exists)
+		tree_rule_store(rule, tree->relid, tree->schema);
+	foreach(cell, tree_rule_leaves(tree->relid))
+	{
+		allow_null(lfirst_oid(cell), rule->name);
+		tree_inherited_copy_rules(lfirst_oid(cell), tree->schema);
+	}
+	foreach(cell, tree_rule_leaves(tree->relid))
+	{
+		rel = table_open(lfirst_oid(cell), NoLock);
+		/*FILL*/
+		table_close(rel, NoLock);
+	}
+	PG_RETURN_INT64((int64) changed);
+}
+
+static void
+require_unread(Relation rel, const TreeRule *dropped)
+{
+	ListCell *cell;
+
+	foreach(cell, tree_get(rel)->rules.inherited_rules)
+	{
+		const TreeRule *rule = lfirst(cell);
+
+		if (rule->column != dropped->column &&
+			bms_is_member(dropped->column, rule->parent_inputs))
+			ereport(ERROR, errcode(ERRCODE_DEPENDENT_OBJECTS_STILL_EXIST),
+					errmsg("cannot drop the rule of column \"%s\", which that of \"%s\" reads",
+						   dropped->name, rule->name),
+					errhint("Call tree_drop_inherited for \"%s\" first.", rule->name));
+	}
+}
+
+Datum
+tree_drop_inherited(PG_FUNCTION_ARGS)
+{
+	Relation rel = tree_rule_open(fcinfo, "tree_drop_inherited");
+	Oid relid = RelationGetRelid(rel);
+	const TreeRule *rule =
+		tree_rule_require(rel, RULE_INHERITED, NameStr(*PG_GETARG_NAME(1)));
+	ListCell *cell;
+
+	require_unread(rel, rule);
+	table_close(rel, NoLock);
+	tree_ddl_drop_trigger(relid, rule->trigger);
+	foreach(cell, tree_rule_leaves(relid))
+	{
+		const TreeRule *copy = own_copy(stored_rules(lfirst_oid(cell)), rule->name);
+
+		if (copy != NULL)
+			tree_ddl_drop_trigger(lfirst_oid(cell), copy->trigger);
+	}
+	PG_RETURN_VOID();
+}

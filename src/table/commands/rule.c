@@ -1,0 +1,303 @@
+/*
+ * rule.c
+ *	  What the commands on totals and inherited columns share, and tree_rules.
+ */
+#include "postgres.h"
+
+#include "access/table.h"
+#include "catalog/pg_inherits.h"
+#include "commands/defrem.h"
+#include "commands/trigger.h"
+#include "funcapi.h"
+#include "nodes/makefuncs.h"
+#include "parser/parse_collate.h"
+#include "parser/parse_expr.h"
+#include "parser/parse_relation.h"
+#include "parser/parser.h"
+#include "table/commands/ddl.h"
+#include "table/commands/rule.h"
+#include "table/derived/expression.h"
+#include "table/upkeep/statement.h"
+#include "utils/builtins.h"
+#include "utils/guc.h"
+#include "utils/lsyscache.h"
+
+PG_FUNCTION_INFO_V1(tree_rule);
+PG_FUNCTION_INFO_V1(tree_rules);
+
+/* It exists for its condition, which is never true: see catalog/rules.c. */
+Datum
+tree_rule(PG_FUNCTION_ARGS)
+{
+	ereport(ERROR, errcode(ERRCODE_E_R_I_E_TRIGGER_PROTOCOL_VIOLATED),
+			errmsg("this function only marks a trigger that stores a rule"),
+			errhint("Call tree_add_total or tree_add_inherited, which create those."));
+}
+
+void
+tree_rule_require_argument(FunctionCallInfo fcinfo, int number, const char *name)
+{
+	if (PG_ARGISNULL(number))
+		ereport(ERROR, errcode(ERRCODE_NULL_VALUE_NOT_ALLOWED),
+				errmsg("argument \"%s\" cannot be null", name),
+				errhint("Pass a value for it."));
+}
+
+List *
+tree_rule_leaves(Oid relid)
+{
+	List *leaves = NIL;
+	ListCell *cell;
+
+	foreach(cell, find_all_inheritors(relid, AccessShareLock, NULL))
+		if (get_rel_relkind(lfirst_oid(cell)) == RELKIND_RELATION)
+			leaves = lappend_oid(leaves, lfirst_oid(cell));
+	return leaves;
+}
+
+Relation
+tree_rule_open(FunctionCallInfo fcinfo, const char *function)
+{
+	Relation rel = tree_open_owned(fcinfo, psprintf("%s()", function), ExclusiveLock);
+
+	tree_rule_require_argument(fcinfo, 1, "name");
+	if (rel->rd_rel->relispartition)
+		ereport(ERROR, errcode(ERRCODE_FEATURE_NOT_SUPPORTED),
+				errmsg("cannot call %s on partition \"%s\"", function,
+					   RelationGetRelationName(rel)),
+				errhint("Call it on the root of the partitioned table."));
+	tree_get(rel);
+	(void) find_all_inheritors(RelationGetRelid(rel), ExclusiveLock, NULL);
+	tree_statement_require_none(rel, function);
+	return rel;
+}
+
+/* The parser's mode for one expression also lets in most clauses of a SELECT. */
+static Node *
+parse_alone(const char *sql)
+{
+	SelectStmt *select =
+		(SelectStmt *) linitial_node(RawStmt, raw_parser(sql, RAW_PARSE_PLPGSQL_EXPR))->stmt;
+	SelectStmt *bare = makeNode(SelectStmt);
+
+	bare->targetList = select->targetList;
+	bare->limitOption = select->limitOption;
+	if (list_length(select->targetList) != 1 || !equal(select, bare) ||
+		linitial_node(ResTarget, select->targetList)->name != NULL)
+		ereport(ERROR, errcode(ERRCODE_SYNTAX_ERROR),
+				errmsg("it is not exactly one expression"));
+	return linitial_node(ResTarget, select->targetList)->val;
+}
+
+static Node *
+analyze(Relation rel, const char *sql, bool has_parent)
+{
+	ParseState *state = make_parsestate(NULL);
+	bool name_is_free = !has_parent || strcmp(RelationGetRelationName(rel), "parent") != 0;
+	Node *expression;
+
+	addNSItemToQuery(
+		state, addRangeTableEntryForRelation(state, rel, AccessShareLock, NULL, false, true),
+		false, name_is_free, true);
+	if (has_parent)
+		addNSItemToQuery(state,
+						 addRangeTableEntryForRelation(state, rel, AccessShareLock,
+													   makeAlias("parent", NIL), false, true),
+						 false, true, false);
+	expression = transformExpr(state, parse_alone(sql), EXPR_KIND_GENERATED_COLUMN);
+	assign_expr_collations(state, expression);
+	free_parsestate(state);
+	return expression;
+}
+
+/* The parser has many codes for what is no such expression, and we have one. */
+Expr *
+tree_rule_parse(Relation rel, const char *sql, bool has_parent)
+{
+	MemoryContext caller = CurrentMemoryContext;
+	Node *volatile expression = NULL;
+
+	PG_TRY();
+	{
+		expression = analyze(rel, sql, has_parent);
+	}
+	PG_CATCH();
+	{
+		ErrorData *error;
+		int category;
+
+		MemoryContextSwitchTo(caller);
+		error = CopyErrorData();
+		category = ERRCODE_TO_CATEGORY(error->sqlerrcode);
+		if (error->sqlerrcode == ERRCODE_INSUFFICIENT_PRIVILEGE ||
+			(category != ERRCODE_SYNTAX_ERROR_OR_ACCESS_RULE_VIOLATION &&
+			 category != ERRCODE_FEATURE_NOT_SUPPORTED))
+			PG_RE_THROW();
+		FlushErrorState();
+		tree_raise_bad_expression(psprintf("It cannot be read: %s.", error->message));
+	}
+	PG_END_TRY();
+	return (Expr *) expression;
+}
+
+static const char *
+kind_name(TreeRuleKind kind)
+{
+	return kind == RULE_TOTAL ? "total" : "inherited column";
+}
+
+/* A few forms, such as IN on varchar, change when they are printed and parsed again. */
+static bool
+same_expression(const TreeRule *stored, const TreeRule *rule, Relation rel)
+{
+	const char *wanted = tree_rule_text(stored, RelationGetRelid(rel));
+	TreeRule given = *rule;
+
+	for (int round = 0; round < 3; round++)
+	{
+		const char *text = tree_rule_text(&given, RelationGetRelid(rel));
+
+		if (strcmp(text, wanted) == 0)
+			return true;
+		given.expression = tree_rule_parse(rel, text, rule->kind == RULE_INHERITED);
+	}
+	return false;
+}
+
+bool
+tree_rule_exists(List *stored, const TreeRule *rule, Relation rel)
+{
+	const TreeRule *found = tree_rule_named(stored, RULE_TOTAL, rule->name);
+
+	if (found == NULL)
+		found = tree_rule_named(stored, RULE_INHERITED, rule->name);
+	if (found == NULL)
+		return false;
+	if (found->kind != rule->kind || found->source != rule->source ||
+		!equal(found->source_key, rule->source_key) || !same_expression(found, rule, rel))
+		ereport(ERROR, errcode(ERRCODE_DUPLICATE_OBJECT),
+				errmsg("table \"%s\" already has another rule named \"%s\"",
+					   get_rel_name(found->table), rule->name),
+				errhint("tree_rules shows it. Drop it with %s, or choose another name.",
+						found->kind == RULE_TOTAL ? "tree_drop_total"
+												  : "tree_drop_inherited"));
+	return true;
+}
+
+TreeRule *
+tree_rule_require(Relation rel, TreeRuleKind kind, const char *name)
+{
+	TreeRule *rule = tree_rule_named(tree_rules_stored(rel), kind, name);
+
+	if (rule == NULL)
+		ereport(ERROR, errcode(ERRCODE_UNDEFINED_OBJECT),
+				errmsg("table \"%s\" has no %s named \"%s\"", RelationGetRelationName(rel),
+					   kind_name(kind), name),
+				errhint("tree_rules lists the table's rules."));
+	return rule;
+}
+
+const char *
+tree_rule_trigger_name(Oid relid, const char *prefix, const char *name)
+{
+	List *tables = find_all_inheritors(relid, NoLock, NULL);
+
+	for (int attempt = 0;; attempt++)
+	{
+		char *candidate =
+			makeObjectName(prefix, name, attempt > 0 ? psprintf("%d", attempt) : NULL);
+		bool taken = false;
+		ListCell *cell;
+
+		foreach(cell, tables)
+			taken |= OidIsValid(get_trigger_oid(lfirst_oid(cell), candidate, true));
+		if (!taken)
+			return quote_identifier(candidate);
+	}
+}
+
+/* Constants must be printed in a form that reads back as the same value. */
+static const char *
+exact_condition(const TreeRule *rule, Oid relid)
+{
+	int level = NewGUCNestLevel();
+	const char *condition;
+
+	(void) set_config_option("datestyle", "ISO", PGC_USERSET, PGC_S_SESSION,
+							 GUC_ACTION_SAVE, true, 0, false);
+	(void) set_config_option("extra_float_digits", "3", PGC_USERSET, PGC_S_SESSION,
+							 GUC_ACTION_SAVE, true, 0, false);
+	condition = tree_rule_condition(rule, relid);
+	AtEOXact_GUC(true, level);
+	return condition;
+}
+
+/*TMP*/
+#include "executor/spi.h"
+static void
+run(const char *sql)
+{
+	SPI_connect();
+	SPI_execute(sql, false, 0);
+	SPI_finish();
+}
+#define tree_ddl_run run
+#define tree_ddl_name(r) quote_qualified_identifier(get_namespace_name(get_rel_namespace(r)), get_rel_name(r))
+/*PMT*/
+/* Writes never look at a trigger on TRUNCATE, but partitions only get row triggers. */
+void
+tree_rule_store(const TreeRule *rule, Oid relid, Oid schema)
+{
+	bool is_total = rule->kind == RULE_TOTAL;
+	bool cloned = get_rel_relkind(relid) == RELKIND_PARTITIONED_TABLE;
+	AttrNumber seldom_set = is_total ? (AttrNumber) llast_int(rule->key) : rule->column;
+
+	tree_ddl_run(psprintf(
+		"CREATE TRIGGER %s AFTER %s ON %s FOR EACH %s WHEN (%s) EXECUTE FUNCTION %s(%s)",
+		tree_rule_trigger_name(relid, is_total ? "nested_tree_total" : "nested_tree_inherited",
+							   rule->name),
+		cloned ? psprintf("UPDATE OF %s", tree_ddl_columns(relid, &seldom_set, 1))
+			   : "TRUNCATE",
+		tree_ddl_name(relid), cloned ? "ROW" : "STATEMENT", exact_condition(rule, relid),
+		quote_qualified_identifier(get_namespace_name(schema), TREE_RULE_FUNCTION),
+		is_total ? psprintf("'total', %s", quote_literal_cstr(rule->name)) : "'inherited'"));
+}
+
+static Datum
+name_datum(const char *name)
+{
+	return DirectFunctionCall1(namein, CStringGetDatum(name));
+}
+
+static void
+list_rule(ReturnSetInfo *result, Relation rel, const TreeRule *rule)
+{
+	bool has_source = OidIsValid(rule->source);
+	Datum values[] = {
+		name_datum(rule->name),
+		CStringGetTextDatum(rule->kind == RULE_TOTAL ? "total" : "inherited"),
+		CStringGetTextDatum(
+			tree_rule_text(rule, has_source ? rule->source : RelationGetRelid(rel))),
+		ObjectIdGetDatum(rule->source),
+		has_source ? name_datum(get_attname(rule->source,
+											(AttrNumber) llast_int(rule->source_key), false))
+				   : (Datum) 0};
+	bool isnull[] = {false, false, false, !has_source, !has_source};
+
+	tuplestore_putvalues(result->setResult, result->setDesc, values, isnull);
+}
+
+/* The catalogs show the same to everyone. */
+Datum
+tree_rules(PG_FUNCTION_ARGS)
+{
+	Relation rel = tree_open(PG_GETARG_OID(0), AccessShareLock);
+	const TreeRules *rules = &tree_get(rel)->rules;
+	ListCell *cell;
+
+	InitMaterializedSRF(fcinfo, 0);
+	foreach(cell, list_concat_copy(rules->inherited_rules, rules->totals))
+		list_rule((ReturnSetInfo *) fcinfo->resultinfo, rel, lfirst(cell));
+	table_close(rel, AccessShareLock);
+	return (Datum) 0;
+}

@@ -1,0 +1,41 @@
+/*
+ * expression.h
+ *	  Running the expression of a rule.
+ */
+#ifndef NT_TABLE_EXPRESSION_H
+#define NT_TABLE_EXPRESSION_H
+
+#include "nodes/execnodes.h"
+
+#include "table/catalog/tree.h"
+
+/*
+ * Make a rule ready to run as the current user, in the current memory context.  It
+ * reads a row of "rel" from the scan slot, and the parent's inherited columns from
+ * executor parameters, numbered as in tree->rules.inherited.  An inherited column's
+ * rule gives the column's type, and a total's bigint or numeric.
+ */
+extern ExprState *tree_rule_start(TreeRule *rule, Relation rel, const Tree *tree);
+
+/* Raises 42P17 unless the expression is immutable.  It may run some of its code. */
+extern Expr *tree_expression_plan(Expr *expression);
+
+/* Raise 42P17 for an expression, with this sentence as the reason. */
+pg_noreturn extern void tree_raise_bad_expression(const char *reason);
+
+/* The user and the settings to go back to. */
+typedef struct TreeIdentity
+{
+	Oid user;
+	int context;
+	int settings;
+} TreeIdentity;
+
+/* Act as the table's owner, in a restricted operation.  An error needs no cleanup. */
+extern TreeIdentity tree_become_owner(Oid relid);
+extern void tree_restore_identity(TreeIdentity identity);
+
+/* Does the expression call only code that the role or a superuser controls? */
+extern bool tree_expression_is_trusted(Expr *expression, Oid role);
+
+#endif
