@@ -29,6 +29,25 @@ COMMENT ON FUNCTION tree_attach(
     boolean, boolean, text
 ) IS 'attach a table, and say whether the index on the position is to be unique';
 
+CREATE FUNCTION tree_rule() RETURNS trigger
+    AS 'MODULE_PATHNAME' LANGUAGE c;
+COMMENT ON FUNCTION tree_rule() IS 'trigger that holds a total or an inherited column';
+
+CREATE FUNCTION tree_rules(tbl regclass)
+    RETURNS TABLE (name name, kind text, expression text, source regclass, via name)
+    AS 'MODULE_PATHNAME' LANGUAGE c STABLE STRICT PARALLEL RESTRICTED ROWS 5;
+COMMENT ON FUNCTION tree_rules(regclass) IS 'the totals and inherited columns of a managed table';
+
+CREATE FUNCTION tree_add_inherited(tbl regclass, name name, expression text) RETURNS bigint
+    AS 'MODULE_PATHNAME' LANGUAGE c;
+COMMENT ON FUNCTION tree_add_inherited(regclass, name, text) IS
+    'keep a column equal to an expression over its row and its parent; returns the number of rows changed';
+
+CREATE FUNCTION tree_drop_inherited(tbl regclass, name name) RETURNS void
+    AS 'MODULE_PATHNAME' LANGUAGE c;
+COMMENT ON FUNCTION tree_drop_inherited(regclass, name) IS
+    'end the upkeep of an inherited column, which keeps its values';
+
 -- An overload gets the grants of its namesake in 1.0, so that the update opens
 -- nothing that was closed.  Others may have put objects into the extension's schema,
 -- so no name is looked up there.  The server resets the path when the script ends.
