@@ -1,11 +1,30 @@
 
 -- Reading a managed table.  None of these is strict: a NULL row still says which
--- table is meant.  They are parallel restricted because that may be a temporary one.
+-- table is meant.  None is parallel safe, or even restricted: they run the table's
+-- policies, which the planner of the calling query does not see.
+
+CREATE FUNCTION tree_row(item anyelement, id anycompatible, match jsonb DEFAULT NULL)
+    RETURNS anyelement
+    AS 'MODULE_PATHNAME' LANGUAGE c STABLE COST 100;
+COMMENT ON FUNCTION tree_row(anyelement, anycompatible, jsonb) IS
+    'the row with an id, or an error; item gives the table, as in NULL::folders';
+
+CREATE FUNCTION tree_node_support(internal) RETURNS internal
+    AS 'MODULE_PATHNAME' LANGUAGE c IMMUTABLE STRICT PARALLEL SAFE;
+COMMENT ON FUNCTION tree_node_support(internal) IS
+    'planner support that lets a filter look tree_node up once';
+
+-- The cost is that of a call that finds the node remembered.
+CREATE FUNCTION tree_node(tbl regclass, id anycompatible, match jsonb DEFAULT NULL)
+    RETURNS ni_node
+    AS 'MODULE_PATHNAME' LANGUAGE c STABLE COST 2 SUPPORT tree_node_support;
+COMMENT ON FUNCTION tree_node(regclass, anycompatible, jsonb) IS
+    'the node of the row with an id, or NULL';
 
 CREATE FUNCTION tree_children(
     item anyelement, order_by text DEFAULT NULL, match jsonb DEFAULT NULL
 ) RETURNS SETOF anyelement
-    AS 'MODULE_PATHNAME' LANGUAGE c STABLE PARALLEL RESTRICTED COST 100 ROWS 10;
+    AS 'MODULE_PATHNAME' LANGUAGE c STABLE COST 100 ROWS 10;
 COMMENT ON FUNCTION tree_children(anyelement, text, jsonb) IS
     'the children of a row in sibling order; for a NULL row, the roots';
 
@@ -13,59 +32,74 @@ CREATE FUNCTION tree_descendants(
     item anyelement, levels integer DEFAULT NULL, include_self boolean DEFAULT false,
     order_by text DEFAULT NULL, match jsonb DEFAULT NULL
 ) RETURNS SETOF anyelement
-    AS 'MODULE_PATHNAME' LANGUAGE c STABLE PARALLEL RESTRICTED COST 100 ROWS 100;
+    AS 'MODULE_PATHNAME' LANGUAGE c STABLE COST 100 ROWS 100;
 COMMENT ON FUNCTION tree_descendants(anyelement, integer, boolean, text, jsonb) IS
     'the rows below a row, depth first; for a NULL row, the whole forest';
 
 CREATE FUNCTION tree_leaves(item anyelement) RETURNS SETOF anyelement
-    AS 'MODULE_PATHNAME' LANGUAGE c STABLE PARALLEL RESTRICTED COST 100 ROWS 100;
+    AS 'MODULE_PATHNAME' LANGUAGE c STABLE COST 100 ROWS 100;
 COMMENT ON FUNCTION tree_leaves(anyelement) IS
     'the descendants of a row that have no children, depth first';
+
+CREATE FUNCTION tree_leaves(item anyelement, match jsonb) RETURNS SETOF anyelement
+    AS 'MODULE_PATHNAME' LANGUAGE c STABLE COST 100 ROWS 100;
+COMMENT ON FUNCTION tree_leaves(anyelement, jsonb) IS
+    'the descendants of a row that pass match and have no child that does';
 
 CREATE FUNCTION tree_ancestors(
     item anyelement, levels integer DEFAULT NULL, include_self boolean DEFAULT false
 ) RETURNS SETOF anyelement
-    AS 'MODULE_PATHNAME' LANGUAGE c STABLE PARALLEL RESTRICTED COST 100 ROWS 5;
+    AS 'MODULE_PATHNAME' LANGUAGE c STABLE COST 100 ROWS 5;
 COMMENT ON FUNCTION tree_ancestors(anyelement, integer, boolean) IS
     'the rows above a row, root first; levels keeps the nearest';
 
 CREATE FUNCTION tree_siblings(item anyelement, include_self boolean DEFAULT false)
     RETURNS SETOF anyelement
-    AS 'MODULE_PATHNAME' LANGUAGE c STABLE PARALLEL RESTRICTED COST 100 ROWS 10;
+    AS 'MODULE_PATHNAME' LANGUAGE c STABLE COST 100 ROWS 10;
 COMMENT ON FUNCTION tree_siblings(anyelement, boolean) IS
     'the other children of a row''s parent, in sibling order';
 
 CREATE FUNCTION tree_depth(item anyelement) RETURNS integer
-    AS 'MODULE_PATHNAME' LANGUAGE c STABLE PARALLEL RESTRICTED COST 100;
+    AS 'MODULE_PATHNAME' LANGUAGE c STABLE COST 100;
 COMMENT ON FUNCTION tree_depth(anyelement) IS 'the depth of a row; 1 for a root';
 
 CREATE FUNCTION tree_is_leaf(item anyelement) RETURNS boolean
-    AS 'MODULE_PATHNAME' LANGUAGE c STABLE PARALLEL RESTRICTED COST 100;
+    AS 'MODULE_PATHNAME' LANGUAGE c STABLE COST 100;
 COMMENT ON FUNCTION tree_is_leaf(anyelement) IS 'whether a row has no children';
 
+CREATE FUNCTION tree_is_leaf(item anyelement, match jsonb) RETURNS boolean
+    AS 'MODULE_PATHNAME' LANGUAGE c STABLE COST 100;
+COMMENT ON FUNCTION tree_is_leaf(anyelement, jsonb) IS
+    'whether no child of a row passes match';
+
 CREATE FUNCTION tree_size(item anyelement) RETURNS bigint
-    AS 'MODULE_PATHNAME' LANGUAGE c STABLE PARALLEL RESTRICTED COST 100;
+    AS 'MODULE_PATHNAME' LANGUAGE c STABLE COST 100;
 COMMENT ON FUNCTION tree_size(anyelement) IS
     'the number of rows in a subtree: the row and its descendants';
 
+CREATE FUNCTION tree_size(item anyelement, match jsonb) RETURNS bigint
+    AS 'MODULE_PATHNAME' LANGUAGE c STABLE COST 100;
+COMMENT ON FUNCTION tree_size(anyelement, jsonb) IS
+    'the number of rows in a subtree, less those that match leaves out';
+
 CREATE FUNCTION tree_is_descendant(item anyelement, ancestor anyelement) RETURNS boolean
-    AS 'MODULE_PATHNAME' LANGUAGE c STABLE PARALLEL RESTRICTED COST 100;
+    AS 'MODULE_PATHNAME' LANGUAGE c STABLE COST 100;
 COMMENT ON FUNCTION tree_is_descendant(anyelement, anyelement) IS
     'whether a row lies below another; false for the row itself';
 
 CREATE FUNCTION tree_common_ancestor(a anyelement, b anyelement) RETURNS anyelement
-    AS 'MODULE_PATHNAME' LANGUAGE c STABLE PARALLEL RESTRICTED COST 100;
+    AS 'MODULE_PATHNAME' LANGUAGE c STABLE COST 100;
 COMMENT ON FUNCTION tree_common_ancestor(anyelement, anyelement) IS
     'the deepest row at or above both rows, or NULL';
 
 CREATE FUNCTION tree_path(item anyelement, label name DEFAULT 'name') RETURNS text[]
-    AS 'MODULE_PATHNAME' LANGUAGE c STABLE PARALLEL RESTRICTED COST 100;
+    AS 'MODULE_PATHNAME' LANGUAGE c STABLE COST 100;
 COMMENT ON FUNCTION tree_path(anyelement, name) IS
     'the labels from the root down to a row: a breadcrumb';
 
 CREATE FUNCTION tree_find(
     item anyelement, path text[], label name DEFAULT 'name', match jsonb DEFAULT NULL
 ) RETURNS SETOF anyelement
-    AS 'MODULE_PATHNAME' LANGUAGE c STABLE PARALLEL RESTRICTED COST 100 ROWS 1;
+    AS 'MODULE_PATHNAME' LANGUAGE c STABLE COST 100 ROWS 1;
 COMMENT ON FUNCTION tree_find(anyelement, text[], name, jsonb) IS
     'the rows at a path of labels below a row; for a NULL row, from the roots';

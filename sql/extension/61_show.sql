@@ -5,7 +5,7 @@ CREATE FUNCTION tree_render(
     item anyelement, label name DEFAULT 'name', levels integer DEFAULT NULL,
     order_by text DEFAULT NULL, match jsonb DEFAULT NULL
 ) RETURNS SETOF text
-    AS 'MODULE_PATHNAME' LANGUAGE c STABLE PARALLEL RESTRICTED COST 100 ROWS 100;
+    AS 'MODULE_PATHNAME' LANGUAGE c STABLE COST 100 ROWS 100;
 COMMENT ON FUNCTION tree_render(anyelement, name, integer, text, jsonb) IS
     'a subtree drawn with one line for each row; for a NULL row, the whole forest';
 
@@ -13,7 +13,7 @@ CREATE FUNCTION tree_json(
     item anyelement, columns name[] DEFAULT NULL, levels integer DEFAULT NULL,
     order_by text DEFAULT NULL, match jsonb DEFAULT NULL
 ) RETURNS json
-    AS 'MODULE_PATHNAME' LANGUAGE c STABLE PARALLEL RESTRICTED COST 100;
+    AS 'MODULE_PATHNAME' LANGUAGE c STABLE COST 100;
 COMMENT ON FUNCTION tree_json(anyelement, name[], integer, text, jsonb) IS
     'a subtree as objects nested under "children"; for a NULL row, an array of the roots';
 

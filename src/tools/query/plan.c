@@ -2,26 +2,28 @@
  * plan.c
  *	  Kept plans for the tools' queries.
  *
- * A walk runs one plan for every parent, and most parents have no children.
- * Statistics say nothing of that: where one row has nearly all the children,
- * or the table was small when it was analyzed, the planner would read the whole
- * table each time.  So it is left no choice but an index on the key column.
+ * Each query is planned once, for any values; scan_choice.c picks its index.
  */
 #include "postgres.h"
 
+#include "access/relation.h"
+#include "access/sysattr.h"
 #include "access/xact.h"
 #include "common/hashfn.h"
+#include "executor/executor.h"
+#include "executor/spi.h"
 #include "jit/jit.h"
 #include "nodes/makefuncs.h"
-#include "optimizer/cost.h"
-#include "optimizer/plancat.h"
 #include "parser/parse_relation.h"
 #include "utils/hsearch.h"
 #include "utils/lsyscache.h"
 #include "utils/memutils.h"
 #include "utils/plancache.h"
+#include "utils/snapmgr.h"
 
+#include "table/api.h"
 #include "tools/query/plan.h"
+#include "tools/query/scan_choice.h"
 
 /* With more plans than this when a transaction ends, all are dropped. */
 #define MAX_KEPT_PLANS 256
@@ -29,26 +31,13 @@
 struct ToolPlan
 {
 	const char *signature; /* the hash key: the SQL, and all that it is bound to */
-	Oid relid;
-	AttrNumber key;
+	ToolScanChoice scan;
 	Oid *param_types;
 	SPIPlanPtr spi; /* NULL if preparing it failed */
 };
 
-static const struct
-{
-	bool *variable;
-	bool value;
-} planner_settings[] = {
-	{&enable_seqscan, false}, {&enable_indexscan, true}, {&enable_tidscan, true},
-	{&enable_nestloop, true}, {&enable_memoize, false},	 {&jit_enabled, false},
-};
-
 static MemoryContext plans_context;
 static HTAB *plans;
-
-static const ToolPlan *being_planned;
-static get_relation_info_hook_type next_relation_info_hook;
 
 static uint32
 hash_signature(const void *key, Size size)
@@ -100,7 +89,37 @@ create_plans(void)
 						HASH_ELEM | HASH_FUNCTION | HASH_COMPARE | HASH_CONTEXT);
 }
 
-/* Resolve an unchecked column as the parser would, but ask for no right to it. */
+static bool
+says_where_row_is(Oid relid, AttrNumber attnum)
+{
+	Relation rel = relation_open(relid, NoLock);
+	const TreeOptions *options = &tree_get(rel)->options;
+	bool found =
+		attnum == SelfItemPointerAttributeNumber || attnum == TableOidAttributeNumber;
+
+	for (int i = 0; i < options->encoding->ncolumns; i++)
+		found |= options->columns[i] == attnum;
+	relation_close(rel, NoLock);
+	return found;
+}
+
+/*
+ * Resolve an unchecked column as the parser would, but ask for no right to it.
+ *
+ * A role that was granted the id, the parent and a label must be able to draw the
+ * tree, and that grant may be older than the tree columns.  Running the query as
+ * the owner would also lift the policies, and the check of every other column.
+ * So this waives one check and no more:
+ *
+ * - It covers only a row's address and its tree columns, and only in the text
+ *   that a tool wrote.  Policies, defaults and triggers are parsed elsewhere.
+ * - query.c asks for it only where the value steers the tool.  A tree column that
+ *   the caller names, or gets back, is checked like any other.
+ * - Every query also names the id, the parent and the scope, which are checked, so
+ *   a role with no right to the table gets nothing.
+ *
+ * What the role learns is the order of siblings, and a visible row's depth.
+ */
 static Node *
 resolve_column(ParseState *pstate, ColumnRef *ref)
 {
@@ -116,15 +135,18 @@ resolve_column(ParseState *pstate, ColumnRef *ref)
 	if (table == NULL)
 		return NULL;
 	/* A lock on the table does not keep its schema's name from passing to another. */
-	if (table->p_rte->relid != plan->relid)
+	if (table->p_rte->relid != plan->scan.relid)
 		ereport(ERROR, errcode(ERRCODE_T_R_SERIALIZATION_FAILURE),
 				errmsg("the schema of table \"%s\" was renamed concurrently",
-					   get_rel_name(plan->relid)));
+					   get_rel_name(plan->scan.relid)),
+				errhint("Retry the transaction."));
 	if (list_length(ref->fields) != 2 ||
 		strcmp(strVal(linitial(ref->fields)), TOOL_UNCHECKED) != 0)
 		return NULL;
-	attnum = get_attnum(plan->relid, strVal(lsecond(ref->fields)));
-	get_atttypetypmodcoll(plan->relid, attnum, &type, &typmod, &collation);
+	attnum = get_attnum(plan->scan.relid, strVal(lsecond(ref->fields)));
+	if (!says_where_row_is(plan->scan.relid, attnum))
+		return NULL;
+	get_atttypetypmodcoll(plan->scan.relid, attnum, &type, &typmod, &collation);
 	return (Node *) makeVar(table->p_rtindex, attnum, type, typmod, collation,
 							levels_up);
 }
@@ -153,13 +175,14 @@ set_up_parser(ParseState *pstate, void *plan)
 }
 
 ToolPlan *
-tool_plan_get(Oid relid, AttrNumber key, const char *sql, ParamListInfo params)
+tool_plan_get(Oid relid, AttrNumber key, bool stops_early, const char *sql,
+			  ParamListInfo params)
 {
 	StringInfoData signature;
 	ToolPlan *plan;
 
 	initStringInfo(&signature);
-	appendStringInfo(&signature, "%u %d", relid, key);
+	appendStringInfo(&signature, "%u %d %d", relid, key, stops_early);
 	for (int i = 0; i < params->numParams; i++)
 		appendStringInfo(&signature, " %u", params->params[i].ptype);
 	appendStringInfoString(&signature, sql);
@@ -171,8 +194,7 @@ tool_plan_get(Oid relid, AttrNumber key, const char *sql, ParamListInfo params)
 	{
 		ToolPlan entry = {
 			.signature = MemoryContextStrdup(plans_context, signature.data),
-			.relid = relid,
-			.key = key,
+			.scan = {relid, key, stops_early},
 			.param_types =
 				MemoryContextAlloc(plans_context, params->numParams * sizeof(Oid))};
 
@@ -183,116 +205,70 @@ tool_plan_get(Oid relid, AttrNumber key, const char *sql, ParamListInfo params)
 	}
 	if (plan->spi == NULL)
 	{
-		SPIPlanPtr spi =
-			SPI_prepare_params(sql, set_up_parser, plan, CURSOR_OPT_GENERIC_PLAN);
+		SPIPlanPtr spi;
 
+		SPI_connect();
+		spi = SPI_prepare_params(sql, set_up_parser, plan, CURSOR_OPT_GENERIC_PLAN);
 		if (spi == NULL || SPI_keepplan(spi) != 0)
 			elog(ERROR, "could not prepare \"%s\"", sql);
 		plan->spi = spi;
+		SPI_finish();
 	}
 	return plan;
 }
 
-static bool
-index_has_key(const IndexOptInfo *index, AttrNumber key)
+/*
+ * The generic plan, made now if there is no valid one; the caller releases it.
+ * Given no parameters, the plan cache makes no other, whatever plan_cache_mode says.
+ * Planning is kept apart from execution so that triggers are planned as usual.
+ */
+static CachedPlan *
+current_plan(const ToolPlan *plan)
 {
-	for (int i = 0; i < index->nkeycolumns; i++)
-		if (index->indexkeys[i] == key)
-			return true;
-	return false;
-}
-
-static void
-hide_other_indexes(PlannerInfo *root, Oid relid, bool inherited, RelOptInfo *rel)
-{
+	CachedPlanSource *source = linitial(SPI_plan_get_plan_sources(plan->spi));
+	CachedPlan *cached = tool_plan_with_choice(source, &plan->scan);
 	ListCell *cell;
 
-	if (next_relation_info_hook != NULL)
-		next_relation_info_hook(root, relid, inherited, rel);
-	if (relid != being_planned->relid ||
-		strcmp(root->simple_rte_array[rel->relid]->eref->aliasname, TOOL_ALIAS) != 0)
-		return;
-	foreach(cell, rel->indexlist)
-	{
-		IndexOptInfo *index = lfirst(cell);
-
-		/* A bitmap takes longer to set up than most families take to read. */
-		index->amhasgetbitmap = false;
-		if (!index_has_key(index, being_planned->key))
-			rel->indexlist = foreach_delete_current(rel->indexlist, cell);
-	}
-}
-
-/* A second call with the same array undoes the first. */
-static pg_noinline void
-swap_settings(bool *values)
-{
-	for (size_t i = 0; i < lengthof(planner_settings); i++)
-	{
-		bool previous = *planner_settings[i].variable;
-
-		*planner_settings[i].variable = values[i];
-		values[i] = previous;
-	}
-}
-
-/*
- * Planning happens here, apart from execution, so that the queries of triggers
- * are planned as usual.
- */
-static void
-make_plan(ToolPlan *plan)
-{
-	get_relation_info_hook_type saved_hook = get_relation_info_hook;
-	const ToolPlan *saved_plan = being_planned;
-	bool settings[lengthof(planner_settings)];
-
-	for (size_t i = 0; i < lengthof(planner_settings); i++)
-		settings[i] = planner_settings[i].value;
-	swap_settings(settings);
-	/* The planner evaluates functions, and one of those may call a tool. */
-	if (saved_plan == NULL)
-	{
-		next_relation_info_hook = saved_hook;
-		get_relation_info_hook = hide_other_indexes;
-	}
-	being_planned = plan;
-
-	PG_TRY();
-	{
-		ReleaseCachedPlan(SPI_plan_get_cached_plan(plan->spi), CurrentResourceOwner);
-	}
-	PG_FINALLY();
-	{
-		being_planned = saved_plan;
-		get_relation_info_hook = saved_hook;
-		swap_settings(settings);
-	}
-	PG_END_TRY();
+	/* The estimate is for an average family; compiling would be paid for each. */
+	foreach(cell, cached->stmt_list)
+		lfirst_node(PlannedStmt, cell)->jitFlags = PGJIT_NONE;
+	return cached;
 }
 
 void
-tool_plan_execute(ToolPlan *plan, const SPIExecuteOptions *options)
+tool_plan_read(ToolPlan *plan, ParamListInfo params, int64 limit,
+			   DestReceiver *receiver)
 {
-	int saved_mode = plan_cache_mode;
+	CachedPlan *cached = current_plan(plan);
+	CachedPlanSource *source = linitial(SPI_plan_get_plan_sources(plan->spi));
+	QueryDesc *query = CreateQueryDesc(linitial_node(PlannedStmt, cached->stmt_list),
+									   source->query_string, GetActiveSnapshot(),
+									   InvalidSnapshot, receiver, params, NULL, 0);
 
-	/* That setting would have a read planned again, and freely. */
-	if (options->read_only && plan_cache_mode == PLAN_CACHE_MODE_FORCE_CUSTOM_PLAN)
-		plan_cache_mode = PLAN_CACHE_MODE_AUTO;
-	PG_TRY();
-	{
-		int status;
+	Assert(query->operation == CMD_SELECT && query->plannedstmt->rowMarks == NIL);
+	ExecutorStart(query, 0);
+#if PG_VERSION_NUM >= 180000
+	ExecutorRun(query, ForwardScanDirection, limit);
+#else
+	ExecutorRun(query, ForwardScanDirection, limit, true);
+#endif
+	ExecutorFinish(query);
+	ExecutorEnd(query);
+	FreeQueryDesc(query);
+	ReleaseCachedPlan(cached, CurrentResourceOwner);
+}
 
-		make_plan(plan);
-		status = SPI_execute_plan_extended(plan->spi, options);
-		if (status < 0)
-			elog(ERROR, "could not run a kept plan: %s",
-				 SPI_result_code_string(status));
-	}
-	PG_FINALLY();
-	{
-		if (options->read_only)
-			plan_cache_mode = saved_mode;
-	}
-	PG_END_TRY();
+void
+tool_plan_write(ToolPlan *plan, ParamListInfo params, int64 limit,
+				DestReceiver *receiver)
+{
+	SPIExecuteOptions options = {.params = params, .tcount = limit, .dest = receiver};
+	int status;
+
+	SPI_connect();
+	ReleaseCachedPlan(current_plan(plan), CurrentResourceOwner);
+	status = SPI_execute_plan_extended(plan->spi, &options);
+	if (status < 0)
+		elog(ERROR, "could not run a kept plan: %s", SPI_result_code_string(status));
+	SPI_finish();
 }

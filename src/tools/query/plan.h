@@ -5,12 +5,12 @@
 #ifndef NT_TOOLS_PLAN_H
 #define NT_TOOLS_PLAN_H
 
-#include "executor/spi.h"
+#include "nodes/params.h"
+#include "tcop/dest.h"
 
 /*
  * A query calls its table TOOL_ALIAS.  A column qualified by TOOL_UNCHECKED is
- * that table's too, but needs no privilege: this is for ctid and the tree
- * columns, where they steer a tool and do not reach the caller.
+ * that table's too, but needs no privilege; plan.c says which may be, and why.
  */
 #define TOOL_ALIAS "t"
 #define TOOL_UNCHECKED "unchecked"
@@ -18,11 +18,18 @@
 typedef struct ToolPlan ToolPlan;
 
 /*
- * Valid until the transaction ends.  The table will be read through an index on
- * the key column.  Both functions need an SPI connection.
+ * The plan for a query, valid until the transaction ends.  The caller has locked
+ * the table, which will be read through an index on the key column.  If the caller
+ * will stop early, an index that gives the query's order is taken over any other.
  */
-extern ToolPlan *tool_plan_get(Oid relid, AttrNumber key, const char *sql,
-							   ParamListInfo params);
-extern void tool_plan_execute(ToolPlan *plan, const SPIExecuteOptions *options);
+extern ToolPlan *tool_plan_get(Oid relid, AttrNumber key, bool stops_early,
+							   const char *sql, ParamListInfo params);
+
+/* Run a SELECT with the active snapshot.  A limit of 0 is none. */
+extern void tool_plan_read(ToolPlan *plan, ParamListInfo params, int64 limit,
+						   DestReceiver *receiver);
+/* Run a statement that writes or locks rows, with a snapshot of its own. */
+extern void tool_plan_write(ToolPlan *plan, ParamListInfo params, int64 limit,
+							DestReceiver *receiver);
 
 #endif

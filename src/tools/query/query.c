@@ -5,6 +5,7 @@
 #include "postgres.h"
 
 #include "catalog/pg_type.h"
+#include "executor/tuptable.h"
 #include "utils/builtins.h"
 #include "utils/lsyscache.h"
 #include "utils/typcache.h"
@@ -44,8 +45,8 @@ tool_query(ToolTable *table, AttrNumber key, const char *start)
 	query->key = key;
 	initStringInfo(&query->sql);
 	tool_sql(query, start);
-	/* At most a value for each column, the scope again, and a few search keys. */
-	query->params = makeParamList(table->desc->natts + TREE_MAX_SCOPE + 4);
+	query->max_params = 8;
+	query->params = makeParamList(query->max_params);
 	query->params->numParams = 0;
 	query->params->paramFetch = fetch_parameter;
 	return query;
@@ -106,7 +107,7 @@ tool_sql_insert_target(ToolQuery *query)
 void
 tool_sql_name(ToolQuery *query, AttrNumber attnum)
 {
-	tool_sql(query, quote_identifier(tree_column_name(query->table->rel, attnum)));
+	tool_sql(query, quote_identifier(tool_column_name(query->table, attnum)));
 }
 
 /* A tree column is exempt from privileges unless the caller has asked for it. */
@@ -121,7 +122,7 @@ column_reference(const ToolTable *table, AttrNumber attnum)
 		if (table->order.columns[i].attnum == attnum)
 			unchecked = false;
 	return quote_qualified_identifier(unchecked ? TOOL_UNCHECKED : TOOL_ALIAS,
-									  tree_column_name(table->rel, attnum));
+									  tool_column_name(table, attnum));
 }
 
 void
@@ -166,6 +167,14 @@ tool_sql_set_parent(ToolQuery *query, ToolValue parent)
 char *
 tool_bind(ToolQuery *query, ToolValue value)
 {
+	if (query->params->numParams == query->max_params)
+	{
+		query->max_params *= 2;
+		query->params =
+			repalloc(query->params, offsetof(ParamListInfoData, params) +
+										query->max_params * sizeof(ParamExternData));
+		query->params->parserSetupArg = query->params;
+	}
 	tool_rebind(query, query->params->numParams++, value);
 	return psprintf("$%d", query->params->numParams);
 }
@@ -173,6 +182,7 @@ tool_bind(ToolQuery *query, ToolValue value)
 void
 tool_rebind(ToolQuery *query, int n, ToolValue value)
 {
+	Assert(n < query->params->numParams);
 	query->params->params[n] = (ParamExternData){.value = value.datum,
 												 .isnull = value.isnull,
 												 .pflags = PARAM_FLAG_CONST,
@@ -186,11 +196,10 @@ tool_where(ToolQuery *query)
 	query->has_where = true;
 }
 
-void
-tool_where_compares(ToolQuery *query, AttrNumber attnum, StrategyNumber strategy,
-					const char *expression, Oid type)
+/* The operator that compares a column with a value of the given type, or 42883. */
+static Oid
+comparison(const ToolTable *table, AttrNumber attnum, StrategyNumber strategy, Oid type)
 {
-	ToolTable *table = query->table;
 	TypeCacheEntry *column =
 		lookup_type_cache(tool_column_type(table->desc, attnum),
 						  TYPECACHE_EQ_OPR | TYPECACHE_BTREE_OPFAMILY);
@@ -203,14 +212,36 @@ tool_where_compares(ToolQuery *query, AttrNumber attnum, StrategyNumber strategy
 	if (!OidIsValid(column->eq_opr) || !OidIsValid(opr))
 		ereport(ERROR, errcode(ERRCODE_UNDEFINED_FUNCTION),
 				errmsg("cannot compare values of column \"%s\"",
-					   tree_column_name(table->rel, attnum)),
+					   tool_column_name(table, attnum)),
 				errdetail("Type %s has no equality operator.",
-						  format_type_be(column->type_id)));
+						  format_type_be(column->type_id)),
+				errhint("Use another column, or filter the result with WHERE."));
+	return opr;
+}
 
+Oid
+tool_equality(const ToolTable *table, AttrNumber attnum)
+{
+	return comparison(table, attnum, BTEqualStrategyNumber,
+					  tool_column_type(table->desc, attnum));
+}
+
+static void
+sql_operator(ToolQuery *query, AttrNumber attnum, Oid opr, const char *expression,
+			 Oid type)
+{
+	generate_operator_clause(&query->sql, column_reference(query->table, attnum),
+							 TupleDescAttr(query->table->desc, attnum - 1)->atttypid,
+							 opr, expression, type);
+}
+
+void
+tool_where_compares(ToolQuery *query, AttrNumber attnum, StrategyNumber strategy,
+					const char *expression, Oid type)
+{
 	tool_where(query);
-	generate_operator_clause(&query->sql, column_reference(table, attnum),
-							 TupleDescAttr(table->desc, attnum - 1)->atttypid, opr,
-							 expression, type);
+	sql_operator(query, attnum, comparison(query->table, attnum, strategy, type),
+				 expression, type);
 }
 
 void
@@ -237,13 +268,44 @@ tool_where_scope(ToolQuery *query, HeapTuple row)
 					  tool_get(query->table, row, options->scope[i]));
 }
 
+static void
+where_one_of(ToolQuery *query, const ToolValueList *list)
+{
+	Oid opr = tool_equality(query->table, list->attnum);
+	Oid left;
+	Oid right;
+
+	/* Told that it has the operator's own type, the server puts no cast on ANY. */
+	op_input_types(opr, &left, &right);
+	tool_where(query);
+	tool_sql(query, "(");
+	sql_operator(query, list->attnum, opr,
+				 psprintf("ANY (%s)", tool_bind(query, list->array)), right);
+	if (list->has_null)
+	{
+		tool_sql(query, " OR ");
+		tool_sql_column(query, list->attnum);
+		tool_sql(query, " IS NULL");
+	}
+	tool_sql(query, ")");
+}
+
 void
 tool_where_match(ToolQuery *query)
 {
 	const ToolValues *match = &query->table->match;
+	Bitmapset *single = bms_copy(match->columns);
 	int attnum = -1;
+	ListCell *cell;
 
-	while ((attnum = bms_next_member(match->columns, attnum)) >= 0)
+	foreach(cell, match->lists)
+	{
+		const ToolValueList *list = lfirst(cell);
+
+		where_one_of(query, list);
+		single = bms_del_member(single, list->attnum);
+	}
+	while ((attnum = bms_next_member(single, attnum)) >= 0)
 		tool_where_is(query, attnum, tool_get(query->table, match->row, attnum));
 }
 
@@ -275,9 +337,21 @@ receive_row(TupleTableSlot *slot, DestReceiver *self)
 	return true;
 }
 
+/*
+ * A kept query is parsed again after DDL, and planning it runs users' code, which
+ * may do more.  So only the plan that is about to run can say what will come back.
+ */
 static void
-start_receiving(DestReceiver *self, int operation, TupleDesc desc)
+start_receiving(DestReceiver *self, int operation, TupleDesc output)
 {
+	const ToolQuery *query = ((RowReceiver *) self)->query;
+	const ToolTable *table = query->table;
+
+	tool_require_same_columns(table);
+	for (int i = 0; i < query->ncolumns; i++)
+		if (TupleDescAttr(output, i + 1)->atttypid !=
+			TupleDescAttr(table->desc, query->columns[i] - 1)->atttypid)
+			tool_report_changed_column(table, query->columns[i]);
 }
 
 static void
@@ -285,41 +359,42 @@ stop_receiving(DestReceiver *self)
 {
 }
 
-/* The caller is connected to SPI. */
 static void
-execute(ToolQuery *query, int limit, DestReceiver *receiver)
+execute(ToolQuery *query, int64 limit, RowReceiver *receiver)
 {
-	SPIExecuteOptions options = {.params = query->params,
-								 .read_only = !query->writes,
-								 .tcount = limit,
-								 .dest = receiver};
+	ToolTable *table = query->table;
 
+	receiver->base.rStartup = start_receiving;
+	receiver->base.rShutdown = receiver->base.rDestroy = stop_receiving;
+	receiver->base.mydest = DestTuplestore;
+	receiver->query = query;
+
+	tool_require_same_columns(table);
 	if (query->plan == NULL)
-		query->plan = tool_plan_get(RelationGetRelid(query->table->rel), query->key,
-									query->sql.data, query->params);
-	tool_plan_execute(query->plan, &options);
+		query->plan = tool_plan_get(RelationGetRelid(table->rel), query->key,
+									query->stops_early, query->sql.data, query->params);
+	if (query->writes)
+		tool_plan_write(query->plan, query->params, limit, &receiver->base);
+	else
+		tool_plan_read(query->plan, query->params, limit, &receiver->base);
+	tool_require_same_columns(table);
 }
 
 void
-tool_query_each(ToolQuery *query, int limit, ToolRowCallback callback, void *arg)
+tool_query_each(ToolQuery *query, int64 limit, ToolRowCallback callback, void *arg)
 {
 	int natts = query->table->desc->natts;
-	RowReceiver receiver = {.base = {.receiveSlot = receive_row,
-									 .rStartup = start_receiving,
-									 .rShutdown = stop_receiving,
-									 .rDestroy = stop_receiving,
-									 .mydest = DestTuplestore},
-							.query = query,
+	RowReceiver receiver = {.base.receiveSlot = receive_row,
 							.context = CurrentMemoryContext,
+							.values = palloc0(natts * sizeof(Datum)),
+							.isnull = palloc(natts * sizeof(bool)),
 							.callback = callback,
 							.arg = arg};
 
-	SPI_connect();
-	receiver.values = palloc0(natts * sizeof(Datum));
-	receiver.isnull = palloc(natts * sizeof(bool));
 	memset(receiver.isnull, true, natts * sizeof(bool));
-	execute(query, limit, &receiver.base);
-	SPI_finish();
+	execute(query, limit, &receiver);
+	pfree(receiver.values);
+	pfree(receiver.isnull);
 }
 
 static void
@@ -349,17 +424,23 @@ tool_query_row(ToolQuery *query)
 	return row;
 }
 
+static bool
+receive_count(TupleTableSlot *slot, DestReceiver *self)
+{
+	bool isnull;
+
+	*(int64 *) ((RowReceiver *) self)->arg =
+		DatumGetInt64(slot_getattr(slot, 1, &isnull));
+	return true;
+}
+
 int64
 tool_query_count(ToolQuery *query)
 {
-	bool isnull;
-	int64 count;
+	int64 count = 0;
+	RowReceiver receiver = {.base.receiveSlot = receive_count, .arg = &count};
 
-	SPI_connect();
-	execute(query, 0, NULL);
-	count = DatumGetInt64(
-		SPI_getbinval(SPI_tuptable->vals[0], SPI_tuptable->tupdesc, 1, &isnull));
-	SPI_finish();
+	execute(query, 0, &receiver);
 	return count;
 }
 

@@ -33,9 +33,11 @@ typedef struct ToolQuery
 	AttrNumber key; /* the column that finds the rows */
 	StringInfoData sql;
 	ParamListInfo params;
+	int max_params;
 	bool has_where;
 	bool writes;
-	int ncolumns; /* of the table, in the output */
+	bool stops_early; /* must an index give the order, if one can? */
+	int ncolumns;	  /* of the table, in the output */
 	AttrNumber *columns;
 	ToolPlan *plan;
 } ToolQuery;
@@ -68,6 +70,9 @@ extern char *tool_bind(ToolQuery *query, ToolValue value);
 /* Give another value, of the same type, to the nth parameter, from 0. */
 extern void tool_rebind(ToolQuery *query, int n, ToolValue value);
 
+/* The operator by which queries compare a column with its own type, or 42883. */
+extern Oid tool_equality(const ToolTable *table, AttrNumber attnum);
+
 /* Start a condition, with WHERE or AND. */
 extern void tool_where(ToolQuery *query);
 /* Compare a column with an expression of the given type. */
@@ -81,10 +86,11 @@ extern void tool_where_match(ToolQuery *query);
 
 /*
  * Run the query.  A read uses the active snapshot, and a write takes its own.
- * A limit of 0 is none.
+ * A limit of 0 is none.  Rows are allocated in the current memory context, in which
+ * the callback also runs.  Policies and triggers run too, and may do anything.
  */
 typedef void (*ToolRowCallback)(ToolRow row, void *arg);
-extern void tool_query_each(ToolQuery *query, int limit, ToolRowCallback callback,
+extern void tool_query_each(ToolQuery *query, int64 limit, ToolRowCallback callback,
 							void *arg);
 /* Append its rows to a list. */
 extern void tool_query_rows(ToolQuery *query, int limit, ToolRows *rows);

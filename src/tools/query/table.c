@@ -6,6 +6,8 @@
 
 #include "access/relation.h"
 #include "access/xact.h"
+#include "catalog/pg_class.h"
+#include "catalog/pg_type.h"
 #include "funcapi.h"
 #include "miscadmin.h"
 #include "utils/builtins.h"
@@ -14,6 +16,22 @@
 
 #include "table/api.h"
 #include "tools/query/table.h"
+
+/* These have row types too, and the advice to attach them would lead nowhere. */
+static void
+refuse_view(Relation rel)
+{
+	char kind = rel->rd_rel->relkind;
+
+	if (kind == RELKIND_VIEW || kind == RELKIND_MATVIEW ||
+		kind == RELKIND_COMPOSITE_TYPE)
+		ereport(ERROR, errcode(ERRCODE_OBJECT_NOT_IN_PREREQUISITE_STATE),
+				errmsg("\"%s\" is not an attached table", RelationGetRelationName(rel)),
+				errdetail_relkind_not_supported(kind),
+				errhint("Name the table itself.  To get from another row to the "
+						"table's, look it up by id, as in tree_row(NULL::folders, "
+						"v.id)."));
+}
 
 static ToolTable *
 open_table(Oid relid, LOCKMODE mode)
@@ -24,9 +42,10 @@ open_table(Oid relid, LOCKMODE mode)
 	check_stack_depth();
 
 	table->rel = tree_open(relid, mode);
+	refuse_view(table->rel);
 	table->desc = RelationGetDescr(table->rel);
 	/* Even under our lock, SET STATISTICS can replace the relation's descriptor. */
-	PinTupleDesc(table->desc);
+	table->slot = MakeSingleTupleTableSlot(table->desc, &TTSOpsHeapTuple);
 	table->tree =
 		mode == AccessShareLock ? tree_get(table->rel) : tree_get_for_write(table->rel);
 	table->options = &table->tree->options;
@@ -49,9 +68,21 @@ tool_open_item(FunctionCallInfo fcinfo)
 		ereport(
 			ERROR, errcode(ERRCODE_WRONG_OBJECT_TYPE),
 			errmsg("a value of type %s is not a row of a table", format_type_be(type)),
-			errhint("Pass the table's alias, as in \"tree_depth(f) FROM folders f\", "
-					"or NULL::folders to start above the roots."));
+			type == RECORDOID
+				? errhint("Look a subquery's row up by id, as in "
+						  "tree_row(NULL::folders, s.id), or cast one that has all "
+						  "the columns, as in s::folders.")
+				: errhint("Pass the table's alias, as in \"tree_depth(f) FROM "
+						  "folders f\"; tree_row(NULL::folders, 7) for the row with "
+						  "an id; or NULL::folders to start above the roots."));
 	return open_table(relid, AccessShareLock);
+}
+
+ToolTable *
+tool_open_named_to_read(FunctionCallInfo fcinfo)
+{
+	tool_arg_require(fcinfo, 0, "tbl");
+	return open_table(PG_GETARG_OID(0), AccessShareLock);
 }
 
 ToolTable *
@@ -73,8 +104,38 @@ tool_close(ToolTable *table)
 {
 	if (table->own_snapshot)
 		PopActiveSnapshot();
-	ReleaseTupleDesc(table->desc);
+	ExecDropSingleTupleTableSlot(table->slot);
 	relation_close(table->rel, NoLock);
+}
+
+void
+tool_require_same_columns(const ToolTable *table)
+{
+	TupleDesc now = RelationGetDescr(table->rel);
+
+	if (now == table->desc)
+		return;
+	/* A dropped column is renamed too, and none is added to an open table. */
+	for (int attnum = 1; attnum <= table->desc->natts; attnum++)
+	{
+		Form_pg_attribute column = TupleDescAttr(now, attnum - 1);
+
+		if (namestrcmp(&column->attname, tool_column_name(table, attnum)) != 0 ||
+			column->atttypid != TupleDescAttr(table->desc, attnum - 1)->atttypid)
+			tool_report_changed_column(table, attnum);
+	}
+}
+
+void
+tool_report_changed_column(const ToolTable *table, AttrNumber attnum)
+{
+	ereport(ERROR, errcode(ERRCODE_OBJECT_IN_USE),
+			errmsg("column \"%s\" of table \"%s\" was renamed or dropped while a tree "
+				   "function was using it",
+				   tool_column_name(table, attnum),
+				   RelationGetRelationName(table->rel)),
+			errhint("Alter the table in a statement of its own, and not from a policy "
+					"or a trigger."));
 }
 
 void
@@ -131,10 +192,66 @@ tool_is_tree_column(const ToolTable *table, AttrNumber attnum)
 	return false;
 }
 
+bool
+tool_is_derived_column(const ToolTable *table, AttrNumber attnum)
+{
+	const TreeRules *rules = &table->tree->rules;
+
+	for (int i = 0; i < rules->ninherited; i++)
+		if (rules->inherited[i] == attnum)
+			return true;
+	return tool_is_tree_column(table, attnum);
+}
+
+static bool
+is_scope_column(const ToolTable *table, AttrNumber attnum)
+{
+	for (int i = 0; i < table->options->nscope; i++)
+		if (table->options->scope[i] == attnum)
+			return true;
+	return false;
+}
+
+pg_noreturn static void
+report_list(const ToolTable *table, const ToolValueList *list, const char *reason)
+{
+	ereport(ERROR, errcode(ERRCODE_INVALID_PARAMETER_VALUE),
+			errmsg("match cannot have a list for column \"%s\"",
+				   tool_column_name(table, list->attnum)),
+			errdetail("%s", reason), errhint("Give one value."));
+}
+
 void
 tool_arg_match(ToolTable *table, FunctionCallInfo fcinfo, int n)
 {
-	table->match = tool_arg_values(table->rel, fcinfo, n, "match");
+	ListCell *cell;
+
+	if (n >= PG_NARGS())
+		return;
+	table->match = tool_arg_conditions(table->rel, fcinfo, n, "match");
+	tool_require_same_columns(table);
+	foreach(cell, table->match.lists)
+		if (is_scope_column(table, ((ToolValueList *) lfirst(cell))->attnum))
+			report_list(table, lfirst(cell), "A call works within one scope.");
+}
+
+void
+tool_refuse_lists(const ToolTable *table)
+{
+	if (table->match.lists != NIL)
+		report_list(table, linitial(table->match.lists),
+					"New rows get the values in match.");
+}
+
+bool
+tool_match_filters(const ToolTable *table)
+{
+	int attnum = -1;
+
+	while ((attnum = bms_next_member(table->match.columns, attnum)) >= 0)
+		if (!is_scope_column(table, attnum))
+			return true;
+	return false;
 }
 
 void
@@ -157,15 +274,21 @@ tool_arg_label(ToolTable *table, FunctionCallInfo fcinfo, int n)
 }
 
 int
-tool_arg_levels(FunctionCallInfo fcinfo, int n)
+tool_arg_limit(FunctionCallInfo fcinfo, int n, const char *name)
 {
 	if (PG_ARGISNULL(n))
-		return TOOL_ALL_LEVELS;
+		return PG_INT32_MAX;
 	if (PG_GETARG_INT32(n) < 0)
 		ereport(ERROR, errcode(ERRCODE_INVALID_PARAMETER_VALUE),
-				errmsg("levels must not be negative"),
-				errhint("Pass NULL for all levels."));
+				errmsg("%s must not be negative", name),
+				errhint("Pass NULL for no limit."));
 	return PG_GETARG_INT32(n);
+}
+
+int
+tool_arg_levels(FunctionCallInfo fcinfo, int n)
+{
+	return tool_arg_limit(fcinfo, n, "levels");
 }
 
 bool
@@ -199,7 +322,8 @@ tool_arg_require(FunctionCallInfo fcinfo, int n, const char *name)
 {
 	if (PG_ARGISNULL(n))
 		ereport(ERROR, errcode(ERRCODE_NULL_VALUE_NOT_ALLOWED),
-				errmsg("%s must not be null", name));
+				errmsg("%s must not be null", name),
+				errhint("Pass a value for %s.", name));
 }
 
 HeapTuple
@@ -216,7 +340,7 @@ tool_top_scope(const ToolTable *table)
 						   RelationGetRelationName(table->rel)),
 					errhint("Give a value for column \"%s\" in match, or start at a "
 							"row.",
-							tree_column_name(table->rel, attnum)));
+							tool_column_name(table, attnum)));
 	}
 	return table->match.row;
 }
@@ -236,16 +360,32 @@ tool_id_text(const ToolTable *table, HeapTuple row)
 	return tool_value_text(tool_get(table, row, table->options->id));
 }
 
+static const char *
+id_for_message(const ToolTable *table, HeapTuple row)
+{
+	return tool_has_id(table, row) ? tool_id_text(table, row) : "NULL";
+}
+
 void
 tool_require_placed(const ToolTable *table, HeapTuple row)
 {
-	if (table->allow_unplaced)
+	/* From version 18, a NOT NULL constraint can be NOT VALID. */
+	for (int i = 0; i < table->options->nscope; i++)
+		if (heap_attisnull(row, table->options->scope[i], table->desc))
+			ereport(ERROR, errcode(ERRCODE_NOT_NULL_VIOLATION),
+					errmsg("row %s of table \"%s\" has no value in scope column \"%s\"",
+						   id_for_message(table, row),
+						   RelationGetRelationName(table->rel),
+						   tool_column_name(table, table->options->scope[i])),
+					errhint("Call tree_detach, give every row a scope, and call "
+							"tree_attach again."));
+	if (table->allow_unplaced || !HeapTupleHasNulls(row))
 		return;
 	for (int i = 0; i < table->options->encoding->ncolumns; i++)
 		if (heap_attisnull(row, table->options->columns[i], table->desc))
 			ereport(ERROR, errcode(ERRCODE_OBJECT_NOT_IN_PREREQUISITE_STATE),
 					errmsg("row %s of table \"%s\" has no place in the tree",
-						   tool_id_text(table, row),
+						   id_for_message(table, row),
 						   RelationGetRelationName(table->rel)),
 					errdetail("This happens when rows are written with triggers off."),
 					errhint("Call tree_rebuild on the table."));

@@ -19,7 +19,8 @@
 typedef struct ToolTable
 {
 	Relation rel;
-	TupleDesc desc;
+	TupleDesc desc;		  /* as at the start of the call; pinned by the slot */
+	TupleTableSlot *slot; /* for reading a row's position */
 	Tree *tree;
 	const TreeOptions *options;
 
@@ -34,9 +35,19 @@ typedef struct ToolTable
 
 /* The table of which the first argument is a row, or a NULL of the row type. */
 extern ToolTable *tool_open_item(FunctionCallInfo fcinfo);
-/* The table that the first argument names, locked for writing. */
+/* The table that the first argument names, locked for reading. */
+extern ToolTable *tool_open_named_to_read(FunctionCallInfo fcinfo);
+/* The same, locked for writing, and with a new snapshot. */
 extern ToolTable *tool_open_named(FunctionCallInfo fcinfo);
 extern void tool_close(ToolTable *table);
+
+/*
+ * Raise 55006 if a column has been renamed or dropped since the table was opened.
+ * Our lock keeps other sessions from that, but not a policy or a trigger.
+ */
+extern void tool_require_same_columns(const ToolTable *table);
+pg_noreturn extern void tool_report_changed_column(const ToolTable *table,
+												   AttrNumber attnum);
 
 /* From here on, read what a new statement would. */
 extern void tool_refresh(ToolTable *table);
@@ -48,10 +59,19 @@ extern void tool_want_all(ToolTable *table);
 /* Make the function return whole rows, which go into this store. */
 extern Tuplestorestate *tool_return_rows(ToolTable *table, FunctionCallInfo fcinfo);
 extern bool tool_is_tree_column(const ToolTable *table, AttrNumber attnum);
+/* Does upkeep write this column: is it a tree column, or an inherited one? */
+extern bool tool_is_derived_column(const ToolTable *table, AttrNumber attnum);
 
+/* An overload that does not have argument n has no match. */
 extern void tool_arg_match(ToolTable *table, FunctionCallInfo fcinfo, int n);
+/* Raise 22023 if match has a list, for a tool that takes values from it. */
+extern void tool_refuse_lists(const ToolTable *table);
+/* Can match turn down some rows of a scope, and not others? */
+extern bool tool_match_filters(const ToolTable *table);
 extern void tool_arg_order(ToolTable *table, FunctionCallInfo fcinfo, int n);
 extern AttrNumber tool_arg_label(ToolTable *table, FunctionCallInfo fcinfo, int n);
+/* A number that must not be negative; NULL, for no limit, gives PG_INT32_MAX. */
+extern int tool_arg_limit(FunctionCallInfo fcinfo, int n, const char *name);
 extern int tool_arg_levels(FunctionCallInfo fcinfo, int n);
 extern bool tool_arg_flag(FunctionCallInfo fcinfo, int n);
 /* The index of the argument's text in a list that ends with NULL, or error 22023. */
@@ -63,6 +83,7 @@ extern void tool_arg_require(FunctionCallInfo fcinfo, int n, const char *name);
 extern HeapTuple tool_top_scope(const ToolTable *table);
 extern bool tool_same_scope(const ToolTable *table, HeapTuple a, HeapTuple b);
 extern char *tool_id_text(const ToolTable *table, HeapTuple row);
+/* Raise 23502 if a stored row has no scope, and 55000 if it has no position. */
 extern void tool_require_placed(const ToolTable *table, HeapTuple row);
 extern void tool_report_cycle(const ToolTable *table, HeapTuple row);
 
@@ -70,6 +91,18 @@ static inline bool
 tool_same_row(HeapTuple a, HeapTuple b)
 {
 	return ItemPointerEquals(&a->t_self, &b->t_self);
+}
+
+static inline const char *
+tool_column_name(const ToolTable *table, AttrNumber attnum)
+{
+	return NameStr(TupleDescAttr(table->desc, attnum - 1)->attname);
+}
+
+static inline bool
+tool_has_id(const ToolTable *table, HeapTuple row)
+{
+	return !heap_attisnull(row, table->options->id, table->desc);
 }
 
 static inline ToolValue

@@ -6,6 +6,7 @@
 
 #include "access/htup_details.h"
 #include "catalog/pg_type.h"
+#include "miscadmin.h"
 #include "nodes/makefuncs.h"
 #include "utils/array.h"
 #include "utils/builtins.h"
@@ -35,14 +36,21 @@ tool_value_of(TupleDesc desc, HeapTuple row, AttrNumber attnum)
 ToolValue
 tool_value_array(Oid element_type, Datum *elements, int count)
 {
+	return tool_value_array_with_nulls(element_type, elements, NULL, count);
+}
+
+ToolValue
+tool_value_array_with_nulls(Oid element_type, Datum *elements, bool *isnull, int count)
+{
 	ToolValue value = {.type = get_array_type(element_type)};
+	int first = 1;
 	int16 length;
 	bool by_value;
 	char align;
 
 	get_typlenbyvalalign(element_type, &length, &by_value, &align);
-	value.datum = PointerGetDatum(
-		construct_array(elements, count, element_type, length, by_value, align));
+	value.datum = PointerGetDatum(construct_md_array(
+		elements, isnull, 1, &count, &first, element_type, length, by_value, align));
 	return value;
 }
 
@@ -80,6 +88,8 @@ tool_compare(TupleDesc desc, HeapTuple a, HeapTuple b, AttrNumber attnum)
 	ToolValue right = tool_value_of(desc, b, attnum);
 	TypeCacheEntry *type = lookup_type_cache(left.type, TYPECACHE_CMP_PROC_FINFO);
 
+	if (left.isnull || right.isnull)
+		return (int) left.isnull - (int) right.isnull;
 	return DatumGetInt32(FunctionCall2Coll(
 		&type->cmp_proc_finfo, TupleDescAttr(desc, attnum - 1)->attcollation,
 		left.datum, right.datum));
@@ -113,41 +123,141 @@ tool_datum_row(Datum datum)
 	return row;
 }
 
-ToolValues
-tool_arg_values(Relation rel, FunctionCallInfo fcinfo, int n, const char *name)
+/* Reads JSON objects as rows of a table. */
+typedef struct RowParser
 {
-	TupleDesc desc = RelationGetDescr(rel);
-	ToolValues values = {0};
-	Jsonb *object;
-	JsonbIterator *iterator;
-	JsonbIteratorToken token;
-	JsonbValue key;
+	TupleDesc desc;
 	FmgrInfo populate;
-	Datum base;
+	Datum nulls; /* given a row to start from, it checks no domain that is not named */
+} RowParser;
 
-	if (PG_ARGISNULL(n))
-		return values;
-	object = PG_GETARG_JSONB_P(n);
-	if (!JB_ROOT_IS_OBJECT(object))
+static HeapTuple
+parse_row(RowParser *parser, JsonbParseState **object)
+{
+	Jsonb *json = JsonbValueToJsonb(pushJsonbValue(object, WJB_END_OBJECT, NULL));
+
+	return tool_datum_row(
+		FunctionCall2(&parser->populate, parser->nulls, JsonbPGetDatum(json)));
+}
+
+static void
+add_member(JsonbParseState **object, JsonbValue *key, JsonbValue *value)
+{
+	pushJsonbValue(object, WJB_KEY, key);
+	pushJsonbValue(object, WJB_VALUE, value);
+}
+
+static bool
+is_list(const JsonbValue *value)
+{
+	return value->type == jbvBinary && JsonContainerIsArray(value->val.binary.data);
+}
+
+static bool
+can_hold_list(Oid type)
+{
+	return type == JSONOID || type == JSONBOID || type_is_array(type);
+}
+
+/* Each element is read as it would be alone. */
+static ToolValueList *
+parse_list(RowParser *parser, AttrNumber attnum, JsonbValue *key, JsonbContainer *json)
+{
+	ToolValueList *list = palloc0(sizeof(ToolValueList));
+	Datum *elements = palloc(JsonContainerSize(json) * sizeof(Datum));
+	JsonbIterator *iterator = JsonbIteratorInit(json);
+	JsonbIteratorToken token;
+	JsonbValue element;
+	int count = 0;
+
+	while ((token = JsonbIteratorNext(&iterator, &element, true)) != WJB_DONE)
+	{
+		JsonbParseState *object = NULL;
+		bool isnull;
+
+		CHECK_FOR_INTERRUPTS();
+		if (token != WJB_ELEM)
+			continue;
+		isnull = element.type == jbvNull;
+		if (is_list(&element))
+			ereport(ERROR, errcode(ERRCODE_INVALID_PARAMETER_VALUE),
+					errmsg("the list for column \"%s\" contains a list",
+						   NameStr(TupleDescAttr(parser->desc, attnum - 1)->attname)),
+					errhint("Put all the values into one list."));
+		if (!isnull)
+		{
+			pushJsonbValue(&object, WJB_BEGIN_OBJECT, NULL);
+			add_member(&object, key, &element);
+			elements[count] =
+				heap_getattr(parse_row(parser, &object), attnum, parser->desc, &isnull);
+		}
+		if (isnull)
+			list->has_null = true;
+		else
+			count++;
+	}
+	list->attnum = attnum;
+	list->array =
+		tool_value_array(tool_column_type(parser->desc, attnum), elements, count);
+	return list;
+}
+
+static ToolValues
+parse_values(Relation rel, Jsonb *json, const char *name, bool with_lists)
+{
+	RowParser parser = {.desc = RelationGetDescr(rel)};
+	ToolValues values = {0};
+	JsonbParseState *object = NULL;
+	JsonbIterator *iterator;
+	JsonbValue key;
+	JsonbValue value;
+
+	if (!JB_ROOT_IS_OBJECT(json))
 		ereport(ERROR, errcode(ERRCODE_INVALID_PARAMETER_VALUE),
 				errmsg("%s must be a JSON object", name),
 				errhint("Write it as in '{\"column\": \"value\"}'."));
 
-	iterator = JsonbIteratorInit(&object->root);
-	while ((token = JsonbIteratorNext(&iterator, &key, true)) != WJB_DONE)
-		if (token == WJB_KEY)
-		{
-			char *column = pnstrdup(key.val.string.val, key.val.string.len);
+	/* The constraints of domains run here, and may rename a column. */
+	PinTupleDesc(parser.desc);
+	parser.nulls = heap_copy_tuple_as_datum(tool_null_row(parser.desc), parser.desc);
+	tool_polymorphic(&parser.populate, F_JSONB_POPULATE_RECORD, parser.desc->tdtypeid);
 
-			values.columns =
-				bms_add_member(values.columns, tree_column_number(rel, column));
-		}
+	pushJsonbValue(&object, WJB_BEGIN_OBJECT, NULL);
+	iterator = JsonbIteratorInit(&json->root);
+	(void) JsonbIteratorNext(&iterator, &key, true);
+	while (JsonbIteratorNext(&iterator, &key, true) == WJB_KEY)
+	{
+		AttrNumber attnum =
+			tree_column_number(rel, pnstrdup(key.val.string.val, key.val.string.len));
 
-	/* Given a row to start from, it checks no domain of a column that is not named. */
-	base = heap_copy_tuple_as_datum(tool_null_row(desc), desc);
-	tool_polymorphic(&populate, F_JSONB_POPULATE_RECORD, desc->tdtypeid);
-	values.row = tool_datum_row(FunctionCall2(&populate, base, JsonbPGetDatum(object)));
+		(void) JsonbIteratorNext(&iterator, &value, true);
+		values.columns = bms_add_member(values.columns, attnum);
+		if (with_lists && is_list(&value) &&
+			!can_hold_list(tool_column_type(parser.desc, attnum)))
+			values.lists = lappend(
+				values.lists, parse_list(&parser, attnum, &key, value.val.binary.data));
+		else
+			add_member(&object, &key, &value);
+	}
+	values.row = parse_row(&parser, &object);
+	ReleaseTupleDesc(parser.desc);
 	return values;
+}
+
+ToolValues
+tool_arg_values(Relation rel, FunctionCallInfo fcinfo, int n, const char *name)
+{
+	if (PG_ARGISNULL(n))
+		return (ToolValues){0};
+	return parse_values(rel, PG_GETARG_JSONB_P(n), name, false);
+}
+
+ToolValues
+tool_arg_conditions(Relation rel, FunctionCallInfo fcinfo, int n, const char *name)
+{
+	if (PG_ARGISNULL(n))
+		return (ToolValues){0};
+	return parse_values(rel, PG_GETARG_JSONB_P(n), name, true);
 }
 
 List *
@@ -161,7 +271,8 @@ tool_arg_path(FunctionCallInfo fcinfo, int n)
 
 	if (ARR_NDIM(array) > 1)
 		ereport(ERROR, errcode(ERRCODE_INVALID_PARAMETER_VALUE),
-				errmsg("path must be an array of one dimension"));
+				errmsg("path must be an array of one dimension"),
+				errhint("Write it as in '{home,ann}'."));
 	deconstruct_array(array, TEXTOID, -1, false, TYPALIGN_INT, &labels, &isnull,
 					  &count);
 	for (int i = 0; i < count; i++)

@@ -16,22 +16,34 @@ typedef struct ToolValue
 	bool isnull;
 } ToolValue;
 
+/* "One of these", for one column. */
+typedef struct ToolValueList
+{
+	AttrNumber attnum;
+	ToolValue array; /* those that are not NULL */
+	bool has_null;
+} ToolValueList;
+
 /* Values for some of a table's columns. */
 typedef struct ToolValues
 {
 	Bitmapset *columns;
 	HeapTuple row; /* NULL if the argument was */
+	List *lists;   /* of ToolValueList; these columns are NULL in the row */
 } ToolValues;
 
 /* The type of a column, less any domain. */
 extern Oid tool_column_type(TupleDesc desc, AttrNumber attnum);
 extern ToolValue tool_value_of(TupleDesc desc, HeapTuple row, AttrNumber attnum);
 extern ToolValue tool_value_array(Oid element_type, Datum *elements, int count);
+/* The same, where some elements may be NULL. */
+extern ToolValue tool_value_array_with_nulls(Oid element_type, Datum *elements,
+											 bool *isnull, int count);
 /* Text read as a value of the column's type, before any length limit or domain. */
 extern ToolValue tool_value_parse(TupleDesc desc, AttrNumber attnum, const char *text);
 /* NULL for a NULL. */
 extern char *tool_value_text(ToolValue value);
-/* Compare two rows, neither NULL there, by one column. */
+/* Compare two rows by one column, NULL last. */
 extern int tool_compare(TupleDesc desc, HeapTuple a, HeapTuple b, AttrNumber attnum);
 extern int64 tool_integer(ToolValue value);
 
@@ -42,6 +54,9 @@ extern HeapTuple tool_datum_row(Datum datum);
 /* A JSON object that has column names for keys. */
 extern ToolValues tool_arg_values(Relation rel, FunctionCallInfo fcinfo, int n,
 								  const char *name);
+/* The same, where a list means "one of these" unless the column can hold it. */
+extern ToolValues tool_arg_conditions(Relation rel, FunctionCallInfo fcinfo, int n,
+									  const char *name);
 /* A text[] argument as a list of C strings, in which a NULL is NULL. */
 extern List *tool_arg_path(FunctionCallInfo fcinfo, int n);
 

@@ -27,7 +27,7 @@ default_columns(const ToolTable *table)
 
 	for (int i = 0; i < table->desc->natts; i++)
 		if (!TupleDescAttr(table->desc, i)->attisdropped &&
-			!tool_is_tree_column(table, i + 1))
+			!tool_is_derived_column(table, i + 1))
 			columns = lappend_int(columns, i + 1);
 	return columns;
 }
@@ -41,7 +41,8 @@ named_columns(const ToolTable *table, ArrayType *array)
 
 	if (array_contains_nulls(array))
 		ereport(ERROR, errcode(ERRCODE_NULL_VALUE_NOT_ALLOWED),
-				errmsg("columns must not contain nulls"));
+				errmsg("columns must not contain nulls"),
+				errhint("List only names, or pass NULL for the default columns."));
 	deconstruct_array(array, NAMEOID, NAMEDATALEN, false, TYPALIGN_CHAR, &names, NULL,
 					  &count);
 	for (int i = 0; i < count; i++)
@@ -53,7 +54,7 @@ named_columns(const ToolTable *table, ArrayType *array)
 static Member *
 make_member(ToolTable *table, AttrNumber attnum)
 {
-	const char *name = tree_column_name(table->rel, attnum);
+	const char *name = tool_column_name(table, attnum);
 	Member *member = palloc(sizeof(Member));
 
 	if (strcmp(name, TOOL_CHILDREN_KEY) == 0)

@@ -74,7 +74,8 @@ payload_members(Jsonb *payload)
 									 strlen(TOOL_CHILDREN_KEY), NULL) != NULL)
 		ereport(ERROR, errcode(ERRCODE_INVALID_PARAMETER_VALUE),
 				errmsg("payload must not have the key \"%s\"", TOOL_CHILDREN_KEY),
-				errdetail("That key is for the row's children."));
+				errdetail("That key is for the row's children."),
+				errhint("Give the value another key."));
 	members = JsonbToCString(NULL, &payload->root, 0) + 1;
 	members[strlen(members) - 1] = '\0';
 	return members;

@@ -14,23 +14,14 @@
 #include "tools/read/position.h"
 #include "tools/read/walk.h"
 
+/* The result may point into the row. */
 static TreePosition
 position_of(const ToolTable *table, HeapTuple row)
 {
-	const TreeOptions *options = table->options;
-	Datum values[TREE_MAX_COLUMNS];
-	bool isnull[TREE_MAX_COLUMNS];
 	TreePosition position;
 
-	for (int i = 0; i < options->encoding->ncolumns; i++)
-	{
-		ToolValue value = tool_get(table, row, options->columns[i]);
-
-		values[i] = tree_is_integer(value.type) ? Int64GetDatum(tool_integer(value))
-												: value.datum;
-		isnull[i] = value.isnull;
-	}
-	options->encoding->load(&options->shape, values, isnull, &position);
+	ExecStoreHeapTuple(row, table->slot, false);
+	(void) tree_position_read(table->tree, table->slot, &position);
 	return position;
 }
 
@@ -70,7 +61,7 @@ tool_contains(ToolTable *table, HeapTuple ancestor, HeapTuple row)
 static bool
 range_will_do(const ToolTable *table)
 {
-	return !table->allow_unplaced && table->match.columns == NULL &&
+	return !table->allow_unplaced && !tool_match_filters(table) &&
 		   check_enable_rls(RelationGetRelid(table->rel), InvalidOid, true) !=
 			   RLS_ENABLED;
 }

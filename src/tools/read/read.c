@@ -103,9 +103,11 @@ tree_leaves(PG_FUNCTION_ARGS)
 {
 	ToolTable *table = tool_open_item(fcinfo);
 	Tuplestorestate *store = tool_return_rows(table, fcinfo);
-	ToolWalk *walk = tool_walk_item(table, fcinfo, TOOL_ALL_LEVELS);
+	ToolWalk *walk;
 	ToolVisit visit;
 
+	tool_arg_match(table, fcinfo, 1);
+	walk = tool_walk_item(table, fcinfo, TOOL_ALL_LEVELS);
 	while (tool_walk_next(walk, &visit))
 		if (visit.is_leaf && (visit.depth > 0 || PG_ARGISNULL(0)))
 			tuplestore_puttuple(store, visit.row);
@@ -174,10 +176,12 @@ Datum
 tree_is_leaf(PG_FUNCTION_ARGS)
 {
 	ToolTable *table = tool_open_item(fcinfo);
-	HeapTuple item = tool_arg_row(table, fcinfo, 0);
-	bool is_leaf =
-		item != NULL && tool_query_row(tool_query_children(table, item)) == NULL;
+	HeapTuple item;
+	bool is_leaf;
 
+	tool_arg_match(table, fcinfo, 1);
+	item = tool_arg_row(table, fcinfo, 0);
+	is_leaf = item != NULL && tool_query_row(tool_query_children(table, item)) == NULL;
 	return finish(table, fcinfo, item != NULL, BoolGetDatum(is_leaf));
 }
 
@@ -186,9 +190,12 @@ Datum
 tree_size(PG_FUNCTION_ARGS)
 {
 	ToolTable *table = tool_open_item(fcinfo);
-	HeapTuple item = tool_arg_row(table, fcinfo, 0);
-	int64 size = item != NULL ? tool_size(table, item) : 0;
+	HeapTuple item;
+	int64 size;
 
+	tool_arg_match(table, fcinfo, 1);
+	item = tool_arg_row(table, fcinfo, 0);
+	size = item != NULL ? tool_size(table, item) : 0;
 	return finish(table, fcinfo, item != NULL, Int64GetDatum(size));
 }
 

@@ -9,6 +9,8 @@
 
 #include "tools/query/query.h"
 
+/* The query for the row with an id, which is $1, in another row's scope. */
+extern ToolQuery *tool_query_by_id(ToolTable *table, HeapTuple scope, ToolValue id);
 /* The query for the stored row that has this one's id and scope. */
 extern ToolQuery *tool_query_same(ToolTable *table, HeapTuple row);
 
@@ -18,13 +20,21 @@ extern ToolQuery *tool_query_same(ToolTable *table, HeapTuple row);
  */
 extern HeapTuple tool_arg_row(ToolTable *table, FunctionCallInfo fcinfo, int n);
 
+/* An argument as a value that the id column can be compared with. */
+extern ToolValue tool_arg_id(const ToolTable *table, FunctionCallInfo fcinfo, int n);
+/* The one row with this id, in any scope.  Several are 21000; none is P0002 or NULL. */
+extern HeapTuple tool_row_by_id(ToolTable *table, ToolValue id, bool missing_ok);
+
 /*
  * The query for the rows that have this parent, or none, in a row's scope.  More
  * conditions may follow, and then the order.
  */
 extern ToolQuery *tool_query_family(ToolTable *table, HeapTuple scope,
 									ToolValue parent);
-/* The same for a row's children; a NULL row stands above the roots. */
+/*
+ * The same for a row's children, with its id as $1.  A row whose id is NULL has
+ * none.  A NULL row stands above the roots.
+ */
 extern ToolQuery *tool_query_children(ToolTable *table, HeapTuple parent);
 /* The whole query for the children of each id in $1, an array, in order. */
 extern ToolQuery *tool_query_families(ToolTable *table, HeapTuple scope, ToolValue ids);

@@ -108,13 +108,13 @@ read_families(ToolWalk *walk, const ToolRow *parents, int count, ToolRows *child
 {
 	ToolTable *table = walk->table;
 	Datum ids[PARENTS_PER_QUERY];
+	bool isnull[PARENTS_PER_QUERY];
 	ToolValue array;
-	bool isnull;
 
 	for (int i = 0; i < count; i++)
 		ids[i] =
-			heap_getattr(parents[i].tuple, table->options->id, table->desc, &isnull);
-	array = tool_value_array(walk->id_type, ids, count);
+			heap_getattr(parents[i].tuple, table->options->id, table->desc, &isnull[i]);
+	array = tool_value_array_with_nulls(walk->id_type, ids, isnull, count);
 
 	if (walk->many_families == NULL)
 		walk->many_families = tool_query_families(table, parents[0].tuple, array);

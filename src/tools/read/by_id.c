@@ -1,0 +1,206 @@
+/*
+ * by_id.c
+ *	  tree_row and tree_node: from an id to its row, and to that row's node.
+ */
+#include "postgres.h"
+
+#include "nodes/makefuncs.h"
+#include "nodes/pathnodes.h"
+#include "nodes/supportnodes.h"
+#include "utils/datum.h"
+#include "utils/lsyscache.h"
+#include "utils/memutils.h"
+
+#include "tools/read/relatives.h"
+
+#define NODE_ARGS 3
+
+/*
+ * How tree_node_support marks a call.  The server keeps the format through
+ * planning, and prints a function of ours as a plain call in any format.
+ */
+#define CALL_IN_SCAN COERCE_SQL_SYNTAX
+
+/* The latest call of tree_node at one place in a running plan. */
+typedef struct LastCall
+{
+	MemoryContext context; /* holds the copies below */
+	int16 length[NODE_ARGS];
+	bool by_value[NODE_ARGS];
+	bool valid;
+	NullableDatum args[NODE_ARGS];
+	NullableDatum node;
+} LastCall;
+
+/* Look in the item's scope, as far as match names no other. */
+static void
+match_scope_of(ToolTable *table, HeapTuple item)
+{
+	ToolValues *match = &table->match;
+
+	if (match->row == NULL)
+		match->row = tool_null_row(table->desc);
+	for (int i = 0; i < table->options->nscope; i++)
+	{
+		int attnum = table->options->scope[i];
+		ToolValue value = tool_get(table, item, attnum);
+
+		if (bms_is_member(attnum, match->columns))
+			continue;
+		match->columns = bms_add_member(match->columns, attnum);
+		match->row = heap_modify_tuple_by_cols(match->row, table->desc, 1, &attnum,
+											   &value.datum, &value.isnull);
+	}
+}
+
+PG_FUNCTION_INFO_V1(tree_row);
+Datum
+tree_row(PG_FUNCTION_ARGS)
+{
+	ToolTable *table = tool_open_item(fcinfo);
+	HeapTuple row;
+	Datum result;
+
+	tool_want_all(table);
+	tool_arg_match(table, fcinfo, 2);
+	if (!PG_ARGISNULL(0))
+		match_scope_of(table, tool_datum_row(PG_GETARG_DATUM(0)));
+	row = tool_row_by_id(table, tool_arg_id(table, fcinfo, 1), false);
+	result = heap_copy_tuple_as_datum(row, table->desc);
+	tool_close(table);
+	return result;
+}
+
+static NullableDatum
+look_up_node(FunctionCallInfo fcinfo)
+{
+	ToolTable *table = tool_open_named_to_read(fcinfo);
+	AttrNumber column = table->options->columns[0];
+	NullableDatum node = {.isnull = true};
+	HeapTuple row;
+
+	if (table->options->encoding != &tree_interval_encoding)
+		ereport(
+			ERROR, errcode(ERRCODE_FEATURE_NOT_SUPPORTED),
+			errmsg("the rows of table \"%s\" have no node",
+				   RelationGetRelationName(table->rel)),
+			errdetail("It is attached with the encoding \"%s\".",
+					  table->options->encoding->name),
+			errhint("Use tree_row with tree_descendants or tree_walk, which work in "
+					"every encoding."));
+	tool_want(table, column);
+	tool_arg_match(table, fcinfo, 2);
+	row = tool_row_by_id(table, tool_arg_id(table, fcinfo, 1), true);
+	if (row != NULL)
+		node.value = heap_getattr(row, column, table->desc, &node.isnull);
+	if (!node.isnull)
+		node.value = PointerGetDatum(PG_DETOAST_DATUM_COPY(node.value));
+	tool_close(table);
+	return node;
+}
+
+static LastCall *
+last_call(FmgrInfo *function)
+{
+	LastCall *last = function->fn_extra;
+
+	if (last != NULL)
+		return last;
+	last = MemoryContextAllocZero(function->fn_mcxt, sizeof(LastCall));
+	last->context = AllocSetContextCreate(function->fn_mcxt, "nested_tree last node",
+										  ALLOCSET_SMALL_SIZES);
+	for (int i = 0; i < NODE_ARGS; i++)
+		get_typlenbyval(get_fn_expr_argtype(function, i), &last->length[i],
+						&last->by_value[i]);
+	function->fn_extra = last;
+	return last;
+}
+
+static bool
+is_same_call(const LastCall *last, const NullableDatum *args)
+{
+	for (int i = 0; last->valid && i < NODE_ARGS; i++)
+		if (args[i].isnull != last->args[i].isnull ||
+			(!args[i].isnull && !datum_image_eq(args[i].value, last->args[i].value,
+												last->by_value[i], last->length[i])))
+			return false;
+	return last->valid;
+}
+
+static NullableDatum
+copy_value(NullableDatum value, bool by_value, int length)
+{
+	if (!value.isnull)
+		value.value = datumCopy(value.value, by_value, length);
+	return value;
+}
+
+static void
+remember_call(LastCall *last, const NullableDatum *args, NullableDatum node)
+{
+	MemoryContext previous = MemoryContextSwitchTo(last->context);
+
+	last->valid = false;
+	MemoryContextReset(last->context);
+	for (int i = 0; i < NODE_ARGS; i++)
+		last->args[i] = copy_value(args[i], last->by_value[i], last->length[i]);
+	last->node = copy_value(node, false, -1);
+	last->valid = true;
+	MemoryContextSwitchTo(previous);
+}
+
+PG_FUNCTION_INFO_V1(tree_node);
+Datum
+tree_node(PG_FUNCTION_ARGS)
+{
+	const FuncExpr *call = (const FuncExpr *) fcinfo->flinfo->fn_expr;
+	NullableDatum node;
+
+	if (call != NULL && IsA(call, FuncExpr) && call->funcformat == CALL_IN_SCAN)
+	{
+		LastCall *last = last_call(fcinfo->flinfo);
+
+		if (!is_same_call(last, fcinfo->args))
+			remember_call(last, fcinfo->args, look_up_node(fcinfo));
+		node = copy_value(last->node, false, -1);
+	}
+	else
+		node = look_up_node(fcinfo);
+	fcinfo->isnull = node.isnull;
+	return node.value;
+}
+
+static bool
+has_from_list(const Query *query)
+{
+	ListCell *cell;
+
+	foreach(cell, query->rtable)
+		if (lfirst_node(RangeTblEntry, cell)->rtekind != RTE_RESULT)
+			return true;
+	return false;
+}
+
+/*
+ * Mark the calls that may remember their result.
+ *
+ * In a plan, a function's state lasts for one run, which has one snapshot.  But
+ * PL/pgSQL keeps the state of a bare expression from one statement to the next,
+ * through writes and changes of role, and the function cannot tell the two apart.
+ * The planner can: a query with a FROM list is never run that way.  A sub-select
+ * would be run once too, but would hide the node from the row estimate.
+ */
+PG_FUNCTION_INFO_V1(tree_node_support);
+Datum
+tree_node_support(PG_FUNCTION_ARGS)
+{
+	SupportRequestSimplify *request = (SupportRequestSimplify *) PG_GETARG_POINTER(0);
+	FuncExpr *call;
+
+	if (!IsA(request, SupportRequestSimplify) || request->root == NULL ||
+		request->root->parse == NULL || !has_from_list(request->root->parse))
+		PG_RETURN_POINTER(NULL);
+	call = request->fcall;
+	PG_RETURN_POINTER(makeFuncExpr(call->funcid, call->funcresulttype, call->args,
+								   call->funccollid, call->inputcollid, CALL_IN_SCAN));
+}
