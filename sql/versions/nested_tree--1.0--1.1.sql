@@ -48,6 +48,96 @@ CREATE FUNCTION tree_drop_inherited(tbl regclass, name name) RETURNS void
 COMMENT ON FUNCTION tree_drop_inherited(regclass, name) IS
     'end the upkeep of an inherited column, which keeps its values';
 
+CREATE FUNCTION tree_row(item anyelement, id anycompatible, match jsonb DEFAULT NULL)
+    RETURNS anyelement
+    AS 'MODULE_PATHNAME' LANGUAGE c STABLE COST 100;
+COMMENT ON FUNCTION tree_row(anyelement, anycompatible, jsonb) IS
+    'the row with an id, or an error; item gives the table, as in NULL::folders';
+
+CREATE FUNCTION tree_node_support(internal) RETURNS internal
+    AS 'MODULE_PATHNAME' LANGUAGE c IMMUTABLE STRICT PARALLEL SAFE;
+COMMENT ON FUNCTION tree_node_support(internal) IS
+    'planner support that lets a filter look tree_node up once';
+
+CREATE FUNCTION tree_node(tbl regclass, id anycompatible, match jsonb DEFAULT NULL)
+    RETURNS ni_node
+    AS 'MODULE_PATHNAME' LANGUAGE c STABLE COST 2 SUPPORT tree_node_support;
+COMMENT ON FUNCTION tree_node(regclass, anycompatible, jsonb) IS
+    'the node of the row with an id, or NULL';
+
+CREATE OR REPLACE FUNCTION tree_children(
+    item anyelement, order_by text DEFAULT NULL, match jsonb DEFAULT NULL
+) RETURNS SETOF anyelement
+    AS 'MODULE_PATHNAME' LANGUAGE c STABLE COST 100 ROWS 10;
+
+CREATE OR REPLACE FUNCTION tree_descendants(
+    item anyelement, levels integer DEFAULT NULL, include_self boolean DEFAULT false,
+    order_by text DEFAULT NULL, match jsonb DEFAULT NULL
+) RETURNS SETOF anyelement
+    AS 'MODULE_PATHNAME' LANGUAGE c STABLE COST 100 ROWS 100;
+
+CREATE OR REPLACE FUNCTION tree_leaves(item anyelement) RETURNS SETOF anyelement
+    AS 'MODULE_PATHNAME' LANGUAGE c STABLE COST 100 ROWS 100;
+
+CREATE FUNCTION tree_leaves(item anyelement, match jsonb) RETURNS SETOF anyelement
+    AS 'MODULE_PATHNAME' LANGUAGE c STABLE COST 100 ROWS 100;
+COMMENT ON FUNCTION tree_leaves(anyelement, jsonb) IS
+    'the descendants of a row that pass match and have no child that does';
+
+CREATE OR REPLACE FUNCTION tree_ancestors(
+    item anyelement, levels integer DEFAULT NULL, include_self boolean DEFAULT false
+) RETURNS SETOF anyelement
+    AS 'MODULE_PATHNAME' LANGUAGE c STABLE COST 100 ROWS 5;
+
+CREATE OR REPLACE FUNCTION tree_siblings(item anyelement, include_self boolean DEFAULT false)
+    RETURNS SETOF anyelement
+    AS 'MODULE_PATHNAME' LANGUAGE c STABLE COST 100 ROWS 10;
+
+CREATE OR REPLACE FUNCTION tree_depth(item anyelement) RETURNS integer
+    AS 'MODULE_PATHNAME' LANGUAGE c STABLE COST 100;
+
+CREATE OR REPLACE FUNCTION tree_is_leaf(item anyelement) RETURNS boolean
+    AS 'MODULE_PATHNAME' LANGUAGE c STABLE COST 100;
+
+CREATE FUNCTION tree_is_leaf(item anyelement, match jsonb) RETURNS boolean
+    AS 'MODULE_PATHNAME' LANGUAGE c STABLE COST 100;
+COMMENT ON FUNCTION tree_is_leaf(anyelement, jsonb) IS
+    'whether no child of a row passes match';
+
+CREATE OR REPLACE FUNCTION tree_size(item anyelement) RETURNS bigint
+    AS 'MODULE_PATHNAME' LANGUAGE c STABLE COST 100;
+
+CREATE FUNCTION tree_size(item anyelement, match jsonb) RETURNS bigint
+    AS 'MODULE_PATHNAME' LANGUAGE c STABLE COST 100;
+COMMENT ON FUNCTION tree_size(anyelement, jsonb) IS
+    'the number of rows in a subtree, less those that match leaves out';
+
+CREATE OR REPLACE FUNCTION tree_is_descendant(item anyelement, ancestor anyelement) RETURNS boolean
+    AS 'MODULE_PATHNAME' LANGUAGE c STABLE COST 100;
+
+CREATE OR REPLACE FUNCTION tree_common_ancestor(a anyelement, b anyelement) RETURNS anyelement
+    AS 'MODULE_PATHNAME' LANGUAGE c STABLE COST 100;
+
+CREATE OR REPLACE FUNCTION tree_path(item anyelement, label name DEFAULT 'name') RETURNS text[]
+    AS 'MODULE_PATHNAME' LANGUAGE c STABLE COST 100;
+
+CREATE OR REPLACE FUNCTION tree_find(
+    item anyelement, path text[], label name DEFAULT 'name', match jsonb DEFAULT NULL
+) RETURNS SETOF anyelement
+    AS 'MODULE_PATHNAME' LANGUAGE c STABLE COST 100 ROWS 1;
+
+CREATE OR REPLACE FUNCTION tree_render(
+    item anyelement, label name DEFAULT 'name', levels integer DEFAULT NULL,
+    order_by text DEFAULT NULL, match jsonb DEFAULT NULL
+) RETURNS SETOF text
+    AS 'MODULE_PATHNAME' LANGUAGE c STABLE COST 100 ROWS 100;
+
+CREATE OR REPLACE FUNCTION tree_json(
+    item anyelement, columns name[] DEFAULT NULL, levels integer DEFAULT NULL,
+    order_by text DEFAULT NULL, match jsonb DEFAULT NULL
+) RETURNS json
+    AS 'MODULE_PATHNAME' LANGUAGE c STABLE COST 100;
+
 -- An overload gets the grants of its namesake in 1.0, so that the update opens
 -- nothing that was closed.  Others may have put objects into the extension's schema,
 -- so no name is looked up there.  The server resets the path when the script ends.
