@@ -48,10 +48,10 @@ typedef union TreePosition
 } TreePosition;
 
 /* What an encoding is told about a row, in TreeRow.flags. */
-#define ROW_STAYS 0x0001 /* its position lies under its parent's former one */
-#define ROW_LOOSE 0x0002 /* ... but its place among its siblings may have changed */
-#define ROW_WISH 0x0004	 /* its position is a free one that an INSERT asked for */
-#define ROW_KEEPS 0x0008 /* the encoding's own mark */
+#define ROW_STAYS 0x0001	/* its position lies under its parent's former one */
+#define ROW_LOOSE 0x0002	/* ... but its place among its siblings may have changed */
+#define ROW_PROPOSED 0x0004 /* its position is a free one that an INSERT asked for */
+#define ROW_KEEPS 0x0008	/* the encoding's own mark */
 #define ROW_FIRST_TABLE_FLAG 0x0010
 
 /*

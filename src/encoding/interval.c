@@ -159,9 +159,9 @@ next_with(TreeRow *row, uint32 mask, uint32 flags)
 
 /* Mark the children that keep their last level.  Those ascend strictly. */
 static void
-choose_keepers(TreeFamily *family)
+choose_kept(TreeFamily *family)
 {
-	uint32 hopeful = family->shape->gapless ? ROW_STAYS : ROW_STAYS | ROW_WISH;
+	uint32 eligible = family->shape->gapless ? ROW_STAYS : ROW_STAYS | ROW_PROPOSED;
 	TreeRow *firm =
 		next_with(family->parent->children, ROW_STAYS | ROW_LOOSE, ROW_STAYS);
 	TreeRow *kept = NULL;
@@ -172,7 +172,7 @@ choose_keepers(TreeFamily *family)
 
 		if (is_firm)
 			firm = next_with(row->next, ROW_STAYS | ROW_LOOSE, ROW_STAYS);
-		if ((row->flags & hopeful) == 0 ||
+		if ((row->flags & eligible) == 0 ||
 			(kept && interval_compare(&kept->position, &row->position) >= 0) ||
 			(!is_firm && firm &&
 			 interval_compare(&row->position, &firm->position) >= 0))
@@ -195,7 +195,8 @@ ends_lowest(NiPath path)
 	return number == PG_INT64_MIN;
 }
 
-/* Is there room for the others between the keepers, without too long a position? */
+/* Is there room for the others between those that are kept, without too long a
+ * position? */
 static bool
 has_room(const TreeFamily *family)
 {
@@ -205,36 +206,36 @@ has_room(const TreeFamily *family)
 
 	for (;;)
 	{
-		TreeRow *keeper = next_with(row, ROW_KEEPS, ROW_KEEPS);
+		TreeRow *next_kept = next_with(row, ROW_KEEPS, ROW_KEEPS);
 		Datum lower;
 
-		if (keeper == NULL)
+		if (next_kept == NULL)
 			return true;
-		if (row != keeper && ends_lowest(path_of(&keeper->position)))
+		if (row != next_kept && ends_lowest(path_of(&next_kept->position)))
 			return false;
-		lower = kept && row != keeper ? follow_parent(family, kept) : (Datum) 0;
-		for (; row != keeper; row = row->next)
+		lower = kept && row != next_kept ? follow_parent(family, kept) : (Datum) 0;
+		for (; row != next_kept; row = row->next)
 		{
 			int refinements;
 
 			CHECK_FOR_INTERRUPTS();
-			lower = between(parent, lower, follow_parent(family, keeper));
+			lower = between(parent, lower, follow_parent(family, next_kept));
 			last_level(DatumGetNiPath(lower), &refinements);
 			if (refinements > MAX_REFINEMENTS)
 				return false;
 		}
-		kept = keeper;
-		row = keeper->next;
+		kept = next_kept;
+		row = next_kept->next;
 	}
 }
 
-/* While a family is placed, its state is the next keeper. */
+/* While a family is placed, its state is the next child that is kept. */
 static bool
 interval_begin(TreeFamily *family)
 {
 	if (numbered_by_rank(family))
 		return true;
-	choose_keepers(family);
+	choose_kept(family);
 	family->state = next_with(family->parent->children, ROW_KEEPS, ROW_KEEPS);
 	return has_room(family);
 }
@@ -278,7 +279,7 @@ interval_place(TreeFamily *family, TreeRow *row)
 	{
 		family->state = next_with(row->next, ROW_KEEPS, ROW_KEEPS);
 		row->position.node = follow_parent(family, row);
-		if (!(row->flags & ROW_WISH) || family->claims == NULL)
+		if (!(row->flags & ROW_PROPOSED) || family->claims == NULL)
 			return fit(row, false);
 		if (family->claims->claim(family, &row->position, false))
 			return fit(row, true);

@@ -25,7 +25,7 @@ enum
 /* The level of bounds that are no slot's.  The top has level 0. */
 #define NO_LEVEL (-1)
 
-/* The slots that a family's keepers hold, in order, and how far the search is. */
+/* The slots that a family's children keep, in order, and how far the search is. */
 typedef struct FreeSlots
 {
 	int64 candidate;
@@ -160,7 +160,7 @@ pmptt_is_child(const TreeShape *shape, const TreePosition *child,
 			   span(shape, parent->pmptt.level);
 }
 
-/* By slot; of two that want the same, one that has it wins over a wish. */
+/* By slot; of two that want the same, one that has it wins over a proposal. */
 static int
 compare_slots(const void *left, const void *right)
 {
@@ -169,14 +169,14 @@ compare_slots(const void *left, const void *right)
 
 	if (a->position.pmptt.slot != b->position.pmptt.slot)
 		return a->position.pmptt.slot < b->position.pmptt.slot ? -1 : 1;
-	return (int) (a->flags & ROW_WISH) - (int) (b->flags & ROW_WISH);
+	return (int) (a->flags & ROW_PROPOSED) - (int) (b->flags & ROW_PROPOSED);
 }
 
 /* Even a rebuild keeps sound slots: other tables may hold copies of the bounds. */
 static bool
 pmptt_begin(TreeFamily *family)
 {
-	TreeRow **hopefuls;
+	TreeRow **candidates;
 	FreeSlots *slots;
 	Size count = 0;
 
@@ -184,7 +184,7 @@ pmptt_begin(TreeFamily *family)
 		return true;
 	for (TreeRow *row = family->parent->children; row != NULL; row = row->next)
 		count++;
-	hopefuls = palloc_extended(count * sizeof(TreeRow *), MCXT_ALLOC_HUGE);
+	candidates = palloc_extended(count * sizeof(TreeRow *), MCXT_ALLOC_HUGE);
 	slots = palloc_extended(offsetof(FreeSlots, taken) + count * sizeof(int32),
 							MCXT_ALLOC_HUGE);
 	slots->candidate = 1;
@@ -192,20 +192,20 @@ pmptt_begin(TreeFamily *family)
 
 	count = 0;
 	for (TreeRow *row = family->parent->children; row != NULL; row = row->next)
-		if ((row->flags & (ROW_STAYS | ROW_WISH)) &&
+		if ((row->flags & (ROW_STAYS | ROW_PROPOSED)) &&
 			row->position.pmptt.slot <= family->shape->max_children)
-			hopefuls[count++] = row;
-	qsort(hopefuls, count, sizeof(TreeRow *), compare_slots);
+			candidates[count++] = row;
+	qsort(candidates, count, sizeof(TreeRow *), compare_slots);
 	for (Size i = 0; i < count; i++)
 	{
-		int32 slot = hopefuls[i]->position.pmptt.slot;
+		int32 slot = candidates[i]->position.pmptt.slot;
 
 		if (slots->ntaken > 0 && slots->taken[slots->ntaken - 1] == slot)
 			continue;
 		slots->taken[slots->ntaken++] = slot;
-		hopefuls[i]->flags |= ROW_KEEPS;
+		candidates[i]->flags |= ROW_KEEPS;
 	}
-	pfree(hopefuls);
+	pfree(candidates);
 	family->state = slots;
 	return true;
 }

@@ -21,14 +21,14 @@ typedef struct Mark
 } Mark;
 
 /*
- * A BEFORE trigger does not know the row's address, so a wish is found again by a
- * hash of the row's id.  Wishes are checked before they are granted.
+ * A BEFORE trigger does not know the row's address, so a proposal is found again by a
+ * hash of the row's id.  Proposals are checked before they are accepted.
  */
-typedef struct Wish
+typedef struct Proposal
 {
 	uint64 hash;
 	TreeRow *row;
-} Wish;
+} Proposal;
 
 List *tree_logs;
 
@@ -102,25 +102,25 @@ hash_id(const Tree *tree, TupleTableSlot *slot)
 }
 
 void
-tree_log_wish(TreeLog *log, Tree *tree, TupleTableSlot *slot)
+tree_log_proposal(TreeLog *log, Tree *tree, TupleTableSlot *slot)
 {
 	uint64 hash = hash_id(tree, slot);
 	TreeRow *row = tree_row_read(tree, &log->arena, slot);
-	Wish *wish;
+	Proposal *proposal;
 	bool found;
 
-	if (log->wishes == NULL)
+	if (log->proposals == NULL)
 	{
 		HASHCTL control = {.keysize = sizeof(uint64),
-						   .entrysize = sizeof(Wish),
+						   .entrysize = sizeof(Proposal),
 						   .hcxt = log->arena.context};
 
-		log->wishes = hash_create("nested_tree wishes", 64, &control,
-								  HASH_ELEM | HASH_BLOBS | HASH_CONTEXT);
+		log->proposals = hash_create("nested_tree proposals", 64, &control,
+									 HASH_ELEM | HASH_BLOBS | HASH_CONTEXT);
 	}
-	wish = hash_search(log->wishes, &hash, HASH_ENTER, &found);
+	proposal = hash_search(log->proposals, &hash, HASH_ENTER, &found);
 	if (!found)
-		wish->row = row;
+		proposal->row = row;
 }
 
 void
@@ -131,12 +131,12 @@ tree_log_insert(Relation rel, Tree *tree, TupleTableSlot *slot)
 		CHANGE_INSERTED | (tree_log_allows_early(log, tree) ? CHANGE_WAITED : 0);
 	TreeChange *change = tree_log_add(log, rel, what, &slot->tts_tid);
 
-	if (log->wishes != NULL)
+	if (log->proposals != NULL)
 	{
 		uint64 hash = hash_id(tree, slot);
-		Wish *wish = hash_search(log->wishes, &hash, HASH_REMOVE, NULL);
+		Proposal *proposal = hash_search(log->proposals, &hash, HASH_REMOVE, NULL);
 
-		change->old = wish ? wish->row : NULL;
+		change->old = proposal ? proposal->row : NULL;
 	}
 }
 
@@ -156,7 +156,7 @@ tree_log_update(Relation rel, Tree *tree, TupleTableSlot *before, TupleTableSlot
 		else if (i == TREE_KEY_PARENT)
 			what |= CHANGE_MOVED;
 		else if (i < TREE_KEY_SCOPE + tree->options.nscope)
-			what |= CHANGE_MOVED | CHANGE_VACATED | CHANGE_PARKED;
+			what |= CHANGE_MOVED | CHANGE_VACATED | CHANGE_RESCOPED;
 		else
 			what |= CHANGE_RESORTED;
 	}
@@ -242,9 +242,9 @@ tree_log_trim(TreeLog *log)
 		log->capacity = 0;
 		log->marks = NIL;
 	}
-	else if (log->wishes != NULL)
-		hash_destroy(log->wishes);
-	log->wishes = NULL;
+	else if (log->proposals != NULL)
+		hash_destroy(log->proposals);
+	log->proposals = NULL;
 }
 
 void

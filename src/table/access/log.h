@@ -27,7 +27,8 @@ typedef enum TreePlace
 #define CHANGE_DELETED 0x20
 #define CHANGE_PLACED 0x40	  /* a tool asks for a place among its siblings */
 #define CHANGE_REBUILD 0x80	  /* a tool asks that its subtree be recomputed */
-#define CHANGE_PARKED 0x100	  /* it changed scope, and is stored at a spare position */
+#define CHANGE_RESCOPED 0x100 /* it changed scope, and is stored at a spare position   \
+							   */
 #define CHANGE_IN_DOUBT 0x200 /* placed early, but a later trigger saw it */
 
 typedef struct TreeChange
@@ -38,7 +39,7 @@ typedef struct TreeChange
 	ItemPointerData target;
 	SubTransactionId subxact;
 	uint32 statement;
-	TreeRow *old; /* the row before; for an insert, what it wished for, or NULL */
+	TreeRow *old; /* the row before; for an insert, what it proposed, or NULL */
 } TreeChange;
 
 /* A statement that has begun and not ended. */
@@ -77,7 +78,7 @@ typedef struct TreeLog
 	bool has_moves;
 	bool holds_back;  /* must new rows wait for what is pending? */
 	bool has_waiters; /* may a row be waiting for its parent? */
-	HTAB *wishes;
+	HTAB *proposals;
 } TreeLog;
 
 /* All logs of this transaction. */
@@ -94,7 +95,7 @@ extern void tree_log_update(Relation rel, Tree *tree, TupleTableSlot *before,
 							TupleTableSlot *after);
 extern void tree_log_delete(Relation rel, Tree *tree, TupleTableSlot *before);
 /* Remember the tree columns of a row that is about to be inserted without them. */
-extern void tree_log_wish(TreeLog *log, Tree *tree, TupleTableSlot *slot);
+extern void tree_log_proposal(TreeLog *log, Tree *tree, TupleTableSlot *slot);
 
 /* May a row be placed now, ahead of the pending changes? */
 extern bool tree_log_allows_early(const TreeLog *log, const Tree *tree);

@@ -42,7 +42,7 @@ tree_reader_open(TreeReader *reader, Relation rel, Tree *tree, bool see_current_
 		see_current_command ? InvalidCommandId : GetCurrentCommandId(true);
 	reader->snapshot = copy_snapshot(GetTransactionSnapshot(), reader->command);
 	reader->slot = table_slot_create(rel, NULL);
-	InitNonVacuumableSnapshot(reader->undead, GlobalVisTestFor(rel));
+	InitNonVacuumableSnapshot(reader->non_vacuumable, GlobalVisTestFor(rel));
 }
 
 void
@@ -270,7 +270,8 @@ tree_read_last_occupant(TreeReader *reader, const TreeRow *scope, StrategyNumber
 	bind_keys(reader->tree, index, scope, TREE_KEY_ID, keys);
 	bind_bound(index, side, low, &keys[index->nkeys]);
 	bind_bound(index, BTLessStrategyNumber, &end, &keys[index->nkeys + 1]);
-	start_scan(reader, TREE_SCAN_RANGE, index, &reader->undead, keys, index->nkeys + 2);
+	start_scan(reader, TREE_SCAN_RANGE, index, &reader->non_vacuumable, keys,
+			   index->nkeys + 2);
 	while (next_row(reader, TREE_SCAN_RANGE, BackwardScanDirection))
 		if (occupies(reader))
 			return true;

@@ -32,7 +32,7 @@ typedef struct TreeReader
 	Snapshot snapshot;
 	TupleTableSlot *slot; /* the row found last */
 	IndexScanDesc scans[TREE_NSCANS];
-	SnapshotData undead;
+	SnapshotData non_vacuumable;
 } TreeReader;
 
 /* Also seeing the changes of the command in progress is for BEFORE triggers. */

@@ -14,17 +14,17 @@
 
 typedef enum Rank
 {
-	RANK_WAITED, /* was inserted before its parent, and so before its siblings */
-	RANK_SEATED, /* its position gives its place */
+	RANK_WAITED,	 /* was inserted before its parent, and so before its siblings */
+	RANK_POSITIONED, /* its position gives its place */
 	RANK_NEWCOMER
 } Rank;
 
-typedef struct Seat
+typedef struct Sibling
 {
 	dlist_node link;
 	TreeRow *row;
 	Rank rank;
-} Seat;
+} Sibling;
 
 static const TreeArrival *
 arrival_of(const TreeForest *forest, const TreeRow *row)
@@ -57,8 +57,8 @@ stays(TreeForest *forest, const TreeRow *parent, const TreePosition *was,
 
 /* Does a fresh row's position name a free place under its parent? */
 static bool
-wish_is_free(TreeForest *forest, const TreeFamily *family, const TreePosition *was,
-			 const TreeRow *row)
+proposal_is_free(TreeForest *forest, const TreeFamily *family, const TreePosition *was,
+				 const TreeRow *row)
 {
 	const TreeEncoding *encoding = forest->tree->options.encoding;
 	const TreeRow *parent = family->parent;
@@ -92,16 +92,16 @@ classify(TreeForest *forest, const TreeFamily *family, const TreePosition *was,
 	const TreeRow *parent = family->parent;
 	uint16 what = arrival_of(forest, row)->what;
 
-	row->flags &= ~(ROW_STAYS | ROW_LOOSE | ROW_WISH | ROW_KEEPS);
+	row->flags &= ~(ROW_STAYS | ROW_LOOSE | ROW_PROPOSED | ROW_KEEPS);
 	if (row->flags & ROW_FRESH)
 	{
-		/* Where positions need not be unique, a wish only ever gives the order. */
+		/* Where positions need not be unique, a proposal only ever gives the order. */
 		if (!encoding->unique)
 			return RANK_NEWCOMER;
-		if (wish_is_free(forest, family, was, row))
+		if (proposal_is_free(forest, family, was, row))
 		{
-			row->flags |= ROW_WISH;
-			return encoding->subtree_end && !forest->shape.gapless ? RANK_SEATED
+			row->flags |= ROW_PROPOSED;
+			return encoding->subtree_end && !forest->shape.gapless ? RANK_POSITIONED
 																   : RANK_NEWCOMER;
 		}
 		tree_position_clear(forest->tree, &row->position);
@@ -116,11 +116,11 @@ classify(TreeForest *forest, const TreeFamily *family, const TreePosition *was,
 	{
 		row->flags |=
 			ROW_STAYS | (what & (CHANGE_RESORTED | CHANGE_PLACED) ? ROW_LOOSE : 0);
-		return RANK_SEATED;
+		return RANK_POSITIONED;
 	}
 	if (parent->flags & ROW_REBUILD)
-		return RANK_SEATED;
-	if (!(row->flags & (ROW_REBUILD | ROW_GHOST)) &&
+		return RANK_POSITIONED;
+	if (!(row->flags & (ROW_REBUILD | ROW_DELETED)) &&
 		(row->flags & (ROW_CHANGED | ROW_PLACED)) != (ROW_CHANGED | ROW_PLACED))
 		tree_raise_unplaced(forest->rel, forest->tree, row);
 	return RANK_NEWCOMER;
@@ -129,23 +129,23 @@ classify(TreeForest *forest, const TreeFamily *family, const TreePosition *was,
 static int
 compare_sorted(const void *a, const void *b, void *forest)
 {
-	return tree_compare_sorted(((TreeForest *) forest)->tree, ((const Seat *) a)->row,
-							   ((const Seat *) b)->row);
+	return tree_compare_sorted(((TreeForest *) forest)->tree,
+							   ((const Sibling *) a)->row, ((const Sibling *) b)->row);
 }
 
 static int
 compare_ranks(const void *left, const void *right, void *argument)
 {
 	TreeForest *forest = argument;
-	const Seat *a = left;
-	const Seat *b = right;
+	const Sibling *a = left;
+	const Sibling *b = right;
 	const TreeArrival *first = arrival_of(forest, a->row);
 	const TreeArrival *second = arrival_of(forest, b->row);
 	int order;
 
 	if (a->rank != b->rank)
 		return a->rank < b->rank ? -1 : 1;
-	if (a->rank == RANK_SEATED)
+	if (a->rank == RANK_POSITIONED)
 		return tree_compare_placed(forest->tree, a->row, b->row);
 	if (first->statement != second->statement)
 		return first->statement < second->statement ? -1 : 1;
@@ -168,7 +168,7 @@ compare_requests(const ListCell *a, const ListCell *b)
 }
 
 static void
-grant_requests(TreeForest *forest, dlist_head *seats, List *requests)
+grant_requests(TreeForest *forest, dlist_head *siblings, List *requests)
 {
 	ListCell *cell;
 
@@ -177,19 +177,19 @@ grant_requests(TreeForest *forest, dlist_head *seats, List *requests)
 	{
 		const TreeArrival *request = lfirst(cell);
 		dlist_node *target =
-			request->target_row ? arrival_of(forest, request->target_row)->seat : NULL;
+			request->target_row ? arrival_of(forest, request->target_row)->entry : NULL;
 
-		if (target == request->seat)
+		if (target == request->entry)
 			continue;
-		dlist_delete(request->seat);
+		dlist_delete(request->entry);
 		if (request->place == TREE_PLACE_FIRST)
-			dlist_push_head(seats, request->seat);
+			dlist_push_head(siblings, request->entry);
 		else if (target == NULL)
-			dlist_push_tail(seats, request->seat);
+			dlist_push_tail(siblings, request->entry);
 		else if (request->place == TREE_PLACE_BEFORE)
-			dlist_insert_before(target, request->seat);
+			dlist_insert_before(target, request->entry);
 		else
-			dlist_insert_after(target, request->seat);
+			dlist_insert_after(target, request->entry);
 	}
 }
 
@@ -201,9 +201,9 @@ tree_family_arrange(TreeForest *forest, TreeFamily *family, const TreePosition *
 	bool resort = false;
 	Size count = 0;
 	Size unfilled;
-	Seat *seats;
+	Sibling *siblings;
 	dlist_head order;
-	dlist_iter seat;
+	dlist_iter entry;
 
 	for (TreeRow *row = parent->children; row != NULL; row = row->next)
 		count++;
@@ -211,15 +211,15 @@ tree_family_arrange(TreeForest *forest, TreeFamily *family, const TreePosition *
 		return;
 
 	/* Children were linked at the head, so this restores the index's order. */
-	seats = palloc_extended(count * sizeof(Seat), MCXT_ALLOC_HUGE);
+	siblings = palloc_extended(count * sizeof(Sibling), MCXT_ALLOC_HUGE);
 	unfilled = count;
 	for (TreeRow *row = parent->children; row != NULL; row = row->next)
 	{
-		seats[--unfilled] =
-			(Seat){.row = row, .rank = classify(forest, family, was, row)};
+		siblings[--unfilled] =
+			(Sibling){.row = row, .rank = classify(forest, family, was, row)};
 		resort |= forest->shape.sorted && (row->flags & (ROW_CHANGED | ROW_REBUILD));
 	}
-	qsort_interruptible(seats, count, sizeof(Seat),
+	qsort_interruptible(siblings, count, sizeof(Sibling),
 						resort ? compare_sorted : compare_ranks, forest);
 
 	dlist_init(&order);
@@ -227,27 +227,27 @@ tree_family_arrange(TreeForest *forest, TreeFamily *family, const TreePosition *
 	{
 		TreeArrival *arrival;
 
-		dlist_push_tail(&order, &seats[i].link);
-		if (seats[i].row->arrival == 0)
+		dlist_push_tail(&order, &siblings[i].link);
+		if (siblings[i].row->arrival == 0)
 			continue;
-		arrival = tree_forest_arrival(forest, seats[i].row);
-		arrival->seat = &seats[i].link;
+		arrival = tree_forest_arrival(forest, siblings[i].row);
+		arrival->entry = &siblings[i].link;
 		if ((arrival->what & CHANGE_PLACED) && !forest->shape.sorted)
 			requests = lappend(requests, arrival);
 	}
 	grant_requests(forest, &order, requests);
 
 	parent->children = NULL;
-	dlist_reverse_foreach(seat, &order)
+	dlist_reverse_foreach(entry, &order)
 	{
-		TreeRow *row = dlist_container(Seat, link, seat.cur)->row;
+		TreeRow *row = dlist_container(Sibling, link, entry.cur)->row;
 
 		/* The family may be gathered and arranged once more. */
 		row->parent = NULL;
 		if (row->arrival != 0)
-			tree_forest_arrival(forest, row)->seat = NULL;
-		if (!(row->flags & ROW_GHOST))
+			tree_forest_arrival(forest, row)->entry = NULL;
+		if (!(row->flags & ROW_DELETED))
 			tree_forest_link(parent, row);
 	}
-	pfree(seats);
+	pfree(siblings);
 }

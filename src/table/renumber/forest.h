@@ -22,14 +22,15 @@
 #define ROW_OURS (ROW_FIRST_FOREST_FLAG << 2) /* this transaction wrote the version */
 #define ROW_PRIVATE (ROW_FIRST_FOREST_FLAG << 3) /* ... and inserted the row */
 #define ROW_CHANGED                                                                    \
-	(ROW_FIRST_FOREST_FLAG << 4)				/* its parent is held, and may be new */
-#define ROW_FRESH (ROW_FIRST_FOREST_FLAG << 5)	/* its position is at most a wish */
-#define ROW_PARKED (ROW_FIRST_FOREST_FLAG << 6) /* stored at a spare position */
+	(ROW_FIRST_FOREST_FLAG << 4)			   /* its parent is held, and may be new */
+#define ROW_FRESH (ROW_FIRST_FOREST_FLAG << 5) /* its position is at most a proposal   \
+												*/
+#define ROW_AT_SPARE (ROW_FIRST_FOREST_FLAG << 6) /* stored at a spare position */
 #define ROW_REBUILD (ROW_FIRST_FOREST_FLAG << 7)
 #define ROW_APPENDED                                                                   \
 	(ROW_FIRST_FOREST_FLAG << 8) /* a TreeFamilyEvent of its children */
 #define ROW_REARRANGED (ROW_FIRST_FOREST_FLAG << 9)
-#define ROW_GHOST (ROW_FIRST_FOREST_FLAG << 10) /* deleted, but marks a place */
+#define ROW_DELETED (ROW_FIRST_FOREST_FLAG << 10) /* deleted, but marks a place */
 
 /* What the log says of one row; TreeRow.arrival is its index, from 1. */
 typedef struct TreeArrival
@@ -42,7 +43,7 @@ typedef struct TreeArrival
 	TreeRow *target_row;
 	uint32 statement; /* these two tell when it came to its parent */
 	int64 sequence;
-	dlist_node *seat; /* while its family is arranged */
+	dlist_node *entry; /* while its family is arranged */
 } TreeArrival;
 
 /* A power of two, and enough that a block's header is negligible. */

@@ -123,7 +123,7 @@ read_target(TreeForest *forest, TreeRow *parent, ItemPointerData tid)
 		return NULL;
 	target = link_sibling(forest, parent);
 	if (!alive)
-		target->flags |= ROW_GHOST;
+		target->flags |= ROW_DELETED;
 	return target;
 }
 

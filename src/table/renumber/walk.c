@@ -157,7 +157,7 @@ must_write(Walk *walk, const Visit *visit)
 {
 	const TreeRow *row = visit->open.family.parent;
 
-	return (row->flags & (ROW_PLACED | ROW_PARKED)) != ROW_PLACED ||
+	return (row->flags & (ROW_PLACED | ROW_AT_SPARE)) != ROW_PLACED ||
 		   !walk->encoding->equal(&visit->was, &row->position) ||
 		   walk->forest->shape.max_depth != walk->tree->options.shape.max_depth ||
 		   walk->forest->shape.max_children != walk->tree->options.shape.max_children;

@@ -4,7 +4,7 @@
  *
  * A unique index that a foreign key refers to cannot be deferred, so a row whose
  * new position is still taken waits for the row that has it.  What still waits at
- * the end waits in rings, and parking one row at a spare position unwinds each.
+ * the end waits in rings, and moving one row to a spare position unwinds each.
  */
 #include "postgres.h"
 
@@ -166,7 +166,7 @@ tree_writer_put(TreeWriter *writer, TreeRow *row, bool vacant)
 }
 
 static void
-park(TreeWriter *writer, TreeRow *row)
+move_to_spare(TreeWriter *writer, TreeRow *row)
 {
 	TreePosition spare;
 	ItemPointerData blocker;
@@ -197,7 +197,7 @@ tree_writer_close(TreeWriter *writer)
 		if (!job->done && !try_write(writer, job, TRUST_NOTHING, &blocker))
 		{
 			wait_for(writer, job, &blocker);
-			park(writer, job->row);
+			move_to_spare(writer, job->row);
 		}
 		run_woken(writer);
 	}

@@ -111,11 +111,12 @@ apply_change(TreeForest *forest, TreeRow *row, const TreeChange *change, int64 s
 		else
 			tree_position_clear(tree, &row->position);
 	}
-	else if ((change->what & CHANGE_PARKED) && !(row->flags & (ROW_FRESH | ROW_PARKED)))
+	else if ((change->what & CHANGE_RESCOPED) &&
+			 !(row->flags & (ROW_FRESH | ROW_AT_SPARE)))
 	{
 		/* What counts is where it came from. */
 		arrival->old = change->old;
-		row->flags |= ROW_PARKED;
+		row->flags |= ROW_AT_SPARE;
 		tree_position_copy(tree, &row->position, &change->old->position);
 	}
 	if (change->what & CHANGE_PLACED)

@@ -124,7 +124,7 @@ place_row(TreeReader *reader, TreeLog *log, TreeArena *arena, Parent *parent,
 	if (!parent->ceiling.node && log->has_waiters && parent->ours)
 		leave_room(&open, tree_row_top(tree, arena, row));
 	if (encoding->is_child(shape, &row->position, &parent->row->position))
-		row->flags |= ROW_WISH;
+		row->flags |= ROW_PROPOSED;
 	parent->row->children = row;
 	if (!encoding->begin(family) || encoding->place(family, row) != TREE_FITS_CLAIMED)
 		return false;

@@ -90,7 +90,7 @@ before_insert(TriggerData *data, Tree *tree, TreeLog *log)
 	tree_take_turn(tree, slot);
 	if (!has_any_position(tree, slot))
 		return unchanged(data);
-	tree_log_wish(log, tree, slot);
+	tree_log_proposal(log, tree, slot);
 	return with_position(data, tree, NULL, NULL);
 }
 
