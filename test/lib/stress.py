@@ -25,6 +25,7 @@ CASCADE = "ON UPDATE CASCADE ON DELETE CASCADE"
 SET_NULL = "ON UPDATE CASCADE ON DELETE SET NULL (parent_id)"
 DEFERRED = "DEFERRABLE INITIALLY DEFERRED"
 SCOPE = {"scope": "{tenant}"}
+PLAIN = {"unique_index": False}
 SORTED = {"order_by": "name"}
 PMPTT = {"encoding": "pmptt", "max_depth": 10, "max_children": 60}
 NESTED_SET = {"encoding": "nested_set"}
@@ -41,6 +42,11 @@ VARIANTS = {
     "pmptt, order_by, scope, deferred key": ({**PMPTT, **SORTED, **SCOPE}, DEFERRED),
     "nested_set, scope": ({**NESTED_SET, **SCOPE}, SET_NULL),
     "nested_set, order_by, deferred key": ({**NESTED_SET, **SORTED}, DEFERRED),
+    "interval, plain index": ({**INTERVAL, **PLAIN}, CASCADE),
+    "interval, plain index, scope": ({**INTERVAL, **PLAIN, **SCOPE}, SET_NULL),
+    "interval, plain index, deferred key, many pins": ({**INTERVAL, **PLAIN}, DEFERRED),
+    "interval, plain index, gapless": ({**INTERVAL, **PLAIN, "gapless": True}, CASCADE),
+    "pmptt, plain index, order_by": ({**PMPTT, **PLAIN, **SORTED}, CASCADE),
 }
 CLIENTS = 8
 SIZE = 150
@@ -60,6 +66,7 @@ class Workload:
             "deferred": key == DEFERRED,
             "sorted": "order_by" in self.options,
             "limited": "max_depth" in self.options,
+            "many_pins": "many pins" in variant,
         }
         prefix = "tenant, " if "scope" in self.options else ""
         db.rows(
@@ -78,6 +85,12 @@ class Workload:
         )
         db.rows(attach_sql("t", self.options))
         db.rows(
+            """
+            CREATE TABLE other (id serial PRIMARY KEY, parent_id int);
+            INSERT INTO other (parent_id) SELECT NULL FROM generate_series(1, 20);
+            SELECT tree_attach('other', unique_index => false)"""
+        )
+        db.rows(
             f"""
             CREATE FUNCTION stress_setting(name text) RETURNS text IMMUTABLE
             RETURN {literal(self.settings)}::jsonb ->> name;
@@ -95,6 +108,7 @@ class Workload:
             script.write_text(text.replace("@LEVEL@", level))
             command.append(f"-f{script}@{weight}")
         command += [f"-Dsize={SIZE}", f"-Dscopes={self.settings['scopes']}"]
+        command += [f"-Dmany_pins={self.settings['many_pins']}"]
         command += [f"-Dlimited={self.settings['limited']}", *limit, self.dbname]
         return subprocess.Popen(
             command, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True
@@ -185,10 +199,10 @@ def expect_sound(*limit):
 
 
 def expect_faults(*limit):
-    """Without the locking, the test must find wrong rows in every encoding."""
+    """Without the locking, the test must find wrong rows in each kind of table."""
     passed = True
-    for encoding in ENCODINGS:
-        variant = next(v for v in VARIANTS if v.startswith(encoding))
+    for kind in (*ENCODINGS, "interval, plain index", "pmptt, plain index"):
+        variant = next(v for v in VARIANTS if v.startswith(kind))
         faults, _ = stress(variant, *limit)
         found = [f for f in faults if re.search(r" under .* at |duplicate key", f)]
         passed &= check(bool(found), f"{variant} goes wrong without locks", faults)

@@ -23,6 +23,17 @@ VARIANTS = {
     "pmptt": ("pmptt", {}),
     "nested_set": ("nested_set", {}),
 }
+# What else each runs with.  Who waits for whom is the same for all.
+PLAIN = {"unique_index": False}
+INDEXES = {
+    "interval": {"": {}, ", plain index": PLAIN, ", plain index, many pins": PLAIN},
+    "order_by": {"": {}, ", plain index": PLAIN},
+    "gapless": {"": {}, ", plain index": PLAIN},
+    "pmptt": {"": {}, ", plain index": PLAIN},
+    "nested_set": {"": {}},
+}
+# Past this, a transaction pins without gates.
+MANY_PINS = "INSERT INTO other (parent_id) SELECT generate_series(1, 20)"
 ALL = " ".join(VARIANTS)
 BY_PARENT = "order_by gapless pmptt nested_set"
 START = "1(2(3(4)) 5) 6(7 8) 9"
@@ -208,12 +219,14 @@ RACES = {
 }  # fmt: skip
 
 
-def play(table, variant, race, level, timing):
+def play(table, variant, race, level, timing, prelude):
     db.rows("DELETE FROM t")
     if race.start:
         table.insert(parse(race.start))
     a.begin(level)
     b.begin(level)
+    for writer in (a, b):
+        writer.db.rows(prelude)
     a.db.rows(race.first)
     if timing == "stale":
         a.db.rows("COMMIT")
@@ -245,14 +258,19 @@ def play(table, variant, race, level, timing):
 
 
 @tidy
-def play_all(variant, race):
+def play_all(variant, index, race):
     encoding, options = VARIANTS[variant]
     table = Table(db, encoding).create(key="ON DELETE CASCADE", more="note text")
-    table.attach(**options)
+    table.attach(**options, **INDEXES[variant][index])
+    prelude = MANY_PINS if "many pins" in index else "SELECT"
+    if prelude == MANY_PINS:
+        db.rows("CREATE TABLE other (id serial PRIMARY KEY, parent_id int)")
+        db.rows("INSERT INTO other (parent_id) SELECT NULL FROM generate_series(1, 20)")
+        db.rows("SELECT tree_attach('other', unique_index => false)")
     for level in LEVELS:
         for timing in ("COMMIT", "ROLLBACK", "stale"):
             try:
-                play(table, variant, race, level, timing)
+                play(table, variant, race, level, timing, prelude)
             except (AssertionError, SqlError) as error:
                 story = f"{level}, {timing}\n{race.first}\n{race.second}"
                 raise AssertionError(f"{error}\n{story}") from error
@@ -261,7 +279,8 @@ def play_all(variant, race):
 for variant in VARIANTS:
     for name, race in RACES.items():
         if variant != "order_by" or "tree_move" not in race.first:
-            run(db, f"{variant}: {name}", play_all, variant, race)
+            for index in INDEXES[variant]:
+                run(db, f"{variant}{index}: {name}", play_all, variant, index, race)
 
 
 def all_at_once(statements, level="READ COMMITTED"):

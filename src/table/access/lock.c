@@ -1,128 +1,29 @@
 /*
  * lock.c
- *	  Every lock that upkeep takes on rows, scopes and numbers.
+ *	  Holding a parent, and locking a row against those who hold it.
  *
- * README argues why these are enough.  Row locks take no shared memory, and the
- * number of other locks that a transaction holds on one table is bounded.
+ * README argues why this is enough.  A pin is a KEY SHARE lock.  Where movers lock
+ * FOR UPDATE, the server makes the two conflict.  Elsewhere they must not, for the
+ * sake of other tables' foreign keys, and the row's gate makes the conflict instead.
  */
 #include "postgres.h"
 
 #include "access/heapam.h"
-#include "access/multixact.h"
+#include "access/sysattr.h"
 #include "access/tableam.h"
 #include "access/xact.h"
-#include "common/hashfn.h"
 #include "miscadmin.h"
-#include "storage/bufmgr.h"
 #include "storage/lmgr.h"
-#include "storage/procarray.h"
+#include "table/access/holders.h"
 #include "table/access/lock.h"
 #include "table/access/report.h"
-#include "table/access/row.h"
-#include "utils/datum.h"
-#include "utils/memutils.h"
-
-/* The stress test is shown to fail in a build that does without. */
-#ifdef NT_NO_LOCKING
-static const bool locking = false;
-#else
-static const bool locking = true;
-#endif
-
-/* The last field of our advisory lock tags; those made from SQL have 1 or 2. */
-typedef enum LockKind
-{
-	LOCK_ALL_SCOPES = 0x4E01,
-	LOCK_SCOPE,
-	LOCK_CLAIM,
-	LOCK_WAITING_MOVER
-} LockKind;
-
-/* Who has a stake in one version of a row. */
-typedef struct Holders
-{
-	bool ours; /* this transaction has a lock on it */
-	TransactionId
-		updater;		  /* another that replaced or deleted it, and has not aborted */
-	bool committed;		  /* ... and has committed */
-	TransactionId writer; /* a running one that has locked it for an update */
-	ItemPointerData next;
-} Holders;
-
-/* The subtransaction that took each scope's lock, over all tables. */
-static List *scopes_locked;
-
-static LOCKTAG
-make_tag(const Tree *tree, LockKind kind, uint32 hash)
-{
-	LOCKTAG tag;
-
-	SET_LOCKTAG_ADVISORY(tag, MyDatabaseId, tree->relid, hash, kind);
-	return tag;
-}
-
-/* Only for encodings whose position is one node. */
-static LOCKTAG
-position_tag(Tree *tree, LockKind kind, const TreeRow *scope,
-			 const TreePosition *position)
-{
-	return make_tag(tree, kind,
-					hash_combine(tree_scope_hash(tree, scope),
-								 datum_image_hash(position->node, false, -1)));
-}
-
-static void
-lock_all_scopes(const Tree *tree, LOCKMODE mode)
-{
-	LOCKTAG tag = make_tag(tree, LOCK_ALL_SCOPES, 0);
-
-	if (locking)
-		(void) LockAcquire(&tag, mode, false, false);
-}
-
-void
-tree_lock_all_roots(Tree *tree)
-{
-	lock_all_scopes(tree, ExclusiveLock);
-}
-
-void
-tree_lock_scope(Tree *tree, const TreeRow *row)
-{
-	LOCKTAG tag = make_tag(tree, LOCK_SCOPE, tree_scope_hash(tree, row));
-	bool too_many = list_length(scopes_locked) >= max_locks_per_xact;
-	LockAcquireResult result;
-	MemoryContext caller;
-
-	if (!locking)
-		return;
-	lock_all_scopes(tree, RowExclusiveLock);
-	result = LockAcquire(&tag, ExclusiveLock, false, too_many);
-	if (result == LOCKACQUIRE_ALREADY_HELD || result == LOCKACQUIRE_ALREADY_CLEAR)
-		return;
-	if (too_many)
-	{
-		if (result == LOCKACQUIRE_OK)
-			LockRelease(&tag, ExclusiveLock, false);
-		lock_all_scopes(tree, ExclusiveLock);
-		return;
-	}
-	caller = MemoryContextSwitchTo(TopMemoryContext);
-	scopes_locked = lappend_oid(scopes_locked, GetCurrentSubTransactionId());
-	MemoryContextSwitchTo(caller);
-}
-
-static HeapTupleHeader
-header_of(TupleTableSlot *slot)
-{
-	return ExecFetchSlotHeapTuple(slot, false, NULL)->t_data;
-}
+#include "utils/snapmgr.h"
 
 /* A frozen xmin may be an ancient one, but COPY FREEZE has the table to itself. */
 bool
 tree_version_is_ours(const TreeReader *reader)
 {
-	HeapTupleHeader header = header_of(reader->slot);
+	HeapTupleHeader header = tree_header_of(reader->slot);
 
 	return TransactionIdIsCurrentTransactionId(HeapTupleHeaderGetRawXmin(header)) &&
 		   (!HeapTupleHeaderXminFrozen(header) ||
@@ -133,59 +34,7 @@ bool
 tree_version_is_private(const TreeReader *reader)
 {
 	return tree_version_is_ours(reader) &&
-		   !(header_of(reader->slot)->t_infomask & HEAP_UPDATED);
-}
-
-static void
-note_holder(Holders *holders, TransactionId xid, bool updates, bool may_update)
-{
-	if (TransactionIdIsCurrentTransactionId(xid))
-		holders->ours = true;
-	else if (!updates && !may_update)
-		return;
-	else if (TransactionIdIsInProgress(xid))
-		*(updates ? &holders->updater : &holders->writer) = xid;
-	else if (updates && TransactionIdDidCommit(xid))
-	{
-		holders->updater = xid;
-		holders->committed = true;
-	}
-}
-
-/* The page stays locked throughout, so a writer seen to be over has left its mark. */
-static Holders
-read_holders(TupleTableSlot *slot)
-{
-	Buffer buffer = ((BufferHeapTupleTableSlot *) slot)->buffer;
-	HeapTupleHeader header = header_of(slot);
-	Holders holders = {0};
-	TransactionId xmax;
-	uint16 mask;
-
-	LockBuffer(buffer, BUFFER_LOCK_SHARE);
-	xmax = HeapTupleHeaderGetRawXmax(header);
-	mask = header->t_infomask;
-	holders.next = header->t_ctid;
-	if ((mask & HEAP_XMAX_INVALID) || HEAP_LOCKED_UPGRADED(mask))
-		;
-	else if (mask & HEAP_XMAX_IS_MULTI)
-	{
-		MultiXactMember *members;
-		int count = GetMultiXactIdMembers(xmax, &members, false,
-										  HEAP_XMAX_IS_LOCKED_ONLY(mask));
-
-		for (int i = 0; i < count; i++)
-			note_holder(&holders, members[i].xid,
-						ISUPDATE_from_mxstatus(members[i].status),
-						members[i].status >= MultiXactStatusForNoKeyUpdate);
-		if (count > 0)
-			pfree(members);
-	}
-	else
-		note_holder(&holders, xmax, !HEAP_XMAX_IS_LOCKED_ONLY(mask),
-					HEAP_XMAX_IS_EXCL_LOCKED(mask));
-	LockBuffer(buffer, BUFFER_LOCK_UNLOCK);
-	return holders;
+		   !(tree_header_of(reader->slot)->t_infomask & HEAP_UPDATED);
 }
 
 /* Above READ COMMITTED there is no newer snapshot to try again with. */
@@ -214,82 +63,151 @@ lock_version(TreeReader *reader, ItemPointerData tid, LockTupleMode mode,
 }
 
 /*
- * The server can lose a KEY SHARE lock to an update that is under way.  The lock
- * has taken if every version that may survive carries it, and nobody is about to
- * write the last of them.  If it has not, wait for the one in the way.
+ * Do our moves lock FOR UPDATE?  They would anyway if they write a key, and a unique
+ * index makes a key from the start of its build to the end of its removal.
  */
 static bool
-pin_has_taken(TreeReader *reader, const TreePosition *position)
+moves_exclusively(TreeReader *reader)
 {
-	TupleTableSlot *version = reader->slot;
-	TupleTableSlot *newer = NULL;
-	TransactionId rival = InvalidTransactionId;
-	bool taken = false;
+	const Tree *tree = reader->tree;
+	Bitmapset *keys;
 
+	if (tree->unique_index || tree->rules.has_source)
+		return true;
+	if (reader->knows_keys)
+		return reader->writes_key;
+	keys = RelationGetIndexAttrBitmap(reader->rel, INDEX_ATTR_BITMAP_KEY);
+	for (int i = 0; i < tree->options.encoding->nindexed; i++)
+		reader->writes_key |= bms_is_member(
+			tree->options.columns[i] - FirstLowInvalidHeapAttributeNumber, keys);
+	for (int i = 0; i < tree->rules.ninherited; i++)
+		reader->writes_key |= bms_is_member(
+			tree->rules.inherited[i] - FirstLowInvalidHeapAttributeNumber, keys);
+	bms_free(keys);
+	reader->knows_keys = true;
+	return reader->writes_key;
+}
+
+/* May some transaction's moves not do so, while others pin? */
+static bool
+needs_gates(const Tree *tree)
+{
+	return TREE_LOCKING && tree->turns == TREE_TURNS_NONE && !tree->unique_index &&
+		   !tree->rules.has_source;
+}
+
+/* Would a child of the one version be right under the other? */
+static bool
+serves_alike(const Tree *tree, TupleTableSlot *version, TupleTableSlot *newer)
+{
+	TreePosition was;
+	TreePosition now;
+
+	tree_position_read(tree, version, &was);
+	tree_position_read(tree, newer, &now);
+	return !tree->options.encoding->moved(&was, &now) &&
+		   !tree_inherited_changed(tree, version, newer);
+}
+
+/*
+ * We have locked the row in the slot FOR KEY SHARE.  Is it pinned?  Not if a newer
+ * version has moved, or a mover has the row.  If not, *rival is whom to wait for.
+ *
+ * Without its gate the pin rests on the row lock, which the server can lose to an
+ * update that is under way.  It has taken if every version that may survive carries
+ * it, and nobody is about to write the last of them.
+ */
+static bool
+pin_has_taken(TreeReader *reader, bool has_gate, TransactionId *rival)
+{
+	Tree *tree = reader->tree;
+	TupleTableSlot *version = reader->slot;
+
+	*rival = InvalidTransactionId;
 	for (;;)
 	{
-		Holders holders = read_holders(version);
-		TreePosition now;
+		TreeHolders holders = tree_read_holders(version, NULL);
+		TransactionId running =
+			TransactionIdIsValid(holders.updater) && !holders.committed
+				? holders.updater
+				: holders.writer;
 
 		CHECK_FOR_INTERRUPTS();
-		if (!TransactionIdIsValid(holders.updater))
+		if (TransactionIdIsValid(running))
 		{
-			/* Else the one who made this version without our lock is in the way. */
-			if (TransactionIdIsValid(holders.writer))
-				rival = holders.writer;
-			taken = holders.ours && !TransactionIdIsValid(holders.writer);
-			break;
+			*rival = running;
+			if (needs_gates(tree) && tree_may_have_role(tree, running, TREE_MOVER))
+				return false;
+			/* If it goes on to move the row, it meets us at the gate. */
+			if (has_gate)
+				return true;
 		}
-		rival = holders.updater;
+		if (!TransactionIdIsValid(holders.updater))
+			return has_gate || (holders.ours && !TransactionIdIsValid(holders.writer));
+
+		*rival = holders.updater;
 		if ((!holders.ours && !holders.committed) ||
 			ItemPointerEquals(&holders.next, &version->tts_tid))
-			break;
-		if (newer == NULL)
-			newer = table_slot_create(reader->rel, NULL);
-		version = newer;
+			return false;
+		version = tree_reader_spare_slot(reader);
 		if (!table_tuple_fetch_row_version(reader->rel, &holders.next, SnapshotAny,
 										   version) ||
-			HeapTupleHeaderGetXmin(header_of(version)) != holders.updater)
-			break;
-
-		/* tree_attach changes positions before they are keys. */
-		tree_position_read(reader->tree, version, &now);
-		if (!reader->tree->options.encoding->equal(position, &now))
-			break;
+			HeapTupleHeaderGetXmin(tree_header_of(version)) != holders.updater ||
+			!serves_alike(tree, reader->slot, version))
+			return false;
 	}
-	if (newer != NULL)
-		ExecDropSingleTupleTableSlot(newer);
-	if (!taken && TransactionIdIsValid(rival))
-		XactLockTableWait(rival, reader->rel, &reader->slot->tts_tid, XLTW_Lock);
-	return taken;
 }
 
 /* Keep the row in the slot from moving, without keeping out others who do the same. */
 static bool
-pin(TreeReader *reader, const TreeRow *scope)
+pin(TreeReader *reader)
 {
+	Tree *tree = reader->tree;
 	ItemPointerData tid = reader->slot->tts_tid;
-	TreePosition position;
+	TreeHolders holders = tree_read_holders(reader->slot, NULL);
+	bool by_gate =
+		needs_gates(tree) && !moves_exclusively(reader) && tree_may_keep_gate();
+	TreeArena arena;
+	TreeRow *row;
+	LOCKTAG gate;
 
-	/* Shared locks overtake a waiting mover for ever, unless newcomers queue. */
-	if (tree_position_read(reader->tree, reader->slot, &position) &&
-		!read_holders(reader->slot).ours)
+	tree_arena_init(&arena, CurrentMemoryContext);
+	row = tree_row_read(tree, &arena, reader->slot);
+	gate = tree_gate(tree, row);
+	if ((holders.ours_strong && !TransactionIdIsValid(holders.updater)) ||
+		tree_keeps_gate(tree, row))
+		return true;
+
+	/* Row locks overtake a waiting mover for ever, unless newcomers queue. */
+	if (!by_gate && !holders.ours)
 	{
-		LOCKTAG tag = position_tag(reader->tree, LOCK_WAITING_MOVER, scope, &position);
-
-		(void) LockAcquire(&tag, ShareLock, false, false);
-		LockRelease(&tag, ShareLock, false);
+		(void) LockAcquire(&gate, TREE_GATE_PIN, false, false);
+		LockRelease(&gate, TREE_GATE_PIN, false);
 	}
+	if (!by_gate && needs_gates(tree))
+		tree_announce(tree, TREE_PINNER);
 
 	/* A lock that was only in doubt is tried again before it counts as lost. */
 	for (int attempt = 0; attempt < 3; attempt++)
 	{
+		TransactionId rival;
+
 		if (lock_version(reader, tid, LockTupleKeyShare, LockWaitBlock,
 						 TUPLE_LOCK_FLAG_LOCK_UPDATE_IN_PROGRESS) != TM_Ok)
 			return false;
-		tree_position_read(reader->tree, reader->slot, &position);
-		if (pin_has_taken(reader, &position))
+		if (by_gate)
+			(void) LockAcquire(&gate, TREE_GATE_PIN, false, false);
+		if (pin_has_taken(reader, by_gate, &rival))
+		{
+			if (by_gate)
+				tree_keep_gate(tree, row);
 			return true;
+		}
+		/* The rival may come to the gate again. */
+		if (by_gate)
+			LockRelease(&gate, TREE_GATE_PIN, false);
+		if (TransactionIdIsValid(rival))
+			XactLockTableWait(rival, reader->rel, &tid, XLTW_Lock);
 	}
 	return false;
 }
@@ -300,7 +218,7 @@ tree_hold_parent(TreeReader *reader, const TreeRow *row, int key, TreeTurns turn
 	if (tree_row_is_null(row, key))
 	{
 		if (turns == TREE_TURNS_NONE)
-			lock_all_scopes(reader->tree, RowShareLock);
+			tree_pin_top(reader->tree, row);
 		else
 			tree_lock_scope(reader->tree, row);
 		return true;
@@ -309,16 +227,34 @@ tree_hold_parent(TreeReader *reader, const TreeRow *row, int key, TreeTurns turn
 	while (tree_read_row(reader, row, key))
 	{
 		/* Nobody can write a version of ours before we commit. */
-		if (!locking || turns == TREE_TURNS_BY_SCOPE || tree_version_is_ours(reader))
+		if (!TREE_LOCKING || turns == TREE_TURNS_BY_SCOPE ||
+			tree_version_is_ours(reader))
 			return true;
 		if (turns == TREE_TURNS_NONE
-				? pin(reader, row)
+				? pin(reader)
 				: lock_version(reader, reader->slot->tts_tid, LockTupleNoKeyExclusive,
 							   LockWaitBlock, 0) == TM_Ok)
 			return true;
 		prepare_retry(reader);
 	}
 	return false;
+}
+
+/* Wait for those who pin a row without its gate.  The reader's slot stays as it is. */
+static void
+wait_for_pinners(TreeReader *reader, ItemPointerData tid)
+{
+	TupleTableSlot *latest = tree_reader_spare_slot(reader);
+	List *sharers = NIL;
+	ListCell *cell;
+
+	if (!tree_fetch_version(reader->rel, &tid, SnapshotSelf, latest))
+		return;
+	(void) tree_read_holders(latest, &sharers);
+	foreach(cell, sharers)
+		if (tree_may_have_role(reader->tree, lfirst_oid(cell), TREE_PINNER))
+			XactLockTableWait(lfirst_oid(cell), reader->rel, &tid, XLTW_Lock);
+	list_free(sharers);
 }
 
 /* This transaction has written the row since the reader was opened. */
@@ -336,31 +272,22 @@ lock_own_version(TreeReader *reader, ItemPointerData tid, LockTupleMode mode)
 							&failure);
 }
 
-TreeLocked
-tree_lock_row(TreeReader *reader, const TreeRow *row, const TreePosition *was,
-			  bool moves)
+/* If it has to wait, it tries to close this gate meanwhile, unless that is NULL. */
+static TreeLocked
+lock_latest(TreeReader *reader, ItemPointerData tid, LockTupleMode mode,
+			const LOCKTAG *gate)
 {
-	Tree *tree = reader->tree;
-	LockTupleMode mode =
-		moves && locking ? LockTupleExclusive : LockTupleNoKeyExclusive;
 	uint8 flags = IsolationUsesXactSnapshot() ? 0 : TUPLE_LOCK_FLAG_FIND_LAST_VERSION;
-	ItemPointerData tid = row->tid;
 	TM_Result result = lock_version(reader, tid, mode, LockWaitSkip, 0);
 
 	if (result != TM_Ok && result != TM_SelfModified)
 	{
-		LOCKTAG tag;
-		bool announced = false;
+		bool closed = gate != NULL && LockAcquire(gate, TREE_GATE_MOVE, false, true) !=
+										  LOCKACQUIRE_NOT_AVAIL;
 
-		if (tree->turns == TREE_TURNS_NONE && (row->flags & ROW_PLACED))
-		{
-			tag = position_tag(tree, LOCK_WAITING_MOVER, row, was);
-			announced = LockAcquire(&tag, RowExclusiveLock, false, true) !=
-						LOCKACQUIRE_NOT_AVAIL;
-		}
 		result = lock_version(reader, tid, mode, LockWaitBlock, flags);
-		if (announced)
-			LockRelease(&tag, RowExclusiveLock, false);
+		if (closed)
+			LockRelease(gate, TREE_GATE_MOVE, false);
 	}
 
 	if (result == TM_SelfModified)
@@ -378,39 +305,55 @@ tree_lock_row(TreeReader *reader, const TreeRow *row, const TreePosition *was,
 	return TREE_DELETED;
 }
 
-/* One that we hold already is that of a row further up the stack, not yet stored. */
-bool
-tree_try_claim(TreeClaim *claim, Tree *tree, const TreeRow *scope,
-			   const TreePosition *position)
+/*
+ * The gate comes before the row, so that those who pin it can still update it.  Pins
+ * without a gate are waited for twice: first for the same reason, and then because
+ * only the row lock stops new ones.
+ */
+static TreeLocked
+lock_through_gate(TreeReader *reader, const TreeRow *row, LockTupleMode mode)
 {
-	LockAcquireResult result;
+	LOCKTAG gate = tree_gate(reader->tree, row);
+	TreeLocked locked;
 
-	if (!locking)
-		return true;
-	tree_release_claim(claim);
-	claim->tag = position_tag(tree, LOCK_CLAIM, scope, position);
-	result = LockAcquire(&claim->tag, ExclusiveLock, false, true);
-	if (result != LOCKACQUIRE_NOT_AVAIL)
-		claim->owner = CurrentResourceOwner;
-	return result == LOCKACQUIRE_OK;
+	if (!reader->announced)
+		tree_announce(reader->tree, TREE_MOVER);
+	reader->announced = true;
+
+	(void) LockAcquire(&gate, TREE_GATE_MOVE, false, false);
+	wait_for_pinners(reader, row->tid);
+	locked = lock_latest(reader, row->tid, mode, NULL);
+	if (locked != TREE_DELETED)
+		wait_for_pinners(reader, reader->slot->tts_tid);
+	LockRelease(&gate, TREE_GATE_MOVE, false);
+
+	/* A newer version may have another id or scope, and so another gate. */
+	if (locked == TREE_LOCKED_NEWER)
+	{
+		TreeArena arena;
+
+		tree_arena_init(&arena, CurrentMemoryContext);
+		gate =
+			tree_gate(reader->tree, tree_row_read(reader->tree, &arena, reader->slot));
+		(void) LockAcquire(&gate, TREE_GATE_MOVE, false, false);
+		LockRelease(&gate, TREE_GATE_MOVE, false);
+	}
+	return locked;
 }
 
-void
-tree_release_claim(TreeClaim *claim)
+TreeLocked
+tree_lock_row(TreeReader *reader, const TreeRow *row, bool moves)
 {
-	ResourceOwner caller = CurrentResourceOwner;
+	LOCKTAG gate;
 
-	if (claim->owner == NULL)
-		return;
-	CurrentResourceOwner = claim->owner;
-	LockRelease(&claim->tag, ExclusiveLock, false);
-	CurrentResourceOwner = caller;
-	claim->owner = NULL;
-}
-
-void
-tree_forget_locks(SubTransactionId subxact)
-{
-	while (scopes_locked != NIL && llast_oid(scopes_locked) >= subxact)
-		scopes_locked = list_delete_last(scopes_locked);
+	if (!moves || !TREE_LOCKING)
+		return lock_latest(reader, row->tid, LockTupleNoKeyExclusive, NULL);
+	if (needs_gates(reader->tree))
+		return lock_through_gate(reader, row,
+								 moves_exclusively(reader) ? LockTupleExclusive
+														   : LockTupleNoKeyExclusive);
+	if (!moves_exclusively(reader))
+		return lock_latest(reader, row->tid, LockTupleNoKeyExclusive, NULL);
+	gate = tree_gate(reader->tree, row);
+	return lock_latest(reader, row->tid, LockTupleExclusive, &gate);
 }

@@ -12,13 +12,24 @@
 #include "table/access/log.h"
 #include "utils/datum.h"
 #include "utils/memutils.h"
+#include "utils/fmgrprotos.h"
 
 /* Where "settled" stood before a subtransaction advanced it. */
 typedef struct Mark
 {
 	SubTransactionId subxact;
 	int64 settled;
+	Tree *tree;
+	Oid filenode;
 } Mark;
+
+/* How a subtransaction last left changes pending. */
+typedef struct Postponement
+{
+	SubTransactionId subxact;
+	Oid role;
+	int64 whole;
+} Postponement;
 
 /*
  * A BEFORE trigger does not know the row's address, so a proposal is found again by a
@@ -54,11 +65,93 @@ tree_log(Relation rel)
 	return log;
 }
 
-TreeChange *
-tree_log_add(TreeLog *log, Relation rel, uint16 what, ItemPointer tid)
+int
+tree_trigger_depth(void)
 {
+	LOCAL_FCINFO(call, 0);
+
+	InitFunctionCallInfoData(*call, NULL, 0, InvalidOid, NULL, NULL);
+	return DatumGetInt32(pg_trigger_depth(call));
+}
+
+TreeStatement *
+tree_log_open(TreeLog *log, int operation)
+{
+	MemoryContext caller = MemoryContextSwitchTo(TopTransactionContext);
+	TreeStatement *statement = palloc(sizeof(TreeStatement));
+
+	*statement = (TreeStatement){.subxact = GetCurrentSubTransactionId(),
+								 .operation = operation,
+								 .depth = tree_trigger_depth(),
+								 .command = GetCurrentCommandId(false)};
+	log->begun++;
+	if (log->open == NIL)
+		log->caller = GetUserId();
+	log->open = lappend(log->open, statement);
+	MemoryContextSwitchTo(caller);
+	return statement;
+}
+
+TreeStatement *
+tree_log_find(const TreeLog *log, int operation, int depth)
+{
+	for (int i = list_length(log->open) - 1; i >= 0; i--)
+	{
+		TreeStatement *statement = list_nth(log->open, i);
+
+		if (statement->operation == operation && statement->depth >= depth)
+			return statement;
+	}
+	return NULL;
+}
+
+static void
+forget_statement(TreeLog *log, TreeStatement *statement)
+{
+	log->open = list_delete_ptr(log->open, statement);
+	if (statement->parents != NULL)
+		MemoryContextDelete(GetMemoryChunkContext(statement->parents));
+	pfree(statement);
+}
+
+void
+tree_log_close(TreeLog *log, int operation)
+{
+	TreeStatement *statement = tree_log_find(log, operation, tree_trigger_depth());
+
+	if (statement == NULL)
+		return;
+	tree_release_claim(&statement->claim);
+	forget_statement(log, statement);
+}
+
+void
+tree_log_require_readable(TreeLog *log, Relation rel, Tree *tree)
+{
+	if (log->count > log->settled && log->filenode != rel->rd_rel->relfilenode)
+		ereport(
+			ERROR, errcode(ERRCODE_OBJECT_NOT_IN_PREREQUISITE_STATE),
+			errmsg("table \"%s\" was rewritten while a parent in its tree was missing",
+				   RelationGetRelationName(rel)),
+			errhint("Truncate or rewrite the table in a transaction of its own."));
+	if ((log->count > log->settled || log->proposals != NULL) &&
+		!tree_reads_alike(log->tree, tree))
+		ereport(
+			ERROR, errcode(ERRCODE_OBJECT_NOT_IN_PREREQUISITE_STATE),
+			errmsg("the options of table \"%s\" changed while its tree was not settled",
+				   RelationGetRelationName(rel)),
+			errhint("Change them in a transaction of their own."));
+	log->tree = tree;
+	log->filenode = rel->rd_rel->relfilenode;
+}
+
+TreeChange *
+tree_log_add(Relation rel, Tree *tree, uint16 what, ItemPointer tid)
+{
+	TreeLog *log = tree_log(rel);
 	TreeChange *change;
 
+	tree_log_require_readable(log, rel, tree);
 	if (log->count == log->capacity)
 	{
 		int64 capacity = Max(log->capacity * 2, 16);
@@ -68,10 +161,8 @@ tree_log_add(TreeLog *log, Relation rel, uint16 what, ItemPointer tid)
 									: MemoryContextAlloc(log->arena.context, size);
 		log->capacity = capacity;
 	}
-	if (log->count == log->settled)
-		log->filenode = rel->rd_rel->relfilenode;
-	if (what & (CHANGE_MOVED | CHANGE_PLACED))
-		log->has_moves = true;
+	if (log->first_move == 0 && (what & (CHANGE_MOVED | CHANGE_PLACED)))
+		log->first_move = log->count + 1;
 	log->restricted |= InSecurityRestrictedOperation();
 
 	change = &log->changes[log->count++];
@@ -102,13 +193,15 @@ hash_id(const Tree *tree, TupleTableSlot *slot)
 }
 
 void
-tree_log_proposal(TreeLog *log, Tree *tree, TupleTableSlot *slot)
+tree_log_proposal(Relation rel, Tree *tree, TupleTableSlot *slot)
 {
+	TreeLog *log = tree_log(rel);
 	uint64 hash = hash_id(tree, slot);
 	TreeRow *row = tree_row_read(tree, &log->arena, slot);
 	Proposal *proposal;
 	bool found;
 
+	tree_log_require_readable(log, rel, tree);
 	if (log->proposals == NULL)
 	{
 		HASHCTL control = {.keysize = sizeof(uint64),
@@ -129,7 +222,7 @@ tree_log_insert(Relation rel, Tree *tree, TupleTableSlot *slot)
 	TreeLog *log = tree_log(rel);
 	uint16 what =
 		CHANGE_INSERTED | (tree_log_allows_early(log, tree) ? CHANGE_WAITED : 0);
-	TreeChange *change = tree_log_add(log, rel, what, &slot->tts_tid);
+	TreeChange *change = tree_log_add(rel, tree, what, &slot->tts_tid);
 
 	if (log->proposals != NULL)
 	{
@@ -140,12 +233,10 @@ tree_log_insert(Relation rel, Tree *tree, TupleTableSlot *slot)
 	}
 }
 
-void
-tree_log_update(Relation rel, Tree *tree, TupleTableSlot *before, TupleTableSlot *after)
+uint16
+tree_log_classify(const Tree *tree, TupleTableSlot *before, TupleTableSlot *after)
 {
 	uint16 what = 0;
-	TreeLog *log;
-	TreeRow *old;
 
 	for (int i = 0; i < tree->nkeys; i++)
 	{
@@ -160,12 +251,19 @@ tree_log_update(Relation rel, Tree *tree, TupleTableSlot *before, TupleTableSlot
 		else
 			what |= CHANGE_RESORTED;
 	}
+	return what;
+}
+
+void
+tree_log_update(Relation rel, Tree *tree, TupleTableSlot *before, TupleTableSlot *after)
+{
+	uint16 what = tree_log_classify(tree, before, after);
+	TreeRow *old;
+
 	if (what == 0)
 		return;
-
-	log = tree_log(rel);
-	old = tree_row_read(tree, &log->arena, before);
-	tree_log_add(log, rel, what, &after->tts_tid)->old = old;
+	old = tree_row_read(tree, &tree_log(rel)->arena, before);
+	tree_log_add(rel, tree, what, &after->tts_tid)->old = old;
 }
 
 void
@@ -174,7 +272,7 @@ tree_log_delete(Relation rel, Tree *tree, TupleTableSlot *before)
 	TreeLog *log = tree_log(rel);
 	TreeRow *old = tree_row_read(tree, &log->arena, before);
 
-	tree_log_add(log, rel, CHANGE_DELETED | CHANGE_VACATED, &before->tts_tid)->old =
+	tree_log_add(rel, tree, CHANGE_DELETED | CHANGE_VACATED, &before->tts_tid)->old =
 		old;
 }
 
@@ -189,7 +287,24 @@ tree_log_allows_early(const TreeLog *log, const Tree *tree)
 void
 tree_log_postpone(TreeLog *log)
 {
-	log->holds_back = log->has_moves;
+	MemoryContext caller = MemoryContextSwitchTo(log->arena.context);
+	Postponement now = {GetCurrentSubTransactionId(), log->caller, log->whole};
+
+	/* The last is kept only if a rollback could undo this one and spare that. */
+	if (log->postponements == NIL ||
+		((Postponement *) llast(log->postponements))->subxact < now.subxact)
+		log->postponements = lappend(log->postponements, palloc(sizeof(Postponement)));
+	*(Postponement *) llast(log->postponements) = now;
+	log->holds_back = log->first_move != 0;
+	MemoryContextSwitchTo(caller);
+}
+
+Oid
+tree_log_postponed_by(const TreeLog *log)
+{
+	return log->postponements != NIL
+			   ? ((Postponement *) llast(log->postponements))->role
+			   : log->caller;
 }
 
 void
@@ -202,22 +317,11 @@ tree_log_advance(TreeLog *log)
 		MemoryContext caller = MemoryContextSwitchTo(log->arena.context);
 		Mark *mark = palloc(sizeof(Mark));
 
-		*mark = (Mark){current, log->settled};
+		*mark = (Mark){current, log->settled, log->tree, log->filenode};
 		log->marks = lappend(log->marks, mark);
 		MemoryContextSwitchTo(caller);
 	}
 	log->settled = log->whole = log->count;
-}
-
-void
-tree_log_forget(TreeLog *log, int index)
-{
-	TreeStatement *statement = list_nth(log->open, index);
-
-	if (statement->parents != NULL)
-		MemoryContextDelete(GetMemoryChunkContext(statement->parents));
-	pfree(statement);
-	log->open = list_delete_nth_cell(log->open, index);
 }
 
 static void
@@ -227,12 +331,26 @@ pop_changes(TreeLog *log, SubTransactionId subxact)
 		log->count--;
 	log->settled = Min(log->settled, log->count);
 	log->whole = log->settled;
+
+	/* Rows that had their parents then have them again. */
+	while (log->postponements != NIL &&
+		   ((Postponement *) llast(log->postponements))->subxact >= subxact)
+	{
+		pfree(llast(log->postponements));
+		log->postponements = list_delete_last(log->postponements);
+	}
+	if (log->postponements != NIL)
+		log->whole =
+			Max(log->whole,
+				Min(((Postponement *) llast(log->postponements))->whole, log->count));
 }
 
 void
 tree_log_trim(TreeLog *log)
 {
-	log->has_moves = log->holds_back = log->has_waiters = log->restricted = false;
+	Assert(log->count == log->settled);
+	log->first_move = 0;
+	log->holds_back = log->has_waiters = log->restricted = false;
 	pop_changes(log, GetCurrentSubTransactionId());
 	if (log->count == 0)
 	{
@@ -240,7 +358,7 @@ tree_log_trim(TreeLog *log)
 		tree_arena_init(&log->arena, log->arena.context);
 		log->changes = NULL;
 		log->capacity = 0;
-		log->marks = NIL;
+		log->marks = log->postponements = NIL;
 	}
 	else if (log->proposals != NULL)
 		hash_destroy(log->proposals);
@@ -254,14 +372,18 @@ tree_log_rollback(TreeLog *log, SubTransactionId subxact)
 	int64 settled = log->settled;
 
 	while (log->open != NIL && ((TreeStatement *) llast(log->open))->subxact >= subxact)
-	{
-		tree_log_forget(log, list_length(log->open) - 1);
-	}
+		forget_statement(log, llast(log->open));
+	if (log->open == NIL)
+		log->uncollected = 0;
 	if (log->rewriting >= subxact)
 		log->rewriting = InvalidSubTransactionId;
 	while (log->marks != NIL && ((Mark *) llast(log->marks))->subxact >= subxact)
 	{
-		log->settled = ((Mark *) llast(log->marks))->settled;
+		const Mark *mark = llast(log->marks);
+
+		log->settled = mark->settled;
+		log->tree = mark->tree;
+		log->filenode = mark->filenode;
 		log->marks = list_delete_last(log->marks);
 	}
 	pop_changes(log, subxact);
@@ -273,12 +395,15 @@ tree_log_rollback(TreeLog *log, SubTransactionId subxact)
 	if (log->count == count && log->settled == settled)
 		return;
 
-	log->has_moves = false;
-	for (int64 i = log->settled; i < log->count; i++)
+	if (log->first_move > log->count || log->settled < settled)
+		log->first_move = 0;
+	/* Only changes that had been settled need to be looked at again. */
+	for (int64 i = log->count - 1; log->settled < settled && i >= log->settled; i--)
 	{
-		log->has_moves |= (log->changes[i].what & (CHANGE_MOVED | CHANGE_PLACED)) != 0;
+		if (log->changes[i].what & (CHANGE_MOVED | CHANGE_PLACED))
+			log->first_move = i + 1;
 		log->has_waiters |= (log->changes[i].what & CHANGE_WAITED) != 0;
 	}
 	if (log->open == NIL)
-		tree_log_postpone(log);
+		log->holds_back = log->first_move != 0;
 }

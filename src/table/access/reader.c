@@ -54,9 +54,24 @@ tree_reader_refresh(TreeReader *reader)
 	reader->snapshot = copy_snapshot(GetTransactionSnapshot(), reader->command);
 }
 
+TupleTableSlot *
+tree_reader_spare_slot(TreeReader *reader)
+{
+	if (reader->spare == NULL)
+	{
+		MemoryContext caller = MemoryContextSwitchTo(reader->slot->tts_mcxt);
+
+		reader->spare = table_slot_create(reader->rel, NULL);
+		MemoryContextSwitchTo(caller);
+	}
+	return reader->spare;
+}
+
 void
 tree_reader_close(TreeReader *reader)
 {
+	if (reader->spare != NULL)
+		ExecDropSingleTupleTableSlot(reader->spare);
 	ExecDropSingleTupleTableSlot(reader->slot);
 	for (int i = 0; i < TREE_NSCANS; i++)
 	{

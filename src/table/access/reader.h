@@ -33,6 +33,12 @@ typedef struct TreeReader
 	TupleTableSlot *slot; /* the row found last */
 	IndexScanDesc scans[TREE_NSCANS];
 	SnapshotData non_vacuumable;
+	TupleTableSlot *spare;
+
+	/* What lock.c has found out or done, once for each reader. */
+	bool knows_keys;
+	bool writes_key;
+	bool announced;
 } TreeReader;
 
 /* Also seeing the changes of the command in progress is for BEFORE triggers. */
@@ -40,6 +46,8 @@ extern void tree_reader_open(TreeReader *reader, Relation rel, Tree *tree,
 							 bool see_current_command);
 extern void tree_reader_refresh(TreeReader *reader);
 extern void tree_reader_close(TreeReader *reader);
+/* A second slot, for a look at another version. */
+extern TupleTableSlot *tree_reader_spare_slot(TreeReader *reader);
 
 /* The version of a row that the snapshot sees, given that or an older one. */
 extern bool tree_fetch_version(Relation rel, ItemPointer tid, Snapshot snapshot,

@@ -16,6 +16,7 @@
 #include "utils/builtins.h"
 #include "utils/lsyscache.h"
 #include "utils/rls.h"
+#include "access/sysattr.h"
 
 #define MAX_NAMED 10
 
@@ -87,6 +88,8 @@ mend_roots(Relation rel, const Tree *tree, List *orphans, List *cyclic)
 	if (TupleDescAttr(RelationGetDescr(rel), tree->options.parent - 1)->attnotnull)
 		appendStringInfo(&sql, "ALTER TABLE %s ALTER %s DROP NOT NULL; ", table,
 						 parent);
+	if (TupleDescAttr(RelationGetDescr(rel), tree->options.parent - 1)->atthasdef)
+		appendStringInfo(&sql, "ALTER TABLE %s ALTER %s DROP DEFAULT; ", table, parent);
 	appendStringInfo(&sql, "UPDATE %s SET %s = NULL", table, parent);
 	for (size_t i = 0; i < lengthof(marks); i++)
 	{
@@ -101,6 +104,18 @@ mend_roots(Relation rel, const Tree *tree, List *orphans, List *cyclic)
 	return psprintf("%s;", sql.data);
 }
 
+/* What the hint of mend_roots would cost, as a sentence to append; or nothing. */
+static const char *
+caution_for_roots(Relation rel, const Tree *tree, const char *mend)
+{
+	if (mend == NULL ||
+		!bms_is_member(tree->options.parent - FirstLowInvalidHeapAttributeNumber,
+					   RelationGetIndexAttrBitmap(rel, INDEX_ATTR_BITMAP_KEY)))
+		return "";
+	return " Once roots have a null parent, a unique index on that column covers them "
+		   "only if it is NULLS NOT DISTINCT.";
+}
+
 void
 tree_raise_orphans(Relation rel, const Tree *tree, List *orphans, List *cyclic)
 {
@@ -111,9 +126,9 @@ tree_raise_orphans(Relation rel, const Tree *tree, List *orphans, List *cyclic)
 			errmsg_plural("%d row of table \"%s\" has a missing parent",
 						  "%d rows of table \"%s\" have a missing parent", count, count,
 						  RelationGetRelationName(rel)),
-			errdetail("The parent is not in the %s for these rows%s.",
+			errdetail("The parent is not in the %s for these rows%s.%s",
 					  tree->options.nscope > 0 ? "same scope" : "table",
-					  list_ids(tree, orphans)),
+					  list_ids(tree, orphans), caution_for_roots(rel, tree, mend)),
 			errhint("%s", mend ? mend
 							   : "Give each a parent that exists, or NULL for a root."),
 			errtable(rel));
@@ -130,8 +145,8 @@ tree_raise_cycle(Relation rel, const Tree *tree, List *cyclic, bool stored)
 		errmsg_plural("%d row of table \"%s\" is in a cycle",
 					  "%d rows of table \"%s\" are in a cycle", count, count,
 					  RelationGetRelationName(rel)),
-		errdetail("These rows %s their own ancestors%s.", stored ? "are" : "would be",
-				  list_ids(tree, cyclic)),
+		errdetail("These rows %s their own ancestors%s.%s", stored ? "are" : "would be",
+				  list_ids(tree, cyclic), caution_for_roots(rel, tree, mend)),
 		errhint("%s",
 				mend ? mend
 					 : "Give one of them a parent outside its own subtree, or NULL."),

@@ -73,6 +73,24 @@ arena_copy_node(TreeArena *arena, Datum node)
 	return PointerGetDatum(copy);
 }
 
+bool
+tree_reads_alike(const Tree *a, const Tree *b)
+{
+	if (a == b)
+		return true;
+	if (a->options.encoding != b->options.encoding || a->nkeys != b->nkeys ||
+		a->options.nscope != b->options.nscope ||
+		a->options.shape.max_depth != b->options.shape.max_depth ||
+		a->options.shape.max_children != b->options.shape.max_children ||
+		memcmp(a->options.columns, b->options.columns, sizeof(a->options.columns)) != 0)
+		return false;
+	for (int i = 0; i < a->nkeys; i++)
+		if (a->keys[i].attnum != b->keys[i].attnum ||
+			a->keys[i].type != b->keys[i].type)
+			return false;
+	return true;
+}
+
 static inline Datum
 widen(Datum value, Oid type)
 {
@@ -141,6 +159,17 @@ tree_position_keep(const Tree *tree, TreeArena *arena, TreePosition *position)
 		position->node = arena_copy_node(arena, position->node);
 }
 
+/* NOT NULL rules this out, unless it was added as NOT VALID. */
+pg_noreturn static void
+raise_null_scope(const Tree *tree, AttrNumber attnum)
+{
+	ereport(
+		ERROR, errcode(ERRCODE_NOT_NULL_VIOLATION),
+		errmsg("column \"%s\" of table \"%s\" is in the scope but contains null values",
+			   get_attname(tree->relid, attnum, false), get_rel_name(tree->relid)),
+		errhint("Give those rows a scope while the table is not attached."));
+}
+
 void
 tree_row_reread(const Tree *tree, TreeArena *arena, TupleTableSlot *slot, TreeRow *row)
 {
@@ -154,6 +183,11 @@ tree_row_reread(const Tree *tree, TreeArena *arena, TupleTableSlot *slot, TreeRo
 		bool isnull;
 
 		keys[i] = widen(slot_getattr(slot, key->attnum, &isnull), key->column_type);
+		/* A row that is not stored yet is for the constraint to refuse. */
+		if (isnull && i >= TREE_KEY_SCOPE &&
+			i < TREE_KEY_SCOPE + tree->options.nscope &&
+			ItemPointerIsValid(&slot->tts_tid))
+			raise_null_scope(tree, key->attnum);
 		if (isnull)
 			row->nulls |= 1 << i;
 		else if (!key->by_value)
@@ -173,6 +207,30 @@ tree_row_read(const Tree *tree, TreeArena *arena, TupleTableSlot *slot)
 	memset(row, 0, offsetof(TreeRow, position));
 	tree_row_reread(tree, arena, slot, row);
 	return row;
+}
+
+TreeRow *
+tree_row_copy_link(const Tree *tree, const TreeRow *row)
+{
+	int nkeys = TREE_KEY_SCOPE + tree->options.nscope;
+	Size size = tree_row_size(tree);
+	TreeArena arena = {0};
+	TreeRow *copy;
+
+	for (int i = 0; i < nkeys; i++)
+		if (!tree->keys[i].by_value && !tree_row_is_null(row, i))
+			size += MAXALIGN(
+				datumGetSize(tree_row_keys(tree, row)[i], false, tree->keys[i].length));
+	arena.next = palloc0(size);
+	arena.left = size;
+	copy = arena_alloc(&arena, tree_row_size(tree), false);
+	copy->nulls = row->nulls;
+	for (int i = 0; i < nkeys; i++)
+		tree_row_keys(tree, copy)[i] =
+			tree->keys[i].by_value || tree_row_is_null(row, i)
+				? tree_row_keys(tree, row)[i]
+				: arena_copy(&arena, tree_row_keys(tree, row)[i], tree->keys[i].length);
+	return copy;
 }
 
 /* Its id is NULL, as is the parent of a root. */
@@ -270,6 +328,15 @@ tree_position_changed(const Tree *tree, TupleTableSlot *before, TupleTableSlot *
 {
 	for (int i = 0; i < tree->options.encoding->ncolumns; i++)
 		if (tree_column_changed(before, after, tree->options.columns[i]))
+			return true;
+	return false;
+}
+
+bool
+tree_inherited_changed(const Tree *tree, TupleTableSlot *before, TupleTableSlot *after)
+{
+	for (int i = 0; i < tree->rules.ninherited; i++)
+		if (tree_column_changed(before, after, tree->rules.inherited[i]))
 			return true;
 	return false;
 }

@@ -48,6 +48,9 @@ tree_row_is_null(const TreeRow *row, int key)
 	return (row->nulls & (1 << key)) != 0;
 }
 
+/* Can rows that were read by the one description be used with the other? */
+extern bool tree_reads_alike(const Tree *a, const Tree *b);
+
 /* Rows have short positions, so never assign one whole. */
 static inline void
 tree_position_copy(const Tree *tree, TreePosition *to, const TreePosition *from)
@@ -71,6 +74,8 @@ extern TreeRow *tree_row_read(const Tree *tree, TreeArena *arena, TupleTableSlot
 /* Take over another version's address, keys and position. */
 extern void tree_row_reread(const Tree *tree, TreeArena *arena, TupleTableSlot *slot,
 							TreeRow *row);
+/* A copy with only the id and the scope, in one chunk of the current memory context. */
+extern TreeRow *tree_row_copy_link(const Tree *tree, const TreeRow *row);
 /* The top of this row's scope. */
 extern TreeRow *tree_row_top(const Tree *tree, TreeArena *arena, const TreeRow *row);
 
@@ -83,6 +88,10 @@ extern bool tree_scope_changed(const Tree *tree, TupleTableSlot *before,
 							   TupleTableSlot *after);
 extern bool tree_position_changed(const Tree *tree, TupleTableSlot *before,
 								  TupleTableSlot *after);
+
+/* ... or in an inherited column? */
+extern bool tree_inherited_changed(const Tree *tree, TupleTableSlot *before,
+								   TupleTableSlot *after);
 
 extern int tree_compare_scopes(Tree *tree, const TreeRow *a, const TreeRow *b);
 /* By scope and then by an id or a parent of each, NULL last. */

@@ -9,6 +9,28 @@
 
 #include "table/catalog/tree.h"
 
+typedef enum TreePlace
+{
+	TREE_PLACE_LAST,
+	TREE_PLACE_FIRST,
+	TREE_PLACE_BEFORE,
+	TREE_PLACE_AFTER
+} TreePlace;
+
+/*
+ * For a tool, before it locks any row: take, in one order, the turns and the locks
+ * for moving or deleting "row", and for putting rows in this place.  Both are
+ * versions that the caller has read.  "row" is NULL if only new rows are placed, and
+ * "target" for the roots or if none is.  False if either is no longer what it was.
+ */
+extern bool tree_take_turns(Relation rel, ItemPointer row, bool deletes,
+							ItemPointer target, TreePlace place);
+
+/* Hold the parent of a new row, as upkeep will. */
+extern void tree_take_parent_turn(Relation rel, Tree *tree, TupleTableSlot *slot);
+/* Lock a stored row as a move does. */
+extern void tree_lock_as_mover(Relation rel, Tree *tree, TupleTableSlot *slot);
+
 /*
  * Where writers take turns by scope, wait for the turn in this row's scope.  A
  * tool that does so before it locks any row cannot deadlock over that turn.

@@ -40,10 +40,37 @@ struct TreeUpdater
 	bool has_before_triggers;
 	TriggerDesc *capturing; /* the row triggers that have transition tables, or NULL */
 	TransitionCaptureState *transitions;
-	List *unique_indexes; /* on tree columns, each as a list of its one OID */
-	Bitmapset **updated;  /* where the executor looks for the columns that change */
+	List *unique_indexes;	/* on tree columns, each as a list of its one OID */
+	Bitmapset **updated;	/* where the executor looks for the columns that change */
+	Bitmapset *all_columns; /* that may change: ours, and those generated from them */
 	Bitmapset *column_sets[1 << TREE_MAX_COLUMNS];
 };
+
+static int updating_depth = -1;
+
+int
+tree_updating_depth(void)
+{
+	return updating_depth;
+}
+
+/* Take a step that may fire the user's triggers. */
+static void
+as_upkeep(void (*step)(TreeUpdater *), TreeUpdater *updater)
+{
+	int outer = updating_depth;
+
+	updating_depth = tree_trigger_depth();
+	PG_TRY();
+	{
+		step(updater);
+	}
+	PG_FINALLY();
+	{
+		updating_depth = outer;
+	}
+	PG_END_TRY();
+}
 
 static Bitmapset *
 column_set(TreeUpdater *updater, int mask)
@@ -97,6 +124,26 @@ fires(const Trigger *trigger, int16 timing)
 								TRIGGER_TYPE_UPDATE);
 }
 
+/* Does the trigger check a foreign key of this table that our update cannot change? */
+static bool
+checks_other_columns(TreeUpdater *updater, const Trigger *trigger)
+{
+	ListCell *cell;
+
+	if (RI_FKey_trigger_type(trigger->tgfoid) != RI_TRIGGER_FK)
+		return false;
+	foreach(cell, RelationGetFKeyList(updater->rel))
+	{
+		const ForeignKeyCacheInfo *key = lfirst(cell);
+
+		for (int i = 0; key->conoid == trigger->tgconstraint && i < key->nkeys; i++)
+			if (bms_is_member(key->conkey[i] - FirstLowInvalidHeapAttributeNumber,
+							  updater->all_columns))
+				return false;
+	}
+	return true;
+}
+
 static void
 choose_triggers(TreeUpdater *updater, bool fire_user_triggers)
 {
@@ -112,9 +159,11 @@ choose_triggers(TreeUpdater *updater, bool fire_user_triggers)
 
 		if (trigger->tgfoid == tree->upkeep_function ||
 			(!fire_user_triggers &&
-			 (!trigger->tgisinternal ||
-			  RI_FKey_trigger_type(trigger->tgfoid) == RI_TRIGGER_FK)))
+			 (!trigger->tgisinternal || checks_other_columns(updater, trigger))))
 			trigger->tgenabled = TRIGGER_DISABLED;
+		/* Attach goes on to DDL, which refuses a table with pending checks. */
+		if (!fire_user_triggers)
+			trigger->tgdeferrable = trigger->tginitdeferred = false;
 		updater->has_before_triggers |= fires(trigger, TRIGGER_TYPE_BEFORE);
 	}
 
@@ -224,6 +273,12 @@ tree_updater_open(Relation rel, Tree *tree, bool fire_user_triggers)
 	updater->target = makeNode(ResultRelInfo);
 	ExecInitResultRelation(estate, updater->target, 1);
 	ExecOpenIndices(updater->target, true);
+	/* The executor decides once which generated columns to compute, by those it finds.
+	 */
+	*updater->updated =
+		column_set(updater, (1 << tree->options.encoding->ncolumns) - 1);
+	updater->all_columns =
+		bms_union(*updater->updated, ExecGetExtraUpdatedCols(updater->target, estate));
 	choose_triggers(updater, fire_user_triggers);
 	find_unique_indexes(updater);
 #if PG_VERSION_NUM >= 160000
@@ -358,20 +413,10 @@ add_error_context(void *argument)
 			   RelationGetRelationName(updater->rel));
 }
 
-void
-tree_updater_store(TreeUpdater *updater, ItemPointer tid)
+static void
+update_row(TreeUpdater *updater)
 {
-	HeapTupleHeader header =
-		ExecFetchSlotHeapTuple(updater->before, false, NULL)->t_data;
-	MemoryContext caller =
-		MemoryContextSwitchTo(GetPerTupleMemoryContext(updater->estate));
 	ErrorContextCallback context = {error_context_stack, add_error_context, updater};
-
-	/* A command cannot update a version of its own making. */
-	if (TransactionIdIsCurrentTransactionId(HeapTupleHeaderGetXmin(header)) &&
-		HeapTupleHeaderGetCmin(header) >= GetCurrentCommandId(false))
-		CommandCounterIncrement();
-	updater->estate->es_output_cid = GetCurrentCommandId(true);
 
 	ItemPointerSetInvalid(&updater->after->tts_tid);
 	error_context_stack = &context;
@@ -381,10 +426,33 @@ tree_updater_store(TreeUpdater *updater, ItemPointer tid)
 	if (updater->target->ri_TrigDesc &&
 		updater->target->ri_TrigDesc->trig_update_before_row)
 		review(updater);
-	*tid = updater->after->tts_tid;
 	if (updater->capturing != NULL)
 		queue_capturing(updater);
+}
+
+void
+tree_updater_store(TreeUpdater *updater, ItemPointer tid)
+{
+	HeapTupleHeader header =
+		ExecFetchSlotHeapTuple(updater->before, false, NULL)->t_data;
+	MemoryContext caller =
+		MemoryContextSwitchTo(GetPerTupleMemoryContext(updater->estate));
+
+	/* A command cannot update a version of its own making. */
+	if (TransactionIdIsCurrentTransactionId(HeapTupleHeaderGetXmin(header)) &&
+		HeapTupleHeaderGetCmin(header) >= GetCurrentCommandId(false))
+		CommandCounterIncrement();
+	updater->estate->es_output_cid = GetCurrentCommandId(true);
+
+	as_upkeep(update_row, updater);
+	*tid = updater->after->tts_tid;
 	MemoryContextSwitchTo(caller);
+}
+
+static void
+fire_after_triggers(TreeUpdater *updater)
+{
+	AfterTriggerEndQuery(updater->estate);
 }
 
 void
@@ -393,7 +461,7 @@ tree_updater_close(TreeUpdater *updater)
 	EState *estate = updater->estate;
 
 	CommandCounterIncrement();
-	AfterTriggerEndQuery(estate);
+	as_upkeep(fire_after_triggers, updater);
 	EvalPlanQualEnd(&updater->recheck);
 	ExecResetTupleTable(estate->es_tupleTable, false);
 	ExecCloseResultRelations(estate);

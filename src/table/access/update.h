@@ -24,6 +24,9 @@ extern Oid tree_updater_collision(TreeUpdater *updater, bool position_is_free,
 /* Store it, and give its address. */
 extern void tree_updater_store(TreeUpdater *updater, ItemPointer tid);
 
+/* The trigger depth at which the innermost updater is running triggers, or -1. */
+extern int tree_updating_depth(void);
+
 /* Fires the AFTER triggers. */
 extern void tree_updater_close(TreeUpdater *updater);
 

@@ -22,9 +22,10 @@
 #define ROW_OURS (ROW_FIRST_FOREST_FLAG << 2) /* this transaction wrote the version */
 #define ROW_PRIVATE (ROW_FIRST_FOREST_FLAG << 3) /* ... and inserted the row */
 #define ROW_CHANGED                                                                    \
-	(ROW_FIRST_FOREST_FLAG << 4)			   /* its parent is held, and may be new */
-#define ROW_FRESH (ROW_FIRST_FOREST_FLAG << 5) /* its position is at most a proposal   \
-												*/
+	(ROW_FIRST_FOREST_FLAG << 4) /* its parent is held, and may be new */
+#define ROW_FRESH                                                                      \
+	(ROW_FIRST_FOREST_FLAG << 5) /* its position is at most a proposal                 \
+								  */
 #define ROW_AT_SPARE (ROW_FIRST_FOREST_FLAG << 6) /* stored at a spare position */
 #define ROW_REBUILD (ROW_FIRST_FOREST_FLAG << 7)
 #define ROW_APPENDED                                                                   \
@@ -39,6 +40,7 @@ typedef struct TreeArrival
 	const TreeRow *old; /* the row before it first changed scope, if it did */
 	uint16 what;		/* CHANGE_* */
 	TreePlace place;
+	ItemPointerData requested; /* the version for which that was asked */
 	ItemPointerData target;
 	TreeRow *target_row;
 	uint32 statement; /* these two tell when it came to its parent */

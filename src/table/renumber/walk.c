@@ -80,9 +80,8 @@ exclude_others(Walk *walk, Visit *visit)
 	if (visit->moved)
 		return;
 	if (parent->flags & ROW_TOP)
-		tree_lock_all_roots(walk->tree);
-	else if (tree_lock_row(walk->forest->reader, parent, &visit->was, true) ==
-			 TREE_LOCKED_NEWER)
+		tree_lock_top(walk->tree, parent);
+	else if (tree_lock_row(walk->forest->reader, parent, true) == TREE_LOCKED_NEWER)
 		parent->tid = walk->forest->reader->slot->tts_tid;
 }
 
@@ -172,8 +171,7 @@ lock_visited(Walk *walk, Visit *visit)
 		(row->flags & (ROW_PRIVATE | ROW_FRESH)))
 		return TREE_LOCKED;
 	visit->locked = true;
-	return tree_lock_row(walk->forest->reader, row, &visit->was,
-						 visit->moved && walk->encoding->unique);
+	return tree_lock_row(walk->forest->reader, row, visit->moved);
 }
 
 /* False if another transaction has taken the row out of the family meanwhile. */

@@ -87,7 +87,7 @@ lock_named(TreeForest *forest, TreeRow *row)
 
 	if (row->flags & (ROW_OURS | ROW_CHANGED))
 		return true;
-	locked = tree_lock_row(forest->reader, row, &row->position, false);
+	locked = tree_lock_row(forest->reader, row, false);
 	if (locked == TREE_LOCKED_NEWER)
 		tree_forest_reread(forest, row);
 	return locked != TREE_DELETED;
@@ -99,7 +99,9 @@ apply_change(TreeForest *forest, TreeRow *row, const TreeChange *change, int64 s
 	Tree *tree = forest->tree;
 	TreeArrival *arrival = mark_changed(forest, row, change, sequence);
 
-	if (change->what & CHANGE_MOVED)
+	/* A request for a place is logged before the update that it belongs to. */
+	if ((change->what & CHANGE_MOVED) &&
+		memcmp(&change->tid, &arrival->requested, sizeof(ItemPointerData)) != 0)
 		arrival->what &= ~(CHANGE_PLACED | CHANGE_WAITED);
 	arrival->what |= change->what;
 	if (change->what & CHANGE_INSERTED)
@@ -121,6 +123,7 @@ apply_change(TreeForest *forest, TreeRow *row, const TreeChange *change, int64 s
 	}
 	if (change->what & CHANGE_PLACED)
 	{
+		arrival->requested = change->tid;
 		arrival->place = change->place;
 		arrival->target = change->target;
 	}

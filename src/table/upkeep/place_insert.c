@@ -33,18 +33,19 @@ typedef struct Parent
  */
 typedef struct TreeParents
 {
+	Tree *tree;	  /* it is void once the table is described anew */
 	uint64 begun; /* it is void once another statement on the table has begun */
 	TreeArena arena;
 	HTAB *parents;
 } TreeParents;
 
 static TreeParents *
-memory_of(TreeStatement *statement, const TreeLog *log)
+memory_of(TreeStatement *statement, const TreeLog *log, Tree *tree)
 {
 	TreeParents *memory = statement->parents;
 	HASHCTL control = {.keysize = sizeof(uint32), .entrysize = sizeof(Parent)};
 
-	if (memory != NULL && memory->begun == log->begun &&
+	if (memory != NULL && memory->begun == log->begun && memory->tree == tree &&
 		MemoryContextMemAllocated(memory->arena.context, false) < MAX_PARENT_BYTES)
 		return memory;
 	statement->parents = NULL;
@@ -55,6 +56,7 @@ memory_of(TreeStatement *statement, const TreeLog *log)
 										 ALLOCSET_DEFAULT_SIZES);
 	memory = MemoryContextAlloc(control.hcxt, sizeof(TreeParents));
 	memory->begun = log->begun;
+	memory->tree = tree;
 	tree_arena_init(&memory->arena, control.hcxt);
 	memory->parents = hash_create("nested_tree parents", 256, &control,
 								  HASH_ELEM | HASH_BLOBS | HASH_CONTEXT);
@@ -169,7 +171,7 @@ tree_place_early(Relation rel, Tree *tree, TreeLog *log, TupleTableSlot *slot,
 		return false;
 	if (++statement->inserted > FEW_ROWS)
 	{
-		TreeParents *memory = memory_of(statement, log);
+		TreeParents *memory = memory_of(statement, log, tree);
 
 		parent = recall(memory, tree, row);
 		arena = &memory->arena;

@@ -13,6 +13,7 @@
 #include "table/access/report.h"
 #include "table/upkeep/statement.h"
 #include "table/renumber/writer.h"
+#include "table/upkeep/deferred.h"
 
 PG_FUNCTION_INFO_V1(tree_description);
 PG_FUNCTION_INFO_V1(tree_upkeep);
@@ -42,7 +43,7 @@ tree_description(PG_FUNCTION_ARGS)
 {
 	TriggerData *data = trigger_data(fcinfo);
 
-	tree_get_for_write(data->tg_relation);
+	tree_get_for_upkeep(data->tg_relation);
 	return PointerGetDatum(unchanged(data));
 }
 
@@ -79,8 +80,38 @@ has_any_position(const Tree *tree, TupleTableSlot *slot)
 	return false;
 }
 
+/*
+ * The foreign key's check of a new row is in a mover's way, so it should not come
+ * before the parent's turn.  Several turns have an order, and are left to upkeep.
+ */
+static void
+note_family(TreeStatement *statement, Tree *tree, TupleTableSlot *slot)
+{
+	TreeArena arena;
+	uint32 family;
+
+	tree_arena_init(&arena, CurrentMemoryContext);
+	family = tree_link_hash(tree, tree_row_read(tree, &arena, slot), TREE_KEY_PARENT);
+	statement->one_family = statement->inserted++ == 0 ||
+							(statement->one_family && family == statement->family);
+	statement->family = family;
+}
+
+static void
+take_family_turn(Relation rel, Tree *tree, TupleTableSlot *slot)
+{
+	TreeLog *log = tree_log(rel);
+	TreeStatement *statement =
+		tree_log_find(log, TRIGGER_EVENT_INSERT, tree_trigger_depth());
+
+	if (statement == NULL || !statement->one_family || log->count > log->settled)
+		return;
+	statement->one_family = false;
+	tree_take_parent_turn(rel, tree, slot);
+}
+
 static HeapTuple
-before_insert(TriggerData *data, Tree *tree, TreeLog *log)
+before_insert(TriggerData *data, Tree *tree, TreeLog *log, TreeStatement *statement)
 {
 	TupleTableSlot *slot = data->tg_trigslot;
 	TreePosition position;
@@ -88,9 +119,11 @@ before_insert(TriggerData *data, Tree *tree, TreeLog *log)
 	if (tree_place_early(data->tg_relation, tree, log, slot, &position))
 		return with_position(data, tree, &position, NULL);
 	tree_take_turn(tree, slot);
+	if (tree->turns == TREE_TURNS_BY_PARENT)
+		note_family(statement, tree, slot);
 	if (!has_any_position(tree, slot))
 		return unchanged(data);
-	tree_log_proposal(log, tree, slot);
+	tree_log_proposal(data->tg_relation, tree, slot);
 	return with_position(data, tree, NULL, NULL);
 }
 
@@ -104,6 +137,9 @@ before_update(TriggerData *data, Tree *tree, TreeLog *log)
 	if (tree_scope_changed(tree, before, data->tg_newslot) &&
 		has_any_position(tree, before))
 	{
+		/* Those who pin it know it by its old scope. */
+		if (tree->turns == TREE_TURNS_NONE)
+			tree_lock_as_mover(data->tg_relation, tree, before);
 		log->holds_back = true;
 		tree_spare_position(tree, &spare);
 		return with_position(data, tree, &spare, NULL);
@@ -113,15 +149,40 @@ before_update(TriggerData *data, Tree *tree, TreeLog *log)
 	return unchanged(data);
 }
 
+/*
+ * The AFTER triggers of a foreign key's action fire behind the statement triggers of
+ * the query that set it off.  For those to see a settled tree, a new parent is logged
+ * ahead: by the old version, which leads to the new.  Logging it again does no harm.
+ */
+static void
+log_action(TriggerData *data, Tree *tree, TreeStatement *statement)
+{
+	TupleTableSlot *before = data->tg_trigslot;
+	uint16 what = TRIGGER_FIRED_BY_UPDATE(data->tg_event)
+					  ? tree_log_classify(tree, before, data->tg_newslot)
+					  : CHANGE_DELETED;
+	TreeRow *old;
+
+	if (what != CHANGE_MOVED)
+	{
+		statement->cascades |= what != 0;
+		return;
+	}
+	old = tree_row_read(tree, &tree_log(data->tg_relation)->arena, before);
+	tree_log_add(data->tg_relation, tree, what, &before->tts_tid)->old = old;
+}
+
 static HeapTuple
 before_row(TriggerData *data, Tree *tree)
 {
 	TriggerEvent event = data->tg_event;
-	TreeLog *log =
-		tree_statement_writes(data->tg_relation, event & TRIGGER_EVENT_OPMASK);
+	TreeLog *log = tree_log(data->tg_relation);
+	TreeStatement *statement = tree_statement_writes(log, event & TRIGGER_EVENT_OPMASK);
 
 	if (TRIGGER_FIRED_BY_INSERT(event))
-		return before_insert(data, tree, log);
+		return before_insert(data, tree, log, statement);
+	if (tree_statement_is_action(data->tg_relation, tree))
+		log_action(data, tree, statement);
 	return TRIGGER_FIRED_BY_UPDATE(event) ? before_update(data, tree, log)
 										  : unchanged(data);
 }
@@ -132,12 +193,14 @@ after_row(TriggerData *data, Tree *tree)
 	Relation rel = data->tg_relation;
 	TupleTableSlot *slot = data->tg_trigslot;
 
+	tree_log(rel)->uncollected--;
 	if (TRIGGER_FIRED_BY_INSERT(data->tg_event))
 	{
+		take_family_turn(rel, tree, slot);
 		if (!tree->places_early || !has_any_position(tree, slot))
 			tree_log_insert(rel, tree, slot);
 		else if (!tree->prepares_last)
-			tree_log_add(tree_log(rel), rel, CHANGE_IN_DOUBT, &slot->tts_tid);
+			tree_log_add(rel, tree, CHANGE_IN_DOUBT, &slot->tts_tid);
 	}
 	else if (TRIGGER_FIRED_BY_DELETE(data->tg_event))
 		tree_log_delete(rel, tree, slot);
@@ -168,8 +231,14 @@ tree_upkeep(PG_FUNCTION_ARGS)
 {
 	TriggerData *data = trigger_data(fcinfo);
 	TriggerEvent event = data->tg_event;
-	Tree *tree = tree_get_for_write(data->tg_relation);
+	Tree *tree;
 
+	if (TRIGGER_FIRED_BY_TRUNCATE(event))
+	{
+		tree_deferred_fire(data->tg_relation);
+		return PointerGetDatum(NULL);
+	}
+	tree = tree_get_for_upkeep(data->tg_relation);
 	if (TRIGGER_FIRED_FOR_STATEMENT(event) && TRIGGER_FIRED_BEFORE(event))
 		before_statement(data, tree);
 	else if (TRIGGER_FIRED_FOR_STATEMENT(event))

@@ -1,0 +1,262 @@
+/*
+ * advisory.c
+ *	  The locks of upkeep that are not on rows.
+ */
+#include "postgres.h"
+
+#include "access/subtrans.h"
+#include "access/xact.h"
+#include "common/hashfn.h"
+#include "miscadmin.h"
+#include "storage/procarray.h"
+#include "table/access/advisory.h"
+#include "utils/datum.h"
+#include "utils/memutils.h"
+
+/* The last field of our advisory lock tags; those made from SQL have 1 or 2. */
+typedef enum LockKind
+{
+	LOCK_ALL_TOPS = 0x4E01,
+	LOCK_SCOPE,
+	LOCK_CLAIM,
+	LOCK_GATE,
+	LOCK_ALL_SCOPES,
+	LOCK_MANY_SCOPES, /* one for the whole database */
+	LOCK_ROLE		  /* plus a TreeRole */
+} LockKind;
+
+/* A lock that is kept until commit. */
+typedef struct Kept
+{
+	SubTransactionId subxact;
+	Tree *tree;
+	TreeRow *row; /* whose gate it is; NULL for a scope */
+} Kept;
+
+/* Over all tables, in the order in which they were taken. */
+static List *turns;
+static List *pins;
+
+static LOCKTAG
+make_tag(Oid relid, int kind, uint32 hash)
+{
+	LOCKTAG tag;
+
+	SET_LOCKTAG_ADVISORY(tag, MyDatabaseId, relid, hash, kind);
+	return tag;
+}
+
+static void
+acquire(Oid relid, int kind, uint32 hash, LOCKMODE mode)
+{
+	LOCKTAG tag = make_tag(relid, kind, hash);
+
+	(void) LockAcquire(&tag, mode, false, false);
+}
+
+/* Take a lock and let go of it.  False if it would have to wait, and must not. */
+static bool
+pass_through(const LOCKTAG *tag, LOCKMODE mode, bool wait)
+{
+	if (LockAcquire(tag, mode, false, !wait) == LOCKACQUIRE_NOT_AVAIL)
+		return false;
+	LockRelease(tag, mode, false);
+	return true;
+}
+
+static bool
+is_held(const LOCKTAG *tag, LOCKMODE mode)
+{
+#if PG_VERSION_NUM >= 170000
+	return LockHeldByMe(tag, mode, false);
+#else
+	return LockHeldByMe(tag, mode);
+#endif
+}
+
+static List *
+keep(List *list, Tree *tree, const TreeRow *row)
+{
+	MemoryContext caller = MemoryContextSwitchTo(TopTransactionContext);
+	Kept *kept = palloc(sizeof(Kept));
+
+	*kept = (Kept){GetCurrentSubTransactionId(), tree,
+				   row ? tree_row_copy_link(tree, row) : NULL};
+	list = lappend(list, kept);
+	MemoryContextSwitchTo(caller);
+	return list;
+}
+
+/* Lock a scope, once no other transaction has all of the table's. */
+static void
+enter_scope(const Tree *tree, const LOCKTAG *scope, LOCKMODE mode)
+{
+	LOCKTAG all = make_tag(tree->relid, LOCK_ALL_SCOPES, 0);
+
+	for (;;)
+	{
+		(void) LockAcquire(scope, mode, false, false);
+		if (pass_through(&all, ShareLock, false))
+			return;
+		LockRelease(scope, mode, false);
+		(void) pass_through(&all, ShareLock, true);
+	}
+}
+
+void
+tree_lock_scope(Tree *tree, const TreeRow *row)
+{
+	LOCKTAG scope = make_tag(tree->relid, LOCK_SCOPE, tree_scope_hash(tree, row));
+
+	if (!TREE_LOCKING || is_held(&scope, ExclusiveLock))
+		return;
+	if (list_length(turns) < max_locks_per_xact || tree->options.nscope == 0)
+	{
+		enter_scope(tree, &scope, ExclusiveLock);
+		turns = keep(turns, tree, NULL);
+		return;
+	}
+
+	/* Keep newcomers out of all scopes, and wait only for whoever is in this one. */
+	acquire(InvalidOid, LOCK_MANY_SCOPES, 0, ExclusiveLock);
+	acquire(tree->relid, LOCK_ALL_SCOPES, 0, ExclusiveLock);
+	(void) pass_through(&scope, ExclusiveLock, true);
+}
+
+bool
+tree_may_keep_gate(void)
+{
+	return list_length(pins) < max_locks_per_xact / 4;
+}
+
+void
+tree_pin_top(Tree *tree, const TreeRow *row)
+{
+	LOCKTAG scope = make_tag(tree->relid, LOCK_SCOPE, tree_scope_hash(tree, row));
+
+	if (!TREE_LOCKING || is_held(&scope, RowShareLock))
+		return;
+	if (tree_may_keep_gate())
+	{
+		enter_scope(tree, &scope, RowShareLock);
+		pins = keep(pins, tree, NULL);
+	}
+	else
+		acquire(tree->relid, LOCK_ALL_TOPS, 0, RowShareLock);
+}
+
+void
+tree_lock_top(Tree *tree, const TreeRow *row)
+{
+	tree_lock_scope(tree, row);
+	if (TREE_LOCKING)
+		acquire(tree->relid, LOCK_ALL_TOPS, 0, ExclusiveLock);
+}
+
+LOCKTAG
+tree_gate(Tree *tree, const TreeRow *row)
+{
+	uint32 hash = 0;
+
+	for (int i = 0; i < TREE_KEY_SCOPE + tree->options.nscope; i++)
+		if (i != TREE_KEY_PARENT && !tree_row_is_null(row, i))
+			hash = hash_combine(hash, datum_image_hash(tree_row_keys(tree, row)[i],
+													   tree->keys[i].by_value,
+													   tree->keys[i].length));
+	return make_tag(tree->relid, LOCK_GATE, hash);
+}
+
+void
+tree_keep_gate(Tree *tree, const TreeRow *row)
+{
+	pins = keep(pins, tree, row);
+}
+
+/* By the keys, and not by the lock: another row's gate may have the same tag. */
+bool
+tree_keeps_gate(Tree *tree, const TreeRow *row)
+{
+	ListCell *cell;
+
+	foreach(cell, pins)
+	{
+		const Kept *pin = lfirst(cell);
+
+		if (pin->row != NULL && pin->tree->relid == tree->relid &&
+			tree_reads_alike(pin->tree, tree) &&
+			tree_compare_links(tree, pin->row, TREE_KEY_ID, row, TREE_KEY_ID) == 0)
+			return true;
+	}
+	return false;
+}
+
+void
+tree_announce(const Tree *tree, TreeRole role)
+{
+	acquire(tree->relid, LOCK_ROLE + role, GetTopTransactionId(), ExclusiveLock);
+}
+
+/* A transaction ends before it lets go of its locks, so the order of the tests matters.
+ */
+bool
+tree_may_have_role(const Tree *tree, TransactionId xid, TreeRole role)
+{
+	LOCKTAG tag =
+		make_tag(tree->relid, LOCK_ROLE + role, SubTransGetTopmostTransaction(xid));
+
+	return !pass_through(&tag, ShareLock, false) || !TransactionIdIsInProgress(xid);
+}
+
+/* One that we hold already is that of a row further up the stack, not yet stored. */
+bool
+tree_try_claim(TreeClaim *claim, Tree *tree, const TreeRow *scope,
+			   const TreePosition *position)
+{
+	LockAcquireResult result;
+
+	if (!TREE_LOCKING)
+		return true;
+	tree_release_claim(claim);
+	claim->tag = make_tag(tree->relid, LOCK_CLAIM,
+						  hash_combine(tree_scope_hash(tree, scope),
+									   datum_image_hash(position->node, false, -1)));
+	result = LockAcquire(&claim->tag, ExclusiveLock, false, true);
+	if (result != LOCKACQUIRE_NOT_AVAIL)
+		claim->owner = CurrentResourceOwner;
+	return result == LOCKACQUIRE_OK;
+}
+
+void
+tree_release_claim(TreeClaim *claim)
+{
+	ResourceOwner caller = CurrentResourceOwner;
+
+	if (claim->owner == NULL)
+		return;
+	CurrentResourceOwner = claim->owner;
+	LockRelease(&claim->tag, ExclusiveLock, false);
+	CurrentResourceOwner = caller;
+	claim->owner = NULL;
+}
+
+static List *
+forget_since(List *list, SubTransactionId subxact)
+{
+	while (list != NIL && ((Kept *) llast(list))->subxact >= subxact)
+	{
+		Kept *kept = llast(list);
+
+		if (kept->row != NULL)
+			pfree(kept->row);
+		pfree(kept);
+		list = list_delete_last(list);
+	}
+	return list;
+}
+
+void
+tree_forget_locks(SubTransactionId subxact)
+{
+	turns = forget_since(turns, subxact);
+	pins = forget_since(pins, subxact);
+}

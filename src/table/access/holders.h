@@ -1,0 +1,33 @@
+/*
+ * holders.h
+ *	  Which transactions have a stake in a version of a row.
+ */
+#ifndef NT_TABLE_HOLDERS_H
+#define NT_TABLE_HOLDERS_H
+
+#include "executor/tuptable.h"
+
+typedef struct TreeHolders
+{
+	bool ours;		  /* this transaction has a lock on it */
+	bool ours_strong; /* ... which keeps others from updating it */
+	TransactionId
+		updater;		  /* another that replaced or deleted it, and has not aborted */
+	bool committed;		  /* ... and has committed */
+	TransactionId writer; /* a running one that has locked it for an update */
+	ItemPointerData next; /* the version that replaced it */
+} TreeHolders;
+
+/*
+ * The slot holds a version on its page.  If "sharers" is given, the other running
+ * transactions that have a shared lock on it are appended, as OIDs.
+ */
+extern TreeHolders tree_read_holders(TupleTableSlot *slot, List **sharers);
+
+static inline HeapTupleHeader
+tree_header_of(TupleTableSlot *slot)
+{
+	return ExecFetchSlotHeapTuple(slot, false, NULL)->t_data;
+}
+
+#endif

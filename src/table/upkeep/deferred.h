@@ -1,0 +1,20 @@
+/*
+ * deferred.h
+ *	  Changes that wait for a missing parent, past the end of their statement.
+ */
+#ifndef NT_TABLE_DEFERRED_H
+#define NT_TABLE_DEFERRED_H
+
+#include "table/access/log.h"
+
+extern void tree_deferred_init(void);
+
+/* Have the server call tree_deferred_fire when it runs its deferred triggers. */
+extern void tree_defer(Relation rel, TreeLog *log);
+/* Settle what waits, if no parent is missing any more, as the role that wrote it. */
+extern void tree_deferred_fire(Relation rel);
+
+/* For the end of the transaction: raise an error if anything still waits. */
+extern void tree_require_settled(TreeLog *log);
+
+#endif

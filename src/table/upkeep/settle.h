@@ -1,0 +1,20 @@
+/*
+ * settle.h
+ *	  Applying a table's pending changes.
+ */
+#ifndef NT_TABLE_SETTLE_H
+#define NT_TABLE_SETTLE_H
+
+#include "table/renumber/forest.h"
+
+/*
+ * Bring the tree columns up to date, as this role, and return the number of rows
+ * changed.  If a parent is missing under a deferred key and "may_wait" is set, the
+ * changes stay pending; else that is 23503.  Runs users' triggers.
+ */
+extern uint64 tree_settle(Relation rel, TreeLog *log, Oid role, bool may_wait);
+
+/* Raise 23503 if a pending row lacks its parent.  Runs no trigger. */
+extern void tree_require_parents(Relation rel, TreeLog *log);
+
+#endif
