@@ -29,6 +29,11 @@ COMMENT ON FUNCTION tree_attach(
     boolean, boolean, text
 ) IS 'attach a table, and say whether the index on the position is to be unique';
 
+CREATE FUNCTION tree_is_upkeep() RETURNS boolean
+    AS 'MODULE_PATHNAME' LANGUAGE c STABLE PARALLEL RESTRICTED;
+COMMENT ON FUNCTION tree_is_upkeep() IS
+    'whether the running row trigger fired for a row that upkeep rewrites';
+
 CREATE FUNCTION tree_rule() RETURNS trigger
     AS 'MODULE_PATHNAME' LANGUAGE c;
 COMMENT ON FUNCTION tree_rule() IS 'trigger that holds a total or an inherited column';
