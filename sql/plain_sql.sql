@@ -184,46 +184,4 @@ INSERT INTO t VALUES (6, 1, '1.-9223372036854775808');
 SELECT FROM tree_move('t', 5, 1, 'first_child');
 SELECT forest();
 
---
--- pmptt: the honeycomb of its article, filled row by row
---
-CALL plant('');
-SELECT tree_attach('t', 'pmptt', max_depth => 3, max_children => 2);
-DO $$ BEGIN
-    FOR i IN 2..15 LOOP INSERT INTO t VALUES (i, nullif(i / 2, 1)); END LOOP;
-END $$;
-SELECT level, string_agg(left_bound || '-' || right_bound, ' ' ORDER BY id) AS slots
-FROM t GROUP BY level ORDER BY level;
-
---
--- nested_set: the nine steps of its article, as name, start-end/depth
---
-CREATE TABLE sets (id text PRIMARY KEY, parent_id text REFERENCES sets);
-INSERT INTO sets VALUES ('A', NULL), ('B', 'A'), ('C', 'A'), ('D', 'A'), ('E', NULL);
-SELECT tree_attach('sets', 'nested_set');
-CREATE VIEW numbers AS
-SELECT string_agg(format('%s%s-%s/%s', id, set_start, set_end, depth), ' ' ORDER BY set_start)
-FROM sets;
-\pset format unaligned
-\pset tuples_only on
-TABLE numbers;
-INSERT INTO sets VALUES ('F', 'C');
-TABLE numbers;
-INSERT INTO sets VALUES ('G', 'F');
-TABLE numbers;
-INSERT INTO sets VALUES ('H', 'F'), ('I', 'E');
-TABLE numbers;
-SELECT FROM tree_move('sets', 'H', 'G', 'before');
-TABLE numbers;
-UPDATE sets SET parent_id = 'E' WHERE id = 'F';
-TABLE numbers;
-INSERT INTO sets VALUES ('J', 'H');
-TABLE numbers;
-SELECT FROM tree_move('sets', 'F', 'A');
-TABLE numbers;
-SELECT FROM tree_move('sets', 'D', 'F', 'after');
-TABLE numbers;
-SELECT FROM tree_move('sets', 'F', 'C', 'before');
-TABLE numbers;
-
 DROP SCHEMA plain_sql CASCADE;

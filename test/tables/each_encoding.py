@@ -1,6 +1,6 @@
 """What each encoding promises of its own: its writes and its limits.
 
-Its numbers are in sql/plain_sql.sql.
+Its numbers are in sql/plain_sql.sql and sql/article_*.sql.
 """
 
 from harness import new_database

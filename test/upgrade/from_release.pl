@@ -12,7 +12,22 @@ use Tree;
 # then be true, also after further writes.  In it, "r" is row 3 of the first scope,
 # and "subtree" is r and the rows below it, found through parent_id alone.
 my @features = (
-	[ 'tree_size', '', 'tree_size(r) = (SELECT count(*) FROM subtree)' ],
+	[
+		'a row by its id', '',
+		q{tree_row(NULL::TABLE_NAME, 3, '{"tenant": 0}') = r}
+	],
+	[
+		'an overload', '',
+		q{tree_size(r, '{"tenant": 0}') = (SELECT count(*) FROM subtree)}
+	],
+	[
+		'an inherited column',
+		q{ALTER TABLE TABLE_NAME ADD below_3 boolean;
+		SELECT tree_add_inherited('TABLE_NAME', 'below_3',
+			'(tenant, id) = (0, 3) OR parent.below_3 IS TRUE')},
+		q{ARRAY(SELECT id FROM TABLE_NAME WHERE below_3 ORDER BY id) =
+			ARRAY(SELECT id FROM subtree ORDER BY id)}
+	],
 );
 
 my @trees = Tree->variants;
@@ -26,9 +41,9 @@ sub views_sql
 {
 	my ($tree) = @_;
 	my ($table, $n) = ($tree->name, 0);
-	return join '',
-	  (map { "CREATE VIEW ${table}_" . $n++ . " (answer) AS " . s/SELECT (.*) FROM/SELECT ($1)::text FROM/r }
-		  split /^/, $tree->reads_sql(3)),
+	my @reads = map { s/SELECT (.*) FROM/SELECT ($1)::text FROM/r } split /^/,
+	  $tree->reads_sql(3);
+	return join '', (map { "CREATE VIEW ${table}_" . $n++ . " AS $_" } @reads),
 	  qq{CREATE VIEW ${table}_move AS
 		SELECT tree_move('$table', 40, 2, match => '{"tenant": 0}')::text;};
 }
