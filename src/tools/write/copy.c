@@ -9,11 +9,10 @@
 #include "postgres.h"
 
 #include "funcapi.h"
-#include "utils/builtins.h"
+#include "utils/array.h"
 
-#include "tools/write/insert.h"
-#include "tools/write/pick.h"
 #include "tools/read/walk.h"
+#include "tools/write/insert.h"
 
 typedef struct Copy
 {
@@ -35,9 +34,41 @@ copied_columns(const ToolTable *table)
 		Form_pg_attribute column = TupleDescAttr(table->desc, attnum - 1);
 
 		if (!column->attisdropped && !column->attgenerated && !column->attidentity &&
-			attnum != table->options->id && !tool_is_tree_column(table, attnum))
+			attnum != table->options->id && !tool_follows_from_place(table, attnum))
 			columns = bms_add_member(columns, attnum);
 	}
+	return columns;
+}
+
+static Bitmapset *
+arg_reset(const ToolTable *table, FunctionCallInfo fcinfo, int n)
+{
+	Bitmapset *columns = NULL;
+	ArrayIterator names;
+	Datum name;
+	bool isnull;
+
+	if (PG_ARGISNULL(n))
+		return NULL;
+	names = array_create_iterator(PG_GETARG_ARRAYTYPE_P(n), 0, NULL);
+	while (array_iterate(names, &name, &isnull))
+	{
+		AttrNumber attnum;
+
+		if (isnull)
+			ereport(ERROR, errcode(ERRCODE_NULL_VALUE_NOT_ALLOWED),
+					errmsg("reset must not contain nulls"));
+		attnum = tree_column_number(table->rel, NameStr(*DatumGetName(name)));
+		if (tool_is_scope(table, attnum))
+			ereport(ERROR, errcode(ERRCODE_INVALID_PARAMETER_VALUE),
+					errmsg("reset cannot set column \"%s\"",
+						   tool_column_name(table, attnum)),
+					errdetail("It is a part of the scope."),
+					errhint("Choose a target in the other scope, or name the scope in "
+							"changes."));
+		columns = bms_add_member(columns, attnum);
+	}
+	tool_refuse_own_columns(table, columns, "reset", InvalidAttrNumber);
 	return columns;
 }
 
@@ -53,12 +84,11 @@ copy_top(Copy *copy, HeapTuple original)
 		tool_draft_take_scope(&draft, copy->to.target);
 	tool_draft_take(&draft, copy->changes.row, copy->changes.columns);
 	tool_draft_set(&draft, copy->table->options->parent, copy->to.parent);
-	row = tool_insert(&draft, &insert);
 
-	tool_require_scope(copy->table, row, &copy->to);
 	/* A new row goes last by itself, and for that it need wait for nobody. */
-	if (copy->to.place != TREE_PLACE_LAST)
-		tool_place(copy->table, row, &copy->to);
+	row = tool_insert(&draft, &insert,
+					  copy->to.place != TREE_PLACE_LAST ? &copy->to : NULL);
+	tool_require_scope(copy->table, row, &copy->to);
 	return row;
 }
 
@@ -70,8 +100,7 @@ draft_descendant(const Copy *copy, HeapTuple original, HeapTuple parent)
 
 	tool_draft_take(&draft, original, copy->columns);
 	tool_draft_take_scope(&draft, parent);
-	tool_draft_set(&draft, table->options->parent,
-				   tool_get(table, parent, table->options->id));
+	tool_draft_set(&draft, table->options->parent, tool_parent_value(table, parent));
 	return draft;
 }
 
@@ -92,25 +121,24 @@ copy_visited(Copy *copy, const ToolVisit *visit, MemoryContext context)
 		draft = draft_descendant(copy, visit->row, llast(copy->branch));
 
 	MemoryContextSwitchTo(context);
-	row = visit->depth > 0 ? tool_insert(&draft, &copy->insert)
+	row = visit->depth > 0 ? tool_insert(&draft, &copy->insert, NULL)
 						   : copy_top(copy, visit->row);
 	copy->branch = lappend(copy->branch, row);
 	MemoryContextSwitchTo(previous);
 	return row;
 }
 
-static Datum
-id_datum(const ToolTable *table, HeapTuple row, bool *isnull)
+/* The overloads have the same arguments, but for "reset", in different orders. */
+typedef struct CopyArguments
 {
-	char *id = tool_id_text(table, row);
+	int place;
+	int changes;
+	int match;
+	int reset; /* 0 for none */
+} CopyArguments;
 
-	*isnull = id == NULL;
-	return id != NULL ? CStringGetTextDatum(id) : 0;
-}
-
-PG_FUNCTION_INFO_V1(tree_copy);
-Datum
-tree_copy(PG_FUNCTION_ARGS)
+static Datum
+copy_subtree(FunctionCallInfo fcinfo, CopyArguments arguments)
 {
 	ReturnSetInfo *result = (ReturnSetInfo *) fcinfo->resultinfo;
 	MemoryContext context = CurrentMemoryContext;
@@ -118,17 +146,24 @@ tree_copy(PG_FUNCTION_ARGS)
 	Copy copy = {.table = table, .columns = copied_columns(table)};
 	ToolWalk *walk;
 	ToolVisit visit;
+	bool unchanged;
 
 	InitMaterializedSRF(fcinfo, 0);
 	tool_require_right(table, ACL_INSERT);
-	copy.changes = tool_arg_values(table->rel, fcinfo, 4, "changes");
-	tool_refuse_own_columns(table, &copy.changes, "changes", InvalidAttrNumber);
-	tool_arg_match(table, fcinfo, 5);
+	if (arguments.reset != 0)
+		copy.columns =
+			bms_del_members(copy.columns, arg_reset(table, fcinfo, arguments.reset));
+	copy.changes = tool_arg_values(table->rel, fcinfo, arguments.changes, "changes");
+	tool_refuse_own_columns(table, copy.changes.columns, "changes", InvalidAttrNumber);
+	tool_arg_match(table, fcinfo, arguments.match);
 	table->wanted = bms_add_members(table->wanted, copy.columns);
 
-	/* The turn that counts is in the scope that the copies go to. */
-	(void) tool_pick_in_turn(table, fcinfo, PG_ARGISNULL(2) ? 1 : 2);
-	copy.to = tool_arg_destination(table, fcinfo, 2);
+	do
+	{
+		copy.to = tool_arg_destination(table, fcinfo, 2, arguments.place);
+		unchanged = tool_take_turns(table, NULL, &copy.to);
+		tool_refresh(table);
+	} while (!unchanged);
 	walk = tool_walk_begin(table, tool_pick(table, fcinfo, 1), TOOL_ALL_LEVELS);
 
 	tree_statement_begin(table->rel);
@@ -137,11 +172,26 @@ tree_copy(PG_FUNCTION_ARGS)
 		Datum ids[2];
 		bool isnull[2];
 
-		ids[0] = id_datum(table, visit.row, &isnull[0]);
-		ids[1] = id_datum(table, copy_visited(&copy, &visit, context), &isnull[1]);
+		ids[0] = tool_id_datum(table, visit.row, &isnull[0]);
+		ids[1] = tool_id_datum(table, copy_visited(&copy, &visit, context), &isnull[1]);
 		tuplestore_putvalues(result->setResult, result->setDesc, ids, isnull);
 	}
 	tree_statement_end(table->rel);
 	tool_close(table);
 	return (Datum) 0;
+}
+
+PG_FUNCTION_INFO_V1(tree_copy);
+Datum
+tree_copy(PG_FUNCTION_ARGS)
+{
+	return copy_subtree(fcinfo, (CopyArguments){.place = 3, .changes = 4, .match = 5});
+}
+
+PG_FUNCTION_INFO_V1(tree_copy_with_reset);
+Datum
+tree_copy_with_reset(PG_FUNCTION_ARGS)
+{
+	return copy_subtree(
+		fcinfo, (CopyArguments){.reset = 3, .changes = 4, .match = 5, .place = 6});
 }

@@ -90,10 +90,33 @@ lock_subtree(ToolTable *table, HeapTuple row, int levels)
 	}
 }
 
+typedef struct Promotion
+{
+	ToolTable *table;
+	ToolDestination to;
+	int expected;
+	ToolRows moved;
+} Promotion;
+
 static int
 compare_numbers(const void *a, const void *b)
 {
 	return ((const ToolRow *) a)->number - ((const ToolRow *) b)->number;
+}
+
+/* The children come back in any order, so their places are asked for with the last. */
+static void
+note_promoted(ToolRow row, void *arg)
+{
+	Promotion *promotion = arg;
+	ToolRows *moved = &promotion->moved;
+
+	tool_rows_add(moved, row);
+	if (moved->count != promotion->expected)
+		return;
+	qsort(moved->rows, moved->count, sizeof(ToolRow), compare_numbers);
+	for (int i = 0; i < moved->count; i++)
+		tool_place(promotion->table, moved->rows[i].tuple, &promotion->to);
 }
 
 /*
@@ -104,15 +127,16 @@ static void
 promote_children(ToolTable *table, HeapTuple row, const ToolRows *children)
 {
 	ToolQuery *query = tool_query(table, TOOL_BY_CTID, "WITH gone AS (DELETE FROM ");
-	ToolDestination to = {TREE_PLACE_BEFORE, row,
-						  tool_get(table, row, table->options->parent)};
-	ToolRows moved = {0};
+	ToolValue parent = tool_get(table, row, table->options->parent);
+	Promotion promotion = {.table = table,
+						   .to = {TREE_PLACE_BEFORE, row, parent},
+						   .expected = children->count};
 
 	tool_sql_table(query);
 	tool_where_ctid(query, row);
 	tool_sql(query, " RETURNING 1) UPDATE ");
 	tool_sql_table(query);
-	tool_sql_set_parent(query, to.parent);
+	tool_sql_set_parent(query, parent);
 	tool_sql(query, " FROM pg_catalog.unnest(");
 	tool_sql(query, tool_bind(query, tool_ctids(children)));
 	tool_sql(query,
@@ -122,11 +146,8 @@ promote_children(ToolTable *table, HeapTuple row, const ToolRows *children)
 	tool_sql(query, ", child.n");
 
 	tree_statement_begin(table->rel);
-	tool_query_rows(query, 0, &moved);
-	tool_require_written(table, moved.count, children->count);
-	qsort(moved.rows, moved.count, sizeof(ToolRow), compare_numbers);
-	for (int i = 0; i < moved.count; i++)
-		tool_place(table, moved.rows[i].tuple, &to);
+	tool_query_each(query, 0, note_promoted, &promotion);
+	tool_require_written(table, promotion.moved.count, children->count);
 	tree_statement_end(table->rel);
 }
 
@@ -145,10 +166,17 @@ tree_delete(PG_FUNCTION_ARGS)
 	ChildrenRule rule = tool_arg_choice(fcinfo, 2, "children", rules);
 	HeapTuple row;
 	ToolRows rows;
+	bool unchanged;
 
 	tool_require_right(table, ACL_DELETE);
 	tool_arg_match(table, fcinfo, 3);
-	row = tool_pick_locked(table, fcinfo, 1, LockTupleExclusive);
+	do
+	{
+		row = tool_pick(table, fcinfo, 1);
+		unchanged = tool_take_turns(table, row, NULL) &&
+					tool_lock(table, row, LockTupleExclusive);
+		tool_refresh(table);
+	} while (!unchanged);
 	table->match = (ToolValues){0};
 	rows = lock_subtree(table, row, levels[rule]);
 

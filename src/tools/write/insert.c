@@ -5,10 +5,12 @@
 #include "postgres.h"
 
 #include "catalog/pg_type.h"
+#include "nodes/makefuncs.h"
 #include "rewrite/rewriteHandler.h"
+#include "utils/builtins.h"
+#include "utils/fmgroids.h"
 
 #include "tools/write/insert.h"
-#include "tools/write/pick.h"
 
 ToolDraft
 tool_draft(ToolTable *table)
@@ -41,16 +43,77 @@ tool_draft_take_scope(ToolDraft *draft, HeapTuple row)
 					   tool_get(draft->table, row, options->scope[i]));
 }
 
-/* Any other id without a default is left to a trigger, or to its NOT NULL. */
-static bool
-needs_random_id(const ToolDraft *draft)
+ToolValues
+tool_draft_finish(ToolDraft *draft)
 {
-	const ToolTable *table = draft->table;
-	AttrNumber id = table->options->id;
+	TupleDesc desc = draft->table->desc;
+	Datum *values = palloc(desc->natts * sizeof(Datum));
+	bool *isnull = palloc(desc->natts * sizeof(bool));
+	ToolValues result = {0};
 
-	return !OidIsValid(draft->values[id - 1].type) &&
-		   tool_column_type(table->desc, id) == UUIDOID &&
-		   build_column_default(table->rel, id) == NULL;
+	for (int i = 0; i < desc->natts; i++)
+	{
+		ToolValue value = draft->values[i];
+
+		if (OidIsValid(value.type))
+			result.columns = bms_add_member(result.columns, i + 1);
+		/* The parent may be another kind of integer than the id. */
+		if (i + 1 == draft->table->options->parent && OidIsValid(value.type) &&
+			value.type != tool_column_type(desc, i + 1))
+			value = tool_value_parse(desc, i + 1, tool_value_text(value));
+		values[i] = value.datum;
+		isnull[i] = value.isnull || !OidIsValid(value.type);
+	}
+	result.row = heap_form_tuple(desc, values, isnull);
+	pfree(isnull);
+	pfree(values);
+	pfree(draft->values);
+	return result;
+}
+
+ToolValue
+tool_parent_value(const ToolTable *table, HeapTuple row)
+{
+	ToolValue id = tool_get(table, row, table->options->id);
+
+	if (id.isnull)
+		ereport(ERROR, errcode(ERRCODE_NOT_NULL_VIOLATION),
+				errmsg("cannot add a child to a row of table \"%s\" whose id is null",
+					   RelationGetRelationName(table->rel)),
+				errhint("Give the row an id, or column \"%s\" a default.",
+						tool_column_name(table, table->options->id)));
+	return id;
+}
+
+/* Any other id without a default is left to a trigger, or to its NOT NULL. */
+bool
+tool_needs_random_id(const ToolTable *table)
+{
+	return tool_column_type(table->desc, table->options->id) == UUIDOID &&
+		   build_column_default(table->rel, table->options->id) == NULL;
+}
+
+Expr *
+tool_column_default(const ToolTable *table, AttrNumber attnum)
+{
+	Node *expression = build_column_default(table->rel, attnum);
+
+	if (expression != NULL)
+		return (Expr *) expression;
+	if (attnum == table->options->id && tool_needs_random_id(table))
+		return (Expr *) makeFuncExpr(F_GEN_RANDOM_UUID, UUIDOID, NIL, InvalidOid,
+									 InvalidOid, COERCE_EXPLICIT_CALL);
+	return (Expr *) makeNullConst(tool_column_type(table->desc, attnum), -1,
+								  InvalidOid);
+}
+
+Datum
+tool_id_datum(const ToolTable *table, HeapTuple row, bool *isnull)
+{
+	ToolValue id = tool_get(table, row, table->options->id);
+
+	*isnull = id.isnull;
+	return id.isnull ? 0 : CStringGetTextDatum(tool_value_text(id));
 }
 
 static ToolQuery *
@@ -69,7 +132,7 @@ write_insert(const ToolDraft *draft)
 
 		if (OidIsValid(draft->values[attnum - 1].type))
 			value = tool_bind(query, draft->values[attnum - 1]);
-		else if (attnum == table->options->id && needs_random_id(draft))
+		else if (attnum == table->options->id && tool_needs_random_id(table))
 			value = "pg_catalog.gen_random_uuid()";
 		else
 			continue;
@@ -84,7 +147,7 @@ write_insert(const ToolDraft *draft)
 }
 
 HeapTuple
-tool_insert(const ToolDraft *draft, ToolQuery **query)
+tool_insert(const ToolDraft *draft, ToolQuery **query, const ToolDestination *to)
 {
 	HeapTuple row;
 	int n = 0;
@@ -94,22 +157,36 @@ tool_insert(const ToolDraft *draft, ToolQuery **query)
 	for (int i = 0; i < draft->table->desc->natts; i++)
 		if (OidIsValid(draft->values[i].type))
 			tool_rebind(*query, n++, draft->values[i]);
-	row = tool_query_row(*query);
+	row = to != NULL ? tool_write_to(*query, to) : tool_query_row(*query);
 	tool_require_written(draft->table, row != NULL, 1);
 	return row;
 }
 
+bool
+tool_is_scope(const ToolTable *table, AttrNumber attnum)
+{
+	for (int i = 0; i < table->options->nscope; i++)
+		if (table->options->scope[i] == attnum)
+			return true;
+	return false;
+}
+
+bool
+tool_follows_from_place(const ToolTable *table, AttrNumber attnum)
+{
+	return attnum == table->options->parent || tool_is_derived_column(table, attnum);
+}
+
 void
-tool_refuse_own_columns(const ToolTable *table, const ToolValues *values,
+tool_refuse_own_columns(const ToolTable *table, const Bitmapset *columns,
 						const char *name, AttrNumber label)
 {
 	int attnum = -1;
 
-	while ((attnum = bms_next_member(values->columns, attnum)) >= 0)
-		if (attnum == table->options->parent || attnum == label ||
-			tool_is_tree_column(table, attnum))
+	while ((attnum = bms_next_member(columns, attnum)) >= 0)
+		if (attnum == label || tool_follows_from_place(table, attnum))
 			ereport(ERROR, errcode(ERRCODE_INVALID_PARAMETER_VALUE),
 					errmsg("%s cannot set column \"%s\"", name,
-						   tree_column_name(table->rel, attnum)),
+						   tool_column_name(table, attnum)),
 					errdetail("Its value follows from where the new row goes."));
 }

@@ -5,7 +5,7 @@
 #ifndef NT_TOOLS_INSERT_H
 #define NT_TOOLS_INSERT_H
 
-#include "tools/query/query.h"
+#include "tools/write/pick.h"
 
 /* A row to be inserted.  Columns that are not set get their defaults. */
 typedef struct ToolDraft
@@ -20,14 +20,31 @@ extern void tool_draft_set(ToolDraft *draft, AttrNumber attnum, ToolValue value)
 extern void tool_draft_take(ToolDraft *draft, HeapTuple row, const Bitmapset *columns);
 extern void tool_draft_take_scope(ToolDraft *draft, HeapTuple row);
 
+/* The draft as a row of the table's type, with NULL where nothing is set.  Frees it. */
+extern ToolValues tool_draft_finish(ToolDraft *draft);
+
 /*
  * Insert the row, and return it.  If *query is set, it comes from an earlier
- * draft with the same columns and types.
+ * draft with the same columns and types.  With a destination, whose parent the
+ * draft has, the row goes there, and the caller has called tree_statement_begin.
  */
-extern HeapTuple tool_insert(const ToolDraft *draft, ToolQuery **query);
+extern HeapTuple tool_insert(const ToolDraft *draft, ToolQuery **query,
+							 const ToolDestination *to);
 
-/* Raise 22023 if the values name the parent, a tree column, or the label if any. */
-extern void tool_refuse_own_columns(const ToolTable *table, const ToolValues *values,
+/* The parent column of this row's children.  Raises 23502 if its id is NULL. */
+extern ToolValue tool_parent_value(const ToolTable *table, HeapTuple row);
+/* Is the id a uuid with no default?  New rows then get a random one. */
+extern bool tool_needs_random_id(const ToolTable *table);
+/* What a new row gets in a column for which it has no value. */
+extern Expr *tool_column_default(const ToolTable *table, AttrNumber attnum);
+/* A row's id as a text datum. */
+extern Datum tool_id_datum(const ToolTable *table, HeapTuple row, bool *isnull);
+
+/* Is it the parent, a tree column or an inherited column? */
+extern bool tool_follows_from_place(const ToolTable *table, AttrNumber attnum);
+extern bool tool_is_scope(const ToolTable *table, AttrNumber attnum);
+/* Raise 22023 if the argument of this name sets such a column, or the label if any. */
+extern void tool_refuse_own_columns(const ToolTable *table, const Bitmapset *columns,
 									const char *name, AttrNumber label);
 
 #endif

@@ -7,27 +7,10 @@
 #include "tools/write/pick.h"
 #include "tools/read/position.h"
 
-/*
- * A trigger may skip an UPDATE that changes nothing, as that of a reorder does.
- * FOR UPDATE tells this from a policy, which refuses it too.
- */
-static HeapTuple
-stays_in_family(ToolTable *table, HeapTuple row, const ToolDestination *destination)
-{
-	ToolQuery *query = tool_query_select(table, TOOL_BY_CTID);
-
-	tool_where_ctid(query, row);
-	tool_where_is(query, table->options->parent, destination->parent);
-	tool_sql(query, " FOR NO KEY UPDATE");
-	query->writes = true;
-	return tool_query_row(query);
-}
-
 static void
 move_row(ToolTable *table, HeapTuple row, const ToolDestination *destination)
 {
 	ToolQuery *query = tool_query(table, TOOL_BY_CTID, "UPDATE ");
-	HeapTuple moved;
 
 	tool_sql_table(query);
 	tool_sql_set_parent(query, destination->parent);
@@ -35,11 +18,11 @@ move_row(ToolTable *table, HeapTuple row, const ToolDestination *destination)
 	tool_sql_returning(query);
 
 	tree_statement_begin(table->rel);
-	moved = tool_query_row(query);
-	if (moved == NULL)
-		moved = stays_in_family(table, row, destination);
-	tool_require_written(table, moved != NULL, 1);
-	tool_place(table, moved, destination);
+	if (tool_write_to(query, destination) == NULL)
+	{
+		tool_require_written(table, tool_may_stay(table, row, destination->parent), 1);
+		tool_place(table, row, destination);
+	}
 	tree_statement_end(table->rel);
 }
 
@@ -51,12 +34,18 @@ tree_move(PG_FUNCTION_ARGS)
 	ToolDestination to;
 	HeapTuple row;
 	int64 size;
+	bool unchanged;
 
 	tool_require_right(table, ACL_UPDATE);
 	tool_arg_match(table, fcinfo, 4);
-	row = tool_pick_locked(table, fcinfo, 1, LockTupleNoKeyExclusive);
-	to = tool_arg_destination(table, fcinfo, 2);
-	tool_require_scope(table, row, &to);
+	do
+	{
+		row = tool_pick(table, fcinfo, 1);
+		to = tool_arg_destination(table, fcinfo, 2, 3);
+		tool_require_scope(table, row, &to);
+		unchanged = tool_take_turns(table, row, &to);
+		tool_refresh(table);
+	} while (!unchanged);
 
 	table->match = (ToolValues){0};
 	size = tool_size(table, row);
@@ -75,11 +64,19 @@ tree_rebuild_subtree(PG_FUNCTION_ARGS)
 	ToolTable *table = tool_open_named(fcinfo);
 	HeapTuple row;
 	uint64 changed;
+	bool unchanged;
 
 	tree_require_owner(RelationGetRelid(table->rel));
 	table->allow_unplaced = true;
 	tool_arg_match(table, fcinfo, 2);
-	row = tool_pick_locked(table, fcinfo, 1, LockTupleExclusive);
+	do
+	{
+		row = tool_pick(table, fcinfo, 1);
+		/* It locks as a move to the place that it has. */
+		unchanged = tool_take_turns(
+			table, row, &(ToolDestination){.place = TREE_PLACE_BEFORE, .target = row});
+		tool_refresh(table);
+	} while (!unchanged);
 
 	tree_statement_begin(table->rel);
 	tree_statement_rebuild(table->rel, &row->t_self);

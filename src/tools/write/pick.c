@@ -17,78 +17,20 @@
 #include "table/api.h"
 #include "tools/write/pick.h"
 
-/* A literal arrives as text, and a number may be meant for a text column. */
-static ToolValue
-arg_id(const ToolTable *table, FunctionCallInfo fcinfo, int n)
-{
-	Oid wanted = tool_column_type(table->desc, table->options->id);
-	ToolValue id = {get_fn_expr_argtype(fcinfo->flinfo, n), PG_GETARG_DATUM(n),
-					PG_ARGISNULL(n)};
-
-	if (id.type == wanted || (tree_is_integer(id.type) && tree_is_integer(wanted)))
-		return id;
-	return tool_value_parse(table->desc, table->options->id, tool_value_text(id));
-}
-
 HeapTuple
 tool_pick(ToolTable *table, FunctionCallInfo fcinfo, int n)
 {
-	ToolValue id = arg_id(table, fcinfo, n);
-	ToolQuery *query = tool_query_select(table, table->options->id);
-	const char *name = RelationGetRelationName(table->rel);
-	ToolRows found = {0};
-
-	tool_where_compares(query, table->options->id, BTEqualStrategyNumber,
-						tool_bind(query, id), id.type);
-	tool_where_match(query);
-	tool_query_rows(query, 2, &found);
-
-	if (found.count == 0)
-		ereport(ERROR, errcode(ERRCODE_NO_DATA_FOUND),
-				errmsg("table \"%s\" has no row with id %s", name,
-					   id.isnull ? "NULL" : tool_value_text(id)),
-				table->match.columns != NULL
-					? errdetail("Only rows with the values in match count.")
-					: 0);
-	if (found.count > 1)
-		ereport(ERROR, errcode(ERRCODE_CARDINALITY_VIOLATION),
-				errmsg("table \"%s\" has more than one row with id %s", name,
-					   tool_value_text(id)),
-				errhint("Name the scope in match."));
-	return found.rows[0].tuple;
+	return tool_row_by_id(table, tool_arg_id(table, fcinfo, n), false);
 }
 
-HeapTuple
-tool_pick_in_turn(ToolTable *table, FunctionCallInfo fcinfo, int n)
+bool
+tool_take_turns(ToolTable *table, HeapTuple row, const ToolDestination *to)
 {
-	HeapTuple row = tool_pick(table, fcinfo, n);
+	HeapTuple target = to != NULL ? to->target : NULL;
 
-	if (table->tree->turns != TREE_TURNS_BY_SCOPE)
-		return row;
-	tree_statement_take_turn(table->rel, &row->t_self);
-	tool_refresh(table);
-	return tool_pick(table, fcinfo, n);
-}
-
-static HeapTuple
-lock_picked(ToolTable *table, FunctionCallInfo fcinfo, int n, HeapTuple row,
-			LockTupleMode mode)
-{
-	for (;;)
-	{
-		bool locked = tool_lock(table, row, mode);
-
-		tool_refresh(table);
-		if (locked)
-			return row;
-		row = tool_pick(table, fcinfo, n);
-	}
-}
-
-HeapTuple
-tool_pick_locked(ToolTable *table, FunctionCallInfo fcinfo, int n, LockTupleMode mode)
-{
-	return lock_picked(table, fcinfo, n, tool_pick_in_turn(table, fcinfo, n), mode);
+	return tree_take_turns(table->rel, row != NULL ? &row->t_self : NULL, to == NULL,
+						   target != NULL ? &target->t_self : NULL,
+						   to != NULL ? to->place : TREE_PLACE_LAST);
 }
 
 bool
@@ -136,7 +78,7 @@ tool_require_written(const ToolTable *table, int written, int expected)
 }
 
 ToolDestination
-tool_arg_destination(ToolTable *table, FunctionCallInfo fcinfo, int n)
+tool_arg_destination(ToolTable *table, FunctionCallInfo fcinfo, int target, int place)
 {
 	static const char *const places[] = {[TREE_PLACE_LAST] = "last_child",
 										 [TREE_PLACE_FIRST] = "first_child",
@@ -144,7 +86,7 @@ tool_arg_destination(ToolTable *table, FunctionCallInfo fcinfo, int n)
 										 [TREE_PLACE_AFTER] = "after",
 										 NULL};
 	const TreeOptions *options = table->options;
-	ToolDestination to = {.place = tool_arg_choice(fcinfo, n + 1, "place", places)};
+	ToolDestination to = {.place = tool_arg_choice(fcinfo, place, "place", places)};
 	bool beside = tool_is_beside(to.place);
 
 	if (options->shape.sorted && to.place != TREE_PLACE_LAST)
@@ -154,21 +96,18 @@ tool_arg_destination(ToolTable *table, FunctionCallInfo fcinfo, int n)
 				errdetail("Its siblings are kept sorted by %s.",
 						  tree_order_text(table->rel, &options->order)),
 				errhint("Leave out place, or update the columns that sort the rows."));
-	if (PG_ARGISNULL(n) && beside)
+	if (PG_ARGISNULL(target) && beside)
 		ereport(ERROR, errcode(ERRCODE_INVALID_PARAMETER_VALUE),
 				errmsg("place '%s' needs a target", places[to.place]),
 				errhint("For either end of the roots, use 'first_child' or "
 						"'last_child'."));
 
-	if (PG_ARGISNULL(n))
+	if (PG_ARGISNULL(target))
 	{
 		to.parent = tool_value_parse(table->desc, options->parent, NULL);
 		return to;
 	}
-	to.target = tool_pick(table, fcinfo, n);
-	/* The upkeep pins a new parent, but a new neighbor must be held in its family. */
-	if (beside)
-		to.target = lock_picked(table, fcinfo, n, to.target, LockTupleKeyShare);
+	to.target = tool_pick(table, fcinfo, target);
 	to.parent = tool_get(table, to.target, beside ? options->parent : options->id);
 	return to;
 }
@@ -196,6 +135,44 @@ tool_place(ToolTable *table, HeapTuple row, const ToolDestination *destination)
 	if (!table->options->shape.sorted)
 		tree_statement_place(table->rel, &row->t_self, destination->place,
 							 target != NULL ? &target->t_self : NULL);
+}
+
+typedef struct Written
+{
+	ToolTable *table;
+	const ToolDestination *destination;
+	HeapTuple row;
+} Written;
+
+static void
+place_written(ToolRow row, void *arg)
+{
+	Written *written = arg;
+
+	tool_require_scope(written->table, row.tuple, written->destination);
+	tool_place(written->table, row.tuple, written->destination);
+	written->row = row.tuple;
+}
+
+HeapTuple
+tool_write_to(ToolQuery *query, const ToolDestination *destination)
+{
+	Written written = {query->table, destination, NULL};
+
+	tool_query_each(query, 0, place_written, &written);
+	return written.row;
+}
+
+/* A locking clause applies the policies for UPDATE, and no trigger. */
+bool
+tool_may_stay(ToolTable *table, HeapTuple row, ToolValue parent)
+{
+	ToolQuery *query = tool_query_same(table, row);
+
+	tool_where_is(query, table->options->parent, parent);
+	tool_sql(query, " FOR NO KEY UPDATE");
+	query->writes = true;
+	return tool_query_row(query) != NULL;
 }
 
 ToolValue

@@ -25,11 +25,14 @@ tool_is_beside(TreePlace place)
 
 /* The one row with the id in this argument that "match" admits: else P0002 or 21000. */
 extern HeapTuple tool_pick(ToolTable *table, FunctionCallInfo fcinfo, int n);
-/* The same, once it is this transaction's turn in the row's scope. */
-extern HeapTuple tool_pick_in_turn(ToolTable *table, FunctionCallInfo fcinfo, int n);
-/* ... and locked, so that its ctid stays.  The snapshot is then newer than the lock. */
-extern HeapTuple tool_pick_locked(ToolTable *table, FunctionCallInfo fcinfo, int n,
-								  LockTupleMode mode);
+
+/*
+ * Wait for every turn and lock that it takes to move a row to a destination; a NULL
+ * row is a new one, and with a NULL destination the row is to be deleted.  A tool
+ * locks no row before this, or it could deadlock over a turn.  False if the row or
+ * the target changed meanwhile: pick them again.  Either way, refresh the snapshot.
+ */
+extern bool tool_take_turns(ToolTable *table, HeapTuple row, const ToolDestination *to);
 
 /*
  * Lock a row that the snapshot shows.  False if it has changed since, which above
@@ -41,15 +44,26 @@ extern void tool_require_right(const ToolTable *table, AclMode right);
 /* Raise 42501 unless a write took all the rows that it was aimed at. */
 extern void tool_require_written(const ToolTable *table, int written, int expected);
 
-/* The target in argument n, and the place after it. */
+/* The target and the place in these arguments.  Locks nothing. */
 extern ToolDestination tool_arg_destination(ToolTable *table, FunctionCallInfo fcinfo,
-											int n);
+											int target, int place);
 /* Raise 23503 if the row is not in the target's scope. */
 extern void tool_require_scope(const ToolTable *table, HeapTuple row,
 							   const ToolDestination *destination);
-/* Send a row that has just been written with the destination's parent to its place. */
+/*
+ * Send a row that has the destination's parent to its place, after a call of
+ * tree_statement_begin.  The table's AFTER statement triggers see it there if this is
+ * called as the statement returns the row.
+ */
 extern void tool_place(ToolTable *table, HeapTuple row,
 					   const ToolDestination *destination);
+/* Run a write of one row, and place it so.  NULL if the row was skipped. */
+extern HeapTuple tool_write_to(ToolQuery *query, const ToolDestination *destination);
+/*
+ * A trigger may skip an UPDATE that changes nothing, as that of a reorder does.  Has
+ * such a row this parent, and do the policies let the caller update it?
+ */
+extern bool tool_may_stay(ToolTable *table, HeapTuple row, ToolValue parent);
 
 /* Locked rows are named by ctid: as an array, or in a condition. */
 extern ToolValue tool_ctids(const ToolRows *rows);

@@ -1,0 +1,43 @@
+/*
+ * find.c
+ *	  tree_find: rows by a path of labels.
+ */
+#include "postgres.h"
+
+#include "tools/read/relatives.h"
+#include "tools/read/search.h"
+
+PG_FUNCTION_INFO_V1(tree_find);
+Datum
+tree_find(PG_FUNCTION_ARGS)
+{
+	ToolTable *table = tool_open_item(fcinfo);
+	Tuplestorestate *store = tool_return_rows(table, fcinfo);
+	AttrNumber label = tool_arg_label(table, fcinfo, 2);
+	List *path = PG_ARGISNULL(1) ? NIL : tool_arg_path(fcinfo, 1);
+	ToolRows found = {0};
+	HeapTuple item;
+	ListCell *step;
+
+	tool_arg_match(table, fcinfo, 3);
+	item = tool_arg_row(table, fcinfo, 0);
+	if (PG_ARGISNULL(0))
+		(void) tool_top_scope(table);
+	if (!PG_ARGISNULL(1) && (item != NULL || PG_ARGISNULL(0)))
+		tool_rows_add(&found, (ToolRow){.tuple = item});
+
+	foreach(step, path)
+	{
+		ToolValue name = tool_value_parse(table->desc, label, lfirst(step));
+		ToolRows parents = found;
+
+		found = (ToolRows){0};
+		for (int i = 0; i < parents.count; i++)
+			tool_search(table, parents.rows[i].tuple, label, name, &found);
+	}
+	for (int i = 0; i < found.count; i++)
+		if (found.rows[i].tuple != NULL)
+			tuplestore_puttuple(store, found.rows[i].tuple);
+	tool_close(table);
+	return (Datum) 0;
+}

@@ -1,0 +1,283 @@
+/*
+ * existing.c
+ *	  Comparing a document with the rows that the table has already.
+ *
+ * Rows that the document leaves out are never moved.  So in each family the listed
+ * children end up in one gap between the others: the first, or on the first level
+ * the one at the destination.  Of those that are in that gap already, the longest
+ * run in the right order stays, and the rest are placed around it.
+ */
+#include "postgres.h"
+
+#include "miscadmin.h"
+#include "utils/datum.h"
+#include "utils/hsearch.h"
+
+#include "tools/write/batch.h"
+#include "tools/write/existing.h"
+
+typedef struct Listed
+{
+	ItemPointerData tid; /* the hash key */
+	ToolEntry *entry;
+} Listed;
+
+static void
+note_found(ToolRow row, void *entries)
+{
+	ToolEntry *entry = list_nth(entries, row.number);
+
+	entry->row = row.tuple;
+	entry->existed = true;
+}
+
+static void
+find_rows(ToolTable *table, const ToolDocument *document, HeapTuple scope)
+{
+	List *entries = NIL;
+	List *rows = NIL;
+	ListCell *cell;
+
+	foreach(cell, document->entries)
+	{
+		ToolEntry *entry = lfirst(cell);
+
+		entry->row = NULL;
+		entry->existed = false;
+		if (entry->id.isnull)
+			continue;
+		entries = lappend(entries, entry);
+		rows = lappend(rows, &entry->given);
+		table->wanted = bms_add_members(table->wanted, entry->given.columns);
+	}
+	if (rows != NIL)
+		tool_batch_find(table, scope, rows, note_found, entries);
+}
+
+/* By their bytes, since a type need have no equality, and 1.0 is not 1.00. */
+static Bitmapset *
+changed_columns(const ToolTable *table, const ToolEntry *entry)
+{
+	Bitmapset *columns = NULL;
+	int attnum = -1;
+
+	while ((attnum = bms_next_member(entry->given.columns, attnum)) >= 0)
+	{
+		Form_pg_attribute column = TupleDescAttr(table->desc, attnum - 1);
+		ToolValue given = tool_get(table, entry->given.row, attnum);
+		ToolValue stored = tool_get(table, entry->row, attnum);
+
+		if (attnum != table->options->id &&
+			(given.isnull != stored.isnull ||
+			 (!given.isnull && !datum_image_eq(given.datum, stored.datum,
+											   column->attbyval, column->attlen))))
+			columns = bms_add_member(columns, attnum);
+	}
+	return columns;
+}
+
+static bool
+changes_parent(const ToolTable *table, const ToolEntry *entry,
+			   const ToolDestination *to)
+{
+	ToolValue stored = tool_get(table, entry->row, table->options->parent);
+
+	if (entry->parent->parent == NULL)
+		return tool_compare_ids(table, stored, to->parent) != 0;
+	return entry->parent->id.isnull ||
+		   tool_compare_ids(table, stored, entry->parent->id) != 0;
+}
+
+/*
+ * Rows that stay are locked too, or another save could take a part of this one's
+ * result.  Parents come first, so where writers take turns by parent, the turn is
+ * ours before the child is locked.
+ */
+static bool
+lock_row(ToolTable *table, const ToolEntry *entry, const ToolDestination *to)
+{
+	ToolDestination below = {.place = TREE_PLACE_LAST, .target = entry->parent->row};
+
+	if (entry->parent->parent != NULL && !entry->changes_parent)
+		return tool_lock(table, entry->row, LockTupleNoKeyExclusive);
+	return tool_take_turns(table, entry->row, below.target != NULL ? &below : to);
+}
+
+bool
+tool_lock_existing(ToolTable *table, ToolDocument *document, HeapTuple scope,
+				   const ToolDestination *to)
+{
+	bool unchanged = true;
+	ListCell *cell;
+
+	find_rows(table, document, scope);
+	foreach(cell, document->entries)
+	{
+		ToolEntry *entry = lfirst(cell);
+
+		CHECK_FOR_INTERRUPTS();
+		if (entry->existed)
+		{
+			entry->changes = changed_columns(table, entry);
+			entry->changes_parent = changes_parent(table, entry, to);
+			/* Going on after a failure leaves fewer rows that can fail next time. */
+			unchanged &= lock_row(table, entry, to);
+		}
+		else if (entry == document->top.first_child)
+			unchanged &= tool_take_turns(table, NULL, to);
+	}
+	return unchanged;
+}
+
+static HTAB *
+index_by_ctid(const ToolDocument *document)
+{
+	HASHCTL control = {.keysize = sizeof(ItemPointerData),
+					   .entrysize = sizeof(Listed),
+					   .hcxt = CurrentMemoryContext};
+	HTAB *listed = hash_create("nested_tree listed rows", 256, &control,
+							   HASH_ELEM | HASH_BLOBS | HASH_CONTEXT);
+	ListCell *cell;
+
+	foreach(cell, document->entries)
+	{
+		ToolEntry *entry = lfirst(cell);
+
+		if (entry->existed)
+			((Listed *) hash_search(listed, &entry->row->t_self, HASH_ENTER, NULL))
+				->entry = entry;
+	}
+	return listed;
+}
+
+/* NULL if the document leaves the row out. */
+static ToolEntry *
+entry_of(HTAB *listed, HeapTuple row)
+{
+	Listed *found = hash_search(listed, &row->t_self, HASH_FIND, NULL);
+
+	return found != NULL ? found->entry : NULL;
+}
+
+/* Mark a longest subsequence of these siblings whose indexes rise. */
+static void
+keep_longest_run(ToolEntry **entries, int count)
+{
+	int *ends = palloc(count * sizeof(int)); /* of the best run of each length */
+	int *before = palloc(count * sizeof(int));
+	int longest = 0;
+
+	for (int i = 0; i < count; i++)
+	{
+		int low = 0;
+		int high = longest;
+
+		while (low < high)
+		{
+			int middle = low + (high - low) / 2;
+
+			if (entries[ends[middle]]->index < entries[i]->index)
+				low = middle + 1;
+			else
+				high = middle;
+		}
+		before[i] = low > 0 ? ends[low - 1] : -1;
+		ends[low] = i;
+		longest = Max(longest, low + 1);
+	}
+	for (int i = longest > 0 ? ends[longest - 1] : -1; i >= 0; i = before[i])
+		entries[i]->in_place = true;
+	pfree(before);
+	pfree(ends);
+}
+
+/* The number of siblings that precede the destination. */
+static int
+rank_of(const ToolRows *siblings, const ToolDestination *to)
+{
+	if (to->place == TREE_PLACE_FIRST)
+		return 0;
+	for (int i = 0; tool_is_beside(to->place) && i < siblings->count; i++)
+		if (tool_same_row(siblings->rows[i].tuple, to->target))
+			return to->place == TREE_PLACE_BEFORE ? i : i + 1;
+	return siblings->count;
+}
+
+/* Returns the row that ends the gap, or NULL if it is the last gap. */
+static HeapTuple
+keep_in_family(ToolTable *table, HTAB *listed, const ToolEntry *parent, HeapTuple scope,
+			   const ToolDestination *to)
+{
+	ToolQuery *query = tool_query_family(table, scope, to->parent);
+	ToolRows siblings = {0};
+	ToolEntry **staying;
+	HeapTuple end = NULL;
+	int count = 0;
+	int i;
+
+	tool_sql_sibling_order(query);
+	tool_query_rows(query, 0, &siblings);
+	tool_query_free(query);
+
+	i = rank_of(&siblings, to);
+	while (i > 0 && entry_of(listed, siblings.rows[i - 1].tuple) != NULL)
+		i--;
+	staying = palloc(siblings.count * sizeof(ToolEntry *));
+	for (; end == NULL && i < siblings.count; i++)
+	{
+		ToolEntry *entry = entry_of(listed, siblings.rows[i].tuple);
+
+		if (entry == NULL)
+			end = heap_copytuple(siblings.rows[i].tuple);
+		else if (entry->parent == parent)
+			staying[count++] = entry;
+	}
+	/* In the middle of a statement on the table, the stored order may be out of date.
+	 */
+	if (!table->allow_unplaced)
+		keep_longest_run(staying, count);
+	pfree(staying);
+	tool_rows_clear(&siblings);
+	return end;
+}
+
+static bool
+keeps_a_child(const ToolEntry *parent)
+{
+	for (const ToolEntry *child = parent->first_child; child; child = child->next)
+		if (child->existed && !child->changes_parent)
+			return true;
+	return false;
+}
+
+void
+tool_keep_existing(ToolTable *table, ToolDocument *document, HeapTuple scope,
+				   ToolDestination *to)
+{
+	bool sorted = table->options->shape.sorted;
+	HTAB *listed = index_by_ctid(document);
+	bool target_is_listed =
+		tool_is_beside(to->place) && entry_of(listed, to->target) != NULL;
+	ListCell *cell;
+
+	if (target_is_listed || (!sorted && keeps_a_child(&document->top)))
+	{
+		HeapTuple end = keep_in_family(table, listed, &document->top, scope, to);
+
+		if (target_is_listed)
+			*to = (ToolDestination){end != NULL ? TREE_PLACE_BEFORE : TREE_PLACE_LAST,
+									end, to->parent};
+	}
+	foreach(cell, document->entries)
+	{
+		ToolEntry *entry = lfirst(cell);
+		ToolDestination first = {TREE_PLACE_FIRST, entry->row, entry->id};
+
+		CHECK_FOR_INTERRUPTS();
+		if (sorted)
+			entry->in_place = entry->existed && !entry->changes_parent;
+		else if (keeps_a_child(entry))
+			(void) keep_in_family(table, listed, entry, scope, &first);
+	}
+	hash_destroy(listed);
+}

@@ -1,0 +1,27 @@
+/*
+ * existing.h
+ *	  Comparing a document with the rows that the table has already.
+ */
+#ifndef NT_TOOLS_EXISTING_H
+#define NT_TOOLS_EXISTING_H
+
+#include "tools/write/document.h"
+#include "tools/write/pick.h"
+
+/*
+ * Find the rows that the document names, lock them, and set "row", "existed",
+ * "changes_parent" and "changes" in their entries.  False if a row changed before
+ * it was locked: refresh the snapshot and call again.
+ */
+extern bool tool_lock_existing(ToolTable *table, ToolDocument *document,
+							   HeapTuple scope, const ToolDestination *to);
+
+/*
+ * Set "in_place" in as many of those entries as need not move for the document's
+ * order to hold.  If the target is itself in the document, this names the same
+ * place by a row that is not.
+ */
+extern void tool_keep_existing(ToolTable *table, ToolDocument *document,
+							   HeapTuple scope, ToolDestination *to);
+
+#endif

@@ -1,0 +1,356 @@
+/*
+ * from_json.c
+ *	  tree_from_json: rows from nested JSON.
+ *
+ * The entries are written in steps, each one statement: even steps update, and odd
+ * ones insert.  An entry takes the first step of its kind that is not before its
+ * parent's, and is after it if only the INSERT will tell the parent's id.  So a
+ * document of new rows is one INSERT if it has ids, and else one for each level.
+ *
+ * After every step, each row written so far has its final ancestors, and its final
+ * order among the others.  Upkeep may settle there, for the sake of the table's
+ * statement triggers, and finds no cycle that the document does not end in.
+ */
+#include "postgres.h"
+
+#include "funcapi.h"
+#include "miscadmin.h"
+#include "utils/builtins.h"
+#include "utils/memutils.h"
+
+#include "tools/write/batch.h"
+#include "tools/write/existing.h"
+#include "tools/write/insert.h"
+
+/* A step is split so that its rows stay far below the size limit of an array. */
+#define MAX_BATCH_BYTES ((Size) 64 * 1024 * 1024)
+
+typedef struct Import
+{
+	ToolTable *table;
+	ToolDocument *document;
+	ToolDestination to;
+	HeapTuple scope;
+	MemoryContext context; /* of the document */
+} Import;
+
+/* The entries that one statement writes. */
+typedef struct Batch
+{
+	Import *import;
+	List *entries;
+	List *rows;	   /* their ToolValues */
+	bool *written; /* by entry */
+	int nwritten;
+} Batch;
+
+static bool
+is_top(const ToolEntry *entry)
+{
+	return entry->parent == NULL;
+}
+
+static bool
+needs_write(const ToolEntry *entry)
+{
+	return !entry->in_place || entry->changes != NULL;
+}
+
+/* A list for each step, of its entries in the document's order. */
+static List *
+plan_steps(const ToolDocument *document)
+{
+	List *steps = NIL;
+	ListCell *cell;
+
+	foreach(cell, document->entries)
+	{
+		ToolEntry *entry = lfirst(cell);
+		const ToolEntry *parent = entry->parent;
+
+		entry->step = parent->step + (!is_top(parent) && parent->id.isnull ? 1 : 0);
+		if (!needs_write(entry))
+			continue;
+		if ((entry->step % 2 == 0) != entry->existed)
+			entry->step++;
+		while (list_length(steps) <= entry->step)
+			steps = lappend(steps, NIL);
+		lfirst(list_nth_cell(steps, entry->step)) =
+			lappend(list_nth(steps, entry->step), entry);
+	}
+	return steps;
+}
+
+/* Do this entry's children come to stand in order just by being inserted in it? */
+static bool
+fills_by_appending(const Import *import, const ToolEntry *parent)
+{
+	if (is_top(parent) ? import->to.place != TREE_PLACE_LAST : parent->existed)
+		return false;
+	for (const ToolEntry *child = parent->first_child; child; child = child->next)
+		if (child->existed)
+			return false;
+	return true;
+}
+
+/* Next to a listed sibling that has its place; the first to come finds the gap. */
+static void
+place_entry(const Import *import, ToolEntry *entry)
+{
+	ToolDestination to = {.place = TREE_PLACE_AFTER};
+	const ToolEntry *sibling = entry->previous;
+
+	while (sibling != NULL && !sibling->in_place)
+		sibling = sibling->previous;
+	if (sibling == NULL)
+	{
+		to.place = TREE_PLACE_BEFORE;
+		sibling = entry->next;
+		while (sibling != NULL && !sibling->in_place)
+			sibling = sibling->next;
+	}
+
+	if (sibling != NULL)
+		to.target = sibling->row;
+	else if (is_top(entry->parent))
+		to = import->to;
+	else
+		to.place = TREE_PLACE_FIRST;
+	tool_place(import->table, entry->row, &to);
+}
+
+static void
+place_batch(const Batch *batch)
+{
+	ListCell *cell;
+
+	foreach(cell, batch->entries)
+	{
+		ToolEntry *entry = lfirst(cell);
+
+		CHECK_FOR_INTERRUPTS();
+		if (!entry->in_place && !entry->parent->appends)
+			place_entry(batch->import, entry);
+		entry->in_place = true;
+	}
+}
+
+/* Places are asked for in the document's order, and so with the last row. */
+static void
+note_written(ToolRow row, void *arg)
+{
+	Batch *batch = arg;
+	MemoryContext caller;
+
+	/* A rule can make a statement return any rows. */
+	if (batch->nwritten++ >= list_length(batch->entries))
+		return;
+	caller = MemoryContextSwitchTo(batch->import->context);
+	((ToolEntry *) list_nth(batch->entries, row.number))->row =
+		heap_copytuple(row.tuple);
+	MemoryContextSwitchTo(caller);
+	batch->written[row.number] = true;
+	if (batch->nwritten == list_length(batch->entries))
+		place_batch(batch);
+}
+
+static ToolValue
+parent_of(const Import *import, const ToolEntry *entry)
+{
+	const ToolEntry *parent = entry->parent;
+
+	if (is_top(parent))
+		return import->to.parent;
+	return parent->id.isnull ? tool_parent_value(import->table, parent->row)
+							 : parent->id;
+}
+
+/* What to write: of a row that exists, only what differs. */
+static ToolValues *
+values_of(const Import *import, const ToolEntry *entry)
+{
+	ToolTable *table = import->table;
+	ToolDraft draft = tool_draft(table);
+	ToolValues *values = palloc(sizeof(ToolValues));
+
+	tool_draft_take(&draft, entry->given.row,
+					entry->existed ? entry->changes : entry->given.columns);
+	if (!entry->existed)
+		tool_draft_take_scope(&draft, import->scope);
+	if (!entry->in_place)
+		tool_draft_set(&draft, table->options->parent, parent_of(import, entry));
+	*values = tool_draft_finish(&draft);
+	return values;
+}
+
+/* Children in the same statement were given the id that the document has. */
+static void
+require_given_id(const Import *import, const ToolEntry *entry)
+{
+	const ToolTable *table = import->table;
+
+	if (entry->first_child != NULL && !entry->id.isnull &&
+		tool_compare_ids(table, entry->id,
+						 tool_get(table, entry->row, table->options->id)) != 0)
+		ereport(ERROR, errcode(ERRCODE_TRIGGERED_DATA_CHANGE_VIOLATION),
+				errmsg("a trigger on table \"%s\" changed the id at %s in data",
+					   RelationGetRelationName(table->rel),
+					   tool_entry_path(import->document, entry)),
+				errhint("Leave the ids out of data."));
+}
+
+static void
+insert_batch(Batch *batch)
+{
+	ToolTable *table = batch->import->table;
+	ListCell *cell;
+
+	tool_batch_insert(table, batch->rows, note_written, batch);
+	tool_require_written(table, batch->nwritten, list_length(batch->entries));
+	foreach(cell, batch->entries)
+		require_given_id(batch->import, lfirst(cell));
+}
+
+static void
+note_version(ToolRow row, void *rows)
+{
+	((ToolValues *) list_nth(rows, row.number))->row->t_self = row.tuple->t_self;
+}
+
+static void
+update_batch(Batch *batch)
+{
+	const Import *import = batch->import;
+	ToolTable *table = import->table;
+	List *given = NIL;
+	ListCell *cell;
+
+	/* Triggers and upkeep may have rewritten the rows in an earlier step. */
+	foreach(cell, batch->entries)
+		given = lappend(given, &((ToolEntry *) lfirst(cell))->given);
+	tool_refresh(table);
+	tool_batch_find(table, import->scope, given, note_version, batch->rows);
+
+	tool_batch_update(table, import->scope, batch->rows, note_written, batch);
+	if (batch->nwritten == list_length(batch->entries))
+		return;
+	foreach(cell, batch->entries)
+	{
+		const ToolEntry *entry = lfirst(cell);
+
+		if (batch->written[foreach_current_index(cell)])
+			continue;
+		tool_require_written(
+			table,
+			entry->changes == NULL &&
+				tool_may_stay(table, entry->row, parent_of(import, entry)),
+			1);
+	}
+	place_batch(batch);
+}
+
+/* Write the step's entries from this one on, or some; returns how many. */
+static int
+write_batch(Import *import, const List *step, int first)
+{
+	Batch batch = {.import = import};
+	Size bytes = 0;
+
+	for (int i = first; i < list_length(step) && bytes < MAX_BATCH_BYTES; i++)
+	{
+		ToolEntry *entry = list_nth(step, i);
+		ToolValues *values = values_of(import, entry);
+
+		CHECK_FOR_INTERRUPTS();
+		batch.entries = lappend(batch.entries, entry);
+		batch.rows = lappend(batch.rows, values);
+		bytes += values->row->t_len;
+	}
+	batch.written = palloc0(list_length(batch.entries) * sizeof(bool));
+	if (((ToolEntry *) linitial(batch.entries))->existed)
+		update_batch(&batch);
+	else
+		insert_batch(&batch);
+	return list_length(batch.entries);
+}
+
+static void
+write_document(Import *import)
+{
+	ToolDocument *document = import->document;
+	List *steps = plan_steps(document);
+	MemoryContext scratch = AllocSetContextCreate(import->context, "nested_tree batch",
+												  ALLOCSET_DEFAULT_SIZES);
+	ListCell *cell;
+
+	document->top.appends = fills_by_appending(import, &document->top);
+	foreach(cell, document->entries)
+		((ToolEntry *) lfirst(cell))->appends =
+			fills_by_appending(import, lfirst(cell));
+
+	tree_statement_begin(import->table->rel);
+	import->table->allow_unplaced = true;
+	foreach(cell, steps)
+		for (int done = 0; done < list_length(lfirst(cell));)
+		{
+			MemoryContextSwitchTo(scratch);
+			done += write_batch(import, lfirst(cell), done);
+			MemoryContextSwitchTo(import->context);
+			MemoryContextReset(scratch);
+		}
+	tree_statement_end(import->table->rel);
+}
+
+static void
+return_ids(const Import *import, ReturnSetInfo *result)
+{
+	ListCell *cell;
+
+	foreach(cell, import->document->entries)
+	{
+		bool isnull;
+		Datum id =
+			tool_id_datum(import->table, ((ToolEntry *) lfirst(cell))->row, &isnull);
+
+		CHECK_FOR_INTERRUPTS();
+		tuplestore_putvalues(result->setResult, result->setDesc, &id, &isnull);
+	}
+}
+
+PG_FUNCTION_INFO_V1(tree_from_json);
+Datum
+tree_from_json(PG_FUNCTION_ARGS)
+{
+	static const char *const choices[] = {"error", "update", NULL};
+	ToolTable *table = tool_open_named(fcinfo);
+	Import import = {.table = table, .context = CurrentMemoryContext};
+	bool updates = tool_arg_choice(fcinfo, 4, "existing", choices) == 1;
+	Bitmapset *keys = bms_copy(table->wanted);
+	bool unchanged;
+
+	InitMaterializedSRF(fcinfo, MAT_SRF_USE_EXPECTED_DESC);
+	tool_arg_require(fcinfo, 1, "data");
+	tool_require_right(table, updates ? ACL_UPDATE : ACL_INSERT);
+	tool_arg_match(table, fcinfo, 5);
+	import.document = tool_document_read(table, PG_GETARG_JSONB_P(1));
+
+	do
+	{
+		import.to = tool_arg_destination(table, fcinfo, 2, 3);
+		import.scope =
+			import.to.target != NULL ? import.to.target : tool_top_scope(table);
+		unchanged = updates ? tool_lock_existing(table, import.document, import.scope,
+												 &import.to)
+							: tool_take_turns(table, NULL, &import.to);
+		tool_refresh(table);
+	} while (!unchanged);
+
+	table->match = (ToolValues){0};
+	table->wanted = keys;
+	if (updates)
+		tool_keep_existing(table, import.document, import.scope, &import.to);
+	write_document(&import);
+	return_ids(&import, (ReturnSetInfo *) fcinfo->resultinfo);
+	tool_close(table);
+	return (Datum) 0;
+}
