@@ -143,6 +143,22 @@ CREATE OR REPLACE FUNCTION tree_json(
 ) RETURNS json
     AS 'MODULE_PATHNAME' LANGUAGE c STABLE COST 100;
 
+CREATE FUNCTION tree_copy(
+    tbl regclass, id anycompatible, target anycompatible, reset name[],
+    changes jsonb DEFAULT NULL, match jsonb DEFAULT NULL, place text DEFAULT 'last_child'
+) RETURNS TABLE (old_id text, new_id text)
+    AS 'MODULE_PATHNAME', 'tree_copy_with_reset' LANGUAGE c ROWS 100;
+COMMENT ON FUNCTION tree_copy(regclass, anycompatible, anycompatible, name[], jsonb, jsonb, text) IS
+    'copy a subtree; the columns in reset take their defaults in every copy';
+
+CREATE FUNCTION tree_from_json(
+    tbl regclass, data jsonb, target anycompatible DEFAULT NULL,
+    place text DEFAULT 'last_child', existing text DEFAULT 'error', match jsonb DEFAULT NULL
+) RETURNS TABLE (id text)
+    AS 'MODULE_PATHNAME' LANGUAGE c ROWS 100;
+COMMENT ON FUNCTION tree_from_json(regclass, jsonb, anycompatible, text, text, jsonb) IS
+    'write nested JSON as rows, at a place as in tree_move; returns their ids, depth first';
+
 -- An overload gets the grants of its namesake in 1.0, so that the update opens
 -- nothing that was closed.  Others may have put objects into the extension's schema,
 -- so no name is looked up there.  The server resets the path when the script ends.
