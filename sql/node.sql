@@ -136,6 +136,12 @@ FROM (VALUES ('1'::ni_node, 1), ('1.1', 'NaN'::numeric), ('1.2', 0.50), ('1.2.1.
 ORDER BY node;
 SELECT ni_subtree_sum('1', 3e38::real) OVER () FROM generate_series(1, 2);
 
+-- The latest change below each node, and who made it: rows have an order too.
+SELECT node, ni_subtree_min(node, day) OVER (), ni_subtree_max(node, (day, who)) OVER ()
+FROM (VALUES ('1'::ni_node, 5, 'a'), ('1.1', 9, 'b'), ('1.2.1', 2, 'c'), ('1:1', 7, 'd'))
+    t(node, day, who);
+SELECT ni_subtree_max('1', point(1, 2)) OVER ();
+
 -- A deep chain, in a partition that spills to disk.
 SET work_mem = '64kB';
 SELECT count(*) FROM (

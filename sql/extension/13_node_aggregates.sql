@@ -61,3 +61,13 @@ CREATE FUNCTION ni_subtree_sum(node ni_node, value double precision)
     LANGUAGE c WINDOW IMMUTABLE PARALLEL SAFE;
 COMMENT ON FUNCTION ni_subtree_sum(ni_node, double precision) IS
     'the sum over the partition''s rows at or below each node';
+
+CREATE FUNCTION ni_subtree_min(node ni_node, value anyelement) RETURNS anyelement
+    AS 'MODULE_PATHNAME' LANGUAGE c WINDOW IMMUTABLE PARALLEL SAFE;
+COMMENT ON FUNCTION ni_subtree_min(ni_node, anyelement) IS
+    'the least value among the partition''s rows at or below each node';
+
+CREATE FUNCTION ni_subtree_max(node ni_node, value anyelement) RETURNS anyelement
+    AS 'MODULE_PATHNAME' LANGUAGE c WINDOW IMMUTABLE PARALLEL SAFE;
+COMMENT ON FUNCTION ni_subtree_max(ni_node, anyelement) IS
+    'the greatest value among the partition''s rows at or below each node';

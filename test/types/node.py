@@ -277,6 +277,45 @@ def check_subtree_sum(nodes):
         check_equal(got, expected, f"ni_subtree_sum of {kind}")
 
 
+def check_subtree_extremes(nodes):
+    """Values of each kind of storage, made from numbers in a way that keeps order."""
+    rows = [
+        (rng.randrange(3), rng.choice(nodes + [None] * 5), rng.choice((None, n, -n)))
+        for n in rng.choices(range(9000), k=400)
+    ]
+    below = [
+        [v for p, n, v in rows if p == part and None not in (node, n, v)
+         and contains(node, n)]
+        for part, node, _ in rows
+    ]
+    parts, row_nodes, values = zip(*rows)
+    expected = [[f(group, default=None) for group in below] for f in (min, max)]
+    numbers = [
+        "{" + ",".join("NULL" if v is None else str(v) for v in column) + "}"
+        for column in (parts, values, *expected)
+    ]
+    for form in (
+        "{}",
+        "{} / 7.0",
+        "timestamptz '2020-01-01' + {} * interval '1 hour'",
+        "{} * interval '1 day'",
+        "repeat('x', 300) || 20000 + {}",
+        "(20000 + {})::varchar",
+        "ni_child('1', {})",
+        "nullif(ARRAY[{}], ARRAY[NULL::int])",
+    ):
+        value, least, greatest = map(form.format, ("v", "least", "greatest"))
+        got = db.column(
+            f"SELECT ni_subtree_min(n, {value}) OVER w IS NOT DISTINCT FROM {least}"
+            f" AND ni_subtree_max(n, {value}) OVER w IS NOT DISTINCT FROM {greatest}"
+            " FROM unnest($1::ni_node[], $2::int[], $3::int[], $4::int[], $5::int[])"
+            " t(n, p, v, least, greatest) WINDOW w AS (PARTITION BY p)",
+            array(row_nodes),
+            *numbers,
+        )
+        check_equal(got, ["t"] * len(rows), f"ni_subtree_min and max of {value}")
+
+
 def check_large_subtree_sum():
     """Enough rows for the radix sort, under stems that end around its key's bytes."""
     nodes = [
@@ -360,6 +399,7 @@ check_pairs(family)
 check_stored_forms()
 check_between(family)
 check_subtree_sum(family)
+check_subtree_extremes(family)
 check_large_subtree_sum()
 check_binary(everything)
 check_soft_errors()
