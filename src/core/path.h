@@ -90,41 +90,70 @@ extern bool ni_path_append(NiPathBuf *buf, NiPath path, int from);
  */
 extern bool ni_path_append_mark(NiPathBuf *buf);
 
-/* Compilers make this one load. */
-static inline uint64_t
+#ifdef __GNUC__
+#define NI_ALWAYS_INLINE inline __attribute__((always_inline))
+#else
+#define NI_ALWAYS_INLINE inline
+#endif
+
+/* Compilers make each of these one load, as they do a memcmp of a few bytes. */
+static inline uint32_t
 ni_four_bytes(const uint8_t *at)
 {
 	return (uint32_t) at[0] << 24 | at[1] << 16 | at[2] << 8 | at[3];
 }
 
-/*
- * One to eight bytes as a number, which orders like them among those of the same
- * length.  The parts overlap so that nothing past the end is read; a byte that
- * stands twice has had its say the first time.
- */
 static inline uint64_t
-ni_bytes_rank(const uint8_t *data, int bytes)
+ni_eight_bytes(const uint8_t *at)
 {
-	if (bytes >= 4)
-		return ni_four_bytes(data) << 32 | ni_four_bytes(data + bytes - 4);
-	return data[0] << 16 | data[bytes >> 1] << 8 | data[bytes - 1];
+	return (uint64_t) ni_four_bytes(at) << 32 | ni_four_bytes(at + 4);
 }
 
+/* Two numbers that compare as two other things do. */
+typedef struct NiRanks
+{
+	uint64_t a;
+	uint64_t b;
+} NiRanks;
+
+#define NI_MAX_RANKED_BYTES 16
+
 /*
- * memcmp.  An index scan calls this twice for each entry, with a bound that is
- * nearly always short, and there the call would cost more than the work.
+ * Rank two strings of 1 to NI_MAX_RANKED_BYTES bytes.  An index scan compares each
+ * entry with two bounds that are nearly always this short, and there a call of memcmp
+ * would cost more than the work.  The parts overlap so that nothing past the end is
+ * read; a byte that stands twice was equal the first time.
  */
+static NI_ALWAYS_INLINE NiRanks
+ni_bytes_rank(const uint8_t *a, const uint8_t *b, size_t bytes)
+{
+	if (bytes >= 8)
+	{
+		size_t at = memcmp(a, b, 8) == 0 ? bytes - 8 : 0;
+
+		return (NiRanks){ni_eight_bytes(a + at), ni_eight_bytes(b + at)};
+	}
+	if (bytes >= 4)
+	{
+		size_t at = memcmp(a, b, 4) == 0 ? bytes - 4 : 0;
+
+		return (NiRanks){ni_four_bytes(a + at), ni_four_bytes(b + at)};
+	}
+	if (bytes >= 2 && memcmp(a, b, 2) != 0)
+		return (NiRanks){a[0] << 8 | a[1], b[0] << 8 | b[1]};
+	return (NiRanks){a[bytes - 1], b[bytes - 1]};
+}
+
+/* memcmp, quicker for short strings. */
 static inline int
 ni_bytes_compare(const uint8_t *a, const uint8_t *b, int bytes)
 {
-	uint64_t a_rank;
-	uint64_t b_rank;
+	NiRanks ranks;
 
-	if (bytes < 1 || bytes > (int) sizeof(a_rank))
+	if (bytes < 1 || bytes > NI_MAX_RANKED_BYTES)
 		return memcmp(a, b, bytes);
-	a_rank = ni_bytes_rank(a, bytes);
-	b_rank = ni_bytes_rank(b, bytes);
-	return (a_rank > b_rank) - (a_rank < b_rank);
+	ranks = ni_bytes_rank(a, b, bytes);
+	return (ranks.a > ranks.b) - (ranks.a < ranks.b);
 }
 
 /* Compare the first "nibbles" half-bytes, which both paths have. */

@@ -14,7 +14,7 @@
 typedef struct Bytes
 {
 	const uint8 *data;
-	int size;
+	ptrdiff_t size;
 } Bytes;
 
 typedef int (*NodeTest)(Bytes a, Bytes b);
@@ -46,7 +46,7 @@ compare(Bytes a, Bytes b)
 {
 	int order = ni_bytes_compare(a.data, b.data, Min(a.size, b.size));
 
-	return order != 0 ? order : a.size - b.size;
+	return order != 0 ? order : (int) (a.size - b.size);
 }
 
 static pg_attribute_always_inline int
@@ -67,18 +67,22 @@ overlaps(Bytes a, Bytes b)
 	return contains(a, b) || contains(b, a);
 }
 
-/* False if the value is toasted. */
-static pg_attribute_always_inline bool
-unpack(const struct varlena *value, Bytes *bytes)
+/*
+ * The size is negative if the value is toasted.  A pointer to a value that is stored
+ * elsewhere needs no test for that: its short header has a length of zero.
+ */
+static pg_attribute_always_inline Bytes
+unpack(Datum datum)
 {
+	const struct varlena *value = (struct varlena *) DatumGetPointer(datum);
+
 	if (likely(VARATT_IS_SHORT(value)))
-	{
-		*bytes = (Bytes){(const uint8 *) VARDATA_SHORT(value),
-						 VARSIZE_SHORT(value) - VARHDRSZ_SHORT};
-		return likely(!VARATT_IS_EXTERNAL(value));
-	}
-	*bytes = (Bytes){(const uint8 *) VARDATA(value), VARSIZE(value) - VARHDRSZ};
-	return likely(!VARATT_IS_COMPRESSED(value));
+		return (Bytes){(const uint8 *) VARDATA_SHORT(value),
+					   (ptrdiff_t) VARSIZE_SHORT(value) - (ptrdiff_t) VARHDRSZ_SHORT};
+	if (unlikely(VARATT_IS_COMPRESSED(value)))
+		return (Bytes){NULL, -1};
+	return (Bytes){(const uint8 *) VARDATA(value),
+				   (ptrdiff_t) VARSIZE(value) - VARHDRSZ};
 }
 
 static pg_noinline int
@@ -86,13 +90,9 @@ apply_to_toasted(NodeTest test, struct varlena *a, struct varlena *b)
 {
 	struct varlena *plain_a = pg_detoast_datum_packed(a);
 	struct varlena *plain_b = pg_detoast_datum_packed(b);
-	Bytes a_bytes;
-	Bytes b_bytes;
-	int result;
+	int result =
+		test(unpack(PointerGetDatum(plain_a)), unpack(PointerGetDatum(plain_b)));
 
-	(void) unpack(plain_a, &a_bytes);
-	(void) unpack(plain_b, &b_bytes);
-	result = test(a_bytes, b_bytes);
 	if (plain_a != a)
 		pfree(plain_a);
 	if (plain_b != b)
@@ -104,82 +104,120 @@ apply_to_toasted(NodeTest test, struct varlena *a, struct varlena *b)
 static pg_attribute_always_inline int
 apply(NodeTest test, Datum first, Datum second)
 {
-	struct varlena *a = (struct varlena *) DatumGetPointer(first);
-	struct varlena *b = (struct varlena *) DatumGetPointer(second);
-	Bytes a_bytes;
-	Bytes b_bytes;
+	Bytes a = unpack(first);
+	Bytes b = unpack(second);
 
-	if (likely(unpack(a, &a_bytes) && unpack(b, &b_bytes)))
-		return test(a_bytes, b_bytes);
-	return apply_to_toasted(test, a, b);
+	if (likely(a.size >= 0 && b.size >= 0))
+		return test(a, b);
+	return apply_to_toasted(test, (struct varlena *) DatumGetPointer(first),
+							(struct varlena *) DatumGetPointer(second));
+}
+
+static pg_noinline NiRanks
+rank_slowly(Datum a, Datum b)
+{
+	int order = apply(compare, a, b);
+
+	return (NiRanks){order > 0, order < 0};
+}
+
+/* Numbers that compare as two nodes do.  The usual case calls nothing. */
+static pg_attribute_always_inline NiRanks
+rank(Datum first, Datum second)
+{
+	Bytes a = unpack(first);
+	Bytes b = unpack(second);
+	ptrdiff_t shorter = Min(a.size, b.size);
+	NiRanks ranks;
+
+	if (unlikely(shorter < 1 || shorter > NI_MAX_RANKED_BYTES))
+		return rank_slowly(first, second);
+	ranks = ni_bytes_rank(a.data, b.data, shorter);
+	return ranks.a != ranks.b ? ranks : (NiRanks){a.size, b.size};
+}
+
+static pg_attribute_always_inline NiRanks
+rank_arguments(FunctionCallInfo fcinfo)
+{
+	return rank(PG_GETARG_DATUM(0), PG_GETARG_DATUM(1));
 }
 
 int
 ni_node_compare(Datum a, Datum b)
 {
-	return apply(compare, a, b);
-}
+	NiRanks ranks = rank(a, b);
 
-static pg_attribute_always_inline int
-compare_arguments(FunctionCallInfo fcinfo)
-{
-	return apply(compare, PG_GETARG_DATUM(0), PG_GETARG_DATUM(1));
+	return (ranks.a > ranks.b) - (ranks.a < ranks.b);
 }
 
 Datum
 ni_cmp(PG_FUNCTION_ARGS)
 {
-	int order = compare_arguments(fcinfo);
+	NiRanks ranks = rank_arguments(fcinfo);
 
-	PG_RETURN_INT32((order > 0) - (order < 0));
+	PG_RETURN_INT32((ranks.a > ranks.b) - (ranks.a < ranks.b));
 }
 
 Datum
 ni_eq(PG_FUNCTION_ARGS)
 {
-	PG_RETURN_BOOL(compare_arguments(fcinfo) == 0);
+	NiRanks ranks = rank_arguments(fcinfo);
+
+	PG_RETURN_BOOL(ranks.a == ranks.b);
 }
 
 Datum
 ni_ne(PG_FUNCTION_ARGS)
 {
-	PG_RETURN_BOOL(compare_arguments(fcinfo) != 0);
+	NiRanks ranks = rank_arguments(fcinfo);
+
+	PG_RETURN_BOOL(ranks.a != ranks.b);
 }
 
 Datum
 ni_lt(PG_FUNCTION_ARGS)
 {
-	PG_RETURN_BOOL(compare_arguments(fcinfo) < 0);
+	NiRanks ranks = rank_arguments(fcinfo);
+
+	PG_RETURN_BOOL(ranks.a < ranks.b);
 }
 
 Datum
 ni_le(PG_FUNCTION_ARGS)
 {
-	PG_RETURN_BOOL(compare_arguments(fcinfo) <= 0);
+	NiRanks ranks = rank_arguments(fcinfo);
+
+	PG_RETURN_BOOL(ranks.a <= ranks.b);
 }
 
 Datum
 ni_gt(PG_FUNCTION_ARGS)
 {
-	PG_RETURN_BOOL(compare_arguments(fcinfo) > 0);
+	NiRanks ranks = rank_arguments(fcinfo);
+
+	PG_RETURN_BOOL(ranks.a > ranks.b);
 }
 
 Datum
 ni_ge(PG_FUNCTION_ARGS)
 {
-	PG_RETURN_BOOL(compare_arguments(fcinfo) >= 0);
+	NiRanks ranks = rank_arguments(fcinfo);
+
+	PG_RETURN_BOOL(ranks.a >= ranks.b);
 }
 
 Datum
 ni_smaller(PG_FUNCTION_ARGS)
 {
-	return PG_GETARG_DATUM(compare_arguments(fcinfo) <= 0 ? 0 : 1);
+	return PG_GETARG_DATUM(
+		ni_node_compare(PG_GETARG_DATUM(0), PG_GETARG_DATUM(1)) <= 0 ? 0 : 1);
 }
 
 Datum
 ni_larger(PG_FUNCTION_ARGS)
 {
-	return PG_GETARG_DATUM(compare_arguments(fcinfo) >= 0 ? 0 : 1);
+	return PG_GETARG_DATUM(
+		ni_node_compare(PG_GETARG_DATUM(0), PG_GETARG_DATUM(1)) >= 0 ? 0 : 1);
 }
 
 Datum

@@ -168,49 +168,49 @@ add_to_total(Total *total, const Total *addend, const Measure *measure)
 	}
 }
 
-/* Evaluate an argument, in scratch memory that a later call may reset. */
-static inline Datum
-read_argument(WindowObject window, int argno, int row, int call, bool *isnull)
-{
-	if (call % ROWS_PER_RESET == 0)
-		MemoryContextReset(CurrentMemoryContext);
-	return WinGetFuncArgInPartition(window, argno, row, WINDOW_SEEK_HEAD, false, isnull,
-									NULL);
-}
-
 /*
- * Give each row its own value in totals, and each row that has a node an entry.  Return
- * the number of entries.
+ * Give each row its own value in totals, and each row that has a node an entry.
+ * Return the number of entries.
  *
- * Each argument has a pass of its own: to fetch the row that it has just fetched,
- * the server copies the next one and steps back.
+ * The server fetches a row once for each argument, unless that is a constant.  A
+ * pass for each would be cheaper in memory, but to go back through a partition that
+ * has spilled takes a read from its file for every row.
  */
 static int
-read_rows(WindowObject window, int rows, const Measure *measure, NiEntry *entries,
+read_rows(FunctionCallInfo fcinfo, int rows, const Measure *measure, NiEntry *entries,
 		  Total *totals)
 {
+	WindowObject window = PG_WINDOW_OBJECT();
+	bool constant = get_fn_expr_arg_stable(fcinfo->flinfo, VALUE_ARG);
 	MemoryContext lasting = CurrentMemoryContext;
 	MemoryContext scratch =
 		AllocSetContextCreate(lasting, "subtree arguments", ALLOCSET_DEFAULT_SIZES);
 	int count = 0;
-	bool isnull;
 
 	MemoryContextSwitchTo(scratch);
 	for (int row = 0; row < rows; row++)
 	{
-		Datum node = read_argument(window, NODE_ARG, row, row, &isnull);
+		bool isnull;
+		Datum datum;
+
+		if (row % ROWS_PER_RESET == 0)
+			MemoryContextReset(scratch);
+		CHECK_FOR_INTERRUPTS();
 
 		totals[row].kind = TOTAL_NULL;
-		if (!isnull)
-			ni_entry_fill(&entries[count++], DatumGetNiPath(node), row, lasting);
-	}
-	for (int i = 0; i < count; i++)
-	{
-		int row = entries[i].row;
-		Datum value = read_argument(window, VALUE_ARG, row, i, &isnull);
+		datum = WinGetFuncArgInPartition(window, NODE_ARG, row, WINDOW_SEEK_HEAD, false,
+										 &isnull, NULL);
+		if (isnull)
+			continue;
+		ni_entry_fill(&entries[count++], DatumGetNiPath(datum), row, lasting);
 
+		if (constant)
+			datum = WinGetFuncArgCurrent(window, VALUE_ARG, &isnull);
+		else
+			datum = WinGetFuncArgInPartition(window, VALUE_ARG, row, WINDOW_SEEK_HEAD,
+											 false, &isnull, NULL);
 		if (!isnull)
-			totals[row] = make_total(value, measure, lasting);
+			totals[row] = make_total(datum, measure, lasting);
 	}
 	MemoryContextSwitchTo(lasting);
 	MemoryContextDelete(scratch);
@@ -266,9 +266,9 @@ roll_up(const NiEntry *entries, int count, Total *totals, const Measure *measure
 
 /* The total of each row, allocated in the current memory context. */
 static Total *
-total_partition(WindowObject window, const Measure *measure)
+total_partition(FunctionCallInfo fcinfo, const Measure *measure)
 {
-	int64 rows = WinGetPartitionRowCount(window);
+	int64 rows = WinGetPartitionRowCount(PG_WINDOW_OBJECT());
 	int64 most = Min(PG_INT32_MAX, MaxAllocHugeSize / sizeof(NiEntry));
 	NiEntry *entries;
 	Total *totals;
@@ -281,7 +281,7 @@ total_partition(WindowObject window, const Measure *measure)
 	entries = palloc_extended(rows * sizeof(NiEntry), MCXT_ALLOC_HUGE);
 	totals = palloc_extended(rows * sizeof(Total), MCXT_ALLOC_HUGE);
 
-	count = read_rows(window, rows, measure, entries, totals);
+	count = read_rows(fcinfo, rows, measure, entries, totals);
 	ni_sort_entries(entries, count);
 	roll_up(entries, count, totals, measure);
 	pfree(entries);
@@ -300,7 +300,7 @@ subtree_total(FunctionCallInfo fcinfo, const Measure *measure)
 		/* The context of the partition's local memory ends with the partition. */
 		MemoryContext caller = MemoryContextSwitchTo(GetMemoryChunkContext(totals));
 
-		*totals = total_partition(window, measure);
+		*totals = total_partition(fcinfo, measure);
 		MemoryContextSwitchTo(caller);
 	}
 
