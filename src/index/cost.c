@@ -53,17 +53,22 @@ column_is_fixed(IndexPath *path, int column)
 	return false;
 }
 
+bool
+ni_leading_columns_are_fixed(IndexPath *path, int count)
+{
+	for (int column = 0; column < count; column++)
+		if (!column_is_fixed(path, column))
+			return false;
+	return true;
+}
+
 static bool
 array_breaks_order(IndexPath *path, IndexClause *clause)
 {
-	if (NI_ARRAYS_KEEP_ORDER ||
-		!IsA(linitial_node(RestrictInfo, clause->indexquals)->clause,
-			 ScalarArrayOpExpr))
-		return false;
-	for (int column = 0; column < clause->indexcol; column++)
-		if (!column_is_fixed(path, column))
-			return true;
-	return false;
+	return !NI_ARRAYS_KEEP_ORDER &&
+		   IsA(linitial_node(RestrictInfo, clause->indexquals)->clause,
+			   ScalarArrayOpExpr) &&
+		   !ni_leading_columns_are_fixed(path, clause->indexcol);
 }
 
 /* The share of the index that the conditions derived from a clause cover. */

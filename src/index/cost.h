@@ -16,4 +16,7 @@
  */
 extern bool ni_watch_index_paths(IndexOptInfo *index);
 
+/* Does the path fix the index's first "count" columns for the length of a scan? */
+extern bool ni_leading_columns_are_fixed(IndexPath *path, int count);
+
 #endif

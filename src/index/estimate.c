@@ -19,7 +19,9 @@
 #include "utils/selfuncs.h"
 
 #include "index/estimate.h"
+#include "index/hooks.h"
 #include "index/probe.h"
+#include "index/row.h"
 #include "types/node.h"
 
 #define DEFAULT_SELECTIVITY 0.005
@@ -29,6 +31,8 @@
  * prepared statement that reads only the index can keep its generic plan.
  */
 #define UNKNOWN_SUBTREE_NODES 200.0
+/* What the planner assumes. */
+#define UNKNOWN_ARRAY_LENGTH 10
 
 PG_FUNCTION_INFO_V1(ni_kinship_sel);
 PG_FUNCTION_INFO_V1(ni_kinship_joinsel);
@@ -167,31 +171,41 @@ guess_children(double nodes)
 	return sqrt(Max(nodes - 1, 0));
 }
 
+/* The share of a node's descendants or children, if a B-tree can tell. */
+static bool
+measure_below(PlannerInfo *root, VariableStatData *column, bool children, NiPath node,
+			  Selectivity *share)
+{
+	NiProbe probe;
+	double rows;
+
+	if (!ni_probe_subtree(root, column, node, &probe))
+		return false;
+	rows = probe.rows;
+	if (children)
+	{
+		/* Siblings are mostly numbered from 1, with few gaps. */
+		double repeats = Max(probe.out_of / distinct_nodes(column), 1);
+		double nodes = rows / repeats;
+
+		rows = repeats * (probe.last_child > 0 && probe.last_child < nodes
+							  ? probe.last_child
+							  : guess_children(nodes));
+	}
+	/* An empty subtree may have rows by the time that the plan runs. */
+	*share = Max(rows, 1) / probe.out_of;
+	return true;
+}
+
 static Selectivity
 below_known_node(PlannerInfo *root, VariableStatData *column, NiKinship kinship,
 				 NiPath node)
 {
-	NiProbe probe;
 	Shares shares;
-	double subtree;
+	Selectivity subtree;
 
-	if (ni_probe_subtree(root, column, node, &probe))
-	{
-		double rows = probe.rows;
-
-		if (kinship == NI_CHILD)
-		{
-			/* Siblings are mostly numbered from 1, with few gaps. */
-			double repeats = Max(probe.out_of / distinct_nodes(column), 1);
-			double nodes = rows / repeats;
-
-			rows = repeats * (probe.last_child > 0 && probe.last_child < nodes
-								  ? probe.last_child
-								  : guess_children(nodes));
-		}
-		/* An empty subtree may have rows by the time that the plan runs. */
-		return Max(rows, 1) / probe.out_of;
-	}
+	if (measure_below(root, column, kinship == NI_CHILD, node, &subtree))
+		return subtree;
 
 	shares = split_common_values(column, kinship, node);
 	subtree = subtree_in_histogram(column, node, shares);
@@ -246,6 +260,10 @@ unknown_pair_selectivity(VariableStatData *lower, VariableStatData *upper,
 	double matches = 1;
 	Selectivity selectivity;
 
+	/* This stands for each element of an unknown array. */
+	if (IsA(upper->var, CaseTestExpr))
+		picked = UNKNOWN_ARRAY_LENGTH;
+
 	if (!children)
 	{
 		matches = mean_depth(lower);
@@ -268,17 +286,44 @@ unknown_pair_selectivity(VariableStatData *lower, VariableStatData *upper,
 	return Min(selectivity, 1) * share_not_null(lower) * share_not_null(upper);
 }
 
+/* The same, but measured if the query picks the upper row by a unique key. */
 static Selectivity
-pair_selectivity(VariableStatData *a, NiKinship kinship, VariableStatData *b)
+below_selectivity(PlannerInfo *root, VariableStatData *lower, VariableStatData *upper,
+				  bool children)
+{
+	Datum node;
+	Selectivity share;
+
+	/*
+	 * Told that many rows match, a join that wants only the first of them would
+	 * search the table from its start, however far away the subtree lies.
+	 */
+	if ((upper->rel != NULL && root->tuple_fraction > 0) ||
+		!ni_look_up_node(root, upper->var, &node) ||
+		!measure_below(root, lower, children, DatumGetNiPath(node), &share))
+		return unknown_pair_selectivity(lower, upper, children);
+
+	/*
+	 * With fewer rows than its generic plan expects, a prepared statement would be
+	 * planned anew on every call.
+	 */
+	if (root->glob->boundParams != NULL)
+		return Max(share, unknown_pair_selectivity(lower, upper, children));
+	return share;
+}
+
+static Selectivity
+pair_selectivity(PlannerInfo *root, VariableStatData *a, NiKinship kinship,
+				 VariableStatData *b)
 {
 	switch (kinship)
 	{
 		case NI_DESCENDANT:
 		case NI_CHILD:
-			return unknown_pair_selectivity(a, b, kinship == NI_CHILD);
+			return below_selectivity(root, a, b, kinship == NI_CHILD);
 		case NI_ANCESTOR:
 		case NI_PARENT:
-			return unknown_pair_selectivity(b, a, kinship == NI_PARENT);
+			return below_selectivity(root, b, a, kinship == NI_PARENT);
 		default:
 			return unknown_pair_selectivity(a, b, false) +
 				   unknown_pair_selectivity(b, a, false);
@@ -297,6 +342,7 @@ ni_restriction_selectivity(PlannerInfo *root, NiKinship kinship, List *args,
 	if (kinship == NI_FOREIGN ||
 		!get_restriction_variable(root, args, varRelid, &column, &other, &column_first))
 		return DEFAULT_SELECTIVITY;
+	ni_install_planner_hooks();
 	if (!column_first)
 		kinship = ni_kinship_commute(kinship);
 
@@ -306,7 +352,7 @@ ni_restriction_selectivity(PlannerInfo *root, NiKinship kinship, List *args,
 		VariableStatData outer;
 
 		examine_variable(root, other, 0, &outer);
-		selectivity = pair_selectivity(&column, kinship, &outer);
+		selectivity = pair_selectivity(root, &column, kinship, &outer);
 		ReleaseVariableStats(outer);
 	}
 	else if (!((Const *) other)->constisnull)
@@ -330,7 +376,7 @@ ni_join_selectivity(PlannerInfo *root, NiKinship kinship, List *args,
 	if (kinship == NI_FOREIGN)
 		return DEFAULT_SELECTIVITY;
 	get_join_variables(root, args, sjinfo, &a, &b, &reversed);
-	selectivity = pair_selectivity(&a, kinship, &b);
+	selectivity = pair_selectivity(root, &a, kinship, &b);
 
 	/* Here the question is what share of the outer rows find any match. */
 	if (sjinfo->jointype == JOIN_SEMI || sjinfo->jointype == JOIN_ANTI)

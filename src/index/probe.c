@@ -17,18 +17,13 @@
 #include "access/genam.h"
 #include "access/nbtree.h"
 #include "catalog/pg_am.h"
-#include "catalog/pg_class.h"
-#include "miscadmin.h"
-#include "nodes/nodeFuncs.h"
 #include "optimizer/optimizer.h"
 #include "optimizer/paths.h"
-#include "parser/parsetree.h"
-#include "utils/acl.h"
 #include "utils/lsyscache.h"
-#include "utils/rls.h"
 
 #include "index/catalog.h"
 #include "index/probe.h"
+#include "index/row.h"
 #include "types/node.h"
 
 /*
@@ -38,19 +33,11 @@
 #define MIN_POSTING_SIZE                                                               \
 	(MAXALIGN(sizeof(IndexTupleData) + 1) + 2 * sizeof(ItemPointerData))
 
-/* "column = constant", on an index column before the node. */
-typedef struct Equality
-{
-	RestrictInfo *clause;
-	Const *value;
-	Oid value_type; /* as the operator takes it */
-} Equality;
-
 typedef struct Target
 {
 	IndexOptInfo *index;
 	int column;
-	Equality leading[INDEX_MAX_KEYS];
+	NiEquality leading[INDEX_MAX_KEYS];
 } Target;
 
 /* Where one end of the range falls on a page. */
@@ -70,66 +57,6 @@ typedef struct Descent
 	bool descending;
 	int64 last_child;
 } Descent;
-
-/*
- * EXPLAIN would show how many rows a subtree has, so measure only for a user who
- * could count them.
- */
-static bool
-may_count(RangeTblEntry *table)
-{
-	return table->rtekind == RTE_RELATION &&
-		   pg_class_aclcheck(table->relid, GetUserId(), ACL_SELECT) == ACLCHECK_OK &&
-		   check_enable_rls(table->relid, InvalidOid, true) != RLS_ENABLED;
-}
-
-static bool
-may_probe(PlannerInfo *root, RelOptInfo *rel)
-{
-	RangeTblEntry *table = planner_rt_fetch(rel->relid, root);
-	int parent;
-
-	if (table->inh || table->relkind == RELKIND_PARTITIONED_TABLE)
-		return false;
-	return may_count(table) ||
-		   (bms_get_singleton_member(rel->top_parent_relids, &parent) &&
-			may_count(planner_rt_fetch(parent, root)));
-}
-
-static bool
-find_equality(PlannerInfo *root, IndexOptInfo *index, int column, Equality *equality)
-{
-	ListCell *cell;
-
-	foreach(cell, index->rel->baserestrictinfo)
-	{
-		RestrictInfo *clause = lfirst_node(RestrictInfo, cell);
-		OpExpr *op = (OpExpr *) clause->clause;
-		Oid types[2];
-		int side;
-		Node *value;
-
-		if (!IsA(op, OpExpr) || op->inputcollid != index->indexcollations[column] ||
-			get_op_opfamily_strategy(op->opno, index->opfamily[column]) !=
-				BTEqualStrategyNumber)
-			continue;
-		side = match_index_to_operand(linitial(op->args), column, index) ? 0 : 1;
-		if (!match_index_to_operand(list_nth(op->args, side), column, index))
-			continue;
-
-		op_input_types(op->opno, &types[0], &types[1]);
-		value = estimate_expression_value(root, list_nth(op->args, 1 - side));
-		if (IsA(value, Const) && !((Const *) value)->constisnull &&
-			OidIsValid(get_opfamily_proc(index->opfamily[column],
-										 index->opcintype[column], types[1 - side],
-										 BTORDER_PROC)))
-		{
-			*equality = (Equality){clause, (Const *) value, types[1 - side]};
-			return true;
-		}
-	}
-	return false;
-}
 
 /* Choose the B-tree that reaches the node through the most fixed columns. */
 static bool
@@ -158,7 +85,7 @@ choose_target(PlannerInfo *root, VariableStatData *node, Target *best)
 					*best = target;
 				break;
 			}
-			if (!find_equality(root, index, column, &target.leading[column]))
+			if (!ni_find_equality(root, index, column, &target.leading[column]))
 				break;
 		}
 	}
@@ -352,7 +279,7 @@ ni_probe_subtree(PlannerInfo *root, VariableStatData *column, NiPath subtree,
 	bool measured;
 
 	if (rel == NULL || rel->tuples < 1 || !choose_target(root, column, &target) ||
-		!may_probe(root, rel))
+		!ni_may_read_rows(root, rel))
 		return false;
 
 	/* The planner has locked the index. */
@@ -366,7 +293,7 @@ ni_probe_subtree(PlannerInfo *root, VariableStatData *column, NiPath subtree,
 	result->out_of = rel->tuples;
 	for (int i = 0; i < target.column; i++)
 	{
-		Equality *equality = &target.leading[i];
+		NiEquality *equality = &target.leading[i];
 
 		set_key_column(&descent, i, equality->value_type, equality->value->constvalue);
 		result->out_of *=

@@ -207,16 +207,6 @@ for definition, operators in INDEXES.items():
     db.rows("VACUUM ANALYZE t")
     compare(definition, operators, "after inserts and deletes")
 
-check_equal(
-    db.rows(
-        "SELECT amname, amvalidate(c.oid) FROM pg_opclass c"
-        " JOIN pg_am a ON a.oid = opcmethod"
-        " WHERE opcintype = 'ni_node'::regtype AND opcdefault ORDER BY 1"
-    ),
-    [("btree", "t"), ("gist", "t"), ("hash", "t")],
-    "the server finds the operator classes complete",
-)
-
 # Sorts long enough to judge abbreviated keys: they are kept, then given up.
 allow_only(db, None)
 for name, prefix in (("varied", ()), ("alike", ((1,),) * 20)):

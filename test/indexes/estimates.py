@@ -79,6 +79,27 @@ for source, copies in (
         ]
         check(max(errors) <= 2, f"{source} node <@ {name}", errors)
 
+# A root that is picked by a unique key is looked up, unless a join may stop early.
+db.rows(
+    """
+    CREATE UNIQUE INDEX ON t (id);
+    CREATE FUNCTION node_of(wanted int) RETURNS ni_node STABLE
+        RETURN (SELECT node FROM t WHERE id = wanted)
+    """
+)
+BY_ID = "t WHERE node <@ (SELECT node FROM t WHERE id = {})"
+for name, form in (
+    ("a sub-select", BY_ID),
+    ("a join", "t a JOIN t d ON d.node <@ a.node WHERE a.id = {}"),
+    ("a commuted join", "t a JOIN t d ON a.node @> d.node WHERE {}::bigint = a.id"),
+    ("a stable function", "t WHERE node <@ node_of({})"),
+):
+    errors = [error(form.format(i), sizes[i]) for c in CLASSES.values() for i in c]
+    check(max(errors) <= 2, f"a subtree by id in {name}", errors)
+check(estimate(BY_ID.format(-1)) <= 200, "a subtree by an id that no row has")
+sql = "SELECT FROM t a JOIN t d ON d.node <@ a.node WHERE a.id = 0 LIMIT 5"
+check_equal(steps(db, sql)[1]["Plan Rows"], round(ROWS**0.5), "a join under a limit")
+
 # Two rows make the shortest posting list, and a unique index has lists too.
 db.rows(
     """
@@ -161,6 +182,12 @@ for table, told in (("backward", True), ("t", False), ("shown", False)):
         told,
         f"{table}: subtrees are {'' if told else 'not '}measured",
     )
+db.rows("RESET ROLE; GRANT SELECT ON backward TO index_guest; SET ROLE index_guest")
+check_equal(
+    estimate("backward WHERE node <@ (SELECT node FROM t WHERE id = 0)"),
+    round(ROWS**0.5),
+    "a row under a policy is not looked up",
+)
 db.rows("RESET ROLE; DROP OWNED BY index_guest; DROP ROLE index_guest")
 
 # Tables that give the estimators little to go on.

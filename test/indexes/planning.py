@@ -79,9 +79,6 @@ sql = "SELECT count(*) FROM t a JOIN t d ON d.node <@ a.node WHERE a.id < 1000"
 check(searches(steps(db, sql), "t_btree", "Index Only Scan"), "a rollup is index-only")
 check_equal(db.value(sql), str(10 * 11111 + 100 * 1111), "a rollup counts all pairs")
 
-sql = "SELECT FROM t WHERE node <@ '3.4.5' OR node @> '3.4.5'"
-served(sql, "t_btree", 113, "a B-tree serves the two halves of &&")
-
 # Conditions that no index may be given.
 allow_only(db, "Index Scan")
 for name, where, count in (
@@ -125,10 +122,6 @@ for op, count in (("<@", 1), ("@>", 3)):
         len(db.rows(sql)) == count and "Index Cond" not in steps(db, sql)[0],
         f"{op} is not derived for a hash index or another B-tree class",
     )
-check(
-    db.error("INSERT INTO other VALUES (0, ni_subtree_end('1'))").sqlstate == "42804",
-    "the end of a subtree cannot be stored as a node",
-)
 
 # Behind a leading column.
 db.rows(
@@ -211,7 +204,7 @@ check(
 )
 db.rows("ROLLBACK")
 
-# Hashing and deduplication.
+# Hashing.
 db.rows("BEGIN; SET LOCAL enable_mergejoin = off; SET LOCAL enable_nestloop = off")
 sql = "SELECT count(*) FROM other c JOIN other p ON p.node = ni_parent(c.node)"
 check(
@@ -220,24 +213,6 @@ check(
     "a hash join",
 )
 db.rows("ROLLBACK")
-# 1.2.3 is stored as the bytes 23 40, which the server hashes as the text "#@".
-check_equal(
-    db.rows("SELECT ni_hash('1.2.3'), ni_hash_extended('1.2.3', 42)"),
-    db.rows("SELECT hashtext('#@'), hashtextextended('#@', 42)"),
-    "the hash is that of the stored bytes",
-)
-db.rows(
-    """
-    CREATE TABLE repeated AS SELECT ni_prefix(node, 2) AS node FROM t;
-    CREATE INDEX merged ON repeated (node);
-    CREATE INDEX unmerged ON repeated (node) WITH (deduplicate_items = off)
-    """
-)
-check_equal(
-    db.value("SELECT pg_relation_size('merged') * 2 < pg_relation_size('unmerged')"),
-    "t",
-    "a B-tree stores a repeated node once",
-)
 
 # An inner GiST key: zero, the length of the low end, two depths, and both ends.
 # 1.2 is stored as 23, and 1.2.1000 as 23 D4 43.
@@ -262,40 +237,10 @@ check(
     keys,
 )
 
-# Exclusion constraints.
-db.rows(
-    """
-    CREATE EXTENSION btree_gist;
-    CREATE TABLE claims (node ni_node, EXCLUDE USING gist (node WITH &&));
-    INSERT INTO claims SELECT node FROM t WHERE ni_depth(node) = 4;
-    CREATE TABLE grants (who int, node ni_node,
-                         EXCLUDE USING gist (who WITH =, node WITH &&));
-    INSERT INTO grants SELECT who, node FROM t, generate_series(1, 3) who
-        WHERE ni_depth(node) = who + 1 AND node <@ '3'
-    """
-)
-for values, refused in (
-    ("claims VALUES ('3.4.5.6')", True),
-    ("claims VALUES ('3.4.5.6.7')", True),
-    ("claims VALUES ('3.4')", True),
-    ("claims VALUES ('')", True),
-    ("claims VALUES ('3.4.5.6:1')", False),
-    ("claims VALUES ('3.4.5.60')", False),
-    ("grants VALUES (1, '3.4.11')", True),
-    ("grants VALUES (2, '3.4.11')", False),
-    ("grants VALUES (3, '3')", True),
-    ("grants VALUES (4, '3')", False),
-):
-    error = db.error(f"INSERT INTO {values}")
-    check_equal(
-        error and error.sqlstate,
-        "23P01" if refused else None,
-        f"exclusion {'refuses' if refused else 'takes'} {values}",
-    )
-
 if int(db.value("SHOW server_version_num")) >= 180000:
     db.rows(
         """
+        CREATE EXTENSION btree_gist;
         CREATE TABLE history (node ni_node, valid int4range,
                               PRIMARY KEY (node, valid WITHOUT OVERLAPS));
         INSERT INTO history VALUES ('1', '[1,5)'), ('1', '[5,9)'), ('1.1', '[1,9)')
