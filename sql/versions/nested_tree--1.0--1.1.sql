@@ -7,6 +7,16 @@ CREATE FUNCTION ni_sort_key(node ni_node) RETURNS text
 COMMENT ON FUNCTION ni_sort_key(ni_node) IS
     'text that sorts as the node does under COLLATE "C", and begins its subtree''s keys';
 
+CREATE FUNCTION ni_subtree_min(node ni_node, value anyelement) RETURNS anyelement
+    AS 'MODULE_PATHNAME' LANGUAGE c WINDOW IMMUTABLE PARALLEL SAFE;
+COMMENT ON FUNCTION ni_subtree_min(ni_node, anyelement) IS
+    'the least value among the partition''s rows at or below each node';
+
+CREATE FUNCTION ni_subtree_max(node ni_node, value anyelement) RETURNS anyelement
+    AS 'MODULE_PATHNAME' LANGUAGE c WINDOW IMMUTABLE PARALLEL SAFE;
+COMMENT ON FUNCTION ni_subtree_max(ni_node, anyelement) IS
+    'the greatest value among the partition''s rows at or below each node';
+
 CREATE FUNCTION tree_attach(
     tbl regclass,
     unique_index boolean,
