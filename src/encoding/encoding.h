@@ -76,8 +76,13 @@ typedef struct TreeFamily TreeFamily;
 /* How to find room among rows that the plan does not list, committed or not. */
 typedef struct TreeClaims
 {
-	/* The last position in use anywhere below the parent; false if none is. */
-	bool (*last)(TreeFamily *family, TreePosition *position);
+	/*
+	 * The last position in use anywhere below the parent; false if none is.  Unless it
+	 * is "exact", it is only one past which none is.
+	 */
+	bool (*last)(TreeFamily *family, TreePosition *position, bool *exact);
+	/* Is this one, or any below it? */
+	bool (*in_use)(TreeFamily *family, const TreePosition *position);
 	/* Take a position if it is free, and all below it; is_last if it follows what
 	 * "last" gave. */
 	bool (*claim)(TreeFamily *family, const TreePosition *position, bool is_last);

@@ -240,16 +240,45 @@ interval_begin(TreeFamily *family)
 	return has_room(family);
 }
 
+/* Without gaps, the children in use are 1 to n.  Find that n, which is at most this. */
+static Datum
+last_of_dense_family(TreeFamily *family, int64 high)
+{
+	NiPath parent = path_of(&family->parent->position);
+	int64 low = 0;
+
+	while (low < high)
+	{
+		int64 middle = high - (high - low) / 2;
+		TreePosition child = {.node = ni_node_child(parent, middle)};
+
+		if (family->claims->in_use(family, &child))
+			low = middle;
+		else
+			high = middle - 1;
+	}
+	return low > 0 ? ni_node_child(parent, low) : (Datum) 0;
+}
+
 /* The child of the parent that is, or holds, the last node in use below it. */
 static Datum
 last_child_in_use(TreeFamily *family, Datum lower)
 {
 	TreePosition last;
 	NiPath child;
+	bool exact;
+	int refinements;
 
-	if (!family->claims->last(family, &last))
+	if (!family->claims->last(family, &last, &exact))
 		return lower;
 	child = ni_path_prefix(path_of(&last), family->depth);
+	if (!exact && family->shape->gapless)
+	{
+		last.node = last_of_dense_family(family, last_level(child, &refinements));
+		if (last.node == 0)
+			return lower;
+		child = path_of(&last);
+	}
 	if (lower && ni_path_compare(DatumGetNiPath(lower), child) >= 0)
 		return lower;
 	return ni_node_from_path(child);

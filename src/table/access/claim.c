@@ -12,22 +12,30 @@
  * are wanted.  So the last child that we know of is tried before all its siblings.
  */
 static bool
-last_in_use(TreeFamily *family, TreePosition *position)
+last_in_use(TreeFamily *family, TreePosition *position, bool *exact)
 {
 	TreeOpenFamily *open = (TreeOpenFamily *) family;
-	TreeReader *reader = open->reader;
 	const TreePosition *parent = &family->parent->position;
 	const TreePosition *ceiling = open->ceiling.node ? &open->ceiling : NULL;
-	bool found = ceiling != NULL && tree_read_last_occupant(
-										reader, family->parent,
-										BTGreaterEqualStrategyNumber, ceiling, ceiling);
+	TreeOccupancy found = TREE_EMPTY;
 
-	if (!found &&
-		!tree_read_last_occupant(reader, family->parent, BTGreaterStrategyNumber,
-								 parent, ceiling ? ceiling : parent))
-		return false;
-	tree_position_read(reader->tree, reader->slot, position);
-	return true;
+	if (ceiling != NULL)
+		found = tree_read_last_position(open->reader, family->parent,
+										BTGreaterEqualStrategyNumber, ceiling, ceiling,
+										position);
+	if (found == TREE_EMPTY)
+		found = tree_read_last_position(open->reader, family->parent,
+										BTGreaterStrategyNumber, parent,
+										ceiling ? ceiling : parent, position);
+	*exact = found != TREE_LITTERED;
+	return found != TREE_EMPTY;
+}
+
+static bool
+in_use(TreeFamily *family, const TreePosition *position)
+{
+	return tree_read_last_occupant(((TreeOpenFamily *) family)->reader, family->parent,
+								   BTGreaterEqualStrategyNumber, position, position);
 }
 
 /*
@@ -43,9 +51,7 @@ claim(TreeFamily *family, const TreePosition *position, bool is_last)
 				   tree_try_claim(open->claim, tree, family->parent, position);
 
 	if (claimed && (open->claim != NULL || !is_last))
-		claimed =
-			!tree_read_last_occupant(open->reader, family->parent,
-									 BTGreaterEqualStrategyNumber, position, position);
+		claimed = !in_use(family, position);
 
 	if (is_last && !claimed)
 		open->ceiling.node = (Datum) 0;
@@ -59,4 +65,4 @@ claim(TreeFamily *family, const TreePosition *position, bool is_last)
 	return claimed;
 }
 
-const TreeClaims tree_claims = {.last = last_in_use, .claim = claim};
+const TreeClaims tree_claims = {.last = last_in_use, .in_use = in_use, .claim = claim};

@@ -13,6 +13,7 @@
 #include "utils/datum.h"
 #include "utils/memutils.h"
 #include "utils/fmgrprotos.h"
+#include "table/access/inherited.h"
 
 /* Where "settled" stood before a subtransaction advanced it. */
 typedef struct Mark
@@ -251,6 +252,8 @@ tree_log_classify(const Tree *tree, TupleTableSlot *before, TupleTableSlot *afte
 		else
 			what |= CHANGE_RESORTED;
 	}
+	if (tree_inherited_inputs_changed(tree, before, after))
+		what |= CHANGE_INPUT;
 	return what;
 }
 

@@ -24,6 +24,8 @@
 	0x100					  /* it changed scope, and is stored at a spare position   \
 							   */
 #define CHANGE_IN_DOUBT 0x200 /* placed early, but a later trigger saw it */
+#define CHANGE_INPUT 0x400 /* what its inherited columns are computed from is another  \
+							*/
 
 typedef struct TreeChange
 {

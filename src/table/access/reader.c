@@ -18,6 +18,9 @@
 #include "table/access/row.h"
 #include "utils/snapmgr.h"
 
+/* More dead index entries than this at the end of a range are not looked through. */
+#define MAX_DEAD_ENTRIES 32
+
 static Snapshot
 copy_snapshot(Snapshot source, CommandId command)
 {
@@ -146,6 +149,7 @@ start_scan(TreeReader *reader, TreeScanKind kind, const TreeIndex *index,
 			NULL,
 #endif
 			nkeys, 0);
+		reader->scans[kind]->xs_want_itup = kind == TREE_SCAN_ENTRIES;
 		MemoryContextSwitchTo(caller);
 	}
 	/* What a comparison function caches must not pile up in the table's description. */
@@ -273,9 +277,9 @@ occupies(TreeReader *reader)
 		   XidInMVCCSnapshot(xmin, reader->snapshot) && TransactionIdDidCommit(xmin);
 }
 
-bool
-tree_read_last_occupant(TreeReader *reader, const TreeRow *scope, StrategyNumber side,
-						const TreePosition *low, const TreePosition *high)
+static IndexScanDesc
+start_range(TreeReader *reader, TreeScanKind kind, const TreeRow *scope,
+			StrategyNumber side, const TreePosition *low, const TreePosition *high)
 {
 	const TreeIndex *index = &reader->tree->position_index;
 	ScanKeyData keys[TREE_MAX_SCOPE + 2];
@@ -285,10 +289,71 @@ tree_read_last_occupant(TreeReader *reader, const TreeRow *scope, StrategyNumber
 	bind_keys(reader->tree, index, scope, TREE_KEY_ID, keys);
 	bind_bound(index, side, low, &keys[index->nkeys]);
 	bind_bound(index, BTLessStrategyNumber, &end, &keys[index->nkeys + 1]);
-	start_scan(reader, TREE_SCAN_RANGE, index, &reader->non_vacuumable, keys,
-			   index->nkeys + 2);
-	while (next_row(reader, TREE_SCAN_RANGE, BackwardScanDirection))
-		if (occupies(reader))
-			return true;
-	return false;
+	start_scan(reader, kind, index, &reader->non_vacuumable, keys, index->nkeys + 2);
+	return reader->scans[kind];
+}
+
+/* Gives up after this many index entries, unless that is negative. */
+static TreeOccupancy
+find_occupant(TreeReader *reader, IndexScanDesc scan, int64 limit)
+{
+	MemoryContext caller = MemoryContextSwitchTo(reader->slot->tts_mcxt);
+	TreeOccupancy found = TREE_EMPTY;
+
+	/* Entries that are marked dead cost pages too, so they count. */
+	scan->ignore_killed_tuples = limit < 0;
+	while (found == TREE_EMPTY &&
+		   index_getnext_tid(scan, BackwardScanDirection) != NULL)
+	{
+		CHECK_FOR_INTERRUPTS();
+		while (found == TREE_EMPTY && index_fetch_heap(scan, reader->slot))
+			if (occupies(reader))
+				found = TREE_OCCUPIED;
+			else if (!scan->xs_heap_continue)
+				break;
+		if (found == TREE_EMPTY && limit-- == 0)
+			found = TREE_LITTERED;
+	}
+	MemoryContextSwitchTo(caller);
+	return found;
+}
+
+bool
+tree_read_last_occupant(TreeReader *reader, const TreeRow *scope, StrategyNumber side,
+						const TreePosition *low, const TreePosition *high)
+{
+	return find_occupant(reader,
+						 start_range(reader, TREE_SCAN_RANGE, scope, side, low, high),
+						 -1) == TREE_OCCUPIED;
+}
+
+TreeOccupancy
+tree_read_last_position(TreeReader *reader, const TreeRow *scope, StrategyNumber side,
+						const TreePosition *low, const TreePosition *high,
+						TreePosition *last)
+{
+	TreeOccupancy found = find_occupant(
+		reader, start_range(reader, TREE_SCAN_RANGE, scope, side, low, high),
+		MAX_DEAD_ENTRIES);
+	IndexScanDesc scan;
+	MemoryContext caller;
+	bool isnull;
+
+	if (found == TREE_OCCUPIED)
+		tree_position_read(reader->tree, reader->slot, last);
+	if (found != TREE_LITTERED)
+		return found;
+
+	/* The row itself may have been removed. */
+	scan = start_range(reader, TREE_SCAN_ENTRIES, scope, side, low, high);
+	scan->ignore_killed_tuples = false;
+	caller = MemoryContextSwitchTo(reader->slot->tts_mcxt);
+	if (index_getnext_tid(scan, BackwardScanDirection) == NULL)
+		found = TREE_EMPTY;
+	else
+		last->node =
+			index_getattr(scan->xs_itup, reader->tree->position_index.nkeys + 1,
+						  scan->xs_itupdesc, &isnull);
+	MemoryContextSwitchTo(caller);
+	return found;
 }

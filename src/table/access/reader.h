@@ -16,6 +16,7 @@ typedef enum TreeScanKind
 	TREE_SCAN_CHILDREN,
 	TREE_SCAN_SIBLINGS,
 	TREE_SCAN_RANGE,
+	TREE_SCAN_ENTRIES,
 	TREE_NSCANS
 } TreeScanKind;
 
@@ -74,5 +75,22 @@ extern bool tree_read_next_sibling(TreeReader *reader, StrategyNumber side);
 extern bool tree_read_last_occupant(TreeReader *reader, const TreeRow *scope,
 									StrategyNumber side, const TreePosition *low,
 									const TreePosition *high);
+
+typedef enum TreeOccupancy
+{
+	TREE_EMPTY,
+	TREE_OCCUPIED,
+	TREE_LITTERED /* only dead rows were seen, but too many to see them all */
+} TreeOccupancy;
+
+/*
+ * The same at a bounded cost, giving the position.  For TREE_LITTERED it is that of
+ * the last index entry, past which nothing lies.  It lasts until the next read.
+ */
+extern TreeOccupancy tree_read_last_position(TreeReader *reader, const TreeRow *scope,
+											 StrategyNumber side,
+											 const TreePosition *low,
+											 const TreePosition *high,
+											 TreePosition *last);
 
 #endif

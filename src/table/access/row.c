@@ -332,15 +332,6 @@ tree_position_changed(const Tree *tree, TupleTableSlot *before, TupleTableSlot *
 	return false;
 }
 
-bool
-tree_inherited_changed(const Tree *tree, TupleTableSlot *before, TupleTableSlot *after)
-{
-	for (int i = 0; i < tree->rules.ninherited; i++)
-		if (tree_column_changed(before, after, tree->rules.inherited[i]))
-			return true;
-	return false;
-}
-
 static inline int
 compare_key_range(Tree *tree, const TreeRow *a, const TreeRow *b, int first, int end)
 {

@@ -89,10 +89,6 @@ extern bool tree_scope_changed(const Tree *tree, TupleTableSlot *before,
 extern bool tree_position_changed(const Tree *tree, TupleTableSlot *before,
 								  TupleTableSlot *after);
 
-/* ... or in an inherited column? */
-extern bool tree_inherited_changed(const Tree *tree, TupleTableSlot *before,
-								   TupleTableSlot *after);
-
 extern int tree_compare_scopes(Tree *tree, const TreeRow *a, const TreeRow *b);
 /* By scope and then by an id or a parent of each, NULL last. */
 extern int tree_compare_links(Tree *tree, const TreeRow *a, int a_key, const TreeRow *b,

@@ -168,16 +168,6 @@ tree_take_turn(Tree *tree, TupleTableSlot *slot)
 	tree_lock_scope(tree, slot ? tree_row_read(tree, &arena, slot) : NULL);
 }
 
-void
-tree_statement_take_turn(Relation rel, ItemPointer row)
-{
-	TupleTableSlot *slot = table_slot_create(rel, NULL);
-
-	if (table_tuple_fetch_row_version(rel, row, SnapshotAny, slot))
-		tree_take_turn(tree_get_for_write(rel), slot);
-	ExecDropSingleTupleTableSlot(slot);
-}
-
 bool
 tree_lock_children(Relation rel, TupleTableSlot *row, bool at_top)
 {

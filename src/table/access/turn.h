@@ -32,11 +32,9 @@ extern void tree_take_parent_turn(Relation rel, Tree *tree, TupleTableSlot *slot
 extern void tree_lock_as_mover(Relation rel, Tree *tree, TupleTableSlot *slot);
 
 /*
- * Where writers take turns by scope, wait for the turn in this row's scope.  A
- * tool that does so before it locks any row cannot deadlock over that turn.
+ * Where writers take turns by scope, wait for the turn in this row's.  The row need not
+ * be stored, and may be NULL if there is no scope.
  */
-extern void tree_statement_take_turn(Relation rel, ItemPointer row);
-/* The same for a row that need not be stored; or NULL, if there is no scope. */
 extern void tree_take_turn(Tree *tree, TupleTableSlot *slot);
 
 /*

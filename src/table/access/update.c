@@ -25,6 +25,7 @@
 #include "utils/acl.h"
 #include "utils/datum.h"
 #include "utils/snapmgr.h"
+#include "table/access/inherited.h"
 
 struct TreeUpdater
 {
@@ -36,6 +37,7 @@ struct TreeUpdater
 	TupleTableSlot *before;
 	TupleTableSlot *after;
 	Datum values[TREE_MAX_COLUMNS];
+	const NullableDatum *inherited;
 	bool may_read; /* has the caller the right to read every column? */
 	bool has_before_triggers;
 	TriggerDesc *capturing; /* the row triggers that have transition tables, or NULL */
@@ -43,7 +45,7 @@ struct TreeUpdater
 	List *unique_indexes;	/* on tree columns, each as a list of its one OID */
 	Bitmapset **updated;	/* where the executor looks for the columns that change */
 	Bitmapset *all_columns; /* that may change: ours, and those generated from them */
-	Bitmapset *column_sets[1 << TREE_MAX_COLUMNS];
+	List *column_sets;		/* those that have changed together so far */
 };
 
 static int updating_depth = -1;
@@ -73,20 +75,38 @@ as_upkeep(void (*step)(TreeUpdater *), TreeUpdater *updater)
 }
 
 static Bitmapset *
-column_set(TreeUpdater *updater, int mask)
+add_column(Bitmapset *columns, AttrNumber attnum)
 {
-	if (updater->column_sets[mask] == NULL)
-	{
-		MemoryContext caller = MemoryContextSwitchTo(updater->estate->es_query_cxt);
+	return bms_add_member(columns, attnum - FirstLowInvalidHeapAttributeNumber);
+}
 
-		for (int i = 0; i < TREE_MAX_COLUMNS; i++)
-			if (mask & (1 << i))
-				updater->column_sets[mask] = bms_add_member(
-					updater->column_sets[mask], updater->tree->options.columns[i] -
-													FirstLowInvalidHeapAttributeNumber);
-		MemoryContextSwitchTo(caller);
-	}
-	return updater->column_sets[mask];
+/* An equal set that lasts as long as the updater, as queued triggers need. */
+static Bitmapset *
+lasting_set(TreeUpdater *updater, const Bitmapset *columns)
+{
+	MemoryContext caller;
+	ListCell *cell;
+
+	foreach(cell, updater->column_sets)
+		if (bms_equal(lfirst(cell), columns))
+			return lfirst(cell);
+	caller = MemoryContextSwitchTo(updater->estate->es_query_cxt);
+	updater->column_sets = lappend(updater->column_sets, bms_copy(columns));
+	MemoryContextSwitchTo(caller);
+	return llast(updater->column_sets);
+}
+
+/* All that upkeep writes. */
+static Bitmapset *
+own_columns(const Tree *tree)
+{
+	Bitmapset *columns = NULL;
+
+	for (int i = 0; i < tree->options.encoding->ncolumns; i++)
+		columns = add_column(columns, tree->options.columns[i]);
+	for (int i = 0; i < tree->rules.ninherited; i++)
+		columns = add_column(columns, tree->rules.inherited[i]);
+	return columns;
 }
 
 static void
@@ -158,6 +178,7 @@ choose_triggers(TreeUpdater *updater, bool fire_user_triggers)
 		Trigger *trigger = &triggers->triggers[i];
 
 		if (trigger->tgfoid == tree->upkeep_function ||
+			trigger->tgfoid == tree->rules.function ||
 			(!fire_user_triggers &&
 			 (!trigger->tgisinternal || checks_other_columns(updater, trigger))))
 			trigger->tgenabled = TRIGGER_DISABLED;
@@ -233,9 +254,8 @@ queue_capturing(TreeUpdater *updater)
 }
 
 static void
-find_unique_indexes(TreeUpdater *updater)
+find_unique_indexes(TreeUpdater *updater, const Bitmapset *own)
 {
-	int ncolumns = updater->tree->options.encoding->ncolumns;
 
 	for (int i = 0; i < updater->target->ri_NumIndices; i++)
 	{
@@ -248,9 +268,8 @@ find_unique_indexes(TreeUpdater *updater)
 			continue;
 		pull_varattnos((Node *) info->ii_Expressions, 1, &columns);
 		for (int j = 0; j < info->ii_NumIndexKeyAttrs; j++)
-			columns = bms_add_member(columns, info->ii_IndexAttrNumbers[j] -
-												  FirstLowInvalidHeapAttributeNumber);
-		if (bms_overlap(columns, column_set(updater, (1 << ncolumns) - 1)))
+			columns = add_column(columns, info->ii_IndexAttrNumbers[j]);
+		if (bms_overlap(columns, own))
 			updater->unique_indexes = lappend(updater->unique_indexes,
 											  list_make1_oid(RelationGetRelid(index)));
 	}
@@ -275,12 +294,11 @@ tree_updater_open(Relation rel, Tree *tree, bool fire_user_triggers)
 	ExecOpenIndices(updater->target, true);
 	/* The executor decides once which generated columns to compute, by those it finds.
 	 */
-	*updater->updated =
-		column_set(updater, (1 << tree->options.encoding->ncolumns) - 1);
+	*updater->updated = own_columns(tree);
 	updater->all_columns =
 		bms_union(*updater->updated, ExecGetExtraUpdatedCols(updater->target, estate));
 	choose_triggers(updater, fire_user_triggers);
-	find_unique_indexes(updater);
+	find_unique_indexes(updater, *updater->updated);
 #if PG_VERSION_NUM >= 160000
 	EvalPlanQualInit(&updater->recheck, estate, NULL, NIL, -1, NIL);
 #else
@@ -310,14 +328,14 @@ holds(TreeUpdater *updater, TupleTableSlot *slot, int column)
 
 bool
 tree_updater_prepare(TreeUpdater *updater, TreeRow *row, const TreeShape *shape,
-					 const TreePosition *position)
+					 const TreePosition *position, const NullableDatum *inherited)
 {
 	Tree *tree = updater->tree;
 	TupleTableSlot *before = updater->before;
 	TupleTableSlot *after = updater->after;
 	int natts = before->tts_tupleDescriptor->natts;
 	MemoryContext caller;
-	int changed = 0;
+	Bitmapset *changed = NULL;
 
 	ExecClearTuple(after);
 	ResetPerTupleExprContext(updater->estate);
@@ -340,12 +358,21 @@ tree_updater_prepare(TreeUpdater *updater, TreeRow *row, const TreeShape *shape,
 			continue;
 		after->tts_values[tree->options.columns[i] - 1] = updater->values[i];
 		after->tts_isnull[tree->options.columns[i] - 1] = false;
-		changed |= 1 << i;
+		changed = add_column(changed, tree->options.columns[i]);
+	}
+	updater->inherited = inherited;
+	for (int i = 0; inherited != NULL && i < tree->rules.ninherited; i++)
+	{
+		if (tree_inherited_holds(tree, before, i, inherited[i]))
+			continue;
+		after->tts_values[tree->rules.inherited[i] - 1] = inherited[i].value;
+		after->tts_isnull[tree->rules.inherited[i] - 1] = inherited[i].isnull;
+		changed = add_column(changed, tree->rules.inherited[i]);
 	}
 	ExecStoreVirtualTuple(after);
-	*updater->updated = column_set(updater, changed);
+	*updater->updated = lasting_set(updater, changed);
 	MemoryContextSwitchTo(caller);
-	return changed != 0;
+	return changed != NULL;
 }
 
 Oid
@@ -391,6 +418,10 @@ review(TreeUpdater *updater)
 	for (int i = 0; i < tree->options.encoding->ncolumns; i++)
 		if (!holds(updater, updater->after, i))
 			tree_raise_interference(updater->rel, "changed a tree column");
+	if (updater->inherited != NULL
+			? !tree_inherited_match(tree, updater->after, updater->inherited)
+			: tree_inherited_changed(tree, updater->before, updater->after))
+		tree_raise_interference(updater->rel, "changed an inherited column");
 	if (tree_scope_changed(tree, updater->before, updater->after))
 		tree_raise_interference(updater->rel,
 								"changed the scope of a row that is moving");
@@ -408,7 +439,7 @@ add_error_context(void *argument)
 
 	if (!updater->may_read && (geterrcode() == ERRCODE_CHECK_VIOLATION ||
 							   geterrcode() == ERRCODE_NOT_NULL_VIOLATION))
-		errdetail("The failing row is one whose position in the tree changes.");
+		errdetail("The failing row is one that the upkeep of the tree rewrites.");
 	errcontext("updating the tree columns of table \"%s\"",
 			   RelationGetRelationName(updater->rel));
 }

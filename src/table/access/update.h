@@ -13,11 +13,13 @@ extern TreeUpdater *tree_updater_open(Relation rel, Tree *tree,
 									  bool fire_user_triggers);
 
 /*
- * Make ready the row's next version, and point the row at its present one.  False
- * if there is nothing to store.
+ * Make ready the row's next version, and point the row at its present one.  With
+ * "inherited" NULL those columns stay; else it lasts until the version is stored.
+ * False if there is nothing to store.
  */
 extern bool tree_updater_prepare(TreeUpdater *updater, TreeRow *row,
-								 const TreeShape *shape, const TreePosition *position);
+								 const TreeShape *shape, const TreePosition *position,
+								 const NullableDatum *inherited);
 /* A unique index in which that version would collide, and with what; or 0. */
 extern Oid tree_updater_collision(TreeUpdater *updater, bool position_is_free,
 								  ItemPointer blocker);

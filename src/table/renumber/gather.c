@@ -11,6 +11,7 @@
 #include "access/xact.h"
 #include "table/renumber/family.h"
 #include "utils/snapmgr.h"
+#include "miscadmin.h"
 
 /* Reading this many siblings costs about as much as one search among them. */
 #define SIBLINGS_PER_SEARCH 32
@@ -147,21 +148,57 @@ read_around(TreeForest *forest, TreeRow *parent, TreePlace place, const TreeRow 
 	}
 }
 
+/* Do both ask for one place?  "previous" may be NULL. */
+static bool
+same_request(const TreeArrival *previous, const TreeArrival *arrival)
+{
+	return previous != NULL && previous->place == arrival->place &&
+		   memcmp(&previous->target, &arrival->target, sizeof(ItemPointerData)) == 0;
+}
+
+/* How often read_for_arrivals would search the family. */
+static int64
+count_searches(TreeForest *forest, TreeRow *first)
+{
+	const TreeArrival *previous = NULL;
+	int64 searches = 0;
+
+	for (TreeRow *row = first; row != NULL; row = row->next)
+	{
+		const TreeArrival *arrival =
+			row->flags & ROW_CHANGED ? tree_forest_arrival(forest, row) : NULL;
+
+		if (forest->shape.sorted)
+			searches++;
+		else if (arrival != NULL && (arrival->what & CHANGE_PLACED))
+		{
+			searches += !same_request(previous, arrival);
+			previous = arrival;
+		}
+	}
+	return searches;
+}
+
 /* Siblings are linked at the head of the list, so this meets only the earlier ones. */
 static void
 read_for_arrivals(TreeForest *forest, TreeFamily *family, TreeRow *first)
 {
 	TreeRow *parent = family->parent;
 	bool waiters_served = family->complete;
+	TreeArrival previous = {0};
 
 	for (TreeRow *row = first; row != NULL; row = row->next)
 	{
 		TreeArrival arrival;
 
+		CHECK_FOR_INTERRUPTS();
 		if (!(row->flags & ROW_CHANGED))
 			continue;
 		arrival = *tree_forest_arrival(forest, row);
-		if (arrival.what & CHANGE_PLACED)
+		if ((arrival.what & CHANGE_PLACED) && previous.row != NULL &&
+			same_request(&previous, &arrival))
+			tree_forest_arrival(forest, row)->target_row = previous.target_row;
+		else if (arrival.what & CHANGE_PLACED)
 		{
 			TreeRow *target = NULL;
 
@@ -170,6 +207,7 @@ read_for_arrivals(TreeForest *forest, TreeFamily *family, TreeRow *first)
 			if (target != NULL)
 				tree_forest_arrival(forest, target);
 			tree_forest_arrival(forest, row)->target_row = target;
+			previous = *tree_forest_arrival(forest, row);
 			if (!family->complete)
 				read_around(forest, parent, arrival.place, target);
 		}
@@ -207,13 +245,11 @@ tree_family_gather(TreeForest *forest, TreeFamily *family, bool all)
 	}
 	else if (event != TREE_CHANGED_BELOW)
 	{
-		int64 searches = 0;
+		int64 searches = count_searches(forest, linked);
 
 		catch_up(forest, parent);
-		for (TreeRow *row = linked; row != NULL; row = row->next)
-			searches++;
 		/* Each search may also have to pass all the other rows that changed. */
-		if (forest->shape.sorted)
+		if (forest->shape.sorted || searches > 2)
 			family->complete = read_children(
 				forest, parent, searches * Max(searches, SIBLINGS_PER_SEARCH));
 	}

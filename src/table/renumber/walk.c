@@ -15,6 +15,8 @@
 #include "table/access/report.h"
 #include "table/renumber/walk.h"
 #include "utils/memutils.h"
+#include "table/access/inherited.h"
+#include "table/renumber/inheritance.h"
 
 /* One row on the path from the top, and the family below it. */
 typedef struct Visit
@@ -23,6 +25,8 @@ typedef struct Visit
 	TreePosition was;
 	TreeRow *cursor; /* the next child to place */
 	bool moved;
+	bool carried; /* has it other ancestors than before, in a table with totals? */
+	TreeInherited inherited;
 	bool locked;
 	bool vacant; /* is nothing stored at or below its new position? */
 	struct Visit *up;
@@ -35,11 +39,21 @@ typedef struct Walk
 	Tree *tree;
 	const TreeEncoding *encoding;
 	TreeWriter *writer;
-	MemoryContext scratch; /* the current context; reset for every row */
+	TreeInheritance *inheritance; /* NULL if there is nothing to pass down */
+	MemoryContext scratch;		  /* the current context; reset for every row */
 	TreeClaim claim;
-	List *held_back; /* rows to write once every row is locked */
+	List *held_back; /* rows to write once every row is locked, each followed by its
+						inherited values */
 	int64 done;
 } Walk;
+
+/* Does what happens to the row concern all its children?  Then it is locked against new
+ * ones. */
+static bool
+reaches_below(const Visit *visit)
+{
+	return visit->moved || visit->carried || visit->inherited.changed;
+}
 
 /* The children of a whole forest are in order already. */
 static void
@@ -77,7 +91,7 @@ exclude_others(Walk *walk, Visit *visit)
 {
 	TreeRow *parent = visit->open.family.parent;
 
-	if (visit->moved)
+	if (reaches_below(visit))
 		return;
 	if (parent->flags & ROW_TOP)
 		tree_lock_top(walk->tree, parent);
@@ -101,7 +115,7 @@ open_family(Walk *walk, Visit *visit)
 	}
 	else
 	{
-		tree_family_gather(forest, family, visit->moved);
+		tree_family_gather(forest, family, reaches_below(visit));
 		tree_family_arrange(forest, family, &visit->was);
 		if (!visit->moved)
 			family->claims = &tree_claims;
@@ -149,10 +163,21 @@ place(Walk *walk, Visit *above, Visit *visit)
 		tree_position_copy(walk->tree, &row->position, &visit->was);
 	else
 		tree_position_keep(walk->tree, &forest->arena, &row->position);
+
+	visit->carried =
+		walk->tree->rules.ntotals > 0 &&
+		(above->carried ||
+		 ((row->flags & ROW_CHANGED) &&
+		  (tree_forest_arrival(forest, row)->what & (CHANGE_MOVED | CHANGE_VACATED))));
+	if (walk->inheritance != NULL &&
+		(forest->reader == NULL || above->inherited.changed ||
+		 (row->flags & (ROW_CHANGED | ROW_REBUILD))))
+		tree_inheritance_compute(walk->inheritance, row, &visit->inherited,
+								 family->parent, &above->inherited);
 }
 
 static bool
-must_write(Walk *walk, const Visit *visit)
+changes_position(Walk *walk, const Visit *visit)
 {
 	const TreeRow *row = visit->open.family.parent;
 
@@ -160,6 +185,12 @@ must_write(Walk *walk, const Visit *visit)
 		   !walk->encoding->equal(&visit->was, &row->position) ||
 		   walk->forest->shape.max_depth != walk->tree->options.shape.max_depth ||
 		   walk->forest->shape.max_children != walk->tree->options.shape.max_children;
+}
+
+static bool
+must_write(Walk *walk, const Visit *visit)
+{
+	return visit->inherited.changed || changes_position(walk, visit);
 }
 
 static TreeLocked
@@ -171,7 +202,7 @@ lock_visited(Walk *walk, Visit *visit)
 		(row->flags & (ROW_PRIVATE | ROW_FRESH)))
 		return TREE_LOCKED;
 	visit->locked = true;
-	return tree_lock_row(walk->forest->reader, row, visit->moved);
+	return tree_lock_row(walk->forest->reader, row, reaches_below(visit));
 }
 
 /* False if another transaction has taken the row out of the family meanwhile. */
@@ -181,9 +212,10 @@ place_and_lock(Walk *walk, Visit *above, Visit *visit)
 	TreeRow *row = visit->open.family.parent;
 	TreeRow *parent = above->open.family.parent;
 	TreeLocked locked = TREE_LOCKED;
+	bool as_mover;
 
 	place(walk, above, visit);
-	if (visit->moved || must_write(walk, visit))
+	if (reaches_below(visit) || must_write(walk, visit))
 		locked = lock_visited(walk, visit);
 	if (locked != TREE_LOCKED_NEWER)
 		return locked == TREE_LOCKED;
@@ -191,7 +223,11 @@ place_and_lock(Walk *walk, Visit *above, Visit *visit)
 	if (!tree_slot_is_child(walk->tree, walk->forest->reader->slot, parent))
 		return false;
 	tree_forest_reread(walk->forest, row);
+	as_mover = reaches_below(visit);
 	place(walk, above, visit);
+	/* It is ours by now, so this finds the same version. */
+	if (reaches_below(visit) && !as_mover)
+		(void) tree_lock_row(walk->forest->reader, row, true);
 	return true;
 }
 
@@ -199,6 +235,8 @@ static void
 write_visited(Walk *walk, Visit *visit)
 {
 	TreeRow *row = visit->open.family.parent;
+	NullableDatum *inherited =
+		visit->inherited.changed ? visit->inherited.values : NULL;
 	TreeLocked locked;
 
 	if (walk->writer == NULL || !must_write(walk, visit))
@@ -210,15 +248,19 @@ write_visited(Walk *walk, Visit *visit)
 		row->tid = walk->forest->reader->slot->tts_tid;
 	if (locked == TREE_DELETED)
 		return;
-	if (visit->vacant || walk->forest->reader == NULL)
+	if (visit->vacant || walk->forest->reader == NULL || !changes_position(walk, visit))
 	{
-		tree_writer_put(walk->writer, row, visit->vacant);
+		tree_writer_put_inherited(walk->writer, row, inherited,
+								  visit->vacant || !changes_position(walk, visit));
 		return;
 	}
 
 	/* Its place may lie below a row that is still to be locked, where others write. */
 	MemoryContextSwitchTo(walk->forest->context);
-	walk->held_back = lappend(walk->held_back, row);
+	if (inherited != NULL)
+		inherited = tree_inherited_copy(walk->tree, walk->forest->rel, inherited,
+										walk->forest->context);
+	walk->held_back = lappend(lappend(walk->held_back, row), inherited);
 	MemoryContextSwitchTo(walk->scratch);
 }
 
@@ -230,6 +272,8 @@ visit_below(Walk *walk, Visit *above, TreeRow *row)
 	if (visit == NULL)
 		visit = above->down =
 			MemoryContextAllocZero(walk->forest->context, sizeof(Visit));
+	if (visit->inherited.values != NULL)
+		pfree(visit->inherited.values);
 	*visit = (Visit){.up = above, .down = visit->down};
 	visit->open.family.parent = row;
 	visit->open.family.depth = above->open.family.depth + 1;
@@ -249,8 +293,8 @@ step(Walk *walk, Visit *above)
 		return above;
 	above->open.family.previous = row;
 	above->open.family.count++;
-	descends = walk->forest->reader == NULL || visit->moved || row->children != NULL ||
-			   (row->flags & ROW_REARRANGED);
+	descends = walk->forest->reader == NULL || reaches_below(visit) ||
+			   row->children != NULL || (row->flags & ROW_REARRANGED);
 
 	/* A claim lasts until the next, so a row is written as soon as it is known. */
 	if (!descends || walk->encoding->finish == NULL)
@@ -300,11 +344,15 @@ tree_walk(TreeForest *forest, TreeWriter *writer)
 
 	walk.scratch = AllocSetContextCreate(forest->context, "nested_tree walk",
 										 ALLOCSET_DEFAULT_SIZES);
+	if (writer != NULL)
+		walk.inheritance = tree_inheritance_open(forest);
 	caller = MemoryContextSwitchTo(walk.scratch);
 	foreach(cell, forest->tops)
 		walk_scope(&walk, &outside, lfirst(cell));
 	MemoryContextSwitchTo(caller);
 	tree_release_claim(&walk.claim);
-	foreach(cell, walk.held_back)
-		tree_writer_put(writer, lfirst(cell), false);
+	tree_inheritance_close(walk.inheritance);
+	for (int i = 0; i < list_length(walk.held_back); i += 2)
+		tree_writer_put_inherited(writer, list_nth(walk.held_back, i),
+								  list_nth(walk.held_back, i + 1), false);
 }

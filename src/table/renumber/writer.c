@@ -13,10 +13,12 @@
 #include "table/access/update.h"
 #include "table/renumber/writer.h"
 #include "utils/hsearch.h"
+#include "table/access/inherited.h"
 
 typedef struct Job
 {
 	TreeRow *row;
+	const NullableDatum *inherited;
 	bool done;
 } Job;
 
@@ -112,7 +114,8 @@ try_write(TreeWriter *writer, Job *job, Caution caution, ItemPointer blocker)
 	TreeRow *row = job->row;
 
 	CHECK_FOR_INTERRUPTS();
-	if (tree_updater_prepare(writer->updater, row, &writer->shape, &row->position))
+	if (tree_updater_prepare(writer->updater, row, &writer->shape, &row->position,
+							 job->inherited))
 	{
 		Oid index =
 			tree_updater_collision(writer->updater, caution == TRUST_POSITION, blocker);
@@ -144,10 +147,11 @@ run_woken(TreeWriter *writer)
 }
 
 void
-tree_writer_put(TreeWriter *writer, TreeRow *row, bool vacant)
+tree_writer_put_inherited(TreeWriter *writer, TreeRow *row,
+						  const NullableDatum *inherited, bool vacant)
 {
 	MemoryContext caller = MemoryContextSwitchTo(writer->context);
-	Job now = {.row = row};
+	Job now = {.row = row, .inherited = inherited};
 	ItemPointerData blocker;
 
 	if (writer->updater == NULL)
@@ -158,6 +162,9 @@ tree_writer_put(TreeWriter *writer, TreeRow *row, bool vacant)
 		Job *job = palloc(sizeof(Job));
 
 		*job = now;
+		if (inherited != NULL)
+			job->inherited = tree_inherited_copy(writer->tree, writer->rel, inherited,
+												 writer->context);
 		writer->delayed = lappend(writer->delayed, job);
 		wait_for(writer, job, &blocker);
 	}
@@ -175,7 +182,7 @@ move_to_spare(TreeWriter *writer, TreeRow *row)
 	{
 		CHECK_FOR_INTERRUPTS();
 		tree_spare_position(writer->tree, &spare);
-		if (!tree_updater_prepare(writer->updater, row, &writer->shape, &spare))
+		if (!tree_updater_prepare(writer->updater, row, &writer->shape, &spare, NULL))
 			return;
 	} while (OidIsValid(writer->tree->position_index.oid) &&
 			 tree_updater_collision(writer->updater, false, &blocker) ==

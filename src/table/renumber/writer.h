@@ -16,9 +16,16 @@ extern TreeWriter *tree_writer_open(Relation rel, Tree *tree, const TreeShape *s
 /*
  * Store the row's position, now or when the row that has it has left; the row must
  * last until the writer is closed.  "vacant" vouches that none has.  Nobody else
- * may be able to change the row.
+ * may be able to change the row.  Its inherited columns stay if "inherited" is NULL.
  */
-extern void tree_writer_put(TreeWriter *writer, TreeRow *row, bool vacant);
+extern void tree_writer_put_inherited(TreeWriter *writer, TreeRow *row,
+									  const NullableDatum *inherited, bool vacant);
+
+static inline void
+tree_writer_put(TreeWriter *writer, TreeRow *row, bool vacant)
+{
+	tree_writer_put_inherited(writer, row, NULL, vacant);
+}
 
 /* Write what is left and fire the AFTER triggers.  Returns the number of rows changed.
  */

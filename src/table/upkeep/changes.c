@@ -65,12 +65,21 @@ tree_changes_are_whole(TreeReader *reader, TreeLog *log)
 	return true;
 }
 
+/* A request for a place is logged before the update that it belongs to. */
+static bool
+moves_anew(const TreeArrival *arrival, const TreeChange *change)
+{
+	return (change->what & CHANGE_MOVED) &&
+		   memcmp(&change->tid, &arrival->requested, sizeof(ItemPointerData)) != 0;
+}
+
 static TreeArrival *
 mark_changed(TreeForest *forest, TreeRow *row, const TreeChange *change, int64 sequence)
 {
 	TreeArrival *arrival = tree_forest_arrival(forest, row);
 
-	if (!(row->flags & ROW_CHANGED) || (change->what & (CHANGE_MOVED | CHANGE_PLACED)))
+	if (!(row->flags & ROW_CHANGED) || (change->what & CHANGE_PLACED) ||
+		moves_anew(arrival, change))
 	{
 		arrival->statement = change->statement;
 		arrival->sequence = sequence;
@@ -99,9 +108,7 @@ apply_change(TreeForest *forest, TreeRow *row, const TreeChange *change, int64 s
 	Tree *tree = forest->tree;
 	TreeArrival *arrival = mark_changed(forest, row, change, sequence);
 
-	/* A request for a place is logged before the update that it belongs to. */
-	if ((change->what & CHANGE_MOVED) &&
-		memcmp(&change->tid, &arrival->requested, sizeof(ItemPointerData)) != 0)
+	if (moves_anew(arrival, change))
 		arrival->what &= ~(CHANGE_PLACED | CHANGE_WAITED);
 	arrival->what |= change->what;
 	if (change->what & CHANGE_INSERTED)
@@ -308,6 +315,8 @@ link_families(TreeForest *forest, Members members)
 		if (parent == NULL)
 			elog(ERROR, "a parent that is held has vanished");
 		tree_forest_link(parent, row);
+		if (tree_forest_arrival(forest, row)->what == CHANGE_INPUT)
+			continue;
 		if (forest->shape.sorted ||
 			(tree_forest_arrival(forest, row)->what & CHANGE_PLACED))
 			parent->flags |= ROW_REARRANGED;

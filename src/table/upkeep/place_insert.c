@@ -10,6 +10,8 @@
 #include "table/access/claim.h"
 #include "table/upkeep/place_insert.h"
 #include "utils/memutils.h"
+#include "table/access/inherited.h"
+#include "table/derived/inherit.h"
 
 /* A statement remembers parents once it has inserted more rows than this. */
 #define FEW_ROWS 4
@@ -22,6 +24,7 @@ typedef struct Parent
 {
 	uint32 hash; /* of the scope and the id */
 	TreeRow *row;
+	NullableDatum *inherited; /* NULL for the top */
 	bool ours;
 	bool private;
 	TreePosition ceiling; /* see claim.h */
@@ -37,6 +40,7 @@ typedef struct TreeParents
 	uint64 begun; /* it is void once another statement on the table has begun */
 	TreeArena arena;
 	HTAB *parents;
+	TreeInheritor *inheritor;
 } TreeParents;
 
 static TreeParents *
@@ -57,6 +61,7 @@ memory_of(TreeStatement *statement, const TreeLog *log, Tree *tree)
 	memory = MemoryContextAlloc(control.hcxt, sizeof(TreeParents));
 	memory->begun = log->begun;
 	memory->tree = tree;
+	memory->inheritor = NULL;
 	tree_arena_init(&memory->arena, control.hcxt);
 	memory->parents = hash_create("nested_tree parents", 256, &control,
 								  HASH_ELEM | HASH_BLOBS | HASH_CONTEXT);
@@ -74,6 +79,10 @@ pin_parent(TreeReader *reader, TreeArena *arena, const TreeRow *row, Parent *par
 	else
 	{
 		parent->row = tree_row_read(reader->tree, arena, reader->slot);
+		if (reader->tree->rules.ninherited > 0)
+			parent->inherited = tree_inherited_copy(
+				reader->tree, reader->rel,
+				tree_inherited_read(reader->tree, reader->slot), arena->context);
 		parent->ours = tree_version_is_ours(reader);
 		parent->private = tree_version_is_private(reader);
 	}
@@ -88,8 +97,9 @@ leave_room(TreeOpenFamily *open, TreeRow *stand_in)
 {
 	TreeFamily *family = &open->family;
 	TreePosition last;
+	bool exact;
 
-	if (tree_claims.last(family, &last))
+	if (tree_claims.last(family, &last, &exact))
 		return;
 	family->claims = NULL;
 	tree_read_children(open->reader, family->parent);
@@ -148,11 +158,30 @@ recall(TreeParents *memory, Tree *tree, const TreeRow *row)
 	return parent;
 }
 
+static NullableDatum *
+inherit(Relation rel, Tree *tree, TreeParents *memory, const Parent *parent,
+		TupleTableSlot *slot)
+{
+	NullableDatum *values = palloc(tree->rules.ninherited * sizeof(NullableDatum));
+
+	if (memory != NULL && memory->inheritor == NULL)
+	{
+		MemoryContext caller = MemoryContextSwitchTo(memory->arena.context);
+
+		memory->inheritor = tree_inheritor_open(rel, tree);
+		MemoryContextSwitchTo(caller);
+	}
+	tree_inherit(memory ? memory->inheritor : tree_inheritor_open(rel, tree), slot,
+				 parent->inherited, values);
+	return values;
+}
+
 bool
 tree_place_early(Relation rel, Tree *tree, TreeLog *log, TupleTableSlot *slot,
-				 TreePosition *position)
+				 TreePosition *position, NullableDatum **inherited)
 {
 	TreeStatement *statement = llast(log->open);
+	TreeParents *memory = NULL;
 	TreeArena scratch;
 	TreeArena *arena = &scratch;
 	Parent only = {0};
@@ -171,8 +200,7 @@ tree_place_early(Relation rel, Tree *tree, TreeLog *log, TupleTableSlot *slot,
 		return false;
 	if (++statement->inserted > FEW_ROWS)
 	{
-		TreeParents *memory = memory_of(statement, log, tree);
-
+		memory = memory_of(statement, log, tree);
 		parent = recall(memory, tree, row);
 		arena = &memory->arena;
 	}
@@ -183,5 +211,7 @@ tree_place_early(Relation rel, Tree *tree, TreeLog *log, TupleTableSlot *slot,
 	tree_reader_close(&reader);
 	tree_position_copy(tree, position, &row->position);
 	log->has_waiters |= !placed;
+	if (placed && tree->rules.ninherited > 0)
+		*inherited = inherit(rel, tree, memory, parent, slot);
 	return placed;
 }

@@ -7,8 +7,12 @@
 
 #include "table/access/log.h"
 
-/* False if the row must wait for the end of the statement. */
+/*
+ * False if the row must wait for the end of the statement.  Else it has a position
+ * and, if the table has such columns, inherited values.
+ */
 extern bool tree_place_early(Relation rel, Tree *tree, TreeLog *log,
-							 TupleTableSlot *slot, TreePosition *position);
+							 TupleTableSlot *slot, TreePosition *position,
+							 NullableDatum **inherited);
 
 #endif

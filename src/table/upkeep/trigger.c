@@ -14,6 +14,7 @@
 #include "table/upkeep/statement.h"
 #include "table/renumber/writer.h"
 #include "table/upkeep/deferred.h"
+#include "table/access/inherited.h"
 
 PG_FUNCTION_INFO_V1(tree_description);
 PG_FUNCTION_INFO_V1(tree_upkeep);
@@ -47,24 +48,37 @@ tree_description(PG_FUNCTION_ARGS)
 	return PointerGetDatum(unchanged(data));
 }
 
-/* The new row with these tree columns: from a position, another version, or NULL. */
+/*
+ * The new row with these tree columns: from a position, else from another version,
+ * else NULL.  Likewise its inherited columns.
+ */
 static HeapTuple
-with_position(TriggerData *data, const Tree *tree, const TreePosition *position,
-			  TupleTableSlot *version)
+with_columns(TriggerData *data, const Tree *tree, const TreePosition *position,
+			 const NullableDatum *inherited, TupleTableSlot *version)
 {
-	int ncolumns = tree->options.encoding->ncolumns;
-	int columns[TREE_MAX_COLUMNS];
-	Datum values[TREE_MAX_COLUMNS] = {0};
-	bool isnull[TREE_MAX_COLUMNS];
+	int nposition = tree->options.encoding->ncolumns;
+	int ncolumns = nposition + tree->rules.ninherited;
+	int *columns = palloc(ncolumns * sizeof(int));
+	Datum *values = palloc0(ncolumns * sizeof(Datum));
+	bool *isnull = palloc0(ncolumns * sizeof(bool));
 
 	if (position != NULL)
 		tree_position_values(tree, &tree->options.shape, position, values);
 	for (int i = 0; i < ncolumns; i++)
 	{
-		columns[i] = tree->options.columns[i];
-		isnull[i] = (position == NULL);
-		if (version != NULL)
+		columns[i] = i < nposition ? tree->options.columns[i]
+								   : tree->rules.inherited[i - nposition];
+		if (i < nposition && position != NULL)
+			continue;
+		if (i >= nposition && inherited != NULL)
+		{
+			values[i] = inherited[i - nposition].value;
+			isnull[i] = inherited[i - nposition].isnull;
+		}
+		else if (version != NULL)
 			values[i] = slot_getattr(version, columns[i], &isnull[i]);
+		else
+			isnull[i] = true;
 	}
 	return heap_modify_tuple_by_cols(unchanged(data),
 									 RelationGetDescr(data->tg_relation), ncolumns,
@@ -115,16 +129,18 @@ before_insert(TriggerData *data, Tree *tree, TreeLog *log, TreeStatement *statem
 {
 	TupleTableSlot *slot = data->tg_trigslot;
 	TreePosition position;
+	NullableDatum *inherited = NULL;
 
-	if (tree_place_early(data->tg_relation, tree, log, slot, &position))
-		return with_position(data, tree, &position, NULL);
+	if (tree_place_early(data->tg_relation, tree, log, slot, &position, &inherited))
+		return with_columns(data, tree, &position, inherited, NULL);
 	tree_take_turn(tree, slot);
 	if (tree->turns == TREE_TURNS_BY_PARENT)
 		note_family(statement, tree, slot);
-	if (!has_any_position(tree, slot))
+	if (has_any_position(tree, slot))
+		tree_log_proposal(data->tg_relation, tree, slot);
+	else if (tree->rules.ninherited == 0)
 		return unchanged(data);
-	tree_log_proposal(data->tg_relation, tree, slot);
-	return with_position(data, tree, NULL, NULL);
+	return with_columns(data, tree, NULL, NULL, NULL);
 }
 
 static HeapTuple
@@ -142,10 +158,11 @@ before_update(TriggerData *data, Tree *tree, TreeLog *log)
 			tree_lock_as_mover(data->tg_relation, tree, before);
 		log->holds_back = true;
 		tree_spare_position(tree, &spare);
-		return with_position(data, tree, &spare, NULL);
+		return with_columns(data, tree, &spare, NULL, before);
 	}
-	if (tree_position_changed(tree, before, data->tg_newslot))
-		return with_position(data, tree, NULL, before);
+	if (tree_position_changed(tree, before, data->tg_newslot) ||
+		tree_inherited_changed(tree, before, data->tg_newslot))
+		return with_columns(data, tree, NULL, NULL, before);
 	return unchanged(data);
 }
 
@@ -163,7 +180,7 @@ log_action(TriggerData *data, Tree *tree, TreeStatement *statement)
 					  : CHANGE_DELETED;
 	TreeRow *old;
 
-	if (what != CHANGE_MOVED)
+	if ((what & ~CHANGE_INPUT) != CHANGE_MOVED)
 	{
 		statement->cascades |= what != 0;
 		return;
@@ -209,6 +226,8 @@ after_row(TriggerData *data, Tree *tree)
 		if (tree_position_changed(tree, slot, data->tg_newslot) &&
 			!tree_scope_changed(tree, slot, data->tg_newslot))
 			tree_raise_interference(rel, "changed a tree column");
+		if (tree_inherited_changed(tree, slot, data->tg_newslot))
+			tree_raise_interference(rel, "changed an inherited column");
 		tree_log_update(rel, tree, slot, data->tg_newslot);
 	}
 }
