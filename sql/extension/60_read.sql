@@ -103,3 +103,19 @@ CREATE FUNCTION tree_find(
     AS 'MODULE_PATHNAME' LANGUAGE c STABLE COST 100 ROWS 1;
 COMMENT ON FUNCTION tree_find(anyelement, text[], name, jsonb) IS
     'the rows at a path of labels below a row; for a NULL row, from the roots';
+
+CREATE FUNCTION tree_glob(
+    item anyelement, pattern text, label name DEFAULT 'name', match jsonb DEFAULT NULL
+) RETURNS SETOF anyelement
+    AS 'MODULE_PATHNAME' LANGUAGE c STABLE COST 100 ROWS 100;
+COMMENT ON FUNCTION tree_glob(anyelement, text, name, jsonb) IS
+    'the rows below a row whose path of labels fits a pattern, depth first';
+
+CREATE FUNCTION tree_walk(
+    item anyelement, levels integer DEFAULT NULL, per_parent integer DEFAULT NULL,
+    max_rows integer DEFAULT NULL, after text DEFAULT NULL,
+    order_by text DEFAULT NULL, match jsonb DEFAULT NULL, label name DEFAULT NULL
+) RETURNS TABLE (item anyelement, depth integer, is_leaf boolean, path text[])
+    AS 'MODULE_PATHNAME', 'tree_outline' LANGUAGE c STABLE COST 100 ROWS 100;
+COMMENT ON FUNCTION tree_walk(anyelement, integer, integer, integer, text, text, jsonb, name) IS
+    'a page of the rows below a row, depth first, with their depth and path';

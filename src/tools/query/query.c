@@ -397,8 +397,8 @@ tool_query_each(ToolQuery *query, int64 limit, ToolRowCallback callback, void *a
 	pfree(receiver.isnull);
 }
 
-static void
-collect_row(ToolRow row, void *rows)
+void
+tool_collect_row(ToolRow row, void *rows)
 {
 	tool_rows_add(rows, row);
 }
@@ -406,7 +406,31 @@ collect_row(ToolRow row, void *rows)
 void
 tool_query_rows(ToolQuery *query, int limit, ToolRows *rows)
 {
-	tool_query_each(query, limit, collect_row, rows);
+	tool_query_each(query, limit, tool_collect_row, rows);
+}
+
+typedef struct Output
+{
+	Tuplestorestate *store;
+	HeapTuple except;
+} Output;
+
+static void
+store_row(ToolRow row, void *arg)
+{
+	Output *output = arg;
+
+	if (output->except == NULL || !tool_same_row(row.tuple, output->except))
+		tuplestore_puttuple(output->store, row.tuple);
+	heap_freetuple(row.tuple);
+}
+
+void
+tool_query_store(ToolQuery *query, Tuplestorestate *store, HeapTuple except)
+{
+	Output output = {store, except};
+
+	tool_query_each(query, 0, store_row, &output);
 }
 
 static void

@@ -94,12 +94,17 @@ extern void tool_query_each(ToolQuery *query, int64 limit, ToolRowCallback callb
 							void *arg);
 /* Append its rows to a list. */
 extern void tool_query_rows(ToolQuery *query, int limit, ToolRows *rows);
+/* Put its rows into a store; all but one, unless "except" is NULL. */
+extern void tool_query_store(ToolQuery *query, Tuplestorestate *store,
+							 HeapTuple except);
 /* Its first row, or NULL. */
 extern HeapTuple tool_query_row(ToolQuery *query);
 /* The result of tool_query_counting. */
 extern int64 tool_query_count(ToolQuery *query);
 
 extern void tool_rows_add(ToolRows *rows, ToolRow row);
+/* The same as a ToolRowCallback. */
+extern void tool_collect_row(ToolRow row, void *rows);
 /* Free the tuples. */
 extern void tool_rows_clear(ToolRows *rows);
 

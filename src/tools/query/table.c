@@ -383,12 +383,17 @@ tool_require_placed(const ToolTable *table, HeapTuple row)
 		return;
 	for (int i = 0; i < table->options->encoding->ncolumns; i++)
 		if (heap_attisnull(row, table->options->columns[i], table->desc))
-			ereport(ERROR, errcode(ERRCODE_OBJECT_NOT_IN_PREREQUISITE_STATE),
-					errmsg("row %s of table \"%s\" has no place in the tree",
-						   id_for_message(table, row),
-						   RelationGetRelationName(table->rel)),
-					errdetail("This happens when rows are written with triggers off."),
-					errhint("Call tree_rebuild on the table."));
+			tool_report_unplaced(table, row);
+}
+
+void
+tool_report_unplaced(const ToolTable *table, HeapTuple row)
+{
+	ereport(ERROR, errcode(ERRCODE_OBJECT_NOT_IN_PREREQUISITE_STATE),
+			errmsg("row %s of table \"%s\" has no place in the tree",
+				   id_for_message(table, row), RelationGetRelationName(table->rel)),
+			errdetail("This happens when rows are written with triggers off."),
+			errhint("Call tree_rebuild on the table."));
 }
 
 void

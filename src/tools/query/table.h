@@ -85,7 +85,8 @@ extern bool tool_same_scope(const ToolTable *table, HeapTuple a, HeapTuple b);
 extern char *tool_id_text(const ToolTable *table, HeapTuple row);
 /* Raise 23502 if a stored row has no scope, and 55000 if it has no position. */
 extern void tool_require_placed(const ToolTable *table, HeapTuple row);
-extern void tool_report_cycle(const ToolTable *table, HeapTuple row);
+pg_noreturn extern void tool_report_unplaced(const ToolTable *table, HeapTuple row);
+pg_noreturn extern void tool_report_cycle(const ToolTable *table, HeapTuple row);
 
 static inline bool
 tool_same_row(HeapTuple a, HeapTuple b)
@@ -97,6 +98,13 @@ static inline const char *
 tool_column_name(const ToolTable *table, AttrNumber attnum)
 {
 	return NameStr(TupleDescAttr(table->desc, attnum - 1)->attname);
+}
+
+/* The tree column that sorts siblings. */
+static inline AttrNumber
+tool_order_column(const ToolTable *table)
+{
+	return table->options->columns[table->options->encoding->order_column];
 }
 
 static inline bool

@@ -81,6 +81,35 @@ tool_value_text(ToolValue value)
 	return OidOutputFunctionCall(function, value.datum);
 }
 
+ToolPrinter *
+tool_printer(TupleDesc desc, AttrNumber attnum)
+{
+	ToolPrinter *printer = palloc(sizeof(ToolPrinter));
+	Oid type = tool_column_type(desc, attnum);
+	Oid function;
+	bool is_varlena;
+
+	printer->desc = desc;
+	printer->attnum = attnum;
+	printer->is_text = type == TEXTOID || type == VARCHAROID;
+	getTypeOutputInfo(type, &function, &is_varlena);
+	fmgr_info(function, &printer->output);
+	return printer;
+}
+
+text *
+tool_print(ToolPrinter *printer, HeapTuple row)
+{
+	bool isnull;
+	Datum value = heap_getattr(row, printer->attnum, printer->desc, &isnull);
+
+	if (isnull)
+		return NULL;
+	return printer->is_text
+			   ? DatumGetTextPP(value)
+			   : cstring_to_text(OutputFunctionCall(&printer->output, value));
+}
+
 int
 tool_compare(TupleDesc desc, HeapTuple a, HeapTuple b, AttrNumber attnum)
 {

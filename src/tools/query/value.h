@@ -32,6 +32,19 @@ typedef struct ToolValues
 	List *lists;   /* of ToolValueList; these columns are NULL in the row */
 } ToolValues;
 
+/* Gives one column of many rows as text. */
+typedef struct ToolPrinter
+{
+	TupleDesc desc;
+	AttrNumber attnum;
+	bool is_text;
+	FmgrInfo output;
+} ToolPrinter;
+
+extern ToolPrinter *tool_printer(TupleDesc desc, AttrNumber attnum);
+/* NULL for a NULL.  The result is detoasted, and may point into the row. */
+extern text *tool_print(ToolPrinter *printer, HeapTuple row);
+
 /* The type of a column, less any domain. */
 extern Oid tool_column_type(TupleDesc desc, AttrNumber attnum);
 extern ToolValue tool_value_of(TupleDesc desc, HeapTuple row, AttrNumber attnum);

@@ -108,32 +108,38 @@ tool_size(ToolTable *table, HeapTuple row)
 	return size;
 }
 
-ToolQuery *
-tool_query_subtree(ToolTable *table, HeapTuple row)
+bool
+tool_is_one_range(const ToolTable *table)
 {
-	ToolQuery *query;
+	return table->options->encoding->depth_first && table->order.ncolumns == 0 &&
+		   range_will_do(table);
+}
 
-	if (!table->options->encoding->depth_first || table->order.ncolumns > 0 ||
-		!range_will_do(table))
-		return NULL;
-	query = tool_query_select(table, table->options->columns[0]);
-	where_in_subtree(query, row);
-	tool_sql(query, " ORDER BY ");
-	tool_sql_column(query, table->options->columns[0]);
+ToolQuery *
+tool_query_range(ToolTable *table, HeapTuple top, HeapTuple after)
+{
+	AttrNumber column = table->options->columns[0];
+	ToolQuery *query = tool_query_select(table, column);
+
+	Assert(tool_is_one_range(table));
+	query->stops_early = true;
+	if (top != NULL)
+		where_in_subtree(query, top);
+	else
+		tool_where_scope(query, tool_top_scope(table));
+	if (after != NULL)
+	{
+		ToolValue value = tool_get(table, after, column);
+
+		tool_where_compares(query, column, BTGreaterStrategyNumber,
+							tool_bind(query, value), value.type);
+	}
 	return query;
 }
 
-ToolValue
-tool_midpoint(const ToolTable *table, ToolValue low, ToolValue high)
+void
+tool_sql_range_order(ToolQuery *query)
 {
-	TreePosition from = {.node = low.datum};
-	TreePosition to = {.node = high.datum};
-	TreePosition middle;
-
-	if (tree_is_integer(low.type))
-		return (ToolValue){
-			INT8OID, Int64GetDatum(tool_integer(low) / 2 + tool_integer(high) / 2),
-			false};
-	table->options->encoding->midpoint(&from, &to, &middle);
-	return (ToolValue){low.type, middle.node, false};
+	tool_sql(query, " ORDER BY ");
+	tool_sql_column(query, query->table->options->columns[0]);
 }

@@ -12,10 +12,14 @@ extern int tool_depth(ToolTable *table, HeapTuple row);
 extern bool tool_contains(ToolTable *table, HeapTuple ancestor, HeapTuple row);
 /* The number of rows that a walk from this one would visit. */
 extern int64 tool_size(ToolTable *table, HeapTuple row);
-/* A query for all the rows of that walk, in its order; NULL if there is none. */
-extern ToolQuery *tool_query_subtree(ToolTable *table, HeapTuple row);
 
-/* A search key between two values of the column that sorts siblings. */
-extern ToolValue tool_midpoint(const ToolTable *table, ToolValue low, ToolValue high);
+/* Is a walk's every subtree one range of the position index, and in its order? */
+extern bool tool_is_one_range(const ToolTable *table);
+/*
+ * If so, the query for a subtree, or for a scope if "top" is NULL; and only for what
+ * follows "after", unless that is NULL.  More conditions may follow, then the order.
+ */
+extern ToolQuery *tool_query_range(ToolTable *table, HeapTuple top, HeapTuple after);
+extern void tool_sql_range_order(ToolQuery *query);
 
 #endif

@@ -12,30 +12,6 @@
 #include "tools/read/position.h"
 #include "tools/read/walk.h"
 
-typedef struct Output
-{
-	Tuplestorestate *store;
-	HeapTuple except; /* may be NULL */
-} Output;
-
-static void
-output_row(ToolRow row, void *arg)
-{
-	Output *output = arg;
-
-	if (output->except == NULL || !tool_same_row(row.tuple, output->except))
-		tuplestore_puttuple(output->store, row.tuple);
-	heap_freetuple(row.tuple);
-}
-
-static void
-output_query(ToolQuery *query, Tuplestorestate *store, HeapTuple except)
-{
-	Output output = {store, except};
-
-	tool_query_each(query, 0, output_row, &output);
-}
-
 PG_FUNCTION_INFO_V1(tree_children);
 Datum
 tree_children(PG_FUNCTION_ARGS)
@@ -46,13 +22,12 @@ tree_children(PG_FUNCTION_ARGS)
 
 	tool_arg_order(table, fcinfo, 1);
 	tool_arg_match(table, fcinfo, 2);
-	item = tool_arg_row(table, fcinfo, 0);
-	if (item != NULL || PG_ARGISNULL(0))
+	if (tool_arg_top(table, fcinfo, &item))
 	{
 		ToolQuery *query = tool_query_children(table, item);
 
 		tool_sql_sibling_order(query);
-		output_query(query, store, NULL);
+		tool_query_store(query, store, NULL);
 	}
 	tool_close(table);
 	return (Datum) 0;
@@ -62,15 +37,15 @@ static void
 output_descendants(ToolTable *table, Tuplestorestate *store, HeapTuple item, int levels,
 				   bool include_self)
 {
-	ToolQuery *range = NULL;
 	ToolWalk *walk;
 	ToolVisit visit;
 
-	if (item != NULL && levels == TOOL_ALL_LEVELS)
-		range = tool_query_subtree(table, item);
-	if (range != NULL)
+	if (item != NULL && levels == TOOL_ALL_LEVELS && tool_is_one_range(table))
 	{
-		output_query(range, store, include_self ? NULL : item);
+		ToolQuery *range = tool_query_range(table, item, NULL);
+
+		tool_sql_range_order(range);
+		tool_query_store(range, store, include_self ? NULL : item);
 		return;
 	}
 	walk = tool_walk_begin(table, item, levels);
@@ -90,8 +65,7 @@ tree_descendants(PG_FUNCTION_ARGS)
 
 	tool_arg_order(table, fcinfo, 3);
 	tool_arg_match(table, fcinfo, 4);
-	item = tool_arg_row(table, fcinfo, 0);
-	if (item != NULL || PG_ARGISNULL(0))
+	if (tool_arg_top(table, fcinfo, &item))
 		output_descendants(table, store, item, levels, tool_arg_flag(fcinfo, 2));
 	tool_close(table);
 	return (Datum) 0;
@@ -145,7 +119,7 @@ tree_siblings(PG_FUNCTION_ARGS)
 			table, item, tool_get(table, item, table->options->parent));
 
 		tool_sql_sibling_order(query);
-		output_query(query, store, tool_arg_flag(fcinfo, 1) ? NULL : item);
+		tool_query_store(query, store, tool_arg_flag(fcinfo, 1) ? NULL : item);
 	}
 	tool_close(table);
 	return (Datum) 0;
@@ -176,12 +150,13 @@ Datum
 tree_is_leaf(PG_FUNCTION_ARGS)
 {
 	ToolTable *table = tool_open_item(fcinfo);
+	ToolQuery *query = NULL;
 	HeapTuple item;
 	bool is_leaf;
 
 	tool_arg_match(table, fcinfo, 1);
 	item = tool_arg_row(table, fcinfo, 0);
-	is_leaf = item != NULL && tool_query_row(tool_query_children(table, item)) == NULL;
+	is_leaf = item != NULL && tool_is_leaf(table, item, &query);
 	return finish(table, fcinfo, item != NULL, BoolGetDatum(is_leaf));
 }
 
@@ -256,17 +231,17 @@ Datum
 tree_path(PG_FUNCTION_ARGS)
 {
 	ToolTable *table = tool_open_item(fcinfo);
-	AttrNumber label = tool_arg_label(table, fcinfo, 1);
+	ToolPrinter *labels = tool_printer(table->desc, tool_arg_label(table, fcinfo, 1));
 	ToolRows lineage =
 		tool_lineage(table, tool_arg_row(table, fcinfo, 0), TOOL_ALL_LEVELS);
 	ArrayBuildState *path = initArrayResult(TEXTOID, CurrentMemoryContext, false);
 
 	for (int i = lineage.count - 1; i >= 0; i--)
 	{
-		char *text = tool_value_text(tool_get(table, lineage.rows[i].tuple, label));
+		text *label = tool_print(labels, lineage.rows[i].tuple);
 
-		accumArrayResult(path, text != NULL ? CStringGetTextDatum(text) : 0,
-						 text == NULL, TEXTOID, CurrentMemoryContext);
+		accumArrayResult(path, PointerGetDatum(label), label == NULL, TEXTOID,
+						 CurrentMemoryContext);
 	}
 	return finish(table, fcinfo, lineage.count > 0,
 				  makeArrayResult(path, CurrentMemoryContext));

@@ -28,7 +28,7 @@ static ToolQuery *
 query_same_place(ToolTable *table, HeapTuple row)
 {
 	const TreeOptions *options = table->options;
-	AttrNumber place = options->columns[options->encoding->order_column];
+	AttrNumber place = tool_order_column(table);
 	ToolQuery *query;
 
 	/* The value is the caller's, who could guess at positions with it. */
@@ -71,6 +71,15 @@ tool_arg_row(ToolTable *table, FunctionCallInfo fcinfo, int n)
 		query = query_same_place(table, copy);
 	found = read_with_own_writes(query, 1);
 	return found.count > 0 ? found.rows[0].tuple : NULL;
+}
+
+bool
+tool_arg_top(ToolTable *table, FunctionCallInfo fcinfo, HeapTuple *top)
+{
+	*top = tool_arg_row(table, fcinfo, 0);
+	if (PG_ARGISNULL(0))
+		(void) tool_top_scope(table);
+	return *top != NULL || PG_ARGISNULL(0);
 }
 
 /* A literal arrives as text, and a number may be meant for a text column. */
@@ -145,27 +154,6 @@ tool_query_children(ToolTable *table, HeapTuple parent)
 	return query;
 }
 
-/* The subquery's ORDER BY keeps it apart, so it runs for each id in turn. */
-ToolQuery *
-tool_query_families(ToolTable *table, HeapTuple scope, ToolValue ids)
-{
-	ToolQuery *query = tool_query(table, table->options->parent,
-								  "SELECT child.*, parent.n FROM pg_catalog.unnest(");
-
-	tool_sql(query, tool_bind(query, ids));
-	tool_sql(query, ") WITH ORDINALITY AS parent (id, n), LATERAL (SELECT ");
-	tool_sql_row(query);
-	tool_sql(query, " FROM ");
-	tool_sql_table(query);
-	tool_where_compares(query, table->options->parent, BTEqualStrategyNumber,
-						"parent.id", tool_column_type(table->desc, table->options->id));
-	tool_where_scope(query, scope);
-	tool_where_match(query);
-	tool_sql_sibling_order(query);
-	tool_sql(query, ") AS child");
-	return query;
-}
-
 void
 tool_sql_sibling_order(ToolQuery *query)
 {
@@ -182,10 +170,18 @@ tool_sql_sibling_order(ToolQuery *query)
 		tool_sql(query, order->columns[i].descending ? " DESC" : " ASC");
 		tool_sql(query, order->columns[i].nulls_first ? " NULLS FIRST" : " NULLS LAST");
 	}
-	tool_sql(query, ", ");
-	tool_sql_column(query, order->ncolumns > 0
-							   ? options->id
-							   : options->columns[options->encoding->order_column]);
+	if (order->ncolumns > 0)
+	{
+		tool_sql(query, ", ");
+		tool_sql_column(query, options->id);
+	}
+	/* Rows whose ids are NULL can still tie. */
+	if (order->ncolumns == 0 ||
+		!TupleDescAttr(query->table->desc, options->id - 1)->attnotnull)
+	{
+		tool_sql(query, ", ");
+		tool_sql_column(query, tool_order_column(query->table));
+	}
 }
 
 ToolRows
@@ -197,6 +193,21 @@ tool_children(ToolTable *table, HeapTuple parent)
 	tool_sql_sibling_order(query);
 	tool_query_rows(query, 0, &children);
 	return children;
+}
+
+bool
+tool_is_leaf(ToolTable *table, HeapTuple row, ToolQuery **query)
+{
+	HeapTuple child;
+
+	if (*query == NULL)
+		*query = tool_query_children(table, heap_copytuple(row));
+	tool_rebind(*query, 0, tool_get(table, row, table->options->id));
+	child = tool_query_row(*query);
+	if (child == NULL)
+		return true;
+	heap_freetuple(child);
+	return false;
 }
 
 ToolRows

@@ -20,6 +20,12 @@ extern ToolQuery *tool_query_same(ToolTable *table, HeapTuple row);
  */
 extern HeapTuple tool_arg_row(ToolTable *table, FunctionCallInfo fcinfo, int n);
 
+/*
+ * The same for the first argument, where NULL stands above the roots and needs a
+ * scope.  False if it names a row that is not there.
+ */
+extern bool tool_arg_top(ToolTable *table, FunctionCallInfo fcinfo, HeapTuple *top);
+
 /* An argument as a value that the id column can be compared with. */
 extern ToolValue tool_arg_id(const ToolTable *table, FunctionCallInfo fcinfo, int n);
 /* The one row with this id, in any scope.  Several are 21000; none is P0002 or NULL. */
@@ -36,11 +42,11 @@ extern ToolQuery *tool_query_family(ToolTable *table, HeapTuple scope,
  * none.  A NULL row stands above the roots.
  */
 extern ToolQuery *tool_query_children(ToolTable *table, HeapTuple parent);
-/* The whole query for the children of each id in $1, an array, in order. */
-extern ToolQuery *tool_query_families(ToolTable *table, HeapTuple scope, ToolValue ids);
 extern void tool_sql_sibling_order(ToolQuery *query);
 
 extern ToolRows tool_children(ToolTable *table, HeapTuple parent);
+/* Does no child pass?  *query starts as NULL, and serves later rows of the scope. */
+extern bool tool_is_leaf(ToolTable *table, HeapTuple row, ToolQuery **query);
 /* The row and up to "levels" of its ancestors, the nearest first. */
 extern ToolRows tool_lineage(ToolTable *table, HeapTuple row, int levels);
 

@@ -13,9 +13,9 @@
 #include "miscadmin.h"
 #include "utils/syscache.h"
 
+#include "encoding/bisect.h"
 #include "table/api.h"
 #include "tools/read/relatives.h"
-#include "tools/read/position.h"
 #include "tools/read/search.h"
 
 typedef struct Bisection
@@ -25,6 +25,7 @@ typedef struct Bisection
 	AttrNumber order; /* the tree column that sorts siblings */
 	ToolValue name;
 	ToolQuery *after; /* its last parameter is the value of that column to pass */
+	HeapTuple row;	  /* what that query read last */
 } Bisection;
 
 static bool
@@ -84,9 +85,12 @@ order_of(const Bisection *search, HeapTuple row)
 }
 
 static HeapTuple
-first_after(const Bisection *search, ToolValue bound)
+first_after(const Bisection *search, Datum bound)
 {
-	tool_rebind(search->after, search->after->params->numParams - 1, bound);
+	int last = search->after->params->numParams - 1;
+
+	tool_rebind(search->after, last,
+				(ToolValue){search->after->params->params[last].ptype, bound, false});
 	return tool_query_row(search->after);
 }
 
@@ -96,6 +100,7 @@ child_at_end(const Bisection *search, HeapTuple parent, const char *direction)
 	ToolQuery *query = tool_query_children(search->table, parent);
 	HeapTuple row;
 
+	query->stops_early = true;
 	tool_sql(query, " ORDER BY ");
 	tool_sql_column(query, search->table->options->parent);
 	tool_sql(query, direction);
@@ -108,31 +113,17 @@ child_at_end(const Bisection *search, HeapTuple parent, const char *direction)
 	return row;
 }
 
-/*
- * The first child that does not sort before the name, given one that does.  No
- * child past "high" does.  Each round takes one step too, so it ends wherever
- * the middle falls.
- */
-static HeapTuple
-bisect(const Bisection *search, HeapTuple low, ToolValue high)
+/* A TreeBisectStep. */
+static bool
+pass_sibling(Datum *value, void *arg)
 {
-	for (;;)
-	{
-		ToolValue middle;
-		HeapTuple row;
+	Bisection *search = arg;
 
-		CHECK_FOR_INTERRUPTS();
-		low = first_after(search, order_of(search, low));
-		if (low == NULL || compare_label(search, low) >= 0)
-			return low;
-
-		middle = tool_midpoint(search->table, order_of(search, low), high);
-		row = first_after(search, middle);
-		if (row != NULL && compare_label(search, row) < 0)
-			low = row;
-		else
-			high = middle;
-	}
+	search->row = first_after(search, *value);
+	if (search->row == NULL || compare_label(search, search->row) >= 0)
+		return false;
+	*value = order_of(search, search->row).datum;
+	return true;
 }
 
 static void
@@ -147,32 +138,43 @@ search_sorted(Bisection *search, HeapTuple parent, ToolRows *found)
 	search->after = tool_query_children(search->table, parent);
 	tool_where_compares(search->after, search->order, BTGreaterStrategyNumber,
 						tool_bind(search->after, last), last.type);
+	search->after->stops_early = true;
 	tool_sql_sibling_order(search->after);
 	tool_sql(search->after, " LIMIT 1");
 
 	row = child_at_end(search, parent, " ASC");
 	if (compare_label(search, row) < 0)
-		row = bisect(search, row, last);
+	{
+		tree_bisect(search->table->options->encoding, order_of(search, row).datum,
+					last.datum, pass_sibling, search);
+		row = search->row;
+	}
 	for (; row != NULL && compare_label(search, row) == 0;
-		 row = first_after(search, order_of(search, row)))
+		 row = first_after(search, order_of(search, row).datum))
 		tool_rows_add(found, (ToolRow){.tuple = row});
 	tool_query_free(search->after);
+}
+
+bool
+tool_searches_by_halves(const ToolTable *table, AttrNumber label)
+{
+	const TreeOptions *options = table->options;
+
+	return options->shape.sorted && options->order.columns[0].attnum == label &&
+		   !table->allow_unplaced && !has_label_index(table, label);
 }
 
 void
 tool_search(ToolTable *table, HeapTuple parent, AttrNumber label, ToolValue name,
 			ToolRows *found)
 {
-	const TreeOptions *options = table->options;
 	ToolQuery *query;
 
 	CHECK_FOR_INTERRUPTS();
-	if (options->shape.sorted && options->order.columns[0].attnum == label &&
-		!table->allow_unplaced && !has_label_index(table, label))
+	if (tool_searches_by_halves(table, label))
 	{
-		Bisection search = {table, label,
-							options->columns[options->encoding->order_column],
-							widen(name), NULL};
+		Bisection search = {table,		 label, tool_order_column(table),
+							widen(name), NULL,	NULL};
 
 		search_sorted(&search, parent, found);
 		return;

@@ -10,12 +10,10 @@
 #include "postgres.h"
 
 #include "miscadmin.h"
-#include "utils/lsyscache.h"
 #include "utils/memutils.h"
 
+#include "tools/read/families.h"
 #include "tools/read/walk.h"
-
-#define PARENTS_PER_QUERY 128
 
 typedef struct Queue
 {
@@ -34,10 +32,7 @@ struct ToolWalk
 	Queue *queues;
 	int nqueues;
 
-	Oid id_type;
-	int batch_size;
-	ToolQuery *one_family;
-	ToolQuery *many_families;
+	ToolFamilies families;
 
 	MemoryContext context;
 	MemoryContext visit_context;
@@ -51,12 +46,7 @@ create_walk(ToolTable *table)
 	walk->table = table;
 	walk->nqueues = 8;
 	walk->queues = palloc0(walk->nqueues * sizeof(Queue));
-	walk->id_type = tool_column_type(table->desc, table->options->id);
-	/* An id that is itself an array or a row would not come out of unnest whole. */
-	walk->batch_size =
-		OidIsValid(get_array_type(walk->id_type)) && !type_is_rowtype(walk->id_type)
-			? PARENTS_PER_QUERY
-			: 1;
+	walk->families = tool_families(table);
 	walk->context = CurrentMemoryContext;
 	walk->visit_context = AllocSetContextCreate(
 		CurrentMemoryContext, "nested_tree visit", ALLOCSET_DEFAULT_SIZES);
@@ -74,53 +64,17 @@ tool_walk_begin(ToolTable *table, HeapTuple start, int levels)
 		tool_rows_add(&walk->queues[0].rows, (ToolRow){.tuple = start});
 	else if (levels > 0)
 		walk->queues[0].rows = tool_children(table, NULL);
-	else
-		(void) tool_top_scope(table);
 	return walk;
 }
 
 ToolWalk *
 tool_walk_item(ToolTable *table, FunctionCallInfo fcinfo, int levels)
 {
-	HeapTuple start = tool_arg_row(table, fcinfo, 0);
+	HeapTuple start;
 
-	if (start == NULL && !PG_ARGISNULL(0))
+	if (!tool_arg_top(table, fcinfo, &start))
 		return create_walk(table);
 	return tool_walk_begin(table, start, levels);
-}
-
-static void
-read_family(ToolWalk *walk, HeapTuple parent, ToolRows *children)
-{
-	ToolTable *table = walk->table;
-
-	if (walk->one_family == NULL)
-	{
-		walk->one_family = tool_query_children(table, parent);
-		tool_sql_sibling_order(walk->one_family);
-	}
-	tool_rebind(walk->one_family, 0, tool_get(table, parent, table->options->id));
-	tool_query_rows(walk->one_family, 0, children);
-}
-
-static void
-read_families(ToolWalk *walk, const ToolRow *parents, int count, ToolRows *children)
-{
-	ToolTable *table = walk->table;
-	Datum ids[PARENTS_PER_QUERY];
-	bool isnull[PARENTS_PER_QUERY];
-	ToolValue array;
-
-	for (int i = 0; i < count; i++)
-		ids[i] =
-			heap_getattr(parents[i].tuple, table->options->id, table->desc, &isnull[i]);
-	array = tool_value_array_with_nulls(walk->id_type, ids, isnull, count);
-
-	if (walk->many_families == NULL)
-		walk->many_families = tool_query_families(table, parents[0].tuple, array);
-	tool_rebind(walk->many_families, 0, array);
-	tool_query_rows(walk->many_families, 0, children);
-	pfree(DatumGetPointer(array.datum));
 }
 
 /* Refill the queue below this one, all of whose rows have been visited. */
@@ -129,17 +83,14 @@ expand(ToolWalk *walk, Queue *queue)
 {
 	Queue *below = queue + 1;
 	ToolRow *parents = &queue->rows.rows[queue->next];
-	int count = Min(queue->rows.count - queue->next, walk->batch_size);
+	int count = Min(queue->rows.count - queue->next, walk->families.max_parents);
 
 	tool_rows_clear(&below->rows);
 	below->first_parent = queue->next;
 	below->next = below->expanded = 0;
 	queue->expanded = queue->next + count;
 
-	if (count == 1)
-		read_family(walk, parents[0].tuple, &below->rows);
-	else
-		read_families(walk, parents, count, &below->rows);
+	tool_read_families(&walk->families, parents, count, tool_collect_row, &below->rows);
 }
 
 /* Is the next row at this depth a child of the row last visited above it? */

@@ -1,0 +1,33 @@
+/*
+ * families.h
+ *	  Reading the children of many rows with one query.
+ */
+#ifndef NT_TOOLS_FAMILIES_H
+#define NT_TOOLS_FAMILIES_H
+
+#include "tools/query/query.h"
+
+typedef struct ToolFamilies
+{
+	ToolTable *table;
+	int max_parents; /* for one call of tool_read_families */
+
+	/* To read only the children that have a label, set these before the first call. */
+	AttrNumber label;
+	ToolValue name;
+
+	MemoryContext context; /* of the queries */
+	ToolQuery *of_one;
+	ToolQuery *of_many;
+} ToolFamilies;
+
+extern ToolFamilies tool_families(ToolTable *table);
+
+/*
+ * Pass on the children of each parent in turn, in sibling order, numbered by their
+ * parent.  The parents of all calls are stored rows of one scope.
+ */
+extern void tool_read_families(ToolFamilies *families, const ToolRow *parents,
+							   int count, ToolRowCallback callback, void *arg);
+
+#endif

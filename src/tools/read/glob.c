@@ -1,0 +1,231 @@
+/*
+ * glob.c
+ *	  tree_glob: the rows whose path fits a pattern.
+ *
+ * Up to the first "**", each step is one level.  Those levels are read one below the
+ * other, a few parents at a time, and only below the rows that fit.
+ *
+ * From there on any row may lead to a match, so the whole subtree is read, once.
+ * Each row gets the set of steps that its children may take, from its parent's set.
+ */
+#include "postgres.h"
+
+#include "miscadmin.h"
+#include "utils/memutils.h"
+
+#include "tools/read/families.h"
+#include "tools/read/pattern.h"
+#include "tools/read/position.h"
+#include "tools/read/relatives.h"
+#include "tools/read/search.h"
+#include "tools/read/visit.h"
+
+/* Some of the rows that fit the steps before this one. */
+typedef struct Level
+{
+	ToolPattern *pattern;
+	int step;
+	ToolFamilies families; /* reads their children for that step */
+	MemoryContext context; /* holds the rows */
+	ToolRows rows;
+	int next;
+} Level;
+
+typedef struct Glob
+{
+	ToolTable *table;
+	ToolPattern *pattern;
+	Tuplestorestate *store;
+	int nfixed; /* the number of steps before the first "**" */
+	List *sets; /* of steps, for the latest row at each depth; nsteps is a match */
+} Glob;
+
+static NiGlobKind
+kind_of(const ToolPattern *pattern, int step)
+{
+	return pattern->glob.steps[step].kind;
+}
+
+/* "**" may take no level, so to reach it is to reach the next step too. */
+static Bitmapset *
+reach(const ToolPattern *pattern, Bitmapset *set, int step)
+{
+	if (step < pattern->glob.nsteps && kind_of(pattern, step) == NI_GLOB_LEVELS)
+		set = bms_add_member(set, step + 1);
+	return bms_add_member(set, step);
+}
+
+/* A ToolVisitor. */
+static void
+visit_row(HeapTuple row, int depth, bool is_leaf, void *arg)
+{
+	Glob *glob = arg;
+	ToolPattern *pattern = glob->pattern;
+	Bitmapset *set = NULL;
+	int step = -1;
+
+	while (list_length(glob->sets) > depth)
+	{
+		bms_free(llast(glob->sets));
+		glob->sets = list_delete_last(glob->sets);
+	}
+	while ((step = bms_next_member(llast(glob->sets), step)) >= 0 &&
+		   step < pattern->glob.nsteps)
+	{
+		if (kind_of(pattern, step) == NI_GLOB_LEVELS)
+			set = reach(pattern, set, step);
+		else if (tool_pattern_fits(pattern, step, row))
+			set = reach(pattern, set, step + 1);
+	}
+	if (bms_is_member(pattern->glob.nsteps, set))
+		tuplestore_puttuple(glob->store, row);
+	glob->sets = lappend(glob->sets, set);
+}
+
+/* The matches at and below a row that fits the fixed steps. */
+static void
+output_from(Glob *glob, HeapTuple top)
+{
+	ToolPattern *pattern = glob->pattern;
+	int last = pattern->glob.nsteps - 1;
+
+	/* The item is not below itself. */
+	if (glob->nfixed >= last && glob->nfixed > 0)
+		tuplestore_puttuple(glob->store, top);
+	if (glob->nfixed > last)
+		return;
+
+	/* One name at any depth needs no ancestors, so the query can drop the rest. */
+	if (glob->nfixed + 1 == last && kind_of(pattern, last) == NI_GLOB_LITERAL &&
+		tool_is_one_range(glob->table))
+	{
+		ToolQuery *query = tool_query_range(glob->table, top, top);
+
+		tool_where_is(query, pattern->label, pattern->names[last]);
+		tool_sql_range_order(query);
+		tool_query_store(query, glob->store, NULL);
+		return;
+	}
+	glob->sets = list_make1(reach(pattern, NULL, glob->nfixed));
+	tool_visit_subtree(glob->table, top, TOOL_ALL_LEVELS, visit_row, glob);
+}
+
+static Level *
+create_level(const Glob *glob, int step)
+{
+	Level *level = palloc0(sizeof(Level));
+
+	level->pattern = glob->pattern;
+	level->step = step;
+	level->families = tool_families(glob->table);
+	if (step < glob->nfixed && kind_of(glob->pattern, step) == NI_GLOB_LITERAL)
+	{
+		level->families.label = glob->pattern->label;
+		level->families.name = glob->pattern->names[step];
+	}
+	level->context = AllocSetContextCreate(CurrentMemoryContext, "nested_tree level",
+										   ALLOCSET_SMALL_SIZES);
+	return level;
+}
+
+static void
+keep_if_fits(ToolRow row, void *arg)
+{
+	Level *below = arg;
+
+	if (kind_of(below->pattern, below->step - 1) == NI_GLOB_LITERAL ||
+		tool_pattern_fits(below->pattern, below->step - 1, row.tuple))
+		tool_rows_add(&below->rows, row);
+	else
+		heap_freetuple(row.tuple);
+}
+
+/* Replace the rows below by those that the level's next few rows lead to. */
+static void
+take_step(ToolTable *table, Level *level, Level *below)
+{
+	ToolFamilies *families = &level->families;
+	const ToolRow *parents = &level->rows.rows[level->next];
+	int count = Min(level->rows.count - level->next, families->max_parents);
+	MemoryContext previous = MemoryContextSwitchTo(below->context);
+
+	MemoryContextReset(below->context);
+	below->rows = (ToolRows){0};
+	below->next = 0;
+	level->next += count;
+
+	if (families->label != InvalidAttrNumber &&
+		(count == 1 || tool_searches_by_halves(table, families->label)))
+	{
+		for (int i = 0; i < count; i++)
+			tool_search(table, parents[i].tuple, families->label, families->name,
+						&below->rows);
+	}
+	else if (parents[0].tuple == NULL)
+	{
+		ToolQuery *roots = tool_query_children(table, NULL);
+
+		tool_sql_sibling_order(roots);
+		tool_query_each(roots, 0, keep_if_fits, below);
+	}
+	else
+		tool_read_families(families, parents, count, keep_if_fits, below);
+	MemoryContextSwitchTo(previous);
+}
+
+static void
+output_matches(Glob *glob, HeapTuple item)
+{
+	MemoryContext context = CurrentMemoryContext;
+	MemoryContext scratch =
+		AllocSetContextCreate(context, "nested_tree subtree", ALLOCSET_DEFAULT_SIZES);
+	Level **levels = palloc0((glob->nfixed + 1) * sizeof(Level *));
+	int step = 0;
+
+	levels[0] = create_level(glob, 0);
+	tool_rows_add(&levels[0]->rows, (ToolRow){.tuple = item});
+	while (step >= 0)
+	{
+		Level *level = levels[step];
+
+		CHECK_FOR_INTERRUPTS();
+		if (level->next == level->rows.count)
+			step--;
+		else if (step == glob->nfixed)
+		{
+			MemoryContextSwitchTo(scratch);
+			output_from(glob, level->rows.rows[level->next++].tuple);
+			MemoryContextSwitchTo(context);
+			MemoryContextReset(scratch);
+		}
+		else
+		{
+			if (levels[++step] == NULL)
+				levels[step] = create_level(glob, step);
+			take_step(glob->table, level, levels[step]);
+		}
+	}
+}
+
+PG_FUNCTION_INFO_V1(tree_glob);
+Datum
+tree_glob(PG_FUNCTION_ARGS)
+{
+	ToolTable *table = tool_open_item(fcinfo);
+	Glob glob = {.table = table, .store = tool_return_rows(table, fcinfo)};
+	AttrNumber label = tool_arg_label(table, fcinfo, 2);
+	HeapTuple item;
+
+	tool_arg_match(table, fcinfo, 3);
+	if (!PG_ARGISNULL(1))
+		glob.pattern = tool_pattern(table, label, PG_GETARG_TEXT_PP(1));
+	if (tool_arg_top(table, fcinfo, &item) && glob.pattern != NULL)
+	{
+		while (glob.nfixed < glob.pattern->glob.nsteps &&
+			   kind_of(glob.pattern, glob.nfixed) != NI_GLOB_LEVELS)
+			glob.nfixed++;
+		output_matches(&glob, item);
+	}
+	tool_close(table);
+	return (Datum) 0;
+}

@@ -1,0 +1,198 @@
+/*
+ * outline.c
+ *	  tree_walk: the rows of a subtree with their depth and path, a page at a time.
+ */
+#include "postgres.h"
+
+#include "catalog/pg_type.h"
+#include "funcapi.h"
+#include "utils/array.h"
+#include "utils/builtins.h"
+#include "utils/memutils.h"
+
+#include "tools/read/page.h"
+#include "tools/read/position.h"
+#include "tools/read/relatives.h"
+
+enum
+{
+	ARG_ITEM,
+	ARG_LEVELS,
+	ARG_PER_PARENT,
+	ARG_MAX_ROWS,
+	ARG_AFTER,
+	ARG_ORDER_BY,
+	ARG_MATCH,
+	ARG_LABEL
+};
+
+typedef struct Outline
+{
+	ReturnSetInfo *result;
+	MemoryContext context;
+	MemoryContext row_context;
+
+	/* The labels down to the latest row, by depth from 0. */
+	ToolPrinter *printer; /* NULL without a label */
+	int capacity;
+	Datum *labels;
+	bool *isnull;
+	int nlabels;
+} Outline;
+
+/* End the path with this row, whose ancestors are on it. */
+static void
+set_label(Outline *outline, HeapTuple row, int depth)
+{
+	MemoryContext previous = MemoryContextSwitchTo(outline->row_context);
+	text *label = tool_print(outline->printer, row);
+
+	Assert(depth >= 1 && depth <= outline->nlabels + 1);
+	MemoryContextSwitchTo(outline->context);
+	for (int i = depth - 1; i < outline->nlabels; i++)
+		if (!outline->isnull[i])
+			pfree(DatumGetPointer(outline->labels[i]));
+	if (depth > outline->capacity)
+	{
+		outline->capacity *= 2;
+		outline->labels = repalloc(outline->labels, outline->capacity * sizeof(Datum));
+		outline->isnull = repalloc(outline->isnull, outline->capacity * sizeof(bool));
+	}
+	outline->nlabels = depth;
+	outline->isnull[depth - 1] = label == NULL;
+	if (label != NULL)
+		outline->labels[depth - 1] = PointerGetDatum(
+			cstring_to_text_with_len(VARDATA_ANY(label), VARSIZE_ANY_EXHDR(label)));
+	MemoryContextSwitchTo(previous);
+}
+
+/* A ToolVisitor. */
+static void
+output_row(HeapTuple row, int depth, bool is_leaf, void *arg)
+{
+	Outline *outline = arg;
+	MemoryContext previous = MemoryContextSwitchTo(outline->row_context);
+	Datum values[] = {HeapTupleGetDatum(row), Int32GetDatum(depth),
+					  BoolGetDatum(is_leaf), 0};
+	bool isnull[] = {false, false, false, outline->printer == NULL};
+	int first = 1;
+
+	if (outline->printer != NULL)
+	{
+		set_label(outline, row, depth);
+		values[3] = PointerGetDatum(construct_md_array(outline->labels, outline->isnull,
+													   1, &depth, &first, TEXTOID, -1,
+													   false, TYPALIGN_INT));
+	}
+	tuplestore_putvalues(outline->result->setResult, outline->result->setDesc, values,
+						 isnull);
+	MemoryContextSwitchTo(previous);
+	MemoryContextReset(outline->row_context);
+}
+
+pg_noreturn static void
+report_lost_page(const ToolTable *table, const char *id, const char *detail)
+{
+	ereport(ERROR, errcode(ERRCODE_NO_DATA_FOUND),
+			errmsg("cannot go on after row %s of table \"%s\"", id,
+				   RelationGetRelationName(table->rel)),
+			errdetail("%s", detail),
+			errhint("Pass the id of an earlier row of the walk, or NULL to start "
+					"again."));
+}
+
+/*
+ * The row with this id, and if they are wanted its ancestors below the top, the
+ * nearest first; or P0002.  They need not pass match.
+ */
+static ToolRows
+find_after(ToolTable *table, HeapTuple top, const char *id, bool with_ancestors)
+{
+	HeapTuple row = tool_query_row(
+		tool_query_by_id(table, top != NULL ? top : tool_top_scope(table),
+						 tool_value_parse(table->desc, table->options->id, id)));
+	ToolRows line = {0};
+	bool is_below;
+	int depth;
+
+	if (row == NULL)
+		report_lost_page(table, id, "There is no such row.");
+	depth = tool_depth(table, row) - (top != NULL ? tool_depth(table, top) : 0);
+	is_below = depth > 0 && (top == NULL || tool_contains(table, top, row));
+	if (is_below)
+		line = tool_lineage(table, row, with_ancestors ? depth - 1 : 0);
+
+	/* A hidden row cuts off all below it. */
+	if (is_below && with_ancestors)
+		is_below = line.count == depth &&
+				   (top != NULL || heap_attisnull(line.rows[depth - 1].tuple,
+												  table->options->parent, table->desc));
+	if (!is_below)
+		report_lost_page(table, id, "It is not below the row where the walk starts.");
+	return line;
+}
+
+static void
+output_page(ToolTable *table, ToolPage *page, const char *after, Outline *outline)
+{
+	bool all_children = page->per_parent == TOOL_ALL_CHILDREN;
+	bool is_range =
+		all_children && page->levels == TOOL_ALL_LEVELS && tool_is_one_range(table);
+
+	if (after != NULL)
+		page->after =
+			find_after(table, page->top, after, !is_range || outline->printer != NULL);
+	for (int depth = 1; outline->printer != NULL && depth <= page->after.count; depth++)
+		set_label(outline, page->after.rows[page->after.count - depth].tuple, depth);
+
+	if (page->levels == 0 || page->per_parent == 0 || page->max_rows == 0)
+		return;
+	if (is_range)
+		tool_visit_range(table, page->top,
+						 after != NULL ? page->after.rows[0].tuple : NULL,
+						 page->max_rows, output_row, outline);
+	else if (all_children && page->max_rows == TOOL_ALL_ROWS && after == NULL &&
+			 !table->allow_unplaced)
+		tool_visit_subtree(table, page->top, page->levels, output_row, outline);
+	else
+		tool_visit_page(table, page, output_row, outline);
+}
+
+/* In C, tree_walk is the walk that renumbers. */
+PG_FUNCTION_INFO_V1(tree_outline);
+Datum
+tree_outline(PG_FUNCTION_ARGS)
+{
+	ToolTable *table = tool_open_item(fcinfo);
+	Outline outline = {.result = (ReturnSetInfo *) fcinfo->resultinfo,
+					   .context = CurrentMemoryContext,
+					   .capacity = 8};
+	ToolPage page = {.levels = tool_arg_levels(fcinfo, ARG_LEVELS),
+					 .per_parent = tool_arg_limit(fcinfo, ARG_PER_PARENT, "per_parent"),
+					 .max_rows =
+						 PG_ARGISNULL(ARG_MAX_ROWS)
+							 ? TOOL_ALL_ROWS
+							 : tool_arg_limit(fcinfo, ARG_MAX_ROWS, "max_rows")};
+
+	(void) tool_return_rows(table, fcinfo);
+	tool_arg_order(table, fcinfo, ARG_ORDER_BY);
+	tool_arg_match(table, fcinfo, ARG_MATCH);
+	if (!PG_ARGISNULL(ARG_LABEL))
+	{
+		outline.printer =
+			tool_printer(table->desc, tool_arg_label(table, fcinfo, ARG_LABEL));
+		outline.labels = palloc(outline.capacity * sizeof(Datum));
+		outline.isnull = palloc(outline.capacity * sizeof(bool));
+	}
+	outline.row_context = AllocSetContextCreate(CurrentMemoryContext, "nested_tree row",
+												ALLOCSET_DEFAULT_SIZES);
+
+	if (tool_arg_top(table, fcinfo, &page.top))
+		output_page(table, &page,
+					PG_ARGISNULL(ARG_AFTER)
+						? NULL
+						: text_to_cstring(PG_GETARG_TEXT_PP(ARG_AFTER)),
+					&outline);
+	tool_close(table);
+	return (Datum) 0;
+}

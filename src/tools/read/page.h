@@ -1,0 +1,27 @@
+/*
+ * page.h
+ *	  A part of the depth-first walk, at a cost that follows its size.
+ */
+#ifndef NT_TOOLS_PAGE_H
+#define NT_TOOLS_PAGE_H
+
+#include "tools/query/query.h"
+#include "tools/read/visit.h"
+
+#define TOOL_ALL_CHILDREN PG_INT32_MAX
+
+typedef struct ToolPage
+{
+	HeapTuple top; /* NULL above the roots */
+	int levels;
+	int per_parent;
+	int64 max_rows;
+	/* The row to start after and its ancestors below the top, the nearest first. */
+	ToolRows after;
+} ToolPage;
+
+/* No limit may be 0.  The active snapshot must not change during the visits. */
+extern void tool_visit_page(ToolTable *table, const ToolPage *page, ToolVisitor visitor,
+							void *arg);
+
+#endif

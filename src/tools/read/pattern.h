@@ -1,0 +1,29 @@
+/*
+ * pattern.h
+ *	  A pattern of tree_glob, and whether a row's label fits one of its steps.
+ */
+#ifndef NT_TOOLS_PATTERN_H
+#define NT_TOOLS_PATTERN_H
+
+#include "core/glob.h"
+#include "tools/query/table.h"
+
+typedef struct ToolPattern
+{
+	ToolTable *table;
+	AttrNumber label;
+	NiGlob glob;
+	ToolValue *names; /* by step: a literal one as a value of the label's type */
+
+	FmgrInfo equal; /* set if there is a literal step */
+	ToolPrinter *printer;
+	bool *reached;
+	MemoryContext scratch;
+} ToolPattern;
+
+/* Raises 22023 for a malformed pattern, and 54000 for one that is too long. */
+extern ToolPattern *tool_pattern(ToolTable *table, AttrNumber label, text *source);
+/* The step is not "**". */
+extern bool tool_pattern_fits(ToolPattern *pattern, int step, HeapTuple row);
+
+#endif

@@ -1,0 +1,96 @@
+/*
+ * visit.c
+ *	  Every row below another, depth first, by the cheapest way that there is.
+ */
+#include "postgres.h"
+
+#include "tools/read/position.h"
+#include "tools/read/visit.h"
+#include "tools/read/walk.h"
+
+/* Each row waits for the next, which tells whether it is a leaf. */
+typedef struct RangeWalk
+{
+	ToolTable *table;
+	int top_depth;
+	int64 left; /* rows still to visit */
+	HeapTuple waiting;
+	int depth; /* of that row, or of the one that the walk starts after */
+	ToolVisitor visitor;
+	void *arg;
+} RangeWalk;
+
+static void
+visit_waiting(RangeWalk *walk, bool is_leaf)
+{
+	if (walk->waiting == NULL || walk->left-- <= 0)
+		return;
+	walk->visitor(walk->waiting, walk->depth, is_leaf, walk->arg);
+	heap_freetuple(walk->waiting);
+}
+
+static void
+receive_in_range(ToolRow row, void *arg)
+{
+	RangeWalk *walk = arg;
+	int depth = tool_depth(walk->table, row.tuple) - walk->top_depth;
+
+	/* Visitors keep a stack by depth. */
+	if (depth < 1 || depth > walk->depth + 1)
+		tool_report_unplaced(walk->table, row.tuple);
+	visit_waiting(walk, depth <= walk->depth);
+	walk->waiting = row.tuple;
+	walk->depth = depth;
+}
+
+void
+tool_visit_range(ToolTable *table, HeapTuple top, HeapTuple after, int64 limit,
+				 ToolVisitor visitor, void *arg)
+{
+	ToolQuery *query = tool_query_range(table, top, after != NULL ? after : top);
+	RangeWalk walk = {.table = table,
+					  .top_depth = top != NULL ? tool_depth(table, top) : 0,
+					  .left = limit,
+					  .visitor = visitor,
+					  .arg = arg};
+
+	if (after != NULL)
+		walk.depth = tool_depth(table, after) - walk.top_depth;
+	tool_sql_range_order(query);
+	tool_query_each(query, limit == TOOL_ALL_ROWS ? 0 : limit + 1, receive_in_range,
+					&walk);
+	visit_waiting(&walk, true);
+}
+
+/* For a subtree that is no range. */
+static void
+visit_by_families(ToolTable *table, HeapTuple top, int levels, ToolVisitor visitor,
+				  void *arg)
+{
+	MemoryContext context = CurrentMemoryContext;
+	ToolWalk *walk = tool_walk_begin(table, top, levels);
+	ToolQuery *probe = NULL;
+	ToolVisit visit;
+
+	while (tool_walk_next(walk, &visit))
+	{
+		int depth = visit.depth + (top == NULL);
+
+		MemoryContextSwitchTo(context);
+		if (depth > 0)
+			visitor(visit.row, depth,
+					depth < levels ? visit.is_leaf
+								   : tool_is_leaf(table, visit.row, &probe),
+					arg);
+	}
+}
+
+void
+tool_visit_subtree(ToolTable *table, HeapTuple top, int levels, ToolVisitor visitor,
+				   void *arg)
+{
+	if (levels == TOOL_ALL_LEVELS && tool_is_one_range(table))
+		tool_visit_range(table, top, NULL, TOOL_ALL_ROWS, visitor, arg);
+	else
+		visit_by_families(table, top, levels, visitor, arg);
+}
