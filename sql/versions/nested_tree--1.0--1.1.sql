@@ -141,6 +141,22 @@ CREATE OR REPLACE FUNCTION tree_find(
 ) RETURNS SETOF anyelement
     AS 'MODULE_PATHNAME' LANGUAGE c STABLE COST 100 ROWS 1;
 
+CREATE FUNCTION tree_glob(
+    item anyelement, pattern text, label name DEFAULT 'name', match jsonb DEFAULT NULL
+) RETURNS SETOF anyelement
+    AS 'MODULE_PATHNAME' LANGUAGE c STABLE COST 100 ROWS 100;
+COMMENT ON FUNCTION tree_glob(anyelement, text, name, jsonb) IS
+    'the rows below a row whose path of labels fits a pattern, depth first';
+
+CREATE FUNCTION tree_walk(
+    item anyelement, levels integer DEFAULT NULL, per_parent integer DEFAULT NULL,
+    max_rows integer DEFAULT NULL, after text DEFAULT NULL,
+    order_by text DEFAULT NULL, match jsonb DEFAULT NULL, label name DEFAULT NULL
+) RETURNS TABLE (item anyelement, depth integer, is_leaf boolean, path text[])
+    AS 'MODULE_PATHNAME', 'tree_outline' LANGUAGE c STABLE COST 100 ROWS 100;
+COMMENT ON FUNCTION tree_walk(anyelement, integer, integer, integer, text, text, jsonb, name) IS
+    'a page of the rows below a row, depth first, with their depth and path';
+
 CREATE OR REPLACE FUNCTION tree_render(
     item anyelement, label name DEFAULT 'name', levels integer DEFAULT NULL,
     order_by text DEFAULT NULL, match jsonb DEFAULT NULL
