@@ -68,6 +68,16 @@ CREATE FUNCTION tree_rebuild(tbl regclass) RETURNS bigint
 COMMENT ON FUNCTION tree_rebuild(regclass) IS
     'recompute a table''s tree from its parent column; returns the number of rows changed';
 
+CREATE FUNCTION tree_rebuild(tbl regclass, keep_gaps boolean) RETURNS bigint
+    AS 'MODULE_PATHNAME' LANGUAGE c;
+COMMENT ON FUNCTION tree_rebuild(regclass, boolean) IS
+    'recompute a table''s tree, or with keep_gaps only what is wrong in it';
+
+CREATE FUNCTION tree_health() RETURNS TABLE (tbl regclass, problem text, detail text)
+    AS 'MODULE_PATHNAME' LANGUAGE c STABLE PARALLEL RESTRICTED ROWS 10;
+COMMENT ON FUNCTION tree_health() IS
+    'the managed tables whose upkeep is incomplete, disabled or unfinished';
+
 CREATE FUNCTION tree_resize(tbl regclass, max_depth integer, max_children integer)
     RETURNS bigint
     AS 'MODULE_PATHNAME' LANGUAGE c;

@@ -1,5 +1,6 @@
 """tree_attach: what it adds, each option, each refusal, and adoption."""
 
+import re
 import subprocess
 
 from harness import new_database
@@ -402,8 +403,14 @@ def columns_get_other_names(encoding):
 def overwrites_no_column(encoding):
     column = COLUMNS[encoding][-1]
     t = Table(db, encoding).create("1", more=f"{column} text DEFAULT 'mine'")
-    mentions(refuses_to_attach(t, "42701").hint, "adopt")
-    refuses_to_attach(t, "42804", adopt=True)
+    hint = refuses_to_attach(t, "42701").hint
+    assert "adopt" not in hint, hint
+    assert "type" not in refuses_to_attach(t, "42804", adopt=True).hint
+    db.rows(t.attach_sql()[:-1] + ", " + re.search("columns => '.*'", hint)[0] + ")")
+    same(t.values(column), {"1": "mine"})
+    db.rows("SELECT tree_detach('t')")
+    db.rows(f"ALTER TABLE t DROP {column}; ALTER TABLE t RENAME tree_{column} TO {column}")
+    mentions(refuses_to_attach(t, "42701").hint, "adopt", "columns")
 
 
 @case()

@@ -9,12 +9,17 @@
 
 #include "access/genam.h"
 #include "access/htup_details.h"
+#include "access/table.h"
+#include "catalog/partition.h"
 #include "catalog/pg_am_d.h"
 #include "catalog/pg_constraint.h"
 #include "catalog/pg_trigger.h"
 #include "commands/trigger.h"
-#include "table/catalog/options.h"
+#include "table/catalog/call.h"
 #include "table/catalog/inventory.h"
+#include "table/catalog/options.h"
+#include "utils/builtins.h"
+#include "utils/fmgroids.h"
 #include "utils/lsyscache.h"
 #include "utils/syscache.h"
 #include "utils/typcache.h"
@@ -26,16 +31,20 @@
  * had their say.  A statement is counted before theirs can run another, and the
  * tree is settled before theirs look at it.  None has a column list, which would
  * miss a parent that another trigger changes.
+ *
+ * A partitioned table's row trigger does no work.  The server clones it to each new
+ * partition, where it finds no description and so refuses the write.
  */
 const TreeTrigger tree_triggers[TREE_NTRIGGERS] = {
-	{"!nested_tree_begin", TRIGGER_TYPE_BEFORE},
-	{"~nested_tree_prepare", TRIGGER_TYPE_BEFORE | TRIGGER_TYPE_ROW},
-	{"!nested_tree_collect", TRIGGER_TYPE_ROW},
-	{"!nested_tree_settle", 0}};
+	{"!nested_tree_begin", TRIGGER_TYPE_BEFORE, true, true, ""},
+	{"~nested_tree_prepare", TRIGGER_TYPE_BEFORE | TRIGGER_TYPE_ROW, true, false, ""},
+	{"!nested_tree_collect", TRIGGER_TYPE_ROW, true, false, ""},
+	{"!nested_tree_settle", 0, true, true, ""},
+	{"!nested_tree_guard", TRIGGER_TYPE_BEFORE | TRIGGER_TYPE_ROW, false, true,
+	 "'guard'"}};
 
-/* Does the trigger call the function of that name in this library? */
-static bool
-trigger_calls(const Trigger *trigger, const char *function)
+bool
+tree_trigger_calls(const Trigger *trigger, const char *function)
 {
 	char *library;
 	char *symbol;
@@ -55,8 +64,9 @@ triggers_calling(Relation rel, const char *function, const char *other)
 	List *found = NIL;
 
 	for (int i = 0; triggers != NULL && i < triggers->numtriggers; i++)
-		if (trigger_calls(&triggers->triggers[i], function) ||
-			(other != NULL && trigger_calls(&triggers->triggers[i], other)))
+		if (!triggers->triggers[i].tgisclone &&
+			(tree_trigger_calls(&triggers->triggers[i], function) ||
+			 (other != NULL && tree_trigger_calls(&triggers->triggers[i], other))))
 			found = lappend(found, &triggers->triggers[i]);
 	return found;
 }
@@ -75,50 +85,130 @@ tree_find_description(Relation rel)
 	return list_length(found) == 1 ? linitial(found) : NULL;
 }
 
+const char *
+tree_description_as_of(Relation rel, Snapshot snapshot, TransactionId *writer)
+{
+	Oid function = tree_find_description(rel)->tgfoid;
+	Relation catalog = table_open(TriggerRelationId, AccessShareLock);
+	const char *found = NULL;
+	ScanKeyData key;
+	SysScanDesc scan;
+	HeapTuple tuple;
+
+	ScanKeyInit(&key, Anum_pg_trigger_tgrelid, BTEqualStrategyNumber, F_OIDEQ,
+				ObjectIdGetDatum(RelationGetRelid(rel)));
+	scan =
+		systable_beginscan(catalog, TriggerRelidNameIndexId, true, snapshot, 1, &key);
+	while (HeapTupleIsValid(tuple = systable_getnext(scan)))
+	{
+		Form_pg_trigger trigger = (Form_pg_trigger) GETSTRUCT(tuple);
+		bool isnull;
+
+		if (trigger->tgfoid != function || OidIsValid(trigger->tgparentid))
+			continue;
+		*writer = HeapTupleHeaderGetXmin(tuple->t_data);
+		found = psprintf(
+			"%s %s",
+			OidOutputFunctionCall(F_INT2VECTOROUT, PointerGetDatum(&trigger->tgattr)),
+			OidOutputFunctionCall(F_BYTEAOUT,
+								  heap_getattr(tuple, Anum_pg_trigger_tgargs,
+											   RelationGetDescr(catalog), &isnull)));
+	}
+	systable_endscan(scan);
+	table_close(catalog, AccessShareLock);
+	return found;
+}
+
+int
+tree_trigger_kind(const Tree *tree, const Trigger *trigger)
+{
+	if (!tree_trigger_calls(trigger, TREE_UPKEEP_FUNCTION) || trigger->tgnattr != 0 ||
+		trigger->tgqual != NULL || trigger->tgdeferrable)
+		return -1;
+	for (int i = 0; i < TREE_NTRIGGERS; i++)
+		if (tree_needs_trigger(tree, i) &&
+			trigger->tgtype == (tree_triggers[i].type | ANY_WRITE) &&
+			(trigger->tgnargs > 0) == (tree_triggers[i].argument[0] != '\0'))
+			return i;
+	return -1;
+}
+
+/* Somebody meant to turn those off, so tree_attach leaves this to the hint. */
+static void
+require_one_state(Tree *tree, List *triggers)
+{
+	char first = ((const Trigger *) linitial(triggers))->tgenabled;
+	bool alike = true;
+	StringInfoData sql;
+	ListCell *cell;
+
+	initStringInfo(&sql);
+	foreach(cell, triggers)
+	{
+		const Trigger *trigger = lfirst(cell);
+
+		alike &= trigger->tgenabled == first;
+		if (trigger->tgenabled != TRIGGER_FIRES_ON_ORIGIN)
+			appendStringInfo(&sql, "%s ENABLE TRIGGER %s", sql.len > 0 ? "," : "",
+							 quote_identifier(trigger->tgname));
+	}
+	tree->suspended = alike && first == TRIGGER_DISABLED;
+	tree->disabled = tree->suspended || (alike && first == TRIGGER_FIRES_ON_REPLICA);
+	if (alike)
+		return;
+	tree->defect = "Only some of its triggers are enabled.";
+	tree->remedy =
+		psprintf("ALTER TABLE %s%s;", tree_relation_name(tree->relid), sql.data);
+}
+
+/* Each working trigger must be there once, and all must be on or off together. */
+static void
+find_triggers(Relation rel, Tree *tree)
+{
+	List *working = NIL;
+	int seen[TREE_NTRIGGERS] = {0};
+	ListCell *cell;
+
+	foreach(cell, triggers_calling(rel, TREE_UPKEEP_FUNCTION, NULL))
+	{
+		Trigger *trigger = lfirst(cell);
+		int kind = tree_trigger_kind(tree, trigger);
+
+		tree->upkeep_function = trigger->tgfoid;
+		if (kind < 0)
+			tree->defect = "A trigger that tree_attach did not make calls its upkeep.";
+		else if (seen[kind]++ == 0)
+			working = lappend(working, trigger);
+	}
+	for (int i = 0; i < TREE_NTRIGGERS; i++)
+		if (tree_needs_trigger(tree, i) && seen[i] != 1)
+			tree->defect = psprintf("Trigger \"%s\" is %s.", tree_triggers[i].name,
+									seen[i] == 0 ? "missing" : "there twice");
+	if (working != NIL)
+		require_one_state(tree, working);
+}
+
 /*
- * Each working trigger must be there once, and all must be on or off together.
  * A row that is placed early may yet be changed by a later trigger: a new parent is
  * only a move, but in a new scope its position might be taken.
  */
 static void
-find_triggers(Relation rel, Tree *tree)
+find_early_placing(Relation rel, Tree *tree)
 {
-	TriggerDesc *triggers = CopyTriggerDesc(rel->trigdesc);
-	int seen[TREE_NTRIGGERS] = {0};
-	char enabled = '\0';
-	int count = 0;
+	const TriggerDesc *triggers = rel->trigdesc;
 
 	for (int i = 0; triggers != NULL && i < triggers->numtriggers; i++)
 	{
 		const Trigger *trigger = &triggers->triggers[i];
-		bool ours = trigger_calls(trigger, TREE_UPKEEP_FUNCTION);
 
 		if (trigger->tgenabled != TRIGGER_DISABLED &&
 			TRIGGER_TYPE_MATCHES(trigger->tgtype, TRIGGER_TYPE_ROW, TRIGGER_TYPE_BEFORE,
 								 TRIGGER_TYPE_INSERT))
-			tree->prepares_last = ours;
-		if (!ours)
-			continue;
-		if (enabled != '\0' && enabled != trigger->tgenabled)
-			tree->defect = "Only some of its triggers are enabled.";
-		enabled = trigger->tgenabled;
-		tree->upkeep_function = trigger->tgfoid;
-		count++;
-		for (int j = 0; j < TREE_NTRIGGERS; j++)
-			if (trigger->tgtype == (tree_triggers[j].type | ANY_WRITE) &&
-				trigger->tgnattr == 0 && trigger->tgqual == NULL &&
-				!trigger->tgdeferrable)
-				seen[j]++;
+			tree->prepares_last =
+				trigger->tgfoid == tree->upkeep_function && trigger->tgnargs == 0;
 	}
-	FreeTriggerDesc(triggers);
-
-	if (count > TREE_NTRIGGERS)
-		tree->defect = "A trigger that tree_attach did not make calls its upkeep.";
-	for (int j = 0; j < TREE_NTRIGGERS; j++)
-		if (seen[j] != 1)
-			tree->defect = psprintf("Trigger \"%s\" is %s.", tree_triggers[j].name,
-									seen[j] == 0 ? "missing" : "there twice");
 	tree->places_early =
+		tree->options.stage == TREE_STAGE_READY &&
 		tree->options.encoding->midpoint != NULL && tree->turns == TREE_TURNS_NONE &&
 		(tree->prepares_last || tree->options.nscope == 0) &&
 		TupleDescAttr(RelationGetDescr(rel), tree->options.parent - 1)->attgenerated ==
@@ -129,11 +219,13 @@ find_triggers(Relation rel, Tree *tree)
 static bool
 sorts_plainly(Relation rel, Relation index, int column, AttrNumber attnum)
 {
-	Form_pg_attribute attribute = TupleDescAttr(RelationGetDescr(rel), attnum - 1);
+	Form_pg_attribute attribute;
 
-	return column < IndexRelationGetNumberOfKeyAttributes(index) &&
-		   index->rd_index->indkey.values[column] == attnum &&
-		   index->rd_indcollation[column] == attribute->attcollation &&
+	if (column >= IndexRelationGetNumberOfKeyAttributes(index) ||
+		index->rd_index->indkey.values[column] != attnum)
+		return false;
+	attribute = TupleDescAttr(RelationGetDescr(rel), attnum - 1);
+	return index->rd_indcollation[column] == attribute->attcollation &&
 		   index->rd_opfamily[column] ==
 			   lookup_type_cache(getBaseType(attribute->atttypid),
 								 TYPECACHE_BTREE_OPFAMILY)
@@ -265,26 +357,33 @@ find_indexes(Relation rel, Tree *tree)
 	}
 }
 
-/* Does the key lead from the parent to the id, and otherwise only within the scope? */
+/*
+ * Does the key lead from the parent to the id, and otherwise only within the scope?
+ * A partition's may lead to a level above it.
+ */
 static bool
 links_parent(const TreeOptions *options, const ForeignKeyCacheInfo *key)
 {
 	int matched = 0;
 	bool links = false;
 
+	if (key->confrelid != key->conrelid &&
+		!list_member_oid(get_partition_ancestors(key->conrelid), key->confrelid))
+		return false;
 	for (int i = 0; i < key->nkeys; i++)
 	{
-		if (key->conkey[i] == options->parent && key->confkey[i] == options->id)
+		AttrNumber to = tree_map_column(key->confrelid, key->confkey[i], key->conrelid);
+
+		if (key->conkey[i] == options->parent && to == options->id)
 			links = true;
 		for (int j = 0; j < options->nscope; j++)
-			if (key->conkey[i] == options->scope[j] &&
-				key->confkey[i] == options->scope[j])
+			if (key->conkey[i] == options->scope[j] && to == options->scope[j])
 				matched++;
 	}
 #if PG_VERSION_NUM >= 180000
 	links = links && key->conenforced;
 #endif
-	return links && key->confrelid == key->conrelid && matched == key->nkeys - 1;
+	return links && matched == key->nkeys - 1;
 }
 
 static void
@@ -316,15 +415,24 @@ tree_find_parts(Relation rel, Tree *tree)
 	TreeProblem problem = tree_relation_problem(rel);
 
 	find_triggers(rel, tree);
-	find_indexes(rel, tree);
-	find_foreign_key(rel, tree);
+	if (!tree->partitioned)
+	{
+		find_early_placing(rel, tree);
+		find_indexes(rel, tree);
+		find_foreign_key(rel, tree);
+	}
 
 	if (problem.sqlstate != 0)
+	{
 		tree->defect = psprintf("The %s.", problem.message);
-	else if (tree->options.stage == TREE_STAGE_PREPARING)
+		tree->remedy = problem.hint;
+	}
+	else if (tree->partitioned || tree->remedy != NULL)
 		return;
 	else if (!OidIsValid(tree->id_index.oid))
 		tree->defect = "The unique index on the id is missing.";
+	else if (tree->options.stage == TREE_STAGE_FILLING)
+		return;
 	else if (!OidIsValid(tree->position_index.oid))
 		tree->defect = "The index on the tree columns is missing.";
 	else if (!OidIsValid(tree->children_index.oid))

@@ -6,6 +6,7 @@
 #define NT_TABLE_INVENTORY_H
 
 #include "utils/reltrigger.h"
+#include "utils/snapshot.h"
 
 #include "table/catalog/tree.h"
 
@@ -17,17 +18,41 @@ typedef struct TreeTrigger
 {
 	const char *name;
 	int16 type; /* TRIGGER_TYPE_BEFORE and TRIGGER_TYPE_ROW */
+	bool on_leaf;
+	bool on_partitioned;
+	const char *argument; /* as SQL */
 } TreeTrigger;
 
-#define TREE_NTRIGGERS 4
+#define TREE_NTRIGGERS 5
 extern const TreeTrigger tree_triggers[TREE_NTRIGGERS];
 
-/* Copies of the table's triggers that describe a tree or keep one up. */
+/* Does a table of this kind need that trigger? */
+static inline bool
+tree_needs_trigger(const Tree *tree, int kind)
+{
+	return tree->partitioned ? tree_triggers[kind].on_partitioned
+							 : tree_triggers[kind].on_leaf;
+}
+
+/* Which of the tree's tree_triggers this one is, going by its shape; or -1. */
+extern int tree_trigger_kind(const Tree *tree, const Trigger *trigger);
+/* Does the trigger call the function of that name in this library? */
+extern bool tree_trigger_calls(const Trigger *trigger, const char *function);
+
+/* Copies of the triggers that describe a tree or keep one up, less a parent's clones.
+ */
 extern List *tree_own_triggers(Relation rel);
 /* The one trigger that describes the table, or NULL. */
 extern const Trigger *tree_find_description(Relation rel);
+/*
+ * The description's columns and arguments as this snapshot shows them, or the latest
+ * for NULL, in a form that is only good for comparing; and who wrote them.  NULL if
+ * there were none.  The table has a description now.
+ */
+extern const char *tree_description_as_of(Relation rel, Snapshot snapshot,
+										  TransactionId *writer);
 
-/* Fill in the tree's indexes, foreign key, places_early and defect. */
+/* Fill in the tree's indexes, foreign key, places_early, disabled and defect. */
 extern void tree_find_parts(Relation rel, Tree *tree);
 
 #endif

@@ -23,6 +23,7 @@
 #include "table/catalog/options.h"
 #include "utils/builtins.h"
 #include "utils/lsyscache.h"
+#include "utils/partcache.h"
 #include "utils/syscache.h"
 #include "utils/typcache.h"
 
@@ -58,6 +59,14 @@ tree_node_type(Oid schema)
 }
 
 bool
+tree_column_fits(const TreeColumn *column, Oid type, Oid schema)
+{
+	if (!OidIsValid(column->type))
+		return type == tree_node_type(schema);
+	return type == INT4OID || type == INT8OID;
+}
+
+bool
 tree_is_integer(Oid type)
 {
 	return type == INT2OID || type == INT4OID || type == INT8OID;
@@ -71,23 +80,32 @@ tree_raise_problem(TreeProblem problem)
 				errhint("%s", problem.hint));
 }
 
+bool
+tree_kind_is_supported(Relation rel)
+{
+	return rel->rd_rel->relkind == RELKIND_PARTITIONED_TABLE ||
+		   (rel->rd_rel->relkind == RELKIND_RELATION &&
+			rel->rd_rel->relam == HEAP_TABLE_AM_OID);
+}
+
 TreeProblem
 tree_relation_problem(Relation rel)
 {
 	Oid relid = RelationGetRelid(rel);
-	const char *name = RelationGetRelationName(rel);
+	const char *name = pstrdup(RelationGetRelationName(rel));
 
-	if (rel->rd_rel->relkind == RELKIND_PARTITIONED_TABLE || has_superclass(relid) ||
-		find_inheritance_children(relid, NoLock) != NIL)
-		return (TreeProblem){
-			ERRCODE_FEATURE_NOT_SUPPORTED,
-			psprintf("table \"%s\" takes part in partitioning or inheritance", name),
-			"Keep the tree in one ordinary table; \"scope\" separates tenants in it."};
-	if (rel->rd_rel->relkind != RELKIND_RELATION ||
-		rel->rd_rel->relam != HEAP_TABLE_AM_OID)
+	if (!tree_kind_is_supported(rel))
 		return (TreeProblem){ERRCODE_FEATURE_NOT_SUPPORTED,
 							 psprintf("\"%s\" is not an ordinary table", name),
-							 "Attach the heap table that holds the rows."};
+							 rel->rd_rel->relispartition
+								 ? "Detach that partition: each must be a heap table."
+								 : "Attach the heap table that holds the rows."};
+	if (rel->rd_rel->relkind == RELKIND_RELATION && !rel->rd_rel->relispartition &&
+		(has_superclass(relid) || find_inheritance_children(relid, NoLock) != NIL))
+		return (TreeProblem){
+			ERRCODE_FEATURE_NOT_SUPPORTED,
+			psprintf("table \"%s\" takes part in inheritance", name),
+			"End that with ALTER TABLE ... NO INHERIT; partitions can take its place."};
 	return no_problem;
 }
 
@@ -180,6 +198,120 @@ keys_problem(Relation rel, const TreeOptions *options)
 	return no_problem;
 }
 
+/* Do values that the column takes for equal always go to one partition? */
+static bool
+partitions_plainly(Relation rel, PartitionKey key, int i)
+{
+	Form_pg_attribute column = attribute(rel, key->partattrs[i]);
+	TypeCacheEntry *type =
+		lookup_type_cache(getBaseType(column->atttypid),
+						  TYPECACHE_BTREE_OPFAMILY | TYPECACHE_HASH_OPFAMILY);
+
+	return (key->partopfamily[i] == type->btree_opf ||
+			key->partopfamily[i] == type->hash_opf) &&
+		   (key->partcollation[i] == column->attcollation ||
+			get_collation_isdeterministic(column->attcollation));
+}
+
+TreeProblem
+tree_partition_key_problem(Relation rel, const TreeOptions *options)
+{
+	PartitionKey key = RelationGetPartitionKey(rel);
+
+	for (int i = 0; key != NULL && i < key->partnatts; i++)
+	{
+		AttrNumber attnum = key->partattrs[i];
+		bool in_scope = false;
+
+		if (attnum == InvalidAttrNumber)
+			return (TreeProblem){
+				ERRCODE_FEATURE_NOT_SUPPORTED,
+				psprintf("table \"%s\" is partitioned by an expression",
+						 RelationGetRelationName(rel)),
+				"Partition it by plain columns, and list them in \"scope\"."};
+		for (int j = 0; j < options->nscope; j++)
+			in_scope |= options->scope[j] == attnum;
+		if (!in_scope)
+			return column_problem(
+				ERRCODE_FEATURE_NOT_SUPPORTED, rel, attnum,
+				"is a partition key, but is not in the scope",
+				psprintf("Add %s to \"scope\": each tree must lie in one partition.",
+						 quote_identifier(tree_column_name(rel, attnum))));
+		if (!partitions_plainly(rel, key, i))
+			return column_problem(
+				ERRCODE_FEATURE_NOT_SUPPORTED, rel, attnum,
+				"is partitioned by another equality than its own",
+				"Partition it with its own collation and operator class.");
+	}
+	return no_problem;
+}
+
+/* Pointers to all the column numbers in the options. */
+static List *
+column_numbers(TreeOptions *options)
+{
+	List *numbers = list_make2(&options->id, &options->parent);
+
+	for (int i = 0; i < options->nscope; i++)
+		numbers = lappend(numbers, &options->scope[i]);
+	for (int i = 0; i < options->order.ncolumns; i++)
+		numbers = lappend(numbers, &options->order.columns[i].attnum);
+	for (int i = 0; i < options->encoding->ncolumns; i++)
+		numbers = lappend(numbers, &options->columns[i]);
+	return numbers;
+}
+
+void
+tree_map_options(Oid from, const TreeOptions *options, Oid to, TreeOptions *mapped)
+{
+	ListCell *cell;
+
+	*mapped = *options;
+	foreach(cell, column_numbers(mapped))
+	{
+		AttrNumber *attnum = lfirst(cell);
+
+		if (*attnum != InvalidAttrNumber)
+			*attnum = tree_map_column(from, *attnum, to);
+	}
+}
+
+bool
+tree_options_equal(const TreeOptions *a, const TreeOptions *b)
+{
+	if (a->encoding != b->encoding || a->nscope != b->nscope ||
+		a->order.ncolumns != b->order.ncolumns ||
+		a->shape.max_depth != b->shape.max_depth ||
+		a->shape.max_children != b->shape.max_children ||
+		a->shape.gapless != b->shape.gapless)
+		return false;
+	for (int i = 0; i < a->order.ncolumns; i++)
+		if (a->order.columns[i].attnum != b->order.columns[i].attnum ||
+			a->order.columns[i].descending != b->order.columns[i].descending ||
+			a->order.columns[i].nulls_first != b->order.columns[i].nulls_first)
+			return false;
+	return a->id == b->id && a->parent == b->parent &&
+		   memcmp(a->scope, b->scope, a->nscope * sizeof(AttrNumber)) == 0 &&
+		   memcmp(a->columns, b->columns, a->encoding->ncolumns * sizeof(AttrNumber)) ==
+			   0;
+}
+
+/* An event trigger can drop one between the steps of an attach. */
+static bool
+has_lost_column(Relation rel, TreeOptions options)
+{
+	ListCell *cell;
+
+	foreach(cell, column_numbers(&options))
+	{
+		AttrNumber attnum = *(AttrNumber *) lfirst(cell);
+
+		if (attnum != InvalidAttrNumber && attribute(rel, attnum)->attisdropped)
+			return true;
+	}
+	return false;
+}
+
 /* A column that has two roles, or 0.  Any but a tree column may also sort. */
 static AttrNumber
 shared_column(const TreeOptions *options)
@@ -210,7 +342,15 @@ TreeProblem
 tree_options_problem(Relation rel, const TreeOptions *options, Oid schema)
 {
 	AttrNumber shared = shared_column(options);
+	TreeProblem problem = tree_partition_key_problem(rel, options);
 
+	if (has_lost_column(rel, *options))
+		return (TreeProblem){ERRCODE_UNDEFINED_COLUMN,
+							 psprintf("table \"%s\" has lost a column of its tree",
+									  RelationGetRelationName(rel)),
+							 "Look for an event trigger that drops it."};
+	if (problem.sqlstate != 0)
+		return problem;
 	if (shared != InvalidAttrNumber)
 		return column_problem(
 			ERRCODE_INVALID_PARAMETER_VALUE, rel, shared,
@@ -220,15 +360,19 @@ tree_options_problem(Relation rel, const TreeOptions *options, Oid schema)
 
 	for (int i = 0; i < options->encoding->ncolumns; i++)
 	{
-		Form_pg_attribute column = attribute(rel, options->columns[i]);
 		bool is_node = !OidIsValid(options->encoding->columns[i].type);
+		Form_pg_attribute column;
 
-		if (is_node ? column->atttypid != tree_node_type(schema)
-					: column->atttypid != INT4OID && column->atttypid != INT8OID)
-			return column_problem(ERRCODE_DATATYPE_MISMATCH, rel, options->columns[i],
-								  is_node ? "is not of type ni_node"
-										  : "is not of type integer or bigint",
-								  "Change its type, or name another in \"columns\".");
+		if (options->columns[i] == InvalidAttrNumber)
+			continue;
+		column = attribute(rel, options->columns[i]);
+		if (!tree_column_fits(&options->encoding->columns[i], column->atttypid, schema))
+			return column_problem(
+				ERRCODE_DATATYPE_MISMATCH, rel, options->columns[i],
+				is_node ? "is not of type ni_node" : "is not of type integer or bigint",
+				column->atttypid == INT2OID && !is_node
+					? "If it holds positions, make it an integer. If not, give the tree column another name with \"columns\"."
+					: "Give the tree column another name with \"columns\".");
 		if (column->attgenerated != '\0' || column->attidentity != '\0')
 			return column_problem(
 				ERRCODE_INVALID_PARAMETER_VALUE, rel, options->columns[i],
@@ -377,7 +521,7 @@ tree_options_decode(const Trigger *trigger, TreeOptions *options)
 	shape->gapless = only_number(values[ARG_GAPLESS]) == 1;
 	shape->sorted = options->order.ncolumns > 0;
 	stage = only_number(values[ARG_STAGE]);
-	if (stage < TREE_STAGE_READY || stage > TREE_STAGE_FILLING)
+	if (stage < TREE_STAGE_READY || stage > TREE_STAGE_FINISHING)
 		return false;
 	options->stage = (TreeStage) stage;
 

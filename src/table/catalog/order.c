@@ -7,9 +7,11 @@
  */
 #include "postgres.h"
 
+#include "catalog/pg_type_d.h"
 #include "lib/stringinfo.h"
 #include "parser/scansup.h"
 #include "table/catalog/order.h"
+#include "utils/array.h"
 #include "utils/builtins.h"
 #include "utils/lsyscache.h"
 
@@ -30,6 +32,18 @@ const char *
 tree_column_name(Relation rel, AttrNumber attnum)
 {
 	return pstrdup(NameStr(TupleDescAttr(RelationGetDescr(rel), attnum - 1)->attname));
+}
+
+Datum
+tree_column_array(Relation rel, const AttrNumber *attnums, int count)
+{
+	Datum *names = palloc(count * sizeof(Datum));
+
+	for (int i = 0; i < count; i++)
+		names[i] = NameGetDatum(
+			&TupleDescAttr(RelationGetDescr(rel), attnums[i] - 1)->attname);
+	return PointerGetDatum(
+		construct_array(names, count, NAMEOID, NAMEDATALEN, false, TYPALIGN_CHAR));
 }
 
 static const char *

@@ -31,5 +31,7 @@ extern char *tree_order_text(Relation rel, const TreeOrder *order);
 /* The user column of that name, or error 42703. */
 extern AttrNumber tree_column_number(Relation rel, const char *name);
 extern const char *tree_column_name(Relation rel, AttrNumber attnum);
+/* Their names, as a name[]. */
+extern Datum tree_column_array(Relation rel, const AttrNumber *attnums, int count);
 
 #endif

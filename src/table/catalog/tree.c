@@ -5,15 +5,14 @@
 #include "postgres.h"
 
 #include "access/relation.h"
-#include "catalog/pg_am_d.h"
-#include "catalog/pg_class.h"
+#include "catalog/partition.h"
 #include "catalog/pg_type_d.h"
 #include "miscadmin.h"
-#include "table/catalog/options.h"
+#include "table/catalog/call.h"
 #include "table/catalog/inventory.h"
+#include "table/catalog/options.h"
 #include "table/catalog/tree.h"
-#include "tcop/utility.h"
-#include "utils/acl.h"
+#include "table/catalog/trust.h"
 #include "utils/fmgroids.h"
 #include "utils/hsearch.h"
 #include "utils/inval.h"
@@ -83,6 +82,8 @@ tree_build(Relation rel, const TreeOptions *options, Oid schema)
 	const TreeEncoding *encoding = options->encoding;
 
 	tree->relid = RelationGetRelid(rel);
+	tree->root = tree->relid;
+	tree->partitioned = rel->rd_rel->relkind == RELKIND_PARTITIONED_TABLE;
 	tree->schema = schema;
 	tree->options = *options;
 	tree->turns = encoding->turns(&options->shape);
@@ -98,8 +99,7 @@ tree_build(Relation rel, const TreeOptions *options, Oid schema)
 
 	for (int i = 0; i < encoding->ncolumns; i++)
 	{
-		tree->column_types[i] =
-			TupleDescAttr(RelationGetDescr(rel), options->columns[i] - 1)->atttypid;
+		tree->column_types[i] = get_atttype(tree->relid, options->columns[i]);
 		if (tree->column_types[i] == INT4OID && encoding->columns[i].type == INT8OID)
 			tree->narrow = true;
 	}
@@ -119,13 +119,17 @@ invalidate(Datum unused, Oid relid)
 	if (OidIsValid(relid))
 	{
 		entry = hash_search(cache, &relid, HASH_FIND, NULL);
-		if (entry != NULL)
-			entry->valid = false;
-		return;
+		if (entry == NULL)
+			return;
+		entry->valid = false;
+		/* A partition's description depends on those above it. */
+		if (!entry->tree->partitioned)
+			return;
 	}
 	hash_seq_init(&scan, cache);
 	while ((entry = hash_seq_search(&scan)) != NULL)
-		entry->valid = false;
+		if (!OidIsValid(relid) || entry->tree->root != entry->relid)
+			entry->valid = false;
 }
 
 /* Let stale descriptions, those of dropped tables too, go with the transaction. */
@@ -146,6 +150,82 @@ retire_stale_entries(void)
 	}
 }
 
+/*
+ * The parent has no description.  If no level above has, the table keeps its trees by
+ * itself, as long as no partition key can part one.
+ */
+static void
+stand_alone(Tree *tree, Oid parent)
+{
+	ListCell *cell;
+
+	tree->unannounced = true;
+	foreach(cell, get_partition_ancestors(tree->relid))
+	{
+		Relation above = tree_open(lfirst_oid(cell), AccessShareLock);
+		const Tree *managed = tree_lookup(above);
+		TreeOptions options;
+		TreeProblem problem;
+
+		tree_map_options(tree->relid, &tree->options, lfirst_oid(cell), &options);
+		problem = tree_partition_key_problem(above, &options);
+		if (problem.sqlstate != 0)
+		{
+			tree->defect = psprintf("The %s.", problem.message);
+			tree->remedy =
+				psprintf("ALTER TABLE %s DETACH PARTITION %s;",
+						 tree_relation_name(parent), tree_relation_name(tree->relid));
+		}
+		else if (tree_own_triggers(above) != NIL)
+		{
+			tree->unannounced = false;
+			tree->defect = psprintf("Table \"%s\", of which it is a partition, is not "
+									"attached.",
+									get_rel_name(parent));
+			tree->remedy = managed ? tree_call_attach(above, managed) : NULL;
+		}
+		relation_close(above, AccessShareLock);
+	}
+}
+
+/*
+ * A statement fires the statement triggers of the level that it names, and of no
+ * other.  So a partition is whole only if all above it are, with the same options.
+ */
+static void
+join_parent(Tree *tree)
+{
+	Relation above =
+		tree_open(get_partition_parent(tree->relid, true), AccessShareLock);
+	const char *name = pstrdup(RelationGetRelationName(above));
+	const Tree *parent;
+	TreeOptions options;
+
+	check_stack_depth();
+	parent = tree_lookup(above);
+	if (parent != NULL)
+		tree_map_options(parent->relid, &parent->options, tree->relid, &options);
+	if (parent == NULL)
+		stand_alone(tree, RelationGetRelid(above));
+	else if (!tree_options_equal(&options, &tree->options))
+	{
+		tree->defect = psprintf("Its options are not those of table \"%s\".", name);
+		tree->remedy = tree_call_attach(above, parent);
+	}
+	else
+	{
+		tree->root = parent->root;
+		tree->unannounced = parent->unannounced;
+		tree->suspended |= parent->suspended;
+		if (parent->defect != NULL && tree->defect == NULL)
+		{
+			tree->defect = psprintf("The upkeep of table \"%s\" is incomplete.", name);
+			tree->remedy = parent->remedy ? pstrdup(parent->remedy) : NULL;
+		}
+	}
+	relation_close(above, AccessShareLock);
+}
+
 static Tree *
 load(Relation rel)
 {
@@ -156,8 +236,7 @@ load(Relation rel)
 	Oid schema;
 	Tree *tree;
 
-	if (description == NULL || rel->rd_rel->relkind != RELKIND_RELATION ||
-		rel->rd_rel->relam != HEAP_TABLE_AM_OID ||
+	if (description == NULL || !tree_kind_is_supported(rel) ||
 		!tree_options_decode(description, &options))
 		return NULL;
 	schema = get_func_namespace(description->tgfoid);
@@ -168,6 +247,10 @@ load(Relation rel)
 									ALLOCSET_SMALL_SIZES);
 	caller = MemoryContextSwitchTo(context);
 	tree = tree_build(rel, &options, schema);
+	tree->doubt = tree_doubt(rel, description, &options);
+	tree_description_as_of(rel, NULL, &tree->described_by);
+	if (rel->rd_rel->relispartition)
+		join_parent(tree);
 	MemoryContextSwitchTo(caller);
 	return tree;
 }
@@ -202,114 +285,4 @@ tree_lookup(Relation rel)
 	entry->valid = (invalidations == before && tree->defect == NULL);
 	MemoryContextSetParent(GetMemoryChunkContext(tree), CacheMemoryContext);
 	return tree;
-}
-
-pg_noreturn static void
-raise_defect(Relation rel, const char *defect)
-{
-	ereport(ERROR, errcode(ERRCODE_OBJECT_NOT_IN_PREREQUISITE_STATE),
-			errmsg("upkeep of the tree in table \"%s\" is incomplete",
-				   RelationGetRelationName(rel)),
-			errdetail("%s", defect),
-			errhint("Restore it, or call tree_detach and then tree_attach with "
-					"adopt => true."));
-}
-
-static Tree *
-get_at_any_stage(Relation rel)
-{
-	Tree *tree = tree_lookup(rel);
-
-	if (tree != NULL)
-		return tree;
-	if (tree_own_triggers(rel) != NIL)
-		raise_defect(rel, "Trigger \"nested_tree\", which describes the tree, is "
-						  "missing or no longer fits the columns.");
-	ereport(ERROR, errcode(ERRCODE_OBJECT_NOT_IN_PREREQUISITE_STATE),
-			errmsg("table \"%s\" is not attached", RelationGetRelationName(rel)),
-			errhint("Call tree_attach on the table first."));
-}
-
-static Tree *
-require_ready(Relation rel, Tree *tree)
-{
-	if (tree->options.stage != TREE_STAGE_READY)
-		ereport(ERROR, errcode(ERRCODE_OBJECT_NOT_IN_PREREQUISITE_STATE),
-				errmsg("table \"%s\" is still being attached",
-					   RelationGetRelationName(rel)),
-				errdetail("tree_attach_concurrently has not placed every row yet."),
-				errhint("Wait for it to end. If it was interrupted, call it again."));
-	return tree;
-}
-
-static Tree *
-require_whole(Relation rel, Tree *tree)
-{
-	if (tree->defect != NULL)
-		raise_defect(rel, tree->defect);
-	return tree;
-}
-
-Tree *
-tree_get(Relation rel)
-{
-	return require_ready(rel, get_at_any_stage(rel));
-}
-
-Tree *
-tree_get_for_write(Relation rel)
-{
-	return require_whole(rel, tree_get(rel));
-}
-
-Tree *
-tree_get_for_upkeep(Relation rel)
-{
-	return require_whole(rel, get_at_any_stage(rel));
-}
-
-bool
-tree_is_owner(Oid relid)
-{
-#if PG_VERSION_NUM >= 160000
-	return object_ownercheck(RelationRelationId, relid, GetUserId());
-#else
-	return pg_class_ownercheck(relid, GetUserId());
-#endif
-}
-
-void
-tree_require_owner(Oid relid)
-{
-	if (!tree_is_owner(relid))
-		aclcheck_error(ACLCHECK_NOT_OWNER, OBJECT_TABLE, get_rel_name(relid));
-}
-
-Relation
-tree_open(Oid relid, LOCKMODE mode)
-{
-	Relation rel = try_relation_open(relid, mode);
-
-	if (rel == NULL)
-		ereport(ERROR, errcode(ERRCODE_UNDEFINED_TABLE),
-				errmsg("relation with OID %u does not exist", relid),
-				errhint("Pass the table's name as the first argument."));
-	return rel;
-}
-
-/* The owner is checked before the lock too, so that others cannot queue for it. */
-Relation
-tree_open_owned(FunctionCallInfo fcinfo, const char *function, LOCKMODE mode)
-{
-	Relation rel;
-
-	PreventCommandIfReadOnly(function);
-	if (PG_ARGISNULL(0))
-		ereport(ERROR, errcode(ERRCODE_NULL_VALUE_NOT_ALLOWED),
-				errmsg("the table for %s cannot be null", function),
-				errhint("Pass the table's name as the first argument."));
-	tree_require_owner(PG_GETARG_OID(0));
-	rel = tree_open(PG_GETARG_OID(0), mode);
-	tree_require_owner(PG_GETARG_OID(0));
-	return rel;
 }

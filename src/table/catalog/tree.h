@@ -6,12 +6,14 @@
 #define NT_TABLE_TREE_H
 
 #include "access/skey.h"
+#include "nodes/parsenodes.h"
 #include "utils/rel.h"
 #include "utils/sortsupport.h"
 
 #include "compat.h"
 #include "encoding/encoding.h"
 #include "table/catalog/order.h"
+#include "table/catalog/partition.h"
 #include "table/catalog/rules.h"
 
 #define TREE_MAX_SCOPE 6
@@ -26,8 +28,8 @@
 typedef enum TreeStage
 {
 	TREE_STAGE_READY = 0, /* an ordinary managed table */
-	TREE_STAGE_PREPARING, /* no row is placed; indexes and the key may be missing */
-	TREE_STAGE_FILLING	  /* upkeep runs, and some rows are not placed yet */
+	TREE_STAGE_FILLING,	  /* only the filler places rows; some parts may be missing */
+	TREE_STAGE_FINISHING  /* writers place rows too, but some are unplaced yet */
 } TreeStage;
 
 /* What tree_attach was asked for, with names resolved. */
@@ -69,7 +71,10 @@ typedef struct TreeIndex
 typedef struct Tree
 {
 	Oid relid;
-	Oid schema; /* the extension's */
+	Oid root;		  /* the topmost managed table of which it is part, or relid */
+	bool partitioned; /* then it has no rows, no indexes and no foreign key */
+	bool unannounced; /* is the root a partition, written through a table not ours? */
+	Oid schema;		  /* the extension's */
 	TreeOptions options;
 
 	int nkeys;
@@ -90,17 +95,32 @@ typedef struct Tree
 
 	TreeRules rules;
 
+	bool disabled;		/* are its own triggers off, at least outside a replica? */
+	bool suspended;		/* are they disabled, here or on a level above? */
 	const char *defect; /* why upkeep cannot run, as a sentence; or NULL */
+	const char *remedy; /* a hint for that; NULL if tree_attach mends it */
+	AclMode doubt;		/* see trust.c */
+	TransactionId described_by; /* who wrote the description trigger */
 } Tree;
 
 /* NULL if the table has no usable description.  The caller holds a lock. */
 extern Tree *tree_lookup(Relation rel);
-/* The same, but raises 55000, as it does until an online attach has ended. */
+/*
+ * The same, for a reader.  Raises 55000 in place of NULL and until an online attach
+ * has ended, 42501 if the owner may not have written the description, and 40001 if the
+ * active snapshot is older than it.
+ */
 extern Tree *tree_get(Relation rel);
-/* ... and also if a part of the upkeep is missing. */
+/* For a writer: also 55000 if a part of the upkeep is missing. */
 extern Tree *tree_get_for_write(Relation rel);
 /* Like tree_get_for_write, but at any stage. */
 extern Tree *tree_get_for_upkeep(Relation rel);
+
+/* These raise the 55000 for a stage, and for a defect. */
+extern void tree_require_ready(Relation rel, const Tree *tree);
+extern void tree_require_whole(Relation rel, const Tree *tree);
+/* Why tree_lookup gives NULL, with a hint; NULL if the table is simply not attached. */
+extern const char *tree_why_undescribed(Relation rel, const char **remedy);
 
 /*
  * Describe a table, in the current memory context.  The options have passed
@@ -113,6 +133,9 @@ extern bool tree_is_owner(Oid relid);
 extern void tree_require_owner(Oid relid);
 /* Open a relation that a user has named, or raise 42P01. */
 extern Relation tree_open(Oid relid, LOCKMODE mode);
+/* Open one for a listing; NULL if it is gone, or is another session's temporary table.
+ */
+extern Relation tree_try_open(Oid relid);
 /* Open, for its owner to change, the table in a function's first argument. */
 extern Relation tree_open_owned(FunctionCallInfo fcinfo, const char *function,
 								LOCKMODE mode);

@@ -1,30 +1,46 @@
 /*
  * attach.c
- *	  tree_attach and tree_detach.
+ *	  tree_attach: giving a table, and each of its partitions, the parts that it lacks.
+ *
+ * A first call, a repair and the call for a new partition are one procedure.  Each DDL
+ * command can fire event triggers, so the table is surveyed anew after one, and every
+ * level is checked at the end.
  */
 #include "postgres.h"
 
+#include "access/relation.h"
 #include "access/table.h"
 #include "access/tableam.h"
 #include "catalog/pg_publication.h"
 #include "commands/tablecmds.h"
 #include "miscadmin.h"
+#include "table/catalog/call.h"
+#include "table/catalog/inventory.h"
+#include "table/catalog/options.h"
+#include "table/commands/attach.h"
 #include "table/commands/ddl.h"
 #include "table/commands/fill.h"
-#include "table/catalog/options.h"
-#include "table/catalog/inventory.h"
-#include "table/commands/request.h"
-#include "table/upkeep/statement.h"
+#include "table/commands/notice.h"
 #include "utils/builtins.h"
 #include "utils/lsyscache.h"
 #include "utils/snapmgr.h"
 
 PG_FUNCTION_INFO_V1(tree_attach);
-PG_FUNCTION_INFO_V1(tree_detach);
+
+typedef struct Attach
+{
+	Oid root;
+	Oid schema;
+	TreeRequest request;
+	bool is_first; /* had the root no description? */
+	TreeNotice notice;
+	int64 nrows;
+} Attach;
 
 static int64
-count_rows(Relation rel)
+count_rows(Oid relid)
 {
+	Relation rel = table_open(relid, NoLock);
 	Snapshot snapshot = RegisterSnapshot(GetTransactionSnapshot());
 	TableScanDesc scan = table_beginscan(rel, snapshot, 0, NULL);
 	TupleTableSlot *slot = table_slot_create(rel, NULL);
@@ -35,22 +51,25 @@ count_rows(Relation rel)
 	ExecDropSingleTupleTableSlot(slot);
 	table_endscan(scan);
 	UnregisterSnapshot(snapshot);
+	table_close(rel, NoLock);
 	return count;
 }
 
-static void
-require_same_options(Relation rel, const TreeRequest *request)
+/* Does the test hold for the table or a partition?  Keeps no lock on partitions. */
+static bool
+any_level(Oid root, bool (*test)(Relation rel))
 {
-	const Tree *tree = tree_get_for_write(rel);
+	bool found = false;
+	ListCell *cell;
 
-	/* NOLINTNEXTLINE(bugprone-suspicious-memory-comparison): both began as zeros */
-	if (memcmp(&tree->options, &request->options, sizeof(TreeOptions)) != 0)
-		ereport(
-			ERROR, errcode(ERRCODE_OBJECT_NOT_IN_PREREQUISITE_STATE),
-			errmsg("table \"%s\" is already attached with other options",
-				   RelationGetRelationName(rel)),
-			errhint("The view tree_tables shows them. To change them, call tree_detach "
-					"and then tree_attach with adopt => true."));
+	foreach(cell, tree_levels(root, NoLock))
+	{
+		Relation rel = tree_open(lfirst_oid(cell), AccessShareLock);
+
+		found = found || test(rel);
+		relation_close(rel, AccessShareLock);
+	}
+	return found;
 }
 
 static bool
@@ -62,61 +81,99 @@ is_published(Relation rel)
 			GetAllTablesPublications() != NIL);
 }
 
-static void
-note(StringInfo added, const char *what)
+static bool
+has_own_triggers(Relation rel)
 {
-	appendStringInfo(added, "%s%s", added->len > 0 ? ", " : "", what);
+	return tree_own_triggers(rel) != NIL;
 }
 
-/* The ALTER TABLE actions that make the tree columns ready, or "". */
-static char *
-plan_columns(Relation rel, TreeRequest *request, Oid schema, StringInfo added,
-			 StringInfo relaxed)
+void
+tree_attach_require_fit(Relation rel, const TreeOptions *options)
+{
+	Oid root = RelationGetRelid(rel);
+	ListCell *cell;
+
+	foreach(cell, tree_levels(root, NoLock))
+	{
+		Relation level = tree_open(lfirst_oid(cell), AccessShareLock);
+		TreeOptions mapped;
+
+		tree_raise_problem(tree_relation_problem(level));
+		tree_map_options(root, options, lfirst_oid(cell), &mapped);
+		tree_raise_problem(tree_partition_key_problem(level, &mapped));
+		relation_close(level, AccessShareLock);
+	}
+}
+
+void
+tree_attach_require_same(Relation rel, const TreeOptions *options)
+{
+	const Tree *tree = tree_lookup(rel);
+
+	if (tree != NULL && !tree_options_equal(&tree->options, options))
+		ereport(ERROR, errcode(ERRCODE_OBJECT_NOT_IN_PREREQUISITE_STATE),
+				errmsg("table \"%s\" is already attached with other options",
+					   RelationGetRelationName(rel)),
+				errdetail("They are those of %s", tree_call_attach(rel, tree)),
+				errhint("To change them, call tree_detach and then tree_attach with "
+						"adopt => true."));
+}
+
+/* Adopting overwrites a column, so it is suggested only for one that could serve. */
+static void
+refuse_taken_name(Relation rel, const TreeColumn *column, AttrNumber attnum, Oid schema)
+{
+	const char *rename =
+		psprintf("columns => '{\"%s\": \"tree_%s\"}'", column->name, column->name);
+
+	ereport(
+		ERROR, errcode(ERRCODE_DUPLICATE_COLUMN),
+		errmsg("column \"%s\" of table \"%s\" already exists",
+			   tree_column_name(rel, attnum), RelationGetRelationName(rel)),
+		tree_column_fits(column, get_atttype(RelationGetRelid(rel), attnum), schema)
+			? errhint("Give the tree column another name, as with %s. If the column "
+					  "holds this tree's positions, pass adopt => true to take it "
+					  "over.",
+					  rename)
+			: errhint("Give the tree column another name, as with %s.", rename));
+}
+
+void
+tree_attach_columns(Oid relid, TreeRequest *request, Oid schema)
 {
 	const TreeEncoding *encoding = request->options.encoding;
+	AttrNumber *attnums = request->options.columns;
+	Relation rel = tree_open(relid, NoLock);
 	StringInfoData actions;
 
 	initStringInfo(&actions);
 	for (int i = 0; i < encoding->ncolumns; i++)
 	{
-		const char *name = quote_identifier(request->column_names[i]);
-		AttrNumber attnum = request->options.columns[i];
 		Oid type = encoding->columns[i].type;
 
-		if (attnum == InvalidAttrNumber)
-		{
-			note(&actions,
-				 psprintf("ADD COLUMN %s %s", name,
-						  format_type_be_qualified(
-							  OidIsValid(type) ? type : tree_node_type(schema))));
-			note(added, psprintf("column %s", name));
-			continue;
-		}
-		if (!request->adopt)
-			ereport(
-				ERROR, errcode(ERRCODE_DUPLICATE_COLUMN),
-				errmsg("column \"%s\" of table \"%s\" already exists",
-					   request->column_names[i], RelationGetRelationName(rel)),
-				errhint("Pass adopt => true to take it over, or give the tree column "
-						"another name with \"columns\"."));
-
-		/* Constraints and other tables may depend on it, and only updates tell them. */
-		request->rewrite = false;
-		/* A new row has NULL there until it is placed. */
-		if (TupleDescAttr(RelationGetDescr(rel), attnum - 1)->attnotnull)
-		{
-			note(&actions, psprintf("ALTER COLUMN %s DROP NOT NULL", name));
-			note(relaxed, name);
-		}
+		if (attnums[i] == InvalidAttrNumber)
+			appendStringInfo(&actions, "%sADD COLUMN %s %s",
+							 actions.len > 0 ? ", " : "",
+							 quote_identifier(request->column_names[i]),
+							 format_type_be_qualified(
+								 OidIsValid(type) ? type : tree_node_type(schema)));
+		else if (!request->adopt)
+			refuse_taken_name(rel, &encoding->columns[i], attnums[i], schema);
 	}
-	return actions.data;
+	table_close(rel, NoLock);
+	if (actions.len > 0)
+		tree_ddl_alter(relid, actions.data);
+
+	rel = tree_open(relid, NoLock);
+	for (int i = 0; i < encoding->ncolumns; i++)
+		attnums[i] = tree_column_number(rel, request->column_names[i]);
+	table_close(rel, NoLock);
 }
 
-/* Describe the table as it is now, sorted as asked or else as its options say. */
-static Tree *
-survey(Oid relid, const TreeOptions *options, Oid schema, const char *order)
+Tree *
+tree_survey(Oid relid, const TreeOptions *options, Oid schema, const char *order)
 {
-	Relation rel = table_open(relid, NoLock);
+	Relation rel = tree_open(relid, NoLock);
 	TreeOptions surveyed = *options;
 	Tree *tree;
 
@@ -128,109 +185,223 @@ survey(Oid relid, const TreeOptions *options, Oid schema, const char *order)
 	return tree;
 }
 
+/* A new row has NULL in the tree columns until it is placed. */
 static void
-add_if_missing(Oid part, void (*add)(const Tree *), const Tree *tree, StringInfo added,
-			   const char *what)
+allow_nulls(Attach *attach, const Tree *tree)
 {
-	if (OidIsValid(part))
-		return;
-	add(tree);
-	note(added, what);
+	for (int i = 0; i < tree->options.encoding->ncolumns; i++)
+	{
+		Relation rel = tree_open(tree->relid, NoLock);
+		AttrNumber attnum = tree->options.columns[i];
+		bool not_null = TupleDescAttr(RelationGetDescr(rel), attnum - 1)->attnotnull;
+		const char *name = quote_identifier(tree_column_name(rel, attnum));
+
+		table_close(rel, NoLock);
+		if (!not_null)
+			continue;
+		tree_ddl_alter(tree->relid, psprintf("ALTER COLUMN %s DROP NOT NULL", name));
+		tree_notice_add(&attach->notice.relaxed, name);
+	}
 }
 
-static int64
-attach(Relation rel, TreeRequest *request, Oid schema)
+/*
+ * Place the rows of a leaf, and add its indexes and its foreign key.  One that has had
+ * upkeep may have missed writes; its sound positions stay, and its readers go on.
+ */
+static void
+complete_leaf(Attach *attach, Oid relid, const TreeOptions *options, bool is_new)
 {
-	Oid relid = RelationGetRelid(rel);
-	TreeOptions *options = &request->options;
-	StringInfoData added;
-	StringInfoData relaxed;
-	const char *actions;
-	Tree *tree;
-	int64 nrows;
+	const TreeRequest *request = &attach->request;
+	const char *order = is_new ? request->initial_order : NULL;
+	List **added = &attach->notice.added;
+	Tree *tree = tree_survey(relid, options, attach->schema, order);
+	bool rewrite =
+		request->may_rewrite && (request->rewrite || tree_fill_may_copy(tree));
+	Oid scaffold = InvalidOid;
 
-	CheckTableNotInUse(rel, "tree_attach");
-	if (request->rewrite && is_published(rel))
+	if (!OidIsValid(tree->id_index.oid))
+	{
+		tree_ddl_index(tree, TREE_INDEX_ID, true);
+		tree_notice_add(added, "a unique index on the id");
+	}
+
+	/*
+	 * An index that is built over heap-only updates of its columns is kept from the
+	 * planner until every older transaction has ended.  This prevents them.
+	 */
+	if (is_new && !rewrite)
+		scaffold = tree_ddl_empty_index(tree);
+	attach->nrows +=
+		tree_fill(tree_survey(relid, options, attach->schema, order), rewrite);
+	if (OidIsValid(scaffold))
+		tree_ddl_drop_index(scaffold);
+
+	tree = tree_survey(relid, options, attach->schema, NULL);
+	if (!OidIsValid(tree->position_index.oid))
+	{
+		tree_ddl_index(tree, TREE_INDEX_POSITION, request->unique_index);
+		tree_notice_add(added, "an index on the position");
+		attach->notice.made_key = request->unique_index && options->encoding->unique;
+	}
+	if (!OidIsValid(tree->children_index.oid))
+	{
+		tree_ddl_index(tree, TREE_INDEX_CHILDREN, false);
+		tree_notice_add(added, "an index on the parent");
+	}
+	if (!OidIsValid(tree->foreign_key))
+	{
+		tree_ddl_foreign_key(tree, true);
+		tree_notice_add(added, "a foreign key");
+	}
+}
+
+/* What a level needs. */
+typedef enum Need
+{
+	NEED_NOTHING,
+	NEED_CONFIRMING, /* see trust.c */
+	NEED_REPAIR,
+	NEED_ALL
+} Need;
+
+/* The levels above it are complete.  The lock is kept only if it is more than a
+ * reader's. */
+static Need
+assess(Attach *attach, Oid relid, const TreeOptions *options, LOCKMODE mode)
+{
+	Relation rel = tree_open(relid, mode);
+	const Tree *tree = tree_lookup(rel);
+	Need need = has_own_triggers(rel) ? NEED_REPAIR : NEED_ALL;
+
+	if (relid == attach->root)
+		tree_attach_require_same(rel, options);
+	if (tree != NULL && tree_options_equal(&tree->options, options))
+	{
+		tree_require_ready(rel, tree);
+		if (tree->remedy != NULL)
+			tree_require_whole(rel, tree);
+		if (tree->defect == NULL)
+			need = tree->doubt == 0 ? NEED_NOTHING : NEED_CONFIRMING;
+	}
+	if (need != NEED_NOTHING && mode != AccessShareLock)
+		CheckTableNotInUse(rel, "tree_attach");
+	table_close(rel, mode == AccessShareLock ? mode : NoLock);
+	return need;
+}
+
+/* Returns whether it has numbered the level's rows. */
+static bool
+complete_level(Attach *attach, Oid relid)
+{
+	TreeOptions options;
+	Relation rel;
+	Tree *tree;
+	Need need;
+
+	tree_map_options(attach->root, &attach->request.options, relid, &options);
+	need = assess(attach, relid, &options, AccessShareLock);
+	if (need != NEED_NOTHING)
+		need = assess(attach, relid, &options,
+					  need == NEED_ALL ? AccessExclusiveLock : ExclusiveLock);
+	if (need == NEED_NOTHING)
+		return false;
+
+	tree = tree_survey(relid, &options, attach->schema, NULL);
+	allow_nulls(attach, tree);
+	if (need != NEED_CONFIRMING && !tree->partitioned)
+		complete_leaf(attach, relid, &options, need == NEED_ALL);
+	if (tree_ddl_triggers(tree))
+		tree_notice_add(&attach->notice.added, "triggers");
+	if (need == NEED_ALL && !attach->is_first && !tree->partitioned)
+		tree_ddl_analyze(relid);
+
+	rel = tree_open(relid, NoLock);
+	tree_get_for_write(rel);
+	table_close(rel, NoLock);
+	return need != NEED_CONFIRMING && !tree->partitioned;
+}
+
+static void
+begin_first_attach(Attach *attach)
+{
+	TreeRequest *request = &attach->request;
+	bool published = any_level(attach->root, is_published);
+
+	if (request->rewrite && published)
 		ereport(
 			ERROR, errcode(ERRCODE_FEATURE_NOT_SUPPORTED),
 			errmsg("cannot rewrite table \"%s\", which is published",
-				   RelationGetRelationName(rel)),
+				   get_rel_name(attach->root)),
 			errdetail("Subscribers would not learn the values of the tree columns."),
 			errhint("Leave out rewrite => true."));
-	initStringInfo(&added);
-	initStringInfo(&relaxed);
-	actions = plan_columns(rel, request, schema, &added, &relaxed);
-	table_close(rel, NoLock);
 
-	if (actions[0] != '\0')
-		tree_ddl_alter(relid, actions);
-	for (int i = 0; i < options->encoding->ncolumns; i++)
-		options->columns[i] = get_attnum(relid, request->column_names[i]);
-
-	tree = survey(relid, options, schema, request->initial_order);
-	add_if_missing(tree->id_index.oid, tree_ddl_id_index, tree, &added,
-				   "a unique index on the id");
-	nrows = tree_fill(tree, request->rewrite);
-
-	tree = survey(relid, options, schema, NULL);
-	if (!OidIsValid(tree->position_index.oid))
-	{
-		tree_ddl_position_index(tree, request->unique_index);
-		note(&added, "an index on the position");
-	}
-	add_if_missing(tree->children_index.oid, tree_ddl_children_index, tree, &added,
-				   "an index on the parent");
-	add_if_missing(tree->foreign_key, tree_ddl_foreign_key, tree, &added,
-				   "a foreign key");
-	add_if_missing(InvalidOid, tree_ddl_triggers, tree, &added, "triggers");
-	tree_ddl_analyze(relid);
-
-	ereport(NOTICE,
-			errmsg("attached table \"%s\": added %s", get_rel_name(relid), added.data),
-			relaxed.len > 0 ? errdetail("NOT NULL was dropped from %s.", relaxed.data)
-							: 0);
-	return nrows;
+	/* Where some of our triggers are, the tree columns are ours too. */
+	request->adopt = request->adopt || any_level(attach->root, has_own_triggers);
+	/* Constraints and other tables may depend on an old column: only updates tell them.
+	 */
+	request->may_rewrite = !published;
+	for (int i = 0; i < request->options.encoding->ncolumns; i++)
+		if (request->options.columns[i] != InvalidAttrNumber)
+			request->may_rewrite = false;
+		else
+			tree_notice_add(
+				&attach->notice.added,
+				psprintf("column %s", quote_identifier(request->column_names[i])));
+	tree_attach_columns(attach->root, request, attach->schema);
 }
 
+/* When the rows make no tree, the likeliest cause is a column that we chose. */
+static void
+suggest_other_columns(void *argument)
+{
+	const TreeRequest *request = argument;
+
+	if (request->other_reading != NULL &&
+		(geterrcode() == ERRCODE_CHECK_VIOLATION ||
+		 geterrcode() == ERRCODE_FOREIGN_KEY_VIOLATION))
+		errhint("%s", request->other_reading);
+}
+
+/* A call that finds nothing missing takes only a reader's locks. */
 Datum
 tree_attach(PG_FUNCTION_ARGS)
 {
-	Relation rel = tree_open_owned(fcinfo, "tree_attach()", AccessExclusiveLock);
-	TreeRequest request;
-	int64 nrows;
-
-	tree_raise_problem(tree_relation_problem(rel));
-	tree_request_read(fcinfo, rel, &request);
-	if (tree_own_triggers(rel) == NIL)
-		PG_RETURN_INT64(
-			attach(rel, &request, get_func_namespace(fcinfo->flinfo->fn_oid)));
-
-	require_same_options(rel, &request);
-	nrows = count_rows(rel);
-	table_close(rel, NoLock);
-	PG_RETURN_INT64(nrows);
-}
-
-/* Works whichever parts are missing, since it is the way to mend that. */
-Datum
-tree_detach(PG_FUNCTION_ARGS)
-{
-	Relation rel = tree_open_owned(fcinfo, "tree_detach()", AccessExclusiveLock);
-	Oid relid = RelationGetRelid(rel);
-	bool drop_columns = !PG_ARGISNULL(1) && PG_GETARG_BOOL(1);
-	List *triggers = tree_own_triggers(rel);
-	const Tree *tree = drop_columns ? tree_lookup(rel) : NULL;
+	Relation rel = tree_open_owned(fcinfo, "tree_attach()", AccessShareLock);
+	Attach attach = {.root = RelationGetRelid(rel),
+					 .schema = get_func_namespace(fcinfo->flinfo->fn_oid)};
+	ErrorContextCallback context = {error_context_stack, suggest_other_columns,
+									&attach.request};
+	bool numbered = false;
 	ListCell *cell;
 
-	if (tree == NULL && (triggers == NIL || drop_columns))
-		tree = tree_get(rel);
-	tree_statement_require_none(rel, "tree_detach");
+	tree_raise_problem(tree_relation_problem(rel));
+	if (tree_lookup(rel) == NULL && !rel->rd_rel->relispartition)
+	{
+		table_close(rel, AccessShareLock);
+		rel = tree_open_owned(fcinfo, "tree_attach()", AccessExclusiveLock);
+		attach.is_first = tree_lookup(rel) == NULL;
+	}
+	tree_request_read(fcinfo, rel, &attach.request);
+	tree_attach_require_fit(rel, &attach.request.options);
+	tree_attach_require_same(rel, &attach.request.options);
+	if (attach.is_first)
+		CheckTableNotInUse(rel, "tree_attach");
 	table_close(rel, NoLock);
-	foreach(cell, triggers)
-		tree_ddl_drop_trigger(relid, ((Trigger *) lfirst(cell))->tgname);
-	for (int i = 0; tree != NULL && i < tree->options.encoding->ncolumns; i++)
-		tree_ddl_alter(relid,
-					   psprintf("DROP COLUMN %s",
-								tree_ddl_columns(relid, &tree->options.columns[i], 1)));
-	PG_RETURN_VOID();
+
+	if (attach.is_first)
+	{
+		begin_first_attach(&attach);
+		error_context_stack = &context;
+	}
+	foreach(cell,
+			tree_levels(attach.root, attach.is_first ? AccessExclusiveLock : NoLock))
+		numbered |= complete_level(&attach, lfirst_oid(cell));
+	error_context_stack = context.previous;
+
+	if (attach.is_first)
+		tree_ddl_analyze(attach.root);
+	else if (!numbered && get_rel_relkind(attach.root) == RELKIND_RELATION)
+		attach.nrows = count_rows(attach.root);
+	tree_notice_send(&attach.notice, attach.root, &attach.request, attach.is_first);
+	PG_RETURN_INT64(attach.nrows);
 }

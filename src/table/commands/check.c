@@ -9,11 +9,14 @@
 #include "postgres.h"
 
 #include "access/table.h"
+#include "catalog/namespace.h"
 #include "funcapi.h"
 #include "miscadmin.h"
+#include "table/catalog/call.h"
 #include "table/renumber/load_table.h"
 #include "utils/acl.h"
 #include "utils/builtins.h"
+#include "utils/lsyscache.h"
 #include "utils/memutils.h"
 #include "utils/rls.h"
 #include "utils/snapmgr.h"
@@ -128,6 +131,8 @@ require_reader(Relation rel)
 {
 	Oid relid = RelationGetRelid(rel);
 
+	/* The argument may be an OID, for which nobody has asked the schema. */
+	LookupExplicitNamespace(get_namespace_name(RelationGetNamespace(rel)), false);
 	if (!tree_is_owner(relid) &&
 		(pg_class_aclcheck(relid, GetUserId(), ACL_SELECT) != ACLCHECK_OK ||
 		 check_enable_rls(relid, InvalidOid, true) == RLS_ENABLED))
@@ -139,18 +144,37 @@ require_reader(Relation rel)
 					"row and column."));
 }
 
+static void
+check_level(Check *check, Oid relid, bool is_partition)
+{
+	Relation rel = tree_open(relid, NoLock);
+	const char *remedy;
+	const char *defect;
+
+	check->tree = tree_lookup(rel) ? tree_get(rel) : NULL;
+	defect = check->tree ? check->tree->defect : tree_why_undescribed(rel, &remedy);
+	if (defect != NULL && is_partition)
+		defect = psprintf("%s The partition is %s.", defect, tree_relation_name(relid));
+	if (defect != NULL)
+		report(check, NULL, "incomplete upkeep", defect);
+	if (check->tree != NULL && !check->tree->partitioned)
+		check_rows(check, rel);
+	table_close(rel, NoLock);
+}
+
 Datum
 tree_check(PG_FUNCTION_ARGS)
 {
-	Relation rel = tree_open(PG_GETARG_OID(0), AccessShareLock);
+	Oid relid = PG_GETARG_OID(0);
+	Relation rel = tree_open(relid, AccessShareLock);
 	Check check = {(ReturnSetInfo *) fcinfo->resultinfo, NULL};
+	ListCell *cell;
 
 	require_reader(rel);
-	check.tree = tree_get(rel);
+	tree_get(rel);
 	InitMaterializedSRF(fcinfo, 0);
-	if (check.tree->defect != NULL)
-		report(&check, NULL, "incomplete upkeep", check.tree->defect);
-	check_rows(&check, rel);
+	foreach(cell, tree_levels(relid, AccessShareLock))
+		check_level(&check, lfirst_oid(cell), lfirst_oid(cell) != relid);
 	table_close(rel, NoLock);
 	return (Datum) 0;
 }

@@ -7,27 +7,22 @@
 #include "access/table.h"
 #include "catalog/pg_trigger.h"
 #include "commands/defrem.h"
+#include "commands/trigger.h"
 #include "executor/spi.h"
+#include "table/catalog/trust.h"
 #include "table/commands/ddl.h"
 #include "table/catalog/options.h"
 #include "table/catalog/inventory.h"
 #include "utils/builtins.h"
 #include "utils/lsyscache.h"
 
-static void
-run(const char *sql)
+void
+tree_ddl_run(const char *sql)
 {
 	SPI_connect();
 	if (SPI_execute(sql, false, 0) != SPI_OK_UTILITY)
 		elog(ERROR, "could not run: %s", sql);
 	SPI_finish();
-}
-
-static const char *
-relation_name(Oid relid)
-{
-	return quote_qualified_identifier(get_namespace_name(get_rel_namespace(relid)),
-									  get_rel_name(relid));
 }
 
 char *
@@ -42,72 +37,56 @@ tree_ddl_columns(Oid relid, const AttrNumber *columns, int ncolumns)
 	return list.data;
 }
 
-/* The scope's columns, and then these. */
-static const char *
-scoped_columns(const Tree *tree, const AttrNumber *columns, int ncolumns)
-{
-	const TreeOptions *options = &tree->options;
-
-	return psprintf("%s%s%s",
-					tree_ddl_columns(tree->relid, options->scope, options->nscope),
-					options->nscope > 0 ? ", " : "",
-					tree_ddl_columns(tree->relid, columns, ncolumns));
-}
-
-static void
-create_index(const Tree *tree, bool unique, const char *columns)
-{
-	run(psprintf("CREATE %sINDEX ON %s (%s)", unique ? "UNIQUE " : "",
-				 relation_name(tree->relid), columns));
-}
-
 void
 tree_ddl_alter(Oid relid, const char *action)
 {
-	run(psprintf("ALTER TABLE %s %s", relation_name(relid), action));
+	tree_ddl_run(psprintf("ALTER TABLE %s %s", tree_relation_name(relid), action));
 }
 
 void
 tree_ddl_analyze(Oid relid)
 {
-	run(psprintf("ANALYZE %s", relation_name(relid)));
+	tree_ddl_run(psprintf("ANALYZE %s", tree_relation_name(relid)));
 }
 
-void
-tree_ddl_id_index(const Tree *tree)
-{
-	create_index(tree, true, scoped_columns(tree, &tree->options.id, 1));
-}
-
-void
-tree_ddl_position_index(const Tree *tree, bool unique)
-{
-	const TreeEncoding *encoding = tree->options.encoding;
-
-	create_index(tree, unique && encoding->unique,
-				 scoped_columns(tree, tree->options.columns, encoding->nindexed));
-}
-
-/* The foreign key's own lookups must be able to use it, and may lack the scope. */
-void
-tree_ddl_children_index(const Tree *tree)
+int
+tree_ddl_index_columns(const Tree *tree, TreeIndexRole role, AttrNumber *columns)
 {
 	const TreeOptions *options = &tree->options;
-	const AttrNumber *order = &options->columns[options->encoding->order_column];
+	/* The foreign key's own lookups must be able to use it, and may lack the scope. */
+	bool parent_first = tree->id_index.nkeys != options->nscope + 1;
+	int count = 0;
 
-	if (tree->id_index.nkeys == options->nscope + 1)
-		create_index(tree, false,
-					 psprintf("%s, %s", scoped_columns(tree, &options->parent, 1),
-							  tree_ddl_columns(tree->relid, order, 1)));
-	else
-		create_index(tree, false,
-					 psprintf("%s, %s",
-							  tree_ddl_columns(tree->relid, &options->parent, 1),
-							  scoped_columns(tree, order, 1)));
+	if (role == TREE_INDEX_CHILDREN && parent_first)
+		columns[count++] = options->parent;
+	for (int i = 0; i < options->nscope; i++)
+		columns[count++] = options->scope[i];
+	if (role == TREE_INDEX_ID)
+		columns[count++] = options->id;
+	for (int i = 0; role == TREE_INDEX_POSITION && i < options->encoding->nindexed; i++)
+		columns[count++] = options->columns[i];
+	if (role == TREE_INDEX_CHILDREN && !parent_first)
+		columns[count++] = options->parent;
+	if (role == TREE_INDEX_CHILDREN)
+		columns[count++] = options->columns[options->encoding->order_column];
+	return count;
 }
 
 void
-tree_ddl_foreign_key(const Tree *tree)
+tree_ddl_index(const Tree *tree, TreeIndexRole role, bool unique)
+{
+	AttrNumber columns[TREE_MAX_INDEX_COLUMNS];
+	int count = tree_ddl_index_columns(tree, role, columns);
+
+	if (role == TREE_INDEX_POSITION && !tree->options.encoding->unique)
+		unique = false;
+	tree_ddl_run(psprintf("CREATE %sINDEX ON %s (%s)", unique ? "UNIQUE " : "",
+						  tree_relation_name(tree->relid),
+						  tree_ddl_columns(tree->relid, columns, count)));
+}
+
+void
+tree_ddl_foreign_key(const Tree *tree, bool validate)
 {
 	const TreeIndex *index = &tree->id_index;
 	AttrNumber from[TREE_MAX_SCOPE + 1];
@@ -119,28 +98,58 @@ tree_ddl_foreign_key(const Tree *tree)
 		from[i] = index->keys[i] == TREE_KEY_ID ? tree->options.parent : to[i];
 	}
 	tree_ddl_alter(tree->relid,
-				   psprintf("ADD FOREIGN KEY (%s) REFERENCES %s (%s)",
+				   psprintf("ADD FOREIGN KEY (%s) REFERENCES %s (%s)%s",
 							tree_ddl_columns(tree->relid, from, index->nkeys),
-							relation_name(tree->relid),
-							tree_ddl_columns(tree->relid, to, index->nkeys)));
+							tree_relation_name(tree->relid),
+							tree_ddl_columns(tree->relid, to, index->nkeys),
+							validate ? "" : " NOT VALID"));
+}
+
+/* Give a trigger one of the states of pg_trigger.tgenabled. */
+static void
+set_state(Oid relid, const char *name, char state)
+{
+	tree_ddl_alter(relid,
+				   psprintf("%s TRIGGER %s",
+							state == TRIGGER_DISABLED			? "DISABLE"
+							: state == TRIGGER_FIRES_ALWAYS		? "ENABLE ALWAYS"
+							: state == TRIGGER_FIRES_ON_REPLICA ? "ENABLE REPLICA"
+																: "ENABLE",
+							quote_identifier(name)));
+}
+
+/* Give the owner's word for the description, if it needs it (trust.c). */
+static bool
+confirm(Oid relid, const TreeOptions *options)
+{
+	Relation rel = tree_open(relid, NoLock);
+	const Trigger *description = tree_find_description(rel);
+	bool doubted = description != NULL && tree_doubt(rel, description, options) != 0;
+
+	table_close(rel, NoLock);
+	if (doubted)
+		set_state(relid, description->tgname, TRIGGER_FIRES_ALWAYS);
+	return doubted;
 }
 
 static void
 describe(const char *command, Oid relid, Oid schema, const TreeOptions *options,
 		 const char *name)
 {
-	Relation rel = table_open(relid, NoLock);
+	Relation rel = tree_open(relid, NoLock);
 	char *columns;
 	char *arguments;
 
 	tree_options_encode(rel, options, &columns, &arguments);
 	table_close(rel, NoLock);
-	run(psprintf(
-		"%s TRIGGER %s AFTER INSERT OR DELETE OR UPDATE OF %s ON %s FOR EACH STATEMENT EXECUTE FUNCTION %s(%s)",
-		command, quote_identifier(name), columns, relation_name(relid),
-		quote_qualified_identifier(get_namespace_name(schema),
-								   TREE_DESCRIPTION_FUNCTION),
-		arguments));
+	tree_ddl_run(psprintf("%s TRIGGER %s AFTER INSERT OR DELETE OR UPDATE OF %s ON %s "
+						  "FOR EACH STATEMENT EXECUTE FUNCTION %s(%s)",
+						  command, quote_identifier(name), columns,
+						  tree_relation_name(relid),
+						  quote_qualified_identifier(get_namespace_name(schema),
+													 TREE_DESCRIPTION_FUNCTION),
+						  arguments));
+	confirm(relid, options);
 }
 
 void
@@ -149,46 +158,122 @@ tree_ddl_describe(Oid relid, Oid schema, const TreeOptions *options, const char 
 	describe("CREATE OR REPLACE", relid, schema, options, name);
 }
 
-void
+/* A guard is cloned to all levels below, so each level's has a name of its own. */
+static const char *
+guard_name(Oid relid, const char *stem)
+{
+	List *levels = tree_levels(relid, NoLock);
+
+	for (int pass = 0;; pass++)
+	{
+		const char *name = makeObjectName(stem, get_rel_name(relid),
+										  pass == 0 ? NULL : psprintf("%d", pass));
+		bool taken = false;
+		ListCell *cell;
+
+		foreach(cell, levels)
+			taken |= OidIsValid(get_trigger_oid(lfirst_oid(cell), name, true));
+		if (!taken)
+			return name;
+	}
+}
+
+static void
+create_trigger(const Tree *tree, const TreeTrigger *trigger, char state)
+{
+	const char *table = tree_relation_name(tree->relid);
+	const char *name =
+		trigger->on_leaf ? trigger->name : guard_name(tree->relid, trigger->name);
+
+	tree_ddl_run(psprintf(
+		"CREATE TRIGGER %s %s INSERT OR UPDATE OR DELETE ON %s FOR EACH %s "
+		"EXECUTE FUNCTION %s(%s)",
+		quote_identifier(name), TRIGGER_FOR_BEFORE(trigger->type) ? "BEFORE" : "AFTER",
+		table, TRIGGER_FOR_ROW(trigger->type) ? "ROW" : "STATEMENT",
+		quote_qualified_identifier(get_namespace_name(tree->schema),
+								   TREE_UPKEEP_FUNCTION),
+		trigger->argument));
+	if (state != TRIGGER_FIRES_ON_ORIGIN)
+		set_state(tree->relid, name, state);
+}
+
+static bool
+describes(const Trigger *trigger, const TreeOptions *options)
+{
+	TreeOptions stored;
+
+	return tree_trigger_calls(trigger, TREE_DESCRIPTION_FUNCTION) &&
+		   tree_options_decode(trigger, &stored) && stored.stage == options->stage &&
+		   tree_options_equal(&stored, options);
+}
+
+bool
 tree_ddl_triggers(const Tree *tree)
 {
-	const char *function = quote_qualified_identifier(get_namespace_name(tree->schema),
-													  TREE_UPKEEP_FUNCTION);
+	Relation rel = tree_open(tree->relid, NoLock);
+	List *triggers = tree_own_triggers(rel);
+	bool present[TREE_NTRIGGERS] = {false};
+	char state = TRIGGER_FIRES_ON_ORIGIN;
+	bool described = false;
+	bool changed = false;
+	ListCell *cell;
 
-	describe("CREATE", tree->relid, tree->schema, &tree->options, "nested_tree");
+	table_close(rel, NoLock);
+	foreach(cell, triggers)
+	{
+		const Trigger *trigger = lfirst(cell);
+		int kind = tree_trigger_kind(tree, trigger);
+
+		if (kind >= 0 && !present[kind])
+		{
+			present[kind] = true;
+			state = trigger->tgenabled;
+		}
+		else if (!described && describes(trigger, &tree->options))
+			described = true;
+		else
+		{
+			tree_ddl_drop_trigger(tree->relid, trigger->tgname);
+			changed = true;
+		}
+	}
+
+	if (!described)
+		describe("CREATE", tree->relid, tree->schema, &tree->options, "nested_tree");
 	for (int i = 0; i < TREE_NTRIGGERS; i++)
-		run(psprintf(
-			"CREATE TRIGGER %s %s INSERT OR UPDATE OR DELETE ON %s FOR EACH %s "
-			"EXECUTE FUNCTION %s()",
-			quote_identifier(tree_triggers[i].name),
-			TRIGGER_FOR_BEFORE(tree_triggers[i].type) ? "BEFORE" : "AFTER",
-			relation_name(tree->relid),
-			TRIGGER_FOR_ROW(tree_triggers[i].type) ? "ROW" : "STATEMENT", function));
+	{
+		if (present[i] || !tree_needs_trigger(tree, i))
+			continue;
+		create_trigger(tree, &tree_triggers[i], state);
+		changed = true;
+	}
+	return confirm(tree->relid, &tree->options) || changed || !described;
 }
 
 Oid
 tree_ddl_empty_index(const Tree *tree)
 {
+	const char *table = tree_relation_name(tree->relid);
 	Oid schema = get_rel_namespace(tree->relid);
 	char *name =
 		ChooseRelationName(get_rel_name(tree->relid), NULL, "filling", schema, false);
 
-	run(psprintf("CREATE INDEX %s ON %s (%s) WHERE false", quote_identifier(name),
-				 relation_name(tree->relid),
-				 tree_ddl_columns(tree->relid, tree->options.columns,
-								  tree->options.encoding->ncolumns)));
+	tree_ddl_run(psprintf("CREATE INDEX %s ON %s (%s) WHERE false",
+						  quote_identifier(name), table,
+						  tree_ddl_columns(tree->relid, tree->options.columns,
+										   tree->options.encoding->ncolumns)));
 	return get_relname_relid(name, schema);
 }
 
 void
 tree_ddl_drop_index(Oid index)
 {
-	run(psprintf("DROP INDEX %s", relation_name(index)));
+	tree_ddl_run(psprintf("DROP INDEX %s", tree_relation_name(index)));
 }
 
 void
 tree_ddl_drop_trigger(Oid relid, const char *name)
 {
-	run(psprintf("DROP TRIGGER %s ON %s", quote_identifier(name),
-				 relation_name(relid)));
+	tree_ddl_run(psprintf("DROP TRIGGER %s ON %s", quote_identifier(name),
+						  tree_relation_name(relid)));
 }

@@ -8,19 +8,37 @@
 #ifndef NT_TABLE_DDL_H
 #define NT_TABLE_DDL_H
 
+#include "table/catalog/call.h"
 #include "table/catalog/tree.h"
 
+#define TREE_MAX_INDEX_COLUMNS (TREE_MAX_SCOPE + TREE_MAX_COLUMNS)
+
+typedef enum TreeIndexRole
+{
+	TREE_INDEX_ID,
+	TREE_INDEX_POSITION,
+	TREE_INDEX_CHILDREN
+} TreeIndexRole;
+
+/* Run a utility command.  Event triggers can change anything meanwhile. */
+extern void tree_ddl_run(const char *sql);
 /* Run "ALTER TABLE the_table" and these words. */
 extern void tree_ddl_alter(Oid relid, const char *action);
 extern void tree_ddl_analyze(Oid relid);
 
-/* Each of these adds one part. */
-extern void tree_ddl_id_index(const Tree *tree);
-extern void tree_ddl_position_index(const Tree *tree, bool unique);
-extern void tree_ddl_children_index(const Tree *tree);
-extern void tree_ddl_foreign_key(const Tree *tree);
-extern void tree_ddl_triggers(const Tree *tree);
-/* Replace the description trigger, which has this name. */
+/* The key columns of such an index, in order; returns their number. */
+extern int tree_ddl_index_columns(const Tree *tree, TreeIndexRole role,
+								  AttrNumber *columns);
+/* An index on the position is unique only if the encoding allows that too. */
+extern void tree_ddl_index(const Tree *tree, TreeIndexRole role, bool unique);
+extern void tree_ddl_foreign_key(const Tree *tree, bool validate);
+
+/*
+ * Make the triggers of one level those that the tree's options call for, and return
+ * whether any had to change.  New ones are off if the others are.
+ */
+extern bool tree_ddl_triggers(const Tree *tree);
+/* Create or replace the description trigger, which has this name. */
 extern void tree_ddl_describe(Oid relid, Oid schema, const TreeOptions *options,
 							  const char *name);
 

@@ -7,16 +7,19 @@
 #include "postgres.h"
 
 #include "access/heapam.h"
-#include "access/multixact.h"
+#include "access/rewriteheap.h"
 #include "access/table.h"
+#include "access/xlog.h"
 #include "commands/cluster.h"
+#include "miscadmin.h"
+#include "storage/bufmgr.h"
+#include "storage/lmgr.h"
 #include "storage/predicate.h"
-#include "table/commands/ddl.h"
+#include "storage/procarray.h"
 #include "table/commands/fill.h"
-#include "table/renumber/walk.h"
 #include "table/renumber/load_table.h"
+#include "table/renumber/walk.h"
 #include "utils/memutils.h"
-#include "utils/snapmgr.h"
 
 static void
 update_rows(TreeForest *forest)
@@ -32,97 +35,152 @@ update_rows(TreeForest *forest)
 	tree_writer_close(writer);
 }
 
-static void
-copy_row(TreeForest *forest, TreeRow *row, TupleTableSlot *from, TupleTableSlot *to)
+/* The slot's tuple with the row's position; with none for a version that is past. */
+static HeapTuple
+with_position(TreeForest *forest, TupleTableSlot *slot, TreeRow *row)
 {
 	const TreeOptions *options = &forest->tree->options;
-	Datum values[TREE_MAX_COLUMNS];
+	TupleDesc desc = slot->tts_tupleDescriptor;
+	Datum *values = palloc(desc->natts * sizeof(Datum));
+	bool *isnull = palloc(desc->natts * sizeof(bool));
+	Datum position[TREE_MAX_COLUMNS] = {0};
 
-	if (!table_tuple_fetch_row_version(forest->rel, &row->tid, SnapshotAny, from))
-		elog(ERROR, "a row of a locked table has vanished");
-	slot_getallattrs(from);
-	ExecClearTuple(to);
-	for (int i = 0; i < from->tts_tupleDescriptor->natts; i++)
+	slot_getallattrs(slot);
+	for (int i = 0; i < desc->natts; i++)
 	{
-		to->tts_values[i] = from->tts_values[i];
-		to->tts_isnull[i] = from->tts_isnull[i] ||
-							TupleDescAttr(from->tts_tupleDescriptor, i)->attisdropped;
+		values[i] = slot->tts_values[i];
+		isnull[i] = slot->tts_isnull[i] || TupleDescAttr(desc, i)->attisdropped;
 	}
-	tree_position_values(forest->tree, &forest->shape, &row->position, values);
+	if (row != NULL)
+		tree_position_values(forest->tree, &forest->shape, &row->position, position);
 	for (int i = 0; i < options->encoding->ncolumns; i++)
 	{
-		to->tts_values[options->columns[i] - 1] = values[i];
-		to->tts_isnull[options->columns[i] - 1] = false;
+		values[options->columns[i] - 1] = position[i];
+		isnull[options->columns[i] - 1] = row == NULL;
 	}
-	ExecStoreVirtualTuple(to);
+	return heap_form_tuple(desc, values, isnull);
+}
+
+static bool
+is_dead_to_all(TupleTableSlot *slot, TransactionId horizon)
+{
+	Buffer buffer = ((BufferHeapTupleTableSlot *) slot)->buffer;
+	HTSV_Result state;
+
+	LockBuffer(buffer, BUFFER_LOCK_SHARE);
+	state = HeapTupleSatisfiesVacuum(ExecFetchSlotHeapTuple(slot, false, NULL), horizon,
+									 buffer);
+	LockBuffer(buffer, BUFFER_LOCK_UNLOCK);
+	return state == HEAPTUPLE_DEAD;
+}
+
+/*
+ * Copy every version that a snapshot may yet see, with its transaction ids, as CLUSTER
+ * does.  Nothing is frozen, so the table's limits for those ids stay as they are.
+ */
+static void
+copy_versions(TreeForest *forest, Relation copy)
+{
+	Relation rel = forest->rel;
+	TransactionId horizon = GetOldestNonRemovableTransactionId(rel);
+	RewriteState state = begin_heap_rewrite(
+		rel, copy, horizon, rel->rd_rel->relfrozenxid, rel->rd_rel->relminmxid);
+	TableScanDesc scan = table_beginscan_strat(rel, SnapshotAny, 0, NULL, true, false);
+	TupleTableSlot *slot = table_slot_create(rel, NULL);
+	MemoryContext scratch = AllocSetContextCreate(forest->context, "nested_tree copy",
+												  ALLOCSET_DEFAULT_SIZES);
+	int64 done = 0;
+
+	while (table_scan_getnextslot(scan, ForwardScanDirection, slot))
+	{
+		HeapTuple old = ExecFetchSlotHeapTuple(slot, false, NULL);
+		TreeRow *row = done < forest->nrows ? tree_forest_row(forest, done) : NULL;
+		MemoryContext caller = MemoryContextSwitchTo(scratch);
+
+		CHECK_FOR_INTERRUPTS();
+		if (row != NULL && ItemPointerEquals(&row->tid, &slot->tts_tid))
+		{
+			rewrite_heap_tuple(state, old, with_position(forest, slot, row));
+			tree_forest_progress(forest, "filled", ++done);
+		}
+		else if (is_dead_to_all(slot, horizon))
+			rewrite_heap_dead_tuple(state, old);
+		else
+			rewrite_heap_tuple(state, old, with_position(forest, slot, NULL));
+		MemoryContextSwitchTo(caller);
+		MemoryContextReset(scratch);
+	}
+	if (done != forest->nrows)
+		elog(ERROR, "a row of a locked table has vanished");
+	ExecDropSingleTupleTableSlot(slot);
+	table_endscan(scan);
+	end_heap_rewrite(state);
 }
 
 /* Copy the rows to a new heap, and return that. */
 static Oid
 copy_rows(TreeForest *forest)
 {
-	Form_pg_class table = forest->rel->rd_rel;
-	Oid copy_id =
-		make_new_heap(RelationGetRelid(forest->rel), table->reltablespace, table->relam,
-					  table->relpersistence, AccessExclusiveLock);
-	Relation copy = table_open(copy_id, AccessExclusiveLock);
-	TupleTableSlot *from = table_slot_create(forest->rel, NULL);
-	TupleTableSlot *to = table_slot_create(copy, NULL);
-	BulkInsertState bulk = GetBulkInsertState();
-	CommandId command = GetCurrentCommandId(true);
-	MemoryContext scratch = AllocSetContextCreate(forest->context, "nested_tree copy",
-												  ALLOCSET_DEFAULT_SIZES);
+	Relation rel = forest->rel;
+	Oid copy_id;
+	Relation copy;
 
-	TransferPredicateLocksToHeapRelation(forest->rel);
-	for (int64 i = 0; i < forest->nrows; i++)
-	{
-		MemoryContext caller = MemoryContextSwitchTo(scratch);
-
-		copy_row(forest, tree_forest_row(forest, i), from, to);
-		table_tuple_insert(copy, to, command, TABLE_INSERT_SKIP_FSM, bulk);
-		MemoryContextSwitchTo(caller);
-		MemoryContextReset(scratch);
-		tree_forest_progress(forest, "filled", i + 1);
-	}
-	FreeBulkInsertState(bulk);
-	table_finish_bulk_insert(copy, TABLE_INSERT_SKIP_FSM);
-	ExecDropSingleTupleTableSlot(from);
-	ExecDropSingleTupleTableSlot(to);
+	/* Vacuum must not take the long values of old versions from under us. */
+	if (OidIsValid(rel->rd_rel->reltoastrelid))
+		LockRelationOid(rel->rd_rel->reltoastrelid, AccessExclusiveLock);
+	copy_id = make_new_heap(RelationGetRelid(rel), rel->rd_rel->reltablespace,
+							rel->rd_rel->relam, rel->rd_rel->relpersistence,
+							AccessExclusiveLock);
+	copy = table_open(copy_id, AccessExclusiveLock);
+	TransferPredicateLocksToHeapRelation(rel);
+	copy_versions(forest, copy);
 	table_close(copy, NoLock);
 	return copy_id;
+}
+
+static BlockNumber
+pages_of(Oid relid)
+{
+	Relation rel = table_open(relid, AccessShareLock);
+	BlockNumber pages = RelationGetNumberOfBlocks(rel);
+
+	table_close(rel, AccessShareLock);
+	return pages;
+}
+
+/* Logical decoding shows no rewrite, and updates leave long values where they are. */
+bool
+tree_fill_may_copy(const Tree *tree)
+{
+	Relation rel = tree_open(tree->relid, NoLock);
+	Oid toast = rel->rd_rel->reltoastrelid;
+
+	table_close(rel, NoLock);
+	return !XLogLogicalInfoActive() &&
+		   (!OidIsValid(toast) || pages_of(toast) <= pages_of(tree->relid));
 }
 
 int64
 tree_fill(Tree *tree, bool rewrite)
 {
-	Relation rel = table_open(tree->relid, RowExclusiveLock);
+	Relation rel = tree_open(tree->relid, RowExclusiveLock);
 	char persistence = rel->rd_rel->relpersistence;
+	TransactionId oldest_xid = rel->rd_rel->relfrozenxid;
+	MultiXactId oldest_multi = rel->rd_rel->relminmxid;
 	TreeForest *forest = tree_whole_load(rel, tree, &tree->options.shape);
 	int64 nrows = forest->nrows;
-	Oid scaffold = InvalidOid;
 	Oid copy = InvalidOid;
 
 	tree_walk(forest, NULL);
-	if (rewrite)
+	if (rewrite && nrows > 0)
 		copy = copy_rows(forest);
-	else if (nrows > 0)
-	{
-		/*
-		 * An index that is built over heap-only updates of its columns is kept from
-		 * the planner until every older transaction has ended.  This prevents them.
-		 */
-		table_close(rel, NoLock);
-		scaffold = tree_ddl_empty_index(tree);
-		forest->rel = rel = table_open(tree->relid, NoLock);
+	else
 		update_rows(forest);
-	}
 	tree_forest_free(forest);
 	table_close(rel, NoLock);
 
-	if (OidIsValid(scaffold))
-		tree_ddl_drop_index(scaffold);
 	if (OidIsValid(copy))
-		finish_heap_swap(tree->relid, copy, false, false, true, true, RecentXmin,
-						 ReadNextMultiXactId(), persistence);
+		finish_heap_swap(tree->relid, copy, false, false, true, true, oldest_xid,
+						 oldest_multi, persistence);
 	return nrows;
 }

@@ -7,70 +7,96 @@
 #include "postgres.h"
 
 #include "access/table.h"
-#include "access/xact.h"
-#include "storage/lmgr.h"
 #include "table/commands/ddl.h"
 #include "table/catalog/inventory.h"
 #include "table/commands/request.h"
 #include "table/upkeep/statement.h"
-#include "table/renumber/walk.h"
 #include "table/renumber/load_table.h"
 
 PG_FUNCTION_INFO_V1(tree_rebuild);
 PG_FUNCTION_INFO_V1(tree_resize);
 
-/* It counts as a statement, so what the user's triggers do is settled after it. */
-static int64
-renumber(TreeForest *forest)
-{
-	Relation rel = forest->rel;
-	MemoryContext caller = MemoryContextSwitchTo(forest->context);
-	TreeWriter *writer = tree_writer_open(rel, forest->tree, &forest->shape, true);
-	TreeLog *log = tree_log(rel);
-	uint64 written;
-
-	LockRelation(rel, RowExclusiveLock);
-	tree_statement_begin(rel);
-	log->rewriting = GetCurrentSubTransactionId();
-	tree_walk(forest, writer);
-	written = tree_writer_close(writer);
-	log->rewriting = InvalidSubTransactionId;
-	MemoryContextSwitchTo(caller);
-	tree_forest_free(forest);
-	tree_statement_end(rel);
-	table_close(rel, NoLock);
-	return (int64) written;
-}
-
 Datum
 tree_rebuild(PG_FUNCTION_ARGS)
 {
 	Relation rel = tree_open_owned(fcinfo, "tree_rebuild()", ExclusiveLock);
-	Tree *tree = tree_get_for_write(rel);
-	TreeForest *forest;
+	bool keep_gaps = PG_NARGS() > 1 && !PG_ARGISNULL(1) && PG_GETARG_BOOL(1);
+	uint64 written = 0;
+	ListCell *cell;
 
+	tree_get_for_write(rel);
 	tree_statement_require_none(rel, "tree_rebuild");
-	forest = tree_whole_load(rel, tree, &tree->options.shape);
-	forest->renumber = true;
-	PG_RETURN_INT64(renumber(forest));
+	foreach(cell, tree_leaf_tables(RelationGetRelid(rel), ExclusiveLock))
+	{
+		Relation leaf = tree_open(lfirst_oid(cell), NoLock);
+
+		written += tree_renumber_table(leaf, tree_get_for_write(leaf), !keep_gaps);
+		table_close(leaf, NoLock);
+	}
+	table_close(rel, NoLock);
+	PG_RETURN_INT64((int64) written);
+}
+
+/* Store new dimensions on every level of a locked table that is not open. */
+static void
+describe_anew(List *levels, const TreeShape *shape)
+{
+	List *trees = NIL;
+	List *names = NIL;
+	ListCell *cell;
+
+	/* Until all are done, the levels disagree, and that is a defect. */
+	foreach(cell, levels)
+	{
+		Relation rel = tree_open(lfirst_oid(cell), NoLock);
+
+		trees = lappend(trees, tree_get_for_write(rel));
+		names = lappend(names, tree_find_description(rel)->tgname);
+		table_close(rel, NoLock);
+	}
+	foreach(cell, trees)
+	{
+		const Tree *tree = lfirst(cell);
+		TreeOptions options = tree->options;
+
+		options.shape = *shape;
+		tree_ddl_describe(tree->relid, tree->schema, &options,
+						  list_nth(names, foreach_current_index(cell)));
+	}
 }
 
 Datum
 tree_resize(PG_FUNCTION_ARGS)
 {
 	Relation rel = tree_open_owned(fcinfo, "tree_resize()", ExclusiveLock);
-	Tree *tree = tree_get_for_write(rel);
-	TreeOptions options = tree->options;
-	TreeForest *forest;
+	const Tree *tree = tree_get_for_write(rel);
+	TreeShape shape = tree->options.shape;
+	uint64 written = 0;
+	ListCell *cell;
 
-	options.shape.max_depth = tree_request_limit(fcinfo, 1, "max_depth");
-	options.shape.max_children = tree_request_limit(fcinfo, 2, "max_children");
-	options.encoding->check_shape(&options.shape, true);
+	if (tree->root != tree->relid)
+		ereport(ERROR, errcode(ERRCODE_FEATURE_NOT_SUPPORTED),
+				errmsg("cannot resize partition \"%s\" alone",
+					   RelationGetRelationName(rel)),
+				errhint("Resize the whole table, %s.", tree_relation_name(tree->root)));
+	shape.max_depth = tree_request_limit(fcinfo, 1, "max_depth");
+	shape.max_children = tree_request_limit(fcinfo, 2, "max_children");
+	tree->options.encoding->check_shape(&shape, true);
 	tree_statement_require_none(rel, "tree_resize");
 
-	/* Positions are read in the old dimensions and written in the new. */
-	forest = tree_whole_load(rel, tree, &options.shape);
-	tree_ddl_describe(tree->relid, tree->schema, &options,
-					  tree_find_description(rel)->tgname);
-	PG_RETURN_INT64(renumber(forest));
+	table_close(rel, NoLock);
+	describe_anew(tree_levels(tree->relid, ExclusiveLock), &shape);
+
+	foreach(cell, tree_leaf_tables(tree->relid, ExclusiveLock))
+	{
+		Relation leaf = tree_open(lfirst_oid(cell), NoLock);
+		Tree *stored = palloc(sizeof(Tree));
+
+		/* Positions are read in the old dimensions and written in the new. */
+		*stored = *tree_get_for_write(leaf);
+		stored->options.shape = tree->options.shape;
+		written += tree_renumber_forest(tree_whole_load(leaf, stored, &shape));
+		table_close(leaf, NoLock);
+	}
+	PG_RETURN_INT64((int64) written);
 }

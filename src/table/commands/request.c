@@ -8,6 +8,8 @@
 #include "catalog/pg_constraint.h"
 #include "catalog/pg_type_d.h"
 #include "parser/scansup.h"
+#include "table/catalog/call.h"
+#include "table/catalog/options.h"
 #include "table/commands/request.h"
 #include "utils/array.h"
 #include "utils/builtins.h"
@@ -87,48 +89,125 @@ default_id(Relation rel, const TreeOptions *options)
 {
 	Oid constraint;
 	Bitmapset *key = get_primary_key_attnos(RelationGetRelid(rel), true, &constraint);
+	const Tree *attached = tree_lookup(rel);
 	int member;
 
 	for (int i = 0; i < options->nscope; i++)
 		key =
 			bms_del_member(key, options->scope[i] - FirstLowInvalidHeapAttributeNumber);
-	if (!bms_get_singleton_member(key, &member))
+	if (bms_get_singleton_member(key, &member))
+		return (AttrNumber) (member + FirstLowInvalidHeapAttributeNumber);
+	if (attached == NULL)
 		refuse(
 			psprintf("table \"%s\" has no primary key of one column besides the scope",
 					 RelationGetRelationName(rel)),
 			"Name the id column with id => '...', and any others of the key in \"scope\".");
-	return (AttrNumber) (member + FirstLowInvalidHeapAttributeNumber);
+	return attached->options.id;
 }
 
-static AttrNumber
-default_parent(Relation rel, const TreeOptions *options)
+static bool
+is_in_scope(const TreeOptions *options, AttrNumber attnum)
 {
-	AttrNumber usual = get_attnum(RelationGetRelid(rel), "parent_id");
-	List *candidates = NIL;
+	for (int i = 0; i < options->nscope; i++)
+		if (options->scope[i] == attnum)
+			return true;
+	return false;
+}
+
+/* The columns by which the table references itself, and what each references. */
+static void
+find_references(Relation rel, const TreeOptions *options, List **from, List **to)
+{
 	ListCell *cell;
 
+	*from = *to = NIL;
 	foreach(cell, RelationGetFKeyList(rel))
 	{
 		ForeignKeyCacheInfo *key = lfirst(cell);
 
 		for (int i = 0; key->confrelid == key->conrelid && i < key->nkeys; i++)
-			if (key->confkey[i] == options->id)
-				candidates = list_append_unique_int(candidates, key->conkey[i]);
+		{
+			if (key->conkey[i] == key->confkey[i] ||
+				is_in_scope(options, key->confkey[i]))
+				continue;
+			*from = lappend_int(*from, key->conkey[i]);
+			*to = lappend_int(*to, key->confkey[i]);
+		}
 	}
+}
+
+static const char *
+suggest_id(Relation rel, int parent, int id)
+{
+	const char *name = tree_column_name(rel, (AttrNumber) id);
+
+	return psprintf(
+		"Column \"%s\" references \"%s\". If that is the id, pass id => %s.",
+		tree_column_name(rel, (AttrNumber) parent), name, quote_literal_cstr(name));
+}
+
+/* An attached table keeps its parent when the foreign key that showed it is gone. */
+static AttrNumber
+default_parent(Relation rel, TreeRequest *request, List *from, List *to)
+{
+	AttrNumber usual = get_attnum(RelationGetRelid(rel), "parent_id");
+	const Tree *attached = tree_lookup(rel);
+	List *candidates = NIL;
+
+	for (int i = 0; i < list_length(from); i++)
+		if (list_nth_int(to, i) == request->options.id)
+			candidates = list_append_unique_int(candidates, list_nth_int(from, i));
 	if (list_length(candidates) == 1)
+	{
+		if (usual > 0 && usual != linitial_int(candidates))
+		{
+			request->passed_over = usual;
+			request->other_reading = psprintf(
+				"Column \"%s\" was taken as the parent. If it is not, pass parent => "
+				"'parent_id'.",
+				tree_column_name(rel, (AttrNumber) linitial_int(candidates)));
+		}
 		return (AttrNumber) linitial_int(candidates);
-	if (candidates != NIL && !list_member_int(candidates, usual))
+	}
+	if (usual > 0 && (candidates == NIL || list_member_int(candidates, usual)))
+		return usual;
+	if (attached != NULL)
+		return attached->options.parent;
+	if (candidates != NIL)
 		refuse(psprintf("several columns of table \"%s\" reference its id",
 						RelationGetRelationName(rel)),
 			   "Name the parent column with parent => '...'.");
-	if (usual <= 0)
-		ereport(
-			ERROR, errcode(ERRCODE_UNDEFINED_COLUMN),
+	ereport(ERROR, errcode(ERRCODE_UNDEFINED_COLUMN),
 			errmsg("table \"%s\" has no column \"parent_id\", and none that references "
 				   "its id",
 				   RelationGetRelationName(rel)),
-			errhint("Name the parent column with parent => '...'."));
-	return usual;
+			errhint("%s", from == NIL
+							  ? "Name the parent column with parent => '...'."
+							  : suggest_id(rel, linitial_int(from), linitial_int(to))));
+}
+
+static void
+read_id_and_parent(FunctionCallInfo fcinfo, Relation rel, TreeRequest *request)
+{
+	TreeOptions *options = &request->options;
+	List *from;
+	List *to;
+
+	find_references(rel, options, &from, &to);
+	if (PG_ARGISNULL(ARG_ID))
+		options->id = default_id(rel, options);
+	else
+		options->id = tree_column_number(rel, NameStr(*PG_GETARG_NAME(ARG_ID)));
+	if (PG_ARGISNULL(ARG_PARENT))
+		options->parent = default_parent(rel, request, from, to);
+	else
+		options->parent = tree_column_number(rel, NameStr(*PG_GETARG_NAME(ARG_PARENT)));
+
+	for (int i = 0; i < list_length(from); i++)
+		if (list_nth_int(from, i) == options->parent &&
+			list_nth_int(to, i) != options->id)
+			request->other_reading =
+				suggest_id(rel, options->parent, list_nth_int(to, i));
 }
 
 static void
@@ -181,11 +260,18 @@ void
 tree_request_read(FunctionCallInfo fcinfo, Relation rel, TreeRequest *request)
 {
 	TreeOptions *options = &request->options;
+	const Tree *attached = tree_lookup(rel);
 	bool overload = PG_NARGS() > ARG_LAST;
 	const char *encoding = text_argument(fcinfo, overload ? ARG_LAST : ARG_SECOND);
 	const char *order_by = text_argument(fcinfo, ARG_ORDER_BY);
 
-	/* Padding too, so that options can be compared whole. */
+	if (rel->rd_rel->relispartition && (attached == NULL || !attached->unannounced ||
+										attached->root != attached->relid))
+		ereport(ERROR, errcode(ERRCODE_FEATURE_NOT_SUPPORTED),
+				errmsg("cannot attach partition \"%s\" alone",
+					   RelationGetRelationName(rel)),
+				errhint("Attach the whole table, %s.",
+						tree_relation_name(tree_top_level(RelationGetRelid(rel)))));
 	memset(request, 0, sizeof(TreeRequest));
 	options->encoding =
 		encoding ? tree_encoding_by_name(encoding) : &tree_interval_encoding;
@@ -201,14 +287,8 @@ tree_request_read(FunctionCallInfo fcinfo, Relation rel, TreeRequest *request)
 
 	if (!PG_ARGISNULL(ARG_SCOPE))
 		read_scope(rel, PG_GETARG_ARRAYTYPE_P(ARG_SCOPE), options);
-	if (PG_ARGISNULL(ARG_ID))
-		options->id = default_id(rel, options);
-	else
-		options->id = tree_column_number(rel, NameStr(*PG_GETARG_NAME(ARG_ID)));
-	if (PG_ARGISNULL(ARG_PARENT))
-		options->parent = default_parent(rel, options);
-	else
-		options->parent = tree_column_number(rel, NameStr(*PG_GETARG_NAME(ARG_PARENT)));
+	tree_raise_problem(tree_partition_key_problem(rel, options));
+	read_id_and_parent(fcinfo, rel, request);
 	if (order_by != NULL)
 		tree_order_parse(rel, "order_by", order_by, &options->order);
 	read_columns(fcinfo, rel, request);

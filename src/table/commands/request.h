@@ -17,6 +17,11 @@ typedef struct TreeRequest
 	bool adopt;
 	bool rewrite;
 	bool unique_index; /* if a position index must be built */
+	bool may_rewrite;  /* has tree_attach found that a rewrite would be sound? */
+
+	/* Where a default may be a wrong guess: */
+	AttrNumber passed_over;	   /* a column parent_id that is not the parent, or 0 */
+	const char *other_reading; /* a hint that names the other column, or NULL */
 } TreeRequest;
 
 /* Resolve names and defaults.  The table is the first argument. */

@@ -6,13 +6,9 @@
 
 #include "access/htup_details.h"
 #include "access/relation.h"
-#include "catalog/pg_type_d.h"
 #include "funcapi.h"
-#include "table/catalog/tree.h"
-#include "utils/array.h"
+#include "table/catalog/call.h"
 #include "utils/builtins.h"
-#include "utils/json.h"
-#include "utils/jsonb.h"
 
 PG_FUNCTION_INFO_V1(tree_options);
 
@@ -37,34 +33,6 @@ column_name(Relation rel, AttrNumber attnum)
 }
 
 static Datum
-scope_names(Relation rel, const TreeOptions *options)
-{
-	Datum names[TREE_MAX_SCOPE];
-
-	for (int i = 0; i < options->nscope; i++)
-		names[i] = column_name(rel, options->scope[i]);
-	return PointerGetDatum(construct_array(names, options->nscope, NAMEOID, NAMEDATALEN,
-										   false, TYPALIGN_CHAR));
-}
-
-static Datum
-column_map(Relation rel, const TreeOptions *options)
-{
-	StringInfoData json;
-
-	initStringInfo(&json);
-	for (int i = 0; i < options->encoding->ncolumns; i++)
-	{
-		appendStringInfoChar(&json, i == 0 ? '{' : ',');
-		escape_json(&json, options->encoding->columns[i].name);
-		appendStringInfoChar(&json, ':');
-		escape_json(&json, tree_column_name(rel, options->columns[i]));
-	}
-	appendStringInfoChar(&json, '}');
-	return DirectFunctionCall1(jsonb_in, CStringGetDatum(json.data));
-}
-
-static Datum
 describe(FunctionCallInfo fcinfo, Relation rel, const TreeOptions *options)
 {
 	Datum values[NOUT];
@@ -78,27 +46,32 @@ describe(FunctionCallInfo fcinfo, Relation rel, const TreeOptions *options)
 	values[OUT_PARENT] = column_name(rel, options->parent);
 	values[OUT_ORDER_BY] = CStringGetTextDatum(tree_order_text(rel, &options->order));
 	isnull[OUT_ORDER_BY] = !options->shape.sorted;
-	values[OUT_SCOPE] = scope_names(rel, options);
+	values[OUT_SCOPE] = tree_column_array(rel, options->scope, options->nscope);
 	isnull[OUT_SCOPE] = options->nscope == 0;
 	values[OUT_MAX_DEPTH] = Int32GetDatum(options->shape.max_depth);
 	isnull[OUT_MAX_DEPTH] = options->shape.max_depth == 0;
 	values[OUT_MAX_CHILDREN] = Int32GetDatum(options->shape.max_children);
 	isnull[OUT_MAX_CHILDREN] = options->shape.max_children == 0;
 	values[OUT_GAPLESS] = BoolGetDatum(options->shape.gapless);
-	values[OUT_COLUMNS] = column_map(rel, options);
+	values[OUT_COLUMNS] = DirectFunctionCall1(
+		jsonb_in, CStringGetDatum(tree_column_map(rel, options, true)));
 	return HeapTupleGetDatum(heap_form_tuple(BlessTupleDesc(result), values, isnull));
 }
 
-/* NULL for anything but a managed table.  The catalogs show the same to everyone. */
+/*
+ * NULL for anything but a managed table, and for a partition of one.  The catalogs show
+ * the same to everyone.
+ */
 Datum
 tree_options(PG_FUNCTION_ARGS)
 {
-	Relation rel = try_relation_open(PG_GETARG_OID(0), AccessShareLock);
+	Relation rel = tree_try_open(PG_GETARG_OID(0));
 	const Tree *tree = rel ? tree_lookup(rel) : NULL;
-	Datum result = tree ? describe(fcinfo, rel, &tree->options) : (Datum) 0;
+	bool listed = tree != NULL && tree->root == tree->relid;
+	Datum result = listed ? describe(fcinfo, rel, &tree->options) : (Datum) 0;
 
 	if (rel != NULL)
 		relation_close(rel, AccessShareLock);
-	fcinfo->isnull = (tree == NULL);
+	fcinfo->isnull = !listed;
 	return result;
 }

@@ -1,0 +1,184 @@
+/*
+ * partition.c
+ *	  From a partitioned table to the leaves that hold its trees.
+ *
+ * Every partition key is a column of the scope, so a tree never spans two leaves.
+ */
+#include "postgres.h"
+
+#include "access/htup_details.h"
+#include "access/table.h"
+#include "access/tupconvert.h"
+#include "catalog/partition.h"
+#include "catalog/pg_inherits.h"
+#include "executor/executor.h"
+#include "partitioning/partbounds.h"
+#include "partitioning/partdesc.h"
+#include "table/catalog/partition.h"
+#include "table/catalog/tree.h"
+#include "utils/lsyscache.h"
+#include "utils/partcache.h"
+
+Oid
+tree_top_level(Oid relid)
+{
+	List *above = get_partition_ancestors(relid);
+
+	return above == NIL ? relid : llast_oid(above);
+}
+
+List *
+tree_levels(Oid relid, LOCKMODE mode)
+{
+	if (get_rel_relkind(relid) != RELKIND_PARTITIONED_TABLE)
+		return list_make1_oid(relid);
+	return find_all_inheritors(relid, mode, NULL);
+}
+
+List *
+tree_leaf_tables(Oid relid, LOCKMODE mode)
+{
+	List *levels = tree_levels(relid, mode);
+	ListCell *cell;
+
+	foreach(cell, levels)
+		if (get_rel_relkind(lfirst_oid(cell)) == RELKIND_PARTITIONED_TABLE)
+			levels = foreach_delete_current(levels, cell);
+	return levels;
+}
+
+/* The index of the partition whose bounds hold these keys, or -1. */
+static int
+search_bounds(PartitionKey key, PartitionBoundInfo bounds, Datum *values, bool *isnull)
+{
+	bool equal = false;
+	int offset;
+
+	if (key->strategy == PARTITION_STRATEGY_HASH)
+		return bounds
+			->indexes[compute_partition_hash_value(key->partnatts, key->partsupfunc,
+												   key->partcollation, values, isnull) %
+					  bounds->nindexes];
+	if (key->strategy == PARTITION_STRATEGY_RANGE)
+	{
+		offset = partition_range_datum_bsearch(key->partsupfunc, key->partcollation,
+											   bounds, key->partnatts, values, &equal);
+		return bounds->indexes[offset + 1];
+	}
+	offset = partition_list_bsearch(key->partsupfunc, key->partcollation, bounds,
+									values[0], &equal);
+	return offset >= 0 && equal ? bounds->indexes[offset] : -1;
+}
+
+/* The partition of one level that takes a row of "rel". */
+static Oid
+route_once(Relation level, Relation rel, HeapTuple row)
+{
+	PartitionKey key = RelationGetPartitionKey(level);
+	PartitionDesc partitions;
+	Datum values[PARTITION_MAX_KEYS];
+	bool isnull[PARTITION_MAX_KEYS];
+	int index;
+
+	for (int i = 0; i < key->partnatts; i++)
+	{
+		/* Only a level that was added later, and is not attached, has such a key. */
+		if (key->partattrs[i] == InvalidAttrNumber)
+			return RelationGetRelid(level);
+		values[i] =
+			heap_getattr(row,
+						 tree_map_column(RelationGetRelid(level), key->partattrs[i],
+										 RelationGetRelid(rel)),
+						 RelationGetDescr(rel), &isnull[i]);
+		if (isnull[i])
+			return InvalidOid;
+	}
+	partitions = RelationGetPartitionDesc(level, true);
+	if (partitions->nparts == 0)
+		return InvalidOid;
+	index = search_bounds(key, partitions->boundinfo, values, isnull);
+	if (index < 0)
+		index = partitions->boundinfo->default_index;
+	return index < 0 ? InvalidOid : partitions->oids[index];
+}
+
+/* The executor's routing would lock the leaf for writing, which a reader cannot. */
+Oid
+tree_route(Relation rel, HeapTuple row)
+{
+	Oid above = RelationGetRelid(rel);
+	Oid relid;
+
+	if (rel->rd_rel->relkind != RELKIND_PARTITIONED_TABLE)
+		return above;
+	relid = route_once(rel, rel, row);
+	while (relid != above && get_rel_relkind(relid) == RELKIND_PARTITIONED_TABLE)
+	{
+		Relation level = tree_open(relid, AccessShareLock);
+
+		above = relid;
+		relid = route_once(level, rel, row);
+		table_close(level, NoLock);
+	}
+	return relid;
+}
+
+Relation
+tree_open_leaf(Oid leaf, LOCKMODE mode)
+{
+	Relation rel = tree_open(leaf, mode);
+
+	if (mode <= AccessShareLock)
+		tree_get(rel);
+	else
+		tree_get_for_write(rel);
+	return rel;
+}
+
+TupleTableSlot *
+tree_leaf_slot(Relation rel, Relation leaf, HeapTuple row)
+{
+	TupleConversionMap *map =
+		rel == leaf
+			? NULL
+			: convert_tuples_by_name(RelationGetDescr(rel), RelationGetDescr(leaf));
+	TupleTableSlot *slot =
+		MakeSingleTupleTableSlot(RelationGetDescr(leaf), &TTSOpsHeapTuple);
+	HeapTuple copy = map ? execute_attr_map_tuple(row, map) : heap_copytuple(row);
+
+	copy->t_self = row->t_self;
+	if (map != NULL)
+		free_conversion_map(map);
+	return ExecStoreHeapTuple(copy, slot, true);
+}
+
+AttrNumber
+tree_map_column(Oid from, AttrNumber attnum, Oid to)
+{
+	if (from == to)
+		return attnum;
+	return get_attnum(to, get_attname(from, attnum, false));
+}
+
+/* The server would delete the row and insert another, and so fire ON DELETE actions. */
+void
+tree_require_same_partition(Relation rel, TupleTableSlot *row)
+{
+	EState *estate;
+	ResultRelInfo target = {.type = T_ResultRelInfo, .ri_RelationDesc = rel};
+	bool stays;
+
+	if (!rel->rd_rel->relispartition)
+		return;
+	estate = CreateExecutorState();
+	stays = ExecPartitionCheck(&target, row, estate, false);
+	FreeExecutorState(estate);
+	if (!stays)
+		ereport(ERROR, errcode(ERRCODE_FEATURE_NOT_SUPPORTED),
+				errmsg("cannot move a row of a tree out of partition \"%s\"",
+					   RelationGetRelationName(rel)),
+				errhint("Insert the rows into the new scope, repoint what references "
+						"them, and only then delete the old ones, since a delete fires "
+						"ON DELETE actions."),
+				errtable(rel));
+}

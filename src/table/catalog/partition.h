@@ -1,0 +1,42 @@
+/*
+ * partition.h
+ *	  From a partitioned table to the leaves that hold its trees.
+ *
+ * A plain table is its own only leaf, so callers need not tell the two apart.
+ */
+#ifndef NT_TABLE_PARTITION_H
+#define NT_TABLE_PARTITION_H
+
+#include "access/htup.h"
+#include "executor/tuptable.h"
+#include "utils/rel.h"
+
+/* The table of which this one is a partition at any depth, or else itself. */
+extern Oid tree_top_level(Oid relid);
+/* The OIDs of the table and all below it, parents first, locked in this mode. */
+extern List *tree_levels(Oid relid, LOCKMODE mode);
+/* Those of them that hold rows. */
+extern List *tree_leaf_tables(Oid relid, LOCKMODE mode);
+
+/*
+ * The leaf for the scope in a row of the table's type, which need not be stored;
+ * InvalidOid if no partition takes it.  The leaf is not locked.
+ */
+extern Oid tree_route(Relation rel, HeapTuple row);
+
+/*
+ * Open a leaf, and raise what tree_get would; for a mode above AccessShareLock, what
+ * tree_get_for_write would.
+ */
+extern Relation tree_open_leaf(Oid leaf, LOCKMODE mode);
+
+/* A new slot with a copy of the row, in the leaf's order of columns. */
+extern TupleTableSlot *tree_leaf_slot(Relation rel, Relation leaf, HeapTuple row);
+
+/* The number that a column of one level has in another. */
+extern AttrNumber tree_map_column(Oid from, AttrNumber attnum, Oid to);
+
+/* Raise 0A000 if an updated row no longer belongs in its table. */
+extern void tree_require_same_partition(Relation rel, TupleTableSlot *row);
+
+#endif

@@ -1,0 +1,22 @@
+/*
+ * trust.h
+ *	  Whether a table's description can be taken for its owner's word.
+ */
+#ifndef NT_TABLE_TRUST_H
+#define NT_TABLE_TRUST_H
+
+#include "utils/reltrigger.h"
+
+#include "table/catalog/tree.h"
+
+/*
+ * The rights on the described columns, of SELECT and UPDATE, that some role lacks
+ * which may have written this trigger; 0 if the owner has confirmed it.
+ */
+extern AclMode tree_doubt(Relation rel, const Trigger *description,
+						  const TreeOptions *options);
+
+/* Raise 42501 if the description may be a way to borrow these rights. */
+extern void tree_require_trust(Relation rel, const Tree *tree, AclMode rights);
+
+#endif

@@ -1,0 +1,115 @@
+/*
+ * health.c
+ *	  tree_health: the managed tables whose upkeep is not running as it should.
+ *
+ * It reads only catalogs, which show the same to everyone.
+ */
+#include "postgres.h"
+
+#include "access/genam.h"
+#include "access/htup_details.h"
+#include "access/relation.h"
+#include "access/table.h"
+#include "catalog/pg_proc.h"
+#include "catalog/pg_trigger.h"
+#include "funcapi.h"
+#include "miscadmin.h"
+#include "table/catalog/inventory.h"
+#include "utils/builtins.h"
+#include "utils/lsyscache.h"
+#include "utils/memutils.h"
+#include "utils/syscache.h"
+
+PG_FUNCTION_INFO_V1(tree_health);
+
+static Oid
+trigger_function(Oid schema, const char *name)
+{
+	return GetSysCacheOid3(PROCNAMEARGSNSP, Anum_pg_proc_oid, CStringGetDatum(name),
+						   PointerGetDatum(buildoidvector(NULL, 0)),
+						   ObjectIdGetDatum(schema));
+}
+
+/* The tables that have any of our triggers, a parent's guard included. */
+static List *
+tables_with_triggers(Oid schema)
+{
+	Oid description = trigger_function(schema, TREE_DESCRIPTION_FUNCTION);
+	Oid upkeep = trigger_function(schema, TREE_UPKEEP_FUNCTION);
+	Relation catalog = table_open(TriggerRelationId, AccessShareLock);
+	SysScanDesc scan = systable_beginscan(catalog, InvalidOid, false, NULL, 0, NULL);
+	List *tables = NIL;
+	HeapTuple tuple;
+
+	while (HeapTupleIsValid(tuple = systable_getnext(scan)))
+	{
+		Form_pg_trigger trigger = (Form_pg_trigger) GETSTRUCT(tuple);
+
+		if (trigger->tgfoid == description || trigger->tgfoid == upkeep)
+			tables = lappend_oid(tables, trigger->tgrelid);
+	}
+	systable_endscan(scan);
+	table_close(catalog, AccessShareLock);
+	list_sort(tables, list_oid_cmp);
+	list_deduplicate_oid(tables);
+	return tables;
+}
+
+static void
+report(ReturnSetInfo *result, Relation rel, const char *problem, const char *detail)
+{
+	Datum values[] = {ObjectIdGetDatum(RelationGetRelid(rel)),
+					  CStringGetTextDatum(problem), CStringGetTextDatum(detail)};
+	bool isnull[lengthof(values)] = {false};
+
+	tuplestore_putvalues(result->setResult, result->setDesc, values, isnull);
+}
+
+static void
+examine(ReturnSetInfo *result, Relation rel)
+{
+	const Tree *tree = tree_lookup(rel);
+	const char *remedy;
+	const char *defect = tree ? tree->defect : tree_why_undescribed(rel, &remedy);
+
+	if (defect != NULL)
+		report(result, rel, "incomplete upkeep", defect);
+	if (tree == NULL)
+		return;
+	if (tree->doubt != 0)
+		report(result, rel, "unconfirmed upkeep",
+			   "A role with TRIGGER, but without rights on the tree columns, may have "
+			   "made its triggers.");
+	if (tree->disabled)
+		report(result, rel, "disabled upkeep",
+			   "Its triggers are disabled, or fire only on a replica.");
+	if (tree->options.stage != TREE_STAGE_READY)
+		report(result, rel, "unfinished attach",
+			   "tree_attach_concurrently has not placed every row yet.");
+}
+
+Datum
+tree_health(PG_FUNCTION_ARGS)
+{
+	MemoryContext scratch = AllocSetContextCreate(
+		CurrentMemoryContext, "nested_tree health", ALLOCSET_DEFAULT_SIZES);
+	ListCell *cell;
+
+	InitMaterializedSRF(fcinfo, 0);
+	foreach(cell, tables_with_triggers(get_func_namespace(fcinfo->flinfo->fn_oid)))
+	{
+		MemoryContext caller = MemoryContextSwitchTo(scratch);
+		Relation rel = tree_try_open(lfirst_oid(cell));
+
+		CHECK_FOR_INTERRUPTS();
+		if (rel != NULL)
+		{
+			examine((ReturnSetInfo *) fcinfo->resultinfo, rel);
+			relation_close(rel, AccessShareLock);
+		}
+		MemoryContextSwitchTo(caller);
+		MemoryContextReset(scratch);
+	}
+	MemoryContextDelete(scratch);
+	return (Datum) 0;
+}

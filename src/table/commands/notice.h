@@ -1,0 +1,24 @@
+/*
+ * notice.h
+ *	  What tree_attach tells its caller.
+ */
+#ifndef NT_TABLE_NOTICE_H
+#define NT_TABLE_NOTICE_H
+
+#include "table/commands/request.h"
+
+typedef struct TreeNotice
+{
+	List *added;   /* the parts, as phrases */
+	List *relaxed; /* the columns that lost NOT NULL */
+	bool made_key; /* was a unique index on the position built? */
+} TreeNotice;
+
+/* Add a phrase to one of those lists, unless it is there. */
+extern void tree_notice_add(List **list, const char *phrase);
+
+/* Say what was added to an attached table, and on a first call what was chosen. */
+extern void tree_notice_send(const TreeNotice *notice, Oid relid,
+							 const TreeRequest *request, bool is_first);
+
+#endif
