@@ -39,6 +39,16 @@ COMMENT ON FUNCTION tree_attach(
     boolean, boolean, text
 ) IS 'attach a table, and say whether the index on the position is to be unique';
 
+CREATE FUNCTION tree_rebuild(tbl regclass, keep_gaps boolean) RETURNS bigint
+    AS 'MODULE_PATHNAME' LANGUAGE c;
+COMMENT ON FUNCTION tree_rebuild(regclass, boolean) IS
+    'recompute a table''s tree, or with keep_gaps only what is wrong in it';
+
+CREATE FUNCTION tree_health() RETURNS TABLE (tbl regclass, problem text, detail text)
+    AS 'MODULE_PATHNAME' LANGUAGE c STABLE PARALLEL RESTRICTED ROWS 10;
+COMMENT ON FUNCTION tree_health() IS
+    'the managed tables whose upkeep is incomplete, disabled or unfinished';
+
 CREATE FUNCTION tree_is_upkeep() RETURNS boolean
     AS 'MODULE_PATHNAME' LANGUAGE c STABLE PARALLEL RESTRICTED;
 COMMENT ON FUNCTION tree_is_upkeep() IS
