@@ -137,12 +137,12 @@ static void
 start_scan(TreeReader *reader, TreeScanKind kind, const TreeIndex *index,
 		   Snapshot snapshot, ScanKey keys, int nkeys)
 {
+	/* The scan must last as long as the reader, whose slot knows where that is. */
+	MemoryContext caller = MemoryContextSwitchTo(reader->slot->tts_mcxt);
+
 	CHECK_FOR_INTERRUPTS();
 	if (reader->scans[kind] == NULL)
 	{
-		/* The scan must last as long as the reader, whose slot knows where that is. */
-		MemoryContext caller = MemoryContextSwitchTo(reader->slot->tts_mcxt);
-
 		reader->scans[kind] = index_beginscan(
 			reader->rel, index_open(index->oid, AccessShareLock), snapshot,
 #if PG_VERSION_NUM >= 180000
@@ -150,13 +150,13 @@ start_scan(TreeReader *reader, TreeScanKind kind, const TreeIndex *index,
 #endif
 			nkeys, 0);
 		reader->scans[kind]->xs_want_itup = kind == TREE_SCAN_ENTRIES;
-		MemoryContextSwitchTo(caller);
 	}
 	/* What a comparison function caches must not pile up in the table's description. */
 	for (int i = 0; i < nkeys; i++)
 		keys[i].sk_func.fn_mcxt = reader->slot->tts_mcxt;
 	reader->scans[kind]->xs_snapshot = snapshot;
 	index_rescan(reader->scans[kind], keys, nkeys, NULL, 0);
+	MemoryContextSwitchTo(caller);
 }
 
 static bool
