@@ -27,6 +27,14 @@ tree_top_level(Oid relid)
 	return above == NIL ? relid : llast_oid(above);
 }
 
+Oid
+tree_root_of(Relation rel)
+{
+	const Tree *tree = rel->rd_rel->relispartition ? tree_lookup(rel) : NULL;
+
+	return tree != NULL ? tree->root : RelationGetRelid(rel);
+}
+
 List *
 tree_levels(Oid relid, LOCKMODE mode)
 {

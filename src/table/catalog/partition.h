@@ -13,6 +13,9 @@
 
 /* The table of which this one is a partition at any depth, or else itself. */
 extern Oid tree_top_level(Oid relid);
+/* The root of a managed table, as in its description; the table itself if it has none.
+ */
+extern Oid tree_root_of(Relation rel);
 /* The OIDs of the table and all below it, parents first, locked in this mode. */
 extern List *tree_levels(Oid relid, LOCKMODE mode);
 /* Those of them that hold rows. */
