@@ -313,3 +313,130 @@ def a_deferred_one_moves_a_row_at_commit(t, trigger):
         INSERT INTO t VALUES (9, 4)"""
     )
     t.holds("1(6) 7(8 2(3(4(9)) 5))")
+
+
+def watched(encoding, key):
+    """A table whose AFTER statement trigger logs the order of a sound tree's rows."""
+    t = Table(db, encoding).create(START, key).attach()
+    db.rows(
+        f"""
+        CREATE TABLE log (entry text);
+        CREATE FUNCTION look() RETURNS trigger LANGUAGE plpgsql AS $$ BEGIN
+            INSERT INTO log SELECT coalesce(
+                (SELECT min(fault) FROM ({t.audit_sql()}) f),
+                (SELECT string_agg((id, {t.columns})::text, '' ORDER BY id) FROM t));
+            RETURN NULL;
+        END $$;
+        CREATE TRIGGER look AFTER INSERT OR UPDATE OR DELETE ON t
+        FOR EACH STATEMENT EXECUTE FUNCTION look()"""
+    )
+    return t
+
+
+@cases(db)()
+def after_statement_triggers_see_the_final_tree(encoding):
+    t = watched(encoding, "ON DELETE SET NULL ON UPDATE CASCADE")
+    upsert = "INSERT INTO t VALUES (2, 7), (9, 2), (6, 1) ON CONFLICT (id) DO UPDATE"
+    for sql, forest in (
+        (
+            f"{upsert} SET parent_id = excluded.parent_id "
+            "WHERE t.parent_id <> excluded.parent_id",
+            "1(6) 7(8 2(3(4) 5 9))",
+        ),
+        (
+            "INSERT INTO t VALUES (2, 7), (9, 7) ON CONFLICT (id) DO UPDATE SET id = 12",
+            "1(12(3(4) 5) 6) 7(8 9)",
+        ),
+        (
+            "MERGE INTO t USING (VALUES (3, 8), (9, 3), (2, 0)) v (id, parent) "
+            "ON t.id = v.id WHEN MATCHED AND parent = 0 THEN DELETE "
+            "WHEN MATCHED THEN UPDATE SET parent_id = parent "
+            "WHEN NOT MATCHED THEN INSERT VALUES (v.id, parent)",
+            "1(6) 7(8(3(4 9))) 5",
+        ),
+        ("DELETE FROM t WHERE id = 2", "1(6) 7(8) 3(4) 5"),
+        ("SELECT tree_move('t', 2, 8, 'before')", "1(6) 7(2(3(4) 5) 8)"),
+        ("SELECT tree_move('t', 5, 3, 'before')", "1(2(5 3(4)) 6) 7(8)"),
+        ("SELECT tree_delete('t', 2, 'promote')", "1(3(4) 5 6) 7(8)"),
+        (
+            "SELECT tree_copy('t', 4, 8, 'before', '{\"id\": 9}')",
+            "1(2(3(4) 5) 6) 7(9 8)",
+        ),
+    ):
+        db.rows(f"BEGIN; {sql}")
+        t.holds(forest)
+        end = f"SELECT string_agg((id, {t.columns})::text, '' ORDER BY id) FROM t"
+        same((sql, set(db.column("TABLE log"))), (sql, {db.value(end)}))
+        db.rows("ROLLBACK")
+
+
+@cases(db)()
+def the_last_after_statement_trigger_sees_it_in_any_case(encoding):
+    t = watched(encoding, "ON DELETE CASCADE")
+    for sql, forest in (
+        (
+            "WITH new AS (INSERT INTO t VALUES (9, 10), (10, 7)) "
+            "UPDATE t SET parent_id = 9 WHERE id = 3",
+            "1(2(5) 6) 7(8 10(9(3(4))))",
+        ),
+        (
+            "MERGE INTO t USING (VALUES (2), (8)) v (id) ON t.id = v.id "
+            "WHEN MATCHED AND v.id = 2 THEN DELETE "
+            "WHEN MATCHED THEN UPDATE SET parent_id = 1",
+            "1(6 8) 7",
+        ),
+    ):
+        db.rows(f"BEGIN; {sql}")
+        t.holds(forest)
+        assert " under " not in db.column("TABLE log")[-1]
+        db.rows("ROLLBACK")
+
+
+@cases(db)()
+def a_version_trigger_can_leave_upkeep_out(encoding):
+    t = Table(db, encoding).create(START, more="version int DEFAULT 1").attach()
+    db.rows(
+        """
+        CREATE FUNCTION bump() RETURNS trigger LANGUAGE plpgsql
+        AS $$ BEGIN NEW.version := OLD.version + 1; RETURN NEW; END $$;
+        CREATE TRIGGER bump BEFORE UPDATE ON t FOR EACH ROW
+        WHEN (NOT tree_is_upkeep()) EXECUTE FUNCTION bump()"""
+    )
+    same(db.value(f"{MOVE} RETURNING version"), "2")
+    db.rows("SELECT tree_move('t', 8, 1), tree_rebuild('t')")
+    same(t.values("version"), {str(i): "2" if i in (2, 8) else "1" for i in range(1, 9)})
+
+
+@cases(db)()
+def upkeep_is_told_from_a_trigger_s_own_writes(encoding):
+    Table(db, encoding).create(START).attach()
+    db.rows(
+        """
+        CREATE TABLE log (place text, upkeep boolean);
+        CREATE TABLE audit (upkeep boolean);
+        CREATE FUNCTION asked() RETURNS boolean LANGUAGE plpgsql
+        AS 'BEGIN RETURN tree_is_upkeep(); END';
+        CREATE FUNCTION note() RETURNS trigger LANGUAGE plpgsql AS $$ BEGIN
+            INSERT INTO log VALUES (TG_NAME, tree_is_upkeep()), (TG_NAME, asked());
+            IF TG_TABLE_NAME = 't' THEN
+                INSERT INTO audit VALUES (tree_is_upkeep());
+            END IF;
+            RETURN NEW;
+        END $$;
+        CREATE TRIGGER before BEFORE UPDATE ON t FOR EACH ROW
+        WHEN (NEW.id = 4 AND tree_is_upkeep()) EXECUTE FUNCTION note();
+        CREATE TRIGGER after AFTER UPDATE ON t FOR EACH ROW
+        WHEN (NEW.id = 4 AND asked()) EXECUTE FUNCTION note();
+        CREATE TRIGGER nested AFTER INSERT ON audit FOR EACH ROW
+        WHEN (NOT tree_is_upkeep() AND NOT asked()) EXECUTE FUNCTION note()"""
+    )
+    db.rows("UPDATE t SET name = 'x' WHERE id = 4")
+    same(db.rows("TABLE log"), [])
+    db.rows(MOVE)
+    same(
+        db.rows("SELECT DISTINCT * FROM log ORDER BY 1"),
+        [("after", "t"), ("before", "t"), ("nested", "f")],
+    )
+    same(db.column("TABLE audit"), ["t", "t"])
+    assert db.error("UPDATE t SET parent_id = 4 WHERE id = 2")
+    same(db.value("SELECT tree_is_upkeep()"), "f")

@@ -1,0 +1,276 @@
+"""An attached table makes the application's other SQL wait no more than it must."""
+
+from harness import new_database
+from trees import LEVELS, Table, cases, run, same
+from writer import Writer
+
+db = new_database("table_neighbours")
+a, b, c = writers = [Writer(db) for _ in range(3)]
+
+START = "1(2(3(4)) 5) 6"
+VARIANTS = {
+    "interval": ("interval", {}),
+    "order_by": ("interval", {"order_by": "name"}),
+    "gapless": ("interval", {"gapless": True}),
+    "pmptt": ("pmptt", {}),
+    "nested_set": ("nested_set", {}),
+}
+MOVES = ("UPDATE t SET parent_id = 6 WHERE id = 2", "SELECT tree_move('t', 2, 6)")
+# Uses up a transaction's gates, so that its further pins rest on row locks.
+MANY_PINS = "INSERT INTO other (parent_id) SELECT generate_series(1, 20)"
+
+
+def case(*variants):
+    """Run a test on a table with a plain index, in the variants named or in all."""
+
+    def decorate(function):
+        def tidied(variant):
+            encoding, options = VARIANTS[variant]
+            t = Table(db, encoding).create(START).attach(unique_index=False, **options)
+            db.rows(
+                """
+                CREATE TABLE files (folder int REFERENCES t);
+                CREATE TABLE other (id serial PRIMARY KEY, parent_id int);
+                INSERT INTO other (parent_id) SELECT NULL FROM generate_series(1, 20);
+                SELECT tree_attach('other', unique_index => false)"""
+            )
+            try:
+                function(t)
+            finally:
+                for writer in writers:
+                    writer.abandon()
+
+        for variant in variants or VARIANTS:
+            name = function.__name__.replace("_", " ")
+            run(db, f"{variant}: {name}", tidied, variant)
+
+    return decorate
+
+
+def begin(*sessions):
+    for session in sessions:
+        session.begin(LEVELS[0])
+
+
+def child(row, parent):
+    return f"INSERT INTO t (id, parent_id, name) VALUES ({row}, {parent}, 'n{row}')"
+
+
+def save(t, row):
+    """As an ORM does: every column but the key, with the values that it has read."""
+    columns = f"parent_id, name, {t.columns}"
+    values = ", ".join(
+        "NULL" if value is None else f"'{value}'" for value in t.values(columns)[row]
+    )
+    return f"UPDATE t SET ({columns}) = ({values}) WHERE id = {row}"
+
+
+@case()
+def moves_and_uploads_pass_each_other(t):
+    upload = "INSERT INTO files SELECT id FROM t"
+    for move in MOVES:
+        for first, second in ((move, upload), (upload, move)):
+            begin(a, b)
+            a.db.rows(first)
+            assert not b.start(second), second
+            a.db.rows("COMMIT")
+            same(b.finish(), None)
+            t.holds("1(5) 6(2(3(4)))")
+            db.rows("UPDATE t SET parent_id = 1 WHERE id = 2")
+
+
+@case("interval")
+def an_upload_is_no_pin_though_its_transaction_has_some(t):
+    begin(a, b)
+    a.db.rows(f"{child(7, 5)}; INSERT INTO files VALUES (3)")
+    assert not b.start(MOVES[0])
+    a.db.rows("COMMIT")
+    same(b.finish(), None)
+    t.holds("1(5(7)) 6(2(3(4)))")
+
+
+@case()
+def writing_the_tree_columns_back_holds_up_no_upload(t):
+    stale = save(t, "3")
+    db.rows(MOVES[0])
+    for sql in (stale, save(t, "3")):
+        begin(a, b)
+        a.db.rows("INSERT INTO files VALUES (3)")
+        assert not b.start(sql)
+        assert not a.start("INSERT INTO files VALUES (3)")
+        same((a.finish(), b.finish()), (None, None))
+    t.holds("1(5) 6(2(3(4)))")
+
+
+@case("interval")
+def two_add_a_child_and_save_the_parent(t):
+    begin(a, b)
+    a.db.rows(child(7, 5))
+    b.db.rows(child(8, 5))
+    assert not a.start(save(t, "5"))
+    assert b.start(save(t, "5"))
+    same((a.finish(), b.finish()), (None, None))
+    t.holds("1(2(3(4)) 5(7 8)) 6")
+
+
+@case("interval")
+def a_saved_or_locked_parent_takes_children(t):
+    for row, sql in enumerate(
+        (save(t, "5"), "SELECT FROM t WHERE id = 5 FOR NO KEY UPDATE"), 7
+    ):
+        begin(a, b)
+        a.db.rows(sql)
+        assert not b.start(child(row, 5))
+        same(b.finish(), None)
+        a.db.rows("COMMIT")
+    t.holds("1(2(3(4)) 5(7 8)) 6")
+
+
+def mover_waits_while_a_pinner_goes_on(t, prelude, move, parent):
+    begin(a, b)
+    a.db.rows(f"{prelude}; {child(7, parent)}")
+    assert b.start(move)
+    assert not a.start(f"{child(8, parent)}; {save(t, parent)}"), (prelude, move)
+    same((a.finish(), b.finish()), (None, None))
+    t.sound()
+    same(t.values("parent_id")["2"], "6")
+    db.rows("DELETE FROM t WHERE id > 6; UPDATE t SET parent_id = 1 WHERE id = 2")
+
+
+@case("interval")
+def a_waiting_move_lets_those_in_its_way_finish(t):
+    for prelude in ("SELECT", MANY_PINS):
+        for move in MOVES:
+            mover_waits_while_a_pinner_goes_on(t, prelude, move, "3")
+    # A plain UPDATE has locked the moved row itself before upkeep can wait.
+    mover_waits_while_a_pinner_goes_on(t, "SELECT", MOVES[1], "2")
+
+
+@case("interval")
+def a_second_child_passes_an_update_that_waits_for_the_first(t):
+    begin(a, b)
+    a.db.rows(child(7, 2))
+    assert b.start(MOVES[0])
+    assert not a.start(child(8, 2))
+    same((a.finish(), b.finish()), (None, None))
+    t.holds("1(5) 6(2(3(4) 7 8))")
+
+
+@case("interval")
+def newcomers_queue_behind_a_waiting_move(t):
+    for prelude in ("SELECT", MANY_PINS):
+        begin(a, b, c)
+        a.db.rows(f"{prelude}; {child(7, 3)}")
+        assert b.start(MOVES[0])
+        assert c.start(f"{prelude}; {child(8, 3)}")
+        a.db.rows("COMMIT")
+        same((b.finish(), c.finish()), (None, None))
+        t.holds("1(5) 6(2(3(4 7 8)))")
+        db.rows("DELETE FROM t WHERE id > 6; UPDATE t SET parent_id = 1 WHERE id = 2")
+
+
+@case("interval")
+def a_mover_passes_twice_while_an_insert_waits(t):
+    begin(a, b)
+    a.db.rows(MOVES[0])
+    assert b.start(child(7, 3))
+    assert not a.start("UPDATE t SET parent_id = 5 WHERE id = 2")
+    same((a.finish(), b.finish()), (None, None))
+    t.holds("1(5(2(3(4 7)))) 6")
+
+
+@case("interval")
+def a_pin_ends_with_its_savepoint(t):
+    begin(a, b)
+    a.db.rows(f"SAVEPOINT s; {child(7, 3)}; ROLLBACK TO s")
+    assert not b.start(MOVES[0])
+    assert a.start(child(7, 3))
+    same((b.finish(), a.finish()), (None, None))
+    t.holds("1(5) 6(2(3(4 7)))")
+
+
+@case("interval")
+def prepared_transactions_keep_their_pins_and_their_moves(t):
+    for first, second, forest in (
+        (child(7, 3), MOVES[0], "1(5) 6(2(3(4 7)))"),
+        (f"{MANY_PINS}; {child(8, 4)}", "SELECT tree_move('t', 3, 5)", None),
+        ("SELECT tree_move('t', 3, 1)", child(9, 4), "1(5 3(4(8 9) 7)) 6(2)"),
+    ):
+        a.db.rows(f"BEGIN; {first}; PREPARE TRANSACTION 'table_neighbours'")
+        try:
+            begin(b)
+            assert b.start(second)
+        finally:
+            a.db.rows("COMMIT PREPARED 'table_neighbours'")
+        same(b.finish(), None)
+        t.holds(forest or "1(5(3(4(8) 7))) 6(2)")
+
+
+@case("interval")
+def the_kind_of_index_changes_between_a_pin_and_a_move(t):
+    """The change waits for the pin's transaction, in a state that the mover sees."""
+    for change in (
+        "CREATE UNIQUE INDEX CONCURRENTLY strict ON t (node)",
+        "DROP INDEX CONCURRENTLY strict",
+    ):
+        begin(a, b)
+        a.db.rows(child(7, 3))
+        assert c.start(change)
+        assert b.start(MOVES[0])
+        a.db.rows("COMMIT")
+        same((b.finish(), c.finish()), (None, None))
+        t.holds("1(5) 6(2(3(4 7)))")
+        db.rows("DELETE FROM t WHERE id > 6; UPDATE t SET parent_id = 1 WHERE id = 2")
+
+
+@cases(db)("interval")
+def a_change_of_scope_waits_for_a_pin(encoding):
+    t = Table(db, encoding).create("1(2)", more="tenant int NOT NULL DEFAULT 1")
+    t.attach(unique_index=False, scope="{tenant}")
+    begin(a, b)
+    a.db.rows(child(3, 2))
+    assert b.start("UPDATE t SET tenant = 2")
+    a.db.rows("COMMIT")
+    same(b.finish(), "23503")
+    t.holds("1(2(3))")
+
+
+def roots(table, first, last):
+    return (
+        f"INSERT INTO {table} (id, tenant) "
+        f"SELECT g, g FROM generate_series({first}, {last}) g"
+    )
+
+
+@cases(db)("pmptt", "nested_set")
+def writers_in_many_scopes_do_not_deadlock(encoding):
+    tables = [Table(db, encoding, name) for name in "tu"]
+    for t in tables:
+        t.create(more="tenant int NOT NULL").attach(scope="{tenant}")
+    begin(a, b, c)
+    a.db.rows(roots("t", 1, 10))
+    b.db.rows(roots("t", 1001, 1010))
+    assert not a.start(roots("t", 11, 200))
+    b.start(f"{roots('u', 1011, 1200)}; {roots('t', 1011, 1200)}")
+    assert not a.start(roots("u", 1, 200))
+    # A scope whose lock was not kept is still the transaction's own.
+    assert c.start("INSERT INTO t (id, tenant) VALUES (5000, 200)")
+    same((a.finish(), b.finish(), c.finish()), (None, None, None))
+    for t in tables:
+        t.sound()
+    same(tables[0].shape("tenant = 200"), "200 5000")
+
+
+@cases(db)()
+def locks_do_not_grow_with_the_scopes_or_the_parents(encoding):
+    t = Table(db, encoding).create(more="tenant int NOT NULL")
+    t.attach(scope="{tenant}", unique_index=False)
+    db.rows(roots("t", 1, 1000))
+    db.rows(
+        f"BEGIN; {roots('t', 1001, 2000)}; "
+        "INSERT INTO t (id, parent_id, tenant) SELECT -id, id, tenant FROM t"
+    )
+    held = "SELECT count(*) FROM pg_locks WHERE pid = pg_backend_pid() AND objsubid > 2"
+    assert int(db.value(held)) < 100
+    db.rows("COMMIT")
+    t.sound()
