@@ -358,3 +358,13 @@ tree_lock_row(TreeReader *reader, const TreeRow *row, bool moves)
 	gate = tree_gate(reader->tree, row);
 	return lock_latest(reader, row->tid, LockTupleExclusive, &gate);
 }
+
+/* No child depends on an unplaced row, so there is no gate to pass. */
+bool
+tree_try_lock_row(TreeReader *reader, bool placed)
+{
+	return lock_version(reader, reader->slot->tts_tid,
+						placed && moves_exclusively(reader) ? LockTupleExclusive
+															: LockTupleNoKeyExclusive,
+						LockWaitSkip, 0) == TM_Ok;
+}

@@ -35,4 +35,10 @@ typedef enum TreeLocked
  */
 extern TreeLocked tree_lock_row(TreeReader *reader, const TreeRow *row, bool moves);
 
+/*
+ * Lock the version in the reader's slot, if it is the latest and that takes no wait.
+ * It is only to be held as a parent, or else "placed" for the first time.
+ */
+extern bool tree_try_lock_row(TreeReader *reader, bool placed);
+
 #endif

@@ -104,6 +104,13 @@ tree_fetch_version(Relation rel, ItemPointer tid, Snapshot snapshot,
 	return table_tuple_fetch_row_version(rel, &latest, snapshot, slot);
 }
 
+static void
+bind_null(ScanKey key, AttrNumber column)
+{
+	ScanKeyEntryInitialize(key, SK_ISNULL | SK_SEARCHNULL, column, InvalidStrategy,
+						   InvalidOid, InvalidOid, InvalidOid, (Datum) 0);
+}
+
 /*
  * Fill in the conditions on an index's leading columns.  The id or the parent
  * among them is compared with the row's key "link".
@@ -119,9 +126,7 @@ bind_keys(const Tree *tree, const TreeIndex *index, const TreeRow *row, int link
 		keys[i] = index->equal[i];
 		keys[i].sk_argument = tree_row_keys(tree, row)[key];
 		if (tree_row_is_null(row, key))
-			ScanKeyEntryInitialize(&keys[i], SK_ISNULL | SK_SEARCHNULL,
-								   (AttrNumber) (i + 1), InvalidStrategy, InvalidOid,
-								   InvalidOid, InvalidOid, (Datum) 0);
+			bind_null(&keys[i], (AttrNumber) (i + 1));
 	}
 }
 
@@ -131,6 +136,8 @@ bind_bound(const TreeIndex *index, StrategyNumber strategy, const TreePosition *
 {
 	*key = index->bound[strategy];
 	key->sk_argument = bound->node;
+	if (bound->node == 0 && strategy == BTEqualStrategyNumber)
+		bind_null(key, key->sk_attno);
 }
 
 static void
@@ -141,6 +148,10 @@ start_scan(TreeReader *reader, TreeScanKind kind, const TreeIndex *index,
 	MemoryContext caller = MemoryContextSwitchTo(reader->slot->tts_mcxt);
 
 	CHECK_FOR_INTERRUPTS();
+	/* Until an online attach has built the children's index, it finds no row. */
+	Assert(OidIsValid(index->oid) || reader->tree->options.stage != TREE_STAGE_READY);
+	if (!OidIsValid(index->oid))
+		return;
 	if (reader->scans[kind] == NULL)
 	{
 		reader->scans[kind] = index_beginscan(
@@ -167,7 +178,8 @@ next_row(TreeReader *reader, TreeScanKind kind, ScanDirection direction)
 	bool found;
 
 	CHECK_FOR_INTERRUPTS();
-	found = index_getnext_slot(reader->scans[kind], direction, reader->slot);
+	found = reader->scans[kind] != NULL &&
+			index_getnext_slot(reader->scans[kind], direction, reader->slot);
 	MemoryContextSwitchTo(caller);
 	return found;
 }
@@ -316,6 +328,26 @@ find_occupant(TreeReader *reader, IndexScanDesc scan, int64 limit)
 	}
 	MemoryContextSwitchTo(caller);
 	return found;
+}
+
+void
+tree_read_versions(TreeReader *reader, const TreeRow *row, int key)
+{
+	const TreeIndex *index = &reader->tree->id_index;
+	ScanKeyData keys[TREE_MAX_SCOPE + 1];
+
+	bind_keys(reader->tree, index, row, key, keys);
+	start_scan(reader, TREE_SCAN_VERSIONS, index, &reader->non_vacuumable, keys,
+			   index->nkeys);
+}
+
+bool
+tree_read_next_version(TreeReader *reader, const TreeRow *row)
+{
+	while (next_row(reader, TREE_SCAN_VERSIONS, ForwardScanDirection))
+		if (occupies(reader) && tree_slot_in_scope(reader->tree, reader->slot, row))
+			return true;
+	return false;
 }
 
 bool

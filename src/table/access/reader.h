@@ -13,6 +13,7 @@
 typedef enum TreeScanKind
 {
 	TREE_SCAN_ID,
+	TREE_SCAN_VERSIONS,
 	TREE_SCAN_CHILDREN,
 	TREE_SCAN_SIBLINGS,
 	TREE_SCAN_RANGE,
@@ -55,6 +56,9 @@ extern bool tree_fetch_version(Relation rel, ItemPointer tid, Snapshot snapshot,
 							   TupleTableSlot *slot);
 /* The row whose id is this row's id or parent, in this row's scope. */
 extern bool tree_read_row(TreeReader *reader, const TreeRow *row, int key);
+/* Every version of it that anyone may yet see, or has seen since the snapshot. */
+extern void tree_read_versions(TreeReader *reader, const TreeRow *row, int key);
+extern bool tree_read_next_version(TreeReader *reader, const TreeRow *row);
 
 /* The rows whose parent is this row or top, in the order of their positions. */
 extern void tree_read_children(TreeReader *reader, const TreeRow *parent);
@@ -62,7 +66,7 @@ extern bool tree_read_next_child(TreeReader *reader, const TreeRow *parent);
 /* Above READ COMMITTED, raise 40001 unless the snapshot shows them as they are now. */
 extern void tree_require_current_children(TreeReader *reader, const TreeRow *parent);
 
-/* The children on one side of a position, nearest first. */
+/* The children on one side of a position, nearest first; or those equal to none. */
 extern void tree_read_siblings(TreeReader *reader, const TreeRow *parent,
 							   StrategyNumber side, const TreePosition *bound);
 extern bool tree_read_next_sibling(TreeReader *reader, StrategyNumber side);

@@ -38,6 +38,7 @@ struct TreeUpdater
 	TupleTableSlot *after;
 	Datum values[TREE_MAX_COLUMNS];
 	const NullableDatum *inherited;
+	bool clears;   /* are they to be NULL instead? */
 	bool may_read; /* has the caller the right to read every column? */
 	bool has_before_triggers;
 	TriggerDesc *capturing; /* the row triggers that have transition tables, or NULL */
@@ -177,7 +178,9 @@ choose_triggers(TreeUpdater *updater, bool fire_user_triggers)
 	{
 		Trigger *trigger = &triggers->triggers[i];
 
+		/* Until an online attach has ended, every write of ours is a part of it. */
 		if (trigger->tgfoid == tree->upkeep_function ||
+			(tree->options.stage != TREE_STAGE_READY && !trigger->tgisinternal) ||
 			trigger->tgfoid == tree->rules.function ||
 			(!fire_user_triggers &&
 			 (!trigger->tgisinternal || checks_other_columns(updater, trigger))))
@@ -322,8 +325,10 @@ holds(TreeUpdater *updater, TupleTableSlot *slot, int column)
 	bool isnull;
 	Datum value = slot_getattr(slot, attribute->attnum, &isnull);
 
-	return !isnull && datum_image_eq(value, updater->values[column],
-									 attribute->attbyval, attribute->attlen);
+	if (isnull || updater->clears)
+		return isnull == updater->clears;
+	return datum_image_eq(value, updater->values[column], attribute->attbyval,
+						  attribute->attlen);
 }
 
 bool
@@ -351,13 +356,15 @@ tree_updater_prepare(TreeUpdater *updater, TreeRow *row, const TreeShape *shape,
 	slot_getallattrs(before);
 	memcpy(after->tts_values, before->tts_values, natts * sizeof(Datum));
 	memcpy(after->tts_isnull, before->tts_isnull, natts * sizeof(bool));
-	tree_position_values(tree, shape, position, updater->values);
+	updater->clears = position == NULL;
+	if (position != NULL)
+		tree_position_values(tree, shape, position, updater->values);
 	for (int i = 0; i < tree->options.encoding->ncolumns; i++)
 	{
 		if (holds(updater, before, i))
 			continue;
 		after->tts_values[tree->options.columns[i] - 1] = updater->values[i];
-		after->tts_isnull[tree->options.columns[i] - 1] = false;
+		after->tts_isnull[tree->options.columns[i] - 1] = updater->clears;
 		changed = add_column(changed, tree->options.columns[i]);
 	}
 	updater->inherited = inherited;

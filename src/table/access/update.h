@@ -15,7 +15,7 @@ extern TreeUpdater *tree_updater_open(Relation rel, Tree *tree,
 /*
  * Make ready the row's next version, and point the row at its present one.  With
  * "inherited" NULL those columns stay; else it lasts until the version is stored.
- * False if there is nothing to store.
+ * A NULL position leaves it unplaced.  False if there is nothing to store.
  */
 extern bool tree_updater_prepare(TreeUpdater *updater, TreeRow *row,
 								 const TreeShape *shape, const TreePosition *position,

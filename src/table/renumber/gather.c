@@ -46,11 +46,16 @@ catch_up(TreeForest *forest, TreeRow *parent)
 static bool
 read_children(TreeForest *forest, TreeRow *parent, int64 limit)
 {
+	const TreeOptions *options = &forest->tree->options;
 	bool may_be_known = parent->children != NULL;
 
 	tree_read_children(forest->reader, parent);
 	while (tree_read_next_child(forest->reader, parent))
 	{
+		/* Unplaced rows come last, and are an online attach's to place. */
+		if (options->stage != TREE_STAGE_READY &&
+			slot_attisnull(forest->reader->slot, options->columns[0]))
+			break;
 		if (limit-- == 0)
 			return false;
 		if (may_be_known)

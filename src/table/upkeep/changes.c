@@ -280,6 +280,8 @@ link_ancestors(TreeForest *forest, TreeRow *row, TreeRow *top)
 	{
 		TreeRow *parent = find_parent(forest, row, top);
 
+		if (parent == NULL && forest->tree->options.stage != TREE_STAGE_READY)
+			tree_raise_orphans(forest->rel, forest->tree, list_make1(row), NIL);
 		if (parent == NULL)
 			tree_raise_unplaced(forest->rel, forest->tree, row);
 		tree_forest_link(parent, row);

@@ -9,7 +9,9 @@
 #include "table/access/report.h"
 #include "table/renumber/walk.h"
 #include "table/upkeep/changes.h"
+#include "table/upkeep/cycles.h"
 #include "table/upkeep/settle.h"
+#include "table/upkeep/unfinished.h"
 
 /* Triggers may answer our writes with changes of their own, but not for ever. */
 #define MAX_ROUNDS 100
@@ -43,14 +45,18 @@ settle_round(Relation rel, TreeLog *log, bool may_wait, uint64 *written)
 	MemoryContext caller = CurrentMemoryContext;
 	TreeForest *forest = open_forest(rel, log);
 	Tree *tree = forest->tree;
+	bool unfinished = tree->options.stage != TREE_STAGE_READY;
 	TreeWriter *writer = NULL;
 
 	/* As with a deferred trigger, nothing outlasts a security-restricted operation. */
 	may_wait &= tree->deferrable && !InSecurityRestrictedOperation();
 	if (!may_wait || tree_changes_are_whole(forest->reader, log))
 	{
-		List *orphans = tree_changes_load(forest, log);
+		List *orphans;
 
+		if (unfinished)
+			tree_refuse_cycles(forest->reader, log);
+		orphans = tree_changes_load(forest, log);
 		if (orphans != NIL && !may_wait)
 			tree_raise_orphans(rel, tree, orphans, NIL);
 		else if (orphans != NIL)
@@ -62,7 +68,10 @@ settle_round(Relation rel, TreeLog *log, bool may_wait, uint64 *written)
 	{
 		tree_log_advance(log);
 		log->statement++;
-		tree_walk(forest, writer);
+		if (unfinished)
+			*written += tree_settle_unfinished(forest);
+		else
+			tree_walk(forest, writer);
 		*written += tree_writer_close(writer);
 	}
 	close_forest(forest, caller);
