@@ -244,12 +244,16 @@ interval_begin(TreeFamily *family)
 static Datum
 last_of_dense_family(TreeFamily *family, int64 high)
 {
+	/* Only a guess: a run of inserts finds one more each time. */
+	static int64 found_before;
 	NiPath parent = path_of(&family->parent->position);
 	int64 low = 0;
 
-	while (low < high)
+	for (int64 guess = found_before + 1; low < high; guess++)
 	{
-		int64 middle = high - (high - low) / 2;
+		int64 middle = guess <= found_before + 2 && guess > low && guess <= high
+						   ? guess
+						   : high - (high - low) / 2;
 		TreePosition child = {.node = ni_node_child(parent, middle)};
 
 		if (family->claims->in_use(family, &child))
@@ -257,6 +261,7 @@ last_of_dense_family(TreeFamily *family, int64 high)
 		else
 			high = middle - 1;
 	}
+	found_before = low;
 	return low > 0 ? ni_node_child(parent, low) : (Datum) 0;
 }
 

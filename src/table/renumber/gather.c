@@ -12,6 +12,7 @@
 #include "table/renumber/family.h"
 #include "utils/snapmgr.h"
 #include "miscadmin.h"
+#include "encoding/bisect.h"
 
 /* Reading this many siblings costs about as much as one search among them. */
 #define SIBLINGS_PER_SEARCH 32
@@ -82,36 +83,51 @@ read_neighbour(TreeForest *forest, TreeRow *parent, StrategyNumber side,
 	return NULL;
 }
 
-/*
- * Find the two siblings that a row sorts between, by halving the range of
- * positions.  All up to "low" sort before the row, and all from "high" on after.
- */
+typedef struct SortedSearch
+{
+	TreeForest *forest;
+	TreeRow *parent;
+	const TreeRow *row;
+} SortedSearch;
+
+/* A TreeBisectStep. */
+static bool
+pass_sibling(Datum *node, void *arg)
+{
+	SortedSearch *search = arg;
+	TreePosition bound = {.node = *node};
+	TreeRow *next =
+		read_neighbour(search->forest, search->parent, BTGreaterStrategyNumber, &bound);
+
+	if (next == NULL ||
+		tree_compare_sorted(search->forest->tree, next, search->row) > 0)
+		return false;
+	*node = next->position.node;
+	return true;
+}
+
+/* Read the two siblings that a row sorts between. */
 static void
 search_sorted(TreeForest *forest, TreeRow *parent, const TreeRow *row)
 {
-	Tree *tree = forest->tree;
-	const TreeEncoding *encoding = tree->options.encoding;
-	const TreePosition *low = &parent->position;
-	TreePosition high;
+	const TreeEncoding *encoding = forest->tree->options.encoding;
+	SortedSearch search = {forest, parent, row};
+	TreePosition end;
 
-	encoding->subtree_end(low, &high);
-	for (;;)
-	{
-		TreeRow *next = read_neighbour(forest, parent, BTGreaterStrategyNumber, low);
-		TreePosition middle;
+	encoding->subtree_end(&parent->position, &end);
+	tree_bisect(encoding, parent->position.node, end.node, pass_sibling, &search);
+}
 
-		if (next == NULL || tree_compare_sorted(tree, next, row) > 0)
-			return;
-		low = &next->position;
-		encoding->midpoint(low, &high, &middle);
-		if (encoding->compare(&middle, low) <= 0)
-			continue;
-		next = read_neighbour(forest, parent, BTGreaterEqualStrategyNumber, &middle);
-		if (next != NULL && tree_compare_sorted(tree, next, row) < 0)
-			low = &next->position;
-		else
-			high = middle;
-	}
+/* Does the row go after all its siblings?  Reads the last of them. */
+static bool
+sorts_last(TreeForest *forest, TreeRow *parent, const TreeRow *row)
+{
+	TreePosition end;
+	TreeRow *last;
+
+	forest->tree->options.encoding->subtree_end(&parent->position, &end);
+	last = read_neighbour(forest, parent, BTLessStrategyNumber, &end);
+	return last == NULL || tree_compare_sorted(forest->tree, last, row) < 0;
 }
 
 /* The sibling that a request names, or NULL if it is none any more. */
@@ -253,6 +269,10 @@ tree_family_gather(TreeForest *forest, TreeFamily *family, bool all)
 		int64 searches = count_searches(forest, linked);
 
 		catch_up(forest, parent);
+		/* Rows often come in order, and then the elder siblings do not matter. */
+		if (forest->shape.sorted && searches == 1 && (linked->flags & ROW_FRESH) &&
+			sorts_last(forest, parent, linked))
+			return;
 		/* Each search may also have to pass all the other rows that changed. */
 		if (forest->shape.sorted || searches > 2)
 			family->complete = read_children(
