@@ -44,25 +44,38 @@ typedef struct Proposal
 
 List *tree_logs;
 
-TreeLog *
-tree_log(Relation rel)
+static TreeLog *
+log_of(Oid relid)
 {
 	MemoryContext caller;
 	ListCell *cell;
 	TreeLog *log;
 
 	foreach(cell, tree_logs)
-		if (((TreeLog *) lfirst(cell))->relid == RelationGetRelid(rel))
+		if (((TreeLog *) lfirst(cell))->relid == relid)
 			return lfirst(cell);
 
 	caller = MemoryContextSwitchTo(TopTransactionContext);
 	log = palloc0(sizeof(TreeLog));
-	log->relid = RelationGetRelid(rel);
+	log->relid = relid;
+	log->root = log;
 	tree_arena_init(&log->arena,
 					AllocSetContextCreate(TopTransactionContext, "nested_tree log",
 										  ALLOCSET_DEFAULT_SIZES));
 	tree_logs = lappend(tree_logs, log);
 	MemoryContextSwitchTo(caller);
+	return log;
+}
+
+/* Partitions come and go within a transaction, so the root is looked up each time. */
+TreeLog *
+tree_log(Relation rel)
+{
+	TreeLog *log = log_of(RelationGetRelid(rel));
+	Oid root = tree_root_of(rel);
+
+	if (log->root->relid != root)
+		log->root = log_of(root);
 	return log;
 }
 
@@ -85,10 +98,10 @@ tree_log_open(TreeLog *log, int operation)
 								 .operation = operation,
 								 .depth = tree_trigger_depth(),
 								 .command = GetCurrentCommandId(false)};
-	log->begun++;
-	if (log->open == NIL)
-		log->caller = GetUserId();
-	log->open = lappend(log->open, statement);
+	log->root->begun++;
+	if (log->root->open == NIL)
+		log->root->caller = GetUserId();
+	log->root->open = lappend(log->root->open, statement);
 	MemoryContextSwitchTo(caller);
 	return statement;
 }
@@ -96,9 +109,9 @@ tree_log_open(TreeLog *log, int operation)
 TreeStatement *
 tree_log_find(const TreeLog *log, int operation, int depth)
 {
-	for (int i = list_length(log->open) - 1; i >= 0; i--)
+	for (int i = list_length(log->root->open) - 1; i >= 0; i--)
 	{
-		TreeStatement *statement = list_nth(log->open, i);
+		TreeStatement *statement = list_nth(log->root->open, i);
 
 		if (statement->operation == operation && statement->depth >= depth)
 			return statement;
@@ -109,7 +122,7 @@ tree_log_find(const TreeLog *log, int operation, int depth)
 static void
 forget_statement(TreeLog *log, TreeStatement *statement)
 {
-	log->open = list_delete_ptr(log->open, statement);
+	log->root->open = list_delete_ptr(log->root->open, statement);
 	if (statement->parents != NULL)
 		MemoryContextDelete(GetMemoryChunkContext(statement->parents));
 	pfree(statement);
@@ -164,6 +177,7 @@ tree_log_add(Relation rel, Tree *tree, uint16 what, ItemPointer tid)
 	}
 	if (log->first_move == 0 && (what & (CHANGE_MOVED | CHANGE_PLACED)))
 		log->first_move = log->count + 1;
+	log->has_news = true;
 	log->restricted |= InSecurityRestrictedOperation();
 
 	change = &log->changes[log->count++];
@@ -291,7 +305,7 @@ void
 tree_log_postpone(TreeLog *log)
 {
 	MemoryContext caller = MemoryContextSwitchTo(log->arena.context);
-	Postponement now = {GetCurrentSubTransactionId(), log->caller, log->whole};
+	Postponement now = {GetCurrentSubTransactionId(), log->root->caller, log->whole};
 
 	/* The last is kept only if a rollback could undo this one and spare that. */
 	if (log->postponements == NIL ||
@@ -307,7 +321,7 @@ tree_log_postponed_by(const TreeLog *log)
 {
 	return log->postponements != NIL
 			   ? ((Postponement *) llast(log->postponements))->role
-			   : log->caller;
+			   : log->root->caller;
 }
 
 void
@@ -374,10 +388,11 @@ tree_log_rollback(TreeLog *log, SubTransactionId subxact)
 	int64 count = log->count;
 	int64 settled = log->settled;
 
-	while (log->open != NIL && ((TreeStatement *) llast(log->open))->subxact >= subxact)
-		forget_statement(log, llast(log->open));
-	if (log->open == NIL)
-		log->uncollected = 0;
+	while (log->root->open != NIL &&
+		   ((TreeStatement *) llast(log->root->open))->subxact >= subxact)
+		forget_statement(log, llast(log->root->open));
+	if (log->root->open == NIL)
+		log->root->uncollected = 0;
 	if (log->rewriting >= subxact)
 		log->rewriting = InvalidSubTransactionId;
 	while (log->marks != NIL && ((Mark *) llast(log->marks))->subxact >= subxact)
@@ -390,7 +405,7 @@ tree_log_rollback(TreeLog *log, SubTransactionId subxact)
 		log->marks = list_delete_last(log->marks);
 	}
 	pop_changes(log, subxact);
-	if (log->open == NIL && log->count == log->settled)
+	if (log->root->open == NIL && log->count == log->settled)
 	{
 		tree_log_trim(log);
 		return;
@@ -407,6 +422,6 @@ tree_log_rollback(TreeLog *log, SubTransactionId subxact)
 			log->first_move = i + 1;
 		log->has_waiters |= (log->changes[i].what & CHANGE_WAITED) != 0;
 	}
-	if (log->open == NIL)
+	if (log->root->open == NIL)
 		log->holds_back = log->first_move != 0;
 }

@@ -24,8 +24,9 @@
 	0x100					  /* it changed scope, and is stored at a spare position   \
 							   */
 #define CHANGE_IN_DOUBT 0x200 /* placed early, but a later trigger saw it */
-#define CHANGE_INPUT 0x400 /* what its inherited columns are computed from is another  \
-							*/
+#define CHANGE_INPUT                                                                   \
+	0x400 /* what its inherited columns are computed from is another                   \
+		   */
 
 typedef struct TreeChange
 {
@@ -50,6 +51,7 @@ typedef struct TreeStatement
 	int depth;	   /* of triggers, where it was noticed */
 	CommandId command;
 	bool cascades;	 /* has it rows of a foreign key's action still to log? */
+	int own_ends;	 /* how many events of tree_queue_end are to come before it ends */
 	TreeClaim claim; /* of the row that it is inserting */
 	int64 inserted;
 	uint32 family;	 /* a hash of the parent of its last new row */
@@ -75,11 +77,16 @@ typedef struct TreeLog
 	List *marks;
 	List *postponements;
 
+	/* The partitions of a table count their statements together, in their root's log.
+	 */
+	struct TreeLog *root;
 	List *open;		   /* of TreeStatement */
 	Oid caller;		   /* the role that began the outermost */
 	int64 uncollected; /* rows that BEFORE triggers have seen, and AFTER triggers not */
 	uint64 begun;	   /* counts them */
-	uint32 statement;  /* counts the outermost */
+
+	uint32 statement;			/* counts the outermost */
+	bool has_news;				/* was a change added since it was last tried? */
 	SubTransactionId rewriting; /* where positions are being rewritten, if anywhere */
 	bool restricted;			/* was any logged in a security-restricted operation? */
 	int64 first_move;			/* the index of the first pending one, from 1; or 0 */

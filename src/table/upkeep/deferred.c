@@ -18,6 +18,7 @@
 #include "commands/trigger.h"
 #include "table/upkeep/deferred.h"
 #include "table/upkeep/settle.h"
+#include "table/upkeep/statement.h"
 #include "tcop/utility.h"
 #include "utils/snapmgr.h"
 
@@ -25,8 +26,9 @@ static ProcessUtility_hook_type next_utility;
 
 /* The server takes an event's timing from the Trigger that it is queued with. */
 static void
-queue_event(Relation rel, Oid function)
+queue_event(Relation rel, bool deferred)
 {
+	Oid function = tree_get_for_upkeep(rel)->upkeep_function;
 	const TriggerDesc *all = rel->trigdesc;
 
 	for (int i = 0; all != NULL && i < all->numtriggers; i++)
@@ -35,17 +37,15 @@ queue_event(Relation rel, Oid function)
 			Trigger trigger = {.tgoid = all->triggers[i].tgoid,
 							   .tgtype = TRIGGER_TYPE_AFTER | TRIGGER_TYPE_TRUNCATE,
 							   .tgenabled = TRIGGER_FIRES_ALWAYS,
-							   .tgdeferrable = true,
-							   .tginitdeferred = true};
+							   .tgdeferrable = deferred,
+							   .tginitdeferred = deferred};
 			TriggerDesc one = {.triggers = &trigger,
 							   .numtriggers = 1,
 							   .trig_truncate_after_statement = true};
 			ResultRelInfo target = {
 				.type = T_ResultRelInfo, .ri_RelationDesc = rel, .ri_TrigDesc = &one};
 
-			AfterTriggerBeginQuery();
 			ExecASTruncateTriggers(NULL, &target);
-			AfterTriggerEndQuery(NULL);
 			return;
 		}
 }
@@ -54,16 +54,25 @@ void
 tree_defer(Relation rel, TreeLog *log)
 {
 	tree_log_postpone(log);
-	queue_event(rel, tree_get_for_upkeep(rel)->upkeep_function);
+	AfterTriggerBeginQuery();
+	queue_event(rel, true);
+	AfterTriggerEndQuery(NULL);
+}
+
+void
+tree_queue_end(Relation rel)
+{
+	queue_event(rel, false);
 }
 
 void
 tree_deferred_fire(Relation rel)
 {
 	TreeLog *log = tree_log(rel);
+	Oid role;
 
 	/* A statement that is under way will settle when it ends. */
-	if (log->open != NIL || log->count == log->settled)
+	if (log->root->open != NIL || log->count == log->settled)
 		return;
 	if (log->restricted)
 		ereport(ERROR, errcode(ERRCODE_INSUFFICIENT_PRIVILEGE),
@@ -71,15 +80,9 @@ tree_deferred_fire(Relation rel)
 					   "security-restricted operation",
 					   RelationGetRelationName(rel)),
 				errhint("Make the change in a statement of its own."));
-	(void) tree_settle(rel, log, tree_log_postponed_by(log), true);
-}
-
-/* The table, if it has pending changes and was not dropped; else NULL. */
-static Relation
-open_pending(const TreeLog *log)
-{
-	return log->count > log->settled ? try_table_open(log->relid, RowExclusiveLock)
-									 : NULL;
+	role = tree_log_postponed_by(log);
+	(void) tree_settle(rel, log, role, true);
+	(void) tree_statement_settle_news(log->root, role);
 }
 
 /*
@@ -89,7 +92,7 @@ open_pending(const TreeLog *log)
 void
 tree_require_settled(TreeLog *log)
 {
-	Relation rel = open_pending(log);
+	Relation rel = tree_open_pending(log);
 
 	if (rel == NULL)
 		return;
@@ -118,7 +121,7 @@ process_utility(PlannedStmt *statement, const char *text, bool read_only_tree,
 				 receiver, completion);
 	for (int i = 0; checks && i < list_length(tree_logs); i++)
 	{
-		Relation rel = open_pending(list_nth(tree_logs, i));
+		Relation rel = tree_open_pending(list_nth(tree_logs, i));
 
 		if (rel == NULL)
 			continue;

@@ -14,6 +14,9 @@ extern void tree_defer(Relation rel, TreeLog *log);
 /* Settle what waits, if no parent is missing any more, as the role that wrote it. */
 extern void tree_deferred_fire(Relation rel);
 
+/* Queue the same event behind those that the running query has queued so far. */
+extern void tree_queue_end(Relation rel);
+
 /* For the end of the transaction: raise an error if anything still waits. */
 extern void tree_require_settled(TreeLog *log);
 

@@ -22,7 +22,8 @@
 /* A pinned parent, whose position cannot change before the statement ends. */
 typedef struct Parent
 {
-	uint32 hash; /* of the scope and the id */
+	uint32 hash;	  /* of the scope and the id */
+	const Tree *tree; /* of its partition; it is void once that is described anew */
 	TreeRow *row;
 	NullableDatum *inherited; /* NULL for the top */
 	bool ours;
@@ -36,7 +37,6 @@ typedef struct Parent
  */
 typedef struct TreeParents
 {
-	Tree *tree;	  /* it is void once the table is described anew */
 	uint64 begun; /* it is void once another statement on the table has begun */
 	TreeArena arena;
 	HTAB *parents;
@@ -44,12 +44,12 @@ typedef struct TreeParents
 } TreeParents;
 
 static TreeParents *
-memory_of(TreeStatement *statement, const TreeLog *log, Tree *tree)
+memory_of(TreeStatement *statement, const TreeLog *log)
 {
 	TreeParents *memory = statement->parents;
 	HASHCTL control = {.keysize = sizeof(uint32), .entrysize = sizeof(Parent)};
 
-	if (memory != NULL && memory->begun == log->begun && memory->tree == tree &&
+	if (memory != NULL && memory->begun == log->root->begun &&
 		MemoryContextMemAllocated(memory->arena.context, false) < MAX_PARENT_BYTES)
 		return memory;
 	statement->parents = NULL;
@@ -59,8 +59,7 @@ memory_of(TreeStatement *statement, const TreeLog *log, Tree *tree)
 	control.hcxt = AllocSetContextCreate(TopTransactionContext, "nested_tree parents",
 										 ALLOCSET_DEFAULT_SIZES);
 	memory = MemoryContextAlloc(control.hcxt, sizeof(TreeParents));
-	memory->begun = log->begun;
-	memory->tree = tree;
+	memory->begun = log->root->begun;
 	memory->inheritor = NULL;
 	tree_arena_init(&memory->arena, control.hcxt);
 	memory->parents = hash_create("nested_tree parents", 256, &control,
@@ -118,7 +117,7 @@ place_row(TreeReader *reader, TreeLog *log, TreeArena *arena, Parent *parent,
 	Tree *tree = reader->tree;
 	const TreeEncoding *encoding = tree->options.encoding;
 	const TreeShape *shape = &tree->options.shape;
-	TreeStatement *statement = llast(log->open);
+	TreeStatement *statement = llast(log->root->open);
 	TreeOpenFamily open = {
 		.reader = reader,
 		.claim = parent->private && tree->prepares_last ? NULL : &statement->claim,
@@ -152,9 +151,9 @@ recall(TreeParents *memory, Tree *tree, const TreeRow *row)
 	bool found;
 	Parent *parent = hash_search(memory->parents, &hash, HASH_ENTER, &found);
 
-	if (!found || parent->row == NULL ||
+	if (!found || parent->row == NULL || parent->tree != tree ||
 		tree_compare_links(tree, row, TREE_KEY_PARENT, parent->row, TREE_KEY_ID) != 0)
-		*parent = (Parent){.hash = hash};
+		*parent = (Parent){.hash = hash, .tree = tree};
 	return parent;
 }
 
@@ -180,7 +179,7 @@ bool
 tree_place_early(Relation rel, Tree *tree, TreeLog *log, TupleTableSlot *slot,
 				 TreePosition *position, NullableDatum **inherited)
 {
-	TreeStatement *statement = llast(log->open);
+	TreeStatement *statement = llast(log->root->open);
 	TreeParents *memory = NULL;
 	TreeArena scratch;
 	TreeArena *arena = &scratch;
@@ -200,7 +199,7 @@ tree_place_early(Relation rel, Tree *tree, TreeLog *log, TupleTableSlot *slot,
 		return false;
 	if (++statement->inserted > FEW_ROWS)
 	{
-		memory = memory_of(statement, log, tree);
+		memory = memory_of(statement, log);
 		parent = recall(memory, tree, row);
 		arena = &memory->arena;
 	}

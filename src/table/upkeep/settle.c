@@ -4,6 +4,7 @@
  */
 #include "postgres.h"
 
+#include "access/table.h"
 #include "access/xact.h"
 #include "miscadmin.h"
 #include "table/access/report.h"
@@ -12,9 +13,6 @@
 #include "table/upkeep/cycles.h"
 #include "table/upkeep/settle.h"
 #include "table/upkeep/unfinished.h"
-
-/* Triggers may answer our writes with changes of their own, but not for ever. */
-#define MAX_ROUNDS 100
 
 /* A partial forest with its reader, whose memory context becomes the current one. */
 static TreeForest *
@@ -95,10 +93,11 @@ tree_settle(Relation rel, TreeLog *log, Oid role, bool may_wait)
 	tree_log_open(log, TREE_UPKEEP_STATEMENT);
 	log->rewriting = GetCurrentSubTransactionId();
 	while (log->count > log->settled && settle_round(rel, log, may_wait, &written))
-		if (++rounds > MAX_ROUNDS)
+		if (++rounds > TREE_MAX_ROUNDS)
 			tree_raise_interference(rel,
 									"moves rows again whenever they have been placed");
 	log->rewriting = InvalidSubTransactionId;
+	log->has_news = false;
 	tree_log_close(log, TREE_UPKEEP_STATEMENT);
 
 	if (role != user)
@@ -106,6 +105,13 @@ tree_settle(Relation rel, TreeLog *log, Oid role, bool may_wait)
 	if (log->count == log->settled)
 		tree_log_trim(log);
 	return written;
+}
+
+Relation
+tree_open_pending(const TreeLog *log)
+{
+	return log->count > log->settled ? try_table_open(log->relid, RowExclusiveLock)
+									 : NULL;
 }
 
 void

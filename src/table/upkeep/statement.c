@@ -7,15 +7,20 @@
  * So we count them, and settle when the last has ended.  By then the foreign key
  * has done its work, and no statement is left that our writes could surprise.
  *
+ * A statement on a partitioned table may write any leaf, so all levels share one
+ * count, and each leaf has a log of its own.
+ *
  * Under a deferred foreign key a parent may then be missing.  All pending changes
  * wait until none is, and are settled as if they were one statement (deferred.c).
  */
 #include "postgres.h"
 
+#include "access/table.h"
 #include "access/xact.h"
 #include "catalog/pg_trigger.h"
 #include "miscadmin.h"
 #include "storage/lmgr.h"
+#include "table/access/report.h"
 #include "table/renumber/load_table.h"
 #include "table/renumber/walk.h"
 #include "table/upkeep/deferred.h"
@@ -97,10 +102,10 @@ others_are_done(const TreeLog *log)
 	bool finishing =
 		running != NULL && running->finishing &&
 		running->depth == tree_trigger_depth() - 1 &&
-		(!running->query->plannedstmt->hasModifyingCTE || log->uncollected == 0);
+		(!running->query->plannedstmt->hasModifyingCTE || log->root->uncollected == 0);
 	ListCell *cell;
 
-	foreach(cell, log->open)
+	foreach(cell, log->root->open)
 	{
 		const TreeStatement *statement = lfirst(cell);
 
@@ -115,25 +120,80 @@ others_are_done(const TreeLog *log)
 
 /* From version 18, the end of a foreign key's action is reported as the table's owner.
  */
-static uint64
-settle(Relation rel, TreeLog *log)
+static Oid
+settling_role(const TreeLog *root)
 {
-	return tree_settle(rel, log, PG_VERSION_NUM >= 180000 ? log->caller : GetUserId(),
-					   true);
+	return PG_VERSION_NUM >= 180000 ? root->caller : GetUserId();
 }
 
-/* The user's AFTER statement triggers come next, and should see a settled tree. */
+/* The user's AFTER statement triggers on "rel" come next, and should see a settled
+ * tree. */
 static void
-settle_ahead(Relation rel, TreeLog *log)
+settle_ahead(Relation rel, TreeLog *root)
 {
-	ListCell *cell;
+	for (int i = 0; i < list_length(tree_logs); i++)
+	{
+		TreeLog *log = list_nth(tree_logs, i);
+		Relation leaf;
+		ListCell *cell;
 
-	if (log->count == log->settled || !is_watched(rel, log->tree) ||
-		!others_are_done(log))
-		return;
-	foreach(cell, log->open)
-		tree_release_claim(&((TreeStatement *) lfirst(cell))->claim);
-	(void) settle(rel, log);
+		if (log->root != root || log->count == log->settled)
+			continue;
+		if (!is_watched(rel, log->tree) || !others_are_done(log))
+			return;
+		foreach(cell, root->open)
+			tree_release_claim(&((TreeStatement *) lfirst(cell))->claim);
+		if ((leaf = tree_open_pending(log)) == NULL)
+			continue;
+		(void) tree_settle(leaf, log, settling_role(root), true);
+		table_close(leaf, NoLock);
+	}
+}
+
+/* The last statement has ended.  What lacks a parent is left for later. */
+static uint64
+finish_log(TreeLog *log, Oid role, int round)
+{
+	Relation leaf = tree_open_pending(log);
+	uint64 written = 0;
+
+	log->has_news = false;
+	if (leaf != NULL && round > TREE_MAX_ROUNDS)
+		tree_raise_interference(leaf,
+								"moves rows again whenever they have been placed");
+	if (leaf != NULL)
+		written = tree_settle(leaf, log, role, true);
+	else if (log->count == log->settled)
+		tree_log_trim(log);
+	log->statement++;
+	if (leaf == NULL)
+		return 0;
+	if (log->count > log->settled)
+		tree_defer(leaf, log);
+	table_close(leaf, NoLock);
+	return written;
+}
+
+uint64
+tree_statement_settle_news(TreeLog *root, Oid role)
+{
+	uint64 written = 0;
+	bool again = true;
+
+	for (int round = 1; again; round++)
+	{
+		again = false;
+		for (int i = 0; i < list_length(tree_logs); i++)
+		{
+			TreeLog *log = list_nth(tree_logs, i);
+
+			if (log->root != root || !log->has_news)
+				continue;
+			written += finish_log(log, role, round);
+			again = true;
+		}
+	}
+	return written;
 }
 
 void
@@ -147,12 +207,46 @@ tree_statement_fired(Relation rel, int operation)
  * one level up.  If their end has been reported, it reports another, but no beginning.
  */
 TreeStatement *
-tree_statement_writes(TreeLog *log, int operation)
+tree_statement_writes(Relation rel, const Tree *tree, TreeLog *log, int operation)
 {
 	TreeStatement *statement = tree_log_find(log, operation, tree_trigger_depth() - 1);
 
-	log->uncollected++;
-	return statement != NULL ? statement : tree_log_open(log, operation);
+	log->root->uncollected++;
+	if (statement != NULL)
+		return statement;
+	statement = tree_log_open(log, operation);
+	if (tree->unannounced)
+	{
+		statement->own_ends = 2;
+		tree_queue_end(rel);
+	}
+	return statement;
+}
+
+/*
+ * A statement on a table that is not ours reports no end to its managed partition, so
+ * we queue one.  That comes before the rows' events, and is queued again behind them.
+ */
+void
+tree_statement_event(Relation rel)
+{
+	TreeStatement *next = NULL;
+	ListCell *cell;
+
+	foreach(cell, tree_log(rel)->root->open)
+	{
+		TreeStatement *statement = lfirst(cell);
+
+		if (statement->depth >= tree_trigger_depth() &&
+			statement->own_ends > (next ? next->own_ends : 0))
+			next = statement;
+	}
+	if (next == NULL)
+		tree_deferred_fire(rel);
+	else if (--next->own_ends > 0)
+		tree_queue_end(rel);
+	else
+		(void) tree_statement_finished(rel, next->operation);
 }
 
 bool
@@ -162,30 +256,27 @@ tree_statement_is_action(Relation rel, const Tree *tree)
 
 	return running != NULL &&
 		   (running->query->estate->es_top_eflags & EXEC_FLAG_SKIP_TRIGGERS) &&
-		   is_watched(rel, tree);
+		   (rel->rd_rel->relispartition || is_watched(rel, tree));
 }
 
 uint64
 tree_statement_finished(Relation rel, int operation)
 {
-	TreeLog *log = tree_log(rel);
+	TreeLog *root = tree_log(rel)->root;
+	Oid role = settling_role(root);
 	uint64 written = 0;
 
-	tree_log_close(log, operation);
-	if (log->open != NIL)
+	tree_log_close(root, operation);
+	if (root->open != NIL)
 	{
-		settle_ahead(rel, log);
+		settle_ahead(rel, root);
 		return 0;
 	}
-	log->uncollected = 0;
-	if (log->count > log->settled)
-		written = settle(rel, log);
-	else
-		tree_log_trim(log);
-	log->statement++;
-	if (log->count > log->settled)
-		tree_defer(rel, log);
-	return written;
+	root->uncollected = 0;
+	for (int i = 0; i < list_length(tree_logs); i++)
+		if (((TreeLog *) list_nth(tree_logs, i))->root == root)
+			written += finish_log(list_nth(tree_logs, i), role, 0);
+	return written + tree_statement_settle_news(root, role);
 }
 
 void
@@ -234,14 +325,15 @@ tree_renumber_table(Relation rel, Tree *tree, bool close_gaps)
 bool
 tree_statement_in_progress(Relation rel)
 {
+	Oid root = tree_root_of(rel);
 	ListCell *cell;
 
 	foreach(cell, tree_logs)
 	{
 		const TreeLog *log = lfirst(cell);
 
-		if (log->relid == RelationGetRelid(rel))
-			return log->open != NIL || log->count > log->settled;
+		if (log->root->relid == root && (log->open != NIL || log->count > log->settled))
+			return true;
 	}
 	return false;
 }
@@ -251,13 +343,22 @@ tree_statement_require_none(Relation rel, const char *function)
 {
 	TreeLog *log = tree_log(rel);
 
-	if (log->open != NIL)
+	if (log->root->open != NIL)
 		ereport(ERROR, errcode(ERRCODE_OBJECT_IN_USE),
 				errmsg("cannot call %s while a statement is changing table \"%s\"",
 					   function, RelationGetRelationName(rel)),
 				errhint("Call it in a statement of its own."));
-	if (log->count > log->settled)
-		(void) tree_settle(rel, log, GetUserId(), false);
+	for (int i = 0; i < list_length(tree_logs); i++)
+	{
+		TreeLog *member = list_nth(tree_logs, i);
+		Relation leaf = member->root == log->root ? tree_open_pending(member) : NULL;
+
+		if (leaf == NULL)
+			continue;
+		(void) tree_settle(leaf, member, GetUserId(), false);
+		table_close(leaf, NoLock);
+	}
+	(void) tree_statement_settle_news(log->root, GetUserId());
 }
 
 void

@@ -26,8 +26,14 @@ extern bool tree_statement_in_progress(Relation rel);
 
 /* For triggers: before a statement, before each of its rows, and after it. */
 extern void tree_statement_fired(Relation rel, int operation);
-extern TreeStatement *tree_statement_writes(TreeLog *log, int operation);
+extern TreeStatement *tree_statement_writes(Relation rel, const Tree *tree,
+											TreeLog *log, int operation);
 extern uint64 tree_statement_finished(Relation rel, int operation);
+
+/* For an event that we queued ourselves (deferred.c). */
+extern void tree_statement_event(Relation rel);
+/* Settle what triggers wrote to other partitions while one was being settled. */
+extern uint64 tree_statement_settle_news(TreeLog *root, Oid role);
 
 /* Is a foreign key's action writing, in a table whose statement triggers would care? */
 extern bool tree_statement_is_action(Relation rel, const Tree *tree);

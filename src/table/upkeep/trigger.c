@@ -13,7 +13,6 @@
 #include "table/access/report.h"
 #include "table/upkeep/statement.h"
 #include "table/renumber/writer.h"
-#include "table/upkeep/deferred.h"
 #include "table/access/inherited.h"
 
 PG_FUNCTION_INFO_V1(tree_description);
@@ -147,11 +146,13 @@ static HeapTuple
 before_update(TriggerData *data, Tree *tree, TreeLog *log)
 {
 	TupleTableSlot *before = data->tg_trigslot;
+	bool rescoped = tree_scope_changed(tree, before, data->tg_newslot);
 	TreePosition spare;
 
+	if (rescoped)
+		tree_require_same_partition(data->tg_relation, data->tg_newslot);
 	/* Its position may be another's in the new scope. */
-	if (tree_scope_changed(tree, before, data->tg_newslot) &&
-		has_any_position(tree, before))
+	if (rescoped && has_any_position(tree, before))
 	{
 		/* Those who pin it know it by its old scope. */
 		if (tree->turns == TREE_TURNS_NONE)
@@ -194,7 +195,8 @@ before_row(TriggerData *data, Tree *tree)
 {
 	TriggerEvent event = data->tg_event;
 	TreeLog *log = tree_log(data->tg_relation);
-	TreeStatement *statement = tree_statement_writes(log, event & TRIGGER_EVENT_OPMASK);
+	TreeStatement *statement = tree_statement_writes(data->tg_relation, tree, log,
+													 event & TRIGGER_EVENT_OPMASK);
 
 	if (TRIGGER_FIRED_BY_INSERT(event))
 		return before_insert(data, tree, log, statement);
@@ -210,7 +212,7 @@ after_row(TriggerData *data, Tree *tree)
 	Relation rel = data->tg_relation;
 	TupleTableSlot *slot = data->tg_trigslot;
 
-	tree_log(rel)->uncollected--;
+	tree_log(rel)->root->uncollected--;
 	if (TRIGGER_FIRED_BY_INSERT(data->tg_event))
 	{
 		take_family_turn(rel, tree, slot);
@@ -254,10 +256,13 @@ tree_upkeep(PG_FUNCTION_ARGS)
 
 	if (TRIGGER_FIRED_BY_TRUNCATE(event))
 	{
-		tree_deferred_fire(data->tg_relation);
+		tree_statement_event(data->tg_relation);
 		return PointerGetDatum(NULL);
 	}
 	tree = tree_get_for_upkeep(data->tg_relation);
+	/* A guard, the one with an argument, only has to get this far (inventory.c). */
+	if (data->tg_trigger->tgnargs > 0 || tree->suspended)
+		return PointerGetDatum(unchanged(data));
 	if (TRIGGER_FIRED_FOR_STATEMENT(event) && TRIGGER_FIRED_BEFORE(event))
 		before_statement(data, tree);
 	else if (TRIGGER_FIRED_FOR_STATEMENT(event))
