@@ -89,6 +89,11 @@ copy_top(Copy *copy, HeapTuple original)
 	row = tool_insert(&draft, &insert,
 					  copy->to.place != TREE_PLACE_LAST ? &copy->to : NULL);
 	tool_require_scope(copy->table, row, &copy->to);
+	if (tool_settles_first(copy->table, &copy->to))
+	{
+		tree_statement_end(copy->table->rel);
+		tree_statement_begin(copy->table->rel);
+	}
 	return row;
 }
 
@@ -161,7 +166,7 @@ copy_subtree(FunctionCallInfo fcinfo, CopyArguments arguments)
 	do
 	{
 		copy.to = tool_arg_destination(table, fcinfo, 2, arguments.place);
-		unchanged = tool_take_turns(table, NULL, &copy.to);
+		unchanged = tool_take_turns(NULL, &copy.to);
 		tool_refresh(table);
 	} while (!unchanged);
 	walk = tool_walk_begin(table, tool_pick(table, fcinfo, 1), TOOL_ALL_LEVELS);

@@ -10,8 +10,8 @@
 #include "miscadmin.h"
 #include "utils/rls.h"
 
-#include "tools/write/pick.h"
 #include "tools/read/walk.h"
+#include "tools/write/pick.h"
 
 typedef enum ChildrenRule
 {
@@ -27,9 +27,11 @@ delete_rows(ToolTable *table, const ToolRows *rows)
 	ToolRows deleted = {0};
 
 	tool_sql_table(query);
-	tool_sql(query, " WHERE " TOOL_UNCHECKED ".ctid OPERATOR(pg_catalog.=) ANY (");
+	tool_where(query);
+	tool_sql(query, TOOL_UNCHECKED ".ctid OPERATOR(pg_catalog.=) ANY (");
 	tool_sql(query, tool_bind(query, tool_ctids(rows)));
 	tool_sql(query, ")");
+	tool_where_scope(query, rows->rows[0].tuple);
 	tool_sql_returning(query);
 	tool_query_rows(query, 0, &deleted);
 	tool_require_written(table, deleted.count, rows->count);
@@ -78,7 +80,7 @@ lock_subtree(ToolTable *table, HeapTuple row, int levels)
 
 		while (tool_walk_next(walk, &visit))
 		{
-			locked += tool_lock(table, visit.row, LockTupleExclusive);
+			locked += tool_lock(visit.row, LockTupleExclusive);
 			MemoryContextSwitchTo(context);
 			tool_rows_add(&rows, (ToolRow){.tuple = heap_copytuple(visit.row)});
 		}
@@ -142,6 +144,7 @@ promote_children(ToolTable *table, HeapTuple row, const ToolRows *children)
 	tool_sql(query,
 			 ") WITH ORDINALITY AS child (tid, n) WHERE " TOOL_UNCHECKED
 			 ".ctid OPERATOR(pg_catalog.=) child.tid AND EXISTS (SELECT FROM gone)");
+	tool_where_scope(query, row);
 	tool_sql_returning(query);
 	tool_sql(query, ", child.n");
 
@@ -173,8 +176,7 @@ tree_delete(PG_FUNCTION_ARGS)
 	do
 	{
 		row = tool_pick(table, fcinfo, 1);
-		unchanged = tool_take_turns(table, row, NULL) &&
-					tool_lock(table, row, LockTupleExclusive);
+		unchanged = tool_take_turns(row, NULL) && tool_lock(row, LockTupleExclusive);
 		tool_refresh(table);
 	} while (!unchanged);
 	table->match = (ToolValues){0};

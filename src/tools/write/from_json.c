@@ -31,7 +31,8 @@ typedef struct Import
 	ToolDocument *document;
 	ToolDestination to;
 	HeapTuple scope;
-	MemoryContext context; /* of the document */
+	bool first_level_alone; /* is it a step of its own, and then settled? */
+	MemoryContext context;	/* of the document */
 } Import;
 
 /* The entries that one statement writes. */
@@ -58,17 +59,20 @@ needs_write(const ToolEntry *entry)
 
 /* A list for each step, of its entries in the document's order. */
 static List *
-plan_steps(const ToolDocument *document)
+plan_steps(const Import *import)
 {
 	List *steps = NIL;
 	ListCell *cell;
 
-	foreach(cell, document->entries)
+	foreach(cell, import->document->entries)
 	{
 		ToolEntry *entry = lfirst(cell);
 		const ToolEntry *parent = entry->parent;
 
-		entry->step = parent->step + (!is_top(parent) && parent->id.isnull ? 1 : 0);
+		entry->step = parent->step;
+		if (!is_top(parent) && (parent->id.isnull ||
+								(import->first_level_alone && is_top(parent->parent))))
+			entry->step++;
 		if (!needs_write(entry))
 			continue;
 		if ((entry->step % 2 == 0) != entry->existed)
@@ -278,7 +282,7 @@ static void
 write_document(Import *import)
 {
 	ToolDocument *document = import->document;
-	List *steps = plan_steps(document);
+	List *steps = plan_steps(import);
 	MemoryContext scratch = AllocSetContextCreate(import->context, "nested_tree batch",
 												  ALLOCSET_DEFAULT_SIZES);
 	ListCell *cell;
@@ -291,6 +295,7 @@ write_document(Import *import)
 	tree_statement_begin(import->table->rel);
 	import->table->allow_unplaced = true;
 	foreach(cell, steps)
+	{
 		for (int done = 0; done < list_length(lfirst(cell));)
 		{
 			MemoryContextSwitchTo(scratch);
@@ -298,6 +303,12 @@ write_document(Import *import)
 			MemoryContextSwitchTo(import->context);
 			MemoryContextReset(scratch);
 		}
+		if (import->first_level_alone && foreach_current_index(cell) == 1)
+		{
+			tree_statement_end(import->table->rel);
+			tree_statement_begin(import->table->rel);
+		}
+	}
 	tree_statement_end(import->table->rel);
 }
 
@@ -341,7 +352,7 @@ tree_from_json(PG_FUNCTION_ARGS)
 			import.to.target != NULL ? import.to.target : tool_top_scope(table);
 		unchanged = updates ? tool_lock_existing(table, import.document, import.scope,
 												 &import.to)
-							: tool_take_turns(table, NULL, &import.to);
+							: tool_take_turns(NULL, &import.to);
 		tool_refresh(table);
 	} while (!unchanged);
 
@@ -349,6 +360,8 @@ tree_from_json(PG_FUNCTION_ARGS)
 	table->wanted = keys;
 	if (updates)
 		tool_keep_existing(table, import.document, import.scope, &import.to);
+	/* Between the steps of an update, the tree may be deeper than it ends up. */
+	import.first_level_alone = !updates && tool_settles_first(table, &import.to);
 	write_document(&import);
 	return_ids(&import, (ReturnSetInfo *) fcinfo->resultinfo);
 	tool_close(table);

@@ -8,6 +8,7 @@
  */
 #include "postgres.h"
 
+#include "access/table.h"
 #include "executor/tuptable.h"
 #include "miscadmin.h"
 #include "storage/lmgr.h"
@@ -56,21 +57,28 @@ find_step(const LabelPath *path, HeapTuple parent, int n)
 static bool
 lock_children(ToolTable *table, HeapTuple parent)
 {
-	TupleTableSlot *slot = MakeSingleTupleTableSlot(table->desc, &TTSOpsHeapTuple);
+	HeapTuple row = parent != NULL				 ? parent
+					: table->options->nscope > 0 ? tool_top_scope(table)
+												 : tool_null_row(table->desc);
+	Oid leaf_id;
+	Relation leaf;
+	TupleTableSlot *slot;
 	bool exists;
 
 	if (!table->rel->rd_islocaltemp)
 		PreventCommandIfReadOnly("tree_make_path()");
 	tool_require_right(table, ACL_INSERT);
 	LockRelation(table->rel, RowExclusiveLock);
-	(void) tree_get_for_write(table->rel);
 
-	ExecStoreHeapTuple(parent != NULL				? parent
-					   : table->options->nscope > 0 ? tool_top_scope(table)
-													: tool_null_row(table->desc),
-					   slot, false);
-	exists = tree_lock_children(table->rel, slot, parent == NULL);
+	/* If no partition takes the scope, the INSERT says so. */
+	leaf_id = parent != NULL ? parent->t_tableOid : tree_route(table->rel, row);
+	if (!OidIsValid(leaf_id))
+		return true;
+	leaf = tree_open_leaf(leaf_id, RowExclusiveLock);
+	slot = tree_leaf_slot(table->rel, leaf, row);
+	exists = tree_lock_children(leaf, slot, parent == NULL);
 	ExecDropSingleTupleTableSlot(slot);
+	table_close(leaf, NoLock);
 	tool_refresh(table);
 	return exists;
 }

@@ -4,8 +4,10 @@
  */
 #include "postgres.h"
 
-#include "tools/write/pick.h"
+#include "access/table.h"
+
 #include "tools/read/position.h"
+#include "tools/write/pick.h"
 
 static void
 move_row(ToolTable *table, HeapTuple row, const ToolDestination *destination)
@@ -43,7 +45,7 @@ tree_move(PG_FUNCTION_ARGS)
 		row = tool_pick(table, fcinfo, 1);
 		to = tool_arg_destination(table, fcinfo, 2, 3);
 		tool_require_scope(table, row, &to);
-		unchanged = tool_take_turns(table, row, &to);
+		unchanged = tool_take_turns(row, &to);
 		tool_refresh(table);
 	} while (!unchanged);
 
@@ -63,6 +65,7 @@ tree_rebuild_subtree(PG_FUNCTION_ARGS)
 {
 	ToolTable *table = tool_open_named(fcinfo);
 	HeapTuple row;
+	Relation leaf;
 	uint64 changed;
 	bool unchanged;
 
@@ -74,12 +77,14 @@ tree_rebuild_subtree(PG_FUNCTION_ARGS)
 		row = tool_pick(table, fcinfo, 1);
 		/* It locks as a move to the place that it has. */
 		unchanged = tool_take_turns(
-			table, row, &(ToolDestination){.place = TREE_PLACE_BEFORE, .target = row});
+			row, &(ToolDestination){.place = TREE_PLACE_BEFORE, .target = row});
 		tool_refresh(table);
 	} while (!unchanged);
 
 	tree_statement_begin(table->rel);
-	tree_statement_rebuild(table->rel, &row->t_self);
+	leaf = tool_open_leaf(row);
+	tree_statement_rebuild(leaf, &row->t_self);
+	table_close(leaf, NoLock);
 	changed = tree_statement_end(table->rel);
 	tool_close(table);
 	PG_RETURN_INT64((int64) changed);

@@ -7,6 +7,7 @@
  */
 #include "postgres.h"
 
+#include "access/table.h"
 #include "access/tableam.h"
 #include "access/xact.h"
 #include "catalog/pg_type.h"
@@ -23,28 +24,44 @@ tool_pick(ToolTable *table, FunctionCallInfo fcinfo, int n)
 	return tool_row_by_id(table, tool_arg_id(table, fcinfo, n), false);
 }
 
-bool
-tool_take_turns(ToolTable *table, HeapTuple row, const ToolDestination *to)
+Relation
+tool_open_leaf(HeapTuple row)
 {
-	HeapTuple target = to != NULL ? to->target : NULL;
-
-	return tree_take_turns(table->rel, row != NULL ? &row->t_self : NULL, to == NULL,
-						   target != NULL ? &target->t_self : NULL,
-						   to != NULL ? to->place : TREE_PLACE_LAST);
+	return tree_open_leaf(row->t_tableOid, RowExclusiveLock);
 }
 
 bool
-tool_lock(ToolTable *table, HeapTuple row, LockTupleMode mode)
+tool_take_turns(HeapTuple row, const ToolDestination *to)
 {
-	TupleTableSlot *slot = table_slot_create(table->rel, NULL);
+	HeapTuple target = to != NULL ? to->target : NULL;
+	Relation leaf;
+	bool unchanged;
+
+	/* New roots lock no row, and take their turn as they are inserted. */
+	if (row == NULL && target == NULL)
+		return true;
+	leaf = tool_open_leaf(row != NULL ? row : target);
+	unchanged = tree_take_turns(leaf, row != NULL ? &row->t_self : NULL, to == NULL,
+								target != NULL ? &target->t_self : NULL,
+								to != NULL ? to->place : TREE_PLACE_LAST);
+	table_close(leaf, NoLock);
+	return unchanged;
+}
+
+bool
+tool_lock(HeapTuple row, LockTupleMode mode)
+{
+	Relation leaf = tool_open_leaf(row);
+	TupleTableSlot *slot = table_slot_create(leaf, NULL);
 	TM_FailureData failure;
 	TM_Result result;
 
 	CHECK_FOR_INTERRUPTS();
-	result = table_tuple_lock(table->rel, &row->t_self, GetActiveSnapshot(), slot,
+	result = table_tuple_lock(leaf, &row->t_self, GetActiveSnapshot(), slot,
 							  GetCurrentCommandId(true), mode, LockWaitBlock,
 							  TUPLE_LOCK_FLAG_LOCK_UPDATE_IN_PROGRESS, &failure);
 	ExecDropSingleTupleTableSlot(slot);
+	table_close(leaf, NoLock);
 
 	if (result != TM_Ok && result != TM_Updated && result != TM_Deleted)
 		elog(ERROR, "unexpected result %d of locking a row", result);
@@ -131,10 +148,14 @@ void
 tool_place(ToolTable *table, HeapTuple row, const ToolDestination *destination)
 {
 	HeapTuple target = destination->target;
+	Relation leaf;
 
-	if (!table->options->shape.sorted)
-		tree_statement_place(table->rel, &row->t_self, destination->place,
-							 target != NULL ? &target->t_self : NULL);
+	if (table->options->shape.sorted)
+		return;
+	leaf = tool_open_leaf(row);
+	tree_statement_place(leaf, &row->t_self, destination->place,
+						 target != NULL ? &target->t_self : NULL);
+	table_close(leaf, NoLock);
 }
 
 typedef struct Written
@@ -192,4 +213,5 @@ tool_where_ctid(ToolQuery *query, HeapTuple row)
 	tool_sql(query, TOOL_UNCHECKED ".ctid OPERATOR(pg_catalog.=) ");
 	tool_sql(query, tool_bind(query, (ToolValue){TIDOID, PointerGetDatum(&row->t_self),
 												 false}));
+	tool_where_scope(query, row);
 }

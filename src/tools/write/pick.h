@@ -25,6 +25,8 @@ tool_is_beside(TreePlace place)
 
 /* The one row with the id in this argument that "match" admits: else P0002 or 21000. */
 extern HeapTuple tool_pick(ToolTable *table, FunctionCallInfo fcinfo, int n);
+/* The table or partition that holds a stored row, locked for writing. */
+extern Relation tool_open_leaf(HeapTuple row);
 
 /*
  * Wait for every turn and lock that it takes to move a row to a destination; a NULL
@@ -32,13 +34,13 @@ extern HeapTuple tool_pick(ToolTable *table, FunctionCallInfo fcinfo, int n);
  * locks no row before this, or it could deadlock over a turn.  False if the row or
  * the target changed meanwhile: pick them again.  Either way, refresh the snapshot.
  */
-extern bool tool_take_turns(ToolTable *table, HeapTuple row, const ToolDestination *to);
+extern bool tool_take_turns(HeapTuple row, const ToolDestination *to);
 
 /*
  * Lock a row that the snapshot shows.  False if it has changed since, which above
  * READ COMMITTED is error 40001.  This asks for no privilege.
  */
-extern bool tool_lock(ToolTable *table, HeapTuple row, LockTupleMode mode);
+extern bool tool_lock(HeapTuple row, LockTupleMode mode);
 /* Raise 42501 now, before any row is locked, if the write to come would. */
 extern void tool_require_right(const ToolTable *table, AclMode right);
 /* Raise 42501 unless a write took all the rows that it was aimed at. */
@@ -57,6 +59,18 @@ extern void tool_require_scope(const ToolTable *table, HeapTuple row,
  */
 extern void tool_place(ToolTable *table, HeapTuple row,
 					   const ToolDestination *destination);
+/*
+ * Should new rows be settled at this destination before their descendants are
+ * inserted?  Where a row gets its position as it is stored, those are then written
+ * once.
+ */
+static inline bool
+tool_settles_first(const ToolTable *table, const ToolDestination *destination)
+{
+	return table->tree->turns == TREE_TURNS_NONE &&
+		   destination->place != TREE_PLACE_LAST;
+}
+
 /* Run a write of one row, and place it so.  NULL if the row was skipped. */
 extern HeapTuple tool_write_to(ToolQuery *query, const ToolDestination *destination);
 /*
@@ -65,7 +79,10 @@ extern HeapTuple tool_write_to(ToolQuery *query, const ToolDestination *destinat
  */
 extern bool tool_may_stay(ToolTable *table, HeapTuple row, ToolValue parent);
 
-/* Locked rows are named by ctid: as an array, or in a condition. */
+/*
+ * Locked rows are named by ctid: as an array, or in a condition.  A ctid is unique
+ * only in one partition, so a query that uses the array must name the scope too.
+ */
 extern ToolValue tool_ctids(const ToolRows *rows);
 extern void tool_where_ctid(ToolQuery *query, HeapTuple row);
 
