@@ -1,10 +1,11 @@
 """The writing functions: outcomes, errors, and callers at once."""
 
+import itertools
 import time
 import uuid
 
 from harness import Connection, SqlError, new_database
-from trees import COLUMNS, Table, cases, fails, mentions, same
+from trees import COLUMNS, ORDER, Table, cases, fails, mentions, same
 
 db = new_database("tools_writing")
 case = cases(db)
@@ -21,13 +22,11 @@ def forest(encoding, key="", more="", **options):
 
 def tenants(encoding):
     """Ids 1 to 3 are in both tenants, 4 is in the first and 5 in the second."""
-    db.rows(
-        """CREATE TABLE t (tenant int, id serial, parent_id int, name text,
+    db.rows("""CREATE TABLE t (tenant int, id serial, parent_id int, name text,
                    PRIMARY KEY (tenant, id));
                INSERT INTO t VALUES (1, 1, NULL), (1, 2, 1), (1, 3, 1), (1, 4, 2),
                    (2, 1, NULL), (2, 2, 1), (2, 3, 1), (2, 5, NULL);
-               SELECT setval('t_id_seq', 19)"""
-    )
+               SELECT setval('t_id_seq', 19)""")
     return Table(db, encoding).attach(scope="{tenant}")
 
 
@@ -45,6 +44,13 @@ def session():
     return other
 
 
+def wait_until_blocked(pid, sql):
+    deadline = time.monotonic() + 30
+    while db.value("SELECT pg_blocking_pids($1)", pid) == "{}":
+        assert time.monotonic() < deadline, f"did not wait: {sql}"
+        time.sleep(0.005)
+
+
 def behind(first, second, level="READ COMMITTED"):
     """Run a statement that waits for another; returns its rows or its SQLSTATE."""
     holder, waiter = session(), session()
@@ -53,10 +59,7 @@ def behind(first, second, level="READ COMMITTED"):
     holder.rows(f"BEGIN; {first}")
     waiter.send(second)
     try:
-        deadline = time.monotonic() + 30
-        while db.value("SELECT pg_blocking_pids($1)", pid) == "{}":
-            assert time.monotonic() < deadline, f"did not wait: {second}"
-            time.sleep(0.005)
+        wait_until_blocked(pid, second)
         holder.rows("COMMIT")
         return waiter.result()
     except SqlError as error:
@@ -118,6 +121,7 @@ def refusals(encoding):
         ("42703", """make_path(NULL::t, '{a}', defaults => '{"nope": 1}')"""),
         ("22023", """make_path(NULL::t, '{a}', defaults => '{"name": "b"}')"""),
         ("22023", """make_path(NULL::t, '{a}', match => '{"parent_id": 1}')"""),
+        ("22023", """make_path(NULL::t, '{a}', match => '{"id": [1, 2]}')"""),
         ("P0002", """make_path(json_populate_record(NULL::t, '{"id": 99}'), '{a}')"""),
     ):
         table.refuses(state, f"SELECT tree_{call}")
@@ -202,10 +206,8 @@ def copy(encoding):
     )
     db.rows("UPDATE t SET size = id; SELECT tree_move('t', 4, 3, 'before')")
     same(
-        db.rows(
-            """SELECT old_id, new_id FROM tree_copy('t', 2, 9, 'before',
-                   changes => '{"name": "copy", "size": null}')"""
-        ),
+        db.rows("""SELECT old_id, new_id FROM tree_copy('t', 2, 9, 'before',
+                   changes => '{"name": "copy", "size": null}')"""),
         [("2", "20"), ("4", "21"), ("3", "22")],
     )
     table.holds("1(2(4 3) 5 6(7)) 8(20(21 22) 9)")
@@ -239,12 +241,10 @@ def new_ids(encoding):
     db.rows("DROP TABLE t")
     table = Table(db, encoding).create("1(2)").attach()
     mentions(table.refuses("23502", "SELECT tree_copy('t', 1, NULL)").message, "id")
-    db.rows(
-        """SELECT tree_copy('t', 2, 1, changes => '{"id": 3}');
+    db.rows("""SELECT tree_copy('t', 2, 1, changes => '{"id": 3}');
                SELECT tree_make_path(NULL::t, '{1,4}', label => 'id');
                ALTER TABLE t ALTER id ADD GENERATED ALWAYS AS IDENTITY (START 10);
-               SELECT tree_copy('t', 1, NULL)"""
-    )
+               SELECT tree_copy('t', 1, NULL)""")
     table.holds("1(2 3 4) 10(11 12 13)")
 
 
@@ -264,16 +264,14 @@ def scopes(encoding):
     table.refuses(
         "23503", """SELECT tree_copy('t', 4, 5, 'after', changes => '{"tenant": 1}')"""
     )
-    db.rows(
-        """ALTER SEQUENCE t_id_seq RESTART 20;
+    db.rows("""ALTER SEQUENCE t_id_seq RESTART 20;
                SELECT tree_move('t', 2, 3, match => '{"tenant": 2}');
                SELECT tree_delete('t', 3, match => '{"tenant": 1}');
                SELECT tree_copy('t', 4, 5);
                SELECT tree_copy('t', 2, NULL, changes => '{"tenant": 3}',
                                 match => '{"tenant": 1}');
                SELECT tree_make_path(NULL::t, '{a}', match => '{"tenant": 4}');
-               SELECT tree_make_path(t, '{b}') FROM t WHERE tenant = 4"""
-    )
+               SELECT tree_make_path(t, '{b}') FROM t WHERE tenant = 4""")
     for tenant, expected in enumerate(("1(2(4))", "1(3(2)) 5(20)", "21(22)", "23(24)")):
         table.holds(expected, f"tenant = {tenant + 1}")
 
@@ -281,10 +279,8 @@ def scopes(encoding):
 @case()
 def make_path(encoding):
     table = forest(encoding, more="kind text DEFAULT 'file', gone bool")
-    made = db.rows(
-        """SELECT * FROM tree_make_path(NULL::t, '{n1,n5,a,b}',
-                      defaults => '{"kind": "folder"}')"""
-    )
+    made = db.rows("""SELECT * FROM tree_make_path(NULL::t, '{n1,n5,a,b}',
+                      defaults => '{"kind": "folder"}')""")
     same(made, db.rows("SELECT * FROM t WHERE id = 21"))
     same(db.column("SELECT id FROM t WHERE kind = 'folder' ORDER BY 1"), ["20", "21"])
     path = "SELECT (tree_make_path(t, $1, match => $2)).id FROM t WHERE id = 5"
@@ -303,12 +299,10 @@ def make_path(encoding):
 @case()
 def inside_a_statement_on_the_table(encoding):
     table = forest(encoding)
-    db.rows(
-        """INSERT INTO t (id, parent_id, name)
+    db.rows("""INSERT INTO t (id, parent_id, name)
                SELECT id, (tree_make_path(NULL::t, path::text[])).id, 'file'
                FROM (VALUES (30, '{n8,a,b}'), (31, '{n8,a,b}'), (32, '{n8,a}'))
-                   v(id, path)"""
-    )
+                   v(id, path)""")
     table.holds("1(2(3 4) 5 6(7)) 8(9 20(21(30 31) 32))")
     db.rows(
         "SELECT tree_move('t', id, 1, 'first_child') FROM unnest('{5,6}'::int[]) id"
@@ -337,14 +331,12 @@ def rebuild_subtree(encoding):
 @case()
 def a_trigger_skips_the_row(encoding):
     table = forest(encoding)
-    db.rows(
-        """CREATE FUNCTION skip() RETURNS trigger LANGUAGE plpgsql
+    db.rows("""CREATE FUNCTION skip() RETURNS trigger LANGUAGE plpgsql
                    AS 'BEGIN RETURN NULL; END';
                CREATE TRIGGER a BEFORE DELETE OR UPDATE OF parent_id ON t FOR EACH ROW
                    WHEN (OLD.id = 2) EXECUTE FUNCTION skip();
                CREATE TRIGGER b BEFORE INSERT ON t FOR EACH ROW
-                   WHEN (NEW.name = 'n3') EXECUTE FUNCTION skip()"""
-    )
+                   WHEN (NEW.name = 'n3') EXECUTE FUNCTION skip()""")
     for call in (
         "move('t', 2, 8)",
         "delete('t', 2, 'cascade')",
@@ -456,16 +448,14 @@ def rows_change_while_a_tool_waits(encoding):
 @case()
 def rules_and_statement_triggers(encoding):
     table = forest(encoding)
-    db.rows(
-        """CREATE TABLE log (id int);
+    db.rows("""CREATE TABLE log (id int);
                CREATE RULE a AS ON UPDATE TO t DO ALSO INSERT INTO log VALUES (OLD.id);
                CREATE RULE b AS ON DELETE TO t DO INSTEAD NOTHING;
                CREATE FUNCTION draw() RETURNS trigger LANGUAGE plpgsql AS
                    'BEGIN INSERT INTO log SELECT count(*) FROM tree_render(NULL::t);
                     RETURN NULL; END';
                CREATE TRIGGER a AFTER INSERT ON t EXECUTE FUNCTION draw();
-               SELECT tree_move('t', 5, 9, 'before'); SELECT tree_copy('t', 6, 5)"""
-    )
+               SELECT tree_move('t', 5, 9, 'before'); SELECT tree_copy('t', 6, 5)""")
     same(db.column("SELECT id FROM log"), ["5", "10", "11"])
     table.refuses("0A000", "SELECT tree_delete('t', 9)")
     table.holds("1(2(3 4) 6(7)) 8(5(20(21)) 9)")
@@ -474,10 +464,8 @@ def rules_and_statement_triggers(encoding):
 @case()
 def a_trigger_skips_updates_that_change_nothing(encoding):
     table = forest(encoding)
-    db.rows(
-        """CREATE TRIGGER z BEFORE UPDATE ON t FOR EACH ROW
-               EXECUTE FUNCTION suppress_redundant_updates_trigger()"""
-    )
+    db.rows("""CREATE TRIGGER z BEFORE UPDATE ON t FOR EACH ROW
+               EXECUTE FUNCTION suppress_redundant_updates_trigger()""")
     outcomes(
         table,
         ("move('t', 6, 2, 'before')", 2, "1(6(7) 2(3 4) 5) 8(9)"),
@@ -497,3 +485,226 @@ def while_a_parent_is_missing(encoding):
     )
     db.rows("INSERT INTO t VALUES (11, 5); COMMIT")
     table.holds("1(5(11(10)) 6(7)) 8(2(3 4 20) 9)")
+
+
+def beside_each_other(*statements):
+    """Start each while a third session has row 1's turn, and then let them all go."""
+    gate, callers = session(), [session() for _ in statements]
+    try:
+        gate.rows("BEGIN; UPDATE t SET name = 'gate' WHERE id = 1")
+        for caller, sql in zip(callers, statements):
+            pid = caller.value("SELECT pg_backend_pid()")
+            caller.send(sql)
+            wait_until_blocked(pid, sql)
+        gate.rows("ROLLBACK")
+        for caller in callers:
+            caller.result()
+    finally:
+        for caller in gate, *callers:
+            caller.close()
+
+
+@case()
+def siblings_do_not_deadlock(encoding):
+    save = "SELECT tree_from_json('t', '{}', 1, 'first_child', 'update')".format
+    options = {"gapless": True} if encoding == "interval" else {}
+    for unique in True, False:
+        for first, second in (
+            ("SELECT tree_delete('t', 3)", "SELECT tree_delete('t', 4)"),
+            ("SELECT tree_delete('t', 2, 'promote')", "SELECT tree_move('t', 4, 1)"),
+            ("SELECT tree_move('t', 2, 1)", "SELECT tree_move('t', 3, 1)"),
+            ("SELECT tree_move('t', 2, 4)", "SELECT tree_move('t', 3, 4, 'after')"),
+            ("SELECT tree_move('t', 2, 4)", "INSERT INTO t VALUES (9, 2)"),
+            ("SELECT tree_copy('t', 2, 3, 'before')", "SELECT tree_delete('t', 4)"),
+            (save('[{"id": 4}, {"id": 3}]'), save('[{"id": 3}, {}, {"id": 2}]')),
+        ):
+            table = Table(db, encoding).create("1(2(5) 3 4)")
+            table.attach(unique_index=unique, **options)
+            db.rows(
+                "ALTER TABLE t ALTER id ADD GENERATED BY DEFAULT AS IDENTITY (START 20)"
+            )
+            if second.startswith("INSERT") and encoding != "nested_set":
+                # This one needs no turn of row 1, and the move must not be in its way.
+                gate, mover = session(), session()
+                pid = mover.value("SELECT pg_backend_pid()")
+                gate.rows("BEGIN; UPDATE t SET name = 'gate' WHERE id = 1")
+                mover.send(first)
+                wait_until_blocked(pid, first)
+                db.rows(second)
+                gate.close()
+                mover.result()
+                mover.close()
+            else:
+                beside_each_other(first, second)
+            table.sound()
+            db.rows("DROP TABLE t")
+
+
+@case()
+def a_plain_index_lets_foreign_keys_pass(encoding):
+    table = forest(encoding, unique_index=False)
+    db.rows("CREATE TABLE files (folder int REFERENCES t)")
+    upload = "INSERT INTO files SELECT generate_series(1, 9)"
+    other = session()
+    other.rows("SET lock_timeout = '5s'")
+    for call in (
+        "move('t', 2, 9)",
+        "move('t', 2, 6, 'after')",
+        "copy('t', 2, 9, 'before')",
+        "rebuild_subtree('t', 1)",
+        """from_json('t', '[{"id": 6, "children": [{"id": 2}]}]', 8,
+                     existing => 'update')""",
+    ):
+        for first, second in itertools.permutations((upload, f"SELECT tree_{call}")):
+            db.rows(f"BEGIN; {first}")
+            other.rows(f"BEGIN; {second}; ROLLBACK")
+            db.rows("ROLLBACK")
+    other.close()
+    table.holds(FOREST)
+
+
+@case()
+def statement_triggers_see_the_final_place(encoding):
+    table = forest(encoding)
+    db.rows(f"""CREATE TABLE seen (n serial, faults bigint, family text);
+            CREATE FUNCTION look() RETURNS trigger LANGUAGE plpgsql AS $$BEGIN
+                INSERT INTO seen (faults, family)
+                SELECT (SELECT count(*) FROM tree_check('t')),
+                       string_agg(id::text, ' ' ORDER BY {ORDER[encoding]})
+                FROM t WHERE parent_id = 1;
+                RETURN NULL; END$$;
+            CREATE TRIGGER look AFTER INSERT OR UPDATE OR DELETE ON t
+                EXECUTE FUNCTION look()""")
+    for call, family in (
+        ("move('t', 8, 5, 'before')", "2 8 5 6"),
+        ("move('t', 6, 1, 'first_child')", "6 2 5"),
+        ("copy('t', 2, 2, 'after')", "2 20 5 6"),
+        ("delete('t', 2, 'promote')", "3 4 5 6"),
+        ("delete('t', 2, 'cascade')", "5 6"),
+        ("make_path(NULL::t, '{n1,a,b}')", "2 5 6 20"),
+        ("""from_json('t', '[{"children": [{}]}, {}]', 5, 'after')""", "2 5 20 21 6"),
+        (
+            """from_json('t', '[{"id": 9}, {"id": 3}]', 2, 'after', 'update')""",
+            "2 9 3 5 6",
+        ),
+    ):
+        db.rows(f"BEGIN; ALTER SEQUENCE ids RESTART; SELECT tree_{call}")
+        same(
+            (call, db.rows("SELECT DISTINCT faults, family FROM seen")),
+            (call, [("0", family)]),
+        )
+        table.sound()
+        db.rows("ROLLBACK")
+
+
+@case()
+def a_null_id_is_a_leaf(encoding):
+    db.rows("""CREATE TABLE t (id text UNIQUE, parent_id text, name text);
+           INSERT INTO t VALUES ('a', NULL, 'a'), ('b', 'a', 'b'), (NULL, 'b', 'x'),
+                                (NULL, 'b', 'y'), ('c', NULL, 'c')""")
+    table = Table(db, encoding).attach(id="id", initial_order="name")
+    for call in (
+        "make_path(NULL::t, '{a,b,x,new}')",
+        "make_path(t, '{new}') FROM t WHERE name = 'x'",
+        "make_path(NULL::t, '{new,newer}')",
+        "copy('t', 'b', 'c')",
+        """from_json('t', '{"children": [{}]}')""",
+    ):
+        mentions(table.refuses("23502", f"SELECT tree_{call}").hint, "id")
+    same(
+        db.rows("SELECT * FROM tree_make_path(NULL::t, '{c,z}')"),
+        db.rows("SELECT * FROM t WHERE name = 'z'"),
+    )
+    same(db.value("SELECT tree_move('t', 'b', 'c', 'first_child')"), "3")
+    same(
+        db.rows("""SELECT * FROM tree_copy('t', 'b', 'a', changes => '{"id": "d"}')"""),
+        [("b", "d"), (None, None), (None, None)],
+    )
+    db.rows("SELECT tree_delete('t', 'b', 'promote')")
+    same(db.column("SELECT name FROM tree_descendants(NULL::t)"), list("abxycxyz"))
+    same(db.value("SELECT tree_delete('t', 'a', 'cascade')"), "4")
+    same(db.column("SELECT name FROM tree_descendants(NULL::t)"), list("cxyz"))
+    table.sound()
+
+
+def buffers(sql):
+    """Those of the table and its indexes that a statement asks for, and its error."""
+    count = """SELECT sum(pg_stat_get_xact_blocks_fetched(oid)) FROM pg_class
+               WHERE relnamespace = 'work'::regnamespace"""
+    db.rows("BEGIN; SAVEPOINT work")
+    before = int(db.value(count))
+    error = db.error(sql)
+    db.rows("ROLLBACK TO work")
+    after = int(db.value(count))
+    db.rows("ROLLBACK")
+    return after - before, error
+
+
+def long_path(steps):
+    return f"array_fill('a'::text, ARRAY[{steps}])"
+
+
+@case()
+def a_path_past_the_limit_is_refused_at_once(encoding):
+    limit = {"interval": 5200, "pmptt": 8, "nested_set": 500}[encoding]
+    forest(encoding, **({} if encoding == "interval" else {"max_depth": limit}))
+    make = "SELECT tree_make_path(NULL::t, '{{n1,n2}}' || {})".format
+    holder = session()
+    holder.rows("BEGIN; LOCK t IN EXCLUSIVE MODE")
+    db.rows("SET lock_timeout = '5s'")
+    for steps in limit - 1, 100000:
+        read, error = buffers(make(long_path(steps)))
+        same(error.sqlstate, "54000")
+        assert read < 50, read
+    holder.close()
+    db.rows(make(long_path(limit - 2)))
+    same(db.value("SELECT tree_depth(t) FROM t ORDER BY id DESC LIMIT 1"), str(limit))
+
+
+@case()
+def work_follows_the_size(encoding):
+    def wide(n):
+        return f"""(SELECT jsonb_agg(jsonb_build_object('id', -k)) FROM
+                    generate_series(2, {n}) k)"""
+
+    def backward(n):
+        return wide(n).replace("-k)", "-k) ORDER BY k DESC")
+
+    calls = {
+        "copy": lambda n: "copy('t', -1, -1, 'first_child')",
+        "cascade": lambda n: "delete('t', -1, 'cascade')",
+        "reorder": lambda n: f"from_json('t', {backward(n)}, -1, existing => 'update')",
+        "save": lambda n: f"from_json('t', {wide(n)}, 0, existing => 'update')",
+        "load": lambda n: f"from_json('t', {wide(n).replace('id', 'name')}, 0)",
+        "prepend": lambda n: calls["load"](n)[:-2] + "1, 'first_child')",
+    }
+    variants = [{}, {"order_by": "name"}]
+    if encoding == "pmptt":
+        variants = [{"max_depth": 4, "max_children": 1500}]
+    else:
+        calls["path"] = lambda n: f"make_path(NULL::t, {long_path(n)})"
+        calls["chain"] = lambda n: (
+            f"""from_json('t', (repeat('{{"children": [', {n}) """
+            f"|| repeat(']}}', {n}))::jsonb)"
+        )
+    for options in variants:
+        work = {}
+        for n in 30, 300:
+            # The rows under 1 give the indexes the same height at both sizes.
+            table = Table(db, encoding).create("1")
+            db.rows(f"""INSERT INTO t SELECT k, 1 FROM generate_series(2, 900) k;
+                    INSERT INTO t VALUES (0);
+                    INSERT INTO t SELECT -k, nullif(-1, -k), k
+                    FROM generate_series(1, {n}) k;
+                    ALTER TABLE t ALTER id
+                        ADD GENERATED BY DEFAULT AS IDENTITY (START 1000)""")
+            table.attach(**options)
+            for name, call in calls.items():
+                sql = f"SELECT tree_{call(n)}"
+                if "order_by" in options:
+                    sql = sql.replace("first_child", "last_child")
+                work[name, n], error = buffers(sql)
+                same(error, None)
+            db.rows("DROP TABLE t")
+        steep = [name for name in calls if work[name, 300] > 15 * work[name, 30]]
+        assert not steep, (options, steep, work)
