@@ -41,6 +41,9 @@ STEPS = {
     "?": ".",
     "a*": "a.*",
     "*?a": ".+a",
+    "*b": ".*b",
+    r"a\/?": "a/.",
+    "{a,b}b": "[ab]b",
     "[a-b]": "[ab]",
     "[!a]*": "[^a].*",
     "{b,a{,ž}}": "b|a|až",
@@ -69,7 +72,6 @@ class Forest:
             )
         if encoding == "pmptt":
             options.update(max_depth=6, max_children=99)
-        Table(db, encoding).attach(id="id", scope="{tenant}", **options)
         rows = []
         for tenant in "xy":
             depths = {None: 0}
@@ -84,6 +86,7 @@ class Forest:
                 values = tenant, row, parent, name, rank, state
                 rows.append(f"({', '.join(map(literal, values))})")
         db.rows(f"INSERT INTO t VALUES {', '.join(rows)}")
+        Table(db, encoding).attach(id="id", scope="{tenant}", **options)
         db.rows("GRANT USAGE ON SCHEMA work TO pages_user; GRANT ALL ON t TO pages_user")
         if policy:
             db.rows(
@@ -229,3 +232,38 @@ def random_patterns(encoding):
     for seed, options in enumerate(({}, {"policy": True}, {"order_by": "name"})):
         forest = Forest(encoding, seed, **options)
         assert sum(compare_glob(forest) for _ in range(4)) > 20
+
+
+@case()
+def partitions_are_read_through_their_root(encoding):
+    forest = Forest(encoding, "parts", partitioned=True, order_by="name")
+    for _ in range(4):
+        compare_walk(forest)
+    assert sum(compare_glob(forest) for _ in range(2)) > 0
+    # Rows of two partitions can have one ctid.
+    same(
+        db.column(
+            """SELECT DISTINCT tree_common_ancestor(a, b) IS NULL FROM t a, t b
+            WHERE a.ctid = b.ctid AND a.tenant < b.tenant"""
+        ),
+        ["t"],
+    )
+    db.rows(
+        """RESET ROLE; CREATE TABLE z PARTITION OF t FOR VALUES IN ('z');
+        SET ROLE pages_user"""
+    )
+    fails(db, "55000", """SELECT tree_walk(NULL::t, match => '{"tenant": "z"}')""")
+    same(walk("NULL::t", match={"tenant": "no partition"}), [])
+    compare_walk(forest)
+
+
+@case()
+def pages_within_a_statement(encoding):
+    """Until a deferred parent arrives, new rows have no position to sort by."""
+    Table(db, encoding).create("1(2)", "DEFERRABLE INITIALLY DEFERRED").attach()
+    db.rows("BEGIN; INSERT INTO t VALUES (30, 99), (31, 30), (32, 30), (33, 30)")
+    item, pages = "tree_row(NULL::t, 30)", []
+    while page := walk(item, max_rows=1, after=str(pages[-1][0]) if pages else None):
+        pages += page
+    same(pages, walk(item))
+    same(sorted(row[0] for row in pages), [31, 32, 33])

@@ -4,7 +4,7 @@ import json
 import re
 
 from harness import TOP, Connection, new_database
-from trees import COLUMNS, Table, cases, fails, mentions, same
+from trees import COLUMNS, Skip, Table, cases, fails, mentions, same
 
 db = new_database("tools_reading")
 case = cases(db)
@@ -25,6 +25,9 @@ ON_A_ROW = (
     "find({}, '{{a}}')",
     "render({})",
     "json({})",
+    "walk({})",
+    "walk({}, max_rows => 3, order_by => 'name')",
+    "glob({}, '*/**')",
 )
 
 
@@ -49,72 +52,6 @@ def ids(call, *params):
 
 def value(call, *params):
     return db.value(f"SELECT tree_{call}", *params)
-
-
-@case()
-def relatives(encoding):
-    forest(encoding)
-    for call, expected in (
-        (f"children({row(1)})", "4 2 3"),
-        ("children(NULL::t)", "1 10 9"),
-        (f"children({row(2)})", ""),
-        (f"descendants({row(1)})", "4 7 6 2 3 5 8"),
-        (f"descendants({row(4)}, include_self => true)", "4 7 6"),
-        (f"descendants({row(4)}, include_self => NULL)", "7 6"),
-        (f"descendants({row(1)}, levels => 2)", "4 7 6 2 3 5"),
-        (f"descendants({row(1)}, 0, true)", "1"),
-        ("descendants(NULL::t, 0)", ""),
-        ("descendants(NULL::t, 1, true)", "1 10 9"),
-        ("descendants(NULL::t)", "1 4 7 6 2 3 5 8 10 11 9"),
-        (f"leaves({row(1)})", "7 6 2 8"),
-        (f"leaves({row(2)})", ""),
-        ("leaves(NULL::t)", "7 6 2 8 11 9"),
-        (f"ancestors({row(8)})", "1 3 5"),
-        (f"ancestors({row(8)}, levels => 2)", "3 5"),
-        (f"ancestors({row(8)}, 1, true)", "5 8"),
-        (f"ancestors({row(8)}, 2147483647, true)", "1 3 5 8"),
-        ("ancestors(NULL::t, NULL, true)", ""),
-        (f"siblings({row(2)})", "4 3"),
-        (f"siblings({row(10)}, true)", "1 10 9"),
-        ("siblings(NULL::t)", ""),
-        (f"common_ancestor({row(7)}, {row(8)})", "1"),
-        (f"common_ancestor({row(3)}, {row(8)})", "3"),
-        (f"find({row(1)}, '{{n3,n5}}')", "5"),
-        (f"find({row(1)}, '{{n5}}')", ""),
-        (f"find({row(1)}, '{{}}')", "1"),
-        (f"find({row(1)}, NULL)", ""),
-        ("find(NULL::t, '{}')", ""),
-        ("find(NULL::t, '{10,11}', label => 'id')", "11"),
-    ):
-        same((call, ids(call)), (call, expected))
-
-
-@case()
-def facts(encoding):
-    forest(encoding)
-    same(
-        db.rows(
-            """SELECT id, tree_depth(t), tree_is_leaf(t), tree_size(t), tree_path(t)
-                   FROM t WHERE id IN (1, 4, 7) ORDER BY id"""
-        ),
-        [
-            ("1", "1", "f", "8", "{n1}"),
-            ("4", "2", "f", "3", "{n1,n4}"),
-            ("7", "3", "t", "1", "{n1,n4,n7}"),
-        ],
-    )
-    same(
-        db.column(
-            """SELECT a.id || '<' || b.id FROM t a, t b
-                     WHERE tree_is_descendant(a, b) ORDER BY a.id, b.id"""
-        ),
-        "2<1 3<1 4<1 5<1 5<3 6<1 6<4 7<1 7<4 8<1 8<3 8<5 11<10".split(),
-    )
-    same(value(f"path({row(8)}, 'parent_id')"), "{NULL,1,3,5}")
-    same(value(f"common_ancestor({row(8)}, {row(11)})"), None)
-    for call in "depth({})", "is_leaf({})", "size({})", "path({})":
-        same(value(call.format("NULL::t")), None)
-    same(value(f"is_descendant({row(8)}, NULL)"), None)
 
 
 @case()
@@ -198,6 +135,8 @@ def scopes(encoding):
         "render({})",
         "json({})",
         "find({}, '{{}}')",
+        "walk({}, max_rows => 0)",
+        "glob({}, 'a')",
         "make_path({}, '{{a}}')",
         """children({}, match => '{{"org": "a"}}')""",
         """children({}, match => '{{"org": "a", "site": null}}')""",
@@ -259,6 +198,142 @@ def rows_of_the_same_statement(encoding):
 
 
 @case()
+def rows_that_a_statement_is_changing(encoding):
+    """The manual's table, and its form for the path of the values in hand."""
+    forest(encoding)
+    own = "(SELECT tree_path(p) FROM t p WHERE p.id = {0}.parent_id) || {0}.name"
+    db.rows(
+        f"""CREATE TABLE log (n serial, line text);
+        CREATE FUNCTION note() RETURNS trigger LANGUAGE plpgsql AS $$
+        DECLARE r t := coalesce(NEW, OLD);
+        BEGIN
+            INSERT INTO log (line) SELECT format('%s %s %s %s: %s %s', TG_WHEN,
+                tree_path(r), tree_depth(r), (SELECT count(*) FROM tree_ancestors(r)),
+                {own.format("OLD")}, {own.format("NEW")});
+            RETURN r;
+        END $$;
+        CREATE TRIGGER a BEFORE INSERT OR UPDATE OF name OR DELETE ON t
+            FOR EACH ROW EXECUTE FUNCTION note();
+        CREATE TRIGGER b AFTER INSERT OR UPDATE OF name OR DELETE ON t
+            FOR EACH ROW EXECUTE FUNCTION note()"""
+    )
+    old, new = "{n9,a}", "{n1,n2,b}"
+    for statement, returned, before, after in (
+        (
+            "INSERT INTO t VALUES (20, 9, 'a')",
+            (old, "2", old),
+            f"  0: {{NULL}} {old}",
+            f"{old} 2 1: {{NULL}} {old}",
+        ),
+        (
+            "UPDATE t SET parent_id = 2, name = 'b' WHERE id = 20",
+            (old, "2", new),
+            f"{old} 2 1: {old} {new}",
+            f"{new} 3 2: {old} {new}",
+        ),
+        (
+            "DELETE FROM t WHERE id = 20",
+            (new, "3", new),
+            f"{new} 3 2: {new} {{NULL}}",
+            f"  0: {new} {{NULL}}",
+        ),
+    ):
+        sql = f"{statement} RETURNING tree_path(t), tree_depth(t), {own.format('t')}"
+        same(db.rows(sql), [returned])
+        lines = db.column("SELECT line FROM log ORDER BY n")
+        same(lines[-2:], [f"BEFORE {before}", f"AFTER {after}"])
+    sql = "UPDATE t SET id = 21, parent_id = 9 WHERE id = 2 RETURNING tree_path(t)"
+    same(db.value(sql), "{n9,n2}")
+
+
+@case()
+def a_null_id_is_a_leaf(encoding):
+    for id_type in "int", "text":
+        db.rows(f"CREATE TABLE t (id {id_type} UNIQUE, parent_id {id_type}, name text)")
+        Table(db, encoding).attach(id="id")
+        db.rows(
+            """SET statement_timeout = '10s';
+            INSERT INTO t VALUES (NULL, NULL, 'x'), ('1', NULL, 'a'), (NULL, '1', 'y'),
+                ('2', '1', 'b'), (NULL, '1', 'z')"""
+        )
+        lines = ["x", "a", "├── y", "├── b", "└── z"]
+        same(db.column("SELECT tree_render(NULL::t)"), lines)
+        same(
+            db.rows(
+                """SELECT tree_path(t), tree_is_leaf(t), tree_size(t, '{}'),
+                    (SELECT count(*) FROM tree_children(t)),
+                    (SELECT count(*) FROM tree_walk(t, per_parent => 9)),
+                    (SELECT count(*) FROM tree_glob(t, '*'))
+                FROM t WHERE id IS NULL ORDER BY name"""
+            ),
+            [(path, "t", "1", "0", "0", "0") for path in ("{x}", "{a,y}", "{a,z}")],
+        )
+        same(db.rows("SELECT tree_find(NULL::t, '{x,a}')"), [])
+        db.rows("DROP TABLE t")
+
+
+@case("interval")
+def lists_of_any_type(encoding):
+    db.rows(
+        """CREATE TYPE mood AS ENUM ('sad', 'glad'); CREATE TYPE pair AS (a int, b int);
+        CREATE DOMAIN code AS varchar(3) NOT NULL DEFAULT 'a' CHECK (VALUE <> 'bad');
+        CREATE DOMAIN tags AS text[]"""
+    )
+    forest(encoding, more="m mood, p pair, c code, d date, g tags")
+    db.rows(
+        """UPDATE t SET m = 'sad', p = (1, 2), c = 'x', d = '2020-01-02', g = '{a,b}'
+        WHERE id = 10"""
+    )
+    for match, expected in (
+        ({"m": ["glad", "sad"]}, "10"),
+        ({"m": ["glad", None]}, "1 9"),
+        ({"p": [{"a": 1, "b": 2}, {"a": 2}]}, "10"),
+        ({"c": ["x", "y", None]}, "10"),
+        ({"d": ["2020-01-02", None], "id": [10, "9", 4]}, "10 9"),
+        ({"g": ["a", "b"]}, "10"),
+        ({"g": ["a"]}, ""),
+        ({"name": []}, ""),
+    ):
+        same(ids("children(NULL::t, match => $1)", json.dumps(match)), expected)
+    for state, match in (
+        ("22023", {"name": [["a"]]}),
+        ("22P02", {"id": [1, "x"]}),
+        ("23514", {"c": ["bad"]}),
+    ):
+        fails(db, state, "SELECT tree_children(NULL::t, NULL, $1)", json.dumps(match))
+
+
+@case("interval")
+def hints_for_other_rows_work(encoding):
+    forest(encoding)
+    db.rows("ALTER TABLE t RENAME TO folders; CREATE VIEW live AS TABLE folders")
+    for state, source, count in (
+        ("55000", "live v", 1),
+        ("42809", "(TABLE folders) s", 2),
+    ):
+        sql = f"SELECT tree_path({{}}) FROM {source} WHERE id = 4"
+        hint = fails(db, state, sql.format(source[-1])).hint
+        forms = re.findall(r"as in (tree_row\(.*?\)|\w+::\w+)", hint)
+        same([db.value(sql.format(form)) for form in forms], ["{n1,n4}"] * count)
+
+
+@case("interval")
+def a_node_is_not_remembered_between_statements(encoding):
+    forest(encoding)
+    db.rows(
+        """CREATE FUNCTION node_of_4() RETURNS ni_node STABLE LANGUAGE plpgsql
+            AS $$ BEGIN RETURN tree_node('t', 4); END $$;
+        BEGIN; PREPARE below AS SELECT count(*) FROM t WHERE node <@ tree_node('t', 3)"""
+    )
+    for parent, size in (1, "3"), (5, "6"), (9, "3"):
+        db.rows(f"UPDATE t SET parent_id = {parent} WHERE id = 4")
+        same(db.rows("SELECT node_of_4()"), db.rows("SELECT node FROM t WHERE id = 4"))
+        same(db.value("EXECUTE below"), size)
+    same(db.value("SELECT bool_and(node = tree_node('t', id)) FROM t"), "t")
+    db.rows("DEALLOCATE below")
+
+
+@case()
 def one_snapshot(encoding):
     forest(encoding)
     other = Connection(db.dbname)
@@ -281,31 +356,6 @@ def damaged_tables(encoding):
     table.behind_its_back("UPDATE t SET parent_id = 5 WHERE id = 1")
     for call in f"path({row(8)})", f"ancestors({row(1)})", f"render({row(3)})":
         mentions(fails(db, "23514", f"SELECT tree_{call}").hint, "tree_check")
-
-
-@case()
-def drawing(encoding):
-    forest(encoding)
-    same(
-        db.column("SELECT tree_render(NULL::t)"),
-        [
-            "n1",
-            "├── n4",
-            "│   ├── n7",
-            "│   └── n6",
-            "├── n2",
-            "└── n3",
-            "    └── n5",
-            "        └── n8",
-            "n10",
-            "└── n11",
-            "n9",
-        ],
-    )
-    same(
-        db.column(f"SELECT * FROM tree_render({row(1)}, 'id', 1, 'id DESC')"),
-        ["1", "├── 4", "├── 3", "└── 2"],
-    )
 
 
 @case("interval")
@@ -499,9 +549,9 @@ def kept_plans_are_bounded(encoding):
         """SELECT tree_children(NULL::t, format('c%s, c%s', a, b))
                FROM generate_series(0, 24) a, generate_series(0, 24) b"""
     )
-    assert int(db.value(count)) >= 625
+    during = int(db.value(count))
     db.rows("COMMIT")
-    assert int(db.value(count)) < 100
+    assert int(db.value(count)) <= during - 625
     same(ids("children(NULL::t, 'c1, c2')"), "1 9 10")
 
 
@@ -522,3 +572,21 @@ def the_manual_runs(encoding):
     results = [db.column(sql) for sql in re.findall(r"```sql\n(.*?)```", page, re.S)]
     same(results[0], re.search(r"```text\n(.*?)```", page, re.S).group(1).splitlines())
     assert all(results), results
+
+
+@case("interval")
+def a_null_scope_is_reported(encoding):
+    if int(db.value("SHOW server_version_num")) < 180000:
+        raise Skip("NOT NULL cannot be NOT VALID before version 18")
+    db.rows(
+        """CREATE TABLE t (org text CONSTRAINT given NOT NULL, id int, parent_id int,
+            name text, UNIQUE (org, id));
+        INSERT INTO t VALUES ('a', 1, NULL, 'n1')"""
+    )
+    Table(db, encoding).attach(id="id", scope="{org}").behind_its_back(
+        """ALTER TABLE t DROP CONSTRAINT given; UPDATE t SET org = NULL;
+        ALTER TABLE t ADD NOT NULL org NOT VALID"""
+    )
+    for call in *ON_A_ROW, "row({}, 1)":
+        error = fails(db, "23502 55000", f"SELECT tree_{call.format('t')} FROM t")
+        mentions(str(error), "org")

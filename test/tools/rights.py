@@ -85,7 +85,12 @@ def hidden_columns(encoding):
         "find(NULL::t, '{n1}')",
         "make_path(NULL::t, '{n1}')",
         "json(NULL::t)",
+        "row(NULL::t, 1)",
+        "walk(NULL::t)",
+        "glob(NULL::t, '*')",
     )
+    if encoding == "interval":
+        denied("node('t', 1)")
     for column in "secret", COLUMNS[encoding][0]:
         match = f"""match => '{{"{column}": "1"}}'"""
         denied(
@@ -164,6 +169,74 @@ def hidden_rows(encoding):
     same(db.column("SELECT old_id FROM tree_copy('t', 7, NULL)"), ["7", "2"])
     db.rows("RESET ROLE")
     table.holds("1(5(6)) 7(2(4)) 20(21)")
+
+
+def under_policy(encoding, body):
+    """A table whose policy runs this PL/pgSQL, as the owner, for each row."""
+    forest(encoding, "ALL")
+    db.rows(
+        f"""CREATE FUNCTION allowed(id int) RETURNS bool LANGUAGE plpgsql
+            SECURITY DEFINER AS $$ BEGIN {body} END $$;
+        ALTER TABLE t ENABLE ROW LEVEL SECURITY;
+        CREATE POLICY p ON t USING (allowed(id))"""
+    )
+
+
+@case("interval")
+def a_policy_that_is_not_parallel_safe(encoding):
+    under_policy(encoding, "RETURN true; EXCEPTION WHEN others THEN RETURN false;")
+    db.rows(
+        """SELECT set_config(name, 'on', false) FROM pg_settings
+        WHERE name IN ('force_parallel_mode', 'debug_parallel_query');
+        SET ROLE tools_user"""
+    )
+    same(ids("descendants(NULL::t)"), "1 2 3 4 5 6 7")
+
+
+@case()
+def a_policy_that_alters_the_table(encoding):
+    """A call gives what it would have given, or an error that says why not."""
+    under_policy(
+        encoding,
+        """IF id = 2 AND current_setting('my.ddl') <> '' THEN
+            EXECUTE current_setting('my.ddl'); SET my.ddl = '';
+        END IF;
+        RETURN true;""",
+    )
+    db.rows(
+        """CREATE DOMAIN tag AS text; ALTER TABLE t ADD tag tag DEFAULT 'x';
+        CREATE INDEX spare ON t (parent_id, tag); SET my.ddl = ''"""
+    )
+    place = COLUMNS[encoding][0]
+    swap = """ALTER TABLE t RENAME {0} TO x; ALTER TABLE t RENAME {1} TO {0};
+              ALTER TABLE t RENAME x TO {1}"""
+    for state, ddl in (
+        ("55006", swap.format("name", "id")),
+        ("55006", swap.format("name", "secret")),
+        ("55006", swap.format("name", place)),
+        ("55006", "DROP DOMAIN tag CASCADE"),
+        ("55006", "ALTER TABLE t ALTER name TYPE int USING 0"),
+        (None, f"{swap.format('name', 'id')}; {swap.format('name', 'id')}"),
+        (None, "DROP POLICY p ON t; CREATE POLICY p ON t USING (true)"),
+        (None, "ALTER INDEX spare RENAME TO other; DISCARD PLANS"),
+    ):
+        for call in (
+            "render(NULL::t)",
+            "json(NULL::t)",
+            f"path({row(3)})",
+            "walk(NULL::t, max_rows => 5, label => 'name')",
+            "glob(NULL::t, 'n1/*/**')",
+        ):
+            sql = f"SELECT tree_{call}"
+            db.rows("BEGIN; SET LOCAL ROLE tools_user")
+            expected = db.rows(sql)
+            db.rows("SELECT set_config('my.ddl', $1, true)", ddl)
+            if state:
+                fails(db, state, sql)
+            else:
+                same(db.rows(sql), expected)
+                same(db.value("SHOW my.ddl"), "")
+            db.rows("ROLLBACK")
 
 
 @case()

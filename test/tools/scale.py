@@ -9,7 +9,7 @@ import os
 import re
 
 from harness import new_database, shared_file
-from plans import pages_read
+from plans import allow_only, pages_read, steps as plan_steps
 from trees import Table, cases, fails, same
 
 db = new_database("tools_scale")
@@ -186,6 +186,41 @@ def pages_follow_the_result(encoding):
             pages(f"SELECT tree_{call} FROM t WHERE (tenant, id) = (1, 7)") < 25
         ), call
     assert pages("SELECT tree_is_leaf(t) FROM t WHERE (tenant, id) = (1, 2)") < 25
+
+
+@case()
+def a_page_costs_what_it_shows(encoding):
+    """Row 1 has 10,000 children, of which the first and last have 2,000 each."""
+    db.rows(
+        """CREATE TABLE t (id int PRIMARY KEY, parent_id int, name text, score int);
+        INSERT INTO t SELECT n, CASE WHEN n > 12001 THEN 10001 WHEN n > 10001 THEN 2
+            WHEN n > 1 THEN 1 END, 'n' || n, nullif(n % 3, 0)
+        FROM generate_series(1, 14001) n"""
+    )
+    attach(encoding, 3, 10000, rewrite=True)
+    db.rows(
+        """CREATE INDEX ON t (parent_id, score DESC, id);
+        CREATE INDEX ON t (name, parent_id); ANALYZE t"""
+    )
+    for after in "NULL", "'2'", "'9000'", "'13000'":
+        for arguments, most in (
+            ("label => 'name'", 220 if encoding == "pmptt" else 30),
+            ("levels => 2", 220),
+            ("order_by => 'score DESC'", 220),
+            ("order_by => 'score DESC', per_parent => 60", 320),
+        ):
+            sql = f"""SELECT * FROM tree_walk(tree_row(NULL::t, 1), max_rows => 50,
+                      after => {after}, {arguments})"""
+            assert pages(sql) <= most, (sql, pages(sql))
+    same(db.column("SELECT id FROM tree_glob(NULL::t, 'n1/n2/n10002/**')"), ["10002"])
+    assert pages("SELECT * FROM tree_glob(NULL::t, 'n1/n2/n10002/**')") < 25
+
+    if encoding == "interval":
+        sql = "SELECT * FROM t WHERE node <@ tree_node('t', 2)"
+        assert 1800 < plan_steps(db, sql)[0]["Plan Rows"] < 2200
+        assert pages(f"{sql} ORDER BY node LIMIT 50") < 20
+        allow_only(db, "Seq Scan")
+        assert pages(sql) < pages("TABLE t") + 10
 
 
 @case()

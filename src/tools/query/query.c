@@ -89,7 +89,8 @@ tool_sql(ToolQuery *query, const char *text)
 void
 tool_sql_table(ToolQuery *query)
 {
-	tool_sql(query, "ONLY ");
+	if (!query->table->tree->partitioned)
+		tool_sql(query, "ONLY ");
 	tool_sql_insert_target(query);
 }
 
@@ -138,6 +139,8 @@ tool_sql_row(ToolQuery *query)
 
 	query->columns = palloc(table->desc->natts * sizeof(AttrNumber));
 	tool_sql(query, TOOL_UNCHECKED ".ctid");
+	if (table->tree->partitioned)
+		tool_sql(query, ", " TOOL_UNCHECKED ".tableoid");
 	for (int attnum = 1; attnum <= table->desc->natts; attnum++)
 		if (bms_is_member(attnum, table->wanted) || tool_is_tree_column(table, attnum))
 		{
@@ -309,29 +312,41 @@ tool_where_match(ToolQuery *query)
 		tool_where_is(query, attnum, tool_get(query->table, match->row, attnum));
 }
 
+/* The output starts with the row's address: its ctid, and perhaps its partition. */
+static int
+address_columns(const ToolTable *table)
+{
+	return table->tree->partitioned ? 2 : 1;
+}
+
 static bool
 receive_row(TupleTableSlot *slot, DestReceiver *self)
 {
 	RowReceiver *receiver = (RowReceiver *) self;
 	ToolQuery *query = receiver->query;
+	ToolTable *table = query->table;
+	int first = address_columns(table);
 	MemoryContext previous;
 	ToolRow row = {0};
 
 	slot_getallattrs(slot);
 	for (int i = 0; i < query->ncolumns; i++)
 	{
-		receiver->values[query->columns[i] - 1] = slot->tts_values[i + 1];
-		receiver->isnull[query->columns[i] - 1] = slot->tts_isnull[i + 1];
+		receiver->values[query->columns[i] - 1] = slot->tts_values[first + i];
+		receiver->isnull[query->columns[i] - 1] = slot->tts_isnull[first + i];
 	}
-	if (slot->tts_nvalid > query->ncolumns + 1)
-		row.number = DatumGetInt64(slot->tts_values[query->ncolumns + 1]) - 1;
+	if (slot->tts_nvalid > first + query->ncolumns)
+		row.number = DatumGetInt64(slot->tts_values[first + query->ncolumns]) - 1;
 
 	previous = MemoryContextSwitchTo(receiver->context);
-	row.tuple = heap_form_tuple(query->table->desc, receiver->values, receiver->isnull);
+	row.tuple = heap_form_tuple(table->desc, receiver->values, receiver->isnull);
 	row.tuple->t_self = *(ItemPointer) DatumGetPointer(slot->tts_values[0]);
-	row.tuple->t_tableOid = RelationGetRelid(query->table->rel);
+	row.tuple->t_tableOid = table->tree->partitioned
+								? DatumGetObjectId(slot->tts_values[1])
+								: RelationGetRelid(table->rel);
+	tool_enter_leaf(table, row.tuple->t_tableOid);
 	if (!query->writes)
-		tool_require_placed(query->table, row.tuple);
+		tool_require_placed(table, row.tuple);
 	receiver->callback(row, receiver->arg);
 	MemoryContextSwitchTo(previous);
 	return true;
@@ -349,7 +364,7 @@ start_receiving(DestReceiver *self, int operation, TupleDesc output)
 
 	tool_require_same_columns(table);
 	for (int i = 0; i < query->ncolumns; i++)
-		if (TupleDescAttr(output, i + 1)->atttypid !=
+		if (TupleDescAttr(output, address_columns(table) + i)->atttypid !=
 			TupleDescAttr(table->desc, query->columns[i] - 1)->atttypid)
 			tool_report_changed_column(table, query->columns[i]);
 }

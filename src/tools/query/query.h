@@ -53,7 +53,7 @@ extern ToolQuery *tool_query_counting(ToolTable *table, AttrNumber key);
 extern void tool_query_free(ToolQuery *query);
 
 extern void tool_sql(ToolQuery *query, const char *text);
-/* The table and its alias, with ONLY or, for INSERT, without. */
+/* The table and its alias, with ONLY unless it is partitioned; for INSERT, without. */
 extern void tool_sql_table(ToolQuery *query);
 extern void tool_sql_insert_target(ToolQuery *query);
 /* A column's bare name, as the target of a write. */

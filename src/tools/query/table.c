@@ -48,6 +48,7 @@ open_table(Oid relid, LOCKMODE mode)
 	table->slot = MakeSingleTupleTableSlot(table->desc, &TTSOpsHeapTuple);
 	table->tree =
 		mode == AccessShareLock ? tree_get(table->rel) : tree_get_for_write(table->rel);
+	table->leaf = relid;
 	table->options = &table->tree->options;
 	table->allow_unplaced = tree_statement_in_progress(table->rel);
 
@@ -136,6 +137,15 @@ tool_report_changed_column(const ToolTable *table, AttrNumber attnum)
 				   RelationGetRelationName(table->rel)),
 			errhint("Alter the table in a statement of its own, and not from a policy "
 					"or a trigger."));
+}
+
+void
+tool_enter_leaf(ToolTable *table, Oid leaf)
+{
+	if (leaf == table->leaf || !OidIsValid(leaf))
+		return;
+	relation_close(tree_open_leaf(leaf, AccessShareLock), NoLock);
+	table->leaf = leaf;
 }
 
 void

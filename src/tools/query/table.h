@@ -2,8 +2,8 @@
  * table.h
  *	  A managed table as one call of a tool sees it, and the shared arguments.
  *
- * Rows travel as heap tuples of the table's own type, with t_self set and with
- * NULL in the columns that the call has no use for.
+ * Rows travel as heap tuples of the table's own type, with t_self and t_tableOid
+ * set, and with NULL in the columns that the call has no use for.
  */
 #ifndef NT_TOOLS_TABLE_H
 #define NT_TOOLS_TABLE_H
@@ -23,6 +23,7 @@ typedef struct ToolTable
 	TupleTableSlot *slot; /* for reading a row's position */
 	Tree *tree;
 	const TreeOptions *options;
+	Oid leaf; /* the partition that was last read from; until then the table itself */
 
 	/* Set these before the first query. */
 	Bitmapset *wanted; /* columns that may reach the caller, who needs the right */
@@ -48,6 +49,9 @@ extern void tool_close(ToolTable *table);
 extern void tool_require_same_columns(const ToolTable *table);
 pg_noreturn extern void tool_report_changed_column(const ToolTable *table,
 												   AttrNumber attnum);
+
+/* Note the partition that holds a row, and raise 55000 if it is not attached yet. */
+extern void tool_enter_leaf(ToolTable *table, Oid leaf);
 
 /* From here on, read what a new statement would. */
 extern void tool_refresh(ToolTable *table);
@@ -91,7 +95,7 @@ pg_noreturn extern void tool_report_cycle(const ToolTable *table, HeapTuple row)
 static inline bool
 tool_same_row(HeapTuple a, HeapTuple b)
 {
-	return ItemPointerEquals(&a->t_self, &b->t_self);
+	return a->t_tableOid == b->t_tableOid && ItemPointerEquals(&a->t_self, &b->t_self);
 }
 
 static inline const char *

@@ -26,8 +26,8 @@ tool_families(ToolTable *table)
 static void
 finish_family(const ToolFamilies *families, ToolQuery *query)
 {
-	if (families->label != InvalidAttrNumber)
-		tool_where_is(query, families->label, families->name);
+	if (families->where != NULL)
+		families->where(query, families->where_arg);
 	tool_sql_sibling_order(query);
 }
 

@@ -12,9 +12,9 @@ typedef struct ToolFamilies
 	ToolTable *table;
 	int max_parents; /* for one call of tool_read_families */
 
-	/* To read only the children that have a label, set these before the first call. */
-	AttrNumber label;
-	ToolValue name;
+	/* May add conditions to each query; set this before the first call. */
+	void (*where)(ToolQuery *query, void *arg);
+	void *where_arg;
 
 	MemoryContext context; /* of the queries */
 	ToolQuery *of_one;

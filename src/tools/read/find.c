@@ -20,10 +20,7 @@ tree_find(PG_FUNCTION_ARGS)
 	ListCell *step;
 
 	tool_arg_match(table, fcinfo, 3);
-	item = tool_arg_row(table, fcinfo, 0);
-	if (PG_ARGISNULL(0))
-		(void) tool_top_scope(table);
-	if (!PG_ARGISNULL(1) && (item != NULL || PG_ARGISNULL(0)))
+	if (tool_arg_top(table, fcinfo, &item) && !PG_ARGISNULL(1))
 		tool_rows_add(&found, (ToolRow){.tuple = item});
 
 	foreach(step, path)

@@ -82,6 +82,16 @@ visit_row(HeapTuple row, int depth, bool is_leaf, void *arg)
 	glob->sets = lappend(glob->sets, set);
 }
 
+static void
+output_if_fits(ToolRow row, void *arg)
+{
+	Glob *glob = arg;
+
+	if (tool_pattern_fits(glob->pattern, glob->pattern->glob.nsteps - 1, row.tuple))
+		tuplestore_puttuple(glob->store, row.tuple);
+	heap_freetuple(row.tuple);
+}
+
 /* The matches at and below a row that fits the fixed steps. */
 static void
 output_from(Glob *glob, HeapTuple top)
@@ -95,19 +105,26 @@ output_from(Glob *glob, HeapTuple top)
 	if (glob->nfixed > last)
 		return;
 
-	/* One name at any depth needs no ancestors, so the query can drop the rest. */
-	if (glob->nfixed + 1 == last && kind_of(pattern, last) == NI_GLOB_LITERAL &&
-		tool_is_one_range(glob->table))
+	/* One step at any depth needs no ancestors, so the query can drop the rest. */
+	if (glob->nfixed + 1 == last && tool_is_one_range(glob->table))
 	{
 		ToolQuery *query = tool_query_range(glob->table, top, top);
 
-		tool_where_is(query, pattern->label, pattern->names[last]);
+		tool_where_may_fit(query, pattern, last);
 		tool_sql_range_order(query);
-		tool_query_store(query, glob->store, NULL);
+		tool_query_each(query, 0, output_if_fits, glob);
 		return;
 	}
 	glob->sets = list_make1(reach(pattern, NULL, glob->nfixed));
 	tool_visit_subtree(glob->table, top, TOOL_ALL_LEVELS, visit_row, glob);
+}
+
+static void
+where_may_fit(ToolQuery *query, void *arg)
+{
+	Level *level = arg;
+
+	tool_where_may_fit(query, level->pattern, level->step);
 }
 
 static Level *
@@ -118,11 +135,8 @@ create_level(const Glob *glob, int step)
 	level->pattern = glob->pattern;
 	level->step = step;
 	level->families = tool_families(glob->table);
-	if (step < glob->nfixed && kind_of(glob->pattern, step) == NI_GLOB_LITERAL)
-	{
-		level->families.label = glob->pattern->label;
-		level->families.name = glob->pattern->names[step];
-	}
+	level->families.where = where_may_fit;
+	level->families.where_arg = level;
 	level->context = AllocSetContextCreate(CurrentMemoryContext, "nested_tree level",
 										   ALLOCSET_SMALL_SIZES);
 	return level;
@@ -133,8 +147,7 @@ keep_if_fits(ToolRow row, void *arg)
 {
 	Level *below = arg;
 
-	if (kind_of(below->pattern, below->step - 1) == NI_GLOB_LITERAL ||
-		tool_pattern_fits(below->pattern, below->step - 1, row.tuple))
+	if (tool_pattern_fits(below->pattern, below->step - 1, row.tuple))
 		tool_rows_add(&below->rows, row);
 	else
 		heap_freetuple(row.tuple);
@@ -144,6 +157,7 @@ keep_if_fits(ToolRow row, void *arg)
 static void
 take_step(ToolTable *table, Level *level, Level *below)
 {
+	const ToolPattern *pattern = level->pattern;
 	ToolFamilies *families = &level->families;
 	const ToolRow *parents = &level->rows.rows[level->next];
 	int count = Min(level->rows.count - level->next, families->max_parents);
@@ -154,12 +168,12 @@ take_step(ToolTable *table, Level *level, Level *below)
 	below->next = 0;
 	level->next += count;
 
-	if (families->label != InvalidAttrNumber &&
-		(count == 1 || tool_searches_by_halves(table, families->label)))
+	if (kind_of(pattern, level->step) == NI_GLOB_LITERAL &&
+		(count == 1 || tool_searches_by_halves(table, pattern->label)))
 	{
 		for (int i = 0; i < count; i++)
-			tool_search(table, parents[i].tuple, families->label, families->name,
-						&below->rows);
+			tool_search(table, parents[i].tuple, pattern->label,
+						pattern->names[level->step], &below->rows);
 	}
 	else if (parents[0].tuple == NULL)
 	{

@@ -4,12 +4,13 @@
  */
 #include "postgres.h"
 
+#include "catalog/pg_type.h"
 #include "mb/pg_wchar.h"
 #include "miscadmin.h"
+#include "utils/builtins.h"
 #include "utils/lsyscache.h"
 #include "utils/memutils.h"
 
-#include "tools/query/query.h"
 #include "tools/read/pattern.h"
 
 static const struct
@@ -70,15 +71,19 @@ parse(const text *source)
 	return glob;
 }
 
-/* A literal step without its backslashes. */
+/* The characters of some states, with a backslash before each if it is for LIKE. */
 static char *
-literal_text(const NiGlobStep *step)
+text_of(const NiGlobStep *step, int first, int end, bool for_like)
 {
-	char *result = palloc0((Size) step->nstates * MAX_MULTIBYTE_CHAR_LEN);
-	char *end = result;
+	char *result = palloc0((Size) (end - first + 1) * (MAX_MULTIBYTE_CHAR_LEN + 1));
+	char *next = result;
 
-	for (int i = 0; i < step->nstates - 1; i++)
-		end += pg_wchar2mb_with_len(&step->states[i].low, end, 1);
+	for (int i = first; i < end; i++)
+	{
+		if (for_like)
+			*next++ = '\\';
+		next += pg_wchar2mb_with_len(&step->states[i].low, next, 1);
+	}
 	return result;
 }
 
@@ -101,7 +106,8 @@ tool_pattern(ToolTable *table, AttrNumber label, text *source)
 			continue;
 		if (!OidIsValid(pattern->equal.fn_oid))
 			fmgr_info(get_opcode(tool_equality(table, label)), &pattern->equal);
-		pattern->names[i] = tool_value_parse(table->desc, label, literal_text(step));
+		pattern->names[i] = tool_value_parse(
+			table->desc, label, text_of(step, 0, step->nstates - 1, false));
 	}
 	pattern->printer = tool_printer(table->desc, label);
 	pattern->reached = palloc(max_states * sizeof(bool));
@@ -160,4 +166,39 @@ tool_pattern_fits(ToolPattern *pattern, int step, HeapTuple row)
 	MemoryContextSwitchTo(previous);
 	MemoryContextReset(pattern->scratch);
 	return fits;
+}
+
+/* A row that the query drops costs a fraction of one that is formed and matched. */
+void
+tool_where_may_fit(ToolQuery *query, const ToolPattern *pattern, int step)
+{
+	const NiGlobStep *wild = &pattern->glob.steps[step];
+	int end = wild->nstates - 1;
+	int prefix = 0;
+	int suffix = 0;
+	char *like;
+
+	if (wild->kind == NI_GLOB_LITERAL)
+	{
+		tool_where_is(query, pattern->label, pattern->names[step]);
+		return;
+	}
+
+	/* The characters before the first wildcard, and those after the last. */
+	while (wild->states[prefix].action == NI_GLOB_CHARACTER)
+		prefix++;
+	for (int i = prefix; i < end; i++)
+		if (wild->states[i].action != NI_GLOB_CHARACTER)
+			suffix = Max(suffix, Max(i + 1, wild->states[i].target));
+	if (!pattern->printer->is_text || (prefix == 0 && suffix == end))
+		return;
+
+	like = psprintf("%s%%%s", text_of(wild, 0, prefix, true),
+					text_of(wild, suffix, end, true));
+	tool_where(query);
+	tool_sql_column(query, pattern->label);
+	tool_sql(query,
+			 "::pg_catalog.text COLLATE pg_catalog.\"C\" OPERATOR(pg_catalog.~~) ");
+	tool_sql(query,
+			 tool_bind(query, (ToolValue){TEXTOID, CStringGetTextDatum(like), false}));
 }

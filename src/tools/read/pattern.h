@@ -6,7 +6,7 @@
 #define NT_TOOLS_PATTERN_H
 
 #include "core/glob.h"
-#include "tools/query/table.h"
+#include "tools/query/query.h"
 
 typedef struct ToolPattern
 {
@@ -23,7 +23,10 @@ typedef struct ToolPattern
 
 /* Raises 22023 for a malformed pattern, and 54000 for one that is too long. */
 extern ToolPattern *tool_pattern(ToolTable *table, AttrNumber label, text *source);
-/* The step is not "**". */
+
+/* For these two, the step is not "**". */
 extern bool tool_pattern_fits(ToolPattern *pattern, int step, HeapTuple row);
+/* Let a query drop rows that cannot fit: all of them if the step is literal. */
+extern void tool_where_may_fit(ToolQuery *query, const ToolPattern *pattern, int step);
 
 #endif

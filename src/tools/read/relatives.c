@@ -78,7 +78,7 @@ tool_arg_top(ToolTable *table, FunctionCallInfo fcinfo, HeapTuple *top)
 {
 	*top = tool_arg_row(table, fcinfo, 0);
 	if (PG_ARGISNULL(0))
-		(void) tool_top_scope(table);
+		tool_enter_leaf(table, tree_route(table->rel, tool_top_scope(table)));
 	return *top != NULL || PG_ARGISNULL(0);
 }
 

@@ -8,6 +8,7 @@
  */
 #include "postgres.h"
 
+#include "access/relation.h"
 #include "catalog/pg_index.h"
 #include "catalog/pg_type.h"
 #include "miscadmin.h"
@@ -31,10 +32,17 @@ typedef struct Bisection
 static bool
 has_label_index(const ToolTable *table, AttrNumber label)
 {
+	Oid relid = RelationGetRelid(table->rel);
+	AttrNumber leaf_parent =
+		tree_map_column(relid, table->options->parent, table->leaf);
+	AttrNumber leaf_label = tree_map_column(relid, label, table->leaf);
+	Relation leaf = relation_open(table->leaf, NoLock);
+	List *indexes = RelationGetIndexList(leaf);
 	bool found = false;
 	ListCell *cell;
 
-	foreach(cell, RelationGetIndexList(table->rel))
+	relation_close(leaf, NoLock);
+	foreach(cell, indexes)
 	{
 		HeapTuple tuple =
 			SearchSysCache1(INDEXRELID, ObjectIdGetDatum(lfirst_oid(cell)));
@@ -47,8 +55,8 @@ has_label_index(const ToolTable *table, AttrNumber label)
 		index = (Form_pg_index) GETSTRUCT(tuple);
 		for (int i = 0; i < index->indnkeyatts; i++)
 		{
-			has_parent |= index->indkey.values[i] == table->options->parent;
-			has_label |= index->indkey.values[i] == label;
+			has_parent |= index->indkey.values[i] == leaf_parent;
+			has_label |= index->indkey.values[i] == leaf_label;
 		}
 		found |= has_parent && has_label && index->indisvalid &&
 				 heap_attisnull(tuple, Anum_pg_index_indpred, NULL);
