@@ -242,6 +242,16 @@ known_node_selectivity(PlannerInfo *root, VariableStatData *column, NiKinship ki
 	}
 }
 
+/* The share of the column's nodes that lie below one unknown node. */
+static Selectivity
+guess_below(VariableStatData *column, bool children)
+{
+	double nodes = distinct_nodes(column);
+	double found = Min(sqrt(nodes), UNKNOWN_SUBTREE_NODES);
+
+	return (children ? guess_children(found) : found) / nodes;
+}
+
 /*
  * The share of pairs in which "lower" is a descendant, or a child, of "upper".
  *
@@ -276,13 +286,7 @@ unknown_pair_selectivity(VariableStatData *lower, VariableStatData *upper,
 
 	/* A table has no row count yet while its own conditions are estimated. */
 	if (lower_nodes > 1 && picked >= 1)
-	{
-		double found = Min(sqrt(lower_nodes), UNKNOWN_SUBTREE_NODES);
-
-		if (children)
-			found = guess_children(found);
-		selectivity = Max(selectivity, found / lower_nodes / picked);
-	}
+		selectivity = Max(selectivity, guess_below(lower, children) / picked);
 	return Min(selectivity, 1) * share_not_null(lower) * share_not_null(upper);
 }
 
@@ -308,7 +312,7 @@ below_selectivity(PlannerInfo *root, VariableStatData *lower, VariableStatData *
 	 * planned anew on every call.
 	 */
 	if (root->glob->boundParams != NULL)
-		return Max(share, unknown_pair_selectivity(lower, upper, children));
+		return Max(share, guess_below(lower, children));
 	return share;
 }
 
