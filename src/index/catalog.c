@@ -71,6 +71,13 @@ ni_catalog_load(Oid own_function)
 	ni_catalog = found;
 }
 
+Oid
+ni_btree_operator(StrategyNumber strategy)
+{
+	return get_opfamily_member(ni_catalog.btree_family, ni_catalog.node_type,
+							   ni_catalog.node_type, strategy);
+}
+
 NiKinship
 ni_kinship_of(Oid function)
 {

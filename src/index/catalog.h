@@ -5,6 +5,7 @@
 #ifndef NT_INDEX_CATALOG_H
 #define NT_INDEX_CATALOG_H
 
+#include "access/stratnum.h"
 #include "nodes/pg_list.h"
 
 /* What a condition says of its first argument, given its second. */
@@ -32,6 +33,8 @@ typedef struct NiCatalog
 /* Every function that the planner calls starts with ni_catalog_load(). */
 extern NiCatalog ni_catalog;
 extern void ni_catalog_load(Oid own_function);
+
+extern Oid ni_btree_operator(StrategyNumber strategy);
 
 extern NiKinship ni_kinship_of(Oid function);
 /* The same for an operator or a call; sets *args unless it is NI_FOREIGN. */

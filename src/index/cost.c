@@ -10,7 +10,8 @@
  * Cost.  The planner estimates each derived condition afresh, as if a user had
  * written it.  In a join that makes every subtree a ninth of the table, and a
  * sequential scan per outer row wins.  The wrapper has the B-tree costed with
- * the estimate of the original clause.
+ * the estimate of the original clause.  It also charges for the list of a deep
+ * node's ancestors, which the planner takes to have ten short elements.
  *
  * Order.  Before PostgreSQL 17 a B-tree runs one whole scan per element of an
  * array, so on (tenant, node) a range of tenants comes back once per ancestor.
@@ -23,11 +24,19 @@
 #include "nodes/nodeFuncs.h"
 #include "optimizer/optimizer.h"
 #include "optimizer/paths.h"
+#include "parser/parsetree.h"
 #include "utils/index_selfuncs.h"
 #include "utils/lsyscache.h"
 
 #include "index/cost.h"
 #include "index/estimate.h"
+#include "types/node.h"
+
+/* From this depth on, the length of the keys weighs on a list of ancestors. */
+#define DEEP_LEVELS 100
+/* In operators: one descent of a B-tree, and what each level of its key adds. */
+#define DESCENT_COST 50
+#define LEVEL_COST 0.01
 
 /* Does the path fix this column to one value for the length of a scan? */
 static bool
@@ -113,12 +122,45 @@ with_selectivity(IndexClause *clause, Selectivity selectivity)
 	return copy;
 }
 
+double
+ni_deep_levels(PlannerInfo *root, IndexOptInfo *index, int column, Node *node)
+{
+	double levels = 0;
+
+	if (!IsA(node, Const))
+	{
+		/* Take a level for a byte. */
+		if (index->indexkeys[column] > 0)
+			levels = get_attavgwidth(planner_rt_fetch(index->rel->relid, root)->relid,
+									 index->indexkeys[column]);
+	}
+	else if (!((Const *) node)->constisnull)
+		levels = ni_path_depth(DatumGetNiPath(((Const *) node)->constvalue));
+	return levels >= DEEP_LEVELS ? levels : 0;
+}
+
+/* What the planner leaves out of a scan for "column = ANY (ni_prefixes(node))". */
+static Cost
+ancestor_list_cost(PlannerInfo *root, IndexOptInfo *index, IndexClause *clause)
+{
+	Expr *qual = linitial_node(RestrictInfo, clause->indexquals)->clause;
+	FuncExpr *list;
+	double levels;
+
+	if (!IsA(qual, ScalarArrayOpExpr))
+		return 0;
+	list = lsecond_node(FuncExpr, ((ScalarArrayOpExpr *) qual)->args);
+	levels = ni_deep_levels(root, index, clause->indexcol, linitial(list->args));
+	return levels * (DESCENT_COST + levels * LEVEL_COST) * cpu_operator_cost;
+}
+
 static void
 cost_btree_path(PlannerInfo *root, IndexPath *path, double loop_count,
 				Cost *startup_cost, Cost *total_cost, Selectivity *selectivity,
 				double *correlation, double *pages)
 {
 	IndexPath costed = *path;
+	Cost lists = 0;
 	ListCell *cell;
 
 	costed.indexclauses = NIL;
@@ -132,6 +174,7 @@ cost_btree_path(PlannerInfo *root, IndexPath *path, double loop_count,
 		{
 			if (array_breaks_order(path, clause))
 				path->path.pathkeys = NIL;
+			lists += ancestor_list_cost(root, path->indexinfo, clause);
 			clause = with_selectivity(
 				clause, scanned_share(root, path->indexinfo, clause, kinship, args));
 		}
@@ -139,6 +182,7 @@ cost_btree_path(PlannerInfo *root, IndexPath *path, double loop_count,
 	}
 	btcostestimate(root, &costed, loop_count, startup_cost, total_cost, selectivity,
 				   correlation, pages);
+	*total_cost += lists;
 }
 
 bool

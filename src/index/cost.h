@@ -19,4 +19,11 @@ extern bool ni_watch_index_paths(IndexOptInfo *index);
 /* Does the path fix the index's first "count" columns for the length of a scan? */
 extern bool ni_leading_columns_are_fixed(IndexPath *path, int count);
 
+/*
+ * The depth to expect of a node whose ancestors are sought in this index column, or 0
+ * if it is so small that looking up each is as good a way as any.
+ */
+extern double ni_deep_levels(PlannerInfo *root, IndexOptInfo *index, int column,
+							 Node *node);
+
 #endif

@@ -46,7 +46,8 @@ ni_install_planner_hooks(void)
 	if (installed)
 		return;
 	installed = true;
-	RegisterCustomScanMethods(&ni_range_scan_methods);
+	RegisterCustomScanMethods(&ni_subtrees_methods);
+	RegisterCustomScanMethods(&ni_ancestors_methods);
 	next_table_hook = set_rel_pathlist_hook;
 	set_rel_pathlist_hook = after_table_paths;
 	next_upper_hook = create_upper_paths_hook;

@@ -1,6 +1,16 @@
 /*
  * ranges.h
- *	  A scan of several subtrees, by which a B-tree serves "column <@ ANY (array)".
+ *	  Plan nodes that run a B-tree scan again and again, each time from another node.
+ *
+ * Each has one child, an index scan or an index-only scan whose condition on the
+ * node column names VALUE, and one expression.
+ *
+ *	  node			serves					child			expression
+ *	  ni_subtrees	column <@ ANY (array)	column <@ VALUE	the array
+ *	  ni_ancestors	column @> x				column >= VALUE	x
+ *
+ * The one private item says whether the child returns nodes in descending order, which
+ * that of ni_ancestors never does.  It returns the node as its first column.
  */
 #ifndef NT_INDEX_RANGES_H
 #define NT_INDEX_RANGES_H
@@ -8,17 +18,10 @@
 #include "nodes/extensible.h"
 #include "nodes/pathnodes.h"
 
-/* As EXPLAIN shows it. */
-#define NI_RANGE_SCAN_NAME "ni_subtrees"
-
-/* Offer the planner such a scan for each of the table's conditions that allows one. */
+/* Offer the planner such a node for each of the table's conditions that allows one. */
 extern void ni_add_range_paths(PlannerInfo *root, RelOptInfo *rel);
 
-/*
- * The plan has one child, an index scan or an index-only scan of "column <@ VALUE".
- * Its one expression is the array, and its one private item says whether the child
- * returns nodes in descending order.
- */
-extern const CustomScanMethods ni_range_scan_methods;
+extern const CustomScanMethods ni_subtrees_methods;
+extern const CustomScanMethods ni_ancestors_methods;
 
 #endif

@@ -1,12 +1,10 @@
 /*
  * ranges_plan.c
- *	  Plans a scan of several subtrees.
+ *	  Plans the scans of several subtrees, and of a deep node's ancestors.
  *
- * The planner asks no support function about "column <@ ANY (array)".  So we have
- * it plan "column <@ VALUE" on a copy of the table's description, and put a node
- * above that scan which runs it once for each subtree (ranges_scan.c).  Leading
- * columns, other conditions, policies and index-only scans are thus the server's
- * own work.
+ * We have the planner plan the child on a copy of the table's description, in which
+ * a condition on VALUE stands for the user's.  Leading columns and index-only scans
+ * are thus the server's own work.
  *
  * VALUE is the placeholder of a domain's constraint, which the executor reads from
  * the expression context.  A Param will not do: the planner accepts only those
@@ -24,6 +22,7 @@
 #include "optimizer/pathnode.h"
 #include "optimizer/paths.h"
 #include "optimizer/restrictinfo.h"
+#include "optimizer/tlist.h"
 #include "utils/lsyscache.h"
 #include "utils/selfuncs.h"
 
@@ -31,190 +30,356 @@
 #include "index/cost.h"
 #include "index/ranges.h"
 
-/* The condition on all the subtrees, and what stands in for it in the scan of one. */
-typedef struct Subtrees
+/* The user's condition on an index column, and what stands for it in the child. */
+typedef struct Search
 {
-	RestrictInfo *all;
-	RestrictInfo *one;
-	Node *column;
-	Node *array;
-	double count;
-} Subtrees;
+	PlannerInfo *root;
+	IndexOptInfo *index;
+	int column;
+	RestrictInfo *clause;
+	Node *key;	 /* the clause's side that is the column */
+	Node *other; /* the array, or the node */
+	RestrictInfo *stand_in;
+} Search;
 
-static Plan *
-make_plan(PlannerInfo *root, RelOptInfo *rel, CustomPath *path, List *tlist,
-		  List *clauses, List *children)
+/* A path's private items. */
+enum
+{
+	OTHER_ITEM,
+	CLAUSE_ITEM,
+	DESCENDING_ITEM
+};
+
+static CustomScan *
+make_plan(CustomPath *path, List *tlist, List *children,
+		  const CustomScanMethods *methods)
 {
 	CustomScan *scan = makeNode(CustomScan);
 
-	/* The child checks all the clauses. */
 	scan->scan.plan.targetlist = tlist;
 	scan->flags = path->flags;
 	scan->custom_plans = children;
 	scan->custom_scan_tlist = copyObjectImpl(((Plan *) linitial(children))->targetlist);
-	scan->custom_exprs = list_make1(linitial(path->custom_private));
-	scan->custom_private = list_make1(lsecond(path->custom_private));
-	scan->methods = &ni_range_scan_methods;
-	return &scan->scan.plan;
+	scan->custom_exprs = list_make1(list_nth(path->custom_private, OTHER_ITEM));
+	scan->custom_private = list_make1(list_nth(path->custom_private, DESCENDING_ITEM));
+	scan->methods = methods;
+	return scan;
 }
 
-static const CustomPathMethods path_methods = {
-	.CustomName = NI_RANGE_SCAN_NAME,
-	.PlanCustomPath = make_plan,
+/* The child checks all the clauses. */
+static Plan *
+plan_subtrees(PlannerInfo *root, RelOptInfo *rel, CustomPath *path, List *tlist,
+			  List *clauses, List *children)
+{
+	return &make_plan(path, tlist, children, &ni_subtrees_methods)->scan.plan;
+}
+
+/* The node checks them, since it must see every row to know when to skip ahead. */
+static Plan *
+plan_ancestors(PlannerInfo *root, RelOptInfo *rel, CustomPath *path, List *tlist,
+			   List *clauses, List *children)
+{
+	Plan *plan = &make_plan(path, tlist, children, &ni_ancestors_methods)->scan.plan;
+
+	clauses = list_delete_ptr(list_copy(clauses),
+							  list_nth(path->custom_private, CLAUSE_ITEM));
+	plan->qual = extract_actual_clauses(clauses, false);
+	return plan;
+}
+
+static const CustomPathMethods subtrees_path_methods = {
+	.CustomName = "ni_subtrees",
+	.PlanCustomPath = plan_subtrees,
 };
 
-/* False unless the clause is "column <@ ANY (array)", with one array for the scan. */
+static const CustomPathMethods ancestors_path_methods = {
+	.CustomName = "ni_ancestors",
+	.PlanCustomPath = plan_ancestors,
+};
+
+/* Set search->column; false unless the index can apply the clause. */
 static bool
-find_subtrees(PlannerInfo *root, RelOptInfo *rel, RestrictInfo *clause, Subtrees *found)
+match_index(Search *search)
 {
-	ScalarArrayOpExpr *any = (ScalarArrayOpExpr *) clause->clause;
-	CoerceToDomainValue *value;
+	IndexOptInfo *index = search->index;
 
-	if (!IsA(any, ScalarArrayOpExpr) || !any->useOr ||
-		ni_kinship_of(get_opcode(any->opno)) != NI_DESCENDANT)
-		return false;
-	found->all = clause;
-	found->column = linitial(any->args);
-	found->array = lsecond(any->args);
-	if (contain_var_clause(found->array) || contain_subplans(found->array) ||
-		contain_volatile_functions(found->array) ||
-		!restriction_is_securely_promotable(clause, rel))
-		return false;
+	search->column = 0;
+	while (index->opfamily[search->column] != ni_catalog.btree_family ||
+		   !match_index_to_operand(search->key, search->column, index))
+		if (++search->column == index->nkeycolumns)
+			return false;
+	return !bms_overlap(pull_varnos(search->root, search->other), index->rel->relids) &&
+		   !contain_subplans(search->other) &&
+		   !contain_volatile_functions(search->other) &&
+		   restriction_is_securely_promotable(search->clause, index->rel);
+}
 
-#if PG_VERSION_NUM >= 170000
-	found->count = Max(estimate_array_length(root, found->array), 1);
-#else
-	found->count = Max(estimate_array_length(found->array), 1);
-#endif
+/* The stand-in is "column operator VALUE", and covers its share of one of the runs. */
+static void
+make_stand_in(Search *search, Oid operator, double runs)
+{
+	CoerceToDomainValue *value = makeNode(CoerceToDomainValue);
+	RestrictInfo *stand_in;
 
-	value = makeNode(CoerceToDomainValue);
 	value->typeId = ni_catalog.node_type;
 	value->typeMod = -1;
 	value->location = -1;
-	found->one = make_simple_restrictinfo(
-		root, make_opclause(any->opno, BOOLOID, false, (Expr *) found->column,
-							(Expr *) value, InvalidOid, InvalidOid));
-	found->one->security_level = clause->security_level;
-	found->one->leakproof = clause->leakproof;
-	found->one->norm_selec =
-		clause_selectivity(root, (Node *) clause, 0, JOIN_INNER, NULL) / found->count;
-	return true;
+	stand_in = make_simple_restrictinfo(
+		search->root, make_opclause(operator, BOOLOID, false, (Expr *) search->key,
+									(Expr *) value, InvalidOid, InvalidOid));
+	stand_in->security_level = search->clause->security_level;
+	stand_in->leakproof = search->clause->leakproof;
+	stand_in->norm_selec =
+		clause_selectivity(search->root, (Node *) search->clause,
+						   search->index->rel->relid, JOIN_INNER, NULL) /
+		runs;
+	search->stand_in = stand_in;
 }
 
-/* Conditions that name no table stay out: the planner checks them above our node. */
-static List *
-clauses_for_one(List *clauses, const Subtrees *subtrees)
+/*
+ * A copy of the index, on a copy of its table, for planning the child.  It has no
+ * other index, no joins, and the stand-in as its only condition besides "clauses".
+ */
+static IndexOptInfo *
+describe_child(const Search *search, List *clauses)
 {
-	List *result = NIL;
-	ListCell *cell;
+	RelOptInfo *rel = makeNode(RelOptInfo);
+	IndexOptInfo *index = makeNode(IndexOptInfo);
 
-	foreach(cell, clauses)
-	{
-		RestrictInfo *clause = lfirst_node(RestrictInfo, cell);
+	*rel = *search->index->rel;
+	rel->baserestrictinfo = lappend(clauses, search->stand_in);
+	rel->indexlist = list_make1(index);
+	rel->pathlist = rel->partial_pathlist = rel->ppilist = rel->joininfo = NIL;
+	rel->has_eclass_joins = false;
+	rel->consider_parallel = false;
 
-		if (!clause->pseudoconstant)
-			result = lappend(result, clause == subtrees->all ? subtrees->one : clause);
-	}
-	return result;
+	*index = *search->index;
+	index->rel = rel;
+	index->indrestrictinfo = rel->baserestrictinfo;
+	index->amhasgetbitmap = false;
+	return index;
 }
 
-/* The plain scans of one subtree in this index.  It leaves rel as it is. */
+/* The scans of such an index that apply the stand-in. */
 static List *
-paths_for_one(PlannerInfo *root, RelOptInfo *rel, IndexOptInfo *index,
-			  const Subtrees *subtrees)
+child_paths(const Search *search, IndexOptInfo *index)
 {
-	RelOptInfo *rel_copy = makeNode(RelOptInfo);
-	IndexOptInfo *index_copy = makeNode(IndexOptInfo);
+	List *paths = NIL;
+	ListCell *path;
+	ListCell *used;
 
-	*index_copy = *index;
-	index_copy->rel = rel_copy;
-	index_copy->indrestrictinfo = clauses_for_one(index->indrestrictinfo, subtrees);
-	index_copy->amhasgetbitmap = false;
-
-	*rel_copy = *rel;
-	rel_copy->rows = clamp_row_est(rel->rows / subtrees->count);
-	rel_copy->baserestrictinfo = clauses_for_one(rel->baserestrictinfo, subtrees);
-	rel_copy->indexlist = list_make1(index_copy);
-	rel_copy->pathlist = rel_copy->partial_pathlist = rel_copy->ppilist = NIL;
-	rel_copy->joininfo = NIL;
-	rel_copy->has_eclass_joins = false;
-	rel_copy->consider_parallel = false;
-
-	create_index_paths(root, rel_copy);
-	return rel_copy->pathlist;
+	create_index_paths(search->root, index->rel);
+	foreach(path, index->rel->pathlist)
+		foreach(used, lfirst_node(IndexPath, path)->indexclauses)
+			if (lfirst_node(IndexClause, used)->rinfo == search->stand_in)
+				paths = lappend(paths, lfirst(path));
+	return paths;
 }
 
-static void
-add_path_above(PlannerInfo *root, RelOptInfo *rel, IndexPath *child, int column,
-			   const Subtrees *subtrees)
+/* It costs what its child does, and promises no order. */
+static Path *
+make_path(const Search *search, IndexPath *child, const CustomPathMethods *methods,
+		  bool descending)
 {
 	CustomPath *path = makeNode(CustomPath);
-	bool descending = ScanDirectionIsBackward(child->indexscandir) !=
-					  child->indexinfo->reverse_sort[column];
-
-	/* As in a nested loop, later runs find pages that earlier ones have read. */
-	cost_index(child, root, subtrees->count, false);
+	RelOptInfo *rel = search->index->rel;
 
 	path->path.pathtype = T_CustomScan;
 	path->path.parent = rel;
 	path->path.pathtarget = rel->reltarget;
 	path->path.rows = rel->rows;
-	path->path.startup_cost =
-		child->path.startup_cost + subtrees->count * cpu_operator_cost;
-	path->path.total_cost =
-		subtrees->count * (child->path.total_cost + cpu_operator_cost);
+	path->path.startup_cost = child->path.startup_cost;
+	path->path.total_cost = child->path.total_cost;
 #if PG_VERSION_NUM >= 180000
 	path->path.disabled_nodes = child->path.disabled_nodes;
 #endif
-	if (ni_leading_columns_are_fixed(child, column))
-		path->path.pathkeys = child->path.pathkeys;
 	path->flags = CUSTOMPATH_SUPPORT_PROJECTION;
 	path->custom_paths = list_make1(child);
-	path->custom_private = list_make2(subtrees->array, makeBoolean(descending));
-	path->methods = &path_methods;
-	add_path(rel, &path->path);
+	path->custom_private =
+		list_make3(search->other, search->clause, makeBoolean(descending));
+	path->methods = methods;
+	return &path->path;
 }
 
 static void
-add_paths_on_index(PlannerInfo *root, RelOptInfo *rel, IndexOptInfo *index,
-				   const Subtrees *subtrees)
+add_subtree_paths(Search *search, Oid contained)
 {
-	int column = 0;
+	RelOptInfo *rel = search->index->rel;
+#if PG_VERSION_NUM >= 170000
+	double runs = Max(estimate_array_length(search->root, search->other), 1);
+#else
+	double runs = Max(estimate_array_length(search->other), 1);
+#endif
+	List *clauses = NIL;
+	IndexOptInfo *index;
 	ListCell *cell;
 
-	if (index->relam != BTREE_AM_OID)
-		return;
-	while (index->opfamily[column] != ni_catalog.btree_family ||
-		   !match_index_to_operand(subtrees->column, column, index))
-		if (++column == index->nkeycolumns)
-			return;
+	/* Conditions that name no table are checked above our node. */
+	foreach(cell, search->index->indrestrictinfo)
+		if (lfirst(cell) != search->clause &&
+			!lfirst_node(RestrictInfo, cell)->pseudoconstant)
+			clauses = lappend(clauses, lfirst(cell));
+	make_stand_in(search, contained, runs);
+	index = describe_child(search, clauses);
+	index->rel->rows = clamp_row_est(rel->rows / runs);
 
-	foreach(cell, paths_for_one(root, rel, index, subtrees))
+	foreach(cell, child_paths(search, index))
 	{
-		IndexPath *child = lfirst_node(IndexPath, cell);
-		ListCell *used;
+		IndexPath *child = lfirst(cell);
+		bool descending = ScanDirectionIsBackward(child->indexscandir) !=
+						  index->reverse_sort[search->column];
+		Path *path;
 
-		foreach(used, child->indexclauses)
-			if (lfirst_node(IndexClause, used)->rinfo == subtrees->one)
-				add_path_above(root, rel, child, column, subtrees);
+		/* As in a nested loop, later runs find pages that earlier ones have read. */
+		cost_index(child, search->root, runs, false);
+		path = make_path(search, child, &subtrees_path_methods, descending);
+		path->startup_cost += runs * cpu_operator_cost;
+		path->total_cost = runs * (path->total_cost + cpu_operator_cost);
+		if (ni_leading_columns_are_fixed(child, search->column))
+			path->pathkeys = child->path.pathkeys;
+		add_path(rel, path);
+	}
+}
+
+/*
+ * The child returns the node first, then the columns that the query or its conditions
+ * need.  It computes nothing from them: a policy may hide the row.
+ */
+static PathTarget *
+ancestor_columns(const Search *search)
+{
+	RelOptInfo *rel = search->index->rel;
+	PathTarget *target = create_empty_pathtarget();
+	List *needed = list_concat(extract_actual_clauses(rel->baserestrictinfo, false),
+							   rel->reltarget->exprs);
+
+	add_new_column_to_pathtarget(target, (Expr *) search->key);
+	add_new_columns_to_pathtarget(
+		target, pull_var_clause((Node *) needed, PVC_RECURSE_PLACEHOLDERS));
+	return set_pathtarget_cost_width(search->root, target);
+}
+
+/* A condition "column = value" of the index's table, or NULL. */
+static RestrictInfo *
+fixing_clause(IndexOptInfo *index, int column)
+{
+	ListCell *cell;
+
+	foreach(cell, index->rel->baserestrictinfo)
+	{
+		RestrictInfo *clause = lfirst_node(RestrictInfo, cell);
+		OpExpr *op = (OpExpr *) clause->clause;
+
+		if (IsA(op, OpExpr) &&
+			get_op_opfamily_strategy(op->opno, index->opfamily[column]) ==
+				BTEqualStrategyNumber &&
+			(match_index_to_operand(linitial(op->args), column, index) ||
+			 match_index_to_operand(lsecond(op->args), column, index)) &&
+			!contain_subplans((Node *) op))
+			return clause;
+	}
+	return NULL;
+}
+
+static void
+add_ancestor_path(Search *search)
+{
+	PlannerInfo *root = search->root;
+	RelOptInfo *rel = search->index->rel;
+	Relids outer = bms_difference(search->clause->clause_relids, rel->relids);
+	List *clauses = NIL;
+	IndexOptInfo *index;
+	ListCell *cell;
+
+	if (search->index->reverse_sort[search->column] ||
+		ni_deep_levels(root, search->index, search->column, search->other) == 0)
+		return;
+
+	/* The child gets only what fixes the leading columns. */
+	for (int column = 0; column < search->column; column++)
+	{
+		RestrictInfo *equality = fixing_clause(search->index, column);
+
+		if (equality == NULL)
+			return;
+		clauses = lappend(clauses, equality);
+	}
+	make_stand_in(search, ni_btree_operator(BTGreaterEqualStrategyNumber), 1);
+	index = describe_child(search, clauses);
+	index->sortopfamily = NULL; /* so that it is scanned forward only */
+	index->rel->reltarget = ancestor_columns(search);
+	index->rel->rows =
+		clamp_row_est(rel->tuples * clauselist_selectivity(root, index->indrestrictinfo,
+														   0, JOIN_INNER, NULL));
+
+	foreach(cell, child_paths(search, index))
+	{
+		IndexPath *child = lfirst(cell);
+		Path *path = make_path(search, child, &ancestors_path_methods, false);
+
+		if (!ni_leading_columns_are_fixed(child, search->column))
+			continue;
+		path->param_info = get_baserel_parampathinfo(root, rel, outer);
+		if (path->param_info)
+			path->rows = path->param_info->ppi_rows;
+		path->total_cost += child->path.rows * rel->baserestrictcost.per_tuple;
+		path->pathkeys = truncate_useless_pathkeys(
+			root, rel, build_index_pathkeys(root, search->index, ForwardScanDirection));
+		add_path(rel, path);
+	}
+}
+
+static void
+add_paths_for_clause(PlannerInfo *root, RelOptInfo *rel, RestrictInfo *clause,
+					 bool joins)
+{
+	ScalarArrayOpExpr *any = (ScalarArrayOpExpr *) clause->clause;
+	bool subtrees = !joins && IsA(any, ScalarArrayOpExpr) && any->useOr &&
+					ni_kinship_of(get_opcode(any->opno)) == NI_DESCENDANT;
+	List *args = subtrees ? any->args : NIL;
+	NiKinship kinship = ni_clause_kinship((Node *) clause->clause, &args);
+	int side = kinship == NI_DESCENDANT ? 1 : 0;
+	ListCell *cell;
+
+	if (!subtrees && kinship != NI_DESCENDANT && kinship != NI_ANCESTOR)
+		return;
+	if (joins && !join_clause_is_movable_to(clause, rel))
+		return;
+	foreach(cell, rel->indexlist)
+	{
+		Search search = {.root = root,
+						 .index = lfirst_node(IndexOptInfo, cell),
+						 .clause = clause,
+						 .key = list_nth(args, side),
+						 .other = list_nth(args, 1 - side)};
+
+		if (search.index->relam != BTREE_AM_OID ||
+			(search.index->indpred != NIL && !search.index->predOK) ||
+			!match_index(&search))
+			continue;
+		if (subtrees)
+			add_subtree_paths(&search, any->opno);
+		else
+			add_ancestor_path(&search);
 	}
 }
 
 void
 ni_add_range_paths(PlannerInfo *root, RelOptInfo *rel)
 {
-	ListCell *clause;
+	ListCell *cell;
 
 	if (!bms_is_empty(rel->lateral_relids))
 		return;
-	foreach(clause, rel->baserestrictinfo)
-	{
-		Subtrees subtrees;
-		ListCell *index;
+	/* Only a scan by row address can check this. */
+	foreach(cell, rel->baserestrictinfo)
+		if (IsA(lfirst_node(RestrictInfo, cell)->clause, CurrentOfExpr))
+			return;
 
-		if (find_subtrees(root, rel, lfirst_node(RestrictInfo, clause), &subtrees))
-			foreach(index, rel->indexlist)
-				add_paths_on_index(root, rel, lfirst_node(IndexOptInfo, index),
-								   &subtrees);
-	}
+	foreach(cell, rel->baserestrictinfo)
+		add_paths_for_clause(root, rel, lfirst_node(RestrictInfo, cell), false);
+	/* A join of partitions would have to translate our private items. */
+	if (rel->reloptkind == RELOPT_BASEREL)
+		foreach(cell, rel->joininfo)
+			add_paths_for_clause(root, rel, lfirst_node(RestrictInfo, cell), true);
 }

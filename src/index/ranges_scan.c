@@ -1,10 +1,15 @@
 /*
  * ranges_scan.c
- *	  Runs a scan of several subtrees.
+ *	  Runs the scans of several subtrees, and of a deep node's ancestors.
  *
- * The array's nodes are sorted, and those inside another's subtree are dropped.
- * The rest have disjoint ranges, so running the child for each in turn gives every
- * row once, in the order of the index.
+ * Subtrees.  The array's nodes are sorted, and those inside another's subtree are
+ * dropped.  The rest have disjoint ranges, so running the child for each in turn
+ * gives every row once, in the order of the index.
+ *
+ * Ancestors.  A list of them would take the square of the depth in memory, and a
+ * descent for each.  But in a deep tree most of them are neighbours in the index.
+ * So the child reads on from the top, and starts anew at the next ancestor only when
+ * other rows are in the way.
  */
 #include "postgres.h"
 
@@ -24,17 +29,29 @@
 #include "types/node.h"
 #include "types/node_sort.h"
 
+/* How many rows to pass over, in the hope that the next ancestor follows them. */
+#define PATIENCE 4
+
 typedef struct RangeScan
 {
 	CustomScanState base;
 	PlanState *child;
-	ExprState *array;
+	ExprState *expression;
 	bool descending;
-	MemoryContext memory; /* holds the roots, until the next rescan */
-	Datum *roots;		  /* NULL until the array has been evaluated */
+	MemoryContext memory; /* holds what the expression gave, until the next rescan */
+	bool evaluated;
+	bool reading; /* the child may have more rows of its current run */
+
+	/* For subtrees. */
+	Datum *roots;
 	int count;
-	int begun;	  /* how many of the subtrees */
-	bool reading; /* the child may have more rows of the last one begun */
+	int begun;
+
+	/* For ancestors. */
+	NiPath node;
+	NiPath sought; /* the first prefix of node that the child has not passed */
+	void *bound;   /* where the child's current run began */
+	int patience;
 } RangeScan;
 
 static void
@@ -45,10 +62,10 @@ begin_scan(CustomScanState *node, EState *estate, int eflags)
 
 	scan->child = ExecInitNode(linitial(plan->custom_plans), estate, eflags);
 	node->custom_ps = list_make1(scan->child);
-	scan->array = ExecInitExpr(linitial(plan->custom_exprs), &node->ss.ps);
+	scan->expression = ExecInitExpr(linitial(plan->custom_exprs), &node->ss.ps);
 	scan->descending = boolVal(linitial(plan->custom_private));
 	scan->memory =
-		AllocSetContextCreate(CurrentMemoryContext, "subtrees", ALLOCSET_SMALL_SIZES);
+		AllocSetContextCreate(CurrentMemoryContext, "range scan", ALLOCSET_SMALL_SIZES);
 }
 
 static void
@@ -56,7 +73,8 @@ find_roots(RangeScan *scan)
 {
 	MemoryContext caller = MemoryContextSwitchTo(scan->memory);
 	bool isnull;
-	Datum datum = ExecEvalExpr(scan->array, scan->base.ss.ps.ps_ExprContext, &isnull);
+	Datum datum =
+		ExecEvalExpr(scan->expression, scan->base.ss.ps.ps_ExprContext, &isnull);
 	Datum *nodes = NULL;
 	bool *nulls = NULL;
 	int length = 0;
@@ -87,14 +105,28 @@ find_roots(RangeScan *scan)
 		scan->roots[scan->count++] = nodes[entries[i].row];
 	}
 	pfree(entries);
+	scan->evaluated = true;
 	MemoryContextSwitchTo(caller);
 }
 
 static void
-set_value(ExprContext *context, Datum root)
+set_value(ExprContext *context, Datum value)
 {
-	context->domainValue_datum = root;
+	context->domainValue_datum = value;
 	context->domainValue_isNull = false;
+}
+
+/* The value must last until the next restart. */
+static void
+restart_child(PlanState *child, Datum value)
+{
+	/* One context serves the bounds of the range, the other a recheck. */
+	set_value(IsA(child, IndexScanState)
+				  ? ((IndexScanState *) child)->iss_RuntimeContext
+				  : castNode(IndexOnlyScanState, child)->ioss_RuntimeContext,
+			  value);
+	set_value(child->ps_ExprContext, value);
+	ExecReScan(child);
 }
 
 /*
@@ -103,7 +135,7 @@ set_value(ExprContext *context, Datum root)
  * child must not see it before its subtree comes.
  */
 static bool
-would_discard_rechecked_row(PlanState *child)
+would_discard_rechecked_row(PlanState *child, Datum root)
 {
 	EPQState *recheck = child->state->es_epq_active;
 	TupleTableSlot *row;
@@ -113,6 +145,7 @@ would_discard_rechecked_row(PlanState *child)
 	row = recheck->relsubs_slot[((Scan *) child->plan)->scanrelid - 1];
 	if (TupIsNull(row))
 		return false;
+	set_value(child->ps_ExprContext, root);
 	child->ps_ExprContext->ecxt_scantuple = row;
 	return !ExecQualAndReset(castNode(IndexScanState, child)->indexqualorig,
 							 child->ps_ExprContext);
@@ -125,7 +158,7 @@ begin_next_subtree(RangeScan *scan)
 	PlanState *child = scan->child;
 	Datum root;
 
-	if (scan->roots == NULL)
+	if (!scan->evaluated)
 		find_roots(scan);
 	do
 	{
@@ -135,23 +168,20 @@ begin_next_subtree(RangeScan *scan)
 		root =
 			scan->roots[scan->descending ? scan->count - 1 - scan->begun : scan->begun];
 		scan->begun++;
-		set_value(child->ps_ExprContext, root);
-	} while (would_discard_rechecked_row(child));
-
-	/* The bounds of the range are evaluated in a context of their own. */
-	set_value(IsA(child, IndexScanState)
-				  ? ((IndexScanState *) child)->iss_RuntimeContext
-				  : castNode(IndexOnlyScanState, child)->ioss_RuntimeContext,
-			  root);
-	ExecReScan(child);
+	} while (would_discard_rechecked_row(child, root));
+	restart_child(child, root);
 	return true;
 }
 
-/* The node's own row for one of the child's, whose values it points to. */
+/*
+ * The node's own row for one of the child's, whose values it points to; NULL if the
+ * node's conditions turn it down.
+ */
 static TupleTableSlot *
-project(ScanState *node, TupleTableSlot *row)
+pass_on(ScanState *node, TupleTableSlot *row)
 {
 	TupleTableSlot *slot = ExecClearTuple(node->ss_ScanTupleSlot);
+	ExprContext *context = node->ps.ps_ExprContext;
 	int columns = slot->tts_tupleDescriptor->natts;
 
 	slot_getsomeattrs(row, columns);
@@ -160,26 +190,124 @@ project(ScanState *node, TupleTableSlot *row)
 		slot->tts_values[i] = row->tts_values[i];
 		slot->tts_isnull[i] = row->tts_isnull[i];
 	}
-	ExecStoreVirtualTuple(slot);
-	if (node->ps.ps_ProjInfo == NULL)
-		return slot;
-	ResetExprContext(node->ps.ps_ExprContext);
-	node->ps.ps_ExprContext->ecxt_scantuple = slot;
-	return ExecProject(node->ps.ps_ProjInfo);
+	ResetExprContext(context);
+	context->ecxt_scantuple = ExecStoreVirtualTuple(slot);
+	if (!ExecQual(node->ps.qual, context))
+	{
+		InstrCountFiltered1(node, 1);
+		return NULL;
+	}
+	return node->ps.ps_ProjInfo ? ExecProject(node->ps.ps_ProjInfo) : slot;
 }
 
 static TupleTableSlot *
-next_row(CustomScanState *node)
+next_in_subtrees(CustomScanState *node)
 {
 	RangeScan *scan = (RangeScan *) node;
 
+	Assert(node->ss.ps.qual == NULL);
 	while (scan->reading || begin_next_subtree(scan))
 	{
 		TupleTableSlot *row = ExecProcNode(scan->child);
 
 		scan->reading = !TupIsNull(row);
 		if (scan->reading)
-			return project(&node->ss, row);
+			return pass_on(&node->ss, row);
+	}
+	return NULL;
+}
+
+static void
+skip_to_sought(RangeScan *scan)
+{
+	MemoryContext caller = MemoryContextSwitchTo(scan->memory);
+	void *old_bound = scan->bound;
+
+	scan->bound = DatumGetPointer(ni_node_from_path(scan->sought));
+	MemoryContextSwitchTo(caller);
+	restart_child(scan->child, PointerGetDatum(scan->bound));
+	if (old_bound)
+		pfree(old_bound);
+}
+
+static void
+begin_ancestors(RangeScan *scan)
+{
+	MemoryContext caller = MemoryContextSwitchTo(scan->memory);
+	bool isnull;
+	Datum node =
+		ExecEvalExpr(scan->expression, scan->base.ss.ps.ps_ExprContext, &isnull);
+
+	if (!isnull)
+		scan->node = DatumGetNiPath(PointerGetDatum(PG_DETOAST_DATUM_COPY(node)));
+	MemoryContextSwitchTo(caller);
+
+	scan->evaluated = true;
+	scan->reading = !isnull;
+	scan->sought = (NiPath){scan->node.data, 0};
+	scan->bound = NULL;
+	scan->patience = PATIENCE;
+	if (scan->reading)
+		skip_to_sought(scan);
+}
+
+/*
+ * Advance scan->sought until it is not before the row's node, and compare the two.
+ * The result is positive if the row is past the last ancestor.
+ */
+static int
+catch_up(RangeScan *scan, TupleTableSlot *row)
+{
+	ExprContext *context = scan->base.ss.ps.ps_ExprContext;
+	MemoryContext caller;
+	bool isnull;
+	NiPath found;
+	int order;
+
+	ResetExprContext(context);
+	caller = MemoryContextSwitchTo(context->ecxt_per_tuple_memory);
+	found = DatumGetNiPath(slot_getattr(row, 1, &isnull));
+	MemoryContextSwitchTo(caller);
+	Assert(!isnull);
+
+	while ((order = ni_path_compare(found, scan->sought)) > 0 &&
+		   scan->sought.nibbles < scan->node.nibbles)
+		scan->sought.nibbles = ni_path_level_end(scan->node, scan->sought.nibbles);
+	return order;
+}
+
+static TupleTableSlot *
+next_ancestor(CustomScanState *node)
+{
+	RangeScan *scan = (RangeScan *) node;
+	bool skipped = false;
+	int passed = 0;
+
+	if (!scan->evaluated)
+		begin_ancestors(scan);
+	while (scan->reading)
+	{
+		TupleTableSlot *row = ExecProcNode(scan->child);
+		int order = TupIsNull(row) ? 1 : catch_up(scan, row);
+
+		if (order > 0)
+			scan->reading = false;
+		else if (order == 0)
+		{
+			/* Where reading on did not reach one ancestor, it may not reach the next.
+			 */
+			scan->patience = skipped ? 0 : PATIENCE;
+			skipped = false;
+			passed = 0;
+			row = pass_on(&node->ss, row);
+			if (row)
+				return row;
+		}
+		else if (++passed > scan->patience)
+		{
+			skip_to_sought(scan);
+			skipped = true;
+		}
 	}
 	return NULL;
 }
@@ -192,7 +320,7 @@ rescan(CustomScanState *node)
 	if (node->ss.ps.chgParam != NULL)
 		UpdateChangedParamSet(scan->child, node->ss.ps.chgParam);
 	MemoryContextReset(scan->memory);
-	scan->roots = NULL;
+	scan->evaluated = false;
 	scan->reading = false;
 }
 
@@ -209,16 +337,25 @@ explain_scan(CustomScanState *node, List *ancestors, ExplainState *state)
 	List *context =
 		set_deparse_context_plan(state->deparse_cxt, &plan->scan.plan, ancestors);
 
-	ExplainPropertyText("Roots",
+	ExplainPropertyText(plan->methods == &ni_subtrees_methods ? "Roots" : "Of",
 						deparse_expression(linitial(plan->custom_exprs), context,
 										   state->verbose, false),
 						state);
 }
 
-static const CustomExecMethods exec_methods = {
-	.CustomName = NI_RANGE_SCAN_NAME,
+static const CustomExecMethods subtrees_exec_methods = {
+	.CustomName = "ni_subtrees",
 	.BeginCustomScan = begin_scan,
-	.ExecCustomScan = next_row,
+	.ExecCustomScan = next_in_subtrees,
+	.EndCustomScan = end_scan,
+	.ReScanCustomScan = rescan,
+	.ExplainCustomScan = explain_scan,
+};
+
+static const CustomExecMethods ancestors_exec_methods = {
+	.CustomName = "ni_ancestors",
+	.BeginCustomScan = begin_scan,
+	.ExecCustomScan = next_ancestor,
 	.EndCustomScan = end_scan,
 	.ReScanCustomScan = rescan,
 	.ExplainCustomScan = explain_scan,
@@ -229,11 +366,18 @@ create_state(CustomScan *plan)
 {
 	RangeScan *scan = (RangeScan *) newNode(sizeof(RangeScan), T_CustomScanState);
 
-	scan->base.methods = &exec_methods;
+	scan->base.methods = plan->methods == &ni_subtrees_methods
+							 ? &subtrees_exec_methods
+							 : &ancestors_exec_methods;
 	return (Node *) scan;
 }
 
-const CustomScanMethods ni_range_scan_methods = {
-	.CustomName = NI_RANGE_SCAN_NAME,
+const CustomScanMethods ni_subtrees_methods = {
+	.CustomName = "ni_subtrees",
+	.CreateCustomScanState = create_state,
+};
+
+const CustomScanMethods ni_ancestors_methods = {
+	.CustomName = "ni_ancestors",
 	.CreateCustomScanState = create_state,
 };

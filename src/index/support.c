@@ -102,13 +102,6 @@ ni_prefixes(PG_FUNCTION_ARGS)
 	PG_RETURN_ARRAYTYPE_P(array);
 }
 
-static Oid
-btree_operator(StrategyNumber strategy)
-{
-	return get_opfamily_member(ni_catalog.btree_family, ni_catalog.node_type,
-							   ni_catalog.node_type, strategy);
-}
-
 static Expr *
 make_call(Oid function, Oid result_type, Expr *node)
 {
@@ -120,7 +113,7 @@ make_call(Oid function, Oid result_type, Expr *node)
 static Expr *
 make_comparison(Expr *column, StrategyNumber strategy, Expr *bound)
 {
-	return make_opclause(btree_operator(strategy), BOOLOID, false, column, bound,
+	return make_opclause(ni_btree_operator(strategy), BOOLOID, false, column, bound,
 						 InvalidOid, InvalidOid);
 }
 
@@ -177,7 +170,7 @@ make_ancestor_list(Expr *column, Expr *node)
 {
 	ScalarArrayOpExpr *any = makeNode(ScalarArrayOpExpr);
 
-	any->opno = btree_operator(BTEqualStrategyNumber);
+	any->opno = ni_btree_operator(BTEqualStrategyNumber);
 	any->opfuncid = get_opcode(any->opno);
 	any->useOr = true;
 	any->args = list_make2(

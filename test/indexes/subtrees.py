@@ -3,7 +3,7 @@
 import random
 
 from harness import Connection, check, check_equal, new_database
-from plans import pages_read, sorts, steps
+from plans import has_node, pages_read, rows_after_wait, sorts, steps
 
 rng = random.Random(23)
 db = new_database("index_subtrees")
@@ -19,7 +19,7 @@ def text(node):
 
 
 def scans_subtrees(plan):
-    return any(step.get("Custom Plan Provider") == "ni_subtrees" for step in plan)
+    return has_node(plan, "ni_subtrees")
 
 
 rows = [(i, rng.randint(1, 3), some_node()) for i in range(1500)]
@@ -120,12 +120,8 @@ for sql in (
     other.rows(
         "BEGIN; UPDATE moved SET node = ('{3.9,2.1,1.9}'::ni_node[])[id] WHERE id < 4"
     )
-    db.send(sql)
-    while other.value("SELECT bool_and(granted) FROM pg_locks") == "t":
-        other.rows("SELECT pg_sleep(0.01)")
-    other.rows("COMMIT")
     check_equal(
-        (planned, sorted(db.result())),
+        (planned, sorted(rows_after_wait(db, sql, other))),
         (True, [("1",), ("3",), ("4",)]),
         f"{sql.split()[0]} rechecks rows that moved",
     )

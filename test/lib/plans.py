@@ -6,7 +6,7 @@ import json
 from collections.abc import Iterator
 from typing import Any
 
-from harness import Connection
+from harness import Connection, Row
 
 Step = dict[str, Any]
 
@@ -55,3 +55,19 @@ def allow_only(db: Connection, scan: str | None) -> None:
     every = set().union(*_SCANS.values())
     allowed = _SCANS[scan] if scan else every
     db.rows("; ".join(f"SET enable_{name} = {name in allowed}" for name in every))
+
+
+def has_node(plan: list[Step], name: str) -> bool:
+    """Does the plan have this custom scan of ours?"""
+    return any(step.get("Custom Plan Provider") == name for step in plan)
+
+
+def rows_after_wait(db: Connection, sql: str, writer: Connection) -> list[Row]:
+    """The rows of a statement that waits for the writer, which then commits."""
+    db.send(sql)
+    for _ in range(3000):
+        if writer.value("SELECT bool_and(granted) FROM pg_locks") == "f":
+            writer.rows("COMMIT")
+            return db.result()
+        writer.rows("SELECT pg_sleep(0.01)")
+    raise TimeoutError(f"never waited: {sql}")
