@@ -276,6 +276,7 @@ ni_gist_picksplit(PG_FUNCTION_ARGS)
 	split->spl_right = palloc(vector->n * sizeof(OffsetNumber));
 	split->spl_nleft = choose_split(entries, count);
 	split->spl_nright = count - split->spl_nleft;
+	Assert(split->spl_nleft > 0 && split->spl_nright > 0);
 	split->spl_ldatum = fill_side(entries, split->spl_nleft, split->spl_left);
 	split->spl_rdatum =
 		fill_side(entries + split->spl_nleft, split->spl_nright, split->spl_right);

@@ -92,6 +92,7 @@ choose_target(PlannerInfo *root, VariableStatData *node, Target *best)
 	return best->column >= 0;
 }
 
+/* The value has this type, which the column's operator family must know. */
 static void
 set_key_column(Descent *descent, int column, Oid type, Datum value)
 {
@@ -219,6 +220,7 @@ cut_page(Descent *descent, BlockNumber block, uint32 level, const Datum *bounds,
 	return usable;
 }
 
+/* Estimate the rows between two bounds.  False if the index is empty or has changed. */
 static bool
 measure_range(Descent *descent, const Datum *bounds, double *rows)
 {

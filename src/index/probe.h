@@ -16,7 +16,10 @@ typedef struct NiProbe
 	int64 last_child; /* the sibling number of the last child; 0 if not seen */
 } NiProbe;
 
-/* False if no index can tell, or if the user may not know. */
+/*
+ * False if no index can tell, or if the user may not know.  It relies on the planner's
+ * locks, and uses no snapshot.
+ */
 extern bool ni_probe_subtree(PlannerInfo *root, VariableStatData *column,
 							 NiPath subtree, NiProbe *result);
 

@@ -329,6 +329,7 @@ add_ancestor_path(Search *search)
 	}
 }
 
+/* "joins" says that the clause is from the table's join conditions. */
 static void
 add_paths_for_clause(PlannerInfo *root, RelOptInfo *rel, RestrictInfo *clause,
 					 bool joins)

@@ -68,6 +68,7 @@ begin_scan(CustomScanState *node, EState *estate, int eflags)
 		AllocSetContextCreate(CurrentMemoryContext, "range scan", ALLOCSET_SMALL_SIZES);
 }
 
+/* Evaluate the array, and keep its outermost nodes, in order, in scan->memory. */
 static void
 find_roots(RangeScan *scan)
 {

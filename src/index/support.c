@@ -66,14 +66,6 @@ ni_prefixes(PG_FUNCTION_ARGS)
 	ArrayType *array;
 	char *element;
 
-	if (fcinfo->flinfo->fn_extra == NULL)
-	{
-		Oid *type = MemoryContextAlloc(fcinfo->flinfo->fn_mcxt, sizeof(Oid));
-
-		*type = get_element_type(get_func_rettype(fcinfo->flinfo->fn_oid));
-		fcinfo->flinfo->fn_extra = type;
-	}
-
 	do
 	{
 		size += INTALIGN(VARHDRSZ + ni_path_bytes(prefix));
@@ -83,7 +75,7 @@ ni_prefixes(PG_FUNCTION_ARGS)
 	array = palloc0(size);
 	SET_VARSIZE(array, size);
 	array->ndim = 1;
-	array->elemtype = *(Oid *) fcinfo->flinfo->fn_extra;
+	array->elemtype = ni_result_element_type(fcinfo->flinfo);
 	ARR_DIMS(array)[0] = count;
 	ARR_LBOUND(array)[0] = 1;
 
@@ -99,6 +91,7 @@ ni_prefixes(PG_FUNCTION_ARGS)
 		element += INTALIGN(VARSIZE(element));
 	} while (extend_prefix(&prefix, path));
 
+	Assert(element == (char *) array + size);
 	PG_RETURN_ARRAYTYPE_P(array);
 }
 
@@ -179,6 +172,7 @@ make_ancestor_list(Expr *column, Expr *node)
 	return (Expr *) any;
 }
 
+/* The B-tree conditions for a clause, as listed above; NIL if there are none. */
 static List *
 derive_conditions(SupportRequestIndexCondition *request)
 {

@@ -4,6 +4,8 @@
  */
 #include "postgres.h"
 
+#include "utils/lsyscache.h"
+
 #include "core/path_text.h"
 #include "types/node.h"
 
@@ -104,6 +106,7 @@ ni_node_reroot(NiPath node, NiPath old_root, NiPath new_root)
 {
 	NiPathBuf buf = ni_node_begin(new_root.nibbles + node.nibbles - old_root.nibbles);
 
+	Assert(ni_path_contains(old_root, node));
 	if (!ni_path_append(&buf, new_root, 0) ||
 		!ni_path_append(&buf, node, old_root.nibbles))
 		ni_node_too_long(NULL);
@@ -118,6 +121,19 @@ ni_node_subtree_end(NiPath path)
 	ni_path_append(&buf, path, 0);
 	ni_path_append_mark(&buf);
 	return ni_node_finish(&buf);
+}
+
+Oid
+ni_result_element_type(FmgrInfo *flinfo)
+{
+	if (flinfo->fn_extra == NULL)
+	{
+		Oid *type = MemoryContextAlloc(flinfo->fn_mcxt, sizeof(Oid));
+
+		*type = get_element_type(get_func_rettype(flinfo->fn_oid));
+		flinfo->fn_extra = type;
+	}
+	return *(Oid *) flinfo->fn_extra;
 }
 
 char *

@@ -46,6 +46,12 @@ extern Datum ni_node_reroot(NiPath node, NiPath old_root, NiPath new_root);
  */
 extern Datum ni_node_subtree_end(NiPath path);
 
+/*
+ * The OID of ni_node, which differs by database, for a function that returns an array
+ * of nodes.  It is kept in flinfo->fn_extra.
+ */
+extern Oid ni_result_element_type(FmgrInfo *flinfo);
+
 /* Depth-first order.  It frees what it detoasts. */
 extern int ni_node_compare(Datum a, Datum b);
 

@@ -7,7 +7,6 @@
 #include "catalog/pg_type.h"
 #include "miscadmin.h"
 #include "utils/array.h"
-#include "utils/lsyscache.h"
 
 #include "types/node.h"
 
@@ -91,20 +90,6 @@ ni_prefix(PG_FUNCTION_ARGS)
 	return ni_node_from_path(prefix);
 }
 
-/* The type's OID differs by database; the function's own result type has it. */
-static Oid
-result_element_type(FmgrInfo *flinfo)
-{
-	if (flinfo->fn_extra == NULL)
-	{
-		Oid *type = MemoryContextAlloc(flinfo->fn_mcxt, sizeof(Oid));
-
-		*type = get_element_type(get_func_rettype(flinfo->fn_oid));
-		flinfo->fn_extra = type;
-	}
-	return *(Oid *) flinfo->fn_extra;
-}
-
 Datum
 ni_lineage(PG_FUNCTION_ARGS)
 {
@@ -120,7 +105,7 @@ ni_lineage(PG_FUNCTION_ARGS)
 		ancestors[i] = ni_node_from_path(ancestor);
 	}
 	PG_RETURN_ARRAYTYPE_P(construct_array(ancestors, depth,
-										  result_element_type(fcinfo->flinfo), -1,
+										  ni_result_element_type(fcinfo->flinfo), -1,
 										  false, TYPALIGN_INT));
 }
 

@@ -80,7 +80,7 @@ unpack(Datum datum)
 		return (Bytes){(const uint8 *) VARDATA_SHORT(value),
 					   (ptrdiff_t) VARSIZE_SHORT(value) - (ptrdiff_t) VARHDRSZ_SHORT};
 	if (unlikely(VARATT_IS_COMPRESSED(value)))
-		return (Bytes){NULL, -1};
+		return (Bytes){(const uint8 *) value, -1};
 	return (Bytes){(const uint8 *) VARDATA(value),
 				   (ptrdiff_t) VARSIZE(value) - VARHDRSZ};
 }

@@ -80,11 +80,11 @@ ancestors = [i for i, k, above in rows if node[: len(above)] == above and k == 2
 sql = (
     "SELECT id, one FROM (VALUES (1), (2)) v (n) LEFT JOIN"
     " (SELECT id, coalesce(1 / (k - 1), 0) AS one FROM t"
-    f" WHERE node @> '{text(node)}' AND k = 2) a ON n = 1 WHERE n = 1 ORDER BY id"
+    f" WHERE node @> '{text(node)}' AND k = 2) a ON n = 1 ORDER BY n, id + 0"
 )
 check_equal(
     (walks(sql), db.rows(sql)),
-    (True, [(str(i), "1") for i in ancestors]),
+    (True, [(str(i), "1") for i in ancestors] + [(None, None)]),
     "nothing is computed from a row before the conditions pass it",
 )
 
@@ -92,7 +92,8 @@ check_equal(
 db.rows(
     """
     CREATE TABLE chain (id int, node ni_node UNIQUE);
-    INSERT INTO chain SELECT n, repeat('2.', n)::ni_node FROM generate_series(1, 2000) n;
+    INSERT INTO chain SELECT n, repeat('2.', n)::ni_node
+        FROM generate_series(1, 2000) n;
     INSERT INTO chain SELECT 0, ni_child('2.1', n) FROM generate_series(1, 20000) n
     """
 )
@@ -107,7 +108,8 @@ sql = f"SELECT id FROM chain WHERE {CHAIN} AND id <= 5 FOR UPDATE"
 planned = walks(sql)
 other.rows(
     "BEGIN; DELETE FROM chain WHERE id = 9; UPDATE chain"
-    " SET node = (ARRAY['1', '3', repeat('2.', 9)])[id - 1]::ni_node WHERE id IN (2, 3, 4)"
+    " SET node = (ARRAY['1', '3', repeat('2.', 9)])[id - 1]::ni_node"
+    " WHERE id IN (2, 3, 4)"
 )
 check_equal(
     (planned, rows_after_wait(db, sql, other)),

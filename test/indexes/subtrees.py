@@ -89,7 +89,10 @@ sql = """
             AND k IN (SELECT n FROM generate_series(1, p.k) n))
     FROM t p WHERE id BETWEEN 0 AND 29 ORDER BY id"""
 expected = [
-    sum(k <= most and (n[: len(root)] == root or n[:2] == ((3,), (3,))) for _, k, n in rows)
+    sum(
+        k <= most and (node[: len(root)] == root or node[:2] == ((3,), (3,)))
+        for _, k, node in rows
+    )
     for _, most, root in rows[:30]
 ]
 check(
