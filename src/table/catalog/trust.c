@@ -18,6 +18,7 @@
 #include "miscadmin.h"
 #include "table/catalog/trust.h"
 #include "utils/acl.h"
+#include "utils/array.h"
 #include "utils/syscache.h"
 
 static bool
