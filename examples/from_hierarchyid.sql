@@ -19,14 +19,15 @@ UPDATE units SET node = ni_reroot(
     '', '1');
 
 -- SQL Server demands neither unique values nor a row for each parent.  These
--- constraints stop the migration at either, and tree_attach keeps using the index.
-ALTER TABLE units ADD UNIQUE (node),
+-- constraints stop the migration at either.
+ALTER TABLE units ADD CONSTRAINT no_value_repeats UNIQUE (node),
     ADD CONSTRAINT every_unit_has_a_parent
         CHECK (parent_id IS NOT NULL OR ni_depth(node) = 1) NOT VALID;
 UPDATE units u SET parent_id = (SELECT p.id FROM units p WHERE p.node = ni_parent(u.node));
-ALTER TABLE units DROP CONSTRAINT every_unit_has_a_parent, DROP hierarchyid;
+ALTER TABLE units DROP CONSTRAINT no_value_repeats, DROP CONSTRAINT every_unit_has_a_parent,
+    DROP hierarchyid;
 
-SELECT tree_attach('units', adopt => true);
+SELECT tree_attach('units', adopt => true, unique_index => false);
 --> 6
 COMMIT;
 

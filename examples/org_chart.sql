@@ -14,7 +14,7 @@ INSERT INTO staff VALUES
     (7, 1, 'head of sales', 140), (8, 7, 'account manager', 80);
 
 -- The foreign key tells tree_attach that manager_id is the parent column.
-SELECT tree_attach('staff');
+SELECT tree_attach('staff', unique_index => false);
 --> 8
 
 -- The totals of every subtree, for one sort.  Each includes the manager.
@@ -36,7 +36,7 @@ FROM headcounts ORDER BY node;
 --> . . account manager | 1 | 80
 
 -- The view reads the whole table.  For one manager, read the subtree alone.
-SELECT count(*), sum(s.salary) FROM staff m JOIN staff s ON s.node <@ m.node WHERE m.id = 3;
+SELECT count(*), sum(salary) FROM staff WHERE node <@ tree_node('staff', 3);
 --> 3 | 310
 
 -- A department is a subtree on the second level.
