@@ -12,6 +12,9 @@
  *	  WHEN (false AND ROW(side column, expression, ROW(key), ROW(source key)) IS NULL)
  *	  EXECUTE FUNCTION tree_rule('total', name)
  *
+ * The source key begins with any columns of the foreign key that the key has no use
+ *for.
+ *
  * The partitions of a table get clones of its rules, and lose them when they are
  * detached.  So that inherited columns outlast that, each leaf also has copies of
  * its own, and it follows those.
@@ -33,10 +36,12 @@
 #include "rewrite/rewriteHandler.h"
 #include "table/catalog/inventory.h"
 #include "table/catalog/tree.h"
+#include "utils/acl.h"
 #include "utils/builtins.h"
 #include "utils/lsyscache.h"
 #include "utils/memutils.h"
 #include "utils/ruleutils.h"
+#include "utils/syscache.h"
 
 /* The items of the ROW in a condition. */
 enum
@@ -56,23 +61,44 @@ typedef struct Translation
 	bool failed;
 } Translation;
 
-List *
-tree_rule_triggers(Relation rel, const char *function)
+static List *
+triggers_calling(Relation rel, const char *function)
 {
 	TriggerDesc *triggers = CopyTriggerDesc(rel->trigdesc);
 	List *found = NIL;
 
 	for (int i = 0; triggers != NULL && i < triggers->numtriggers; i++)
-	{
-		char *library;
-		char *symbol;
-
-		fmgr_symbol(triggers->triggers[i].tgfoid, &library, &symbol);
-		if (library != NULL && strcmp(symbol, function) == 0 &&
-			strstr(library, "nested_tree") != NULL)
+		if (tree_trigger_calls(&triggers->triggers[i], function))
 			found = lappend(found, &triggers->triggers[i]);
+	return found;
+}
+
+List *
+tree_totals_triggers(Relation rel, const char *job)
+{
+	List *found = triggers_calling(rel, TREE_TOTALS_FUNCTION);
+	ListCell *cell;
+
+	foreach(cell, found)
+	{
+		const Trigger *trigger = lfirst(cell);
+
+		if (job != NULL &&
+			(trigger->tgnargs != 1 || strcmp(trigger->tgargs[0], job) != 0))
+			found = foreach_delete_current(found, cell);
 	}
 	return found;
+}
+
+const Trigger *
+tree_totals_trigger(Relation rel, const char *job, Oid from)
+{
+	ListCell *cell;
+
+	foreach(cell, tree_totals_triggers(rel, job))
+		if (((Trigger *) lfirst(cell))->tgconstrrelid == from)
+			return lfirst(cell);
+	return NULL;
 }
 
 /* The table whose column this stands for, and whether in the parent row; or 0. */
@@ -84,7 +110,8 @@ table_of_column(Node *node, bool *of_parent)
 	if (node == NULL || !IsA(node, FieldSelect))
 		return InvalidOid;
 	row = (Node *) ((FieldSelect *) node)->arg;
-	*of_parent = IsA(row, CoalesceExpr) && list_length(((CoalesceExpr *) row)->args) == 1;
+	*of_parent =
+		IsA(row, CoalesceExpr) && list_length(((CoalesceExpr *) row)->args) == 1;
 	if (*of_parent)
 		row = linitial(((CoalesceExpr *) row)->args);
 	if (!IsA(row, Const) || !((Const *) row)->constisnull)
@@ -167,7 +194,9 @@ decode(const Trigger *trigger, Oid relid, TreeRule *rule)
 	Translation translation = {.to = relid};
 	ListCell *cell;
 	bool of_parent;
+	List *source_key;
 	Oid filled;
+	int spare;
 
 	if (list_length(items) != (is_total ? NITEMS : ITEM_KEY) ||
 		!OidIsValid(filled = table_of_column(linitial(items), &of_parent)))
@@ -178,10 +207,13 @@ decode(const Trigger *trigger, Oid relid, TreeRule *rule)
 		rule->name = trigger->tgargs[1];
 		rule->side = filled;
 		rule->key = decode_key(list_nth(items, ITEM_KEY), &rule->table);
-		rule->source_key = decode_key(list_nth(items, ITEM_SOURCE_KEY), &rule->source);
-		if (rule->key == NIL || (OidIsValid(rule->source) &&
-								 list_length(rule->source_key) != list_length(rule->key)))
+		source_key = decode_key(list_nth(items, ITEM_SOURCE_KEY), &rule->source);
+		spare = source_key ? list_length(source_key) - list_length(rule->key) : 0;
+		if (rule->key == NIL || spare < 0 ||
+			(source_key == NIL) == OidIsValid(rule->source))
 			return RULE_MALFORMED;
+		rule->source_rest = list_copy_head(source_key, spare);
+		rule->source_key = list_copy_tail(source_key, spare);
 	}
 	else
 	{
@@ -196,7 +228,8 @@ decode(const Trigger *trigger, Oid relid, TreeRule *rule)
 	if (!is_total)
 		rule->column = translate_column(&translation, rule->column);
 	foreach(cell, rule->key)
-		lfirst_int(cell) = translate_column(&translation, (AttrNumber) lfirst_int(cell));
+		lfirst_int(cell) =
+			translate_column(&translation, (AttrNumber) lfirst_int(cell));
 	if (OidIsValid(rule->source))
 		translation.from = translation.to = rule->source;
 	rule->expression =
@@ -212,6 +245,8 @@ read_rule(const Trigger *trigger, Oid relid)
 	TreeRule *rule = palloc0(sizeof(TreeRule));
 
 	rule->trigger = trigger->tgname;
+	rule->trigger_oid = trigger->tgoid;
+	rule->confirmed = trigger->tgenabled == TRIGGER_FIRES_ALWAYS;
 	rule->cloned = trigger->tgisclone;
 	rule->kind = decode(trigger, relid, rule);
 	return rule;
@@ -223,7 +258,7 @@ tree_rules_stored(Relation rel)
 	List *rules = NIL;
 	ListCell *cell;
 
-	foreach(cell, tree_rule_triggers(rel, TREE_RULE_FUNCTION))
+	foreach(cell, triggers_calling(rel, TREE_RULE_FUNCTION))
 		rules = lappend(rules, read_rule(lfirst(cell), RelationGetRelid(rel)));
 	return rules;
 }
@@ -259,11 +294,32 @@ spell_out_generated(Node *node, void *rel)
 		{
 			Node *value = build_column_default(rel, var->varattno);
 
-			return (Node *) makeRelabelType((Expr *) value, var->vartype, var->vartypmod,
-											var->varcollid, COERCE_IMPLICIT_CAST);
+			return (Node *) makeRelabelType((Expr *) value, var->vartype,
+											var->vartypmod, var->varcollid,
+											COERCE_IMPLICIT_CAST);
 		}
 	}
 	return expression_tree_mutator(node, spell_out_generated, rel);
+}
+
+/* CASE WHEN column IS NOT NULL THEN value END */
+static Node *
+unless_null(Node *value, Relation rel, AttrNumber attnum)
+{
+	Form_pg_attribute column = TupleDescAttr(RelationGetDescr(rel), attnum - 1);
+	CaseExpr *choice = makeNode(CaseExpr);
+	CaseWhen *when = makeNode(CaseWhen);
+	NullTest *test = makeNode(NullTest);
+
+	test->arg = (Expr *) makeVar(RULE_OWN_ROW, attnum, column->atttypid,
+								 column->atttypmod, column->attcollation, 0);
+	test->nulltesttype = IS_NOT_NULL;
+	when->expr = (Expr *) test;
+	when->result = (Expr *) value;
+	choice->casetype = exprType(value);
+	choice->args = list_make1(when);
+	choice->defresult = (Expr *) makeNullConst(choice->casetype, -1, InvalidOid);
+	return (Node *) choice;
 }
 
 /* A system column or a whole row counts as column 0. */
@@ -278,10 +334,13 @@ tree_rule_resolve(TreeRule *rule, Relation rel)
 		return;
 	caller = MemoryContextSwitchTo(GetMemoryChunkContext(rule));
 	resolved = spell_out_generated((Node *) rule->expression, rel);
+	foreach(cell, rule->source_rest)
+		resolved = unless_null(resolved, rel, (AttrNumber) lfirst_int(cell));
 	foreach(cell, pull_var_clause(resolved, 0))
 	{
 		Var *var = lfirst(cell);
-		Bitmapset **set = var->varno == RULE_OWN_ROW ? &rule->inputs : &rule->parent_inputs;
+		Bitmapset **set =
+			var->varno == RULE_OWN_ROW ? &rule->inputs : &rule->parent_inputs;
 
 		*set = bms_add_member(*set, Max(var->varattno, 0));
 	}
@@ -294,7 +353,8 @@ column_problem(const Tree *tree, const Bitmapset *columns, const char *what)
 {
 	return psprintf(
 		"Column \"%s\" %s.",
-		get_attname(tree->relid, (AttrNumber) bms_next_member(columns, -1), false), what);
+		get_attname(tree->relid, (AttrNumber) bms_next_member(columns, -1), false),
+		what);
 }
 
 const char *
@@ -332,17 +392,22 @@ tree_rule_problem(const TreeRule *rule, const Tree *tree, const Bitmapset *inher
 	return NULL;
 }
 
-/* Is it the id, after some of the scope? */
-static bool
-is_tree_key(const Tree *tree, List *key)
+List *
+tree_rule_shape(const Tree *tree, const TreeRule *rule)
 {
-	int matched = 0;
+	List *columns = rule->key;
+	List *key = NIL;
 
 	for (int i = 0; i < tree->options.nscope; i++)
-		if (list_nth_int(key, matched) == tree->options.scope[i] &&
-			matched < list_length(key) - 1)
-			matched++;
-	return matched == list_length(key) - 1 && llast_int(key) == tree->options.id;
+		if (list_member_int(columns, tree->options.scope[i]))
+			key = lappend_int(key, TREE_KEY_SCOPE + i);
+	key = lappend_int(key, TREE_KEY_ID);
+	if (list_length(key) != list_length(columns))
+		return NIL;
+	for (int i = 0; i < list_length(key); i++)
+		if (tree->keys[list_nth_int(key, i)].attnum != list_nth_int(columns, i))
+			return NIL;
+	return key;
 }
 
 static const char *
@@ -352,13 +417,14 @@ load_total(Relation rel, Tree *tree, TreeRule *rule)
 	const TreeRule *first = rules->totals != NIL ? linitial(rules->totals) : rule;
 	ListCell *cell;
 
-	if (!is_tree_key(tree, rule->key) || rule->side != first->side ||
+	if (tree_rule_shape(tree, rule) == NIL || rule->side != first->side ||
 		!equal(rule->key, first->key))
 		return "Its key or its side table does not fit the tree.";
 	foreach(cell, rules->totals)
 		if (((TreeRule *) lfirst(cell))->column == rule->column)
 			return "Another total is stored in the same place.";
 	rules->totals = lappend(rules->totals, rule);
+	rules->key = tree_rule_shape(tree, rule);
 	rules->ntotals++;
 	rules->has_source |= OidIsValid(rule->source);
 	return NULL;
@@ -379,6 +445,48 @@ load_inherited(Relation rel, Tree *tree, TreeRule *rule)
 	return NULL;
 }
 
+List *
+tree_grants(Oid relid)
+{
+	HeapTuple tuple = SearchSysCache1(RELOID, ObjectIdGetDatum(relid));
+	List *grants = NIL;
+	bool isnull;
+	Datum datum;
+	Acl *acl;
+
+	if (!HeapTupleIsValid(tuple))
+		elog(ERROR, "cache lookup failed for relation %u", relid);
+	datum = SysCacheGetAttr(RELOID, tuple, Anum_pg_class_relacl, &isnull);
+	acl = isnull ? NULL : DatumGetAclPCopy(datum);
+	ReleaseSysCache(tuple);
+	for (int i = 0; acl != NULL && i < ACL_NUM(acl); i++)
+		grants = lappend(grants, &ACL_DAT(acl)[i]);
+	return grants;
+}
+
+/*
+ * Upkeep follows a rule without asking for rights on what it reads and writes.  Is
+ * there a role that could store one, and has not those rights anyway?
+ */
+static bool
+has_possible_forger(Relation rel)
+{
+	Oid relid = RelationGetRelid(rel);
+	AclMode rights = ACL_SELECT | ACL_UPDATE;
+	ListCell *cell;
+
+	foreach(cell, tree_grants(relid))
+	{
+		const AclItem *item = lfirst(cell);
+
+		if ((ACLITEM_GET_PRIVS(*item) & ACL_TRIGGER) &&
+			item->ai_grantee != rel->rd_rel->relowner &&
+			pg_class_aclmask(relid, item->ai_grantee, rights, ACLMASK_ALL) != rights)
+			return true;
+	}
+	return false;
+}
+
 /* Returns why it cannot be loaded, or NULL. */
 static const char *
 load_rule(Relation rel, Tree *tree, TreeRule *rule, const Bitmapset *inherited)
@@ -387,6 +495,8 @@ load_rule(Relation rel, Tree *tree, TreeRule *rule, const Bitmapset *inherited)
 
 	if (rule->kind == RULE_MALFORMED)
 		return "It is not in the form of a rule.";
+	if (!rule->confirmed && has_possible_forger(rel))
+		return "A role with TRIGGER, but without SELECT and UPDATE, may have made it.";
 	if (!OidIsValid(rule->source))
 		tree_rule_resolve(rule, rel);
 	if ((problem = tree_rule_problem(rule, tree, inherited)) != NULL)
@@ -414,7 +524,7 @@ tree_rules_load(Relation rel, Tree *tree)
 	if (stored == NIL)
 		return;
 	tree->rules.function =
-		((Trigger *) linitial(tree_rule_triggers(rel, TREE_RULE_FUNCTION)))->tgfoid;
+		((Trigger *) linitial(triggers_calling(rel, TREE_RULE_FUNCTION)))->tgfoid;
 	tree->rules.inherited = palloc(list_length(stored) * sizeof(AttrNumber));
 
 	foreach(cell, stored)
@@ -427,10 +537,13 @@ tree_rules_load(Relation rel, Tree *tree)
 								  ? NULL
 								  : load_rule(rel, tree, rule, inherited);
 
-		if (problem != NULL)
-			defect = psprintf("The rule in trigger \"%s\" cannot be followed, and must be "
-							  "dropped. %s",
-							  rule->trigger, problem);
+		if (problem == NULL || tree->defect != NULL)
+			continue;
+		tree->defect = psprintf("The rule in trigger \"%s\" cannot be followed. %s",
+								rule->trigger, problem);
+		tree->remedy =
+			"If the rule is meant, have the table's owner add it again. If not, "
+			"drop the trigger.";
 	}
 	foreach(cell, stored)
 	{
@@ -438,11 +551,14 @@ tree_rules_load(Relation rel, Tree *tree)
 
 		if (is_inherited_clone(rule) &&
 			!tree_rule_named(tree->rules.inherited_rules, RULE_INHERITED, rule->name))
-			defect = psprintf("Inherited column \"%s\" has not been filled.", rule->name);
+			defect =
+				psprintf("Inherited column \"%s\" has not been filled.", rule->name);
 	}
-	if (is_leaf && tree->rules.ntotals > 0 &&
-		tree_rule_triggers(rel, TREE_TOTALS_FUNCTION) == NIL)
-		defect = "The trigger that clears its totals on TRUNCATE is missing.";
+	tree->rules.uncounted =
+		is_leaf && tree->rules.ntotals > 0 &&
+		tree_totals_trigger(rel, TOTALS_TRUNCATE, InvalidOid) == NULL;
+	if (tree->rules.uncounted)
+		defect = "Its totals have not been counted, or their trigger is missing.";
 	if (tree->defect == NULL)
 		tree->defect = defect;
 }
@@ -489,8 +605,8 @@ encode_key(Oid relid, List *key)
 	ListCell *cell;
 
 	foreach(cell, key)
-		columns =
-			lappend(columns, encode_column(relid, (AttrNumber) lfirst_int(cell), false));
+		columns = lappend(columns,
+						  encode_column(relid, (AttrNumber) lfirst_int(cell), false));
 	return columns == NIL ? "" : as_sql((Node *) columns);
 }
 
@@ -504,9 +620,11 @@ tree_rule_condition(const TreeRule *rule, Oid relid)
 		"false AND ROW(%s, %s%s) IS NULL",
 		as_sql(encode_column(is_total ? rule->side : relid, rule->column, false)),
 		as_sql(encode_expression((Node *) rule->expression, &read)),
-		is_total ? psprintf(", ROW(%s), ROW(%s)", encode_key(relid, rule->key),
-							encode_key(rule->source, rule->source_key))
-				 : "");
+		is_total
+			? psprintf(", ROW(%s), ROW(%s)", encode_key(relid, rule->key),
+					   encode_key(rule->source, list_concat_copy(rule->source_rest,
+																 rule->source_key)))
+			: "");
 }
 
 char *

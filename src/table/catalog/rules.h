@@ -28,16 +28,20 @@ typedef struct TreeRule
 	TreeRuleKind kind;
 	const char *name;
 	const char *trigger; /* that stores it */
-	bool cloned;		 /* from the root of a partitioned table */
-	Oid table;			 /* the managed table, or its root if the rule is a clone */
-	Oid source;			 /* the other table that a total sums, or 0 */
-	Expr *expression;	 /* as it was given */
-	AttrNumber column;	 /* that it fills: in the table, or in the side table */
+	Oid trigger_oid;
+	bool confirmed;	   /* has the owner vouched for it, as in trust.c? */
+	bool cloned;	   /* from the root of a partitioned table */
+	Oid table;		   /* the managed table, or its root if the rule is a clone */
+	Oid source;		   /* the other table that a total sums, or 0 */
+	Expr *expression;  /* as it was given */
+	AttrNumber column; /* that it fills: in the table, or in the side table */
 
 	/* Of a total.  Keys are lists of attnums, with the id last. */
 	Oid side;
 	List *key;		  /* the id, and as much of the scope as makes it unique */
 	List *source_key; /* the columns that reference those */
+	List
+		*source_rest; /* the rest of that foreign key, where NULL also counts nowhere */
 
 	/* Set by tree_rule_resolve: */
 	Expr *resolved;			  /* with generated columns spelled out */
@@ -57,6 +61,8 @@ typedef struct TreeRules
 	int ntotals;
 	bool has_source; /* does a total sum another table? */
 	List *totals;	 /* of TreeRule; all have one side table and one key */
+	List *key;		 /* that key's columns, as TREE_KEY_* */
+	bool uncounted;	 /* is this a leaf whose rows the side table may not reflect? */
 
 	Oid function; /* that the triggers which store rules call, to no effect; or 0 */
 } TreeRules;
@@ -74,6 +80,9 @@ extern List *tree_rules_stored(Relation rel);
 /* The one of this kind and name in a list of rules, or NULL. */
 extern TreeRule *tree_rule_named(List *rules, TreeRuleKind kind, const char *name);
 
+/* A total's key as TREE_KEY_*; NIL unless it is the id, after some of the scope. */
+extern List *tree_rule_shape(const struct Tree *tree, const TreeRule *rule);
+
 /* Find what a rule reads of "rel", which is its source if it has one. */
 extern void tree_rule_resolve(TreeRule *rule, Relation rel);
 /* Why a resolved rule cannot stand beside these inherited columns, or NULL. */
@@ -85,7 +94,19 @@ extern char *tree_rule_condition(const TreeRule *rule, Oid relid);
 /* A rule's expression as a user would write it, given the table whose rows it reads. */
 extern char *tree_rule_text(const TreeRule *rule, Oid relid);
 
-/* Copies of the table's triggers that call this function of ours. */
-extern List *tree_rule_triggers(Relation rel, const char *function);
+/* The grants on a table, as pointers to AclItem. */
+extern List *tree_grants(Oid relid);
+
+/* The jobs of the triggers that call TREE_TOTALS_FUNCTION: its one argument. */
+#define TOTALS_TRUNCATE "truncate" /* on the table's leaves, and on the side table */
+#define TOTALS_GUARD "guard"	   /* on the side table, against others' writes */
+#define TOTALS_SIDE "side"		   /* on the side table; FROM names the tree's */
+#define TOTALS_COLLECT "collect"   /* on a source, for each tree, which FROM names */
+#define TOTALS_SETTLE "settle"	   /* on a source */
+
+/* Copies of the table's triggers that have this job, or any if it is NULL. */
+extern List *tree_totals_triggers(Relation rel, const char *job);
+/* The one of those whose FROM names this table, or none if it is 0; or NULL. */
+extern const Trigger *tree_totals_trigger(Relation rel, const char *job, Oid from);
 
 #endif

@@ -139,26 +139,18 @@ own_copy(List *stored, const char *name)
 	{
 		TreeRule *rule = lfirst(cell);
 
-		if (rule->kind == RULE_INHERITED && !rule->cloned && strcmp(rule->name, name) == 0)
+		if (rule->kind == RULE_INHERITED && !rule->cloned &&
+			strcmp(rule->name, name) == 0)
 			return rule;
 	}
 	return NULL;
 }
 
-static List *
-stored_rules(Oid relid)
+/* Give a leaf its own copy of each rule of its root. */
+static void
+copy_rules(Oid leaf, Oid schema)
 {
-	Relation rel = table_open(relid, NoLock);
-	List *stored = tree_rules_stored(rel);
-
-	table_close(rel, NoLock);
-	return stored;
-}
-
-void
-tree_inherited_copy_rules(Oid leaf, Oid schema)
-{
-	List *stored = stored_rules(leaf);
+	List *stored = tree_rule_list(leaf);
 	ListCell *cell;
 
 	foreach(cell, stored)
@@ -170,7 +162,10 @@ tree_inherited_copy_rules(Oid leaf, Oid schema)
 			continue;
 		copy = own_copy(stored, rule->name);
 		if (copy != NULL && equal(copy->expression, rule->expression))
+		{
+			tree_rule_confirm(copy, leaf);
 			continue;
+		}
 		if (copy != NULL)
 			tree_ddl_drop_trigger(leaf, copy->trigger);
 		tree_rule_store(rule, leaf, schema);
@@ -182,23 +177,47 @@ allow_null(Oid relid, const char *name)
 {
 	Relation rel = table_open(relid, NoLock);
 	bool not_null =
-		TupleDescAttr(RelationGetDescr(rel), attnameAttNum(rel, name, false) - 1)->attnotnull;
+		TupleDescAttr(RelationGetDescr(rel), attnameAttNum(rel, name, false) - 1)
+			->attnotnull;
 
 	table_close(rel, NoLock);
 	if (not_null)
-		tree_ddl_alter(relid,
-					   psprintf("ALTER COLUMN %s DROP NOT NULL", quote_identifier(name)));
+		tree_ddl_alter(
+			relid, psprintf("ALTER COLUMN %s DROP NOT NULL", quote_identifier(name)));
+}
+
+void
+tree_inherited_prepare(Oid leaf, Oid schema)
+{
+	ListCell *cell;
+
+	copy_rules(leaf, schema);
+	foreach(cell, tree_rule_list(leaf))
+		if (((TreeRule *) lfirst(cell))->kind == RULE_INHERITED)
+			allow_null(leaf, ((TreeRule *) lfirst(cell))->name);
+}
+
+uint64
+tree_inherited_fill(Oid leaf)
+{
+	Relation rel = tree_open(leaf, ExclusiveLock);
+	Tree *tree = tree_get_for_write(rel);
+	uint64 changed =
+		tree->rules.ninherited > 0 ? tree_renumber_table(rel, tree, false) : 0;
+
+	table_close(rel, NoLock);
+	return changed;
 }
 
 Datum
 tree_add_inherited(PG_FUNCTION_ARGS)
 {
-	Relation rel = tree_rule_open(fcinfo, "tree_add_inherited");
+	Relation rel = tree_rule_open(fcinfo, "tree_add_inherited", ExclusiveLock);
 	Tree *tree = tree_get(rel);
 	TreeRule *rule = palloc0(sizeof(TreeRule));
 	uint64 changed = 0;
 	ListCell *cell;
-	bool exists;
+	const TreeRule *stored;
 
 	tree_rule_require_argument(fcinfo, 2, "expression");
 	rule->kind = RULE_INHERITED;
@@ -208,23 +227,18 @@ tree_add_inherited(PG_FUNCTION_ARGS)
 		rel, rule->column,
 		tree_rule_parse(rel, text_to_cstring(PG_GETARG_TEXT_PP(2)), true));
 	require_valid(rel, tree, rule);
-	exists = tree_rule_exists(tree_rules_stored(rel), rule, rel);
+	stored = tree_rule_find_same(tree_rules_stored(rel), rule, rel);
 	table_close(rel, NoLock);
 
 	allow_null(tree->relid, rule->name);
-	if (!exists)
+	if (stored == NULL)
 		tree_rule_store(rule, tree->relid, tree->schema);
-	foreach(cell, tree_rule_leaves(tree->relid))
-	{
-		allow_null(lfirst_oid(cell), rule->name);
-		tree_inherited_copy_rules(lfirst_oid(cell), tree->schema);
-	}
-	foreach(cell, tree_rule_leaves(tree->relid))
-	{
-		rel = table_open(lfirst_oid(cell), NoLock);
-		/*FILL*/
-		table_close(rel, NoLock);
-	}
+	else
+		tree_rule_confirm(stored, tree->relid);
+	foreach(cell, tree_leaf_tables(tree->relid, NoLock))
+		tree_inherited_prepare(lfirst_oid(cell), tree->schema);
+	foreach(cell, tree_leaf_tables(tree->relid, NoLock))
+		changed += tree_inherited_fill(lfirst_oid(cell));
 	PG_RETURN_INT64((int64) changed);
 }
 
@@ -239,17 +253,19 @@ require_unread(Relation rel, const TreeRule *dropped)
 
 		if (rule->column != dropped->column &&
 			bms_is_member(dropped->column, rule->parent_inputs))
-			ereport(ERROR, errcode(ERRCODE_DEPENDENT_OBJECTS_STILL_EXIST),
-					errmsg("cannot drop the rule of column \"%s\", which that of \"%s\" reads",
-						   dropped->name, rule->name),
-					errhint("Call tree_drop_inherited for \"%s\" first.", rule->name));
+			ereport(
+				ERROR, errcode(ERRCODE_DEPENDENT_OBJECTS_STILL_EXIST),
+				errmsg(
+					"cannot drop the rule of column \"%s\", which that of \"%s\" reads",
+					dropped->name, rule->name),
+				errhint("Call tree_drop_inherited for \"%s\" first.", rule->name));
 	}
 }
 
 Datum
 tree_drop_inherited(PG_FUNCTION_ARGS)
 {
-	Relation rel = tree_rule_open(fcinfo, "tree_drop_inherited");
+	Relation rel = tree_rule_open(fcinfo, "tree_drop_inherited", ExclusiveLock);
 	Oid relid = RelationGetRelid(rel);
 	const TreeRule *rule =
 		tree_rule_require(rel, RULE_INHERITED, NameStr(*PG_GETARG_NAME(1)));
@@ -258,9 +274,9 @@ tree_drop_inherited(PG_FUNCTION_ARGS)
 	require_unread(rel, rule);
 	table_close(rel, NoLock);
 	tree_ddl_drop_trigger(relid, rule->trigger);
-	foreach(cell, tree_rule_leaves(relid))
+	foreach(cell, tree_leaf_tables(relid, NoLock))
 	{
-		const TreeRule *copy = own_copy(stored_rules(lfirst_oid(cell)), rule->name);
+		const TreeRule *copy = own_copy(tree_rule_list(lfirst_oid(cell)), rule->name);
 
 		if (copy != NULL)
 			tree_ddl_drop_trigger(lfirst_oid(cell), copy->trigger);

@@ -5,7 +5,9 @@
 #ifndef NT_TABLE_INHERITED_H
 #define NT_TABLE_INHERITED_H
 
-/* Give a leaf partition its own copy of each of its root's rules that it lacks. */
-extern void tree_inherited_copy_rules(Oid leaf, Oid schema);
+/* Make a locked leaf that is not open ready to follow its root's rules. */
+extern void tree_inherited_prepare(Oid leaf, Oid schema);
+/* Recompute a leaf's inherited columns, if any; returns the number of rows changed. */
+extern uint64 tree_inherited_fill(Oid leaf);
 
 #endif

@@ -5,7 +5,6 @@
 #include "postgres.h"
 
 #include "access/table.h"
-#include "catalog/pg_inherits.h"
 #include "commands/defrem.h"
 #include "commands/trigger.h"
 #include "funcapi.h"
@@ -43,31 +42,18 @@ tree_rule_require_argument(FunctionCallInfo fcinfo, int number, const char *name
 				errhint("Pass a value for it."));
 }
 
-List *
-tree_rule_leaves(Oid relid)
-{
-	List *leaves = NIL;
-	ListCell *cell;
-
-	foreach(cell, find_all_inheritors(relid, AccessShareLock, NULL))
-		if (get_rel_relkind(lfirst_oid(cell)) == RELKIND_RELATION)
-			leaves = lappend_oid(leaves, lfirst_oid(cell));
-	return leaves;
-}
-
 Relation
-tree_rule_open(FunctionCallInfo fcinfo, const char *function)
+tree_rule_open(FunctionCallInfo fcinfo, const char *function, LOCKMODE mode)
 {
-	Relation rel = tree_open_owned(fcinfo, psprintf("%s()", function), ExclusiveLock);
+	Relation rel = tree_open_owned(fcinfo, psprintf("%s()", function), mode);
 
 	tree_rule_require_argument(fcinfo, 1, "name");
-	if (rel->rd_rel->relispartition)
+	if (tree_get(rel)->root != RelationGetRelid(rel))
 		ereport(ERROR, errcode(ERRCODE_FEATURE_NOT_SUPPORTED),
 				errmsg("cannot call %s on partition \"%s\"", function,
 					   RelationGetRelationName(rel)),
 				errhint("Call it on the root of the partitioned table."));
-	tree_get(rel);
-	(void) find_all_inheritors(RelationGetRelid(rel), ExclusiveLock, NULL);
+	(void) tree_levels(RelationGetRelid(rel), mode);
 	tree_statement_require_none(rel, function);
 	return rel;
 }
@@ -77,7 +63,8 @@ static Node *
 parse_alone(const char *sql)
 {
 	SelectStmt *select =
-		(SelectStmt *) linitial_node(RawStmt, raw_parser(sql, RAW_PARSE_PLPGSQL_EXPR))->stmt;
+		(SelectStmt *) linitial_node(RawStmt, raw_parser(sql, RAW_PARSE_PLPGSQL_EXPR))
+			->stmt;
 	SelectStmt *bare = makeNode(SelectStmt);
 
 	bare->targetList = select->targetList;
@@ -93,16 +80,19 @@ static Node *
 analyze(Relation rel, const char *sql, bool has_parent)
 {
 	ParseState *state = make_parsestate(NULL);
-	bool name_is_free = !has_parent || strcmp(RelationGetRelationName(rel), "parent") != 0;
+	bool name_is_free =
+		!has_parent || strcmp(RelationGetRelationName(rel), "parent") != 0;
 	Node *expression;
 
 	addNSItemToQuery(
-		state, addRangeTableEntryForRelation(state, rel, AccessShareLock, NULL, false, true),
+		state,
+		addRangeTableEntryForRelation(state, rel, AccessShareLock, NULL, false, true),
 		false, name_is_free, true);
 	if (has_parent)
 		addNSItemToQuery(state,
 						 addRangeTableEntryForRelation(state, rel, AccessShareLock,
-													   makeAlias("parent", NIL), false, true),
+													   makeAlias("parent", NIL), false,
+													   true),
 						 false, true, false);
 	expression = transformExpr(state, parse_alone(sql), EXPR_KIND_GENERATED_COLUMN);
 	assign_expr_collations(state, expression);
@@ -164,24 +154,35 @@ same_expression(const TreeRule *stored, const TreeRule *rule, Relation rel)
 	return false;
 }
 
-bool
-tree_rule_exists(List *stored, const TreeRule *rule, Relation rel)
+const TreeRule *
+tree_rule_find_same(List *stored, const TreeRule *rule, Relation rel)
 {
 	const TreeRule *found = tree_rule_named(stored, RULE_TOTAL, rule->name);
 
 	if (found == NULL)
 		found = tree_rule_named(stored, RULE_INHERITED, rule->name);
 	if (found == NULL)
-		return false;
+		return NULL;
 	if (found->kind != rule->kind || found->source != rule->source ||
-		!equal(found->source_key, rule->source_key) || !same_expression(found, rule, rel))
+		!equal(found->source_key, rule->source_key) ||
+		!same_expression(found, rule, rel))
 		ereport(ERROR, errcode(ERRCODE_DUPLICATE_OBJECT),
 				errmsg("table \"%s\" already has another rule named \"%s\"",
 					   get_rel_name(found->table), rule->name),
 				errhint("tree_rules shows it. Drop it with %s, or choose another name.",
 						found->kind == RULE_TOTAL ? "tree_drop_total"
 												  : "tree_drop_inherited"));
-	return true;
+	return found;
+}
+
+List *
+tree_rule_list(Oid relid)
+{
+	Relation rel = tree_open(relid, NoLock);
+	List *stored = tree_rules_stored(rel);
+
+	table_close(rel, NoLock);
+	return stored;
 }
 
 TreeRule *
@@ -191,8 +192,8 @@ tree_rule_require(Relation rel, TreeRuleKind kind, const char *name)
 
 	if (rule == NULL)
 		ereport(ERROR, errcode(ERRCODE_UNDEFINED_OBJECT),
-				errmsg("table \"%s\" has no %s named \"%s\"", RelationGetRelationName(rel),
-					   kind_name(kind), name),
+				errmsg("table \"%s\" has no %s named \"%s\"",
+					   RelationGetRelationName(rel), kind_name(kind), name),
 				errhint("tree_rules lists the table's rules."));
 	return rule;
 }
@@ -200,7 +201,7 @@ tree_rule_require(Relation rel, TreeRuleKind kind, const char *name)
 const char *
 tree_rule_trigger_name(Oid relid, const char *prefix, const char *name)
 {
-	List *tables = find_all_inheritors(relid, NoLock, NULL);
+	List *tables = tree_levels(relid, NoLock);
 
 	for (int attempt = 0;; attempt++)
 	{
@@ -212,7 +213,7 @@ tree_rule_trigger_name(Oid relid, const char *prefix, const char *name)
 		foreach(cell, tables)
 			taken |= OidIsValid(get_trigger_oid(lfirst_oid(cell), candidate, true));
 		if (!taken)
-			return quote_identifier(candidate);
+			return candidate;
 	}
 }
 
@@ -232,18 +233,13 @@ exact_condition(const TreeRule *rule, Oid relid)
 	return condition;
 }
 
-/*TMP*/
-#include "executor/spi.h"
 static void
-run(const char *sql)
+confirm(Oid relid, const char *trigger)
 {
-	SPI_connect();
-	SPI_execute(sql, false, 0);
-	SPI_finish();
+	tree_ddl_alter(relid,
+				   psprintf("ENABLE ALWAYS TRIGGER %s", quote_identifier(trigger)));
 }
-#define tree_ddl_run run
-#define tree_ddl_name(r) quote_qualified_identifier(get_namespace_name(get_rel_namespace(r)), get_rel_name(r))
-/*PMT*/
+
 /* Writes never look at a trigger on TRUNCATE, but partitions only get row triggers. */
 void
 tree_rule_store(const TreeRule *rule, Oid relid, Oid schema)
@@ -251,16 +247,27 @@ tree_rule_store(const TreeRule *rule, Oid relid, Oid schema)
 	bool is_total = rule->kind == RULE_TOTAL;
 	bool cloned = get_rel_relkind(relid) == RELKIND_PARTITIONED_TABLE;
 	AttrNumber seldom_set = is_total ? (AttrNumber) llast_int(rule->key) : rule->column;
+	const char *trigger = tree_rule_trigger_name(
+		relid, is_total ? "nested_tree_total" : "nested_tree_inherited", rule->name);
 
 	tree_ddl_run(psprintf(
 		"CREATE TRIGGER %s AFTER %s ON %s FOR EACH %s WHEN (%s) EXECUTE FUNCTION %s(%s)",
-		tree_rule_trigger_name(relid, is_total ? "nested_tree_total" : "nested_tree_inherited",
-							   rule->name),
+		quote_identifier(trigger),
 		cloned ? psprintf("UPDATE OF %s", tree_ddl_columns(relid, &seldom_set, 1))
 			   : "TRUNCATE",
-		tree_ddl_name(relid), cloned ? "ROW" : "STATEMENT", exact_condition(rule, relid),
+		tree_relation_name(relid), cloned ? "ROW" : "STATEMENT",
+		exact_condition(rule, relid),
 		quote_qualified_identifier(get_namespace_name(schema), TREE_RULE_FUNCTION),
-		is_total ? psprintf("'total', %s", quote_literal_cstr(rule->name)) : "'inherited'"));
+		is_total ? psprintf("'total', %s", quote_literal_cstr(rule->name))
+				 : "'inherited'"));
+	confirm(relid, trigger);
+}
+
+void
+tree_rule_confirm(const TreeRule *rule, Oid relid)
+{
+	if (!rule->confirmed)
+		confirm(relid, rule->trigger);
 }
 
 static Datum
@@ -279,8 +286,8 @@ list_rule(ReturnSetInfo *result, Relation rel, const TreeRule *rule)
 		CStringGetTextDatum(
 			tree_rule_text(rule, has_source ? rule->source : RelationGetRelid(rel))),
 		ObjectIdGetDatum(rule->source),
-		has_source ? name_datum(get_attname(rule->source,
-											(AttrNumber) llast_int(rule->source_key), false))
+		has_source ? name_datum(get_attname(
+						 rule->source, (AttrNumber) llast_int(rule->source_key), false))
 				   : (Datum) 0};
 	bool isnull[] = {false, false, false, !has_source, !has_source};
 

@@ -11,27 +11,32 @@
  * Open the table in a function's first argument to add or drop a rule: for its owner,
  * with writers locked out of it and its partitions, and nothing left to settle.
  */
-extern Relation tree_rule_open(FunctionCallInfo fcinfo, const char *function);
+extern Relation tree_rule_open(FunctionCallInfo fcinfo, const char *function,
+							   LOCKMODE mode);
 /* Raise 22004 if this argument is NULL. */
 extern void tree_rule_require_argument(FunctionCallInfo fcinfo, int number,
 									   const char *name);
-/* The tables that hold a table's rows: itself, or its leaf partitions.  As OIDs. */
-extern List *tree_rule_leaves(Oid relid);
 
 /* Parse one expression over a row of "rel", and perhaps its parent; or raise 42P17. */
 extern Expr *tree_rule_parse(Relation rel, const char *sql, bool has_parent);
 
 /*
- * Is this rule stored among these already?  Raises 42710 if another has its name.
- * "rel" is the table whose rows it reads.
+ * The same rule among those that are stored, or NULL.  Raises 42710 if another has its
+ * name. "rel" is the table whose rows it reads.
  */
-extern bool tree_rule_exists(List *stored, const TreeRule *rule, Relation rel);
+extern const TreeRule *tree_rule_find_same(List *stored, const TreeRule *rule,
+										   Relation rel);
+/* The rules that are stored on a locked table. */
+extern List *tree_rule_list(Oid relid);
 /* The stored rule of this kind and name, or raise 42704. */
 extern TreeRule *tree_rule_require(Relation rel, TreeRuleKind kind, const char *name);
 
-/* Store a rule whose columns are numbered as this table's. */
+/* Store a rule whose columns are numbered as this table's, which is not open. */
 extern void tree_rule_store(const TreeRule *rule, Oid relid, Oid schema);
-/* A name that no trigger of the table or of its partitions has, quoted. */
-extern const char *tree_rule_trigger_name(Oid relid, const char *prefix, const char *name);
+/* Vouch for a stored rule, as its owner. */
+extern void tree_rule_confirm(const TreeRule *rule, Oid relid);
+/* A name that no trigger of the table or of its partitions has. */
+extern const char *tree_rule_trigger_name(Oid relid, const char *prefix,
+										  const char *name);
 
 #endif

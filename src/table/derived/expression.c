@@ -19,16 +19,19 @@
 #include "utils/builtins.h"
 #include "utils/guc.h"
 #include "utils/lsyscache.h"
+#include "utils/memutils.h"
+#include "utils/rls.h"
 #include "utils/syscache.h"
 
 void
 tree_raise_bad_expression(const char *reason)
 {
-	ereport(ERROR, errcode(ERRCODE_INVALID_OBJECT_DEFINITION),
-			errmsg("invalid expression for a rule"), errdetail("%s", reason),
-			errhint("Give one immutable expression over the columns of one row, as for a "
-					"generated column. In an inherited column's, parent.x is an "
-					"inherited column of the parent."));
+	ereport(
+		ERROR, errcode(ERRCODE_INVALID_OBJECT_DEFINITION),
+		errmsg("invalid expression for a rule"), errdetail("%s", reason),
+		errhint("Give one immutable expression over the columns of one row, as for a "
+				"generated column. In an inherited column's, parent.x is an "
+				"inherited column of the parent."));
 }
 
 /* Only after planning: "text || integer" is stable until it has been inlined. */
@@ -61,7 +64,8 @@ parent_to_parameters(Node *node, void *context)
 		   rules->inherited[parameter->paramid] != var->varattno)
 		parameter->paramid++;
 	if (parameter->paramid == rules->ninherited)
-		tree_raise_bad_expression("It reads a column of the parent that is not inherited.");
+		tree_raise_bad_expression(
+			"It reads a column of the parent that is not inherited.");
 	return (Node *) parameter;
 }
 
@@ -81,14 +85,52 @@ coerce_result(const TreeRule *rule, Relation rel, Node *value)
 								  COERCE_IMPLICIT_CAST, -1);
 	if (value == NULL)
 		tree_raise_bad_expression(psprintf("It is of type %s, and %s is needed.",
-										   format_type_be(given), format_type_be(type)));
+										   format_type_be(given),
+										   format_type_be(type)));
 	assign_expr_collations(NULL, value);
 	return (Expr *) value;
 }
 
+bool
+tree_may_select(Oid relid, Oid role, const Bitmapset *columns)
+{
+	int attnum = -1;
+
+	if (pg_class_aclcheck(relid, role, ACL_SELECT) == ACLCHECK_OK)
+		return true;
+	while ((attnum = bms_next_member(columns, attnum)) >= 0)
+		if (pg_attribute_aclcheck(relid, (AttrNumber) attnum, role, ACL_SELECT) !=
+			ACLCHECK_OK)
+			return false;
+	return true;
+}
+
+static bool
+may_read_all(Oid relid, Oid role, const Bitmapset *columns)
+{
+	return tree_may_select(relid, role, columns) &&
+		   check_enable_rls(relid, role, true) != RLS_ENABLED;
+}
+
+/* Rights are those on the root of a partitioned table. */
+static bool
+may_read_inputs(const TreeRule *rule, const Tree *tree)
+{
+	Bitmapset *columns = NULL;
+	int attnum = -1;
+
+	if (OidIsValid(rule->source))
+		return may_read_all(rule->source, GetUserId(), rule->inputs);
+	for (const Bitmapset *read = bms_union(rule->inputs, rule->parent_inputs);
+		 (attnum = bms_next_member(read, attnum)) >= 0;)
+		columns = bms_add_member(
+			columns, tree_map_column(tree->relid, (AttrNumber) attnum, tree->root));
+	return may_read_all(tree->root, GetUserId(), columns);
+}
+
 /* The plan is kept with the table's description, as that of an index expression is. */
-ExprState *
-tree_rule_start(TreeRule *rule, Relation rel, const Tree *tree)
+TreeFormula
+tree_formula_open(TreeRule *rule, Relation rel, const Tree *tree)
 {
 	if (rule->planned == NULL)
 	{
@@ -103,13 +145,61 @@ tree_rule_start(TreeRule *rule, Relation rel, const Tree *tree)
 		rule->planned = copyObject(planned);
 		MemoryContextSwitchTo(caller);
 	}
-	return ExecInitExpr(rule->planned, NULL);
+	return (TreeFormula){rule, ExecInitExpr(rule->planned, NULL),
+						 may_read_inputs(rule, tree)};
+}
+
+/* A write can run the rule over rows that the writer may not see. */
+static void
+add_error_context(void *argument)
+{
+	const TreeFormula *formula = argument;
+	int category = ERRCODE_TO_CATEGORY(geterrcode());
+
+	if (!formula->may_read && category != ERRCODE_OPERATOR_INTERVENTION &&
+		category != ERRCODE_INSUFFICIENT_RESOURCES &&
+		geterrcode() != ERRCODE_INSUFFICIENT_PRIVILEGE)
+	{
+		errmsg("could not compute \"%s\" for a row", formula->rule->name);
+		errdetail(
+			"The reason is withheld, as it may show values that you cannot read.");
+		errhint("To see it, repeat the statement as the table's owner.");
+	}
+	errcontext(formula->rule->kind == RULE_TOTAL ? "computing total \"%s\""
+												 : "computing inherited column \"%s\"",
+			   formula->rule->name);
+}
+
+Datum
+tree_formula_run(const TreeFormula *formula, ExprContext *context, bool *isnull)
+{
+	ErrorContextCallback callback = {error_context_stack, add_error_context,
+									 (void *) formula};
+	Datum value;
+
+	error_context_stack = &callback;
+	value = ExecEvalExprSwitchContext(formula->state, context, isnull);
+	error_context_stack = callback.previous;
+	return value;
 }
 
 static Oid
 owner_of(int cache, Oid object, AttrNumber column)
 {
 	return GetSysCacheOid1(cache, column, ObjectIdGetDatum(object));
+}
+
+bool
+tree_may_read_source(const TreeRule *rule, Oid role)
+{
+	Bitmapset *columns = bms_copy(rule->inputs);
+	ListCell *cell;
+
+	foreach(cell, rule->source_key)
+		columns = bms_add_member(columns, lfirst_int(cell));
+	return has_privs_of_role(role,
+							 owner_of(RELOID, rule->source, Anum_pg_class_relowner)) ||
+		   may_read_all(rule->source, role, columns);
 }
 
 TreeIdentity
@@ -140,7 +230,8 @@ is_stranger(Oid owner, Oid role)
 static bool
 is_strangers_function(Oid function, void *role)
 {
-	return is_stranger(owner_of(PROCOID, function, Anum_pg_proc_proowner), *(Oid *) role);
+	return is_stranger(owner_of(PROCOID, function, Anum_pg_proc_proowner),
+					   *(Oid *) role);
 }
 
 /* A domain brings code too, in its checks. */

@@ -9,13 +9,32 @@
 
 #include "table/catalog/tree.h"
 
+/* A rule that is ready to run. */
+typedef struct TreeFormula
+{
+	const TreeRule *rule;
+	ExprState *state;
+	bool may_read; /* may the current user read its inputs in every row? */
+} TreeFormula;
+
 /*
- * Make a rule ready to run as the current user, in the current memory context.  It
- * reads a row of "rel" from the scan slot, and the parent's inherited columns from
- * executor parameters, numbered as in tree->rules.inherited.  An inherited column's
+ * Make a rule ready to run as the current user, in the current memory context.  "rel"
+ * is the table whose rows it reads.
+ */
+extern TreeFormula tree_formula_open(TreeRule *rule, Relation rel, const Tree *tree);
+
+/*
+ * Run it, in the context's memory.  The row is the scan tuple, and the parent's columns
+ * are executor parameters, numbered as in tree->rules.inherited.  An inherited column's
  * rule gives the column's type, and a total's bigint or numeric.
  */
-extern ExprState *tree_rule_start(TreeRule *rule, Relation rel, const Tree *tree);
+extern Datum tree_formula_run(const TreeFormula *formula, ExprContext *context,
+							  bool *isnull);
+
+/* Has the role SELECT on these columns, by attnum, of which there may be none? */
+extern bool tree_may_select(Oid relid, Oid role, const Bitmapset *columns);
+/* May it read all that a resolved total counts of its source, or does it own that? */
+extern bool tree_may_read_source(const TreeRule *rule, Oid role);
 
 /* Raises 42P17 unless the expression is immutable.  It may run some of its code. */
 extern Expr *tree_expression_plan(Expr *expression);

@@ -8,21 +8,17 @@
 #include "table/derived/expression.h"
 #include "table/derived/inherit.h"
 #include "utils/datum.h"
-#include "utils/lsyscache.h"
 
 typedef struct Column
 {
-	const TreeRule *rule;
-	ExprState *value;
+	TreeFormula formula;
 	int16 length;
 	bool by_value;
 } Column;
 
 struct TreeInheritor
 {
-	Oid relid;
 	ExprContext *context;
-	const Column *current; /* for an error's context */
 	int ncolumns;
 	Column columns[FLEXIBLE_ARRAY_MEMBER];
 };
@@ -34,28 +30,20 @@ tree_inheritor_open(Relation rel, Tree *tree)
 	TreeInheritor *inheritor =
 		palloc(offsetof(TreeInheritor, columns) + ncolumns * sizeof(Column));
 
-	inheritor->relid = tree->relid;
 	inheritor->ncolumns = ncolumns;
 	inheritor->context = CreateStandaloneExprContext();
-	inheritor->context->ecxt_param_exec_vals = palloc0(ncolumns * sizeof(ParamExecData));
+	inheritor->context->ecxt_param_exec_vals =
+		palloc0(ncolumns * sizeof(ParamExecData));
 	for (int i = 0; i < ncolumns; i++)
 	{
 		TreeRule *rule = list_nth(tree->rules.inherited_rules, i);
-		ExprState *value = tree_rule_start(rule, rel, tree);
-		Form_pg_attribute column = TupleDescAttr(RelationGetDescr(rel), rule->column - 1);
+		TreeFormula formula = tree_formula_open(rule, rel, tree);
+		Form_pg_attribute column =
+			TupleDescAttr(RelationGetDescr(rel), rule->column - 1);
 
-		inheritor->columns[i] = (Column){rule, value, column->attlen, column->attbyval};
+		inheritor->columns[i] = (Column){formula, column->attlen, column->attbyval};
 	}
 	return inheritor;
-}
-
-static void
-add_error_context(void *argument)
-{
-	const TreeInheritor *inheritor = argument;
-
-	errcontext("computing inherited column \"%s\" of table \"%s\"",
-			   inheritor->current->rule->name, get_rel_name(inheritor->relid));
 }
 
 void
@@ -63,7 +51,6 @@ tree_inherit(TreeInheritor *inheritor, TupleTableSlot *row, const NullableDatum 
 			 NullableDatum *values)
 {
 	ExprContext *context = inheritor->context;
-	ErrorContextCallback callback = {error_context_stack, add_error_context, inheritor};
 
 	context->ecxt_scantuple = row;
 	for (int i = 0; i < inheritor->ncolumns; i++)
@@ -72,11 +59,10 @@ tree_inherit(TreeInheritor *inheritor, TupleTableSlot *row, const NullableDatum 
 		context->ecxt_param_exec_vals[i].isnull = parent == NULL || parent[i].isnull;
 	}
 
-	error_context_stack = &callback;
 	for (int i = 0; i < inheritor->ncolumns; i++)
 	{
-		const Column *column = inheritor->current = &inheritor->columns[i];
-		Datum value = ExecEvalExprSwitchContext(column->value, context, &values[i].isnull);
+		const Column *column = &inheritor->columns[i];
+		Datum value = tree_formula_run(&column->formula, context, &values[i].isnull);
 
 		if (values[i].isnull)
 			values[i].value = (Datum) 0;
@@ -85,6 +71,5 @@ tree_inherit(TreeInheritor *inheritor, TupleTableSlot *row, const NullableDatum 
 		else
 			values[i].value = datumCopy(value, column->by_value, column->length);
 	}
-	error_context_stack = callback.previous;
 	ResetExprContext(context);
 }

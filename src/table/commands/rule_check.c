@@ -1,0 +1,278 @@
+/*
+ * rule_check.c
+ *	  The part that rules play in tree_check and tree_health.
+ */
+#include "postgres.h"
+
+#include "access/table.h"
+#include "catalog/pg_proc.h"
+#include "catalog/pg_trigger.h"
+#include "commands/trigger.h"
+#include "miscadmin.h"
+#include "table/catalog/call.h"
+#include "table/commands/rule_hooks.h"
+#include "table/commands/total.h"
+#include "table/commands/total_parts.h"
+#include "table/derived/recount.h"
+#include "table/derived/slots.h"
+#include "table/derived/totals.h"
+#include "utils/builtins.h"
+#include "utils/lsyscache.h"
+#include "utils/syscache.h"
+
+/* A row of either function's result; only the type of the first column differs. */
+static void
+report(ReturnSetInfo *result, Datum subject, const char *problem, const char *detail)
+{
+	Datum values[] = {subject, CStringGetTextDatum(problem),
+					  CStringGetTextDatum(detail)};
+	bool isnull[] = {subject == 0, false, false};
+
+	tuplestore_putvalues(result->setResult, result->setDesc, values, isnull);
+}
+
+static void
+examine_trigger(ReturnSetInfo *result, Datum subject, Relation rel, const char *job,
+				Oid from)
+{
+	const Trigger *trigger = tree_totals_trigger(rel, job, from);
+	const char *name = tree_relation_name(RelationGetRelid(rel));
+
+	if (trigger == NULL)
+		report(
+			result, subject, "incomplete upkeep",
+			psprintf("Table %s lacks the trigger \"%s\" of totals. Call tree_add_total "
+					 "again.",
+					 name, job));
+	else if (subject != 0 && (trigger->tgenabled == TRIGGER_DISABLED ||
+							  trigger->tgenabled == TRIGGER_FIRES_ON_REPLICA))
+		report(
+			result, subject, "disabled upkeep",
+			psprintf(
+				"Trigger \"%s\" of table %s is disabled, or fires only on a replica.",
+				trigger->tgname, name));
+}
+
+static void
+examine_source(ReturnSetInfo *result, Datum subject, Relation rel, const Tree *tree,
+			   const TreeRule *rule, bool is_first)
+{
+	Relation source = tree_open(rule->source, AccessShareLock);
+	const char *problem = tree_source_problem(source, rel);
+
+	if (problem == NULL &&
+		tree_source_keys(source, tree, (AttrNumber) llast_int(rule->source_key)) == NIL)
+		problem = "Its foreign key is missing or not valid.";
+	if (problem != NULL)
+		report(result, subject, "incomplete upkeep",
+			   psprintf("Table %s no longer fits total \"%s\". %s",
+						tree_relation_name(rule->source), rule->name, problem));
+	if (is_first)
+	{
+		examine_trigger(result, subject, source, TOTALS_COLLECT, tree->relid);
+		examine_trigger(result, subject, source, TOTALS_SETTLE, InvalidOid);
+	}
+	table_close(source, AccessShareLock);
+}
+
+/*
+ * Report the parts of a root's totals that are missing; for tree_health, whose subject
+ * is not 0, also those that are disabled.  False if the side table cannot be used.
+ */
+static bool
+examine_totals(ReturnSetInfo *result, Datum subject, Relation rel, const Tree *tree)
+{
+	Relation side =
+		tree_open(((TreeRule *) linitial(tree->rules.totals))->side, AccessShareLock);
+	bool usable = tree_totals_trigger(side, TOTALS_SIDE, tree->relid) != NULL;
+	List *sources = NIL;
+	ListCell *cell;
+
+	if (!usable)
+		examine_trigger(result, subject, side, TOTALS_SIDE, tree->relid);
+	examine_trigger(result, subject, side, TOTALS_GUARD, InvalidOid);
+	table_close(side, AccessShareLock);
+	foreach(cell, tree->rules.totals)
+	{
+		const TreeRule *rule = lfirst(cell);
+
+		if (!OidIsValid(rule->source))
+			continue;
+		examine_source(result, subject, rel, tree, rule,
+					   !list_member_oid(sources, rule->source));
+		sources = lappend_oid(sources, rule->source);
+	}
+	return usable;
+}
+
+static void
+examine_side(ReturnSetInfo *result, Relation side)
+{
+	Datum subject = ObjectIdGetDatum(RelationGetRelid(side));
+	ListCell *cell;
+
+	foreach(cell, tree_totals_triggers(side, TOTALS_SIDE))
+	{
+		Relation rel = tree_try_open(((Trigger *) lfirst(cell))->tgconstrrelid);
+		List *rules = rel != NULL ? tree_rules_stored(rel) : NIL;
+		ListCell *rule;
+
+		if (rel != NULL)
+			table_close(rel, AccessShareLock);
+		foreach(rule, rules)
+			if (((TreeRule *) lfirst(rule))->side == RelationGetRelid(side))
+				return;
+	}
+	report(
+		result, subject, "orphaned totals",
+		"It held the totals of a table that is gone or has none now, and can be dropped.");
+}
+
+void
+tree_rules_health(Oid schema, ReturnSetInfo *result)
+{
+	List *tables = NIL;
+	ListCell *cell;
+
+	foreach(cell, list_make2(TREE_RULE_FUNCTION, TREE_TOTALS_FUNCTION))
+		tables = list_concat(
+			tables, tree_tables_with_trigger(
+						Anum_pg_trigger_tgfoid,
+						GetSysCacheOid3(PROCNAMEARGSNSP, Anum_pg_proc_oid,
+										CStringGetDatum(lfirst(cell)),
+										PointerGetDatum(buildoidvector(NULL, 0)),
+										ObjectIdGetDatum(schema))));
+	list_sort(tables, list_oid_cmp);
+	list_deduplicate_oid(tables);
+	foreach(cell, tables)
+	{
+		Relation rel = tree_try_open(lfirst_oid(cell));
+		const Tree *tree = rel != NULL ? tree_lookup(rel) : NULL;
+
+		CHECK_FOR_INTERRUPTS();
+		if (rel == NULL)
+			continue;
+		if (tree != NULL && tree->rules.ntotals > 0 && tree->root == tree->relid)
+			(void) examine_totals(result, ObjectIdGetDatum(tree->relid), rel, tree);
+		else if (tree_side_number(rel, schema) != InvalidAttrNumber)
+			examine_side(result, rel);
+		table_close(rel, AccessShareLock);
+	}
+}
+
+typedef struct Check
+{
+	ReturnSetInfo *result;
+	const Tree *tree;
+} Check;
+
+static const char *
+key_text(const Tree *tree, int part, Datum value)
+{
+	Oid output;
+	bool is_varlena;
+
+	getTypeOutputInfo(tree->keys[part].type, &output, &is_varlena);
+	return OidOutputFunctionCall(output, value);
+}
+
+static void
+report_value(void *context, List *shape, const Datum *key, const char *problem,
+			 const char *detail)
+{
+	const Check *check = context;
+	int nscope = list_length(shape) - 1;
+
+	for (int i = 0; i < nscope; i++)
+		detail = psprintf("%s%s%s%s", detail, i == 0 ? " The scope is (" : ", ",
+						  key_text(check->tree, list_nth_int(shape, i), key[i]),
+						  i == nscope - 1 ? ")." : "");
+	report(check->result,
+		   CStringGetTextDatum(key_text(check->tree, TREE_KEY_ID, key[nscope])),
+		   problem, detail);
+}
+
+/*
+ * The rule will run as the owner.  For another caller that must lend no rights: neither
+ * to a function that the caller may have written, nor on a source.
+ */
+static bool
+may_check(TreeRule *rule, Relation rel, const Tree *tree)
+{
+	const char *reason = NULL;
+
+	if (OidIsValid(rule->source))
+	{
+		Relation source = tree_open(rule->source, AccessShareLock);
+
+		tree_total_bind_source(rule, source, tree);
+		table_close(source, NoLock);
+		if (!tree_may_read_source(rule, GetUserId()))
+			reason = "You may not read all of its source.";
+	}
+	if (!tree_is_owner(tree->relid) &&
+		!tree_expression_is_trusted(rule->resolved, rel->rd_rel->relowner))
+		reason = "It calls code that the table's owner does not control.";
+	if (reason != NULL)
+		ereport(WARNING, errmsg("rule \"%s\" was not checked", rule->name),
+				errdetail("%s", reason),
+				errhint("Call tree_check as the table's owner."));
+	return reason == NULL;
+}
+
+static void
+check_inherited(Oid leaf, ReturnSetInfo *result)
+{
+	Relation rel = tree_open(leaf, AccessShareLock);
+	Tree *tree = tree_lookup(rel);
+	Check check = {result, tree};
+	bool allowed = tree != NULL && tree->rules.ninherited > 0 && tree->defect == NULL;
+
+	for (int i = 0; allowed && i < tree->rules.ninherited; i++)
+		allowed = may_check(list_nth(tree->rules.inherited_rules, i), rel, tree);
+	if (allowed)
+	{
+		TreeIdentity caller = tree_become_owner(leaf);
+
+		tree_inherited_verify(rel, tree, report_value, &check);
+		tree_restore_identity(caller);
+	}
+	table_close(rel, NoLock);
+}
+
+static void
+check_totals(Oid root, Oid level, ReturnSetInfo *result)
+{
+	Relation rel = tree_open(root, AccessShareLock);
+	const Tree *tree = tree_get(rel);
+	Check check = {result, tree};
+	List *names = NIL;
+	TreeIdentity caller;
+	ListCell *cell;
+
+	if (tree->rules.ntotals > 0 && examine_totals(result, (Datum) 0, rel, tree))
+		foreach(cell, tree->rules.totals)
+			if (may_check(lfirst(cell), rel, tree))
+				names = lappend(names,
+								makeString(pstrdup(((TreeRule *) lfirst(cell))->name)));
+	table_close(rel, NoLock);
+	caller = tree_become_owner(root);
+	tree_totals_verify(root, level, names, report_value, &check);
+	tree_restore_identity(caller);
+}
+
+/* Without the index on the id, which tree_check has reported, nothing can be looked up.
+ */
+void
+tree_rules_check(Oid level, ReturnSetInfo *result)
+{
+	Relation rel = tree_open(level, NoLock);
+	const Tree *tree = tree_get(rel);
+	ListCell *cell;
+
+	table_close(rel, NoLock);
+	foreach(cell, tree_leaf_tables(level, AccessShareLock))
+		check_inherited(lfirst_oid(cell), result);
+	if (tree->rules.ntotals > 0 && tree->defect == NULL)
+		check_totals(tree->root, level, result);
+}

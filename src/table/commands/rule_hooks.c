@@ -1,0 +1,83 @@
+/*
+ * rule_hooks.c
+ *	  The part that rules play in tree_attach, tree_detach and tree_rebuild.
+ */
+#include "postgres.h"
+
+#include "access/table.h"
+#include "table/commands/ddl.h"
+#include "table/commands/inherited.h"
+#include "table/commands/rule.h"
+#include "table/commands/rule_hooks.h"
+#include "table/commands/total_parts.h"
+#include "table/derived/expression.h"
+#include "table/derived/recount.h"
+
+/* The rows of a statement that is under way are there to count, and yet to be
+ * collected. */
+static void
+require_idle_source(const TreeRule *rule, Oid root)
+{
+	Relation source = tree_open(rule->source, AccessShareLock);
+
+	if (rule->source != root && source->rd_refcnt > 1)
+		ereport(ERROR, errcode(ERRCODE_OBJECT_IN_USE),
+				errmsg("cannot count total \"%s\" while a query is using table \"%s\"",
+					   rule->name, RelationGetRelationName(source)),
+				errhint("Make the call in a statement of its own."));
+	table_close(source, NoLock);
+}
+
+void
+tree_rules_mend_totals(Oid level)
+{
+	Relation rel = tree_open(level, NoLock);
+	const Tree *tree = tree_get_for_write(rel);
+	TreeIdentity caller;
+	ListCell *cell;
+
+	table_close(rel, NoLock);
+	if (tree->rules.ntotals == 0)
+		return;
+	foreach(cell, tree->rules.totals)
+		if (OidIsValid(((TreeRule *) lfirst(cell))->source))
+			require_idle_source(lfirst(cell), level);
+	caller = tree_become_owner(tree->root);
+	(void) tree_totals_mend(tree->root, level);
+	tree_restore_identity(caller);
+}
+
+void
+tree_rules_attach(Oid leaf, Oid schema)
+{
+	List *rules = tree_rule_list(leaf);
+	ListCell *cell;
+
+	if (rules == NIL)
+		return;
+	tree_inherited_prepare(leaf, schema);
+	foreach(cell, rules)
+		if (((TreeRule *) lfirst(cell))->kind == RULE_TOTAL)
+			tree_total_complete_leaf(leaf, schema);
+	(void) tree_inherited_fill(leaf);
+	tree_rules_mend_totals(leaf);
+}
+
+/* Parents come first, and take their clones along. */
+void
+tree_rules_detach(Oid root, Oid schema)
+{
+	ListCell *level;
+	ListCell *cell;
+
+	foreach(level, tree_levels(root, AccessExclusiveLock))
+	{
+		List *rules = tree_rule_list(lfirst_oid(level));
+
+		foreach(cell, rules)
+			if (!((TreeRule *) lfirst(cell))->cloned)
+				tree_ddl_drop_trigger(lfirst_oid(level),
+									  ((TreeRule *) lfirst(cell))->trigger);
+	}
+	tree_total_sweep(root, schema);
+}

@@ -1,0 +1,24 @@
+/*
+ * rule_hooks.h
+ *	  The part that rules play in the commands on a whole table.
+ *
+ * Each takes a table that is locked, and does nothing if that has no rules.
+ */
+#ifndef NT_TABLE_RULE_HOOKS_H
+#define NT_TABLE_RULE_HOOKS_H
+
+#include "nodes/execnodes.h"
+
+/* For tree_attach: give a leaf that is not open its root's rules, and compute them. */
+extern void tree_rules_attach(Oid leaf, Oid schema);
+/* For tree_detach: end the rules of a table that is not open, and of its partitions. */
+extern void tree_rules_detach(Oid root, Oid schema);
+/* For tree_rebuild: count the totals at and below one level afresh, as the owner. */
+extern void tree_rules_mend_totals(Oid level);
+
+/* Add to the result of tree_check, whose caller may read the whole table. */
+extern void tree_rules_check(Oid level, ReturnSetInfo *result);
+/* Add to the result of tree_health. */
+extern void tree_rules_health(Oid schema, ReturnSetInfo *result);
+
+#endif

@@ -1,0 +1,15 @@
+/*
+ * total.h
+ *	  What a total asks of its source.
+ */
+#ifndef NT_TABLE_TOTAL_H
+#define NT_TABLE_TOTAL_H
+
+#include "table/catalog/tree.h"
+
+/* Why a table cannot be a source for the tree in "rel", as a sentence; or NULL. */
+extern const char *tree_source_problem(Relation source, Relation rel);
+/* Its foreign keys that a total can follow: from this column, or any if it is 0. */
+extern List *tree_source_keys(Relation source, const Tree *tree, AttrNumber via);
+
+#endif

@@ -1,0 +1,29 @@
+/*
+ * recount.h
+ *	  Computing totals and inherited columns afresh, to check them or to mend them.
+ */
+#ifndef NT_TABLE_RECOUNT_H
+#define NT_TABLE_RECOUNT_H
+
+#include "table/catalog/tree.h"
+
+/* Told of a row whose value is wrong.  Its key has the shape that is given. */
+typedef void (*TreeWrongValue)(void *context, List *shape, const Datum *key,
+							   const char *problem, const char *detail);
+
+/*
+ * Make the side table right for all the rows at or below one level of a tree, and void
+ * what this transaction has yet to settle.  No write of the tree may be under way in
+ * this transaction.  It locks others out of the side table, and runs the expressions as
+ * the current user.  Returns the number of rows whose totals changed.
+ */
+extern int64 tree_totals_mend(Oid root, Oid level);
+
+/* Report what is wrong in the active snapshot, among the totals in the list. */
+extern void tree_totals_verify(Oid root, Oid level, List *names, TreeWrongValue report,
+							   void *context);
+/* The same for the inherited columns of one leaf. */
+extern void tree_inherited_verify(Relation rel, Tree *tree, TreeWrongValue report,
+								  void *context);
+
+#endif

@@ -1,0 +1,404 @@
+/*
+ * slots.c
+ *	  The side table, in which a key has a few rows whose sum is what lies below it.
+ *
+ * A writer adds its change to a slot that it can lock without waiting, or else inserts
+ * one.  Now and then it folds all the free ones into one.
+ */
+#include "postgres.h"
+
+#include "access/htup_details.h"
+#include "access/table.h"
+#include "access/tableam.h"
+#include "access/xact.h"
+#include "catalog/pg_am_d.h"
+#include "catalog/pg_type.h"
+#include "common/hashfn.h"
+#include "common/pg_prng.h"
+#include "executor/executor.h"
+#include "storage/bufmgr.h"
+#include "table/access/report.h"
+#include "table/derived/safeguards.h"
+#include "table/derived/slots.h"
+#include "utils/datum.h"
+#include "utils/lsyscache.h"
+#include "utils/memutils.h"
+#include "utils/snapmgr.h"
+#include "utils/syscache.h"
+
+/* One write in this many folds, and any that finds more slots than this. */
+#define FOLD_EVERY 16
+
+/* A transaction remembers this many of its slots. */
+#define MAX_REMEMBERED 100000
+
+/*
+ * A unique index checks all versions of a slot whenever one gets an entry of its own,
+ * so a slot that is written again and again gets a new number this often.
+ */
+#define RENUMBER_EVERY 64
+
+typedef struct OwnSlot
+{
+	uint32 hash; /* of the key's bytes */
+	ItemPointerData tid;
+	uint32 writes;
+} OwnSlot;
+
+AttrNumber
+tree_side_number(Relation rel, Oid schema)
+{
+	Oid type =
+		GetSysCacheOid2(TYPENAMENSP, Anum_pg_type_oid, CStringGetDatum(TREE_SLOT_TYPE),
+						ObjectIdGetDatum(schema));
+
+	if (!OidIsValid(type) || rel->rd_rel->relkind != RELKIND_RELATION ||
+		rel->rd_rel->relam != HEAP_TABLE_AM_OID)
+		return InvalidAttrNumber;
+	for (int i = 0; i < RelationGetDescr(rel)->natts; i++)
+		if (TupleDescAttr(RelationGetDescr(rel), i)->atttypid == type)
+			return (AttrNumber) (i + 1);
+	return InvalidAttrNumber;
+}
+
+/* The attnums of its key, or NIL if any column is not as it was made. */
+static List *
+check_columns(const TreeSlots *slots)
+{
+	const Tree *tree = slots->tree;
+	TupleDesc columns = RelationGetDescr(slots->rel);
+	List *key = NIL;
+	ListCell *cell;
+
+	if (slots->number != list_length(tree->rules.key) + 1)
+		return NIL;
+	foreach(cell, tree->rules.totals)
+		if (TupleDescAttr(columns, ((TreeRule *) lfirst(cell))->column - 1)->atttypid !=
+				NUMERICOID ||
+			((TreeRule *) lfirst(cell))->column <= slots->number)
+			return NIL;
+	foreach(cell, tree->rules.key)
+	{
+		if (TupleDescAttr(columns, list_length(key))->atttypid !=
+			tree->keys[lfirst_int(cell)].type)
+			return NIL;
+		key = lappend_int(key, list_length(key) + 1);
+	}
+	return key;
+}
+
+TreeSlots *
+tree_slots_open(Tree *tree, LOCKMODE mode)
+{
+	const TreeRule *rule = linitial(tree->rules.totals);
+	TreeSlots *slots = palloc0(sizeof(TreeSlots));
+	List *key = NIL;
+
+	slots->tree = tree;
+	slots->rel = tree_open(rule->side, mode);
+	slots->number = tree_side_number(slots->rel, tree->schema);
+	if (tree_totals_trigger(slots->rel, TOTALS_SIDE, rule->table) != NULL)
+		key = check_columns(slots);
+	if (key != NIL)
+		slots->probe = tree_probe_open(slots->rel, tree, tree->rules.key, key, 1);
+	if (slots->probe == NULL)
+		ereport(
+			ERROR, errcode(ERRCODE_OBJECT_NOT_IN_PREREQUISITE_STATE),
+			errmsg("table \"%s\" cannot hold the totals of table \"%s\"",
+				   RelationGetRelationName(slots->rel), get_rel_name(rule->table)),
+			errdetail("Its columns, its primary key or its triggers are not as "
+					  "tree_add_total made them."),
+			errhint("Drop all the totals with tree_drop_total, and add them again."));
+	return slots;
+}
+
+void
+tree_slots_close(TreeSlots *slots)
+{
+	tree_probe_close(slots->probe);
+	if (slots->estate != NULL)
+	{
+		ExecResetTupleTable(slots->estate->es_tupleTable, false);
+		ExecCloseIndices(slots->target);
+		FreeExecutorState(slots->estate);
+		CommandCounterIncrement();
+	}
+	table_close(slots->rel, NoLock);
+}
+
+static TreeAmount *
+new_amounts(const TreeSlots *slots)
+{
+	return palloc0(slots->tree->rules.ntotals * sizeof(TreeAmount));
+}
+
+void
+tree_slots_take(const TreeSlots *slots, TupleTableSlot *row, int sign, TreeAmount *sums)
+{
+	ListCell *cell;
+
+	foreach(cell, slots->tree->rules.totals)
+	{
+		bool isnull;
+		Datum value = slot_getattr(row, ((TreeRule *) lfirst(cell))->column, &isnull);
+
+		if (!isnull)
+			tree_amount_add(&sums[foreach_current_index(cell)],
+							(TreeAmount){.large = DatumGetNumeric(value)}, sign);
+	}
+}
+
+TreeAmount *
+tree_slots_sum(TreeSlots *slots, const Datum *key, const TreeView *view)
+{
+	TreeAmount *sums = new_amounts(slots);
+	TreeAmount *unseen = new_amounts(slots);
+	int seen;
+
+	tree_probe_start(slots->probe, key, view);
+	while ((seen = tree_probe_next(slots->probe)) != 0)
+	{
+		if (seen & SEEN_NOW)
+			tree_slots_take(slots, slots->probe->slot, 1, sums);
+		if (seen != SEEN_BOTH)
+			tree_slots_take(slots, slots->probe->slot, seen == SEEN_NOW ? -1 : 1,
+							unseen);
+	}
+	if (SAFEGUARD(COMPARE_SLOTS) &&
+		!tree_amounts_are_zero(unseen, slots->tree->rules.ntotals))
+		tree_raise_conflict(slots->rel);
+	return sums;
+}
+
+/* Returns the caller's memory context, having switched to one that is for this key. */
+static MemoryContext
+begin_write(TreeSlots *slots, const TreeView *view)
+{
+	if (slots->estate == NULL)
+	{
+		MemoryContext caller = MemoryContextSwitchTo(GetMemoryChunkContext(slots));
+		EState *estate = slots->estate = CreateExecutorState();
+
+		slots->target = makeNode(ResultRelInfo);
+		InitResultRelInfo(slots->target, slots->rel, 0, NULL, 0);
+		slots->target->ri_TrigDesc = NULL;
+		ExecOpenIndices(slots->target, false);
+		slots->locked = table_slot_create(slots->rel, &estate->es_tupleTable);
+		slots->written = ExecInitExtraTupleSlot(estate, RelationGetDescr(slots->rel),
+												&TTSOpsHeapTuple);
+		MemoryContextSwitchTo(caller);
+	}
+	slots->estate->es_snapshot = view->snapshot;
+	ExecClearTuple(slots->written);
+	ResetPerTupleExprContext(slots->estate);
+	return MemoryContextSwitchTo(GetPerTupleMemoryContext(slots->estate));
+}
+
+static bool
+is_ours(TupleTableSlot *row)
+{
+	HeapTupleHeader header = ExecFetchSlotHeapTuple(row, false, NULL)->t_data;
+
+	return TransactionIdIsCurrentTransactionId(HeapTupleHeaderGetXmin(header));
+}
+
+/* The addresses of a key's slots that both snapshots see, with ours first. */
+static List *
+list_slots(TreeSlots *slots, const Datum *key, const TreeView *view)
+{
+	List *found = NIL;
+	int seen;
+
+	tree_probe_start(slots->probe, key, view);
+	while ((seen = tree_probe_next(slots->probe)) != 0)
+	{
+		ItemPointer tid;
+
+		if (seen != SEEN_BOTH)
+			continue;
+		tid = palloc(sizeof(ItemPointerData));
+		*tid = slots->probe->slot->tts_tid;
+		found = is_ours(slots->probe->slot) ? lcons(tid, found) : lappend(found, tid);
+	}
+	return found;
+}
+
+/* The slot is left in slots->locked, and "tid" is set to the version that was locked.
+ */
+static bool
+try_lock(TreeSlots *slots, ItemPointer tid, LockTupleMode mode, const TreeView *view)
+{
+	TM_FailureData failure;
+
+	return table_tuple_lock(slots->rel, tid, view->snapshot, slots->locked,
+							GetCurrentCommandId(true), mode, LockWaitSkip,
+							view->latest ? 0 : TUPLE_LOCK_FLAG_FIND_LAST_VERSION,
+							&failure) == TM_Ok;
+}
+
+/* Numbers are random, since any count would make writers wait for each other. */
+static void
+fill_slot(TreeSlots *slots, const Datum *key, const TreeAmount *sums, bool keep_number)
+{
+	TupleTableSlot *row = slots->written;
+	int number = slots->number - 1;
+	ListCell *cell;
+
+	memset(row->tts_isnull, true, row->tts_tupleDescriptor->natts * sizeof(bool));
+	memset(row->tts_isnull, false, slots->number * sizeof(bool));
+	memcpy(row->tts_values, key, number * sizeof(Datum));
+	row->tts_values[number] =
+		keep_number
+			? slot_getattr(slots->locked, slots->number, &row->tts_isnull[number])
+			: Int64GetDatum(pg_prng_int64(&pg_global_prng_state));
+	foreach(cell, slots->tree->rules.totals)
+	{
+		int column = ((TreeRule *) lfirst(cell))->column - 1;
+
+		row->tts_values[column] =
+			NumericGetDatum(tree_amount_numeric(sums[foreach_current_index(cell)]));
+		row->tts_isnull[column] = false;
+	}
+	ExecStoreVirtualTuple(row);
+}
+
+void
+tree_slots_remember(TreeSlots *slots, HTAB **ours)
+{
+	HASHCTL control = {.keysize = sizeof(uint32),
+					   .entrysize = sizeof(OwnSlot),
+					   .hcxt = TopTransactionContext};
+
+	if (*ours == NULL)
+		*ours = hash_create("nested_tree own slots", 64, &control,
+							HASH_ELEM | HASH_BLOBS | HASH_CONTEXT);
+	slots->ours = *ours;
+	slots->nblocks = RelationGetNumberOfBlocks(slots->rel);
+}
+
+/* The note for a key, made if need be; NULL if none is kept. */
+static OwnSlot *
+recall(TreeSlots *slots, const Datum *key)
+{
+	const Tree *tree = slots->tree;
+	uint32 hash = 0;
+	ListCell *cell;
+	OwnSlot *own;
+	bool found;
+
+	if (slots->ours == NULL)
+		return NULL;
+	foreach(cell, tree->rules.key)
+		hash =
+			hash_combine(hash, datum_image_hash(key[foreach_current_index(cell)],
+												tree->keys[lfirst_int(cell)].by_value,
+												tree->keys[lfirst_int(cell)].length));
+	own = hash_search(slots->ours, &hash,
+					  hash_get_num_entries(slots->ours) < MAX_REMEMBERED ? HASH_ENTER
+																		 : HASH_FIND,
+					  &found);
+	if (own != NULL && !found)
+		*own = (OwnSlot){.hash = hash};
+	return own;
+}
+
+/* A note is only a hint: a rollback or a TRUNCATE may have undone what it says. */
+static bool
+fetch_own(TreeSlots *slots, OwnSlot *own, const Datum *key)
+{
+	Datum found[TREE_MAX_KEY];
+
+	return own != NULL && ItemPointerIsValid(&own->tid) &&
+		   ItemPointerGetBlockNumber(&own->tid) < slots->nblocks &&
+		   table_tuple_fetch_row_version(slots->rel, &own->tid, SnapshotSelf,
+										 slots->locked) &&
+		   is_ours(slots->locked) &&
+		   tree_key_read(slots->locked, slots->probe->columns, found) &&
+		   tree_key_compare(slots->tree, slots->tree->rules.key, found, key) == 0;
+}
+
+/*
+ * Lock one of a key's slots, which is left in slots->locked; false if none is free.
+ * Any others that it locks are added to the sums and deleted.
+ */
+static bool
+take_free_slot(TreeSlots *slots, const Datum *key, const TreeView *view,
+			   TreeAmount *sums)
+{
+	List *found = list_slots(slots, key, view);
+	bool folds = list_length(found) > FOLD_EVERY ||
+				 (list_length(found) > 1 &&
+				  pg_prng_uint32(&pg_global_prng_state) % FOLD_EVERY == 0);
+	ItemPointer kept = NULL;
+	ListCell *cell;
+
+	foreach(cell, found)
+	{
+		if (!try_lock(slots, lfirst(cell), LockTupleExclusive, view))
+			continue;
+		if (!folds)
+			return true;
+		if (kept == NULL)
+		{
+			kept = lfirst(cell);
+			continue;
+		}
+		tree_slots_take(slots, slots->locked, 1, sums);
+		ExecSimpleRelationDelete(slots->target, slots->estate, NULL, slots->locked);
+	}
+	return kept != NULL &&
+		   table_tuple_fetch_row_version(slots->rel, kept, SnapshotAny, slots->locked);
+}
+
+void
+tree_slots_add(TreeSlots *slots, const Datum *key, const TreeAmount *change,
+			   const TreeView *view)
+{
+	int ntotals = slots->tree->rules.ntotals;
+	MemoryContext caller = begin_write(slots, view);
+	TreeAmount *sums = memcpy(new_amounts(slots), change, ntotals * sizeof(TreeAmount));
+	OwnSlot *own = recall(slots, key);
+	bool locked = fetch_own(slots, own, key) || take_free_slot(slots, key, view, sums);
+
+	if (locked)
+		tree_slots_take(slots, slots->locked, 1, sums);
+	if (locked && tree_amounts_are_zero(sums, ntotals))
+		ExecSimpleRelationDelete(slots->target, slots->estate, NULL, slots->locked);
+	else
+	{
+		fill_slot(slots, key, sums,
+				  locked && (own == NULL || ++own->writes % RENUMBER_EVERY != 0));
+		if (locked)
+			ExecSimpleRelationUpdate(slots->target, slots->estate, NULL, slots->locked,
+									 slots->written);
+		else
+			ExecSimpleRelationInsert(slots->target, slots->estate, slots->written);
+		if (own != NULL)
+			own->tid = slots->written->tts_tid;
+	}
+	MemoryContextSwitchTo(caller);
+}
+
+void
+tree_slots_clear(TreeSlots *slots, const Datum *key, const TreeView *view)
+{
+	MemoryContext caller = begin_write(slots, view);
+	List *found = NIL;
+	ListCell *cell;
+	int seen;
+
+	tree_probe_start(slots->probe, key, view);
+	while ((seen = tree_probe_next(slots->probe)) != 0)
+	{
+		if (seen != SEEN_BOTH)
+			tree_raise_conflict(slots->rel);
+		found = lappend(found,
+						memcpy(palloc(sizeof(ItemPointerData)),
+							   &slots->probe->slot->tts_tid, sizeof(ItemPointerData)));
+	}
+	foreach(cell, found)
+		if (table_tuple_fetch_row_version(slots->rel, lfirst(cell), SnapshotAny,
+										  slots->locked))
+			ExecSimpleRelationDelete(slots->target, slots->estate, NULL, slots->locked);
+	MemoryContextSwitchTo(caller);
+}

@@ -1,0 +1,69 @@
+/*
+ * slots.h
+ *	  The side table, in which a key has a few rows whose sum is what lies below it.
+ *
+ * Arrays of amounts have one for each of tree->rules.totals.  Nothing here checks a
+ * privilege or fires a trigger.
+ */
+#ifndef NT_TABLE_SLOTS_H
+#define NT_TABLE_SLOTS_H
+
+#include "nodes/execnodes.h"
+#include "utils/hsearch.h"
+
+#include "table/derived/amount.h"
+#include "table/derived/key.h"
+
+/* The type of the column that tells a key's slots apart. */
+#define TREE_SLOT_TYPE "tree_totals_slot"
+
+typedef struct TreeSlots
+{
+	Tree *tree;
+	Relation rel;
+	TreeProbe *probe;
+	AttrNumber number; /* the column of that type */
+
+	/* For writing: */
+	EState *estate;
+	ResultRelInfo *target;
+	TupleTableSlot *locked;
+	TupleTableSlot *written;
+	HTAB *ours; /* see tree_slots_remember; or NULL */
+	BlockNumber nblocks;
+} TreeSlots;
+
+/*
+ * Open the side table of a tree that has totals, in the current memory context.  Raises
+ * 55000 unless it was made for this tree, and is still in shape.
+ */
+extern TreeSlots *tree_slots_open(Tree *tree, LOCKMODE mode);
+/* Keeps the lock. */
+extern void tree_slots_close(TreeSlots *slots);
+/*
+ * The column of that type, which follows the key; 0 if this is no side table.  Only its
+ * owner can give a table one.
+ */
+extern AttrNumber tree_side_number(Relation rel, Oid schema);
+
+/* Add or subtract the amounts in one row of the side table. */
+extern void tree_slots_take(const TreeSlots *slots, TupleTableSlot *row, int sign,
+							TreeAmount *sums);
+/* The sums of a key.  Raises 40001 if the view's two snapshots disagree on them. */
+extern TreeAmount *tree_slots_sum(TreeSlots *slots, const Datum *key,
+								  const TreeView *view);
+
+/* Add to the sums of a key, without waiting for anyone.  Once for each key and view. */
+extern void tree_slots_add(TreeSlots *slots, const Datum *key, const TreeAmount *change,
+						   const TreeView *view);
+/* Delete the slots of a key under which no other transaction can be writing. */
+extern void tree_slots_clear(TreeSlots *slots, const Datum *key, const TreeView *view);
+
+/*
+ * Note in a hash table where this transaction's slots are, and go straight there.  It
+ * is made in TopTransactionContext if need be.  A scan would pass every version that
+ * the transaction has left behind, since none can be pruned before it ends.
+ */
+extern void tree_slots_remember(TreeSlots *slots, HTAB **ours);
+
+#endif

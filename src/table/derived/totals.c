@@ -1,0 +1,336 @@
+/*
+ * totals.c
+ *	  Settling: from the ledger's pending entries to the side table.
+ *
+ * It runs none of the users' triggers or expressions, so a commit can do it.
+ */
+#include "postgres.h"
+
+#include "access/table.h"
+#include "access/xact.h"
+#include "common/pg_prng.h"
+#include "miscadmin.h"
+#include "table/derived/collect.h"
+#include "table/derived/ledger.h"
+#include "table/derived/sums.h"
+#include "table/derived/totals.h"
+#include "utils/snapmgr.h"
+
+/* A transaction remembers its slots once it has settled more often than this. */
+#define FEW_SETTLEMENTS 8
+
+typedef struct Settlement
+{
+	TreeLedger *ledger;
+	Tree *tree;
+	TreeSums *sums;
+	TreeSlots *slots;
+	TreeView view;
+} Settlement;
+
+static bool
+is_link(const TreeEntry *entry)
+{
+	return entry->kind == ENTRY_ROOT || entry->kind == ENTRY_CHILD;
+}
+
+/* The total may have been dropped since. */
+static void
+add_amount(Settlement *settlement, const TreeEntry *entry)
+{
+	ListCell *cell;
+
+	foreach(cell, settlement->tree->rules.totals)
+		if (((TreeRule *) lfirst(cell))->column == entry->column)
+		{
+			TreeSum *sum = tree_sums_enter(settlement->sums, entry->key);
+
+			tree_amount_add(&sum->amounts[foreach_current_index(cell)], entry->amount,
+							entry->sign);
+			sum->referenced |= entry->kind == ENTRY_REFERENCE;
+		}
+}
+
+/* A key of which no version went is new, so it needs no entry: nothing lay below it. */
+static void
+add_entries(Settlement *settlement)
+{
+	const TreeLedger *ledger = settlement->ledger;
+	bool may_be_stale = tree_sums_may_be_stale(settlement->sums);
+
+	for (int64 i = ledger->settled; i < ledger->count; i++)
+	{
+		const TreeEntry *entry = tree_ledger_entry(ledger, i);
+
+		CHECK_FOR_INTERRUPTS();
+		if (!is_link(entry))
+			add_amount(settlement, entry);
+		else if (entry->sign < 0 || may_be_stale)
+			(void) tree_sums_enter(settlement->sums, entry->key);
+	}
+	for (int64 i = ledger->settled; i < ledger->count; i++)
+	{
+		const TreeEntry *entry = tree_ledger_entry(ledger, i);
+		TreeSum *sum =
+			is_link(entry) ? tree_sums_find(settlement->sums, entry->key) : NULL;
+
+		CHECK_FOR_INTERRUPTS();
+		if (sum != NULL)
+			sum->births += entry->sign;
+	}
+}
+
+/* In the order of their keys, as parents are held. */
+static void
+pin_referenced(Settlement *settlement)
+{
+	ListCell *cell;
+
+	foreach(cell, tree_sums_sorted(settlement->sums))
+	{
+		TreeSum *sum = lfirst(cell);
+
+		if (sum->referenced &&
+			!tree_amounts_are_zero(sum->amounts, settlement->tree->rules.ntotals))
+			tree_sums_pin(settlement->sums, sum);
+	}
+}
+
+static const TreeAmount *
+stored_below(Settlement *settlement, TreeSum *sum)
+{
+	if (sum->stored == NULL)
+		sum->stored =
+			sum->births > 0
+				? palloc0(settlement->tree->rules.ntotals * sizeof(TreeAmount))
+				: tree_slots_sum(settlement->slots, sum->key, &settlement->view);
+	return sum->stored;
+}
+
+/* A version that comes or goes takes along what lay below its key. */
+static void
+carry_subtrees(Settlement *settlement)
+{
+	const TreeLedger *ledger = settlement->ledger;
+	int nparts = list_length(settlement->tree->rules.key);
+
+	for (int64 i = ledger->settled; i < ledger->count; i++)
+	{
+		const TreeEntry *entry = tree_ledger_entry(ledger, i);
+		const TreeAmount *below;
+		Datum key[TREE_MAX_KEY];
+		TreeSum *sum;
+
+		CHECK_FOR_INTERRUPTS();
+		if (entry->kind != ENTRY_CHILD ||
+			(sum = tree_sums_find(settlement->sums, entry->key)) == NULL)
+			continue;
+		below = stored_below(settlement, sum);
+		memcpy(key, entry->key, nparts * sizeof(Datum));
+		key[nparts - 1] = entry->parent;
+		sum = tree_sums_enter(settlement->sums, key);
+		for (int j = 0; j < settlement->tree->rules.ntotals; j++)
+			tree_amount_add(&sum->amounts[j], below[j], entry->sign);
+	}
+}
+
+static bool
+is_gone(const TreeSum *sum)
+{
+	return sum->births < 0 || sum->presence == KEY_MISSING;
+}
+
+/*
+ * A key that has no row, and yet would have something below it; or NULL.  Of several
+ * it is one at random, so that supplying them one by one costs few attempts.
+ */
+static const TreeSum *
+find_dangling(Settlement *settlement)
+{
+	int ntotals = settlement->tree->rules.ntotals;
+	const TreeSum *chosen = NULL;
+	uint64 count = 0;
+	ListCell *cell;
+
+	foreach(cell, settlement->sums->all)
+	{
+		TreeSum *sum = lfirst(cell);
+		bool dangles = false;
+
+		for (int i = 0; is_gone(sum) && i < ntotals; i++)
+		{
+			TreeAmount left = stored_below(settlement, sum)[i];
+
+			tree_amount_add(&left, sum->amounts[i], 1);
+			dangles |= !tree_amount_is_zero(left);
+		}
+		if (dangles && pg_prng_uint64_range(&pg_global_prng_state, 0, count++) == 0)
+			chosen = sum;
+	}
+	return chosen;
+}
+
+static void
+wait_for(Settlement *settlement, const TreeSum *missing)
+{
+	TreeLedger *ledger = settlement->ledger;
+	MemoryContext caller = MemoryContextSwitchTo(ledger->context);
+	Datum *key = palloc(TREE_MAX_KEY * sizeof(Datum));
+
+	tree_key_copy(settlement->tree, settlement->tree->rules.key, missing->key, key);
+	ledger->missing_key = key;
+	ledger->missing_since = ledger->count;
+	MemoryContextSwitchTo(caller);
+}
+
+/* Has nothing been entered since then that bears on the key that was missing? */
+static bool
+still_waits(TreeLedger *ledger, Tree *tree)
+{
+	if (ledger->missing_key == NULL)
+		return false;
+	for (; ledger->missing_since < ledger->count; ledger->missing_since++)
+		if (tree_key_compare(tree, tree->rules.key, ledger->missing_key,
+							 tree_ledger_entry(ledger, ledger->missing_since)->key) ==
+			0)
+			return false;
+	return true;
+}
+
+static void
+store(Settlement *settlement)
+{
+	bool may_be_stale = tree_sums_may_be_stale(settlement->sums);
+	ListCell *cell;
+
+	if (++settlement->ledger->settlements > FEW_SETTLEMENTS)
+		tree_slots_remember(settlement->slots, &settlement->ledger->own_slots);
+	foreach(cell, settlement->sums->all)
+	{
+		TreeSum *sum = lfirst(cell);
+
+		if (is_gone(sum) || (may_be_stale && sum->births > 0))
+			tree_slots_clear(settlement->slots, sum->key, &settlement->view);
+	}
+	if (may_be_stale)
+	{
+		tree_view_close(settlement->view);
+		settlement->view = tree_view_open();
+	}
+	foreach(cell, tree_sums_sorted(settlement->sums))
+	{
+		TreeSum *sum = lfirst(cell);
+
+		if (!is_gone(sum) &&
+			!tree_amounts_are_zero(sum->amounts, settlement->tree->rules.ntotals))
+			tree_slots_add(settlement->slots, sum->key, sum->amounts,
+						   &settlement->view);
+	}
+}
+
+/* Locks first; then one view of the paths and the slots, which the locks keep still. */
+static void
+apply(TreeLedger *ledger, Relation root, Tree *tree, bool may_wait)
+{
+	Settlement settlement = {ledger, tree, tree_sums_create(root, tree)};
+	MemoryContext caller = MemoryContextSwitchTo(settlement.sums->context);
+	const TreeSum *missing = NULL;
+
+	settlement.slots = tree_slots_open(tree, RowExclusiveLock);
+	add_entries(&settlement);
+	if (tree->rules.has_source)
+		pin_referenced(&settlement);
+
+	settlement.view = tree_view_open();
+	carry_subtrees(&settlement);
+	tree_sums_climb(settlement.sums, &settlement.view);
+	if (may_wait && tree->rules.has_source)
+		missing = find_dangling(&settlement);
+	if (missing != NULL)
+		wait_for(&settlement, missing);
+	else
+	{
+		store(&settlement);
+		tree_ledger_advance(ledger);
+	}
+	tree_slots_close(settlement.slots);
+	tree_view_close(settlement.view);
+	MemoryContextSwitchTo(caller);
+	tree_sums_free(settlement.sums);
+}
+
+/* The table or its totals may have been dropped since the entries were made. */
+static void
+settle(TreeLedger *ledger, bool may_wait)
+{
+	Relation root;
+	Tree *tree;
+
+	if (ledger->count == ledger->settled)
+		return;
+	root = try_table_open(ledger->root, AccessShareLock);
+	tree = root != NULL ? tree_lookup(root) : NULL;
+	if (tree == NULL || tree->rules.ntotals == 0 || tree_ledger(tree) != ledger)
+		tree_ledger_advance(ledger);
+	else if (!may_wait || !still_waits(ledger, tree))
+		apply(ledger, root, tree, may_wait);
+	if (root != NULL)
+		table_close(root, NoLock);
+}
+
+void
+tree_totals_settle(Oid root)
+{
+	ListCell *cell;
+
+	foreach(cell, tree_ledgers)
+		if (((TreeLedger *) lfirst(cell))->root == root)
+			settle(lfirst(cell), true);
+	tree_collect_release(PG_UINT32_MAX);
+}
+
+/* Foreign keys have been checked by now, so an amount that still dangles is void. */
+static void
+on_transaction_event(XactEvent event, void *unused)
+{
+	ListCell *cell;
+
+	if (event == XACT_EVENT_PRE_COMMIT || event == XACT_EVENT_PRE_PREPARE)
+	{
+		foreach(cell, tree_ledgers)
+		{
+			TreeLedger *ledger = lfirst(cell);
+
+			if (ledger->count == ledger->settled)
+				continue;
+			PushActiveSnapshot(GetTransactionSnapshot());
+			settle(ledger, false);
+			PopActiveSnapshot();
+		}
+	}
+	else if (event != XACT_EVENT_PARALLEL_PRE_COMMIT)
+	{
+		tree_ledgers = NIL;
+		tree_collect_release(TopSubTransactionId);
+	}
+}
+
+static void
+on_subtransaction_event(SubXactEvent event, SubTransactionId subxact,
+						SubTransactionId parent, void *unused)
+{
+	ListCell *cell;
+
+	if (event != SUBXACT_EVENT_ABORT_SUB)
+		return;
+	foreach(cell, tree_ledgers)
+		tree_ledger_rollback(lfirst(cell), subxact);
+	tree_collect_release(subxact);
+}
+
+void
+tree_totals_init(void)
+{
+	RegisterXactCallback(on_transaction_event, NULL);
+	RegisterSubXactCallback(on_subtransaction_event, NULL);
+}
