@@ -73,6 +73,32 @@ CREATE FUNCTION tree_drop_inherited(tbl regclass, name name) RETURNS void
 COMMENT ON FUNCTION tree_drop_inherited(regclass, name) IS
     'end the upkeep of an inherited column, which keeps its values';
 
+CREATE DOMAIN tree_totals_slot AS bigint;
+COMMENT ON DOMAIN tree_totals_slot IS 'tells apart the rows that hold one id''s totals in a side table';
+
+CREATE FUNCTION tree_totals_upkeep() RETURNS trigger
+    AS 'MODULE_PATHNAME' LANGUAGE c;
+COMMENT ON FUNCTION tree_totals_upkeep() IS 'trigger that keeps a managed table''s totals right';
+
+CREATE FUNCTION tree_add_total(
+    tbl regclass,
+    name name,
+    value text DEFAULT '1',
+    source regclass DEFAULT NULL,
+    via name DEFAULT NULL
+) RETURNS void
+    AS 'MODULE_PATHNAME' LANGUAGE c;
+COMMENT ON FUNCTION tree_add_total(regclass, name, text, regclass, name) IS
+    'keep, for each row, the sum of a value over its subtree, or over the rows that reference it';
+
+CREATE FUNCTION tree_total(item anyelement, name name) RETURNS numeric
+    AS 'MODULE_PATHNAME' LANGUAGE c STABLE STRICT PARALLEL RESTRICTED COST 100;
+COMMENT ON FUNCTION tree_total(anyelement, name) IS 'a row''s total, whatever the size of its subtree';
+
+CREATE FUNCTION tree_drop_total(tbl regclass, name name) RETURNS void
+    AS 'MODULE_PATHNAME' LANGUAGE c;
+COMMENT ON FUNCTION tree_drop_total(regclass, name) IS 'end the upkeep of a total';
+
 CREATE FUNCTION tree_row(item anyelement, id anycompatible, match jsonb DEFAULT NULL)
     RETURNS anyelement
     AS 'MODULE_PATHNAME' LANGUAGE c STABLE COST 100;
