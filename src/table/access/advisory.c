@@ -169,6 +169,7 @@ tree_gate(Tree *tree, const TreeRow *row)
 void
 tree_keep_gate(Tree *tree, const TreeRow *row)
 {
+	Assert(tree_may_keep_gate());
 	pins = keep(pins, tree, row);
 }
 

@@ -50,6 +50,10 @@ claim(TreeFamily *family, const TreePosition *position, bool is_last)
 	bool claimed = open->claim == NULL ||
 				   tree_try_claim(open->claim, tree, family->parent, position);
 
+	Assert(tree->options.encoding->is_child(family->shape, position,
+											&family->parent->position) ||
+		   VARSIZE_ANY_EXHDR(DatumGetPointer(position->node)) > TREE_MAX_NODE_BYTES);
+
 	if (claimed && (open->claim != NULL || !is_last))
 		claimed = !in_use(family, position);
 

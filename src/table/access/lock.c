@@ -47,6 +47,7 @@ prepare_retry(TreeReader *reader)
 	tree_reader_refresh(reader);
 }
 
+/* Lock one version, which is left in the reader's slot. */
 static TM_Result
 lock_version(TreeReader *reader, ItemPointerData tid, LockTupleMode mode,
 			 LockWaitPolicy wait, uint8 flags)

@@ -329,6 +329,7 @@ tree_log_advance(TreeLog *log)
 {
 	SubTransactionId current = GetCurrentSubTransactionId();
 
+	Assert(log->settled < log->count && log->rewriting != InvalidSubTransactionId);
 	if (log->changes[log->settled].subxact < current)
 	{
 		MemoryContext caller = MemoryContextSwitchTo(log->arena.context);
@@ -341,6 +342,7 @@ tree_log_advance(TreeLog *log)
 	log->settled = log->whole = log->count;
 }
 
+/* Drop the changes made since this subtransaction began. */
 static void
 pop_changes(TreeLog *log, SubTransactionId subxact)
 {

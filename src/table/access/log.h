@@ -18,15 +18,11 @@
 #define CHANGE_VACATED 0x08	 /* its former id no longer names it */
 #define CHANGE_RESORTED 0x10 /* what sorts it is another */
 #define CHANGE_DELETED 0x20
-#define CHANGE_PLACED 0x40	/* a tool asks for a place among its siblings */
-#define CHANGE_REBUILD 0x80 /* a tool asks that its subtree be recomputed */
-#define CHANGE_RESCOPED                                                                \
-	0x100					  /* it changed scope, and is stored at a spare position   \
-							   */
+#define CHANGE_PLACED 0x40	  /* a tool asks for a place among its siblings */
+#define CHANGE_REBUILD 0x80	  /* a tool asks that its subtree be recomputed */
+#define CHANGE_RESCOPED 0x100 /* it is in another scope, at a spare position */
 #define CHANGE_IN_DOUBT 0x200 /* placed early, but a later trigger saw it */
-#define CHANGE_INPUT                                                                   \
-	0x400 /* what its inherited columns are computed from is another                   \
-		   */
+#define CHANGE_INPUT 0x400	  /* an inherited column reads what it changed */
 
 typedef struct TreeChange
 {

@@ -21,6 +21,7 @@
 /* More dead index entries than this at the end of a range are not looked through. */
 #define MAX_DEAD_ENTRIES 32
 
+/* A registered copy that sees this transaction's changes up to that command. */
 static Snapshot
 copy_snapshot(Snapshot source, CommandId command)
 {

@@ -165,6 +165,7 @@ checks_other_columns(TreeUpdater *updater, const Trigger *trigger)
 	return true;
 }
 
+/* Turn off, in our copy of the table's triggers, those that must not fire. */
 static void
 choose_triggers(TreeUpdater *updater, bool fire_user_triggers)
 {
@@ -317,6 +318,7 @@ tree_updater_open(Relation rel, Tree *tree, bool fire_user_triggers)
 	return updater;
 }
 
+/* Does this version have the value that was prepared for a tree column? */
 static bool
 holds(TreeUpdater *updater, TupleTableSlot *slot, int column)
 {

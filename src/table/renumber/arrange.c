@@ -43,6 +43,7 @@ former(const TreeForest *forest, const TreeRow *row)
 	return old != NULL ? old : row;
 }
 
+/* Was the row under this parent before, when that was at "was"? */
 static bool
 stays(TreeForest *forest, const TreeRow *parent, const TreePosition *was,
 	  const TreeRow *row)
@@ -167,6 +168,7 @@ compare_requests(const ListCell *a, const ListCell *b)
 	return (first > second) - (first < second);
 }
 
+/* Move each row that a tool has placed, in the order of the requests. */
 static void
 grant_requests(TreeForest *forest, dlist_head *siblings, List *requests)
 {
@@ -179,6 +181,7 @@ grant_requests(TreeForest *forest, dlist_head *siblings, List *requests)
 		dlist_node *target =
 			request->target_row ? arrival_of(forest, request->target_row)->entry : NULL;
 
+		CHECK_FOR_INTERRUPTS();
 		if (target == request->entry)
 			continue;
 		dlist_delete(request->entry);
@@ -219,6 +222,7 @@ tree_family_arrange(TreeForest *forest, TreeFamily *family, const TreePosition *
 			(Sibling){.row = row, .rank = classify(forest, family, was, row)};
 		resort |= forest->shape.sorted && (row->flags & (ROW_CHANGED | ROW_REBUILD));
 	}
+	Assert(unfilled == 0);
 	qsort_interruptible(siblings, count, sizeof(Sibling),
 						resort ? compare_sorted : compare_ranks, forest);
 

@@ -17,6 +17,7 @@
 /* Reading this many siblings costs about as much as one search among them. */
 #define SIBLINGS_PER_SEARCH 32
 
+/* The row in the reader's slot, as one of this parent's children. */
 static TreeRow *
 link_sibling(TreeForest *forest, TreeRow *parent)
 {

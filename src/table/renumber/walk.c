@@ -99,6 +99,8 @@ exclude_others(Walk *walk, Visit *visit)
 		parent->tid = walk->forest->reader->slot->tts_tid;
 }
 
+/* List and order the children, and have the encoding begin.  The parent has its
+ * position. */
 static void
 open_family(Walk *walk, Visit *visit)
 {
@@ -106,6 +108,9 @@ open_family(Walk *walk, Visit *visit)
 	TreeFamily *family = &visit->open.family;
 	TreeRow *parent = family->parent;
 
+	/* Children are listed for a move only once no more can come. */
+	Assert(!reaches_below(visit) || visit->locked || forest->reader == NULL ||
+		   (parent->flags & (ROW_PRIVATE | ROW_FRESH)));
 	family->shape = &forest->shape;
 	family->renumber = forest->renumber || (parent->flags & ROW_REBUILD);
 	if (forest->reader == NULL)
@@ -127,6 +132,7 @@ open_family(Walk *walk, Visit *visit)
 
 	if (!begin_family(walk, family))
 	{
+		Assert(!family->renumber);
 		family->renumber = true;
 		family->claims = NULL;
 		if (forest->reader != NULL)
@@ -176,6 +182,7 @@ place(Walk *walk, Visit *above, Visit *visit)
 								 family->parent, &above->inherited);
 }
 
+/* Is the stored position missing, other than the new one, or in other dimensions? */
 static bool
 changes_position(Walk *walk, const Visit *visit)
 {
@@ -193,6 +200,8 @@ must_write(Walk *walk, const Visit *visit)
 	return visit->inherited.changed || changes_position(walk, visit);
 }
 
+/* Once for each visit.  A whole table is locked already, and so is a row of our making.
+ */
 static TreeLocked
 lock_visited(Walk *walk, Visit *visit)
 {
@@ -231,6 +240,8 @@ place_and_lock(Walk *walk, Visit *above, Visit *visit)
 	return true;
 }
 
+/* Hand the row to the writer if it differs from what is stored, now or after the walk.
+ */
 static void
 write_visited(Walk *walk, Visit *visit)
 {
@@ -305,6 +316,7 @@ step(Walk *walk, Visit *above)
 	return visit;
 }
 
+/* Depth first, with the path kept in Visits and not on the stack. */
 static void
 walk_scope(Walk *walk, Visit *outside, TreeRow *top)
 {

@@ -72,6 +72,7 @@ tree_writer_open(Relation rel, Tree *tree, const TreeShape *shape,
 	return writer;
 }
 
+/* Have the job tried again once the version at this address has been replaced. */
 static void
 wait_for(TreeWriter *writer, Job *job, ItemPointer blocker)
 {
@@ -113,6 +114,7 @@ try_write(TreeWriter *writer, Job *job, Caution caution, ItemPointer blocker)
 {
 	TreeRow *row = job->row;
 
+	Assert(!job->done);
 	CHECK_FOR_INTERRUPTS();
 	if (tree_updater_prepare(writer->updater, row, &writer->shape, &row->position,
 							 job->inherited))
@@ -172,6 +174,7 @@ tree_writer_put_inherited(TreeWriter *writer, TreeRow *row,
 	MemoryContextSwitchTo(caller);
 }
 
+/* Make room for those who wait for this row.  Its own job is still to be done. */
 static void
 move_to_spare(TreeWriter *writer, TreeRow *row)
 {

@@ -26,6 +26,7 @@ typedef struct Members
 	Size count;
 } Members;
 
+/* Put the row's present version in the reader's slot; false if it is gone. */
 static bool
 read_changed_row(TreeReader *reader, TreeChange *change)
 {
@@ -34,6 +35,7 @@ read_changed_row(TreeReader *reader, TreeChange *change)
 							  reader->slot);
 }
 
+/* Does the changed row lack its parent, or a row still name the id that it gave up? */
 static bool
 leaves_orphan(TreeReader *reader, TreeChange *change, TreeArena *arena)
 {
@@ -102,11 +104,15 @@ lock_named(TreeForest *forest, TreeRow *row)
 	return locked != TREE_DELETED;
 }
 
+/* Add one change to what the forest knows of the row.  Changes come in the log's order.
+ */
 static void
 apply_change(TreeForest *forest, TreeRow *row, const TreeChange *change, int64 sequence)
 {
 	Tree *tree = forest->tree;
 	TreeArrival *arrival = mark_changed(forest, row, change, sequence);
+
+	Assert(!(change->what & CHANGE_DELETED));
 
 	if (moves_anew(arrival, change))
 		arrival->what &= ~(CHANGE_PLACED | CHANGE_WAITED);
@@ -232,6 +238,7 @@ starts_scope(TreeForest *forest, Members members, Size i)
 										 members.items[i].row) != 0;
 }
 
+/* Take the turn in each scope that the changes touch, and then a new snapshot. */
 static void
 lock_scopes(TreeForest *forest, TreeLog *log)
 {
@@ -244,6 +251,7 @@ lock_scopes(TreeForest *forest, TreeLog *log)
 	tree_reader_refresh(forest->reader);
 }
 
+/* Hold each family's parent until commit.  Returns the rows whose parent is missing. */
 static List *
 hold_parents(TreeForest *forest, Members members)
 {
@@ -289,6 +297,7 @@ link_ancestors(TreeForest *forest, TreeRow *row, TreeRow *top)
 	}
 }
 
+/* Link the members up to their tops, without locks: their parents are held. */
 static void
 link_families(TreeForest *forest, Members members)
 {

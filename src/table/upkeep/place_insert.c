@@ -41,6 +41,7 @@ typedef struct TreeParents
 	TreeArena arena;
 	HTAB *parents;
 	TreeInheritor *inheritor;
+	const Tree *inheritor_tree; /* the partition that it is for */
 } TreeParents;
 
 static TreeParents *
@@ -60,7 +61,7 @@ memory_of(TreeStatement *statement, const TreeLog *log)
 										 ALLOCSET_DEFAULT_SIZES);
 	memory = MemoryContextAlloc(control.hcxt, sizeof(TreeParents));
 	memory->begun = log->root->begun;
-	memory->inheritor = NULL;
+	memory->inheritor_tree = NULL;
 	tree_arena_init(&memory->arena, control.hcxt);
 	memory->parents = hash_create("nested_tree parents", 256, &control,
 								  HASH_ELEM | HASH_BLOBS | HASH_CONTEXT);
@@ -110,6 +111,7 @@ leave_room(TreeOpenFamily *open, TreeRow *stand_in)
 	family->claims = &tree_claims;
 }
 
+/* Claim the row a position under its pinned parent; false if it does not fit. */
 static bool
 place_row(TreeReader *reader, TreeLog *log, TreeArena *arena, Parent *parent,
 		  TreeRow *row)
@@ -163,11 +165,12 @@ inherit(Relation rel, Tree *tree, TreeParents *memory, const Parent *parent,
 {
 	NullableDatum *values = palloc(tree->rules.ninherited * sizeof(NullableDatum));
 
-	if (memory != NULL && memory->inheritor == NULL)
+	if (memory != NULL && memory->inheritor_tree != tree)
 	{
 		MemoryContext caller = MemoryContextSwitchTo(memory->arena.context);
 
 		memory->inheritor = tree_inheritor_open(rel, tree);
+		memory->inheritor_tree = tree;
 		MemoryContextSwitchTo(caller);
 	}
 	tree_inherit(memory ? memory->inheritor : tree_inheritor_open(rel, tree), slot,

@@ -123,6 +123,7 @@ take_family_turn(Relation rel, Tree *tree, TupleTableSlot *slot)
 	tree_take_parent_turn(rel, tree, slot);
 }
 
+/* The row gets its final position, or else NULL until the statement ends. */
 static HeapTuple
 before_insert(TriggerData *data, Tree *tree, TreeLog *log, TreeStatement *statement)
 {
@@ -142,6 +143,7 @@ before_insert(TriggerData *data, Tree *tree, TreeLog *log, TreeStatement *statem
 	return with_columns(data, tree, NULL, NULL, NULL);
 }
 
+/* Whatever the statement wrote to our columns, they keep their values for now. */
 static HeapTuple
 before_update(TriggerData *data, Tree *tree, TreeLog *log)
 {
@@ -206,6 +208,7 @@ before_row(TriggerData *data, Tree *tree)
 										  : unchanged(data);
 }
 
+/* Log the row, unless it has its position and keeps it. */
 static void
 after_row(TriggerData *data, Tree *tree)
 {
