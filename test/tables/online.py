@@ -1,0 +1,425 @@
+"""tree_attach_concurrently: its stages, its waits, and writers in the meantime."""
+
+from harness import new_database
+from online_attach import (
+    STOPS,
+    TRIPWIRES,
+    Caller,
+    beside_writers,
+    call_sql,
+    invariant_sql,
+    is_numbered,
+    stop_at,
+)
+from trees import LEVELS, Table, fails, mentions, run, same
+from writer import Writer
+
+db = new_database("online")
+db.rows(TRIPWIRES)
+CALL = call_sql(batch_rows=7)
+PAUSE = ("SET test.goes_on = yes",)
+
+
+def case(*arguments):
+    def decorate(function):
+        name = function.__name__.replace("_", " ")
+        for given in [(argument,) for argument in arguments] or [()]:
+            run(db, ": ".join((name, *given)), function, *given)
+            # A test that fails may leave sessions behind, with their locks.
+            db.error(
+                "SELECT pg_advisory_unlock_all(); SELECT pg_terminate_backend(pid) "
+                "FROM pg_stat_activity WHERE datname = 'online' AND pid <> pg_backend_pid()"
+            )
+
+    return decorate
+
+
+def hundred(key=None):
+    """Row n has the children 3n to 3n + 2, and the heap is in no order."""
+    t = Table(db, "interval").create(key=key, more="CHECK (count_write())")
+    db.rows(
+        "INSERT INTO t SELECT i, nullif(i / 3, 0), md5(i::text) "
+        "FROM generate_series(1, 100) i ORDER BY md5(i::text)"
+    )
+    return t
+
+
+def holds_invariant(**options):
+    same(db.column(invariant_sql(options)), [])
+
+
+def unplaced():
+    return db.value("SELECT string_agg(id::text, ' ' ORDER BY id) FROM t WHERE node IS NULL")
+
+
+def forest_at(point, forest, call=CALL, **create):
+    """A small table whose attach has stopped with all its rows placed."""
+    t = Table(db, "interval").create(forest, **create)
+    stop_at(db, point, call)
+    same(unplaced(), None)
+    return t
+
+
+def finishing_with(forest, missing, call=CALL):
+    """A table in the last stage, in which these rows have no position."""
+    t = forest_at("finishing", forest, call)
+    t.behind_its_back(f"UPDATE t SET node = NULL WHERE id IN ({missing})")
+    return t
+
+
+@case("order_by", "initial_order")
+def nodes_are_ranks_in_each_scope(option):
+    db.rows(
+        """
+        CREATE TABLE t (tenant int NOT NULL, id text, parent_id text, name text,
+                        PRIMARY KEY (id, tenant));
+        INSERT INTO t SELECT s, i, nullif(i / 5, 0), nullif(left(md5((i * s)::text), 1), 'a')
+        FROM generate_series(1, 300) i, generate_series(1, 3) s ORDER BY md5(i::text)"""
+    )
+    db.rows(call_sql(scope="{tenant}", batch_rows=3, **{option: "name DESC"}))
+    is_numbered(db, "name DESC", "tenant")
+
+
+@case(*STOPS)
+def a_stopped_call_is_resumed_or_undone(point):
+    t = hundred()
+    before = db.rows("SELECT * FROM t ORDER BY id")
+    stop_at(db, point, CALL)
+    holds_invariant()
+    same(db.rows("SELECT tbl, problem FROM tree_health()"), [("t", "unfinished attach")])
+    for tool in ("tree_children(t) FROM t", "tree_move('t', 4, 2)", "tree_rebuild('t')"):
+        mentions(fails(db, "55000", f"SELECT {tool}").detail, "tree_attach_concurrently")
+    fails(db, "55000", call_sql(order_by="name"))
+
+    db.rows("BEGIN; SELECT tree_detach('t', drop_columns => true)")
+    same(db.rows("SELECT * FROM t ORDER BY id"), before)
+    same(db.column("SELECT indexname FROM pg_indexes WHERE tablename = 't'"), ["t_pkey"])
+    same(db.rows("SELECT FROM tree_health() UNION ALL SELECT FROM tree_tables"), [])
+    db.rows("ROLLBACK")
+
+    db.rows(CALL)
+    is_numbered(db)
+    t.sound()
+
+
+@case(*STOPS)
+def writers_go_on_at(point):
+    t = hundred()
+    stop_at(db, point, CALL)
+    db.rows(
+        """
+        CREATE FUNCTION veto() RETURNS trigger LANGUAGE plpgsql AS 'BEGIN RAISE ''fired''; END';
+        INSERT INTO t VALUES (102, 101, 'child first', '7.7'), (101, 4, 'new', NULL);
+        UPDATE t SET parent_id = 100, node = '9' WHERE id = 4;
+        DELETE FROM t WHERE id = 99;
+        CREATE TRIGGER veto BEFORE UPDATE ON t FOR EACH ROW WHEN (OLD.id <> 5)
+            EXECUTE FUNCTION veto();
+        UPDATE t SET parent_id = NULL WHERE id = 5"""
+    )
+    t.refuses("23514", "UPDATE t SET parent_id = 15 WHERE id = 5")
+    t.refuses("23514", "INSERT INTO t VALUES (201, 202), (202, 201)")
+    t.refuses("23503", "INSERT INTO t VALUES (201, 202)")
+    holds_invariant()
+    db.rows(CALL)
+    t.sound()
+    same(t.shape("parent_id = 1 OR id = 1"), "1(3)")
+    same(t.shape("id IN (1, 2, 6, 7, 8, 18, 19, 20)"), "1 2(6(18 19 20) 7 8)")
+
+
+@case("triggers", "all the rows")
+def an_invalid_index_is_replaced(point):
+    hundred()
+    db.rows("SELECT pg_advisory_lock(1)")
+    caller = Caller(db, CALL, f"SET test.stop = '{point}'", *PAUSE)
+    caller.waits_for("pg_backend_pid()")
+    reader = Writer(db)
+    reader.begin("REPEATABLE READ")
+    db.rows("SELECT pg_advisory_unlock(1)")
+    caller.waits_for(reader.pid)
+    caller.cancel()
+    reader.abandon()
+    indexes = "SELECT indisvalid FROM pg_index WHERE indrelid = 't'::regclass ORDER BY 1"
+    same(db.column(indexes)[0], "f")
+    db.rows(CALL)
+    same(db.column(indexes), ["t"] * 3)
+    is_numbered(db)
+
+
+@case()
+def an_open_reader_is_named_and_holds_up_nobody_else():
+    hundred()
+    reader = Writer(db)
+    reader.db.rows("BEGIN; SELECT FROM t")
+    caller = Caller(db, call_sql(lock_wait="10 ms"), "SET lock_timeout = 1")
+    caller.message(f"waits for process {reader.pid}")
+    caller.waits_for(reader.pid)
+    same(db.rows("SELECT mode FROM pg_locks WHERE pid = $1 AND relation = 't'::regclass",
+                 caller.pid), [])
+    db.rows("INSERT INTO t VALUES (101, 1)")
+    fails(db, "55006", CALL)
+    reader.db.rows("COMMIT")
+    caller.finish()
+    is_numbered(db)
+
+    # Nothing is left to do, and so nothing to wait for.
+    reader.db.rows("BEGIN; UPDATE t SET name = ''")
+    db.rows(CALL)
+    reader.abandon()
+
+
+def stuck_at_row(row, call=CALL):
+    """A caller that waits for another session's lock on a row, and that session."""
+    stop_at(db, "validated key", call)
+    holder = Writer(db)
+    holder.db.rows(f"BEGIN; SELECT FROM t WHERE id = {row} FOR SHARE")
+    caller = Caller(db, call, "SET default_transaction_isolation = serializable")
+    caller.message(f"waits for process {holder.pid}, which has locked a row")
+    caller.waits_for(holder.pid)
+    return caller, holder
+
+
+@case()
+def the_filler_holds_no_row_while_it_waits():
+    t = hundred()
+    caller, holder = stuck_at_row(13)
+    same(db.value("SELECT count(*) FROM (SELECT FROM t FOR UPDATE SKIP LOCKED) x"), "99")
+    same(db.column("SELECT node FROM t WHERE parent_id = 4 ORDER BY id"), ["1.2.1", None, None])
+    db.rows("UPDATE t SET name = 'another address' WHERE id <> 13")
+    db.rows("UPDATE t SET parent_id = 2 WHERE id = 4")
+    holds_invariant()
+    holder.db.rows("COMMIT")
+    caller.finish()
+    t.sound()
+    same(db.column("SELECT id FROM t WHERE parent_id = 4 ORDER BY node"), ["12", "13", "14"])
+
+
+@case()
+def a_sort_key_may_change_under_the_filler():
+    t = Table(db, "interval").create("1(2 3 4 5 6 7)", key=None, more="CHECK (count_write())")
+    t.options["order_by"] = "name"
+    caller, holder = stuck_at_row(4, call_sql(order_by="name"))
+    db.rows("UPDATE t SET name = CASE id WHEN 2 THEN 'n6a' WHEN 5 THEN 'z' ELSE 'a' END "
+            "WHERE id IN (2, 5, 7)")
+    holder.db.rows("COMMIT")
+    caller.finish()
+    t.holds("1(7 3 4 6 2 5)")
+
+
+@case()
+def undoing_it_ends_a_call_that_is_running():
+    hundred()
+    caller, holder = stuck_at_row(13)
+    undoer = Writer(db)
+    assert undoer.start("SELECT tree_detach('t', drop_columns => true)")
+    holder.db.rows("COMMIT")
+    same(undoer.finish(), None)
+    caller.finish("55000")
+    same(db.rows("SELECT FROM tree_tables"), [])
+
+
+@case()
+def while_it_fills_a_move_unplaces_its_subtree_and_a_new_id_does_not():
+    t = forest_at("position index", "1(2(3 4) 5) 6", key="ON UPDATE CASCADE")
+    db.rows("UPDATE t SET id = 7 WHERE id = 1")
+    same(unplaced(), None)
+    db.rows("UPDATE t SET parent_id = 6 WHERE id = 2; INSERT INTO t VALUES (8, 7)")
+    same(unplaced(), "2 3 4 8")
+    db.rows(CALL)
+    t.holds("7(5 8) 6(2(3 4))")
+
+
+@case()
+def while_it_finishes_writers_place_rows_under_placed_parents():
+    t = finishing_with("1(2(3 4) 5(6)) 7(8) 9", "2, 3, 4")
+    db.rows("INSERT INTO t VALUES (10, 1), (11, 2), (12, 11), (13, 10)")
+    same(unplaced(), "2 3 4 11 12")
+    db.rows("UPDATE t SET parent_id = CASE id WHEN 1 THEN 9 WHEN 7 THEN 3 ELSE 5 END "
+            "WHERE id IN (1, 7, 4)")
+    same(unplaced(), "2 3 4 7 8 11 12")
+    holds_invariant()
+    db.rows(CALL)
+    t.holds("9(1(2(3(7(8)) 11(12)) 5(4 6) 10(13)))")
+
+
+@case()
+def the_end_waits_for_a_writer_under_an_unplaced_row():
+    t = finishing_with("1(2)", "2", call_sql(unique_index=False))
+    writer = Writer(db)
+    writer.db.rows("BEGIN; INSERT INTO t VALUES (3, 2)")
+    caller = Caller(db, CALL)
+    caller.waits_for(writer.pid)
+    writer.db.rows("COMMIT")
+    caller.finish()
+    t.holds("1(2(3))")
+
+
+@case(*LEVELS)
+def two_moves_cannot_close_a_cycle_of_unplaced_rows(level):
+    Table(db, "interval").create("1(2(3)) 4(5(6))", key=None)
+    stop_at(db, "triggers", CALL)
+    first, second = Writer(db), Writer(db)
+    for ending, expected in (("ROLLBACK", None), ("COMMIT", "23514")):
+        first.begin("READ COMMITTED")
+        second.begin(level)
+        first.db.rows("UPDATE t SET parent_id = 6 WHERE id = 1")
+        assert second.start("UPDATE t SET parent_id = 3 WHERE id = 4")
+        first.db.rows(ending)
+        same(second.finish(), expected and ("23514" if level == LEVELS[0] else "40001"))
+        holds_invariant()
+        db.rows("UPDATE t SET parent_id = NULL WHERE id IN (1, 4)")
+
+
+@case("true", "false")
+def an_old_snapshot_cannot_miss_the_fillers_work(unique):
+    call = call_sql(unique_index=unique == "true")
+    finishing_with("1(2) 3", "2", call)
+    old = [Writer(db), Writer(db)]
+    for writer in old:
+        writer.begin("REPEATABLE READ")
+    stop_at(db, "finishing", call)
+    same(unplaced(), None)
+    fails(old[0].db, "40001", "INSERT INTO t VALUES (4, 2)")
+    old[0].abandon()
+    fails(old[1].db, "40001", "UPDATE t SET parent_id = 3 WHERE id = 1")
+    old[1].abandon()
+
+
+@case()
+def a_deferred_check_survives_unplacing():
+    db.rows("CREATE TABLE authors (id int PRIMARY KEY)")
+    more = "author int REFERENCES authors DEFERRABLE INITIALLY DEFERRED"
+    t = forest_at("position index", "1(2) 3", more=more)
+    t.refuses("23503", "UPDATE t SET parent_id = 3, author = 9 WHERE id = 2")
+
+
+@case(
+    "UPDATE t SET parent_id = 0 WHERE parent_id IS NULL",
+    "UPDATE t SET parent_id = id WHERE parent_id IS NULL",
+    "UPDATE t SET parent_id = 500 - id WHERE id > 80",
+    "UPDATE t SET parent_id = 40 WHERE id = 4",
+)
+def old_flaws_are_refused_before_any_change(damage):
+    t = hundred()
+    db.rows(damage)
+    plain = t.refuses("23503 23514", "SELECT tree_attach('t')")
+    online = t.refuses(plain.sqlstate, CALL)
+    same((online.message, online.hint), (plain.message, plain.hint))
+    if plain.sqlstate == "23503":
+        same(online.detail, plain.detail)
+
+
+@case()
+def a_flaw_that_slips_in_stops_the_call_until_it_is_mended():
+    t = hundred()
+    caller, holder = stuck_at_row(13)
+    db.rows("SET session_replication_role = replica; "
+            "INSERT INTO t VALUES (201, 202), (202, 201); RESET session_replication_role")
+    holder.db.rows("COMMIT")
+    caller.finish("23514")
+    db.rows("UPDATE t SET parent_id = 1 WHERE id = 201")
+    db.rows(CALL)
+    t.sound()
+
+
+@case()
+def depth_is_limited_as_in_tree_attach():
+    t = hundred()
+    mentions(t.refuses("54000", call_sql(max_depth=4)).detail, 5)
+    db.rows("INSERT INTO t SELECT i, i - 1 FROM generate_series(101, 6000) i")
+    t.refuses("54000", CALL)
+    db.rows("DELETE FROM t WHERE id > 600")
+    db.rows(call_sql())
+    t.sound()
+
+
+@case()
+def sound_positions_are_adopted_and_others_refused():
+    t = Table(db, "interval").create("1(2 3 4) 5").attach()
+    db.rows("SELECT tree_move('t', 4, 2, 'before'); SELECT tree_detach('t')")
+    nodes = t.values()
+    db.rows("DROP INDEX t_node_idx, t_parent_id_node_idx; ALTER TABLE t ALTER node SET NOT NULL")
+    t.refuses("42701", CALL)
+    t.refuses("0A000", call_sql(adopt=True, order_by="name"))
+    for wrong in ("5.1", nodes["2"]):
+        db.rows("UPDATE t SET node = $1 WHERE id = 3", wrong)
+        t.refuses("0A000", call_sql(adopt=True))
+    db.rows("UPDATE t SET node = $1 WHERE id = 3", nodes["3"])
+    db.rows(call_sql(adopt=True))
+    same(t.values(), nodes)
+    db.rows("INSERT INTO t VALUES (7, 6), (6, 1)")
+    t.holds("1(4 2 3 6(7)) 5")
+
+
+@case()
+def an_id_without_an_index_gets_one_and_may_be_null():
+    db.rows(
+        """
+        CREATE TABLE t (id int, parent_id int);
+        INSERT INTO t VALUES (1, NULL), (1, NULL), (NULL, 1), (NULL, 1), (2, 1), (NULL, NULL)"""
+    )
+    call = call_sql(id="id", batch_rows=1, unique_index=False, columns={"node": "My Node"})
+    fails(db, "23505", call)
+    db.rows("DELETE FROM t WHERE ctid = '(0,1)'")
+    db.rows(call)
+    same(db.column('SELECT "My Node" FROM t ORDER BY 1'), ["1", "1.1", "1.2", "1.3", "2"])
+    same(db.column("SELECT indisunique FROM pg_index WHERE indrelid = 't'::regclass "
+                   "ORDER BY 1"), ["f", "f", "t"])
+
+
+@case()
+def the_owner_needs_no_other_right_and_sees_past_policies():
+    hundred()
+    db.rows(
+        """
+        DROP ROLE IF EXISTS online_owner; CREATE ROLE online_owner;
+        GRANT ALL ON SCHEMA work TO online_owner; SET ROLE online_owner"""
+    )
+    fails(db, "42501", CALL)
+    db.rows(
+        """
+        RESET ROLE; ALTER TABLE t OWNER TO online_owner,
+            ENABLE ROW LEVEL SECURITY, FORCE ROW LEVEL SECURITY; SET ROLE online_owner"""
+    )
+    db.rows(CALL)
+    db.rows("RESET ROLE")
+    is_numbered(db)
+
+
+@case()
+def partitions_are_filled_one_by_one():
+    db.rows(
+        """
+        CREATE TABLE t (tenant int NOT NULL, id int, parent_id int, PRIMARY KEY (tenant, id),
+                        CHECK (count_write())) PARTITION BY LIST (tenant);
+        CREATE TABLE t1 (parent_id int, id int NOT NULL, tenant int NOT NULL,
+                         CONSTRAINT t_check CHECK (count_write()));
+        ALTER TABLE t ATTACH PARTITION t1 FOR VALUES IN (1);
+        CREATE TABLE t23 PARTITION OF t FOR VALUES IN (2, 3) PARTITION BY HASH (tenant);
+        CREATE TABLE ta PARTITION OF t23 FOR VALUES WITH (MODULUS 2, REMAINDER 0);
+        CREATE TABLE tb PARTITION OF t23 FOR VALUES WITH (MODULUS 2, REMAINDER 1);
+        INSERT INTO t SELECT s, i, nullif(i / 3, 0)
+        FROM generate_series(1, 30) i, generate_series(1, 3) s"""
+    )
+    call = call_sql(scope="{tenant}", batch_rows=7)
+    mentions(fails(db, "0A000", call_sql(id="id")).hint, "tenant")
+    stop_at(db, "half the rows", call)
+    fails(db, "55000", "SELECT tree_children(t) FROM t")
+    db.rows("INSERT INTO t SELECT s, 31, 10 FROM generate_series(1, 3) s")
+    fails(db, "23514", "UPDATE t SET parent_id = 3 WHERE id = 1 AND tenant = 3")
+    holds_invariant(scope="{tenant}")
+    db.rows(call)
+    is_numbered(db, scope="tenant")
+
+    db.rows(
+        """
+        CREATE TABLE t4 (LIKE t INCLUDING CONSTRAINTS);
+        INSERT INTO t4 VALUES (4, 1, NULL), (4, 2, 1);
+        ALTER TABLE t ATTACH PARTITION t4 FOR VALUES IN (4)"""
+    )
+    db.rows(call)
+    is_numbered(db, scope="tenant")
+
+
+@case("interval, deferred key", "interval, order_by", "interval, plain index, scope")
+def under_stress(variant):
+    assert beside_writers(variant, rounds=4) >= 40
