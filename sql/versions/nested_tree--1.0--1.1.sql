@@ -54,6 +54,29 @@ CREATE FUNCTION tree_is_upkeep() RETURNS boolean
 COMMENT ON FUNCTION tree_is_upkeep() IS
     'whether the running row trigger fired for a row that upkeep rewrites';
 
+CREATE PROCEDURE tree_attach_concurrently(
+    tbl regclass,
+    encoding text DEFAULT 'interval',
+    id name DEFAULT NULL,
+    parent name DEFAULT NULL,
+    order_by text DEFAULT NULL,
+    initial_order text DEFAULT NULL,
+    scope name[] DEFAULT NULL,
+    max_depth integer DEFAULT NULL,
+    max_children integer DEFAULT NULL,
+    gapless boolean DEFAULT false,
+    columns jsonb DEFAULT NULL,
+    adopt boolean DEFAULT false,
+    unique_index boolean DEFAULT true,
+    batch_rows integer DEFAULT 5000,
+    lock_wait interval DEFAULT '100 ms'
+)
+    AS 'MODULE_PATHNAME' LANGUAGE c;
+COMMENT ON PROCEDURE tree_attach_concurrently(
+    regclass, text, name, name, text, text, name[], integer, integer, boolean, jsonb,
+    boolean, boolean, integer, interval
+) IS 'attach a table while it is read and written; the same call resumes';
+
 CREATE FUNCTION tree_rule() RETURNS trigger
     AS 'MODULE_PATHNAME' LANGUAGE c;
 COMMENT ON FUNCTION tree_rule() IS 'trigger that holds a total or an inherited column';
