@@ -470,6 +470,12 @@ update_row(TreeUpdater *updater)
 		queue_capturing(updater);
 }
 
+TupleTableSlot *
+tree_updater_version(const TreeUpdater *updater, bool stored)
+{
+	return stored ? updater->after : updater->before;
+}
+
 void
 tree_updater_store(TreeUpdater *updater, ItemPointer tid)
 {

@@ -25,6 +25,8 @@ extern Oid tree_updater_collision(TreeUpdater *updater, bool position_is_free,
 								  ItemPointer blocker);
 /* Store it, and give its address. */
 extern void tree_updater_store(TreeUpdater *updater, ItemPointer tid);
+/* The version that it replaced, or the one that it stored. */
+extern TupleTableSlot *tree_updater_version(const TreeUpdater *updater, bool stored);
 
 /* The trigger depth at which the innermost updater is running triggers, or -1. */
 extern int tree_updating_depth(void);

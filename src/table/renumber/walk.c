@@ -10,6 +10,7 @@
 
 #include "miscadmin.h"
 #include "table/access/claim.h"
+#include "table/derived/safeguards.h"
 #include "table/renumber/family.h"
 #include "table/access/lock.h"
 #include "table/access/report.h"
@@ -171,10 +172,10 @@ place(Walk *walk, Visit *above, Visit *visit)
 		tree_position_keep(walk->tree, &forest->arena, &row->position);
 
 	visit->carried =
-		walk->tree->rules.ntotals > 0 &&
-		(above->carried ||
-		 ((row->flags & ROW_CHANGED) &&
-		  (tree_forest_arrival(forest, row)->what & (CHANGE_MOVED | CHANGE_VACATED))));
+		walk->tree->rules.ntotals > 0 && SAFEGUARD(LOCK_SUBTREE) &&
+		(above->carried || ((row->flags & ROW_CHANGED) &&
+							(tree_forest_arrival(forest, row)->what &
+							 (CHANGE_INSERTED | CHANGE_MOVED | CHANGE_VACATED))));
 	if (walk->inheritance != NULL &&
 		(forest->reader == NULL || above->inherited.changed ||
 		 (row->flags & (ROW_CHANGED | ROW_REBUILD))))

@@ -11,6 +11,7 @@
 #include "miscadmin.h"
 #include "table/access/report.h"
 #include "table/access/update.h"
+#include "table/derived/totals.h"
 #include "table/renumber/writer.h"
 #include "utils/hsearch.h"
 #include "table/access/inherited.h"
@@ -100,6 +101,10 @@ store(TreeWriter *writer, TreeRow *row)
 	Queue *queue;
 
 	tree_updater_store(writer->updater, &row->tid);
+	if (writer->tree->rules.ntotals > 0)
+		tree_totals_collect(writer->rel, writer->tree,
+							tree_updater_version(writer->updater, false),
+							tree_updater_version(writer->updater, true));
 	if (writer->queues != NULL &&
 		(queue = hash_search(writer->queues, &old, HASH_REMOVE, NULL)) != NULL)
 	{

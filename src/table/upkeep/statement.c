@@ -21,6 +21,7 @@
 #include "miscadmin.h"
 #include "storage/lmgr.h"
 #include "table/access/report.h"
+#include "table/derived/totals.h"
 #include "table/renumber/load_table.h"
 #include "table/renumber/walk.h"
 #include "table/upkeep/deferred.h"
@@ -66,6 +67,7 @@ tree_statement_init(void)
 	RegisterSubXactCallback(on_subtransaction_event, NULL);
 	tree_executor_init();
 	tree_deferred_init();
+	tree_totals_init();
 }
 
 /* Has the table an AFTER statement trigger besides upkeep's and the description? */
@@ -174,6 +176,22 @@ finish_log(TreeLog *log, Oid role, int round)
 	return written;
 }
 
+static bool
+is_in_progress(Oid root)
+{
+	ListCell *cell;
+
+	foreach(cell, tree_logs)
+	{
+		const TreeLog *log = lfirst(cell);
+
+		if (log->root->relid == root && (log->open != NIL || log->count > log->settled))
+			return true;
+	}
+	return false;
+}
+
+/* Totals come last, since they climb the settled tree under its locks. */
 uint64
 tree_statement_settle_news(TreeLog *root, Oid role)
 {
@@ -193,6 +211,8 @@ tree_statement_settle_news(TreeLog *root, Oid role)
 			again = true;
 		}
 	}
+	if (!is_in_progress(root->relid))
+		tree_totals_settle(root->relid);
 	return written;
 }
 
@@ -325,17 +345,7 @@ tree_renumber_table(Relation rel, Tree *tree, bool close_gaps)
 bool
 tree_statement_in_progress(Relation rel)
 {
-	Oid root = tree_root_of(rel);
-	ListCell *cell;
-
-	foreach(cell, tree_logs)
-	{
-		const TreeLog *log = lfirst(cell);
-
-		if (log->root->relid == root && (log->open != NIL || log->count > log->settled))
-			return true;
-	}
-	return false;
+	return is_in_progress(tree_root_of(rel));
 }
 
 void

@@ -9,6 +9,7 @@
 
 #include "access/htup_details.h"
 #include "commands/trigger.h"
+#include "table/derived/totals.h"
 #include "table/upkeep/place_insert.h"
 #include "table/access/report.h"
 #include "table/upkeep/statement.h"
@@ -235,6 +236,8 @@ after_row(TriggerData *data, Tree *tree)
 			tree_raise_interference(rel, "changed an inherited column");
 		tree_log_update(rel, tree, slot, data->tg_newslot);
 	}
+	if (tree->rules.ntotals > 0)
+		tree_totals_collect_event(data, tree);
 }
 
 /*
