@@ -87,7 +87,8 @@ class Forest:
                 rows.append(f"({', '.join(map(literal, values))})")
         db.rows(f"INSERT INTO t VALUES {', '.join(rows)}")
         Table(db, encoding).attach(id="id", scope="{tenant}", **options)
-        db.rows("GRANT USAGE ON SCHEMA work TO pages_user; GRANT ALL ON t TO pages_user")
+        db.rows("GRANT USAGE ON SCHEMA work TO pages_user")
+        db.rows("GRANT SELECT ON t TO pages_user")
         if policy:
             db.rows(
                 """ALTER TABLE t ENABLE ROW LEVEL SECURITY;
@@ -116,8 +117,9 @@ class Forest:
                     greatest(walk.nth, r.nth)
                 FROM walk JOIN r ON r.parent_id = walk.id)
             SELECT coalesce(json_agg(w ORDER BY place), '[]') FROM (
-                SELECT *, NOT EXISTS (SELECT FROM r WHERE parent_id = walk.id AND passes)
-                    AS is_leaf FROM walk) w"""
+                SELECT *, NOT EXISTS (
+                    SELECT FROM r WHERE parent_id = walk.id AND passes) AS is_leaf
+                FROM walk) w"""
             )
         )
 
@@ -140,8 +142,8 @@ class Forest:
 def walk(item, **arguments):
     return json.loads(
         db.value(
-            f"""SELECT coalesce(json_agg(json_build_array((item).id, depth, is_leaf, path)
-                ORDER BY ordinality), '[]')
+            f"""SELECT coalesce(json_agg(
+                json_build_array((item).id, depth, is_leaf, path) ORDER BY ordinality), '[]')
             FROM tree_walk({item}{named(**arguments)}) WITH ORDINALITY"""
         )
     )

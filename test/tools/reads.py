@@ -249,7 +249,8 @@ def rows_that_a_statement_is_changing(encoding):
 @case()
 def a_null_id_is_a_leaf(encoding):
     for id_type in "int", "text":
-        db.rows(f"CREATE TABLE t (id {id_type} UNIQUE, parent_id {id_type}, name text)")
+        columns = f"id {id_type} UNIQUE, parent_id {id_type}, name text"
+        db.rows(f"CREATE TABLE t ({columns})")
         Table(db, encoding).attach(id="id")
         db.rows(
             """SET statement_timeout = '10s';

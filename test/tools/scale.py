@@ -202,20 +202,31 @@ def a_page_costs_what_it_shows(encoding):
         """CREATE INDEX ON t (parent_id, score DESC, id);
         CREATE INDEX ON t (name, parent_id); ANALYZE t"""
     )
-    for after in "NULL", "'2'", "'9000'", "'13000'":
-        for arguments, most in (
-            ("label => 'name'", 220 if encoding == "pmptt" else 30),
-            ("levels => 2", 220),
-            ("order_by => 'score DESC'", 220),
-            ("order_by => 'score DESC', per_parent => 60", 320),
-        ):
+
+    def check(arguments, most):
+        for after in "NULL", "'2'", "'9000'", "'13000'":
             sql = f"""SELECT * FROM tree_walk(tree_row(NULL::t, 1), max_rows => 50,
                       after => {after}, {arguments})"""
             assert pages(sql) <= most, (sql, pages(sql))
+
+    check("label => 'name'", 220 if encoding == "pmptt" else 30)
+    check("levels => 2", 220)
+    check("order_by => 'score DESC'", 220)
+    check("order_by => 'score DESC', per_parent => 60", 320)
+    db.rows(
+        """BEGIN; ALTER TABLE t ENABLE ROW LEVEL SECURITY;
+        CREATE POLICY p ON t USING (id <> 7); SET LOCAL ROLE pg_read_all_data"""
+    )
+    check("label => 'name'", 220)
+    check("order_by => 'score DESC'", 220)
+    db.rows("ROLLBACK")
     same(db.column("SELECT id FROM tree_glob(NULL::t, 'n1/n2/n10002/**')"), ["10002"])
     assert pages("SELECT * FROM tree_glob(NULL::t, 'n1/n2/n10002/**')") < 25
 
     if encoding == "interval":
+        db.rows("CREATE INDEX ON t (name, node)")
+        assert pages("SELECT * FROM tree_glob(NULL::t, 'n1/**/n13000')") < 20
+
         sql = "SELECT * FROM t WHERE node <@ tree_node('t', 2)"
         assert 1800 < plan_steps(db, sql)[0]["Plan Rows"] < 2200
         assert pages(f"{sql} ORDER BY node LIMIT 50") < 20

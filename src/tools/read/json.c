@@ -106,7 +106,7 @@ tree_json(PG_FUNCTION_ARGS)
 	int levels = tool_arg_levels(fcinfo, 2);
 	List *members = NIL;
 	ListCell *cell;
-	ToolNest nest;
+	ToolJsonWriter writer;
 	ToolWalk *walk;
 	ToolVisit visit;
 
@@ -115,13 +115,13 @@ tree_json(PG_FUNCTION_ARGS)
 	foreach(cell, columns)
 		members = lappend(members, make_member(table, lfirst_int(cell)));
 
-	tool_nest_begin(&nest, PG_ARGISNULL(0));
+	tool_json_begin(&writer, PG_ARGISNULL(0));
 	walk = tool_walk_item(table, fcinfo, levels);
 	while (tool_walk_next(walk, &visit))
-		tool_nest_add(&nest, visit.depth, write_members(table, members, visit.row));
+		tool_json_add(&writer, visit.depth, write_members(table, members, visit.row));
 	tool_close(table);
 
-	if (!nest.is_array && nest.open == 0)
+	if (!writer.is_array && writer.open == 0)
 		PG_RETURN_NULL();
-	return tool_nest_finish(&nest);
+	return tool_json_finish(&writer);
 }

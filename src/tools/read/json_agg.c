@@ -169,7 +169,7 @@ link_children(AggState *state)
 }
 
 static void
-write_entries(ToolNest *nest, Entry *top)
+write_entries(ToolJsonWriter *writer, Entry *top)
 {
 	Entry *entry = top->children;
 	int depth = 0;
@@ -177,7 +177,7 @@ write_entries(ToolNest *nest, Entry *top)
 	while (entry != NULL)
 	{
 		CHECK_FOR_INTERRUPTS();
-		tool_nest_add(nest, depth, entry->members);
+		tool_json_add(writer, depth, entry->members);
 		entry->written = true;
 		if (entry->children != NULL)
 		{
@@ -216,17 +216,17 @@ Datum
 tree_json_agg_final(PG_FUNCTION_ARGS)
 {
 	Entry top = {0};
-	ToolNest nest;
+	ToolJsonWriter writer;
 
-	tool_nest_begin(&nest, true);
+	tool_json_begin(&writer, true);
 	if (!PG_ARGISNULL(0))
 	{
 		AggState *state = (AggState *) PG_GETARG_POINTER(0);
 
 		find_parents(state, &top);
 		link_children(state);
-		write_entries(&nest, &top);
+		write_entries(&writer, &top);
 		refuse_cycles(state);
 	}
-	return tool_nest_finish(&nest);
+	return tool_json_finish(&writer);
 }

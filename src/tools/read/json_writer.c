@@ -8,42 +8,42 @@
 #include "tools/read/json_writer.h"
 
 static void
-close_objects(ToolNest *nest, int depth)
+close_objects(ToolJsonWriter *writer, int depth)
 {
-	for (; nest->open > depth; nest->open--)
-		appendStringInfoString(&nest->out, "]}");
+	for (; writer->open > depth; writer->open--)
+		appendStringInfoString(&writer->out, "]}");
 }
 
 void
-tool_nest_begin(ToolNest *nest, bool is_array)
+tool_json_begin(ToolJsonWriter *writer, bool is_array)
 {
-	initStringInfo(&nest->out);
-	appendStringInfoSpaces(&nest->out, VARHDRSZ);
+	initStringInfo(&writer->out);
+	appendStringInfoSpaces(&writer->out, VARHDRSZ);
 	if (is_array)
-		appendStringInfoChar(&nest->out, '[');
-	nest->is_array = is_array;
-	nest->open = 0;
+		appendStringInfoChar(&writer->out, '[');
+	writer->is_array = is_array;
+	writer->open = 0;
 }
 
 void
-tool_nest_add(ToolNest *nest, int depth, const char *members)
+tool_json_add(ToolJsonWriter *writer, int depth, const char *members)
 {
-	if (nest->open > depth)
+	if (writer->open > depth)
 	{
-		close_objects(nest, depth);
-		appendStringInfoString(&nest->out, ", ");
+		close_objects(writer, depth);
+		appendStringInfoString(&writer->out, ", ");
 	}
-	appendStringInfo(&nest->out, "{%s%s\"" TOOL_CHILDREN_KEY "\": [", members,
+	appendStringInfo(&writer->out, "{%s%s\"" TOOL_CHILDREN_KEY "\": [", members,
 					 members[0] != '\0' ? ", " : "");
-	nest->open++;
+	writer->open++;
 }
 
 Datum
-tool_nest_finish(ToolNest *nest)
+tool_json_finish(ToolJsonWriter *writer)
 {
-	close_objects(nest, 0);
-	if (nest->is_array)
-		appendStringInfoChar(&nest->out, ']');
-	SET_VARSIZE(nest->out.data, nest->out.len);
-	return PointerGetDatum(nest->out.data);
+	close_objects(writer, 0);
+	if (writer->is_array)
+		appendStringInfoChar(&writer->out, ']');
+	SET_VARSIZE(writer->out.data, writer->out.len);
+	return PointerGetDatum(writer->out.data);
 }

@@ -11,17 +11,17 @@
 
 #define TOOL_CHILDREN_KEY "children"
 
-typedef struct ToolNest
+typedef struct ToolJsonWriter
 {
 	StringInfoData out;
 	bool is_array;
 	int open; /* objects whose children may still arrive */
-} ToolNest;
+} ToolJsonWriter;
 
-extern void tool_nest_begin(ToolNest *nest, bool is_array);
+extern void tool_json_begin(ToolJsonWriter *writer, bool is_array);
 /* Add an object, given the text between its braces. */
-extern void tool_nest_add(ToolNest *nest, int depth, const char *members);
+extern void tool_json_add(ToolJsonWriter *writer, int depth, const char *members);
 /* Returns a json. */
-extern Datum tool_nest_finish(ToolNest *nest);
+extern Datum tool_json_finish(ToolJsonWriter *writer);
 
 #endif

@@ -1,0 +1,212 @@
+/*
+ * run.c
+ *	  Running a tool's query, and turning its output into rows of the table's type.
+ */
+#include "postgres.h"
+
+#include "executor/tuptable.h"
+
+#include "tools/query/query.h"
+
+typedef struct RowReceiver
+{
+	DestReceiver base;
+	ToolQuery *query;
+	MemoryContext context;
+	Datum *values;
+	bool *isnull;
+	ToolRowCallback callback;
+	void *arg;
+} RowReceiver;
+
+/* The output starts with the row's address: its ctid, and perhaps its partition. */
+static int
+address_columns(const ToolTable *table)
+{
+	return table->tree->partitioned ? 2 : 1;
+}
+
+static bool
+receive_row(TupleTableSlot *slot, DestReceiver *self)
+{
+	RowReceiver *receiver = (RowReceiver *) self;
+	ToolQuery *query = receiver->query;
+	ToolTable *table = query->table;
+	int first = address_columns(table);
+	MemoryContext previous;
+	ToolRow row = {0};
+
+	slot_getallattrs(slot);
+	for (int i = 0; i < query->ncolumns; i++)
+	{
+		receiver->values[query->columns[i] - 1] = slot->tts_values[first + i];
+		receiver->isnull[query->columns[i] - 1] = slot->tts_isnull[first + i];
+	}
+	if (slot->tts_nvalid > first + query->ncolumns)
+		row.number = DatumGetInt64(slot->tts_values[first + query->ncolumns]) - 1;
+
+	previous = MemoryContextSwitchTo(receiver->context);
+	row.tuple = heap_form_tuple(table->desc, receiver->values, receiver->isnull);
+	row.tuple->t_self = *(ItemPointer) DatumGetPointer(slot->tts_values[0]);
+	row.tuple->t_tableOid = table->tree->partitioned
+								? DatumGetObjectId(slot->tts_values[1])
+								: RelationGetRelid(table->rel);
+	tool_enter_leaf(table, row.tuple->t_tableOid);
+	if (!query->writes)
+		tool_require_placed(table, row.tuple);
+	receiver->callback(row, receiver->arg);
+	MemoryContextSwitchTo(previous);
+	return true;
+}
+
+/*
+ * A kept query is parsed again after DDL, and planning it runs users' code, which
+ * may do more.  So only the plan that is about to run can say what will come back.
+ */
+static void
+start_receiving(DestReceiver *self, int operation, TupleDesc output)
+{
+	const ToolQuery *query = ((RowReceiver *) self)->query;
+	const ToolTable *table = query->table;
+
+	tool_require_same_columns(table);
+	for (int i = 0; i < query->ncolumns; i++)
+		if (TupleDescAttr(output, address_columns(table) + i)->atttypid !=
+			TupleDescAttr(table->desc, query->columns[i] - 1)->atttypid)
+			tool_report_changed_column(table, query->columns[i]);
+}
+
+static void
+stop_receiving(DestReceiver *self)
+{
+}
+
+static void
+execute(ToolQuery *query, int64 limit, RowReceiver *receiver)
+{
+	ToolTable *table = query->table;
+
+	receiver->base.rStartup = start_receiving;
+	receiver->base.rShutdown = receiver->base.rDestroy = stop_receiving;
+	receiver->base.mydest = DestTuplestore;
+	receiver->query = query;
+
+	tool_require_same_columns(table);
+	if (query->plan == NULL)
+		query->plan = tool_plan_get(RelationGetRelid(table->rel), query->key,
+									query->stops_early, query->sql.data, query->params);
+	if (query->writes)
+		tool_plan_write(query->plan, query->params, limit, &receiver->base);
+	else
+		tool_plan_read(query->plan, query->params, limit, &receiver->base);
+	tool_require_same_columns(table);
+}
+
+void
+tool_query_each(ToolQuery *query, int64 limit, ToolRowCallback callback, void *arg)
+{
+	int natts = query->table->desc->natts;
+	RowReceiver receiver = {.base.receiveSlot = receive_row,
+							.context = CurrentMemoryContext,
+							.values = palloc0(natts * sizeof(Datum)),
+							.isnull = palloc(natts * sizeof(bool)),
+							.callback = callback,
+							.arg = arg};
+
+	memset(receiver.isnull, true, natts * sizeof(bool));
+	execute(query, limit, &receiver);
+	pfree(receiver.values);
+	pfree(receiver.isnull);
+}
+
+void
+tool_collect_row(ToolRow row, void *rows)
+{
+	tool_rows_add(rows, row);
+}
+
+void
+tool_query_rows(ToolQuery *query, int limit, ToolRows *rows)
+{
+	tool_query_each(query, limit, tool_collect_row, rows);
+}
+
+typedef struct Output
+{
+	Tuplestorestate *store;
+	HeapTuple except;
+} Output;
+
+static void
+store_row(ToolRow row, void *arg)
+{
+	Output *output = arg;
+
+	if (output->except == NULL || !tool_same_row(row.tuple, output->except))
+		tuplestore_puttuple(output->store, row.tuple);
+	heap_freetuple(row.tuple);
+}
+
+void
+tool_query_store(ToolQuery *query, Tuplestorestate *store, HeapTuple except)
+{
+	Output output = {store, except};
+
+	tool_query_each(query, 0, store_row, &output);
+}
+
+static void
+keep_row(ToolRow row, void *result)
+{
+	*(HeapTuple *) result = row.tuple;
+}
+
+HeapTuple
+tool_query_row(ToolQuery *query)
+{
+	HeapTuple row = NULL;
+
+	tool_query_each(query, query->writes ? 0 : 1, keep_row, &row);
+	return row;
+}
+
+static bool
+receive_count(TupleTableSlot *slot, DestReceiver *self)
+{
+	bool isnull;
+
+	*(int64 *) ((RowReceiver *) self)->arg =
+		DatumGetInt64(slot_getattr(slot, 1, &isnull));
+	return true;
+}
+
+int64
+tool_query_count(ToolQuery *query)
+{
+	int64 count = 0;
+	RowReceiver receiver = {.base.receiveSlot = receive_count, .arg = &count};
+
+	execute(query, 0, &receiver);
+	return count;
+}
+
+void
+tool_rows_add(ToolRows *rows, ToolRow row)
+{
+	if (rows->count == rows->capacity)
+	{
+		Size size;
+
+		rows->capacity = Max(2, rows->capacity * 2);
+		size = rows->capacity * sizeof(ToolRow);
+		rows->rows = rows->rows == NULL ? palloc(size) : repalloc(rows->rows, size);
+	}
+	rows->rows[rows->count++] = row;
+}
+
+void
+tool_rows_clear(ToolRows *rows)
+{
+	while (rows->count > 0)
+		heap_freetuple(rows->rows[--rows->count].tuple);
+}
