@@ -81,13 +81,100 @@ def adds_columns_indexes_a_key_and_statistics(encoding):
     assert set(COLUMNS[encoding]) <= set(db.column(analyzed))
 
 
+def said(sql):
+    """What the server sends besides the result."""
+    command = ["psql", "-Xd", db.dbname, "-cSET search_path = work, public", "-c", sql]
+    return subprocess.run(command, capture_output=True, text=True, check=True).stderr
+
+
 @case()
 def says_so_in_one_notice(encoding):
     t = Table(db, encoding).create("1(2)", key=None)
-    command = ["psql", "-Xd", db.dbname, "-cSET search_path = work, public"]
-    said = subprocess.run([*command, "-c", t.attach_sql()], capture_output=True).stderr
-    same(said.count(b"NOTICE:"), 1)
-    mentions(said.decode(), *COLUMNS[encoding])
+    notice = said(t.attach_sql())
+    same(re.findall(r"(?m)^[A-Z]+(?=:)", notice), ["NOTICE"])
+    mentions(notice, *COLUMNS[encoding], '"id"', '"parent_id"')
+    same(said(t.attach_sql()), "")
+
+
+@case("interval", "pmptt")
+def suggests_a_plain_index_where_others_reference_the_id(encoding):
+    t = Table(db, encoding).create("1(2) 3")
+    db.rows("CREATE TABLE files (folder int REFERENCES t)")
+    notice = said(t.attach_sql())
+    mentions(notice, "unique_index => false")
+    commands = re.findall(r"\w+ INDEX CONCURRENTLY [^;]*", notice)
+    same(len(commands), 2)
+    for sql, parent in zip(commands, (3, 1)):
+        db.rows(sql)
+        db.rows(f"UPDATE t SET parent_id = {parent} WHERE id = 2")
+    t.attach().holds("1(2) 3")
+    switched = indexes()
+    assert f"({t.position})" in switched and f"unique ({t.position})" not in switched
+    db.rows("SELECT tree_detach('t', drop_columns => true)")
+    assert "HINT" not in said(t.attach_sql(unique_index=False))
+    same(indexes(), switched)
+
+
+@case()
+def warns_when_it_passes_over_parent_id(encoding):
+    t = Table(db, encoding).create("1(2(3))", key=None, more="author int REFERENCES t")
+    db.rows("UPDATE t SET author = 3")
+    mentions(refuses_to_attach(t, "23514").hint, "author", "parent => 'parent_id'")
+    db.rows("UPDATE t SET author = NULL WHERE id = 3")
+    warning = said(t.attach_sql()).split("WARNING")[1]
+    mentions(warning.splitlines()[0], '"author"', '"parent_id"')
+    same(options_shown("parent"), [("author",)])
+    db.rows(warning[warning.index("SELECT") :])
+    t.attach().holds("1(2(3))")
+
+
+@case()
+def points_to_the_column_that_the_parent_references(encoding):
+    db.rows(
+        """
+        CREATE TABLE t (n int PRIMARY KEY, id int UNIQUE, up int REFERENCES t (id));
+        INSERT INTO t VALUES (1, 10, NULL), (2, 20, 10)"""
+    )
+    t = Table(db, encoding)
+    mentions(refuses_to_attach(t, "42703").hint, "id => 'id'")
+    mentions(refuses_to_attach(t, "23503", parent="up").hint, "id => 'id'")
+    t.attach(id="id")
+    same(options_shown("id, parent"), [("id", "up")])
+
+
+@case("interval")
+def leaves_no_dead_entries_in_the_position_index(encoding):
+    t = Table(db, encoding).create()
+    db.rows("INSERT INTO t SELECT i, nullif(i / 5, 0) FROM generate_series(1, 9000) i")
+    size = "SELECT pg_relation_size('t_node_idx')"
+    before = t.attach() and db.value(size)
+    db.rows("VACUUM FULL t")
+    same(before, db.value(size))
+
+
+@case("nested_set")
+def adopts_numbers_under_a_deferred_unique_constraint(encoding):
+    more = "set_start int UNIQUE INITIALLY DEFERRED, set_end int, depth int"
+    t = Table(db, encoding).create("1(2 3)", more=more)
+    db.rows("UPDATE t SET set_start = 2 * id, set_end = 9, depth = 1")
+    t.attach(adopt=True).holds("1(2 3)")
+
+
+@case()
+def a_null_in_the_scope_is_a_clear_error(encoding):
+    if int(db.value("SHOW server_version_num")) < 180000:
+        raise Skip("NOT NULL cannot be NOT VALID before version 18")
+    t = Table(db, encoding).create("1(2)", more="shop text")
+    unchecked = "ALTER TABLE t ADD NOT NULL shop NOT VALID"
+    db.rows(unchecked)
+    mentions(refuses_to_attach(t, "23502", scope="{shop}").message, "shop")
+    db.rows("UPDATE t SET shop = 'a'")
+    t.attach(scope="{shop}")
+    t.behind_its_back(
+        f"ALTER TABLE t ALTER shop DROP NOT NULL; UPDATE t SET shop = NULL; {unchecked}"
+    )
+    for call in ("tree_rebuild('t')", "* FROM tree_check('t')"):
+        mentions(fails(db, "23502", f"SELECT {call}").message, "shop")
 
 
 @case()
@@ -457,7 +544,9 @@ def filling_fires_no_trigger(encoding):
             CREATE TRIGGER c AFTER UPDATE OR INSERT ON t EXECUTE FUNCTION shout();
             ALTER TABLE t ENABLE ALWAYS TRIGGER b, DISABLE TRIGGER c"""
         )
-        t.attach(rewrite=rewrite).holds("1(2)")
+        if not rewrite:
+            db.rows(f"ALTER TABLE t ADD {COLUMNS[encoding][0]} {TYPES[encoding][0]}")
+        t.attach(rewrite=rewrite, adopt=not rewrite).holds("1(2)")
         states = "SELECT tgenabled FROM pg_trigger WHERE tgname ~ '^.$' ORDER BY tgname"
         same(db.column(states), ["O", "A", "D"])
 
@@ -465,6 +554,7 @@ def filling_fires_no_trigger(encoding):
 @case()
 def a_rewrite_gives_the_same_values_and_no_bloat(encoding):
     tables = [Table(db, encoding, name).create(more="old int") for name in ("t", "u")]
+    db.rows("CREATE PUBLICATION p FOR TABLE t")  # so that t is filled by updates
     for table, rewrite in zip(tables, (False, True)):
         db.rows(
             f"""
@@ -476,6 +566,7 @@ def a_rewrite_gives_the_same_values_and_no_bloat(encoding):
         )
         table.attach(rewrite=rewrite).sound()
     same(*(db.rows(f"TABLE {table.name} ORDER BY id") for table in tables))
+    db.rows("DROP PUBLICATION p")
     size = "SELECT (max(ctid)::text::point)[0] FROM u"  # the last page in use
     before = db.value(size)
     db.rows("VACUUM FULL u")

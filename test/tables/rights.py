@@ -1,5 +1,7 @@
 """Upkeep needs no right of the writer, lends it none, and shows it no secret."""
 
+import subprocess
+
 from harness import new_database
 from trees import COLUMNS, Table, cases, fails, same
 
@@ -174,6 +176,88 @@ def only_the_owner_attaches_and_repairs(encoding):
     for call in ("tree_rebuild('t')", "tree_rebuild_subtree('t', 1)"):
         refused_discreetly("42501", f"SELECT {call}")
     refused_discreetly("42501", "SELECT tree_move('t', 4, 1, 'before')")
+
+
+def forge_sql(columns):
+    """The triggers of a nested set in these columns, as anyone with TRIGGER may write."""
+    events = "INSERT OR DELETE OR UPDATE"
+    return f"""
+        CREATE OR REPLACE TRIGGER nested_tree AFTER {events} OF id, parent_id, {columns}
+        ON t EXECUTE FUNCTION tree_description('format=1', 'encoding=nested_set',
+            'id=1', 'parent=2', 'scope=', 'order_by=', 'columns=3,4,5', 'max_depth=0',
+            'max_children=0', 'gapless=0');""" + "".join(
+        f"CREATE TRIGGER {when}_{level} {when} {events} ON t FOR EACH {level} "
+        "EXECUTE FUNCTION tree_upkeep();"
+        for when in ("BEFORE", "AFTER")
+        for level in ("ROW", "STATEMENT")
+    )
+
+
+LIMITED = f"GRANT TRIGGER, SELECT (id, parent_id), UPDATE (parent_id) ON t TO {WRITER}"
+MOVE = "UPDATE t SET parent_id = 4 WHERE id = 2"
+DEPTHS = "SELECT tree_depth(ROW(id, parent_id, NULL, NULL, NULL, NULL)::t) FROM t"
+
+
+@case("nested_set")
+def the_trigger_right_borrows_no_column(encoding):
+    for a, b, c in (("low", "high", "pay"), COLUMNS[encoding]):
+        db.rows("DROP TABLE IF EXISTS t")
+        t = owned(encoding, attach=False)
+        db.rows(
+            f"""
+            ALTER TABLE t ADD {a} int, ADD {b} int, ADD {c} int;
+            UPDATE t SET {a} = id, {b} = 9000 - id, {c} = 7000;
+            CREATE INDEX ON t ({a}); CREATE INDEX ON t (parent_id, {a}); {LIMITED}"""
+        )
+        same(as_writer(forge_sql(f"{a}, {b}, {c}")), None)
+        refused_discreetly("42501", DEPTHS)
+        refused_discreetly("42501", MOVE)
+        same(db.column("SELECT problem FROM tree_health()"), ["unconfirmed upkeep"])
+        if c == "pay":
+            t.refuses("42501", MOVE)
+        db.rows("SELECT tree_detach('t')")
+
+
+@case()
+def the_owner_confirms_a_tree_that_others_could_have_described(encoding):
+    t = owned(encoding)
+    db.rows(f"GRANT ALL ON t TO {WRITER}")
+    same(as_writer(MOVE), None)
+    db.rows(f"REVOKE ALL ON t FROM {WRITER}; {LIMITED}")
+    refused_discreetly("42501", MOVE)
+    become(OWNER)
+    db.rows("INSERT INTO t VALUES (5, 4)")
+    t.attach()
+    db.rows("SELECT tree_resize('t', 7, $1)", 10 if encoding == "pmptt" else None)
+    t.options["max_depth"] = 7
+    same(as_writer("UPDATE t SET parent_id = 5 WHERE id = 2"), None)
+    t.holds("1(7002) 4(7003 5(2(7001(3))))")
+    same(db.rows("SELECT * FROM tree_health()"), [])
+
+    # The owner's word comes through a dump, and goes if another replaces the trigger.
+    dump = ["pg_dump", "--table=work.t", db.dbname]
+    script = subprocess.check_output(dump)
+    db.rows("DROP TABLE t")
+    load = ["psql", "-Xq", "-vON_ERROR_STOP=1", f"-cSET ROLE {OWNER}", "-f-", db.dbname]
+    subprocess.run(load, input=script, stdout=subprocess.DEVNULL, check=True)
+    same(as_writer(MOVE), None)
+    again = db.value(
+        "SELECT pg_get_triggerdef(oid) FROM pg_trigger WHERE tgname = 'nested_tree'"
+    )
+    same(as_writer(again.replace("CREATE", "CREATE OR REPLACE")), None)
+    refused_discreetly("42501", MOVE)
+
+
+@case("interval")
+def checking_needs_the_right_to_the_schema(encoding):
+    t = owned(encoding)
+    become("DEFAULT")
+    t.behind_its_back("INSERT INTO t VALUES (7004, 1)")
+    check = f"SELECT * FROM tree_check({db.value('SELECT $1::regclass::oid', 't')})"
+    db.rows(f"GRANT SELECT ON t TO {WRITER}")
+    same(as_writer(check), None)
+    db.rows(f"REVOKE ALL ON SCHEMA work FROM {WRITER}")
+    refused_discreetly("42501", check)
 
 
 @case()

@@ -16,6 +16,7 @@
 #include "table/catalog/trust.h"
 #include "tcop/utility.h"
 #include "utils/acl.h"
+#include "utils/inval.h"
 #include "utils/lsyscache.h"
 #include "utils/snapmgr.h"
 
@@ -125,8 +126,8 @@ require_current(Relation rel, const Tree *tree)
 		TransactionIdIsCurrentTransactionId(xid))
 		return;
 	/* The trigger may only have been renamed or enabled. */
-	seen = tree_description_as_of(rel, GetActiveSnapshot(), &xid);
-	if (seen == NULL || strcmp(seen, tree_description_as_of(rel, NULL, &xid)) != 0)
+	seen = tree_description_as_of(tree, GetActiveSnapshot(), &xid);
+	if (strcmp(seen, tree_description_as_of(tree, NULL, &xid)) != 0)
 		ereport(ERROR, errcode(ERRCODE_T_R_SERIALIZATION_FAILURE),
 				errmsg("could not serialize access because table \"%s\" was attached "
 					   "or resized concurrently",
@@ -137,8 +138,12 @@ require_current(Relation rel, const Tree *tree)
 Tree *
 tree_get(Relation rel)
 {
-	Tree *tree = get_described(rel, ACL_SELECT);
+	Tree *tree;
 
+	/* A resize lets readers in, so one that has had its lock may not have heard of it.
+	 */
+	AcceptInvalidationMessages();
+	tree = get_described(rel, ACL_SELECT);
 	tree_require_ready(rel, tree);
 	require_current(rel, tree);
 	return tree;

@@ -86,17 +86,16 @@ tree_find_description(Relation rel)
 }
 
 const char *
-tree_description_as_of(Relation rel, Snapshot snapshot, TransactionId *writer)
+tree_description_as_of(const Tree *tree, Snapshot snapshot, TransactionId *writer)
 {
-	Oid function = tree_find_description(rel)->tgfoid;
 	Relation catalog = table_open(TriggerRelationId, AccessShareLock);
-	const char *found = NULL;
+	const char *found = "";
 	ScanKeyData key;
 	SysScanDesc scan;
 	HeapTuple tuple;
 
 	ScanKeyInit(&key, Anum_pg_trigger_tgrelid, BTEqualStrategyNumber, F_OIDEQ,
-				ObjectIdGetDatum(RelationGetRelid(rel)));
+				ObjectIdGetDatum(tree->relid));
 	scan =
 		systable_beginscan(catalog, TriggerRelidNameIndexId, true, snapshot, 1, &key);
 	while (HeapTupleIsValid(tuple = systable_getnext(scan)))
@@ -104,7 +103,8 @@ tree_description_as_of(Relation rel, Snapshot snapshot, TransactionId *writer)
 		Form_pg_trigger trigger = (Form_pg_trigger) GETSTRUCT(tuple);
 		bool isnull;
 
-		if (trigger->tgfoid != function || OidIsValid(trigger->tgparentid))
+		if (trigger->tgfoid != tree->description_function ||
+			OidIsValid(trigger->tgparentid))
 			continue;
 		*writer = HeapTupleHeaderGetXmin(tuple->t_data);
 		found = psprintf(

@@ -46,10 +46,10 @@ extern List *tree_own_triggers(Relation rel);
 extern const Trigger *tree_find_description(Relation rel);
 /*
  * The description's columns and arguments as this snapshot shows them, or the latest
- * for NULL, in a form that is only good for comparing; and who wrote them.  NULL if
- * there were none.  The table has a description now.
+ * for NULL, in a form that is only good for comparing; and who wrote them.  Empty if
+ * there were none.
  */
-extern const char *tree_description_as_of(Relation rel, Snapshot snapshot,
+extern const char *tree_description_as_of(const Tree *tree, Snapshot snapshot,
 										  TransactionId *writer);
 
 /* Fill in the tree's indexes, foreign key, places_early, disabled and defect. */

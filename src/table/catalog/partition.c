@@ -14,8 +14,10 @@
 #include "executor/executor.h"
 #include "partitioning/partbounds.h"
 #include "partitioning/partdesc.h"
+#include "table/catalog/call.h"
 #include "table/catalog/partition.h"
 #include "table/catalog/tree.h"
+#include "utils/guc.h"
 #include "utils/lsyscache.h"
 #include "utils/partcache.h"
 
@@ -163,9 +165,38 @@ tree_leaf_slot(Relation rel, Relation leaf, HeapTuple row)
 AttrNumber
 tree_map_column(Oid from, AttrNumber attnum, Oid to)
 {
+	const char *name;
+	AttrNumber mapped;
+
 	if (from == to)
 		return attnum;
-	return get_attnum(to, get_attname(from, attnum, false));
+	name = get_attname(from, attnum, true);
+	mapped = name != NULL ? get_attnum(to, name) : InvalidAttrNumber;
+	if (mapped == InvalidAttrNumber)
+		ereport(
+			ERROR, errcode(ERRCODE_UNDEFINED_COLUMN),
+			errmsg("table %s has lost a column of its tree", tree_relation_name(to)),
+			errhint("Look for an event trigger that drops it."));
+	return mapped;
+}
+
+/*
+ * A parallel restore creates a table's triggers after its own rows, and a partitioned
+ * table has none, so they may come while its partitions are still being loaded.  Every
+ * dump turns check_function_bodies off.  Another session that does can at worst write
+ * to a partition that is not attached, whose rows tree_attach will number.
+ */
+bool
+tree_awaits_restore(Relation rel, const Trigger *trigger)
+{
+	const Tree *tree;
+
+	if (check_function_bodies)
+		return false;
+	if (rel->rd_rel->relkind != RELKIND_PARTITIONED_TABLE)
+		return trigger->tgisclone;
+	tree = tree_lookup(rel);
+	return tree == NULL || tree->defect != NULL;
 }
 
 /* The server would delete the row and insert another, and so fire ON DELETE actions. */

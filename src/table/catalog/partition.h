@@ -39,6 +39,12 @@ extern TupleTableSlot *tree_leaf_slot(Relation rel, Relation leaf, HeapTuple row
 /* The number that a column of one level has in another. */
 extern AttrNumber tree_map_column(Oid from, AttrNumber attnum, Oid to);
 
+/*
+ * Should this trigger of ours stay out of a write, because a dump is being restored and
+ * the rest of the table's triggers may be yet to come?
+ */
+extern bool tree_awaits_restore(Relation rel, const Trigger *trigger);
+
 /* Raise 0A000 if an updated row no longer belongs in its table. */
 extern void tree_require_same_partition(Relation rel, TupleTableSlot *row);
 

@@ -248,7 +248,8 @@ load(Relation rel)
 	caller = MemoryContextSwitchTo(context);
 	tree = tree_build(rel, &options, schema);
 	tree->doubt = tree_doubt(rel, description, &options);
-	tree_description_as_of(rel, NULL, &tree->described_by);
+	tree->description_function = description->tgfoid;
+	tree_description_as_of(tree, NULL, &tree->described_by);
 	if (rel->rd_rel->relispartition)
 		join_parent(tree);
 	MemoryContextSwitchTo(caller);

@@ -87,6 +87,7 @@ typedef struct Tree
 	TreeIndex children_index;
 	TreeIndex position_index;
 	bool unique_index; /* does position_index make a position a key? */
+	Oid description_function;
 	Oid upkeep_function;
 	Oid foreign_key;
 	bool deferrable;	/* may a parent be missing between statements? */

@@ -30,6 +30,7 @@ tree_ddl_columns(Oid relid, const AttrNumber *columns, int ncolumns)
 {
 	StringInfoData list;
 
+	(void) tree_relation_name(relid); /* raises if the table is gone */
 	initStringInfo(&list);
 	for (int i = 0; i < ncolumns; i++)
 		appendStringInfo(&list, "%s%s", i > 0 ? ", " : "",
