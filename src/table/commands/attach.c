@@ -21,6 +21,7 @@
 #include "table/commands/ddl.h"
 #include "table/commands/fill.h"
 #include "table/commands/notice.h"
+#include "table/commands/rule_hooks.h"
 #include "utils/builtins.h"
 #include "utils/lsyscache.h"
 #include "utils/snapmgr.h"
@@ -312,6 +313,8 @@ complete_level(Attach *attach, Oid relid)
 		complete_leaf(attach, relid, &options, need == NEED_ALL);
 	if (tree_ddl_triggers(tree))
 		tree_notice_add(&attach->notice.added, "triggers");
+	if (need != NEED_CONFIRMING && !tree->partitioned)
+		tree_rules_attach(relid, attach->schema);
 	if (need == NEED_ALL && !attach->is_first && !tree->partitioned)
 		tree_ddl_analyze(relid);
 

@@ -13,6 +13,7 @@
 #include "funcapi.h"
 #include "miscadmin.h"
 #include "table/catalog/call.h"
+#include "table/commands/rule_hooks.h"
 #include "table/renumber/load_table.h"
 #include "utils/acl.h"
 #include "utils/builtins.h"
@@ -176,5 +177,6 @@ tree_check(PG_FUNCTION_ARGS)
 	foreach(cell, tree_levels(relid, AccessShareLock))
 		check_level(&check, lfirst_oid(cell), lfirst_oid(cell) != relid);
 	table_close(rel, NoLock);
+	tree_rules_check(relid, check.result);
 	return (Datum) 0;
 }

@@ -9,6 +9,7 @@
 #include "table/catalog/call.h"
 #include "table/catalog/inventory.h"
 #include "table/commands/ddl.h"
+#include "table/commands/rule_hooks.h"
 #include "table/upkeep/statement.h"
 #include "utils/lsyscache.h"
 
@@ -65,6 +66,7 @@ tree_detach(PG_FUNCTION_ARGS)
 	tree_statement_require_none(rel, "tree_detach");
 	table_close(rel, NoLock);
 
+	tree_rules_detach(relid, get_func_namespace(fcinfo->flinfo->fn_oid));
 	foreach(cell, tree_levels(relid, AccessExclusiveLock))
 		was_attached |= drop_triggers(lfirst_oid(cell));
 	if (!was_attached)

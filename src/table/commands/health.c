@@ -15,6 +15,7 @@
 #include "funcapi.h"
 #include "miscadmin.h"
 #include "table/catalog/inventory.h"
+#include "table/commands/rule_hooks.h"
 #include "utils/builtins.h"
 #include "utils/lsyscache.h"
 #include "utils/memutils.h"
@@ -111,5 +112,7 @@ tree_health(PG_FUNCTION_ARGS)
 		MemoryContextReset(scratch);
 	}
 	MemoryContextDelete(scratch);
+	tree_rules_health(get_func_namespace(fcinfo->flinfo->fn_oid),
+					  (ReturnSetInfo *) fcinfo->resultinfo);
 	return (Datum) 0;
 }

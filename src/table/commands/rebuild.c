@@ -10,6 +10,7 @@
 #include "table/commands/ddl.h"
 #include "table/catalog/inventory.h"
 #include "table/commands/request.h"
+#include "table/commands/rule_hooks.h"
 #include "table/upkeep/statement.h"
 #include "table/renumber/load_table.h"
 
@@ -34,6 +35,7 @@ tree_rebuild(PG_FUNCTION_ARGS)
 		table_close(leaf, NoLock);
 	}
 	table_close(rel, NoLock);
+	tree_rules_mend_totals(PG_GETARG_OID(0));
 	PG_RETURN_INT64((int64) written);
 }
 
