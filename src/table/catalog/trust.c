@@ -13,13 +13,10 @@
  */
 #include "postgres.h"
 
-#include "catalog/pg_class.h"
 #include "commands/trigger.h"
 #include "miscadmin.h"
 #include "table/catalog/trust.h"
 #include "utils/acl.h"
-#include "utils/array.h"
-#include "utils/syscache.h"
 
 static bool
 may_use(Oid relid, AttrNumber attnum, Oid role, AclMode right)
@@ -55,26 +52,18 @@ gain(Relation rel, const TreeOptions *options, Oid role)
 AclMode
 tree_doubt(Relation rel, const Trigger *description, const TreeOptions *options)
 {
-	HeapTuple tuple;
-	Datum datum;
-	bool isnull;
 	AclMode doubt = 0;
+	ListCell *cell;
 
 	if (description->tgenabled == TRIGGER_FIRES_ALWAYS)
 		return 0;
-	tuple = SearchSysCache1(RELOID, ObjectIdGetDatum(RelationGetRelid(rel)));
-	if (!HeapTupleIsValid(tuple))
-		elog(ERROR, "cache lookup failed for relation %u", RelationGetRelid(rel));
-	datum = SysCacheGetAttr(RELOID, tuple, Anum_pg_class_relacl, &isnull);
-	if (!isnull)
+	foreach(cell, tree_grants(RelationGetRelid(rel)))
 	{
-		const Acl *acl = DatumGetAclP(datum);
+		const AclItem *grant = lfirst(cell);
 
-		for (int i = 0; i < ACL_NUM(acl); i++)
-			if (ACLITEM_GET_PRIVS(ACL_DAT(acl)[i]) & ACL_TRIGGER)
-				doubt |= gain(rel, options, ACL_DAT(acl)[i].ai_grantee);
+		if (ACLITEM_GET_PRIVS(*grant) & ACL_TRIGGER)
+			doubt |= gain(rel, options, grant->ai_grantee);
 	}
-	ReleaseSysCache(tuple);
 	return doubt;
 }
 
