@@ -170,6 +170,20 @@ def newcomers_queue_behind_a_waiting_move(t):
 
 
 @case("interval")
+def a_mover_that_has_the_row_passes_those_who_wait_for_it(t):
+    """The server would sort this out too, but only after deadlock_timeout."""
+    begin(a, b, c)
+    for writer in writers:
+        writer.db.rows("SET LOCAL deadlock_timeout = '1h'")
+    a.db.rows("UPDATE t SET name = 'mine' WHERE id = 2")
+    assert b.start(MOVES[1])
+    assert c.start(child(7, 2))
+    assert not a.start("SELECT tree_move('t', 2, 5)")
+    same((a.finish(), b.finish(), c.finish()), (None, None, None))
+    t.holds("1(5) 6(2(3(4) 7))")
+
+
+@case("interval")
 def a_mover_passes_twice_while_an_insert_waits(t):
     begin(a, b)
     a.db.rows(MOVES[0])

@@ -19,11 +19,16 @@ typedef enum LockKind
 	LOCK_ALL_TOPS = 0x4E01,
 	LOCK_SCOPE,
 	LOCK_CLAIM,
+	LOCK_QUEUE,
 	LOCK_GATE,
 	LOCK_ALL_SCOPES,
 	LOCK_MANY_SCOPES, /* one for the whole database */
 	LOCK_ROLE		  /* plus a TreeRole */
 } LockKind;
+
+/* These conflict with each other, and neither with itself. */
+#define PINNER_MODE ShareLock
+#define MOVER_MODE RowExclusiveLock
 
 /* A lock that is kept until commit. */
 typedef struct Kept
@@ -153,7 +158,7 @@ tree_lock_top(Tree *tree, const TreeRow *row)
 		acquire(tree->relid, LOCK_ALL_TOPS, 0, ExclusiveLock);
 }
 
-LOCKTAG
+TreeGate
 tree_gate(Tree *tree, const TreeRow *row)
 {
 	uint32 hash = 0;
@@ -163,7 +168,69 @@ tree_gate(Tree *tree, const TreeRow *row)
 			hash = hash_combine(hash, datum_image_hash(tree_row_keys(tree, row)[i],
 													   tree->keys[i].by_value,
 													   tree->keys[i].length));
-	return make_tag(tree->relid, LOCK_GATE, hash);
+	return (TreeGate){make_tag(tree->relid, LOCK_GATE, hash),
+					  make_tag(tree->relid, LOCK_QUEUE, hash), false};
+}
+
+static bool
+try_acquire(const LOCKTAG *tag, LOCKMODE mode)
+{
+	return LockAcquire(tag, mode, false, true) != LOCKACQUIRE_NOT_AVAIL;
+}
+
+void
+tree_gate_queue(TreeGate *gate)
+{
+	(void) pass_through(&gate->queue, PINNER_MODE, true);
+}
+
+/* A mover may have failed to close the queue, so in the end we do wait at the gate. */
+void
+tree_gate_share(TreeGate *gate)
+{
+	for (int attempt = 0; attempt < 3; attempt++)
+	{
+		if (try_acquire(&gate->gate, PINNER_MODE))
+			return;
+		tree_gate_queue(gate);
+	}
+	(void) LockAcquire(&gate->gate, PINNER_MODE, false, false);
+}
+
+void
+tree_gate_unshare(TreeGate *gate)
+{
+	LockRelease(&gate->gate, PINNER_MODE, false);
+}
+
+void
+tree_gate_close(TreeGate *gate)
+{
+	gate->closed = gate->closed || try_acquire(&gate->queue, MOVER_MODE);
+}
+
+void
+tree_gate_open(TreeGate *gate)
+{
+	if (gate->closed)
+		LockRelease(&gate->queue, MOVER_MODE, false);
+	gate->closed = false;
+}
+
+void
+tree_gate_enter(TreeGate *gate)
+{
+	if (try_acquire(&gate->gate, MOVER_MODE))
+		return;
+	tree_gate_close(gate);
+	(void) LockAcquire(&gate->gate, MOVER_MODE, false, false);
+}
+
+void
+tree_gate_leave(TreeGate *gate)
+{
+	LockRelease(&gate->gate, MOVER_MODE, false);
+	tree_gate_open(gate);
 }
 
 void

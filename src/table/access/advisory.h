@@ -26,12 +26,34 @@ extern void tree_pin_top(Tree *tree, const TreeRow *row);
 /* Keep all other writers from adding roots to this row's scope, until commit. */
 extern void tree_lock_top(Tree *tree, const TreeRow *row);
 
-/* Those who pin a row share its gate, and a mover passes through it alone. */
-#define TREE_GATE_PIN ShareLock
-#define TREE_GATE_MOVE RowExclusiveLock
+/*
+ * Those who pin a row share its gate, and a mover passes through it alone.  While a
+ * mover waits, newcomers wait in the gate's queue, which is a lock of its own: a mover
+ * that has the row must not find them ahead of it at the gate.
+ */
+typedef struct TreeGate
+{
+	LOCKTAG gate;
+	LOCKTAG queue;
+	bool closed; /* do we make newcomers wait? */
+} TreeGate;
 
 /* The row is as it is stored: its id need not be hashable, but must be these bytes. */
-extern LOCKTAG tree_gate(Tree *tree, const TreeRow *row);
+extern TreeGate tree_gate(Tree *tree, const TreeRow *row);
+
+/* For a pinner: wait behind waiting movers; take the gate; let go of it. */
+extern void tree_gate_queue(TreeGate *gate);
+extern void tree_gate_share(TreeGate *gate);
+extern void tree_gate_unshare(TreeGate *gate);
+
+/* For a mover: make newcomers wait if that takes no wait itself, or let them go on. */
+extern void tree_gate_close(TreeGate *gate);
+extern void tree_gate_open(TreeGate *gate);
+/* Wait for those who share the gate, and keep others from it; then leave and open it.
+ */
+extern void tree_gate_enter(TreeGate *gate);
+extern void tree_gate_leave(TreeGate *gate);
+
 /* May this transaction keep one more gate? */
 extern bool tree_may_keep_gate(void);
 /* Note that it keeps this row's until commit, and has made sure of its pin. */

@@ -171,7 +171,7 @@ pin(TreeReader *reader)
 		needs_gates(tree) && !moves_exclusively(reader) && tree_may_keep_gate();
 	TreeArena arena;
 	TreeRow *row;
-	LOCKTAG gate;
+	TreeGate gate;
 
 	tree_arena_init(&arena, CurrentMemoryContext);
 	row = tree_row_read(tree, &arena, reader->slot);
@@ -182,10 +182,7 @@ pin(TreeReader *reader)
 
 	/* Row locks overtake a waiting mover for ever, unless newcomers queue. */
 	if (!by_gate && !holders.ours)
-	{
-		(void) LockAcquire(&gate, TREE_GATE_PIN, false, false);
-		LockRelease(&gate, TREE_GATE_PIN, false);
-	}
+		tree_gate_queue(&gate);
 	if (!by_gate && needs_gates(tree))
 		tree_announce(tree, TREE_PINNER);
 
@@ -198,7 +195,7 @@ pin(TreeReader *reader)
 						 TUPLE_LOCK_FLAG_LOCK_UPDATE_IN_PROGRESS) != TM_Ok)
 			return false;
 		if (by_gate)
-			(void) LockAcquire(&gate, TREE_GATE_PIN, false, false);
+			tree_gate_share(&gate);
 		if (pin_has_taken(reader, by_gate, &rival))
 		{
 			if (by_gate)
@@ -207,7 +204,7 @@ pin(TreeReader *reader)
 		}
 		/* The rival may come to the gate again. */
 		if (by_gate)
-			LockRelease(&gate, TREE_GATE_PIN, false);
+			tree_gate_unshare(&gate);
 		if (TransactionIdIsValid(rival))
 			XactLockTableWait(rival, reader->rel, &tid, XLTW_Lock);
 	}
@@ -244,7 +241,7 @@ tree_hold_parent(TreeReader *reader, const TreeRow *row, int key, TreeTurns turn
 
 /* Wait for those who pin a row without its gate.  The reader's slot stays as it is. */
 static void
-wait_for_pinners(TreeReader *reader, ItemPointerData tid)
+wait_for_pinners(TreeReader *reader, ItemPointerData tid, TreeGate *gate)
 {
 	TupleTableSlot *latest = tree_reader_spare_slot(reader);
 	List *sharers = NIL;
@@ -255,7 +252,10 @@ wait_for_pinners(TreeReader *reader, ItemPointerData tid)
 	(void) tree_read_holders(latest, &sharers);
 	foreach(cell, sharers)
 		if (tree_may_have_role(reader->tree, lfirst_oid(cell), TREE_PINNER))
+		{
+			tree_gate_close(gate);
 			XactLockTableWait(lfirst_oid(cell), reader->rel, &tid, XLTW_Lock);
+		}
 	list_free(sharers);
 }
 
@@ -274,22 +274,18 @@ lock_own_version(TreeReader *reader, ItemPointerData tid, LockTupleMode mode)
 							&failure);
 }
 
-/* If it has to wait, it tries to close this gate meanwhile, unless that is NULL. */
+/* If it has to wait, it closes this gate, unless that is NULL. */
 static TreeLocked
-lock_latest(TreeReader *reader, ItemPointerData tid, LockTupleMode mode,
-			const LOCKTAG *gate)
+lock_latest(TreeReader *reader, ItemPointerData tid, LockTupleMode mode, TreeGate *gate)
 {
 	uint8 flags = IsolationUsesXactSnapshot() ? 0 : TUPLE_LOCK_FLAG_FIND_LAST_VERSION;
 	TM_Result result = lock_version(reader, tid, mode, LockWaitSkip, 0);
 
 	if (result != TM_Ok && result != TM_SelfModified)
 	{
-		bool closed = gate != NULL && LockAcquire(gate, TREE_GATE_MOVE, false, true) !=
-										  LOCKACQUIRE_NOT_AVAIL;
-
+		if (gate != NULL)
+			tree_gate_close(gate);
 		result = lock_version(reader, tid, mode, LockWaitBlock, flags);
-		if (closed)
-			LockRelease(gate, TREE_GATE_MOVE, false);
 	}
 
 	if (result == TM_SelfModified)
@@ -315,30 +311,34 @@ lock_latest(TreeReader *reader, ItemPointerData tid, LockTupleMode mode,
 static TreeLocked
 lock_through_gate(TreeReader *reader, const TreeRow *row, LockTupleMode mode)
 {
-	LOCKTAG gate = tree_gate(reader->tree, row);
+	TreeGate gate = tree_gate(reader->tree, row);
 	TreeLocked locked;
 
 	if (!reader->announced)
 		tree_announce(reader->tree, TREE_MOVER);
 	reader->announced = true;
 
-	(void) LockAcquire(&gate, TREE_GATE_MOVE, false, false);
-	wait_for_pinners(reader, row->tid);
-	locked = lock_latest(reader, row->tid, mode, NULL);
+	tree_gate_enter(&gate);
+	wait_for_pinners(reader, row->tid, &gate);
+	locked = lock_latest(reader, row->tid, mode, &gate);
 	if (locked != TREE_DELETED)
-		wait_for_pinners(reader, reader->slot->tts_tid);
-	LockRelease(&gate, TREE_GATE_MOVE, false);
+		wait_for_pinners(reader, reader->slot->tts_tid, &gate);
+	tree_gate_leave(&gate);
 
 	/* A newer version may have another id or scope, and so another gate. */
 	if (locked == TREE_LOCKED_NEWER)
 	{
 		TreeArena arena;
+		TreeGate newer;
 
 		tree_arena_init(&arena, CurrentMemoryContext);
-		gate =
+		newer =
 			tree_gate(reader->tree, tree_row_read(reader->tree, &arena, reader->slot));
-		(void) LockAcquire(&gate, TREE_GATE_MOVE, false, false);
-		LockRelease(&gate, TREE_GATE_MOVE, false);
+		if (memcmp(&newer.gate, &gate.gate, sizeof(LOCKTAG)) != 0)
+		{
+			tree_gate_enter(&newer);
+			tree_gate_leave(&newer);
+		}
 	}
 	return locked;
 }
@@ -346,18 +346,20 @@ lock_through_gate(TreeReader *reader, const TreeRow *row, LockTupleMode mode)
 TreeLocked
 tree_lock_row(TreeReader *reader, const TreeRow *row, bool moves)
 {
-	LOCKTAG gate;
+	LockTupleMode mode = moves && TREE_LOCKING && moves_exclusively(reader)
+							 ? LockTupleExclusive
+							 : LockTupleNoKeyExclusive;
+	TreeGate gate;
+	TreeLocked locked;
 
-	if (!moves || !TREE_LOCKING)
-		return lock_latest(reader, row->tid, LockTupleNoKeyExclusive, NULL);
-	if (needs_gates(reader->tree))
-		return lock_through_gate(reader, row,
-								 moves_exclusively(reader) ? LockTupleExclusive
-														   : LockTupleNoKeyExclusive);
-	if (!moves_exclusively(reader))
-		return lock_latest(reader, row->tid, LockTupleNoKeyExclusive, NULL);
+	if (moves && needs_gates(reader->tree))
+		return lock_through_gate(reader, row, mode);
+	if (mode != LockTupleExclusive)
+		return lock_latest(reader, row->tid, mode, NULL);
 	gate = tree_gate(reader->tree, row);
-	return lock_latest(reader, row->tid, LockTupleExclusive, &gate);
+	locked = lock_latest(reader, row->tid, mode, &gate);
+	tree_gate_open(&gate);
+	return locked;
 }
 
 /* No child depends on an unplaced row, so there is no gate to pass. */
