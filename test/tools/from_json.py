@@ -114,6 +114,7 @@ def round_trip(encoding):
     db.rows("TRUNCATE t")
     same(db.column(call(), before), order)
     same(db.value("SELECT tree_json(NULL::t)"), before)
+    same(load("50(a) b"), ["50", "41", "42"])
     table.sound()
 
 

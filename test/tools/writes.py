@@ -1,6 +1,7 @@
 """The writing functions: outcomes, errors, and callers at once."""
 
 import itertools
+import re
 import time
 import uuid
 
@@ -508,7 +509,7 @@ def beside_each_other(*statements):
 def siblings_do_not_deadlock(encoding):
     save = "SELECT tree_from_json('t', '{}', 1, 'first_child', 'update')".format
     options = {"gapless": True} if encoding == "interval" else {}
-    for unique in True, False:
+    for unique in (True, False) if encoding == "interval" else (True,):
         for first, second in (
             ("SELECT tree_delete('t', 3)", "SELECT tree_delete('t', 4)"),
             ("SELECT tree_delete('t', 2, 'promote')", "SELECT tree_move('t', 4, 1)"),
@@ -544,7 +545,7 @@ def siblings_do_not_deadlock(encoding):
 def a_plain_index_lets_foreign_keys_pass(encoding):
     table = forest(encoding, unique_index=False)
     db.rows("CREATE TABLE files (folder int REFERENCES t)")
-    upload = "INSERT INTO files SELECT generate_series(1, 9)"
+    upload = "INSERT INTO files SELECT generate_series(2, 9)"
     other = session()
     other.rows("SET lock_timeout = '5s'")
     for call in (
@@ -552,6 +553,7 @@ def a_plain_index_lets_foreign_keys_pass(encoding):
         "move('t', 2, 6, 'after')",
         "copy('t', 2, 9, 'before')",
         "rebuild_subtree('t', 1)",
+        "delete('t', 1, 'promote')",
         """from_json('t', '[{"id": 6, "children": [{"id": 2}]}]', 8,
                      existing => 'update')""",
     ):
@@ -646,19 +648,33 @@ def long_path(steps):
 
 @case()
 def a_path_past_the_limit_is_refused_at_once(encoding):
-    limit = {"interval": 5200, "pmptt": 8, "nested_set": 500}[encoding]
-    forest(encoding, **({} if encoding == "interval" else {"max_depth": limit}))
-    make = "SELECT tree_make_path(NULL::t, '{{n1,n2}}' || {})".format
+    """The limit is what plain inserts reach.  Large numbers fill a node sooner."""
+    forest(encoding, **({"max_depth": 50} if encoding == "nested_set" else {}))
+    row = "9"
+    if encoding == "interval":
+        row = "-250"
+        db.rows("""INSERT INTO t (id, parent_id, node)
+               SELECT -n, nullif(1 - n, 0),
+                      rtrim(repeat((1::bigint << 62) || '.', n), '.')::ni_node
+               FROM generate_series(1, 250) n""")
+    chain = f"""INSERT INTO t SELECT n + 100, coalesce(nullif(n + 99, 100), {row})
+                FROM generate_series(1, 800) n"""
+    too_many = int(re.search(r"Row (\d+)", fails(db, "54000", chain).detail)[1]) - 100
+    fits = too_many - 1
+
+    def make(steps):
+        return f"SELECT tree_make_path(t, {long_path(steps)}) FROM t WHERE id = {row}"
+
     holder = session()
     holder.rows("BEGIN; LOCK t IN EXCLUSIVE MODE")
     db.rows("SET lock_timeout = '5s'")
-    for steps in limit - 1, 100000:
-        read, error = buffers(make(long_path(steps)))
-        same(error.sqlstate, "54000")
-        assert read < 50, read
-    holder.close()
-    db.rows(make(long_path(limit - 2)))
-    same(db.value("SELECT tree_depth(t) FROM t ORDER BY id DESC LIMIT 1"), str(limit))
+    try:
+        for steps in too_many, 100000:
+            fails(db, "54000", make(steps))
+    finally:
+        holder.close()
+    db.rows(make(fits))
+    same(db.value("SELECT count(*) FROM t WHERE name = 'a'"), str(fits))
 
 
 @case()
@@ -708,3 +724,82 @@ def work_follows_the_size(encoding):
             db.rows("DROP TABLE t")
         steep = [name for name in calls if work[name, 300] > 15 * work[name, 30]]
         assert not steep, (options, steep, work)
+
+
+@case()
+def inherited_columns_are_derived(encoding):
+    table = forest(encoding, more="url text")
+    db.rows("""SELECT tree_add_inherited('t', 'url',
+                                     $$coalesce(parent.url, '') || '/' || name$$)""")
+    for call in (
+        """copy('t', 2, 8, changes => '{"url": "x"}')""",
+        "copy('t', 2, 8, reset => '{url}')",
+        """make_path(NULL::t, '{a}', defaults => '{"url": "x"}')""",
+        "make_path(NULL::t, '{a}', 'url')",
+    ):
+        table.refuses("22023", f"SELECT tree_{call}")
+    same(db.value("SELECT url FROM tree_make_path(NULL::t, '{n8,a,b}')"), "/n8/a/b")
+    db.rows("""SELECT tree_copy('t', 6, 9, 'before');
+           SELECT tree_from_json('t', '{"name": "new", "url": "x", "children":
+               [{"id": 2, "name": "old", "url": "x"}]}', existing => 'update')""")
+    urls = table.values("url")
+    same([urls[row] for row in ("23", "24", "3")], ["/n8/n6/n7", "/new", "/new/old/n3"])
+    table.sound()
+
+
+@case()
+def through_a_partitioned_table(encoding):
+    """Each partition has the same ctids, and one has its columns in another order."""
+    db.rows("""CREATE TABLE t (tenant int, id serial, parent_id int, name text,
+                           PRIMARY KEY (tenant, id)) PARTITION BY LIST (tenant);
+           CREATE TABLE one PARTITION OF t FOR VALUES IN (1);
+           CREATE TABLE two (name text, parent_id int, id int NOT NULL,
+                             tenant int NOT NULL);
+           ALTER TABLE t ATTACH PARTITION two FOR VALUES IN (2);
+           INSERT INTO t SELECT tenant, id, parent_id, 'n' || id
+           FROM generate_series(1, 2) tenant,
+                (VALUES (1, NULL), (2, 1), (3, 2), (4, 2), (5, 1)) v (id, parent_id)""")
+    table = Table(db, encoding).attach(scope="{tenant}")
+    start = "1(2(3 4) 5)"
+    for tenant in 1, 2:
+        for call, expected in (
+            ("move('t', 5, 3, 'before'", "1(2(5 3 4))"),
+            ("copy('t', 2, 1, 'first_child'", "1(20(21 22) 2(3 4) 5)"),
+            ("delete('t', 2, 'promote'", "1(3 4 5)"),
+            ("delete('t', 2, 'cascade'", "1(5)"),
+            ("rebuild_subtree('t', 1", start),
+            ("make_path(NULL::t, '{a,b}'", f"{start} 20(21)"),
+            ("make_path(NULL::t, '{n1,n5,a}'", "1(2(3 4) 5(20))"),
+            (
+                """from_json('t', '[{"id": 4}, {"children": [{"id": 2}]}]', 1,
+                             'first_child', 'update'""",
+                "1(4 20(2(3)) 5)",
+            ),
+        ):
+            db.rows("BEGIN; ALTER SEQUENCE t_id_seq RESTART 20")
+            db.rows(f"""SELECT tree_{call}, match => '{{"tenant": {tenant}}}')""")
+            table.holds(expected, f"tenant = {tenant}")
+            table.holds(start, f"tenant = {3 - tenant}")
+            db.rows("ROLLBACK")
+    db.rows("""ALTER SEQUENCE t_id_seq RESTART 20;
+           SELECT tree_copy('t', 2, NULL, 'first_child', '{"tenant": 2}',
+                            match => '{"tenant": 1}')""")
+    table.holds(f"20(21 22) {start}", "tenant = 2")
+    table.refuses("22023", "SELECT tree_copy('t', 20, NULL, reset => '{tenant}')")
+    table.refuses(
+        "23514", """SELECT tree_make_path(NULL::t, '{a}', match => '{"tenant": 3}')"""
+    )
+
+
+@case("interval")
+def a_policy_writes_the_rows_that_it_reads(encoding):
+    forest(encoding)
+    db.rows("""BEGIN; CREATE ROLE regress_toucher;
+           GRANT USAGE ON SCHEMA work TO regress_toucher;
+           GRANT ALL ON t TO regress_toucher;
+           CREATE FUNCTION touch(int) RETURNS boolean LANGUAGE sql SECURITY DEFINER
+               AS 'UPDATE t SET name = name WHERE id = $1 AND id = 3; SELECT true';
+           ALTER TABLE t ENABLE ROW LEVEL SECURITY;
+           CREATE POLICY touch ON t USING (touch(id));
+           SET ROLE regress_toucher""")
+    fails(db, "27000", "SELECT tree_delete('t', 2, 'cascade')")

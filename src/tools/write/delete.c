@@ -64,9 +64,9 @@ count_all_children(ToolTable *table, HeapTuple row)
 	return count;
 }
 
-/* Lock a row and "levels" below it, until a fresh look finds no other row there. */
+/* Lock "levels" below a locked row, until a fresh look finds no other row there. */
 static ToolRows
-lock_subtree(ToolTable *table, HeapTuple row, int levels)
+lock_subtree(ToolTable *table, HeapTuple row, int levels, LockTupleMode mode)
 {
 	MemoryContext context = CurrentMemoryContext;
 	ToolRows rows = {0};
@@ -80,7 +80,7 @@ lock_subtree(ToolTable *table, HeapTuple row, int levels)
 
 		while (tool_walk_next(walk, &visit))
 		{
-			locked += tool_lock(visit.row, LockTupleExclusive);
+			locked += tool_lock(visit.row, mode);
 			MemoryContextSwitchTo(context);
 			tool_rows_add(&rows, (ToolRow){.tuple = heap_copytuple(visit.row)});
 		}
@@ -180,7 +180,10 @@ tree_delete(PG_FUNCTION_ARGS)
 		tool_refresh(table);
 	} while (!unchanged);
 	table->match = (ToolValues){0};
-	rows = lock_subtree(table, row, levels[rule]);
+	/* Promoted rows only move, and need not keep foreign key checks waiting. */
+	rows = lock_subtree(table, row, levels[rule],
+						rule == CHILDREN_PROMOTE ? LockTupleNoKeyExclusive
+												 : LockTupleExclusive);
 
 	if (rule != CHILDREN_CASCADE && count_all_children(table, row) > rows.count - 1)
 		ereport(ERROR, errcode(ERRCODE_FOREIGN_KEY_VIOLATION),

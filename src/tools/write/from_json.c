@@ -209,6 +209,7 @@ insert_batch(Batch *batch)
 	ToolTable *table = batch->import->table;
 	ListCell *cell;
 
+	tool_require_right(table, ACL_INSERT);
 	tool_batch_insert(table, batch->rows, note_written, batch);
 	tool_require_written(table, batch->nwritten, list_length(batch->entries));
 	foreach(cell, batch->entries)

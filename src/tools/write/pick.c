@@ -13,6 +13,7 @@
 #include "catalog/pg_type.h"
 #include "miscadmin.h"
 #include "utils/acl.h"
+#include "utils/lsyscache.h"
 #include "utils/snapmgr.h"
 
 #include "table/api.h"
@@ -63,6 +64,11 @@ tool_lock(HeapTuple row, LockTupleMode mode)
 	ExecDropSingleTupleTableSlot(slot);
 	table_close(leaf, NoLock);
 
+	if (result == TM_SelfModified || result == TM_Invisible)
+		ereport(ERROR, errcode(ERRCODE_TRIGGERED_DATA_CHANGE_VIOLATION),
+				errmsg("a row of table \"%s\" was changed by reading it",
+					   get_rel_name(row->t_tableOid)),
+				errhint("Do not write to a table from its own policies."));
 	if (result != TM_Ok && result != TM_Updated && result != TM_Deleted)
 		elog(ERROR, "unexpected result %d of locking a row", result);
 	if (result != TM_Ok && IsolationUsesXactSnapshot())
