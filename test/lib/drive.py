@@ -1,0 +1,218 @@
+"""A tree of folders, t, with files, totals and inherited columns, and its stress test.
+
+drive.py schema VARIANT       prints the SQL that sets one up
+drive.py client LEVEL         prints a pgbench script
+drive.py stress SECONDS       shares the time among VARIANTS
+drive.py without SAFEGUARD    passes if the stress test finds a wrong total
+"""
+
+import os
+import re
+import subprocess
+import sys
+import time
+from collections import Counter
+from pathlib import Path
+
+from harness import TOP, check, new_database
+from trees import LEVELS, attach_sql, literal
+
+STEPS = 24
+KEYS = {"int": "n", "text": "'k' || n", "uuid": "md5(n::text)::uuid", "numeric": "n"}
+OPTIONS = {
+    "interval": {"encoding": "interval"},
+    "pmptt": {"encoding": "pmptt", "max_depth": 12, "max_children": 25},
+    "nested_set": {"encoding": "nested_set"},
+    "plain index": {"unique_index": False},
+    "order_by": {"order_by": "name"},
+    "scope": {"scope": "{tenant}"},
+    "global ids": {"scope": "{tenant}"},
+    "partitioned": {"scope": "{tenant}"},
+}
+# Inherited paths make every move rewrite its subtree, so some variants go without.
+VARIANTS = (
+    "interval, source, inherited",
+    "interval, plain index",
+    "interval, plain index, source, deferred, text",
+    "interval, plain index, inherited, scope, uuid",
+    "interval, order_by, source, global ids",
+    "interval, partitioned, source, inherited, deferred",
+    "pmptt, plain index, source, inherited, numeric",
+    "pmptt, scope, deferred",
+    "nested_set, source",
+    "nested_set, scope, source, deferred",
+    "nested_set, partitioned, inherited, text",
+)
+
+
+def schema(variant):
+    words = variant.split(", ")
+    options = {k: v for word in words for k, v in OPTIONS.get(word, {}).items()}
+    kind = next((word for word in words if word in KEYS), "int")
+    partitioned = "partitioned" in words
+    prefix = "tenant, " if "scope" in words or partitioned else ""
+    action = "ON UPDATE CASCADE ON DELETE CASCADE"
+    if "deferred" in words:
+        action = "DEFERRABLE INITIALLY DEFERRED"
+    settings = {
+        "scopes": 2 if "scope" in options else 1,
+        "deferred": "deferred" in words,
+        "partitioned": partitioned,
+        "global": not prefix,
+    }
+    own = f"id {kind} NOT NULL, parent_id {kind}, name text, w numeric, gone boolean"
+    sql = f"""
+        CREATE FUNCTION setting(name text) RETURNS text IMMUTABLE
+        RETURN {literal(settings)}::jsonb ->> name;
+        CREATE FUNCTION key(n bigint) RETURNS {kind} IMMUTABLE RETURN {KEYS[kind]};
+        CREATE DOMAIN ids AS {kind}[];
+        CREATE TABLE t (tenant int NOT NULL, {own}, path text, trash boolean,
+            CONSTRAINT t_key PRIMARY KEY ({prefix}id),
+            FOREIGN KEY ({prefix}parent_id) REFERENCES t {action})
+            {"PARTITION BY LIST (tenant)" if partitioned else ""};
+        ALTER TABLE t ALTER name SET DEFAULT left(md5(random()::text), 2),
+            ALTER w SET DEFAULT round(random()::numeric - 0.3, 2),
+            ALTER gone SET DEFAULT false;
+        CREATE TABLE files (id serial PRIMARY KEY, tenant int, folder {kind},
+            size bigint DEFAULT random() * 4e18,
+            FOREIGN KEY ({prefix}folder) REFERENCES t {action});"""
+    if partitioned:
+        sql += f"""
+            CREATE TABLE t0 PARTITION OF t FOR VALUES IN (0);
+            CREATE TABLE t1 (trash boolean, path text, {own}, tenant int NOT NULL);
+            ALTER TABLE t ATTACH PARTITION t1 DEFAULT;"""
+    sql += f"""
+        INSERT INTO t (tenant, id, parent_id)
+        SELECT s, key(s * 30 + n), key(s * 30 + nullif(n / 2, 0))
+        FROM generate_series(0, {settings["scopes"] - 1}) s, generate_series(1, 25) n;
+        INSERT INTO files (tenant, folder) SELECT tenant, id FROM t;
+        SET CONSTRAINTS ALL IMMEDIATE;
+        {attach_sql("t", options)};
+        SELECT tree_add_total('t', 'n'), tree_add_total('t', 'weight', 'w');"""
+    if "source" in words:
+        sql += "SELECT tree_add_total('t', 'bytes', 'size', 'files');"
+    if "inherited" in words:
+        sql += """
+            SELECT tree_add_inherited('t', 'path',
+                $$coalesce(parent.path, '') || '/' || name$$);
+            SELECT tree_add_inherited('t', 'trash', 'gone OR parent.trash IS TRUE');
+            SELECT tree_add_total('t', 'letters',
+                'CASE WHEN NOT trash THEN length(path) END');"""
+    return sql + (TOP / "test/stress/drive.sql").read_text()
+
+
+def client(level):
+    """A transaction sleeps on its snapshot and on its locks, and judges what it sees."""
+    return f"""
+        \\set first random(1, {STEPS})
+        \\set second random(1, {STEPS})
+        \\set lot random(1, 20)
+        BEGIN ISOLATION LEVEL {level};
+        SELECT 1;
+        \\sleep :lot us
+        SELECT write(:first);
+        \\if :lot <= 8
+            \\sleep 2 ms
+        \\elif :lot <= 14
+            SELECT write(:second);
+        \\elif :lot = 15
+            SELECT fault::int FROM audit() fault;
+        \\endif
+        \\if :lot = 1
+            ROLLBACK;
+        \\else
+            COMMIT;
+        \\endif
+        """
+
+
+def faults(db):
+    return db.column(
+        "SELECT * FROM audit() UNION ALL "
+        "(SELECT 'tree_check: ' || c::text FROM tree_check('t') c LIMIT 5)"
+    )
+
+
+def steps_done(db):
+    return db.column(
+        "SELECT substr(sequencename, 6) FROM pg_sequences "
+        "WHERE sequencename ^@ 'done_' AND last_value IS NOT NULL"
+    )
+
+
+def stress(variant, *limit):
+    """Run eight clients, and judge meanwhile.  Returns the faults, and counts."""
+    db = new_database("drive")
+    db.rows("ALTER DATABASE drive SET deadlock_timeout = '10ms'")
+    db.rows("ALTER DATABASE drive SET jit = off; SET jit = off")
+    db.rows(schema(variant))
+    command = ["pgbench", "-n", "-c8", "-j2", "--failures-detailed"]
+    for level, weight in zip(LEVELS, (3, 3, 1)):
+        script = Path(os.environ["NT_TMP"], f"drive {level}")
+        script.write_text(client(level))
+        command.append(f"-f{script}@{weight}")
+    process = subprocess.Popen(
+        [*command, *limit, "drive"],
+        stdout=subprocess.PIPE,
+        stderr=subprocess.STDOUT,
+        text=True,
+    )
+    counts = Counter()
+    try:
+        while not (found := faults(db)) and process.poll() is None:
+            counts["audits"] += 1
+            time.sleep(0.1)
+            if counts["audits"] % 10 == 0:
+                db.rows("VACUUM (SKIP_LOCKED, TRUNCATE false) files, t, t_totals")
+        found = found or faults(db)
+    finally:
+        process.terminate()
+        report = process.communicate()[0]
+    found += re.findall(r"pgbench: error: .*(?:\n(?!pgbench|trans).*){0,4}", report)[:3]
+    for level, part in zip(LEVELS, report.split("\nSQL script ")[1:]):
+        failed = dict(re.findall(r"number of (\w+) failures: (\d+)", part))
+        counts["transactions"] += int(re.search(r"(\d+) transactions \(", part)[1])
+        counts["40001"] += int(failed.get("serialization", 0))
+        counts["40P01"] += int(failed.get("deadlock", 0))
+        if level == "READ COMMITTED" and failed.get("serialization", "0") != "0":
+            found.append(f"{failed['serialization']} times 40001 at {level}")
+    if not found and (process.returncode != 0 or len(steps_done(db)) < STEPS / 2):
+        found.append(f"too little was done\n{report}")
+    db.close()
+    return found, counts
+
+
+def chosen(variants=VARIANTS):
+    return [v for v in variants if re.search(os.environ.get("NT_MATCH", ""), v)]
+
+
+def expect_sound(variants, *limit):
+    passed = True
+    for variant in variants:
+        found, counts = stress(variant, *limit)
+        passed &= check(not found, f"under stress: {variant}", "\n".join(found))
+        print("# " + ", ".join(f"{name}: {n}" for name, n in counts.items()))
+    return passed
+
+
+def expect_faults(safeguard):
+    """Only in nested_set does a move often leave the positions below it alone."""
+    variant = "nested_set, source" if safeguard != "PIN" else VARIANTS[0]
+    found, counts = stress(variant, "-T", "120")
+    wrong = [fault for fault in found if "wrong " in fault]
+    print(f"# after {counts['audits']} audits: {wrong[:1]}")
+    return check(bool(wrong), f"totals go wrong without {safeguard}", found)
+
+
+def main(command, argument):
+    if command in ("schema", "client"):
+        print({"schema": schema, "client": client}[command](argument))
+        return True
+    if command == "without":
+        return expect_faults(argument)
+    seconds = max(1, round(int(argument) / len(chosen())))
+    return expect_sound(chosen(), "-T", str(seconds))
+
+
+if __name__ == "__main__":
+    sys.exit(0 if main(*sys.argv[1:]) else 1)

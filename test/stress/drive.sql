@@ -1,0 +1,131 @@
+-- Random writes to the tables t and files of test/lib/drive.py, and their judge.
+
+CREATE SEQUENCE fresh START 100;
+DO $$ BEGIN
+    FOR step IN 1..24 LOOP EXECUTE format('CREATE SEQUENCE done_%s', step); END LOOP;
+END $$;
+
+-- Each value is compared with a recursive query over the parent column.
+CREATE FUNCTION audit() RETURNS SETOF text STABLE LANGUAGE plpgsql AS $$
+BEGIN
+    RETURN QUERY
+    WITH RECURSIVE down AS (
+        SELECT tenant, id, w, ARRAY[id] AS line, '/' || name AS path, gone AS trash
+        FROM t WHERE parent_id IS NULL
+        UNION ALL
+        SELECT t.tenant, t.id, t.w, line || t.id, down.path || '/' || t.name,
+            t.gone OR down.trash
+        FROM down JOIN t ON (t.tenant, t.parent_id) = (down.tenant, down.id)
+    ), own AS (
+        SELECT t.tenant, t.id, sum(size) AS bytes FROM files JOIN t ON t.id = folder
+        WHERE t.tenant = files.tenant OR setting('global')::boolean GROUP BY 1, 2
+    ), below AS (
+        SELECT tenant, above AS id, count(*) AS n, sum(w) AS weight, sum(bytes) AS bytes,
+            sum(length(path)) FILTER (WHERE NOT trash) AS letters
+        FROM down LEFT JOIN own USING (tenant, id), unnest(line) above GROUP BY 1, 2
+    )
+    SELECT format('wrong %s of %s/%s: %s, not %s', rule.name, tenant, id, got, wanted)
+    FROM t LEFT JOIN down USING (tenant, id) LEFT JOIN below USING (tenant, id),
+        tree_rules('t') rule,
+        LATERAL (SELECT
+            CASE rule.name WHEN 'path' THEN t.path WHEN 'trash' THEN t.trash::text
+                ELSE trim_scale(tree_total(t, rule.name))::text END AS got,
+            CASE rule.name WHEN 'path' THEN down.path WHEN 'trash' THEN down.trash::text
+                ELSE trim_scale(coalesce((to_jsonb(below) ->> rule.name)::numeric, 0))::text
+                END AS wanted) pair
+    WHERE got IS DISTINCT FROM wanted LIMIT 5;
+END $$;
+
+-- One kind of write, to rows chosen at random.  A write that the tree refuses is let go.
+CREATE FUNCTION write(step int) RETURNS void LANGUAGE plpgsql AS $$
+DECLARE
+    scope int := floor(random() * setting('scopes')::int);
+    a t.id%TYPE := (SELECT id FROM t WHERE tenant = scope ORDER BY random() LIMIT 1);
+    b t.id%TYPE := (SELECT id FROM t WHERE tenant = scope ORDER BY random() LIMIT 1);
+    file int := (SELECT id FROM files WHERE tenant = scope ORDER BY random() LIMIT 1);
+    x t.id%TYPE := key(nextval('fresh'));
+    y t.id%TYPE := key(nextval('fresh'));
+    is_full boolean := (SELECT count(*) > 40 FROM t WHERE tenant = scope);
+    deferred boolean := setting('deferred');
+    sub ids;
+BEGIN
+    IF step IN (5, 6, 7, 12, 21, 22, 23) THEN
+        WITH RECURSIVE s AS (
+            SELECT a AS id UNION
+            SELECT t.id FROM s JOIN t ON t.tenant = scope AND t.parent_id = s.id)
+        SELECT array_agg(id) INTO sub FROM s;
+    END IF;
+    IF is_full AND step IN (1, 2, 13, 16, 17, 23) THEN
+        step := 12;
+        sub := ARRAY[a];
+    END IF;
+    CASE step
+    WHEN 1 THEN INSERT INTO t (tenant, id, parent_id) VALUES (scope, x, a);
+    WHEN 2 THEN INSERT INTO t (tenant, id, parent_id) VALUES (scope, y, x), (scope, x, a);
+    WHEN 3, 4 THEN UPDATE t SET parent_id = b WHERE (tenant, id) = (scope, a);
+    WHEN 5 THEN UPDATE t SET parent_id = NULL WHERE (tenant, id) = (scope, a);
+    WHEN 6 THEN -- moves within a move
+        UPDATE t SET parent_id = b, w = w + 1 WHERE tenant = scope AND id = ANY (sub[1:2]);
+    WHEN 7 THEN -- up by one level, which can leave a subtree's positions as they are
+        UPDATE t SET parent_id = (SELECT p.parent_id FROM t p
+                                  WHERE (p.tenant, p.id) = (scope, t.parent_id))
+        WHERE (tenant, id) = (scope, a);
+    WHEN 8 THEN UPDATE t SET w = DEFAULT WHERE tenant = scope AND id IN (a, b);
+    WHEN 9 THEN UPDATE t SET name = DEFAULT, gone = NOT gone, path = 'ignored'
+        WHERE (tenant, id) = (scope, a);
+    WHEN 10, 11 THEN
+        INSERT INTO files (tenant, folder) VALUES (scope, a), (scope, CASE WHEN step = 11 THEN b END);
+    WHEN 12 THEN
+        IF cardinality(sub) > 5 THEN RETURN; END IF;
+        DELETE FROM t WHERE tenant = scope AND id = ANY (CASE WHEN deferred THEN sub ELSE sub[1:1] END);
+        DELETE FROM files WHERE deferred AND tenant = scope AND folder = ANY (sub);
+    WHEN 13 THEN
+        WITH made AS (INSERT INTO t (tenant, id, parent_id) VALUES (scope, x, a)),
+            moved AS (UPDATE t SET parent_id = x WHERE (tenant, id) = (scope, b))
+        UPDATE files SET folder = x WHERE id = file;
+    WHEN 14 THEN UPDATE files SET size = DEFAULT WHERE id = file;
+    WHEN 15 THEN UPDATE files SET folder = b WHERE id = file;
+    WHEN 16 THEN
+        INSERT INTO t (tenant, id, parent_id) VALUES (scope, a, b), (scope, x, a)
+        ON CONFLICT ON CONSTRAINT t_key DO UPDATE SET parent_id = excluded.parent_id, w = NULL;
+    WHEN 17 THEN -- what references a row comes first, and a rollback takes the row away again
+        IF NOT deferred THEN RETURN; END IF;
+        INSERT INTO files (tenant, folder) VALUES (scope, y), (scope, a);
+        INSERT INTO t (tenant, id, parent_id) VALUES (scope, y, x);
+        BEGIN
+            INSERT INTO t (tenant, id, parent_id) VALUES (scope, x, a);
+            RAISE SQLSTATE 'UNDO0';
+        EXCEPTION WHEN SQLSTATE 'UNDO0' THEN
+        END;
+        INSERT INTO t (tenant, id, parent_id) VALUES (scope, x, b);
+    WHEN 18 THEN DELETE FROM files WHERE id IN (file, file + 1, file - 1);
+    WHEN 19 THEN
+        UPDATE t SET id = x WHERE (tenant, id) = (scope, a);
+        UPDATE t SET parent_id = x WHERE deferred AND (tenant, parent_id) = (scope, a);
+        UPDATE files SET folder = x WHERE deferred AND (tenant, folder) = (scope, a);
+    WHEN 20 THEN -- an id that goes and comes back elsewhere
+        DELETE FROM t WHERE (tenant, id) = (scope, a) AND (deferred OR is_full);
+        IF FOUND THEN INSERT INTO t (tenant, id, parent_id) VALUES (scope, a, nullif(b, a)); END IF;
+    WHEN 21 THEN
+        IF setting('scopes') = '1' OR setting('partitioned')::boolean OR cardinality(sub) > 5 THEN RETURN; END IF;
+        UPDATE t SET tenant = 1 - scope, parent_id = CASE WHEN id <> a THEN parent_id END
+        WHERE tenant = scope AND id = ANY (sub);
+        UPDATE files SET tenant = 1 - scope WHERE tenant = scope AND folder = ANY (sub);
+    WHEN 22 THEN
+        UPDATE t SET parent_id = b WHERE (tenant, id) = (scope, a);
+        INSERT INTO files (tenant, folder) VALUES (scope, sub[cardinality(sub)]);
+        RAISE SQLSTATE 'UNDO0';
+    WHEN 23 THEN
+        INSERT INTO t (tenant, id, parent_id) VALUES (scope, x, b);
+        UPDATE t SET parent_id = x WHERE (tenant, id) = (scope, a);
+        UPDATE t SET w = DEFAULT WHERE (tenant, id) = (scope, sub[cardinality(sub)]);
+    WHEN 24 THEN
+        UPDATE t SET id = CASE id WHEN a THEN x ELSE a END
+        WHERE NOT deferred AND tenant = scope AND id IN (a, b);
+    END CASE;
+    SET CONSTRAINTS ALL IMMEDIATE;
+    SET CONSTRAINTS ALL DEFERRED;
+    PERFORM nextval('done_' || step);
+EXCEPTION WHEN check_violation OR foreign_key_violation OR unique_violation OR not_null_violation
+    OR program_limit_exceeded OR SQLSTATE 'UNDO0' THEN
+END $$;
