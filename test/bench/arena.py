@@ -11,7 +11,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from contenders import PATHS, RECURSIVE, Contender
-from forests import ROOT, Tree
+from forests import ROOT, Tree, recursive, repeated
 from harness import Connection, SqlError, new_database
 
 # For every contender alike.
@@ -84,6 +84,10 @@ class Arena:
         own = tree.ids[row], parent, tree.names[row], tree.lengths[row]
         return (place, *own, left, left + 2 * tree.sizes[row] - 1)
 
+    def reconnect(self) -> None:
+        self.db.close()
+        self.db = Connection(self.db.dbname)
+
     def close(self) -> None:
         self.db.close()
         admin = Connection("postgres")
@@ -124,7 +128,7 @@ class Arena:
     def tables(self, contender: Contender) -> list[str]:
         names = self.db.column(
             "SELECT tablename FROM pg_tables"
-            " WHERE tablename ~ ('^' || $1 || '(_pairs|_products)?$')",
+            " WHERE tablename ~ ('^' || $1 || '(_pairs|_products|_totals)?$')",
             contender.table,
         )
         return list(map(str, names))
@@ -175,6 +179,16 @@ class Run:
     @cached_property
     def arena(self) -> Arena:
         return Arena("data", self.tree, self.order)
+
+    @cached_property
+    def million(self) -> Arena:
+        """33 branches of 30,000 rows, 16 levels deep on average, nearly in order."""
+        branch = recursive(self.at_most(1_000_000) * 3 // 100 + 1)
+        return Arena("million", repeated(branch, 33, 5), "nearly tree")
+
+    def at_most(self, rows: int) -> int:
+        """A section's own tree is no larger than the user's, so ROWS shortens all."""
+        return max(min(rows, len(self.tree)), 200)
 
     @property
     def long_rounds(self) -> int:

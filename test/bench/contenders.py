@@ -14,7 +14,7 @@ COPY_SOURCE = f"CREATE TABLE {{t}} AS SELECT {COLUMNS} FROM source ORDER BY plac
 PRIMARY_KEY = "ALTER TABLE {t} ADD PRIMARY KEY (id);"
 FOREIGN_KEY = "ALTER TABLE {t} ADD FOREIGN KEY (parent_id) REFERENCES {t};"
 PARENT_INDEX = "CREATE INDEX ON {t} (parent_id);"
-_KEYS = PRIMARY_KEY + PARENT_INDEX + FOREIGN_KEY
+KEYS = PRIMARY_KEY + PARENT_INDEX + FOREIGN_KEY
 _ROWS = "SELECT id, name FROM {t} WHERE "
 
 
@@ -46,7 +46,7 @@ def _attach(options: str = "") -> str:
     return COPY_SOURCE + PRIMARY_KEY + call
 
 
-def _trigger(event: str, body: str) -> str:
+def trigger(event: str, body: str) -> str:
     """Moves fire it only when the parent changes."""
     name = "{t}_" + event.lower().replace(" ", "_")
     when = "ON {t} FOR EACH ROW"
@@ -130,9 +130,9 @@ LTREE = Contender(
     "ltree",
     "by_ltree",
     _with_paths("ltree")
-    + _KEYS
+    + KEYS
     + LTREE_INDEX
-    + _trigger(
+    + trigger(
         "BEFORE INSERT",
         """BEGIN
             SELECT path INTO NEW.path FROM {t} WHERE id = NEW.parent_id;
@@ -140,7 +140,7 @@ LTREE = Contender(
             RETURN NEW;
         END""",
     )
-    + _trigger(
+    + trigger(
         "AFTER UPDATE",
         f"""DECLARE
             above ltree := coalesce(
@@ -164,9 +164,9 @@ TEXT_PATH = Contender(
     "text path",
     "by_text_path",
     _with_paths('text COLLATE "C"')
-    + _KEYS
+    + KEYS
     + "CREATE INDEX ON {t} (path);"
-    + _trigger(
+    + trigger(
         "BEFORE INSERT",
         """BEGIN
             SELECT path INTO NEW.path FROM {t} WHERE id = NEW.parent_id;
@@ -174,7 +174,7 @@ TEXT_PATH = Contender(
             RETURN NEW;
         END""",
     )
-    + _trigger(
+    + trigger(
         "AFTER UPDATE",
         f"""DECLARE
             moved text := concat_ws(
@@ -232,13 +232,13 @@ CLOSURE = Contender(
     "closure table",
     "by_closure",
     COPY_SOURCE
-    + _KEYS
+    + KEYS
     + f"""
         CREATE TABLE {{t}}_pairs AS
         SELECT unnest({_PATH_IDS.format('path')}) AS above, id AS below FROM paths;
         ALTER TABLE {{t}}_pairs ADD PRIMARY KEY (above, below);
         CREATE INDEX ON {{t}}_pairs (below, above);"""
-    + _trigger(
+    + trigger(
         "AFTER INSERT",
         """BEGIN
             INSERT INTO {t}_pairs
@@ -248,7 +248,7 @@ CLOSURE = Contender(
         END""",
     )
     # The pairs of ancestors that both places share stay.
-    + _trigger(
+    + trigger(
         "AFTER UPDATE",
         f"""DECLARE
             was bigint[] := ARRAY(
@@ -282,9 +282,9 @@ CLASSIC = Contender(
     "classic nested set",
     "by_classic",
     f"CREATE TABLE {{t}} AS SELECT {COLUMNS}, lft, rgt FROM source ORDER BY place;"
-    + _KEYS
+    + KEYS
     + "CREATE INDEX ON {t} (lft, rgt);"
-    + _trigger(
+    + trigger(
         "BEFORE INSERT",
         """DECLARE
             edge integer := (SELECT rgt FROM {t} WHERE id = NEW.parent_id);
@@ -296,7 +296,7 @@ CLASSIC = Contender(
             RETURN NEW;
         END""",
     )
-    + _trigger(
+    + trigger(
         "AFTER DELETE",
         """BEGIN
             UPDATE {t} SET lft = lft - 2 * (lft > OLD.rgt)::integer, rgt = rgt - 2
@@ -304,7 +304,7 @@ CLASSIC = Contender(
             RETURN NULL;
         END""",
     )
-    + _trigger(
+    + trigger(
         "AFTER UPDATE",
         f"""DECLARE
             edge integer := (SELECT rgt FROM {{t}} WHERE id = NEW.parent_id);

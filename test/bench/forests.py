@@ -35,7 +35,7 @@ class Tree:
 
         self.sizes = self.roll_up([1] * count)
         self.lengths = [len(name.encode()) for name in names]
-        self._marks_before = [0, *accumulate(map(self._mark, self.depth_first))]
+        self._marks_before = [0, *accumulate(map(self.mark, self.depth_first))]
 
     def __len__(self) -> int:
         return len(self.ids)
@@ -46,7 +46,7 @@ class Tree:
             totals[self.parents[row]] += totals[row]
         return totals[:-1]
 
-    def _mark(self, row: int) -> int:
+    def mark(self, row: int) -> int:
         """What a row adds to the checksum of an answer."""
         return self.ids[row] + self.lengths[row] + 1
 
@@ -55,7 +55,7 @@ class Tree:
         return self._marks_before[first + self.sizes[row]] - self._marks_before[first]
 
     def lineage_checksum(self, row: int) -> int:
-        return sum(map(self._mark, self.lineage(row)))
+        return sum(map(self.mark, self.lineage(row)))
 
     def lineage(self, row: int) -> Iterator[int]:
         while row != ROOT:
@@ -80,10 +80,21 @@ class Tree:
         return random.Random(2).sample(range(len(self)), min(count, len(self)))
 
     def in_order(self, order: str) -> list[int]:
-        rows = list(self.depth_first if order == "tree" else range(len(self)))
+        rows = list(self.depth_first if "tree" in order else range(len(self)))
+        chance = random.Random(3)
         if order == "shuffled":
-            random.Random(3).shuffle(rows)
+            chance.shuffle(rows)
+        elif order == "nearly tree":
+            # One row in fifty came later.
+            rows.sort(key=lambda _: chance.random() < 0.02)
         return rows
+
+    def below(self, row: int) -> list[int]:
+        """The row's descendants, depth first."""
+        return self.depth_first[self.ranks[row] + 1 : self.ranks[row] + self.sizes[row]]
+
+    def path(self, row: int) -> list[str]:
+        return [self.names[above] for above in self.lineage(row)][::-1]
 
 
 def _from_parents(parents: list[int]) -> Tree:
@@ -109,6 +120,25 @@ def generated(rows: int) -> Tree:
 def full(levels: int, children: int) -> Tree:
     rows = sum(children**level for level in range(1, levels + 1))
     return _from_parents([row // children - 1 for row in range(rows)])
+
+
+def recursive(rows: int) -> Tree:
+    """Each row stands under any earlier one, so depths grow as log(rows)."""
+    chance = random.Random(7)
+    return _from_parents([ROOT, *map(chance.randrange, range(1, rows))])
+
+
+def repeated(tree: Tree, copies: int, stem: int = 0) -> Tree:
+    """Copies of the tree.  With a stem, each hangs so many levels below one root."""
+    parents = [ROOT] if stem else []
+    for _ in range(copies):
+        above = 0 if stem else ROOT
+        for _ in range(1, stem):
+            parents.append(above)
+            above = len(parents) - 1
+        first = len(parents)
+        parents += [above if p == ROOT else first + p for p in tree.parents]
+    return _from_parents(parents)
 
 
 def chain(depth: int, beside: int) -> Tree:

@@ -3,22 +3,30 @@
 from __future__ import annotations
 
 import argparse
+import inspect
 import os
 import re
+import shutil
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 
+import derived
 import forests
+import neighbours
+import online
+import partitions
 import reads
+import release
 import report
 import results
 import scale
 import shapes
+import tools
 import tree_csv
 import writes
 from arena import Run, WrongAnswer, progress
-from harness import TOP, SqlError
+from harness import TOP, Connection, SqlError
 from results import Result
 
 Section = Callable[[Run], Iterator[Result]]
@@ -31,8 +39,13 @@ SECTIONS: dict[str, Section] = {
         *(writes.updates, writes.moves, writes.inserts, writes.concurrency),
         *(writes.attach, scale.memory, scale.growth),
         *(shapes.encodings, shapes.products, shapes.depth),
+        *(neighbours.neighbours, neighbours.costs),
+        *(derived.totals, derived.total_writers, derived.inherited, release.release),
+        *(online.online, online.online_memory, partitions.partitions),
+        *(tools.pages, tools.patterns, tools.from_json, tools.prepared, scale.million),
     )
 }
+CHARTED = ["reads", "rollup", "indexes", "moves", "inserts", "attach"]
 
 
 def _positive(text: str) -> int:
@@ -60,36 +73,43 @@ def _arguments() -> argparse.Namespace:
     add("--only", type=_sections, default="", help=f"of: {' '.join(SECTIONS)}")
     add("--rounds", type=_positive, default=9, help="long works get a third of them")
     add("--out", type=Path, help="the folder for the report and the chart")
-    add("--publish", action="store_true", help="put them into docs/performance.md")
+    add(
+        "--publish",
+        nargs="?",
+        type=Path,
+        const=TOP / "docs/performance.md",
+        metavar="PAGE",
+        help="put the figures of each section into docs/performance.md, or this page",
+    )
     add("--smoke", action="store_true", help="do so little that times mean nothing")
     return parser.parse_args()
 
 
-def publish(folder: Path, title: str, page: Path) -> None:
-    """Put the latest run of each section into the page's blocks for this data.
+def _described(section: str, found: Sequence[Result]) -> str:
+    """A section's docstring is its title, and what a reader needs for its figures."""
+    title, _, text = (inspect.getdoc(SECTIONS[section]) or "").partition("\n\n")
+    paragraphs = f"### {title}\n", text and f"{text}\n", report.figures(found)
+    return "\n".join(filter(None, paragraphs))
 
-    A block runs from <!-- FOLDER SECTION --> to <!-- end -->.  The targets and the
-    chart sum up the other blocks, so they change only when all of those can.
-    """
-    text = page.read_text()
-    shown = [part for part in SECTIONS if f"<!-- {folder.name} {part} -->" in text]
-    paths = (folder / f"{section}.json" for section in shown)
-    saved = {path.stem: results.load(path) for path in paths if path.exists()}
-    everything = [result for found in saved.values() for result in found]
-    blocks = {section: report.figures(found) for section, found in saved.items()}
-    if missing := [section for section in shown if section not in saved]:
-        progress(f"the targets and the chart wait for: {' '.join(missing)}")
-    else:
-        blocks["targets"] = report.targets(everything)
-        if f"({folder.name}.svg)" in text:
-            chart = report.chart(title, everything)
-            (page.parent / f"{folder.name}.svg").write_text(chart)
 
-    for part, block in blocks.items():
-        before, start, rest = text.partition(f"<!-- {folder.name} {part} -->\n")
-        if start:
-            text = f"{before}{start}\n{block}\n{rest[rest.index('<!-- end -->'):]}"
-    page.write_text(text)
+def _versions(rounds: int) -> str:
+    db = Connection("postgres")
+    ours, server = db.rows(
+        """SELECT default_version, split_part(current_setting('server_version'), ' ', 1)
+           FROM pg_available_extensions WHERE name = 'nested_tree'"""
+    )[0]
+    db.close()
+    return f"*Version {ours}, PostgreSQL {server}, `ROUNDS={rounds}`.*\n"
+
+
+def publish(page: Path, data: str, section: str, block: str) -> bool:
+    """Replace what stands between <!-- DATA SECTION --> and <!-- end -->, if any."""
+    before, start, rest = page.read_text().partition(f"<!-- {data} {section} -->\n")
+    if start:
+        page.write_text(
+            f"{before}{start}\n{block}\n{rest[rest.index('<!-- end -->'):]}"
+        )
+    return bool(start)
 
 
 def main() -> None:
@@ -110,28 +130,42 @@ def main() -> None:
     out.mkdir(parents=True, exist_ok=True)
 
     run = Run(tree, options.order, options.rounds, options.smoke)
-    everything: list[Result] = []
+    charted: list[Result] = []
     parts: list[str] = []
 
     def show(part: str) -> None:
         print(part, flush=True)
         parts.append(part)
+        (out / "report.md").write_text("\n".join(parts))
 
     show(f"# {title}\n")
     for number, section in enumerate(options.only, 1):
         progress(f"section {number} of {len(options.only)}: {section}")
-        found = list(SECTIONS[section](run))
-        everything += found
+        try:
+            found = list(SECTIONS[section](run))
+        finally:
+            shutil.copy(Path(os.environ["NT_TMP"], "server.log"), out)
+        charted += found if section in CHARTED else []
         results.save(out / f"{section}.json", found)
-        show(f"## {SECTIONS[section].__doc__}\n\n{report.figures(found)}")
-    if verdicts := report.targets(everything):
-        show(f"## Targets, as set for Debian's files\n\n{verdicts}")
+        if not found:
+            continue
+        block = _described(section, found)
+        show(block)
+        if verdicts := report.targets(found):
+            show(f"Targets, as set for Debian's files:\n\n{verdicts}")
+        if options.publish:
+            block += f"\n{_versions(options.rounds)}"
+            if not publish(options.publish, name, section, block):
+                progress(f"{options.publish} has no place for {name} {section}")
 
-    (out / "report.md").write_text("\n".join(parts))
-    (out / "chart.svg").write_text(report.chart(title, everything))
-    if options.publish:
-        publish(out, title, TOP / "docs/performance.md")
-    progress(f"the report, the chart and all samples are in {out}")
+    chart = report.chart(title, charted)
+    (out / "chart.svg").write_text(chart)
+    if options.publish and f"({name}.svg)" in options.publish.read_text():
+        if set(CHARTED) <= set(options.only):
+            options.publish.with_name(f"{name}.svg").write_text(chart)
+        else:
+            progress(f"the page's chart stays: it takes a run of {' '.join(CHARTED)}")
+    progress(f"the report, the chart, all samples and the server's log are in {out}")
 
 
 if __name__ == "__main__":

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import json
 import math
 import re
 import subprocess
@@ -47,6 +48,21 @@ def timed(db: Connection, sql: str, copy_data: bytes = b"") -> float:
     started = time.perf_counter()
     db.copy_in(sql, copy_data)
     return time.perf_counter() - started
+
+
+def time_and_wal(arena: Arena, sql: str) -> tuple[float, float]:
+    """Seconds, and the bytes of WAL that the cluster wrote meanwhile."""
+    now = "SELECT pg_current_wal_insert_lsn() - '0/0'"
+    before = arena.number(now)
+    return timed(arena.db, sql), arena.number(now) - before
+
+
+def buffers(arena: Arena, sql: str) -> float:
+    """Those that a query touches once the session's caches are warm."""
+    for _ in range(2):
+        text = arena.db.value(f"EXPLAIN (ANALYZE, BUFFERS, FORMAT JSON) {sql}")
+    plan = json.loads(text or "")[0]["Plan"]
+    return float(plan["Shared Hit Blocks"] + plan["Shared Read Blocks"])
 
 
 def _read_function(

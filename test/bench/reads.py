@@ -82,7 +82,11 @@ def reads(run: Run) -> Iterator[Result]:
 
 
 def clients(run: Run) -> Iterator[Result]:
-    """Reads as the planner makes them, in both plan modes, and through a socket"""
+    """Reads as the planner makes them
+
+    The planner alone picks the scan, with a generic plan or under the default
+    `plan_cache_mode`, `auto`. The last row includes the trip through a socket.
+    """
     arena, tree = run.arena, run.tree
     small, middle, large = subtrees(tree)
     fetches = [("subtree", rows) for rows in (small, middle, large)]
@@ -177,7 +181,10 @@ def rollup(run: Run) -> Iterator[Result]:
 
 
 def estimates(run: Run) -> Iterator[Result]:
-    """Row estimates: the factor by which they are off, and the time to plan"""
+    """Row estimates
+
+    An estimate's error is the factor by which it is too high or too low.
+    """
     arena, tree = run.arena, run.tree
     ours, equality = INTERVAL.name, "interval, `=`"
     conditions = {

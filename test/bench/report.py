@@ -21,6 +21,8 @@ def _figure(value: float) -> str:
 
 
 def _amount(value: float, unit: str) -> str:
+    if not unit:
+        return f"{value:,.0f}"
     scales = _PREFIXES.get(unit, [(1, unit)])
     scale, name = next((pair for pair in scales if value >= pair[0]), scales[-1])
     return f"{_figure(value / scale)}{'' if unit == '×' else ' '}{name}"
@@ -34,7 +36,7 @@ def _cell(result: Result, name: str) -> str:
         return "too deep"
     middle = result.median(name)
     text = _amount(middle, result.unit)
-    if len(samples) > 1:
+    if len(samples) > 1 and middle:
         # A quarter of the samples at each end may be strays.
         kept = sorted(samples)[len(samples) // 4 : len(samples) - len(samples) // 4]
         text += f" ±{(kept[-1] - kept[0]) / 2 / middle:.0%}"
@@ -47,6 +49,20 @@ def _table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
 
 
 def figures(results: Sequence[Result]) -> str:
+    """Works share a table as long as one of them has all its contenders."""
+    groups: list[list[Result]] = []
+    columns: set[str] = set()
+    for result in results:
+        names = set(result.samples)
+        if not groups or not (names <= columns or names >= columns):
+            groups.append([])
+            columns = set()
+        groups[-1].append(result)
+        columns |= names
+    return "\n".join(map(_figures, groups))
+
+
+def _figures(results: Sequence[Result]) -> str:
     widest_first = sorted(results, key=lambda result: -len(result.samples))
     names = list(dict.fromkeys(n for result in widest_first for n in result.samples))
     rows = ([r.work, *(_cell(r, name) for name in names)] for r in results)
@@ -57,16 +73,16 @@ def _verdict(result: Result, target: Target) -> list[str]:
     reached = result.reached(target)
     if not target.peer:
         got = _amount(reached, result.unit)
-        wanted = f"at most {target.figure:g}{'×' if result.unit == '×' else ''}"
+        wanted = f"at most {_amount(target.figure, result.unit)}"
     elif target.figure < 1:
         got, wanted = (
-            f"{1 / reached:.2f} of its time",
+            f"{1 / reached:.2f} of its {'time' if result.unit == 's' else 'figure'}",
             f"at most {1 / target.figure:.3g}",
         )
     else:
         got, wanted = f"{_figure(reached)}×", f"{target.figure:g}×"
     work = result.work + ("" if target.ours == INTERVAL.name else f" ({target.ours})")
-    met = "met" if result.meets(target) else "**missed**"
+    met = "met" if result.meets(target) else "MISSED"
     return [work, result.peer(target), got, wanted, met]
 
 

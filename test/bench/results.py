@@ -51,11 +51,10 @@ class Result:
         return reached >= target.figure if target.peer else reached <= target.figure
 
 
-def load(path: Path) -> list[Result]:
-    return [
-        Result(r["work"], r["samples"], [Target(**t) for t in r["targets"]], r["unit"])
-        for r in json.loads(path.read_text())
-    ]
+def ratio(work: str, ours: str, over: Result, under: Result, most: float) -> Result:
+    """One work's figure over another's, which may be at most so much."""
+    figure = over.median(ours) / under.median(ours)
+    return Result(work, {ours: [figure]}, [Target(ours, "", most)], "×")
 
 
 def save(path: Path, results: list[Result]) -> None:

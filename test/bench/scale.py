@@ -1,4 +1,4 @@
-"""The sections on memory, and on a table ten times as large."""
+"""The sections on memory and WAL, and on large tables."""
 
 from __future__ import annotations
 
@@ -6,12 +6,12 @@ from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
 
-from arena import Run, progress
-from contenders import INTERVAL, PRIMARY_KEY
-from measure import time_and_memory
+from arena import Arena, Run, progress
+from contenders import COLUMNS, INTERVAL, LTREE, PRIMARY_KEY, Contender
+from measure import time_and_memory, time_and_wal
 from reads import read, subtrees
 from results import Result, Target
-from writes import folders, fresh_table, insert_under, write
+from writes import folders, fresh_table, insert_under, to_and_fro, write
 
 
 def memory(run: Run) -> Iterator[Result]:
@@ -40,12 +40,28 @@ def memory(run: Run) -> Iterator[Result]:
     arena.db.rows("DROP TABLE plain")
 
 
+def load_copies(arena: Arena, table: str, copies: int) -> None:
+    progress(f"loading {len(arena.tree) * copies:,} rows")
+    stride = max(arena.tree.ids) + 1
+    fresh_table(
+        arena,
+        table,
+        f"""CREATE TABLE {{t}} AS
+            SELECT id + n * {stride} AS id, parent_id + n * {stride} AS parent_id,
+                   name, size
+            FROM (SELECT *, generate_series(0, {copies - 1})::bigint AS n
+                  FROM (SELECT * FROM source ORDER BY place) AS ordered) AS c""",
+    )
+
+
 def growth(run: Run) -> Iterator[Result]:
-    """One copy of the tree, and ten copies in one table"""
+    """Ten times the rows
+
+    The larger table holds ten copies of the tree. Work on the whole table is run once.
+    """
     arena, tree = run.arena, run.tree
     if max(tree.depths) > 1000 and not arena.holds(INTERVAL):
         return
-    stride = max(tree.ids) + 1
     ways = []
     found: dict[str, Result] = {}
 
@@ -61,27 +77,15 @@ def growth(run: Run) -> Iterator[Result]:
         if ours:
             note(f"{work}: memory", copies, peak, "bytes a row")
 
-    def load(table: str, copies: int) -> None:
-        progress(f"loading {len(tree) * copies:,} rows")
-        fresh_table(
-            arena,
-            table,
-            f"""CREATE TABLE {{t}} AS
-                SELECT id + n * {stride} AS id, parent_id + n * {stride} AS parent_id,
-                       name, size
-                FROM (SELECT *, generate_series(0, {copies - 1})::bigint AS n
-                      FROM (SELECT * FROM source ORDER BY place) AS ordered) AS c""",
-        )
-
     for copies in 1, 10:
         table = f"copies_{copies}"
         add_key = PRIMARY_KEY.replace("{t}", table)
-        load(table, copies)
+        load_copies(arena, table, copies)
         measure("The server's `ADD PRIMARY KEY`", copies, add_key, ours=False)
         measure("Attach", copies, f"SELECT tree_attach('{table}')")
         arena.require_sound(table)
 
-        load(table, copies)
+        load_copies(arena, table, copies)
         arena.db.rows(add_key)
         for work, call in (
             ("Attach with `rewrite`", f"tree_attach('{table}', rewrite => true)"),
@@ -111,3 +115,68 @@ def growth(run: Run) -> Iterator[Result]:
     for way in ways:
         arena.require_sound(way.table)
     arena.db.rows("DROP TABLE copies_1, copies_10")
+
+
+_RANGE = Contender(
+    "a `bigint` range",
+    "by_range",
+    f"""CREATE TABLE {{t}} AS SELECT {COLUMNS}, lft::bigint, rgt::bigint
+        FROM source ORDER BY place;
+        {PRIMARY_KEY} CREATE INDEX ON {{t}} (lft)""",
+    subtree="SELECT id, name FROM {t} WHERE lft BETWEEN p.lft AND p.rgt",
+    lineage="",
+)
+
+
+def million(run: Run) -> Iterator[Result]:
+    """WAL, and a deeper tree
+
+    A million rows, 16 levels deep on average and stored nearly in tree order. WAL is
+    counted from a checkpoint for attach, and between checkpoints for a move.
+    """
+    arena = run.million
+    tree, ours = arena.tree, INTERVAL.name
+    attached = replace(INTERVAL, table="attached", build="SELECT")
+    rewriting, updating = "interval, `rewrite`", "an `UPDATE` of every row"
+
+    logged = {}
+    for name, sql in (
+        (updating, "UPDATE {t} SET size = size + 1"),
+        (rewriting, "SELECT tree_attach('{t}', rewrite => true)"),
+        (ours, "SELECT tree_attach('{t}')"),
+    ):
+        progress(f"WAL of {name}")
+        fresh_table(arena, attached.table)
+        logged[name] = [time_and_wal(arena, attached.sql(sql))[1] / len(tree)]
+    yield Result("WAL to attach", dict(reversed(logged.items())), [], "bytes a row")
+
+    arena.db.rows(attached.sql(f"BEGIN; CREATE INDEX again ON {{t}} {INTERVAL.index}"))
+    sizes = {
+        name: [arena.number(f"SELECT pg_relation_size('{index}')")]
+        for name, index in ((ours, "attached_node_idx"), ("rebuilt", "again"))
+    }
+    arena.db.rows("ROLLBACK")
+    target = Target(ours, "rebuilt", 1 / 1.1)
+    yield Result("Index size after attach", sizes, [target], "bytes")
+
+    branches = [row for row, depth in enumerate(tree.depths) if depth == 6]
+    for rows in tree.about(1000, 50), branches[:3]:
+        target = Target(ours, _RANGE.name, 1 / 1.1)
+        yield read(run, arena, [attached, _RANGE], "count", rows, [target])
+
+    own, size = tree.ids[branches[0]], tree.sizes[branches[0]]
+    parents = [tree.ids[tree.parents[row]] for row in branches[1::-1]]
+    ways = [attached, LTREE]
+    logged = {way.name: [] for way in ways}
+
+    def move(way: Contender, step: int) -> float:
+        seconds, wal = time_and_wal(arena, to_and_fro(own, parents, way, step))
+        logged[way.name].append(wal / size)
+        return seconds
+
+    target = Target(ours, LTREE.name, 1.5)
+    yield write(arena, ways, f"Move {size:,} rows", move, run.rounds, [target])
+    yield Result("WAL of that move", logged, [], "bytes a row")
+    arena.verify(ways, [own, *parents])
+    arena.require_sound(attached.table)
+    arena.db.rows("DROP TABLE attached")

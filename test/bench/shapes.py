@@ -13,7 +13,7 @@ from contenders import CLASSIC, CLOSURE, COLUMNS, INTERVAL, LTREE, NESTED_SET, P
 from contenders import RECURSIVE, Contender
 from measure import compete, reader, timed
 from reads import ALL, read
-from results import Result, Target
+from results import Result, Target, ratio
 from writes import insert_under, one_by_one, unused_id, write
 
 
@@ -45,7 +45,10 @@ def _bulk_load(run: Run, arena: Arena) -> Result:
 
 
 def encodings(run: Run) -> Iterator[Result]:
-    """The three encodings, on a shuffled tree of 5 levels and 10 children"""
+    """The three encodings
+
+    A shuffled tree of 5 levels with 10 children each.
+    """
     tree = forests.full(3 if run.smoke else 5, 10)
     arena = Arena("encodings", tree, "shuffled")
     ways = [INTERVAL, PMPTT, NESTED_SET, LTREE, CLASSIC]
@@ -99,7 +102,13 @@ def encodings(run: Run) -> Iterator[Result]:
 
 
 def products(run: Run) -> Iterator[Result]:
-    """2 million products in 11,110 categories, filtered by a category"""
+    """Products in categories
+
+    2 million products in 11,110 categories. Each product carries its category's
+    position; for the recursive query and the closure table it carries only the
+    category's id. The new category goes under the ninth of ten roots, so the classic
+    nested set shifts a tenth of the products.
+    """
     tree = forests.full(3 if run.smoke else 4, 10)
     arena = Arena("products", tree, "shuffled")
     homes = random.Random(6).choices(range(len(tree)), k=run.scaled(2_000_000))
@@ -178,10 +187,17 @@ def products(run: Run) -> Iterator[Result]:
 
 
 def depth(run: Run) -> Iterator[Result]:
-    """A chain of rows, beside 100,000 others"""
+    """Deep trees
+
+    A chain of rows, shuffled among 100,000 others. "Too deep" means that the
+    contender's index refused the keys.
+    """
+    found = []
     for level in run.scaled(1000), run.scaled(4000):
         arena = Arena("depth", forests.chain(level, run.scaled(100_000)), "shuffled")
-        result = read(run, arena, ALL, "lineage", [level - 1])
-        result.work += f" at depth {level:,}"
-        yield result
+        found.append(read(run, arena, ALL, "lineage", [level - 1]))
+        found[-1].work += f" at depth {level:,}"
         arena.close()
+    yield from found
+    # In step with the depth would be 4, and its square 16.
+    yield ratio("The second over the first", INTERVAL.name, found[1], found[0], 6)

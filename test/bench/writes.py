@@ -71,6 +71,16 @@ def insert_under(arena: Arena, way: Contender, parents: Sequence[int]) -> float:
     return one_by_one(arena, way.sql(insert), parents)
 
 
+def copy_under(
+    arena: Arena, way: Contender, parents: Callable[[int], Sequence[int]]
+) -> float:
+    """The parents of the new rows may depend on the first new id."""
+    first = unused_id(arena, way)
+    data = as_csv((first + n, p, "new", 3) for n, p in enumerate(parents(first)))
+    command = f"COPY {way.table} ({contenders.COLUMNS}) FROM STDIN (FORMAT csv)"
+    return timed(arena.db, command, data)
+
+
 def folders(tree: forests.Tree, seed: int, how_many: int) -> list[int]:
     """The ids of the parents of random rows: a full folder is drawn more often."""
     rows = random.Random(seed).choices(range(len(tree)), k=how_many)
@@ -84,7 +94,11 @@ def fresh_table(arena: Arena, name: str, build: str = PLAIN_TABLE) -> None:
 
 
 def attach(run: Run) -> Iterator[Result]:
-    """From a table with only a parent column to an indexed tree"""
+    """Attach
+
+    From a table with only a parent column to an indexed tree. For `ltree`, that is to
+    add the column, fill it by a recursive `UPDATE`, and add the indexes and the key.
+    """
     arena, tree = run.arena, run.tree
     rewriting = "interval, `rewrite`"
 
@@ -146,13 +160,7 @@ def inserts(run: Run) -> Iterator[Result]:
     arena, tree = run.arena, run.tree
     rows = run.scaled(20_000)
     branch = forests.generated(rows)
-    twice = [Target(INTERVAL.name, LTREE.name, 2)]
-
-    def copy(way: Contender, parents: Callable[[int], Sequence[int]]) -> float:
-        first = unused_id(arena, way)
-        data = as_csv((first + n, p, "new", 3) for n, p in enumerate(parents(first)))
-        command = f"COPY {way.table} ({contenders.COLUMNS}) FROM STDIN (FORMAT csv)"
-        return timed(arena.db, command, data)
+    copy = partial(copy_under, arena)
 
     def scattered(way: Contender, step: int) -> float:
         return copy(way, lambda _: folders(tree, step, rows))
@@ -164,13 +172,19 @@ def inserts(run: Run) -> Iterator[Result]:
     def single(way: Contender, step: int) -> float:
         return insert_under(arena, way, folders(tree, 100 + step, run.scaled(2000)))
 
-    for work, step in (
-        (f"`COPY` {rows:,} rows under random parents", scattered),
-        (f"`COPY` a subtree of {rows:,} rows, parents first", subtree),
-        ("Insert one row", single),
+    for work, step, figure in (
+        (f"`COPY` {rows:,} rows under random parents", scattered, 1.5),
+        (f"`COPY` a subtree of {rows:,} rows, parents first", subtree, 2),
+        ("Insert one row", single, 1.5),
     ):
-        yield write(arena, WRITERS, work, step, run.rounds, twice)
+        target = Target(INTERVAL.name, LTREE.name, figure)
+        yield write(arena, WRITERS, work, step, run.rounds, [target])
     arena.verify(WRITERS, folders(tree, 0, 5) + folders(tree, 100, 5))
+
+
+def to_and_fro(own: int, parents: Sequence[int], way: Contender, step: int) -> str:
+    parent = parents[step % len(parents)]
+    return f"UPDATE {way.table} SET parent_id = {parent} WHERE id = {own}"
 
 
 def moves(run: Run) -> Iterator[Result]:
@@ -207,7 +221,11 @@ def moves(run: Run) -> Iterator[Result]:
 
 
 def concurrency(run: Run) -> Iterator[Result]:
-    """Eight clients insert under one parent, and keep each transaction open 5 ms"""
+    """Eight writers under one parent
+
+    Each inserts a row and keeps its transaction open for 5 ms. The figure is the
+    elapsed time divided by the transactions of all eight.
+    """
     arena = run.arena
     (parent,) = folders(run.tree, 0, 1)
     locked, each = "ltree, one lock per table", run.scaled(30)

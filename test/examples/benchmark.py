@@ -14,45 +14,67 @@ import forests  # noqa: E402
 import tree_csv  # noqa: E402
 from arena import Arena, Run, WrongAnswer  # noqa: E402
 from contenders import INTERVAL, LTREE  # noqa: E402
-from main import SECTIONS, publish  # noqa: E402
+from crowd import Record  # noqa: E402
+from main import SECTIONS  # noqa: E402
 from reads import read  # noqa: E402
 from results import BEST_PEER, Result, Target  # noqa: E402
 
 scratch = Path(os.environ["NT_TMP"])
 
-done = subprocess.run(
-    [sys.executable, TOP / "test/bench/main.py", "--smoke", "--rows=400", "--rounds=1"]
-    + [f"--out={scratch}"],
-    capture_output=True,
-    text=True,
+manual, drawing = scratch / "manual.md", scratch / "generated-shuffled.svg"
+manual.write_text(
+    f"![]({drawing.name})\n"
+    "<!-- generated-shuffled reads -->\nold reads\n<!-- end -->\n"
+    "<!-- generated-tree reads -->\nold order\n<!-- end -->\n"
+    "<!-- generated-shuffled rollup -->\nold sums\n<!-- end -->\n"
+    "<!-- generated-shuffled totals -->\n<!-- end -->\n"
 )
-if check(done.returncode == 0, "all contenders agree", done.stderr[-3000:]):
-    page = (scratch / "generated-shuffled/report.md").read_text()
-    check_equal(page.count("|\n| --- |"), len(SECTIONS) + 1, "each section has a table")
-    check("too deep" not in page, "no contender is left out", page)
-    chart = (scratch / "generated-shuffled/chart.svg").read_text()
-    check(">Ancestors</text>" in chart, "the chart has bars")
+drawing.write_text("old chart")
 
-    folder, manual = scratch / "generated-shuffled", scratch / "manual.md"
-    drawing = scratch / "generated-shuffled.svg"
-    blocks = "![](generated-shuffled.svg)\n" + "".join(
-        f"<!-- generated-shuffled {part} -->\nold {part}\n<!-- end -->\n"
-        for part in ("targets", "reads", "growth")
+
+def bench(*sections):
+    """The report of a run of these sections, which publishes to the manual."""
+    command = [sys.executable, TOP / "test/bench/main.py", "--smoke", "--rows=400"]
+    command += ["--rounds=1", f"--out={scratch}", f"--publish={manual}"]
+    done = subprocess.run(
+        [*command, f"--only={','.join(sections)}"], capture_output=True, text=True
     )
+    check(done.returncode == 0, "all contenders agree", done.stderr[-3000:])
+    return done.stdout
 
-    def left_by_publishing():
-        manual.write_text(blocks)
-        drawing.write_text("old chart")
-        publish(folder, "title", manual)
-        return re.findall(r"old (\w+)", manual.read_text() + drawing.read_text())
 
-    check_equal(left_by_publishing(), [], "a whole run replaces every figure")
-    (folder / "reads.json").unlink()
-    check_equal(
-        left_by_publishing(),
-        ["targets", "reads", "chart"],
-        "a part of a run leaves the summaries whole",
-    )
+def old_figures():
+    return re.findall(r"old (\w+)", manual.read_text() + drawing.read_text())
+
+
+report = bench("totals")
+check(re.search(r"\| 1000× \| MISSED \|", report), "a miss is reported", report)
+check_equal(
+    old_figures(), ["reads", "order", "sums", "chart"], "other figures stay as they are"
+)
+page = manual.read_text()
+check("### Totals\n" in page and "| Count " in page, "a section is filled in", page)
+check(not re.search("Target|MISSED", page), "the page gets no targets", page)
+
+report += bench(*(section for section in SECTIONS if section != "totals"))
+check_equal(old_figures(), ["order"], "a whole run replaces its data's figures")
+check_equal(report.count("\n### "), len(SECTIONS), "each section has figures")
+check("too deep |" not in report, "no contender is left out", report)
+check(">Ancestors</text>" in drawing.read_text(), "the chart has bars")
+
+# As pgbench logs paced clients: the last column is how late a transaction began.
+(scratch / "log").write_text(
+    "0 1 300000 0 100 500000 100000\n"
+    "1 1 deadlock 1 101 0 0\n"
+    "0 2 400000 1 102 300000 0\n"
+)
+record = Record({"add": [], "move": []})
+record.read(scratch / "log", paced=True)
+check_equal(
+    (record.times, dict(record.failures), round(record.each(), 6)),
+    ({"add": [0.2], "move": [0.4]}, {"deadlock": 1}, 1),
+    "clients' waits and failures are told apart",
+)
 
 
 def refusal(kind, action):
