@@ -143,7 +143,8 @@ def walk(item, **arguments):
     return json.loads(
         db.value(
             f"""SELECT coalesce(json_agg(
-                json_build_array((item).id, depth, is_leaf, path) ORDER BY ordinality), '[]')
+                json_build_array((item).id, depth, is_leaf, path)
+                ORDER BY ordinality), '[]')
             FROM tree_walk({item}{named(**arguments)}) WITH ORDINALITY"""
         )
     )

@@ -324,7 +324,8 @@ def a_node_is_not_remembered_between_statements(encoding):
     db.rows(
         """CREATE FUNCTION node_of_4() RETURNS ni_node STABLE LANGUAGE plpgsql
             AS $$ BEGIN RETURN tree_node('t', 4); END $$;
-        BEGIN; PREPARE below AS SELECT count(*) FROM t WHERE node <@ tree_node('t', 3)"""
+        BEGIN;
+        PREPARE below AS SELECT count(*) FROM t WHERE node <@ tree_node('t', 3)"""
     )
     for parent, size in (1, "3"), (5, "6"), (9, "3"):
         db.rows(f"UPDATE t SET parent_id = {parent} WHERE id = 4")

@@ -116,6 +116,15 @@ def deep_tree(data, encoding, levels):
         ),
         [(str(levels), str(levels), deepest)],
     )
+    same(
+        db.rows(
+            f"""SELECT w.depth, w.path = tree_path(t) FROM t,
+                tree_walk(NULL::t, after => t.parent_id::text, max_rows => 9,
+                          label => 'name') w
+                WHERE t.id = {deepest} AND (w.item).id = t.id"""
+        ),
+        [(str(levels), "t")],
+    )
     # Each level indents by four characters.
     same(
         db.rows(

@@ -48,10 +48,9 @@ receive_row(TupleTableSlot *slot, DestReceiver *self)
 	previous = MemoryContextSwitchTo(receiver->context);
 	row.tuple = heap_form_tuple(table->desc, receiver->values, receiver->isnull);
 	row.tuple->t_self = *(ItemPointer) DatumGetPointer(slot->tts_values[0]);
-	row.tuple->t_tableOid = table->tree->partitioned
-								? DatumGetObjectId(slot->tts_values[1])
-								: RelationGetRelid(table->rel);
-	tool_enter_leaf(table, row.tuple->t_tableOid);
+	if (table->tree->partitioned)
+		tool_enter_leaf(table, DatumGetObjectId(slot->tts_values[1]));
+	row.tuple->t_tableOid = table->leaf;
 	if (!query->writes)
 		tool_require_placed(table, row.tuple);
 	receiver->callback(row, receiver->arg);

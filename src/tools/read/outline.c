@@ -4,12 +4,11 @@
  */
 #include "postgres.h"
 
-#include "catalog/pg_type.h"
 #include "funcapi.h"
-#include "utils/array.h"
 #include "utils/builtins.h"
 #include "utils/memutils.h"
 
+#include "tools/read/label_path.h"
 #include "tools/read/page.h"
 #include "tools/read/position.h"
 #include "tools/read/relatives.h"
@@ -29,42 +28,10 @@ enum
 typedef struct Outline
 {
 	ReturnSetInfo *result;
-	MemoryContext context;
 	MemoryContext row_context;
-
-	/* The labels down to the latest row, by depth from 0. */
 	ToolPrinter *printer; /* NULL without a label */
-	int capacity;
-	Datum *labels;
-	bool *isnull;
-	int nlabels;
+	ToolLabelPath path;
 } Outline;
-
-/* End the path with this row, whose ancestors are on it. */
-static void
-set_label(Outline *outline, HeapTuple row, int depth)
-{
-	MemoryContext previous = MemoryContextSwitchTo(outline->row_context);
-	text *label = tool_print(outline->printer, row);
-
-	Assert(depth >= 1 && depth <= outline->nlabels + 1);
-	MemoryContextSwitchTo(outline->context);
-	for (int i = depth - 1; i < outline->nlabels; i++)
-		if (!outline->isnull[i])
-			pfree(DatumGetPointer(outline->labels[i]));
-	if (depth > outline->capacity)
-	{
-		outline->capacity *= 2;
-		outline->labels = repalloc(outline->labels, outline->capacity * sizeof(Datum));
-		outline->isnull = repalloc(outline->isnull, outline->capacity * sizeof(bool));
-	}
-	outline->nlabels = depth;
-	outline->isnull[depth - 1] = label == NULL;
-	if (label != NULL)
-		outline->labels[depth - 1] = PointerGetDatum(
-			cstring_to_text_with_len(VARDATA_ANY(label), VARSIZE_ANY_EXHDR(label)));
-	MemoryContextSwitchTo(previous);
-}
 
 /* A ToolVisitor. */
 static void
@@ -75,14 +42,11 @@ output_row(HeapTuple row, int depth, bool is_leaf, void *arg)
 	Datum values[] = {HeapTupleGetDatum(row), Int32GetDatum(depth),
 					  BoolGetDatum(is_leaf), 0};
 	bool isnull[] = {false, false, false, outline->printer == NULL};
-	int first = 1;
 
 	if (outline->printer != NULL)
 	{
-		set_label(outline, row, depth);
-		values[3] = PointerGetDatum(construct_md_array(outline->labels, outline->isnull,
-													   1, &depth, &first, TEXTOID, -1,
-													   false, TYPALIGN_INT));
+		tool_label_path_set(&outline->path, depth, tool_print(outline->printer, row));
+		values[3] = tool_label_path_array(&outline->path);
 	}
 	tuplestore_putvalues(outline->result->setResult, outline->result->setDesc, values,
 						 isnull);
@@ -143,7 +107,10 @@ output_page(ToolTable *table, ToolPage *page, const char *after, Outline *outlin
 		page->after =
 			find_after(table, page->top, after, !is_range || outline->printer != NULL);
 	for (int depth = 1; outline->printer != NULL && depth <= page->after.count; depth++)
-		set_label(outline, page->after.rows[page->after.count - depth].tuple, depth);
+		tool_label_path_set(
+			&outline->path, depth,
+			tool_print(outline->printer,
+					   page->after.rows[page->after.count - depth].tuple));
 
 	if (page->levels == 0 || page->per_parent == 0 || page->max_rows == 0)
 		return;
@@ -164,9 +131,7 @@ Datum
 tree_outline(PG_FUNCTION_ARGS)
 {
 	ToolTable *table = tool_open_item(fcinfo);
-	Outline outline = {.result = (ReturnSetInfo *) fcinfo->resultinfo,
-					   .context = CurrentMemoryContext,
-					   .capacity = 8};
+	Outline outline = {.result = (ReturnSetInfo *) fcinfo->resultinfo};
 	ToolPage page = {.levels = tool_arg_levels(fcinfo, ARG_LEVELS),
 					 .per_parent = tool_arg_limit(fcinfo, ARG_PER_PARENT, "per_parent"),
 					 .max_rows =
@@ -181,8 +146,7 @@ tree_outline(PG_FUNCTION_ARGS)
 	{
 		outline.printer =
 			tool_printer(table->desc, tool_arg_label(table, fcinfo, ARG_LABEL));
-		outline.labels = palloc(outline.capacity * sizeof(Datum));
-		outline.isnull = palloc(outline.capacity * sizeof(bool));
+		tool_label_path_init(&outline.path);
 	}
 	outline.row_context = AllocSetContextCreate(CurrentMemoryContext, "nested_tree row",
 												ALLOCSET_DEFAULT_SIZES);

@@ -4,6 +4,8 @@
  */
 #include "postgres.h"
 
+#include "utils/datum.h"
+
 #include "tools/read/position.h"
 #include "tools/read/visit.h"
 #include "tools/read/walk.h"
@@ -15,7 +17,8 @@ typedef struct RangeWalk
 	int top_depth;
 	int64 left; /* rows still to visit */
 	HeapTuple waiting;
-	int depth; /* of that row, or of the one that the walk starts after */
+	NullableDatum parent; /* of that row */
+	int depth;			  /* of that row, or of the one that the walk starts after */
 	ToolVisitor visitor;
 	void *arg;
 } RangeWalk;
@@ -29,11 +32,28 @@ visit_waiting(RangeWalk *walk, bool is_leaf)
 	heap_freetuple(walk->waiting);
 }
 
+/* Most rows have the parent of the row before, which spares reading their position. */
+static int
+depth_of(RangeWalk *walk, HeapTuple row)
+{
+	ToolTable *table = walk->table;
+	Form_pg_attribute column = TupleDescAttr(table->desc, table->options->parent - 1);
+	NullableDatum before = walk->parent;
+
+	walk->parent.value =
+		heap_getattr(row, table->options->parent, table->desc, &walk->parent.isnull);
+	if (!before.isnull && !walk->parent.isnull &&
+		datumIsEqual(before.value, walk->parent.value, column->attbyval,
+					 column->attlen))
+		return walk->depth;
+	return tool_depth(table, row) - walk->top_depth;
+}
+
 static void
 receive_in_range(ToolRow row, void *arg)
 {
 	RangeWalk *walk = arg;
-	int depth = tool_depth(walk->table, row.tuple) - walk->top_depth;
+	int depth = depth_of(walk, row.tuple);
 
 	/* Visitors keep a stack by depth. */
 	if (depth < 1 || depth > walk->depth + 1)
@@ -51,6 +71,7 @@ tool_visit_range(ToolTable *table, HeapTuple top, HeapTuple after, int64 limit,
 	RangeWalk walk = {.table = table,
 					  .top_depth = top != NULL ? tool_depth(table, top) : 0,
 					  .left = limit,
+					  .parent.isnull = true,
 					  .visitor = visitor,
 					  .arg = arg};
 
