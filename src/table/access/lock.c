@@ -60,7 +60,10 @@ lock_version(TreeReader *reader, ItemPointerData tid, LockTupleMode mode,
 						 mode, wait, flags, &failure);
 
 	if (result == TM_Invisible)
-		elog(ERROR, "attempted to lock an invisible row");
+		ereport(ERROR, errcode(ERRCODE_TRIGGERED_DATA_CHANGE_VIOLATION),
+				errmsg("a row of table \"%s\" was changed while it was being read",
+					   RelationGetRelationName(reader->rel)),
+				errhint("Do not write to the table from its policies."));
 	return result;
 }
 

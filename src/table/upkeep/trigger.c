@@ -44,7 +44,8 @@ tree_description(PG_FUNCTION_ARGS)
 {
 	TriggerData *data = trigger_data(fcinfo);
 
-	tree_get_for_upkeep(data->tg_relation);
+	if (!tree_awaits_restore(data->tg_relation, data->tg_trigger))
+		tree_get_for_upkeep(data->tg_relation);
 	return PointerGetDatum(unchanged(data));
 }
 
@@ -265,6 +266,8 @@ tree_upkeep(PG_FUNCTION_ARGS)
 		tree_statement_event(data->tg_relation);
 		return PointerGetDatum(NULL);
 	}
+	if (tree_awaits_restore(data->tg_relation, data->tg_trigger))
+		return PointerGetDatum(unchanged(data));
 	tree = tree_get_for_upkeep(data->tg_relation);
 	/* A guard, the one with an argument, only has to get this far (inventory.c). */
 	if (data->tg_trigger->tgnargs > 0 || tree->suspended)
