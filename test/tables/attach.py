@@ -496,7 +496,8 @@ def overwrites_no_column(encoding):
     db.rows(t.attach_sql()[:-1] + ", " + re.search("columns => '.*'", hint)[0] + ")")
     same(t.values(column), {"1": "mine"})
     db.rows("SELECT tree_detach('t')")
-    db.rows(f"ALTER TABLE t DROP {column}; ALTER TABLE t RENAME tree_{column} TO {column}")
+    db.rows(f"ALTER TABLE t DROP {column}")
+    db.rows(f"ALTER TABLE t RENAME tree_{column} TO {column}")
     mentions(refuses_to_attach(t, "42701").hint, "adopt", "columns")
 
 

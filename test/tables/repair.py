@@ -1,4 +1,4 @@
-"""Calling tree_attach again, tree_health, and commands beside other sessions and DDL."""
+"""Calling tree_attach again, tree_health, and commands beside other work."""
 
 from harness import Connection, new_database
 from trees import COLUMNS, Table, cases, fails, mentions, same
@@ -30,7 +30,8 @@ def drops():
         UNION ALL SELECT 'DROP INDEX ' || indexrelid::regclass FROM pg_index
             WHERE indrelid = 't'::regclass AND NOT indisprimary
         UNION ALL SELECT format('ALTER TABLE t DROP CONSTRAINT %I CASCADE', conname)
-            FROM pg_constraint WHERE conrelid = 't'::regclass AND contype IN ('f', 'p')"""
+            FROM pg_constraint
+            WHERE conrelid = 't'::regclass AND contype IN ('f', 'p')"""
     )
 
 
@@ -40,8 +41,8 @@ def a_call_that_finds_nothing_missing_blocks_nobody(encoding):
     other.rows(f"BEGIN; {MOVE}")
     db.rows("BEGIN; SET LOCAL lock_timeout = '5s'")
     same(db.value(t.attach_sql()), "5")
-    held = "SELECT DISTINCT mode FROM pg_locks WHERE relation = 't'::regclass AND pid = "
-    same(db.column(held + "pg_backend_pid()"), ["AccessShareLock"])
+    held = "SELECT DISTINCT mode FROM pg_locks WHERE relation = 't'::regclass"
+    same(db.column(f"{held} AND pid = pg_backend_pid()"), ["AccessShareLock"])
     other.rows("COMMIT")
     db.rows("COMMIT")
 

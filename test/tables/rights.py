@@ -179,7 +179,7 @@ def only_the_owner_attaches_and_repairs(encoding):
 
 
 def forge_sql(columns):
-    """The triggers of a nested set in these columns, as anyone with TRIGGER may write."""
+    """The triggers of a nested set in these columns, which TRIGGER lets one write."""
     events = "INSERT OR DELETE OR UPDATE"
     return f"""
         CREATE OR REPLACE TRIGGER nested_tree AFTER {events} OF id, parent_id, {columns}

@@ -86,7 +86,7 @@ route_once(Relation level, Relation rel, HeapTuple row)
 {
 	PartitionKey key = RelationGetPartitionKey(level);
 	PartitionDesc partitions;
-	Datum values[PARTITION_MAX_KEYS];
+	Datum values[PARTITION_MAX_KEYS] = {0};
 	bool isnull[PARTITION_MAX_KEYS];
 	int index;
 
