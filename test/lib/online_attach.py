@@ -20,14 +20,17 @@ STOPS = (
 )
 
 # An event trigger and a check constraint, which do nothing until test.stop is set.
+# At that point they pass advisory lock 1, and do as test.action says: by default, fail.
 TRIPWIRES = """
     CREATE FUNCTION reach(point text) RETURNS boolean LANGUAGE plpgsql AS $$
     BEGIN
         IF point = current_setting('test.stop', true) THEN
             PERFORM pg_advisory_xact_lock_shared(1);
-            IF current_setting('test.goes_on', true) IS DISTINCT FROM 'yes' THEN
-                RAISE query_canceled;
-            END IF;
+            CASE current_setting('test.action', true)
+                WHEN 'go on' THEN NULL;
+                WHEN 'sleep' THEN PERFORM pg_sleep(3600);
+                ELSE RAISE query_canceled;
+            END CASE;
         END IF;
         RETURN true;
     END $$;

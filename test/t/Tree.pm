@@ -46,7 +46,10 @@ sub variants
 		$class->encodings('plain'),
 		$class->encodings('scoped', %scope),
 		$class->encodings('sorted', order_by => 'name DESC', max_depth => 12),
-		$class->new(gapless => { encoding => 'interval', gapless => JSON::PP::true })
+		$class->new(
+			gapless => { encoding => 'interval', gapless => JSON::PP::true },
+			not_unique => { encoding => 'interval', unique_index => JSON::PP::false }
+		)
 	);
 }
 

@@ -3,6 +3,7 @@
     bridge.py sql OPTIONS...              for each JSON object, two statements
     bridge.py variants                    the names of the stress variants
     bridge.py workload DATABASE VARIANT   sets one up; gives its pgbench command
+    bridge.py online                      what stops and judges an online attach of t
 
 The answer is JSON.  The statements have TABLE_NAME in place of a table.
 """
@@ -11,6 +12,7 @@ import json
 import sys
 
 from harness import new_database
+from online_attach import STOPS, TRIPWIRES, expected_nodes_sql, invariant_sql
 from stress import VARIANTS, Workload
 from trees import attach_sql, audit_sql
 
@@ -33,6 +35,15 @@ def workload(database, variant):
     return [word for word in process.args if word != "--transactions=1"]
 
 
+def online():
+    return {
+        "stops": STOPS,
+        "tripwires": TRIPWIRES,
+        "invariant": invariant_sql({}),
+        "expected": expected_nodes_sql("name"),
+    }
+
+
 if __name__ == "__main__":
-    command = {f.__name__: f for f in (sql, variants, workload)}[sys.argv[1]]
+    command = {f.__name__: f for f in (sql, variants, workload, online)}[sys.argv[1]]
     print(json.dumps(command(*sys.argv[2:])))

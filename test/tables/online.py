@@ -17,7 +17,6 @@ from writer import Writer
 db = new_database("online")
 db.rows(TRIPWIRES)
 CALL = call_sql(batch_rows=7)
-PAUSE = ("SET test.goes_on = yes",)
 
 
 def case(*arguments):
@@ -130,7 +129,7 @@ def writers_go_on_at(point):
 def an_invalid_index_is_replaced(point):
     hundred()
     db.rows("SELECT pg_advisory_lock(1)")
-    caller = Caller(db, CALL, f"SET test.stop = '{point}'", *PAUSE)
+    caller = Caller(db, CALL, f"SET test.stop = '{point}'", "SET test.action = 'go on'")
     caller.waits_for("pg_backend_pid()")
     reader = Writer(db)
     reader.begin("REPEATABLE READ")

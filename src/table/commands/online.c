@@ -291,9 +291,15 @@ add_triggers(Call *call)
 static void
 finish_parents(Call *call)
 {
-	Levels levels = begin_with_levels(call, ShareRowExclusiveLock);
+	Levels levels;
 	ListCell *cell;
 
+	/* Autovacuum never analyzes a partitioned table. */
+	table_close(tree_step_begin(&call->online, call->root, ShareUpdateExclusiveLock), NoLock);
+	tree_ddl_analyze(call->root);
+	tree_step_end();
+
+	levels = begin_with_levels(call, ShareRowExclusiveLock);
 	if (levels.new_leaves == NIL && levels.unfinished_leaves == NIL)
 		foreach(cell, levels.unfinished_parents)
 			set_stage(call, lfirst_oid(cell), TREE_STAGE_READY);

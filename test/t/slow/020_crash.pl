@@ -1,4 +1,5 @@
-# Twenty crashes, each while the write stress runs in every encoding.
+# Twenty crashes, each while the write stress runs in every encoding, and with
+# either kind of position index.
 use strict;
 use warnings FATAL => 'all';
 
@@ -47,6 +48,14 @@ is(
 	'interval nested_set pmptt',
 	'every encoding is stressed'
 );
+
+for my $encoding (qw(interval pmptt))
+{
+	my @plain = grep { $_->{variant} =~ /plain index/ } @{ $workloads{$encoding} };
+	my $count = @{ $workloads{$encoding} };
+	ok( 0 < @plain && @plain < $count && $count <= $CRASHES,
+		"$encoding: both kinds of index get a crash");
+}
 
 my $witness = q{
 	CALL insist('INSERT INTO t (tenant, id, parent_id, lot)
