@@ -28,6 +28,11 @@ my @features = (
 		q{ARRAY(SELECT id FROM TABLE_NAME WHERE below_3 ORDER BY id) =
 			ARRAY(SELECT id FROM subtree ORDER BY id)}
 	],
+	[
+		'a total',
+		q{SELECT tree_add_total('TABLE_NAME', 'ids', 'id')},
+		q{tree_total(r, 'ids') = (SELECT sum(id) FROM subtree)}
+	],
 );
 
 my @trees = Tree->variants;
