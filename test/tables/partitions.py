@@ -1,0 +1,469 @@
+"""Partitioned tables: each leaf is a managed table, and the root is their way in."""
+
+import random
+import re
+import subprocess
+import tempfile
+
+from harness import TOP, Connection, new_database
+from trees import COLUMNS, Table, attach_sql, cases, fails, mentions, parse, same
+from writer import Writer
+
+db = new_database("table_partitions")
+case = cases(db)
+
+WRITER = "table_partitions_writer"
+db.rows(f"DROP ROLE IF EXISTS {WRITER}; CREATE ROLE {WRITER}")
+
+# Shop 1 is in "a", 2 and 3 in "b", and the rest two levels down.  The columns of "b"
+# and "c1" are in another order than the root's.
+LAYOUT = """
+    CREATE TABLE t (shop int, id int, parent_id int, name text, PRIMARY KEY (shop, id))
+        PARTITION BY RANGE (shop);
+    CREATE TABLE a PARTITION OF t FOR VALUES FROM (1) TO (2);
+    CREATE TABLE b (old int, name text, parent_id int, id int NOT NULL,
+                    shop int NOT NULL);
+    ALTER TABLE b DROP old;
+    ALTER TABLE t ATTACH PARTITION b FOR VALUES FROM (2) TO (4);
+    CREATE TABLE c PARTITION OF t FOR VALUES FROM (4) TO (9) PARTITION BY HASH (shop);
+    CREATE TABLE c0 PARTITION OF c FOR VALUES WITH (MODULUS 2, REMAINDER 0);
+    CREATE TABLE c1 (id int NOT NULL, name text, shop int NOT NULL, parent_id int);
+    ALTER TABLE c ATTACH PARTITION c1 FOR VALUES WITH (MODULUS 2, REMAINDER 1)"""
+LEAVES = ("a", "b", "c0", "c1")
+SHOPS = range(1, 7)
+START = "1(2(3) 4) 5"
+
+
+def insert_sql(table, shops, forest):
+    values = ", ".join(
+        f"({shop}, {row}, {parent or 'NULL'})"
+        for row, parent in parse(forest)
+        for shop in shops
+    )
+    return f"INSERT INTO {table} (shop, id, parent_id) VALUES {values}"
+
+
+def add_key(tables, action):
+    for table in tables:
+        db.rows(
+            f"ALTER TABLE {table} ADD FOREIGN KEY (shop, parent_id) "
+            f"REFERENCES {table} (shop, id) {action}"
+        )
+
+
+def partitioned(encoding, keyed=(), action="", **options):
+    db.rows(LAYOUT)
+    add_key(keyed, action)
+    db.rows(insert_sql("t", SHOPS, START))
+    return Table(db, encoding).attach(scope="{shop}", **options)
+
+
+def health():
+    return db.rows("SELECT tbl, problem FROM tree_health() ORDER BY tbl::text")
+
+
+@case()
+def is_attached_and_listed_by_its_root(encoding):
+    db.rows(LAYOUT)
+    db.rows(insert_sql("t", SHOPS, START))
+    t = Table(db, encoding)
+    same(db.value(t.attach_sql(scope="{shop}")), "30")
+    t.attach(scope="{shop}")
+    for shop in SHOPS:
+        t.holds(START, f"shop = {shop}")
+    same(db.column("SELECT tbl FROM tree_tables"), ["t"])
+    same(health(), [])
+    keyed = "SELECT conrelid::regclass::text FROM pg_constraint WHERE contype = 'f'"
+    same(sorted(db.column(keyed)), list(LEAVES))
+    for leaf in ("a", "c", "c1"):
+        fails(db, "0A000", f"SELECT tree_detach('{leaf}')")
+        fails(db, "0A000", f"SELECT tree_resize('{leaf}', 9, 9)")
+        fails(db, "0A000", attach_sql(leaf, t.options))
+    db.rows("SELECT tree_detach('t', drop_columns => true)")
+    same(db.value("SELECT count(*) FROM pg_trigger WHERE NOT tgisinternal"), "0")
+    fails(db, "42703", f"SELECT {t.columns} FROM c1")
+
+
+@case("interval")
+def no_key_may_part_a_tree(encoding):
+    columns = "shop int NOT NULL, kind int NOT NULL, id int, parent_id int"
+    db.rows(
+        f"""
+        CREATE TABLE t ({columns}) PARTITION BY LIST (shop);
+        CREATE TABLE a PARTITION OF t DEFAULT PARTITION BY LIST (kind);
+        CREATE TABLE e ({columns}) PARTITION BY LIST ((shop % 2));
+        CREATE TABLE f ({columns}) PARTITION BY LIST (shop);
+        CREATE FOREIGN DATA WRAPPER nothing;
+        CREATE SERVER s FOREIGN DATA WRAPPER nothing;
+        CREATE FOREIGN TABLE far PARTITION OF f DEFAULT SERVER s"""
+    )
+    mentions(fails(db, "0A000", "SELECT tree_attach('t')").hint, "shop")
+    call = "SELECT tree_attach($1, id => 'id', scope => $2)"
+    mentions(fails(db, "0A000", call, "t", "{shop}").hint, "kind")
+    fails(db, "0A000", call, "e", "{shop}")
+    mentions(fails(db, "0A000", call, "f", "{shop}").message, "far")
+    db.rows(call, "t", "{kind,shop}")
+    db.rows("DROP FOREIGN DATA WRAPPER nothing CASCADE")
+
+
+def random_writes(t, seed, count):
+    """Whatever level a write names, it leaves what it leaves in one plain table."""
+    rng = random.Random(seed)
+    level = {
+        int(shop): leaf
+        for shop, leaf in db.rows("SELECT DISTINCT shop, tableoid::regclass FROM t")
+    }
+    content = "SELECT shop, id, parent_id, name FROM {} ORDER BY 1, 2"
+    done = 0
+    for step in range(count):
+        shops = rng.sample(SHOPS, rng.choice((1, 1, 3, 6)))
+        target = rng.choice(("t", level[shops[0]])) if len(shops) == 1 else "t"
+        here = f"shop IN ({', '.join(map(str, shops))})"
+        ids = db.column(f"SELECT id FROM t WHERE shop = {shops[0]} ORDER BY 1") or [1]
+        x, y, new = rng.choice(ids), rng.choice(ids), 10 + 2 * step
+        pairs = ", ".join(f"({s}, {new + 1}, {new}), ({s}, {new}, {y})" for s in shops)
+        into = "INSERT INTO {0} (shop, id, parent_id) VALUES"
+        sql = rng.choice(
+            (
+                f"{into} {pairs}",
+                f"{into} ({shops[0]}, {new}, {y})",
+                f"{into} ({shops[0]}, {x}, {y}), ({shops[0]}, {new}, {x}) ON CONFLICT "
+                "(shop, id) DO UPDATE SET parent_id = excluded.parent_id",
+                f"UPDATE {{0}} SET parent_id = {y} WHERE id = {x} AND {here}",
+                f"UPDATE {{0}} SET parent_id = NULL WHERE id = {x} AND {here}",
+                f"UPDATE {{0}} SET name = 'n{step % 7}' WHERE id = {x} AND {here}",
+                f"DELETE FROM {{0}} WHERE id = {x} AND id > 5 AND {here}",
+                f"WITH w AS ({into} {pairs}) "
+                f"UPDATE {{0}} SET parent_id = {new} WHERE id = {x} AND {here}",
+            )
+        )
+        errors = [db.error(sql.format(table)) for table in (target, "plain")]
+        same(*((sql, error is None) for error in errors))
+        assert not errors[0] or errors[0].sqlstate[:2] in ("23", "54"), errors[0]
+        done += not errors[0]
+        same(db.rows(content.format("t")), db.rows(content.format("plain")))
+        if step % 4 == 0:
+            t.sound()
+    t.sound()
+    assert done > count / 3, done
+
+
+@case()
+def random_writes_agree_with_a_plain_table(encoding):
+    for seed, (keyed, action, options) in enumerate(
+        (
+            (LEAVES, "ON DELETE CASCADE", {}),
+            (("t",), "ON DELETE SET NULL (parent_id)", {"order_by": "name"}),
+            (LEAVES, "DEFERRABLE INITIALLY DEFERRED", {"unique_index": False}),
+        )
+    ):
+        t = partitioned(encoding, keyed, action, **options)
+        db.rows("CREATE TABLE plain (shop int, id int, parent_id int, name text, "
+                "PRIMARY KEY (shop, id))")  # fmt: skip
+        add_key(["plain"], action)
+        db.rows(insert_sql("plain", SHOPS, START))
+        Table(db, encoding, "plain").attach(scope="{shop}", **options)
+        random_writes(t, seed, 28)
+        db.rows("DROP TABLE t, plain")
+
+
+@case()
+def copy_and_deferred_keys_span_partitions(encoding):
+    t = partitioned(encoding, LEAVES, "DEFERRABLE INITIALLY DEFERRED")
+    rows = [(shop, row, 3) for row in range(10, 16) for shop in SHOPS]
+    data = "".join("%d\t%d\t%d\n" % row for row in rows).encode()
+    db.copy_in("COPY t (shop, id, parent_id) FROM STDIN", data)
+    db.rows("BEGIN; INSERT INTO t VALUES (1, 7, 6), (2, 7, 6), (5, 7, 6); SAVEPOINT s")
+    db.rows("INSERT INTO t VALUES (1, 6, 4), (2, 6, 4); ROLLBACK TO s")
+    db.rows("INSERT INTO t VALUES (1, 6, 5), (5, 6, 5)")
+    db.rows("INSERT INTO b (shop, id, parent_id) VALUES (2, 6, 5); COMMIT")
+    for shop in (1, 2, 5):
+        t.holds("1(2(3(10 11 12 13 14 15)) 4) 5(6(7))", f"shop = {shop}")
+
+
+@case()
+def triggers_see_and_write_other_partitions(encoding):
+    t = partitioned(encoding, LEAVES, "ON DELETE SET NULL (parent_id)")
+    db.rows(
+        """
+        CREATE FUNCTION echo() RETURNS trigger LANGUAGE plpgsql AS $$ BEGIN
+            UPDATE t SET parent_id = 5 WHERE shop = 1 AND id = 4 AND parent_id = 1;
+            RETURN NULL; END $$;
+        CREATE TRIGGER echo AFTER UPDATE ON b FOR EACH ROW WHEN (NEW.id = 3)
+            EXECUTE FUNCTION echo();
+        INSERT INTO t VALUES (1, 6, NULL)"""
+    )
+    # Shop 1 is settled first, and then written while shop 2 is being settled.
+    db.rows("BEGIN; DELETE FROM t WHERE shop = 1 AND id = 6")
+    db.rows("UPDATE t SET parent_id = 4 WHERE shop = 2 AND id = 2; COMMIT")
+    t.holds("1(2(3)) 5(4)", "shop = 1")
+    db.rows(
+        """
+        DROP TRIGGER echo ON b;
+        CREATE FUNCTION look() RETURNS trigger LANGUAGE plpgsql AS $$ BEGIN
+            ASSERT NOT EXISTS (SELECT FROM tree_check('t')); RETURN NULL; END $$;
+        CREATE TRIGGER look AFTER INSERT OR UPDATE OR DELETE ON t
+            EXECUTE FUNCTION look();
+        INSERT INTO t VALUES (3, 4, 5), (4, 7, 6), (4, 6, 5)
+            ON CONFLICT (shop, id) DO UPDATE SET parent_id = excluded.parent_id;
+        DELETE FROM t WHERE shop = 6 AND id = 2"""
+    )
+    t.holds("1(4) 5 3", "shop = 6")
+
+
+@case()
+def writers_through_the_root_and_a_leaf_take_turns(encoding):
+    """Whichever comes first, a child that is added under a moving row goes along."""
+    t = partitioned(encoding)
+    other = Writer(db)
+    for shop, mover, adder, step in ((2, "t", "b", 1), (3, "b", "t", -1)):
+        first, second = (
+            f"UPDATE {mover} SET parent_id = 5 WHERE shop = {shop} AND id = 2",
+            f"INSERT INTO {adder} (shop, id, parent_id) VALUES ({shop}, 6, 3)",
+        )[::step]
+        db.rows(f"BEGIN; {first}")
+        other.begin("READ COMMITTED")
+        assert other.start(second)
+        db.rows("COMMIT")
+        same(other.finish(), None)
+        t.holds("1(4) 5(2(3(6)))", f"shop = {shop}")
+    other.db.close()
+
+
+@case("interval")
+def a_tool_finds_the_partition_that_an_insert_finds(encoding):
+    """Each scope in turn lies in a partition that is not attached, and so refuses."""
+    for key, bounds in (
+        ("LIST (shop)", ("FOR VALUES IN (1, 5)", "FOR VALUES IN (3)", "DEFAULT")),
+        (
+            "RANGE (shop)",
+            ("FOR VALUES FROM (0) TO (2)", "FOR VALUES FROM (3) TO (5)", "DEFAULT"),
+        ),
+        (
+            "HASH (shop)",
+            [f"FOR VALUES WITH (MODULUS {m * 2}, REMAINDER {m - 1})" for m in (1, 2)],
+        ),
+    ):
+        db.rows(
+            "CREATE TABLE t (shop int, id int, parent_id int, PRIMARY KEY (shop, id)) "
+            f"PARTITION BY {key}"
+        )
+        for i, bound in enumerate(bounds):
+            Table(db, encoding).attach(scope="{shop}")
+            db.rows(f"CREATE TABLE t{i} PARTITION OF t {bound}")
+            read = "SELECT tree_descendants(NULL::t, match => $1)"
+            write = "INSERT INTO t VALUES ($1, $2, NULL)"
+            refused = 0
+            for shop in range(16):
+                errors = db.error(read, f'{{"shop": {shop}}}'), db.error(write, shop, i)
+                same(*((key, shop, bool(e) and e.sqlstate == "55000") for e in errors))
+                refused += bool(errors[0])
+            assert refused, (key, bound)
+        db.rows("DROP TABLE t")
+
+
+@case()
+def a_row_stays_in_its_partition(encoding):
+    t = partitioned(encoding, LEAVES, "ON DELETE CASCADE")
+    db.rows("DELETE FROM t WHERE shop = 3")
+    for target in ("t", "a"):
+        error = t.refuses("0A000", f"UPDATE {target} SET shop = 3 WHERE shop = 1")
+        mentions(error.hint, "Insert", "repoint", "delete")
+    db.rows("UPDATE t SET shop = 3 WHERE shop = 2")
+    t.holds(START, "shop = 3")
+
+
+@case()
+def a_new_partition_waits_for_the_next_call(encoding):
+    t = partitioned(encoding)
+    db.rows(
+        f"""
+        CREATE TABLE d PARTITION OF t FOR VALUES FROM (9) TO (10);
+        CREATE TABLE e (LIKE t); {insert_sql("e", [10], START)};
+        ALTER TABLE t ATTACH PARTITION e FOR VALUES FROM (10) TO (11)"""
+    )
+    same(health(), [("d", "incomplete upkeep"), ("e", "incomplete upkeep")])
+    same(db.value("SELECT count(*) FROM tree_check('t')"), "2")
+    for sql in (
+        "SELECT tree_rebuild('t')",
+        "INSERT INTO t VALUES (9, 1, NULL)",
+        "UPDATE e SET name = 'x'",
+        "DELETE FROM t WHERE shop = 10",
+    ):
+        hint = t.refuses("55000", sql).hint
+    other = Connection(db.dbname)
+    other.rows("BEGIN; INSERT INTO work.t VALUES (1, 6, 5)")
+    read = "SELECT pg_stat_get_xact_tuples_returned('a'::regclass)"
+    db.rows("BEGIN; SET LOCAL lock_timeout = '5s'")
+    before = db.value(read)
+    same(db.value(hint), "5")
+    same(db.value(read), before)
+    db.rows("COMMIT")
+    other.close()
+    db.rows(insert_sql("t", [9], "2(1)"))
+    t.holds("2(1)", "shop = 9")
+    t.holds(START, "shop = 10")
+
+
+@case()
+def partitions_leave_and_return_as_managed_tables(encoding):
+    t = partitioned(encoding)
+    db.rows("TRUNCATE a; DROP TABLE a")
+    for name, shop, bounds in (("b", 2, "(2) TO (4)"), ("c", 5, "(4) TO (9)")):
+        how = "CONCURRENTLY" if name in LEAVES else ""
+        db.rows(f"ALTER TABLE t DETACH PARTITION {name} {how}")
+        same(sorted(db.column("SELECT tbl FROM tree_tables")), [name, "t"])
+        db.rows(f"UPDATE {name} SET parent_id = 5 WHERE id = 2")
+        db.rows(f"ALTER TABLE t ATTACH PARTITION {name} FOR VALUES FROM {bounds}")
+        db.rows(f"UPDATE t SET parent_id = 3 WHERE id = 4 AND shop = {shop}")
+        t.holds("1 5(2(3(4)))", f"shop = {shop}")
+    same(health(), [])
+
+    db.rows("ALTER TABLE t DETACH PARTITION b; SELECT tree_detach('b')")
+    Table(db, encoding, "b").attach(scope="{shop}", order_by="id DESC", adopt=True)
+    db.rows("ALTER TABLE t ATTACH PARTITION b FOR VALUES FROM (2) TO (4)")
+    db.rows(t.refuses("55000", "INSERT INTO t VALUES (2, 6, NULL)").hint)
+    db.rows("INSERT INTO t VALUES (2, 6, NULL)")
+    t.holds("5(2(3(4))) 1 6", "shop = 2")
+
+
+@case()
+def a_managed_table_may_join_one_that_is_not(encoding):
+    db.rows("CREATE TABLE a (shop int, id int, parent_id int, PRIMARY KEY (shop, id))")
+    add_key(["a"], "ON DELETE SET NULL (parent_id)")
+    db.rows(insert_sql("a", [1], START))
+    a = Table(db, encoding, "a").attach(scope="{shop}")
+    db.rows("CREATE TABLE t (LIKE a, PRIMARY KEY (shop, id)) PARTITION BY LIST (shop)")
+    db.rows("ALTER TABLE t ATTACH PARTITION a FOR VALUES IN (1); BEGIN")
+    for sql, forest in (
+        ("INSERT INTO t VALUES (1, 7, 6), (1, 6, 5)", "1(2(3) 4) 5(6(7))"),
+        ("INSERT INTO t VALUES (1, 7, 1) ON CONFLICT DO NOTHING", "1(2(3) 4) 5(6(7))"),
+        ("UPDATE a SET parent_id = 7 WHERE id = 2", "1(4) 5(6(7(2(3))))"),
+        ("DELETE FROM t WHERE id = 7", "1(4) 5(6) 2(3)"),
+        (
+            "INSERT INTO t VALUES (1, 2, 8), (1, 8, 1) ON CONFLICT (shop, id) "
+            "DO UPDATE SET parent_id = excluded.parent_id",
+            "1(4 8(2(3))) 5(6)",
+        ),
+    ):
+        db.rows(sql)
+        a.holds(forest)
+    db.rows("COMMIT")
+    a.attach(scope="{shop}").refuses("0A000", "UPDATE t SET shop = 2")
+    Table(db, encoding).attach(scope="{shop}").holds(forest)
+    same(db.column("SELECT tbl FROM tree_tables"), ["t"])
+
+    db.rows("ALTER TABLE t DETACH PARTITION a")
+    db.rows("CREATE TABLE u (LIKE a) PARTITION BY RANGE (id)")
+    db.rows("ALTER TABLE u ATTACH PARTITION a DEFAULT")
+    db.rows(a.refuses("55000", "INSERT INTO u VALUES (1, 9, 1)").hint)
+    db.rows("INSERT INTO a VALUES (1, 9, 1)")
+
+
+@case()
+def upkeep_functions_cover_every_leaf(encoding):
+    t = partitioned(encoding)
+    db.rows("ALTER TABLE t DISABLE TRIGGER USER")
+    db.rows("INSERT INTO t VALUES (1, 6, 5), (5, 6, 5)")
+    same(health(), [("t", "disabled upkeep")])
+    db.rows("ALTER TABLE t ENABLE TRIGGER USER")
+    assert len(db.rows("SELECT FROM tree_check('t') WHERE problem = 'unplaced'")) == 2
+    db.rows("SELECT tree_rebuild('t', keep_gaps => true)")
+    t.holds(START + "(6)", "shop = 5")
+    width = 3 if encoding == "pmptt" else None
+    db.rows("SELECT tree_resize('t', 3, $1)", width)
+    t.options.update({"max_depth": 3}, **({"max_children": 3} if width else {}))
+    t.holds(START + "(6)", "shop = 1")
+    t.refuses("54000", "INSERT INTO t VALUES (6, 7, 3)")
+    for level in ("t", "c"):
+        db.rows(f'DROP TRIGGER "!nested_tree_settle" ON {level}')
+        db.rows(t.refuses("55000", "INSERT INTO t VALUES (6, 7, 5)").hint)
+    same(health(), [])
+
+
+@case()
+def rights_on_the_root_are_enough(encoding):
+    t = partitioned(encoding)
+    db.rows(
+        f"""
+        GRANT USAGE ON SCHEMA work TO {WRITER};
+        GRANT SELECT, INSERT, UPDATE, DELETE ON t TO {WRITER}; SET ROLE {WRITER};
+        INSERT INTO t VALUES (5, 7, 6), (5, 6, 5);
+        UPDATE t SET parent_id = 7 WHERE shop = 5 AND id = 2;
+        DELETE FROM t WHERE shop = 5 AND id = 4"""
+    )
+    t.holds("1 5(6(7(2(3))))", "shop = 5")
+    fails(db, "42501", "SELECT * FROM tree_check('a')")
+    fails(db, "42501", "SELECT tree_rebuild('t')")
+
+
+@case()
+def the_tools_work_through_the_root(encoding):
+    t = partitioned(encoding)
+    db.rows(
+        f"""
+        CREATE TABLE d PARTITION OF t FOR VALUES FROM (9) TO (10);
+        GRANT USAGE ON SCHEMA work TO {WRITER};
+        GRANT SELECT, INSERT, UPDATE, DELETE ON t TO {WRITER}; SET ROLE {WRITER}"""
+    )
+    for shop in (2, 5):
+        match = f"""match => '{{"shop": {shop}}}'"""
+        db.rows(f"SELECT tree_move('t', 2, 5, 'before', {match})")
+        db.rows(f"SELECT tree_delete('t', 4, {match})")
+        sizes = f"SELECT tree_size(t) FROM t WHERE shop = {shop} ORDER BY id"
+        same(db.column(sizes), ["1", "2", "1", "1"])
+        same(t.shape(f"shop = {shop}"), "1 2(3) 5")
+    fails(db, "55000", """SELECT tree_descendants(NULL::t, match => '{"shop": 9}')""")
+    db.rows("RESET ROLE; DROP TABLE d")
+    t.holds(START, "shop = 3")
+
+
+@case("interval")
+def the_manual_moves_a_tree_to_another_partition(encoding):
+    page = (TOP / "docs/partitions.md").read_text(encoding="utf-8")
+    *setup, move = re.findall(r"(?s)```sql\n(.*?)```", page)
+    links, move = move.split("BEGIN")
+    for sql in (*setup, links, "INSERT INTO links VALUES (1, 2)", f"BEGIN{move}"):
+        db.rows(sql)
+    same(db.rows("SELECT id, node FROM pages_2"), [("1", "1"), ("2", "1.1")])
+    same(db.rows("TABLE links") + db.rows("TABLE pages_1"), [("2", "2")])
+
+
+@case("interval")
+def a_restore_may_load_rows_between_the_triggers_of_the_root(encoding):
+    """As a parallel one does, but here at every point."""
+    t = partitioned(encoding)
+    ours = "FROM pg_trigger WHERE NOT tgisinternal AND tgparentid = 0 ORDER BY oid"
+    creations = db.rows(f"SELECT tgrelid::regclass, pg_get_triggerdef(oid) {ours}")
+    db.rows("CREATE TABLE saved AS TABLE t; SELECT tree_detach('t')")
+    db.rows("SET check_function_bodies = off")
+    for table, creation in sorted(creations, key=lambda pair: pair[0] in LEAVES):
+        db.rows(creation)
+        if table not in LEAVES:
+            db.rows("TRUNCATE t; INSERT INTO a SELECT * FROM saved WHERE shop = 1")
+            db.rows("INSERT INTO t SELECT * FROM saved WHERE shop > 1")
+    db.rows("UPDATE t SET parent_id = 5 WHERE id = 2")
+    t.holds("1(4) 5(2(3))", "shop = 6")
+
+
+@case("interval", "nested_set")
+def a_dump_restores_in_every_way(encoding):
+    t = partitioned(encoding)
+    db.rows("UPDATE t SET parent_id = 5 WHERE id = 2")
+    content = f"SELECT shop, id, {', '.join(COLUMNS[encoding])} FROM t ORDER BY 1, 2"
+    target = new_database("table_partitions_copy")
+    target.rows("SET search_path = work, public")
+    for more in ([], ["--data-only"], ["--data-only", "--load-via-partition-root"]):
+        if more:
+            target.rows("TRUNCATE t")
+        with tempfile.NamedTemporaryFile() as file:
+            dump = ["pg_dump", "-Fc", "--schema=work", "-f", file.name, db.dbname]
+            subprocess.run(dump + more, capture_output=True, check=True)
+            load = ["pg_restore", "--exit-on-error", "-j2", "-d", target.dbname]
+            subprocess.run([*load, file.name], check=True)
+        same(target.rows(content), db.rows(content))
+        target.rows("UPDATE t SET parent_id = 4 WHERE id = 5")
+        copy = Table(target, encoding)
+        copy.options = t.options
+        copy.holds("1(4(5(2(3))))", "shop = 6")
+    target.close()
