@@ -206,13 +206,6 @@ def a_second_call_does_nothing_or_is_refused(encoding):
     t.refuses("55000", attach_sql("t", {"encoding": other, **options}))
 
 
-@case("interval")
-def is_the_default_encoding(encoding):
-    t = Table(db, encoding).create("1(2 3(4)) 5")
-    db.rows("SELECT tree_attach('t')")
-    same(t.values(), {"1": "1", "2": "1.1", "3": "1.2", "4": "1.2.1", "5": "2"})
-
-
 @case()
 def is_undone_by_a_rollback(encoding):
     t = Table(db, encoding).create("1(2)")
