@@ -2,265 +2,43 @@
  * rules.c
  *	  The rules of a managed table: its totals and its inherited columns.
  *
- * A rule is kept in the condition of an inert trigger, so the server follows renames,
- * dumps it, and refuses to drop what it uses.  A column of any table t is written
- * (NULL::t).x, and one of the parent row (COALESCE(NULL::t)).x:
- *
- *	  WHEN (false AND ROW(column, expression) IS NULL)
- *	  EXECUTE FUNCTION tree_rule('inherited')
- *
- *	  WHEN (false AND ROW(side column, expression, ROW(key), ROW(source key)) IS NULL)
- *	  EXECUTE FUNCTION tree_rule('total', name)
- *
- * The source key begins with any columns of the foreign key that the key has no use
- *for.
- *
  * The partitions of a table get clones of its rules, and lose them when they are
- * detached.  So that inherited columns outlast that, each leaf also has copies of
- * its own, and it follows those.
- *
- * Dumps hold this form, so it is frozen.  Anyone with the TRIGGER right can write
- * such a trigger, so nothing in it is trusted.
+ * detached.  So that inherited columns outlast that, each leaf also has copies of its
+ * own, and it follows those.
  */
 #include "postgres.h"
 
-#include "access/sysattr.h"
-#include "catalog/partition.h"
-#include "catalog/pg_trigger.h"
-#include "catalog/pg_type_d.h"
-#include "commands/trigger.h"
+#include "access/htup_details.h"
+#include "catalog/pg_class.h"
 #include "nodes/makefuncs.h"
 #include "nodes/nodeFuncs.h"
-#include "nodes/plannodes.h"
 #include "optimizer/optimizer.h"
 #include "rewrite/rewriteHandler.h"
-#include "table/catalog/inventory.h"
+#include "table/catalog/rule_store.h"
 #include "table/catalog/tree.h"
 #include "utils/acl.h"
-#include "utils/builtins.h"
+#include "utils/array.h"
 #include "utils/lsyscache.h"
 #include "utils/memutils.h"
-#include "utils/ruleutils.h"
 #include "utils/syscache.h"
 
-/* The items of the ROW in a condition. */
-enum
-{
-	ITEM_COLUMN,
-	ITEM_EXPRESSION,
-	ITEM_KEY,
-	ITEM_SOURCE_KEY,
-	NITEMS
-};
+/* Sources and side tables. */
+static List *mentioned;
 
-/* Turns the columns of one table into those of another, which has the same names. */
-typedef struct Translation
+bool
+tree_rules_mention(Oid relid)
 {
-	Oid from;
-	Oid to;
-	bool failed;
-} Translation;
-
-static List *
-triggers_calling(Relation rel, const char *function)
-{
-	TriggerDesc *triggers = CopyTriggerDesc(rel->trigdesc);
-	List *found = NIL;
-
-	for (int i = 0; triggers != NULL && i < triggers->numtriggers; i++)
-		if (tree_trigger_calls(&triggers->triggers[i], function))
-			found = lappend(found, &triggers->triggers[i]);
-	return found;
+	return list_member_oid(mentioned, relid);
 }
 
-List *
-tree_totals_triggers(Relation rel, const char *job)
+static void
+mention(Oid relid)
 {
-	List *found = triggers_calling(rel, TREE_TOTALS_FUNCTION);
-	ListCell *cell;
+	MemoryContext caller = MemoryContextSwitchTo(TopMemoryContext);
 
-	foreach(cell, found)
-	{
-		const Trigger *trigger = lfirst(cell);
-
-		if (job != NULL &&
-			(trigger->tgnargs != 1 || strcmp(trigger->tgargs[0], job) != 0))
-			found = foreach_delete_current(found, cell);
-	}
-	return found;
-}
-
-const Trigger *
-tree_totals_trigger(Relation rel, const char *job, Oid from)
-{
-	ListCell *cell;
-
-	foreach(cell, tree_totals_triggers(rel, job))
-		if (((Trigger *) lfirst(cell))->tgconstrrelid == from)
-			return lfirst(cell);
-	return NULL;
-}
-
-/* The table whose column this stands for, and whether in the parent row; or 0. */
-static Oid
-table_of_column(Node *node, bool *of_parent)
-{
-	Node *row;
-
-	if (node == NULL || !IsA(node, FieldSelect))
-		return InvalidOid;
-	row = (Node *) ((FieldSelect *) node)->arg;
-	*of_parent =
-		IsA(row, CoalesceExpr) && list_length(((CoalesceExpr *) row)->args) == 1;
-	if (*of_parent)
-		row = linitial(((CoalesceExpr *) row)->args);
-	if (!IsA(row, Const) || !((Const *) row)->constisnull)
-		return InvalidOid;
-	return get_typ_typrelid(((Const *) row)->consttype);
-}
-
-static AttrNumber
-translate_column(Translation *translation, AttrNumber attnum)
-{
-	if (translation->from != translation->to)
-		attnum =
-			get_attnum(translation->to, get_attname(translation->from, attnum, false));
-	translation->failed |= attnum <= 0;
-	return attnum;
-}
-
-static Node *
-decode_expression(Node *node, void *context)
-{
-	Translation *translation = context;
-	bool of_parent = false;
-
-	if (node == NULL)
-		return NULL;
-	if (table_of_column(node, &of_parent) == translation->from)
-	{
-		FieldSelect *field = (FieldSelect *) node;
-
-		return (Node *) makeVar(of_parent ? RULE_PARENT_ROW : RULE_OWN_ROW,
-								translate_column(translation, field->fieldnum),
-								field->resulttype, field->resulttypmod,
-								field->resultcollid, 0);
-	}
-	translation->failed |= IsA(node, Var);
-	return expression_tree_mutator(node, decode_expression, context);
-}
-
-/* The attnums in a ROW of one table's columns, and that table; or NIL. */
-static List *
-decode_key(Node *node, Oid *table)
-{
-	List *key = NIL;
-	ListCell *cell;
-	bool of_parent;
-
-	if (!IsA(node, RowExpr))
-		return NIL;
-	foreach(cell, ((RowExpr *) node)->args)
-	{
-		Oid found = table_of_column(lfirst(cell), &of_parent);
-
-		if (!OidIsValid(found) || (key != NIL && found != *table))
-			return NIL;
-		*table = found;
-		key = lappend_int(key, ((FieldSelect *) lfirst(cell))->fieldnum);
-	}
-	return key;
-}
-
-static List *
-items_of(const Trigger *trigger)
-{
-	BoolExpr *condition = trigger->tgqual ? stringToNode(trigger->tgqual) : NULL;
-	NullTest *test;
-
-	if (condition == NULL || !IsA(condition, BoolExpr))
-		return NIL;
-	test = llast(condition->args);
-	if (!IsA(test, NullTest) || !IsA(test->arg, RowExpr))
-		return NIL;
-	return ((RowExpr *) test->arg)->args;
-}
-
-static TreeRuleKind
-decode(const Trigger *trigger, Oid relid, TreeRule *rule)
-{
-	List *items = items_of(trigger);
-	bool is_total = trigger->tgnargs == 2 && strcmp(trigger->tgargs[0], "total") == 0;
-	Translation translation = {.to = relid};
-	ListCell *cell;
-	bool of_parent;
-	List *source_key;
-	Oid filled;
-	int spare;
-
-	if (list_length(items) != (is_total ? NITEMS : ITEM_KEY) ||
-		!OidIsValid(filled = table_of_column(linitial(items), &of_parent)))
-		return RULE_MALFORMED;
-	rule->column = linitial_node(FieldSelect, items)->fieldnum;
-	if (is_total)
-	{
-		rule->name = trigger->tgargs[1];
-		rule->side = filled;
-		rule->key = decode_key(list_nth(items, ITEM_KEY), &rule->table);
-		source_key = decode_key(list_nth(items, ITEM_SOURCE_KEY), &rule->source);
-		spare = source_key ? list_length(source_key) - list_length(rule->key) : 0;
-		if (rule->key == NIL || spare < 0 ||
-			(source_key == NIL) == OidIsValid(rule->source))
-			return RULE_MALFORMED;
-		rule->source_rest = list_copy_head(source_key, spare);
-		rule->source_key = list_copy_tail(source_key, spare);
-	}
-	else
-	{
-		rule->name = get_attname(filled, rule->column, false);
-		rule->table = filled;
-	}
-	if (rule->cloned ? !list_member_oid(get_partition_ancestors(relid), rule->table)
-					 : rule->table != relid)
-		return RULE_MALFORMED;
-
-	translation.from = rule->table;
-	if (!is_total)
-		rule->column = translate_column(&translation, rule->column);
-	foreach(cell, rule->key)
-		lfirst_int(cell) =
-			translate_column(&translation, (AttrNumber) lfirst_int(cell));
-	if (OidIsValid(rule->source))
-		translation.from = translation.to = rule->source;
-	rule->expression =
-		(Expr *) decode_expression(list_nth(items, ITEM_EXPRESSION), &translation);
-	if (translation.failed)
-		return RULE_MALFORMED;
-	return is_total ? RULE_TOTAL : RULE_INHERITED;
-}
-
-static TreeRule *
-read_rule(const Trigger *trigger, Oid relid)
-{
-	TreeRule *rule = palloc0(sizeof(TreeRule));
-
-	rule->trigger = trigger->tgname;
-	rule->trigger_oid = trigger->tgoid;
-	rule->confirmed = trigger->tgenabled == TRIGGER_FIRES_ALWAYS;
-	rule->cloned = trigger->tgisclone;
-	rule->kind = decode(trigger, relid, rule);
-	return rule;
-}
-
-List *
-tree_rules_stored(Relation rel)
-{
-	List *rules = NIL;
-	ListCell *cell;
-
-	foreach(cell, triggers_calling(rel, TREE_RULE_FUNCTION))
-		rules = lappend(rules, read_rule(lfirst(cell), RelationGetRelid(rel)));
-	return rules;
+	if (OidIsValid(relid))
+		mentioned = list_append_unique_oid(mentioned, relid);
+	MemoryContextSwitchTo(caller);
 }
 
 TreeRule *
@@ -493,6 +271,10 @@ load_rule(Relation rel, Tree *tree, TreeRule *rule, const Bitmapset *inherited)
 {
 	const char *problem;
 
+	mention(rule->source);
+	mention(rule->side);
+	if (rule->kind == RULE_ENDED)
+		return NULL;
 	if (rule->kind == RULE_MALFORMED)
 		return "It is not in the form of a rule.";
 	if (!rule->confirmed && has_possible_forger(rel))
@@ -520,11 +302,9 @@ tree_rules_load(Relation rel, Tree *tree)
 	const char *defect = NULL;
 	ListCell *cell;
 
-	tree->rules = (TreeRules){0};
+	tree->rules = (TreeRules){.function = tree_rule_function(rel)};
 	if (stored == NIL)
 		return;
-	tree->rules.function =
-		((Trigger *) linitial(triggers_calling(rel, TREE_RULE_FUNCTION)))->tgfoid;
 	tree->rules.inherited = palloc(list_length(stored) * sizeof(AttrNumber));
 
 	foreach(cell, stored)
@@ -561,85 +341,4 @@ tree_rules_load(Relation rel, Tree *tree)
 		defect = "Its totals have not been counted, or their trigger is missing.";
 	if (tree->defect == NULL)
 		tree->defect = defect;
-}
-
-static Node *
-encode_column(Oid relid, AttrNumber attnum, bool of_parent)
-{
-	FieldSelect *field = makeNode(FieldSelect);
-
-	field->arg = (Expr *) makeNullConst(get_rel_type_id(relid), -1, InvalidOid);
-	if (of_parent)
-	{
-		CoalesceExpr *mark = makeNode(CoalesceExpr);
-
-		mark->coalescetype = get_rel_type_id(relid);
-		mark->args = list_make1(field->arg);
-		field->arg = (Expr *) mark;
-	}
-	field->fieldnum = attnum;
-	get_atttypetypmodcoll(relid, attnum, &field->resulttype, &field->resulttypmod,
-						  &field->resultcollid);
-	return (Node *) field;
-}
-
-static Node *
-encode_expression(Node *node, void *relid)
-{
-	if (node != NULL && IsA(node, Var))
-		return encode_column(*(Oid *) relid, ((Var *) node)->varattno,
-							 ((Var *) node)->varno == RULE_PARENT_ROW);
-	return expression_tree_mutator(node, encode_expression, relid);
-}
-
-static const char *
-as_sql(Node *node)
-{
-	return deparse_expression(node, NIL, false, false);
-}
-
-static const char *
-encode_key(Oid relid, List *key)
-{
-	List *columns = NIL;
-	ListCell *cell;
-
-	foreach(cell, key)
-		columns = lappend(columns,
-						  encode_column(relid, (AttrNumber) lfirst_int(cell), false));
-	return columns == NIL ? "" : as_sql((Node *) columns);
-}
-
-char *
-tree_rule_condition(const TreeRule *rule, Oid relid)
-{
-	bool is_total = rule->kind == RULE_TOTAL;
-	Oid read = OidIsValid(rule->source) ? rule->source : relid;
-
-	return psprintf(
-		"false AND ROW(%s, %s%s) IS NULL",
-		as_sql(encode_column(is_total ? rule->side : relid, rule->column, false)),
-		as_sql(encode_expression((Node *) rule->expression, &read)),
-		is_total
-			? psprintf(", ROW(%s), ROW(%s)", encode_key(relid, rule->key),
-					   encode_key(rule->source, list_concat_copy(rule->source_rest,
-																 rule->source_key)))
-			: "");
-}
-
-char *
-tree_rule_text(const TreeRule *rule, Oid relid)
-{
-	PlannedStmt *tables = makeNode(PlannedStmt);
-	RangeTblEntry *entry = makeNode(RangeTblEntry);
-
-	entry->rtekind = RTE_RELATION;
-	entry->relid = relid;
-	entry->relkind = RELKIND_RELATION;
-	entry->rellockmode = AccessShareLock;
-	entry->eref = makeAlias("parent", NIL);
-	tables->rtable = list_make2(entry, entry);
-	return deparse_expression(
-		(Node *) rule->expression,
-		deparse_context_for_plan_tree(tables, list_make2(NULL, "parent")), true, false);
 }

@@ -9,9 +9,6 @@
 #include "nodes/primnodes.h"
 #include "utils/rel.h"
 
-#define TREE_RULE_FUNCTION "tree_rule"
-#define TREE_TOTALS_FUNCTION "tree_totals_upkeep"
-
 /* The varnos in a rule's expression. */
 #define RULE_OWN_ROW 1
 #define RULE_PARENT_ROW 2
@@ -19,6 +16,7 @@
 typedef enum TreeRuleKind
 {
 	RULE_MALFORMED,
+	RULE_ENDED, /* a total whose source has lost its half, as by a CASCADE */
 	RULE_INHERITED,
 	RULE_TOTAL
 } TreeRuleKind;
@@ -75,8 +73,9 @@ struct Tree;
  */
 extern void tree_rules_load(Relation rel, struct Tree *tree);
 
-/* Every rule that is stored on the table, usable or not. */
-extern List *tree_rules_stored(Relation rel);
+/* Does any description that was ever loaded rest on this other table?  Cannot fail. */
+extern bool tree_rules_mention(Oid relid);
+
 /* The one of this kind and name in a list of rules, or NULL. */
 extern TreeRule *tree_rule_named(List *rules, TreeRuleKind kind, const char *name);
 
@@ -89,24 +88,7 @@ extern void tree_rule_resolve(TreeRule *rule, Relation rel);
 extern const char *tree_rule_problem(const TreeRule *rule, const struct Tree *tree,
 									 const Bitmapset *inherited);
 
-/* The WHEN condition of the trigger that stores a rule on this table, as SQL. */
-extern char *tree_rule_condition(const TreeRule *rule, Oid relid);
-/* A rule's expression as a user would write it, given the table whose rows it reads. */
-extern char *tree_rule_text(const TreeRule *rule, Oid relid);
-
 /* The grants on a table, as pointers to AclItem. */
 extern List *tree_grants(Oid relid);
-
-/* The jobs of the triggers that call TREE_TOTALS_FUNCTION: its one argument. */
-#define TOTALS_TRUNCATE "truncate" /* on the table's leaves, and on the side table */
-#define TOTALS_GUARD "guard"	   /* on the side table, against others' writes */
-#define TOTALS_SIDE "side"		   /* on the side table; FROM names the tree's */
-#define TOTALS_COLLECT "collect"   /* on a source, for each tree, which FROM names */
-#define TOTALS_SETTLE "settle"	   /* on a source */
-
-/* Copies of the table's triggers that have this job, or any if it is NULL. */
-extern List *tree_totals_triggers(Relation rel, const char *job);
-/* The one of those whose FROM names this table, or none if it is 0; or NULL. */
-extern const Trigger *tree_totals_trigger(Relation rel, const char *job, Oid from);
 
 #endif

@@ -58,6 +58,12 @@ tree_rule_open(FunctionCallInfo fcinfo, const char *function, LOCKMODE mode)
 	return rel;
 }
 
+static bool
+is_star(Node *node)
+{
+	return IsA(node, ColumnRef) && IsA(llast(((ColumnRef *) node)->fields), A_Star);
+}
+
 /* The parser's mode for one expression also lets in most clauses of a SELECT. */
 static Node *
 parse_alone(const char *sql)
@@ -70,7 +76,8 @@ parse_alone(const char *sql)
 	bare->targetList = select->targetList;
 	bare->limitOption = select->limitOption;
 	if (list_length(select->targetList) != 1 || !equal(select, bare) ||
-		linitial_node(ResTarget, select->targetList)->name != NULL)
+		linitial_node(ResTarget, select->targetList)->name != NULL ||
+		is_star(linitial_node(ResTarget, select->targetList)->val))
 		ereport(ERROR, errcode(ERRCODE_SYNTAX_ERROR),
 				errmsg("it is not exactly one expression"));
 	return linitial_node(ResTarget, select->targetList)->val;
@@ -217,22 +224,6 @@ tree_rule_trigger_name(Oid relid, const char *prefix, const char *name)
 	}
 }
 
-/* Constants must be printed in a form that reads back as the same value. */
-static const char *
-exact_condition(const TreeRule *rule, Oid relid)
-{
-	int level = NewGUCNestLevel();
-	const char *condition;
-
-	(void) set_config_option("datestyle", "ISO", PGC_USERSET, PGC_S_SESSION,
-							 GUC_ACTION_SAVE, true, 0, false);
-	(void) set_config_option("extra_float_digits", "3", PGC_USERSET, PGC_S_SESSION,
-							 GUC_ACTION_SAVE, true, 0, false);
-	condition = tree_rule_condition(rule, relid);
-	AtEOXact_GUC(true, level);
-	return condition;
-}
-
 static void
 confirm(Oid relid, const char *trigger)
 {
@@ -240,27 +231,33 @@ confirm(Oid relid, const char *trigger)
 				   psprintf("ENABLE ALWAYS TRIGGER %s", quote_identifier(trigger)));
 }
 
-/* Writes never look at a trigger on TRUNCATE, but partitions only get row triggers. */
+/* Constants must be printed in a form that reads back as the same value. */
 void
 tree_rule_store(const TreeRule *rule, Oid relid, Oid schema)
 {
-	bool is_total = rule->kind == RULE_TOTAL;
-	bool cloned = get_rel_relkind(relid) == RELKIND_PARTITIONED_TABLE;
-	AttrNumber seldom_set = is_total ? (AttrNumber) llast_int(rule->key) : rule->column;
 	const char *trigger = tree_rule_trigger_name(
-		relid, is_total ? "nested_tree_total" : "nested_tree_inherited", rule->name);
+		relid, rule->kind == RULE_TOTAL ? "nested_tree_total" : "nested_tree_inherited",
+		rule->name);
+	int level = NewGUCNestLevel();
+	const char *definition;
+	const char *half;
 
-	tree_ddl_run(psprintf(
-		"CREATE TRIGGER %s AFTER %s ON %s FOR EACH %s WHEN (%s) EXECUTE FUNCTION %s(%s)",
-		quote_identifier(trigger),
-		cloned ? psprintf("UPDATE OF %s", tree_ddl_columns(relid, &seldom_set, 1))
-			   : "TRUNCATE",
-		tree_relation_name(relid), cloned ? "ROW" : "STATEMENT",
-		exact_condition(rule, relid),
-		quote_qualified_identifier(get_namespace_name(schema), TREE_RULE_FUNCTION),
-		is_total ? psprintf("'total', %s", quote_literal_cstr(rule->name))
-				 : "'inherited'"));
+	(void) set_config_option("datestyle", "ISO", PGC_USERSET, PGC_S_SESSION,
+							 GUC_ACTION_SAVE, true, 0, false);
+	(void) set_config_option("extra_float_digits", "3", PGC_USERSET, PGC_S_SESSION,
+							 GUC_ACTION_SAVE, true, 0, false);
+	definition = tree_rule_encode(rule, relid, schema);
+	half = OidIsValid(rule->source) ? tree_rule_encode_half(rule, schema) : NULL;
+	AtEOXact_GUC(true, level);
+
+	tree_ddl_run(
+		psprintf("CREATE TRIGGER %s %s", quote_identifier(trigger), definition));
 	confirm(relid, trigger);
+	if (half != NULL)
+		tree_ddl_run(psprintf("CREATE TRIGGER %s %s",
+							  quote_identifier(tree_rule_trigger_name(
+								  rule->source, "nested_tree_source", rule->name)),
+							  half));
 }
 
 void

@@ -5,6 +5,7 @@
 #ifndef NT_TABLE_RULE_H
 #define NT_TABLE_RULE_H
 
+#include "table/catalog/rule_store.h"
 #include "table/catalog/tree.h"
 
 /*

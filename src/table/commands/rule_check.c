@@ -5,11 +5,11 @@
 #include "postgres.h"
 
 #include "access/table.h"
-#include "catalog/pg_proc.h"
 #include "catalog/pg_trigger.h"
 #include "commands/trigger.h"
 #include "miscadmin.h"
 #include "table/catalog/call.h"
+#include "table/catalog/rule_store.h"
 #include "table/commands/rule_hooks.h"
 #include "table/commands/total.h"
 #include "table/commands/total_parts.h"
@@ -18,7 +18,6 @@
 #include "table/derived/totals.h"
 #include "utils/builtins.h"
 #include "utils/lsyscache.h"
-#include "utils/syscache.h"
 
 /* A row of either function's result; only the type of the first column differs. */
 static void
@@ -120,7 +119,8 @@ examine_side(ReturnSetInfo *result, Relation side)
 		if (rel != NULL)
 			table_close(rel, AccessShareLock);
 		foreach(rule, rules)
-			if (((TreeRule *) lfirst(rule))->side == RelationGetRelid(side))
+			if (((TreeRule *) lfirst(rule))->side == RelationGetRelid(side) &&
+				((TreeRule *) lfirst(rule))->kind != RULE_ENDED)
 				return;
 	}
 	report(
@@ -135,13 +135,9 @@ tree_rules_health(Oid schema, ReturnSetInfo *result)
 	ListCell *cell;
 
 	foreach(cell, list_make2(TREE_RULE_FUNCTION, TREE_TOTALS_FUNCTION))
-		tables = list_concat(
-			tables, tree_tables_with_trigger(
-						Anum_pg_trigger_tgfoid,
-						GetSysCacheOid3(PROCNAMEARGSNSP, Anum_pg_proc_oid,
-										CStringGetDatum(lfirst(cell)),
-										PointerGetDatum(buildoidvector(NULL, 0)),
-										ObjectIdGetDatum(schema))));
+		tables = list_concat(tables, tree_tables_with_trigger(
+										 Anum_pg_trigger_tgfoid,
+										 tree_trigger_function(schema, lfirst(cell))));
 	list_sort(tables, list_oid_cmp);
 	list_deduplicate_oid(tables);
 	foreach(cell, tables)

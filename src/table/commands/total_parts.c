@@ -12,7 +12,7 @@
 #include "access/table.h"
 #include "access/xact.h"
 #include "catalog/dependency.h"
-#include "catalog/heap.h"
+#include "catalog/pg_proc.h"
 #include "catalog/pg_trigger.h"
 #include "commands/defrem.h"
 #include "commands/trigger.h"
@@ -28,6 +28,14 @@
 #include "utils/lsyscache.h"
 #include "utils/ruleutils.h"
 #include "utils/syscache.h"
+
+Oid
+tree_trigger_function(Oid schema, const char *name)
+{
+	return GetSysCacheOid3(PROCNAMEARGSNSP, Anum_pg_proc_oid, CStringGetDatum(name),
+						   PointerGetDatum(buildoidvector(NULL, 0)),
+						   ObjectIdGetDatum(schema));
+}
 
 List *
 tree_tables_with_trigger(AttrNumber column, Oid value)
@@ -249,6 +257,24 @@ drop_trigger(Oid relid, const char *job, Oid from)
 		tree_ddl_drop_trigger(relid, trigger->tgname);
 }
 
+/* A half is this tree's if its side table is. */
+static void
+sweep_halves(Oid source, Oid root, Oid schema, List *totals)
+{
+	ListCell *cell;
+
+	foreach(cell, tree_source_halves(source,
+									 tree_trigger_function(schema, TREE_RULE_FUNCTION)))
+	{
+		const TreeRule *half = lfirst(cell);
+		const TreeRule *rule = tree_rule_named(totals, RULE_TOTAL, half->name);
+
+		if ((rule == NULL || rule->source != source) && OidIsValid(half->side) &&
+			find_trigger(half->side, TOTALS_SIDE, root) != NULL)
+			tree_ddl_drop_trigger(source, half->trigger);
+	}
+}
+
 static void
 sweep_source(Oid source, Oid root, List *totals)
 {
@@ -297,25 +323,36 @@ sweep_side(Oid side, Oid schema, List *totals)
 					   psprintf("DROP COLUMN %s", tree_ddl_columns(side, &attnum, 1)));
 }
 
+/* Halves hold on to a side table, so they go first. */
 void
 tree_total_sweep(Oid root, Oid schema)
 {
+	List *tables = tree_tables_with_trigger(Anum_pg_trigger_tgconstrrelid, root);
 	List *totals = NIL;
 	ListCell *cell;
 
 	foreach(cell, tree_rule_list(root))
-		if (((TreeRule *) lfirst(cell))->kind == RULE_TOTAL)
-			totals = lappend(totals, lfirst(cell));
-	foreach(cell, tree_tables_with_trigger(Anum_pg_trigger_tgconstrrelid, root))
 	{
-		Oid relid = lfirst_oid(cell);
+		TreeRule *rule = lfirst(cell);
 
-		if (!tree_is_owner(relid))
-			continue;
-		if (find_trigger(relid, TOTALS_COLLECT, root) != NULL)
-			sweep_source(relid, root, totals);
-		else if (find_trigger(relid, TOTALS_SIDE, root) != NULL)
-			sweep_side(relid, schema, totals);
+		if (rule->kind == RULE_TOTAL)
+			totals = lappend(totals, rule);
+		else if (rule->kind == RULE_ENDED)
+			tree_ddl_drop_trigger(root, rule->trigger);
+	}
+	foreach(cell, tables)
+	{
+		if (!tree_is_owner(lfirst_oid(cell)))
+			tables = foreach_delete_current(tables, cell);
+		else
+			sweep_halves(lfirst_oid(cell), root, schema, totals);
+	}
+	foreach(cell, tables)
+	{
+		if (find_trigger(lfirst_oid(cell), TOTALS_COLLECT, root) != NULL)
+			sweep_source(lfirst_oid(cell), root, totals);
+		else if (find_trigger(lfirst_oid(cell), TOTALS_SIDE, root) != NULL)
+			sweep_side(lfirst_oid(cell), schema, totals);
 	}
 	if (totals != NIL)
 		return;

@@ -7,6 +7,7 @@
 #ifndef NT_TABLE_TOTAL_PARTS_H
 #define NT_TABLE_TOTAL_PARTS_H
 
+#include "table/catalog/rule_store.h"
 #include "table/catalog/tree.h"
 
 /* A side table with this key, as TREE_KEY_*, and no total yet. */
@@ -22,6 +23,8 @@ extern void tree_total_complete_leaf(Oid leaf, Oid schema);
 /* Drop the parts that no stored rule of the table uses, where the caller owns them. */
 extern void tree_total_sweep(Oid root, Oid schema);
 
+/* One of the extension's; 0 in a catalog that is older than it. */
+extern Oid tree_trigger_function(Oid schema, const char *name);
 /* The tables that have a trigger whose column in pg_trigger holds this OID. */
 extern List *tree_tables_with_trigger(AttrNumber column, Oid value);
 

@@ -8,6 +8,7 @@
 
 #include "access/table.h"
 #include "commands/trigger.h"
+#include "table/catalog/rule_store.h"
 #include "table/derived/recount.h"
 #include "table/derived/totals.h"
 #include "table/upkeep/statement.h"

@@ -4,6 +4,7 @@
  */
 #include "postgres.h"
 
+#include "access/table.h"
 #include "access/xact.h"
 #include "catalog/pg_type_d.h"
 #include "executor/executor.h"
@@ -12,8 +13,13 @@
 #include "table/access/row.h"
 #include "table/derived/collect.h"
 #include "table/derived/ledger.h"
+#include "table/derived/sums.h"
 #include "table/derived/totals.h"
 #include "utils/memutils.h"
+
+/* A statement pins for this many rows of a source as it goes, and for the rest at its
+ * end. */
+#define MAX_PINS_AHEAD 16
 
 /* A rule as one user runs it.  Descriptions last until the transaction ends. */
 typedef struct Ready
@@ -27,6 +33,7 @@ typedef struct Ready
 static MemoryContext ready_context;
 static List *ready_rules;
 static SubTransactionId running;
+static int pins_ahead;
 
 void
 tree_collect_release(SubTransactionId subxact)
@@ -35,6 +42,7 @@ tree_collect_release(SubTransactionId subxact)
 		return;
 	running = InvalidSubTransactionId;
 	ready_rules = NIL;
+	pins_ahead = 0;
 	if (ready_context != NULL)
 		MemoryContextReset(ready_context);
 }
@@ -122,6 +130,7 @@ typedef struct Write
 	Tree *tree;
 	TupleTableSlot *before;
 	TupleTableSlot *after;
+	List *pinned; /* columns of "after" whose key it has pinned */
 } Write;
 
 static bool
@@ -155,7 +164,9 @@ static void
 enter_value(const Write *write, TreeRule *rule, List *columns, TupleTableSlot *row,
 			int16 sign)
 {
-	TreeEntry entry = {.kind = OidIsValid(rule->source) ? ENTRY_REFERENCE : ENTRY_BELOW,
+	bool is_held =
+		!OidIsValid(rule->source) || (sign > 0 && equal(columns, write->pinned));
+	TreeEntry entry = {.kind = is_held ? ENTRY_BELOW : ENTRY_REFERENCE,
 					   .sign = sign,
 					   .column = rule->column};
 	Datum key[TREE_MAX_KEY];
@@ -242,6 +253,30 @@ tree_totals_collect_event(const TriggerData *event, Tree *tree)
 	tree_totals_collect(write.rel, tree, write.before, write.after);
 }
 
+/*
+ * The foreign key's check comes next.  Its lock would overtake a move that is waiting
+ * for the row, and a stream of them would do so for ever, where a pin queues.
+ */
+static void
+pin_ahead(Write *write, List *columns)
+{
+	Datum key[TREE_MAX_KEY];
+	TreeSums *sums;
+	Relation root;
+
+	if (write->after == NULL || equal(columns, write->pinned) ||
+		!changes_any(write, columns) || !tree_key_read(write->after, columns, key) ||
+		pins_ahead >= MAX_PINS_AHEAD)
+		return;
+	pins_ahead++;
+	root = table_open(write->tree->relid, NoLock);
+	sums = tree_sums_create(root, write->tree);
+	if (tree_sums_pin(sums, tree_sums_enter(sums, key)))
+		write->pinned = columns;
+	tree_sums_free(sums);
+	table_close(root, NoLock);
+}
+
 void
 tree_totals_collect_source(const TriggerData *event, Tree *tree)
 {
@@ -256,6 +291,7 @@ tree_totals_collect_source(const TriggerData *event, Tree *tree)
 		if (rule->source != RelationGetRelid(source))
 			continue;
 		tree_total_bind_source(rule, source, tree);
+		pin_ahead(&write, rule->source_key);
 		enter_values(&write, rule, rule->source_key);
 	}
 }

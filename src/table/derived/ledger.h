@@ -13,8 +13,8 @@
 
 typedef enum TreeEntryKind
 {
-	ENTRY_BELOW,	 /* a child of the key adds an amount to it */
-	ENTRY_REFERENCE, /* a row of a source does */
+	ENTRY_BELOW,	 /* a row adds an amount below the key, which cannot move */
+	ENTRY_REFERENCE, /* a row of a source does, and has yet to pin it */
 	ENTRY_ROOT,		 /* a root with this key came or went */
 	ENTRY_CHILD		 /* a row with this key came to a parent, or went from it */
 } TreeEntryKind;

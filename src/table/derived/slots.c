@@ -18,6 +18,7 @@
 #include "executor/executor.h"
 #include "storage/bufmgr.h"
 #include "table/access/report.h"
+#include "table/catalog/rule_store.h"
 #include "table/derived/safeguards.h"
 #include "table/derived/slots.h"
 #include "utils/datum.h"

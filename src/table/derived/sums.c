@@ -201,15 +201,16 @@ leaf_of(TreeSums *sums, TreeSum *sum)
 }
 
 /* The key may lack some of the scope, which a row can leave while we wait for it. */
-void
+bool
 tree_sums_pin(TreeSums *sums, TreeSum *sum)
 {
 	SumsLeaf *leaf = leaf_of(sums, sum);
 	MemoryContext caller;
 	TreeArena arena;
+	bool pinned = false;
 
 	if (leaf == NULL || !SAFEGUARD(PIN))
-		return;
+		return false;
 	caller = MemoryContextSwitchTo(sums->context);
 	if (leaf->reader == NULL)
 	{
@@ -218,7 +219,7 @@ tree_sums_pin(TreeSums *sums, TreeSum *sum)
 		tree_reader_open(leaf->reader, leaf->rel, tree_get_for_write(leaf->rel), false);
 	}
 	tree_arena_init(&arena, sums->context);
-	for (;;)
+	while (!pinned)
 	{
 		TreeView view = {leaf->reader->snapshot};
 		TreeRow *row;
@@ -227,10 +228,10 @@ tree_sums_pin(TreeSums *sums, TreeSum *sum)
 		if (tree_probe_next(leaf->rows) == 0)
 			break;
 		row = tree_row_read(leaf->reader->tree, &arena, leaf->rows->slot);
-		if (tree_hold_parent(leaf->reader, row, TREE_KEY_ID, TREE_TURNS_NONE))
-			break;
+		pinned = tree_hold_parent(leaf->reader, row, TREE_KEY_ID, TREE_TURNS_NONE);
 	}
 	MemoryContextSwitchTo(caller);
+	return pinned;
 }
 
 void

@@ -92,7 +92,7 @@ pin_referenced(Settlement *settlement)
 
 		if (sum->referenced &&
 			!tree_amounts_are_zero(sum->amounts, settlement->tree->rules.ntotals))
-			tree_sums_pin(settlement->sums, sum);
+			(void) tree_sums_pin(settlement->sums, sum);
 	}
 }
 

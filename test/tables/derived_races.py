@@ -1,0 +1,134 @@
+"""Two writers under one total: who waits, who fails, and the sums that are left."""
+
+from harness import new_database
+from trees import ENCODINGS, LEVELS, Table, run, same
+from writer import Writer
+
+db = new_database("derived_races")
+a, b = Writer(db), Writer(db)
+
+# In nested_set, 2 comes out from under 6 with the bounds of 3 and 4 as they were.
+START = "1(6(2(3(4)))) 5"
+MOVE = "UPDATE t SET parent_id = 5 WHERE id = 2"
+LIFT = "UPDATE t SET parent_id = 1 WHERE id = 2"
+UPLOAD = "INSERT INTO files VALUES (4, 100)"
+GROW = "UPDATE files SET size = size + 100 WHERE folder = 4"
+WEIGH = "UPDATE t SET w = 100 WHERE id = 4"
+SUMS = """
+    WITH RECURSIVE up AS (
+        SELECT id, parent_id, w, (SELECT sum(size) FROM files WHERE folder = id) AS bytes
+        FROM t
+        UNION ALL
+        SELECT t.id, t.parent_id, up.w, bytes FROM up JOIN t ON t.id = up.parent_id)
+    SELECT id, sum(w), sum(bytes) FROM up GROUP BY id ORDER BY id"""
+
+
+def start(encoding, **options):
+    t = Table(db, encoding).create(START, more="w int DEFAULT 1").attach(**options)
+    db.rows(
+        """CREATE TABLE files (folder int REFERENCES t, size int); CREATE INDEX ON files (folder);
+        INSERT INTO files SELECT id, id FROM t;
+        SELECT tree_add_total('t', 'w', 'w'), tree_add_total('t', 'bytes', 'size', 'files')"""
+    )
+    return t
+
+
+def judge():
+    totals = "SELECT id, tree_total(t, 'w'), tree_total(t, 'bytes') FROM t ORDER BY id"
+    same(db.rows(totals), db.rows(SUMS))
+
+
+def tidily(function, *arguments):
+    try:
+        function(*arguments)
+    finally:
+        a.abandon()
+        b.abandon()
+
+
+def sharers_neither_wait_nor_fail(encoding):
+    start(encoding)
+    for level in LEVELS:
+        for first, second in ((UPLOAD, UPLOAD), (UPLOAD, "INSERT INTO files VALUES (6, 1)")):
+            a.begin(level)
+            b.begin(level)
+            same((a.start(first), b.start(second)), (False, False))
+            same((a.finish(), b.finish()), (None, None))
+            judge()
+
+
+def moves_and_writers_below_wait_for_each_other(encoding):
+    start(encoding, unique_index=False)
+    for level in LEVELS[:2]:
+        for move in (MOVE, LIFT):
+            for write in (UPLOAD, GROW, WEIGH):
+                for first, second in ((move, write), (write, move)):
+                    db.rows("UPDATE t SET parent_id = 6 WHERE id = 2; UPDATE t SET w = 1")
+                    a.begin(level)
+                    b.begin(level)
+                    same((second, a.start(first), b.start(second)), (second, False, True))
+                    expected = None if level == "READ COMMITTED" else "40001"
+                    same((second, a.finish(), b.finish()), (second, None, expected))
+                    judge()
+
+
+def a_waiting_move_is_not_overtaken(encoding):
+    start(encoding, unique_index=False)
+    late = Writer(db)
+    for writer in (a, b, late):
+        writer.begin("READ COMMITTED")
+    try:
+        same((a.start(GROW), b.start(MOVE)), (False, True))
+        same(late.start(UPLOAD), True)
+        same(a.finish(), None)
+        same((b.finish(), late.finish()), (None, None))
+    finally:
+        late.abandon()
+        late.db.close()
+    judge()
+
+
+def a_quota_holds_when_serializable(encoding):
+    start(encoding)
+    within = "INSERT INTO files SELECT 4, 60 FROM t WHERE id = 1 AND tree_total(t, 'bytes') < 50"
+    for writer in (a, b):
+        writer.begin("SERIALIZABLE")
+    for writer in (a, b):
+        writer.start(within)
+    same((a.finish(), b.finish()), (None, "40001"))
+
+
+def a_folder_may_come_from_another_transaction(encoding):
+    start(encoding)
+    db.rows("ALTER TABLE files ALTER CONSTRAINT files_folder_fkey DEFERRABLE INITIALLY DEFERRED")
+    a.begin("READ COMMITTED")
+    a.start("INSERT INTO files VALUES (7, 100)")
+    db.rows("INSERT INTO t VALUES (7, 4)")
+    same(a.finish(), None)
+    judge()
+
+
+def slots_are_folded(encoding):
+    start(encoding)
+    for writer in (a, b):
+        writer.begin("READ COMMITTED")
+        writer.start(UPLOAD)
+    same((a.finish(), b.finish()), (None, None))
+    slots = "SELECT count(*) FROM t_totals WHERE id = 1"
+    same(db.value(slots), "2")
+    db.rows(f"DO $$ BEGIN FOR n IN 1..400 LOOP {UPLOAD}; COMMIT; END LOOP; END $$")
+    same(db.value(slots), "1")
+    judge()
+
+
+for function, encodings in (
+    (sharers_neither_wait_nor_fail, ENCODINGS),
+    (moves_and_writers_below_wait_for_each_other, ENCODINGS),
+    (a_waiting_move_is_not_overtaken, ENCODINGS),
+    (a_quota_holds_when_serializable, ["interval"]),
+    (a_folder_may_come_from_another_transaction, ["interval"]),
+    (slots_are_folded, ["interval"]),
+):
+    for each in encodings:
+        name = f"{each}: {function.__name__.replace('_', ' ')}"
+        run(db, name, tidily, function, each)
