@@ -78,9 +78,9 @@ typedef struct TreeClaims
 {
 	/*
 	 * The last position in use anywhere below the parent; false if none is.  Unless it
-	 * is "exact", it is only one past which none is.
+	 * is "exact", it is only one past which none is; a "patient" search gives up later.
 	 */
-	bool (*last)(TreeFamily *family, TreePosition *position, bool *exact);
+	bool (*last)(TreeFamily *family, bool patient, TreePosition *position, bool *exact);
 	/* Is this one, or any below it? */
 	bool (*in_use)(TreeFamily *family, const TreePosition *position);
 	/* Take a position if it is free, and all below it; is_last if it follows what

@@ -15,6 +15,13 @@
 /* A position refined more often than this has its siblings renumbered. */
 #define MAX_REFINEMENTS 64
 
+/*
+ * Each append that reuses the number of a dead row passes the dead rows after it.  That
+ * is worth it up to this number, so that a small family is numbered the same whatever
+ * was rolled back before.
+ */
+#define MAX_REUSED_NUMBER 100
+
 static inline NiPath
 path_of(const TreePosition *position)
 {
@@ -274,9 +281,14 @@ last_child_in_use(TreeFamily *family, Datum lower)
 	bool exact;
 	int refinements;
 
-	if (!family->claims->last(family, &last, &exact))
-		return lower;
-	child = ni_path_prefix(path_of(&last), family->depth);
+	for (bool patient = false;; patient = true)
+	{
+		if (!family->claims->last(family, patient, &last, &exact))
+			return lower;
+		child = ni_path_prefix(path_of(&last), family->depth);
+		if (exact || patient || last_level(child, &refinements) > MAX_REUSED_NUMBER)
+			break;
+	}
 	if (!exact && family->shape->gapless)
 	{
 		last.node = last_of_dense_family(family, last_level(child, &refinements));

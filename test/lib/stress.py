@@ -47,7 +47,15 @@ VARIANTS = {
     "interval, plain index, deferred key, many pins": ({**INTERVAL, **PLAIN}, DEFERRED),
     "interval, plain index, gapless": ({**INTERVAL, **PLAIN, "gapless": True}, CASCADE),
     "pmptt, plain index, order_by": ({**PMPTT, **PLAIN, **SORTED}, CASCADE),
+    "interval, scope, partitions": ({**INTERVAL, **SCOPE}, CASCADE),
+    "pmptt, scope, partitions, deferred key": ({**PMPTT, **SCOPE}, DEFERRED),
 }
+# The columns of the second partition are in another order.
+PARTITIONS = """PARTITION BY LIST (tenant);
+    CREATE TABLE t0 PARTITION OF t FOR VALUES IN (0);
+    CREATE TABLE t1 (lot float8, name text, body text, parent_id int,
+                     id int NOT NULL, tenant int NOT NULL);
+    ALTER TABLE t ATTACH PARTITION t1 FOR VALUES IN (1)"""
 CLIENTS = 8
 SIZE = 150
 STEPS = range(1, 21)
@@ -67,6 +75,7 @@ class Workload:
             "sorted": "order_by" in self.options,
             "limited": "max_depth" in self.options,
             "many_pins": "many pins" in variant,
+            "partitions": "partitions" in variant,
         }
         prefix = "tenant, " if "scope" in self.options else ""
         db.rows(
@@ -77,7 +86,8 @@ class Workload:
                 tenant int NOT NULL, id int, parent_id int, body text,
                 name text DEFAULT left(md5(random()::text), 2),
                 lot float8 DEFAULT random(), PRIMARY KEY ({prefix}id),
-                FOREIGN KEY ({prefix}parent_id) REFERENCES t {key});
+                FOREIGN KEY ({prefix}parent_id) REFERENCES t {key})
+            {PARTITIONS if self.settings["partitions"] else ""};
             CREATE INDEX ON t (lot);
             INSERT INTO t (tenant, id, parent_id)
             SELECT scope, id, nullif(id / 3, 0) FROM generate_series(1, 60) id,

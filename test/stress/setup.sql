@@ -109,7 +109,9 @@ BEGIN
     WHEN 16 THEN
         -- To the other scope, where the key takes the subtree along.  The ids of
         -- step 4 differ by scope, and come back in their own.
-        IF stress_setting('scopes')::int > 1 AND NOT deferred THEN
+        IF stress_setting('scopes')::int > 1 AND NOT deferred
+            AND NOT stress_setting('partitions')::boolean
+        THEN
             BEGIN
                 UPDATE t SET tenant = 1 - scope, parent_id = 1 + x % 8
                 WHERE tenant = scope AND id = mover;

@@ -1,7 +1,7 @@
 """Ten times the size takes at most fifteen times the work, counted in buffers."""
 
 from harness import Connection, new_database
-from trees import Table, run, same
+from trees import Table, parse, run, same
 
 db = new_database("table_costs")
 other = Connection(db.dbname)
@@ -102,3 +102,15 @@ def a_deferred_import_that_skips_bad_rows(t, size):
             END LOOP;
         END $$"""
     )
+
+
+def rolled_back_rows_leave_a_small_family_its_numbers():
+    t = Table(db, "interval").create().attach()
+    for _ in range(30):
+        db.rows("BEGIN")
+        t.insert(parse("1(2 3) 4(5)"))
+        same(sorted(t.values().values()), ["1", "1.1", "1.2", "2", "2.1"])
+        db.rows("ROLLBACK")
+
+
+run(db, "rolled back rows", rolled_back_rows_leave_a_small_family_its_numbers)

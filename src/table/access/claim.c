@@ -12,7 +12,7 @@
  * are wanted.  So the last child that we know of is tried before all its siblings.
  */
 static bool
-last_in_use(TreeFamily *family, TreePosition *position, bool *exact)
+last_in_use(TreeFamily *family, bool patient, TreePosition *position, bool *exact)
 {
 	TreeOpenFamily *open = (TreeOpenFamily *) family;
 	const TreePosition *parent = &family->parent->position;
@@ -22,11 +22,11 @@ last_in_use(TreeFamily *family, TreePosition *position, bool *exact)
 	if (ceiling != NULL)
 		found = tree_read_last_position(open->reader, family->parent,
 										BTGreaterEqualStrategyNumber, ceiling, ceiling,
-										position);
+										patient, position);
 	if (found == TREE_EMPTY)
 		found = tree_read_last_position(open->reader, family->parent,
 										BTGreaterStrategyNumber, parent,
-										ceiling ? ceiling : parent, position);
+										ceiling ? ceiling : parent, patient, position);
 	*exact = found != TREE_LITTERED;
 	return found != TREE_EMPTY;
 }

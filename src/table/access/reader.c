@@ -18,8 +18,9 @@
 #include "table/access/row.h"
 #include "utils/snapmgr.h"
 
-/* More dead index entries than this at the end of a range are not looked through. */
-#define MAX_DEAD_ENTRIES 32
+/* More dead index entries than these at the end of a range are not looked through. */
+#define FEW_DEAD_ENTRIES 32
+#define MANY_DEAD_ENTRIES 1024
 
 /* A registered copy that sees this transaction's changes up to that command. */
 static Snapshot
@@ -313,8 +314,8 @@ find_occupant(TreeReader *reader, IndexScanDesc scan, int64 limit)
 	MemoryContext caller = MemoryContextSwitchTo(reader->slot->tts_mcxt);
 	TreeOccupancy found = TREE_EMPTY;
 
-	/* Entries that are marked dead cost pages too, so they count. */
-	scan->ignore_killed_tuples = limit < 0;
+	/* Entries that are marked dead cost pages too, so among a few they count. */
+	scan->ignore_killed_tuples = limit != FEW_DEAD_ENTRIES;
 	while (found == TREE_EMPTY &&
 		   index_getnext_tid(scan, BackwardScanDirection) != NULL)
 	{
@@ -362,12 +363,12 @@ tree_read_last_occupant(TreeReader *reader, const TreeRow *scope, StrategyNumber
 
 TreeOccupancy
 tree_read_last_position(TreeReader *reader, const TreeRow *scope, StrategyNumber side,
-						const TreePosition *low, const TreePosition *high,
+						const TreePosition *low, const TreePosition *high, bool patient,
 						TreePosition *last)
 {
 	TreeOccupancy found = find_occupant(
 		reader, start_range(reader, TREE_SCAN_RANGE, scope, side, low, high),
-		MAX_DEAD_ENTRIES);
+		patient ? MANY_DEAD_ENTRIES : FEW_DEAD_ENTRIES);
 	IndexScanDesc scan;
 	MemoryContext caller;
 	bool isnull;

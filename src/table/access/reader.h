@@ -89,12 +89,13 @@ typedef enum TreeOccupancy
 
 /*
  * The same at a bounded cost, giving the position.  For TREE_LITTERED it is that of
- * the last index entry, past which nothing lies.  It lasts until the next read.
+ * the last index entry, past which nothing lies.  It lasts until the next read.  To be
+ * "patient" is to look through many more, and through all that are marked dead.
  */
 extern TreeOccupancy tree_read_last_position(TreeReader *reader, const TreeRow *scope,
 											 StrategyNumber side,
 											 const TreePosition *low,
-											 const TreePosition *high,
+											 const TreePosition *high, bool patient,
 											 TreePosition *last);
 
 #endif

@@ -99,7 +99,7 @@ leave_room(TreeOpenFamily *open, TreeRow *stand_in)
 	TreePosition last;
 	bool exact;
 
-	if (tree_claims.last(family, &last, &exact))
+	if (tree_claims.last(family, true, &last, &exact))
 		return;
 	family->claims = NULL;
 	tree_read_children(open->reader, family->parent);
