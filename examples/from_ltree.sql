@@ -11,18 +11,26 @@ INSERT INTO topics VALUES
 
 BEGIN;
 -- The check stops the migration at a path whose parent has no row, which would
--- otherwise become a root.  It goes with the path column.
+-- otherwise become a root.
 ALTER TABLE topics ADD parent_id integer, ADD name text,
     ADD CONSTRAINT every_path_has_a_parent
         CHECK (parent_id IS NOT NULL OR nlevel(path) = 1) NOT VALID;
 UPDATE topics t SET
     name = subpath(path, -1)::text,
     parent_id = (SELECT p.id FROM topics p WHERE p.path = subpath(t.path, 0, -1));
-SELECT tree_attach('topics', initial_order => 'path');
+SELECT tree_attach('topics', initial_order => 'path', unique_index => false);
 --> 5
+
 -- The path was NOT NULL and unique, and each step of it was one label.
-ALTER TABLE topics DROP path, ALTER name SET NOT NULL, ADD CHECK (nlevel(name::ltree) = 1),
+ALTER TABLE topics DROP CONSTRAINT every_path_has_a_parent, DROP CONSTRAINT topics_path_key,
+    ALTER name SET NOT NULL, ADD CHECK (nlevel(text2ltree(name)) = 1),
     ADD UNIQUE NULLS NOT DISTINCT (parent_id, name);
+
+-- The path stays for the queries that read it, and now follows moves and renames.
+-- If there are none, drop it instead.
+SELECT tree_add_inherited('topics', 'path', $$coalesce(parent.path, '') || text2ltree(name)$$);
+--> 0
+CREATE INDEX ON topics USING gist (path);
 COMMIT;
 
 SELECT tree_render(NULL::topics);
@@ -32,8 +40,6 @@ SELECT tree_render(NULL::topics);
 --> └── physics
 -->     └── optics
 
--- What was path <@ 'science.physics':
-SELECT t.name FROM tree_find(NULL::topics, '{science,physics}') p
-JOIN topics t ON t.node <@ p.node ORDER BY t.node;
---> physics
---> optics
+UPDATE topics SET parent_id = 5, name = 'light' WHERE id = 2;
+SELECT path FROM topics WHERE path ~ 'arts.*.opt*';
+--> arts.light.optics

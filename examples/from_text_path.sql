@@ -10,7 +10,7 @@ INSERT INTO pages VALUES
 
 BEGIN;
 -- The check stops the migration at a path whose parent has no row, and at one that
--- lacks the first slash or ends in one.  It goes with the path column.
+-- lacks the first slash or ends in one.
 ALTER TABLE pages ADD parent_id integer, ADD name text,
     ADD CONSTRAINT every_path_has_a_parent
         CHECK (path ~ '^(/[^/]+)+$' AND (parent_id IS NOT NULL OR path = '/' || name))
@@ -19,16 +19,22 @@ UPDATE pages t SET
     name = split_part(path, '/', -1),
     parent_id = (SELECT p.id FROM pages p
                  WHERE p.path = regexp_replace(t.path, '/[^/]*$', ''));
-SELECT tree_attach('pages', initial_order => 'path');
+SELECT tree_attach('pages', initial_order => 'path', unique_index => false);
 --> 5
+
 -- The path was NOT NULL and unique, and no step of it could hold a slash.
-ALTER TABLE pages DROP path, ALTER name SET NOT NULL, ADD CHECK (name ~ '^[^/]+$'),
+ALTER TABLE pages DROP CONSTRAINT every_path_has_a_parent, DROP CONSTRAINT pages_path_key,
+    ALTER name SET NOT NULL, ADD CHECK (name ~ '^[^/]+$'),
     ADD UNIQUE NULLS NOT DISTINCT (parent_id, name);
+
+-- The path stays as each page's URL, and now follows moves and renames.
+SELECT tree_add_inherited('pages', 'path', $$coalesce(parent.path, '') || '/' || name$$);
+--> 0
+CREATE INDEX ON pages (path);
 COMMIT;
 
--- The old paths are now derived, so a rename is one row's update.
 UPDATE pages SET name = 'store' WHERE id = 1;
-SELECT '/' || array_to_string(tree_path(p), '/') FROM pages p ORDER BY node;
+SELECT path FROM pages ORDER BY node;
 --> /about
 --> /store
 --> /store/hats

@@ -3,8 +3,7 @@
 import random
 import uuid
 
-import plans
-from examples import Forest, run, sqlstate
+from examples import Forest, buffers, run, sqlstate
 from harness import check, check_equal
 
 rng = random.Random(9)
@@ -33,6 +32,11 @@ def comments():
                 [str(id) for id in shown if len(model.lineage(id)) <= (levels or 999)],
                 f"comments: post {post} by score, to level {levels or 'any'}",
             )
+        check_equal(
+            db.column("SELECT tree_total(c, 'shown') FROM thread($1) c", post),
+            [str(len(set(model.subtree(id)) & set(shown))) for id in shown],
+            f"comments: post {post}'s counts leave out what is hidden",
+        )
 
 
 def org_chart():
@@ -60,26 +64,36 @@ def become(db, member, tenant=1):
 
 
 def fill_drive(db, model):
-    """Two tenants with the same ids and nodes.  An item's name and size are its id."""
-    db.rows("RESET ROLE; TRUNCATE items, shares")
+    """Two tenants with the same ids and nodes.
+
+    A folder is named by its id, and has one file of that name and size.
+    """
+    db.rows("RESET ROLE; TRUNCATE folders, files, shares")
     lines = [
-        f"{tenant},{key(id)},{key(parent) or ''},{id},{id}\n"
+        f"{tenant},{key(id)},{key(parent) or ''},{id}\n"
         for tenant in (1, 2)
         for id, parent in model.parent.items()
     ]
     db.copy_in(
-        "COPY items (tenant_id, id, parent_id, name, bytes) FROM STDIN (FORMAT csv)",
+        "COPY folders (tenant_id, id, parent_id, name) FROM STDIN (FORMAT csv)",
         "".join(lines).encode(),
     )
     db.rows(
-        "INSERT INTO shares SELECT tenant_id, 'owner', node, true FROM items"
-        " WHERE parent_id IS NULL; ANALYZE items, shares"
+        "ANALYZE folders;"
+        "INSERT INTO files SELECT tenant_id, id, name, name::int FROM folders;"
+        "INSERT INTO shares SELECT tenant_id, 'owner', id, true FROM folders"
+        " WHERE parent_id IS NULL; ANALYZE files, shares"
     )
     become(db, "owner")
 
 
-def names(db, sql="SELECT name FROM items ORDER BY node", *params):
+def names(db, sql="SELECT name FROM folders ORDER BY node", *params):
     return [int(name) for name in db.column(sql, *params)]
+
+
+INSERT = "INSERT INTO folders (tenant_id, parent_id, name) VALUES ($1, $2, '9')"
+UPLOAD = "INSERT INTO files VALUES ($1, $2, '9', 9)"
+DRAG = "SELECT tree_move('folders', $1::uuid, $2::uuid, $3)"
 
 
 def drive_rights(db):
@@ -93,44 +107,66 @@ def drive_rights(db):
     become(db, "guest")
     check_equal(names(db), [2, 3, 4, 5, 6, 7], "drive: shares reach downward only")
 
-    insert = "INSERT INTO items (tenant_id, parent_id, name) VALUES ($1, $2, '9')"
-    move = "UPDATE items SET parent_id = $2 WHERE id = $1"
-    drag = "SELECT tree_move('items', $1::uuid, $2::uuid, $3)"
+    move = "UPDATE folders SET parent_id = $2 WHERE id = $1"
+    refile = "UPDATE files SET folder_id = $2 WHERE folder_id = $1"
     for what, *statement in [
-        ("add to a read-only folder", insert, 1, key(7)),
-        ("add to a hidden folder", insert, 1, key(8)),
-        ("add a root", insert, 1, None),
-        ("add to another tenant", insert, 2, key(3)),
+        ("add to a read-only folder", INSERT, 1, key(7)),
+        ("add to a hidden folder", INSERT, 1, key(8)),
+        ("add a root", INSERT, 1, None),
+        ("add to another tenant", INSERT, 2, key(3)),
+        ("upload to a read-only folder", UPLOAD, 1, key(7)),
+        ("upload to another tenant", UPLOAD, 2, key(3)),
+        ("move a file into a read-only folder", refile, key(3), key(7)),
         ("move into a read-only folder", move, key(3), key(6)),
         ("move into a hidden folder", move, key(3), key(8)),
-        ("drag into a read-only folder", drag, key(3), key(7), "before"),
-        ("drag out of a read-only folder", drag, key(7), key(3), "before"),
-        ("write a node", "UPDATE items SET node = '1.9'"),
-        ("write a share", "INSERT INTO shares VALUES (1, 'guest', '1', true)"),
+        ("drag into a read-only folder", DRAG, key(3), key(7), "before"),
+        ("drag out of a read-only folder", DRAG, key(7), key(3), "before"),
+        ("write a node", "UPDATE folders SET node = '1.9'"),
+        ("write a share", "INSERT INTO shares VALUES (1, 'guest', $1, true)", key(1)),
     ]:
         check_equal(sqlstate(db, *statement), "42501", f"drive: a guest cannot {what}")
     check_equal(
-        db.value("SELECT share($1, 'guest', true)", key(6)),
-        None,
-        "drive: a guest cannot share a read-only folder",
+        db.rows("SELECT share($1, 'guest', true), trash($1)", key(7)),
+        [(None, None)],
+        "drive: a guest cannot share or trash a read-only folder",
     )
     check_equal(
-        sorted(names(db, "UPDATE items SET name = name RETURNING name")),
+        sorted(names(db, "UPDATE folders SET name = name RETURNING name")),
         [3, 4, 5],
         "drive: a guest edits what is in the folder, but not the folder",
     )
-    db.rows(drag, key(5), key(3), "before")
+    db.rows(DRAG, key(5), key(3), "before")
     check_equal(
-        db.value(f"{insert} RETURNING node", 1, key(4)),
+        db.value(f"{INSERT} RETURNING node", 1, key(4)),
         "1.1.1.1.1",
-        "drive: a guest adds an item, and sees its node",
+        "drive: a guest adds a folder, and sees its node",
     )
     check_equal(names(db), [2, 5, 3, 4, 9, 6, 7], "drive: a guest reorders")
     check_equal(
-        db.value("SELECT tree_path(i) FROM items i WHERE name = '4'"),
+        db.value("SELECT tree_path(f) FROM folders f WHERE name = '4'"),
         "{2,3,4}",
         "drive: a breadcrumb starts at the share",
     )
+
+    become(db, "owner")
+    db.rows("SELECT share($1, 'guest', true), trash($2)", key(4), key(2))
+    become(db, "guest")
+    check_equal(
+        (names(db), sorted(names(db, "SELECT name FROM files"))),
+        ([6, 7], [6, 7]),
+        "drive: all below a trashed folder is hidden, though shared on its own",
+    )
+    check_equal(
+        [sqlstate(db, sql, 1, key(4)) for sql in (INSERT, UPLOAD)],
+        ["42501"] * 2,
+        "drive: nothing can be added there",
+    )
+    check_equal(
+        db.rows("SELECT restore($1), ARRAY(SELECT empty_trash())", key(2)),
+        [(None, "{}")],
+        "drive: a guest cannot restore or destroy what came from another's folder",
+    )
+
     become(db, "guest", tenant=2)
     check_equal(names(db), [], "drive: a share counts in one tenant")
     db.rows("RESET drive.tenant; SET drive.member = 'owner'")
@@ -151,77 +187,82 @@ def drive_model(db):
         id, target = rng.sample(original[1:], 2)
         if id not in model.lineage(target):
             place = rng.choice(["before", "after"])
-            sql = "SELECT tree_move('items', $1::uuid, $2::uuid, $3)"
-            db.rows(sql, key(id), key(target), place)
+            db.rows(DRAG, key(id), key(target), place)
             model.move(id, model.parent[target])
             family = model.children[model.parent[id]]
             family.insert(family.index(target) + (place == "after"), family.pop())
-    check_equal(names(db), list(model.subtree()), "drive: order after drag and drop")
 
-    def check_shares(when):
+    def check_drive(when):
+        live = list(model.subtree(root))
+        check_equal(
+            db.rows("SELECT name, tree_total(f, 'bytes') FROM folders f ORDER BY node"),
+            [(str(id), str(sum(model.subtree(id)))) for id in live],
+            f"drive: order and sizes {when}",
+        )
         got, expected = {}, {}
         for member, ids in shared.items():
             become(db, member)
-            got[member] = names(db)
-            expected[member] = [
-                i for i in model.subtree() if ids & set(model.lineage(i))
-            ]
+            files = names(db, "SELECT name FROM find_files('%') ORDER BY bytes")
+            got[member] = names(db), files
+            seen = [id for id in live if ids & set(model.lineage(id))]
+            expected[member] = seen, sorted(seen)
         become(db, "owner")
         check_equal(got, expected, f"drive: what guests see {when}")
 
-    def check_sizes(trashed, when):
-        live = [id for id in model.subtree() if not trashed & set(model.lineage(id))]
-        check_equal(
-            db.rows("SELECT name, bytes FROM sizes($1)", key(root)),
-            [(str(i), str(sum(set(live) & set(model.subtree(i))))) for i in live],
-            f"drive: sizes {when}",
-        )
+    check_drive("after drag and drop")
+    db.rows("RESET ROLE; SELECT tree_rebuild('folders'); SET ROLE drive_app")
+    check_drive("after a rebuild")
 
-    check_shares("after drag and drop")
-    db.rows("RESET ROLE; SELECT tree_rebuild('items')")
-    check_shares("after a rebuild")
-
-    trashed = [id for id in original[1:] if model.children[id]][-6:]
-    for id in trashed:
-        db.rows("UPDATE items SET trashed_at = now() WHERE id = $1", key(id))
-    check_sizes(set(trashed), "leave out the trash")
-    db.rows("UPDATE items SET trashed_at = NULL WHERE id = $1", key(trashed.pop()))
-    check_sizes(set(trashed), "after a restore")
-    db.rows("DELETE FROM items WHERE trashed_at IS NOT NULL")
-    for id in trashed:
-        if id in model.parent:
-            model.remove(id)
-    check_equal(names(db), list(model.subtree()), "drive: emptying the trash")
-    check_shares("after emptying the trash")
+    came_from = {}
+    for _ in range(6):
+        id = rng.choice([i for i in model.subtree(root) if model.children[i]][1:][-8:])
+        db.rows("SELECT trash($1)", key(id))
+        came_from[id] = model.parent[id]
+        model.move(id, None)
+    check_drive("with folders in the trash")
+    id, parent = came_from.popitem()
+    db.rows("SELECT restore($1)", key(id))
+    model.move(id, parent)
+    check_drive("after a restore")
+    db.rows("SELECT empty_trash()")
+    check_drive("after emptying the trash")
+    db.rows("RESET ROLE")
+    check_equal(
+        names(db, "SELECT name FROM files WHERE tenant_id = 1 ORDER BY bytes"),
+        sorted(model.subtree(root)),
+        "drive: the trash's files are gone",
+    )
 
     become(db, "owner", tenant=2)
     check_equal(names(db), original, "drive: the other tenant is unchanged")
 
 
-def drive_paging(db):
+def drive_costs(db):
     model = Forest()
     model.add(1, None)
-    files = rng.sample(range(2, 10_002), 10_000)
-    for id in files:
+    wide = rng.sample(range(2, 3002), 3000)
+    for id in wide:
         model.add(id, 1)
+    model.add(7000, wide[0])
     fill_drive(db, model)
-    got, after = [], ""
-    sql = "SELECT name, node FROM folder_page($1, 700, $2)"
-    while page := db.rows(sql, key(1), after):
-        got += [int(name) for name, _ in page]
-        after = page[-1][1]
-    check_equal(got, files, "drive: the pages of a large folder")
+    got = []
+    sql = "SELECT name FROM folder_page($1, 700, $2)"
+    while page := names(db, sql, key(1), key(got[-1]) if got else None):
+        got += page
+    check_equal(got, wide, "drive: the pages of a large folder")
 
-    sql = f"SELECT * FROM folder_page('{key(1)}', 50, '1.6000')"
-    plan = plans.steps(db, sql, "ANALYZE")
-    (scan,) = (step for step in plan if step.get("Relation Name") == "items")
-    check(
-        "node" in scan.get("Index Cond", "")
-        and scan["Actual Rows"] + scan["Rows Removed by Filter"] == 50
-        and not plans.sorts(plan),
-        "drive: a page reads its own rows from an index, under row-level security",
-        plan,
-    )
+    read = buffers(db, f"SELECT * FROM folder_page('{key(1)}', 5, '{key(wide[2500])}')")
+    check(read < 200, "drive: a page's cost follows its rows, under the policies", read)
+
+    db.rows("SELECT share($1, 'guest', true)", key(wide[0]))
+    become(db, "guest")
+    for sql in "SELECT name FROM folders", "SELECT name FROM find_files('%')":
+        read = buffers(db, sql)
+        check(
+            sorted(names(db, sql)) == [wide[0], 7000] and read < 30,
+            f"drive: a guest's cost follows what is shared: {sql}",
+            read,
+        )
 
 
 comments()
@@ -229,4 +270,4 @@ org_chart()
 drive = run("drive")
 drive_rights(drive)
 drive_model(drive)
-drive_paging(drive)
+drive_costs(drive)

@@ -47,6 +47,11 @@ class Migration:
             f"{self.name}: the table is sound",
         )
 
+    def keeps_paths(self, paths):
+        rows = self.db.rows(f"SELECT id, path FROM {self.table} ORDER BY id")
+        expected = [(str(id), path) for id, path in sorted(paths)]
+        check_equal(rows, expected, f"{self.name}: the paths are kept")
+
     def keeps_constraints(self, *rules):
         """What the old layout could not hold, the new one refuses."""
         for what, expected, sql in rules:
@@ -81,12 +86,14 @@ def labelled(model, separator, label):
 
 def from_ltree():
     migration = Migration("from_ltree", "topics")
-    migration.keeps_unique_paths("science", "physics")
+    migration.keeps_unique_paths("science", "biology")
     migration.keeps_constraints(
         ("a dot in a name", "23514", "UPDATE topics SET name = 'a.b' WHERE id = 2")
     )
     model = Forest.random(rng, SIZE)
-    migration.keeps(model, topics=labelled(model, ".", "n_{:03}"))
+    paths = labelled(model, ".", "n_{:03}")
+    migration.keeps(model, topics=paths)
+    migration.keeps_paths(paths)
     migration.refuses("a missing parent", "23514", topics=[(1, "a"), (2, "a.b.c")])
 
 
@@ -97,8 +104,9 @@ def from_text_path():
         ("a slash in a name", "23514", "UPDATE pages SET name = 'a/b' WHERE id = 2")
     )
     model = Forest.random(rng, SIZE)
-    paths = labelled(model, "/", "{:03} ž%_.'*")
-    migration.keeps(model, pages=[(id, f"/{path}") for id, path in paths])
+    paths = [(id, f"/{path}") for id, path in labelled(model, "/", "{:03} ž%_.'*")]
+    migration.keeps(model, pages=paths)
+    migration.keeps_paths(paths)
     migration.refuses("a missing parent", "23514", pages=[(1, "/a"), (2, "/a/b/c")])
     migration.refuses("a slash at the end", "23514", pages=[(1, "/a"), (2, "/a/")])
 
@@ -162,6 +170,25 @@ def from_hierarchyid():
     migration.refuses("a repeated value", "23505", units=[top, (2, "", "/")])
 
 
+def ltree_column():
+    """The manual's own snippet."""
+    text = (TOP / "docs/migrating.md").read_text(encoding="utf-8")
+    (snippet,) = re.findall(r"```sql\n([^`]*ADD path ltree[^`]*)```", text)
+    db = new_database("ltree_column")
+    db.rows(
+        "CREATE TABLE topics (id serial PRIMARY KEY, parent_id int, name text);"
+        "SELECT tree_attach('topics');"
+        "SELECT tree_make_path(NULL::topics, '{science,physics,optics}'),"
+        " tree_make_path(NULL::topics, '{arts,optics}')"
+    )
+    (glob,) = re.findall(r"`(tree_glob.*?)`", text)
+    check_equal(
+        db.column(snippet) + db.column(f"SELECT path FROM {glob}"),
+        ["science.physics.optics"] * 2,
+        "migrating.md: lquery on an inherited column, and tree_glob",
+    )
+
+
 def from_nested_sets():
     """The manual's own snippet."""
     text = (TOP / "docs/migrating.md").read_text(encoding="utf-8")
@@ -190,4 +217,5 @@ from_text_path()
 from_closure_table()
 from_django_mptt()
 from_hierarchyid()
+ltree_column()
 from_nested_sets()

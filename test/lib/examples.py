@@ -1,4 +1,4 @@
-"""Runs the scripts in examples/, and makes random trees to try them on."""
+"""Runs the scripts in examples/ and the manual's SQL, and makes random trees."""
 
 from __future__ import annotations
 
@@ -8,6 +8,7 @@ import subprocess
 from collections.abc import Iterator
 from random import Random
 
+import plans
 from harness import TOP, Connection, check, new_database
 
 
@@ -47,6 +48,51 @@ def run(name: str) -> Connection:
         done.stderr.decode() + "\n".join(difference),
     )
     return db
+
+
+BLOCK = re.compile(r"^```sql\n(.*?)^```\n(?:\s*^```text\n(.*?)^```\n)?", re.M | re.S)
+MARK = "-- end of block --"
+
+
+def tidy(output: str) -> str:
+    """Without trailing space, which editors strip, and psql's blank lines."""
+    return "\n".join(line.rstrip() for line in output.splitlines() if line.strip())
+
+
+def check_page(page: str) -> None:
+    """Run a page's ```sql blocks in one session, in a new database named manual.
+
+    Each must print the ```text block that follows it, or nothing if none does.
+    """
+    admin = Connection("postgres")
+    admin.rows("DROP DATABASE IF EXISTS manual")
+    admin.rows("CREATE DATABASE manual")
+    admin.rows("ALTER DATABASE manual SET client_min_messages = warning")
+    admin.close()
+
+    text = (TOP / page).read_text(encoding="utf-8")
+    blocks = list(BLOCK.finditer(text))
+    check(bool(blocks), f"{page} has examples")
+    outputs = subprocess.run(
+        ["psql", "-Xq", "-Pfooter=off", "-vVERBOSITY=terse"]
+        + ["dbname=manual client_encoding=UTF8"],
+        input="".join(f"{block[1]}\\echo '{MARK}'\n" for block in blocks),
+        encoding="utf-8",
+        stdout=subprocess.PIPE,
+        stderr=subprocess.STDOUT,
+        check=True,
+    ).stdout.split(MARK)
+    for i, block in enumerate(blocks):
+        line = text.count("\n", 0, block.start()) + 1
+        got, shown = tidy(outputs[i]), tidy(block[2] or "")
+        check(got == shown, f"{page}:{line}", f"got:\n{got}\nshown:\n{shown}")
+
+
+def buffers(db: Connection, sql: str) -> int:
+    """What a query reads, in the functions that it calls too, once caches are warm."""
+    db.rows(sql)
+    top = plans.steps(db, sql, "ANALYZE, BUFFERS")[0]
+    return int(top["Shared Hit Blocks"] + top["Shared Read Blocks"])
 
 
 def sqlstate(db: Connection, sql: str, *params: object) -> str | None:

@@ -1,0 +1,114 @@
+"""docs/recipes.md: its results, its costs, and a role that tries to leave."""
+
+import re
+
+from examples import buffers, check_page, sqlstate
+from harness import TOP, Connection, check, check_equal
+
+PAGE = "docs/recipes.md"
+check_page(PAGE)
+db = Connection("manual")
+
+
+def statement(start):
+    """The page's statement that starts so."""
+    text = (TOP / PAGE).read_text(encoding="utf-8")
+    (found,) = re.findall(f"^{re.escape(start)}[^;]*", text, re.M)
+    return found
+
+
+def confinement():
+    """Ann's home is 1, with 2 > 3 > 4 and 6 below it.  Bob's is 7, with 8."""
+    everything = "SELECT id, parent_id, node FROM folders ORDER BY id"
+    before = db.rows(everything)
+    db.rows("SET ROLE ann")
+    check_equal(
+        db.column("SELECT id FROM folders WHERE id < 10 ORDER BY id"),
+        list("123456"),
+        "a role sees its home alone",
+    )
+    for what, sql in {
+        "insert elsewhere": "INSERT INTO folders VALUES (50, 7, 'x')",
+        "insert a root": "INSERT INTO folders VALUES (50, NULL, 'x')",
+        "insert with a node of its home": "INSERT INTO folders (parent_id, name, node)"
+        " VALUES (7, 'x', '1.50')",
+        "move a row out": "UPDATE folders SET parent_id = 8 WHERE id = 2",
+        "make a row a root": "UPDATE folders SET parent_id = NULL WHERE id = 2",
+        "move every row out, reading none": "UPDATE folders SET parent_id = 7",
+        "leave by way of a row that leaves": "UPDATE folders SET parent_id ="
+        " CASE id WHEN 2 THEN 6 ELSE 7 END WHERE id IN (2, 6)",
+        "leave by an upsert": "INSERT INTO folders VALUES (2, 1, 'x')"
+        " ON CONFLICT (id) DO UPDATE SET parent_id = 7",
+        "take a row by an upsert": "INSERT INTO folders VALUES (8, 1, 'x')"
+        " ON CONFLICT (id) DO UPDATE SET parent_id = 1",
+        "leave by MERGE": "MERGE INTO folders USING (VALUES (2)) v (k) ON id = k"
+        " WHEN MATCHED THEN UPDATE SET parent_id = 7",
+        "drag a row beside its home": "SELECT tree_move('folders', 2, 1, 'after')",
+        "drag a row to the roots": "SELECT tree_move('folders', 2, NULL)",
+        "copy a row to the roots": "SELECT tree_copy('folders', 2, NULL)",
+        "save a row among the roots": "SELECT tree_from_json('folders',"
+        """ '{"id": 2}', existing => 'update')""",
+        "promote its home's children": "SELECT tree_delete('folders', 1, 'promote')",
+    }.items():
+        check_equal(sqlstate(db, sql), "42501", f"it cannot {what}")
+    check_equal(
+        db.rows("UPDATE folders SET parent_id = 2 WHERE id IN (1, 8) RETURNING id"),
+        [],
+        "it cannot move its home, or another's row",
+    )
+    db.rows("RESET ROLE")
+    check_equal(db.rows(everything), before, "its attempts change nothing")
+
+    db.rows("SET ROLE ann")
+    db.rows("INSERT INTO folders VALUES (50, 6, 'x') RETURNING node")
+    db.rows("SELECT tree_move('folders', 50, 4, 'before')")
+    check_equal(
+        db.value("SELECT path FROM folders WHERE id = 50"),
+        "/ann/work/reports/x",
+        "at home, it inserts and moves",
+    )
+    db.rows("RESET ROLE")
+
+
+def merging():
+    for source, target in (2, 2), (2, 3):
+        check_equal(
+            sqlstate(db, f"CALL merge_folders({source}, {target})"),
+            "23514",
+            f"folder {source} cannot be merged into {target}",
+        )
+
+
+def costs():
+    """Ten thousand rows are added that a recipe need not read."""
+    db.rows(
+        """
+        INSERT INTO folders (id, parent_id, name, rank)
+        SELECT g, CASE WHEN g < 1010 THEN 7 ELSE 1000 + (g - 1010) / 10 END,
+               repeat('x', 100), g FROM generate_series(1000, 10999) g;
+        INSERT INTO comments
+        SELECT g, 1, repeat('x', 400), -g FROM generate_series(10, 10009) g;
+        ANALYZE folders, comments"""
+    )
+    page = statement("SELECT (item).id").replace("folders, 1)", "folders, 7)")
+    listing = statement("SELECT name, tree_total").replace("id = 1", "id = 7")
+    for what, role, sql in [
+        ("a listing with sizes", "NONE", listing),
+        ("the first page of an outline", "NONE", page.replace("$1", "NULL")),
+        ("a late page", "NONE", page.replace("$1", "'10900'")),
+        ("a search below one row", "NONE", statement("SELECT path FROM folders WHERE")),
+        ("one below several", "NONE", statement("SELECT path FROM folders\nWHERE")),
+        ("top replies", "NONE", statement("SELECT repeat(")),
+        ("a confined role's scan", "ann", "SELECT name FROM folders"),
+    ]:
+        db.rows(f"SET ROLE {role}")
+        read = buffers(db, sql)
+        check(read < 200, f"{what} reads few of a large table's pages", read)
+    db.rows("RESET ROLE")
+
+
+confinement()
+merging()
+costs()
+check_equal(db.rows("SELECT * FROM tree_check('folders')"), [], "the tree is sound")
+db.rows("DROP OWNED BY ann; DROP ROLE ann")
