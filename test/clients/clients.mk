@@ -1,4 +1,4 @@
-# Real drivers and Django.  They are large to install, so `make test` leaves them out.
+# Real drivers and ORMs.  They are large to install, so `make test` leaves them out.
 
 .PHONY: test-clients
 

@@ -1,14 +1,11 @@
 from django.db import migrations, models
 
-from shop.fields import NodeField
-
 
 class Migration(migrations.Migration):
     initial = True
     operations = [
-        migrations.RunSQL("CREATE EXTENSION nested_tree", "DROP EXTENSION nested_tree"),
         migrations.CreateModel(
-            "Category",
+            "Folder",
             [
                 (
                     "id",
@@ -19,15 +16,15 @@ class Migration(migrations.Migration):
                         verbose_name="ID",
                     ),
                 ),
-                ("name", models.TextField()),
                 (
                     "parent",
                     models.ForeignKey(
-                        "shop.Category", models.CASCADE, null=True, blank=True
+                        "folders.Folder", models.CASCADE, null=True, blank=True
                     ),
                 ),
-                ("node", NodeField(null=True, editable=False)),
+                ("name", models.TextField()),
+                ("size", models.IntegerField(default=0)),
             ],
-            options={"ordering": ["node"]},
+            options={"db_table": "folders", "ordering": ["node"]},
         ),
     ]

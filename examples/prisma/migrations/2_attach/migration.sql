@@ -1,0 +1,7 @@
+CREATE EXTENSION IF NOT EXISTS nested_tree;
+SELECT tree_attach('folders', unique_index => false);
+
+ALTER TABLE folders ADD sort_key text COLLATE "C" GENERATED ALWAYS AS (ni_sort_key(node)) STORED;
+CREATE INDEX ON folders (sort_key);
+
+SELECT tree_add_total('folders', 'size', value => 'size');

@@ -1,0 +1,17 @@
+from alembic import op
+
+revision = "2"
+down_revision = "1"
+
+
+def upgrade() -> None:
+    op.execute("CREATE EXTENSION IF NOT EXISTS nested_tree")
+    # The procedure commits as it goes.  If it is interrupted, upgrade again.
+    with op.get_context().autocommit_block():
+        op.execute("CALL tree_attach_concurrently('folders', unique_index => false)")
+    op.execute("SELECT tree_add_total('folders', 'size', value => 'size')")
+
+
+def downgrade() -> None:
+    op.execute("SELECT tree_detach('folders', drop_columns => true)")
+    op.execute("DROP EXTENSION nested_tree")

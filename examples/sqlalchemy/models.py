@@ -1,0 +1,110 @@
+from __future__ import annotations
+
+from collections.abc import Callable
+from decimal import Decimal
+from typing import TypeVar
+
+from sqlalchemy import (
+    FetchedValue,
+    ForeignKey,
+    Index,
+    Select,
+    Text,
+    column,
+    create_engine,
+    func,
+    literal_column,
+    select,
+    text,
+)
+from sqlalchemy.dialects.postgresql.base import ischema_names
+from sqlalchemy.exc import OperationalError
+from sqlalchemy.orm import (
+    DeclarativeBase,
+    Mapped,
+    Session,
+    column_property,
+    mapped_column,
+    relationship,
+)
+from sqlalchemy.types import UserDefinedType
+
+T = TypeVar("T")
+
+# libpq takes the address from PGHOST, PGDATABASE and their like.
+engine = create_engine("postgresql+psycopg://")
+
+
+class Node(UserDefinedType[str]):
+    cache_ok = True
+
+    def get_col_spec(self, **kw: object) -> str:
+        return "ni_node"
+
+
+# Alembic reads the table back, and must know the type when it meets it.
+ischema_names["ni_node"] = Node
+
+
+class Base(DeclarativeBase):
+    pass
+
+
+class Folder(Base):
+    __tablename__ = "folders"
+    # Attaching makes these.  Alembic would drop an index that the model lacks.
+    __table_args__ = (
+        Index("folders_node_idx", "node"),
+        Index("folders_parent_id_node_idx", "parent_id", "node"),
+    )
+
+    id: Mapped[int] = mapped_column(primary_key=True)
+    parent_id: Mapped[int | None] = mapped_column(ForeignKey("folders.id"))
+    name: Mapped[str] = mapped_column(Text)
+    size: Mapped[int] = mapped_column(default=0)
+    node: Mapped[str | None] = mapped_column(Node, server_default=FetchedValue())
+
+    parent: Mapped[Folder | None] = relationship(remote_side=id)
+    total_size: Mapped[Decimal] = column_property(
+        func.tree_total(func.tree_row(literal_column("NULL::folders"), id), "size"),
+        deferred=True,
+    )
+
+    def descendants(self) -> Select[tuple[Folder]]:
+        return self._relatives("<@")
+
+    def ancestors(self) -> Select[tuple[Folder]]:
+        return self._relatives("@>")
+
+    def _relatives(self, operator: str) -> Select[tuple[Folder]]:
+        # By the id, since self.node is stale after a move above.
+        node = func.tree_node(literal_column("'folders'"), self.id)
+        return (
+            select(Folder)
+            .where(Folder.node.bool_op(operator)(node), Folder.id != self.id)
+            .order_by(Folder.node)
+        )
+
+    def outline(
+        self, session: Session, size: int, after: int | None = None
+    ) -> list[tuple[Folder, int]]:
+        """A page of the rows below, with their depths.  after is the last id seen."""
+        walk = text(
+            "SELECT (item).*, depth FROM tree_walk(tree_row(NULL::folders, :id),"
+            " max_rows => :size, after => CAST(:after AS text))"
+        ).bindparams(id=self.id, size=size, after=after)
+        page = session.execute(select(Folder, column("depth")).from_statement(walk))
+        return [(folder, depth) for folder, depth in page]
+
+
+def retrying(work: Callable[[Session], T], attempts: int = 10) -> T:
+    """Run a transaction, and run it again if it loses a conflict."""
+    while True:
+        try:
+            with Session(engine) as session, session.begin():
+                return work(session)
+        except OperationalError as error:
+            attempts -= 1
+            sqlstate = getattr(error.orig, "sqlstate", None)
+            if sqlstate not in ("40001", "40P01") or attempts == 0:
+                raise

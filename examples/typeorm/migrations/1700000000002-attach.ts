@@ -1,0 +1,17 @@
+import type { MigrationInterface, QueryRunner } from "typeorm";
+
+export class Attach1700000000002 implements MigrationInterface {
+  // The procedure commits as it goes.  If it is interrupted, migrate again.
+  transaction = false;
+
+  async up(runner: QueryRunner): Promise<void> {
+    await runner.query("CREATE EXTENSION IF NOT EXISTS nested_tree");
+    await runner.query("CALL tree_attach_concurrently('folders', unique_index => false)");
+    await runner.query("SELECT tree_add_total('folders', 'size', value => 'size')");
+  }
+
+  async down(runner: QueryRunner): Promise<void> {
+    await runner.query("SELECT tree_detach('folders', drop_columns => true)");
+    await runner.query("DROP EXTENSION nested_tree");
+  }
+}

@@ -1,0 +1,235 @@
+"""Usage: orms.py NAME.  Tries a copy of examples/NAME in the current folder.
+
+Every example has the same table and the same tour, so one set of checks serves.
+"""
+
+import json
+import os
+import re
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+from harness import TOP, Connection, check, check_equal
+
+DATABASE = os.environ["PGDATABASE"]
+TOUR = """\
+below photos: work reports drafts
+above drafts: home photos work
+page: 1:photos 2:work 3:reports
+page: 3:drafts
+size of photos: 335
+a cycle is refused
+"""
+
+# The first move fails with 40001, and then with 40P01.  The cycle is the fourth try.
+CONFLICTS = """
+CREATE SCHEMA probe;
+CREATE SEQUENCE probe.tries;
+CREATE FUNCTION probe.conflict() RETURNS trigger LANGUAGE plpgsql AS $$
+BEGIN
+    CASE nextval('probe.tries')
+        WHEN 1 THEN RAISE serialization_failure;
+        WHEN 2 THEN RAISE deadlock_detected;
+        ELSE RETURN NULL;
+    END CASE;
+END $$;
+CREATE FUNCTION probe.refuse() RETURNS trigger LANGUAGE plpgsql AS $$
+BEGIN
+    RAISE 'the UPDATE names an unchanged column';
+END $$;
+CREATE TRIGGER conflict BEFORE UPDATE ON folders EXECUTE FUNCTION probe.conflict();
+CREATE TRIGGER refuse BEFORE UPDATE OF id, name, size, node ON folders
+    EXECUTE FUNCTION probe.refuse();
+"""
+
+
+def run(command, database=DATABASE):
+    env = {**os.environ, "PGDATABASE": database}
+    if Path("package.json").exists():
+        env["DATABASE_URL"] = f"postgresql:///{database}?host={env['PGHOST']}"
+    else:
+        env.pop("DATABASE_URL", None)
+    return subprocess.run(
+        ["bash", "-o", "pipefail", "-ec", command],
+        env=env,
+        stdin=subprocess.DEVNULL,
+        capture_output=True,
+        encoding="utf-8",
+        timeout=200,
+    )
+
+
+def succeeds(command, name):
+    done = run(command)
+    return check(done.returncode == 0, name, (done.stdout + done.stderr)[-3500:])
+
+
+def check_tour(command, name, database=DATABASE):
+    done = run(command, database)
+    check((done.stdout, done.stderr) == (TOUR, ""), name, done.stdout + done.stderr)
+
+
+def check_example(lint, migrate, tour, undo=None, compare=None, **others):
+    """compare fails if the tool would change the database."""
+    if not succeeds(migrate, "the migrations run"):
+        sys.exit(1)
+    succeeds(lint, "the linter passes")
+    db = Connection(DATABASE)
+    check_equal(
+        db.rows("SELECT name, kind FROM tree_rules('folders')"),
+        [("size", "total")],
+        "the table is attached, with its total",
+    )
+    check_equal(
+        db.column(
+            "SELECT indisunique FROM pg_index"
+            " WHERE indexrelid::regclass::text LIKE 'folders%node_idx'"
+        ),
+        ["f", "f"],
+        "it has its two indexes, and neither is unique",
+    )
+    if compare:
+        succeeds(compare, "the tool finds nothing to migrate")
+        db.rows("CREATE INDEX stray ON folders (name)")
+        check(run(compare).returncode != 0, "it does find an index that is too many")
+        db.rows("DROP INDEX IF EXISTS stray")
+    for name, command in others.items():
+        succeeds(command, name.replace("_", " "))
+
+    succeeds("createdb copy; pg_dump -s | psql -Xq -d copy", "the schema is dumped")
+    check_tour(tour, "the tour runs on the dumped schema", "copy")
+    run("dropdb copy")
+
+    db.rows(CONFLICTS)
+    check_tour(tour, "the tour runs through conflicts, and updates only the parent")
+    check_equal(
+        db.value("SELECT last_value FROM probe.tries"),
+        "4",
+        "40001 and 40P01 are retried, and 23514 is not",
+    )
+    check_equal(db.rows("SELECT * FROM tree_check('folders')"), [], "the tree is sound")
+    db.rows("DROP SCHEMA probe CASCADE")
+
+    if undo:
+        succeeds(undo, "attaching is undone")
+        check_equal(
+            db.rows("SELECT to_regtype('ni_node'), count(*) FROM folders"),
+            [(None, "5")],
+            "the extension goes, and the rows stay",
+        )
+        succeeds(migrate, "the migration runs on a table that has rows")
+        check_equal(
+            db.column(
+                "SELECT tree_total(f, 'size') FROM folders f WHERE name = 'home'"
+            ),
+            ["335"],
+            "they are placed and counted",
+        )
+
+
+def django():
+    check_example(
+        # Django ships no types of its own.
+        lint="mypy --strict --ignore-missing-imports --allow-subclassing-any"
+        " --no-warn-return-any .",
+        migrate="python manage.py migrate",
+        undo="python manage.py migrate folders 0001",
+        tour="python tour.py",
+        makemigrations_finds_nothing="python manage.py makemigrations --check",
+        its_tests_pass_on_the_test_database="python manage.py test 2>&1"
+        " | tee /dev/stderr | grep '^Ran [1-9]'",
+    )
+
+
+def sqlalchemy():
+    check_example(
+        lint="mypy --strict .",
+        migrate="alembic upgrade head",
+        undo="alembic downgrade 1",
+        compare="PYTHONWARNINGS=error alembic check",
+        tour="python tour.py",
+    )
+
+
+def activerecord():
+    tour = "ruby tour.rb"
+    check_example(
+        lint="! find . -name '*.rb' -exec ruby -wc {} ';' 2>&1 | grep -v '^Syntax OK'",
+        migrate="rake db:migrate",
+        undo="rake db:rollback",
+        tour=tour,
+        the_test_database_is_built_from_the_dump="rake db:test:prepare",
+    )
+    check_tour(tour, "the tour runs on the test database", f"test_{DATABASE}")
+
+    Path("folders.yml").write_text(
+        "leaf: {name: leaf, size: 2, parent: top}\ntop: {name: top, size: 1}\n"
+    )
+    done = run(
+        """ruby -r./environment -r./folder -ractive_record/fixtures -e '
+        ActiveRecord::FixtureSet.create_fixtures(".", "folders")
+        Folder.lease_connection.execute("SELECT tree_rebuild($$folders$$)")
+        puts Folder.with_total_size.order(:node).map { [_1.node, _1.total_size] }'""",
+        f"test_{DATABASE}",
+    )
+    check(
+        done.stdout.split() == ["1", "3", "1.1", "2"],
+        "tree_rebuild places and counts fixtures",
+        done.stdout + done.stderr,
+    )
+
+
+def drizzle():
+    compare = "drizzle-kit push --verbose | tee /dev/stderr | grep 'No changes'"
+    check_example(
+        lint="tsc",
+        migrate="drizzle-kit migrate",
+        compare=compare,
+        tour="tsx tour.ts",
+        generate_finds_nothing="drizzle-kit generate | grep 'No schema changes'",
+    )
+
+    # The manual's other way to keep tree_tables out of a tool's sight.
+    page = (TOP / "docs/orms.md").read_text(encoding="utf-8")
+    (own_schema,) = re.findall(r"```sql\n(.*?)```", page, re.S)
+    run("""createdb app; sed -i 's/, "!tree_tables"//' drizzle.config.ts""")
+    check(run(compare).returncode != 0, "without its filter, it minds tree_tables")
+    Connection("app").rows(own_schema)
+    done = run(f"drizzle-kit migrate; {compare}", "app")
+    check(done.returncode == 0, "but not in a schema of its own", done.stderr)
+    check_tour("tsx tour.ts", "the tour runs with the extension there", "app")
+
+
+def typeorm():
+    check_example(
+        lint="tsc",
+        migrate="npm run typeorm migration:run",
+        undo="npm run typeorm migration:revert",
+        compare="npm run typeorm -- migration:generate --check next",
+        tour="tsx tour.ts",
+    )
+
+
+def prisma():
+    # Prisma fetches Migrate's native engine from a site of its own, unless it is given
+    # a path.  So psql runs the migrations, and npm's build of that engine compares.
+    os.environ["PRISMA_SCHEMA_ENGINE_BINARY"] = shutil.which("false")
+    os.environ["CHECKPOINT_DISABLE"] = "1"
+    shutil.copy(TOP / "test/clients/prisma_diff.mjs", ".")
+    engines = Path("node_modules/@prisma/engines-version/package.json")
+    run(
+        "npm install --ignore-scripts --no-package-lock --no-audit"
+        f" @prisma/schema-engine-wasm@{json.loads(engines.read_text())['version']}"
+    ).check_returncode()
+    check_example(
+        lint="tsc",
+        migrate="prisma generate;"
+        " cat migrations/*/migration.sql | psql -Xq1 -v ON_ERROR_STOP=1 -f -",
+        compare="node --experimental-wasm-modules prisma_diff.mjs",
+        tour="tsx tour.ts",
+    )
+
+
+globals()[sys.argv[1]]()
