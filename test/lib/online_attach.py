@@ -39,7 +39,8 @@ TRIPWIRES = """
         t regclass := to_regclass('t');
         stage text := (SELECT substring(encode(tgargs, 'escape') FROM 'stage=(\\d)')
                        FROM pg_trigger WHERE tgrelid = t AND tgname = 'nested_tree');
-        indexes int := (SELECT count(*) FROM pg_index WHERE indrelid = t AND indisvalid);
+        indexes int := (SELECT count(*) FROM pg_index
+                        WHERE indrelid = t AND indisvalid);
         valid boolean := (SELECT convalidated FROM pg_constraint
                           WHERE conrelid = t AND confrelid = t);
     BEGIN
@@ -74,7 +75,7 @@ def stop_at(db, point, call):
 
 
 def invariant_sql(options):
-    """The faults of an unfinished table: its placed rows are a tree, and none a cycle."""
+    """A query for faults: the placed rows must be a tree, and all rows rooted."""
     options = {"encoding": "interval", **options}
     placed = audit_sql("(SELECT * FROM t WHERE node IS NOT NULL) placed", options)
     scope = options.get("scope", "{0}").strip("{}")
@@ -92,7 +93,8 @@ def expected_nodes_sql(order="id", scope="0"):
     return f"""
         WITH RECURSIVE ranked AS (
             SELECT {scope} AS forest, id, parent_id, row_number() OVER (
-                PARTITION BY {scope} + 0, parent_id ORDER BY {order}, id)::text AS k FROM t),
+                PARTITION BY {scope} + 0, parent_id ORDER BY {order}, id)::text AS k
+            FROM t),
         path AS (SELECT forest, id, k FROM ranked WHERE parent_id IS NULL UNION ALL
                  SELECT r.forest, r.id, path.k || '.' || r.k FROM ranked r JOIN path
                      ON (r.forest, r.parent_id) = (path.forest, path.id))
@@ -156,8 +158,10 @@ def _start_over(db, stage):
         "SELECT pg_get_triggerdef(oid) FROM pg_trigger "
         "WHERE tgrelid = 't'::regclass AND tgname = 'nested_tree'"
     )
-    index = db.value("SELECT indexname FROM pg_indexes WHERE indexname ~ '^t_(tenant_)?node'")
-    staged = f"{description[:-1]}, 'stage={stage}')".replace("CREATE", "CREATE OR REPLACE")
+    index = db.value(
+        "SELECT indexname FROM pg_indexes WHERE indexname ~ '^t_(tenant_)?node'"
+    )
+    staged = f"CREATE OR REPLACE {description[7:-1]}, 'stage={stage}')"
     script = f"""
         LOCK t; SET LOCAL session_replication_role = replica; UPDATE t SET node = NULL;
         {staged}; {f"DROP INDEX {index}" if stage == 1 else ""}"""
@@ -179,11 +183,12 @@ def beside_writers(variant, rounds):
         f"""
         SELECT tree_detach('t', drop_columns => true); {attach_sql("t", options)};
         CREATE OR REPLACE FUNCTION stress_audit() RETURNS SETOF text STABLE
-        LANGUAGE plpgsql AS $$ BEGIN RETURN QUERY {invariant_sql(options)} LIMIT 5; END $$;
+        LANGUAGE plpgsql
+        AS $$ BEGIN RETURN QUERY {invariant_sql(options)} LIMIT 5; END $$;
         ALTER FUNCTION stress_write RENAME TO stress_write_or_tool;
-        CREATE FUNCTION stress_write(step int, scope int, a int, b int, c int) RETURNS void
-        RETURN stress_write_or_tool(CASE step WHEN 13 THEN 5 WHEN 18 THEN 19 ELSE step END,
-                                    scope, a, b, c)"""
+        CREATE FUNCTION stress_write(step int, scope int, a int, b int, c int)
+        RETURNS void RETURN stress_write_or_tool(
+            CASE step WHEN 13 THEN 5 WHEN 18 THEN 19 ELSE step END, scope, a, b, c)"""
     )
     writes = (
         r"(SELECT coalesce(sum(last_value), 0) FROM pg_sequences "
@@ -194,9 +199,7 @@ def beside_writers(variant, rounds):
         for done in range(rounds):
             _start_over(db, 1 + done % 2)
             goal = int(db.value(f"SELECT {writes}")) + 10
-            wait_until(db, f"{writes} >= {goal} OR NOT EXISTS (SELECT FROM "
-                       "pg_stat_activity WHERE application_name = 'pgbench') AND "
-                       f"{goal} > 10")
+            wait_until(db, f"{writes} >= {goal}")
             same(db.column("SELECT * FROM stress_audit()"), [])
             db.rows(call_sql(batch_rows=1 + done % 7, **options))
             same(db.column(audit_sql("t", options)), [])

@@ -26,8 +26,9 @@ def case(*arguments):
             run(db, ": ".join((name, *given)), function, *given)
             # A test that fails may leave sessions behind, with their locks.
             db.error(
-                "SELECT pg_advisory_unlock_all(); SELECT pg_terminate_backend(pid) "
-                "FROM pg_stat_activity WHERE datname = 'online' AND pid <> pg_backend_pid()"
+                "SELECT pg_advisory_unlock_all(); "
+                "SELECT pg_terminate_backend(pid) FROM pg_stat_activity "
+                "WHERE datname = 'online' AND pid <> pg_backend_pid()"
             )
 
     return decorate
@@ -48,14 +49,24 @@ def holds_invariant(**options):
 
 
 def unplaced():
-    return db.value("SELECT string_agg(id::text, ' ' ORDER BY id) FROM t WHERE node IS NULL")
+    return " ".join(db.column("SELECT id FROM t WHERE node IS NULL ORDER BY id"))
+
+
+def indexes(what):
+    return db.column(
+        f"SELECT {what} FROM pg_index WHERE indrelid = 't'::regclass ORDER BY 1"
+    )
+
+
+def children(parent, what):
+    return db.column(f"SELECT {what} FROM t WHERE parent_id = {parent} ORDER BY node")
 
 
 def forest_at(point, forest, call=CALL, **create):
     """A small table whose attach has stopped with all its rows placed."""
     t = Table(db, "interval").create(forest, **create)
     stop_at(db, point, call)
-    same(unplaced(), None)
+    same(unplaced(), "")
     return t
 
 
@@ -72,7 +83,8 @@ def nodes_are_ranks_in_each_scope(option):
         """
         CREATE TABLE t (tenant int NOT NULL, id text, parent_id text, name text,
                         PRIMARY KEY (id, tenant));
-        INSERT INTO t SELECT s, i, nullif(i / 5, 0), nullif(left(md5((i * s)::text), 1), 'a')
+        INSERT INTO t
+        SELECT s, i, nullif(i / 5, 0), nullif(left(md5((i * s)::text), 1), 'a')
         FROM generate_series(1, 300) i, generate_series(1, 3) s ORDER BY md5(i::text)"""
     )
     db.rows(call_sql(scope="{tenant}", batch_rows=3, **{option: "name DESC"}))
@@ -85,14 +97,15 @@ def a_stopped_call_is_resumed_or_undone(point):
     before = db.rows("SELECT * FROM t ORDER BY id")
     stop_at(db, point, CALL)
     holds_invariant()
-    same(db.rows("SELECT tbl, problem FROM tree_health()"), [("t", "unfinished attach")])
-    for tool in ("tree_children(t) FROM t", "tree_move('t', 4, 2)", "tree_rebuild('t')"):
-        mentions(fails(db, "55000", f"SELECT {tool}").detail, "tree_attach_concurrently")
+    same(db.column("SELECT problem FROM tree_health()"), ["unfinished attach"])
+    for tool in ("tree_children(t) FROM t", "tree_move('t', 4, 2)", "tree_check('t')"):
+        error = fails(db, "55000", f"SELECT {tool}")
+        mentions(error.detail, "tree_attach_concurrently")
     fails(db, "55000", call_sql(order_by="name"))
 
     db.rows("BEGIN; SELECT tree_detach('t', drop_columns => true)")
     same(db.rows("SELECT * FROM t ORDER BY id"), before)
-    same(db.column("SELECT indexname FROM pg_indexes WHERE tablename = 't'"), ["t_pkey"])
+    same(indexes("indexrelid::regclass"), ["t_pkey"])
     same(db.rows("SELECT FROM tree_health() UNION ALL SELECT FROM tree_tables"), [])
     db.rows("ROLLBACK")
 
@@ -107,7 +120,8 @@ def writers_go_on_at(point):
     stop_at(db, point, CALL)
     db.rows(
         """
-        CREATE FUNCTION veto() RETURNS trigger LANGUAGE plpgsql AS 'BEGIN RAISE ''fired''; END';
+        CREATE FUNCTION veto() RETURNS trigger LANGUAGE plpgsql
+            AS 'BEGIN RAISE ''fired''; END';
         INSERT INTO t VALUES (102, 101, 'child first', '7.7'), (101, 4, 'new', NULL);
         UPDATE t SET parent_id = 100, node = '9' WHERE id = 4;
         DELETE FROM t WHERE id = 99;
@@ -137,10 +151,9 @@ def an_invalid_index_is_replaced(point):
     caller.waits_for(reader.pid)
     caller.cancel()
     reader.abandon()
-    indexes = "SELECT indisvalid FROM pg_index WHERE indrelid = 't'::regclass ORDER BY 1"
-    same(db.column(indexes)[0], "f")
+    same(indexes("indisvalid")[0], "f")
     db.rows(CALL)
-    same(db.column(indexes), ["t"] * 3)
+    same(indexes("indisvalid"), ["t"] * 3)
     is_numbered(db)
 
 
@@ -152,8 +165,8 @@ def an_open_reader_is_named_and_holds_up_nobody_else():
     caller = Caller(db, call_sql(lock_wait="10 ms"), "SET lock_timeout = 1")
     caller.message(f"waits for process {reader.pid}")
     caller.waits_for(reader.pid)
-    same(db.rows("SELECT mode FROM pg_locks WHERE pid = $1 AND relation = 't'::regclass",
-                 caller.pid), [])
+    locks = "SELECT mode FROM pg_locks WHERE pid = $1 AND relation = 't'::regclass"
+    same(db.rows(locks, caller.pid), [])
     db.rows("INSERT INTO t VALUES (101, 1)")
     fails(db, "55006", CALL)
     reader.db.rows("COMMIT")
@@ -181,24 +194,27 @@ def stuck_at_row(row, call=CALL):
 def the_filler_holds_no_row_while_it_waits():
     t = hundred()
     caller, holder = stuck_at_row(13)
-    same(db.value("SELECT count(*) FROM (SELECT FROM t FOR UPDATE SKIP LOCKED) x"), "99")
-    same(db.column("SELECT node FROM t WHERE parent_id = 4 ORDER BY id"), ["1.2.1", None, None])
+    same(len(db.rows("SELECT FROM t FOR UPDATE SKIP LOCKED")), 99)
+    same(children(4, "node"), ["1.2.1", None, None])
     db.rows("UPDATE t SET name = 'another address' WHERE id <> 13")
     db.rows("UPDATE t SET parent_id = 2 WHERE id = 4")
     holds_invariant()
     holder.db.rows("COMMIT")
     caller.finish()
     t.sound()
-    same(db.column("SELECT id FROM t WHERE parent_id = 4 ORDER BY node"), ["12", "13", "14"])
+    same(children(4, "id"), ["12", "13", "14"])
 
 
 @case()
 def a_sort_key_may_change_under_the_filler():
-    t = Table(db, "interval").create("1(2 3 4 5 6 7)", key=None, more="CHECK (count_write())")
+    t = Table(db, "interval")
+    t.create("1(2 3 4 5 6 7)", key=None, more="CHECK (count_write())")
     t.options["order_by"] = "name"
     caller, holder = stuck_at_row(4, call_sql(order_by="name"))
-    db.rows("UPDATE t SET name = CASE id WHEN 2 THEN 'n6a' WHEN 5 THEN 'z' ELSE 'a' END "
-            "WHERE id IN (2, 5, 7)")
+    db.rows(
+        "UPDATE t SET name = CASE id WHEN 2 THEN 'n6a' WHEN 5 THEN 'z' ELSE 'a' END "
+        "WHERE id IN (2, 5, 7)"
+    )
     holder.db.rows("COMMIT")
     caller.finish()
     t.holds("1(7 3 4 6 2 5)")
@@ -220,7 +236,7 @@ def undoing_it_ends_a_call_that_is_running():
 def while_it_fills_a_move_unplaces_its_subtree_and_a_new_id_does_not():
     t = forest_at("position index", "1(2(3 4) 5) 6", key="ON UPDATE CASCADE")
     db.rows("UPDATE t SET id = 7 WHERE id = 1")
-    same(unplaced(), None)
+    same(unplaced(), "")
     db.rows("UPDATE t SET parent_id = 6 WHERE id = 2; INSERT INTO t VALUES (8, 7)")
     same(unplaced(), "2 3 4 8")
     db.rows(CALL)
@@ -276,7 +292,7 @@ def an_old_snapshot_cannot_miss_the_fillers_work(unique):
     for writer in old:
         writer.begin("REPEATABLE READ")
     stop_at(db, "finishing", call)
-    same(unplaced(), None)
+    same(unplaced(), "")
     fails(old[0].db, "40001", "INSERT INTO t VALUES (4, 2)")
     old[0].abandon()
     fails(old[1].db, "40001", "UPDATE t SET parent_id = 3 WHERE id = 1")
@@ -311,8 +327,10 @@ def old_flaws_are_refused_before_any_change(damage):
 def a_flaw_that_slips_in_stops_the_call_until_it_is_mended():
     t = hundred()
     caller, holder = stuck_at_row(13)
-    db.rows("SET session_replication_role = replica; "
-            "INSERT INTO t VALUES (201, 202), (202, 201); RESET session_replication_role")
+    db.rows(
+        "SET LOCAL session_replication_role = replica; "
+        "INSERT INTO t VALUES (201, 202), (202, 201)"
+    )
     holder.db.rows("COMMIT")
     caller.finish("23514")
     db.rows("UPDATE t SET parent_id = 1 WHERE id = 201")
@@ -336,7 +354,8 @@ def sound_positions_are_adopted_and_others_refused():
     t = Table(db, "interval").create("1(2 3 4) 5").attach()
     db.rows("SELECT tree_move('t', 4, 2, 'before'); SELECT tree_detach('t')")
     nodes = t.values()
-    db.rows("DROP INDEX t_node_idx, t_parent_id_node_idx; ALTER TABLE t ALTER node SET NOT NULL")
+    db.rows("DROP INDEX t_node_idx, t_parent_id_node_idx")
+    db.rows("ALTER TABLE t ALTER node SET NOT NULL")
     t.refuses("42701", CALL)
     t.refuses("0A000", call_sql(adopt=True, order_by="name"))
     for wrong in ("5.1", nodes["2"]):
@@ -354,15 +373,25 @@ def an_id_without_an_index_gets_one_and_may_be_null():
     db.rows(
         """
         CREATE TABLE t (id int, parent_id int);
-        INSERT INTO t VALUES (1, NULL), (1, NULL), (NULL, 1), (NULL, 1), (2, 1), (NULL, NULL)"""
+        INSERT INTO t
+        VALUES (1, NULL), (1, NULL), (NULL, 1), (NULL, 1), (2, 1), (NULL, NULL)"""
     )
-    call = call_sql(id="id", batch_rows=1, unique_index=False, columns={"node": "My Node"})
+    names = {"node": "My Node"}
+    call = call_sql(id="id", batch_rows=1, unique_index=False, columns=names)
     fails(db, "23505", call)
     db.rows("DELETE FROM t WHERE ctid = '(0,1)'")
     db.rows(call)
-    same(db.column('SELECT "My Node" FROM t ORDER BY 1'), ["1", "1.1", "1.2", "1.3", "2"])
-    same(db.column("SELECT indisunique FROM pg_index WHERE indrelid = 't'::regclass "
-                   "ORDER BY 1"), ["f", "f", "t"])
+    same(db.column('SELECT "My Node" FROM t ORDER BY 1'), "1 1.1 1.2 1.3 2".split())
+    same(indexes("indisunique"), ["f", "f", "t"])
+
+
+@case()
+def a_missing_part_of_an_unfinished_table_is_put_back():
+    hundred()
+    stop_at(db, "finishing", CALL)
+    db.rows('DROP INDEX t_node_idx; DROP TRIGGER "!nested_tree_settle" ON t')
+    db.rows(CALL)
+    is_numbered(db)
 
 
 @case()
@@ -388,8 +417,9 @@ def the_owner_needs_no_other_right_and_sees_past_policies():
 def partitions_are_filled_one_by_one():
     db.rows(
         """
-        CREATE TABLE t (tenant int NOT NULL, id int, parent_id int, PRIMARY KEY (tenant, id),
-                        CHECK (count_write())) PARTITION BY LIST (tenant);
+        CREATE TABLE t (tenant int NOT NULL, id int, parent_id int,
+                        PRIMARY KEY (tenant, id), CHECK (count_write()))
+            PARTITION BY LIST (tenant);
         CREATE TABLE t1 (parent_id int, id int NOT NULL, tenant int NOT NULL,
                          CONSTRAINT t_check CHECK (count_write()));
         ALTER TABLE t ATTACH PARTITION t1 FOR VALUES IN (1);

@@ -118,7 +118,6 @@ read_request(Call *call, FunctionCallInfo fcinfo)
 	LOCAL_FCINFO(attach, ARG_UNIQUE_INDEX + 1);
 	Relation rel = tree_step_begin(&call->online, call->root, AccessShareLock);
 	TreeRequest *request = &call->request;
-	const Tree *tree;
 
 	/* In the place of unique_index, tree_attach has rewrite. */
 	memcpy(attach, fcinfo, SizeForFunctionCallInfo(ARG_UNIQUE_INDEX + 1));
@@ -142,15 +141,7 @@ read_request(Call *call, FunctionCallInfo fcinfo)
 	tree_attach_require_same(rel, &request->options);
 
 	/* Where some of our triggers are, the tree column is ours too. */
-	tree = tree_lookup(rel);
 	request->adopt |= tree_own_triggers(rel) != NIL;
-	if (tree == NULL && rel->rd_rel->relispartition &&
-		get_rel_relkind(tree_top_level(call->root)) == RELKIND_PARTITIONED_TABLE &&
-		request->options.columns[0] == InvalidAttrNumber)
-		ereport(ERROR, errcode(ERRCODE_FEATURE_NOT_SUPPORTED),
-				errmsg("cannot attach partition \"%s\" alone",
-					   RelationGetRelationName(rel)),
-				errhint("Pass the partitioned table at the top."));
 	table_close(rel, NoLock);
 	if (request->options.columns[0] != InvalidAttrNumber)
 		tree_attach_columns(call->root, request, call->online.schema);
@@ -295,7 +286,8 @@ finish_parents(Call *call)
 	ListCell *cell;
 
 	/* Autovacuum never analyzes a partitioned table. */
-	table_close(tree_step_begin(&call->online, call->root, ShareUpdateExclusiveLock), NoLock);
+	table_close(tree_step_begin(&call->online, call->root, ShareUpdateExclusiveLock),
+				NoLock);
 	tree_ddl_analyze(call->root);
 	tree_step_end();
 

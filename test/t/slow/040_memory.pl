@@ -58,14 +58,21 @@ sub statements
 # Until a transaction ends, the server itself keeps a few bytes for each update and
 # savepoint, in three contexts.  The upkeep shares one of them, TopTransactionContext.
 # There the server's two arrays grow in place, while a leak would take new blocks.
+# It also keeps the context of a released savepoint in which a statement trigger fired.
 my $sample = q{
-	SELECT sum(used_bytes) FILTER (WHERE NOT books),
+	SELECT sum(used_bytes) FILTER (WHERE NOT books AND NOT released),
 		sum(used_bytes) FILTER (WHERE books),
 		sum(total_nblocks) FILTER (WHERE name = 'TopTransactionContext'),
-		(SELECT count(*) FROM pg_locks WHERE pid = pg_backend_pid())
+		(SELECT count(*) FROM pg_locks WHERE pid = pg_backend_pid()),
+		count(*) FILTER (WHERE released),
+		coalesce(max(used_bytes) FILTER (WHERE released), 0)
 	FROM pg_backend_memory_contexts,
 		LATERAL (SELECT name IN ('Combo CIDs', 'AfterTriggerEvents',
-			'TopTransactionContext')) AS kind (books);};
+			'TopTransactionContext'), name = 'CurTransactionContext')
+			AS kind (books, released);};
+
+# What a context takes for itself.
+my $EMPTY_CONTEXT_BYTES = 320;
 
 # Writes the script, and returns the number of its rounds.
 sub write_script
@@ -168,7 +175,7 @@ for my $run (@runs)
 		"$run->{name}: only the cycles failed"
 	);
 	is(scalar @samples, $SAMPLES, "$run->{name}: all samples were taken");
-	note "bytes, bytes in the server's books, blocks, locks:\n",
+	note "bytes, bytes in the server's books, blocks, locks, savepoints, their bytes:\n",
 	  map { "@$_\n" } @samples;
 	cmp_ok($bytes, '<', 32 * 1024, "$run->{name}: memory stays flat");
 	cmp_ok(
@@ -177,6 +184,12 @@ for my $run (@runs)
 		"$run->{name}: the server's books stay small"
 	);
 	is($blocks, 0, "$run->{name}: the transaction's context takes no new block");
+	cmp_ok(
+		$samples[-1][4], '<=',
+		$run->{long} ? 2 * $run->{rounds} * @trees : 0,
+		"$run->{name}: at most one context stays for each released savepoint"
+	);
+	cmp_ok($samples[-1][5], '<', $EMPTY_CONTEXT_BYTES, "$run->{name}: and it is empty");
 	is($locks, 0, "$run->{name}: locks do not pile up");
 	$_->is_sound([ $server, $run->{name} ], "after $run->{name}") for @trees;
 }
