@@ -406,7 +406,8 @@ def the_owner_needs_no_other_right_and_sees_past_policies():
     db.rows(
         """
         RESET ROLE; ALTER TABLE t OWNER TO online_owner,
-            ENABLE ROW LEVEL SECURITY, FORCE ROW LEVEL SECURITY; SET ROLE online_owner"""
+            ENABLE ROW LEVEL SECURITY, FORCE ROW LEVEL SECURITY;
+        SET ROLE online_owner"""
     )
     db.rows(CALL)
     db.rows("RESET ROLE")
