@@ -276,6 +276,12 @@ tree_lookup(Relation rel)
 	if (entry != NULL && entry->valid)
 		return entry->tree;
 
+	/*
+	 * When a subtransaction's DDL is rolled back, a relation that is open still shows
+	 * it.  The server rebuilds the entry only when it is next opened.
+	 */
+	if (!rel->rd_isvalid)
+		RelationClose(RelationIdGetRelation(relid));
 	retire_stale_entries();
 	tree = load(rel);
 	if (tree == NULL)
