@@ -116,6 +116,8 @@ invalidate(Datum unused, Oid relid)
 	CacheEntry *entry;
 
 	invalidations++;
+	if (tree_rules_mention(relid))
+		relid = InvalidOid;
 	if (OidIsValid(relid))
 	{
 		entry = hash_search(cache, &relid, HASH_FIND, NULL);

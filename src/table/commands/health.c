@@ -6,51 +6,33 @@
  */
 #include "postgres.h"
 
-#include "access/genam.h"
-#include "access/htup_details.h"
 #include "access/relation.h"
-#include "access/table.h"
-#include "catalog/pg_proc.h"
 #include "catalog/pg_trigger.h"
 #include "funcapi.h"
 #include "miscadmin.h"
 #include "table/catalog/inventory.h"
 #include "table/commands/rule_hooks.h"
+#include "table/commands/total_parts.h"
 #include "utils/builtins.h"
 #include "utils/lsyscache.h"
 #include "utils/memutils.h"
-#include "utils/syscache.h"
 
 PG_FUNCTION_INFO_V1(tree_health);
 
-static Oid
-trigger_function(Oid schema, const char *name)
+static List *
+tables_calling(Oid schema, const char *function)
 {
-	return GetSysCacheOid3(PROCNAMEARGSNSP, Anum_pg_proc_oid, CStringGetDatum(name),
-						   PointerGetDatum(buildoidvector(NULL, 0)),
-						   ObjectIdGetDatum(schema));
+	return tree_tables_with_trigger(Anum_pg_trigger_tgfoid,
+									tree_trigger_function(schema, function));
 }
 
 /* The tables that have any of our triggers, a parent's guard included. */
 static List *
 tables_with_triggers(Oid schema)
 {
-	Oid description = trigger_function(schema, TREE_DESCRIPTION_FUNCTION);
-	Oid upkeep = trigger_function(schema, TREE_UPKEEP_FUNCTION);
-	Relation catalog = table_open(TriggerRelationId, AccessShareLock);
-	SysScanDesc scan = systable_beginscan(catalog, InvalidOid, false, NULL, 0, NULL);
-	List *tables = NIL;
-	HeapTuple tuple;
+	List *tables = list_concat(tables_calling(schema, TREE_DESCRIPTION_FUNCTION),
+							   tables_calling(schema, TREE_UPKEEP_FUNCTION));
 
-	while (HeapTupleIsValid(tuple = systable_getnext(scan)))
-	{
-		Form_pg_trigger trigger = (Form_pg_trigger) GETSTRUCT(tuple);
-
-		if (trigger->tgfoid == description || trigger->tgfoid == upkeep)
-			tables = lappend_oid(tables, trigger->tgrelid);
-	}
-	systable_endscan(scan);
-	table_close(catalog, AccessShareLock);
 	list_sort(tables, list_oid_cmp);
 	list_deduplicate_oid(tables);
 	return tables;
