@@ -249,6 +249,147 @@ def a_change_of_scope_waits_for_a_pin(encoding):
     t.holds("1(2(3))")
 
 
+@case("interval")
+def an_insert_that_waits_for_a_mover_lets_it_delete_the_parent(t):
+    begin(a, b, c)
+    a.db.rows(child(7, 5))
+    assert b.start("SELECT tree_delete('t', 5, children => 'promote')")
+    assert c.start(child(8, 5))
+    a.db.rows("COMMIT")
+    same((b.finish(), c.finish()), (None, "23503"))
+    begin(a, b)
+    a.db.rows(MOVES[1])
+    assert b.start(child(8, 4))
+    assert not a.start("DELETE FROM t WHERE id = 4")
+    same((a.finish(), b.finish()), (None, "23503"))
+    t.holds("1(7) 6(2(3))")
+
+
+@case("interval")
+def a_mover_passes_twice_while_a_pin_without_a_gate_waits(t):
+    begin(a, b)
+    a.db.rows(MOVES[1])
+    assert b.start(f"{MANY_PINS}; {child(7, 3)}")
+    assert not a.start("SELECT tree_move('t', 2, 5)")
+    same((a.finish(), b.finish()), (None, None))
+    t.holds("1(5(2(3(4 7)))) 6")
+
+
+@case("interval")
+def an_insert_that_waits_for_a_row_lock_lets_its_holder_move_the_row(t):
+    begin(a, b)
+    a.db.rows("SELECT FROM t WHERE id = 3 FOR UPDATE")
+    assert b.start(child(7, 3))
+    assert not a.start(MOVES[0])
+    same((a.finish(), b.finish()), (None, None))
+    t.holds("1(5) 6(2(3(4 7)))")
+
+
+@case("interval", "nested_set")
+def a_hold_outlasts_the_cursor_that_took_it(t):
+    db.rows(
+        f"CREATE FUNCTION adds() RETURNS int LANGUAGE sql AS $${child(7, 3)} RETURNING id$$"
+    )
+    begin(a, b)
+    a.db.rows("DECLARE twice CURSOR FOR SELECT adds() FROM generate_series(1, 2)")
+    a.db.rows("FETCH twice; SAVEPOINT s")
+    same(a.db.error("FETCH twice").sqlstate, "23505")
+    a.db.rows("ROLLBACK TO s")
+    assert b.start(MOVES[0])
+    a.db.rows("COMMIT")
+    same(b.finish(), None)
+    t.holds("1(5) 6(2(3(4 7)))")
+
+
+@cases(db)("interval")
+def a_row_that_another_index_holds_up_keeps_its_place(encoding):
+    """Row 5 cannot be stored until row 4 has left, whose move waits for a pin."""
+    t = Table(db, encoding).create("1(4) 2(5) 3").attach(unique_index=False)
+    db.rows(
+        "UPDATE t SET name = 'same' WHERE id IN (4, 5); "
+        "CREATE UNIQUE INDEX ON t (split_part(node::text, '.', 1), name)"
+    )
+    begin(a, b, c)
+    a.db.rows(child(6, 4))
+    assert b.start(
+        "UPDATE t SET parent_id = CASE id WHEN 5 THEN 1 ELSE 3 END WHERE id IN (4, 5)"
+    )
+    c.start(child(7, 1))
+    a.db.rows("COMMIT")
+    same((b.finish(), c.finish()), (None, None))
+    t.holds("1(5 7) 2 3(4(6))")
+
+
+def last_trigger(event, body):
+    db.rows(
+        "CREATE FUNCTION last() RETURNS trigger LANGUAGE plpgsql "
+        f"AS $$BEGIN {body}; RETURN NEW; END$$; "
+        f'CREATE TRIGGER "ändern" BEFORE {event} ON t FOR EACH ROW EXECUTE FUNCTION last()'
+    )
+
+
+@case("interval")
+def a_node_from_the_last_trigger_is_replaced(t):
+    last_trigger("INSERT", "IF NEW.id = 7 THEN NEW.node = '1.1'; END IF")
+    db.rows("INSERT INTO t (id, parent_id) VALUES (7, 1), (8, 7), (9, 6)")
+    t.holds("1(2(3(4)) 5 7(8)) 6(9)")
+
+
+@cases(db)("interval")
+def a_scope_from_the_last_trigger_waits_for_a_pin(encoding):
+    t = Table(db, encoding).create("1", more="tenant int NOT NULL DEFAULT 1")
+    t.attach(unique_index=False, scope="{tenant}")
+    last_trigger("UPDATE", "NEW.tenant = 2")
+    t.insert([(row, None) for row in range(10, 30)])
+    many_pins = "INSERT INTO t (id, parent_id) SELECT -id, id FROM t WHERE id >= 10"
+    for prelude in ("SELECT", many_pins):
+        db.rows("DELETE FROM t WHERE id = 2")
+        begin(a, b)
+        a.db.rows(f"{prelude}; {child(2, 1)}")
+        waited = b.start("UPDATE t SET name = 'gone' WHERE id = 1")
+        a.db.rows("COMMIT")
+        same((waited, b.finish()), (True, "23503"))
+        t.holds("1(2)", "id IN (1, 2)")
+    db.rows("UPDATE t SET name = 'both' WHERE id IN (1, 2)")
+    t.holds("1(2)", "tenant = 2")
+
+
+@case("interval", "pmptt")
+def a_duplicate_position_is_found_and_mended(t):
+    for keep_gaps in (True, False):
+        t.behind_its_back(
+            f"UPDATE t SET ({t.position}) = (SELECT {t.position} FROM t WHERE id = 2) "
+            "WHERE id = 5"
+        )
+        same(db.column("SELECT problem FROM tree_check('t')"), ["duplicate"])
+        db.rows("SELECT tree_rebuild('t', keep_gaps => $1)", keep_gaps)
+        t.holds(START)
+
+
+@cases(db)("interval")
+def inserts_nest_through_a_table_that_is_not_attached(encoding):
+    t = Table(db, encoding).create("1", more="tenant int NOT NULL DEFAULT 1")
+    t.attach(unique_index=False, scope="{tenant}")
+    db.rows(
+        """
+        CREATE TABLE p (LIKE t INCLUDING DEFAULTS) PARTITION BY LIST (tenant);
+        ALTER TABLE p ATTACH PARTITION t FOR VALUES IN (1);
+        CREATE FUNCTION twin(n int) RETURNS int LANGUAGE plpgsql AS $$BEGIN
+            INSERT INTO p (id, parent_id) SELECT -n, 1 WHERE n > 0; RETURN n;
+            EXCEPTION WHEN unique_violation THEN RETURN n; END$$;
+        CREATE FUNCTION twin() RETURNS trigger LANGUAGE plpgsql AS $$BEGIN
+            IF NEW.id > 4 THEN PERFORM twin(NEW.id); END IF; RETURN NEW; END$$;
+        CREATE TRIGGER twin BEFORE INSERT ON t FOR EACH ROW EXECUTE FUNCTION twin()"""
+    )
+    claims = "SELECT count(*) FROM pg_locks WHERE objsubid = x'4E03'::int"
+    for ids in ("twin(g) FROM generate_series(2, 4) g", "generate_series(5, 7)"):
+        db.rows(f"BEGIN; INSERT INTO p (parent_id, id) SELECT 1, {ids}")
+        same(db.value(claims), "0")
+        db.rows("COMMIT")
+    t.sound()
+    same(db.value("SELECT count(*) FROM t"), "13")
+
+
 def roots(table, first, last):
     return (
         f"INSERT INTO {table} (id, tenant) "

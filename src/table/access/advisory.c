@@ -51,21 +51,47 @@ make_tag(Oid relid, int kind, uint32 hash)
 	return tag;
 }
 
+/*
+ * The lock belongs to the subtransaction, as the rows that it guards do.  A cursor's
+ * locks go when it fails, though what it wrote before a savepoint stays.
+ */
+static bool
+take(const LOCKTAG *tag, LOCKMODE mode, bool wait)
+{
+	ResourceOwner caller = CurrentResourceOwner;
+	LockAcquireResult result;
+
+	CurrentResourceOwner = CurTransactionResourceOwner;
+	result = LockAcquire(tag, mode, false, !wait);
+	CurrentResourceOwner = caller;
+	return result != LOCKACQUIRE_NOT_AVAIL;
+}
+
+static void
+give_up(const LOCKTAG *tag, LOCKMODE mode)
+{
+	ResourceOwner caller = CurrentResourceOwner;
+
+	CurrentResourceOwner = CurTransactionResourceOwner;
+	LockRelease(tag, mode, false);
+	CurrentResourceOwner = caller;
+}
+
 static void
 acquire(Oid relid, int kind, uint32 hash, LOCKMODE mode)
 {
 	LOCKTAG tag = make_tag(relid, kind, hash);
 
-	(void) LockAcquire(&tag, mode, false, false);
+	(void) take(&tag, mode, true);
 }
 
 /* Take a lock and let go of it.  False if it would have to wait, and must not. */
 static bool
 pass_through(const LOCKTAG *tag, LOCKMODE mode, bool wait)
 {
-	if (LockAcquire(tag, mode, false, !wait) == LOCKACQUIRE_NOT_AVAIL)
+	if (!take(tag, mode, wait))
 		return false;
-	LockRelease(tag, mode, false);
+	give_up(tag, mode);
 	return true;
 }
 
@@ -100,10 +126,10 @@ enter_scope(const Tree *tree, const LOCKTAG *scope, LOCKMODE mode)
 
 	for (;;)
 	{
-		(void) LockAcquire(scope, mode, false, false);
+		(void) take(scope, mode, true);
 		if (pass_through(&all, ShareLock, false))
 			return;
-		LockRelease(scope, mode, false);
+		give_up(scope, mode);
 		(void) pass_through(&all, ShareLock, true);
 	}
 }
@@ -172,12 +198,6 @@ tree_gate(Tree *tree, const TreeRow *row)
 					  make_tag(tree->relid, LOCK_QUEUE, hash), false};
 }
 
-static bool
-try_acquire(const LOCKTAG *tag, LOCKMODE mode)
-{
-	return LockAcquire(tag, mode, false, true) != LOCKACQUIRE_NOT_AVAIL;
-}
-
 void
 tree_gate_queue(TreeGate *gate)
 {
@@ -190,46 +210,46 @@ tree_gate_share(TreeGate *gate)
 {
 	for (int attempt = 0; attempt < 3; attempt++)
 	{
-		if (try_acquire(&gate->gate, PINNER_MODE))
+		if (take(&gate->gate, PINNER_MODE, false))
 			return;
 		tree_gate_queue(gate);
 	}
-	(void) LockAcquire(&gate->gate, PINNER_MODE, false, false);
+	(void) take(&gate->gate, PINNER_MODE, true);
 }
 
 void
 tree_gate_unshare(TreeGate *gate)
 {
-	LockRelease(&gate->gate, PINNER_MODE, false);
+	give_up(&gate->gate, PINNER_MODE);
 }
 
 void
 tree_gate_close(TreeGate *gate)
 {
-	gate->closed = gate->closed || try_acquire(&gate->queue, MOVER_MODE);
+	gate->closed = gate->closed || take(&gate->queue, MOVER_MODE, false);
 }
 
 void
 tree_gate_open(TreeGate *gate)
 {
 	if (gate->closed)
-		LockRelease(&gate->queue, MOVER_MODE, false);
+		give_up(&gate->queue, MOVER_MODE);
 	gate->closed = false;
 }
 
 void
 tree_gate_enter(TreeGate *gate)
 {
-	if (try_acquire(&gate->gate, MOVER_MODE))
+	if (take(&gate->gate, MOVER_MODE, false))
 		return;
 	tree_gate_close(gate);
-	(void) LockAcquire(&gate->gate, MOVER_MODE, false, false);
+	(void) take(&gate->gate, MOVER_MODE, true);
 }
 
 void
 tree_gate_leave(TreeGate *gate)
 {
-	LockRelease(&gate->gate, MOVER_MODE, false);
+	give_up(&gate->gate, MOVER_MODE);
 	tree_gate_open(gate);
 }
 

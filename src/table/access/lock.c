@@ -111,12 +111,14 @@ serves_alike(const Tree *tree, TupleTableSlot *version, TupleTableSlot *newer)
 	tree_position_read(tree, version, &was);
 	tree_position_read(tree, newer, &now);
 	return !tree->options.encoding->moved(&was, &now) &&
+		   !tree_scope_changed(tree, version, newer) &&
 		   !tree_inherited_changed(tree, version, newer);
 }
 
 /*
- * We have locked the row in the slot FOR KEY SHARE.  Is it pinned?  Not if a newer
- * version has moved, or a mover has the row.  If not, *rival is whom to wait for.
+ * We have the gate of the row in the slot, or else its KEY SHARE lock.  Is it pinned?
+ * Not if a newer version has moved, or a mover has the row.  If not, *rival is whom to
+ * wait for.
  *
  * Without its gate the pin rests on the row lock, which the server can lose to an
  * update that is under way.  It has taken if every version that may survive carries
@@ -163,6 +165,13 @@ pin_has_taken(TreeReader *reader, bool has_gate, TransactionId *rival)
 	}
 }
 
+static TM_Result
+lock_key(TreeReader *reader, ItemPointerData tid, LockWaitPolicy wait)
+{
+	return lock_version(reader, tid, LockTupleKeyShare, wait,
+						TUPLE_LOCK_FLAG_LOCK_UPDATE_IN_PROGRESS);
+}
+
 /* Keep the row in the slot from moving, without keeping out others who do the same. */
 static bool
 pin(TreeReader *reader)
@@ -192,22 +201,30 @@ pin(TreeReader *reader)
 	/* A lock that was only in doubt is tried again before it counts as lost. */
 	for (int attempt = 0; attempt < 3; attempt++)
 	{
-		TransactionId rival;
+		TransactionId rival = InvalidTransactionId;
+		TM_Result result = TM_Ok;
 
-		if (lock_version(reader, tid, LockTupleKeyShare, LockWaitBlock,
-						 TUPLE_LOCK_FLAG_LOCK_UPDATE_IN_PROGRESS) != TM_Ok)
-			return false;
 		if (by_gate)
 			tree_gate_share(&gate);
-		if (pin_has_taken(reader, by_gate, &rival))
+		/* Look before locking: a mover that we wait for may go on to delete the row. */
+		if (!needs_gates(tree) || pin_has_taken(reader, true, &rival))
 		{
-			if (by_gate)
+			result = lock_key(reader, tid, by_gate ? LockWaitSkip : LockWaitBlock);
+			if (result == TM_Ok && by_gate)
 				tree_keep_gate(tree, row);
-			return true;
+			if (result == TM_Ok && (by_gate || pin_has_taken(reader, false, &rival)))
+				return true;
 		}
 		/* The rival may come to the gate again. */
 		if (by_gate)
 			tree_gate_unshare(&gate);
+		if (result == TM_WouldBlock)
+		{
+			rival = InvalidTransactionId;
+			result = lock_key(reader, tid, LockWaitBlock);
+		}
+		if (result != TM_Ok)
+			return false;
 		if (TransactionIdIsValid(rival))
 			XactLockTableWait(rival, reader->rel, &tid, XLTW_Lock);
 	}

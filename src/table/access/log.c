@@ -8,6 +8,7 @@
 #include "postgres.h"
 
 #include "access/xact.h"
+#include "common/hashfn.h"
 #include "miscadmin.h"
 #include "table/access/log.h"
 #include "utils/datum.h"
@@ -207,12 +208,11 @@ hash_id(const Tree *tree, TupleTableSlot *slot)
 	return hash;
 }
 
-void
-tree_log_proposal(Relation rel, Tree *tree, TupleTableSlot *slot)
+/* The first row under one hash is the one that is kept. */
+static void
+remember(Relation rel, Tree *tree, uint64 hash, TreeRow *row)
 {
 	TreeLog *log = tree_log(rel);
-	uint64 hash = hash_id(tree, slot);
-	TreeRow *row = tree_row_read(tree, &log->arena, slot);
 	Proposal *proposal;
 	bool found;
 
@@ -229,6 +229,45 @@ tree_log_proposal(Relation rel, Tree *tree, TupleTableSlot *slot)
 	proposal = hash_search(log->proposals, &hash, HASH_ENTER, &found);
 	if (!found)
 		proposal->row = row;
+}
+
+void
+tree_log_proposal(Relation rel, Tree *tree, TupleTableSlot *slot)
+{
+	remember(rel, tree, hash_id(tree, slot),
+			 tree_row_read(tree, &tree_log(rel)->arena, slot));
+}
+
+static uint64
+hash_node(const TreePosition *position)
+{
+	struct varlena *node = PG_DETOAST_DATUM_PACKED(position->node);
+
+	return hash_bytes_extended((unsigned char *) VARDATA_ANY(node),
+							   VARSIZE_ANY_EXHDR(node), 0);
+}
+
+void
+tree_log_claimed(Relation rel, Tree *tree, const TreePosition *position)
+{
+	remember(rel, tree, hash_node(position), NULL);
+}
+
+void
+tree_log_doubt(Relation rel, Tree *tree, TupleTableSlot *slot)
+{
+	TreeLog *log = tree_log(rel);
+	TreePosition position;
+	bool claimed = false;
+
+	if (log->proposals != NULL && tree_position_read(tree, slot, &position))
+	{
+		uint64 hash = hash_node(&position);
+
+		(void) hash_search(log->proposals, &hash, HASH_REMOVE, &claimed);
+	}
+	tree_log_add(rel, tree, claimed ? CHANGE_IN_DOUBT : CHANGE_INSERTED,
+				 &slot->tts_tid);
 }
 
 void

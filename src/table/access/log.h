@@ -109,6 +109,9 @@ extern void tree_log_require_readable(TreeLog *log, Relation rel, Tree *tree);
 
 /* The result is valid until the next change is added. */
 extern TreeChange *tree_log_add(Relation rel, Tree *tree, uint16 what, ItemPointer tid);
+/* A later trigger may replace the node that a row is given.  Then it is placed anew. */
+extern void tree_log_claimed(Relation rel, Tree *tree, const TreePosition *position);
+extern void tree_log_doubt(Relation rel, Tree *tree, TupleTableSlot *slot);
 extern void tree_log_insert(Relation rel, Tree *tree, TupleTableSlot *slot);
 /* What an update does to the tree, as CHANGE_* flags. */
 extern uint16 tree_log_classify(const Tree *tree, TupleTableSlot *before,

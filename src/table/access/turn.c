@@ -158,6 +158,24 @@ tree_lock_as_mover(Relation rel, Tree *tree, TupleTableSlot *slot)
 }
 
 void
+tree_lock_as_moved(Relation rel, Tree *tree, TupleTableSlot *old)
+{
+	TreeReader reader;
+	TreeArena arena;
+	TreeRow *row;
+
+	tree_arena_init(&arena, CurrentMemoryContext);
+	row = tree_row_read(tree, &arena, old);
+	tree_reader_open(&reader, rel, tree, false);
+	if (tree_fetch_version(rel, &row->tid, reader.snapshot, reader.slot))
+	{
+		row->tid = reader.slot->tts_tid;
+		(void) tree_lock_row(&reader, row, true);
+	}
+	tree_reader_close(&reader);
+}
+
+void
 tree_take_turn(Tree *tree, TupleTableSlot *slot)
 {
 	TreeArena arena;

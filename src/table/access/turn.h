@@ -30,6 +30,8 @@ extern bool tree_take_turns(Relation rel, ItemPointer row, bool deletes,
 extern void tree_take_parent_turn(Relation rel, Tree *tree, TupleTableSlot *slot);
 /* Lock a stored row as a move does. */
 extern void tree_lock_as_mover(Relation rel, Tree *tree, TupleTableSlot *slot);
+/* The same after its update, at the gate of its old version. */
+extern void tree_lock_as_moved(Relation rel, Tree *tree, TupleTableSlot *old);
 
 /*
  * Where writers take turns by scope, wait for the turn in this row's.  The row need not

@@ -74,6 +74,50 @@ judge(Tree *tree, const TreeFamily *family, const TreeRow *row)
 	return fault;
 }
 
+/* Siblings differ in the first tree column. */
+static int
+compare_places(const void *a, const void *b, void *argument)
+{
+	const Tree *tree = argument;
+	const TreeEncoding *encoding = tree->options.encoding;
+	const TreeRow *rows[2] = {*(TreeRow *const *) a, *(TreeRow *const *) b};
+	Datum values[2][TREE_MAX_COLUMNS];
+
+	if (encoding->by_reference)
+		return encoding->compare(&rows[0]->position, &rows[1]->position);
+	for (int i = 0; i < 2; i++)
+		encoding->store(&tree->options.shape, &rows[i]->position, values[i]);
+	return (DatumGetInt64(values[0][0]) > DatumGetInt64(values[1][0])) -
+		   (DatumGetInt64(values[0][0]) < DatumGetInt64(values[1][0]));
+}
+
+/* If cousins share a position, so do two ancestors, or one has the wrong parent. */
+static void
+check_duplicates(Check *check, TreeRow *parent)
+{
+	Tree *tree = check->tree;
+	TreeRow **rows;
+	Size count = 0;
+
+	for (TreeRow *row = parent->children; row != NULL; row = row->next)
+		count++;
+	if (count < 2)
+		return;
+	rows = palloc_extended(count * sizeof(TreeRow *), MCXT_ALLOC_HUGE);
+	count = 0;
+	for (TreeRow *row = parent->children; row != NULL; row = row->next)
+		if ((row->flags & parent->flags & ROW_PLACED) &&
+			tree->options.encoding->is_child(&tree->options.shape, &row->position,
+											 &parent->position))
+			rows[count++] = row;
+	qsort_interruptible(rows, count, sizeof(TreeRow *), compare_places, tree);
+	for (Size i = 1; i < count; i++)
+		if (compare_places(&rows[i - 1], &rows[i], tree) == 0)
+			report(check, rows[i], "duplicate",
+				   psprintf("Its sibling %s has the same position.",
+							tree_key_text(tree, rows[i - 1], TREE_KEY_ID)));
+}
+
 static void
 check_family(Check *check, TreeRow *parent, int depth)
 {
@@ -81,6 +125,8 @@ check_family(Check *check, TreeRow *parent, int depth)
 	TreeFamily family = {
 		.shape = &tree->options.shape, .parent = parent, .depth = depth};
 
+	if (tree->options.encoding->unique && !tree->unique_index)
+		check_duplicates(check, parent);
 	for (TreeRow *row = parent->children; row != NULL; row = row->next)
 	{
 		TreeFault fault = judge(tree, &family, row);

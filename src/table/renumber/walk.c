@@ -262,8 +262,13 @@ write_visited(Walk *walk, Visit *visit)
 		return;
 	if (visit->vacant || walk->forest->reader == NULL || !changes_position(walk, visit))
 	{
-		tree_writer_put_inherited(walk->writer, row, inherited,
-								  visit->vacant || !changes_position(walk, visit));
+		bool stored =
+			tree_writer_put_inherited(walk->writer, row, inherited,
+									  visit->vacant || !changes_position(walk, visit));
+
+		/* Another unique index has held it up, and its claim ends with the next. */
+		if (!stored && visit->vacant && visit->up->open.claim != NULL)
+			exclude_others(walk, visit->up);
 		return;
 	}
 

@@ -153,7 +153,7 @@ run_woken(TreeWriter *writer)
 	}
 }
 
-void
+bool
 tree_writer_put_inherited(TreeWriter *writer, TreeRow *row,
 						  const NullableDatum *inherited, bool vacant)
 {
@@ -177,6 +177,7 @@ tree_writer_put_inherited(TreeWriter *writer, TreeRow *row,
 	}
 	run_woken(writer);
 	MemoryContextSwitchTo(caller);
+	return now.done;
 }
 
 /* Make room for those who wait for this row.  Its own job is still to be done. */

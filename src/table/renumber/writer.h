@@ -17,8 +17,9 @@ extern TreeWriter *tree_writer_open(Relation rel, Tree *tree, const TreeShape *s
  * Store the row's position, now or when the row that has it has left; the row must
  * last until the writer is closed.  "vacant" vouches that none has.  Nobody else
  * may be able to change the row.  Its inherited columns stay if "inherited" is NULL.
+ * False if the row has to wait.
  */
-extern void tree_writer_put_inherited(TreeWriter *writer, TreeRow *row,
+extern bool tree_writer_put_inherited(TreeWriter *writer, TreeRow *row,
 									  const NullableDatum *inherited, bool vacant);
 
 static inline void

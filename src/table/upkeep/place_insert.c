@@ -7,6 +7,7 @@
  */
 #include "postgres.h"
 
+#include "access/xact.h"
 #include "table/access/claim.h"
 #include "table/upkeep/place_insert.h"
 #include "utils/memutils.h"
@@ -192,7 +193,9 @@ tree_place_early(Relation rel, Tree *tree, TreeLog *log, TupleTableSlot *slot,
 	TreeRow *row;
 	bool placed;
 
-	if (!tree_log_allows_early(log, tree))
+	/* The statement's claim must not belong to a subtransaction that ends first. */
+	if (!tree_log_allows_early(log, tree) ||
+		statement->subxact != GetCurrentSubTransactionId())
 		return false;
 	tree_release_claim(&statement->claim);
 	tree_arena_init(&scratch, CurrentMemoryContext);

@@ -229,7 +229,9 @@ tree_statement_fired(Relation rel, int operation)
 TreeStatement *
 tree_statement_writes(Relation rel, const Tree *tree, TreeLog *log, int operation)
 {
-	TreeStatement *statement = tree_log_find(log, operation, tree_trigger_depth() - 1);
+	/* No action inserts, and an INSERT in a trigger needs a claim of its own. */
+	int depth = tree_trigger_depth() - (operation != TRIGGER_EVENT_INSERT);
+	TreeStatement *statement = tree_log_find(log, operation, depth);
 
 	log->root->uncollected++;
 	if (statement != NULL)

@@ -134,7 +134,11 @@ before_insert(TriggerData *data, Tree *tree, TreeLog *log, TreeStatement *statem
 	NullableDatum *inherited = NULL;
 
 	if (tree_place_early(data->tg_relation, tree, log, slot, &position, &inherited))
+	{
+		if (!tree->prepares_last)
+			tree_log_claimed(data->tg_relation, tree, &position);
 		return with_columns(data, tree, &position, inherited, NULL);
+	}
 	tree_take_turn(tree, slot);
 	if (tree->turns == TREE_TURNS_BY_PARENT)
 		note_family(statement, tree, slot);
@@ -224,7 +228,7 @@ after_row(TriggerData *data, Tree *tree)
 		if (!tree->places_early || !has_any_position(tree, slot))
 			tree_log_insert(rel, tree, slot);
 		else if (!tree->prepares_last)
-			tree_log_add(rel, tree, CHANGE_IN_DOUBT, &slot->tts_tid);
+			tree_log_doubt(rel, tree, slot);
 	}
 	else if (TRIGGER_FIRED_BY_DELETE(data->tg_event))
 		tree_log_delete(rel, tree, slot);
@@ -235,6 +239,11 @@ after_row(TriggerData *data, Tree *tree)
 			tree_raise_interference(rel, "changed a tree column");
 		if (tree_inherited_changed(tree, slot, data->tg_newslot))
 			tree_raise_interference(rel, "changed an inherited column");
+		/* A later trigger changed the scope, so the old gate is yet to be passed. */
+		if (tree->turns == TREE_TURNS_NONE && has_any_position(tree, slot) &&
+			tree_scope_changed(tree, slot, data->tg_newslot) &&
+			!tree_position_changed(tree, slot, data->tg_newslot))
+			tree_lock_as_moved(rel, tree, slot);
 		tree_log_update(rel, tree, slot, data->tg_newslot);
 	}
 	if (tree->rules.ntotals > 0)
