@@ -118,8 +118,8 @@ def release(run: Run) -> Iterator[Result]:
         steps = {name: partial(trial, step, a, count()) for name, a in arenas.items()}
         yield compete(work, steps, run.rounds, tie)
 
-    nodes = f"SELECT sum(hashtext((id, node)::text)) FROM {INTERVAL.table}"
-    agree("the nodes of both versions", *(a.db.value(nodes) for a in arenas.values()))
+    order = f"SELECT md5(string_agg(id::text, ' ' ORDER BY node)) FROM {INTERVAL.table}"
+    agree("the order in both versions", *(a.db.value(order) for a in arenas.values()))
     for arena in arenas.values():
         arena.require_sound(INTERVAL.table)
         arena.close()

@@ -106,7 +106,8 @@ def _labelled(tree: forests.Tree, root: int) -> forests.Tree:
 _GLOB = replace(
     INTERVAL,
     name="`tree_glob`",
-    build=INTERVAL.build + "CREATE INDEX ON {t} (parent_id, name);",
+    build=INTERVAL.build
+    + "CREATE INDEX ON {t} (parent_id, name); CREATE INDEX ON {t} (name, node);",
 )
 _LQUERY = Contender(
     "`lquery` on GiST",
@@ -129,7 +130,7 @@ def patterns(run: Run) -> Iterator[Result]:
     """Patterns
 
     In a subtree of about 120,000 rows. A letter stands for a name on the path of one
-    row. `tree_glob` has an index on the parent and the name.
+    row. `tree_glob` has indexes on `(parent_id, name)` and `(name, node)`.
     """
     (root,) = run.tree.about(max(run.at_most(240_000) // 2, 2), 1)
     tree = _labelled(run.tree, root)
