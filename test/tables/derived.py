@@ -362,6 +362,18 @@ def the_side_table_is_the_owners_alone():
 
 
 @case
+def later_row_level_security_is_asked_for():
+    drive(BYTES)
+    db.rows("ALTER TABLE files ENABLE ROW LEVEL SECURITY")
+    same(problems(), [])
+    db.rows(f"GRANT SELECT ON ALL TABLES IN SCHEMA work TO {USER}")
+    same(problems(), [("t", "exposed totals")])
+    db.rows(BYTES)
+    become(USER)
+    same(problems() + db.rows("TABLE t_totals"), [])
+
+
+@case
 def a_writer_needs_no_right_and_a_reader_the_columns():
     drive(BYTES, "SELECT tree_add_total('t', 'w', 'w')")
     db.rows(f"GRANT INSERT ON files TO {USER}; GRANT SELECT (id) ON t TO {USER}")

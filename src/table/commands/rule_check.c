@@ -16,8 +16,10 @@
 #include "table/derived/recount.h"
 #include "table/derived/slots.h"
 #include "table/derived/totals.h"
+#include "utils/acl.h"
 #include "utils/builtins.h"
 #include "utils/lsyscache.h"
+#include "utils/rls.h"
 
 /* A row of either function's result; only the type of the first column differs. */
 static void
@@ -74,6 +76,23 @@ examine_source(ReturnSetInfo *result, Datum subject, Relation rel, const Tree *t
 	table_close(source, AccessShareLock);
 }
 
+/* Row-level security may have been enabled since the side table was made. */
+static bool
+is_exposed(Relation side, Relation rel, const Tree *tree)
+{
+	bool hides_rows = rel->rd_rel->relrowsecurity;
+	bool is_granted = false;
+	ListCell *cell;
+
+	foreach(cell, tree->rules.totals)
+		if (OidIsValid(((TreeRule *) lfirst(cell))->source))
+			hides_rows |= check_enable_rls(((TreeRule *) lfirst(cell))->source,
+										   InvalidOid, true) != RLS_NONE;
+	foreach(cell, tree_grants(RelationGetRelid(side)))
+		is_granted |= ((AclItem *) lfirst(cell))->ai_grantee != side->rd_rel->relowner;
+	return hides_rows && is_granted && !side->rd_rel->relrowsecurity;
+}
+
 /*
  * Report the parts of a root's totals that are missing; for tree_health, whose subject
  * is not 0, also those that are disabled.  False if the side table cannot be used.
@@ -90,6 +109,12 @@ examine_totals(ReturnSetInfo *result, Datum subject, Relation rel, const Tree *t
 	if (!usable)
 		examine_trigger(result, subject, side, TOTALS_SIDE, tree->relid);
 	examine_trigger(result, subject, side, TOTALS_GUARD, InvalidOid);
+	if (subject != 0 && is_exposed(side, rel, tree))
+		report(
+			result, subject, "exposed totals",
+			psprintf(
+				"Table %s has grants, and lacks row-level security. Call tree_add_total again.",
+				tree_relation_name(RelationGetRelid(side))));
 	table_close(side, AccessShareLock);
 	foreach(cell, tree->rules.totals)
 	{

@@ -68,8 +68,8 @@ open_item_table(FunctionCallInfo fcinfo)
 		ereport(
 			ERROR, errcode(ERRCODE_WRONG_OBJECT_TYPE),
 			errmsg("a value of type %s is not a row of a table", format_type_be(type)),
-			errhint("Pass the table's alias, as in \"tree_total(f, 'bytes') FROM "
-					"folders f\"."));
+			errhint(
+				"Pass the table's alias, or look the row up by id, as in tree_total(tree_row(NULL::folders, 7), 'bytes')."));
 	return tree_open(relid, AccessShareLock);
 }
 
