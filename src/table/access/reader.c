@@ -8,6 +8,7 @@
 #include "postgres.h"
 
 #include "access/heapam.h"
+#include "access/relation.h"
 #include "access/relscan.h"
 #include "access/tableam.h"
 #include "access/transam.h"
@@ -142,6 +143,22 @@ bind_bound(const TreeIndex *index, StrategyNumber strategy, const TreePosition *
 		bind_null(key, key->sk_attno);
 }
 
+/* A table in use keeps its indexes from DROP INDEX, but not from a DROP ... CASCADE. */
+static Relation
+open_index(const TreeReader *reader, const TreeIndex *index)
+{
+	Relation opened = try_relation_open(index->oid, AccessShareLock);
+
+	if (opened == NULL)
+		ereport(
+			ERROR, errcode(ERRCODE_OBJECT_NOT_IN_PREREQUISITE_STATE),
+			errmsg(
+				"an index of the tree in table \"%s\" was dropped while it was in use",
+				RelationGetRelationName(reader->rel)),
+			errhint("Change the table in a statement of its own."));
+	return opened;
+}
+
 static void
 start_scan(TreeReader *reader, TreeScanKind kind, const TreeIndex *index,
 		   Snapshot snapshot, ScanKey keys, int nkeys)
@@ -156,12 +173,12 @@ start_scan(TreeReader *reader, TreeScanKind kind, const TreeIndex *index,
 		return;
 	if (reader->scans[kind] == NULL)
 	{
-		reader->scans[kind] = index_beginscan(
-			reader->rel, index_open(index->oid, AccessShareLock), snapshot,
+		reader->scans[kind] =
+			index_beginscan(reader->rel, open_index(reader, index), snapshot,
 #if PG_VERSION_NUM >= 180000
-			NULL,
+							NULL,
 #endif
-			nkeys, 0);
+							nkeys, 0);
 		reader->scans[kind]->xs_want_itup = kind == TREE_SCAN_ENTRIES;
 	}
 	/* What a comparison function caches must not pile up in the table's description. */
