@@ -193,7 +193,7 @@ make_path(const Search *search, IndexPath *child, const CustomPathMethods *metho
 #if PG_VERSION_NUM >= 180000
 	path->path.disabled_nodes = child->path.disabled_nodes;
 #endif
-	path->flags = CUSTOMPATH_SUPPORT_PROJECTION;
+	path->flags = CUSTOMPATH_SUPPORT_PROJECTION | CUSTOMPATH_SUPPORT_BACKWARD_SCAN;
 	path->custom_paths = list_make1(child);
 	path->custom_private =
 		list_make3(search->other, search->clause, makeBoolean(descending));

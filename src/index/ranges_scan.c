@@ -10,9 +10,13 @@
  * descent for each.  But in a deep tree most of them are neighbours in the index.
  * So the child reads on from the top, and starts anew at the next ancestor only when
  * other rows are in the way.
+ *
+ * The planner does not tell us that a query is a cursor's.  So both do all that a
+ * cursor can ask of a plain scan: they go backward, and serve WHERE CURRENT OF.
  */
 #include "postgres.h"
 
+#include "access/relscan.h"
 #include "catalog/pg_type.h"
 #include "commands/explain.h"
 #if PG_VERSION_NUM >= 180000
@@ -23,6 +27,7 @@
 #include "miscadmin.h"
 #include "utils/array.h"
 #include "utils/memutils.h"
+#include "utils/rel.h"
 #include "utils/ruleutils.h"
 
 #include "index/ranges.h"
@@ -45,13 +50,14 @@ typedef struct RangeScan
 	/* For subtrees. */
 	Datum *roots;
 	int count;
-	int begun;
+	int current; /* in the order of the scan; -1 and count are its two ends */
 
 	/* For ancestors. */
-	NiPath node;
+	NiPath node;   /* its data is NULL for a NULL */
 	NiPath sought; /* the first prefix of node that the child has not passed */
 	void *bound;   /* where the child's current run began */
 	int patience;
+	bool at_end; /* unless it is reading: after the last row, or before the first? */
 } RangeScan;
 
 static void
@@ -62,6 +68,7 @@ begin_scan(CustomScanState *node, EState *estate, int eflags)
 
 	scan->child = ExecInitNode(linitial(plan->custom_plans), estate, eflags);
 	node->custom_ps = list_make1(scan->child);
+	node->ss.ss_currentRelation = ((ScanState *) scan->child)->ss_currentRelation;
 	scan->expression = ExecInitExpr(linitial(plan->custom_exprs), &node->ss.ps);
 	scan->descending = boolVal(linitial(plan->custom_private));
 	scan->memory =
@@ -97,7 +104,8 @@ find_roots(RangeScan *scan)
 	ni_sort_entries(entries, count);
 
 	scan->roots = palloc(count * sizeof(Datum));
-	scan->count = scan->begun = 0;
+	scan->count = 0;
+	scan->current = -1;
 	for (int i = 0; i < count; i++)
 	{
 		if (i > 0 && ni_path_contains(last, ni_entry_path(&entries[i])))
@@ -152,7 +160,13 @@ would_discard_rechecked_row(PlanState *child, Datum root)
 							 child->ps_ExprContext);
 }
 
-/* False if none is left. */
+static bool
+goes_backward(const RangeScan *scan)
+{
+	return ScanDirectionIsBackward(scan->base.ss.ps.state->es_direction);
+}
+
+/* False if none is left in the direction of the fetch. */
 static bool
 begin_next_subtree(RangeScan *scan)
 {
@@ -163,15 +177,33 @@ begin_next_subtree(RangeScan *scan)
 		find_roots(scan);
 	do
 	{
-		if (scan->begun == scan->count)
+		scan->current = goes_backward(scan) ? Max(scan->current - 1, -1)
+											: Min(scan->current + 1, scan->count);
+		if (scan->current < 0 || scan->current == scan->count)
 			return false;
 		CHECK_FOR_INTERRUPTS();
-		root =
-			scan->roots[scan->descending ? scan->count - 1 - scan->begun : scan->begun];
-		scan->begun++;
+		root = scan->roots[scan->descending ? scan->count - 1 - scan->current
+											: scan->current];
 	} while (would_discard_rechecked_row(child, root));
 	restart_child(child, root);
 	return true;
+}
+
+/* WHERE CURRENT OF takes the address from the scan slot, unless that is empty. */
+static void
+copy_address(TupleTableSlot *slot, ScanState *child)
+{
+	slot->tts_tableOid = RelationGetRelid(child->ss_currentRelation);
+	slot->tts_tid = IsA(child, IndexOnlyScanState)
+						? ((IndexOnlyScanState *) child)->ioss_ScanDesc->xs_heaptid
+						: child->ss_ScanTupleSlot->tts_tid;
+}
+
+static TupleTableSlot *
+no_row(RangeScan *scan)
+{
+	ExecClearTuple(scan->base.ss.ss_ScanTupleSlot);
+	return NULL;
 }
 
 /*
@@ -179,8 +211,9 @@ begin_next_subtree(RangeScan *scan)
  * node's conditions turn it down.
  */
 static TupleTableSlot *
-pass_on(ScanState *node, TupleTableSlot *row)
+pass_on(RangeScan *scan, TupleTableSlot *row)
 {
+	ScanState *node = &scan->base.ss;
 	TupleTableSlot *slot = ExecClearTuple(node->ss_ScanTupleSlot);
 	ExprContext *context = node->ps.ps_ExprContext;
 	int columns = slot->tts_tupleDescriptor->natts;
@@ -191,6 +224,7 @@ pass_on(ScanState *node, TupleTableSlot *row)
 		slot->tts_values[i] = row->tts_values[i];
 		slot->tts_isnull[i] = row->tts_isnull[i];
 	}
+	copy_address(slot, (ScanState *) scan->child);
 	ResetExprContext(context);
 	context->ecxt_scantuple = ExecStoreVirtualTuple(slot);
 	if (!ExecQual(node->ps.qual, context))
@@ -213,9 +247,9 @@ next_in_subtrees(CustomScanState *node)
 
 		scan->reading = !TupIsNull(row);
 		if (scan->reading)
-			return pass_on(&node->ss, row);
+			return pass_on(scan, row);
 	}
-	return NULL;
+	return no_row(scan);
 }
 
 static void
@@ -232,24 +266,38 @@ skip_to_sought(RangeScan *scan)
 }
 
 static void
-begin_ancestors(RangeScan *scan)
+evaluate_node(RangeScan *scan)
 {
 	MemoryContext caller = MemoryContextSwitchTo(scan->memory);
 	bool isnull;
 	Datum node =
 		ExecEvalExpr(scan->expression, scan->base.ss.ps.ps_ExprContext, &isnull);
 
+	scan->node = (NiPath){0};
 	if (!isnull)
 		scan->node = DatumGetNiPath(PointerGetDatum(PG_DETOAST_DATUM_COPY(node)));
 	MemoryContextSwitchTo(caller);
 
 	scan->evaluated = true;
-	scan->reading = !isnull;
-	scan->sought = (NiPath){scan->node.data, 0};
+	scan->at_end = false;
 	scan->bound = NULL;
-	scan->patience = PATIENCE;
-	if (scan->reading)
-		skip_to_sought(scan);
+}
+
+/* The node of one of the child's rows.  It lasts until the next row is looked at. */
+static NiPath
+node_of(RangeScan *scan, TupleTableSlot *row)
+{
+	ExprContext *context = scan->base.ss.ps.ps_ExprContext;
+	MemoryContext caller;
+	bool isnull;
+	NiPath found;
+
+	ResetExprContext(context);
+	caller = MemoryContextSwitchTo(context->ecxt_per_tuple_memory);
+	found = DatumGetNiPath(slot_getattr(row, 1, &isnull));
+	MemoryContextSwitchTo(caller);
+	Assert(!isnull);
+	return found;
 }
 
 /*
@@ -259,17 +307,8 @@ begin_ancestors(RangeScan *scan)
 static int
 catch_up(RangeScan *scan, TupleTableSlot *row)
 {
-	ExprContext *context = scan->base.ss.ps.ps_ExprContext;
-	MemoryContext caller;
-	bool isnull;
-	NiPath found;
+	NiPath found = node_of(scan, row);
 	int order;
-
-	ResetExprContext(context);
-	caller = MemoryContextSwitchTo(context->ecxt_per_tuple_memory);
-	found = DatumGetNiPath(slot_getattr(row, 1, &isnull));
-	MemoryContextSwitchTo(caller);
-	Assert(!isnull);
 
 	while ((order = ni_path_compare(found, scan->sought)) > 0 &&
 		   scan->sought.nibbles < scan->node.nibbles)
@@ -278,14 +317,18 @@ catch_up(RangeScan *scan, TupleTableSlot *row)
 }
 
 static TupleTableSlot *
-next_ancestor(CustomScanState *node)
+next_ancestor(RangeScan *scan)
 {
-	RangeScan *scan = (RangeScan *) node;
 	bool skipped = false;
 	int passed = 0;
 
-	if (!scan->evaluated)
-		begin_ancestors(scan);
+	if (!scan->reading && !scan->at_end)
+	{
+		scan->reading = true;
+		scan->sought = (NiPath){scan->node.data, 0};
+		scan->patience = PATIENCE;
+		skip_to_sought(scan);
+	}
 	while (scan->reading)
 	{
 		TupleTableSlot *row = ExecProcNode(scan->child);
@@ -295,12 +338,11 @@ next_ancestor(CustomScanState *node)
 			scan->reading = false;
 		else if (order == 0)
 		{
-			/* Where reading on did not reach one ancestor, it may not reach the next.
-			 */
+			/* Where reading on missed one ancestor, it may miss the next. */
 			scan->patience = skipped ? 0 : PATIENCE;
 			skipped = false;
 			passed = 0;
-			row = pass_on(&node->ss, row);
+			row = pass_on(scan, row);
 			if (row)
 				return row;
 		}
@@ -310,7 +352,69 @@ next_ancestor(CustomScanState *node)
 			skipped = true;
 		}
 	}
-	return NULL;
+	scan->at_end = true;
+	return no_row(scan);
+}
+
+/* Start a run at a prefix of the node, and pass the rows that have that prefix. */
+static void
+skip_past(RangeScan *scan, int nibbles)
+{
+	EState *estate = scan->base.ss.ps.state;
+	TupleTableSlot *row;
+
+	scan->sought.nibbles = nibbles;
+	skip_to_sought(scan);
+	estate->es_direction = ForwardScanDirection;
+	do
+		row = ExecProcNode(scan->child);
+	while (!TupIsNull(row) && ni_path_compare(node_of(scan, row), scan->sought) == 0);
+	estate->es_direction = BackwardScanDirection;
+}
+
+/* Go back through the child's run, and then through one for each level above it. */
+static TupleTableSlot *
+previous_ancestor(RangeScan *scan)
+{
+	if (!scan->reading && scan->at_end)
+	{
+		scan->reading = true;
+		skip_past(scan, scan->node.nibbles);
+	}
+	while (scan->reading)
+	{
+		TupleTableSlot *row = ExecProcNode(scan->child);
+		NiPath found = TupIsNull(row) ? DatumGetNiPath(PointerGetDatum(scan->bound))
+									  : node_of(scan, row);
+
+		if (TupIsNull(row))
+		{
+			scan->reading = found.nibbles > 0;
+			if (scan->reading)
+				skip_past(scan, ni_path_parent(found).nibbles);
+		}
+		else if (ni_path_contains(found, scan->node))
+		{
+			scan->sought.nibbles = found.nibbles;
+			row = pass_on(scan, row);
+			if (row)
+				return row;
+		}
+	}
+	scan->at_end = false;
+	return no_row(scan);
+}
+
+static TupleTableSlot *
+fetch_ancestor(CustomScanState *node)
+{
+	RangeScan *scan = (RangeScan *) node;
+
+	if (!scan->evaluated)
+		evaluate_node(scan);
+	if (scan->node.data == NULL)
+		return NULL;
+	return goes_backward(scan) ? previous_ancestor(scan) : next_ancestor(scan);
 }
 
 static void
@@ -320,6 +424,7 @@ rescan(CustomScanState *node)
 
 	if (node->ss.ps.chgParam != NULL)
 		UpdateChangedParamSet(scan->child, node->ss.ps.chgParam);
+	ExecClearTuple(node->ss.ss_ScanTupleSlot);
 	MemoryContextReset(scan->memory);
 	scan->evaluated = false;
 	scan->reading = false;
@@ -356,7 +461,7 @@ static const CustomExecMethods subtrees_exec_methods = {
 static const CustomExecMethods ancestors_exec_methods = {
 	.CustomName = "ni_ancestors",
 	.BeginCustomScan = begin_scan,
-	.ExecCustomScan = next_ancestor,
+	.ExecCustomScan = fetch_ancestor,
 	.EndCustomScan = end_scan,
 	.ReScanCustomScan = rescan,
 	.ExplainCustomScan = explain_scan,
