@@ -568,6 +568,59 @@ def every_function_is_described(encoding):
     )
 
 
+@case()
+def json_leaves_out_inherited_columns(encoding):
+    db.rows(
+        """CREATE TABLE t (id int PRIMARY KEY, parent_id int, name text, url text);
+        INSERT INTO t VALUES (1, NULL, 'a'), (2, 1, 'b')"""
+    )
+    Table(db, encoding).attach()
+    url = "coalesce(parent.url, '') || name"
+    db.rows("SELECT tree_add_inherited('t', 'url', $1)", url)
+
+    def child(columns):
+        sql = f"SELECT tree_json(tree_row(NULL::t, 2), {columns})"
+        return json.loads(db.value(sql))
+
+    own = {"id": 2, "parent_id": 1, "name": "b", "children": []}
+    same(child("NULL"), own)
+    same(child("'{url}'"), {"url": "ab", "children": []})
+    db.rows("SELECT tree_drop_inherited('t', 'url')")
+    same(child("NULL"), {**own, "url": "ab"})
+
+
+@case("interval")
+def patterns_ignore_the_padding_of_labels(encoding):
+    db.rows(
+        """CREATE TABLE t (id int PRIMARY KEY, parent_id int, name char(8));
+        INSERT INTO t VALUES (1, NULL, 'a'), (2, 1, 'b.c'), (3, 1, 'b.cc')"""
+    )
+    Table(db, encoding).attach()
+    for pattern in "a/b.c", "?/*.c", "**/b.?":
+        same(db.column("SELECT id FROM tree_glob(NULL::t, $1)", pattern), ["2"])
+
+
+@case("interval")
+def a_foreign_partition_is_read_by_its_wrapper(encoding):
+    """The server allows one only after the table's key has been dropped."""
+    if not db.rows("SELECT 1 FROM pg_available_extensions WHERE name = 'file_fdw'"):
+        raise Skip("file_fdw is not installed")
+    db.rows(
+        """CREATE TABLE t (org int, id int, parent_id int, PRIMARY KEY (org, id))
+            PARTITION BY LIST (org);
+        CREATE TABLE near PARTITION OF t FOR VALUES IN (1);
+        INSERT INTO t VALUES (1, 7)"""
+    )
+    Table(db, encoding).attach(id="id", scope="{org}")
+    db.rows(
+        """ALTER TABLE t DROP CONSTRAINT t_pkey CASCADE;
+        CREATE EXTENSION file_fdw; CREATE SERVER files FOREIGN DATA WRAPPER file_fdw;
+        CREATE FOREIGN TABLE far PARTITION OF t FOR VALUES IN (2)
+            SERVER files OPTIONS (filename '/dev/null')"""
+    )
+    same(db.value("SELECT tree_node('t', 7)"), "1")
+
+
 @case("interval")
 def the_manual_runs(encoding):
     page = (TOP / "docs/tools.md").read_text(encoding="utf-8")

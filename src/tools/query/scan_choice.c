@@ -13,6 +13,7 @@
  */
 #include "postgres.h"
 
+#include "catalog/pg_class.h"
 #include "optimizer/cost.h"
 #include "optimizer/pathnode.h"
 #include "optimizer/paths.h"
@@ -111,7 +112,8 @@ key_in(PlannerInfo *root, RelOptInfo *rel, const RangeTblEntry *entry)
 
 	if (bms_get_singleton_member(rel->top_parent_relids, &top))
 		named = root->simple_rte_array[top];
-	if (entry->rtekind != RTE_RELATION || entry->inh ||
+	/* Only its wrapper can read a partition that is a foreign table. */
+	if (entry->relkind != RELKIND_RELATION || entry->inh ||
 		named->relid != being_planned->relid ||
 		strcmp(named->eref->aliasname, TOOL_ALIAS) != 0)
 		return InvalidAttrNumber;

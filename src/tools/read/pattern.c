@@ -110,6 +110,7 @@ tool_pattern(ToolTable *table, AttrNumber label, text *source)
 			table->desc, label, text_of(step, 0, step->nstates - 1, false));
 	}
 	pattern->printer = tool_printer(table->desc, label);
+	pattern->padded = tool_column_type(table->desc, label) == BPCHAROID;
 	pattern->reached = palloc(max_states * sizeof(bool));
 	pattern->scratch = AllocSetContextCreate(CurrentMemoryContext, "nested_tree label",
 											 ALLOCSET_DEFAULT_SIZES);
@@ -117,10 +118,12 @@ tool_pattern(ToolTable *table, AttrNumber label, text *source)
 }
 
 static bool
-text_fits(const NiGlobStep *step, bool *reached, const text *label)
+text_fits(const ToolPattern *pattern, const NiGlobStep *step, text *label)
 {
-	const char *next = VARDATA_ANY(label);
-	const char *end = next + VARSIZE_ANY_EXHDR(label);
+	bool *reached = pattern->reached;
+	char *next = VARDATA_ANY(label);
+	int length = VARSIZE_ANY_EXHDR(label);
+	const char *end = next + (pattern->padded ? bpchartruelen(next, length) : length);
 
 	ni_glob_start(step, reached);
 	while (next < end)
@@ -161,7 +164,7 @@ tool_pattern_fits(ToolPattern *pattern, int step, HeapTuple row)
 			&pattern->equal, TupleDescAttr(desc, pattern->label - 1)->attcollation,
 			label, pattern->names[step].datum));
 	else
-		fits = text_fits(&pattern->glob.steps[step], pattern->reached,
+		fits = text_fits(pattern, &pattern->glob.steps[step],
 						 tool_print(pattern->printer, row));
 	MemoryContextSwitchTo(previous);
 	MemoryContextReset(pattern->scratch);

@@ -17,6 +17,7 @@ typedef struct ToolPattern
 
 	FmgrInfo equal; /* set if there is a literal step */
 	ToolPrinter *printer;
+	bool padded; /* equality ignores the blanks of char(n), so wildcards must too */
 	bool *reached;
 	MemoryContext scratch;
 } ToolPattern;
