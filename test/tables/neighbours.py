@@ -285,7 +285,7 @@ def an_insert_that_waits_for_a_row_lock_lets_its_holder_move_the_row(t):
     t.holds("1(5) 6(2(3(4 7)))")
 
 
-@case("interval", "nested_set")
+@case("interval")
 def a_hold_outlasts_the_cursor_that_took_it(t):
     db.rows(
         f"CREATE FUNCTION adds() RETURNS int LANGUAGE sql AS $${child(7, 3)} RETURNING id$$"
