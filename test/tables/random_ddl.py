@@ -1,9 +1,9 @@
 """Random DDL in the middle of writes and tool calls, and between them.
 
-The table's triggers, policy, default, constraints and index all call hooks.fire(),
-which runs DDL at one call chosen by the seed.  A statement may then fail, but the
-server may not crash, hang or raise an internal error, and the table can be mended.
-After DDL that leaves the upkeep whole, it needs no mending.
+The table's triggers, policy, default, constraints, index and rules all call
+hooks.fire(), which runs DDL at one call chosen by the seed.  A statement may then fail,
+but the server may not crash, hang or raise an internal error, and the table can be
+mended.  After DDL that leaves the upkeep whole, it needs no mending.
 
 NT_SEED is the first seed and NT_TABLES their number.  A failure prints its SQL.
 """
@@ -31,10 +31,23 @@ VARIANTS = (
     with_dimensions("nested_set", order_by="name"),
 )
 
+PARTITIONS = """PARTITION BY LIST (tenant);
+    CREATE TABLE one PARTITION OF t FOR VALUES IN (1);
+    CREATE TABLE rest PARTITION OF t DEFAULT"""
+RULES = (
+    "SELECT tree_add_inherited('t', 'url', "
+    "$$coalesce(parent.url, '') || hooks.fire('rule', name)::text || name$$)",
+    "SELECT tree_add_total('t', 'sizes', $$hooks.fire('rule', name)::int * size$$)",
+    "SELECT tree_add_total('t', 'files', source => 'files')",
+)
+
 # The server raises these itself, on a plain table too, after such DDL in a statement.
 SERVER_ERRORS = {
     r"could not find trigger \d+$": "DROP|tree_detach",
-    r"cache lookup failed for (type|function) \d+$": "DROP (DOMAIN|TYPE|SCHEMA|EXT)",
+    r"cache lookup failed for constraint \d+$": "DROP|DETACH",
+    r"cache lookup failed for (type|function) \d+$": "DROP (DOMAIN|SCHEMA|EXTENSION)",
+    r"could not open relation with OID \d+$": "DROP TABLE one",
+    r"unexpected varattno \d+ in expression": "DROP (DOMAIN|SCHEMA|EXTENSION)",
 }
 
 HOOKS = """
@@ -71,6 +84,7 @@ HOOKS = """
         RETURN CASE WHEN TG_OP = 'DELETE' THEN OLD ELSE NEW END;
     END $$"""
 
+CALLS_HOOK = "EXECUTE FUNCTION hooks.trigger()"
 EVENTS = "INSERT OR UPDATE OR DELETE ON t"
 TRIGGERS = {
     "a_before_row": f"TRIGGER a_before_row BEFORE {EVENTS} FOR EACH ROW",
@@ -96,13 +110,14 @@ WRITES = (
     "MERGE INTO t USING (VALUES (2), (5), (35)) v (id) ON t.id = v.id "
     "WHEN MATCHED AND t.id = 5 THEN DELETE WHEN MATCHED THEN UPDATE SET parent_id = 8 "
     "WHEN NOT MATCHED THEN INSERT (id, parent_id) VALUES (v.id, 4)",
-    "COPY t (id, parent_id) FROM STDIN",
+    "RESET ROLE; COPY t (id, parent_id) FROM STDIN; SET ROLE regress_ddl",
     "UPDATE t SET parent_id = 9 WHERE id IN (2, 6)",
     "UPDATE t SET name = 'z' || 10 - id, size = 2",
     "UPDATE t SET id = 40 WHERE id = 2",
     "UPDATE t SET tenant = 2 WHERE id IN (8, 9)",
     "WITH gone AS (DELETE FROM t WHERE id = 5) UPDATE t SET parent_id = 7 WHERE id = 2",
     "DELETE FROM t WHERE id IN (2, 7)",
+    "WITH moved AS (UPDATE t SET parent_id = 5 WHERE id = 6) UPDATE files SET id = 7",
     "SELECT tree_move('t', 2, 9, {place})",
     "SELECT * FROM tree_copy('t', 1, 3, {place})",
     "SELECT * FROM tree_copy('t', 2, 8, reset => '{{size}}')",
@@ -123,6 +138,9 @@ READS = (
     "SELECT f.* FROM t, tree_find(t, '{{n2,n4}}') f WHERE t.id = 1",
     "SELECT tree_leaves(t), tree_siblings(t), tree_ancestors(t) FROM t WHERE id = 2",
     "SELECT tree_children(tree_row(NULL::t, 1))",
+    "SELECT tree_walk(t, per_parent => 2, label => 'name') FROM t WHERE id = 1",
+    "SELECT tree_glob(t, '**/n*') FROM t WHERE id = 1",
+    "SELECT tree_total(t, 'sizes') FROM t",
 )
 # Under a deferred key: what leaves a parent missing, and what brings it.
 WAITS = (
@@ -145,7 +163,9 @@ class Subject:
         self.rng = rng = random.Random(seed)
         self.log = []
         self.options = dict(VARIANTS[seed % len(VARIANTS)])
-        self.scoped = rng.random() < 0.4
+        self.partitioned = seed % 4 == 0
+        self.scoped = self.partitioned or rng.random() < 0.3
+        self.rules = rng.sample(RULES, rng.randint(1, 3)) if seed % 3 == 0 else []
         self.deferred = rng.random() < 0.5
         if self.scoped:
             self.options["scope"] = "{tenant}"
@@ -183,20 +203,26 @@ class Subject:
             CREATE DOMAIN amount AS int CHECK (hooks.fire('domain', VALUE));
             CREATE TABLE t (id serial, parent_id int, tenant int NOT NULL DEFAULT 1,
                 name text CONSTRAINT named CHECK (hooks.fire('check', name)),
-                size amount DEFAULT hooks.one(), PRIMARY KEY ({scope}id),
+                size amount DEFAULT hooks.one(), url text, PRIMARY KEY ({scope}id),
                 CONSTRAINT parent FOREIGN KEY ({scope}parent_id) REFERENCES t
                     ON UPDATE CASCADE {self.rng.choice(actions[:1] * 2 + actions)}
-                    {"INITIALLY DEFERRED" * self.deferred});
+                    {"INITIALLY DEFERRED" * self.deferred})
+                {PARTITIONS * self.partitioned};
             CREATE INDEX hooked ON t (hooks.fire('index', name));
             INSERT INTO t (parent_id, name) SELECT parent_id, 'n' || n
             FROM unnest('{{NULL,1,2,2,1,1,6,NULL,8}}'::int[])
                 WITH ORDINALITY v (parent_id, n);
+            CREATE TABLE files (tenant int, id int, FOREIGN KEY ({scope}id)
+                REFERENCES t ON UPDATE CASCADE ON DELETE CASCADE);
+            INSERT INTO files VALUES (1, 3), (1, 9);
             ALTER SEQUENCE t_id_seq RESTART 100""")
         self.must(f"""{attach_sql("t", self.options)};
             ALTER TABLE t ENABLE ROW LEVEL SECURITY, FORCE ROW LEVEL SECURITY;
             CREATE POLICY hooked ON t USING (hooks.fire('policy', random()))""")
+        for rule in self.rules:
+            self.must(rule)
         for site in self.sites:
-            self.must(f"CREATE {TRIGGERS[site]} EXECUTE FUNCTION hooks.trigger()")
+            self.must(f"CREATE {TRIGGERS[site]} {CALLS_HOOK}")
 
     def harmless_ddl(self):
         """Statements that leave the upkeep whole, if they are not refused."""
@@ -206,7 +232,24 @@ class Subject:
         trigger, definition = choice(self.triggers)
         index = choice(self.indexes)
         other = with_dimensions(choice(sorted(COLUMNS)))
+        of_rules = (
+            *RULES,
+            "SELECT tree_drop_inherited('t', 'url')",
+            "SELECT tree_drop_total('t', 'sizes')",
+            "SELECT tree_drop_total('t', 'files')",
+            "ALTER TABLE files RENAME id TO folder",
+            "ALTER TABLE t_totals RENAME TO sums",
+            "DROP TABLE files CASCADE",
+        )
+        of_partitions = (
+            "TRUNCATE one CASCADE",
+            "CLUSTER one USING one_pkey",
+            "ALTER TABLE one RENAME TO first",
+            "ALTER TABLE t DETACH PARTITION one",
+        )
         return (
+            *of_rules * bool(self.rules),
+            *of_partitions * 2 * self.partitioned,
             f"ALTER TABLE t RENAME {first} TO spare",
             f"ALTER TABLE t RENAME {first} TO spare; ALTER TABLE t RENAME {second} "
             f"TO {first}; ALTER TABLE t RENAME spare TO {second}",
@@ -230,7 +273,8 @@ class Subject:
             "DROP DOMAIN amount CASCADE",
             "DROP POLICY hooked ON t",
             "CLUSTER t USING t_pkey",
-            "TRUNCATE t",
+            "TRUNCATE t CASCADE",
+            "TRUNCATE files",
             "ANALYZE t",
             "DISCARD PLANS",
             "SET CONSTRAINTS ALL IMMEDIATE",
@@ -259,7 +303,23 @@ class Subject:
             )
         )
         other = with_dimensions(choice(sorted(COLUMNS)))
+        of_rules = (
+            "DROP TABLE t_totals CASCADE",
+            "ALTER TABLE files DISABLE TRIGGER USER",
+            "ALTER TABLE t_totals ADD extra int",
+            "TRUNCATE t_totals",
+        )
+        of_partitions = (
+            f"DROP TRIGGER {trigger} ON one",
+            "DROP TABLE one CASCADE",
+            "ALTER TABLE one DISABLE TRIGGER USER",
+            "CREATE TABLE two PARTITION OF t FOR VALUES IN (2)",
+            "ALTER TABLE t DETACH PARTITION one; "
+            "ALTER TABLE t ATTACH PARTITION one FOR VALUES IN (1)",
+        )
         return (
+            *of_rules * bool(self.rules),
+            *of_partitions * 2 * self.partitioned,
             f"DROP TRIGGER {trigger} ON t",
             f"DROP TRIGGER {trigger} ON t; {definition}",
             f"DROP TRIGGER {trigger} ON t; DROP TRIGGER {second} ON t",
@@ -281,7 +341,6 @@ class Subject:
             f"SELECT tree_detach('t', true); {attach_sql('t', other)}",
             "DROP TABLE t CASCADE",
             "DROP SCHEMA work CASCADE",
-            "DROP TYPE ni_node CASCADE",
             "DROP EXTENSION nested_tree CASCADE",
         )
 
@@ -318,11 +377,11 @@ class Subject:
         ):
             raise error
 
-    def arm(self, ddl, site):
+    def arm(self, ddl, site, call):
         self.armed = "|".join(ddl)
         self.must(f"""RESET ROLE; SELECT setval('hooks.calls', 1, false);
                 SET ROLE regress_ddl; SET LOCAL hooks.site = '{site}';
-                SET LOCAL hooks.call = {self.rng.choice((1, 1, 1, 2, 2, 3, 4, 6, 9))};
+                SET LOCAL hooks.call = {call};
                 SET LOCAL hooks.ddl = {literal(self.armed)}""")
 
     def trial(self, commit):
@@ -332,6 +391,9 @@ class Subject:
         ddl = rng.sample(self.harmless_ddl(), rng.randint(harmless, 2))
         if not harmless:
             ddl.insert(rng.randint(0, len(ddl)), rng.choice(self.harmful_ddl()))
+        elif rng.random() < 0.4:
+            # What is rolled back does no harm either.
+            ddl = [f"{rng.choice(self.harmful_ddl())}; SELECT 1 / 0"]
         waits = rng.choice(WAITS) if self.deferred and rng.random() < 0.6 else ()
 
         self.must("BEGIN; SET LOCAL statement_timeout = '60s'")
@@ -341,8 +403,8 @@ class Subject:
             for sql in ddl:
                 self.attempt(f"RESET ROLE; {sql}; SET ROLE regress_ddl")
         else:
-            site = rng.choice(self.sites + list(OTHER_SITES))
-            self.arm(ddl, site)
+            site = rng.choice([*self.sites, *OTHER_SITES] + ["rule"] * len(self.rules))
+            self.arm(ddl, site, rng.choice((1, 1, 1, 2, 2, 3, 4, 6, 9)))
             if site == "policy" and rng.random() < 0.5:
                 self.attempt(self.fill(rng.choice(READS)))
         for sql in *rng.sample(WRITES, 2), *waits[1:], rng.choice(WRITES + READS):
@@ -411,7 +473,8 @@ class Subject:
         self.must(f"""ALTER TABLE t ENABLE TRIGGER ALL;
             SET LOCAL session_replication_role = replica;
             DELETE FROM t a
-            WHERE EXISTS (SELECT FROM t WHERE id = a.id AND ctid < a.ctid);
+            WHERE EXISTS (SELECT FROM t WHERE id = a.id
+                          AND (tableoid, ctid) < (a.tableoid, a.ctid));
             UPDATE t SET parent_id = NULL WHERE (tenant, id) NOT IN (
                 WITH RECURSIVE r AS (
                     SELECT tenant, id FROM t WHERE parent_id IS NULL UNION ALL
@@ -435,6 +498,9 @@ class Subject:
             if "max_depth" in options:
                 options.update(max_depth=12, max_children=20)
             self.must(attach_sql("t", options))
+        if not self.must("SELECT FROM pg_constraint WHERE conname ~ '^files.*fkey$'"):
+            self.attempt("SELECT tree_drop_total('t', 'files')")
+        self.attempt("ALTER TABLE files ENABLE TRIGGER ALL; SELECT tree_rebuild('t')")
         self.must("INSERT INTO t (id, tenant) VALUES (-1, 3)")
         self.sound(options)
 
@@ -453,6 +519,26 @@ def exercise(seed):
         raise
 
 
+def undone_ddl_is_forgotten():
+    """An open table goes on showing DDL that a subtransaction has rolled back."""
+    subject = Subject(1)
+    for sql in RULES:
+        db.rows(sql)
+    db.rows(f"CREATE OR REPLACE {TRIGGERS['after_row']} {CALLS_HOOK}")
+    for trigger in db.column(
+        "SELECT quote_ident(tgname) FROM pg_trigger "
+        "WHERE tgrelid = 't'::regclass AND tgname ~ 'nested_tree'"
+    ):
+        db.rows("BEGIN")
+        ddl = f"DROP TRIGGER {trigger} ON t; SELECT 1 / 0"
+        subject.arm([ddl], "after_row", 1)
+        db.rows("UPDATE t SET parent_id = 9 WHERE id = 2")
+        # The check must not share a description that is out of date.
+        db.rows("RESET ROLE; GRANT SELECT ON t TO PUBLIC")
+        same((trigger, db.rows("SELECT * FROM tree_check('t')")), (trigger, []))
+        db.rows("ROLLBACK")
+
+
 def hooks_ran_ddl():
     done = int(db.value("SELECT last_value FROM hooks.done"))
     assert done >= TABLES, f"only {done} statements of DDL ran in a hook"
@@ -461,4 +547,5 @@ def hooks_ran_ddl():
 db.rows(HOOKS)
 for seed in range(FIRST_SEED, FIRST_SEED + TABLES):
     run(db, f"seed {seed}", exercise, seed)
+run(db, "DDL that is undone is forgotten", undone_ddl_is_forgotten)
 run(db, "the hooks ran DDL", hooks_ran_ddl)

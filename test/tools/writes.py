@@ -426,6 +426,19 @@ def rows_change_while_a_tool_waits(encoding):
             "1(2(3 4) 6(7)) 8(9)",
         ),
         (
+            "SELECT tree_move('t', 3, 9)",
+            """from_json('t', '{"id": 2, "children": [{"id": 3}]}', 1, 'first_child',
+                         'update')""",
+            [("2",), ("3",)],
+            "1(2(3 4) 5 6(7)) 8(9)",
+        ),
+        (
+            "DELETE FROM t WHERE id = 5",
+            """from_json('t', '{"id": 5}', 9, existing => 'update')""",
+            [("5",)],
+            "1(2(3 4) 6(7)) 8(9(5))",
+        ),
+        (
             "UPDATE t SET name = 'x' WHERE id = 5",
             "move('t', 5, 9)",
             [("1",)],
