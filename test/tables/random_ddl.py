@@ -524,14 +524,14 @@ def undone_ddl_is_forgotten():
     subject = Subject(1)
     for sql in RULES:
         db.rows(sql)
-    db.rows(f"CREATE OR REPLACE {TRIGGERS['after_row']} {CALLS_HOOK}")
+    db.rows(f"CREATE OR REPLACE {TRIGGERS['after_all']} {CALLS_HOOK}")
     for trigger in db.column(
         "SELECT quote_ident(tgname) FROM pg_trigger "
         "WHERE tgrelid = 't'::regclass AND tgname ~ 'nested_tree'"
     ):
         db.rows("BEGIN")
         ddl = f"DROP TRIGGER {trigger} ON t; SELECT 1 / 0"
-        subject.arm([ddl], "after_row", 1)
+        subject.arm([ddl], "after_all", 1)
         db.rows("UPDATE t SET parent_id = 9 WHERE id = 2")
         # The check must not share a description that is out of date.
         db.rows("RESET ROLE; GRANT SELECT ON t TO PUBLIC")
