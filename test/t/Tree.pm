@@ -168,11 +168,16 @@ sub audit_sql
 sub check_sql
 {
 	my ($table) = @_;
+	my $leaves = qq{(
+		SELECT oid FROM pg_class WHERE relkind = 'r' AND (oid = '$table'::regclass
+			OR oid IN (SELECT relid FROM pg_partition_tree('$table')))) leaf};
+
 	return qq{
 		SELECT * FROM tree_check('$table') LIMIT 5;
-		SELECT * FROM verify_heapam('$table');
+		SELECT * FROM $leaves, verify_heapam(leaf.oid);
 		SELECT count(bt_index_check(indexrelid, heapallindexed => true))
-		FROM pg_index WHERE indrelid = '$table'::regclass HAVING count(*) < 3;};
+		FROM $leaves LEFT JOIN pg_index ON indrelid = leaf.oid
+		GROUP BY leaf.oid HAVING count(*) < 3;};
 }
 
 sub faults_sql

@@ -52,6 +52,7 @@ typedef struct Filler
 	int32 locked;	   /* about as many rows as it has locked */
 	TimestampTz since; /* when it locked the first */
 	bool is_full;
+	bool has_path;	/* was the path read in it, so that its addresses hold? */
 	bool holds_top; /* of the path */
 } Filler;
 
@@ -94,7 +95,7 @@ begin_batch(Filler *filler)
 	tree_reader_open(&filler->reader, filler->rel, filler->tree, true);
 	filler->updater = tree_updater_open(filler->rel, filler->tree, false);
 	filler->locked = 0;
-	filler->is_full = filler->holds_top = false;
+	filler->is_full = filler->has_path = filler->holds_top = false;
 	MemoryContextSwitchTo(filler->child);
 }
 
@@ -193,6 +194,19 @@ wait_for_row(Filler *filler, const TreeRow *busy, bool places)
 	tree_reader_refresh(reader);
 }
 
+/* The row that has the id of this one of the path, into the reader's slot. */
+static bool
+find_parent(Filler *filler, const TreeRow *parent)
+{
+	ItemPointerData tid = parent->tid;
+
+	/* Only the very version is sure to have the same id. */
+	return (filler->has_path &&
+			table_tuple_fetch_row_version(filler->rel, &tid, filler->reader.snapshot,
+										  filler->reader.slot)) ||
+		   find_again(filler, parent, false);
+}
+
 /* The parent as it is now, locked; or NULL if it is gone or has lost its position. */
 static TreeRow *
 lock_parent(Filler *filler, TreeArena *arena, TreeRow *parent)
@@ -212,7 +226,7 @@ lock_parent(Filler *filler, TreeArena *arena, TreeRow *parent)
 		}
 		return parent;
 	}
-	while (find_again(filler, parent, false))
+	while (find_parent(filler, parent))
 	{
 		if (try_lock(filler, false))
 		{
@@ -414,6 +428,7 @@ fill_path(Filler *filler, const TreeRow *row)
 	TreeArena arena;
 	List *path = NIL;
 
+	filler->has_path = true;
 	filler->holds_top = false;
 	MemoryContextReset(filler->path);
 	MemoryContextSwitchTo(filler->path);

@@ -39,7 +39,7 @@ sub new_database
 }
 
 my $source = new_database('source');
-sql($source, join '', 'CREATE EXTENSION nested_tree;', map { partitioned_sql($_) } @trees);
+sql($source, join '', 'CREATE EXTENSION nested_tree; CREATE EXTENSION amcheck;', map { partitioned_sql($_) } @trees);
 my %contents = map { $_->name => $_->contents($source) } @trees;
 
 # Each step is the flags of one pg_dump, which is restored with this many jobs.
@@ -59,10 +59,8 @@ sub restores
 	is(sql($db, $catalog), sql($source, $catalog), "$name: the same options, and healthy");
 	for my $tree (@trees)
 	{
-		my $faults = $tree->audit_sql . "SELECT * FROM tree_check('$tree->{name}');";
-		is(sql($db, $faults . $tree->contents_sql),
-			$contents{ $tree->name }, "$name: $tree->{name} has the same rows, and is sound");
-		is(sql($db, $tree->writes_sql(1) . $faults), '', "$name: $tree->{name} has upkeep");
+		$tree->holds($db, $contents{ $tree->name }, "after $name");
+		$tree->has_upkeep($db, 1, "after $name");
 	}
 	return;
 }

@@ -59,17 +59,19 @@ sub statements
 # savepoint, in three contexts.  The upkeep shares one of them, TopTransactionContext.
 # There the server's two arrays grow in place, while a leak would take new blocks.
 # It also keeps the context of a released savepoint in which a statement trigger fired.
+# The executor of this query grows with the number of those, so executors are counted.
 my $sample = q{
-	SELECT sum(used_bytes) FILTER (WHERE NOT books AND NOT released),
+	SELECT sum(used_bytes) FILTER (WHERE NOT books AND NOT released AND NOT executor),
 		sum(used_bytes) FILTER (WHERE books),
 		sum(total_nblocks) FILTER (WHERE name = 'TopTransactionContext'),
 		(SELECT count(*) FROM pg_locks WHERE pid = pg_backend_pid()),
 		count(*) FILTER (WHERE released),
-		coalesce(max(used_bytes) FILTER (WHERE released), 0)
+		coalesce(max(used_bytes) FILTER (WHERE released), 0),
+		count(*) FILTER (WHERE executor)
 	FROM pg_backend_memory_contexts,
 		LATERAL (SELECT name IN ('Combo CIDs', 'AfterTriggerEvents',
-			'TopTransactionContext'), name = 'CurTransactionContext')
-			AS kind (books, released);};
+			'TopTransactionContext'), name = 'CurTransactionContext',
+			name IN ('ExecutorState', 'ExprContext')) AS kind (books, released, executor);};
 
 # What a context takes for itself.
 my $EMPTY_CONTEXT_BYTES = 320;
@@ -175,7 +177,7 @@ for my $run (@runs)
 		"$run->{name}: only the cycles failed"
 	);
 	is(scalar @samples, $SAMPLES, "$run->{name}: all samples were taken");
-	note "bytes, bytes in the server's books, blocks, locks, savepoints, their bytes:\n",
+	note "bytes, bytes in the server's books, blocks, locks, savepoints, their bytes, executors:\n",
 	  map { "@$_\n" } @samples;
 	cmp_ok($bytes, '<', 32 * 1024, "$run->{name}: memory stays flat");
 	cmp_ok(
@@ -190,6 +192,7 @@ for my $run (@runs)
 		"$run->{name}: at most one context stays for each released savepoint"
 	);
 	cmp_ok($samples[-1][5], '<', $EMPTY_CONTEXT_BYTES, "$run->{name}: and it is empty");
+	is($samples[-1][6], $samples[$WARM][6], "$run->{name}: no executor is left behind");
 	is($locks, 0, "$run->{name}: locks do not pile up");
 	$_->is_sound([ $server, $run->{name} ], "after $run->{name}") for @trees;
 }
