@@ -91,6 +91,16 @@ def nodes_are_ranks_in_each_scope(option):
     is_numbered(db, "name DESC", "tenant")
 
 
+@case("TEMPORARY", "UNLOGGED")
+def arguments_may_be_bound_and_the_table_be(kind):
+    db.rows(f"CREATE {kind} TABLE t (id int PRIMARY KEY, parent_id int, name text)")
+    db.rows("INSERT INTO t VALUES (1, NULL, 'a'), (2, 1, 'z'), (3, 1, 'b')")
+    db.rows("CALL tree_attach_concurrently($1, initial_order => $2)", "t", "name")
+    is_numbered(db, "name")
+    same(db.value("SHOW lock_timeout"), "1min")
+    db.rows("DROP TABLE t")
+
+
 @case(*STOPS)
 def a_stopped_call_is_resumed_or_undone(point):
     t = hundred()
