@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from functools import partial
 
 from arena import Arena, Run, agree, as_array, progress
-from contenders import COPY_SOURCE, INTERVAL, KEYS, PRIMARY_KEY
+from contenders import ATTACH, ATTACH_IN_PLACE, COPY_SOURCE, INTERVAL, KEYS, PRIMARY_KEY
 from crowd import Mix, Record, running
 from measure import compete, time_and_memory, timed
 from results import Result, Target
@@ -90,23 +90,24 @@ def online(run: Run) -> Iterator[Result]:
 
     The table has its foreign key and an index on the parent. Four writers insert,
     update, move small subtrees and delete, paced at half of their top rate on the plain
-    table, and a reader lists 500 families a second.
+    table, and a reader lists 500 families a second. "In place" is how a published
+    table is filled.
     """
     arena, tree = run.arena, run.tree
     if max(tree.depths) > 1000 and not arena.holds(INTERVAL):
         return
-    peaks: dict[str, list[float]] = {_ONLINE: [], _PLAIN: []}
+    calls = {_ONLINE: _CALL, _PLAIN: ATTACH, f"{_PLAIN}, in place": ATTACH_IN_PLACE}
+    peaks: dict[str, list[float]] = {name: [] for name in calls}
     nodes: list[object] = []
 
     def attach(name: str, call: str) -> float:
         fresh_table(arena, "live", COPY_SOURCE + KEYS)
-        seconds, peak = time_and_memory(arena, call)
+        seconds, peak = time_and_memory(arena, call.replace("{t}", "live"))
         peaks[name].append(peak)
         nodes.append(arena.db.rows("SELECT sum(hashtext((id, node)::text)) FROM live"))
         agree(f"the nodes after {name}", nodes[-1], nodes[0])
         return seconds
 
-    calls = {_ONLINE: _CALL, _PLAIN: "SELECT tree_attach('live')"}
     yield compete(
         "Attach, with no writers",
         {name: partial(attach, name, call) for name, call in calls.items()},

@@ -37,8 +37,8 @@ def partitions(run: Run) -> Iterator[Result]:
     """Partitions
 
     256 tenants with a tree of 1,000 rows each, partitioned by the hash of the tenant.
-    Each statement names its tenant. The lookup by key uses nothing of the extension: it
-    shows what the server itself charges for partitions.
+    Each statement names its tenant. The lookup by key and the last insert use nothing
+    of the extension: they show what the server itself charges for partitions.
     """
     parts = 2 if run.smoke else 64
     size = max(run.at_most(256_000) // (4 * parts), 20)
@@ -77,4 +77,6 @@ def partitions(run: Run) -> Iterator[Result]:
         rows_now = arena.number(f"SELECT count(node) FROM {way.table}")
         agree(f"the rows of {way.name}", rows_now, len(tree) + each * run.rounds)
         arena.require_sound(way.table)
+        arena.db.rows("SELECT tree_detach($1)", way.table)
+    yield write(arena, ways, "Insert one row, detached", insert, run.rounds)
     arena.close()

@@ -7,7 +7,8 @@ from dataclasses import replace
 from functools import partial
 
 from arena import Arena, Run, progress
-from contenders import COLUMNS, INTERVAL, LTREE, PRIMARY_KEY, Contender
+from contenders import ATTACH, ATTACH_IN_PLACE, COLUMNS, IN_PLACE, INTERVAL, LTREE
+from contenders import PRIMARY_KEY, Contender
 from measure import time_and_memory, time_and_wal
 from reads import read, subtrees
 from results import Result, Target
@@ -20,22 +21,20 @@ def memory(run: Run) -> Iterator[Result]:
     if max(run.tree.depths) > 1000 and not arena.holds(INTERVAL):
         return
 
-    def peak(work: str, call: str) -> Result:
+    def peak(work: str, sql: str) -> Result:
         progress(work)
-        each = time_and_memory(arena, f"SELECT {call}")[1] / len(run.tree)
+        each = time_and_memory(arena, sql.replace("{t}", "plain"))[1] / len(run.tree)
         limit = Target(INTERVAL.name, "", 100)
         return Result(work, {INTERVAL.name: [each]}, [limit], "bytes a row")
 
     fresh_table(arena, "plain")
-    yield peak("Memory to attach", "tree_attach('plain')")
+    yield peak("Memory to attach in place", ATTACH_IN_PLACE)
     fresh_table(arena, "plain")
-    yield peak(
-        "Memory to attach with `rewrite`", "tree_attach('plain', rewrite => true)"
-    )
-    yield peak("Memory to check", "count(*) FROM tree_check('plain')")
+    yield peak("Memory to attach", ATTACH)
+    yield peak("Memory to check", "SELECT count(*) FROM tree_check('{t}')")
     # With a root before all others, a rebuild must change every row.
     arena.db.rows("INSERT INTO plain (id, node) VALUES (-1, '0')")
-    yield peak("Memory to rebuild, changing every row", "tree_rebuild('plain')")
+    yield peak("Memory to rebuild, changing every row", "SELECT tree_rebuild('{t}')")
     arena.require_sound("plain")
     arena.db.rows("DROP TABLE plain")
 
@@ -82,13 +81,13 @@ def growth(run: Run) -> Iterator[Result]:
         add_key = PRIMARY_KEY.replace("{t}", table)
         load_copies(arena, table, copies)
         measure("The server's `ADD PRIMARY KEY`", copies, add_key, ours=False)
-        measure("Attach", copies, f"SELECT tree_attach('{table}')")
+        measure("Attach in place", copies, ATTACH_IN_PLACE.replace("{t}", table))
         arena.require_sound(table)
 
         load_copies(arena, table, copies)
         arena.db.rows(add_key)
         for work, call in (
-            ("Attach with `rewrite`", f"tree_attach('{table}', rewrite => true)"),
+            ("Attach", f"tree_attach('{table}')"),
             ("Check", f"1 / (count(*) = 0)::integer FROM tree_check('{table}')"),
             ("Rebuild, changing nothing", f"tree_rebuild('{table}')"),
         ):
@@ -137,27 +136,20 @@ def million(run: Run) -> Iterator[Result]:
     arena = run.million
     tree, ours = arena.tree, INTERVAL.name
     attached = replace(INTERVAL, table="attached", build="SELECT")
-    rewriting, updating = "interval, `rewrite`", "an `UPDATE` of every row"
+    index_size = "SELECT pg_relation_size('attached_node_idx')"
 
-    logged = {}
-    for name, sql in (
-        (updating, "UPDATE {t} SET size = size + 1"),
-        (rewriting, "SELECT tree_attach('{t}', rewrite => true)"),
-        (ours, "SELECT tree_attach('{t}')"),
-    ):
-        progress(f"WAL of {name}")
+    logged, sizes = {}, {}
+    for name, sql in (IN_PLACE, ATTACH_IN_PLACE), (ours, ATTACH):
+        progress(f"attaching: {name}")
         fresh_table(arena, attached.table)
         logged[name] = [time_and_wal(arena, attached.sql(sql))[1] / len(tree)]
-    yield Result("WAL to attach", dict(reversed(logged.items())), [], "bytes a row")
-
-    arena.db.rows(attached.sql(f"BEGIN; CREATE INDEX again ON {{t}} {INTERVAL.index}"))
-    sizes = {
-        name: [arena.number(f"SELECT pg_relation_size('{index}')")]
-        for name, index in ((ours, "attached_node_idx"), ("rebuilt", "again"))
-    }
+        sizes[name] = [arena.number(index_size)]
+    arena.db.rows("BEGIN; REINDEX INDEX attached_node_idx")
+    sizes["rebuilt"] = [arena.number(index_size)]
     arena.db.rows("ROLLBACK")
-    target = Target(ours, "rebuilt", 1 / 1.1)
-    yield Result("Index size after attach", sizes, [target], "bytes")
+    yield Result("WAL to attach", logged, [], "bytes a row")
+    targets = [Target(name, "rebuilt", 1 / 1.1) for name in logged]
+    yield Result("Index size after attach", sizes, targets, "bytes")
 
     branches = [row for row, depth in enumerate(tree.depths) if depth == 6]
     for rows in tree.about(1000, 50), branches[:3]:
