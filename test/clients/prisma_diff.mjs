@@ -3,9 +3,11 @@
 import { readFileSync } from "node:fs";
 import { PrismaPg } from "@prisma/adapter-pg";
 import { loadConfigFromFile } from "@prisma/config";
-import { bindMigrationAwareSqlAdapterFactory } from "@prisma/driver-adapter-utils";
+import { bindMigrationAwareSqlAdapterFactory, ColumnTypeEnum } from "@prisma/driver-adapter-utils";
 import { SchemaEngine } from "@prisma/schema-engine-wasm";
 import pg from "pg";
+
+globalThis.PRISMA_WASM_PANIC_REGISTRY = { set_message: console.error };
 
 const { config } = await loadConfigFromFile({});
 const files = [{ path: config.schema, content: readFileSync(config.schema, "utf8") }];
@@ -21,10 +23,25 @@ class Pool extends pg.Pool {
   }
 }
 
+// One such column must reach the engine as a character.
+class Factory extends PrismaPg {
+  async connect() {
+    const adapter = await super.connect();
+    const queryRaw = adapter.queryRaw.bind(adapter);
+    adapter.queryRaw = async (query) => {
+      const result = await queryRaw(query);
+      const column = result.columnNames.indexOf("constraint_type");
+      if (column >= 0) result.columnTypes[column] = ColumnTypeEnum.Character;
+      return result;
+    };
+    return adapter;
+  }
+}
+
 const engine = await SchemaEngine.new(
   { datamodels: files.map((file) => [file.path, file.content]) },
   () => {},
-  bindMigrationAwareSqlAdapterFactory(new PrismaPg(new Pool({ connectionString: config.datasource.url }))),
+  bindMigrationAwareSqlAdapterFactory(new Factory(new Pool({ connectionString: config.datasource.url }))),
 );
 const { exitCode, stdout } = await engine.diff({
   from: { tag: "schemaDatasource", files, configDir: "." },

@@ -7,5 +7,5 @@ import sys
 
 from examples import check_page
 
-for page in sys.argv[1:] or ["README.md", "docs/guide.md"]:
+for page in sys.argv[1:] or ["README.md", "docs/guide.md", "docs/derived.md"]:
     check_page(page)

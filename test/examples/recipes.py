@@ -30,6 +30,8 @@ def confinement():
     for what, sql in {
         "insert elsewhere": "INSERT INTO folders VALUES (50, 7, 'x')",
         "insert a root": "INSERT INTO folders VALUES (50, NULL, 'x')",
+        "insert below a row that goes elsewhere": "INSERT INTO folders"
+        " VALUES (51, 50, 'x'), (50, 7, 'x')",
         "insert with a node of its home": "INSERT INTO folders (parent_id, name, node)"
         " VALUES (7, 'x', '1.50')",
         "move a row out": "UPDATE folders SET parent_id = 8 WHERE id = 2",
@@ -60,7 +62,7 @@ def confinement():
     check_equal(db.rows(everything), before, "its attempts change nothing")
 
     db.rows("SET ROLE ann")
-    db.rows("INSERT INTO folders VALUES (50, 6, 'x') RETURNING node")
+    db.rows("INSERT INTO folders VALUES (51, 6, 'y'), (50, 51, 'x') RETURNING node")
     db.rows("SELECT tree_move('folders', 50, 4, 'before')")
     check_equal(
         db.value("SELECT path FROM folders WHERE id = 50"),
