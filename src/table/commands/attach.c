@@ -23,6 +23,7 @@
 #include "table/commands/notice.h"
 #include "table/commands/rule_hooks.h"
 #include "utils/builtins.h"
+#include "utils/evtcache.h"
 #include "utils/lsyscache.h"
 #include "utils/snapmgr.h"
 
@@ -256,6 +257,19 @@ complete_leaf(Attach *attach, Oid relid, const TreeOptions *options, bool is_new
 	}
 }
 
+/*
+ * An event trigger may have written rows after the fill and before our triggers could
+ * see or refuse that.  Sound positions stay, so this mostly just reads.
+ */
+static void
+place_stragglers(Attach *attach, Oid relid, const TreeOptions *options)
+{
+	if (EventCacheLookup(EVT_DDLCommandStart) != NIL ||
+		EventCacheLookup(EVT_DDLCommandEnd) != NIL ||
+		EventCacheLookup(EVT_SQLDrop) != NIL)
+		(void) tree_fill(tree_survey(relid, options, attach->schema, NULL), false);
+}
+
 /* What a level needs. */
 typedef enum Need
 {
@@ -314,7 +328,10 @@ complete_level(Attach *attach, Oid relid)
 	if (tree_ddl_triggers(tree))
 		tree_notice_add(&attach->notice.added, "triggers");
 	if (need != NEED_CONFIRMING && !tree->partitioned)
+	{
+		place_stragglers(attach, relid, &options);
 		tree_rules_attach(relid, attach->schema);
+	}
 	if (need == NEED_ALL && !attach->is_first && !tree->partitioned)
 		tree_ddl_analyze(relid);
 
@@ -342,7 +359,7 @@ begin_first_attach(Attach *attach)
 	request->adopt = request->adopt || any_level(attach->root, has_own_triggers);
 	/* Constraints and other tables may depend on an old column: only updates tell them.
 	 */
-	request->may_rewrite = !published;
+	request->may_rewrite = !published && !request->no_rewrite;
 	for (int i = 0; i < request->options.encoding->ncolumns; i++)
 		if (request->options.columns[i] != InvalidAttrNumber)
 			request->may_rewrite = false;

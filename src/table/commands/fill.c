@@ -61,6 +61,11 @@ with_position(TreeForest *forest, TupleTableSlot *slot, TreeRow *row)
 	return heap_form_tuple(desc, values, isnull);
 }
 
+/*
+ * Must be asked of live rows too, for the hint bit that it sets.  Without that, the
+ * rewrite takes a row whose update was aborted for a past version, and discards it
+ * together with its dead successor.
+ */
 static bool
 is_dead_to_all(TupleTableSlot *slot, TransactionId horizon)
 {
@@ -98,13 +103,13 @@ copy_versions(TreeForest *forest, Relation copy)
 		MemoryContext caller = MemoryContextSwitchTo(scratch);
 
 		CHECK_FOR_INTERRUPTS();
-		if (row != NULL && ItemPointerEquals(&row->tid, &slot->tts_tid))
+		if (is_dead_to_all(slot, horizon))
+			rewrite_heap_dead_tuple(state, old);
+		else if (row != NULL && ItemPointerEquals(&row->tid, &slot->tts_tid))
 		{
 			rewrite_heap_tuple(state, old, with_position(forest, slot, row));
 			tree_forest_progress(forest, "filled", ++done);
 		}
-		else if (is_dead_to_all(slot, horizon))
-			rewrite_heap_dead_tuple(state, old);
 		else
 			rewrite_heap_tuple(state, old, with_position(forest, slot, NULL));
 		MemoryContextSwitchTo(caller);
@@ -117,9 +122,13 @@ copy_versions(TreeForest *forest, Relation copy)
 	end_heap_rewrite(state);
 }
 
-/* Copy the rows to a new heap, and return that. */
+/*
+ * Copy the rows to a new heap, and return that.  If both heaps have a TOAST table, long
+ * values keep their addresses: the versions of a row then go on sharing them, and a
+ * pointer that the caller holds stays good.  The swap must be told so.
+ */
 static Oid
-copy_rows(TreeForest *forest)
+copy_rows(TreeForest *forest, bool *same_toast)
 {
 	Relation rel = forest->rel;
 	Oid copy_id;
@@ -132,8 +141,13 @@ copy_rows(TreeForest *forest)
 							rel->rd_rel->relam, rel->rd_rel->relpersistence,
 							AccessExclusiveLock);
 	copy = table_open(copy_id, AccessExclusiveLock);
+	*same_toast = OidIsValid(rel->rd_rel->reltoastrelid) &&
+				  OidIsValid(copy->rd_rel->reltoastrelid);
+	if (*same_toast)
+		copy->rd_toastoid = rel->rd_rel->reltoastrelid;
 	TransferPredicateLocksToHeapRelation(rel);
 	copy_versions(forest, copy);
+	copy->rd_toastoid = InvalidOid;
 	table_close(copy, NoLock);
 	return copy_id;
 }
@@ -170,17 +184,20 @@ tree_fill(Tree *tree, bool rewrite)
 	TreeForest *forest = tree_whole_load(rel, tree, &tree->options.shape);
 	int64 nrows = forest->nrows;
 	Oid copy = InvalidOid;
+	bool same_toast = false;
 
 	tree_walk(forest, NULL);
 	if (rewrite && nrows > 0)
-		copy = copy_rows(forest);
+		copy = copy_rows(forest, &same_toast);
 	else
 		update_rows(forest);
 	tree_forest_free(forest);
 	table_close(rel, NoLock);
 
+	/* No old column has changed, so no constraint is checked: an invalid one may fail.
+	 */
 	if (OidIsValid(copy))
-		finish_heap_swap(tree->relid, copy, false, false, true, true, oldest_xid,
+		finish_heap_swap(tree->relid, copy, false, same_toast, false, true, oldest_xid,
 						 oldest_multi, persistence);
 	return nrows;
 }

@@ -16,6 +16,7 @@ typedef struct TreeRequest
 	const char *initial_order;
 	bool adopt;
 	bool rewrite;
+	bool no_rewrite;   /* did the caller spell out rewrite => false? */
 	bool unique_index; /* if a position index must be built */
 	bool may_rewrite;  /* has tree_attach found that a rewrite would be sound? */
 
