@@ -32,6 +32,7 @@ LAYOUT = """
 LEAVES = ("a", "b", "c0", "c1")
 SHOPS = range(1, 7)
 START = "1(2(3) 4) 5"
+AS_A_RESTORE = "SET LOCAL check_function_bodies = off; SET LOCAL search_path = ''"
 
 
 def insert_sql(table, shops, forest):
@@ -436,14 +437,128 @@ def a_restore_may_load_rows_between_the_triggers_of_the_root(encoding):
     ours = "FROM pg_trigger WHERE NOT tgisinternal AND tgparentid = 0 ORDER BY oid"
     creations = db.rows(f"SELECT tgrelid::regclass, pg_get_triggerdef(oid) {ours}")
     db.rows("CREATE TABLE saved AS TABLE t; SELECT tree_detach('t')")
-    db.rows("SET check_function_bodies = off")
     for table, creation in sorted(creations, key=lambda pair: pair[0] in LEAVES):
         db.rows(creation)
         if table not in LEAVES:
-            db.rows("TRUNCATE t; INSERT INTO a SELECT * FROM saved WHERE shop = 1")
-            db.rows("INSERT INTO t SELECT * FROM saved WHERE shop > 1")
+            db.rows(
+                f"""{AS_A_RESTORE}; TRUNCATE work.t;
+                INSERT INTO work.a SELECT * FROM work.saved WHERE shop = 1;
+                INSERT INTO work.t SELECT * FROM work.saved WHERE shop > 1"""
+            )
     db.rows("UPDATE t SET parent_id = 5 WHERE id = 2")
     t.holds("1(4) 5(2(3))", "shop = 6")
+
+
+@case("interval")
+def only_an_owners_restore_passes_the_guard(encoding):
+    t = partitioned(encoding)
+    db.rows(
+        f"""CREATE TABLE d PARTITION OF t FOR VALUES FROM (9) TO (10);
+        GRANT USAGE ON SCHEMA work TO {WRITER}; GRANT ALL ON t, d TO {WRITER}"""
+    )
+    insert = "INSERT INTO work.t VALUES (9, 1, NULL)"
+    t.refuses("55000", f"SET LOCAL check_function_bodies = off; {insert}")
+    t.refuses("55000", f"{AS_A_RESTORE}; SET LOCAL ROLE {WRITER}; {insert}")
+    db.rows(f"{AS_A_RESTORE}; {insert}")
+    t.attach(scope="{shop}").holds("1", "shop = 9")
+
+
+# The rows whose total or path is not what a recursive query gives.
+WRONG_VALUES = """
+    WITH RECURSIVE w AS (
+        SELECT shop, id, ARRAY[id] AS above FROM t WHERE parent_id IS NULL UNION ALL
+        SELECT t.shop, t.id, above || t.id
+        FROM t JOIN w ON (w.shop, w.id) = (t.shop, t.parent_id))
+    SELECT shop, id FROM t JOIN w USING (shop, id)
+    WHERE (path, tree_total(t, 'n')) IS DISTINCT FROM (array_to_string(above, '/'),
+        (SELECT count(*) FROM w WHERE w.shop = t.shop AND t.id = ANY (above)))"""
+
+
+def with_rules(encoding):
+    t = partitioned(encoding, LEAVES, "ON DELETE CASCADE")
+    db.rows(
+        """
+        CREATE SEQUENCE ids START 20;
+        ALTER TABLE t ADD path text, ALTER id SET DEFAULT nextval('ids');
+        SELECT tree_add_total('t', 'n');
+        SELECT tree_add_inherited('t', 'path',
+                                  $$coalesce(parent.path || '/', '') || id::text$$)"""
+    )
+    return t
+
+
+@case()
+def the_tools_keep_rules_with_rights_on_the_root_alone(encoding):
+    t = with_rules(encoding)
+    db.rows(
+        f"""GRANT USAGE ON SCHEMA work TO {WRITER}; GRANT USAGE ON ids TO {WRITER};
+        GRANT SELECT, INSERT, UPDATE, DELETE ON t TO {WRITER}"""
+    )
+    for shop in (2, 4, 5):
+        db.rows(f"ALTER SEQUENCE ids RESTART 20; SET ROLE {WRITER}")
+        for call, forest in (
+            ("move('t', 5, 3, 'before'", "1(2(5 3) 4)"),
+            ("copy('t', 2, 4", "1(2(5 3) 4(20(21 22)))"),
+            ("delete('t', 20, 'promote'", "1(2(5 3) 4(21 22))"),
+            ("delete('t', 2, 'cascade'", "1(4(21 22))"),
+            ("make_path(NULL::t, '{a,b}'", "1(4(21 22)) 23(24)"),
+            (
+                """from_json('t', '[{"id": 4}, {"id": 9}]', 24, 'last_child', 'update'""",
+                "1 23(24(4(21 22) 9))",
+            ),
+        ):
+            db.rows(f"""SELECT tree_{call}, match => '{{"shop": {shop}}}')""")
+            same((t.shape(f"shop = {shop}"), db.rows(WRONG_VALUES)), (forest, []))
+        db.rows(
+            """SELECT tree_copy('t', 1, NULL, changes => $1, match => '{"shop": 1}')""",
+            f'{{"shop": {shop}}}',
+        )
+        same(db.rows(WRONG_VALUES), [])
+        db.rows("RESET ROLE")
+    t.sound()
+
+
+@case("interval", "pmptt")
+def rules_follow_partitions_that_come_and_go(encoding):
+    t = with_rules(encoding)
+    attach = t.attach_sql(scope="{shop}")
+    for sql in (
+        f"TRUNCATE c; {insert_sql('t', (4, 5), '2(1(3))')}",
+        f"TRUNCATE b; {insert_sql('b', [2], '5(1)')}",
+        "DROP TABLE a; CREATE TABLE a PARTITION OF t FOR VALUES FROM (1) TO (2); "
+        f"{attach}; {insert_sql('t', [1], '2(1)')}",
+        "ALTER TABLE t DETACH PARTITION c; DELETE FROM c WHERE id = 3",
+        f"ALTER TABLE t ATTACH PARTITION c FOR VALUES FROM (4) TO (9); {attach}",
+        "DROP TABLE c; CREATE TABLE e (LIKE t); "
+        f"{insert_sql('e', (4, 5), START)}; ALTER TABLE t ATTACH PARTITION e DEFAULT; "
+        + attach,
+        f"TRUNCATE t; {insert_sql('t', SHOPS, '3(2(1))')}",
+    ):
+        db.rows(sql)
+        same((sql, db.rows(WRONG_VALUES), health()), (sql, [], []))
+        t.sound()
+
+
+@case("interval")
+def an_owner_restores_a_table_with_rules(encoding):
+    """The owner is no superuser, and the rows may come through the root."""
+    db.rows(f"ALTER SCHEMA work OWNER TO {WRITER}; SET ROLE {WRITER}")
+    t = with_rules(encoding)
+    db.rows("UPDATE t SET parent_id = 5 WHERE id = 2")
+    via_root = "--load-via-partition-root"
+    with tempfile.NamedTemporaryFile() as file:
+        dump = ["pg_dump", "-Fc", "--table=work.*", via_root, "-f", file.name]
+        subprocess.run([*dump, db.dbname], capture_output=True, check=True)
+        load = ["pg_restore", "-e", f"--role={WRITER}", "-d", db.dbname, file.name]
+        for clear, flags in (
+            ("DROP TABLE t CASCADE; DROP SEQUENCE ids", ["-j3"]),
+            ("TRUNCATE t", ["--data-only", "-j3"]),
+        ):
+            db.rows(clear)
+            subprocess.run(load + flags, check=True)
+            db.rows("UPDATE t SET parent_id = 4 WHERE id = 5")
+            same((db.rows(WRONG_VALUES), health()), ([], []))
+            t.holds("1(4(5(2(3))))", "shop = 6")
 
 
 @case("interval", "nested_set")

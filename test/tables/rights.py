@@ -218,6 +218,36 @@ def the_trigger_right_borrows_no_column(encoding):
         db.rows("SELECT tree_detach('t')")
 
 
+@case("nested_set")
+def the_trigger_right_does_not_make_a_hidden_column_the_parent(encoding):
+    """The positions that its own writes are given would show what is in it."""
+    t = owned(encoding)
+    db.rows(
+        f"""GRANT TRIGGER, SELECT (id, {t.columns}), UPDATE ({t.columns}), INSERT
+        ON t TO {WRITER}"""
+    )
+    refused_discreetly("42501", "INSERT INTO t VALUES (5, 4)")
+    t.attach()
+    same(as_writer("INSERT INTO t VALUES (5, 4)"), None)
+
+
+@case()
+def ordinary_grants_need_no_confirming(encoding):
+    t = owned(encoding)
+    for grant in (
+        "ALL ON t",
+        "SELECT (id, parent_id), UPDATE (parent_id) ON t",
+        "pg_read_all_data, pg_write_all_data",
+    ):
+        db.rows(f"GRANT {grant} TO {WRITER}")
+        same((grant, as_writer(MOVE)), (grant, None))
+        same(db.rows("SELECT * FROM tree_health()"), [])
+        t.holds("1(7002) 4(7003 2(7001(3)))")
+        db.rows(
+            f"REVOKE {grant} FROM {WRITER}; UPDATE t SET parent_id = 1 WHERE id = 2"
+        )
+
+
 @case()
 def the_owner_confirms_a_tree_that_others_could_have_described(encoding):
     t = owned(encoding)

@@ -9,6 +9,7 @@
 #include "access/htup_details.h"
 #include "access/table.h"
 #include "access/tupconvert.h"
+#include "catalog/namespace.h"
 #include "catalog/partition.h"
 #include "catalog/pg_inherits.h"
 #include "executor/executor.h"
@@ -183,15 +184,16 @@ tree_map_column(Oid from, AttrNumber attnum, Oid to)
 /*
  * A parallel restore creates a table's triggers after its own rows, and a partitioned
  * table has none, so they may come while its partitions are still being loaded.  Every
- * dump turns check_function_bodies off.  Another session that does can at worst write
- * to a partition that is not attached, whose rows tree_attach will number.
+ * dump turns check_function_bodies off and empties the search path.  Any role can do
+ * that, so only the owner is believed, who could as well disable the triggers.
  */
 bool
 tree_awaits_restore(Relation rel, const Trigger *trigger)
 {
 	const Tree *tree;
 
-	if (check_function_bodies)
+	if (check_function_bodies || fetch_search_path(false) != NIL ||
+		!tree_is_owner(RelationGetRelid(rel)))
 		return false;
 	if (rel->rd_rel->relkind != RELKIND_PARTITIONED_TABLE)
 		return trigger->tgisclone;

@@ -42,7 +42,13 @@ gain(Relation rel, const TreeOptions *options, Oid role)
 		if (!may_use(relid, options->columns[i], role, ACL_UPDATE))
 			gained |= ACL_UPDATE;
 	}
-	/* Positions would show how a hidden column sorts. */
+	/* Positions would show how a hidden column links, groups or sorts the rows. */
+	if (!may_use(relid, options->id, role, ACL_SELECT) ||
+		!may_use(relid, options->parent, role, ACL_SELECT))
+		gained |= ACL_SELECT;
+	for (int i = 0; i < options->nscope; i++)
+		if (!may_use(relid, options->scope[i], role, ACL_SELECT))
+			gained |= ACL_SELECT;
 	for (int i = 0; i < options->order.ncolumns; i++)
 		if (!may_use(relid, options->order.columns[i].attnum, role, ACL_SELECT))
 			gained |= ACL_SELECT;
@@ -87,12 +93,13 @@ tree_require_trust(Relation rel, const Tree *tree, AclMode rights)
 		(has_evident_columns(rel, &tree->options) &&
 		 (gain(rel, &tree->options, GetUserId()) & rights) == 0))
 		return;
-	ereport(ERROR, errcode(ERRCODE_INSUFFICIENT_PRIVILEGE),
-			errmsg("the owner of table \"%s\" has not confirmed its tree",
-				   RelationGetRelationName(rel)),
-			errdetail("A role that has TRIGGER on the table, but not SELECT and UPDATE "
-					  "on the tree columns, may have made its triggers."),
-			errhint("If the table is meant to be attached, have its owner call "
-					"tree_attach again with the same options. If not, have the owner "
-					"call tree_detach."));
+	ereport(
+		ERROR, errcode(ERRCODE_INSUFFICIENT_PRIVILEGE),
+		errmsg("the owner of table \"%s\" has not confirmed its tree",
+			   RelationGetRelationName(rel)),
+		errdetail("A role that has TRIGGER on the table, but lacks SELECT or UPDATE "
+				  "on a column of the tree, may have made its triggers."),
+		errhint("If the table is meant to be attached, have its owner call "
+				"tree_attach again with the same options. If not, have the owner "
+				"call tree_detach."));
 }
