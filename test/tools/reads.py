@@ -601,6 +601,26 @@ def patterns_ignore_the_padding_of_labels(encoding):
 
 
 @case("interval")
+def patterns_cross_many_families_with_any_id(encoding):
+    db.rows("CREATE DOMAIN code AS varchar(9)")
+    for own, parent in (
+        ("int", "bigint"),
+        ("bigint", "int"),
+        ("code", "code"),
+        ("char(5)", "char(5)"),
+    ):
+        db.rows(
+            f"""DROP TABLE IF EXISTS t;
+            CREATE TABLE t (id {own} PRIMARY KEY, parent_id {parent}, name text);
+            INSERT INTO t SELECT n, NULL, 'top' FROM generate_series(100, 399) n;
+            INSERT INTO t SELECT 999 - n, n, 'x' FROM generate_series(100, 399) n"""
+        )
+        Table(db, encoding).attach()
+        found = db.column("SELECT id::int FROM tree_glob(NULL::t, '*/x')")
+        same((own, found), (own, [str(999 - n) for n in range(100, 400)]))
+
+
+@case("interval")
 def a_foreign_partition_is_read_by_its_wrapper(encoding):
     """The server allows one only after the table's key has been dropped."""
     if not db.rows("SELECT 1 FROM pg_available_extensions WHERE name = 'file_fdw'"):

@@ -258,8 +258,8 @@ tool_where_scope(ToolQuery *query, HeapTuple row)
 					  tool_get(query->table, row, options->scope[i]));
 }
 
-static void
-where_one_of(ToolQuery *query, const ToolValueList *list)
+void
+tool_where_one_of(ToolQuery *query, const ToolValueList *list)
 {
 	Oid opr = tool_equality(query->table, list->attnum);
 	Oid left;
@@ -292,7 +292,7 @@ tool_where_match(ToolQuery *query)
 	{
 		const ToolValueList *list = lfirst(cell);
 
-		where_one_of(query, list);
+		tool_where_one_of(query, list);
 		single = bms_del_member(single, list->attnum);
 	}
 	while ((attnum = bms_next_member(single, attnum)) >= 0)

@@ -81,6 +81,7 @@ extern void tool_where_compares(ToolQuery *query, AttrNumber attnum,
 								Oid type);
 /* Equality, or IS NULL. */
 extern void tool_where_is(ToolQuery *query, AttrNumber attnum, ToolValue value);
+extern void tool_where_one_of(ToolQuery *query, const ToolValueList *list);
 extern void tool_where_scope(ToolQuery *query, HeapTuple row);
 extern void tool_where_match(ToolQuery *query);
 

@@ -7,6 +7,7 @@
 #include "utils/lsyscache.h"
 
 #include "tools/read/families.h"
+#include "tools/read/position.h"
 #include "tools/read/relatives.h"
 
 #define PARENTS_PER_QUERY 128
@@ -53,6 +54,22 @@ query_of_many(const ToolFamilies *families, HeapTuple scope, ToolValue ids)
 	return query;
 }
 
+/* One scan and one sort for all the parents, which only the stored order allows. */
+static ToolQuery *
+query_of_any(const ToolFamilies *families, HeapTuple scope, ToolValue ids)
+{
+	ToolTable *table = families->table;
+	ToolQuery *query = tool_query_select(table, table->options->parent);
+
+	tool_where_one_of(query, &(ToolValueList){table->options->parent, ids, false});
+	tool_where_scope(query, scope);
+	tool_where_match(query);
+	if (families->where != NULL)
+		families->where(query, families->where_arg);
+	tool_sql_range_order(query);
+	return query;
+}
+
 static ToolValue
 ids_of(const ToolTable *table, const ToolRow *rows, int count)
 {
@@ -88,6 +105,8 @@ tool_read_families(ToolFamilies *families, const ToolRow *parents, int count,
 			*query = tool_query_children(table, scope);
 			finish_family(families, *query);
 		}
+		else if (families->unnumbered && tool_has_stored_order(table))
+			*query = query_of_any(families, scope, ids);
 		else
 			*query = query_of_many(families, scope, ids);
 		MemoryContextSwitchTo(previous);

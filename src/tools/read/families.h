@@ -15,6 +15,8 @@ typedef struct ToolFamilies
 	/* May add conditions to each query; set this before the first call. */
 	void (*where)(ToolQuery *query, void *arg);
 	void *where_arg;
+	/* Set this too if all parents come in tree order, and no number is needed. */
+	bool unnumbered;
 
 	MemoryContext context; /* of the queries */
 	ToolQuery *of_one;

@@ -137,6 +137,7 @@ create_level(const Glob *glob, int step)
 	level->families = tool_families(glob->table);
 	level->families.where = where_may_fit;
 	level->families.where_arg = level;
+	level->families.unnumbered = true;
 	level->context = AllocSetContextCreate(CurrentMemoryContext, "nested_tree level",
 										   ALLOCSET_SMALL_SIZES);
 	return level;

@@ -4,6 +4,7 @@
  */
 #include "postgres.h"
 
+#include "catalog/pg_type.h"
 #include "funcapi.h"
 #include "utils/builtins.h"
 #include "utils/memutils.h"
@@ -125,6 +126,19 @@ output_page(ToolTable *table, ToolPage *page, const char *after, Outline *outlin
 		tool_visit_page(table, page, output_row, outline);
 }
 
+/* With a short header, a value would be copied again each time that it is used. */
+static void
+keep_long_headers(TupleDesc desc)
+{
+	for (int i = 0; i < desc->natts; i++)
+	{
+		TupleDescAttr(desc, i)->attstorage = TYPSTORAGE_PLAIN;
+#if PG_VERSION_NUM >= 180000
+		populate_compact_attribute(desc, i);
+#endif
+	}
+}
+
 /* In C, tree_walk is the walk that renumbers. */
 PG_FUNCTION_INFO_V1(tree_outline);
 Datum
@@ -140,6 +154,7 @@ tree_outline(PG_FUNCTION_ARGS)
 							 : tool_arg_limit(fcinfo, ARG_MAX_ROWS, "max_rows")};
 
 	(void) tool_return_rows(table, fcinfo);
+	keep_long_headers(outline.result->setDesc);
 	tool_arg_order(table, fcinfo, ARG_ORDER_BY);
 	tool_arg_match(table, fcinfo, ARG_MATCH);
 	if (!PG_ARGISNULL(ARG_LABEL))

@@ -109,10 +109,16 @@ tool_size(ToolTable *table, HeapTuple row)
 }
 
 bool
-tool_is_one_range(const ToolTable *table)
+tool_has_stored_order(const ToolTable *table)
 {
 	return table->options->encoding->depth_first && table->order.ncolumns == 0 &&
-		   range_will_do(table);
+		   !table->allow_unplaced;
+}
+
+bool
+tool_is_one_range(const ToolTable *table)
+{
+	return tool_has_stored_order(table) && range_will_do(table);
 }
 
 ToolQuery *

@@ -13,6 +13,8 @@ extern bool tool_contains(ToolTable *table, HeapTuple ancestor, HeapTuple row);
 /* The number of rows that a walk from this one would visit. */
 extern int64 tool_size(ToolTable *table, HeapTuple row);
 
+/* Does tool_sql_range_order sort any rows of a scope as a walk would meet them? */
+extern bool tool_has_stored_order(const ToolTable *table);
 /* Is a walk's every subtree one range of the position index, and in its order? */
 extern bool tool_is_one_range(const ToolTable *table);
 /*
