@@ -1,7 +1,7 @@
 """Rules: bad input, DDL, rights, partitions, and the work that they take."""
 
 from harness import Connection, new_database
-from trees import Table, fails, mentions, run, same
+from trees import Skip, Table, fails, mentions, run, same
 
 db = new_database("derived")
 OWNER, USER = "derived_owner", "derived_user"
@@ -94,7 +94,9 @@ def bad_rules_are_refused_with_a_hint():
     )
     for expression in not_expressions:
         for function in ("tree_add_total", "tree_add_inherited"):
-            error = fails(db, "42P17", f"SELECT {function}('t', 'other', $1)", expression)
+            error = fails(
+                db, "42P17", f"SELECT {function}('t', 'other', $1)", expression
+            )
             assert error.hint, expression
     for state, call in (
         ("42P17", "inherited('t', 'other', 'path')"),
@@ -134,13 +136,33 @@ def bad_rules_are_refused_with_a_hint():
 
 @case
 def a_value_gets_the_type_of_its_column():
-    t = drive(more=", short varchar(3), g text GENERATED ALWAYS AS (upper(name)) STORED")
-    db.rows("SELECT tree_add_inherited('t', 'short', $$coalesce(parent.short, '') || id$$)")
+    t = drive(
+        more=", short varchar(3), g text GENERATED ALWAYS AS (upper(name)) STORED"
+    )
+    db.rows(
+        "SELECT tree_add_inherited('t', 'short', $$coalesce(parent.short, '') || id$$)"
+    )
     db.rows("SELECT tree_add_inherited('t', 'path', 'coalesce(parent.path, g)')")
     t.refuses("22001", "UPDATE t SET parent_id = 3 WHERE id = 5")
     same(db.rows("INSERT INTO t VALUES (6, NULL, 'six') RETURNING path"), [("SIX",)])
     db.rows("UPDATE t SET name = 'one' WHERE id = 1")
     same(t.values("short, path")["3"], ("123", "ONE"))
+
+
+@case
+def virtual_columns_are_read_through():
+    if int(db.value("SHOW server_version_num")) < 180000:
+        raise Skip("virtual columns came in 18")
+    t = drive(more=", twice numeric GENERATED ALWAYS AS (2 * w) VIRTUAL")
+    db.rows(
+        """ALTER TABLE files ADD half int GENERATED ALWAYS AS (size / 2) VIRTUAL;
+        SELECT tree_add_total('t', 'twice', 'twice'),
+            tree_add_total('t', 'half', 'half', 'files'),
+            tree_add_inherited('t', 'path', 'coalesce(parent.path, twice::text)');
+        UPDATE t SET w = id; UPDATE files SET size = 4"""
+    )
+    same((totals("twice"), totals("half")), ("20 10 6 8 10", "8 4 2 2 2"))
+    same(t.values("path")["3"], "2")
 
 
 @case
@@ -174,7 +196,9 @@ def several_keys_and_several_trees_share_a_source():
             tree_add_total('u', 'c', source => 'links');
         INSERT INTO links VALUES (3, 5, 2)"""
     )
-    same((totals("a"), totals("b"), totals("c", "u")), ("1 1 1 0 0", "0 0 0 0 1", "1 1"))
+    same(
+        (totals("a"), totals("b"), totals("c", "u")), ("1 1 1 0 0", "0 0 0 0 1", "1 1")
+    )
     db.rows("SELECT tree_detach('t'); INSERT INTO links VALUES (3, 5, 1)")
     same(totals("c", "u"), "2 1")
 
@@ -188,7 +212,9 @@ def a_null_anywhere_in_the_key_counts_nowhere():
         INSERT INTO t VALUES (1, 0, NULL), (2, 0, 1);
         SELECT tree_attach('t', scope => '{s}')"""
     )
-    db.rows(f"{BYTES}; INSERT INTO files VALUES (0, 2, 1), (NULL, 2, 10), (NULL, 9, 100)")
+    db.rows(
+        f"{BYTES}; INSERT INTO files VALUES (0, 2, 1), (NULL, 2, 10), (NULL, 9, 100)"
+    )
     same(totals("bytes"), "1 1")
     db.rows("UPDATE files SET s = 0 WHERE size = 10")
     same(totals("bytes"), "11 11")
@@ -198,7 +224,9 @@ def a_null_anywhere_in_the_key_counts_nowhere():
 def a_source_can_be_a_tree_and_sum_an_inherited_column():
     drive()
     notes = Table(db, "interval", "notes")
-    notes.create("1(2(3))", more="folder int REFERENCES t DEFAULT 2, level int").attach()
+    notes.create(
+        "1(2(3))", more="folder int REFERENCES t DEFAULT 2, level int"
+    ).attach()
     db.rows(
         """SELECT tree_add_inherited('notes', 'level', 'coalesce(parent.level, 0) + 1');
         SELECT tree_add_total('t', 'levels', 'level', 'notes');
@@ -348,7 +376,9 @@ def only_the_owner_of_both_tables_changes_rules():
 def the_side_table_is_the_owners_alone():
     drive()
     db.rows("ALTER TABLE files ENABLE ROW LEVEL SECURITY; RESET SESSION AUTHORIZATION")
-    db.rows(f"ALTER DEFAULT PRIVILEGES IN SCHEMA work GRANT ALL ON TABLES TO {USER}, PUBLIC")
+    db.rows(
+        f"ALTER DEFAULT PRIVILEGES IN SCHEMA work GRANT ALL ON TABLES TO {USER}, PUBLIC"
+    )
     db.rows(BYTES)
     same(
         db.rows(
@@ -442,7 +472,7 @@ def total_items(side, value, table, key="new.id"):
 @case
 def a_forged_rule_borrows_no_right_on_the_tree():
     drive()
-    db.rows(f"GRANT TRIGGER, SELECT (id, path, node), UPDATE (parent_id, node) ON t TO {USER}")
+    db.rows(f"GRANT TRIGGER, SELECT (id, parent_id, node), UPDATE ON t TO {USER}")
     become(USER)
     forge("t", "new.name", "'inherited'", "path")
     fails(db, "55000", "UPDATE t SET parent_id = 5 WHERE id = 2")
@@ -465,7 +495,11 @@ def a_forged_rule_reaches_no_other_table():
     become(USER)
     Table(db, "interval", "u").create("1(2(3))").attach()
     db.rows("SELECT tree_add_total('u', 'n'); ALTER TABLE u_totals ADD loot numeric")
-    forge("u", total_items("u_totals", "'files'::regclass", "u"), "'total', 'loot', 'loot'")
+    forge(
+        "u",
+        total_items("u_totals", "'files'::regclass", "u"),
+        "'total', 'loot', 'loot'",
+    )
     half = "'u_totals'::regclass, ROW(new.folder), new.secret"
     forge("files", half, "'source', 'loot'", "folder")
     fails(db, "42501", "SELECT tree_rebuild('u')")
@@ -521,7 +555,9 @@ def the_work_depends_on_neither_the_subtree_nor_the_transaction():
     drive(COUNT)
     db.rows("BEGIN")
     same(blocks("UPDATE t SET name = 'other'"), 0)
-    hundred = """DO $$ BEGIN FOR n IN {} LOOP INSERT INTO t VALUES (n, 3); END LOOP; END $$"""
+    hundred = (
+        """DO $$ BEGIN FOR n IN {} LOOP INSERT INTO t VALUES (n, 3); END LOOP; END $$"""
+    )
     early = blocks(hundred.format("100..299"))
     db.rows(hundred.format("300..1499"))
     assert blocks(hundred.format("1500..1699")) < 1.5 * early

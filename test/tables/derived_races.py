@@ -49,7 +49,10 @@ def tidily(function, *arguments):
 def sharers_neither_wait_nor_fail(encoding):
     start(encoding)
     for level in LEVELS:
-        for first, second in ((UPLOAD, UPLOAD), (UPLOAD, "INSERT INTO files VALUES (6, 1)")):
+        for first, second in (
+            (UPLOAD, UPLOAD),
+            (UPLOAD, "INSERT INTO files VALUES (6, 1)"),
+        ):
             a.begin(level)
             b.begin(level)
             same((a.start(first), b.start(second)), (False, False))
@@ -63,10 +66,14 @@ def moves_and_writers_below_wait_for_each_other(encoding):
         for move in (MOVE, LIFT):
             for write in (UPLOAD, GROW, WEIGH):
                 for first, second in ((move, write), (write, move)):
-                    db.rows("UPDATE t SET parent_id = 6 WHERE id = 2; UPDATE t SET w = 1")
+                    db.rows(
+                        "UPDATE t SET parent_id = 6 WHERE id = 2; UPDATE t SET w = 1"
+                    )
                     a.begin(level)
                     b.begin(level)
-                    same((second, a.start(first), b.start(second)), (second, False, True))
+                    same(
+                        (second, a.start(first), b.start(second)), (second, False, True)
+                    )
                     expected = None if level == "READ COMMITTED" else "40001"
                     same((second, a.finish(), b.finish()), (second, None, expected))
                     judge()
@@ -100,11 +107,33 @@ def a_quota_holds_when_serializable(encoding):
 
 def a_folder_may_come_from_another_transaction(encoding):
     start(encoding)
-    db.rows("ALTER TABLE files ALTER CONSTRAINT files_folder_fkey DEFERRABLE INITIALLY DEFERRED")
+    db.rows(
+        "ALTER TABLE files ALTER CONSTRAINT files_folder_fkey DEFERRABLE INITIALLY DEFERRED"
+    )
     a.begin("READ COMMITTED")
     a.start("INSERT INTO files VALUES (7, 100)")
     db.rows("INSERT INTO t VALUES (7, 4)")
     same(a.finish(), None)
+    judge()
+
+
+def a_writer_that_waits_for_a_new_total_keeps_it(encoding):
+    start(encoding)
+    for writer in (a, b):
+        writer.begin("READ COMMITTED")
+    same((a.start("SELECT tree_add_total('t', 'n')"), b.start(GROW)), (False, True))
+    same((a.finish(), b.finish()), (None, None))
+    same(db.value("SELECT tree_total(t, 'n') FROM t WHERE id = 1"), "5")
+    judge()
+
+
+def a_writer_does_not_deadlock_with_a_rebuild(encoding):
+    start(encoding)
+    for writer in (a, b):
+        writer.begin("READ COMMITTED")
+    same((a.start("LOCK t IN EXCLUSIVE MODE"), b.start(GROW)), (False, True))
+    same(a.start("SELECT tree_rebuild('t')"), False)
+    same((a.finish(), b.finish()), (None, None))
     judge()
 
 
@@ -127,6 +156,8 @@ for function, encodings in (
     (a_waiting_move_is_not_overtaken, ENCODINGS),
     (a_quota_holds_when_serializable, ["interval"]),
     (a_folder_may_come_from_another_transaction, ["interval"]),
+    (a_writer_that_waits_for_a_new_total_keeps_it, ["interval"]),
+    (a_writer_does_not_deadlock_with_a_rebuild, ["interval"]),
     (slots_are_folded, ["interval"]),
 ):
     for each in encodings:

@@ -117,7 +117,7 @@ tree_side_create(const Tree *tree, List *shape)
 		appendStringInfo(&key, "%s, ", column);
 	}
 	tree_ddl_run(psprintf(
-		"CREATE %sTABLE %s (%s%s %s, PRIMARY KEY (%s%s)) USING heap",
+		"CREATE %sTABLE %s (%s%s %s, PRIMARY KEY (%s%s)) USING heap WITH (fillfactor = 85)",
 		table->relpersistence == RELPERSISTENCE_UNLOGGED ? "UNLOGGED " : "",
 		quote_qualified_identifier(get_namespace_name(table->relnamespace), name),
 		columns.data, number,

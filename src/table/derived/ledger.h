@@ -5,8 +5,6 @@
 #ifndef NT_TABLE_LEDGER_H
 #define NT_TABLE_LEDGER_H
 
-#include "utils/hsearch.h"
-
 #include "table/derived/amount.h"
 #include "table/derived/expression.h"
 #include "table/derived/key.h"
@@ -52,9 +50,6 @@ typedef struct TreeLedger
 	/* The pending entries leave an amount on a key that has no row. */
 	const Datum *missing_key;
 	int64 missing_since; /* no entry before this one can mend that */
-
-	int64 settlements;
-	HTAB *own_slots;
 } TreeLedger;
 
 /* All ledgers of this transaction. */

@@ -200,6 +200,8 @@ begin_recount(Recount *recount, Oid root, Oid level, LOCKMODE mode)
 		table_close(rel, NoLock);
 		return false;
 	}
+	if (mode != AccessShareLock)
+		recount->tree = tree_slots_lock(rel, recount->tree, mode);
 	recount->sums = tree_sums_create(rel, recount->tree);
 	MemoryContextSwitchTo(recount->sums->context);
 	recount->leaves = tree_leaf_tables(level, AccessShareLock);

@@ -13,25 +13,20 @@
 #include "access/xact.h"
 #include "catalog/pg_am_d.h"
 #include "catalog/pg_type.h"
-#include "common/hashfn.h"
 #include "common/pg_prng.h"
 #include "executor/executor.h"
-#include "storage/bufmgr.h"
+#include "storage/lmgr.h"
 #include "table/access/report.h"
 #include "table/catalog/rule_store.h"
 #include "table/derived/safeguards.h"
 #include "table/derived/slots.h"
-#include "utils/datum.h"
 #include "utils/lsyscache.h"
 #include "utils/memutils.h"
 #include "utils/snapmgr.h"
 #include "utils/syscache.h"
 
-/* One write in this many folds, and any that finds more slots than this. */
+/* One write in this many folds, and any that comes to list more slots than this. */
 #define FOLD_EVERY 16
-
-/* A transaction remembers this many of its slots. */
-#define MAX_REMEMBERED 100000
 
 /*
  * A unique index checks all versions of a slot whenever one gets an entry of its own,
@@ -39,12 +34,11 @@
  */
 #define RENUMBER_EVERY 64
 
-typedef struct OwnSlot
+typedef struct Slot
 {
-	uint32 hash; /* of the key's bytes */
-	ItemPointerData tid;
-	uint32 writes;
-} OwnSlot;
+	ItemPointerData chain;
+	ItemPointerData version;
+} Slot;
 
 AttrNumber
 tree_side_number(Relation rel, Oid schema)
@@ -86,6 +80,20 @@ check_columns(const TreeSlots *slots)
 		key = lappend_int(key, list_length(key) + 1);
 	}
 	return key;
+}
+
+Tree *
+tree_slots_lock(Relation root, const Tree *tree, LOCKMODE mode)
+{
+	Oid side = ((TreeRule *) linitial(tree->rules.totals))->side;
+	Tree *now;
+
+	LockRelationOid(side, mode);
+	now = tree_lookup(root);
+	if (now == NULL || now->rules.ntotals == 0 ||
+		((TreeRule *) linitial(now->rules.totals))->side != side)
+		tree_raise_conflict(root);
+	return now;
 }
 
 TreeSlots *
@@ -180,6 +188,7 @@ begin_write(TreeSlots *slots, const TreeView *view)
 		MemoryContext caller = MemoryContextSwitchTo(GetMemoryChunkContext(slots));
 		EState *estate = slots->estate = CreateExecutorState();
 
+		slots->probe->prunes_late = true;
 		slots->target = makeNode(ResultRelInfo);
 		InitResultRelInfo(slots->target, slots->rel, 0, NULL, 0);
 		slots->target->ri_TrigDesc = NULL;
@@ -203,7 +212,7 @@ is_ours(TupleTableSlot *row)
 	return TransactionIdIsCurrentTransactionId(HeapTupleHeaderGetXmin(header));
 }
 
-/* The addresses of a key's slots that both snapshots see, with ours first. */
+/* A key's slots that both snapshots see, with ours first. */
 static List *
 list_slots(TreeSlots *slots, const Datum *key, const TreeView *view)
 {
@@ -213,13 +222,13 @@ list_slots(TreeSlots *slots, const Datum *key, const TreeView *view)
 	tree_probe_start(slots->probe, key, view);
 	while ((seen = tree_probe_next(slots->probe)) != 0)
 	{
-		ItemPointer tid;
+		Slot *slot;
 
 		if (seen != SEEN_BOTH)
 			continue;
-		tid = palloc(sizeof(ItemPointerData));
-		*tid = slots->probe->slot->tts_tid;
-		found = is_ours(slots->probe->slot) ? lcons(tid, found) : lappend(found, tid);
+		slot = palloc(sizeof(Slot));
+		*slot = (Slot){slots->probe->chain, slots->probe->slot->tts_tid};
+		found = is_ours(slots->probe->slot) ? lcons(slot, found) : lappend(found, slot);
 	}
 	return found;
 }
@@ -227,12 +236,12 @@ list_slots(TreeSlots *slots, const Datum *key, const TreeView *view)
 /* The slot is left in slots->locked, and "tid" is set to the version that was locked.
  */
 static bool
-try_lock(TreeSlots *slots, ItemPointer tid, LockTupleMode mode, const TreeView *view)
+try_lock(TreeSlots *slots, ItemPointer tid, const TreeView *view)
 {
 	TM_FailureData failure;
 
 	return table_tuple_lock(slots->rel, tid, view->snapshot, slots->locked,
-							GetCurrentCommandId(true), mode, LockWaitSkip,
+							GetCurrentCommandId(true), LockTupleExclusive, LockWaitSkip,
 							view->latest ? 0 : TUPLE_LOCK_FLAG_FIND_LAST_VERSION,
 							&failure) == TM_Ok;
 }
@@ -263,92 +272,67 @@ fill_slot(TreeSlots *slots, const Datum *key, const TreeAmount *sums, bool keep_
 	ExecStoreVirtualTuple(row);
 }
 
-void
-tree_slots_remember(TreeSlots *slots, HTAB **ours)
-{
-	HASHCTL control = {.keysize = sizeof(uint32),
-					   .entrysize = sizeof(OwnSlot),
-					   .hcxt = TopTransactionContext};
-
-	if (*ours == NULL)
-		*ours = hash_create("nested_tree own slots", 64, &control,
-							HASH_ELEM | HASH_BLOBS | HASH_CONTEXT);
-	slots->ours = *ours;
-	slots->nblocks = RelationGetNumberOfBlocks(slots->rel);
-}
-
-/* The note for a key, made if need be; NULL if none is kept. */
-static OwnSlot *
-recall(TreeSlots *slots, const Datum *key)
-{
-	const Tree *tree = slots->tree;
-	uint32 hash = 0;
-	ListCell *cell;
-	OwnSlot *own;
-	bool found;
-
-	if (slots->ours == NULL)
-		return NULL;
-	foreach(cell, tree->rules.key)
-		hash =
-			hash_combine(hash, datum_image_hash(key[foreach_current_index(cell)],
-												tree->keys[lfirst_int(cell)].by_value,
-												tree->keys[lfirst_int(cell)].length));
-	own = hash_search(slots->ours, &hash,
-					  hash_get_num_entries(slots->ours) < MAX_REMEMBERED ? HASH_ENTER
-																		 : HASH_FIND,
-					  &found);
-	if (own != NULL && !found)
-		*own = (OwnSlot){.hash = hash};
-	return own;
-}
-
-/* A note is only a hint: a rollback or a TRUNCATE may have undone what it says. */
 static bool
-fetch_own(TreeSlots *slots, OwnSlot *own, const Datum *key)
+one_in(uint32 times)
 {
-	Datum found[TREE_MAX_KEY];
-
-	return own != NULL && ItemPointerIsValid(&own->tid) &&
-		   ItemPointerGetBlockNumber(&own->tid) < slots->nblocks &&
-		   table_tuple_fetch_row_version(slots->rel, &own->tid, SnapshotSelf,
-										 slots->locked) &&
-		   is_ours(slots->locked) &&
-		   tree_key_read(slots->locked, slots->probe->columns, found) &&
-		   tree_key_compare(slots->tree, slots->tree->rules.key, found, key) == 0;
+	return pg_prng_uint32(&pg_global_prng_state) % times == 0;
 }
 
 /*
- * Lock one of a key's slots, which is left in slots->locked; false if none is free.
- * Any others that it locks are added to the sums and deleted.
+ * Lock one of a key's slots, and leave it in slots->locked; false if none is free.  If
+ * it folds, it adds the other free ones to the sums and deletes them.
  */
 static bool
-take_free_slot(TreeSlots *slots, const Datum *key, const TreeView *view,
+take_free_slot(TreeSlots *slots, const Datum *key, const TreeView *view, bool folds,
 			   TreeAmount *sums)
 {
 	List *found = list_slots(slots, key, view);
-	bool folds = list_length(found) > FOLD_EVERY ||
-				 (list_length(found) > 1 &&
-				  pg_prng_uint32(&pg_global_prng_state) % FOLD_EVERY == 0);
-	ItemPointer kept = NULL;
+	Slot *kept = NULL;
 	ListCell *cell;
 
+	folds |= list_length(found) > FOLD_EVERY;
 	foreach(cell, found)
 	{
-		if (!try_lock(slots, lfirst(cell), LockTupleExclusive, view))
+		Slot *slot = lfirst(cell);
+
+		if (!try_lock(slots, &slot->version, view))
 			continue;
-		if (!folds)
-			return true;
-		if (kept == NULL)
+		if (kept != NULL)
 		{
-			kept = lfirst(cell);
+			tree_slots_take(slots, slots->locked, 1, sums);
+			ExecSimpleRelationDelete(slots->target, slots->estate, NULL, slots->locked);
 			continue;
 		}
-		tree_slots_take(slots, slots->locked, 1, sums);
-		ExecSimpleRelationDelete(slots->target, slots->estate, NULL, slots->locked);
+		kept = slot;
+		tree_probe_note(slots->probe, key, &slot->chain);
+		if (!folds)
+			return true;
 	}
-	return kept != NULL &&
-		   table_tuple_fetch_row_version(slots->rel, kept, SnapshotAny, slots->locked);
+	return kept != NULL && table_tuple_fetch_row_version(slots->rel, &kept->version,
+														 SnapshotAny, slots->locked);
+}
+
+/*
+ * The same, but it tries the slot that this backend had last.  With one of our own it
+ * must do so: the index leads to every version that this transaction has left behind.
+ */
+static bool
+take_slot(TreeSlots *slots, const Datum *key, const TreeView *view, TreeAmount *sums)
+{
+	TupleTableSlot *guess = slots->probe->slot;
+	bool folds = one_in(FOLD_EVERY);
+
+	if (tree_probe_guess(slots->probe, key, view))
+	{
+		ItemPointerData version = guess->tts_tid;
+
+		if (is_ours(guess))
+			return table_tuple_fetch_row_version(slots->rel, &version, SnapshotAny,
+												 slots->locked);
+		if (!folds && try_lock(slots, &version, view))
+			return true;
+	}
+	return take_free_slot(slots, key, view, folds, sums);
 }
 
 void
@@ -358,8 +342,7 @@ tree_slots_add(TreeSlots *slots, const Datum *key, const TreeAmount *change,
 	int ntotals = slots->tree->rules.ntotals;
 	MemoryContext caller = begin_write(slots, view);
 	TreeAmount *sums = memcpy(new_amounts(slots), change, ntotals * sizeof(TreeAmount));
-	OwnSlot *own = recall(slots, key);
-	bool locked = fetch_own(slots, own, key) || take_free_slot(slots, key, view, sums);
+	bool locked = take_slot(slots, key, view, sums);
 
 	if (locked)
 		tree_slots_take(slots, slots->locked, 1, sums);
@@ -368,14 +351,14 @@ tree_slots_add(TreeSlots *slots, const Datum *key, const TreeAmount *change,
 	else
 	{
 		fill_slot(slots, key, sums,
-				  locked && (own == NULL || ++own->writes % RENUMBER_EVERY != 0));
+				  locked && !(is_ours(slots->locked) && one_in(RENUMBER_EVERY)));
 		if (locked)
 			ExecSimpleRelationUpdate(slots->target, slots->estate, NULL, slots->locked,
 									 slots->written);
 		else
 			ExecSimpleRelationInsert(slots->target, slots->estate, slots->written);
-		if (own != NULL)
-			own->tid = slots->written->tts_tid;
+		if (!HeapTupleIsHeapOnly(ExecFetchSlotHeapTuple(slots->written, false, NULL)))
+			tree_probe_note(slots->probe, key, &slots->written->tts_tid);
 	}
 	MemoryContextSwitchTo(caller);
 }

@@ -9,10 +9,9 @@
 #define NT_TABLE_SLOTS_H
 
 #include "nodes/execnodes.h"
-#include "utils/hsearch.h"
 
 #include "table/derived/amount.h"
-#include "table/derived/key.h"
+#include "table/derived/probe.h"
 
 /* The type of the column that tells a key's slots apart. */
 #define TREE_SLOT_TYPE "tree_totals_slot"
@@ -29,10 +28,13 @@ typedef struct TreeSlots
 	ResultRelInfo *target;
 	TupleTableSlot *locked;
 	TupleTableSlot *written;
-	HTAB *ours; /* see tree_slots_remember; or NULL */
-	BlockNumber nblocks;
 } TreeSlots;
 
+/*
+ * Lock the side table for writing, and return the root's description as it is then.  A
+ * total may have been added meanwhile, and a slot is always written whole.
+ */
+extern Tree *tree_slots_lock(Relation root, const Tree *tree, LOCKMODE mode);
 /*
  * Open the side table of a tree that has totals, in the current memory context.  Raises
  * 55000 unless it was made for this tree, and is still in shape.
@@ -58,12 +60,5 @@ extern void tree_slots_add(TreeSlots *slots, const Datum *key, const TreeAmount 
 						   const TreeView *view);
 /* Delete the slots of a key under which no other transaction can be writing. */
 extern void tree_slots_clear(TreeSlots *slots, const Datum *key, const TreeView *view);
-
-/*
- * Note in a hash table where this transaction's slots are, and go straight there.  It
- * is made in TopTransactionContext if need be.  A scan would pass every version that
- * the transaction has left behind, since none can be pruned before it ends.
- */
-extern void tree_slots_remember(TreeSlots *slots, HTAB **ours);
 
 #endif

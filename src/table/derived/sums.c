@@ -240,13 +240,17 @@ tree_sums_seek(TreeSums *sums, TreeSum *sum, const TreeView *view)
 	SumsLeaf *leaf = leaf_of(sums, sum);
 	TreeSum *latest_parent = NULL;
 	int found = 0;
+	bool guessed;
 	int seen;
 
 	sum->presence = KEY_MISSING;
 	if (leaf == NULL)
 		return;
-	tree_probe_start(leaf->rows, sum->key, view);
-	while (found != SEEN_BOTH && (seen = tree_probe_next(leaf->rows)) != 0)
+	guessed = sums->guesses && tree_probe_guess(leaf->rows, sum->key, view);
+	if (!guessed)
+		tree_probe_start(leaf->rows, sum->key, view);
+	while (found != SEEN_BOTH &&
+		   (seen = guessed ? SEEN_BOTH : tree_probe_next(leaf->rows)) != 0)
 	{
 		Datum key[TREE_MAX_KEY];
 		TreeSum *parent = tree_key_read(leaf->rows->slot, leaf->parent_key, key)
@@ -262,6 +266,8 @@ tree_sums_seek(TreeSums *sums, TreeSum *sum, const TreeView *view)
 	if (SAFEGUARD(COMPARE_LINKS) && found != 0 &&
 		(found != SEEN_BOTH || sum->parent != latest_parent))
 		tree_raise_conflict(leaf->rel);
+	if (sums->guesses && !guessed && found == SEEN_BOTH)
+		tree_probe_note(leaf->rows, sum->key, &leaf->rows->chain);
 	if (found & SEEN_NOW)
 		sum->presence = KEY_PRESENT;
 	if (sum->parent != NULL)

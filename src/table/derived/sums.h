@@ -30,7 +30,6 @@ typedef struct TreeSum
 	int children; /* whose amounts have yet to reach it */
 
 	/* For the caller: */
-	bool referenced;	/* by a row of a source */
 	int births;			/* versions that came with this key, less those that went */
 	TreeAmount *stored; /* in the side table, if that was read */
 } TreeSum;
@@ -40,6 +39,7 @@ typedef struct TreeSums
 	Relation root;
 	Tree *tree; /* the root's */
 	MemoryContext context;
+	bool guesses; /* may it use tree_probe_guess? */
 	RBTree *by_key;
 	List *all;
 	TreeSum *last; /* that was asked for */

@@ -16,9 +16,6 @@
 #include "table/derived/totals.h"
 #include "utils/snapmgr.h"
 
-/* A transaction remembers its slots once it has settled more often than this. */
-#define FEW_SETTLEMENTS 8
-
 typedef struct Settlement
 {
 	TreeLedger *ledger;
@@ -47,7 +44,6 @@ add_amount(Settlement *settlement, const TreeEntry *entry)
 
 			tree_amount_add(&sum->amounts[foreach_current_index(cell)], entry->amount,
 							entry->sign);
-			sum->referenced |= entry->kind == ENTRY_REFERENCE;
 		}
 }
 
@@ -82,18 +78,25 @@ add_entries(Settlement *settlement)
 
 /* In the order of their keys, as parents are held. */
 static void
-pin_referenced(Settlement *settlement)
+pin_referenced(const TreeLedger *ledger, Relation root, Tree *tree)
 {
+	TreeSums *referenced = NULL;
 	ListCell *cell;
 
-	foreach(cell, tree_sums_sorted(settlement->sums))
+	for (int64 i = ledger->settled; i < ledger->count; i++)
 	{
-		TreeSum *sum = lfirst(cell);
-
-		if (sum->referenced &&
-			!tree_amounts_are_zero(sum->amounts, settlement->tree->rules.ntotals))
-			(void) tree_sums_pin(settlement->sums, sum);
+		CHECK_FOR_INTERRUPTS();
+		if (tree_ledger_entry(ledger, i)->kind != ENTRY_REFERENCE)
+			continue;
+		if (referenced == NULL)
+			referenced = tree_sums_create(root, tree);
+		(void) tree_sums_enter(referenced, tree_ledger_entry(ledger, i)->key);
 	}
+	if (referenced == NULL)
+		return;
+	foreach(cell, tree_sums_sorted(referenced))
+		(void) tree_sums_pin(referenced, lfirst(cell));
+	tree_sums_free(referenced);
 }
 
 static const TreeAmount *
@@ -203,8 +206,6 @@ store(Settlement *settlement)
 	bool may_be_stale = tree_sums_may_be_stale(settlement->sums);
 	ListCell *cell;
 
-	if (++settlement->ledger->settlements > FEW_SETTLEMENTS)
-		tree_slots_remember(settlement->slots, &settlement->ledger->own_slots);
 	foreach(cell, settlement->sums->all)
 	{
 		TreeSum *sum = lfirst(cell);
@@ -228,7 +229,7 @@ store(Settlement *settlement)
 	}
 }
 
-/* Locks first; then one view of the paths and the slots, which the locks keep still. */
+/* One view of the paths and the slots, which the locks keep still. */
 static void
 apply(TreeLedger *ledger, Relation root, Tree *tree, bool may_wait)
 {
@@ -236,11 +237,9 @@ apply(TreeLedger *ledger, Relation root, Tree *tree, bool may_wait)
 	MemoryContext caller = MemoryContextSwitchTo(settlement.sums->context);
 	const TreeSum *missing = NULL;
 
+	settlement.sums->guesses = true;
 	settlement.slots = tree_slots_open(tree, RowExclusiveLock);
 	add_entries(&settlement);
-	if (tree->rules.has_source)
-		pin_referenced(&settlement);
-
 	settlement.view = tree_view_open();
 	carry_subtrees(&settlement);
 	tree_sums_climb(settlement.sums, &settlement.view);
@@ -273,7 +272,11 @@ settle(TreeLedger *ledger, bool may_wait)
 	if (tree == NULL || tree->rules.ntotals == 0 || tree_ledger(tree) != ledger)
 		tree_ledger_advance(ledger);
 	else if (!may_wait || !still_waits(ledger, tree))
-		apply(ledger, root, tree, may_wait);
+	{
+		/* In this order, since tree_rebuild keeps pins out before it counts. */
+		pin_referenced(ledger, root, tree);
+		apply(ledger, root, tree_slots_lock(root, tree, RowExclusiveLock), may_wait);
+	}
 	if (root != NULL)
 		table_close(root, NoLock);
 }
