@@ -36,11 +36,12 @@ SECTIONS: dict[str, Section] = {
     section.__name__: section
     for section in (
         *(reads.reads, reads.clients, reads.estimates, reads.rollup, reads.indexes),
+        derived.totals,
         *(writes.updates, writes.moves, writes.inserts, writes.concurrency),
         *(writes.attach, scale.memory, scale.growth),
         *(shapes.encodings, shapes.products, shapes.depth),
         *(neighbours.neighbours, neighbours.costs),
-        *(derived.totals, derived.total_writers, derived.inherited, release.release),
+        *(derived.total_writers, derived.inherited, release.release),
         *(online.online, online.online_memory, partitions.partitions),
         *(tools.pages, tools.patterns, tools.from_json, tools.prepared, scale.million),
     )

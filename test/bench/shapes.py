@@ -190,14 +190,20 @@ def depth(run: Run) -> Iterator[Result]:
     """Deep trees
 
     A chain of rows, shuffled among 100,000 others. "Too deep" means that the
-    contender's index refused the keys.
+    contender's index refused the keys. A generic plan does not know that the row is
+    deep; under the default `plan_cache_mode`, `auto`, the planner may look.
     """
-    found = []
+    found: dict[str, list[Result]] = {"force_generic_plan": [], "auto": []}
     for level in run.scaled(1000), run.scaled(4000):
         arena = Arena("depth", forests.chain(level, run.scaled(100_000)), "shuffled")
-        found.append(read(run, arena, ALL, "lineage", [level - 1]))
-        found[-1].work += f" at depth {level:,}"
+        for mode, results in found.items():
+            arena.db.rows(f"SET plan_cache_mode = {mode}")
+            results.append(read(run, arena, ALL, "lineage", [level - 1]))
+            results[-1].work += f" at depth {level:,}"
+            results[-1].work += ", `auto`" if mode == "auto" else ", generic"
         arena.close()
-    yield from found
-    # In step with the depth would be 4, and its square 16.
-    yield ratio("The second over the first", INTERVAL.name, found[1], found[0], 6)
+    for shallow, deep in found.values():
+        yield from (shallow, deep)
+        # In step with the depth would be 4, and its square 16.
+        work = f"The second over the first, {deep.work.split()[-1]}"
+        yield ratio(work, INTERVAL.name, deep, shallow, 6)

@@ -33,7 +33,7 @@ drawing.write_text("old chart")
 
 
 def bench(*sections):
-    """The report of a run of these sections, which publishes to the manual."""
+    """The report of a run of these sections, or of all, which publishes to the manual."""
     command = [sys.executable, TOP / "test/bench/main.py", "--smoke", "--rows=400"]
     command += ["--rounds=1", f"--out={scratch}", f"--publish={manual}"]
     done = subprocess.run(
@@ -56,7 +56,7 @@ page = manual.read_text()
 check("### Totals\n" in page and "| Count " in page, "a section is filled in", page)
 check(not re.search("Target|MISSED", page), "the page gets no targets", page)
 
-report += bench(*(section for section in SECTIONS if section != "totals"))
+report = bench()
 check_equal(old_figures(), ["order"], "a whole run replaces its data's figures")
 check_equal(report.count("\n### "), len(SECTIONS), "each section has figures")
 check("too deep |" not in report, "no contender is left out", report)
