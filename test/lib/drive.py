@@ -102,7 +102,7 @@ def schema(variant):
 
 
 def client(level):
-    """A transaction sleeps on its snapshot and on its locks, and judges what it sees."""
+    """A transaction sleeps on its snapshot and its locks, and judges what it sees."""
     return f"""
         \\set first random(1, {STEPS})
         \\set second random(1, {STEPS})

@@ -16,7 +16,8 @@ GROW = "UPDATE files SET size = size + 100 WHERE folder = 4"
 WEIGH = "UPDATE t SET w = 100 WHERE id = 4"
 SUMS = """
     WITH RECURSIVE up AS (
-        SELECT id, parent_id, w, (SELECT sum(size) FROM files WHERE folder = id) AS bytes
+        SELECT id, parent_id, w,
+            (SELECT sum(size) FROM files WHERE folder = id) AS bytes
         FROM t
         UNION ALL
         SELECT t.id, t.parent_id, up.w, bytes FROM up JOIN t ON t.id = up.parent_id)
@@ -26,9 +27,11 @@ SUMS = """
 def start(encoding, **options):
     t = Table(db, encoding).create(START, more="w int DEFAULT 1").attach(**options)
     db.rows(
-        """CREATE TABLE files (folder int REFERENCES t, size int); CREATE INDEX ON files (folder);
+        """CREATE TABLE files (folder int REFERENCES t, size int);
+        CREATE INDEX ON files (folder);
         INSERT INTO files SELECT id, id FROM t;
-        SELECT tree_add_total('t', 'w', 'w'), tree_add_total('t', 'bytes', 'size', 'files')"""
+        SELECT tree_add_total('t', 'w', 'w'),
+            tree_add_total('t', 'bytes', 'size', 'files')"""
     )
     return t
 
@@ -97,7 +100,8 @@ def a_waiting_move_is_not_overtaken(encoding):
 
 def a_quota_holds_when_serializable(encoding):
     start(encoding)
-    within = "INSERT INTO files SELECT 4, 60 FROM t WHERE id = 1 AND tree_total(t, 'bytes') < 50"
+    within = """INSERT INTO files SELECT 4, 60 FROM t
+        WHERE id = 1 AND tree_total(t, 'bytes') < 50"""
     for writer in (a, b):
         writer.begin("SERIALIZABLE")
     for writer in (a, b):
@@ -108,7 +112,8 @@ def a_quota_holds_when_serializable(encoding):
 def a_folder_may_come_from_another_transaction(encoding):
     start(encoding)
     db.rows(
-        "ALTER TABLE files ALTER CONSTRAINT files_folder_fkey DEFERRABLE INITIALLY DEFERRED"
+        """ALTER TABLE files ALTER CONSTRAINT files_folder_fkey
+        DEFERRABLE INITIALLY DEFERRED"""
     )
     a.begin("READ COMMITTED")
     a.start("INSERT INTO files VALUES (7, 100)")

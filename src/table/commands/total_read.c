@@ -207,7 +207,7 @@ read_total(CallSite *site, Relation rel, Tree *tree, const TreeRule *rule,
 	HeapTupleData row = {.t_len = HeapTupleHeaderGetDatumLength(item), .t_data = item};
 	TupleTableSlot *slot = MakeSingleTupleTableSlot(
 		lookup_rowtype_tupdesc_copy(rel->rd_rel->reltype, -1), &TTSOpsHeapTuple);
-	TreeView view = {GetActiveSnapshot()};
+	TreeView view = {.snapshot = GetActiveSnapshot()};
 	Datum key[TREE_MAX_KEY];
 	const TreeAmount *below;
 	TreeSlots *slots;

@@ -220,7 +220,7 @@ void
 tree_totals_collect(Relation rel, Tree *tree, TupleTableSlot *before,
 					TupleTableSlot *after)
 {
-	Write write = {rel, tree, before, after};
+	Write write = {rel, tree, before, after, NIL};
 	List *own_key = ((TreeRule *) linitial(tree->rules.totals))->key;
 	List *parent_key = tree_key_columns(tree, tree->rules.key, true);
 	ListCell *cell;
@@ -240,9 +240,10 @@ static Write
 write_of(const TriggerData *event, Tree *tree)
 {
 	if (TRIGGER_FIRED_BY_INSERT(event->tg_event))
-		return (Write){event->tg_relation, tree, NULL, event->tg_trigslot};
+		return (Write){event->tg_relation, tree, NULL, event->tg_trigslot, NIL};
 	return (Write){event->tg_relation, tree, event->tg_trigslot,
-				   TRIGGER_FIRED_BY_UPDATE(event->tg_event) ? event->tg_newslot : NULL};
+				   TRIGGER_FIRED_BY_UPDATE(event->tg_event) ? event->tg_newslot : NULL,
+				   NIL};
 }
 
 void

@@ -329,7 +329,7 @@ tree_totals_verify(Oid root, Oid level, List *names, TreeWrongValue report,
 				   void *context)
 {
 	MemoryContext caller = CurrentMemoryContext;
-	Recount recount = {.names = names, .view = {GetActiveSnapshot()}};
+	Recount recount = {.names = names, .view = {.snapshot = GetActiveSnapshot()}};
 	ListCell *cell;
 
 	if (names == NIL || !begin_recount(&recount, root, level, AccessShareLock))
@@ -367,7 +367,7 @@ tree_inherited_verify(Relation rel, Tree *tree, TreeWrongValue report, void *con
 {
 	NullableDatum *values = palloc(tree->rules.ninherited * sizeof(NullableDatum));
 	TreeInheritor *inheritor = tree_inheritor_open(rel, tree);
-	TreeView view = {GetActiveSnapshot()};
+	TreeView view = {.snapshot = GetActiveSnapshot()};
 	MemoryContext scratch = AllocSetContextCreate(
 		CurrentMemoryContext, "nested_tree check", ALLOCSET_DEFAULT_SIZES);
 	MemoryContext caller = CurrentMemoryContext;

@@ -221,7 +221,7 @@ tree_sums_pin(TreeSums *sums, TreeSum *sum)
 	tree_arena_init(&arena, sums->context);
 	while (!pinned)
 	{
-		TreeView view = {leaf->reader->snapshot};
+		TreeView view = {.snapshot = leaf->reader->snapshot};
 		TreeRow *row;
 
 		tree_probe_start(leaf->rows, sum->key, &view);

@@ -233,7 +233,8 @@ store(Settlement *settlement)
 static void
 apply(TreeLedger *ledger, Relation root, Tree *tree, bool may_wait)
 {
-	Settlement settlement = {ledger, tree, tree_sums_create(root, tree)};
+	Settlement settlement = {
+		.ledger = ledger, .tree = tree, .sums = tree_sums_create(root, tree)};
 	MemoryContext caller = MemoryContextSwitchTo(settlement.sums->context);
 	const TreeSum *missing = NULL;
 
