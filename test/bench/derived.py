@@ -140,7 +140,8 @@ def total_writers(run: Run) -> Iterator[Result]:
     ):
         trials = {way.name: partial(trial, way, script) for way in ways}
         yield compete(work, trials, run.rounds, targets)
-    require_total(_BY_TRIGGER, _BY_TRIGGER.table)
+    for way in _TOTAL, _BY_TRIGGER:
+        require_total(way, way.table)
 
     def after_writing(way: Contender, mix: Mix, source: str) -> None:
         progress(f"a long run with {way.name}")
@@ -149,11 +150,13 @@ def total_writers(run: Run) -> Iterator[Result]:
             eight_clients(run, arena.db, mix, 15)
         require_total(way, source)
 
-    update = "UPDATE summed SET size = size + 1 WHERE id = :row;"
-    mix = {"update": (9, draw + update), "insert": (1, _TOTAL.sql(draw + insert))}
-    after_writing(_TOTAL, mix, _TOTAL.table)
+    # A new table, so that the figure does not depend on the rounds above.
+    worn = replace(_TOTAL, table="worn")
+    update = "UPDATE worn SET size = size + 1 WHERE id = :row;"
+    mix = {"update": (9, draw + update), "insert": (1, worn.sql(draw + insert))}
+    after_writing(worn, mix, worn.table)
     size = "pg_total_relation_size('%s')"
-    share = f"SELECT {size % 'summed_totals'}::float / {size % 'summed'}"
+    share = f"SELECT {size % 'worn_totals'}::float / {size % 'worn'}"
     yield Result(
         "The side table's size over the table's",
         {_TOTAL.name: [arena.number(share)]},

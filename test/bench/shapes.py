@@ -191,19 +191,18 @@ def depth(run: Run) -> Iterator[Result]:
 
     A chain of rows, shuffled among 100,000 others. "Too deep" means that the
     contender's index refused the keys. A generic plan does not know that the row is
-    deep; under the default `plan_cache_mode`, `auto`, the planner may look.
+    deep; a custom plan does.
     """
-    found: dict[str, list[Result]] = {"force_generic_plan": [], "auto": []}
+    found: dict[str, list[Result]] = {"generic": [], "custom": []}
     for level in run.scaled(1000), run.scaled(4000):
         arena = Arena("depth", forests.chain(level, run.scaled(100_000)), "shuffled")
         for mode, results in found.items():
-            arena.db.rows(f"SET plan_cache_mode = {mode}")
+            arena.db.rows(f"SET plan_cache_mode = force_{mode}_plan")
             results.append(read(run, arena, ALL, "lineage", [level - 1]))
-            results[-1].work += f" at depth {level:,}"
-            results[-1].work += ", `auto`" if mode == "auto" else ", generic"
+            results[-1].work += f" at depth {level:,}, {mode} plan"
         arena.close()
-    for shallow, deep in found.values():
+    for mode, (shallow, deep) in found.items():
         yield from (shallow, deep)
         # In step with the depth would be 4, and its square 16.
-        work = f"The second over the first, {deep.work.split()[-1]}"
+        work = f"The second over the first, {mode} plan"
         yield ratio(work, INTERVAL.name, deep, shallow, 6)
