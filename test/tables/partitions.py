@@ -102,6 +102,8 @@ def no_key_may_part_a_tree(encoding):
     call = "SELECT tree_attach($1, id => 'id', scope => $2)"
     mentions(fails(db, "0A000", call, "t", "{shop}").hint, "kind")
     fails(db, "0A000", call, "e", "{shop}")
+    db.rows("CREATE TABLE h (id int PRIMARY KEY, parent_id int) PARTITION BY HASH (id)")
+    mentions(fails(db, "0A000", "SELECT tree_attach('h')").hint, "Partition", "share")
     mentions(fails(db, "0A000", call, "f", "{shop}").message, "far")
     db.rows(call, "t", "{kind,shop}")
     db.rows("DROP FOREIGN DATA WRAPPER nothing CASCADE")
@@ -304,6 +306,17 @@ def a_new_partition_waits_for_the_next_call(encoding):
     db.rows(insert_sql("t", [9], "2(1)"))
     t.holds("2(1)", "shop = 9")
     t.holds(START, "shop = 10")
+
+
+@case("interval")
+def a_new_partition_gets_the_index_of_the_others(encoding):
+    t = partitioned(encoding, unique_index=False)
+    unique = "SELECT count(*) FROM pg_index WHERE indrelid = $1::regclass AND indisunique"
+    db.rows("CREATE TABLE d PARTITION OF t FOR VALUES FROM (9) TO (10)")
+    db.rows(t.refuses("55000", "INSERT INTO t VALUES (9, 1, NULL)").hint)
+    db.rows("CREATE TABLE e PARTITION OF t DEFAULT")
+    t.attach(scope="{shop}", unique_index=True)
+    same([db.value(unique, leaf) for leaf in "ade"], ["1", "1", "2"])
 
 
 @case()

@@ -17,6 +17,7 @@
 #include "postgres.h"
 
 #include "catalog/pg_am_d.h"
+#include "catalog/pg_constraint.h"
 #include "catalog/pg_inherits.h"
 #include "catalog/pg_type.h"
 #include "lib/stringinfo.h"
@@ -213,6 +214,17 @@ partitions_plainly(Relation rel, PartitionKey key, int i)
 			get_collation_isdeterministic(column->attcollation));
 }
 
+/* Is the column the whole of the primary key?  Then no two rows share a value. */
+static bool
+is_primary_key(Relation rel, AttrNumber attnum)
+{
+	Oid constraint;
+	Bitmapset *key = get_primary_key_attnos(RelationGetRelid(rel), true, &constraint);
+
+	return bms_num_members(key) == 1 &&
+		   bms_is_member(attnum - FirstLowInvalidHeapAttributeNumber, key);
+}
+
 TreeProblem
 tree_partition_key_problem(Relation rel, const TreeOptions *options)
 {
@@ -231,6 +243,13 @@ tree_partition_key_problem(Relation rel, const TreeOptions *options)
 				"Partition it by plain columns, and list them in \"scope\"."};
 		for (int j = 0; j < options->nscope; j++)
 			in_scope |= options->scope[j] == attnum;
+		if (!in_scope && (attnum == options->id || attnum == options->parent ||
+						  is_primary_key(rel, attnum)))
+			return column_problem(
+				ERRCODE_FEATURE_NOT_SUPPORTED, rel, attnum,
+				"is a partition key, but differs between a row and its parent",
+				"Partition the table by a column that all rows of a tree share, and "
+				"list that in \"scope\".");
 		if (!in_scope)
 			return column_problem(
 				ERRCODE_FEATURE_NOT_SUPPORTED, rel, attnum,

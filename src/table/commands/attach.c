@@ -89,6 +89,14 @@ has_own_triggers(Relation rel)
 	return tree_own_triggers(rel) != NIL;
 }
 
+static bool
+has_plain_index(Relation rel)
+{
+	const Tree *tree = tree_lookup(rel);
+
+	return tree != NULL && OidIsValid(tree->position_index.oid) && !tree->unique_index;
+}
+
 void
 tree_attach_require_fit(Relation rel, const TreeOptions *options)
 {
@@ -408,6 +416,9 @@ tree_attach(PG_FUNCTION_ARGS)
 		CheckTableNotInUse(rel, "tree_attach");
 	table_close(rel, NoLock);
 
+	/* A new partition gets the kind of index that the others have. */
+	if (!attach.request.index_chosen && any_level(attach.root, has_plain_index))
+		attach.request.unique_index = false;
 	if (attach.is_first)
 	{
 		begin_first_attach(&attach);

@@ -314,6 +314,6 @@ tree_request_read(FunctionCallInfo fcinfo, Relation rel, TreeRequest *request)
 	request->rewrite = flag_argument(fcinfo, ARG_REWRITE);
 	request->no_rewrite = !request->rewrite && !PG_ARGISNULL(ARG_REWRITE) &&
 						  was_passed(fcinfo, ARG_REWRITE);
-	request->unique_index =
-		!overload || PG_ARGISNULL(ARG_SECOND) || PG_GETARG_BOOL(ARG_SECOND);
+	request->index_chosen = overload && !PG_ARGISNULL(ARG_SECOND);
+	request->unique_index = !request->index_chosen || PG_GETARG_BOOL(ARG_SECOND);
 }

@@ -18,6 +18,7 @@ typedef struct TreeRequest
 	bool rewrite;
 	bool no_rewrite;   /* did the caller spell out rewrite => false? */
 	bool unique_index; /* if a position index must be built */
+	bool index_chosen; /* did the caller say which? */
 	bool may_rewrite;  /* has tree_attach found that a rewrite would be sound? */
 
 	/* Where a default may be a wrong guess: */
