@@ -311,7 +311,7 @@ def a_new_partition_waits_for_the_next_call(encoding):
 @case("interval")
 def a_new_partition_gets_the_index_of_the_others(encoding):
     t = partitioned(encoding, unique_index=False)
-    unique = "SELECT count(*) FROM pg_index WHERE indrelid = $1::regclass AND indisunique"
+    unique = "SELECT sum(indisunique::int) FROM pg_index WHERE indrelid = $1::regclass"
     db.rows("CREATE TABLE d PARTITION OF t FOR VALUES FROM (9) TO (10)")
     db.rows(t.refuses("55000", "INSERT INTO t VALUES (9, 1, NULL)").hint)
     db.rows("CREATE TABLE e PARTITION OF t DEFAULT")
@@ -516,7 +516,8 @@ def the_tools_keep_rules_with_rights_on_the_root_alone(encoding):
             ("delete('t', 2, 'cascade'", "1(4(21 22))"),
             ("make_path(NULL::t, '{a,b}'", "1(4(21 22)) 23(24)"),
             (
-                """from_json('t', '[{"id": 4}, {"id": 9}]', 24, 'last_child', 'update'""",
+                """from_json('t', '[{"id": 4}, {"id": 9}]', 24,
+                             'last_child', 'update'""",
                 "1 23(24(4(21 22) 9))",
             ),
         ):
