@@ -110,7 +110,7 @@ for my $tree (@trees)
 	$tree->is_sound($server, 'after that');
 
 	sql($server, "DROP TABLE $table; $load ALTER TABLE $table ADD CHECK (tripwire())");
-	interrupt($tree, 'attach', $tree->attach_sql);
+	interrupt($tree, 'attach', $tree->attach_sql('rewrite => false'));
 	$tree->is_sound($server, 'after that');
 
 	interrupt($tree, 'a move', "UPDATE $table SET parent_id = 8 WHERE id = 3");

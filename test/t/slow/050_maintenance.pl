@@ -112,7 +112,7 @@ for my $tree (Tree->encodings('t'))
 
 	like(
 		error_of($server, "BEGIN; DROP INDEX $index;" . $tree->writes_sql(2)),
-		qr/ERROR:  55000.*HINT: .*tree_detach/s,
+		qr/ERROR:  55000.*HINT:  SELECT tree_attach\(/s,
 		"$table: writes fail without the index"
 	);
 }
