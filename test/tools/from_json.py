@@ -401,3 +401,14 @@ def depth_is_no_recursion(encoding):
     same(db.value("SELECT count(*) FROM source, tree_from_json('t', data)"), "2000")
     same(db.value("SELECT max(tree_depth(t)) FROM t"), "2000")
     table.sound()
+
+
+@case("interval")
+def an_unedited_save_keeps_what_json_cannot_say(encoding):
+    forest(encoding, "1", more="b jsonb, j json, a int[]")
+    db.rows("""UPDATE t SET b = 'null', j = '{"z":1,  "a":2}', a = '[0:1]={5,6}'""")
+    before = db.rows("SELECT ctid, * FROM t")
+    save(json.loads(db.value("SELECT tree_json(NULL::t)")))
+    same(db.rows("SELECT ctid, * FROM t"), before)
+    save({"id": 1, "b": 1, "j": None, "a": [6, 5]})
+    same(db.rows("SELECT b, j, a FROM t"), [("1", None, "{6,5}")])

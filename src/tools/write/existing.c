@@ -9,10 +9,14 @@
  */
 #include "postgres.h"
 
+#include "catalog/pg_type.h"
 #include "miscadmin.h"
 #include "utils/datum.h"
+#include "utils/fmgroids.h"
 #include "utils/hsearch.h"
+#include "utils/lsyscache.h"
 
+#include "tools/read/json_writer.h"
 #include "tools/write/batch.h"
 #include "tools/write/existing.h"
 
@@ -54,6 +58,32 @@ find_rows(ToolTable *table, const ToolDocument *document, HeapTuple scope)
 		tool_batch_find(table, scope, rows, note_found, entries);
 }
 
+static Datum
+as_jsonb(ToolValue value)
+{
+	JsonbValue null = {.type = jbvNull};
+	FmgrInfo convert;
+
+	if (value.isnull)
+		return JsonbPGetDatum(JsonbValueToJsonb(&null));
+	tool_polymorphic(&convert, F_TO_JSONB, value.type);
+	return FunctionCall1(&convert, value.datum);
+}
+
+/*
+ * A document cannot tell a JSON null from NULL, and has neither an array's bounds
+ * nor the spelling of a json value.  Saving it unedited must not lose those.
+ */
+static bool
+same_in_json(ToolValue given, ToolValue stored)
+{
+	Oid type = getBaseType(stored.type);
+
+	return (type == JSONOID || type == JSONBOID || type_is_array(type) ||
+			type_is_rowtype(type)) &&
+		   datum_image_eq(as_jsonb(given), as_jsonb(stored), false, -1);
+}
+
 /* By their bytes, since a type need have no equality, and 1.0 is not 1.00. */
 static Bitmapset *
 changed_columns(const ToolTable *table, const ToolEntry *entry)
@@ -70,7 +100,8 @@ changed_columns(const ToolTable *table, const ToolEntry *entry)
 		if (attnum != table->options->id &&
 			(given.isnull != stored.isnull ||
 			 (!given.isnull && !datum_image_eq(given.datum, stored.datum,
-											   column->attbyval, column->attlen))))
+											   column->attbyval, column->attlen))) &&
+			!same_in_json(given, stored))
 			columns = bms_add_member(columns, attnum);
 	}
 	return columns;
