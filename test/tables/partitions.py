@@ -272,6 +272,13 @@ def a_row_stays_in_its_partition(encoding):
     for target in ("t", "a"):
         error = t.refuses("0A000", f"UPDATE {target} SET shop = 3 WHERE shop = 1")
         mentions(error.hint, "Insert", "repoint", "delete")
+    # This trigger fires after ours.
+    db.rows(
+        """CREATE FUNCTION away() RETURNS trigger LANGUAGE plpgsql AS $$ BEGIN
+            NEW.shop := 3; NEW.parent_id := NULL; RETURN NEW; END $$;
+        CREATE TRIGGER "~z" BEFORE UPDATE ON a FOR EACH ROW EXECUTE FUNCTION away()"""
+    )
+    t.refuses("0A000", "UPDATE t SET name = 'x' WHERE shop = 1 AND id = 2")
     db.rows("UPDATE t SET shop = 3 WHERE shop = 2")
     t.holds(START, "shop = 3")
 

@@ -816,3 +816,21 @@ def a_policy_writes_the_rows_that_it_reads(encoding):
            CREATE POLICY touch ON t USING (touch(id));
            SET ROLE regress_toucher""")
     fails(db, "27000", "SELECT tree_delete('t', 2, 'cascade')")
+
+
+@case("interval")
+def a_trigger_cannot_empty_the_partition_in_use(encoding):
+    db.rows("""CREATE TABLE t (tenant int NOT NULL, id serial, parent_id int, name text,
+                           PRIMARY KEY (tenant, id)) PARTITION BY LIST (tenant);
+           CREATE TABLE t1 PARTITION OF t FOR VALUES IN (1);
+           INSERT INTO t (tenant) SELECT 1 FROM generate_series(1, 300);
+           SELECT tree_attach('t', scope => '{tenant}');
+           CREATE FUNCTION wipe() RETURNS trigger LANGUAGE plpgsql
+               AS 'BEGIN TRUNCATE t1; RETURN NULL; END';
+           CREATE TRIGGER wipe BEFORE INSERT ON t EXECUTE FUNCTION wipe()""")
+    for call in (
+        "tree_from_json('t', '{}', 300, 'after')",
+        "tree_copy('t', 300, 300, 'after')",
+        "tree_make_path(tree_row(NULL::t, 300), '{a}')",
+    ):
+        fails(db, "55006", f"SELECT {call}")

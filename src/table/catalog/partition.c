@@ -202,6 +202,18 @@ tree_awaits_restore(Relation rel, const Trigger *trigger)
 }
 
 /* The server would delete the row and insert another, and so fire ON DELETE actions. */
+static void
+refuse_other_partition(Relation rel)
+{
+	ereport(ERROR, errcode(ERRCODE_FEATURE_NOT_SUPPORTED),
+			errmsg("cannot move a row of a tree out of partition \"%s\"",
+				   RelationGetRelationName(rel)),
+			errhint("Insert the rows into the new scope, repoint what references "
+					"them, and only then delete the old ones, since a delete fires "
+					"ON DELETE actions."),
+			errtable(rel));
+}
+
 void
 tree_require_same_partition(Relation rel, TupleTableSlot *row)
 {
@@ -215,11 +227,14 @@ tree_require_same_partition(Relation rel, TupleTableSlot *row)
 	stays = ExecPartitionCheck(&target, row, estate, false);
 	FreeExecutorState(estate);
 	if (!stays)
-		ereport(ERROR, errcode(ERRCODE_FEATURE_NOT_SUPPORTED),
-				errmsg("cannot move a row of a tree out of partition \"%s\"",
-					   RelationGetRelationName(rel)),
-				errhint("Insert the rows into the new scope, repoint what references "
-						"them, and only then delete the old ones, since a delete fires "
-						"ON DELETE actions."),
-				errtable(rel));
+		refuse_other_partition(rel);
+}
+
+void
+tree_require_plain_delete(Relation rel, TupleTableSlot *row)
+{
+	if (rel->rd_rel->relispartition &&
+		HeapTupleHeaderIndicatesMovedPartitions(
+			ExecFetchSlotHeapTuple(row, false, NULL)->t_data))
+		refuse_other_partition(rel);
 }

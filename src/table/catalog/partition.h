@@ -47,5 +47,8 @@ extern bool tree_awaits_restore(Relation rel, const Trigger *trigger);
 
 /* Raise 0A000 if an updated row no longer belongs in its table. */
 extern void tree_require_same_partition(Relation rel, TupleTableSlot *row);
+/* The same for a row that has been deleted, if a later trigger than ours sent it away.
+ */
+extern void tree_require_plain_delete(Relation rel, TupleTableSlot *row);
 
 #endif

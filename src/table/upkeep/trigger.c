@@ -231,7 +231,10 @@ after_row(TriggerData *data, Tree *tree)
 			tree_log_doubt(rel, tree, slot);
 	}
 	else if (TRIGGER_FIRED_BY_DELETE(data->tg_event))
+	{
+		tree_require_plain_delete(rel, slot);
 		tree_log_delete(rel, tree, slot);
+	}
 	else
 	{
 		if (tree_position_changed(tree, slot, data->tg_newslot) &&

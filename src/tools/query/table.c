@@ -12,6 +12,7 @@
 #include "miscadmin.h"
 #include "utils/builtins.h"
 #include "utils/lsyscache.h"
+#include "utils/memutils.h"
 #include "utils/snapmgr.h"
 
 #include "table/api.h"
@@ -103,6 +104,10 @@ tool_open_named(FunctionCallInfo fcinfo)
 void
 tool_close(ToolTable *table)
 {
+	ListCell *cell;
+
+	foreach(cell, table->leaves)
+		relation_close(lfirst(cell), NoLock);
 	if (table->own_snapshot)
 		PopActiveSnapshot();
 	ExecDropSingleTupleTableSlot(table->slot);
@@ -142,9 +147,18 @@ tool_report_changed_column(const ToolTable *table, AttrNumber attnum)
 void
 tool_enter_leaf(ToolTable *table, Oid leaf)
 {
+	MemoryContext caller;
+	Relation opened;
+
 	if (leaf == table->leaf || !OidIsValid(leaf))
 		return;
-	relation_close(tree_open_leaf(leaf, AccessShareLock), NoLock);
+	opened = tree_open_leaf(leaf, AccessShareLock);
+	caller = MemoryContextSwitchTo(GetMemoryChunkContext(table));
+	if (list_member_ptr(table->leaves, opened))
+		relation_close(opened, NoLock);
+	else
+		table->leaves = lappend(table->leaves, opened);
+	MemoryContextSwitchTo(caller);
 	table->leaf = leaf;
 }
 

@@ -24,6 +24,7 @@ typedef struct ToolTable
 	Tree *tree;
 	const TreeOptions *options;
 	Oid leaf; /* the partition that was last read from; until then the table itself */
+	List *leaves; /* kept open, so that no trigger can truncate or rewrite them */
 
 	/* Set these before the first query. */
 	Bitmapset *wanted; /* columns that may reach the caller, who needs the right */
