@@ -33,7 +33,7 @@ drawing.write_text("old chart")
 
 
 def bench(*sections):
-    """The report of a run of these sections, or of all, which publishes to the manual."""
+    """Run these sections, or all, and publish them. Returns the report."""
     command = [sys.executable, TOP / "test/bench/main.py", "--smoke", "--rows=400"]
     command += ["--rounds=1", f"--out={scratch}", f"--publish={manual}"]
     done = subprocess.run(
