@@ -1,4 +1,4 @@
-"""A first tree_attach copies the heap, and must lose or change nothing in it."""
+"""With rewrite => true, attach copies the heap, and must lose or change nothing in it."""
 
 from harness import Connection, new_database
 from trees import Table, cases, fails, same
@@ -14,7 +14,7 @@ LONG = "(SELECT string_agg(md5(j::text), '') FROM generate_series(1, 999) j)"
 def copies(t, **options):
     """Attach, and see that it was done by a copy that has the same rows."""
     content, file = db.rows(CONTENT), db.value(FILE)
-    t.attach(**options)
+    t.attach(rewrite=True, **options)
     assert db.value(FILE) != file, "the table was not copied"
     same(db.rows(CONTENT), content)
     t.sound()
@@ -59,7 +59,7 @@ def every_snapshot_keeps_its_rows(encoding):
         SAVEPOINT s; UPDATE t SET name = 'undone'; ROLLBACK TO s;
         DELETE FROM t WHERE id = 7"""
     )
-    copies(t, rewrite=True)
+    copies(t)
     db.rows("COMMIT")
     seen = [reader.rows(CONTENT) for reader, _ in readers]
     for reader, _ in readers:
@@ -77,7 +77,7 @@ def the_versions_of_a_row_go_on_sharing_a_long_value(encoding):
     other = old_snapshot()
     for n in range(3):
         db.rows("UPDATE t SET n = $1", n)
-    copies(t, rewrite=True)
+    copies(t)
     other.close()
     toast = db.value(
         "SELECT reltoastrelid::regclass FROM pg_class WHERE oid = 't'::regclass"
@@ -116,22 +116,11 @@ def the_table_keeps_its_settings_and_its_invalid_indexes(encoding):
 
 
 @case("interval")
-def rewrite_false_forbids_a_copy(encoding):
-    Table(db, encoding).create("1(2 3)")
+def nothing_is_copied_unasked(encoding):
+    t = Table(db, encoding).create("1(2 3)")
     file = db.value(FILE)
-    for more, params, copied in (
-        ("", (), True),
-        (", unique_index => false", (), True),
-        (", rewrite => NULL", (), True),
-        (", rewrite => false", (), False),
-        (", rewrite => 'off', unique_index => false", (), False),
-        (", rewrite => $1", (False,), False),
-        (", rewrite => (SELECT false)", (), False),
-    ):
-        db.rows("BEGIN")
-        db.rows(f"SELECT tree_attach('t'{more})", *params)
-        same((more, db.value(FILE) != file), (more, copied))
-        db.rows("ROLLBACK")
+    t.attach().sound()
+    same(db.value(FILE), file)
 
 
 @case()

@@ -225,8 +225,7 @@ complete_leaf(Attach *attach, Oid relid, const TreeOptions *options, bool is_new
 	const char *order = is_new ? request->initial_order : NULL;
 	List **added = &attach->notice.added;
 	Tree *tree = tree_survey(relid, options, attach->schema, order);
-	bool rewrite =
-		request->may_rewrite && (request->rewrite || tree_fill_may_copy(tree));
+	bool rewrite = is_new && request->rewrite;
 	Oid scaffold = InvalidOid;
 
 	if (!OidIsValid(tree->id_index.oid))
@@ -353,9 +352,8 @@ static void
 begin_first_attach(Attach *attach)
 {
 	TreeRequest *request = &attach->request;
-	bool published = any_level(attach->root, is_published);
 
-	if (request->rewrite && published)
+	if (request->rewrite && any_level(attach->root, is_published))
 		ereport(
 			ERROR, errcode(ERRCODE_FEATURE_NOT_SUPPORTED),
 			errmsg("cannot rewrite table \"%s\", which is published",
@@ -367,10 +365,10 @@ begin_first_attach(Attach *attach)
 	request->adopt = request->adopt || any_level(attach->root, has_own_triggers);
 	/* Constraints and other tables may depend on an old column: only updates tell them.
 	 */
-	request->may_rewrite = !published && !request->no_rewrite;
+
 	for (int i = 0; i < request->options.encoding->ncolumns; i++)
 		if (request->options.columns[i] != InvalidAttrNumber)
-			request->may_rewrite = false;
+			request->rewrite = false;
 		else
 			tree_notice_add(
 				&attach->notice.added,

@@ -9,7 +9,6 @@
 #include "access/heapam.h"
 #include "access/rewriteheap.h"
 #include "access/table.h"
-#include "access/xlog.h"
 #include "commands/cluster.h"
 #include "miscadmin.h"
 #include "storage/bufmgr.h"
@@ -150,28 +149,6 @@ copy_rows(TreeForest *forest, bool *same_toast)
 	copy->rd_toastoid = InvalidOid;
 	table_close(copy, NoLock);
 	return copy_id;
-}
-
-static BlockNumber
-pages_of(Oid relid)
-{
-	Relation rel = table_open(relid, AccessShareLock);
-	BlockNumber pages = RelationGetNumberOfBlocks(rel);
-
-	table_close(rel, AccessShareLock);
-	return pages;
-}
-
-/* Logical decoding shows no rewrite, and updates leave long values where they are. */
-bool
-tree_fill_may_copy(const Tree *tree)
-{
-	Relation rel = tree_open(tree->relid, NoLock);
-	Oid toast = rel->rd_rel->reltoastrelid;
-
-	table_close(rel, NoLock);
-	return !XLogLogicalInfoActive() &&
-		   (!OidIsValid(toast) || pages_of(toast) <= pages_of(tree->relid));
 }
 
 int64

@@ -14,8 +14,4 @@
  */
 extern int64 tree_fill(Tree *tree, bool rewrite);
 
-/* Would a rewrite show only in its speed?  The columns are new, the table unpublished.
- */
-extern bool tree_fill_may_copy(const Tree *tree);
-
 #endif

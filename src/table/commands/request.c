@@ -53,19 +53,6 @@ flag_argument(FunctionCallInfo fcinfo, int argument)
 	return !PG_ARGISNULL(argument) && PG_GETARG_BOOL(argument);
 }
 
-/* A default reaches us as a constant that has no place in the text of the query. */
-static bool
-was_passed(FunctionCallInfo fcinfo, int argument)
-{
-	const Node *call = fcinfo->flinfo != NULL ? fcinfo->flinfo->fn_expr : NULL;
-	const Node *value;
-
-	if (call == NULL || !IsA(call, FuncExpr))
-		return false;
-	value = list_nth(((const FuncExpr *) call)->args, argument);
-	return !IsA(value, Const) || ((const Const *) value)->location >= 0;
-}
-
 int32
 tree_request_limit(FunctionCallInfo fcinfo, int argument, const char *name)
 {
@@ -312,8 +299,6 @@ tree_request_read(FunctionCallInfo fcinfo, Relation rel, TreeRequest *request)
 			   "Leave it out: order_by decides the order from the start.");
 	request->adopt = flag_argument(fcinfo, ARG_ADOPT);
 	request->rewrite = flag_argument(fcinfo, ARG_REWRITE);
-	request->no_rewrite = !request->rewrite && !PG_ARGISNULL(ARG_REWRITE) &&
-						  was_passed(fcinfo, ARG_REWRITE);
 	request->index_chosen = overload && !PG_ARGISNULL(ARG_SECOND);
 	request->unique_index = !request->index_chosen || PG_GETARG_BOOL(ARG_SECOND);
 }

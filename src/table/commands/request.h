@@ -16,10 +16,8 @@ typedef struct TreeRequest
 	const char *initial_order;
 	bool adopt;
 	bool rewrite;
-	bool no_rewrite;   /* did the caller spell out rewrite => false? */
 	bool unique_index; /* if a position index must be built */
 	bool index_chosen; /* did the caller say which? */
-	bool may_rewrite;  /* has tree_attach found that a rewrite would be sound? */
 
 	/* Where a default may be a wrong guess: */
 	AttrNumber passed_over;	   /* a column parent_id that is not the parent, or 0 */
