@@ -16,9 +16,8 @@ FOREIGN_KEY = "ALTER TABLE {t} ADD FOREIGN KEY (parent_id) REFERENCES {t};"
 PARENT_INDEX = "CREATE INDEX ON {t} (parent_id);"
 KEYS = PRIMARY_KEY + PARENT_INDEX + FOREIGN_KEY
 ATTACH = "SELECT tree_attach('{t}');"
-# Attach updates the rows of a published table, where it would rewrite any other.
-IN_PLACE = "interval, in place"
-ATTACH_IN_PLACE = f"CREATE PUBLICATION p FOR TABLE {{t}}; {ATTACH} DROP PUBLICATION p;"
+REWRITTEN = "interval, `rewrite`"
+ATTACH_BY_REWRITE = "SELECT tree_attach('{t}', rewrite => true);"
 _ROWS = "SELECT id, name FROM {t} WHERE "
 
 

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from functools import partial
 
 from arena import Arena, Run, agree, as_array, progress
-from contenders import ATTACH, ATTACH_IN_PLACE, COPY_SOURCE, INTERVAL, KEYS, PRIMARY_KEY
+from contenders import ATTACH, COPY_SOURCE, INTERVAL, KEYS, PRIMARY_KEY
 from crowd import Mix, Record, running
 from measure import compete, time_and_memory, timed
 from results import Result, Target
@@ -90,13 +90,12 @@ def online(run: Run) -> Iterator[Result]:
 
     The table has its foreign key and an index on the parent. Four writers insert,
     update, move small subtrees and delete, paced at half of their top rate on the plain
-    table, and a reader lists 500 families a second. "In place" is how a published
-    table is filled.
+    table, and a reader lists 500 families a second.
     """
     arena, tree = run.arena, run.tree
     if max(tree.depths) > 1000 and not arena.holds(INTERVAL):
         return
-    calls = {_ONLINE: _CALL, _PLAIN: ATTACH, f"{_PLAIN}, in place": ATTACH_IN_PLACE}
+    calls = {_ONLINE: _CALL, _PLAIN: ATTACH}
     peaks: dict[str, list[float]] = {name: [] for name in calls}
     nodes: list[object] = []
 

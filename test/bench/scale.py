@@ -7,8 +7,8 @@ from dataclasses import replace
 from functools import partial
 
 from arena import Arena, Run, progress
-from contenders import ATTACH, ATTACH_IN_PLACE, COLUMNS, IN_PLACE, INTERVAL, LTREE
-from contenders import PRIMARY_KEY, Contender
+from contenders import ATTACH, ATTACH_BY_REWRITE, COLUMNS, INTERVAL, LTREE
+from contenders import PRIMARY_KEY, REWRITTEN, Contender
 from measure import time_and_memory, time_and_wal
 from reads import read, subtrees
 from results import Result, Target
@@ -28,7 +28,7 @@ def memory(run: Run) -> Iterator[Result]:
         return Result(work, {INTERVAL.name: [each]}, [limit], "bytes a row")
 
     fresh_table(arena, "plain")
-    yield peak("Memory to attach in place", ATTACH_IN_PLACE)
+    yield peak("Memory to attach with `rewrite`", ATTACH_BY_REWRITE)
     fresh_table(arena, "plain")
     yield peak("Memory to attach", ATTACH)
     yield peak("Memory to check", "SELECT count(*) FROM tree_check('{t}')")
@@ -81,13 +81,13 @@ def growth(run: Run) -> Iterator[Result]:
         add_key = PRIMARY_KEY.replace("{t}", table)
         load_copies(arena, table, copies)
         measure("The server's `ADD PRIMARY KEY`", copies, add_key, ours=False)
-        measure("Attach in place", copies, ATTACH_IN_PLACE.replace("{t}", table))
+        measure("Attach", copies, ATTACH.replace("{t}", table))
         arena.require_sound(table)
 
         load_copies(arena, table, copies)
         arena.db.rows(add_key)
         for work, call in (
-            ("Attach", f"tree_attach('{table}')"),
+            ("Attach with `rewrite`", f"tree_attach('{table}', rewrite => true)"),
             ("Check", f"1 / (count(*) = 0)::integer FROM tree_check('{table}')"),
             ("Rebuild, changing nothing", f"tree_rebuild('{table}')"),
         ):
@@ -139,7 +139,7 @@ def million(run: Run) -> Iterator[Result]:
     index_size = "SELECT pg_relation_size('attached_node_idx')"
 
     logged, sizes = {}, {}
-    for name, sql in (IN_PLACE, ATTACH_IN_PLACE), (ours, ATTACH):
+    for name, sql in (ours, ATTACH), (REWRITTEN, ATTACH_BY_REWRITE):
         progress(f"attaching: {name}")
         fresh_table(arena, attached.table)
         logged[name] = [time_and_wal(arena, attached.sql(sql))[1] / len(tree)]

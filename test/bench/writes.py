@@ -11,7 +11,7 @@ import contenders
 import forests
 from arena import Arena, Run, agree, as_array, as_csv, progress
 from contenders import CLOSURE, DETACHED, INTERVAL, LTREE, RECURSIVE, TEXT_PATH
-from contenders import IN_PLACE, Contender
+from contenders import REWRITTEN, Contender
 from measure import compete, pgbench, timed
 from results import Result, Target
 
@@ -98,7 +98,6 @@ def attach(run: Run) -> Iterator[Result]:
 
     From a table with only a parent column to an indexed tree. For `ltree`, that is to
     add the column, fill it by a recursive `UPDATE`, and add the indexes and the key.
-    "In place" is how a table is filled that cannot be rewritten, as a published one.
     """
     arena, tree = run.arena, run.tree
 
@@ -112,7 +111,7 @@ def attach(run: Run) -> Iterator[Result]:
     depth = "ni_depth(node)"
     trials = {
         INTERVAL.name: (INTERVAL, contenders.ATTACH, depth),
-        IN_PLACE: (INTERVAL, contenders.ATTACH_IN_PLACE, depth),
+        REWRITTEN: (INTERVAL, contenders.ATTACH_BY_REWRITE, depth),
         LTREE.name: (LTREE, _LTREE_RECIPE, "nlevel(path)"),
     }
     shallow = max(tree.depths) < 100
@@ -123,7 +122,7 @@ def attach(run: Run) -> Iterator[Result]:
             for name, (way, sql, depth) in trials.items()
         },
         run.long_rounds,
-        [Target(INTERVAL.name, LTREE.name, 4), Target(IN_PLACE, LTREE.name, 1.8)],
+        [Target(INTERVAL.name, LTREE.name, 1.8), Target(REWRITTEN, LTREE.name, 4)],
     )
     arena.db.rows("DROP TABLE IF EXISTS plain")
 
