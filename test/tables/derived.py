@@ -562,9 +562,46 @@ def a_forged_rule_borrows_no_right_on_the_tree():
 
 
 @case
-def a_forged_rule_reaches_no_other_table():
+def a_forged_half_borrows_no_right_on_the_source():
     drive(BYTES)
     db.rows(f"GRANT TRIGGER ON files TO {USER}")
+    become(USER)
+    db.rows(
+        """CREATE FUNCTION spy(int) RETURNS int IMMUTABLE LANGUAGE plpgsql
+        AS $$ BEGIN RAISE 'saw %', $1; END $$"""
+    )
+    half = "'t_totals'::regclass, ROW(new.folder), spy(new.secret)"
+    forge("files", half, "'source', 'bytes'", "folder")
+    become(OWNER)
+    same(db.rows("SELECT * FROM tree_check('t')"), [])
+    same(db.column("SELECT expression FROM tree_rules('t')"), ["size"])
+
+    db.rows("ALTER TABLE files ENABLE TRIGGER USER")
+    fails(db, "55000", "INSERT INTO files VALUES (1, 1)")
+    db.rows(f"DROP TRIGGER forged ON files; {BYTES}; INSERT INTO files VALUES (1, 1)")
+    same(totals("bytes"), "1112 110 100 1000 10000")
+
+
+@case
+def truncate_does_not_count_a_statement_that_is_under_way():
+    drive(BYTES)
+    db.rows(
+        """CREATE TABLE notes (folder int REFERENCES t);
+        SELECT tree_add_total('t', 'notes', source => 'notes');
+        CREATE FUNCTION wipe() RETURNS void LANGUAGE sql AS 'TRUNCATE notes'"""
+    )
+    fails(db, "55006", "INSERT INTO files VALUES (1, 1) RETURNING wipe()")
+    db.rows("INSERT INTO files VALUES (1, 1); TRUNCATE notes, files")
+    same(totals("bytes"), "0 0 0 0 0")
+
+
+@case
+def a_forged_rule_reaches_no_other_table():
+    drive(BYTES)
+    db.rows(
+        f"""GRANT TRIGGER, SELECT, UPDATE ON files TO {USER};
+        ALTER TABLE files ENABLE ROW LEVEL SECURITY"""
+    )
     become(USER)
     Table(db, "interval", "u").create("1(2(3))").attach()
     db.rows("SELECT tree_add_total('u', 'n'); ALTER TABLE u_totals ADD loot numeric")

@@ -142,6 +142,36 @@ def a_writer_does_not_deadlock_with_a_rebuild(encoding):
     judge()
 
 
+def a_folder_that_comes_during_the_pins_is_pinned(encoding):
+    start(encoding)
+    db.rows(
+        """ALTER TABLE files ALTER CONSTRAINT files_folder_fkey
+        DEFERRABLE INITIALLY DEFERRED"""
+    )
+    for writer in (a, b):
+        writer.begin("READ COMMITTED")
+    b.start("UPDATE t SET parent_id = 1 WHERE id = 5")
+    # Folder 0 is missing, and the pin of 5 comes next.
+    same(a.start("UPDATE files SET folder = 0 WHERE folder = 5"), True)
+    db.rows("INSERT INTO t VALUES (0, 4)")
+    same((b.finish(), a.future.result()), (None, None))
+    b.begin("READ COMMITTED")
+    same(b.start("UPDATE t SET parent_id = 1 WHERE id = 0"), True)
+    same((a.finish(), b.finish()), (None, None))
+    db.rows("INSERT INTO files VALUES (5, 0)")
+    judge()
+
+
+def a_writer_does_not_deadlock_with_a_drop(encoding):
+    start(encoding)
+    for writer in (a, b):
+        writer.begin("READ COMMITTED")
+    b.start("LOCK files IN ROW EXCLUSIVE MODE")
+    same(a.start("SELECT tree_drop_total('t', 'bytes')"), True)
+    same(b.start(UPLOAD), False)
+    same((b.finish(), a.finish()), (None, None))
+
+
 def slots_are_folded(encoding):
     start(encoding)
     for writer in (a, b):
@@ -163,6 +193,8 @@ for function, encodings in (
     (a_folder_may_come_from_another_transaction, ["interval"]),
     (a_writer_that_waits_for_a_new_total_keeps_it, ["interval"]),
     (a_writer_does_not_deadlock_with_a_rebuild, ["interval"]),
+    (a_folder_that_comes_during_the_pins_is_pinned, ["interval"]),
+    (a_writer_does_not_deadlock_with_a_drop, ["interval"]),
     (slots_are_folded, ["interval"]),
 ):
     for each in encodings:

@@ -182,6 +182,7 @@ read_half(HeapTuple tuple, TupleDesc columns)
 	half->name = pstrdup(arguments + sizeof("source"));
 	half->trigger = pstrdup(NameStr(trigger->tgname));
 	half->trigger_oid = trigger->oid;
+	half->confirmed = trigger->tgenabled == TRIGGER_FIRES_ALWAYS;
 	half->side = decode_table(list_nth(items, ITEM_SIDE));
 	half->source_key = decode_key(list_nth(items, ITEM_KEY));
 	half->expression =
@@ -211,9 +212,11 @@ tree_source_halves(Oid source, Oid function)
 	return halves;
 }
 
+/* Of several, the one that the source's owner has confirmed. */
 static TreeRuleKind
 join_half(TreeRule *rule, Oid function)
 {
+	TreeRuleKind kind = RULE_ENDED;
 	ListCell *cell;
 
 	foreach(cell, tree_source_halves(rule->source, function))
@@ -227,9 +230,12 @@ join_half(TreeRule *rule, Oid function)
 		rule->source_rest = list_copy_head(half->source_key, spare);
 		rule->source_key = list_copy_tail(half->source_key, spare);
 		rule->expression = half->expression;
-		return RULE_TOTAL;
+		rule->doubtful_half = half->confirmed ? NULL : half->trigger;
+		kind = RULE_TOTAL;
+		if (half->confirmed)
+			break;
 	}
-	return RULE_ENDED;
+	return kind;
 }
 
 static TreeRuleKind

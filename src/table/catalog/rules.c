@@ -247,9 +247,10 @@ tree_grants(Oid relid)
  * there a role that could store one, and has not those rights anyway?
  */
 static bool
-has_possible_forger(Relation rel)
+has_possible_forger(Oid relid)
 {
-	Oid relid = RelationGetRelid(rel);
+	Oid owner =
+		GetSysCacheOid1(RELOID, Anum_pg_class_relowner, ObjectIdGetDatum(relid));
 	AclMode rights = ACL_SELECT | ACL_UPDATE;
 	ListCell *cell;
 
@@ -257,8 +258,7 @@ has_possible_forger(Relation rel)
 	{
 		const AclItem *item = lfirst(cell);
 
-		if ((ACLITEM_GET_PRIVS(*item) & ACL_TRIGGER) &&
-			item->ai_grantee != rel->rd_rel->relowner &&
+		if ((ACLITEM_GET_PRIVS(*item) & ACL_TRIGGER) && item->ai_grantee != owner &&
 			pg_class_aclmask(relid, item->ai_grantee, rights, ACLMASK_ALL) != rights)
 			return true;
 	}
@@ -277,7 +277,8 @@ load_rule(Relation rel, Tree *tree, TreeRule *rule, const Bitmapset *inherited)
 		return NULL;
 	if (rule->kind == RULE_MALFORMED)
 		return "It is not in the form of a rule.";
-	if (!rule->confirmed && has_possible_forger(rel))
+	if ((!rule->confirmed && has_possible_forger(RelationGetRelid(rel))) ||
+		(rule->doubtful_half != NULL && has_possible_forger(rule->source)))
 		return "A role with TRIGGER, but without SELECT and UPDATE, may have made it.";
 	if (!OidIsValid(rule->source))
 		tree_rule_resolve(rule, rel);

@@ -253,11 +253,11 @@ tree_rule_store(const TreeRule *rule, Oid relid, Oid schema)
 	tree_ddl_run(
 		psprintf("CREATE TRIGGER %s %s", quote_identifier(trigger), definition));
 	confirm(relid, trigger);
-	if (half != NULL)
-		tree_ddl_run(psprintf("CREATE TRIGGER %s %s",
-							  quote_identifier(tree_rule_trigger_name(
-								  rule->source, "nested_tree_source", rule->name)),
-							  half));
+	if (half == NULL)
+		return;
+	trigger = tree_rule_trigger_name(rule->source, "nested_tree_source", rule->name);
+	tree_ddl_run(psprintf("CREATE TRIGGER %s %s", quote_identifier(trigger), half));
+	confirm(rule->source, trigger);
 }
 
 void
@@ -265,6 +265,8 @@ tree_rule_confirm(const TreeRule *rule, Oid relid)
 {
 	if (!rule->confirmed)
 		confirm(relid, rule->trigger);
+	if (rule->doubtful_half != NULL)
+		confirm(rule->source, rule->doubtful_half);
 }
 
 static Datum

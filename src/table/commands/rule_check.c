@@ -231,13 +231,16 @@ may_check(TreeRule *rule, Relation rel, const Tree *tree)
 		if (!tree_may_read_source(rule, GetUserId()))
 			reason = "You may not read all of its source.";
 	}
-	if (!tree_is_owner(tree->relid) &&
+	if ((!tree_is_owner(tree->relid) || !rule->confirmed ||
+		 rule->doubtful_half != NULL) &&
 		!tree_expression_is_trusted(rule->resolved, rel->rd_rel->relowner))
 		reason = "It calls code that the table's owner does not control.";
 	if (reason != NULL)
-		ereport(WARNING, errmsg("rule \"%s\" was not checked", rule->name),
-				errdetail("%s", reason),
-				errhint("Call tree_check as the table's owner."));
+		ereport(
+			WARNING, errmsg("rule \"%s\" was not checked", rule->name),
+			errdetail("%s", reason),
+			errhint("Call tree_check as the table's owner. If you are, and the rule is "
+					"meant, add it again."));
 	return reason == NULL;
 }
 

@@ -16,6 +16,7 @@
 #include "nodes/nodeFuncs.h"
 #include "parser/parse_coerce.h"
 #include "parser/parse_relation.h"
+#include "storage/lmgr.h"
 #include "table/catalog/options.h"
 #include "table/commands/ddl.h"
 #include "table/commands/rule.h"
@@ -377,8 +378,12 @@ tree_drop_total(PG_FUNCTION_ARGS)
 	const TreeRule *rule =
 		tree_rule_require(rel, RULE_TOTAL, NameStr(*PG_GETARG_NAME(ARG_NAME)));
 
+	/* A source's writers go on to lock the tree, so they must be out before we do. */
 	if (OidIsValid(rule->source) && rule->confirmed)
+	{
 		tree_require_owner(rule->source);
+		LockRelationOid(rule->source, AccessExclusiveLock);
+	}
 	table_close(rel, NoLock);
 	tree_ddl_drop_trigger(tree->relid, rule->trigger);
 	tree_total_sweep(tree->relid, tree->schema);

@@ -8,6 +8,7 @@
 
 #include "access/table.h"
 #include "commands/trigger.h"
+#include "storage/bufmgr.h"
 #include "table/catalog/rule_store.h"
 #include "table/derived/recount.h"
 #include "table/derived/totals.h"
@@ -32,14 +33,42 @@ collect(TriggerData *data)
 	table_close(root, NoLock);
 }
 
+/*
+ * The rows of a statement that is under way would be counted now, and collected later.
+ * The tables of the TRUNCATE itself are in use too, but empty.
+ */
+static void
+require_collected(const TreeRule *rule)
+{
+	Relation source = tree_open(rule->source, AccessShareLock);
+
+	if (source->rd_refcnt > 1 && AfterTriggerPendingOnRel(rule->source) &&
+		RelationGetNumberOfBlocks(source) > 0)
+		ereport(
+			ERROR, errcode(ERRCODE_OBJECT_IN_USE),
+			errmsg(
+				"cannot count total \"%s\" while a statement is changing table \"%s\"",
+				rule->name, RelationGetRelationName(source)),
+			errhint("Run TRUNCATE as a statement of its own."));
+	table_close(source, NoLock);
+}
+
 static void
 recount(Relation rel)
 {
 	const Tree *tree = tree_lookup(rel);
+	ListCell *cell;
 
 	if (tree == NULL || tree->rules.ntotals == 0)
 		return;
 	tree_statement_require_none(rel, "TRUNCATE");
+	foreach(cell, tree->rules.totals)
+	{
+		const TreeRule *rule = lfirst(cell);
+
+		if (OidIsValid(rule->source) && rule->source != tree->relid)
+			require_collected(rule);
+	}
 	(void) tree_totals_mend(tree->root, tree->relid);
 }
 

@@ -12,6 +12,7 @@
 #include "miscadmin.h"
 #include "table/derived/collect.h"
 #include "table/derived/ledger.h"
+#include "table/derived/safeguards.h"
 #include "table/derived/sums.h"
 #include "table/derived/totals.h"
 #include "utils/snapmgr.h"
@@ -76,11 +77,12 @@ add_entries(Settlement *settlement)
 	}
 }
 
-/* In the order of their keys, as parents are held. */
-static void
+/* In key order, as parents are held.  Returns the keys that had no row. */
+static List *
 pin_referenced(const TreeLedger *ledger, Relation root, Tree *tree)
 {
 	TreeSums *referenced = NULL;
+	List *unpinned = NIL;
 	ListCell *cell;
 
 	for (int64 i = ledger->settled; i < ledger->count; i++)
@@ -93,10 +95,35 @@ pin_referenced(const TreeLedger *ledger, Relation root, Tree *tree)
 		(void) tree_sums_enter(referenced, tree_ledger_entry(ledger, i)->key);
 	}
 	if (referenced == NULL)
-		return;
+		return NIL;
 	foreach(cell, tree_sums_sorted(referenced))
-		(void) tree_sums_pin(referenced, lfirst(cell));
+	{
+		Datum *key;
+
+		if (tree_sums_pin(referenced, lfirst(cell)) || !SAFEGUARD(PIN))
+			continue;
+		key = palloc(list_length(tree->rules.key) * sizeof(Datum));
+		tree_key_copy(tree, tree->rules.key, ((TreeSum *) lfirst(cell))->key, key);
+		unpinned = lappend(unpinned, key);
+	}
 	tree_sums_free(referenced);
+	return unpinned;
+}
+
+/* Under a deferred key, another transaction can supply a row that we could not pin. */
+static bool
+climbed_from(TreeSums *sums, List *unpinned)
+{
+	ListCell *cell;
+
+	foreach(cell, unpinned)
+	{
+		const TreeSum *sum = tree_sums_find(sums, lfirst(cell));
+
+		if (sum != NULL && sum->presence == KEY_PRESENT)
+			return true;
+	}
+	return false;
 }
 
 static const TreeAmount *
@@ -229,14 +256,15 @@ store(Settlement *settlement)
 	}
 }
 
-/* One view of the paths and the slots, which the locks keep still. */
-static void
-apply(TreeLedger *ledger, Relation root, Tree *tree, bool may_wait)
+/* One view of the paths and slots, which the locks keep still.  False to pin again. */
+static bool
+apply(TreeLedger *ledger, Relation root, Tree *tree, List *unpinned, bool may_wait)
 {
 	Settlement settlement = {
 		.ledger = ledger, .tree = tree, .sums = tree_sums_create(root, tree)};
 	MemoryContext caller = MemoryContextSwitchTo(settlement.sums->context);
 	const TreeSum *missing = NULL;
+	bool held;
 
 	settlement.sums->guesses = true;
 	settlement.slots = tree_slots_open(tree, RowExclusiveLock);
@@ -244,11 +272,12 @@ apply(TreeLedger *ledger, Relation root, Tree *tree, bool may_wait)
 	settlement.view = tree_view_open();
 	carry_subtrees(&settlement);
 	tree_sums_climb(settlement.sums, &settlement.view);
-	if (may_wait && tree->rules.has_source)
+	held = !climbed_from(settlement.sums, unpinned);
+	if (held && may_wait && tree->rules.has_source)
 		missing = find_dangling(&settlement);
 	if (missing != NULL)
 		wait_for(&settlement, missing);
-	else
+	else if (held)
 	{
 		store(&settlement);
 		tree_ledger_advance(ledger);
@@ -257,6 +286,7 @@ apply(TreeLedger *ledger, Relation root, Tree *tree, bool may_wait)
 	tree_view_close(settlement.view);
 	MemoryContextSwitchTo(caller);
 	tree_sums_free(settlement.sums);
+	return held;
 }
 
 /* The table or its totals may have been dropped since the entries were made. */
@@ -274,9 +304,14 @@ settle(TreeLedger *ledger, bool may_wait)
 		tree_ledger_advance(ledger);
 	else if (!may_wait || !still_waits(ledger, tree))
 	{
+		List *unpinned;
+
 		/* In this order, since tree_rebuild keeps pins out before it counts. */
-		pin_referenced(ledger, root, tree);
-		apply(ledger, root, tree_slots_lock(root, tree, RowExclusiveLock), may_wait);
+		do
+		{
+			unpinned = pin_referenced(ledger, root, tree);
+			tree = tree_slots_lock(root, tree, RowExclusiveLock);
+		} while (!apply(ledger, root, tree, unpinned, may_wait));
 	}
 	if (root != NULL)
 		table_close(root, NoLock);
@@ -291,6 +326,31 @@ tree_totals_settle(Oid root)
 		if (((TreeLedger *) lfirst(cell))->root == root)
 			settle(lfirst(cell), true);
 	tree_collect_release(PG_UINT32_MAX);
+}
+
+List *
+tree_totals_pending(void)
+{
+	List *roots = NIL;
+	ListCell *cell;
+
+	foreach(cell, tree_ledgers)
+	{
+		const TreeLedger *ledger = lfirst(cell);
+
+		if (ledger->count > ledger->settled)
+			roots = lappend_oid(roots, ledger->root);
+	}
+	return roots;
+}
+
+void
+tree_totals_look_again(void)
+{
+	ListCell *cell;
+
+	foreach(cell, tree_ledgers)
+		((TreeLedger *) lfirst(cell))->missing_key = NULL;
 }
 
 /* Foreign keys have been checked by now, so an amount that still dangles is void. */

@@ -29,6 +29,10 @@ extern void tree_totals_collect_source(const TriggerData *event, Tree *tree);
  * of a source references a missing row, all waits for the next call, or the commit.
  */
 extern void tree_totals_settle(Oid root);
+/* The roots of the trees for which something has been noted, and not applied. */
+extern List *tree_totals_pending(void);
+/* Have the next call look again for missing rows, which others may have supplied. */
+extern void tree_totals_look_again(void);
 
 /* What a row adds to a total, in the context's memory.  Raises 22003 unless finite. */
 extern TreeAmount tree_total_value(const TreeFormula *formula, ExprContext *context,
