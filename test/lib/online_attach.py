@@ -154,17 +154,21 @@ class Caller:
 
 def _start_over(db, stage):
     """Put t back to a stage with no row placed.  Detaching would let cycles in."""
-    description = db.value(
+    levels = "(SELECT 't'::regclass UNION SELECT relid FROM pg_partition_tree('t'))"
+    descriptions = db.column(
         "SELECT pg_get_triggerdef(oid) FROM pg_trigger "
-        "WHERE tgrelid = 't'::regclass AND tgname = 'nested_tree'"
+        f"WHERE tgrelid IN {levels} AND tgname = 'nested_tree'"
     )
-    index = db.value(
-        "SELECT indexname FROM pg_indexes WHERE indexname ~ '^t_(tenant_)?node'"
+    position_indexes = db.column(
+        f"SELECT indexrelid::regclass FROM pg_index WHERE indrelid IN {levels} "
+        "AND pg_get_indexdef(indexrelid) ~ '[(](tenant, )?node[)]'"
     )
-    staged = f"CREATE OR REPLACE {description[7:-1]}, 'stage={stage}')"
-    script = f"""
-        LOCK t; SET LOCAL session_replication_role = replica; UPDATE t SET node = NULL;
-        {staged}; {f"DROP INDEX {index}" if stage == 1 else ""}"""
+    script = "LOCK t; SET LOCAL session_replication_role = replica; "
+    script += "UPDATE t SET node = NULL"
+    for description in descriptions:
+        script += f"; CREATE OR REPLACE {description[7:-1]}, 'stage={stage}')"
+    if stage == 1:
+        script += f"; DROP INDEX {', '.join(position_indexes)}"
     while error := db.error(script):
         same(error.sqlstate, "40P01")
 

@@ -216,6 +216,92 @@ def the_filler_holds_no_row_while_it_waits():
 
 
 @case()
+def no_row_is_placed_while_a_writer_may_not_know_the_index():
+    t = Table(db, "interval").create("1(2(3)) 4 6(7(5))", more="CHECK (count_write())")
+    db.rows("SELECT pg_advisory_lock(1)")
+    caller = Caller(db, CALL, "SET test.stop = 'triggers'", "SET test.action = 'go on'")
+    caller.waits_for("pg_backend_pid()")
+    reader, writer = Writer(db), Writer(db)
+    reader.begin("REPEATABLE READ")
+    db.rows("SELECT pg_advisory_unlock(1)")
+    caller.waits_for(reader.pid)
+
+    # It begins too late for the index build to wait for it, and takes no new lock.
+    db.rows("SELECT pg_advisory_lock(2)")
+    move = (
+        "UPDATE t SET parent_id = 4 "
+        "WHERE id = (SELECT {0} FROM pg_advisory_xact_lock({0}))"
+    )
+    writer.db.rows(f"BEGIN; {move.format(5)}")
+    assert writer.start(move.format(2))
+    reader.abandon()
+    caller.waits_for(writer.pid)
+    db.rows("SELECT pg_advisory_unlock(2)")
+    same(writer.finish(), None)
+    caller.finish()
+    t.sound()
+
+
+@case()
+def without_the_childrens_index_a_placed_row_cannot_move():
+    t = forest_at("position index", "1(2(3)) 4")
+    db.rows("DROP INDEX t_parent_id_node_idx")
+    t.refuses("55000", "UPDATE t SET parent_id = 4 WHERE id = 2")
+    db.rows(CALL)
+    t.holds("1(2(3)) 4")
+
+
+@case("UPDATE t SET name = 'x' WHERE id = 2", "INSERT INTO t VALUES (3, 2)")
+def nobody_queues_for_long_behind_a_filler_that_waits(write):
+    key = "DEFERRABLE INITIALLY DEFERRED"
+    t = forest_at("finishing", "1(2)", key=key)
+    t.behind_its_back("UPDATE t SET node = NULL WHERE id = 2")
+    holder, first, second = Writer(db), Writer(db), Writer(db)
+    holder.db.rows("BEGIN; SELECT FROM t WHERE id = 2 FOR KEY SHARE")
+    caller = Caller(db, CALL)
+    caller.waits_for(holder.pid)
+    first.db.rows("BEGIN; UPDATE t SET name = '' WHERE id = 2")
+    second.db.rows("SET lock_timeout = '5s'")
+    second.start(write)
+    first.db.rows("COMMIT")
+    same(second.finish(), None)
+    holder.db.rows("COMMIT")
+    caller.finish()
+    t.sound()
+
+
+@case()
+def a_row_that_sorts_too_early_is_passed_over_cheaply():
+    call = call_sql(order_by="name")
+    t = forest_at("position index", "1 2", call)
+    t.options["order_by"] = "name"
+    db.rows(
+        """
+        INSERT INTO t SELECT i, CASE WHEN i % 2 = 0 THEN 2 ELSE i - 1 END, i
+        FROM generate_series(10, 609) i;
+        UPDATE t SET name = 'a' WHERE id = 2"""
+    )
+    db.rows(call)
+    db.rows("SELECT pg_stat_force_next_flush()")
+    read = "SELECT pg_stat_get_tuples_returned('t_parent_id_node_idx'::regclass)"
+    assert 600 <= int(db.value(read)) < 10 * 600
+    t.sound()
+
+
+@case()
+def a_busy_root_is_placed_when_it_comes_free():
+    t = finishing_with("1(2) 3", "3")
+    holder = Writer(db)
+    holder.db.rows("BEGIN; SELECT FROM t WHERE id = 3 FOR SHARE")
+    caller = Caller(db, CALL)
+    caller.waits_for(holder.pid)
+    db.rows("INSERT INTO t VALUES (4, NULL)")
+    holder.db.rows("COMMIT")
+    caller.finish()
+    t.holds("1(2) 3 4")
+
+
+@case()
 def a_sort_key_may_change_under_the_filler():
     t = Table(db, "interval")
     t.create("1(2 3 4 5 6 7)", key=None, more="CHECK (count_write())")

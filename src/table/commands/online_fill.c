@@ -6,7 +6,7 @@
  * first placed ancestor, and fills each family on the way back down, eldest first.
  * So it remembers only a page, a path and a family.
  *
- * It locks the parent and then each child, but never waits while it has a row: at
+ * It locks the parent and then each child, but waits for no row while it has one: at
  * a busy one it commits, and waits for that one alone.  Nearly any call here may
  * therefore commit, after which only TreeRows are still valid.
  */
@@ -163,35 +163,73 @@ try_lock(Filler *filler, bool places)
 	return true;
 }
 
-/* Commit, and lock the row with this one's id, however long that takes. */
+/* False if the row with this one's id is still busy after lock_wait. */
+static bool
+poll_row(Filler *filler, const TreeRow *busy, bool places)
+{
+	TimestampTz deadline =
+		TimestampTzPlusMilliseconds(GetCurrentTimestamp(), filler->online->lock_wait);
+
+	do
+	{
+		tree_step_sleep(1);
+		tree_reader_refresh(&filler->reader);
+		if (!find_again(filler, busy, false) || try_lock(filler, places))
+			return true;
+	} while (GetCurrentTimestamp() < deadline);
+	return false;
+}
+
+typedef struct RowLock
+{
+	Filler *filler;
+	const TreeRow *row;
+	bool places;
+} RowLock;
+
+/* In a subtransaction, which must own the reader. */
+static void
+queue_for_row(void *arg)
+{
+	RowLock *lock = arg;
+	Tree *tree = lock->filler->tree;
+	TreeReader reader;
+	TreeArena arena;
+
+	tree_arena_init(&arena, CurrentMemoryContext);
+	tree_reader_open(&reader, lock->filler->rel, tree, true);
+	if (tree_read_row(&reader, lock->row, TREE_KEY_ID))
+		(void) tree_lock_row(&reader, tree_row_read(tree, &arena, reader.slot),
+							 lock->places && tree->unique_index);
+	tree_reader_close(&reader);
+}
+
+/*
+ * Commit, and lock the row with this one's id, however long that takes.  Only the
+ * queue gets us a row that is never free, but writers wait behind us there, even
+ * those that its holder does not stop.
+ */
 static void
 wait_for_row(Filler *filler, const TreeRow *busy, bool places)
 {
 	TreeReader *reader = &filler->reader;
-	TimestampTz deadline;
-	TreeArena arena;
-	TreeRow *row;
+	RowLock lock = {filler, busy, places};
 
 	next_batch(filler);
-	deadline =
-		TimestampTzPlusMilliseconds(GetCurrentTimestamp(), filler->online->lock_wait);
-
-	/* Most rows are free again too soon for a message. */
-	for (;;)
+	while (!poll_row(filler, busy, places))
 	{
-		tree_step_sleep(1);
+		bool locked = tree_step_briefly(filler->online, queue_for_row, &lock);
+
 		tree_reader_refresh(reader);
-		if (!find_again(filler, busy, false) || try_lock(filler, places))
+		if (locked)
+		{
+			count_lock(filler);
 			return;
-		if (GetCurrentTimestamp() >= deadline && find_again(filler, busy, false))
-			break;
+		}
+		if (find_again(filler, busy, false))
+			tree_step_await_holders(filler->rel, reader->slot);
+		next_batch(filler);
 	}
-	tree_step_name_holders(filler->rel, reader->slot);
-	tree_arena_init(&arena, CurrentMemoryContext);
-	row = tree_row_read(filler->tree, &arena, reader->slot);
-	(void) tree_lock_row(reader, row, places && filler->tree->unique_index);
-	count_lock(filler);
-	tree_reader_refresh(reader);
 }
 
 /* The row that has the id of this one of the path, into the reader's slot. */
@@ -207,6 +245,31 @@ find_parent(Filler *filler, const TreeRow *parent)
 		   find_again(filler, parent, false);
 }
 
+static void
+queue_for_top(void *arg)
+{
+	RowLock *lock = arg;
+
+	(void) tree_hold_parent(&lock->filler->reader, lock->row, TREE_KEY_ID,
+							lock->filler->tree->turns);
+}
+
+/* A lone row may be a busy root that was hard to get, so it is not given up at once. */
+static void
+hold_top(Filler *filler, const TreeRow *top)
+{
+	RowLock lock = {filler, top, false};
+
+	if (filler->locked != 1 || !tree_step_briefly(filler->online, queue_for_top, &lock))
+	{
+		if (filler->locked > 0)
+			next_batch(filler);
+		queue_for_top(&lock);
+	}
+	count_lock(filler);
+	filler->holds_top = true;
+}
+
 /* The parent as it is now, locked; or NULL if it is gone or has lost its position. */
 static TreeRow *
 lock_parent(Filler *filler, TreeArena *arena, TreeRow *parent)
@@ -217,13 +280,7 @@ lock_parent(Filler *filler, TreeArena *arena, TreeRow *parent)
 	if (parent->flags & ROW_TOP)
 	{
 		if (filler->options->stage == TREE_STAGE_FINISHING && !filler->holds_top)
-		{
-			if (filler->locked > 0)
-				next_batch(filler);
-			tree_hold_parent(reader, parent, TREE_KEY_ID, filler->tree->turns);
-			count_lock(filler);
-			filler->holds_top = true;
-		}
+			hold_top(filler, parent);
 		return parent;
 	}
 	while (find_parent(filler, parent))
@@ -421,12 +478,30 @@ fill_family(Filler *filler, TreeRow *parent)
 	return true;
 }
 
+/*
+ * Is this child of a placed row left to the last stage?  Filling its family would
+ * find that too, but would list the family again for every row below.
+ */
+static bool
+sorts_too_early(Filler *filler, TreeArena *arena, const TreeRow *parent,
+				const TreeRow *row)
+{
+	const TreeRow *last;
+
+	if (filler->options->stage != TREE_STAGE_FILLING || !filler->options->shape.sorted)
+		return false;
+	read_backward(filler, parent);
+	last = next_backward(filler, arena);
+	return last != NULL && tree_compare_sorted(filler->tree, last, row) > 0;
+}
+
 /* Fill the families from the row's first placed ancestor down to its own. */
 static void
 fill_path(Filler *filler, const TreeRow *row)
 {
 	TreeArena arena;
 	List *path = NIL;
+	const TreeRow *child = NULL;
 
 	filler->has_path = true;
 	filler->holds_top = false;
@@ -434,6 +509,9 @@ fill_path(Filler *filler, const TreeRow *row)
 	MemoryContextSwitchTo(filler->path);
 	tree_arena_init(&arena, filler->path);
 	tree_reader_refresh(&filler->reader);
+	/* It may have been placed with an earlier row of its page. */
+	if (find_again(filler, row, false))
+		row = tree_row_read(filler->tree, &arena, filler->reader.slot);
 	while (!(row->flags & ROW_PLACED) && list_length(path) <= TREE_DEEPEST)
 	{
 		TreeRow *parent;
@@ -445,6 +523,7 @@ fill_path(Filler *filler, const TreeRow *row)
 		else
 			break;
 		path = lappend(path, parent);
+		child = row;
 		row = parent;
 	}
 	MemoryContextSwitchTo(filler->child);
@@ -454,7 +533,8 @@ fill_path(Filler *filler, const TreeRow *row)
 		next_batch(filler);
 		(void) tree_online_verify(filler->online, filler->rel, filler->tree);
 	}
-	else if (row->flags & ROW_PLACED)
+	else if (child != NULL && (row->flags & ROW_PLACED) &&
+			 !sorts_too_early(filler, &arena, row, child))
 		for (int i = list_length(path) - 1; i >= 0; i--)
 			if (!fill_family(filler, list_nth(path, i)))
 				break;

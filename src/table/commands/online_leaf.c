@@ -125,15 +125,26 @@ has_unplaced_rows(TreeOnline *online, Oid relid, const TreeOptions *options)
 }
 
 /*
- * The children's index comes before the foreign key, whose checks would otherwise
- * read the table for every delete.  The position index comes after most rows are
- * placed: it is then built compact, and until then a position is no key, so that
- * placing a row is in the way of no other table's foreign key.
+ * A writer finds the placed rows below one that it moves by this index.  The build
+ * does not wait for those that began near its end, and they may never hear of it.
+ * It also comes before the foreign key, whose checks would otherwise read the table
+ * for every delete.
+ */
+static void
+add_children_index(TreeOnline *online, Oid relid, const TreeOptions *options)
+{
+	tree_online_add_index(online, relid, options, TREE_INDEX_CHILDREN);
+	tree_step_await_lockers(online, relid, ShareLock);
+}
+
+/*
+ * The position index comes after most rows are placed: it is then built compact,
+ * and until then a position is no key, so that placing a row is in the way of no
+ * other table's foreign key.
  */
 static void
 fill(TreeOnline *online, Oid relid, TreeOptions *options)
 {
-	tree_online_add_index(online, relid, options, TREE_INDEX_CHILDREN);
 	tree_online_add_foreign_key(online, relid, options);
 	tree_online_drop_invalid(online, relid, options, TREE_INDEX_POSITION);
 	(void) tree_online_fill(online, relid, options);
@@ -179,6 +190,9 @@ tree_online_finish(TreeOnline *online, Oid relid, const TreeOptions *options,
 	tree_online_add_index(online, relid, &staged, TREE_INDEX_ID);
 	if (is_damaged)
 		enter_stage(online, relid, &staged, TREE_STAGE_FILLING);
+	/* What is verified stays true only once every writer has the index. */
+	if (staged.stage == TREE_STAGE_FILLING)
+		add_children_index(online, relid, &staged);
 	if (verify)
 		(void) verify_rows(online, relid, &staged, NULL);
 	if (staged.stage == TREE_STAGE_FILLING)

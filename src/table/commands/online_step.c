@@ -21,6 +21,7 @@
 #include "table/commands/online_step.h"
 #include "utils/lsyscache.h"
 #include "utils/snapmgr.h"
+#include "utils/timeout.h"
 #include "utils/timestamp.h"
 #include "utils/wait_event.h"
 
@@ -142,7 +143,7 @@ tree_step_await_snapshots(TreeOnline *online, Oid relid)
 }
 
 void
-tree_step_name_holders(Relation rel, TupleTableSlot *slot)
+tree_step_await_holders(Relation rel, TupleTableSlot *slot)
 {
 	List *running = NIL;
 	TreeHolders holders = tree_read_holders(slot, &running);
@@ -156,6 +157,9 @@ tree_step_name_holders(Relation rel, TupleTableSlot *slot)
 		name_blocker(RelationGetRelid(rel),
 					 BackendXidGetPid(SubTransGetTopmostTransaction(lfirst_oid(cell))),
 					 "has locked a row");
+	ExecClearTuple(slot);
+	foreach(cell, running)
+		XactLockTableWait(lfirst_oid(cell), NULL, NULL, XLTW_None);
 }
 
 /* For a mode that no reader or writer queues behind.  Autovacuum yields to this. */
@@ -170,37 +174,28 @@ lock_patiently(TreeOnline *online, Oid relid, LOCKMODE mode)
 	LockRelationOid(relid, mode);
 }
 
-/* Lock all of the tables within lock_wait, or none.  Returns the one that was busy. */
-static Oid
-lock_briefly(TreeOnline *online, List *tables, LOCKMODE mode)
+/* One timer for all the waits, since lock_timeout would start anew with each. */
+bool
+tree_step_briefly(TreeOnline *online, void (*lock)(void *), void *arg)
 {
-	TimestampTz deadline =
-		TimestampTzPlusMilliseconds(GetCurrentTimestamp(), online->lock_wait);
 	MemoryContext context = CurrentMemoryContext;
 	ResourceOwner owner = CurrentResourceOwner;
-	volatile Oid busy = InvalidOid;
+	volatile bool locked = false;
 
 	BeginInternalSubTransaction(NULL);
 	PG_TRY();
 	{
-		ListCell *cell;
-
-		foreach(cell, tables)
-		{
-			busy = lfirst_oid(cell);
-			LockTimeout = (int) Max(
-				TimestampDifferenceMilliseconds(GetCurrentTimestamp(), deadline), 1);
-			LockRelationOid(busy, mode);
-		}
-		LockTimeout = 0;
+		enable_timeout_after(LOCK_TIMEOUT, online->lock_wait);
+		lock(arg);
+		disable_timeout(LOCK_TIMEOUT, true);
 		/* The time may have run out just as the last lock was granted. */
 		CHECK_FOR_INTERRUPTS();
 		ReleaseCurrentSubTransaction();
-		busy = InvalidOid;
+		locked = true;
 	}
 	PG_CATCH();
 	{
-		LockTimeout = 0;
+		disable_timeout(LOCK_TIMEOUT, true);
 		if (geterrcode() != ERRCODE_LOCK_NOT_AVAILABLE &&
 			geterrcode() != ERRCODE_T_R_DEADLOCK_DETECTED)
 			PG_RE_THROW();
@@ -211,7 +206,27 @@ lock_briefly(TreeOnline *online, List *tables, LOCKMODE mode)
 	PG_END_TRY();
 	MemoryContextSwitchTo(context);
 	CurrentResourceOwner = owner;
-	return busy;
+	return locked;
+}
+
+typedef struct TableLocks
+{
+	List *tables;
+	LOCKMODE mode;
+	Oid last; /* that was asked for */
+} TableLocks;
+
+static void
+lock_tables(void *arg)
+{
+	TableLocks *locks = arg;
+	ListCell *cell;
+
+	foreach(cell, locks->tables)
+	{
+		locks->last = lfirst_oid(cell);
+		LockRelationOid(locks->last, locks->mode);
+	}
 }
 
 /* No attempt is made while the transactions that defeated the last one still run. */
@@ -221,20 +236,18 @@ lock_out_writers(TreeOnline *online, Oid relid, LOCKMODE mode)
 	for (;;)
 	{
 		VirtualTransactionId *lockers;
-		List *tables;
+		TableLocks locks = {.mode = mode, .last = relid};
 		ListCell *cell;
-		Oid busy;
 		int count;
 
 		lock_patiently(online, relid, ShareUpdateExclusiveLock);
-		tables = tree_levels(relid, NoLock);
-		foreach(cell, tables)
+		locks.tables = tree_levels(relid, NoLock);
+		foreach(cell, locks.tables)
 			lock_patiently(online, lfirst_oid(cell), ShareUpdateExclusiveLock);
-		busy = lock_briefly(online, tables, mode);
-		if (!OidIsValid(busy))
+		if (tree_step_briefly(online, lock_tables, &locks))
 			return;
 		tree_step_end();
-		lockers = name_lockers(busy, mode, 0, &count);
+		lockers = name_lockers(locks.last, mode, 0, &count);
 		await(lockers, count);
 		tree_step_sleep(online->lock_wait);
 	}

@@ -44,8 +44,10 @@ extern void tree_step_await_lockers(TreeOnline *online, Oid relid, LOCKMODE mode
 /* ... or those that have a snapshot now. */
 extern void tree_step_await_snapshots(TreeOnline *online, Oid relid);
 
-/* Tell the client who has locked the version in this buffer slot. */
-extern void tree_step_name_holders(Relation rel, TupleTableSlot *slot);
+/* Take locks in a subtransaction.  False, and none is kept, if lock_wait runs out. */
+extern bool tree_step_briefly(TreeOnline *online, void (*lock)(void *), void *arg);
+/* Name and outwait those who have locked the version in this buffer slot. */
+extern void tree_step_await_holders(Relation rel, TupleTableSlot *slot);
 /* True once every ten seconds. */
 extern bool tree_step_report_is_due(TreeOnline *online);
 extern void tree_step_sleep(int milliseconds);

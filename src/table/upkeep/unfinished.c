@@ -99,6 +99,14 @@ push_placed_children(TreeForest *forest, TreeRow *parent, List *todo)
 	TreeReader *reader = forest->reader;
 	TreeRow *top = linitial(forest->tops);
 
+	/* It is built before any row is placed, so it has been dropped. */
+	if (!OidIsValid(forest->tree->children_index.oid))
+		ereport(
+			ERROR, errcode(ERRCODE_OBJECT_NOT_IN_PREREQUISITE_STATE),
+			errmsg("upkeep of the tree in table \"%s\" is incomplete",
+				   RelationGetRelationName(forest->rel)),
+			errdetail("The index that lists a parent's children in order is missing."),
+			errhint("Call tree_attach_concurrently again."));
 	tree_reader_refresh(reader);
 	tree_require_current_children(reader, parent);
 	if (tree_row_is_null(parent, TREE_KEY_ID))
