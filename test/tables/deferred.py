@@ -65,7 +65,8 @@ def set_constraints_settles_at_once_and_a_rollback_undoes_that(encoding):
         db.rows(f"SAVEPOINT s; SET CONSTRAINTS {which} IMMEDIATE")
         t.holds("1(2(3))")
         db.rows("ROLLBACK TO s")
-        same(db.column("SELECT id FROM tree_check('t') WHERE problem = 'unplaced'"), ["3"])
+        unplaced = "SELECT id FROM tree_check('t') WHERE problem = 'unplaced'"
+        same(db.column(unplaced), ["3"])
         db.rows("COMMIT")
         t.holds("1(2(3))")
 

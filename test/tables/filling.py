@@ -1,4 +1,4 @@
-"""With rewrite => true, attach copies the heap, and must lose or change nothing in it."""
+"""With rewrite => true, attach copies the heap, and must lose or change nothing."""
 
 from harness import Connection, new_database
 from trees import Table, cases, fails, same

@@ -288,7 +288,8 @@ def an_insert_that_waits_for_a_row_lock_lets_its_holder_move_the_row(t):
 @case("interval")
 def a_hold_outlasts_the_cursor_that_took_it(t):
     db.rows(
-        f"CREATE FUNCTION adds() RETURNS int LANGUAGE sql AS $${child(7, 3)} RETURNING id$$"
+        f"CREATE FUNCTION adds() RETURNS int LANGUAGE sql "
+        f"AS $${child(7, 3)} RETURNING id$$"
     )
     begin(a, b)
     a.db.rows("DECLARE twice CURSOR FOR SELECT adds() FROM generate_series(1, 2)")
@@ -324,7 +325,8 @@ def last_trigger(event, body):
     db.rows(
         "CREATE FUNCTION last() RETURNS trigger LANGUAGE plpgsql "
         f"AS $$BEGIN {body}; RETURN NEW; END$$; "
-        f'CREATE TRIGGER "ändern" BEFORE {event} ON t FOR EACH ROW EXECUTE FUNCTION last()'
+        f'CREATE TRIGGER "ändern" BEFORE {event} ON t FOR EACH ROW '
+        "EXECUTE FUNCTION last()"
     )
 
 

@@ -344,7 +344,8 @@ def after_statement_triggers_see_the_final_tree(encoding):
             "1(6) 7(8 2(3(4) 5 9))",
         ),
         (
-            "INSERT INTO t VALUES (2, 7), (9, 7) ON CONFLICT (id) DO UPDATE SET id = 12",
+            "INSERT INTO t VALUES (2, 7), (9, 7) "
+            "ON CONFLICT (id) DO UPDATE SET id = 12",
             "1(12(3(4) 5) 6) 7(8 9)",
         ),
         (
@@ -404,7 +405,7 @@ def a_version_trigger_can_leave_upkeep_out(encoding):
     )
     same(db.value(f"{MOVE} RETURNING version"), "2")
     db.rows("SELECT tree_move('t', 8, 1), tree_rebuild('t')")
-    same(t.values("version"), {str(i): "2" if i in (2, 8) else "1" for i in range(1, 9)})
+    same(t.values("version"), {row: "2" if row in "28" else "1" for row in "12345678"})
 
 
 @cases(db)()
