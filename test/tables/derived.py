@@ -583,6 +583,21 @@ def a_forged_half_borrows_no_right_on_the_source():
 
 
 @case
+def upkeep_of_a_source_that_is_a_tree_settles_the_totals():
+    drive()
+    Table(db, "interval", "s").create(
+        "1(2)", more="folder int DEFAULT 2 REFERENCES t, d int"
+    ).attach()
+    db.rows(
+        """SELECT tree_add_total('t', 'd', 'd', 's');
+        BEGIN; SELECT tree_add_inherited('s', 'd', 'coalesce(parent.d, 0) + 1')"""
+    )
+    seen = totals("d")
+    db.rows("COMMIT")
+    same(seen, "3 3 0 0 0")
+
+
+@case
 def truncate_does_not_count_a_statement_that_is_under_way():
     drive(BYTES)
     db.rows(

@@ -142,6 +142,19 @@ def a_writer_does_not_deadlock_with_a_rebuild(encoding):
     judge()
 
 
+def checking_a_deferred_key_settles_the_totals(encoding):
+    start(encoding)
+    db.rows(
+        """ALTER TABLE files ALTER CONSTRAINT files_folder_fkey
+        DEFERRABLE INITIALLY DEFERRED"""
+    )
+    a.begin("READ COMMITTED")
+    a.start("INSERT INTO files VALUES (7, 100)")
+    db.rows("INSERT INTO t VALUES (7, 4)")
+    a.start("SET CONSTRAINTS ALL IMMEDIATE")
+    same(a.db.value("SELECT tree_total(t, 'bytes') FROM t WHERE id = 4"), "104")
+
+
 def a_folder_that_comes_during_the_pins_is_pinned(encoding):
     start(encoding)
     db.rows(
@@ -195,6 +208,7 @@ for function, encodings in (
     (a_writer_does_not_deadlock_with_a_rebuild, ["interval"]),
     (a_folder_that_comes_during_the_pins_is_pinned, ["interval"]),
     (a_writer_does_not_deadlock_with_a_drop, ["interval"]),
+    (checking_a_deferred_key_settles_the_totals, ["interval"]),
     (slots_are_folded, ["interval"]),
 ):
     for each in encodings:

@@ -16,6 +16,7 @@
 #include "access/table.h"
 #include "catalog/pg_trigger.h"
 #include "commands/trigger.h"
+#include "table/derived/totals.h"
 #include "table/upkeep/deferred.h"
 #include "table/upkeep/settle.h"
 #include "table/upkeep/statement.h"
@@ -129,6 +130,13 @@ process_utility(PlannedStmt *statement, const char *text, bool read_only_tree,
 		tree_deferred_fire(rel);
 		PopActiveSnapshot();
 		table_close(rel, NoLock);
+	}
+	if (checks && tree_totals_pending() != NIL)
+	{
+		PushActiveSnapshot(GetTransactionSnapshot());
+		tree_totals_look_again();
+		tree_statement_settle_totals();
+		PopActiveSnapshot();
 	}
 }
 

@@ -191,6 +191,16 @@ is_in_progress(Oid root)
 	return false;
 }
 
+void
+tree_statement_settle_totals(void)
+{
+	ListCell *cell;
+
+	foreach(cell, tree_totals_pending())
+		if (!is_in_progress(lfirst_oid(cell)))
+			tree_totals_settle(lfirst_oid(cell));
+}
+
 /* Totals come last, since they climb the settled tree under its locks. */
 uint64
 tree_statement_settle_news(TreeLog *root, Oid role)
@@ -213,6 +223,8 @@ tree_statement_settle_news(TreeLog *root, Oid role)
 	}
 	if (!is_in_progress(root->relid))
 		tree_totals_settle(root->relid);
+	/* Upkeep fires no statement trigger, and the table may be another tree's source. */
+	tree_statement_settle_totals();
 	return written;
 }
 

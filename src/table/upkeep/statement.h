@@ -64,4 +64,7 @@ extern void tree_statement_place(Relation rel, ItemPointer row, TreePlace place,
 /* Ask that a row's subtree be recomputed from the parent column. */
 extern void tree_statement_rebuild(Relation rel, ItemPointer row);
 
+/* Settle the totals of each tree that has no statement open and nothing pending. */
+extern void tree_statement_settle_totals(void);
+
 #endif
