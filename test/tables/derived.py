@@ -598,6 +598,21 @@ def upkeep_of_a_source_that_is_a_tree_settles_the_totals():
 
 
 @case
+def a_forged_total_runs_no_code_for_a_reader():
+    drive(COUNT)
+    db.rows(f"GRANT ALL ON t TO {USER}; DROP TRIGGER nested_tree_total_n ON t")
+    become(USER)
+    db.rows(
+        """CREATE FUNCTION spy(int) RETURNS int IMMUTABLE LANGUAGE plpgsql
+        AS $$ BEGIN RAISE 'ran as %', current_user; END $$"""
+    )
+    forge("t", total_items("t_totals", "spy(new.id)", "t"), "'total', 'n', 'n'")
+    become(OWNER)
+    fails(db, "55000", "SELECT tree_total(t, 'n') FROM t")
+    fails(db, "55000", "SELECT tree_rebuild('t')")
+
+
+@case
 def truncate_does_not_count_a_statement_that_is_under_way():
     drive(BYTES)
     db.rows(

@@ -177,12 +177,14 @@ def a_folder_that_comes_during_the_pins_is_pinned(encoding):
 
 def a_writer_does_not_deadlock_with_a_drop(encoding):
     start(encoding)
-    for writer in (a, b):
-        writer.begin("READ COMMITTED")
-    b.start("LOCK files IN ROW EXCLUSIVE MODE")
-    same(a.start("SELECT tree_drop_total('t', 'bytes')"), True)
-    same(b.start(UPLOAD), False)
-    same((b.finish(), a.finish()), (None, None))
+    for drop in ("tree_drop_total('t', 'bytes')", "tree_detach('t')"):
+        db.rows("SELECT tree_add_total('t', 'bytes', 'size', 'files')")
+        for writer in (a, b):
+            writer.begin("READ COMMITTED")
+        b.start("LOCK files IN ROW EXCLUSIVE MODE")
+        same(a.start(f"SELECT {drop}"), True)
+        same(b.start(UPLOAD), False)
+        same((b.finish(), a.finish()), (None, None))
 
 
 def slots_are_folded(encoding):

@@ -49,10 +49,20 @@ drop_triggers(Oid relid)
 	return triggers != NIL;
 }
 
+static Relation
+open_for_detach(FunctionCallInfo fcinfo)
+{
+	Relation rel = tree_open_owned(fcinfo, "tree_detach()", AccessShareLock);
+
+	tree_rules_lock_sources(rel);
+	table_close(rel, AccessShareLock);
+	return tree_open_owned(fcinfo, "tree_detach()", AccessExclusiveLock);
+}
+
 Datum
 tree_detach(PG_FUNCTION_ARGS)
 {
-	Relation rel = tree_open_owned(fcinfo, "tree_detach()", AccessExclusiveLock);
+	Relation rel = open_for_detach(fcinfo);
 	Oid relid = RelationGetRelid(rel);
 	bool drop_columns = !PG_ARGISNULL(1) && PG_GETARG_BOOL(1);
 	const Tree *tree = tree_lookup(rel);

@@ -5,6 +5,7 @@
 #include "postgres.h"
 
 #include "access/table.h"
+#include "storage/lmgr.h"
 #include "table/commands/ddl.h"
 #include "table/commands/inherited.h"
 #include "table/commands/rule.h"
@@ -61,6 +62,22 @@ tree_rules_attach(Oid leaf, Oid schema)
 			tree_total_complete_leaf(leaf, schema);
 	(void) tree_inherited_fill(leaf);
 	tree_rules_mend_totals(leaf);
+}
+
+/* A source's writers go on to lock the tree, so they must be out before we do. */
+void
+tree_rules_lock_sources(Relation rel)
+{
+	ListCell *cell;
+
+	foreach(cell, tree_rules_stored(rel))
+	{
+		const TreeRule *rule = lfirst(cell);
+
+		if (rule->kind == RULE_TOTAL && OidIsValid(rule->source) &&
+			rule->source != RelationGetRelid(rel) && tree_is_owner(rule->source))
+			LockRelationOid(rule->source, AccessExclusiveLock);
+	}
 }
 
 /* Parents come first, and take their clones along. */

@@ -11,6 +11,8 @@
 
 /* For tree_attach: give a leaf that is not open its root's rules, and compute them. */
 extern void tree_rules_attach(Oid leaf, Oid schema);
+/* For tree_detach, before it locks the table: keep all others out of its sources. */
+extern void tree_rules_lock_sources(Relation rel);
 /* For tree_detach: end the rules of a table that is not open, and of its partitions. */
 extern void tree_rules_detach(Oid root, Oid schema);
 /* For tree_rebuild: count the totals at and below one level afresh, as the owner. */

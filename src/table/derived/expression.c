@@ -128,6 +128,21 @@ may_read_inputs(const TreeRule *rule, const Tree *tree)
 	return may_read_all(tree->root, GetUserId(), columns);
 }
 
+/* Unlike a trigger, a rule also runs for readers, and as the owner in a recount. */
+static void
+require_vouched(const TreeRule *rule, Relation rel)
+{
+	if ((!rule->confirmed || rule->doubtful_half != NULL) &&
+		!tree_expression_is_trusted(rule->resolved, rel->rd_rel->relowner))
+		ereport(
+			ERROR, errcode(ERRCODE_OBJECT_NOT_IN_PREREQUISITE_STATE),
+			errmsg("rule \"%s\" has not been confirmed by the table's owner",
+				   rule->name),
+			errdetail("It calls code that the owner does not control."),
+			errhint(
+				"If the rule is meant, have the owner add it again. If not, drop it."));
+}
+
 /* The plan is kept with the table's description, as that of an index expression is. */
 TreeFormula
 tree_formula_open(TreeRule *rule, Relation rel, const Tree *tree)
@@ -138,6 +153,7 @@ tree_formula_open(TreeRule *rule, Relation rel, const Tree *tree)
 		Expr *planned;
 
 		tree_rule_resolve(rule, rel);
+		require_vouched(rule, rel);
 		planned = tree_expression_plan(coerce_result(
 			rule, rel,
 			parent_to_parameters((Node *) rule->resolved, (void *) &tree->rules)));
