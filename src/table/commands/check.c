@@ -13,7 +13,7 @@
 #include "funcapi.h"
 #include "miscadmin.h"
 #include "table/catalog/call.h"
-#include "table/commands/rule_hooks.h"
+#include "table/rules/rule_hooks.h"
 #include "table/renumber/load_table.h"
 #include "utils/acl.h"
 #include "utils/builtins.h"

@@ -8,8 +8,8 @@
 #include "catalog/partition.h"
 #include "table/catalog/call.h"
 #include "table/catalog/inventory.h"
-#include "table/commands/ddl.h"
-#include "table/commands/rule_hooks.h"
+#include "table/catalog/ddl.h"
+#include "table/rules/rule_hooks.h"
 #include "table/upkeep/statement.h"
 #include "utils/lsyscache.h"
 

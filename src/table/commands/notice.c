@@ -8,7 +8,7 @@
 #include "catalog/heap.h"
 #include "nodes/value.h"
 #include "table/catalog/call.h"
-#include "table/commands/ddl.h"
+#include "table/catalog/ddl.h"
 #include "table/commands/notice.h"
 
 void

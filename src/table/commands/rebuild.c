@@ -7,10 +7,10 @@
 #include "postgres.h"
 
 #include "access/table.h"
-#include "table/commands/ddl.h"
+#include "table/catalog/ddl.h"
 #include "table/catalog/inventory.h"
 #include "table/commands/request.h"
-#include "table/commands/rule_hooks.h"
+#include "table/rules/rule_hooks.h"
 #include "table/upkeep/statement.h"
 #include "table/renumber/load_table.h"
 

@@ -10,7 +10,7 @@
 #include "commands/trigger.h"
 #include "executor/spi.h"
 #include "table/catalog/trust.h"
-#include "table/commands/ddl.h"
+#include "table/catalog/ddl.h"
 #include "table/catalog/options.h"
 #include "table/catalog/inventory.h"
 #include "utils/builtins.h"

@@ -1,5 +1,5 @@
 /*
- * online_leaf.h
+ * leaf.h
  *	  The stages of an online attach, for one table that holds rows.
  *
  * Each function is called between steps, with the options in the table's own
@@ -8,7 +8,7 @@
 #ifndef NT_TABLE_ONLINE_LEAF_H
 #define NT_TABLE_ONLINE_LEAF_H
 
-#include "table/commands/online_step.h"
+#include "table/online/step.h"
 
 /*
  * Make sure that a table without upkeep can be attached, and give it the indexes that

@@ -6,11 +6,11 @@
 
 #include "access/table.h"
 #include "storage/lmgr.h"
-#include "table/commands/ddl.h"
-#include "table/commands/inherited.h"
-#include "table/commands/rule.h"
-#include "table/commands/rule_hooks.h"
-#include "table/commands/total_parts.h"
+#include "table/catalog/ddl.h"
+#include "table/rules/inherited_column.h"
+#include "table/rules/rule.h"
+#include "table/rules/rule_hooks.h"
+#include "table/rules/total_parts.h"
 #include "table/derived/expression.h"
 #include "table/derived/recount.h"
 

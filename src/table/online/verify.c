@@ -1,5 +1,5 @@
 /*
- * online_verify.c
+ * verify.c
  *	  Looking for what would stop an online attach, in bounded memory.
  *
  * From each row we climb through the id index, as far as a row whose depth is
@@ -13,7 +13,7 @@
 #include "table/access/reader.h"
 #include "table/access/report.h"
 #include "table/access/row.h"
-#include "table/commands/online_verify.h"
+#include "table/online/verify.h"
 #include "utils/hsearch.h"
 #include "utils/memutils.h"
 #include "utils/tuplesort.h"

@@ -1,5 +1,5 @@
 /*
- * inherited.c
+ * inherited_column.c
  *	  tree_add_inherited and tree_drop_inherited.
  */
 #include "postgres.h"
@@ -12,9 +12,9 @@
 #include "parser/parse_coerce.h"
 #include "parser/parse_collate.h"
 #include "parser/parse_relation.h"
-#include "table/commands/ddl.h"
-#include "table/commands/inherited.h"
-#include "table/commands/rule.h"
+#include "table/catalog/ddl.h"
+#include "table/rules/inherited_column.h"
+#include "table/rules/rule.h"
 #include "table/derived/expression.h"
 #include "table/upkeep/statement.h"
 #include "utils/builtins.h"

@@ -1,5 +1,5 @@
 /*
- * online_step.h
+ * step.h
  *	  The transactions of an online attach, and how they wait.
  */
 #ifndef NT_TABLE_ONLINE_STEP_H

@@ -1,10 +1,10 @@
 /*
- * online.c
+ * procedure.c
  *	  tree_attach_concurrently: attaching a table that is in use.
  *
- * The call runs as many transactions (online_step.c).  It checks the rows, adds the
+ * The call runs as many transactions (step.c).  It checks the rows, adds the
  * column and the triggers to every level at once, and then takes each table that
- * holds rows through the stages (online_leaf.c).
+ * holds rows through the stages (leaf.c).
  */
 #include "postgres.h"
 
@@ -19,8 +19,8 @@
 #include "table/catalog/inventory.h"
 #include "table/catalog/options.h"
 #include "table/commands/attach.h"
-#include "table/commands/ddl.h"
-#include "table/commands/online_leaf.h"
+#include "table/catalog/ddl.h"
+#include "table/online/leaf.h"
 #include "tcop/utility.h"
 #include "utils/builtins.h"
 #include "utils/lsyscache.h"

@@ -1,11 +1,11 @@
 /*
- * online_verify.h
+ * verify.h
  *	  Looking for what would stop an online attach, in bounded memory.
  */
 #ifndef NT_TABLE_ONLINE_VERIFY_H
 #define NT_TABLE_ONLINE_VERIFY_H
 
-#include "table/commands/online_step.h"
+#include "table/online/step.h"
 
 /* No node is deeper, since a level takes at least half a byte. */
 #define TREE_DEEPEST (2 * TREE_MAX_NODE_BYTES)

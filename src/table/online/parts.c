@@ -1,5 +1,5 @@
 /*
- * online_parts.c
+ * parts.c
  *	  Adding indexes and the foreign key to a table that is in use.
  *
  * The server's concurrent commands wait for other transactions without saying for
@@ -13,7 +13,7 @@
 #include "catalog/pg_am_d.h"
 #include "catalog/pg_constraint.h"
 #include "table/commands/attach.h"
-#include "table/commands/online_parts.h"
+#include "table/online/parts.h"
 #include "tcop/tcopprot.h"
 #include "tcop/utility.h"
 #include "utils/builtins.h"

@@ -1,5 +1,5 @@
 /*
- * online_fill.c
+ * filler.c
  *	  Placing the rows of a table that is in use, a batch at a time.
  *
  * The filler reads the table page by page.  From an unplaced row it climbs to the
@@ -20,9 +20,9 @@
 #include "table/access/report.h"
 #include "table/access/update.h"
 #include "table/commands/attach.h"
-#include "table/commands/online_family.h"
-#include "table/commands/online_fill.h"
-#include "table/commands/online_verify.h"
+#include "table/online/unplaced.h"
+#include "table/online/filler.h"
+#include "table/online/verify.h"
 #include "table/upkeep/unfinished.h"
 #include "utils/memutils.h"
 #include "utils/timestamp.h"

@@ -1,5 +1,5 @@
 /*
- * online_parts.h
+ * parts.h
  *	  Adding indexes and the foreign key to a table that is in use.
  *
  * Each function is called between steps, and does nothing if the part is there.
@@ -8,8 +8,8 @@
 #ifndef NT_TABLE_ONLINE_PARTS_H
 #define NT_TABLE_ONLINE_PARTS_H
 
-#include "table/commands/ddl.h"
-#include "table/commands/online_step.h"
+#include "table/catalog/ddl.h"
+#include "table/online/step.h"
 
 /* Drop what an interrupted build of this index has left. */
 extern void tree_online_drop_invalid(TreeOnline *online, Oid relid,

@@ -1,11 +1,11 @@
 /*
- * online_fill.h
+ * filler.h
  *	  Placing the rows of a table that is in use, a batch at a time.
  */
 #ifndef NT_TABLE_ONLINE_FILL_H
 #define NT_TABLE_ONLINE_FILL_H
 
-#include "table/commands/online_step.h"
+#include "table/online/step.h"
 
 /*
  * Go through the table once, and place the unplaced rows that are met.  It is called

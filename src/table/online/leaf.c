@@ -1,5 +1,5 @@
 /*
- * online_leaf.c
+ * leaf.c
  *	  The stages of an online attach, for one table that holds rows.
  *
  * All that says how far it has come is the stage in the description, the parts that
@@ -14,10 +14,10 @@
 #include "table/catalog/inventory.h"
 #include "table/catalog/options.h"
 #include "table/commands/attach.h"
-#include "table/commands/online_fill.h"
-#include "table/commands/online_leaf.h"
-#include "table/commands/online_parts.h"
-#include "table/commands/online_verify.h"
+#include "table/online/filler.h"
+#include "table/online/leaf.h"
+#include "table/online/parts.h"
+#include "table/online/verify.h"
 #include "utils/snapmgr.h"
 
 static void

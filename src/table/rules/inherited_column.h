@@ -1,5 +1,5 @@
 /*
- * inherited.h
+ * inherited_column.h
  *	  Adding and dropping inherited columns.
  */
 #ifndef NT_TABLE_INHERITED_H

@@ -1,5 +1,5 @@
 /*
- * online_family.c
+ * unplaced.c
  *	  Listing a parent's unplaced children in order, in bounded memory.
  *
  * A list must last over many commits, which the server's sorts do not.  So it is
@@ -9,7 +9,7 @@
 
 #include "access/tableam.h"
 #include "miscadmin.h"
-#include "table/commands/online_family.h"
+#include "table/online/unplaced.h"
 #include "utils/datum.h"
 #include "utils/memutils.h"
 

@@ -1,5 +1,5 @@
 /*
- * online_step.c
+ * step.c
  *	  The transactions of an online attach, and how they wait.
  *
  * A request for a strong lock blocks all who queue behind it, so it is given up
@@ -18,7 +18,7 @@
 #include "storage/sinvaladt.h"
 #include "table/access/holders.h"
 #include "table/catalog/options.h"
-#include "table/commands/online_step.h"
+#include "table/online/step.h"
 #include "utils/lsyscache.h"
 #include "utils/snapmgr.h"
 #include "utils/timeout.h"

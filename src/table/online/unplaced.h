@@ -1,5 +1,5 @@
 /*
- * online_family.h
+ * unplaced.h
  *	  Listing a parent's unplaced children in order, in bounded memory.
  */
 #ifndef NT_TABLE_ONLINE_FAMILY_H
