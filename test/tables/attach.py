@@ -143,11 +143,11 @@ def points_to_the_column_that_the_parent_references(encoding):
 
 
 @case("interval")
-def leaves_no_dead_entries_in_the_position_index(encoding):
+def a_rewrite_leaves_no_dead_entries_in_the_position_index(encoding):
     t = Table(db, encoding).create()
     db.rows("INSERT INTO t SELECT i, nullif(i / 5, 0) FROM generate_series(1, 9000) i")
     size = "SELECT pg_relation_size('t_node_idx')"
-    before = t.attach() and db.value(size)
+    before = t.attach(rewrite=True) and db.value(size)
     db.rows("VACUUM FULL t")
     same(before, db.value(size))
 
