@@ -2,6 +2,7 @@
 -- `make pin-interface` writes the expected file anew.
 \pset format unaligned
 \pset tuples_only on
+SET intervalstyle = postgres;
 
 CREATE TEMP VIEW member AS
 SELECT classid, objid FROM pg_depend JOIN pg_extension e ON e.oid = refobjid
