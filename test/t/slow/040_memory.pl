@@ -59,7 +59,7 @@ sub statements
 # savepoint, in three contexts.  The upkeep shares one of them, TopTransactionContext.
 # There the server's two arrays grow in place, while a leak would take new blocks.
 # It also keeps the context of a released savepoint in which a statement trigger fired.
-# The executor of this query grows with the number of those, so executors are counted.
+# This query's own contexts grow with the number of those, so their kinds are counted.
 my $sample = q{
 	SELECT sum(used_bytes) FILTER (WHERE NOT books AND NOT released AND NOT executor),
 		sum(used_bytes) FILTER (WHERE books),
@@ -71,7 +71,8 @@ my $sample = q{
 	FROM pg_backend_memory_contexts,
 		LATERAL (SELECT name IN ('Combo CIDs', 'AfterTriggerEvents',
 			'TopTransactionContext'), name = 'CurTransactionContext',
-			name IN ('ExecutorState', 'ExprContext')) AS kind (books, released, executor);};
+			name IN ('ExecutorState', 'ExprContext', 'tuplestore tuples',
+				'pg_get_backend_memory_contexts')) AS kind (books, released, executor);};
 
 # What a context takes for itself.
 my $EMPTY_CONTEXT_BYTES = 320;
