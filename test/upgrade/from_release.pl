@@ -35,7 +35,8 @@ my @features = (
 	],
 );
 
-my @trees = Tree->variants;
+# 1.0 has only unique position indexes.
+my @trees = grep { !exists $_->{unique_index} } Tree->variants;
 my $options = 'SELECT * FROM tree_tables ORDER BY tbl::text';
 my $version = q{SELECT extversion FROM pg_extension WHERE extname = 'nested_tree'};
 my $newest =
