@@ -29,6 +29,16 @@ sql(
 	CREATE EXTENSION amcheck}
 );
 sql($old, join '', map { $_->sample_sql } @trees);
+sql(
+	$old, q{
+	CREATE TABLE folders (id int PRIMARY KEY, parent_id int, name text, path text);
+	CREATE TABLE files (folder_id int REFERENCES folders, size int);
+	INSERT INTO folders VALUES (1, NULL, 'a'), (2, 1, 'b'), (3, 2, 'c'), (4, 1, 'd');
+	INSERT INTO files VALUES (2, 20), (3, 300);
+	SELECT tree_attach('folders');
+	SELECT tree_add_total('folders', 'bytes', 'size', 'files');
+	SELECT tree_add_inherited('folders', 'path', $$coalesce(parent.path, '') || name$$)}
+);
 my %contents = map { $_->name => $_->contents($old) } @trees;
 my $described = sql($old, $options);
 
@@ -98,6 +108,16 @@ for ([ $new, 'after pg_upgrade' ],
 		$tree->holds($db, $contents{ $tree->name }, $when);
 		$tree->has_upkeep($db, 1, $when);
 	}
+	is( sql(
+			$db, q{
+			UPDATE folders SET parent_id = 4 WHERE id = 3;
+			INSERT INTO files VALUES (3, 4000);
+			SELECT path, tree_total(f, 'bytes') FROM folders f ORDER BY id;
+			SELECT * FROM tree_check('folders')}
+		),
+		"a|4320\nab|20\nadc|4300\nad|4300",
+		"totals and inherited columns are kept $when"
+	);
 }
 
 for my $method (sort keys %lookup)
