@@ -83,8 +83,10 @@ typedef struct TreeClaims
 	bool (*last)(TreeFamily *family, bool patient, TreePosition *position, bool *exact);
 	/* Is this one, or any below it? */
 	bool (*in_use)(TreeFamily *family, const TreePosition *position);
-	/* Take a position if it is free, and all below it; is_last if it follows what
-	 * "last" gave. */
+	/*
+	 * Take a position if it is free, and all below it; is_last if it follows
+	 * what "last" gave.
+	 */
 	bool (*claim)(TreeFamily *family, const TreePosition *position, bool is_last);
 } TreeClaims;
 

@@ -202,8 +202,10 @@ ends_lowest(NiPath path)
 	return number == PG_INT64_MIN;
 }
 
-/* Is there room for the others between those that are kept, without too long a
- * position? */
+/*
+ * Is there room for the others between those that are kept, without too long a
+ * position?
+ */
 static bool
 has_room(const TreeFamily *family)
 {

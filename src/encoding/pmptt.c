@@ -7,8 +7,8 @@
  */
 #include "postgres.h"
 
-#include "core/slot.h"
 #include "catalog/pg_type_d.h"
+#include "core/slot.h"
 #include "encoding/encoding.h"
 #include "miscadmin.h"
 #include "types/pmptt.h"

@@ -284,7 +284,9 @@ tree_announce(const Tree *tree, TreeRole role)
 	acquire(tree->relid, LOCK_ROLE + role, GetTopTransactionId(), ExclusiveLock);
 }
 
-/* A transaction ends before it lets go of its locks, so the order of the tests matters.
+/*
+ * A transaction ends before it lets go of its locks, so the order of the tests
+ * matters.
  */
 bool
 tree_may_have_role(const Tree *tree, TransactionId xid, TreeRole role)

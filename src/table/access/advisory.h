@@ -49,7 +49,9 @@ extern void tree_gate_unshare(TreeGate *gate);
 /* For a mover: make newcomers wait if that takes no wait itself, or let them go on. */
 extern void tree_gate_close(TreeGate *gate);
 extern void tree_gate_open(TreeGate *gate);
-/* Wait for those who share the gate, and keep others from it; then leave and open it.
+/*
+ * Wait for those who share the gate, and keep others from it; then leave and
+ * open it.
  */
 extern void tree_gate_enter(TreeGate *gate);
 extern void tree_gate_leave(TreeGate *gate);

@@ -15,10 +15,10 @@
 #include "miscadmin.h"
 #include "storage/lmgr.h"
 #include "table/access/holders.h"
+#include "table/access/inherited.h"
 #include "table/access/lock.h"
 #include "table/access/report.h"
 #include "utils/snapmgr.h"
-#include "table/access/inherited.h"
 
 /* A frozen xmin may be an ancient one, but COPY FREEZE has the table to itself. */
 bool

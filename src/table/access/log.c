@@ -10,11 +10,11 @@
 #include "access/xact.h"
 #include "common/hashfn.h"
 #include "miscadmin.h"
+#include "table/access/inherited.h"
 #include "table/access/log.h"
 #include "utils/datum.h"
-#include "utils/memutils.h"
 #include "utils/fmgrprotos.h"
-#include "table/access/inherited.h"
+#include "utils/memutils.h"
 
 /* Where "settled" stood before a subtransaction advanced it. */
 typedef struct Mark

@@ -73,7 +73,9 @@ typedef struct TreeLog
 	List *marks;
 	List *postponements;
 
-	/* The partitions of a table count their statements together, in their root's log.
+	/*
+	 * The partitions of a table count their statements together, in their
+	 * root's log.
 	 */
 	struct TreeLog *root;
 	List *open;		   /* of TreeStatement */

@@ -18,6 +18,7 @@
 #include "miscadmin.h"
 #include "optimizer/optimizer.h"
 #include "parser/parse_relation.h"
+#include "table/access/inherited.h"
 #include "table/access/log.h"
 #include "table/access/reader.h"
 #include "table/access/report.h"
@@ -25,7 +26,6 @@
 #include "utils/acl.h"
 #include "utils/datum.h"
 #include "utils/snapmgr.h"
-#include "table/access/inherited.h"
 
 struct TreeUpdater
 {
@@ -215,8 +215,10 @@ choose_triggers(TreeUpdater *updater, bool fire_user_triggers)
 		(constraints && constraints->has_generated_stored);
 }
 
-/* The executor's routine makes no transition tables, so those triggers are ours to
- * queue. */
+/*
+ * The executor's routine makes no transition tables, so those triggers are ours
+ * to queue.
+ */
 static void
 split_off_capturing(TreeUpdater *updater)
 {
@@ -296,7 +298,9 @@ tree_updater_open(Relation rel, Tree *tree, bool fire_user_triggers)
 	updater->target = makeNode(ResultRelInfo);
 	ExecInitResultRelation(estate, updater->target, 1);
 	ExecOpenIndices(updater->target, true);
-	/* The executor decides once which generated columns to compute, by those it finds.
+	/*
+	 * The executor decides once which generated columns to compute, by those it
+	 * finds.
 	 */
 	*updater->updated = own_columns(tree);
 	updater->all_columns =

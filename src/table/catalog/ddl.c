@@ -9,10 +9,10 @@
 #include "commands/defrem.h"
 #include "commands/trigger.h"
 #include "executor/spi.h"
-#include "table/catalog/trust.h"
 #include "table/catalog/ddl.h"
-#include "table/catalog/options.h"
 #include "table/catalog/inventory.h"
+#include "table/catalog/options.h"
+#include "table/catalog/trust.h"
 #include "utils/builtins.h"
 #include "utils/lsyscache.h"
 

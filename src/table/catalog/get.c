@@ -140,7 +140,9 @@ tree_get(Relation rel)
 {
 	Tree *tree;
 
-	/* A resize lets readers in, so one that has had its lock may not have heard of it.
+	/*
+	 * A resize lets readers in, so one that has had its lock may not have heard
+	 * of it.
 	 */
 	AcceptInvalidationMessages();
 	tree = get_described(rel, ACL_SELECT);
@@ -155,7 +157,9 @@ tree_get_for_upkeep(Relation rel)
 	Tree *tree = get_described(rel, ACL_SELECT | ACL_UPDATE);
 
 	tree_require_whole(rel, tree);
-	/* Otherwise a writer takes a new snapshot, and an online attach expects old ones.
+	/*
+	 * Otherwise a writer takes a new snapshot, and an online attach expects old
+	 * ones.
 	 */
 	if (IsolationUsesXactSnapshot() && tree->options.stage == TREE_STAGE_READY)
 		require_current(rel, tree);

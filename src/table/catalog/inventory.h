@@ -39,7 +39,9 @@ extern int tree_trigger_kind(const Tree *tree, const Trigger *trigger);
 /* Does the trigger call the function of that name in this library? */
 extern bool tree_trigger_calls(const Trigger *trigger, const char *function);
 
-/* Copies of the triggers that describe a tree or keep one up, less a parent's clones.
+/*
+ * Copies of the triggers that describe a tree or keep one up, less a parent's
+ * clones.
  */
 extern List *tree_own_triggers(Relation rel);
 /* The one trigger that describes the table, or NULL. */

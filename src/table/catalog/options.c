@@ -166,7 +166,9 @@ keys_problem(Relation rel, const TreeOptions *options)
 			return column_problem(ERRCODE_INVALID_PARAMETER_VALUE, rel,
 								  options->scope[i], "is in the scope but may be null",
 								  "Declare the column NOT NULL.");
-		/* A row must step aside before it enters a scope, and those are computed after.
+		/*
+		 * A row must step aside before it enters a scope, and those are
+		 * computed after.
 		 */
 		if (attribute(rel, options->scope[i])->attgenerated != '\0')
 			return column_problem(ERRCODE_FEATURE_NOT_SUPPORTED, rel, options->scope[i],

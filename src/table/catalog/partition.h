@@ -13,7 +13,9 @@
 
 /* The table of which this one is a partition at any depth, or else itself. */
 extern Oid tree_top_level(Oid relid);
-/* The root of a managed table, as in its description; the table itself if it has none.
+/*
+ * The root of a managed table, as in its description; the table itself if it
+ * has none.
  */
 extern Oid tree_root_of(Relation rel);
 /* The OIDs of the table and all below it, parents first, locked in this mode. */
@@ -47,7 +49,9 @@ extern bool tree_awaits_restore(Relation rel, const Trigger *trigger);
 
 /* Raise 0A000 if an updated row no longer belongs in its table. */
 extern void tree_require_same_partition(Relation rel, TupleTableSlot *row);
-/* The same for a row that has been deleted, if a later trigger than ours sent it away.
+/*
+ * The same for a row that has been deleted, if a later trigger than ours sent
+ * it away.
  */
 extern void tree_require_plain_delete(Relation rel, TupleTableSlot *row);
 

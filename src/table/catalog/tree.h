@@ -134,7 +134,9 @@ extern bool tree_is_owner(Oid relid);
 extern void tree_require_owner(Oid relid);
 /* Open a relation that a user has named, or raise 42P01. */
 extern Relation tree_open(Oid relid, LOCKMODE mode);
-/* Open one for a listing; NULL if it is gone, or is another session's temporary table.
+/*
+ * Open one for a listing; NULL if it is gone, or is another session's temporary
+ * table.
  */
 extern Relation tree_try_open(Oid relid);
 /* Open, for its owner to change, the table in a function's first argument. */

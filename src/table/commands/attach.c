@@ -15,10 +15,10 @@
 #include "commands/tablecmds.h"
 #include "miscadmin.h"
 #include "table/catalog/call.h"
+#include "table/catalog/ddl.h"
 #include "table/catalog/inventory.h"
 #include "table/catalog/options.h"
 #include "table/commands/attach.h"
-#include "table/catalog/ddl.h"
 #include "table/commands/fill.h"
 #include "table/commands/notice.h"
 #include "table/rules/rule_hooks.h"
@@ -286,8 +286,10 @@ typedef enum Need
 	NEED_ALL
 } Need;
 
-/* The levels above it are complete.  The lock is kept only if it is more than a
- * reader's. */
+/*
+ * The levels above it are complete.  The lock is kept only if it is more than a
+ * reader's.
+ */
 static Need
 assess(Attach *attach, Oid relid, const TreeOptions *options, LOCKMODE mode)
 {
@@ -363,9 +365,10 @@ begin_first_attach(Attach *attach)
 
 	/* Where some of our triggers are, the tree columns are ours too. */
 	request->adopt = request->adopt || any_level(attach->root, has_own_triggers);
-	/* Constraints and other tables may depend on an old column: only updates tell them.
+	/*
+	 * Constraints and other tables may depend on an old column: only updates
+	 * tell them.
 	 */
-
 	for (int i = 0; i < request->options.encoding->ncolumns; i++)
 		if (request->options.columns[i] != InvalidAttrNumber)
 			request->rewrite = false;

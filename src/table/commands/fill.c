@@ -171,7 +171,9 @@ tree_fill(Tree *tree, bool rewrite)
 	tree_forest_free(forest);
 	table_close(rel, NoLock);
 
-	/* No old column has changed, so no constraint is checked: an invalid one may fail.
+	/*
+	 * No old column has changed, so no constraint is checked: an invalid one
+	 * may fail.
 	 */
 	if (OidIsValid(copy))
 		finish_heap_swap(tree->relid, copy, false, same_toast, false, true, oldest_xid,

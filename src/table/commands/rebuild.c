@@ -10,9 +10,9 @@
 #include "table/catalog/ddl.h"
 #include "table/catalog/inventory.h"
 #include "table/commands/request.h"
+#include "table/renumber/load_table.h"
 #include "table/rules/rule_hooks.h"
 #include "table/upkeep/statement.h"
-#include "table/renumber/load_table.h"
 
 PG_FUNCTION_INFO_V1(tree_rebuild);
 PG_FUNCTION_INFO_V1(tree_resize);

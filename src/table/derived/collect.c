@@ -17,8 +17,10 @@
 #include "table/derived/totals.h"
 #include "utils/memutils.h"
 
-/* A statement pins for this many rows of a source as it goes, and for the rest at its
- * end. */
+/*
+ * A statement pins for this many rows of a source as it goes, and for the rest
+ * at its end.
+ */
 #define MAX_PINS_AHEAD 16
 
 /* A rule as one user runs it.  Descriptions last until the transaction ends. */
@@ -158,7 +160,9 @@ changes_inputs(const Write *write, const TreeRule *rule)
 	return false;
 }
 
-/* A value that counts nowhere is computed all the same, so that a bad one is refused.
+/*
+ * A value that counts nowhere is computed all the same, so that a bad one is
+ * refused.
  */
 static void
 enter_value(const Write *write, TreeRule *rule, List *columns, TupleTableSlot *row,

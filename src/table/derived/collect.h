@@ -5,7 +5,9 @@
 #ifndef NT_TABLE_COLLECT_H
 #define NT_TABLE_COLLECT_H
 
-/* Free the expressions that are ready, unless one is running since before this began.
+/*
+ * Free the expressions that are ready, unless one is running since before this
+ * began.
  */
 extern void tree_collect_release(SubTransactionId subxact);
 

@@ -233,7 +233,9 @@ list_slots(TreeSlots *slots, const Datum *key, const TreeView *view)
 	return found;
 }
 
-/* The slot is left in slots->locked, and "tid" is set to the version that was locked.
+/*
+ * The slot is left in slots->locked, and "tid" is set to the version that was
+ * locked.
  */
 static bool
 try_lock(TreeSlots *slots, ItemPointer tid, const TreeView *view)

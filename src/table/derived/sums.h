@@ -61,7 +61,9 @@ extern List *tree_sums_sorted(TreeSums *sums);
 /* The table that holds or would hold the row with this key, or 0 if there is none. */
 extern Oid tree_sums_route(TreeSums *sums, const Datum *key);
 
-/* Keep an entry's row and all above it from moving until commit; false if it has none.
+/*
+ * Keep an entry's row and all above it from moving until commit; false if it
+ * has none.
  */
 extern bool tree_sums_pin(TreeSums *sums, TreeSum *sum);
 

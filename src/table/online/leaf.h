@@ -18,7 +18,9 @@
 extern bool tree_online_prepare(TreeOnline *online, Oid relid,
 								const TreeOptions *options);
 
-/* Take a described table from any stage to the end, checking its rows first if asked.
+/*
+ * Take a described table from any stage to the end, checking its rows first if
+ * asked.
  */
 extern void tree_online_finish(TreeOnline *online, Oid relid,
 							   const TreeOptions *options, bool verify);

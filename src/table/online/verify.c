@@ -293,7 +293,9 @@ sort_placed_rows(TreeReader *reader)
 	return sort;
 }
 
-/* Do the placed children of each parent have distinct positions, in the tree's order?
+/*
+ * Do the placed children of each parent have distinct positions, in the tree's
+ * order?
  */
 static bool
 siblings_are_in_order(TreeReader *reader)

@@ -9,8 +9,8 @@
 #include "postgres.h"
 
 #include "miscadmin.h"
-#include "table/renumber/family.h"
 #include "table/access/report.h"
+#include "table/renumber/family.h"
 
 typedef enum Rank
 {

@@ -6,8 +6,8 @@
 
 #include "common/hashfn.h"
 #include "miscadmin.h"
-#include "table/renumber/forest.h"
 #include "table/access/lock.h"
+#include "table/renumber/forest.h"
 #include "utils/memutils.h"
 #include "utils/timestamp.h"
 

@@ -9,10 +9,10 @@
 
 #include "access/tableam.h"
 #include "access/xact.h"
+#include "encoding/bisect.h"
+#include "miscadmin.h"
 #include "table/renumber/family.h"
 #include "utils/snapmgr.h"
-#include "miscadmin.h"
-#include "encoding/bisect.h"
 
 /* Reading this many siblings costs about as much as one search among them. */
 #define SIBLINGS_PER_SEARCH 32
@@ -28,7 +28,9 @@ link_sibling(TreeForest *forest, TreeRow *parent)
 	return row;
 }
 
-/* Others may have renamed the ancestors that we linked; know them by what we will see.
+/*
+ * Others may have renamed the ancestors that we linked; know them by what we
+ * will see.
  */
 static void
 catch_up(TreeForest *forest, TreeRow *parent)

@@ -44,7 +44,9 @@ tree_inheritance_close(TreeInheritance *inheritance)
 		ExecDropSingleTupleTableSlot(inheritance->slot);
 }
 
-/* The statement's own snapshot keeps every version that upkeep has seen from removal.
+/*
+ * The statement's own snapshot keeps every version that upkeep has seen from
+ * removal.
  */
 static TupleTableSlot *
 fetch(TreeInheritance *inheritance, TreeRow *row)

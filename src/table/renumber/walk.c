@@ -10,14 +10,14 @@
 
 #include "miscadmin.h"
 #include "table/access/claim.h"
-#include "table/derived/safeguards.h"
-#include "table/renumber/family.h"
+#include "table/access/inherited.h"
 #include "table/access/lock.h"
 #include "table/access/report.h"
+#include "table/derived/safeguards.h"
+#include "table/renumber/family.h"
+#include "table/renumber/inheritance.h"
 #include "table/renumber/walk.h"
 #include "utils/memutils.h"
-#include "table/access/inherited.h"
-#include "table/renumber/inheritance.h"
 
 /* One row on the path from the top, and the family below it. */
 typedef struct Visit
@@ -48,8 +48,10 @@ typedef struct Walk
 	int64 done;
 } Walk;
 
-/* Does what happens to the row concern all its children?  Then it is locked against new
- * ones. */
+/*
+ * Does what happens to the row concern all its children?  Then it is locked
+ * against new ones.
+ */
 static bool
 reaches_below(const Visit *visit)
 {
@@ -100,8 +102,10 @@ exclude_others(Walk *walk, Visit *visit)
 		parent->tid = walk->forest->reader->slot->tts_tid;
 }
 
-/* List and order the children, and have the encoding begin.  The parent has its
- * position. */
+/*
+ * List and order the children, and have the encoding begin.  The parent has its
+ * position.
+ */
 static void
 open_family(Walk *walk, Visit *visit)
 {
@@ -201,7 +205,9 @@ must_write(Walk *walk, const Visit *visit)
 	return visit->inherited.changed || changes_position(walk, visit);
 }
 
-/* Once for each visit.  A whole table is locked already, and so is a row of our making.
+/*
+ * Once for each visit.  A whole table is locked already, and so is a row of our
+ * making.
  */
 static TreeLocked
 lock_visited(Walk *walk, Visit *visit)
@@ -241,7 +247,9 @@ place_and_lock(Walk *walk, Visit *above, Visit *visit)
 	return true;
 }
 
-/* Hand the row to the writer if it differs from what is stored, now or after the walk.
+/*
+ * Hand the row to the writer if it differs from what is stored, now or after
+ * the walk.
  */
 static void
 write_visited(Walk *walk, Visit *visit)

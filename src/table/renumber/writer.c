@@ -9,12 +9,12 @@
 #include "postgres.h"
 
 #include "miscadmin.h"
+#include "table/access/inherited.h"
 #include "table/access/report.h"
 #include "table/access/update.h"
 #include "table/derived/totals.h"
 #include "table/renumber/writer.h"
 #include "utils/hsearch.h"
-#include "table/access/inherited.h"
 
 typedef struct Job
 {

@@ -28,7 +28,9 @@ tree_writer_put(TreeWriter *writer, TreeRow *row, bool vacant)
 	tree_writer_put_inherited(writer, row, NULL, vacant);
 }
 
-/* Write what is left and fire the AFTER triggers.  Returns the number of rows changed.
+/*
+ * Write what is left and fire the AFTER triggers.  Returns the number of rows
+ * changed.
  */
 extern uint64 tree_writer_close(TreeWriter *writer);
 

@@ -10,12 +10,12 @@
 #include "miscadmin.h"
 #include "table/catalog/call.h"
 #include "table/catalog/rule_store.h"
-#include "table/rules/rule_hooks.h"
-#include "table/rules/total.h"
-#include "table/rules/total_parts.h"
 #include "table/derived/recount.h"
 #include "table/derived/slots.h"
 #include "table/derived/totals.h"
+#include "table/rules/rule_hooks.h"
+#include "table/rules/total.h"
+#include "table/rules/total_parts.h"
 #include "utils/acl.h"
 #include "utils/builtins.h"
 #include "utils/lsyscache.h"
@@ -285,7 +285,9 @@ check_totals(Oid root, Oid level, ReturnSetInfo *result)
 	tree_restore_identity(caller);
 }
 
-/* Without the index on the id, which tree_check has reported, nothing can be looked up.
+/*
+ * Without the index on the id, which tree_check has reported, nothing can be
+ * looked up.
  */
 void
 tree_rules_check(Oid level, ReturnSetInfo *result)

@@ -7,15 +7,17 @@
 #include "access/table.h"
 #include "storage/lmgr.h"
 #include "table/catalog/ddl.h"
+#include "table/derived/expression.h"
+#include "table/derived/recount.h"
 #include "table/rules/inherited_column.h"
 #include "table/rules/rule.h"
 #include "table/rules/rule_hooks.h"
 #include "table/rules/total_parts.h"
-#include "table/derived/expression.h"
-#include "table/derived/recount.h"
 
-/* The rows of a statement that is under way are there to count, and yet to be
- * collected. */
+/*
+ * The rows of a statement that is under way are there to count, and yet to be
+ * collected.
+ */
 static void
 require_idle_source(const TreeRule *rule, Oid root)
 {

@@ -17,14 +17,14 @@
 #include "parser/parse_coerce.h"
 #include "parser/parse_relation.h"
 #include "storage/lmgr.h"
-#include "table/catalog/options.h"
 #include "table/catalog/ddl.h"
+#include "table/catalog/options.h"
+#include "table/derived/expression.h"
+#include "table/derived/slots.h"
 #include "table/rules/rule.h"
 #include "table/rules/rule_hooks.h"
 #include "table/rules/total.h"
 #include "table/rules/total_parts.h"
-#include "table/derived/expression.h"
-#include "table/derived/slots.h"
 #include "utils/builtins.h"
 #include "utils/lsyscache.h"
 #include "utils/syscache.h"
@@ -166,7 +166,9 @@ is_unique(Relation rel, Tree *tree, List *shape)
 	return probe != NULL;
 }
 
-/* As little of the scope as makes the id unique, since a foreign key may name no more.
+/*
+ * As little of the scope as makes the id unique, since a foreign key may name
+ * no more.
  */
 static List *
 choose_shape(Relation rel, Tree *tree, const ForeignKeyCacheInfo *key)

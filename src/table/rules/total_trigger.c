@@ -93,8 +93,10 @@ end_statement(Relation rel, const char *naming_job, bool truncated)
 	}
 }
 
-/* As the guard of a side table it skips the row, or a data-only restore would double
- * it. */
+/*
+ * As the guard of a side table it skips the row, or a data-only restore would
+ * double it.
+ */
 Datum
 tree_totals_upkeep(PG_FUNCTION_ARGS)
 {

@@ -9,9 +9,9 @@
 #include "postgres.h"
 
 #include "miscadmin.h"
-#include "table/upkeep/changes.h"
 #include "table/access/lock.h"
 #include "table/access/report.h"
+#include "table/upkeep/changes.h"
 
 /* A version of a row, standing for the family that its parent key names. */
 typedef struct Member
@@ -104,7 +104,9 @@ lock_named(TreeForest *forest, TreeRow *row)
 	return locked != TREE_DELETED;
 }
 
-/* Add one change to what the forest knows of the row.  Changes come in the log's order.
+/*
+ * Add one change to what the forest knows of the row.  Changes come in the
+ * log's order.
  */
 static void
 apply_change(TreeForest *forest, TreeRow *row, const TreeChange *change, int64 sequence)

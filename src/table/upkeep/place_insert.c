@@ -9,10 +9,10 @@
 
 #include "access/xact.h"
 #include "table/access/claim.h"
-#include "table/upkeep/place_insert.h"
-#include "utils/memutils.h"
 #include "table/access/inherited.h"
 #include "table/derived/inherit.h"
+#include "table/upkeep/place_insert.h"
+#include "utils/memutils.h"
 
 /* A statement remembers parents once it has inserted more rows than this. */
 #define FEW_ROWS 4

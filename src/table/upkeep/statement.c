@@ -18,6 +18,7 @@
 #include "access/table.h"
 #include "access/xact.h"
 #include "catalog/pg_trigger.h"
+#include "executor/executor.h"
 #include "miscadmin.h"
 #include "storage/lmgr.h"
 #include "table/access/report.h"
@@ -28,7 +29,6 @@
 #include "table/upkeep/executor.h"
 #include "table/upkeep/settle.h"
 #include "table/upkeep/statement.h"
-#include "executor/executor.h"
 
 static void
 on_transaction_event(XactEvent event, void *unused)
@@ -120,7 +120,9 @@ others_are_done(const TreeLog *log)
 	return true;
 }
 
-/* From version 18, the end of a foreign key's action is reported as the table's owner.
+/*
+ * From version 18, the end of a foreign key's action is reported as the table's
+ * owner.
  */
 static Oid
 settling_role(const TreeLog *root)
@@ -128,8 +130,10 @@ settling_role(const TreeLog *root)
 	return PG_VERSION_NUM >= 180000 ? root->caller : GetUserId();
 }
 
-/* The user's AFTER statement triggers on "rel" come next, and should see a settled
- * tree. */
+/*
+ * The user's AFTER statement triggers on "rel" come next, and should see a
+ * settled tree.
+ */
 static void
 settle_ahead(Relation rel, TreeLog *root)
 {

@@ -9,12 +9,12 @@
 
 #include "access/htup_details.h"
 #include "commands/trigger.h"
-#include "table/derived/totals.h"
-#include "table/upkeep/place_insert.h"
-#include "table/access/report.h"
-#include "table/upkeep/statement.h"
-#include "table/renumber/writer.h"
 #include "table/access/inherited.h"
+#include "table/access/report.h"
+#include "table/derived/totals.h"
+#include "table/renumber/writer.h"
+#include "table/upkeep/place_insert.h"
+#include "table/upkeep/statement.h"
 
 PG_FUNCTION_INFO_V1(tree_description);
 PG_FUNCTION_INFO_V1(tree_upkeep);

@@ -11,8 +11,8 @@
 #include "utils/sortsupport.h"
 #include "utils/typcache.h"
 
-#include "tools/read/json_writer.h"
 #include "tools/query/value.h"
+#include "tools/read/json_writer.h"
 
 typedef struct Entry
 {

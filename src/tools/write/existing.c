@@ -263,7 +263,9 @@ keep_in_family(ToolTable *table, HTAB *listed, const ToolEntry *parent, HeapTupl
 		else if (entry->parent == parent)
 			staying[count++] = entry;
 	}
-	/* In the middle of a statement on the table, the stored order may be out of date.
+	/*
+	 * In the middle of a statement on the table, the stored order may be out of
+	 * date.
 	 */
 	if (!table->allow_unplaced)
 		keep_longest_run(staying, count);
