@@ -129,10 +129,21 @@ ni_deep_levels(PlannerInfo *root, IndexOptInfo *index, int column, Node *node)
 
 	if (!IsA(node, Const))
 	{
-		/* Take a level for a byte. */
+		Expr *key = list_nth_node(TargetEntry, index->indextlist, column)->expr;
+
+		/*
+		 * Expect the worst: the list is a little faster for a shallow node, and far
+		 * slower for a deep one.  Only the mean width, at a level for a byte, tells
+		 * of nodes that are too long for the statistics.
+		 */
+		levels = ni_greatest_depth(root, (Node *) key);
 		if (index->indexkeys[column] > 0)
-			levels = get_attavgwidth(planner_rt_fetch(index->rel->relid, root)->relid,
-									 index->indexkeys[column]);
+		{
+			Oid table = planner_rt_fetch(index->rel->relid, root)->relid;
+			int width = get_attavgwidth(table, index->indexkeys[column]);
+
+			levels = Max(levels, width);
+		}
 	}
 	else if (!((Const *) node)->constisnull)
 		levels = ni_path_depth(DatumGetNiPath(((Const *) node)->constvalue));

@@ -76,20 +76,43 @@ distinct_nodes(VariableStatData *column)
 	return guessed ? Max(distinct, column->rel->tuples) : distinct;
 }
 
-/* The mean depth of the column's nodes, or 0 if there are no statistics. */
-static double
-mean_depth(VariableStatData *column)
+/* Of the nodes in a column's statistics; 0 if there are none. */
+typedef struct Depths
+{
+	double mean;
+	int greatest;
+} Depths;
+
+static Depths
+sampled_depths(VariableStatData *column)
 {
 	AttStatsSlot sample;
-	double depth = 0;
+	Depths depths = {0};
 
 	read_statistics(column, STATISTIC_KIND_HISTOGRAM, &sample);
 	if (sample.nvalues == 0)
 		read_statistics(column, STATISTIC_KIND_MCV, &sample);
 	for (int i = 0; i < sample.nvalues; i++)
-		depth += ni_path_depth(DatumGetNiPath(sample.values[i]));
-	depth /= Max(sample.nvalues, 1);
+	{
+		int depth = ni_path_depth(DatumGetNiPath(sample.values[i]));
+
+		depths.mean += depth;
+		depths.greatest = Max(depths.greatest, depth);
+	}
+	depths.mean /= Max(sample.nvalues, 1);
 	free_attstatsslot(&sample);
+	return depths;
+}
+
+int
+ni_greatest_depth(PlannerInfo *root, Node *expression)
+{
+	VariableStatData column;
+	int depth;
+
+	examine_variable(root, expression, 0, &column);
+	depth = sampled_depths(&column).greatest;
+	ReleaseVariableStats(column);
 	return depth;
 }
 
@@ -276,9 +299,9 @@ unknown_pair_selectivity(VariableStatData *lower, VariableStatData *upper,
 
 	if (!children)
 	{
-		matches = mean_depth(lower);
+		matches = sampled_depths(lower).mean;
 		if (matches == 0)
-			matches = mean_depth(upper);
+			matches = sampled_depths(upper).mean;
 		if (matches == 0)
 			matches = DEFAULT_DEPTH;
 	}

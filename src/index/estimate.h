@@ -15,4 +15,7 @@ extern Selectivity ni_restriction_selectivity(PlannerInfo *root, NiKinship kinsh
 extern Selectivity ni_join_selectivity(PlannerInfo *root, NiKinship kinship, List *args,
 									   SpecialJoinInfo *sjinfo);
 
+/* The greatest depth in a column's statistics, which leave out nodes over 1 kB. */
+extern int ni_greatest_depth(PlannerInfo *root, Node *expression);
+
 #endif

@@ -102,6 +102,27 @@ CHAIN = f"node @> '{'2.' * 2000}'"
 pages = pages_read(db, f"SELECT FROM chain WHERE {CHAIN}")
 check(pages < 200, "2,000 ancestors take far fewer pages than lookups", pages)
 
+# Few rows are deep, and the plan does not know which it will be asked about.
+db.rows(
+    """
+    CREATE TABLE mixed (id int PRIMARY KEY, node ni_node UNIQUE);
+    INSERT INTO mixed SELECT -n, ni_child('1', n) FROM generate_series(1, 20000) n;
+    ANALYZE mixed
+    """
+)
+UNKNOWN = """SELECT count(*) FROM mixed
+             WHERE node @> (SELECT node FROM mixed WHERE id = %d)"""
+check(not walks(UNKNOWN % -1), "a table of shallow nodes looks each ancestor up")
+db.rows(
+    """INSERT INTO mixed SELECT n, repeat('2.', n)::ni_node
+       FROM generate_series(1, 600) n; ANALYZE mixed"""
+)
+check_equal(
+    [(walks(UNKNOWN % own), db.value(UNKNOWN % own)) for own in (600, -7)],
+    [(True, "600"), (True, "1")],
+    "three deep rows in a hundred are enough to read along the index",
+)
+
 # A row that another writer moves meanwhile counts if it is still an ancestor.
 other = Connection(db.dbname)
 sql = f"SELECT id FROM chain WHERE {CHAIN} AND id <= 5 FOR UPDATE"
