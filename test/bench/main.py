@@ -32,16 +32,18 @@ from results import Result
 Section = Callable[[Run], Iterator[Result]]
 
 # They run in this order: those that change the tables follow those that read them.
+# The first needs autovacuum to itself, before other sections' tables keep it busy.
 SECTIONS: dict[str, Section] = {
     section.__name__: section
     for section in (
+        derived.total_writers,
         *(reads.reads, reads.clients, reads.estimates, reads.rollup, reads.indexes),
         derived.totals,
         *(writes.updates, writes.moves, writes.inserts, writes.concurrency),
         *(writes.attach, scale.memory, scale.growth),
         *(shapes.encodings, shapes.products, shapes.depth),
         *(neighbours.neighbours, neighbours.costs),
-        *(derived.total_writers, derived.inherited, release.release),
+        *(derived.inherited, release.release),
         *(online.online, online.online_memory, partitions.partitions),
         *(tools.pages, tools.patterns, tools.from_json, tools.prepared, scale.million),
     )
