@@ -87,4 +87,13 @@ ni_glob_fits(const NiGlobStep *step, const bool *reached)
 	return reached[step->nstates - 1];
 }
 
+/* Will they, whatever follows?  A star that has been reached stays so. */
+static inline bool
+ni_glob_fits_any_rest(const NiGlobStep *step, const bool *reached)
+{
+	int last = step->nstates - 2;
+
+	return last >= 0 && step->states[last].action == NI_GLOB_STAR && reached[last];
+}
+
 #endif

@@ -14,7 +14,8 @@ check_states(const NiGlobStep *step)
 	{
 		const NiGlobState *state = &step->states[i];
 
-		assert(step->kind != NI_GLOB_LITERAL || state->action == NI_GLOB_CHARACTER);
+		assert(!must_fit || ni_glob_fits(step, reached));
+	assert(step->kind != NI_GLOB_LITERAL || state->action == NI_GLOB_CHARACTER);
 		if (state->action == NI_GLOB_FORK || state->action == NI_GLOB_JUMP ||
 			state->action == NI_GLOB_SET || state->action == NI_GLOB_NOT_SET)
 			assert(state->target > i && state->target < step->nstates &&
@@ -28,10 +29,12 @@ check_label(const NiGlobStep *step, const uint8_t *label, int length)
 	bool *reached = malloc(step->nstates * sizeof(bool));
 	bool is_literal_text = length == step->nstates - 1;
 	bool may_fit = true;
+	bool must_fit = false;
 
 	ni_glob_start(step, reached);
 	for (int i = 0; i < length; i++)
 	{
+		must_fit |= ni_glob_fits_any_rest(step, reached);
 		may_fit &= ni_glob_take(step, reached, label[i]);
 		is_literal_text = is_literal_text && step->states[i].low == label[i];
 	}

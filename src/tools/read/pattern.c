@@ -126,7 +126,7 @@ text_fits(const ToolPattern *pattern, const NiGlobStep *step, text *label)
 	const char *end = next + (pattern->padded ? bpchartruelen(next, length) : length);
 
 	ni_glob_start(step, reached);
-	while (next < end)
+	while (next < end && !ni_glob_fits_any_rest(step, reached))
 	{
 		pg_wchar character[2] = {(unsigned char) *next};
 		int bytes = 1;
