@@ -1,5 +1,7 @@
 """Two writers under one total: who waits, who fails, and the sums that are left."""
 
+from itertools import product
+
 from harness import new_database
 from trees import ENCODINGS, LEVELS, Table, run, same
 from writer import Writer
@@ -21,13 +23,13 @@ SUMS = """
         FROM t
         UNION ALL
         SELECT t.id, t.parent_id, up.w, bytes FROM up JOIN t ON t.id = up.parent_id)
-    SELECT id, sum(w), sum(bytes) FROM up GROUP BY id ORDER BY id"""
+    SELECT id, sum(w), coalesce(sum(bytes), 0) FROM up GROUP BY id ORDER BY id"""
 
 
-def start(encoding, **options):
-    t = Table(db, encoding).create(START, more="w int DEFAULT 1").attach(**options)
+def start(encoding, key="", **options):
+    t = Table(db, encoding).create(START, key, "w int DEFAULT 1").attach(**options)
     db.rows(
-        """CREATE TABLE files (folder int REFERENCES t, size int);
+        f"""CREATE TABLE files (folder int REFERENCES t {key}, size int);
         CREATE INDEX ON files (folder);
         INSERT INTO files SELECT id, id FROM t;
         SELECT tree_add_total('t', 'w', 'w'),
@@ -187,6 +189,40 @@ def a_writer_does_not_deadlock_with_a_drop(encoding):
         same((b.finish(), a.finish()), (None, None))
 
 
+def an_id_comes_back_beside_its_old_row(encoding):
+    """The snapshot shows both, as in any table.  Either can be first in the index."""
+    ours = "id = 2 AND w = 50"
+    committed = 0
+    for gone, write, new_is_first in product(
+        ("UPDATE t SET id = 9 WHERE id = 2", "DELETE FROM t WHERE id = 2"),
+        (
+            "INSERT INTO t (id, parent_id) VALUES (7, 2)",
+            "INSERT INTO files VALUES (2, 100)",
+            "UPDATE t SET parent_id = 2 WHERE id = 8",
+            f"UPDATE t SET w = 60 WHERE {ours}",
+            f"UPDATE t SET parent_id = 6 WHERE {ours}",
+            f"DELETE FROM t WHERE {ours}",
+            WEIGH,
+        ),
+        (False, True),
+    ):
+        start(encoding, "ON UPDATE CASCADE ON DELETE CASCADE", unique_index=False)
+        db.rows("INSERT INTO t (id, parent_id) VALUES (8, 5)")
+        if new_is_first:
+            db.rows("VACUUM t")
+        a.begin("REPEATABLE READ")
+        a.start("SELECT FROM t")
+        db.rows(gone)
+        a.start(f"INSERT INTO t (id, parent_id, w) VALUES (2, 5, 50); {write}")
+        outcome = a.finish()
+        same((gone, write, outcome in (None, "40001")), (gone, write, True))
+        committed += outcome is None
+        same(db.rows("SELECT * FROM tree_check('t')"), [])
+        judge()
+        db.rows("DROP TABLE files, t CASCADE")
+    same(committed > 0, True)
+
+
 def slots_are_folded(encoding):
     start(encoding)
     for writer in (a, b):
@@ -211,6 +247,7 @@ for function, encodings in (
     (a_folder_that_comes_during_the_pins_is_pinned, ["interval"]),
     (a_writer_does_not_deadlock_with_a_drop, ["interval"]),
     (checking_a_deferred_key_settles_the_totals, ["interval"]),
+    (an_id_comes_back_beside_its_old_row, ENCODINGS),
     (slots_are_folded, ["interval"]),
 ):
     for each in encodings:
