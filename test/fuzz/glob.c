@@ -14,8 +14,7 @@ check_states(const NiGlobStep *step)
 	{
 		const NiGlobState *state = &step->states[i];
 
-		assert(!must_fit || ni_glob_fits(step, reached));
-	assert(step->kind != NI_GLOB_LITERAL || state->action == NI_GLOB_CHARACTER);
+		assert(step->kind != NI_GLOB_LITERAL || state->action == NI_GLOB_CHARACTER);
 		if (state->action == NI_GLOB_FORK || state->action == NI_GLOB_JUMP ||
 			state->action == NI_GLOB_SET || state->action == NI_GLOB_NOT_SET)
 			assert(state->target > i && state->target < step->nstates &&
@@ -39,6 +38,7 @@ check_label(const NiGlobStep *step, const uint8_t *label, int length)
 		is_literal_text = is_literal_text && step->states[i].low == label[i];
 	}
 	assert(may_fit || !ni_glob_fits(step, reached));
+	assert(!must_fit || ni_glob_fits(step, reached));
 	assert(step->kind != NI_GLOB_LITERAL ||
 		   ni_glob_fits(step, reached) == is_literal_text);
 	assert(step->kind != NI_GLOB_LEVELS || ni_glob_fits(step, reached));
