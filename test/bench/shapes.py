@@ -190,8 +190,8 @@ def depth(run: Run) -> Iterator[Result]:
     """Deep trees
 
     A chain of rows, shuffled among 100,000 others. "Too deep" means that the
-    contender's index refused the keys. A generic plan does not know that the row is
-    deep; a custom plan does.
+    contender's index refused the keys. A custom plan knows that the row is deep. A
+    generic plan goes by the statistics, which can miss the shorter chain.
     """
     found: dict[str, list[Result]] = {"generic": [], "custom": []}
     for level in run.scaled(1000), run.scaled(4000):
