@@ -142,6 +142,11 @@ class Caller:
     def waits_for(self, pid):
         wait_until(self.db, f"{pid} = ANY (pg_blocking_pids({self.pid}))")
 
+    def waits_at_tripwire(self):
+        """Not by the blocker's pid: the call also waits out our polling queries."""
+        lock = f"pid = {self.pid} AND locktype = 'advisory' AND NOT granted"
+        wait_until(self.db, f"EXISTS (SELECT FROM pg_locks WHERE {lock})")
+
     def cancel(self):
         self.db.rows("SELECT pg_cancel_backend($1)", self.pid)
         self.finish("57014")
