@@ -10,7 +10,10 @@ CREATE FUNCTION audit() RETURNS SETOF text STABLE LANGUAGE plpgsql AS $$
 BEGIN
     -- An old snapshot shows a row that another has deleted beside its own new row of that
     -- id, as in any table.  The parent column then does not say what is right.
-    IF EXISTS (SELECT FROM t GROUP BY tenant, id HAVING count(*) > 1) THEN RETURN; END IF;
+    IF current_setting('transaction_isolation') <> 'read committed'
+        AND EXISTS (SELECT FROM t GROUP BY tenant, id HAVING count(*) > 1) THEN
+        RETURN;
+    END IF;
     RETURN QUERY
     WITH RECURSIVE down AS (
         SELECT tenant, id, w, ARRAY[id] AS line, '/' || name AS path, gone AS trash
