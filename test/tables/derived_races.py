@@ -211,7 +211,6 @@ def an_id_comes_back_beside_its_old_row(encoding):
         if new_is_first:
             db.rows("VACUUM t")
         a.begin("REPEATABLE READ")
-        a.start("SELECT FROM t")
         db.rows(gone)
         a.start(f"INSERT INTO t (id, parent_id, w) VALUES (2, 5, 50); {write}")
         outcome = a.finish()
