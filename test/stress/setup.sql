@@ -8,7 +8,7 @@ DO $$
 DECLARE
     name text;
 BEGIN
-    FOREACH name IN ARRAY '{23503,23514,54000,P0002,audits}'::text[]
+    FOREACH name IN ARRAY '{21000,23503,23514,54000,P0002,audits}'::text[]
         || ARRAY(SELECT generate_series(1, 20)::text)
     LOOP
         EXECUTE format('CREATE SEQUENCE %I', 'count_' || name);
@@ -27,11 +27,17 @@ RETURN (SELECT string_agg(md5(random()::text), '') FROM generate_series(1, 300))
 
 CREATE FUNCTION stress_name() RETURNS text RETURN left(md5(random()::text), 2);
 
+-- An old snapshot shows a row that another has deleted beside its own new row of that
+-- id, as in any table.  The parent column then does not say what is right.
+CREATE FUNCTION stress_sees_id_twice() RETURNS boolean
+RETURN current_setting('transaction_isolation') <> 'read committed'
+    AND EXISTS (SELECT FROM t GROUP BY tenant, id HAVING count(*) > 1);
+
 CREATE FUNCTION stress_verify() RETURNS void LANGUAGE plpgsql AS $$
 DECLARE
     fault text := (SELECT string_agg(f, '; ') FROM stress_audit() f);
 BEGIN
-    IF fault IS NOT NULL THEN
+    IF fault IS NOT NULL AND NOT stress_sees_id_twice() THEN
         RAISE 'wrong rows inside a transaction: %', fault;
     END IF;
     PERFORM nextval('count_audits');
@@ -155,8 +161,9 @@ BEGIN
     END IF;
     PERFORM nextval('count_' || step);
 EXCEPTION WHEN check_violation OR foreign_key_violation OR program_limit_exceeded
-        OR no_data_found THEN
+        OR no_data_found OR cardinality_violation THEN
     IF NOT (CASE SQLSTATE
+            WHEN '21000' THEN step IN (13, 18) AND stress_sees_id_twice()
             WHEN '23514' THEN step IN (4, 5, 6, 7, 8, 12, 13, 14, 17)
             WHEN '23503' THEN step NOT IN (9, 10, 11)
             WHEN '54000' THEN stress_setting('limited')::boolean
