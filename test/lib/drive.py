@@ -15,6 +15,7 @@ from collections import Counter
 from pathlib import Path
 
 from harness import TOP, check, new_database
+from stress import client_errors
 from trees import LEVELS, attach_sql, literal
 
 STEPS = 24
@@ -168,7 +169,7 @@ def stress(variant, *limit):
     finally:
         process.terminate()
         report = process.communicate()[0]
-    found += re.findall(r"pgbench: error: .*(?:\n(?!pgbench|trans).*){0,4}", report)[:3]
+    found += client_errors(process, report)
     for level, part in zip(LEVELS, report.split("\nSQL script ")[1:]):
         failed = dict(re.findall(r"number of (\w+) failures: (\d+)", part))
         counts["transactions"] += int(re.search(r"(\d+) transactions \(", part)[1])
@@ -176,7 +177,7 @@ def stress(variant, *limit):
         counts["40P01"] += int(failed.get("deadlock", 0))
         if level == "READ COMMITTED" and failed.get("serialization", "0") != "0":
             found.append(f"{failed['serialization']} times 40001 at {level}")
-    if not found and (process.returncode != 0 or len(steps_done(db)) < STEPS / 2):
+    if not found and len(steps_done(db)) < STEPS / 2:
         found.append(f"too little was done\n{report}")
     db.close()
     return found, counts

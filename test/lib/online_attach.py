@@ -5,7 +5,7 @@ import subprocess
 import time
 
 from harness import new_database
-from stress import Workload
+from stress import Workload, client_errors
 from trees import attach_sql, audit_sql, fails, same
 
 # The points at which a call can be made to fail, in the order in which it reaches them.
@@ -216,8 +216,7 @@ def beside_writers(variant, rounds):
         assert process.poll() is None, "the writers have stopped"
     finally:
         process.terminate()
-        report = process.communicate()[0]
-        assert "error:" not in report, report
+        same(client_errors(process, process.communicate()[0]), [])
     count = int(db.value(f"SELECT {writes}"))
     db.close()
     return count

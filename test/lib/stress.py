@@ -12,6 +12,7 @@ For a test of its own, such as one that crashes the server:
 
 import os
 import re
+import signal
 import subprocess
 import sys
 import time
@@ -59,6 +60,8 @@ PARTITIONS = """PARTITION BY LIST (tenant);
 CLIENTS = 8
 SIZE = 150
 STEPS = range(1, 21)
+# PostgreSQL raises this on plain tables too: see docs/concurrency.md.
+SERVER_RACE = "new multixact has more than one updating member"
 
 
 class Workload:
@@ -133,6 +136,18 @@ class Workload:
         )
 
 
+def client_errors(process, report):
+    """What went wrong in a pgbench that has ended.
+
+    It cannot retry after the server's race, so that costs a client, and is no fault.
+    """
+    pattern = r"(?s)pgbench: error: (?!Run was aborted).*?(?=\npgbench|\ntransac|\Z)"
+    errors = re.findall(pattern, report)
+    if not errors and process.returncode not in (0, -signal.SIGTERM):
+        return [report]
+    return [error for error in errors if SERVER_RACE not in error][:3]
+
+
 def stalls(db):
     """If a statement hangs, as in a deadlock that nobody detects: who does what."""
     return db.column(
@@ -166,10 +181,7 @@ def stress(variant, *limit):
     finally:
         process.terminate()
         report = process.communicate()[0]
-    errors = r"(?s)pgbench: error: .*?(?=\npgbench|\ntransaction type|\Z)"
-    faults += re.findall(errors, report)[:3]
-    if not faults and process.returncode != 0:
-        faults.append(report)
+    faults += client_errors(process, report)
 
     for level, part in zip(LEVELS, report.split("\nSQL script ")[1:]):
         failed = dict(re.findall(r"number of (\w+) failures: (\d+)", part))

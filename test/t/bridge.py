@@ -3,6 +3,7 @@
     bridge.py sql OPTIONS...              for each JSON object, two statements
     bridge.py variants                    the names of the stress variants
     bridge.py workload DATABASE VARIANT   sets one up; gives its pgbench command
+    bridge.py race                        the message of the server's own race
     bridge.py online                      what stops and judges an online attach of t
 
 The answer is JSON.  The statements have TABLE_NAME in place of a table.
@@ -13,7 +14,7 @@ import sys
 
 from harness import new_database
 from online_attach import STOPS, TRIPWIRES, expected_nodes_sql, invariant_sql
-from stress import VARIANTS, Workload
+from stress import SERVER_RACE, VARIANTS, Workload, client_errors
 from trees import attach_sql, audit_sql
 
 
@@ -30,9 +31,13 @@ def variants():
 
 def workload(database, variant):
     process = Workload(new_database(database), variant).start("--transactions=1")
-    report = process.communicate()[0]
-    assert process.returncode == 0, report
+    errors = client_errors(process, process.communicate()[0])
+    assert not errors, errors
     return [word for word in process.args if word != "--transactions=1"]
+
+
+def race():
+    return SERVER_RACE
 
 
 def online():
@@ -45,5 +50,5 @@ def online():
 
 
 if __name__ == "__main__":
-    command = {f.__name__: f for f in (sql, variants, workload, online)}[sys.argv[1]]
-    print(json.dumps(command(*sys.argv[2:])))
+    commands = {f.__name__: f for f in (sql, variants, workload, race, online)}
+    print(json.dumps(commands[sys.argv[1]](*sys.argv[2:])))

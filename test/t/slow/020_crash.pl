@@ -10,10 +10,12 @@ use Tree;
 
 my $CRASHES = 20;
 my $WRITES_BEFORE_A_CRASH = 150;
+my $CLIENTS = 8;
 
 my $server = new_server('main', conf => 'autovacuum_naptime = 1s');
 local @ENV{qw(PGHOST PGPORT NT_TMP)} = ($server->host, $server->port, $server->basedir);
 
+my $race = bridge('race');
 my %workloads;
 for my $variant (@{ bridge('variants') })
 {
@@ -35,10 +37,12 @@ for my $variant (@{ bridge('variants') })
 					EXECUTE statement;
 					RETURN;
 				EXCEPTION WHEN deadlock_detected OR program_limit_exceeded THEN
+				WHEN internal_error THEN
+					IF NOT starts_with(SQLERRM, 'SERVER_RACE') THEN RAISE; END IF;
 				END;
 				COMMIT;
 			END LOOP;
-		END $$}
+		END $$} =~ s/SERVER_RACE/$race/r
 	);
 	push @{ $workloads{ $variant =~ s/,.*//r } },
 	  { variant => $variant, db => $db, command => $command };
@@ -106,20 +110,17 @@ for my $crash (1 .. $CRASHES)
 
 	for my $load (@running)
 	{
+		my @errors = $load->{report} =~ /^.*\bERROR:.*/mg;
+
+		# An error ends its client, and the server's own race is the only excuse.
 		is_deeply(
-			{
-				clients => $load->{clients},
-				errors => [ $load->{report} =~ /^.*\bERROR:.*/mg ],
-				committed => sql($load->{db}, $witnessed),
-				faults =>
-				  sql($load->{db}, 'SELECT stress_audit();' . Tree::check_sql('t')),
-			},
-			{
-				clients => 8,
-				errors => [],
-				committed => '-11 under -13, -12 under -11, -13 under 1',
-				faults => '',
-			},
+			[
+				sql($load->{db}, 'SELECT stress_audit();' . Tree::check_sql('t')),
+				sql($load->{db}, $witnessed),
+				[ grep { !/\Q$race/ } @errors ],
+				$load->{clients} + @errors >= $CLIENTS ? 'at work' : 'missing'
+			],
+			[ '', '-11 under -13, -12 under -11, -13 under 1', [], 'at work' ],
 			"crash $crash: $load->{variant}: commits are kept, and the table is sound"
 		);
 		sql($load->{db}, 'DELETE FROM t WHERE id < 0');
