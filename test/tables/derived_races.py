@@ -32,6 +32,7 @@ def start(encoding, key="", **options):
         f"""CREATE TABLE files (folder int REFERENCES t {key}, size int);
         CREATE INDEX ON files (folder);
         INSERT INTO files SELECT id, id FROM t;
+        SET CONSTRAINTS ALL IMMEDIATE;
         SELECT tree_add_total('t', 'w', 'w'),
             tree_add_total('t', 'bytes', 'size', 'files')"""
     )
@@ -222,6 +223,32 @@ def an_id_comes_back_beside_its_old_row(encoding):
     same(committed > 0, True)
 
 
+def no_change_waits_for_a_child_that_has_left(encoding):
+    """The key's check goes by the latest snapshot, and passes.  Ours must not wait."""
+    for level, left, vacate in product(
+        LEVELS[1:],
+        ("UPDATE t SET parent_id = 5 WHERE id = 4", "DELETE FROM t WHERE id = 4"),
+        ("DELETE FROM t WHERE id = 3", "UPDATE t SET id = 9 WHERE id = 3"),
+    ):
+        start(encoding, "DEFERRABLE INITIALLY DEFERRED")
+        db.rows("DELETE FROM files WHERE folder IN (3, 4)")
+        a.begin(level)
+        db.rows(left)
+        error = a.db.error(vacate)
+        same((left, vacate, error and error.sqlstate), (left, vacate, "40001"))
+        a.abandon()
+
+        # A child that is still there does make it wait.
+        a.begin(level)
+        a.start(
+            """DELETE FROM files WHERE folder = 2; DELETE FROM t WHERE id = 2;
+            UPDATE t SET parent_id = 1 WHERE id = 3"""
+        )
+        same(a.finish(), None)
+        judge()
+        db.rows("DROP TABLE files, t CASCADE")
+
+
 def slots_are_folded(encoding):
     start(encoding)
     for writer in (a, b):
@@ -247,6 +274,7 @@ for function, encodings in (
     (a_writer_does_not_deadlock_with_a_drop, ["interval"]),
     (checking_a_deferred_key_settles_the_totals, ["interval"]),
     (an_id_comes_back_beside_its_old_row, ENCODINGS),
+    (no_change_waits_for_a_child_that_has_left, ENCODINGS),
     (slots_are_folded, ["interval"]),
 ):
     for each in encodings:

@@ -243,6 +243,19 @@ tree_read_next_child(TreeReader *reader, const TreeRow *parent)
 }
 
 void
+tree_require_current_row(TreeReader *reader)
+{
+	Snapshot latest;
+
+	if (!IsolationUsesXactSnapshot())
+		return;
+	latest = copy_snapshot(GetLatestSnapshot(), reader->command);
+	if (!table_tuple_satisfies_snapshot(reader->rel, reader->slot, latest))
+		tree_raise_conflict(reader->rel);
+	UnregisterSnapshot(latest);
+}
+
+void
 tree_require_current_children(TreeReader *reader, const TreeRow *parent)
 {
 	Snapshot latest;

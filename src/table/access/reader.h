@@ -65,6 +65,8 @@ extern void tree_read_children(TreeReader *reader, const TreeRow *parent);
 extern bool tree_read_next_child(TreeReader *reader, const TreeRow *parent);
 /* Above READ COMMITTED, raise 40001 unless the snapshot shows them as they are now. */
 extern void tree_require_current_children(TreeReader *reader, const TreeRow *parent);
+/* The same for the one row in the slot. */
+extern void tree_require_current_row(TreeReader *reader);
 
 /* The children on one side of a position, nearest first; or those equal to none. */
 extern void tree_read_siblings(TreeReader *reader, const TreeRow *parent,

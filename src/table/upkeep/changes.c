@@ -50,8 +50,12 @@ leaves_orphan(TreeReader *reader, TreeChange *change, TreeArena *arena)
 	if (!(change->what & CHANGE_VACATED))
 		return false;
 	tree_read_children(reader, change->old);
-	return tree_read_next_child(reader, change->old) &&
-		   !tree_read_row(reader, change->old, TREE_KEY_ID);
+	if (!tree_read_next_child(reader, change->old))
+		return false;
+
+	/* Do not wait for a child that has left: the key's check would pass meanwhile. */
+	tree_require_current_row(reader);
+	return !tree_read_row(reader, change->old, TREE_KEY_ID);
 }
 
 /* A change that has passed can only be undone by a later one, which then fails. */
