@@ -4,6 +4,7 @@ import random
 import re
 import subprocess
 import tempfile
+from itertools import product
 
 from harness import TOP, Connection, new_database
 from trees import COLUMNS, Table, attach_sql, cases, fails, mentions, parse, same
@@ -230,6 +231,34 @@ def writers_through_the_root_and_a_leaf_take_turns(encoding):
         db.rows("COMMIT")
         same(other.finish(), None)
         t.holds("1(4) 5(2(3(6)))", f"shop = {shop}")
+    other.db.close()
+
+
+@case()
+def a_parent_that_is_newer_than_the_snapshot_is_a_conflict(encoding):
+    """A key on the root finds it and passes, so 23503 would be no reason to retry."""
+    other = Writer(db)
+    for key, write in product(
+        ("", "DEFERRABLE INITIALLY DEFERRED"),
+        (
+            "INSERT INTO t (shop, id, parent_id) VALUES (2, 8, {})",
+            "UPDATE t SET parent_id = {} WHERE shop = 2 AND id = 4",
+        ),
+    ):
+        db.rows("DROP TABLE IF EXISTS t")
+        partitioned(encoding, ["t"], key)
+        other.begin("REPEATABLE READ")
+        db.rows("INSERT INTO t (shop, id, parent_id) VALUES (2, 7, 5)")
+        outcomes = []
+        for parent in (7, 70, 7):
+            checked = f"{write.format(parent)}; SET CONSTRAINTS ALL IMMEDIATE"
+            error = other.db.error(checked)
+            outcomes.append(error and error.sqlstate)
+            other.db.rows("COMMIT")
+            other.begin("REPEATABLE READ")
+        other.abandon()
+        same((key, write, outcomes), (key, write, ["40001", "23503", None]))
+        same(db.rows("SELECT * FROM tree_check('t')"), [])
     other.db.close()
 
 

@@ -203,8 +203,8 @@ next_row(TreeReader *reader, TreeScanKind kind, ScanDirection direction)
 	return found;
 }
 
-bool
-tree_read_row(TreeReader *reader, const TreeRow *row, int key)
+static bool
+read_row(TreeReader *reader, const TreeRow *row, int key, Snapshot snapshot)
 {
 	const TreeIndex *index = &reader->tree->id_index;
 	ScanKeyData keys[TREE_MAX_SCOPE + 1];
@@ -212,9 +212,32 @@ tree_read_row(TreeReader *reader, const TreeRow *row, int key)
 	if (tree_row_is_null(row, key))
 		return false;
 	bind_keys(reader->tree, index, row, key, keys);
-	start_scan(reader, TREE_SCAN_ID, index, reader->snapshot, keys, index->nkeys);
+	start_scan(reader, TREE_SCAN_ID, index, snapshot, keys, index->nkeys);
 	return next_row(reader, TREE_SCAN_ID, ForwardScanDirection) &&
 		   tree_slot_in_scope(reader->tree, reader->slot, row);
+}
+
+bool
+tree_read_row(TreeReader *reader, const TreeRow *row, int key)
+{
+	return read_row(reader, row, key, reader->snapshot);
+}
+
+/*
+ * A foreign key to a partitioned table is checked with the latest snapshot.  Any other
+ * goes by ours, and raises 23503 itself.
+ */
+void
+tree_require_no_newer_parent(TreeReader *reader, const TreeRow *row)
+{
+	Snapshot latest;
+
+	if (!IsolationUsesXactSnapshot() || !reader->rel->rd_rel->relispartition)
+		return;
+	latest = copy_snapshot(GetLatestSnapshot(), reader->command);
+	if (read_row(reader, row, TREE_KEY_PARENT, latest))
+		tree_raise_conflict(reader->rel);
+	UnregisterSnapshot(latest);
 }
 
 static void

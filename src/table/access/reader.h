@@ -56,6 +56,8 @@ extern bool tree_fetch_version(Relation rel, ItemPointer tid, Snapshot snapshot,
 							   TupleTableSlot *slot);
 /* The row whose id is this row's id or parent, in this row's scope. */
 extern bool tree_read_row(TreeReader *reader, const TreeRow *row, int key);
+/* The snapshot lacks the row's parent.  Raise 40001 if the key's check finds it. */
+extern void tree_require_no_newer_parent(TreeReader *reader, const TreeRow *row);
 /* Every version of it that anyone may yet see, or has seen since the snapshot. */
 extern void tree_read_versions(TreeReader *reader, const TreeRow *row, int key);
 extern bool tree_read_next_version(TreeReader *reader, const TreeRow *row);

@@ -45,7 +45,10 @@ leaves_orphan(TreeReader *reader, TreeChange *change, TreeArena *arena)
 
 		if (!tree_row_is_null(row, TREE_KEY_PARENT) &&
 			!tree_read_row(reader, row, TREE_KEY_PARENT))
+		{
+			tree_require_no_newer_parent(reader, row);
 			return true;
+		}
 	}
 	if (!(change->what & CHANGE_VACATED))
 		return false;
@@ -269,8 +272,10 @@ hold_parents(TreeForest *forest, Members members)
 		if (starts_family(forest, members, i))
 			found = tree_hold_parent(forest->reader, members.items[i].row,
 									 TREE_KEY_PARENT, forest->tree->turns);
-		if (!found && !members.items[i].former)
-			orphans = lappend(orphans, members.items[i].row);
+		if (found || members.items[i].former)
+			continue;
+		tree_require_no_newer_parent(forest->reader, members.items[i].row);
+		orphans = lappend(orphans, members.items[i].row);
 	}
 	return orphans;
 }
