@@ -177,7 +177,7 @@ def stress(variant, *limit):
         counts["40P01"] += int(failed.get("deadlock", 0))
         if level == "READ COMMITTED" and failed.get("serialization", "0") != "0":
             found.append(f"{failed['serialization']} times 40001 at {level}")
-    if not found and len(steps_done(db)) < STEPS / 2:
+    if not found and (not counts["transactions"] or len(steps_done(db)) < STEPS / 2):
         found.append(f"too little was done\n{report}")
     db.close()
     return found, counts

@@ -62,6 +62,7 @@ SIZE = 150
 STEPS = range(1, 21)
 # PostgreSQL raises this on plain tables too: see docs/concurrency.md.
 SERVER_RACE = "new multixact has more than one updating member"
+MOST_RACES = 2
 
 
 class Workload:
@@ -139,13 +140,19 @@ class Workload:
 def client_errors(process, report):
     """What went wrong in a pgbench that has ended.
 
-    It cannot retry after the server's race, so that costs a client, and is no fault.
+    It cannot retry after the server's race, so that costs a client.  The race is rare,
+    so more than a few in one run are a fault.
     """
     pattern = r"(?s)pgbench: error: (?!Run was aborted).*?(?=\npgbench|\ntransac|\Z)"
     errors = re.findall(pattern, report)
-    if not errors and process.returncode not in (0, -signal.SIGTERM):
-        return [report]
-    return [error for error in errors if SERVER_RACE not in error][:3]
+    if process.returncode not in (2 if errors else 0, -signal.SIGTERM):
+        return [f"pgbench ended with {process.returncode}\n{report}"]
+    races = [error for error in errors if SERVER_RACE in error]
+    if len(races) <= MOST_RACES:
+        for race in races:
+            print(f"# excused: {race.splitlines()[0]}", file=sys.stderr)
+            errors.remove(race)
+    return errors[:3]
 
 
 def stalls(db):

@@ -37,10 +37,11 @@ CREATE FUNCTION stress_verify() RETURNS void LANGUAGE plpgsql AS $$
 DECLARE
     fault text := (SELECT string_agg(f, '; ') FROM stress_audit() f);
 BEGIN
-    IF fault IS NOT NULL AND NOT stress_sees_id_twice() THEN
+    IF fault IS NULL THEN
+        PERFORM nextval('count_audits');
+    ELSIF NOT stress_sees_id_twice() THEN
         RAISE 'wrong rows inside a transaction: %', fault;
     END IF;
-    PERFORM nextval('count_audits');
 END $$;
 
 -- One write.  The rows a, b and c were in the scope a moment ago.  Anchors are never

@@ -3,7 +3,7 @@
     bridge.py sql OPTIONS...              for each JSON object, two statements
     bridge.py variants                    the names of the stress variants
     bridge.py workload DATABASE VARIANT   sets one up; gives its pgbench command
-    bridge.py race                        the message of the server's own race
+    bridge.py race                        the server's race, and how often it may come
     bridge.py online                      what stops and judges an online attach of t
 
 The answer is JSON.  The statements have TABLE_NAME in place of a table.
@@ -14,7 +14,7 @@ import sys
 
 from harness import new_database
 from online_attach import STOPS, TRIPWIRES, expected_nodes_sql, invariant_sql
-from stress import SERVER_RACE, VARIANTS, Workload, client_errors
+from stress import MOST_RACES, SERVER_RACE, VARIANTS, Workload, client_errors
 from trees import attach_sql, audit_sql
 
 
@@ -37,7 +37,7 @@ def workload(database, variant):
 
 
 def race():
-    return SERVER_RACE
+    return {"message": SERVER_RACE, "most": MOST_RACES}
 
 
 def online():

@@ -42,7 +42,7 @@ for my $variant (@{ bridge('variants') })
 				END;
 				COMMIT;
 			END LOOP;
-		END $$} =~ s/SERVER_RACE/$race/r
+		END $$} =~ s/SERVER_RACE/$race->{message}/r
 	);
 	push @{ $workloads{ $variant =~ s/,.*//r } },
 	  { variant => $variant, db => $db, command => $command };
@@ -111,14 +111,16 @@ for my $crash (1 .. $CRASHES)
 	for my $load (@running)
 	{
 		my @errors = $load->{report} =~ /^.*\bERROR:.*/mg;
+		my @races = grep { /\Q$race->{message}/ } @errors;
 
 		# An error ends its client, and the server's own race is the only excuse.
+		@errors = () if @errors == @races && @races <= $race->{most};
 		is_deeply(
 			[
 				sql($load->{db}, 'SELECT stress_audit();' . Tree::check_sql('t')),
 				sql($load->{db}, $witnessed),
-				[ grep { !/\Q$race/ } @errors ],
-				$load->{clients} + @errors >= $CLIENTS ? 'at work' : 'missing'
+				\@errors,
+				$load->{clients} + @races >= $CLIENTS ? 'at work' : 'missing'
 			],
 			[ '', '-11 under -13, -12 under -11, -13 under 1', [], 'at work' ],
 			"crash $crash: $load->{variant}: commits are kept, and the table is sound"
