@@ -81,11 +81,12 @@ sub interrupt
 		);
 	}
 
-	# Ever later timeouts reach the phases that write no row.
-	my ($ms, $timeouts, $traces) = (1, 0, 0);
+	# Ever later timeouts reach the phases that write no row.  One that comes just too
+	# late fails the session's next command, so only the statement's SQLSTATE counts.
+	my ($ms, $timeouts, $traces, $output) = (1, 0, 0);
+	my $timed = "\\; $statement;\n\\echo :SQLSTATE";
 	$run->(q{SET test.signal = 'none'});
-	while ($run->("SET LOCAL statement_timeout = $ms \\; $statement;\n\\echo :SQLSTATE")
-		eq '57014')
+	while (($output = $run->("SET LOCAL statement_timeout = $ms $timed")) eq '57014')
 	{
 		$timeouts++;
 		$traces++ if $run->($state) ne $before;
@@ -93,7 +94,7 @@ sub interrupt
 	}
 	ok($timeouts > 0 && $traces == 0,
 		"$table: $what leaves no trace after $timeouts timeouts");
-	is($session->{stderr}, '', "$table: $what then succeeds in the same session");
+	like($output, qr/^00000\z/m, "$table: $what then succeeds in the same session");
 	isnt($run->($state), $before, "$table: ... and has an effect");
 	$session->quit;
 	return;
