@@ -137,8 +137,8 @@ tree_rule_parse(Relation rel, const char *sql, bool has_parent)
 	return (Expr *) expression;
 }
 
-static const char *
-kind_name(TreeRuleKind kind)
+const char *
+tree_rule_kind_name(TreeRuleKind kind)
 {
 	return kind == RULE_TOTAL ? "total" : "inherited column";
 }
@@ -200,7 +200,7 @@ tree_rule_require(Relation rel, TreeRuleKind kind, const char *name)
 	if (rule == NULL)
 		ereport(ERROR, errcode(ERRCODE_UNDEFINED_OBJECT),
 				errmsg("table \"%s\" has no %s named \"%s\"",
-					   RelationGetRelationName(rel), kind_name(kind), name),
+					   RelationGetRelationName(rel), tree_rule_kind_name(kind), name),
 				errhint("tree_rules lists the table's rules."));
 	return rule;
 }

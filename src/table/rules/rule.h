@@ -27,6 +27,8 @@ extern Expr *tree_rule_parse(Relation rel, const char *sql, bool has_parent);
  */
 extern const TreeRule *tree_rule_find_same(List *stored, const TreeRule *rule,
 										   Relation rel);
+/* What messages call a rule of this kind. */
+extern const char *tree_rule_kind_name(TreeRuleKind kind);
 /* The rules that are stored on a locked table. */
 extern List *tree_rule_list(Oid relid);
 /* The stored rule of this kind and name, or raise 42704. */

@@ -6,6 +6,7 @@
 
 #include "access/table.h"
 #include "storage/lmgr.h"
+#include "table/catalog/call.h"
 #include "table/catalog/ddl.h"
 #include "table/derived/expression.h"
 #include "table/derived/recount.h"
@@ -13,6 +14,7 @@
 #include "table/rules/rule.h"
 #include "table/rules/rule_hooks.h"
 #include "table/rules/total_parts.h"
+#include "utils/lsyscache.h"
 
 /*
  * The rows of a statement that is under way are there to count, and yet to be
@@ -80,6 +82,42 @@ tree_rules_lock_sources(Relation rel)
 			rule->source != RelationGetRelid(rel) && tree_is_owner(rule->source))
 			LockRelationOid(rule->source, AccessExclusiveLock);
 	}
+}
+
+/* A partition can have rules that its root lacks, if it was a tree of its own before.
+ */
+void
+tree_rules_require_none(Oid root, Oid schema)
+{
+	List *names = NIL;
+	StringInfoData detail;
+	ListCell *level;
+	ListCell *cell;
+
+	foreach(level, tree_levels(root, AccessExclusiveLock))
+		foreach(cell, tree_rule_list(lfirst_oid(level)))
+		{
+			const TreeRule *rule = lfirst(cell);
+
+			if (rule->kind == RULE_TOTAL || rule->kind == RULE_INHERITED)
+				names = list_append_unique(
+					names,
+					makeString(psprintf("%s \"%s\"", tree_rule_kind_name(rule->kind),
+										rule->name)));
+		}
+	if (names == NIL)
+		return;
+
+	initStringInfo(&detail);
+	foreach(cell, names)
+		appendStringInfo(&detail, "%s%s", detail.len > 0 ? ", " : "",
+						 strVal(lfirst(cell)));
+	ereport(
+		ERROR, errcode(ERRCODE_DEPENDENT_OBJECTS_STILL_EXIST),
+		errmsg("cannot detach table \"%s\" because it has rules", get_rel_name(root)),
+		errdetail("It has %s.", detail.data),
+		errhint("To end them too, pass drop_rules => true: %s",
+				tree_call(schema, "tree_detach", root, ", drop_rules => true")));
 }
 
 /* Parents come first, and take their clones along. */

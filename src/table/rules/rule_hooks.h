@@ -13,6 +13,8 @@
 extern void tree_rules_attach(Oid leaf, Oid schema);
 /* For tree_detach, before it locks the table: keep all others out of its sources. */
 extern void tree_rules_lock_sources(Relation rel);
+/* For tree_detach: raise 2BP01 if the table or a partition has a rule. */
+extern void tree_rules_require_none(Oid root, Oid schema);
 /* For tree_detach: end the rules of a table that is not open, and of its partitions. */
 extern void tree_rules_detach(Oid root, Oid schema);
 /* For tree_rebuild: count the totals at and below one level afresh, as the owner. */
