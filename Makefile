@@ -11,11 +11,13 @@ PGFILEDESC = "nested_tree - trees in SQL tables"
 OBJS = $(patsubst %.c,%.o,$(call in_tree,src/*.c src/*/*.c src/*/*/*.c))
 PG_CPPFLAGS = -I$(TOP)/src
 
-# Today's script is joined from sql/extension/.  The released ones, which may
-# include it, and the upgrades are kept whole.
+# The install script is joined from sql/extension/.  So is the update from each release,
+# with the help of sql/update/.
 SQL_VERSION := $(shell sed -n "s/^default_version = '\(.*\)'/\1/p" $(TOP)/$(EXTENSION).control)
-DATA_built = $(EXTENSION)--$(SQL_VERSION).sql
-DATA = $(filter-out %/$(DATA_built),$(call in_tree,sql/versions/*.sql))
+RELEASES = $(patsubst sql/update/from_%.sql,%,$(call in_tree,sql/update/from_*.sql))
+INSTALL_SQL = $(EXTENSION)--$(SQL_VERSION).sql
+UPDATE_SQL = $(RELEASES:%=$(EXTENSION)--%--$(SQL_VERSION).sql)
+DATA_built = $(INSTALL_SQL) $(UPDATE_SQL)
 
 REGRESS = $(basename $(notdir $(call in_tree,sql/*.sql)))
 REGRESS_OPTS = --inputdir=$(TOP) --load-extension=nested_tree --encoding=UTF8
@@ -42,7 +44,13 @@ all install installcheck:
 endif
 
 # The folder's time changes when a part is removed.
-$(DATA_built): $(sort $(wildcard $(TOP)/sql/extension/*.sql)) $(TOP)/sql/extension
+$(INSTALL_SQL): $(sort $(wildcard $(TOP)/sql/extension/*.sql)) $(TOP)/sql/extension
 	cat $(filter %.sql,$^) > $@
+
+$(UPDATE_SQL): $(EXTENSION)--%--$(SQL_VERSION).sql: $(TOP)/sql/update/from_%.sql \
+		$(INSTALL_SQL) $(addprefix $(TOP)/sql/update/,begin.sql replace.awk end.sql)
+	{ cat $(TOP)/sql/update/begin.sql $< && \
+		awk -f $(TOP)/sql/update/replace.awk $(INSTALL_SQL) && \
+		cat $(TOP)/sql/update/end.sql; } > $@
 
 include $(sort $(wildcard $(TOP)/test/*.mk $(TOP)/test/*/*.mk $(TOP)/packaging/*.mk))

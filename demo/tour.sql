@@ -8,7 +8,7 @@ CREATE TABLE files (
 \set ECHO none
 \copy files FROM '/dev/fd/3'
 \set ECHO queries
-SELECT tree_attach('files', order_by => 'name', unique_index => false) AS rows;
+SELECT tree_attach('files', order_by => 'name') AS rows;
 \set ECHO none
 VACUUM files;
 

@@ -14,7 +14,7 @@ CREATE TABLE comments (
 
 -- Each post has a forest of its own.  Scores change too often to be the table's
 -- order_by, under which a vote could rewrite a subtree.  Readers sort instead.
-SELECT tree_attach('comments', scope => '{post_id}', unique_index => false);
+SELECT tree_attach('comments', scope => '{post_id}');
 --> 0
 
 -- Reply counts.  A hidden comment takes its replies with it, so they count no more.

@@ -38,8 +38,7 @@ CREATE TABLE shares (
 CREATE INDEX ON shares (tenant_id, folder_id);
 
 -- Other tables hold ids, never nodes, so the index on the node need not be unique.
-SELECT tree_attach('folders', parent => 'parent_id', scope => '{tenant_id}',
-                   unique_index => false);
+SELECT tree_attach('folders', parent => 'parent_id', scope => '{tenant_id}');
 --> 0
 
 -- Every folder knows the size of all that is below it, and whether it is in the trash.

@@ -12,7 +12,7 @@ CREATE TABLE folders (
 CREATE UNIQUE INDEX folders_one_root ON folders ((true)) WHERE parent_id IS NULL;
 
 -- With gapless, siblings stay 1..n, so every folder has a fraction.
-SELECT tree_attach('folders', gapless => true, unique_index => false);
+SELECT tree_attach('folders', gapless => true);
 --> 0
 
 CREATE VIEW folder_tree AS

@@ -19,7 +19,7 @@ ALTER TABLE tasks ADD parent_id integer;
 -- A closure table can give a row two parents.  The sub-select then fails, with 21000.
 UPDATE tasks t SET parent_id =
     (SELECT ancestor_id FROM task_closure WHERE descendant_id = t.id AND distance = 1);
-SELECT tree_attach('tasks', initial_order => 'position', unique_index => false);
+SELECT tree_attach('tasks', initial_order => 'position');
 --> 4
 ALTER TABLE tasks DROP position;
 

@@ -19,7 +19,7 @@ INSERT INTO genres VALUES
 BEGIN;
 -- Every root has lft = 1, so it takes tree_id to order them.  The parent column gives
 -- the shape, even where the old numbers have drifted from it.
-SELECT tree_attach('genres', initial_order => 'tree_id, lft', unique_index => false);
+SELECT tree_attach('genres', initial_order => 'tree_id, lft');
 --> 5
 ALTER TABLE genres DROP tree_id, DROP lft, DROP rght, DROP level;
 COMMIT;

@@ -27,7 +27,7 @@ UPDATE units u SET parent_id = (SELECT p.id FROM units p WHERE p.node = ni_paren
 ALTER TABLE units DROP CONSTRAINT no_value_repeats, DROP CONSTRAINT every_unit_has_a_parent,
     DROP hierarchyid;
 
-SELECT tree_attach('units', adopt => true, unique_index => false);
+SELECT tree_attach('units', adopt => true);
 --> 6
 COMMIT;
 

@@ -18,7 +18,7 @@ ALTER TABLE topics ADD parent_id integer, ADD name text,
 UPDATE topics t SET
     name = subpath(path, -1)::text,
     parent_id = (SELECT p.id FROM topics p WHERE p.path = subpath(t.path, 0, -1));
-SELECT tree_attach('topics', initial_order => 'path', unique_index => false);
+SELECT tree_attach('topics', initial_order => 'path');
 --> 5
 
 -- The path was NOT NULL and unique, and each step of it was one label.

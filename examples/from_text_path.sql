@@ -19,7 +19,7 @@ UPDATE pages t SET
     name = split_part(path, '/', -1),
     parent_id = (SELECT p.id FROM pages p
                  WHERE p.path = regexp_replace(t.path, '/[^/]*$', ''));
-SELECT tree_attach('pages', initial_order => 'path', unique_index => false);
+SELECT tree_attach('pages', initial_order => 'path');
 --> 5
 
 -- The path was NOT NULL and unique, and no step of it could hold a slash.

@@ -29,7 +29,7 @@ CREATE TABLE IF NOT EXISTS categories (
     name      text NOT NULL,
     UNIQUE NULLS NOT DISTINCT (parent_id, name)
 );
-SELECT tree_attach('categories', unique_index => false) AS rows_before \gset
+SELECT tree_attach('categories') AS rows_before \gset
 
 -- NULL stands for an option that was not given.
 CREATE TEMP TABLE options ON COMMIT DROP AS

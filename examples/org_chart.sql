@@ -14,7 +14,7 @@ INSERT INTO staff VALUES
     (7, 1, 'head of sales', 140), (8, 7, 'account manager', 80);
 
 -- The foreign key tells tree_attach that manager_id is the parent column.
-SELECT tree_attach('staff', unique_index => false);
+SELECT tree_attach('staff');
 --> 8
 
 -- The totals of every subtree, for one sort.  Each includes the manager.

@@ -5,7 +5,6 @@
 DIST_VERSION = $(shell sed -n 's/^  "version": "\(.*\)",$$/\1/p' $(TOP)/META.json)
 DIST_NAME = nested_tree-$(DIST_VERSION)
 RELEASED = packaging/released.sha256
-TODAY_KEPT = $(TOP)/sql/versions/$(DATA_built)
 
 # The PGXN archive of the last commit.
 dist: check-release
@@ -17,13 +16,14 @@ deb: check-release
 	@$(TOP)/packaging/build-deb $(DIST_VERSION) build
 
 # Databases made from a released script exist, so an edit would give one version
-# two meanings.
+# two meanings.  A script that is not listed has not been released.
 check-release: $(DATA_built)
-	@(cd $(TOP) && sha256sum --quiet --strict -c $(RELEASED)) && \
-		{ test ! -e $(TODAY_KEPT) || cmp $(TODAY_KEPT) $<; } || { \
-		echo "A released script has changed. Undo that, or start a new version" \
-			"(docs/development.md)." >&2; exit 1; }
+	@sha256sum $^ | while read -r sum script; do \
+		grep -qxF "$$sum  $$script" $(TOP)/$(RELEASED) || \
+			! grep -qF "  $$script" $(TOP)/$(RELEASED) || { \
+			echo "A released script has changed: $$script. Undo that, or start a new" \
+				"version (docs/development.md)." >&2; exit 1; }; \
+	done
 
 pin-release: check-release
-	cp $(DATA_built) $(TODAY_KEPT)
-	cd $(TOP) && sha256sum sql/versions/*.sql > $(RELEASED)
+	sha256sum $(DATA_built) | sort -u -k 2 -o $(TOP)/$(RELEASED) - $(TOP)/$(RELEASED)

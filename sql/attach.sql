@@ -15,7 +15,7 @@ SELECT tree_attach('folders');
 DROP INDEX folders_node_idx;
 SELECT * FROM tree_health();
 INSERT INTO folders VALUES (5, 4, 'sketches');
-SELECT tree_attach('folders', unique_index => false);
+SELECT tree_attach('folders');
 INSERT INTO folders VALUES (5, 4, 'sketches') RETURNING node;
 
 -- Load with upkeep off, and then place only the rows that need it.

@@ -81,7 +81,7 @@ INSERT INTO files VALUES (4, 1, 'NaN');
 DROP VIEW listing;
 SELECT FROM tree_drop_total('folders', 'live'), tree_drop_inherited('folders', 'in_trash');
 SELECT name FROM tree_rules('folders') ORDER BY name;
-SELECT FROM tree_detach('folders');
+SELECT FROM tree_detach('folders', drop_rules => true);
 SELECT to_regclass('sums') IS NULL AS dropped, count(*) AS triggers
 FROM pg_trigger WHERE tgrelid IN ('folders'::regclass, 'files'::regclass) AND NOT tgisinternal;
 DROP TABLE files, folders;

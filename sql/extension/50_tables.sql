@@ -22,56 +22,33 @@ CREATE FUNCTION tree_attach(
     gapless boolean DEFAULT false,
     columns jsonb DEFAULT NULL,
     adopt boolean DEFAULT false,
-    rewrite boolean DEFAULT false
+    rewrite boolean DEFAULT false,
+    unique_index boolean DEFAULT NULL
 ) RETURNS bigint
     AS 'MODULE_PATHNAME' LANGUAGE c;
 COMMENT ON FUNCTION tree_attach(
     regclass, text, name, name, text, text, name[], integer, integer, boolean, jsonb,
-    boolean, boolean
+    boolean, boolean, boolean
 ) IS
     'derive tree columns from a table''s parent column and keep them right; returns the number of rows';
 
--- With encoding last, no call of the first form can mean this one.
-CREATE FUNCTION tree_attach(
-    tbl regclass,
-    unique_index boolean,
-    id name DEFAULT NULL,
-    parent name DEFAULT NULL,
-    order_by text DEFAULT NULL,
-    initial_order text DEFAULT NULL,
-    scope name[] DEFAULT NULL,
-    max_depth integer DEFAULT NULL,
-    max_children integer DEFAULT NULL,
-    gapless boolean DEFAULT false,
-    columns jsonb DEFAULT NULL,
-    adopt boolean DEFAULT false,
-    rewrite boolean DEFAULT false,
-    encoding text DEFAULT 'interval'
-) RETURNS bigint
+CREATE FUNCTION tree_detach(
+    tbl regclass, drop_columns boolean DEFAULT false, drop_rules boolean DEFAULT false
+) RETURNS void
     AS 'MODULE_PATHNAME' LANGUAGE c;
-COMMENT ON FUNCTION tree_attach(
-    regclass, boolean, name, name, text, text, name[], integer, integer, boolean, jsonb,
-    boolean, boolean, text
-) IS 'attach a table, and say whether the index on the position is to be unique';
+COMMENT ON FUNCTION tree_detach(regclass, boolean, boolean) IS
+    'end the upkeep of a table''s tree';
 
-CREATE FUNCTION tree_detach(tbl regclass, drop_columns boolean DEFAULT false) RETURNS void
-    AS 'MODULE_PATHNAME' LANGUAGE c;
-COMMENT ON FUNCTION tree_detach(regclass, boolean) IS 'end the upkeep of a table''s tree';
-
+-- It runs rules, whose functions the planner of the calling query does not see.
 CREATE FUNCTION tree_check(tbl regclass)
     RETURNS TABLE (id text, problem text, detail text)
-    AS 'MODULE_PATHNAME' LANGUAGE c STABLE STRICT PARALLEL RESTRICTED ROWS 10;
+    AS 'MODULE_PATHNAME' LANGUAGE c STABLE STRICT ROWS 10;
 COMMENT ON FUNCTION tree_check(regclass) IS 'the faults in a managed table, one row each';
 
-CREATE FUNCTION tree_rebuild(tbl regclass) RETURNS bigint
-    AS 'MODULE_PATHNAME' LANGUAGE c;
-COMMENT ON FUNCTION tree_rebuild(regclass) IS
-    'recompute a table''s tree from its parent column; returns the number of rows changed';
-
-CREATE FUNCTION tree_rebuild(tbl regclass, keep_gaps boolean) RETURNS bigint
+CREATE FUNCTION tree_rebuild(tbl regclass, keep_gaps boolean DEFAULT false) RETURNS bigint
     AS 'MODULE_PATHNAME' LANGUAGE c;
 COMMENT ON FUNCTION tree_rebuild(regclass, boolean) IS
-    'recompute a table''s tree, or with keep_gaps only what is wrong in it';
+    'recompute a table''s tree, or with keep_gaps only what is wrong in it; returns the number of rows changed';
 
 CREATE FUNCTION tree_health() RETURNS TABLE (tbl regclass, problem text, detail text)
     AS 'MODULE_PATHNAME' LANGUAGE c STABLE PARALLEL RESTRICTED ROWS 10;

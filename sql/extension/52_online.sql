@@ -14,7 +14,7 @@ CREATE PROCEDURE tree_attach_concurrently(
     gapless boolean DEFAULT false,
     columns jsonb DEFAULT NULL,
     adopt boolean DEFAULT false,
-    unique_index boolean DEFAULT true,
+    unique_index boolean DEFAULT NULL,
     batch_rows integer DEFAULT 5000,
     lock_wait interval DEFAULT '100 ms'
 )

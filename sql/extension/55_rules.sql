@@ -38,8 +38,9 @@ CREATE FUNCTION tree_add_total(
 COMMENT ON FUNCTION tree_add_total(regclass, name, text, regclass, name) IS
     'keep, for each row, the sum of a value over its subtree, or over the rows that reference it';
 
+-- It runs the rule and the table's policies, so it is not safe in parallel mode.
 CREATE FUNCTION tree_total(item anyelement, name name) RETURNS numeric
-    AS 'MODULE_PATHNAME' LANGUAGE c STABLE STRICT PARALLEL RESTRICTED COST 100;
+    AS 'MODULE_PATHNAME' LANGUAGE c STABLE STRICT COST 100;
 COMMENT ON FUNCTION tree_total(anyelement, name) IS 'a row''s total, whatever the size of its subtree';
 
 CREATE FUNCTION tree_drop_total(tbl regclass, name name) RETURNS void

@@ -36,15 +36,10 @@ CREATE FUNCTION tree_descendants(
 COMMENT ON FUNCTION tree_descendants(anyelement, integer, boolean, text, jsonb) IS
     'the rows below a row, depth first; for a NULL row, the whole forest';
 
-CREATE FUNCTION tree_leaves(item anyelement) RETURNS SETOF anyelement
-    AS 'MODULE_PATHNAME' LANGUAGE c STABLE COST 100 ROWS 100;
-COMMENT ON FUNCTION tree_leaves(anyelement) IS
-    'the descendants of a row that have no children, depth first';
-
-CREATE FUNCTION tree_leaves(item anyelement, match jsonb) RETURNS SETOF anyelement
+CREATE FUNCTION tree_leaves(item anyelement, match jsonb DEFAULT NULL) RETURNS SETOF anyelement
     AS 'MODULE_PATHNAME' LANGUAGE c STABLE COST 100 ROWS 100;
 COMMENT ON FUNCTION tree_leaves(anyelement, jsonb) IS
-    'the descendants of a row that pass match and have no child that does';
+    'the descendants of a row that have no children, depth first';
 
 CREATE FUNCTION tree_ancestors(
     item anyelement, levels integer DEFAULT NULL, include_self boolean DEFAULT false
@@ -63,24 +58,15 @@ CREATE FUNCTION tree_depth(item anyelement) RETURNS integer
     AS 'MODULE_PATHNAME' LANGUAGE c STABLE COST 100;
 COMMENT ON FUNCTION tree_depth(anyelement) IS 'the depth of a row; 1 for a root';
 
-CREATE FUNCTION tree_is_leaf(item anyelement) RETURNS boolean
-    AS 'MODULE_PATHNAME' LANGUAGE c STABLE COST 100;
-COMMENT ON FUNCTION tree_is_leaf(anyelement) IS 'whether a row has no children';
-
-CREATE FUNCTION tree_is_leaf(item anyelement, match jsonb) RETURNS boolean
+CREATE FUNCTION tree_is_leaf(item anyelement, match jsonb DEFAULT NULL) RETURNS boolean
     AS 'MODULE_PATHNAME' LANGUAGE c STABLE COST 100;
 COMMENT ON FUNCTION tree_is_leaf(anyelement, jsonb) IS
-    'whether no child of a row passes match';
+    'whether a row has no children';
 
-CREATE FUNCTION tree_size(item anyelement) RETURNS bigint
-    AS 'MODULE_PATHNAME' LANGUAGE c STABLE COST 100;
-COMMENT ON FUNCTION tree_size(anyelement) IS
-    'the number of rows in a subtree: the row and its descendants';
-
-CREATE FUNCTION tree_size(item anyelement, match jsonb) RETURNS bigint
+CREATE FUNCTION tree_size(item anyelement, match jsonb DEFAULT NULL) RETURNS bigint
     AS 'MODULE_PATHNAME' LANGUAGE c STABLE COST 100;
 COMMENT ON FUNCTION tree_size(anyelement, jsonb) IS
-    'the number of rows in a subtree, less those that match leaves out';
+    'the number of rows in a subtree: the row and its descendants';
 
 CREATE FUNCTION tree_is_descendant(item anyelement, ancestor anyelement) RETURNS boolean
     AS 'MODULE_PATHNAME' LANGUAGE c STABLE COST 100;

@@ -11,19 +11,12 @@ COMMENT ON FUNCTION tree_move(regclass, anycompatible, anycompatible, text, json
 
 CREATE FUNCTION tree_copy(
     tbl regclass, id anycompatible, target anycompatible,
-    place text DEFAULT 'last_child', changes jsonb DEFAULT NULL, match jsonb DEFAULT NULL
+    place text DEFAULT 'last_child', changes jsonb DEFAULT NULL, match jsonb DEFAULT NULL,
+    reset name[] DEFAULT NULL
 ) RETURNS TABLE (old_id text, new_id text)
     AS 'MODULE_PATHNAME' LANGUAGE c ROWS 100;
-COMMENT ON FUNCTION tree_copy(regclass, anycompatible, anycompatible, text, jsonb, jsonb) IS
-    'copy a subtree to a place as in tree_move; changes sets columns of the top copy';
-
-CREATE FUNCTION tree_copy(
-    tbl regclass, id anycompatible, target anycompatible, reset name[],
-    changes jsonb DEFAULT NULL, match jsonb DEFAULT NULL, place text DEFAULT 'last_child'
-) RETURNS TABLE (old_id text, new_id text)
-    AS 'MODULE_PATHNAME', 'tree_copy_with_reset' LANGUAGE c ROWS 100;
-COMMENT ON FUNCTION tree_copy(regclass, anycompatible, anycompatible, name[], jsonb, jsonb, text) IS
-    'copy a subtree; the columns in reset take their defaults in every copy';
+COMMENT ON FUNCTION tree_copy(regclass, anycompatible, anycompatible, text, jsonb, jsonb, name[]) IS
+    'copy a subtree to a place as in tree_move; changes sets columns of the top copy, and those in reset take their defaults';
 
 CREATE FUNCTION tree_from_json(
     tbl regclass, data jsonb, target anycompatible DEFAULT NULL,

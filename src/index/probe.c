@@ -232,6 +232,7 @@ measure_range(Descent *descent, const Datum *bounds, double *rows)
 
 	_bt_relbuf(descent->index, buffer);
 	descent->key.heapkeyspace = meta.btm_version > BTREE_NOVAC_VERSION;
+	descent->key.allequalimage = meta.btm_allequalimage;
 	if (left == P_NONE)
 		return false;
 

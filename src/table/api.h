@@ -8,6 +8,7 @@
 /* What a managed table is: its description, its options, sibling orders. */
 #include "table/catalog/options.h"
 #include "table/catalog/order.h"
+#include "table/catalog/signature.h"
 #include "table/catalog/tree.h"
 
 /* Reading a row's position and keys, and waiting for a turn. */

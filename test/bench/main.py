@@ -17,7 +17,6 @@ import neighbours
 import online
 import partitions
 import reads
-import release
 import report
 import results
 import scale
@@ -43,7 +42,7 @@ SECTIONS: dict[str, Section] = {
         *(writes.attach, scale.memory, scale.growth),
         *(shapes.encodings, shapes.products, shapes.depth),
         *(neighbours.neighbours, neighbours.costs),
-        *(derived.inherited, release.release),
+        derived.inherited,
         *(online.online, online.online_memory, partitions.partitions),
         *(tools.pages, tools.patterns, tools.from_json, tools.prepared, scale.million),
     )

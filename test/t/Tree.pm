@@ -48,7 +48,7 @@ sub variants
 		$class->encodings('sorted', order_by => 'name DESC', max_depth => 12),
 		$class->new(
 			gapless => { encoding => 'interval', gapless => JSON::PP::true },
-			not_unique => { encoding => 'interval', unique_index => JSON::PP::false }
+			unique_index => { encoding => 'interval', unique_index => JSON::PP::true }
 		)
 	);
 }

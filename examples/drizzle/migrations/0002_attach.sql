@@ -1,3 +1,3 @@
-SELECT tree_attach('folders', unique_index => false, adopt => true);
+SELECT tree_attach('folders', adopt => true);
 --> statement-breakpoint
 SELECT tree_add_total('folders', 'size', value => 'size');

@@ -6,7 +6,7 @@ export class Attach1700000000002 implements MigrationInterface {
 
   async up(runner: QueryRunner): Promise<void> {
     await runner.query("CREATE EXTENSION IF NOT EXISTS nested_tree");
-    await runner.query("CALL tree_attach_concurrently('folders', unique_index => false)");
+    await runner.query("CALL tree_attach_concurrently('folders')");
     await runner.query("SELECT tree_add_total('folders', 'size', value => 'size')");
   }
 

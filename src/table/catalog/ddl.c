@@ -12,9 +12,18 @@
 #include "table/catalog/ddl.h"
 #include "table/catalog/inventory.h"
 #include "table/catalog/options.h"
-#include "table/catalog/trust.h"
+#include "storage/lmgr.h"
+#include "access/genam.h"
+#include "access/htup_details.h"
+#include "access/xact.h"
+#include "catalog/pg_am_d.h"
+#include "table/catalog/partition.h"
 #include "utils/builtins.h"
+#include "utils/fmgroids.h"
 #include "utils/lsyscache.h"
+#include "utils/syscache.h"
+
+#define MAX_INDEX_COLUMNS (TREE_MAX_SCOPE + TREE_MAX_COLUMNS)
 
 void
 tree_ddl_run(const char *sql)
@@ -44,14 +53,9 @@ tree_ddl_alter(Oid relid, const char *action)
 	tree_ddl_run(psprintf("ALTER TABLE %s %s", tree_relation_name(relid), action));
 }
 
-void
-tree_ddl_analyze(Oid relid)
-{
-	tree_ddl_run(psprintf("ANALYZE %s", tree_relation_name(relid)));
-}
-
-int
-tree_ddl_index_columns(const Tree *tree, TreeIndexRole role, AttrNumber *columns)
+/* The key columns of an index in this role, in order; returns their number. */
+static int
+index_columns(const Tree *tree, TreeIndexRole role, AttrNumber *columns)
 {
 	const TreeOptions *options = &tree->options;
 	/* The foreign key's own lookups must be able to use it, and may lack the scope. */
@@ -73,17 +77,54 @@ tree_ddl_index_columns(const Tree *tree, TreeIndexRole role, AttrNumber *columns
 	return count;
 }
 
+char *
+tree_ddl_index_key(const Tree *tree, TreeIndexRole role)
+{
+	AttrNumber columns[MAX_INDEX_COLUMNS];
+
+	return tree_ddl_columns(tree->relid, columns, index_columns(tree, role, columns));
+}
+
+/* The server's own list of a table's indexes leaves out those that are being dropped.
+ */
+List *
+tree_ddl_indexes_like(const Tree *tree, TreeIndexRole role)
+{
+	Relation catalog = table_open(IndexRelationId, AccessShareLock);
+	AttrNumber columns[MAX_INDEX_COLUMNS];
+	int ncolumns = index_columns(tree, role, columns);
+	List *found = NIL;
+	SysScanDesc scan;
+	ScanKeyData key;
+	HeapTuple tuple;
+
+	ScanKeyInit(&key, Anum_pg_index_indrelid, BTEqualStrategyNumber, F_OIDEQ,
+				ObjectIdGetDatum(tree->relid));
+	scan = systable_beginscan(catalog, IndexIndrelidIndexId, true, NULL, 1, &key);
+	while (HeapTupleIsValid(tuple = systable_getnext(scan)))
+	{
+		Form_pg_index index = (Form_pg_index) GETSTRUCT(tuple);
+
+		if (index->indnatts == ncolumns &&
+			memcmp(index->indkey.values, columns, ncolumns * sizeof(AttrNumber)) == 0 &&
+			heap_attisnull(tuple, Anum_pg_index_indpred, NULL) &&
+			GetSysCacheOid1(RELOID, Anum_pg_class_relam,
+							ObjectIdGetDatum(index->indexrelid)) == BTREE_AM_OID)
+			found = lappend_oid(found, index->indexrelid);
+	}
+	systable_endscan(scan);
+	table_close(catalog, AccessShareLock);
+	return found;
+}
+
 void
 tree_ddl_index(const Tree *tree, TreeIndexRole role, bool unique)
 {
-	AttrNumber columns[TREE_MAX_INDEX_COLUMNS];
-	int count = tree_ddl_index_columns(tree, role, columns);
-
 	if (role == TREE_INDEX_POSITION && !tree->options.encoding->unique)
 		unique = false;
 	tree_ddl_run(psprintf("CREATE %sINDEX ON %s (%s)", unique ? "UNIQUE " : "",
 						  tree_relation_name(tree->relid),
-						  tree_ddl_columns(tree->relid, columns, count)));
+						  tree_ddl_index_key(tree, role)));
 }
 
 void
@@ -119,29 +160,43 @@ set_state(Oid relid, const char *name, char state)
 							quote_identifier(name)));
 }
 
-/* Give the owner's word for the description, if it needs it (trust.c). */
+/*
+ * Mark the description ENABLE ALWAYS, which is the owner's word for it (trust.c), and
+ * return whether it lacked that.  We go round ALTER TABLE, which would refuse a table
+ * that the calling query reads.
+ */
 static bool
-confirm(Oid relid, const TreeOptions *options)
+confirm(Oid relid)
 {
-	Relation rel = tree_open(relid, NoLock);
+	Relation rel = tree_open(relid, ShareRowExclusiveLock);
 	const Trigger *description = tree_find_description(rel);
-	bool doubted = description != NULL && tree_doubt(rel, description, options) != 0;
+	bool lacked = description != NULL && description->tgenabled != TRIGGER_FIRES_ALWAYS;
 
+	if (lacked)
+	{
+		tree_require_owner(relid);
+#if PG_VERSION_NUM >= 160000
+		EnableDisableTrigger(rel, description->tgname, InvalidOid, TRIGGER_FIRES_ALWAYS,
+							 false, false, ShareRowExclusiveLock);
+#else
+		EnableDisableTrigger(rel, description->tgname, TRIGGER_FIRES_ALWAYS, false,
+							 ShareRowExclusiveLock);
+#endif
+		CommandCounterIncrement();
+	}
 	table_close(rel, NoLock);
-	if (doubted)
-		set_state(relid, description->tgname, TRIGGER_FIRES_ALWAYS);
-	return doubted;
+	return lacked;
 }
 
 static void
 describe(const char *command, Oid relid, Oid schema, const TreeOptions *options,
-		 const char *name)
+		 bool unique_index, const char *name)
 {
 	Relation rel = tree_open(relid, NoLock);
 	char *columns;
 	char *arguments;
 
-	tree_options_encode(rel, options, &columns, &arguments);
+	tree_options_encode(rel, options, unique_index, &columns, &arguments);
 	table_close(rel, NoLock);
 	tree_ddl_run(psprintf("%s TRIGGER %s AFTER INSERT OR DELETE OR UPDATE OF %s ON %s "
 						  "FOR EACH STATEMENT EXECUTE FUNCTION %s(%s)",
@@ -150,13 +205,46 @@ describe(const char *command, Oid relid, Oid schema, const TreeOptions *options,
 						  quote_qualified_identifier(get_namespace_name(schema),
 													 TREE_DESCRIPTION_FUNCTION),
 						  arguments));
-	confirm(relid, options);
+	confirm(relid);
 }
 
 void
 tree_ddl_describe(Oid relid, Oid schema, const TreeOptions *options, const char *name)
 {
-	describe("CREATE OR REPLACE", relid, schema, options, name);
+	describe("CREATE OR REPLACE", relid, schema, options,
+			 tree_ddl_recorded_kind(relid, options->encoding), name);
+}
+
+bool
+tree_ddl_recorded_kind(Oid relid, const TreeEncoding *encoding)
+{
+	Relation rel = tree_open(relid, NoLock);
+	bool unique_index = tree_options_unique_index(tree_find_description(rel), encoding);
+
+	table_close(rel, NoLock);
+	return unique_index;
+}
+
+/* The lock comes first, so that the options which we write back are still the table's.
+ */
+void
+tree_ddl_record_kind(Oid relid, bool unique_index)
+{
+	Relation rel = tree_open(relid, NoLock);
+	const Tree *tree = tree_lookup(rel);
+	const char *name = NULL;
+
+	if (tree != NULL &&
+		tree_ddl_recorded_kind(relid, tree->options.encoding) != unique_index)
+	{
+		LockRelationOid(relid, ShareRowExclusiveLock);
+		if ((tree = tree_lookup(rel)) != NULL)
+			name = tree_find_description(rel)->tgname;
+	}
+	table_close(rel, NoLock);
+	if (name != NULL)
+		describe("CREATE OR REPLACE", relid, tree->schema, &tree->options, unique_index,
+				 name);
 }
 
 /* A guard is cloned to all levels below, so each level's has a name of its own. */
@@ -240,7 +328,9 @@ tree_ddl_triggers(const Tree *tree)
 	}
 
 	if (!described)
-		describe("CREATE", tree->relid, tree->schema, &tree->options, "nested_tree");
+		describe("CREATE", tree->relid, tree->schema, &tree->options,
+				 tree_options_unique_index(NULL, tree->options.encoding),
+				 "nested_tree");
 	for (int i = 0; i < TREE_NTRIGGERS; i++)
 	{
 		if (present[i] || !tree_needs_trigger(tree, i))
@@ -248,7 +338,7 @@ tree_ddl_triggers(const Tree *tree)
 		create_trigger(tree, &tree_triggers[i], state);
 		changed = true;
 	}
-	return confirm(tree->relid, &tree->options) || changed || !described;
+	return confirm(tree->relid) || changed || !described;
 }
 
 Oid

@@ -11,8 +11,6 @@
 #include "table/catalog/call.h"
 #include "table/catalog/tree.h"
 
-#define TREE_MAX_INDEX_COLUMNS (TREE_MAX_SCOPE + TREE_MAX_COLUMNS)
-
 typedef enum TreeIndexRole
 {
 	TREE_INDEX_ID,
@@ -24,11 +22,17 @@ typedef enum TreeIndexRole
 extern void tree_ddl_run(const char *sql);
 /* Run "ALTER TABLE the_table" and these words. */
 extern void tree_ddl_alter(Oid relid, const char *action);
+
+/* Analyze a table that has been attached, unless it is empty. */
 extern void tree_ddl_analyze(Oid relid);
 
-/* The key columns of such an index, in order; returns their number. */
-extern int tree_ddl_index_columns(const Tree *tree, TreeIndexRole role,
-								  AttrNumber *columns);
+/* The key columns of such an index, as SQL. */
+extern char *tree_ddl_index_key(const Tree *tree, TreeIndexRole role);
+
+/* The table's whole B-trees with just those columns, also any that are invalid or dead.
+ */
+extern List *tree_ddl_indexes_like(const Tree *tree, TreeIndexRole role);
+
 /* An index on the position is unique only if the encoding allows that too. */
 extern void tree_ddl_index(const Tree *tree, TreeIndexRole role, bool unique);
 extern void tree_ddl_foreign_key(const Tree *tree, bool validate);
@@ -41,6 +45,10 @@ extern bool tree_ddl_triggers(const Tree *tree);
 /* Create or replace the description trigger, which has this name. */
 extern void tree_ddl_describe(Oid relid, Oid schema, const TreeOptions *options,
 							  const char *name);
+
+/* Get and set what the description remembers: whether the position index is unique. */
+extern bool tree_ddl_recorded_kind(Oid relid, const TreeEncoding *encoding);
+extern void tree_ddl_record_kind(Oid relid, bool unique_index);
 
 /* An index that covers the tree columns and holds no row.  Drop it by its OID. */
 extern Oid tree_ddl_empty_index(const Tree *tree);

@@ -10,7 +10,9 @@
  *	  'order_by=4df,5al', 'columns=6', 'max_depth=0', 'max_children=0', 'gapless=0'
  *
  * In order_by, the letters are ascending or descending, and nulls first or last.
- * While an online attach is unfinished, 'stage=1' or 'stage=2' follows.
+ * While an online attach is unfinished, 'stage=1' or 'stage=2' follows.  Where the
+ *index on the position is not of the encoding's usual kind, 'unique_index=0' or
+ * 'unique_index=1' comes last.
  * Dumps hold this form, so it is frozen.  Anyone can write such a trigger, so
  * nothing in it is trusted.
  */
@@ -42,13 +44,14 @@ enum
 	ARG_MAX_DEPTH,
 	ARG_MAX_CHILDREN,
 	ARG_GAPLESS,
-	ARG_STAGE, /* optional */
+	ARG_STAGE, /* this and those after it are optional */
+	ARG_UNIQUE_INDEX,
 	NARGS
 };
 
 static const char *const argument_names[NARGS] = {
 	"format=",	"encoding=",  "id=",		   "parent=",  "scope=", "order_by=",
-	"columns=", "max_depth=", "max_children=", "gapless=", "stage="};
+	"columns=", "max_depth=", "max_children=", "gapless=", "stage=", "unique_index="};
 
 static const TreeProblem no_problem = {0, NULL, NULL};
 
@@ -415,9 +418,16 @@ put_column(StringInfo argument, List **list, AttrNumber attnum)
 	appendStringInfo(argument, "%s%d", argument->len > 0 ? "," : "", position + 1);
 }
 
+/* The bounds of pmptt exist to be copied by other tables, which needs a key. */
+static bool
+is_usually_unique(const TreeEncoding *encoding)
+{
+	return encoding == &tree_pmptt_encoding;
+}
+
 void
-tree_options_encode(Relation rel, const TreeOptions *options, char **columns,
-					char **arguments)
+tree_options_encode(Relation rel, const TreeOptions *options, bool unique_index,
+					char **columns, char **arguments)
 {
 	StringInfoData values[NARGS];
 	StringInfoData sql;
@@ -445,12 +455,16 @@ tree_options_encode(Relation rel, const TreeOptions *options, char **columns,
 	appendStringInfo(&values[ARG_MAX_DEPTH], "%d", options->shape.max_depth);
 	appendStringInfo(&values[ARG_MAX_CHILDREN], "%d", options->shape.max_children);
 	appendStringInfo(&values[ARG_GAPLESS], "%d", options->shape.gapless);
-	appendStringInfo(&values[ARG_STAGE], "%d", (int) options->stage);
+	if (options->stage != TREE_STAGE_READY)
+		appendStringInfo(&values[ARG_STAGE], "%d", (int) options->stage);
+	if (unique_index != is_usually_unique(options->encoding))
+		appendStringInfo(&values[ARG_UNIQUE_INDEX], "%d", unique_index);
 
 	initStringInfo(&sql);
-	for (int i = 0; i < (options->stage == TREE_STAGE_READY ? ARG_STAGE : NARGS); i++)
-		appendStringInfo(&sql, "%s'%s%s'", i > 0 ? ", " : "", argument_names[i],
-						 values[i].data);
+	for (int i = 0; i < NARGS; i++)
+		if (i < ARG_STAGE || values[i].len > 0)
+			appendStringInfo(&sql, "%s'%s%s'", i > 0 ? ", " : "", argument_names[i],
+							 values[i].data);
 	*arguments = sql.data;
 
 	initStringInfo(&sql);
@@ -512,6 +526,38 @@ take_columns(const Trigger *trigger, const char *at, int limit, AttrNumber *attn
 	return count;
 }
 
+/* Find each argument's value, which is NULL if an optional one is left out. */
+static bool
+split_arguments(const Trigger *trigger, const char **values)
+{
+	int taken = 0;
+
+	for (int i = 0; i < NARGS; i++)
+	{
+		size_t length = strlen(argument_names[i]);
+
+		if (taken < trigger->tgnargs &&
+			strncmp(trigger->tgargs[taken], argument_names[i], length) == 0)
+			values[i] = trigger->tgargs[taken++] + length;
+		else if (i >= ARG_STAGE)
+			values[i] = NULL;
+		else
+			return false;
+	}
+	return taken == trigger->tgnargs;
+}
+
+bool
+tree_options_unique_index(const Trigger *trigger, const TreeEncoding *encoding)
+{
+	const char *values[NARGS];
+
+	if (trigger == NULL || !split_arguments(trigger, values) ||
+		values[ARG_UNIQUE_INDEX] == NULL)
+		return is_usually_unique(encoding);
+	return encoding->unique && only_number(values[ARG_UNIQUE_INDEX]) == 1;
+}
+
 bool
 tree_options_decode(const Trigger *trigger, TreeOptions *options)
 {
@@ -519,17 +565,8 @@ tree_options_decode(const Trigger *trigger, TreeOptions *options)
 	TreeShape *shape = &options->shape;
 	int32 stage;
 
-	if (trigger->tgnargs != NARGS && trigger->tgnargs != ARG_STAGE)
+	if (!split_arguments(trigger, values))
 		return false;
-	values[ARG_STAGE] = "0";
-	for (int i = 0; i < trigger->tgnargs; i++)
-	{
-		size_t length = strlen(argument_names[i]);
-
-		if (strncmp(trigger->tgargs[i], argument_names[i], length) != 0)
-			return false;
-		values[i] = trigger->tgargs[i] + length;
-	}
 
 	memset(options, 0, sizeof(TreeOptions));
 	options->encoding = tree_encoding_by_name(values[ARG_ENCODING]);
@@ -541,7 +578,7 @@ tree_options_decode(const Trigger *trigger, TreeOptions *options)
 	shape->max_children = only_number(values[ARG_MAX_CHILDREN]);
 	shape->gapless = only_number(values[ARG_GAPLESS]) == 1;
 	shape->sorted = options->order.ncolumns > 0;
-	stage = only_number(values[ARG_STAGE]);
+	stage = values[ARG_STAGE] ? only_number(values[ARG_STAGE]) : TREE_STAGE_READY;
 	if (stage < TREE_STAGE_READY || stage > TREE_STAGE_FINISHING)
 		return false;
 	options->stage = (TreeStage) stage;

@@ -35,9 +35,16 @@ extern void tree_map_options(Oid from, const TreeOptions *options, Oid to,
 
 /* The column list and the arguments of the description trigger, as SQL. */
 extern void tree_options_encode(Relation rel, const TreeOptions *options,
-								char **columns, char **arguments);
+								bool unique_index, char **columns, char **arguments);
 /* False if the trigger is not in that form. */
 extern bool tree_options_decode(const Trigger *trigger, TreeOptions *options);
+
+/*
+ * Was the index on the position unique when this description was written?  For NULL, is
+ * it in a new tree?  This only chooses the index to build when the tree has none.
+ */
+extern bool tree_options_unique_index(const Trigger *trigger,
+									  const TreeEncoding *encoding);
 
 extern Oid tree_node_type(Oid schema);
 /* Can a column of this type serve as that tree column? */

@@ -21,6 +21,9 @@
 #include "table/commands/attach.h"
 #include "table/commands/fill.h"
 #include "table/commands/notice.h"
+#include "catalog/pg_type_d.h"
+#include "table/catalog/signature.h"
+#include "table/commands/position_index.h"
 #include "table/rules/rule_hooks.h"
 #include "utils/builtins.h"
 #include "utils/evtcache.h"
@@ -29,12 +32,21 @@
 
 PG_FUNCTION_INFO_V1(tree_attach);
 
+enum
+{
+	ARG_REWRITE = TREE_REQUEST_NARGS,
+	ARG_UNIQUE_INDEX,
+	NARGS
+};
+
 typedef struct Attach
 {
 	Oid root;
 	Oid schema;
 	TreeRequest request;
-	bool is_first; /* had the root no description? */
+	bool rewrite;
+	bool unique_index; /* if a position index must be built */
+	bool is_first;	   /* had the root no description? */
 	TreeNotice notice;
 	int64 nrows;
 } Attach;
@@ -87,14 +99,6 @@ static bool
 has_own_triggers(Relation rel)
 {
 	return tree_own_triggers(rel) != NIL;
-}
-
-static bool
-has_plain_index(Relation rel)
-{
-	const Tree *tree = tree_lookup(rel);
-
-	return tree != NULL && OidIsValid(tree->position_index.oid) && !tree->unique_index;
 }
 
 void
@@ -225,7 +229,7 @@ complete_leaf(Attach *attach, Oid relid, const TreeOptions *options, bool is_new
 	const char *order = is_new ? request->initial_order : NULL;
 	List **added = &attach->notice.added;
 	Tree *tree = tree_survey(relid, options, attach->schema, order);
-	bool rewrite = is_new && request->rewrite;
+	bool rewrite = is_new && attach->rewrite;
 	Oid scaffold = InvalidOid;
 
 	if (!OidIsValid(tree->id_index.oid))
@@ -246,11 +250,11 @@ complete_leaf(Attach *attach, Oid relid, const TreeOptions *options, bool is_new
 		tree_ddl_drop_index(scaffold);
 
 	tree = tree_survey(relid, options, attach->schema, NULL);
-	if (!OidIsValid(tree->position_index.oid))
+	if (tree_index_is_lacking(tree, request))
 	{
-		tree_ddl_index(tree, TREE_INDEX_POSITION, request->unique_index);
-		tree_notice_add(added, "an index on the position");
-		attach->notice.made_key = request->unique_index && options->encoding->unique;
+		tree_ddl_index(tree, TREE_INDEX_POSITION, attach->unique_index);
+		tree_notice_add(added, attach->unique_index ? "a unique index on the position"
+													: "an index on the position");
 	}
 	if (!OidIsValid(tree->children_index.oid))
 	{
@@ -304,7 +308,7 @@ assess(Attach *attach, Oid relid, const TreeOptions *options, LOCKMODE mode)
 		tree_require_ready(rel, tree);
 		if (tree->remedy != NULL)
 			tree_require_whole(rel, tree);
-		if (tree->defect == NULL)
+		if (tree->defect == NULL && !tree_index_is_lacking(tree, &attach->request))
 			need = tree->doubt == 0 ? NEED_NOTHING : NEED_CONFIRMING;
 	}
 	if (need != NEED_NOTHING && mode != AccessShareLock)
@@ -355,7 +359,7 @@ begin_first_attach(Attach *attach)
 {
 	TreeRequest *request = &attach->request;
 
-	if (request->rewrite && any_level(attach->root, is_published))
+	if (attach->rewrite && any_level(attach->root, is_published))
 		ereport(
 			ERROR, errcode(ERRCODE_FEATURE_NOT_SUPPORTED),
 			errmsg("cannot rewrite table \"%s\", which is published",
@@ -371,7 +375,7 @@ begin_first_attach(Attach *attach)
 	 */
 	for (int i = 0; i < request->options.encoding->ncolumns; i++)
 		if (request->options.columns[i] != InvalidAttrNumber)
-			request->rewrite = false;
+			attach->rewrite = false;
 		else
 			tree_notice_add(
 				&attach->notice.added,
@@ -395,14 +399,17 @@ suggest_other_columns(void *argument)
 Datum
 tree_attach(PG_FUNCTION_ARGS)
 {
-	Relation rel = tree_open_owned(fcinfo, "tree_attach()", AccessShareLock);
-	Attach attach = {.root = RelationGetRelid(rel),
-					 .schema = get_func_namespace(fcinfo->flinfo->fn_oid)};
+	Attach attach = {.schema = get_func_namespace(fcinfo->flinfo->fn_oid)};
 	ErrorContextCallback context = {error_context_stack, suggest_other_columns,
 									&attach.request};
 	bool numbered = false;
+	Relation rel;
 	ListCell *cell;
 
+	tree_require_signature(fcinfo, NARGS, BOOLOID);
+	rel = tree_open_owned(fcinfo, "tree_attach()", AccessShareLock);
+	attach.root = RelationGetRelid(rel);
+	attach.rewrite = tree_request_flag(fcinfo, ARG_REWRITE);
 	tree_raise_problem(tree_relation_problem(rel));
 	if (tree_lookup(rel) == NULL && !rel->rd_rel->relispartition)
 	{
@@ -410,30 +417,32 @@ tree_attach(PG_FUNCTION_ARGS)
 		rel = tree_open_owned(fcinfo, "tree_attach()", AccessExclusiveLock);
 		attach.is_first = tree_lookup(rel) == NULL;
 	}
-	tree_request_read(fcinfo, rel, &attach.request);
+	tree_request_read(fcinfo, ARG_UNIQUE_INDEX, rel, &attach.request);
 	tree_attach_require_fit(rel, &attach.request.options);
 	tree_attach_require_same(rel, &attach.request.options);
 	if (attach.is_first)
 		CheckTableNotInUse(rel, "tree_attach");
 	table_close(rel, NoLock);
 
-	/* A new partition gets the kind of index that the others have. */
-	if (!attach.request.index_chosen && any_level(attach.root, has_plain_index))
-		attach.request.unique_index = false;
 	if (attach.is_first)
 	{
 		begin_first_attach(&attach);
 		error_context_stack = &context;
 	}
+	attach.unique_index =
+		tree_index_kind_choose(attach.root, &attach.request, attach.schema);
 	foreach(cell,
 			tree_levels(attach.root, attach.is_first ? AccessExclusiveLock : NoLock))
 		numbered |= complete_level(&attach, lfirst_oid(cell));
 	error_context_stack = context.previous;
+	if (attach.notice.added != NIL || attach.request.index != TREE_INDEX_AS_BEFORE)
+		tree_ddl_record_kind(attach.root, attach.unique_index);
 
 	if (attach.is_first)
 		tree_ddl_analyze(attach.root);
 	else if (!numbered && get_rel_relkind(attach.root) == RELKIND_RELATION)
 		attach.nrows = count_rows(attach.root);
 	tree_notice_send(&attach.notice, attach.root, &attach.request, attach.is_first);
+	tree_index_kind_warn(attach.root, &attach.request);
 	PG_RETURN_INT64(attach.nrows);
 }

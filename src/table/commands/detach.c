@@ -8,12 +8,23 @@
 #include "catalog/partition.h"
 #include "table/catalog/call.h"
 #include "table/catalog/ddl.h"
+#include "catalog/pg_type_d.h"
 #include "table/catalog/inventory.h"
+#include "table/catalog/signature.h"
+#include "table/commands/request.h"
 #include "table/rules/rule_hooks.h"
 #include "table/upkeep/statement.h"
 #include "utils/lsyscache.h"
 
 PG_FUNCTION_INFO_V1(tree_detach);
+
+enum
+{
+	ARG_TABLE,
+	ARG_DROP_COLUMNS,
+	ARG_DROP_RULES,
+	NARGS
+};
 
 static void
 refuse_partition(Relation rel, Oid schema)
@@ -52,8 +63,10 @@ drop_triggers(Oid relid)
 static Relation
 open_for_detach(FunctionCallInfo fcinfo)
 {
-	Relation rel = tree_open_owned(fcinfo, "tree_detach()", AccessShareLock);
+	Relation rel;
 
+	tree_require_signature(fcinfo, NARGS, BOOLOID);
+	rel = tree_open_owned(fcinfo, "tree_detach()", AccessShareLock);
 	tree_rules_lock_sources(rel);
 	table_close(rel, AccessShareLock);
 	return tree_open_owned(fcinfo, "tree_detach()", AccessExclusiveLock);
@@ -64,7 +77,7 @@ tree_detach(PG_FUNCTION_ARGS)
 {
 	Relation rel = open_for_detach(fcinfo);
 	Oid relid = RelationGetRelid(rel);
-	bool drop_columns = !PG_ARGISNULL(1) && PG_GETARG_BOOL(1);
+	bool drop_columns = tree_request_flag(fcinfo, ARG_DROP_COLUMNS);
 	const Tree *tree = tree_lookup(rel);
 	bool was_attached = false;
 	ListCell *cell;
@@ -75,6 +88,8 @@ tree_detach(PG_FUNCTION_ARGS)
 		tree = tree_get(rel);
 	tree_statement_require_none(rel, "tree_detach");
 	table_close(rel, NoLock);
+	if (!tree_request_flag(fcinfo, ARG_DROP_RULES))
+		tree_rules_require_none(relid, get_func_namespace(fcinfo->flinfo->fn_oid));
 
 	tree_rules_detach(relid, get_func_namespace(fcinfo->flinfo->fn_oid));
 	foreach(cell, tree_levels(relid, AccessExclusiveLock))

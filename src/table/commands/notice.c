@@ -5,10 +5,8 @@
 #include "postgres.h"
 
 #include "access/table.h"
-#include "catalog/heap.h"
 #include "nodes/value.h"
 #include "table/catalog/call.h"
-#include "table/catalog/ddl.h"
 #include "table/commands/notice.h"
 
 void
@@ -29,28 +27,6 @@ joined(List *phrases)
 	return text.data;
 }
 
-/* Advice for a table that others reference, or NULL. */
-static const char *
-advise_plain_index(const Tree *tree)
-{
-	static const char advice[] =
-		"Other tables reference this one, so their foreign key checks and its moves "
-		"wait for each other. Unless one copies a position, attach with unique_index "
-		"=> false";
-	AttrNumber columns[TREE_MAX_INDEX_COLUMNS];
-	int ncolumns = tree_ddl_index_columns(tree, TREE_INDEX_POSITION, columns);
-
-	if (heap_truncate_find_FKs(tree_levels(tree->relid, NoLock)) == NIL)
-		return NULL;
-	if (tree->partitioned)
-		return psprintf("%s.", advice);
-	return psprintf("%s, or switch now: CREATE INDEX CONCURRENTLY ON %s (%s); "
-					"DROP INDEX CONCURRENTLY %s;",
-					advice, tree_relation_name(tree->relid),
-					tree_ddl_columns(tree->relid, columns, ncolumns),
-					tree_relation_name(tree->position_index.oid));
-}
-
 static void
 warn_of_other_parent(Relation rel, const Tree *tree, const TreeRequest *request)
 {
@@ -59,7 +35,7 @@ warn_of_other_parent(Relation rel, const Tree *tree, const TreeRequest *request)
 
 	other.parent = request->passed_over;
 	more = psprintf("%s%s%s", tree_call_options(rel, &other),
-					request->unique_index ? "" : ", unique_index => false",
+					request->index == TREE_INDEX_UNIQUE ? ", unique_index => true" : "",
 					request->adopt ? ", adopt => true" : "");
 	ereport(WARNING,
 			errmsg("column \"%s\" of table \"%s\" was taken as the parent, not \"%s\"",
@@ -78,13 +54,11 @@ tree_notice_send(const TreeNotice *notice, Oid relid, const TreeRequest *request
 {
 	Relation rel;
 	const Tree *tree;
-	const char *advice;
 
 	if (notice->added == NIL)
 		return;
 	rel = tree_open(relid, NoLock);
 	tree = tree_get_for_write(rel);
-	advice = notice->made_key ? advise_plain_index(tree) : NULL;
 	ereport(NOTICE,
 			errmsg("attached table \"%s\" by id \"%s\" and parent \"%s\": added %s",
 				   RelationGetRelationName(rel),
@@ -92,8 +66,7 @@ tree_notice_send(const TreeNotice *notice, Oid relid, const TreeRequest *request
 				   tree_column_name(rel, tree->options.parent), joined(notice->added)),
 			notice->relaxed != NIL
 				? errdetail("NOT NULL was dropped from %s.", joined(notice->relaxed))
-				: 0,
-			advice != NULL ? errhint("%s", advice) : 0);
+				: 0);
 	if (is_first && request->passed_over != InvalidAttrNumber)
 		warn_of_other_parent(rel, tree, request);
 	table_close(rel, NoLock);

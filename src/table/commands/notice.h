@@ -11,7 +11,6 @@ typedef struct TreeNotice
 {
 	List *added;   /* the parts, as phrases */
 	List *relaxed; /* the columns that lost NOT NULL */
-	bool made_key; /* was a unique index on the position built? */
 } TreeNotice;
 
 /* Add a phrase to one of those lists, unless it is there. */

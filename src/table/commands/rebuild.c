@@ -8,7 +8,9 @@
 
 #include "access/table.h"
 #include "table/catalog/ddl.h"
+#include "catalog/pg_type_d.h"
 #include "table/catalog/inventory.h"
+#include "table/catalog/signature.h"
 #include "table/commands/request.h"
 #include "table/renumber/load_table.h"
 #include "table/rules/rule_hooks.h"
@@ -20,11 +22,14 @@ PG_FUNCTION_INFO_V1(tree_resize);
 Datum
 tree_rebuild(PG_FUNCTION_ARGS)
 {
-	Relation rel = tree_open_owned(fcinfo, "tree_rebuild()", ExclusiveLock);
-	bool keep_gaps = PG_NARGS() > 1 && !PG_ARGISNULL(1) && PG_GETARG_BOOL(1);
+	Relation rel;
+	bool keep_gaps;
 	uint64 written = 0;
 	ListCell *cell;
 
+	tree_require_signature(fcinfo, 2, BOOLOID);
+	keep_gaps = tree_request_flag(fcinfo, 1);
+	rel = tree_open_owned(fcinfo, "tree_rebuild()", ExclusiveLock);
 	tree_get_for_write(rel);
 	tree_statement_require_none(rel, "tree_rebuild");
 	foreach(cell, tree_leaf_tables(RelationGetRelid(rel), ExclusiveLock))

@@ -19,7 +19,7 @@
 enum
 {
 	ARG_TABLE,
-	ARG_SECOND, /* encoding, or in the overload unique_index */
+	ARG_ENCODING,
 	ARG_ID,
 	ARG_PARENT,
 	ARG_ORDER_BY,
@@ -29,9 +29,7 @@ enum
 	ARG_MAX_CHILDREN,
 	ARG_GAPLESS,
 	ARG_COLUMNS,
-	ARG_ADOPT,
-	ARG_REWRITE,
-	ARG_LAST /* in the overload, encoding */
+	ARG_ADOPT
 };
 
 static void
@@ -47,8 +45,8 @@ text_argument(FunctionCallInfo fcinfo, int argument)
 	return PG_ARGISNULL(argument) ? NULL : text_to_cstring(PG_GETARG_TEXT_PP(argument));
 }
 
-static bool
-flag_argument(FunctionCallInfo fcinfo, int argument)
+bool
+tree_request_flag(FunctionCallInfo fcinfo, int argument)
 {
 	return !PG_ARGISNULL(argument) && PG_GETARG_BOOL(argument);
 }
@@ -257,12 +255,12 @@ read_columns(FunctionCallInfo fcinfo, Relation rel, TreeRequest *request)
 }
 
 void
-tree_request_read(FunctionCallInfo fcinfo, Relation rel, TreeRequest *request)
+tree_request_read(FunctionCallInfo fcinfo, int unique_index, Relation rel,
+				  TreeRequest *request)
 {
 	TreeOptions *options = &request->options;
 	const Tree *attached = tree_lookup(rel);
-	bool overload = PG_NARGS() > ARG_LAST;
-	const char *encoding = text_argument(fcinfo, overload ? ARG_LAST : ARG_SECOND);
+	const char *encoding = text_argument(fcinfo, ARG_ENCODING);
 	const char *order_by = text_argument(fcinfo, ARG_ORDER_BY);
 
 	if (rel->rd_rel->relispartition && (attached == NULL || !attached->unannounced ||
@@ -281,7 +279,7 @@ tree_request_read(FunctionCallInfo fcinfo, Relation rel, TreeRequest *request)
 	options->shape.max_depth = tree_request_limit(fcinfo, ARG_MAX_DEPTH, "max_depth");
 	options->shape.max_children =
 		tree_request_limit(fcinfo, ARG_MAX_CHILDREN, "max_children");
-	options->shape.gapless = flag_argument(fcinfo, ARG_GAPLESS);
+	options->shape.gapless = tree_request_flag(fcinfo, ARG_GAPLESS);
 	options->shape.sorted = (order_by != NULL);
 	options->encoding->check_shape(&options->shape, true);
 
@@ -297,8 +295,8 @@ tree_request_read(FunctionCallInfo fcinfo, Relation rel, TreeRequest *request)
 	if (request->initial_order != NULL && order_by != NULL)
 		refuse("initial_order cannot be used with order_by",
 			   "Leave it out: order_by decides the order from the start.");
-	request->adopt = flag_argument(fcinfo, ARG_ADOPT);
-	request->rewrite = flag_argument(fcinfo, ARG_REWRITE);
-	request->index_chosen = overload && !PG_ARGISNULL(ARG_SECOND);
-	request->unique_index = !request->index_chosen || PG_GETARG_BOOL(ARG_SECOND);
+	request->adopt = tree_request_flag(fcinfo, ARG_ADOPT);
+	if (!PG_ARGISNULL(unique_index))
+		request->index =
+			PG_GETARG_BOOL(unique_index) ? TREE_INDEX_UNIQUE : TREE_INDEX_PLAIN;
 }

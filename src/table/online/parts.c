@@ -7,12 +7,11 @@
  */
 #include "postgres.h"
 
-#include "access/genam.h"
 #include "access/htup_details.h"
 #include "access/table.h"
-#include "catalog/pg_am_d.h"
 #include "catalog/pg_constraint.h"
 #include "table/commands/attach.h"
+#include "table/commands/position_index.h"
 #include "table/online/parts.h"
 #include "tcop/tcopprot.h"
 #include "tcop/utility.h"
@@ -65,26 +64,22 @@ run_concurrently(TreeOnline *online, const char *command)
 static Oid
 find_invalid(const Tree *tree, TreeIndexRole role)
 {
-	Relation rel = table_open(tree->relid, NoLock);
-	AttrNumber columns[TREE_MAX_INDEX_COLUMNS];
-	int ncolumns = tree_ddl_index_columns(tree, role, columns);
-	Oid found = InvalidOid;
 	ListCell *cell;
 
-	foreach(cell, RelationGetIndexList(rel))
+	foreach(cell, tree_ddl_indexes_like(tree, role))
 	{
-		Relation index = index_open(lfirst_oid(cell), AccessShareLock);
-		Form_pg_index form = index->rd_index;
+		HeapTuple tuple =
+			SearchSysCache1(INDEXRELID, ObjectIdGetDatum(lfirst_oid(cell)));
+		bool is_invalid;
 
-		if (!form->indisvalid && index->rd_rel->relam == BTREE_AM_OID &&
-			!index->rd_rel->relispartition && form->indnatts == ncolumns &&
-			memcmp(form->indkey.values, columns, ncolumns * sizeof(AttrNumber)) == 0 &&
-			RelationGetIndexPredicate(index) == NIL)
-			found = lfirst_oid(cell);
-		index_close(index, AccessShareLock);
+		if (!HeapTupleIsValid(tuple))
+			continue;
+		is_invalid = !((Form_pg_index) GETSTRUCT(tuple))->indisvalid;
+		ReleaseSysCache(tuple);
+		if (is_invalid && !get_rel_relispartition(lfirst_oid(cell)))
+			return lfirst_oid(cell);
 	}
-	table_close(rel, NoLock);
-	return found;
+	return InvalidOid;
 }
 
 void
@@ -110,11 +105,12 @@ tree_online_drop_invalid(TreeOnline *online, Oid relid, const TreeOptions *optio
 }
 
 static bool
-has_index(const Tree *tree, TreeIndexRole role)
+has_index(const TreeOnline *online, const Tree *tree, TreeIndexRole role)
 {
-	return OidIsValid(role == TREE_INDEX_ID			? tree->id_index.oid
-					  : role == TREE_INDEX_POSITION ? tree->position_index.oid
-													: tree->children_index.oid);
+	if (role == TREE_INDEX_POSITION)
+		return !tree_index_is_lacking(tree, online->request);
+	return OidIsValid(role == TREE_INDEX_ID ? tree->id_index.oid
+											: tree->children_index.oid);
 }
 
 void
@@ -123,8 +119,8 @@ tree_online_add_index(TreeOnline *online, Oid relid, const TreeOptions *options,
 {
 	bool unique =
 		role == TREE_INDEX_ID || (role == TREE_INDEX_POSITION && online->unique_index);
-	bool is_there = has_index(begin(online, relid, options, AccessShareLock), role);
-	AttrNumber columns[TREE_MAX_INDEX_COLUMNS];
+	bool is_there =
+		has_index(online, begin(online, relid, options, AccessShareLock), role);
 	const char *names;
 	Tree *tree;
 
@@ -136,13 +132,12 @@ tree_online_add_index(TreeOnline *online, Oid relid, const TreeOptions *options,
 	tree_step_await_snapshots(online, relid);
 
 	tree = begin(online, relid, options, ShareUpdateExclusiveLock);
-	if (has_index(tree, role))
+	if (has_index(online, tree, role))
 	{
 		tree_step_end();
 		return;
 	}
-	names =
-		tree_ddl_columns(relid, columns, tree_ddl_index_columns(tree, role, columns));
+	names = tree_ddl_index_key(tree, role);
 	announce(online, relid, psprintf("building an index on (%s)", names));
 	run_concurrently(online, psprintf("CREATE %sINDEX CONCURRENTLY ON %s (%s)",
 									  unique ? "UNIQUE " : "",

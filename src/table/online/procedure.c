@@ -20,7 +20,9 @@
 #include "table/catalog/inventory.h"
 #include "table/catalog/options.h"
 #include "table/commands/attach.h"
+#include "table/commands/position_index.h"
 #include "table/online/leaf.h"
+#include "table/online/parts.h"
 #include "tcop/utility.h"
 #include "utils/builtins.h"
 #include "utils/lsyscache.h"
@@ -32,10 +34,9 @@ PG_FUNCTION_INFO_V1(tree_attach_concurrently);
 
 #define COMMAND "tree_attach_concurrently()"
 
-/* The arguments before these are tree_attach's. */
 enum
 {
-	ARG_UNIQUE_INDEX = 12,
+	ARG_UNIQUE_INDEX = TREE_REQUEST_NARGS,
 	ARG_BATCH_ROWS,
 	ARG_LOCK_WAIT
 };
@@ -74,8 +75,6 @@ read_pace(FunctionCallInfo fcinfo, TreeOnline *online)
 {
 	double milliseconds = 100;
 
-	online->unique_index =
-		PG_ARGISNULL(ARG_UNIQUE_INDEX) || PG_GETARG_BOOL(ARG_UNIQUE_INDEX);
 	online->batch_rows =
 		PG_ARGISNULL(ARG_BATCH_ROWS) ? 5000 : PG_GETARG_INT32(ARG_BATCH_ROWS);
 	if (online->batch_rows < 1)
@@ -115,18 +114,13 @@ exclude_other_calls(Oid relid)
 static void
 read_request(Call *call, FunctionCallInfo fcinfo)
 {
-	LOCAL_FCINFO(attach, ARG_UNIQUE_INDEX + 1);
 	Relation rel = tree_step_begin(&call->online, call->root, AccessShareLock);
 	TreeRequest *request = &call->request;
 
-	/* In the place of unique_index, tree_attach has rewrite. */
-	memcpy(attach, fcinfo, SizeForFunctionCallInfo(ARG_UNIQUE_INDEX + 1));
-	attach->nargs = ARG_UNIQUE_INDEX + 1;
-	attach->args[ARG_UNIQUE_INDEX].isnull = true;
-
 	MemoryContextSwitchTo(call->online.context);
 	tree_raise_problem(tree_relation_problem(rel));
-	tree_request_read(attach, rel, request);
+	tree_request_read(fcinfo, ARG_UNIQUE_INDEX, rel, request);
+	call->online.request = request;
 	call->online.initial_order = request->initial_order;
 	if (request->options.encoding != &tree_interval_encoding ||
 		request->options.shape.gapless)
@@ -147,6 +141,8 @@ read_request(Call *call, FunctionCallInfo fcinfo)
 		tree_attach_columns(call->root, request, call->online.schema);
 	(void) tree_survey(call->root, &request->options, call->online.schema,
 					   request->initial_order);
+	call->online.unique_index =
+		tree_index_kind_choose(call->root, request, call->online.schema);
 	tree_step_end();
 }
 
@@ -276,6 +272,7 @@ add_triggers(Call *call)
 	foreach(cell, levels.new_leaves)
 		if (list_member_oid(call->prepared, lfirst_oid(cell)))
 			set_stage(call, lfirst_oid(cell), TREE_STAGE_FILLING);
+	tree_ddl_record_kind(call->root, call->online.unique_index);
 	tree_step_end();
 }
 
@@ -331,6 +328,37 @@ advance(Call *call, bool has_begun)
 	return true;
 }
 
+/* Give a table that is attached the kind of position index that the caller has named.
+ */
+static void
+apply_index_choice(Call *call)
+{
+	const TreeEncoding *encoding = call->request.options.encoding;
+	TreeOptions options;
+	bool is_recorded;
+	List *leaves;
+	ListCell *cell;
+
+	table_close(tree_step_begin(&call->online, call->root, AccessShareLock), NoLock);
+	tree_index_kind_warn(call->root, &call->request);
+	is_recorded =
+		tree_ddl_recorded_kind(call->root, encoding) == call->online.unique_index;
+	MemoryContextSwitchTo(call->online.context);
+	leaves = tree_leaf_tables(call->root, NoLock);
+	tree_step_end();
+
+	foreach(cell, leaves)
+		if (read_leaf_options(call, lfirst_oid(cell), &options))
+			tree_online_add_index(&call->online, lfirst_oid(cell), &options,
+								  TREE_INDEX_POSITION);
+	if (is_recorded)
+		return;
+	table_close(tree_step_begin(&call->online, call->root, ShareRowExclusiveLock),
+				NoLock);
+	tree_ddl_record_kind(call->root, call->online.unique_index);
+	tree_step_end();
+}
+
 static void
 attach(Call *call, FunctionCallInfo fcinfo)
 {
@@ -342,6 +370,8 @@ attach(Call *call, FunctionCallInfo fcinfo)
 	read_request(call, fcinfo);
 	while (advance(call, has_begun))
 		has_begun = true;
+	if (call->request.index != TREE_INDEX_AS_BEFORE)
+		apply_index_choice(call);
 	if (has_begun)
 		ereport(NOTICE,
 				errmsg("attached table \"%s\": placed %lld rows",

@@ -195,13 +195,23 @@ tree_step_briefly(TreeOnline *online, void (*lock)(void *), void *arg)
 	}
 	PG_CATCH();
 	{
+		ErrorData *error;
+
+		/*
+		 * The subtransaction ends here whatever the error.  Outside a transaction
+		 * block, nobody else would end the transaction around it.
+		 */
 		disable_timeout(LOCK_TIMEOUT, true);
-		if (geterrcode() != ERRCODE_LOCK_NOT_AVAILABLE &&
-			geterrcode() != ERRCODE_T_R_DEADLOCK_DETECTED)
-			PG_RE_THROW();
 		MemoryContextSwitchTo(context);
+		error = CopyErrorData();
 		FlushErrorState();
 		RollbackAndReleaseCurrentSubTransaction();
+		MemoryContextSwitchTo(context);
+		CurrentResourceOwner = owner;
+		if (error->sqlerrcode != ERRCODE_LOCK_NOT_AVAILABLE &&
+			error->sqlerrcode != ERRCODE_T_R_DEADLOCK_DETECTED)
+			ReThrowError(error);
+		FreeErrorData(error);
 	}
 	PG_END_TRY();
 	MemoryContextSwitchTo(context);

@@ -8,15 +8,16 @@
 #include "datatype/timestamp.h"
 #include "executor/tuptable.h"
 
-#include "table/catalog/tree.h"
+#include "table/commands/request.h"
 
 /* One call of tree_attach_concurrently. */
 typedef struct TreeOnline
 {
 	MemoryContext context; /* outlives the transactions */
 	Oid schema;			   /* the extension's */
+	const TreeRequest *request;
 	const char *initial_order;
-	bool unique_index;
+	bool unique_index; /* if a position index must be built */
 	int32 batch_rows;
 	int lock_wait; /* milliseconds */
 	int64 placed;

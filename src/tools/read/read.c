@@ -71,16 +71,27 @@ tree_descendants(PG_FUNCTION_ARGS)
 	return (Datum) 0;
 }
 
+/* Begin a function whose arguments are "item" and "match". */
+static ToolTable *
+open_item_with_match(FunctionCallInfo fcinfo)
+{
+	ToolTable *table;
+
+	tree_require_signature(fcinfo, 2, JSONBOID);
+	table = tool_open_item(fcinfo);
+	tool_arg_match(table, fcinfo, 1);
+	return table;
+}
+
 PG_FUNCTION_INFO_V1(tree_leaves);
 Datum
 tree_leaves(PG_FUNCTION_ARGS)
 {
-	ToolTable *table = tool_open_item(fcinfo);
+	ToolTable *table = open_item_with_match(fcinfo);
 	Tuplestorestate *store = tool_return_rows(table, fcinfo);
 	ToolWalk *walk;
 	ToolVisit visit;
 
-	tool_arg_match(table, fcinfo, 1);
 	walk = tool_walk_item(table, fcinfo, TOOL_ALL_LEVELS);
 	while (tool_walk_next(walk, &visit))
 		if (visit.is_leaf && (visit.depth > 0 || PG_ARGISNULL(0)))
@@ -149,12 +160,11 @@ PG_FUNCTION_INFO_V1(tree_is_leaf);
 Datum
 tree_is_leaf(PG_FUNCTION_ARGS)
 {
-	ToolTable *table = tool_open_item(fcinfo);
+	ToolTable *table = open_item_with_match(fcinfo);
 	ToolQuery *query = NULL;
 	HeapTuple item;
 	bool is_leaf;
 
-	tool_arg_match(table, fcinfo, 1);
 	item = tool_arg_row(table, fcinfo, 0);
 	is_leaf = item != NULL && tool_is_leaf(table, item, &query);
 	return finish(table, fcinfo, item != NULL, BoolGetDatum(is_leaf));
@@ -164,11 +174,10 @@ PG_FUNCTION_INFO_V1(tree_size);
 Datum
 tree_size(PG_FUNCTION_ARGS)
 {
-	ToolTable *table = tool_open_item(fcinfo);
+	ToolTable *table = open_item_with_match(fcinfo);
 	HeapTuple item;
 	int64 size;
 
-	tool_arg_match(table, fcinfo, 1);
 	item = tool_arg_row(table, fcinfo, 0);
 	size = item != NULL ? tool_size(table, item) : 0;
 	return finish(table, fcinfo, item != NULL, Int64GetDatum(size));

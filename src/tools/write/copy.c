@@ -8,11 +8,24 @@
  */
 #include "postgres.h"
 
+#include "catalog/pg_type_d.h"
 #include "funcapi.h"
 #include "utils/array.h"
 
 #include "tools/read/walk.h"
 #include "tools/write/insert.h"
+
+enum
+{
+	ARG_TABLE,
+	ARG_ID,
+	ARG_TARGET,
+	ARG_PLACE,
+	ARG_CHANGES,
+	ARG_MATCH,
+	ARG_RESET,
+	NARGS
+};
 
 typedef struct Copy
 {
@@ -133,43 +146,36 @@ copy_visited(Copy *copy, const ToolVisit *visit, MemoryContext context)
 	return row;
 }
 
-/* The overloads have the same arguments, but for "reset", in different orders. */
-typedef struct CopyArguments
-{
-	int place;
-	int changes;
-	int match;
-	int reset; /* 0 for none */
-} CopyArguments;
-
-static Datum
-copy_subtree(FunctionCallInfo fcinfo, CopyArguments arguments)
+PG_FUNCTION_INFO_V1(tree_copy);
+Datum
+tree_copy(PG_FUNCTION_ARGS)
 {
 	ReturnSetInfo *result = (ReturnSetInfo *) fcinfo->resultinfo;
 	MemoryContext context = CurrentMemoryContext;
-	ToolTable *table = tool_open_named(fcinfo);
-	Copy copy = {.table = table, .columns = copied_columns(table)};
+	ToolTable *table;
+	Copy copy;
 	ToolWalk *walk;
 	ToolVisit visit;
 	bool unchanged;
 
+	tree_require_signature(fcinfo, NARGS, NAMEARRAYOID);
+	table = tool_open_named(fcinfo);
+	copy = (Copy){.table = table, .columns = copied_columns(table)};
 	InitMaterializedSRF(fcinfo, 0);
 	tool_require_right(table, ACL_INSERT);
-	if (arguments.reset != 0)
-		copy.columns =
-			bms_del_members(copy.columns, arg_reset(table, fcinfo, arguments.reset));
-	copy.changes = tool_arg_values(table->rel, fcinfo, arguments.changes, "changes");
+	copy.columns = bms_del_members(copy.columns, arg_reset(table, fcinfo, ARG_RESET));
+	copy.changes = tool_arg_values(table->rel, fcinfo, ARG_CHANGES, "changes");
 	tool_refuse_own_columns(table, copy.changes.columns, "changes", InvalidAttrNumber);
-	tool_arg_match(table, fcinfo, arguments.match);
+	tool_arg_match(table, fcinfo, ARG_MATCH);
 	table->wanted = bms_add_members(table->wanted, copy.columns);
 
 	do
 	{
-		copy.to = tool_arg_destination(table, fcinfo, 2, arguments.place);
+		copy.to = tool_arg_destination(table, fcinfo, ARG_TARGET, ARG_PLACE);
 		unchanged = tool_take_turns(NULL, &copy.to);
 		tool_refresh(table);
 	} while (!unchanged);
-	walk = tool_walk_begin(table, tool_pick(table, fcinfo, 1), TOOL_ALL_LEVELS);
+	walk = tool_walk_begin(table, tool_pick(table, fcinfo, ARG_ID), TOOL_ALL_LEVELS);
 
 	tree_statement_begin(table->rel);
 	while (tool_walk_next(walk, &visit))
@@ -184,19 +190,4 @@ copy_subtree(FunctionCallInfo fcinfo, CopyArguments arguments)
 	tree_statement_end(table->rel);
 	tool_close(table);
 	return (Datum) 0;
-}
-
-PG_FUNCTION_INFO_V1(tree_copy);
-Datum
-tree_copy(PG_FUNCTION_ARGS)
-{
-	return copy_subtree(fcinfo, (CopyArguments){.place = 3, .changes = 4, .match = 5});
-}
-
-PG_FUNCTION_INFO_V1(tree_copy_with_reset);
-Datum
-tree_copy_with_reset(PG_FUNCTION_ARGS)
-{
-	return copy_subtree(
-		fcinfo, (CopyArguments){.reset = 3, .changes = 4, .match = 5, .place = 6});
 }

@@ -6,7 +6,7 @@ class AttachFolders < ActiveRecord::Migration[7.2]
 
   def up
     enable_extension 'nested_tree'
-    execute "CALL tree_attach_concurrently('folders', unique_index => false)"
+    execute "CALL tree_attach_concurrently('folders')"
     execute "SELECT tree_add_total('folders', 'size', value => 'size')"
   end
 

@@ -14,7 +14,7 @@ class Migration(migrations.Migration):
             "CREATE EXTENSION IF NOT EXISTS nested_tree", "DROP EXTENSION nested_tree"
         ),
         migrations.RunSQL(
-            "CALL tree_attach_concurrently('folders', unique_index => false)",
+            "CALL tree_attach_concurrently('folders')",
             "SELECT tree_detach('folders', drop_columns => true)",
             state_operations=[
                 migrations.AddField(

@@ -8,7 +8,7 @@ def upgrade() -> None:
     op.execute("CREATE EXTENSION IF NOT EXISTS nested_tree")
     # The procedure commits as it goes.  If it is interrupted, upgrade again.
     with op.get_context().autocommit_block():
-        op.execute("CALL tree_attach_concurrently('folders', unique_index => false)")
+        op.execute("CALL tree_attach_concurrently('folders')")
     op.execute("SELECT tree_add_total('folders', 'size', value => 'size')")
 
 

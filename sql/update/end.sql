@@ -1,0 +1,138 @@
+
+-- The server puts the path back when the script ends.
+SET LOCAL search_path = pg_catalog, pg_temp;
+
+DO $retire$
+DECLARE
+    old_routines CONSTANT oid[] := current_setting('nested_tree.old_routines');
+    extension pg_extension := (SELECT e FROM pg_extension e WHERE extname = 'nested_tree');
+    successor record;
+    old record;
+    command text;
+    users text;
+    is_owners boolean;
+    kept text[] := '{}';
+BEGIN
+    -- Each function that has taken the place of others, with the old forms of its name.
+    FOR successor IN
+        SELECT s.oid, s.proname, s.proowner, array_agg(o.oid ORDER BY o.oid) AS forms
+        FROM pg_proc s
+        JOIN pg_depend d ON (d.classid, d.objid, d.deptype) = (s.tableoid, s.oid, 'e')
+        JOIN pg_proc o ON o.oid = ANY (old_routines)
+             AND rtrim(o.proname, '_') IN (s.proname, 'retired_' || s.proname)
+        WHERE (d.refclassid, d.refobjid) = ('pg_extension'::regclass::oid, extension.oid)
+          AND starts_with(s.proname, 'tree_')
+        GROUP BY s.oid, s.proname, s.proowner
+        HAVING bool_or(o.oid <> s.oid)
+        ORDER BY s.proname
+    LOOP
+        -- A role may call the successor if it could call every old form.  So the update
+        -- opens nothing that was closed.
+        IF (SELECT count(DISTINCT ARRAY(
+                SELECT DISTINCT grantee
+                FROM aclexplode(coalesce(proacl, acldefault('f', proowner))) ORDER BY 1)) > 1
+            FROM pg_proc WHERE oid = ANY (successor.forms))
+        THEN
+            RAISE WARNING 'the forms of function % had different grants', successor.proname
+                USING DETAIL = 'Only the roles that could call all of them can call it now.',
+                      HINT = format('To let in another, run: GRANT EXECUTE ON FUNCTION %s.%I TO ...',
+                                    extension.extnamespace::regnamespace, successor.proname);
+        END IF;
+        FOREACH command IN ARRAY ARRAY(
+            WITH holder AS (
+                SELECT DISTINCT p.oid AS form, grantee,
+                       CASE grantee WHEN 0 THEN 'PUBLIC' ELSE grantee::regrole::text END AS who
+                FROM pg_proc p, aclexplode(coalesce(proacl, acldefault('f', proowner)))
+                WHERE p.oid = ANY (successor.forms || successor.oid)
+                  AND grantee <> successor.proowner
+                  AND EXISTS (SELECT FROM pg_proc WHERE proacl IS NOT NULL
+                              AND oid = ANY (successor.forms || successor.oid)))
+            SELECT words FROM (
+                SELECT 1, format('REVOKE ALL ON FUNCTION %s FROM %s CASCADE',
+                                 successor.oid::regprocedure, who)
+                FROM holder WHERE form = successor.oid
+                UNION ALL
+                SELECT 2, format('GRANT EXECUTE ON FUNCTION %s TO %s%s',
+                                 successor.oid::regprocedure, who,
+                                 CASE WHEN bool_and(has_function_privilege(
+                                     grantee, old_form, 'EXECUTE WITH GRANT OPTION'))
+                                 THEN ' WITH GRANT OPTION' END)
+                FROM holder, unnest(successor.forms) AS old_form
+                WHERE form = ANY (successor.forms)
+                GROUP BY grantee, who
+                HAVING bool_and(has_function_privilege(grantee, old_form, 'EXECUTE'))
+            ) AS commands (step, words) ORDER BY step, words)
+        LOOP
+            EXECUTE command;
+        END LOOP;
+
+        -- The server takes a script's grants for the extension's own, which pg_dump
+        -- leaves out.  These are the database's, and no command can say so.
+        DELETE FROM pg_init_privs
+        WHERE (classoid, objoid) = ('pg_proc'::regclass::oid, successor.oid);
+        DELETE FROM pg_shdepend
+        WHERE (classid, objid, deptype) = ('pg_proc'::regclass::oid, successor.oid, 'i')
+          AND dbid = (SELECT oid FROM pg_database WHERE datname = current_database());
+
+        FOR old IN
+            SELECT p.oid::regprocedure AS routine, p.*
+            FROM pg_proc p
+            WHERE p.oid = ANY (successor.forms) AND p.oid <> successor.oid ORDER BY p.oid
+        LOOP
+            -- A view's rule, a policy or a default belongs to the owner of its table.
+            SELECT string_agg(DISTINCT pg_describe_object(classid, objid, 0), ', '),
+                   bool_and(EXISTS (
+                       SELECT FROM pg_shdepend owned
+                       WHERE owned.deptype = 'o'
+                         AND dbid = (SELECT oid FROM pg_database WHERE datname = current_database())
+                         AND pg_has_role(extension.extowner, owned.refobjid, 'USAGE')
+                         AND (owned.classid, owned.objid) IN (
+                             SELECT d.classid, d.objid
+                             UNION ALL
+                             SELECT whole.refclassid, whole.refobjid FROM pg_depend whole
+                             WHERE (whole.classid, whole.objid) = (d.classid, d.objid)
+                               AND whole.deptype IN ('a', 'i'))))
+            INTO users, is_owners
+            FROM pg_depend d WHERE (refclassid, refobjid) = ('pg_proc'::regclass::oid, old.oid);
+
+            IF users IS NULL THEN
+                EXECUTE format('DROP FUNCTION %s', old.routine);
+                CONTINUE;
+            END IF;
+
+            -- What calls it refers to it by OID.  So it stays, as a call of its successor
+            -- in SQL, and leaves the extension so that dumps have it.
+            EXECUTE format(
+                'CREATE OR REPLACE FUNCTION %s.%I(%s) RETURNS %s LANGUAGE sql %s AS %L',
+                extension.extnamespace::regnamespace, old.proname,
+                pg_get_function_arguments(old.oid), pg_get_function_result(old.oid),
+                CASE old.provolatile WHEN 'v' THEN 'VOLATILE' ELSE 'STABLE' END,
+                format('SELECT * FROM %s.%I(%s)',
+                       extension.extnamespace::regnamespace, successor.proname,
+                       (SELECT string_agg(format('%I => $%s', old.proargnames[n], n), ', ' ORDER BY n)
+                        FROM generate_series(1, old.pronargs) AS n)));
+            EXECUTE format('COMMENT ON FUNCTION %s IS %L', old.routine,
+                           format('calls %s for objects that are older than its signature',
+                                  successor.proname));
+            EXECUTE format('ALTER EXTENSION nested_tree DROP FUNCTION %s', old.routine);
+            EXECUTE format('ALTER FUNCTION %s DEPENDS ON EXTENSION nested_tree', old.routine);
+            -- Its owner can replace its body, so nobody gets it who could then put code
+            -- into another role's objects.
+            IF is_owners THEN
+                EXECUTE format('ALTER FUNCTION %s OWNER TO %s', old.routine,
+                               extension.extowner::regrole);
+            END IF;
+            kept := kept || format('%s.%I serves %s.', extension.extnamespace::regnamespace,
+                                   old.proname, users);
+        END LOOP;
+    END LOOP;
+
+    IF kept <> '{}' THEN
+        -- The server hides notices while a script runs, and resets this at its end.
+        SET LOCAL client_min_messages = notice;
+        RAISE NOTICE 'some objects call functions whose parameters have changed'
+            USING DETAIL = array_to_string(kept, E'\n'),
+                  HINT = 'They go on working. To be rid of the retired functions, create these objects again from your own definitions, and then drop the functions.';
+    END IF;
+END
+$retire$;

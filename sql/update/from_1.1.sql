@@ -1,0 +1,2 @@
+
+-- 1.1 lacks nothing but functions, views and comments.
