@@ -6,11 +6,10 @@
 
 #include "access/subtrans.h"
 #include "access/xact.h"
-#include "common/hashfn.h"
 #include "miscadmin.h"
 #include "storage/procarray.h"
 #include "table/access/advisory.h"
-#include "utils/datum.h"
+#include "table/access/hash.h"
 #include "utils/memutils.h"
 
 /* The last field of our advisory lock tags; those made from SQL have 1 or 2. */
@@ -43,12 +42,27 @@ static List *turns;
 static List *pins;
 
 static LOCKTAG
-make_tag(Oid relid, int kind, uint32 hash)
+make_tag(Oid relid, int kind, uint32 number)
 {
 	LOCKTAG tag;
 
-	SET_LOCKTAG_ADVISORY(tag, MyDatabaseId, relid, hash, kind);
+	SET_LOCKTAG_ADVISORY(tag, MyDatabaseId, relid, number, kind);
 	return tag;
+}
+
+/* The hash takes the table's field too, so it must begin with the table. */
+static LOCKTAG
+make_hashed_tag(int kind, uint64 hash)
+{
+	return make_tag((Oid) (hash >> 32), kind, (uint32) hash);
+}
+
+static LOCKTAG
+make_scope_tag(const Tree *tree, const TreeRow *row)
+{
+	if (tree->options.nscope == 0)
+		return make_tag(tree->relid, LOCK_SCOPE, 0);
+	return make_hashed_tag(LOCK_SCOPE, tree_hash_scope(tree->relid, tree, row));
 }
 
 /*
@@ -78,9 +92,9 @@ give_up(const LOCKTAG *tag, LOCKMODE mode)
 }
 
 static void
-acquire(Oid relid, int kind, uint32 hash, LOCKMODE mode)
+acquire(Oid relid, int kind, uint32 number, LOCKMODE mode)
 {
-	LOCKTAG tag = make_tag(relid, kind, hash);
+	LOCKTAG tag = make_tag(relid, kind, number);
 
 	(void) take(&tag, mode, true);
 }
@@ -137,7 +151,7 @@ enter_scope(const Tree *tree, const LOCKTAG *scope, LOCKMODE mode)
 void
 tree_lock_scope(Tree *tree, const TreeRow *row)
 {
-	LOCKTAG scope = make_tag(tree->relid, LOCK_SCOPE, tree_scope_hash(tree, row));
+	LOCKTAG scope = make_scope_tag(tree, row);
 
 	if (!TREE_LOCKING || is_held(&scope, ExclusiveLock))
 		return;
@@ -163,7 +177,7 @@ tree_may_keep_gate(void)
 void
 tree_pin_top(Tree *tree, const TreeRow *row)
 {
-	LOCKTAG scope = make_tag(tree->relid, LOCK_SCOPE, tree_scope_hash(tree, row));
+	LOCKTAG scope = make_scope_tag(tree, row);
 
 	if (!TREE_LOCKING || is_held(&scope, RowShareLock))
 		return;
@@ -187,15 +201,14 @@ tree_lock_top(Tree *tree, const TreeRow *row)
 TreeGate
 tree_gate(Tree *tree, const TreeRow *row)
 {
-	uint32 hash = 0;
+	uint64 hash = tree->relid;
 
 	for (int i = 0; i < TREE_KEY_SCOPE + tree->options.nscope; i++)
 		if (i != TREE_KEY_PARENT && !tree_row_is_null(row, i))
-			hash = hash_combine(hash, datum_image_hash(tree_row_keys(tree, row)[i],
-													   tree->keys[i].by_value,
-													   tree->keys[i].length));
-	return (TreeGate){make_tag(tree->relid, LOCK_GATE, hash),
-					  make_tag(tree->relid, LOCK_QUEUE, hash), false};
+			hash = tree_hash_image(hash, tree_row_keys(tree, row)[i],
+								   tree->keys[i].by_value, tree->keys[i].length);
+	return (TreeGate){make_hashed_tag(LOCK_GATE, hash),
+					  make_hashed_tag(LOCK_QUEUE, hash), false};
 }
 
 void
@@ -307,9 +320,9 @@ tree_try_claim(TreeClaim *claim, Tree *tree, const TreeRow *scope,
 	if (!TREE_LOCKING)
 		return true;
 	tree_release_claim(claim);
-	claim->tag = make_tag(tree->relid, LOCK_CLAIM,
-						  hash_combine(tree_scope_hash(tree, scope),
-									   datum_image_hash(position->node, false, -1)));
+	claim->tag = make_hashed_tag(
+		LOCK_CLAIM, tree_hash_image(tree_hash_scope(tree->relid, tree, scope),
+									position->node, false, -1));
 	result = LockAcquire(&claim->tag, ExclusiveLock, false, true);
 	if (result != LOCKACQUIRE_NOT_AVAIL)
 		claim->owner = CurrentResourceOwner;

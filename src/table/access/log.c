@@ -8,11 +8,10 @@
 #include "postgres.h"
 
 #include "access/xact.h"
-#include "common/hashfn.h"
 #include "miscadmin.h"
+#include "table/access/hash.h"
 #include "table/access/inherited.h"
 #include "table/access/log.h"
-#include "utils/datum.h"
 #include "utils/fmgrprotos.h"
 #include "utils/memutils.h"
 
@@ -202,8 +201,7 @@ hash_id(const Tree *tree, TupleTableSlot *slot)
 		Datum value = slot_getattr(slot, attribute->attnum, &isnull);
 
 		if (!isnull)
-			hash = hash * UINT64CONST(0x9E3779B97F4A7C15) +
-				   datum_image_hash(value, attribute->attbyval, attribute->attlen);
+			hash = tree_hash_image(hash, value, attribute->attbyval, attribute->attlen);
 	}
 	return hash;
 }
@@ -241,10 +239,7 @@ tree_log_proposal(Relation rel, Tree *tree, TupleTableSlot *slot)
 static uint64
 hash_node(const TreePosition *position)
 {
-	struct varlena *node = PG_DETOAST_DATUM_PACKED(position->node);
-
-	return hash_bytes_extended((unsigned char *) VARDATA_ANY(node),
-							   VARSIZE_ANY_EXHDR(node), 0);
+	return tree_hash_image(0, position->node, false, -1);
 }
 
 void
