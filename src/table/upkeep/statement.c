@@ -29,6 +29,7 @@
 #include "table/upkeep/executor.h"
 #include "table/upkeep/settle.h"
 #include "table/upkeep/statement.h"
+#include "utils/snapmgr.h"
 
 static void
 on_transaction_event(XactEvent event, void *unused)
@@ -91,20 +92,38 @@ is_watched(Relation rel, const Tree *tree)
 }
 
 /*
+ * From an AFTER statement trigger: the command of the query that fired it, if all the
+ * parts of that query have logged their rows; else InvalidCommandId.  A part's rows
+ * come before its statement triggers, as in an upsert.  But the parts of a WITH end one
+ * by one, and a foreign key's action goes behind them all.
+ *
+ * A query that loads the library as it finishes has missed the hook.  It may have a
+ * WITH, and its snapshot is the active one.
+ */
+static CommandId
+finishing_command(const TreeLog *root)
+{
+	const TreeQuery *running = tree_running_query();
+
+	if (running == NULL)
+		return root->uncollected == 0 && ActiveSnapshotSet()
+				   ? GetActiveSnapshot()->curcid
+				   : InvalidCommandId;
+	if (!running->finishing || running->depth != tree_trigger_depth() - 1 ||
+		(running->query->plannedstmt->hasModifyingCTE && root->uncollected != 0))
+		return InvalidCommandId;
+	return running->query->estate->es_output_cid;
+}
+
+/*
  * At the end of one statement: have those that are still open written and logged
- * all their rows?  They have if they are parts of the query that is finishing, as
- * in an upsert, since a part's rows come before its statement triggers.  But the
- * parts of a WITH end one by one, and a foreign key's action goes behind them all.
- * A tool has nothing under way between its queries.
+ * all their rows?  They have if they are parts of the query that is finishing.  A tool
+ * has nothing under way between its queries.
  */
 static bool
 others_are_done(const TreeLog *log)
 {
-	const TreeQuery *running = tree_running_query();
-	bool finishing =
-		running != NULL && running->finishing &&
-		running->depth == tree_trigger_depth() - 1 &&
-		(!running->query->plannedstmt->hasModifyingCTE || log->root->uncollected == 0);
+	CommandId finishing = finishing_command(log->root);
 	ListCell *cell;
 
 	foreach(cell, log->root->open)
@@ -112,9 +131,9 @@ others_are_done(const TreeLog *log)
 		const TreeStatement *statement = lfirst(cell);
 
 		if (statement->operation != TREE_TOOL_STATEMENT &&
-			(!finishing || statement->operation == TREE_UPKEEP_STATEMENT ||
-			 statement->cascades ||
-			 statement->command < running->query->estate->es_output_cid))
+			(finishing == InvalidCommandId ||
+			 statement->operation == TREE_UPKEEP_STATEMENT || statement->cascades ||
+			 statement->command < finishing))
 			return false;
 	}
 	return true;
