@@ -5,6 +5,7 @@
 #include "postgres.h"
 
 #include "executor/executor.h"
+#include "table/access/generated.h"
 #include "table/access/log.h"
 #include "table/access/update.h"
 #include "table/upkeep/executor.h"
@@ -37,7 +38,10 @@ static void
 run(RUN_PARAMETERS)
 {
 	TreeQuery outer = running;
+	ListCell *cell;
 
+	foreach(cell, query->estate->es_opened_result_relations)
+		tree_narrow_generated(lfirst(cell), query->estate);
 	if (!is_followed(query))
 	{
 		next_run(RUN_ARGUMENTS);
