@@ -80,10 +80,7 @@ pop_entries(TreeLedger *ledger, SubTransactionId subxact)
 {
 	while (ledger->count > 0 &&
 		   tree_ledger_entry(ledger, ledger->count - 1)->subxact >= subxact)
-	{
 		ledger->count--;
-		ledger->missing_key = NULL;
-	}
 	ledger->settled = Min(ledger->settled, ledger->count);
 	if (ledger->count > 0)
 		return;
@@ -100,7 +97,7 @@ tree_ledger_advance(TreeLedger *ledger)
 	pop_entries(ledger, current);
 	for (; ledger->settled < ledger->count; ledger->settled++)
 		tree_ledger_entry(ledger, ledger->settled)->settled_in = current;
-	ledger->missing_key = NULL;
+	ledger->attempts = 0;
 }
 
 void

@@ -47,9 +47,9 @@ typedef struct TreeLedger
 	int64 capacity;
 	int64 settled;
 
-	/* The pending entries leave an amount on a key that has no row. */
-	const Datum *missing_key;
-	int64 missing_since; /* no entry before this one can mend that */
+	int attempts; /* to settle the pending entries, that were put off */
+
+	struct TreeParking *parking; /* see parking.c; NULL until it is needed */
 } TreeLedger;
 
 /* All ledgers of this transaction. */

@@ -188,6 +188,7 @@ tree_probe_start(TreeProbe *probe, const Datum *key, const TreeView *view)
 #endif
 									  probe->nconditions, 0);
 	probe->scan->xs_snapshot = probe->snapshot;
+	probe->chains_left = PG_INT64_MAX;
 	for (int i = 0; i < probe->nconditions; i++)
 		probe->conditions[i].sk_argument = key[probe->parts[i]];
 	index_rescan(probe->scan, probe->conditions, probe->nconditions, NULL, 0);
@@ -247,10 +248,15 @@ next_version(TreeProbe *probe)
 
 	if (continue_chain(probe))
 		return true;
-	while ((chain = index_getnext_tid(probe->scan, ForwardScanDirection)) != NULL)
+	while (probe->chains_left > 0 &&
+		   (chain = index_getnext_tid(probe->scan, ForwardScanDirection)) != NULL)
 	{
+		bool found = enter_chain(probe, chain, &all_dead);
+
 		CHECK_FOR_INTERRUPTS();
-		if (enter_chain(probe, chain, &all_dead))
+		if (found || !all_dead)
+			probe->chains_left--;
+		if (found)
 			return true;
 		probe->scan->kill_prior_tuple = all_dead && !probe->scan->xactStartedInRecovery;
 	}

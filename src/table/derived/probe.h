@@ -50,6 +50,9 @@ typedef struct TreeProbe
 	Buffer buffer;
 	BlockNumber nblocks;
 
+	/* If set after a start, the scan ends after this many chains that are not dead. */
+	int64 chains_left;
+
 	/* Leave a page unpruned until it is full?  It is written again and again. */
 	bool prunes_late;
 } TreeProbe;

@@ -7,19 +7,26 @@
  */
 #include "postgres.h"
 
+#include "access/genam.h"
 #include "access/htup_details.h"
 #include "access/table.h"
 #include "access/tableam.h"
 #include "access/xact.h"
 #include "catalog/pg_am_d.h"
+#include "catalog/pg_trigger.h"
 #include "catalog/pg_type.h"
+#include "commands/trigger.h"
 #include "common/pg_prng.h"
 #include "executor/executor.h"
+#include "miscadmin.h"
+#include "storage/bufmgr.h"
 #include "storage/lmgr.h"
 #include "table/access/report.h"
+#include "table/catalog/inventory.h"
 #include "table/catalog/rule_store.h"
 #include "table/derived/safeguards.h"
 #include "table/derived/slots.h"
+#include "utils/fmgroids.h"
 #include "utils/lsyscache.h"
 #include "utils/memutils.h"
 #include "utils/snapmgr.h"
@@ -29,10 +36,10 @@
 #define FOLD_EVERY 16
 
 /*
- * A unique index checks all versions of a slot whenever one gets an entry of its own,
- * so a slot that is written again and again gets a new number this often.
+ * A search for a free slot ends after this many chains of versions.  Those that a long
+ * transaction or an old snapshot leaves behind would otherwise make each write dearer.
  */
-#define RENUMBER_EVERY 64
+#define MAX_CHAINS_SEARCHED (2 * FOLD_EVERY)
 
 typedef struct Slot
 {
@@ -121,18 +128,73 @@ tree_slots_open(Tree *tree, LOCKMODE mode)
 	return slots;
 }
 
+/* Users' triggers fire here, when all slots are written and we need nothing more. */
+static void
+end_writes(TreeSlots *slots)
+{
+	if (slots->estate == NULL)
+		return;
+	ExecClearTuple(slots->locked);
+	CommandCounterIncrement();
+	if (slots->target->ri_TrigDesc != NULL)
+		AfterTriggerEndQuery(slots->estate);
+	ExecResetTupleTable(slots->estate->es_tupleTable, false);
+	ExecCloseIndices(slots->target);
+	ExecCloseResultRelations(slots->estate);
+	FreeExecutorState(slots->estate);
+}
+
 void
 tree_slots_close(TreeSlots *slots)
 {
 	tree_probe_close(slots->probe);
-	if (slots->estate != NULL)
-	{
-		ExecResetTupleTable(slots->estate->es_tupleTable, false);
-		ExecCloseIndices(slots->target);
-		FreeExecutorState(slots->estate);
-		CommandCounterIncrement();
-	}
+	end_writes(slots);
 	table_close(slots->rel, NoLock);
+}
+
+/*
+ * Every rewrite gives the table a new file.  Some keep each row's history, but the
+ * catalog does not say which kind it was.
+ */
+bool
+tree_slots_are_newer(Relation side, Snapshot snapshot)
+{
+	HeapTuple tuple = SearchSysCache1(RELOID, ObjectIdGetDatum(RelationGetRelid(side)));
+	Relation catalog;
+	SysScanDesc scan;
+	ScanKeyData key;
+	bool newer;
+
+	if (!HeapTupleIsValid(tuple))
+		elog(ERROR, "cache lookup failed for relation %u", RelationGetRelid(side));
+	newer =
+		!TransactionIdPrecedes(HeapTupleHeaderGetXmin(tuple->t_data), snapshot->xmin);
+	ReleaseSysCache(tuple);
+	if (!newer)
+		return false;
+
+	catalog = table_open(RelationRelationId, AccessShareLock);
+	ScanKeyInit(&key, Anum_pg_class_oid, BTEqualStrategyNumber, F_OIDEQ,
+				ObjectIdGetDatum(RelationGetRelid(side)));
+	scan = systable_beginscan(catalog, ClassOidIndexId, true, snapshot, 1, &key);
+	tuple = systable_getnext(scan);
+	newer =
+		!HeapTupleIsValid(tuple) ||
+		((Form_pg_class) GETSTRUCT(tuple))->relfilenode != side->rd_rel->relfilenode;
+	systable_endscan(scan);
+	table_close(catalog, AccessShareLock);
+	return newer;
+}
+
+void
+tree_slots_require_older(Relation side, Snapshot snapshot)
+{
+	if (tree_slots_are_newer(side, snapshot))
+		ereport(ERROR, errcode(ERRCODE_T_R_SERIALIZATION_FAILURE),
+				errmsg("could not serialize access because table \"%s\" has been "
+					   "rewritten since the snapshot",
+					   RelationGetRelationName(side)),
+				errhint("Retry the transaction."));
 }
 
 static TreeAmount *
@@ -179,6 +241,38 @@ tree_slots_sum(TreeSlots *slots, const Datum *key, const TreeView *view)
 	return sums;
 }
 
+/*
+ * The table's AFTER row triggers that are not ours, or NULL if none is enabled.  Tools
+ * that copy a table while it is written depend on those.  A BEFORE trigger could spoil
+ * a sum, and no statement names the table, so the other kinds do not fire.
+ */
+static TriggerDesc *
+users_triggers(Relation rel)
+{
+	const TriggerDesc *all = rel->trigdesc;
+	TriggerDesc *chosen = NULL;
+
+	for (int i = 0; all != NULL && i < all->numtriggers; i++)
+	{
+		const Trigger *trigger = &all->triggers[i];
+
+		if (!TRIGGER_FOR_ROW(trigger->tgtype) || !TRIGGER_FOR_AFTER(trigger->tgtype) ||
+			trigger->tgenabled == TRIGGER_DISABLED ||
+			tree_trigger_calls(trigger, TREE_TOTALS_FUNCTION))
+			continue;
+		if (chosen == NULL)
+		{
+			chosen = palloc0(sizeof(TriggerDesc));
+			chosen->triggers = palloc(all->numtriggers * sizeof(Trigger));
+		}
+		chosen->triggers[chosen->numtriggers++] = *trigger;
+		chosen->trig_insert_after_row |= TRIGGER_FOR_INSERT(trigger->tgtype) != 0;
+		chosen->trig_update_after_row |= TRIGGER_FOR_UPDATE(trigger->tgtype) != 0;
+		chosen->trig_delete_after_row |= TRIGGER_FOR_DELETE(trigger->tgtype) != 0;
+	}
+	return CopyTriggerDesc(chosen);
+}
+
 /* Returns the caller's memory context, having switched to one that is for this key. */
 static MemoryContext
 begin_write(TreeSlots *slots, const TreeView *view)
@@ -188,10 +282,21 @@ begin_write(TreeSlots *slots, const TreeView *view)
 		MemoryContext caller = MemoryContextSwitchTo(GetMemoryChunkContext(slots));
 		EState *estate = slots->estate = CreateExecutorState();
 
-		slots->probe->prunes_late = true;
+		if (slots->probe != NULL)
+			slots->probe->prunes_late = true;
 		slots->target = makeNode(ResultRelInfo);
 		InitResultRelInfo(slots->target, slots->rel, 0, NULL, 0);
-		slots->target->ri_TrigDesc = NULL;
+		slots->target->ri_TrigDesc = users_triggers(slots->rel);
+		if (slots->target->ri_TrigDesc != NULL && slots->is_committing)
+			ereport(
+				ERROR, errcode(ERRCODE_T_R_SERIALIZATION_FAILURE),
+				errmsg("could not store totals in table \"%s\" before the commit",
+					   RelationGetRelationName(slots->rel)),
+				errdetail("The table has a trigger, and it is too late to fire one."),
+				errhint("Retry the transaction, or end it with SET CONSTRAINTS ALL "
+						"IMMEDIATE."));
+		if (slots->target->ri_TrigDesc != NULL)
+			AfterTriggerBeginQuery();
 		ExecOpenIndices(slots->target, false);
 		slots->locked = table_slot_create(slots->rel, &estate->es_tupleTable);
 		slots->written = ExecInitExtraTupleSlot(estate, RelationGetDescr(slots->rel),
@@ -212,7 +317,8 @@ is_ours(TupleTableSlot *row)
 	return TransactionIdIsCurrentTransactionId(HeapTupleHeaderGetXmin(header));
 }
 
-/* A key's slots that both snapshots see, with ours first. */
+/* Those of a key's slots that both snapshots see and a short search finds; ours first.
+ */
 static List *
 list_slots(TreeSlots *slots, const Datum *key, const TreeView *view)
 {
@@ -220,6 +326,7 @@ list_slots(TreeSlots *slots, const Datum *key, const TreeView *view)
 	int seen;
 
 	tree_probe_start(slots->probe, key, view);
+	slots->probe->chains_left = MAX_CHAINS_SEARCHED;
 	while ((seen = tree_probe_next(slots->probe)) != 0)
 	{
 		Slot *slot;
@@ -281,6 +388,23 @@ one_in(uint32 times)
 }
 
 /*
+ * Will the next version of the locked slot go to another page?  It then gets an index
+ * entry of its own, for which a unique index checks every version with the same number.
+ */
+static bool
+leaves_page(const TreeSlots *slots)
+{
+	Buffer buffer = ((BufferHeapTupleTableSlot *) slots->locked)->buffer;
+	Size length = ExecFetchSlotHeapTuple(slots->locked, false, NULL)->t_len;
+	Size room;
+
+	LockBuffer(buffer, BUFFER_LOCK_SHARE);
+	room = PageGetHeapFreeSpace(BufferGetPage(buffer));
+	LockBuffer(buffer, BUFFER_LOCK_UNLOCK);
+	return room < MAXALIGN(length);
+}
+
+/*
  * Lock one of a key's slots, and leave it in slots->locked; false if none is free.  If
  * it folds, it adds the other free ones to the sums and deletes them.
  */
@@ -315,26 +439,27 @@ take_free_slot(TreeSlots *slots, const Datum *key, const TreeView *view, bool fo
 }
 
 /*
- * The same, but it tries the slot that this backend had last.  With one of our own it
- * must do so: the index leads to every version that this transaction has left behind.
+ * The same, but it tries the slot that this backend had last, which a search may not
+ * reach.  There is no need to fold into one that this transaction has written.
  */
 static bool
 take_slot(TreeSlots *slots, const Datum *key, const TreeView *view, TreeAmount *sums)
 {
 	TupleTableSlot *guess = slots->probe->slot;
 	bool folds = one_in(FOLD_EVERY);
+	ItemPointerData version;
 
-	if (tree_probe_guess(slots->probe, key, view))
-	{
-		ItemPointerData version = guess->tts_tid;
-
-		if (is_ours(guess))
-			return table_tuple_fetch_row_version(slots->rel, &version, SnapshotAny,
-												 slots->locked);
-		if (!folds && try_lock(slots, &version, view))
-			return true;
-	}
-	return take_free_slot(slots, key, view, folds, sums);
+	if (!tree_probe_guess(slots->probe, key, view))
+		return take_free_slot(slots, key, view, folds, sums);
+	version = guess->tts_tid;
+	if (is_ours(guess))
+		return table_tuple_fetch_row_version(slots->rel, &version, SnapshotAny,
+											 slots->locked);
+	if (folds)
+		return take_free_slot(slots, key, view, true, sums) ||
+			   try_lock(slots, &version, view);
+	return try_lock(slots, &version, view) ||
+		   take_free_slot(slots, key, view, false, sums);
 }
 
 void
@@ -352,8 +477,7 @@ tree_slots_add(TreeSlots *slots, const Datum *key, const TreeAmount *change,
 		ExecSimpleRelationDelete(slots->target, slots->estate, NULL, slots->locked);
 	else
 	{
-		fill_slot(slots, key, sums,
-				  locked && !(is_ours(slots->locked) && one_in(RENUMBER_EVERY)));
+		fill_slot(slots, key, sums, locked && !leaves_page(slots));
 		if (locked)
 			ExecSimpleRelationUpdate(slots->target, slots->estate, NULL, slots->locked,
 									 slots->written);
@@ -387,4 +511,36 @@ tree_slots_clear(TreeSlots *slots, const Datum *key, const TreeView *view)
 										  slots->locked))
 			ExecSimpleRelationDelete(slots->target, slots->estate, NULL, slots->locked);
 	MemoryContextSwitchTo(caller);
+}
+
+void
+tree_slots_erase(Relation side, const Bitmapset *columns, Snapshot snapshot)
+{
+	TreeSlots *slots = palloc0(sizeof(TreeSlots));
+	TableScanDesc scan = table_beginscan(side, snapshot, 0, NULL);
+	TupleTableSlot *row = table_slot_create(side, NULL);
+	int natts = RelationGetDescr(side)->natts;
+	TreeView view = {.snapshot = snapshot};
+
+	slots->rel = side;
+	while (table_scan_getnextslot(scan, ForwardScanDirection, row))
+	{
+		MemoryContext caller = begin_write(slots, &view);
+		TupleTableSlot *erased = slots->written;
+
+		CHECK_FOR_INTERRUPTS();
+		slot_getallattrs(row);
+		for (int i = 0; i < natts; i++)
+		{
+			erased->tts_values[i] = row->tts_values[i];
+			erased->tts_isnull[i] = row->tts_isnull[i] || bms_is_member(i + 1, columns);
+		}
+		if (memcmp(erased->tts_isnull, row->tts_isnull, natts * sizeof(bool)) != 0)
+			ExecSimpleRelationUpdate(slots->target, slots->estate, NULL, row,
+									 ExecStoreVirtualTuple(erased));
+		MemoryContextSwitchTo(caller);
+	}
+	ExecDropSingleTupleTableSlot(row);
+	table_endscan(scan);
+	end_writes(slots);
 }

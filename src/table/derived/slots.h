@@ -3,7 +3,7 @@
  *	  The side table, in which a key has a few rows whose sum is what lies below it.
  *
  * Arrays of amounts have one for each of tree->rules.totals.  Nothing here checks a
- * privilege or fires a trigger.
+ * privilege.
  */
 #ifndef NT_TABLE_SLOTS_H
 #define NT_TABLE_SLOTS_H
@@ -24,6 +24,7 @@ typedef struct TreeSlots
 	AttrNumber number; /* the column of that type */
 
 	/* For writing: */
+	bool is_committing; /* is it too late to fire a trigger? */
 	EState *estate;
 	ResultRelInfo *target;
 	TupleTableSlot *locked;
@@ -40,13 +41,21 @@ extern Tree *tree_slots_lock(Relation root, const Tree *tree, LOCKMODE mode);
  * 55000 unless it was made for this tree, and is still in shape.
  */
 extern TreeSlots *tree_slots_open(Tree *tree, LOCKMODE mode);
-/* Keeps the lock. */
+/* Fires the users' AFTER row triggers for what was written, and keeps the lock. */
 extern void tree_slots_close(TreeSlots *slots);
 /*
  * The column of that type, which follows the key; 0 if this is no side table.  Only its
  * owner can give a table one.
  */
 extern AttrNumber tree_side_number(Relation rel, Oid schema);
+
+/*
+ * Has the side table, which is locked, been rewritten since this snapshot was taken?
+ * The snapshot may then miss any of its rows.
+ */
+extern bool tree_slots_are_newer(Relation side, Snapshot snapshot);
+/* Raise 40001 if so. */
+extern void tree_slots_require_older(Relation side, Snapshot snapshot);
 
 /* Add or subtract the amounts in one row of the side table. */
 extern void tree_slots_take(const TreeSlots *slots, TupleTableSlot *row, int sign,
@@ -60,5 +69,8 @@ extern void tree_slots_add(TreeSlots *slots, const Datum *key, const TreeAmount 
 						   const TreeView *view);
 /* Delete the slots of a key under which no other transaction can be writing. */
 extern void tree_slots_clear(TreeSlots *slots, const Datum *key, const TreeView *view);
+/* Set these columns to NULL in all slots.  The snapshot follows an exclusive lock. */
+extern void tree_slots_erase(Relation side, const Bitmapset *columns,
+							 Snapshot snapshot);
 
 #endif

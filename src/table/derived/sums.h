@@ -32,6 +32,7 @@ typedef struct TreeSum
 	/* For the caller: */
 	int births;			/* versions that came with this key, less those that went */
 	TreeAmount *stored; /* in the side table, if that was read */
+	List *parked;		/* of TreeEntry, in parking.c */
 } TreeSum;
 
 typedef struct TreeSums

@@ -2,16 +2,18 @@
  * totals.c
  *	  Settling: from the ledger's pending entries to the side table.
  *
- * It runs none of the users' triggers or expressions, so a commit can do it.
+ * It runs none of the users' expressions, so a commit can do it.  Their triggers on the
+ * side table fire last, when the ledger is in order again.
  */
 #include "postgres.h"
 
 #include "access/table.h"
 #include "access/xact.h"
-#include "common/pg_prng.h"
 #include "miscadmin.h"
 #include "table/derived/collect.h"
 #include "table/derived/ledger.h"
+#include "table/derived/parking.h"
+#include "table/derived/replica.h"
 #include "table/derived/safeguards.h"
 #include "table/derived/sums.h"
 #include "table/derived/totals.h"
@@ -170,61 +172,61 @@ is_gone(const TreeSum *sum)
 	return sum->births < 0 || sum->presence == KEY_MISSING;
 }
 
-/*
- * A key that has no row, and yet would have something below it; or NULL.  Of several
- * it is one at random, so that supplying them one by one costs few attempts.
- */
-static const TreeSum *
-find_dangling(Settlement *settlement)
+/* What sources leave below a key that has no row, by total; NULL if nothing. */
+static TreeAmount *
+left_dangling(Settlement *settlement, TreeSum *sum)
 {
 	int ntotals = settlement->tree->rules.ntotals;
-	const TreeSum *chosen = NULL;
-	uint64 count = 0;
+	TreeAmount *left;
+	ListCell *cell;
+
+	if (!is_gone(sum) || !settlement->tree->rules.has_source)
+		return NULL;
+	left = palloc0(ntotals * sizeof(TreeAmount));
+	foreach(cell, settlement->tree->rules.totals)
+	{
+		int total = foreach_current_index(cell);
+
+		if (!OidIsValid(((TreeRule *) lfirst(cell))->source))
+			continue;
+		left[total] = stored_below(settlement, sum)[total];
+		tree_amount_add(&left[total], sum->amounts[total], 1);
+	}
+	return tree_amounts_are_zero(left, ntotals) ? NULL : left;
+}
+
+/*
+ * A row that went may have set off cascades that are yet to be collected, and no total
+ * should show the state in between.  Each source reports its end, so after as many
+ * attempts as there can be sources, what dangles is no cascade's.
+ */
+static bool
+awaits_cascade(Settlement *settlement)
+{
+	ListCell *cell;
+
+	if (settlement->ledger->attempts >= settlement->tree->rules.ntotals)
+		return false;
+	foreach(cell, settlement->sums->all)
+		if (((TreeSum *) lfirst(cell))->births < 0 &&
+			left_dangling(settlement, lfirst(cell)) != NULL)
+			return true;
+	return false;
+}
+
+static void
+park_dangling(Settlement *settlement)
+{
 	ListCell *cell;
 
 	foreach(cell, settlement->sums->all)
 	{
 		TreeSum *sum = lfirst(cell);
-		bool dangles = false;
+		const TreeAmount *left = left_dangling(settlement, sum);
 
-		for (int i = 0; is_gone(sum) && i < ntotals; i++)
-		{
-			TreeAmount left = stored_below(settlement, sum)[i];
-
-			tree_amount_add(&left, sum->amounts[i], 1);
-			dangles |= !tree_amount_is_zero(left);
-		}
-		if (dangles && pg_prng_uint64_range(&pg_global_prng_state, 0, count++) == 0)
-			chosen = sum;
+		if (left != NULL)
+			tree_park(settlement->ledger, settlement->tree, sum->key, left);
 	}
-	return chosen;
-}
-
-static void
-wait_for(Settlement *settlement, const TreeSum *missing)
-{
-	TreeLedger *ledger = settlement->ledger;
-	MemoryContext caller = MemoryContextSwitchTo(ledger->context);
-	Datum *key = palloc(TREE_MAX_KEY * sizeof(Datum));
-
-	tree_key_copy(settlement->tree, settlement->tree->rules.key, missing->key, key);
-	ledger->missing_key = key;
-	ledger->missing_since = ledger->count;
-	MemoryContextSwitchTo(caller);
-}
-
-/* Has nothing been entered since then that bears on the key that was missing? */
-static bool
-still_waits(TreeLedger *ledger, Tree *tree)
-{
-	if (ledger->missing_key == NULL)
-		return false;
-	for (; ledger->missing_since < ledger->count; ledger->missing_since++)
-		if (tree_key_compare(tree, tree->rules.key, ledger->missing_key,
-							 tree_ledger_entry(ledger, ledger->missing_since)->key) ==
-			0)
-			return false;
-	return true;
 }
 
 static void
@@ -263,22 +265,22 @@ apply(TreeLedger *ledger, Relation root, Tree *tree, List *unpinned, bool may_wa
 	Settlement settlement = {
 		.ledger = ledger, .tree = tree, .sums = tree_sums_create(root, tree)};
 	MemoryContext caller = MemoryContextSwitchTo(settlement.sums->context);
-	const TreeSum *missing = NULL;
 	bool held;
 
 	settlement.sums->guesses = true;
 	settlement.slots = tree_slots_open(tree, RowExclusiveLock);
+	settlement.slots->is_committing = !may_wait;
 	add_entries(&settlement);
 	settlement.view = tree_view_open();
 	carry_subtrees(&settlement);
 	tree_sums_climb(settlement.sums, &settlement.view);
 	held = !climbed_from(settlement.sums, unpinned);
-	if (held && may_wait && tree->rules.has_source)
-		missing = find_dangling(&settlement);
-	if (missing != NULL)
-		wait_for(&settlement, missing);
+	if (held && may_wait && awaits_cascade(&settlement))
+		ledger->attempts++;
 	else if (held)
 	{
+		if (may_wait)
+			park_dangling(&settlement);
 		store(&settlement);
 		tree_ledger_advance(ledger);
 	}
@@ -302,9 +304,12 @@ settle(TreeLedger *ledger, bool may_wait)
 	tree = root != NULL ? tree_lookup(root) : NULL;
 	if (tree == NULL || tree->rules.ntotals == 0 || tree_ledger(tree) != ledger)
 		tree_ledger_advance(ledger);
-	else if (!may_wait || !still_waits(ledger, tree))
+	else
 	{
 		List *unpinned;
+
+		tree_replica_refuse_write(tree);
+		tree_unpark_mentioned(ledger);
 
 		/* In this order, since tree_rebuild keeps pins out before it counts. */
 		do
@@ -338,7 +343,7 @@ tree_totals_pending(void)
 	{
 		const TreeLedger *ledger = lfirst(cell);
 
-		if (ledger->count > ledger->settled)
+		if (ledger->count > ledger->settled || ledger->parking != NULL)
 			roots = lappend_oid(roots, ledger->root);
 	}
 	return roots;
@@ -350,7 +355,7 @@ tree_totals_look_again(void)
 	ListCell *cell;
 
 	foreach(cell, tree_ledgers)
-		((TreeLedger *) lfirst(cell))->missing_key = NULL;
+		tree_unpark_all(lfirst(cell));
 }
 
 /* Foreign keys have been checked by now, so an amount that still dangles is void. */
@@ -365,6 +370,7 @@ on_transaction_event(XactEvent event, void *unused)
 		{
 			TreeLedger *ledger = lfirst(cell);
 
+			tree_unpark_all(ledger);
 			if (ledger->count == ledger->settled)
 				continue;
 			PushActiveSnapshot(GetTransactionSnapshot());
@@ -388,7 +394,10 @@ on_subtransaction_event(SubXactEvent event, SubTransactionId subxact,
 	if (event != SUBXACT_EVENT_ABORT_SUB)
 		return;
 	foreach(cell, tree_ledgers)
+	{
 		tree_ledger_rollback(lfirst(cell), subxact);
+		tree_parking_rollback(lfirst(cell), subxact);
+	}
 	tree_collect_release(subxact);
 }
 

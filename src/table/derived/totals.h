@@ -25,11 +25,11 @@ extern void tree_totals_collect_source(const TriggerData *event, Tree *tree);
 
 /*
  * Apply what has been noted for the tree with this root, if anything.  Every write of
- * the tree must have been noted and settled, so that its locks are held.  While a row
- * of a source references a missing row, all waits for the next call, or the commit.
+ * the tree must have been noted and settled, so that its locks are held.  What sources
+ * add to a missing row waits for that row, or the commit.
  */
 extern void tree_totals_settle(Oid root);
-/* The roots of the trees for which something has been noted, and not applied. */
+/* The roots of the trees for which something that was noted may not be applied. */
 extern List *tree_totals_pending(void);
 /* Have the next call look again for missing rows, which others may have supplied. */
 extern void tree_totals_look_again(void);

@@ -6,20 +6,18 @@
  */
 #include "postgres.h"
 
-#include "access/genam.h"
 #include "access/htup_details.h"
 #include "access/table.h"
-#include "catalog/pg_trigger.h"
 #include "executor/executor.h"
 #include "executor/spi.h"
 #include "miscadmin.h"
 #include "table/catalog/ddl.h"
 #include "table/derived/sums.h"
 #include "table/derived/totals.h"
+#include "table/derived/vouch.h"
 #include "table/rules/rule.h"
 #include "utils/acl.h"
 #include "utils/builtins.h"
-#include "utils/fmgroids.h"
 #include "utils/lsyscache.h"
 #include "utils/rls.h"
 #include "utils/snapmgr.h"
@@ -30,7 +28,7 @@ PG_FUNCTION_INFO_V1(tree_total);
 /* What one place in a query keeps between its calls. */
 typedef struct CallSite
 {
-	Oid current_rule; /* the trigger of one that the snapshot is known to show */
+	TreeVouched vouched;
 	const char *sql;
 	SPIPlanPtr plan; /* that asks the table's policies */
 	MemoryContextCallback cleanup;
@@ -53,6 +51,7 @@ call_site(FmgrInfo *function)
 		return site;
 	site = function->fn_extra =
 		MemoryContextAllocZero(function->fn_mcxt, sizeof(CallSite));
+	site->vouched.context = function->fn_mcxt;
 	site->cleanup = (MemoryContextCallback){.func = free_plan, .arg = site};
 	MemoryContextRegisterResetCallback(function->fn_mcxt, &site->cleanup);
 	return site;
@@ -100,33 +99,6 @@ require_rights(const Tree *tree, TreeRule *rule)
 	require_select(tree->relid, has_source ? NULL : rule->inputs, rule->key);
 	if (has_source)
 		require_select(rule->source, rule->inputs, rule->source_key);
-}
-
-/* A snapshot from before the total was added shows none of its slots. */
-static void
-require_current(CallSite *site, const TreeRule *rule)
-{
-	Relation catalog;
-	SysScanDesc scan;
-	ScanKeyData key;
-
-	if (site->current_rule == rule->trigger_oid)
-		return;
-	catalog = table_open(TriggerRelationId, AccessShareLock);
-	ScanKeyInit(&key, Anum_pg_trigger_oid, BTEqualStrategyNumber, F_OIDEQ,
-				ObjectIdGetDatum(rule->trigger_oid));
-	scan = systable_beginscan(catalog, TriggerOidIndexId, true, GetActiveSnapshot(), 1,
-							  &key);
-	if (!HeapTupleIsValid(systable_getnext(scan)))
-		ereport(
-			ERROR, errcode(ERRCODE_T_R_SERIALIZATION_FAILURE),
-			errmsg("could not serialize access because total \"%s\" is newer than the "
-				   "snapshot",
-				   rule->name),
-			errhint("Retry the transaction."));
-	systable_endscan(scan);
-	table_close(catalog, AccessShareLock);
-	site->current_rule = rule->trigger_oid;
 }
 
 /* Do the table's policies show the row with this key? */
@@ -227,6 +199,7 @@ read_total(CallSite *site, Relation rel, Tree *tree, const TreeRule *rule,
 		return false;
 
 	slots = tree_slots_open(tree, AccessShareLock);
+	tree_vouch_for_slots(&site->vouched, slots, rule, leaf_id);
 	below = tree_slots_sum(slots, key, &view);
 	for (int i = 0; i < tree->rules.ntotals; i++)
 		if (list_nth(tree->rules.totals, i) == rule)
@@ -254,7 +227,7 @@ tree_total(PG_FUNCTION_ARGS)
 		elog(ERROR, "a stored total was neither loaded nor refused");
 	}
 	require_rights(tree, rule);
-	require_current(site, rule);
+	tree_vouch_for_total(&site->vouched, rule);
 	fcinfo->isnull =
 		!read_total(site, rel, tree, rule, PG_GETARG_HEAPTUPLEHEADER(0), &sum);
 	table_close(rel, NoLock);
