@@ -15,7 +15,9 @@
 #include "table/access/report.h"
 #include "table/derived/inherit.h"
 #include "table/derived/ledger.h"
+#include "table/derived/parking.h"
 #include "table/derived/recount.h"
+#include "table/derived/replica.h"
 #include "table/derived/sums.h"
 #include "table/derived/totals.h"
 #include "utils/builtins.h"
@@ -275,9 +277,11 @@ tree_totals_mend(Oid root, Oid level)
 	int64 changed = 0;
 	ListCell *cell;
 
-	if (!begin_recount(&recount, root, level, ExclusiveLock))
+	if (tree_replica_skips_count(root) ||
+		!begin_recount(&recount, root, level, ExclusiveLock))
 		return 0;
 	ledger = tree_ledger(recount.tree);
+	tree_unpark_all(ledger);
 	if (ledger->count > ledger->settled)
 	{
 		recount.leaves = tree_leaf_tables(root, AccessShareLock);
@@ -317,10 +321,11 @@ verify_key(Recount *recount, const TreeSum *sum, TreeWrongValue report, void *co
 		TreeAmount excess = sum->stored ? sum->stored[total] : (TreeAmount){0};
 
 		tree_amount_add(&excess, sum->amounts[total], -1);
-		if (is_wanted(recount, rule) && !tree_amount_is_zero(excess))
-			report(context, recount->tree->rules.key, sum->key, "wrong total",
-				   psprintf("Total \"%s\" is off by %s.", rule->name,
-							amount_text(excess)));
+		if (!is_wanted(recount, rule) || tree_amount_is_zero(excess))
+			continue;
+		tree_slots_require_older(recount->slots->rel, recount->view.snapshot);
+		report(context, recount->tree->rules.key, sum->key, "wrong total",
+			   psprintf("Total \"%s\" is off by %s.", rule->name, amount_text(excess)));
 	}
 }
 

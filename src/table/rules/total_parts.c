@@ -19,6 +19,7 @@
 #include "miscadmin.h"
 #include "table/catalog/ddl.h"
 #include "table/catalog/inventory.h"
+#include "table/derived/replica.h"
 #include "table/derived/slots.h"
 #include "table/rules/rule.h"
 #include "table/rules/total_parts.h"
@@ -315,6 +316,7 @@ sweep_side(Oid side, Oid schema, List *totals)
 			unused = bms_del_member(unused, ((TreeRule *) lfirst(cell))->column);
 			in_use = true;
 		}
+	tree_replica_retire(side, unused, !in_use);
 	if (!in_use)
 		tree_ddl_run(psprintf("DROP TABLE %s", tree_relation_name(side)));
 	for (AttrNumber attnum = -1;

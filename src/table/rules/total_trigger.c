@@ -11,6 +11,7 @@
 #include "storage/bufmgr.h"
 #include "table/catalog/rule_store.h"
 #include "table/derived/recount.h"
+#include "table/derived/replica.h"
 #include "table/derived/totals.h"
 #include "table/upkeep/statement.h"
 
@@ -110,6 +111,8 @@ tree_totals_upkeep(PG_FUNCTION_ARGS)
 	job = data->tg_trigger->tgargs[0];
 	if (!TRIGGER_FIRED_AFTER(data->tg_event))
 		return PointerGetDatum(NULL);
+	if (TRIGGER_FIRED_BY_TRUNCATE(data->tg_event))
+		tree_replica_refuse_truncate(data->tg_relation);
 
 	if (TRIGGER_FIRED_FOR_ROW(data->tg_event))
 	{
