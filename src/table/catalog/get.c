@@ -6,6 +6,7 @@
 
 #include "access/relation.h"
 #include "access/xact.h"
+#include "access/xlog.h"
 #include "catalog/namespace.h"
 #include "catalog/partition.h"
 #include "catalog/pg_class.h"
@@ -136,7 +137,7 @@ require_current(Relation rel, const Tree *tree)
 }
 
 Tree *
-tree_get(Relation rel)
+tree_get_description(Relation rel)
 {
 	Tree *tree;
 
@@ -148,6 +149,33 @@ tree_get(Relation rel)
 	tree = get_described(rel, ACL_SELECT);
 	tree_require_ready(rel, tree);
 	require_current(rel, tree);
+	return tree;
+}
+
+/* The planner refuses these too, but we read tables past it. */
+void
+tree_require_storage(Relation rel)
+{
+	if (!RELKIND_HAS_STORAGE(rel->rd_rel->relkind))
+		return;
+	if (RELATION_IS_OTHER_TEMP(rel))
+		ereport(ERROR, errcode(ERRCODE_FEATURE_NOT_SUPPORTED),
+				errmsg("cannot read table \"%s\", which is another session's",
+					   RelationGetRelationName(rel)),
+				errhint("Make the call in the session that created the table."));
+	if (!RelationIsPermanent(rel) && RecoveryInProgress())
+		ereport(ERROR, errcode(ERRCODE_FEATURE_NOT_SUPPORTED),
+				errmsg("cannot read unlogged table \"%s\" during recovery",
+					   RelationGetRelationName(rel)),
+				errhint("Make the call on the primary, or make the table logged."));
+}
+
+Tree *
+tree_get(Relation rel)
+{
+	Tree *tree = tree_get_description(rel);
+
+	tree_require_storage(rel);
 	return tree;
 }
 

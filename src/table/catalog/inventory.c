@@ -13,6 +13,8 @@
 #include "catalog/partition.h"
 #include "catalog/pg_am_d.h"
 #include "catalog/pg_constraint.h"
+#include "catalog/pg_language_d.h"
+#include "catalog/pg_proc.h"
 #include "catalog/pg_trigger.h"
 #include "commands/trigger.h"
 #include "table/catalog/call.h"
@@ -43,17 +45,32 @@ const TreeTrigger tree_triggers[TREE_NTRIGGERS] = {
 	{"!nested_tree_guard", TRIGGER_TYPE_BEFORE | TRIGGER_TYPE_ROW, false, true,
 	 "'guard'"}};
 
+static char *
+function_text(HeapTuple function, AttrNumber column)
+{
+	bool isnull;
+	Datum value = SysCacheGetAttr(PROCOID, function, column, &isnull);
+
+	return isnull ? pstrdup("") : TextDatumGetCString(value);
+}
+
+/* fmgr_symbol names no library for a function with a SET clause or SECURITY DEFINER. */
 bool
 tree_trigger_calls(const Trigger *trigger, const char *function)
 {
-	char *library;
-	char *symbol;
+	HeapTuple tuple;
+	bool calls;
 
 	if (trigger->tgisinternal)
 		return false;
-	fmgr_symbol(trigger->tgfoid, &library, &symbol);
-	return library != NULL && strcmp(symbol, function) == 0 &&
-		   strstr(library, "nested_tree") != NULL;
+	tuple = SearchSysCache1(PROCOID, ObjectIdGetDatum(trigger->tgfoid));
+	if (!HeapTupleIsValid(tuple))
+		return false;
+	calls = ((Form_pg_proc) GETSTRUCT(tuple))->prolang == ClanguageId &&
+			strcmp(function_text(tuple, Anum_pg_proc_prosrc), function) == 0 &&
+			strstr(function_text(tuple, Anum_pg_proc_probin), "nested_tree") != NULL;
+	ReleaseSysCache(tuple);
+	return calls;
 }
 
 /* Those that call either function, copied: any catalog lookup can free the table's. */
@@ -339,6 +356,10 @@ consider_index(Relation rel, Tree *tree, Relation index)
 		consider_position_index(tree, index, &match);
 }
 
+/*
+ * Asking the relcache for an index's predicate or expressions would evaluate parts of
+ * them, and so run the owner's code as whoever lists the trees.
+ */
 static void
 find_indexes(Relation rel, Tree *tree)
 {
@@ -350,11 +371,28 @@ find_indexes(Relation rel, Tree *tree)
 		Relation index = index_open(lfirst_oid(cell), AccessShareLock);
 
 		if (index->rd_rel->relam == BTREE_AM_OID && index->rd_index->indisvalid &&
-			RelationGetIndexPredicate(index) == NIL &&
-			RelationGetIndexExpressions(index) == NIL)
+			heap_attisnull(index->rd_indextuple, Anum_pg_index_indpred, NULL) &&
+			heap_attisnull(index->rd_indextuple, Anum_pg_index_indexprs, NULL))
 			consider_index(rel, tree, index);
 		index_close(index, AccessShareLock);
 	}
+}
+
+bool
+tree_foreign_key_is_plain(const ForeignKeyCacheInfo *key)
+{
+#if PG_VERSION_NUM >= 180000
+	HeapTuple tuple = SearchSysCache1(CONSTROID, ObjectIdGetDatum(key->conoid));
+	bool has_period;
+
+	if (!HeapTupleIsValid(tuple))
+		return false;
+	has_period = ((Form_pg_constraint) GETSTRUCT(tuple))->conperiod;
+	ReleaseSysCache(tuple);
+	return key->conenforced && !has_period;
+#else
+	return true;
+#endif
 }
 
 /*
@@ -380,10 +418,7 @@ links_parent(const TreeOptions *options, const ForeignKeyCacheInfo *key)
 			if (key->conkey[i] == options->scope[j] && to == options->scope[j])
 				matched++;
 	}
-#if PG_VERSION_NUM >= 180000
-	links = links && key->conenforced;
-#endif
-	return links && matched == key->nkeys - 1;
+	return links && matched == key->nkeys - 1 && tree_foreign_key_is_plain(key);
 }
 
 static void

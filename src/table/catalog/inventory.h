@@ -54,6 +54,12 @@ extern const Trigger *tree_find_description(Relation rel);
 extern const char *tree_description_as_of(const Tree *tree, Snapshot snapshot,
 										  TransactionId *writer);
 
+/*
+ * Does the key ensure that a row with equal values exists?  One that is NOT ENFORCED
+ * does not, and one with PERIOD asks only that some rows cover the range.
+ */
+extern bool tree_foreign_key_is_plain(const ForeignKeyCacheInfo *key);
+
 /* Fill in the tree's indexes, foreign key, places_early, disabled and defect. */
 extern void tree_find_parts(Relation rel, Tree *tree);
 

@@ -8,7 +8,6 @@
  */
 #include "postgres.h"
 
-#include "access/htup_details.h"
 #include "catalog/pg_class.h"
 #include "nodes/makefuncs.h"
 #include "nodes/nodeFuncs.h"
@@ -16,11 +15,9 @@
 #include "rewrite/rewriteHandler.h"
 #include "table/catalog/rule_store.h"
 #include "table/catalog/tree.h"
-#include "utils/acl.h"
-#include "utils/array.h"
+#include "table/catalog/trust.h"
 #include "utils/lsyscache.h"
 #include "utils/memutils.h"
-#include "utils/syscache.h"
 
 /* Sources and side tables. */
 static List *mentioned;
@@ -223,48 +220,6 @@ load_inherited(Relation rel, Tree *tree, TreeRule *rule)
 	return NULL;
 }
 
-List *
-tree_grants(Oid relid)
-{
-	HeapTuple tuple = SearchSysCache1(RELOID, ObjectIdGetDatum(relid));
-	List *grants = NIL;
-	bool isnull;
-	Datum datum;
-	Acl *acl;
-
-	if (!HeapTupleIsValid(tuple))
-		elog(ERROR, "cache lookup failed for relation %u", relid);
-	datum = SysCacheGetAttr(RELOID, tuple, Anum_pg_class_relacl, &isnull);
-	acl = isnull ? NULL : DatumGetAclPCopy(datum);
-	ReleaseSysCache(tuple);
-	for (int i = 0; acl != NULL && i < ACL_NUM(acl); i++)
-		grants = lappend(grants, &ACL_DAT(acl)[i]);
-	return grants;
-}
-
-/*
- * Upkeep follows a rule without asking for rights on what it reads and writes.  Is
- * there a role that could store one, and has not those rights anyway?
- */
-static bool
-has_possible_forger(Oid relid)
-{
-	Oid owner =
-		GetSysCacheOid1(RELOID, Anum_pg_class_relowner, ObjectIdGetDatum(relid));
-	AclMode rights = ACL_SELECT | ACL_UPDATE;
-	ListCell *cell;
-
-	foreach(cell, tree_grants(relid))
-	{
-		const AclItem *item = lfirst(cell);
-
-		if ((ACLITEM_GET_PRIVS(*item) & ACL_TRIGGER) && item->ai_grantee != owner &&
-			pg_class_aclmask(relid, item->ai_grantee, rights, ACLMASK_ALL) != rights)
-			return true;
-	}
-	return false;
-}
-
 /* Returns why it cannot be loaded, or NULL. */
 static const char *
 load_rule(Relation rel, Tree *tree, TreeRule *rule, const Bitmapset *inherited)
@@ -277,8 +232,8 @@ load_rule(Relation rel, Tree *tree, TreeRule *rule, const Bitmapset *inherited)
 		return NULL;
 	if (rule->kind == RULE_MALFORMED)
 		return "It is not in the form of a rule.";
-	if ((!rule->confirmed && has_possible_forger(RelationGetRelid(rel))) ||
-		(rule->doubtful_half != NULL && has_possible_forger(rule->source)))
+	if ((!rule->confirmed && tree_rule_may_be_forged(RelationGetRelid(rel))) ||
+		(rule->doubtful_half != NULL && tree_rule_may_be_forged(rule->source)))
 		return "A role with TRIGGER, but without SELECT and UPDATE, may have made it.";
 	if (!OidIsValid(rule->source))
 		tree_rule_resolve(rule, rel);

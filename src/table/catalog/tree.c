@@ -18,6 +18,7 @@
 #include "utils/inval.h"
 #include "utils/lsyscache.h"
 #include "utils/memutils.h"
+#include "utils/syscache.h"
 #include "utils/typcache.h"
 
 typedef struct CacheEntry
@@ -132,6 +133,16 @@ invalidate(Datum unused, Oid relid)
 	while ((entry = hash_seq_search(&scan)) != NULL)
 		if (!OidIsValid(relid) || entry->tree->root != entry->relid)
 			entry->valid = false;
+}
+
+/*
+ * Who may have forged a trigger (trust.c) depends on the roles, their members, and the
+ * database's owner, who is a member of pg_database_owner.
+ */
+static void
+invalidate_all(Datum unused, int catalog, uint32 hash)
+{
+	invalidate(unused, InvalidOid);
 }
 
 /* Let stale descriptions, those of dropped tables too, go with the transaction. */
@@ -273,6 +284,9 @@ tree_lookup(Relation rel)
 		cache = hash_create("nested_tree descriptions", 16, &control,
 							HASH_ELEM | HASH_BLOBS);
 		CacheRegisterRelcacheCallback(invalidate, (Datum) 0);
+		CacheRegisterSyscacheCallback(AUTHOID, invalidate_all, (Datum) 0);
+		CacheRegisterSyscacheCallback(AUTHMEMROLEMEM, invalidate_all, (Datum) 0);
+		CacheRegisterSyscacheCallback(DATABASEOID, invalidate_all, (Datum) 0);
 	}
 	entry = hash_search(cache, &relid, HASH_FIND, NULL);
 	if (entry != NULL && entry->valid)

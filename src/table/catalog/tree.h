@@ -111,7 +111,11 @@ extern Tree *tree_lookup(Relation rel);
  * has ended, 42501 if the owner may not have written the description, and 40001 if the
  * active snapshot is older than it.
  */
+extern Tree *tree_get_description(Relation rel);
+/* For a reader of its rows: also tree_require_storage. */
 extern Tree *tree_get(Relation rel);
+/* Raise 0A000 if this session cannot read the rows, as of an unlogged table on a standby. */
+extern void tree_require_storage(Relation rel);
 /* For a writer: also 55000 if a part of the upkeep is missing. */
 extern Tree *tree_get_for_write(Relation rel);
 /* Like tree_get_for_write, but at any stage. */

@@ -1,6 +1,6 @@
 /*
  * trust.c
- *	  Whether a table's description can be taken for its owner's word.
+ *	  Whether a table's description and rules can be taken for its owner's word.
  *
  * Upkeep and the tools use the tree columns without asking for rights, and any role
  * with TRIGGER can write a description that calls any columns tree columns.  The
@@ -8,69 +8,131 @@
  * CREATE TRIGGER.  So we ask who could have made it.  If all of those hold the
  * rights anyway, as after GRANT ALL, there is nothing to borrow.
  *
- * Otherwise the owner must confirm it, which tree_attach does with ENABLE ALWAYS.
- * Only the owner can set that, replacing the trigger clears it, and dumps keep it.
+ * Otherwise the owner must have confirmed it, which tree_attach does with ENABLE
+ * ALWAYS.  Only the owner can set that, replacing the trigger clears it, and dumps keep
+ * it.  All of this holds for the triggers that store rules too.
  */
 #include "postgres.h"
 
+#include "access/htup_details.h"
 #include "commands/trigger.h"
 #include "miscadmin.h"
 #include "table/catalog/trust.h"
 #include "utils/acl.h"
+#include "utils/array.h"
+#include "utils/lsyscache.h"
+#include "utils/syscache.h"
 
-static bool
-may_use(Oid relid, AttrNumber attnum, Oid role, AclMode right)
+/* The columns, by attnum, that a trigger makes us use without asking for rights. */
+typedef struct Reach
 {
-	return pg_class_aclcheck(relid, role, right) == ACLCHECK_OK ||
-		   pg_attribute_aclcheck(relid, attnum, role, right) == ACLCHECK_OK;
+	Oid relid;
+	Bitmapset *read;
+	Bitmapset *written;
+} Reach;
+
+List *
+tree_grants(Oid relid)
+{
+	HeapTuple tuple = SearchSysCache1(RELOID, ObjectIdGetDatum(relid));
+	List *grants = NIL;
+	bool isnull;
+	Datum datum;
+	Acl *acl;
+
+	if (!HeapTupleIsValid(tuple))
+		elog(ERROR, "cache lookup failed for relation %u", relid);
+	datum = SysCacheGetAttr(RELOID, tuple, Anum_pg_class_relacl, &isnull);
+	acl = isnull ? NULL : DatumGetAclPCopy(datum);
+	ReleaseSysCache(tuple);
+	for (int i = 0; acl != NULL && i < ACL_NUM(acl); i++)
+		grants = lappend(grants, &ACL_DAT(acl)[i]);
+	return grants;
 }
 
-/* What a role would gain by writing this description; 0 if it cannot write one. */
-static AclMode
-gain(Relation rel, const TreeOptions *options, Oid role)
+bool
+tree_may_use(Oid relid, Oid role, const Bitmapset *columns, AclMode right)
 {
-	Oid relid = RelationGetRelid(rel);
-	AclMode gained = 0;
+	int attnum = -1;
 
-	if (pg_class_aclcheck(relid, role, ACL_TRIGGER) != ACLCHECK_OK ||
-		(role != ACL_ID_PUBLIC && has_privs_of_role(role, rel->rd_rel->relowner)))
+	if (pg_class_aclcheck(relid, role, right) == ACLCHECK_OK)
+		return true;
+	while ((attnum = bms_next_member(columns, attnum)) >= 0)
+		if (pg_attribute_aclcheck(relid, (AttrNumber) attnum, role, right) !=
+			ACLCHECK_OK)
+			return false;
+	return true;
+}
+
+Oid
+tree_owner(Oid relid)
+{
+	return GetSysCacheOid1(RELOID, Anum_pg_class_relowner, ObjectIdGetDatum(relid));
+}
+
+/* What a role would gain by writing the trigger; 0 if it cannot write one. */
+static AclMode
+gain(Reach reach, Oid role)
+{
+	if (pg_class_aclcheck(reach.relid, role, ACL_TRIGGER) != ACLCHECK_OK ||
+		(role != ACL_ID_PUBLIC && has_privs_of_role(role, tree_owner(reach.relid))))
 		return 0;
-	for (int i = 0; i < options->encoding->ncolumns; i++)
+	return (tree_may_use(reach.relid, role, reach.read, ACL_SELECT) ? 0 : ACL_SELECT) |
+		   (tree_may_use(reach.relid, role, reach.written, ACL_UPDATE) ? 0 : ACL_UPDATE);
+}
+
+/* A member of a grantee has at least its rights, and so gains no more. */
+static AclMode
+gain_of_any(Reach reach)
+{
+	AclMode gained = 0;
+	ListCell *cell;
+
+	foreach(cell, tree_grants(reach.relid))
 	{
-		if (!may_use(relid, options->columns[i], role, ACL_SELECT))
-			gained |= ACL_SELECT;
-		if (!may_use(relid, options->columns[i], role, ACL_UPDATE))
-			gained |= ACL_UPDATE;
+		const AclItem *grant = lfirst(cell);
+
+		if (ACLITEM_GET_PRIVS(*grant) & ACL_TRIGGER)
+			gained |= gain(reach, grant->ai_grantee);
 	}
-	/* Positions would show how a hidden column links, groups or sorts the rows. */
-	if (!may_use(relid, options->id, role, ACL_SELECT) ||
-		!may_use(relid, options->parent, role, ACL_SELECT))
-		gained |= ACL_SELECT;
-	for (int i = 0; i < options->nscope; i++)
-		if (!may_use(relid, options->scope[i], role, ACL_SELECT))
-			gained |= ACL_SELECT;
-	for (int i = 0; i < options->order.ncolumns; i++)
-		if (!may_use(relid, options->order.columns[i].attnum, role, ACL_SELECT))
-			gained |= ACL_SELECT;
 	return gained;
+}
+
+static Reach
+reach_of_description(Relation rel, const TreeOptions *options)
+{
+	Reach reach = {.relid = RelationGetRelid(rel)};
+
+	for (int i = 0; i < options->encoding->ncolumns; i++)
+		reach.written = bms_add_member(reach.written, options->columns[i]);
+	/* Positions would show how a hidden column links, groups or sorts the rows. */
+	reach.read = bms_add_member(bms_copy(reach.written), options->id);
+	reach.read = bms_add_member(reach.read, options->parent);
+	for (int i = 0; i < options->nscope; i++)
+		reach.read = bms_add_member(reach.read, options->scope[i]);
+	for (int i = 0; i < options->order.ncolumns; i++)
+		reach.read = bms_add_member(reach.read, options->order.columns[i].attnum);
+	return reach;
 }
 
 AclMode
 tree_doubt(Relation rel, const Trigger *description, const TreeOptions *options)
 {
-	AclMode doubt = 0;
-	ListCell *cell;
-
 	if (description->tgenabled == TRIGGER_FIRES_ALWAYS)
 		return 0;
-	foreach(cell, tree_grants(RelationGetRelid(rel)))
-	{
-		const AclItem *grant = lfirst(cell);
+	return gain_of_any(reach_of_description(rel, options));
+}
 
-		if (ACLITEM_GET_PRIVS(*grant) & ACL_TRIGGER)
-			doubt |= gain(rel, options, grant->ai_grantee);
-	}
-	return doubt;
+/* A source is not open while rules are loaded, so a rule is taken to use any column. */
+bool
+tree_rule_may_be_forged(Oid relid)
+{
+	Bitmapset *columns = NULL;
+
+	for (AttrNumber attnum = 1; get_attname(relid, attnum, true) != NULL; attnum++)
+		if (OidIsValid(get_atttype(relid, attnum)))
+			columns = bms_add_member(columns, attnum);
+	return gain_of_any((Reach){relid, columns, columns}) != 0;
 }
 
 /* The owner chose their types and names, so these hold nothing but positions. */
@@ -91,7 +153,7 @@ tree_require_trust(Relation rel, const Tree *tree, AclMode rights)
 {
 	if ((tree->doubt & rights) == 0 ||
 		(has_evident_columns(rel, &tree->options) &&
-		 (gain(rel, &tree->options, GetUserId()) & rights) == 0))
+		 (gain(reach_of_description(rel, &tree->options), GetUserId()) & rights) == 0))
 		return;
 	ereport(
 		ERROR, errcode(ERRCODE_INSUFFICIENT_PRIVILEGE),

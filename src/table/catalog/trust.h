@@ -1,6 +1,6 @@
 /*
  * trust.h
- *	  Whether a table's description can be taken for its owner's word.
+ *	  Whether a table's description and rules can be taken for its owner's word.
  */
 #ifndef NT_TABLE_TRUST_H
 #define NT_TABLE_TRUST_H
@@ -18,5 +18,13 @@ extern AclMode tree_doubt(Relation rel, const Trigger *description,
 
 /* Raise 42501 if the description may be a way to borrow these rights. */
 extern void tree_require_trust(Relation rel, const Tree *tree, AclMode rights);
+
+/* Could a role have stored a rule on this table, and borrow a right by it? */
+extern bool tree_rule_may_be_forged(Oid relid);
+
+/* Has the role this right on these columns, by attnum, of which there may be none? */
+extern bool tree_may_use(Oid relid, Oid role, const Bitmapset *columns, AclMode right);
+
+extern Oid tree_owner(Oid relid);
 
 #endif

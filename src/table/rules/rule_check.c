@@ -106,6 +106,8 @@ examine_totals(ReturnSetInfo *result, Datum subject, Relation rel, const Tree *t
 	List *sources = NIL;
 	ListCell *cell;
 
+	if (subject == 0)
+		tree_require_storage(side);
 	if (!usable)
 		examine_trigger(result, subject, side, TOTALS_SIDE, tree->relid);
 	examine_trigger(result, subject, side, TOTALS_GUARD, InvalidOid);
@@ -226,6 +228,7 @@ may_check(TreeRule *rule, Relation rel, const Tree *tree)
 	{
 		Relation source = tree_open(rule->source, AccessShareLock);
 
+		tree_require_storage(source);
 		tree_total_bind_source(rule, source, tree);
 		table_close(source, NoLock);
 		if (!tree_may_read_source(rule, GetUserId()))
