@@ -29,6 +29,7 @@ MATCHES = (
     ({"state": "open"}, "state = 'open'"),
     ({"state": ["open", None]}, "state = 'open' OR state IS NULL"),
     ({"rank": [0, 1, 2], "state": ["open", "shut"]}, "rank < 3 AND state IS NOT NULL"),
+    ({"id": [None, *(n for n in range(99) if n % 7)]}, "coalesce(id, 1) % 7 <> 0"),
 )
 # Each step is given as a pattern, and as a regular expression.
 STEPS = {

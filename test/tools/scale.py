@@ -198,6 +198,30 @@ def pages_follow_the_result(encoding):
 
 
 @case()
+def the_narrowest_index_is_searched_without_statistics(encoding):
+    db.rows(
+        """CREATE TABLE t (id int PRIMARY KEY, parent_id int, name text, rank int)
+            WITH (autovacuum_enabled = false);
+        CREATE INDEX ON t (parent_id, name); CREATE INDEX ON t (rank, parent_id, name)"""
+    )
+    attach(encoding, 2, 3000)
+    db.rows(
+        """INSERT INTO t SELECT n, nullif(1, n), n, n FROM generate_series(1, 3000) n;
+        BEGIN"""
+    )
+    in_proportion("find(t, '{77}')", 1, 1, 1)
+    # A range on an index's first column does not make that index a narrow one.
+    db.rows(
+        """ALTER TABLE t ENABLE ROW LEVEL SECURITY;
+        CREATE POLICY p ON t USING (rank > 0); SET LOCAL ROLE pg_read_all_data"""
+    )
+    read = "SELECT pg_stat_get_xact_numscans('t_rank_parent_id_name_idx'::regclass)"
+    before = db.value(read)
+    in_proportion("find(t, '{77}')", 1, 1, 1)
+    same(db.value(read), before)
+
+
+@case()
 def a_page_costs_what_it_shows(encoding):
     """Row 1 has 10,000 children, of which the first and last have 2,000 each."""
     db.rows(

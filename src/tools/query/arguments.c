@@ -6,6 +6,7 @@
 
 #include "utils/builtins.h"
 
+#include "tools/query/list_filter.h"
 #include "tools/query/table.h"
 
 static bool
@@ -31,13 +32,18 @@ tool_arg_match(ToolTable *table, FunctionCallInfo fcinfo, int n)
 {
 	ListCell *cell;
 
-	if (n >= PG_NARGS())
-		return;
 	table->match = tool_arg_conditions(table->rel, fcinfo, n, "match");
 	tool_require_same_columns(table);
 	foreach(cell, table->match.lists)
-		if (is_scope_column(table, ((ToolValueList *) lfirst(cell))->attnum))
-			report_list(table, lfirst(cell), "A call works within one scope.");
+	{
+		ToolValueList *list = lfirst(cell);
+
+		if (is_scope_column(table, list->attnum))
+			report_list(table, list, "A call works within one scope.");
+		list->filter = tool_list_filter(table->desc, list);
+		if (list->filter != NULL)
+			tool_want(table, list->attnum);
+	}
 }
 
 void

@@ -86,10 +86,9 @@ tool_sql_insert_target(ToolQuery *query)
 {
 	Relation rel = query->table->rel;
 
-	tool_sql(query,
-			 quote_qualified_identifier(get_namespace_name(RelationGetNamespace(rel)),
-										RelationGetRelationName(rel)));
-	tool_sql(query, " AS " TOOL_ALIAS);
+	appendStringInfo(&query->sql, "%s.%s AS " TOOL_ALIAS,
+					 quote_identifier(get_namespace_name(RelationGetNamespace(rel))),
+					 quote_identifier(RelationGetRelationName(rel)));
 }
 
 void
@@ -109,14 +108,17 @@ column_reference(const ToolTable *table, AttrNumber attnum)
 	for (int i = 0; i < table->order.ncolumns; i++)
 		if (table->order.columns[i].attnum == attnum)
 			unchecked = false;
-	return quote_qualified_identifier(unchecked ? TOOL_UNCHECKED : TOOL_ALIAS,
-									  tool_column_name(table, attnum));
+	return psprintf("%s.%s", unchecked ? TOOL_UNCHECKED : TOOL_ALIAS,
+					quote_identifier(tool_column_name(table, attnum)));
 }
 
 void
 tool_sql_column(ToolQuery *query, AttrNumber attnum)
 {
-	tool_sql(query, column_reference(query->table, attnum));
+	char *reference = column_reference(query->table, attnum);
+
+	tool_sql(query, reference);
+	pfree(reference);
 }
 
 void
@@ -290,11 +292,39 @@ tool_where_match(ToolQuery *query)
 
 	foreach(cell, match->lists)
 	{
-		const ToolValueList *list = lfirst(cell);
+		ToolValueList *list = lfirst(cell);
 
-		tool_where_one_of(query, list);
+		if (list->filter != NULL)
+			query->filtered = lappend(query->filtered, list);
+		else
+			tool_where_one_of(query, list);
 		single = bms_del_member(single, list->attnum);
 	}
 	while ((attnum = bms_next_member(single, attnum)) >= 0)
 		tool_where_is(query, attnum, tool_get(query->table, match->row, attnum));
+}
+
+/* A LIMIT would count the rows that a long list turns down, so such a query has none.
+ */
+void
+tool_sql_first(ToolQuery *query)
+{
+	query->stops_early = true;
+	if (query->filtered == NIL)
+		tool_sql(query, " LIMIT 1");
+}
+
+/* The last two parameters are the limit and the offset, unless the query filters. */
+void
+tool_sql_portions(ToolQuery *query)
+{
+	ToolValue number = {INT8OID, Int64GetDatum(0), false};
+
+	query->stops_early = true;
+	if (query->filtered != NIL)
+		return;
+	tool_sql(query, " LIMIT ");
+	tool_sql(query, tool_bind(query, number));
+	tool_sql(query, " OFFSET ");
+	tool_sql(query, tool_bind(query, number));
 }

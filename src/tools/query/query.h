@@ -39,6 +39,7 @@ typedef struct ToolQuery
 	bool stops_early; /* must an index give the order, if one can? */
 	int ncolumns;	  /* of the table, in the output */
 	AttrNumber *columns;
+	List *filtered; /* the ToolValueLists that its output must still pass */
 	ToolPlan *plan;
 } ToolQuery;
 
@@ -83,7 +84,12 @@ extern void tool_where_compares(ToolQuery *query, AttrNumber attnum,
 extern void tool_where_is(ToolQuery *query, AttrNumber attnum, ToolValue value);
 extern void tool_where_one_of(ToolQuery *query, const ToolValueList *list);
 extern void tool_where_scope(ToolQuery *query, HeapTuple row);
+/* Only for a query that returns rows, since long lists are tested on those. */
 extern void tool_where_match(ToolQuery *query);
+/* End a sorted query of which only the first row will be read. */
+extern void tool_sql_first(ToolQuery *query);
+/* End a sorted query that tool_query_portion will run. */
+extern void tool_sql_portions(ToolQuery *query);
 
 /*
  * Run the query.  A read uses the active snapshot, and a write takes its own.
@@ -95,6 +101,9 @@ extern void tool_query_each(ToolQuery *query, int64 limit, ToolRowCallback callb
 							void *arg);
 /* Append its rows to a list. */
 extern void tool_query_rows(ToolQuery *query, int limit, ToolRows *rows);
+/* Append up to "limit" of them, after the first "offset". */
+extern void tool_query_portion(ToolQuery *query, int64 limit, int64 offset,
+							   ToolRows *rows);
 /* Put its rows into a store; all but one, unless "except" is NULL. */
 extern void tool_query_store(ToolQuery *query, Tuplestorestate *store,
 							 HeapTuple except);

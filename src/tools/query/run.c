@@ -4,8 +4,10 @@
  */
 #include "postgres.h"
 
+#include "catalog/pg_type.h"
 #include "executor/tuptable.h"
 
+#include "tools/query/list_filter.h"
 #include "tools/query/query.h"
 
 typedef struct RowReceiver
@@ -15,6 +17,8 @@ typedef struct RowReceiver
 	MemoryContext context;
 	Datum *values;
 	bool *isnull;
+	int64 limit;  /* the rows still to deliver; 0 for all */
+	int64 offset; /* the rows still to skip before those */
 	ToolRowCallback callback;
 	void *arg;
 } RowReceiver;
@@ -24,6 +28,23 @@ static int
 address_columns(const ToolTable *table)
 {
 	return table->tree->partitioned ? 2 : 1;
+}
+
+static bool
+passes_lists(const RowReceiver *receiver)
+{
+	ListCell *cell;
+
+	foreach(cell, receiver->query->filtered)
+	{
+		const ToolValueList *list = lfirst(cell);
+
+		Assert(bms_is_member(list->attnum, receiver->query->table->wanted));
+		if (!tool_list_has(list->filter, receiver->values[list->attnum - 1],
+						   receiver->isnull[list->attnum - 1]))
+			return false;
+	}
+	return true;
 }
 
 static bool
@@ -42,6 +63,8 @@ receive_row(TupleTableSlot *slot, DestReceiver *self)
 		receiver->values[query->columns[i] - 1] = slot->tts_values[first + i];
 		receiver->isnull[query->columns[i] - 1] = slot->tts_isnull[first + i];
 	}
+	if (!passes_lists(receiver) || receiver->offset-- > 0)
+		return true;
 	if (slot->tts_nvalid > first + query->ncolumns)
 		row.number = DatumGetInt64(slot->tts_values[first + query->ncolumns]) - 1;
 
@@ -55,7 +78,7 @@ receive_row(TupleTableSlot *slot, DestReceiver *self)
 		tool_require_placed(table, row.tuple);
 	receiver->callback(row, receiver->arg);
 	MemoryContextSwitchTo(previous);
-	return true;
+	return receiver->limit == 0 || --receiver->limit > 0;
 }
 
 /*
@@ -81,9 +104,11 @@ stop_receiving(DestReceiver *self)
 }
 
 static void
-execute(ToolQuery *query, int64 limit, RowReceiver *receiver)
+execute(ToolQuery *query, RowReceiver *receiver)
 {
 	ToolTable *table = query->table;
+	/* The executor would count the rows that a long list turns down. */
+	int64 limit = query->filtered == NIL ? receiver->limit : 0;
 
 	receiver->base.rStartup = start_receiving;
 	receiver->base.rShutdown = receiver->base.rDestroy = stop_receiving;
@@ -101,21 +126,30 @@ execute(ToolQuery *query, int64 limit, RowReceiver *receiver)
 	tool_require_same_columns(table);
 }
 
-void
-tool_query_each(ToolQuery *query, int64 limit, ToolRowCallback callback, void *arg)
+static void
+receive_rows(ToolQuery *query, int64 limit, int64 offset, ToolRowCallback callback,
+			 void *arg)
 {
 	int natts = query->table->desc->natts;
 	RowReceiver receiver = {.base.receiveSlot = receive_row,
 							.context = CurrentMemoryContext,
 							.values = palloc0(natts * sizeof(Datum)),
 							.isnull = palloc(natts * sizeof(bool)),
+							.limit = limit,
+							.offset = offset,
 							.callback = callback,
 							.arg = arg};
 
 	memset(receiver.isnull, true, natts * sizeof(bool));
-	execute(query, limit, &receiver);
+	execute(query, &receiver);
 	pfree(receiver.values);
 	pfree(receiver.isnull);
+}
+
+void
+tool_query_each(ToolQuery *query, int64 limit, ToolRowCallback callback, void *arg)
+{
+	receive_rows(query, limit, 0, callback, arg);
 }
 
 void
@@ -128,6 +162,22 @@ void
 tool_query_rows(ToolQuery *query, int limit, ToolRows *rows)
 {
 	tool_query_each(query, limit, tool_collect_row, rows);
+}
+
+void
+tool_query_portion(ToolQuery *query, int64 limit, int64 offset, ToolRows *rows)
+{
+	int nparams = query->params->numParams;
+
+	Assert(limit > 0);
+	if (query->filtered != NIL)
+	{
+		receive_rows(query, limit, offset, tool_collect_row, rows);
+		return;
+	}
+	tool_rebind(query, nparams - 2, (ToolValue){INT8OID, Int64GetDatum(limit), false});
+	tool_rebind(query, nparams - 1, (ToolValue){INT8OID, Int64GetDatum(offset), false});
+	tool_query_rows(query, 0, rows);
 }
 
 typedef struct Output
@@ -185,7 +235,8 @@ tool_query_count(ToolQuery *query)
 	int64 count = 0;
 	RowReceiver receiver = {.base.receiveSlot = receive_count, .arg = &count};
 
-	execute(query, 0, &receiver);
+	Assert(query->filtered == NIL);
+	execute(query, &receiver);
 	return count;
 }
 
@@ -206,6 +257,9 @@ tool_rows_add(ToolRows *rows, ToolRow row)
 void
 tool_rows_clear(ToolRows *rows)
 {
-	while (rows->count > 0)
-		heap_freetuple(rows->rows[--rows->count].tuple);
+	/* A NULL tuple stands above the roots. */
+	for (int i = 0; i < rows->count; i++)
+		if (rows->rows[i].tuple != NULL)
+			heap_freetuple(rows->rows[i].tuple);
+	rows->count = 0;
 }

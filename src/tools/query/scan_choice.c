@@ -13,6 +13,8 @@
  */
 #include "postgres.h"
 
+#include "access/stratnum.h"
+#include "catalog/pg_am.h"
 #include "catalog/pg_class.h"
 #include "optimizer/cost.h"
 #include "optimizer/pathnode.h"
@@ -73,6 +75,85 @@ keep_best_sorted(const PlannerInfo *root, RelOptInfo *rel, AttrNumber key)
 			rel->pathlist = foreach_delete_current(rel->pathlist, cell);
 }
 
+/* Does this condition hold its column to one value, or to a few? */
+static bool
+fixes_column(const IndexOptInfo *index, const IndexClause *condition)
+{
+	const Expr *clause = condition->rinfo->clause;
+	Oid opr = InvalidOid;
+
+	if (IsA(clause, NullTest))
+		return ((const NullTest *) clause)->nulltesttype == IS_NULL;
+	if (IsA(clause, OpExpr))
+		opr = ((const OpExpr *) clause)->opno;
+	else if (IsA(clause, ScalarArrayOpExpr))
+		opr = ((const ScalarArrayOpExpr *) clause)->opno;
+	return index->relam == BTREE_AM_OID &&
+		   get_op_opfamily_strategy(opr, index->opfamily[condition->indexcol]) ==
+			   BTEqualStrategyNumber;
+}
+
+/*
+ * The table's columns that bound the range which a scan of this index reads, or none
+ * if the key is not among them.  This overwrites the relation's indexes and paths.
+ */
+static Bitmapset *
+bounding_columns(PlannerInfo *root, RelOptInfo *rel, IndexOptInfo *index,
+				 AttrNumber key)
+{
+	Bitmapset *columns = NULL;
+	int next = 0; /* all the index's columns before this one are fixed */
+	ListCell *cell;
+
+	rel->indexlist = list_make1(index);
+	rel->pathlist = NIL;
+	create_index_paths(root, rel);
+	if (rel->pathlist == NIL)
+		return NULL;
+
+	/* The conditions come in the order of the index's columns. */
+	foreach(cell, linitial_node(IndexPath, rel->pathlist)->indexclauses)
+	{
+		const IndexClause *condition = lfirst(cell);
+
+		if (condition->indexcol != next)
+			continue;
+		if (index->indexkeys[next] > 0)
+			columns = bms_add_member(columns, index->indexkeys[next]);
+		next += fixes_column(index, condition);
+	}
+	return bms_is_member(key, columns) ? columns : NULL;
+}
+
+/*
+ * Drop each index that is bounded by only some of the columns that bound another.
+ * Where families are small on average, or there are no statistics, the index of
+ * children seems as good as one on the parent and the label, and it spares a sort.
+ * But it reads all of a large family.
+ */
+static void
+keep_narrowest_indexes(PlannerInfo *root, RelOptInfo *rel, AttrNumber key)
+{
+	List *indexes = rel->indexlist;
+	List *bounds = NIL;
+	ListCell *index;
+	ListCell *own;
+	ListCell *other;
+
+	foreach(index, indexes)
+		bounds = lappend(bounds, bounding_columns(root, rel, lfirst(index), key));
+	rel->indexlist = NIL;
+	forboth(index, indexes, own, bounds)
+	{
+		bool is_wider = false;
+
+		foreach(other, bounds)
+			is_wider |= bms_subset_compare(lfirst(own), lfirst(other)) == BMS_SUBSET1;
+		if (!is_wider)
+			rel->indexlist = lappend(rel->indexlist, lfirst(index));
+	}
+}
+
 static void
 replace_paths(PlannerInfo *root, RelOptInfo *rel, AttrNumber key, bool stops_early)
 {
@@ -88,6 +169,8 @@ replace_paths(PlannerInfo *root, RelOptInfo *rel, AttrNumber key, bool stops_ear
 		if (key_column(index, key) < 0)
 			rel->indexlist = foreach_delete_current(rel->indexlist, cell);
 	}
+	if (!stops_early && list_length(rel->indexlist) > 1)
+		keep_narrowest_indexes(root, rel, key);
 	rel->pathlist = NIL;
 	create_index_paths(root, rel);
 	create_tidscan_paths(root, rel);

@@ -67,7 +67,6 @@ extern bool tool_is_tree_column(const ToolTable *table, AttrNumber attnum);
 /* Does upkeep write this column: is it a tree column, or an inherited one? */
 extern bool tool_is_derived_column(const ToolTable *table, AttrNumber attnum);
 
-/* An overload that does not have argument n has no match. */
 extern void tool_arg_match(ToolTable *table, FunctionCallInfo fcinfo, int n);
 /* Raise 22023 if match has a list, for a tool that takes values from it. */
 extern void tool_refuse_lists(const ToolTable *table);

@@ -10,9 +10,11 @@
 #include "nodes/makefuncs.h"
 #include "utils/array.h"
 #include "utils/builtins.h"
+#include "utils/datum.h"
 #include "utils/fmgroids.h"
 #include "utils/jsonb.h"
 #include "utils/lsyscache.h"
+#include "utils/memutils.h"
 #include "utils/typcache.h"
 
 #include "table/api.h"
@@ -188,20 +190,41 @@ can_hold_list(Oid type)
 	return type == JSONOID || type == JSONBOID || type_is_array(type);
 }
 
-/* Each element is read as it would be alone. */
+/* An element is read as it would be alone.  Only its value outlasts the scratch. */
+static Datum
+parse_element(RowParser *parser, AttrNumber attnum, JsonbValue *key,
+			  JsonbValue *element, MemoryContext scratch, bool *isnull)
+{
+	Form_pg_attribute column = TupleDescAttr(parser->desc, attnum - 1);
+	MemoryContext caller = MemoryContextSwitchTo(scratch);
+	JsonbParseState *object = NULL;
+	Datum value;
+
+	pushJsonbValue(&object, WJB_BEGIN_OBJECT, NULL);
+	add_member(&object, key, element);
+	value = heap_getattr(parse_row(parser, &object), attnum, parser->desc, isnull);
+
+	MemoryContextSwitchTo(caller);
+	if (!*isnull)
+		value = datumCopy(value, column->attbyval, column->attlen);
+	MemoryContextReset(scratch);
+	return value;
+}
+
 static ToolValueList *
 parse_list(RowParser *parser, AttrNumber attnum, JsonbValue *key, JsonbContainer *json)
 {
 	ToolValueList *list = palloc0(sizeof(ToolValueList));
 	Datum *elements = palloc(JsonContainerSize(json) * sizeof(Datum));
 	JsonbIterator *iterator = JsonbIteratorInit(json);
+	MemoryContext scratch = AllocSetContextCreate(
+		CurrentMemoryContext, "nested_tree element", ALLOCSET_DEFAULT_SIZES);
 	JsonbIteratorToken token;
 	JsonbValue element;
 	int count = 0;
 
 	while ((token = JsonbIteratorNext(&iterator, &element, true)) != WJB_DONE)
 	{
-		JsonbParseState *object = NULL;
 		bool isnull;
 
 		CHECK_FOR_INTERRUPTS();
@@ -214,17 +237,14 @@ parse_list(RowParser *parser, AttrNumber attnum, JsonbValue *key, JsonbContainer
 						   NameStr(TupleDescAttr(parser->desc, attnum - 1)->attname)),
 					errhint("Put all the values into one list."));
 		if (!isnull)
-		{
-			pushJsonbValue(&object, WJB_BEGIN_OBJECT, NULL);
-			add_member(&object, key, &element);
 			elements[count] =
-				heap_getattr(parse_row(parser, &object), attnum, parser->desc, &isnull);
-		}
+				parse_element(parser, attnum, key, &element, scratch, &isnull);
 		if (isnull)
 			list->has_null = true;
 		else
 			count++;
 	}
+	MemoryContextDelete(scratch);
 	list->attnum = attnum;
 	list->array =
 		tool_value_array(tool_column_type(parser->desc, attnum), elements, count);

@@ -16,12 +16,15 @@ typedef struct ToolValue
 	bool isnull;
 } ToolValue;
 
+typedef struct ToolListFilter ToolListFilter;
+
 /* "One of these", for one column. */
 typedef struct ToolValueList
 {
 	AttrNumber attnum;
 	ToolValue array; /* those that are not NULL */
 	bool has_null;
+	ToolListFilter *filter; /* tests rows in the query's stead; or NULL */
 } ToolValueList;
 
 /* Values for some of a table's columns. */

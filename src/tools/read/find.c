@@ -15,6 +15,7 @@ tree_find(PG_FUNCTION_ARGS)
 	Tuplestorestate *store = tool_return_rows(table, fcinfo);
 	AttrNumber label = tool_arg_label(table, fcinfo, 2);
 	List *path = PG_ARGISNULL(1) ? NIL : tool_arg_path(fcinfo, 1);
+	ToolRows parents = {0};
 	ToolRows found = {0};
 	HeapTuple item;
 	ListCell *step;
@@ -26,11 +27,13 @@ tree_find(PG_FUNCTION_ARGS)
 	foreach(step, path)
 	{
 		ToolValue name = tool_value_parse(table->desc, label, lfirst(step));
-		ToolRows parents = found;
+		ToolRows spare = parents;
 
-		found = (ToolRows){0};
+		parents = found;
+		found = spare;
 		for (int i = 0; i < parents.count; i++)
 			tool_search(table, parents.rows[i].tuple, label, name, &found);
+		tool_rows_clear(&parents);
 	}
 	for (int i = 0; i < found.count; i++)
 		if (found.rows[i].tuple != NULL)

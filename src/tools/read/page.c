@@ -15,7 +15,6 @@
  */
 #include "postgres.h"
 
-#include "catalog/pg_type.h"
 #include "miscadmin.h"
 
 #include "tools/read/page.h"
@@ -85,18 +84,11 @@ sorts_after(const Pager *pager, HeapTuple a, HeapTuple b)
 	return false;
 }
 
-/* The last two parameters are the limit and the offset. */
 static ToolQuery *
 in_portions(ToolQuery *query)
 {
-	ToolValue number = {INT8OID, Int64GetDatum(0), false};
-
-	query->stops_early = true;
 	tool_sql_sibling_order(query);
-	tool_sql(query, " LIMIT ");
-	tool_sql(query, tool_bind(query, number));
-	tool_sql(query, " OFFSET ");
-	tool_sql(query, tool_bind(query, number));
+	tool_sql_portions(query);
 	return query;
 }
 
@@ -183,19 +175,15 @@ read_portion(const Pager *pager, Family *family, int64 wanted)
 {
 	ToolTable *table = pager->table;
 	ToolQuery *query = family->query;
-	int nparams = query->params->numParams;
 	int64 limit = Max(FIRST_READ, READ_GROWTH * family->offset);
 
 	limit = Min(limit, Min(wanted, family->allowed));
 	if (query == pager->children)
 		tool_rebind(query, 0, tool_get(table, family->parent, table->options->id));
-	tool_rebind(query, nparams - 2, (ToolValue){INT8OID, Int64GetDatum(limit), false});
-	tool_rebind(query, nparams - 1,
-				(ToolValue){INT8OID, Int64GetDatum(family->offset), false});
 
 	tool_rows_clear(&family->rows);
 	family->next = 0;
-	tool_query_rows(query, 0, &family->rows);
+	tool_query_portion(query, limit, family->offset, &family->rows);
 	family->offset += family->rows.count;
 	if (family->allowed != TOOL_ALL_CHILDREN)
 		family->allowed -= family->rows.count;

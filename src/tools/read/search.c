@@ -12,6 +12,7 @@
 #include "catalog/pg_index.h"
 #include "catalog/pg_type.h"
 #include "miscadmin.h"
+#include "utils/memutils.h"
 #include "utils/syscache.h"
 
 #include "encoding/bisect.h"
@@ -106,19 +107,15 @@ static HeapTuple
 child_at_end(const Bisection *search, HeapTuple parent, const char *direction)
 {
 	ToolQuery *query = tool_query_children(search->table, parent);
-	HeapTuple row;
 
-	query->stops_early = true;
 	tool_sql(query, " ORDER BY ");
 	tool_sql_column(query, search->table->options->parent);
 	tool_sql(query, direction);
 	tool_sql(query, ", ");
 	tool_sql_column(query, search->order);
 	tool_sql(query, direction);
-	tool_sql(query, " LIMIT 1");
-	row = tool_query_row(query);
-	tool_query_free(query);
-	return row;
+	tool_sql_first(query);
+	return tool_query_row(query);
 }
 
 /* A TreeBisectStep. */
@@ -146,9 +143,8 @@ search_sorted(Bisection *search, HeapTuple parent, ToolRows *found)
 	search->after = tool_query_children(search->table, parent);
 	tool_where_compares(search->after, search->order, BTGreaterStrategyNumber,
 						tool_bind(search->after, last), last.type);
-	search->after->stops_early = true;
 	tool_sql_sibling_order(search->after);
-	tool_sql(search->after, " LIMIT 1");
+	tool_sql_first(search->after);
 
 	row = child_at_end(search, parent, " ASC");
 	if (compare_label(search, row) < 0)
@@ -160,7 +156,6 @@ search_sorted(Bisection *search, HeapTuple parent, ToolRows *found)
 	for (; row != NULL && compare_label(search, row) == 0;
 		 row = first_after(search, order_of(search, row).datum))
 		tool_rows_add(found, (ToolRow){.tuple = row});
-	tool_query_free(search->after);
 }
 
 bool
@@ -172,11 +167,26 @@ tool_searches_by_halves(const ToolTable *table, AttrNumber label)
 		   !table->allow_unplaced && !has_label_index(table, label);
 }
 
+static void
+search_by_equality(ToolTable *table, HeapTuple parent, AttrNumber label, ToolValue name,
+				   ToolRows *found)
+{
+	ToolQuery *query = tool_query_children(table, parent);
+
+	tool_where_is(query, label, name);
+	tool_sql_sibling_order(query);
+	tool_query_rows(query, 0, found);
+}
+
+/* A call may search any number of times, so a search leaves only what it finds. */
 void
 tool_search(ToolTable *table, HeapTuple parent, AttrNumber label, ToolValue name,
 			ToolRows *found)
 {
-	ToolQuery *query;
+	MemoryContext scratch = AllocSetContextCreate(
+		CurrentMemoryContext, "nested_tree search", ALLOCSET_DEFAULT_SIZES);
+	MemoryContext caller = MemoryContextSwitchTo(scratch);
+	ToolRows rows = {0};
 
 	CHECK_FOR_INTERRUPTS();
 	if (tool_searches_by_halves(table, label))
@@ -184,12 +194,13 @@ tool_search(ToolTable *table, HeapTuple parent, AttrNumber label, ToolValue name
 		Bisection search = {table,		 label, tool_order_column(table),
 							widen(name), NULL,	NULL};
 
-		search_sorted(&search, parent, found);
-		return;
+		search_sorted(&search, parent, &rows);
 	}
-	query = tool_query_children(table, parent);
-	tool_where_is(query, label, name);
-	tool_sql_sibling_order(query);
-	tool_query_rows(query, 0, found);
-	tool_query_free(query);
+	else
+		search_by_equality(table, parent, label, name, &rows);
+
+	MemoryContextSwitchTo(caller);
+	for (int i = 0; i < rows.count; i++)
+		tool_rows_add(found, (ToolRow){.tuple = heap_copytuple(rows.rows[i].tuple)});
+	MemoryContextDelete(scratch);
 }

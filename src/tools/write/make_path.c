@@ -12,6 +12,7 @@
 #include "executor/tuptable.h"
 #include "miscadmin.h"
 #include "storage/lmgr.h"
+#include "utils/memutils.h"
 
 #include "tools/read/position.h"
 #include "tools/read/search.h"
@@ -123,6 +124,9 @@ create_step(const LabelPath *path, HeapTuple parent, int n)
 {
 	ToolTable *table = path->table;
 	const TreeOptions *options = table->options;
+	MemoryContext scratch = AllocSetContextCreate(
+		CurrentMemoryContext, "nested_tree step", ALLOCSET_DEFAULT_SIZES);
+	MemoryContext caller = MemoryContextSwitchTo(scratch);
 	ToolDraft draft = tool_draft(table);
 	ToolQuery *insert = NULL;
 	HeapTuple row;
@@ -138,7 +142,10 @@ create_step(const LabelPath *path, HeapTuple parent, int n)
 					   : tool_value_parse(table->desc, options->parent, NULL));
 	tool_draft_set(&draft, path->label, step_label(path, n));
 	row = tool_insert(&draft, &insert, NULL);
-	tool_query_free(insert);
+
+	MemoryContextSwitchTo(caller);
+	row = heap_copytuple(row);
+	MemoryContextDelete(scratch);
 	return row;
 }
 
