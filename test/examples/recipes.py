@@ -1,5 +1,6 @@
 """docs/recipes.md: its results, its costs, and a role that tries to leave."""
 
+import random
 import re
 
 from examples import buffers, check_page, sqlstate
@@ -81,6 +82,38 @@ def merging():
         )
 
 
+def merging_any_two_folders():
+    """A merge puts the target's path in place of the source's, in every path."""
+    rng = random.Random(1)
+    listing = """SELECT path, files.name FROM folders LEFT JOIN files ON folder_id = id
+                 WHERE path LIKE '/top%'"""
+    wrong = []
+    for trial in range(40):
+        paths = ["/top"]
+        while len(paths) < 12:
+            path = f"{rng.choice(paths[-3:])}/{rng.choice('ab')}"
+            paths += [path] * (path not in paths)
+        source = rng.choice(paths[1:6])
+        target = rng.choice([p for p in paths if not p.startswith(source)])
+
+        db.rows("BEGIN")
+        if trial % 2:
+            db.rows("ALTER TABLE folders ADD UNIQUE NULLS NOT DISTINCT (parent_id, name)")
+        ids = {}
+        for path in paths:
+            ids[path] = db.value(
+                """INSERT INTO files SELECT id, $1 FROM tree_make_path(NULL::folders,
+                   string_to_array(substr($1, 2), '/')) RETURNING folder_id""",
+                path,
+            )
+        error = db.error(f"CALL merge_folders({ids[source]}, {ids[target]})")
+        expected = sorted((re.sub(f"^{source}", target, path), path) for path in paths)
+        if error or sorted(db.rows(listing)) != expected:
+            wrong.append((source, target, paths, error))
+        db.rows("ROLLBACK")
+    check_equal(wrong, [], "merged folders hold what both held, also in an ancestor")
+
+
 def costs():
     """Ten thousand rows are added that a recipe need not read."""
     db.rows(
@@ -111,6 +144,7 @@ def costs():
 
 confinement()
 merging()
+merging_any_two_folders()
 costs()
 check_equal(db.rows("SELECT * FROM tree_check('folders')"), [], "the tree is sound")
 db.rows("DROP OWNED BY ann; DROP ROLE ann")
