@@ -46,7 +46,9 @@ typedef struct TreeRule
 	Bitmapset *inputs;		  /* by attnum */
 	Bitmapset *parent_inputs; /* the same */
 
-	Expr *planned; /* see derived/expression.c */
+	/* Replaced whenever a formula is opened, if outdated; see derived/expression.c. */
+	Expr *planned;
+	struct TreeRulePlan *plan;
 } TreeRule;
 
 typedef struct TreeRules

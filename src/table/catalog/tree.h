@@ -114,7 +114,8 @@ extern Tree *tree_lookup(Relation rel);
 extern Tree *tree_get_description(Relation rel);
 /* For a reader of its rows: also tree_require_storage. */
 extern Tree *tree_get(Relation rel);
-/* Raise 0A000 if this session cannot read the rows, as of an unlogged table on a standby. */
+/* Raise 0A000 if this session cannot read the rows, as of an unlogged table on a
+ * standby. */
 extern void tree_require_storage(Relation rel);
 /* For a writer: also 55000 if a part of the upkeep is missing. */
 extern Tree *tree_get_for_write(Relation rel);

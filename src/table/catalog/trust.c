@@ -70,15 +70,22 @@ tree_owner(Oid relid)
 	return GetSysCacheOid1(RELOID, Anum_pg_class_relowner, ObjectIdGetDatum(relid));
 }
 
+bool
+tree_is_stranger(Oid role, Oid owner)
+{
+	return role == ACL_ID_PUBLIC || !has_privs_of_role(role, owner);
+}
+
 /* What a role would gain by writing the trigger; 0 if it cannot write one. */
 static AclMode
 gain(Reach reach, Oid role)
 {
 	if (pg_class_aclcheck(reach.relid, role, ACL_TRIGGER) != ACLCHECK_OK ||
-		(role != ACL_ID_PUBLIC && has_privs_of_role(role, tree_owner(reach.relid))))
+		!tree_is_stranger(role, tree_owner(reach.relid)))
 		return 0;
 	return (tree_may_use(reach.relid, role, reach.read, ACL_SELECT) ? 0 : ACL_SELECT) |
-		   (tree_may_use(reach.relid, role, reach.written, ACL_UPDATE) ? 0 : ACL_UPDATE);
+		   (tree_may_use(reach.relid, role, reach.written, ACL_UPDATE) ? 0
+																	   : ACL_UPDATE);
 }
 
 /* A member of a grantee has at least its rights, and so gains no more. */

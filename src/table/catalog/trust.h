@@ -26,5 +26,7 @@ extern bool tree_rule_may_be_forged(Oid relid);
 extern bool tree_may_use(Oid relid, Oid role, const Bitmapset *columns, AclMode right);
 
 extern Oid tree_owner(Oid relid);
+/* Would code of this role gain by running as the owner? */
+extern bool tree_is_stranger(Oid role, Oid owner);
 
 #endif

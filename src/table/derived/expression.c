@@ -14,14 +14,35 @@
 #include "parser/parse_coerce.h"
 #include "parser/parse_collate.h"
 #include "table/catalog/options.h"
+#include "table/catalog/trust.h"
 #include "table/derived/expression.h"
+#include "table/derived/names.h"
 #include "utils/acl.h"
 #include "utils/builtins.h"
-#include "utils/guc.h"
+#include "utils/inval.h"
 #include "utils/lsyscache.h"
 #include "utils/memutils.h"
 #include "utils/rls.h"
 #include "utils/syscache.h"
+
+/* A rule as it was last planned, in a memory context of its own. */
+typedef struct TreeRulePlan
+{
+	uint64 catalog_changes;
+	Oid user;
+	bool restricted;
+	TreeNames names; /* of the planned expression */
+} TreeRulePlan;
+
+/*
+ * Planning inlines and evaluates functions if the role may call them, and drops the
+ * checks of a domain that has none.  It records only some of that, so any change to
+ * the catalogs below outdates every plan.
+ */
+static const int watched_catalogs[] = {PROCOID, TYPEOID,		  CONSTROID,
+									   OPEROID, CASTSOURCETARGET, NAMESPACEOID,
+									   AUTHOID, AUTHMEMROLEMEM};
+static uint64 catalog_changes;
 
 void
 tree_raise_bad_expression(const char *reason)
@@ -32,17 +53,6 @@ tree_raise_bad_expression(const char *reason)
 		errhint("Give one immutable expression over the columns of one row, as for a "
 				"generated column. In an inherited column's, parent.x is an "
 				"inherited column of the parent."));
-}
-
-/* Only after planning: "text || integer" is stable until it has been inlined. */
-Expr *
-tree_expression_plan(Expr *expression)
-{
-	Expr *planned = expression_planner(expression);
-
-	if (contain_mutable_functions((Node *) planned))
-		tree_raise_bad_expression("It is not immutable.");
-	return planned;
 }
 
 static Node *
@@ -94,15 +104,7 @@ coerce_result(const TreeRule *rule, Relation rel, Node *value)
 bool
 tree_may_select(Oid relid, Oid role, const Bitmapset *columns)
 {
-	int attnum = -1;
-
-	if (pg_class_aclcheck(relid, role, ACL_SELECT) == ACLCHECK_OK)
-		return true;
-	while ((attnum = bms_next_member(columns, attnum)) >= 0)
-		if (pg_attribute_aclcheck(relid, (AttrNumber) attnum, role, ACL_SELECT) !=
-			ACLCHECK_OK)
-			return false;
-	return true;
+	return tree_may_use(relid, role, columns, ACL_SELECT);
 }
 
 static bool
@@ -143,26 +145,24 @@ require_vouched(const TreeRule *rule, Relation rel)
 				"If the rule is meant, have the owner add it again. If not, drop it."));
 }
 
-/* The plan is kept with the table's description, as that of an index expression is. */
-TreeFormula
-tree_formula_open(TreeRule *rule, Relation rel, const Tree *tree)
+/* What runs as the owner has no home to fall back on (names.c). */
+static TreeNames
+names_of(Expr *expression, const Tree *tree)
 {
-	if (rule->planned == NULL)
-	{
-		MemoryContext caller;
-		Expr *planned;
+	List *loose = tree_loose_functions(expression);
 
-		tree_rule_resolve(rule, rel);
-		require_vouched(rule, rel);
-		planned = tree_expression_plan(coerce_result(
-			rule, rel,
-			parent_to_parameters((Node *) rule->resolved, (void *) &tree->rules)));
-		caller = MemoryContextSwitchTo(GetMemoryChunkContext(rule));
-		rule->planned = copyObject(planned);
-		MemoryContextSwitchTo(caller);
-	}
-	return (TreeFormula){rule, ExecInitExpr(rule->planned, NULL),
-						 may_read_inputs(rule, tree)};
+	if (loose == NIL)
+		return (TreeNames){NULL, NULL};
+	return (TreeNames){tree_pinning_commands(loose, tree),
+					   InSecurityRestrictedOperation() ? NULL
+													   : tree_home_path(loose, tree)};
+}
+
+static TreeNames
+copy_names(TreeNames names)
+{
+	return (TreeNames){names.remedy ? pstrdup(names.remedy) : NULL,
+					   names.home ? pstrdup(names.home) : NULL};
 }
 
 /* A write can run the rule over rows that the writer may not see. */
@@ -181,22 +181,198 @@ add_error_context(void *argument)
 			"The reason is withheld, as it may show values that you cannot read.");
 		errhint("To see it, repeat the statement as the table's owner.");
 	}
+	if (formula->names.remedy != NULL && tree_is_missing_name(geterrcode()))
+	{
+		errdetail("Rule \"%s\" runs with search_path set to \"%s\". A function that "
+				  "needs other schemas must list them in a setting of its own.",
+				  formula->rule->name, TREE_FIXED_PATH);
+		errhint("%s", formula->names.remedy);
+	}
 	errcontext(formula->rule->kind == RULE_TOTAL ? "computing total \"%s\""
 												 : "computing inherited column \"%s\"",
 			   formula->rule->name);
 }
 
-Datum
-tree_formula_run(const TreeFormula *formula, ExprContext *context, bool *isnull)
+/* Take a step that may run some of a rule's code. */
+static void
+run_step(const TreeFormula *formula, TreeNamedStep step, void *argument)
 {
 	ErrorContextCallback callback = {error_context_stack, add_error_context,
 									 (void *) formula};
-	Datum value;
 
 	error_context_stack = &callback;
-	value = ExecEvalExprSwitchContext(formula->state, context, isnull);
+	if (formula->names.remedy != NULL)
+		tree_resolve_names(formula->names.home, step, argument);
+	else
+		step(argument, false);
 	error_context_stack = callback.previous;
-	return value;
+}
+
+static void
+plan_step(void *expression, bool again)
+{
+	*(Expr **) expression = expression_planner(*(Expr **) expression);
+}
+
+/* Only planning shows if it is immutable: "text || integer" is stable until inlined. */
+static Expr *
+plan_expression(const TreeRule *rule, Expr *expression, const Tree *tree)
+{
+	TreeFormula rowless = {rule, NULL, true, names_of(expression, tree)};
+
+	run_step(&rowless, plan_step, (void *) &expression);
+	if (contain_mutable_functions((Node *) expression))
+		tree_raise_bad_expression("It is not immutable.");
+	return expression;
+}
+
+Expr *
+tree_expression_plan(Expr *expression)
+{
+	Expr *planned = expression_planner(expression);
+
+	if (contain_mutable_functions((Node *) planned))
+		tree_raise_bad_expression("It is not immutable.");
+	return planned;
+}
+
+void
+tree_rule_require_immutable(const TreeRule *rule, const Tree *tree)
+{
+	TreeIdentity caller = tree_become_owner(tree->relid);
+
+	(void) plan_expression(rule, rule->resolved, tree);
+	tree_restore_identity(caller);
+}
+
+static void
+count_catalog_change(Datum unused, int catalog, uint32 hash)
+{
+	catalog_changes++;
+}
+
+/* The state in which a plan would be made now. */
+static TreeRulePlan
+planning_state(void)
+{
+	static bool watching;
+
+	for (size_t i = 0; !watching && i < lengthof(watched_catalogs); i++)
+		CacheRegisterSyscacheCallback(watched_catalogs[i], count_catalog_change,
+									  (Datum) 0);
+	watching = true;
+	return (TreeRulePlan){.catalog_changes = catalog_changes,
+						  .user = GetUserId(),
+						  .restricted = InSecurityRestrictedOperation()};
+}
+
+static Expr *
+whole_expression(const TreeRule *rule, Relation rel, const Tree *tree)
+{
+	return coerce_result(
+		rule, rel,
+		parent_to_parameters((Node *) rule->resolved, (void *) &tree->rules));
+}
+
+/* The plan is kept with the table's description, and serves only the role that made it.
+ */
+static void
+update_plan(TreeRule *rule, Relation rel, const Tree *tree)
+{
+	TreeRulePlan now = planning_state();
+	MemoryContext caller;
+	MemoryContext context;
+	TreeRulePlan *plan;
+	Expr *planned;
+
+	if (rule->plan != NULL && rule->plan->catalog_changes == now.catalog_changes &&
+		rule->plan->user == now.user && rule->plan->restricted == now.restricted)
+		return;
+	tree_rule_resolve(rule, rel);
+	require_vouched(rule, rel);
+	planned = plan_expression(rule, whole_expression(rule, rel, tree), tree);
+	now.names = names_of(planned, tree);
+
+	context = AllocSetContextCreate(CurrentMemoryContext, "nested_tree rule plan",
+									ALLOCSET_SMALL_SIZES);
+	caller = MemoryContextSwitchTo(context);
+	planned = copyObject(planned);
+	now.names = copy_names(now.names);
+	plan = palloc(sizeof(TreeRulePlan));
+	*plan = now;
+	MemoryContextSwitchTo(caller);
+
+	MemoryContextSetParent(context, GetMemoryChunkContext(rule));
+	if (rule->plan != NULL)
+		MemoryContextDelete(GetMemoryChunkContext(rule->plan));
+	rule->plan = plan;
+	rule->planned = planned;
+}
+
+typedef struct Evaluation
+{
+	Expr *expression;
+	ExprState *state;
+	ExprContext *context;
+	NullableDatum result;
+} Evaluation;
+
+/* This plans the checks of a domain, unless the server has them at hand. */
+static void
+compile_step(void *argument, bool again)
+{
+	Evaluation *evaluation = argument;
+
+	evaluation->state = ExecInitExpr(evaluation->expression, NULL);
+}
+
+/* A formula has copies, since the rule may be planned again while it is in use. */
+TreeFormula
+tree_formula_open(TreeRule *rule, Relation rel, const Tree *tree)
+{
+	TreeFormula formula = {.rule = rule, .may_read = true};
+	Evaluation evaluation = {0};
+
+	update_plan(rule, rel, tree);
+	formula.names = copy_names(rule->plan->names);
+	evaluation.expression = copyObject(rule->planned);
+	run_step(&formula, compile_step, &evaluation);
+	formula.state = evaluation.state;
+	formula.may_read = may_read_inputs(rule, tree);
+	return formula;
+}
+
+/* A second try has a state of its own, in which a function may keep what it found. */
+static void
+evaluate_step(void *argument, bool again)
+{
+	Evaluation *evaluation = argument;
+	MemoryContext caller =
+		MemoryContextSwitchTo(evaluation->context->ecxt_per_tuple_memory);
+
+	if (again)
+		compile_step(evaluation, again);
+	evaluation->result.value = ExecEvalExpr(evaluation->state, evaluation->context,
+											&evaluation->result.isnull);
+	MemoryContextSwitchTo(caller);
+}
+
+Datum
+tree_formula_run(const TreeFormula *formula, ExprContext *context, bool *isnull)
+{
+	Evaluation evaluation = {.expression = formula->state->expr,
+							 .state = formula->state,
+							 .context = context};
+
+	run_step(formula, evaluate_step, &evaluation);
+	*isnull = evaluation.result.isnull;
+	return evaluation.result.value;
+}
+
+const char *
+tree_rule_pinning_commands(const TreeRule *rule, Relation rel, const Tree *tree)
+{
+	return names_of(whole_expression(rule, rel, tree), tree).remedy;
 }
 
 static Oid
@@ -213,41 +389,15 @@ tree_may_read_source(const TreeRule *rule, Oid role)
 
 	foreach(cell, rule->source_key)
 		columns = bms_add_member(columns, lfirst_int(cell));
-	return has_privs_of_role(role,
-							 owner_of(RELOID, rule->source, Anum_pg_class_relowner)) ||
+	return has_privs_of_role(role, tree_owner(rule->source)) ||
 		   may_read_all(rule->source, role, columns);
-}
-
-TreeIdentity
-tree_become_owner(Oid relid)
-{
-	TreeIdentity identity;
-
-	GetUserIdAndSecContext(&identity.user, &identity.context);
-	SetUserIdAndSecContext(owner_of(RELOID, relid, Anum_pg_class_relowner),
-						   identity.context | SECURITY_RESTRICTED_OPERATION);
-	identity.settings = NewGUCNestLevel();
-	return identity;
-}
-
-void
-tree_restore_identity(TreeIdentity identity)
-{
-	AtEOXact_GUC(false, identity.settings);
-	SetUserIdAndSecContext(identity.user, identity.context);
-}
-
-static bool
-is_stranger(Oid owner, Oid role)
-{
-	return !has_privs_of_role(owner, role);
 }
 
 static bool
 is_strangers_function(Oid function, void *role)
 {
-	return is_stranger(owner_of(PROCOID, function, Anum_pg_proc_proowner),
-					   *(Oid *) role);
+	return tree_is_stranger(owner_of(PROCOID, function, Anum_pg_proc_proowner),
+							*(Oid *) role);
 }
 
 /* A domain brings code too, in its checks. */
@@ -259,8 +409,8 @@ calls_stranger(Node *node, void *role)
 	if (check_functions_in_node(node, is_strangers_function, role))
 		return true;
 	if (IsA(node, CoerceToDomain) &&
-		is_stranger(owner_of(TYPEOID, exprType(node), Anum_pg_type_typowner),
-					*(Oid *) role))
+		tree_is_stranger(owner_of(TYPEOID, exprType(node), Anum_pg_type_typowner),
+						 *(Oid *) role))
 		return true;
 	return expression_tree_walker(node, calls_stranger, role);
 }

@@ -7,7 +7,16 @@
 
 #include "nodes/execnodes.h"
 
+#include "table/catalog/identity.h"
 #include "table/catalog/tree.h"
+
+/* How an expression's loose functions find names; NULLs if it has none.  See names.c.
+ */
+typedef struct TreeNames
+{
+	const char *remedy;
+	const char *home;
+} TreeNames;
 
 /* A rule that is ready to run. */
 typedef struct TreeFormula
@@ -15,6 +24,7 @@ typedef struct TreeFormula
 	const TreeRule *rule;
 	ExprState *state;
 	bool may_read; /* may the current user read its inputs in every row? */
+	TreeNames names;
 } TreeFormula;
 
 /*
@@ -38,21 +48,16 @@ extern bool tree_may_read_source(const TreeRule *rule, Oid role);
 
 /* Raises 42P17 unless the expression is immutable.  It may run some of its code. */
 extern Expr *tree_expression_plan(Expr *expression);
+/* Raise 42P17 unless a resolved rule is immutable.  Runs some of it, as the owner. */
+extern void tree_rule_require_immutable(const TreeRule *rule, const Tree *tree);
 
 /* Raise 42P17 for an expression, with this sentence as the reason. */
 pg_noreturn extern void tree_raise_bad_expression(const char *reason);
 
-/* The user and the settings to go back to. */
-typedef struct TreeIdentity
-{
-	Oid user;
-	int context;
-	int settings;
-} TreeIdentity;
-
-/* Act as the table's owner, in a restricted operation.  An error needs no cleanup. */
-extern TreeIdentity tree_become_owner(Oid relid);
-extern void tree_restore_identity(TreeIdentity identity);
+/* The commands that would leave a resolved rule no loose function; NULL if it has none.
+ */
+extern const char *tree_rule_pinning_commands(const TreeRule *rule, Relation rel,
+											  const Tree *tree);
 
 /* Does the expression call only code that the role or a superuser controls? */
 extern bool tree_expression_is_trusted(Expr *expression, Oid role);

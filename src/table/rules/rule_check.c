@@ -10,6 +10,8 @@
 #include "miscadmin.h"
 #include "table/catalog/call.h"
 #include "table/catalog/rule_store.h"
+#include "table/catalog/trust.h"
+#include "table/derived/names.h"
 #include "table/derived/recount.h"
 #include "table/derived/slots.h"
 #include "table/derived/totals.h"
@@ -18,6 +20,7 @@
 #include "table/rules/total_parts.h"
 #include "utils/acl.h"
 #include "utils/builtins.h"
+#include "utils/inval.h"
 #include "utils/lsyscache.h"
 #include "utils/rls.h"
 
@@ -215,14 +218,26 @@ report_value(void *context, List *shape, const Datum *key, const char *problem,
 		   problem, detail);
 }
 
+static bool
+skip_rule(const TreeRule *rule, const char *reason, const char *remedy)
+{
+	ereport(WARNING, errmsg("rule \"%s\" was not checked", rule->name),
+			errdetail("%s", reason),
+			errhint("%s", remedy ? remedy
+								 : "Call tree_check as the table's owner. If you are, "
+								   "and the rule is meant, add it again."));
+	return false;
+}
+
 /*
  * The rule will run as the owner.  For another caller that must lend no rights: neither
- * to a function that the caller may have written, nor on a source.
+ * to code that the caller may have written, nor on a source.
  */
 static bool
 may_check(TreeRule *rule, Relation rel, const Tree *tree)
 {
-	const char *reason = NULL;
+	Oid owner = rel->rd_rel->relowner;
+	const char *remedy;
 
 	if (OidIsValid(rule->source))
 	{
@@ -232,19 +247,25 @@ may_check(TreeRule *rule, Relation rel, const Tree *tree)
 		tree_total_bind_source(rule, source, tree);
 		table_close(source, NoLock);
 		if (!tree_may_read_source(rule, GetUserId()))
-			reason = "You may not read all of its source.";
+			return skip_rule(rule, "You may not read all of its source.", NULL);
 	}
 	if ((!tree_is_owner(tree->relid) || !rule->confirmed ||
 		 rule->doubtful_half != NULL) &&
-		!tree_expression_is_trusted(rule->resolved, rel->rd_rel->relowner))
-		reason = "It calls code that the table's owner does not control.";
-	if (reason != NULL)
-		ereport(
-			WARNING, errmsg("rule \"%s\" was not checked", rule->name),
-			errdetail("%s", reason),
-			errhint("Call tree_check as the table's owner. If you are, and the rule is "
-					"meant, add it again."));
-	return reason == NULL;
+		!tree_expression_is_trusted(rule->resolved, owner))
+		return skip_rule(rule, "It calls code that the table's owner does not control.",
+						 NULL);
+	if (!tree_is_stranger(GetOuterUserId(), owner) ||
+		(remedy = tree_rule_pinning_commands(rule, rel, tree)) == NULL)
+		return true;
+	if (tree_may_have_planted_type(owner))
+		return skip_rule(rule,
+						 "It calls a function that has no search_path of its own, and "
+						 "that could come upon a domain, a cast or a temporary table "
+						 "of yours.",
+						 remedy);
+	/* The server keeps casts and domains' checks with their functions inlined. */
+	InvalidateSystemCaches();
+	return true;
 }
 
 static void
