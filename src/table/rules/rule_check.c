@@ -13,6 +13,7 @@
 #include "table/catalog/trust.h"
 #include "table/derived/names.h"
 #include "table/derived/recount.h"
+#include "table/derived/replica.h"
 #include "table/derived/slots.h"
 #include "table/derived/totals.h"
 #include "table/rules/rule_hooks.h"
@@ -107,6 +108,7 @@ examine_totals(ReturnSetInfo *result, Datum subject, Relation rel, const Tree *t
 		tree_open(((TreeRule *) linitial(tree->rules.totals))->side, AccessShareLock);
 	bool usable = tree_totals_trigger(side, TOTALS_SIDE, tree->relid) != NULL;
 	List *sources = NIL;
+	const char *problem;
 	ListCell *cell;
 
 	if (subject == 0)
@@ -120,6 +122,8 @@ examine_totals(ReturnSetInfo *result, Datum subject, Relation rel, const Tree *t
 			psprintf(
 				"Table %s has grants, and lacks row-level security. Call tree_add_total again.",
 				tree_relation_name(RelationGetRelid(side))));
+	if (subject != 0 && (problem = tree_replica_examine(tree)) != NULL)
+		report(result, subject, "unreplicated totals", problem);
 	table_close(side, AccessShareLock);
 	foreach(cell, tree->rules.totals)
 	{
