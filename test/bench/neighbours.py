@@ -67,7 +67,7 @@ def neighbours(run: Run) -> Iterator[Result]:
     Eight clients work without a pause on seven folders of 400 rows. They upload files
     under a foreign key, add a child and then save its parent with all columns, and
     rename. One transaction in a thousand moves one of the seven. `interval` has
-    `unique_index => false` and moves by `tree_move`, unless the column says otherwise.
+    a plain index and moves by `tree_move`, unless the column says otherwise.
     """
     tree = forests.full(2 if run.smoke else 4, 7)
     arena = Arena("neighbours", tree, "shuffled")

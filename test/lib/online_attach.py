@@ -171,7 +171,8 @@ def _start_over(db, stage):
     script = "LOCK t; SET LOCAL session_replication_role = replica; "
     script += "UPDATE t SET node = NULL"
     for description in descriptions:
-        script += f"; CREATE OR REPLACE {description[7:-1]}, 'stage={stage}')"
+        staged = description[7:].replace("'gapless=0'", f"'gapless=0', 'stage={stage}'")
+        script += f"; CREATE OR REPLACE {staged}"
     if stage == 1:
         script += f"; DROP INDEX {', '.join(position_indexes)}"
     while error := db.error(script):

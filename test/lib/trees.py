@@ -9,7 +9,7 @@ import json
 import os
 import re
 import traceback
-from subprocess import CalledProcessError
+from subprocess import CalledProcessError, run as run_program
 
 from harness import SqlError, check
 
@@ -174,6 +174,12 @@ def fails(db, sqlstates, sql, *params):
     assert not error.sqlstate.startswith("XX"), f"{sql}\n{error}"
     assert not sqlstates or error.sqlstate in sqlstates.split(), f"{sql}\n{error}"
     return error
+
+
+def said(db, sql):
+    """What the server sends besides the result, in a session of its own."""
+    command = ["psql", "-Xd", db.dbname, "-cSET search_path = work, public", "-c", sql]
+    return run_program(command, capture_output=True, text=True, check=True).stderr
 
 
 def mentions(text, *words):

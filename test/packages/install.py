@@ -14,7 +14,7 @@ from harness import TOP, check, check_equal
 
 WORK = Path(os.environ["NT_TMP"], "packages")
 JOBS = f"-j{os.cpu_count()}"
-VERSIONS = Path("sql/versions")
+UPDATES = Path("sql/update")
 
 
 def attempt(*command, cwd=WORK, **env):
@@ -44,7 +44,7 @@ def on_cluster(destdir, *command):
 def check_files(destdir, origin):
     # What is missing here would be taken from the system, if it had a copy.
     wanted = {"nested_tree.so", "nested_tree.control", f"nested_tree--{TODAY}.sql"}
-    wanted |= {path.name for path in (WORK / "clone" / VERSIONS).iterdir()}
+    wanted |= {f"nested_tree--{release}--{TODAY}.sql" for release in ("1.0", "1.1")}
     missing = wanted - {path.name for path in destdir.rglob("*")}
     check(not missing, f"{origin} installs the library and its scripts", missing)
 
@@ -58,10 +58,10 @@ def check_example(destdir, origin):
         f"the README's example runs, installed from {origin}",
         done.stdout,
     )
-    done = on_cluster(destdir, TOP / "test/run", "upgrade")
+    done = on_cluster(destdir, TOP / "test/run", "upgrade/catalog")
     check(
         done.returncode == 0,
-        f"it upgrades a database of 1.0, installed from {origin}",
+        f"it updates databases of 1.0 and 1.1, installed from {origin}",
         re.sub(r"(?m)^ok.*\n", "", done.stdout),
     )
 
@@ -164,15 +164,17 @@ def from_deb(clone):
 def upgrade(clone):
     """Follow docs/development.md to a version that does not exist."""
     run("make", "-s", "pin-release", cwd=clone)
+    # An installation leaves the scripts of the one before it in place.
+    run("make", "-s", "install", "with_llvm=no", f"DESTDIR={WORK}/next", cwd=clone)
     control = clone / "nested_tree.control"
     control.write_text(control.read_text().replace(f"'{TODAY}'", "'99.0'"))
     part = clone / "sql/extension/99_scratch.sql"
-    script = clone / VERSIONS / f"nested_tree--{TODAY}--99.0.sql"
-    for path in (part, script):
-        path.write_text(
-            "CREATE FUNCTION scratch(node ni_node) RETURNS integer\n"
-            "RETURN ni_depth(node) * 10;\n"
-        )
+    part.write_text(
+        "CREATE FUNCTION scratch(node ni_node) RETURNS integer\n"
+        "    RETURN ni_depth(node) * 10;\n"
+    )
+    script = clone / UPDATES / f"from_{TODAY}.sql"
+    script.write_text("\n")
     run("make", "-s", "check-release", cwd=clone)
     run("make", "-s", "install", "with_llvm=no", f"DESTDIR={WORK}/next", cwd=clone)
     statements = [
@@ -198,7 +200,7 @@ def upgrade(clone):
     )
 
     run("make", "-s", "pin-release", cwd=clone)
-    for path in (part, script, clone / VERSIONS / f"nested_tree--{TODAY}.sql"):
+    for path in (part, script, clone / UPDATES / "end.sql"):
         released = path.read_text()
         path.write_text(released + "SELECT 1;\n")
         for target in ("check-release", "pin-release", "dist"):

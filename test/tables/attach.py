@@ -1,7 +1,6 @@
 """tree_attach: what it adds, each option, each refusal, and adoption."""
 
 import re
-import subprocess
 
 from harness import new_database
 from trees import (
@@ -13,6 +12,7 @@ from trees import (
     cases,
     fails,
     mentions,
+    said,
     same,
     with_dimensions,
 )
@@ -41,6 +41,10 @@ def indexes():
         "pg_get_indexdef(indexrelid) FROM 'btree (.*)') FROM pg_index "
         "WHERE indrelid = 't'::regclass ORDER BY 1"
     )
+
+
+def kind(table):
+    return "unique " if table.encoding == "pmptt" else ""
 
 
 def foreign_keys():
@@ -73,7 +77,7 @@ def adds_columns_indexes_a_key_and_statistics(encoding):
     t.holds("1(2) 3(4 5)")
     same(columns()[3:], list(zip(COLUMNS[encoding], TYPES[encoding])))
     same(foreign_keys(), ["FOREIGN KEY (parent_id) REFERENCES t(id)"])
-    assert encoding == "nested_set" or f"unique ({t.position})" in indexes(), indexes()
+    assert encoding == "nested_set" or f"{kind(t)}({t.position})" in indexes()
     assert any(index.startswith("(parent_id, ") for index in indexes()), indexes()
     analyzed = (
         "SELECT attname FROM pg_stats WHERE (schemaname, tablename) = ('work', 't')"
@@ -81,38 +85,41 @@ def adds_columns_indexes_a_key_and_statistics(encoding):
     assert set(COLUMNS[encoding]) <= set(db.column(analyzed))
 
 
-def said(sql):
-    """What the server sends besides the result."""
-    command = ["psql", "-Xd", db.dbname, "-cSET search_path = work, public", "-c", sql]
-    return subprocess.run(command, capture_output=True, text=True, check=True).stderr
-
-
 @case()
 def says_so_in_one_notice(encoding):
     t = Table(db, encoding).create("1(2)", key=None)
-    notice = said(t.attach_sql())
+    notice = said(db, t.attach_sql())
     same(re.findall(r"(?m)^[A-Z]+(?=:)", notice), ["NOTICE"])
     mentions(notice, *COLUMNS[encoding], '"id"', '"parent_id"')
-    same(said(t.attach_sql()), "")
+    same(said(db, t.attach_sql()), "")
 
 
-@case("interval", "pmptt")
-def suggests_a_plain_index_where_others_reference_the_id(encoding):
-    t = Table(db, encoding).create("1(2) 3")
-    db.rows("CREATE TABLE files (folder int REFERENCES t)")
-    notice = said(t.attach_sql())
-    mentions(notice, "unique_index => false")
-    commands = re.findall(r"\w+ INDEX CONCURRENTLY [^;]*", notice)
-    same(len(commands), 2)
-    for sql, parent in zip(commands, (3, 1)):
-        db.rows(sql)
-        db.rows(f"UPDATE t SET parent_id = {parent} WHERE id = 2")
-    t.attach().holds("1(2) 3")
-    switched = indexes()
-    assert f"({t.position})" in switched and f"unique ({t.position})" not in switched
-    db.rows("SELECT tree_detach('t', drop_columns => true)")
-    assert "HINT" not in said(t.attach_sql(unique_index=False))
-    same(indexes(), switched)
+@case()
+def a_new_table_is_filled_without_scans(encoding):
+    """The plan of the foreign key's check is kept, so it must not be one for few rows."""
+    scans = "SELECT pg_stat_get_xact_numscans('t'::regclass)"
+    ways = ["SELECT tree_attach"] + ["CALL tree_attach_concurrently"] * (
+        encoding == "interval"
+    )
+    for way in ways:
+        for forest in ("", "1(2 3)"):
+            t = Table(db, encoding).create(forest)
+            db.rows(t.attach_sql().replace("SELECT tree_attach", way))
+            db.rows("BEGIN")
+            before = db.value(scans)
+            for row in range(4, 40):
+                parent = row // 3 if row >= 12 else None
+                db.rows("INSERT INTO t VALUES ($1, $2)", row, parent)
+            same(db.value(scans), before)
+            db.rows("COMMIT; DROP TABLE t")
+
+
+@case("interval")
+def a_table_that_has_been_analyzed_keeps_its_size(encoding):
+    t = Table(db, encoding).create("1(2 3)")
+    db.rows("ANALYZE t")
+    t.attach()
+    same(db.value("SELECT reltuples FROM pg_class WHERE oid = 't'::regclass"), "3")
 
 
 @case()
@@ -121,7 +128,7 @@ def warns_when_it_passes_over_parent_id(encoding):
     db.rows("UPDATE t SET author = 3")
     mentions(refuses_to_attach(t, "23514").hint, "author", "parent => 'parent_id'")
     db.rows("UPDATE t SET author = NULL WHERE id = 3")
-    warning = said(t.attach_sql()).split("WARNING")[1]
+    warning = said(db, t.attach_sql()).split("WARNING")[1]
     mentions(warning.splitlines()[0], '"author"', '"parent_id"')
     same(options_shown("parent"), [("author",)])
     db.rows(warning[warning.index("SELECT") :])
@@ -441,7 +448,8 @@ def each_scope_is_numbered_from_the_start(encoding):
     db.rows("INSERT INTO t VALUES ('c', 1, 2, 1), ('c', 1, 1, NULL)")
     t.sound()
     same(db.column(f"SELECT count(*) FROM t GROUP BY id, {t.columns}"), ["5", "5"])
-    assert encoding == "nested_set" or f"unique (shop, lang, {t.position})" in indexes()
+    index = f"{kind(t)}(shop, lang, {t.position})"
+    assert encoding == "nested_set" or index in indexes()
     t.refuses("23503", "INSERT INTO t VALUES ('d', 1, 2, 1)")
 
 

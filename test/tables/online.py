@@ -10,6 +10,7 @@ from online_attach import (
     invariant_sql,
     is_numbered,
     stop_at,
+    wait_until,
 )
 from trees import LEVELS, Table, fails, mentions, run, same
 from writer import Writer
@@ -254,7 +255,7 @@ def without_the_childrens_index_a_placed_row_cannot_move():
 @case("UPDATE t SET name = 'x' WHERE id = 2", "INSERT INTO t VALUES (3, 2)")
 def nobody_queues_for_long_behind_a_filler_that_waits(write):
     key = "DEFERRABLE INITIALLY DEFERRED"
-    t = forest_at("finishing", "1(2)", key=key)
+    t = forest_at("finishing", "1(2)", call_sql(unique_index=True), key=key)
     t.behind_its_back("UPDATE t SET node = NULL WHERE id = 2")
     holder, first, second = Writer(db), Writer(db), Writer(db)
     holder.db.rows("BEGIN; SELECT FROM t WHERE id = 2 FOR KEY SHARE")
@@ -268,6 +269,43 @@ def nobody_queues_for_long_behind_a_filler_that_waits(write):
     holder.db.rows("COMMIT")
     caller.finish()
     t.sound()
+
+
+@case()
+def a_call_that_is_cancelled_in_the_queue_leaves_its_session_idle():
+    t = Table(db, "interval").create("1(2)")
+    reader, caller = Writer(db), Writer(db)
+    reader.db.rows("BEGIN; LOCK t IN ACCESS SHARE MODE")
+    assert caller.start(call_sql(lock_wait="1 h"))
+    db.rows("SELECT pg_cancel_backend($1)", caller.pid)
+    same(caller.finish(), "57014")
+    mine = f"WHERE pid = {caller.pid}"
+    wait_until(db, f"(SELECT state <> 'active' FROM pg_stat_activity {mine})")
+    same(db.value(f"SELECT state FROM pg_stat_activity {mine}"), "idle")
+    same(db.column(f"SELECT mode FROM pg_locks {mine}"), [])
+    reader.db.rows("COMMIT")
+    caller.db.rows(CALL)
+    t.holds("1(2)")
+
+
+@case()
+def an_index_whose_drop_was_cut_short_goes_too():
+    t = Table(db, "interval").create("1(2)")
+    stop_at(db, "triggers", CALL)
+    db.rows("CREATE INDEX dying ON t (parent_id, node)")
+    first, second, dropper = Writer(db), Writer(db), Writer(db)
+    first.db.rows("BEGIN; LOCK t IN ACCESS SHARE MODE")
+    assert dropper.start("DROP INDEX CONCURRENTLY dying")
+    second.db.rows("BEGIN; LOCK t IN ACCESS SHARE MODE")
+    first.db.rows("COMMIT")
+    wait_until(db, f"{second.pid} = ANY (pg_blocking_pids({dropper.pid}))")
+    db.rows("SELECT pg_cancel_backend($1)", dropper.pid)
+    same(dropper.finish(), "57014")
+    second.db.rows("COMMIT")
+    same(indexes("indislive"), ["f", "t"])
+    db.rows(CALL)
+    same(indexes("indisvalid"), ["t"] * 3)
+    t.holds("1(2)")
 
 
 @case()

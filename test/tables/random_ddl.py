@@ -23,7 +23,7 @@ TRIALS = 12
 
 VARIANTS = (
     with_dimensions("interval"),
-    with_dimensions("interval", unique_index=False),
+    with_dimensions("interval", unique_index=True),
     with_dimensions("interval", order_by="name"),
     with_dimensions("interval", gapless=True),
     with_dimensions("pmptt"),

@@ -172,6 +172,14 @@ confirm(Oid relid)
 	const Trigger *description = tree_find_description(rel);
 	bool lacked = description != NULL && description->tgenabled != TRIGGER_FIRES_ALWAYS;
 
+	/* One that is disabled stays so, unless the tree cannot be used without the mark.
+	 */
+	if (lacked && description->tgenabled == TRIGGER_DISABLED)
+	{
+		const Tree *tree = tree_lookup(rel);
+
+		lacked = tree == NULL || tree->doubt != 0;
+	}
 	if (lacked)
 	{
 		tree_require_owner(relid);
