@@ -12,6 +12,7 @@ DECLARE
     users text;
     is_owners boolean;
     kept text[] := '{}';
+    messages CONSTANT text := current_setting('client_min_messages');
 BEGIN
     -- Each function that has taken the place of others, with the old forms of its name.
     FOR successor IN
@@ -128,11 +129,12 @@ BEGIN
     END LOOP;
 
     IF kept <> '{}' THEN
-        -- The server hides notices while a script runs, and resets this at its end.
+        -- The server hides notices while a script runs.
         SET LOCAL client_min_messages = notice;
         RAISE NOTICE 'some objects call functions whose parameters have changed'
             USING DETAIL = array_to_string(kept, E'\n'),
                   HINT = 'They go on working. To be rid of the retired functions, create these objects again from your own definitions, and then drop the functions.';
+        PERFORM set_config('client_min_messages', messages, true);
     END IF;
 END
 $retire$;
