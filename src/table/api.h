@@ -6,6 +6,7 @@
 #define NT_TABLE_API_H
 
 /* What a managed table is: its description, its options, sibling orders. */
+#include "table/catalog/identity.h"
 #include "table/catalog/options.h"
 #include "table/catalog/order.h"
 #include "table/catalog/signature.h"

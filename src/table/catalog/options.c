@@ -21,6 +21,7 @@
 #include "catalog/pg_am_d.h"
 #include "catalog/pg_constraint.h"
 #include "catalog/pg_inherits.h"
+#include "catalog/pg_partitioned_table.h"
 #include "catalog/pg_type.h"
 #include "lib/stringinfo.h"
 #include "table/catalog/options.h"
@@ -230,22 +231,41 @@ is_primary_key(Relation rel, AttrNumber attnum)
 		   bms_is_member(attnum - FirstLowInvalidHeapAttributeNumber, key);
 }
 
+/*
+ * This asks the catalog, since the relcache would evaluate the constant parts of such
+ * an expression, and so run the owner's code as the caller.
+ */
+static bool
+has_key_expression(Relation rel)
+{
+	HeapTuple tuple =
+		SearchSysCache1(PARTRELID, ObjectIdGetDatum(RelationGetRelid(rel)));
+	bool found;
+
+	if (!HeapTupleIsValid(tuple))
+		return false;
+	found = !heap_attisnull(tuple, Anum_pg_partitioned_table_partexprs, NULL);
+	ReleaseSysCache(tuple);
+	return found;
+}
+
 TreeProblem
 tree_partition_key_problem(Relation rel, const TreeOptions *options)
 {
-	PartitionKey key = RelationGetPartitionKey(rel);
+	PartitionKey key;
 
+	if (has_key_expression(rel))
+		return (TreeProblem){
+			ERRCODE_FEATURE_NOT_SUPPORTED,
+			psprintf("table \"%s\" is partitioned by an expression",
+					 RelationGetRelationName(rel)),
+			"Partition it by plain columns, and list them in \"scope\"."};
+	key = RelationGetPartitionKey(rel);
 	for (int i = 0; key != NULL && i < key->partnatts; i++)
 	{
 		AttrNumber attnum = key->partattrs[i];
 		bool in_scope = false;
 
-		if (attnum == InvalidAttrNumber)
-			return (TreeProblem){
-				ERRCODE_FEATURE_NOT_SUPPORTED,
-				psprintf("table \"%s\" is partitioned by an expression",
-						 RelationGetRelationName(rel)),
-				"Partition it by plain columns, and list them in \"scope\"."};
 		for (int j = 0; j < options->nscope; j++)
 			in_scope |= options->scope[j] == attnum;
 		if (!in_scope && (attnum == options->id || attnum == options->parent ||
