@@ -8,6 +8,7 @@
 #include "postgres.h"
 
 #include "access/xact.h"
+#include "catalog/namespace.h"
 #include "miscadmin.h"
 #include "table/access/hash.h"
 #include "table/access/inherited.h"
@@ -30,6 +31,7 @@ typedef struct Postponement
 	SubTransactionId subxact;
 	Oid role;
 	int64 whole;
+	const char *search_path;
 } Postponement;
 
 /*
@@ -340,10 +342,15 @@ tree_log_postpone(TreeLog *log)
 {
 	MemoryContext caller = MemoryContextSwitchTo(log->arena.context);
 	Postponement now = {GetCurrentSubTransactionId(), log->root->caller, log->whole};
+	const Postponement *last = log->postponements ? llast(log->postponements) : NULL;
+
+	now.search_path =
+		last != NULL && strcmp(last->search_path, namespace_search_path) == 0
+			? last->search_path
+			: pstrdup(namespace_search_path);
 
 	/* The last is kept only if a rollback could undo this one and spare that. */
-	if (log->postponements == NIL ||
-		((Postponement *) llast(log->postponements))->subxact < now.subxact)
+	if (last == NULL || last->subxact < now.subxact)
 		log->postponements = lappend(log->postponements, palloc(sizeof(Postponement)));
 	*(Postponement *) llast(log->postponements) = now;
 	log->holds_back = log->first_move != 0;
@@ -351,11 +358,12 @@ tree_log_postpone(TreeLog *log)
 }
 
 Oid
-tree_log_postponed_by(const TreeLog *log)
+tree_log_postponed_by(const TreeLog *log, const char **search_path)
 {
-	return log->postponements != NIL
-			   ? ((Postponement *) llast(log->postponements))->role
-			   : log->root->caller;
+	const Postponement *last = log->postponements ? llast(log->postponements) : NULL;
+
+	*search_path = last != NULL ? last->search_path : namespace_search_path;
+	return last != NULL ? last->role : log->root->caller;
 }
 
 void

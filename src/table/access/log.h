@@ -130,8 +130,8 @@ extern bool tree_log_allows_early(const TreeLog *log, const Tree *tree);
 
 /* The pending changes stay so past the end of their statement. */
 extern void tree_log_postpone(TreeLog *log);
-/* The role whose statement did that last. */
-extern Oid tree_log_postponed_by(const TreeLog *log);
+/* The role whose statement did that last, and its search_path. */
+extern Oid tree_log_postponed_by(const TreeLog *log, const char **search_path);
 /* The pending changes are being applied. */
 extern void tree_log_advance(TreeLog *log);
 /* Free what no rollback can ask for again.  Nothing may be pending. */

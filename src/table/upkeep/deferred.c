@@ -16,6 +16,7 @@
 #include "access/table.h"
 #include "catalog/pg_trigger.h"
 #include "commands/trigger.h"
+#include "table/catalog/identity.h"
 #include "table/derived/totals.h"
 #include "table/upkeep/deferred.h"
 #include "table/upkeep/settle.h"
@@ -70,7 +71,9 @@ void
 tree_deferred_fire(Relation rel)
 {
 	TreeLog *log = tree_log(rel);
+	const char *search_path;
 	Oid role;
+	int level;
 
 	/* A statement that is under way will settle when it ends. */
 	if (log->root->open != NIL || log->count == log->settled)
@@ -81,9 +84,13 @@ tree_deferred_fire(Relation rel)
 					   "security-restricted operation",
 					   RelationGetRelationName(rel)),
 				errhint("Make the change in a statement of its own."));
-	role = tree_log_postponed_by(log);
+	/* The role must not run the table's triggers with a path that another has chosen.
+	 */
+	role = tree_log_postponed_by(log, &search_path);
+	level = tree_push_search_path(search_path);
 	(void) tree_settle(rel, log, role, true);
 	(void) tree_statement_settle_news(log->root, role);
+	tree_pop_search_path(level);
 }
 
 /*

@@ -7,7 +7,6 @@
  */
 #include "postgres.h"
 
-#include "miscadmin.h"
 #include "utils/rls.h"
 
 #include "tools/read/walk.h"
@@ -45,22 +44,19 @@ static int64
 count_all_children(ToolTable *table, HeapTuple row)
 {
 	ToolQuery *query = tool_query_counting(table, table->options->parent);
-	Oid user;
-	int security;
+	Oid relid = RelationGetRelid(table->rel);
+	TreeIdentity caller;
 	int64 count;
 
 	tool_where_is(query, table->options->parent,
 				  tool_get(table, row, table->options->id));
 	tool_where_scope(query, row);
 
-	GetUserIdAndSecContext(&user, &security);
-	if (check_enable_rls(RelationGetRelid(table->rel), InvalidOid, true) == RLS_ENABLED)
-		SetUserIdAndSecContext(table->rel->rd_rel->relowner,
-							   security | SECURITY_LOCAL_USERID_CHANGE |
-								   SECURITY_RESTRICTED_OPERATION |
-								   SECURITY_NOFORCE_RLS);
+	if (check_enable_rls(relid, InvalidOid, true) != RLS_ENABLED)
+		return tool_query_count(query);
+	caller = tree_become_owner_past_policies(relid);
 	count = tool_query_count(query);
-	SetUserIdAndSecContext(user, security);
+	tree_restore_identity(caller);
 	return count;
 }
 
