@@ -44,7 +44,10 @@ tree_description(PG_FUNCTION_ARGS)
 {
 	TriggerData *data = trigger_data(fcinfo);
 
-	if (!tree_awaits_restore(data->tg_relation, data->tg_trigger))
+	/* It fires on a replica only because ENABLE ALWAYS is the owner's word (trust.c).
+	 */
+	if (SessionReplicationRole != SESSION_REPLICATION_ROLE_REPLICA &&
+		!tree_awaits_restore(data->tg_relation, data->tg_trigger))
 		tree_get_for_upkeep(data->tg_relation);
 	return PointerGetDatum(unchanged(data));
 }
@@ -159,12 +162,12 @@ before_update(TriggerData *data, Tree *tree, TreeLog *log)
 
 	if (rescoped)
 		tree_require_same_partition(data->tg_relation, data->tg_newslot);
+	/* Those who pin it know it by its old scope. */
+	if (rescoped && tree->turns == TREE_TURNS_NONE)
+		tree_lock_as_mover(data->tg_relation, tree, before);
 	/* Its position may be another's in the new scope. */
 	if (rescoped && has_any_position(tree, before))
 	{
-		/* Those who pin it know it by its old scope. */
-		if (tree->turns == TREE_TURNS_NONE)
-			tree_lock_as_mover(data->tg_relation, tree, before);
 		log->holds_back = true;
 		tree_spare_position(tree, &spare);
 		return with_columns(data, tree, &spare, NULL, before);
