@@ -343,6 +343,10 @@ consider_index(Relation rel, Tree *tree, Relation index)
 		is_unique_on(index, match.nkeys))
 		tree->id_index = match;
 
+	if (match_keys(rel, tree, index, TREE_KEY_PARENT, &match) &&
+		match.nkeys > tree->parent_index.nkeys)
+		tree->parent_index = match;
+
 	if (!OidIsValid(tree->children_index.oid) &&
 		match_keys(rel, tree, index, TREE_KEY_PARENT, &match) &&
 		match.nkeys == options->nscope + 1 &&

@@ -85,6 +85,7 @@ typedef struct Tree
 
 	TreeIndex id_index;
 	TreeIndex children_index;
+	TreeIndex parent_index; /* finds children in no order, and maybe in any scope */
 	TreeIndex position_index;
 	bool unique_index; /* does position_index make a position a key? */
 	Oid description_function;
