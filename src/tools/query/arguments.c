@@ -9,15 +9,6 @@
 #include "tools/query/list_filter.h"
 #include "tools/query/table.h"
 
-static bool
-is_scope_column(const ToolTable *table, AttrNumber attnum)
-{
-	for (int i = 0; i < table->options->nscope; i++)
-		if (table->options->scope[i] == attnum)
-			return true;
-	return false;
-}
-
 pg_noreturn static void
 report_list(const ToolTable *table, const ToolValueList *list, const char *reason)
 {
@@ -38,7 +29,7 @@ tool_arg_match(ToolTable *table, FunctionCallInfo fcinfo, int n)
 	{
 		ToolValueList *list = lfirst(cell);
 
-		if (is_scope_column(table, list->attnum))
+		if (tool_is_scope(table, list->attnum))
 			report_list(table, list, "A call works within one scope.");
 		list->filter = tool_list_filter(table->desc, list);
 		if (list->filter != NULL)
@@ -60,7 +51,7 @@ tool_match_filters(const ToolTable *table)
 	int attnum = -1;
 
 	while ((attnum = bms_next_member(table->match.columns, attnum)) >= 0)
-		if (!is_scope_column(table, attnum))
+		if (!tool_is_scope(table, attnum))
 			return true;
 	return false;
 }

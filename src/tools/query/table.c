@@ -208,6 +208,15 @@ tool_return_rows(ToolTable *table, FunctionCallInfo fcinfo)
 }
 
 bool
+tool_is_scope(const ToolTable *table, AttrNumber attnum)
+{
+	for (int i = 0; i < table->options->nscope; i++)
+		if (table->options->scope[i] == attnum)
+			return true;
+	return false;
+}
+
+bool
 tool_is_tree_column(const ToolTable *table, AttrNumber attnum)
 {
 	for (int i = 0; i < table->options->encoding->ncolumns; i++)

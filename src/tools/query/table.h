@@ -63,6 +63,7 @@ extern void tool_want(ToolTable *table, AttrNumber attnum);
 extern void tool_want_all(ToolTable *table);
 /* Make the function return whole rows, which go into this store. */
 extern Tuplestorestate *tool_return_rows(ToolTable *table, FunctionCallInfo fcinfo);
+extern bool tool_is_scope(const ToolTable *table, AttrNumber attnum);
 extern bool tool_is_tree_column(const ToolTable *table, AttrNumber attnum);
 /* Does upkeep write this column: is it a tree column, or an inherited one? */
 extern bool tool_is_derived_column(const ToolTable *table, AttrNumber attnum);

@@ -34,9 +34,6 @@ static bool
 has_label_index(const ToolTable *table, AttrNumber label)
 {
 	Oid relid = RelationGetRelid(table->rel);
-	AttrNumber leaf_parent =
-		tree_map_column(relid, table->options->parent, table->leaf);
-	AttrNumber leaf_label = tree_map_column(relid, label, table->leaf);
 	Relation leaf = relation_open(table->leaf, NoLock);
 	List *indexes = RelationGetIndexList(leaf);
 	bool found = false;
@@ -54,10 +51,18 @@ has_label_index(const ToolTable *table, AttrNumber label)
 		if (!HeapTupleIsValid(tuple))
 			continue;
 		index = (Form_pg_index) GETSTRUCT(tuple);
-		for (int i = 0; i < index->indnkeyatts; i++)
+		for (int i = 0; i < index->indnkeyatts && index->indkey.values[i] > 0; i++)
 		{
-			has_parent |= index->indkey.values[i] == leaf_parent;
-			has_label |= index->indkey.values[i] == leaf_label;
+			AttrNumber attnum =
+				tree_map_column(table->leaf, index->indkey.values[i], relid);
+
+			/* Past a column that the search leaves open, the index narrows nothing. */
+			if (attnum != label && attnum != table->options->parent &&
+				!tool_is_scope(table, attnum) &&
+				!bms_is_member(attnum, table->match.columns))
+				break;
+			has_parent |= attnum == table->options->parent;
+			has_label |= attnum == label;
 		}
 		found |= has_parent && has_label && index->indisvalid &&
 				 heap_attisnull(tuple, Anum_pg_index_indpred, NULL);

@@ -163,15 +163,6 @@ tool_insert(const ToolDraft *draft, ToolQuery **query, const ToolDestination *to
 }
 
 bool
-tool_is_scope(const ToolTable *table, AttrNumber attnum)
-{
-	for (int i = 0; i < table->options->nscope; i++)
-		if (table->options->scope[i] == attnum)
-			return true;
-	return false;
-}
-
-bool
 tool_follows_from_place(const ToolTable *table, AttrNumber attnum)
 {
 	return attnum == table->options->parent || tool_is_derived_column(table, attnum);

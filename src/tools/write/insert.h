@@ -42,7 +42,6 @@ extern Datum tool_id_datum(const ToolTable *table, HeapTuple row, bool *isnull);
 
 /* Is it the parent, a tree column or an inherited column? */
 extern bool tool_follows_from_place(const ToolTable *table, AttrNumber attnum);
-extern bool tool_is_scope(const ToolTable *table, AttrNumber attnum);
 /* Raise 22023 if the argument of this name sets such a column, or the label if any. */
 extern void tool_refuse_own_columns(const ToolTable *table, const Bitmapset *columns,
 									const char *name, AttrNumber label);
