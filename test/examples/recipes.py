@@ -98,7 +98,9 @@ def merging_any_two_folders():
 
         db.rows("BEGIN")
         if trial % 2:
-            db.rows("ALTER TABLE folders ADD UNIQUE NULLS NOT DISTINCT (parent_id, name)")
+            db.rows(
+                "ALTER TABLE folders ADD UNIQUE NULLS NOT DISTINCT (parent_id, name)"
+            )
         ids = {}
         for path in paths:
             ids[path] = db.value(

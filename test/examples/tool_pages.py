@@ -1,4 +1,4 @@
-"""The SQL of docs/tools.md and docs/editing.md runs, and its tables keep names apart."""
+"""The SQL in docs/tools.md and editing.md runs, and its tables keep names apart."""
 
 from examples import BLOCK, psql, sqlstate, tidy
 from harness import TOP, check, check_equal, new_database

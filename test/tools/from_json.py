@@ -353,7 +353,9 @@ def random_forest(rng, rows):
 @case()
 def random_saves_agree_with_a_model(encoding):
     options = {"max_depth": 14, "max_children": 14} if encoding == "pmptt" else {}
-    variants = [options] + [{"gapless": True}] * (encoding == "interval")
+    variants = [options]
+    if encoding == "interval":
+        variants += [{"gapless": True, "unique_index": True}, {"unique_index": True}]
     for seed, options in enumerate(variants):
         rng = random.Random(f"{encoding} {seed}")
         table = forest(encoding, **options)

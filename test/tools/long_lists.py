@@ -132,7 +132,8 @@ def comparisons_grow_with_the_rows_and_not_their_square(encoding):
         db.rows(
             f"""TRUNCATE t; ALTER SEQUENCE comparisons RESTART;
             INSERT INTO t (id, parent_id, x.n)
-            SELECT i, nullif(i / 10, 0), i * 7919 % 1009 FROM generate_series(1, {size}) i"""
+            SELECT i, nullif(i / 10, 0), i * 7919 % 1009
+            FROM generate_series(1, {size}) i"""
         )
         found = db.value(
             """SELECT count(*) FROM tree_descendants(NULL::t,

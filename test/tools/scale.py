@@ -202,7 +202,8 @@ def the_narrowest_index_is_searched_without_statistics(encoding):
     db.rows(
         """CREATE TABLE t (id int PRIMARY KEY, parent_id int, name text, rank int)
             WITH (autovacuum_enabled = false);
-        CREATE INDEX ON t (parent_id, name); CREATE INDEX ON t (rank, parent_id, name)"""
+        CREATE INDEX ON t (parent_id, name);
+        CREATE INDEX ON t (rank, parent_id, name)"""
     )
     attach(encoding, 2, 3000)
     db.rows(

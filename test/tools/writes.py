@@ -70,6 +70,17 @@ def behind(first, second, level="READ COMMITTED"):
         waiter.close()
 
 
+@case("interval")
+def rows_change_places_under_a_unique_index(encoding):
+    outcomes(
+        forest(encoding, unique_index=True, gapless=True),
+        ("move('t', 6, 2, 'before')", 2, "1(6(7) 2(3 4) 5) 8(9)"),
+        ("move('t', 8, NULL, 'first_child')", 2, "8(9) 1(2(3 4) 5 6(7))"),
+        ("delete('t', 2, 'promote')", 1, "1(3 4 5 6(7)) 8(9)"),
+        ("copy('t', 5, 2, 'before')", "(5,20)", "1(20 2(3 4) 5 6(7)) 8(9)"),
+    )
+
+
 @case()
 def move(encoding):
     outcomes(
