@@ -25,6 +25,7 @@ OPTIONS = {
     "pmptt": {"encoding": "pmptt", "max_depth": 12, "max_children": 25},
     "nested_set": {"encoding": "nested_set"},
     "plain index": {"unique_index": False},
+    "unique index": {"unique_index": True},
     "order_by": {"order_by": "name"},
     "scope": {"scope": "{tenant}"},
     "global ids": {"scope": "{tenant}"},
@@ -32,16 +33,16 @@ OPTIONS = {
 }
 # Inherited paths make every move rewrite its subtree, so some variants go without.
 VARIANTS = (
-    "interval, source, inherited",
-    "interval, plain index",
-    "interval, plain index, source, deferred, text",
-    "interval, plain index, inherited, scope, uuid",
-    "interval, order_by, source, global ids",
+    "interval, unique index, source, inherited",
+    "interval",
+    "interval, source, deferred, text",
+    "interval, inherited, scope, uuid",
+    "interval, unique index, order_by, source, global ids",
     "interval, partitioned, source, inherited, deferred",
     "pmptt, plain index, source, inherited, numeric",
     "pmptt, scope, deferred",
     "nested_set, source",
-    "nested_set, scope, source, deferred",
+    "nested_set, unique index, scope, source, deferred",
     "nested_set, partitioned, inherited, text",
 )
 

@@ -34,6 +34,18 @@ keep_logs() {
 	echo "# The logs are in $NT_BUILD/tap"
 }
 
+# Debian has pg_repack for its own servers.  On any other, the test says that it skips.
+need_repack() {
+	local bindir dir
+	bindir=$("$PG_CONFIG" --bindir)
+	[[ $bindir == /usr/lib/postgresql/* ]] || return 0
+	need "$bindir/pg_repack:postgresql-$(server_major)-repack"
+	# The server was staged before the package came.
+	for dir in "$bindir" "$("$PG_CONFIG" --pkglibdir)" "$("$PG_CONFIG" --sharedir)/extension"; do
+		ln -sf "$dir"/pg_repack* "$NT_TMP/stage$dir"
+	done
+}
+
 # The quick ones.
 suite_tap() {
 	# shellcheck disable=SC2046 # one word per test
@@ -42,6 +54,7 @@ suite_tap() {
 
 # All of them, with those of test/t/slow.
 suite_operations() {
+	[[ -z $(find test/t -name "${1:-*}.pl" -name '*repack*') ]] || need_repack
 	# shellcheck disable=SC2046 # one word per test
 	tap_tests operations $(find test/t -name "${1:-*}.pl" | sort)
 }

@@ -66,8 +66,8 @@ def sharers_neither_wait_nor_fail(encoding):
             judge()
 
 
-def moves_and_writers_below_wait_for_each_other(encoding):
-    start(encoding, unique_index=False)
+def moves_and_writers_below_wait_for_each_other(encoding, unique=False):
+    start(encoding, unique_index=unique)
     for level in LEVELS[:2]:
         for move in (MOVE, LIFT):
             for write in (UPLOAD, GROW, WEIGH):
@@ -83,6 +83,10 @@ def moves_and_writers_below_wait_for_each_other(encoding):
                     expected = None if level == "READ COMMITTED" else "40001"
                     same((second, a.finish(), b.finish()), (second, None, expected))
                     judge()
+
+
+def they_do_so_under_a_unique_index(encoding):
+    moves_and_writers_below_wait_for_each_other(encoding, unique=True)
 
 
 def a_waiting_move_is_not_overtaken(encoding):
@@ -265,6 +269,7 @@ def slots_are_folded(encoding):
 for function, encodings in (
     (sharers_neither_wait_nor_fail, ENCODINGS),
     (moves_and_writers_below_wait_for_each_other, ENCODINGS),
+    (they_do_so_under_a_unique_index, ["interval"]),
     (a_waiting_move_is_not_overtaken, ENCODINGS),
     (a_quota_holds_when_serializable, ["interval"]),
     (a_folder_may_come_from_another_transaction, ["interval"]),

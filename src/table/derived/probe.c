@@ -8,16 +8,19 @@
 #include "postgres.h"
 
 #include "access/heapam.h"
+#include "access/htup_details.h"
 #include "access/relscan.h"
 #include "access/tableam.h"
 #include "access/xact.h"
 #include "catalog/pg_am_d.h"
+#include "catalog/pg_opfamily_d.h"
 #include "catalog/pg_type_d.h"
 #include "common/hashfn.h"
 #include "miscadmin.h"
 #include "storage/bufmgr.h"
 #include "table/derived/probe.h"
 #include "utils/datum.h"
+#include "utils/fmgroids.h"
 #include "utils/lsyscache.h"
 #include "utils/memutils.h"
 #include "utils/snapmgr.h"
@@ -103,7 +106,7 @@ match_index(TreeProbe *probe, Relation index, int extra)
 	if (index->rd_rel->relam != BTREE_AM_OID || !index->rd_index->indisunique ||
 		!index->rd_index->indimmediate || !index->rd_index->indisvalid ||
 		probe->nconditions > list_length(probe->columns) ||
-		RelationGetIndexPredicate(index) != NIL)
+		!heap_attisnull(index->rd_indextuple, Anum_pg_index_indpred, NULL))
 		return false;
 	for (int i = 0; i < probe->nconditions; i++)
 	{
@@ -121,6 +124,7 @@ tree_probe_open(Relation rel, Tree *tree, List *shape, List *columns, int extra)
 	List *indexes = RelationGetIndexList(rel);
 	ListCell *cell;
 
+	tree_require_storage(rel);
 	probe->tree = tree;
 	probe->shape = shape;
 	probe->columns = columns;
@@ -175,24 +179,59 @@ aim(TreeProbe *probe, const Datum *key, const TreeView *view)
 	probe->snapshot = &probe->unvacuumed;
 }
 
-void
-tree_probe_start(TreeProbe *probe, const Datum *key, const TreeView *view)
+/* A scan has a fixed number of conditions. */
+static void
+start_scan(TreeProbe *probe, const Datum *key, const TreeView *view, int nconditions)
 {
 	MemoryContext caller = MemoryContextSwitchTo(probe->slot->tts_mcxt);
 
 	aim(probe, key, view);
+	if (probe->scan != NULL && probe->scan->numberOfKeys != nconditions)
+	{
+		index_endscan(probe->scan);
+		probe->scan = NULL;
+	}
 	if (probe->scan == NULL)
 		probe->scan = index_beginscan(probe->rel, probe->index, probe->snapshot,
 #if PG_VERSION_NUM >= 180000
 									  NULL,
 #endif
-									  probe->nconditions, 0);
+									  nconditions, 0);
 	probe->scan->xs_snapshot = probe->snapshot;
 	probe->chains_left = PG_INT64_MAX;
 	for (int i = 0; i < probe->nconditions; i++)
 		probe->conditions[i].sk_argument = key[probe->parts[i]];
-	index_rescan(probe->scan, probe->conditions, probe->nconditions, NULL, 0);
+	index_rescan(probe->scan, probe->conditions, nconditions, NULL, 0);
 	MemoryContextSwitchTo(caller);
+}
+
+void
+tree_probe_start(TreeProbe *probe, const Datum *key, const TreeView *view)
+{
+	start_scan(probe, key, view, probe->nconditions);
+}
+
+bool
+tree_probe_ends_in(const TreeProbe *probe, AttrNumber column)
+{
+	Relation index = probe->index;
+	int last = probe->nconditions;
+
+	return last < IndexRelationGetNumberOfKeyAttributes(index) &&
+		   index->rd_index->indkey.values[last] == column &&
+		   index->rd_opfamily[last] == INTEGER_BTREE_FAM_OID &&
+		   index->rd_opcintype[last] == INT8OID;
+}
+
+void
+tree_probe_start_beside(TreeProbe *probe, const Datum *key, const TreeView *view,
+						bool below, int64 bound)
+{
+	ScanKeyInit(&probe->conditions[probe->nconditions],
+				(AttrNumber) (probe->nconditions + 1),
+				below ? BTLessStrategyNumber : BTGreaterEqualStrategyNumber,
+				below ? F_INT8LT : F_INT8GE, Int64GetDatum(bound));
+	start_scan(probe, key, view, probe->nconditions + 1);
 }
 
 /* Fetch the first or the next version in the chain that the probe's snapshot sees. */
@@ -287,8 +326,8 @@ tree_probe_next(TreeProbe *probe)
 	return seen;
 }
 
-static uint32
-hash_key(const TreeProbe *probe, const Datum *key)
+uint32
+tree_probe_hash(const TreeProbe *probe, const Datum *key)
 {
 	uint32 hash = murmurhash32(RelationGetRelid(probe->rel));
 
@@ -306,7 +345,7 @@ hash_key(const TreeProbe *probe, const Datum *key)
 bool
 tree_probe_guess(TreeProbe *probe, const Datum *key, const TreeView *view)
 {
-	uint32 hash = hash_key(probe, key);
+	uint32 hash = tree_probe_hash(probe, key);
 	Hint *hint = hints ? hash_search(hints, &hash, HASH_FIND, NULL) : NULL;
 
 	if (hint == NULL)
@@ -327,7 +366,7 @@ void
 tree_probe_note(TreeProbe *probe, const Datum *key, ItemPointer chain)
 {
 	HASHCTL control = {.keysize = sizeof(uint32), .entrysize = sizeof(Hint)};
-	uint32 hash = hash_key(probe, key);
+	uint32 hash = tree_probe_hash(probe, key);
 
 	if (hints != NULL && hash_get_num_entries(hints) >= MAX_HINTS)
 	{

@@ -37,7 +37,7 @@ typedef struct TreeProbe
 	TupleTableSlot *slot; /* the row found last */
 
 	int nconditions;
-	ScanKeyData conditions[TREE_MAX_KEY];
+	ScanKeyData conditions[TREE_MAX_KEY + 1];
 	int parts[TREE_MAX_KEY]; /* of the key, for each condition */
 	const Datum *key;
 	const TreeView *view;
@@ -67,16 +67,23 @@ extern TreeProbe *tree_probe_open(Relation rel, Tree *tree, List *shape, List *c
 extern TreeProbe *tree_probe_rows(Relation rel, Tree *tree, List *shape);
 /* The key and the view must last until the next start. */
 extern void tree_probe_start(TreeProbe *probe, const Datum *key, const TreeView *view);
+/* Is this column a bigint, and the one that follows the key in the index? */
+extern bool tree_probe_ends_in(const TreeProbe *probe, AttrNumber column);
+/* Start on the rows in which that column is below the bound, or else is not. */
+extern void tree_probe_start_beside(TreeProbe *probe, const Datum *key,
+									const TreeView *view, bool below, int64 bound);
 /* Fetch the next version that the view sees at all; how it does, or 0 at the end. */
 extern int tree_probe_next(TreeProbe *probe);
 
 /*
  * Fetch a version with this key that both snapshots see, from where one was noted.
- * False tells nothing.  It takes no predicate lock on the index, so it is only for
- * writers.
+ * False tells nothing.  It takes no predicate lock on the index, so a reader must still
+ * scan that.
  */
 extern bool tree_probe_guess(TreeProbe *probe, const Datum *key, const TreeView *view);
 extern void tree_probe_note(TreeProbe *probe, const Datum *key, ItemPointer chain);
+/* A hash of the table and the key's bytes. */
+extern uint32 tree_probe_hash(const TreeProbe *probe, const Datum *key);
 
 extern void tree_probe_close(TreeProbe *probe);
 

@@ -24,6 +24,7 @@
 #include "table/access/report.h"
 #include "table/catalog/inventory.h"
 #include "table/catalog/rule_store.h"
+#include "table/derived/numbers.h"
 #include "table/derived/safeguards.h"
 #include "table/derived/slots.h"
 #include "utils/fmgroids.h"
@@ -219,14 +220,20 @@ tree_slots_take(const TreeSlots *slots, TupleTableSlot *row, int sign, TreeAmoun
 	}
 }
 
-TreeAmount *
-tree_slots_sum(TreeSlots *slots, const Datum *key, const TreeView *view)
+static int64
+number_of(const TreeSlots *slots, TupleTableSlot *row)
 {
-	TreeAmount *sums = new_amounts(slots);
-	TreeAmount *unseen = new_amounts(slots);
+	bool isnull;
+
+	return DatumGetInt64(slot_getattr(row, slots->number, &isnull));
+}
+
+/* Add up what the probe finds; "unseen" gets what the view's snapshots disagree on. */
+static void
+take_found(TreeSlots *slots, TreeAmount *sums, TreeAmount *unseen)
+{
 	int seen;
 
-	tree_probe_start(slots->probe, key, view);
 	while ((seen = tree_probe_next(slots->probe)) != 0)
 	{
 		if (seen & SEEN_NOW)
@@ -235,6 +242,31 @@ tree_slots_sum(TreeSlots *slots, const Datum *key, const TreeView *view)
 			tree_slots_take(slots, slots->probe->slot, seen == SEEN_NOW ? -1 : 1,
 							unseen);
 	}
+}
+
+/* It skips the run of numbers that this transaction has left behind, if there is one.
+ */
+TreeAmount *
+tree_slots_sum(TreeSlots *slots, const Datum *key, const TreeView *view)
+{
+	TreeProbe *probe = slots->probe;
+	TreeAmount *sums = new_amounts(slots);
+	TreeAmount *unseen = new_amounts(slots);
+	uint32 hash = tree_probe_hash(probe, key);
+
+	if (tree_number_has_run(hash) && tree_probe_ends_in(probe, slots->number) &&
+		tree_probe_guess(probe, key, view))
+	{
+		int64 number = number_of(slots, probe->slot);
+
+		tree_probe_start_beside(probe, key, view, true,
+								tree_number_run_start(hash, number));
+		take_found(slots, sums, unseen);
+		tree_probe_start_beside(probe, key, view, false, number);
+	}
+	else
+		tree_probe_start(probe, key, view);
+	take_found(slots, sums, unseen);
 	if (SAFEGUARD(COMPARE_SLOTS) &&
 		!tree_amounts_are_zero(unseen, slots->tree->rules.ntotals))
 		tree_raise_conflict(slots->rel);
@@ -355,21 +387,17 @@ try_lock(TreeSlots *slots, ItemPointer tid, const TreeView *view)
 							&failure) == TM_Ok;
 }
 
-/* Numbers are random, since any count would make writers wait for each other. */
 static void
-fill_slot(TreeSlots *slots, const Datum *key, const TreeAmount *sums, bool keep_number)
+fill_slot(TreeSlots *slots, const Datum *key, int64 number, const TreeAmount *sums)
 {
 	TupleTableSlot *row = slots->written;
-	int number = slots->number - 1;
+	int nparts = slots->number - 1;
 	ListCell *cell;
 
 	memset(row->tts_isnull, true, row->tts_tupleDescriptor->natts * sizeof(bool));
 	memset(row->tts_isnull, false, slots->number * sizeof(bool));
-	memcpy(row->tts_values, key, number * sizeof(Datum));
-	row->tts_values[number] =
-		keep_number
-			? slot_getattr(slots->locked, slots->number, &row->tts_isnull[number])
-			: Int64GetDatum(pg_prng_int64(&pg_global_prng_state));
+	memcpy(row->tts_values, key, nparts * sizeof(Datum));
+	row->tts_values[nparts] = Int64GetDatum(number);
 	foreach(cell, slots->tree->rules.totals)
 	{
 		int column = ((TreeRule *) lfirst(cell))->column - 1;
@@ -402,6 +430,19 @@ leaves_page(const TreeSlots *slots)
 	room = PageGetHeapFreeSpace(BufferGetPage(buffer));
 	LockBuffer(buffer, BUFFER_LOCK_UNLOCK);
 	return room < MAXALIGN(length);
+}
+
+/* The number for the next version of the locked slot. */
+static int64
+next_number(const TreeSlots *slots, const Datum *key)
+{
+	int64 number = number_of(slots, slots->locked);
+
+	if (!leaves_page(slots))
+		return number;
+	return is_ours(slots->locked)
+			   ? tree_number_after(tree_probe_hash(slots->probe, key), number)
+			   : tree_number_new();
 }
 
 /*
@@ -473,11 +514,15 @@ tree_slots_add(TreeSlots *slots, const Datum *key, const TreeAmount *change,
 
 	if (locked)
 		tree_slots_take(slots, slots->locked, 1, sums);
-	if (locked && tree_amounts_are_zero(sums, ntotals))
+
+	/* A sum that has come back to 0 within one transaction is likely to change again.
+	 */
+	if (locked && tree_amounts_are_zero(sums, ntotals) && !is_ours(slots->locked))
 		ExecSimpleRelationDelete(slots->target, slots->estate, NULL, slots->locked);
 	else
 	{
-		fill_slot(slots, key, sums, locked && !leaves_page(slots));
+		fill_slot(slots, key, locked ? next_number(slots, key) : tree_number_new(),
+				  sums);
 		if (locked)
 			ExecSimpleRelationUpdate(slots->target, slots->estate, NULL, slots->locked,
 									 slots->written);

@@ -12,6 +12,7 @@
 #include "executor/spi.h"
 #include "miscadmin.h"
 #include "table/catalog/ddl.h"
+#include "table/catalog/trust.h"
 #include "table/derived/sums.h"
 #include "table/derived/totals.h"
 #include "table/derived/vouch.h"
@@ -80,7 +81,7 @@ require_select(Oid relid, const Bitmapset *inputs, List *key)
 
 	foreach(cell, key)
 		columns = bms_add_member(columns, lfirst_int(cell));
-	if (!tree_may_select(relid, GetUserId(), columns))
+	if (!tree_may_use(relid, GetUserId(), columns, ACL_SELECT))
 		aclcheck_error(ACLCHECK_NO_PRIV, OBJECT_TABLE, get_rel_name(relid));
 }
 

@@ -3,6 +3,7 @@
 use strict;
 use warnings FATAL => 'all';
 
+use JSON::PP;
 use Servers;
 use Test::More;
 use Tree;
@@ -18,7 +19,16 @@ my $subscriber = new_server(
 	max_logical_replication_workers = 12
 	wal_retrieve_retry_interval = 50ms}
 );
-my @trees = Tree->variants;
+my @trees = (
+	Tree->variants,
+	Tree->new(
+		switched => {
+			encoding => 'interval',
+			gapless => JSON::PP::true,
+			unique_index => JSON::PP::true
+		}
+	)
+);
 my @late = Tree->encodings('late');
 my $extensions = 'CREATE EXTENSION nested_tree; CREATE EXTENSION amcheck;';
 my $deferred = 'DEFERRABLE INITIALLY DEFERRED';
@@ -114,6 +124,23 @@ wait_until($publisher,
 
 sql($publisher, "SELECT tree_rebuild('$_->{name}')") for @trees;
 all_arrive('after a rebuild', @trees);
+
+# Under a plain index two rows can share a position for a moment, which a unique one on
+# a subscriber would refuse.  So the subscribers switch first.
+my ($switched) = grep { $_->name eq 'switched' } @trees;
+my $reorder = q{SELECT tree_move('switched', 8, 6, 'before');
+	SELECT tree_move('switched', 6, 8, 'before');};
+for my $db ((map { [ $subscriber, $_ ] } @names), $publisher)
+{
+	sql(
+		$db, q{
+		CREATE INDEX CONCURRENTLY switched_position_idx ON switched (node);
+		DROP INDEX CONCURRENTLY switched_node_idx}
+	);
+	sql($publisher,
+		q{UPDATE switched SET parent_id = 2 WHERE id IN (6, 7, 8);} . $reorder);
+	all_arrive('as each side switches to a plain index', $switched);
+}
 
 # Dimensions are schema, which is not replicated: each side is told them.
 my ($resized) = Tree->new(
