@@ -268,7 +268,7 @@ def several_keys_and_several_trees_share_a_source():
     same(
         (totals("a"), totals("b"), totals("c", "u")), ("1 1 1 0 0", "0 0 0 0 1", "1 1")
     )
-    db.rows("SELECT tree_detach('t'); INSERT INTO links VALUES (3, 5, 1)")
+    db.rows("SELECT tree_detach('t', drop_rules => true); INSERT INTO links VALUES (3, 5, 1)")
     same(totals("c", "u"), "2 1")
 
 
@@ -429,7 +429,7 @@ def partitions_come_and_go():
 
     db.rows("SELECT tree_drop_inherited('t', 'path')")
     same(db.column("SELECT name FROM tree_rules('t3')"), ["n"])
-    db.rows("SELECT tree_detach('t')")
+    db.rows("SELECT tree_detach('t', drop_rules => true)")
     same([name for name in parts() if "nested" in name or "totals" in name], [])
 
 
@@ -651,7 +651,7 @@ def a_forged_rule_reaches_no_other_table():
     fails(db, "55000", "INSERT INTO u VALUES (4, 3)")
     fails(db, "55000", "SELECT tree_total(u, 'loot') FROM u")
     db.rows("RESET SESSION AUTHORIZATION; DROP TRIGGER forged ON files")
-    db.rows("SELECT tree_detach('u')")
+    db.rows("SELECT tree_detach('u', drop_rules => true)")
     become(OWNER)
     same(totals("bytes"), "1111 110 100 1000 10000")
 

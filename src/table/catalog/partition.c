@@ -3,6 +3,10 @@
  *	  From a partitioned table to the leaves that hold its trees.
  *
  * Every partition key is a column of the scope, so a tree never spans two leaves.
+ *
+ * DETACH PARTITION ... CONCURRENTLY first hides a partition from new snapshots, and
+ *drops its cloned triggers only at the end.  In between, older snapshots still reach it
+ *through the root, so it remains a part of the tree.  The server's lists leave it out.
  */
 #include "postgres.h"
 
@@ -22,10 +26,39 @@
 #include "utils/lsyscache.h"
 #include "utils/partcache.h"
 
+List *
+tree_levels_above(Oid relid)
+{
+	List *above = NIL;
+
+	while (get_rel_relispartition(relid) && has_superclass(relid))
+	{
+		relid = get_partition_parent(relid, true);
+		above = lappend_oid(above, relid);
+	}
+	return above;
+}
+
+const char *
+tree_call_finalize(Oid relid)
+{
+	ListCell *cell;
+
+	foreach(cell, tree_levels_above(relid))
+	{
+		if (PartitionHasPendingDetach(relid))
+			return psprintf("ALTER TABLE %s DETACH PARTITION %s FINALIZE;",
+							tree_relation_name(lfirst_oid(cell)),
+							tree_relation_name(relid));
+		relid = lfirst_oid(cell);
+	}
+	return NULL;
+}
+
 Oid
 tree_top_level(Oid relid)
 {
-	List *above = get_partition_ancestors(relid);
+	List *above = tree_levels_above(relid);
 
 	return above == NIL ? relid : llast_oid(above);
 }
@@ -47,15 +80,39 @@ tree_levels(Oid relid, LOCKMODE mode)
 }
 
 List *
-tree_leaf_tables(Oid relid, LOCKMODE mode)
+tree_stored_levels(Oid relid, LOCKMODE mode)
 {
-	List *levels = tree_levels(relid, mode);
+	List *levels = list_make1_oid(relid);
+
+	for (int i = 0; i < list_length(levels); i++)
+		if (get_rel_relkind(list_nth_oid(levels, i)) == RELKIND_PARTITIONED_TABLE)
+			levels = list_concat(
+				levels, find_inheritance_children_extended(list_nth_oid(levels, i),
+														   false, mode, NULL, NULL));
+	return levels;
+}
+
+static List *
+only_leaves(List *levels)
+{
 	ListCell *cell;
 
 	foreach(cell, levels)
 		if (get_rel_relkind(lfirst_oid(cell)) == RELKIND_PARTITIONED_TABLE)
 			levels = foreach_delete_current(levels, cell);
 	return levels;
+}
+
+List *
+tree_leaf_tables(Oid relid, LOCKMODE mode)
+{
+	return only_leaves(tree_levels(relid, mode));
+}
+
+List *
+tree_stored_leaves(Oid relid, LOCKMODE mode)
+{
+	return only_leaves(tree_stored_levels(relid, mode));
 }
 
 /* The index of the partition whose bounds hold these keys, or -1. */
@@ -83,7 +140,7 @@ search_bounds(PartitionKey key, PartitionBoundInfo bounds, Datum *values, bool *
 
 /* The partition of one level that takes a row of "rel". */
 static Oid
-route_once(Relation level, Relation rel, HeapTuple row)
+route_once(Relation level, Relation rel, HeapTuple row, bool omit_detached)
 {
 	PartitionKey key = RelationGetPartitionKey(level);
 	PartitionDesc partitions;
@@ -104,7 +161,7 @@ route_once(Relation level, Relation rel, HeapTuple row)
 		if (isnull[i])
 			return InvalidOid;
 	}
-	partitions = RelationGetPartitionDesc(level, true);
+	partitions = RelationGetPartitionDesc(level, omit_detached);
 	if (partitions->nparts == 0)
 		return InvalidOid;
 	index = search_bounds(key, partitions->boundinfo, values, isnull);
@@ -114,24 +171,37 @@ route_once(Relation level, Relation rel, HeapTuple row)
 }
 
 /* The executor's routing would lock the leaf for writing, which a reader cannot. */
-Oid
-tree_route(Relation rel, HeapTuple row)
+static Oid
+route(Relation rel, HeapTuple row, bool omit_detached)
 {
 	Oid above = RelationGetRelid(rel);
 	Oid relid;
 
 	if (rel->rd_rel->relkind != RELKIND_PARTITIONED_TABLE)
 		return above;
-	relid = route_once(rel, rel, row);
+	relid = route_once(rel, rel, row, omit_detached);
 	while (relid != above && get_rel_relkind(relid) == RELKIND_PARTITIONED_TABLE)
 	{
 		Relation level = tree_open(relid, AccessShareLock);
 
 		above = relid;
-		relid = route_once(level, rel, row);
+		relid = route_once(level, rel, row, omit_detached);
 		table_close(level, NoLock);
 	}
 	return relid;
+}
+
+Oid
+tree_route(Relation rel, HeapTuple row)
+{
+	return route(rel, row, true);
+}
+
+/* No other partition can take the bounds of one that is being detached. */
+Oid
+tree_route_stored(Relation rel, HeapTuple row)
+{
+	return route(rel, row, false);
 }
 
 Relation

@@ -11,6 +11,13 @@
 #include "executor/tuptable.h"
 #include "utils/rel.h"
 
+/*
+ * The tables of which this one is a partition, nearest first.  Unlike the server's
+ * list, it goes on past a detach that is pending.
+ */
+extern List *tree_levels_above(Oid relid);
+/* The command that ends a pending detach at or above this table, or NULL. */
+extern const char *tree_call_finalize(Oid relid);
 /* The table of which this one is a partition at any depth, or else itself. */
 extern Oid tree_top_level(Oid relid);
 /*
@@ -22,12 +29,17 @@ extern Oid tree_root_of(Relation rel);
 extern List *tree_levels(Oid relid, LOCKMODE mode);
 /* Those of them that hold rows. */
 extern List *tree_leaf_tables(Oid relid, LOCKMODE mode);
+/* The same two, with any partition that is being detached. */
+extern List *tree_stored_levels(Oid relid, LOCKMODE mode);
+extern List *tree_stored_leaves(Oid relid, LOCKMODE mode);
 
 /*
  * The leaf for the scope in a row of the table's type, which need not be stored;
  * InvalidOid if no partition takes it.  The leaf is not locked.
  */
 extern Oid tree_route(Relation rel, HeapTuple row);
+/* The same for upkeep, which must also find a partition that is being detached. */
+extern Oid tree_route_stored(Relation rel, HeapTuple row);
 
 /*
  * Open a leaf, and raise what tree_get would; for a mode above AccessShareLock, what

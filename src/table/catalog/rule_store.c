@@ -29,7 +29,6 @@
 #include "access/genam.h"
 #include "access/htup_details.h"
 #include "access/table.h"
-#include "catalog/partition.h"
 #include "catalog/pg_trigger.h"
 #include "catalog/pg_type_d.h"
 #include "commands/trigger.h"
@@ -38,6 +37,7 @@
 #include "nodes/plannodes.h"
 #include "table/catalog/call.h"
 #include "table/catalog/inventory.h"
+#include "table/catalog/partition.h"
 #include "table/catalog/rule_store.h"
 #include "utils/builtins.h"
 #include "utils/fmgroids.h"
@@ -212,14 +212,36 @@ tree_source_halves(Oid source, Oid function)
 	return halves;
 }
 
+/* The halves on one source.  They are read once for all the totals of a table. */
+typedef struct SourceHalves
+{
+	Oid source;
+	List *halves;
+} SourceHalves;
+
+static List *
+halves_of(Oid source, Oid function, List **known)
+{
+	SourceHalves *entry;
+	ListCell *cell;
+
+	foreach(cell, *known)
+		if (((SourceHalves *) lfirst(cell))->source == source)
+			return ((SourceHalves *) lfirst(cell))->halves;
+	entry = palloc(sizeof(SourceHalves));
+	*entry = (SourceHalves){source, tree_source_halves(source, function)};
+	*known = lappend(*known, entry);
+	return entry->halves;
+}
+
 /* Of several, the one that the source's owner has confirmed. */
 static TreeRuleKind
-join_half(TreeRule *rule, Oid function)
+join_half(TreeRule *rule, List *halves)
 {
 	TreeRuleKind kind = RULE_ENDED;
 	ListCell *cell;
 
-	foreach(cell, tree_source_halves(rule->source, function))
+	foreach(cell, halves)
 	{
 		const TreeRule *half = lfirst(cell);
 		int spare = list_length(half->source_key) - list_length(rule->key);
@@ -239,7 +261,8 @@ join_half(TreeRule *rule, Oid function)
 }
 
 static TreeRuleKind
-decode_total(const Trigger *trigger, List *items, Oid relid, TreeRule *rule)
+decode_total(const Trigger *trigger, List *items, Oid relid, TreeRule *rule,
+			 List **known)
 {
 	rule->name = trigger->tgargs[1];
 	rule->side = decode_table(list_nth(items, ITEM_SIDE));
@@ -248,11 +271,11 @@ decode_total(const Trigger *trigger, List *items, Oid relid, TreeRule *rule)
 	rule->source = decode_table(list_nth(items, ITEM_EXPRESSION));
 	rule->table = decode_table(list_nth(items, ITEM_TABLE));
 	if (rule->column <= 0 || rule->key == NIL ||
-		(rule->cloned ? !list_member_oid(get_partition_ancestors(relid), rule->table)
+		(rule->cloned ? !list_member_oid(tree_levels_above(relid), rule->table)
 					  : rule->table != relid))
 		return RULE_MALFORMED;
 	if (OidIsValid(rule->source))
-		return join_half(rule, trigger->tgfoid);
+		return join_half(rule, halves_of(rule->source, trigger->tgfoid, known));
 	rule->expression =
 		(Expr *) decode_expression(list_nth(items, ITEM_EXPRESSION), NULL);
 	return RULE_TOTAL;
@@ -265,12 +288,12 @@ has_form(const Trigger *trigger, const char *form, int nargs)
 }
 
 static TreeRuleKind
-decode(const Trigger *trigger, Oid relid, TreeRule *rule)
+decode(const Trigger *trigger, Oid relid, TreeRule *rule, List **known)
 {
 	List *items = items_of(trigger->tgqual);
 
 	if (has_form(trigger, "total", 3) && list_length(items) == NITEMS)
-		return decode_total(trigger, items, relid, rule);
+		return decode_total(trigger, items, relid, rule, known);
 	if (!has_form(trigger, "inherited", 1) || list_length(items) != 1 ||
 		trigger->tgnattr != 1 || trigger->tgattr[0] <= 0)
 		return RULE_MALFORMED;
@@ -285,6 +308,7 @@ List *
 tree_rules_stored(Relation rel)
 {
 	List *rules = NIL;
+	List *known = NIL;
 	ListCell *cell;
 
 	foreach(cell, triggers_calling(rel, TREE_RULE_FUNCTION))
@@ -299,7 +323,7 @@ tree_rules_stored(Relation rel)
 		rule->trigger_oid = trigger->tgoid;
 		rule->confirmed = trigger->tgenabled == TRIGGER_FIRES_ALWAYS;
 		rule->cloned = trigger->tgisclone;
-		rule->kind = decode(trigger, RelationGetRelid(rel), rule);
+		rule->kind = decode(trigger, RelationGetRelid(rel), rule, &known);
 		rules = lappend(rules, rule);
 	}
 	return rules;

@@ -12,12 +12,17 @@ typedef void (*TreeWrongValue)(void *context, List *shape, const Datum *key,
 							   const char *problem, const char *detail);
 
 /*
- * Make the side table right for all the rows at or below one level of a tree, and void
- * what this transaction has yet to settle.  No write of the tree may be under way in
- * this transaction.  It locks others out of the side table, and runs the expressions as
- * the current user.  Returns the number of rows whose totals changed.
+ * Make the side table right for the rows of these leaves, and for the totals with these
+ * names; NIL is all.  Writers are locked out of what is counted, and no write of the
+ * tree may be under way in this transaction.  It runs the expressions as the current
+ * user. Returns the number of rows whose totals changed.
  */
-extern int64 tree_totals_mend(Oid root, Oid level);
+extern int64 tree_totals_mend(Oid root, List *leaves, List *names);
+/*
+ * Has this transaction changes of a tree's totals that are not stored yet?  Then
+ * tree_totals_mend counts everything, and makes them void.
+ */
+extern bool tree_totals_are_pending(const Tree *tree);
 
 /* Report what is wrong in the active snapshot, among the totals in the list. */
 extern void tree_totals_verify(Oid root, Oid level, List *names, TreeWrongValue report,

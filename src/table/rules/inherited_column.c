@@ -107,7 +107,6 @@ static void
 require_valid(Relation rel, const Tree *tree, TreeRule *rule)
 {
 	Bitmapset *inherited = bms_make_singleton(rule->column);
-	TreeIdentity caller;
 	ListCell *cell;
 
 	for (int i = 0; i < tree->rules.ninherited; i++)
@@ -125,9 +124,7 @@ require_valid(Relation rel, const Tree *tree, TreeRule *rule)
 					: psprintf("The rule of \"%s\" reads this column of its own row.",
 							   checked->name));
 	}
-	caller = tree_become_owner(tree->relid);
-	(void) tree_expression_plan(rule->resolved);
-	tree_restore_identity(caller);
+	tree_rule_require_immutable(rule, tree);
 }
 
 static TreeRule *
@@ -172,18 +169,47 @@ copy_rules(Oid leaf, Oid schema)
 	}
 }
 
+static bool
+is_not_null(Oid relid, const char *name)
+{
+	HeapTuple tuple = SearchSysCacheAttName(relid, name);
+	bool not_null;
+
+	if (!HeapTupleIsValid(tuple))
+		return false;
+	not_null = ((Form_pg_attribute) GETSTRUCT(tuple))->attnotnull;
+	ReleaseSysCache(tuple);
+	return not_null;
+}
+
 static void
 allow_null(Oid relid, const char *name)
 {
-	Relation rel = table_open(relid, NoLock);
-	bool not_null =
-		TupleDescAttr(RelationGetDescr(rel), attnameAttNum(rel, name, false) - 1)
-			->attnotnull;
-
-	table_close(rel, NoLock);
-	if (not_null)
+	if (is_not_null(relid, name))
 		tree_ddl_alter(
 			relid, psprintf("ALTER COLUMN %s DROP NOT NULL", quote_identifier(name)));
+}
+
+bool
+tree_inherited_prepare_drops(Relation leaf)
+{
+	List *stored = tree_rules_stored(leaf);
+	ListCell *cell;
+
+	foreach(cell, stored)
+	{
+		const TreeRule *rule = lfirst(cell);
+		const TreeRule *copy;
+
+		if (rule->kind != RULE_INHERITED)
+			continue;
+		copy = own_copy(stored, rule->name);
+		if (is_not_null(RelationGetRelid(leaf), rule->name) ||
+			(rule->cloned && copy != NULL &&
+			 !equal(copy->expression, rule->expression)))
+			return true;
+	}
+	return false;
 }
 
 void
@@ -209,10 +235,35 @@ tree_inherited_fill(Oid leaf)
 	return changed;
 }
 
+/*
+ * Readers go on, unless something must be dropped: NOT NULL, or the rule that a
+ * partition had for the column when it was a tree of its own.
+ */
+static void
+plan_adding(TreeLockPlan *plan, Relation rel, FunctionCallInfo fcinfo)
+{
+	const char *name = tree_rule_check_call(fcinfo, rel);
+	bool is_new = tree_rule_named(tree_rules_stored(rel), RULE_INHERITED, name) == NULL;
+	bool drops = false;
+	ListCell *cell;
+
+	foreach(cell, tree_levels(RelationGetRelid(rel), AccessShareLock))
+	{
+		Relation level = tree_open(lfirst_oid(cell), NoLock);
+
+		drops = drops || is_not_null(lfirst_oid(cell), name) ||
+				tree_inherited_prepare_drops(level) ||
+				(is_new && own_copy(tree_rules_stored(level), name) != NULL);
+		table_close(level, NoLock);
+	}
+	tree_rule_plan_locks(plan, rel, drops ? AccessExclusiveLock : ExclusiveLock,
+						 RowExclusiveLock);
+}
+
 Datum
 tree_add_inherited(PG_FUNCTION_ARGS)
 {
-	Relation rel = tree_rule_open(fcinfo, "tree_add_inherited", ExclusiveLock);
+	Relation rel = tree_rule_open(fcinfo, "tree_add_inherited", plan_adding);
 	Tree *tree = tree_get(rel);
 	TreeRule *rule = palloc0(sizeof(TreeRule));
 	uint64 changed = 0;
@@ -262,10 +313,17 @@ require_unread(Relation rel, const TreeRule *dropped)
 	}
 }
 
+static void
+plan_dropping(TreeLockPlan *plan, Relation rel, FunctionCallInfo fcinfo)
+{
+	(void) tree_rule_require(rel, RULE_INHERITED, tree_rule_check_call(fcinfo, rel));
+	tree_plan_levels(plan, RelationGetRelid(rel), AccessExclusiveLock);
+}
+
 Datum
 tree_drop_inherited(PG_FUNCTION_ARGS)
 {
-	Relation rel = tree_rule_open(fcinfo, "tree_drop_inherited", ExclusiveLock);
+	Relation rel = tree_rule_open(fcinfo, "tree_drop_inherited", plan_dropping);
 	Oid relid = RelationGetRelid(rel);
 	const TreeRule *rule =
 		tree_rule_require(rel, RULE_INHERITED, NameStr(*PG_GETARG_NAME(1)));
@@ -274,7 +332,7 @@ tree_drop_inherited(PG_FUNCTION_ARGS)
 	require_unread(rel, rule);
 	table_close(rel, NoLock);
 	tree_ddl_drop_trigger(relid, rule->trigger);
-	foreach(cell, tree_leaf_tables(relid, NoLock))
+	foreach(cell, tree_stored_leaves(relid, NoLock))
 	{
 		const TreeRule *copy = own_copy(tree_rule_list(lfirst_oid(cell)), rule->name);
 

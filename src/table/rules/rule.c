@@ -42,20 +42,53 @@ tree_rule_require_argument(FunctionCallInfo fcinfo, int number, const char *name
 				errhint("Pass a value for it."));
 }
 
-Relation
-tree_rule_open(FunctionCallInfo fcinfo, const char *function, LOCKMODE mode)
+/* Whoever owns a tree can store a rule on it that names any table. */
+void
+tree_rule_plan_locks(TreeLockPlan *plan, Relation rel, LOCKMODE mode,
+					 LOCKMODE side_mode)
 {
-	Relation rel = tree_open_owned(fcinfo, psprintf("%s()", function), mode);
+	List *above = tree_levels_above(RelationGetRelid(rel));
+	ListCell *cell;
 
+	for (int i = list_length(above) - 1; i >= 0; i--)
+		tree_plan_lock(plan, list_nth_oid(above, i), AccessShareLock);
+	if (mode == AccessShareLock)
+		tree_plan_lock(plan, RelationGetRelid(rel), mode);
+	else
+		tree_plan_levels(plan, RelationGetRelid(rel), mode);
+	foreach(cell, tree_rules_stored(rel))
+	{
+		const TreeRule *rule = lfirst(cell);
+
+		if (rule->kind != RULE_TOTAL)
+			continue;
+		tree_plan_lock(plan, rule->side,
+					   tree_is_owner(rule->side) ? side_mode : AccessShareLock);
+		if (OidIsValid(rule->source))
+			tree_plan_lock(plan, rule->source, AccessShareLock);
+	}
+}
+
+Relation
+tree_rule_open(FunctionCallInfo fcinfo, const char *function, TreeLockPlanner planner)
+{
+	Relation rel = tree_open_for_command(fcinfo, psprintf("%s()", function), planner);
+
+	tree_statement_require_none(rel, function);
+	return rel;
+}
+
+const char *
+tree_rule_check_call(FunctionCallInfo fcinfo, Relation rel)
+{
 	tree_rule_require_argument(fcinfo, 1, "name");
 	if (tree_get(rel)->root != RelationGetRelid(rel))
 		ereport(ERROR, errcode(ERRCODE_FEATURE_NOT_SUPPORTED),
-				errmsg("cannot call %s on partition \"%s\"", function,
+				errmsg("cannot call %s on partition \"%s\"",
+					   get_func_name(fcinfo->flinfo->fn_oid),
 					   RelationGetRelationName(rel)),
 				errhint("Call it on the root of the partitioned table."));
-	(void) tree_levels(RelationGetRelid(rel), mode);
-	tree_statement_require_none(rel, function);
-	return rel;
+	return NameStr(*PG_GETARG_NAME(1));
 }
 
 static bool
@@ -298,7 +331,7 @@ Datum
 tree_rules(PG_FUNCTION_ARGS)
 {
 	Relation rel = tree_open(PG_GETARG_OID(0), AccessShareLock);
-	const TreeRules *rules = &tree_get(rel)->rules;
+	const TreeRules *rules = &tree_get_description(rel)->rules;
 	ListCell *cell;
 
 	InitMaterializedSRF(fcinfo, 0);

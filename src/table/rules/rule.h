@@ -5,15 +5,26 @@
 #ifndef NT_TABLE_RULE_H
 #define NT_TABLE_RULE_H
 
+#include "table/catalog/command_locks.h"
 #include "table/catalog/rule_store.h"
 #include "table/catalog/tree.h"
 
 /*
+ * Plan the locks that every command needs: on a table and its partitions, on its side
+ * table, and a reader's on its sources and on the levels above it.  If the table's mode
+ * is a reader's, its partitions are left out.
+ */
+extern void tree_rule_plan_locks(TreeLockPlan *plan, Relation rel, LOCKMODE mode,
+								 LOCKMODE side_mode);
+/*
  * Open the table in a function's first argument to add or drop a rule: for its owner,
- * with writers locked out of it and its partitions, and nothing left to settle.
+ * with the planner's locks, and nothing left to settle.
  */
 extern Relation tree_rule_open(FunctionCallInfo fcinfo, const char *function,
-							   LOCKMODE mode);
+							   TreeLockPlanner planner);
+/* For such a planner: raise unless the table is a tree's root.  Returns the rule's
+ * name. */
+extern const char *tree_rule_check_call(FunctionCallInfo fcinfo, Relation rel);
 /* Raise 22004 if this argument is NULL. */
 extern void tree_rule_require_argument(FunctionCallInfo fcinfo, int number,
 									   const char *name);

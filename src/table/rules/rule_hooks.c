@@ -5,6 +5,7 @@
 #include "postgres.h"
 
 #include "access/table.h"
+#include "storage/bufmgr.h"
 #include "storage/lmgr.h"
 #include "table/catalog/call.h"
 #include "table/catalog/ddl.h"
@@ -14,6 +15,7 @@
 #include "table/rules/rule.h"
 #include "table/rules/rule_hooks.h"
 #include "table/rules/total_parts.h"
+#include "table/rules/total_sweep.h"
 #include "utils/lsyscache.h"
 
 /*
@@ -34,7 +36,7 @@ require_idle_source(const TreeRule *rule, Oid root)
 }
 
 void
-tree_rules_mend_totals(Oid level)
+tree_rules_count(Oid level, List *leaves, List *names)
 {
 	Relation rel = tree_open(level, NoLock);
 	const Tree *tree = tree_get_for_write(rel);
@@ -48,23 +50,65 @@ tree_rules_mend_totals(Oid level)
 		if (OidIsValid(((TreeRule *) lfirst(cell))->source))
 			require_idle_source(lfirst(cell), level);
 	caller = tree_become_owner(tree->root);
-	(void) tree_totals_mend(tree->root, level);
+	(void) tree_totals_mend(tree->root, leaves, names);
 	tree_restore_identity(caller);
 }
 
 void
-tree_rules_attach(Oid leaf, Oid schema)
+tree_rules_mend_totals(Oid level)
+{
+	Relation rel = tree_open(level, NoLock);
+	bool is_root = tree_root_of(rel) == level;
+	List *leaves = is_root ? NIL : tree_stored_leaves(level, NoLock);
+
+	table_close(rel, NoLock);
+	if (is_root || leaves != NIL)
+		tree_rules_count(level, leaves, NIL);
+}
+
+void
+tree_rules_prepare_leaf(Oid leaf, Oid schema)
 {
 	List *rules = tree_rule_list(leaf);
+	bool has_totals = false;
 	ListCell *cell;
 
 	if (rules == NIL)
 		return;
 	tree_inherited_prepare(leaf, schema);
 	foreach(cell, rules)
-		if (((TreeRule *) lfirst(cell))->kind == RULE_TOTAL)
-			tree_total_complete_leaf(leaf, schema);
+		has_totals |= ((TreeRule *) lfirst(cell))->kind == RULE_TOTAL;
+	if (has_totals)
+		(void) tree_total_complete_leaf(leaf, schema);
 	(void) tree_inherited_fill(leaf);
+}
+
+/*
+ * An empty partition has nothing to count, and no committed row of a source references
+ * it.  Slots that an earlier one left for its keys are cleared as rows come.
+ */
+void
+tree_rules_count_leaves(Oid root, List *leaves)
+{
+	List *filled = NIL;
+	ListCell *cell;
+
+	foreach(cell, leaves)
+	{
+		Relation leaf = tree_open(lfirst_oid(cell), NoLock);
+
+		if (lfirst_oid(cell) == root || RelationGetNumberOfBlocks(leaf) > 0)
+			filled = lappend_oid(filled, lfirst_oid(cell));
+		table_close(leaf, NoLock);
+	}
+	if (filled != NIL)
+		tree_rules_count(root, filled, NIL);
+}
+
+void
+tree_rules_attach(Oid leaf, Oid schema)
+{
+	tree_rules_prepare_leaf(leaf, schema);
 	tree_rules_mend_totals(leaf);
 }
 

@@ -11,6 +11,11 @@
 
 /* For tree_attach: give a leaf that is not open its root's rules, and compute them. */
 extern void tree_rules_attach(Oid leaf, Oid schema);
+/* For tree_attach: give a leaf that is not open its root's rules, and fill its columns.
+ */
+extern void tree_rules_prepare_leaf(Oid leaf, Oid schema);
+/* For tree_attach, at its end: count the totals of those leaves, all in one pass. */
+extern void tree_rules_count_leaves(Oid root, List *leaves);
 /* For tree_detach, before it locks the table: keep all others out of its sources. */
 extern void tree_rules_lock_sources(Relation rel);
 /* For tree_detach: raise 2BP01 if the table or a partition has a rule. */
@@ -19,6 +24,8 @@ extern void tree_rules_require_none(Oid root, Oid schema);
 extern void tree_rules_detach(Oid root, Oid schema);
 /* For tree_rebuild: count the totals at and below one level afresh, as the owner. */
 extern void tree_rules_mend_totals(Oid level);
+/* The same for some leaves and some totals, as tree_totals_mend takes them. */
+extern void tree_rules_count(Oid level, List *leaves, List *names);
 
 /* Add to the result of tree_check, whose caller may read the whole table. */
 extern void tree_rules_check(Oid level, ReturnSetInfo *result);

@@ -2,8 +2,8 @@
  * total.c
  *	  tree_add_total and tree_drop_total.
  *
- * Both keep writers out with SHARE ROW EXCLUSIVE.  A stronger lock would stop the
- *foreign key checks of a source's writers, for whom we then wait.
+ * Adding keeps writers out with SHARE ROW EXCLUSIVE.  A stronger lock would stop the
+ * foreign key checks of every table that references the tree.
  */
 #include "postgres.h"
 
@@ -16,8 +16,9 @@
 #include "nodes/nodeFuncs.h"
 #include "parser/parse_coerce.h"
 #include "parser/parse_relation.h"
-#include "storage/lmgr.h"
 #include "table/catalog/ddl.h"
+#include "table/catalog/inventory.h"
+#include "table/catalog/on_commit.h"
 #include "table/catalog/options.h"
 #include "table/derived/expression.h"
 #include "table/derived/slots.h"
@@ -25,6 +26,7 @@
 #include "table/rules/rule_hooks.h"
 #include "table/rules/total.h"
 #include "table/rules/total_parts.h"
+#include "table/rules/total_sweep.h"
 #include "utils/builtins.h"
 #include "utils/lsyscache.h"
 #include "utils/syscache.h"
@@ -60,8 +62,7 @@ open_source(Oid relid, Relation rel)
 	const char *problem;
 	Relation source;
 
-	tree_require_owner(relid);
-	source = tree_open(relid, ShareRowExclusiveLock);
+	source = tree_open(relid, NoLock);
 	tree_require_owner(relid);
 	if ((problem = tree_source_problem(source, rel)) != NULL)
 		ereport(
@@ -70,6 +71,12 @@ open_source(Oid relid, Relation rel)
 				   RelationGetRelationName(source)),
 			errdetail("%s", problem),
 			errhint("Keep the rows in one ordinary table, logged as the tree's is."));
+	if (tree_is_emptied_at_commit(source))
+		ereport(ERROR, errcode(ERRCODE_FEATURE_NOT_SUPPORTED),
+				errmsg("\"%s\" cannot be the source of a total",
+					   RelationGetRelationName(source)),
+				errdetail("ON COMMIT DELETE ROWS empties it without firing a trigger."),
+				errhint("Create it without that clause, and empty it with TRUNCATE."));
 	return source;
 }
 
@@ -91,7 +98,8 @@ leads_to_id(const ForeignKeyCacheInfo *key, const Tree *tree)
 	bool validated;
 	int matched = 1;
 
-	if (key->confrelid != tree->relid || !referencing(key, tree->options.id))
+	if (key->confrelid != tree->relid || !referencing(key, tree->options.id) ||
+		!tree_foreign_key_is_plain(key))
 		return false;
 	for (int i = 0; i < tree->options.nscope; i++)
 		matched += referencing(key, tree->options.scope[i]) != InvalidAttrNumber;
@@ -115,6 +123,54 @@ tree_source_keys(Relation source, const Tree *tree, AttrNumber via)
 			 referencing(lfirst(cell), tree->options.id) != via))
 			keys = foreach_delete_current(keys, cell);
 	return keys;
+}
+
+/* Only a key that has a range can have been taken from a foreign key with PERIOD. */
+static bool
+follows_period(const TreeRule *rule, const Tree *tree)
+{
+	bool has_range = false;
+	Relation source;
+	bool follows = false;
+	ListCell *cell;
+
+	foreach(cell, tree->rules.key)
+		has_range |= type_is_range(tree->keys[lfirst_int(cell)].type) ||
+					 type_is_multirange(tree->keys[lfirst_int(cell)].type);
+	if (!has_range)
+		return false;
+	source = tree_open(rule->source, AccessShareLock);
+	foreach(cell, (List *) copyObject(RelationGetFKeyList(source)))
+	{
+		const ForeignKeyCacheInfo *key = lfirst(cell);
+
+		if (key->confrelid != rule->table)
+			continue;
+		follows = !tree_foreign_key_is_plain(key);
+		if (!follows)
+			break;
+	}
+	table_close(source, NoLock);
+	return follows;
+}
+
+void
+tree_source_require_counted(const TreeRule *rule, const Tree *tree)
+{
+	const char *problem = NULL;
+
+	if (find_inheritance_children(rule->source, NoLock) != NIL)
+		problem = "Other tables inherit from it, and their rows are not counted.";
+	else if (follows_period(rule, tree))
+		problem = "Its foreign key does not lead each row to one row of the tree.";
+	if (problem != NULL)
+		ereport(
+			ERROR, errcode(ERRCODE_OBJECT_NOT_IN_PREREQUISITE_STATE),
+			errmsg("total \"%s\" does not fit its source, table \"%s\"", rule->name,
+				   get_rel_name(rule->source)),
+			errdetail("%s", problem),
+			errhint("Make the source an ordinary table with a plain foreign key, or "
+					"drop the total with tree_drop_total."));
 }
 
 /* Of several on one column, the one that names the most. */
@@ -151,7 +207,7 @@ choose_foreign_key(Relation source, const Tree *tree, const char *via)
 				   get_rel_name(tree->relid)),
 			errhint(
 				"Add one, and validate it if it is NOT VALID. Besides the id, it may "
-				"reference only columns of the scope."));
+				"reference only columns of the scope, and none as a PERIOD."));
 	return chosen;
 }
 
@@ -240,7 +296,6 @@ require_valid(TreeRule *rule, Relation read, const Tree *tree)
 {
 	TreeRule judged;
 	const char *problem;
-	TreeIdentity caller;
 
 	tree_rule_resolve(rule, read);
 	judged = *rule;
@@ -248,9 +303,7 @@ require_valid(TreeRule *rule, Relation read, const Tree *tree)
 		judged.source = InvalidOid;
 	if ((problem = tree_rule_problem(&judged, tree, NULL)) != NULL)
 		tree_raise_bad_expression(problem);
-	caller = tree_become_owner(tree->relid);
-	(void) tree_expression_plan(rule->resolved);
-	tree_restore_identity(caller);
+	tree_rule_require_immutable(rule, tree);
 }
 
 static List *
@@ -313,10 +366,31 @@ any_total(Relation rel, const Tree *tree)
 	return NULL;
 }
 
+/* A further total is a new column of the side table, which its readers must wait for.
+ */
+static void
+plan_adding(TreeLockPlan *plan, Relation rel, FunctionCallInfo fcinfo)
+{
+	const char *name = tree_rule_check_call(fcinfo, rel);
+	List *rules = tree_rules_stored(rel);
+	const TreeRule *stored = tree_rule_named(rules, RULE_TOTAL, name);
+	Oid root = RelationGetRelid(rel);
+
+	tree_rule_plan_locks(plan, rel, ShareRowExclusiveLock,
+						 stored == NULL || tree_total_alters_side(stored, root)
+							 ? AccessExclusiveLock
+							 : ExclusiveLock);
+	tree_total_plan_sweep(plan, root, tree_get(rel)->schema, rules);
+	if (PG_ARGISNULL(ARG_SOURCE))
+		return;
+	tree_require_owner(PG_GETARG_OID(ARG_SOURCE));
+	tree_plan_source(plan, PG_GETARG_OID(ARG_SOURCE), ShareRowExclusiveLock);
+}
+
 Datum
 tree_add_total(PG_FUNCTION_ARGS)
 {
-	Relation rel = tree_rule_open(fcinfo, "tree_add_total", ShareRowExclusiveLock);
+	Relation rel = tree_rule_open(fcinfo, "tree_add_total", plan_adding);
 	Tree *tree = tree_get(rel);
 	TreeRule *rule = palloc0(sizeof(TreeRule));
 	const TreeRule *other = any_total(rel, tree);
@@ -363,29 +437,42 @@ tree_add_total(PG_FUNCTION_ARGS)
 	else
 	{
 		rule->side = other ? other->side : tree_side_create(tree, shape);
-		rule->column = tree_side_add_column(rule->side, rule->name);
+		rule->column = tree_side_add_column(rule->side, tree->schema, rule->name);
 		tree_rule_store(rule, tree->relid, tree->schema);
 	}
-	tree_total_complete(rule, tree);
-	tree_rules_mend_totals(tree->relid);
+
+	/* Adding a total again is the way to mend, so then all are counted. */
+	if (tree_total_complete(rule, tree) || stored != NULL)
+		tree_rules_count(tree->relid, NIL, NIL);
+	else
+		tree_rules_count(tree->relid, NIL, list_make1(makeString(pstrdup(rule->name))));
 	warn_of_publications(rule, tree->relid);
 	PG_RETURN_VOID();
+}
+
+static void
+plan_dropping(TreeLockPlan *plan, Relation rel, FunctionCallInfo fcinfo)
+{
+	const TreeRule *rule =
+		tree_rule_require(rel, RULE_TOTAL, tree_rule_check_call(fcinfo, rel));
+	List *rules = tree_rules_stored(rel);
+
+	if (OidIsValid(rule->source) && rule->confirmed)
+		tree_require_owner(rule->source);
+	tree_rule_plan_locks(plan, rel, AccessExclusiveLock, AccessShareLock);
+	tree_total_plan_sweep(
+		plan, RelationGetRelid(rel), tree_get(rel)->schema,
+		list_delete_ptr(rules, tree_rule_named(rules, RULE_TOTAL, rule->name)));
 }
 
 Datum
 tree_drop_total(PG_FUNCTION_ARGS)
 {
-	Relation rel = tree_rule_open(fcinfo, "tree_drop_total", ShareRowExclusiveLock);
+	Relation rel = tree_rule_open(fcinfo, "tree_drop_total", plan_dropping);
 	const Tree *tree = tree_get(rel);
 	const TreeRule *rule =
 		tree_rule_require(rel, RULE_TOTAL, NameStr(*PG_GETARG_NAME(ARG_NAME)));
 
-	/* A source's writers go on to lock the tree, so they must be out before we do. */
-	if (OidIsValid(rule->source) && rule->confirmed)
-	{
-		tree_require_owner(rule->source);
-		LockRelationOid(rule->source, AccessExclusiveLock);
-	}
 	table_close(rel, NoLock);
 	tree_ddl_drop_trigger(tree->relid, rule->trigger);
 	tree_total_sweep(tree->relid, tree->schema);

@@ -19,9 +19,9 @@
 #include "miscadmin.h"
 #include "table/catalog/ddl.h"
 #include "table/catalog/inventory.h"
-#include "table/derived/replica.h"
 #include "table/derived/slots.h"
 #include "table/rules/rule.h"
+#include "table/rules/side_column.h"
 #include "table/rules/total_parts.h"
 #include "utils/acl.h"
 #include "utils/builtins.h"
@@ -139,15 +139,17 @@ tree_side_create(const Tree *tree, List *shape)
 }
 
 AttrNumber
-tree_side_add_column(Oid side, const char *name)
+tree_side_add_column(Oid side, Oid schema, const char *name)
 {
 	name = free_column_name(side, name);
-	tree_ddl_alter(side, psprintf("ADD COLUMN %s numeric", quote_identifier(name)));
+	if (class_of(side)->relnatts < MaxHeapAttributeNumber ||
+		!tree_side_revive_column(side, schema, name))
+		tree_ddl_alter(side, psprintf("ADD COLUMN %s numeric", quote_identifier(name)));
 	return get_attnum(side, name);
 }
 
-static const Trigger *
-find_trigger(Oid relid, const char *job, Oid from)
+const Trigger *
+tree_total_find_trigger(Oid relid, const char *job, Oid from)
 {
 	Relation rel = tree_open(relid, AccessShareLock);
 	const Trigger *trigger = tree_totals_trigger(rel, job, from);
@@ -156,13 +158,14 @@ find_trigger(Oid relid, const char *job, Oid from)
 	return trigger;
 }
 
-/* It sorts before the user's triggers, and after those that settle a tree. */
-static void
+/* It sorts before the user's triggers, and after those that settle a tree.  False if it
+ * was there. */
+static bool
 add_trigger(Oid relid, Oid schema, const char *job, const char *events,
 			const char *each, Oid from)
 {
-	if (find_trigger(relid, job, from) != NULL)
-		return;
+	if (tree_total_find_trigger(relid, job, from) != NULL)
+		return false;
 	tree_ddl_run(psprintf(
 		"CREATE %sTRIGGER %s %s ON %s%s%s FOR EACH %s EXECUTE FUNCTION %s('%s')",
 		OidIsValid(from) ? "CONSTRAINT " : "",
@@ -171,6 +174,7 @@ add_trigger(Oid relid, Oid schema, const char *job, const char *events,
 		OidIsValid(from) ? tree_relation_name(from) : "", each,
 		quote_qualified_identifier(get_namespace_name(schema), TREE_TOTALS_FUNCTION),
 		job));
+	return true;
 }
 
 /* The one goes when the other does.  No dump keeps this. */
@@ -190,174 +194,85 @@ tie(Oid catalog, Oid follower, Oid leader)
  * The trigger also shows that the leaf has been counted.  So it goes with the clones
  * that DETACH PARTITION drops, and a leaf that comes back is counted again.
  */
-void
+bool
 tree_total_complete_leaf(Oid leaf, Oid schema)
 {
-	const TriggerDesc *triggers;
-	Relation rel;
+	bool added = add_trigger(leaf, schema, TOTALS_TRUNCATE, "AFTER TRUNCATE",
+							 "STATEMENT", InvalidOid);
+	const Trigger *mark = tree_total_find_trigger(leaf, TOTALS_TRUNCATE, InvalidOid);
+	Relation rel = tree_open(leaf, NoLock);
+	const TriggerDesc *triggers = CopyTriggerDesc(rel->trigdesc);
 
-	add_trigger(leaf, schema, TOTALS_TRUNCATE, "AFTER TRUNCATE", "STATEMENT",
-				InvalidOid);
-	rel = tree_open(leaf, NoLock);
-	triggers = CopyTriggerDesc(rel->trigdesc);
 	table_close(rel, NoLock);
-	for (int i = 0; triggers != NULL && i < triggers->numtriggers; i++)
-	{
-		const Trigger *mark = find_trigger(leaf, TOTALS_TRUNCATE, InvalidOid);
-
-		if (mark != NULL && triggers->triggers[i].tgisclone &&
+	for (int i = 0; mark != NULL && i < triggers->numtriggers; i++)
+		if (triggers->triggers[i].tgisclone &&
 			tree_trigger_calls(&triggers->triggers[i], TREE_UPKEEP_FUNCTION))
 			tie(TriggerRelationId, mark->tgoid, triggers->triggers[i].tgoid);
-	}
+	return added;
 }
 
-static void
+static bool
+lacks_row_security(const TreeRule *rule, Oid root)
+{
+	return !class_of(rule->side)->relrowsecurity &&
+		   (class_of(root)->relrowsecurity ||
+			(OidIsValid(rule->source) && class_of(rule->source)->relrowsecurity));
+}
+
+static bool
+has_other_owner(const TreeRule *rule, Oid root)
+{
+	return class_of(rule->side)->relowner != class_of(root)->relowner;
+}
+
+bool
+tree_total_alters_side(const TreeRule *rule, Oid root)
+{
+	return lacks_row_security(rule, root) || has_other_owner(rule, root);
+}
+
+static bool
 complete_side(const TreeRule *rule, const Tree *tree)
 {
-	Form_pg_class table = class_of(tree->relid);
-	Form_pg_class side = class_of(rule->side);
-	bool hides_rows = table->relrowsecurity || (OidIsValid(rule->source) &&
-												class_of(rule->source)->relrowsecurity);
+	bool added = add_trigger(rule->side, tree->schema, TOTALS_SIDE, "AFTER INSERT",
+							 "ROW", tree->relid);
 
-	add_trigger(rule->side, tree->schema, TOTALS_SIDE, "AFTER INSERT", "ROW",
-				tree->relid);
-	add_trigger(rule->side, tree->schema, TOTALS_GUARD,
-				"BEFORE INSERT OR UPDATE OR DELETE", "ROW", InvalidOid);
-	add_trigger(rule->side, tree->schema, TOTALS_TRUNCATE, "AFTER TRUNCATE",
-				"STATEMENT", InvalidOid);
-	if (hides_rows && !side->relrowsecurity)
+	added |= add_trigger(rule->side, tree->schema, TOTALS_GUARD,
+						 "BEFORE INSERT OR UPDATE OR DELETE", "ROW", InvalidOid);
+	added |= add_trigger(rule->side, tree->schema, TOTALS_TRUNCATE, "AFTER TRUNCATE",
+						 "STATEMENT", InvalidOid);
+	if (lacks_row_security(rule, tree->relid))
 		tree_ddl_alter(rule->side, "ENABLE ROW LEVEL SECURITY");
-	if (side->relowner != table->relowner)
-		tree_ddl_alter(rule->side, psprintf("OWNER TO %s", role_name(table->relowner)));
+	if (has_other_owner(rule, tree->relid))
+		tree_ddl_alter(
+			rule->side,
+			psprintf("OWNER TO %s", role_name(class_of(tree->relid)->relowner)));
 	tie(RelationRelationId, rule->side, tree->relid);
+	return added;
 }
 
-void
+static bool
+complete_source(Oid source, const Tree *tree)
+{
+	bool added = add_trigger(source, tree->schema, TOTALS_COLLECT,
+							 "AFTER INSERT OR UPDATE OR DELETE", "ROW", tree->relid);
+
+	added |= add_trigger(source, tree->schema, TOTALS_SETTLE,
+						 "AFTER INSERT OR UPDATE OR DELETE OR TRUNCATE", "STATEMENT",
+						 InvalidOid);
+	return added;
+}
+
+bool
 tree_total_complete(const TreeRule *rule, const Tree *tree)
 {
+	bool was_lacking = complete_side(rule, tree);
 	ListCell *cell;
 
-	complete_side(rule, tree);
 	foreach(cell, tree_leaf_tables(tree->relid, NoLock))
-		tree_total_complete_leaf(lfirst_oid(cell), tree->schema);
-	if (!OidIsValid(rule->source))
-		return;
-	add_trigger(rule->source, tree->schema, TOTALS_COLLECT,
-				"AFTER INSERT OR UPDATE OR DELETE", "ROW", tree->relid);
-	add_trigger(rule->source, tree->schema, TOTALS_SETTLE,
-				"AFTER INSERT OR UPDATE OR DELETE OR TRUNCATE", "STATEMENT",
-				InvalidOid);
-}
-
-static void
-drop_trigger(Oid relid, const char *job, Oid from)
-{
-	const Trigger *trigger = find_trigger(relid, job, from);
-
-	if (trigger != NULL)
-		tree_ddl_drop_trigger(relid, trigger->tgname);
-}
-
-/* A half is this tree's if its side table is. */
-static void
-sweep_halves(Oid source, Oid root, Oid schema, List *totals)
-{
-	ListCell *cell;
-
-	foreach(cell, tree_source_halves(source,
-									 tree_trigger_function(schema, TREE_RULE_FUNCTION)))
-	{
-		const TreeRule *half = lfirst(cell);
-		const TreeRule *rule = tree_rule_named(totals, RULE_TOTAL, half->name);
-
-		if ((rule == NULL || rule->source != source) && OidIsValid(half->side) &&
-			find_trigger(half->side, TOTALS_SIDE, root) != NULL)
-			tree_ddl_drop_trigger(source, half->trigger);
-	}
-}
-
-static void
-sweep_source(Oid source, Oid root, List *totals)
-{
-	ListCell *cell;
-	Relation rel;
-	bool serves_others;
-
-	foreach(cell, totals)
-		if (((TreeRule *) lfirst(cell))->source == source)
-			return;
-	drop_trigger(source, TOTALS_COLLECT, root);
-	rel = tree_open(source, NoLock);
-	serves_others = tree_totals_triggers(rel, TOTALS_COLLECT) != NIL;
-	table_close(rel, NoLock);
-	if (!serves_others)
-		drop_trigger(source, TOTALS_SETTLE, InvalidOid);
-}
-
-static void
-sweep_side(Oid side, Oid schema, List *totals)
-{
-	Relation rel = tree_open(side, AccessShareLock);
-	AttrNumber number = tree_side_number(rel, schema);
-	Bitmapset *unused = NULL;
-	bool in_use = false;
-	ListCell *cell;
-
-	for (int i = number; i < RelationGetDescr(rel)->natts; i++)
-		if (!TupleDescAttr(RelationGetDescr(rel), i)->attisdropped)
-			unused = bms_add_member(unused, i + 1);
-	table_close(rel, NoLock);
-	if (number == InvalidAttrNumber)
-		return;
-
-	foreach(cell, totals)
-		if (((TreeRule *) lfirst(cell))->side == side)
-		{
-			unused = bms_del_member(unused, ((TreeRule *) lfirst(cell))->column);
-			in_use = true;
-		}
-	tree_replica_retire(side, unused, !in_use);
-	if (!in_use)
-		tree_ddl_run(psprintf("DROP TABLE %s", tree_relation_name(side)));
-	for (AttrNumber attnum = -1;
-		 in_use && (attnum = (AttrNumber) bms_next_member(unused, attnum)) >= 0;)
-		tree_ddl_alter(side,
-					   psprintf("DROP COLUMN %s", tree_ddl_columns(side, &attnum, 1)));
-}
-
-/* Halves hold on to a side table, so they go first. */
-void
-tree_total_sweep(Oid root, Oid schema)
-{
-	List *tables = tree_tables_with_trigger(Anum_pg_trigger_tgconstrrelid, root);
-	List *totals = NIL;
-	ListCell *cell;
-
-	foreach(cell, tree_rule_list(root))
-	{
-		TreeRule *rule = lfirst(cell);
-
-		if (rule->kind == RULE_TOTAL)
-			totals = lappend(totals, rule);
-		else if (rule->kind == RULE_ENDED)
-			tree_ddl_drop_trigger(root, rule->trigger);
-	}
-	foreach(cell, tables)
-	{
-		if (!tree_is_owner(lfirst_oid(cell)))
-			tables = foreach_delete_current(tables, cell);
-		else
-			sweep_halves(lfirst_oid(cell), root, schema, totals);
-	}
-	foreach(cell, tables)
-	{
-		if (find_trigger(lfirst_oid(cell), TOTALS_COLLECT, root) != NULL)
-			sweep_source(lfirst_oid(cell), root, totals);
-		else if (find_trigger(lfirst_oid(cell), TOTALS_SIDE, root) != NULL)
-			sweep_side(lfirst_oid(cell), schema, totals);
-	}
-	if (totals != NIL)
-		return;
-	foreach(cell, tree_leaf_tables(root, NoLock))
-		drop_trigger(lfirst_oid(cell), TOTALS_TRUNCATE, InvalidOid);
+		was_lacking |= tree_total_complete_leaf(lfirst_oid(cell), tree->schema);
+	if (OidIsValid(rule->source) && complete_source(rule->source, tree))
+		foreach(cell, tree->rules.totals)
+			was_lacking |= ((TreeRule *) lfirst(cell))->source == rule->source;
+	return was_lacking;
 }

@@ -7,18 +7,44 @@
 #include "postgres.h"
 
 #include "access/table.h"
+#include "catalog/pg_inherits.h"
 #include "commands/trigger.h"
-#include "storage/bufmgr.h"
 #include "table/catalog/rule_store.h"
-#include "table/derived/recount.h"
 #include "table/derived/replica.h"
 #include "table/derived/totals.h"
+#include "table/rules/total_truncate.h"
 #include "table/upkeep/statement.h"
 
 PG_FUNCTION_INFO_V1(tree_totals_upkeep);
 
+/*
+ * A write through a table above the source fires the source's row triggers, but not its
+ * statement triggers.  The answer is kept for the statement, which has the source
+ * locked.
+ */
+static bool
+may_miss_statement_end(FmgrInfo *function, Relation source)
+{
+	if (function->fn_extra == NULL)
+	{
+		bool has_parent = has_superclass(RelationGetRelid(source));
+
+		function->fn_extra = MemoryContextAlloc(function->fn_mcxt, sizeof(bool));
+		*(bool *) function->fn_extra = has_parent;
+	}
+	return *(bool *) function->fn_extra;
+}
+
+/* A statement on the tree that is under way will settle all when it ends. */
 static void
-collect(TriggerData *data)
+settle(Relation root)
+{
+	if (!tree_statement_in_progress(root))
+		tree_totals_settle(RelationGetRelid(root));
+}
+
+static void
+collect(TriggerData *data, FmgrInfo *function)
 {
 	Relation root = try_table_open(data->tg_trigger->tgconstrrelid, AccessShareLock);
 	Tree *tree;
@@ -30,50 +56,13 @@ collect(TriggerData *data)
 	{
 		tree_require_whole(root, tree);
 		tree_totals_collect_source(data, tree);
+		if (may_miss_statement_end(function, data->tg_relation))
+			settle(root);
 	}
 	table_close(root, NoLock);
 }
 
-/*
- * The rows of a statement that is under way would be counted now, and collected later.
- * The tables of the TRUNCATE itself are in use too, but empty.
- */
-static void
-require_collected(const TreeRule *rule)
-{
-	Relation source = tree_open(rule->source, AccessShareLock);
-
-	if (source->rd_refcnt > 1 && AfterTriggerPendingOnRel(rule->source) &&
-		RelationGetNumberOfBlocks(source) > 0)
-		ereport(
-			ERROR, errcode(ERRCODE_OBJECT_IN_USE),
-			errmsg(
-				"cannot count total \"%s\" while a statement is changing table \"%s\"",
-				rule->name, RelationGetRelationName(source)),
-			errhint("Run TRUNCATE as a statement of its own."));
-	table_close(source, NoLock);
-}
-
-static void
-recount(Relation rel)
-{
-	const Tree *tree = tree_lookup(rel);
-	ListCell *cell;
-
-	if (tree == NULL || tree->rules.ntotals == 0)
-		return;
-	tree_statement_require_none(rel, "TRUNCATE");
-	foreach(cell, tree->rules.totals)
-	{
-		const TreeRule *rule = lfirst(cell);
-
-		if (OidIsValid(rule->source) && rule->source != tree->relid)
-			require_collected(rule);
-	}
-	(void) tree_totals_mend(tree->root, tree->relid);
-}
-
-/* A statement on the tree that is under way will settle all when it ends. */
+/* For each tree that this source or side table serves. */
 static void
 end_statement(Relation rel, const char *naming_job, bool truncated)
 {
@@ -87,9 +76,9 @@ end_statement(Relation rel, const char *naming_job, bool truncated)
 		if (root == NULL)
 			continue;
 		if (truncated)
-			recount(root);
-		else if (!tree_statement_in_progress(root))
-			tree_totals_settle(RelationGetRelid(root));
+			tree_totals_recount_for(root, RelationGetRelid(rel));
+		else
+			settle(root);
 		table_close(root, NoLock);
 	}
 }
@@ -117,14 +106,14 @@ tree_totals_upkeep(PG_FUNCTION_ARGS)
 	if (TRIGGER_FIRED_FOR_ROW(data->tg_event))
 	{
 		if (strcmp(job, TOTALS_COLLECT) == 0)
-			collect(data);
+			collect(data, fcinfo->flinfo);
 	}
 	else if (strcmp(job, TOTALS_SETTLE) == 0)
 		end_statement(data->tg_relation, TOTALS_COLLECT,
 					  TRIGGER_FIRED_BY_TRUNCATE(data->tg_event));
 	else if (TRIGGER_FIRED_BY_TRUNCATE(data->tg_event))
 	{
-		recount(data->tg_relation);
+		tree_totals_recount_leaf(data->tg_relation);
 		end_statement(data->tg_relation, TOTALS_SIDE, true);
 	}
 	return PointerGetDatum(NULL);
