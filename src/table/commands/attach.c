@@ -24,6 +24,7 @@
 #include "catalog/pg_type_d.h"
 #include "table/catalog/signature.h"
 #include "table/commands/position_index.h"
+#include "table/commands/lock_plans.h"
 #include "table/rules/rule_hooks.h"
 #include "utils/builtins.h"
 #include "utils/evtcache.h"
@@ -343,7 +344,7 @@ complete_level(Attach *attach, Oid relid)
 	if (need != NEED_CONFIRMING && !tree->partitioned)
 	{
 		place_stragglers(attach, relid, &options);
-		tree_rules_attach(relid, attach->schema);
+		tree_rules_prepare_leaf(relid, attach->schema);
 	}
 	if (need == NEED_ALL && !attach->is_first && !tree->partitioned)
 		tree_ddl_analyze(relid);
@@ -395,6 +396,12 @@ suggest_other_columns(void *argument)
 		errhint("%s", request->other_reading);
 }
 
+static void
+plan_locks(TreeLockPlan *plan, Relation rel, FunctionCallInfo fcinfo)
+{
+	tree_plan_attach(plan, rel, fcinfo->args[ARG_UNIQUE_INDEX]);
+}
+
 /* A call that finds nothing missing takes only a reader's locks. */
 Datum
 tree_attach(PG_FUNCTION_ARGS)
@@ -402,21 +409,15 @@ tree_attach(PG_FUNCTION_ARGS)
 	Attach attach = {.schema = get_func_namespace(fcinfo->flinfo->fn_oid)};
 	ErrorContextCallback context = {error_context_stack, suggest_other_columns,
 									&attach.request};
-	bool numbered = false;
+	List *numbered = NIL;
 	Relation rel;
 	ListCell *cell;
 
 	tree_require_signature(fcinfo, NARGS, BOOLOID);
-	rel = tree_open_owned(fcinfo, "tree_attach()", AccessShareLock);
+	rel = tree_open_for_command(fcinfo, "tree_attach()", plan_locks);
 	attach.root = RelationGetRelid(rel);
 	attach.rewrite = tree_request_flag(fcinfo, ARG_REWRITE);
-	tree_raise_problem(tree_relation_problem(rel));
-	if (tree_lookup(rel) == NULL && !rel->rd_rel->relispartition)
-	{
-		table_close(rel, AccessShareLock);
-		rel = tree_open_owned(fcinfo, "tree_attach()", AccessExclusiveLock);
-		attach.is_first = tree_lookup(rel) == NULL;
-	}
+	attach.is_first = tree_lookup(rel) == NULL && !rel->rd_rel->relispartition;
 	tree_request_read(fcinfo, ARG_UNIQUE_INDEX, rel, &attach.request);
 	tree_attach_require_fit(rel, &attach.request.options);
 	tree_attach_require_same(rel, &attach.request.options);
@@ -433,14 +434,18 @@ tree_attach(PG_FUNCTION_ARGS)
 		tree_index_kind_choose(attach.root, &attach.request, attach.schema);
 	foreach(cell,
 			tree_levels(attach.root, attach.is_first ? AccessExclusiveLock : NoLock))
-		numbered |= complete_level(&attach, lfirst_oid(cell));
+		if (complete_level(&attach, lfirst_oid(cell)))
+			numbered = lappend_oid(numbered, lfirst_oid(cell));
 	error_context_stack = context.previous;
-	if (attach.notice.added != NIL || attach.request.index != TREE_INDEX_AS_BEFORE)
+	tree_rules_count_leaves(attach.root, numbered);
+	/* A call that only completes partitions has not locked the root for this. */
+	if (attach.is_first || list_member_oid(numbered, attach.root) ||
+		attach.request.index != TREE_INDEX_AS_BEFORE)
 		tree_ddl_record_kind(attach.root, attach.unique_index);
 
 	if (attach.is_first)
 		tree_ddl_analyze(attach.root);
-	else if (!numbered && get_rel_relkind(attach.root) == RELKIND_RELATION)
+	else if (numbered == NIL && get_rel_relkind(attach.root) == RELKIND_RELATION)
 		attach.nrows = count_rows(attach.root);
 	tree_notice_send(&attach.notice, attach.root, &attach.request, attach.is_first);
 	tree_index_kind_warn(attach.root, &attach.request);

@@ -5,13 +5,13 @@
 #include "postgres.h"
 
 #include "access/table.h"
-#include "catalog/partition.h"
 #include "table/catalog/call.h"
 #include "table/catalog/ddl.h"
 #include "catalog/pg_type_d.h"
 #include "table/catalog/inventory.h"
 #include "table/catalog/signature.h"
 #include "table/commands/request.h"
+#include "table/commands/lock_plans.h"
 #include "table/rules/rule_hooks.h"
 #include "table/upkeep/statement.h"
 #include "utils/lsyscache.h"
@@ -29,7 +29,7 @@ enum
 static void
 refuse_partition(Relation rel, Oid schema)
 {
-	List *above = get_partition_ancestors(RelationGetRelid(rel));
+	List *above = tree_levels_above(RelationGetRelid(rel));
 	ListCell *cell;
 
 	foreach(cell, above)
@@ -63,13 +63,8 @@ drop_triggers(Oid relid)
 static Relation
 open_for_detach(FunctionCallInfo fcinfo)
 {
-	Relation rel;
-
 	tree_require_signature(fcinfo, NARGS, BOOLOID);
-	rel = tree_open_owned(fcinfo, "tree_detach()", AccessShareLock);
-	tree_rules_lock_sources(rel);
-	table_close(rel, AccessShareLock);
-	return tree_open_owned(fcinfo, "tree_detach()", AccessExclusiveLock);
+	return tree_open_for_command(fcinfo, "tree_detach()", tree_plan_detach);
 }
 
 Datum

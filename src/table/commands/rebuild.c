@@ -13,6 +13,7 @@
 #include "table/catalog/signature.h"
 #include "table/commands/request.h"
 #include "table/renumber/load_table.h"
+#include "table/commands/lock_plans.h"
 #include "table/rules/rule_hooks.h"
 #include "table/upkeep/statement.h"
 
@@ -29,10 +30,10 @@ tree_rebuild(PG_FUNCTION_ARGS)
 
 	tree_require_signature(fcinfo, 2, BOOLOID);
 	keep_gaps = tree_request_flag(fcinfo, 1);
-	rel = tree_open_owned(fcinfo, "tree_rebuild()", ExclusiveLock);
+	rel = tree_open_for_command(fcinfo, "tree_rebuild()", tree_plan_rebuild);
 	tree_get_for_write(rel);
 	tree_statement_require_none(rel, "tree_rebuild");
-	foreach(cell, tree_leaf_tables(RelationGetRelid(rel), ExclusiveLock))
+	foreach(cell, tree_stored_leaves(RelationGetRelid(rel), ExclusiveLock))
 	{
 		Relation leaf = tree_open(lfirst_oid(cell), NoLock);
 
@@ -75,7 +76,7 @@ describe_anew(List *levels, const TreeShape *shape)
 Datum
 tree_resize(PG_FUNCTION_ARGS)
 {
-	Relation rel = tree_open_owned(fcinfo, "tree_resize()", ExclusiveLock);
+	Relation rel = tree_open_for_command(fcinfo, "tree_resize()", tree_plan_resize);
 	const Tree *tree = tree_get_for_write(rel);
 	TreeShape shape = tree->options.shape;
 	uint64 written = 0;
@@ -92,9 +93,9 @@ tree_resize(PG_FUNCTION_ARGS)
 	tree_statement_require_none(rel, "tree_resize");
 
 	table_close(rel, NoLock);
-	describe_anew(tree_levels(tree->relid, ExclusiveLock), &shape);
+	describe_anew(tree_stored_levels(tree->relid, ExclusiveLock), &shape);
 
-	foreach(cell, tree_leaf_tables(tree->relid, ExclusiveLock))
+	foreach(cell, tree_stored_leaves(tree->relid, ExclusiveLock))
 	{
 		Relation leaf = tree_open(lfirst_oid(cell), NoLock);
 		Tree *stored = palloc(sizeof(Tree));

@@ -17,6 +17,7 @@
 #include "storage/procarray.h"
 #include "storage/sinvaladt.h"
 #include "table/access/holders.h"
+#include "table/catalog/attempt.h"
 #include "table/catalog/options.h"
 #include "table/online/step.h"
 #include "utils/lsyscache.h"
@@ -174,49 +175,47 @@ lock_patiently(TreeOnline *online, Oid relid, LOCKMODE mode)
 	LockRelationOid(relid, mode);
 }
 
+typedef struct TimedLocking
+{
+	int milliseconds;
+	void (*lock)(void *);
+	void *arg;
+} TimedLocking;
+
 /* One timer for all the waits, since lock_timeout would start anew with each. */
+static bool
+lock_in_time(void *argument)
+{
+	TimedLocking *locking = argument;
+
+	PG_TRY();
+	{
+		enable_timeout_after(LOCK_TIMEOUT, locking->milliseconds);
+		locking->lock(locking->arg);
+	}
+	PG_FINALLY();
+	{
+		disable_timeout(LOCK_TIMEOUT, true);
+	}
+	PG_END_TRY();
+	/* The time may have run out just as the last lock was granted. */
+	CHECK_FOR_INTERRUPTS();
+	return true;
+}
+
 bool
 tree_step_briefly(TreeOnline *online, void (*lock)(void *), void *arg)
 {
-	MemoryContext context = CurrentMemoryContext;
-	ResourceOwner owner = CurrentResourceOwner;
-	volatile bool locked = false;
+	TimedLocking locking = {online->lock_wait, lock, arg};
+	ErrorData *error = tree_attempt(lock_in_time, &locking);
 
-	BeginInternalSubTransaction(NULL);
-	PG_TRY();
-	{
-		enable_timeout_after(LOCK_TIMEOUT, online->lock_wait);
-		lock(arg);
-		disable_timeout(LOCK_TIMEOUT, true);
-		/* The time may have run out just as the last lock was granted. */
-		CHECK_FOR_INTERRUPTS();
-		ReleaseCurrentSubTransaction();
-		locked = true;
-	}
-	PG_CATCH();
-	{
-		ErrorData *error;
-
-		/*
-		 * The subtransaction ends here whatever the error.  Outside a transaction
-		 * block, nobody else would end the transaction around it.
-		 */
-		disable_timeout(LOCK_TIMEOUT, true);
-		MemoryContextSwitchTo(context);
-		error = CopyErrorData();
-		FlushErrorState();
-		RollbackAndReleaseCurrentSubTransaction();
-		MemoryContextSwitchTo(context);
-		CurrentResourceOwner = owner;
-		if (error->sqlerrcode != ERRCODE_LOCK_NOT_AVAILABLE &&
-			error->sqlerrcode != ERRCODE_T_R_DEADLOCK_DETECTED)
-			ReThrowError(error);
-		FreeErrorData(error);
-	}
-	PG_END_TRY();
-	MemoryContextSwitchTo(context);
-	CurrentResourceOwner = owner;
-	return locked;
+	if (error == NULL)
+		return true;
+	if (error->sqlerrcode != ERRCODE_LOCK_NOT_AVAILABLE &&
+		error->sqlerrcode != ERRCODE_T_R_DEADLOCK_DETECTED)
+		ReThrowError(error);
+	FreeErrorData(error);
+	return false;
 }
 
 typedef struct TableLocks
