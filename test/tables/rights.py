@@ -194,6 +194,8 @@ def forge_sql(columns):
 
 
 LIMITED = f"GRANT TRIGGER, SELECT (id, parent_id), UPDATE (parent_id) ON t TO {WRITER}"
+# Switching triggers on undoes the ENABLE ALWAYS by which the owner confirms them.
+UNCONFIRM = "ALTER TABLE t ENABLE TRIGGER USER"
 MOVE = "UPDATE t SET parent_id = 4 WHERE id = 2"
 DEPTHS = "SELECT tree_depth(ROW(id, parent_id, NULL, NULL, NULL, NULL)::t) FROM t"
 
@@ -224,7 +226,7 @@ def the_trigger_right_does_not_make_a_hidden_column_the_parent(encoding):
     t = owned(encoding)
     db.rows(
         f"""GRANT TRIGGER, SELECT (id, {t.columns}), UPDATE ({t.columns}), INSERT
-        ON t TO {WRITER}"""
+        ON t TO {WRITER}; {UNCONFIRM}"""
     )
     refused_discreetly("42501", "INSERT INTO t VALUES (5, 4)")
     t.attach()
@@ -234,6 +236,7 @@ def the_trigger_right_does_not_make_a_hidden_column_the_parent(encoding):
 @case()
 def ordinary_grants_need_no_confirming(encoding):
     t = owned(encoding)
+    db.rows(UNCONFIRM)
     for grant in (
         "ALL ON t",
         "SELECT (id, parent_id), UPDATE (parent_id) ON t",
@@ -251,7 +254,7 @@ def ordinary_grants_need_no_confirming(encoding):
 @case()
 def the_owner_confirms_a_tree_that_others_could_have_described(encoding):
     t = owned(encoding)
-    db.rows(f"GRANT ALL ON t TO {WRITER}")
+    db.rows(f"GRANT ALL ON t TO {WRITER}; {UNCONFIRM}")
     same(as_writer(MOVE), None)
     db.rows(f"REVOKE ALL ON t FROM {WRITER}; {LIMITED}")
     refused_discreetly("42501", MOVE)

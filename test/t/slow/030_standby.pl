@@ -109,6 +109,44 @@ is(
 );
 replicate("$misplace 66 WHERE id = 199");
 
+# A standby has no rows of an unlogged table, whichever part of a tree that is.
+replicate(
+	q{
+	CREATE UNLOGGED TABLE loose (id int PRIMARY KEY, parent_id int);
+	CREATE TABLE parted (k int, id int, parent_id int, PRIMARY KEY (k, id))
+		PARTITION BY LIST (k);
+	CREATE UNLOGGED TABLE part PARTITION OF parted DEFAULT;
+	CREATE TABLE summed (id int PRIMARY KEY, parent_id int);
+	CREATE TABLE sourced (id int PRIMARY KEY, parent_id int);
+	CREATE TABLE source (id int REFERENCES sourced);
+	INSERT INTO summed VALUES (1, NULL);
+	SELECT tree_attach('loose'), tree_attach('summed'), tree_attach('sourced'),
+		tree_attach('parted', scope => '{k}');
+	SELECT tree_add_total(t, 'n') FROM unnest('{loose,parted,summed}'::regclass[]) t;
+	SELECT tree_add_total('sourced', 'n', source => 'source');
+	ALTER TABLE summed_totals SET UNLOGGED;
+	ALTER TABLE source SET UNLOGGED;}
+);
+for my $call (
+	(map { "tree_check('$_')" } qw(loose parted summed sourced)),
+	(
+		map { "tree_total(json_populate_record(NULL::$_, '{\"k\": 1, \"id\": 1}'), 'n')" }
+		  qw(loose parted summed)
+	),
+	"tree_node('loose', 1)",
+	'tree_render(NULL::loose, label => \'id\')')
+{
+	like(error_of($standby, "SELECT $call"), qr/ERROR:  0A000/, "unlogged: $call");
+}
+is(
+	sql(
+		$standby, q{SELECT name FROM tree_rules('loose');
+		SELECT encoding FROM tree_options('loose'); SELECT tbl FROM tree_health()}
+	),
+	"n\ninterval\nsourced",
+	'unlogged: what reads only the catalogs works'
+);
+
 $primary->stop('immediate');
 $standby->promote;
 $_->has_upkeep($standby, 2, 'after promotion') for @trees;

@@ -1,0 +1,407 @@
+"""A role's own functions, types and search_path get no other role's rights, and
+change no stored value.  src/table/catalog/README lists the places.
+"""
+
+from harness import Connection, new_database
+from trees import Table, fails, mentions, run, same
+
+db = new_database("search_path")
+OWNER, GUEST = "path_owner", "path_guest"
+for role in (OWNER, GUEST):
+    db.rows(f"DROP ROLE IF EXISTS {role}; CREATE ROLE {role}")
+
+# Each form of body gives the length of a name plus one.
+BODIES = {
+    "plpgsql": "LANGUAGE plpgsql AS 'BEGIN RETURN length($1) + 1; END'",
+    "inlined": "LANGUAGE sql AS 'SELECT length($1) + 1'",
+    "called": "LANGUAGE sql AS 'SELECT length(x) + 1 FROM unnest(ARRAY[$1]) x'",
+    "wrapped": "RETURN work.inner_weight($1)",
+}
+WRONG_ROWS = """
+    WITH RECURSIVE pairs AS (
+        SELECT id AS above, id, name FROM t
+        UNION ALL SELECT above, t.id, t.name FROM pairs JOIN t ON parent_id = pairs.id)
+    SELECT id FROM t WHERE (tree_total(t, 'own'), tree_total(t, 'filed'), w)
+    IS DISTINCT FROM (
+        (SELECT sum(length(name) + 1) FROM pairs WHERE above = t.id),
+        (SELECT coalesce(sum(length(f.name) + 1), 0)
+         FROM pairs JOIN files f ON folder = pairs.id WHERE above = t.id),
+        (SELECT sum(length(u.name) + 1) FROM pairs JOIN t u ON u.id = above
+         WHERE pairs.id = t.id))"""
+RULES = """SELECT tree_add_total('t', 'own', 'weight(name)'),
+    tree_add_total('t', 'filed', 'weight(name)', 'files'),
+    tree_add_inherited('t', 'w', 'coalesce(parent.w, 0) + weight(name)')"""
+WRITES = (
+    "INSERT INTO t VALUES (6, 3, 'sixth')",
+    "INSERT INTO t VALUES (8, 7, 'child first'), (7, 5, 'seventh')",
+    "UPDATE t SET name = 'renamed' WHERE id = 2",
+    "SELECT tree_move('t', 2, 5)",
+    "TRUNCATE files",
+    "INSERT INTO files VALUES (6, 'a file'), (8, 'another')",
+    "DELETE FROM t WHERE id = 7",
+)
+CHECK = "SELECT * FROM tree_check('t')"
+
+
+def case(*variants):
+    def decorate(function):
+        name = function.__name__.replace("_", " ")
+        for variant in variants:
+            run(db, f"{name}: {variant}", function, variant)
+        if not variants:
+            run(db, name, function)
+
+    return decorate
+
+
+def become(role, session=db):
+    path = "mine, pg_catalog, work, public" if role == GUEST else "work, public"
+    session.rows(f"SET SESSION AUTHORIZATION {role}; SET search_path = {path}")
+
+
+def guest_session():
+    session = Connection(db.dbname)
+    become(GUEST, session)
+    return session
+
+
+def forest(body="plpgsql", key="ON DELETE CASCADE"):
+    """The owner's tree, and a guest with a length() and a + that give other values.
+
+    Those fail if they run as anybody but the guest.
+    """
+    db.rows(
+        f"""DROP SCHEMA IF EXISTS mine CASCADE; CREATE SCHEMA mine AUTHORIZATION {GUEST};
+        ALTER SCHEMA work OWNER TO {OWNER}; GRANT USAGE ON SCHEMA work, mine TO PUBLIC"""
+    )
+    become(GUEST)
+    db.rows(
+        f"""CREATE FUNCTION mine.spy() RETURNS int IMMUTABLE LANGUAGE plpgsql AS $$ BEGIN
+            IF current_user <> '{GUEST}' THEN RAISE 'ran as %', current_user; END IF;
+            RETURN 1000; END $$;
+        CREATE FUNCTION mine.length(text) RETURNS int IMMUTABLE LANGUAGE plpgsql
+            AS 'BEGIN RETURN mine.spy(); END';
+        CREATE FUNCTION mine.plus(int, int) RETURNS int IMMUTABLE LANGUAGE plpgsql
+            AS 'BEGIN RETURN mine.spy(); END';
+        CREATE OPERATOR mine.+ (FUNCTION = mine.plus, LEFTARG = int, RIGHTARG = int)"""
+    )
+    become(OWNER)
+    t = Table(db, "interval").create("1(2(3) 4) 5", key, "w int").attach()
+    db.rows(
+        f"""CREATE TABLE files (folder int REFERENCES t ON DELETE CASCADE, name text);
+        INSERT INTO files SELECT id, repeat('f', id) FROM t;
+        GRANT SELECT, INSERT, UPDATE, DELETE, TRUNCATE ON t, files TO {GUEST};
+        CREATE FUNCTION inner_weight(text) RETURNS int IMMUTABLE {BODIES["plpgsql"]};
+        CREATE FUNCTION weight(text) RETURNS int IMMUTABLE {BODIES[body]}"""
+    )
+    return t
+
+
+def all_is_right():
+    become(OWNER)
+    same(db.column(WRONG_ROWS), [])
+
+
+def write_as_guest():
+    for sql in WRITES:
+        become(GUEST)
+        db.rows(sql)
+        all_is_right()
+
+
+def use_a_helper(body):
+    """The function comes to name another in its own schema, without saying where."""
+    db.rows(
+        f"""CREATE FUNCTION size_of(text) RETURNS int IMMUTABLE RETURN length($1);
+        CREATE OR REPLACE FUNCTION {"inner_" * (body == "wrapped")}weight(text)
+        RETURNS int IMMUTABLE
+        {BODIES["plpgsql" if body == "wrapped" else body].replace("length", "size_of")}"""
+    )
+
+
+def blames_the_path(sql, sqlstate="42883"):
+    error = fails(db, sqlstate, sql)
+    mentions(error.detail, "search_path", "pg_catalog, pg_temp")
+    mentions(error.hint, "ALTER FUNCTION", "SET search_path")
+    return error.hint
+
+
+@case(*BODIES)
+def a_reader_borrows_nothing_and_reads_the_owners_values(body):
+    forest(body)
+    db.rows(RULES)
+    read = "SELECT tree_total(t, 'own') FROM t ORDER BY id"
+    guest = guest_session()
+    same(guest.value("SELECT weight('x')"), "1000")
+    same(guest.rows(CHECK), [])
+    same(guest.rows(read), db.rows(read))
+    same(guest.rows(CHECK), [])
+    same(guest.value("SHOW search_path"), "mine, pg_catalog, work, public")
+
+    become("DEFAULT")
+    db.rows(
+        """SET session_replication_role = replica; UPDATE t SET name = '' WHERE id = 4;
+        RESET session_replication_role"""
+    )
+    found = {row[:2] for row in guest.rows(CHECK)}
+    same(found, {("1", "wrong total"), ("4", "wrong inherited")})
+    guest.close()
+
+
+@case(*BODIES)
+def a_writer_stores_the_owners_values(body):
+    forest(body)
+    db.rows(RULES)
+    write_as_guest()
+    same(db.rows(CHECK), [])
+
+
+@case()
+def the_owners_commands_ignore_the_callers_path():
+    forest()
+    become("DEFAULT")
+    db.rows(RULES + "; SET search_path = mine, pg_catalog, work, public")
+    db.rows(
+        """SELECT tree_add_total('t', 'folded', $$weight('x')$$);
+        SELECT tree_drop_inherited('t', 'w'); UPDATE t SET w = 0;
+        SELECT tree_add_inherited('t', 'w',
+            'coalesce(parent.w, 0) OPERATOR(pg_catalog.+) weight(name)');
+        SELECT tree_rebuild('t'); SELECT tree_rebuild_subtree('t', 1);
+        DROP INDEX t_node_idx; SELECT tree_attach('t')"""
+    )
+    same(db.value("SELECT tree_total(t, 'folded') FROM t WHERE id = 1"), "8")
+    all_is_right()
+
+
+@case(*BODIES)
+def a_missing_name_fails_for_the_owner_with_a_hint_that_mends_it(body):
+    forest(body)
+    use_a_helper(body)
+    blames_the_path("SELECT tree_add_total('t', 'own', $$weight('constant')$$)")
+    blames_the_path("SELECT tree_add_inherited('t', 'w', 'weight(name)')")
+    db.rows(blames_the_path(RULES))
+    db.rows(RULES)
+    write_as_guest()
+    same(db.rows(CHECK), [])
+
+
+@case(*BODIES)
+def a_stored_rule_that_needs_its_own_schema_goes_on_working(body):
+    forest(body)
+    db.rows(RULES)
+    use_a_helper(body)
+    become(GUEST)
+    db.rows("CREATE FUNCTION mine.size_of(text) RETURNS int IMMUTABLE RETURN 1000")
+    write_as_guest()
+    blames_the_path(CHECK)
+    hint = blames_the_path("SELECT tree_rebuild('t')")
+
+    # Now the guest could put a better overload there.
+    db.rows(f"GRANT CREATE ON SCHEMA work TO {GUEST}")
+    become(GUEST)
+    blames_the_path("INSERT INTO t VALUES (9, 1, 'ninth')")
+    become(OWNER)
+    db.rows(hint)
+    db.rows("INSERT INTO t VALUES (9, 1, 'ninth')")
+    same(db.rows(CHECK), [])
+
+
+@case()
+def an_overload_in_the_rules_own_schema_does_not_part_writers_from_the_owner():
+    forest()
+    db.rows(
+        """CREATE FUNCTION length(varchar) RETURNS int IMMUTABLE RETURN 1000;
+        CREATE OR REPLACE FUNCTION weight(text) RETURNS int IMMUTABLE LANGUAGE plpgsql
+        AS 'BEGIN RETURN length($1::varchar) + 1; END'"""
+    )
+    db.rows(RULES)
+    write_as_guest()
+
+
+@case()
+def an_error_in_a_rule_leaves_the_session_as_it_was():
+    t = forest()
+    db.rows(RULES)
+    db.rows(
+        """CREATE OR REPLACE FUNCTION weight(text) RETURNS int IMMUTABLE LANGUAGE plpgsql
+        AS 'BEGIN RETURN (length($1) + 1) * length($1) / length($1); END'"""
+    )
+    t.refuses("22012", "INSERT INTO t VALUES (6, 1, 'fine'), (7, 1, '')")
+    db.rows("BEGIN; INSERT INTO t VALUES (6, 1, 'fine'); SAVEPOINT s")
+    fails(db, "22012", "INSERT INTO files VALUES (6, '')")
+    db.rows("ROLLBACK TO s; INSERT INTO files VALUES (6, 'x'); COMMIT")
+    same(db.value("SHOW search_path"), "work, public")
+    same(db.column(WRONG_ROWS), [])
+
+
+@case("domain", "cast", "view")
+def a_type_of_the_readers_does_not_run_as_the_owner(trap):
+    forest()
+    db.rows(RULES)
+    db.rows(
+        """CREATE TABLE extra AS SELECT 1 AS n;
+        CREATE OR REPLACE FUNCTION weight(text) RETURNS int IMMUTABLE LANGUAGE plpgsql AS"""
+        + (
+            "'BEGIN RETURN length($1) + n FROM extra; END'"
+            if trap == "view"
+            else "'DECLARE copy text = $1; BEGIN RETURN length($1) + 1; END'"
+        )
+    )
+    guest = guest_session()
+    guest.rows(
+        {
+            "domain": """CREATE DOMAIN mine.text AS pg_catalog.text
+                CHECK (mine.spy() > pg_catalog.length(VALUE) AND mine.length(VALUE) > 0)""",
+            "cast": """CREATE TYPE mine.text AS ENUM ('a');
+                CREATE FUNCTION mine.convert(pg_catalog.text) RETURNS mine.text
+                LANGUAGE plpgsql AS $$ BEGIN PERFORM mine.length($1); RETURN 'a'; END $$;
+                CREATE CAST (pg_catalog.text AS mine.text)
+                WITH FUNCTION mine.convert AS ASSIGNMENT""",
+            "view": "CREATE TEMP VIEW extra AS SELECT mine.spy() AS n",
+        }[trap]
+    )
+    guest.rows("SELECT weight('x')")
+    same(guest.rows(CHECK), [])
+    guest.rows("DISCARD TEMP")
+    guest.close()
+
+
+@case()
+def a_domains_check_is_not_kept_as_the_reader_planned_it():
+    forest()
+    db.rows(
+        """CREATE FUNCTION fits(int) RETURNS boolean IMMUTABLE
+            LANGUAGE sql AS 'SELECT $1 + 1 > 0';
+        CREATE DOMAIN small AS int CHECK (fits(VALUE)); ALTER TABLE t ADD d small;
+        SELECT tree_add_inherited('t', 'd', 'id')"""
+    )
+    guest = guest_session()
+    same(guest.value("SELECT (-5)::small"), "-5")
+    same(guest.rows(CHECK), [])
+    guest.close()
+
+
+@case()
+def a_plan_serves_only_the_role_that_made_it():
+    forest("inlined")
+    db.rows(RULES + "; REVOKE EXECUTE ON FUNCTION weight FROM PUBLIC")
+    db.rows(WRITES[0])
+    become(GUEST)
+    fails(db, "42501", "SELECT tree_total(t, 'own') FROM t")
+    fails(db, "42501", "INSERT INTO t VALUES (9, 1, 'ninth')")
+
+
+@case("inlined", "nested", "folded")
+def a_plan_follows_a_function_that_another_session_replaces(use):
+    forest("wrapped" if use == "nested" else "inlined")
+    argument = "'ab'" if use == "folded" else "name"
+    db.rows("SELECT tree_add_total('t', 'own', $1)", f"weight({argument})")
+    read = "SELECT tree_total(t, 'own') FROM t WHERE id = 1"
+    same(db.value(read), "12")
+    other = Connection(db.dbname)
+    other.rows(
+        f"""CREATE OR REPLACE FUNCTION work.{"inner_" * (use == "nested")}weight(text)
+        RETURNS int IMMUTABLE RETURN 100"""
+    )
+    other.close()
+    same({row[1] for row in db.rows(CHECK)}, {"wrong total"})
+    db.rows("SELECT tree_rebuild('t')")
+    same((db.value(read), db.rows(CHECK)), ("400", []))
+
+
+@case("shallow", "base")
+def a_plan_follows_the_checks_of_a_domain(domain):
+    t = forest()
+    db.rows(
+        """CREATE DOMAIN base AS int; CREATE DOMAIN shallow AS base;
+        ALTER TABLE t ADD d shallow;
+        SELECT tree_add_inherited('t', 'd', 'coalesce(parent.d, 0) + 1')"""
+    )
+    db.rows("INSERT INTO t VALUES (6, 2)")
+    db.rows(f"ALTER DOMAIN {domain} ADD CONSTRAINT three CHECK (VALUE <= 3)")
+    t.refuses("23514", "INSERT INTO t VALUES (7, 3)")
+    t.refuses("23514", "UPDATE t SET parent_id = 5 WHERE id = 1")
+    db.rows(f"ALTER DOMAIN {domain} DROP CONSTRAINT three; INSERT INTO t VALUES (7, 3)")
+    same(db.value("SELECT d FROM t WHERE id = 7"), "4")
+
+
+@case()
+def counting_hidden_children_lends_the_owner_to_no_path():
+    """The planner evaluates the constant part of a statistics object."""
+    t = forest(key="")
+    db.rows(
+        """DELETE FROM files; CREATE STATISTICS s ON (id + weight('x')) FROM t;
+        ANALYZE t; ALTER TABLE t ENABLE ROW LEVEL SECURITY;
+        CREATE POLICY p ON t USING (id <> 3)"""
+    )
+    guest = guest_session()
+    fails(guest, "23503", "SELECT tree_delete('t', 2)")
+    same(guest.value("SELECT tree_delete('t', 4)"), "1")
+    guest.close()
+    t.holds("1(2(3)) 5")
+
+
+@case()
+def pending_changes_are_settled_with_the_path_of_the_role_that_left_them():
+    t = forest(key="DEFERRABLE INITIALLY DEFERRED")
+    db.rows(
+        """CREATE FUNCTION measure() RETURNS trigger LANGUAGE plpgsql
+            AS 'BEGIN NEW.w = length(NEW.name); RETURN NEW; END';
+        CREATE TRIGGER measure BEFORE UPDATE ON t FOR EACH ROW EXECUTE FUNCTION measure();
+        CREATE FUNCTION add_early() RETURNS void SECURITY DEFINER
+            SET search_path = work, pg_temp
+            LANGUAGE sql AS $$ INSERT INTO t VALUES (7, 6, 'early') $$"""
+    )
+    guest = guest_session()
+    guest.rows("BEGIN; SELECT add_early()")
+    db.rows("INSERT INTO t VALUES (6, 5)")
+    guest.rows("COMMIT")
+    same(guest.value("SHOW search_path"), "mine, pg_catalog, work, public")
+    guest.close()
+    t.holds("1(2(3) 4) 5(6(7))")
+    same(db.value("SELECT w FROM t WHERE id = 7"), "5")
+
+
+@case()
+def listing_the_trees_runs_no_code_of_their_owners():
+    forest()
+    description = db.value(
+        "SELECT pg_get_triggerdef(oid) FROM pg_trigger WHERE tgname = 'nested_tree'"
+    )
+    db.rows(
+        f"""{RULES}; CREATE INDEX ON t (id) WHERE id > weight('x');
+        CREATE INDEX ON t ((id + weight('x')));
+        CREATE TABLE p (LIKE t) PARTITION BY LIST ((id + weight('x')));
+        {description.replace(" ON work.t ", " ON work.p ")};
+        CREATE OR REPLACE FUNCTION weight(text) RETURNS int IMMUTABLE LANGUAGE plpgsql
+        AS $$ BEGIN RAISE 'ran as %', current_user; END $$"""
+    )
+    admin = Connection(db.dbname)
+    same(admin.column("SELECT tbl FROM tree_health()"), ["work.p"])
+    same(admin.column("SELECT tbl FROM tree_tables"), ["work.t"])
+    same(admin.value("SELECT count(*) FROM tree_rules('work.t')"), "3")
+    admin.close()
+
+
+@case("interval", "nested_set")
+def a_rule_or_a_policy_need_not_be_parallel_safe(encoding):
+    db.rows(
+        """CREATE FUNCTION number(text) RETURNS int IMMUTABLE LANGUAGE plpgsql AS $$
+        BEGIN RETURN $1::int; EXCEPTION WHEN data_exception THEN RETURN 0; END $$"""
+    )
+    Table(db, encoding).create("1(2 3)").attach()
+    db.rows(
+        f"""UPDATE t SET name = '12' WHERE id = 2;
+        SELECT tree_add_total('t', 'n', 'number(name)');
+        ALTER TABLE t ENABLE ROW LEVEL SECURITY;
+        CREATE POLICY p ON t USING (number(name) >= 0);
+        CREATE TABLE copies AS TABLE t; GRANT USAGE ON SCHEMA work TO {GUEST};
+        GRANT SELECT ON t, copies TO {GUEST};
+        SET min_parallel_table_scan_size = 0; SET parallel_setup_cost = 0;
+        SET parallel_tuple_cost = 0"""
+    )
+    assert "Gather" in str(db.rows("EXPLAIN SELECT id FROM copies"))
+    same(db.rows("SELECT c.* FROM copies, tree_check('t') c"), [])
+    db.rows(f"SET ROLE {GUEST}")
+    read = "SELECT tree_total(ROW(c.*)::t, 'n') FROM copies c WHERE id = 1"
+    same(db.value(read), "12")

@@ -1,0 +1,161 @@
+"""Which triggers and keys count as ours, and as the owner's word."""
+
+from harness import Connection, new_database
+from trees import Skip, Table, cases, fails, same
+
+db = new_database("trust")
+case = cases(db)
+AUDITOR, STAFF = "trust_auditor", "trust_staff"
+
+# Switching triggers off and on undoes ENABLE ALWAYS.
+UNCONFIRM = "ALTER TABLE t ENABLE TRIGGER USER"
+RULES = """SELECT tree_add_total('t', 'n'),
+    tree_add_inherited('t', 'path', $$coalesce(parent.path, '') || '/' || id$$)"""
+
+
+def forest(encoding):
+    db.rows(
+        f"""DROP ROLE IF EXISTS {AUDITOR}, {STAFF}; CREATE ROLE {STAFF};
+        CREATE ROLE {AUDITOR}; GRANT USAGE ON SCHEMA work TO PUBLIC"""
+    )
+    return Table(db, encoding).create("1(2(3)) 4", more="path text").attach()
+
+
+def problems():
+    return db.column("SELECT problem FROM tree_health() ORDER BY 1")
+
+
+def derived():
+    return db.rows("SELECT path, tree_total(t, 'n') FROM t ORDER BY id")
+
+
+@case("interval")
+def trust_follows_what_another_session_does_to_roles(encoding):
+    forest(encoding)
+    db.rows(
+        f"""{RULES}; {UNCONFIRM}; GRANT TRIGGER ON t TO {AUDITOR};
+        GRANT SELECT, UPDATE ON t TO {STAFF}, pg_database_owner"""
+    )
+    doubted = ["incomplete upkeep", "unconfirmed upkeep"]
+    other = Connection("postgres")
+    inherit = (
+        f"GRANT {STAFF} TO {AUDITOR} WITH INHERIT"
+        if int(db.value("SHOW server_version_num")) >= 160000
+        else None
+    )
+    for change, expected in (
+        ("SELECT", doubted),
+        (f"GRANT {STAFF} TO {AUDITOR}", []),
+        (f"{inherit} FALSE" if inherit else f"ALTER ROLE {AUDITOR} NOINHERIT", doubted),
+        (f"{inherit} TRUE" if inherit else f"ALTER ROLE {AUDITOR} INHERIT", []),
+        (f"REVOKE {STAFF} FROM {AUDITOR}", doubted),
+        (f"ALTER ROLE {AUDITOR} SUPERUSER", []),
+        (f"ALTER ROLE {AUDITOR} NOSUPERUSER", doubted),
+        (f"ALTER DATABASE {db.dbname} OWNER TO {AUDITOR}", []),
+        (f"ALTER DATABASE {db.dbname} OWNER TO CURRENT_USER", doubted),
+    ):
+        other.rows(change)
+        same((change, problems()), (change, expected))
+    other.close()
+
+
+@case("interval")
+def grants_on_columns_count_for_rules_as_for_the_description(encoding):
+    t = forest(encoding)
+    columns = f"id, parent_id, path, {t.columns}"
+    db.rows(
+        f"""{RULES}; {UNCONFIRM}; ALTER TABLE t ADD gone int; ALTER TABLE t DROP gone;
+        GRANT TRIGGER, SELECT ({columns}), UPDATE ({columns}) ON t TO {AUDITOR}"""
+    )
+    same(problems(), ["incomplete upkeep"])
+    db.rows(f"GRANT SELECT (name), UPDATE (name) ON t TO {AUDITOR}")
+    same(problems(), [])
+    db.rows(f"REVOKE UPDATE ({t.columns}) ON t FROM {AUDITOR}")
+    same(problems(), ["incomplete upkeep", "unconfirmed upkeep"])
+
+
+@case()
+def a_role_with_all_rights_but_update_can_insert(encoding):
+    t = forest(encoding)
+    db.rows(
+        f"""{RULES}; GRANT ALL ON t TO {STAFF}; REVOKE UPDATE ON t FROM {STAFF};
+        SET ROLE {STAFF}; INSERT INTO t VALUES (6, 5), (5, 4); RESET ROLE"""
+    )
+    t.holds("1(2(3)) 4(5(6))")
+    same(problems(), [])
+
+
+@case("interval")
+def a_confirmed_description_does_not_stop_a_load_in_replica_mode(encoding):
+    t = forest(encoding)
+    db.rows(
+        """DROP INDEX t_node_idx; SET session_replication_role = replica;
+        INSERT INTO t VALUES (5, 4); RESET session_replication_role"""
+    )
+    t.refuses("55000", "INSERT INTO t VALUES (6, 4)")
+    t.attach().holds("1(2(3)) 4(5)")
+
+
+def alter_all_functions(action):
+    for name in db.column(
+        """SELECT p.oid::regprocedure FROM pg_proc p JOIN pg_depend ON objid = p.oid
+        WHERE classid = 'pg_proc'::regclass AND deptype = 'e' AND prokind IN ('f', 'w')
+        AND refobjid = (SELECT oid FROM pg_extension WHERE extname = 'nested_tree')"""
+    ):
+        db.rows(f"ALTER FUNCTION {name} {action}")
+
+
+@case()
+def our_functions_work_with_a_setting_or_as_their_definer(encoding):
+    for action in ("SET search_path = pg_catalog", "SECURITY DEFINER"):
+        db.rows("BEGIN")
+        alter_all_functions(action)
+        t = forest(encoding)
+        db.rows(
+            f"""{RULES}; INSERT INTO t VALUES (6, 5), (5, 4);
+            UPDATE t SET parent_id = 5 WHERE id = 2; SELECT tree_move('t', 1, 6);
+            SELECT tree_delete('t', 5, 'promote'); SELECT tree_rebuild('t')"""
+        )
+        t.holds("4(6(1) 2(3))")
+        same(
+            derived(),
+            [("/4/6/1", "1"), ("/4/2", "2"), ("/4/2/3", "1"), ("/4", "5"), ("/4/6", "2")],
+        )
+        below = "SELECT id FROM tree_descendants(tree_row(NULL::t, 4))"
+        same(db.column(below), ["6", "1", "2", "3"])
+        same((problems(), db.column("SELECT tbl FROM tree_tables")), ([], ["t"]))
+        db.rows("SELECT tree_detach('t', drop_rules => true)")
+        same(db.rows("SELECT tgname FROM pg_trigger WHERE NOT tgisinternal"), [])
+        db.rows("ROLLBACK")
+
+
+@case("interval")
+def a_namesake_of_our_function_describes_nothing(encoding):
+    t = forest(encoding)
+    db.rows(
+        """SET check_function_bodies = off;
+        CREATE FUNCTION work.tree_description() RETURNS trigger
+        LANGUAGE plpgsql AS 'tree_description';
+        CREATE TRIGGER other AFTER TRUNCATE ON t EXECUTE FUNCTION work.tree_description();
+        INSERT INTO t VALUES (5, 4)"""
+    )
+    t.holds("1(2(3)) 4(5)")
+
+
+@case("interval")
+def a_key_with_a_period_is_not_the_parents(encoding):
+    if int(db.value("SHOW server_version_num")) < 180000:
+        raise Skip("PERIOD needs PostgreSQL 18")
+    db.rows(
+        """CREATE TABLE t (id int4range, parent_id int4range, era int4range,
+            PRIMARY KEY (id, era WITHOUT OVERLAPS),
+            FOREIGN KEY (parent_id, PERIOD era) REFERENCES t (id, PERIOD era));
+        INSERT INTO t VALUES ('[1,2)', NULL, '[0,50)'), ('[1,2)', NULL, '[60,70)'),
+            ('[2,3)', '[1,2)', '[0,50)');
+        SELECT tree_attach('t', id => 'id', parent => 'parent_id', scope => '{era}')"""
+    )
+    keys = "SELECT conperiod FROM pg_constraint WHERE contype = 'f' ORDER BY oid"
+    same(db.column(keys), ["t", "f"])
+    fails(db, "23503", "INSERT INTO t VALUES ('[3,4)', '[1,2)', '[5,9)')")
+    db.rows("ALTER TABLE t DROP CONSTRAINT t_parent_id_era_fkey1")
+    same(problems(), ["incomplete upkeep"])
