@@ -17,6 +17,9 @@ BODIES = {
     "called": "LANGUAGE sql AS 'SELECT length(x) + 1 FROM unnest(ARRAY[$1]) x'",
     "wrapped": "RETURN work.inner_weight($1)",
 }
+DECOY = f"""RETURNS int IMMUTABLE LANGUAGE plpgsql AS $$ BEGIN
+    IF current_user <> '{GUEST}' THEN RAISE 'ran as %', current_user; END IF;
+    RETURN 1000; END $$"""
 WRONG_ROWS = """
     WITH RECURSIVE pairs AS (
         SELECT id AS above, id, name FROM t
@@ -76,13 +79,8 @@ def forest(body="plpgsql", key="ON DELETE CASCADE"):
     )
     become(GUEST)
     db.rows(
-        f"""CREATE FUNCTION mine.spy() RETURNS int IMMUTABLE LANGUAGE plpgsql AS $$ BEGIN
-            IF current_user <> '{GUEST}' THEN RAISE 'ran as %', current_user; END IF;
-            RETURN 1000; END $$;
-        CREATE FUNCTION mine.length(text) RETURNS int IMMUTABLE LANGUAGE plpgsql
-            AS 'BEGIN RETURN mine.spy(); END';
-        CREATE FUNCTION mine.plus(int, int) RETURNS int IMMUTABLE LANGUAGE plpgsql
-            AS 'BEGIN RETURN mine.spy(); END';
+        f"""CREATE FUNCTION mine.length(text) {DECOY};
+        CREATE FUNCTION mine.plus(int, int) {DECOY};
         CREATE OPERATOR mine.+ (FUNCTION = mine.plus, LEFTARG = int, RIGHTARG = int)"""
     )
     become(OWNER)
@@ -251,16 +249,17 @@ def a_type_of_the_readers_does_not_run_as_the_owner(trap):
     guest.rows(
         {
             "domain": """CREATE DOMAIN mine.text AS pg_catalog.text
-                CHECK (mine.spy() > pg_catalog.length(VALUE) AND mine.length(VALUE) > 0)""",
+                CHECK (mine.length(VALUE) > 0)""",
             "cast": """CREATE TYPE mine.text AS ENUM ('a');
                 CREATE FUNCTION mine.convert(pg_catalog.text) RETURNS mine.text
-                LANGUAGE plpgsql AS $$ BEGIN PERFORM mine.length($1); RETURN 'a'; END $$;
+                RETURN CASE WHEN mine.length($1) > 0 THEN 'a'::mine.text END;
                 CREATE CAST (pg_catalog.text AS mine.text)
                 WITH FUNCTION mine.convert AS ASSIGNMENT""",
-            "view": "CREATE TEMP VIEW extra AS SELECT mine.spy() AS n",
+            "view": """CREATE TEMP VIEW extra AS SELECT mine.length(current_user) AS n;
+                GRANT SELECT ON extra TO PUBLIC""",
         }[trap]
     )
-    guest.rows("SELECT weight('x')")
+    guest.rows("SELECT weight('x'); SET client_min_messages = error")
     same(guest.rows(CHECK), [])
     guest.rows("DISCARD TEMP")
     guest.close()
