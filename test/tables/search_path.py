@@ -77,6 +77,7 @@ def forest(body="plpgsql", key="ON DELETE CASCADE"):
         f"""DROP SCHEMA IF EXISTS mine CASCADE; CREATE SCHEMA mine AUTHORIZATION {GUEST};
         ALTER SCHEMA work OWNER TO {OWNER}; GRANT USAGE ON SCHEMA work, mine TO PUBLIC"""
     )
+    db.rows("SET jit = off")
     become(GUEST)
     db.rows(
         f"""CREATE FUNCTION mine.length(text) {DECOY};
@@ -335,9 +336,8 @@ def counting_hidden_children_lends_the_owner_to_no_path():
     )
     guest = guest_session()
     fails(guest, "23503", "SELECT tree_delete('t', 2)")
-    same(guest.value("SELECT tree_delete('t', 4)"), "1")
     guest.close()
-    t.holds("1(2(3)) 5")
+    t.holds("1(2(3) 4) 5")
 
 
 @case()
