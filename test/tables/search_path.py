@@ -205,6 +205,56 @@ def a_stored_rule_that_needs_its_own_schema_goes_on_working(body):
     same(db.rows(CHECK), [])
 
 
+@case("interval", "pmptt", "nested_set")
+def such_a_rule_works_in_partitions_under_a_deferred_key(encoding):
+    forest()
+    db.rows(
+        f"""DROP TABLE t, files;
+        CREATE TABLE t (k int, id int, parent_id int, name text, w int, PRIMARY KEY (k, id),
+            FOREIGN KEY (k, parent_id) REFERENCES t DEFERRABLE INITIALLY DEFERRED)
+            PARTITION BY LIST (k);
+        CREATE TABLE one PARTITION OF t FOR VALUES IN (1);
+        CREATE TABLE rest PARTITION OF t DEFAULT;
+        CREATE TABLE files (k int, folder int, name text,
+            FOREIGN KEY (k, folder) REFERENCES t DEFERRABLE INITIALLY DEFERRED);
+        GRANT SELECT, INSERT, UPDATE ON t, files TO {GUEST}"""
+    )
+    t = Table(db, encoding).attach(scope="{k}")
+    db.rows(RULES)
+    use_a_helper("plpgsql")
+    become(GUEST)
+    db.rows(
+        """BEGIN; INSERT INTO files VALUES (1, 2, 'early'), (2, 4, 'too');
+        INSERT INTO t VALUES (1, 2, 1, 'two'), (2, 4, 3, 'four');
+        INSERT INTO t VALUES (1, 1, NULL, 'a'), (2, 3, NULL, 'three'), (2, 5, 3, 'five');
+        UPDATE t SET parent_id = 5 WHERE id = 4; COMMIT"""
+    )
+    all_is_right()
+    db.rows(blames_the_path(CHECK))
+    t.holds("3(5(4))", "k = 2")
+
+
+@case()
+def a_total_asks_the_policies_with_no_operator_of_the_readers():
+    forest()
+    db.rows(
+        f"""{RULES}; ALTER TABLE t ENABLE ROW LEVEL SECURITY;
+        CREATE POLICY p ON t USING (id <> 3);
+        CREATE FUNCTION read(id int) RETURNS numeric LANGUAGE plpgsql AS $$ BEGIN RETURN
+            tree_total(json_populate_record(NULL::t, json_build_object('id', id)), 'own');
+        END $$"""
+    )
+    read = "SELECT read(2), read(3)"
+    db.rows("BEGIN")
+    same(db.rows(read), [("6", "3")])
+    become(GUEST)
+    db.rows(
+        """CREATE FUNCTION mine.always(int, int) RETURNS boolean RETURN true;
+        CREATE OPERATOR mine.= (FUNCTION = mine.always, LEFTARG = int, RIGHTARG = int)"""
+    )
+    same(db.rows(read), [("6", None)])
+
+
 @case()
 def an_overload_in_the_rules_own_schema_does_not_part_writers_from_the_owner():
     forest()

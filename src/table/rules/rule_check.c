@@ -193,7 +193,8 @@ tree_rules_health(Oid schema, ReturnSetInfo *result)
 typedef struct Check
 {
 	ReturnSetInfo *result;
-	const Tree *tree;
+	const Tree *tree; /* that is being checked */
+	Oid cleared_for;  /* the owner for whom the session was last found harmless */
 } Check;
 
 static const char *
@@ -238,8 +239,9 @@ skip_rule(const TreeRule *rule, const char *reason, const char *remedy)
  * to code that the caller may have written, nor on a source.
  */
 static bool
-may_check(TreeRule *rule, Relation rel, const Tree *tree)
+may_check(Check *check, TreeRule *rule, Relation rel)
 {
+	const Tree *tree = check->tree;
 	Oid owner = rel->rd_rel->relowner;
 	const char *remedy;
 
@@ -258,7 +260,7 @@ may_check(TreeRule *rule, Relation rel, const Tree *tree)
 		!tree_expression_is_trusted(rule->resolved, owner))
 		return skip_rule(rule, "It calls code that the table's owner does not control.",
 						 NULL);
-	if (!tree_is_stranger(GetOuterUserId(), owner) ||
+	if (!tree_is_stranger(GetOuterUserId(), owner) || check->cleared_for == owner ||
 		(remedy = tree_rule_pinning_commands(rule, rel, tree)) == NULL)
 		return true;
 	if (tree_may_have_planted_type(owner))
@@ -269,47 +271,48 @@ may_check(TreeRule *rule, Relation rel, const Tree *tree)
 						 remedy);
 	/* The server keeps casts and domains' checks with their functions inlined. */
 	InvalidateSystemCaches();
+	check->cleared_for = owner;
 	return true;
 }
 
 static void
-check_inherited(Oid leaf, ReturnSetInfo *result)
+check_inherited(Check *check, Oid leaf)
 {
 	Relation rel = tree_open(leaf, AccessShareLock);
 	Tree *tree = tree_lookup(rel);
-	Check check = {result, tree};
 	bool allowed = tree != NULL && tree->rules.ninherited > 0 && tree->defect == NULL;
 
+	check->tree = tree;
 	for (int i = 0; allowed && i < tree->rules.ninherited; i++)
-		allowed = may_check(list_nth(tree->rules.inherited_rules, i), rel, tree);
+		allowed = may_check(check, list_nth(tree->rules.inherited_rules, i), rel);
 	if (allowed)
 	{
 		TreeIdentity caller = tree_become_owner(leaf);
 
-		tree_inherited_verify(rel, tree, report_value, &check);
+		tree_inherited_verify(rel, tree, report_value, check);
 		tree_restore_identity(caller);
 	}
 	table_close(rel, NoLock);
 }
 
 static void
-check_totals(Oid root, Oid level, ReturnSetInfo *result)
+check_totals(Check *check, Oid root, Oid level)
 {
 	Relation rel = tree_open(root, AccessShareLock);
 	const Tree *tree = tree_get(rel);
-	Check check = {result, tree};
 	List *names = NIL;
 	TreeIdentity caller;
 	ListCell *cell;
 
-	if (tree->rules.ntotals > 0 && examine_totals(result, (Datum) 0, rel, tree))
+	check->tree = tree;
+	if (tree->rules.ntotals > 0 && examine_totals(check->result, (Datum) 0, rel, tree))
 		foreach(cell, tree->rules.totals)
-			if (may_check(lfirst(cell), rel, tree))
+			if (may_check(check, lfirst(cell), rel))
 				names = lappend(names,
 								makeString(pstrdup(((TreeRule *) lfirst(cell))->name)));
 	table_close(rel, NoLock);
 	caller = tree_become_owner(root);
-	tree_totals_verify(root, level, names, report_value, &check);
+	tree_totals_verify(root, level, names, report_value, check);
 	tree_restore_identity(caller);
 }
 
@@ -322,11 +325,12 @@ tree_rules_check(Oid level, ReturnSetInfo *result)
 {
 	Relation rel = tree_open(level, NoLock);
 	const Tree *tree = tree_get(rel);
+	Check check = {.result = result};
 	ListCell *cell;
 
 	table_close(rel, NoLock);
 	foreach(cell, tree_leaf_tables(level, AccessShareLock))
-		check_inherited(lfirst_oid(cell), result);
+		check_inherited(&check, lfirst_oid(cell));
 	if (tree->rules.ntotals > 0 && tree->defect == NULL)
-		check_totals(tree->root, level, result);
+		check_totals(&check, tree->root, level);
 }
