@@ -8,7 +8,6 @@
 #include "access/xact.h"
 #include "access/xlog.h"
 #include "catalog/namespace.h"
-#include "catalog/partition.h"
 #include "catalog/pg_class.h"
 #include "miscadmin.h"
 #include "table/catalog/call.h"
@@ -35,9 +34,10 @@ static const char *
 call_from_above(Relation rel)
 {
 	const char *call = NULL;
+	const char *finalize;
 	ListCell *cell;
 
-	foreach(cell, get_partition_ancestors(RelationGetRelid(rel)))
+	foreach(cell, tree_levels_above(RelationGetRelid(rel)))
 	{
 		Relation above = tree_open(lfirst_oid(cell), AccessShareLock);
 		const Tree *tree = tree_lookup(above);
@@ -46,7 +46,9 @@ call_from_above(Relation rel)
 			call = tree_call_attach(above, tree);
 		relation_close(above, AccessShareLock);
 	}
-	return call;
+	/* That call would pass over a partition that is being detached. */
+	finalize = call != NULL ? tree_call_finalize(RelationGetRelid(rel)) : NULL;
+	return finalize != NULL ? finalize : call;
 }
 
 const char *

@@ -10,7 +10,6 @@
 #include "access/genam.h"
 #include "access/htup_details.h"
 #include "access/table.h"
-#include "catalog/partition.h"
 #include "catalog/pg_am_d.h"
 #include "catalog/pg_constraint.h"
 #include "catalog/pg_language_d.h"
@@ -410,7 +409,7 @@ links_parent(const TreeOptions *options, const ForeignKeyCacheInfo *key)
 	bool links = false;
 
 	if (key->confrelid != key->conrelid &&
-		!list_member_oid(get_partition_ancestors(key->conrelid), key->confrelid))
+		!list_member_oid(tree_levels_above(key->conrelid), key->confrelid))
 		return false;
 	for (int i = 0; i < key->nkeys; i++)
 	{

@@ -173,7 +173,7 @@ stand_alone(Tree *tree, Oid parent)
 	ListCell *cell;
 
 	tree->unannounced = true;
-	foreach(cell, get_partition_ancestors(tree->relid))
+	foreach(cell, tree_levels_above(tree->relid))
 	{
 		Relation above = tree_open(lfirst_oid(cell), AccessShareLock);
 		const Tree *managed = tree_lookup(above);
