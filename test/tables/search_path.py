@@ -210,16 +210,16 @@ def such_a_rule_works_in_partitions_under_a_deferred_key(encoding):
     forest()
     db.rows(
         f"""DROP TABLE t, files;
-        CREATE TABLE t (k int, id int, parent_id int, name text, w int, PRIMARY KEY (k, id),
-            FOREIGN KEY (k, parent_id) REFERENCES t DEFERRABLE INITIALLY DEFERRED)
-            PARTITION BY LIST (k);
+        CREATE TABLE t (land int, id int, parent_id int, name text, w int, PRIMARY KEY (land, id),
+            FOREIGN KEY (land, parent_id) REFERENCES t DEFERRABLE INITIALLY DEFERRED)
+            PARTITION BY LIST (land);
         CREATE TABLE one PARTITION OF t FOR VALUES IN (1);
         CREATE TABLE rest PARTITION OF t DEFAULT;
-        CREATE TABLE files (k int, folder int, name text,
-            FOREIGN KEY (k, folder) REFERENCES t DEFERRABLE INITIALLY DEFERRED);
+        CREATE TABLE files (land int, folder int, name text,
+            FOREIGN KEY (land, folder) REFERENCES t DEFERRABLE INITIALLY DEFERRED);
         GRANT SELECT, INSERT, UPDATE ON t, files TO {GUEST}"""
     )
-    t = Table(db, encoding).attach(scope="{k}")
+    t = Table(db, encoding).attach(scope="{land}")
     db.rows(RULES)
     use_a_helper("plpgsql")
     become(GUEST)
@@ -231,7 +231,7 @@ def such_a_rule_works_in_partitions_under_a_deferred_key(encoding):
     )
     all_is_right()
     db.rows(blames_the_path(CHECK))
-    t.holds("3(5(4))", "k = 2")
+    t.holds("3(5(4))", "land = 2")
 
 
 @case()

@@ -1,7 +1,7 @@
 """Which triggers and keys count as ours, and as the owner's word."""
 
 from harness import Connection, new_database
-from trees import Skip, Table, cases, fails, same
+from trees import Skip, Table, cases, same
 
 db = new_database("trust")
 case = cases(db)
@@ -142,20 +142,41 @@ def a_namesake_of_our_function_describes_nothing(encoding):
     t.holds("1(2(3)) 4(5)")
 
 
-@case("interval")
-def a_key_with_a_period_is_not_the_parents(encoding):
+def temporal(encoding, first=""):
+    """A tree in the scope [0,50), whose only foreign key has that as its PERIOD."""
     if int(db.value("SHOW server_version_num")) < 180000:
         raise Skip("PERIOD needs PostgreSQL 18")
     db.rows(
-        """CREATE TABLE t (id int4range, parent_id int4range, era int4range,
-            PRIMARY KEY (id, era WITHOUT OVERLAPS),
-            FOREIGN KEY (parent_id, PERIOD era) REFERENCES t (id, PERIOD era));
-        INSERT INTO t VALUES ('[1,2)', NULL, '[0,50)'), ('[1,2)', NULL, '[60,70)'),
-            ('[2,3)', '[1,2)', '[0,50)');
-        SELECT tree_attach('t', id => 'id', parent => 'parent_id', scope => '{era}')"""
+        f"""CREATE EXTENSION btree_gist;
+        CREATE TABLE t (id int, parent_id int, era int4range DEFAULT '[0,50)' {first});
+        ALTER TABLE t ADD PRIMARY KEY (id, era WITHOUT OVERLAPS),
+            ADD FOREIGN KEY (parent_id, PERIOD era) REFERENCES t (id, PERIOD era);
+        INSERT INTO t VALUES (1, NULL), (2, 1)"""
     )
-    keys = "SELECT conperiod FROM pg_constraint WHERE contype = 'f' ORDER BY oid"
-    same(db.column(keys), ["t", "f"])
-    fails(db, "23503", "INSERT INTO t VALUES ('[3,4)', '[1,2)', '[5,9)')")
-    db.rows("ALTER TABLE t DROP CONSTRAINT t_parent_id_era_fkey1")
-    same(problems(), ["incomplete upkeep"])
+    return Table(db, encoding).attach(id="id", parent="parent_id", scope="{era}")
+
+
+PERIODS = "SELECT conperiod FROM pg_constraint WHERE contype = 'f' ORDER BY oid"
+
+
+@case()
+def a_key_with_a_period_gets_a_plain_one_beside_it(encoding):
+    t = temporal(encoding, ", UNIQUE (id, era)")
+    same(db.column(PERIODS), ["t", "f"])
+    t.holds("1(2)")
+
+
+@case()
+def where_the_server_allows_no_plain_key_upkeep_demands_the_same_range(encoding):
+    t = temporal(encoding)
+    same((db.column(PERIODS), problems()), (["t"], []))
+    for covered_but_not_equal in (
+        "INSERT INTO t VALUES (3, 1, '[5,9)')",
+        "UPDATE t SET era = '[5,9)' WHERE id = 2",
+        "UPDATE t SET era = '[0,99)' WHERE id = 1",
+        """WITH gone AS (DELETE FROM t WHERE id = 1 RETURNING id)
+        INSERT INTO t SELECT id, NULL, '[0,99)' FROM gone""",
+    ):
+        t.refuses("23503", covered_but_not_equal)
+    db.rows("INSERT INTO t VALUES (3, 2)")
+    t.holds("1(2(3))")

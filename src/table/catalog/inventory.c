@@ -360,9 +360,18 @@ consider_index(Relation rel, Tree *tree, Relation index)
 }
 
 /*
- * Asking the relcache for an index's predicate or expressions would evaluate parts of
- * them, and so run the owner's code as whoever lists the trees.
+ * Is the index valid, and on plain columns of all rows?  Asking the relcache for its
+ * predicate or expressions would evaluate parts of them, and so run the owner's code as
+ * whoever lists the trees.
  */
+static bool
+is_complete(Relation index)
+{
+	return index->rd_index->indisvalid &&
+		   heap_attisnull(index->rd_indextuple, Anum_pg_index_indpred, NULL) &&
+		   heap_attisnull(index->rd_indextuple, Anum_pg_index_indexprs, NULL);
+}
+
 static void
 find_indexes(Relation rel, Tree *tree)
 {
@@ -373,9 +382,7 @@ find_indexes(Relation rel, Tree *tree)
 	{
 		Relation index = index_open(lfirst_oid(cell), AccessShareLock);
 
-		if (index->rd_rel->relam == BTREE_AM_OID && index->rd_index->indisvalid &&
-			heap_attisnull(index->rd_indextuple, Anum_pg_index_indpred, NULL) &&
-			heap_attisnull(index->rd_indextuple, Anum_pg_index_indexprs, NULL))
+		if (index->rd_rel->relam == BTREE_AM_OID && is_complete(index))
 			consider_index(rel, tree, index);
 		index_close(index, AccessShareLock);
 	}
@@ -396,6 +403,44 @@ tree_foreign_key_is_plain(const ForeignKeyCacheInfo *key)
 #else
 	return true;
 #endif
+}
+
+/*
+ * The server matches a foreign key to the oldest unique index on its columns, and
+ * refuses a plain key if that is WITHOUT OVERLAPS.  Then a key whose PERIOD is in the
+ * scope has to do.  It is no weaker than one that leaves the scope out, since upkeep
+ * itself demands a parent in the same scope.
+ */
+static bool
+must_stand_in(const TreeOptions *options, const ForeignKeyCacheInfo *key)
+{
+	bool must = false;
+#if PG_VERSION_NUM >= 180000
+	Relation rel;
+	Bitmapset *columns = NULL;
+	ListCell *cell;
+
+	if (!key->conenforced || key->conkey[key->nkeys - 1] == options->parent)
+		return false;
+	for (int i = 0; i < key->nkeys; i++)
+		columns = bms_add_member(
+			columns, tree_map_column(key->confrelid, key->confkey[i], key->conrelid));
+	rel = table_open(key->conrelid, NoLock);
+	foreach(cell, RelationGetIndexList(rel))
+	{
+		Relation index = index_open(lfirst_oid(cell), AccessShareLock);
+		bool matches = is_unique_on(index, key->nkeys) && is_complete(index);
+
+		for (int i = 0; matches && i < key->nkeys; i++)
+			matches = bms_is_member(index->rd_index->indkey.values[i], columns);
+		must = matches && index->rd_index->indisexclusion;
+		index_close(index, AccessShareLock);
+		if (matches)
+			break;
+	}
+	table_close(rel, NoLock);
+#endif
+	return must;
 }
 
 /*
@@ -421,7 +466,8 @@ links_parent(const TreeOptions *options, const ForeignKeyCacheInfo *key)
 			if (key->conkey[i] == options->scope[j] && to == options->scope[j])
 				matched++;
 	}
-	return links && matched == key->nkeys - 1 && tree_foreign_key_is_plain(key);
+	return links && matched == key->nkeys - 1 &&
+		   (tree_foreign_key_is_plain(key) || must_stand_in(options, key));
 }
 
 static void

@@ -101,16 +101,10 @@ coerce_result(const TreeRule *rule, Relation rel, Node *value)
 	return (Expr *) value;
 }
 
-bool
-tree_may_select(Oid relid, Oid role, const Bitmapset *columns)
-{
-	return tree_may_use(relid, role, columns, ACL_SELECT);
-}
-
 static bool
 may_read_all(Oid relid, Oid role, const Bitmapset *columns)
 {
-	return tree_may_select(relid, role, columns) &&
+	return tree_may_use(relid, role, columns, ACL_SELECT) &&
 		   check_enable_rls(relid, role, true) != RLS_ENABLED;
 }
 
@@ -224,16 +218,6 @@ plan_expression(const TreeRule *rule, Expr *expression, const Tree *tree)
 	if (contain_mutable_functions((Node *) expression))
 		tree_raise_bad_expression("It is not immutable.");
 	return expression;
-}
-
-Expr *
-tree_expression_plan(Expr *expression)
-{
-	Expr *planned = expression_planner(expression);
-
-	if (contain_mutable_functions((Node *) planned))
-		tree_raise_bad_expression("It is not immutable.");
-	return planned;
 }
 
 void

@@ -41,13 +41,9 @@ extern TreeFormula tree_formula_open(TreeRule *rule, Relation rel, const Tree *t
 extern Datum tree_formula_run(const TreeFormula *formula, ExprContext *context,
 							  bool *isnull);
 
-/* Has the role SELECT on these columns, by attnum, of which there may be none? */
-extern bool tree_may_select(Oid relid, Oid role, const Bitmapset *columns);
-/* May it read all that a resolved total counts of its source, or does it own that? */
+/* May the role read all that a resolved total counts of its source, or does it own that? */
 extern bool tree_may_read_source(const TreeRule *rule, Oid role);
 
-/* Raises 42P17 unless the expression is immutable.  It may run some of its code. */
-extern Expr *tree_expression_plan(Expr *expression);
 /* Raise 42P17 unless a resolved rule is immutable.  Runs some of it, as the owner. */
 extern void tree_rule_require_immutable(const TreeRule *rule, const Tree *tree);
 
