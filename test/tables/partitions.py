@@ -158,7 +158,7 @@ def random_writes_agree_with_a_plain_table(encoding):
         (
             (LEAVES, "ON DELETE CASCADE", {}),
             (("t",), "ON DELETE SET NULL (parent_id)", {"order_by": "name"}),
-            (LEAVES, "DEFERRABLE INITIALLY DEFERRED", {"unique_index": False}),
+            (LEAVES, "DEFERRABLE INITIALLY DEFERRED", {"unique_index": True}),
         )
     ):
         t = partitioned(encoding, keyed, action, **options)
@@ -346,13 +346,15 @@ def a_new_partition_waits_for_the_next_call(encoding):
 
 @case("interval")
 def a_new_partition_gets_the_index_of_the_others(encoding):
-    t = partitioned(encoding, unique_index=False)
+    t = partitioned(encoding)
     unique = "SELECT sum(indisunique::int) FROM pg_index WHERE indrelid = $1::regclass"
-    db.rows("CREATE TABLE d PARTITION OF t FOR VALUES FROM (9) TO (10)")
-    db.rows(t.refuses("55000", "INSERT INTO t VALUES (9, 1, NULL)").hint)
-    db.rows("CREATE TABLE e PARTITION OF t DEFAULT")
-    t.attach(scope="{shop}", unique_index=True)
-    same([db.value(unique, leaf) for leaf in "ade"], ["1", "1", "2"])
+    for leaf, shop, expected in (("d", 9, "1"), ("e", 10, "2")):
+        db.rows(
+            f"CREATE TABLE {leaf} PARTITION OF t FOR VALUES FROM ({shop}) TO ({shop + 1})"
+        )
+        db.rows(t.refuses("55000", f"INSERT INTO t VALUES ({shop}, 1, NULL)").hint)
+        same([db.value(unique, name) for name in ("a", leaf)], [expected] * 2)
+        t.attach(scope="{shop}", unique_index=True)
 
 
 @case()
