@@ -4,12 +4,18 @@
  *
  * A command needs a tree, its partitions, its sources and its side table.  Applications
  * reach those in any order, so no order of ours rules out a deadlock.  We therefore
- *wait without limit only for the first lock, when we hold none.  A later one is waited
- *for briefly, and not at all if its holder is waiting too, perhaps for us.  If we do
- *not get it, we release all, and start again with that table first.
+ * wait without limit only for the first lock, when we hold none.  A later one is waited
+ * for briefly, and not once its holder is waiting too, perhaps for us.  If we do not
+ * get it, we release all, and start again with that table first.
  *
  * The brief wait is shorter than deadlock_timeout, so a transaction that begins to wait
  * for us meanwhile is let in before it looks for a deadlock.
+ *
+ * Two kinds of load could turn a command away for ever.  One is long transactions that
+ * overlap on two tables, so the brief wait doubles whenever it runs out.  The other is
+ * writers who cross two tables in both orders without a pause.  Whichever table we
+ *lock, one of them then waits for it and holds the other, so in the end we wait as any
+ *DDL does, and leave it to the server to choose a victim.
  */
 #include "postgres.h"
 
@@ -25,13 +31,10 @@
 #include "utils/guc.h"
 #include "utils/hsearch.h"
 
-/*
- * A busy table could turn a command away for ever.  So the brief wait doubles whenever
- * it runs out, and after this many attempts the command waits as any DDL does.
- */
-#define MAX_POLITE_ATTEMPTS 100
+/* After this many attempts, a command waits for each lock without limit. */
+#define MAX_POLITE_ATTEMPTS 200
 
-/* The first brief wait is this part of deadlock_timeout. */
+/* At first, no piece of a brief wait is longer than this part of deadlock_timeout. */
 #define PATIENCE_DIVISOR 8
 
 typedef struct PlannedLock
@@ -52,8 +55,6 @@ typedef struct Command
 	const char *function;
 	TreeLockPlanner planner;
 	TreeLockPlan *plan;
-	PlannedLock
-		*awaited; /* the lock that ended an attempt, or is being waited for briefly */
 	int patience; /* in milliseconds; 0 is without limit */
 	bool is_locked;
 } Command;
@@ -153,32 +154,59 @@ has_waiting_holder(const PlannedLock *lock)
 	return false;
 }
 
-/* Returns false, or raises an error, if the command must step back. */
-static bool
-lock_briefly(Command *command, PlannedLock *lock)
+typedef struct TimedWait
 {
-	int level;
+	const PlannedLock *lock;
+	int milliseconds;
+} TimedWait;
 
-	if (ConditionalLockRelationOid(lock->relid, lock->mode))
-		return true;
-	command->awaited = lock;
-	if (has_waiting_holder(lock))
-		return false;
+static bool
+wait_until_timeout(void *argument)
+{
+	const TimedWait *wait = argument;
+	int level = NewGUCNestLevel();
 
-	/* A lock_timeout of the caller's that is shorter ends the command, as usual. */
-	level = NewGUCNestLevel();
-	if (LockTimeout > 0 && LockTimeout <= command->patience)
-		command->awaited = NULL;
-	else
-		(void) set_config_option("lock_timeout", psprintf("%d", command->patience),
-								 PGC_USERSET, PGC_S_SESSION, GUC_ACTION_SAVE, true, 0,
-								 false);
-	LockRelationOid(lock->relid, lock->mode);
+	(void) set_config_option("lock_timeout", psprintf("%d", wait->milliseconds),
+							 PGC_USERSET, PGC_S_SESSION, GUC_ACTION_SAVE, true, 0,
+							 false);
+	LockRelationOid(wait->lock->relid, wait->lock->mode);
 	/* The time may have run out just as the lock was granted. */
 	CHECK_FOR_INTERRUPTS();
 	AtEOXact_GUC(true, level);
-	command->awaited = NULL;
 	return true;
+}
+
+/*
+ * Returns false if the command must step back.  The wait is cut into growing pieces, so
+ * that we soon notice a holder who has come to wait for us.
+ */
+static bool
+lock_briefly(Command *command, const PlannedLock *lock)
+{
+	TimedWait wait = {lock, 1};
+
+	if (ConditionalLockRelationOid(lock->relid, lock->mode))
+		return true;
+	while (!has_waiting_holder(lock))
+	{
+		ErrorData *error;
+
+		if (wait.milliseconds > command->patience)
+		{
+			command->patience = Min(command->patience, PG_INT32_MAX / 4) * 2;
+			return false;
+		}
+		if ((error = tree_attempt(wait_until_timeout, &wait)) == NULL)
+			return true;
+		/* The caller's own lock_timeout ends the command, as usual. */
+		if ((error->sqlerrcode != ERRCODE_LOCK_NOT_AVAILABLE &&
+			 error->sqlerrcode != ERRCODE_T_R_DEADLOCK_DETECTED) ||
+			(LockTimeout > 0 && wait.milliseconds >= LockTimeout))
+			ReThrowError(error);
+		FreeErrorData(error);
+		wait.milliseconds *= 2;
+	}
+	return false;
 }
 
 /*
@@ -200,7 +228,10 @@ attempt_locks(void *argument)
 		if (foreach_current_index(cell) == 0 || command->patience == 0)
 			LockRelationOid(lock->relid, lock->mode);
 		else if (!lock_briefly(command, lock))
+		{
+			put_first(command->plan, lock);
 			return false;
+		}
 	}
 
 	needed = new_plan();
@@ -211,14 +242,6 @@ attempt_locks(void *argument)
 	command->is_locked = covers(command->plan, needed);
 	command->plan = needed;
 	return command->is_locked;
-}
-
-static bool
-asks_to_step_back(const Command *command, const ErrorData *error)
-{
-	return command->awaited != NULL &&
-		   (error->sqlerrcode == ERRCODE_LOCK_NOT_AVAILABLE ||
-			error->sqlerrcode == ERRCODE_T_R_DEADLOCK_DETECTED);
 }
 
 Relation
@@ -235,15 +258,10 @@ tree_open_for_command(FunctionCallInfo fcinfo, const char *function,
 	{
 		ErrorData *error = tree_attempt(attempt_locks, &command);
 
-		if (error != NULL && !asks_to_step_back(&command, error))
+		if (error != NULL)
 			ReThrowError(error);
-		if (command.awaited != NULL)
-			put_first(command.plan, command.awaited);
-		command.awaited = NULL;
 		if (attempts == MAX_POLITE_ATTEMPTS)
 			command.patience = 0;
-		else if (error != NULL && command.patience <= PG_INT32_MAX / 2)
-			command.patience *= 2;
 	}
 	return tree_open(PG_GETARG_OID(0), NoLock);
 }
