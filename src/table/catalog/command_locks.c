@@ -14,8 +14,8 @@
  * Two kinds of load could turn a command away for ever.  One is long transactions that
  * overlap on two tables, so the brief wait doubles whenever it runs out.  The other is
  * writers who cross two tables in both orders without a pause.  Whichever table we
- *lock, one of them then waits for it and holds the other, so in the end we wait as any
- *DDL does, and leave it to the server to choose a victim.
+ * lock, one of them then waits for it and holds the other, so in the end we wait as any
+ * DDL does, and leave it to the server to choose a victim.
  */
 #include "postgres.h"
 

@@ -5,8 +5,9 @@
  * Every partition key is a column of the scope, so a tree never spans two leaves.
  *
  * DETACH PARTITION ... CONCURRENTLY first hides a partition from new snapshots, and
- *drops its cloned triggers only at the end.  In between, older snapshots still reach it
- *through the root, so it remains a part of the tree.  The server's lists leave it out.
+ * drops its cloned triggers only at the end.  In between, older snapshots still reach
+ * it through the root, so it remains a part of the tree.  The server's lists leave it
+ * out.
  */
 #include "postgres.h"
 

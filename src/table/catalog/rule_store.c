@@ -22,7 +22,7 @@
  *
  * Nothing names a table's row type, which would keep ALTER TABLE from rewriting it.
  * Dumps hold this form, so it is frozen.  Anyone with the TRIGGER right can write such
- *a trigger, so nothing in it is trusted.
+ * a trigger, so nothing in it is trusted.
  */
 #include "postgres.h"
 

@@ -3,8 +3,8 @@
  *	  The locks that the commands on a whole table take.
  *
  * A plan must foresee the strongest lock of each command that its work will run.
- *Dropping anything takes ACCESS EXCLUSIVE.  Writing rows takes EXCLUSIVE, which covers
- *building an index and adding a key or a trigger.
+ * Dropping anything takes ACCESS EXCLUSIVE.  Writing rows takes EXCLUSIVE, which covers
+ * building an index and adding a key or a trigger.
  */
 #include "postgres.h"
 
@@ -47,8 +47,10 @@ has_not_null_position(Relation rel, const Tree *tree)
 	return false;
 }
 
-/* What tree_attach needs on one level of a table that is attached; NoLock if it is
- * whole. */
+/*
+ * What tree_attach needs on one level of a table that is attached; NoLock if it is
+ * whole.
+ */
 static LOCKMODE
 mode_to_complete(Relation rel, const Tree *root, bool wants_unique)
 {

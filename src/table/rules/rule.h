@@ -22,8 +22,10 @@ extern void tree_rule_plan_locks(TreeLockPlan *plan, Relation rel, LOCKMODE mode
  */
 extern Relation tree_rule_open(FunctionCallInfo fcinfo, const char *function,
 							   TreeLockPlanner planner);
-/* For such a planner: raise unless the table is a tree's root.  Returns the rule's
- * name. */
+/*
+ * For such a planner: raise unless the table is a tree's root.  Returns the rule's
+ * name.
+ */
 extern const char *tree_rule_check_call(FunctionCallInfo fcinfo, Relation rel);
 /* Raise 22004 if this argument is NULL. */
 extern void tree_rule_require_argument(FunctionCallInfo fcinfo, int number,

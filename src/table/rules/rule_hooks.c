@@ -6,7 +6,6 @@
 
 #include "access/table.h"
 #include "storage/bufmgr.h"
-#include "storage/lmgr.h"
 #include "table/catalog/call.h"
 #include "table/catalog/ddl.h"
 #include "table/derived/expression.h"
@@ -105,30 +104,8 @@ tree_rules_count_leaves(Oid root, List *leaves)
 		tree_rules_count(root, filled, NIL);
 }
 
-void
-tree_rules_attach(Oid leaf, Oid schema)
-{
-	tree_rules_prepare_leaf(leaf, schema);
-	tree_rules_mend_totals(leaf);
-}
-
-/* A source's writers go on to lock the tree, so they must be out before we do. */
-void
-tree_rules_lock_sources(Relation rel)
-{
-	ListCell *cell;
-
-	foreach(cell, tree_rules_stored(rel))
-	{
-		const TreeRule *rule = lfirst(cell);
-
-		if (rule->kind == RULE_TOTAL && OidIsValid(rule->source) &&
-			rule->source != RelationGetRelid(rel) && tree_is_owner(rule->source))
-			LockRelationOid(rule->source, AccessExclusiveLock);
-	}
-}
-
-/* A partition can have rules that its root lacks, if it was a tree of its own before.
+/*
+ * A partition can have rules that its root lacks, if it was a tree of its own before.
  */
 void
 tree_rules_require_none(Oid root, Oid schema)

@@ -9,15 +9,10 @@
 
 #include "nodes/execnodes.h"
 
-/* For tree_attach: give a leaf that is not open its root's rules, and compute them. */
-extern void tree_rules_attach(Oid leaf, Oid schema);
-/* For tree_attach: give a leaf that is not open its root's rules, and fill its columns.
- */
+/* For tree_attach: give a leaf that is not open its root's rules, but no sums. */
 extern void tree_rules_prepare_leaf(Oid leaf, Oid schema);
 /* For tree_attach, at its end: count the totals of those leaves, all in one pass. */
 extern void tree_rules_count_leaves(Oid root, List *leaves);
-/* For tree_detach, before it locks the table: keep all others out of its sources. */
-extern void tree_rules_lock_sources(Relation rel);
 /* For tree_detach: raise 2BP01 if the table or a partition has a rule. */
 extern void tree_rules_require_none(Oid root, Oid schema);
 /* For tree_detach: end the rules of a table that is not open, and of its partitions. */

@@ -6,9 +6,9 @@
  * has no command that frees one, so we change the column's row in pg_attribute.
  *
  * The other ways lose more.  A column that is kept as a spare stops every subscriber
- *that lacks it, since replication goes by name.  A new side table would be in no
- *publication or subscription, and would lack the grants, policies and triggers of the
- *old one.
+ * that lacks it, since replication goes by name.  A new side table would be in no
+ * publication or subscription, and would lack the grants, policies and triggers of the
+ * old one.
  */
 #include "postgres.h"
 

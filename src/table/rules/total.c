@@ -366,7 +366,8 @@ any_total(Relation rel, const Tree *tree)
 	return NULL;
 }
 
-/* A further total is a new column of the side table, which its readers must wait for.
+/*
+ * A further total is a new column of the side table, which its readers must wait for.
  */
 static void
 plan_adding(TreeLockPlan *plan, Relation rel, FunctionCallInfo fcinfo)

@@ -158,8 +158,10 @@ tree_total_find_trigger(Oid relid, const char *job, Oid from)
 	return trigger;
 }
 
-/* It sorts before the user's triggers, and after those that settle a tree.  False if it
- * was there. */
+/*
+ * It sorts before the user's triggers, and after those that settle a tree.  False if it
+ * was there.
+ */
 static bool
 add_trigger(Oid relid, Oid schema, const char *job, const char *events,
 			const char *each, Oid from)

@@ -3,7 +3,7 @@
  *	  Dropping the parts that no total uses any more.
  *
  * Parts are left over when a total is dropped, and when a CASCADE has ended one.  They
- *are listed first, so that a command can lock their tables before it begins.
+ * are listed first, so that a command can lock their tables before it begins.
  */
 #include "postgres.h"
 

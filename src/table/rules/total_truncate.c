@@ -3,7 +3,7 @@
  *	  Counting totals afresh after TRUNCATE.
  *
  * TRUNCATE empties all its tables, and then fires a trigger for each.  A count reads
- *the side table, so the first leaf's trigger counts for all leaves that were emptied.
+ * the side table, so the first leaf's trigger counts for all leaves that were emptied.
  */
 #include "postgres.h"
 

@@ -1,7 +1,8 @@
 /*
  * total_truncate.h
- *	  Counting totals afresh after TRUNCATE.  These do nothing for a table without
- *totals.
+ *	  Counting totals afresh after TRUNCATE.
+ *
+ * These do nothing for a table without totals.
  */
 #ifndef NT_TABLE_TOTAL_TRUNCATE_H
 #define NT_TABLE_TOTAL_TRUNCATE_H
