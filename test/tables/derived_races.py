@@ -184,7 +184,10 @@ def a_folder_that_comes_during_the_pins_is_pinned(encoding):
 
 def a_writer_does_not_deadlock_with_a_drop(encoding):
     start(encoding)
-    for drop in ("tree_drop_total('t', 'bytes')", "tree_detach('t', drop_rules => true)"):
+    for drop in (
+        "tree_drop_total('t', 'bytes')",
+        "tree_detach('t', drop_rules => true)",
+    ):
         db.rows("SELECT tree_add_total('t', 'bytes', 'size', 'files')")
         for writer in (a, b):
             writer.begin("READ COMMITTED")

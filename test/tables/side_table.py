@@ -36,7 +36,8 @@ def start(key="", **options):
         f"""CREATE TABLE files (folder int REFERENCES t {key}, size int);
         INSERT INTO files SELECT id, id FROM t;
         SET CONSTRAINTS ALL IMMEDIATE;
-        SELECT tree_add_total('t', 'n'), tree_add_total('t', 'bytes', 'size', 'files')"""
+        SELECT tree_add_total('t', 'n'),
+            tree_add_total('t', 'bytes', 'size', 'files')"""
     )
 
 
@@ -117,8 +118,8 @@ def on_side_table(body, when="AFTER", kind="", timing=""):
     db.rows(
         f"""CREATE FUNCTION react() RETURNS trigger LANGUAGE plpgsql AS
         $$ BEGIN {body}; RETURN NULL; END $$;
-        CREATE {kind} TRIGGER react {when} INSERT OR UPDATE OR DELETE ON t_totals {timing}
-        FOR EACH ROW EXECUTE FUNCTION react()"""
+        CREATE {kind} TRIGGER react {when} INSERT OR UPDATE OR DELETE ON t_totals
+        {timing} FOR EACH ROW EXECUTE FUNCTION react()"""
     )
 
 

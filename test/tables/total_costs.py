@@ -1,6 +1,6 @@
 """Ten times the writes under a total take at most twenty times the work.
 
-Work is counted in buffers, and in comparisons of ids, which show what is done in memory.
+Work is counted in buffers, and in comparisons of ids for what is done in memory.
 """
 
 from harness import Connection, new_database
@@ -43,12 +43,13 @@ def create_counted_type():
     )
     operators = {"lt": "<", "le": "<=", "eq": "=", "ge": ">=", "gt": ">"}
     for name, symbol in operators.items():
+        more = ", RESTRICT = eqsel, MERGES, COMMUTATOR = =" if name == "eq" else ""
         db.rows(
             f"""CREATE FUNCTION counted_{name}(counted, counted) RETURNS boolean
                 LANGUAGE internal IMMUTABLE STRICT AS 'int4{name}';
             CREATE OPERATOR {symbol} (
                 LEFTARG = counted, RIGHTARG = counted, FUNCTION = counted_{name}
-                {", RESTRICT = eqsel, MERGES, COMMUTATOR = =" if name == "eq" else ""})"""
+                {more})"""
         )
     members = (f"OPERATOR {n} {op}" for n, op in enumerate(operators.values(), 1))
     db.rows(
@@ -219,7 +220,7 @@ def cost_of(session, statements, level):
 def an_old_snapshot_leaves_writes_as_cheap(sizes, level):
     """The last writes, by a session that wrote all and by new ones, after N and 10N."""
     costs = []
-    for size in (3000, 30000):
+    for size in (2000, 20000):
         start("int")
         other.rows("BEGIN ISOLATION LEVEL REPEATABLE READ; SELECT 1")
         try:

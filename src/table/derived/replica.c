@@ -14,7 +14,6 @@
 #include "access/table.h"
 #include "access/tableam.h"
 #include "catalog/catalog.h"
-#include "catalog/partition.h"
 #include "catalog/pg_publication.h"
 #include "catalog/pg_subscription_rel.h"
 #include "miscadmin.h"
@@ -60,10 +59,9 @@ list_subscribed(void)
 
 		CHECK_FOR_INTERRUPTS();
 		tables = lappend_oid(tables, relid);
-		if (get_rel_relispartition(relid))
-			tables = list_concat(tables, get_partition_ancestors(relid));
+		tables = list_concat(tables, tree_levels_above(relid));
 		if (get_rel_relkind(relid) == RELKIND_PARTITIONED_TABLE)
-			tables = list_concat(tables, tree_levels(relid, NoLock));
+			tables = list_concat(tables, tree_stored_levels(relid, NoLock));
 	}
 	systable_endscan(scan);
 	table_close(catalog, AccessShareLock);
@@ -191,7 +189,7 @@ static List *
 feeds_of(Oid relid)
 {
 	Relation catalog = table_open(SubscriptionRelRelationId, AccessShareLock);
-	List *levels = get_rel_relispartition(relid) ? get_partition_ancestors(relid) : NIL;
+	List *levels = tree_levels_above(relid);
 	List *feeds = NIL;
 	ListCell *cell;
 

@@ -163,8 +163,21 @@ tree_sums_route(TreeSums *sums, const Datum *key)
 	if (sums->routed.key == NULL ||
 		tree_key_compare(tree, scope, sums->routed.key, key) != 0)
 	{
-		sums->routed.key = copy_key(sums, key);
-		sums->routed.leaf = tree_route(sums->root, row_in_scope(sums, scope, key));
+		MemoryContext caller;
+		Datum *copy;
+
+		/* Scopes may alternate with every row, so the last one's memory is used again.
+		 */
+		if (sums->routing == NULL)
+			sums->routing = AllocSetContextCreate(sums->context, "nested_tree routing",
+												  ALLOCSET_DEFAULT_SIZES);
+		MemoryContextReset(sums->routing);
+		caller = MemoryContextSwitchTo(sums->routing);
+		sums->routed.key = copy = palloc(list_length(scope) * sizeof(Datum));
+		tree_key_copy(tree, scope, key, copy);
+		sums->routed.leaf =
+			tree_route_stored(sums->root, row_in_scope(sums, scope, key));
+		MemoryContextSwitchTo(caller);
 	}
 	list_free(scope);
 	return sums->routed.leaf;

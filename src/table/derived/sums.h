@@ -45,7 +45,8 @@ typedef struct TreeSums
 	List *all;
 	TreeSum *last; /* that was asked for */
 	struct SumsLeaf *leaves;
-	TreeSum routed; /* the key that was routed last, and its leaf */
+	TreeSum routed;		   /* the key that was routed last, and its leaf */
+	MemoryContext routing; /* holds that key */
 } TreeSums;
 
 /* It has a memory context of its own, below the current one. */

@@ -48,7 +48,8 @@ void
 tree_vouch_for_total(TreeVouched *vouched, const TreeRule *rule)
 {
 	Snapshot snapshot = GetActiveSnapshot();
-	uint32 running = snapshot->takenDuringRecovery ? snapshot->subxcnt : snapshot->xcnt;
+	uint32 running =
+		snapshot->takenDuringRecovery ? (uint32) snapshot->subxcnt : snapshot->xcnt;
 
 	if (vouched->rule == rule->trigger_oid && vouched->xmin == snapshot->xmin &&
 		vouched->xmax == snapshot->xmax && vouched->running == running)

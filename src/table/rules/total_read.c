@@ -17,6 +17,7 @@
 #include "table/derived/totals.h"
 #include "table/derived/vouch.h"
 #include "table/rules/rule.h"
+#include "table/rules/total.h"
 #include "utils/acl.h"
 #include "utils/builtins.h"
 #include "utils/lsyscache.h"
@@ -228,6 +229,8 @@ tree_total(PG_FUNCTION_ARGS)
 		elog(ERROR, "a stored total was neither loaded nor refused");
 	}
 	require_rights(tree, rule);
+	if (OidIsValid(rule->source))
+		tree_source_require_counted(rule, tree);
 	tree_vouch_for_total(&site->vouched, rule);
 	fcinfo->isnull =
 		!read_total(site, rel, tree, rule, PG_GETARG_HEAPTUPLEHEADER(0), &sum);
