@@ -74,8 +74,10 @@ def forest(body="plpgsql", key="ON DELETE CASCADE"):
     Those fail if they run as anybody but the guest.
     """
     db.rows(
-        f"""DROP SCHEMA IF EXISTS mine CASCADE; CREATE SCHEMA mine AUTHORIZATION {GUEST};
-        ALTER SCHEMA work OWNER TO {OWNER}; GRANT USAGE ON SCHEMA work, mine TO PUBLIC"""
+        f"""DROP SCHEMA IF EXISTS mine CASCADE;
+        CREATE SCHEMA mine AUTHORIZATION {GUEST};
+        ALTER SCHEMA work OWNER TO {OWNER};
+        GRANT USAGE ON SCHEMA work, mine TO PUBLIC"""
     )
     db.rows("SET jit = off")
     become(GUEST)
@@ -110,11 +112,11 @@ def write_as_guest():
 
 def use_a_helper(body):
     """The function comes to name another in its own schema, without saying where."""
+    code = BODIES["plpgsql" if body == "wrapped" else body]
     db.rows(
         f"""CREATE FUNCTION size_of(text) RETURNS int IMMUTABLE RETURN length($1);
         CREATE OR REPLACE FUNCTION {"inner_" * (body == "wrapped")}weight(text)
-        RETURNS int IMMUTABLE
-        {BODIES["plpgsql" if body == "wrapped" else body].replace("length", "size_of")}"""
+        RETURNS int IMMUTABLE {code.replace("length", "size_of")}"""
     )
 
 
@@ -210,7 +212,8 @@ def such_a_rule_works_in_partitions_under_a_deferred_key(encoding):
     forest()
     db.rows(
         f"""DROP TABLE t, files;
-        CREATE TABLE t (land int, id int, parent_id int, name text, w int, PRIMARY KEY (land, id),
+        CREATE TABLE t (land int, id int, parent_id int, name text, w int,
+            PRIMARY KEY (land, id),
             FOREIGN KEY (land, parent_id) REFERENCES t DEFERRABLE INITIALLY DEFERRED)
             PARTITION BY LIST (land);
         CREATE TABLE one PARTITION OF t FOR VALUES IN (1);
@@ -226,7 +229,8 @@ def such_a_rule_works_in_partitions_under_a_deferred_key(encoding):
     db.rows(
         """BEGIN; INSERT INTO files VALUES (1, 2, 'early'), (2, 4, 'too');
         INSERT INTO t VALUES (1, 2, 1, 'two'), (2, 4, 3, 'four');
-        INSERT INTO t VALUES (1, 1, NULL, 'a'), (2, 3, NULL, 'three'), (2, 5, 3, 'five');
+        INSERT INTO t VALUES (1, 1, NULL, 'a'), (2, 3, NULL, 'three'),
+            (2, 5, 3, 'five');
         UPDATE t SET parent_id = 5 WHERE id = 4; COMMIT"""
     )
     all_is_right()
@@ -240,8 +244,9 @@ def a_total_asks_the_policies_with_no_operator_of_the_readers():
     db.rows(
         f"""{RULES}; ALTER TABLE t ENABLE ROW LEVEL SECURITY;
         CREATE POLICY p ON t USING (id <> 3);
-        CREATE FUNCTION read(id int) RETURNS numeric LANGUAGE plpgsql AS $$ BEGIN RETURN
-            tree_total(json_populate_record(NULL::t, json_build_object('id', id)), 'own');
+        CREATE FUNCTION read(id int) RETURNS numeric LANGUAGE plpgsql AS $$ BEGIN
+            RETURN tree_total(
+                json_populate_record(NULL::t, json_build_object('id', id)), 'own');
         END $$"""
     )
     read = "SELECT read(2), read(3)"
@@ -250,7 +255,8 @@ def a_total_asks_the_policies_with_no_operator_of_the_readers():
     become(GUEST)
     db.rows(
         """CREATE FUNCTION mine.always(int, int) RETURNS boolean RETURN true;
-        CREATE OPERATOR mine.= (FUNCTION = mine.always, LEFTARG = int, RIGHTARG = int)"""
+        CREATE OPERATOR mine.=
+            (FUNCTION = mine.always, LEFTARG = int, RIGHTARG = int)"""
     )
     same(db.rows(read), [("6", None)])
 
@@ -272,7 +278,8 @@ def an_error_in_a_rule_leaves_the_session_as_it_was():
     t = forest()
     db.rows(RULES)
     db.rows(
-        """CREATE OR REPLACE FUNCTION weight(text) RETURNS int IMMUTABLE LANGUAGE plpgsql
+        """CREATE OR REPLACE FUNCTION weight(text) RETURNS int IMMUTABLE
+        LANGUAGE plpgsql
         AS 'BEGIN RETURN (length($1) + 1) * length($1) / length($1); END'"""
     )
     t.refuses("22012", "INSERT INTO t VALUES (6, 1, 'fine'), (7, 1, '')")
@@ -289,7 +296,8 @@ def a_type_of_the_readers_does_not_run_as_the_owner(trap):
     db.rows(RULES)
     db.rows(
         """CREATE TABLE extra AS SELECT 1 AS n;
-        CREATE OR REPLACE FUNCTION weight(text) RETURNS int IMMUTABLE LANGUAGE plpgsql AS"""
+        CREATE OR REPLACE FUNCTION weight(text) RETURNS int IMMUTABLE
+        LANGUAGE plpgsql AS"""
         + (
             "'BEGIN RETURN length($1) + n FROM extra; END'"
             if trap == "view"
@@ -396,7 +404,8 @@ def pending_changes_are_settled_with_the_path_of_the_role_that_left_them():
     db.rows(
         """CREATE FUNCTION measure() RETURNS trigger LANGUAGE plpgsql
             AS 'BEGIN NEW.w = length(NEW.name); RETURN NEW; END';
-        CREATE TRIGGER measure BEFORE UPDATE ON t FOR EACH ROW EXECUTE FUNCTION measure();
+        CREATE TRIGGER measure BEFORE UPDATE ON t
+            FOR EACH ROW EXECUTE FUNCTION measure();
         CREATE FUNCTION add_early() RETURNS void SECURITY DEFINER
             SET search_path = work, pg_temp
             LANGUAGE sql AS $$ INSERT INTO t VALUES (7, 6, 'early') $$"""

@@ -26,7 +26,7 @@ def problems():
 
 
 def derived():
-    return db.rows("SELECT path, tree_total(t, 'n') FROM t ORDER BY id")
+    return db.column("SELECT path || ' ' || tree_total(t, 'n') FROM t ORDER BY id")
 
 
 @case("interval")
@@ -117,10 +117,7 @@ def our_functions_work_with_a_setting_or_as_their_definer(encoding):
             SELECT tree_delete('t', 5, 'promote'); SELECT tree_rebuild('t')"""
         )
         t.holds("4(6(1) 2(3))")
-        same(
-            derived(),
-            [("/4/6/1", "1"), ("/4/2", "2"), ("/4/2/3", "1"), ("/4", "5"), ("/4/6", "2")],
-        )
+        same(derived(), ["/4/6/1 1", "/4/2 2", "/4/2/3 1", "/4 5", "/4/6 2"])
         below = "SELECT id FROM tree_descendants(tree_row(NULL::t, 4))"
         same(db.column(below), ["6", "1", "2", "3"])
         same((problems(), db.column("SELECT tbl FROM tree_tables")), ([], ["t"]))
@@ -136,7 +133,8 @@ def a_namesake_of_our_function_describes_nothing(encoding):
         """SET check_function_bodies = off;
         CREATE FUNCTION work.tree_description() RETURNS trigger
         LANGUAGE plpgsql AS 'tree_description';
-        CREATE TRIGGER other AFTER TRUNCATE ON t EXECUTE FUNCTION work.tree_description();
+        CREATE TRIGGER other AFTER TRUNCATE ON t
+            EXECUTE FUNCTION work.tree_description();
         INSERT INTO t VALUES (5, 4)"""
     )
     t.holds("1(2(3)) 4(5)")

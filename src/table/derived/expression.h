@@ -41,7 +41,8 @@ extern TreeFormula tree_formula_open(TreeRule *rule, Relation rel, const Tree *t
 extern Datum tree_formula_run(const TreeFormula *formula, ExprContext *context,
 							  bool *isnull);
 
-/* May the role read all that a resolved total counts of its source, or does it own that? */
+/* May the role read all that a resolved total counts of its source, or does it own
+ * that? */
 extern bool tree_may_read_source(const TreeRule *rule, Oid role);
 
 /* Raise 42P17 unless a resolved rule is immutable.  Runs some of it, as the owner. */
