@@ -166,8 +166,7 @@ tree_sums_route(TreeSums *sums, const Datum *key)
 		MemoryContext caller;
 		Datum *copy;
 
-		/* Scopes may alternate with every row, so the last one's memory is used again.
-		 */
+		/* Scopes may alternate with every row, so the memory is used again. */
 		if (sums->routing == NULL)
 			sums->routing = AllocSetContextCreate(sums->context, "nested_tree routing",
 												  ALLOCSET_DEFAULT_SIZES);
