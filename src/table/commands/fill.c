@@ -18,6 +18,7 @@
 #include "table/commands/fill.h"
 #include "table/renumber/load_table.h"
 #include "table/renumber/walk.h"
+#include "table/upkeep/statement.h"
 #include "utils/memutils.h"
 
 static void
@@ -32,6 +33,8 @@ update_rows(TreeForest *forest)
 		tree_forest_progress(forest, "filled", i + 1);
 	}
 	tree_writer_close(writer);
+	/* No statement trigger fires, and the table may be another tree's source. */
+	tree_statement_settle_totals();
 }
 
 /* The slot's tuple with the row's position; with none for a version that is past. */
@@ -61,21 +64,30 @@ with_position(TreeForest *forest, TupleTableSlot *slot, TreeRow *row)
 }
 
 /*
- * Must be asked of live rows too, for the hint bit that it sets.  Without that, the
- * rewrite takes a row whose update was aborted for a past version, and discards it
- * together with its dead successor.
+ * The slot's version as the rewrite is to see it, and whether it is dead to all.
+ *
+ * A row whose update was aborted still points to its dead successor.  Unless a hint bit
+ * says otherwise, the rewrite takes it for a past version and discards the two
+ * together. The server need not set that bit, so the pointer is taken out of a copy.
  */
-static bool
-is_dead_to_all(TupleTableSlot *slot, TransactionId horizon)
+static HeapTuple
+judge_version(TupleTableSlot *slot, TransactionId horizon, bool *is_dead)
 {
 	Buffer buffer = ((BufferHeapTupleTableSlot *) slot)->buffer;
+	HeapTuple version = ExecFetchSlotHeapTuple(slot, false, NULL);
 	HTSV_Result state;
 
 	LockBuffer(buffer, BUFFER_LOCK_SHARE);
-	state = HeapTupleSatisfiesVacuum(ExecFetchSlotHeapTuple(slot, false, NULL), horizon,
-									 buffer);
+	state = HeapTupleSatisfiesVacuum(version, horizon, buffer);
+	if ((state == HEAPTUPLE_LIVE || state == HEAPTUPLE_INSERT_IN_PROGRESS) &&
+		!ItemPointerEquals(&version->t_self, &version->t_data->t_ctid))
+	{
+		version = heap_copytuple(version);
+		version->t_data->t_ctid = version->t_self;
+	}
 	LockBuffer(buffer, BUFFER_LOCK_UNLOCK);
-	return state == HEAPTUPLE_DEAD;
+	*is_dead = state == HEAPTUPLE_DEAD;
+	return version;
 }
 
 /*
@@ -97,12 +109,13 @@ copy_versions(TreeForest *forest, Relation copy)
 
 	while (table_scan_getnextslot(scan, ForwardScanDirection, slot))
 	{
-		HeapTuple old = ExecFetchSlotHeapTuple(slot, false, NULL);
 		TreeRow *row = done < forest->nrows ? tree_forest_row(forest, done) : NULL;
 		MemoryContext caller = MemoryContextSwitchTo(scratch);
+		bool is_dead;
+		HeapTuple old = judge_version(slot, horizon, &is_dead);
 
 		CHECK_FOR_INTERRUPTS();
-		if (is_dead_to_all(slot, horizon))
+		if (is_dead)
 			rewrite_heap_dead_tuple(state, old);
 		else if (row != NULL && ItemPointerEquals(&row->tid, &slot->tts_tid))
 		{
