@@ -18,11 +18,14 @@
 #include "miscadmin.h"
 #include "optimizer/optimizer.h"
 #include "parser/parse_relation.h"
+#include "table/access/collision.h"
+#include "table/access/generated.h"
 #include "table/access/inherited.h"
 #include "table/access/log.h"
 #include "table/access/reader.h"
 #include "table/access/report.h"
 #include "table/access/update.h"
+#include "table/catalog/rule_store.h"
 #include "utils/acl.h"
 #include "utils/datum.h"
 #include "utils/snapmgr.h"
@@ -43,7 +46,7 @@ struct TreeUpdater
 	bool has_before_triggers;
 	TriggerDesc *capturing; /* the row triggers that have transition tables, or NULL */
 	TransitionCaptureState *transitions;
-	List *unique_indexes;	/* on tree columns, each as a list of its one OID */
+	List *unique_indexes;	/* those that a write can collide in; see collision.h */
 	Bitmapset **updated;	/* where the executor looks for the columns that change */
 	Bitmapset *all_columns; /* that may change: ours, and those generated from them */
 	List *column_sets;		/* those that have changed together so far */
@@ -111,6 +114,13 @@ own_columns(const Tree *tree)
 }
 
 static void
+find_all_columns(TreeUpdater *updater)
+{
+	updater->all_columns = bms_union(
+		*updater->updated, ExecGetExtraUpdatedCols(updater->target, updater->estate));
+}
+
+static void
 init_range_table(TreeUpdater *updater)
 {
 	RangeTblEntry *entry = makeNode(RangeTblEntry);
@@ -165,7 +175,81 @@ checks_other_columns(TreeUpdater *updater, const Trigger *trigger)
 	return true;
 }
 
+/* Does a total over this table read a column that we may change? */
+static bool
+is_summed(TreeUpdater *updater)
+{
+	Bitmapset *inputs = NULL;
+	ListCell *half;
+	ListCell *column;
+
+	foreach(half,
+			tree_source_halves(updater->tree->relid, updater->tree->rules.function))
+	{
+		const TreeRule *rule = lfirst(half);
+
+		pull_varattnos((Node *) rule->expression, RULE_OWN_ROW, &inputs);
+		foreach(column, rule->source_key)
+			inputs = add_column(inputs, (AttrNumber) lfirst_int(column));
+	}
+	return bms_overlap(inputs, updater->all_columns);
+}
+
+/* Until an online attach has ended, every write of ours is a part of it. */
+static bool
+is_quiet(const TreeUpdater *updater, bool fire_user_triggers)
+{
+	return !fire_user_triggers || updater->tree->options.stage != TREE_STAGE_READY;
+}
+
 /* Turn off, in our copy of the table's triggers, those that must not fire. */
+static void
+silence_triggers(TreeUpdater *updater, bool fire_user_triggers)
+{
+	TriggerDesc *triggers = updater->target->ri_TrigDesc;
+	Tree *tree = updater->tree;
+
+	for (int i = 0; triggers != NULL && i < triggers->numtriggers; i++)
+	{
+		Trigger *trigger = &triggers->triggers[i];
+
+		if (trigger->tgfoid == tree->upkeep_function ||
+			trigger->tgfoid == tree->rules.function ||
+			(is_quiet(updater, fire_user_triggers) && !trigger->tgisinternal) ||
+			(!fire_user_triggers && checks_other_columns(updater, trigger)))
+			trigger->tgenabled = TRIGGER_DISABLED;
+		/* Attach goes on to DDL, which refuses a table with pending checks. */
+		if (!fire_user_triggers)
+			trigger->tgdeferrable = trigger->tginitdeferred = false;
+		updater->has_before_triggers |= fires(trigger, TRIGGER_TYPE_BEFORE);
+	}
+}
+
+/*
+ * Other trees' totals must hear even of a quiet write, so their triggers are turned on
+ * again.  The table's own totals are counted anew when it is attached.
+ */
+static void
+restore_collectors(TreeUpdater *updater)
+{
+	TriggerDesc *triggers = updater->target->ri_TrigDesc;
+	List *collectors = tree_totals_triggers(updater->rel, TOTALS_COLLECT);
+	ListCell *cell;
+
+	if (collectors == NIL || !is_summed(updater))
+		return;
+	foreach(cell, collectors)
+	{
+		const Trigger *collector = lfirst(cell);
+
+		for (int i = 0; i < triggers->numtriggers; i++)
+			if (triggers->triggers[i].tgoid == collector->tgoid &&
+				collector->tgconstrrelid != updater->tree->root)
+				triggers->triggers[i].tgenabled = collector->tgenabled;
+	}
+}
+
+/* Settle which of the triggers that are left fire, and tell the executor. */
 static void
 choose_triggers(TreeUpdater *updater, bool fire_user_triggers)
 {
@@ -175,22 +259,8 @@ choose_triggers(TreeUpdater *updater, bool fire_user_triggers)
 
 	if (triggers == NULL)
 		return;
-	for (int i = 0; i < triggers->numtriggers; i++)
-	{
-		Trigger *trigger = &triggers->triggers[i];
-
-		/* Until an online attach has ended, every write of ours is a part of it. */
-		if (trigger->tgfoid == tree->upkeep_function ||
-			(tree->options.stage != TREE_STAGE_READY && !trigger->tgisinternal) ||
-			trigger->tgfoid == tree->rules.function ||
-			(!fire_user_triggers &&
-			 (!trigger->tgisinternal || checks_other_columns(updater, trigger))))
-			trigger->tgenabled = TRIGGER_DISABLED;
-		/* Attach goes on to DDL, which refuses a table with pending checks. */
-		if (!fire_user_triggers)
-			trigger->tgdeferrable = trigger->tginitdeferred = false;
-		updater->has_before_triggers |= fires(trigger, TRIGGER_TYPE_BEFORE);
-	}
+	if (is_quiet(updater, fire_user_triggers))
+		restore_collectors(updater);
 
 	/*
 	 * The server checks a foreign key again whenever a transaction updates a row of
@@ -259,28 +329,6 @@ queue_capturing(TreeUpdater *updater)
 	updater->target->ri_TrigDesc = others;
 }
 
-static void
-find_unique_indexes(TreeUpdater *updater, const Bitmapset *own)
-{
-
-	for (int i = 0; i < updater->target->ri_NumIndices; i++)
-	{
-		IndexInfo *info = updater->target->ri_IndexRelationInfo[i];
-		Relation index = updater->target->ri_IndexRelationDescs[i];
-		Bitmapset *columns = NULL;
-
-		if (!info->ii_Unique || !info->ii_ReadyForInserts ||
-			!index->rd_index->indimmediate)
-			continue;
-		pull_varattnos((Node *) info->ii_Expressions, 1, &columns);
-		for (int j = 0; j < info->ii_NumIndexKeyAttrs; j++)
-			columns = add_column(columns, info->ii_IndexAttrNumbers[j]);
-		if (bms_overlap(columns, own))
-			updater->unique_indexes = lappend(updater->unique_indexes,
-											  list_make1_oid(RelationGetRelid(index)));
-	}
-}
-
 TreeUpdater *
 tree_updater_open(Relation rel, Tree *tree, bool fire_user_triggers)
 {
@@ -303,10 +351,14 @@ tree_updater_open(Relation rel, Tree *tree, bool fire_user_triggers)
 	 * finds.
 	 */
 	*updater->updated = own_columns(tree);
-	updater->all_columns =
-		bms_union(*updater->updated, ExecGetExtraUpdatedCols(updater->target, estate));
+	find_all_columns(updater);
+	silence_triggers(updater, fire_user_triggers);
+	tree_narrow_generated(updater->target, estate);
+	find_all_columns(updater);
 	choose_triggers(updater, fire_user_triggers);
-	find_unique_indexes(updater, *updater->updated);
+	updater->unique_indexes =
+		tree_collision_indexes(updater->target, *updater->updated,
+							   ExecGetExtraUpdatedCols(updater->target, estate));
 #if PG_VERSION_NUM >= 160000
 	EvalPlanQualInit(&updater->recheck, estate, NULL, NIL, -1, NIL);
 #else
@@ -393,28 +445,11 @@ tree_updater_collision(TreeUpdater *updater, bool position_is_free, ItemPointer 
 {
 	MemoryContext caller =
 		MemoryContextSwitchTo(GetPerTupleMemoryContext(updater->estate));
-	ItemPointer self = &updater->before->tts_tid;
-	Oid found = InvalidOid;
-	ListCell *cell;
+	Oid found = tree_collision_find(
+		updater->unique_indexes, updater->target, updater->estate, updater->after,
+		&updater->before->tts_tid,
+		position_is_free ? updater->tree->position_index.oid : InvalidOid, blocker);
 
-	foreach(cell, updater->unique_indexes)
-	{
-		Oid index = linitial_oid(lfirst(cell));
-
-		if (position_is_free && index == updater->tree->position_index.oid)
-			continue;
-		if (!ExecCheckIndexConstraints(updater->target, updater->after, updater->estate,
-									   blocker,
-#if PG_VERSION_NUM >= 180000
-									   self,
-#endif
-									   lfirst(cell)) &&
-			!ItemPointerEquals(blocker, self))
-		{
-			found = index;
-			break;
-		}
-	}
 	MemoryContextSwitchTo(caller);
 	return found;
 }

@@ -20,7 +20,8 @@ extern TreeUpdater *tree_updater_open(Relation rel, Tree *tree,
 extern bool tree_updater_prepare(TreeUpdater *updater, TreeRow *row,
 								 const TreeShape *shape, const TreePosition *position,
 								 const NullableDatum *inherited);
-/* A unique index in which that version would collide, and with what; or 0. */
+/* A unique index or exclusion constraint in which that version would collide, and with
+ * what; or 0. */
 extern Oid tree_updater_collision(TreeUpdater *updater, bool position_is_free,
 								  ItemPointer blocker);
 /* Store it, and give its address. */
