@@ -17,11 +17,15 @@
 #include "table/access/reader.h"
 #include "table/access/report.h"
 #include "table/access/row.h"
+#include "table/access/unindexed.h"
 #include "utils/snapmgr.h"
 
 /* More dead index entries than these at the end of a range are not looked through. */
 #define FEW_DEAD_ENTRIES 32
 #define MANY_DEAD_ENTRIES 1024
+/* Rows that this transaction has made and removed are never marked dead while it runs.
+ */
+#define MANY_OWN_ENTRIES 64
 
 /* A registered copy that sees this transaction's changes up to that command. */
 static Snapshot
@@ -167,7 +171,7 @@ start_scan(TreeReader *reader, TreeScanKind kind, const TreeIndex *index,
 	MemoryContext caller = MemoryContextSwitchTo(reader->slot->tts_mcxt);
 
 	CHECK_FOR_INTERRUPTS();
-	/* Until an online attach has built the children's index, it finds no row. */
+	/* Until an online attach has built an index, that finds no row. */
 	Assert(OidIsValid(index->oid) || reader->tree->options.stage != TREE_STAGE_READY);
 	if (!OidIsValid(index->oid))
 		return;
@@ -240,12 +244,25 @@ tree_require_no_newer_parent(TreeReader *reader, const TreeRow *row)
 	UnregisterSnapshot(latest);
 }
 
+/* An online attach builds the children's index only after it has added the triggers. */
+static const TreeIndex *
+index_of_children(const Tree *tree)
+{
+	return OidIsValid(tree->children_index.oid) ? &tree->children_index
+												: &tree->parent_index;
+}
+
 static void
 start_children(TreeReader *reader, const TreeRow *parent, Snapshot snapshot)
 {
-	const TreeIndex *index = &reader->tree->children_index;
+	const TreeIndex *index = index_of_children(reader->tree);
 	ScanKeyData keys[TREE_MAX_SCOPE + 1];
 
+	if (!OidIsValid(index->oid))
+	{
+		tree_unindexed_begin(reader, parent, snapshot);
+		return;
+	}
 	bind_keys(reader->tree, index, parent, TREE_KEY_ID, keys);
 	start_scan(reader, TREE_SCAN_CHILDREN, index, snapshot, keys, index->nkeys);
 }
@@ -259,10 +276,18 @@ tree_read_children(TreeReader *reader, const TreeRow *parent)
 bool
 tree_read_next_child(TreeReader *reader, const TreeRow *parent)
 {
+	const TreeIndex *index = index_of_children(reader->tree);
+
 	/* The roots are no children of a real row that lacks an id. */
 	if (tree_row_is_null(parent, TREE_KEY_ID) && !(parent->flags & ROW_TOP))
 		return false;
-	return next_row(reader, TREE_SCAN_CHILDREN, ForwardScanDirection);
+	if (!OidIsValid(index->oid))
+		return tree_unindexed_next(reader, parent);
+	while (next_row(reader, TREE_SCAN_CHILDREN, ForwardScanDirection))
+		if (index->nkeys > reader->tree->options.nscope ||
+			tree_slot_in_scope(reader->tree, reader->slot, parent))
+			return true;
+	return false;
 }
 
 void
@@ -314,12 +339,50 @@ tree_read_siblings(TreeReader *reader, const TreeRow *parent, StrategyNumber sid
 			   index->nkeys + 1);
 }
 
+static ScanDirection
+direction_of(StrategyNumber side)
+{
+	return side < BTEqualStrategyNumber ? BackwardScanDirection : ForwardScanDirection;
+}
+
 bool
 tree_read_next_sibling(TreeReader *reader, StrategyNumber side)
 {
-	return next_row(reader, TREE_SCAN_SIBLINGS,
-					side < BTEqualStrategyNumber ? BackwardScanDirection
-												 : ForwardScanDirection);
+	return next_row(reader, TREE_SCAN_SIBLINGS, direction_of(side));
+}
+
+void
+tree_read_placed_siblings(TreeReader *reader, const TreeRow *parent,
+						  StrategyNumber side, const TreePosition *bound)
+{
+	const TreeIndex *index = &reader->tree->children_index;
+	ScanKeyData keys[TREE_MAX_SCOPE + 3];
+	TreePosition end;
+
+	bind_keys(reader->tree, index, parent, TREE_KEY_ID, keys);
+	bind_bound(index, side, bound, &keys[index->nkeys]);
+	if (side < BTEqualStrategyNumber)
+		bind_bound(index, BTGreaterStrategyNumber, &parent->position,
+				   &keys[index->nkeys + 1]);
+	else
+	{
+		reader->tree->options.encoding->subtree_end(&parent->position, &end);
+		bind_bound(index, BTLessStrategyNumber, &end, &keys[index->nkeys + 1]);
+	}
+	start_scan(reader, TREE_SCAN_BETWEEN, index, reader->snapshot, keys,
+			   index->nkeys + 2);
+}
+
+bool
+tree_read_next_placed_sibling(TreeReader *reader, StrategyNumber side)
+{
+	return next_row(reader, TREE_SCAN_BETWEEN, direction_of(side));
+}
+
+static TransactionId
+xmin_of(TupleTableSlot *slot)
+{
+	return HeapTupleHeaderGetXmin(ExecFetchSlotHeapTuple(slot, false, NULL)->t_data);
 }
 
 /*
@@ -338,8 +401,7 @@ occupies(TreeReader *reader)
 	if (table_tuple_satisfies_snapshot(reader->rel, reader->slot, &dirty) ||
 		table_tuple_satisfies_snapshot(reader->rel, reader->slot, reader->snapshot))
 		return true;
-	xmin = HeapTupleHeaderGetXmin(
-		ExecFetchSlotHeapTuple(reader->slot, false, NULL)->t_data);
+	xmin = xmin_of(reader->slot);
 	return TransactionIdIsNormal(xmin) && !TransactionIdIsCurrentTransactionId(xmin) &&
 		   XidInMVCCSnapshot(xmin, reader->snapshot) && TransactionIdDidCommit(xmin);
 }
@@ -366,6 +428,7 @@ find_occupant(TreeReader *reader, IndexScanDesc scan, int64 limit)
 {
 	MemoryContext caller = MemoryContextSwitchTo(reader->slot->tts_mcxt);
 	TreeOccupancy found = TREE_EMPTY;
+	int own = 0;
 
 	/* Entries that are marked dead cost pages too, so among a few they count. */
 	scan->ignore_killed_tuples = limit != FEW_DEAD_ENTRIES;
@@ -374,11 +437,16 @@ find_occupant(TreeReader *reader, IndexScanDesc scan, int64 limit)
 	{
 		CHECK_FOR_INTERRUPTS();
 		while (found == TREE_EMPTY && index_fetch_heap(scan, reader->slot))
+		{
 			if (occupies(reader))
 				found = TREE_OCCUPIED;
-			else if (!scan->xs_heap_continue)
+			else if (limit >= 0 &&
+					 TransactionIdIsCurrentTransactionId(xmin_of(reader->slot)))
+				own++;
+			if (!scan->xs_heap_continue)
 				break;
-		if (found == TREE_EMPTY && limit-- == 0)
+		}
+		if (found == TREE_EMPTY && (limit-- == 0 || own > MANY_OWN_ENTRIES))
 			found = TREE_LITTERED;
 	}
 	MemoryContextSwitchTo(caller);

@@ -16,6 +16,7 @@ typedef enum TreeScanKind
 	TREE_SCAN_VERSIONS,
 	TREE_SCAN_CHILDREN,
 	TREE_SCAN_SIBLINGS,
+	TREE_SCAN_BETWEEN,
 	TREE_SCAN_RANGE,
 	TREE_SCAN_ENTRIES,
 	TREE_NSCANS
@@ -36,6 +37,7 @@ typedef struct TreeReader
 	IndexScanDesc scans[TREE_NSCANS];
 	SnapshotData non_vacuumable;
 	TupleTableSlot *spare;
+	struct TreeUnindexed *unindexed;
 
 	/* What lock.c has found out or done, once for each reader. */
 	bool knows_keys;
@@ -62,7 +64,11 @@ extern void tree_require_no_newer_parent(TreeReader *reader, const TreeRow *row)
 extern void tree_read_versions(TreeReader *reader, const TreeRow *row, int key);
 extern bool tree_read_next_version(TreeReader *reader, const TreeRow *row);
 
-/* The rows whose parent is this row or top, in the order of their positions. */
+/*
+ * The rows whose parent is this row or top, in the order of their positions.  Until an
+ * online attach has built the index for that, there is no order, and the row must be
+ * one whose id the log says was given up.
+ */
 extern void tree_read_children(TreeReader *reader, const TreeRow *parent);
 extern bool tree_read_next_child(TreeReader *reader, const TreeRow *parent);
 /* Above READ COMMITTED, raise 40001 unless the snapshot shows them as they are now. */
@@ -74,6 +80,14 @@ extern void tree_require_current_row(TreeReader *reader);
 extern void tree_read_siblings(TreeReader *reader, const TreeRow *parent,
 							   StrategyNumber side, const TreePosition *bound);
 extern bool tree_read_next_sibling(TreeReader *reader, StrategyNumber side);
+
+/*
+ * The same, but only as far as the parent's subtree reaches.  Beyond it lie just the
+ * entries that rows had before they were placed, of which many may be dead.
+ */
+extern void tree_read_placed_siblings(TreeReader *reader, const TreeRow *parent,
+									  StrategyNumber side, const TreePosition *bound);
+extern bool tree_read_next_placed_sibling(TreeReader *reader, StrategyNumber side);
 
 /*
  * The last row that anyone may yet see, from one side of "low" to the end of the

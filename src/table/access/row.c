@@ -386,8 +386,8 @@ hash_key(Tree *tree, const TreeRow *row, int key)
 											tree_row_keys(tree, row)[key]));
 }
 
-uint32
-tree_scope_hash(Tree *tree, const TreeRow *row)
+static uint32
+scope_hash(Tree *tree, const TreeRow *row)
 {
 	uint32 hash = 0;
 
@@ -399,7 +399,7 @@ tree_scope_hash(Tree *tree, const TreeRow *row)
 uint32
 tree_link_hash(Tree *tree, const TreeRow *row, int key)
 {
-	return hash_combine(tree_scope_hash(tree, row), hash_key(tree, row, key));
+	return hash_combine(scope_hash(tree, row), hash_key(tree, row, key));
 }
 
 char *

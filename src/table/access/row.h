@@ -97,8 +97,7 @@ extern int tree_compare_links(Tree *tree, const TreeRow *a, int a_key, const Tre
 extern int tree_compare_sorted(Tree *tree, const TreeRow *a, const TreeRow *b);
 extern int tree_compare_placed(Tree *tree, const TreeRow *a, const TreeRow *b);
 
-/* Equal for equal scopes, in every backend. */
-extern uint32 tree_scope_hash(Tree *tree, const TreeRow *row);
+/* Equal for equal scopes and equal ids or parents, in every backend. */
 extern uint32 tree_link_hash(Tree *tree, const TreeRow *row, int key);
 extern char *tree_key_text(const Tree *tree, const TreeRow *row, int key);
 
