@@ -51,8 +51,12 @@ typedef union TreePosition
 #define ROW_STAYS 0x0001	/* its position lies under its parent's former one */
 #define ROW_LOOSE 0x0002	/* ... but its place among its siblings may have changed */
 #define ROW_PROPOSED 0x0004 /* its position is a free one that an INSERT asked for */
-#define ROW_KEEPS 0x0008	/* the encoding's own mark */
-#define ROW_FIRST_TABLE_FLAG 0x0010
+#define ROW_SURROUNDED 0x0008 /* the siblings next to it are listed */
+/* What an encoding notes itself. */
+#define ROW_KEEPS 0x0010  /* it keeps its place under its parent */
+#define ROW_SPREAD 0x0020 /* it is renumbered with the rows around it */
+#define ROW_FRINGE 0x0040 /* more of the siblings around it must be listed */
+#define ROW_FIRST_TABLE_FLAG 0x0080
 
 /*
  * A row under planning.  There may be many millions, so it is allocated with
@@ -90,6 +94,14 @@ typedef struct TreeClaims
 	bool (*claim)(TreeFamily *family, const TreePosition *position, bool is_last);
 } TreeClaims;
 
+/* A run of children with ROW_SPREAD that is being placed; see room.c. */
+typedef struct TreeWindow
+{
+	int64 end;	/* the family's count after the last of them; 0 outside a run */
+	int64 turn; /* ... and after the last newcomer */
+	int64 step;
+} TreeWindow;
+
 /* One parent and its children, which are linked in their final order. */
 struct TreeFamily
 {
@@ -97,11 +109,17 @@ struct TreeFamily
 	TreeRow *parent;		  /* has its new position already */
 	int depth;				  /* of the children */
 	bool complete;			  /* is every child listed? */
+	bool exclusive;			  /* is no other transaction adding children? */
 	bool renumber;			  /* close the gaps? */
 	const TreeClaims *claims; /* NULL if no unlisted row can be in the way */
 	TreeRow *previous;		  /* the child placed last, or NULL */
 	int64 count;			  /* children placed so far */
-	void *state;			  /* the encoding's own */
+
+	/* The encoding's own: */
+	void *state;
+	bool knows_last; /* is "last" the number of the last child in use? */
+	int64 last;
+	TreeWindow window;
 };
 
 typedef enum TreeFit
@@ -109,7 +127,8 @@ typedef enum TreeFit
 	TREE_FITS,
 	TREE_FITS_CLAIMED, /* and nothing lies at or below the new position */
 	TREE_TOO_MANY_CHILDREN,
-	TREE_TOO_LONG
+	TREE_TOO_LONG, /* but renumbering the table may shorten it */
+	TREE_TOO_DEEP  /* too long however the table is numbered */
 } TreeFit;
 
 /* Who waits for whom; table/README gives the reasons. */
@@ -194,7 +213,11 @@ typedef struct TreeEncoding
 	int (*subtree_bounds)(const TreeShape *shape, const TreePosition *top,
 						  TreeBound *bounds);
 
-	/* Prepare a family; false asks for all of it, with "renumber" set. */
+	/*
+	 * Prepare a family.  False if siblings must make room: that asks for another call,
+	 * with "exclusive" set, and with the last child and those around each ROW_FRINGE
+	 * listed.
+	 */
 	bool (*begin)(TreeFamily *family);
 	/* Replace the next child's position by its new one. */
 	TreeFit (*place)(TreeFamily *family, TreeRow *row);
@@ -218,6 +241,16 @@ extern const TreeEncoding tree_nested_set_encoding;
 
 /* NULL if there is none of that name. */
 extern const TreeEncoding *tree_encoding_by_name(const char *name);
+
+/* Are there dimensions for a tree of this depth and width, in a shape like this one? */
+extern bool tree_shape_can_fit(const TreeShape *shape, int depth, int64 width);
+/*
+ * For a hint: what makes room in an attached table for a row at this depth, in a family
+ * of this width.  It is a clause that can follow "or".
+ */
+extern const char *tree_shape_advice(const TreeShape *shape, int depth, int64 width);
+/* An encoding that needs no dimensions, and is sure to hold this depth. */
+extern const TreeEncoding *tree_encoding_for_depth(int depth);
 
 /* For check_shape: is an option that is another encoding's left out? */
 extern bool tree_lacks_option(bool given, const char *option, const char *owner,

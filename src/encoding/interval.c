@@ -3,17 +3,14 @@
  *	  Nested intervals: a row's node is its parent's node and one more level.
  *
  * A child keeps its last level for as long as that leaves it in order, and a
- * newcomer goes between its neighbours, so siblings rarely disturb each other.
- * With "gapless", the last level is simply the row's rank.
+ * newcomer goes between its neighbours, so siblings rarely disturb each other
+ * (room.c).  With "gapless", the last level is simply the row's rank.
  */
 #include "postgres.h"
 
-#include "encoding/encoding.h"
+#include "encoding/room.h"
 #include "miscadmin.h"
 #include "types/node.h"
-
-/* A position refined more often than this has its siblings renumbered. */
-#define MAX_REFINEMENTS 64
 
 /*
  * Each append that reuses the number of a dead row passes the dead rows after it.  That
@@ -128,33 +125,6 @@ numbered_by_rank(const TreeFamily *family)
 	return family->renumber || (family->shape->gapless && family->complete);
 }
 
-/* The row's last level, under the parent's new node. */
-static Datum
-follow_parent(const TreeFamily *family, const TreeRow *row)
-{
-	NiPath parent = path_of(&family->parent->position);
-	NiPath node = path_of(&row->position);
-
-	if (ni_path_is_child(node, parent))
-		return row->position.node;
-	return ni_node_reroot(node, ni_path_parent(node), parent);
-}
-
-/* A child between two others, 0 being an open end; the first one if that will do. */
-static Datum
-between(NiPath parent, Datum lower, Datum upper)
-{
-	Datum first = ni_node_child(parent, 1);
-	NiPath one = DatumGetNiPath(first);
-	NiPath after = lower ? DatumGetNiPath(lower) : one;
-	NiPath before = upper ? DatumGetNiPath(upper) : one;
-
-	if ((!lower || ni_path_compare(after, one) < 0) &&
-		(!upper || ni_path_compare(one, before) < 0))
-		return first;
-	return ni_node_between(parent, lower ? &after : NULL, upper ? &before : NULL);
-}
-
 /* The first row from this one on with these flags and no others of the mask. */
 static TreeRow *
 next_with(TreeRow *row, uint32 mask, uint32 flags)
@@ -187,66 +157,6 @@ choose_kept(TreeFamily *family)
 		row->flags |= ROW_KEEPS;
 		kept = row;
 	}
-}
-
-/* Nothing fits directly before a position that ends in the lowest number. */
-static bool
-ends_lowest(NiPath path)
-{
-	int offset = ni_path_parent(path).nibbles;
-	int64_t number = 0;
-	bool refines;
-
-	while (ni_path_next(path, &offset, &number, &refines))
-		;
-	return number == PG_INT64_MIN;
-}
-
-/*
- * Is there room for the others between those that are kept, without too long a
- * position?
- */
-static bool
-has_room(const TreeFamily *family)
-{
-	NiPath parent = path_of(&family->parent->position);
-	TreeRow *row = family->parent->children;
-	TreeRow *kept = NULL;
-
-	for (;;)
-	{
-		TreeRow *next_kept = next_with(row, ROW_KEEPS, ROW_KEEPS);
-		Datum lower;
-
-		if (next_kept == NULL)
-			return true;
-		if (row != next_kept && ends_lowest(path_of(&next_kept->position)))
-			return false;
-		lower = kept && row != next_kept ? follow_parent(family, kept) : (Datum) 0;
-		for (; row != next_kept; row = row->next)
-		{
-			int refinements;
-
-			CHECK_FOR_INTERRUPTS();
-			lower = between(parent, lower, follow_parent(family, next_kept));
-			last_level(DatumGetNiPath(lower), &refinements);
-			if (refinements > MAX_REFINEMENTS)
-				return false;
-		}
-		kept = next_kept;
-		row = next_kept->next;
-	}
-}
-
-/* While a family is placed, its state is the next child that is kept. */
-static bool
-interval_begin(TreeFamily *family)
-{
-	if (numbered_by_rank(family))
-		return true;
-	choose_kept(family);
-	family->state = next_with(family->parent->children, ROW_KEEPS, ROW_KEEPS);
-	return has_room(family);
 }
 
 /* Without gaps, the children in use are 1 to n.  Find that n, which is at most this. */
@@ -303,12 +213,67 @@ last_child_in_use(TreeFamily *family, Datum lower)
 	return ni_node_from_path(child);
 }
 
-static TreeFit
-fit(const TreeRow *row, bool claimed)
+static bool
+ends_with_newcomer(const TreeFamily *family)
 {
-	if (ni_path_bytes(path_of(&row->position)) > TREE_MAX_NODE_BYTES)
-		return TREE_TOO_LONG;
-	return claimed ? TREE_FITS_CLAIMED : TREE_FITS;
+	const TreeRow *row = family->parent->children;
+
+	while (row != NULL && row->next != NULL)
+		row = row->next;
+	return row != NULL && !(row->flags & ROW_KEEPS);
+}
+
+/* While a family is placed, its state is the next child that is kept. */
+static bool
+interval_begin(TreeFamily *family)
+{
+	Datum last = family->previous ? family->previous->position.node : (Datum) 0;
+	int refinements;
+
+	if (numbered_by_rank(family))
+		return true;
+	choose_kept(family);
+	family->knows_last = false;
+	if (family->claims != NULL && ends_with_newcomer(family))
+	{
+		/* The next number follows from the first of that level, unless none is left. */
+		last = last_child_in_use(family, last);
+		family->last = last ? last_level(DatumGetNiPath(last), &refinements) : 0;
+		family->knows_last = family->last < PG_INT64_MAX;
+		if (family->knows_last)
+			last = (Datum) 0;
+	}
+	if (!tree_room_make(family, last))
+		return false;
+	family->state = next_with(family->parent->children, ROW_KEEPS, ROW_KEEPS);
+	return true;
+}
+
+/* Ranks are as short as levels can be, and none is shorter than a half-byte. */
+static TreeFit
+fit(const TreeFamily *family, const TreeRow *row, bool claimed)
+{
+	NiPath node = path_of(&row->position);
+
+	if (ni_path_bytes(node) <= TREE_MAX_NODE_BYTES)
+		return claimed ? TREE_FITS_CLAIMED : TREE_FITS;
+	if (family->renumber || family->shape->gapless ||
+		family->depth > 2 * TREE_MAX_NODE_BYTES)
+		return TREE_TOO_DEEP;
+	return TREE_TOO_LONG;
+}
+
+/* The node after which to append.  The first append uses what "begin" has found. */
+static Datum
+last_child(TreeFamily *family, Datum lower)
+{
+	Datum last;
+
+	if (!family->knows_last)
+		return last_child_in_use(family, lower);
+	family->knows_last = false;
+	last = ni_node_child(path_of(&family->parent->position), family->last);
+	return lower && ni_node_compare(lower, last) >= 0 ? lower : last;
 }
 
 static TreeFit
@@ -321,29 +286,35 @@ interval_place(TreeFamily *family, TreeRow *row)
 	if (numbered_by_rank(family))
 	{
 		row->position.node = ni_node_child(parent, family->count + 1);
-		return fit(row, false);
+		return fit(family, row, false);
 	}
 	if (row->flags & ROW_KEEPS)
 	{
 		family->state = next_with(row->next, ROW_KEEPS, ROW_KEEPS);
-		row->position.node = follow_parent(family, row);
+		family->window.end = 0;
+		row->position.node = tree_room_follow(family, row);
 		if (!(row->flags & ROW_PROPOSED) || family->claims == NULL)
-			return fit(row, false);
+			return fit(family, row, false);
 		if (family->claims->claim(family, &row->position, false))
-			return fit(row, true);
+			return fit(family, row, true);
 	}
 
 	if (family->state != NULL)
-		upper = follow_parent(family, family->state);
+		upper = tree_room_follow(family, family->state);
+	if (row->flags & ROW_SPREAD)
+	{
+		row->position.node = tree_room_spread(family, row, lower, upper);
+		return fit(family, row, false);
+	}
 	for (;;)
 	{
 		CHECK_FOR_INTERRUPTS();
 		if (family->claims != NULL && !upper)
-			lower = last_child_in_use(family, lower);
-		lower = row->position.node = between(parent, lower, upper);
+			lower = last_child(family, lower);
+		lower = row->position.node = tree_room_between(parent, lower, upper);
 		if (family->claims == NULL ||
 			family->claims->claim(family, &row->position, !upper))
-			return fit(row, family->claims != NULL);
+			return fit(family, row, family->claims != NULL);
 	}
 }
 

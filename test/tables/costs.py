@@ -11,7 +11,7 @@ FETCHED = """
     WHERE relnamespace = 'work'::regnamespace"""
 VARIANTS = {
     "plain": ("interval", {}),
-    "plain index": ("interval", {"unique_index": False}),
+    "unique index": ("interval", {"unique_index": True}),
     "gapless": ("interval", {"gapless": True}),
     "order_by": ("interval", {"order_by": "name"}),
     "pmptt": ("pmptt", {"max_depth": 4, "max_children": 5000}),
@@ -67,7 +67,7 @@ def promoting_many_children(t, size):
     return cost
 
 
-APPENDING = ("plain", "plain index", "gapless", "order_by")
+APPENDING = ("plain", "unique index", "gapless", "order_by")
 
 
 @linear(*APPENDING)

@@ -75,39 +75,6 @@ def a_bulk_statement_renumbers_once(encoding):
         t.sound()
 
 
-@case("interval")
-def inserts_at_one_spot_end_in_a_renumbering(encoding):
-    """Each row goes between the last two, which is the worst case."""
-    for options in ({}, {"order_by": "rank"}):
-        db.rows("DROP TABLE IF EXISTS t")
-        t = Table(db, encoding).create(more="rank numeric").attach(**options)
-        db.rows(
-            "INSERT INTO t VALUES (1, NULL, '', 0), (2, NULL, '', 1), (0, 2, '', 0)"
-        )
-        order, renumberings, deepest = [1, 2], 0, 0
-        for row in range(3, 300):
-            cut = max(order.index(row - 1), order.index(row - 2))
-            before = t.values()
-            db.rows(
-                "INSERT INTO t SELECT $1, NULL, '', sum(rank) * 0.5 FROM t "
-                "WHERE id IN ($1 - 1, $1 - 2)",
-                row,
-            )
-            if not options:
-                db.rows(
-                    "SELECT tree_move('t', $1::int, $2::int, 'before')", row, order[cut]
-                )
-            order.insert(cut, row)
-            after = t.values()
-            if not before.items() <= after.items():
-                renumberings += 1
-                same(max(node.count(":") for node in before.values()), 64)
-            deepest = max(deepest, after[str(row)].count(":"))
-        same(deepest, 64)
-        assert renumberings
-        t.holds(" ".join(map(str, order)) + "(0)")
-
-
 @case("pmptt")
 def a_freed_slot_is_used_again(encoding):
     t = attached(encoding, "1(2 3 4)", max_depth=2, max_children=3)

@@ -172,8 +172,37 @@ tree_raise_too_deep(Relation rel, const Tree *tree, const TreeRow *row, int dept
 			errmsg("the tree in table \"%s\" cannot be deeper than its max_depth, %d",
 				   RelationGetRelationName(rel), tree->options.shape.max_depth),
 			errdetail("%s would be at depth %d.", name_row(tree, row), depth),
-			errhint("Choose a shallower parent, or raise max_depth with tree_resize."),
+			errhint("Choose a shallower parent, or %s.",
+					tree_shape_advice(&tree->options.shape, depth, 1)),
 			errtable(rel));
+}
+
+/* Can tree_rebuild and tree_resize be called on the table? */
+static bool
+is_in_order(Relation rel)
+{
+	const Tree *tree = tree_lookup(rel);
+
+	return tree != NULL && tree->defect == NULL &&
+		   tree->options.stage == TREE_STAGE_READY;
+}
+
+static const char *
+hint_for_length(Relation rel, const Tree *tree, TreeFit fit)
+{
+	const char *attach =
+		psprintf("%s the table with encoding => 'nested_set', which takes any depth.",
+				 tree_lookup(rel) != NULL ? "call tree_detach and attach" : "attach");
+
+	if (fit == TREE_TOO_DEEP)
+		return psprintf("Move the deepest rows up, or %s", attach);
+	if (is_in_order(rel))
+		return psprintf("Call tree_rebuild, which shortens the nodes that inserts have "
+						"made long. If that is not enough, %s",
+						attach);
+	return psprintf("If column \"%s\" holds long nodes, set it to NULL while the table "
+					"is not attached. Otherwise %s",
+					tree_column_name(rel, tree->options.columns[0]), attach);
 }
 
 void
@@ -187,7 +216,9 @@ tree_raise_misfit(Relation rel, const Tree *tree, const TreeRow *row, int depth,
 				   "max_children, %d",
 				   RelationGetRelationName(rel), tree->options.shape.max_children),
 			errdetail("%s finds no free slot.", name_row(tree, row)),
-			errhint("Choose another parent, or raise max_children with tree_resize."),
+			errhint("Choose another parent, or %s.",
+					tree_shape_advice(&tree->options.shape, depth,
+									  (int64) tree->options.shape.max_children + 1)),
 			errtable(rel));
 	ereport(
 		ERROR, errcode(ERRCODE_PROGRAM_LIMIT_EXCEEDED),
@@ -198,30 +229,49 @@ tree_raise_misfit(Relation rel, const Tree *tree, const TreeRow *row, int depth,
 		errdetail(
 			"%s would be at depth %d. The limit allows %d levels of small numbers.",
 			name_row(tree, row), depth, 2 * TREE_MAX_NODE_BYTES),
-		errhint(
-			"Attach the table with encoding => 'nested_set', which takes any depth."),
-		errtable(rel));
+		errhint("%s", hint_for_length(rel, tree, fit)), errtable(rel));
+}
+
+static const char *
+name_dimensions(const TreeShape *shape, int depth, int64 width)
+{
+	if (shape->max_children == 0)
+		return psprintf("max_depth => %d", depth);
+	return psprintf("max_depth => %d, max_children => %lld", depth,
+					(long long) Max(width, 2));
+}
+
+static const char *
+hint_for_dimensions(Relation rel, const TreeShape *shape, int depth, int64 width,
+					bool is_attached)
+{
+	const char *needed = name_dimensions(shape, depth, width);
+
+	if (!tree_shape_can_fit(shape, depth, width))
+		return psprintf(
+			"No dimensions fit such a tree. %s it with encoding => '%s', and "
+			"without max_depth and max_children.",
+			is_attached || is_in_order(rel) ? "Call tree_detach and attach" : "Attach",
+			tree_encoding_for_depth(depth)->name);
+	if (is_attached && !is_in_order(rel))
+		return psprintf(
+			"Call tree_detach, and pass at least %s to tree_attach with adopt => true.",
+			needed);
+	return psprintf("Pass at least %s to tree_attach or tree_resize.", needed);
 }
 
 void
-tree_raise_dimensions(Relation rel, const TreeShape *shape, int depth, int64 width)
+tree_raise_dimensions(Relation rel, Oid root, const TreeShape *shape, int depth,
+					  int64 width, bool is_attached)
 {
-	const char *asked = psprintf("max_depth => %d", shape->max_depth);
-	const char *needed = psprintf("max_depth => %d", depth);
+	const char *hint = hint_for_dimensions(rel, shape, depth, width, is_attached);
 
-	if (shape->max_children != 0)
-	{
-		asked = psprintf("%s, max_children => %d", asked, shape->max_children);
-		needed =
-			psprintf("%s, max_children => %lld", needed, (long long) Max(width, 2));
-	}
 	ereport(ERROR, errcode(ERRCODE_PROGRAM_LIMIT_EXCEEDED),
-			errmsg("the tree in table \"%s\" does not fit %s",
-				   RelationGetRelationName(rel), asked),
+			errmsg("the tree in table \"%s\" does not fit %s", get_rel_name(root),
+				   name_dimensions(shape, shape->max_depth, shape->max_children)),
 			errdetail("Its depth is %d, and its largest family has %lld children.",
 					  depth, (long long) width),
-			errhint("Pass at least %s to tree_attach or tree_resize.", needed),
-			errtable(rel));
+			errhint("%s", hint), errtable(rel));
 }
 
 void

@@ -23,9 +23,10 @@ pg_noreturn extern void tree_raise_too_deep(Relation rel, const Tree *tree,
 pg_noreturn extern void tree_raise_misfit(Relation rel, const Tree *tree,
 										  const TreeRow *row, int depth, TreeFit fit);
 
-/* 54000, for a whole tree of this depth and width. */
-pg_noreturn extern void tree_raise_dimensions(Relation rel, const TreeShape *shape,
-											  int depth, int64 width);
+/* 54000, for a leaf of a table of this depth and width, maybe attached earlier. */
+pg_noreturn extern void tree_raise_dimensions(Relation rel, Oid root,
+											  const TreeShape *shape, int depth,
+											  int64 width, bool is_attached);
 
 /* 27000, for a user's trigger that did "what" to upkeep. */
 pg_noreturn extern void tree_raise_interference(Relation rel, const char *what);

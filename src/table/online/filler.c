@@ -314,8 +314,8 @@ next_backward(Filler *filler, TreeArena *arena)
 }
 
 /*
- * Place a locked row that sorts before the last placed sibling, as upkeep would.
- * Without order_by, it goes before the few newcomers that have overtaken it.
+ * Place a locked row that cannot simply follow the last placed sibling, as upkeep
+ * would.  Without order_by, it goes before the few newcomers that have overtaken it.
  */
 static void
 insert_row(Filler *filler, TreeArena *arena, const TreeRow *parent, const TreeRow *row)
@@ -338,7 +338,15 @@ insert_row(Filler *filler, TreeArena *arena, const TreeRow *parent, const TreeRo
 	filler->is_full |= has_run_out(filler);
 }
 
-/* Place a locked row after the family's previous one, which it then becomes. */
+/* Begin to place a row after the family's previous one.  False if there is no room. */
+static bool
+begin_append(Filler *filler, TreeFamily *family, TreeRow *row)
+{
+	family->parent->children = row;
+	return filler->tree->options.encoding->begin(family);
+}
+
+/* Place a locked row, for which that has begun.  It becomes the previous one. */
 static void
 append_row(Filler *filler, TreeOpenFamily *open, TreeRow *row)
 {
@@ -348,8 +356,6 @@ append_row(Filler *filler, TreeOpenFamily *open, TreeRow *row)
 
 	if (family->shape->max_depth != 0 && family->depth > family->shape->max_depth)
 		tree_raise_too_deep(filler->rel, tree, row, family->depth);
-	family->parent->children = row;
-	tree->options.encoding->begin(family);
 	fit = tree->options.encoding->place(family, row);
 	if (fit != TREE_FITS && fit != TREE_FITS_CLAIMED)
 		tree_raise_misfit(filler->rel, tree, row, family->depth, fit);
@@ -418,9 +424,10 @@ place_children(Filler *filler, TreeArena *arena, TreeRow *parent)
 		siblings->next++;
 		if (attempt == ATTEMPT_GONE)
 			continue;
-		if (open.family.previous == NULL ||
-			(!finishing && !tree->options.shape.sorted) ||
-			tree_compare_sorted(tree, open.family.previous, row) <= 0)
+		if ((open.family.previous == NULL ||
+			 (!finishing && !tree->options.shape.sorted) ||
+			 tree_compare_sorted(tree, open.family.previous, row) <= 0) &&
+			begin_append(filler, &open.family, row))
 			append_row(filler, &open, row);
 		else if (finishing)
 		{
@@ -483,16 +490,21 @@ fill_family(Filler *filler, TreeRow *parent)
  * find that too, but would list the family again for every row below.
  */
 static bool
-sorts_too_early(Filler *filler, TreeArena *arena, const TreeRow *parent,
-				const TreeRow *row)
+is_left_for_last(Filler *filler, TreeArena *arena, TreeRow *parent, const TreeRow *row)
 {
-	const TreeRow *last;
+	TreeFamily family = {.shape = &filler->options->shape, .parent = parent};
+	TreeRow stand_in = {0};
+	bool has_room;
 
-	if (filler->options->stage != TREE_STAGE_FILLING || !filler->options->shape.sorted)
+	if (filler->options->stage != TREE_STAGE_FILLING)
 		return false;
 	read_backward(filler, parent);
-	last = next_backward(filler, arena);
-	return last != NULL && tree_compare_sorted(filler->tree, last, row) > 0;
+	if ((family.previous = next_backward(filler, arena)) == NULL)
+		return false;
+	has_room = begin_append(filler, &family, &stand_in);
+	parent->children = NULL;
+	return !has_room || (family.shape->sorted &&
+						 tree_compare_sorted(filler->tree, family.previous, row) > 0);
 }
 
 /* Fill the families from the row's first placed ancestor down to its own. */
@@ -534,7 +546,7 @@ fill_path(Filler *filler, const TreeRow *row)
 		(void) tree_online_verify(filler->online, filler->rel, filler->tree);
 	}
 	else if (child != NULL && (row->flags & ROW_PLACED) &&
-			 !sorts_too_early(filler, &arena, row, child))
+			 !is_left_for_last(filler, &arena, llast(path), child))
 		for (int i = list_length(path) - 1; i >= 0; i--)
 			if (!fill_family(filler, list_nth(path, i)))
 				break;

@@ -136,7 +136,7 @@ depth_of(Verifier *verifier, TreeRow *row)
 		path = lappend(path, row);
 		if (list_length(path) > LONGEST_PATH)
 			tree_raise_misfit(verifier->reader.rel, verifier->tree, linitial(path),
-							  LONGEST_PATH, TREE_TOO_LONG);
+							  LONGEST_PATH, TREE_TOO_DEEP);
 	}
 	for (int i = list_length(path) - 1; i >= 0; i--)
 	{
@@ -164,7 +164,7 @@ verify_row(Verifier *verifier, TupleTableSlot *slot)
 	if (parent == NULL && !tree_row_is_null(row, TREE_KEY_PARENT))
 		note_flaw(verifier, &verifier->orphans, row);
 	if (depth > TREE_DEEPEST)
-		tree_raise_misfit(verifier->reader.rel, tree, row, depth, TREE_TOO_LONG);
+		tree_raise_misfit(verifier->reader.rel, tree, row, depth, TREE_TOO_DEEP);
 	verifier->depth = Max(verifier->depth, depth);
 	if (!is_placed(tree, row))
 		return false;
@@ -353,14 +353,16 @@ tree_online_verify(TreeOnline *online, Relation rel, Tree *tree)
 
 	raise_flaws(&verifier);
 	if (max_depth != 0 && verifier.depth > max_depth)
-		ereport(ERROR, errcode(ERRCODE_PROGRAM_LIMIT_EXCEEDED),
-				errmsg("the tree in table \"%s\" does not fit max_depth => %d",
-					   RelationGetRelationName(rel), max_depth),
-				errdetail("Its depth is %d.", verifier.depth),
-				errhint("Move the deepest rows up, or start anew with at least "
-						"max_depth => %d.",
-						verifier.depth),
-				errtable(rel));
+		ereport(
+			ERROR, errcode(ERRCODE_PROGRAM_LIMIT_EXCEEDED),
+			errmsg("the tree in table \"%s\" does not fit max_depth => %d",
+				   RelationGetRelationName(rel), max_depth),
+			errdetail("Its depth is %d.", verifier.depth),
+			errhint("Move the deepest rows up, or %s with at least max_depth => %d.",
+					tree_lookup(rel) != NULL ? "call tree_detach and start anew"
+											 : "start anew",
+					verifier.depth),
+			errtable(rel));
 	if (verifier.misplaced || (placed > 0 && !siblings_are_in_order(&verifier.reader)))
 		ereport(
 			ERROR, errcode(ERRCODE_FEATURE_NOT_SUPPORTED),

@@ -93,7 +93,8 @@ classify(TreeForest *forest, const TreeFamily *family, const TreePosition *was,
 	const TreeRow *parent = family->parent;
 	uint16 what = arrival_of(forest, row)->what;
 
-	row->flags &= ~(ROW_STAYS | ROW_LOOSE | ROW_PROPOSED | ROW_KEEPS);
+	row->flags &=
+		~(ROW_STAYS | ROW_LOOSE | ROW_PROPOSED | ROW_KEEPS | ROW_SPREAD | ROW_FRINGE);
 	if (row->flags & ROW_FRESH)
 	{
 		/* Where positions need not be unique, a proposal only ever gives the order. */

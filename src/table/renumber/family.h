@@ -14,6 +14,12 @@
 extern void tree_family_gather(TreeForest *forest, TreeFamily *family, bool all);
 
 /*
+ * Read up to "reach" more siblings on both sides of each ROW_FRINGE, and the last
+ * child. Nobody else can be adding children.  This sets family->exclusive.
+ */
+extern void tree_family_widen(TreeForest *forest, TreeFamily *family, int64 reach);
+
+/*
  * Put the children that were gathered in their final order, and tell the encoding
  * which of them stay.  "was" is the parent's former position.
  */

@@ -29,26 +29,41 @@ link_sibling(TreeForest *forest, TreeRow *parent)
 }
 
 /*
- * Others may have renamed the ancestors that we linked; know them by what we
- * will see.
+ * Others may have renamed the ancestors that we linked; know them by what we will see.
+ * A row that was linked only as a neighbour is not held, and may have left.
  */
 static void
 catch_up(TreeForest *forest, TreeRow *parent)
 {
 	TreeReader *reader = forest->reader;
+	TreeRow **link = &parent->children;
 
 	tree_reader_refresh(reader);
-	for (TreeRow *row = parent->children; row != NULL; row = row->next)
-		if (!(row->flags & ROW_CHANGED) &&
-			tree_fetch_version(reader->rel, &row->tid, reader->snapshot,
-							   reader->slot) &&
-			!ItemPointerEquals(&row->tid, &reader->slot->tts_tid))
-			tree_forest_reread(forest, row);
+	while (*link != NULL)
+	{
+		TreeRow *row = *link;
+
+		if (!(row->flags & ROW_CHANGED))
+		{
+			bool alive = tree_fetch_version(reader->rel, &row->tid, reader->snapshot,
+											reader->slot);
+
+			if (row->children == NULL && !(row->flags & ROW_REARRANGED) &&
+				(!alive || !tree_slot_is_child(forest->tree, reader->slot, parent)))
+			{
+				*link = row->next;
+				row->parent = NULL;
+				continue;
+			}
+			if (alive && !ItemPointerEquals(&row->tid, &reader->slot->tts_tid))
+				tree_forest_reread(forest, row);
+		}
+		link = &row->next;
+	}
 }
 
-/* False if there are more than "limit". */
-static bool
-read_children(TreeForest *forest, TreeRow *parent, int64 limit)
+static void
+read_children(TreeForest *forest, TreeRow *parent)
 {
 	const TreeOptions *options = &forest->tree->options;
 	bool may_be_known = parent->children != NULL;
@@ -60,12 +75,24 @@ read_children(TreeForest *forest, TreeRow *parent, int64 limit)
 		if (options->stage != TREE_STAGE_READY &&
 			slot_attisnull(forest->reader->slot, options->columns[0]))
 			break;
-		if (limit-- == 0)
-			return false;
 		if (may_be_known)
 			link_sibling(forest, parent);
 		else
 			tree_forest_link(parent, tree_forest_read(forest));
+	}
+}
+
+/* The same for a parent that stays put.  False if there are more than "limit". */
+static bool
+read_few_children(TreeForest *forest, TreeRow *parent, int64 limit)
+{
+	tree_read_placed_siblings(forest->reader, parent, BTGreaterStrategyNumber,
+							  &parent->position);
+	while (tree_read_next_placed_sibling(forest->reader, BTGreaterStrategyNumber))
+	{
+		if (limit-- == 0)
+			return false;
+		link_sibling(forest, parent);
 	}
 	return true;
 }
@@ -75,8 +102,8 @@ static TreeRow *
 read_neighbour(TreeForest *forest, TreeRow *parent, StrategyNumber side,
 			   const TreePosition *bound)
 {
-	tree_read_siblings(forest->reader, parent, side, bound);
-	while (tree_read_next_sibling(forest->reader, side))
+	tree_read_placed_siblings(forest->reader, parent, side, bound);
+	while (tree_read_next_placed_sibling(forest->reader, side))
 	{
 		TreeRow *row = link_sibling(forest, parent);
 
@@ -265,7 +292,8 @@ tree_family_gather(TreeForest *forest, TreeFamily *family, bool all)
 	{
 		catch_up(forest, parent);
 		tree_require_current_children(forest->reader, parent);
-		family->complete = read_children(forest, parent, -1);
+		read_children(forest, parent);
+		family->complete = true;
 	}
 	else if (event != TREE_CHANGED_BELOW)
 	{
@@ -278,9 +306,73 @@ tree_family_gather(TreeForest *forest, TreeFamily *family, bool all)
 			return;
 		/* Each search may also have to pass all the other rows that changed. */
 		if (forest->shape.sorted || searches > 2)
-			family->complete = read_children(
+			family->complete = read_few_children(
 				forest, parent, searches * Max(searches, SIBLINGS_PER_SEARCH));
 	}
 	if (event != TREE_CHANGED_BELOW)
 		read_for_arrivals(forest, family, linked);
+}
+
+/*
+ * Read this many of the siblings on one side of a row, not counting those that the log
+ * names.  True if there are no more.
+ */
+static bool
+read_beside(TreeForest *forest, TreeRow *parent, const TreeRow *row,
+			StrategyNumber side, int64 reach)
+{
+	TreeRow *nearer = NULL;
+
+	tree_read_placed_siblings(forest->reader, parent, side, &row->position);
+	while (tree_read_next_placed_sibling(forest->reader, side))
+	{
+		TreeRow *sibling = link_sibling(forest, parent);
+
+		if (sibling->flags & ROW_CHANGED)
+			continue;
+		if (nearer != NULL)
+			nearer->flags |= ROW_SURROUNDED;
+		nearer = sibling;
+		if (reach-- == 0)
+			return false;
+	}
+	if (nearer != NULL)
+		nearer->flags |= ROW_SURROUNDED;
+	return true;
+}
+
+/*
+ * Only the first call takes a new snapshot, so a row that is surrounded stays so.  An
+ * old snapshot can only be proved current for the whole family.
+ */
+void
+tree_family_widen(TreeForest *forest, TreeFamily *family, int64 reach)
+{
+	TreeRow *parent = family->parent;
+	bool is_first = !family->exclusive;
+	TreeRow *linked;
+
+	family->exclusive = true;
+	if (family->complete || IsolationUsesXactSnapshot())
+	{
+		tree_family_gather(forest, family, true);
+		return;
+	}
+	if (is_first)
+		catch_up(forest, parent);
+	linked = parent->children;
+	read_around(forest, parent, TREE_PLACE_LAST, NULL);
+	for (TreeRow *row = linked; row != NULL && !family->complete; row = row->next)
+	{
+		bool reached_first;
+		bool reached_last;
+
+		if ((row->flags & (ROW_FRINGE | ROW_SURROUNDED)) != ROW_FRINGE)
+			continue;
+		reached_first = read_beside(forest, parent, row, BTLessStrategyNumber, reach);
+		reached_last = read_beside(forest, parent, row, BTGreaterStrategyNumber, reach);
+		row->flags |= ROW_SURROUNDED;
+		family->complete = reached_first && reached_last;
+	}
+	read_for_arrivals(forest, family, linked);
 }

@@ -4,10 +4,13 @@
  */
 #include "postgres.h"
 
+#include "access/table.h"
 #include "access/tableam.h"
 #include "access/xact.h"
+#include "catalog/partition.h"
 #include "miscadmin.h"
 #include "table/access/report.h"
+#include "table/catalog/options.h"
 #include "table/renumber/link.h"
 #include "table/renumber/load_table.h"
 #include "utils/snapmgr.h"
@@ -81,16 +84,12 @@ require_current(TreeForest *forest, Snapshot snapshot)
 	UnregisterSnapshot(latest);
 }
 
+/* Raise these to the forest's depth and the size of its largest family. */
 static void
-require_fit(TreeForest *forest)
+measure(TreeForest *forest, int *deepest, int64 *widest)
 {
-	const TreeShape *shape = &forest->shape;
-	int deepest = 0;
-	int64 widest = 0;
 	ListCell *cell;
 
-	if (shape->max_depth == 0 && shape->max_children == 0)
-		return;
 	foreach(cell, forest->tops)
 	{
 		int depth = 0;
@@ -102,13 +101,80 @@ require_fit(TreeForest *forest)
 
 			for (TreeRow *child = row->children; child != NULL; child = child->next)
 				width++;
-			deepest = Max(deepest, depth);
-			widest = Max(widest, width);
+			*deepest = Max(*deepest, depth);
+			*widest = Max(*widest, width);
 		}
 	}
-	if (deepest > shape->max_depth ||
-		(shape->max_children != 0 && widest > shape->max_children))
-		tree_raise_dimensions(forest->rel, shape, deepest, widest);
+}
+
+/*
+ * The description of the topmost level that has one, or NULL.  A table that is being
+ * attached gets them from the top down.
+ */
+static const Tree *
+top_description(Relation rel)
+{
+	const Tree *top = tree_lookup(rel);
+	ListCell *cell;
+
+	if (!rel->rd_rel->relispartition)
+		return top;
+	foreach(cell, get_partition_ancestors(RelationGetRelid(rel)))
+	{
+		Relation level = tree_open(lfirst_oid(cell), AccessShareLock);
+		const Tree *tree = tree_lookup(level);
+
+		table_close(level, NoLock);
+		if (tree == NULL)
+			break;
+		top = tree;
+	}
+	return top;
+}
+
+static void
+measure_partition(const Tree *tree, Oid leaf, int *deepest, int64 *widest)
+{
+	Relation rel = tree_open(leaf, NoLock);
+	Snapshot snapshot = RegisterSnapshot(GetTransactionSnapshot());
+	TreeOptions options;
+	TreeForest *forest;
+
+	tree_map_options(tree->relid, &tree->options, leaf, &options);
+	forest = tree_forest_create(rel, tree_build(rel, &options, tree->schema));
+	(void) tree_whole_read(forest, snapshot);
+	measure(forest, deepest, widest);
+	tree_forest_free(forest);
+	UnregisterSnapshot(snapshot);
+	table_close(rel, NoLock);
+}
+
+/* All partitions have the same dimensions, so the error measures them all. */
+static void
+require_fit(TreeForest *forest)
+{
+	const TreeShape *shape = &forest->shape;
+	int deepest = 0;
+	int64 widest = 0;
+	const Tree *top;
+	Oid root;
+	ListCell *cell;
+
+	if (shape->max_depth == 0 && shape->max_children == 0)
+		return;
+	measure(forest, &deepest, &widest);
+	if (deepest <= shape->max_depth &&
+		(shape->max_children == 0 || widest <= shape->max_children))
+		return;
+
+	top = top_description(forest->rel);
+	root = top != NULL ? top->relid : forest->tree->relid;
+	foreach(cell, tree_leaf_tables(root, AccessShareLock))
+		if (lfirst_oid(cell) != forest->tree->relid && tree_is_owner(lfirst_oid(cell)))
+			measure_partition(forest->tree, lfirst_oid(cell), &deepest, &widest);
+	tree_raise_dimensions(forest->rel, root, shape, deepest, widest,
+						  top != NULL &&
+							  !TransactionIdIsCurrentTransactionId(top->described_by));
 }
 
 TreeForest *

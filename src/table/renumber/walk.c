@@ -19,6 +19,9 @@
 #include "table/renumber/walk.h"
 #include "utils/memutils.h"
 
+/* How many siblings are read at first on each side of a crowded spot. */
+#define FIRST_REACH 32
+
 /* One row on the path from the top, and the family below it. */
 typedef struct Visit
 {
@@ -120,7 +123,7 @@ open_family(Walk *walk, Visit *visit)
 	family->renumber = forest->renumber || (parent->flags & ROW_REBUILD);
 	if (forest->reader == NULL)
 	{
-		family->complete = true;
+		family->complete = family->exclusive = true;
 		classify_whole_family(walk, visit);
 	}
 	else
@@ -135,18 +138,14 @@ open_family(Walk *walk, Visit *visit)
 			visit->open.claim = &walk->claim;
 	}
 
-	if (!begin_family(walk, family))
+	for (int64 reach = FIRST_REACH; !begin_family(walk, family);
+		 reach = Min(2 * reach, PG_INT64_MAX / 2))
 	{
-		Assert(!family->renumber);
-		family->renumber = true;
-		family->claims = NULL;
-		if (forest->reader != NULL)
-		{
+		Assert(!family->complete || !family->exclusive);
+		if (!family->exclusive)
 			exclude_others(walk, visit);
-			tree_family_gather(forest, family, true);
-			tree_family_arrange(forest, family, &visit->was);
-		}
-		begin_family(walk, family);
+		tree_family_widen(forest, family, reach);
+		tree_family_arrange(forest, family, &visit->was);
 	}
 	visit->cursor = parent->children;
 }
@@ -231,7 +230,8 @@ place_and_lock(Walk *walk, Visit *above, Visit *visit)
 	bool as_mover;
 
 	place(walk, above, visit);
-	if (reaches_below(visit) || must_write(walk, visit))
+	/* Whoever changes a child's own inputs relies on this lock alone (README). */
+	if (reaches_below(visit) || must_write(walk, visit) || above->inherited.changed)
 		locked = lock_visited(walk, visit);
 	if (locked != TREE_LOCKED_NEWER)
 		return locked == TREE_LOCKED;

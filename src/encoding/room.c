@@ -1,0 +1,367 @@
+/*
+ * room.c
+ *	  Finding room for a newcomer among the nodes of its siblings.
+ *
+ * A newcomer refines its neighbour's position, so a level grows longer with each insert
+ * at one spot.  A spot where it would pass MAX_LEVEL_BYTES is "crowded".  A window of
+ * siblings around it then gets new levels: plain numbers if enough are free, and else
+ * one number with one refinement.
+ *
+ * The window grows a row at a time until its n rows can be set n * n apart.  A larger
+ * window thus leaves more room for each row, and many inserts must come before it is
+ * needed again.  That is the rule of Dietz and Sleator's simple list labelling, with a
+ * higher power.  It rewrites O(log n) siblings for each insert on average, in any order
+ * of inserts.  The room that is left over goes next to the newcomer, where the next row
+ * is likeliest to come, so inserts that stay at one spot rewrite one sibling each.
+ *
+ * The window stays among the refinements of one number, so siblings with plain numbers
+ * do not move.  Only when those 64 bits run short, at two million rows, or at the ends
+ * of bigint, does it grow past them.
+ */
+#include "postgres.h"
+
+#include "encoding/room.h"
+#include "miscadmin.h"
+
+/* This must hold two numbers of any size, and leave room to refine them. */
+#define MAX_LEVEL_BYTES 32
+
+/* The first two numbers of the level at one end of a window. */
+typedef struct Edge
+{
+	bool open;
+	bool refined;
+	int64_t number;
+	int64_t refinement;
+} Edge;
+
+typedef struct Range
+{
+	int64 low;
+	int64 high;
+} Range;
+
+/* A kept child, and how many listed children come before it.  NULL is an open end. */
+typedef struct Bound
+{
+	TreeRow *row;
+	int64 rank;
+} Bound;
+
+/* The children between two kept ones, as it passes along a family. */
+typedef struct Window
+{
+	TreeFamily *family;
+	Bound *lower; /* the top of a stack of the kept children so far */
+	Bound upper;
+} Window;
+
+Datum
+tree_room_follow(const TreeFamily *family, const TreeRow *row)
+{
+	NiPath parent = DatumGetNiPath(family->parent->position.node);
+	NiPath node = DatumGetNiPath(row->position.node);
+
+	if (ni_path_is_child(node, parent))
+		return row->position.node;
+	return ni_node_reroot(node, ni_path_parent(node), parent);
+}
+
+Datum
+tree_room_between(NiPath parent, Datum lower, Datum upper)
+{
+	Datum first = ni_node_child(parent, 1);
+	NiPath one = DatumGetNiPath(first);
+	NiPath after = lower ? DatumGetNiPath(lower) : one;
+	NiPath before = upper ? DatumGetNiPath(upper) : one;
+
+	if ((!lower || ni_path_compare(after, one) < 0) &&
+		(!upper || ni_path_compare(one, before) < 0))
+		return first;
+	return ni_node_between(parent, lower ? &after : NULL, upper ? &before : NULL);
+}
+
+static Edge
+edge_of(Datum node)
+{
+	Edge edge = {.open = !node};
+	NiPath path;
+	int offset;
+	bool refines;
+
+	if (edge.open)
+		return edge;
+	path = DatumGetNiPath(node);
+	offset = ni_path_parent(path).nibbles;
+	ni_path_next(path, &offset, &edge.number, &refines);
+	edge.refined = ni_path_next(path, &offset, &edge.refinement, &refines);
+	return edge;
+}
+
+/* Are this many plain numbers free between the two?  If so, gives the first. */
+static bool
+has_plain_numbers(Edge lower, Edge upper, int64 count, int64 *first)
+{
+	int64 low = lower.open ? PG_INT64_MIN : lower.number;
+	int64 high = upper.open ? PG_INT64_MAX : upper.number;
+
+	if (low >= high || (uint64) high - (uint64) low <= (uint64) count)
+		return false;
+	*first = !lower.open ? low + 1 : high > count ? 1 : high - count;
+	return true;
+}
+
+/* The refinements of the lower number that lie between the two, less both ends. */
+static Range
+free_refinements(Edge lower, Edge upper)
+{
+	Range range = {lower.refined ? lower.refinement : PG_INT64_MIN, PG_INT64_MAX};
+
+	if (lower.open)
+		range.high = range.low;
+	else if (!upper.open && upper.number == lower.number)
+		range.high = upper.refinement;
+	return range;
+}
+
+/* How far apart this many rows are set in the range; 0 if it is too small for that. */
+static int64
+step_for(Range range, int64 count)
+{
+	uint64 widest = ((uint64) range.high - (uint64) range.low) / ((uint64) count + 1);
+
+	return range.low < range.high && widest / count >= (uint64) count ? count * count
+																	  : 0;
+}
+
+/* Plan the window that begins with this row. */
+static void
+begin_window(TreeFamily *family, const TreeRow *row, Range range)
+{
+	TreeWindow *window = &family->window;
+
+	window->end = window->turn = family->count;
+	for (; row != NULL && (row->flags & ROW_SPREAD); row = row->next)
+	{
+		window->end++;
+		if ((row->flags & (ROW_STAYS | ROW_LOOSE)) != ROW_STAYS)
+			window->turn = window->end;
+	}
+	window->step = step_for(range, window->end - family->count);
+}
+
+Datum
+tree_room_spread(TreeFamily *family, const TreeRow *row, Datum lower, Datum upper)
+{
+	NiPath parent = DatumGetNiPath(family->parent->position.node);
+	const TreeWindow *window = &family->window;
+	Edge low = edge_of(lower);
+	Edge high = edge_of(upper);
+	Range range = free_refinements(low, high);
+	NiPathBuf node;
+	int64 number;
+	int64 left;
+
+	if (window->end == 0)
+		begin_window(family, row, range);
+	left = window->end - family->count;
+	if (has_plain_numbers(low, high, left, &number))
+		return ni_node_child(parent, number);
+	/* The window has another end than was planned if that row has left the family. */
+	if (window->step == 0)
+		return tree_room_between(parent, lower, upper);
+
+	number = family->count < window->turn
+				 ? range.low + window->step
+				 : (int64) ((uint64) range.high - (uint64) window->step * left);
+	node = ni_node_begin(parent.nibbles + 2 * NI_PATH_MAX_NUMBER_NIBBLES);
+	if (!ni_path_append(&node, parent, 0) ||
+		!ni_path_append_number(&node, low.number, false) ||
+		!ni_path_append_number(&node, number, true))
+		ni_node_too_long(NULL);
+	return ni_node_finish(&node);
+}
+
+/* Nothing fits directly before a position that ends in the lowest number. */
+static bool
+ends_lowest(NiPath path)
+{
+	int offset = ni_path_parent(path).nibbles;
+	int64_t number = 0;
+	bool refines;
+
+	while (ni_path_next(path, &offset, &number, &refines))
+		;
+	return number == PG_INT64_MIN;
+}
+
+/* The first kept child from this one on, which has that rank. */
+static Bound
+next_bound(TreeRow *row, int64 rank)
+{
+	for (; row != NULL && !(row->flags & ROW_KEEPS); row = row->next)
+		rank++;
+	return (Bound){row, rank};
+}
+
+static int64
+count_rows(const Window *window)
+{
+	return window->upper.rank - window->lower->rank - 1;
+}
+
+static Datum
+node_of(const Window *window, const Bound *bound)
+{
+	return bound->row ? tree_room_follow(window->family, bound->row) : (Datum) 0;
+}
+
+/* Would a row of the window get too long a level, if each went after the one before? */
+static bool
+is_crowded(const Window *window, Datum last)
+{
+	NiPath parent = DatumGetNiPath(window->family->parent->position.node);
+	int64 count = count_rows(window);
+	Datum lower;
+	Datum upper;
+
+	if (count == 0)
+		return false;
+	lower = node_of(window, window->lower);
+	upper = node_of(window, &window->upper);
+	if (upper && ends_lowest(DatumGetNiPath(upper)))
+		return true;
+
+	/* Appended rows only count upward, so the first of them stands for all. */
+	if (!upper)
+	{
+		count = 1;
+		if (last && (!lower || ni_node_compare(lower, last) < 0))
+			lower = last;
+	}
+	while (count-- > 0)
+	{
+		CHECK_FOR_INTERRUPTS();
+		lower = tree_room_between(parent, lower, upper);
+		if (DatumGetNiPath(lower).nibbles - parent.nibbles > 2 * MAX_LEVEL_BYTES)
+			return true;
+	}
+	return false;
+}
+
+static bool
+is_surrounded(const Window *window, const TreeRow *row)
+{
+	return row == NULL || window->family->complete || (row->flags & ROW_SURROUNDED);
+}
+
+static void
+release(TreeRow *row)
+{
+	row->flags = (row->flags & ~ROW_KEEPS) | ROW_SPREAD;
+}
+
+/* Grow a crowded window until its rows can be spread.  False if more must be listed. */
+static bool
+grow(Window *window)
+{
+	release(window->lower->row ? window->lower->row->next
+							   : window->family->parent->children);
+	for (bool leftward = true;; leftward = !leftward)
+	{
+		TreeRow *before = window->lower->row;
+		TreeRow *after = window->upper.row;
+		Edge lower = edge_of(before ? before->position.node : (Datum) 0);
+		Edge upper = edge_of(after ? after->position.node : (Datum) 0);
+		int64 count = count_rows(window);
+		bool may_go_left = lower.refined;
+		bool may_go_right = !lower.open && !upper.open && upper.number == lower.number;
+		int64 first;
+
+		CHECK_FOR_INTERRUPTS();
+		if (!window->family->exclusive || !is_surrounded(window, before) ||
+			!is_surrounded(window, after))
+			return false;
+		if (has_plain_numbers(lower, upper, count, &first) ||
+			step_for(free_refinements(lower, upper), count) > 0)
+			return true;
+
+		/* Plain numbers always fit between two open ends, so one end is a row. */
+		if (!may_go_left && !may_go_right)
+		{
+			may_go_left = !lower.open;
+			may_go_right = !upper.open;
+		}
+		if (may_go_left && (leftward || !may_go_right))
+		{
+			release(before);
+			window->lower--;
+		}
+		else
+		{
+			release(after);
+			window->upper = next_bound(after, window->upper.rank);
+		}
+	}
+}
+
+/* A window takes in the newcomers that it has grown over. */
+static void
+mark_windows(TreeRow *row)
+{
+	while (row != NULL)
+	{
+		TreeRow *first = row;
+		uint32 spread = 0;
+
+		for (; row != NULL && !(row->flags & ROW_KEEPS); row = row->next)
+			spread |= row->flags & ROW_SPREAD;
+		for (; first != row; first = first->next)
+			first->flags |= spread;
+		if (row != NULL)
+			row = row->next;
+	}
+}
+
+bool
+tree_room_make(TreeFamily *family, Datum last)
+{
+	TreeRow *children = family->parent->children;
+	Size nbounds = 1;
+	bool crowded = false;
+	bool has_room = true;
+	Bound *bounds;
+	Window window;
+
+	for (TreeRow *row = children; row != NULL; row = row->next)
+		nbounds += (row->flags & ROW_KEEPS) != 0;
+	if (nbounds == 1 && !last)
+		return true;
+	bounds = palloc_extended(nbounds * sizeof(Bound), MCXT_ALLOC_HUGE);
+	bounds[0] = (Bound){NULL, -1};
+	window = (Window){family, bounds, next_bound(children, 0)};
+
+	for (;;)
+	{
+		if (is_crowded(&window, last))
+		{
+			crowded = true;
+			if (!grow(&window))
+			{
+				has_room = false;
+				if (window.lower->row != NULL)
+					window.lower->row->flags |= ROW_FRINGE;
+				if (window.upper.row != NULL)
+					window.upper.row->flags |= ROW_FRINGE;
+			}
+		}
+		if (window.upper.row == NULL)
+			break;
+		*++window.lower = window.upper;
+		window.upper = next_bound(window.upper.row->next, window.upper.rank + 1);
+	}
+	pfree(bounds);
+	if (crowded && has_room)
+		mark_windows(children);
+	return has_room;
+}
