@@ -26,6 +26,7 @@ KEYS = {
     "set null": "ON UPDATE CASCADE ON DELETE SET NULL",
 }
 VARIANTS = {encoding: (encoding, {}) for encoding in ENCODINGS} | {
+    "interval, unique index": ("interval", {"unique_index": True}),
     "interval, gapless": ("interval", {"gapless": True}),
     "interval, order_by, max_depth": ("interval", {"order_by": "name", "max_depth": 5}),
     "nested_set, scope": ("nested_set", {"scope": "{tenant}"}),

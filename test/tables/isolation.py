@@ -24,11 +24,11 @@ VARIANTS = {
     "nested_set": ("nested_set", {}),
 }
 # What else each runs with.  Who waits for whom is the same for all.
-PLAIN = {"unique_index": False}
+PLAIN, UNIQUE = {"unique_index": False}, {"unique_index": True}
 INDEXES = {
-    "interval": {"": {}, ", plain index": PLAIN, ", plain index, many pins": PLAIN},
-    "order_by": {"": {}, ", plain index": PLAIN},
-    "gapless": {"": {}, ", plain index": PLAIN},
+    "interval": {"": {}, ", unique index": UNIQUE, ", many pins": {}},
+    "order_by": {"": {}, ", unique index": UNIQUE},
+    "gapless": {"": {}, ", unique index": UNIQUE},
     "pmptt": {"": {}, ", plain index": PLAIN},
     "nested_set": {"": {}},
 }
@@ -266,7 +266,7 @@ def play_all(variant, index, race):
     if prelude == MANY_PINS:
         db.rows("CREATE TABLE other (id serial PRIMARY KEY, parent_id int)")
         db.rows("INSERT INTO other (parent_id) SELECT NULL FROM generate_series(1, 20)")
-        db.rows("SELECT tree_attach('other', unique_index => false)")
+        db.rows("SELECT tree_attach('other')")
     for level in LEVELS:
         for timing in ("COMMIT", "ROLLBACK", "stale"):
             try:

@@ -32,7 +32,7 @@ def case(*variants):
                 CREATE TABLE files (folder int REFERENCES t);
                 CREATE TABLE other (id serial PRIMARY KEY, parent_id int);
                 INSERT INTO other (parent_id) SELECT NULL FROM generate_series(1, 20);
-                SELECT tree_attach('other', unique_index => false)"""
+                SELECT tree_attach('other')"""
             )
             try:
                 function(t)
@@ -126,6 +126,63 @@ def a_saved_or_locked_parent_takes_children(t):
     t.holds("1(2(3(4)) 5(7 8)) 6")
 
 
+@case("interval")
+def a_locked_parent_takes_children_after_many_others(t):
+    begin(a, b)
+    a.db.rows("SELECT FROM t WHERE id = 3 FOR NO KEY UPDATE")
+    assert not b.start(f"{MANY_PINS}; {child(7, 3)}")
+    assert a.start(MOVES[0])
+    same((b.finish(), a.finish()), (None, None))
+    t.holds("1(5) 6(2(3(4 7)))")
+
+
+@case("interval")
+def two_uploads_pass_a_move_between_them(t):
+    begin(a, b)
+    a.db.rows("INSERT INTO files VALUES (3)")
+    assert not b.start(MOVES[0])
+    assert not a.start("INSERT INTO files VALUES (2)")
+    same((a.finish(), b.finish()), (None, None))
+    t.holds("1(5) 6(2(3(4)))")
+
+
+@case()
+def a_source_does_not_make_other_tables_wait(t):
+    db.rows(
+        "CREATE TABLE counted (folder int REFERENCES t); "
+        "SELECT tree_add_total('t', 'n', source => 'counted')"
+    )
+    begin(a, b)
+    a.db.rows("INSERT INTO files VALUES (3)")
+    assert not b.start(MOVES[0])
+    same(b.finish(), None)
+
+
+@case("interval", "pmptt")
+def a_unique_generated_column_holds_up_no_upload(t):
+    db.rows(
+        "ALTER TABLE t ADD visits int, "
+        "ADD slug text GENERATED ALWAYS AS (upper(name)) STORED UNIQUE"
+    )
+    # The statement that loads the library has begun without it.
+    b.db.rows("SELECT tree_check('t')")
+    begin(a)
+    a.db.rows("INSERT INTO files VALUES (3)")
+    for sql in (
+        "UPDATE t SET visits = 1 WHERE id = 3",
+        "INSERT INTO t (id, name) VALUES (3, 'x') "
+        "ON CONFLICT (id) DO UPDATE SET visits = 2",
+        *MOVES,
+    ):
+        assert not b.start(sql), sql
+        same(b.future.result(), None)
+    assert b.start("UPDATE t SET name = 'new' WHERE id = 3")
+    a.db.rows("COMMIT")
+    same(b.future.result(), None)
+    same(t.values("visits, slug")["3"], ("2", "NEW"))
+    t.holds("1(5) 6(2(3(4)))")
+
+
 def mover_waits_while_a_pinner_goes_on(t, prelude, move, parent):
     begin(a, b)
     a.db.rows(f"{prelude}; {child(7, parent)}")
@@ -170,16 +227,14 @@ def newcomers_queue_behind_a_waiting_move(t):
 
 
 @case("interval")
-def a_mover_that_has_the_row_passes_those_who_wait_for_it(t):
-    """The server would sort this out too, but only after deadlock_timeout."""
+def a_mover_that_waits_for_the_row_keeps_nobody_from_it(t):
     begin(a, b, c)
-    for writer in writers:
-        writer.db.rows("SET LOCAL deadlock_timeout = '1h'")
     a.db.rows("UPDATE t SET name = 'mine' WHERE id = 2")
     assert b.start(MOVES[1])
-    assert c.start(child(7, 2))
+    assert not c.start(child(7, 2))
+    same(c.finish(), None)
     assert not a.start("SELECT tree_move('t', 2, 5)")
-    same((a.finish(), b.finish(), c.finish()), (None, None, None))
+    same((a.finish(), b.finish()), (None, None))
     t.holds("1(5) 6(2(3(4) 7))")
 
 
@@ -240,7 +295,7 @@ def the_kind_of_index_changes_between_a_pin_and_a_move(t):
 @cases(db)("interval")
 def a_change_of_scope_waits_for_a_pin(encoding):
     t = Table(db, encoding).create("1(2)", more="tenant int NOT NULL DEFAULT 1")
-    t.attach(unique_index=False, scope="{tenant}")
+    t.attach(scope="{tenant}")
     begin(a, b)
     a.db.rows(child(3, 2))
     assert b.start("UPDATE t SET tenant = 2")
@@ -305,20 +360,22 @@ def a_hold_outlasts_the_cursor_that_took_it(t):
 @cases(db)("interval")
 def a_row_that_another_index_holds_up_keeps_its_place(encoding):
     """Row 5 cannot be stored until row 4 has left, whose move waits for a pin."""
-    t = Table(db, encoding).create("1(4) 2(5) 3").attach(unique_index=False)
+    t = Table(db, encoding).create("1(4) 2(5) 3 8").attach()
     db.rows(
         "UPDATE t SET name = 'same' WHERE id IN (4, 5); "
         "CREATE UNIQUE INDEX ON t (split_part(node::text, '.', 1), name)"
     )
     begin(a, b, c)
     a.db.rows(child(6, 4))
+    # After an earlier move, the wait comes in the middle of the writing.
+    b.db.rows("UPDATE t SET parent_id = 2 WHERE id = 8")
     assert b.start(
         "UPDATE t SET parent_id = CASE id WHEN 5 THEN 1 ELSE 3 END WHERE id IN (4, 5)"
     )
     c.start(child(7, 1))
     a.db.rows("COMMIT")
     same((b.finish(), c.finish()), (None, None))
-    t.holds("1(5 7) 2 3(4(6))")
+    t.holds("1(5 7) 2(8) 3(4(6))")
 
 
 def last_trigger(event, body):
@@ -340,7 +397,7 @@ def a_node_from_the_last_trigger_is_replaced(t):
 @cases(db)("interval")
 def a_scope_from_the_last_trigger_waits_for_a_pin(encoding):
     t = Table(db, encoding).create("1", more="tenant int NOT NULL DEFAULT 1")
-    t.attach(unique_index=False, scope="{tenant}")
+    t.attach(scope="{tenant}")
     last_trigger("UPDATE", "NEW.tenant = 2")
     t.insert([(row, None) for row in range(10, 30)])
     many_pins = "INSERT INTO t (id, parent_id) SELECT -id, id FROM t WHERE id >= 10"
@@ -371,7 +428,7 @@ def a_duplicate_position_is_found_and_mended(t):
 @cases(db)("interval")
 def inserts_nest_through_a_table_that_is_not_attached(encoding):
     t = Table(db, encoding).create("1", more="tenant int NOT NULL DEFAULT 1")
-    t.attach(unique_index=False, scope="{tenant}")
+    t.attach(scope="{tenant}")
     db.rows(
         """
         CREATE TABLE p (LIKE t INCLUDING DEFAULTS) PARTITION BY LIST (tenant);
@@ -400,6 +457,44 @@ def roots(table, first, last):
 
 
 @cases(db)("pmptt", "nested_set")
+def scopes_with_one_short_hash_take_their_own_turns(encoding):
+    for kind, function, values in (
+        ("int", "hashint4", "generate_series(1, 200000)"),
+        ("bigint", "hashint8", "unnest(ARRAY[1, 1::bigint << 32])"),
+        ("text", "hashtext", "generate_series(1, 300000)"),
+    ):
+        one, other = db.rows(
+            f"SELECT min(v), max(v) FROM (SELECT g::{kind} AS v FROM {values} g) s "
+            f"GROUP BY {function}(v) HAVING count(*) > 1 ORDER BY 1 LIMIT 1"
+        )[0]
+        t = Table(db, encoding, f"by_{kind}").create(more=f"tenant {kind} NOT NULL")
+        t.attach(scope="{tenant}")
+        root = f"INSERT INTO {t.name} (id, tenant) VALUES "
+        begin(a, b, c)
+        a.db.rows(f"{root} (1, '{one}')")
+        waits = b.start(f"{root} (2, '{other}')"), c.start(f"{root} (3, '{one}')")
+        a.db.rows("COMMIT")
+        same((waits, b.finish(), c.finish()), ((False, True), None, None))
+        t.sound()
+
+
+@cases(db)("pmptt", "nested_set")
+def a_change_of_scope_waits_for_a_sources_row(encoding):
+    t = Table(db, encoding).create("1(2)", more="tenant int NOT NULL DEFAULT 1")
+    t.attach(scope="{tenant}", unique_index=False)
+    db.rows(
+        "CREATE TABLE files (folder int REFERENCES t); "
+        "SELECT tree_add_total('t', 'n', source => 'files')"
+    )
+    begin(a, b)
+    a.db.rows("INSERT INTO files VALUES (2)")
+    waited = b.start("UPDATE t SET tenant = 2, parent_id = NULL WHERE id = 2")
+    a.db.rows("COMMIT")
+    same((waited, b.finish()), (True, None))
+    same(t.values("tree_total(t, 'n')"), {"1": "0", "2": "1"})
+
+
+@cases(db)("pmptt", "nested_set")
 def writers_in_many_scopes_do_not_deadlock(encoding):
     tables = [Table(db, encoding, name) for name in "tu"]
     for t in tables:
@@ -421,7 +516,7 @@ def writers_in_many_scopes_do_not_deadlock(encoding):
 @cases(db)()
 def locks_do_not_grow_with_the_scopes_or_the_parents(encoding):
     t = Table(db, encoding).create(more="tenant int NOT NULL")
-    t.attach(scope="{tenant}", unique_index=False)
+    t.attach(scope="{tenant}")
     db.rows(roots("t", 1, 1000))
     db.rows(
         f"BEGIN; {roots('t', 1001, 2000)}; "

@@ -4,7 +4,7 @@ Triggers fire in order of name, so each test runs with a name that sorts before
 those of the upkeep, and with one that sorts after them.
 """
 
-from harness import new_database
+from harness import Connection, new_database
 from trees import COLUMNS, Table, cases, same
 
 db = new_database("table_triggers")
@@ -441,3 +441,15 @@ def upkeep_is_told_from_a_trigger_s_own_writes(encoding):
     same(db.column("TABLE audit"), ["t", "t"])
     assert db.error("UPDATE t SET parent_id = 4 WHERE id = 2")
     same(db.value("SELECT tree_is_upkeep()"), "f")
+
+
+@case
+def the_statement_that_loads_the_library_is_settled_for_them(t, trigger):
+    """A WITH that nothing reads runs only as the query finishes."""
+    trigger("AFTER UPDATE", f"INSERT INTO log {t.audit_sql()}", "STATEMENT", "look")
+    fresh = Connection(db.dbname)
+    fresh.rows("SET search_path = work, public")
+    fresh.rows(f"WITH d AS (DELETE FROM t WHERE false), u AS ({MOVE}) SELECT")
+    fresh.close()
+    same(db.column("TABLE log"), [])
+    t.holds(MOVED)

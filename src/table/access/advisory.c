@@ -22,7 +22,8 @@ typedef enum LockKind
 	LOCK_GATE,
 	LOCK_ALL_SCOPES,
 	LOCK_MANY_SCOPES, /* one for the whole database */
-	LOCK_ROLE		  /* plus a TreeRole */
+	LOCK_TICKET,
+	LOCK_ROLE /* plus a TreeRole */
 } LockKind;
 
 /* These conflict with each other, and neither with itself. */
@@ -40,6 +41,15 @@ typedef struct Kept
 /* Over all tables, in the order in which they were taken. */
 static List *turns;
 static List *pins;
+
+/* Where we are announced as a reserver, and since when; or InvalidOid. */
+static Oid reserved_table;
+static SubTransactionId reserved_in;
+static uint64 withdrawals;
+
+/* Has the transaction ever been a mover?  Pinners wait on after a savepoint undoes it.
+ */
+static bool has_moved;
 
 static LOCKTAG
 make_tag(Oid relid, int kind, uint32 number)
@@ -75,6 +85,12 @@ take(const LOCKTAG *tag, LOCKMODE mode, bool wait)
 	ResourceOwner caller = CurrentResourceOwner;
 	LockAcquireResult result;
 
+	if (wait && OidIsValid(reserved_table))
+	{
+		if (take(tag, mode, false))
+			return true;
+		tree_withdraw();
+	}
 	CurrentResourceOwner = CurTransactionResourceOwner;
 	result = LockAcquire(tag, mode, false, !wait);
 	CurrentResourceOwner = caller;
@@ -132,6 +148,17 @@ keep(List *list, Tree *tree, const TreeRow *row)
 	return list;
 }
 
+static List *
+forget_last(List *list)
+{
+	Kept *kept = llast(list);
+
+	if (kept->row != NULL)
+		pfree(kept->row);
+	pfree(kept);
+	return list_delete_last(list);
+}
+
 /* Lock a scope, once no other transaction has all of the table's. */
 static void
 enter_scope(const Tree *tree, const LOCKTAG *scope, LOCKMODE mode)
@@ -169,9 +196,9 @@ tree_lock_scope(Tree *tree, const TreeRow *row)
 }
 
 bool
-tree_may_keep_gate(void)
+tree_may_keep_gate(bool needed)
 {
-	return list_length(pins) < max_locks_per_xact / 4;
+	return list_length(pins) < (needed ? max_locks_per_xact : max_locks_per_xact / 4);
 }
 
 void
@@ -181,7 +208,7 @@ tree_pin_top(Tree *tree, const TreeRow *row)
 
 	if (!TREE_LOCKING || is_held(&scope, RowShareLock))
 		return;
-	if (tree_may_keep_gate())
+	if (tree_may_keep_gate(false))
 	{
 		enter_scope(tree, &scope, RowShareLock);
 		pins = keep(pins, tree, NULL);
@@ -207,69 +234,99 @@ tree_gate(Tree *tree, const TreeRow *row)
 		if (i != TREE_KEY_PARENT && !tree_row_is_null(row, i))
 			hash = tree_hash_image(hash, tree_row_keys(tree, row)[i],
 								   tree->keys[i].by_value, tree->keys[i].length);
-	return (TreeGate){make_hashed_tag(LOCK_GATE, hash),
-					  make_hashed_tag(LOCK_QUEUE, hash), false};
+	return (TreeGate){hash, false};
 }
 
 void
 tree_gate_queue(TreeGate *gate)
 {
-	(void) pass_through(&gate->queue, PINNER_MODE, true);
+	LOCKTAG queue = make_hashed_tag(LOCK_QUEUE, gate->hash);
+
+	(void) pass_through(&queue, PINNER_MODE, true);
 }
 
-/* A mover may have failed to close the queue, so in the end we do wait at the gate. */
 void
 tree_gate_share(TreeGate *gate)
 {
-	for (int attempt = 0; attempt < 3; attempt++)
-	{
-		if (take(&gate->gate, PINNER_MODE, false))
-			return;
-		tree_gate_queue(gate);
-	}
-	(void) take(&gate->gate, PINNER_MODE, true);
+	LOCKTAG tag = make_hashed_tag(LOCK_GATE, gate->hash);
+
+	(void) take(&tag, PINNER_MODE, true);
 }
 
 void
 tree_gate_unshare(TreeGate *gate)
 {
-	give_up(&gate->gate, PINNER_MODE);
+	LOCKTAG tag = make_hashed_tag(LOCK_GATE, gate->hash);
+
+	give_up(&tag, PINNER_MODE);
+}
+
+void
+tree_take_ticket(TreeTicket *ticket, const TreeGate *gate)
+{
+	if (ticket->held)
+		return;
+	ticket->tag = make_hashed_tag(LOCK_TICKET, gate->hash);
+	ticket->held = take(&ticket->tag, PINNER_MODE, true);
+}
+
+void
+tree_return_ticket(TreeTicket *ticket)
+{
+	if (ticket->held)
+		give_up(&ticket->tag, PINNER_MODE);
+	ticket->held = false;
+}
+
+bool
+tree_gate_yield(TreeGate *gate, bool wait)
+{
+	LOCKTAG ticket = make_hashed_tag(LOCK_TICKET, gate->hash);
+
+	return pass_through(&ticket, MOVER_MODE, wait);
 }
 
 void
 tree_gate_close(TreeGate *gate)
 {
-	gate->closed = gate->closed || take(&gate->queue, MOVER_MODE, false);
+	LOCKTAG queue = make_hashed_tag(LOCK_QUEUE, gate->hash);
+
+	gate->closed = gate->closed || take(&queue, MOVER_MODE, false);
 }
 
 void
 tree_gate_open(TreeGate *gate)
 {
+	LOCKTAG queue = make_hashed_tag(LOCK_QUEUE, gate->hash);
+
 	if (gate->closed)
-		give_up(&gate->queue, MOVER_MODE);
+		give_up(&queue, MOVER_MODE);
 	gate->closed = false;
 }
 
 void
 tree_gate_enter(TreeGate *gate)
 {
-	if (take(&gate->gate, MOVER_MODE, false))
+	LOCKTAG tag = make_hashed_tag(LOCK_GATE, gate->hash);
+
+	if (take(&tag, MOVER_MODE, false))
 		return;
 	tree_gate_close(gate);
-	(void) take(&gate->gate, MOVER_MODE, true);
+	(void) take(&tag, MOVER_MODE, true);
 }
 
 void
 tree_gate_leave(TreeGate *gate)
 {
-	give_up(&gate->gate, MOVER_MODE);
-	tree_gate_open(gate);
+	LOCKTAG tag = make_hashed_tag(LOCK_GATE, gate->hash);
+
+	give_up(&tag, MOVER_MODE);
 }
 
 void
 tree_keep_gate(Tree *tree, const TreeRow *row)
 {
-	Assert(tree_may_keep_gate());
+	Assert(tree_may_keep_gate(true));
 	pins = keep(pins, tree, row);
 }
 
@@ -291,10 +348,95 @@ tree_keeps_gate(Tree *tree, const TreeRow *row)
 	return false;
 }
 
+int
+tree_count_gates(void)
+{
+	return list_length(pins);
+}
+
+/* A pin on the top stays, and with it those before it. */
+void
+tree_give_up_gates(int count)
+{
+	while (list_length(pins) > count && ((Kept *) llast(pins))->row != NULL)
+	{
+		Kept *pin = llast(pins);
+		TreeGate gate = tree_gate(pin->tree, pin->row);
+
+		tree_gate_unshare(&gate);
+		pins = forget_last(pins);
+	}
+}
+
+static LOCKTAG
+make_role_tag(Oid relid, TransactionId xid, TreeRole role)
+{
+	return make_tag(relid, LOCK_ROLE + role, xid);
+}
+
 void
 tree_announce(const Tree *tree, TreeRole role)
 {
-	acquire(tree->relid, LOCK_ROLE + role, GetTopTransactionId(), ExclusiveLock);
+	LOCKTAG tag = make_role_tag(tree->relid, GetTopTransactionId(), role);
+
+	if (role == TREE_RESERVER && reserved_table == tree->relid)
+		return;
+	if (role == TREE_RESERVER)
+		tree_withdraw();
+	(void) take(&tag, ExclusiveLock, true);
+	has_moved |= role == TREE_MOVER || role == TREE_KEY_MOVER;
+	if (role == TREE_RESERVER)
+	{
+		reserved_table = tree->relid;
+		reserved_in = GetCurrentSubTransactionId();
+	}
+}
+
+bool
+tree_has_role(const Tree *tree, TreeRole role)
+{
+	LOCKTAG tag = make_role_tag(tree->relid, GetTopTransactionIdIfAny(), role);
+
+	return is_held(&tag, ExclusiveLock);
+}
+
+bool
+tree_may_be_awaited(void)
+{
+	return has_moved || OidIsValid(reserved_table);
+}
+
+/* The lock of an enclosing subtransaction cannot be released, and lasts as a mover's.
+ */
+void
+tree_withdraw(void)
+{
+	LOCKTAG tag =
+		make_role_tag(reserved_table, GetTopTransactionIdIfAny(), TREE_RESERVER);
+
+	if (!OidIsValid(reserved_table))
+		return;
+	if (reserved_in >= GetCurrentSubTransactionId())
+		give_up(&tag, ExclusiveLock);
+	else
+		has_moved = true;
+	reserved_table = InvalidOid;
+	withdrawals++;
+}
+
+uint64
+tree_count_withdrawals(void)
+{
+	return withdrawals;
+}
+
+void
+tree_wait_for_reserver(const Tree *tree, TransactionId xid)
+{
+	LOCKTAG tag =
+		make_role_tag(tree->relid, SubTransGetTopmostTransaction(xid), TREE_RESERVER);
+
+	(void) pass_through(&tag, ShareLock, true);
 }
 
 /*
@@ -304,8 +446,7 @@ tree_announce(const Tree *tree, TreeRole role)
 bool
 tree_may_have_role(const Tree *tree, TransactionId xid, TreeRole role)
 {
-	LOCKTAG tag =
-		make_tag(tree->relid, LOCK_ROLE + role, SubTransGetTopmostTransaction(xid));
+	LOCKTAG tag = make_role_tag(tree->relid, SubTransGetTopmostTransaction(xid), role);
 
 	return !pass_through(&tag, ShareLock, false) || !TransactionIdIsInProgress(xid);
 }
@@ -346,14 +487,7 @@ static List *
 forget_since(List *list, SubTransactionId subxact)
 {
 	while (list != NIL && ((Kept *) llast(list))->subxact >= subxact)
-	{
-		Kept *kept = llast(list);
-
-		if (kept->row != NULL)
-			pfree(kept->row);
-		pfree(kept);
-		list = list_delete_last(list);
-	}
+		list = forget_last(list);
 	return list;
 }
 
@@ -362,4 +496,8 @@ tree_forget_locks(SubTransactionId subxact)
 {
 	turns = forget_since(turns, subxact);
 	pins = forget_since(pins, subxact);
+	if (reserved_in >= subxact)
+		reserved_table = InvalidOid;
+	if (subxact == TopSubTransactionId)
+		has_moved = false;
 }

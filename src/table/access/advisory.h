@@ -27,16 +27,21 @@ extern void tree_pin_top(Tree *tree, const TreeRow *row);
 extern void tree_lock_top(Tree *tree, const TreeRow *row);
 
 /*
- * Those who pin a row share its gate, and a mover passes through it alone.  While a
- * mover waits, newcomers wait in the gate's queue, which is a lock of its own: a mover
- * that has the row must not find them ahead of it at the gate.
+ * Those who pin a row share its gate, and a mover passes through it alone.  Pinners
+ * that do without the gate wait in its queue while a mover waits.  A pinner that has
+ * been turned away takes a ticket, and further movers let it go first.
  */
 typedef struct TreeGate
 {
-	LOCKTAG gate;
-	LOCKTAG queue;
-	bool closed; /* do we make newcomers wait? */
+	uint64 hash;
+	bool closed; /* do we make newcomers wait in the queue? */
 } TreeGate;
+
+typedef struct TreeTicket
+{
+	LOCKTAG tag;
+	bool held;
+} TreeTicket;
 
 /* The row is as it is stored: its id need not be hashable, but must be these bytes. */
 extern TreeGate tree_gate(Tree *tree, const TreeRow *row);
@@ -45,34 +50,50 @@ extern TreeGate tree_gate(Tree *tree, const TreeRow *row);
 extern void tree_gate_queue(TreeGate *gate);
 extern void tree_gate_share(TreeGate *gate);
 extern void tree_gate_unshare(TreeGate *gate);
+/* Neither does anything if it is done already. */
+extern void tree_take_ticket(TreeTicket *ticket, const TreeGate *gate);
+extern void tree_return_ticket(TreeTicket *ticket);
 
-/* For a mover: make newcomers wait if that takes no wait itself, or let them go on. */
+/* For a mover: let those with a ticket go first.  False if it must not wait for that.
+ */
+extern bool tree_gate_yield(TreeGate *gate, bool wait);
+/* Make newcomers queue if that takes no wait itself, or let them go on. */
 extern void tree_gate_close(TreeGate *gate);
 extern void tree_gate_open(TreeGate *gate);
-/*
- * Wait for those who share the gate, and keep others from it; then leave and
- * open it.
- */
+/* Wait for those who share the gate, and keep others from it; then leave it. */
 extern void tree_gate_enter(TreeGate *gate);
 extern void tree_gate_leave(TreeGate *gate);
 
-/* May this transaction keep one more gate? */
-extern bool tree_may_keep_gate(void);
+/* May this transaction keep one more gate?  Most are saved for pins that need one. */
+extern bool tree_may_keep_gate(bool needed);
 /* Note that it keeps this row's until commit, and has made sure of its pin. */
 extern void tree_keep_gate(Tree *tree, const TreeRow *row);
 extern bool tree_keeps_gate(Tree *tree, const TreeRow *row);
+/* Give up the gates kept since that count, under which nothing has been written. */
+extern int tree_count_gates(void);
+extern void tree_give_up_gates(int count);
 
 /* What a transaction's row locks in one table mean, where their mode cannot say. */
 typedef enum TreeRole
 {
-	TREE_MOVER,
-	TREE_PINNER
+	TREE_MOVER,		/* one that locks FOR NO KEY UPDATE */
+	TREE_PINNER,	/* one that has no gate */
+	TREE_KEY_MOVER, /* one that locks FOR UPDATE */
+	TREE_RESERVER	/* a mover that has yet to write */
 } TreeRole;
 
-/* Lasts until commit. */
+/* A reserver's lasts until it withdraws, and the others until commit. */
 extern void tree_announce(const Tree *tree, TreeRole role);
+extern bool tree_has_role(const Tree *tree, TreeRole role);
 /* Has this transaction or subtransaction announced that, or else ended? */
 extern bool tree_may_have_role(const Tree *tree, TransactionId xid, TreeRole role);
+/* May a pinner be waiting for this transaction with a ticket? */
+extern bool tree_may_be_awaited(void);
+
+/* Stop being a reserver.  Every wait in this file does so first. */
+extern void tree_withdraw(void);
+extern uint64 tree_count_withdrawals(void);
+extern void tree_wait_for_reserver(const Tree *tree, TransactionId xid);
 
 /* The reservation of one position, until its row is in the index. */
 typedef struct TreeClaim

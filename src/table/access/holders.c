@@ -28,12 +28,31 @@ note_holder(TreeHolders *holders, List **sharers, TransactionId xid,
 			*sharers = lappend_oid(*sharers, xid);
 	}
 	else if (TransactionIdIsInProgress(xid))
+	{
 		*(updates ? &holders->updater : &holders->writer) = xid;
+		holders->locks_key |=
+			status == MultiXactStatusForUpdate || status == MultiXactStatusUpdate;
+	}
 	else if (updates && TransactionIdDidCommit(xid))
 	{
 		holders->updater = xid;
 		holders->committed = true;
 	}
+}
+
+/* For an xmax that is one transaction. */
+static MultiXactStatus
+status_of(HeapTupleHeader header)
+{
+	uint16 mask = header->t_infomask;
+	bool key = (header->t_infomask2 & HEAP_KEYS_UPDATED) != 0;
+
+	if (!HEAP_XMAX_IS_LOCKED_ONLY(mask))
+		return key ? MultiXactStatusUpdate : MultiXactStatusNoKeyUpdate;
+	if (HEAP_XMAX_IS_EXCL_LOCKED(mask))
+		return key ? MultiXactStatusForUpdate : MultiXactStatusForNoKeyUpdate;
+	return HEAP_XMAX_IS_SHR_LOCKED(mask) ? MultiXactStatusForShare
+										 : MultiXactStatusForKeyShare;
 }
 
 /* The page stays locked throughout, so a writer seen to be over has left its mark. */
@@ -65,11 +84,7 @@ tree_read_holders(TupleTableSlot *slot, List **sharers)
 			pfree(members);
 	}
 	else
-		note_holder(&holders, sharers, xmax,
-					!HEAP_XMAX_IS_LOCKED_ONLY(mask)	 ? MultiXactStatusUpdate
-					: HEAP_XMAX_IS_EXCL_LOCKED(mask) ? MultiXactStatusForUpdate
-					: HEAP_XMAX_IS_SHR_LOCKED(mask)	 ? MultiXactStatusForShare
-													 : MultiXactStatusForKeyShare);
+		note_holder(&holders, sharers, xmax, status_of(header));
 	LockBuffer(buffer, BUFFER_LOCK_UNLOCK);
 	return holders;
 }

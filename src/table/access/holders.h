@@ -15,6 +15,7 @@ typedef struct TreeHolders
 		updater;		  /* another that replaced or deleted it, and has not aborted */
 	bool committed;		  /* ... and has committed */
 	TransactionId writer; /* a running one that has locked it for an update */
+	bool locks_key;		  /* does a running one keep out KEY SHARE? */
 	ItemPointerData next; /* the version that replaced it */
 } TreeHolders;
 

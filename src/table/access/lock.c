@@ -2,23 +2,23 @@
  * lock.c
  *	  Holding a parent, and locking a row against those who hold it.
  *
- * README argues why this is enough.  A pin is a KEY SHARE lock.  Where movers lock
- * FOR UPDATE, the server makes the two conflict.  Elsewhere they must not, for the
- * sake of other tables' foreign keys, and the row's gate makes the conflict instead.
+ * README argues why this is enough.  The kind of hold that others can share is in
+ *pin.c.
  */
 #include "postgres.h"
 
-#include "access/heapam.h"
-#include "access/sysattr.h"
-#include "access/tableam.h"
 #include "access/xact.h"
-#include "miscadmin.h"
 #include "storage/lmgr.h"
 #include "table/access/holders.h"
-#include "table/access/inherited.h"
 #include "table/access/lock.h"
+#include "table/access/pin.h"
 #include "table/access/report.h"
+#include "table/access/version.h"
 #include "utils/snapmgr.h"
+
+/* A mover waits this often for a row to be free, before it queues for the row itself.
+ */
+#define POLITE_WAITS 2
 
 /* A frozen xmin may be an ancient one, but COPY FREEZE has the table to itself. */
 bool
@@ -47,193 +47,12 @@ prepare_retry(TreeReader *reader)
 	tree_reader_refresh(reader);
 }
 
-/* Lock one version, which is left in the reader's slot. */
-static TM_Result
-lock_version(TreeReader *reader, ItemPointerData tid, LockTupleMode mode,
-			 LockWaitPolicy wait, uint8 flags)
-{
-	TM_FailureData failure;
-	CommandId command = reader->command == InvalidCommandId ? GetCurrentCommandId(true)
-															: reader->command;
-	TM_Result result =
-		table_tuple_lock(reader->rel, &tid, reader->snapshot, reader->slot, command,
-						 mode, wait, flags, &failure);
-
-	if (result == TM_Invisible)
-		ereport(ERROR, errcode(ERRCODE_TRIGGERED_DATA_CHANGE_VIOLATION),
-				errmsg("a row of table \"%s\" was changed while it was being read",
-					   RelationGetRelationName(reader->rel)),
-				errhint("Do not write to the table from its policies."));
-	return result;
-}
-
-/*
- * Do our moves lock FOR UPDATE?  They would anyway if they write a key, and a unique
- * index makes a key from the start of its build to the end of its removal.
- */
-static bool
-moves_exclusively(TreeReader *reader)
-{
-	const Tree *tree = reader->tree;
-	Bitmapset *keys;
-
-	if (tree->unique_index || tree->rules.has_source)
-		return true;
-	if (reader->knows_keys)
-		return reader->writes_key;
-	keys = RelationGetIndexAttrBitmap(reader->rel, INDEX_ATTR_BITMAP_KEY);
-	for (int i = 0; i < tree->options.encoding->nindexed; i++)
-		reader->writes_key |= bms_is_member(
-			tree->options.columns[i] - FirstLowInvalidHeapAttributeNumber, keys);
-	for (int i = 0; i < tree->rules.ninherited; i++)
-		reader->writes_key |= bms_is_member(
-			tree->rules.inherited[i] - FirstLowInvalidHeapAttributeNumber, keys);
-	bms_free(keys);
-	reader->knows_keys = true;
-	return reader->writes_key;
-}
-
-/* May some transaction's moves not do so, while others pin? */
-static bool
-needs_gates(const Tree *tree)
-{
-	return TREE_LOCKING && tree->turns == TREE_TURNS_NONE && !tree->unique_index &&
-		   !tree->rules.has_source;
-}
-
-/* Would a child of the one version be right under the other? */
-static bool
-serves_alike(const Tree *tree, TupleTableSlot *version, TupleTableSlot *newer)
-{
-	TreePosition was;
-	TreePosition now;
-
-	tree_position_read(tree, version, &was);
-	tree_position_read(tree, newer, &now);
-	return !tree->options.encoding->moved(&was, &now) &&
-		   !tree_scope_changed(tree, version, newer) &&
-		   !tree_inherited_changed(tree, version, newer);
-}
-
-/*
- * We have the gate of the row in the slot, or else its KEY SHARE lock.  Is it pinned?
- * Not if a newer version has moved, or a mover has the row.  If not, *rival is whom to
- * wait for.
- *
- * Without its gate the pin rests on the row lock, which the server can lose to an
- * update that is under way.  It has taken if every version that may survive carries
- * it, and nobody is about to write the last of them.
- */
-static bool
-pin_has_taken(TreeReader *reader, bool has_gate, TransactionId *rival)
-{
-	Tree *tree = reader->tree;
-	TupleTableSlot *version = reader->slot;
-
-	*rival = InvalidTransactionId;
-	for (;;)
-	{
-		TreeHolders holders = tree_read_holders(version, NULL);
-		TransactionId running =
-			TransactionIdIsValid(holders.updater) && !holders.committed
-				? holders.updater
-				: holders.writer;
-
-		CHECK_FOR_INTERRUPTS();
-		if (TransactionIdIsValid(running))
-		{
-			*rival = running;
-			if (needs_gates(tree) && tree_may_have_role(tree, running, TREE_MOVER))
-				return false;
-			/* If it goes on to move the row, it meets us at the gate. */
-			if (has_gate)
-				return true;
-		}
-		if (!TransactionIdIsValid(holders.updater))
-			return has_gate || (holders.ours && !TransactionIdIsValid(holders.writer));
-
-		*rival = holders.updater;
-		if ((!holders.ours && !holders.committed) ||
-			ItemPointerEquals(&holders.next, &version->tts_tid))
-			return false;
-		version = tree_reader_spare_slot(reader);
-		if (!table_tuple_fetch_row_version(reader->rel, &holders.next, SnapshotAny,
-										   version) ||
-			HeapTupleHeaderGetXmin(tree_header_of(version)) != holders.updater ||
-			!serves_alike(tree, reader->slot, version))
-			return false;
-	}
-}
-
-static TM_Result
-lock_key(TreeReader *reader, ItemPointerData tid, LockWaitPolicy wait)
-{
-	return lock_version(reader, tid, LockTupleKeyShare, wait,
-						TUPLE_LOCK_FLAG_LOCK_UPDATE_IN_PROGRESS);
-}
-
-/* Keep the row in the slot from moving, without keeping out others who do the same. */
-static bool
-pin(TreeReader *reader)
-{
-	Tree *tree = reader->tree;
-	ItemPointerData tid = reader->slot->tts_tid;
-	TreeHolders holders = tree_read_holders(reader->slot, NULL);
-	bool by_gate =
-		needs_gates(tree) && !moves_exclusively(reader) && tree_may_keep_gate();
-	TreeArena arena;
-	TreeRow *row;
-	TreeGate gate;
-
-	tree_arena_init(&arena, CurrentMemoryContext);
-	row = tree_row_read(tree, &arena, reader->slot);
-	gate = tree_gate(tree, row);
-	if ((holders.ours_strong && !TransactionIdIsValid(holders.updater)) ||
-		tree_keeps_gate(tree, row))
-		return true;
-
-	/* Row locks overtake a waiting mover for ever, unless newcomers queue. */
-	if (!by_gate && !holders.ours)
-		tree_gate_queue(&gate);
-	if (!by_gate && needs_gates(tree))
-		tree_announce(tree, TREE_PINNER);
-
-	/* A lock that was only in doubt is tried again before it counts as lost. */
-	for (int attempt = 0; attempt < 3; attempt++)
-	{
-		TransactionId rival = InvalidTransactionId;
-		TM_Result result = TM_Ok;
-
-		if (by_gate)
-			tree_gate_share(&gate);
-		/* Look before locking: a mover that we wait for may go on to delete the row. */
-		if (!needs_gates(tree) || pin_has_taken(reader, true, &rival))
-		{
-			result = lock_key(reader, tid, by_gate ? LockWaitSkip : LockWaitBlock);
-			if (result == TM_Ok && by_gate)
-				tree_keep_gate(tree, row);
-			if (result == TM_Ok && (by_gate || pin_has_taken(reader, false, &rival)))
-				return true;
-		}
-		/* The rival may come to the gate again. */
-		if (by_gate)
-			tree_gate_unshare(&gate);
-		if (result == TM_WouldBlock)
-		{
-			rival = InvalidTransactionId;
-			result = lock_key(reader, tid, LockWaitBlock);
-		}
-		if (result != TM_Ok)
-			return false;
-		if (TransactionIdIsValid(rival))
-			XactLockTableWait(rival, reader->rel, &tid, XLTW_Lock);
-	}
-	return false;
-}
-
 bool
 tree_hold_parent(TreeReader *reader, const TreeRow *row, int key, TreeTurns turns)
 {
+	TreeTicket ticket = {0};
+	bool held = false;
+
 	if (tree_row_is_null(row, key))
 	{
 		if (turns == TREE_TURNS_NONE)
@@ -243,38 +62,91 @@ tree_hold_parent(TreeReader *reader, const TreeRow *row, int key, TreeTurns turn
 		return true;
 	}
 
-	while (tree_read_row(reader, row, key))
+	while (!held && tree_read_row(reader, row, key))
 	{
 		/* Nobody can write a version of ours before we commit. */
 		if (!TREE_LOCKING || turns == TREE_TURNS_BY_SCOPE ||
 			tree_version_is_ours(reader))
-			return true;
-		if (turns == TREE_TURNS_NONE
-				? pin(reader)
-				: lock_version(reader, reader->slot->tts_tid, LockTupleNoKeyExclusive,
-							   LockWaitBlock, 0) == TM_Ok)
-			return true;
-		prepare_retry(reader);
+			held = true;
+		else if (turns == TREE_TURNS_NONE)
+			held = tree_pin(reader, &ticket);
+		else
+			held =
+				tree_lock_version(reader, reader->slot->tts_tid,
+								  LockTupleNoKeyExclusive, LockWaitBlock, 0) == TM_Ok;
+		if (!held)
+			prepare_retry(reader);
 	}
-	return false;
+	tree_return_ticket(&ticket);
+	return held;
 }
 
-/* Wait for those who pin a row without its gate.  The reader's slot stays as it is. */
+/* A new inherited value of the parent may have locked the row without rewriting it. */
+bool
+tree_rely_on_parent(TreeReader *reader, const TreeRow *row)
+{
+	TupleTableSlot *latest = tree_reader_spare_slot(reader);
+	Snapshot snapshot;
+
+	if (tree_row_is_null(row, TREE_KEY_PARENT))
+		return true;
+	if (!tree_read_row(reader, row, TREE_KEY_PARENT))
+		return false;
+	if (!IsolationUsesXactSnapshot() || tree_version_is_ours(reader))
+		return true;
+	snapshot = RegisterSnapshot(GetLatestSnapshot());
+	if (!tree_fetch_version(reader->rel, &reader->slot->tts_tid, snapshot, latest) ||
+		!tree_serves_alike(reader->tree, reader->slot, latest))
+		tree_raise_conflict(reader->rel);
+	UnregisterSnapshot(snapshot);
+	return true;
+}
+
+/*
+ * Who has the latest version that is committed or ours?  Having written it counts as a
+ * lock.  The reader's slot stays as it is.
+ */
+static TreeHolders
+read_latest_holders(TreeReader *reader, ItemPointerData tid, List **sharers)
+{
+	TupleTableSlot *latest = tree_reader_spare_slot(reader);
+	TreeHolders holders;
+
+	if (!tree_fetch_version(reader->rel, &tid, SnapshotSelf, latest))
+		return (TreeHolders){0};
+	holders = tree_read_holders(latest, sharers);
+	holders.ours_strong |= TransactionIdIsCurrentTransactionId(
+		HeapTupleHeaderGetXmin(tree_header_of(latest)));
+	return holders;
+}
+
+/* Let the pinners that an earlier mover turned away go first, unless they wait for us.
+ */
+static void
+yield_to_tickets(TreeReader *reader, const TreeRow *row, TreeGate *gate)
+{
+	if (tree_gate_yield(gate, false) || tree_keeps_gate(reader->tree, row) ||
+		(tree_may_be_awaited() &&
+		 read_latest_holders(reader, row->tid, NULL).ours_strong))
+		return;
+	(void) tree_gate_yield(gate, true);
+}
+
+/* Wait for those who pin a row without its gate; FOR UPDATE will wait for any sharer.
+ */
 static void
 wait_for_pinners(TreeReader *reader, ItemPointerData tid, TreeGate *gate)
 {
-	TupleTableSlot *latest = tree_reader_spare_slot(reader);
 	List *sharers = NIL;
 	ListCell *cell;
 
-	if (!tree_fetch_version(reader->rel, &tid, SnapshotSelf, latest))
-		return;
-	(void) tree_read_holders(latest, &sharers);
+	(void) read_latest_holders(reader, tid, &sharers);
 	foreach(cell, sharers)
-		if (tree_may_have_role(reader->tree, lfirst_oid(cell), TREE_PINNER))
+		if (tree_moves_exclusively(reader) ||
+			tree_may_have_role(reader->tree, lfirst_oid(cell), TREE_PINNER))
 		{
 			tree_gate_close(gate);
-			XactLockTableWait(lfirst_oid(cell), reader->rel, &tid, XLTW_Lock);
+			tree_wait_for_holder(reader, tid, lfirst_oid(cell));
 		}
 	list_free(sharers);
 }
@@ -294,20 +166,17 @@ lock_own_version(TreeReader *reader, ItemPointerData tid, LockTupleMode mode)
 							&failure);
 }
 
-/* If it has to wait, it closes this gate, unless that is NULL. */
-static TreeLocked
-lock_latest(TreeReader *reader, ItemPointerData tid, LockTupleMode mode, TreeGate *gate)
+/* False if that takes a wait, and must not. */
+static bool
+lock_latest(TreeReader *reader, ItemPointerData tid, LockTupleMode mode, bool wait,
+			TreeLocked *locked)
 {
 	uint8 flags = IsolationUsesXactSnapshot() ? 0 : TUPLE_LOCK_FLAG_FIND_LAST_VERSION;
-	TM_Result result = lock_version(reader, tid, mode, LockWaitSkip, 0);
+	TM_Result result = tree_lock_version(reader, tid, mode,
+										 wait ? LockWaitBlock : LockWaitSkip, flags);
 
-	if (result != TM_Ok && result != TM_SelfModified)
-	{
-		if (gate != NULL)
-			tree_gate_close(gate);
-		result = lock_version(reader, tid, mode, LockWaitBlock, flags);
-	}
-
+	if (!wait && result == TM_WouldBlock)
+		return false;
 	if (result == TM_SelfModified)
 	{
 		/* Another transaction may have written it before we did; show that version. */
@@ -316,78 +185,192 @@ lock_latest(TreeReader *reader, ItemPointerData tid, LockTupleMode mode, TreeGat
 		if (tree_fetch_version(reader->rel, &tid, reader->snapshot, reader->slot))
 			result = TM_Ok;
 	}
-	if (result == TM_Ok)
-		return ItemPointerEquals(&reader->slot->tts_tid, &tid) ? TREE_LOCKED
-															   : TREE_LOCKED_NEWER;
-	prepare_retry(reader);
-	return TREE_DELETED;
+	if (result != TM_Ok)
+		prepare_retry(reader);
+	*locked = result != TM_Ok									? TREE_DELETED
+			  : ItemPointerEquals(&reader->slot->tts_tid, &tid) ? TREE_LOCKED
+																: TREE_LOCKED_NEWER;
+	return true;
 }
 
-/*
- * The gate comes before the row, so that those who pin it can still update it.  Pins
- * without a gate are waited for twice: first for the same reason, and then because
- * only the row lock stops new ones.
- */
+/* While it waits, it closes this gate's queue, unless that is NULL. */
 static TreeLocked
-lock_through_gate(TreeReader *reader, const TreeRow *row, LockTupleMode mode)
+wait_and_lock(TreeReader *reader, ItemPointerData tid, LockTupleMode mode,
+			  TreeGate *gate)
+{
+	TreeLocked locked;
+
+	if (lock_latest(reader, tid, mode, false, &locked))
+		return locked;
+	if (gate != NULL)
+		tree_gate_close(gate);
+	(void) lock_latest(reader, tid, mode, true, &locked);
+	return locked;
+}
+
+static void
+announce(TreeReader *reader, TreeRole role)
+{
+	if (role == TREE_RESERVER || !reader->announced)
+		tree_announce(reader->tree, role);
+	reader->announced |= role != TREE_RESERVER;
+}
+
+static void
+pass_gate(TreeGate *gate)
+{
+	tree_gate_enter(gate);
+	tree_gate_leave(gate);
+	tree_gate_open(gate);
+}
+
+/* The newer version in the slot may have another id or scope, and so another gate. */
+static void
+pass_newer_gate(TreeReader *reader, const TreeGate *passed)
+{
+	TreeArena arena;
+	TreeGate gate;
+
+	tree_arena_init(&arena, CurrentMemoryContext);
+	gate = tree_gate(reader->tree, tree_row_read(reader->tree, &arena, reader->slot));
+	if (gate.hash != passed->hash)
+		pass_gate(&gate);
+}
+
+/* The row lock keeps pins out.  The gate is for those whose own lock was in doubt. */
+static TreeLocked
+lock_exclusively(TreeReader *reader, const TreeRow *row)
 {
 	TreeGate gate = tree_gate(reader->tree, row);
 	TreeLocked locked;
 
-	if (!reader->announced)
-		tree_announce(reader->tree, TREE_MOVER);
-	reader->announced = true;
+	yield_to_tickets(reader, row, &gate);
+	announce(reader, TREE_KEY_MOVER);
+	locked = wait_and_lock(reader, row->tid, LockTupleExclusive, &gate);
+	pass_gate(&gate);
+	if (locked == TREE_LOCKED_NEWER)
+		pass_newer_gate(reader, &gate);
+	return locked;
+}
 
-	tree_gate_enter(&gate);
-	wait_for_pinners(reader, row->tid, &gate);
-	locked = lock_latest(reader, row->tid, mode, &gate);
+/* To queue for the row is to get it while others can pin it, so that comes last. */
+static void
+wait_for_row(TreeReader *reader, ItemPointerData tid, int waits)
+{
+	TreeHolders holders = read_latest_holders(reader, tid, NULL);
+	TransactionId rival =
+		TransactionIdIsValid(holders.updater) ? holders.updater : holders.writer;
+
+	if (waits < POLITE_WAITS && TransactionIdIsValid(rival))
+		tree_wait_for_holder(reader, tid, rival);
+	else
+		(void) tree_lock_version(reader, tid, LockTupleNoKeyExclusive, LockWaitBlock,
+								 0);
+}
+
+/* Has the row's latest committed version another parent?  *tid is moved on to it. */
+static bool
+has_left(TreeReader *reader, const TreeRow *row, ItemPointer tid)
+{
+	TupleTableSlot *latest = tree_reader_spare_slot(reader);
+	TreeArena arena;
+
+	if (IsolationUsesXactSnapshot() ||
+		!tree_fetch_version(reader->rel, tid, SnapshotSelf, latest) ||
+		ItemPointerEquals(tid, &latest->tts_tid) ||
+		TransactionIdIsCurrentTransactionId(
+			HeapTupleHeaderGetXmin(tree_header_of(latest))))
+		return false;
+	*tid = latest->tts_tid;
+	tree_arena_init(&arena, CurrentMemoryContext);
+	return tree_compare_links(reader->tree, row, TREE_KEY_PARENT,
+							  tree_row_read(reader->tree, &arena, latest),
+							  TREE_KEY_PARENT) != 0;
+}
+
+/*
+ * The gate comes before the row, so that those who pin it can still update it, and is
+ * not kept while we wait for the row.  Pins without a gate are waited for twice: first
+ * for the same reason, and then because only the announcement stops new ones.
+ *
+ * To wait for the row, we give up the gates of our own pins beyond that count.  A
+ * reserver leaves a row alone that has left its family: that lock would be out of
+ * order.
+ */
+static TreeLocked
+lock_through_gate(TreeReader *reader, const TreeRow *row, TreeRole role, int gates)
+{
+	TreeGate gate = tree_gate(reader->tree, row);
+	ItemPointerData listed = row->tid;
+	ItemPointerData tid = listed;
+	TreeLocked locked = TREE_DELETED;
+
+	for (int waits = 0;; waits++)
+	{
+		yield_to_tickets(reader, row, &gate);
+		wait_for_pinners(reader, tid, &gate);
+		tree_gate_enter(&gate);
+		if ((has_left(reader, row, &tid) && role == TREE_RESERVER) ||
+			lock_latest(reader, tid, LockTupleNoKeyExclusive, false, &locked))
+			break;
+		tree_gate_leave(&gate);
+		tree_gate_open(&gate);
+		tree_give_up_gates(gates);
+		wait_for_row(reader, tid, waits);
+	}
+	if (locked == TREE_LOCKED && !ItemPointerEquals(&tid, &listed))
+		locked = TREE_LOCKED_NEWER;
+	announce(reader, role);
+	tree_gate_leave(&gate);
 	if (locked != TREE_DELETED)
 		wait_for_pinners(reader, reader->slot->tts_tid, &gate);
-	tree_gate_leave(&gate);
-
-	/* A newer version may have another id or scope, and so another gate. */
+	tree_gate_open(&gate);
 	if (locked == TREE_LOCKED_NEWER)
-	{
-		TreeArena arena;
-		TreeGate newer;
-
-		tree_arena_init(&arena, CurrentMemoryContext);
-		newer =
-			tree_gate(reader->tree, tree_row_read(reader->tree, &arena, reader->slot));
-		if (memcmp(&newer.gate, &gate.gate, sizeof(LOCKTAG)) != 0)
-		{
-			tree_gate_enter(&newer);
-			tree_gate_leave(&newer);
-		}
-	}
+		pass_newer_gate(reader, &gate);
 	return locked;
 }
 
 TreeLocked
 tree_lock_row(TreeReader *reader, const TreeRow *row, bool moves)
 {
-	LockTupleMode mode = moves && TREE_LOCKING && moves_exclusively(reader)
-							 ? LockTupleExclusive
-							 : LockTupleNoKeyExclusive;
-	TreeGate gate;
-	TreeLocked locked;
+	bool exclusive = moves && TREE_LOCKING && tree_moves_exclusively(reader);
 
-	if (moves && needs_gates(reader->tree))
-		return lock_through_gate(reader, row, mode);
-	if (mode != LockTupleExclusive)
-		return lock_latest(reader, row->tid, mode, NULL);
-	gate = tree_gate(reader->tree, row);
-	locked = lock_latest(reader, row->tid, mode, &gate);
-	tree_gate_open(&gate);
-	return locked;
+	/* The pins that a reserver keeps waiting must not get in between. */
+	if (moves && !exclusive && !reader->announced &&
+		tree_has_role(reader->tree, TREE_RESERVER))
+		announce(reader, TREE_MOVER);
+	if (!moves || !tree_has_pins(reader->tree))
+		return wait_and_lock(reader, row->tid,
+							 exclusive ? LockTupleExclusive : LockTupleNoKeyExclusive,
+							 NULL);
+	return exclusive ? lock_exclusively(reader, row)
+					 : lock_through_gate(reader, row, TREE_MOVER, INT_MAX);
+}
+
+TreeLocked
+tree_reserve_row(TreeReader *reader, const TreeRow *row)
+{
+	Assert(tree_may_reserve(reader->tree));
+	return lock_through_gate(reader, row, TREE_RESERVER, INT_MAX);
+}
+
+/* A mover of an ancestor may have the row, and be on its way to those gates. */
+bool
+tree_reserve_after_pins(TreeReader *reader, const TreeRow *row, int gates)
+{
+	int kept = tree_count_gates();
+
+	return lock_through_gate(reader, row, TREE_RESERVER, gates) == TREE_LOCKED &&
+		   tree_count_gates() == kept;
 }
 
 /* No child depends on an unplaced row, so there is no gate to pass. */
 bool
 tree_try_lock_row(TreeReader *reader, bool placed)
 {
-	return lock_version(reader, reader->slot->tts_tid,
-						placed && moves_exclusively(reader) ? LockTupleExclusive
-															: LockTupleNoKeyExclusive,
-						LockWaitSkip, 0) == TM_Ok;
+	return tree_lock_version(reader, reader->slot->tts_tid,
+							 placed && tree_moves_exclusively(reader)
+								 ? LockTupleExclusive
+								 : LockTupleNoKeyExclusive,
+							 LockWaitSkip, 0) == TM_Ok;
 }

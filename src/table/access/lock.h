@@ -21,6 +21,12 @@ extern bool tree_version_is_private(const TreeReader *reader);
 extern bool tree_hold_parent(TreeReader *reader, const TreeRow *row, int key,
 							 TreeTurns turns);
 
+/*
+ * In place of a hold, for a row that we have written and that keeps its parent and its
+ * place.  False if the parent is missing; 40001 if the snapshot shows it outdated.
+ */
+extern bool tree_rely_on_parent(TreeReader *reader, const TreeRow *row);
+
 typedef enum TreeLocked
 {
 	TREE_LOCKED,
@@ -34,6 +40,24 @@ typedef enum TreeLocked
  * raise 40001 where it cannot.
  */
 extern TreeLocked tree_lock_row(TreeReader *reader, const TreeRow *row, bool moves);
+
+/* A reserver lets pins past its row locks.  It cannot do that for a turn. */
+static inline bool
+tree_may_reserve(const Tree *tree)
+{
+	return TREE_LOCKING && tree->turns == TREE_TURNS_NONE;
+}
+
+/*
+ * Lock a row ahead of its move.  Others are kept from pinning it only until we next
+ * wait or withdraw.  A row that has got another parent may count as deleted.
+ */
+extern TreeLocked tree_reserve_row(TreeReader *reader, const TreeRow *row);
+/*
+ * The same for a tool, which has taken gates since that count.  False if it must start
+ * again: the row has changed, or those gates were given up to wait for it.
+ */
+extern bool tree_reserve_after_pins(TreeReader *reader, const TreeRow *row, int gates);
 
 /*
  * Lock the version in the reader's slot, if it is the latest and that takes no wait.

@@ -341,7 +341,8 @@ void
 tree_log_postpone(TreeLog *log)
 {
 	MemoryContext caller = MemoryContextSwitchTo(log->arena.context);
-	Postponement now = {GetCurrentSubTransactionId(), log->root->caller, log->whole};
+	Postponement now = {GetCurrentSubTransactionId(), log->root->caller, log->whole,
+						NULL};
 	const Postponement *last = log->postponements ? llast(log->postponements) : NULL;
 
 	now.search_path =

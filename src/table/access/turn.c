@@ -8,6 +8,7 @@
 #include "table/access/lock.h"
 #include "table/access/row.h"
 #include "table/access/turn.h"
+#include "table/access/version.h"
 #include "utils/snapmgr.h"
 
 typedef enum StepKind
@@ -98,6 +99,7 @@ tree_take_turns(Relation rel, ItemPointer row_tid, bool deletes, ItemPointer tar
 	TreeRow *target;
 	Step steps[4];
 	int nsteps = 0;
+	int gates = tree_count_gates();
 
 	tree_arena_init(&arena, CurrentMemoryContext);
 	tree_reader_open(&reader, rel, tree, false);
@@ -119,10 +121,17 @@ tree_take_turns(Relation rel, ItemPointer row_tid, bool deletes, ItemPointer tar
 	/* Without turns, only a pin keeps a neighbour in its family. */
 	if (target != NULL && (!beside || tree->turns == TREE_TURNS_NONE))
 		steps[nsteps++] = make_step(tree, HOLD_ROW, target);
+	/* A pin that is a row lock cannot be given up to wait for the row. */
+	if (tree_may_reserve(tree) && tree_moves_exclusively(&reader))
+		for (int i = 0; i < nsteps; i++)
+			if (steps[i].kind == HOLD_PARENT || (steps[i].kind == HOLD_ROW && !beside))
+				steps[i].level = INT_MAX;
 	qsort_arg(steps, nsteps, sizeof(Step), compare_steps, tree);
 
 	for (int i = 0; i < nsteps && taken; i++)
-		taken = take_step(&reader, &steps[i]);
+		taken = steps[i].kind == LOCK_ROW && tree_may_reserve(tree)
+					? tree_reserve_after_pins(&reader, row, gates)
+					: take_step(&reader, &steps[i]);
 	if (taken && target != NULL && beside && !tree_row_is_null(target, TREE_KEY_ID))
 	{
 		tree_reader_refresh(&reader);

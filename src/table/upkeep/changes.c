@@ -260,6 +260,27 @@ lock_scopes(TreeForest *forest, TreeLog *log)
 	tree_reader_refresh(forest->reader);
 }
 
+/*
+ * Have the members of the family that starts here only new inputs for their inherited
+ * columns?  Their own row locks then keep the parent still, and a hold would deadlock
+ * with a move that is on its way down to them.
+ */
+static bool
+only_inputs_changed(TreeForest *forest, Members members, Size first)
+{
+	for (Size i = first; i < members.count; i++)
+	{
+		TreeRow *row = members.items[i].row;
+
+		if (i > first && starts_family(forest, members, i))
+			break;
+		if (members.items[i].former ||
+			tree_forest_arrival(forest, row)->what != CHANGE_INPUT)
+			return false;
+	}
+	return forest->tree->options.stage == TREE_STAGE_READY;
+}
+
 /* Hold each family's parent until commit.  Returns the rows whose parent is missing. */
 static List *
 hold_parents(TreeForest *forest, Members members)
@@ -270,8 +291,10 @@ hold_parents(TreeForest *forest, Members members)
 	for (Size i = 0; i < members.count; i++)
 	{
 		if (starts_family(forest, members, i))
-			found = tree_hold_parent(forest->reader, members.items[i].row,
-									 TREE_KEY_PARENT, forest->tree->turns);
+			found = only_inputs_changed(forest, members, i)
+						? tree_rely_on_parent(forest->reader, members.items[i].row)
+						: tree_hold_parent(forest->reader, members.items[i].row,
+										   TREE_KEY_PARENT, forest->tree->turns);
 		if (found || members.items[i].former)
 			continue;
 		tree_require_no_newer_parent(forest->reader, members.items[i].row);

@@ -11,6 +11,7 @@
 #include "table/renumber/walk.h"
 #include "table/upkeep/changes.h"
 #include "table/upkeep/cycles.h"
+#include "table/upkeep/reserve.h"
 #include "table/upkeep/settle.h"
 #include "table/upkeep/unfinished.h"
 
@@ -69,7 +70,11 @@ settle_round(Relation rel, TreeLog *log, bool may_wait, uint64 *written)
 		if (unfinished)
 			*written += tree_settle_unfinished(forest);
 		else
+		{
+			tree_reserve_subtrees(forest);
 			tree_walk(forest, writer);
+			tree_withdraw();
+		}
 		*written += tree_writer_close(writer);
 	}
 	close_forest(forest, caller);

@@ -11,6 +11,7 @@
 #include "commands/trigger.h"
 #include "table/access/inherited.h"
 #include "table/access/report.h"
+#include "table/access/version.h"
 #include "table/derived/totals.h"
 #include "table/renumber/writer.h"
 #include "table/upkeep/place_insert.h"
@@ -163,7 +164,7 @@ before_update(TriggerData *data, Tree *tree, TreeLog *log)
 	if (rescoped)
 		tree_require_same_partition(data->tg_relation, data->tg_newslot);
 	/* Those who pin it know it by its old scope. */
-	if (rescoped && tree->turns == TREE_TURNS_NONE)
+	if (rescoped && tree_has_pins(tree))
 		tree_lock_as_mover(data->tg_relation, tree, before);
 	/* Its position may be another's in the new scope. */
 	if (rescoped && has_any_position(tree, before))
@@ -246,7 +247,7 @@ after_row(TriggerData *data, Tree *tree)
 		if (tree_inherited_changed(tree, slot, data->tg_newslot))
 			tree_raise_interference(rel, "changed an inherited column");
 		/* A later trigger changed the scope, so the old gate is yet to be passed. */
-		if (tree->turns == TREE_TURNS_NONE && has_any_position(tree, slot) &&
+		if (tree_has_pins(tree) && has_any_position(tree, slot) &&
 			tree_scope_changed(tree, slot, data->tg_newslot) &&
 			!tree_position_changed(tree, slot, data->tg_newslot))
 			tree_lock_as_moved(rel, tree, slot);

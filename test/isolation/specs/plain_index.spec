@@ -1,4 +1,4 @@
-# With unique_index => false, a move and an insert below it still wait for each other,
+# Under a plain position index, a move and an insert below it still wait for each other,
 # and a move and another table's foreign key check do not.  test/tables/neighbours.py
 # has the rarer races.
 
@@ -7,7 +7,7 @@ setup
     SET client_min_messages = warning;
     CREATE TABLE folders (id int PRIMARY KEY, parent_id int);
     INSERT INTO folders VALUES (1, NULL), (2, 1), (3, 2), (4, NULL);
-    DO $$ BEGIN PERFORM tree_attach('folders', unique_index => false); END $$;
+    DO $$ BEGIN PERFORM tree_attach('folders'); END $$;
     CREATE TABLE files (folder_id int REFERENCES folders);
 }
 

@@ -1,0 +1,21 @@
+/*
+ * pin.h
+ *	  Keeping a row from moving, without keeping out others who do the same.
+ */
+#ifndef NT_TABLE_PIN_H
+#define NT_TABLE_PIN_H
+
+#include "table/access/advisory.h"
+#include "table/access/reader.h"
+
+/*
+ * Pin the version in the reader's slot until commit.  False if it needs a newer
+ * snapshot.  The caller keeps the ticket from one try to the next, and then returns it.
+ */
+extern bool tree_pin(TreeReader *reader, TreeTicket *ticket);
+
+/* Would a child of the one version be right under the other? */
+extern bool tree_serves_alike(const Tree *tree, TupleTableSlot *version,
+							  TupleTableSlot *newer);
+
+#endif

@@ -1,0 +1,270 @@
+"""Transactions of one statement each do not deadlock over a move, and none starves.
+
+A statement is stopped at the worst moment by an open edit of a row in its way, or by
+a trigger that waits for a lock.
+"""
+
+from itertools import product
+
+from harness import new_database
+from trees import LEVELS, Table, parse, run, same
+from writer import Writer
+
+db = new_database("table_deadlocks")
+a, b, c = writers = [Writer(db) for _ in range(3)]
+
+START = "1(2(3 4(5) 6(7))) 8"
+URL = "coalesce(parent.url, '') || '/' || slug"
+HIDDEN = "coalesce(parent.hidden, false) OR archived"
+PAUSE = """
+    CREATE FUNCTION pause() RETURNS trigger LANGUAGE plpgsql
+    AS $$BEGIN PERFORM pg_advisory_xact_lock_shared(1); RETURN NEW; END$$;
+    CREATE TRIGGER pause BEFORE UPDATE OF parent_id ON t
+    FOR EACH ROW EXECUTE FUNCTION pause()"""
+MOVES = ("UPDATE t SET parent_id = 8 WHERE id = 2", "SELECT tree_move('t', 2, 8)")
+RENAME = "UPDATE t SET slug = 'new' WHERE id = 2"
+UPLOAD = "INSERT INTO files VALUES (2)"
+# The encoding, the options, and a further step.
+VARIANTS = {
+    "plain": ("interval", {}, "SELECT"),
+    "unique": ("interval", {"unique_index": True}, "SELECT"),
+    "unique url": ("interval", {}, "CREATE UNIQUE INDEX ON t (url)"),
+    "order_by": ("interval", {"order_by": "name"}, "SELECT"),
+    "gapless": ("interval", {"gapless": True}, "SELECT"),
+    "pmptt": ("pmptt", {}, "SELECT"),
+}
+PINNED = ("plain", "unique", "unique url")
+MODEL = """
+    WITH RECURSIVE down AS (
+        SELECT id, '/' || slug AS url, archived AS hidden, ARRAY[id] AS path
+        FROM t WHERE parent_id IS NULL
+        UNION ALL
+        SELECT t.id, down.url || '/' || slug, down.hidden OR archived, path || t.id
+        FROM down JOIN t ON t.parent_id = down.id)
+    SELECT id, url, hidden,
+        (SELECT count(*) FROM files JOIN down below ON below.id = folder
+         WHERE down.id = ANY (below.path))
+    FROM down ORDER BY id"""
+
+
+def create(variant):
+    encoding, options, further = VARIANTS[variant]
+    db.rows("CREATE SEQUENCE slugs; SET jit = off")
+    t = Table(db, encoding).create(
+        START,
+        "ON DELETE CASCADE",
+        "slug text DEFAULT nextval('slugs'), archived bool DEFAULT false, body text, "
+        "url text, hidden bool",
+    )
+    t.attach(**options)
+    db.rows("CREATE TABLE files (folder int REFERENCES t)")
+    db.rows("SELECT tree_add_inherited('t', 'url', $1)", URL)
+    db.rows("SELECT tree_add_inherited('t', 'hidden', $1)", HIDDEN)
+    db.rows(f"SELECT tree_add_total('t', 'n', source => 'files'); {further}")
+    return t
+
+
+def reset(t):
+    db.rows("DELETE FROM files; DELETE FROM t")
+    t.insert(parse(START))
+
+
+def judge(t, forest):
+    t.holds(forest)
+    stored = "SELECT id, url, hidden, tree_total(t, 'n') FROM t ORDER BY id"
+    same(db.rows(stored), db.rows(MODEL))
+
+
+def tidily(function, variant):
+    try:
+        function(create(variant))
+    finally:
+        db.rows("SELECT pg_advisory_unlock_all()")
+        for writer in writers:
+            writer.abandon()
+
+
+def case(*variants):
+    """Run a test with a table, in the variants named or all."""
+
+    def decorate(function):
+        for variant in variants or VARIANTS:
+            name = f"{variant}: {function.__name__.replace('_', ' ')}"
+            run(db, name, tidily, function, variant)
+
+    return decorate
+
+
+def begin(*sessions, level=LEVELS[0]):
+    for session in sessions:
+        session.begin(level)
+
+
+def succeed(*sessions):
+    errors = [session.future.result() for session in sessions]
+    same([error and str(error) for error in errors], [None] * len(sessions))
+
+
+def child(row, parent):
+    return f"INSERT INTO t (id, parent_id, name) VALUES ({row}, {parent}, 'n{row}')"
+
+
+def beside_a_halted_move(t, mover, other):
+    """The mover has been through rows 2 and 3, and is yet to come to row 6."""
+    reset(t)
+    begin(a)
+    a.db.rows("UPDATE t SET body = 'open' WHERE id = 4")
+    assert b.start(mover)
+    c.start(other)
+    a.db.rows("COMMIT")
+    succeed(b, c)
+
+
+@case()
+def a_write_below_a_row_that_an_update_has_just_locked(t):
+    db.rows(PAUSE)
+    for write in (UPLOAD, child(9, 2)):
+        reset(t)
+        db.rows("SELECT pg_advisory_lock(1)")
+        assert a.start(MOVES[0])
+        b.start(write)
+        db.rows("SELECT pg_advisory_unlock(1)")
+        succeed(a, b)
+        judge(t, f"1 8(2(3 4(5) 6(7){'' if write == UPLOAD else ' 9'}))")
+
+
+@case()
+def new_inputs_below_a_move(t):
+    changes = ("slug = 'new' WHERE id = 6", "archived = true WHERE id = 6")
+    for mover, change in zip(MOVES, changes):
+        beside_a_halted_move(t, mover, f"UPDATE t SET {change}")
+        judge(t, "1 8(2(3 4(5) 6(7)))")
+
+
+@case()
+def new_inputs_below_new_inputs(t):
+    beside_a_halted_move(t, RENAME, "UPDATE t SET slug = 'x' WHERE id = 6")
+    judge(t, START)
+
+
+@case("plain", "pmptt")
+def a_child_that_kept_its_value_sees_its_parents_new_one(t):
+    """Row 6 is hidden either way, so archiving its parent does not rewrite it."""
+    archive = "UPDATE t SET archived = true WHERE id = 2"
+    restore = "UPDATE t SET archived = false WHERE id = 6"
+    for level, order in product(LEVELS[:2], ((archive, restore), (restore, archive))):
+        reset(t)
+        db.rows("UPDATE t SET archived = true WHERE id = 6")
+        begin(a, b, level=level)
+        a.db.rows(order[0])
+        assert b.start(order[1])
+        a.db.rows("COMMIT")
+        same(b.finish(), None if level == LEVELS[0] else "40001")
+        judge(t, START)
+
+
+@case(*PINNED)
+def a_move_within_a_moving_subtree(t):
+    for mover, other, inside in (
+        (MOVES[0], "UPDATE t SET parent_id = 3 WHERE id = 6", "3(6(7)) 4(5)"),
+        (MOVES[0], "SELECT tree_move('t', 7, 2)", "3 4(5) 6 7"),
+        (MOVES[1], "UPDATE t SET parent_id = 2 WHERE id = 7", "3 4(5) 6 7"),
+        (MOVES[1], "SELECT tree_move('t', 6, 3, 'before')", "6(7) 3 4(5)"),
+    ):
+        beside_a_halted_move(t, mover, other)
+        judge(t, f"1 8(2({inside}))")
+    beside_a_halted_move(t, RENAME, "UPDATE t SET parent_id = 3 WHERE id = 6")
+    judge(t, "1(2(3(6(7)) 4(5))) 8")
+
+
+@case(*PINNED)
+def a_tool_waits_for_a_row_that_a_move_has_passed(t):
+    """Its new parent comes first by level, and the move is yet to get there."""
+    begin(a)
+    a.db.rows("UPDATE t SET body = 'open' WHERE id = 5")
+    db.rows("SELECT tree_move('t', 7, 3)")
+    assert b.start(MOVES[0])
+    assert c.start("SELECT tree_move('t', 7, 6)")
+    a.db.rows("COMMIT")
+    succeed(b, c)
+    judge(t, "1 8(2(3 4(5) 6(7)))")
+
+
+@case(*PINNED)
+def one_statement_writes_under_two_rows_of_a_moving_subtree(t):
+    for other, inside in (
+        (f"{child(9, 6)}, (10, 3, 'n10')", "3(10) 4(5) 6(7 9)"),
+        ("INSERT INTO files VALUES (6), (3)", "3 4(5) 6(7)"),
+    ):
+        beside_a_halted_move(t, MOVES[0], other)
+        judge(t, f"1 8(2({inside}))")
+
+
+@case(*PINNED)
+def a_deletion_below_a_move(t):
+    for mover, other, inside in (
+        (MOVES[0], "DELETE FROM t WHERE id = 6", "3 4(5)"),
+        (MOVES[1], "SELECT tree_delete('t', 6, 'cascade')", "3 4(5)"),
+        (MOVES[0], "SELECT tree_delete('t', 6, 'promote')", "3 4(5) 7"),
+    ):
+        beside_a_halted_move(t, mover, other)
+        judge(t, f"1 8(2({inside}))")
+
+
+@case("plain")
+def a_move_leaves_alone_a_row_that_has_gone_further_down(t):
+    """To lock row 3 before row 6, its new parent, would be out of order."""
+    begin(a)
+    a.db.rows("UPDATE t SET parent_id = 6 WHERE id = 3")
+    assert b.start(RENAME)
+    begin(c)
+    c.db.rows("UPDATE t SET body = 'open' WHERE id = 4")
+    a.db.rows("COMMIT")
+    while db.value("SELECT pg_blocking_pids($1)", b.pid) != f"{{{c.pid}}}":
+        assert not b.future.done()
+    assert not a.start("UPDATE t SET parent_id = 8 WHERE id = 6")
+    c.db.rows("COMMIT")
+    succeed(a, b)
+    judge(t, "1(2(4(5))) 8(6(7 3))")
+
+
+@case(*PINNED)
+def an_insert_that_waited_for_one_move_goes_before_the_next(t):
+    for back in (move.replace("8", "1") for move in MOVES):
+        reset(t)
+        begin(a, b, c)
+        # A queue that the server must rearrange would stand still.
+        for writer in writers:
+            writer.db.rows("SET LOCAL deadlock_timeout = '1h'")
+        a.db.rows(MOVES[1])
+        assert c.start(child(9, 2))
+        assert b.start(back)
+        a.db.rows("SELECT tree_move('t', 2, NULL); COMMIT")
+        succeed(c)
+        assert b.waits()
+        same((c.finish(), b.finish()), (None, None))
+        judge(t, "1(2(3 4(5) 6(7) 9)) 8")
+
+
+@case("plain")
+def a_move_that_has_made_way_often_enough_goes_on(t):
+    """While it waits at one parent, an insert gets in under the other."""
+    waiting, coming = a, c
+    begin(waiting)
+    waiting.db.rows(child(100, 6))
+    assert b.start(MOVES[0])
+    for row in range(101, 200):
+        begin(coming)
+        if coming.start(child(row, 3 if row % 2 else 6)):
+            break
+        waiting.db.rows("COMMIT")
+        while db.value("SELECT pg_blocking_pids($1)", b.pid) != f"{{{coming.pid}}}":
+            assert not b.future.done()
+        waiting, coming = coming, waiting
+    else:
+        raise AssertionError("the move starves")
+    waiting.db.rows("COMMIT")
+    succeed(b)
+    same(coming.finish(), None)
+    t.sound()
+    same(t.values("parent_id")["2"], "8")
