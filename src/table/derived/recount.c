@@ -232,6 +232,19 @@ count_leaf(Recount *recount, Oid relid)
 	table_close(leaf, NoLock);
 }
 
+static bool
+has_wanted_sum(const Recount *recount, TupleTableSlot *row)
+{
+	ListCell *cell;
+
+	foreach(cell, recount->tree->rules.totals)
+		if (recount->wanted[foreach_current_index(cell)] &&
+			!slot_attisnull(row, ((TreeRule *) lfirst(cell))->column))
+			return true;
+	return false;
+}
+
+/* No slot has a sum for a new total, so counting one takes nothing from them. */
 static void
 read_slot(Recount *recount, TupleTableSlot *row, int seen)
 {
@@ -242,6 +255,8 @@ read_slot(Recount *recount, TupleTableSlot *row, int seen)
 		!lies_in_leaves(recount, key))
 		return;
 	require_current(recount->slots->rel, seen);
+	if (recount->names != NIL && !has_wanted_sum(recount, row))
+		return;
 	sum = tree_sums_enter(recount->sums, key);
 	if (sum->stored == NULL)
 		sum->stored = palloc0(recount->tree->rules.ntotals * sizeof(TreeAmount));

@@ -44,23 +44,26 @@ find_dropped(Oid side, Oid schema)
 	return found;
 }
 
-/* Dropping has cleared the rest: defaults, constraints, statistics and comments. */
+/*
+ * Dropping has cleared the defaults, constraints, statistics and comments.  The options
+ * must stay: some releases keep the column's version there, which ALTER TYPE advances.
+ */
 static void
 describe_as_numeric(Oid side, AttrNumber attnum, const char *name)
 {
 	Relation catalog = table_open(AttributeRelationId, RowExclusiveLock);
 	HeapTuple tuple =
 		SearchSysCacheCopy2(ATTNUM, ObjectIdGetDatum(side), Int16GetDatum(attnum));
-	int cleared[] = {Anum_pg_attribute_attacl, Anum_pg_attribute_attoptions};
-	Datum values[] = {0, 0};
-	bool isnull[] = {true, true};
+	int grants = Anum_pg_attribute_attacl;
+	Datum none = 0;
+	bool isnull = true;
 	Form_pg_attribute column;
 
 	if (!HeapTupleIsValid(tuple))
 		elog(ERROR, "cache lookup failed for attribute %d of relation %u", attnum,
 			 side);
-	tuple = heap_modify_tuple_by_cols(tuple, RelationGetDescr(catalog),
-									  lengthof(cleared), cleared, values, isnull);
+	tuple = heap_modify_tuple_by_cols(tuple, RelationGetDescr(catalog), 1, &grants,
+									  &none, &isnull);
 	column = (Form_pg_attribute) GETSTRUCT(tuple);
 	namestrcpy(&column->attname, name);
 	column->attisdropped = false;
