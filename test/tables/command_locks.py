@@ -60,7 +60,8 @@ COMMANDS = {
     ),
     "new partitions": (NEW_PARTITION.format(3) + NEW_PARTITION.format(4), ATTACH),
     "missing parts": (
-        """DROP TRIGGER "!nested_tree_settle" ON t1; ALTER TABLE t2 ALTER node SET NOT NULL;
+        """DROP TRIGGER "!nested_tree_settle" ON t1;
+        ALTER TABLE t2 ALTER node SET NOT NULL;
         CREATE TRIGGER stray AFTER DELETE ON t2 EXECUTE FUNCTION tree_upkeep()""",
         ATTACH,
     ),
@@ -95,7 +96,8 @@ def a_command_that_waits_is_in_no_ones_way(state):
     db.rows(COMMANDS[state][0])
     tables = db.column(
         """SELECT relname FROM pg_class
-        WHERE relnamespace = 'work'::regnamespace AND relkind IN ('r', 'p') ORDER BY 1"""
+        WHERE relnamespace = 'work'::regnamespace AND relkind IN ('r', 'p')
+        ORDER BY 1"""
     )
     for command in COMMANDS[state][1:]:
         waits = 0
@@ -121,8 +123,8 @@ def a_command_steps_back_for_one_who_already_waits_for_it():
     """While it queues for the source, a reader of the tree queues behind it."""
     start()
     db.rows("BEGIN; TABLE files")
-    # Only the application's own check could end a deadlock in time.
-    owner.db.rows("BEGIN; SET LOCAL deadlock_timeout = '1h'; SET LOCAL lock_timeout = 0")
+    # Neither looks for a deadlock, so one would end in lock_timeout.
+    owner.db.rows("BEGIN; SET LOCAL deadlock_timeout = '1h'")
     third = Writer(db)
     assert owner.start("SELECT tree_drop_total('t', 'bytes')")
     third.db.rows("BEGIN; SET deadlock_timeout = '1h'; TABLE t")
@@ -179,7 +181,8 @@ def work_on_one_partition_holds_up_no_writer_of_another(unique_index):
             db.rows("INSERT INTO files VALUES (1, 2, 7)")
             owner.db.rows(command)
             assert not app.start(
-                f"INSERT INTO t VALUES (1, {row}, 3); INSERT INTO files VALUES (1, 3, 1)"
+                f"INSERT INTO t VALUES (1, {row}, 3);"
+                "INSERT INTO files VALUES (1, 3, 1)"
             )
             same((app.finish(), owner.db.error("COMMIT")), (None, None))
     judge(db, "bytes")
@@ -240,7 +243,8 @@ def a_partition_that_is_being_detached_keeps_its_totals(partition):
     same(db.value(f"INSERT INTO {partition} VALUES ({s}, 4, 2) RETURNING path"), "124")
     judge(db, "n", partition)
     judge(app.db, "n")
-    same(app.db.value(f"SELECT tree_total(t, 'n') FROM t WHERE (s, id) = ({s}, 1)"), "3")
+    top = f"SELECT tree_total(t, 'n') FROM t WHERE (s, id) = ({s}, 1)"
+    same(app.db.value(top), "3")
     app.db.rows("COMMIT")
 
     same(db.rows("SELECT * FROM tree_check('t')"), [])

@@ -268,7 +268,8 @@ def several_keys_and_several_trees_share_a_source():
     same(
         (totals("a"), totals("b"), totals("c", "u")), ("1 1 1 0 0", "0 0 0 0 1", "1 1")
     )
-    db.rows("SELECT tree_detach('t', drop_rules => true); INSERT INTO links VALUES (3, 5, 1)")
+    db.rows("SELECT tree_detach('t', drop_rules => true)")
+    db.rows("INSERT INTO links VALUES (3, 5, 1)")
     same(totals("c", "u"), "2 1")
 
 

@@ -349,9 +349,8 @@ def a_new_partition_gets_the_index_of_the_others(encoding):
     t = partitioned(encoding)
     unique = "SELECT sum(indisunique::int) FROM pg_index WHERE indrelid = $1::regclass"
     for leaf, shop, expected in (("d", 9, "1"), ("e", 10, "2")):
-        db.rows(
-            f"CREATE TABLE {leaf} PARTITION OF t FOR VALUES FROM ({shop}) TO ({shop + 1})"
-        )
+        bounds = f"FROM ({shop}) TO ({shop + 1})"
+        db.rows(f"CREATE TABLE {leaf} PARTITION OF t FOR VALUES {bounds}")
         db.rows(t.refuses("55000", f"INSERT INTO t VALUES ({shop}, 1, NULL)").hint)
         same([db.value(unique, name) for name in ("a", leaf)], [expected] * 2)
         t.attach(scope="{shop}", unique_index=True)

@@ -1,4 +1,4 @@
-"""Adding and counting totals: the work that it takes, and sources out of the ordinary."""
+"""Adding and counting totals: the work that it takes, and unusual sources."""
 
 import re
 import subprocess
@@ -142,8 +142,10 @@ def a_partition_of_any_bounds_finds_its_slots():
             f"""CREATE TABLE t (s smallint, r text, id int, parent_id int,
                 PRIMARY KEY (s, r, id)) PARTITION BY {key};
             CREATE TABLE branch PARTITION OF t {bounds[0]} PARTITION BY HASH (s);
-            CREATE TABLE t0 PARTITION OF branch FOR VALUES WITH (MODULUS 2, REMAINDER 0);
-            CREATE TABLE t1 PARTITION OF branch FOR VALUES WITH (MODULUS 2, REMAINDER 1);
+            CREATE TABLE t0 PARTITION OF branch
+                FOR VALUES WITH (MODULUS 2, REMAINDER 0);
+            CREATE TABLE t1 PARTITION OF branch
+                FOR VALUES WITH (MODULUS 2, REMAINDER 1);
             CREATE TABLE t2 PARTITION OF t {bounds[1]};
             CREATE TABLE t3 PARTITION OF t DEFAULT;
             INSERT INTO t SELECT s, r, n, nullif(n - 1, 0) FROM generate_series(0, 5) s,
@@ -173,7 +175,8 @@ def truncate_counts_again_after_a_rollback_and_beside_triggers():
     db.rows("COMMIT")
     for table in ("t", "t1", "t3"):
         db.rows(
-            f"""CREATE TRIGGER refill AFTER TRUNCATE ON {table} EXECUTE FUNCTION refill();
+            f"""CREATE TRIGGER refill AFTER TRUNCATE ON {table}
+                EXECUTE FUNCTION refill();
             TRUNCATE t; DROP TRIGGER refill ON {table}"""
         )
         same(db.column("SELECT tree_total(t, 'n') FROM t ORDER BY id"), ["2", "1"])
@@ -206,12 +209,15 @@ def counting_a_partition_keeps_nothing_of_the_others_rows():
     def work(rows):
         sites.create(db, 3)
         db.rows(
-            f"""INSERT INTO files SELECT 1 + n % 2, 1, 0 FROM generate_series(1, {rows}) n;
+            f"""INSERT INTO files SELECT 1 + n % 2, 1, 0
+            FROM generate_series(1, {rows}) n;
             INSERT INTO files VALUES (3, 1, 1);
-            CREATE FUNCTION memory(size int) RETURNS int IMMUTABLE LANGUAGE plpgsql AS $$
+            CREATE FUNCTION memory(size int) RETURNS int IMMUTABLE
+            LANGUAGE plpgsql AS $$
             BEGIN
                 IF size = 1 AND current_setting('test.measure', true) = 'on' THEN
-                    RAISE 'uses %', (SELECT sum(total_bytes) FROM pg_backend_memory_contexts
+                    RAISE 'uses %', (SELECT sum(total_bytes)
+                        FROM pg_backend_memory_contexts
                         WHERE name ~ 'nested_tree|ExprContext');
                 END IF;
                 RETURN size;
@@ -241,7 +247,8 @@ def totals_can_be_added_and_dropped_without_end():
     side = db.value("SELECT 't_totals'::regclass::oid")
     db.rows("SELECT tree_add_total('t', 'last')")
     # The server warns of a column whose catalog row it does not expect.
-    again = f"SET search_path = work, public; {BYTES}; SELECT tree_drop_total('t', 'bytes')"
+    again = f"SET search_path = work, public; {BYTES};"
+    again += "SELECT tree_drop_total('t', 'bytes')"
     psql = subprocess.run(
         ["psql", "-Xqc", again, db.dbname], capture_output=True, text=True, check=True
     )

@@ -54,7 +54,7 @@ add_trigger(Sweep *sweep, LeftoverKind kind, Oid relid, const char *job, Oid fro
 	const Trigger *trigger = tree_total_find_trigger(relid, job, from);
 
 	if (trigger != NULL)
-		add_leftover(sweep, (Leftover){kind, relid, trigger->tgname});
+		add_leftover(sweep, (Leftover){kind, relid, .trigger = trigger->tgname});
 }
 
 /* A half is this tree's if its side table is. */
@@ -72,7 +72,8 @@ examine_halves(Sweep *sweep, Oid source)
 		if ((rule == NULL || rule->source != source) &&
 			list_member_oid(sweep->tables, half->side) &&
 			tree_total_find_trigger(half->side, TOTALS_SIDE, sweep->root) != NULL)
-			add_leftover(sweep, (Leftover){LEFT_SOURCE_TRIGGER, source, half->trigger});
+			add_leftover(sweep, (Leftover){LEFT_SOURCE_TRIGGER, source,
+										   .trigger = half->trigger});
 	}
 }
 
@@ -94,7 +95,7 @@ static void
 examine_side(Sweep *sweep, Relation side)
 {
 	AttrNumber number = tree_side_number(side, sweep->schema);
-	Leftover leftover = {LEFT_SIDE_TABLE, RelationGetRelid(side)};
+	Leftover leftover = {.kind = LEFT_SIDE_TABLE, .relid = RelationGetRelid(side)};
 	ListCell *cell;
 
 	if (number == InvalidAttrNumber)
@@ -130,7 +131,8 @@ list_leftovers(Oid root, Oid schema, List *rules)
 		if (rule->kind == RULE_TOTAL)
 			sweep.totals = lappend(sweep.totals, rule);
 		else if (rule->kind == RULE_ENDED)
-			add_leftover(&sweep, (Leftover){LEFT_TREE_TRIGGER, root, rule->trigger});
+			add_leftover(&sweep,
+						 (Leftover){LEFT_TREE_TRIGGER, root, .trigger = rule->trigger});
 	}
 	sweep.tables = tree_tables_with_trigger(Anum_pg_trigger_tgconstrrelid, root);
 	foreach(cell, sweep.tables)
