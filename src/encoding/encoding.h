@@ -110,6 +110,7 @@ struct TreeFamily
 	int depth;				  /* of the children */
 	bool complete;			  /* is every child listed? */
 	bool exclusive;			  /* is no other transaction adding children? */
+	bool lenient;			  /* is another transaction waiting to make room? */
 	bool renumber;			  /* close the gaps? */
 	const TreeClaims *claims; /* NULL if no unlisted row can be in the way */
 	TreeRow *previous;		  /* the child placed last, or NULL */

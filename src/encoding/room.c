@@ -25,6 +25,8 @@
 
 /* This must hold two numbers of any size, and leave room to refine them. */
 #define MAX_LEVEL_BYTES 32
+/* While another transaction waits to make room, a level may grow to this. */
+#define MAX_LENIENT_BYTES (8 * MAX_LEVEL_BYTES)
 
 /* The first two numbers of the level at one end of a window. */
 typedef struct Edge
@@ -221,6 +223,7 @@ static bool
 is_crowded(const Window *window, Datum last)
 {
 	NiPath parent = DatumGetNiPath(window->family->parent->position.node);
+	int limit = window->family->lenient ? MAX_LENIENT_BYTES : MAX_LEVEL_BYTES;
 	int64 count = count_rows(window);
 	Datum lower;
 	Datum upper;
@@ -243,7 +246,7 @@ is_crowded(const Window *window, Datum last)
 	{
 		CHECK_FOR_INTERRUPTS();
 		lower = tree_room_between(parent, lower, upper);
-		if (DatumGetNiPath(lower).nibbles - parent.nibbles > 2 * MAX_LEVEL_BYTES)
+		if (DatumGetNiPath(lower).nibbles - parent.nibbles > 2 * limit)
 			return true;
 	}
 	return false;
@@ -265,6 +268,8 @@ release(TreeRow *row)
 static bool
 grow(Window *window)
 {
+	if (!window->family->exclusive)
+		return false;
 	release(window->lower->row ? window->lower->row->next
 							   : window->family->parent->children);
 	for (bool leftward = true;; leftward = !leftward)
@@ -279,7 +284,7 @@ grow(Window *window)
 		int64 first;
 
 		CHECK_FOR_INTERRUPTS();
-		if (!window->family->exclusive || !is_surrounded(window, before) ||
+		if (!is_surrounded(window, before) ||
 			!is_surrounded(window, after))
 			return false;
 		if (has_plain_numbers(lower, upper, count, &first) ||

@@ -216,9 +216,9 @@ def the_hint_for_a_node_with_long_ancestors_works():
     t.holds("1(2(3))")
 
 
-def full_spot():
-    """Rows 2 to 41 have no room between any two, nor before them."""
-    t = table("1(100)")
+def full_spot(**options):
+    """Rows 2 to 41 have levels that are too long to be refined once more."""
+    t = table("1(100)", **options)
     db.rows(
         "INSERT INTO t (id, parent_id, node) SELECT i, 1, "
         "('1.1' || repeat(':1', 40 + i))::ni_node FROM generate_series(2, 41) i; "
@@ -259,3 +259,18 @@ def a_row_that_arrives_while_renumbering_waits_keeps_its_place():
     t.holds(forest_of([100, *range(2, 21), 60, 50, *range(21, 42)], ""))
     pinner.db.close()
     mover.db.close()
+
+
+@case("plain", "unique")
+def two_moves_to_a_full_spot_do_not_deadlock(variant):
+    """Each has pinned the parent by the time that it finds no room."""
+    t = full_spot(unique_index=variant == "unique")
+    first, second = Writer(db), Writer(db)
+    second.db.rows("BEGIN; INSERT INTO t VALUES (60, 1)")
+    assert first.start("SELECT tree_move('t', 50, 21, 'before')")
+    assert not second.start("SELECT tree_move('t', 60, 31, 'before')")
+    same((second.finish(), first.finish()), (None, None))
+    children = [100, *range(2, 21), 50, *range(21, 31), 60, *range(31, 42)]
+    t.holds(forest_of(children, ""))
+    first.db.close()
+    second.db.close()

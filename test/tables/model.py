@@ -44,7 +44,9 @@ SETUPS = {
         {**SCOPE, "order_by": "rank DESC, name"}, deferred=True, composite=True
     ),
 }
-GAPLESS_SETUPS = {
+INTERVAL_SETUPS = {
+    "unique index": Setup({"unique_index": True}, on_delete="CASCADE"),
+    "unique index, gapless": Setup({"unique_index": True, "gapless": True}),
     "gapless": Setup({"gapless": True}, on_delete="SET NULL"),
     "gapless, order_by": Setup({"gapless": True, "order_by": "name"}),
     "gapless, scope, deferred key": Setup(
@@ -284,7 +286,7 @@ def main():
     db = new_database("table_model")
     for encoding in ENCODINGS:
         tally = Counter()
-        setups = {**SETUPS, **(GAPLESS_SETUPS if encoding == "interval" else {})}
+        setups = {**SETUPS, **(INTERVAL_SETUPS if encoding == "interval" else {})}
         for name, setup in setups.items():
             name = f"{encoding}: {name}, seed {SEED}"
             run(db, name, play, Session(db, encoding, setup, name), tally)

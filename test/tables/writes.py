@@ -299,6 +299,8 @@ def a_data_only_dump_loads_as_the_same_tree(encoding):
 
 def with_copies(encoding, forest, **options):
     """Items that carry the position of their row, one for each."""
+    if encoding == "interval":
+        options["unique_index"] = True
     t = attached(encoding, forest, **options)
     if encoding == "nested_set":
         db.rows(f"CREATE UNIQUE INDEX ON t ({t.position})")

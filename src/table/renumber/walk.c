@@ -106,6 +106,39 @@ exclude_others(Walk *walk, Visit *visit)
 }
 
 /*
+ * Have the encoding begin with a family that is crowded.
+ *
+ * Two transactions that pin the parent would deadlock if each waited for the other to
+ * end.  So the one that waits claims the parent's own position first.  One that finds
+ * that taken makes do with longer nodes if it can.
+ */
+static void
+make_room(Walk *walk, Visit *visit)
+{
+	TreeFamily *family = &visit->open.family;
+	TreeClaim waiting = {0};
+	int64 reach = FIRST_REACH;
+
+	if (visit->open.claim != NULL &&
+		!tree_try_claim(&waiting, walk->tree, family->parent, &family->parent->position))
+	{
+		family->lenient = true;
+		if (begin_family(walk, family))
+			return;
+		family->lenient = false;
+	}
+	exclude_others(walk, visit);
+	tree_release_claim(&waiting);
+	do
+	{
+		Assert(!family->complete || !family->exclusive);
+		tree_family_widen(walk->forest, family, reach);
+		tree_family_arrange(walk->forest, family, &visit->was);
+		reach = Min(2 * reach, PG_INT64_MAX / 2);
+	} while (!begin_family(walk, family));
+}
+
+/*
  * List and order the children, and have the encoding begin.  The parent has its
  * position.
  */
@@ -138,15 +171,8 @@ open_family(Walk *walk, Visit *visit)
 			visit->open.claim = &walk->claim;
 	}
 
-	for (int64 reach = FIRST_REACH; !begin_family(walk, family);
-		 reach = Min(2 * reach, PG_INT64_MAX / 2))
-	{
-		Assert(!family->complete || !family->exclusive);
-		if (!family->exclusive)
-			exclude_others(walk, visit);
-		tree_family_widen(forest, family, reach);
-		tree_family_arrange(forest, family, &visit->was);
-	}
+	if (!begin_family(walk, family))
+		make_room(walk, visit);
 	visit->cursor = parent->children;
 }
 
