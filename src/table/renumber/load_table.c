@@ -7,7 +7,6 @@
 #include "access/table.h"
 #include "access/tableam.h"
 #include "access/xact.h"
-#include "catalog/partition.h"
 #include "miscadmin.h"
 #include "table/access/report.h"
 #include "table/catalog/options.h"
@@ -119,7 +118,7 @@ top_description(Relation rel)
 
 	if (!rel->rd_rel->relispartition)
 		return top;
-	foreach(cell, get_partition_ancestors(RelationGetRelid(rel)))
+	foreach(cell, tree_levels_above(RelationGetRelid(rel)))
 	{
 		Relation level = tree_open(lfirst_oid(cell), AccessShareLock);
 		const Tree *tree = tree_lookup(level);
