@@ -172,7 +172,10 @@ def crowded_levels_can_be_stacked():
             t.insert([(base + row, parent)])
             db.rows(f"SELECT tree_move('t', {base + row}, {base + before}, 'before')")
         parent = base + steps[-1][0]
-    t.sound()
+    # The audit's regular expression is too slow for such nodes.
+    below = "SELECT count(*) FROM t c JOIN t p ON p.id = c.parent_id AND c.node <^ p.node"
+    same(db.value(below), str(4 * 82))
+    same(db.rows("SELECT * FROM tree_check('t')"), [])
     same(t.values()["1"], level(HIGHEST, 244))
 
 
