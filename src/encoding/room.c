@@ -130,10 +130,12 @@ free_refinements(Edge lower, Edge upper)
 static int64
 step_for(Range range, int64 count)
 {
-	uint64 widest = ((uint64) range.high - (uint64) range.low) / ((uint64) count + 1);
+	uint64 widest;
 
-	return range.low < range.high && widest / count >= (uint64) count ? count * count
-																	  : 0;
+	if (count < 1 || range.low >= range.high)
+		return 0;
+	widest = ((uint64) range.high - (uint64) range.low) / ((uint64) count + 1);
+	return widest / count >= (uint64) count ? count * count : 0;
 }
 
 /* Plan the window that begins with this row. */
@@ -284,8 +286,7 @@ grow(Window *window)
 		int64 first;
 
 		CHECK_FOR_INTERRUPTS();
-		if (!is_surrounded(window, before) ||
-			!is_surrounded(window, after))
+		if (!is_surrounded(window, before) || !is_surrounded(window, after))
 			return false;
 		if (has_plain_numbers(lower, upper, count, &first) ||
 			step_for(free_refinements(lower, upper), count) > 0)

@@ -70,7 +70,7 @@ def a_predicate_may_read_the_position(encoding):
 @case()
 def a_key_may_be_generated_from_an_inherited_column(encoding):
     """Each row takes the value that its child gives up."""
-    t = Table(db, encoding).create("1(2(3(4)))", more="start int, n int").attach()
+    Table(db, encoding).create("1(2(3(4)))", more="start int, n int").attach()
     db.rows(
         """UPDATE t SET start = 1 WHERE id = 1;
         SELECT tree_add_inherited('t', 'n', 'coalesce(parent.n + 1, start)');

@@ -42,7 +42,7 @@ def longest_level():
 
 
 def arrivals(order, count):
-    """The final list of the ids 3 to count + 2, between 1 and 2, as they arrive in turn.
+    """The family once the ids 3 to count + 2 have arrived between 1 and 2.
 
     Also gives each id with the one that it goes before.
     """
@@ -69,7 +69,7 @@ def array(values):
 
 
 def crowd(way, order, count):
-    """Fill a new table in one transaction.  Gives the rows rewritten, and those read."""
+    """Fill a new table in one transaction.  Gives the rows rewritten and read."""
     family, steps = arrivals(order, count)
     rank = {row: n for n, row in enumerate(family)}
     t = table(**({"order_by": "rank"} if way == "order_by" else {}))
@@ -173,8 +173,8 @@ def crowded_levels_can_be_stacked():
             db.rows(f"SELECT tree_move('t', {base + row}, {base + before}, 'before')")
         parent = base + steps[-1][0]
     # The audit's regular expression is too slow for such nodes.
-    below = "SELECT count(*) FROM t c JOIN t p ON p.id = c.parent_id AND c.node <^ p.node"
-    same(db.value(below), str(4 * 82))
+    below = "p.id = c.parent_id AND c.node <^ p.node"
+    same(db.value(f"SELECT count(*) FROM t c, t p WHERE {below}"), str(4 * 82))
     same(db.rows("SELECT * FROM tree_check('t')"), [])
     same(t.values()["1"], level(HIGHEST, 244))
 
@@ -186,7 +186,8 @@ def a_long_given_node_blocks_no_sibling(way):
             ("INSERT INTO t VALUES (2, NULL)", "1 2"),
             ("INSERT INTO t VALUES (2, NULL), (3, NULL), (4, 3)", "1 2 3(4)"),
             (
-                "INSERT INTO t (id, node) VALUES (2, '5'); INSERT INTO t VALUES (3, 2); "
+                "INSERT INTO t (id, node) VALUES (2, '5'); "
+                "INSERT INTO t VALUES (3, 2); "
                 "UPDATE t SET parent_id = NULL WHERE id = 3",
                 "1 2 3" if node.startswith("-") else "2 1 3",
             ),

@@ -113,7 +113,8 @@ def a_new_partition_that_does_not_fit_needs_a_detach(encoding):
 @case("interval")
 def a_chain_that_no_node_holds_needs_nested_sets(encoding):
     t = Table(db, encoding).create().attach()
-    chain = "INSERT INTO t SELECT i, nullif(i - 1, 0) FROM generate_series(5201, 1, -1) i"
+    chain = """INSERT INTO t SELECT i, nullif(i - 1, 0)
+               FROM generate_series(5201, 1, -1) i"""
     hint = fails(db, "54000", chain).hint
     assert "tree_rebuild" not in hint, hint
     mentions(hint, "tree_detach")

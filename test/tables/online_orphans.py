@@ -1,4 +1,4 @@
-"""From the moment that an online attach adds its triggers, no writer makes an orphan."""
+"""Once an online attach has added its triggers, no writer makes an orphan."""
 
 from harness import new_database
 from online_attach import TRIPWIRES, call_sql, stop_at

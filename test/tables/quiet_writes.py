@@ -12,7 +12,7 @@ VALUE = {"interval": "ni_depth(node)", "pmptt": "level", "nested_set": "set_end"
 
 
 def source(encoding, more=""):
-    """Table t is not attached yet.  Its rows count for site 2, which is below site 1."""
+    """Table t is not attached yet.  Its rows count for site 2, below site 1."""
     kind = "ni_node" if encoding == "interval" else "bigint"
     if encoding == "pmptt":
         columns = "left_bound bigint, right_bound bigint, level int"
@@ -26,7 +26,8 @@ def source(encoding, more=""):
         """CREATE FUNCTION refuse() RETURNS trigger LANGUAGE plpgsql
             AS $$ BEGIN RAISE 'fired'; END $$;
         CREATE TRIGGER loud AFTER UPDATE ON t FOR EACH ROW
-            WHEN (current_setting('test.quiet', true) = 'on') EXECUTE FUNCTION refuse()"""
+            WHEN (current_setting('test.quiet', true) = 'on')
+            EXECUTE FUNCTION refuse()"""
     )
     return t
 

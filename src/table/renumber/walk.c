@@ -120,7 +120,8 @@ make_room(Walk *walk, Visit *visit)
 	int64 reach = FIRST_REACH;
 
 	if (visit->open.claim != NULL &&
-		!tree_try_claim(&waiting, walk->tree, family->parent, &family->parent->position))
+		!tree_try_claim(&waiting, walk->tree, family->parent,
+						&family->parent->position))
 	{
 		family->lenient = true;
 		if (begin_family(walk, family))
