@@ -292,13 +292,13 @@ grow(Window *window)
 			step_for(free_refinements(lower, upper), count) > 0)
 			return true;
 
-		/* Plain numbers always fit between two open ends, so one end is a row. */
+		/* Plain numbers always fit between two open ends. */
+		if (before == NULL && after == NULL)
+			return true;
 		if (!may_go_left && !may_go_right)
-		{
-			may_go_left = !lower.open;
-			may_go_right = !upper.open;
-		}
-		if (may_go_left && (leftward || !may_go_right))
+			may_go_left = may_go_right = true;
+		if (after == NULL ||
+			(before != NULL && may_go_left && (leftward || !may_go_right)))
 		{
 			release(before);
 			window->lower--;
