@@ -48,6 +48,17 @@ pmptt_check_dimensions(int32 max_depth, int32 max_children)
 			: errhint("Lower max_depth to %d.", deepest));
 }
 
+/* The hint for a node that needs more of one dimension, whose bounds may not fit. */
+static int
+errhint_raise(const char *dimension, bool fits)
+{
+	if (fits)
+		return errhint("Raise %s; tree_resize() does that for a table.", dimension);
+	return errhint("Raising %s that far would take the bounds out of range for type "
+				   "bigint, unless the other dimension is lowered.",
+				   dimension);
+}
+
 /* The left bound of a node's slot.  Raises 54000 if the node has none. */
 static int64
 left_bound(NiPath path, int32 max_depth, int32 max_children)
@@ -62,7 +73,7 @@ left_bound(NiPath path, int32 max_depth, int32 max_children)
 		ereport(ERROR, errcode(ERRCODE_PROGRAM_LIMIT_EXCEEDED),
 				errmsg("node does not fit max_depth %d", max_depth),
 				errdetail("Its depth is %d.", depth),
-				errhint("Raise max_depth; tree_resize() does that for a table."));
+				errhint_raise("max_depth", depth <= ni_slot_max_depth(max_children)));
 
 	for (int level = 1; ni_path_next(path, &offset, &number, &refines); level++)
 	{
@@ -78,7 +89,8 @@ left_bound(NiPath path, int32 max_depth, int32 max_children)
 				ERROR, errcode(ERRCODE_PROGRAM_LIMIT_EXCEEDED),
 				errmsg("node does not fit max_children %d", max_children),
 				errdetail("Its number on level %d is %lld.", level, (long long) number),
-				errhint("Raise max_children; tree_resize() does that for a table."));
+				errhint_raise("max_children",
+							  number <= ni_slot_max_children(max_depth)));
 		left += (number - 1) * ni_slot_span(max_depth, max_children, level);
 	}
 	return left;

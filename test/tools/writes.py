@@ -670,6 +670,21 @@ def long_path(steps):
     return f"array_fill('a'::text, ARRAY[{steps}])"
 
 
+@case("pmptt")
+def hints_on_dimensions_can_be_followed(encoding):
+    forest(encoding)
+    make = f"SELECT tree_make_path(NULL::t, {long_path(12)})"
+    hint = fails(db, "54000", make).hint
+    dimensions = re.search(r"max_depth => \d+, max_children => \d+", hint)[0]
+    db.rows(f"SELECT tree_resize('t', {dimensions}); {make}")
+
+    # Bounds for 10 levels of 73 children leave no room for more of either.
+    bounds = "SELECT pmptt_bounds($1, 10, $2)"
+    for near, far in ("1" + ".1" * 10,) * 2, ("10", "74"):
+        mentions(fails(db, "54000", bounds, near, 9).hint, "tree_resize")
+        mentions(fails(db, "54000", bounds, far, 73).hint, "lowered")
+
+
 @case()
 def a_path_past_the_limit_is_refused_at_once(encoding):
     """The limit is what plain inserts reach.  Large numbers fill a node sooner."""

@@ -98,7 +98,8 @@ require_room(ToolTable *table, HeapTuple parent, int levels)
 			errmsg("the tree in table \"%s\" cannot be deeper than its max_depth, %d",
 				   RelationGetRelationName(table->rel), options->shape.max_depth),
 			errdetail("The path would end at depth %d.", depth),
-			errhint("Pass a shorter path, or raise max_depth with tree_resize."));
+			errhint("Pass a shorter path, or %s.",
+					tree_shape_advice(&options->shape, depth, 1)));
 	if (options->encoding != &tree_interval_encoding)
 		return;
 
@@ -115,8 +116,12 @@ require_room(ToolTable *table, HeapTuple parent, int levels)
 			errdetail("The path would end at depth %d. The limit allows %d levels of "
 					  "small numbers.",
 					  depth, 2 * TREE_MAX_NODE_BYTES),
-			errhint("Pass a shorter path, or attach the table with encoding => "
-					"'nested_set', which takes any depth."));
+			depth <= 2 * TREE_MAX_NODE_BYTES
+				? errhint("Pass a shorter path, or call tree_rebuild, which shortens "
+						  "the nodes that inserts have made long.")
+				: errhint("Pass a shorter path, or call tree_detach and attach the "
+						  "table with encoding => 'nested_set', which takes any "
+						  "depth."));
 }
 
 static HeapTuple
