@@ -23,6 +23,7 @@ class Job(NamedTuple):
     empty: bool = False  # does the table start with the two roots alone?
     needs: str = ""  # features that the variant must have
     unless: str = ""  # features that rule the job out, or make it dear by nature
+    scale: int = 1  # how many times the usual sizes it needs to show its growth
     index: str = ""  # is made while the table is empty
     before: str = ""  # is committed first, and not counted
     copy: str = ""  # a query for the lines that the job's COPY reads
@@ -44,18 +45,26 @@ LAST = f"tree_row(NULL::t, :n, {SCOPE})"
 ROW = "s = 1 AND id = i"
 IDS = "generate_series(3, :n) i"
 INTO = "INSERT INTO t (id, parent_id, name)"
-VALUES = "i, :parent, 'n' || i"
+NAME = "'n' || 10000 + i"  # sorts as the id does
+VALUES = f"i, :parent, {NAME}"
 ALL_NAMES = "(SELECT jsonb_build_object('s', 1, 'name', jsonb_agg(name)) FROM t)"
-PATH = f"ARRAY(SELECT 'n' || i FROM {IDS})"
+PATH = f"ARRAY(SELECT {NAME} FROM {IDS})"
 DOCUMENT = f"""(SELECT tree_json_agg(i, :parent, jsonb_build_object(%s) ORDER BY %s)
                 FROM {IDS})::jsonb"""
-WITH_IDS = DOCUMENT % ("'id', i, 'name', 'n' || i", "i")
-WITHOUT_IDS = DOCUMENT % ("'name', 'n' || i", "i")
+WITH_IDS = DOCUMENT % (f"'id', i, 'name', {NAME}", "i")
+WITHOUT_IDS = DOCUMENT % (f"'name', {NAME}", "i")
 REVERSED = DOCUMENT % ("'id', i, 'name', 'm' || i", "-i")
 NAME_INDEX = "CREATE INDEX ON t (:scope parent_id, name)"
+# Only the small table has room for heap-only updates, which would make it seem cheap.
+NO_HOT_UPDATES = "CREATE INDEX ON t (v, name, level_of)"
 DETACH = "SELECT tree_detach('t', drop_columns => true, drop_rules => true)"
 # These keep numbers dense: a row that leaves renumbers all its later siblings.
 DENSE = "nested_set gapless pmptt"
+# These read the whole family for each new child, as docs/limits.md says.
+READS_FAMILY = "nested_set pmptt"
+# A sorted family is searched past the index entries of the rows that the transaction
+# has deleted or renamed, since the server keeps those until it ends.
+PASSES_DEAD_ROWS = "order_by"
 
 ALL_READS = f"""
     SELECT tree_size({ROOT}), tree_json({ROOT}), tree_path({LAST}),
@@ -80,7 +89,7 @@ READS = [
             "tree_depth(t)": "",
             "tree_is_leaf(t)": "",
             "tree_is_descendant(t, t)": "",
-            "tree_find(t, '{n9}')": "",
+            "tree_find(t, '{n10009}')": "",
             "tree_walk(t, max_rows => 2)": "",
             f"tree_node('t', id, {SCOPE})": "interval",
             "tree_total(t, 'sum') + tree_total(t, 'bytes')": "total",
@@ -94,13 +103,13 @@ READS = [
     ),
     Job(
         "tree_find of each name",
-        each(f"PERFORM tree_find({ROOT}, ARRAY['n' || i])"),
+        each(f"PERFORM tree_find({ROOT}, ARRAY[{NAME}])"),
         "wide",
         index=NAME_INDEX,
     ),
     Job(
         "tree_find of each name, past an index that it cannot search",
-        each(f"PERFORM tree_find({ROOT}, ARRAY['n' || i])"),
+        each(f"PERFORM tree_find({ROOT}, ARRAY[{NAME}])"),
         "wide",
         needs="order_by",
         index="CREATE INDEX ON t (v, parent_id, name)",
@@ -158,7 +167,13 @@ def in_both_ways(name, statement, shape="bushy", order="", dear="", **more):
 
 WRITES = [
     *in_both_ways("INSERT", f"{INTO} SELECT {VALUES} FROM :ids", empty=True),
-    *in_both_ways("INSERT", f"{INTO} SELECT {VALUES} FROM :ids", "wide", empty=True),
+    *in_both_ways(
+        "INSERT",
+        f"{INTO} SELECT {VALUES} FROM :ids",
+        "wide",
+        dear=READS_FAMILY,
+        empty=True,
+    ),
     Job("INSERT, deep", f"{INTO} SELECT {VALUES} FROM {IDS}", "deep", empty=True),
     *in_both_ways(
         "INSERT of children first",
@@ -166,6 +181,42 @@ WRITES = [
         order="backwards",
         empty=True,
         needs="deferred",
+    ),
+    # A small family is cheaper to search than its logarithm says, and is not crowded.
+    *(
+        Job(
+            f"INSERT {where} of a sorted family",
+            each(f"{INTO} VALUES (i, 1, {name})"),
+            "wide",
+            empty=True,
+            needs="order_by",
+            unless="scope",
+            scale=scale,
+        )
+        for where, name, scale in [
+            ("all over", "md5(i::text)", 4),
+            ("at one spot", "500000 + (1 - i % 2 * 2) * (:n - i)", 6),
+        ]
+    ),
+    Job(
+        "INSERT and DELETE by turns",
+        each(f"{INTO} VALUES (i, 1, 'x'); DELETE FROM t WHERE {ROW}"),
+        "wide",
+        empty=True,
+        unless=f"{DENSE} {PASSES_DEAD_ROWS}",
+    ),
+    Job(
+        "INSERT at the end and DELETE at the start",
+        each(f"{INTO} VALUES (:n + i, 1, 'z' || i); DELETE FROM t WHERE {ROW}"),
+        "wide",
+        unless=f"{DENSE} {PASSES_DEAD_ROWS}",
+    ),
+    Job(
+        "INSERT of roots",
+        each(f"{INTO} VALUES (i, NULL, {NAME})"),
+        "wide",
+        empty=True,
+        unless=READS_FAMILY,
     ),
     *in_both_ways(
         "INSERT of scopes",
@@ -176,7 +227,7 @@ WRITES = [
     ),
     Job(
         "INSERT of children before their one parent",
-        each(f"{INTO} VALUES (i, 0, 'n' || i)") + f"; {INTO} VALUES (0, 1, 'x')",
+        each(f"{INTO} VALUES (i, 0, {NAME})") + f"; {INTO} VALUES (0, 1, 'x')",
         "wide",
         empty=True,
         needs="deferred",
@@ -190,14 +241,21 @@ WRITES = [
         needs="deferred",
     ),
     Job(
+        "INSERT and tree_total by turns",
+        each(f"{INTO} VALUES ({VALUES}); PERFORM tree_total({ROOT}, 'sum')"),
+        empty=True,
+        needs="total",
+        unless="nested_set",
+    ),
+    Job(
         "INSERT in subtransactions that fail",
         each(
-            f"""BEGIN {INTO} VALUES (i, 1, to_char(i, '0000')); PERFORM 1 / (i % 2);
+            f"""BEGIN {INTO} VALUES (i, 1, {NAME}); PERFORM 1 / (i % 2);
                 EXCEPTION WHEN division_by_zero THEN END"""
         ),
         "wide",
         empty=True,
-        unless="nested_set",
+        unless=READS_FAMILY,
     ),
     *(
         Job(
@@ -209,34 +267,41 @@ WRITES = [
         )
         for shape in SHAPES
     ),
-    *in_both_ways("UPDATE of a value", f"UPDATE t SET v = v + 1 FROM :ids WHERE {ROW}"),
+    *in_both_ways(
+        "UPDATE of a value",
+        f"UPDATE t SET v = v + 1 FROM :ids WHERE {ROW}",
+        index=NO_HOT_UPDATES,
+    ),
     *in_both_ways(
         "UPDATE of values that cancel",
         f"UPDATE t SET v = 1 - i % 2 * 2 FROM :ids WHERE {ROW}",
         "wide",
         needs="total",
+        index=NO_HOT_UPDATES,
         before="UPDATE t SET v = 0",
     ),
     *in_both_ways(
         "UPDATE of a name",
         f"UPDATE t SET name = 'm' || i FROM :ids WHERE {ROW}",
         "wide",
-        dear="order_by",
+        dear=PASSES_DEAD_ROWS,
+        index=NO_HOT_UPDATES,
     ),
-    Job("UPDATE of a name, deep", "UPDATE t SET name = 'm' || id", "deep"),
+    Job(
+        "UPDATE of a name, deep",
+        "UPDATE t SET name = 'm' || id",
+        "deep",
+        index=NO_HOT_UPDATES,
+    ),
     Job("UPDATE of all ids", "UPDATE t SET id = -id, parent_id = -parent_id"),
     *in_both_ways(
         "move",
         f"UPDATE t SET parent_id = 2 FROM :ids WHERE {ROW}",
         order="backwards",
-        dear="order_by",
         unless="pmptt",
     ),
     *in_both_ways(
-        "move",
-        f"UPDATE t SET parent_id = 2 FROM :ids WHERE {ROW}",
-        "wide",
-        dear=f"order_by {DENSE}",
+        "move", f"UPDATE t SET parent_id = 2 FROM :ids WHERE {ROW}", "wide", dear=DENSE
     ),
     Job("move, deep", "UPDATE t SET parent_id = 2 WHERE parent_id = 1", "deep"),
     Job(
@@ -246,28 +311,26 @@ WRITES = [
     ),
     *in_both_ways("DELETE", f"DELETE FROM t USING :ids WHERE {ROW}", order="backwards"),
     *in_both_ways(
-        "DELETE",
-        f"DELETE FROM t USING :ids WHERE {ROW}",
-        "wide",
-        dear=f"order_by {DENSE}",
+        "DELETE", f"DELETE FROM t USING :ids WHERE {ROW}", "wide", dear=DENSE
     ),
     *(Job(f"cascade, {s}", "DELETE FROM t WHERE id = 1", s) for s in SHAPES),
     *in_both_ways(
         "MERGE",
-        """MERGE INTO t USING (SELECT i AS k FROM :ids) given ON s = 1 AND id = k
+        f"""MERGE INTO t USING (SELECT i AS k, {NAME} AS label FROM :ids) given
+            ON s = 1 AND id = k
             WHEN MATCHED AND k % 3 = 0 THEN DELETE
             WHEN MATCHED THEN UPDATE SET parent_id = 2
-            WHEN NOT MATCHED THEN INSERT (id, parent_id) VALUES (k, 2)""",
+            WHEN NOT MATCHED THEN INSERT (id, parent_id, name) VALUES (k, 2, label)""",
         "wide",
-        dear=f"order_by {DENSE}",
+        dear=DENSE,
         before="DELETE FROM t WHERE id > 2 AND id % 2 = 0",
     ),
     *in_both_ways(
         "upsert",
-        f"""{INTO} SELECT i, 2, 'n' || i FROM :ids
+        f"""{INTO} SELECT i, 2, {NAME} FROM :ids
             ON CONFLICT (:scope id) DO UPDATE SET parent_id = 2""",
         "wide",
-        dear=f"order_by {DENSE}",
+        dear=DENSE,
         before="DELETE FROM t WHERE id > 2 AND id % 2 = 0",
     ),
     Job("TRUNCATE", f"TRUNCATE t, files; {INTO} VALUES (1, NULL, 'x')"),
@@ -314,7 +377,7 @@ EDITS = [
         "tree_move of each row",
         each(f"PERFORM tree_move('t', i, 2, {SCOPE})"),
         "wide",
-        unless=f"order_by {DENSE}",
+        unless=DENSE,
     ),
     Job(
         "tree_move to the front",
@@ -343,7 +406,7 @@ EDITS = [
         "tree_copy of each row",
         each(f"PERFORM tree_copy('t', i, 2, reset => '{{v}}', {SCOPE})"),
         "wide",
-        unless="nested_set",
+        unless=READS_FAMILY,
     ),
     *(
         Job(
@@ -364,10 +427,10 @@ EDITS = [
     ),
     Job(
         "tree_make_path of each name",
-        each(f"PERFORM tree_make_path({ROOT}, ARRAY['n' || i])"),
+        each(f"PERFORM tree_make_path({ROOT}, ARRAY[{NAME}])"),
         "wide",
         empty=True,
-        unless="nested_set",
+        unless=READS_FAMILY,
         index=NAME_INDEX,
     ),
     Job(
@@ -424,8 +487,7 @@ COMMANDS = [
                SELECT tree_drop_total('t', 'rows');
                SELECT tree_drop_inherited('t', 'level_of')""",
             shape,
-            # Without it, only the small table has room for heap-only updates.
-            index="CREATE INDEX ON t (level_of)",
+            index=NO_HOT_UPDATES,
         )
         for shape in ("bushy", "deep")
     ),

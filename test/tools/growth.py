@@ -1,9 +1,8 @@
 """Ten times the job takes at most twenty times the work, for every tool and write.
 
 Each job runs at two sizes, in one transaction, on a new table that has no statistics.
-It runs on a bare tree and on one that has every feature, and a write also on one other
-variant.  With NT_FULL set it runs on all variants, which takes minutes.  NT_GROWTH_SIZE
-sets the smaller size, up to 400.
+It runs on a bare tree and on one that has every feature, and every third job also on
+one other variant.  With NT_FULL set it runs on all variants, which takes minutes.
 """
 
 import os
@@ -11,13 +10,13 @@ import re
 import zlib
 
 from counters import Cost, measure
-from growth_jobs import IDS, INTO, JOBS, READS, SHAPES, VALUES, Job, each
+from growth_jobs import IDS, INTO, JOBS, SHAPES, VALUES, Job, each
 from harness import new_database
 from trees import attach_sql, run, same
 
 db = new_database("tools_growth")
 
-SIZE = int(os.environ.get("NT_GROWTH_SIZE", 50))
+SIZE = 50
 MAX_GROWTH = 20
 # A count below this is a few pages of an index, and says nothing about growth.
 LEAST_COUNT = 20
@@ -98,7 +97,7 @@ def cost_of(job, features, size):
 
     setup = [create_sql(features), job.index, attach]
     setup += [f"SELECT {call}" for rule, call in RULES.items() if rule in features]
-    setup.append(f"{INTO} VALUES (1, NULL, 'n1'), (2, NULL, 'n2')")
+    setup.append(f"{INTO} VALUES (1, NULL, 'a'), (2, NULL, 'b')")
     if not job.empty:
         setup.append(f"{INTO} SELECT {VALUES} FROM {IDS}")
         if "source" in features:
@@ -112,8 +111,9 @@ def cost_of(job, features, size):
 
 def excess(job, features):
     """The counters that grow too fast, each with its two values."""
-    small, large = cost_of(job, features, SIZE), cost_of(job, features, 10 * SIZE)
-    memory = SPARE_KILOBYTES + KILOBYTES_FOR_A_ROW[job.shape] * 10 * SIZE
+    size = SIZE * job.scale
+    small, large = cost_of(job, features, size), cost_of(job, features, 10 * size)
+    memory = SPARE_KILOBYTES + KILOBYTES_FOR_A_ROW[job.shape] * 10 * size
     limits = Cost(
         buffers=MAX_GROWTH * max(small.buffers, LEAST_COUNT),
         tuples=MAX_GROWTH * max(small.tuples, LEAST_COUNT),
@@ -142,9 +142,9 @@ def variants_for(job):
     fitting = [name for name, features in VARIANTS.items() if fits(features)]
     if os.environ.get("NT_FULL") or len(fitting) <= 2:
         return fitting
-    if job in READS:
-        return fitting[:2]
-    return [*fitting[:2], fitting[2 + zlib.crc32(job.name.encode()) % len(fitting[2:])]]
+    others = fitting[2:]
+    turn = zlib.crc32(job.name.encode()) % (3 * len(others))
+    return fitting[:2] + others[turn : turn + 1]
 
 
 def every_function_has_a_job():
