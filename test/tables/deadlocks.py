@@ -105,6 +105,11 @@ def succeed(*sessions):
     same([error and str(error) for error in errors], [None] * len(sessions))
 
 
+def comes_to_wait_for(session, other):
+    while db.value("SELECT pg_blocking_pids($1)", session.pid) != f"{{{other.pid}}}":
+        assert not session.future.done()
+
+
 def child(row, parent):
     return f"INSERT INTO t (id, parent_id, name) VALUES ({row}, {parent}, 'n{row}')"
 
@@ -220,12 +225,26 @@ def a_move_leaves_alone_a_row_that_has_gone_further_down(t):
     begin(c)
     c.db.rows("UPDATE t SET body = 'open' WHERE id = 4")
     a.db.rows("COMMIT")
-    while db.value("SELECT pg_blocking_pids($1)", b.pid) != f"{{{c.pid}}}":
-        assert not b.future.done()
+    comes_to_wait_for(b, c)
     assert not a.start("UPDATE t SET parent_id = 8 WHERE id = 6")
     c.db.rows("COMMIT")
     succeed(a, b)
     judge(t, "1(2(4(5))) 8(6(7 3))")
+
+
+@case(*PINNED)
+def a_row_that_came_while_a_move_waited_moves_on(t):
+    begin(a, c)
+    a.db.rows("UPDATE t SET body = 'open' WHERE id = 4")
+    assert b.start(MOVES[0])
+    db.rows(child(9, 2))
+    c.db.rows("SELECT FROM t WHERE id = 9 FOR NO KEY UPDATE")
+    a.db.rows("COMMIT")
+    comes_to_wait_for(b, c)
+    assert not c.start("UPDATE t SET parent_id = 3 WHERE id = 9")
+    same(c.finish(), None)
+    succeed(b)
+    judge(t, "1 8(2(3(9) 4(5) 6(7)))")
 
 
 @case(*PINNED)
@@ -246,6 +265,18 @@ def an_insert_that_waited_for_one_move_goes_before_the_next(t):
         judge(t, "1(2(3 4(5) 6(7) 9)) 8")
 
 
+@case(*PINNED)
+def a_move_that_waited_for_another_goes_before_the_next(t):
+    for _ in range(5):
+        reset(t)
+        begin(a, b)
+        a.db.rows(MOVES[1])
+        assert b.start("SELECT tree_move('t', 2, NULL)")
+        assert a.start("COMMIT; SELECT tree_move('t', 2, 1)")
+        same((b.finish(), a.finish()), (None, None))
+        judge(t, START)
+
+
 @case("plain")
 def a_move_that_has_made_way_often_enough_goes_on(t):
     """While it waits at one parent, an insert gets in under the other."""
@@ -258,8 +289,7 @@ def a_move_that_has_made_way_often_enough_goes_on(t):
         if coming.start(child(row, 3 if row % 2 else 6)):
             break
         waiting.db.rows("COMMIT")
-        while db.value("SELECT pg_blocking_pids($1)", b.pid) != f"{{{coming.pid}}}":
-            assert not b.future.done()
+        comes_to_wait_for(b, coming)
         waiting, coming = coming, waiting
     else:
         raise AssertionError("the move starves")

@@ -28,8 +28,8 @@ extern void tree_lock_top(Tree *tree, const TreeRow *row);
 
 /*
  * Those who pin a row share its gate, and a mover passes through it alone.  Pinners
- * that do without the gate wait in its queue while a mover waits.  A pinner that has
- * been turned away takes a ticket, and further movers let it go first.
+ * that do without the gate wait in its queue while a mover waits.  Whoever a mover has
+ * turned away takes a ticket, and further movers let it go first.
  */
 typedef struct TreeGate
 {
@@ -87,7 +87,7 @@ extern void tree_announce(const Tree *tree, TreeRole role);
 extern bool tree_has_role(const Tree *tree, TreeRole role);
 /* Has this transaction or subtransaction announced that, or else ended? */
 extern bool tree_may_have_role(const Tree *tree, TransactionId xid, TreeRole role);
-/* May a pinner be waiting for this transaction with a ticket? */
+/* May another be waiting for this transaction with a ticket? */
 extern bool tree_may_be_awaited(void);
 
 /* Stop being a reserver.  Every wait in this file does so first. */

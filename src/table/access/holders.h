@@ -25,6 +25,15 @@ typedef struct TreeHolders
  */
 extern TreeHolders tree_read_holders(TupleTableSlot *slot, List **sharers);
 
+/* The running transaction that has written the version or is about to, if any. */
+static inline TransactionId
+tree_running_writer(const TreeHolders *holders)
+{
+	return TransactionIdIsValid(holders->updater) && !holders->committed
+			   ? holders->updater
+			   : holders->writer;
+}
+
 static inline HeapTupleHeader
 tree_header_of(TupleTableSlot *slot)
 {

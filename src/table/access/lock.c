@@ -120,7 +120,7 @@ read_latest_holders(TreeReader *reader, ItemPointerData tid, List **sharers)
 	return holders;
 }
 
-/* Let the pinners that an earlier mover turned away go first, unless they wait for us.
+/* Let those that an earlier mover turned away go first, unless they wait for us.
  */
 static void
 yield_to_tickets(TreeReader *reader, const TreeRow *row, TreeGate *gate)
@@ -135,7 +135,8 @@ yield_to_tickets(TreeReader *reader, const TreeRow *row, TreeGate *gate)
 /* Wait for those who pin a row without its gate; FOR UPDATE will wait for any sharer.
  */
 static void
-wait_for_pinners(TreeReader *reader, ItemPointerData tid, TreeGate *gate)
+wait_for_pinners(TreeReader *reader, ItemPointerData tid, TreeGate *gate,
+				 TreeTicket *ticket)
 {
 	List *sharers = NIL;
 	ListCell *cell;
@@ -145,6 +146,7 @@ wait_for_pinners(TreeReader *reader, ItemPointerData tid, TreeGate *gate)
 		if (tree_moves_exclusively(reader) ||
 			tree_may_have_role(reader->tree, lfirst_oid(cell), TREE_PINNER))
 		{
+			tree_return_ticket(ticket);
 			tree_gate_close(gate);
 			tree_wait_for_holder(reader, tid, lfirst_oid(cell));
 		}
@@ -253,15 +255,20 @@ lock_exclusively(TreeReader *reader, const TreeRow *row)
 	return locked;
 }
 
-/* To queue for the row is to get it while others can pin it, so that comes last. */
+/*
+ * To queue for the row is to get it while others can pin it, so that comes last.
+ * *waits counts those for others than movers.
+ */
 static void
-wait_for_row(TreeReader *reader, ItemPointerData tid, int waits)
+wait_for_row(TreeReader *reader, ItemPointerData tid, TreeGate *gate,
+			 TreeTicket *ticket, int *waits)
 {
 	TreeHolders holders = read_latest_holders(reader, tid, NULL);
-	TransactionId rival =
-		TransactionIdIsValid(holders.updater) ? holders.updater : holders.writer;
+	TransactionId rival = tree_running_writer(&holders);
 
-	if (waits < POLITE_WAITS && TransactionIdIsValid(rival))
+	if (tree_wait_for_mover(reader, tid, &holders, gate, ticket))
+		return;
+	if ((*waits)++ < POLITE_WAITS && TransactionIdIsValid(rival))
 		tree_wait_for_holder(reader, tid, rival);
 	else
 		(void) tree_lock_version(reader, tid, LockTupleNoKeyExclusive, LockWaitBlock,
@@ -293,37 +300,41 @@ has_left(TreeReader *reader, const TreeRow *row, ItemPointer tid)
  * not kept while we wait for the row.  Pins without a gate are waited for twice: first
  * for the same reason, and then because only the announcement stops new ones.
  *
- * To wait for the row, we give up the gates of our own pins beyond that count.  A
- * reserver leaves a row alone that has left its family: that lock would be out of
- * order.
+ * To wait for the row, we give up the gates of our own pins beyond that count.  A row
+ * that is wanted "in_family" and has left is not locked, which would be out of order.
  */
 static TreeLocked
-lock_through_gate(TreeReader *reader, const TreeRow *row, TreeRole role, int gates)
+lock_through_gate(TreeReader *reader, const TreeRow *row, TreeRole role, bool in_family,
+				  int gates)
 {
 	TreeGate gate = tree_gate(reader->tree, row);
 	ItemPointerData listed = row->tid;
 	ItemPointerData tid = listed;
 	TreeLocked locked = TREE_DELETED;
+	TreeTicket ticket = {0};
+	int waits = 0;
 
-	for (int waits = 0;; waits++)
+	for (;;)
 	{
-		yield_to_tickets(reader, row, &gate);
-		wait_for_pinners(reader, tid, &gate);
+		if (!ticket.held)
+			yield_to_tickets(reader, row, &gate);
+		wait_for_pinners(reader, tid, &gate, &ticket);
 		tree_gate_enter(&gate);
-		if ((has_left(reader, row, &tid) && role == TREE_RESERVER) ||
+		if ((has_left(reader, row, &tid) && in_family) ||
 			lock_latest(reader, tid, LockTupleNoKeyExclusive, false, &locked))
 			break;
 		tree_gate_leave(&gate);
 		tree_gate_open(&gate);
 		tree_give_up_gates(gates);
-		wait_for_row(reader, tid, waits);
+		wait_for_row(reader, tid, &gate, &ticket, &waits);
 	}
+	tree_return_ticket(&ticket);
 	if (locked == TREE_LOCKED && !ItemPointerEquals(&tid, &listed))
 		locked = TREE_LOCKED_NEWER;
 	announce(reader, role);
 	tree_gate_leave(&gate);
 	if (locked != TREE_DELETED)
-		wait_for_pinners(reader, reader->slot->tts_tid, &gate);
+		wait_for_pinners(reader, reader->slot->tts_tid, &gate, &ticket);
 	tree_gate_open(&gate);
 	if (locked == TREE_LOCKED_NEWER)
 		pass_newer_gate(reader, &gate);
@@ -344,14 +355,14 @@ tree_lock_row(TreeReader *reader, const TreeRow *row, bool moves)
 							 exclusive ? LockTupleExclusive : LockTupleNoKeyExclusive,
 							 NULL);
 	return exclusive ? lock_exclusively(reader, row)
-					 : lock_through_gate(reader, row, TREE_MOVER, INT_MAX);
+					 : lock_through_gate(reader, row, TREE_MOVER, false, INT_MAX);
 }
 
 TreeLocked
 tree_reserve_row(TreeReader *reader, const TreeRow *row)
 {
 	Assert(tree_may_reserve(reader->tree));
-	return lock_through_gate(reader, row, TREE_RESERVER, INT_MAX);
+	return lock_through_gate(reader, row, TREE_RESERVER, true, INT_MAX);
 }
 
 /* A mover of an ancestor may have the row, and be on its way to those gates. */
@@ -360,7 +371,7 @@ tree_reserve_after_pins(TreeReader *reader, const TreeRow *row, int gates)
 {
 	int kept = tree_count_gates();
 
-	return lock_through_gate(reader, row, TREE_RESERVER, gates) == TREE_LOCKED &&
+	return lock_through_gate(reader, row, TREE_RESERVER, false, gates) == TREE_LOCKED &&
 		   tree_count_gates() == kept;
 }
 

@@ -39,14 +39,6 @@ tree_serves_alike(const Tree *tree, TupleTableSlot *version, TupleTableSlot *new
 		   !tree_inherited_changed(tree, version, newer);
 }
 
-static TransactionId
-running_writer(const TreeHolders *holders)
-{
-	return TransactionIdIsValid(holders->updater) && !holders->committed
-			   ? holders->updater
-			   : holders->writer;
-}
-
 /* A reserver announces itself as a mover before it withdraws, so it is asked first. */
 static Finding
 judge_writer(const Tree *tree, TransactionId writer, bool locks_key)
@@ -78,11 +70,11 @@ look(TreeReader *reader, TransactionId *rival)
 		TreeHolders holders = tree_read_holders(version, NULL);
 
 		CHECK_FOR_INTERRUPTS();
-		if (TransactionIdIsValid(running_writer(&holders)))
+		if (TransactionIdIsValid(tree_running_writer(&holders)))
 		{
 			Finding found;
 
-			*rival = running_writer(&holders);
+			*rival = tree_running_writer(&holders);
 			found = judge_writer(reader->tree, *rival, holders.locks_key);
 			if (found != FOUND_NOTHING)
 				return found;
@@ -166,21 +158,51 @@ try_pin(TreeReader *reader, const TreeRow *row, TreeGate *gate, bool by_gate,
 }
 
 /* Only a mover knows not to wait for our ticket, so we wait for nobody else with it. */
+static bool
+wait_with_ticket(TreeReader *reader, ItemPointerData tid, TreeGate *gate,
+				 TreeTicket *ticket, Finding found, TransactionId rival)
+{
+	if (found != FOUND_RESERVER && found != FOUND_MOVER)
+	{
+		tree_return_ticket(ticket);
+		return false;
+	}
+	tree_take_ticket(ticket, gate);
+	if (found == FOUND_RESERVER)
+		tree_wait_for_reserver(reader->tree, rival);
+	else
+		tree_wait_for_holder(reader, tid, rival);
+	return true;
+}
+
+bool
+tree_wait_for_mover(TreeReader *reader, ItemPointerData tid, const TreeHolders *holders,
+					TreeGate *gate, TreeTicket *ticket)
+{
+	TransactionId rival = tree_running_writer(holders);
+	Finding found = FOUND_NOTHING;
+
+	if (TransactionIdIsValid(rival))
+		found = judge_writer(reader->tree, rival, false);
+	/* Its FOR UPDATE lock may be on a newer version. */
+	if (TransactionIdIsValid(rival) && found == FOUND_NOTHING)
+		found = judge_writer(reader->tree, rival, true);
+	return wait_with_ticket(reader, tid, gate, ticket, found, rival);
+}
+
 static void
 wait_for_rival(TreeReader *reader, TreeGate *gate, TreeTicket *ticket, Finding found,
 			   TransactionId rival)
 {
-	if (found == FOUND_RESERVER || found == FOUND_MOVER)
-		tree_take_ticket(ticket, gate);
-	else if (found != FOUND_MOVED)
-		tree_return_ticket(ticket);
+	ItemPointerData tid = reader->slot->tts_tid;
 
-	if (found == FOUND_RESERVER)
-		tree_wait_for_reserver(reader->tree, rival);
-	else if (found == FOUND_KEY_LOCK)
+	if (found == FOUND_MOVED ||
+		wait_with_ticket(reader, tid, gate, ticket, found, rival))
+		return;
+	if (found == FOUND_KEY_LOCK)
 		(void) lock_key(reader, LockWaitBlock);
-	else if (found != FOUND_MOVED && TransactionIdIsValid(rival))
-		tree_wait_for_holder(reader, reader->slot->tts_tid, rival);
+	else if (TransactionIdIsValid(rival))
+		tree_wait_for_holder(reader, tid, rival);
 }
 
 bool
@@ -188,8 +210,9 @@ tree_pin(TreeReader *reader, TreeTicket *ticket)
 {
 	Tree *tree = reader->tree;
 	TreeHolders holders = tree_read_holders(reader->slot, NULL);
-	bool by_gate = !tree_moves_exclusively(reader) &&
-				   tree_may_keep_gate(TransactionIdIsValid(running_writer(&holders)));
+	bool by_gate =
+		!tree_moves_exclusively(reader) &&
+		tree_may_keep_gate(TransactionIdIsValid(tree_running_writer(&holders)));
 	TreeArena arena;
 	TreeRow *row;
 	TreeGate gate;

@@ -6,6 +6,7 @@
 #define NT_TABLE_PIN_H
 
 #include "table/access/advisory.h"
+#include "table/access/holders.h"
 #include "table/access/reader.h"
 
 /*
@@ -13,6 +14,14 @@
  * snapshot.  The caller keeps the ticket from one try to the next, and then returns it.
  */
 extern bool tree_pin(TreeReader *reader, TreeTicket *ticket);
+
+/*
+ * If a mover or a reserver is among these holders of a row, wait for it with the row's
+ * ticket.  Otherwise return the ticket, and false.
+ */
+extern bool tree_wait_for_mover(TreeReader *reader, ItemPointerData tid,
+								const TreeHolders *holders, TreeGate *gate,
+								TreeTicket *ticket);
 
 /* Would a child of the one version be right under the other? */
 extern bool tree_serves_alike(const Tree *tree, TupleTableSlot *version,

@@ -10,6 +10,7 @@
 #include "postgres.h"
 
 #include "access/tableam.h"
+#include "table/access/holders.h"
 #include "table/access/inherited.h"
 #include "table/access/lock.h"
 #include "table/derived/inherit.h"
@@ -26,6 +27,7 @@ typedef struct Stop
 	TreeRow *row;
 	NullableDatum *from; /* its parent's new inherited values, shared by its siblings */
 	bool is_last;		 /* of those */
+	bool is_locked;		 /* had we locked it when it was listed? */
 } Stop;
 
 typedef struct Pass
@@ -38,7 +40,7 @@ typedef struct Pass
 	/* No pin has come from this row on, as long as there is no further withdrawal. */
 	TreeRow *clear_from;
 	uint64 withdrawals;
-	bool done; /* has it come to that row again? */
+	bool clear; /* has this pass come to that row, and not withdrawn since? */
 } Pass;
 
 /* If anything happens to a row of our own writing, it is in the log itself. */
@@ -48,30 +50,39 @@ push_children(Pass *pass, const TreeRow *parent, const NullableDatum *inherited)
 	TreeReader *reader = pass->reader;
 	MemoryContext scratch = CurrentMemoryContext;
 	NullableDatum *from = NULL;
-	List *children = NIL;
+	List *stops = NIL;
 	TreeArena arena;
 
 	tree_arena_init(&arena, scratch);
 	tree_reader_refresh(reader);
 	tree_read_children(reader, parent);
 	while (tree_read_next_child(reader, parent))
-		if (!tree_version_is_ours(reader))
-			children =
-				lappend(children, tree_row_read(reader->tree, &arena, reader->slot));
-
-	MemoryContextSwitchTo(pass->context);
-	if (children != NIL && inherited != NULL)
-		from = tree_inherited_copy(reader->tree, reader->rel, inherited, pass->context);
-	for (int i = list_length(children) - 1; i >= 0; i--)
 	{
-		const TreeRow *child = list_nth(children, i);
-		Stop *stop = palloc(sizeof(Stop));
+		TreeRow *child;
+		Stop *stop;
 
-		*stop = (Stop){tree_row_copy_link(reader->tree, child), from,
-					   i == list_length(children) - 1};
+		if (tree_version_is_ours(reader))
+			continue;
+		child = tree_row_read(reader->tree, &arena, reader->slot);
+		MemoryContextSwitchTo(pass->context);
+		if (from == NULL && inherited != NULL)
+			from = tree_inherited_copy(reader->tree, reader->rel, inherited,
+									   pass->context);
+		stop = palloc(sizeof(Stop));
+		*stop = (Stop){.row = tree_row_copy_link(reader->tree, child), .from = from};
+		MemoryContextSwitchTo(scratch);
 		stop->row->tid = child->tid;
-		pass->todo = lappend(pass->todo, stop);
+		stop->is_locked = pass->clear_from != NULL &&
+						  tree_read_holders(reader->slot, NULL).ours_strong;
+		stops = lappend(stops, stop);
 	}
+	if (stops == NIL)
+		return;
+
+	((Stop *) llast(stops))->is_last = true;
+	MemoryContextSwitchTo(pass->context);
+	for (int i = list_length(stops) - 1; i >= 0; i--)
+		pass->todo = lappend(pass->todo, list_nth(stops, i));
 	MemoryContextSwitchTo(scratch);
 }
 
@@ -140,14 +151,16 @@ visit(Pass *pass, TreeRow *row, const NullableDatum *from)
 		visit(pass, newer, from);
 }
 
+/* A row that we have not locked came while we had withdrawn. */
 static void
-visit_unless_done(Pass *pass, TreeRow *row, const NullableDatum *from)
+visit_unless_clear(Pass *pass, const Stop *stop)
 {
-	pass->done = pass->done || is_clear_from(pass, row);
-	if (!pass->done)
+	pass->clear = pass->clear || is_clear_from(pass, stop->row);
+	if (!pass->clear || !stop->is_locked)
 	{
-		visit(pass, row, from);
-		note_withdrawal(pass, row);
+		visit(pass, stop->row, stop->from);
+		pass->clear &= pass->withdrawals == tree_count_withdrawals();
+		note_withdrawal(pass, stop->row);
 	}
 	MemoryContextReset(CurrentMemoryContext);
 }
@@ -163,13 +176,13 @@ reserve_subtree(Pass *pass, TreeRow *root)
 		from = tree_inherited_copy(reader->tree, reader->rel,
 								   tree_inherited_read(reader->tree, reader->slot),
 								   CurrentMemoryContext);
-	visit_unless_done(pass, root, from);
+	visit_unless_clear(pass, &(Stop){root, from, false, true});
 	while (pass->todo != NIL)
 	{
 		Stop *stop = llast(pass->todo);
 
 		pass->todo = list_delete_last(pass->todo);
-		visit_unless_done(pass, stop->row, stop->from);
+		visit_unless_clear(pass, stop);
 		if (stop->is_last && stop->from != NULL)
 			pfree(stop->from);
 		pfree(stop->row);
@@ -223,6 +236,7 @@ tree_reserve_subtrees(TreeForest *forest)
 	{
 		uint64 withdrawals = tree_count_withdrawals();
 
+		pass.clear = false;
 		for (uint32 i = 0; i < forest->narrivals; i++)
 			if (pass.inheritor != NULL || will_move(forest, &forest->arrivals[i]))
 				reserve_subtree(&pass, forest->arrivals[i].row);
