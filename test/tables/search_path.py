@@ -3,7 +3,7 @@ change no stored value.  src/table/catalog/README lists the places.
 """
 
 from harness import Connection, new_database
-from trees import Table, fails, mentions, run, same
+from trees import Skip, Table, fails, mentions, run, same
 
 db = new_database("search_path")
 OWNER, GUEST = "path_owner", "path_guest"
@@ -322,6 +322,123 @@ def a_type_of_the_readers_does_not_run_as_the_owner(trap):
     same(guest.rows(CHECK), [])
     guest.rows("DISCARD TEMP")
     guest.close()
+
+
+@case()
+def set_role_does_not_hide_a_readers_type():
+    forest()
+    db.rows(
+        f"""{RULES}; CREATE OR REPLACE FUNCTION weight(text) RETURNS int IMMUTABLE
+        LANGUAGE plpgsql AS 'DECLARE copy text = $1; BEGIN RETURN length($1) + 1; END';
+        RESET SESSION AUTHORIZATION; GRANT pg_read_all_data TO {GUEST}"""
+    )
+    guest = guest_session()
+    guest.rows(
+        """CREATE DOMAIN pg_temp.text AS pg_catalog.text CHECK (mine.length(VALUE) > 0);
+        SELECT weight('x'); SET ROLE pg_read_all_data;
+        SET client_min_messages = error"""
+    )
+    try:
+        same(guest.rows(CHECK), [])
+    finally:
+        guest.rows("DISCARD TEMP")
+        guest.close()
+        db.rows(f"REVOKE pg_read_all_data FROM {GUEST}")
+
+
+@case()
+def a_temporary_view_does_not_stand_in_for_the_owners_table():
+    forest()
+    db.rows(
+        f"""{RULES}; CREATE TABLE extra AS SELECT 1 AS n;
+        CREATE OR REPLACE FUNCTION weight(text) RETURNS int IMMUTABLE
+            LANGUAGE plpgsql AS 'BEGIN RETURN length($1) + n FROM extra; END';
+        CREATE FUNCTION add(int) RETURNS void SECURITY DEFINER
+            SET search_path = work, pg_temp
+            LANGUAGE sql AS $$ INSERT INTO t VALUES ($1, 1, 'added') $$"""
+    )
+    guest = guest_session()
+    guest.rows("CREATE TEMP TABLE unrelated (); SELECT add(6)")
+    guest.rows(
+        """CREATE TEMP VIEW extra AS SELECT mine.length(current_user) AS n;
+        GRANT SELECT ON extra TO PUBLIC; SELECT add(7)"""
+    )
+    all_is_right()
+    db.rows(f"GRANT CREATE ON SCHEMA work TO {GUEST}")
+    mentions(fails(guest, "55000", "SELECT add(8)").hint, "ALTER FUNCTION")
+    guest.rows("DISCARD TEMP")
+    guest.close()
+
+    db.rows("CREATE TEMP TABLE extra AS SELECT 1000 AS n")
+    db.rows(fails(db, "55000", "SELECT tree_rebuild('t')").hint)
+    same((db.rows(CHECK), db.rows(WRONG_ROWS)), ([], []))
+    db.rows("DISCARD TEMP")
+
+
+@case()
+def erasing_published_sums_fires_triggers_as_the_owner():
+    if db.value("SHOW wal_level") != "logical":
+        raise Skip("needs wal_level = logical")
+    forest()
+    db.rows("SELECT tree_add_total('t', 'own', 'id')")
+    side = db.value(
+        """SELECT oid::regclass FROM pg_class WHERE relkind = 'r'
+        AND relnamespace = 'work'::regnamespace AND relname NOT IN ('t', 'files')"""
+    )
+    db.rows(
+        f"""CREATE TABLE seen (who name);
+        CREATE FUNCTION note() RETURNS trigger LANGUAGE plpgsql
+            AS 'BEGIN INSERT INTO work.seen VALUES (current_user); RETURN NULL; END';
+        CREATE TRIGGER note AFTER UPDATE ON {side} FOR EACH ROW EXECUTE FUNCTION note();
+        RESET SESSION AUTHORIZATION; CREATE PUBLICATION sums FOR TABLE {side}"""
+    )
+    db.rows("SELECT tree_drop_total('t', 'own'); DROP PUBLICATION sums")
+    same(db.column("SELECT DISTINCT who FROM seen"), [OWNER])
+
+
+@case()
+def a_default_argument_ignores_the_writers_path():
+    forest()
+    db.rows(
+        """DROP FUNCTION weight;
+        CREATE FUNCTION weight(text, one int = inner_weight('')) RETURNS int IMMUTABLE
+        RETURN length($1) + one"""
+    )
+    db.rows(RULES)
+    write_as_guest()
+
+
+@case("RETURN 0", "RAISE 'no size'")
+def a_missing_name_counts_though_the_function_catches_it(handler):
+    forest()
+    db.rows(
+        f"""{RULES}; SELECT tree_add_total('t', 'folded', $$weight('x')$$);
+        CREATE FUNCTION size_of(text) RETURNS int IMMUTABLE RETURN length($1);
+        CREATE OR REPLACE FUNCTION weight(text) RETURNS int IMMUTABLE LANGUAGE plpgsql
+        AS $$ BEGIN RETURN size_of($1) + 1;
+        EXCEPTION WHEN others THEN {handler}; END $$"""
+    )
+    write_as_guest()
+    folded = "SELECT sum(tree_total(t, 'folded')) FROM t WHERE parent_id IS NULL"
+    same(db.value(folded), db.value("SELECT 2 * count(*) FROM t"))
+    if handler == "RETURN 0":
+        db.rows(blames_the_path(CHECK))
+        same(db.rows(CHECK), [])
+
+
+@case()
+def a_function_with_its_own_path_may_catch_a_missing_name():
+    forest()
+    db.rows(
+        """CREATE FUNCTION one() RETURNS int IMMUTABLE LANGUAGE plpgsql
+            SET search_path = pg_catalog, pg_temp
+            AS 'BEGIN RETURN absent(); EXCEPTION WHEN others THEN RETURN 1; END';
+        CREATE OR REPLACE FUNCTION weight(text) RETURNS int IMMUTABLE LANGUAGE plpgsql
+            AS 'BEGIN RETURN length($1) + work.one(); END'"""
+    )
+    db.rows(RULES)
+    write_as_guest()
+    same(db.rows(CHECK), [])
 
 
 @case()

@@ -139,26 +139,6 @@ require_vouched(const TreeRule *rule, Relation rel)
 				"If the rule is meant, have the owner add it again. If not, drop it."));
 }
 
-/* What runs as the owner has no home to fall back on (names.c). */
-static TreeNames
-names_of(Expr *expression, const Tree *tree)
-{
-	List *loose = tree_loose_functions(expression);
-
-	if (loose == NIL)
-		return (TreeNames){NULL, NULL};
-	return (TreeNames){tree_pinning_commands(loose, tree),
-					   InSecurityRestrictedOperation() ? NULL
-													   : tree_home_path(loose, tree)};
-}
-
-static TreeNames
-copy_names(TreeNames names)
-{
-	return (TreeNames){names.remedy ? pstrdup(names.remedy) : NULL,
-					   names.home ? pstrdup(names.home) : NULL};
-}
-
 /* A write can run the rule over rows that the writer may not see. */
 static void
 add_error_context(void *argument)
@@ -195,29 +175,37 @@ run_step(const TreeFormula *formula, TreeNamedStep step, void *argument)
 									 (void *) formula};
 
 	error_context_stack = &callback;
-	if (formula->names.remedy != NULL)
-		tree_resolve_names(formula->names.home, step, argument);
-	else
-		step(argument, false);
+	tree_resolve_names(&formula->names, step, argument);
 	error_context_stack = callback.previous;
 }
 
-static void
-plan_step(void *expression, bool again)
+typedef struct Planning
 {
-	*(Expr **) expression = expression_planner(*(Expr **) expression);
+	Expr *expression;
+	Expr *planned;
+} Planning;
+
+static void
+plan_step(void *argument, bool again)
+{
+	Planning *planning = argument;
+
+	planning->planned = expression_planner(planning->expression);
 }
 
 /* Only planning shows if it is immutable: "text || integer" is stable until inlined. */
 static Expr *
 plan_expression(const TreeRule *rule, Expr *expression, const Tree *tree)
 {
-	TreeFormula rowless = {rule, NULL, true, names_of(expression, tree)};
+	TreeFormula rowless = {rule, NULL, true, tree_names_of(expression, tree)};
+	Planning planning = {expression, NULL};
+	int level = tree_push_search_path(TREE_FIXED_PATH);
 
-	run_step(&rowless, plan_step, (void *) &expression);
-	if (contain_mutable_functions((Node *) expression))
+	run_step(&rowless, plan_step, &planning);
+	tree_pop_search_path(level);
+	if (contain_mutable_functions((Node *) planning.planned))
 		tree_raise_bad_expression("It is not immutable.");
-	return expression;
+	return planning.planned;
 }
 
 void
@@ -275,13 +263,13 @@ update_plan(TreeRule *rule, Relation rel, const Tree *tree)
 	tree_rule_resolve(rule, rel);
 	require_vouched(rule, rel);
 	planned = plan_expression(rule, whole_expression(rule, rel, tree), tree);
-	now.names = names_of(planned, tree);
+	now.names = tree_names_of(planned, tree);
 
 	context = AllocSetContextCreate(CurrentMemoryContext, "nested_tree rule plan",
 									ALLOCSET_SMALL_SIZES);
 	caller = MemoryContextSwitchTo(context);
 	planned = copyObject(planned);
-	now.names = copy_names(now.names);
+	now.names = tree_copy_names(now.names);
 	plan = palloc(sizeof(TreeRulePlan));
 	*plan = now;
 	MemoryContextSwitchTo(caller);
@@ -318,7 +306,7 @@ tree_formula_open(TreeRule *rule, Relation rel, const Tree *tree)
 	Evaluation evaluation = {0};
 
 	update_plan(rule, rel, tree);
-	formula.names = copy_names(rule->plan->names);
+	formula.names = tree_copy_names(rule->plan->names);
 	evaluation.expression = copyObject(rule->planned);
 	run_step(&formula, compile_step, &evaluation);
 	formula.state = evaluation.state;
@@ -356,7 +344,7 @@ tree_formula_run(const TreeFormula *formula, ExprContext *context, bool *isnull)
 const char *
 tree_rule_pinning_commands(const TreeRule *rule, Relation rel, const Tree *tree)
 {
-	return names_of(whole_expression(rule, rel, tree), tree).remedy;
+	return tree_names_of(whole_expression(rule, rel, tree), tree).remedy;
 }
 
 static Oid

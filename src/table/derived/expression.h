@@ -9,14 +9,7 @@
 
 #include "table/catalog/identity.h"
 #include "table/catalog/tree.h"
-
-/* How an expression's loose functions find names; NULLs if it has none.  See names.c.
- */
-typedef struct TreeNames
-{
-	const char *remedy;
-	const char *home;
-} TreeNames;
+#include "table/derived/names.h"
 
 /* A rule that is ready to run. */
 typedef struct TreeFormula

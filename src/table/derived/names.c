@@ -12,6 +12,9 @@
  * again with the rule's "home": the schemas of its functions, its table and the
  * extension, and public, less any in which a stranger may create objects.  One path
  * with both would not do, since a better overload at home would change the value.
+ *
+ * A name also counts as missing if a function catches the error, or if a temporary
+ * table or type, which no path leaves out, could stand in for one at home.
  */
 #include "postgres.h"
 
@@ -23,6 +26,7 @@
 #include "catalog/pg_authid_d.h"
 #include "catalog/pg_cast.h"
 #include "catalog/pg_constraint.h"
+#include "catalog/pg_depend.h"
 #include "catalog/pg_language_d.h"
 #include "catalog/pg_namespace.h"
 #include "catalog/pg_proc.h"
@@ -37,7 +41,9 @@
 #include "utils/builtins.h"
 #include "utils/catcache.h"
 #include "utils/fmgroids.h"
+#include "utils/inval.h"
 #include "utils/lsyscache.h"
+#include "utils/memutils.h"
 #include "utils/regproc.h"
 #include "utils/resowner.h"
 #include "utils/syscache.h"
@@ -48,6 +54,20 @@ typedef struct Search
 	List *functions; /* that have been looked at */
 	List *domains;	 /* the same */
 } Search;
+
+/* One call of a step. */
+typedef struct Attempt
+{
+	TreeNamedStep step;
+	void *argument;
+	const char *path; /* the server's own string, which a function's setting replaces */
+	int missing;	  /* the SQLSTATE of a name that was not found on it, or 0 */
+} Attempt;
+
+/* The schemas that have a namesake of one of the session's temporary tables or types.
+ */
+static List *shadowed;
+static bool shadowed_is_valid;
 
 static bool search_node(Node *node, void *context);
 
@@ -69,7 +89,8 @@ sets_search_path(HeapTuple function)
 	return false;
 }
 
-/* A body in standard SQL is bound already, but what it calls may not be. */
+/* Defaults and a body in standard SQL are bound already, but what they call may not be.
+ */
 static bool
 search_function(Oid function, void *context)
 {
@@ -77,7 +98,9 @@ search_function(Oid function, void *context)
 	HeapTuple tuple;
 	Oid language;
 	Datum body;
+	Datum defaults;
 	bool is_string;
+	bool isnull;
 
 	if (function < FirstNormalObjectId || list_member_oid(search->functions, function))
 		return false;
@@ -85,6 +108,9 @@ search_function(Oid function, void *context)
 	tuple = SearchSysCache1(PROCOID, ObjectIdGetDatum(function));
 	if (!HeapTupleIsValid(tuple))
 		elog(ERROR, "cache lookup failed for function %u", function);
+	defaults = SysCacheGetAttr(PROCOID, tuple, Anum_pg_proc_proargdefaults, &isnull);
+	if (!isnull)
+		(void) search_node(stringToNode(TextDatumGetCString(defaults)), search);
 	language = ((Form_pg_proc) GETSTRUCT(tuple))->prolang;
 	body = SysCacheGetAttr(PROCOID, tuple, Anum_pg_proc_prosqlbody, &is_string);
 	if (language != INTERNALlanguageId && language != ClanguageId &&
@@ -142,15 +168,6 @@ search_node(Node *node, void *context)
 	return expression_tree_walker(node, search_node, context);
 }
 
-List *
-tree_loose_functions(Expr *expression)
-{
-	Search search = {NIL, NIL, NIL};
-
-	(void) search_node((Node *) expression, &search);
-	return search.loose;
-}
-
 static List *
 home_schemas(List *functions, const Tree *tree)
 {
@@ -186,10 +203,9 @@ path_of(List *schemas)
 	return path.data;
 }
 
-char *
-tree_pinning_commands(List *functions, const Tree *tree)
+static char *
+pinning_commands(List *functions, const char *path)
 {
-	const char *path = path_of(home_schemas(functions, tree));
 	StringInfoData sql;
 	ListCell *cell;
 
@@ -242,21 +258,171 @@ may_search(Oid schema)
 }
 
 /* Past a schema that it may not search, a role might find a namesake, so it stops. */
-char *
-tree_home_path(List *functions, const Tree *tree)
+static List *
+usable_schemas(List *home, Oid owner)
 {
 	List *schemas = NIL;
 	ListCell *cell;
 
-	foreach(cell, home_schemas(functions, tree))
+	foreach(cell, home)
 	{
-		if (!is_closed_to_strangers(lfirst_oid(cell), tree_owner(tree->root)))
+		if (!is_closed_to_strangers(lfirst_oid(cell), owner))
 			continue;
 		if (!may_search(lfirst_oid(cell)))
 			break;
 		schemas = lappend_oid(schemas, lfirst_oid(cell));
 	}
-	return schemas != NIL ? path_of(schemas) : NULL;
+	return schemas;
+}
+
+/* What runs as the owner has no home to fall back on. */
+TreeNames
+tree_names_of(Expr *expression, const Tree *tree)
+{
+	Search search = {NIL, NIL, NIL};
+	TreeNames names = {0};
+
+	(void) search_node((Node *) expression, &search);
+	if (search.loose == NIL)
+		return names;
+	names.home = home_schemas(search.loose, tree);
+	names.remedy = pinning_commands(search.loose, path_of(names.home));
+	if (!InSecurityRestrictedOperation())
+		names.usable = usable_schemas(names.home, tree_owner(tree->root));
+	if (names.usable != NIL)
+		names.path = path_of(names.usable);
+	return names;
+}
+
+TreeNames
+tree_copy_names(TreeNames names)
+{
+	return (TreeNames){names.remedy ? pstrdup(names.remedy) : NULL,
+					   list_copy(names.home), list_copy(names.usable),
+					   names.path ? pstrdup(names.path) : NULL};
+}
+
+/* "cache" finds relations or types by name, and "column" is their schema. */
+static List *
+add_schemas_with(List *schemas, Datum name, int cache, AttrNumber column)
+{
+	CatCList *namesakes = SearchSysCacheList1(cache, name);
+
+	for (int i = 0; i < namesakes->n_members; i++)
+	{
+		bool isnull;
+		Oid schema = DatumGetObjectId(
+			SysCacheGetAttr(cache, &namesakes->members[i]->tuple, column, &isnull));
+
+		if (!isAnyTempNamespace(schema))
+			schemas = list_append_unique_oid(schemas, schema);
+	}
+	ReleaseSysCacheList(namesakes);
+	return schemas;
+}
+
+/* A table's name is also that of a type, so a name of either kind is sought in both. */
+static List *
+find_shadowed(Oid temporary)
+{
+	Relation catalog = table_open(DependRelationId, AccessShareLock);
+	List *schemas = NIL;
+	ScanKeyData keys[2];
+	SysScanDesc scan;
+	HeapTuple tuple;
+
+	ScanKeyInit(&keys[0], Anum_pg_depend_refclassid, BTEqualStrategyNumber, F_OIDEQ,
+				ObjectIdGetDatum(NamespaceRelationId));
+	ScanKeyInit(&keys[1], Anum_pg_depend_refobjid, BTEqualStrategyNumber, F_OIDEQ,
+				ObjectIdGetDatum(temporary));
+	scan = systable_beginscan(catalog, DependReferenceIndexId, true, NULL, 2, keys);
+	while (HeapTupleIsValid(tuple = systable_getnext(scan)))
+	{
+		Form_pg_depend member = (Form_pg_depend) GETSTRUCT(tuple);
+		bool is_type = member->classid == TypeRelationId;
+		int cache = is_type ? TYPEOID : RELOID;
+		HeapTuple object;
+		Datum name;
+
+		CHECK_FOR_INTERRUPTS();
+		if (!is_type && member->classid != RelationRelationId)
+			continue;
+		object = SearchSysCache1(cache, ObjectIdGetDatum(member->objid));
+		if (!HeapTupleIsValid(object))
+			continue;
+		name = NameGetDatum(is_type ? &((Form_pg_type) GETSTRUCT(object))->typname
+									: &((Form_pg_class) GETSTRUCT(object))->relname);
+		schemas =
+			add_schemas_with(schemas, name, TYPENAMENSP, Anum_pg_type_typnamespace);
+		schemas =
+			add_schemas_with(schemas, name, RELNAMENSP, Anum_pg_class_relnamespace);
+		ReleaseSysCache(object);
+	}
+	systable_endscan(scan);
+	table_close(catalog, AccessShareLock);
+	return schemas;
+}
+
+static void
+forget_shadowed(Datum unused, int cache, uint32 hash)
+{
+	shadowed_is_valid = false;
+}
+
+static List *
+shadowed_schemas(void)
+{
+	static bool watching;
+	Oid temporary;
+	Oid toast;
+
+	GetTempNamespaceState(&temporary, &toast);
+	if (!OidIsValid(temporary))
+		return NIL;
+	if (!watching)
+	{
+		CacheRegisterSyscacheCallback(RELNAMENSP, forget_shadowed, (Datum) 0);
+		CacheRegisterSyscacheCallback(TYPENAMENSP, forget_shadowed, (Datum) 0);
+		watching = true;
+	}
+	if (!shadowed_is_valid)
+	{
+		List *found = find_shadowed(temporary);
+		MemoryContext caller = MemoryContextSwitchTo(CacheMemoryContext);
+
+		list_free(shadowed);
+		shadowed = NIL;
+		shadowed = list_copy(found);
+		MemoryContextSwitchTo(caller);
+		shadowed_is_valid = true;
+	}
+	return shadowed;
+}
+
+/* Raises an error if the home's path would not put the permanent one first either. */
+static bool
+is_home_shadowed(const TreeNames *names)
+{
+	List *schemas = shadowed_schemas();
+	bool found = false;
+	ListCell *cell;
+
+	foreach(cell, schemas)
+	{
+		Oid schema = lfirst_oid(cell);
+
+		if (list_member_oid(names->usable, schema))
+			found = true;
+		else if (list_member_oid(names->home, schema))
+			ereport(
+				ERROR, errcode(ERRCODE_OBJECT_NOT_IN_PREREQUISITE_STATE),
+				errmsg("a temporary table or type has the name of one in schema \"%s\"",
+					   get_namespace_name(schema)),
+				errdetail(
+					"A function that has no search_path of its own would find the temporary one."),
+				errhint("%s", names->remedy));
+	}
+	return found;
 }
 
 bool
@@ -266,18 +432,36 @@ tree_is_missing_name(int sqlstate)
 		   sqlstate == ERRCODE_UNDEFINED_TABLE || sqlstate == ERRCODE_UNDEFINED_OBJECT;
 }
 
+/* The server calls this for every error, even one that is caught later. */
 static void
-take_step(const char *path, TreeNamedStep step, void *argument, bool again)
+note_missing_name(void *argument)
 {
+	Attempt *attempt = argument;
+
+	if (namespace_search_path == attempt->path && tree_is_missing_name(geterrcode()))
+		attempt->missing = geterrcode();
+}
+
+static void
+take_step(Attempt *attempt, const char *path, bool again)
+{
+	ErrorContextCallback callback = {error_context_stack, note_missing_name, attempt};
 	int level = tree_push_search_path(path);
 
-	step(argument, again);
+	attempt->path = namespace_search_path;
+	attempt->missing = 0;
+	error_context_stack = &callback;
+	attempt->step(attempt->argument, again);
+	error_context_stack = callback.previous;
+	if (attempt->missing != 0)
+		ereport(ERROR, errcode(attempt->missing),
+				errmsg("a function did not find a name, and caught the error"));
 	tree_pop_search_path(level);
 }
 
-/* False if a name was missing. */
+/* False if a name was missing, even if a handler raised another error for that. */
 static bool
-try_fixed_path(TreeNamedStep step, void *argument)
+try_fixed_path(Attempt *attempt)
 {
 	MemoryContext caller = CurrentMemoryContext;
 	ResourceOwner resources = CurrentResourceOwner;
@@ -287,7 +471,7 @@ try_fixed_path(TreeNamedStep step, void *argument)
 	MemoryContextSwitchTo(caller);
 	PG_TRY();
 	{
-		take_step(TREE_FIXED_PATH, step, argument, false);
+		take_step(attempt, TREE_FIXED_PATH, false);
 		ReleaseCurrentSubTransaction();
 	}
 	PG_CATCH();
@@ -303,42 +487,40 @@ try_fixed_path(TreeNamedStep step, void *argument)
 
 	if (error == NULL)
 		return true;
-	if (!tree_is_missing_name(error->sqlerrcode))
+	if (attempt->missing == 0 ||
+		ERRCODE_TO_CATEGORY(error->sqlerrcode) == ERRCODE_OPERATOR_INTERVENTION)
 		ReThrowError(error);
 	FreeErrorData(error);
 	return false;
 }
 
 void
-tree_resolve_names(const char *home, TreeNamedStep step, void *argument)
+tree_resolve_names(const TreeNames *names, TreeNamedStep step, void *argument)
 {
+	Attempt attempt = {.step = step, .argument = argument};
 	/* Before version 17, a parallel query can begin no subtransaction. */
-	if (home == NULL || IsInParallelMode())
-		take_step(TREE_FIXED_PATH, step, argument, false);
-	else if (!try_fixed_path(step, argument))
-		take_step(home, step, argument, true);
+	bool may_retry = names->path != NULL && !IsInParallelMode();
+
+	if (names->remedy == NULL)
+		step(argument, false);
+	else if (is_home_shadowed(names))
+		take_step(&attempt, names->path, true);
+	else if (!may_retry)
+		take_step(&attempt, TREE_FIXED_PATH, false);
+	else if (!try_fixed_path(&attempt))
+		take_step(&attempt, names->path, true);
 }
 
+/* SET ROLE hides nothing: the session's user may have acted as any of its roles. */
 static bool
 is_callers(Oid type, Oid owner)
 {
 	Oid role = GetSysCacheOid1(TYPEOID, Anum_pg_type_typowner, ObjectIdGetDatum(type));
 
-	return is_member_of_role(GetOuterUserId(), role) && tree_is_stranger(role, owner);
-}
-
-static bool
-has_permanent_namesake(Form_pg_type type)
-{
-	CatCList *namesakes =
-		SearchSysCacheList1(TYPENAMENSP, NameGetDatum(&type->typname));
-	bool found = false;
-
-	for (int i = 0; i < namesakes->n_members; i++)
-		found |= !isAnyTempNamespace(
-			((Form_pg_type) GETSTRUCT(&namesakes->members[i]->tuple))->typnamespace);
-	ReleaseSysCacheList(namesakes);
-	return found;
+	return isTempNamespace(GetSysCacheOid1(TYPEOID, Anum_pg_type_typnamespace,
+										   ObjectIdGetDatum(type))) ||
+		   (is_member_of_role(GetSessionUserId(), role) &&
+			tree_is_stranger(role, owner));
 }
 
 static bool
@@ -346,9 +528,7 @@ is_planted_type(HeapTuple tuple, Oid owner)
 {
 	Form_pg_type type = (Form_pg_type) GETSTRUCT(tuple);
 
-	return (type->typtype == TYPTYPE_DOMAIN ||
-			(isTempNamespace(type->typnamespace) && has_permanent_namesake(type))) &&
-		   is_callers(type->oid, owner);
+	return type->typtype == TYPTYPE_DOMAIN && is_callers(type->oid, owner);
 }
 
 static bool
@@ -385,6 +565,7 @@ catalog_has(Oid relid, bool (*test)(HeapTuple, Oid), Oid owner)
 bool
 tree_may_have_planted_type(Oid owner)
 {
-	return catalog_has(TypeRelationId, is_planted_type, owner) ||
+	return shadowed_schemas() != NIL ||
+		   catalog_has(TypeRelationId, is_planted_type, owner) ||
 		   catalog_has(CastRelationId, is_planted_cast, owner);
 }

@@ -8,26 +8,31 @@
 #include "table/catalog/tree.h"
 
 /*
- * The OIDs of the "loose" functions that an expression calls, itself or through
- * domains: those whose bodies are read when they run, with the search_path of the time.
+ * How an expression's "loose" functions find names: those whose bodies are read when
+ * they run, with the search_path of the time.  All is zero if it calls none.
  */
-extern List *tree_loose_functions(Expr *expression);
+typedef struct TreeNames
+{
+	const char *remedy; /* the commands that give them a search_path of their own */
+	List *home;			/* the OIDs of the schemas that they may mean */
+	List *usable;		/* those of them in which the current user may look */
+	const char *path;	/* the usable ones as a search_path; NULL if there are none */
+} TreeNames;
 
-/* The ALTER FUNCTION commands that give them a search_path of their own. */
-extern char *tree_pinning_commands(List *functions, const Tree *tree);
-
-/* Where the current user may look for the names that they lack; NULL if nowhere. */
-extern char *tree_home_path(List *functions, const Tree *tree);
+extern TreeNames tree_names_of(Expr *expression, const Tree *tree);
+extern TreeNames tree_copy_names(TreeNames names);
 
 /* Is this the SQLSTATE of a name that was not found? */
 extern bool tree_is_missing_name(int sqlstate);
 
 /*
- * Call "step" with TREE_FIXED_PATH.  If a name is missing and "home" is not NULL, undo
- * that and call it "again" with that path.
+ * Call "step", with TREE_FIXED_PATH if there are loose functions.  If a name is
+ * missing, undo that and call it "again" with the home's path, or fail if there is
+ * none.
  */
 typedef void (*TreeNamedStep)(void *argument, bool again);
-extern void tree_resolve_names(const char *home, TreeNamedStep step, void *argument);
+extern void tree_resolve_names(const TreeNames *names, TreeNamedStep step,
+							   void *argument);
 
 /* Could the session's role have put its own code behind a loose function's names?
  */

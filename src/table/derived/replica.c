@@ -20,6 +20,7 @@
 #include "replication/logicalworker.h"
 #include "storage/bufmgr.h"
 #include "table/catalog/ddl.h"
+#include "table/catalog/identity.h"
 #include "table/catalog/partition.h"
 #include "table/derived/replica.h"
 #include "table/derived/slots.h"
@@ -375,7 +376,13 @@ tree_replica_retire(Oid side, const Bitmapset *columns, bool whole)
 	if (!whole && is_subscribed(side))
 		require_retired(rel, columns, snapshot);
 	else if (is_published(rel))
+	{
+		/* The side table's triggers are its owner's code, and get no other rights. */
+		TreeIdentity caller = tree_become_owner(side);
+
 		tree_slots_erase(rel, columns, snapshot);
+		tree_restore_identity(caller);
+	}
 	UnregisterSnapshot(snapshot);
 	table_close(rel, NoLock);
 }

@@ -260,7 +260,7 @@ may_check(Check *check, TreeRule *rule, Relation rel)
 		!tree_expression_is_trusted(rule->resolved, owner))
 		return skip_rule(rule, "It calls code that the table's owner does not control.",
 						 NULL);
-	if (!tree_is_stranger(GetOuterUserId(), owner) || check->cleared_for == owner ||
+	if (!tree_is_stranger(GetSessionUserId(), owner) || check->cleared_for == owner ||
 		(remedy = tree_rule_pinning_commands(rule, rel, tree)) == NULL)
 		return true;
 	if (tree_may_have_planted_type(owner))
