@@ -225,6 +225,29 @@ tree_lock_top(Tree *tree, const TreeRow *row)
 		acquire(tree->relid, LOCK_ALL_TOPS, 0, ExclusiveLock);
 }
 
+bool
+tree_try_lock_top(Tree *tree, const TreeRow *row)
+{
+	LOCKTAG scope = make_scope_tag(tree, row);
+	LOCKTAG all = make_tag(tree->relid, LOCK_ALL_SCOPES, 0);
+	LOCKTAG tops = make_tag(tree->relid, LOCK_ALL_TOPS, 0);
+
+	if (!is_held(&scope, ExclusiveLock) && !is_held(&all, ExclusiveLock))
+	{
+		if (list_length(turns) >= max_locks_per_xact ||
+			!take(&scope, ExclusiveLock, false))
+			return false;
+		if (!pass_through(&all, ShareLock, false) ||
+			!pass_through(&tops, ExclusiveLock, false))
+		{
+			give_up(&scope, ExclusiveLock);
+			return false;
+		}
+		turns = keep(turns, tree, NULL);
+	}
+	return take(&tops, ExclusiveLock, false);
+}
+
 TreeGate
 tree_gate(Tree *tree, const TreeRow *row)
 {
@@ -313,6 +336,14 @@ tree_gate_enter(TreeGate *gate)
 		return;
 	tree_gate_close(gate);
 	(void) take(&tag, MOVER_MODE, true);
+}
+
+bool
+tree_gate_try_enter(TreeGate *gate)
+{
+	LOCKTAG tag = make_hashed_tag(LOCK_GATE, gate->hash);
+
+	return take(&tag, MOVER_MODE, false);
 }
 
 void

@@ -25,6 +25,8 @@ extern void tree_lock_scope(Tree *tree, const TreeRow *row);
 extern void tree_pin_top(Tree *tree, const TreeRow *row);
 /* Keep all other writers from adding roots to this row's scope, until commit. */
 extern void tree_lock_top(Tree *tree, const TreeRow *row);
+/* The same if it takes no wait. */
+extern bool tree_try_lock_top(Tree *tree, const TreeRow *row);
 
 /*
  * Those who pin a row share its gate, and a mover passes through it alone.  Pinners
@@ -63,6 +65,8 @@ extern void tree_gate_open(TreeGate *gate);
 /* Wait for those who share the gate, and keep others from it; then leave it. */
 extern void tree_gate_enter(TreeGate *gate);
 extern void tree_gate_leave(TreeGate *gate);
+/* Enter only if that takes no wait. */
+extern bool tree_gate_try_enter(TreeGate *gate);
 
 /* May this transaction keep one more gate?  Most are saved for pins that need one. */
 extern bool tree_may_keep_gate(bool needed);
