@@ -102,15 +102,23 @@ typedef struct TreeWindow
 	int64 step;
 } TreeWindow;
 
+/* How long a position may get before siblings must make room. */
+typedef enum TreeLeniency
+{
+	TREE_STRICT,
+	TREE_LENIENT,	  /* making room would take a wait */
+	TREE_MOST_LENIENT /* ... and another transaction is waiting to do so */
+} TreeLeniency;
+
 /* One parent and its children, which are linked in their final order. */
 struct TreeFamily
 {
 	const TreeShape *shape;
-	TreeRow *parent;		  /* has its new position already */
-	int depth;				  /* of the children */
-	bool complete;			  /* is every child listed? */
-	bool exclusive;			  /* is no other transaction adding children? */
-	bool lenient;			  /* is another transaction waiting to make room? */
+	TreeRow *parent; /* has its new position already */
+	int depth;		 /* of the children */
+	bool complete;	 /* is every child listed? */
+	bool exclusive;	 /* is no other transaction adding children? */
+	TreeLeniency leniency;
 	bool renumber;			  /* close the gaps? */
 	const TreeClaims *claims; /* NULL if no unlisted row can be in the way */
 	TreeRow *previous;		  /* the child placed last, or NULL */

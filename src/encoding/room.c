@@ -25,8 +25,8 @@
 
 /* This must hold two numbers of any size, and leave room to refine them. */
 #define MAX_LEVEL_BYTES 32
-/* While another transaction waits to make room, a level may grow to this. */
-#define MAX_LENIENT_BYTES (8 * MAX_LEVEL_BYTES)
+/* A level may grow by this much for each degree of leniency. */
+#define LENIENT_BYTES (7 * MAX_LEVEL_BYTES)
 
 /* The first two numbers of the level at one end of a window. */
 typedef struct Edge
@@ -225,7 +225,9 @@ static bool
 is_crowded(const Window *window, Datum last)
 {
 	NiPath parent = DatumGetNiPath(window->family->parent->position.node);
-	int limit = window->family->lenient ? MAX_LENIENT_BYTES : MAX_LEVEL_BYTES;
+	int lenient = MAX_LEVEL_BYTES + (int) window->family->leniency * LENIENT_BYTES;
+	int limit =
+		Max(MAX_LEVEL_BYTES, Min(lenient, TREE_MAX_NODE_BYTES - ni_path_bytes(parent)));
 	int64 count = count_rows(window);
 	Datum lower;
 	Datum upper;

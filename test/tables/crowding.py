@@ -220,13 +220,13 @@ def the_hint_for_a_node_with_long_ancestors_works():
     t.holds("1(2(3))")
 
 
-def full_spot(**options):
-    """Rows 2 to 41 have levels that are too long to be refined once more."""
+def full_spot(length=300, **options):
+    """Rows 2 to 41 have levels of over this many bytes.  At 300, renumbering waits."""
     t = table("1(100)", **options)
     db.rows(
         "INSERT INTO t (id, parent_id, node) SELECT i, 1, "
-        "('1.1' || repeat(':1', 40 + i))::ni_node FROM generate_series(2, 41) i; "
-        "INSERT INTO t VALUES (50, NULL)"
+        f"('1.1' || repeat(':1', {length} + i))::ni_node "
+        "FROM generate_series(2, 41) i; INSERT INTO t VALUES (50, NULL)"
     )
     return t
 
@@ -253,7 +253,7 @@ def a_neighbour_can_leave_while_renumbering_waits(leave):
 def a_row_that_arrives_while_renumbering_waits_keeps_its_place():
     t = full_spot()
     pinner, mover = Writer(db), Writer(db)
-    node = "1.1" + ":1" * 60 + ":0"
+    node = "1.1" + ":1" * 320 + ":0"
     pinner.db.rows(
         f"BEGIN; INSERT INTO t (id, parent_id, node) VALUES (60, 1, '{node}')"
     )
@@ -278,3 +278,60 @@ def two_moves_to_a_full_spot_do_not_deadlock(variant):
     t.holds(forest_of(children, ""))
     first.db.close()
     second.db.close()
+
+
+@case("plain", "unique")
+def a_crowded_move_does_not_deadlock_with_a_move_of_the_parent(variant):
+    t = full_spot(40, unique_index=variant == "unique")
+    db.rows("INSERT INTO t VALUES (51, NULL)")
+    crowder, mover = Writer(db), Writer(db)
+    crowder.db.rows("BEGIN; INSERT INTO t VALUES (60, 1)")
+    assert mover.start("UPDATE t SET parent_id = 51 WHERE id = 1")
+    crowder.db.rows("SELECT tree_move('t', 60, 21, 'before'); COMMIT")
+    same(mover.finish(), None)
+    family = forest_of([100, *range(2, 21), 60, *range(21, 42)], "")
+    t.holds(f"50 51({family})")
+    crowder.db.close()
+    mover.db.close()
+
+
+def puts_renumbering_off(t, busy, target):
+    """Row 50 goes before the target at once, and row 51 later makes room there."""
+    other, crowder = Writer(db), Writer(db)
+    db.rows("INSERT INTO t VALUES (51, 100)")
+    before = t.values()
+    other.db.rows(f"BEGIN; {busy}")
+    assert not crowder.start(f"SELECT tree_move('t', 50, {target}, 'before')")
+    same(crowder.finish(), None)
+    after = t.values()
+    same([row for row in before if before[row] != after[row]], ["50"])
+    other.db.rows("COMMIT")
+    db.rows(f"SELECT tree_move('t', 51, {target}, 'before')")
+    t.sound()
+    assert t.values()["50"].count(":") <= 1, t.values()
+    other.db.close()
+    crowder.db.close()
+
+
+@case("plain", "unique")
+def renumbering_waits_for_no_other_writer(variant):
+    for busy in (
+        "INSERT INTO t VALUES (60, 1)",
+        "INSERT INTO t VALUES (60, 21)",
+        "INSERT INTO t VALUES (60, 200)",
+        "UPDATE t SET rank = 1 WHERE id = 1",
+        "UPDATE t SET rank = 1 WHERE id = 21",
+    ):
+        t = full_spot(40, unique_index=variant == "unique")
+        db.rows("INSERT INTO t VALUES (200, 21)")
+        puts_renumbering_off(t, busy, 21)
+
+
+@case()
+def renumbering_roots_waits_for_no_other_writer():
+    t = table("100 50")
+    db.rows(
+        "INSERT INTO t (id, node) SELECT i, ('1' || repeat(':1', 40 + i))::ni_node "
+        "FROM generate_series(2, 41) i"
+    )
+    puts_renumbering_off(t, "INSERT INTO t VALUES (60, NULL)", 21)

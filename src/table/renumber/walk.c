@@ -13,6 +13,7 @@
 #include "table/access/inherited.h"
 #include "table/access/lock.h"
 #include "table/access/report.h"
+#include "table/access/try_lock.h"
 #include "table/derived/safeguards.h"
 #include "table/renumber/family.h"
 #include "table/renumber/inheritance.h"
@@ -105,38 +106,79 @@ exclude_others(Walk *walk, Visit *visit)
 		parent->tid = walk->forest->reader->slot->tts_tid;
 }
 
+/* Begin with longer nodes in place of renumbering.  False if they would be too long. */
+static bool
+make_do(Walk *walk, TreeFamily *family, TreeLeniency leniency)
+{
+	bool begun;
+
+	family->leniency = leniency;
+	begun = begin_family(walk, family);
+	family->leniency = TREE_STRICT;
+	return begun;
+}
+
+/* List ever more siblings, until the encoding can spread them. */
+static void
+spread_family(Walk *walk, Visit *visit)
+{
+	TreeFamily *family = &visit->open.family;
+	int64 reach = FIRST_REACH;
+
+	do
+	{
+		tree_family_widen(walk->forest, family, reach);
+		tree_family_arrange(walk->forest, family, &visit->was);
+		reach = Min(2 * reach, PG_INT64_MAX / 2);
+	} while (!begin_family(walk, family));
+}
+
+/* Lock the siblings that are to make room, unless that takes a wait. */
+static bool
+try_lock_spread(Walk *walk, const TreeFamily *family)
+{
+	for (TreeRow *row = family->parent->children; row != NULL; row = row->next)
+		if ((row->flags & (ROW_SPREAD | ROW_STAYS | ROW_LOOSE)) ==
+				(ROW_SPREAD | ROW_STAYS) &&
+			!tree_try_lock_subtree(walk->forest->reader, row))
+			return false;
+	return true;
+}
+
 /*
  * Have the encoding begin with a family that is crowded.
  *
- * Two transactions that pin the parent would deadlock if each waited for the other to
- * end.  So the one that waits claims the parent's own position first.  One that finds
- * that taken makes do with longer nodes if it can.
+ * We hold the parent, so whoever is in our way may be waiting for us.  Renumbering is
+ * therefore put off while anything that it needs is busy, until nodes get very long.
+ * Then one transaction waits.  It claims the parent's own position first, and those
+ * that find that taken put it off for longer still.
  */
 static void
 make_room(Walk *walk, Visit *visit)
 {
 	TreeFamily *family = &visit->open.family;
+	TreeRow *parent = family->parent;
 	TreeClaim waiting = {0};
-	int64 reach = FIRST_REACH;
+	bool waits = !reaches_below(visit) &&
+				 !(parent->flags & (ROW_PRIVATE | ROW_FRESH)) &&
+				 !tree_try_lock_parent(walk->forest->reader, parent);
 
-	if (visit->open.claim != NULL &&
-		!tree_try_claim(&waiting, walk->tree, family->parent,
-						&family->parent->position))
-	{
-		family->lenient = true;
-		if (begin_family(walk, family))
-			return;
-		family->lenient = false;
-	}
+	if (waits && make_do(walk, family, TREE_LENIENT))
+		return;
+	if (waits && visit->open.claim != NULL &&
+		!tree_try_claim(&waiting, walk->tree, parent, &parent->position) &&
+		make_do(walk, family, TREE_MOST_LENIENT))
+		return;
 	exclude_others(walk, visit);
 	tree_release_claim(&waiting);
-	do
-	{
-		Assert(!family->complete || !family->exclusive);
-		tree_family_widen(walk->forest, family, reach);
-		tree_family_arrange(walk->forest, family, &visit->was);
-		reach = Min(2 * reach, PG_INT64_MAX / 2);
-	} while (!begin_family(walk, family));
+	spread_family(walk, visit);
+	if (waits || reaches_below(visit) || try_lock_spread(walk, family))
+		return;
+
+	/* Arranging the family again forgets which siblings were to be spread. */
+	tree_family_arrange(walk->forest, family, &visit->was);
+	if (!make_do(walk, family, TREE_LENIENT))
+		spread_family(walk, visit);
 }
 
 /*
