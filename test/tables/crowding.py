@@ -2,6 +2,7 @@
 
 import random
 
+from counters import measure
 from harness import new_database
 from online_attach import call_sql
 from trees import LEVELS, Table, fails, mentions, run, same
@@ -335,3 +336,24 @@ def renumbering_roots_waits_for_no_other_writer():
         "FROM generate_series(2, 41) i"
     )
     puts_renumbering_off(t, "INSERT INTO t VALUES (60, NULL)", 21)
+
+
+def buffers_in_one_transaction(statements, count):
+    """The statements run for each i of the ids 1 to count, which are sorted roots."""
+    t = table(order_by="rank")
+    db.rows(f"INSERT INTO t SELECT i, NULL, '', i FROM generate_series(1, {count}) i")
+    loop = f"DO $$ BEGIN FOR i IN 1..{count} LOOP {statements}; END LOOP; END $$"
+    cost = measure(db, lambda session: session.rows(loop))
+    t.holds(" ".join(db.column("SELECT id FROM t ORDER BY rank")))
+    return cost.buffers
+
+
+@case(
+    "UPDATE t SET rank = -i WHERE id = i",
+    "UPDATE t SET rank = 9000 + i WHERE id = i",
+    "UPDATE t SET rank = 9000 - i WHERE id = i",
+    "INSERT INTO t VALUES (9000 + i, NULL, '', 9000 + i); DELETE FROM t WHERE id = i",
+)
+def sorting_passes_few_of_its_own_dead_rows(statements):
+    small, large = (buffers_in_one_transaction(statements, n) for n in (100, 1000))
+    assert large <= 20 * small, (small, large)

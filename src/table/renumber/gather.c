@@ -12,6 +12,8 @@
 #include "encoding/bisect.h"
 #include "miscadmin.h"
 #include "table/renumber/family.h"
+#include "utils/datum.h"
+#include "utils/memutils.h"
 #include "utils/snapmgr.h"
 
 /* Reading this many siblings costs about as much as one search among them. */
@@ -118,7 +120,11 @@ typedef struct SortedSearch
 	TreeForest *forest;
 	TreeRow *parent;
 	const TreeRow *row;
+	Datum passed; /* the last node known to sort before the row, or 0 */
 } SortedSearch;
+
+/* The node after which the last search ended.  It is only a guess for the next. */
+static TreePosition ended_after;
 
 /* A TreeBisectStep. */
 static bool
@@ -132,8 +138,21 @@ pass_sibling(Datum *node, void *arg)
 	if (next == NULL ||
 		tree_compare_sorted(search->forest->tree, next, search->row) > 0)
 		return false;
-	*node = next->position.node;
+	*node = search->passed = next->position.node;
 	return true;
+}
+
+static void
+remember_search(const SortedSearch *search)
+{
+	MemoryContext caller = MemoryContextSwitchTo(TopMemoryContext);
+	Datum former = ended_after.node;
+
+	ended_after.node =
+		search->passed ? datumCopy(search->passed, false, -1) : (Datum) 0;
+	if (former)
+		pfree(DatumGetPointer(former));
+	MemoryContextSwitchTo(caller);
 }
 
 /* Read the two siblings that a row sorts between. */
@@ -141,11 +160,12 @@ static void
 search_sorted(TreeForest *forest, TreeRow *parent, const TreeRow *row)
 {
 	const TreeEncoding *encoding = forest->tree->options.encoding;
-	SortedSearch search = {forest, parent, row};
+	SortedSearch search = {.forest = forest, .parent = parent, .row = row};
 	TreePosition end;
 
 	encoding->subtree_end(&parent->position, &end);
 	tree_bisect(encoding, parent->position.node, end.node, pass_sibling, &search);
+	remember_search(&search);
 }
 
 /* Does the row go after all its siblings?  Reads the last of them. */
@@ -158,6 +178,34 @@ sorts_last(TreeForest *forest, TreeRow *parent, const TreeRow *row)
 	forest->tree->options.encoding->subtree_end(&parent->position, &end);
 	last = read_neighbour(forest, parent, BTLessStrategyNumber, &end);
 	return last == NULL || tree_compare_sorted(forest->tree, last, row) < 0;
+}
+
+/*
+ * Does the row go where the last search ended, or one sibling further?  If so, its two
+ * neighbours have been read.  A search from the first sibling would pass the dead
+ * entries of all the rows that a long transaction has taken from there.
+ */
+static bool
+sorts_as_before(TreeForest *forest, TreeRow *parent, const TreeRow *row)
+{
+	const TreeEncoding *encoding = forest->tree->options.encoding;
+	SortedSearch search = {.forest = forest, .parent = parent, .row = row};
+	TreePosition end;
+	TreeRow *before;
+	Datum node;
+
+	if (!encoding->is_child(&forest->shape, &ended_after, &parent->position))
+		return false;
+	encoding->subtree_end(&ended_after, &end);
+	before = read_neighbour(forest, parent, BTLessStrategyNumber, &end);
+	if (before == NULL || tree_compare_sorted(forest->tree, before, row) > 0)
+		return false;
+	node = search.passed = before->position.node;
+	for (int passed = 0; pass_sibling(&node, &search); passed++)
+		if (passed > 0)
+			return false;
+	remember_search(&search);
+	return true;
 }
 
 /* The sibling that a request names, or NULL if it is none any more. */
@@ -301,8 +349,9 @@ tree_family_gather(TreeForest *forest, TreeFamily *family, bool all)
 
 		catch_up(forest, parent);
 		/* Rows often come in order, and then the elder siblings do not matter. */
-		if (forest->shape.sorted && searches == 1 && (linked->flags & ROW_FRESH) &&
-			sorts_last(forest, parent, linked))
+		if (forest->shape.sorted && searches == 1 && (linked->flags & ROW_CHANGED) &&
+			(sorts_last(forest, parent, linked) ||
+			 sorts_as_before(forest, parent, linked)))
 			return;
 		/* Each search may also have to pass all the other rows that changed. */
 		if (forest->shape.sorted || searches > 2)
