@@ -16,7 +16,7 @@
  */
 extern bool ni_watch_index_paths(IndexOptInfo *index);
 
-/* Does the path fix the index's first "count" columns for the length of a scan? */
+/* Does the path hold each of the index's first "count" columns to one value? */
 extern bool ni_leading_columns_are_fixed(IndexPath *path, int count);
 
 /*

@@ -14,12 +14,14 @@
 #include <math.h>
 
 #include "access/htup_details.h"
+#include "catalog/pg_am.h"
 #include "catalog/pg_statistic.h"
+#include "optimizer/paths.h"
+#include "utils/fmgroids.h"
 #include "utils/lsyscache.h"
 #include "utils/selfuncs.h"
 
 #include "index/estimate.h"
-#include "index/hooks.h"
 #include "index/probe.h"
 #include "index/row.h"
 #include "types/node.h"
@@ -27,7 +29,7 @@
 #define DEFAULT_SELECTIVITY 0.005
 #define DEFAULT_DEPTH 5.0
 /*
- * The most nodes to expect in an unknown subtree.  They fit one index page, so a
+ * The most nodes to expect in an unknown subtree.  This many fit one index page, so a
  * prepared statement that reads only the index can keep its generic plan.
  */
 #define UNKNOWN_SUBTREE_NODES 200.0
@@ -357,6 +359,84 @@ pair_selectivity(PlannerInfo *root, VariableStatData *a, NiKinship kinship,
 	}
 }
 
+/*
+ * Does the index apply all the table's conditions except "<>"?  They must be the
+ * subtree test that has these arguments, on this column of the index, and "=" on each
+ * column before it.
+ */
+static bool
+index_applies_conditions(IndexOptInfo *index, int column, List *subtree_args)
+{
+	List *others = list_copy(index->indrestrictinfo);
+	ListCell *cell;
+
+	for (int leading = 0; leading < column; leading++)
+	{
+		RestrictInfo *equality = ni_fixing_clause(index, leading);
+
+		if (equality == NULL)
+			return false;
+		others = list_delete_ptr(others, equality);
+	}
+	foreach(cell, others)
+	{
+		Node *clause = (Node *) lfirst_node(RestrictInfo, cell)->clause;
+		List *args;
+		NiKinship kinship = ni_clause_kinship(clause, &args);
+
+		if ((kinship == NI_DESCENDANT || kinship == NI_ANCESTOR) && args == subtree_args)
+			continue;
+		if (!IsA(clause, OpExpr) || get_oprrest(((OpExpr *) clause)->opno) != F_NEQSEL)
+			return false;
+	}
+	return true;
+}
+
+/* Does the query want its first rows only, in an order that the index does not give? */
+static bool
+stops_early_in_other_order(PlannerInfo *root, IndexOptInfo *index)
+{
+	List *forward = build_index_pathkeys(root, index, ForwardScanDirection);
+	List *backward = build_index_pathkeys(root, index, BackwardScanDirection);
+
+	return root->tuple_fraction > 0 &&
+		   !pathkeys_contained_in(root->query_pathkeys, forward) &&
+		   !pathkeys_contained_in(root->query_pathkeys, backward);
+}
+
+/*
+ * Does a scan of the subtree's range suit the statement, whatever the subtree's size?
+ *
+ * It does if the statement reads one table, one index applies its conditions, and no
+ * other index could let it stop sooner.  The time is then in proportion to the rows
+ * that the statement needs.  At this stage of planning, a query has a relation for
+ * grouping only if an index might answer its min() or max().
+ */
+static bool
+range_scan_suits_any_size(PlannerInfo *root, VariableStatData *node, List *subtree_args)
+{
+	ListCell *cell;
+
+	if (node->rel == NULL || !bms_equal(root->all_baserels, node->rel->relids) ||
+		root->parent_root != NULL || root->glob->subplans != NIL ||
+		root->upper_rels[UPPERREL_GROUP_AGG] != NIL)
+		return false;
+	foreach(cell, node->rel->indexlist)
+	{
+		IndexOptInfo *index = lfirst_node(IndexOptInfo, cell);
+
+		if ((index->indpred != NIL && !index->predOK) ||
+			(index->relam != BTREE_AM_OID && index->relam != GIST_AM_OID))
+			continue;
+		for (int column = 0; column < index->nkeycolumns; column++)
+			if (match_index_to_operand(node->var, column, index) &&
+				index_applies_conditions(index, column, subtree_args) &&
+				!stops_early_in_other_order(root, index))
+				return true;
+	}
+	return false;
+}
+
 Selectivity
 ni_restriction_selectivity(PlannerInfo *root, NiKinship kinship, List *args,
 						   int varRelid)
@@ -369,22 +449,34 @@ ni_restriction_selectivity(PlannerInfo *root, NiKinship kinship, List *args,
 	if (kinship == NI_FOREIGN ||
 		!get_restriction_variable(root, args, varRelid, &column, &other, &column_first))
 		return DEFAULT_SELECTIVITY;
-	ni_install_planner_hooks();
 	if (!column_first)
 		kinship = ni_kinship_commute(kinship);
 
-	if (!IsA(other, Const))
+	if (IsA(other, Const))
 	{
-		/* A parameter, or the outer side of a nested loop. */
+		if (!((Const *) other)->constisnull)
+			selectivity = known_node_selectivity(
+				root, &column, kinship, DatumGetNiPath(((Const *) other)->constvalue));
+	}
+	else if (kinship == NI_DESCENDANT && range_scan_suits_any_size(root, &column, args))
+	{
+		/*
+		 * Expect the commonest subtree, a leaf.  Other unknown subtrees are expected
+		 * to be larger, as a guard against plans that suit only a few rows.  Here that
+		 * would only make a generic plan look dearer than the plans for small subtrees,
+		 * and a prepared statement would be planned anew on every call.
+		 */
+		selectivity = share_not_null(&column) / distinct_nodes(&column);
+	}
+	else
+	{
+		/* The other side is a parameter, or the outer side of a nested loop. */
 		VariableStatData outer;
 
 		examine_variable(root, other, 0, &outer);
 		selectivity = pair_selectivity(root, &column, kinship, &outer);
 		ReleaseVariableStats(outer);
 	}
-	else if (!((Const *) other)->constisnull)
-		selectivity = known_node_selectivity(
-			root, &column, kinship, DatumGetNiPath(((Const *) other)->constvalue));
 
 	ReleaseVariableStats(column);
 	CLAMP_PROBABILITY(selectivity);

@@ -18,8 +18,14 @@
 #include "nodes/extensible.h"
 #include "nodes/pathnodes.h"
 
-/* Offer the planner such a node for each of the table's conditions that allows one. */
-extern void ni_add_range_paths(PlannerInfo *root, RelOptInfo *rel);
+/*
+ * Offer the planner such a node for each of the table's conditions that allows one.
+ * This is the folder's part of set_rel_pathlist_hook, and takes any relation.
+ */
+extern void ni_add_range_paths(PlannerInfo *root, RelOptInfo *rel, RangeTblEntry *table);
+
+/* Register both nodes by name, so that a plan can be read back from text. */
+extern void ni_register_range_scans(void);
 
 extern const CustomScanMethods ni_subtrees_methods;
 extern const CustomScanMethods ni_ancestors_methods;

@@ -29,6 +29,7 @@
 #include "index/catalog.h"
 #include "index/cost.h"
 #include "index/ranges.h"
+#include "index/row.h"
 
 /* The user's condition on an index column, and what stands for it in the child. */
 typedef struct Search
@@ -259,28 +260,6 @@ ancestor_columns(const Search *search)
 	return set_pathtarget_cost_width(search->root, target);
 }
 
-/* A condition "column = value" of the index's table, or NULL. */
-static RestrictInfo *
-fixing_clause(IndexOptInfo *index, int column)
-{
-	ListCell *cell;
-
-	foreach(cell, index->rel->baserestrictinfo)
-	{
-		RestrictInfo *clause = lfirst_node(RestrictInfo, cell);
-		OpExpr *op = (OpExpr *) clause->clause;
-
-		if (IsA(op, OpExpr) &&
-			get_op_opfamily_strategy(op->opno, index->opfamily[column]) ==
-				BTEqualStrategyNumber &&
-			(match_index_to_operand(linitial(op->args), column, index) ||
-			 match_index_to_operand(lsecond(op->args), column, index)) &&
-			!contain_subplans((Node *) op))
-			return clause;
-	}
-	return NULL;
-}
-
 static void
 add_ancestor_path(Search *search)
 {
@@ -298,7 +277,7 @@ add_ancestor_path(Search *search)
 	/* The child gets only what fixes the leading columns. */
 	for (int column = 0; column < search->column; column++)
 	{
-		RestrictInfo *equality = fixing_clause(search->index, column);
+		RestrictInfo *equality = ni_fixing_clause(search->index, column);
 
 		if (equality == NULL)
 			return;
@@ -366,13 +345,20 @@ add_paths_for_clause(PlannerInfo *root, RelOptInfo *rel, RestrictInfo *clause,
 }
 
 void
-ni_add_range_paths(PlannerInfo *root, RelOptInfo *rel)
+ni_add_range_paths(PlannerInfo *root, RelOptInfo *rel, RangeTblEntry *table)
 {
 	ListCell *cell;
 
-	if (!bms_is_empty(rel->lateral_relids))
+	/*
+	 * The planner estimates a table's conditions before it makes paths, and our
+	 * estimator loads ni_catalog.  So if that is empty, no condition is ours.
+	 */
+	if (!OidIsValid(ni_catalog.node_type))
 		return;
-	/* Only a scan by row address can check this. */
+	if (rel->indexlist == NIL || table->inh || table->tablesample != NULL ||
+		IS_DUMMY_REL(rel) || !bms_is_empty(rel->lateral_relids))
+		return;
+	/* WHERE CURRENT OF can be checked only by a scan by row address. */
 	foreach(cell, rel->baserestrictinfo)
 		if (IsA(lfirst_node(RestrictInfo, cell)->clause, CurrentOfExpr))
 			return;

@@ -487,3 +487,10 @@ const CustomScanMethods ni_ancestors_methods = {
 	.CustomName = "ni_ancestors",
 	.CreateCustomScanState = create_state,
 };
+
+void
+ni_register_range_scans(void)
+{
+	RegisterCustomScanMethods(&ni_subtrees_methods);
+	RegisterCustomScanMethods(&ni_ancestors_methods);
+}

@@ -14,6 +14,7 @@
 #include "catalog/pg_am.h"
 #include "catalog/pg_class.h"
 #include "miscadmin.h"
+#include "optimizer/clauses.h"
 #include "optimizer/optimizer.h"
 #include "optimizer/paths.h"
 #include "parser/parsetree.h"
@@ -48,6 +49,27 @@ ni_may_read_rows(PlannerInfo *root, RelOptInfo *rel)
 	return may_count(table) ||
 		   (bms_get_singleton_member(rel->top_parent_relids, &parent) &&
 			may_count(planner_rt_fetch(parent, root)));
+}
+
+RestrictInfo *
+ni_fixing_clause(IndexOptInfo *index, int column)
+{
+	ListCell *cell;
+
+	foreach(cell, index->rel->baserestrictinfo)
+	{
+		RestrictInfo *clause = lfirst_node(RestrictInfo, cell);
+		OpExpr *op = (OpExpr *) clause->clause;
+
+		if (IsA(op, OpExpr) &&
+			get_op_opfamily_strategy(op->opno, index->opfamily[column]) ==
+				BTEqualStrategyNumber &&
+			(match_index_to_operand(linitial(op->args), column, index) ||
+			 match_index_to_operand(lsecond(op->args), column, index)) &&
+			!contain_subplans((Node *) op))
+			return clause;
+	}
+	return NULL;
 }
 
 bool

@@ -15,7 +15,10 @@ typedef struct NiEquality
 	Oid value_type; /* as the operator takes it */
 } NiEquality;
 
-/* Find one among the conditions on the index's table. */
+/* Return a condition "column = value" of the table, for any kind of value, or NULL. */
+extern RestrictInfo *ni_fixing_clause(IndexOptInfo *index, int column);
+
+/* Find such a condition whose value the planner knows.  False if there is none. */
 extern bool ni_find_equality(PlannerInfo *root, IndexOptInfo *index, int column,
 							 NiEquality *equality);
 
