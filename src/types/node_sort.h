@@ -39,7 +39,7 @@ ni_entry_path(const NiEntry *entry)
 	return path;
 }
 
-/* A long node is copied to context. */
+/* Make the entry for a row.  A node that does not fit in it is copied to context. */
 static inline void
 ni_entry_fill(NiEntry *entry, NiPath node, int row, MemoryContext context)
 {
@@ -51,7 +51,7 @@ ni_entry_fill(NiEntry *entry, NiPath node, int row, MemoryContext context)
 		entry->whole = memcpy(MemoryContextAlloc(context, bytes), node.data, bytes);
 }
 
-/* Into depth-first order, in place.  Equal nodes end up in no particular order. */
-extern void ni_sort_entries(NiEntry *entries, int count);
+/* Sort into depth-first order.  Equal nodes end up in no particular order. */
+extern void ni_sort_entries(NiEntry *entries, size_t count);
 
 #endif
