@@ -37,6 +37,7 @@ next_is(const Parser *parser, uint32_t character)
 	return parser->at < parser->length && parser->pattern[parser->at] == character;
 }
 
+/* Append a state to the current step, and return its number. */
 static int
 add_state(Parser *parser, NiGlobState state)
 {
@@ -60,6 +61,7 @@ read_character(Parser *parser, uint32_t *character)
 	return true;
 }
 
+/* Read one member of a set: a character, or a range such as a-z. */
 static NiGlobResult
 read_range(Parser *parser)
 {
@@ -85,7 +87,9 @@ read_range(Parser *parser)
 	return NI_GLOB_OK;
 }
 
-/* A set is never empty, so a "]" that comes first is a member. */
+/*
+ * Read a set in brackets.  A set is never empty, so a "]" that comes first is a member.
+ */
 static NiGlobResult
 read_set(Parser *parser)
 {
@@ -112,6 +116,7 @@ read_set(Parser *parser)
 	return NI_GLOB_OK;
 }
 
+/* Add a fork or a jump whose target is not known yet, and put it on the stack. */
 static void
 push(Parser *parser, NiGlobAction action)
 {
@@ -119,6 +124,7 @@ push(Parser *parser, NiGlobAction action)
 		parser, (NiGlobState){.action = action, .target = parser->unfinished});
 }
 
+/* Take the top fork or jump off the stack, and give it its target. */
 static void
 pop(Parser *parser, int target)
 {
@@ -128,6 +134,7 @@ pop(Parser *parser, int target)
 	state->target = target;
 }
 
+/* Handle a comma in braces: end one alternative with a jump, and fork for the next. */
 static void
 next_alternative(Parser *parser)
 {
@@ -136,7 +143,11 @@ next_alternative(Parser *parser)
 	push(parser, NI_GLOB_FORK);
 }
 
-/* The jumps of enclosing braces lie under their fork, which stops the loop. */
+/*
+ * Handle a closing brace: point the jumps of its alternatives at what follows.  The
+ * jumps of enclosing braces are left alone, because a fork lies above them on the
+ * stack.
+ */
 static void
 close_braces(Parser *parser)
 {
@@ -146,6 +157,7 @@ close_braces(Parser *parser)
 		pop(parser, parser->step->nstates);
 }
 
+/* Read one character, wildcard, set, brace or comma. */
 static NiGlobResult
 read_item(Parser *parser)
 {
@@ -175,6 +187,7 @@ read_item(Parser *parser)
 	return NI_GLOB_OK;
 }
 
+/* Read the pattern up to the next slash, or to its end. */
 static NiGlobResult
 read_step(Parser *parser)
 {
@@ -224,7 +237,10 @@ ni_glob_parse(const uint32_t *pattern, int length, NiGlob *glob, int *where)
 	return NI_GLOB_OK;
 }
 
-/* Reach all that takes no character.  Such moves go forward, so one pass does it. */
+/*
+ * Mark the states that can be reached without taking a character, and return whether
+ * any state is reached.  Such moves go only forward, so one pass finds them all.
+ */
 static bool
 follow_free_moves(const NiGlobStep *step, bool *reached)
 {
@@ -262,7 +278,9 @@ in_ranges(const NiGlobState *set, uint32_t character)
 	return false;
 }
 
-/* From the last state to the first, so that no state moves twice. */
+/*
+ * The states are visited from last to first, so that none moves twice on one character.
+ */
 bool
 ni_glob_take(const NiGlobStep *step, bool *reached, uint32_t character)
 {

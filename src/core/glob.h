@@ -75,7 +75,7 @@ typedef enum NiGlobResult
 extern NiGlobResult ni_glob_parse(const uint32_t *pattern, int length, NiGlob *glob,
 								  int *where);
 
-/* Matching a label: "reached" has a flag for each of the step's states. */
+/* Start to match a label.  "reached" has a flag for each of the step's states. */
 extern void ni_glob_start(const NiGlobStep *step, bool *reached);
 /* Take the label's next character.  False if no label that starts so can fit. */
 extern bool ni_glob_take(const NiGlobStep *step, bool *reached, uint32_t character);
@@ -87,7 +87,7 @@ ni_glob_fits(const NiGlobStep *step, const bool *reached)
 	return reached[step->nstates - 1];
 }
 
-/* Will they, whatever follows?  A star that has been reached stays so. */
+/* Does the label fit whatever follows?  It does once a final star is reached. */
 static inline bool
 ni_glob_fits_any_rest(const NiGlobStep *step, const bool *reached)
 {

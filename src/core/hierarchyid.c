@@ -65,6 +65,10 @@ read_pattern(BitReader *reader, const char *pattern, int64_t *value)
 	return NI_HIERARCHYID_OK;
 }
 
+/*
+ * Read one number, and whether it ends its level.  Each range's prefix is tried in
+ * turn.
+ */
 static NiHierarchyidResult
 read_group(BitReader *reader, int64_t *number, bool *ends_level)
 {

@@ -82,6 +82,7 @@ code_nibble(NiPath path, int offset, bool mirrored)
 	return mirrored ? 16 - nibble : nibble;
 }
 
+/* Return the length, in half-bytes, of the positive code at offset. */
 static inline int
 positive_length(NiPath path, int offset, bool mirrored)
 {
@@ -96,6 +97,7 @@ positive_length(NiPath path, int offset, bool mirrored)
 	return 2 + LENGTH_BIAS + code_nibble(path, offset + 1, mirrored);
 }
 
+/* Return the number of the positive code at offset, whose length is known. */
 static inline uint64_t
 decode_positive(NiPath path, int offset, int length, bool mirrored)
 {
@@ -175,6 +177,7 @@ has_room(const NiPathBuf *buf, int nibbles)
 	return buf->nibbles + nibbles <= 2 * buf->capacity;
 }
 
+/* Append a half-byte, and keep the padding zero.  The caller has checked for room. */
 static inline void
 put_nibble(NiPathBuf *buf, int nibble)
 {

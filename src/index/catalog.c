@@ -3,8 +3,8 @@
  *	  Finds the extension's own SQL objects.
  *
  * They are looked up by exact signature in the schema of the calling function,
- * so search_path has no say.  They come and go with the type, whose OID thus
- * tells whether the last lookup still holds.
+ * so search_path has no effect.  They are created and dropped with the type ni_node, so
+ * the last lookup holds for as long as that type has the same OID.
  */
 #include "postgres.h"
 
@@ -20,12 +20,15 @@
 
 NiCatalog ni_catalog;
 
-static const char *const kinship_names[NI_FOREIGN] = {
+static const char *const kinship_names[NI_NOT_KINSHIP] = {
 	[NI_DESCENDANT] = "ni_contained", [NI_ANCESTOR] = "ni_contains",
 	[NI_CHILD] = "ni_is_child",		  [NI_PARENT] = "ni_is_parent",
 	[NI_OVERLAP] = "ni_overlaps",
 };
 
+/*
+ * Return the OID of an object that was looked up, or raise an error if there is none.
+ */
 static Oid
 required(Oid object, const char *name)
 {
@@ -36,7 +39,7 @@ required(Oid object, const char *name)
 	return object;
 }
 
-/* The function that takes one or two nodes. */
+/* Find one of our functions that takes one or two nodes. */
 static Oid
 find_function(const char *name, Oid schema, Oid node_type, int nargs)
 {
@@ -63,7 +66,7 @@ ni_catalog_load(Oid own_function)
 	found.node_type = type;
 	found.array_type = get_array_type(type);
 	found.btree_family = lookup_type_cache(type, TYPECACHE_BTREE_OPFAMILY)->btree_opf;
-	for (int i = 0; i < NI_FOREIGN; i++)
+	for (int i = 0; i < NI_NOT_KINSHIP; i++)
 		found.kinship_function[i] = find_function(kinship_names[i], schema, type, 2);
 	found.parent_function = find_function("ni_parent", schema, type, 1);
 	found.prefixes_function = find_function("ni_prefixes", schema, type, 1);
@@ -74,6 +77,7 @@ ni_catalog_load(Oid own_function)
 Oid
 ni_btree_operator(StrategyNumber strategy)
 {
+	Assert(OidIsValid(ni_catalog.btree_family));
 	return get_opfamily_member(ni_catalog.btree_family, ni_catalog.node_type,
 							   ni_catalog.node_type, strategy);
 }
@@ -81,10 +85,10 @@ ni_btree_operator(StrategyNumber strategy)
 NiKinship
 ni_kinship_of(Oid function)
 {
-	for (int i = 0; i < NI_FOREIGN; i++)
+	for (int i = 0; i < NI_NOT_KINSHIP; i++)
 		if (ni_catalog.kinship_function[i] == function)
 			return i;
-	return NI_FOREIGN;
+	return NI_NOT_KINSHIP;
 }
 
 NiKinship
@@ -100,7 +104,7 @@ ni_clause_kinship(Node *clause, List **args)
 		*args = ((FuncExpr *) clause)->args;
 		return ni_kinship_of(((FuncExpr *) clause)->funcid);
 	}
-	return NI_FOREIGN;
+	return NI_NOT_KINSHIP;
 }
 
 NiKinship

@@ -16,7 +16,7 @@ typedef enum NiKinship
 	NI_CHILD,	   /* <^ */
 	NI_PARENT,	   /* >^ */
 	NI_OVERLAP,	   /* && */
-	NI_FOREIGN	   /* not one of our functions */
+	NI_NOT_KINSHIP	   /* not one of our functions */
 } NiKinship;
 
 typedef struct NiCatalog
@@ -24,22 +24,27 @@ typedef struct NiCatalog
 	Oid node_type;
 	Oid array_type;
 	Oid btree_family;
-	Oid kinship_function[NI_FOREIGN];
+	Oid kinship_function[NI_NOT_KINSHIP];
 	Oid parent_function;
 	Oid prefixes_function;
 	Oid subtree_end_function;
 } NiCatalog;
 
-/* Every function that the planner calls starts with ni_catalog_load(). */
+/*
+ * Our estimators and our support function call ni_catalog_load() first, with their own
+ * OID.  Until one of them has run, ni_catalog holds only InvalidOid.
+ */
 extern NiCatalog ni_catalog;
 extern void ni_catalog_load(Oid own_function);
 
+/* Return the operator of the default B-tree class for a strategy. */
 extern Oid ni_btree_operator(StrategyNumber strategy);
 
+/* Return the kinship that a function tests. */
 extern NiKinship ni_kinship_of(Oid function);
-/* The same for an operator or a call; sets *args unless it is NI_FOREIGN. */
+/* Return the kinship that an operator or a call tests; if any, also set *args. */
 extern NiKinship ni_clause_kinship(Node *clause, List **args);
-/* The same condition, as said of its second argument. */
+/* Return the kinship that holds when the two arguments are swapped. */
 extern NiKinship ni_kinship_commute(NiKinship kinship);
 
 #endif

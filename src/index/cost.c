@@ -34,7 +34,7 @@
 
 /* From this depth on, the length of the keys weighs on a list of ancestors. */
 #define DEEP_LEVELS 100
-/* In operators: one descent of a B-tree, and what each level of its key adds. */
+/* The cost, in operators, of one descent of a B-tree, and of each level of its key. */
 #define DESCENT_COST 50
 #define LEVEL_COST 0.01
 
@@ -65,12 +65,14 @@ column_is_fixed(IndexPath *path, int column)
 bool
 ni_leading_columns_are_fixed(IndexPath *path, int count)
 {
+	Assert(count <= path->indexinfo->nkeycolumns);
 	for (int column = 0; column < count; column++)
 		if (!column_is_fixed(path, column))
 			return false;
 	return true;
 }
 
+/* Does this clause make the scan return rows out of index order?  See "Order" above. */
 static bool
 array_breaks_order(IndexPath *path, IndexClause *clause)
 {
@@ -96,8 +98,9 @@ scanned_share(PlannerInfo *root, IndexOptInfo *index, IndexClause *clause,
 }
 
 /*
- * A copy of clause whose conditions have the given selectivity between them.
- * For a condition that names no table, the planner trusts the cached figure.
+ * Return a copy of the clause whose index conditions together have the given
+ * selectivity.  Each condition is marked as naming no table, because the planner then
+ * trusts the selectivity that is cached in it.
  */
 static IndexClause *
 with_selectivity(IndexClause *clause, Selectivity selectivity)
@@ -105,6 +108,7 @@ with_selectivity(IndexClause *clause, Selectivity selectivity)
 	IndexClause *copy = makeNode(IndexClause);
 	ListCell *cell;
 
+	Assert(clause->indexquals != NIL);
 	*copy = *clause;
 	copy->indexquals = NIL;
 	foreach(cell, clause->indexquals)
@@ -123,7 +127,7 @@ with_selectivity(IndexClause *clause, Selectivity selectivity)
 }
 
 double
-ni_deep_levels(PlannerInfo *root, IndexOptInfo *index, int column, Node *node)
+ni_depth_if_deep(PlannerInfo *root, IndexOptInfo *index, int column, Node *node)
 {
 	double levels = 0;
 
@@ -132,9 +136,10 @@ ni_deep_levels(PlannerInfo *root, IndexOptInfo *index, int column, Node *node)
 		Expr *key = list_nth_node(TargetEntry, index->indextlist, column)->expr;
 
 		/*
-		 * Expect the worst: the list is a little faster for a shallow node, and far
-		 * slower for a deep one.  Only the mean width, at a level for a byte, tells
-		 * of nodes that are too long for the statistics.
+		 * Expect the deepest node of the column, because a list of ancestors is only a
+		 * little faster for a shallow node and far slower for a deep one.  The
+		 * statistics leave out long nodes, but the mean width includes them, so that
+		 * counts too, as one level for each byte.
 		 */
 		levels = ni_greatest_depth(root, (Node *) key);
 		if (index->indexkeys[column] > 0)
@@ -150,7 +155,11 @@ ni_deep_levels(PlannerInfo *root, IndexOptInfo *index, int column, Node *node)
 	return levels >= DEEP_LEVELS ? levels : 0;
 }
 
-/* What the planner leaves out of a scan for "column = ANY (ni_prefixes(node))". */
+/*
+ * Return the cost that the planner leaves out of a scan for "column = ANY
+ * (ni_prefixes(node))": one descent for each level of a deep node, with keys that grow
+ * with the depth.
+ */
 static Cost
 ancestor_list_cost(PlannerInfo *root, IndexOptInfo *index, IndexClause *clause)
 {
@@ -161,10 +170,13 @@ ancestor_list_cost(PlannerInfo *root, IndexOptInfo *index, IndexClause *clause)
 	if (!IsA(qual, ScalarArrayOpExpr))
 		return 0;
 	list = lsecond_node(FuncExpr, ((ScalarArrayOpExpr *) qual)->args);
-	levels = ni_deep_levels(root, index, clause->indexcol, linitial(list->args));
+	levels = ni_depth_if_deep(root, index, clause->indexcol, linitial(list->args));
 	return levels * (DESCENT_COST + levels * LEVEL_COST) * cpu_operator_cost;
 }
 
+/*
+ * Stand in for btcostestimate, and make the two corrections that are described above.
+ */
 static void
 cost_btree_path(PlannerInfo *root, IndexPath *path, double loop_count,
 				Cost *startup_cost, Cost *total_cost, Selectivity *selectivity,
@@ -181,7 +193,7 @@ cost_btree_path(PlannerInfo *root, IndexPath *path, double loop_count,
 		List *args;
 		NiKinship kinship = ni_clause_kinship((Node *) clause->rinfo->clause, &args);
 
-		if (kinship != NI_FOREIGN)
+		if (kinship != NI_NOT_KINSHIP)
 		{
 			if (array_breaks_order(path, clause))
 				path->path.pathkeys = NIL;
@@ -197,7 +209,7 @@ cost_btree_path(PlannerInfo *root, IndexPath *path, double loop_count,
 }
 
 bool
-ni_watch_index_paths(IndexOptInfo *index)
+ni_wrap_cost_function(IndexOptInfo *index)
 {
 	if (index->amcostestimate == btcostestimate)
 		index->amcostestimate = cost_btree_path;

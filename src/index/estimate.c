@@ -33,13 +33,16 @@
  * prepared statement that reads only the index can keep its generic plan.
  */
 #define UNKNOWN_SUBTREE_NODES 200.0
-/* What the planner assumes. */
+/* The planner assumes this many elements in an array that it does not know. */
 #define UNKNOWN_ARRAY_LENGTH 10
 
 PG_FUNCTION_INFO_V1(ni_kinship_sel);
 PG_FUNCTION_INFO_V1(ni_kinship_joinsel);
 
-/* One kind of statistics; empty unless its values are nodes. */
+/*
+ * Read one kind of a column's statistics.  The slot is left empty unless its values are
+ * nodes.
+ */
 static void
 read_statistics(VariableStatData *column, int kind, AttStatsSlot *slot)
 {
@@ -65,7 +68,10 @@ share_not_null(VariableStatData *column)
 	return 1.0 - ((Form_pg_statistic) GETSTRUCT(column->statsTuple))->stanullfrac;
 }
 
-/* With nothing known, take every row for a node of its own. */
+/*
+ * Estimate how many distinct nodes a column has.  Without statistics, each row is taken
+ * to have its own.
+ */
 static double
 distinct_nodes(VariableStatData *column)
 {
@@ -78,13 +84,14 @@ distinct_nodes(VariableStatData *column)
 	return guessed ? Max(distinct, column->rel->tuples) : distinct;
 }
 
-/* Of the nodes in a column's statistics; 0 if there are none. */
+/* The depths of the nodes in a column's statistics.  Both are 0 if it has none. */
 typedef struct Depths
 {
 	double mean;
 	int greatest;
 } Depths;
 
+/* Measure the nodes in a column's histogram, or else its most common values. */
 static Depths
 sampled_depths(VariableStatData *column)
 {
@@ -121,18 +128,20 @@ ni_greatest_depth(PlannerInfo *root, Node *expression)
 /* A column's rows, split into the most common values and the rest. */
 typedef struct Shares
 {
-	double matching; /* of all rows, the common values that satisfy the condition */
-	int matches;	 /* how many values those are */
-	double rest;	 /* of all rows, those neither common nor NULL */
-	double each;	 /* of all rows, one value among the rest */
+	double matching; /* share of rows with a common value that matches */
+	int matches;	 /* number of those common values */
+	double rest;	 /* share of rows that are neither common nor NULL */
+	double each;	 /* share of rows that one uncommon value has */
 } Shares;
 
+/* Test a column's most common values against a known node, and see what is left. */
 static Shares
 split_common_values(VariableStatData *column, NiKinship kinship, NiPath node)
 {
 	Shares shares = {0, 0, share_not_null(column), 0};
 	AttStatsSlot common;
 
+	Assert(kinship != NI_OVERLAP && kinship != NI_NOT_KINSHIP);
 	read_statistics(column, STATISTIC_KIND_MCV, &common);
 	for (int i = 0; i < common.nvalues; i++)
 	{
@@ -189,16 +198,19 @@ subtree_in_histogram(VariableStatData *column, NiPath subtree, Shares shares)
 	return Min(shares.each * (1 + deeper / Max(level, 0.5)), bucket / 2);
 }
 
-/* Of a subtree's nodes, how many are children of its root, knowing no more? */
+/* Guess how many of a subtree's nodes are children of its root. */
 static double
 guess_children(double nodes)
 {
 	return sqrt(Max(nodes - 1, 0));
 }
 
-/* The share of a node's descendants or children, if a B-tree can tell. */
+/*
+ * Measure the share of rows that are a node's descendants, or its children.  Return
+ * false if no B-tree can tell.
+ */
 static bool
-measure_below(PlannerInfo *root, VariableStatData *column, bool children, NiPath node,
+measure_share_below(PlannerInfo *root, VariableStatData *column, bool children, NiPath node,
 			  Selectivity *share)
 {
 	NiProbe probe;
@@ -222,6 +234,7 @@ measure_below(PlannerInfo *root, VariableStatData *column, bool children, NiPath
 	return true;
 }
 
+/* Estimate "column <@ node" or "column <^ node". */
 static Selectivity
 below_known_node(PlannerInfo *root, VariableStatData *column, NiKinship kinship,
 				 NiPath node)
@@ -229,7 +242,7 @@ below_known_node(PlannerInfo *root, VariableStatData *column, NiKinship kinship,
 	Shares shares;
 	Selectivity subtree;
 
-	if (measure_below(root, column, kinship == NI_CHILD, node, &subtree))
+	if (measure_share_below(root, column, kinship == NI_CHILD, node, &subtree))
 		return subtree;
 
 	shares = split_common_values(column, kinship, node);
@@ -239,6 +252,7 @@ below_known_node(PlannerInfo *root, VariableStatData *column, NiKinship kinship,
 	return shares.matching + subtree;
 }
 
+/* Estimate "column @> node" or "column >^ node", from the depth of the node. */
 static Selectivity
 above_known_node(VariableStatData *column, NiKinship kinship, NiPath node)
 {
@@ -262,12 +276,13 @@ known_node_selectivity(PlannerInfo *root, VariableStatData *column, NiKinship ki
 		case NI_PARENT:
 			return above_known_node(column, kinship, node);
 		default:
+			Assert(kinship == NI_OVERLAP);
 			return below_known_node(root, column, NI_DESCENDANT, node) +
 				   above_known_node(column, NI_ANCESTOR, ni_path_parent(node));
 	}
 }
 
-/* The share of the column's nodes that lie below one unknown node. */
+/* Guess the share of a column's nodes that lie below one unknown node. */
 static Selectivity
 guess_below(VariableStatData *column, bool children)
 {
@@ -295,7 +310,7 @@ unknown_pair_selectivity(VariableStatData *lower, VariableStatData *upper,
 	double matches = 1;
 	Selectivity selectivity;
 
-	/* This stands for each element of an unknown array. */
+	/* The planner passes a CaseTestExpr for the elements of an unknown array. */
 	if (IsA(upper->var, CaseTestExpr))
 		picked = UNKNOWN_ARRAY_LENGTH;
 
@@ -315,7 +330,10 @@ unknown_pair_selectivity(VariableStatData *lower, VariableStatData *upper,
 	return Min(selectivity, 1) * share_not_null(lower) * share_not_null(upper);
 }
 
-/* The same, but measured if the query picks the upper row by a unique key. */
+/*
+ * Estimate the share of pairs in which "lower" is a descendant, or a child, of "upper".
+ * The subtree is measured if the query picks the upper row by a unique key.
+ */
 static Selectivity
 below_selectivity(PlannerInfo *root, VariableStatData *lower, VariableStatData *upper,
 				  bool children)
@@ -324,23 +342,24 @@ below_selectivity(PlannerInfo *root, VariableStatData *lower, VariableStatData *
 	Selectivity share;
 
 	/*
-	 * Told that many rows match, a join that wants only the first of them would
-	 * search the table from its start, however far away the subtree lies.
+	 * Do not measure for a join that wants only its first rows.  If many rows match, the
+	 * planner would scan the table from its start, however far away the subtree lies.
 	 */
 	if ((upper->rel != NULL && root->tuple_fraction > 0) ||
 		!ni_look_up_node(root, upper->var, &node) ||
-		!measure_below(root, lower, children, DatumGetNiPath(node), &share))
+		!measure_share_below(root, lower, children, DatumGetNiPath(node), &share))
 		return unknown_pair_selectivity(lower, upper, children);
 
 	/*
-	 * With fewer rows than its generic plan expects, a prepared statement would be
-	 * planned anew on every call.
+	 * Expect at least as many rows as the generic plan would, if the statement has
+	 * parameters.  With fewer, a prepared statement would be planned on every call.
 	 */
 	if (root->glob->boundParams != NULL)
 		return Max(share, guess_below(lower, children));
 	return share;
 }
 
+/* Estimate any kinship between two expressions, neither of which is a constant. */
 static Selectivity
 pair_selectivity(PlannerInfo *root, VariableStatData *a, NiKinship kinship,
 				 VariableStatData *b)
@@ -354,6 +373,7 @@ pair_selectivity(PlannerInfo *root, VariableStatData *a, NiKinship kinship,
 		case NI_PARENT:
 			return below_selectivity(root, b, a, kinship == NI_PARENT);
 		default:
+			Assert(kinship == NI_OVERLAP);
 			return unknown_pair_selectivity(a, b, false) +
 				   unknown_pair_selectivity(b, a, false);
 	}
@@ -446,7 +466,7 @@ ni_restriction_selectivity(PlannerInfo *root, NiKinship kinship, List *args,
 	bool column_first;
 	Selectivity selectivity = 0;
 
-	if (kinship == NI_FOREIGN ||
+	if (kinship == NI_NOT_KINSHIP ||
 		!get_restriction_variable(root, args, varRelid, &column, &other, &column_first))
 		return DEFAULT_SELECTIVITY;
 	if (!column_first)
@@ -492,12 +512,12 @@ ni_join_selectivity(PlannerInfo *root, NiKinship kinship, List *args,
 	bool reversed;
 	Selectivity selectivity;
 
-	if (kinship == NI_FOREIGN)
+	if (kinship == NI_NOT_KINSHIP)
 		return DEFAULT_SELECTIVITY;
 	get_join_variables(root, args, sjinfo, &a, &b, &reversed);
 	selectivity = pair_selectivity(root, &a, kinship, &b);
 
-	/* Here the question is what share of the outer rows find any match. */
+	/* A semi-join or an anti-join asks for the share of outer rows with any match. */
 	if (sjinfo->jointype == JOIN_SEMI || sjinfo->jointype == JOIN_ANTI)
 	{
 		RelOptInfo *inner = reversed ? a.rel : b.rel;
@@ -513,8 +533,9 @@ ni_join_selectivity(PlannerInfo *root, NiKinship kinship, List *args,
 }
 
 /*
- * Anyone can attach an estimator to an operator on other types.  Only our own
- * function behind the operator proves that its arguments are nodes.
+ * Return the kinship that an estimator's operator tests.  Anyone can attach our
+ * estimator to an operator on other types, so only our own function behind the operator
+ * proves that its arguments are nodes.
  */
 static NiKinship
 operator_kinship(FunctionCallInfo fcinfo)

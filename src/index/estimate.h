@@ -9,7 +9,10 @@
 
 #include "index/catalog.h"
 
-/* Both take NI_FOREIGN, and then do not look at the arguments. */
+/*
+ * Estimate a condition on one table, or a join's.  For NI_NOT_KINSHIP both return a
+ * default, and do not look at the arguments.
+ */
 extern Selectivity ni_restriction_selectivity(PlannerInfo *root, NiKinship kinship,
 											  List *args, int varRelid);
 extern Selectivity ni_join_selectivity(PlannerInfo *root, NiKinship kinship, List *args,

@@ -39,6 +39,7 @@ PG_FUNCTION_INFO_V1(ni_gist_penalty);
 PG_FUNCTION_INFO_V1(ni_gist_picksplit);
 PG_FUNCTION_INFO_V1(ni_gist_same);
 
+/* Test a leaf key against the query.  The answer is exact. */
 static bool
 node_matches(NiPath node, StrategyNumber strategy, NiPath query)
 {
@@ -69,6 +70,7 @@ node_matches(NiPath node, StrategyNumber strategy, NiPath query)
 	pg_unreachable();
 }
 
+/* Test an inner key against the query.  False proves that no node below it matches. */
 static bool
 span_may_match(NiSpan span, StrategyNumber strategy, NiPath query)
 {
@@ -159,6 +161,10 @@ distance(NiPath end, NiPath node, bool node_is_above)
 	return result;
 }
 
+/*
+ * Return the cost of adding a key to a span.  It is below 1 if the span covers the key
+ * already, and else grows with the distance.
+ */
 Datum
 ni_gist_penalty(PG_FUNCTION_ARGS)
 {
@@ -176,7 +182,7 @@ ni_gist_penalty(PG_FUNCTION_ARGS)
 		*penalty = 0;
 	else
 	{
-		/* Many spans may hold this head.  Depth chooses, and weighs under 1. */
+		/* Many spans may hold this head, so prefer the one whose depths fit best. */
 		added = ni_key_span(key);
 		*penalty = (Max(added.max_depth - span.max_depth, 0) +
 					Max(span.min_depth - added.min_depth, 0)) /
@@ -185,6 +191,9 @@ ni_gist_penalty(PG_FUNCTION_ARGS)
 	PG_RETURN_POINTER(penalty);
 }
 
+/*
+ * Order the entries of a split by their low ends, then by their high ends and depths.
+ */
 static int
 compare_entries(const void *left, const void *right)
 {
@@ -216,6 +225,7 @@ choose_split(const SplitEntry *entries, int count)
 	int best;
 	int least_shared = PG_INT32_MAX;
 
+	Assert(count >= 2);
 	for (int i = 0; i < count; i++)
 		bytes += entries[i].bytes;
 	pages = Max((int) ceil(bytes / PAGE_ROOM), 2);

@@ -29,7 +29,7 @@ ni_key_range(NiPath key)
 	if (!ni_key_is_span(key))
 		return (NiSpan){ni_head(key), ni_head(key), 0, 0};
 
-	/* A key with a short header has no alignment. */
+	/* Copy the header, because a key with a short varlena header is not aligned. */
 	memcpy(&header, key.data, sizeof(header));
 	return (NiSpan){
 		ni_path_view(low, header.low_bytes),
@@ -57,6 +57,9 @@ ni_span_to_key(const NiSpan *span)
 	bytea *key = palloc(size);
 	char *low = VARDATA(key) + sizeof(header);
 
+	Assert(header.low_bytes <= NI_HEAD_BYTES && high_bytes <= NI_HEAD_BYTES);
+	Assert(ni_path_compare(span->low, span->high) <= 0);
+	Assert(span->min_depth <= span->max_depth);
 	SET_VARSIZE(key, size);
 	memcpy(VARDATA(key), &header, sizeof(header));
 	memcpy(low, span->low.data, header.low_bytes);
@@ -88,6 +91,7 @@ ni_shared_nibbles(NiPath a, NiPath b)
 	return shared;
 }
 
+/* Do the span's depths overlap this range? */
 static bool
 has_depths(const NiSpan *span, int min_depth, int max_depth)
 {

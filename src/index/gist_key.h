@@ -34,7 +34,7 @@ ni_head(NiPath node)
 	return node;
 }
 
-/* Takes DatumGetNiPath() of a key.  No node starts with a zero byte. */
+/* Is this an inner key?  A span starts with a zero byte, which no node does. */
 static inline bool
 ni_key_is_span(NiPath key)
 {
@@ -43,16 +43,21 @@ ni_key_is_span(NiPath key)
 
 /* The span of either kind of key.  It points into the key. */
 extern NiSpan ni_key_span(NiPath key);
-/* The same with the depths left out, which for a node are slow to find. */
+/* The same, but a leaf key's depths are left at 0, since they are slow to find. */
 extern NiSpan ni_key_range(NiPath key);
+/* Allocate the stored form of a span. */
 extern Datum ni_span_to_key(const NiSpan *span);
 
+/* Widen a span so that it covers another. */
 extern void ni_span_extend(NiSpan *span, const NiSpan *other);
 
 /* How many half-bytes a and b share at their start. */
 extern int ni_shared_nibbles(NiPath a, NiPath b);
 
-/* Each is false only if the span has no such node. */
+/*
+ * Might the span hold the node itself, a descendant that is min_depth to max_depth
+ * levels below it, or an ancestor?  False proves that it does not.
+ */
 extern bool ni_span_may_hold(const NiSpan *span, NiPath node);
 extern bool ni_span_may_hold_descendant(const NiSpan *span, NiPath node, int min_depth,
 										int max_depth);

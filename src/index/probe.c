@@ -9,6 +9,9 @@
  * two pages a level, and the table is not read: rows that are dead but still in
  * the index count too.
  *
+ * The server has no routine for this.  "Row estimates" in docs/performance.md
+ * shows what it gains.
+ *
  * One page is locked at a time, and a concurrent split is not followed.  At
  * worst that makes one estimate poor.
  */
@@ -33,22 +36,24 @@
 #define MIN_POSTING_SIZE                                                               \
 	(MAXALIGN(sizeof(IndexTupleData) + 1) + 2 * sizeof(ItemPointerData))
 
-typedef struct Target
+/* The node column of an index, and the conditions that fix the columns before it. */
+typedef struct ProbedColumn
 {
 	IndexOptInfo *index;
 	int column;
 	NiEquality leading[INDEX_MAX_KEYS];
-} Target;
+} ProbedColumn;
 
 /* Where one end of the range falls on a page. */
-typedef struct Cut
+typedef struct PagePosition
 {
 	double before; /* child pages, or on a leaf rows, that lie wholly before it */
 	double total;
 	bool rightmost;
 	BlockNumber child;
-} Cut;
+} PagePosition;
 
+/* The state of one search for both ends of a subtree. */
 typedef struct Descent
 {
 	Relation index;
@@ -60,7 +65,7 @@ typedef struct Descent
 
 /* Choose the B-tree that reaches the node through the most fixed columns. */
 static bool
-choose_target(PlannerInfo *root, VariableStatData *node, Target *best)
+choose_index(PlannerInfo *root, VariableStatData *node, ProbedColumn *best)
 {
 	ListCell *cell;
 
@@ -68,7 +73,7 @@ choose_target(PlannerInfo *root, VariableStatData *node, Target *best)
 	foreach(cell, node->rel->indexlist)
 	{
 		IndexOptInfo *index = lfirst_node(IndexOptInfo, cell);
-		Target target;
+		ProbedColumn target;
 
 		if (index->relam != BTREE_AM_OID || index->hypothetical ||
 			index->indpred != NIL)
@@ -92,7 +97,10 @@ choose_target(PlannerInfo *root, VariableStatData *node, Target *best)
 	return best->column >= 0;
 }
 
-/* The value has this type, which the column's operator family must know. */
+/*
+ * Set one column of the search key.  The column's operator family must have a
+ * comparison for the value's type.
+ */
 static void
 set_key_column(Descent *descent, int column, Oid type, Datum value)
 {
@@ -115,8 +123,9 @@ set_key_column(Descent *descent, int column, Oid type, Datum value)
 }
 
 /*
- * The first item past the key.  A subtree includes its root and no node equals
- * its end, so an equal item is past the key unless the column descends.
+ * Return the offset of the page's first item that lies past the bound.  A subtree
+ * includes its root and no node equals its end, so an equal item is past the bound
+ * unless the column descends.
  */
 static OffsetNumber
 search_page(Descent *descent, Page page, Datum bound)
@@ -138,6 +147,10 @@ search_page(Descent *descent, Page page, Datum bound)
 	return low;
 }
 
+/*
+ * Count the rows of a leaf page's live items, from one offset up to but not including
+ * another.
+ */
 static double
 count_rows(Page page, OffsetNumber from, OffsetNumber to)
 {
@@ -159,7 +172,10 @@ count_rows(Page page, OffsetNumber from, OffsetNumber to)
 	return rows;
 }
 
-/* Note which child the subtree's last node, if at this offset, lies under. */
+/*
+ * If the item at this offset is in the subtree, note the number of the root's child
+ * that it lies under.  The caller passes the subtree's last item.
+ */
 static void
 note_last_child(Descent *descent, Page page, OffsetNumber offset)
 {
@@ -178,12 +194,13 @@ note_last_child(Descent *descent, Page page, OffsetNumber offset)
 }
 
 /*
- * Read one page, and place the range's ends first..last (0 and 1, in index
- * order) on it.  False if the page has left its level meanwhile.
+ * Read one page, and locate the ends "first" to "last" of the range on it.  The ends
+ * are 0 and 1, in index order.  Return false if the page has been deleted or reused
+ * meanwhile.
  */
 static bool
-cut_page(Descent *descent, BlockNumber block, uint32 level, const Datum *bounds,
-		 int first, int last, Cut *cuts)
+locate_ends(Descent *descent, BlockNumber block, uint32 level, const Datum *bounds,
+		 int first, int last, PagePosition *ends)
 {
 	Buffer buffer = _bt_getbuf(descent->index, block, BT_READ);
 	Page page = BufferGetPage(buffer);
@@ -192,29 +209,31 @@ cut_page(Descent *descent, BlockNumber block, uint32 level, const Datum *bounds,
 	OffsetNumber start = P_FIRSTDATAKEY(opaque);
 	OffsetNumber stop = PageGetMaxOffsetNumber(page) + 1;
 
+	Assert(0 <= first && first <= last && last <= 1);
 	for (int end = first; usable && end <= last; end++)
 	{
 		OffsetNumber past = search_page(descent, page, bounds[end]);
-		Cut *cut = &cuts[end];
+		PagePosition *position = &ends[end];
 
-		cut->rightmost = P_RIGHTMOST(opaque);
+		position->rightmost = P_RIGHTMOST(opaque);
 		if (level > 0)
 		{
 			/* The first item of an inner page is below every key. */
-			cut->before = past - 1 - start;
-			cut->total = stop - start;
-			cut->child = BTreeTupleGetDownLink(
+			Assert(past > start);
+			position->before = past - 1 - start;
+			position->total = stop - start;
+			position->child = BTreeTupleGetDownLink(
 				(IndexTuple) PageGetItem(page, PageGetItemId(page, past - 1)));
 			continue;
 		}
 
 		if (end == (descent->descending ? 0 : 1))
 			note_last_child(descent, page, descent->descending ? past : past - 1);
-		/* With both ends here, only the difference matters: skip the rest. */
+		/* If both ends are on this page, count only the rows between them. */
 		if (first != last && end == first)
 			start = past;
-		cut->before = count_rows(page, start, past);
-		cut->total = cut->before + (first == last ? count_rows(page, past, stop) : 0);
+		position->before = count_rows(page, start, past);
+		position->total = position->before + (first == last ? count_rows(page, past, stop) : 0);
 	}
 	_bt_relbuf(descent->index, buffer);
 	return usable;
@@ -238,26 +257,26 @@ measure_range(Descent *descent, const Datum *bounds, double *rows)
 
 	for (uint32 level = meta.btm_fastlevel;; level--)
 	{
-		Cut cuts[2];
+		PagePosition ends[2];
 		double span;
 
 		if (left == right)
 		{
-			if (!cut_page(descent, left, level, bounds, 0, 1, cuts))
+			if (!locate_ends(descent, left, level, bounds, 0, 1, ends))
 				return false;
-			span = cuts[1].before - cuts[0].before;
+			span = ends[1].before - ends[0].before;
 		}
 		else
 		{
 			double fill;
 
-			if (!cut_page(descent, left, level, bounds, 0, 0, cuts) ||
-				!cut_page(descent, right, level, bounds, 1, 1, cuts))
+			if (!locate_ends(descent, left, level, bounds, 0, 0, ends) ||
+				!locate_ends(descent, right, level, bounds, 1, 1, ends))
 				return false;
 			/* The last page of a level may be nearly empty. */
 			fill =
-				cuts[1].rightmost ? cuts[0].total : (cuts[0].total + cuts[1].total) / 2;
-			span = cuts[0].total - cuts[0].before + between * fill + cuts[1].before;
+				ends[1].rightmost ? ends[0].total : (ends[0].total + ends[1].total) / 2;
+			span = ends[0].total - ends[0].before + between * fill + ends[1].before;
 		}
 
 		if (level == 0)
@@ -266,8 +285,8 @@ measure_range(Descent *descent, const Datum *bounds, double *rows)
 			return true;
 		}
 		between = Max(span - 1, 0);
-		left = cuts[0].child;
-		right = cuts[1].child;
+		left = ends[0].child;
+		right = ends[1].child;
 	}
 }
 
@@ -276,12 +295,12 @@ ni_probe_subtree(PlannerInfo *root, VariableStatData *column, NiPath subtree,
 				 NiProbe *result)
 {
 	RelOptInfo *rel = column->rel;
-	Target target;
+	ProbedColumn target;
 	Descent descent;
 	Datum bounds[2];
 	bool measured;
 
-	if (rel == NULL || rel->tuples < 1 || !choose_target(root, column, &target) ||
+	if (rel == NULL || rel->tuples < 1 || !choose_index(root, column, &target) ||
 		!ni_may_read_rows(root, rel))
 		return false;
 

@@ -17,8 +17,8 @@ typedef struct NiProbe
 } NiProbe;
 
 /*
- * False if no index can tell, or if the user may not know.  It relies on the planner's
- * locks, and uses no snapshot.
+ * Measure a subtree.  Return false if no index can tell, or if the user may not read
+ * all the rows.  This relies on the planner's locks, and uses no snapshot.
  */
 extern bool ni_probe_subtree(PlannerInfo *root, VariableStatData *column,
 							 NiPath subtree, NiProbe *result);

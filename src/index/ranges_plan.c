@@ -51,12 +51,16 @@ enum
 	DESCENDING_ITEM
 };
 
+/*
+ * Make either node, with the expression and the private item that ranges.h describes.
+ */
 static CustomScan *
 make_plan(CustomPath *path, List *tlist, List *children,
 		  const CustomScanMethods *methods)
 {
 	CustomScan *scan = makeNode(CustomScan);
 
+	Assert(list_length(children) == 1);
 	scan->scan.plan.targetlist = tlist;
 	scan->flags = path->flags;
 	scan->custom_plans = children;
@@ -67,7 +71,10 @@ make_plan(CustomPath *path, List *tlist, List *children,
 	return scan;
 }
 
-/* The child checks all the clauses. */
+/*
+ * Make an ni_subtrees node.  It has no conditions of its own: its child checks them
+ * all.
+ */
 static Plan *
 plan_subtrees(PlannerInfo *root, RelOptInfo *rel, CustomPath *path, List *tlist,
 			  List *clauses, List *children)
@@ -75,7 +82,10 @@ plan_subtrees(PlannerInfo *root, RelOptInfo *rel, CustomPath *path, List *tlist,
 	return &make_plan(path, tlist, children, &ni_subtrees_methods)->scan.plan;
 }
 
-/* The node checks them, since it must see every row to know when to skip ahead. */
+/*
+ * Make an ni_ancestors node.  It checks the conditions itself, because it must see
+ * every row of its child to know when to skip ahead.
+ */
 static Plan *
 plan_ancestors(PlannerInfo *root, RelOptInfo *rel, CustomPath *path, List *tlist,
 			   List *clauses, List *children)
@@ -98,7 +108,10 @@ static const CustomPathMethods ancestors_path_methods = {
 	.PlanCustomPath = plan_ancestors,
 };
 
-/* Set search->column; false unless the index can apply the clause. */
+/*
+ * Find the index's column for the clause, and set search->column.  Return false unless
+ * the index can apply the clause.
+ */
 static bool
 match_index(Search *search)
 {
@@ -115,7 +128,10 @@ match_index(Search *search)
 		   restriction_is_securely_promotable(search->clause, index->rel);
 }
 
-/* The stand-in is "column operator VALUE", and covers its share of one of the runs. */
+/*
+ * Set search->stand_in to "column operator VALUE".  The child will run "runs" times, so
+ * the stand-in gets that fraction of the selectivity of the user's clause.
+ */
 static void
 make_stand_in(Search *search, Oid operator, double runs)
 {
@@ -161,7 +177,10 @@ describe_child(const Search *search, List *clauses)
 	return index;
 }
 
-/* The scans of such an index that apply the stand-in. */
+/*
+ * Return the scans of an index from describe_child() that use the stand-in as an index
+ * condition.
+ */
 static List *
 child_paths(const Search *search, IndexOptInfo *index)
 {
@@ -177,7 +196,10 @@ child_paths(const Search *search, IndexOptInfo *index)
 	return paths;
 }
 
-/* It costs what its child does, and promises no order. */
+/*
+ * Make a path for either node.  It starts with its child's costs and with no order, and
+ * the caller adjusts both.
+ */
 static Path *
 make_path(const Search *search, IndexPath *child, const CustomPathMethods *methods,
 		  bool descending)
@@ -202,6 +224,9 @@ make_path(const Search *search, IndexPath *child, const CustomPathMethods *metho
 	return &path->path;
 }
 
+/*
+ * Add the paths for "column <@ ANY (array)" on one index.  "contained" is the operator.
+ */
 static void
 add_subtree_paths(Search *search, Oid contained)
 {
@@ -215,7 +240,7 @@ add_subtree_paths(Search *search, Oid contained)
 	IndexOptInfo *index;
 	ListCell *cell;
 
-	/* Conditions that name no table are checked above our node. */
+	/* The child gets the other conditions, but those that name no table are checked above. */
 	foreach(cell, search->index->indrestrictinfo)
 		if (lfirst(cell) != search->clause &&
 			!lfirst_node(RestrictInfo, cell)->pseudoconstant)
@@ -243,8 +268,9 @@ add_subtree_paths(Search *search, Oid contained)
 }
 
 /*
- * The child returns the node first, then the columns that the query or its conditions
- * need.  It computes nothing from them: a policy may hide the row.
+ * Return the columns of the child of ni_ancestors: first the node, then those that the
+ * query or its conditions need.  The child computes nothing from them, because a policy
+ * may hide the row.
  */
 static PathTarget *
 ancestor_columns(const Search *search)
@@ -260,6 +286,7 @@ ancestor_columns(const Search *search)
 	return set_pathtarget_cost_width(search->root, target);
 }
 
+/* Add a path for "column @> x" on one index, if x is expected to be deep. */
 static void
 add_ancestor_path(Search *search)
 {
@@ -271,7 +298,7 @@ add_ancestor_path(Search *search)
 	ListCell *cell;
 
 	if (search->index->reverse_sort[search->column] ||
-		ni_deep_levels(root, search->index, search->column, search->other) == 0)
+		ni_depth_if_deep(root, search->index, search->column, search->other) == 0)
 		return;
 
 	/* The child gets only what fixes the leading columns. */
@@ -308,13 +335,16 @@ add_ancestor_path(Search *search)
 	}
 }
 
-/* "joins" says that the clause is from the table's join conditions. */
+/*
+ * Add paths on each index that can serve the clause, if it is of a kind that our nodes
+ * serve.  "is_join" says that it is one of the table's join conditions.
+ */
 static void
 add_paths_for_clause(PlannerInfo *root, RelOptInfo *rel, RestrictInfo *clause,
-					 bool joins)
+					 bool is_join)
 {
 	ScalarArrayOpExpr *any = (ScalarArrayOpExpr *) clause->clause;
-	bool subtrees = !joins && IsA(any, ScalarArrayOpExpr) && any->useOr &&
+	bool subtrees = !is_join && IsA(any, ScalarArrayOpExpr) && any->useOr &&
 					ni_kinship_of(get_opcode(any->opno)) == NI_DESCENDANT;
 	List *args = subtrees ? any->args : NIL;
 	NiKinship kinship = ni_clause_kinship((Node *) clause->clause, &args);
@@ -323,7 +353,7 @@ add_paths_for_clause(PlannerInfo *root, RelOptInfo *rel, RestrictInfo *clause,
 
 	if (!subtrees && kinship != NI_DESCENDANT && kinship != NI_ANCESTOR)
 		return;
-	if (joins && !join_clause_is_movable_to(clause, rel))
+	if (is_join && !join_clause_is_movable_to(clause, rel))
 		return;
 	foreach(cell, rel->indexlist)
 	{
@@ -365,7 +395,7 @@ ni_add_range_paths(PlannerInfo *root, RelOptInfo *rel, RangeTblEntry *table)
 
 	foreach(cell, rel->baserestrictinfo)
 		add_paths_for_clause(root, rel, lfirst_node(RestrictInfo, cell), false);
-	/* A join of partitions would have to translate our private items. */
+	/* Skip a partition's joins: the planner could not translate our private items. */
 	if (rel->reloptkind == RELOPT_BASEREL)
 		foreach(cell, rel->joininfo)
 			add_paths_for_clause(root, rel, lfirst_node(RestrictInfo, cell), true);

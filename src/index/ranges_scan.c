@@ -35,7 +35,7 @@
 #include "types/node_sort.h"
 
 /* How many rows to pass over, in the hope that the next ancestor follows them. */
-#define PATIENCE 4
+#define ROWS_BEFORE_SKIP 4
 
 typedef struct RangeScan
 {
@@ -56,8 +56,8 @@ typedef struct RangeScan
 	NiPath node;   /* its data is NULL for a NULL */
 	NiPath sought; /* the first prefix of node that the child has not passed */
 	void *bound;   /* where the child's current run began */
-	int patience;
-	bool at_end; /* unless it is reading: after the last row, or before the first? */
+	int rows_before_skip;
+	bool at_end; /* when not reading: after the last row, not before the first */
 } RangeScan;
 
 static void
@@ -67,6 +67,7 @@ begin_scan(CustomScanState *node, EState *estate, int eflags)
 	CustomScan *plan = (CustomScan *) node->ss.ps.plan;
 
 	scan->child = ExecInitNode(linitial(plan->custom_plans), estate, eflags);
+	Assert(IsA(scan->child, IndexScanState) || IsA(scan->child, IndexOnlyScanState));
 	node->custom_ps = list_make1(scan->child);
 	node->ss.ss_currentRelation = ((ScanState *) scan->child)->ss_currentRelation;
 	scan->expression = ExecInitExpr(linitial(plan->custom_exprs), &node->ss.ps);
@@ -118,23 +119,27 @@ find_roots(RangeScan *scan)
 	MemoryContextSwitchTo(caller);
 }
 
+/* Set VALUE, the placeholder in the conditions of the child, in one of its contexts. */
 static void
-set_value(ExprContext *context, Datum value)
+set_child_value(ExprContext *context, Datum value)
 {
 	context->domainValue_datum = value;
 	context->domainValue_isNull = false;
 }
 
-/* The value must last until the next restart. */
+/*
+ * Start a new run of the child with this VALUE, which must stay allocated until the
+ * next run.
+ */
 static void
 restart_child(PlanState *child, Datum value)
 {
 	/* One context serves the bounds of the range, the other a recheck. */
-	set_value(IsA(child, IndexScanState)
+	set_child_value(IsA(child, IndexScanState)
 				  ? ((IndexScanState *) child)->iss_RuntimeContext
 				  : castNode(IndexOnlyScanState, child)->ioss_RuntimeContext,
 			  value);
-	set_value(child->ps_ExprContext, value);
+	set_child_value(child->ps_ExprContext, value);
 	ExecReScan(child);
 }
 
@@ -154,7 +159,7 @@ would_discard_rechecked_row(PlanState *child, Datum root)
 	row = recheck->relsubs_slot[((Scan *) child->plan)->scanrelid - 1];
 	if (TupIsNull(row))
 		return false;
-	set_value(child->ps_ExprContext, root);
+	set_child_value(child->ps_ExprContext, root);
 	child->ps_ExprContext->ecxt_scantuple = row;
 	return !ExecQualAndReset(castNode(IndexScanState, child)->indexqualorig,
 							 child->ps_ExprContext);
@@ -166,7 +171,10 @@ goes_backward(const RangeScan *scan)
 	return ScanDirectionIsBackward(scan->base.ss.ps.state->es_direction);
 }
 
-/* False if none is left in the direction of the fetch. */
+/*
+ * Start the child on the next subtree in the direction of the fetch.  Return false if
+ * none is left.
+ */
 static bool
 begin_next_subtree(RangeScan *scan)
 {
@@ -189,7 +197,10 @@ begin_next_subtree(RangeScan *scan)
 	return true;
 }
 
-/* WHERE CURRENT OF takes the address from the scan slot, unless that is empty. */
+/*
+ * Give our scan slot the address of the child's row.  WHERE CURRENT OF takes the
+ * address from that slot, unless it is empty.
+ */
 static void
 copy_address(TupleTableSlot *slot, ScanState *child)
 {
@@ -199,19 +210,20 @@ copy_address(TupleTableSlot *slot, ScanState *child)
 						: child->ss_ScanTupleSlot->tts_tid;
 }
 
+/* Return no row, and empty the scan slot so that WHERE CURRENT OF finds none either. */
 static TupleTableSlot *
-no_row(RangeScan *scan)
+end_of_rows(RangeScan *scan)
 {
 	ExecClearTuple(scan->base.ss.ss_ScanTupleSlot);
 	return NULL;
 }
 
 /*
- * The node's own row for one of the child's, whose values it points to; NULL if the
- * node's conditions turn it down.
+ * Turn a row of the child into this node's result, which points to the child's values.
+ * Return NULL if the row fails this node's conditions.
  */
 static TupleTableSlot *
-pass_on(RangeScan *scan, TupleTableSlot *row)
+project_row(RangeScan *scan, TupleTableSlot *row)
 {
 	ScanState *node = &scan->base.ss;
 	TupleTableSlot *slot = ExecClearTuple(node->ss_ScanTupleSlot);
@@ -247,17 +259,19 @@ next_in_subtrees(CustomScanState *node)
 
 		scan->reading = !TupIsNull(row);
 		if (scan->reading)
-			return pass_on(scan, row);
+			return project_row(scan, row);
 	}
-	return no_row(scan);
+	return end_of_rows(scan);
 }
 
+/* Start a new run of the child at scan->sought. */
 static void
 skip_to_sought(RangeScan *scan)
 {
 	MemoryContext caller = MemoryContextSwitchTo(scan->memory);
 	void *old_bound = scan->bound;
 
+	Assert(scan->sought.data == scan->node.data && scan->sought.nibbles <= scan->node.nibbles);
 	scan->bound = DatumGetPointer(ni_node_from_path(scan->sought));
 	MemoryContextSwitchTo(caller);
 	restart_child(scan->child, PointerGetDatum(scan->bound));
@@ -265,6 +279,7 @@ skip_to_sought(RangeScan *scan)
 		pfree(old_bound);
 }
 
+/* Evaluate the node whose ancestors are sought, and keep it in scan->memory. */
 static void
 evaluate_node(RangeScan *scan)
 {
@@ -283,7 +298,10 @@ evaluate_node(RangeScan *scan)
 	scan->bound = NULL;
 }
 
-/* The node of one of the child's rows.  It lasts until the next row is looked at. */
+/*
+ * Return the node of one of the child's rows.  It lasts until the next row is looked
+ * at.
+ */
 static NiPath
 node_of(RangeScan *scan, TupleTableSlot *row)
 {
@@ -305,7 +323,7 @@ node_of(RangeScan *scan, TupleTableSlot *row)
  * The result is positive if the row is past the last ancestor.
  */
 static int
-catch_up(RangeScan *scan, TupleTableSlot *row)
+advance_sought(RangeScan *scan, TupleTableSlot *row)
 {
 	NiPath found = node_of(scan, row);
 	int order;
@@ -316,6 +334,10 @@ catch_up(RangeScan *scan, TupleTableSlot *row)
 	return order;
 }
 
+/*
+ * Return the next ancestor, going forward.  A few other rows are read in the hope that
+ * it follows them; after that the child is restarted at it.
+ */
 static TupleTableSlot *
 next_ancestor(RangeScan *scan)
 {
@@ -326,37 +348,40 @@ next_ancestor(RangeScan *scan)
 	{
 		scan->reading = true;
 		scan->sought = (NiPath){scan->node.data, 0};
-		scan->patience = PATIENCE;
+		scan->rows_before_skip = ROWS_BEFORE_SKIP;
 		skip_to_sought(scan);
 	}
 	while (scan->reading)
 	{
 		TupleTableSlot *row = ExecProcNode(scan->child);
-		int order = TupIsNull(row) ? 1 : catch_up(scan, row);
+		int order = TupIsNull(row) ? 1 : advance_sought(scan, row);
 
 		if (order > 0)
 			scan->reading = false;
 		else if (order == 0)
 		{
-			/* Where reading on missed one ancestor, it may miss the next. */
-			scan->patience = skipped ? 0 : PATIENCE;
+			/* If this ancestor needed a skip, skip to the next one at once too. */
+			scan->rows_before_skip = skipped ? 0 : ROWS_BEFORE_SKIP;
 			skipped = false;
 			passed = 0;
-			row = pass_on(scan, row);
+			row = project_row(scan, row);
 			if (row)
 				return row;
 		}
-		else if (++passed > scan->patience)
+		else if (++passed > scan->rows_before_skip)
 		{
 			skip_to_sought(scan);
 			skipped = true;
 		}
 	}
 	scan->at_end = true;
-	return no_row(scan);
+	return end_of_rows(scan);
 }
 
-/* Start a run at a prefix of the node, and pass the rows that have that prefix. */
+/*
+ * Restart the child at a prefix of the node, and read forward past the rows that equal
+ * that prefix.  Reading backward then returns those rows.
+ */
 static void
 skip_past(RangeScan *scan, int nibbles)
 {
@@ -372,7 +397,10 @@ skip_past(RangeScan *scan, int nibbles)
 	estate->es_direction = BackwardScanDirection;
 }
 
-/* Go back through the child's run, and then through one for each level above it. */
+/*
+ * Return the previous ancestor, for a cursor that goes backward.  This reads back to
+ * the start of the child's run, and then starts one run for each level above it.
+ */
 static TupleTableSlot *
 previous_ancestor(RangeScan *scan)
 {
@@ -396,13 +424,13 @@ previous_ancestor(RangeScan *scan)
 		else if (ni_path_contains(found, scan->node))
 		{
 			scan->sought.nibbles = found.nibbles;
-			row = pass_on(scan, row);
+			row = project_row(scan, row);
 			if (row)
 				return row;
 		}
 	}
 	scan->at_end = false;
-	return no_row(scan);
+	return end_of_rows(scan);
 }
 
 static TupleTableSlot *

@@ -27,8 +27,8 @@
 #include "index/row.h"
 
 /*
- * EXPLAIN would show how many rows a subtree has, so measure only for a user who
- * could count them.
+ * Could the user count all the table's rows?  Only then may we measure a subtree,
+ * because EXPLAIN shows the result.
  */
 static bool
 may_count(RangeTblEntry *table)
@@ -133,7 +133,10 @@ make_unique_key(PlannerInfo *root, IndexOptInfo *index, ScanKey keys)
 	return true;
 }
 
-/* The planner has locked the table and the index. */
+/*
+ * Fetch a copy of a node from the row that has a unique key.  Return false if there is
+ * no such row, or if its node is NULL.  The planner has locked the table and the index.
+ */
 static bool
 fetch_node(Oid table_id, IndexOptInfo *key, ScanKey keys, AttrNumber column,
 		   Datum *node)
@@ -161,7 +164,10 @@ fetch_node(Oid table_id, IndexOptInfo *key, ScanKey keys, AttrNumber column,
 	return !isnull;
 }
 
-/* The query level of the sub-select whose one value the parameter is, or NULL. */
+/*
+ * If the parameter is the result of a scalar sub-select, return the planner of that
+ * sub-select; else return NULL.
+ */
 static PlannerInfo *
 level_of_sub_select(PlannerInfo *root, Param *param)
 {

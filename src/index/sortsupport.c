@@ -16,16 +16,17 @@
 
 /* Abbreviation pays while no more than this many rows share a key, on average. */
 #define MAX_ROWS_PER_KEY 2000
-/* Fewer rows say too little; this many distinct keys settle the question. */
+/* Abbreviation is not judged on fewer rows than this. */
 #define MIN_ROWS_TO_JUDGE 10000
+/* With this many distinct keys it is kept for good, and counting stops. */
 #define ENOUGH_KEYS 10000
 
-typedef struct KeyCensus
+typedef struct KeyCount
 {
-	bool settled;
+	bool keys_suffice;
 	int64 rows;
 	hyperLogLogState keys;
-} KeyCensus;
+} KeyCount;
 
 PG_FUNCTION_INFO_V1(ni_sortsupport);
 
@@ -35,10 +36,11 @@ compare_nodes(Datum x, Datum y, SortSupport ssup)
 	return ni_node_compare(x, y);
 }
 
+/* Return a node's abbreviated key, and count it for abbreviation_is_useless(). */
 static Datum
 abbreviate(Datum datum, SortSupport ssup)
 {
-	KeyCensus *census = ssup->ssup_extra;
+	KeyCount *counted = ssup->ssup_extra;
 	struct varlena *node = PG_DETOAST_DATUM_PACKED(datum);
 	Datum key = 0;
 
@@ -47,10 +49,10 @@ abbreviate(Datum datum, SortSupport ssup)
 	if (node != (struct varlena *) DatumGetPointer(datum))
 		pfree(node);
 
-	if (!census->settled)
+	if (!counted->keys_suffice)
 	{
-		census->rows++;
-		addHyperLogLog(&census->keys,
+		counted->rows++;
+		addHyperLogLog(&counted->keys,
 					   hash_bytes((const unsigned char *) &key, sizeof(key)));
 	}
 	return DatumBigEndianToNative(key);
@@ -60,14 +62,14 @@ abbreviate(Datum datum, SortSupport ssup)
 static bool
 abbreviation_is_useless(int tuples, SortSupport ssup)
 {
-	KeyCensus *census = ssup->ssup_extra;
+	KeyCount *counted = ssup->ssup_extra;
 	double keys;
 
-	if (census->settled || census->rows < MIN_ROWS_TO_JUDGE)
+	if (counted->keys_suffice || counted->rows < MIN_ROWS_TO_JUDGE)
 		return false;
-	keys = estimateHyperLogLog(&census->keys);
-	census->settled = keys >= ENOUGH_KEYS;
-	return !census->settled && keys * MAX_ROWS_PER_KEY < census->rows;
+	keys = estimateHyperLogLog(&counted->keys);
+	counted->keys_suffice = keys >= ENOUGH_KEYS;
+	return !counted->keys_suffice && keys * MAX_ROWS_PER_KEY < counted->rows;
 }
 
 Datum
@@ -79,12 +81,12 @@ ni_sortsupport(PG_FUNCTION_ARGS)
 	if (ssup->abbreviate)
 	{
 		MemoryContext caller = MemoryContextSwitchTo(ssup->ssup_cxt);
-		KeyCensus *census = palloc0(sizeof(KeyCensus));
+		KeyCount *counted = palloc0(sizeof(KeyCount));
 
-		initHyperLogLog(&census->keys, 10);
+		initHyperLogLog(&counted->keys, 10);
 		MemoryContextSwitchTo(caller);
 
-		ssup->ssup_extra = census;
+		ssup->ssup_extra = counted;
 		ssup->comparator = ssup_datum_unsigned_cmp;
 		ssup->abbrev_converter = abbreviate;
 		ssup->abbrev_abort = abbreviation_is_useless;

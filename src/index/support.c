@@ -33,8 +33,9 @@ PG_FUNCTION_INFO_V1(ni_prefixes);
 PG_FUNCTION_INFO_V1(ni_planner_support);
 
 /*
- * The end of a subtree is no node, and must not get into a table.  So SQL knows
- * the result as bytea, and only the derived condition relabels it.
+ * Return the upper bound of a subtree's range.  That is no valid node and must not get
+ * into a table, so SQL declares it as bytea, and only the derived condition relabels it
+ * as ni_node.
  */
 Datum
 ni_subtree_end(PG_FUNCTION_ARGS)
@@ -42,7 +43,10 @@ ni_subtree_end(PG_FUNCTION_ARGS)
 	return ni_node_subtree_end(PG_GETARG_NI_PATH(0));
 }
 
-/* The next longer prefix of path; false if prefix is all of it. */
+/*
+ * Lengthen a prefix of path by one level.  Return false if it is the whole path
+ * already.
+ */
 static bool
 extend_prefix(NiPath *prefix, NiPath path)
 {
@@ -128,8 +132,9 @@ level_is_volatile(PlannerInfo *level)
 }
 
 /*
- * A correlated sub-select runs anew wherever it is written, and the planner's
- * own test for volatility does not look inside one.
+ * Does the expression have a correlated sub-select that calls a volatile function?
+ * Such a sub-select runs anew wherever it is written, and the planner's own test for
+ * volatility does not look inside it.
  */
 static bool
 has_volatile_subplan(Node *node, void *planner)
@@ -143,7 +148,10 @@ has_volatile_subplan(Node *node, void *planner)
 	return expression_tree_walker(node, has_volatile_subplan, planner);
 }
 
-/* Each end evaluates root, so there is no range unless both get the same node. */
+/*
+ * Make the two conditions that bound a subtree.  Each of them evaluates root, so return
+ * NIL if two evaluations might give different nodes.
+ */
 static List *
 make_range(PlannerInfo *planner, Expr *column, StrategyNumber from, Expr *root)
 {
@@ -158,6 +166,7 @@ make_range(PlannerInfo *planner, Expr *column, StrategyNumber from, Expr *root)
 					  make_comparison(column, BTLessStrategyNumber, end));
 }
 
+/* Make the condition "column = ANY (ni_prefixes(node))". */
 static Expr *
 make_ancestor_list(Expr *column, Expr *node)
 {
@@ -180,9 +189,9 @@ derive_conditions(SupportRequestIndexCondition *request)
 	NiKinship kinship = ni_clause_kinship(request->node, &args);
 	Expr *column;
 	Expr *other;
-	bool watched;
+	bool wrapped;
 
-	if (kinship == NI_FOREIGN || request->index->relam != BTREE_AM_OID ||
+	if (kinship == NI_NOT_KINSHIP || request->index->relam != BTREE_AM_OID ||
 		request->opfamily != ni_catalog.btree_family)
 		return NIL;
 
@@ -194,7 +203,7 @@ derive_conditions(SupportRequestIndexCondition *request)
 		!is_pseudo_constant_for_index(request->root, (Node *) other, request->index))
 		return NIL;
 
-	watched = ni_watch_index_paths(request->index);
+	wrapped = ni_wrap_cost_function(request->index);
 	request->lossy = kinship == NI_CHILD;
 	switch (kinship)
 	{
@@ -204,16 +213,21 @@ derive_conditions(SupportRequestIndexCondition *request)
 		case NI_CHILD:
 			return make_range(request->root, column, BTGreaterStrategyNumber, other);
 		case NI_ANCESTOR:
-			if (!watched && !NI_ARRAYS_KEEP_ORDER && request->indexcol > 0)
+			/* Without our cost function, the path might wrongly claim an order. */
+			if (!wrapped && !NI_ARRAYS_KEEP_ORDER && request->indexcol > 0)
 				return NIL;
 			return list_make1(make_ancestor_list(column, other));
 		default:
+			Assert(kinship == NI_PARENT);
 			return list_make1(make_comparison(
 				column, BTEqualStrategyNumber,
 				make_call(ni_catalog.parent_function, ni_catalog.node_type, other)));
 	}
 }
 
+/*
+ * Answer the planner's requests for index conditions and for the selectivity of a call.
+ */
 Datum
 ni_planner_support(PG_FUNCTION_ARGS)
 {

@@ -37,6 +37,7 @@ bignum_from_numeric(Numeric value)
 		DatumGetInt64(DirectFunctionCall1(numeric_int8, NumericGetDatum(value))), NULL};
 }
 
+/* Apply one of the server's functions on two numerics. */
 static Bignum
 call_numeric(PGFunction function, Bignum a, Bignum b)
 {
@@ -212,6 +213,7 @@ bignum_sign(Bignum a)
 Bignum
 bignum_negate(Bignum a)
 {
+	Assert(a.small != PG_INT64_MIN);
 	if (!a.big)
 		return (Bignum){-a.small, NULL};
 	return (Bignum){0, DatumGetNumeric(DirectFunctionCall1(numeric_uminus,
@@ -247,6 +249,7 @@ bignum_multiply(Bignum a, Bignum b)
 Bignum
 bignum_divide(Bignum a, Bignum b)
 {
+	Assert(b.big != NULL || b.small != 0);
 	if (!b.big && b.small == 1)
 		return a;
 	if (!a.big && !b.big)
@@ -277,8 +280,8 @@ bignum_gcd(Bignum a, Bignum b)
 	}
 
 	/*
-	 * Euclid's algorithm takes a long division for every two bits or so of the
-	 * shorter number.  The fractions of nodes must not pay that.
+	 * Take a shortcut if either number is a power of two, as the denominators of nodes
+	 * are.  Euclid's algorithm needs a long division for every two bits or so.
 	 */
 	if (a.big && b.big)
 	{
@@ -290,7 +293,7 @@ bignum_gcd(Bignum a, Bignum b)
 				Min(bits_trailing_zeros(a_bits), bits_trailing_zeros(b_bits)));
 	}
 
-	/* This checks for interrupts at every step. */
+	/* The server's gcd checks for interrupts at every step. */
 	return call_numeric(numeric_gcd, a, b);
 }
 
@@ -316,6 +319,7 @@ bits_trailing_zeros(Bits bits)
 {
 	int word = 0;
 
+	Assert(bits_length(bits) > 0);
 	while (bits.words[word] == 0)
 		word++;
 	return word * 32 + pg_rightmost_one_pos32(bits.words[word]);

@@ -67,6 +67,7 @@ extern bool bits_is_power_of_two(Bits bits);
 static inline void
 bits_set(Bits bits, int position)
 {
+	Assert(position >= 0 && position / 32 < bits.nwords);
 	bits.words[position / 32] |= (uint32) 1 << (position % 32);
 }
 

@@ -49,7 +49,10 @@ path_total(NiPath path)
 	return (int) total;
 }
 
-/* y, whose denominator is 2^S: its numerator is odd, or it is the top's 0/1. */
+/*
+ * Return y, the lower end of a node's interval.  It needs no reducing: the denominator
+ * is 2^S and the numerator is odd, except in the top's 0/1.
+ */
 static Rational
 lower_end(NiPath path)
 {
@@ -91,7 +94,7 @@ ni_sum(PG_FUNCTION_ARGS)
 {
 	Rational r = lower_end(PG_GETARG_NI_PATH(0));
 
-	/* An odd numerator keeps it in lowest terms. */
+	/* The new numerator is odd, so the sum is in lowest terms. */
 	r.numer = bignum_add(bignum_add(r.numer, r.numer), bignum_from_int64(1));
 	PG_RETURN_RATIONAL(r);
 }
@@ -107,7 +110,10 @@ report_no_node(Rational sum, const char *reason)
 			"A node's sum is x + y of its interval, as ni_sum() returns it: 3/2 for node 1."));
 }
 
-/* The numerator of a sum is the digits of y, and then a one. */
+/*
+ * Return the node whose x + y is this sum, or raise an error.  The bits of a sum's
+ * numerator are the binary digits of y, followed by a one.
+ */
 static Datum
 node_with_sum(Rational sum)
 {
@@ -158,7 +164,7 @@ ni_from_sum_parts(PG_FUNCTION_ARGS)
 	if (bignum_sign(denom) == 0)
 		report_no_node(written, "Its denominator is zero.");
 
-	/* The odd part of the denominator must cancel.  That takes no slow gcd to see. */
+	/* Divide by the denominator's odd part, which must cancel.  A gcd is far slower. */
 	if (denom.big)
 	{
 		Bignum twos = bignum_power_of_two(bits_trailing_zeros(bignum_to_bits(denom)));
@@ -171,8 +177,8 @@ ni_from_sum_parts(PG_FUNCTION_ARGS)
 }
 
 /*
- * One part of a result of the functions on pairs.  Half a pair is of no use, so
- * both parts must fit.
+ * Return the numerator or the denominator of a result as a bigint.  Raise an error
+ * unless both fit, since one is of no use without the other.
  */
 static int64
 pair_part(Rational r, bool numerator)

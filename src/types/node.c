@@ -12,6 +12,7 @@
 /* How much of each end of a long node a message shows. */
 #define DESCRIBED_END 40
 
+/* Allocate an empty buffer, with room for a varlena header before it. */
 static NiPathBuf
 allocate(int bytes)
 {

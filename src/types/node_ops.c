@@ -68,8 +68,9 @@ overlaps(Bytes a, Bytes b)
 }
 
 /*
- * The size is negative if the value is toasted.  A pointer to a value that is stored
- * elsewhere needs no test for that: its short header has a length of zero.
+ * Return a value's bytes, or a negative size if it must be detoasted first.  A pointer
+ * to an external value needs no test of its own: its short header has a length of zero,
+ * which gives a size of -1.
  */
 static pg_attribute_always_inline Bytes
 unpack(Datum datum)
@@ -85,6 +86,7 @@ unpack(Datum datum)
 				   (ptrdiff_t) VARSIZE(value) - VARHDRSZ};
 }
 
+/* Run a test on values that must be detoasted, and free the copies. */
 static pg_noinline int
 apply_to_toasted(NodeTest test, struct varlena *a, struct varlena *b)
 {
@@ -100,7 +102,10 @@ apply_to_toasted(NodeTest test, struct varlena *a, struct varlena *b)
 	return result;
 }
 
-/* Inlined with a constant test, this leaves each operator without indirection. */
+/*
+ * Run a test on two nodes.  This is inlined with a constant test, so that the operators
+ * make no call through a pointer.
+ */
 static pg_attribute_always_inline int
 apply(NodeTest test, Datum first, Datum second)
 {

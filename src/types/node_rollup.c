@@ -85,7 +85,10 @@ typedef struct Measure
 	bool by_value;
 } Measure;
 
-/* One row's value.  What it points to is copied to context. */
+/*
+ * Make a total of one row's value.  A value that is passed by reference is copied to
+ * context.
+ */
 static inline Total
 make_total(Datum value, const Measure *measure, MemoryContext context)
 {
@@ -127,12 +130,16 @@ as_numeric(const Total *total)
 	return NumericGetDatum(int64_to_numeric(total->integer));
 }
 
-/* The total owns its numeric, if it has one; the addend keeps its own. */
+/*
+ * Add one total to another.  Each owns its numeric, if it has one, so none is shared
+ * afterwards.
+ */
 static void
 add_to_total(Total *total, const Total *addend, const Measure *measure)
 {
 	int64 integer;
 
+	Assert(total != addend);
 	if (addend->kind == TOTAL_NULL)
 		return;
 	if (total->kind == TOTAL_NULL)
@@ -228,7 +235,7 @@ typedef struct OpenNode
 static void
 roll_up(const NiEntry *entries, int count, Total *totals, const Measure *measure)
 {
-	/* Each open node is longer than the one beneath it. */
+	/* Each open node is longer than the one beneath it, which bounds the stack. */
 	OpenNode *stack = palloc(Min(count, 2 * NI_PATH_MAX_BYTES + 2) * sizeof(OpenNode));
 	int height = 0;
 
@@ -288,6 +295,9 @@ total_partition(FunctionCallInfo fcinfo, const Measure *measure)
 	return totals;
 }
 
+/*
+ * Return the current row's total.  The first call in a partition computes all of them.
+ */
 static Datum
 subtree_total(FunctionCallInfo fcinfo, const Measure *measure)
 {
@@ -355,7 +365,10 @@ ni_subtree_sum_float8(PG_FUNCTION_ARGS)
 	return subtree_total(fcinfo, &(Measure){.type = FLOAT8OID});
 }
 
-/* The order of the call's type and collation, which lasts as long as the query. */
+/*
+ * Return the measure for a minimum or a maximum, in the order of the call's type and
+ * collation.  It is kept for the whole query.
+ */
 static const Measure *
 ordered_measure(FunctionCallInfo fcinfo, bool descending)
 {

@@ -21,7 +21,7 @@
 bool
 rational_part_fits(Bignum part)
 {
-	/* Counting digits is linear, counting bits quadratic. */
+	/* Count digits first, which takes linear time; counting bits takes quadratic. */
 	int digits = part.big ? bignum_digits(part) : 0;
 
 	if (digits != RATIONAL_MAX_DIGITS)
@@ -29,6 +29,7 @@ rational_part_fits(Bignum part)
 	return bits_length(bignum_to_bits(part)) <= RATIONAL_MAX_BITS;
 }
 
+/* Allocate a datum of the given form from the bytes of its two parts. */
 static Datum
 store(char form, const void *numer, Size numer_size, const void *denom, Size denom_size)
 {
@@ -49,6 +50,7 @@ RationalGetDatum(Rational r)
 	Numeric numer;
 	Numeric denom;
 
+	Assert(r.denom.big != NULL || r.denom.small > 0);
 	if (!r.numer.big && !r.denom.big)
 		return store(FORM_SMALL, &r.numer.small, sizeof(int64), &r.denom.small,
 					 sizeof(int64));
@@ -107,13 +109,17 @@ DatumGetRational(Datum datum)
 
 	if (!read_small(value, &r))
 	{
+		Assert(data[-1] == FORM_BIG);
 		r.numer = read_numeric(&data);
 		r.denom = read_numeric(&data);
 	}
 	return r;
 }
 
-/* Give the sign to the numerator. */
+/*
+ * Make a fraction of two parts without reducing them, and move the sign to the
+ * numerator.  Raise an error if the denominator is zero.
+ */
 static Rational
 from_coprime(Bignum numer, Bignum denom)
 {
@@ -142,8 +148,9 @@ rational_negate(Rational a)
 }
 
 /*
- * Only a factor that both denominators have can cancel from a sum.  Looking no
- * further keeps it cheap to add a short fraction to a long one.
+ * Add two fractions.  Only a factor that both denominators have can cancel from the
+ * sum, so no other is looked for.  That keeps it cheap to add a short fraction to a
+ * long one.
  */
 Rational
 rational_add(Rational a, Rational b)
@@ -159,7 +166,10 @@ rational_add(Rational a, Rational b)
 	return r;
 }
 
-/* Cancelling crosswise first leaves a product in lowest terms. */
+/*
+ * Multiply two fractions.  Each numerator is first reduced against the other
+ * denominator, which leaves the product in lowest terms.
+ */
 Rational
 rational_multiply(Rational a, Rational b)
 {
@@ -176,6 +186,7 @@ rational_divide(Rational a, Rational b)
 	return rational_multiply(a, from_coprime(b.denom, b.numer));
 }
 
+/* Compare two fractions of int64s by their cross products, which fit 128 bits. */
 static int
 compare_small(Rational a, Rational b)
 {

@@ -87,7 +87,7 @@ report_out_of_range(Rational r, const char *type)
 			errhint("ni_numer() and ni_denom() return its exact parts."));
 }
 
-/* value / 10^scale, rounded as typmod says */
+/* Return value / 10^scale as a numeric, rounded as typmod says. */
 static Datum
 make_decimal(Bignum value, int scale, int32 typmod)
 {
@@ -97,7 +97,9 @@ make_decimal(Bignum value, int scale, int32 typmod)
 							   ObjectIdGetDatum(InvalidOid), Int32GetDatum(typmod));
 }
 
-/* r * 10^scale, with halves rounded away from zero, as numeric does */
+/*
+ * Return r * 10^scale as a whole number.  Halves round away from zero, as in numeric.
+ */
 static Bignum
 round_to_scale(Rational r, int scale)
 {

@@ -36,6 +36,7 @@ typedef struct Decimal
 	int64 exponent;
 } Decimal;
 
+/* Return a copy of the text for a message, cut to MAX_SHOWN bytes. */
 static char *
 shorten(const char *text)
 {
@@ -53,6 +54,7 @@ skip_spaces(const char *at)
 	return at;
 }
 
+/* Step past a sign, if there is one, and return whether it was a minus. */
 static bool
 scan_minus(const char **at)
 {
@@ -70,6 +72,10 @@ scan_digits(const char **at, StringInfo digits)
 	return count;
 }
 
+/*
+ * Step past a signed exponent and add it to *exponent.  Return false if it has no
+ * digit.
+ */
 static bool
 scan_exponent(const char **at, int64 *exponent)
 {
@@ -156,6 +162,7 @@ evaluate(Decimal number, Bignum *value)
 	return rational_part_fits(*value);
 }
 
+/* Parse a fraction or a decimal number.  Return false after a soft error. */
 static bool
 parse(const char *input, Rational *result, struct Node *escontext)
 {
