@@ -13,6 +13,7 @@
 
 #include "index/ranges.h"
 #include "table/upkeep/statement.h"
+#include "tools/query/scan_choice.h"
 
 PG_MODULE_MAGIC;
 
@@ -20,10 +21,15 @@ PGDLLEXPORT void _PG_init(void);
 
 static set_rel_pathlist_hook_type next_pathlist_hook;
 
+/*
+ * A tool's query gets the scans that the tool wants, and any other query is offered our
+ * range scans.  Hooks that were installed before ours then see the result.
+ */
 static void
 set_table_paths(PlannerInfo *root, RelOptInfo *rel, Index relid, RangeTblEntry *table)
 {
-	ni_add_range_paths(root, rel, table);
+	if (!tool_choose_scans(root, rel, table))
+		ni_add_range_paths(root, rel, table);
 	if (next_pathlist_hook != NULL)
 		next_pathlist_hook(root, rel, relid, table);
 }

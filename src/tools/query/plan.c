@@ -23,7 +23,6 @@
 
 #include "table/api.h"
 #include "tools/query/plan.h"
-#include "tools/query/scan_choice.h"
 
 /* With more plans than this when a transaction ends, all are dropped. */
 #define MAX_KEPT_PLANS 256

@@ -8,11 +8,12 @@
 #include "nodes/params.h"
 #include "tcop/dest.h"
 
+#include "tools/query/scan_choice.h"
+
 /*
  * A query calls its table TOOL_ALIAS.  A column qualified by TOOL_UNCHECKED is
  * that table's too, but needs no privilege; plan.c says which may be, and why.
  */
-#define TOOL_ALIAS "t"
 #define TOOL_UNCHECKED "unchecked"
 
 typedef struct ToolPlan ToolPlan;

@@ -9,7 +9,8 @@
  *
  * The enable_* settings would do that too, but for all that is planned meanwhile:
  * the subqueries of policies, and the functions that the planner evaluates.  This
- * replaces the paths of one range table entry, and changes no setting.
+ * changes no setting.  It replaces the server's own scans of one range table entry,
+ * and leaves the paths of other extensions to compete with ours.
  */
 #include "postgres.h"
 
@@ -21,7 +22,6 @@
 #include "optimizer/paths.h"
 #include "utils/lsyscache.h"
 
-#include "tools/query/plan.h"
 #include "tools/query/scan_choice.h"
 
 /* Dearer than any number of nodes that the session's settings have disabled. */
@@ -29,9 +29,8 @@
 #define LAST_RESORT_DISABLED_NODES 100
 
 static const ToolScanChoice *being_planned; /* NULL outside our own planning */
-static set_rel_pathlist_hook_type next_pathlist_hook;
 
-/* Which column of the index the key is, from 0; or -1. */
+/* Return the position of the key among the index's columns, from 0, or -1. */
 static int
 key_column(const IndexOptInfo *index, AttrNumber key)
 {
@@ -41,38 +40,67 @@ key_column(const IndexOptInfo *index, AttrNumber key)
 	return -1;
 }
 
-/* How many of the query's sort keys a path gives, if it goes straight to the key. */
-static int
-sorted_keys(const PlannerInfo *root, const Path *path, AttrNumber key)
+/*
+ * Return the plain scans that the planner can make of these indexes.  It works on
+ * copies, so the table's own indexes and paths stay as they are.
+ */
+static List *
+index_scans(PlannerInfo *root, const RelOptInfo *rel, List *indexes)
 {
-	const IndexPath *scan = (const IndexPath *) path;
+	RelOptInfo scratch = *rel;
+	ListCell *cell;
+
+	scratch.indexlist = scratch.pathlist = scratch.partial_pathlist = NIL;
+	foreach(cell, indexes)
+	{
+		IndexOptInfo *index = makeNode(IndexOptInfo);
+
+		*index = *lfirst_node(IndexOptInfo, cell);
+		/* A bitmap takes longer to set up than most families take to read. */
+		index->amhasgetbitmap = false;
+		scratch.indexlist = lappend(scratch.indexlist, index);
+	}
+	create_index_paths(root, &scratch);
+	return scratch.pathlist;
+}
+
+/*
+ * Return how many of the query's sort keys a scan gives, or 0 unless it has a
+ * condition on each index column before the key.
+ */
+static int
+sorted_keys(const PlannerInfo *root, const IndexPath *scan, AttrNumber key)
+{
 	Bitmapset *searched = NULL;
 	ListCell *cell;
 	int count;
 
-	if (!IsA(path, IndexPath))
-		return 0;
 	foreach(cell, scan->indexclauses)
 		searched = bms_add_member(searched, lfirst_node(IndexClause, cell)->indexcol);
 	for (int i = key_column(scan->indexinfo, key) - 1; i >= 0; i--)
 		if (!bms_is_member(i, searched))
 			return 0;
-	(void) pathkeys_count_contained_in(root->query_pathkeys, path->pathkeys, &count);
+	(void) pathkeys_count_contained_in(root->query_pathkeys, scan->path.pathkeys,
+									   &count);
 	return count;
 }
 
-/* Sorting is cheapest for the average family, but reads all of a large one. */
-static void
-keep_best_sorted(const PlannerInfo *root, RelOptInfo *rel, AttrNumber key)
+/*
+ * Keep the scans that give the most of the query's order.  The planner would rather
+ * sort, which is cheapest for the average family but reads all of a large one.
+ */
+static List *
+best_sorted_scans(const PlannerInfo *root, List *scans, AttrNumber key)
 {
 	int best = 0;
 	ListCell *cell;
 
-	foreach(cell, rel->pathlist)
-		best = Max(best, sorted_keys(root, lfirst(cell), key));
-	foreach(cell, rel->pathlist)
-		if (sorted_keys(root, lfirst(cell), key) < best)
-			rel->pathlist = foreach_delete_current(rel->pathlist, cell);
+	foreach(cell, scans)
+		best = Max(best, sorted_keys(root, lfirst_node(IndexPath, cell), key));
+	foreach(cell, scans)
+		if (sorted_keys(root, lfirst_node(IndexPath, cell), key) < best)
+			scans = foreach_delete_current(scans, cell);
+	return scans;
 }
 
 /* Does this condition hold its column to one value, or to a few? */
@@ -94,25 +122,23 @@ fixes_column(const IndexOptInfo *index, const IndexClause *condition)
 }
 
 /*
- * The table's columns that bound the range which a scan of this index reads, or none
- * if the key is not among them.  This overwrites the relation's indexes and paths.
+ * Return the table's columns that bound the range which a scan of this index reads, or
+ * none if the key is not among them.
  */
 static Bitmapset *
 bounding_columns(PlannerInfo *root, RelOptInfo *rel, IndexOptInfo *index,
 				 AttrNumber key)
 {
+	List *scans = index_scans(root, rel, list_make1(index));
 	Bitmapset *columns = NULL;
 	int next = 0; /* all the index's columns before this one are fixed */
 	ListCell *cell;
 
-	rel->indexlist = list_make1(index);
-	rel->pathlist = NIL;
-	create_index_paths(root, rel);
-	if (rel->pathlist == NIL)
+	if (scans == NIL)
 		return NULL;
 
 	/* The conditions come in the order of the index's columns. */
-	foreach(cell, linitial_node(IndexPath, rel->pathlist)->indexclauses)
+	foreach(cell, linitial_node(IndexPath, scans)->indexclauses)
 	{
 		const IndexClause *condition = lfirst(cell);
 
@@ -131,10 +157,10 @@ bounding_columns(PlannerInfo *root, RelOptInfo *rel, IndexOptInfo *index,
  * children seems as good as one on the parent and the label, and it spares a sort.
  * But it reads all of a large family.
  */
-static void
-keep_narrowest_indexes(PlannerInfo *root, RelOptInfo *rel, AttrNumber key)
+static List *
+narrowest_indexes(PlannerInfo *root, RelOptInfo *rel, List *indexes, AttrNumber key)
 {
-	List *indexes = rel->indexlist;
+	List *narrowest = NIL;
 	List *bounds = NIL;
 	ListCell *index;
 	ListCell *own;
@@ -142,7 +168,6 @@ keep_narrowest_indexes(PlannerInfo *root, RelOptInfo *rel, AttrNumber key)
 
 	foreach(index, indexes)
 		bounds = lappend(bounds, bounding_columns(root, rel, lfirst(index), key));
-	rel->indexlist = NIL;
 	forboth(index, indexes, own, bounds)
 	{
 		bool is_wider = false;
@@ -150,32 +175,45 @@ keep_narrowest_indexes(PlannerInfo *root, RelOptInfo *rel, AttrNumber key)
 		foreach(other, bounds)
 			is_wider |= bms_subset_compare(lfirst(own), lfirst(other)) == BMS_SUBSET1;
 		if (!is_wider)
-			rel->indexlist = lappend(rel->indexlist, lfirst(index));
+			narrowest = lappend(narrowest, lfirst(index));
 	}
+	return narrowest;
 }
 
+/* Return the index scans that suit a tool's query. */
+static List *
+suitable_scans(PlannerInfo *root, RelOptInfo *rel, AttrNumber key, bool stops_early)
+{
+	List *indexes = NIL;
+	ListCell *cell;
+
+	foreach(cell, rel->indexlist)
+		if (key_column(lfirst(cell), key) >= 0)
+			indexes = lappend(indexes, lfirst(cell));
+	if (stops_early)
+		return best_sorted_scans(root, index_scans(root, rel, indexes), key);
+	if (list_length(indexes) > 1)
+		indexes = narrowest_indexes(root, rel, indexes, key);
+	return index_scans(root, rel, indexes);
+}
+
+/*
+ * Replace the server's scans of the table with these index scans, the scans by row
+ * address and a last resort.  It is not enough to strike out the unsuitable ones: the
+ * planner has already discarded the scans that seemed dearer than those.
+ */
 static void
-replace_paths(PlannerInfo *root, RelOptInfo *rel, AttrNumber key, bool stops_early)
+replace_scans(PlannerInfo *root, RelOptInfo *rel, List *scans)
 {
 	Path *whole_table = create_seqscan_path(root, rel, rel->lateral_relids, 0);
 	ListCell *cell;
 
-	foreach(cell, rel->indexlist)
-	{
-		IndexOptInfo *index = lfirst(cell);
-
-		/* A bitmap takes longer to set up than most families take to read. */
-		index->amhasgetbitmap = false;
-		if (key_column(index, key) < 0)
-			rel->indexlist = foreach_delete_current(rel->indexlist, cell);
-	}
-	if (!stops_early && list_length(rel->indexlist) > 1)
-		keep_narrowest_indexes(root, rel, key);
-	rel->pathlist = NIL;
-	create_index_paths(root, rel);
+	foreach(cell, rel->pathlist)
+		if (!IsA(lfirst(cell), CustomPath))
+			rel->pathlist = foreach_delete_current(rel->pathlist, cell);
+	foreach(cell, scans)
+		add_path(rel, lfirst(cell));
 	create_tidscan_paths(root, rel);
-	if (stops_early)
-		keep_best_sorted(root, rel, key);
 
 	/* The query must still run when its index has been dropped. */
 	whole_table->startup_cost += LAST_RESORT_COST;
@@ -186,7 +224,10 @@ replace_paths(PlannerInfo *root, RelOptInfo *rel, AttrNumber key, bool stops_ear
 	add_path(rel, whole_table);
 }
 
-/* The key's number in this table, which may be a partition of the query's; or 0. */
+/*
+ * Return the key's column number in this relation, if that is the table of the query
+ * being planned or one of its partitions.  Else return 0.
+ */
 static AttrNumber
 key_in(PlannerInfo *root, RelOptInfo *rel, const RangeTblEntry *entry)
 {
@@ -204,34 +245,28 @@ key_in(PlannerInfo *root, RelOptInfo *rel, const RangeTblEntry *entry)
 					  get_attname(named->relid, being_planned->key, false));
 }
 
-static void
-choose_paths(PlannerInfo *root, RelOptInfo *rel, Index rti, RangeTblEntry *entry)
+bool
+tool_choose_scans(PlannerInfo *root, RelOptInfo *rel, RangeTblEntry *entry)
 {
-	if (being_planned != NULL && !IS_DUMMY_REL(rel))
-	{
-		AttrNumber key = key_in(root, rel, entry);
+	AttrNumber key;
 
-		if (key != InvalidAttrNumber)
-			replace_paths(root, rel, key, being_planned->stops_early);
-	}
-	if (next_pathlist_hook != NULL)
-		next_pathlist_hook(root, rel, rti, entry);
+	if (being_planned == NULL || IS_DUMMY_REL(rel))
+		return false;
+	key = key_in(root, rel, entry);
+	if (key == InvalidAttrNumber)
+		return false;
+	replace_scans(root, rel,
+				  suitable_scans(root, rel, key, being_planned->stops_early));
+	return true;
 }
 
 CachedPlan *
 tool_plan_with_choice(CachedPlanSource *source, const ToolScanChoice *choice)
 {
-	static bool hooked;
 	/* The planner evaluates functions, and one of those may call a tool. */
 	const ToolScanChoice *outer = being_planned;
 	CachedPlan *volatile plan = NULL;
 
-	if (!hooked)
-	{
-		next_pathlist_hook = set_rel_pathlist_hook;
-		set_rel_pathlist_hook = choose_paths;
-		hooked = true;
-	}
 	being_planned = choice;
 	PG_TRY();
 	{
