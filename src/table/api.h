@@ -19,4 +19,7 @@
 /* Adding to the statement that upkeep will settle. */
 #include "table/upkeep/statement.h"
 
+/* Telling whether a function is called by the query that is running. */
+#include "table/upkeep/executor.h"
+
 #endif

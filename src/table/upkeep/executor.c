@@ -25,6 +25,8 @@ static ExecutorRun_hook_type next_run;
 static ExecutorFinish_hook_type next_finish;
 
 static TreeQuery running;
+/* The memory of the innermost query that is running, whether it writes or not. */
+static MemoryContext running_memory;
 
 /* A WITH that nothing reads may be the first to write, as the query finishes. */
 static bool
@@ -38,16 +40,14 @@ static void
 run(RUN_PARAMETERS)
 {
 	TreeQuery outer = running;
+	MemoryContext outer_memory = running_memory;
 	ListCell *cell;
 
 	foreach(cell, query->estate->es_opened_result_relations)
 		tree_narrow_generated(lfirst(cell), query->estate);
-	if (!is_followed(query))
-	{
-		next_run(RUN_ARGUMENTS);
-		return;
-	}
-	running = (TreeQuery){query, tree_trigger_depth(), false};
+	if (is_followed(query))
+		running = (TreeQuery){query, tree_trigger_depth(), false};
+	running_memory = query->estate->es_query_cxt;
 	PG_TRY();
 	{
 		next_run(RUN_ARGUMENTS);
@@ -55,6 +55,7 @@ run(RUN_PARAMETERS)
 	PG_FINALLY();
 	{
 		running = outer;
+		running_memory = outer_memory;
 	}
 	PG_END_TRY();
 }
@@ -63,13 +64,11 @@ static void
 finish(QueryDesc *query)
 {
 	TreeQuery outer = running;
+	MemoryContext outer_memory = running_memory;
 
-	if (!is_followed(query))
-	{
-		next_finish(query);
-		return;
-	}
-	running = (TreeQuery){query, tree_trigger_depth(), true};
+	if (is_followed(query))
+		running = (TreeQuery){query, tree_trigger_depth(), true};
+	running_memory = query->estate->es_query_cxt;
 	PG_TRY();
 	{
 		next_finish(query);
@@ -77,6 +76,7 @@ finish(QueryDesc *query)
 	PG_FINALLY();
 	{
 		running = outer;
+		running_memory = outer_memory;
 	}
 	PG_END_TRY();
 }
@@ -88,6 +88,12 @@ tree_executor_init(void)
 	next_finish = ExecutorFinish_hook ? ExecutorFinish_hook : standard_ExecutorFinish;
 	ExecutorRun_hook = run;
 	ExecutorFinish_hook = finish;
+}
+
+bool
+tree_is_running_query_memory(MemoryContext context)
+{
+	return context == running_memory;
 }
 
 const TreeQuery *

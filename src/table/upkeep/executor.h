@@ -23,4 +23,7 @@ extern void tree_executor_init(void);
 /* The innermost writing query, or NULL. */
 extern const TreeQuery *tree_running_query(void);
 
+/* Is this the memory of the innermost running query, which may only read? */
+extern bool tree_is_running_query_memory(MemoryContext context);
+
 #endif

@@ -4,9 +4,6 @@
  */
 #include "postgres.h"
 
-#include "nodes/makefuncs.h"
-#include "nodes/pathnodes.h"
-#include "nodes/supportnodes.h"
 #include "utils/datum.h"
 #include "utils/lsyscache.h"
 #include "utils/memutils.h"
@@ -14,12 +11,6 @@
 #include "tools/read/relatives.h"
 
 #define NODE_ARGS 3
-
-/*
- * How tree_node_support marks a call.  The server keeps the format through
- * planning, and prints a function of ours as a plain call in any format.
- */
-#define CALL_IN_SCAN COERCE_SQL_SYNTAX
 
 /* The latest call of tree_node at one place in a running plan. */
 typedef struct LastCall
@@ -32,7 +23,7 @@ typedef struct LastCall
 	NullableDatum node;
 } LastCall;
 
-/* Look in the item's scope, as far as match names no other. */
+/* Restrict the search to the item's scope, except in the columns that match names. */
 static void
 match_scope_of(ToolTable *table, HeapTuple item)
 {
@@ -149,14 +140,19 @@ remember_call(LastCall *last, const NullableDatum *args, NullableDatum node)
 	MemoryContextSwitchTo(previous);
 }
 
+/*
+ * A call that is part of a running query remembers its result, so that a filter looks
+ * the node up once.  That is safe because the query has one snapshot.  Any other call
+ * must not: PL/pgSQL keeps the state of a bare expression from one statement to the
+ * next, through writes and changes of role.
+ */
 PG_FUNCTION_INFO_V1(tree_node);
 Datum
 tree_node(PG_FUNCTION_ARGS)
 {
-	const FuncExpr *call = (const FuncExpr *) fcinfo->flinfo->fn_expr;
 	NullableDatum node;
 
-	if (call != NULL && IsA(call, FuncExpr) && call->funcformat == CALL_IN_SCAN)
+	if (tree_is_running_query_memory(fcinfo->flinfo->fn_mcxt))
 	{
 		LastCall *last = last_call(fcinfo->flinfo);
 
@@ -170,37 +166,10 @@ tree_node(PG_FUNCTION_ARGS)
 	return node.value;
 }
 
-static bool
-has_from_list(const Query *query)
-{
-	ListCell *cell;
-
-	foreach(cell, query->rtable)
-		if (lfirst_node(RangeTblEntry, cell)->rtekind != RTE_RESULT)
-			return true;
-	return false;
-}
-
-/*
- * Mark the calls that may remember their result.
- *
- * In a plan, a function's state lasts for one run, which has one snapshot.  But
- * PL/pgSQL keeps the state of a bare expression from one statement to the next,
- * through writes and changes of role, and the function cannot tell the two apart.
- * The planner can: a query with a FROM list is never run that way.  A sub-select
- * would be run once too, but would hide the node from the row estimate.
- */
+/* This has nothing to tell the planner, but existing databases and dumps name it. */
 PG_FUNCTION_INFO_V1(tree_node_support);
 Datum
 tree_node_support(PG_FUNCTION_ARGS)
 {
-	SupportRequestSimplify *request = (SupportRequestSimplify *) PG_GETARG_POINTER(0);
-	FuncExpr *call;
-
-	if (!IsA(request, SupportRequestSimplify) || request->root == NULL ||
-		request->root->parse == NULL || !has_from_list(request->root->parse))
-		PG_RETURN_POINTER(NULL);
-	call = request->fcall;
-	PG_RETURN_POINTER(makeFuncExpr(call->funcid, call->funcresulttype, call->args,
-								   call->funccollid, call->inputcollid, CALL_IN_SCAN));
+	PG_RETURN_POINTER(NULL);
 }
