@@ -90,77 +90,11 @@ extern bool ni_path_append(NiPathBuf *buf, NiPath path, int from);
  */
 extern bool ni_path_append_mark(NiPathBuf *buf);
 
-#ifdef __GNUC__
-#define NI_ALWAYS_INLINE inline __attribute__((always_inline))
-#else
-#define NI_ALWAYS_INLINE inline
-#endif
-
-/* Compilers make each of these one load, as they do a memcmp of a few bytes. */
-static inline uint32_t
-ni_four_bytes(const uint8_t *at)
-{
-	return (uint32_t) at[0] << 24 | at[1] << 16 | at[2] << 8 | at[3];
-}
-
-static inline uint64_t
-ni_eight_bytes(const uint8_t *at)
-{
-	return (uint64_t) ni_four_bytes(at) << 32 | ni_four_bytes(at + 4);
-}
-
-/* Two numbers that compare as two other things do. */
-typedef struct NiRanks
-{
-	uint64_t a;
-	uint64_t b;
-} NiRanks;
-
-#define NI_MAX_RANKED_BYTES 16
-
-/*
- * Rank two strings of 1 to NI_MAX_RANKED_BYTES bytes.  An index scan compares each
- * entry with two bounds that are nearly always this short, and there a call of memcmp
- * would cost more than the work.  The parts overlap so that nothing past the end is
- * read; a byte that stands twice was equal the first time.
- */
-static NI_ALWAYS_INLINE NiRanks
-ni_bytes_rank(const uint8_t *a, const uint8_t *b, size_t bytes)
-{
-	if (bytes >= 8)
-	{
-		size_t at = memcmp(a, b, 8) == 0 ? bytes - 8 : 0;
-
-		return (NiRanks){ni_eight_bytes(a + at), ni_eight_bytes(b + at)};
-	}
-	if (bytes >= 4)
-	{
-		size_t at = memcmp(a, b, 4) == 0 ? bytes - 4 : 0;
-
-		return (NiRanks){ni_four_bytes(a + at), ni_four_bytes(b + at)};
-	}
-	if (bytes >= 2 && memcmp(a, b, 2) != 0)
-		return (NiRanks){a[0] << 8 | a[1], b[0] << 8 | b[1]};
-	return (NiRanks){a[bytes - 1], b[bytes - 1]};
-}
-
-/* memcmp, quicker for short strings. */
-static inline int
-ni_bytes_compare(const uint8_t *a, const uint8_t *b, int bytes)
-{
-	NiRanks ranks;
-
-	if (bytes < 1 || bytes > NI_MAX_RANKED_BYTES)
-		return memcmp(a, b, bytes);
-	ranks = ni_bytes_rank(a, b, bytes);
-	return (ranks.a > ranks.b) - (ranks.a < ranks.b);
-}
-
 /* Compare the first "nibbles" half-bytes, which both paths have. */
 static inline int
 ni_path_compare_start(NiPath a, NiPath b, int nibbles)
 {
-	int order = ni_bytes_compare(a.data, b.data, nibbles >> 1);
+	int order = memcmp(a.data, b.data, nibbles >> 1);
 
 	if (order == 0 && (nibbles & 1))
 		order = (a.data[nibbles >> 1] >> 4) - (b.data[nibbles >> 1] >> 4);

@@ -44,7 +44,7 @@ view(Bytes value)
 static pg_attribute_always_inline int
 compare(Bytes a, Bytes b)
 {
-	int order = ni_bytes_compare(a.data, b.data, Min(a.size, b.size));
+	int order = memcmp(a.data, b.data, Min(a.size, b.size));
 
 	return order != 0 ? order : (int) (a.size - b.size);
 }
@@ -118,97 +118,60 @@ apply(NodeTest test, Datum first, Datum second)
 							(struct varlena *) DatumGetPointer(second));
 }
 
-static pg_noinline NiRanks
-rank_slowly(Datum a, Datum b)
-{
-	int order = apply(compare, a, b);
-
-	return (NiRanks){order > 0, order < 0};
-}
-
-/* Numbers that compare as two nodes do.  The usual case calls nothing. */
-static pg_attribute_always_inline NiRanks
-rank(Datum first, Datum second)
-{
-	Bytes a = unpack(first);
-	Bytes b = unpack(second);
-	ptrdiff_t shorter = Min(a.size, b.size);
-	NiRanks ranks;
-
-	if (unlikely(shorter < 1 || shorter > NI_MAX_RANKED_BYTES))
-		return rank_slowly(first, second);
-	ranks = ni_bytes_rank(a.data, b.data, shorter);
-	return ranks.a != ranks.b ? ranks : (NiRanks){a.size, b.size};
-}
-
-static pg_attribute_always_inline NiRanks
-rank_arguments(FunctionCallInfo fcinfo)
-{
-	return rank(PG_GETARG_DATUM(0), PG_GETARG_DATUM(1));
-}
-
 int
 ni_node_compare(Datum a, Datum b)
 {
-	NiRanks ranks = rank(a, b);
+	int order = apply(compare, a, b);
 
-	return (ranks.a > ranks.b) - (ranks.a < ranks.b);
+	return (order > 0) - (order < 0);
+}
+
+static pg_attribute_always_inline int
+compare_arguments(FunctionCallInfo fcinfo)
+{
+	return apply(compare, PG_GETARG_DATUM(0), PG_GETARG_DATUM(1));
 }
 
 Datum
 ni_cmp(PG_FUNCTION_ARGS)
 {
-	NiRanks ranks = rank_arguments(fcinfo);
-
-	PG_RETURN_INT32((ranks.a > ranks.b) - (ranks.a < ranks.b));
+	PG_RETURN_INT32(ni_node_compare(PG_GETARG_DATUM(0), PG_GETARG_DATUM(1)));
 }
 
 Datum
 ni_eq(PG_FUNCTION_ARGS)
 {
-	NiRanks ranks = rank_arguments(fcinfo);
-
-	PG_RETURN_BOOL(ranks.a == ranks.b);
+	PG_RETURN_BOOL(compare_arguments(fcinfo) == 0);
 }
 
 Datum
 ni_ne(PG_FUNCTION_ARGS)
 {
-	NiRanks ranks = rank_arguments(fcinfo);
-
-	PG_RETURN_BOOL(ranks.a != ranks.b);
+	PG_RETURN_BOOL(compare_arguments(fcinfo) != 0);
 }
 
 Datum
 ni_lt(PG_FUNCTION_ARGS)
 {
-	NiRanks ranks = rank_arguments(fcinfo);
-
-	PG_RETURN_BOOL(ranks.a < ranks.b);
+	PG_RETURN_BOOL(compare_arguments(fcinfo) < 0);
 }
 
 Datum
 ni_le(PG_FUNCTION_ARGS)
 {
-	NiRanks ranks = rank_arguments(fcinfo);
-
-	PG_RETURN_BOOL(ranks.a <= ranks.b);
+	PG_RETURN_BOOL(compare_arguments(fcinfo) <= 0);
 }
 
 Datum
 ni_gt(PG_FUNCTION_ARGS)
 {
-	NiRanks ranks = rank_arguments(fcinfo);
-
-	PG_RETURN_BOOL(ranks.a > ranks.b);
+	PG_RETURN_BOOL(compare_arguments(fcinfo) > 0);
 }
 
 Datum
 ni_ge(PG_FUNCTION_ARGS)
 {
-	NiRanks ranks = rank_arguments(fcinfo);
-
-	PG_RETURN_BOOL(ranks.a >= ranks.b);
+	PG_RETURN_BOOL(compare_arguments(fcinfo) >= 0);
 }
 
 Datum
