@@ -16,7 +16,7 @@ typedef enum NiKinship
 	NI_CHILD,	   /* <^ */
 	NI_PARENT,	   /* >^ */
 	NI_OVERLAP,	   /* && */
-	NI_NOT_KINSHIP	   /* not one of our functions */
+	NI_NOT_KINSHIP /* not one of our functions */
 } NiKinship;
 
 typedef struct NiCatalog

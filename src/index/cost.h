@@ -24,6 +24,6 @@ extern bool ni_leading_columns_are_fixed(IndexPath *path, int count);
  * if it is so small that looking up each is as good a way as any.
  */
 extern double ni_depth_if_deep(PlannerInfo *root, IndexOptInfo *index, int column,
-							 Node *node);
+							   Node *node);
 
 #endif

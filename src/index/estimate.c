@@ -210,8 +210,8 @@ guess_children(double nodes)
  * false if no B-tree can tell.
  */
 static bool
-measure_share_below(PlannerInfo *root, VariableStatData *column, bool children, NiPath node,
-			  Selectivity *share)
+measure_share_below(PlannerInfo *root, VariableStatData *column, bool children,
+					NiPath node, Selectivity *share)
 {
 	NiProbe probe;
 	double rows;
@@ -342,8 +342,9 @@ below_selectivity(PlannerInfo *root, VariableStatData *lower, VariableStatData *
 	Selectivity share;
 
 	/*
-	 * Do not measure for a join that wants only its first rows.  If many rows match, the
-	 * planner would scan the table from its start, however far away the subtree lies.
+	 * Do not measure for a join that wants only its first rows.  If many rows match,
+	 * the planner would scan the table from its start, however far away the subtree
+	 * lies.
 	 */
 	if ((upper->rel != NULL && root->tuple_fraction > 0) ||
 		!ni_look_up_node(root, upper->var, &node) ||
@@ -404,7 +405,8 @@ index_applies_conditions(IndexOptInfo *index, int column, List *subtree_args)
 		List *args;
 		NiKinship kinship = ni_clause_kinship(clause, &args);
 
-		if ((kinship == NI_DESCENDANT || kinship == NI_ANCESTOR) && args == subtree_args)
+		if ((kinship == NI_DESCENDANT || kinship == NI_ANCESTOR) &&
+			args == subtree_args)
 			continue;
 		if (!IsA(clause, OpExpr) || get_oprrest(((OpExpr *) clause)->opno) != F_NEQSEL)
 			return false;

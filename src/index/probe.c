@@ -200,7 +200,7 @@ note_last_child(Descent *descent, Page page, OffsetNumber offset)
  */
 static bool
 locate_ends(Descent *descent, BlockNumber block, uint32 level, const Datum *bounds,
-		 int first, int last, PagePosition *ends)
+			int first, int last, PagePosition *ends)
 {
 	Buffer buffer = _bt_getbuf(descent->index, block, BT_READ);
 	Page page = BufferGetPage(buffer);
@@ -233,7 +233,8 @@ locate_ends(Descent *descent, BlockNumber block, uint32 level, const Datum *boun
 		if (first != last && end == first)
 			start = past;
 		position->before = count_rows(page, start, past);
-		position->total = position->before + (first == last ? count_rows(page, past, stop) : 0);
+		position->total =
+			position->before + (first == last ? count_rows(page, past, stop) : 0);
 	}
 	_bt_relbuf(descent->index, buffer);
 	return usable;

@@ -22,7 +22,8 @@
  * Offer the planner such a node for each of the table's conditions that allows one.
  * This is the folder's part of set_rel_pathlist_hook, and takes any relation.
  */
-extern void ni_add_range_paths(PlannerInfo *root, RelOptInfo *rel, RangeTblEntry *table);
+extern void ni_add_range_paths(PlannerInfo *root, RelOptInfo *rel,
+							   RangeTblEntry *table);
 
 /* Register both nodes by name, so that a plan can be read back from text. */
 extern void ni_register_range_scans(void);

@@ -240,7 +240,8 @@ add_subtree_paths(Search *search, Oid contained)
 	IndexOptInfo *index;
 	ListCell *cell;
 
-	/* The child gets the other conditions, but those that name no table are checked above. */
+	/* The child gets the other conditions, but those that name no table are checked
+	 * above. */
 	foreach(cell, search->index->indrestrictinfo)
 		if (lfirst(cell) != search->clause &&
 			!lfirst_node(RestrictInfo, cell)->pseudoconstant)

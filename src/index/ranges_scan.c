@@ -136,9 +136,9 @@ restart_child(PlanState *child, Datum value)
 {
 	/* One context serves the bounds of the range, the other a recheck. */
 	set_child_value(IsA(child, IndexScanState)
-				  ? ((IndexScanState *) child)->iss_RuntimeContext
-				  : castNode(IndexOnlyScanState, child)->ioss_RuntimeContext,
-			  value);
+						? ((IndexScanState *) child)->iss_RuntimeContext
+						: castNode(IndexOnlyScanState, child)->ioss_RuntimeContext,
+					value);
 	set_child_value(child->ps_ExprContext, value);
 	ExecReScan(child);
 }
@@ -271,7 +271,8 @@ skip_to_sought(RangeScan *scan)
 	MemoryContext caller = MemoryContextSwitchTo(scan->memory);
 	void *old_bound = scan->bound;
 
-	Assert(scan->sought.data == scan->node.data && scan->sought.nibbles <= scan->node.nibbles);
+	Assert(scan->sought.data == scan->node.data &&
+		   scan->sought.nibbles <= scan->node.nibbles);
 	scan->bound = DatumGetPointer(ni_node_from_path(scan->sought));
 	MemoryContextSwitchTo(caller);
 	restart_child(scan->child, PointerGetDatum(scan->bound));

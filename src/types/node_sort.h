@@ -52,6 +52,6 @@ ni_entry_fill(NiEntry *entry, NiPath node, int row, MemoryContext context)
 }
 
 /* Sort into depth-first order.  Equal nodes end up in no particular order. */
-extern void ni_sort_entries(NiEntry *entries, size_t count);
+extern void ni_sort_entries(NiEntry *data, size_t n);
 
 #endif
