@@ -11,9 +11,9 @@
 #include "fmgr.h"
 #include "optimizer/paths.h"
 
-#include "index/ranges.h"
-#include "table/upkeep/statement.h"
+#include "planner/ranges.h"
 #include "tools/query/scan_choice.h"
+#include "triggers/statement.h"
 
 PG_MODULE_MAGIC;
 

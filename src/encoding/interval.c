@@ -10,7 +10,7 @@
 
 #include "encoding/room.h"
 #include "miscadmin.h"
-#include "types/node.h"
+#include "node/node.h"
 
 /*
  * Each append that reuses the number of a dead row passes the dead rows after it.  That

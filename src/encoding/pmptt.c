@@ -10,8 +10,8 @@
 #include "catalog/pg_type_d.h"
 #include "core/slot.h"
 #include "encoding/encoding.h"
+#include "fractions/pmptt.h"
 #include "miscadmin.h"
-#include "types/pmptt.h"
 
 enum
 {

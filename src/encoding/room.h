@@ -8,7 +8,7 @@
 #define NT_ENCODING_ROOM_H
 
 #include "encoding/encoding.h"
-#include "types/node.h"
+#include "node/node.h"
 
 /* The row's last level, under the parent's new node. */
 extern Datum tree_room_follow(const TreeFamily *family, const TreeRow *row);

@@ -2,8 +2,8 @@
  * list_filter.h
  *	  Testing rows against the long lists in "match".
  */
-#ifndef NT_TOOLS_LIST_FILTER_H
-#define NT_TOOLS_LIST_FILTER_H
+#ifndef NT_TOOLS_QUERY_LIST_FILTER_H
+#define NT_TOOLS_QUERY_LIST_FILTER_H
 
 #include "tools/query/value.h"
 

@@ -21,8 +21,8 @@
 #include "utils/plancache.h"
 #include "utils/snapmgr.h"
 
-#include "table/api.h"
 #include "tools/query/plan.h"
+#include "tools/query/trees.h"
 
 /* With more plans than this when a transaction ends, all are dropped. */
 #define MAX_KEPT_PLANS 256

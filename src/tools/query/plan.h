@@ -2,8 +2,8 @@
  * plan.h
  *	  Kept plans for the tools' queries.
  */
-#ifndef NT_TOOLS_PLAN_H
-#define NT_TOOLS_PLAN_H
+#ifndef NT_TOOLS_QUERY_PLAN_H
+#define NT_TOOLS_QUERY_PLAN_H
 
 #include "nodes/params.h"
 #include "tcop/dest.h"

@@ -9,8 +9,8 @@
 #include "utils/lsyscache.h"
 #include "utils/typcache.h"
 
-#include "table/api.h"
 #include "tools/query/query.h"
+#include "tools/query/trees.h"
 
 /*
  * The server logs no parameters that come through a hook.  Some of ours are

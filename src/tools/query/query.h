@@ -5,8 +5,8 @@
  * Names are quoted and qualified, operators are pinned and values are bound,
  * so nothing that a caller passes becomes SQL, and search_path plays no part.
  */
-#ifndef NT_TOOLS_QUERY_H
-#define NT_TOOLS_QUERY_H
+#ifndef NT_TOOLS_QUERY_QUERY_H
+#define NT_TOOLS_QUERY_QUERY_H
 
 #include "access/stratnum.h"
 #include "access/sysattr.h"

@@ -2,8 +2,8 @@
  * scan_choice.h
  *	  How a tool's query reads its table.
  */
-#ifndef NT_TOOLS_SCAN_CHOICE_H
-#define NT_TOOLS_SCAN_CHOICE_H
+#ifndef NT_TOOLS_QUERY_SCAN_CHOICE_H
+#define NT_TOOLS_QUERY_SCAN_CHOICE_H
 
 #include "access/attnum.h"
 #include "nodes/pathnodes.h"

@@ -15,8 +15,8 @@
 #include "utils/memutils.h"
 #include "utils/snapmgr.h"
 
-#include "table/api.h"
 #include "tools/query/table.h"
+#include "tools/query/trees.h"
 
 /* These have row types too, and the advice to attach them would lead nowhere. */
 static void

@@ -5,13 +5,13 @@
  * Rows travel as heap tuples of the table's own type, with t_self and t_tableOid
  * set, and with NULL in the columns that the call has no use for.
  */
-#ifndef NT_TOOLS_TABLE_H
-#define NT_TOOLS_TABLE_H
+#ifndef NT_TOOLS_QUERY_TABLE_H
+#define NT_TOOLS_QUERY_TABLE_H
 
 #include "access/htup_details.h"
 #include "utils/tuplestore.h"
 
-#include "table/api.h"
+#include "tools/query/trees.h"
 #include "tools/query/value.h"
 
 #define TOOL_ALL_LEVELS PG_INT32_MAX

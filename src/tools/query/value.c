@@ -17,7 +17,7 @@
 #include "utils/memutils.h"
 #include "utils/typcache.h"
 
-#include "table/api.h"
+#include "tools/query/trees.h"
 #include "tools/query/value.h"
 
 Oid

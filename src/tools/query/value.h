@@ -2,8 +2,8 @@
  * value.h
  *	  Values of columns: from arguments, and to text.
  */
-#ifndef NT_TOOLS_VALUE_H
-#define NT_TOOLS_VALUE_H
+#ifndef NT_TOOLS_QUERY_VALUE_H
+#define NT_TOOLS_QUERY_VALUE_H
 
 #include "access/htup.h"
 #include "fmgr.h"

@@ -2,8 +2,8 @@
  * families.h
  *	  Reading the children of many rows with one query.
  */
-#ifndef NT_TOOLS_FAMILIES_H
-#define NT_TOOLS_FAMILIES_H
+#ifndef NT_TOOLS_READ_FAMILIES_H
+#define NT_TOOLS_READ_FAMILIES_H
 
 #include "tools/query/query.h"
 

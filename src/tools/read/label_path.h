@@ -2,8 +2,8 @@
  * label_path.h
  *	  The labels from the top of a walk down to its latest row, as a text[].
  */
-#ifndef NT_TOOLS_LABEL_PATH_H
-#define NT_TOOLS_LABEL_PATH_H
+#ifndef NT_TOOLS_READ_LABEL_PATH_H
+#define NT_TOOLS_READ_LABEL_PATH_H
 
 #include "lib/stringinfo.h"
 #include "nodes/pg_list.h"

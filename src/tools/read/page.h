@@ -2,8 +2,8 @@
  * page.h
  *	  A part of the depth-first walk, at a cost that follows its size.
  */
-#ifndef NT_TOOLS_PAGE_H
-#define NT_TOOLS_PAGE_H
+#ifndef NT_TOOLS_READ_PAGE_H
+#define NT_TOOLS_READ_PAGE_H
 
 #include "tools/query/query.h"
 #include "tools/read/visit.h"

@@ -2,8 +2,8 @@
  * pattern.h
  *	  A pattern of tree_glob, and whether a row's label fits one of its steps.
  */
-#ifndef NT_TOOLS_PATTERN_H
-#define NT_TOOLS_PATTERN_H
+#ifndef NT_TOOLS_READ_PATTERN_H
+#define NT_TOOLS_READ_PATTERN_H
 
 #include "core/glob.h"
 #include "tools/query/query.h"

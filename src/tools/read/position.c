@@ -10,7 +10,7 @@
 #include "catalog/pg_type.h"
 #include "utils/rls.h"
 
-#include "table/api.h"
+#include "tools/query/trees.h"
 #include "tools/read/position.h"
 #include "tools/read/walk.h"
 

@@ -4,8 +4,8 @@
  *
  * All of these leave out the rows that "match" or row-level security does.
  */
-#ifndef NT_TOOLS_RELATIVES_H
-#define NT_TOOLS_RELATIVES_H
+#ifndef NT_TOOLS_READ_RELATIVES_H
+#define NT_TOOLS_READ_RELATIVES_H
 
 #include "tools/query/query.h"
 

@@ -16,7 +16,7 @@
 #include "utils/syscache.h"
 
 #include "encoding/bisect.h"
-#include "table/api.h"
+#include "tools/query/trees.h"
 #include "tools/read/relatives.h"
 #include "tools/read/search.h"
 

@@ -2,8 +2,8 @@
  * search.h
  *	  Finding a child by its label.
  */
-#ifndef NT_TOOLS_SEARCH_H
-#define NT_TOOLS_SEARCH_H
+#ifndef NT_TOOLS_READ_SEARCH_H
+#define NT_TOOLS_READ_SEARCH_H
 
 #include "tools/query/query.h"
 

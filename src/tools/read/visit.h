@@ -4,8 +4,8 @@
  *
  * A NULL top stands above the roots.  The top is not visited.
  */
-#ifndef NT_TOOLS_VISIT_H
-#define NT_TOOLS_VISIT_H
+#ifndef NT_TOOLS_READ_VISIT_H
+#define NT_TOOLS_READ_VISIT_H
 
 #include "tools/query/table.h"
 

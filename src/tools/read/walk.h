@@ -2,8 +2,8 @@
  * walk.h
  *	  The depth-first walk over a subtree or a forest.
  */
-#ifndef NT_TOOLS_WALK_H
-#define NT_TOOLS_WALK_H
+#ifndef NT_TOOLS_READ_WALK_H
+#define NT_TOOLS_READ_WALK_H
 
 #include "tools/read/relatives.h"
 

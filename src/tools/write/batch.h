@@ -5,8 +5,8 @@
  * Each function calls back for the rows that it finds or writes, with "number" set
  * to the row's index in the list.  A write does so before its AFTER triggers fire.
  */
-#ifndef NT_TOOLS_BATCH_H
-#define NT_TOOLS_BATCH_H
+#ifndef NT_TOOLS_WRITE_BATCH_H
+#define NT_TOOLS_WRITE_BATCH_H
 
 #include "tools/query/query.h"
 

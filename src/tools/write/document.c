@@ -14,7 +14,7 @@
 #include "utils/lsyscache.h"
 #include "utils/memutils.h"
 
-#include "tools/read/json_writer.h"
+#include "tools/format/json_writer.h"
 #include "tools/write/document.h"
 #include "tools/write/insert.h"
 

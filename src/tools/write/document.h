@@ -2,8 +2,8 @@
  * document.h
  *	  Nested JSON, read as a tree of rows for one table.
  */
-#ifndef NT_TOOLS_DOCUMENT_H
-#define NT_TOOLS_DOCUMENT_H
+#ifndef NT_TOOLS_WRITE_DOCUMENT_H
+#define NT_TOOLS_WRITE_DOCUMENT_H
 
 #include "utils/jsonb.h"
 

@@ -16,7 +16,7 @@
 #include "utils/hsearch.h"
 #include "utils/lsyscache.h"
 
-#include "tools/read/json_writer.h"
+#include "tools/format/json_writer.h"
 #include "tools/write/batch.h"
 #include "tools/write/existing.h"
 

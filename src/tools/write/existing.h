@@ -2,8 +2,8 @@
  * existing.h
  *	  Comparing a document with the rows that the table has already.
  */
-#ifndef NT_TOOLS_EXISTING_H
-#define NT_TOOLS_EXISTING_H
+#ifndef NT_TOOLS_WRITE_EXISTING_H
+#define NT_TOOLS_WRITE_EXISTING_H
 
 #include "tools/write/document.h"
 #include "tools/write/pick.h"

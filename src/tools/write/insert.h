@@ -2,8 +2,8 @@
  * insert.h
  *	  New rows, for the tools that make them.
  */
-#ifndef NT_TOOLS_INSERT_H
-#define NT_TOOLS_INSERT_H
+#ifndef NT_TOOLS_WRITE_INSERT_H
+#define NT_TOOLS_WRITE_INSERT_H
 
 #include "tools/write/pick.h"
 

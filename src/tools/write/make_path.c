@@ -14,10 +14,10 @@
 #include "storage/lmgr.h"
 #include "utils/memutils.h"
 
+#include "node/node.h"
 #include "tools/read/position.h"
 #include "tools/read/search.h"
 #include "tools/write/insert.h"
-#include "types/node.h"
 
 typedef struct LabelPath
 {

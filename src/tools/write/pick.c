@@ -16,7 +16,7 @@
 #include "utils/lsyscache.h"
 #include "utils/snapmgr.h"
 
-#include "table/api.h"
+#include "tools/query/trees.h"
 #include "tools/write/pick.h"
 
 HeapTuple

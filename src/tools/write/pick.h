@@ -2,12 +2,12 @@
  * pick.h
  *	  The rows that a writing tool is pointed at: finding them, and locking them.
  */
-#ifndef NT_TOOLS_PICK_H
-#define NT_TOOLS_PICK_H
+#ifndef NT_TOOLS_WRITE_PICK_H
+#define NT_TOOLS_WRITE_PICK_H
 
 #include "nodes/lockoptions.h"
 
-#include "table/api.h"
+#include "tools/query/trees.h"
 #include "tools/read/relatives.h"
 
 typedef struct ToolDestination

@@ -1,0 +1,101 @@
+/*
+ * call.c
+ *	  Calls of the extension's functions as SQL, for hints that can be run.
+ */
+#include "postgres.h"
+
+#include "catalog/call.h"
+#include "catalog/namespace.h"
+#include "utils/builtins.h"
+#include "utils/fmgroids.h"
+#include "utils/json.h"
+#include "utils/lsyscache.h"
+
+char *
+tree_relation_name(Oid relid)
+{
+	const char *name = get_rel_name(relid);
+
+	if (name == NULL)
+		ereport(ERROR, errcode(ERRCODE_UNDEFINED_TABLE),
+				errmsg("relation with OID %u was dropped while it was in use", relid),
+				errhint("Look for an event trigger that drops it."));
+	return quote_qualified_identifier(
+		get_namespace_name_or_temp(get_rel_namespace(relid)), name);
+}
+
+char *
+tree_call(Oid schema, const char *function, Oid relid, const char *more)
+{
+	bool visible = list_member_oid(fetch_search_path(true), schema);
+
+	return psprintf("SELECT %s(%s%s);",
+					quote_qualified_identifier(
+						visible ? NULL : get_namespace_name(schema), function),
+					quote_literal_cstr(tree_relation_name(relid)), more);
+}
+
+char *
+tree_column_map(Relation rel, const TreeOptions *options, bool all)
+{
+	StringInfoData json;
+
+	initStringInfo(&json);
+	for (int i = 0; i < options->encoding->ncolumns; i++)
+	{
+		const char *usual = options->encoding->columns[i].name;
+		const char *name = tree_column_name(rel, options->columns[i]);
+
+		if (!all && strcmp(name, usual) == 0)
+			continue;
+		if (json.len > 0)
+			appendStringInfoString(&json, ", ");
+		escape_json(&json, usual);
+		appendStringInfoString(&json, ": ");
+		escape_json(&json, name);
+	}
+	return psprintf("{%s}", json.data);
+}
+
+static void
+put_text(StringInfo sql, const char *name, const char *value)
+{
+	appendStringInfo(sql, ", %s => %s", name, quote_literal_cstr(value));
+}
+
+char *
+tree_call_options(Relation rel, const TreeOptions *options)
+{
+	const char *columns = tree_column_map(rel, options, false);
+	StringInfoData sql;
+
+	initStringInfo(&sql);
+	if (options->encoding != &tree_interval_encoding)
+		put_text(&sql, "encoding", options->encoding->name);
+	put_text(&sql, "id", tree_column_name(rel, options->id));
+	put_text(&sql, "parent", tree_column_name(rel, options->parent));
+	if (options->shape.sorted)
+		put_text(&sql, "order_by", tree_order_text(rel, &options->order));
+	if (options->nscope > 0)
+		put_text(
+			&sql, "scope",
+			OidOutputFunctionCall(
+				F_ARRAY_OUT, tree_column_array(rel, options->scope, options->nscope)));
+	if (options->shape.max_depth != 0)
+		appendStringInfo(&sql, ", max_depth => %d", options->shape.max_depth);
+	if (options->shape.max_children != 0)
+		appendStringInfo(&sql, ", max_children => %d", options->shape.max_children);
+	if (options->shape.gapless)
+		appendStringInfoString(&sql, ", gapless => true");
+	if (strcmp(columns, "{}") != 0)
+		put_text(&sql, "columns", columns);
+	return sql.data;
+}
+
+char *
+tree_call_attach(Relation rel, const Tree *tree)
+{
+	return tree_call(tree->schema, "tree_attach",
+					 tree->unannounced ? tree->root : tree_top_level(tree->relid),
+					 tree_call_options(rel, &tree->options));
+}

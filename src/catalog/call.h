@@ -1,0 +1,25 @@
+/*
+ * call.h
+ *	  Calls of the extension's functions as SQL, for hints that can be run.
+ */
+#ifndef NT_CATALOG_CALL_H
+#define NT_CATALOG_CALL_H
+
+#include "catalog/tree.h"
+
+/* The quoted, qualified name of a table or an index; 42P01 if it is gone. */
+extern char *tree_relation_name(Oid relid);
+
+/* "SELECT function('table'more);" for a function in the extension's schema. */
+extern char *tree_call(Oid schema, const char *function, Oid relid, const char *more);
+
+/* The options as named arguments of tree_attach, each after ", ". */
+extern char *tree_call_options(Relation rel, const TreeOptions *options);
+
+/* The call of tree_attach that has the tree's options, on the table that takes it. */
+extern char *tree_call_attach(Relation rel, const Tree *tree);
+
+/* The argument "columns", as JSON: every tree column, or those with another name. */
+extern char *tree_column_map(Relation rel, const TreeOptions *options, bool all);
+
+#endif

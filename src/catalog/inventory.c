@@ -1,0 +1,526 @@
+/*
+ * inventory.c
+ *	  Finding the triggers, indexes and foreign key that upkeep stands on.
+ *
+ * Parts are known by their shape and never by name, so that they can be renamed,
+ * rebuilt, or be the user's own.
+ */
+#include "postgres.h"
+
+#include "access/genam.h"
+#include "access/htup_details.h"
+#include "access/table.h"
+#include "catalog/call.h"
+#include "catalog/inventory.h"
+#include "catalog/options.h"
+#include "catalog/pg_am_d.h"
+#include "catalog/pg_constraint.h"
+#include "catalog/pg_language_d.h"
+#include "catalog/pg_proc.h"
+#include "catalog/pg_trigger.h"
+#include "commands/trigger.h"
+#include "utils/builtins.h"
+#include "utils/fmgroids.h"
+#include "utils/lsyscache.h"
+#include "utils/syscache.h"
+#include "utils/typcache.h"
+
+#define ANY_WRITE (TRIGGER_TYPE_INSERT | TRIGGER_TYPE_UPDATE | TRIGGER_TYPE_DELETE)
+
+/*
+ * Triggers fire in name order.  A row is prepared after the user's triggers have
+ * had their say.  A statement is counted before theirs can run another, and the
+ * tree is settled before theirs look at it.  None has a column list, which would
+ * miss a parent that another trigger changes.
+ *
+ * A partitioned table's row trigger does no work.  The server clones it to each new
+ * partition, where it finds no description and so refuses the write.
+ */
+const TreeTrigger tree_triggers[TREE_NTRIGGERS] = {
+	{"!nested_tree_begin", TRIGGER_TYPE_BEFORE, true, true, ""},
+	{"~nested_tree_prepare", TRIGGER_TYPE_BEFORE | TRIGGER_TYPE_ROW, true, false, ""},
+	{"!nested_tree_collect", TRIGGER_TYPE_ROW, true, false, ""},
+	{"!nested_tree_settle", 0, true, true, ""},
+	{"!nested_tree_guard", TRIGGER_TYPE_BEFORE | TRIGGER_TYPE_ROW, false, true,
+	 "'guard'"}};
+
+static char *
+function_text(HeapTuple function, AttrNumber column)
+{
+	bool isnull;
+	Datum value = SysCacheGetAttr(PROCOID, function, column, &isnull);
+
+	return isnull ? pstrdup("") : TextDatumGetCString(value);
+}
+
+/* fmgr_symbol names no library for a function with a SET clause or SECURITY DEFINER. */
+bool
+tree_trigger_calls(const Trigger *trigger, const char *function)
+{
+	HeapTuple tuple;
+	bool calls;
+
+	if (trigger->tgisinternal)
+		return false;
+	tuple = SearchSysCache1(PROCOID, ObjectIdGetDatum(trigger->tgfoid));
+	if (!HeapTupleIsValid(tuple))
+		return false;
+	calls = ((Form_pg_proc) GETSTRUCT(tuple))->prolang == ClanguageId &&
+			strcmp(function_text(tuple, Anum_pg_proc_prosrc), function) == 0 &&
+			strstr(function_text(tuple, Anum_pg_proc_probin), "nested_tree") != NULL;
+	ReleaseSysCache(tuple);
+	return calls;
+}
+
+/* Those that call either function, copied: any catalog lookup can free the table's. */
+static List *
+triggers_calling(Relation rel, const char *function, const char *other)
+{
+	TriggerDesc *triggers = CopyTriggerDesc(rel->trigdesc);
+	List *found = NIL;
+
+	for (int i = 0; triggers != NULL && i < triggers->numtriggers; i++)
+		if (!triggers->triggers[i].tgisclone &&
+			(tree_trigger_calls(&triggers->triggers[i], function) ||
+			 (other != NULL && tree_trigger_calls(&triggers->triggers[i], other))))
+			found = lappend(found, &triggers->triggers[i]);
+	return found;
+}
+
+List *
+tree_own_triggers(Relation rel)
+{
+	return triggers_calling(rel, TREE_DESCRIPTION_FUNCTION, TREE_UPKEEP_FUNCTION);
+}
+
+const Trigger *
+tree_find_description(Relation rel)
+{
+	List *found = triggers_calling(rel, TREE_DESCRIPTION_FUNCTION, NULL);
+
+	return list_length(found) == 1 ? linitial(found) : NULL;
+}
+
+const char *
+tree_description_as_of(const Tree *tree, Snapshot snapshot, TransactionId *writer)
+{
+	Relation catalog = table_open(TriggerRelationId, AccessShareLock);
+	const char *found = "";
+	ScanKeyData key;
+	SysScanDesc scan;
+	HeapTuple tuple;
+
+	ScanKeyInit(&key, Anum_pg_trigger_tgrelid, BTEqualStrategyNumber, F_OIDEQ,
+				ObjectIdGetDatum(tree->relid));
+	scan =
+		systable_beginscan(catalog, TriggerRelidNameIndexId, true, snapshot, 1, &key);
+	while (HeapTupleIsValid(tuple = systable_getnext(scan)))
+	{
+		Form_pg_trigger trigger = (Form_pg_trigger) GETSTRUCT(tuple);
+		bool isnull;
+
+		if (trigger->tgfoid != tree->description_function ||
+			OidIsValid(trigger->tgparentid))
+			continue;
+		*writer = HeapTupleHeaderGetXmin(tuple->t_data);
+		found = psprintf(
+			"%s %s",
+			OidOutputFunctionCall(F_INT2VECTOROUT, PointerGetDatum(&trigger->tgattr)),
+			OidOutputFunctionCall(F_BYTEAOUT,
+								  heap_getattr(tuple, Anum_pg_trigger_tgargs,
+											   RelationGetDescr(catalog), &isnull)));
+	}
+	systable_endscan(scan);
+	table_close(catalog, AccessShareLock);
+	return found;
+}
+
+int
+tree_trigger_kind(const Tree *tree, const Trigger *trigger)
+{
+	if (!tree_trigger_calls(trigger, TREE_UPKEEP_FUNCTION) || trigger->tgnattr != 0 ||
+		trigger->tgqual != NULL || trigger->tgdeferrable)
+		return -1;
+	for (int i = 0; i < TREE_NTRIGGERS; i++)
+		if (tree_needs_trigger(tree, i) &&
+			trigger->tgtype == (tree_triggers[i].type | ANY_WRITE) &&
+			(trigger->tgnargs > 0) == (tree_triggers[i].argument[0] != '\0'))
+			return i;
+	return -1;
+}
+
+/* Somebody meant to turn those off, so tree_attach leaves this to the hint. */
+static void
+require_one_state(Tree *tree, List *triggers)
+{
+	char first = ((const Trigger *) linitial(triggers))->tgenabled;
+	bool alike = true;
+	StringInfoData sql;
+	ListCell *cell;
+
+	initStringInfo(&sql);
+	foreach(cell, triggers)
+	{
+		const Trigger *trigger = lfirst(cell);
+
+		alike &= trigger->tgenabled == first;
+		if (trigger->tgenabled != TRIGGER_FIRES_ON_ORIGIN)
+			appendStringInfo(&sql, "%s ENABLE TRIGGER %s", sql.len > 0 ? "," : "",
+							 quote_identifier(trigger->tgname));
+	}
+	tree->suspended = alike && first == TRIGGER_DISABLED;
+	tree->disabled = tree->suspended || (alike && first == TRIGGER_FIRES_ON_REPLICA);
+	if (alike)
+		return;
+	tree->defect = "Only some of its triggers are enabled.";
+	tree->remedy =
+		psprintf("ALTER TABLE %s%s;", tree_relation_name(tree->relid), sql.data);
+}
+
+/* Each working trigger must be there once, and all must be on or off together. */
+static void
+find_triggers(Relation rel, Tree *tree)
+{
+	List *working = NIL;
+	int seen[TREE_NTRIGGERS] = {0};
+	ListCell *cell;
+
+	foreach(cell, triggers_calling(rel, TREE_UPKEEP_FUNCTION, NULL))
+	{
+		Trigger *trigger = lfirst(cell);
+		int kind = tree_trigger_kind(tree, trigger);
+
+		tree->upkeep_function = trigger->tgfoid;
+		if (kind < 0)
+			tree->defect = "A trigger that tree_attach did not make calls its upkeep.";
+		else if (seen[kind]++ == 0)
+			working = lappend(working, trigger);
+	}
+	for (int i = 0; i < TREE_NTRIGGERS; i++)
+		if (tree_needs_trigger(tree, i) && seen[i] != 1)
+			tree->defect = psprintf("Trigger \"%s\" is %s.", tree_triggers[i].name,
+									seen[i] == 0 ? "missing" : "there twice");
+	if (working != NIL)
+		require_one_state(tree, working);
+}
+
+/*
+ * A row that is placed early may yet be changed by a later trigger: a new parent is
+ * only a move, but in a new scope its position might be taken.
+ */
+static void
+find_early_placing(Relation rel, Tree *tree)
+{
+	const TriggerDesc *triggers = rel->trigdesc;
+
+	for (int i = 0; triggers != NULL && i < triggers->numtriggers; i++)
+	{
+		const Trigger *trigger = &triggers->triggers[i];
+
+		if (trigger->tgenabled != TRIGGER_DISABLED &&
+			TRIGGER_TYPE_MATCHES(trigger->tgtype, TRIGGER_TYPE_ROW, TRIGGER_TYPE_BEFORE,
+								 TRIGGER_TYPE_INSERT))
+			tree->prepares_last =
+				trigger->tgfoid == tree->upkeep_function && trigger->tgnargs == 0;
+	}
+	tree->places_early =
+		tree->options.stage == TREE_STAGE_READY &&
+		tree->options.encoding->midpoint != NULL && tree->turns == TREE_TURNS_NONE &&
+		(tree->prepares_last || tree->options.nscope == 0) &&
+		TupleDescAttr(RelationGetDescr(rel), tree->options.parent - 1)->attgenerated ==
+			'\0';
+}
+
+/* Does the index sort this column as the column's type does by default? */
+static bool
+sorts_plainly(Relation rel, Relation index, int column, AttrNumber attnum)
+{
+	Form_pg_attribute attribute;
+
+	if (column >= IndexRelationGetNumberOfKeyAttributes(index) ||
+		index->rd_index->indkey.values[column] != attnum)
+		return false;
+	attribute = TupleDescAttr(RelationGetDescr(rel), attnum - 1);
+	return index->rd_indcollation[column] == attribute->attcollation &&
+		   index->rd_opfamily[column] ==
+			   lookup_type_cache(getBaseType(attribute->atttypid),
+								 TYPECACHE_BTREE_OPFAMILY)
+				   ->btree_opf;
+}
+
+static void
+prepare_scan_key(ScanKey key, Relation index, int column, StrategyNumber strategy)
+{
+	Oid type = index->rd_opcintype[column];
+	Oid argument = tree_is_integer(type) ? INT8OID : type;
+	Oid opno = get_opfamily_member(index->rd_opfamily[column], type, argument,
+								   (int16) strategy);
+
+	ScanKeyEntryInitialize(key, 0, (AttrNumber) (column + 1), strategy, argument,
+						   index->rd_indcollation[column], get_opcode(opno), (Datum) 0);
+}
+
+/*
+ * Match the leading columns of an index, in any order, to the scope and to one
+ * more key, or -1.  Stops at the first column that is neither.
+ */
+static bool
+match_keys(Relation rel, const Tree *tree, Relation index, int extra, TreeIndex *match)
+{
+	uint32 wanted = extra >= 0 ? 1U << extra : 0;
+	bool found = true;
+
+	for (int i = 0; i < tree->options.nscope; i++)
+		wanted |= 1U << (TREE_KEY_SCOPE + i);
+	memset(match, 0, sizeof(TreeIndex));
+	match->oid = RelationGetRelid(index);
+	while (found)
+	{
+		found = false;
+		for (int key = 0; key < tree->nkeys && !found; key++)
+		{
+			found = (wanted & (1U << key)) &&
+					sorts_plainly(rel, index, match->nkeys, tree->keys[key].attnum);
+			if (!found)
+				continue;
+			wanted &= ~(1U << key);
+			prepare_scan_key(&match->equal[match->nkeys], index, match->nkeys,
+							 BTEqualStrategyNumber);
+			match->keys[match->nkeys++] = key;
+		}
+	}
+	return extra < 0 || !(wanted & (1U << extra));
+}
+
+/* Are the next columns of the index these, ascending? */
+static bool
+match_position(Relation rel, Relation index, const AttrNumber *columns, int ncolumns,
+			   TreeIndex *match)
+{
+	for (int i = 0; i < ncolumns; i++)
+		if (!sorts_plainly(rel, index, match->nkeys + i, columns[i]) ||
+			index->rd_indoption[match->nkeys + i] != 0)
+			return false;
+	for (StrategyNumber strategy = 1; strategy <= BTMaxStrategyNumber; strategy++)
+		prepare_scan_key(&match->bound[strategy], index, match->nkeys, strategy);
+	return true;
+}
+
+static bool
+is_unique_on(Relation index, int ncolumns)
+{
+	return index->rd_index->indisunique && index->rd_index->indimmediate &&
+		   IndexRelationGetNumberOfKeyAttributes(index) == ncolumns;
+}
+
+/* Either kind will do, and a unique one comes first. */
+static void
+consider_position_index(Tree *tree, Relation index, const TreeIndex *match)
+{
+	const TreeEncoding *encoding = tree->options.encoding;
+
+	if (encoding->unique && index->rd_index->indisunique)
+	{
+		if (!is_unique_on(index, match->nkeys + encoding->nindexed) ||
+			index->rd_index->indnullsnotdistinct)
+			return;
+		tree->unique_index = true;
+	}
+	if (tree->unique_index || !OidIsValid(tree->position_index.oid))
+		tree->position_index = *match;
+}
+
+static void
+consider_index(Relation rel, Tree *tree, Relation index)
+{
+	const TreeOptions *options = &tree->options;
+	const TreeEncoding *encoding = options->encoding;
+	TreeIndex match;
+
+	if (!OidIsValid(tree->id_index.oid) &&
+		match_keys(rel, tree, index, TREE_KEY_ID, &match) &&
+		is_unique_on(index, match.nkeys))
+		tree->id_index = match;
+
+	if (match_keys(rel, tree, index, TREE_KEY_PARENT, &match) &&
+		match.nkeys > tree->parent_index.nkeys)
+		tree->parent_index = match;
+
+	if (!OidIsValid(tree->children_index.oid) &&
+		match_keys(rel, tree, index, TREE_KEY_PARENT, &match) &&
+		match.nkeys == options->nscope + 1 &&
+		match_position(rel, index, &options->columns[encoding->order_column], 1,
+					   &match))
+		tree->children_index = match;
+
+	if (!tree->unique_index && match_keys(rel, tree, index, -1, &match) &&
+		match.nkeys == options->nscope &&
+		match_position(rel, index, options->columns, encoding->nindexed, &match))
+		consider_position_index(tree, index, &match);
+}
+
+/*
+ * Is the index valid, and on plain columns of all rows?  Asking the relcache for its
+ * predicate or expressions would evaluate parts of them, and so run the owner's code as
+ * whoever lists the trees.
+ */
+static bool
+is_complete(Relation index)
+{
+	return index->rd_index->indisvalid &&
+		   heap_attisnull(index->rd_indextuple, Anum_pg_index_indpred, NULL) &&
+		   heap_attisnull(index->rd_indextuple, Anum_pg_index_indexprs, NULL);
+}
+
+static void
+find_indexes(Relation rel, Tree *tree)
+{
+	List *indexes = RelationGetIndexList(rel);
+	ListCell *cell;
+
+	foreach(cell, indexes)
+	{
+		Relation index = index_open(lfirst_oid(cell), AccessShareLock);
+
+		if (index->rd_rel->relam == BTREE_AM_OID && is_complete(index))
+			consider_index(rel, tree, index);
+		index_close(index, AccessShareLock);
+	}
+}
+
+bool
+tree_foreign_key_is_plain(const ForeignKeyCacheInfo *key)
+{
+#if PG_VERSION_NUM >= 180000
+	HeapTuple tuple = SearchSysCache1(CONSTROID, ObjectIdGetDatum(key->conoid));
+	bool has_period;
+
+	if (!HeapTupleIsValid(tuple))
+		return false;
+	has_period = ((Form_pg_constraint) GETSTRUCT(tuple))->conperiod;
+	ReleaseSysCache(tuple);
+	return key->conenforced && !has_period;
+#else
+	return true;
+#endif
+}
+
+/*
+ * The server matches a foreign key to the oldest unique index on its columns, and
+ * refuses a plain key if that is WITHOUT OVERLAPS.  Then a key whose PERIOD is in the
+ * scope has to do.  It is no weaker than one that leaves the scope out, since upkeep
+ * itself demands a parent in the same scope.
+ */
+static bool
+must_stand_in(const TreeOptions *options, const ForeignKeyCacheInfo *key)
+{
+	bool must = false;
+#if PG_VERSION_NUM >= 180000
+	Relation rel;
+	Bitmapset *columns = NULL;
+	ListCell *cell;
+
+	if (!key->conenforced || key->conkey[key->nkeys - 1] == options->parent)
+		return false;
+	for (int i = 0; i < key->nkeys; i++)
+		columns = bms_add_member(
+			columns, tree_map_column(key->confrelid, key->confkey[i], key->conrelid));
+	rel = table_open(key->conrelid, NoLock);
+	foreach(cell, RelationGetIndexList(rel))
+	{
+		Relation index = index_open(lfirst_oid(cell), AccessShareLock);
+		bool matches = is_unique_on(index, key->nkeys) && is_complete(index);
+
+		for (int i = 0; matches && i < key->nkeys; i++)
+			matches = bms_is_member(index->rd_index->indkey.values[i], columns);
+		must = matches && index->rd_index->indisexclusion;
+		index_close(index, AccessShareLock);
+		if (matches)
+			break;
+	}
+	table_close(rel, NoLock);
+#endif
+	return must;
+}
+
+/*
+ * Does the key lead from the parent to the id, and otherwise only within the scope?
+ * A partition's may lead to a level above it.
+ */
+static bool
+links_parent(const TreeOptions *options, const ForeignKeyCacheInfo *key)
+{
+	int matched = 0;
+	bool links = false;
+
+	if (key->confrelid != key->conrelid &&
+		!list_member_oid(tree_levels_above(key->conrelid), key->confrelid))
+		return false;
+	for (int i = 0; i < key->nkeys; i++)
+	{
+		AttrNumber to = tree_map_column(key->confrelid, key->confkey[i], key->conrelid);
+
+		if (key->conkey[i] == options->parent && to == options->id)
+			links = true;
+		for (int j = 0; j < options->nscope; j++)
+			if (key->conkey[i] == options->scope[j] && to == options->scope[j])
+				matched++;
+	}
+	return links && matched == key->nkeys - 1 &&
+		   (tree_foreign_key_is_plain(key) || must_stand_in(options, key));
+}
+
+static void
+find_foreign_key(Relation rel, Tree *tree)
+{
+	List *keys = copyObject(RelationGetFKeyList(rel));
+	ListCell *cell;
+
+	foreach(cell, keys)
+	{
+		ForeignKeyCacheInfo *key = lfirst(cell);
+		HeapTuple tuple;
+
+		if (!links_parent(&tree->options, key) ||
+			(OidIsValid(tree->foreign_key) && !tree->deferrable))
+			continue;
+		tuple = SearchSysCache1(CONSTROID, ObjectIdGetDatum(key->conoid));
+		if (!HeapTupleIsValid(tuple))
+			continue;
+		tree->foreign_key = key->conoid;
+		tree->deferrable = ((Form_pg_constraint) GETSTRUCT(tuple))->condeferrable;
+		ReleaseSysCache(tuple);
+	}
+}
+
+void
+tree_find_parts(Relation rel, Tree *tree)
+{
+	TreeProblem problem = tree_relation_problem(rel);
+
+	find_triggers(rel, tree);
+	if (!tree->partitioned)
+	{
+		find_early_placing(rel, tree);
+		find_indexes(rel, tree);
+		find_foreign_key(rel, tree);
+	}
+
+	if (problem.sqlstate != 0)
+	{
+		tree->defect = psprintf("The %s.", problem.message);
+		tree->remedy = problem.hint;
+	}
+	else if (tree->partitioned || tree->remedy != NULL)
+		return;
+	else if (!OidIsValid(tree->id_index.oid))
+		tree->defect = "The unique index on the id is missing.";
+	else if (tree->options.stage == TREE_STAGE_FILLING)
+		return;
+	else if (!OidIsValid(tree->position_index.oid))
+		tree->defect = "The index on the tree columns is missing.";
+	else if (!OidIsValid(tree->children_index.oid))
+		tree->defect = "The index that lists a parent's children in order is missing.";
+	else if (!OidIsValid(tree->foreign_key))
+		tree->defect = "The foreign key from the parent to the id is missing.";
+}

@@ -1,0 +1,54 @@
+/*
+ * options.h
+ *	  A managed table's options: which are valid, and how a trigger stores them.
+ */
+#ifndef NT_CATALOG_OPTIONS_H
+#define NT_CATALOG_OPTIONS_H
+
+#include "utils/reltrigger.h"
+
+#include "catalog/tree.h"
+
+typedef struct TreeProblem
+{
+	int sqlstate; /* 0 for none */
+	const char *message;
+	const char *hint;
+} TreeProblem;
+
+/* Is it a heap table, or a partitioned one? */
+extern bool tree_kind_is_supported(Relation rel);
+/* Why this relation cannot hold a tree at all. */
+extern TreeProblem tree_relation_problem(Relation rel);
+/* Why these options cannot describe it.  Upkeep relies on all that this checks. */
+extern TreeProblem tree_options_problem(Relation rel, const TreeOptions *options,
+										Oid schema);
+/* Why a tree could span two of its partitions.  Looks only at the options' scope. */
+extern TreeProblem tree_partition_key_problem(Relation rel, const TreeOptions *options);
+extern void tree_raise_problem(TreeProblem problem);
+
+/* Are they the same, but for the stage? */
+extern bool tree_options_equal(const TreeOptions *a, const TreeOptions *b);
+/* The options of one level of a partitioned table, in another's column numbers. */
+extern void tree_map_options(Oid from, const TreeOptions *options, Oid to,
+							 TreeOptions *mapped);
+
+/* The column list and the arguments of the description trigger, as SQL. */
+extern void tree_options_encode(Relation rel, const TreeOptions *options,
+								bool unique_index, char **columns, char **arguments);
+/* False if the trigger is not in that form. */
+extern bool tree_options_decode(const Trigger *trigger, TreeOptions *options);
+
+/*
+ * Was the index on the position unique when this description was written?  For NULL, is
+ * it in a new tree?  This only chooses the index to build when the tree has none.
+ */
+extern bool tree_options_unique_index(const Trigger *trigger,
+									  const TreeEncoding *encoding);
+
+extern Oid tree_node_type(Oid schema);
+/* Can a column of this type serve as that tree column? */
+extern bool tree_column_fits(const TreeColumn *column, Oid type, Oid schema);
+extern bool tree_is_integer(Oid type);
+
+#endif

@@ -1,0 +1,417 @@
+/*
+ * rule_store.c
+ *	  How triggers store rules.
+ *
+ * A rule is kept in the condition of an inert row trigger, so the server follows
+ * renames, dumps it, and refuses to drop what it uses.  NEW is the row, and OLD its
+ * parent.  An inherited column is the one that its trigger lists:
+ *
+ *	  AFTER UPDATE OF column ... WHEN (false AND ROW(expression) IS NULL)
+ *	  EXECUTE FUNCTION tree_rule('inherited')
+ *
+ * A total names tables by regclass constants, and its column in the side table by name:
+ *
+ *	  WHEN (false AND ROW(side, ROW(key), expression, table) IS NULL)
+ *	  EXECUTE FUNCTION tree_rule('total', name, column)
+ *
+ * With a source, that table stands in place of the expression, and has the other half.
+ * Its key begins with any columns of the foreign key that the total's has no use for:
+ *
+ *	  WHEN (false AND ROW(side, ROW(key), expression) IS NULL)
+ *	  EXECUTE FUNCTION tree_rule('source', name)
+ *
+ * Nothing names a table's row type, which would keep ALTER TABLE from rewriting it.
+ * Dumps hold this form, so it is frozen.  Anyone with the TRIGGER right can write such
+ * a trigger, so nothing in it is trusted.
+ */
+#include "postgres.h"
+
+#include "access/genam.h"
+#include "access/htup_details.h"
+#include "access/table.h"
+#include "catalog/call.h"
+#include "catalog/inventory.h"
+#include "catalog/levels.h"
+#include "catalog/pg_trigger.h"
+#include "catalog/pg_type_d.h"
+#include "catalog/rule_store.h"
+#include "commands/trigger.h"
+#include "nodes/makefuncs.h"
+#include "nodes/nodeFuncs.h"
+#include "nodes/plannodes.h"
+#include "utils/builtins.h"
+#include "utils/fmgroids.h"
+#include "utils/lsyscache.h"
+#include "utils/ruleutils.h"
+
+/* The items of the ROW in a total's condition. */
+enum
+{
+	ITEM_SIDE,
+	ITEM_KEY,
+	ITEM_EXPRESSION,
+	ITEM_TABLE,
+	NITEMS
+};
+
+static List *
+triggers_calling(Relation rel, const char *function)
+{
+	TriggerDesc *triggers = CopyTriggerDesc(rel->trigdesc);
+	List *found = NIL;
+
+	for (int i = 0; triggers != NULL && i < triggers->numtriggers; i++)
+		if (tree_trigger_calls(&triggers->triggers[i], function))
+			found = lappend(found, &triggers->triggers[i]);
+	return found;
+}
+
+List *
+tree_totals_triggers(Relation rel, const char *job)
+{
+	List *found = triggers_calling(rel, TREE_TOTALS_FUNCTION);
+	ListCell *cell;
+
+	foreach(cell, found)
+	{
+		const Trigger *trigger = lfirst(cell);
+
+		if (job != NULL &&
+			(trigger->tgnargs != 1 || strcmp(trigger->tgargs[0], job) != 0))
+			found = foreach_delete_current(found, cell);
+	}
+	return found;
+}
+
+const Trigger *
+tree_totals_trigger(Relation rel, const char *job, Oid from)
+{
+	ListCell *cell;
+
+	foreach(cell, tree_totals_triggers(rel, job))
+		if (((Trigger *) lfirst(cell))->tgconstrrelid == from)
+			return lfirst(cell);
+	return NULL;
+}
+
+Oid
+tree_rule_function(Relation rel)
+{
+	List *triggers = triggers_calling(rel, TREE_RULE_FUNCTION);
+
+	return triggers != NIL ? ((Trigger *) linitial(triggers))->tgfoid : InvalidOid;
+}
+
+static List *
+items_of(const char *stored)
+{
+	BoolExpr *condition = stored ? stringToNode(stored) : NULL;
+	NullTest *test;
+
+	if (condition == NULL || !IsA(condition, BoolExpr))
+		return NIL;
+	test = llast(condition->args);
+	if (!IsA(test, NullTest) || !IsA(test->arg, RowExpr))
+		return NIL;
+	return ((RowExpr *) test->arg)->args;
+}
+
+/* 0 unless it is a regclass constant. */
+static Oid
+decode_table(Node *node)
+{
+	Const *constant = (Const *) node;
+
+	return IsA(node, Const) && constant->consttype == REGCLASSOID &&
+				   !constant->constisnull
+			   ? DatumGetObjectId(constant->constvalue)
+			   : InvalidOid;
+}
+
+/* NIL unless it is a ROW of plain columns. */
+static List *
+decode_key(Node *node)
+{
+	List *key = NIL;
+	ListCell *cell;
+
+	if (!IsA(node, RowExpr))
+		return NIL;
+	foreach(cell, ((RowExpr *) node)->args)
+	{
+		if (!IsA(lfirst(cell), Var) || lfirst_node(Var, cell)->varattno <= 0)
+			return NIL;
+		key = lappend_int(key, lfirst_node(Var, cell)->varattno);
+	}
+	return key;
+}
+
+static Node *
+decode_expression(Node *node, void *unused)
+{
+	Var *var = (Var *) node;
+
+	if (node == NULL || !IsA(node, Var))
+		return expression_tree_mutator(node, decode_expression, NULL);
+	return (Node *) makeVar(
+		var->varno == PRS2_NEW_VARNO ? RULE_OWN_ROW : RULE_PARENT_ROW, var->varattno,
+		var->vartype, var->vartypmod, var->varcollid, 0);
+}
+
+/* The arguments of a trigger are stored end to end, each with its terminator. */
+static TreeRule *
+read_half(HeapTuple tuple, TupleDesc columns)
+{
+	Form_pg_trigger trigger = (Form_pg_trigger) GETSTRUCT(tuple);
+	const char *arguments;
+	TreeRule *half;
+	List *items;
+	Datum datum;
+	bool isnull;
+
+	if (trigger->tgnargs != 2)
+		return NULL;
+	arguments = VARDATA(
+		DatumGetByteaP(heap_getattr(tuple, Anum_pg_trigger_tgargs, columns, &isnull)));
+	datum = heap_getattr(tuple, Anum_pg_trigger_tgqual, columns, &isnull);
+	items = isnull ? NIL : items_of(TextDatumGetCString(datum));
+	if (strcmp(arguments, "source") != 0 || list_length(items) != ITEM_TABLE)
+		return NULL;
+
+	half = palloc0(sizeof(TreeRule));
+	half->name = pstrdup(arguments + sizeof("source"));
+	half->trigger = pstrdup(NameStr(trigger->tgname));
+	half->trigger_oid = trigger->oid;
+	half->confirmed = trigger->tgenabled == TRIGGER_FIRES_ALWAYS;
+	half->side = decode_table(list_nth(items, ITEM_SIDE));
+	half->source_key = decode_key(list_nth(items, ITEM_KEY));
+	half->expression =
+		(Expr *) decode_expression(list_nth(items, ITEM_EXPRESSION), NULL);
+	return half;
+}
+
+List *
+tree_source_halves(Oid source, Oid function)
+{
+	Relation catalog = table_open(TriggerRelationId, AccessShareLock);
+	List *halves = NIL;
+	SysScanDesc scan;
+	ScanKeyData key;
+	HeapTuple tuple;
+	TreeRule *half;
+
+	ScanKeyInit(&key, Anum_pg_trigger_tgrelid, BTEqualStrategyNumber, F_OIDEQ,
+				ObjectIdGetDatum(source));
+	scan = systable_beginscan(catalog, TriggerRelidNameIndexId, true, NULL, 1, &key);
+	while (HeapTupleIsValid(tuple = systable_getnext(scan)))
+		if (((Form_pg_trigger) GETSTRUCT(tuple))->tgfoid == function &&
+			(half = read_half(tuple, RelationGetDescr(catalog))) != NULL)
+			halves = lappend(halves, half);
+	systable_endscan(scan);
+	table_close(catalog, AccessShareLock);
+	return halves;
+}
+
+/* The halves on one source.  They are read once for all the totals of a table. */
+typedef struct SourceHalves
+{
+	Oid source;
+	List *halves;
+} SourceHalves;
+
+static List *
+halves_of(Oid source, Oid function, List **known)
+{
+	SourceHalves *entry;
+	ListCell *cell;
+
+	foreach(cell, *known)
+		if (((SourceHalves *) lfirst(cell))->source == source)
+			return ((SourceHalves *) lfirst(cell))->halves;
+	entry = palloc(sizeof(SourceHalves));
+	*entry = (SourceHalves){source, tree_source_halves(source, function)};
+	*known = lappend(*known, entry);
+	return entry->halves;
+}
+
+/* Of several, the one that the source's owner has confirmed. */
+static TreeRuleKind
+join_half(TreeRule *rule, List *halves)
+{
+	TreeRuleKind kind = RULE_ENDED;
+	ListCell *cell;
+
+	foreach(cell, halves)
+	{
+		const TreeRule *half = lfirst(cell);
+		int spare = list_length(half->source_key) - list_length(rule->key);
+
+		if (half->side != rule->side || strcmp(half->name, rule->name) != 0 ||
+			spare < 0)
+			continue;
+		rule->source_rest = list_copy_head(half->source_key, spare);
+		rule->source_key = list_copy_tail(half->source_key, spare);
+		rule->expression = half->expression;
+		rule->doubtful_half = half->confirmed ? NULL : half->trigger;
+		kind = RULE_TOTAL;
+		if (half->confirmed)
+			break;
+	}
+	return kind;
+}
+
+static TreeRuleKind
+decode_total(const Trigger *trigger, List *items, Oid relid, TreeRule *rule,
+			 List **known)
+{
+	rule->name = trigger->tgargs[1];
+	rule->side = decode_table(list_nth(items, ITEM_SIDE));
+	rule->column = get_attnum(rule->side, trigger->tgargs[2]);
+	rule->key = decode_key(list_nth(items, ITEM_KEY));
+	rule->source = decode_table(list_nth(items, ITEM_EXPRESSION));
+	rule->table = decode_table(list_nth(items, ITEM_TABLE));
+	if (rule->column <= 0 || rule->key == NIL ||
+		(rule->cloned ? !list_member_oid(tree_levels_above(relid), rule->table)
+					  : rule->table != relid))
+		return RULE_MALFORMED;
+	if (OidIsValid(rule->source))
+		return join_half(rule, halves_of(rule->source, trigger->tgfoid, known));
+	rule->expression =
+		(Expr *) decode_expression(list_nth(items, ITEM_EXPRESSION), NULL);
+	return RULE_TOTAL;
+}
+
+static bool
+has_form(const Trigger *trigger, const char *form, int nargs)
+{
+	return trigger->tgnargs == nargs && strcmp(trigger->tgargs[0], form) == 0;
+}
+
+static TreeRuleKind
+decode(const Trigger *trigger, Oid relid, TreeRule *rule, List **known)
+{
+	List *items = items_of(trigger->tgqual);
+
+	if (has_form(trigger, "total", 3) && list_length(items) == NITEMS)
+		return decode_total(trigger, items, relid, rule, known);
+	if (!has_form(trigger, "inherited", 1) || list_length(items) != 1 ||
+		trigger->tgnattr != 1 || trigger->tgattr[0] <= 0)
+		return RULE_MALFORMED;
+	rule->table = relid;
+	rule->column = trigger->tgattr[0];
+	rule->name = get_attname(relid, rule->column, false);
+	rule->expression = (Expr *) decode_expression(linitial(items), NULL);
+	return RULE_INHERITED;
+}
+
+List *
+tree_rules_stored(Relation rel)
+{
+	List *rules = NIL;
+	List *known = NIL;
+	ListCell *cell;
+
+	foreach(cell, triggers_calling(rel, TREE_RULE_FUNCTION))
+	{
+		const Trigger *trigger = lfirst(cell);
+		TreeRule *rule;
+
+		if (has_form(trigger, "source", 2))
+			continue;
+		rule = palloc0(sizeof(TreeRule));
+		rule->trigger = trigger->tgname;
+		rule->trigger_oid = trigger->tgoid;
+		rule->confirmed = trigger->tgenabled == TRIGGER_FIRES_ALWAYS;
+		rule->cloned = trigger->tgisclone;
+		rule->kind = decode(trigger, RelationGetRelid(rel), rule, &known);
+		rules = lappend(rules, rule);
+	}
+	return rules;
+}
+
+/* A name is NULL for no prefix. */
+static char *
+expression_text(const TreeRule *rule, Oid relid, const char *own, const char *parent)
+{
+	PlannedStmt *tables = makeNode(PlannedStmt);
+	RangeTblEntry *entry = makeNode(RangeTblEntry);
+
+	entry->rtekind = RTE_RELATION;
+	entry->relid = relid;
+	entry->relkind = RELKIND_RELATION;
+	entry->rellockmode = AccessShareLock;
+	entry->eref = makeAlias(parent, NIL);
+	tables->rtable = list_make2(entry, entry);
+	return deparse_expression((Node *) rule->expression,
+							  deparse_context_for_plan_tree(
+								  tables, list_make2((void *) own, (void *) parent)),
+							  true, false);
+}
+
+char *
+tree_rule_text(const TreeRule *rule, Oid relid)
+{
+	return expression_text(rule, relid, NULL, "parent");
+}
+
+static const char *
+encode_table(Oid relid)
+{
+	return psprintf("%s::pg_catalog.regclass",
+					quote_literal_cstr(tree_relation_name(relid)));
+}
+
+static const char *
+encode_key(Oid relid, List *key)
+{
+	StringInfoData sql;
+	ListCell *cell;
+
+	initStringInfo(&sql);
+	foreach(cell, key)
+		appendStringInfo(
+			&sql, "%snew.%s", sql.len > 0 ? ", " : "",
+			quote_identifier(get_attname(relid, (AttrNumber) lfirst_int(cell), false)));
+	return psprintf("ROW(%s)", sql.data);
+}
+
+/* The trigger lists a column only so that few statements look at its condition. */
+static char *
+encode(Oid relid, Oid schema, int listed, const char *items, const char *arguments)
+{
+	return psprintf(
+		"AFTER UPDATE OF %s ON %s FOR EACH ROW WHEN (false AND ROW(%s) IS NULL) "
+		"EXECUTE FUNCTION %s(%s)",
+		quote_identifier(get_attname(relid, (AttrNumber) listed, false)),
+		tree_relation_name(relid), items,
+		quote_qualified_identifier(get_namespace_name(schema), TREE_RULE_FUNCTION),
+		arguments);
+}
+
+char *
+tree_rule_encode(const TreeRule *rule, Oid relid, Oid schema)
+{
+	const char *value = OidIsValid(rule->source)
+							? encode_table(rule->source)
+							: expression_text(rule, relid, "new", "old");
+
+	if (rule->kind == RULE_INHERITED)
+		return encode(relid, schema, rule->column, value, "'inherited'");
+	return encode(
+		relid, schema, llast_int(rule->key),
+		psprintf("%s, %s, %s, %s", encode_table(rule->side),
+				 encode_key(relid, rule->key), value, encode_table(relid)),
+		psprintf("'total', %s, %s", quote_literal_cstr(rule->name),
+				 quote_literal_cstr(get_attname(rule->side, rule->column, false))));
+}
+
+char *
+tree_rule_encode_half(const TreeRule *rule, Oid schema)
+{
+	return encode(rule->source, schema, llast_int(rule->source_key),
+				  psprintf("%s, %s, %s", encode_table(rule->side),
+						   encode_key(rule->source, list_concat_copy(rule->source_rest,
+																	 rule->source_key)),
+						   expression_text(rule, rule->source, "new", "old")),
+				  psprintf("'source', %s", quote_literal_cstr(rule->name)));
+}

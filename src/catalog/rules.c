@@ -1,0 +1,300 @@
+/*
+ * rules.c
+ *	  The rules of a managed table: its totals and its inherited columns.
+ *
+ * The partitions of a table get clones of its rules, and lose them when they are
+ * detached.  So that inherited columns outlast that, each leaf also has copies of its
+ * own, and it follows those.
+ */
+#include "postgres.h"
+
+#include "catalog/pg_class.h"
+#include "catalog/rule_store.h"
+#include "catalog/tree.h"
+#include "catalog/trust.h"
+#include "nodes/makefuncs.h"
+#include "nodes/nodeFuncs.h"
+#include "optimizer/optimizer.h"
+#include "rewrite/rewriteHandler.h"
+#include "utils/lsyscache.h"
+#include "utils/memutils.h"
+
+/* Sources and side tables. */
+static List *mentioned;
+
+bool
+tree_rules_mention(Oid relid)
+{
+	return list_member_oid(mentioned, relid);
+}
+
+static void
+mention(Oid relid)
+{
+	MemoryContext caller = MemoryContextSwitchTo(TopMemoryContext);
+
+	if (OidIsValid(relid))
+		mentioned = list_append_unique_oid(mentioned, relid);
+	MemoryContextSwitchTo(caller);
+}
+
+TreeRule *
+tree_rule_named(List *rules, TreeRuleKind kind, const char *name)
+{
+	ListCell *cell;
+
+	foreach(cell, rules)
+	{
+		TreeRule *rule = lfirst(cell);
+
+		if (rule->kind == kind && strcmp(rule->name, name) == 0)
+			return rule;
+	}
+	return NULL;
+}
+
+/* A generated column has no value yet in a BEFORE trigger, and a virtual one never. */
+static Node *
+spell_out_generated(Node *node, void *rel)
+{
+	if (node == NULL)
+		return NULL;
+	if (IsA(node, Var))
+	{
+		Var *var = (Var *) node;
+
+		if (var->varno == RULE_OWN_ROW && var->varattno > 0 &&
+			TupleDescAttr(RelationGetDescr((Relation) rel), var->varattno - 1)
+					->attgenerated != '\0')
+		{
+			Node *value = build_column_default(rel, var->varattno);
+
+			return (Node *) makeRelabelType((Expr *) value, var->vartype,
+											var->vartypmod, var->varcollid,
+											COERCE_IMPLICIT_CAST);
+		}
+	}
+	return expression_tree_mutator(node, spell_out_generated, rel);
+}
+
+/* CASE WHEN column IS NOT NULL THEN value END */
+static Node *
+unless_null(Node *value, Relation rel, AttrNumber attnum)
+{
+	Form_pg_attribute column = TupleDescAttr(RelationGetDescr(rel), attnum - 1);
+	CaseExpr *choice = makeNode(CaseExpr);
+	CaseWhen *when = makeNode(CaseWhen);
+	NullTest *test = makeNode(NullTest);
+
+	test->arg = (Expr *) makeVar(RULE_OWN_ROW, attnum, column->atttypid,
+								 column->atttypmod, column->attcollation, 0);
+	test->nulltesttype = IS_NOT_NULL;
+	when->expr = (Expr *) test;
+	when->result = (Expr *) value;
+	choice->casetype = exprType(value);
+	choice->args = list_make1(when);
+	choice->defresult = (Expr *) makeNullConst(choice->casetype, -1, InvalidOid);
+	return (Node *) choice;
+}
+
+/* A system column or a whole row counts as column 0. */
+void
+tree_rule_resolve(TreeRule *rule, Relation rel)
+{
+	MemoryContext caller;
+	Node *resolved;
+	ListCell *cell;
+
+	if (rule->resolved != NULL)
+		return;
+	caller = MemoryContextSwitchTo(GetMemoryChunkContext(rule));
+	resolved = spell_out_generated((Node *) rule->expression, rel);
+	foreach(cell, rule->source_rest)
+		resolved = unless_null(resolved, rel, (AttrNumber) lfirst_int(cell));
+	foreach(cell, pull_var_clause(resolved, 0))
+	{
+		Var *var = lfirst(cell);
+		Bitmapset **set =
+			var->varno == RULE_OWN_ROW ? &rule->inputs : &rule->parent_inputs;
+
+		*set = bms_add_member(*set, Max(var->varattno, 0));
+	}
+	rule->resolved = (Expr *) resolved;
+	MemoryContextSwitchTo(caller);
+}
+
+static const char *
+column_problem(const Tree *tree, const Bitmapset *columns, const char *what)
+{
+	return psprintf(
+		"Column \"%s\" %s.",
+		get_attname(tree->relid, (AttrNumber) bms_next_member(columns, -1), false),
+		what);
+}
+
+const char *
+tree_rule_problem(const TreeRule *rule, const Tree *tree, const Bitmapset *inherited)
+{
+	Bitmapset *positions = NULL;
+	Bitmapset *keys = NULL;
+
+	if (bms_is_member(0, rule->inputs) || bms_is_member(0, rule->parent_inputs))
+		return "It reads a whole row or a system column.";
+	if (rule->kind == RULE_TOTAL && rule->parent_inputs != NULL)
+		return "A total cannot read the parent row.";
+	if (OidIsValid(rule->source))
+		return NULL;
+
+	for (int i = 0; i < tree->options.encoding->ncolumns; i++)
+		positions = bms_add_member(positions, tree->options.columns[i]);
+	if (bms_overlap(rule->inputs, positions))
+		return column_problem(tree, bms_intersect(rule->inputs, positions),
+							  "is a tree column");
+	if (rule->kind == RULE_TOTAL)
+		return NULL;
+
+	for (int i = 0; i < tree->nkeys; i++)
+		keys = bms_add_member(keys, tree->keys[i].attnum);
+	if (bms_is_member(rule->column, bms_union(keys, positions)))
+		return column_problem(tree, bms_make_singleton(rule->column),
+							  "has another role in the tree");
+	if (bms_overlap(rule->inputs, inherited))
+		return column_problem(tree, bms_intersect(rule->inputs, inherited),
+							  "is inherited, so only the parent's value can be read");
+	if (!bms_is_subset(rule->parent_inputs, inherited))
+		return column_problem(tree, bms_difference(rule->parent_inputs, inherited),
+							  "is not inherited, so the parent's value cannot be read");
+	return NULL;
+}
+
+List *
+tree_rule_shape(const Tree *tree, const TreeRule *rule)
+{
+	List *columns = rule->key;
+	List *key = NIL;
+
+	for (int i = 0; i < tree->options.nscope; i++)
+		if (list_member_int(columns, tree->options.scope[i]))
+			key = lappend_int(key, TREE_KEY_SCOPE + i);
+	key = lappend_int(key, TREE_KEY_ID);
+	if (list_length(key) != list_length(columns))
+		return NIL;
+	for (int i = 0; i < list_length(key); i++)
+		if (tree->keys[list_nth_int(key, i)].attnum != list_nth_int(columns, i))
+			return NIL;
+	return key;
+}
+
+static const char *
+load_total(Relation rel, Tree *tree, TreeRule *rule)
+{
+	TreeRules *rules = &tree->rules;
+	const TreeRule *first = rules->totals != NIL ? linitial(rules->totals) : rule;
+	ListCell *cell;
+
+	if (tree_rule_shape(tree, rule) == NIL || rule->side != first->side ||
+		!equal(rule->key, first->key))
+		return "Its key or its side table does not fit the tree.";
+	foreach(cell, rules->totals)
+		if (((TreeRule *) lfirst(cell))->column == rule->column)
+			return "Another total is stored in the same place.";
+	rules->totals = lappend(rules->totals, rule);
+	rules->key = tree_rule_shape(tree, rule);
+	rules->ntotals++;
+	rules->has_source |= OidIsValid(rule->source);
+	return NULL;
+}
+
+static const char *
+load_inherited(Relation rel, Tree *tree, TreeRule *rule)
+{
+	TreeRules *rules = &tree->rules;
+
+	if (tree_rule_named(rules->inherited_rules, RULE_INHERITED, rule->name) != NULL)
+		return "Another rule fills the same column.";
+	if (TupleDescAttr(RelationGetDescr(rel), rule->column - 1)->attgenerated != '\0')
+		return "Its column is generated.";
+	rules->inherited[rules->ninherited++] = rule->column;
+	rules->inherited_rules = lappend(rules->inherited_rules, rule);
+	rules->inherited_inputs = bms_add_members(rules->inherited_inputs, rule->inputs);
+	return NULL;
+}
+
+/* Returns why it cannot be loaded, or NULL. */
+static const char *
+load_rule(Relation rel, Tree *tree, TreeRule *rule, const Bitmapset *inherited)
+{
+	const char *problem;
+
+	mention(rule->source);
+	mention(rule->side);
+	if (rule->kind == RULE_ENDED)
+		return NULL;
+	if (rule->kind == RULE_MALFORMED)
+		return "It is not in the form of a rule.";
+	if ((!rule->confirmed && tree_rule_may_be_forged(RelationGetRelid(rel))) ||
+		(rule->doubtful_half != NULL && tree_rule_may_be_forged(rule->source)))
+		return "A role with TRIGGER, but without SELECT and UPDATE, may have made it.";
+	if (!OidIsValid(rule->source))
+		tree_rule_resolve(rule, rel);
+	if ((problem = tree_rule_problem(rule, tree, inherited)) != NULL)
+		return problem;
+	return rule->kind == RULE_TOTAL ? load_total(rel, tree, rule)
+									: load_inherited(rel, tree, rule);
+}
+
+static bool
+is_inherited_clone(const TreeRule *rule)
+{
+	return rule->kind == RULE_INHERITED && rule->cloned;
+}
+
+void
+tree_rules_load(Relation rel, Tree *tree)
+{
+	List *stored = tree_rules_stored(rel);
+	bool is_leaf = rel->rd_rel->relkind == RELKIND_RELATION;
+	Bitmapset *inherited = NULL;
+	const char *defect = NULL;
+	ListCell *cell;
+
+	tree->rules = (TreeRules){.function = tree_rule_function(rel)};
+	if (stored == NIL)
+		return;
+	tree->rules.inherited = palloc(list_length(stored) * sizeof(AttrNumber));
+
+	foreach(cell, stored)
+		if (((TreeRule *) lfirst(cell))->kind == RULE_INHERITED)
+			inherited = bms_add_member(inherited, ((TreeRule *) lfirst(cell))->column);
+	foreach(cell, stored)
+	{
+		TreeRule *rule = lfirst(cell);
+		const char *problem = is_leaf && is_inherited_clone(rule)
+								  ? NULL
+								  : load_rule(rel, tree, rule, inherited);
+
+		if (problem == NULL || tree->defect != NULL)
+			continue;
+		tree->defect = psprintf("The rule in trigger \"%s\" cannot be followed. %s",
+								rule->trigger, problem);
+		tree->remedy =
+			"If the rule is meant, have the table's owner add it again. If not, "
+			"drop the trigger.";
+	}
+	foreach(cell, stored)
+	{
+		TreeRule *rule = lfirst(cell);
+
+		if (is_inherited_clone(rule) &&
+			!tree_rule_named(tree->rules.inherited_rules, RULE_INHERITED, rule->name))
+			defect =
+				psprintf("Inherited column \"%s\" has not been filled.", rule->name);
+	}
+	tree->rules.uncounted =
+		is_leaf && tree->rules.ntotals > 0 &&
+		tree_totals_trigger(rel, TOTALS_TRUNCATE, InvalidOid) == NULL;
+	if (tree->rules.uncounted)
+		defect = "Its totals have not been counted, or their trigger is missing.";
+	if (tree->defect == NULL)
+		tree->defect = defect;
+}

@@ -1,0 +1,96 @@
+/*
+ * rules.h
+ *	  The rules of a managed table: its totals and its inherited columns.
+ */
+#ifndef NT_CATALOG_RULES_H
+#define NT_CATALOG_RULES_H
+
+#include "nodes/bitmapset.h"
+#include "nodes/primnodes.h"
+#include "utils/rel.h"
+
+/* The varnos in a rule's expression. */
+#define RULE_OWN_ROW 1
+#define RULE_PARENT_ROW 2
+
+typedef enum TreeRuleKind
+{
+	RULE_MALFORMED,
+	RULE_ENDED, /* a total whose source has lost its half, as by a CASCADE */
+	RULE_INHERITED,
+	RULE_TOTAL
+} TreeRuleKind;
+
+typedef struct TreeRule
+{
+	TreeRuleKind kind;
+	const char *name;
+	const char *trigger; /* that stores it */
+	Oid trigger_oid;
+	bool confirmed;	   /* has the owner vouched for it, as in trust.c? */
+	bool cloned;	   /* from the root of a partitioned table */
+	Oid table;		   /* the managed table, or its root if the rule is a clone */
+	Oid source;		   /* the other table that a total sums, or 0 */
+	Expr *expression;  /* as it was given */
+	AttrNumber column; /* that it fills: in the table, or in the side table */
+
+	/* Of a total.  Keys are lists of attnums, with the id last. */
+	Oid side;
+	const char *doubtful_half; /* the source's trigger, unless that is confirmed */
+	List *key;				   /* the id, and as much of the scope as makes it unique */
+	List *source_key;		   /* the columns that reference those */
+	List *source_rest;		   /* the rest of that foreign key */
+
+	/* Set by tree_rule_resolve: */
+	Expr *resolved;			  /* with generated columns spelled out */
+	Bitmapset *inputs;		  /* by attnum */
+	Bitmapset *parent_inputs; /* the same */
+
+	/* Replaced whenever a formula is opened, if outdated; see rules/expression.c. */
+	Expr *planned;
+	struct TreeRulePlan *plan;
+} TreeRule;
+
+typedef struct TreeRules
+{
+	int ninherited;
+	AttrNumber *inherited;		 /* the inherited columns */
+	Bitmapset *inherited_inputs; /* the row's own columns that they read, by attnum */
+	List *inherited_rules;		 /* of TreeRule, in the same order */
+
+	int ntotals;
+	bool has_source; /* does a total sum another table? */
+	List *totals;	 /* of TreeRule; all have one side table and one key */
+	List *key;		 /* that key's columns, as TREE_KEY_* */
+	bool uncounted;	 /* is this a leaf whose rows the side table may not reflect? */
+
+	Oid function; /* that the triggers which store rules call, to no effect; or 0 */
+} TreeRules;
+
+struct Tree;
+
+/*
+ * Fill in the tree's rules, in the current memory context, and its defect if one is
+ * unusable.  Its keys are known.  This runs none of their code.
+ */
+extern void tree_rules_load(Relation rel, struct Tree *tree);
+
+/* Does any description that was ever loaded rest on this other table?  Cannot fail. */
+extern bool tree_rules_mention(Oid relid);
+
+/* The one of this kind and name in a list of rules, or NULL. */
+extern TreeRule *tree_rule_named(List *rules, TreeRuleKind kind, const char *name);
+
+/* A total's key as TREE_KEY_*; NIL unless it is the id, after some of the scope. */
+extern List *tree_rule_shape(const struct Tree *tree, const TreeRule *rule);
+
+/* Find what a rule reads of "rel", which is its source if it has one. */
+extern void tree_rule_resolve(TreeRule *rule, Relation rel);
+/* Why a resolved rule cannot stand beside these inherited columns, or NULL. */
+extern const char *tree_rule_problem(const TreeRule *rule, const struct Tree *tree,
+									 const Bitmapset *inherited);
+
+/* The grants on a table, as pointers to AclItem. */
+extern List *tree_grants(Oid relid);
+
+#endif

@@ -1,0 +1,311 @@
+/*
+ * tree.c
+ *	  Building and caching the description of a managed table.
+ */
+#include "postgres.h"
+
+#include "access/relation.h"
+#include "catalog/call.h"
+#include "catalog/inventory.h"
+#include "catalog/options.h"
+#include "catalog/partition.h"
+#include "catalog/pg_type_d.h"
+#include "catalog/tree.h"
+#include "catalog/trust.h"
+#include "miscadmin.h"
+#include "utils/fmgroids.h"
+#include "utils/hsearch.h"
+#include "utils/inval.h"
+#include "utils/lsyscache.h"
+#include "utils/memutils.h"
+#include "utils/syscache.h"
+#include "utils/typcache.h"
+
+typedef struct CacheEntry
+{
+	Oid relid;
+	bool valid;
+	Tree *tree; /* in a memory context of its own */
+} CacheEntry;
+
+static HTAB *cache;
+
+/* Counts invalidations, to notice one that arrives while an entry is built. */
+static uint64 invalidations;
+
+/*
+ * Do values that sort as equal always hash alike?  Of the hash functions of strings,
+ * only those of text and char heed a nondeterministic collation.  The parts of a
+ * container have collations and operator classes of their own, and can be altered.
+ */
+static bool
+hash_follows_order(const TypeCacheEntry *type, Oid collation)
+{
+	Oid function = type->hash_proc_finfo.fn_oid;
+
+	if (!OidIsValid(function) || type_is_array(type->type_id) ||
+		(type->typtype != TYPTYPE_BASE && type->typtype != TYPTYPE_ENUM))
+		return false;
+	return !OidIsValid(collation) || get_collation_isdeterministic(collation) ||
+		   function == F_HASHTEXT || function == F_HASHBPCHAR;
+}
+
+static void
+add_key(Tree *tree, Relation rel, AttrNumber attnum, bool descending, bool nulls_first)
+{
+	Form_pg_attribute attribute = TupleDescAttr(RelationGetDescr(rel), attnum - 1);
+	TreeKey *key = &tree->keys[tree->nkeys++];
+	TypeCacheEntry *type;
+
+	key->attnum = attnum;
+	key->column_type = getBaseType(attribute->atttypid);
+	key->type = tree_is_integer(key->column_type) ? INT8OID : key->column_type;
+	/* Asking for equality too rules out a hash class that has another. */
+	type =
+		lookup_type_cache(key->type, TYPECACHE_EQ_OPR | TYPECACHE_LT_OPR |
+										 TYPECACHE_GT_OPR | TYPECACHE_HASH_PROC_FINFO);
+	key->length = type->typlen;
+	key->by_value = type->typbyval;
+	key->hash = hash_follows_order(type, attribute->attcollation)
+					? &type->hash_proc_finfo
+					: NULL;
+	key->sort.ssup_cxt = CurrentMemoryContext;
+	key->sort.ssup_collation = attribute->attcollation;
+	key->sort.ssup_nulls_first = nulls_first;
+	PrepareSortSupportFromOrderingOp(descending ? type->gt_opr : type->lt_opr,
+									 &key->sort);
+}
+
+Tree *
+tree_build(Relation rel, const TreeOptions *options, Oid schema)
+{
+	Tree *tree = palloc0(sizeof(Tree));
+	const TreeEncoding *encoding = options->encoding;
+
+	tree->relid = RelationGetRelid(rel);
+	tree->root = tree->relid;
+	tree->partitioned = rel->rd_rel->relkind == RELKIND_PARTITIONED_TABLE;
+	tree->schema = schema;
+	tree->options = *options;
+	tree->turns = encoding->turns(&options->shape);
+
+	add_key(tree, rel, options->id, false, false);
+	add_key(tree, rel, options->parent, false, false);
+	for (int i = 0; i < options->nscope; i++)
+		add_key(tree, rel, options->scope[i], false, false);
+	for (int i = 0; i < options->order.ncolumns; i++)
+		add_key(tree, rel, options->order.columns[i].attnum,
+				options->order.columns[i].descending,
+				options->order.columns[i].nulls_first);
+
+	for (int i = 0; i < encoding->ncolumns; i++)
+	{
+		tree->column_types[i] = get_atttype(tree->relid, options->columns[i]);
+		if (tree->column_types[i] == INT4OID && encoding->columns[i].type == INT8OID)
+			tree->narrow = true;
+	}
+	tree_find_parts(rel, tree);
+	tree_rules_load(rel, tree);
+	return tree;
+}
+
+/* Only marks: the description may be in use further up the stack. */
+static void
+invalidate(Datum unused, Oid relid)
+{
+	HASH_SEQ_STATUS scan;
+	CacheEntry *entry;
+
+	invalidations++;
+	if (tree_rules_mention(relid))
+		relid = InvalidOid;
+	if (OidIsValid(relid))
+	{
+		entry = hash_search(cache, &relid, HASH_FIND, NULL);
+		if (entry == NULL)
+			return;
+		entry->valid = false;
+		/* A partition's description depends on those above it. */
+		if (!entry->tree->partitioned)
+			return;
+	}
+	hash_seq_init(&scan, cache);
+	while ((entry = hash_seq_search(&scan)) != NULL)
+		if (!OidIsValid(relid) || entry->tree->root != entry->relid)
+			entry->valid = false;
+}
+
+/*
+ * Who may have forged a trigger (trust.c) depends on the roles, their members, and the
+ * database's owner, who is a member of pg_database_owner.
+ */
+static void
+invalidate_all(Datum unused, int catalog, uint32 hash)
+{
+	invalidate(unused, InvalidOid);
+}
+
+/* Let stale descriptions, those of dropped tables too, go with the transaction. */
+static void
+retire_stale_entries(void)
+{
+	HASH_SEQ_STATUS scan;
+	CacheEntry *entry;
+
+	hash_seq_init(&scan, cache);
+	while ((entry = hash_seq_search(&scan)) != NULL)
+	{
+		if (entry->valid)
+			continue;
+		MemoryContextSetParent(GetMemoryChunkContext(entry->tree),
+							   TopTransactionContext);
+		hash_search(cache, &entry->relid, HASH_REMOVE, NULL);
+	}
+}
+
+/*
+ * The parent has no description.  If no level above has, the table keeps its trees by
+ * itself, as long as no partition key can part one.
+ */
+static void
+stand_alone(Tree *tree, Oid parent)
+{
+	ListCell *cell;
+
+	tree->unannounced = true;
+	foreach(cell, tree_levels_above(tree->relid))
+	{
+		Relation above = tree_open(lfirst_oid(cell), AccessShareLock);
+		const Tree *managed = tree_lookup(above);
+		TreeOptions options;
+		TreeProblem problem;
+
+		tree_map_options(tree->relid, &tree->options, lfirst_oid(cell), &options);
+		problem = tree_partition_key_problem(above, &options);
+		if (problem.sqlstate != 0)
+		{
+			tree->defect = psprintf("The %s.", problem.message);
+			tree->remedy =
+				psprintf("ALTER TABLE %s DETACH PARTITION %s;",
+						 tree_relation_name(parent), tree_relation_name(tree->relid));
+		}
+		else if (tree_own_triggers(above) != NIL)
+		{
+			tree->unannounced = false;
+			tree->defect = psprintf("Table \"%s\", of which it is a partition, is not "
+									"attached.",
+									get_rel_name(parent));
+			tree->remedy = managed ? tree_call_attach(above, managed) : NULL;
+		}
+		relation_close(above, AccessShareLock);
+	}
+}
+
+/*
+ * A statement fires the statement triggers of the level that it names, and of no
+ * other.  So a partition is whole only if all above it are, with the same options.
+ */
+static void
+join_parent(Tree *tree)
+{
+	Relation above =
+		tree_open(get_partition_parent(tree->relid, true), AccessShareLock);
+	const char *name = pstrdup(RelationGetRelationName(above));
+	const Tree *parent;
+	TreeOptions options;
+
+	check_stack_depth();
+	parent = tree_lookup(above);
+	if (parent != NULL)
+		tree_map_options(parent->relid, &parent->options, tree->relid, &options);
+	if (parent == NULL)
+		stand_alone(tree, RelationGetRelid(above));
+	else if (!tree_options_equal(&options, &tree->options))
+	{
+		tree->defect = psprintf("Its options are not those of table \"%s\".", name);
+		tree->remedy = tree_call_attach(above, parent);
+	}
+	else
+	{
+		tree->root = parent->root;
+		tree->unannounced = parent->unannounced;
+		tree->suspended |= parent->suspended;
+		if (parent->defect != NULL && tree->defect == NULL)
+		{
+			tree->defect = psprintf("The upkeep of table \"%s\" is incomplete.", name);
+			tree->remedy = parent->remedy ? pstrdup(parent->remedy) : NULL;
+		}
+	}
+	relation_close(above, AccessShareLock);
+}
+
+static Tree *
+load(Relation rel)
+{
+	const Trigger *description = tree_find_description(rel);
+	TreeOptions options;
+	MemoryContext context;
+	MemoryContext caller;
+	Oid schema;
+	Tree *tree;
+
+	if (description == NULL || !tree_kind_is_supported(rel) ||
+		!tree_options_decode(description, &options))
+		return NULL;
+	schema = get_func_namespace(description->tgfoid);
+	if (tree_options_problem(rel, &options, schema).sqlstate != 0)
+		return NULL;
+
+	context = AllocSetContextCreate(CurrentMemoryContext, "nested_tree description",
+									ALLOCSET_SMALL_SIZES);
+	caller = MemoryContextSwitchTo(context);
+	tree = tree_build(rel, &options, schema);
+	tree->doubt = tree_doubt(rel, description, &options);
+	tree->description_function = description->tgfoid;
+	tree_description_as_of(tree, NULL, &tree->described_by);
+	if (rel->rd_rel->relispartition)
+		join_parent(tree);
+	MemoryContextSwitchTo(caller);
+	return tree;
+}
+
+Tree *
+tree_lookup(Relation rel)
+{
+	Oid relid = RelationGetRelid(rel);
+	uint64 before = invalidations;
+	CacheEntry *entry;
+	Tree *tree;
+
+	if (cache == NULL)
+	{
+		HASHCTL control = {.keysize = sizeof(Oid), .entrysize = sizeof(CacheEntry)};
+
+		cache = hash_create("nested_tree descriptions", 16, &control,
+							HASH_ELEM | HASH_BLOBS);
+		CacheRegisterRelcacheCallback(invalidate, (Datum) 0);
+		CacheRegisterSyscacheCallback(AUTHOID, invalidate_all, (Datum) 0);
+		CacheRegisterSyscacheCallback(AUTHMEMROLEMEM, invalidate_all, (Datum) 0);
+		CacheRegisterSyscacheCallback(DATABASEOID, invalidate_all, (Datum) 0);
+	}
+	entry = hash_search(cache, &relid, HASH_FIND, NULL);
+	if (entry != NULL && entry->valid)
+		return entry->tree;
+
+	/*
+	 * When a subtransaction's DDL is rolled back, a relation that is open still shows
+	 * it.  The server rebuilds the entry only when it is next opened.
+	 */
+	if (!rel->rd_isvalid)
+		RelationClose(RelationIdGetRelation(relid));
+	retire_stale_entries();
+	tree = load(rel);
+	if (tree == NULL)
+		return NULL;
+	entry = hash_search(cache, &relid, HASH_ENTER, NULL);
+	entry->tree = tree;
+	/* A defect can end without a word to us, as when a child table is dropped. */
+	entry->valid = (invalidations == before && tree->defect == NULL);
+	MemoryContextSetParent(GetMemoryChunkContext(tree), CacheMemoryContext);
+	return tree;
+}

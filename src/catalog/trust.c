@@ -1,0 +1,174 @@
+/*
+ * trust.c
+ *	  Whether a table's description and rules can be taken for its owner's word.
+ *
+ * Upkeep and the tools use the tree columns without asking for rights, and any role
+ * with TRIGGER can write a description that calls any columns tree columns.  The
+ * server does not record who made a trigger, and a dump restores ours as plain
+ * CREATE TRIGGER.  So we ask who could have made it.  If all of those hold the
+ * rights anyway, as after GRANT ALL, there is nothing to borrow.
+ *
+ * Otherwise the owner must have confirmed it, which tree_attach does with ENABLE
+ * ALWAYS.  Only the owner can set that, replacing the trigger clears it, and dumps keep
+ * it.  All of this holds for the triggers that store rules too.
+ */
+#include "postgres.h"
+
+#include "access/htup_details.h"
+#include "catalog/trust.h"
+#include "commands/trigger.h"
+#include "miscadmin.h"
+#include "utils/acl.h"
+#include "utils/array.h"
+#include "utils/lsyscache.h"
+#include "utils/syscache.h"
+
+/* The columns, by attnum, that a trigger makes us use without asking for rights. */
+typedef struct Reach
+{
+	Oid relid;
+	Bitmapset *read;
+	Bitmapset *written;
+} Reach;
+
+List *
+tree_grants(Oid relid)
+{
+	HeapTuple tuple = SearchSysCache1(RELOID, ObjectIdGetDatum(relid));
+	List *grants = NIL;
+	bool isnull;
+	Datum datum;
+	Acl *acl;
+
+	if (!HeapTupleIsValid(tuple))
+		elog(ERROR, "cache lookup failed for relation %u", relid);
+	datum = SysCacheGetAttr(RELOID, tuple, Anum_pg_class_relacl, &isnull);
+	acl = isnull ? NULL : DatumGetAclPCopy(datum);
+	ReleaseSysCache(tuple);
+	for (int i = 0; acl != NULL && i < ACL_NUM(acl); i++)
+		grants = lappend(grants, &ACL_DAT(acl)[i]);
+	return grants;
+}
+
+bool
+tree_may_use(Oid relid, Oid role, const Bitmapset *columns, AclMode right)
+{
+	int attnum = -1;
+
+	if (pg_class_aclcheck(relid, role, right) == ACLCHECK_OK)
+		return true;
+	while ((attnum = bms_next_member(columns, attnum)) >= 0)
+		if (pg_attribute_aclcheck(relid, (AttrNumber) attnum, role, right) !=
+			ACLCHECK_OK)
+			return false;
+	return true;
+}
+
+Oid
+tree_owner(Oid relid)
+{
+	return GetSysCacheOid1(RELOID, Anum_pg_class_relowner, ObjectIdGetDatum(relid));
+}
+
+bool
+tree_is_stranger(Oid role, Oid owner)
+{
+	return role == ACL_ID_PUBLIC || !has_privs_of_role(role, owner);
+}
+
+/* What a role would gain by writing the trigger; 0 if it cannot write one. */
+static AclMode
+gain(Reach reach, Oid role)
+{
+	if (pg_class_aclcheck(reach.relid, role, ACL_TRIGGER) != ACLCHECK_OK ||
+		!tree_is_stranger(role, tree_owner(reach.relid)))
+		return 0;
+	return (tree_may_use(reach.relid, role, reach.read, ACL_SELECT) ? 0 : ACL_SELECT) |
+		   (tree_may_use(reach.relid, role, reach.written, ACL_UPDATE) ? 0
+																	   : ACL_UPDATE);
+}
+
+/* A member of a grantee has at least its rights, and so gains no more. */
+static AclMode
+gain_of_any(Reach reach)
+{
+	AclMode gained = 0;
+	ListCell *cell;
+
+	foreach(cell, tree_grants(reach.relid))
+	{
+		const AclItem *grant = lfirst(cell);
+
+		if (ACLITEM_GET_PRIVS(*grant) & ACL_TRIGGER)
+			gained |= gain(reach, grant->ai_grantee);
+	}
+	return gained;
+}
+
+static Reach
+reach_of_description(Relation rel, const TreeOptions *options)
+{
+	Reach reach = {.relid = RelationGetRelid(rel)};
+
+	for (int i = 0; i < options->encoding->ncolumns; i++)
+		reach.written = bms_add_member(reach.written, options->columns[i]);
+	/* Positions would show how a hidden column links, groups or sorts the rows. */
+	reach.read = bms_add_member(bms_copy(reach.written), options->id);
+	reach.read = bms_add_member(reach.read, options->parent);
+	for (int i = 0; i < options->nscope; i++)
+		reach.read = bms_add_member(reach.read, options->scope[i]);
+	for (int i = 0; i < options->order.ncolumns; i++)
+		reach.read = bms_add_member(reach.read, options->order.columns[i].attnum);
+	return reach;
+}
+
+AclMode
+tree_doubt(Relation rel, const Trigger *description, const TreeOptions *options)
+{
+	if (description->tgenabled == TRIGGER_FIRES_ALWAYS)
+		return 0;
+	return gain_of_any(reach_of_description(rel, options));
+}
+
+/* A source is not open while rules are loaded, so a rule is taken to use any column. */
+bool
+tree_rule_may_be_forged(Oid relid)
+{
+	Bitmapset *columns = NULL;
+
+	for (AttrNumber attnum = 1; get_attname(relid, attnum, true) != NULL; attnum++)
+		if (OidIsValid(get_atttype(relid, attnum)))
+			columns = bms_add_member(columns, attnum);
+	return gain_of_any((Reach){relid, columns, columns}) != 0;
+}
+
+/* The owner chose their types and names, so these hold nothing but positions. */
+static bool
+has_evident_columns(Relation rel, const TreeOptions *options)
+{
+	for (int i = 0; i < options->encoding->ncolumns; i++)
+		if (OidIsValid(options->encoding->columns[i].type) &&
+			strcmp(tree_column_name(rel, options->columns[i]),
+				   options->encoding->columns[i].name) != 0)
+			return false;
+	return true;
+}
+
+/* Where the columns are evident, only the roles that stand to gain are refused. */
+void
+tree_require_trust(Relation rel, const Tree *tree, AclMode rights)
+{
+	if ((tree->doubt & rights) == 0 ||
+		(has_evident_columns(rel, &tree->options) &&
+		 (gain(reach_of_description(rel, &tree->options), GetUserId()) & rights) == 0))
+		return;
+	ereport(
+		ERROR, errcode(ERRCODE_INSUFFICIENT_PRIVILEGE),
+		errmsg("the owner of table \"%s\" has not confirmed its tree",
+			   RelationGetRelationName(rel)),
+		errdetail("A role that has TRIGGER on the table, but lacks SELECT or UPDATE "
+				  "on a column of the tree, may have made its triggers."),
+		errhint("If the table is meant to be attached, have its owner call "
+				"tree_attach again with the same options. If not, have the owner "
+				"call tree_detach."));
+}

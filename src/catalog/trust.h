@@ -1,0 +1,32 @@
+/*
+ * trust.h
+ *	  Whether a table's description and rules can be taken for its owner's word.
+ */
+#ifndef NT_CATALOG_TRUST_H
+#define NT_CATALOG_TRUST_H
+
+#include "utils/reltrigger.h"
+
+#include "catalog/tree.h"
+
+/*
+ * The rights on the described columns, of SELECT and UPDATE, that some role lacks
+ * which may have written this trigger; 0 if the owner has confirmed it.
+ */
+extern AclMode tree_doubt(Relation rel, const Trigger *description,
+						  const TreeOptions *options);
+
+/* Raise 42501 if the description may be a way to borrow these rights. */
+extern void tree_require_trust(Relation rel, const Tree *tree, AclMode rights);
+
+/* Could a role have stored a rule on this table, and borrow a right by it? */
+extern bool tree_rule_may_be_forged(Oid relid);
+
+/* Has the role this right on these columns, by attnum, of which there may be none? */
+extern bool tree_may_use(Oid relid, Oid role, const Bitmapset *columns, AclMode right);
+
+extern Oid tree_owner(Oid relid);
+/* Would code of this role gain by running as the owner? */
+extern bool tree_is_stranger(Oid role, Oid owner);
+
+#endif

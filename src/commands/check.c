@@ -1,0 +1,228 @@
+/*
+ * check.c
+ *	  tree_check: what is wrong with a managed table.
+ *
+ * Each row is judged by its parent, its elder sibling and its children, and not by
+ * a fresh plan.  So one fault makes few reports, and a fault in the planners
+ * cannot hide itself.
+ */
+#include "postgres.h"
+
+#include "access/table.h"
+#include "catalog/call.h"
+#include "catalog/namespace.h"
+#include "commands/rule_hooks.h"
+#include "funcapi.h"
+#include "miscadmin.h"
+#include "renumber/load_table.h"
+#include "utils/acl.h"
+#include "utils/builtins.h"
+#include "utils/lsyscache.h"
+#include "utils/memutils.h"
+#include "utils/rls.h"
+#include "utils/snapmgr.h"
+
+PG_FUNCTION_INFO_V1(tree_check);
+
+typedef struct Check
+{
+	ReturnSetInfo *result;
+	Tree *tree;
+} Check;
+
+static void
+report(Check *check, const TreeRow *row, const char *problem, const char *detail)
+{
+	Datum values[3] = {0};
+	bool isnull[3] = {row == NULL, false, false};
+
+	if (row != NULL)
+	{
+		values[0] = CStringGetTextDatum(tree_key_text(check->tree, row, TREE_KEY_ID));
+		for (int i = 0; i < check->tree->options.nscope; i++)
+			detail = psprintf("%s%s%s%s", detail, i == 0 ? " The scope is (" : ", ",
+							  tree_key_text(check->tree, row, TREE_KEY_SCOPE + i),
+							  i == check->tree->options.nscope - 1 ? ")." : "");
+	}
+	values[1] = CStringGetTextDatum(problem);
+	values[2] = CStringGetTextDatum(detail);
+	tuplestore_putvalues(check->result->setResult, check->result->setDesc, values,
+						 isnull);
+}
+
+static TreeFault
+judge(Tree *tree, const TreeFamily *family, const TreeRow *row)
+{
+	const TreeShape *shape = family->shape;
+	TreeFault fault = {NULL, NULL};
+
+	if (!(row->flags & ROW_PLACED))
+		return (TreeFault){"unplaced", "A tree column is null."};
+	if (family->parent->flags & ROW_PLACED)
+		fault = tree->options.encoding->check(family, row);
+	if (fault.problem != NULL)
+		return fault;
+	if (shape->max_depth != 0 && family->depth > shape->max_depth)
+		return (TreeFault){"too deep", psprintf("Its depth is %d, and max_depth is %d.",
+												family->depth, shape->max_depth)};
+	if (shape->sorted && family->previous != NULL &&
+		tree_compare_sorted(tree, family->previous, row) > 0)
+		return (TreeFault){
+			"wrong order",
+			psprintf("It sorts before its elder sibling, %s.",
+					 tree_key_text(tree, family->previous, TREE_KEY_ID))};
+	return fault;
+}
+
+/* Siblings differ in the first tree column. */
+static int
+compare_places(const void *a, const void *b, void *argument)
+{
+	const Tree *tree = argument;
+	const TreeEncoding *encoding = tree->options.encoding;
+	const TreeRow *rows[2] = {*(TreeRow *const *) a, *(TreeRow *const *) b};
+	Datum values[2][TREE_MAX_COLUMNS];
+
+	if (encoding->by_reference)
+		return encoding->compare(&rows[0]->position, &rows[1]->position);
+	for (int i = 0; i < 2; i++)
+		encoding->store(&tree->options.shape, &rows[i]->position, values[i]);
+	return (DatumGetInt64(values[0][0]) > DatumGetInt64(values[1][0])) -
+		   (DatumGetInt64(values[0][0]) < DatumGetInt64(values[1][0]));
+}
+
+/* If cousins share a position, so do two ancestors, or one has the wrong parent. */
+static void
+check_duplicates(Check *check, TreeRow *parent)
+{
+	Tree *tree = check->tree;
+	TreeRow **rows;
+	Size count = 0;
+
+	for (TreeRow *row = parent->children; row != NULL; row = row->next)
+		count++;
+	if (count < 2)
+		return;
+	rows = palloc_extended(count * sizeof(TreeRow *), MCXT_ALLOC_HUGE);
+	count = 0;
+	for (TreeRow *row = parent->children; row != NULL; row = row->next)
+		if ((row->flags & parent->flags & ROW_PLACED) &&
+			tree->options.encoding->is_child(&tree->options.shape, &row->position,
+											 &parent->position))
+			rows[count++] = row;
+	qsort_interruptible(rows, count, sizeof(TreeRow *), compare_places, tree);
+	for (Size i = 1; i < count; i++)
+		if (compare_places(&rows[i - 1], &rows[i], tree) == 0)
+			report(check, rows[i], "duplicate",
+				   psprintf("Its sibling %s has the same position.",
+							tree_key_text(tree, rows[i - 1], TREE_KEY_ID)));
+}
+
+static void
+check_family(Check *check, TreeRow *parent, int depth)
+{
+	Tree *tree = check->tree;
+	TreeFamily family = {
+		.shape = &tree->options.shape, .parent = parent, .depth = depth};
+
+	if (tree->options.encoding->unique && !tree->unique_index)
+		check_duplicates(check, parent);
+	for (TreeRow *row = parent->children; row != NULL; row = row->next)
+	{
+		TreeFault fault = judge(tree, &family, row);
+
+		CHECK_FOR_INTERRUPTS();
+		if (fault.problem != NULL)
+			report(check, row, fault.problem, fault.detail);
+		/* A row that lies elsewhere says nothing about the next. */
+		if (fault.problem == NULL ||
+			tree->options.encoding->is_child(family.shape, &row->position,
+											 &parent->position))
+			family.previous = row;
+		MemoryContextReset(CurrentMemoryContext);
+	}
+}
+
+static void
+check_rows(Check *check, Relation rel)
+{
+	TreeForest *forest = tree_forest_create(rel, check->tree);
+	TreeFlaws flaws = tree_whole_read(forest, GetActiveSnapshot());
+	MemoryContext caller = MemoryContextSwitchTo(AllocSetContextCreate(
+		forest->context, "nested_tree check", ALLOCSET_DEFAULT_SIZES));
+	ListCell *cell;
+
+	foreach(cell, flaws.orphans)
+		report(check, lfirst(cell), "missing parent",
+			   psprintf("No row has id %s.",
+						tree_key_text(check->tree, lfirst(cell), TREE_KEY_PARENT)));
+	foreach(cell, flaws.cyclic)
+		report(check, lfirst(cell), "cycle",
+			   psprintf("Its parent, %s, is also in its subtree.",
+						tree_key_text(check->tree, lfirst(cell), TREE_KEY_PARENT)));
+	foreach(cell, forest->tops)
+	{
+		int depth = 0;
+
+		for (TreeRow *row = lfirst(cell); row != NULL;
+			 row = tree_whole_next(row, &depth))
+			check_family(check, row, depth + 1);
+	}
+	MemoryContextSwitchTo(caller);
+	tree_forest_free(forest);
+}
+
+/* The reports name any row, so the caller must be able to read them all. */
+static void
+require_reader(Relation rel)
+{
+	Oid relid = RelationGetRelid(rel);
+
+	/* The argument may be an OID, for which nobody has asked the schema. */
+	LookupExplicitNamespace(get_namespace_name(RelationGetNamespace(rel)), false);
+	if (!tree_is_owner(relid) &&
+		(pg_class_aclcheck(relid, GetUserId(), ACL_SELECT) != ACLCHECK_OK ||
+		 check_enable_rls(relid, InvalidOid, true) == RLS_ENABLED))
+		ereport(
+			ERROR, errcode(ERRCODE_INSUFFICIENT_PRIVILEGE),
+			errmsg("permission denied to check table \"%s\"",
+				   RelationGetRelationName(rel)),
+			errhint("Call tree_check as the owner, or as a role that may read every "
+					"row and column."));
+}
+
+static void
+check_level(Check *check, Oid relid, bool is_partition)
+{
+	Relation rel = tree_open(relid, NoLock);
+	const char *remedy;
+	const char *defect;
+
+	check->tree = tree_lookup(rel) ? tree_get(rel) : NULL;
+	defect = check->tree ? check->tree->defect : tree_why_undescribed(rel, &remedy);
+	if (defect != NULL && is_partition)
+		defect = psprintf("%s The partition is %s.", defect, tree_relation_name(relid));
+	if (defect != NULL)
+		report(check, NULL, "incomplete upkeep", defect);
+	if (check->tree != NULL && !check->tree->partitioned)
+		check_rows(check, rel);
+	table_close(rel, NoLock);
+}
+
+Datum
+tree_check(PG_FUNCTION_ARGS)
+{
+	Oid relid = PG_GETARG_OID(0);
+	Relation rel = tree_open(relid, AccessShareLock);
+	Check check = {(ReturnSetInfo *) fcinfo->resultinfo, NULL};
+	ListCell *cell;
+
+	require_reader(rel);
+	tree_get(rel);
+	InitMaterializedSRF(fcinfo, 0);
+	foreach(cell, tree_levels(relid, AccessShareLock))
+		check_level(&check, lfirst_oid(cell), lfirst_oid(cell) != relid);
+	table_close(rel, NoLock);
+	tree_rules_check(relid, check.result);
+	return (Datum) 0;
+}

@@ -1,0 +1,343 @@
+/*
+ * inherited_column.c
+ *	  tree_add_inherited and tree_drop_inherited.
+ */
+#include "postgres.h"
+
+#include "access/htup_details.h"
+#include "access/table.h"
+#include "access/xact.h"
+#include "catalog/pg_type.h"
+#include "commands/inherited_column.h"
+#include "commands/rule.h"
+#include "nodes/nodeFuncs.h"
+#include "parser/parse_coerce.h"
+#include "parser/parse_collate.h"
+#include "parser/parse_relation.h"
+#include "rules/expression.h"
+#include "schema/ddl.h"
+#include "triggers/statement.h"
+#include "utils/builtins.h"
+#include "utils/lsyscache.h"
+#include "utils/syscache.h"
+
+PG_FUNCTION_INFO_V1(tree_add_inherited);
+PG_FUNCTION_INFO_V1(tree_drop_inherited);
+
+static bool
+is_not_null_domain(Oid type)
+{
+	bool not_null = false;
+
+	while (!not_null && get_typtype(type) == TYPTYPE_DOMAIN)
+	{
+		HeapTuple tuple = SearchSysCache1(TYPEOID, ObjectIdGetDatum(type));
+
+		not_null = ((Form_pg_type) GETSTRUCT(tuple))->typnotnull;
+		type = ((Form_pg_type) GETSTRUCT(tuple))->typbasetype;
+		ReleaseSysCache(tuple);
+	}
+	return not_null;
+}
+
+static bool
+has_role(const Tree *tree, AttrNumber attnum)
+{
+	for (int i = 0; i < tree->nkeys; i++)
+		if (tree->keys[i].attnum == attnum)
+			return true;
+	for (int i = 0; i < tree->options.encoding->ncolumns; i++)
+		if (tree->options.columns[i] == attnum)
+			return true;
+	return false;
+}
+
+static AttrNumber
+choose_column(Relation rel, const Tree *tree, const char *name)
+{
+	AttrNumber attnum = (AttrNumber) attnameAttNum(rel, name, false);
+	Form_pg_attribute column;
+
+	if (attnum == InvalidAttrNumber)
+		ereport(ERROR, errcode(ERRCODE_UNDEFINED_COLUMN),
+				errmsg("column \"%s\" of table \"%s\" does not exist", name,
+					   RelationGetRelationName(rel)),
+				errhint("Add the column first, with ALTER TABLE."));
+	column = TupleDescAttr(RelationGetDescr(rel), attnum - 1);
+	if (has_role(tree, attnum) || column->attgenerated != '\0' ||
+		column->attidentity != '\0')
+		ereport(ERROR, errcode(ERRCODE_INVALID_PARAMETER_VALUE),
+				errmsg("column \"%s\" of table \"%s\" cannot be inherited", name,
+					   RelationGetRelationName(rel)),
+				errdetail("It is generated, or has another role in the tree."),
+				errhint("Add a plain column for the inherited value."));
+	if (is_not_null_domain(column->atttypid))
+		ereport(ERROR, errcode(ERRCODE_FEATURE_NOT_SUPPORTED),
+				errmsg("column \"%s\" of table \"%s\" is of a NOT NULL domain", name,
+					   RelationGetRelationName(rel)),
+				errdetail("A new row has NULL there until it is placed."),
+				errhint("Give the column a type that allows NULL."));
+	return attnum;
+}
+
+/*
+ * The cast to the column's type is stored, so that it cannot be dropped.  Its length
+ * and its domain are applied later, since an explicit cast would cut a long value.
+ */
+static Expr *
+cast_to_column(Relation rel, AttrNumber attnum, Expr *expression)
+{
+	Oid type = getBaseType(TupleDescAttr(RelationGetDescr(rel), attnum - 1)->atttypid);
+	Oid given = exprType((Node *) expression);
+	Node *cast = coerce_to_target_type(NULL, (Node *) expression, given, type, -1,
+									   COERCION_ASSIGNMENT, COERCE_EXPLICIT_CAST, -1);
+
+	if (cast == NULL)
+		ereport(ERROR, errcode(ERRCODE_DATATYPE_MISMATCH),
+				errmsg("column \"%s\" is of type %s but the expression is of type %s",
+					   tree_column_name(rel, attnum), format_type_be(type),
+					   format_type_be(given)),
+				errhint("Rewrite or cast the expression."));
+	assign_expr_collations(NULL, cast);
+	return (Expr *) cast;
+}
+
+/* The new column also changes what the older rules may read. */
+static void
+require_valid(Relation rel, const Tree *tree, TreeRule *rule)
+{
+	Bitmapset *inherited = bms_make_singleton(rule->column);
+	ListCell *cell;
+
+	for (int i = 0; i < tree->rules.ninherited; i++)
+		inherited = bms_add_member(inherited, tree->rules.inherited[i]);
+	tree_rule_resolve(rule, rel);
+	foreach(cell, lcons(rule, list_copy(tree->rules.inherited_rules)))
+	{
+		const TreeRule *checked = lfirst(cell);
+		const char *problem = tree_rule_problem(checked, tree, inherited);
+
+		if (problem != NULL)
+			tree_raise_bad_expression(
+				checked == rule
+					? problem
+					: psprintf("The rule of \"%s\" reads this column of its own row.",
+							   checked->name));
+	}
+	tree_rule_require_immutable(rule, tree);
+}
+
+static TreeRule *
+own_copy(List *stored, const char *name)
+{
+	ListCell *cell;
+
+	foreach(cell, stored)
+	{
+		TreeRule *rule = lfirst(cell);
+
+		if (rule->kind == RULE_INHERITED && !rule->cloned &&
+			strcmp(rule->name, name) == 0)
+			return rule;
+	}
+	return NULL;
+}
+
+/* Give a leaf its own copy of each rule of its root. */
+static void
+copy_rules(Oid leaf, Oid schema)
+{
+	List *stored = tree_rule_list(leaf);
+	ListCell *cell;
+
+	foreach(cell, stored)
+	{
+		const TreeRule *rule = lfirst(cell);
+		const TreeRule *copy;
+
+		if (rule->kind != RULE_INHERITED || !rule->cloned)
+			continue;
+		copy = own_copy(stored, rule->name);
+		if (copy != NULL && equal(copy->expression, rule->expression))
+		{
+			tree_rule_confirm(copy, leaf);
+			continue;
+		}
+		if (copy != NULL)
+			tree_ddl_drop_trigger(leaf, copy->trigger);
+		tree_rule_store(rule, leaf, schema);
+	}
+}
+
+static bool
+is_not_null(Oid relid, const char *name)
+{
+	HeapTuple tuple = SearchSysCacheAttName(relid, name);
+	bool not_null;
+
+	if (!HeapTupleIsValid(tuple))
+		return false;
+	not_null = ((Form_pg_attribute) GETSTRUCT(tuple))->attnotnull;
+	ReleaseSysCache(tuple);
+	return not_null;
+}
+
+static void
+allow_null(Oid relid, const char *name)
+{
+	if (is_not_null(relid, name))
+		tree_ddl_alter(
+			relid, psprintf("ALTER COLUMN %s DROP NOT NULL", quote_identifier(name)));
+}
+
+bool
+tree_inherited_prepare_drops(Relation leaf)
+{
+	List *stored = tree_rules_stored(leaf);
+	ListCell *cell;
+
+	foreach(cell, stored)
+	{
+		const TreeRule *rule = lfirst(cell);
+		const TreeRule *copy;
+
+		if (rule->kind != RULE_INHERITED)
+			continue;
+		copy = own_copy(stored, rule->name);
+		if (is_not_null(RelationGetRelid(leaf), rule->name) ||
+			(rule->cloned && copy != NULL &&
+			 !equal(copy->expression, rule->expression)))
+			return true;
+	}
+	return false;
+}
+
+void
+tree_inherited_prepare(Oid leaf, Oid schema)
+{
+	ListCell *cell;
+
+	copy_rules(leaf, schema);
+	foreach(cell, tree_rule_list(leaf))
+		if (((TreeRule *) lfirst(cell))->kind == RULE_INHERITED)
+			allow_null(leaf, ((TreeRule *) lfirst(cell))->name);
+}
+
+uint64
+tree_inherited_fill(Oid leaf)
+{
+	Relation rel = tree_open(leaf, ExclusiveLock);
+	Tree *tree = tree_get_for_write(rel);
+	uint64 changed =
+		tree->rules.ninherited > 0 ? tree_renumber_table(rel, tree, false) : 0;
+
+	table_close(rel, NoLock);
+	return changed;
+}
+
+/*
+ * Readers go on, unless something must be dropped: NOT NULL, or the rule that a
+ * partition had for the column when it was a tree of its own.
+ */
+static void
+plan_adding(TreeLockPlan *plan, Relation rel, FunctionCallInfo fcinfo)
+{
+	const char *name = tree_rule_check_call(fcinfo, rel);
+	bool is_new = tree_rule_named(tree_rules_stored(rel), RULE_INHERITED, name) == NULL;
+	bool drops = false;
+	ListCell *cell;
+
+	foreach(cell, tree_levels(RelationGetRelid(rel), AccessShareLock))
+	{
+		Relation level = tree_open(lfirst_oid(cell), NoLock);
+
+		drops = drops || is_not_null(lfirst_oid(cell), name) ||
+				tree_inherited_prepare_drops(level) ||
+				(is_new && own_copy(tree_rules_stored(level), name) != NULL);
+		table_close(level, NoLock);
+	}
+	tree_rule_plan_locks(plan, rel, drops ? AccessExclusiveLock : ExclusiveLock,
+						 RowExclusiveLock);
+}
+
+Datum
+tree_add_inherited(PG_FUNCTION_ARGS)
+{
+	Relation rel = tree_rule_open(fcinfo, "tree_add_inherited", plan_adding);
+	Tree *tree = tree_get(rel);
+	TreeRule *rule = palloc0(sizeof(TreeRule));
+	uint64 changed = 0;
+	ListCell *cell;
+	const TreeRule *stored;
+
+	tree_rule_require_argument(fcinfo, 2, "expression");
+	rule->kind = RULE_INHERITED;
+	rule->name = NameStr(*PG_GETARG_NAME(1));
+	rule->column = choose_column(rel, tree, rule->name);
+	rule->expression = cast_to_column(
+		rel, rule->column,
+		tree_rule_parse(rel, text_to_cstring(PG_GETARG_TEXT_PP(2)), true));
+	require_valid(rel, tree, rule);
+	stored = tree_rule_find_same(tree_rules_stored(rel), rule, rel);
+	table_close(rel, NoLock);
+
+	allow_null(tree->relid, rule->name);
+	if (stored == NULL)
+		tree_rule_store(rule, tree->relid, tree->schema);
+	else
+		tree_rule_confirm(stored, tree->relid);
+	foreach(cell, tree_leaf_tables(tree->relid, NoLock))
+		tree_inherited_prepare(lfirst_oid(cell), tree->schema);
+	foreach(cell, tree_leaf_tables(tree->relid, NoLock))
+		changed += tree_inherited_fill(lfirst_oid(cell));
+	PG_RETURN_INT64((int64) changed);
+}
+
+static void
+require_unread(Relation rel, const TreeRule *dropped)
+{
+	ListCell *cell;
+
+	foreach(cell, tree_get(rel)->rules.inherited_rules)
+	{
+		const TreeRule *rule = lfirst(cell);
+
+		if (rule->column != dropped->column &&
+			bms_is_member(dropped->column, rule->parent_inputs))
+			ereport(
+				ERROR, errcode(ERRCODE_DEPENDENT_OBJECTS_STILL_EXIST),
+				errmsg(
+					"cannot drop the rule of column \"%s\", which that of \"%s\" reads",
+					dropped->name, rule->name),
+				errhint("Call tree_drop_inherited for \"%s\" first.", rule->name));
+	}
+}
+
+static void
+plan_dropping(TreeLockPlan *plan, Relation rel, FunctionCallInfo fcinfo)
+{
+	(void) tree_rule_require(rel, RULE_INHERITED, tree_rule_check_call(fcinfo, rel));
+	tree_plan_levels(plan, RelationGetRelid(rel), AccessExclusiveLock);
+}
+
+Datum
+tree_drop_inherited(PG_FUNCTION_ARGS)
+{
+	Relation rel = tree_rule_open(fcinfo, "tree_drop_inherited", plan_dropping);
+	Oid relid = RelationGetRelid(rel);
+	const TreeRule *rule =
+		tree_rule_require(rel, RULE_INHERITED, NameStr(*PG_GETARG_NAME(1)));
+	ListCell *cell;
+
+	require_unread(rel, rule);
+	table_close(rel, NoLock);
+	tree_ddl_drop_trigger(relid, rule->trigger);
+	foreach(cell, tree_stored_leaves(relid, NoLock))
+	{
+		const TreeRule *copy = own_copy(tree_rule_list(lfirst_oid(cell)), rule->name);
+
+		if (copy != NULL)
+			tree_ddl_drop_trigger(lfirst_oid(cell), copy->trigger);
+	}
+	PG_RETURN_VOID();
+}

@@ -1,0 +1,143 @@
+/*
+ * position_index.c
+ *	  Whether the index on the position is unique.
+ *
+ * A unique index lets other tables copy positions through a foreign key, at the price
+ * that moves and foreign key checks wait for each other.  Upkeep accepts either kind.
+ *We never drop one, since a foreign key or a subscriber may rest on it.
+ */
+#include "postgres.h"
+
+#include "access/genam.h"
+#include "access/table.h"
+#include "catalog/call.h"
+#include "catalog/dependency.h"
+#include "catalog/index.h"
+#include "catalog/levels.h"
+#include "catalog/options.h"
+#include "commands/position_index.h"
+#include "nodes/value.h"
+#include "utils/builtins.h"
+#include "utils/lsyscache.h"
+
+/* Describe one level as it is now, whether or not it has been attached. */
+static const Tree *
+survey_level(Oid root, const TreeOptions *options, Oid level, Oid schema)
+{
+	Relation rel = tree_open(level, AccessShareLock);
+	TreeOptions mapped;
+	const Tree *tree;
+
+	tree_map_options(root, options, level, &mapped);
+	tree_raise_problem(tree_options_problem(rel, &mapped, schema));
+	tree = tree_build(rel, &mapped, schema);
+	table_close(rel, AccessShareLock);
+	return tree;
+}
+
+/*
+ * Unless the caller says which, it is the kind that the tree has, or else the kind that
+ * it had.  Partitions differ only while they are being switched, and then plain wins.
+ */
+bool
+tree_index_kind_choose(Oid root, const TreeRequest *request, Oid schema)
+{
+	bool has_unique = false;
+	ListCell *cell;
+
+	if (!request->options.encoding->unique)
+		return false;
+	if (request->index != TREE_INDEX_AS_BEFORE)
+		return request->index == TREE_INDEX_UNIQUE;
+
+	foreach(cell, tree_leaf_tables(root, NoLock))
+	{
+		const Tree *tree =
+			survey_level(root, &request->options, lfirst_oid(cell), schema);
+
+		if (OidIsValid(tree->position_index.oid) && !tree->unique_index)
+			return false;
+		has_unique |= tree->unique_index;
+	}
+	return has_unique || tree_ddl_recorded_kind(root, request->options.encoding);
+}
+
+bool
+tree_index_is_lacking(const Tree *tree, const TreeRequest *request)
+{
+	if (tree->partitioned)
+		return false;
+	return !OidIsValid(tree->position_index.oid) ||
+		   (request->index == TREE_INDEX_UNIQUE && tree->options.encoding->unique &&
+			!tree->unique_index);
+}
+
+static bool
+has_plain_index(const Tree *tree)
+{
+	ListCell *cell;
+
+	foreach(cell, tree_ddl_indexes_like(tree, TREE_INDEX_POSITION))
+	{
+		Relation index = index_open(lfirst_oid(cell), AccessShareLock);
+		bool is_plain = index->rd_index->indisvalid && !index->rd_index->indisunique;
+
+		index_close(index, AccessShareLock);
+		if (is_plain)
+			return true;
+	}
+	return false;
+}
+
+/* An index that is part of a constraint or of a partitioned index goes with that. */
+static char *
+drop_command(Oid index)
+{
+	Oid top = tree_top_level(index);
+	Oid constraint = get_index_constraint(top);
+
+	if (OidIsValid(constraint))
+		return psprintf(" ALTER TABLE %s DROP CONSTRAINT %s;",
+						tree_relation_name(IndexGetRelation(top, false)),
+						quote_identifier(get_constraint_name(constraint)));
+	return psprintf(" DROP INDEX %s%s;", top == index ? "CONCURRENTLY " : "",
+					tree_relation_name(top));
+}
+
+void
+tree_index_kind_warn(Oid root, const TreeRequest *request)
+{
+	List *drops = NIL;
+	StringInfoData commands;
+	ListCell *cell;
+
+	if (request->index != TREE_INDEX_PLAIN)
+		return;
+	initStringInfo(&commands);
+	foreach(cell, tree_leaf_tables(root, NoLock))
+	{
+		Relation rel = tree_open(lfirst_oid(cell), AccessShareLock);
+		const Tree *tree = tree_lookup(rel);
+
+		if (tree != NULL && tree->unique_index)
+		{
+			if (!has_plain_index(tree))
+				appendStringInfo(&commands, " CREATE INDEX CONCURRENTLY ON %s (%s);",
+								 tree_relation_name(tree->relid),
+								 tree_ddl_index_key(tree, TREE_INDEX_POSITION));
+			drops = list_append_unique(
+				drops, makeString(drop_command(tree->position_index.oid)));
+		}
+		table_close(rel, AccessShareLock);
+	}
+	if (drops == NIL)
+		return;
+	foreach(cell, drops)
+		appendStringInfoString(&commands, strVal(lfirst(cell)));
+	ereport(WARNING,
+			errmsg("table \"%s\" keeps its unique index on the position",
+				   get_rel_name(root)),
+			errdetail("Attaching drops no index. If the table is published, switch its "
+					  "subscribers first."),
+			errhint("To switch to a plain one, run:%s", commands.data));
+}

@@ -1,0 +1,50 @@
+/*
+ * request.h
+ *	  From the arguments of tree_attach to a table's options.
+ */
+#ifndef NT_COMMANDS_REQUEST_H
+#define NT_COMMANDS_REQUEST_H
+
+#include "fmgr.h"
+
+#include "catalog/tree.h"
+
+/* The argument unique_index. */
+typedef enum TreeIndexChoice
+{
+	TREE_INDEX_AS_BEFORE,
+	TREE_INDEX_PLAIN,
+	TREE_INDEX_UNIQUE
+} TreeIndexChoice;
+
+/* Both ways of attaching begin with this many arguments in common. */
+#define TREE_REQUEST_NARGS 12
+
+typedef struct TreeRequest
+{
+	TreeOptions options; /* a tree column that does not exist yet is 0 */
+	const char *column_names[TREE_MAX_COLUMNS];
+	const char *initial_order;
+	bool adopt;
+	TreeIndexChoice index;
+
+	/* Where a default may be a wrong guess: */
+	AttrNumber passed_over;	   /* a column parent_id that is not the parent, or 0 */
+	const char *other_reading; /* a hint that names the other column, or NULL */
+} TreeRequest;
+
+/*
+ * Resolve names and defaults.  It reads the arguments that both ways of attaching have
+ * in common, and unique_index at the place given.
+ */
+extern void tree_request_read(FunctionCallInfo fcinfo, int unique_index, Relation rel,
+							  TreeRequest *request);
+
+/* A boolean argument; false for NULL. */
+extern bool tree_request_flag(FunctionCallInfo fcinfo, int argument);
+
+/* A max_depth or max_children; 0 for NULL. */
+extern int32 tree_request_limit(FunctionCallInfo fcinfo, int argument,
+								const char *name);
+
+#endif

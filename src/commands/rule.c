@@ -1,0 +1,342 @@
+/*
+ * rule.c
+ *	  What the commands on totals and inherited columns share, and tree_rules.
+ */
+#include "postgres.h"
+
+#include "access/table.h"
+#include "commands/defrem.h"
+#include "commands/rule.h"
+#include "commands/trigger.h"
+#include "funcapi.h"
+#include "nodes/makefuncs.h"
+#include "parser/parse_collate.h"
+#include "parser/parse_expr.h"
+#include "parser/parse_relation.h"
+#include "parser/parser.h"
+#include "rules/expression.h"
+#include "schema/ddl.h"
+#include "triggers/statement.h"
+#include "utils/builtins.h"
+#include "utils/guc.h"
+#include "utils/lsyscache.h"
+
+PG_FUNCTION_INFO_V1(tree_rule);
+PG_FUNCTION_INFO_V1(tree_rules);
+
+/* It exists for its condition, which is never true: see catalog/rules.c. */
+Datum
+tree_rule(PG_FUNCTION_ARGS)
+{
+	ereport(ERROR, errcode(ERRCODE_E_R_I_E_TRIGGER_PROTOCOL_VIOLATED),
+			errmsg("this function only marks a trigger that stores a rule"),
+			errhint("Call tree_add_total or tree_add_inherited, which create those."));
+}
+
+void
+tree_rule_require_argument(FunctionCallInfo fcinfo, int number, const char *name)
+{
+	if (PG_ARGISNULL(number))
+		ereport(ERROR, errcode(ERRCODE_NULL_VALUE_NOT_ALLOWED),
+				errmsg("argument \"%s\" cannot be null", name),
+				errhint("Pass a value for it."));
+}
+
+/* Whoever owns a tree can store a rule on it that names any table. */
+void
+tree_rule_plan_locks(TreeLockPlan *plan, Relation rel, LOCKMODE mode,
+					 LOCKMODE side_mode)
+{
+	List *above = tree_levels_above(RelationGetRelid(rel));
+	ListCell *cell;
+
+	for (int i = list_length(above) - 1; i >= 0; i--)
+		tree_plan_lock(plan, list_nth_oid(above, i), AccessShareLock);
+	if (mode == AccessShareLock)
+		tree_plan_lock(plan, RelationGetRelid(rel), mode);
+	else
+		tree_plan_levels(plan, RelationGetRelid(rel), mode);
+	foreach(cell, tree_rules_stored(rel))
+	{
+		const TreeRule *rule = lfirst(cell);
+
+		if (rule->kind != RULE_TOTAL)
+			continue;
+		tree_plan_lock(plan, rule->side,
+					   tree_is_owner(rule->side) ? side_mode : AccessShareLock);
+		if (OidIsValid(rule->source))
+			tree_plan_lock(plan, rule->source, AccessShareLock);
+	}
+}
+
+Relation
+tree_rule_open(FunctionCallInfo fcinfo, const char *function, TreeLockPlanner planner)
+{
+	Relation rel = tree_open_for_command(fcinfo, psprintf("%s()", function), planner);
+
+	tree_statement_require_none(rel, function);
+	return rel;
+}
+
+const char *
+tree_rule_check_call(FunctionCallInfo fcinfo, Relation rel)
+{
+	tree_rule_require_argument(fcinfo, 1, "name");
+	if (tree_get(rel)->root != RelationGetRelid(rel))
+		ereport(ERROR, errcode(ERRCODE_FEATURE_NOT_SUPPORTED),
+				errmsg("cannot call %s on partition \"%s\"",
+					   get_func_name(fcinfo->flinfo->fn_oid),
+					   RelationGetRelationName(rel)),
+				errhint("Call it on the root of the partitioned table."));
+	return NameStr(*PG_GETARG_NAME(1));
+}
+
+static bool
+is_star(Node *node)
+{
+	return IsA(node, ColumnRef) && IsA(llast(((ColumnRef *) node)->fields), A_Star);
+}
+
+/* The parser's mode for one expression also lets in most clauses of a SELECT. */
+static Node *
+parse_alone(const char *sql)
+{
+	SelectStmt *select =
+		(SelectStmt *) linitial_node(RawStmt, raw_parser(sql, RAW_PARSE_PLPGSQL_EXPR))
+			->stmt;
+	SelectStmt *bare = makeNode(SelectStmt);
+
+	bare->targetList = select->targetList;
+	bare->limitOption = select->limitOption;
+	if (list_length(select->targetList) != 1 || !equal(select, bare) ||
+		linitial_node(ResTarget, select->targetList)->name != NULL ||
+		is_star(linitial_node(ResTarget, select->targetList)->val))
+		ereport(ERROR, errcode(ERRCODE_SYNTAX_ERROR),
+				errmsg("it is not exactly one expression"));
+	return linitial_node(ResTarget, select->targetList)->val;
+}
+
+static Node *
+analyze(Relation rel, const char *sql, bool has_parent)
+{
+	ParseState *state = make_parsestate(NULL);
+	bool name_is_free =
+		!has_parent || strcmp(RelationGetRelationName(rel), "parent") != 0;
+	Node *expression;
+
+	addNSItemToQuery(
+		state,
+		addRangeTableEntryForRelation(state, rel, AccessShareLock, NULL, false, true),
+		false, name_is_free, true);
+	if (has_parent)
+		addNSItemToQuery(state,
+						 addRangeTableEntryForRelation(state, rel, AccessShareLock,
+													   makeAlias("parent", NIL), false,
+													   true),
+						 false, true, false);
+	expression = transformExpr(state, parse_alone(sql), EXPR_KIND_GENERATED_COLUMN);
+	assign_expr_collations(state, expression);
+	free_parsestate(state);
+	return expression;
+}
+
+/* The parser has many codes for what is no such expression, and we have one. */
+Expr *
+tree_rule_parse(Relation rel, const char *sql, bool has_parent)
+{
+	MemoryContext caller = CurrentMemoryContext;
+	Node *volatile expression = NULL;
+
+	PG_TRY();
+	{
+		expression = analyze(rel, sql, has_parent);
+	}
+	PG_CATCH();
+	{
+		ErrorData *error;
+		int category;
+
+		MemoryContextSwitchTo(caller);
+		error = CopyErrorData();
+		category = ERRCODE_TO_CATEGORY(error->sqlerrcode);
+		if (error->sqlerrcode == ERRCODE_INSUFFICIENT_PRIVILEGE ||
+			(category != ERRCODE_SYNTAX_ERROR_OR_ACCESS_RULE_VIOLATION &&
+			 category != ERRCODE_FEATURE_NOT_SUPPORTED))
+			PG_RE_THROW();
+		FlushErrorState();
+		tree_raise_bad_expression(psprintf("It cannot be read: %s.", error->message));
+	}
+	PG_END_TRY();
+	return (Expr *) expression;
+}
+
+const char *
+tree_rule_kind_name(TreeRuleKind kind)
+{
+	return kind == RULE_TOTAL ? "total" : "inherited column";
+}
+
+/* A few forms, such as IN on varchar, change when they are printed and parsed again. */
+static bool
+same_expression(const TreeRule *stored, const TreeRule *rule, Relation rel)
+{
+	const char *wanted = tree_rule_text(stored, RelationGetRelid(rel));
+	TreeRule given = *rule;
+
+	for (int round = 0; round < 3; round++)
+	{
+		const char *text = tree_rule_text(&given, RelationGetRelid(rel));
+
+		if (strcmp(text, wanted) == 0)
+			return true;
+		given.expression = tree_rule_parse(rel, text, rule->kind == RULE_INHERITED);
+	}
+	return false;
+}
+
+const TreeRule *
+tree_rule_find_same(List *stored, const TreeRule *rule, Relation rel)
+{
+	const TreeRule *found = tree_rule_named(stored, RULE_TOTAL, rule->name);
+
+	if (found == NULL)
+		found = tree_rule_named(stored, RULE_INHERITED, rule->name);
+	if (found == NULL)
+		return NULL;
+	if (found->kind != rule->kind || found->source != rule->source ||
+		!equal(found->source_key, rule->source_key) ||
+		!same_expression(found, rule, rel))
+		ereport(ERROR, errcode(ERRCODE_DUPLICATE_OBJECT),
+				errmsg("table \"%s\" already has another rule named \"%s\"",
+					   get_rel_name(found->table), rule->name),
+				errhint("tree_rules shows it. Drop it with %s, or choose another name.",
+						found->kind == RULE_TOTAL ? "tree_drop_total"
+												  : "tree_drop_inherited"));
+	return found;
+}
+
+List *
+tree_rule_list(Oid relid)
+{
+	Relation rel = tree_open(relid, NoLock);
+	List *stored = tree_rules_stored(rel);
+
+	table_close(rel, NoLock);
+	return stored;
+}
+
+TreeRule *
+tree_rule_require(Relation rel, TreeRuleKind kind, const char *name)
+{
+	TreeRule *rule = tree_rule_named(tree_rules_stored(rel), kind, name);
+
+	if (rule == NULL)
+		ereport(ERROR, errcode(ERRCODE_UNDEFINED_OBJECT),
+				errmsg("table \"%s\" has no %s named \"%s\"",
+					   RelationGetRelationName(rel), tree_rule_kind_name(kind), name),
+				errhint("tree_rules lists the table's rules."));
+	return rule;
+}
+
+const char *
+tree_rule_trigger_name(Oid relid, const char *prefix, const char *name)
+{
+	List *tables = tree_levels(relid, NoLock);
+
+	for (int attempt = 0;; attempt++)
+	{
+		char *candidate =
+			makeObjectName(prefix, name, attempt > 0 ? psprintf("%d", attempt) : NULL);
+		bool taken = false;
+		ListCell *cell;
+
+		foreach(cell, tables)
+			taken |= OidIsValid(get_trigger_oid(lfirst_oid(cell), candidate, true));
+		if (!taken)
+			return candidate;
+	}
+}
+
+static void
+confirm(Oid relid, const char *trigger)
+{
+	tree_ddl_alter(relid,
+				   psprintf("ENABLE ALWAYS TRIGGER %s", quote_identifier(trigger)));
+}
+
+/* Constants must be printed in a form that reads back as the same value. */
+void
+tree_rule_store(const TreeRule *rule, Oid relid, Oid schema)
+{
+	const char *trigger = tree_rule_trigger_name(
+		relid, rule->kind == RULE_TOTAL ? "nested_tree_total" : "nested_tree_inherited",
+		rule->name);
+	int level = NewGUCNestLevel();
+	const char *definition;
+	const char *half;
+
+	(void) set_config_option("datestyle", "ISO", PGC_USERSET, PGC_S_SESSION,
+							 GUC_ACTION_SAVE, true, 0, false);
+	(void) set_config_option("extra_float_digits", "3", PGC_USERSET, PGC_S_SESSION,
+							 GUC_ACTION_SAVE, true, 0, false);
+	definition = tree_rule_encode(rule, relid, schema);
+	half = OidIsValid(rule->source) ? tree_rule_encode_half(rule, schema) : NULL;
+	AtEOXact_GUC(true, level);
+
+	tree_ddl_run(
+		psprintf("CREATE TRIGGER %s %s", quote_identifier(trigger), definition));
+	confirm(relid, trigger);
+	if (half == NULL)
+		return;
+	trigger = tree_rule_trigger_name(rule->source, "nested_tree_source", rule->name);
+	tree_ddl_run(psprintf("CREATE TRIGGER %s %s", quote_identifier(trigger), half));
+	confirm(rule->source, trigger);
+}
+
+void
+tree_rule_confirm(const TreeRule *rule, Oid relid)
+{
+	if (!rule->confirmed)
+		confirm(relid, rule->trigger);
+	if (rule->doubtful_half != NULL)
+		confirm(rule->source, rule->doubtful_half);
+}
+
+static Datum
+name_datum(const char *name)
+{
+	return DirectFunctionCall1(namein, CStringGetDatum(name));
+}
+
+static void
+list_rule(ReturnSetInfo *result, Relation rel, const TreeRule *rule)
+{
+	bool has_source = OidIsValid(rule->source);
+	Datum values[] = {
+		name_datum(rule->name),
+		CStringGetTextDatum(rule->kind == RULE_TOTAL ? "total" : "inherited"),
+		CStringGetTextDatum(
+			tree_rule_text(rule, has_source ? rule->source : RelationGetRelid(rel))),
+		ObjectIdGetDatum(rule->source),
+		has_source ? name_datum(get_attname(
+						 rule->source, (AttrNumber) llast_int(rule->source_key), false))
+				   : (Datum) 0};
+	bool isnull[] = {false, false, false, !has_source, !has_source};
+
+	tuplestore_putvalues(result->setResult, result->setDesc, values, isnull);
+}
+
+/* The catalogs show the same to everyone. */
+Datum
+tree_rules(PG_FUNCTION_ARGS)
+{
+	Relation rel = tree_open(PG_GETARG_OID(0), AccessShareLock);
+	const TreeRules *rules = &tree_get_description(rel)->rules;
+	ListCell *cell;
+
+	InitMaterializedSRF(fcinfo, 0);
+	foreach(cell, list_concat_copy(rules->inherited_rules, rules->totals))
+		list_rule((ReturnSetInfo *) fcinfo->resultinfo, rel, lfirst(cell));
+	table_close(rel, AccessShareLock);
+	return (Datum) 0;
+}

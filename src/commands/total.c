@@ -1,0 +1,481 @@
+/*
+ * total.c
+ *	  tree_add_total and tree_drop_total.
+ *
+ * Adding keeps writers out with SHARE ROW EXCLUSIVE.  A stronger lock would stop the
+ * foreign key checks of every table that references the tree.
+ */
+#include "postgres.h"
+
+#include "access/htup_details.h"
+#include "access/table.h"
+#include "catalog/inventory.h"
+#include "catalog/options.h"
+#include "catalog/pg_constraint.h"
+#include "catalog/pg_inherits.h"
+#include "catalog/pg_publication.h"
+#include "catalog/pg_type_d.h"
+#include "commands/rule.h"
+#include "commands/rule_hooks.h"
+#include "commands/total.h"
+#include "nodes/nodeFuncs.h"
+#include "parser/parse_coerce.h"
+#include "parser/parse_relation.h"
+#include "rules/expression.h"
+#include "schema/ddl.h"
+#include "schema/on_commit.h"
+#include "schema/total_parts.h"
+#include "schema/total_sweep.h"
+#include "totals/slots.h"
+#include "utils/builtins.h"
+#include "utils/lsyscache.h"
+#include "utils/syscache.h"
+
+PG_FUNCTION_INFO_V1(tree_add_total);
+PG_FUNCTION_INFO_V1(tree_drop_total);
+
+enum
+{
+	ARG_TABLE,
+	ARG_NAME,
+	ARG_VALUE,
+	ARG_SOURCE,
+	ARG_VIA
+};
+
+const char *
+tree_source_problem(Relation source, Relation rel)
+{
+	Oid relid = RelationGetRelid(source);
+
+	if (source->rd_rel->relkind != RELKIND_RELATION || has_superclass(relid) ||
+		find_inheritance_children(relid, NoLock) != NIL)
+		return "It is not an ordinary table, or takes part in partitioning or inheritance.";
+	if (source->rd_rel->relpersistence != rel->rd_rel->relpersistence)
+		return "Only one of the two tables is temporary or unlogged.";
+	return NULL;
+}
+
+static Relation
+open_source(Oid relid, Relation rel)
+{
+	const char *problem;
+	Relation source;
+
+	source = tree_open(relid, NoLock);
+	tree_require_owner(relid);
+	if ((problem = tree_source_problem(source, rel)) != NULL)
+		ereport(
+			ERROR, errcode(ERRCODE_FEATURE_NOT_SUPPORTED),
+			errmsg("\"%s\" cannot be the source of a total",
+				   RelationGetRelationName(source)),
+			errdetail("%s", problem),
+			errhint("Keep the rows in one ordinary table, logged as the tree's is."));
+	if (tree_is_emptied_at_commit(source))
+		ereport(ERROR, errcode(ERRCODE_FEATURE_NOT_SUPPORTED),
+				errmsg("\"%s\" cannot be the source of a total",
+					   RelationGetRelationName(source)),
+				errdetail("ON COMMIT DELETE ROWS empties it without firing a trigger."),
+				errhint("Create it without that clause, and empty it with TRUNCATE."));
+	return source;
+}
+
+/* The column of a foreign key that references this one, or 0. */
+static AttrNumber
+referencing(const ForeignKeyCacheInfo *key, AttrNumber attnum)
+{
+	for (int i = 0; i < key->nkeys; i++)
+		if (key->confkey[i] == attnum)
+			return key->conkey[i];
+	return InvalidAttrNumber;
+}
+
+/* Does it vouch for every row, and name only the id and some of the scope? */
+static bool
+leads_to_id(const ForeignKeyCacheInfo *key, const Tree *tree)
+{
+	HeapTuple tuple;
+	bool validated;
+	int matched = 1;
+
+	if (key->confrelid != tree->relid || !referencing(key, tree->options.id) ||
+		!tree_foreign_key_is_plain(key))
+		return false;
+	for (int i = 0; i < tree->options.nscope; i++)
+		matched += referencing(key, tree->options.scope[i]) != InvalidAttrNumber;
+	tuple = SearchSysCache1(CONSTROID, ObjectIdGetDatum(key->conoid));
+	if (!HeapTupleIsValid(tuple))
+		return false;
+	validated = ((Form_pg_constraint) GETSTRUCT(tuple))->convalidated;
+	ReleaseSysCache(tuple);
+	return validated && matched == key->nkeys;
+}
+
+List *
+tree_source_keys(Relation source, const Tree *tree, AttrNumber via)
+{
+	List *keys = copyObject(RelationGetFKeyList(source));
+	ListCell *cell;
+
+	foreach(cell, keys)
+		if (!leads_to_id(lfirst(cell), tree) ||
+			(via != InvalidAttrNumber &&
+			 referencing(lfirst(cell), tree->options.id) != via))
+			keys = foreach_delete_current(keys, cell);
+	return keys;
+}
+
+/* Only a key that has a range can have been taken from a foreign key with PERIOD. */
+static bool
+follows_period(const TreeRule *rule, const Tree *tree)
+{
+	bool has_range = false;
+	Relation source;
+	bool follows = false;
+	ListCell *cell;
+
+	foreach(cell, tree->rules.key)
+		has_range |= type_is_range(tree->keys[lfirst_int(cell)].type) ||
+					 type_is_multirange(tree->keys[lfirst_int(cell)].type);
+	if (!has_range)
+		return false;
+	source = tree_open(rule->source, AccessShareLock);
+	foreach(cell, (List *) copyObject(RelationGetFKeyList(source)))
+	{
+		const ForeignKeyCacheInfo *key = lfirst(cell);
+
+		if (key->confrelid != rule->table)
+			continue;
+		follows = !tree_foreign_key_is_plain(key);
+		if (!follows)
+			break;
+	}
+	table_close(source, NoLock);
+	return follows;
+}
+
+void
+tree_source_require_counted(const TreeRule *rule, const Tree *tree)
+{
+	const char *problem = NULL;
+
+	if (find_inheritance_children(rule->source, NoLock) != NIL)
+		problem = "Other tables inherit from it, and their rows are not counted.";
+	else if (follows_period(rule, tree))
+		problem = "Its foreign key does not lead each row to one row of the tree.";
+	if (problem != NULL)
+		ereport(
+			ERROR, errcode(ERRCODE_OBJECT_NOT_IN_PREREQUISITE_STATE),
+			errmsg("total \"%s\" does not fit its source, table \"%s\"", rule->name,
+				   get_rel_name(rule->source)),
+			errdetail("%s", problem),
+			errhint("Make the source an ordinary table with a plain foreign key, or "
+					"drop the total with tree_drop_total."));
+}
+
+/* Of several on one column, the one that names the most. */
+static const ForeignKeyCacheInfo *
+choose_foreign_key(Relation source, const Tree *tree, const char *via)
+{
+	AttrNumber attnum = via ? tree_column_number(source, via) : InvalidAttrNumber;
+	const ForeignKeyCacheInfo *chosen = NULL;
+	ListCell *cell;
+
+	foreach(cell, tree_source_keys(source, tree, attnum))
+	{
+		const ForeignKeyCacheInfo *key = lfirst(cell);
+
+		if (chosen != NULL &&
+			referencing(chosen, tree->options.id) != referencing(key, tree->options.id))
+			ereport(
+				ERROR, errcode(ERRCODE_INVALID_FOREIGN_KEY),
+				errmsg(
+					"table \"%s\" has several foreign keys to the id of table \"%s\"",
+					RelationGetRelationName(source), get_rel_name(tree->relid)),
+				errhint("Name the column to follow, as in via => %s.",
+						quote_literal_cstr(tree_column_name(
+							source, referencing(chosen, tree->options.id)))));
+		if (chosen == NULL || key->nkeys > chosen->nkeys)
+			chosen = key;
+	}
+	if (chosen == NULL)
+		ereport(
+			ERROR, errcode(ERRCODE_INVALID_FOREIGN_KEY),
+			errmsg("table \"%s\" has no foreign key%s to the id of table \"%s\"",
+				   RelationGetRelationName(source),
+				   via ? psprintf(" from column \"%s\"", via) : "",
+				   get_rel_name(tree->relid)),
+			errhint(
+				"Add one, and validate it if it is NOT VALID. Besides the id, it may "
+				"reference only columns of the scope, and none as a PERIOD."));
+	return chosen;
+}
+
+static bool
+is_unique(Relation rel, Tree *tree, List *shape)
+{
+	TreeProbe *probe =
+		tree_probe_open(rel, tree, shape, tree_key_columns(tree, shape, false), 0);
+
+	if (probe != NULL)
+		tree_probe_close(probe);
+	return probe != NULL;
+}
+
+/*
+ * As little of the scope as makes the id unique, since a foreign key may name
+ * no more.
+ */
+static List *
+choose_shape(Relation rel, Tree *tree, const ForeignKeyCacheInfo *key)
+{
+	List *shape = NIL;
+
+	for (int i = 0; i < tree->options.nscope; i++)
+		if (key == NULL || referencing(key, tree->options.scope[i]))
+			shape = lappend_int(shape, TREE_KEY_SCOPE + i);
+	shape = lappend_int(shape, TREE_KEY_ID);
+	for (int i = 0; i < tree->options.nscope; i++)
+	{
+		List *less = list_delete_int(list_copy(shape), TREE_KEY_SCOPE + i);
+
+		if (is_unique(rel, tree, less))
+			shape = less;
+	}
+	return shape;
+}
+
+static void
+bind_foreign_key(TreeRule *rule, const Tree *tree, List *shape,
+				 const ForeignKeyCacheInfo *key)
+{
+	ListCell *cell;
+
+	foreach(cell, shape)
+	{
+		const TreeKey *part = &tree->keys[lfirst_int(cell)];
+		AttrNumber attnum = referencing(key, part->attnum);
+
+		if (attnum == InvalidAttrNumber ||
+			!tree_key_accepts(part, get_atttype(rule->source, attnum)))
+			ereport(
+				ERROR, errcode(ERRCODE_INVALID_FOREIGN_KEY),
+				errmsg(
+					"the foreign key of table \"%s\" does not fit the totals of table "
+					"\"%s\"",
+					get_rel_name(rule->source), get_rel_name(tree->relid)),
+				errhint(
+					"Let it reference column \"%s\", from a column of the same type.",
+					get_attname(tree->relid, part->attnum, false)));
+		rule->source_key = lappend_int(rule->source_key, attnum);
+	}
+	for (int i = 0; i < key->nkeys; i++)
+		if (!list_member_int(rule->source_key, key->conkey[i]))
+			rule->source_rest = lappend_int(rule->source_rest, key->conkey[i]);
+}
+
+static Expr *
+parse_value(Relation rel, const char *sql)
+{
+	Node *value = (Node *) tree_rule_parse(rel, sql, false);
+	Oid type = getBaseType(exprType(value));
+
+	if (type == UNKNOWNOID)
+		return (Expr *) coerce_to_specific_type(NULL, value, NUMERICOID, "value");
+	if (!tree_is_integer(type) && type != NUMERICOID)
+		ereport(
+			ERROR, errcode(ERRCODE_DATATYPE_MISMATCH),
+			errmsg("cannot keep a total of type %s", format_type_be(exprType(value))),
+			errdetail("A total adds integers or numeric, whose sums never drift."),
+			errhint("Cast the value to bigint or numeric."));
+	return (Expr *) value;
+}
+
+static void
+require_valid(TreeRule *rule, Relation read, const Tree *tree)
+{
+	TreeRule judged;
+	const char *problem;
+
+	tree_rule_resolve(rule, read);
+	judged = *rule;
+	if (rule->source == tree->relid)
+		judged.source = InvalidOid;
+	if ((problem = tree_rule_problem(&judged, tree, NULL)) != NULL)
+		tree_raise_bad_expression(problem);
+	tree_rule_require_immutable(rule, tree);
+}
+
+static List *
+publications_of(Oid relid)
+{
+	return list_concat(GetRelationPublications(relid),
+					   GetSchemaPublications(get_rel_namespace(relid)));
+}
+
+static void
+warn_of_publications(const TreeRule *rule, Oid relid)
+{
+	List *publications = OidIsValid(rule->source) ? publications_of(rule->source) : NIL;
+	ListCell *cell;
+
+	foreach(cell, tree_levels(relid, NoLock))
+		publications = list_concat(publications, publications_of(lfirst_oid(cell)));
+	publications = list_concat_unique_oid(NIL, publications);
+	foreach(cell, list_difference_oid(publications, publications_of(rule->side)))
+	{
+		const char *name = get_publication_name(lfirst_oid(cell), false);
+
+		ereport(
+			WARNING,
+			errmsg("publication \"%s\" leaves out table \"%s\", which holds the totals",
+				   name, get_rel_name(rule->side)),
+			errhint("For totals to be right on a subscriber, run: ALTER PUBLICATION %s "
+					"ADD TABLE %s;",
+					quote_identifier(name), tree_relation_name(rule->side)));
+	}
+}
+
+/* A stored total whose side table is this tree's, or NULL. */
+static const TreeRule *
+any_total(Relation rel, const Tree *tree)
+{
+	ListCell *cell;
+
+	foreach(cell, tree_rules_stored(rel))
+	{
+		const TreeRule *rule = lfirst(cell);
+		Relation side;
+		bool is_side;
+
+		if (rule->kind != RULE_TOTAL)
+			continue;
+		side = tree_open(rule->side, AccessShareLock);
+		is_side = tree_side_number(side, tree->schema) != InvalidAttrNumber &&
+				  (tree_totals_triggers(side, TOTALS_SIDE) == NIL ||
+				   tree_totals_trigger(side, TOTALS_SIDE, tree->relid) != NULL);
+		table_close(side, NoLock);
+		if (!is_side || tree_rule_shape(tree, rule) == NIL)
+			ereport(
+				ERROR, errcode(ERRCODE_OBJECT_NOT_IN_PREREQUISITE_STATE),
+				errmsg("total \"%s\" of table \"%s\" was not made by tree_add_total",
+					   rule->name, RelationGetRelationName(rel)),
+				errhint("Drop it with tree_drop_total."));
+		return rule;
+	}
+	return NULL;
+}
+
+/*
+ * A further total is a new column of the side table, which its readers must wait for.
+ */
+static void
+plan_adding(TreeLockPlan *plan, Relation rel, FunctionCallInfo fcinfo)
+{
+	const char *name = tree_rule_check_call(fcinfo, rel);
+	List *rules = tree_rules_stored(rel);
+	const TreeRule *stored = tree_rule_named(rules, RULE_TOTAL, name);
+	Oid root = RelationGetRelid(rel);
+
+	tree_rule_plan_locks(plan, rel, ShareRowExclusiveLock,
+						 stored == NULL || tree_total_alters_side(stored, root)
+							 ? AccessExclusiveLock
+							 : ExclusiveLock);
+	tree_total_plan_sweep(plan, root, tree_get(rel)->schema, rules);
+	if (PG_ARGISNULL(ARG_SOURCE))
+		return;
+	tree_require_owner(PG_GETARG_OID(ARG_SOURCE));
+	tree_plan_source(plan, PG_GETARG_OID(ARG_SOURCE), ShareRowExclusiveLock);
+}
+
+Datum
+tree_add_total(PG_FUNCTION_ARGS)
+{
+	Relation rel = tree_rule_open(fcinfo, "tree_add_total", plan_adding);
+	Tree *tree = tree_get(rel);
+	TreeRule *rule = palloc0(sizeof(TreeRule));
+	const TreeRule *other = any_total(rel, tree);
+	const ForeignKeyCacheInfo *key = NULL;
+	const TreeRule *stored;
+	Relation read = rel;
+	List *shape;
+
+	tree_rule_require_argument(fcinfo, ARG_VALUE, "value");
+	rule->kind = RULE_TOTAL;
+	rule->name = NameStr(*PG_GETARG_NAME(ARG_NAME));
+	if (rule->name[0] == '\0')
+		ereport(ERROR, errcode(ERRCODE_INVALID_PARAMETER_VALUE),
+				errmsg("the name of a total cannot be empty"), errhint("Pass a name."));
+	if (!PG_ARGISNULL(ARG_SOURCE))
+	{
+		rule->source = PG_GETARG_OID(ARG_SOURCE);
+		read = open_source(rule->source, rel);
+		key = choose_foreign_key(
+			read, tree,
+			PG_ARGISNULL(ARG_VIA) ? NULL : NameStr(*PG_GETARG_NAME(ARG_VIA)));
+	}
+	else if (!PG_ARGISNULL(ARG_VIA))
+		ereport(ERROR, errcode(ERRCODE_INVALID_PARAMETER_VALUE),
+				errmsg("argument \"via\" needs a source"),
+				errhint("Pass the table that has that column as \"source\"."));
+	shape = other ? tree_rule_shape(tree, other) : choose_shape(rel, tree, key);
+	rule->key = tree_key_columns(tree, shape, false);
+	if (key != NULL)
+		bind_foreign_key(rule, tree, shape, key);
+	rule->expression = parse_value(read, text_to_cstring(PG_GETARG_TEXT_PP(ARG_VALUE)));
+	require_valid(rule, read, tree);
+	stored = tree_rule_find_same(tree_rules_stored(rel), rule, read);
+	if (key != NULL)
+		table_close(read, NoLock);
+	table_close(rel, NoLock);
+
+	tree_total_sweep(tree->relid, tree->schema);
+	if (stored != NULL)
+	{
+		rule->side = stored->side;
+		tree_rule_confirm(stored, tree->relid);
+	}
+	else
+	{
+		rule->side = other ? other->side : tree_side_create(tree, shape);
+		rule->column = tree_side_add_column(rule->side, tree->schema, rule->name);
+		tree_rule_store(rule, tree->relid, tree->schema);
+	}
+
+	/* Adding a total again is the way to mend, so then all are counted. */
+	if (tree_total_complete(rule, tree) || stored != NULL)
+		tree_rules_count(tree->relid, NIL, NIL);
+	else
+		tree_rules_count(tree->relid, NIL, list_make1(makeString(pstrdup(rule->name))));
+	warn_of_publications(rule, tree->relid);
+	PG_RETURN_VOID();
+}
+
+static void
+plan_dropping(TreeLockPlan *plan, Relation rel, FunctionCallInfo fcinfo)
+{
+	const TreeRule *rule =
+		tree_rule_require(rel, RULE_TOTAL, tree_rule_check_call(fcinfo, rel));
+	List *rules = tree_rules_stored(rel);
+
+	if (OidIsValid(rule->source) && rule->confirmed)
+		tree_require_owner(rule->source);
+	tree_rule_plan_locks(plan, rel, AccessExclusiveLock, AccessShareLock);
+	tree_total_plan_sweep(
+		plan, RelationGetRelid(rel), tree_get(rel)->schema,
+		list_delete_ptr(rules, tree_rule_named(rules, RULE_TOTAL, rule->name)));
+}
+
+Datum
+tree_drop_total(PG_FUNCTION_ARGS)
+{
+	Relation rel = tree_rule_open(fcinfo, "tree_drop_total", plan_dropping);
+	const Tree *tree = tree_get(rel);
+	const TreeRule *rule =
+		tree_rule_require(rel, RULE_TOTAL, NameStr(*PG_GETARG_NAME(ARG_NAME)));
+
+	table_close(rel, NoLock);
+	tree_ddl_drop_trigger(tree->relid, rule->trigger);
+	tree_total_sweep(tree->relid, tree->schema);
+	PG_RETURN_VOID();
+}

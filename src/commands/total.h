@@ -1,0 +1,17 @@
+/*
+ * total.h
+ *	  What a total asks of its source.
+ */
+#ifndef NT_COMMANDS_TOTAL_H
+#define NT_COMMANDS_TOTAL_H
+
+#include "catalog/tree.h"
+
+/* Why a table cannot be a source for the tree in "rel", as a sentence; or NULL. */
+extern const char *tree_source_problem(Relation source, Relation rel);
+/* Its foreign keys that a total can follow: from this column, or any if it is 0. */
+extern List *tree_source_keys(Relation source, const Tree *tree, AttrNumber via);
+/* For a reader: raise 55000 if the source may hold rows that the total misses. */
+extern void tree_source_require_counted(const TreeRule *rule, const Tree *tree);
+
+#endif

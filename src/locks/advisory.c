@@ -1,0 +1,534 @@
+/*
+ * advisory.c
+ *	  The locks of upkeep that are not on rows.
+ */
+#include "postgres.h"
+
+#include "access/subtrans.h"
+#include "access/xact.h"
+#include "locks/advisory.h"
+#include "locks/hash.h"
+#include "miscadmin.h"
+#include "storage/procarray.h"
+#include "utils/memutils.h"
+
+/* The last field of our advisory lock tags; those made from SQL have 1 or 2. */
+typedef enum LockKind
+{
+	LOCK_ALL_TOPS = 0x4E01,
+	LOCK_SCOPE,
+	LOCK_CLAIM,
+	LOCK_QUEUE,
+	LOCK_GATE,
+	LOCK_ALL_SCOPES,
+	LOCK_MANY_SCOPES, /* one for the whole database */
+	LOCK_TICKET,
+	LOCK_ROLE /* plus a TreeRole */
+} LockKind;
+
+/* These conflict with each other, and neither with itself. */
+#define PINNER_MODE ShareLock
+#define MOVER_MODE RowExclusiveLock
+
+/* A lock that is kept until commit. */
+typedef struct Kept
+{
+	SubTransactionId subxact;
+	Tree *tree;
+	TreeRow *row; /* whose gate it is; NULL for a scope */
+} Kept;
+
+/* Over all tables, in the order in which they were taken. */
+static List *turns;
+static List *pins;
+
+/* Where we are announced as a reserver, and since when; or InvalidOid. */
+static Oid reserved_table;
+static SubTransactionId reserved_in;
+static uint64 withdrawals;
+
+/* Has the transaction ever been a mover?  Pinners wait on after a savepoint undoes it.
+ */
+static bool has_moved;
+
+static LOCKTAG
+make_tag(Oid relid, int kind, uint32 number)
+{
+	LOCKTAG tag;
+
+	SET_LOCKTAG_ADVISORY(tag, MyDatabaseId, relid, number, kind);
+	return tag;
+}
+
+/* The hash takes the table's field too, so it must begin with the table. */
+static LOCKTAG
+make_hashed_tag(int kind, uint64 hash)
+{
+	return make_tag((Oid) (hash >> 32), kind, (uint32) hash);
+}
+
+static LOCKTAG
+make_scope_tag(const Tree *tree, const TreeRow *row)
+{
+	if (tree->options.nscope == 0)
+		return make_tag(tree->relid, LOCK_SCOPE, 0);
+	return make_hashed_tag(LOCK_SCOPE, tree_hash_scope(tree->relid, tree, row));
+}
+
+/*
+ * The lock belongs to the subtransaction, as the rows that it guards do.  A cursor's
+ * locks go when it fails, though what it wrote before a savepoint stays.
+ */
+static bool
+take(const LOCKTAG *tag, LOCKMODE mode, bool wait)
+{
+	ResourceOwner caller = CurrentResourceOwner;
+	LockAcquireResult result;
+
+	if (wait && OidIsValid(reserved_table))
+	{
+		if (take(tag, mode, false))
+			return true;
+		tree_withdraw();
+	}
+	CurrentResourceOwner = CurTransactionResourceOwner;
+	result = LockAcquire(tag, mode, false, !wait);
+	CurrentResourceOwner = caller;
+	return result != LOCKACQUIRE_NOT_AVAIL;
+}
+
+static void
+give_up(const LOCKTAG *tag, LOCKMODE mode)
+{
+	ResourceOwner caller = CurrentResourceOwner;
+
+	CurrentResourceOwner = CurTransactionResourceOwner;
+	LockRelease(tag, mode, false);
+	CurrentResourceOwner = caller;
+}
+
+static void
+acquire(Oid relid, int kind, uint32 number, LOCKMODE mode)
+{
+	LOCKTAG tag = make_tag(relid, kind, number);
+
+	(void) take(&tag, mode, true);
+}
+
+/* Take a lock and let go of it.  False if it would have to wait, and must not. */
+static bool
+pass_through(const LOCKTAG *tag, LOCKMODE mode, bool wait)
+{
+	if (!take(tag, mode, wait))
+		return false;
+	give_up(tag, mode);
+	return true;
+}
+
+static bool
+is_held(const LOCKTAG *tag, LOCKMODE mode)
+{
+#if PG_VERSION_NUM >= 170000
+	return LockHeldByMe(tag, mode, false);
+#else
+	return LockHeldByMe(tag, mode);
+#endif
+}
+
+static List *
+keep(List *list, Tree *tree, const TreeRow *row)
+{
+	MemoryContext caller = MemoryContextSwitchTo(TopTransactionContext);
+	Kept *kept = palloc(sizeof(Kept));
+
+	*kept = (Kept){GetCurrentSubTransactionId(), tree,
+				   row ? tree_row_copy_link(tree, row) : NULL};
+	list = lappend(list, kept);
+	MemoryContextSwitchTo(caller);
+	return list;
+}
+
+static List *
+forget_last(List *list)
+{
+	Kept *kept = llast(list);
+
+	if (kept->row != NULL)
+		pfree(kept->row);
+	pfree(kept);
+	return list_delete_last(list);
+}
+
+/* Lock a scope, once no other transaction has all of the table's. */
+static void
+enter_scope(const Tree *tree, const LOCKTAG *scope, LOCKMODE mode)
+{
+	LOCKTAG all = make_tag(tree->relid, LOCK_ALL_SCOPES, 0);
+
+	for (;;)
+	{
+		(void) take(scope, mode, true);
+		if (pass_through(&all, ShareLock, false))
+			return;
+		give_up(scope, mode);
+		(void) pass_through(&all, ShareLock, true);
+	}
+}
+
+void
+tree_lock_scope(Tree *tree, const TreeRow *row)
+{
+	LOCKTAG scope = make_scope_tag(tree, row);
+
+	if (!TREE_LOCKING || is_held(&scope, ExclusiveLock))
+		return;
+	if (list_length(turns) < max_locks_per_xact || tree->options.nscope == 0)
+	{
+		enter_scope(tree, &scope, ExclusiveLock);
+		turns = keep(turns, tree, NULL);
+		return;
+	}
+
+	/* Keep newcomers out of all scopes, and wait only for whoever is in this one. */
+	acquire(InvalidOid, LOCK_MANY_SCOPES, 0, ExclusiveLock);
+	acquire(tree->relid, LOCK_ALL_SCOPES, 0, ExclusiveLock);
+	(void) pass_through(&scope, ExclusiveLock, true);
+}
+
+bool
+tree_may_keep_gate(bool needed)
+{
+	return list_length(pins) < (needed ? max_locks_per_xact : max_locks_per_xact / 4);
+}
+
+void
+tree_pin_top(Tree *tree, const TreeRow *row)
+{
+	LOCKTAG scope = make_scope_tag(tree, row);
+
+	if (!TREE_LOCKING || is_held(&scope, RowShareLock))
+		return;
+	if (tree_may_keep_gate(false))
+	{
+		enter_scope(tree, &scope, RowShareLock);
+		pins = keep(pins, tree, NULL);
+	}
+	else
+		acquire(tree->relid, LOCK_ALL_TOPS, 0, RowShareLock);
+}
+
+void
+tree_lock_top(Tree *tree, const TreeRow *row)
+{
+	tree_lock_scope(tree, row);
+	if (TREE_LOCKING)
+		acquire(tree->relid, LOCK_ALL_TOPS, 0, ExclusiveLock);
+}
+
+bool
+tree_try_lock_top(Tree *tree, const TreeRow *row)
+{
+	LOCKTAG scope = make_scope_tag(tree, row);
+	LOCKTAG all = make_tag(tree->relid, LOCK_ALL_SCOPES, 0);
+	LOCKTAG tops = make_tag(tree->relid, LOCK_ALL_TOPS, 0);
+
+	if (!is_held(&scope, ExclusiveLock) && !is_held(&all, ExclusiveLock))
+	{
+		if (list_length(turns) >= max_locks_per_xact ||
+			!take(&scope, ExclusiveLock, false))
+			return false;
+		if (!pass_through(&all, ShareLock, false) ||
+			!pass_through(&tops, ExclusiveLock, false))
+		{
+			give_up(&scope, ExclusiveLock);
+			return false;
+		}
+		turns = keep(turns, tree, NULL);
+	}
+	return take(&tops, ExclusiveLock, false);
+}
+
+TreeGate
+tree_gate(Tree *tree, const TreeRow *row)
+{
+	uint64 hash = tree->relid;
+
+	for (int i = 0; i < TREE_KEY_SCOPE + tree->options.nscope; i++)
+		if (i != TREE_KEY_PARENT && !tree_row_is_null(row, i))
+			hash = tree_hash_image(hash, tree_row_keys(tree, row)[i],
+								   tree->keys[i].by_value, tree->keys[i].length);
+	return (TreeGate){hash, false};
+}
+
+void
+tree_gate_queue(TreeGate *gate)
+{
+	LOCKTAG queue = make_hashed_tag(LOCK_QUEUE, gate->hash);
+
+	(void) pass_through(&queue, PINNER_MODE, true);
+}
+
+void
+tree_gate_share(TreeGate *gate)
+{
+	LOCKTAG tag = make_hashed_tag(LOCK_GATE, gate->hash);
+
+	(void) take(&tag, PINNER_MODE, true);
+}
+
+void
+tree_gate_unshare(TreeGate *gate)
+{
+	LOCKTAG tag = make_hashed_tag(LOCK_GATE, gate->hash);
+
+	give_up(&tag, PINNER_MODE);
+}
+
+void
+tree_take_ticket(TreeTicket *ticket, const TreeGate *gate)
+{
+	if (ticket->held)
+		return;
+	ticket->tag = make_hashed_tag(LOCK_TICKET, gate->hash);
+	ticket->held = take(&ticket->tag, PINNER_MODE, true);
+}
+
+void
+tree_return_ticket(TreeTicket *ticket)
+{
+	if (ticket->held)
+		give_up(&ticket->tag, PINNER_MODE);
+	ticket->held = false;
+}
+
+bool
+tree_gate_yield(TreeGate *gate, bool wait)
+{
+	LOCKTAG ticket = make_hashed_tag(LOCK_TICKET, gate->hash);
+
+	return pass_through(&ticket, MOVER_MODE, wait);
+}
+
+void
+tree_gate_close(TreeGate *gate)
+{
+	LOCKTAG queue = make_hashed_tag(LOCK_QUEUE, gate->hash);
+
+	gate->closed = gate->closed || take(&queue, MOVER_MODE, false);
+}
+
+void
+tree_gate_open(TreeGate *gate)
+{
+	LOCKTAG queue = make_hashed_tag(LOCK_QUEUE, gate->hash);
+
+	if (gate->closed)
+		give_up(&queue, MOVER_MODE);
+	gate->closed = false;
+}
+
+void
+tree_gate_enter(TreeGate *gate)
+{
+	LOCKTAG tag = make_hashed_tag(LOCK_GATE, gate->hash);
+
+	if (take(&tag, MOVER_MODE, false))
+		return;
+	tree_gate_close(gate);
+	(void) take(&tag, MOVER_MODE, true);
+}
+
+bool
+tree_gate_try_enter(TreeGate *gate)
+{
+	LOCKTAG tag = make_hashed_tag(LOCK_GATE, gate->hash);
+
+	return take(&tag, MOVER_MODE, false);
+}
+
+void
+tree_gate_leave(TreeGate *gate)
+{
+	LOCKTAG tag = make_hashed_tag(LOCK_GATE, gate->hash);
+
+	give_up(&tag, MOVER_MODE);
+}
+
+void
+tree_keep_gate(Tree *tree, const TreeRow *row)
+{
+	Assert(tree_may_keep_gate(true));
+	pins = keep(pins, tree, row);
+}
+
+/* By the keys, and not by the lock: another row's gate may have the same tag. */
+bool
+tree_keeps_gate(Tree *tree, const TreeRow *row)
+{
+	ListCell *cell;
+
+	foreach(cell, pins)
+	{
+		const Kept *pin = lfirst(cell);
+
+		if (pin->row != NULL && pin->tree->relid == tree->relid &&
+			tree_reads_alike(pin->tree, tree) &&
+			tree_compare_links(tree, pin->row, TREE_KEY_ID, row, TREE_KEY_ID) == 0)
+			return true;
+	}
+	return false;
+}
+
+int
+tree_count_gates(void)
+{
+	return list_length(pins);
+}
+
+/* A pin on the top stays, and with it those before it. */
+void
+tree_give_up_gates(int count)
+{
+	while (list_length(pins) > count && ((Kept *) llast(pins))->row != NULL)
+	{
+		Kept *pin = llast(pins);
+		TreeGate gate = tree_gate(pin->tree, pin->row);
+
+		tree_gate_unshare(&gate);
+		pins = forget_last(pins);
+	}
+}
+
+static LOCKTAG
+make_role_tag(Oid relid, TransactionId xid, TreeRole role)
+{
+	return make_tag(relid, LOCK_ROLE + role, xid);
+}
+
+void
+tree_announce(const Tree *tree, TreeRole role)
+{
+	LOCKTAG tag = make_role_tag(tree->relid, GetTopTransactionId(), role);
+
+	if (role == TREE_RESERVER && reserved_table == tree->relid)
+		return;
+	if (role == TREE_RESERVER)
+		tree_withdraw();
+	(void) take(&tag, ExclusiveLock, true);
+	has_moved |= role == TREE_MOVER || role == TREE_KEY_MOVER;
+	if (role == TREE_RESERVER)
+	{
+		reserved_table = tree->relid;
+		reserved_in = GetCurrentSubTransactionId();
+	}
+}
+
+bool
+tree_has_role(const Tree *tree, TreeRole role)
+{
+	LOCKTAG tag = make_role_tag(tree->relid, GetTopTransactionIdIfAny(), role);
+
+	return is_held(&tag, ExclusiveLock);
+}
+
+bool
+tree_may_be_awaited(void)
+{
+	return has_moved || OidIsValid(reserved_table);
+}
+
+/* The lock of an enclosing subtransaction cannot be released, and lasts as a mover's.
+ */
+void
+tree_withdraw(void)
+{
+	LOCKTAG tag =
+		make_role_tag(reserved_table, GetTopTransactionIdIfAny(), TREE_RESERVER);
+
+	if (!OidIsValid(reserved_table))
+		return;
+	if (reserved_in >= GetCurrentSubTransactionId())
+		give_up(&tag, ExclusiveLock);
+	else
+		has_moved = true;
+	reserved_table = InvalidOid;
+	withdrawals++;
+}
+
+uint64
+tree_count_withdrawals(void)
+{
+	return withdrawals;
+}
+
+void
+tree_wait_for_reserver(const Tree *tree, TransactionId xid)
+{
+	LOCKTAG tag =
+		make_role_tag(tree->relid, SubTransGetTopmostTransaction(xid), TREE_RESERVER);
+
+	(void) pass_through(&tag, ShareLock, true);
+}
+
+/*
+ * A transaction ends before it lets go of its locks, so the order of the tests
+ * matters.
+ */
+bool
+tree_may_have_role(const Tree *tree, TransactionId xid, TreeRole role)
+{
+	LOCKTAG tag = make_role_tag(tree->relid, SubTransGetTopmostTransaction(xid), role);
+
+	return !pass_through(&tag, ShareLock, false) || !TransactionIdIsInProgress(xid);
+}
+
+/* One that we hold already is that of a row further up the stack, not yet stored. */
+bool
+tree_try_claim(TreeClaim *claim, Tree *tree, const TreeRow *scope,
+			   const TreePosition *position)
+{
+	LockAcquireResult result;
+
+	if (!TREE_LOCKING)
+		return true;
+	tree_release_claim(claim);
+	claim->tag = make_hashed_tag(
+		LOCK_CLAIM, tree_hash_image(tree_hash_scope(tree->relid, tree, scope),
+									position->node, false, -1));
+	result = LockAcquire(&claim->tag, ExclusiveLock, false, true);
+	if (result != LOCKACQUIRE_NOT_AVAIL)
+		claim->owner = CurrentResourceOwner;
+	return result == LOCKACQUIRE_OK;
+}
+
+void
+tree_release_claim(TreeClaim *claim)
+{
+	ResourceOwner caller = CurrentResourceOwner;
+
+	if (claim->owner == NULL)
+		return;
+	CurrentResourceOwner = claim->owner;
+	LockRelease(&claim->tag, ExclusiveLock, false);
+	CurrentResourceOwner = caller;
+	claim->owner = NULL;
+}
+
+static List *
+forget_since(List *list, SubTransactionId subxact)
+{
+	while (list != NIL && ((Kept *) llast(list))->subxact >= subxact)
+		list = forget_last(list);
+	return list;
+}
+
+void
+tree_forget_locks(SubTransactionId subxact)
+{
+	turns = forget_since(turns, subxact);
+	pins = forget_since(pins, subxact);
+	if (reserved_in >= subxact)
+		reserved_table = InvalidOid;
+	if (subxact == TopSubTransactionId)
+		has_moved = false;
+}

@@ -1,0 +1,117 @@
+/*
+ * advisory.h
+ *	  The locks of upkeep that are not on rows.  See README.
+ *
+ * They take shared memory, so a transaction holds a bounded number of them.
+ */
+#ifndef NT_LOCKS_ADVISORY_H
+#define NT_LOCKS_ADVISORY_H
+
+#include "storage/lock.h"
+#include "utils/resowner.h"
+
+#include "rows/row.h"
+
+/* The stress test is shown to fail in a build that does without. */
+#ifdef NT_NO_LOCKING
+#define TREE_LOCKING false
+#else
+#define TREE_LOCKING true
+#endif
+
+/* Take the turn among the roots, or all the rows, of this row's scope, until commit. */
+extern void tree_lock_scope(Tree *tree, const TreeRow *row);
+/* Keep the roots of this row's scope from being renumbered, until commit. */
+extern void tree_pin_top(Tree *tree, const TreeRow *row);
+/* Keep all other writers from adding roots to this row's scope, until commit. */
+extern void tree_lock_top(Tree *tree, const TreeRow *row);
+/* The same if it takes no wait. */
+extern bool tree_try_lock_top(Tree *tree, const TreeRow *row);
+
+/*
+ * Those who pin a row share its gate, and a mover passes through it alone.  Pinners
+ * that do without the gate wait in its queue while a mover waits.  Whoever a mover has
+ * turned away takes a ticket, and further movers let it go first.
+ */
+typedef struct TreeGate
+{
+	uint64 hash;
+	bool closed; /* do we make newcomers wait in the queue? */
+} TreeGate;
+
+typedef struct TreeTicket
+{
+	LOCKTAG tag;
+	bool held;
+} TreeTicket;
+
+/* The row is as it is stored: its id need not be hashable, but must be these bytes. */
+extern TreeGate tree_gate(Tree *tree, const TreeRow *row);
+
+/* For a pinner: wait behind waiting movers; take the gate; let go of it. */
+extern void tree_gate_queue(TreeGate *gate);
+extern void tree_gate_share(TreeGate *gate);
+extern void tree_gate_unshare(TreeGate *gate);
+/* Neither does anything if it is done already. */
+extern void tree_take_ticket(TreeTicket *ticket, const TreeGate *gate);
+extern void tree_return_ticket(TreeTicket *ticket);
+
+/* For a mover: let those with a ticket go first.  False if it must not wait for that.
+ */
+extern bool tree_gate_yield(TreeGate *gate, bool wait);
+/* Make newcomers queue if that takes no wait itself, or let them go on. */
+extern void tree_gate_close(TreeGate *gate);
+extern void tree_gate_open(TreeGate *gate);
+/* Wait for those who share the gate, and keep others from it; then leave it. */
+extern void tree_gate_enter(TreeGate *gate);
+extern void tree_gate_leave(TreeGate *gate);
+/* Enter only if that takes no wait. */
+extern bool tree_gate_try_enter(TreeGate *gate);
+
+/* May this transaction keep one more gate?  Most are saved for pins that need one. */
+extern bool tree_may_keep_gate(bool needed);
+/* Note that it keeps this row's until commit, and has made sure of its pin. */
+extern void tree_keep_gate(Tree *tree, const TreeRow *row);
+extern bool tree_keeps_gate(Tree *tree, const TreeRow *row);
+/* Give up the gates kept since that count, under which nothing has been written. */
+extern int tree_count_gates(void);
+extern void tree_give_up_gates(int count);
+
+/* What a transaction's row locks in one table mean, where their mode cannot say. */
+typedef enum TreeRole
+{
+	TREE_MOVER,		/* one that locks FOR NO KEY UPDATE */
+	TREE_PINNER,	/* one that has no gate */
+	TREE_KEY_MOVER, /* one that locks FOR UPDATE */
+	TREE_RESERVER	/* a mover that has yet to write */
+} TreeRole;
+
+/* A reserver's lasts until it withdraws, and the others until commit. */
+extern void tree_announce(const Tree *tree, TreeRole role);
+extern bool tree_has_role(const Tree *tree, TreeRole role);
+/* Has this transaction or subtransaction announced that, or else ended? */
+extern bool tree_may_have_role(const Tree *tree, TransactionId xid, TreeRole role);
+/* May another be waiting for this transaction with a ticket? */
+extern bool tree_may_be_awaited(void);
+
+/* Stop being a reserver.  Every wait in this file does so first. */
+extern void tree_withdraw(void);
+extern uint64 tree_count_withdrawals(void);
+extern void tree_wait_for_reserver(const Tree *tree, TransactionId xid);
+
+/* The reservation of one position, until its row is in the index. */
+typedef struct TreeClaim
+{
+	LOCKTAG tag;
+	ResourceOwner owner; /* NULL if none is held */
+} TreeClaim;
+
+/* Never waits.  It ends what the claim held before. */
+extern bool tree_try_claim(TreeClaim *claim, Tree *tree, const TreeRow *scope,
+						   const TreePosition *position);
+extern void tree_release_claim(TreeClaim *claim);
+
+/* The locks taken since this subtransaction began are gone. */
+extern void tree_forget_locks(SubTransactionId subxact);
+
+#endif

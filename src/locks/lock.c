@@ -1,0 +1,387 @@
+/*
+ * lock.c
+ *	  Holding a parent, and locking a row against those who hold it.
+ *
+ * README argues why this is enough.  The kind of hold that others can share is in
+ *pin.c.
+ */
+#include "postgres.h"
+
+#include "access/xact.h"
+#include "locks/holders.h"
+#include "locks/lock.h"
+#include "locks/pin.h"
+#include "locks/version.h"
+#include "rows/report.h"
+#include "storage/lmgr.h"
+#include "utils/snapmgr.h"
+
+/* A mover waits this often for a row to be free, before it queues for the row itself.
+ */
+#define POLITE_WAITS 2
+
+/* A frozen xmin may be an ancient one, but COPY FREEZE has the table to itself. */
+bool
+tree_version_is_ours(const TreeReader *reader)
+{
+	HeapTupleHeader header = tree_header_of(reader->slot);
+
+	return TransactionIdIsCurrentTransactionId(HeapTupleHeaderGetRawXmin(header)) &&
+		   (!HeapTupleHeaderXminFrozen(header) ||
+			CheckRelationLockedByMe(reader->rel, AccessExclusiveLock, false));
+}
+
+bool
+tree_version_is_private(const TreeReader *reader)
+{
+	return tree_version_is_ours(reader) &&
+		   !(tree_header_of(reader->slot)->t_infomask & HEAP_UPDATED);
+}
+
+/* Above READ COMMITTED there is no newer snapshot to try again with. */
+static void
+prepare_retry(TreeReader *reader)
+{
+	if (IsolationUsesXactSnapshot())
+		tree_raise_conflict(reader->rel);
+	tree_reader_refresh(reader);
+}
+
+bool
+tree_hold_parent(TreeReader *reader, const TreeRow *row, int key, TreeTurns turns)
+{
+	TreeTicket ticket = {0};
+	bool held = false;
+
+	if (tree_row_is_null(row, key))
+	{
+		if (turns == TREE_TURNS_NONE)
+			tree_pin_top(reader->tree, row);
+		else
+			tree_lock_scope(reader->tree, row);
+		return true;
+	}
+
+	while (!held && tree_read_row(reader, row, key))
+	{
+		/* Nobody can write a version of ours before we commit. */
+		if (!TREE_LOCKING || turns == TREE_TURNS_BY_SCOPE ||
+			tree_version_is_ours(reader))
+			held = true;
+		else if (turns == TREE_TURNS_NONE)
+			held = tree_pin(reader, &ticket);
+		else
+			held =
+				tree_lock_version(reader, reader->slot->tts_tid,
+								  LockTupleNoKeyExclusive, LockWaitBlock, 0) == TM_Ok;
+		if (!held)
+			prepare_retry(reader);
+	}
+	tree_return_ticket(&ticket);
+	return held;
+}
+
+/* A new inherited value of the parent may have locked the row without rewriting it. */
+bool
+tree_rely_on_parent(TreeReader *reader, const TreeRow *row)
+{
+	TupleTableSlot *latest = tree_reader_spare_slot(reader);
+	Snapshot snapshot;
+
+	if (tree_row_is_null(row, TREE_KEY_PARENT))
+		return true;
+	if (!tree_read_row(reader, row, TREE_KEY_PARENT))
+		return false;
+	if (!IsolationUsesXactSnapshot() || tree_version_is_ours(reader))
+		return true;
+	snapshot = RegisterSnapshot(GetLatestSnapshot());
+	if (!tree_fetch_version(reader->rel, &reader->slot->tts_tid, snapshot, latest) ||
+		!tree_serves_alike(reader->tree, reader->slot, latest))
+		tree_raise_conflict(reader->rel);
+	UnregisterSnapshot(snapshot);
+	return true;
+}
+
+/*
+ * Who has the latest version that is committed or ours?  Having written it counts as a
+ * lock.  The reader's slot stays as it is.
+ */
+static TreeHolders
+read_latest_holders(TreeReader *reader, ItemPointerData tid, List **sharers)
+{
+	TupleTableSlot *latest = tree_reader_spare_slot(reader);
+	TreeHolders holders;
+
+	if (!tree_fetch_version(reader->rel, &tid, SnapshotSelf, latest))
+		return (TreeHolders){0};
+	holders = tree_read_holders(latest, sharers);
+	holders.ours_strong |= TransactionIdIsCurrentTransactionId(
+		HeapTupleHeaderGetXmin(tree_header_of(latest)));
+	return holders;
+}
+
+/* Let those that an earlier mover turned away go first, unless they wait for us.
+ */
+static void
+yield_to_tickets(TreeReader *reader, const TreeRow *row, TreeGate *gate)
+{
+	if (tree_gate_yield(gate, false) || tree_keeps_gate(reader->tree, row) ||
+		(tree_may_be_awaited() &&
+		 read_latest_holders(reader, row->tid, NULL).ours_strong))
+		return;
+	(void) tree_gate_yield(gate, true);
+}
+
+/* Wait for those who pin a row without its gate; FOR UPDATE will wait for any sharer.
+ */
+static void
+wait_for_pinners(TreeReader *reader, ItemPointerData tid, TreeGate *gate,
+				 TreeTicket *ticket)
+{
+	List *sharers = NIL;
+	ListCell *cell;
+
+	(void) read_latest_holders(reader, tid, &sharers);
+	foreach(cell, sharers)
+		if (tree_moves_exclusively(reader) ||
+			tree_may_have_role(reader->tree, lfirst_oid(cell), TREE_PINNER))
+		{
+			tree_return_ticket(ticket);
+			tree_gate_close(gate);
+			tree_wait_for_holder(reader, tid, lfirst_oid(cell));
+		}
+	list_free(sharers);
+}
+
+/* This transaction has written the row since the reader was opened. */
+static void
+lock_own_version(TreeReader *reader, ItemPointerData tid, LockTupleMode mode)
+{
+	TM_FailureData failure;
+
+	CommandCounterIncrement();
+	if (!tree_fetch_version(reader->rel, &tid, SnapshotSelf, reader->slot))
+		return;
+	tid = reader->slot->tts_tid;
+	(void) table_tuple_lock(reader->rel, &tid, reader->snapshot, reader->slot,
+							GetCurrentCommandId(true), mode, LockWaitBlock, 0,
+							&failure);
+}
+
+/* False if that takes a wait, and must not. */
+static bool
+lock_latest(TreeReader *reader, ItemPointerData tid, LockTupleMode mode, bool wait,
+			TreeLocked *locked)
+{
+	uint8 flags = IsolationUsesXactSnapshot() ? 0 : TUPLE_LOCK_FLAG_FIND_LAST_VERSION;
+	TM_Result result = tree_lock_version(reader, tid, mode,
+										 wait ? LockWaitBlock : LockWaitSkip, flags);
+
+	if (!wait && result == TM_WouldBlock)
+		return false;
+	if (result == TM_SelfModified)
+	{
+		/* Another transaction may have written it before we did; show that version. */
+		lock_own_version(reader, tid, mode);
+		tree_reader_refresh(reader);
+		if (tree_fetch_version(reader->rel, &tid, reader->snapshot, reader->slot))
+			result = TM_Ok;
+	}
+	if (result != TM_Ok)
+		prepare_retry(reader);
+	*locked = result != TM_Ok									? TREE_DELETED
+			  : ItemPointerEquals(&reader->slot->tts_tid, &tid) ? TREE_LOCKED
+																: TREE_LOCKED_NEWER;
+	return true;
+}
+
+/* While it waits, it closes this gate's queue, unless that is NULL. */
+static TreeLocked
+wait_and_lock(TreeReader *reader, ItemPointerData tid, LockTupleMode mode,
+			  TreeGate *gate)
+{
+	TreeLocked locked;
+
+	if (lock_latest(reader, tid, mode, false, &locked))
+		return locked;
+	if (gate != NULL)
+		tree_gate_close(gate);
+	(void) lock_latest(reader, tid, mode, true, &locked);
+	return locked;
+}
+
+static void
+announce(TreeReader *reader, TreeRole role)
+{
+	if (role == TREE_RESERVER || !reader->announced)
+		tree_announce(reader->tree, role);
+	reader->announced |= role != TREE_RESERVER;
+}
+
+static void
+pass_gate(TreeGate *gate)
+{
+	tree_gate_enter(gate);
+	tree_gate_leave(gate);
+	tree_gate_open(gate);
+}
+
+/* The newer version in the slot may have another id or scope, and so another gate. */
+static void
+pass_newer_gate(TreeReader *reader, const TreeGate *passed)
+{
+	TreeArena arena;
+	TreeGate gate;
+
+	tree_arena_init(&arena, CurrentMemoryContext);
+	gate = tree_gate(reader->tree, tree_row_read(reader->tree, &arena, reader->slot));
+	if (gate.hash != passed->hash)
+		pass_gate(&gate);
+}
+
+/* The row lock keeps pins out.  The gate is for those whose own lock was in doubt. */
+static TreeLocked
+lock_exclusively(TreeReader *reader, const TreeRow *row)
+{
+	TreeGate gate = tree_gate(reader->tree, row);
+	TreeLocked locked;
+
+	yield_to_tickets(reader, row, &gate);
+	announce(reader, TREE_KEY_MOVER);
+	locked = wait_and_lock(reader, row->tid, LockTupleExclusive, &gate);
+	pass_gate(&gate);
+	if (locked == TREE_LOCKED_NEWER)
+		pass_newer_gate(reader, &gate);
+	return locked;
+}
+
+/*
+ * To queue for the row is to get it while others can pin it, so that comes last.
+ * *waits counts those for others than movers.
+ */
+static void
+wait_for_row(TreeReader *reader, ItemPointerData tid, TreeGate *gate,
+			 TreeTicket *ticket, int *waits)
+{
+	TreeHolders holders = read_latest_holders(reader, tid, NULL);
+	TransactionId rival = tree_running_writer(&holders);
+
+	if (tree_wait_for_mover(reader, tid, &holders, gate, ticket))
+		return;
+	if ((*waits)++ < POLITE_WAITS && TransactionIdIsValid(rival))
+		tree_wait_for_holder(reader, tid, rival);
+	else
+		(void) tree_lock_version(reader, tid, LockTupleNoKeyExclusive, LockWaitBlock,
+								 0);
+}
+
+/* Has the row's latest committed version another parent?  *tid is moved on to it. */
+static bool
+has_left(TreeReader *reader, const TreeRow *row, ItemPointer tid)
+{
+	TupleTableSlot *latest = tree_reader_spare_slot(reader);
+	TreeArena arena;
+
+	if (IsolationUsesXactSnapshot() ||
+		!tree_fetch_version(reader->rel, tid, SnapshotSelf, latest) ||
+		ItemPointerEquals(tid, &latest->tts_tid) ||
+		TransactionIdIsCurrentTransactionId(
+			HeapTupleHeaderGetXmin(tree_header_of(latest))))
+		return false;
+	*tid = latest->tts_tid;
+	tree_arena_init(&arena, CurrentMemoryContext);
+	return tree_compare_links(reader->tree, row, TREE_KEY_PARENT,
+							  tree_row_read(reader->tree, &arena, latest),
+							  TREE_KEY_PARENT) != 0;
+}
+
+/*
+ * The gate comes before the row, so that those who pin it can still update it, and is
+ * not kept while we wait for the row.  Pins without a gate are waited for twice: first
+ * for the same reason, and then because only the announcement stops new ones.
+ *
+ * To wait for the row, we give up the gates of our own pins beyond that count.  A row
+ * that is wanted "in_family" and has left is not locked, which would be out of order.
+ */
+static TreeLocked
+lock_through_gate(TreeReader *reader, const TreeRow *row, TreeRole role, bool in_family,
+				  int gates)
+{
+	TreeGate gate = tree_gate(reader->tree, row);
+	ItemPointerData listed = row->tid;
+	ItemPointerData tid = listed;
+	TreeLocked locked = TREE_DELETED;
+	TreeTicket ticket = {0};
+	int waits = 0;
+
+	for (;;)
+	{
+		if (!ticket.held)
+			yield_to_tickets(reader, row, &gate);
+		wait_for_pinners(reader, tid, &gate, &ticket);
+		tree_gate_enter(&gate);
+		if ((has_left(reader, row, &tid) && in_family) ||
+			lock_latest(reader, tid, LockTupleNoKeyExclusive, false, &locked))
+			break;
+		tree_gate_leave(&gate);
+		tree_gate_open(&gate);
+		tree_give_up_gates(gates);
+		wait_for_row(reader, tid, &gate, &ticket, &waits);
+	}
+	tree_return_ticket(&ticket);
+	if (locked == TREE_LOCKED && !ItemPointerEquals(&tid, &listed))
+		locked = TREE_LOCKED_NEWER;
+	announce(reader, role);
+	tree_gate_leave(&gate);
+	if (locked != TREE_DELETED)
+		wait_for_pinners(reader, reader->slot->tts_tid, &gate, &ticket);
+	tree_gate_open(&gate);
+	if (locked == TREE_LOCKED_NEWER)
+		pass_newer_gate(reader, &gate);
+	return locked;
+}
+
+TreeLocked
+tree_lock_row(TreeReader *reader, const TreeRow *row, bool moves)
+{
+	bool exclusive = moves && TREE_LOCKING && tree_moves_exclusively(reader);
+
+	/* The pins that a reserver keeps waiting must not get in between. */
+	if (moves && !exclusive && !reader->announced &&
+		tree_has_role(reader->tree, TREE_RESERVER))
+		announce(reader, TREE_MOVER);
+	if (!moves || !tree_has_pins(reader->tree))
+		return wait_and_lock(reader, row->tid,
+							 exclusive ? LockTupleExclusive : LockTupleNoKeyExclusive,
+							 NULL);
+	return exclusive ? lock_exclusively(reader, row)
+					 : lock_through_gate(reader, row, TREE_MOVER, false, INT_MAX);
+}
+
+TreeLocked
+tree_reserve_row(TreeReader *reader, const TreeRow *row)
+{
+	Assert(tree_may_reserve(reader->tree));
+	return lock_through_gate(reader, row, TREE_RESERVER, true, INT_MAX);
+}
+
+/* A mover of an ancestor may have the row, and be on its way to those gates. */
+bool
+tree_reserve_after_pins(TreeReader *reader, const TreeRow *row, int gates)
+{
+	int kept = tree_count_gates();
+
+	return lock_through_gate(reader, row, TREE_RESERVER, false, gates) == TREE_LOCKED &&
+		   tree_count_gates() == kept;
+}
+
+/* No child depends on an unplaced row, so there is no gate to pass. */
+bool
+tree_try_lock_row(TreeReader *reader, bool placed)
+{
+	return tree_lock_version(reader, reader->slot->tts_tid,
+							 placed && tree_moves_exclusively(reader)
+								 ? LockTupleExclusive
+								 : LockTupleNoKeyExclusive,
+							 LockWaitSkip, 0) == TM_Ok;
+}

@@ -1,0 +1,68 @@
+/*
+ * lock.h
+ *	  Holding a parent, and locking a row against those who hold it.  See README.
+ */
+#ifndef NT_LOCKS_LOCK_H
+#define NT_LOCKS_LOCK_H
+
+#include "locks/advisory.h"
+#include "rows/reader.h"
+
+/* Did this transaction write the version in the reader's slot? */
+extern bool tree_version_is_ours(const TreeReader *reader);
+/* ... by inserting it, so that no other transaction knows the row? */
+extern bool tree_version_is_private(const TreeReader *reader);
+
+/*
+ * Find the row that this row's key names, and hold it until commit as "turns"
+ * says; a NULL key names the top.  The row is left in the reader's slot.  False if
+ * there is none.  May refresh the reader, or raise 40001 where it cannot.
+ */
+extern bool tree_hold_parent(TreeReader *reader, const TreeRow *row, int key,
+							 TreeTurns turns);
+
+/*
+ * In place of a hold, for a row that we have written and that keeps its parent and its
+ * place.  False if the parent is missing; 40001 if the snapshot shows it outdated.
+ */
+extern bool tree_rely_on_parent(TreeReader *reader, const TreeRow *row);
+
+typedef enum TreeLocked
+{
+	TREE_LOCKED,
+	TREE_LOCKED_NEWER, /* that version is in the reader's slot */
+	TREE_DELETED
+} TreeLocked;
+
+/*
+ * Lock a row for writing.  If it "moves", also wait for those who hold it as a
+ * parent, and keep others from doing so until commit.  May refresh the reader, or
+ * raise 40001 where it cannot.
+ */
+extern TreeLocked tree_lock_row(TreeReader *reader, const TreeRow *row, bool moves);
+
+/* A reserver lets pins past its row locks.  It cannot do that for a turn. */
+static inline bool
+tree_may_reserve(const Tree *tree)
+{
+	return TREE_LOCKING && tree->turns == TREE_TURNS_NONE;
+}
+
+/*
+ * Lock a row ahead of its move.  Others are kept from pinning it only until we next
+ * wait or withdraw.  A row that has got another parent may count as deleted.
+ */
+extern TreeLocked tree_reserve_row(TreeReader *reader, const TreeRow *row);
+/*
+ * The same for a tool, which has taken gates since that count.  False if it must start
+ * again: the row has changed, or those gates were given up to wait for it.
+ */
+extern bool tree_reserve_after_pins(TreeReader *reader, const TreeRow *row, int gates);
+
+/*
+ * Lock the version in the reader's slot, if it is the latest and that takes no wait.
+ * It is only to be held as a parent, or else "placed" for the first time.
+ */
+extern bool tree_try_lock_row(TreeReader *reader, bool placed);
+
+#endif

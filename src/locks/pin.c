@@ -1,0 +1,245 @@
+/*
+ * pin.c
+ *	  Keeping a row from moving, without keeping out others who do the same.
+ *
+ * A pin is a KEY SHARE lock.  Where movers lock FOR UPDATE, the server makes the two
+ * conflict.  Elsewhere they must not, for the sake of other tables' foreign keys, and
+ * the row's gate makes the conflict instead.  README argues why this is enough.
+ */
+#include "postgres.h"
+
+#include "locks/holders.h"
+#include "locks/pin.h"
+#include "locks/version.h"
+#include "miscadmin.h"
+#include "rows/inherited.h"
+#include "utils/snapmgr.h"
+
+/* What a look at the holders of a row finds. */
+typedef enum Finding
+{
+	FOUND_OUR_LOCK, /* nothing in the way, and our row lock cannot be lost */
+	FOUND_NOTHING,	/* nothing in the way, but only the gate can keep it so */
+	FOUND_RESERVER, /* a transaction that is about to move it, but may withdraw */
+	FOUND_MOVER,
+	FOUND_KEY_LOCK, /* any other lock that conflicts with KEY SHARE */
+	FOUND_MOVED		/* a newer version that will not do, or none */
+} Finding;
+
+bool
+tree_serves_alike(const Tree *tree, TupleTableSlot *version, TupleTableSlot *newer)
+{
+	TreePosition was;
+	TreePosition now;
+
+	tree_position_read(tree, version, &was);
+	tree_position_read(tree, newer, &now);
+	return !tree->options.encoding->moved(&was, &now) &&
+		   !tree_scope_changed(tree, version, newer) &&
+		   !tree_inherited_changed(tree, version, newer);
+}
+
+/* A reserver announces itself as a mover before it withdraws, so it is asked first. */
+static Finding
+judge_writer(const Tree *tree, TransactionId writer, bool locks_key)
+{
+	if (locks_key)
+		return tree_may_have_role(tree, writer, TREE_KEY_MOVER) ? FOUND_MOVER
+																: FOUND_KEY_LOCK;
+	if (tree_may_have_role(tree, writer, TREE_RESERVER))
+		return FOUND_RESERVER;
+	return tree_may_have_role(tree, writer, TREE_MOVER) ? FOUND_MOVER : FOUND_NOTHING;
+}
+
+/*
+ * Follow the update chain from the version in the reader's slot.  *rival is the last
+ * running transaction that was found to write the row, if any.
+ *
+ * The server can lose a KEY SHARE lock to an update that is under way.  Ours is safe if
+ * every version that may survive carries it, and nobody is about to write the last.
+ */
+static Finding
+look(TreeReader *reader, TransactionId *rival)
+{
+	TupleTableSlot *version = reader->slot;
+	bool safe = true;
+
+	*rival = InvalidTransactionId;
+	for (;;)
+	{
+		TreeHolders holders = tree_read_holders(version, NULL);
+
+		CHECK_FOR_INTERRUPTS();
+		if (TransactionIdIsValid(tree_running_writer(&holders)))
+		{
+			Finding found;
+
+			*rival = tree_running_writer(&holders);
+			found = judge_writer(reader->tree, *rival, holders.locks_key);
+			if (found != FOUND_NOTHING)
+				return found;
+		}
+		safe &= holders.ours || holders.committed;
+		if (!TransactionIdIsValid(holders.updater))
+			return safe && !TransactionIdIsValid(holders.writer) ? FOUND_OUR_LOCK
+																 : FOUND_NOTHING;
+
+		if (ItemPointerEquals(&holders.next, &version->tts_tid))
+			return FOUND_MOVED;
+		version = tree_reader_spare_slot(reader);
+		if (!table_tuple_fetch_row_version(reader->rel, &holders.next, SnapshotAny,
+										   version) ||
+			HeapTupleHeaderGetXmin(tree_header_of(version)) != holders.updater)
+			return FOUND_MOVED;
+		if (tree_serves_alike(reader->tree, reader->slot, version))
+			continue;
+		if (holders.committed)
+			return FOUND_MOVED;
+		/* Its writer is no mover so far.  To become one it must come to the gate. */
+		safe = false;
+	}
+}
+
+static TM_Result
+lock_key(TreeReader *reader, LockWaitPolicy wait)
+{
+	return tree_lock_version(reader, reader->slot->tts_tid, LockTupleKeyShare, wait,
+							 TUPLE_LOCK_FLAG_LOCK_UPDATE_IN_PROGRESS);
+}
+
+/*
+ * One try, which waits for no writer of the row.  FOUND_OUR_LOCK means that the row is
+ * pinned; otherwise we do not have its gate.
+ */
+static Finding
+try_pin(TreeReader *reader, const TreeRow *row, TreeGate *gate, bool by_gate,
+		TransactionId *rival)
+{
+	Finding found;
+
+	/*
+	 * Look first.  A reserver would withdraw if it found us at the gate, and a mover
+	 * that we wait for may go on to delete the row.
+	 */
+	found = look(reader, rival);
+	if (found > FOUND_NOTHING)
+		return found;
+	if (by_gate)
+	{
+		tree_gate_share(gate);
+		found = look(reader, rival);
+	}
+	if (found <= FOUND_NOTHING)
+	{
+		TM_Result result = lock_key(reader, LockWaitSkip);
+
+		if (result != TM_Ok)
+			found = result == TM_WouldBlock ? FOUND_KEY_LOCK : FOUND_MOVED;
+		else if (!by_gate)
+			found = look(reader, rival);
+	}
+
+	/* To wait for the writer now would be a deadlock if it goes on to move the row. */
+	if (found == FOUND_NOTHING && !by_gate && tree_may_keep_gate(true))
+	{
+		by_gate = true;
+		tree_gate_share(gate);
+		found = look(reader, rival);
+	}
+
+	if (by_gate && found <= FOUND_NOTHING)
+	{
+		tree_keep_gate(reader->tree, row);
+		return FOUND_OUR_LOCK;
+	}
+	if (by_gate)
+		tree_gate_unshare(gate);
+	return found;
+}
+
+/* Only a mover knows not to wait for our ticket, so we wait for nobody else with it. */
+static bool
+wait_with_ticket(TreeReader *reader, ItemPointerData tid, TreeGate *gate,
+				 TreeTicket *ticket, Finding found, TransactionId rival)
+{
+	if (found != FOUND_RESERVER && found != FOUND_MOVER)
+	{
+		tree_return_ticket(ticket);
+		return false;
+	}
+	tree_take_ticket(ticket, gate);
+	if (found == FOUND_RESERVER)
+		tree_wait_for_reserver(reader->tree, rival);
+	else
+		tree_wait_for_holder(reader, tid, rival);
+	return true;
+}
+
+bool
+tree_wait_for_mover(TreeReader *reader, ItemPointerData tid, const TreeHolders *holders,
+					TreeGate *gate, TreeTicket *ticket)
+{
+	TransactionId rival = tree_running_writer(holders);
+	Finding found = FOUND_NOTHING;
+
+	if (TransactionIdIsValid(rival))
+		found = judge_writer(reader->tree, rival, false);
+	/* Its FOR UPDATE lock may be on a newer version. */
+	if (TransactionIdIsValid(rival) && found == FOUND_NOTHING)
+		found = judge_writer(reader->tree, rival, true);
+	return wait_with_ticket(reader, tid, gate, ticket, found, rival);
+}
+
+static void
+wait_for_rival(TreeReader *reader, TreeGate *gate, TreeTicket *ticket, Finding found,
+			   TransactionId rival)
+{
+	ItemPointerData tid = reader->slot->tts_tid;
+
+	if (found == FOUND_MOVED ||
+		wait_with_ticket(reader, tid, gate, ticket, found, rival))
+		return;
+	if (found == FOUND_KEY_LOCK)
+		(void) lock_key(reader, LockWaitBlock);
+	else if (TransactionIdIsValid(rival))
+		tree_wait_for_holder(reader, tid, rival);
+}
+
+bool
+tree_pin(TreeReader *reader, TreeTicket *ticket)
+{
+	Tree *tree = reader->tree;
+	TreeHolders holders = tree_read_holders(reader->slot, NULL);
+	bool by_gate =
+		!tree_moves_exclusively(reader) &&
+		tree_may_keep_gate(TransactionIdIsValid(tree_running_writer(&holders)));
+	TreeArena arena;
+	TreeRow *row;
+	TreeGate gate;
+
+	tree_arena_init(&arena, CurrentMemoryContext);
+	row = tree_row_read(tree, &arena, reader->slot);
+	gate = tree_gate(tree, row);
+	if ((holders.ours_strong && !TransactionIdIsValid(holders.updater)) ||
+		tree_keeps_gate(tree, row))
+		return true;
+
+	/* Row locks overtake a waiting mover for ever, unless newcomers queue. */
+	if (!by_gate && !holders.ours && !ticket->held)
+		tree_gate_queue(&gate);
+	if (!by_gate && !tree->unique_index)
+		tree_announce(tree, TREE_PINNER);
+
+	/* A writer that rolls back leaves the version good, so it gets a few tries. */
+	for (int failures = 0; failures < 3;)
+	{
+		TransactionId rival;
+		Finding found = try_pin(reader, row, &gate, by_gate, &rival);
+
+		if (found == FOUND_OUR_LOCK)
+			return true;
+		wait_for_rival(reader, &gate, ticket, found, rival);
+		failures += found != FOUND_RESERVER;
+	}
+	return false;
+}

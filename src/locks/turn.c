@@ -1,0 +1,219 @@
+/*
+ * turn.c
+ *	  Taking a turn before a statement needs it.
+ */
+#include "postgres.h"
+
+#include "access/tableam.h"
+#include "locks/lock.h"
+#include "locks/turn.h"
+#include "locks/version.h"
+#include "rows/row.h"
+#include "utils/snapmgr.h"
+
+typedef enum StepKind
+{
+	HOLD_PARENT, /* of the row */
+	HOLD_ROW,
+	LOCK_ROW
+} StepKind;
+
+/* One lock of a tool. */
+typedef struct Step
+{
+	StepKind kind;
+	TreeRow *row;
+	int level; /* of the row that is locked */
+} Step;
+
+static int
+key_of(const Step *step)
+{
+	return step->kind == HOLD_PARENT ? TREE_KEY_PARENT : TREE_KEY_ID;
+}
+
+/* From the top down, as upkeep locks, and then by id. */
+static int
+compare_steps(const void *left, const void *right, void *tree)
+{
+	const Step *a = left;
+	const Step *b = right;
+	int order;
+
+	if (a->level != b->level)
+		return a->level < b->level ? -1 : 1;
+	order = tree_compare_links(tree, a->row, key_of(a), b->row, key_of(b));
+	return order != 0 ? order : (int) b->kind - (int) a->kind;
+}
+
+static Step
+make_step(const Tree *tree, StepKind kind, TreeRow *row)
+{
+	int level =
+		row->flags & ROW_PLACED ? tree->options.encoding->level(&row->position) : 0;
+
+	return (Step){kind, row, level - (kind == HOLD_PARENT)};
+}
+
+static TreeRow *
+read_version(TreeReader *reader, TreeArena *arena, ItemPointer tid)
+{
+	if (tid == NULL)
+		return NULL;
+	if (!table_tuple_fetch_row_version(reader->rel, tid, SnapshotAny, reader->slot))
+		elog(ERROR, "a row that the snapshot shows has vanished");
+	return tree_row_read(reader->tree, arena, reader->slot);
+}
+
+/* Is the row still there, with the same parent? */
+static bool
+is_unmoved(TreeReader *reader, TreeArena *arena, const TreeRow *row)
+{
+	return tree_read_row(reader, row, TREE_KEY_ID) &&
+		   tree_compare_links(reader->tree, row, TREE_KEY_PARENT,
+							  tree_row_read(reader->tree, arena, reader->slot),
+							  TREE_KEY_PARENT) == 0;
+}
+
+static bool
+take_step(TreeReader *reader, const Step *step)
+{
+	if (step->kind == LOCK_ROW)
+		return tree_lock_row(reader, step->row, true) == TREE_LOCKED;
+	/* A missing parent is for upkeep to report, or to wait for. */
+	return tree_row_is_null(step->row, TREE_KEY_ID) ||
+		   tree_hold_parent(reader, step->row, key_of(step), reader->tree->turns) ||
+		   step->kind == HOLD_PARENT;
+}
+
+bool
+tree_take_turns(Relation rel, ItemPointer row_tid, bool deletes, ItemPointer target_tid,
+				TreePlace place)
+{
+	Tree *tree = tree_get_for_write(rel);
+	bool beside = place == TREE_PLACE_BEFORE || place == TREE_PLACE_AFTER;
+	bool taken = true;
+	TreeReader reader;
+	TreeArena arena;
+	TreeRow *row;
+	TreeRow *target;
+	Step steps[4];
+	int nsteps = 0;
+	int gates = tree_count_gates();
+
+	tree_arena_init(&arena, CurrentMemoryContext);
+	tree_reader_open(&reader, rel, tree, false);
+	row = read_version(&reader, &arena, row_tid);
+	target = read_version(&reader, &arena, target_tid);
+	if (tree->turns == TREE_TURNS_BY_SCOPE &&
+		(row != NULL || target != NULL || tree->options.nscope == 0))
+		tree_lock_scope(tree, row != NULL ? row : target);
+
+	if (row != NULL)
+		steps[nsteps++] = make_step(tree, LOCK_ROW, row);
+	if (row != NULL && (deletes || tree->options.encoding->needs_siblings(
+									   &tree->options.shape, TREE_REARRANGED)))
+		steps[nsteps++] = make_step(tree, HOLD_PARENT, row);
+	if (row != NULL && target == NULL && !deletes)
+		steps[nsteps++] = make_step(tree, HOLD_PARENT, tree_row_top(tree, &arena, row));
+	if (target != NULL && beside)
+		steps[nsteps++] = make_step(tree, HOLD_PARENT, target);
+	/* Without turns, only a pin keeps a neighbour in its family. */
+	if (target != NULL && (!beside || tree->turns == TREE_TURNS_NONE))
+		steps[nsteps++] = make_step(tree, HOLD_ROW, target);
+	/* A pin that is a row lock cannot be given up to wait for the row. */
+	if (tree_may_reserve(tree) && tree_moves_exclusively(&reader))
+		for (int i = 0; i < nsteps; i++)
+			if (steps[i].kind == HOLD_PARENT || (steps[i].kind == HOLD_ROW && !beside))
+				steps[i].level = INT_MAX;
+	qsort_arg(steps, nsteps, sizeof(Step), compare_steps, tree);
+
+	for (int i = 0; i < nsteps && taken; i++)
+		taken = steps[i].kind == LOCK_ROW && tree_may_reserve(tree)
+					? tree_reserve_after_pins(&reader, row, gates)
+					: take_step(&reader, &steps[i]);
+	if (taken && target != NULL && beside && !tree_row_is_null(target, TREE_KEY_ID))
+	{
+		tree_reader_refresh(&reader);
+		taken = is_unmoved(&reader, &arena, target);
+	}
+	tree_reader_close(&reader);
+	return taken;
+}
+
+/* From a row trigger. */
+static void
+take_one_step(Relation rel, Tree *tree, TupleTableSlot *slot, StepKind kind)
+{
+	TreeReader reader;
+	TreeArena arena;
+
+	tree_arena_init(&arena, CurrentMemoryContext);
+	tree_reader_open(&reader, rel, tree, true);
+	(void) take_step(&reader, &(Step){kind, tree_row_read(tree, &arena, slot), 0});
+	tree_reader_close(&reader);
+}
+
+void
+tree_take_parent_turn(Relation rel, Tree *tree, TupleTableSlot *slot)
+{
+	take_one_step(rel, tree, slot, HOLD_PARENT);
+}
+
+void
+tree_lock_as_mover(Relation rel, Tree *tree, TupleTableSlot *slot)
+{
+	take_one_step(rel, tree, slot, LOCK_ROW);
+}
+
+void
+tree_lock_as_moved(Relation rel, Tree *tree, TupleTableSlot *old)
+{
+	TreeReader reader;
+	TreeArena arena;
+	TreeRow *row;
+
+	tree_arena_init(&arena, CurrentMemoryContext);
+	row = tree_row_read(tree, &arena, old);
+	tree_reader_open(&reader, rel, tree, false);
+	if (tree_fetch_version(rel, &row->tid, reader.snapshot, reader.slot))
+	{
+		row->tid = reader.slot->tts_tid;
+		(void) tree_lock_row(&reader, row, true);
+	}
+	tree_reader_close(&reader);
+}
+
+void
+tree_take_turn(Tree *tree, TupleTableSlot *slot)
+{
+	TreeArena arena;
+
+	if (tree->turns != TREE_TURNS_BY_SCOPE)
+		return;
+	tree_arena_init(&arena, CurrentMemoryContext);
+	tree_lock_scope(tree, slot ? tree_row_read(tree, &arena, slot) : NULL);
+}
+
+bool
+tree_lock_children(Relation rel, TupleTableSlot *row, bool at_top)
+{
+	Tree *tree = tree_get_for_write(rel);
+	TreeReader reader;
+	TreeArena arena;
+	TreeRow *parent;
+	bool found;
+
+	tree_take_turn(tree, row);
+	tree_arena_init(&arena, CurrentMemoryContext);
+	parent = tree_row_read(tree, &arena, row);
+	if (at_top)
+		parent = tree_row_top(tree, &arena, parent);
+
+	tree_reader_open(&reader, rel, tree, false);
+	found = tree_hold_parent(&reader, parent, TREE_KEY_ID, TREE_TURNS_BY_PARENT);
+	if (found)
+		tree_require_current_children(&reader, parent);
+	tree_reader_close(&reader);
+	return found;
+}

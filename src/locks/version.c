@@ -1,0 +1,64 @@
+/*
+ * version.c
+ *	  Locking one version of a row, and which kind of lock a table's moves take.
+ */
+#include "postgres.h"
+
+#include "access/sysattr.h"
+#include "access/xact.h"
+#include "locks/version.h"
+#include "storage/lmgr.h"
+
+TM_Result
+tree_lock_version(TreeReader *reader, ItemPointerData tid, LockTupleMode mode,
+				  LockWaitPolicy wait, uint8 flags)
+{
+	TM_FailureData failure;
+	CommandId command = reader->command == InvalidCommandId ? GetCurrentCommandId(true)
+															: reader->command;
+	TM_Result result;
+
+	if (wait == LockWaitBlock)
+		tree_withdraw();
+	result = table_tuple_lock(reader->rel, &tid, reader->snapshot, reader->slot,
+							  command, mode, wait, flags, &failure);
+	if (result == TM_Invisible)
+		ereport(ERROR, errcode(ERRCODE_TRIGGERED_DATA_CHANGE_VIOLATION),
+				errmsg("a row of table \"%s\" was changed while it was being read",
+					   RelationGetRelationName(reader->rel)),
+				errhint("Do not write to the table from its policies."));
+	return result;
+}
+
+void
+tree_wait_for_holder(TreeReader *reader, ItemPointerData tid, TransactionId xid)
+{
+	tree_withdraw();
+	XactLockTableWait(xid, reader->rel, &tid, XLTW_Lock);
+}
+
+/*
+ * They would anyway if they write a key, and a unique index makes a key from the start
+ * of its build to the end of its removal.
+ */
+bool
+tree_moves_exclusively(TreeReader *reader)
+{
+	const Tree *tree = reader->tree;
+	Bitmapset *keys;
+
+	if (tree->unique_index)
+		return true;
+	if (reader->knows_keys)
+		return reader->writes_key;
+	keys = RelationGetIndexAttrBitmap(reader->rel, INDEX_ATTR_BITMAP_KEY);
+	for (int i = 0; i < tree->options.encoding->nindexed; i++)
+		reader->writes_key |= bms_is_member(
+			tree->options.columns[i] - FirstLowInvalidHeapAttributeNumber, keys);
+	for (int i = 0; i < tree->rules.ninherited; i++)
+		reader->writes_key |= bms_is_member(
+			tree->rules.inherited[i] - FirstLowInvalidHeapAttributeNumber, keys);
+	bms_free(keys);
+	reader->knows_keys = true;
+	return reader->writes_key;
+}

@@ -1,0 +1,207 @@
+/*
+ * leaf.c
+ *	  The stages of an online attach, for one table that holds rows.
+ *
+ * All that says how far it has come is the stage in the description, the parts that
+ * exist, and the rows that are placed.  So each piece of work looks whether it is
+ * needed, and resuming is doing them all again.  README argues why it ends.
+ */
+#include "postgres.h"
+
+#include "access/table.h"
+#include "access/tableam.h"
+#include "catalog/inventory.h"
+#include "catalog/options.h"
+#include "commands/attach.h"
+#include "miscadmin.h"
+#include "online/filler.h"
+#include "online/leaf.h"
+#include "online/parts.h"
+#include "online/verify.h"
+#include "utils/snapmgr.h"
+
+static void
+load_nothing(const TreeShape *shape, const Datum *values, const bool *isnull,
+			 TreePosition *position)
+{
+	position->node = (Datum) 0;
+}
+
+/* Returns the number of placed rows. */
+static int64
+verify_rows(TreeOnline *online, Oid relid, const TreeOptions *options,
+			const char *order)
+{
+	Relation rel = tree_step_begin(online, relid, AccessShareLock);
+	TreeEncoding columnless = *options->encoding;
+	int64 placed;
+	Tree *tree;
+
+	tree_step_require_columns(rel, options);
+	tree = tree_survey(relid, options, online->schema, order);
+	if (!OidIsValid(tree->id_index.oid))
+		tree_step_raise_changed(rel);
+
+	/* Rows must be read before the tree column is added. */
+	if (options->columns[0] == InvalidAttrNumber)
+	{
+		columnless.ncolumns = 0;
+		columnless.load = load_nothing;
+		tree->options.encoding = &columnless;
+	}
+	placed = tree_online_verify(online, rel, tree);
+	table_close(rel, NoLock);
+	tree_step_end();
+	return placed;
+}
+
+bool
+tree_online_prepare(TreeOnline *online, Oid relid, const TreeOptions *options)
+{
+	tree_online_add_index(online, relid, options, TREE_INDEX_ID);
+	if (verify_rows(online, relid, options, online->initial_order) == 0)
+		return false;
+	/* A writer must be able to find the placed rows below one that it moves. */
+	tree_online_add_index(online, relid, options, TREE_INDEX_CHILDREN);
+	return true;
+}
+
+void
+tree_online_set_stage(TreeOnline *online, Oid relid, const TreeOptions *options,
+					  TreeStage stage)
+{
+	Relation rel = tree_open(relid, NoLock);
+	const Trigger *description = tree_find_description(rel);
+	TreeOptions staged = *options;
+
+	table_close(rel, NoLock);
+	staged.stage = stage;
+	/* Replacing a trigger keeps no reader out, as dropping one would. */
+	if (description != NULL)
+		tree_ddl_describe(relid, online->schema, &staged, description->tgname);
+	(void) tree_ddl_triggers(tree_survey(relid, &staged, online->schema, NULL));
+}
+
+/* The lock waits for every writer that has seen the stage before. */
+static void
+enter_stage(TreeOnline *online, Oid relid, TreeOptions *options, TreeStage stage)
+{
+	Relation rel = tree_step_begin(online, relid, ShareRowExclusiveLock);
+
+	(void) tree_step_require_options(rel, options);
+	table_close(rel, NoLock);
+	tree_online_set_stage(online, relid, options, stage);
+	options->stage = stage;
+	if (stage != TREE_STAGE_FILLING)
+	{
+		rel = tree_open(relid, NoLock);
+		(void) tree_get_for_upkeep(rel);
+		table_close(rel, NoLock);
+	}
+	tree_step_end();
+}
+
+/* With one snapshot, since between two a row could slip past. */
+static bool
+has_unplaced_rows(TreeOnline *online, Oid relid, const TreeOptions *options)
+{
+	Relation rel = tree_step_begin(online, relid, AccessShareLock);
+	TupleTableSlot *slot = table_slot_create(rel, NULL);
+	TableScanDesc scan;
+	bool found = false;
+
+	(void) tree_step_require_options(rel, options);
+	scan = table_beginscan(rel, GetActiveSnapshot(), 0, NULL);
+	while (!found && table_scan_getnextslot(scan, ForwardScanDirection, slot))
+	{
+		CHECK_FOR_INTERRUPTS();
+		found = slot_attisnull(slot, options->columns[0]);
+	}
+	ExecDropSingleTupleTableSlot(slot);
+	table_endscan(scan);
+	table_close(rel, NoLock);
+	tree_step_end();
+	return found;
+}
+
+/*
+ * A writer finds the placed rows below one that it moves by this index.  The build
+ * does not wait for those that began near its end, and they may never hear of it.
+ * It also comes before the foreign key, whose checks would otherwise read the table
+ * for every delete.
+ */
+static void
+add_children_index(TreeOnline *online, Oid relid, const TreeOptions *options)
+{
+	tree_online_add_index(online, relid, options, TREE_INDEX_CHILDREN);
+	tree_step_await_lockers(online, relid, ShareLock);
+}
+
+/*
+ * The position index comes after most rows are placed: it is then built compact,
+ * and until then a position is no key, so that placing a row is in the way of no
+ * other table's foreign key.
+ */
+static void
+fill(TreeOnline *online, Oid relid, TreeOptions *options)
+{
+	tree_online_add_foreign_key(online, relid, options);
+	tree_online_drop_invalid(online, relid, options, TREE_INDEX_POSITION);
+	(void) tree_online_fill(online, relid, options);
+	tree_online_add_index(online, relid, options, TREE_INDEX_POSITION);
+	(void) tree_online_fill(online, relid, options);
+
+	table_close(tree_step_begin(online, relid, ShareUpdateExclusiveLock), NoLock);
+	tree_ddl_analyze(relid);
+	tree_step_end();
+}
+
+/* A writer leaves a row unplaced only under another, so none follows the last. */
+static void
+place_the_rest(TreeOnline *online, Oid relid, const TreeOptions *options)
+{
+	while (has_unplaced_rows(online, relid, options))
+	{
+		if (tree_online_fill(online, relid, options) == 0 &&
+			has_unplaced_rows(online, relid, options))
+			(void) verify_rows(online, relid, options, NULL);
+		tree_step_await_lockers(online, relid, ShareLock);
+	}
+}
+
+void
+tree_online_finish(TreeOnline *online, Oid relid, const TreeOptions *options,
+				   bool verify)
+{
+	Relation rel = tree_step_begin(online, relid, AccessShareLock);
+	const Tree *tree = tree_lookup(rel);
+	TreeOptions staged = *options;
+	bool is_damaged;
+
+	if (tree != NULL)
+		staged.stage = tree->options.stage;
+	tree = tree_step_require_options(rel, &staged);
+	is_damaged = tree->defect != NULL;
+	table_close(rel, NoLock);
+	tree_step_end();
+	if (staged.stage == TREE_STAGE_READY)
+		return;
+
+	tree_online_add_index(online, relid, &staged, TREE_INDEX_ID);
+	if (is_damaged)
+		enter_stage(online, relid, &staged, TREE_STAGE_FILLING);
+	/* What is verified stays true only once every writer has the index. */
+	if (staged.stage == TREE_STAGE_FILLING)
+		add_children_index(online, relid, &staged);
+	if (verify)
+		(void) verify_rows(online, relid, &staged, NULL);
+	if (staged.stage == TREE_STAGE_FILLING)
+	{
+		fill(online, relid, &staged);
+		enter_stage(online, relid, &staged, TREE_STAGE_FINISHING);
+	}
+	else
+		tree_step_await_lockers(online, relid, ShareLock);
+	place_the_rest(online, relid, &staged);
+	enter_stage(online, relid, &staged, TREE_STAGE_READY);
+}

@@ -1,0 +1,187 @@
+/*
+ * parts.c
+ *	  Adding indexes and the foreign key to a table that is in use.
+ *
+ * The server's concurrent commands wait for other transactions without saying for
+ * which.  So we wait for those first, by name.
+ */
+#include "postgres.h"
+
+#include "access/htup_details.h"
+#include "access/table.h"
+#include "catalog/pg_constraint.h"
+#include "commands/attach.h"
+#include "commands/position_index.h"
+#include "online/parts.h"
+#include "tcop/tcopprot.h"
+#include "tcop/utility.h"
+#include "utils/builtins.h"
+#include "utils/lsyscache.h"
+#include "utils/memutils.h"
+#include "utils/syscache.h"
+
+/* Begin a step, and describe the table, which is left locked and not open. */
+static Tree *
+begin(TreeOnline *online, Oid relid, const TreeOptions *options, LOCKMODE mode)
+{
+	Relation rel = tree_step_begin(online, relid, mode);
+
+	tree_step_require_columns(rel, options);
+	table_close(rel, NoLock);
+	return tree_survey(relid, options, online->schema, NULL);
+}
+
+/* Once a call has run long enough to report, it also says what it does next. */
+static void
+announce(TreeOnline *online, Oid relid, const char *work)
+{
+	if (tree_step_report_is_due(online) || online->has_reported)
+		ereport(NOTICE, errmsg("%s of table \"%s\"", work, get_rel_name(relid)));
+}
+
+/* Run a command that commits as it goes, which SPI would refuse, and end the step. */
+static void
+run_concurrently(TreeOnline *online, const char *command)
+{
+	MemoryContext context = AllocSetContextCreate(
+		online->context, "nested_tree command", ALLOCSET_DEFAULT_SIZES);
+	PlannedStmt *statement;
+	RawStmt *parsed;
+
+	MemoryContextSwitchTo(context);
+	command = pstrdup(command);
+	parsed = linitial_node(RawStmt, pg_parse_query(command));
+	statement = makeNode(PlannedStmt);
+	statement->commandType = CMD_UTILITY;
+	statement->utilityStmt = parsed->stmt;
+	ProcessUtility(statement, command, false, PROCESS_UTILITY_TOPLEVEL, NULL, NULL,
+				   None_Receiver, NULL);
+	tree_step_end();
+	MemoryContextDelete(context);
+}
+
+/* An invalid index with just the columns that we would give one in this role, or 0. */
+static Oid
+find_invalid(const Tree *tree, TreeIndexRole role)
+{
+	ListCell *cell;
+
+	foreach(cell, tree_ddl_indexes_like(tree, role))
+	{
+		HeapTuple tuple =
+			SearchSysCache1(INDEXRELID, ObjectIdGetDatum(lfirst_oid(cell)));
+		bool is_invalid;
+
+		if (!HeapTupleIsValid(tuple))
+			continue;
+		is_invalid = !((Form_pg_index) GETSTRUCT(tuple))->indisvalid;
+		ReleaseSysCache(tuple);
+		if (is_invalid && !get_rel_relispartition(lfirst_oid(cell)))
+			return lfirst_oid(cell);
+	}
+	return InvalidOid;
+}
+
+void
+tree_online_drop_invalid(TreeOnline *online, Oid relid, const TreeOptions *options,
+						 TreeIndexRole role)
+{
+	/* Only under the stronger lock is an invalid index known not to be under way. */
+	while (
+		OidIsValid(find_invalid(begin(online, relid, options, AccessShareLock), role)))
+	{
+		Oid index;
+
+		tree_step_end();
+		tree_step_await_lockers(online, relid, AccessExclusiveLock);
+		index =
+			find_invalid(begin(online, relid, options, ShareUpdateExclusiveLock), role);
+		if (!OidIsValid(index))
+			break;
+		run_concurrently(
+			online, psprintf("DROP INDEX CONCURRENTLY %s", tree_relation_name(index)));
+	}
+	tree_step_end();
+}
+
+static bool
+has_index(const TreeOnline *online, const Tree *tree, TreeIndexRole role)
+{
+	if (role == TREE_INDEX_POSITION)
+		return !tree_index_is_lacking(tree, online->request);
+	return OidIsValid(role == TREE_INDEX_ID ? tree->id_index.oid
+											: tree->children_index.oid);
+}
+
+void
+tree_online_add_index(TreeOnline *online, Oid relid, const TreeOptions *options,
+					  TreeIndexRole role)
+{
+	bool unique =
+		role == TREE_INDEX_ID || (role == TREE_INDEX_POSITION && online->unique_index);
+	bool is_there =
+		has_index(online, begin(online, relid, options, AccessShareLock), role);
+	const char *names;
+	Tree *tree;
+
+	tree_step_end();
+	if (is_there)
+		return;
+	tree_online_drop_invalid(online, relid, options, role);
+	tree_step_await_lockers(online, relid, ShareLock);
+	tree_step_await_snapshots(online, relid);
+
+	tree = begin(online, relid, options, ShareUpdateExclusiveLock);
+	if (has_index(online, tree, role))
+	{
+		tree_step_end();
+		return;
+	}
+	names = tree_ddl_index_key(tree, role);
+	announce(online, relid, psprintf("building an index on (%s)", names));
+	run_concurrently(online, psprintf("CREATE %sINDEX CONCURRENTLY ON %s (%s)",
+									  unique ? "UNIQUE " : "",
+									  tree_relation_name(relid), names));
+}
+
+/* The name of the foreign key if it is yet to be validated, or NULL. */
+static const char *
+unvalidated_key(const Tree *tree)
+{
+	HeapTuple tuple = SearchSysCache1(CONSTROID, ObjectIdGetDatum(tree->foreign_key));
+	Form_pg_constraint key;
+	const char *name = NULL;
+
+	if (!HeapTupleIsValid(tuple))
+		return NULL;
+	key = (Form_pg_constraint) GETSTRUCT(tuple);
+	if (!key->convalidated && !OidIsValid(key->conparentid))
+		name = pstrdup(NameStr(key->conname));
+	ReleaseSysCache(tuple);
+	return name;
+}
+
+void
+tree_online_add_foreign_key(TreeOnline *online, Oid relid, const TreeOptions *options)
+{
+	Tree *tree = begin(online, relid, options, AccessShareLock);
+	const char *name;
+
+	if (!OidIsValid(tree->foreign_key))
+	{
+		tree_step_end();
+		tree = begin(online, relid, options, ShareRowExclusiveLock);
+		if (!OidIsValid(tree->foreign_key))
+			tree_ddl_foreign_key(tree, false);
+	}
+	tree_step_end();
+
+	name = unvalidated_key(begin(online, relid, options, ShareUpdateExclusiveLock));
+	if (name != NULL)
+	{
+		announce(online, relid, "validating the foreign key");
+		tree_ddl_alter(relid,
+					   psprintf("VALIDATE CONSTRAINT %s", quote_identifier(name)));
+	}
+	tree_step_end();
+}

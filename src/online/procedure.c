@@ -1,0 +1,411 @@
+/*
+ * procedure.c
+ *	  tree_attach_concurrently: attaching a table that is in use.
+ *
+ * The call runs as many transactions (step.c).  It checks the rows, adds the
+ * column and the triggers to every level at once, and then takes each table that
+ * holds rows through the stages (leaf.c).
+ */
+#include "postgres.h"
+
+#include <math.h>
+
+#include "access/table.h"
+#include "access/xact.h"
+#include "catalog/inventory.h"
+#include "catalog/options.h"
+#include "catalog/pg_class.h"
+#include "commands/attach.h"
+#include "commands/position_index.h"
+#include "executor/spi.h"
+#include "miscadmin.h"
+#include "online/leaf.h"
+#include "online/parts.h"
+#include "schema/ddl.h"
+#include "storage/proc.h"
+#include "tcop/utility.h"
+#include "utils/builtins.h"
+#include "utils/lsyscache.h"
+#include "utils/memutils.h"
+#include "utils/portal.h"
+#include "utils/timestamp.h"
+
+PG_FUNCTION_INFO_V1(tree_attach_concurrently);
+
+#define COMMAND "tree_attach_concurrently()"
+
+enum
+{
+	ARG_UNIQUE_INDEX = TREE_REQUEST_NARGS,
+	ARG_BATCH_ROWS,
+	ARG_LOCK_WAIT
+};
+
+typedef struct Call
+{
+	TreeOnline online;
+	Oid root;
+	TreeRequest request;
+	List *prepared; /* the leaves that are ready for their triggers */
+	List *verified; /* those of them whose rows need not be checked again */
+} Call;
+
+/* The levels of the table, by what they need. */
+typedef struct Levels
+{
+	List *new_leaves;
+	List *new_parents; /* partitioned */
+	List *unfinished_leaves;
+	List *unfinished_parents;
+} Levels;
+
+static void
+require_top_level(FunctionCallInfo fcinfo)
+{
+	const CallContext *context = (CallContext *) fcinfo->context;
+
+	PreventInTransactionBlock(context != NULL && IsA(context, CallContext) &&
+								  !context->atomic && !SPI_inside_nonatomic_context(),
+							  COMMAND);
+	PreventCommandIfReadOnly(COMMAND);
+}
+
+static void
+read_pace(FunctionCallInfo fcinfo, TreeOnline *online)
+{
+	double milliseconds = 100;
+
+	online->batch_rows =
+		PG_ARGISNULL(ARG_BATCH_ROWS) ? 5000 : PG_GETARG_INT32(ARG_BATCH_ROWS);
+	if (online->batch_rows < 1)
+		ereport(
+			ERROR, errcode(ERRCODE_INVALID_PARAMETER_VALUE),
+			errmsg("batch_rows must be positive"),
+			errhint("Pass the most rows to place in one transaction, such as 5000."));
+	if (!PG_ARGISNULL(ARG_LOCK_WAIT))
+		milliseconds = 1000 * DatumGetFloat8(DirectFunctionCall2(
+								  interval_part, CStringGetTextDatum("epoch"),
+								  PG_GETARG_DATUM(ARG_LOCK_WAIT)));
+	if (!(milliseconds > 0))
+		ereport(
+			ERROR, errcode(ERRCODE_INVALID_PARAMETER_VALUE),
+			errmsg("lock_wait must be positive"),
+			errhint("Pass how long other sessions may be held up, such as '100 ms'."));
+	online->lock_wait = (int) Max(1, Min(rint(milliseconds), PG_INT32_MAX));
+}
+
+/* Ends with the call, or with the transaction that an error aborts. */
+static LOCKTAG
+exclude_other_calls(Oid relid)
+{
+	LOCKTAG tag;
+
+	SET_LOCKTAG_OBJECT(tag, MyDatabaseId, RelationRelationId, tree_top_level(relid),
+					   0x4E);
+	if (LockAcquire(&tag, ExclusiveLock, true, true) == LOCKACQUIRE_NOT_AVAIL)
+		ereport(ERROR, errcode(ERRCODE_OBJECT_IN_USE),
+				errmsg("table \"%s\" is being attached by another session",
+					   get_rel_name(relid)),
+				errhint("Wait for that call to end, or cancel it and call again."));
+	return tag;
+}
+
+/* Raise what can be told from the arguments and the catalogs. */
+static void
+read_request(Call *call, FunctionCallInfo fcinfo)
+{
+	Relation rel = tree_step_begin(&call->online, call->root, AccessShareLock);
+	TreeRequest *request = &call->request;
+
+	MemoryContextSwitchTo(call->online.context);
+	tree_raise_problem(tree_relation_problem(rel));
+	tree_request_read(fcinfo, ARG_UNIQUE_INDEX, rel, request);
+	call->online.request = request;
+	call->online.initial_order = request->initial_order;
+	if (request->options.encoding != &tree_interval_encoding ||
+		request->options.shape.gapless)
+		ereport(
+			ERROR, errcode(ERRCODE_FEATURE_NOT_SUPPORTED),
+			errmsg("cannot attach a table concurrently with %s",
+				   request->options.shape.gapless
+					   ? "gapless"
+					   : psprintf("encoding \"%s\"", request->options.encoding->name)),
+			errhint("Use tree_attach, or encoding \"interval\" without gapless."));
+	tree_attach_require_fit(rel, &request->options);
+	tree_attach_require_same(rel, &request->options);
+
+	/* Where some of our triggers are, the tree column is ours too. */
+	request->adopt |= tree_own_triggers(rel) != NIL;
+	table_close(rel, NoLock);
+	if (request->options.columns[0] != InvalidAttrNumber)
+		tree_attach_columns(call->root, request, call->online.schema);
+	(void) tree_survey(call->root, &request->options, call->online.schema,
+					   request->initial_order);
+	call->online.unique_index =
+		tree_index_kind_choose(call->root, request, call->online.schema);
+	tree_step_end();
+}
+
+/* Within a step.  The lists outlive it. */
+static Levels
+sort_levels(Call *call, Relation root)
+{
+	const Tree *top = tree_lookup(root);
+	Levels levels = {NIL};
+	ListCell *cell;
+
+	tree_step_require_columns(root, &call->request.options);
+	tree_attach_require_fit(root, &call->request.options);
+	foreach(cell, tree_levels(call->root, AccessShareLock))
+	{
+		Relation rel = tree_open(lfirst_oid(cell), NoLock);
+		bool is_leaf = rel->rd_rel->relkind == RELKIND_RELATION;
+		const Tree *tree = tree_lookup(rel);
+		List **list = NULL;
+		TreeOptions options;
+
+		tree_map_options(call->root, &call->request.options, lfirst_oid(cell),
+						 &options);
+		tree_attach_require_same(rel, &options);
+		if (tree == NULL)
+			list = is_leaf ? &levels.new_leaves : &levels.new_parents;
+		else if (tree->options.stage != TREE_STAGE_READY)
+			list = is_leaf ? &levels.unfinished_leaves : &levels.unfinished_parents;
+		else if (top != NULL && top->options.stage == TREE_STAGE_READY)
+			tree_require_whole(rel, tree);
+		if (tree == NULL && top != NULL &&
+			top->rules.ninherited + top->rules.ntotals > 0)
+			ereport(
+				ERROR, errcode(ERRCODE_FEATURE_NOT_SUPPORTED),
+				errmsg("cannot attach partition \"%s\" concurrently to a table with "
+					   "totals or inherited columns",
+					   RelationGetRelationName(rel)),
+				errhint(
+					"Call tree_attach on the table, which locks only that partition."));
+		if (list != NULL)
+		{
+			MemoryContext caller = MemoryContextSwitchTo(call->online.context);
+
+			*list = lappend_oid(*list, lfirst_oid(cell));
+			MemoryContextSwitchTo(caller);
+		}
+		table_close(rel, NoLock);
+	}
+	return levels;
+}
+
+static Levels
+begin_with_levels(Call *call, LOCKMODE mode)
+{
+	Relation root = tree_step_begin(&call->online, call->root, mode);
+	Levels levels = sort_levels(call, root);
+
+	table_close(root, NoLock);
+	return levels;
+}
+
+/* False if the leaf has been dropped or detached from the table. */
+static bool
+read_leaf_options(Call *call, Oid leaf, TreeOptions *options)
+{
+	bool is_there;
+
+	table_close(tree_step_begin(&call->online, call->root, AccessShareLock), NoLock);
+	is_there = list_member_oid(tree_levels(call->root, NoLock), leaf);
+	if (is_there)
+		tree_map_options(call->root, &call->request.options, leaf, options);
+	tree_step_end();
+	return is_there;
+}
+
+static void
+prepare_leaf(Call *call, Oid leaf)
+{
+	TreeOptions options;
+	bool has_positions;
+
+	if (!read_leaf_options(call, leaf, &options))
+		return;
+	has_positions = tree_online_prepare(&call->online, leaf, &options);
+	MemoryContextSwitchTo(call->online.context);
+	call->prepared = lappend_oid(call->prepared, leaf);
+	/* Stored positions can go stale until the triggers are there. */
+	if (!has_positions)
+		call->verified = lappend_oid(call->verified, leaf);
+	MemoryContextSwitchTo(CurTransactionContext);
+}
+
+static void
+allow_nulls(Oid level, AttrNumber column)
+{
+	Relation rel = tree_open(level, NoLock);
+	bool not_null = TupleDescAttr(RelationGetDescr(rel), column - 1)->attnotnull;
+
+	table_close(rel, NoLock);
+	if (not_null)
+		tree_ddl_alter(level, psprintf("ALTER COLUMN %s DROP NOT NULL",
+									   tree_ddl_columns(level, &column, 1)));
+}
+
+static void
+set_stage(Call *call, Oid level, TreeStage stage)
+{
+	TreeOptions options;
+
+	tree_map_options(call->root, &call->request.options, level, &options);
+	if (stage == TREE_STAGE_FILLING)
+		allow_nulls(level, options.columns[0]);
+	tree_online_set_stage(&call->online, level, &options, stage);
+}
+
+/* A partition that has come since the rows were checked is left for the next round. */
+static void
+add_triggers(Call *call)
+{
+	Levels levels = begin_with_levels(call, AccessExclusiveLock);
+	ListCell *cell;
+
+	tree_attach_columns(call->root, &call->request, call->online.schema);
+	call->request.adopt = true;
+	foreach(cell, levels.new_parents)
+		set_stage(call, lfirst_oid(cell), TREE_STAGE_FILLING);
+	foreach(cell, levels.new_leaves)
+		if (list_member_oid(call->prepared, lfirst_oid(cell)))
+			set_stage(call, lfirst_oid(cell), TREE_STAGE_FILLING);
+	tree_ddl_record_kind(call->root, call->online.unique_index);
+	tree_step_end();
+}
+
+static void
+finish_parents(Call *call)
+{
+	Levels levels;
+	ListCell *cell;
+
+	/* Autovacuum never analyzes a partitioned table. */
+	table_close(tree_step_begin(&call->online, call->root, ShareUpdateExclusiveLock),
+				NoLock);
+	tree_ddl_analyze(call->root);
+	tree_step_end();
+
+	levels = begin_with_levels(call, ShareRowExclusiveLock);
+	if (levels.new_leaves == NIL && levels.unfinished_leaves == NIL)
+		foreach(cell, levels.unfinished_parents)
+			set_stage(call, lfirst_oid(cell), TREE_STAGE_READY);
+	tree_step_end();
+}
+
+/* Do the next thing that some level needs.  False if none needs any. */
+static bool
+advance(Call *call, bool has_begun)
+{
+	Levels levels = begin_with_levels(call, AccessShareLock);
+	TreeOptions options;
+	ListCell *cell;
+
+	tree_step_end();
+	if (levels.new_leaves != NIL || levels.new_parents != NIL)
+	{
+		/* Another session has undone our work. */
+		if (has_begun && (list_member_oid(levels.new_leaves, call->root) ||
+						  list_member_oid(levels.new_parents, call->root)))
+			tree_step_raise_changed(tree_open(call->root, AccessShareLock));
+		foreach(cell, levels.new_leaves)
+			prepare_leaf(call, lfirst_oid(cell));
+		add_triggers(call);
+	}
+	else if (levels.unfinished_leaves != NIL)
+	{
+		foreach(cell, levels.unfinished_leaves)
+			if (read_leaf_options(call, lfirst_oid(cell), &options))
+				tree_online_finish(&call->online, lfirst_oid(cell), &options,
+								   !list_member_oid(call->verified, lfirst_oid(cell)));
+	}
+	else if (levels.unfinished_parents != NIL)
+		finish_parents(call);
+	else
+		return false;
+	return true;
+}
+
+/* Give a table that is attached the kind of position index that the caller has named.
+ */
+static void
+apply_index_choice(Call *call)
+{
+	const TreeEncoding *encoding = call->request.options.encoding;
+	TreeOptions options;
+	bool is_recorded;
+	List *leaves;
+	ListCell *cell;
+
+	table_close(tree_step_begin(&call->online, call->root, AccessShareLock), NoLock);
+	tree_index_kind_warn(call->root, &call->request);
+	is_recorded =
+		tree_ddl_recorded_kind(call->root, encoding) == call->online.unique_index;
+	MemoryContextSwitchTo(call->online.context);
+	leaves = tree_leaf_tables(call->root, NoLock);
+	tree_step_end();
+
+	foreach(cell, leaves)
+		if (read_leaf_options(call, lfirst_oid(cell), &options))
+			tree_online_add_index(&call->online, lfirst_oid(cell), &options,
+								  TREE_INDEX_POSITION);
+	if (is_recorded)
+		return;
+	table_close(tree_step_begin(&call->online, call->root, ShareRowExclusiveLock),
+				NoLock);
+	tree_ddl_record_kind(call->root, call->online.unique_index);
+	tree_step_end();
+}
+
+static void
+attach(Call *call, FunctionCallInfo fcinfo)
+{
+	LOCKTAG lock = exclude_other_calls(call->root);
+	bool has_begun = false;
+
+	ForgetPortalSnapshots();
+	tree_step_end();
+	read_request(call, fcinfo);
+	while (advance(call, has_begun))
+		has_begun = true;
+	if (call->request.index != TREE_INDEX_AS_BEFORE)
+		apply_index_choice(call);
+	if (has_begun)
+		ereport(NOTICE,
+				errmsg("attached table \"%s\": placed %lld rows",
+					   get_rel_name(call->root), (long long) call->online.placed));
+	LockRelease(&lock, ExclusiveLock, true);
+}
+
+Datum
+tree_attach_concurrently(PG_FUNCTION_ARGS)
+{
+	MemoryContext caller = CurrentMemoryContext;
+	Call call = {.online = {.schema = get_func_namespace(fcinfo->flinfo->fn_oid),
+							.reported = GetCurrentTimestamp()}};
+	int lock_timeout = LockTimeout;
+
+	require_top_level(fcinfo);
+	table_close(tree_open_owned(fcinfo, COMMAND, AccessShareLock), NoLock);
+	call.root = PG_GETARG_OID(0);
+	read_pace(fcinfo, &call.online);
+	call.online.context = AllocSetContextCreate(
+		PortalContext, "nested_tree online attach", ALLOCSET_DEFAULT_SIZES);
+
+	/* A local setting would end at the first commit, and another outlast an error. */
+	LockTimeout = 0;
+	PG_TRY();
+	{
+		attach(&call, fcinfo);
+	}
+	PG_FINALLY();
+	{
+		LockTimeout = lock_timeout;
+	}
+	PG_END_TRY();
+	MemoryContextSwitchTo(caller);
+	MemoryContextDelete(call.online.context);
+	PG_RETURN_VOID();
+}

@@ -1,0 +1,56 @@
+/*
+ * step.h
+ *	  The transactions of an online attach, and how they wait.
+ */
+#ifndef NT_ONLINE_STEP_H
+#define NT_ONLINE_STEP_H
+
+#include "datatype/timestamp.h"
+#include "executor/tuptable.h"
+
+#include "commands/request.h"
+
+/* One call of tree_attach_concurrently. */
+typedef struct TreeOnline
+{
+	MemoryContext context; /* outlives the transactions */
+	Oid schema;			   /* the extension's */
+	const TreeRequest *request;
+	const char *initial_order;
+	bool unique_index; /* if a position index must be built */
+	int32 batch_rows;
+	int lock_wait; /* milliseconds */
+	int64 placed;
+	TimestampTz reported; /* when it began, or last told of its progress */
+	bool has_reported;
+} TreeOnline;
+
+/*
+ * Lock and open a table of the caller's, and push a READ COMMITTED snapshot.  The
+ * transaction must hold nothing yet.  A mode that keeps writers out is also taken on
+ * all partitions, and is asked for again and again, for lock_wait each time.
+ */
+extern Relation tree_step_begin(TreeOnline *online, Oid relid, LOCKMODE mode);
+/* Commit, and start a transaction that holds nothing, in its own memory context. */
+extern void tree_step_end(void);
+
+/* The description; raises 55000 unless it still has these options, stage and all. */
+extern Tree *tree_step_require_options(Relation rel, const TreeOptions *options);
+/* The same error if one of the options' columns has been dropped. */
+extern void tree_step_require_columns(Relation rel, const TreeOptions *options);
+pg_noreturn extern void tree_step_raise_changed(Relation rel);
+
+/* Between steps: outwait the transactions whose lock on the table conflicts. */
+extern void tree_step_await_lockers(TreeOnline *online, Oid relid, LOCKMODE mode);
+/* ... or those that have a snapshot now. */
+extern void tree_step_await_snapshots(TreeOnline *online, Oid relid);
+
+/* Take locks in a subtransaction.  False, and none is kept, if lock_wait runs out. */
+extern bool tree_step_briefly(TreeOnline *online, void (*lock)(void *), void *arg);
+/* Name and outwait those who have locked the version in this buffer slot. */
+extern void tree_step_await_holders(Relation rel, TupleTableSlot *slot);
+/* True once every ten seconds. */
+extern bool tree_step_report_is_due(TreeOnline *online);
+extern void tree_step_sleep(int milliseconds);
+
+#endif

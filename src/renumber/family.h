@@ -1,0 +1,29 @@
+/*
+ * family.h
+ *	  Getting one family of a partial forest ready to be numbered.
+ */
+#ifndef NT_RENUMBER_FAMILY_H
+#define NT_RENUMBER_FAMILY_H
+
+#include "renumber/forest.h"
+
+/*
+ * Read as many of the parent's children as the encoding needs, or all of them if
+ * asked, and set family->complete.  The parent is held or locked.
+ */
+extern void tree_family_gather(TreeForest *forest, TreeFamily *family, bool all);
+
+/*
+ * Read up to "reach" more siblings on both sides of each ROW_FRINGE, and the last
+ * child. Nobody else can be adding children.  This sets family->exclusive.
+ */
+extern void tree_family_widen(TreeForest *forest, TreeFamily *family, int64 reach);
+
+/*
+ * Put the children that were gathered in their final order, and tell the encoding
+ * which of them stay.  "was" is the parent's former position.
+ */
+extern void tree_family_arrange(TreeForest *forest, TreeFamily *family,
+								const TreePosition *was);
+
+#endif

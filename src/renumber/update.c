@@ -1,0 +1,556 @@
+/*
+ * update.c
+ *	  Updating the tree columns of one row, as an UPDATE would.
+ *
+ * This goes through the executor's routine for single rows.  So it needs no
+ * privilege, checks constraints, cascades foreign keys, and fires the table's row
+ * triggers as the caller.  Our own triggers are off in this update's private copy
+ * of the trigger list, and so stay on for any statement that a trigger runs.
+ */
+#include "postgres.h"
+
+#include "access/sysattr.h"
+#include "access/tableam.h"
+#include "access/xact.h"
+#include "catalog/pg_trigger.h"
+#include "catalog/rule_store.h"
+#include "commands/trigger.h"
+#include "executor/executor.h"
+#include "journal/log.h"
+#include "miscadmin.h"
+#include "optimizer/optimizer.h"
+#include "parser/parse_relation.h"
+#include "renumber/collision.h"
+#include "renumber/update.h"
+#include "rows/generated.h"
+#include "rows/inherited.h"
+#include "rows/reader.h"
+#include "rows/report.h"
+#include "utils/acl.h"
+#include "utils/datum.h"
+#include "utils/snapmgr.h"
+
+struct TreeUpdater
+{
+	Relation rel;
+	Tree *tree;
+	EState *estate;
+	ResultRelInfo *target;
+	EPQState recheck;
+	TupleTableSlot *before;
+	TupleTableSlot *after;
+	Datum values[TREE_MAX_COLUMNS];
+	const NullableDatum *inherited;
+	bool clears;   /* are they to be NULL instead? */
+	bool may_read; /* has the caller the right to read every column? */
+	bool has_before_triggers;
+	TriggerDesc *capturing; /* the row triggers that have transition tables, or NULL */
+	TransitionCaptureState *transitions;
+	List *unique_indexes;	/* those that a write can collide in; see collision.h */
+	Bitmapset **updated;	/* where the executor looks for the columns that change */
+	Bitmapset *all_columns; /* that may change: ours, and those generated from them */
+	List *column_sets;		/* those that have changed together so far */
+};
+
+static int updating_depth = -1;
+
+int
+tree_updating_depth(void)
+{
+	return updating_depth;
+}
+
+/* Take a step that may fire the user's triggers. */
+static void
+as_upkeep(void (*step)(TreeUpdater *), TreeUpdater *updater)
+{
+	int outer = updating_depth;
+
+	updating_depth = tree_trigger_depth();
+	PG_TRY();
+	{
+		step(updater);
+	}
+	PG_FINALLY();
+	{
+		updating_depth = outer;
+	}
+	PG_END_TRY();
+}
+
+static Bitmapset *
+add_column(Bitmapset *columns, AttrNumber attnum)
+{
+	return bms_add_member(columns, attnum - FirstLowInvalidHeapAttributeNumber);
+}
+
+/* An equal set that lasts as long as the updater, as queued triggers need. */
+static Bitmapset *
+lasting_set(TreeUpdater *updater, const Bitmapset *columns)
+{
+	MemoryContext caller;
+	ListCell *cell;
+
+	foreach(cell, updater->column_sets)
+		if (bms_equal(lfirst(cell), columns))
+			return lfirst(cell);
+	caller = MemoryContextSwitchTo(updater->estate->es_query_cxt);
+	updater->column_sets = lappend(updater->column_sets, bms_copy(columns));
+	MemoryContextSwitchTo(caller);
+	return llast(updater->column_sets);
+}
+
+/* All that upkeep writes. */
+static Bitmapset *
+own_columns(const Tree *tree)
+{
+	Bitmapset *columns = NULL;
+
+	for (int i = 0; i < tree->options.encoding->ncolumns; i++)
+		columns = add_column(columns, tree->options.columns[i]);
+	for (int i = 0; i < tree->rules.ninherited; i++)
+		columns = add_column(columns, tree->rules.inherited[i]);
+	return columns;
+}
+
+static void
+find_all_columns(TreeUpdater *updater)
+{
+	updater->all_columns = bms_union(
+		*updater->updated, ExecGetExtraUpdatedCols(updater->target, updater->estate));
+}
+
+static void
+init_range_table(TreeUpdater *updater)
+{
+	RangeTblEntry *entry = makeNode(RangeTblEntry);
+
+	entry->rtekind = RTE_RELATION;
+	entry->relid = RelationGetRelid(updater->rel);
+	entry->relkind = RELKIND_RELATION;
+	entry->rellockmode = RowExclusiveLock;
+#if PG_VERSION_NUM >= 160000
+	{
+		List *permissions = NIL;
+
+		updater->updated = &addRTEPermissionInfo(&permissions, entry)->updatedCols;
+#if PG_VERSION_NUM >= 180000
+		ExecInitRangeTable(updater->estate, list_make1(entry), permissions,
+						   bms_make_singleton(1));
+#else
+		ExecInitRangeTable(updater->estate, list_make1(entry), permissions);
+#endif
+	}
+#else
+	updater->updated = &entry->updatedCols;
+	ExecInitRangeTable(updater->estate, list_make1(entry));
+#endif
+}
+
+static bool
+fires(const Trigger *trigger, int16 timing)
+{
+	return trigger->tgenabled != TRIGGER_DISABLED &&
+		   TRIGGER_TYPE_MATCHES(trigger->tgtype, TRIGGER_TYPE_ROW, timing,
+								TRIGGER_TYPE_UPDATE);
+}
+
+/* Does the trigger check a foreign key of this table that our update cannot change? */
+static bool
+checks_other_columns(TreeUpdater *updater, const Trigger *trigger)
+{
+	ListCell *cell;
+
+	if (RI_FKey_trigger_type(trigger->tgfoid) != RI_TRIGGER_FK)
+		return false;
+	foreach(cell, RelationGetFKeyList(updater->rel))
+	{
+		const ForeignKeyCacheInfo *key = lfirst(cell);
+
+		for (int i = 0; key->conoid == trigger->tgconstraint && i < key->nkeys; i++)
+			if (bms_is_member(key->conkey[i] - FirstLowInvalidHeapAttributeNumber,
+							  updater->all_columns))
+				return false;
+	}
+	return true;
+}
+
+/* Does a total over this table read a column that we may change? */
+static bool
+is_summed(TreeUpdater *updater)
+{
+	Bitmapset *inputs = NULL;
+	ListCell *half;
+	ListCell *column;
+
+	foreach(half,
+			tree_source_halves(updater->tree->relid, updater->tree->rules.function))
+	{
+		const TreeRule *rule = lfirst(half);
+
+		pull_varattnos((Node *) rule->expression, RULE_OWN_ROW, &inputs);
+		foreach(column, rule->source_key)
+			inputs = add_column(inputs, (AttrNumber) lfirst_int(column));
+	}
+	return bms_overlap(inputs, updater->all_columns);
+}
+
+/* Until an online attach has ended, every write of ours is a part of it. */
+static bool
+is_quiet(const TreeUpdater *updater, bool fire_user_triggers)
+{
+	return !fire_user_triggers || updater->tree->options.stage != TREE_STAGE_READY;
+}
+
+/* Turn off, in our copy of the table's triggers, those that must not fire. */
+static void
+silence_triggers(TreeUpdater *updater, bool fire_user_triggers)
+{
+	TriggerDesc *triggers = updater->target->ri_TrigDesc;
+	Tree *tree = updater->tree;
+
+	for (int i = 0; triggers != NULL && i < triggers->numtriggers; i++)
+	{
+		Trigger *trigger = &triggers->triggers[i];
+
+		if (trigger->tgfoid == tree->upkeep_function ||
+			trigger->tgfoid == tree->rules.function ||
+			(is_quiet(updater, fire_user_triggers) && !trigger->tgisinternal) ||
+			(!fire_user_triggers && checks_other_columns(updater, trigger)))
+			trigger->tgenabled = TRIGGER_DISABLED;
+		/* Attach goes on to DDL, which refuses a table with pending checks. */
+		if (!fire_user_triggers)
+			trigger->tgdeferrable = trigger->tginitdeferred = false;
+		updater->has_before_triggers |= fires(trigger, TRIGGER_TYPE_BEFORE);
+	}
+}
+
+/*
+ * Other trees' totals must hear even of a quiet write, so their triggers are turned on
+ * again.  The table's own totals are counted anew when it is attached.
+ */
+static void
+restore_collectors(TreeUpdater *updater)
+{
+	TriggerDesc *triggers = updater->target->ri_TrigDesc;
+	List *collectors = tree_totals_triggers(updater->rel, TOTALS_COLLECT);
+	ListCell *cell;
+
+	if (collectors == NIL || !is_summed(updater))
+		return;
+	foreach(cell, collectors)
+	{
+		const Trigger *collector = lfirst(cell);
+
+		for (int i = 0; i < triggers->numtriggers; i++)
+			if (triggers->triggers[i].tgoid == collector->tgoid &&
+				collector->tgconstrrelid != updater->tree->root)
+				triggers->triggers[i].tgenabled = collector->tgenabled;
+	}
+}
+
+/* Settle which of the triggers that are left fire, and tell the executor. */
+static void
+choose_triggers(TreeUpdater *updater, bool fire_user_triggers)
+{
+	TriggerDesc *triggers = updater->target->ri_TrigDesc;
+	TupleConstr *constraints = RelationGetDescr(updater->rel)->constr;
+	Tree *tree = updater->tree;
+
+	if (triggers == NULL)
+		return;
+	if (is_quiet(updater, fire_user_triggers))
+		restore_collectors(updater);
+
+	/*
+	 * The server checks a foreign key again whenever a transaction updates a row of
+	 * its own, in case the first check is still queued.  For an immediate key to the
+	 * parent it is not, and we have seen the parent ourselves.
+	 */
+	triggers->trig_update_after_row = false;
+	for (int i = 0; i < triggers->numtriggers; i++)
+	{
+		Trigger *trigger = &triggers->triggers[i];
+
+		if (OidIsValid(tree->foreign_key) &&
+			trigger->tgconstraint == tree->foreign_key && !tree->deferrable &&
+			!updater->has_before_triggers)
+			trigger->tgenabled = TRIGGER_DISABLED;
+		triggers->trig_update_after_row |= fires(trigger, TRIGGER_TYPE_AFTER);
+	}
+
+	/* With this set, generated columns are all computed, whichever columns change. */
+	triggers->trig_update_before_row =
+		updater->has_before_triggers ||
+		(constraints && constraints->has_generated_stored);
+}
+
+/*
+ * The executor's routine makes no transition tables, so those triggers are ours
+ * to queue.
+ */
+static void
+split_off_capturing(TreeUpdater *updater)
+{
+	TriggerDesc *triggers = updater->target->ri_TrigDesc;
+	TriggerDesc *capturing;
+
+	if (triggers == NULL ||
+		(!triggers->trig_update_old_table && !triggers->trig_update_new_table))
+		return;
+	capturing = CopyTriggerDesc(triggers);
+	for (int i = 0; i < triggers->numtriggers; i++)
+	{
+		Trigger *trigger = &triggers->triggers[i];
+
+		if (fires(trigger, TRIGGER_TYPE_AFTER) &&
+			(trigger->tgoldtable || trigger->tgnewtable))
+		{
+			trigger->tgenabled = TRIGGER_DISABLED;
+			updater->capturing = capturing;
+		}
+		else
+			capturing->triggers[i].tgenabled = TRIGGER_DISABLED;
+	}
+	if (updater->capturing != NULL)
+		updater->transitions = MakeTransitionCaptureState(
+			capturing, RelationGetRelid(updater->rel), CMD_UPDATE);
+}
+
+static void
+queue_capturing(TreeUpdater *updater)
+{
+	TriggerDesc *others = updater->target->ri_TrigDesc;
+
+	updater->target->ri_TrigDesc = updater->capturing;
+	ExecARUpdateTriggers(updater->estate, updater->target, NULL, NULL,
+						 &updater->before->tts_tid, NULL, updater->after, NIL,
+						 updater->transitions, false);
+	updater->target->ri_TrigDesc = others;
+}
+
+TreeUpdater *
+tree_updater_open(Relation rel, Tree *tree, bool fire_user_triggers)
+{
+	EState *estate = CreateExecutorState();
+	MemoryContext caller = MemoryContextSwitchTo(estate->es_query_cxt);
+	TreeUpdater *updater = palloc0(sizeof(TreeUpdater));
+
+	updater->rel = rel;
+	updater->tree = tree;
+	updater->estate = estate;
+	updater->may_read =
+		pg_class_aclcheck(tree->relid, GetUserId(), ACL_SELECT) == ACLCHECK_OK;
+	estate->es_snapshot = RegisterSnapshot(GetActiveSnapshot());
+	init_range_table(updater);
+	updater->target = makeNode(ResultRelInfo);
+	ExecInitResultRelation(estate, updater->target, 1);
+	ExecOpenIndices(updater->target, true);
+	/*
+	 * The executor decides once which generated columns to compute, by those it
+	 * finds.
+	 */
+	*updater->updated = own_columns(tree);
+	find_all_columns(updater);
+	silence_triggers(updater, fire_user_triggers);
+	tree_narrow_generated(updater->target, estate);
+	find_all_columns(updater);
+	choose_triggers(updater, fire_user_triggers);
+	updater->unique_indexes =
+		tree_collision_indexes(updater->target, *updater->updated,
+							   ExecGetExtraUpdatedCols(updater->target, estate));
+#if PG_VERSION_NUM >= 160000
+	EvalPlanQualInit(&updater->recheck, estate, NULL, NIL, -1, NIL);
+#else
+	EvalPlanQualInit(&updater->recheck, estate, NULL, NIL, -1);
+#endif
+	updater->before = table_slot_create(rel, &estate->es_tupleTable);
+	updater->after =
+		ExecInitExtraTupleSlot(estate, RelationGetDescr(rel), &TTSOpsHeapTuple);
+	CommandCounterIncrement();
+	AfterTriggerBeginQuery();
+	split_off_capturing(updater);
+	MemoryContextSwitchTo(caller);
+	return updater;
+}
+
+/* Does this version have the value that was prepared for a tree column? */
+static bool
+holds(TreeUpdater *updater, TupleTableSlot *slot, int column)
+{
+	Form_pg_attribute attribute = TupleDescAttr(
+		slot->tts_tupleDescriptor, updater->tree->options.columns[column] - 1);
+	bool isnull;
+	Datum value = slot_getattr(slot, attribute->attnum, &isnull);
+
+	if (isnull || updater->clears)
+		return isnull == updater->clears;
+	return datum_image_eq(value, updater->values[column], attribute->attbyval,
+						  attribute->attlen);
+}
+
+bool
+tree_updater_prepare(TreeUpdater *updater, TreeRow *row, const TreeShape *shape,
+					 const TreePosition *position, const NullableDatum *inherited)
+{
+	Tree *tree = updater->tree;
+	TupleTableSlot *before = updater->before;
+	TupleTableSlot *after = updater->after;
+	int natts = before->tts_tupleDescriptor->natts;
+	MemoryContext caller;
+	Bitmapset *changed = NULL;
+
+	ExecClearTuple(after);
+	ResetPerTupleExprContext(updater->estate);
+	if (!tree_fetch_version(updater->rel, &row->tid, SnapshotSelf, before))
+		return false;
+	caller = MemoryContextSwitchTo(GetPerTupleMemoryContext(updater->estate));
+	if (!ItemPointerEquals(&row->tid, &before->tts_tid) &&
+		!tree_slot_in_scope(tree, before, row))
+		tree_raise_interference(updater->rel,
+								"changed the scope of a row that is moving");
+	row->tid = before->tts_tid;
+
+	slot_getallattrs(before);
+	memcpy(after->tts_values, before->tts_values, natts * sizeof(Datum));
+	memcpy(after->tts_isnull, before->tts_isnull, natts * sizeof(bool));
+	updater->clears = position == NULL;
+	if (position != NULL)
+		tree_position_values(tree, shape, position, updater->values);
+	for (int i = 0; i < tree->options.encoding->ncolumns; i++)
+	{
+		if (holds(updater, before, i))
+			continue;
+		after->tts_values[tree->options.columns[i] - 1] = updater->values[i];
+		after->tts_isnull[tree->options.columns[i] - 1] = updater->clears;
+		changed = add_column(changed, tree->options.columns[i]);
+	}
+	updater->inherited = inherited;
+	for (int i = 0; inherited != NULL && i < tree->rules.ninherited; i++)
+	{
+		if (tree_inherited_holds(tree, before, i, inherited[i]))
+			continue;
+		after->tts_values[tree->rules.inherited[i] - 1] = inherited[i].value;
+		after->tts_isnull[tree->rules.inherited[i] - 1] = inherited[i].isnull;
+		changed = add_column(changed, tree->rules.inherited[i]);
+	}
+	ExecStoreVirtualTuple(after);
+	*updater->updated = lasting_set(updater, changed);
+	MemoryContextSwitchTo(caller);
+	return changed != NULL;
+}
+
+Oid
+tree_updater_collision(TreeUpdater *updater, bool position_is_free, ItemPointer blocker)
+{
+	MemoryContext caller =
+		MemoryContextSwitchTo(GetPerTupleMemoryContext(updater->estate));
+	Oid found = tree_collision_find(
+		updater->unique_indexes, updater->target, updater->estate, updater->after,
+		&updater->before->tts_tid,
+		position_is_free ? updater->tree->position_index.oid : InvalidOid, blocker);
+
+	MemoryContextSwitchTo(caller);
+	return found;
+}
+
+/* What the user's triggers made of the row is logged, or else refused. */
+static void
+review(TreeUpdater *updater)
+{
+	Tree *tree = updater->tree;
+
+	if (!ItemPointerIsValid(&updater->after->tts_tid))
+		tree_raise_interference(updater->rel,
+								"skipped a row whose position must change");
+	for (int i = 0; i < tree->options.encoding->ncolumns; i++)
+		if (!holds(updater, updater->after, i))
+			tree_raise_interference(updater->rel, "changed a tree column");
+	if (updater->inherited != NULL
+			? !tree_inherited_match(tree, updater->after, updater->inherited)
+			: tree_inherited_changed(tree, updater->before, updater->after))
+		tree_raise_interference(updater->rel, "changed an inherited column");
+	if (tree_scope_changed(tree, updater->before, updater->after))
+		tree_raise_interference(updater->rel,
+								"changed the scope of a row that is moving");
+	tree_log_update(updater->rel, tree, updater->before, updater->after);
+}
+
+/*
+ * The server would show the new tree columns of a row that fails a check, taking
+ * them for values that the caller supplied.
+ */
+static void
+add_error_context(void *argument)
+{
+	const TreeUpdater *updater = argument;
+
+	if (!updater->may_read && (geterrcode() == ERRCODE_CHECK_VIOLATION ||
+							   geterrcode() == ERRCODE_NOT_NULL_VIOLATION))
+		errdetail("The failing row is one that the upkeep of the tree rewrites.");
+	errcontext("updating the tree columns of table \"%s\"",
+			   RelationGetRelationName(updater->rel));
+}
+
+static void
+update_row(TreeUpdater *updater)
+{
+	ErrorContextCallback context = {error_context_stack, add_error_context, updater};
+
+	ItemPointerSetInvalid(&updater->after->tts_tid);
+	error_context_stack = &context;
+	ExecSimpleRelationUpdate(updater->target, updater->estate, &updater->recheck,
+							 updater->before, updater->after);
+	error_context_stack = context.previous;
+	if (updater->target->ri_TrigDesc &&
+		updater->target->ri_TrigDesc->trig_update_before_row)
+		review(updater);
+	if (updater->capturing != NULL)
+		queue_capturing(updater);
+}
+
+TupleTableSlot *
+tree_updater_version(const TreeUpdater *updater, bool stored)
+{
+	return stored ? updater->after : updater->before;
+}
+
+void
+tree_updater_store(TreeUpdater *updater, ItemPointer tid)
+{
+	HeapTupleHeader header =
+		ExecFetchSlotHeapTuple(updater->before, false, NULL)->t_data;
+	MemoryContext caller =
+		MemoryContextSwitchTo(GetPerTupleMemoryContext(updater->estate));
+
+	/* A command cannot update a version of its own making. */
+	if (TransactionIdIsCurrentTransactionId(HeapTupleHeaderGetXmin(header)) &&
+		HeapTupleHeaderGetCmin(header) >= GetCurrentCommandId(false))
+		CommandCounterIncrement();
+	updater->estate->es_output_cid = GetCurrentCommandId(true);
+
+	as_upkeep(update_row, updater);
+	*tid = updater->after->tts_tid;
+	MemoryContextSwitchTo(caller);
+}
+
+static void
+fire_after_triggers(TreeUpdater *updater)
+{
+	AfterTriggerEndQuery(updater->estate);
+}
+
+void
+tree_updater_close(TreeUpdater *updater)
+{
+	EState *estate = updater->estate;
+
+	CommandCounterIncrement();
+	as_upkeep(fire_after_triggers, updater);
+	EvalPlanQualEnd(&updater->recheck);
+	ExecResetTupleTable(estate->es_tupleTable, false);
+	ExecCloseResultRelations(estate);
+	ExecCloseRangeTableRelations(estate);
+	UnregisterSnapshot(estate->es_snapshot);
+	FreeExecutorState(estate);
+}

@@ -1,0 +1,453 @@
+/*
+ * walk.c
+ *	  Planning: showing a forest to its encoding, from the tops down.
+ *
+ * In a partial forest the walk goes below a row only if the row moves or something
+ * changed there.  It locks a row that moves before it lists the row's children,
+ * so none can be added behind its back.
+ */
+#include "postgres.h"
+
+#include "locks/claim.h"
+#include "locks/lock.h"
+#include "miscadmin.h"
+#include "renumber/family.h"
+#include "renumber/inheritance.h"
+#include "renumber/walk.h"
+#include "rows/inherited.h"
+#include "rows/report.h"
+#include "rows/try_lock.h"
+#include "totals/safeguards.h"
+#include "utils/memutils.h"
+
+/* How many siblings are read at first on each side of a crowded spot. */
+#define FIRST_REACH 32
+
+/* One row on the path from the top, and the family below it. */
+typedef struct Visit
+{
+	TreeOpenFamily open;
+	TreePosition was;
+	TreeRow *cursor; /* the next child to place */
+	bool moved;
+	bool carried; /* has it other ancestors than before, in a table with totals? */
+	TreeInherited inherited;
+	bool locked;
+	bool vacant; /* is nothing stored at or below its new position? */
+	struct Visit *up;
+	struct Visit *down; /* kept for use again */
+} Visit;
+
+typedef struct Walk
+{
+	TreeForest *forest;
+	Tree *tree;
+	const TreeEncoding *encoding;
+	TreeWriter *writer;
+	TreeInheritance *inheritance; /* NULL if there is nothing to pass down */
+	MemoryContext scratch;		  /* the current context; reset for every row */
+	TreeClaim claim;
+	List *held_back; /* rows to write once every row is locked, each followed by its
+						inherited values */
+	int64 done;
+} Walk;
+
+/*
+ * Does what happens to the row concern all its children?  Then it is locked
+ * against new ones.
+ */
+static bool
+reaches_below(const Visit *visit)
+{
+	return visit->moved || visit->carried || visit->inherited.changed;
+}
+
+/* The children of a whole forest are in order already. */
+static void
+classify_whole_family(Walk *walk, Visit *visit)
+{
+	const TreeShape *stored = &walk->tree->options.shape;
+	TreeRow *parent = visit->open.family.parent;
+	const TreePosition *under = &parent->position;
+
+	/* If only the parent was unsound, its children may be right as they are. */
+	for (TreeRow *row = parent->children; row != NULL; row = row->next)
+		if (walk->encoding->is_child(stored, &row->position, &visit->was))
+			under = &visit->was;
+	for (TreeRow *row = parent->children; row != NULL; row = row->next)
+		if (walk->encoding->is_child(stored, &row->position, under))
+			row->flags |= ROW_STAYS | (walk->forest->reordered ? ROW_LOOSE : 0);
+}
+
+/* The encoding's state must outlive the row. */
+static bool
+begin_family(Walk *walk, TreeFamily *family)
+{
+	bool begun;
+
+	MemoryContextSwitchTo(walk->encoding->finish ? walk->forest->context
+												 : walk->scratch);
+	begun = walk->encoding->begin(family);
+	MemoryContextSwitchTo(walk->scratch);
+	return begun;
+}
+
+/* Renumbering needs the family to ourselves, as a move of the parent would. */
+static void
+exclude_others(Walk *walk, Visit *visit)
+{
+	TreeRow *parent = visit->open.family.parent;
+
+	if (reaches_below(visit))
+		return;
+	if (parent->flags & ROW_TOP)
+		tree_lock_top(walk->tree, parent);
+	else if (tree_lock_row(walk->forest->reader, parent, true) == TREE_LOCKED_NEWER)
+		parent->tid = walk->forest->reader->slot->tts_tid;
+}
+
+/* Begin with longer nodes in place of renumbering.  False if they would be too long. */
+static bool
+make_do(Walk *walk, TreeFamily *family, TreeLeniency leniency)
+{
+	bool begun;
+
+	family->leniency = leniency;
+	begun = begin_family(walk, family);
+	family->leniency = TREE_STRICT;
+	return begun;
+}
+
+/* List ever more siblings, until the encoding can spread them. */
+static void
+spread_family(Walk *walk, Visit *visit)
+{
+	TreeFamily *family = &visit->open.family;
+	int64 reach = FIRST_REACH;
+
+	do
+	{
+		tree_family_widen(walk->forest, family, reach);
+		tree_family_arrange(walk->forest, family, &visit->was);
+		reach = Min(2 * reach, PG_INT64_MAX / 2);
+	} while (!begin_family(walk, family));
+}
+
+/* Lock the siblings that are to make room, unless that takes a wait. */
+static bool
+try_lock_spread(Walk *walk, const TreeFamily *family)
+{
+	for (TreeRow *row = family->parent->children; row != NULL; row = row->next)
+		if ((row->flags & (ROW_SPREAD | ROW_STAYS | ROW_LOOSE)) ==
+				(ROW_SPREAD | ROW_STAYS) &&
+			!tree_try_lock_subtree(walk->forest->reader, row))
+			return false;
+	return true;
+}
+
+/*
+ * Have the encoding begin with a family that is crowded.
+ *
+ * We hold the parent, so whoever is in our way may be waiting for us.  Renumbering is
+ * therefore put off while anything that it needs is busy, until nodes get very long.
+ * Then one transaction waits.  It claims the parent's own position first, and those
+ * that find that taken put it off for longer still.
+ */
+static void
+make_room(Walk *walk, Visit *visit)
+{
+	TreeFamily *family = &visit->open.family;
+	TreeRow *parent = family->parent;
+	TreeClaim waiting = {0};
+	bool waits = !reaches_below(visit) &&
+				 !(parent->flags & (ROW_PRIVATE | ROW_FRESH)) &&
+				 !tree_try_lock_parent(walk->forest->reader, parent);
+
+	if (waits && make_do(walk, family, TREE_LENIENT))
+		return;
+	if (waits && visit->open.claim != NULL &&
+		!tree_try_claim(&waiting, walk->tree, parent, &parent->position) &&
+		make_do(walk, family, TREE_MOST_LENIENT))
+		return;
+	exclude_others(walk, visit);
+	tree_release_claim(&waiting);
+	spread_family(walk, visit);
+	if (waits || reaches_below(visit) || try_lock_spread(walk, family))
+		return;
+
+	/* Arranging the family again forgets which siblings were to be spread. */
+	tree_family_arrange(walk->forest, family, &visit->was);
+	if (!make_do(walk, family, TREE_LENIENT))
+		spread_family(walk, visit);
+}
+
+/*
+ * List and order the children, and have the encoding begin.  The parent has its
+ * position.
+ */
+static void
+open_family(Walk *walk, Visit *visit)
+{
+	TreeForest *forest = walk->forest;
+	TreeFamily *family = &visit->open.family;
+	TreeRow *parent = family->parent;
+
+	/* Children are listed for a move only once no more can come. */
+	Assert(!reaches_below(visit) || visit->locked || forest->reader == NULL ||
+		   (parent->flags & (ROW_PRIVATE | ROW_FRESH)));
+	family->shape = &forest->shape;
+	family->renumber = forest->renumber || (parent->flags & ROW_REBUILD);
+	if (forest->reader == NULL)
+	{
+		family->complete = family->exclusive = true;
+		classify_whole_family(walk, visit);
+	}
+	else
+	{
+		tree_family_gather(forest, family, reaches_below(visit));
+		tree_family_arrange(forest, family, &visit->was);
+		if (!visit->moved)
+			family->claims = &tree_claims;
+		visit->open.reader = forest->reader;
+		visit->open.arena = &forest->arena;
+		if (walk->tree->turns == TREE_TURNS_NONE && !(parent->flags & ROW_PRIVATE))
+			visit->open.claim = &walk->claim;
+	}
+
+	if (!begin_family(walk, family))
+		make_room(walk, visit);
+	visit->cursor = parent->children;
+}
+
+/* Sets the row's new position, and all of the visit that follows from it. */
+static void
+place(Walk *walk, Visit *above, Visit *visit)
+{
+	TreeForest *forest = walk->forest;
+	TreeFamily *family = &above->open.family;
+	TreeRow *row = visit->open.family.parent;
+	TreeFit fit;
+
+	if (forest->shape.max_depth != 0 && family->depth > forest->shape.max_depth)
+		tree_raise_too_deep(forest->rel, walk->tree, row, family->depth);
+	tree_position_copy(walk->tree, &visit->was, &row->position);
+	fit = walk->encoding->place(family, row);
+	if (fit != TREE_FITS && fit != TREE_FITS_CLAIMED)
+		tree_raise_misfit(forest->rel, walk->tree, row, family->depth, fit);
+
+	visit->vacant = fit == TREE_FITS_CLAIMED || above->vacant;
+	visit->moved = (row->flags & (ROW_STAYS | ROW_REBUILD)) != ROW_STAYS ||
+				   walk->encoding->moved(&visit->was, &row->position);
+	if (walk->encoding->equal(&visit->was, &row->position))
+		tree_position_copy(walk->tree, &row->position, &visit->was);
+	else
+		tree_position_keep(walk->tree, &forest->arena, &row->position);
+
+	visit->carried =
+		walk->tree->rules.ntotals > 0 && SAFEGUARD(LOCK_SUBTREE) &&
+		(above->carried || ((row->flags & ROW_CHANGED) &&
+							(tree_forest_arrival(forest, row)->what &
+							 (CHANGE_INSERTED | CHANGE_MOVED | CHANGE_VACATED))));
+	if (walk->inheritance != NULL &&
+		(forest->reader == NULL || above->inherited.changed ||
+		 (row->flags & (ROW_CHANGED | ROW_REBUILD))))
+		tree_inheritance_compute(walk->inheritance, row, &visit->inherited,
+								 family->parent, &above->inherited);
+}
+
+/* Is the stored position missing, other than the new one, or in other dimensions? */
+static bool
+changes_position(Walk *walk, const Visit *visit)
+{
+	const TreeRow *row = visit->open.family.parent;
+
+	return (row->flags & (ROW_PLACED | ROW_AT_SPARE)) != ROW_PLACED ||
+		   !walk->encoding->equal(&visit->was, &row->position) ||
+		   walk->forest->shape.max_depth != walk->tree->options.shape.max_depth ||
+		   walk->forest->shape.max_children != walk->tree->options.shape.max_children;
+}
+
+static bool
+must_write(Walk *walk, const Visit *visit)
+{
+	return visit->inherited.changed || changes_position(walk, visit);
+}
+
+/*
+ * Once for each visit.  A whole table is locked already, and so is a row of our
+ * making.
+ */
+static TreeLocked
+lock_visited(Walk *walk, Visit *visit)
+{
+	TreeRow *row = visit->open.family.parent;
+
+	if (visit->locked || walk->forest->reader == NULL ||
+		(row->flags & (ROW_PRIVATE | ROW_FRESH)))
+		return TREE_LOCKED;
+	visit->locked = true;
+	return tree_lock_row(walk->forest->reader, row, reaches_below(visit));
+}
+
+/* False if another transaction has taken the row out of the family meanwhile. */
+static bool
+place_and_lock(Walk *walk, Visit *above, Visit *visit)
+{
+	TreeRow *row = visit->open.family.parent;
+	TreeRow *parent = above->open.family.parent;
+	TreeLocked locked = TREE_LOCKED;
+	bool as_mover;
+
+	place(walk, above, visit);
+	/* Whoever changes a child's own inputs relies on this lock alone (README). */
+	if (reaches_below(visit) || must_write(walk, visit) || above->inherited.changed)
+		locked = lock_visited(walk, visit);
+	if (locked != TREE_LOCKED_NEWER)
+		return locked == TREE_LOCKED;
+
+	if (!tree_slot_is_child(walk->tree, walk->forest->reader->slot, parent))
+		return false;
+	tree_forest_reread(walk->forest, row);
+	as_mover = reaches_below(visit);
+	place(walk, above, visit);
+	/* It is ours by now, so this finds the same version. */
+	if (reaches_below(visit) && !as_mover)
+		(void) tree_lock_row(walk->forest->reader, row, true);
+	return true;
+}
+
+/*
+ * Hand the row to the writer if it differs from what is stored, now or after
+ * the walk.
+ */
+static void
+write_visited(Walk *walk, Visit *visit)
+{
+	TreeRow *row = visit->open.family.parent;
+	NullableDatum *inherited =
+		visit->inherited.changed ? visit->inherited.values : NULL;
+	TreeLocked locked;
+
+	if (walk->writer == NULL || !must_write(walk, visit))
+		return;
+
+	/* Only its children have changed it, and we have their turn: its position holds. */
+	locked = lock_visited(walk, visit);
+	if (locked == TREE_LOCKED_NEWER)
+		row->tid = walk->forest->reader->slot->tts_tid;
+	if (locked == TREE_DELETED)
+		return;
+	if (visit->vacant || walk->forest->reader == NULL || !changes_position(walk, visit))
+	{
+		bool stored =
+			tree_writer_put_inherited(walk->writer, row, inherited,
+									  visit->vacant || !changes_position(walk, visit));
+
+		/* Another unique index has held it up, and its claim ends with the next. */
+		if (!stored && visit->vacant && visit->up->open.claim != NULL)
+			exclude_others(walk, visit->up);
+		return;
+	}
+
+	/* Its place may lie below a row that is still to be locked, where others write. */
+	MemoryContextSwitchTo(walk->forest->context);
+	if (inherited != NULL)
+		inherited = tree_inherited_copy(walk->tree, walk->forest->rel, inherited,
+										walk->forest->context);
+	walk->held_back = lappend(lappend(walk->held_back, row), inherited);
+	MemoryContextSwitchTo(walk->scratch);
+}
+
+static Visit *
+visit_below(Walk *walk, Visit *above, TreeRow *row)
+{
+	Visit *visit = above->down;
+
+	if (visit == NULL)
+		visit = above->down =
+			MemoryContextAllocZero(walk->forest->context, sizeof(Visit));
+	if (visit->inherited.values != NULL)
+		pfree(visit->inherited.values);
+	*visit = (Visit){.up = above, .down = visit->down};
+	visit->open.family.parent = row;
+	visit->open.family.depth = above->open.family.depth + 1;
+	return visit;
+}
+
+/* Place the next child.  Returns its visit if the walk goes below it, else this one. */
+static Visit *
+step(Walk *walk, Visit *above)
+{
+	TreeRow *row = above->cursor;
+	Visit *visit = visit_below(walk, above, row);
+	bool descends;
+
+	above->cursor = row->next;
+	if (!place_and_lock(walk, above, visit))
+		return above;
+	above->open.family.previous = row;
+	above->open.family.count++;
+	descends = walk->forest->reader == NULL || reaches_below(visit) ||
+			   row->children != NULL || (row->flags & ROW_REARRANGED);
+
+	/* A claim lasts until the next, so a row is written as soon as it is known. */
+	if (!descends || walk->encoding->finish == NULL)
+		write_visited(walk, visit);
+	if (!descends)
+		return above;
+	open_family(walk, visit);
+	return visit;
+}
+
+/* Depth first, with the path kept in Visits and not on the stack. */
+static void
+walk_scope(Walk *walk, Visit *outside, TreeRow *top)
+{
+	Visit *visit = visit_below(walk, outside, top);
+
+	tree_position_copy(walk->tree, &visit->was, &top->position);
+	open_family(walk, visit);
+	while (visit != outside)
+	{
+		MemoryContextReset(walk->scratch);
+		if (visit->cursor != NULL)
+		{
+			tree_forest_progress(walk->forest, "numbered", ++walk->done);
+			visit = step(walk, visit);
+			continue;
+		}
+		if (walk->encoding->finish != NULL)
+		{
+			walk->encoding->finish(&visit->open.family);
+			if (visit->up != outside)
+				write_visited(walk, visit);
+		}
+		visit = visit->up;
+	}
+}
+
+void
+tree_walk(TreeForest *forest, TreeWriter *writer)
+{
+	Walk walk = {.forest = forest,
+				 .tree = forest->tree,
+				 .encoding = forest->tree->options.encoding,
+				 .writer = writer};
+	Visit outside = {0};
+	MemoryContext caller;
+	ListCell *cell;
+
+	walk.scratch = AllocSetContextCreate(forest->context, "nested_tree walk",
+										 ALLOCSET_DEFAULT_SIZES);
+	if (writer != NULL)
+		walk.inheritance = tree_inheritance_open(forest);
+	caller = MemoryContextSwitchTo(walk.scratch);
+	foreach(cell, forest->tops)
+		walk_scope(&walk, &outside, lfirst(cell));
+	MemoryContextSwitchTo(caller);
+	tree_release_claim(&walk.claim);
+	tree_inheritance_close(walk.inheritance);
+	for (int i = 0; i < list_length(walk.held_back); i += 2)
+		tree_writer_put_inherited(writer, list_nth(walk.held_back, i),
+								  list_nth(walk.held_back, i + 1), false);
+}

@@ -1,0 +1,33 @@
+/*
+ * inherited.h
+ *	  The values of a row's inherited columns, in the order of tree->rules.inherited.
+ */
+#ifndef NT_ROWS_INHERITED_H
+#define NT_ROWS_INHERITED_H
+
+#include "executor/tuptable.h"
+
+#include "catalog/tree.h"
+
+/* An array in the current memory context, whose values point into the slot. */
+extern NullableDatum *tree_inherited_read(const Tree *tree, TupleTableSlot *slot);
+/* A copy of such an array and its values, in one chunk. */
+extern NullableDatum *tree_inherited_copy(const Tree *tree, Relation rel,
+										  const NullableDatum *values,
+										  MemoryContext context);
+
+/* Does the row hold this value in that inherited column, bit for bit? */
+extern bool tree_inherited_holds(const Tree *tree, TupleTableSlot *slot, int column,
+								 NullableDatum value);
+/* ... and in all of them? */
+extern bool tree_inherited_match(const Tree *tree, TupleTableSlot *slot,
+								 const NullableDatum *values);
+
+/* Do two versions of a row differ in an inherited column? */
+extern bool tree_inherited_changed(const Tree *tree, TupleTableSlot *before,
+								   TupleTableSlot *after);
+/* ... or in a column that those are computed from? */
+extern bool tree_inherited_inputs_changed(const Tree *tree, TupleTableSlot *before,
+										  TupleTableSlot *after);
+
+#endif

@@ -1,0 +1,36 @@
+/*
+ * command_locks.h
+ *	  Taking all the table locks of a command together, before it does any work.
+ */
+#ifndef NT_SCHEMA_COMMAND_LOCKS_H
+#define NT_SCHEMA_COMMAND_LOCKS_H
+
+#include "fmgr.h"
+#include "storage/lockdefs.h"
+#include "utils/relcache.h"
+
+/* Tables in the order in which to lock them, each with the strongest mode asked for. */
+typedef struct TreeLockPlan TreeLockPlan;
+
+/*
+ * Lists the locks that a command needs, given its table as it is now.  It is called at
+ * least twice, may take a reader's locks, and must change nothing.
+ */
+typedef void (*TreeLockPlanner)(TreeLockPlan *plan, Relation rel,
+								FunctionCallInfo fcinfo);
+
+/* Add a table at the end of the plan, or strengthen its lock where it stands. */
+extern void tree_plan_lock(TreeLockPlan *plan, Oid relid, LOCKMODE mode);
+/* The same for a table and its partitions, parents first. */
+extern void tree_plan_levels(TreeLockPlan *plan, Oid relid, LOCKMODE mode);
+/* The same for a source, which moves to the front: its writers lock the tree next. */
+extern void tree_plan_source(TreeLockPlan *plan, Oid relid, LOCKMODE mode);
+
+/*
+ * Like tree_open_owned, but with all the locks of a plan.  The plan is still right once
+ * they are held.
+ */
+extern Relation tree_open_for_command(FunctionCallInfo fcinfo, const char *function,
+									  TreeLockPlanner planner);
+
+#endif

@@ -1,0 +1,36 @@
+/*
+ * total_parts.h
+ *	  The side table and the triggers that totals stand on.
+ *
+ * These run DDL as the caller.  The tables are locked, and none of them is open.
+ */
+#ifndef NT_SCHEMA_TOTAL_PARTS_H
+#define NT_SCHEMA_TOTAL_PARTS_H
+
+#include "catalog/rule_store.h"
+#include "catalog/tree.h"
+
+/* A side table with this key, as TREE_KEY_*, and no total yet. */
+extern Oid tree_side_create(const Tree *tree, List *shape);
+/* Add the column for a total. */
+extern AttrNumber tree_side_add_column(Oid side, Oid schema, const char *name);
+
+/*
+ * Add whatever a total lacks: triggers, and the side table's owner and protection.
+ * Returns whether one of the triggers is also needed by the totals that "tree"
+ * describes, which may then have missed writes.
+ */
+extern bool tree_total_complete(const TreeRule *rule, const Tree *tree);
+/* The same for one leaf of a table that has totals. */
+extern bool tree_total_complete_leaf(Oid leaf, Oid schema);
+/* Would that alter the side table, and so lock out its readers? */
+extern bool tree_total_alters_side(const TreeRule *rule, Oid root);
+
+/* Like tree_totals_trigger, for a table that is not open. */
+extern const Trigger *tree_total_find_trigger(Oid relid, const char *job, Oid from);
+/* One of the extension's; 0 in a catalog that is older than it. */
+extern Oid tree_trigger_function(Oid schema, const char *name);
+/* The tables that have a trigger whose column in pg_trigger holds this OID. */
+extern List *tree_tables_with_trigger(AttrNumber column, Oid value);
+
+#endif

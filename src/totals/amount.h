@@ -1,0 +1,26 @@
+/*
+ * amount.h
+ *	  Exact sums, in machine integers for as long as those will do.
+ */
+#ifndef NT_TOTALS_AMOUNT_H
+#define NT_TOTALS_AMOUNT_H
+
+#include "utils/numeric.h"
+
+/* The sum of its two parts.  All zeros is 0. */
+typedef struct TreeAmount
+{
+	int64 small;
+	Numeric large; /* or NULL; never changed in place, so amounts may share one */
+} TreeAmount;
+
+/* Add or subtract, as the sign is 1 or -1.  Allocates in the current context. */
+extern void tree_amount_add(TreeAmount *sum, TreeAmount term, int sign);
+/* Add to a sum that shares its large part with none, so that memory does not grow. */
+extern void tree_amount_accumulate(TreeAmount *sum, TreeAmount term,
+								   MemoryContext scratch);
+extern bool tree_amount_is_zero(TreeAmount amount);
+extern bool tree_amounts_are_zero(const TreeAmount *amounts, int count);
+extern Numeric tree_amount_numeric(TreeAmount amount);
+
+#endif

@@ -1,0 +1,79 @@
+/*
+ * numbers.c
+ *	  The numbers that tell a key's slots apart.
+ *
+ * They are random, since any count would make writers wait for each other.  But a slot
+ * that one transaction writes again and again gets consecutive ones, a "run", so that
+ * the transaction's own reads can skip the versions that it has left behind.  No other
+ * slot lies within a run: each number of it is in the unique index, and whoever else
+ * inserts one of them waits until we end.
+ */
+#include "postgres.h"
+
+#include "access/xact.h"
+#include "common/pg_prng.h"
+#include "totals/numbers.h"
+
+typedef struct Run
+{
+	FullTransactionId transaction;
+	int64 first;
+	int64 last;
+} Run;
+
+/* Keys that share a place here make each other's runs short, and nothing worse. */
+static Run runs[4096];
+
+/* NULL if this transaction has made none. */
+static Run *
+current_run(uint32 hash)
+{
+	Run *run = &runs[hash % lengthof(runs)];
+
+	return FullTransactionIdIsValid(run->transaction) &&
+				   FullTransactionIdEquals(run->transaction,
+										   GetTopFullTransactionIdIfAny())
+			   ? run
+			   : NULL;
+}
+
+static bool
+run_contains(const Run *run, int64 number)
+{
+	return run != NULL && run->first <= number && number <= run->last;
+}
+
+int64
+tree_number_new(void)
+{
+	return pg_prng_int64(&pg_global_prng_state);
+}
+
+/* After a rollback, a run goes on from the number that the slot has again. */
+int64
+tree_number_after(uint32 hash, int64 number)
+{
+	Run *run = current_run(hash);
+
+	if (run_contains(run, number) && number < PG_INT64_MAX)
+		return run->last = number + 1;
+	number = tree_number_new();
+	runs[hash % lengthof(runs)] = (Run){GetTopFullTransactionId(), number, number};
+	return number;
+}
+
+bool
+tree_number_has_run(uint32 hash)
+{
+	const Run *run = current_run(hash);
+
+	return run != NULL && run->last > run->first;
+}
+
+int64
+tree_number_run_start(uint32 hash, int64 number)
+{
+	const Run *run = current_run(hash);
+
+	return run_contains(run, number) ? run->first : number;
+}

@@ -1,0 +1,581 @@
+/*
+ * recount.c
+ *	  Computing totals and inherited columns afresh, to check them or to mend them.
+ *
+ * Memory goes by the number of rows that have anything below them.
+ */
+#include "postgres.h"
+
+#include "access/genam.h"
+#include "access/htup_details.h"
+#include "access/table.h"
+#include "access/tableam.h"
+#include "catalog/partition_bounds.h"
+#include "executor/executor.h"
+#include "miscadmin.h"
+#include "rows/inherited.h"
+#include "rows/report.h"
+#include "rules/inherit.h"
+#include "storage/lmgr.h"
+#include "totals/ledger.h"
+#include "totals/parking.h"
+#include "totals/recount.h"
+#include "totals/replica.h"
+#include "totals/sums.h"
+#include "totals/totals.h"
+#include "utils/builtins.h"
+#include "utils/memutils.h"
+#include "utils/snapmgr.h"
+
+typedef struct Recount
+{
+	Tree *tree;	  /* the root's */
+	List *leaves; /* sorted by OID */
+	bool whole;	  /* are those all? */
+	List *names;  /* of the totals to count; NIL for all */
+	bool *wanted; /* the same, for each total */
+	TreeSums *sums;
+	TreeSlots *slots;
+	TreeView view;
+} Recount;
+
+/* A scan of a whole table. */
+typedef struct WholeScan
+{
+	const TreeView *view;
+	TableScanDesc scan;
+	TupleTableSlot *slot;
+	int seen; /* how the view sees the row in the slot */
+} WholeScan;
+
+static Snapshot
+snapshot_to_scan(const TreeView *view)
+{
+	return view->latest ? SnapshotAny : view->snapshot;
+}
+
+static WholeScan
+begin_scan(Relation rel, const TreeView *view)
+{
+	return (WholeScan){.view = view,
+					   .scan = table_beginscan(rel, snapshot_to_scan(view), 0, NULL),
+					   .slot = table_slot_create(rel, NULL)};
+}
+
+/* Fetch the next row that either of the view's snapshots sees, or end the scan. */
+static bool
+next_row(WholeScan *scan)
+{
+	while (table_scan_getnextslot(scan->scan, ForwardScanDirection, scan->slot))
+	{
+		CHECK_FOR_INTERRUPTS();
+		scan->seen = tree_view_sees(scan->view, scan->scan->rs_rd, scan->slot);
+		if (scan->seen != 0)
+			return true;
+	}
+	ExecDropSingleTupleTableSlot(scan->slot);
+	table_endscan(scan->scan);
+	return false;
+}
+
+/*
+ * A snapshot that is older than our locks may miss rows, or show some that are gone.
+ * That matters only for those that we count: others are being written all the time.
+ */
+static void
+require_current(Relation rel, int seen)
+{
+	if (seen != SEEN_BOTH)
+		tree_raise_conflict(rel);
+}
+
+static int
+compare_with_cell(const void *relid, const void *cell)
+{
+	return list_oid_cmp(&list_make_oid_cell(*(const Oid *) relid), cell);
+}
+
+static bool
+lies_in_leaves(Recount *recount, const Datum *key)
+{
+	Oid leaf;
+
+	if (recount->whole)
+		return true;
+	leaf = tree_sums_route(recount->sums, key);
+	return recount->leaves != NIL &&
+		   bsearch(&leaf, list_head(recount->leaves), list_length(recount->leaves),
+				   sizeof(ListCell), compare_with_cell) != NULL;
+}
+
+/* Whoever owns a tree can store a rule on it that names any table as its source. */
+static void
+require_readable(const Recount *recount, const TreeRule *rule)
+{
+	if (!tree_may_read_source(rule, recount->sums->root->rd_rel->relowner))
+		ereport(
+			ERROR, errcode(ERRCODE_INSUFFICIENT_PRIVILEGE),
+			errmsg("the owner of table \"%s\" cannot read all of the source of total "
+				   "\"%s\"",
+				   RelationGetRelationName(recount->sums->root), rule->name),
+			errhint("Give both tables the same owner."));
+}
+
+/* One total that a scan computes. */
+typedef struct Tally
+{
+	TreeRule *rule; /* with the columns of the table that is scanned */
+	int total;
+	List *columns; /* that hold the key under which a row counts */
+	TreeFormula formula;
+} Tally;
+
+static List *
+add_tally(List *tallies, TreeRule *rule, int total, Relation rel, const Tree *tree)
+{
+	Tally *tally = palloc(sizeof(Tally));
+
+	*tally = (Tally){rule, total,
+					 OidIsValid(rule->source)
+						 ? rule->source_key
+						 : tree_key_columns(tree, tree->rules.key, true),
+					 tree_formula_open(rule, rel, tree)};
+	return lappend(tallies, tally);
+}
+
+/* A root's value counts nowhere, but is computed so that a bad one is refused. */
+static void
+count_row(Recount *recount, const Tally *tally, const WholeScan *scan,
+		  ExprContext *context)
+{
+	Datum key[TREE_MAX_KEY];
+	bool has_key = tree_key_read(scan->slot, tally->columns, key);
+	TreeAmount value;
+
+	if (OidIsValid(tally->rule->source) && (!has_key || !lies_in_leaves(recount, key)))
+		return;
+	require_current(scan->scan->rs_rd, scan->seen);
+	ResetExprContext(context);
+	value = tree_total_value(&tally->formula, context, scan->slot);
+	if (has_key)
+		tree_amount_accumulate(
+			&tree_sums_enter(recount->sums, key)->amounts[tally->total], value,
+			context->ecxt_per_tuple_memory);
+}
+
+/* One scan of a leaf or of a source serves all the totals that read it. */
+static void
+count_table(Recount *recount, Relation rel, List *tallies)
+{
+	ExprContext *context;
+	WholeScan scan;
+	ListCell *cell;
+
+	if (tallies == NIL)
+		return;
+	context = CreateStandaloneExprContext();
+	scan = begin_scan(rel, &recount->view);
+	for (int64 count = 0; next_row(&scan); count++)
+		foreach(cell, tallies)
+		{
+			const Tally *tally = lfirst(cell);
+
+			if (count == 0 && OidIsValid(tally->rule->source))
+				require_readable(recount, tally->rule);
+			count_row(recount, tally, &scan, context);
+		}
+	FreeExprContext(context, true);
+}
+
+static void
+count_source(Recount *recount, Oid relid)
+{
+	Relation source = tree_open(relid, AccessShareLock);
+	List *tallies = NIL;
+	ListCell *cell;
+
+	foreach(cell, recount->tree->rules.totals)
+	{
+		TreeRule *rule = lfirst(cell);
+		int total = foreach_current_index(cell);
+
+		if (!recount->wanted[total] || rule->source != relid)
+			continue;
+		tree_total_bind_source(rule, source, recount->tree);
+		tallies = add_tally(tallies, rule, total, source, recount->tree);
+	}
+	count_table(recount, source, tallies);
+	table_close(source, NoLock);
+}
+
+static void
+count_leaf(Recount *recount, Oid relid)
+{
+	Relation leaf = tree_open(relid, AccessShareLock);
+	Tree *tree = tree_lookup(leaf);
+	List *tallies = NIL;
+	ListCell *cell;
+
+	foreach(cell, recount->tree->rules.totals)
+	{
+		const TreeRule *rule = lfirst(cell);
+		int total = foreach_current_index(cell);
+		TreeRule *own;
+
+		if (tree == NULL || !recount->wanted[total] || OidIsValid(rule->source))
+			continue;
+		own = tree_rule_named(tree->rules.totals, RULE_TOTAL, rule->name);
+		if (own != NULL)
+			tallies = add_tally(tallies, own, total, leaf, tree);
+	}
+	count_table(recount, leaf, tallies);
+	table_close(leaf, NoLock);
+}
+
+static bool
+has_wanted_sum(const Recount *recount, TupleTableSlot *row)
+{
+	ListCell *cell;
+
+	foreach(cell, recount->tree->rules.totals)
+		if (recount->wanted[foreach_current_index(cell)] &&
+			!slot_attisnull(row, ((TreeRule *) lfirst(cell))->column))
+			return true;
+	return false;
+}
+
+/* No slot has a sum for a new total, so counting one takes nothing from them. */
+static void
+read_slot(Recount *recount, TupleTableSlot *row, int seen)
+{
+	Datum key[TREE_MAX_KEY];
+	TreeSum *sum;
+
+	if (!tree_key_read(row, recount->slots->probe->columns, key) ||
+		!lies_in_leaves(recount, key))
+		return;
+	require_current(recount->slots->rel, seen);
+	if (recount->names != NIL && !has_wanted_sum(recount, row))
+		return;
+	sum = tree_sums_enter(recount->sums, key);
+	if (sum->stored == NULL)
+		sum->stored = palloc0(recount->tree->rules.ntotals * sizeof(TreeAmount));
+	tree_slots_take(recount->slots, row, 1, sum->stored);
+}
+
+static void
+read_slots_in_range(Recount *recount, TreeKeyRange *range)
+{
+	Relation side = recount->slots->rel;
+	TupleTableSlot *row = table_slot_create(side, NULL);
+	IndexScanDesc scan = index_beginscan(side, recount->slots->probe->index,
+										 snapshot_to_scan(&recount->view),
+#if PG_VERSION_NUM >= 180000
+										 NULL,
+#endif
+										 range->nconditions, 0);
+
+	index_rescan(scan, range->conditions, range->nconditions, NULL, 0);
+	while (index_getnext_slot(scan, ForwardScanDirection, row))
+	{
+		int seen = tree_view_sees(&recount->view, side, row);
+
+		CHECK_FOR_INTERRUPTS();
+		if (seen != 0)
+			read_slot(recount, row, seen);
+	}
+	index_endscan(scan);
+	ExecDropSingleTupleTableSlot(row);
+}
+
+/* The slots of one partition are found by index, if its bounds allow that. */
+static void
+read_slots(Recount *recount)
+{
+	const TreeProbe *probe = recount->slots->probe;
+	const TreeKey *first =
+		&recount->tree->keys[list_nth_int(probe->shape, probe->parts[0])];
+	List *ranges = NIL;
+	ListCell *cell;
+	WholeScan scan;
+
+	if (!recount->whole && list_length(recount->leaves) == 1)
+		ranges =
+			tree_partition_ranges(recount->sums->root, linitial_oid(recount->leaves),
+								  first->attnum, probe->index);
+	foreach(cell, ranges)
+		read_slots_in_range(recount, lfirst(cell));
+	if (ranges != NIL)
+		return;
+	for (scan = begin_scan(probe->rel, &recount->view); next_row(&scan);)
+		read_slot(recount, scan.slot, scan.seen);
+}
+
+/* Leaves in each entry what should be stored for the wanted totals, and what is. */
+static void
+count_all(Recount *recount)
+{
+	List *sources = NIL;
+	ListCell *cell;
+
+	recount->wanted = palloc(recount->tree->rules.ntotals * sizeof(bool));
+	foreach(cell, recount->tree->rules.totals)
+	{
+		const TreeRule *rule = lfirst(cell);
+		bool wanted = recount->names == NIL ||
+					  list_member(recount->names, makeString((char *) rule->name));
+
+		recount->wanted[foreach_current_index(cell)] = wanted;
+		if (wanted && OidIsValid(rule->source))
+			sources = list_append_unique_oid(sources, rule->source);
+	}
+	foreach(cell, recount->leaves)
+		count_leaf(recount, lfirst_oid(cell));
+	foreach(cell, sources)
+		count_source(recount, lfirst_oid(cell));
+	tree_sums_climb(recount->sums, &recount->view);
+
+	read_slots(recount);
+	foreach(cell, recount->sums->all)
+		if (((TreeSum *) lfirst(cell))->presence == KEY_NOT_SOUGHT)
+			tree_sums_seek(recount->sums, lfirst(cell), &recount->view);
+}
+
+/* Open a root and describe it; NULL if it has no totals. */
+static Relation
+open_root(Recount *recount, Oid root)
+{
+	Relation rel = tree_open(root, AccessShareLock);
+
+	recount->tree = tree_lookup(rel);
+	if (recount->tree != NULL && recount->tree->rules.ntotals > 0)
+		return rel;
+	table_close(rel, NoLock);
+	return NULL;
+}
+
+/* This switches to a memory context that lasts as long as the recount. */
+static void
+begin_recount(Recount *recount, Relation root, List *leaves, LOCKMODE mode)
+{
+	recount->sums = tree_sums_create(root, recount->tree);
+	MemoryContextSwitchTo(recount->sums->context);
+	recount->leaves = recount->whole
+						  ? tree_stored_leaves(RelationGetRelid(root), AccessShareLock)
+						  : list_copy(leaves);
+	list_sort(recount->leaves, list_oid_cmp);
+	recount->slots = tree_slots_open(recount->tree, mode);
+}
+
+static void
+end_recount(Recount *recount, MemoryContext caller)
+{
+	Relation root = recount->sums->root;
+
+	tree_slots_close(recount->slots);
+	MemoryContextSwitchTo(caller);
+	tree_sums_free(recount->sums);
+	table_close(root, NoLock);
+}
+
+/* Under a deferred key, the row that a source references may yet come. */
+static void
+keep_pending(Recount *recount, const TreeSum *sum)
+{
+	ListCell *cell;
+
+	foreach(cell, recount->tree->rules.totals)
+	{
+		const TreeRule *rule = lfirst(cell);
+		TreeEntry entry = {.kind = ENTRY_REFERENCE,
+						   .sign = 1,
+						   .column = rule->column,
+						   .amount = sum->amounts[foreach_current_index(cell)]};
+
+		if (OidIsValid(rule->source) && !tree_amount_is_zero(entry.amount))
+			tree_ledger_add(tree_ledger(recount->tree), recount->tree, &entry,
+							sum->key);
+	}
+}
+
+/* Returns whether a row's totals changed. */
+static bool
+mend_key(Recount *recount, TreeSum *sum)
+{
+	int ntotals = recount->tree->rules.ntotals;
+
+	if (sum->presence == KEY_MISSING)
+	{
+		tree_slots_clear(recount->slots, sum->key, &recount->view);
+		keep_pending(recount, sum);
+		return false;
+	}
+	for (int i = 0; sum->stored != NULL && i < ntotals; i++)
+		if (recount->wanted[i])
+			tree_amount_add(&sum->amounts[i], sum->stored[i], -1);
+	if (tree_amounts_are_zero(sum->amounts, ntotals))
+		return false;
+	tree_slots_add(recount->slots, sum->key, sum->amounts, &recount->view);
+	return true;
+}
+
+bool
+tree_totals_are_pending(const Tree *tree)
+{
+	TreeLedger *ledger = tree_ledger(tree);
+
+	tree_unpark_all(ledger);
+	return ledger->count > ledger->settled;
+}
+
+/*
+ * Whoever writes a slot holds two locks until it commits: ROW SHARE or more on the leaf
+ * of its key, and ROW EXCLUSIVE on the side table.  We exclude the first for some
+ * leaves, and the second for all.  Either way, what has been committed is in the slots
+ * that we count, and the rest will be added.
+ */
+int64
+tree_totals_mend(Oid root, List *leaves, List *names)
+{
+	MemoryContext caller = CurrentMemoryContext;
+	Recount recount = {.whole = leaves == NIL, .names = names};
+	int64 changed = 0;
+	bool pending;
+	LOCKMODE mode;
+	Relation rel;
+	ListCell *cell;
+
+	if (tree_replica_skips_count(root) || (rel = open_root(&recount, root)) == NULL)
+		return 0;
+
+	/* What is pending can only be made void as a whole, so all must then be counted. */
+	pending = tree_totals_are_pending(recount.tree);
+	if (pending)
+		recount.names = NIL;
+	recount.whole |= pending || !recount.tree->partitioned;
+	mode = recount.whole ? ExclusiveLock : RowExclusiveLock;
+	foreach(cell, leaves)
+		LockRelationOid(lfirst_oid(cell), ExclusiveLock);
+	recount.tree = tree_slots_lock(rel, recount.tree, mode);
+	begin_recount(&recount, rel, leaves, mode);
+	if (pending)
+		tree_ledger_advance(tree_ledger(recount.tree));
+	recount.view = tree_view_open();
+	count_all(&recount);
+	foreach(cell, tree_sums_sorted(recount.sums))
+		changed += mend_key(&recount, lfirst(cell));
+	tree_view_close(recount.view);
+	end_recount(&recount, caller);
+	return changed;
+}
+
+static const char *
+amount_text(TreeAmount amount)
+{
+	return DatumGetCString(
+		DirectFunctionCall1(numeric_out, NumericGetDatum(tree_amount_numeric(amount))));
+}
+
+static void
+verify_key(Recount *recount, const TreeSum *sum, TreeWrongValue report, void *context)
+{
+	ListCell *cell;
+
+	/* A missing parent and a cycle are reported as such. */
+	if (sum->children > 0 ||
+		(sum->presence == KEY_MISSING &&
+		 (sum->stored == NULL || tree_sums_may_be_stale(recount->sums))))
+		return;
+	foreach(cell, recount->tree->rules.totals)
+	{
+		const TreeRule *rule = lfirst(cell);
+		int total = foreach_current_index(cell);
+		TreeAmount excess = sum->stored ? sum->stored[total] : (TreeAmount){0};
+
+		tree_amount_add(&excess, sum->amounts[total], -1);
+		if (!recount->wanted[total] || tree_amount_is_zero(excess))
+			continue;
+		tree_slots_require_older(recount->slots->rel, recount->view.snapshot);
+		report(context, recount->tree->rules.key, sum->key, "wrong total",
+			   psprintf("Total \"%s\" is off by %s.", rule->name, amount_text(excess)));
+	}
+}
+
+void
+tree_totals_verify(Oid root, Oid level, List *names, TreeWrongValue report,
+				   void *context)
+{
+	MemoryContext caller = CurrentMemoryContext;
+	Recount recount = {.names = names, .view = {.snapshot = GetActiveSnapshot()}};
+	Relation rel;
+	ListCell *cell;
+
+	if (names == NIL || (rel = open_root(&recount, root)) == NULL)
+		return;
+	recount.whole = level == root;
+	begin_recount(&recount, rel,
+				  recount.whole ? NIL : tree_stored_leaves(level, AccessShareLock),
+				  AccessShareLock);
+	count_all(&recount);
+	foreach(cell, tree_sums_sorted(recount.sums))
+		verify_key(&recount, lfirst(cell), report, context);
+	end_recount(&recount, caller);
+}
+
+/* What a row should hold, by its parent's values; false if that is missing. */
+static bool
+expect_inherited(TreeInheritor *inheritor, TreeProbe *parents, const WholeScan *scan,
+				 NullableDatum *values)
+{
+	Tree *tree = parents->tree;
+	Datum key[TREE_MAX_KEY];
+	bool is_root =
+		!tree_key_read(scan->slot, tree_key_columns(tree, parents->shape, true), key);
+
+	if (!is_root)
+	{
+		tree_probe_start(parents, key, scan->view);
+		if (tree_probe_next(parents) == 0)
+			return false;
+	}
+	tree_inherit(inheritor, scan->slot,
+				 is_root ? NULL : tree_inherited_read(tree, parents->slot), values);
+	return true;
+}
+
+/* Each row is judged by its parent, so one fault makes few reports. */
+void
+tree_inherited_verify(Relation rel, Tree *tree, TreeWrongValue report, void *context)
+{
+	NullableDatum *values = palloc(tree->rules.ninherited * sizeof(NullableDatum));
+	TreeInheritor *inheritor = tree_inheritor_open(rel, tree);
+	TreeView view = {.snapshot = GetActiveSnapshot()};
+	MemoryContext scratch = AllocSetContextCreate(
+		CurrentMemoryContext, "nested_tree check", ALLOCSET_DEFAULT_SIZES);
+	MemoryContext caller = CurrentMemoryContext;
+	List *shape = NIL;
+	TreeProbe *parents;
+	WholeScan scan;
+
+	for (int i = 0; i < tree->options.nscope; i++)
+		shape = lappend_int(shape, TREE_KEY_SCOPE + i);
+	shape = lappend_int(shape, TREE_KEY_ID);
+	parents = tree_probe_rows(rel, tree, shape);
+	for (scan = begin_scan(rel, &view); next_row(&scan); MemoryContextSwitchTo(caller))
+	{
+		Datum key[TREE_MAX_KEY];
+
+		MemoryContextReset(scratch);
+		MemoryContextSwitchTo(scratch);
+		if (!expect_inherited(inheritor, parents, &scan, values) ||
+			!tree_key_read(scan.slot, parents->columns, key))
+			continue;
+		for (int i = 0; i < tree->rules.ninherited; i++)
+			if (!tree_inherited_holds(tree, scan.slot, i, values[i]))
+				report(context, shape, key, "wrong inherited",
+					   psprintf("Column \"%s\" is not what its rule gives.",
+								tree_column_name(rel, tree->rules.inherited[i])));
+	}
+	tree_probe_close(parents);
+	MemoryContextDelete(scratch);
+}

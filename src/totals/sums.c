@@ -1,0 +1,331 @@
+/*
+ * sums.c
+ *	  Amounts by key, in memory, and carrying them up the tree.
+ */
+#include "postgres.h"
+
+#include "access/htup_details.h"
+#include "access/table.h"
+#include "access/xact.h"
+#include "locks/lock.h"
+#include "miscadmin.h"
+#include "rows/report.h"
+#include "rows/row.h"
+#include "storage/lmgr.h"
+#include "totals/safeguards.h"
+#include "totals/sums.h"
+#include "utils/memutils.h"
+
+/* A table that holds rows of the tree. */
+typedef struct SumsLeaf
+{
+	Relation rel;
+	TreeProbe *rows; /* NULL if it is a partition that is not attached yet */
+	List *parent_key;
+	TreeReader *reader; /* for pins */
+	struct SumsLeaf *next;
+} SumsLeaf;
+
+static int
+compare_sums(const RBTNode *a, const RBTNode *b, void *sums)
+{
+	Tree *tree = ((TreeSums *) sums)->tree;
+
+	return tree_key_compare(tree, tree->rules.key, ((const TreeSum *) a)->key,
+							((const TreeSum *) b)->key);
+}
+
+static void
+keep_existing(RBTNode *existing, const RBTNode *proposed, void *sums)
+{
+}
+
+static RBTNode *
+allocate_sum(void *sums)
+{
+	return MemoryContextAlloc(((TreeSums *) sums)->context, sizeof(TreeSum));
+}
+
+TreeSums *
+tree_sums_create(Relation root, Tree *tree)
+{
+	MemoryContext context = AllocSetContextCreate(
+		CurrentMemoryContext, "nested_tree sums", ALLOCSET_DEFAULT_SIZES);
+	MemoryContext caller = MemoryContextSwitchTo(context);
+	TreeSums *sums = palloc0(sizeof(TreeSums));
+
+	sums->root = root;
+	sums->tree = tree;
+	sums->context = context;
+	sums->by_key = rbt_create(sizeof(TreeSum), compare_sums, keep_existing,
+							  allocate_sum, NULL, sums);
+	MemoryContextSwitchTo(caller);
+	return sums;
+}
+
+void
+tree_sums_free(TreeSums *sums)
+{
+	for (SumsLeaf *leaf = sums->leaves; leaf != NULL; leaf = leaf->next)
+	{
+		if (leaf->reader != NULL)
+			tree_reader_close(leaf->reader);
+		if (leaf->rows != NULL)
+			tree_probe_close(leaf->rows);
+		table_close(leaf->rel, NoLock);
+	}
+	MemoryContextDelete(sums->context);
+}
+
+TreeSum *
+tree_sums_find(TreeSums *sums, const Datum *key)
+{
+	TreeSum wanted = {.key = key};
+
+	return (TreeSum *) rbt_find(sums->by_key, &wanted.node);
+}
+
+static const Datum *
+copy_key(TreeSums *sums, const Datum *key)
+{
+	List *shape = sums->tree->rules.key;
+	MemoryContext caller = MemoryContextSwitchTo(sums->context);
+	Datum *copy = palloc(list_length(shape) * sizeof(Datum));
+
+	tree_key_copy(sums->tree, shape, key, copy);
+	MemoryContextSwitchTo(caller);
+	return copy;
+}
+
+TreeSum *
+tree_sums_enter(TreeSums *sums, const Datum *key)
+{
+	TreeSum wanted = {.key = key};
+	MemoryContext caller;
+	bool is_new;
+
+	if (sums->last != NULL && compare_sums(&sums->last->node, &wanted.node, sums) == 0)
+		return sums->last;
+	sums->last = (TreeSum *) rbt_insert(sums->by_key, &wanted.node, &is_new);
+	if (!is_new)
+		return sums->last;
+
+	caller = MemoryContextSwitchTo(sums->context);
+	sums->last->key = copy_key(sums, key);
+	sums->last->amounts = palloc0(sums->tree->rules.ntotals * sizeof(TreeAmount));
+	sums->all = lappend(sums->all, sums->last);
+	MemoryContextSwitchTo(caller);
+	return sums->last;
+}
+
+List *
+tree_sums_sorted(TreeSums *sums)
+{
+	RBTreeIterator iterator;
+	List *sorted = NIL;
+	RBTNode *node;
+
+	rbt_begin_iterate(sums->by_key, LeftRightWalk, &iterator);
+	while ((node = rbt_iterate(&iterator)) != NULL)
+		sorted = lappend(sorted, node);
+	return sorted;
+}
+
+/* A row of the root that has only the key's scope, which holds all partition keys. */
+static HeapTuple
+row_in_scope(TreeSums *sums, List *scope, const Datum *key)
+{
+	TupleDesc columns = RelationGetDescr(sums->root);
+	Datum *values = palloc0(columns->natts * sizeof(Datum));
+	bool *isnull = memset(palloc(columns->natts), true, columns->natts);
+	ListCell *cell;
+
+	/* A widened integer is the same datum as a narrow one. */
+	foreach(cell, scope)
+	{
+		int column = sums->tree->keys[lfirst_int(cell)].attnum - 1;
+
+		values[column] = key[foreach_current_index(cell)];
+		isnull[column] = false;
+	}
+	return heap_form_tuple(columns, values, isnull);
+}
+
+Oid
+tree_sums_route(TreeSums *sums, const Datum *key)
+{
+	Tree *tree = sums->tree;
+	List *scope;
+
+	if (!tree->partitioned)
+		return tree->relid;
+	scope = list_copy_head(tree->rules.key, list_length(tree->rules.key) - 1);
+	if (sums->routed.key == NULL ||
+		tree_key_compare(tree, scope, sums->routed.key, key) != 0)
+	{
+		MemoryContext caller;
+		Datum *copy;
+
+		/* Scopes may alternate with every row, so the memory is used again. */
+		if (sums->routing == NULL)
+			sums->routing = AllocSetContextCreate(sums->context, "nested_tree routing",
+												  ALLOCSET_DEFAULT_SIZES);
+		MemoryContextReset(sums->routing);
+		caller = MemoryContextSwitchTo(sums->routing);
+		sums->routed.key = copy = palloc(list_length(scope) * sizeof(Datum));
+		tree_key_copy(tree, scope, key, copy);
+		sums->routed.leaf =
+			tree_route_stored(sums->root, row_in_scope(sums, scope, key));
+		MemoryContextSwitchTo(caller);
+	}
+	list_free(scope);
+	return sums->routed.leaf;
+}
+
+/* NULL if no row can have the entry's key. */
+static SumsLeaf *
+leaf_of(TreeSums *sums, TreeSum *sum)
+{
+	MemoryContext caller;
+	SumsLeaf *leaf;
+	Tree *tree;
+
+	if (!OidIsValid(sum->leaf) &&
+		!OidIsValid(sum->leaf = tree_sums_route(sums, sum->key)))
+		return NULL;
+	for (leaf = sums->leaves; leaf != NULL; leaf = leaf->next)
+		if (RelationGetRelid(leaf->rel) == sum->leaf)
+			return leaf->rows != NULL ? leaf : NULL;
+
+	caller = MemoryContextSwitchTo(sums->context);
+	leaf = palloc0(sizeof(SumsLeaf));
+	leaf->rel = tree_open(sum->leaf, AccessShareLock);
+	leaf->next = sums->leaves;
+	sums->leaves = leaf;
+	tree = tree_lookup(leaf->rel);
+	if (tree != NULL && !tree->partitioned && tree->rules.ntotals > 0)
+	{
+		leaf->rows = tree_probe_rows(leaf->rel, tree, tree->rules.key);
+		leaf->parent_key = tree_key_columns(tree, tree->rules.key, true);
+	}
+	MemoryContextSwitchTo(caller);
+	return leaf->rows != NULL ? leaf : NULL;
+}
+
+/* The key may lack some of the scope, which a row can leave while we wait for it. */
+bool
+tree_sums_pin(TreeSums *sums, TreeSum *sum)
+{
+	SumsLeaf *leaf = leaf_of(sums, sum);
+	MemoryContext caller;
+	TreeArena arena;
+	bool pinned = false;
+
+	if (leaf == NULL || !SAFEGUARD(PIN))
+		return false;
+	caller = MemoryContextSwitchTo(sums->context);
+	if (leaf->reader == NULL)
+	{
+		LockRelation(leaf->rel, RowShareLock);
+		leaf->reader = palloc(sizeof(TreeReader));
+		tree_reader_open(leaf->reader, leaf->rel, tree_get_for_write(leaf->rel), false);
+	}
+	tree_arena_init(&arena, sums->context);
+	while (!pinned)
+	{
+		TreeView view = {.snapshot = leaf->reader->snapshot};
+		TreeRow *row;
+
+		tree_probe_start(leaf->rows, sum->key, &view);
+		if (tree_probe_next(leaf->rows) == 0)
+			break;
+		row = tree_row_read(leaf->reader->tree, &arena, leaf->rows->slot);
+		pinned = tree_hold_parent(leaf->reader, row, TREE_KEY_ID, TREE_TURNS_NONE);
+	}
+	MemoryContextSwitchTo(caller);
+	return pinned;
+}
+
+void
+tree_sums_seek(TreeSums *sums, TreeSum *sum, const TreeView *view)
+{
+	SumsLeaf *leaf = leaf_of(sums, sum);
+	TreeSum *latest_parent = NULL;
+	int found = 0;
+	bool guessed;
+	int seen;
+
+	sum->presence = KEY_MISSING;
+	if (leaf == NULL)
+		return;
+	guessed = sums->guesses && tree_probe_guess(leaf->rows, sum->key, view);
+	if (!guessed)
+		tree_probe_start(leaf->rows, sum->key, view);
+	while (found != SEEN_BOTH &&
+		   (seen = guessed ? SEEN_BOTH : tree_probe_next(leaf->rows)) != 0)
+	{
+		Datum key[TREE_MAX_KEY];
+		TreeSum *parent = tree_key_read(leaf->rows->slot, leaf->parent_key, key)
+							  ? tree_sums_enter(sums, key)
+							  : NULL;
+
+		if (seen & SEEN_NOW)
+			sum->parent = parent;
+		if (seen & SEEN_LATEST)
+			latest_parent = parent;
+		found |= seen;
+	}
+	if (SAFEGUARD(COMPARE_LINKS) && found != 0 &&
+		(found != SEEN_BOTH || sum->parent != latest_parent))
+		tree_raise_conflict(leaf->rel);
+	if (sums->guesses && !guessed && found == SEEN_BOTH)
+		tree_probe_note(leaf->rows, sum->key, &leaf->rows->chain);
+	if (found & SEEN_NOW)
+		sum->presence = KEY_PRESENT;
+	if (sum->parent != NULL)
+	{
+		sum->parent->leaf = sum->leaf;
+		sum->parent->children++;
+	}
+}
+
+/* An entry passes its amounts on once it has its children's, so a cycle never does. */
+void
+tree_sums_climb(TreeSums *sums, const TreeView *view)
+{
+	int ntotals = sums->tree->rules.ntotals;
+	MemoryContext caller = MemoryContextSwitchTo(sums->context);
+	ListCell *cell;
+
+	foreach(cell, sums->all)
+	{
+		TreeSum *sum = lfirst(cell);
+
+		if (sum->presence != KEY_NOT_SOUGHT ||
+			tree_amounts_are_zero(sum->amounts, ntotals))
+			continue;
+		for (; sum != NULL && sum->presence == KEY_NOT_SOUGHT; sum = sum->parent)
+			tree_sums_seek(sums, sum, view);
+	}
+	foreach(cell, sums->all)
+	{
+		for (TreeSum *sum = lfirst(cell); sum->children == 0 && sum->parent != NULL;
+			 sum = sum->parent)
+		{
+			CHECK_FOR_INTERRUPTS();
+			for (int i = 0; i < ntotals; i++)
+				tree_amount_add(&sum->parent->amounts[i], sum->amounts[i], 1);
+			sum->parent->children--;
+			sum->children = -1;
+		}
+	}
+	MemoryContextSwitchTo(caller);
+}
+
+/* A partition can be dropped, and a temporary table emptied at each commit. */
+bool
+tree_sums_may_be_stale(const TreeSums *sums)
+{
+	return sums->tree->partitioned ||
+		   sums->root->rd_rel->relpersistence == RELPERSISTENCE_TEMP;
+}

@@ -1,0 +1,409 @@
+/*
+ * totals.c
+ *	  Settling: from the ledger's pending entries to the side table.
+ *
+ * It runs none of the users' expressions, so a commit can do it.  Their triggers on the
+ * side table fire last, when the ledger is in order again.
+ */
+#include "postgres.h"
+
+#include "access/table.h"
+#include "access/xact.h"
+#include "miscadmin.h"
+#include "totals/collect.h"
+#include "totals/ledger.h"
+#include "totals/parking.h"
+#include "totals/replica.h"
+#include "totals/safeguards.h"
+#include "totals/sums.h"
+#include "totals/totals.h"
+#include "utils/snapmgr.h"
+
+typedef struct Settlement
+{
+	TreeLedger *ledger;
+	Tree *tree;
+	TreeSums *sums;
+	TreeSlots *slots;
+	TreeView view;
+} Settlement;
+
+static bool
+is_link(const TreeEntry *entry)
+{
+	return entry->kind == ENTRY_ROOT || entry->kind == ENTRY_CHILD;
+}
+
+/* The total may have been dropped since. */
+static void
+add_amount(Settlement *settlement, const TreeEntry *entry)
+{
+	ListCell *cell;
+
+	foreach(cell, settlement->tree->rules.totals)
+		if (((TreeRule *) lfirst(cell))->column == entry->column)
+		{
+			TreeSum *sum = tree_sums_enter(settlement->sums, entry->key);
+
+			tree_amount_add(&sum->amounts[foreach_current_index(cell)], entry->amount,
+							entry->sign);
+		}
+}
+
+/* A key of which no version went is new, so it needs no entry: nothing lay below it. */
+static void
+add_entries(Settlement *settlement)
+{
+	const TreeLedger *ledger = settlement->ledger;
+	bool may_be_stale = tree_sums_may_be_stale(settlement->sums);
+
+	for (int64 i = ledger->settled; i < ledger->count; i++)
+	{
+		const TreeEntry *entry = tree_ledger_entry(ledger, i);
+
+		CHECK_FOR_INTERRUPTS();
+		if (!is_link(entry))
+			add_amount(settlement, entry);
+		else if (entry->sign < 0 || may_be_stale)
+			(void) tree_sums_enter(settlement->sums, entry->key);
+	}
+	for (int64 i = ledger->settled; i < ledger->count; i++)
+	{
+		const TreeEntry *entry = tree_ledger_entry(ledger, i);
+		TreeSum *sum =
+			is_link(entry) ? tree_sums_find(settlement->sums, entry->key) : NULL;
+
+		CHECK_FOR_INTERRUPTS();
+		if (sum != NULL)
+			sum->births += entry->sign;
+	}
+}
+
+/* In key order, as parents are held.  Returns the keys that had no row. */
+static List *
+pin_referenced(const TreeLedger *ledger, Relation root, Tree *tree)
+{
+	TreeSums *referenced = NULL;
+	List *unpinned = NIL;
+	ListCell *cell;
+
+	for (int64 i = ledger->settled; i < ledger->count; i++)
+	{
+		CHECK_FOR_INTERRUPTS();
+		if (tree_ledger_entry(ledger, i)->kind != ENTRY_REFERENCE)
+			continue;
+		if (referenced == NULL)
+			referenced = tree_sums_create(root, tree);
+		(void) tree_sums_enter(referenced, tree_ledger_entry(ledger, i)->key);
+	}
+	if (referenced == NULL)
+		return NIL;
+	foreach(cell, tree_sums_sorted(referenced))
+	{
+		Datum *key;
+
+		if (tree_sums_pin(referenced, lfirst(cell)) || !SAFEGUARD(PIN))
+			continue;
+		key = palloc(list_length(tree->rules.key) * sizeof(Datum));
+		tree_key_copy(tree, tree->rules.key, ((TreeSum *) lfirst(cell))->key, key);
+		unpinned = lappend(unpinned, key);
+	}
+	tree_sums_free(referenced);
+	return unpinned;
+}
+
+/* Under a deferred key, another transaction can supply a row that we could not pin. */
+static bool
+climbed_from(TreeSums *sums, List *unpinned)
+{
+	ListCell *cell;
+
+	foreach(cell, unpinned)
+	{
+		const TreeSum *sum = tree_sums_find(sums, lfirst(cell));
+
+		if (sum != NULL && sum->presence == KEY_PRESENT)
+			return true;
+	}
+	return false;
+}
+
+static const TreeAmount *
+stored_below(Settlement *settlement, TreeSum *sum)
+{
+	if (sum->stored == NULL)
+		sum->stored =
+			sum->births > 0
+				? palloc0(settlement->tree->rules.ntotals * sizeof(TreeAmount))
+				: tree_slots_sum(settlement->slots, sum->key, &settlement->view);
+	return sum->stored;
+}
+
+/* A version that comes or goes takes along what lay below its key. */
+static void
+carry_subtrees(Settlement *settlement)
+{
+	const TreeLedger *ledger = settlement->ledger;
+	int nparts = list_length(settlement->tree->rules.key);
+
+	for (int64 i = ledger->settled; i < ledger->count; i++)
+	{
+		const TreeEntry *entry = tree_ledger_entry(ledger, i);
+		const TreeAmount *below;
+		Datum key[TREE_MAX_KEY];
+		TreeSum *sum;
+
+		CHECK_FOR_INTERRUPTS();
+		if (entry->kind != ENTRY_CHILD ||
+			(sum = tree_sums_find(settlement->sums, entry->key)) == NULL)
+			continue;
+		below = stored_below(settlement, sum);
+		memcpy(key, entry->key, nparts * sizeof(Datum));
+		key[nparts - 1] = entry->parent;
+		sum = tree_sums_enter(settlement->sums, key);
+		for (int j = 0; j < settlement->tree->rules.ntotals; j++)
+			tree_amount_add(&sum->amounts[j], below[j], entry->sign);
+	}
+}
+
+static bool
+is_gone(const TreeSum *sum)
+{
+	return sum->births < 0 || sum->presence == KEY_MISSING;
+}
+
+/* What sources leave below a key that has no row, by total; NULL if nothing. */
+static TreeAmount *
+left_dangling(Settlement *settlement, TreeSum *sum)
+{
+	int ntotals = settlement->tree->rules.ntotals;
+	TreeAmount *left;
+	ListCell *cell;
+
+	if (!is_gone(sum) || !settlement->tree->rules.has_source)
+		return NULL;
+	left = palloc0(ntotals * sizeof(TreeAmount));
+	foreach(cell, settlement->tree->rules.totals)
+	{
+		int total = foreach_current_index(cell);
+
+		if (!OidIsValid(((TreeRule *) lfirst(cell))->source))
+			continue;
+		left[total] = stored_below(settlement, sum)[total];
+		tree_amount_add(&left[total], sum->amounts[total], 1);
+	}
+	return tree_amounts_are_zero(left, ntotals) ? NULL : left;
+}
+
+/*
+ * A row that went may have set off cascades that are yet to be collected, and no total
+ * should show the state in between.  Each source reports its end, so after as many
+ * attempts as there can be sources, what dangles is no cascade's.
+ */
+static bool
+awaits_cascade(Settlement *settlement)
+{
+	ListCell *cell;
+
+	if (settlement->ledger->attempts >= settlement->tree->rules.ntotals)
+		return false;
+	foreach(cell, settlement->sums->all)
+		if (((TreeSum *) lfirst(cell))->births < 0 &&
+			left_dangling(settlement, lfirst(cell)) != NULL)
+			return true;
+	return false;
+}
+
+static void
+park_dangling(Settlement *settlement)
+{
+	ListCell *cell;
+
+	foreach(cell, settlement->sums->all)
+	{
+		TreeSum *sum = lfirst(cell);
+		const TreeAmount *left = left_dangling(settlement, sum);
+
+		if (left != NULL)
+			tree_park(settlement->ledger, settlement->tree, sum->key, left);
+	}
+}
+
+static void
+store(Settlement *settlement)
+{
+	bool may_be_stale = tree_sums_may_be_stale(settlement->sums);
+	ListCell *cell;
+
+	foreach(cell, settlement->sums->all)
+	{
+		TreeSum *sum = lfirst(cell);
+
+		if (is_gone(sum) || (may_be_stale && sum->births > 0))
+			tree_slots_clear(settlement->slots, sum->key, &settlement->view);
+	}
+	if (may_be_stale)
+	{
+		tree_view_close(settlement->view);
+		settlement->view = tree_view_open();
+	}
+	foreach(cell, tree_sums_sorted(settlement->sums))
+	{
+		TreeSum *sum = lfirst(cell);
+
+		if (!is_gone(sum) &&
+			!tree_amounts_are_zero(sum->amounts, settlement->tree->rules.ntotals))
+			tree_slots_add(settlement->slots, sum->key, sum->amounts,
+						   &settlement->view);
+	}
+}
+
+/* One view of the paths and slots, which the locks keep still.  False to pin again. */
+static bool
+apply(TreeLedger *ledger, Relation root, Tree *tree, List *unpinned, bool may_wait)
+{
+	Settlement settlement = {
+		.ledger = ledger, .tree = tree, .sums = tree_sums_create(root, tree)};
+	MemoryContext caller = MemoryContextSwitchTo(settlement.sums->context);
+	bool held;
+
+	settlement.sums->guesses = true;
+	settlement.slots = tree_slots_open(tree, RowExclusiveLock);
+	settlement.slots->is_committing = !may_wait;
+	add_entries(&settlement);
+	settlement.view = tree_view_open();
+	carry_subtrees(&settlement);
+	tree_sums_climb(settlement.sums, &settlement.view);
+	held = !climbed_from(settlement.sums, unpinned);
+	if (held && may_wait && awaits_cascade(&settlement))
+		ledger->attempts++;
+	else if (held)
+	{
+		if (may_wait)
+			park_dangling(&settlement);
+		store(&settlement);
+		tree_ledger_advance(ledger);
+	}
+	tree_slots_close(settlement.slots);
+	tree_view_close(settlement.view);
+	MemoryContextSwitchTo(caller);
+	tree_sums_free(settlement.sums);
+	return held;
+}
+
+/* The table or its totals may have been dropped since the entries were made. */
+static void
+settle(TreeLedger *ledger, bool may_wait)
+{
+	Relation root;
+	Tree *tree;
+
+	if (ledger->count == ledger->settled)
+		return;
+	root = try_table_open(ledger->root, AccessShareLock);
+	tree = root != NULL ? tree_lookup(root) : NULL;
+	if (tree == NULL || tree->rules.ntotals == 0 || tree_ledger(tree) != ledger)
+		tree_ledger_advance(ledger);
+	else
+	{
+		List *unpinned;
+
+		tree_replica_refuse_write(tree);
+		tree_unpark_mentioned(ledger);
+
+		/* In this order, since tree_rebuild keeps pins out before it counts. */
+		do
+		{
+			unpinned = pin_referenced(ledger, root, tree);
+			tree = tree_slots_lock(root, tree, RowExclusiveLock);
+		} while (!apply(ledger, root, tree, unpinned, may_wait));
+	}
+	if (root != NULL)
+		table_close(root, NoLock);
+}
+
+void
+tree_totals_settle(Oid root)
+{
+	ListCell *cell;
+
+	foreach(cell, tree_ledgers)
+		if (((TreeLedger *) lfirst(cell))->root == root)
+			settle(lfirst(cell), true);
+	tree_collect_release(PG_UINT32_MAX);
+}
+
+List *
+tree_totals_pending(void)
+{
+	List *roots = NIL;
+	ListCell *cell;
+
+	foreach(cell, tree_ledgers)
+	{
+		const TreeLedger *ledger = lfirst(cell);
+
+		if (ledger->count > ledger->settled || ledger->parking != NULL)
+			roots = lappend_oid(roots, ledger->root);
+	}
+	return roots;
+}
+
+void
+tree_totals_look_again(void)
+{
+	ListCell *cell;
+
+	foreach(cell, tree_ledgers)
+		tree_unpark_all(lfirst(cell));
+}
+
+/* Foreign keys have been checked by now, so an amount that still dangles is void. */
+static void
+on_transaction_event(XactEvent event, void *unused)
+{
+	ListCell *cell;
+
+	if (event == XACT_EVENT_PRE_COMMIT || event == XACT_EVENT_PRE_PREPARE)
+	{
+		foreach(cell, tree_ledgers)
+		{
+			TreeLedger *ledger = lfirst(cell);
+
+			tree_unpark_all(ledger);
+			if (ledger->count == ledger->settled)
+				continue;
+			PushActiveSnapshot(GetTransactionSnapshot());
+			settle(ledger, false);
+			PopActiveSnapshot();
+		}
+	}
+	else if (event != XACT_EVENT_PARALLEL_PRE_COMMIT)
+	{
+		tree_ledgers = NIL;
+		tree_collect_release(TopSubTransactionId);
+	}
+}
+
+static void
+on_subtransaction_event(SubXactEvent event, SubTransactionId subxact,
+						SubTransactionId parent, void *unused)
+{
+	ListCell *cell;
+
+	if (event != SUBXACT_EVENT_ABORT_SUB)
+		return;
+	foreach(cell, tree_ledgers)
+	{
+		tree_ledger_rollback(lfirst(cell), subxact);
+		tree_parking_rollback(lfirst(cell), subxact);
+	}
+	tree_collect_release(subxact);
+}
+
+void
+tree_totals_init(void)
+{
+	RegisterXactCallback(on_transaction_event, NULL);
+	RegisterSubXactCallback(on_subtransaction_event, NULL);
+}

@@ -1,0 +1,127 @@
+/*
+ * vouch.c
+ *	  Whether a reader's snapshot shows the slots that belong to its rows.
+ *
+ * A missing slot looks like a sum of 0, so the slots cannot tell that themselves.  They
+ * may be missing if the total is newer than the snapshot, if the side table has been
+ * rewritten since, or on a subscriber.  Where the catalogs leave it open, we count.
+ */
+#include "postgres.h"
+
+#include "access/genam.h"
+#include "access/table.h"
+#include "access/xact.h"
+#include "catalog/pg_trigger.h"
+#include "totals/recount.h"
+#include "totals/replica.h"
+#include "totals/vouch.h"
+#include "utils/fmgroids.h"
+#include "utils/lsyscache.h"
+#include "utils/snapmgr.h"
+
+static void
+require_current(const TreeRule *rule, Snapshot snapshot)
+{
+	Relation catalog = table_open(TriggerRelationId, AccessShareLock);
+	SysScanDesc scan;
+	ScanKeyData key;
+
+	ScanKeyInit(&key, Anum_pg_trigger_oid, BTEqualStrategyNumber, F_OIDEQ,
+				ObjectIdGetDatum(rule->trigger_oid));
+	scan = systable_beginscan(catalog, TriggerOidIndexId, true, snapshot, 1, &key);
+	if (!HeapTupleIsValid(systable_getnext(scan)))
+		ereport(
+			ERROR, errcode(ERRCODE_T_R_SERIALIZATION_FAILURE),
+			errmsg("could not serialize access because total \"%s\" is newer than the "
+				   "snapshot",
+				   rule->name),
+			errhint("Retry the transaction."));
+	systable_endscan(scan);
+	table_close(catalog, AccessShareLock);
+}
+
+/*
+ * A place in a function serves many statements.  Transactions below xmax only ever end,
+ * so two snapshots with the same bounds and as many running show the same commits.
+ */
+void
+tree_vouch_for_total(TreeVouched *vouched, const TreeRule *rule)
+{
+	Snapshot snapshot = GetActiveSnapshot();
+	uint32 running =
+		snapshot->takenDuringRecovery ? (uint32) snapshot->subxcnt : snapshot->xcnt;
+
+	if (vouched->rule == rule->trigger_oid && vouched->xmin == snapshot->xmin &&
+		vouched->xmax == snapshot->xmax && vouched->running == running)
+		return;
+	require_current(rule, snapshot);
+	list_free(vouched->leaves);
+	*vouched = (TreeVouched){.context = vouched->context,
+							 .rule = rule->trigger_oid,
+							 .xmin = snapshot->xmin,
+							 .xmax = snapshot->xmax,
+							 .running = running};
+}
+
+static void
+note_wrong(void *is_right, List *shape, const Datum *key, const char *problem,
+		   const char *detail)
+{
+	*(bool *) is_right = false;
+}
+
+static bool
+agrees_with_count(const TreeRule *rule)
+{
+	bool is_right = true;
+
+	tree_totals_verify(rule->table, rule->table,
+					   list_make1(makeString(pstrdup(rule->name))), note_wrong,
+					   &is_right);
+	return is_right;
+}
+
+static void
+refuse_replica(const TreeRule *rule, const char *problem, const char *remedy)
+{
+	ereport(ERROR, errcode(ERRCODE_OBJECT_NOT_IN_PREREQUISITE_STATE),
+			errmsg("total \"%s\" of table \"%s\" is not replicated to this subscriber",
+				   rule->name, get_rel_name(rule->table)),
+			errdetail("%s", problem), errhint("%s", remedy));
+}
+
+void
+tree_vouch_for_slots(TreeVouched *vouched, const TreeSlots *slots, const TreeRule *rule,
+					 Oid leaf)
+{
+	Snapshot snapshot = GetActiveSnapshot();
+
+	if (!vouched->has_slots)
+		vouched->is_replica = tree_is_replica(slots->tree);
+	if (vouched->is_replica && !list_member_oid(vouched->leaves, leaf))
+	{
+		const char *remedy;
+		const char *problem = tree_replica_problem(rule, leaf, &remedy);
+		MemoryContext caller;
+
+		if (problem != NULL)
+			refuse_replica(rule, problem, remedy);
+		caller = MemoryContextSwitchTo(vouched->context);
+		vouched->leaves = lcons_oid(leaf, vouched->leaves);
+		MemoryContextSwitchTo(caller);
+	}
+	if (vouched->has_slots)
+		return;
+
+	/*
+	 * At READ COMMITTED, a statement that has waited for VACUUM FULL expects no 40001,
+	 * and only that one statement pays for the count.
+	 */
+	if (tree_slots_are_newer(slots->rel, snapshot) &&
+		(IsolationUsesXactSnapshot() || !agrees_with_count(rule)))
+		tree_slots_require_older(slots->rel, snapshot);
+	if (vouched->is_replica && !tree_replica_has_sums(rule) && !agrees_with_count(rule))
+		refuse_replica(rule, "The publisher has sent no sums for it.",
+					   "Add it on the publisher, or drop it here.");
+	vouched->has_slots = true;
+}

@@ -1,0 +1,399 @@
+/*
+ * changes.c
+ *	  From a log's pending changes to the partial forest that they touch.
+ *
+ * The log only says which rows to look at.  What becomes of them follows from the
+ * table as it is now, so a row that was moved and moved back, or whose parent
+ * only got a new id, stays where it is.
+ */
+#include "postgres.h"
+
+#include "locks/lock.h"
+#include "miscadmin.h"
+#include "rows/report.h"
+#include "triggers/changes.h"
+
+/* A version of a row, standing for the family that its parent key names. */
+typedef struct Member
+{
+	TreeRow *row;
+	bool former;
+} Member;
+
+typedef struct Members
+{
+	Member *items;
+	Size count;
+} Members;
+
+/* Put the row's present version in the reader's slot; false if it is gone. */
+static bool
+read_changed_row(TreeReader *reader, TreeChange *change)
+{
+	return !(change->what & CHANGE_DELETED) &&
+		   tree_fetch_version(reader->rel, &change->tid, reader->snapshot,
+							  reader->slot);
+}
+
+/* Does the changed row lack its parent, or a row still name the id that it gave up? */
+static bool
+leaves_orphan(TreeReader *reader, TreeChange *change, TreeArena *arena)
+{
+	if (read_changed_row(reader, change))
+	{
+		TreeRow *row = tree_row_read(reader->tree, arena, reader->slot);
+
+		if (!tree_row_is_null(row, TREE_KEY_PARENT) &&
+			!tree_read_row(reader, row, TREE_KEY_PARENT))
+		{
+			tree_require_no_newer_parent(reader, row);
+			return true;
+		}
+	}
+	if (!(change->what & CHANGE_VACATED))
+		return false;
+	tree_read_children(reader, change->old);
+	if (!tree_read_next_child(reader, change->old))
+		return false;
+
+	/* Do not wait for a child that has left: the key's check would pass meanwhile. */
+	tree_require_current_row(reader);
+	return !tree_read_row(reader, change->old, TREE_KEY_ID);
+}
+
+/* A change that has passed can only be undone by a later one, which then fails. */
+bool
+tree_changes_are_whole(TreeReader *reader, TreeLog *log)
+{
+	TreeArena arena;
+
+	tree_arena_init(&arena, CurrentMemoryContext);
+	for (; log->whole < log->count; log->whole++)
+		if (leaves_orphan(reader, &log->changes[log->whole], &arena))
+			return false;
+	return true;
+}
+
+/* A request for a place is logged before the update that it belongs to. */
+static bool
+moves_anew(const TreeArrival *arrival, const TreeChange *change)
+{
+	return (change->what & CHANGE_MOVED) &&
+		   memcmp(&change->tid, &arrival->requested, sizeof(ItemPointerData)) != 0;
+}
+
+static TreeArrival *
+mark_changed(TreeForest *forest, TreeRow *row, const TreeChange *change, int64 sequence)
+{
+	TreeArrival *arrival = tree_forest_arrival(forest, row);
+
+	if (!(row->flags & ROW_CHANGED) || (change->what & CHANGE_PLACED) ||
+		moves_anew(arrival, change))
+	{
+		arrival->statement = change->statement;
+		arrival->sequence = sequence;
+	}
+	row->flags |= ROW_CHANGED;
+	return arrival;
+}
+
+/* The log may name a row that we did not write.  False if it is gone. */
+static bool
+lock_named(TreeForest *forest, TreeRow *row)
+{
+	TreeLocked locked;
+
+	if (row->flags & (ROW_OURS | ROW_CHANGED))
+		return true;
+	locked = tree_lock_row(forest->reader, row, false);
+	if (locked == TREE_LOCKED_NEWER)
+		tree_forest_reread(forest, row);
+	return locked != TREE_DELETED;
+}
+
+/*
+ * Add one change to what the forest knows of the row.  Changes come in the
+ * log's order.
+ */
+static void
+apply_change(TreeForest *forest, TreeRow *row, const TreeChange *change, int64 sequence)
+{
+	Tree *tree = forest->tree;
+	TreeArrival *arrival = mark_changed(forest, row, change, sequence);
+
+	Assert(!(change->what & CHANGE_DELETED));
+
+	if (moves_anew(arrival, change))
+		arrival->what &= ~(CHANGE_PLACED | CHANGE_WAITED);
+	arrival->what |= change->what;
+	if (change->what & CHANGE_INSERTED)
+	{
+		/* Its children, if it has any, are all in the log too. */
+		row->flags = (row->flags & ~ROW_PLACED) | ROW_FRESH;
+		if (change->old != NULL)
+			tree_position_copy(tree, &row->position, &change->old->position);
+		else
+			tree_position_clear(tree, &row->position);
+	}
+	else if ((change->what & CHANGE_RESCOPED) &&
+			 !(row->flags & (ROW_FRESH | ROW_AT_SPARE)))
+	{
+		/* What counts is where it came from. */
+		arrival->old = change->old;
+		row->flags |= ROW_AT_SPARE;
+		tree_position_copy(tree, &row->position, &change->old->position);
+	}
+	if (change->what & CHANGE_PLACED)
+	{
+		arrival->requested = change->tid;
+		arrival->place = change->place;
+		arrival->target = change->target;
+	}
+	if (change->what & CHANGE_REBUILD)
+		row->flags |= ROW_REBUILD;
+
+	/* Children that left it name it by an id that no longer leads to it. */
+	if ((change->what & CHANGE_VACATED) &&
+		tree->options.encoding->needs_siblings(&forest->shape, TREE_REARRANGED))
+		row->flags |= ROW_REARRANGED;
+}
+
+static void
+read_changed_rows(TreeForest *forest, TreeLog *log)
+{
+	for (int64 i = log->settled; i < log->count; i++)
+	{
+		TreeRow *row;
+
+		CHECK_FOR_INTERRUPTS();
+		if (!read_changed_row(forest->reader, &log->changes[i]))
+			continue;
+		row = tree_forest_intern(forest);
+		if (lock_named(forest, row))
+			apply_change(forest, row, &log->changes[i], i);
+	}
+}
+
+/* Rows that still name a vacated id have another parent now, or none. */
+static void
+read_left_behind(TreeForest *forest, TreeLog *log)
+{
+	for (int64 i = log->settled; i < log->count; i++)
+	{
+		TreeChange *change = &log->changes[i];
+		List *children = NIL;
+		ListCell *cell;
+
+		if (!(change->what & CHANGE_VACATED))
+			continue;
+		tree_require_current_children(forest->reader, change->old);
+		tree_read_children(forest->reader, change->old);
+		while (tree_read_next_child(forest->reader, change->old))
+			children = lappend(children, tree_forest_intern(forest));
+
+		/* Not during the scan: a lock may bring a new snapshot. */
+		foreach(cell, children)
+		{
+			TreeRow *row = lfirst(cell);
+
+			if (!(row->flags & ROW_CHANGED) && lock_named(forest, row))
+				mark_changed(forest, row, change, i);
+		}
+		list_free(children);
+	}
+}
+
+static int
+compare_members(const void *a, const void *b, void *tree)
+{
+	return tree_compare_links(tree, ((const Member *) a)->row, TREE_KEY_PARENT,
+							  ((const Member *) b)->row, TREE_KEY_PARENT);
+}
+
+/*
+ * The families that rows joined and, if that matters, left.  They come sorted, so
+ * that two statements take their locks in the same order.
+ */
+static Members
+list_members(TreeForest *forest, TreeLog *log)
+{
+	bool leavers_matter =
+		forest->tree->options.encoding->needs_siblings(&forest->shape, TREE_REARRANGED);
+	Size most = forest->narrivals + (leavers_matter ? log->count - log->settled : 0);
+	Members members = {MemoryContextAllocHuge(forest->context, most * sizeof(Member)),
+					   0};
+
+	for (uint32 i = 0; i < forest->narrivals; i++)
+		members.items[members.count++] = (Member){forest->arrivals[i].row, false};
+	for (int64 i = log->settled; leavers_matter && i < log->count; i++)
+		if (log->changes[i].what & (CHANGE_MOVED | CHANGE_DELETED))
+			members.items[members.count++] = (Member){log->changes[i].old, true};
+	qsort_interruptible(members.items, members.count, sizeof(Member), compare_members,
+						forest->tree);
+	return members;
+}
+
+static bool
+starts_family(TreeForest *forest, Members members, Size i)
+{
+	return i == 0 ||
+		   compare_members(&members.items[i - 1], &members.items[i], forest->tree) != 0;
+}
+
+static bool
+starts_scope(TreeForest *forest, Members members, Size i)
+{
+	return i == 0 || tree_compare_scopes(forest->tree, members.items[i - 1].row,
+										 members.items[i].row) != 0;
+}
+
+/* Take the turn in each scope that the changes touch, and then a new snapshot. */
+static void
+lock_scopes(TreeForest *forest, TreeLog *log)
+{
+	Members members = list_members(forest, log);
+
+	for (Size i = 0; i < members.count; i++)
+		if (starts_scope(forest, members, i))
+			tree_lock_scope(forest->tree, members.items[i].row);
+	pfree(members.items);
+	tree_reader_refresh(forest->reader);
+}
+
+/*
+ * Have the members of the family that starts here only new inputs for their inherited
+ * columns?  Their own row locks then keep the parent still, and a hold would deadlock
+ * with a move that is on its way down to them.
+ */
+static bool
+only_inputs_changed(TreeForest *forest, Members members, Size first)
+{
+	for (Size i = first; i < members.count; i++)
+	{
+		TreeRow *row = members.items[i].row;
+
+		if (i > first && starts_family(forest, members, i))
+			break;
+		if (members.items[i].former ||
+			tree_forest_arrival(forest, row)->what != CHANGE_INPUT)
+			return false;
+	}
+	return forest->tree->options.stage == TREE_STAGE_READY;
+}
+
+/* Hold each family's parent until commit.  Returns the rows whose parent is missing. */
+static List *
+hold_parents(TreeForest *forest, Members members)
+{
+	List *orphans = NIL;
+	bool found = false;
+
+	for (Size i = 0; i < members.count; i++)
+	{
+		if (starts_family(forest, members, i))
+			found = only_inputs_changed(forest, members, i)
+						? tree_rely_on_parent(forest->reader, members.items[i].row)
+						: tree_hold_parent(forest->reader, members.items[i].row,
+										   TREE_KEY_PARENT, forest->tree->turns);
+		if (found || members.items[i].former)
+			continue;
+		tree_require_no_newer_parent(forest->reader, members.items[i].row);
+		orphans = lappend(orphans, members.items[i].row);
+	}
+	return orphans;
+}
+
+/* NULL if it is missing. */
+static TreeRow *
+find_parent(TreeForest *forest, const TreeRow *row, TreeRow *top)
+{
+	if (tree_row_is_null(row, TREE_KEY_PARENT))
+		return top;
+	if (!tree_read_row(forest->reader, row, TREE_KEY_PARENT))
+		return NULL;
+	return tree_forest_intern(forest);
+}
+
+/* Stops at a changed row, which is linked with its own family. */
+static void
+link_ancestors(TreeForest *forest, TreeRow *row, TreeRow *top)
+{
+	while (row->parent == NULL && !(row->flags & (ROW_TOP | ROW_CHANGED)))
+	{
+		TreeRow *parent = find_parent(forest, row, top);
+
+		if (parent == NULL && forest->tree->options.stage != TREE_STAGE_READY)
+			tree_raise_orphans(forest->rel, forest->tree, list_make1(row), NIL);
+		if (parent == NULL)
+			tree_raise_unplaced(forest->rel, forest->tree, row);
+		tree_forest_link(parent, row);
+		row = parent;
+	}
+}
+
+/* Link the members up to their tops, without locks: their parents are held. */
+static void
+link_families(TreeForest *forest, Members members)
+{
+	TreeRow *top = NULL;
+	TreeRow *parent = NULL;
+
+	for (Size i = 0; i < members.count; i++)
+	{
+		TreeRow *row = members.items[i].row;
+
+		if (starts_scope(forest, members, i))
+		{
+			top = tree_row_top(forest->tree, &forest->arena, row);
+			forest->tops = lappend(forest->tops, top);
+		}
+		if (starts_family(forest, members, i) &&
+			(parent = find_parent(forest, row, top)))
+			link_ancestors(forest, parent, top);
+
+		if (members.items[i].former)
+		{
+			if (parent != NULL)
+				parent->flags |= ROW_REARRANGED;
+			continue;
+		}
+		if (parent == NULL)
+			elog(ERROR, "a parent that is held has vanished");
+		tree_forest_link(parent, row);
+		if (tree_forest_arrival(forest, row)->what == CHANGE_INPUT)
+			continue;
+		if (forest->shape.sorted ||
+			(tree_forest_arrival(forest, row)->what & CHANGE_PLACED))
+			parent->flags |= ROW_REARRANGED;
+		else
+			parent->flags |= ROW_APPENDED;
+	}
+}
+
+/* Locks first; then one snapshot for all the paths, which the locks keep still. */
+List *
+tree_changes_load(TreeForest *forest, TreeLog *log)
+{
+	List *cyclic = NIL;
+	List *orphans;
+	Members members;
+
+	read_changed_rows(forest, log);
+	if (forest->tree->turns == TREE_TURNS_BY_SCOPE)
+		lock_scopes(forest, log);
+	read_left_behind(forest, log);
+	members = list_members(forest, log);
+	orphans = hold_parents(forest, members);
+	if (orphans != NIL)
+		return orphans;
+
+	tree_reader_refresh(forest->reader);
+	link_families(forest, members);
+	for (Size i = 0; i < members.count; i++)
+		if (!members.items[i].former)
+			cyclic = tree_forest_find_cycle(members.items[i].row, cyclic);
+	if (cyclic != NIL)
+		tree_raise_cycle(forest->rel, forest->tree, cyclic, false);
+	pfree(members.items);
+	return NIL;
+}

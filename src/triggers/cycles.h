@@ -1,0 +1,17 @@
+/*
+ * cycles.h
+ *	  Refusing a cycle among rows that no lock keeps still.
+ */
+#ifndef NT_TRIGGERS_CYCLES_H
+#define NT_TRIGGERS_CYCLES_H
+
+#include "journal/log.h"
+#include "rows/reader.h"
+
+/*
+ * Return once no pending change can be part of a cycle, whichever of the running
+ * transactions commit; else raise 23514 or 40001.  May wait, and refresh the reader.
+ */
+extern void tree_refuse_cycles(TreeReader *reader, const TreeLog *log);
+
+#endif

@@ -1,0 +1,132 @@
+/*
+ * settle.c
+ *	  Applying a table's pending changes.
+ */
+#include "postgres.h"
+
+#include "access/table.h"
+#include "access/xact.h"
+#include "miscadmin.h"
+#include "renumber/walk.h"
+#include "rows/report.h"
+#include "triggers/changes.h"
+#include "triggers/cycles.h"
+#include "triggers/reserve.h"
+#include "triggers/settle.h"
+#include "triggers/unfinished.h"
+
+/* A partial forest with its reader, whose memory context becomes the current one. */
+static TreeForest *
+open_forest(Relation rel, TreeLog *log)
+{
+	Tree *tree = tree_get_for_upkeep(rel);
+	TreeForest *forest = tree_forest_create(rel, tree);
+
+	tree_log_require_readable(log, rel, tree);
+	MemoryContextSwitchTo(forest->context);
+	forest->reader = palloc(sizeof(TreeReader));
+	tree_reader_open(forest->reader, rel, tree, false);
+	return forest;
+}
+
+static void
+close_forest(TreeForest *forest, MemoryContext caller)
+{
+	tree_reader_close(forest->reader);
+	MemoryContextSwitchTo(caller);
+	tree_forest_free(forest);
+}
+
+/* Apply the pending changes; false if they must wait for a parent. */
+static bool
+settle_round(Relation rel, TreeLog *log, bool may_wait, uint64 *written)
+{
+	MemoryContext caller = CurrentMemoryContext;
+	TreeForest *forest = open_forest(rel, log);
+	Tree *tree = forest->tree;
+	bool unfinished = tree->options.stage != TREE_STAGE_READY;
+	TreeWriter *writer = NULL;
+
+	/* As with a deferred trigger, nothing outlasts a security-restricted operation. */
+	may_wait &= tree->deferrable && !InSecurityRestrictedOperation();
+	if (!may_wait || tree_changes_are_whole(forest->reader, log))
+	{
+		List *orphans;
+
+		if (unfinished)
+			tree_refuse_cycles(forest->reader, log);
+		orphans = tree_changes_load(forest, log);
+		if (orphans != NIL && !may_wait)
+			tree_raise_orphans(rel, tree, orphans, NIL);
+		else if (orphans != NIL)
+			log->whole = log->settled;
+		else
+			writer = tree_writer_open(rel, tree, &forest->shape, true);
+	}
+	if (writer != NULL)
+	{
+		tree_log_advance(log);
+		log->statement++;
+		if (unfinished)
+			*written += tree_settle_unfinished(forest);
+		else
+		{
+			tree_reserve_subtrees(forest);
+			tree_walk(forest, writer);
+			tree_withdraw();
+		}
+		*written += tree_writer_close(writer);
+	}
+	close_forest(forest, caller);
+	return writer != NULL;
+}
+
+/* A statement is open meanwhile, so those that triggers run only add to the log. */
+uint64
+tree_settle(Relation rel, TreeLog *log, Oid role, bool may_wait)
+{
+	uint64 written = 0;
+	int rounds = 0;
+	Oid user;
+	int context;
+
+	Assert(log->rewriting == InvalidSubTransactionId);
+	GetUserIdAndSecContext(&user, &context);
+	if (role != user)
+		SetUserIdAndSecContext(role, context | SECURITY_LOCAL_USERID_CHANGE);
+
+	tree_log_open(log, TREE_UPKEEP_STATEMENT);
+	log->rewriting = GetCurrentSubTransactionId();
+	while (log->count > log->settled && settle_round(rel, log, may_wait, &written))
+		if (++rounds > TREE_MAX_ROUNDS)
+			tree_raise_interference(rel,
+									"moves rows again whenever they have been placed");
+	log->rewriting = InvalidSubTransactionId;
+	log->has_news = false;
+	tree_log_close(log, TREE_UPKEEP_STATEMENT);
+
+	if (role != user)
+		SetUserIdAndSecContext(user, context);
+	if (log->count == log->settled)
+		tree_log_trim(log);
+	return written;
+}
+
+Relation
+tree_open_pending(const TreeLog *log)
+{
+	return log->count > log->settled ? try_table_open(log->relid, RowExclusiveLock)
+									 : NULL;
+}
+
+void
+tree_require_parents(Relation rel, TreeLog *log)
+{
+	MemoryContext caller = CurrentMemoryContext;
+	TreeForest *forest = open_forest(rel, log);
+	List *orphans = tree_changes_load(forest, log);
+
+	if (orphans != NIL)
+		tree_raise_orphans(rel, forest->tree, orphans, NIL);
+	close_forest(forest, caller);
+}

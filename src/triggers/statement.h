@@ -1,0 +1,70 @@
+/*
+ * statement.h
+ *	  When the changes to a managed table are settled, and how tools add to them.
+ *
+ * The tree columns are brought up to date when the outermost statement on the
+ * table ends.  A tool makes several SQL statements count as one by putting
+ * tree_statement_begin and tree_statement_end around them; an error needs no
+ * cleanup.  If the table has AFTER statement triggers, each of those statements is
+ * settled by itself all the same.  Nothing here checks a privilege.
+ */
+#ifndef NT_TRIGGERS_STATEMENT_H
+#define NT_TRIGGERS_STATEMENT_H
+
+#include "journal/log.h"
+#include "locks/turn.h"
+
+extern void tree_statement_init(void);
+
+/* The caller holds RowExclusiveLock. */
+extern void tree_statement_begin(Relation rel);
+/* Returns the number of rows whose tree columns it changed. */
+extern uint64 tree_statement_end(Relation rel);
+
+/* Is a statement under way, or waiting for a parent?  Positions may then be off. */
+extern bool tree_statement_in_progress(Relation rel);
+
+/* For triggers: before a statement, before each of its rows, and after it. */
+extern void tree_statement_fired(Relation rel, int operation);
+extern TreeStatement *tree_statement_writes(Relation rel, const Tree *tree,
+											TreeLog *log, int operation);
+extern uint64 tree_statement_finished(Relation rel, int operation);
+
+/* For an event that we queued ourselves (deferred.c). */
+extern void tree_statement_event(Relation rel);
+/* Settle what triggers wrote to other partitions while one was being settled. */
+extern uint64 tree_statement_settle_news(TreeLog *root, Oid role);
+
+/* Is a foreign key's action writing, in a table whose statement triggers would care? */
+extern bool tree_statement_is_action(Relation rel, const Tree *tree);
+
+/*
+ * Number a whole forest, store what differs, and free it.  The caller keeps writers
+ * out, and nothing is pending.  It counts as a statement, so what the user's triggers
+ * do is settled after it.  Returns the number of rows changed.
+ */
+struct TreeForest;
+extern uint64 tree_renumber_forest(struct TreeForest *forest);
+/* The same for the table as it is now. */
+extern uint64 tree_renumber_table(Relation rel, Tree *tree, bool close_gaps);
+
+/* Raise 55006 in the middle of a statement on the table, and settle what is pending. */
+extern void tree_statement_require_none(Relation rel, const char *function);
+
+/*
+ * Ask for a place among its siblings for a row that this statement has inserted
+ * or updated; do so from its RETURNING, before the AFTER triggers have fired.
+ * Requests take effect in order.  The target of BEFORE and AFTER
+ * is any version of a sibling, or the last version of one that this statement
+ * deleted; if it is no sibling by the end, the row goes last.
+ */
+extern void tree_statement_place(Relation rel, ItemPointer row, TreePlace place,
+								 ItemPointer target);
+
+/* Ask that a row's subtree be recomputed from the parent column. */
+extern void tree_statement_rebuild(Relation rel, ItemPointer row);
+
+/* Settle the totals of each tree that has no statement open and nothing pending. */
+extern void tree_statement_settle_totals(void);
+
+#endif

@@ -1,0 +1,171 @@
+/*
+ * total_truncate.c
+ *	  Counting totals afresh after TRUNCATE.
+ *
+ * TRUNCATE empties all its tables, and then fires a trigger for each.  A count reads
+ * the side table, so the first leaf's trigger counts for all leaves that were emptied.
+ */
+#include "postgres.h"
+
+#include "access/table.h"
+#include "access/xact.h"
+#include "commands/trigger.h"
+#include "miscadmin.h"
+#include "storage/bufmgr.h"
+#include "storage/lock.h"
+#include "totals/recount.h"
+#include "triggers/statement.h"
+#include "triggers/total_truncate.h"
+#include "utils/memutils.h"
+
+/*
+ * The leaves that have been counted ahead of their triggers, which remove them.  One
+ * stays if its trigger is disabled, and a later TRUNCATE in this subtransaction then
+ * leaves its slots behind.  Those do no harm, like the slots of a partition that was
+ * dropped.
+ */
+typedef struct CountedAhead
+{
+	SubTransactionId subxact;
+	List *leaves;
+	MemoryContextCallback forget;
+} CountedAhead;
+
+static CountedAhead *counted_ahead;
+
+static void
+forget_counted(void *unused)
+{
+	counted_ahead = NULL;
+}
+
+static CountedAhead *
+get_counted(void)
+{
+	if (counted_ahead == NULL)
+	{
+		counted_ahead =
+			MemoryContextAllocZero(TopTransactionContext, sizeof(CountedAhead));
+		counted_ahead->forget.func = forget_counted;
+		MemoryContextRegisterResetCallback(TopTransactionContext,
+										   &counted_ahead->forget);
+	}
+	if (counted_ahead->subxact != GetCurrentSubTransactionId())
+	{
+		list_free(counted_ahead->leaves);
+		counted_ahead->leaves = NIL;
+		counted_ahead->subxact = GetCurrentSubTransactionId();
+	}
+	return counted_ahead;
+}
+
+/*
+ * The rows of a statement that is under way would be counted now, and collected later.
+ * The tables of the TRUNCATE itself are in use too, but empty.
+ */
+static void
+require_collected(const TreeRule *rule)
+{
+	Relation source = tree_open(rule->source, AccessShareLock);
+
+	if (source->rd_refcnt > 1 && AfterTriggerPendingOnRel(rule->source) &&
+		RelationGetNumberOfBlocks(source) > 0)
+		ereport(
+			ERROR, errcode(ERRCODE_OBJECT_IN_USE),
+			errmsg(
+				"cannot count total \"%s\" while a statement is changing table \"%s\"",
+				rule->name, RelationGetRelationName(source)),
+			errhint("Run TRUNCATE as a statement of its own."));
+	table_close(source, NoLock);
+}
+
+static void
+require_idle(Relation rel, const Tree *tree)
+{
+	ListCell *cell;
+
+	tree_statement_require_none(rel, "TRUNCATE");
+	foreach(cell, tree->rules.totals)
+	{
+		const TreeRule *rule = lfirst(cell);
+
+		if (OidIsValid(rule->source) && rule->source != tree->relid)
+			require_collected(rule);
+	}
+}
+
+/* The running TRUNCATE has locked its tables, has emptied them, and keeps them open. */
+static bool
+is_being_truncated(Oid relid)
+{
+	LOCKTAG tag;
+	Relation rel;
+	bool is_truncated;
+
+	SET_LOCKTAG_RELATION(tag, MyDatabaseId, relid);
+#if PG_VERSION_NUM >= 170000
+	if (!LockHeldByMe(&tag, AccessExclusiveLock, false))
+#else
+	if (!LockHeldByMe(&tag, AccessExclusiveLock))
+#endif
+		return false;
+	rel = tree_open(relid, NoLock);
+	is_truncated = rel->rd_refcnt > 1 && rel->rd_rel->relkind == RELKIND_RELATION &&
+				   RelationGetNumberOfBlocks(rel) == 0;
+	table_close(rel, NoLock);
+	return is_truncated;
+}
+
+void
+tree_totals_recount_leaf(Relation leaf)
+{
+	const Tree *tree = tree_lookup(leaf);
+	List *others = NIL;
+	CountedAhead *counted;
+	MemoryContext caller;
+	ListCell *cell;
+
+	if (tree == NULL || tree->rules.ntotals == 0)
+		return;
+	counted = get_counted();
+	if (list_member_oid(counted->leaves, tree->relid))
+	{
+		counted->leaves = list_delete_oid(counted->leaves, tree->relid);
+		if (!tree_totals_are_pending(tree))
+			return;
+	}
+
+	require_idle(leaf, tree);
+	foreach(cell, tree_stored_leaves(tree->root, NoLock))
+		if (lfirst_oid(cell) != tree->relid && is_being_truncated(lfirst_oid(cell)))
+			others = lappend_oid(others, lfirst_oid(cell));
+	(void) tree_totals_mend(tree->root, lappend_oid(list_copy(others), tree->relid),
+							NIL);
+
+	counted = get_counted();
+	caller = MemoryContextSwitchTo(TopTransactionContext);
+	counted->leaves = list_concat(counted->leaves, others);
+	MemoryContextSwitchTo(caller);
+}
+
+void
+tree_totals_recount_for(Relation root, Oid truncated)
+{
+	const Tree *tree = tree_lookup(root);
+	List *names = NIL;
+	ListCell *cell;
+
+	if (tree == NULL)
+		return;
+	foreach(cell, tree->rules.totals)
+	{
+		const TreeRule *rule = lfirst(cell);
+
+		if (rule->source == truncated || rule->side == truncated)
+			names = lappend(names, makeString(pstrdup(rule->name)));
+	}
+	if (names == NIL)
+		return;
+	require_idle(root, tree);
+	(void) tree_totals_mend(tree->root, NIL, names);
+}

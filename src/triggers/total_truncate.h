@@ -1,0 +1,17 @@
+/*
+ * total_truncate.h
+ *	  Counting totals afresh after TRUNCATE.
+ *
+ * These do nothing for a table without totals.
+ */
+#ifndef NT_TRIGGERS_TOTAL_TRUNCATE_H
+#define NT_TRIGGERS_TOTAL_TRUNCATE_H
+
+#include "utils/relcache.h"
+
+/* A plain table or a partition has been truncated. */
+extern void tree_totals_recount_leaf(Relation leaf);
+/* A source of this tree has been truncated, or its side table. */
+extern void tree_totals_recount_for(Relation root, Oid truncated);
+
+#endif
