@@ -16,7 +16,7 @@
 #include "renumber/walk.h"
 #include "rows/inherited.h"
 #include "rows/report.h"
-#include "rows/try_lock.h"
+#include "locks/try_lock.h"
 #include "totals/safeguards.h"
 #include "utils/memutils.h"
 

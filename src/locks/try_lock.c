@@ -7,7 +7,7 @@
 #include "locks/holders.h"
 #include "locks/lock.h"
 #include "locks/version.h"
-#include "rows/try_lock.h"
+#include "locks/try_lock.h"
 #include "utils/snapmgr.h"
 
 /* Does another transaction pin this version without its gate? */

@@ -5,8 +5,8 @@
  * These never wait.  After one has succeeded, tree_lock_row need not wait for the same
  * rows.  One that fails may keep some of its locks.
  */
-#ifndef NT_ROWS_TRY_LOCK_H
-#define NT_ROWS_TRY_LOCK_H
+#ifndef NT_LOCKS_TRY_LOCK_H
+#define NT_LOCKS_TRY_LOCK_H
 
 #include "rows/reader.h"
 
