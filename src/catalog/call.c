@@ -12,19 +12,6 @@
 #include "utils/lsyscache.h"
 
 char *
-tree_relation_name(Oid relid)
-{
-	const char *name = get_rel_name(relid);
-
-	if (name == NULL)
-		ereport(ERROR, errcode(ERRCODE_UNDEFINED_TABLE),
-				errmsg("relation with OID %u was dropped while it was in use", relid),
-				errhint("Look for an event trigger that drops it."));
-	return quote_qualified_identifier(
-		get_namespace_name_or_temp(get_rel_namespace(relid)), name);
-}
-
-char *
 tree_call(Oid schema, const char *function, Oid relid, const char *more)
 {
 	bool visible = list_member_oid(fetch_search_path(true), schema);
@@ -96,6 +83,7 @@ char *
 tree_call_attach(Relation rel, const Tree *tree)
 {
 	return tree_call(tree->schema, "tree_attach",
-					 tree->unannounced ? tree->root : tree_top_level(tree->relid),
+					 tree->table->parent_is_unmanaged ? tree->table->root
+													  : tree_top_level(tree->relid),
 					 tree_call_options(rel, &tree->options));
 }

@@ -7,9 +7,6 @@
 
 #include "catalog/tree.h"
 
-/* The quoted, qualified name of a table or an index; 42P01 if it is gone. */
-extern char *tree_relation_name(Oid relid);
-
 /* "SELECT function('table'more);" for a function in the extension's schema. */
 extern char *tree_call(Oid schema, const char *function, Oid relid, const char *more);
 

@@ -1,21 +1,18 @@
 /*
  * get.c
- *	  Opening a table and getting its description, or saying why it cannot be used.
+ *	  Getting a description that is checked for some use, or saying why it cannot be
+ *used.
  */
 #include "postgres.h"
 
 #include "access/relation.h"
 #include "access/xact.h"
-#include "access/xlog.h"
 #include "catalog/call.h"
 #include "catalog/inventory.h"
 #include "catalog/namespace.h"
 #include "catalog/options.h"
-#include "catalog/pg_class.h"
 #include "catalog/trust.h"
-#include "miscadmin.h"
-#include "tcop/utility.h"
-#include "utils/acl.h"
+#include "utils/guc.h"
 #include "utils/inval.h"
 #include "utils/lsyscache.h"
 #include "utils/snapmgr.h"
@@ -40,10 +37,10 @@ call_from_above(Relation rel)
 	foreach(cell, tree_levels_above(RelationGetRelid(rel)))
 	{
 		Relation above = tree_open(lfirst_oid(cell), AccessShareLock);
-		const Tree *tree = tree_lookup(above);
+		const TreeTable *table = tree_table_lookup(above);
 
-		if (tree != NULL && call == NULL)
-			call = tree_call_attach(above, tree);
+		if (table != NULL && call == NULL)
+			call = tree_call_attach(above, linitial(table->trees));
 		relation_close(above, AccessShareLock);
 	}
 	/* That call would pass over a partition that is being detached. */
@@ -75,19 +72,12 @@ tree_why_undescribed(Relation rel, const char **remedy)
 		   "fits the columns.";
 }
 
-static Tree *
-get_described(Relation rel, AclMode rights)
+pg_noreturn static void
+raise_undescribed(Relation rel)
 {
-	Tree *tree = tree_lookup(rel);
-	const char *defect;
 	const char *remedy;
+	const char *defect = tree_why_undescribed(rel, &remedy);
 
-	if (tree != NULL)
-	{
-		tree_require_trust(rel, tree, rights);
-		return tree;
-	}
-	defect = tree_why_undescribed(rel, &remedy);
 	if (defect != NULL)
 		raise_defect(rel, defect, remedy);
 	ereport(ERROR, errcode(ERRCODE_OBJECT_NOT_IN_PREREQUISITE_STATE),
@@ -107,11 +97,12 @@ tree_require_ready(Relation rel, const Tree *tree)
 }
 
 void
-tree_require_whole(Relation rel, const Tree *tree)
+tree_require_whole(Relation rel, const TreeTable *table)
 {
-	if (tree->defect != NULL)
-		raise_defect(rel, tree->defect,
-					 tree->remedy ? tree->remedy : tree_call_attach(rel, tree));
+	if (table->defect != NULL)
+		raise_defect(rel, table->defect,
+					 table->remedy ? table->remedy
+								   : tree_call_attach(rel, linitial(table->trees)));
 }
 
 /*
@@ -138,123 +129,105 @@ require_current(Relation rel, const Tree *tree)
 				errhint("Retry the transaction."));
 }
 
+/* Raise the errors that tree.h lists for this use. */
+static void
+require_usable(Relation rel, const Tree *tree, TreeUse use)
+{
+	bool writes = use >= TREE_FOR_UPKEEP;
+
+	tree_require_trust(rel, tree, writes ? ACL_SELECT | ACL_UPDATE : ACL_SELECT);
+	if (writes)
+		tree_require_whole(rel, tree->table);
+	if (use != TREE_FOR_UPKEEP)
+		tree_require_ready(rel, tree);
+
+	/*
+	 * At READ COMMITTED a writer takes a new snapshot anyway.  An online attach expects
+	 * writers with old snapshots.
+	 */
+	if (!writes ||
+		(IsolationUsesXactSnapshot() && tree->options.stage == TREE_STAGE_READY))
+		require_current(rel, tree);
+	if (use == TREE_FOR_READ)
+		tree_require_storage(rel);
+}
+
+/* A resize lets readers in, so a reader that holds its lock may not have heard of one.
+ */
+static void
+catch_up(TreeUse use)
+{
+	if (use < TREE_FOR_UPKEEP)
+		AcceptInvalidationMessages();
+}
+
+TreeTable *
+tree_table_get(Relation rel, TreeUse use)
+{
+	TreeTable *table;
+	ListCell *cell;
+
+	catch_up(use);
+	if ((table = tree_table_lookup(rel)) == NULL)
+		raise_undescribed(rel);
+	foreach(cell, table->trees)
+		require_usable(rel, lfirst(cell), use);
+	return table;
+}
+
 Tree *
-tree_get_description(Relation rel)
+tree_get(Relation rel, int number, TreeUse use)
 {
 	Tree *tree;
 
-	/*
-	 * A resize lets readers in, so one that has had its lock may not have heard
-	 * of it.
-	 */
-	AcceptInvalidationMessages();
-	tree = get_described(rel, ACL_SELECT);
-	tree_require_ready(rel, tree);
-	require_current(rel, tree);
-	return tree;
-}
-
-/* The planner refuses these too, but we read tables past it. */
-void
-tree_require_storage(Relation rel)
-{
-	if (!RELKIND_HAS_STORAGE(rel->rd_rel->relkind))
-		return;
-	if (RELATION_IS_OTHER_TEMP(rel))
-		ereport(ERROR, errcode(ERRCODE_FEATURE_NOT_SUPPORTED),
-				errmsg("cannot read table \"%s\", which is another session's",
-					   RelationGetRelationName(rel)),
-				errhint("Make the call in the session that created the table."));
-	if (!RelationIsPermanent(rel) && RecoveryInProgress())
-		ereport(ERROR, errcode(ERRCODE_FEATURE_NOT_SUPPORTED),
-				errmsg("cannot read unlogged table \"%s\" during recovery",
-					   RelationGetRelationName(rel)),
-				errhint("Make the call on the primary, or make the table logged."));
-}
-
-Tree *
-tree_get(Relation rel)
-{
-	Tree *tree = tree_get_description(rel);
-
-	tree_require_storage(rel);
+	catch_up(use);
+	if ((tree = tree_lookup(rel, number)) == NULL)
+		raise_undescribed(rel);
+	require_usable(rel, tree, use);
 	return tree;
 }
 
 Tree *
-tree_get_for_upkeep(Relation rel)
+tree_choose(Relation rel, TreeUse use)
 {
-	Tree *tree = get_described(rel, ACL_SELECT | ACL_UPDATE);
-
-	tree_require_whole(rel, tree);
-	/*
-	 * Otherwise a writer takes a new snapshot, and an online attach expects old
-	 * ones.
-	 */
-	if (IsolationUsesXactSnapshot() && tree->options.stage == TREE_STAGE_READY)
-		require_current(rel, tree);
-	return tree;
+	return tree_get(rel, TREE_FIRST, use);
 }
 
-Tree *
-tree_get_for_write(Relation rel)
+Oid
+tree_root_of(Relation rel)
 {
-	Tree *tree = tree_get_for_upkeep(rel);
+	const TreeTable *table =
+		rel->rd_rel->relispartition ? tree_table_lookup(rel) : NULL;
 
-	tree_require_ready(rel, tree);
-	return tree;
+	return table != NULL ? table->root : RelationGetRelid(rel);
 }
 
+Relation
+tree_open_leaf(Oid leaf, LOCKMODE mode)
+{
+	Relation rel = tree_open(leaf, mode);
+
+	(void) tree_table_get(rel,
+						  mode <= AccessShareLock ? TREE_FOR_READ : TREE_FOR_WRITE);
+	return rel;
+}
+
+/*
+ * A parallel restore creates a table's triggers after its own rows, and a partitioned
+ * table has none, so they may come while its partitions are still being loaded.  Every
+ * dump turns check_function_bodies off and empties the search path.  Any role can do
+ * that, so only the owner is believed, who could as well disable the triggers.
+ */
 bool
-tree_is_owner(Oid relid)
+tree_awaits_restore(Relation rel, const Trigger *trigger)
 {
-#if PG_VERSION_NUM >= 160000
-	return object_ownercheck(RelationRelationId, relid, GetUserId());
-#else
-	return pg_class_ownercheck(relid, GetUserId());
-#endif
-}
+	const TreeTable *table;
 
-void
-tree_require_owner(Oid relid)
-{
-	if (!tree_is_owner(relid))
-		aclcheck_error(ACLCHECK_NOT_OWNER, OBJECT_TABLE, get_rel_name(relid));
-}
-
-Relation
-tree_open(Oid relid, LOCKMODE mode)
-{
-	Relation rel = try_relation_open(relid, mode);
-
-	if (rel == NULL)
-		ereport(ERROR, errcode(ERRCODE_UNDEFINED_TABLE),
-				errmsg("relation with OID %u does not exist", relid),
-				errhint("Pass the table's name as the first argument."));
-	return rel;
-}
-
-Relation
-tree_try_open(Oid relid)
-{
-	if (isOtherTempNamespace(get_rel_namespace(relid)))
-		return NULL;
-	return try_relation_open(relid, AccessShareLock);
-}
-
-/* The owner is checked before the lock too, so that others cannot queue for it. */
-Relation
-tree_open_owned(FunctionCallInfo fcinfo, const char *function, LOCKMODE mode)
-{
-	Relation rel;
-
-	PreventCommandIfReadOnly(function);
-	if (PG_ARGISNULL(0))
-		ereport(ERROR, errcode(ERRCODE_NULL_VALUE_NOT_ALLOWED),
-				errmsg("the table for %s cannot be null", function),
-				errhint("Pass the table's name as the first argument."));
-	tree_require_owner(PG_GETARG_OID(0));
-	rel = tree_open(PG_GETARG_OID(0), mode);
-	tree_require_owner(PG_GETARG_OID(0));
-	return rel;
+	if (check_function_bodies || fetch_search_path(false) != NIL ||
+		!tree_is_owner(RelationGetRelid(rel)))
+		return false;
+	if (rel->rd_rel->relkind != RELKIND_PARTITIONED_TABLE)
+		return trigger->tgisclone;
+	table = tree_table_lookup(rel);
+	return table == NULL || table->defect != NULL;
 }

@@ -168,12 +168,13 @@ require_one_state(Tree *tree, List *triggers)
 			appendStringInfo(&sql, "%s ENABLE TRIGGER %s", sql.len > 0 ? "," : "",
 							 quote_identifier(trigger->tgname));
 	}
-	tree->suspended = alike && first == TRIGGER_DISABLED;
-	tree->disabled = tree->suspended || (alike && first == TRIGGER_FIRES_ON_REPLICA);
+	tree->table->suspended = alike && first == TRIGGER_DISABLED;
+	tree->table->disabled =
+		tree->table->suspended || (alike && first == TRIGGER_FIRES_ON_REPLICA);
 	if (alike)
 		return;
-	tree->defect = "Only some of its triggers are enabled.";
-	tree->remedy =
+	tree->table->defect = "Only some of its triggers are enabled.";
+	tree->table->remedy =
 		psprintf("ALTER TABLE %s%s;", tree_relation_name(tree->relid), sql.data);
 }
 
@@ -190,16 +191,18 @@ find_triggers(Relation rel, Tree *tree)
 		Trigger *trigger = lfirst(cell);
 		int kind = tree_trigger_kind(tree, trigger);
 
-		tree->upkeep_function = trigger->tgfoid;
+		tree->table->upkeep_function = trigger->tgfoid;
 		if (kind < 0)
-			tree->defect = "A trigger that tree_attach did not make calls its upkeep.";
+			tree->table->defect =
+				"A trigger that tree_attach did not make calls its upkeep.";
 		else if (seen[kind]++ == 0)
 			working = lappend(working, trigger);
 	}
 	for (int i = 0; i < TREE_NTRIGGERS; i++)
 		if (tree_needs_trigger(tree, i) && seen[i] != 1)
-			tree->defect = psprintf("Trigger \"%s\" is %s.", tree_triggers[i].name,
-									seen[i] == 0 ? "missing" : "there twice");
+			tree->table->defect =
+				psprintf("Trigger \"%s\" is %s.", tree_triggers[i].name,
+						 seen[i] == 0 ? "missing" : "there twice");
 	if (working != NIL)
 		require_one_state(tree, working);
 }
@@ -220,13 +223,14 @@ find_early_placing(Relation rel, Tree *tree)
 		if (trigger->tgenabled != TRIGGER_DISABLED &&
 			TRIGGER_TYPE_MATCHES(trigger->tgtype, TRIGGER_TYPE_ROW, TRIGGER_TYPE_BEFORE,
 								 TRIGGER_TYPE_INSERT))
-			tree->prepares_last =
-				trigger->tgfoid == tree->upkeep_function && trigger->tgnargs == 0;
+			tree->table->prepares_last =
+				trigger->tgfoid == tree->table->upkeep_function &&
+				trigger->tgnargs == 0;
 	}
 	tree->places_early =
 		tree->options.stage == TREE_STAGE_READY &&
 		tree->options.encoding->midpoint != NULL && tree->turns == TREE_TURNS_NONE &&
-		(tree->prepares_last || tree->options.nscope == 0) &&
+		(tree->table->prepares_last || tree->options.nscope == 0) &&
 		TupleDescAttr(RelationGetDescr(rel), tree->options.parent - 1)->attgenerated ==
 			'\0';
 }
@@ -499,7 +503,7 @@ tree_find_parts(Relation rel, Tree *tree)
 	TreeProblem problem = tree_relation_problem(rel);
 
 	find_triggers(rel, tree);
-	if (!tree->partitioned)
+	if (!tree->table->partitioned)
 	{
 		find_early_placing(rel, tree);
 		find_indexes(rel, tree);
@@ -508,19 +512,20 @@ tree_find_parts(Relation rel, Tree *tree)
 
 	if (problem.sqlstate != 0)
 	{
-		tree->defect = psprintf("The %s.", problem.message);
-		tree->remedy = problem.hint;
+		tree->table->defect = psprintf("The %s.", problem.message);
+		tree->table->remedy = problem.hint;
 	}
-	else if (tree->partitioned || tree->remedy != NULL)
+	else if (tree->table->partitioned || tree->table->remedy != NULL)
 		return;
 	else if (!OidIsValid(tree->id_index.oid))
-		tree->defect = "The unique index on the id is missing.";
+		tree->table->defect = "The unique index on the id is missing.";
 	else if (tree->options.stage == TREE_STAGE_FILLING)
 		return;
 	else if (!OidIsValid(tree->position_index.oid))
-		tree->defect = "The index on the tree columns is missing.";
+		tree->table->defect = "The index on the tree columns is missing.";
 	else if (!OidIsValid(tree->children_index.oid))
-		tree->defect = "The index that lists a parent's children in order is missing.";
+		tree->table->defect =
+			"The index that lists a parent's children in order is missing.";
 	else if (!OidIsValid(tree->foreign_key))
-		tree->defect = "The foreign key from the parent to the id is missing.";
+		tree->table->defect = "The foreign key from the parent to the id is missing.";
 }

@@ -30,8 +30,8 @@ extern const TreeTrigger tree_triggers[TREE_NTRIGGERS];
 static inline bool
 tree_needs_trigger(const Tree *tree, int kind)
 {
-	return tree->partitioned ? tree_triggers[kind].on_partitioned
-							 : tree_triggers[kind].on_leaf;
+	return tree->table->partitioned ? tree_triggers[kind].on_partitioned
+									: tree_triggers[kind].on_leaf;
 }
 
 /* Which of the tree's tree_triggers this one is, going by its shape; or -1. */

@@ -14,16 +14,13 @@
 #include "access/htup_details.h"
 #include "access/table.h"
 #include "access/tupconvert.h"
-#include "catalog/call.h"
 #include "catalog/levels.h"
-#include "catalog/namespace.h"
 #include "catalog/partition.h"
 #include "catalog/pg_inherits.h"
-#include "catalog/tree.h"
+#include "catalog/relation.h"
 #include "executor/executor.h"
 #include "partitioning/partbounds.h"
 #include "partitioning/partdesc.h"
-#include "utils/guc.h"
 #include "utils/lsyscache.h"
 #include "utils/partcache.h"
 
@@ -62,14 +59,6 @@ tree_top_level(Oid relid)
 	List *above = tree_levels_above(relid);
 
 	return above == NIL ? relid : llast_oid(above);
-}
-
-Oid
-tree_root_of(Relation rel)
-{
-	const Tree *tree = rel->rd_rel->relispartition ? tree_lookup(rel) : NULL;
-
-	return tree != NULL ? tree->root : RelationGetRelid(rel);
 }
 
 List *
@@ -205,18 +194,6 @@ tree_route_stored(Relation rel, HeapTuple row)
 	return route(rel, row, false);
 }
 
-Relation
-tree_open_leaf(Oid leaf, LOCKMODE mode)
-{
-	Relation rel = tree_open(leaf, mode);
-
-	if (mode <= AccessShareLock)
-		tree_get(rel);
-	else
-		tree_get_for_write(rel);
-	return rel;
-}
-
 TupleTableSlot *
 tree_leaf_slot(Relation rel, Relation leaf, HeapTuple row)
 {
@@ -250,26 +227,6 @@ tree_map_column(Oid from, AttrNumber attnum, Oid to)
 			errmsg("table %s has lost a column of its tree", tree_relation_name(to)),
 			errhint("Look for an event trigger that drops it."));
 	return mapped;
-}
-
-/*
- * A parallel restore creates a table's triggers after its own rows, and a partitioned
- * table has none, so they may come while its partitions are still being loaded.  Every
- * dump turns check_function_bodies off and empties the search path.  Any role can do
- * that, so only the owner is believed, who could as well disable the triggers.
- */
-bool
-tree_awaits_restore(Relation rel, const Trigger *trigger)
-{
-	const Tree *tree;
-
-	if (check_function_bodies || fetch_search_path(false) != NIL ||
-		!tree_is_owner(RelationGetRelid(rel)))
-		return false;
-	if (rel->rd_rel->relkind != RELKIND_PARTITIONED_TABLE)
-		return trigger->tgisclone;
-	tree = tree_lookup(rel);
-	return tree == NULL || tree->defect != NULL;
 }
 
 /* The server would delete the row and insert another, and so fire ON DELETE actions. */

@@ -20,11 +20,6 @@ extern List *tree_levels_above(Oid relid);
 extern const char *tree_call_finalize(Oid relid);
 /* The table of which this one is a partition at any depth, or else itself. */
 extern Oid tree_top_level(Oid relid);
-/*
- * The root of a managed table, as in its description; the table itself if it
- * has none.
- */
-extern Oid tree_root_of(Relation rel);
 /* The OIDs of the table and all below it, parents first, locked in this mode. */
 extern List *tree_levels(Oid relid, LOCKMODE mode);
 /* Those of them that hold rows. */
@@ -41,23 +36,11 @@ extern Oid tree_route(Relation rel, HeapTuple row);
 /* The same for upkeep, which must also find a partition that is being detached. */
 extern Oid tree_route_stored(Relation rel, HeapTuple row);
 
-/*
- * Open a leaf, and raise what tree_get would; for a mode above AccessShareLock, what
- * tree_get_for_write would.
- */
-extern Relation tree_open_leaf(Oid leaf, LOCKMODE mode);
-
 /* A new slot with a copy of the row, in the leaf's order of columns. */
 extern TupleTableSlot *tree_leaf_slot(Relation rel, Relation leaf, HeapTuple row);
 
 /* The number that a column of one level has in another. */
 extern AttrNumber tree_map_column(Oid from, AttrNumber attnum, Oid to);
-
-/*
- * Should this trigger of ours stay out of a write, because a dump is being restored and
- * the rest of the table's triggers may be yet to come?
- */
-extern bool tree_awaits_restore(Relation rel, const Trigger *trigger);
 
 /* Raise 0A000 if an updated row no longer belongs in its table. */
 extern void tree_require_same_partition(Relation rel, TupleTableSlot *row);

@@ -252,7 +252,7 @@ join_half(TreeRule *rule, List *halves)
 		rule->source_rest = list_copy_head(half->source_key, spare);
 		rule->source_key = list_copy_tail(half->source_key, spare);
 		rule->expression = half->expression;
-		rule->doubtful_half = half->confirmed ? NULL : half->trigger;
+		rule->unconfirmed_half = half->confirmed ? NULL : half->trigger;
 		kind = RULE_TOTAL;
 		if (half->confirmed)
 			break;

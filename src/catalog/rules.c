@@ -233,7 +233,7 @@ load_rule(Relation rel, Tree *tree, TreeRule *rule, const Bitmapset *inherited)
 	if (rule->kind == RULE_MALFORMED)
 		return "It is not in the form of a rule.";
 	if ((!rule->confirmed && tree_rule_may_be_forged(RelationGetRelid(rel))) ||
-		(rule->doubtful_half != NULL && tree_rule_may_be_forged(rule->source)))
+		(rule->unconfirmed_half != NULL && tree_rule_may_be_forged(rule->source)))
 		return "A role with TRIGGER, but without SELECT and UPDATE, may have made it.";
 	if (!OidIsValid(rule->source))
 		tree_rule_resolve(rule, rel);
@@ -273,11 +273,12 @@ tree_rules_load(Relation rel, Tree *tree)
 								  ? NULL
 								  : load_rule(rel, tree, rule, inherited);
 
-		if (problem == NULL || tree->defect != NULL)
+		if (problem == NULL || tree->table->defect != NULL)
 			continue;
-		tree->defect = psprintf("The rule in trigger \"%s\" cannot be followed. %s",
-								rule->trigger, problem);
-		tree->remedy =
+		tree->table->defect =
+			psprintf("The rule in trigger \"%s\" cannot be followed. %s", rule->trigger,
+					 problem);
+		tree->table->remedy =
 			"If the rule is meant, have the table's owner add it again. If not, "
 			"drop the trigger.";
 	}
@@ -295,6 +296,6 @@ tree_rules_load(Relation rel, Tree *tree)
 		tree_totals_trigger(rel, TOTALS_TRUNCATE, InvalidOid) == NULL;
 	if (tree->rules.uncounted)
 		defect = "Its totals have not been counted, or their trigger is missing.";
-	if (tree->defect == NULL)
-		tree->defect = defect;
+	if (tree->table->defect == NULL)
+		tree->table->defect = defect;
 }

@@ -36,10 +36,10 @@ typedef struct TreeRule
 
 	/* Of a total.  Keys are lists of attnums, with the id last. */
 	Oid side;
-	const char *doubtful_half; /* the source's trigger, unless that is confirmed */
-	List *key;				   /* the id, and as much of the scope as makes it unique */
-	List *source_key;		   /* the columns that reference those */
-	List *source_rest;		   /* the rest of that foreign key */
+	const char *unconfirmed_half; /* the source's trigger, unless that is confirmed */
+	List *key;		   /* the id, and as much of the scope as makes it unique */
+	List *source_key;  /* the columns that reference those */
+	List *source_rest; /* the rest of that foreign key */
 
 	/* Set by tree_rule_resolve: */
 	Expr *resolved;			  /* with generated columns spelled out */

@@ -25,7 +25,7 @@ typedef struct CacheEntry
 {
 	Oid relid;
 	bool valid;
-	Tree *tree; /* in a memory context of its own */
+	TreeTable *table; /* in a memory context of its own */
 } CacheEntry;
 
 static HTAB *cache;
@@ -83,8 +83,12 @@ tree_build(Relation rel, const TreeOptions *options, Oid schema)
 	const TreeEncoding *encoding = options->encoding;
 
 	tree->relid = RelationGetRelid(rel);
-	tree->root = tree->relid;
-	tree->partitioned = rel->rd_rel->relkind == RELKIND_PARTITIONED_TABLE;
+	tree->table = palloc(sizeof(TreeTable));
+	*tree->table =
+		(TreeTable){.relid = tree->relid,
+					.root = tree->relid,
+					.partitioned = rel->rd_rel->relkind == RELKIND_PARTITIONED_TABLE,
+					.trees = list_make1(tree)};
 	tree->schema = schema;
 	tree->options = *options;
 	tree->turns = encoding->turns(&options->shape);
@@ -126,12 +130,12 @@ invalidate(Datum unused, Oid relid)
 			return;
 		entry->valid = false;
 		/* A partition's description depends on those above it. */
-		if (!entry->tree->partitioned)
+		if (!entry->table->partitioned)
 			return;
 	}
 	hash_seq_init(&scan, cache);
 	while ((entry = hash_seq_search(&scan)) != NULL)
-		if (!OidIsValid(relid) || entry->tree->root != entry->relid)
+		if (!OidIsValid(relid) || entry->table->root != entry->relid)
 			entry->valid = false;
 }
 
@@ -157,7 +161,7 @@ retire_stale_entries(void)
 	{
 		if (entry->valid)
 			continue;
-		MemoryContextSetParent(GetMemoryChunkContext(entry->tree),
+		MemoryContextSetParent(GetMemoryChunkContext(entry->table),
 							   TopTransactionContext);
 		hash_search(cache, &entry->relid, HASH_REMOVE, NULL);
 	}
@@ -172,11 +176,11 @@ stand_alone(Tree *tree, Oid parent)
 {
 	ListCell *cell;
 
-	tree->unannounced = true;
+	tree->table->parent_is_unmanaged = true;
 	foreach(cell, tree_levels_above(tree->relid))
 	{
 		Relation above = tree_open(lfirst_oid(cell), AccessShareLock);
-		const Tree *managed = tree_lookup(above);
+		const Tree *managed = tree_lookup(above, tree->options.number);
 		TreeOptions options;
 		TreeProblem problem;
 
@@ -184,18 +188,19 @@ stand_alone(Tree *tree, Oid parent)
 		problem = tree_partition_key_problem(above, &options);
 		if (problem.sqlstate != 0)
 		{
-			tree->defect = psprintf("The %s.", problem.message);
-			tree->remedy =
+			tree->table->defect = psprintf("The %s.", problem.message);
+			tree->table->remedy =
 				psprintf("ALTER TABLE %s DETACH PARTITION %s;",
 						 tree_relation_name(parent), tree_relation_name(tree->relid));
 		}
 		else if (tree_own_triggers(above) != NIL)
 		{
-			tree->unannounced = false;
-			tree->defect = psprintf("Table \"%s\", of which it is a partition, is not "
-									"attached.",
-									get_rel_name(parent));
-			tree->remedy = managed ? tree_call_attach(above, managed) : NULL;
+			tree->table->parent_is_unmanaged = false;
+			tree->table->defect =
+				psprintf("Table \"%s\", of which it is a partition, is not "
+						 "attached.",
+						 get_rel_name(parent));
+			tree->table->remedy = managed ? tree_call_attach(above, managed) : NULL;
 		}
 		relation_close(above, AccessShareLock);
 	}
@@ -215,31 +220,34 @@ join_parent(Tree *tree)
 	TreeOptions options;
 
 	check_stack_depth();
-	parent = tree_lookup(above);
+	parent = tree_lookup(above, tree->options.number);
 	if (parent != NULL)
 		tree_map_options(parent->relid, &parent->options, tree->relid, &options);
 	if (parent == NULL)
 		stand_alone(tree, RelationGetRelid(above));
 	else if (!tree_options_equal(&options, &tree->options))
 	{
-		tree->defect = psprintf("Its options are not those of table \"%s\".", name);
-		tree->remedy = tree_call_attach(above, parent);
+		tree->table->defect =
+			psprintf("Its options are not those of table \"%s\".", name);
+		tree->table->remedy = tree_call_attach(above, parent);
 	}
 	else
 	{
-		tree->root = parent->root;
-		tree->unannounced = parent->unannounced;
-		tree->suspended |= parent->suspended;
-		if (parent->defect != NULL && tree->defect == NULL)
+		tree->table->root = parent->table->root;
+		tree->table->parent_is_unmanaged = parent->table->parent_is_unmanaged;
+		tree->table->suspended |= parent->table->suspended;
+		if (parent->table->defect != NULL && tree->table->defect == NULL)
 		{
-			tree->defect = psprintf("The upkeep of table \"%s\" is incomplete.", name);
-			tree->remedy = parent->remedy ? pstrdup(parent->remedy) : NULL;
+			tree->table->defect =
+				psprintf("The upkeep of table \"%s\" is incomplete.", name);
+			tree->table->remedy =
+				parent->table->remedy ? pstrdup(parent->table->remedy) : NULL;
 		}
 	}
 	relation_close(above, AccessShareLock);
 }
 
-static Tree *
+static TreeTable *
 load(Relation rel)
 {
 	const Trigger *description = tree_find_description(rel);
@@ -260,22 +268,22 @@ load(Relation rel)
 									ALLOCSET_SMALL_SIZES);
 	caller = MemoryContextSwitchTo(context);
 	tree = tree_build(rel, &options, schema);
-	tree->doubt = tree_doubt(rel, description, &options);
+	tree->forgeable_rights = tree_forgeable_rights(rel, description, &options);
 	tree->description_function = description->tgfoid;
 	tree_description_as_of(tree, NULL, &tree->described_by);
 	if (rel->rd_rel->relispartition)
 		join_parent(tree);
 	MemoryContextSwitchTo(caller);
-	return tree;
+	return tree->table;
 }
 
-Tree *
-tree_lookup(Relation rel)
+TreeTable *
+tree_table_lookup(Relation rel)
 {
 	Oid relid = RelationGetRelid(rel);
 	uint64 before = invalidations;
 	CacheEntry *entry;
-	Tree *tree;
+	TreeTable *table;
 
 	if (cache == NULL)
 	{
@@ -290,7 +298,7 @@ tree_lookup(Relation rel)
 	}
 	entry = hash_search(cache, &relid, HASH_FIND, NULL);
 	if (entry != NULL && entry->valid)
-		return entry->tree;
+		return entry->table;
 
 	/*
 	 * When a subtransaction's DDL is rolled back, a relation that is open still shows
@@ -299,13 +307,32 @@ tree_lookup(Relation rel)
 	if (!rel->rd_isvalid)
 		RelationClose(RelationIdGetRelation(relid));
 	retire_stale_entries();
-	tree = load(rel);
-	if (tree == NULL)
+	table = load(rel);
+	if (table == NULL)
 		return NULL;
 	entry = hash_search(cache, &relid, HASH_ENTER, NULL);
-	entry->tree = tree;
+	entry->table = table;
 	/* A defect can end without a word to us, as when a child table is dropped. */
-	entry->valid = (invalidations == before && tree->defect == NULL);
-	MemoryContextSetParent(GetMemoryChunkContext(tree), CacheMemoryContext);
-	return tree;
+	entry->valid = (invalidations == before && table->defect == NULL);
+	MemoryContextSetParent(GetMemoryChunkContext(table), CacheMemoryContext);
+	return table;
+}
+
+List *
+tree_list(Relation rel)
+{
+	const TreeTable *table = tree_table_lookup(rel);
+
+	return table != NULL ? table->trees : NIL;
+}
+
+Tree *
+tree_lookup(Relation rel, int number)
+{
+	ListCell *cell;
+
+	foreach(cell, tree_list(rel))
+		if (((Tree *) lfirst(cell))->options.number == number)
+			return lfirst(cell);
+	return NULL;
 }

@@ -1,6 +1,11 @@
 /*
  * tree.h
- *	  The description of a managed table.
+ *	  The descriptions of a managed table and of its trees.
+ *
+ * A lookup by the relation gives a TreeTable, which holds what all its trees share.  A
+ * Tree is reached from that, and is then passed on.  The relation and the number in the
+ * options together identify a tree: its log and its lock tags go by both, and the same
+ * tree has the same number in every partition.
  */
 #ifndef NT_CATALOG_TREE_H
 #define NT_CATALOG_TREE_H
@@ -12,6 +17,7 @@
 
 #include "catalog/levels.h"
 #include "catalog/order.h"
+#include "catalog/relation.h"
 #include "catalog/rules.h"
 #include "compat.h"
 #include "encoding/encoding.h"
@@ -32,9 +38,13 @@ typedef enum TreeStage
 	TREE_STAGE_FINISHING  /* writers place rows too, but some are unplaced yet */
 } TreeStage;
 
+/* The number of the first tree that a table was given.  No table has another yet. */
+#define TREE_FIRST 0
+
 /* What tree_attach was asked for, with names resolved. */
 typedef struct TreeOptions
 {
+	int number; /* which of the table's trees this is */
 	const TreeEncoding *encoding;
 	TreeShape shape;
 	AttrNumber id;
@@ -67,14 +77,30 @@ typedef struct TreeIndex
 	ScanKeyData bound[BTMaxStrategyNumber + 1]; /* on the next column, by strategy */
 } TreeIndex;
 
-/* Stays valid until the transaction ends. */
-typedef struct Tree
+/* A managed table, or one level of it.  It stays valid until the transaction ends. */
+typedef struct TreeTable
 {
 	Oid relid;
 	Oid root;		  /* the topmost managed table of which it is part, or relid */
 	bool partitioned; /* then it has no rows, no indexes and no foreign key */
-	bool unannounced; /* is the root a partition, written through a table not ours? */
-	Oid schema;		  /* the extension's */
+	bool parent_is_unmanaged; /* is the root a partition of a table that has no tree? */
+	List *trees;			  /* of Tree; never empty */
+
+	Oid upkeep_function; /* that the working triggers call */
+	bool prepares_last;	 /* is ours the last BEFORE INSERT row trigger? */
+	bool disabled;		 /* are its own triggers off, at least outside a replica? */
+	bool suspended;		 /* are they disabled, here or on a level above? */
+
+	const char *defect; /* why upkeep cannot run, as a sentence; or NULL */
+	const char *remedy; /* a hint for that; NULL if tree_attach mends it */
+} TreeTable;
+
+/* One tree of a table.  It lives as long as the table's description. */
+typedef struct Tree
+{
+	TreeTable *table;
+	Oid relid;	/* the table's */
+	Oid schema; /* the extension's */
 	TreeOptions options;
 
 	int nkeys;
@@ -89,64 +115,75 @@ typedef struct Tree
 	TreeIndex position_index;
 	bool unique_index; /* does position_index make a position a key? */
 	Oid description_function;
-	Oid upkeep_function;
 	Oid foreign_key;
-	bool deferrable;	/* may a parent be missing between statements? */
-	bool prepares_last; /* is ours the last BEFORE INSERT row trigger? */
-	bool places_early;	/* may BEFORE INSERT give a row its position? */
+	bool deferrable;   /* may a parent be missing between statements? */
+	bool places_early; /* may BEFORE INSERT give a row its position? */
 
 	TreeRules rules;
 
-	bool disabled;		/* are its own triggers off, at least outside a replica? */
-	bool suspended;		/* are they disabled, here or on a level above? */
-	const char *defect; /* why upkeep cannot run, as a sentence; or NULL */
-	const char *remedy; /* a hint for that; NULL if tree_attach mends it */
-	AclMode doubt;		/* see trust.c */
+	AclMode forgeable_rights;	/* see trust.c */
 	TransactionId described_by; /* who wrote the description trigger */
 } Tree;
 
-/* NULL if the table has no usable description.  The caller holds a lock. */
-extern Tree *tree_lookup(Relation rel);
 /*
- * The same, for a reader.  Raises 55000 in place of NULL and until an online attach
- * has ended, 42501 if the owner may not have written the description, and 40001 if the
- * active snapshot is older than it.
+ * What a caller means to do with a tree.  Every use raises 55000 if the table has no
+ * usable description, 42501 if the owner may not have written it, and 40001 if the
+ * caller's snapshot is older than it.
  */
-extern Tree *tree_get_description(Relation rel);
-/* For a reader of its rows: also tree_require_storage. */
-extern Tree *tree_get(Relation rel);
-/* Raise 0A000 if this session cannot read the rows, as of an unlogged table on a
- * standby. */
-extern void tree_require_storage(Relation rel);
-/* For a writer: also 55000 if a part of the upkeep is missing. */
-extern Tree *tree_get_for_write(Relation rel);
-/* Like tree_get_for_write, but at any stage. */
-extern Tree *tree_get_for_upkeep(Relation rel);
+typedef enum TreeUse
+{
+	TREE_FOR_LISTING, /* also 55000 until an online attach has ended */
+	TREE_FOR_READ,	  /* as for a listing, and tree_require_storage */
+	TREE_FOR_UPKEEP,  /* 55000 if the table has a defect; any stage will do */
+	TREE_FOR_WRITE	  /* as for upkeep, and 55000 until an online attach has ended */
+} TreeUse;
+
+/* NULL if the table has no usable description.  The caller holds a lock. */
+extern TreeTable *tree_table_lookup(Relation rel);
+/* The table's description, once each of its trees has been checked for this use. */
+extern TreeTable *tree_table_get(Relation rel, TreeUse use);
+/* The table's trees, unchecked; NIL if it has no usable description. */
+extern List *tree_list(Relation rel);
+
+/* The tree that a call of one of the extension's SQL functions works on. */
+extern Tree *tree_choose(Relation rel, TreeUse use);
+
+/*
+ * Find a known tree again: in another partition, or after DDL may have changed it.
+ * tree_lookup checks nothing, and gives NULL if the tree is not there.
+ */
+extern Tree *tree_lookup(Relation rel, int number);
+extern Tree *tree_get(Relation rel, int number, TreeUse use);
+
+/* Are these descriptions of one tree in one relation? */
+static inline bool
+tree_is_same(const Tree *a, const Tree *b)
+{
+	return a->relid == b->relid && a->options.number == b->options.number;
+}
+
+/* The root in a table's description; the table itself if it has none. */
+extern Oid tree_root_of(Relation rel);
+/* Open a leaf and check it for reading or, above AccessShareLock, for writing. */
+extern Relation tree_open_leaf(Oid leaf, LOCKMODE mode);
+
+/*
+ * Should this trigger of ours stay out of a write, because a dump is being restored and
+ * the rest of the table's triggers may be yet to come?
+ */
+extern bool tree_awaits_restore(Relation rel, const Trigger *trigger);
 
 /* These raise the 55000 for a stage, and for a defect. */
 extern void tree_require_ready(Relation rel, const Tree *tree);
-extern void tree_require_whole(Relation rel, const Tree *tree);
-/* Why tree_lookup gives NULL, with a hint; NULL if the table is simply not attached. */
+extern void tree_require_whole(Relation rel, const TreeTable *table);
+/* Why there is no description, with a hint; NULL if the table is not attached. */
 extern const char *tree_why_undescribed(Relation rel, const char **remedy);
 
 /*
- * Describe a table, in the current memory context.  The options have passed
- * tree_options_problem.  Indexes and a foreign key that are missing are 0.
+ * Describe a table as if it had this one tree, in the current memory context.  The
+ * options have passed tree_options_problem.  Indexes and a foreign key that are missing
+ * are 0.
  */
 extern Tree *tree_build(Relation rel, const TreeOptions *options, Oid schema);
-
-extern bool tree_is_owner(Oid relid);
-/* Raise 42501 unless the current user owns the table. */
-extern void tree_require_owner(Oid relid);
-/* Open a relation that a user has named, or raise 42P01. */
-extern Relation tree_open(Oid relid, LOCKMODE mode);
-/*
- * Open one for a listing; NULL if it is gone, or is another session's temporary
- * table.
- */
-extern Relation tree_try_open(Oid relid);
-/* Open, for its owner to change, the table in a function's first argument. */
-extern Relation tree_open_owned(FunctionCallInfo fcinfo, const char *function,
-								LOCKMODE mode);
 
 #endif

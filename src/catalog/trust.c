@@ -64,12 +64,6 @@ tree_may_use(Oid relid, Oid role, const Bitmapset *columns, AclMode right)
 	return true;
 }
 
-Oid
-tree_owner(Oid relid)
-{
-	return GetSysCacheOid1(RELOID, Anum_pg_class_relowner, ObjectIdGetDatum(relid));
-}
-
 bool
 tree_is_stranger(Oid role, Oid owner)
 {
@@ -123,7 +117,8 @@ reach_of_description(Relation rel, const TreeOptions *options)
 }
 
 AclMode
-tree_doubt(Relation rel, const Trigger *description, const TreeOptions *options)
+tree_forgeable_rights(Relation rel, const Trigger *description,
+					  const TreeOptions *options)
 {
 	if (description->tgenabled == TRIGGER_FIRES_ALWAYS)
 		return 0;
@@ -158,7 +153,7 @@ has_evident_columns(Relation rel, const TreeOptions *options)
 void
 tree_require_trust(Relation rel, const Tree *tree, AclMode rights)
 {
-	if ((tree->doubt & rights) == 0 ||
+	if ((tree->forgeable_rights & rights) == 0 ||
 		(has_evident_columns(rel, &tree->options) &&
 		 (gain(reach_of_description(rel, &tree->options), GetUserId()) & rights) == 0))
 		return;

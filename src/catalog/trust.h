@@ -13,8 +13,8 @@
  * The rights on the described columns, of SELECT and UPDATE, that some role lacks
  * which may have written this trigger; 0 if the owner has confirmed it.
  */
-extern AclMode tree_doubt(Relation rel, const Trigger *description,
-						  const TreeOptions *options);
+extern AclMode tree_forgeable_rights(Relation rel, const Trigger *description,
+									 const TreeOptions *options);
 
 /* Raise 42501 if the description may be a way to borrow these rights. */
 extern void tree_require_trust(Relation rel, const Tree *tree, AclMode rights);
@@ -25,7 +25,6 @@ extern bool tree_rule_may_be_forged(Oid relid);
 /* Has the role this right on these columns, by attnum, of which there may be none? */
 extern bool tree_may_use(Oid relid, Oid role, const Bitmapset *columns, AclMode right);
 
-extern Oid tree_owner(Oid relid);
 /* Would code of this role gain by running as the owner? */
 extern bool tree_is_stranger(Oid role, Oid owner);
 

@@ -123,7 +123,7 @@ tree_attach_require_fit(Relation rel, const TreeOptions *options)
 void
 tree_attach_require_same(Relation rel, const TreeOptions *options)
 {
-	const Tree *tree = tree_lookup(rel);
+	const Tree *tree = tree_lookup(rel, options->number);
 
 	if (tree != NULL && !tree_options_equal(&tree->options, options))
 		ereport(ERROR, errcode(ERRCODE_OBJECT_NOT_IN_PREREQUISITE_STATE),
@@ -299,7 +299,7 @@ static Need
 assess(Attach *attach, Oid relid, const TreeOptions *options, LOCKMODE mode)
 {
 	Relation rel = tree_open(relid, mode);
-	const Tree *tree = tree_lookup(rel);
+	const Tree *tree = tree_lookup(rel, options->number);
 	Need need = has_own_triggers(rel) ? NEED_REPAIR : NEED_ALL;
 
 	if (relid == attach->root)
@@ -307,10 +307,11 @@ assess(Attach *attach, Oid relid, const TreeOptions *options, LOCKMODE mode)
 	if (tree != NULL && tree_options_equal(&tree->options, options))
 	{
 		tree_require_ready(rel, tree);
-		if (tree->remedy != NULL)
-			tree_require_whole(rel, tree);
-		if (tree->defect == NULL && !tree_index_is_lacking(tree, &attach->request))
-			need = tree->doubt == 0 ? NEED_NOTHING : NEED_CONFIRMING;
+		if (tree->table->remedy != NULL)
+			tree_require_whole(rel, tree->table);
+		if (tree->table->defect == NULL &&
+			!tree_index_is_lacking(tree, &attach->request))
+			need = tree->forgeable_rights == 0 ? NEED_NOTHING : NEED_CONFIRMING;
 	}
 	if (need != NEED_NOTHING && mode != AccessShareLock)
 		CheckTableNotInUse(rel, "tree_attach");
@@ -337,22 +338,22 @@ complete_level(Attach *attach, Oid relid)
 
 	tree = tree_survey(relid, &options, attach->schema, NULL);
 	allow_nulls(attach, tree);
-	if (need != NEED_CONFIRMING && !tree->partitioned)
+	if (need != NEED_CONFIRMING && !tree->table->partitioned)
 		complete_leaf(attach, relid, &options, need == NEED_ALL);
 	if (tree_ddl_triggers(tree))
 		tree_notice_add(&attach->notice.added, "triggers");
-	if (need != NEED_CONFIRMING && !tree->partitioned)
+	if (need != NEED_CONFIRMING && !tree->table->partitioned)
 	{
 		place_stragglers(attach, relid, &options);
 		tree_rules_prepare_leaf(relid, attach->schema);
 	}
-	if (need == NEED_ALL && !attach->is_first && !tree->partitioned)
+	if (need == NEED_ALL && !attach->is_first && !tree->table->partitioned)
 		tree_ddl_analyze(relid);
 
 	rel = tree_open(relid, NoLock);
-	tree_get_for_write(rel);
+	tree_choose(rel, TREE_FOR_WRITE);
 	table_close(rel, NoLock);
-	return need != NEED_CONFIRMING && !tree->partitioned;
+	return need != NEED_CONFIRMING && !tree->table->partitioned;
 }
 
 static void
@@ -417,7 +418,7 @@ tree_attach(PG_FUNCTION_ARGS)
 	rel = tree_open_for_command(fcinfo, "tree_attach()", plan_locks);
 	attach.root = RelationGetRelid(rel);
 	attach.rewrite = tree_request_flag(fcinfo, ARG_REWRITE);
-	attach.is_first = tree_lookup(rel) == NULL && !rel->rd_rel->relispartition;
+	attach.is_first = tree_table_lookup(rel) == NULL && !rel->rd_rel->relispartition;
 	tree_request_read(fcinfo, ARG_UNIQUE_INDEX, rel, &attach.request);
 	tree_attach_require_fit(rel, &attach.request.options);
 	tree_attach_require_same(rel, &attach.request.options);

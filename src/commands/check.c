@@ -198,13 +198,14 @@ check_level(Check *check, Oid relid, bool is_partition)
 	const char *remedy;
 	const char *defect;
 
-	check->tree = tree_lookup(rel) ? tree_get(rel) : NULL;
-	defect = check->tree ? check->tree->defect : tree_why_undescribed(rel, &remedy);
+	check->tree = tree_lookup(rel, TREE_FIRST) ? tree_choose(rel, TREE_FOR_READ) : NULL;
+	defect =
+		check->tree ? check->tree->table->defect : tree_why_undescribed(rel, &remedy);
 	if (defect != NULL && is_partition)
 		defect = psprintf("%s The partition is %s.", defect, tree_relation_name(relid));
 	if (defect != NULL)
 		report(check, NULL, "incomplete upkeep", defect);
-	if (check->tree != NULL && !check->tree->partitioned)
+	if (check->tree != NULL && !check->tree->table->partitioned)
 		check_rows(check, rel);
 	table_close(rel, NoLock);
 }
@@ -218,7 +219,7 @@ tree_check(PG_FUNCTION_ARGS)
 	ListCell *cell;
 
 	require_reader(rel);
-	tree_get(rel);
+	tree_choose(rel, TREE_FOR_READ);
 	InitMaterializedSRF(fcinfo, 0);
 	foreach(cell, tree_levels(relid, AccessShareLock))
 		check_level(&check, lfirst_oid(cell), lfirst_oid(cell) != relid);

@@ -73,14 +73,14 @@ tree_detach(PG_FUNCTION_ARGS)
 	Relation rel = open_for_detach(fcinfo);
 	Oid relid = RelationGetRelid(rel);
 	bool drop_columns = tree_request_flag(fcinfo, ARG_DROP_COLUMNS);
-	const Tree *tree = tree_lookup(rel);
+	const Tree *tree = tree_lookup(rel, TREE_FIRST);
 	bool was_attached = false;
 	ListCell *cell;
 
 	refuse_partition(rel, get_func_namespace(fcinfo->flinfo->fn_oid));
 	/* Without a description we cannot tell the columns, and this says so. */
 	if (tree == NULL && drop_columns)
-		tree = tree_get(rel);
+		tree = tree_choose(rel, TREE_FOR_READ);
 	tree_statement_require_none(rel, "tree_detach");
 	table_close(rel, NoLock);
 	if (!tree_request_flag(fcinfo, ARG_DROP_RULES))
@@ -90,7 +90,7 @@ tree_detach(PG_FUNCTION_ARGS)
 	foreach(cell, tree_levels(relid, AccessExclusiveLock))
 		was_attached |= drop_triggers(lfirst_oid(cell));
 	if (!was_attached)
-		tree_get(tree_open(relid, NoLock));
+		tree_choose(tree_open(relid, NoLock), TREE_FOR_READ);
 	for (int i = 0; drop_columns && i < tree->options.encoding->ncolumns; i++)
 		tree_ddl_alter(relid,
 					   psprintf("DROP COLUMN %s",

@@ -51,19 +51,20 @@ report(ReturnSetInfo *result, Relation rel, const char *problem, const char *det
 static void
 examine(ReturnSetInfo *result, Relation rel)
 {
-	const Tree *tree = tree_lookup(rel);
+	const Tree *tree = tree_lookup(rel, TREE_FIRST);
 	const char *remedy;
-	const char *defect = tree ? tree->defect : tree_why_undescribed(rel, &remedy);
+	const char *defect =
+		tree ? tree->table->defect : tree_why_undescribed(rel, &remedy);
 
 	if (defect != NULL)
 		report(result, rel, "incomplete upkeep", defect);
 	if (tree == NULL)
 		return;
-	if (tree->doubt != 0)
+	if (tree->forgeable_rights != 0)
 		report(result, rel, "unconfirmed upkeep",
 			   "A role with TRIGGER, but without rights on the tree columns, may have "
 			   "made its triggers.");
-	if (tree->disabled)
+	if (tree->table->disabled)
 		report(result, rel, "disabled upkeep",
 			   "Its triggers are disabled, or fire only on a replica.");
 	if (tree->options.stage != TREE_STAGE_READY)

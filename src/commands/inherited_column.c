@@ -227,7 +227,7 @@ uint64
 tree_inherited_fill(Oid leaf)
 {
 	Relation rel = tree_open(leaf, ExclusiveLock);
-	Tree *tree = tree_get_for_write(rel);
+	Tree *tree = tree_choose(rel, TREE_FOR_WRITE);
 	uint64 changed =
 		tree->rules.ninherited > 0 ? tree_renumber_table(rel, tree, false) : 0;
 
@@ -264,7 +264,7 @@ Datum
 tree_add_inherited(PG_FUNCTION_ARGS)
 {
 	Relation rel = tree_rule_open(fcinfo, "tree_add_inherited", plan_adding);
-	Tree *tree = tree_get(rel);
+	Tree *tree = tree_choose(rel, TREE_FOR_READ);
 	TreeRule *rule = palloc0(sizeof(TreeRule));
 	uint64 changed = 0;
 	ListCell *cell;
@@ -298,7 +298,7 @@ require_unread(Relation rel, const TreeRule *dropped)
 {
 	ListCell *cell;
 
-	foreach(cell, tree_get(rel)->rules.inherited_rules)
+	foreach(cell, tree_choose(rel, TREE_FOR_READ)->rules.inherited_rules)
 	{
 		const TreeRule *rule = lfirst(cell);
 

@@ -54,14 +54,14 @@ has_not_null_position(Relation rel, const Tree *tree)
 static LOCKMODE
 mode_to_complete(Relation rel, const Tree *root, bool wants_unique)
 {
-	const Tree *tree = tree_lookup(rel);
+	const Tree *tree = tree_lookup(rel, TREE_FIRST);
 	TreeOptions options;
 
 	tree_map_options(root->relid, &root->options, RelationGetRelid(rel), &options);
 	if (tree == NULL || !tree_options_equal(&tree->options, &options))
 		return AccessExclusiveLock;
-	if (tree->defect == NULL && tree->doubt == 0 &&
-		(tree->partitioned || tree->unique_index || !wants_unique))
+	if (tree->table->defect == NULL && tree->forgeable_rights == 0 &&
+		(tree->table->partitioned || tree->unique_index || !wants_unique))
 		return NoLock;
 	return has_stray_trigger(rel, tree) || has_not_null_position(rel, tree) ||
 				   tree_inherited_prepare_drops(rel)
@@ -83,7 +83,7 @@ tree_plan_attach(TreeLockPlan *plan, Relation rel, NullableDatum unique_index)
 	ListCell *cell;
 
 	tree_raise_problem(tree_relation_problem(rel));
-	if ((root = tree_lookup(rel)) == NULL)
+	if ((root = tree_lookup(rel, TREE_FIRST)) == NULL)
 	{
 		/* A partition that is not attached will be refused. */
 		if (!rel->rd_rel->relispartition)
@@ -113,7 +113,8 @@ tree_plan_attach(TreeLockPlan *plan, Relation rel, NullableDatum unique_index)
 	}
 	if (has_work)
 		tree_rule_plan_locks(plan, rel, AccessShareLock,
-							 root->partitioned ? RowExclusiveLock : ExclusiveLock);
+							 root->table->partitioned ? RowExclusiveLock
+													  : ExclusiveLock);
 }
 
 void

@@ -58,7 +58,7 @@ tree_notice_send(const TreeNotice *notice, Oid relid, const TreeRequest *request
 	if (notice->added == NIL)
 		return;
 	rel = tree_open(relid, NoLock);
-	tree = tree_get_for_write(rel);
+	tree = tree_choose(rel, TREE_FOR_WRITE);
 	ereport(NOTICE,
 			errmsg("attached table \"%s\" by id \"%s\" and parent \"%s\": added %s",
 				   RelationGetRelationName(rel),

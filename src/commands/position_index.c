@@ -65,7 +65,7 @@ tree_index_kind_choose(Oid root, const TreeRequest *request, Oid schema)
 bool
 tree_index_is_lacking(const Tree *tree, const TreeRequest *request)
 {
-	if (tree->partitioned)
+	if (tree->table->partitioned)
 		return false;
 	return !OidIsValid(tree->position_index.oid) ||
 		   (request->index == TREE_INDEX_UNIQUE && tree->options.encoding->unique &&
@@ -117,7 +117,7 @@ tree_index_kind_warn(Oid root, const TreeRequest *request)
 	foreach(cell, tree_leaf_tables(root, NoLock))
 	{
 		Relation rel = tree_open(lfirst_oid(cell), AccessShareLock);
-		const Tree *tree = tree_lookup(rel);
+		const Tree *tree = tree_lookup(rel, request->options.number);
 
 		if (tree != NULL && tree->unique_index)
 		{

@@ -31,13 +31,14 @@ tree_rebuild(PG_FUNCTION_ARGS)
 	tree_require_signature(fcinfo, 2, BOOLOID);
 	keep_gaps = tree_request_flag(fcinfo, 1);
 	rel = tree_open_for_command(fcinfo, "tree_rebuild()", tree_plan_rebuild);
-	tree_get_for_write(rel);
+	tree_choose(rel, TREE_FOR_WRITE);
 	tree_statement_require_none(rel, "tree_rebuild");
 	foreach(cell, tree_stored_leaves(RelationGetRelid(rel), ExclusiveLock))
 	{
 		Relation leaf = tree_open(lfirst_oid(cell), NoLock);
 
-		written += tree_renumber_table(leaf, tree_get_for_write(leaf), !keep_gaps);
+		written +=
+			tree_renumber_table(leaf, tree_choose(leaf, TREE_FOR_WRITE), !keep_gaps);
 		table_close(leaf, NoLock);
 	}
 	table_close(rel, NoLock);
@@ -58,7 +59,7 @@ describe_anew(List *levels, const TreeShape *shape)
 	{
 		Relation rel = tree_open(lfirst_oid(cell), NoLock);
 
-		trees = lappend(trees, tree_get_for_write(rel));
+		trees = lappend(trees, tree_choose(rel, TREE_FOR_WRITE));
 		names = lappend(names, tree_find_description(rel)->tgname);
 		table_close(rel, NoLock);
 	}
@@ -77,16 +78,17 @@ Datum
 tree_resize(PG_FUNCTION_ARGS)
 {
 	Relation rel = tree_open_for_command(fcinfo, "tree_resize()", tree_plan_resize);
-	const Tree *tree = tree_get_for_write(rel);
+	const Tree *tree = tree_choose(rel, TREE_FOR_WRITE);
 	TreeShape shape = tree->options.shape;
 	uint64 written = 0;
 	ListCell *cell;
 
-	if (tree->root != tree->relid)
+	if (tree->table->root != tree->relid)
 		ereport(ERROR, errcode(ERRCODE_FEATURE_NOT_SUPPORTED),
 				errmsg("cannot resize partition \"%s\" alone",
 					   RelationGetRelationName(rel)),
-				errhint("Resize the whole table, %s.", tree_relation_name(tree->root)));
+				errhint("Resize the whole table, %s.",
+						tree_relation_name(tree->table->root)));
 	shape.max_depth = tree_request_limit(fcinfo, 1, "max_depth");
 	shape.max_children = tree_request_limit(fcinfo, 2, "max_children");
 	tree->options.encoding->check_shape(&shape, true);
@@ -101,7 +103,7 @@ tree_resize(PG_FUNCTION_ARGS)
 		Tree *stored = palloc(sizeof(Tree));
 
 		/* Positions are read in the old dimensions and written in the new. */
-		*stored = *tree_get_for_write(leaf);
+		*stored = *tree_choose(leaf, TREE_FOR_WRITE);
 		stored->options.shape = tree->options.shape;
 		written += tree_renumber_forest(tree_whole_load(leaf, stored, &shape));
 		table_close(leaf, NoLock);

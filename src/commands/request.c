@@ -87,7 +87,7 @@ default_id(Relation rel, const TreeOptions *options)
 {
 	Oid constraint;
 	Bitmapset *key = get_primary_key_attnos(RelationGetRelid(rel), true, &constraint);
-	const Tree *attached = tree_lookup(rel);
+	const Tree *attached = tree_lookup(rel, TREE_FIRST);
 	int member;
 
 	for (int i = 0; i < options->nscope; i++)
@@ -149,7 +149,7 @@ static AttrNumber
 default_parent(Relation rel, TreeRequest *request, List *from, List *to)
 {
 	AttrNumber usual = get_attnum(RelationGetRelid(rel), "parent_id");
-	const Tree *attached = tree_lookup(rel);
+	const Tree *attached = tree_lookup(rel, TREE_FIRST);
 	List *candidates = NIL;
 
 	for (int i = 0; i < list_length(from); i++)
@@ -259,12 +259,13 @@ tree_request_read(FunctionCallInfo fcinfo, int unique_index, Relation rel,
 				  TreeRequest *request)
 {
 	TreeOptions *options = &request->options;
-	const Tree *attached = tree_lookup(rel);
+	const Tree *attached = tree_lookup(rel, TREE_FIRST);
 	const char *encoding = text_argument(fcinfo, ARG_ENCODING);
 	const char *order_by = text_argument(fcinfo, ARG_ORDER_BY);
 
-	if (rel->rd_rel->relispartition && (attached == NULL || !attached->unannounced ||
-										attached->root != attached->relid))
+	if (rel->rd_rel->relispartition &&
+		(attached == NULL || !attached->table->parent_is_unmanaged ||
+		 attached->table->root != attached->relid))
 		ereport(ERROR, errcode(ERRCODE_FEATURE_NOT_SUPPORTED),
 				errmsg("cannot attach partition \"%s\" alone",
 					   RelationGetRelationName(rel)),

@@ -82,7 +82,7 @@ const char *
 tree_rule_check_call(FunctionCallInfo fcinfo, Relation rel)
 {
 	tree_rule_require_argument(fcinfo, 1, "name");
-	if (tree_get(rel)->root != RelationGetRelid(rel))
+	if (tree_table_get(rel, TREE_FOR_READ)->root != RelationGetRelid(rel))
 		ereport(ERROR, errcode(ERRCODE_FEATURE_NOT_SUPPORTED),
 				errmsg("cannot call %s on partition \"%s\"",
 					   get_func_name(fcinfo->flinfo->fn_oid),
@@ -298,8 +298,8 @@ tree_rule_confirm(const TreeRule *rule, Oid relid)
 {
 	if (!rule->confirmed)
 		confirm(relid, rule->trigger);
-	if (rule->doubtful_half != NULL)
-		confirm(rule->source, rule->doubtful_half);
+	if (rule->unconfirmed_half != NULL)
+		confirm(rule->source, rule->unconfirmed_half);
 }
 
 static Datum
@@ -331,7 +331,7 @@ Datum
 tree_rules(PG_FUNCTION_ARGS)
 {
 	Relation rel = tree_open(PG_GETARG_OID(0), AccessShareLock);
-	const TreeRules *rules = &tree_get_description(rel)->rules;
+	const TreeRules *rules = &tree_choose(rel, TREE_FOR_LISTING)->rules;
 	ListCell *cell;
 
 	InitMaterializedSRF(fcinfo, 0);

@@ -177,12 +177,12 @@ tree_rules_health(Oid schema, ReturnSetInfo *result)
 	foreach(cell, tables)
 	{
 		Relation rel = tree_try_open(lfirst_oid(cell));
-		const Tree *tree = rel != NULL ? tree_lookup(rel) : NULL;
+		const Tree *tree = rel != NULL ? tree_lookup(rel, TREE_FIRST) : NULL;
 
 		CHECK_FOR_INTERRUPTS();
 		if (rel == NULL)
 			continue;
-		if (tree != NULL && tree->rules.ntotals > 0 && tree->root == tree->relid)
+		if (tree != NULL && tree->rules.ntotals > 0 && tree->table->root == tree->relid)
 			(void) examine_totals(result, ObjectIdGetDatum(tree->relid), rel, tree);
 		else if (tree_side_number(rel, schema) != InvalidAttrNumber)
 			examine_side(result, rel);
@@ -256,7 +256,7 @@ may_check(Check *check, TreeRule *rule, Relation rel)
 			return skip_rule(rule, "You may not read all of its source.", NULL);
 	}
 	if ((!tree_is_owner(tree->relid) || !rule->confirmed ||
-		 rule->doubtful_half != NULL) &&
+		 rule->unconfirmed_half != NULL) &&
 		!tree_expression_is_trusted(rule->resolved, owner))
 		return skip_rule(rule, "It calls code that the table's owner does not control.",
 						 NULL);
@@ -279,8 +279,9 @@ static void
 check_inherited(Check *check, Oid leaf)
 {
 	Relation rel = tree_open(leaf, AccessShareLock);
-	Tree *tree = tree_lookup(rel);
-	bool allowed = tree != NULL && tree->rules.ninherited > 0 && tree->defect == NULL;
+	Tree *tree = tree_lookup(rel, TREE_FIRST);
+	bool allowed =
+		tree != NULL && tree->rules.ninherited > 0 && tree->table->defect == NULL;
 
 	check->tree = tree;
 	for (int i = 0; allowed && i < tree->rules.ninherited; i++)
@@ -296,10 +297,10 @@ check_inherited(Check *check, Oid leaf)
 }
 
 static void
-check_totals(Check *check, Oid root, Oid level)
+check_totals(Check *check, Oid root, int number, Oid level)
 {
 	Relation rel = tree_open(root, AccessShareLock);
-	const Tree *tree = tree_get(rel);
+	const Tree *tree = tree_choose(rel, TREE_FOR_READ);
 	List *names = NIL;
 	TreeIdentity caller;
 	ListCell *cell;
@@ -312,7 +313,7 @@ check_totals(Check *check, Oid root, Oid level)
 								makeString(pstrdup(((TreeRule *) lfirst(cell))->name)));
 	table_close(rel, NoLock);
 	caller = tree_become_owner(root);
-	tree_totals_verify(root, level, names, report_value, check);
+	tree_totals_verify(root, number, level, names, report_value, check);
 	tree_restore_identity(caller);
 }
 
@@ -324,13 +325,13 @@ void
 tree_rules_check(Oid level, ReturnSetInfo *result)
 {
 	Relation rel = tree_open(level, NoLock);
-	const Tree *tree = tree_get(rel);
+	const Tree *tree = tree_choose(rel, TREE_FOR_READ);
 	Check check = {.result = result};
 	ListCell *cell;
 
 	table_close(rel, NoLock);
 	foreach(cell, tree_leaf_tables(level, AccessShareLock))
 		check_inherited(&check, lfirst_oid(cell));
-	if (tree->rules.ntotals > 0 && tree->defect == NULL)
-		check_totals(&check, tree->root, level);
+	if (tree->rules.ntotals > 0 && tree->table->defect == NULL)
+		check_totals(&check, tree->table->root, tree->options.number, level);
 }

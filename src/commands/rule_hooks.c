@@ -38,7 +38,7 @@ void
 tree_rules_count(Oid level, List *leaves, List *names)
 {
 	Relation rel = tree_open(level, NoLock);
-	const Tree *tree = tree_get_for_write(rel);
+	const Tree *tree = tree_choose(rel, TREE_FOR_WRITE);
 	TreeIdentity caller;
 	ListCell *cell;
 
@@ -48,8 +48,8 @@ tree_rules_count(Oid level, List *leaves, List *names)
 	foreach(cell, tree->rules.totals)
 		if (OidIsValid(((TreeRule *) lfirst(cell))->source))
 			require_idle_source(lfirst(cell), level);
-	caller = tree_become_owner(tree->root);
-	(void) tree_totals_mend(tree->root, leaves, names);
+	caller = tree_become_owner(tree->table->root);
+	(void) tree_totals_mend(tree->table->root, tree->options.number, leaves, names);
 	tree_restore_identity(caller);
 }
 

@@ -381,7 +381,7 @@ plan_adding(TreeLockPlan *plan, Relation rel, FunctionCallInfo fcinfo)
 						 stored == NULL || tree_total_alters_side(stored, root)
 							 ? AccessExclusiveLock
 							 : ExclusiveLock);
-	tree_total_plan_sweep(plan, root, tree_get(rel)->schema, rules);
+	tree_total_plan_sweep(plan, root, tree_choose(rel, TREE_FOR_READ)->schema, rules);
 	if (PG_ARGISNULL(ARG_SOURCE))
 		return;
 	tree_require_owner(PG_GETARG_OID(ARG_SOURCE));
@@ -392,7 +392,7 @@ Datum
 tree_add_total(PG_FUNCTION_ARGS)
 {
 	Relation rel = tree_rule_open(fcinfo, "tree_add_total", plan_adding);
-	Tree *tree = tree_get(rel);
+	Tree *tree = tree_choose(rel, TREE_FOR_READ);
 	TreeRule *rule = palloc0(sizeof(TreeRule));
 	const TreeRule *other = any_total(rel, tree);
 	const ForeignKeyCacheInfo *key = NULL;
@@ -462,7 +462,7 @@ plan_dropping(TreeLockPlan *plan, Relation rel, FunctionCallInfo fcinfo)
 		tree_require_owner(rule->source);
 	tree_rule_plan_locks(plan, rel, AccessExclusiveLock, AccessShareLock);
 	tree_total_plan_sweep(
-		plan, RelationGetRelid(rel), tree_get(rel)->schema,
+		plan, RelationGetRelid(rel), tree_choose(rel, TREE_FOR_READ)->schema,
 		list_delete_ptr(rules, tree_rule_named(rules, RULE_TOTAL, rule->name)));
 }
 
@@ -470,7 +470,7 @@ Datum
 tree_drop_total(PG_FUNCTION_ARGS)
 {
 	Relation rel = tree_rule_open(fcinfo, "tree_drop_total", plan_dropping);
-	const Tree *tree = tree_get(rel);
+	const Tree *tree = tree_choose(rel, TREE_FOR_READ);
 	const TreeRule *rule =
 		tree_rule_require(rel, RULE_TOTAL, NameStr(*PG_GETARG_NAME(ARG_NAME)));
 

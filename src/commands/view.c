@@ -66,8 +66,8 @@ Datum
 tree_options(PG_FUNCTION_ARGS)
 {
 	Relation rel = tree_try_open(PG_GETARG_OID(0));
-	const Tree *tree = rel ? tree_lookup(rel) : NULL;
-	bool listed = tree != NULL && tree->root == tree->relid;
+	const Tree *tree = rel ? tree_lookup(rel, TREE_FIRST) : NULL;
+	bool listed = tree != NULL && tree->table->root == tree->relid;
 	Datum result = listed ? describe(fcinfo, rel, &tree->options) : (Datum) 0;
 
 	if (rel != NULL)

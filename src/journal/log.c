@@ -47,19 +47,21 @@ typedef struct Proposal
 List *tree_logs;
 
 static TreeLog *
-log_of(Oid relid)
+log_of(Oid relid, int number)
 {
 	MemoryContext caller;
 	ListCell *cell;
 	TreeLog *log;
 
 	foreach(cell, tree_logs)
-		if (((TreeLog *) lfirst(cell))->relid == relid)
+		if (((TreeLog *) lfirst(cell))->relid == relid &&
+			((TreeLog *) lfirst(cell))->number == number)
 			return lfirst(cell);
 
 	caller = MemoryContextSwitchTo(TopTransactionContext);
 	log = palloc0(sizeof(TreeLog));
 	log->relid = relid;
+	log->number = number;
 	log->root = log;
 	tree_arena_init(&log->arena,
 					AllocSetContextCreate(TopTransactionContext, "nested_tree log",
@@ -71,13 +73,13 @@ log_of(Oid relid)
 
 /* Partitions come and go within a transaction, so the root is looked up each time. */
 TreeLog *
-tree_log(Relation rel)
+tree_log(Relation rel, int number)
 {
-	TreeLog *log = log_of(RelationGetRelid(rel));
+	TreeLog *log = log_of(RelationGetRelid(rel), number);
 	Oid root = tree_root_of(rel);
 
-	if (log->root->relid != root)
-		log->root = log_of(root);
+	if (log->root->relid != root || log->root->number != TREE_FIRST)
+		log->root = log_of(root, TREE_FIRST);
 	return log;
 }
 
@@ -164,7 +166,7 @@ tree_log_require_readable(TreeLog *log, Relation rel, Tree *tree)
 TreeChange *
 tree_log_add(Relation rel, Tree *tree, uint16 what, ItemPointer tid)
 {
-	TreeLog *log = tree_log(rel);
+	TreeLog *log = tree_log(rel, tree->options.number);
 	TreeChange *change;
 
 	tree_log_require_readable(log, rel, tree);
@@ -212,7 +214,7 @@ hash_id(const Tree *tree, TupleTableSlot *slot)
 static void
 remember(Relation rel, Tree *tree, uint64 hash, TreeRow *row)
 {
-	TreeLog *log = tree_log(rel);
+	TreeLog *log = tree_log(rel, tree->options.number);
 	Proposal *proposal;
 	bool found;
 
@@ -235,7 +237,7 @@ void
 tree_log_proposal(Relation rel, Tree *tree, TupleTableSlot *slot)
 {
 	remember(rel, tree, hash_id(tree, slot),
-			 tree_row_read(tree, &tree_log(rel)->arena, slot));
+			 tree_row_read(tree, &tree_log(rel, tree->options.number)->arena, slot));
 }
 
 static uint64
@@ -253,7 +255,7 @@ tree_log_claimed(Relation rel, Tree *tree, const TreePosition *position)
 void
 tree_log_doubt(Relation rel, Tree *tree, TupleTableSlot *slot)
 {
-	TreeLog *log = tree_log(rel);
+	TreeLog *log = tree_log(rel, tree->options.number);
 	TreePosition position;
 	bool claimed = false;
 
@@ -270,7 +272,7 @@ tree_log_doubt(Relation rel, Tree *tree, TupleTableSlot *slot)
 void
 tree_log_insert(Relation rel, Tree *tree, TupleTableSlot *slot)
 {
-	TreeLog *log = tree_log(rel);
+	TreeLog *log = tree_log(rel, tree->options.number);
 	uint16 what =
 		CHANGE_INSERTED | (tree_log_allows_early(log, tree) ? CHANGE_WAITED : 0);
 	TreeChange *change = tree_log_add(rel, tree, what, &slot->tts_tid);
@@ -315,14 +317,14 @@ tree_log_update(Relation rel, Tree *tree, TupleTableSlot *before, TupleTableSlot
 
 	if (what == 0)
 		return;
-	old = tree_row_read(tree, &tree_log(rel)->arena, before);
+	old = tree_row_read(tree, &tree_log(rel, tree->options.number)->arena, before);
 	tree_log_add(rel, tree, what, &after->tts_tid)->old = old;
 }
 
 void
 tree_log_delete(Relation rel, Tree *tree, TupleTableSlot *before)
 {
-	TreeLog *log = tree_log(rel);
+	TreeLog *log = tree_log(rel, tree->options.number);
 	TreeRow *old = tree_row_read(tree, &log->arena, before);
 
 	tree_log_add(rel, tree, CHANGE_DELETED | CHANGE_VACATED, &before->tts_tid)->old =

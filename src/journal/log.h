@@ -62,6 +62,7 @@ typedef struct TreeStatement
 typedef struct TreeLog
 {
 	Oid relid;
+	int number;	  /* of the tree */
 	Tree *tree;	  /* the description by which the rows in the log were read */
 	Oid filenode; /* in which the changes' addresses hold */
 	TreeArena arena;
@@ -96,8 +97,10 @@ typedef struct TreeLog
 /* All logs of this transaction. */
 extern List *tree_logs;
 
-/* The table's log, made if need be. */
-extern TreeLog *tree_log(Relation rel);
+/* The log of the table's tree that has this number, made if need be. */
+extern TreeLog *tree_log(Relation rel, int number);
+/* A log through which to reach the table's statements, which all its trees share. */
+#define tree_table_log(rel) tree_log(rel, TREE_FIRST)
 
 extern int tree_trigger_depth(void);
 extern TreeStatement *tree_log_open(TreeLog *log, int operation);

@@ -42,8 +42,8 @@ typedef struct Kept
 static List *turns;
 static List *pins;
 
-/* Where we are announced as a reserver, and since when; or InvalidOid. */
-static Oid reserved_table;
+/* Where we are announced as a reserver, and since when; or 0. */
+static uint64 reserved_tree;
 static SubTransactionId reserved_in;
 static uint64 withdrawals;
 
@@ -51,16 +51,26 @@ static uint64 withdrawals;
  */
 static bool has_moved;
 
+/* A tree's identity as one number: the relation in the low half, the tree's in the
+ * high. */
+static uint64
+identity(const Tree *tree)
+{
+	return (uint64) tree->options.number << 32 | tree->relid;
+}
+
+/* The last field holds the kind in its low byte, and the tree's number above that. */
 static LOCKTAG
-make_tag(Oid relid, int kind, uint32 number)
+make_tag(uint64 tree, int kind, uint32 number)
 {
 	LOCKTAG tag;
 
-	SET_LOCKTAG_ADVISORY(tag, MyDatabaseId, relid, number, kind);
+	SET_LOCKTAG_ADVISORY(tag, MyDatabaseId, (Oid) tree, number,
+						 (tree >> 32) << BITS_PER_BYTE | kind);
 	return tag;
 }
 
-/* The hash takes the table's field too, so it must begin with the table. */
+/* The hash takes the table's field too, so it must begin with the tree. */
 static LOCKTAG
 make_hashed_tag(int kind, uint64 hash)
 {
@@ -71,8 +81,8 @@ static LOCKTAG
 make_scope_tag(const Tree *tree, const TreeRow *row)
 {
 	if (tree->options.nscope == 0)
-		return make_tag(tree->relid, LOCK_SCOPE, 0);
-	return make_hashed_tag(LOCK_SCOPE, tree_hash_scope(tree->relid, tree, row));
+		return make_tag(identity(tree), LOCK_SCOPE, 0);
+	return make_hashed_tag(LOCK_SCOPE, tree_hash_scope(identity(tree), tree, row));
 }
 
 /*
@@ -85,7 +95,7 @@ take(const LOCKTAG *tag, LOCKMODE mode, bool wait)
 	ResourceOwner caller = CurrentResourceOwner;
 	LockAcquireResult result;
 
-	if (wait && OidIsValid(reserved_table))
+	if (wait && reserved_tree != 0)
 	{
 		if (take(tag, mode, false))
 			return true;
@@ -108,9 +118,9 @@ give_up(const LOCKTAG *tag, LOCKMODE mode)
 }
 
 static void
-acquire(Oid relid, int kind, uint32 number, LOCKMODE mode)
+acquire(uint64 tree, int kind, uint32 number, LOCKMODE mode)
 {
-	LOCKTAG tag = make_tag(relid, kind, number);
+	LOCKTAG tag = make_tag(tree, kind, number);
 
 	(void) take(&tag, mode, true);
 }
@@ -163,7 +173,7 @@ forget_last(List *list)
 static void
 enter_scope(const Tree *tree, const LOCKTAG *scope, LOCKMODE mode)
 {
-	LOCKTAG all = make_tag(tree->relid, LOCK_ALL_SCOPES, 0);
+	LOCKTAG all = make_tag(identity(tree), LOCK_ALL_SCOPES, 0);
 
 	for (;;)
 	{
@@ -191,7 +201,7 @@ tree_lock_scope(Tree *tree, const TreeRow *row)
 
 	/* Keep newcomers out of all scopes, and wait only for whoever is in this one. */
 	acquire(InvalidOid, LOCK_MANY_SCOPES, 0, ExclusiveLock);
-	acquire(tree->relid, LOCK_ALL_SCOPES, 0, ExclusiveLock);
+	acquire(identity(tree), LOCK_ALL_SCOPES, 0, ExclusiveLock);
 	(void) pass_through(&scope, ExclusiveLock, true);
 }
 
@@ -214,7 +224,7 @@ tree_pin_top(Tree *tree, const TreeRow *row)
 		pins = keep(pins, tree, NULL);
 	}
 	else
-		acquire(tree->relid, LOCK_ALL_TOPS, 0, RowShareLock);
+		acquire(identity(tree), LOCK_ALL_TOPS, 0, RowShareLock);
 }
 
 void
@@ -222,15 +232,15 @@ tree_lock_top(Tree *tree, const TreeRow *row)
 {
 	tree_lock_scope(tree, row);
 	if (TREE_LOCKING)
-		acquire(tree->relid, LOCK_ALL_TOPS, 0, ExclusiveLock);
+		acquire(identity(tree), LOCK_ALL_TOPS, 0, ExclusiveLock);
 }
 
 bool
 tree_try_lock_top(Tree *tree, const TreeRow *row)
 {
 	LOCKTAG scope = make_scope_tag(tree, row);
-	LOCKTAG all = make_tag(tree->relid, LOCK_ALL_SCOPES, 0);
-	LOCKTAG tops = make_tag(tree->relid, LOCK_ALL_TOPS, 0);
+	LOCKTAG all = make_tag(identity(tree), LOCK_ALL_SCOPES, 0);
+	LOCKTAG tops = make_tag(identity(tree), LOCK_ALL_TOPS, 0);
 
 	if (!is_held(&scope, ExclusiveLock) && !is_held(&all, ExclusiveLock))
 	{
@@ -251,7 +261,7 @@ tree_try_lock_top(Tree *tree, const TreeRow *row)
 TreeGate
 tree_gate(Tree *tree, const TreeRow *row)
 {
-	uint64 hash = tree->relid;
+	uint64 hash = identity(tree);
 
 	for (int i = 0; i < TREE_KEY_SCOPE + tree->options.nscope; i++)
 		if (i != TREE_KEY_PARENT && !tree_row_is_null(row, i))
@@ -371,7 +381,7 @@ tree_keeps_gate(Tree *tree, const TreeRow *row)
 	{
 		const Kept *pin = lfirst(cell);
 
-		if (pin->row != NULL && pin->tree->relid == tree->relid &&
+		if (pin->row != NULL && tree_is_same(pin->tree, tree) &&
 			tree_reads_alike(pin->tree, tree) &&
 			tree_compare_links(tree, pin->row, TREE_KEY_ID, row, TREE_KEY_ID) == 0)
 			return true;
@@ -400,17 +410,17 @@ tree_give_up_gates(int count)
 }
 
 static LOCKTAG
-make_role_tag(Oid relid, TransactionId xid, TreeRole role)
+make_role_tag(uint64 tree, TransactionId xid, TreeRole role)
 {
-	return make_tag(relid, LOCK_ROLE + role, xid);
+	return make_tag(tree, LOCK_ROLE + role, xid);
 }
 
 void
 tree_announce(const Tree *tree, TreeRole role)
 {
-	LOCKTAG tag = make_role_tag(tree->relid, GetTopTransactionId(), role);
+	LOCKTAG tag = make_role_tag(identity(tree), GetTopTransactionId(), role);
 
-	if (role == TREE_RESERVER && reserved_table == tree->relid)
+	if (role == TREE_RESERVER && reserved_tree == identity(tree))
 		return;
 	if (role == TREE_RESERVER)
 		tree_withdraw();
@@ -418,7 +428,7 @@ tree_announce(const Tree *tree, TreeRole role)
 	has_moved |= role == TREE_MOVER || role == TREE_KEY_MOVER;
 	if (role == TREE_RESERVER)
 	{
-		reserved_table = tree->relid;
+		reserved_tree = identity(tree);
 		reserved_in = GetCurrentSubTransactionId();
 	}
 }
@@ -426,7 +436,7 @@ tree_announce(const Tree *tree, TreeRole role)
 bool
 tree_has_role(const Tree *tree, TreeRole role)
 {
-	LOCKTAG tag = make_role_tag(tree->relid, GetTopTransactionIdIfAny(), role);
+	LOCKTAG tag = make_role_tag(identity(tree), GetTopTransactionIdIfAny(), role);
 
 	return is_held(&tag, ExclusiveLock);
 }
@@ -434,7 +444,7 @@ tree_has_role(const Tree *tree, TreeRole role)
 bool
 tree_may_be_awaited(void)
 {
-	return has_moved || OidIsValid(reserved_table);
+	return has_moved || reserved_tree != 0;
 }
 
 /* The lock of an enclosing subtransaction cannot be released, and lasts as a mover's.
@@ -443,15 +453,15 @@ void
 tree_withdraw(void)
 {
 	LOCKTAG tag =
-		make_role_tag(reserved_table, GetTopTransactionIdIfAny(), TREE_RESERVER);
+		make_role_tag(reserved_tree, GetTopTransactionIdIfAny(), TREE_RESERVER);
 
-	if (!OidIsValid(reserved_table))
+	if (reserved_tree == 0)
 		return;
 	if (reserved_in >= GetCurrentSubTransactionId())
 		give_up(&tag, ExclusiveLock);
 	else
 		has_moved = true;
-	reserved_table = InvalidOid;
+	reserved_tree = 0;
 	withdrawals++;
 }
 
@@ -464,8 +474,8 @@ tree_count_withdrawals(void)
 void
 tree_wait_for_reserver(const Tree *tree, TransactionId xid)
 {
-	LOCKTAG tag =
-		make_role_tag(tree->relid, SubTransGetTopmostTransaction(xid), TREE_RESERVER);
+	LOCKTAG tag = make_role_tag(identity(tree), SubTransGetTopmostTransaction(xid),
+								TREE_RESERVER);
 
 	(void) pass_through(&tag, ShareLock, true);
 }
@@ -477,7 +487,8 @@ tree_wait_for_reserver(const Tree *tree, TransactionId xid)
 bool
 tree_may_have_role(const Tree *tree, TransactionId xid, TreeRole role)
 {
-	LOCKTAG tag = make_role_tag(tree->relid, SubTransGetTopmostTransaction(xid), role);
+	LOCKTAG tag =
+		make_role_tag(identity(tree), SubTransGetTopmostTransaction(xid), role);
 
 	return !pass_through(&tag, ShareLock, false) || !TransactionIdIsInProgress(xid);
 }
@@ -493,7 +504,7 @@ tree_try_claim(TreeClaim *claim, Tree *tree, const TreeRow *scope,
 		return true;
 	tree_release_claim(claim);
 	claim->tag = make_hashed_tag(
-		LOCK_CLAIM, tree_hash_image(tree_hash_scope(tree->relid, tree, scope),
+		LOCK_CLAIM, tree_hash_image(tree_hash_scope(identity(tree), tree, scope),
 									position->node, false, -1));
 	result = LockAcquire(&claim->tag, ExclusiveLock, false, true);
 	if (result != LOCKACQUIRE_NOT_AVAIL)
@@ -528,7 +539,7 @@ tree_forget_locks(SubTransactionId subxact)
 	turns = forget_since(turns, subxact);
 	pins = forget_since(pins, subxact);
 	if (reserved_in >= subxact)
-		reserved_table = InvalidOid;
+		reserved_tree = 0;
 	if (subxact == TopSubTransactionId)
 		has_moved = false;
 }

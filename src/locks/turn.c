@@ -87,10 +87,9 @@ take_step(TreeReader *reader, const Step *step)
 }
 
 bool
-tree_take_turns(Relation rel, ItemPointer row_tid, bool deletes, ItemPointer target_tid,
-				TreePlace place)
+tree_take_turns(Relation rel, Tree *tree, ItemPointer row_tid, bool deletes,
+				ItemPointer target_tid, TreePlace place)
 {
-	Tree *tree = tree_get_for_write(rel);
 	bool beside = place == TREE_PLACE_BEFORE || place == TREE_PLACE_AFTER;
 	bool taken = true;
 	TreeReader reader;
@@ -196,9 +195,8 @@ tree_take_turn(Tree *tree, TupleTableSlot *slot)
 }
 
 bool
-tree_lock_children(Relation rel, TupleTableSlot *row, bool at_top)
+tree_lock_children(Relation rel, Tree *tree, TupleTableSlot *row, bool at_top)
 {
-	Tree *tree = tree_get_for_write(rel);
 	TreeReader reader;
 	TreeArena arena;
 	TreeRow *parent;

@@ -23,7 +23,7 @@ typedef enum TreePlace
  * versions that the caller has read.  "row" is NULL if only new rows are placed, and
  * "target" for the roots or if none is.  False if either is no longer what it was.
  */
-extern bool tree_take_turns(Relation rel, ItemPointer row, bool deletes,
+extern bool tree_take_turns(Relation rel, Tree *tree, ItemPointer row, bool deletes,
 							ItemPointer target, TreePlace place);
 
 /* Hold the parent of a new row, as upkeep will. */
@@ -46,6 +46,7 @@ extern void tree_take_turn(Tree *tree, TupleTableSlot *slot);
  * COMMITTED, raises 40001 if the snapshot does not show the parent's children
  * as they are now.  False if the parent is gone.
  */
-extern bool tree_lock_children(Relation rel, TupleTableSlot *row, bool at_top);
+extern bool tree_lock_children(Relation rel, Tree *tree, TupleTableSlot *row,
+							   bool at_top);
 
 #endif

@@ -83,7 +83,7 @@ begin_batch(Filler *filler)
 
 	filler->rel = tree_step_begin(online, filler->relid, RowExclusiveLock);
 	filler->tree = tree_step_require_options(filler->rel, filler->options);
-	tree_require_whole(filler->rel, filler->tree);
+	tree_require_whole(filler->rel, filler->tree->table);
 	if (online->initial_order != NULL)
 		filler->tree = tree_survey(filler->relid, filler->options, online->schema,
 								   online->initial_order);

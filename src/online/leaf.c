@@ -95,7 +95,7 @@ enter_stage(TreeOnline *online, Oid relid, TreeOptions *options, TreeStage stage
 	if (stage != TREE_STAGE_FILLING)
 	{
 		rel = tree_open(relid, NoLock);
-		(void) tree_get_for_upkeep(rel);
+		(void) tree_table_get(rel, TREE_FOR_UPKEEP);
 		table_close(rel, NoLock);
 	}
 	tree_step_end();
@@ -174,14 +174,14 @@ tree_online_finish(TreeOnline *online, Oid relid, const TreeOptions *options,
 				   bool verify)
 {
 	Relation rel = tree_step_begin(online, relid, AccessShareLock);
-	const Tree *tree = tree_lookup(rel);
+	const Tree *tree = tree_lookup(rel, options->number);
 	TreeOptions staged = *options;
 	bool is_damaged;
 
 	if (tree != NULL)
 		staged.stage = tree->options.stage;
 	tree = tree_step_require_options(rel, &staged);
-	is_damaged = tree->defect != NULL;
+	is_damaged = tree->table->defect != NULL;
 	table_close(rel, NoLock);
 	tree_step_end();
 	if (staged.stage == TREE_STAGE_READY)

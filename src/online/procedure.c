@@ -150,7 +150,7 @@ read_request(Call *call, FunctionCallInfo fcinfo)
 static Levels
 sort_levels(Call *call, Relation root)
 {
-	const Tree *top = tree_lookup(root);
+	const Tree *top = tree_lookup(root, call->request.options.number);
 	Levels levels = {NIL};
 	ListCell *cell;
 
@@ -160,7 +160,7 @@ sort_levels(Call *call, Relation root)
 	{
 		Relation rel = tree_open(lfirst_oid(cell), NoLock);
 		bool is_leaf = rel->rd_rel->relkind == RELKIND_RELATION;
-		const Tree *tree = tree_lookup(rel);
+		const Tree *tree = tree_lookup(rel, call->request.options.number);
 		List **list = NULL;
 		TreeOptions options;
 
@@ -172,7 +172,7 @@ sort_levels(Call *call, Relation root)
 		else if (tree->options.stage != TREE_STAGE_READY)
 			list = is_leaf ? &levels.unfinished_leaves : &levels.unfinished_parents;
 		else if (top != NULL && top->options.stage == TREE_STAGE_READY)
-			tree_require_whole(rel, tree);
+			tree_require_whole(rel, tree->table);
 		if (tree == NULL && top != NULL &&
 			top->rules.ninherited + top->rules.ntotals > 0)
 			ereport(

@@ -290,7 +290,7 @@ tree_step_raise_changed(Relation rel)
 Tree *
 tree_step_require_options(Relation rel, const TreeOptions *options)
 {
-	Tree *tree = tree_lookup(rel);
+	Tree *tree = tree_lookup(rel, options->number);
 
 	if (tree == NULL || !tree_options_equal(&tree->options, options) ||
 		tree->options.stage != options->stage)

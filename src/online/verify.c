@@ -359,8 +359,8 @@ tree_online_verify(TreeOnline *online, Relation rel, Tree *tree)
 				   RelationGetRelationName(rel), max_depth),
 			errdetail("Its depth is %d.", verifier.depth),
 			errhint("Move the deepest rows up, or %s with at least max_depth => %d.",
-					tree_lookup(rel) != NULL ? "call tree_detach and start anew"
-											 : "start anew",
+					tree_table_lookup(rel) != NULL ? "call tree_detach and start anew"
+												   : "start anew",
 					verifier.depth),
 			errtable(rel));
 	if (verifier.misplaced || (placed > 0 && !siblings_are_in_order(&verifier.reader)))

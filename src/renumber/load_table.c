@@ -111,9 +111,9 @@ measure(TreeForest *forest, int *deepest, int64 *widest)
  * attached gets them from the top down.
  */
 static const Tree *
-top_description(Relation rel)
+top_description(Relation rel, int number)
 {
-	const Tree *top = tree_lookup(rel);
+	const Tree *top = tree_lookup(rel, number);
 	ListCell *cell;
 
 	if (!rel->rd_rel->relispartition)
@@ -121,7 +121,7 @@ top_description(Relation rel)
 	foreach(cell, tree_levels_above(RelationGetRelid(rel)))
 	{
 		Relation level = tree_open(lfirst_oid(cell), AccessShareLock);
-		const Tree *tree = tree_lookup(level);
+		const Tree *tree = tree_lookup(level, number);
 
 		table_close(level, NoLock);
 		if (tree == NULL)
@@ -166,7 +166,7 @@ require_fit(TreeForest *forest)
 		(shape->max_children == 0 || widest <= shape->max_children))
 		return;
 
-	top = top_description(forest->rel);
+	top = top_description(forest->rel, forest->tree->options.number);
 	root = top != NULL ? top->relid : forest->tree->relid;
 	foreach(cell, tree_leaf_tables(root, AccessShareLock))
 		if (lfirst_oid(cell) != forest->tree->relid && tree_is_owner(lfirst_oid(cell)))

@@ -213,7 +213,7 @@ silence_triggers(TreeUpdater *updater, bool fire_user_triggers)
 	{
 		Trigger *trigger = &triggers->triggers[i];
 
-		if (trigger->tgfoid == tree->upkeep_function ||
+		if (trigger->tgfoid == tree->table->upkeep_function ||
 			trigger->tgfoid == tree->rules.function ||
 			(is_quiet(updater, fire_user_triggers) && !trigger->tgisinternal) ||
 			(!fire_user_triggers && checks_other_columns(updater, trigger)))
@@ -244,7 +244,7 @@ restore_collectors(TreeUpdater *updater)
 
 		for (int i = 0; i < triggers->numtriggers; i++)
 			if (triggers->triggers[i].tgoid == collector->tgoid &&
-				collector->tgconstrrelid != updater->tree->root)
+				collector->tgconstrrelid != updater->tree->table->root)
 				triggers->triggers[i].tgenabled = collector->tgenabled;
 	}
 }

@@ -181,18 +181,23 @@ tree_raise_too_deep(Relation rel, const Tree *tree, const TreeRow *row, int dept
 static bool
 is_in_order(Relation rel)
 {
-	const Tree *tree = tree_lookup(rel);
+	const TreeTable *table = tree_table_lookup(rel);
+	ListCell *cell;
 
-	return tree != NULL && tree->defect == NULL &&
-		   tree->options.stage == TREE_STAGE_READY;
+	if (table == NULL || table->defect != NULL)
+		return false;
+	foreach(cell, table->trees)
+		if (((Tree *) lfirst(cell))->options.stage != TREE_STAGE_READY)
+			return false;
+	return true;
 }
 
 static const char *
 hint_for_length(Relation rel, const Tree *tree, TreeFit fit)
 {
-	const char *attach =
-		psprintf("%s the table with encoding => 'nested_set', which takes any depth.",
-				 tree_lookup(rel) != NULL ? "call tree_detach and attach" : "attach");
+	const char *attach = psprintf(
+		"%s the table with encoding => 'nested_set', which takes any depth.",
+		tree_table_lookup(rel) != NULL ? "call tree_detach and attach" : "attach");
 
 	if (fit == TREE_TOO_DEEP)
 		return psprintf("Move the deepest rows up, or %s", attach);

@@ -80,7 +80,7 @@ scan_table(TreeReader *reader, Snapshot snapshot, HTAB *found)
 static HTAB *
 find_candidates(TreeReader *reader, Snapshot snapshot)
 {
-	const TreeLog *log = tree_log(reader->rel);
+	const TreeLog *log = tree_log(reader->rel, reader->tree->options.number);
 	HASHCTL control = {.keysize = sizeof(uint32),
 					   .entrysize = sizeof(Candidates),
 					   .hcxt = CurrentMemoryContext};

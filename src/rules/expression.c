@@ -119,16 +119,17 @@ may_read_inputs(const TreeRule *rule, const Tree *tree)
 		return may_read_all(rule->source, GetUserId(), rule->inputs);
 	for (const Bitmapset *read = bms_union(rule->inputs, rule->parent_inputs);
 		 (attnum = bms_next_member(read, attnum)) >= 0;)
-		columns = bms_add_member(
-			columns, tree_map_column(tree->relid, (AttrNumber) attnum, tree->root));
-	return may_read_all(tree->root, GetUserId(), columns);
+		columns =
+			bms_add_member(columns, tree_map_column(tree->relid, (AttrNumber) attnum,
+													tree->table->root));
+	return may_read_all(tree->table->root, GetUserId(), columns);
 }
 
 /* Unlike a trigger, a rule also runs for readers, and as the owner in a recount. */
 static void
 require_vouched(const TreeRule *rule, Relation rel)
 {
-	if ((!rule->confirmed || rule->doubtful_half != NULL) &&
+	if ((!rule->confirmed || rule->unconfirmed_half != NULL) &&
 		!tree_expression_is_trusted(rule->resolved, rel->rd_rel->relowner))
 		ereport(
 			ERROR, errcode(ERRCODE_OBJECT_NOT_IN_PREREQUISITE_STATE),

@@ -177,7 +177,7 @@ home_schemas(List *functions, const Tree *tree)
 
 	foreach(cell, functions)
 		schemas = lappend_oid(schemas, get_func_namespace(lfirst_oid(cell)));
-	schemas = lappend_oid(schemas, get_rel_namespace(tree->root));
+	schemas = lappend_oid(schemas, get_rel_namespace(tree->table->root));
 	if (OidIsValid(public_schema))
 		schemas = lappend_oid(schemas, public_schema);
 	schemas = list_concat_unique_oid(NIL, lappend_oid(schemas, tree->schema));
@@ -288,7 +288,7 @@ tree_names_of(Expr *expression, const Tree *tree)
 	names.home = home_schemas(search.loose, tree);
 	names.remedy = pinning_commands(search.loose, path_of(names.home));
 	if (!InSecurityRestrictedOperation())
-		names.usable = usable_schemas(names.home, tree_owner(tree->root));
+		names.usable = usable_schemas(names.home, tree_owner(tree->table->root));
 	if (names.usable != NIL)
 		names.path = path_of(names.usable);
 	return names;

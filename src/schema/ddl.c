@@ -176,9 +176,9 @@ confirm(Oid relid)
 	 */
 	if (lacked && description->tgenabled == TRIGGER_DISABLED)
 	{
-		const Tree *tree = tree_lookup(rel);
+		const Tree *tree = tree_lookup(rel, TREE_FIRST);
 
-		lacked = tree == NULL || tree->doubt != 0;
+		lacked = tree == NULL || tree->forgeable_rights != 0;
 	}
 	if (lacked)
 	{
@@ -239,14 +239,14 @@ void
 tree_ddl_record_kind(Oid relid, bool unique_index)
 {
 	Relation rel = tree_open(relid, NoLock);
-	const Tree *tree = tree_lookup(rel);
+	const Tree *tree = tree_lookup(rel, TREE_FIRST);
 	const char *name = NULL;
 
 	if (tree != NULL &&
 		tree_ddl_recorded_kind(relid, tree->options.encoding) != unique_index)
 	{
 		LockRelationOid(relid, ShareRowExclusiveLock);
-		if ((tree = tree_lookup(rel)) != NULL)
+		if ((tree = tree_lookup(rel, TREE_FIRST)) != NULL)
 			name = tree_find_description(rel)->tgname;
 	}
 	table_close(rel, NoLock);

@@ -26,13 +26,14 @@ tree_ledger(const Tree *tree)
 	foreach(cell, tree_ledgers)
 	{
 		ledger = lfirst(cell);
-		if (ledger->root == rule->table && ledger->side == rule->side &&
-			ledger->entry_size == entry_size)
+		if (ledger->root == rule->table && ledger->number == tree->options.number &&
+			ledger->side == rule->side && ledger->entry_size == entry_size)
 			return ledger;
 	}
 	caller = MemoryContextSwitchTo(TopTransactionContext);
 	ledger = palloc0(sizeof(TreeLedger));
 	ledger->root = rule->table;
+	ledger->number = tree->options.number;
 	ledger->side = rule->side;
 	ledger->entry_size = entry_size;
 	ledger->context = AllocSetContextCreate(TopTransactionContext, "nested_tree ledger",

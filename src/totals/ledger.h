@@ -39,6 +39,7 @@ typedef struct TreeEntry
 typedef struct TreeLedger
 {
 	Oid root;
+	int number; /* of the tree */
 	Oid side;
 	MemoryContext context;
 	char *entries;

@@ -212,7 +212,7 @@ static void
 count_leaf(Recount *recount, Oid relid)
 {
 	Relation leaf = tree_open(relid, AccessShareLock);
-	Tree *tree = tree_lookup(leaf);
+	Tree *tree = tree_lookup(leaf, recount->tree->options.number);
 	List *tallies = NIL;
 	ListCell *cell;
 
@@ -343,11 +343,11 @@ count_all(Recount *recount)
 
 /* Open a root and describe it; NULL if it has no totals. */
 static Relation
-open_root(Recount *recount, Oid root)
+open_root(Recount *recount, Oid root, int number)
 {
 	Relation rel = tree_open(root, AccessShareLock);
 
-	recount->tree = tree_lookup(rel);
+	recount->tree = tree_lookup(rel, number);
 	if (recount->tree != NULL && recount->tree->rules.ntotals > 0)
 		return rel;
 	table_close(rel, NoLock);
@@ -435,7 +435,7 @@ tree_totals_are_pending(const Tree *tree)
  * that we count, and the rest will be added.
  */
 int64
-tree_totals_mend(Oid root, List *leaves, List *names)
+tree_totals_mend(Oid root, int number, List *leaves, List *names)
 {
 	MemoryContext caller = CurrentMemoryContext;
 	Recount recount = {.whole = leaves == NIL, .names = names};
@@ -445,14 +445,15 @@ tree_totals_mend(Oid root, List *leaves, List *names)
 	Relation rel;
 	ListCell *cell;
 
-	if (tree_replica_skips_count(root) || (rel = open_root(&recount, root)) == NULL)
+	if (tree_replica_skips_count(root, number) ||
+		(rel = open_root(&recount, root, number)) == NULL)
 		return 0;
 
 	/* What is pending can only be made void as a whole, so all must then be counted. */
 	pending = tree_totals_are_pending(recount.tree);
 	if (pending)
 		recount.names = NIL;
-	recount.whole |= pending || !recount.tree->partitioned;
+	recount.whole |= pending || !recount.tree->table->partitioned;
 	mode = recount.whole ? ExclusiveLock : RowExclusiveLock;
 	foreach(cell, leaves)
 		LockRelationOid(lfirst_oid(cell), ExclusiveLock);
@@ -502,7 +503,7 @@ verify_key(Recount *recount, const TreeSum *sum, TreeWrongValue report, void *co
 }
 
 void
-tree_totals_verify(Oid root, Oid level, List *names, TreeWrongValue report,
+tree_totals_verify(Oid root, int number, Oid level, List *names, TreeWrongValue report,
 				   void *context)
 {
 	MemoryContext caller = CurrentMemoryContext;
@@ -510,7 +511,7 @@ tree_totals_verify(Oid root, Oid level, List *names, TreeWrongValue report,
 	Relation rel;
 	ListCell *cell;
 
-	if (names == NIL || (rel = open_root(&recount, root)) == NULL)
+	if (names == NIL || (rel = open_root(&recount, root, number)) == NULL)
 		return;
 	recount.whole = level == root;
 	begin_recount(&recount, rel,

@@ -17,7 +17,7 @@ typedef void (*TreeWrongValue)(void *context, List *shape, const Datum *key,
  * tree may be under way in this transaction.  It runs the expressions as the current
  * user. Returns the number of rows whose totals changed.
  */
-extern int64 tree_totals_mend(Oid root, List *leaves, List *names);
+extern int64 tree_totals_mend(Oid root, int number, List *leaves, List *names);
 /*
  * Has this transaction changes of a tree's totals that are not stored yet?  Then
  * tree_totals_mend counts everything, and makes them void.
@@ -25,8 +25,8 @@ extern int64 tree_totals_mend(Oid root, List *leaves, List *names);
 extern bool tree_totals_are_pending(const Tree *tree);
 
 /* Report what is wrong in the active snapshot, among the totals in the list. */
-extern void tree_totals_verify(Oid root, Oid level, List *names, TreeWrongValue report,
-							   void *context);
+extern void tree_totals_verify(Oid root, int number, Oid level, List *names,
+							   TreeWrongValue report, void *context);
 /* The same for the inherited columns of one leaf. */
 extern void tree_inherited_verify(Relation rel, Tree *tree, TreeWrongValue report,
 								  void *context);

@@ -137,10 +137,10 @@ tree_is_replica(const Tree *tree)
 }
 
 bool
-tree_replica_skips_count(Oid root)
+tree_replica_skips_count(Oid root, int number)
 {
 	Relation rel = tree_open(root, AccessShareLock);
-	const Tree *tree = tree_lookup(rel);
+	const Tree *tree = tree_lookup(rel, number);
 	bool skips = tree != NULL && tree_is_replica(tree);
 
 	if (skips)
@@ -160,7 +160,7 @@ tree_replica_refuse_write(const Tree *tree)
 	if (tree_is_replica(tree))
 		ereport(ERROR, errcode(ERRCODE_OBJECT_NOT_IN_PREREQUISITE_STATE),
 				errmsg("cannot change the totals of table \"%s\" on a subscriber",
-					   get_rel_name(tree->root)),
+					   get_rel_name(tree->table->root)),
 				errdetail("The publisher's sums would overwrite the change."),
 				errhint("Write on the publisher, or drop the subscription first."));
 }

@@ -13,7 +13,7 @@
 extern bool tree_is_replica(const Tree *tree);
 
 /* The same by a root's OID, with a notice that its totals are not counted here. */
-extern bool tree_replica_skips_count(Oid root);
+extern bool tree_replica_skips_count(Oid root, int number);
 /* Raise 55000 if the tree is a replica, whose totals a local write would spoil. */
 extern void tree_replica_refuse_write(const Tree *tree);
 /* Raise 55000 if a subscription brings this table, unless we are its worker. */

@@ -97,7 +97,7 @@ tree_slots_lock(Relation root, const Tree *tree, LOCKMODE mode)
 	Tree *now;
 
 	LockRelationOid(side, mode);
-	now = tree_lookup(root);
+	now = tree_lookup(root, tree->options.number);
 	if (now == NULL || now->rules.ntotals == 0 ||
 		((TreeRule *) linitial(now->rules.totals))->side != side)
 		tree_raise_conflict(root);

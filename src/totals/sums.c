@@ -157,7 +157,7 @@ tree_sums_route(TreeSums *sums, const Datum *key)
 	Tree *tree = sums->tree;
 	List *scope;
 
-	if (!tree->partitioned)
+	if (!tree->table->partitioned)
 		return tree->relid;
 	scope = list_copy_head(tree->rules.key, list_length(tree->rules.key) - 1);
 	if (sums->routed.key == NULL ||
@@ -202,8 +202,8 @@ leaf_of(TreeSums *sums, TreeSum *sum)
 	leaf->rel = tree_open(sum->leaf, AccessShareLock);
 	leaf->next = sums->leaves;
 	sums->leaves = leaf;
-	tree = tree_lookup(leaf->rel);
-	if (tree != NULL && !tree->partitioned && tree->rules.ntotals > 0)
+	tree = tree_lookup(leaf->rel, sums->tree->options.number);
+	if (tree != NULL && !tree->table->partitioned && tree->rules.ntotals > 0)
 	{
 		leaf->rows = tree_probe_rows(leaf->rel, tree, tree->rules.key);
 		leaf->parent_key = tree_key_columns(tree, tree->rules.key, true);
@@ -228,7 +228,9 @@ tree_sums_pin(TreeSums *sums, TreeSum *sum)
 	{
 		LockRelation(leaf->rel, RowShareLock);
 		leaf->reader = palloc(sizeof(TreeReader));
-		tree_reader_open(leaf->reader, leaf->rel, tree_get_for_write(leaf->rel), false);
+		tree_reader_open(
+			leaf->reader, leaf->rel,
+			tree_get(leaf->rel, sums->tree->options.number, TREE_FOR_WRITE), false);
 	}
 	tree_arena_init(&arena, sums->context);
 	while (!pinned)
@@ -326,6 +328,6 @@ tree_sums_climb(TreeSums *sums, const TreeView *view)
 bool
 tree_sums_may_be_stale(const TreeSums *sums)
 {
-	return sums->tree->partitioned ||
+	return sums->tree->table->partitioned ||
 		   sums->root->rd_rel->relpersistence == RELPERSISTENCE_TEMP;
 }

@@ -301,7 +301,7 @@ settle(TreeLedger *ledger, bool may_wait)
 	if (ledger->count == ledger->settled)
 		return;
 	root = try_table_open(ledger->root, AccessShareLock);
-	tree = root != NULL ? tree_lookup(root) : NULL;
+	tree = root != NULL ? tree_lookup(root, ledger->number) : NULL;
 	if (tree == NULL || tree->rules.ntotals == 0 || tree_ledger(tree) != ledger)
 		tree_ledger_advance(ledger);
 	else

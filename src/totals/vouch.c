@@ -71,11 +71,11 @@ note_wrong(void *is_right, List *shape, const Datum *key, const char *problem,
 }
 
 static bool
-agrees_with_count(const TreeRule *rule)
+agrees_with_count(const Tree *tree, const TreeRule *rule)
 {
 	bool is_right = true;
 
-	tree_totals_verify(rule->table, rule->table,
+	tree_totals_verify(rule->table, tree->options.number, rule->table,
 					   list_make1(makeString(pstrdup(rule->name))), note_wrong,
 					   &is_right);
 	return is_right;
@@ -118,9 +118,10 @@ tree_vouch_for_slots(TreeVouched *vouched, const TreeSlots *slots, const TreeRul
 	 * and only that one statement pays for the count.
 	 */
 	if (tree_slots_are_newer(slots->rel, snapshot) &&
-		(IsolationUsesXactSnapshot() || !agrees_with_count(rule)))
+		(IsolationUsesXactSnapshot() || !agrees_with_count(slots->tree, rule)))
 		tree_slots_require_older(slots->rel, snapshot);
-	if (vouched->is_replica && !tree_replica_has_sums(rule) && !agrees_with_count(rule))
+	if (vouched->is_replica && !tree_replica_has_sums(rule) &&
+		!agrees_with_count(slots->tree, rule))
 		refuse_replica(rule, "The publisher has sent no sums for it.",
 					   "Add it on the publisher, or drop it here.");
 	vouched->has_slots = true;

@@ -30,7 +30,7 @@ static ProcessUtility_hook_type next_utility;
 static void
 queue_event(Relation rel, bool deferred)
 {
-	Oid function = tree_get_for_upkeep(rel)->upkeep_function;
+	Oid function = tree_table_get(rel, TREE_FOR_UPKEEP)->upkeep_function;
 	const TriggerDesc *all = rel->trigdesc;
 
 	for (int i = 0; all != NULL && i < all->numtriggers; i++)
@@ -67,10 +67,9 @@ tree_queue_end(Relation rel)
 	queue_event(rel, false);
 }
 
-void
-tree_deferred_fire(Relation rel)
+static void
+settle_postponed(Relation rel, TreeLog *log)
 {
-	TreeLog *log = tree_log(rel);
 	const char *search_path;
 	Oid role;
 	int level;
@@ -91,6 +90,18 @@ tree_deferred_fire(Relation rel)
 	(void) tree_settle(rel, log, role, true);
 	(void) tree_statement_settle_news(log->root, role);
 	tree_pop_search_path(level);
+}
+
+void
+tree_deferred_fire(Relation rel)
+{
+	for (int i = 0; i < list_length(tree_logs); i++)
+	{
+		const TreeLog *log = list_nth(tree_logs, i);
+
+		if (log->relid == RelationGetRelid(rel))
+			settle_postponed(rel, tree_log(rel, log->number));
+	}
 }
 
 /*

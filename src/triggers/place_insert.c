@@ -121,11 +121,12 @@ place_row(TreeReader *reader, TreeLog *log, TreeArena *arena, Parent *parent,
 	const TreeEncoding *encoding = tree->options.encoding;
 	const TreeShape *shape = &tree->options.shape;
 	TreeStatement *statement = llast(log->root->open);
-	TreeOpenFamily open = {
-		.reader = reader,
-		.claim = parent->private && tree->prepares_last ? NULL : &statement->claim,
-		.ceiling = parent->ceiling,
-		.arena = arena};
+	TreeOpenFamily open = {.reader = reader,
+						   .claim = parent->private && tree->table->prepares_last
+										? NULL
+										: &statement->claim,
+						   .ceiling = parent->ceiling,
+						   .arena = arena};
 	TreeFamily *family = &open.family;
 
 	*family = (TreeFamily){.shape = shape,

@@ -19,7 +19,7 @@
 static TreeForest *
 open_forest(Relation rel, TreeLog *log)
 {
-	Tree *tree = tree_get_for_upkeep(rel);
+	Tree *tree = tree_get(rel, log->number, TREE_FOR_UPKEEP);
 	TreeForest *forest = tree_forest_create(rel, tree);
 
 	tree_log_require_readable(log, rel, tree);

@@ -71,9 +71,9 @@ tree_statement_init(void)
 	tree_totals_init();
 }
 
-/* Has the table an AFTER statement trigger besides upkeep's and the description? */
+/* Has the table an AFTER statement trigger besides upkeep's and the descriptions? */
 static bool
-is_watched(Relation rel, const Tree *tree)
+is_watched(Relation rel, const TreeTable *table)
 {
 	const TriggerDesc *triggers = rel->trigdesc;
 	int count = 0;
@@ -86,9 +86,9 @@ is_watched(Relation rel, const Tree *tree)
 				 TRIGGER_FOR_AFTER(trigger->tgtype) &&
 				 (trigger->tgtype &
 				  (TRIGGER_TYPE_INSERT | TRIGGER_TYPE_UPDATE | TRIGGER_TYPE_DELETE)) &&
-				 trigger->tgfoid != tree->upkeep_function;
+				 trigger->tgfoid != table->upkeep_function;
 	}
-	return count > 1;
+	return count > list_length(table->trees);
 }
 
 /*
@@ -164,7 +164,7 @@ settle_ahead(Relation rel, TreeLog *root)
 
 		if (log->root != root || log->count == log->settled)
 			continue;
-		if (!is_watched(rel, log->tree) || !others_are_done(log))
+		if (!is_watched(rel, log->tree->table) || !others_are_done(log))
 			return;
 		foreach(cell, root->open)
 			tree_release_claim(&((TreeStatement *) lfirst(cell))->claim);
@@ -254,7 +254,7 @@ tree_statement_settle_news(TreeLog *root, Oid role)
 void
 tree_statement_fired(Relation rel, int operation)
 {
-	tree_log_open(tree_log(rel), operation);
+	tree_log_open(tree_table_log(rel), operation);
 }
 
 /*
@@ -262,7 +262,7 @@ tree_statement_fired(Relation rel, int operation)
  * one level up.  If their end has been reported, it reports another, but no beginning.
  */
 TreeStatement *
-tree_statement_writes(Relation rel, const Tree *tree, TreeLog *log, int operation)
+tree_statement_writes(Relation rel, const TreeTable *table, TreeLog *log, int operation)
 {
 	/* No action inserts, and an INSERT in a trigger needs a claim of its own. */
 	int depth = tree_trigger_depth() - (operation != TRIGGER_EVENT_INSERT);
@@ -272,7 +272,7 @@ tree_statement_writes(Relation rel, const Tree *tree, TreeLog *log, int operatio
 	if (statement != NULL)
 		return statement;
 	statement = tree_log_open(log, operation);
-	if (tree->unannounced)
+	if (table->parent_is_unmanaged)
 	{
 		statement->own_ends = 2;
 		tree_queue_end(rel);
@@ -290,7 +290,7 @@ tree_statement_event(Relation rel)
 	TreeStatement *next = NULL;
 	ListCell *cell;
 
-	foreach(cell, tree_log(rel)->root->open)
+	foreach(cell, tree_table_log(rel)->root->open)
 	{
 		TreeStatement *statement = lfirst(cell);
 
@@ -307,19 +307,19 @@ tree_statement_event(Relation rel)
 }
 
 bool
-tree_statement_is_action(Relation rel, const Tree *tree)
+tree_statement_is_action(Relation rel, const TreeTable *table)
 {
 	const TreeQuery *running = tree_running_query();
 
 	return running != NULL &&
 		   (running->query->estate->es_top_eflags & EXEC_FLAG_SKIP_TRIGGERS) &&
-		   (rel->rd_rel->relispartition || is_watched(rel, tree));
+		   (rel->rd_rel->relispartition || is_watched(rel, table));
 }
 
 uint64
 tree_statement_finished(Relation rel, int operation)
 {
-	TreeLog *root = tree_log(rel)->root;
+	TreeLog *root = tree_table_log(rel)->root;
 	Oid role = settling_role(root);
 	uint64 written = 0;
 
@@ -354,7 +354,7 @@ tree_renumber_forest(TreeForest *forest)
 	Relation rel = forest->rel;
 	MemoryContext caller = MemoryContextSwitchTo(forest->context);
 	TreeWriter *writer = tree_writer_open(rel, forest->tree, &forest->shape, true);
-	TreeLog *log = tree_log(rel);
+	TreeLog *log = tree_log(rel, forest->tree->options.number);
 	uint64 written;
 
 	Assert(forest->reader == NULL && log->count == log->settled);
@@ -388,7 +388,7 @@ tree_statement_in_progress(Relation rel)
 void
 tree_statement_require_none(Relation rel, const char *function)
 {
-	TreeLog *log = tree_log(rel);
+	TreeLog *log = tree_table_log(rel);
 
 	if (log->root->open != NIL)
 		ereport(ERROR, errcode(ERRCODE_OBJECT_IN_USE),
@@ -409,10 +409,10 @@ tree_statement_require_none(Relation rel, const char *function)
 }
 
 void
-tree_statement_place(Relation rel, ItemPointer row, TreePlace place, ItemPointer target)
+tree_statement_place(Relation rel, Tree *tree, ItemPointer row, TreePlace place,
+					 ItemPointer target)
 {
-	TreeChange *change =
-		tree_log_add(rel, tree_get_for_upkeep(rel), CHANGE_PLACED, row);
+	TreeChange *change = tree_log_add(rel, tree, CHANGE_PLACED, row);
 
 	change->place = place;
 	if (place == TREE_PLACE_BEFORE || place == TREE_PLACE_AFTER)
@@ -420,7 +420,7 @@ tree_statement_place(Relation rel, ItemPointer row, TreePlace place, ItemPointer
 }
 
 void
-tree_statement_rebuild(Relation rel, ItemPointer row)
+tree_statement_rebuild(Relation rel, Tree *tree, ItemPointer row)
 {
-	tree_log_add(rel, tree_get_for_upkeep(rel), CHANGE_REBUILD, row);
+	tree_log_add(rel, tree, CHANGE_REBUILD, row);
 }

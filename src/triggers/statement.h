@@ -26,7 +26,7 @@ extern bool tree_statement_in_progress(Relation rel);
 
 /* For triggers: before a statement, before each of its rows, and after it. */
 extern void tree_statement_fired(Relation rel, int operation);
-extern TreeStatement *tree_statement_writes(Relation rel, const Tree *tree,
+extern TreeStatement *tree_statement_writes(Relation rel, const TreeTable *table,
 											TreeLog *log, int operation);
 extern uint64 tree_statement_finished(Relation rel, int operation);
 
@@ -36,7 +36,7 @@ extern void tree_statement_event(Relation rel);
 extern uint64 tree_statement_settle_news(TreeLog *root, Oid role);
 
 /* Is a foreign key's action writing, in a table whose statement triggers would care? */
-extern bool tree_statement_is_action(Relation rel, const Tree *tree);
+extern bool tree_statement_is_action(Relation rel, const TreeTable *table);
 
 /*
  * Number a whole forest, store what differs, and free it.  The caller keeps writers
@@ -58,11 +58,11 @@ extern void tree_statement_require_none(Relation rel, const char *function);
  * is any version of a sibling, or the last version of one that this statement
  * deleted; if it is no sibling by the end, the row goes last.
  */
-extern void tree_statement_place(Relation rel, ItemPointer row, TreePlace place,
-								 ItemPointer target);
+extern void tree_statement_place(Relation rel, Tree *tree, ItemPointer row,
+								 TreePlace place, ItemPointer target);
 
 /* Ask that a row's subtree be recomputed from the parent column. */
-extern void tree_statement_rebuild(Relation rel, ItemPointer row);
+extern void tree_statement_rebuild(Relation rel, Tree *tree, ItemPointer row);
 
 /* Settle the totals of each tree that has no statement open and nothing pending. */
 extern void tree_statement_settle_totals(void);

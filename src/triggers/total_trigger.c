@@ -47,14 +47,17 @@ static void
 collect(TriggerData *data, FmgrInfo *function)
 {
 	Relation root = try_table_open(data->tg_trigger->tgconstrrelid, AccessShareLock);
-	Tree *tree;
+	ListCell *cell;
 
 	if (root == NULL)
 		return;
-	tree = tree_lookup(root);
-	if (tree != NULL && OidIsValid(tree->rules.function))
+	foreach(cell, tree_list(root))
 	{
-		tree_require_whole(root, tree);
+		Tree *tree = lfirst(cell);
+
+		if (!OidIsValid(tree->rules.function))
+			continue;
+		tree_require_whole(root, tree->table);
 		tree_totals_collect_source(data, tree);
 		if (may_miss_statement_end(function, data->tg_relation))
 			settle(root);

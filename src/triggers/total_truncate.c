@@ -116,16 +116,15 @@ is_being_truncated(Oid relid)
 	return is_truncated;
 }
 
-void
-tree_totals_recount_leaf(Relation leaf)
+static void
+recount_leaf(Relation leaf, const Tree *tree)
 {
-	const Tree *tree = tree_lookup(leaf);
 	List *others = NIL;
 	CountedAhead *counted;
 	MemoryContext caller;
 	ListCell *cell;
 
-	if (tree == NULL || tree->rules.ntotals == 0)
+	if (tree->rules.ntotals == 0)
 		return;
 	counted = get_counted();
 	if (list_member_oid(counted->leaves, tree->relid))
@@ -136,11 +135,11 @@ tree_totals_recount_leaf(Relation leaf)
 	}
 
 	require_idle(leaf, tree);
-	foreach(cell, tree_stored_leaves(tree->root, NoLock))
+	foreach(cell, tree_stored_leaves(tree->table->root, NoLock))
 		if (lfirst_oid(cell) != tree->relid && is_being_truncated(lfirst_oid(cell)))
 			others = lappend_oid(others, lfirst_oid(cell));
-	(void) tree_totals_mend(tree->root, lappend_oid(list_copy(others), tree->relid),
-							NIL);
+	(void) tree_totals_mend(tree->table->root, tree->options.number,
+							lappend_oid(list_copy(others), tree->relid), NIL);
 
 	counted = get_counted();
 	caller = MemoryContextSwitchTo(TopTransactionContext);
@@ -149,14 +148,20 @@ tree_totals_recount_leaf(Relation leaf)
 }
 
 void
-tree_totals_recount_for(Relation root, Oid truncated)
+tree_totals_recount_leaf(Relation leaf)
 {
-	const Tree *tree = tree_lookup(root);
+	ListCell *cell;
+
+	foreach(cell, tree_list(leaf))
+		recount_leaf(leaf, lfirst(cell));
+}
+
+static void
+recount_for(Relation root, const Tree *tree, Oid truncated)
+{
 	List *names = NIL;
 	ListCell *cell;
 
-	if (tree == NULL)
-		return;
 	foreach(cell, tree->rules.totals)
 	{
 		const TreeRule *rule = lfirst(cell);
@@ -167,5 +172,14 @@ tree_totals_recount_for(Relation root, Oid truncated)
 	if (names == NIL)
 		return;
 	require_idle(root, tree);
-	(void) tree_totals_mend(tree->root, NIL, names);
+	(void) tree_totals_mend(tree->table->root, tree->options.number, NIL, names);
+}
+
+void
+tree_totals_recount_for(Relation root, Oid truncated)
+{
+	ListCell *cell;
+
+	foreach(cell, tree_list(root))
+		recount_for(root, lfirst(cell), truncated);
 }

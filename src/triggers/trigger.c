@@ -49,7 +49,7 @@ tree_description(PG_FUNCTION_ARGS)
 	 */
 	if (SessionReplicationRole != SESSION_REPLICATION_ROLE_REPLICA &&
 		!tree_awaits_restore(data->tg_relation, data->tg_trigger))
-		tree_get_for_upkeep(data->tg_relation);
+		(void) tree_table_get(data->tg_relation, TREE_FOR_UPKEEP);
 	return PointerGetDatum(unchanged(data));
 }
 
@@ -58,8 +58,9 @@ tree_description(PG_FUNCTION_ARGS)
  * else NULL.  Likewise its inherited columns.
  */
 static HeapTuple
-with_columns(TriggerData *data, const Tree *tree, const TreePosition *position,
-			 const NullableDatum *inherited, TupleTableSlot *version)
+with_columns(TriggerData *data, HeapTuple row, const Tree *tree,
+			 const TreePosition *position, const NullableDatum *inherited,
+			 TupleTableSlot *version)
 {
 	int nposition = tree->options.encoding->ncolumns;
 	int ncolumns = nposition + tree->rules.ninherited;
@@ -85,8 +86,7 @@ with_columns(TriggerData *data, const Tree *tree, const TreePosition *position,
 		else
 			isnull[i] = true;
 	}
-	return heap_modify_tuple_by_cols(unchanged(data),
-									 RelationGetDescr(data->tg_relation), ncolumns,
+	return heap_modify_tuple_by_cols(row, RelationGetDescr(data->tg_relation), ncolumns,
 									 columns, values, isnull);
 }
 
@@ -119,7 +119,7 @@ note_family(TreeStatement *statement, Tree *tree, TupleTableSlot *slot)
 static void
 take_family_turn(Relation rel, Tree *tree, TupleTableSlot *slot)
 {
-	TreeLog *log = tree_log(rel);
+	TreeLog *log = tree_log(rel, tree->options.number);
 	TreeStatement *statement =
 		tree_log_find(log, TRIGGER_EVENT_INSERT, tree_trigger_depth());
 
@@ -131,7 +131,8 @@ take_family_turn(Relation rel, Tree *tree, TupleTableSlot *slot)
 
 /* The row gets its final position, or else NULL until the statement ends. */
 static HeapTuple
-before_insert(TriggerData *data, Tree *tree, TreeLog *log, TreeStatement *statement)
+before_insert(TriggerData *data, HeapTuple row, Tree *tree, TreeLog *log,
+			  TreeStatement *statement)
 {
 	TupleTableSlot *slot = data->tg_trigslot;
 	TreePosition position;
@@ -139,9 +140,9 @@ before_insert(TriggerData *data, Tree *tree, TreeLog *log, TreeStatement *statem
 
 	if (tree_place_early(data->tg_relation, tree, log, slot, &position, &inherited))
 	{
-		if (!tree->prepares_last)
+		if (!tree->table->prepares_last)
 			tree_log_claimed(data->tg_relation, tree, &position);
-		return with_columns(data, tree, &position, inherited, NULL);
+		return with_columns(data, row, tree, &position, inherited, NULL);
 	}
 	tree_take_turn(tree, slot);
 	if (tree->turns == TREE_TURNS_BY_PARENT)
@@ -149,13 +150,13 @@ before_insert(TriggerData *data, Tree *tree, TreeLog *log, TreeStatement *statem
 	if (has_any_position(tree, slot))
 		tree_log_proposal(data->tg_relation, tree, slot);
 	else if (tree->rules.ninherited == 0)
-		return unchanged(data);
-	return with_columns(data, tree, NULL, NULL, NULL);
+		return row;
+	return with_columns(data, row, tree, NULL, NULL, NULL);
 }
 
 /* Whatever the statement wrote to our columns, they keep their values for now. */
 static HeapTuple
-before_update(TriggerData *data, Tree *tree, TreeLog *log)
+before_update(TriggerData *data, HeapTuple row, Tree *tree, TreeLog *log)
 {
 	TupleTableSlot *before = data->tg_trigslot;
 	bool rescoped = tree_scope_changed(tree, before, data->tg_newslot);
@@ -171,12 +172,12 @@ before_update(TriggerData *data, Tree *tree, TreeLog *log)
 	{
 		log->holds_back = true;
 		tree_spare_position(tree, &spare);
-		return with_columns(data, tree, &spare, NULL, before);
+		return with_columns(data, row, tree, &spare, NULL, before);
 	}
 	if (tree_position_changed(tree, before, data->tg_newslot) ||
 		tree_inherited_changed(tree, before, data->tg_newslot))
-		return with_columns(data, tree, NULL, NULL, before);
-	return unchanged(data);
+		return with_columns(data, row, tree, NULL, NULL, before);
+	return row;
 }
 
 /*
@@ -198,24 +199,36 @@ log_action(TriggerData *data, Tree *tree, TreeStatement *statement)
 		statement->cascades |= what != 0;
 		return;
 	}
-	old = tree_row_read(tree, &tree_log(data->tg_relation)->arena, before);
+	old = tree_row_read(tree, &tree_log(data->tg_relation, tree->options.number)->arena,
+						before);
 	tree_log_add(data->tg_relation, tree, what, &before->tts_tid)->old = old;
 }
 
 static HeapTuple
-before_row(TriggerData *data, Tree *tree)
+before_row(TriggerData *data, const TreeTable *table)
 {
+	Relation rel = data->tg_relation;
 	TriggerEvent event = data->tg_event;
-	TreeLog *log = tree_log(data->tg_relation);
-	TreeStatement *statement = tree_statement_writes(data->tg_relation, tree, log,
-													 event & TRIGGER_EVENT_OPMASK);
+	TreeLog *log = tree_table_log(rel);
+	TreeStatement *statement =
+		tree_statement_writes(rel, table, log, event & TRIGGER_EVENT_OPMASK);
+	HeapTuple row = unchanged(data);
+	ListCell *cell;
 
-	if (TRIGGER_FIRED_BY_INSERT(event))
-		return before_insert(data, tree, log, statement);
-	if (tree_statement_is_action(data->tg_relation, tree))
-		log_action(data, tree, statement);
-	return TRIGGER_FIRED_BY_UPDATE(event) ? before_update(data, tree, log)
-										  : unchanged(data);
+	foreach(cell, table->trees)
+	{
+		Tree *tree = lfirst(cell);
+
+		if (log->number != tree->options.number)
+			log = tree_log(rel, tree->options.number);
+		if (TRIGGER_FIRED_BY_INSERT(event))
+			row = before_insert(data, row, tree, log, statement);
+		else if (tree_statement_is_action(rel, table))
+			log_action(data, tree, statement);
+		if (TRIGGER_FIRED_BY_UPDATE(event))
+			row = before_update(data, row, tree, log);
+	}
+	return row;
 }
 
 /* Log the row, unless it has its position and keeps it. */
@@ -225,13 +238,12 @@ after_row(TriggerData *data, Tree *tree)
 	Relation rel = data->tg_relation;
 	TupleTableSlot *slot = data->tg_trigslot;
 
-	tree_log(rel)->root->uncollected--;
 	if (TRIGGER_FIRED_BY_INSERT(data->tg_event))
 	{
 		take_family_turn(rel, tree, slot);
 		if (!tree->places_early || !has_any_position(tree, slot))
 			tree_log_insert(rel, tree, slot);
-		else if (!tree->prepares_last)
+		else if (!tree->table->prepares_last)
 			tree_log_doubt(rel, tree, slot);
 	}
 	else if (TRIGGER_FIRED_BY_DELETE(data->tg_event))
@@ -263,10 +275,13 @@ after_row(TriggerData *data, Tree *tree)
  * shift those rows, and this transaction may yet want the turn.
  */
 static void
-before_statement(TriggerData *data, Tree *tree)
+before_statement(TriggerData *data, const TreeTable *table)
 {
-	if (tree->options.nscope == 0)
-		tree_take_turn(tree, NULL);
+	ListCell *cell;
+
+	foreach(cell, table->trees)
+		if (((Tree *) lfirst(cell))->options.nscope == 0)
+			tree_take_turn(lfirst(cell), NULL);
 	tree_statement_fired(data->tg_relation, data->tg_event & TRIGGER_EVENT_OPMASK);
 }
 
@@ -275,7 +290,8 @@ tree_upkeep(PG_FUNCTION_ARGS)
 {
 	TriggerData *data = trigger_data(fcinfo);
 	TriggerEvent event = data->tg_event;
-	Tree *tree;
+	const TreeTable *table;
+	ListCell *cell;
 
 	if (TRIGGER_FIRED_BY_TRUNCATE(event))
 	{
@@ -284,17 +300,21 @@ tree_upkeep(PG_FUNCTION_ARGS)
 	}
 	if (tree_awaits_restore(data->tg_relation, data->tg_trigger))
 		return PointerGetDatum(unchanged(data));
-	tree = tree_get_for_upkeep(data->tg_relation);
+	table = tree_table_get(data->tg_relation, TREE_FOR_UPKEEP);
 	/* A guard, the one with an argument, only has to get this far (inventory.c). */
-	if (data->tg_trigger->tgnargs > 0 || tree->suspended)
+	if (data->tg_trigger->tgnargs > 0 || table->suspended)
 		return PointerGetDatum(unchanged(data));
 	if (TRIGGER_FIRED_FOR_STATEMENT(event) && TRIGGER_FIRED_BEFORE(event))
-		before_statement(data, tree);
+		before_statement(data, table);
 	else if (TRIGGER_FIRED_FOR_STATEMENT(event))
 		tree_statement_finished(data->tg_relation, event & TRIGGER_EVENT_OPMASK);
 	else if (TRIGGER_FIRED_AFTER(event))
-		after_row(data, tree);
+	{
+		tree_table_log(data->tg_relation)->root->uncollected--;
+		foreach(cell, table->trees)
+			after_row(data, lfirst(cell));
+	}
 	else
-		return PointerGetDatum(before_row(data, tree));
+		return PointerGetDatum(before_row(data, table));
 	return PointerGetDatum(NULL);
 }

@@ -139,7 +139,7 @@ unplace(TreeForest *forest, List *todo)
 
 		/* Only a trigger that fires after ours can have given a new row a position. */
 		if (row->flags & ROW_FRESH
-				? forest->tree->prepares_last
+				? forest->tree->table->prepares_last
 				: !(row->flags & ROW_PLACED) || !lock_placed(forest, row))
 			continue;
 		if (updater == NULL)
@@ -211,7 +211,10 @@ tree_place_changes(Relation rel, Tree *tree, TreeChange *changes, int64 count)
 {
 	TreeForest *forest = tree_forest_create(rel, tree);
 	MemoryContext caller = MemoryContextSwitchTo(forest->context);
-	TreeLog log = {.relid = tree->relid, .changes = changes, .count = count};
+	TreeLog log = {.relid = tree->relid,
+				   .number = tree->options.number,
+				   .changes = changes,
+				   .count = count};
 	TreeWriter *writer = tree_writer_open(rel, tree, &forest->shape, true);
 	TreeReader reader;
 	uint64 written;

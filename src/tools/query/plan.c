@@ -92,12 +92,17 @@ static bool
 says_where_row_is(Oid relid, AttrNumber attnum)
 {
 	Relation rel = relation_open(relid, NoLock);
-	const TreeOptions *options = &tree_get(rel)->options;
+	ListCell *cell;
 	bool found =
 		attnum == SelfItemPointerAttributeNumber || attnum == TableOidAttributeNumber;
 
-	for (int i = 0; i < options->encoding->ncolumns; i++)
-		found |= options->columns[i] == attnum;
+	foreach(cell, tree_table_get(rel, TREE_FOR_READ)->trees)
+	{
+		const TreeOptions *options = &((Tree *) lfirst(cell))->options;
+
+		for (int i = 0; i < options->encoding->ncolumns; i++)
+			found |= options->columns[i] == attnum;
+	}
 	relation_close(rel, NoLock);
 	return found;
 }

@@ -76,7 +76,7 @@ tool_sql(ToolQuery *query, const char *text)
 void
 tool_sql_table(ToolQuery *query)
 {
-	if (!query->table->tree->partitioned)
+	if (!query->table->tree->table->partitioned)
 		tool_sql(query, "ONLY ");
 	tool_sql_insert_target(query);
 }
@@ -128,7 +128,7 @@ tool_sql_row(ToolQuery *query)
 
 	query->columns = palloc(table->desc->natts * sizeof(AttrNumber));
 	tool_sql(query, TOOL_UNCHECKED ".ctid");
-	if (table->tree->partitioned)
+	if (table->tree->table->partitioned)
 		tool_sql(query, ", " TOOL_UNCHECKED ".tableoid");
 	for (int attnum = 1; attnum <= table->desc->natts; attnum++)
 		if (bms_is_member(attnum, table->wanted) || tool_is_tree_column(table, attnum))

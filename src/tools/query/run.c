@@ -27,7 +27,7 @@ typedef struct RowReceiver
 static int
 address_columns(const ToolTable *table)
 {
-	return table->tree->partitioned ? 2 : 1;
+	return table->tree->table->partitioned ? 2 : 1;
 }
 
 static bool
@@ -71,7 +71,7 @@ receive_row(TupleTableSlot *slot, DestReceiver *self)
 	previous = MemoryContextSwitchTo(receiver->context);
 	row.tuple = heap_form_tuple(table->desc, receiver->values, receiver->isnull);
 	row.tuple->t_self = *(ItemPointer) DatumGetPointer(slot->tts_values[0]);
-	if (table->tree->partitioned)
+	if (table->tree->table->partitioned)
 		tool_enter_leaf(table, DatumGetObjectId(slot->tts_values[1]));
 	row.tuple->t_tableOid = table->leaf;
 	if (!query->writes)

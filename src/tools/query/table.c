@@ -47,8 +47,8 @@ open_table(Oid relid, LOCKMODE mode)
 	table->desc = RelationGetDescr(table->rel);
 	/* Even under our lock, SET STATISTICS can replace the relation's descriptor. */
 	table->slot = MakeSingleTupleTableSlot(table->desc, &TTSOpsHeapTuple);
-	table->tree =
-		mode == AccessShareLock ? tree_get(table->rel) : tree_get_for_write(table->rel);
+	table->tree = tree_choose(table->rel,
+							  mode == AccessShareLock ? TREE_FOR_READ : TREE_FOR_WRITE);
 	table->leaf = relid;
 	table->options = &table->tree->options;
 	table->allow_unplaced = tree_statement_in_progress(table->rel);

@@ -146,16 +146,16 @@ is_shown(CallSite *site, const Tree *tree, Datum *key)
 
 /* Add the row's own value, if the total has one.  False if the row is gone. */
 static bool
-add_own_value(Relation leaf, const char *name, const Datum *key, const TreeView *view,
-			  TreeAmount *sum)
+add_own_value(Relation leaf, int number, const char *name, const Datum *key,
+			  const TreeView *view, TreeAmount *sum)
 {
-	Tree *tree = tree_get(leaf);
+	Tree *tree = tree_get(leaf, number, TREE_FOR_READ);
 	TreeRule *rule = tree_rule_named(tree->rules.totals, RULE_TOTAL, name);
 	TreeProbe *rows;
 	bool found;
 
 	if (rule == NULL || tree->rules.uncounted)
-		tree_require_whole(leaf, tree);
+		tree_require_whole(leaf, tree->table);
 	if (rule == NULL)
 		return false;
 	rows = tree_probe_rows(leaf, tree, tree->rules.key);
@@ -195,7 +195,7 @@ read_total(CallSite *site, Relation rel, Tree *tree, const TreeRule *rule,
 		 !is_shown(site, tree, key)))
 		return false;
 	leaf = tree_open(leaf_id, AccessShareLock);
-	found = add_own_value(leaf, rule->name, key, &view, sum);
+	found = add_own_value(leaf, tree->options.number, rule->name, key, &view, sum);
 	table_close(leaf, NoLock);
 	if (!found)
 		return false;
@@ -216,7 +216,7 @@ tree_total(PG_FUNCTION_ARGS)
 	CallSite *site = call_site(fcinfo->flinfo);
 	const char *name = NameStr(*PG_GETARG_NAME(1));
 	Relation rel = open_item_table(fcinfo);
-	Tree *tree = tree_get(rel);
+	Tree *tree = tree_choose(rel, TREE_FOR_READ);
 	TreeRule *rule = tree_rule_named(tree->rules.totals, RULE_TOTAL, name);
 	TreeAmount sum = {0};
 
@@ -225,7 +225,7 @@ tree_total(PG_FUNCTION_ARGS)
 	if (rule == NULL)
 	{
 		(void) tree_rule_require(rel, RULE_TOTAL, name);
-		tree_require_whole(rel, tree);
+		tree_require_whole(rel, tree->table);
 		elog(ERROR, "a stored total was neither loaded nor refused");
 	}
 	require_rights(tree, rule);

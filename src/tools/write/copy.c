@@ -172,7 +172,7 @@ tree_copy(PG_FUNCTION_ARGS)
 	do
 	{
 		copy.to = tool_arg_destination(table, fcinfo, ARG_TARGET, ARG_PLACE);
-		unchanged = tool_take_turns(NULL, &copy.to);
+		unchanged = tool_take_turns(table, NULL, &copy.to);
 		tool_refresh(table);
 	} while (!unchanged);
 	walk = tool_walk_begin(table, tool_pick(table, fcinfo, ARG_ID), TOOL_ALL_LEVELS);

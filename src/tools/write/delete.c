@@ -172,7 +172,8 @@ tree_delete(PG_FUNCTION_ARGS)
 	do
 	{
 		row = tool_pick(table, fcinfo, 1);
-		unchanged = tool_take_turns(row, NULL) && tool_lock(row, LockTupleExclusive);
+		unchanged =
+			tool_take_turns(table, row, NULL) && tool_lock(row, LockTupleExclusive);
 		tool_refresh(table);
 	} while (!unchanged);
 	table->match = (ToolValues){0};

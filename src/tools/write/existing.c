@@ -125,13 +125,13 @@ changes_parent(const ToolTable *table, const ToolEntry *entry,
  * ours before the child is locked.
  */
 static bool
-lock_row(const ToolEntry *entry, const ToolDestination *to)
+lock_row(const ToolTable *table, const ToolEntry *entry, const ToolDestination *to)
 {
 	ToolDestination below = {.place = TREE_PLACE_LAST, .target = entry->parent->row};
 
 	if (entry->parent->parent != NULL && !entry->changes_parent)
 		return tool_lock(entry->row, LockTupleNoKeyExclusive);
-	return tool_take_turns(entry->row, below.target != NULL ? &below : to);
+	return tool_take_turns(table, entry->row, below.target != NULL ? &below : to);
 }
 
 bool
@@ -152,10 +152,10 @@ tool_lock_existing(ToolTable *table, ToolDocument *document, HeapTuple scope,
 			entry->changes = changed_columns(table, entry);
 			entry->changes_parent = changes_parent(table, entry, to);
 			/* Going on after a failure leaves fewer rows that can fail next time. */
-			unchanged &= lock_row(entry, to);
+			unchanged &= lock_row(table, entry, to);
 		}
 		else if (entry == document->top.first_child)
-			unchanged &= tool_take_turns(NULL, to);
+			unchanged &= tool_take_turns(table, NULL, to);
 	}
 	return unchanged;
 }

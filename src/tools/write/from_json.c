@@ -353,7 +353,7 @@ tree_from_json(PG_FUNCTION_ARGS)
 			import.to.target != NULL ? import.to.target : tool_top_scope(table);
 		unchanged = updates ? tool_lock_existing(table, import.document, import.scope,
 												 &import.to)
-							: tool_take_turns(NULL, &import.to);
+							: tool_take_turns(table, NULL, &import.to);
 		tool_refresh(table);
 	} while (!unchanged);
 

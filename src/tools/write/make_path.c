@@ -77,7 +77,8 @@ lock_children(ToolTable *table, HeapTuple parent)
 		return true;
 	leaf = tree_open_leaf(leaf_id, RowExclusiveLock);
 	slot = tree_leaf_slot(table->rel, leaf, row);
-	exists = tree_lock_children(leaf, slot, parent == NULL);
+	exists =
+		tree_lock_children(leaf, tool_leaf_tree(table, leaf), slot, parent == NULL);
 	ExecDropSingleTupleTableSlot(slot);
 	table_close(leaf, NoLock);
 	tool_refresh(table);

@@ -45,7 +45,7 @@ tree_move(PG_FUNCTION_ARGS)
 		row = tool_pick(table, fcinfo, 1);
 		to = tool_arg_destination(table, fcinfo, 2, 3);
 		tool_require_scope(table, row, &to);
-		unchanged = tool_take_turns(row, &to);
+		unchanged = tool_take_turns(table, row, &to);
 		tool_refresh(table);
 	} while (!unchanged);
 
@@ -77,13 +77,13 @@ tree_rebuild_subtree(PG_FUNCTION_ARGS)
 		row = tool_pick(table, fcinfo, 1);
 		/* It locks as a move to the place that it has. */
 		unchanged = tool_take_turns(
-			row, &(ToolDestination){.place = TREE_PLACE_BEFORE, .target = row});
+			table, row, &(ToolDestination){.place = TREE_PLACE_BEFORE, .target = row});
 		tool_refresh(table);
 	} while (!unchanged);
 
 	tree_statement_begin(table->rel);
 	leaf = tool_open_leaf(row);
-	tree_statement_rebuild(leaf, &row->t_self);
+	tree_statement_rebuild(leaf, tool_leaf_tree(table, leaf), &row->t_self);
 	table_close(leaf, NoLock);
 	changed = tree_statement_end(table->rel);
 	tool_close(table);

@@ -31,8 +31,14 @@ tool_open_leaf(HeapTuple row)
 	return tree_open_leaf(row->t_tableOid, RowExclusiveLock);
 }
 
+Tree *
+tool_leaf_tree(const ToolTable *table, Relation leaf)
+{
+	return tree_get(leaf, table->options->number, TREE_FOR_WRITE);
+}
+
 bool
-tool_take_turns(HeapTuple row, const ToolDestination *to)
+tool_take_turns(const ToolTable *table, HeapTuple row, const ToolDestination *to)
 {
 	HeapTuple target = to != NULL ? to->target : NULL;
 	Relation leaf;
@@ -42,7 +48,8 @@ tool_take_turns(HeapTuple row, const ToolDestination *to)
 	if (row == NULL && target == NULL)
 		return true;
 	leaf = tool_open_leaf(row != NULL ? row : target);
-	unchanged = tree_take_turns(leaf, row != NULL ? &row->t_self : NULL, to == NULL,
+	unchanged = tree_take_turns(leaf, tool_leaf_tree(table, leaf),
+								row != NULL ? &row->t_self : NULL, to == NULL,
 								target != NULL ? &target->t_self : NULL,
 								to != NULL ? to->place : TREE_PLACE_LAST);
 	table_close(leaf, NoLock);
@@ -159,8 +166,8 @@ tool_place(ToolTable *table, HeapTuple row, const ToolDestination *destination)
 	if (table->options->shape.sorted)
 		return;
 	leaf = tool_open_leaf(row);
-	tree_statement_place(leaf, &row->t_self, destination->place,
-						 target != NULL ? &target->t_self : NULL);
+	tree_statement_place(leaf, tool_leaf_tree(table, leaf), &row->t_self,
+						 destination->place, target != NULL ? &target->t_self : NULL);
 	table_close(leaf, NoLock);
 }
 

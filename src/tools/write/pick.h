@@ -27,6 +27,8 @@ tool_is_beside(TreePlace place)
 extern HeapTuple tool_pick(ToolTable *table, FunctionCallInfo fcinfo, int n);
 /* The table or partition that holds a stored row, locked for writing. */
 extern Relation tool_open_leaf(HeapTuple row);
+/* The tool's tree, as it is in a leaf that is open for writing. */
+extern Tree *tool_leaf_tree(const ToolTable *table, Relation leaf);
 
 /*
  * Wait for every turn and lock that it takes to move a row to a destination; a NULL
@@ -34,7 +36,8 @@ extern Relation tool_open_leaf(HeapTuple row);
  * locks no row before this, or it could deadlock over a turn.  False if the row or
  * the target changed meanwhile: pick them again.  Either way, refresh the snapshot.
  */
-extern bool tool_take_turns(HeapTuple row, const ToolDestination *to);
+extern bool tool_take_turns(const ToolTable *table, HeapTuple row,
+							const ToolDestination *to);
 
 /*
  * Lock a row that the snapshot shows.  False if it has changed since, which above

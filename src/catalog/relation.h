@@ -1,0 +1,35 @@
+/*
+ * relation.h
+ *	  Opening, naming and owning a relation, whether or not it holds a tree.
+ */
+#ifndef NT_CATALOG_RELATION_H
+#define NT_CATALOG_RELATION_H
+
+#include "fmgr.h"
+#include "utils/rel.h"
+
+/* The quoted, qualified name of a table or an index; 42P01 if it is gone. */
+extern char *tree_relation_name(Oid relid);
+
+/*
+ * Raise 0A000 if this session cannot read the rows, as of an unlogged table on a
+ * standby.
+ */
+extern void tree_require_storage(Relation rel);
+
+extern Oid tree_owner(Oid relid);
+extern bool tree_is_owner(Oid relid);
+/* Raise 42501 unless the current user owns the table. */
+extern void tree_require_owner(Oid relid);
+/* Open a relation that a user has named, or raise 42P01. */
+extern Relation tree_open(Oid relid, LOCKMODE mode);
+/*
+ * Open one for a listing; NULL if it is gone, or is another session's temporary
+ * table.
+ */
+extern Relation tree_try_open(Oid relid);
+/* Open, for its owner to change, the table in a function's first argument. */
+extern Relation tree_open_owned(FunctionCallInfo fcinfo, const char *function,
+								LOCKMODE mode);
+
+#endif
