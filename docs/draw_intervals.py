@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from fractions import Fraction
 from typing import NamedTuple
 
-from harness import new_database
+from connection import new_database
 
 LEVELS = 4
 MARKED = "1.2"

@@ -12,7 +12,8 @@ from collections import Counter
 from pathlib import Path
 from typing import Optional
 
-from harness import TOP, Connection
+from connection import Connection
+from project import TOP
 
 HEAD = """# Reference
 

@@ -1,7 +1,7 @@
-# Redraws the manual's picture of the intervals.  test/types/intervals.py checks it.
+# Redraws the manual's picture of the intervals.  test/types/test_intervals.py checks it.
 
 .PHONY: picture
 
 picture:
-	@svg=$$(PYTHONPATH=$(TOP)/test/lib $(TOP)/test/with-cluster \
-		python3 $(TOP)/docs/draw_intervals.py) && echo "$$svg" > $(TOP)/docs/intervals.svg
+	@svg=$$($(TOP)/test/with-cluster \
+		$(TOP)/test/python $(TOP)/docs/draw_intervals.py) && echo "$$svg" > $(TOP)/docs/intervals.svg

@@ -6,7 +6,7 @@
 
 export PG_CONFIG
 
-RUN_SUITES = $(TOP)/test/with-cluster $(TOP)/test/run
+RUN_SUITES = $(TOP)/test/run
 
 test:
 	@$(RUN_SUITES) $(ONLY)
@@ -31,8 +31,8 @@ test-installcheck:
 	@$(RUN_SUITES) installcheck
 
 reference:
-	@PYTHONPATH=$(TOP)/test/lib $(TOP)/test/with-cluster \
-		python3 $(TOP)/docs/list_reference.py $(TOP)/docs/reference.md
+	@$(TOP)/test/with-cluster $(TOP)/test/python \
+		$(TOP)/docs/list_reference.py $(TOP)/docs/reference.md
 
 # As pg_regress runs psql.  Review the difference before committing it.
 pin-interface:

@@ -10,9 +10,9 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
+from connection import Connection, SqlError, new_database
 from contenders import PATHS, RECURSIVE, Contender
 from forests import ROOT, Tree, recursive, repeated
-from harness import Connection, SqlError, new_database
 
 # For every contender alike.
 SETTINGS = {

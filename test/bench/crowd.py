@@ -14,7 +14,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from arena import Run
-from harness import Connection
+from connection import Connection
 
 # Each kind of transaction, with its weight in the mix and its pgbench script.
 Mix = Mapping[str, tuple[int, str]]

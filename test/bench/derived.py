@@ -54,7 +54,7 @@ def totals(run: Run) -> Iterator[Result]:
     yield from (small, middle, large)
     yield ratio("The last over the first", summed.name, large, small, 2)
     yield Result(f"For {len(tree):,} rows", samples, [Target(add, peer, 1)])
-    arena.db.rows("SELECT tree_detach('summed'); DROP TABLE summed")
+    arena.db.rows("SELECT tree_detach('summed', drop_rules => true); DROP TABLE summed")
 
 
 _NO_TOTAL = replace(INTERVAL, name="no total")

@@ -25,7 +25,8 @@ import tools
 import tree_csv
 import writes
 from arena import Run, WrongAnswer, progress
-from harness import TOP, Connection, SqlError
+from connection import Connection, SqlError
+from project import TOP
 from results import Result
 
 Section = Callable[[Run], Iterator[Result]]

@@ -13,8 +13,8 @@ from functools import partial
 from pathlib import Path
 
 from arena import CHECKSUM, Arena, Run, agree, as_array, progress
+from connection import Connection
 from contenders import Contender
-from harness import Connection
 from results import Result, Target
 
 Trial = Callable[[], float]
@@ -45,8 +45,12 @@ def compete(
 
 
 def timed(db: Connection, sql: str, copy_data: bytes = b"") -> float:
+    """Some statements take less time than psycopg's cursor, so this goes without."""
     started = time.perf_counter()
-    db.copy_in(sql, copy_data)
+    if copy_data:
+        db.copy_in(sql, copy_data)
+    else:
+        db.run_bare(sql)
     return time.perf_counter() - started
 
 

@@ -14,6 +14,7 @@ from measure import SCANS, buffers, compete, reader, timed
 from reads import read, rows_in
 from results import Result, Target
 
+
 _PAGE = 50
 _WALK, _BY_HAND = "`tree_walk`", "a range of `node`"
 _PATHS = {

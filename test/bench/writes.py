@@ -10,8 +10,16 @@ from itertools import count
 import contenders
 import forests
 from arena import Arena, Run, agree, as_array, as_csv, progress
-from contenders import CLOSURE, DETACHED, INTERVAL, LTREE, RECURSIVE, TEXT_PATH
-from contenders import REWRITTEN, Contender
+from contenders import (
+    CLOSURE,
+    DETACHED,
+    INTERVAL,
+    LTREE,
+    RECURSIVE,
+    REWRITTEN,
+    TEXT_PATH,
+    Contender,
+)
 from measure import compete, pgbench, timed
 from results import Result, Target
 

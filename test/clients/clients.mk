@@ -3,4 +3,4 @@
 .PHONY: test-clients
 
 test-clients:
-	@$(TOP)/test/with-cluster $(TOP)/test/run $(or $(ONLY),clients)
+	@$(RUN_SUITES) $(or $(ONLY),clients)

@@ -1,4 +1,4 @@
-"""Usage: orms.py NAME.  Tries a copy of examples/NAME in the current folder.
+"""Current releases of the ORMs, each on a copy of its folder in examples/.
 
 Every example has the same table and the same tour, so one set of checks serves.
 """
@@ -8,12 +8,15 @@ import os
 import re
 import shutil
 import subprocess
-import sys
 from pathlib import Path
 
-from harness import TOP, Connection, check, check_equal
+import pytest
+from cluster import parse_environment
+from connection import Connection, drop_database, empty_database
+from project import TOP, scratch
+from shell import shell
 
-DATABASE = os.environ["PGDATABASE"]
+DATABASE = "client"
 TOUR = """\
 below photos: work reports drafts
 above drafts: home photos work
@@ -45,6 +48,21 @@ CREATE TRIGGER refuse BEFORE UPDATE OF id, name, size, node ON folders
 """
 
 
+@pytest.fixture(autouse=True)
+def example(request, monkeypatch):
+    """Installs the ORM that the test is named for, and goes to its example."""
+    name = request.node.name.removeprefix("test_")
+    shutil.copytree(TOP / "examples" / name, scratch() / name)
+    monkeypatch.chdir(scratch() / name)
+    shell("clients/install.sh", "environment_of", name)
+    environment = parse_environment((scratch() / f"{name}.env").read_text())
+    for variable, value in environment.items():
+        monkeypatch.setenv(variable, value)
+    for database in (f"test_{DATABASE}", "copy", "app"):
+        drop_database(database)
+    empty_database(DATABASE).close()
+
+
 def run(command, database=DATABASE):
     env = {**os.environ, "PGDATABASE": database}
     if Path("package.json").exists():
@@ -63,37 +81,31 @@ def run(command, database=DATABASE):
 
 def succeeds(command, name):
     done = run(command)
-    return check(done.returncode == 0, name, (done.stdout + done.stderr)[-3500:])
+    assert done.returncode == 0, f"{name}\n{(done.stdout + done.stderr)[-3500:]}"
 
 
 def check_tour(command, name, database=DATABASE):
     done = run(command, database)
-    check((done.stdout, done.stderr) == (TOUR, ""), name, done.stdout + done.stderr)
+    assert (done.stdout, done.stderr) == (TOUR, ""), name
 
 
 def check_example(lint, migrate, tour, undo=None, compare=None, **others):
     """compare fails if the tool would change the database."""
-    if not succeeds(migrate, "the migrations run"):
-        sys.exit(1)
+    succeeds(migrate, "the migrations run")
     succeeds(lint, "the linter passes")
     db = Connection(DATABASE)
-    check_equal(
-        db.rows("SELECT name, kind FROM tree_rules('folders')"),
-        [("size", "total")],
-        "the table is attached, with its total",
+    assert db.rows("SELECT name, kind FROM tree_rules('folders')") == [
+        ("size", "total")
+    ], "the table is attached, with its total"
+    got = db.column(
+        "SELECT indisunique FROM pg_index"
+        " WHERE indexrelid::regclass::text LIKE 'folders%node_idx'"
     )
-    check_equal(
-        db.column(
-            "SELECT indisunique FROM pg_index"
-            " WHERE indexrelid::regclass::text LIKE 'folders%node_idx'"
-        ),
-        ["f", "f"],
-        "it has its two indexes, and neither is unique",
-    )
+    assert got == ["f", "f"], "it has its two indexes, and neither is unique"
     if compare:
         succeeds(compare, "the tool finds nothing to migrate")
         db.rows("CREATE INDEX stray ON folders (name)")
-        check(run(compare).returncode != 0, "it does find an index that is too many")
+        assert run(compare).returncode != 0, "it does find an index that is too many"
         db.rows("DROP INDEX IF EXISTS stray")
     for name, command in others.items():
         succeeds(command, name.replace("_", " "))
@@ -104,32 +116,24 @@ def check_example(lint, migrate, tour, undo=None, compare=None, **others):
 
     db.rows(CONFLICTS)
     check_tour(tour, "the tour runs through conflicts, and updates only the parent")
-    check_equal(
-        db.value("SELECT last_value FROM probe.tries"),
-        "4",
-        "40001 and 40P01 are retried, and 23514 is not",
-    )
-    check_equal(db.rows("SELECT * FROM tree_check('folders')"), [], "the tree is sound")
+    got = db.value("SELECT last_value FROM probe.tries")
+    assert got == "4", "40001 and 40P01 are retried, and 23514 is not"
+    assert db.rows("SELECT * FROM tree_check('folders')") == [], "the tree is sound"
     db.rows("DROP SCHEMA probe CASCADE")
 
     if undo:
         succeeds(undo, "attaching is undone")
-        check_equal(
-            db.rows("SELECT to_regtype('ni_node'), count(*) FROM folders"),
-            [(None, "5")],
-            "the extension goes, and the rows stay",
-        )
+        assert db.rows("SELECT to_regtype('ni_node'), count(*) FROM folders") == [
+            (None, "5")
+        ], "the extension goes, and the rows stay"
         succeeds(migrate, "the migration runs on a table that has rows")
-        check_equal(
-            db.column(
-                "SELECT tree_total(f, 'size') FROM folders f WHERE name = 'home'"
-            ),
-            ["335"],
-            "they are placed and counted",
+        got = db.column(
+            "SELECT tree_total(f, 'size') FROM folders f WHERE name = 'home'"
         )
+        assert got == ["335"], "they are placed and counted"
 
 
-def django():
+def test_django():
     check_example(
         # Django ships no types of its own.
         lint="mypy --strict --ignore-missing-imports --allow-subclassing-any"
@@ -143,7 +147,7 @@ def django():
     )
 
 
-def sqlalchemy():
+def test_sqlalchemy():
     check_example(
         lint="mypy --strict .",
         migrate="alembic upgrade head",
@@ -153,7 +157,7 @@ def sqlalchemy():
     )
 
 
-def activerecord():
+def test_activerecord():
     tour = "ruby tour.rb"
     check_example(
         lint="! find . -name '*.rb' -exec ruby -wc {} ';' 2>&1 | grep -v '^Syntax OK'",
@@ -174,14 +178,10 @@ def activerecord():
         puts Folder.with_total_size.order(:node).map { [_1.node, _1.total_size] }'""",
         f"test_{DATABASE}",
     )
-    check(
-        done.stdout.split() == ["1", "3", "1.1", "2"],
-        "tree_rebuild places and counts fixtures",
-        done.stdout + done.stderr,
-    )
+    assert done.stdout.split() == ["1", "3", "1.1", "2"], done.stdout + done.stderr
 
 
-def drizzle():
+def test_drizzle():
     compare = "drizzle-kit push --verbose | tee /dev/stderr | grep 'No changes'"
     check_example(
         lint="tsc",
@@ -195,14 +195,14 @@ def drizzle():
     page = (TOP / "docs/orms.md").read_text(encoding="utf-8")
     (own_schema,) = re.findall(r"```sql\n(.*?)```", page, re.S)
     run("""createdb app; sed -i 's/, "!tree_tables"//' drizzle.config.ts""")
-    check(run(compare).returncode != 0, "without its filter, it minds tree_tables")
+    assert run(compare).returncode != 0, "without its filter, it minds tree_tables"
     Connection("app").rows(own_schema)
     done = run(f"drizzle-kit migrate; {compare}", "app")
-    check(done.returncode == 0, "but not in a schema of its own", done.stderr)
+    assert done.returncode == 0, f"but not in a schema of its own: {done.stderr}"
     check_tour("tsx tour.ts", "the tour runs with the extension there", "app")
 
 
-def typeorm():
+def test_typeorm():
     check_example(
         lint="tsc",
         migrate="npm run typeorm migration:run",
@@ -212,11 +212,11 @@ def typeorm():
     )
 
 
-def prisma():
+def test_prisma(monkeypatch):
     # Prisma fetches Migrate's native engine from a site of its own, unless it is given
     # a path.  So psql runs the migrations, and npm's build of that engine compares.
-    os.environ["PRISMA_SCHEMA_ENGINE_BINARY"] = shutil.which("false")
-    os.environ["CHECKPOINT_DISABLE"] = "1"
+    monkeypatch.setenv("PRISMA_SCHEMA_ENGINE_BINARY", shutil.which("false"))
+    monkeypatch.setenv("CHECKPOINT_DISABLE", "1")
     shutil.copy(TOP / "test/clients/prisma_diff.mjs", ".")
     engines = Path("node_modules/@prisma/engines-version/package.json")
     run(
@@ -230,6 +230,3 @@ def prisma():
         compare="node --experimental-wasm-modules prisma_diff.mjs",
         tour="tsx tour.ts",
     )
-
-
-globals()[sys.argv[1]]()

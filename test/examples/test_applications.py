@@ -1,16 +1,13 @@
 """The drive, the comments and the org chart in examples/, against a model."""
 
-import random
 import uuid
 
-from examples import Forest, buffers, run, sqlstate
-from harness import check, check_equal
-
-rng = random.Random(9)
+import pytest
+from examples import Forest, buffers, load_example, sqlstate
 
 
-def comments():
-    db = run("comments")
+def test_comments(rng):
+    db = load_example("comments")
     db.rows("TRUNCATE comments")
     posts = {}
     # The ids repeat from post to post.
@@ -27,31 +24,25 @@ def comments():
         posts[post] = model, shown
     for post, (model, shown) in posts.items():
         for levels in None, 2:
-            check_equal(
-                db.column("SELECT id FROM thread($1, $2)", post, levels),
-                [str(id) for id in shown if len(model.lineage(id)) <= (levels or 999)],
-                f"comments: post {post} by score, to level {levels or 'any'}",
-            )
-        check_equal(
-            db.column("SELECT tree_total(c, 'shown') FROM thread($1) c", post),
-            [str(len(set(model.subtree(id)) & set(shown))) for id in shown],
-            f"comments: post {post}'s counts leave out what is hidden",
-        )
+            assert db.column("SELECT id FROM thread($1, $2)", post, levels) == [
+                str(id) for id in shown if len(model.lineage(id)) <= (levels or 999)
+            ], f"comments: post {post} by score, to level {levels or 'any'}"
+        assert db.column("SELECT tree_total(c, 'shown') FROM thread($1) c", post) == [
+            str(len(set(model.subtree(id)) & set(shown))) for id in shown
+        ], f"comments: post {post}'s counts leave out what is hidden"
 
 
-def org_chart():
-    db = run("org_chart")
+def test_org_chart(rng):
+    db = load_example("org_chart")
     db.rows("TRUNCATE staff")
     model = Forest.random(rng, 200, one_root=True)
     salary = {id: rng.randint(50, 200) for id in model.parent}
     for id, parent in model.parent.items():
         db.rows("INSERT INTO staff VALUES ($1, $2, '', $3)", id, parent, salary[id])
     teams = {id: list(model.subtree(id)) for id in model.subtree()}
-    check_equal(
-        db.rows("SELECT id, headcount, payroll FROM headcounts ORDER BY node"),
-        [(str(i), str(len(t)), str(sum(map(salary.get, t)))) for i, t in teams.items()],
-        "org chart: headcounts and payrolls",
-    )
+    assert db.rows("SELECT id, headcount, payroll FROM headcounts ORDER BY node") == [
+        (str(i), str(len(t)), str(sum(map(salary.get, t)))) for i, t in teams.items()
+    ]
 
 
 def key(id):
@@ -96,7 +87,19 @@ UPLOAD = "INSERT INTO files VALUES ($1, $2, '9', 9)"
 DRAG = "SELECT tree_move('folders', $1::uuid, $2::uuid, $3)"
 
 
-def drive_rights(db):
+@pytest.fixture(scope="module")
+def loaded_drive():
+    return load_example("drive")
+
+
+@pytest.fixture
+def drive(loaded_drive):
+    loaded_drive.reset()
+    return loaded_drive
+
+
+def test_drive_rights(drive):
+    db = drive
     model = Forest()
     for id, parent in (1, None), (2, 1), (3, 2), (4, 3), (5, 2), (6, 1), (7, 6), (8, 1):
         model.add(id, parent)
@@ -105,7 +108,7 @@ def drive_rights(db):
         "SELECT share($1, 'guest', true), share($2, 'guest', false)", key(2), key(6)
     )
     become(db, "guest")
-    check_equal(names(db), [2, 3, 4, 5, 6, 7], "drive: shares reach downward only")
+    assert names(db) == [2, 3, 4, 5, 6, 7], "drive: shares reach downward only"
 
     move = "UPDATE folders SET parent_id = $2 WHERE id = $1"
     refile = "UPDATE files SET folder_id = $2 WHERE folder_id = $1"
@@ -124,56 +127,44 @@ def drive_rights(db):
         ("write a node", "UPDATE folders SET node = '1.9'"),
         ("write a share", "INSERT INTO shares VALUES (1, 'guest', $1, true)", key(1)),
     ]:
-        check_equal(sqlstate(db, *statement), "42501", f"drive: a guest cannot {what}")
-    check_equal(
-        db.rows("SELECT share($1, 'guest', true), trash($1)", key(7)),
-        [(None, None)],
-        "drive: a guest cannot share or trash a read-only folder",
-    )
-    check_equal(
-        sorted(names(db, "UPDATE folders SET name = name RETURNING name")),
-        [3, 4, 5],
-        "drive: a guest edits what is in the folder, but not the folder",
-    )
+        assert sqlstate(db, *statement) == "42501", f"drive: a guest cannot {what}"
+    assert db.rows("SELECT share($1, 'guest', true), trash($1)", key(7)) == [
+        (None, None)
+    ], "drive: a guest cannot share or trash a read-only folder"
+    assert sorted(names(db, "UPDATE folders SET name = name RETURNING name")) == [
+        3,
+        4,
+        5,
+    ], "drive: a guest edits what is in the folder, but not the folder"
     db.rows(DRAG, key(5), key(3), "before")
-    check_equal(
-        db.value(f"{INSERT} RETURNING node", 1, key(4)),
-        "1.1.1.1.1",
-        "drive: a guest adds a folder, and sees its node",
-    )
-    check_equal(names(db), [2, 5, 3, 4, 9, 6, 7], "drive: a guest reorders")
-    check_equal(
-        db.value("SELECT tree_path(f) FROM folders f WHERE name = '4'"),
-        "{2,3,4}",
-        "drive: a breadcrumb starts at the share",
-    )
+    got = db.value(f"{INSERT} RETURNING node", 1, key(4))
+    assert got == "1.1.1.1.1", "drive: a guest adds a folder, and sees its node"
+    assert names(db) == [2, 5, 3, 4, 9, 6, 7], "drive: a guest reorders"
+    got = db.value("SELECT tree_path(f) FROM folders f WHERE name = '4'")
+    assert got == "{2,3,4}", "drive: a breadcrumb starts at the share"
 
     become(db, "owner")
     db.rows("SELECT share($1, 'guest', true), trash($2)", key(4), key(2))
     become(db, "guest")
-    check_equal(
-        (names(db), sorted(names(db, "SELECT name FROM files"))),
-        ([6, 7], [6, 7]),
-        "drive: all below a trashed folder is hidden, though shared on its own",
-    )
-    check_equal(
-        [sqlstate(db, sql, 1, key(4)) for sql in (INSERT, UPLOAD)],
-        ["42501"] * 2,
-        "drive: nothing can be added there",
-    )
-    check_equal(
-        db.rows("SELECT restore($1), ARRAY(SELECT empty_trash())", key(2)),
-        [(None, "{}")],
-        "drive: a guest cannot restore or destroy what came from another's folder",
-    )
+    assert (names(db), sorted(names(db, "SELECT name FROM files"))) == (
+        [6, 7],
+        [6, 7],
+    ), "drive: all below a trashed folder is hidden, though shared on its own"
+    assert [sqlstate(db, sql, 1, key(4)) for sql in (INSERT, UPLOAD)] == [
+        "42501"
+    ] * 2, "drive: nothing can be added there"
+    assert db.rows("SELECT restore($1), ARRAY(SELECT empty_trash())", key(2)) == [
+        (None, "{}")
+    ], "drive: a guest cannot restore or destroy what came from another's folder"
 
     become(db, "guest", tenant=2)
-    check_equal(names(db), [], "drive: a share counts in one tenant")
+    assert names(db) == [], "drive: a share counts in one tenant"
     db.rows("RESET drive.tenant; SET drive.member = 'owner'")
-    check_equal(names(db), [], "drive: with no tenant, nothing shows")
+    assert names(db) == [], "drive: with no tenant, nothing shows"
 
 
-def drive_model(db):
+def test_drive_model(rng, drive):
+    db = drive
     model = Forest.random(rng, 120, one_root=True)
     (root,) = model.children[None]
     original = list(model.subtree())
@@ -194,11 +185,12 @@ def drive_model(db):
 
     def check_drive(when):
         live = list(model.subtree(root))
-        check_equal(
-            db.rows("SELECT name, tree_total(f, 'bytes') FROM folders f ORDER BY node"),
-            [(str(id), str(sum(model.subtree(id)))) for id in live],
-            f"drive: order and sizes {when}",
+        found = db.rows(
+            "SELECT name, tree_total(f, 'bytes') FROM folders f ORDER BY node"
         )
+        assert found == [
+            (str(id), str(sum(model.subtree(id)))) for id in live
+        ], f"drive: order and sizes {when}"
         got, expected = {}, {}
         for member, ids in shared.items():
             become(db, member)
@@ -207,7 +199,7 @@ def drive_model(db):
             seen = [id for id in live if ids & set(model.lineage(id))]
             expected[member] = seen, sorted(seen)
         become(db, "owner")
-        check_equal(got, expected, f"drive: what guests see {when}")
+        assert got == expected, f"drive: what guests see {when}"
 
     check_drive("after drag and drop")
     db.rows("RESET ROLE; SELECT tree_rebuild('folders'); SET ROLE drive_app")
@@ -227,17 +219,15 @@ def drive_model(db):
     db.rows("SELECT empty_trash()")
     check_drive("after emptying the trash")
     db.rows("RESET ROLE")
-    check_equal(
-        names(db, "SELECT name FROM files WHERE tenant_id = 1 ORDER BY bytes"),
-        sorted(model.subtree(root)),
-        "drive: the trash's files are gone",
-    )
+    found = names(db, "SELECT name FROM files WHERE tenant_id = 1 ORDER BY bytes")
+    assert found == sorted(model.subtree(root)), "drive: the trash's files are gone"
 
     become(db, "owner", tenant=2)
-    check_equal(names(db), original, "drive: the other tenant is unchanged")
+    assert names(db) == original, "drive: the other tenant is unchanged"
 
 
-def drive_costs(db):
+def test_drive_costs(rng, drive):
+    db = drive
     model = Forest()
     model.add(1, None)
     wide = rng.sample(range(2, 3002), 3000)
@@ -249,25 +239,17 @@ def drive_costs(db):
     sql = "SELECT name FROM folder_page($1, 700, $2)"
     while page := names(db, sql, key(1), key(got[-1]) if got else None):
         got += page
-    check_equal(got, wide, "drive: the pages of a large folder")
+    assert got == wide, "drive: the pages of a large folder"
 
     read = buffers(db, f"SELECT * FROM folder_page('{key(1)}', 5, '{key(wide[2500])}')")
-    check(read < 200, "drive: a page's cost follows its rows, under the policies", read)
+    assert (
+        read < 200
+    ), f"drive: a page's cost follows its rows, under the policies: {read}"
 
     db.rows("SELECT share($1, 'guest', true)", key(wide[0]))
     become(db, "guest")
     for sql in "SELECT name FROM folders", "SELECT name FROM find_files('%')":
         read = buffers(db, sql)
-        check(
-            sorted(names(db, sql)) == [wide[0], 7000] and read < 30,
-            f"drive: a guest's cost follows what is shared: {sql}",
-            read,
-        )
-
-
-comments()
-org_chart()
-drive = run("drive")
-drive_rights(drive)
-drive_model(drive)
-drive_costs(drive)
+        assert (
+            sorted(names(db, sql)) == [wide[0], 7000] and read < 30
+        ), f"drive: a guest's cost follows what is shared: {sql}: {read}"

@@ -1,18 +1,16 @@
 """The examples from the three articles, and the SQL on their pages of the manual."""
 
-import random
 import re
 from fractions import Fraction
 
 import plans
-from examples import Forest, psql, run, sqlstate
-from harness import TOP, check, check_equal, new_database
+from connection import new_database
+from examples import Forest, load_example, psql, sqlstate
+from project import TOP
 
-rng = random.Random(4)
 
-
-def folders():
-    db = run("folders")
+def test_folders_refuse_bad_calls():
+    db = load_example("folders")
     for what, call, expected in [
         ("deleting the root", "delete_folder('app')", "23001"),
         ("deleting a folder with subfolders", "delete_folder('app/share')", "23503"),
@@ -22,8 +20,11 @@ def folders():
         ("a move into itself", "move_folder('app/share', 'app/share/doc')", "23514"),
         ("moving the root", "move_folder('app', 'app/bin')", "23514"),
     ]:
-        check_equal(sqlstate(db, f"CALL {call}"), expected, f"folders: refuses {what}")
+        assert sqlstate(db, f"CALL {call}") == expected, f"folders: refuses {what}"
 
+
+def test_folders_after_random_writes(rng):
+    db = load_example("folders")
     db.rows("TRUNCATE folders; INSERT INTO folders (name) VALUES ('0')")
     model = Forest()
     model.add(0, None)
@@ -53,30 +54,24 @@ def folders():
             str(2 * y + Fraction(1, 2 ** sum(ranks))),
         )
 
-    check_equal(
-        db.rows("SELECT path, node, fraction FROM folder_tree"),
-        [row(id) for id in model.subtree()],
-        "folders: paths and fractions after random writes",
-    )
+    assert db.rows("SELECT path, node, fraction FROM folder_tree") == [
+        row(id) for id in model.subtree()
+    ], "folders: paths and fractions after random writes"
     for function, expected in [
         ("folder_ancestors", lambda id: model.lineage(id)[:-1]),
         ("subfolders", lambda id: list(model.subtree(id))[1:]),
     ]:
         sql = f"SELECT name FROM {function}($1)"
-        check_equal(
-            {id: list(map(int, db.column(sql, path(id)))) for id in model.parent},
-            {id: expected(id) for id in model.parent},
-            f"folders: {function} of every folder",
-        )
+        got = {id: list(map(int, db.column(sql, path(id)))) for id in model.parent}
+        assert got == {
+            id: expected(id) for id in model.parent
+        }, f"folders: {function} of every folder"
 
 
-def catalog():
-    db = run("catalog")
-    check_equal(
-        sqlstate(db, "DELETE FROM categories WHERE id = 1"),
-        "23503",
-        "catalog: a subtree with products cannot be deleted",
-    )
+def test_catalog(rng):
+    db = load_example("catalog")
+    got = sqlstate(db, "DELETE FROM categories WHERE id = 1")
+    assert got == "23503", "catalog: a subtree with products cannot be deleted"
     db.rows("TRUNCATE products, categories; SELECT tree_resize('categories', 12, 20)")
     model = Forest.random(rng, 120)
     for id in model.subtree():
@@ -98,21 +93,17 @@ def catalog():
 
     def check_filters(when):
         sql = "SELECT name::int, count(*) FROM {} GROUP BY 1 ORDER BY 1"
-        check_equal(
-            {id: db.rows(sql.format(filtered(id))) for id in model.parent},
-            {
-                id: [(str(c), "40") for c in sorted(stocked & set(model.subtree(id)))]
-                for id in model.parent
-            },
-            f"catalog: every category finds its products {when}",
-        )
+        assert {id: db.rows(sql.format(filtered(id))) for id in model.parent} == {
+            id: [(str(c), "40") for c in sorted(stocked & set(model.subtree(id)))]
+            for id in model.parent
+        }, f"catalog: every category finds its products {when}"
 
     before = versions()
     for new in range(200, 240):
         parent = rng.choice([id for id in stocked if len(model.lineage(id)) < 12])
         db.rows("INSERT INTO categories VALUES ($1, $2, '')", new, parent)
         model.add(new, parent)
-    check(versions() == before, "catalog: inserts touch no product")
+    assert versions() == before, "catalog: inserts touch no product"
 
     for parent, family in model.children.items():
         if len(family) > 1:
@@ -122,17 +113,15 @@ def catalog():
                 family[0],
             )
             family.insert(0, family.pop())
-    check_equal(
-        db.column("SELECT id FROM tree_descendants(NULL::categories)"),
-        [str(id) for id in model.subtree()],
-        "catalog: reorders change the order",
-    )
-    check(versions() == before, "catalog: reorders touch no product")
+    assert db.column("SELECT id FROM tree_descendants(NULL::categories)") == [
+        str(id) for id in model.subtree()
+    ], "catalog: reorders change the order"
+    assert versions() == before, "catalog: reorders touch no product"
 
     db.rows("DELETE FROM categories WHERE id BETWEEN 200 AND 219")
     for id in range(200, 220):
         model.remove(id)
-    check(versions() == before, "catalog: deletes touch no product")
+    assert versions() == before, "catalog: deletes touch no product"
     check_filters("after inserts, reorders and deletes")
 
     moved = set()
@@ -144,11 +133,8 @@ def catalog():
         db.rows("UPDATE categories SET parent_id = $2 WHERE id = $1", id, parent)
         model.move(id, parent)
         moved |= stocked & set(model.subtree(id))
-    check_equal(
-        {int(name) for _, name, *_ in versions() - before},
-        moved,
-        "catalog: moves touch only the products of the moved subtrees",
-    )
+    got = {int(name) for _, name, *_ in versions() - before}
+    assert got == moved, "catalog: moves touch only the products of the moved subtrees"
     check_filters("after moves")
 
     for depth, width in (13, 25), (12, 15):
@@ -160,21 +146,17 @@ def catalog():
         id for id in stocked if 2 <= len(stocked & set(model.subtree(id))) <= 3
     )
     plan = plans.steps(db, f"SELECT * FROM {filtered(small)}")
-    check(
-        [step["Relation Name"] for step in plan if "Relation Name" in step]
-        == ["products"]
-        and any(
-            step.get("Index Name") == "products_by_category"
-            and "category_left" in step.get("Index Cond", "")
-            for step in plan
-        ),
-        "catalog: the product filter uses its index, and no join",
-        plan,
-    )
+    assert [step["Relation Name"] for step in plan if "Relation Name" in step] == [
+        "products"
+    ] and any(
+        step.get("Index Name") == "products_by_category"
+        and "category_left" in step.get("Index Cond", "")
+        for step in plan
+    ), f"catalog: the product filter uses its index, and no join: {plan}"
 
 
-def taxa():
-    db = run("taxa")
+def test_taxa(rng):
+    db = load_example("taxa")
     rows = db.rows("SELECT id, parent_id FROM taxa ORDER BY set_start")
     names = {int(i): n for i, n in db.rows("SELECT id, scientific_name FROM taxa")}
     model = Forest()
@@ -199,14 +181,10 @@ def taxa():
             names[new] = name
     for family in model.children.values():
         family.sort(key=names.get)
-    check_equal(
-        db.rows("TABLE outline"),
-        [
-            (". " * (len(model.lineage(id)) - 1) + names[id], str(start), str(end))
-            for id, (start, end) in model.bounds().items()
-        ],
-        "taxa: sorted and dense after random writes",
-    )
+    assert db.rows("TABLE outline") == [
+        (". " * (len(model.lineage(id)) - 1) + names[id], str(start), str(end))
+        for id, (start, end) in model.bounds().items()
+    ]
 
 
 def page(name):
@@ -218,7 +196,7 @@ def blocks(text, heading):
     return re.findall(r"```sql\n(.*?)```", section, re.DOTALL)
 
 
-def encodings_page():
+def test_encodings_page():
     text = page("encodings.md")
     db = new_database("encodings_page")
     model = Forest()
@@ -240,36 +218,33 @@ def encodings_page():
         query, *others = blocks(text, f"`{encoding}`")
         found = [int(id) for id in db.column(query)]
         if "ORDER BY" in query:
-            check_equal(found, [7, 8, 9, 3], f"encodings.md: descendants in {encoding}")
+            assert found == [7, 8, 9, 3], f"encodings.md: descendants in {encoding}"
         else:
-            check_equal(
-                sorted(found), [3, 7, 8, 9], f"encodings.md: descendants in {encoding}"
-            )
+            assert sorted(found) == [
+                3,
+                7,
+                8,
+                9,
+            ], f"encodings.md: descendants in {encoding}"
         for block in others:
-            check_equal(
-                db.error(block), None, f"encodings.md: {block.split('(')[0]}runs"
-            )
+            assert db.error(block) is None, f"encodings.md: {block.split('(')[0]}runs"
 
     db.rows("SELECT tree_move('categories', 7, 2, 'after')")
     db.rows("SELECT tree_move('categories', 9, 8, 'before')")
     (change,) = blocks(text, "Changing the encoding")
     db.rows(change)
-    check_equal(
-        db.rows("SELECT * FROM categories ORDER BY node"),
-        [
-            (id, parent, "", node)
-            for id, parent, node in [
-                ("1", None, "1"),
-                ("2", "1", "1.1"),
-                ("7", "1", "1.2"),
-                ("9", "7", "1.2.1"),
-                ("3", "9", "1.2.1.1"),
-                ("8", "7", "1.2.2"),
-                ("4", None, "2"),
-            ]
-        ],
-        "encodings.md: changing the encoding keeps the order",
-    )
+    assert db.rows("SELECT * FROM categories ORDER BY node") == [
+        (id, parent, "", node)
+        for id, parent, node in [
+            ("1", None, "1"),
+            ("2", "1", "1.1"),
+            ("7", "1", "1.2"),
+            ("9", "7", "1.2.1"),
+            ("3", "9", "1.2.1.1"),
+            ("8", "7", "1.2.2"),
+            ("4", None, "2"),
+        ]
+    ], "encodings.md: changing the encoding keeps the order"
 
     for old, order in [
         ("'pmptt', max_depth => 4, max_children => 2", "sibling_order"),
@@ -283,11 +258,15 @@ def encodings_page():
         db.rows(
             "SELECT tree_attach('categories', 'nested_set', initial_order => $1)", order
         )
-        check_equal(
-            db.column("SELECT id FROM categories ORDER BY set_start"),
-            ["4", "1", "7", "8", "9", "3", "2"],
-            f"encodings.md: {order} carries the order over",
-        )
+        assert db.column("SELECT id FROM categories ORDER BY set_start") == [
+            "4",
+            "1",
+            "7",
+            "8",
+            "9",
+            "3",
+            "2",
+        ], f"encodings.md: {order} carries the order over"
 
     table = re.findall(r"^\| ([a-z /]+) \| `([\d.]+)` \| (.*) \| (.*) \|$", text, re.M)
     ids = {row[0]: id for id, row in enumerate(table)}
@@ -304,27 +283,16 @@ def encodings_page():
             f"SELECT concat_ws(', ', {position}) FROM categories ORDER BY id"
         )
         expected = [row[column] for row in table]
-        check(got == expected != [], f"encodings.md: the table of {position}", got)
+        assert got == expected != [], f"encodings.md: the table of {position}: {got}"
 
 
-def fractions_page():
+def test_fractions_page():
     text = page("fractions.md")
     db = new_database("fractions_page")
     (sums,) = blocks(text, "`ni_rational`")
-    check_equal(
-        psql(db, data=sums.encode()).stdout.decode().split(),
-        re.findall(r"-- (\S+)", sums),
-        "fractions.md: sums",
-    )
+    assert psql(db, data=sums.encode()).stdout.decode().split() == re.findall(
+        r"-- (\S+)", sums
+    ), "fractions.md: sums"
     db.rows("CREATE TABLE folders AS SELECT 11::bigint AS numer, 8::bigint AS denom")
     db.rows(blocks(text, "Functions on pairs")[-1])
-    check_equal(
-        db.value("SELECT node FROM folders"), "1.2", "fractions.md: pairs to nodes"
-    )
-
-
-folders()
-catalog()
-taxa()
-encodings_page()
-fractions_page()
+    assert db.value("SELECT node FROM folders") == "1.2", "fractions.md: pairs to nodes"

@@ -1,11 +1,9 @@
-"""The SQL in the manual gives the results that it shows.
+"""The SQL in the manual gives the results that it shows."""
 
-Usage: manual.py [PAGE...]
-"""
-
-import sys
-
+import pytest
 from examples import check_page
 
-for page in sys.argv[1:] or ["README.md", "docs/guide.md", "docs/derived.md"]:
+
+@pytest.mark.parametrize("page", ["README.md", "docs/guide.md", "docs/derived.md"])
+def test_a_page_prints_what_it_shows(page):
     check_page(page)

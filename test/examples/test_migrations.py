@@ -1,16 +1,15 @@
 """The migrations in examples/, on their own rows, on random trees and on bad data."""
 
-import random
 import re
 
-from examples import Forest, psql, run, source, sqlstate
-from harness import TOP, check, check_equal, new_database
+from connection import new_database
+from examples import Forest, load_example, psql, source, sqlstate
+from project import TOP
 
-rng = random.Random(6)
 SIZE = 300
 
 
-def load(db, table, rows):
+def load(db, rng, table, rows):
     """In random order, so that the heap gives no hint."""
     lines = ["\t".join(r"\N" if v is None else str(v) for v in row) for row in rows]
     rng.shuffle(lines)
@@ -18,9 +17,9 @@ def load(db, table, rows):
 
 
 class Migration:
-    def __init__(self, name, table):
-        self.name, self.table = name, table
-        self.db = run(name)
+    def __init__(self, rng, name, table):
+        self.rng, self.name, self.table = rng, name, table
+        self.db = load_example(name)
         setup, rest = source(name).split("\nBEGIN;\n")
         self.setup = setup.split("\nINSERT ")[0]
         self.steps = "BEGIN;\n" + rest.split("\nCOMMIT;\n")[0] + "\nCOMMIT;"
@@ -29,34 +28,29 @@ class Migration:
         self.db.rows("DROP SCHEMA public CASCADE; CREATE SCHEMA public")
         self.db.rows(self.setup)
         for table, rows in tables.items():
-            load(self.db, table, rows)
+            load(self.db, self.rng, table, rows)
         return psql(self.db, data=self.steps.encode()).stderr.decode()
 
     def keeps(self, model, **tables):
         messages = self.apply(**tables)
-        if not check("ERROR" not in messages, f"{self.name}: a random tree", messages):
-            return
-        check_equal(
-            self.db.rows(f"SELECT id, parent_id FROM {self.table} ORDER BY node"),
-            [(str(id), (p := model.parent[id]) and str(p)) for id in model.subtree()],
-            f"{self.name}: parents and order are kept",
-        )
-        check_equal(
-            self.db.rows("SELECT * FROM tree_check($1)", self.table),
-            [],
-            f"{self.name}: the table is sound",
-        )
+        assert "ERROR" not in messages
+        got = self.db.rows(f"SELECT id, parent_id FROM {self.table} ORDER BY node")
+        assert got == [
+            (str(id), (p := model.parent[id]) and str(p)) for id in model.subtree()
+        ], f"{self.name}: parents and order are kept"
+        got = self.db.rows("SELECT * FROM tree_check($1)", self.table)
+        assert got == [], f"{self.name}: the table is sound"
 
     def keeps_paths(self, paths):
         rows = self.db.rows(f"SELECT id, path FROM {self.table} ORDER BY id")
         expected = [(str(id), path) for id, path in sorted(paths)]
-        check_equal(rows, expected, f"{self.name}: the paths are kept")
+        assert rows == expected, f"{self.name}: the paths are kept"
 
     def keeps_constraints(self, *rules):
         """What the old layout could not hold, the new one refuses."""
         for what, expected, sql in rules:
             name = f"{self.name}: {what} is still refused"
-            check_equal(sqlstate(self.db, sql), expected, name)
+            assert sqlstate(self.db, sql) == expected, name
 
     def keeps_unique_paths(self, parent, child):
         add = f"INSERT INTO {self.table} (id, parent_id, name) VALUES "
@@ -69,11 +63,9 @@ class Migration:
 
     def refuses(self, what, sqlstate, **tables):
         messages = self.apply(**tables)
-        check(
-            f"ERROR:  {sqlstate}" in messages and not self.db.rows("TABLE tree_tables"),
-            f"{self.name}: refuses {what}",
-            messages,
-        )
+        assert f"ERROR:  {sqlstate}" in messages and not self.db.rows(
+            "TABLE tree_tables"
+        ), f"{self.name}: refuses {what}: {messages}"
 
 
 def labelled(model, separator, label):
@@ -84,8 +76,8 @@ def labelled(model, separator, label):
     ]
 
 
-def from_ltree():
-    migration = Migration("from_ltree", "topics")
+def test_from_ltree(rng):
+    migration = Migration(rng, "from_ltree", "topics")
     migration.keeps_unique_paths("science", "biology")
     migration.keeps_constraints(
         ("a dot in a name", "23514", "UPDATE topics SET name = 'a.b' WHERE id = 2")
@@ -97,8 +89,8 @@ def from_ltree():
     migration.refuses("a missing parent", "23514", topics=[(1, "a"), (2, "a.b.c")])
 
 
-def from_text_path():
-    migration = Migration("from_text_path", "pages")
+def test_from_text_path(rng):
+    migration = Migration(rng, "from_text_path", "pages")
     migration.keeps_unique_paths("about", "hats")
     migration.keeps_constraints(
         ("a slash in a name", "23514", "UPDATE pages SET name = 'a/b' WHERE id = 2")
@@ -111,8 +103,8 @@ def from_text_path():
     migration.refuses("a slash at the end", "23514", pages=[(1, "/a"), (2, "/a/")])
 
 
-def from_closure_table():
-    migration = Migration("from_closure_table", "tasks")
+def test_from_closure_table(rng):
+    migration = Migration(rng, "from_closure_table", "tasks")
     model = Forest.random(rng, SIZE)
     closure = [
         (ancestor, id, distance)
@@ -121,11 +113,10 @@ def from_closure_table():
     ]
     tasks = [(id, "", 10 * model.rank(id)) for id in model.parent]
     migration.keeps(model, tasks=tasks, task_closure=closure)
-    check_equal(
-        sorted(tuple(map(int, row)) for row in migration.db.rows("TABLE task_closure")),
-        sorted(closure),
-        "from_closure_table: the view equals the old table",
+    got = sorted(
+        tuple(map(int, row)) for row in migration.db.rows("TABLE task_closure")
     )
+    assert got == sorted(closure)
     migration.refuses(
         "two parents",
         "21000",
@@ -134,7 +125,7 @@ def from_closure_table():
     )
 
 
-def from_django_mptt():
+def test_from_django_mptt(rng):
     model = Forest.random(rng, SIZE)
     bounds = model.bounds()
     rows = []
@@ -143,11 +134,11 @@ def from_django_mptt():
         offset = bounds[root][0] - 1
         numbers = model.rank(root), start - offset, end - offset, len(below)
         rows.append((id, model.parent[id], "", *numbers))
-    Migration("from_django_mptt", "genres").keeps(model, genres=rows)
+    Migration(rng, "from_django_mptt", "genres").keeps(model, genres=rows)
 
 
-def from_hierarchyid():
-    migration = Migration("from_hierarchyid", "units")
+def test_from_hierarchyid(rng):
+    migration = Migration(rng, "from_hierarchyid", "units")
     model = Forest.random(rng, SIZE, one_root=True)
     labels = {}
     for family in model.children.values():
@@ -160,17 +151,15 @@ def from_hierarchyid():
         for id in model.parent
     }
     migration.keeps(model, units=[(id, path, path) for id, path in paths.items()])
-    check_equal(
-        dict(migration.db.rows("SELECT name, node FROM units")),
-        {p: "1" + p[:-1].replace(".", ":").replace("/", ".") for p in paths.values()},
-        "from_hierarchyid: positions are kept",
-    )
+    assert dict(migration.db.rows("SELECT name, node FROM units")) == {
+        p: "1" + p[:-1].replace(".", ":").replace("/", ".") for p in paths.values()
+    }
     top = (1, "", "0x")
     migration.refuses("a missing parent", "23514", units=[top, (2, "", "/1/1/")])
     migration.refuses("a repeated value", "23505", units=[top, (2, "", "/")])
 
 
-def ltree_column():
+def test_ltree_column():
     """The manual's own snippet."""
     text = (TOP / "docs/migrating.md").read_text(encoding="utf-8")
     (snippet,) = re.findall(r"```sql\n([^`]*ADD path ltree[^`]*)```", text)
@@ -182,14 +171,11 @@ def ltree_column():
         " tree_make_path(NULL::topics, '{arts,optics}')"
     )
     (glob,) = re.findall(r"`(tree_glob.*?)`", text)
-    check_equal(
-        db.column(snippet) + db.column(f"SELECT path FROM {glob}"),
-        ["science.physics.optics"] * 2,
-        "migrating.md: lquery on an inherited column, and tree_glob",
-    )
+    got = db.column(snippet) + db.column(f"SELECT path FROM {glob}")
+    assert got == (["science.physics.optics"] * 2)
 
 
-def from_nested_sets():
+def test_from_nested_sets(rng):
     """The manual's own snippet."""
     text = (TOP / "docs/migrating.md").read_text(encoding="utf-8")
     (adopt,) = re.findall(r"```sql\n([^`]*'nested_set'[^`]*)```", text)
@@ -199,23 +185,13 @@ def from_nested_sets():
     )
     model = Forest.random(rng, SIZE)
     load(
-        db, "categories", [(i, model.parent[i], *b) for i, b in model.bounds().items()]
+        db,
+        rng,
+        "categories",
+        [(i, model.parent[i], *b) for i, b in model.bounds().items()],
     )
     db.rows(adopt)
     db.rows("INSERT INTO categories (id, parent_id) VALUES (0, 1)")
     model.add(0, 1)
     rows = db.rows("SELECT id, lft, rgt FROM categories")
-    check_equal(
-        {int(id): (int(lft), int(rgt)) for id, lft, rgt in rows},
-        model.bounds(),
-        "migrating.md: lft and rgt are taken over",
-    )
-
-
-from_ltree()
-from_text_path()
-from_closure_table()
-from_django_mptt()
-from_hierarchyid()
-ltree_column()
-from_nested_sets()
+    assert {int(id): (int(lft), int(rgt)) for id, lft, rgt in rows} == model.bounds()

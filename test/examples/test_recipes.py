@@ -3,12 +3,25 @@
 import random
 import re
 
+import pytest
+from connection import Connection
 from examples import buffers, check_page, sqlstate
-from harness import TOP, Connection, check, check_equal
+from project import TOP
 
 PAGE = "docs/recipes.md"
-check_page(PAGE)
-db = Connection("manual")
+
+
+@pytest.fixture
+def db():
+    """A database that holds what the page's SQL has made."""
+    check_page(PAGE)
+    session = Connection("manual")
+    yield session
+    session.reset()
+    try:
+        assert session.rows("SELECT * FROM tree_check('folders')") == []
+    finally:
+        session.rows("DROP OWNED BY ann; DROP ROLE ann")
 
 
 def statement(start):
@@ -18,16 +31,14 @@ def statement(start):
     return found
 
 
-def confinement():
+def test_confinement(db):
     """Ann's home is 1, with 2 > 3 > 4 and 6 below it.  Bob's is 7, with 8."""
     everything = "SELECT id, parent_id, node FROM folders ORDER BY id"
     before = db.rows(everything)
     db.rows("SET ROLE ann")
-    check_equal(
-        db.column("SELECT id FROM folders WHERE id < 10 ORDER BY id"),
-        list("123456"),
-        "a role sees its home alone",
-    )
+    assert db.column("SELECT id FROM folders WHERE id < 10 ORDER BY id") == list(
+        "123456"
+    ), "a role sees its home alone"
     for what, sql in {
         "insert elsewhere": "INSERT INTO folders VALUES (50, 7, 'x')",
         "insert a root": "INSERT INTO folders VALUES (50, NULL, 'x')",
@@ -53,36 +64,27 @@ def confinement():
         """ '{"id": 2}', existing => 'update')""",
         "promote its home's children": "SELECT tree_delete('folders', 1, 'promote')",
     }.items():
-        check_equal(sqlstate(db, sql), "42501", f"it cannot {what}")
-    check_equal(
-        db.rows("UPDATE folders SET parent_id = 2 WHERE id IN (1, 8) RETURNING id"),
-        [],
-        "it cannot move its home, or another's row",
-    )
+        assert sqlstate(db, sql) == "42501", f"it cannot {what}"
+    got = db.rows("UPDATE folders SET parent_id = 2 WHERE id IN (1, 8) RETURNING id")
+    assert got == [], "it cannot move its home, or another's row"
     db.rows("RESET ROLE")
-    check_equal(db.rows(everything), before, "its attempts change nothing")
+    assert db.rows(everything) == before, "its attempts change nothing"
 
     db.rows("SET ROLE ann")
     db.rows("INSERT INTO folders VALUES (51, 6, 'y'), (50, 51, 'x') RETURNING node")
     db.rows("SELECT tree_move('folders', 50, 4, 'before')")
-    check_equal(
-        db.value("SELECT path FROM folders WHERE id = 50"),
-        "/ann/work/reports/x",
-        "at home, it inserts and moves",
-    )
+    got = db.value("SELECT path FROM folders WHERE id = 50")
+    assert got == "/ann/work/reports/x", "at home, it inserts and moves"
     db.rows("RESET ROLE")
 
 
-def merging():
+def test_merging(db):
     for source, target in (2, 2), (2, 3):
-        check_equal(
-            sqlstate(db, f"CALL merge_folders({source}, {target})"),
-            "23514",
-            f"folder {source} cannot be merged into {target}",
-        )
+        got = sqlstate(db, f"CALL merge_folders({source}, {target})")
+        assert got == "23514", f"folder {source} cannot be merged into {target}"
 
 
-def merging_any_two_folders():
+def test_merging_any_two_folders(db):
     """A merge puts the target's path in place of the source's, in every path."""
     rng = random.Random(1)
     listing = """SELECT path, files.name FROM folders LEFT JOIN files ON folder_id = id
@@ -113,10 +115,10 @@ def merging_any_two_folders():
         if error or sorted(db.rows(listing)) != expected:
             wrong.append((source, target, paths, error))
         db.rows("ROLLBACK")
-    check_equal(wrong, [], "merged folders hold what both held, also in an ancestor")
+    assert wrong == []
 
 
-def costs():
+def test_costs(db):
     """Ten thousand rows are added that a recipe need not read."""
     db.rows(
         """
@@ -140,13 +142,5 @@ def costs():
     ]:
         db.rows(f"SET ROLE {role}")
         read = buffers(db, sql)
-        check(read < 200, f"{what} reads few of a large table's pages", read)
+        assert read < 200, f"{what} reads few of a large table's pages: {read}"
     db.rows("RESET ROLE")
-
-
-confinement()
-merging()
-merging_any_two_folders()
-costs()
-check_equal(db.rows("SELECT * FROM tree_check('folders')"), [], "the tree is sound")
-db.rows("DROP OWNED BY ann; DROP ROLE ann")

@@ -6,14 +6,14 @@ such tuples depth first.
 
 import itertools
 import operator
-import random
 
-from harness import check, check_equal, new_database
+import pytest
 from plans import allow_only, searches, steps
 
-rng = random.Random(7)
-db = new_database("index_agreement")
-db.rows("CREATE EXTENSION amcheck; CREATE EXTENSION btree_gist; SET jit = off")
+
+@pytest.fixture(scope="module", autouse=True)
+def shared_objects(database):
+    database.rows("CREATE EXTENSION amcheck; CREATE EXTENSION btree_gist")
 
 
 def contains(a, b):
@@ -60,62 +60,65 @@ def text(node):
     return ".".join(":".join(map(str, position)) for position in node)
 
 
-def position():
+def position(rng):
     return tuple(
         rng.choice(EDGES) if rng.random() < 0.2 else rng.randint(1, 4)
         for _ in range(rng.choice([1, 1, 1, 1, 2, 3]))
     )
 
 
-def grow(roots, count):
+def grow(rng, roots, count):
     nodes = list(roots)
     for _ in range(count):
-        nodes.append(rng.choice(nodes) + (position(),))
+        nodes.append(rng.choice(nodes) + (position(rng),))
     return nodes
 
 
-def chain(depth):
+def chain(rng, depth):
     return tuple((rng.randint(1, 7),) for _ in range(depth))
 
 
-shallow = grow([()], 1500)
-# A GiST key keeps 480 small levels, and an entry is compressed from about 1,000.
-stem = ((2,),) + chain(489)
-deep = grow([stem[:depth] for depth in range(470, 491)], 400)
-deep += grow([((3,),) + ((1,),) * 1500], 30)
-# The longest node that does not compress, near enough, and the longest of all.
-longest = [((4,),) + chain(5200), ((1,),) * 20000]
-beside = [((1,), (2,)), ((1,), (20,)), ((1,), (2, 1)), ((1,), (2,), (9,))]
-pool = shallow + deep + beside
-
-rows = {}
-ids = itertools.count(1)
+BESIDE = [((1,), (2,)), ((1,), (20,)), ((1,), (2, 1)), ((1,), (2,), (9,))]
 
 
-def insert(nodes):
-    new = {next(ids): (rng.randint(1, 3), node) for node in nodes}
-    lines = (
-        f"{i}\t{tenant}\t" + ("\\N" if node is None else text(node)) + "\n"
-        for i, (tenant, node) in new.items()
-    )
-    db.copy_in("COPY t FROM STDIN", "".join(lines).encode())
-    rows.update(new)
+class Model:
+    """The table t, which this creates, and the nodes that it is filled from."""
+
+    def __init__(self, db, rng):
+        self.db, self.rng = db, rng
+        self.shallow = grow(rng, [()], 1500)
+        # A GiST key keeps 480 small levels.  An entry is compressed from about 1,000.
+        self.stem = ((2,),) + chain(rng, 489)
+        self.deep = grow(rng, [self.stem[:depth] for depth in range(470, 491)], 400)
+        self.deep += grow(rng, [((3,),) + ((1,),) * 1500], 30)
+        # The longest node that does not compress, near enough, and the longest of all.
+        self.longest = [((4,),) + chain(rng, 5200), ((1,),) * 20000]
+        self.rows = {}
+        self.ids = itertools.count(1)
+        db.rows("SET jit = off; CREATE TABLE t (id int, tenant int, node ni_node)")
+
+    def insert(self, nodes):
+        new = {next(self.ids): (self.rng.randint(1, 3), node) for node in nodes}
+        lines = (
+            f"{i}\t{tenant}\t" + ("\\N" if node is None else text(node)) + "\n"
+            for i, (tenant, node) in new.items()
+        )
+        self.db.copy_in("COPY t FROM STDIN", "".join(lines).encode())
+        self.rows.update(new)
+
+    def insert_some(self):
+        nodes = self.rng.sample(self.shallow + self.deep + BESIDE, 1300)
+        nodes += [BESIDE[0]] * 300 + BESIDE + self.longest + [(), None, None]
+        self.rng.shuffle(nodes)
+        self.insert(nodes)
+
+    def choose_probes(self):
+        probes = [(), ((1,),), ((2,),), ((9999,),), *BESIDE[:3], self.longest[0]]
+        probes += [self.stem[:479], self.stem[:480], self.stem[:481], self.deep[-1]]
+        return probes + self.rng.sample(self.shallow, 5) + self.rng.sample(self.deep, 4)
 
 
-def some_nodes():
-    nodes = rng.sample(pool, 1300) + [beside[0]] * 300 + beside + longest
-    nodes += [(), None, None]
-    rng.shuffle(nodes)
-    return nodes
-
-
-def choose_probes():
-    probes = [(), ((1,),), ((2,),), ((9999,),), *beside[:3], rng.choice(longest[:1])]
-    probes += [stem[:479], stem[:480], stem[:481], deep[-1]]
-    return probes + rng.sample(shallow, 5) + rng.sample(deep, 4)
-
-
-def expected_matches(probes):
+def expected_matches(rows, probes):
     """For each operator and probe, the ids that the model finds."""
     present = [(i, node) for i, (_, node) in rows.items() if node is not None]
     return {
@@ -124,7 +127,7 @@ def expected_matches(probes):
     }
 
 
-def first_fault(definition, op, matches, rank):
+def compare_scans(db, rng, rows, definition, op, matches, rank):
     """Try each probe, each time with another scan, side, direction and tenant."""
     scans = SCANS if "INCLUDE" in definition else SCANS[::2]
     for probe, found in matches:
@@ -144,79 +147,77 @@ def first_fault(definition, op, matches, rank):
             found = [i for i in found if rows[i][0] in tenants]
         backward = rng.random() < 0.3
         order = ", ".join(column + " DESC" * backward for column in columns)
-        sql = f"SELECT id FROM t WHERE {where} ORDER BY {order}"
+        source = f"t WHERE {where}"
+        if scan == "Bitmap Index Scan":
+            # The planner makes no bitmap of most of an index whose order is of use.
+            source = f"(SELECT * FROM {source} OFFSET 0) t"
+        sql = f"SELECT id FROM {source} ORDER BY {order}"
 
         allow_only(db, scan)
-        if definition and not searches(steps(db, sql), "t_index", scan):
-            return f"no {scan}: {sql}"
+        assert not definition or searches(steps(db, sql), "t_index", scan), (scan, sql)
         got = [int(i) for i in db.value(f"SELECT ARRAY({sql})")[1:-1].split(",") if i]
-        if sorted(got) != found:
-            return f"{scan}: wrong rows {sorted(set(got) ^ set(found))[:9]}: {sql}"
+        assert sorted(got) == found, (scan, sql)
         keys = [(rows[i][0] * (len(columns) - 1), rank[i]) for i in got]
-        if keys != sorted(keys, reverse=backward):
-            return f"{scan}: wrong order: {sql}"
-    return None
+        assert keys == sorted(keys, reverse=backward), (scan, sql)
 
 
-def compare(definition, operators, phase):
+def compare(db, rng, model, definition, operators):
+    rows = model.rows
     order = sorted({node for _, node in rows.values() if node is not None})
     place = {node: n for n, node in enumerate(order)}
     rank = {i: place.get(node) for i, (_, node) in rows.items()}
-    matches = expected_matches(choose_probes())
-    faults = [first_fault(definition, op, matches[op], rank) for op in operators]
-    name = f"{definition or 'no index'}, {phase}"
-    check(not any(faults), name, "\n".join(fault[:300] for fault in faults if fault))
+    matches = expected_matches(rows, model.choose_probes())
+    for op in operators:
+        compare_scans(db, rng, rows, definition, op, matches[op], rank)
 
     if definition.startswith("btree"):
         error = db.error("SELECT bt_index_parent_check('t_index', true, true)")
-        check(error is None, f"{name}: amcheck", error)
+        assert error is None
     if "INCLUDE" in definition:
         allow_only(db, "Index Only Scan")
         sql = "SELECT id, node FROM t WHERE node >= ''"
-        check(
-            searches(steps(db, sql), "t_index", "Index Only Scan")
-            and dict(db.rows(sql)) == {
-                str(i): text(node) for i, (_, node) in rows.items() if node is not None
-            },
-            f"{name}: the index returns whole nodes",
-        )
+        assert searches(steps(db, sql), "t_index", "Index Only Scan")
+        assert dict(db.rows(sql)) == {
+            str(i): text(node) for i, (_, node) in rows.items() if node is not None
+        }, "the index returns whole nodes"
 
 
-def fresh_table():
-    rows.clear()
-    db.rows("DROP TABLE IF EXISTS t")
-    db.rows("CREATE TABLE t (id int, tenant int, node ni_node)")
-    insert(some_nodes())
+@pytest.fixture
+def model(db, rng):
+    return Model(db, rng)
 
 
-fresh_table()
-compare("", OPERATORS, "sequential scan")
+def test_a_sequential_scan(db, rng, model):
+    model.insert_some()
+    compare(db, rng, model, "", OPERATORS)
 
-for definition, operators in INDEXES.items():
-    fresh_table()
+
+@pytest.mark.parametrize("definition", INDEXES)
+def test_a_freshly_built_index(db, rng, model, definition):
+    model.insert_some()
     db.rows(f"CREATE INDEX t_index ON t USING {definition}")
     db.rows("VACUUM ANALYZE t")
-    compare(definition, operators, "freshly built")
+    compare(db, rng, model, definition, INDEXES[definition])
 
+
+@pytest.mark.parametrize("definition", INDEXES)
+def test_an_index_after_inserts_and_deletes(db, rng, model, definition):
+    model.insert_some()
+    db.rows(f"CREATE INDEX t_index ON t USING {definition}")
     for remainder in (0, 1):
         db.rows("DELETE FROM t WHERE id % 3 = $1", remainder)
-        for i in [i for i in rows if i % 3 == remainder]:
-            del rows[i]
+        model.rows = {i: row for i, row in model.rows.items() if i % 3 != remainder}
         db.rows("VACUUM t")
-        insert(some_nodes())
+        model.insert_some()
     db.rows("VACUUM ANALYZE t")
-    compare(definition, operators, "after inserts and deletes")
+    compare(db, rng, model, definition, INDEXES[definition])
 
-# Sorts long enough to judge abbreviated keys: they are kept, then given up.
-allow_only(db, None)
-for name, prefix in (("varied", ()), ("alike", ((1,),) * 20)):
-    nodes = [prefix + node for node in grow([()], 25000)]
+
+@pytest.mark.parametrize("prefix", [(), ((1,),) * 20], ids=["varied", "alike"])
+def test_a_long_sort_of_nodes_whose_first_bytes_are(db, rng, model, prefix):
+    """It is long enough to judge abbreviated keys: they are kept, or given up."""
+    nodes = [prefix + node for node in grow(rng, [()], 25000)]
     rng.shuffle(nodes)
-    rows.clear()
-    db.rows("DROP TABLE t; CREATE TABLE t (id int, tenant int, node ni_node)")
-    insert(nodes)
-    check_equal(
-        db.value("SELECT ARRAY(SELECT id FROM t ORDER BY node, id)")[1:-1].split(","),
-        [str(i) for i in sorted(rows, key=lambda i: rows[i][1])],
-        f"a long sort of nodes whose first bytes are {name}",
-    )
+    model.insert(nodes)
+    got = db.value("SELECT ARRAY(SELECT id FROM t ORDER BY node, id)")[1:-1].split(",")
+    assert got == [str(i) for i in sorted(model.rows, key=lambda i: model.rows[i][1])]

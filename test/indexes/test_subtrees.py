@@ -1,15 +1,11 @@
 """The scan that serves "node <@ ANY (array)", against a model and other writers."""
 
-import random
-
-from harness import Connection, check, check_equal, new_database
+import pytest
+from params import named_by_first
 from plans import has_node, pages_read, rows_after_wait, sorts, steps
 
-rng = random.Random(23)
-db = new_database("index_subtrees")
 
-
-def some_node():
+def some_node(rng):
     positions = [(1,), (2,), (2, 1), (3,), (60,)]
     return tuple(rng.choices(positions, k=rng.choice([1, 2, 2, 3, 3, 3, 4, 5, 40])))
 
@@ -22,29 +18,47 @@ def scans_subtrees(plan):
     return has_node(plan, "ni_subtrees")
 
 
-rows = [(i, rng.randint(1, 3), some_node()) for i in range(1500)]
-db.rows("SET jit = off; CREATE TABLE t (id int, k int, node ni_node)")
-lines = [f"{i}\t{k}\t{text(node)}\n" for i, k, node in rows] + ["-1\t2\t\\N\n"]
-db.copy_in("COPY t FROM STDIN", "".join(lines).encode())
-db.rows(
-    """
-    CREATE TABLE parts (LIKE t) PARTITION BY HASH (id);
-    CREATE TABLE part0 PARTITION OF parts FOR VALUES WITH (MODULUS 2, REMAINDER 0);
-    CREATE TABLE part1 (node ni_node, k int, id int);
-    ALTER TABLE parts ATTACH PARTITION part1 FOR VALUES WITH (MODULUS 2, REMAINDER 1);
-    INSERT INTO parts TABLE t;
-    SET enable_seqscan = off;
-    SET enable_bitmapscan = off;
-    SET plan_cache_mode = force_generic_plan
-    """
+@pytest.fixture
+def rows(db, rng):
+    rows = [(i, rng.randint(1, 3), some_node(rng)) for i in range(1500)]
+    db.rows("SET jit = off; CREATE TABLE t (id int, k int, node ni_node)")
+    lines = [f"{i}\t{k}\t{text(node)}\n" for i, k, node in rows] + ["-1\t2\t\\N\n"]
+    db.copy_in("COPY t FROM STDIN", "".join(lines).encode())
+    db.rows(
+        """
+        CREATE TABLE parts (LIKE t) PARTITION BY HASH (id);
+        CREATE TABLE part0 PARTITION OF parts FOR VALUES WITH (MODULUS 2, REMAINDER 0);
+        CREATE TABLE part1 (node ni_node, k int, id int);
+        ALTER TABLE parts ATTACH PARTITION part1
+            FOR VALUES WITH (MODULUS 2, REMAINDER 1);
+        INSERT INTO parts TABLE t;
+        SET enable_seqscan = off;
+        SET enable_bitmapscan = off;
+        SET plan_cache_mode = force_generic_plan
+        """
+    )
+    return rows
+
+
+@pytest.mark.parametrize("table", ["t", "parts"])
+@pytest.mark.parametrize(
+    "columns, condition, keys",
+    named_by_first(
+        [
+            ("node", "k <> 1", {2, 3}),
+            ("node DESC, k", "(SELECT true)", {1, 2, 3}),
+            ("k, node", "k = 2", {2}),
+            ("k DESC, node", "k IN (1, 3)", {1, 3}),
+        ]
+    ),
 )
-
-
-def first_fault(table, condition, keys):
+def test_several_subtrees(db, rng, rows, table, columns, condition, keys):
     """Roots may repeat, nest, be NULL or be missing from the table."""
+    db.rows(f"CREATE INDEX ON {table} ({columns})")
+    db.rows(f"VACUUM ANALYZE {table}")
     served = 0
-    for count in (0, 1, 2, 3, 4, 5, 9, 80):
-        roots = [some_node() for _ in range(count)] + [()] * (rng.random() < 0.05)
+    for count in (0, 1, 2, 3, 4, 5, 9, 80) * 3:
+        roots = [some_node(rng) for _ in range(count)] + [()] * (rng.random() < 0.05)
         array = "'{" + ",".join([f'"{text(r)}"' for r in roots] + ["NULL"]) + "}'"
         source = rng.choice(
             [array, "$1", "ARRAY(SELECT unnest($1))"] if count < 9 else ["$1"]
@@ -64,67 +78,60 @@ def first_fault(table, condition, keys):
         ]
         expected = [(str(k), text(node)) for k, node in sorted(found, reverse=backward)]
         sql = f"EXECUTE q({array})"
-        if db.rows(sql) != expected:
-            return f"wrong rows: {sql} from {source} by {order}"
+        assert db.rows(sql) == expected, (sql, source, order)
         served += scans_subtrees(steps(db, sql))
-    return None if served >= 2 else "the planner chose other scans"
+    assert served >= 3, "the planner chose other scans"
 
 
-for columns, condition, keys in (
-    ("node", "k <> 1", {2, 3}),
-    ("node DESC, k", "(SELECT true)", {1, 2, 3}),
-    ("k, node", "k = 2", {2}),
-    ("k DESC, node", "k IN (1, 3)", {1, 3}),
-):
-    for table in ("t", "parts"):
-        db.rows(f"CREATE INDEX tried ON {table} ({columns})")
-        db.rows(f"VACUUM ANALYZE {table}")
-        fault = first_fault(table, condition, keys)
-        check(fault is None, f"{table} ({columns}) where {condition}", fault)
-        db.rows("DROP INDEX tried")
+def test_each_run_of_a_sub_select_has_its_own_array(db, rows):
+    db.rows("CREATE INDEX ON t (node)")
+    db.rows("VACUUM ANALYZE t")
+    sql = """
+        SELECT (SELECT count(*) FROM t WHERE node <@ ANY (ARRAY[p.node, '3.3'])
+                AND k IN (SELECT n FROM generate_series(1, p.k) n))
+        FROM t p WHERE id BETWEEN 0 AND 29 ORDER BY id"""
+    expected = [
+        sum(
+            k <= most and (node[: len(root)] == root or node[:2] == ((3,), (3,)))
+            for _, k, node in rows
+        )
+        for _, most, root in rows[:30]
+    ]
+    assert scans_subtrees(steps(db, sql)) and list(map(int, db.column(sql))) == expected
 
-db.rows("CREATE INDEX ON t (node)")
-sql = """
-    SELECT (SELECT count(*) FROM t WHERE node <@ ANY (ARRAY[p.node, '3.3'])
-            AND k IN (SELECT n FROM generate_series(1, p.k) n))
-    FROM t p WHERE id BETWEEN 0 AND 29 ORDER BY id"""
-expected = [
-    sum(
-        k <= most and (node[: len(root)] == root or node[:2] == ((3,), (3,)))
-        for _, k, node in rows
+
+def test_a_first_page_reads_only_itself(db, rows):
+    db.rows("CREATE INDEX ON t (node)")
+    db.rows("VACUUM ANALYZE t")
+    db.rows("RESET enable_seqscan; RESET enable_bitmapscan; RESET plan_cache_mode")
+    sql = "SELECT node FROM t WHERE node <@ ANY ('{3,1,2.2}') ORDER BY node LIMIT 3"
+    pages = pages_read(db, sql)
+    assert not sorts(steps(db, sql)) and pages <= 6, pages
+
+
+@pytest.mark.parametrize(
+    "sql",
+    (
+        "SELECT id FROM moved WHERE node <@ ANY ('{1,3}') FOR UPDATE",
+        "UPDATE moved SET id = id WHERE node <@ ANY ('{1,3}') RETURNING id",
+    ),
+    ids=["SELECT", "UPDATE"],
+)
+def test_rows_that_moved_are_rechecked(db, other, sql):
+    # A row that another writer moves meanwhile counts if it is still in some subtree.
+    db.rows(
+        """
+        CREATE TABLE moved (id int, node ni_node UNIQUE);
+        INSERT INTO moved VALUES (1, '1.1'), (2, '1.2'), (3, '3.1'), (4, '3.2');
+        SET enable_seqscan = off
+        """
     )
-    for _, most, root in rows[:30]
-]
-check(
-    scans_subtrees(steps(db, sql)) and list(map(int, db.column(sql))) == expected,
-    "each run of a sub-select has its own array",
-)
-
-db.rows("RESET ALL")
-sql = "SELECT node FROM t WHERE node <@ ANY ('{3,1,2.2}') ORDER BY node LIMIT 3"
-pages = pages_read(db, sql)
-check(not sorts(steps(db, sql)) and pages <= 6, "a first page reads only itself", pages)
-
-# A row that another writer moves meanwhile counts if it is still in some subtree.
-db.rows(
-    """
-    CREATE TABLE moved (id int, node ni_node UNIQUE);
-    INSERT INTO moved VALUES (1, '1.1'), (2, '1.2'), (3, '3.1'), (4, '3.2');
-    SET enable_seqscan = off
-    """
-)
-other = Connection(db.dbname)
-for sql in (
-    "SELECT id FROM moved WHERE node <@ ANY ('{1,3}') FOR UPDATE",
-    "UPDATE moved SET id = id WHERE node <@ ANY ('{1,3}') RETURNING id",
-):
     planned = scans_subtrees(steps(db, sql))
     other.rows("UPDATE moved SET node = ('{1.1,1.2,3.1,3.2}'::ni_node[])[id]")
     other.rows(
         "BEGIN; UPDATE moved SET node = ('{3.9,2.1,1.9}'::ni_node[])[id] WHERE id < 4"
     )
-    check_equal(
-        (planned, sorted(rows_after_wait(db, sql, other))),
-        (True, [("1",), ("3",), ("4",)]),
-        f"{sql.split()[0]} rechecks rows that moved",
+    assert (planned, sorted(rows_after_wait(db, sql, other))) == (
+        True,
+        [("1",), ("3",), ("4",)],
     )

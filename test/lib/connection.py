@@ -1,126 +1,116 @@
-"""What the Python tests share: a small libpq client, TAP output, optional data."""
+"""A psycopg session that works as psql does: values are text, and $1... are bound."""
 
 from __future__ import annotations
 
-import ctypes
-import gzip
-import os
-import subprocess
+import re
 import sys
-from collections.abc import Iterable
-from pathlib import Path
-from typing import Any, Optional
+from collections.abc import Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import contextmanager
+from typing import ClassVar, Optional
 
-TOP = Path(__file__).resolve().parents[2]
+import psycopg
+from psycopg.adapt import AdaptersMap
+from psycopg.types.none import NoneDumper
+from psycopg.types.string import StrDumperUnknown, TextBinaryLoader, TextLoader
+
 Row = tuple[Optional[str], ...]
 
-_COPY_IN, _FATAL_ERROR = 4, 7
-
-
-def _load_libpq() -> ctypes.CDLL:
-    pg_config = os.environ.get("PG_CONFIG", "pg_config")
-    libdir = subprocess.check_output([pg_config, "--libdir"], text=True).strip()
-    own = Path(libdir, "libpq.so.5")
-    lib = ctypes.CDLL(str(own) if own.exists() else own.name)
-    ptr, text, num = ctypes.c_void_p, ctypes.c_char_p, ctypes.c_int
-    signatures: dict[str, list[Any]] = {
-        "PQconnectdb": [ptr, text],
-        "PQstatus": [num, ptr],
-        "PQerrorMessage": [text, ptr],
-        "PQfinish": [None, ptr],
-        "PQsendQuery": [num, ptr, text],
-        "PQsendQueryParams": [num, ptr, text, num, ptr, ptr, ptr, ptr, num],
-        "PQgetResult": [ptr, ptr],
-        "PQresultStatus": [num, ptr],
-        "PQresultErrorField": [text, ptr, num],
-        "PQntuples": [num, ptr],
-        "PQnfields": [num, ptr],
-        "PQgetisnull": [num, ptr, num, num],
-        "PQgetvalue": [text, ptr, num, num],
-        "PQclear": [None, ptr],
-        "PQputCopyData": [num, ptr, text, num],
-        "PQputCopyEnd": [num, ptr, text],
-    }
-    for name, (result, *arguments) in signatures.items():
-        getattr(lib, name).restype = result
-        getattr(lib, name).argtypes = arguments
-    return lib
-
-
-_pq = _load_libpq()
+# The tests judge the text forms of values, so psycopg converts none.
+_AS_TEXT = AdaptersMap()
+_AS_TEXT.register_dumper(str, StrDumperUnknown)
+_AS_TEXT.register_dumper(type(None), NoneDumper)
+_AS_TEXT.register_loader(0, TextLoader)
+_AS_TEXT.register_loader(0, TextBinaryLoader)
 
 
 class SqlError(Exception):
-    """An error from the server."""
+    """An error from the server.  A field that it lacks is empty."""
 
-    def __init__(self, sqlstate: str, message: str, detail: str, hint: str) -> None:
-        super().__init__(f"{sqlstate}: {message} {detail} {hint}".strip())
-        self.sqlstate, self.message = sqlstate, message
-        self.detail, self.hint = detail, hint
+    def __init__(self, report: psycopg.errors.Diagnostic) -> None:
+        self.sqlstate = report.sqlstate or ""
+        self.message = report.message_primary or ""
+        self.detail = report.message_detail or ""
+        self.hint = report.message_hint or ""
+        text = f"{self.sqlstate}: {self.message} {self.detail} {self.hint}"
+        super().__init__(text.strip())
+
+
+@contextmanager
+def _server_errors() -> Iterator[None]:
+    """A lost connection has no SQLSTATE, and so never passes for a refusal."""
+    try:
+        yield
+    except psycopg.Error as error:
+        if error.sqlstate is None:
+            raise
+        raise SqlError(error.diag) from None
+
+
+def _print_notice(notice: psycopg.errors.Diagnostic) -> None:
+    print(f"{notice.severity}: {notice.message_primary}", file=sys.stderr)
 
 
 class Connection:
-    """One session.  Values travel as text, NULL as None; $1... are bound."""
+    """One session, which begins no transaction and prepares nothing by itself."""
+
+    # The sessions that are open, so that those which a test leaves can be closed.
+    all_open: ClassVar[set[Connection]] = set()
 
     def __init__(self, dbname: str) -> None:
         self.dbname = dbname
-        self._conn = _pq.PQconnectdb(
-            f"dbname={dbname} client_encoding=UTF8 "
-            "options='-c client_min_messages=warning'".encode()
+        self._thread = ThreadPoolExecutor(1)
+        self._sent: Future[list[Row]]
+        self._connect()
+
+    def _connect(self) -> None:
+        self.driver = psycopg.connect(
+            dbname=self.dbname,
+            client_encoding="UTF8",
+            options="-c client_min_messages=warning",
+            autocommit=True,
+            prepare_threshold=None,
+            context=_AS_TEXT,
         )
-        if _pq.PQstatus(self._conn) != 0:
-            raise ConnectionError(_pq.PQerrorMessage(self._conn).decode())
+        self.driver.add_notice_handler(_print_notice)
+        self.all_open.add(self)
 
     def close(self) -> None:
-        _pq.PQfinish(self._conn)
-        self._conn = None
+        """Cancels the statement that another thread may still be waiting for."""
+        while not self.driver.lock.acquire(timeout=0.05):
+            self.driver.cancel()
+        self.driver.lock.release()
+        self.driver.close()
+        self.all_open.discard(self)
 
-    def send(self, sql: str, *params: object) -> None:
-        """Start a statement without waiting; result() ends it."""
-        if params:
-            values = (ctypes.c_char_p * len(params))(
-                *(None if p is None else str(p).encode() for p in params)
-            )
-            sent = _pq.PQsendQueryParams(
-                self._conn, sql.encode(), len(params), None, values, None, None, 0
-            )
-        else:
-            sent = _pq.PQsendQuery(self._conn, sql.encode())
-        if not sent:
-            raise ConnectionError(_pq.PQerrorMessage(self._conn).decode())
+    def reset(self) -> None:
+        """Ends the transaction and forgets the settings, whatever came before."""
+        if not self.driver.lock.locked():
+            try:
+                self.driver.rollback()
+                self.rows("RESET ALL; RESET SESSION AUTHORIZATION")
+                return
+            except (psycopg.OperationalError, SqlError):
+                pass
+        self.close()
+        self._connect()
 
-    def result(self, copy_data: Iterable[bytes] = ()) -> list[Row]:
-        """The rows of the last statement sent."""
-        rows: list[Row] = []
-        error = None
-        while res := _pq.PQgetResult(self._conn):
-            status = _pq.PQresultStatus(res)
-            if status == _COPY_IN:
-                for chunk in copy_data:
-                    _pq.PQputCopyData(self._conn, chunk, len(chunk))
-                _pq.PQputCopyEnd(self._conn, None)
-            elif status == _FATAL_ERROR:
-                fields = (_pq.PQresultErrorField(res, ord(c)) or b"" for c in "CMDH")
-                error = error or SqlError(*(f.decode(errors="replace") for f in fields))
-            else:
-                columns = range(_pq.PQnfields(res))
-                rows = [
-                    tuple(
-                        None
-                        if _pq.PQgetisnull(res, i, j)
-                        else _pq.PQgetvalue(res, i, j).decode()
-                        for j in columns
-                    )
-                    for i in range(_pq.PQntuples(res))
-                ]
-            _pq.PQclear(res)
-        if error:
-            raise error
-        return rows
+    @property
+    def version(self) -> int:
+        """The server's major version."""
+        return self.driver.info.server_version // 10000
 
     def rows(self, sql: str, *params: object) -> list[Row]:
-        self.send(sql, *params)
-        return self.result()
+        """The rows of the last statement.  With parameters, there can be only one."""
+        values = {str(i): p if p is None else str(p) for i, p in enumerate(params, 1)}
+        if values:
+            sql = re.sub(r"\$(\d+)", r"%(\1)s", sql.replace("%", "%%"))
+        with _server_errors():
+            cursor = self.driver.execute(sql, values or None)
+        while cursor.nextset():
+            pass
+        result = cursor.pgresult
+        return cursor.fetchall() if result and result.ntuples else []
 
     def column(self, sql: str, *params: object) -> list[Optional[str]]:
         return [row[0] for row in self.rows(sql, *params)]
@@ -138,42 +128,49 @@ class Connection:
         return None
 
     def copy_in(self, sql: str, data: bytes) -> None:
-        self.send(sql)
-        self.result(data[i : i + (1 << 20)] for i in range(0, len(data), 1 << 20))
+        with _server_errors(), self.driver.cursor().copy(sql) as copy:
+            copy.write(data)
+
+    def run_bare(self, sql: str) -> None:
+        """Runs statements with no cursor and reads no rows, for those who time them."""
+        self.driver.pgconn.send_query(sql.encode())
+        results = list(iter(self.driver.pgconn.get_result, None))
+        if results[-1].status == psycopg.pq.ExecStatus.FATAL_ERROR:
+            raise SqlError(psycopg.errors.Diagnostic(results[-1]))
+
+    def send(self, sql: str, *params: object) -> None:
+        """Starts a statement that may block.  result() waits for its rows."""
+        self._sent = self._thread.submit(self.rows, sql, *params)
+
+    def result(self) -> list[Row]:
+        return self._sent.result()
+
+
+@contextmanager
+def closing_new_connections() -> Iterator[None]:
+    before = set(Connection.all_open)
+    try:
+        yield
+    finally:
+        for session in Connection.all_open - before:
+            session.close()
+
+
+def drop_database(name: str) -> None:
+    with closing_new_connections():
+        Connection("postgres").rows(f"DROP DATABASE IF EXISTS {name} WITH (FORCE)")
+
+
+def empty_database(name: str) -> Connection:
+    """Connects to a new database, in place of any that has the name."""
+    drop_database(name)
+    with closing_new_connections():
+        Connection("postgres").rows(f"CREATE DATABASE {name}")
+    return Connection(name)
 
 
 def new_database(name: str) -> Connection:
-    """Connect to a fresh database that has the extension."""
-    admin = Connection("postgres")
-    admin.rows(f"DROP DATABASE IF EXISTS {name} WITH (FORCE)")
-    admin.rows(f"CREATE DATABASE {name}")
-    admin.close()
-    db = Connection(name)
+    """Connects to a new database that has the extension."""
+    db = empty_database(name)
     db.rows("CREATE EXTENSION nested_tree")
     return db
-
-
-def check(passed: bool, name: str, why: object = "") -> bool:
-    """Report one test."""
-    print(f"{'ok' if passed else 'not ok'} - {name}")
-    if not passed:
-        for line in str(why)[:4000].splitlines():
-            print(f"# {line}")
-    sys.stdout.flush()
-    return passed
-
-
-def check_equal(got: object, expected: object, name: str) -> bool:
-    if got == expected:
-        return check(True, name)
-    return check(False, name, f"got      {got!r:.1900}\nexpected {expected!r:.1900}")
-
-
-def shared_file(relative: str) -> Optional[bytes]:
-    """A file of the optional data folder, unpacked; or None, reported as a skip."""
-    path = Path(os.environ.get("NT_DATA", TOP.parent / "shared")) / relative
-    if not path.exists():
-        print(f"ok - {relative} # SKIP the data folder (NT_DATA) does not have it")
-        return None
-    data = path.read_bytes()
-    return gzip.decompress(data) if path.suffix == ".gz" else data

@@ -4,9 +4,9 @@ import os
 import re
 from typing import NamedTuple
 
-from harness import Connection
+from connection import Connection
 
-# The tables, indexes and sequences of the schema that trees.run() provides.
+# The tables, indexes and sequences of the schema that the fixture db provides.
 COUNTS = """
     SELECT oid, pg_stat_get_blocks_fetched(oid),
            pg_stat_get_tuples_returned(oid) + pg_stat_get_tuples_fetched(oid)

@@ -2,8 +2,6 @@
 
 drive.py schema VARIANT       prints the SQL that sets one up
 drive.py client LEVEL         prints a pgbench script
-drive.py stress SECONDS       shares the time among VARIANTS
-drive.py without SAFEGUARD    passes if the stress test finds a wrong total
 """
 
 import os
@@ -14,8 +12,9 @@ import time
 from collections import Counter
 from pathlib import Path
 
-from harness import TOP, check, new_database
-from stress import client_errors
+from connection import new_database
+from project import SEED, TOP
+from stress import client_errors, describe
 from trees import LEVELS, attach_sql, literal
 
 STEPS = 24
@@ -103,20 +102,21 @@ def schema(variant):
     return sql + (TOP / "test/stress/drive.sql").read_text()
 
 
-def client(level):
+def client(level, steps=range(1, STEPS + 1)):
     """A transaction sleeps on its snapshot and its locks, and judges what it sees."""
     return f"""
-        \\set first random(1, {STEPS})
-        \\set second random(1, {STEPS})
+        \\set first random(1, {len(steps)})
+        \\set second random(1, {len(steps)})
         \\set lot random(1, 20)
+        \\set seed random(0, 1000000)
         BEGIN ISOLATION LEVEL {level};
-        SELECT 1;
+        SELECT setseed(:seed / 1e6);
         \\sleep :lot us
-        SELECT write(:first);
+        SELECT write((ARRAY{list(steps)})[ :first ]);
         \\if :lot <= 8
             \\sleep 2 ms
         \\elif :lot <= 14
-            SELECT write(:second);
+            SELECT write((ARRAY{list(steps)})[ :second ]);
         \\elif :lot = 15
             SELECT fault::int FROM audit() fault;
         \\endif
@@ -142,16 +142,18 @@ def steps_done(db):
     )
 
 
-def stress(variant, *limit):
-    """Run eight clients, and judge meanwhile.  Returns the faults, and counts."""
+def stress(variant, *limit, seed=SEED, steps=range(1, STEPS + 1)):
+    """Run eight clients, and judge meanwhile.  Returns the faults."""
     db = new_database("drive")
     db.rows("ALTER DATABASE drive SET deadlock_timeout = '10ms'")
     db.rows("ALTER DATABASE drive SET jit = off; SET jit = off")
+    db.rows(f"SELECT setseed({seed} % 1000 / 1000.0)")
     db.rows(schema(variant))
     command = ["pgbench", "-n", "-c8", "-j2", "--failures-detailed"]
+    command.append(f"--random-seed={seed}")
     for level, weight in zip(LEVELS, (3, 3, 1)):
         script = Path(os.environ["NT_TMP"], f"drive {level}")
-        script.write_text(client(level))
+        script.write_text(client(level, steps))
         command.append(f"-f{script}@{weight}")
     process = subprocess.Popen(
         [*command, *limit, "drive"],
@@ -178,43 +180,14 @@ def stress(variant, *limit):
         counts["40P01"] += int(failed.get("deadlock", 0))
         if level == "READ COMMITTED" and failed.get("serialization", "0") != "0":
             found.append(f"{failed['serialization']} times 40001 at {level}")
-    if not found and (not counts["transactions"] or len(steps_done(db)) < STEPS / 2):
+    if not found and (
+        not counts["transactions"] or len(steps_done(db)) < len(set(steps)) / 2
+    ):
         found.append(f"too little was done\n{report}")
     db.close()
-    return found, counts
-
-
-def chosen(variants=VARIANTS):
-    return [v for v in variants if re.search(os.environ.get("NT_MATCH", ""), v)]
-
-
-def expect_sound(variants, *limit):
-    passed = True
-    for variant in variants:
-        found, counts = stress(variant, *limit)
-        passed &= check(not found, f"under stress: {variant}", "\n".join(found))
-        print("# " + ", ".join(f"{name}: {n}" for name, n in counts.items()))
-    return passed
-
-
-def expect_faults(safeguard):
-    """Only in nested_set does a move often leave the positions below it alone."""
-    variant = "nested_set, source" if safeguard != "PIN" else VARIANTS[0]
-    found, counts = stress(variant, "-T", "120")
-    wrong = [fault for fault in found if "wrong " in fault]
-    print(f"# after {counts['audits']} audits: {wrong[:1]}")
-    return check(bool(wrong), f"totals go wrong without {safeguard}", found)
-
-
-def main(command, argument):
-    if command in ("schema", "client"):
-        print({"schema": schema, "client": client}[command](argument))
-        return True
-    if command == "without":
-        return expect_faults(argument)
-    seconds = max(1, round(int(argument) / len(chosen())))
-    return expect_sound(chosen(), "-T", str(seconds))
+    print(f"{variant}, NT_SEED={seed}: {describe(counts)}")
+    return found
 
 
 if __name__ == "__main__":
-    sys.exit(0 if main(*sys.argv[1:]) else 1)
+    print({"schema": schema, "client": client}[sys.argv[1]](sys.argv[2]))

@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-import difflib
 import re
 import subprocess
 from collections.abc import Iterator
 from random import Random
 
 import plans
-from harness import TOP, Connection, check, new_database
+from connection import Connection, empty_database, new_database
+from project import TOP
 
 
 def psql(
@@ -34,19 +34,15 @@ def source(name: str) -> str:
     return (TOP / "examples" / f"{name}.sql").read_text(encoding="utf-8")
 
 
-def run(name: str) -> Connection:
+def load_example(name: str) -> Connection:
     """Run an example in a new database; it must print the rows marked "-->"."""
     db = new_database(f"example_{name}")
     script = source(name)
     done = psql(db, data=script.encode())
     shown = re.findall(r"^--> (.*)$", script, re.MULTILINE)
     printed = done.stdout.decode().splitlines()
-    difference = difflib.unified_diff(shown, printed, "shown", "printed", lineterm="")
-    check(
-        done.returncode == 0 and printed == shown != [],
-        f"{name}.sql prints what it shows",
-        done.stderr.decode() + "\n".join(difference),
-    )
+    assert done.returncode == 0, done.stderr.decode()
+    assert printed == shown != []
     return db
 
 
@@ -64,15 +60,13 @@ def check_page(page: str) -> None:
 
     Each must print the ```text block that follows it, or nothing if none does.
     """
-    admin = Connection("postgres")
-    admin.rows("DROP DATABASE IF EXISTS manual")
-    admin.rows("CREATE DATABASE manual")
-    admin.rows("ALTER DATABASE manual SET client_min_messages = warning")
-    admin.close()
+    db = empty_database("manual")
+    db.rows("ALTER DATABASE manual SET client_min_messages = warning")
+    db.close()
 
     text = (TOP / page).read_text(encoding="utf-8")
     blocks = list(BLOCK.finditer(text))
-    check(bool(blocks), f"{page} has examples")
+    assert blocks, f"{page} has no examples"
     outputs = subprocess.run(
         ["psql", "-Xq", "-Pfooter=off", "-vVERBOSITY=terse"]
         + ["dbname=manual client_encoding=UTF8"],
@@ -85,7 +79,7 @@ def check_page(page: str) -> None:
     for i, block in enumerate(blocks):
         line = text.count("\n", 0, block.start()) + 1
         got, shown = tidy(outputs[i]), tidy(block[2] or "")
-        check(got == shown, f"{page}:{line}", f"got:\n{got}\nshown:\n{shown}")
+        assert got == shown, f"{page}:{line}"
 
 
 def buffers(db: Connection, sql: str) -> int:

@@ -1,4 +1,4 @@
-"""The jobs that test/tools/growth.py runs at two sizes.
+"""The jobs that test/tools/test_growth.py runs at two sizes.
 
 They work on t (s, id, parent_id, name, v), where s is the scope if there is one, and on
 its source files (s, folder, size).

@@ -4,9 +4,9 @@ import re
 import subprocess
 import time
 
-from harness import new_database
+from connection import new_database
 from stress import Workload, client_errors
-from trees import attach_sql, audit_sql, fails, same
+from trees import attach_sql, audit_sql, fails
 
 # The points at which a call can be made to fail, in the order in which it reaches them.
 STOPS = (
@@ -104,8 +104,8 @@ def expected_nodes_sql(order="id", scope="0"):
 def is_numbered(db, order="id", scope="0"):
     stored = f"SELECT {scope}, id, node::text FROM t"
     expected = expected_nodes_sql(order, scope)
-    same(db.rows(f"{stored} EXCEPT ({expected}) LIMIT 5"), [])
-    same(db.rows("SELECT * FROM tree_health()"), [])
+    assert db.rows(f"{stored} EXCEPT ({expected}) LIMIT 5") == []
+    assert db.rows("SELECT * FROM tree_health()") == []
 
 
 def wait_until(db, condition):
@@ -176,7 +176,7 @@ def _start_over(db, stage):
     if stage == 1:
         script += f"; DROP INDEX {', '.join(position_indexes)}"
     while error := db.error(script):
-        same(error.sqlstate, "40P01")
+        assert error.sqlstate == "40P01"
 
 
 def beside_writers(variant, rounds):
@@ -210,14 +210,14 @@ def beside_writers(variant, rounds):
             _start_over(db, 1 + done % 2)
             goal = int(db.value(f"SELECT {writes}")) + 10
             wait_until(db, f"{writes} >= {goal}")
-            same(db.column("SELECT * FROM stress_audit()"), [])
+            assert db.column("SELECT * FROM stress_audit()") == []
             db.rows(call_sql(batch_rows=1 + done % 7, **options))
-            same(db.column(audit_sql("t", options)), [])
-            same(db.rows("SELECT * FROM tree_check('t')"), [])
+            assert db.column(audit_sql("t", options)) == []
+            assert db.rows("SELECT * FROM tree_check('t')") == []
         assert process.poll() is None, "the writers have stopped"
     finally:
         process.terminate()
-        same(client_errors(process, process.communicate()[0]), [])
+        assert client_errors(process, process.communicate()[0]) == []
     count = int(db.value(f"SELECT {writes}"))
     db.close()
     return count

@@ -41,6 +41,21 @@ need() {
 	install_packages "${missing[@]}"
 }
 
+# Sets NT_PYTHON, unless it is set, to a Python that has what the tests import.  Debian's
+# packages serve /usr/bin/python3, which need not be the first on PATH.
+need_python() {
+	local modules='"pytest", "xdist", "psycopg", "hypothesis"' python
+	for python in ${NT_PYTHON:-/usr/bin/python3 python3}; do
+		if "$python" -c "import importlib.util as u; exit(not all(map(u.find_spec, [$modules])))" \
+			2>/dev/null; then
+			NT_PYTHON=$python
+			return
+		fi
+	done
+	install_packages python3-{pytest,pytest-xdist,psycopg,hypothesis}
+	NT_PYTHON=/usr/bin/python3
+}
+
 server_major() {
 	"$PG_CONFIG" --version | sed -E 's/^PostgreSQL ([0-9]+).*/\1/'
 }

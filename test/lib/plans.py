@@ -6,7 +6,7 @@ import json
 from collections.abc import Iterator
 from typing import Any
 
-from harness import Connection, Row
+from connection import Connection, Row
 
 Step = dict[str, Any]
 

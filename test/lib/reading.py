@@ -7,7 +7,7 @@ of siblings, which the caller has checked.
 import json
 from collections import namedtuple
 
-from trees import COLUMNS, ORDER, literal, same
+from trees import COLUMNS, ORDER, literal
 
 Step = namedtuple("Step", "id parent name depth")
 SORTS = (None, None, "name", "rank DESC, name", "name DESC")
@@ -165,7 +165,7 @@ def compare_relatives(db, options, row, other, rng):
     whole = json.loads(db.value(f"SELECT to_json({item})"))
     for column in COLUMNS[options["encoding"]]:
         del whole[column]
-    same(document, {**whole, "children": []})
+    assert document == {**whole, "children": []}
 
 
 def compare_reading(db, options, rows, rng):

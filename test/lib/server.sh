@@ -85,6 +85,7 @@ start_cluster() (
 		unix_socket_directories = '$1'
 		unix_socket_permissions = 0700
 		fsync = off
+		wal_level = logical
 		max_wal_size = 4GB
 		max_prepared_transactions = 10
 		${NT_CONF:-}

@@ -1,7 +1,5 @@
 """A partitioned tree t with a source, files, and a judge of its totals."""
 
-from trees import same
-
 ATTACH = "SELECT tree_attach('t', scope => '{s}')"
 COUNT = "SELECT tree_add_total('t', 'n')"
 BYTES = "SELECT tree_add_total('t', 'bytes', 'size', 'files')"
@@ -35,15 +33,13 @@ def judge(db, name, table="t"):
     values = f"SELECT s, id, 1 FROM {table}"
     if name == "bytes":
         values = "SELECT s, folder, sum(size) FROM files GROUP BY 1, 2"
-    same(
-        db.rows(f"SELECT s, id, tree_total(r, '{name}') FROM {table} r ORDER BY 1, 2"),
-        db.rows(
-            f"""WITH RECURSIVE up AS (
+    got = db.rows(f"SELECT s, id, tree_total(r, '{name}') FROM {table} r ORDER BY 1, 2")
+    assert got == db.rows(
+        f"""WITH RECURSIVE up AS (
                 SELECT s, id, parent_id, value
                 FROM {table} LEFT JOIN ({values}) v (s, id, value) USING (s, id)
                 UNION ALL
                 SELECT p.s, p.id, p.parent_id, value
                 FROM up JOIN {table} p ON (p.s, p.id) = (up.s, up.parent_id))
             SELECT s, id, coalesce(sum(value), 0) FROM up GROUP BY 1, 2 ORDER BY 1, 2"""
-        ),
     )

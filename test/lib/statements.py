@@ -9,7 +9,7 @@ import uuid
 from dataclasses import dataclass, field
 
 from forest import ARRIVING, Forest, Row, parent_key
-from trees import COLUMNS, attach_sql, literal, same
+from trees import COLUMNS, attach_sql, literal
 
 SIZE = 30
 NAMES = ("a", "b", "c", "d", "e", "ž", "it's")
@@ -39,6 +39,15 @@ class Statement:
     copy_data: str = ""
     # Judges the statement's result, and may put the ids in it into rows.
     finish: object = None
+
+
+def returns(count):
+    """A judge for a statement whose result is this number."""
+
+    def finish(result):
+        assert result == [(str(count),)]
+
+    return finish
 
 
 def numbers(node):
@@ -471,7 +480,7 @@ class Author:
             written=[uid],
             reordered=[uid],
             family=[*before, uid, *after],
-            finish=lambda result: same(result, [(str(size),)]),
+            finish=returns(size),
         )
 
     def tree_copy(self, rows):
@@ -492,7 +501,7 @@ class Author:
         def finish(result):
             typed = int if "int" in self.setup.id_type else str
             ids = {typed(old): typed(new) for old, new in result}
-            same(sorted(ids), sorted(rows[uid].id for uid in originals))
+            assert sorted(ids) == sorted(rows[uid].id for uid in originals)
             fill(ids)
 
         fill({rows[uid].id: object() for uid in originals})
@@ -513,7 +522,7 @@ class Author:
             f"SELECT tree_delete('t', {self.typed(row.id)}, '{way}'"
             f"{self.match(row.tenant)})",
             rows,
-            finish=lambda result: same(result, [(str(len(gone)),)]),
+            finish=returns(len(gone)),
         )
         if way == "restrict" and children:
             statement.refusal = "23503"
@@ -549,7 +558,7 @@ class Author:
             rows,
             reordered=below,
             places=places,
-            finish=lambda result: same(result, [(str(changed),)]),
+            finish=returns(changed),
         )
 
     def tree_resize(self, rows):
@@ -589,7 +598,7 @@ class Author:
             + attach_sql("t", {**self.options, "adopt": True}),
             rows,
             places={uid: row.place for uid, row in self.stored.items()},
-            finish=lambda result: same(result, [(str(len(rows)),)]),
+            finish=returns(len(rows)),
         )
 
     GROWING = {insert: 4, insert_many: 4, copy: 2}

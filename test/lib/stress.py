@@ -1,26 +1,25 @@
 """Eight pgbench clients on one small managed table, which is judged meanwhile.
 
-As a program:  stress.py SECONDS [--expect-faults]   shares the time among VARIANTS.
-
 For a test of its own, such as one that crashes the server:
 
     workload = Workload(db, "interval")     # creates the table t in db
     process = workload.start("-T", "10")    # pgbench, with these options
     ...
     workload.faults(db)                     # the wrong rows: [] if it is sound
+
+The seed fixes what each client tries.  How they interleave is left to chance.
 """
 
-import os
 import re
 import signal
 import subprocess
 import sys
 import time
 from collections import Counter
-from pathlib import Path
 
-from harness import TOP, check, new_database
-from trees import ENCODINGS, LEVELS, attach_sql, audit_sql, literal
+from connection import new_database
+from project import SEED, TOP, scratch
+from trees import LEVELS, attach_sql, audit_sql, literal
 
 CASCADE = "ON UPDATE CASCADE ON DELETE CASCADE"
 SET_NULL = "ON UPDATE CASCADE ON DELETE SET NULL (parent_id)"
@@ -69,10 +68,11 @@ MOST_RACES = 2
 class Workload:
     """The table t and the pgbench scripts of one variant."""
 
-    def __init__(self, db, variant):
+    def __init__(self, db, variant, seed=SEED):
+        self.seed = seed
         self.dbname = db.dbname
         self.options, key = VARIANTS[variant]
-        self.folder = Path(os.environ["NT_TMP"])
+        self.folder = scratch()
         self.settings = {
             "folder": str(self.folder),
             "scopes": 2 if "scope" in self.options else 1,
@@ -87,6 +87,7 @@ class Workload:
             f"""
             ALTER DATABASE {db.dbname} SET deadlock_timeout = '10ms';
             ALTER DATABASE {db.dbname} SET jit = off;
+            SELECT setseed({seed} % 1000 / 1000.0);
             CREATE TABLE t (
                 tenant int NOT NULL, id int, parent_id int, body text,
                 name text DEFAULT left(md5(random()::text), 2),
@@ -120,6 +121,7 @@ class Workload:
         """Start pgbench.  Its report is small enough to wait in a pipe."""
         text = (TOP / "test/stress/client.pgbench").read_text()
         command = ["pgbench", "-n", f"-c{CLIENTS}", "-j2", "--failures-detailed"]
+        command.append(f"--random-seed={self.seed}")
         for level, weight in zip(LEVELS, (4, 2, 1)):
             script = self.folder / f"{self.dbname} {level}"
             script.write_text(text.replace("@LEVEL@", level))
@@ -151,7 +153,7 @@ def client_errors(process, report):
     races = [error for error in errors if SERVER_RACE in error]
     if len(races) <= MOST_RACES:
         for race in races:
-            print(f"# excused: {race.splitlines()[0]}", file=sys.stderr)
+            print(f"excused: {race.splitlines()[0]}", file=sys.stderr)
             errors.remove(race)
     return errors[:3]
 
@@ -169,10 +171,10 @@ def stalls(db):
     )
 
 
-def stress(variant, *limit):
-    """Run a variant.  Returns what went wrong, and counts of what happened."""
+def stress(variant, *limit, seed=SEED):
+    """Run a variant.  Returns what went wrong, and prints what happened."""
     db = new_database("stress")
-    workload = Workload(db, variant)
+    workload = Workload(db, variant, seed)
     process = workload.start(*limit)
     db.rows("SET client_min_messages = error")
     counts, vacuumed = Counter(), time.monotonic()
@@ -208,41 +210,9 @@ def stress(variant, *limit):
     if not faults and (idle or not counts["transactions"]):
         faults.append(f"the steps {idle} never succeeded\n{report}")
     db.close()
-    return faults, counts
-
-
-def chosen():
-    return [v for v in VARIANTS if re.search(os.environ.get("NT_MATCH", ""), v)]
+    print(f"{variant}, NT_SEED={seed}: {describe(counts)}")
+    return faults
 
 
 def describe(counts):
     return ", ".join(f"{name}: {n}" for name, n in sorted(counts.items(), reverse=True))
-
-
-def expect_sound(*limit):
-    total, passed = Counter(), True
-    for variant in chosen():
-        faults, counts = stress(variant, *limit)
-        passed &= check(not faults, variant, "\n".join(faults))
-        print(f"# {describe(counts)}")
-        total += counts
-    print(f"# in all: {describe(total)}")
-    return passed
-
-
-def expect_faults(*limit):
-    """Without the locking, the test must find wrong rows in each kind of table."""
-    passed = True
-    for kind in (*ENCODINGS, "interval, plain index", "pmptt, plain index"):
-        variant = next(v for v in VARIANTS if v.startswith(kind))
-        faults, _ = stress(variant, *limit)
-        found = [f for f in faults if re.search(r" under .* at |duplicate key", f)]
-        passed &= check(bool(found), f"{variant} goes wrong without locks", faults)
-        print("# " + "".join(found[:1]).replace("\n", "\n# "))
-    return passed
-
-
-if __name__ == "__main__":
-    seconds = str(max(1, round(int(sys.argv[1]) / len(chosen()))))
-    judge = expect_faults if "--expect-faults" in sys.argv else expect_sound
-    sys.exit(0 if judge("-T", seconds) else 1)

@@ -6,12 +6,8 @@ calls nothing of the upkeep, so it does not share a fault with tree_check.
 """
 
 import json
-import os
 import re
-import traceback
-from subprocess import CalledProcessError, run as run_program
-
-from harness import SqlError, check
+import subprocess
 
 COLUMNS = {
     "interval": ("node",),
@@ -163,23 +159,18 @@ def draw(pairs):
     return below(None)
 
 
-def same(got, expected):
-    assert got == expected, f"got      {got!r:.1500}\nexpected {expected!r:.1500}"
-
-
-def fails(db, sqlstates, sql, *params):
-    """The statement's error, which must have one of the states; "" is any."""
+def fails(db, sqlstate, sql, *params):
+    """The statement's error, which must have this SQLSTATE."""
     error = db.error(sql, *params)
     assert error, f"not refused: {sql}"
-    assert not error.sqlstate.startswith("XX"), f"{sql}\n{error}"
-    assert not sqlstates or error.sqlstate in sqlstates.split(), f"{sql}\n{error}"
+    assert error.sqlstate == sqlstate, f"{sql}\n{error}"
     return error
 
 
 def said(db, sql):
     """What the server sends besides the result, in a session of its own."""
     command = ["psql", "-Xd", db.dbname, "-cSET search_path = work, public", "-c", sql]
-    return run_program(command, capture_output=True, text=True, check=True).stderr
+    return subprocess.run(command, capture_output=True, text=True, check=True).stderr
 
 
 def mentions(text, *words):
@@ -226,8 +217,8 @@ class Table:
         return audit_sql(self.name, self.options) + " LIMIT 10"
 
     def sound(self):
-        same(self.db.column(self.audit_sql()), [])
-        same(self.db.rows("SELECT * FROM tree_check($1) LIMIT 10", self.name), [])
+        assert self.db.column(self.audit_sql()) == []
+        assert self.db.rows("SELECT * FROM tree_check($1) LIMIT 10", self.name) == []
 
     def shape(self, where="true"):
         return draw(
@@ -240,19 +231,19 @@ class Table:
     def holds(self, forest, where="true"):
         """The table is sound, and is this forest."""
         self.sound()
-        same(self.shape(where), forest)
+        assert self.shape(where) == forest
 
     def values(self, columns=None):
         """The tree columns, or others, by id."""
         rows = self.db.rows(f"SELECT id, {columns or self.columns} FROM {self.name}")
         return {row[0]: row[1:] if len(row) > 2 else row[1] for row in rows}
 
-    def refuses(self, sqlstates, sql, *params):
+    def refuses(self, sqlstate, sql, *params):
         """The statement fails and changes nothing.  Returns its error."""
         content = f"SELECT r::text FROM {self.name} r ORDER BY 1"
         before = self.db.rows(content)
-        error = fails(self.db, sqlstates, sql, *params)
-        same(self.db.rows(content), before)
+        error = fails(self.db, sqlstate, sql, *params)
+        assert self.db.rows(content) == before
         return error
 
     def behind_its_back(self, sql):
@@ -263,40 +254,12 @@ class Table:
         )
 
 
-class Skip(Exception):
-    """The test cannot run here, for this reason."""
-
-
-def run(db, name, function, *arguments):
-    """Report a function as one test.  It gets an empty schema to work in."""
-    if not re.search(os.environ.get("NT_MATCH", ""), name):
-        return
-    db.error("SET client_min_messages = error")
-    db.rows("ROLLBACK")
-    db.rows("RESET ALL; RESET SESSION AUTHORIZATION; SET client_min_messages = error")
-    db.rows("DROP SCHEMA IF EXISTS work CASCADE; CREATE SCHEMA work")
-    db.rows("SET search_path = work, public; SET lock_timeout = '60s'")
-    try:
-        function(*arguments)
-    except Skip as reason:
-        check(True, f"{name} # SKIP {reason}")
-    except (AssertionError, SqlError, CalledProcessError) as error:
-        frames = traceback.extract_tb(error.__traceback__)
-        lines = [f"{os.path.basename(f.filename)}:{f.lineno}" for f in frames[1:]]
-        check(False, name, f"{' > '.join(lines)}\n{error}")
-    else:
-        check(True, name)
-
-
-def cases(db):
-    """A decorator that runs a test at once, in the encodings named or in all."""
-
-    def case(*encodings):
-        def decorate(function):
-            for encoding in encodings or ENCODINGS:
-                name = f"{encoding}: {function.__name__.replace('_', ' ')}"
-                run(db, name, function, encoding)
-
-        return decorate
-
-    return case
+def start_afresh(db):
+    """Gives a session the default settings, and an empty schema to work in."""
+    db.reset()
+    db.rows(
+        """SET client_min_messages = error; SET lock_timeout = '60s';
+        SELECT pg_advisory_unlock_all(); DEALLOCATE ALL; DISCARD TEMP;
+        DROP SCHEMA IF EXISTS work CASCADE; CREATE SCHEMA work;
+        SET search_path = work, public"""
+    )

@@ -2,7 +2,7 @@
 
 from concurrent.futures import ThreadPoolExecutor, wait
 
-from harness import Connection
+from connection import Connection
 
 
 class Writer:
@@ -38,7 +38,10 @@ class Writer:
         return error and error.sqlstate
 
     def abandon(self):
+        """Ends whatever it is doing, unless its session is gone."""
+        if self.db.driver.closed:
+            return
         if self.future and not self.future.done():
             self.observer.rows("SELECT pg_cancel_backend($1)", self.pid)
             self.future.result()
-        self.db.rows("ROLLBACK")
+        self.db.driver.rollback()

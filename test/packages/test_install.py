@@ -7,20 +7,20 @@ import json
 import os
 import re
 import subprocess
-import sys
 from pathlib import Path
 
-from harness import TOP, check, check_equal
+import pytest
+from project import TOP, scratch
+from shell import shell
 
-WORK = Path(os.environ["NT_TMP"], "packages")
 JOBS = f"-j{os.cpu_count()}"
 UPDATES = Path("sql/update")
 
 
-def attempt(*command, cwd=WORK, **env):
+def attempt(*command, cwd=None, **env):
     return subprocess.run(
         command,
-        cwd=cwd,
+        cwd=cwd or scratch(),
         env=os.environ | env,
         text=True,
         stdout=subprocess.PIPE,
@@ -30,40 +30,41 @@ def attempt(*command, cwd=WORK, **env):
 
 def run(*command, **options):
     done = attempt(*command, **options)
-    if done.returncode != 0:
-        check(False, " ".join(map(str, command)), done.stdout[-3000:])
-        sys.exit(1)
+    assert done.returncode == 0, done.stdout[-3000:]
     return done.stdout
 
 
 def on_cluster(destdir, *command):
-    env = {"NT_INSTALLED": str(destdir), "PYTHONPATH": str(TOP / "test/lib")}
-    return attempt(TOP / "test/with-cluster", *command, **env)
+    return attempt(TOP / "test/with-cluster", *command, NT_INSTALLED=str(destdir))
+
+
+@pytest.fixture
+def clone(request):
+    """A clone of the last commit.  The test may fill the folder that holds it."""
+    shell("lib/packages.sh", "need", "git:git", "unzip:unzip", "lintian:lintian")
+    folder = scratch() / request.node.name
+    folder.mkdir()
+    run("git", "clone", "--quiet", TOP.as_uri(), "clone", cwd=folder)
+    return folder / "clone"
 
 
 def check_files(destdir, origin):
     # What is missing here would be taken from the system, if it had a copy.
-    wanted = {"nested_tree.so", "nested_tree.control", f"nested_tree--{TODAY}.sql"}
-    wanted |= {f"nested_tree--{release}--{TODAY}.sql" for release in ("1.0", "1.1")}
+    today = default_version(destdir.parent / "clone")
+    wanted = {"nested_tree.so", "nested_tree.control", f"nested_tree--{today}.sql"}
+    wanted |= {f"nested_tree--{release}--{today}.sql" for release in ("1.0", "1.1")}
     missing = wanted - {path.name for path in destdir.rglob("*")}
-    check(not missing, f"{origin} installs the library and its scripts", missing)
+    assert not missing, f"{origin} installs the library and its scripts"
 
 
 def check_example(destdir, origin):
     check_files(destdir, origin)
-    done = on_cluster(destdir, "python3", TOP / "test/examples/manual.py", "README.md")
-    passed = re.search("^ok", done.stdout, re.M) and "not ok" not in done.stdout
-    check(
-        done.returncode == 0 and bool(passed),
-        f"the README's example runs, installed from {origin}",
-        done.stdout,
-    )
-    done = on_cluster(destdir, TOP / "test/run", "upgrade/catalog")
-    check(
-        done.returncode == 0,
-        f"it updates databases of 1.0 and 1.1, installed from {origin}",
-        re.sub(r"(?m)^ok.*\n", "", done.stdout),
-    )
+    for what, *arguments in (
+        ("the README's example runs", "examples/manual", "-k", "README"),
+        ("it updates databases of 1.0 and 1.1", "upgrade/catalog"),
+    ):
+        done = on_cluster(destdir, TOP / "test/run", *arguments)
+        assert done.returncode == 0, f"{what}, installed from {origin}\n{done.stdout}"
 
 
 def default_version(source):
@@ -78,107 +79,106 @@ def check_meta(source):
     required |= {"provides", "meta-spec"}
     optional = {"description", "generated_by", "no_index", "prereqs", "resources"}
     optional |= {"release_status", "tags"}
-    check(
-        required <= set(meta) <= required | optional and all(meta.values()),
-        "META.json has the required keys and no others",
-        sorted(meta),
-    )
+    assert required <= set(meta) <= required | optional and all(
+        meta.values()
+    ), f"META.json has the required keys and no others: {sorted(meta)}"
     provided = meta["provides"]["nested_tree"]
     versions = [meta["version"], provided["version"], meta["meta-spec"]["version"]]
     versions += meta["prereqs"]["runtime"]["requires"].values()
-    check(
-        all(re.fullmatch(r"(0|[1-9]\d*)(\.(0|[1-9]\d*)){2}", v) for v in versions),
-        "its versions are semantic versions",
-        versions,
-    )
-    check_equal(
-        [v.rpartition(".")[0] for v in versions[:2]],
-        [default_version(source)] * 2,
-        "they agree with the control file",
-    )
-    check(
-        all((source / provided[key]).is_file() for key in ("file", "docfile")),
-        "the files that it names are in the archive",
-    )
-    check_equal(
-        source.name, f"{meta['name']}-{meta['version']}", "the archive has its name"
-    )
+    assert all(
+        re.fullmatch(r"(0|[1-9]\d*)(\.(0|[1-9]\d*)){2}", v) for v in versions
+    ), f"its versions are semantic versions: {versions}"
+    assert [v.rpartition(".")[0] for v in versions[:2]] == [
+        default_version(source)
+    ] * 2, "they agree with the control file"
+    assert all(
+        (source / provided[key]).is_file() for key in ("file", "docfile")
+    ), "the files that it names are in the archive"
+    got = source.name
+    assert got == (f"{meta['name']}-{meta['version']}"), "the archive has its name"
 
 
-def from_git(clone):
+def test_from_git(clone):
     run("make", "-s", JOBS, "with_llvm=no", cwd=clone)
-    run("make", "-s", "install", "with_llvm=no", f"DESTDIR={WORK}/git", cwd=clone)
-    check_example(WORK / "git", "a git URL")
+    run(
+        "make",
+        "-s",
+        "install",
+        "with_llvm=no",
+        f"DESTDIR={clone.parent}/git",
+        cwd=clone,
+    )
+    check_example(clone.parent / "git", "a git URL")
     left = run("git", "status", "--porcelain", cwd=clone)
-    check_equal(left, "", "git ignores what the build makes")
+    assert left == ""
 
 
-def out_of_tree(clone):
-    """Before any build in the clone, whose objects make would take for its own."""
-    folder = WORK / "elsewhere"
+def test_out_of_tree(clone):
+    folder = clone.parent / "elsewhere"
     folder.mkdir()
     make = ["make", "-f", clone / "Makefile", "with_llvm=no", "COPT=-O0"]
     run(*make, "-s", JOBS, "check-release", "all", cwd=folder)
-    run(*make, "-s", "install", f"DESTDIR={WORK}/vpath", cwd=folder)
-    check_files(WORK / "vpath", "a build in another folder")
+    run(*make, "-s", "install", f"DESTDIR={clone.parent}/vpath", cwd=folder)
+    check_files(clone.parent / "vpath", "a build in another folder")
     left = run("git", "status", "--porcelain", "--ignored", cwd=clone)
-    check_equal(left, "", "and writes nothing among the sources")
-    check(" -c " not in run(*make, "-n", cwd=folder), "a second make compiles nothing")
-    (clone / "src/table/catalog/tree.h").touch()
-    check(
-        "src/tools/query/table.c" in run(*make, "-n", cwd=folder),
-        "but does after a change to a header that is included indirectly",
-    )
+    assert left == "", "and writes nothing among the sources"
+    assert " -c " not in run(*make, "-n", cwd=folder), "a second make compiles nothing"
+    (header,) = clone.glob("src/**/catalog/tree.h")
+    header.touch()
+    assert "src/tools/query/table.c" in run(
+        *make, "-n", cwd=folder
+    ), "but does after a change to a header that is included indirectly"
 
 
-def from_archive(clone):
+def test_from_archive(clone):
     run("make", "-s", "dist", cwd=clone)
     (archive,) = clone.glob("build/*.zip")
-    run("unzip", "-q", archive)
-    source = WORK / archive.stem
+    run("unzip", "-q", archive, cwd=clone.parent)
+    source = clone.parent / archive.stem
     check_meta(source)
     # The commands of PGXN's client, so with bitcode if the server has a JIT.
     run("make", "-s", JOBS, "all", cwd=source)
-    run("make", "-s", "install", f"DESTDIR={WORK}/pgxn", cwd=source)
-    check_example(WORK / "pgxn", "the PGXN archive")
-    done = on_cluster(WORK / "pgxn", "make", "-s", "-C", source, "installcheck")
-    check(done.returncode == 0, "make installcheck passes there", done.stdout[-3000:])
+    run("make", "-s", "install", f"DESTDIR={clone.parent}/pgxn", cwd=source)
+    check_example(clone.parent / "pgxn", "the PGXN archive")
+    done = on_cluster(clone.parent / "pgxn", "make", "-s", "-C", source, "installcheck")
+    assert done.returncode == 0, done.stdout[-3000:]
 
 
-def from_deb(clone):
+def test_from_deb(clone):
     run("make", "-s", "deb", cwd=clone, DEBFULLNAME="", DEBEMAIL="")
     (deb,) = clone.glob("build/*.deb")
     plan = run("apt-get", "install", "--simulate", deb)
-    check("Inst postgresql-" in plan, "apt can install the Debian package", plan)
+    assert "Inst postgresql-" in plan, f"apt can install the Debian package: {plan}"
     done = attempt("lintian", "--allow-root", "--fail-on", "error", deb)
-    check(done.returncode == 0, "lintian finds no error in it", done.stdout)
-    check_equal(
-        run("dpkg-deb", "--field", deb, "Maintainer").strip(),
-        run("git", "log", "-1", "--format=%an <%ae>", cwd=clone).strip(),
-        "its maintainer is the last commit's author",
-    )
-    run("dpkg-deb", "--extract", deb, WORK / "deb")
-    check_example(WORK / "deb", "the Debian package")
+    assert done.returncode == 0, f"lintian finds no error in it: {done.stdout}"
+    got = run("dpkg-deb", "--field", deb, "Maintainer").strip()
+    assert (
+        got == run("git", "log", "-1", "--format=%an <%ae>", cwd=clone).strip()
+    ), "its maintainer is the last commit's author"
+    run("dpkg-deb", "--extract", deb, clone.parent / "deb")
+    check_example(clone.parent / "deb", "the Debian package")
 
 
-def upgrade(clone):
+def test_upgrade(clone):
     """Follow docs/development.md to a version that does not exist."""
+    today = default_version(clone)
     run("make", "-s", "pin-release", cwd=clone)
     # An installation leaves the scripts of the one before it in place.
-    run("make", "-s", "install", "with_llvm=no", f"DESTDIR={WORK}/next", cwd=clone)
+    install = ["make", "-s", JOBS, "install", "with_llvm=no", "COPT=-O0 -g0"]
+    run(*install, f"DESTDIR={clone.parent}/next", cwd=clone)
     control = clone / "nested_tree.control"
-    control.write_text(control.read_text().replace(f"'{TODAY}'", "'99.0'"))
+    control.write_text(control.read_text().replace(f"'{today}'", "'99.0'"))
     part = clone / "sql/extension/99_scratch.sql"
     part.write_text(
         "CREATE FUNCTION scratch(node ni_node) RETURNS integer\n"
         "    RETURN ni_depth(node) * 10;\n"
     )
-    script = clone / UPDATES / f"from_{TODAY}.sql"
+    script = clone / UPDATES / f"from_{today}.sql"
     script.write_text("\n")
     run("make", "-s", "check-release", cwd=clone)
-    run("make", "-s", "install", "with_llvm=no", f"DESTDIR={WORK}/next", cwd=clone)
+    run(*install, f"DESTDIR={clone.parent}/next", cwd=clone)
     statements = [
-        f"CREATE EXTENSION nested_tree VERSION '{TODAY}'",
+        f"CREATE EXTENSION nested_tree VERSION '{today}'",
         "CREATE TABLE t (id int PRIMARY KEY, parent_id int)",
         "INSERT INTO t VALUES (1, NULL), (2, 1)",
         "SET client_min_messages = warning",
@@ -192,12 +192,15 @@ def upgrade(clone):
         "CREATE EXTENSION nested_tree",
         "SELECT scratch('1.2')",
     ]
-    done = on_cluster(WORK / "next", "psql", "-XAtq", *(f"-c{s}" for s in statements))
-    check_equal(
-        done.stdout.split(),
-        ["2", "t", "30", "20"],
-        "an upgrade script serves an existing database and a new one",
+    done = on_cluster(
+        clone.parent / "next", "psql", "-XAtq", *(f"-c{s}" for s in statements)
     )
+    assert done.stdout.split() == [
+        "2",
+        "t",
+        "30",
+        "20",
+    ], "an upgrade script serves an existing database and a new one"
 
     run("make", "-s", "pin-release", cwd=clone)
     for path in (part, script, clone / UPDATES / "end.sql"):
@@ -205,17 +208,11 @@ def upgrade(clone):
         path.write_text(released + "SELECT 1;\n")
         for target in ("check-release", "pin-release", "dist"):
             done = attempt("make", "-s", target, cwd=clone)
-            check(
-                done.returncode != 0 and "released script has changed" in done.stdout,
+            assert (
+                done.returncode != 0 and "released script has changed" in done.stdout
+            ), (
                 f"make {target} refuses an edit to the released {path.name}",
                 done.stdout,
             )
         path.write_text(released)
         run("make", "-s", "check-release", cwd=clone)
-
-
-WORK.mkdir()
-run("git", "clone", "--quiet", TOP.as_uri(), "clone")
-TODAY = default_version(WORK / "clone")
-for test in (out_of_tree, from_git, from_archive, from_deb, upgrade):
-    test(WORK / "clone")

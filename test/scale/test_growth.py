@@ -4,16 +4,14 @@ import random
 import re
 from pathlib import Path
 
-from harness import Connection, new_database
-from trees import COPY_CSV, Skip, Table, cases, same
-
-db = new_database("scale")
-case = cases(db)
+import pytest
+from connection import Connection
+from trees import COPY_CSV, Table
 
 ROOM = {"pmptt": {"max_depth": 10, "max_children": 11}}
 
 
-def filled(encoding, count):
+def filled(db, encoding, count):
     """A table of that many rows, with ten children to a parent."""
     db.rows("DROP TABLE IF EXISTS t")
     t = Table(db, encoding).create(key=None)
@@ -35,17 +33,16 @@ def pages(session, sql):
     return after - before
 
 
-def another_session():
+def another_session(db):
     session = Connection(db.dbname)
     session.rows("SET search_path = work, public; SET lock_timeout = '1s'")
     return session
 
 
-@case()
-def single_rows_cost_about_the_same_in_a_large_table(encoding):
+def test_single_rows_cost_about_the_same_in_a_large_table(db, encoding):
     costs = []
     for count in (10_000, 1_000_000):
-        filled(encoding, count).attach(rewrite=True)
+        filled(db, encoding, count).attach(rewrite=True)
         leaves = range(count // 2, count // 2 + 100)
         statements = {
             "ancestors": [
@@ -62,19 +59,18 @@ def single_rows_cost_about_the_same_in_a_large_table(encoding):
                 "delete": [f"DELETE FROM t WHERE id = -{i}" for i in leaves],
             }
         costs.append({k: pages(db, ";".join(v)) / 100 for k, v in statements.items()})
-    print(f"# pages for each, at 10,000 and 1,000,000 rows: {costs}")
+    print(f"pages for each, at 10,000 and 1,000,000 rows: {costs}")
     for kind, small in costs[0].items():
         assert 0 < costs[1][kind] < 2.5 * small, kind
 
 
-@case()
-def ten_times_the_rows_take_ten_times_the_pages_and_memory(encoding):
+def test_ten_times_the_rows_take_ten_times_the_pages_and_memory(db, encoding):
     if not Path("/proc/self/status").exists():
-        raise Skip("no /proc to read the server's memory from")
+        pytest.skip("no /proc to read the server's memory from")
     costs = []
     for count in (200_000, 2_000_000):
-        t = filled(encoding, count)
-        session = another_session()
+        t = filled(db, encoding, count)
+        session = another_session(db)
         session.rows("SET lock_timeout = 0")
         cost = [pages(session, t.attach_sql(**ROOM.get(encoding, {})))]
         t.behind_its_back("UPDATE t SET parent_id = 99 WHERE id = 2")
@@ -82,15 +78,15 @@ def ten_times_the_rows_take_ten_times_the_pages_and_memory(encoding):
         status = Path(f"/proc/{session.value('SELECT pg_backend_pid()')}/status")
         cost.append(int(re.search(r"VmHWM:\s*(\d+)", status.read_text())[1]))
         session.close()
-        same(db.rows("SELECT * FROM tree_check('t')"), [])
+        assert db.rows("SELECT * FROM tree_check('t')") == []
         costs.append(cost)
-    print(f"# pages to attach, pages to rebuild, peak kB: {costs}")
+    print(f"pages to attach, pages to rebuild, peak kB: {costs}")
     assert all(0 < large < 15 * small for small, large in zip(*costs))
 
 
-@case("interval", "pmptt")
-def a_million_inserts_under_a_million_parents_hold_few_locks(encoding):
-    t = filled(encoding, 1_000_000)
+@pytest.mark.parametrize("encoding", ["interval", "pmptt"])
+def test_a_million_inserts_under_a_million_parents_hold_few_locks(db, encoding):
+    t = filled(db, encoding, 1_000_000)
     t.attach(rewrite=True, **ROOM.get(encoding, {}))
     db.rows("BEGIN; INSERT INTO t SELECT -i, i FROM generate_series(1, 950000) i")
     db.rows(
@@ -100,12 +96,11 @@ def a_million_inserts_under_a_million_parents_hold_few_locks(encoding):
     locks = int(db.value("SELECT count(*) FROM pg_locks WHERE pid = pg_backend_pid()"))
     db.rows("COMMIT")
     assert locks < 64, locks
-    same(db.rows("SELECT * FROM tree_check('t')"), [])
-    same(db.value("SELECT count(*) FROM t"), "2000000")
+    assert db.rows("SELECT * FROM tree_check('t')") == []
+    assert db.value("SELECT count(*) FROM t") == "2000000"
 
 
-@case()
-def one_of_ten_thousand_tenants_leaves_a_move_open(encoding):
+def test_one_of_ten_thousand_tenants_leaves_a_move_open(db, encoding):
     db.rows(
         "CREATE TABLE t (tenant int, id int, parent_id int, PRIMARY KEY (tenant, id))"
     )
@@ -116,10 +111,10 @@ def one_of_ten_thousand_tenants_leaves_a_move_open(encoding):
     )
     others = "SELECT array_agg(ctid ORDER BY ctid) FROM t WHERE tenant <> 7"
     before = db.value(others)
-    mover = another_session()
+    mover = another_session(db)
     try:
         mover.rows("BEGIN; UPDATE t SET parent_id = NULL WHERE (tenant, id) = (7, 3)")
-        same(mover.value(others), before)
+        assert mover.value(others) == before
         db.rows("SET lock_timeout = '5s'")
         db.rows(
             """DO $$ BEGIN FOR i IN 1..10000 LOOP
@@ -137,11 +132,10 @@ def one_of_ten_thousand_tenants_leaves_a_move_open(encoding):
     db.rows("COMMIT")
     assert int(locks) < 200, locks
     t.holds("1(4 5) 2(6 7 8) 3(9 10)", "tenant = 7")
-    same(t.shape("tenant = 8"), "1(4 5) 2(6 7 8) 11(3(9 10))")
+    assert t.shape("tenant = 8") == "1(4 5) 2(6 7 8) 11(3(9 10))"
 
 
-@case()
-def a_shuffled_copy_writes_no_row_more_than_twice(encoding):
+def test_a_shuffled_copy_writes_no_row_more_than_twice(db, encoding):
     t = Table(db, encoding).create().attach()
     lines = [f"{i},{(i - 1) // 10 or ''},\n" for i in range(1, 111_111)]
     random.Random(1).shuffle(lines)

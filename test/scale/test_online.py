@@ -3,12 +3,12 @@
 import re
 from pathlib import Path
 
-from harness import Connection, new_database
+import pytest
+from connection import Connection
 from online_attach import beside_writers, call_sql, is_numbered
 from stress import VARIANTS
-from trees import Skip, Table, run, same
+from trees import Table
 
-db = new_database("online_scale")
 MEGABYTE = 1 << 20
 
 
@@ -17,10 +17,10 @@ def private_memory(pid):
     return 1024 * int(re.search(r"RssAnon:\s*(\d+)", status)[1])
 
 
-def attach_within(megabytes, **options):
+def attach_within(db, megabytes, **options):
     """Attach t with the least maintenance_work_mem, and watch the server's memory."""
     if not Path("/proc/self/status").exists():
-        raise Skip("no /proc to read the server's memory from")
+        pytest.skip("no /proc to read the server's memory from")
     session = Connection(db.dbname)
     session.rows("SET search_path = work, public; SET maintenance_work_mem = '1MB'")
     pid = session.value("SELECT pg_backend_pid()")
@@ -31,11 +31,11 @@ def attach_within(megabytes, **options):
         peak = max(peak, private_memory(pid))
     session.result()
     session.close()
-    print(f"# memory grew by {(peak - start) / MEGABYTE:.0f} MB")
+    print(f"memory grew by {(peak - start) / MEGABYTE:.0f} MB")
     assert peak - start < megabytes * MEGABYTE
 
 
-def fill(rows, parent):
+def fill(db, rows, parent):
     Table(db, "interval").create(key=None)
     db.rows(
         f"INSERT INTO t SELECT i, {parent}, left(md5(i::text), 8) "
@@ -43,31 +43,32 @@ def fill(rows, parent):
     )
 
 
-def a_family_of_a_million():
-    fill(1_000_001, "nullif(1, i)")
-    attach_within(30, order_by="name")
+def test_a_family_of_a_million(db):
+    fill(db, 1_000_001, "nullif(1, i)")
+    attach_within(db, 30, order_by="name")
     is_numbered(db, "name")
 
 
-def a_million_parents():
-    fill(2_000_000, "nullif(i / 2, 0)")
-    attach_within(30)
+def test_a_million_parents(db):
+    fill(db, 2_000_000, "nullif(i / 2, 0)")
+    attach_within(db, 30)
     is_numbered(db)
 
 
-def the_deepest_chain():
-    fill(5200, "nullif(i + 1, 5201)")
-    attach_within(50, batch_rows=100)
+def test_the_deepest_chain(db):
+    fill(db, 5200, "nullif(i + 1, 5201)")
+    attach_within(db, 50, batch_rows=100)
     wrong = "node::text <> '1' || repeat('.1', 5200 - id) OR node IS NULL"
-    same(db.value(f"SELECT count(*) FROM t WHERE {wrong}"), "0")
+    assert db.value(f"SELECT count(*) FROM t WHERE {wrong}") == "0"
 
 
-def under_stress(variant):
-    print(f"# {beside_writers(variant, rounds=40)} writes")
-
-
-for test in (a_family_of_a_million, a_million_parents, the_deepest_chain):
-    run(db, test.__name__.replace("_", " "), test)
-for name, (options, _) in VARIANTS.items():
-    if options["encoding"] == "interval" and "gapless" not in options:
-        run(db, f"under stress: {name}", under_stress, name)
+@pytest.mark.parametrize(
+    "variant",
+    [
+        name
+        for name, (options, _) in VARIANTS.items()
+        if options["encoding"] == "interval" and "gapless" not in options
+    ],
+)
+def test_under_stress(variant):
+    print(f"{beside_writers(variant, rounds=40)} writes")

@@ -1,14 +1,24 @@
-# `make stress` shares STRESS_SECONDS among the variants of test/lib/stress.py;
-# NT_MATCH= picks some by name.  `make stress-unlocked` builds without the locking,
-# and passes if the same test then finds wrong rows in every encoding.
+# `make stress` and `make stress-derived` share STRESS_SECONDS among their variants.
+# The two controls build without the locking, and without each safeguard of totals in
+# turn.  They pass if the same tests then find wrong rows, and end as soon as they have.
 
-.PHONY: stress stress-unlocked
+.PHONY: stress stress-derived stress-unlocked stress-safeguards
 
 STRESS_SECONDS ?= 90
-STRESS = $(TOP)/test/with-cluster python3 $(TOP)/test/lib/stress.py $(STRESS_SECONDS)
+SAFEGUARDS = PIN LOCK_SUBTREE COMPARE_SLOTS COMPARE_LINKS
 
 stress:
-	@$(STRESS)
+	@NT_STRESS_SECONDS=$(STRESS_SECONDS) $(RUN_SUITES) stress/writers -s
 
+stress-derived:
+	@NT_STRESS_SECONDS=$(STRESS_SECONDS) $(RUN_SUITES) stress/derived -s
+
+# A control runs for less time than it takes to optimize its library.
 stress-unlocked:
-	@NT_CFLAGS="$(NT_CFLAGS) -DNT_NO_LOCKING" $(STRESS) --expect-faults
+	@NT_CFLAGS="$(NT_CFLAGS) -O0 -g0 -DNT_NO_LOCKING" $(RUN_SUITES) controls/unlocked -s
+
+stress-safeguards:
+	@for name in $(SAFEGUARDS); do \
+		NT_CFLAGS="$(NT_CFLAGS) -O0 -g0 -DNT_NO_SAFEGUARD=$$name" \
+			$(RUN_SUITES) controls/safeguards -s -k $$name || exit; \
+	done

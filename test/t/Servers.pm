@@ -91,7 +91,7 @@ sub run_program
 sub bridge
 {
 	local $ENV{PYTHONPATH} = 'test/lib';
-	return decode_json(run_program(qw(python3 -B test/t/bridge.py), @_));
+	return decode_json(run_program($ENV{NT_PYTHON}, qw(-B test/t/bridge.py), @_));
 }
 
 1;

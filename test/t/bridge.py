@@ -12,7 +12,7 @@ The answer is JSON.  The statements have TABLE_NAME in place of a table.
 import json
 import sys
 
-from harness import new_database
+from connection import new_database
 from online_attach import STOPS, TRIPWIRES, expected_nodes_sql, invariant_sql
 from stress import MOST_RACES, SERVER_RACE, VARIANTS, Workload, client_errors
 from trees import attach_sql, audit_sql

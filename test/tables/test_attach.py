@@ -2,23 +2,17 @@
 
 import re
 
-from harness import new_database
+import pytest
 from trees import (
     COLUMNS,
     POSITION,
-    Skip,
     Table,
     attach_sql,
-    cases,
     fails,
     mentions,
     said,
-    same,
     with_dimensions,
 )
-
-db = new_database("table_attach")
-case = cases(db)
 
 TYPES = {
     "interval": ["ni_node"],
@@ -27,14 +21,14 @@ TYPES = {
 }
 
 
-def columns():
+def columns(db):
     return db.rows(
         "SELECT attname, atttypid::regtype FROM pg_attribute WHERE attrelid = "
         "'t'::regclass AND attnum > 0 AND NOT attisdropped ORDER BY attnum"
     )
 
 
-def indexes():
+def indexes(db):
     """Each as "(a, b)" or "unique (a, b)"."""
     return db.column(
         "SELECT CASE WHEN indisunique THEN 'unique ' ELSE '' END || substring("
@@ -47,56 +41,53 @@ def kind(table):
     return "unique " if table.encoding == "pmptt" else ""
 
 
-def foreign_keys():
+def foreign_keys(db):
     return db.column(
         "SELECT pg_get_constraintdef(oid) FROM pg_constraint "
         "WHERE conrelid = 't'::regclass AND contype = 'f'"
     )
 
 
-def parts():
+def parts(db):
     triggers = db.column("SELECT tgname FROM pg_trigger WHERE tgrelid = 't'::regclass")
-    return columns(), indexes(), foreign_keys(), sorted(triggers)
+    return columns(db), indexes(db), foreign_keys(db), sorted(triggers)
 
 
-def refuses_to_attach(table, sqlstates, **options):
-    before = parts()
-    error = table.refuses(sqlstates, table.attach_sql(**options))
-    same(parts(), before)
+def refuses_to_attach(db, table, sqlstate, **options):
+    before = parts(db)
+    error = table.refuses(sqlstate, table.attach_sql(**options))
+    assert parts(db) == before
     return error
 
 
-def options_shown(names):
+def options_shown(db, names):
     return db.rows(f"SELECT {names} FROM tree_tables WHERE tbl = 't'::regclass")
 
 
-@case()
-def adds_columns_indexes_a_key_and_statistics(encoding):
+def test_adds_columns_indexes_a_key_and_statistics(db, encoding):
     t = Table(db, encoding).create("3(5 4) 1(2)", key=None)
-    same(db.value(t.attach_sql()), "5")
+    assert db.value(t.attach_sql()) == "5"
     t.holds("1(2) 3(4 5)")
-    same(columns()[3:], list(zip(COLUMNS[encoding], TYPES[encoding])))
-    same(foreign_keys(), ["FOREIGN KEY (parent_id) REFERENCES t(id)"])
-    assert encoding == "nested_set" or f"{kind(t)}({t.position})" in indexes()
-    assert any(index.startswith("(parent_id, ") for index in indexes()), indexes()
+    assert columns(db)[3:] == list(zip(COLUMNS[encoding], TYPES[encoding]))
+    assert foreign_keys(db) == ["FOREIGN KEY (parent_id) REFERENCES t(id)"]
+    assert encoding == "nested_set" or f"{kind(t)}({t.position})" in indexes(db)
+    assert any(index.startswith("(parent_id, ") for index in indexes(db)), indexes(db)
     analyzed = (
         "SELECT attname FROM pg_stats WHERE (schemaname, tablename) = ('work', 't')"
     )
     assert set(COLUMNS[encoding]) <= set(db.column(analyzed))
 
 
-@case()
-def says_so_in_one_notice(encoding):
+def test_says_so_in_one_notice(db, encoding):
     t = Table(db, encoding).create("1(2)", key=None)
     notice = said(db, t.attach_sql())
-    same(re.findall(r"(?m)^[A-Z]+(?=:)", notice), ["NOTICE"])
+    assert re.findall(r"(?m)^[A-Z]+(?=:)", notice) == ["NOTICE"]
     mentions(notice, *COLUMNS[encoding], '"id"', '"parent_id"')
-    same(said(db, t.attach_sql()), "")
+    assert said(db, t.attach_sql()) == ""
 
 
-@case()
-def a_new_table_is_filled_without_scans(encoding):
-    """The plan of the foreign key's check is kept, so it must not be one for few rows."""
+def test_a_new_table_is_filled_without_scans(db, encoding):
+    """The foreign key's plan is kept, so it must not be one for few rows."""
     scans = "SELECT pg_stat_get_xact_numscans('t'::regclass)"
     ways = ["SELECT tree_attach"] + ["CALL tree_attach_concurrently"] * (
         encoding == "interval"
@@ -110,71 +101,68 @@ def a_new_table_is_filled_without_scans(encoding):
             for row in range(4, 40):
                 parent = row // 3 if row >= 12 else None
                 db.rows("INSERT INTO t VALUES ($1, $2)", row, parent)
-            same(db.value(scans), before)
+            assert db.value(scans) == before
             db.rows("COMMIT; DROP TABLE t")
 
 
-@case("interval")
-def a_table_that_has_been_analyzed_keeps_its_size(encoding):
+@pytest.mark.parametrize("encoding", ["interval"])
+def test_a_table_that_has_been_analyzed_keeps_its_size(db, encoding):
     t = Table(db, encoding).create("1(2 3)")
     db.rows("ANALYZE t")
     t.attach()
-    same(db.value("SELECT reltuples FROM pg_class WHERE oid = 't'::regclass"), "3")
+    assert db.value("SELECT reltuples FROM pg_class WHERE oid = 't'::regclass") == "3"
 
 
-@case()
-def warns_when_it_passes_over_parent_id(encoding):
+def test_warns_when_it_passes_over_parent_id(db, encoding):
     t = Table(db, encoding).create("1(2(3))", key=None, more="author int REFERENCES t")
     db.rows("UPDATE t SET author = 3")
-    mentions(refuses_to_attach(t, "23514").hint, "author", "parent => 'parent_id'")
+    mentions(refuses_to_attach(db, t, "23514").hint, "author", "parent => 'parent_id'")
     db.rows("UPDATE t SET author = NULL WHERE id = 3")
     warning = said(db, t.attach_sql()).split("WARNING")[1]
     mentions(warning.splitlines()[0], '"author"', '"parent_id"')
-    same(options_shown("parent"), [("author",)])
+    assert options_shown(db, "parent") == [("author",)]
     db.rows(warning[warning.index("SELECT") :])
     t.attach().holds("1(2(3))")
 
 
-@case()
-def points_to_the_column_that_the_parent_references(encoding):
+def test_points_to_the_column_that_the_parent_references(db, encoding):
     db.rows(
         """
         CREATE TABLE t (n int PRIMARY KEY, id int UNIQUE, up int REFERENCES t (id));
         INSERT INTO t VALUES (1, 10, NULL), (2, 20, 10)"""
     )
     t = Table(db, encoding)
-    mentions(refuses_to_attach(t, "42703").hint, "id => 'id'")
-    mentions(refuses_to_attach(t, "23503", parent="up").hint, "id => 'id'")
+    mentions(refuses_to_attach(db, t, "42703").hint, "id => 'id'")
+    mentions(refuses_to_attach(db, t, "23503", parent="up").hint, "id => 'id'")
     t.attach(id="id")
-    same(options_shown("id, parent"), [("id", "up")])
+    assert options_shown(db, "id, parent") == [("id", "up")]
 
 
-@case("interval")
-def a_rewrite_leaves_no_dead_entries_in_the_position_index(encoding):
+@pytest.mark.parametrize("encoding", ["interval"])
+def test_a_rewrite_leaves_no_dead_entries_in_the_position_index(db, encoding):
     t = Table(db, encoding).create()
     db.rows("INSERT INTO t SELECT i, nullif(i / 5, 0) FROM generate_series(1, 9000) i")
     size = "SELECT pg_relation_size('t_node_idx')"
     before = t.attach(rewrite=True) and db.value(size)
     db.rows("VACUUM FULL t")
-    same(before, db.value(size))
+    assert before == db.value(size)
 
 
-@case("nested_set")
-def adopts_numbers_under_a_deferred_unique_constraint(encoding):
+@pytest.mark.parametrize("encoding", ["nested_set"])
+def test_adopts_numbers_under_a_deferred_unique_constraint(db, encoding):
     more = "set_start int UNIQUE INITIALLY DEFERRED, set_end int, depth int"
     t = Table(db, encoding).create("1(2 3)", more=more)
     db.rows("UPDATE t SET set_start = 2 * id, set_end = 9, depth = 1")
     t.attach(adopt=True).holds("1(2 3)")
 
 
-@case()
-def a_null_in_the_scope_is_a_clear_error(encoding):
-    if int(db.value("SHOW server_version_num")) < 180000:
-        raise Skip("NOT NULL cannot be NOT VALID before version 18")
+def test_a_null_in_the_scope_is_a_clear_error(db, encoding):
+    if db.version < 18:
+        pytest.skip("NOT NULL cannot be NOT VALID before version 18")
     t = Table(db, encoding).create("1(2)", more="shop text")
     unchecked = "ALTER TABLE t ADD NOT NULL shop NOT VALID"
     db.rows(unchecked)
-    mentions(refuses_to_attach(t, "23502", scope="{shop}").message, "shop")
+    mentions(refuses_to_attach(db, t, "23502", scope="{shop}").message, "shop")
     db.rows("UPDATE t SET shop = 'a'")
     t.attach(scope="{shop}")
     t.behind_its_back(
@@ -184,23 +172,21 @@ def a_null_in_the_scope_is_a_clear_error(encoding):
         mentions(fails(db, "23502", f"SELECT {call}").message, "shop")
 
 
-@case()
-def adds_no_key_or_index_twice(encoding):
+def test_adds_no_key_or_index_twice(db, encoding):
     t = Table(db, encoding).create("1(2)", key="ON DELETE CASCADE").attach()
-    same(len(foreign_keys()), 1)
-    before = parts()[:3]
+    assert len(foreign_keys(db)) == 1
+    before = parts(db)[:3]
     db.rows("SELECT tree_detach('t')")
-    same(t.attach(adopt=True) and parts()[:3], before)
+    assert (t.attach(adopt=True) and parts(db)[:3]) == before
 
 
-@case()
-def a_second_call_does_nothing_or_is_refused(encoding):
+def test_a_second_call_does_nothing_or_is_refused(db, encoding):
     options = {"order_by": "name DESC", "scope": "{tenant}"}
     t = Table(db, encoding).create("1(2 3)", more="tenant int NOT NULL DEFAULT 1")
-    before = t.attach(**options).values("ctid"), parts()
-    same(db.value(t.attach_sql(**options)), "3")
+    before = t.attach(**options).values("ctid"), parts(db)
+    assert db.value(t.attach_sql(**options)) == "3"
     t.attach(**options, id="id", parent="parent_id")
-    same((t.values("ctid"), parts()), before)
+    assert (t.values("ctid"), parts(db)) == before
     for other in (
         {"order_by": "name"},
         {"order_by": None},
@@ -208,25 +194,23 @@ def a_second_call_does_nothing_or_is_refused(encoding):
         {"max_depth": 5},
         {"columns": {COLUMNS[encoding][0]: "other"}},
     ):
-        assert refuses_to_attach(t, "55000", **{**options, **other}).hint
+        assert refuses_to_attach(db, t, "55000", **{**options, **other}).hint
     other = "interval" if encoding == "nested_set" else "nested_set"
     t.refuses("55000", attach_sql("t", {"encoding": other, **options}))
 
 
-@case()
-def is_undone_by_a_rollback(encoding):
+def test_is_undone_by_a_rollback(db, encoding):
     t = Table(db, encoding).create("1(2)")
-    before = parts()
+    before = parts(db)
     for rewrite in (False, True):
         db.rows(f"BEGIN; {t.attach_sql(rewrite=rewrite)}")
         db.rows("INSERT INTO t VALUES (3, 1); ROLLBACK")
-        same(parts(), before)
+        assert parts(db) == before
     db.rows("INSERT INTO t VALUES (4, 2)")
     t.attach().holds("1(2(4))")
 
 
-@case()
-def works_in_the_transaction_that_made_the_table(encoding):
+def test_works_in_the_transaction_that_made_the_table(db, encoding):
     """As a migration does it, with the checks of a deferred key behind it."""
     db.rows("BEGIN")
     t = Table(db, encoding).create("1(2)", key="DEFERRABLE INITIALLY DEFERRED")
@@ -236,8 +220,7 @@ def works_in_the_transaction_that_made_the_table(encoding):
     t.holds("1(2 3)")
 
 
-@case()
-def takes_temporary_and_unlogged_tables(encoding):
+def test_takes_temporary_and_unlogged_tables(db, encoding):
     for kind in ("UNLOGGED", "TEMPORARY"):
         db.rows(f"CREATE {kind} TABLE t (id int PRIMARY KEY, parent_id int)")
         t = Table(db, encoding).attach()
@@ -247,8 +230,7 @@ def takes_temporary_and_unlogged_tables(encoding):
         db.rows("DROP TABLE t")
 
 
-@case()
-def refuses_what_is_no_ordinary_table(encoding):
+def test_refuses_what_is_no_ordinary_table(db, encoding):
     db.rows(
         """
         CREATE TABLE whole (id int PRIMARY KEY, parent_id int) PARTITION BY RANGE (id);
@@ -261,13 +243,12 @@ def refuses_what_is_no_ordinary_table(encoding):
     for name in ("whole", "part", "elder", "heir"):
         fails(db, "0A000", attach_sql(name, options))
     for name in ("v", "m", "elder_pkey"):
-        fails(db, "0A000 42809", attach_sql(name, options))
-    fails(db, "", "SELECT tree_attach(12::oid::regclass)")
-    fails(db, "22004 22023", "SELECT tree_attach(NULL)")
+        fails(db, "0A000", attach_sql(name, options))
+    fails(db, "42P01", "SELECT tree_attach(12::oid::regclass)")
+    fails(db, "22004", "SELECT tree_attach(NULL)")
 
 
-@case()
-def finds_the_id_and_the_parent(encoding):
+def test_finds_the_id_and_the_parent(db, encoding):
     db.rows(
         """
         CREATE TABLE t (parent_id text, boss bigint, badge bigint PRIMARY KEY,
@@ -275,12 +256,11 @@ def finds_the_id_and_the_parent(encoding):
         INSERT INTO t VALUES ('decoy', NULL, 1), ('decoy', 1, 2)"""
     )
     Table(db, encoding).attach()
-    same(options_shown("id, parent"), [("badge", "boss")])
-    same(db.column("SELECT tree_depth(t) FROM t ORDER BY badge"), ["1", "2"])
+    assert options_shown(db, "id, parent") == [("badge", "boss")]
+    assert db.column("SELECT tree_depth(t) FROM t ORDER BY badge") == ["1", "2"]
 
 
-@case()
-def takes_an_id_that_is_not_the_primary_key(encoding):
+def test_takes_an_id_that_is_not_the_primary_key(db, encoding):
     db.rows(
         """
         CREATE TABLE t (n serial PRIMARY KEY, id text UNIQUE, parent_id text);
@@ -290,35 +270,35 @@ def takes_an_id_that_is_not_the_primary_key(encoding):
     db.rows("INSERT INTO t (id, parent_id) VALUES ('c', 'a')")
     t.holds("a(b c)")
     # A row without an id has no children, and must not be taken for the top.
-    if not db.error("INSERT INTO t (id, parent_id) VALUES (NULL, 'c')"):
-        t.sound()
+    db.rows("INSERT INTO t (id, parent_id) VALUES (NULL, 'c')")
+    t.sound()
 
 
-@case()
-def an_id_must_be_unique_and_is_kept_so(encoding):
+def test_an_id_must_be_unique_and_is_kept_so(db, encoding):
     db.rows("CREATE TABLE t (id int, parent_id int); INSERT INTO t VALUES (1), (1)")
     t = Table(db, encoding)
-    refuses_to_attach(t, "23505", id="id")
+    refuses_to_attach(db, t, "23505", id="id")
     db.rows("TRUNCATE t; INSERT INTO t VALUES (1)")
     t.attach(id="id").refuses("23505", "INSERT INTO t VALUES (1)")
 
 
-@case()
-def refuses_to_guess(encoding):
+def test_refuses_to_guess(db, encoding):
     t = Table(db, encoding)
-    for definition in (
-        "id int, parent_id int",
-        "id int PRIMARY KEY, name text",
-        "a int, id int, parent_id int, PRIMARY KEY (a, id)",
-        "id int PRIMARY KEY, mother int REFERENCES t, father int REFERENCES t",
+    for sqlstate, definition in (
+        ("22023", "id int, parent_id int"),
+        ("42703", "id int PRIMARY KEY, name text"),
+        ("22023", "a int, id int, parent_id int, PRIMARY KEY (a, id)"),
+        (
+            "22023",
+            "id int PRIMARY KEY, mother int REFERENCES t, father int REFERENCES t",
+        ),
     ):
         db.rows(f"DROP TABLE IF EXISTS t; CREATE TABLE t ({definition})")
-        assert refuses_to_attach(t, "").hint, definition
+        assert refuses_to_attach(db, t, sqlstate).hint, definition
     t.attach(parent="mother")
 
 
-@case()
-def refuses_unfit_columns(encoding):
+def test_refuses_unfit_columns(db, encoding):
     db.rows(
         """
         CREATE TABLE t (id int PRIMARY KEY, parent_id int, name text, plain int,
@@ -326,24 +306,25 @@ def refuses_unfit_columns(encoding):
     )
     t = Table(db, encoding)
     for option in ("id", "parent", "order_by", "initial_order"):
-        mentions(refuses_to_attach(t, "42703", **{option: "absent"}).message, "absent")
-        refuses_to_attach(t, "", **{option: "spot"})
-        refuses_to_attach(t, "", **{option: "ctid"})
-    refuses_to_attach(t, "42703", scope="{absent}")
-    for options in (
-        {"parent": "id"},
-        {"parent": "name"},
-        {"scope": "{tenant}"},
-        {"scope": "{id}"},
-        {"scope": "{NULL}"},
-        {"order_by": COLUMNS[encoding][0]},
-        {"columns": {COLUMNS[encoding][0]: "parent_id"}, "adopt": True},
+        mentions(
+            refuses_to_attach(db, t, "42703", **{option: "absent"}).message, "absent"
+        )
+        refuses_to_attach(db, t, "42883", **{option: "spot"})
+        refuses_to_attach(db, t, "42703", **{option: "ctid"})
+    refuses_to_attach(db, t, "42703", scope="{absent}")
+    for sqlstate, options in (
+        ("22023", {"parent": "id"}),
+        ("42804", {"parent": "name"}),
+        ("22023", {"scope": "{tenant}"}),
+        ("22023", {"scope": "{id}"}),
+        ("22023", {"scope": "{NULL}"}),
+        ("42703", {"order_by": COLUMNS[encoding][0]}),
+        ("22023", {"columns": {COLUMNS[encoding][0]: "parent_id"}, "adopt": True}),
     ):
-        refuses_to_attach(t, "", **options)
+        refuses_to_attach(db, t, sqlstate, **options)
 
 
-@case()
-def refuses_senseless_options(encoding):
+def test_refuses_senseless_options(db, encoding):
     t = Table(db, encoding).create("1")
     first = COLUMNS[encoding][0]
     senseless = [
@@ -361,35 +342,33 @@ def refuses_senseless_options(encoding):
     if encoding != "interval":
         senseless.append({"gapless": True})
         twice = dict.fromkeys(POSITION[encoding], "x")
-        refuses_to_attach(t, "22023 42701", columns=twice)
+        refuses_to_attach(db, t, "42701", columns=twice)
     for options in senseless:
-        refuses_to_attach(t, "22023", **options)
+        refuses_to_attach(db, t, "22023", **options)
     error = t.refuses("22023", "SELECT tree_attach('t', encoding => 'closure')")
     mentions(str(error), *COLUMNS)
 
 
-@case("pmptt")
-def refuses_dimensions_beyond_bigint(encoding):
+@pytest.mark.parametrize("encoding", ["pmptt"])
+def test_refuses_dimensions_beyond_bigint(db, encoding):
     t = Table(db, encoding).create("1(2) 3")
-    mentions(refuses_to_attach(t, "22003", max_depth=11, max_children=55).hint, 10)
+    mentions(refuses_to_attach(db, t, "22003", max_depth=11, max_children=55).hint, 10)
     t.attach(max_depth=62, max_children=2).holds("1(2) 3")
-    same(t.values("right_bound")["3"], str(2**63 - 1))
+    assert t.values("right_bound")["3"] == str(2**63 - 1)
     db.rows("UPDATE t SET parent_id = nullif(1, id) WHERE id IN (1, 3)")
     db.rows("UPDATE t SET parent_id = NULL WHERE id = 2")
     t.holds("1(3) 2")
 
 
-@case()
-def an_order_is_column_names_and_never_sql(encoding):
+def test_an_order_is_column_names_and_never_sql(db, encoding):
     t = Table(db, encoding).create("1")
     for text in ("name; DROP TABLE t", "lower(name)", "1", "name,", "name DESC DESC",
                  "(SELECT 1)", "name --", "t.name", '"name', ""):  # fmt: skip
         for option in ("order_by", "initial_order"):
-            refuses_to_attach(t, "22023 42703", **{option: text})
+            refuses_to_attach(db, t, "22023", **{option: text})
 
 
-@case()
-def order_by_sorts_for_good(encoding):
+def test_order_by_sorts_for_good(db, encoding):
     t = Table(db, encoding).create(more="rank int")
     db.rows(
         """INSERT INTO t VALUES (1, NULL, 'x', 0), (5, 1, 'b', 1), (4, 1, 'b', 1),
@@ -401,13 +380,12 @@ def order_by_sorts_for_good(encoding):
     db.rows("UPDATE t SET id = 9 WHERE id = 0")
     t.holds("1(2 3 4 5 9 7 6)")
     for place in ("first_child", "before", "after"):
-        t.refuses("", f"SELECT tree_move('t', 2, 3, '{place}')")
+        t.refuses("22023", f"SELECT tree_move('t', 2, 3, '{place}')")
 
 
-@case()
-def order_by_follows_the_collation_of_its_column(encoding):
+def test_order_by_follows_the_collation_of_its_column(db, encoding):
     if db.value("SELECT count(*) FROM pg_collation WHERE collname = 'en-x-icu'") == "0":
-        raise Skip("the server has no ICU")
+        pytest.skip("the server has no ICU")
     t = Table(db, encoding).create(more='title text COLLATE "en-x-icu"')
     db.rows("INSERT INTO t (id, title) VALUES (3, 'Zoo'), (1, 'apple')")
     t.attach(order_by="title")
@@ -415,8 +393,7 @@ def order_by_follows_the_collation_of_its_column(encoding):
     t.holds("1 2 3")
 
 
-@case()
-def order_by_sees_a_generated_column(encoding):
+def test_order_by_sees_a_generated_column(db, encoding):
     more = "folded text GENERATED ALWAYS AS (lower(name)) STORED"
     t = Table(db, encoding).create(more=more).attach(order_by="folded")
     db.rows("INSERT INTO t VALUES (1, NULL, 'b'), (2, NULL, 'C'), (3, NULL, 'A')")
@@ -425,8 +402,7 @@ def order_by_sees_a_generated_column(encoding):
     t.holds("1 2 3")
 
 
-@case()
-def initial_order_is_used_once(encoding):
+def test_initial_order_is_used_once(db, encoding):
     t = Table(db, encoding).create("1(2 3 4) 5")
     t.attach(initial_order="name DESC").holds("5 1(4 3 2)")
     db.rows("INSERT INTO t VALUES (9, 1, 'z'); UPDATE t SET name = 'a' WHERE id = 4")
@@ -434,8 +410,7 @@ def initial_order_is_used_once(encoding):
     t.holds("5 1(4 3 2 9)")
 
 
-@case()
-def each_scope_is_numbered_from_the_start(encoding):
+def test_each_scope_is_numbered_from_the_start(db, encoding):
     db.rows(
         """
         CREATE TABLE t (shop text, lang int, id int, parent_id int,
@@ -447,17 +422,16 @@ def each_scope_is_numbered_from_the_start(encoding):
     t = Table(db, encoding).attach(scope="{shop,lang}")
     db.rows("INSERT INTO t VALUES ('c', 1, 2, 1), ('c', 1, 1, NULL)")
     t.sound()
-    same(db.column(f"SELECT count(*) FROM t GROUP BY id, {t.columns}"), ["5", "5"])
+    assert db.column(f"SELECT count(*) FROM t GROUP BY id, {t.columns}") == ["5", "5"]
     index = f"{kind(t)}(shop, lang, {t.position})"
-    assert encoding == "nested_set" or index in indexes()
+    assert encoding == "nested_set" or index in indexes(db)
     t.refuses("23503", "INSERT INTO t VALUES ('d', 1, 2, 1)")
 
 
-@case()
-def a_parent_must_be_in_the_scope_of_its_child(encoding):
+def test_a_parent_must_be_in_the_scope_of_its_child(db, encoding):
     t = Table(db, encoding).create("1(2(3))", more="tenant int NOT NULL DEFAULT 1")
     db.rows("UPDATE t SET tenant = 2 WHERE id = 3")
-    mentions(refuses_to_attach(t, "23503", scope="{tenant}").detail, 3)
+    mentions(refuses_to_attach(db, t, "23503", scope="{tenant}").detail, 3)
     db.rows("UPDATE t SET tenant = 1")
     t.attach(scope="{tenant}")
     t.refuses("23503", "INSERT INTO t VALUES (4, 1, '', 2)")
@@ -466,74 +440,67 @@ def a_parent_must_be_in_the_scope_of_its_child(encoding):
     t.refuses("23503", "UPDATE t SET tenant = 2, parent_id = NULL WHERE id = 2")
 
 
-@case()
-def refuses_data_that_is_too_deep(encoding):
+def test_refuses_data_that_is_too_deep(db, encoding):
     t = Table(db, encoding).create("1(2(3(4)))")
-    error = refuses_to_attach(t, "54000", max_depth=3)
+    error = refuses_to_attach(db, t, "54000", max_depth=3)
     mentions(str(error), 3, 4)
     assert error.hint
     t.attach(max_depth=4).sound()
 
 
-@case()
-def columns_get_other_names(encoding):
+def test_columns_get_other_names(db, encoding):
     names = {column: f"My {column}" for column in POSITION[encoding]}
     t = Table(db, encoding).create("1(2) 3").attach(columns=names)
     expected = [names.get(column, column) for column in COLUMNS[encoding]]
-    same([name for name, _ in columns()[3:]], expected)
+    assert [name for name, _ in columns(db)[3:]] == expected
     db.rows("UPDATE t SET parent_id = 3 WHERE id = 1")
     for column, name in names.items():
         db.rows(f'ALTER TABLE t RENAME "{name}" TO {column}')
     t.holds("3(1(2))")
 
 
-@case()
-def overwrites_no_column(encoding):
+def test_overwrites_no_column(db, encoding):
     column = COLUMNS[encoding][-1]
     t = Table(db, encoding).create("1", more=f"{column} text DEFAULT 'mine'")
-    hint = refuses_to_attach(t, "42701").hint
+    hint = refuses_to_attach(db, t, "42701").hint
     assert "adopt" not in hint, hint
-    assert "type" not in refuses_to_attach(t, "42804", adopt=True).hint
+    assert "type" not in refuses_to_attach(db, t, "42804", adopt=True).hint
     db.rows(t.attach_sql()[:-1] + ", " + re.search("columns => '.*'", hint)[0] + ")")
-    same(t.values(column), {"1": "mine"})
+    assert t.values(column) == {"1": "mine"}
     db.rows("SELECT tree_detach('t')")
     db.rows(f"ALTER TABLE t DROP {column}")
     db.rows(f"ALTER TABLE t RENAME tree_{column} TO {column}")
-    mentions(refuses_to_attach(t, "42701").hint, "adopt", "columns")
+    mentions(refuses_to_attach(db, t, "42701").hint, "adopt", "columns")
 
 
-@case()
-def names_the_rows_whose_parent_is_missing(encoding):
+def test_names_the_rows_whose_parent_is_missing(db, encoding):
     t = Table(db, encoding).create("1", key=None)
     db.rows("INSERT INTO t SELECT i, 5000 FROM generate_series(101, 125) i")
-    error = refuses_to_attach(t, "23503")
+    error = refuses_to_attach(db, t, "23503")
     mentions(error.message + " " + error.detail, 25)
-    same(sum(str(i) in error.detail for i in range(101, 126)), 10)
+    assert sum(str(i) in error.detail for i in range(101, 126)) == 10
     assert error.hint
 
 
-@case()
-def names_the_rows_of_a_cycle(encoding):
+def test_names_the_rows_of_a_cycle(db, encoding):
     t = Table(db, encoding).create("1(2) 31(32(33))")
     db.rows("UPDATE t SET parent_id = 33 WHERE id = 31")
-    error = refuses_to_attach(t, "23514")
+    error = refuses_to_attach(db, t, "23514")
     mentions(error.detail, 31, 32, 33)
     assert error.hint
 
 
-@case()
-def hints_at_the_update_that_mends_marked_roots(encoding):
+def test_hints_at_the_update_that_mends_marked_roots(db, encoding):
     for mark, sqlstate in (("0", "23503"), ("-1", "23503"), ("id", "23514")):
         db.rows("DROP TABLE IF EXISTS t")
         t = Table(db, encoding).create("1(2) 3", key=None)
         db.rows(f"UPDATE t SET parent_id = {mark} WHERE parent_id IS NULL")
-        hint = refuses_to_attach(t, sqlstate).hint
+        hint = refuses_to_attach(db, t, sqlstate).hint
         db.rows(hint[hint.index("UPDATE") :].split(";")[0].rstrip("."))
         t.attach().holds("1(2) 3")
 
 
-@case()
-def filling_fires_no_trigger(encoding):
+def test_filling_fires_no_trigger(db, encoding):
     for rewrite in (False, True):
         db.rows("DROP TABLE IF EXISTS t")
         t = Table(db, encoding).create("1(2)")
@@ -550,11 +517,10 @@ def filling_fires_no_trigger(encoding):
             db.rows(f"ALTER TABLE t ADD {COLUMNS[encoding][0]} {TYPES[encoding][0]}")
         t.attach(rewrite=rewrite, adopt=not rewrite).holds("1(2)")
         states = "SELECT tgenabled FROM pg_trigger WHERE tgname ~ '^.$' ORDER BY tgname"
-        same(db.column(states), ["O", "A", "D"])
+        assert db.column(states) == ["O", "A", "D"]
 
 
-@case()
-def a_rewrite_gives_the_same_values_and_no_bloat(encoding):
+def test_a_rewrite_gives_the_same_values_and_no_bloat(db, encoding):
     tables = [Table(db, encoding, name).create(more="old int") for name in ("t", "u")]
     db.rows("CREATE PUBLICATION p FOR TABLE t")  # so that t is filled by updates
     for table, rewrite in zip(tables, (False, True)):
@@ -567,22 +533,22 @@ def a_rewrite_gives_the_same_values_and_no_bloat(encoding):
             CREATE INDEX ON {table.name} (late)"""
         )
         table.attach(rewrite=rewrite).sound()
-    same(*(db.rows(f"TABLE {table.name} ORDER BY id") for table in tables))
+    first, second = (db.rows(f"TABLE {table.name} ORDER BY id") for table in tables)
+    assert first == second
     db.rows("DROP PUBLICATION p")
     size = "SELECT (max(ctid)::text::point)[0] FROM u"  # the last page in use
     before = db.value(size)
     db.rows("VACUUM FULL u")
-    same(before, db.value(size))
+    assert before == db.value(size)
     db.rows("SET enable_seqscan = off")
-    same(db.value("SELECT count(*) FROM u WHERE late = 4"), "3000")
+    assert db.value("SELECT count(*) FROM u WHERE late = 4") == "3000"
 
 
-@case()
-def a_rewrite_is_refused_for_a_published_table(encoding):
+def test_a_rewrite_is_refused_for_a_published_table(db, encoding):
     t = Table(db, encoding).create("1")
     for what in ("TABLE t", "TABLES IN SCHEMA work", "ALL TABLES"):
         db.rows(f"DROP PUBLICATION IF EXISTS p; CREATE PUBLICATION p FOR {what}")
-        assert refuses_to_attach(t, "0A000 55000", rewrite=True).hint
+        assert refuses_to_attach(db, t, "0A000", rewrite=True).hint
     t.attach().sound()
     db.rows("DROP PUBLICATION p")
 
@@ -602,7 +568,7 @@ ADOPTED = {
 }
 
 
-def with_own_columns(encoding):
+def with_own_columns(db, encoding):
     """The tree 5 1(3(4) 2), with sound values that no attach would choose."""
     definition, values = ADOPTED[encoding]
     t = Table(db, encoding).create("1(2 3(4)) 5", more=definition)
@@ -611,45 +577,41 @@ def with_own_columns(encoding):
     return t, {"max_depth": 3, "max_children": 3} if encoding == "pmptt" else {}
 
 
-@case()
-def adoption_leaves_sound_values_alone(encoding):
-    t, shape = with_own_columns(encoding)
+def test_adoption_leaves_sound_values_alone(db, encoding):
+    t, shape = with_own_columns(db, encoding)
     before = t.values(f"ctid, {t.columns}")
     t.attach(adopt=True, **shape).holds("5 1(3(4) 2)")
-    same(t.values(f"ctid, {t.columns}"), before)
+    assert t.values(f"ctid, {t.columns}") == before
     db.rows("UPDATE t SET parent_id = 5 WHERE id = 3; INSERT INTO t VALUES (6, 1)")
     t.holds("5(3(4)) 1(2 6)")
 
 
-@case()
-def adoption_mends_the_rest_in_their_order(encoding):
+def test_adoption_mends_the_rest_in_their_order(db, encoding):
     for rewrite in (False, True):
         db.rows("DROP TABLE IF EXISTS t")
-        t, shape = with_own_columns(encoding)
+        t, shape = with_own_columns(db, encoding)
         db.rows("UPDATE t SET parent_id = 5 WHERE parent_id = 1")
         db.rows("INSERT INTO t VALUES (0, 5)")
         before = t.values(t.position)
         t.attach(adopt=True, rewrite=rewrite, **shape).holds("5(3(4) 2 0) 1")
         for row in "15" if encoding != "nested_set" else "":
-            same(t.values(t.position)[row], before[row])
+            assert t.values(t.position)[row] == before[row]
 
 
-@case()
-def adoption_parts_rows_that_claim_one_place(encoding):
-    t, shape = with_own_columns(encoding)
+def test_adoption_parts_rows_that_claim_one_place(db, encoding):
+    t, shape = with_own_columns(db, encoding)
     db.rows(f"INSERT INTO t SELECT 6, 1, '', {t.columns} FROM t WHERE id = 2")
     t.attach(adopt=True, **shape).sound()
     assert t.shape() in ("5 1(3(4) 2 6)", "5 1(3(4) 6 2)"), t.shape()
 
 
-@case()
-def initial_order_outranks_adopted_values(encoding):
-    t, shape = with_own_columns(encoding)
+def test_initial_order_outranks_adopted_values(db, encoding):
+    t, shape = with_own_columns(db, encoding)
     t.attach(adopt=True, initial_order="name", **shape).holds("1(2 3(4)) 5")
 
 
-@case("nested_set")
-def adopts_lft_and_rgt_of_another_library(encoding):
+@pytest.mark.parametrize("encoding", ["nested_set"])
+def test_adopts_lft_and_rgt_of_another_library(db, encoding):
     """Numbered per tree, with gaps, a level from 0 and NOT NULL columns."""
     more = "tree_id int, lft int NOT NULL, rgt int NOT NULL, level int NOT NULL"
     t = Table(db, encoding).create(more=more)
@@ -666,18 +628,17 @@ def adopts_lft_and_rgt_of_another_library(encoding):
     t.holds("4(6) 1(3(5) 2)")
 
 
-@case("pmptt")
-def integer_bounds_must_hold_the_dimensions(encoding):
-    t, _ = with_own_columns(encoding)
-    assert refuses_to_attach(t, "22003 54000", adopt=True, max_depth=10).hint
+@pytest.mark.parametrize("encoding", ["pmptt"])
+def test_integer_bounds_must_hold_the_dimensions(db, encoding):
+    t, _ = with_own_columns(db, encoding)
+    assert refuses_to_attach(db, t, "22003", adopt=True, max_depth=10).hint
     t.attach(adopt=True, max_depth=9)
-    t.refuses("22003 54000", "SELECT tree_resize('t', 10, 10)")
+    t.refuses("22003", "SELECT tree_resize('t', 10, 10)")
 
 
-@case()
-def tree_tables_shows_the_options(encoding):
+def test_tree_tables_shows_the_options(db, encoding):
     t = Table(db, encoding).create("1", more="tenant int NOT NULL DEFAULT 1")
-    same(options_shown("tbl"), [])
+    assert options_shown(db, "tbl") == []
     first, gapless = COLUMNS[encoding][0], encoding == "interval"
     t.attach(
         order_by="name DESC, id",
@@ -686,18 +647,17 @@ def tree_tables_shows_the_options(encoding):
         gapless=gapless,
         columns={first: "spot"},
     )
-    same(
-        options_shown(
-            "tbl, encoding, id, parent, order_by, scope, max_depth, max_children, "
-            f"gapless, columns ->> '{first}'"
-        ),
-        [
-            ("t", encoding, "id", "parent_id", "name DESC, id", "{tenant}", "4")
-            + ("10" if encoding == "pmptt" else None, "ft"[gapless], "spot")
-        ],
+    got = options_shown(
+        db,
+        "tbl, encoding, id, parent, order_by, scope, max_depth, max_children, "
+        f"gapless, columns ->> '{first}'",
     )
+    assert got == [
+        ("t", encoding, "id", "parent_id", "name DESC, id", "{tenant}", "4")
+        + ("10" if encoding == "pmptt" else None, "ft"[gapless], "spot")
+    ]
     names = "encoding id parent order_by scope max_depth max_children gapless columns"
     again = ", ".join(f"{name} => {name}" for name in names.split())
-    same(db.column(f"SELECT tree_attach(tbl, {again}) FROM tree_tables"), ["1"])
+    assert db.column(f"SELECT tree_attach(tbl, {again}) FROM tree_tables") == ["1"]
     db.rows("DROP TABLE t")
-    same(db.rows("TABLE tree_tables"), [])
+    assert db.rows("TABLE tree_tables") == []

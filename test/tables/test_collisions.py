@@ -1,10 +1,7 @@
 """Upkeep orders its writes around every constraint that their end state satisfies."""
 
-from harness import new_database
-from trees import Table, cases, same
-
-db = new_database("table_collisions")
-case = cases(db)
+import pytest
+from trees import Table
 
 KEY = {
     "interval": "ni_sort_key(node)",
@@ -18,7 +15,7 @@ def generated(encoding):
     return f"ADD key {kind} GENERATED ALWAYS AS ({KEY[encoding]}) STORED"
 
 
-def reorders(t):
+def reorders(db, t):
     db.rows("SELECT tree_move('t', 4, 2, 'before')")
     db.rows("SELECT tree_rebuild('t')")
     t.holds("1(4(6) 2(5) 3) 7")
@@ -27,26 +24,24 @@ def reorders(t):
     t.holds("7 1(4(6) 2(5))")
 
 
-@case()
-def a_generated_key_may_be_unique_or_exclusive(encoding):
+def test_a_generated_key_may_be_unique_or_exclusive(db, encoding):
     variants = [{}, {"gapless": True}, {"unique_index": True}]
     for options in variants if encoding == "interval" else [{}]:
         for constraint in ("UNIQUE (key)", "EXCLUDE (key WITH =)"):
             db.rows("DROP TABLE IF EXISTS t")
             t = Table(db, encoding).create("1(2(5) 3 4(6)) 7").attach(**options)
             db.rows(f"ALTER TABLE t {generated(encoding)}, ADD {constraint}")
-            reorders(t)
+            reorders(db, t)
 
 
-@case()
-def an_expression_may_be_exclusive(encoding):
+def test_an_expression_may_be_exclusive(db, encoding):
     t = Table(db, encoding).create("1(2(5) 3 4(6)) 7").attach()
     db.rows(f"ALTER TABLE t ADD EXCLUDE (({KEY[encoding]}) WITH =)")
-    reorders(t)
+    reorders(db, t)
 
 
-@case("nested_set")
-def a_range_may_overlap_its_own_past_and_a_neighbour(encoding):
+@pytest.mark.parametrize("encoding", ["nested_set"])
+def test_a_range_may_overlap_its_own_past_and_a_neighbour(db, encoding):
     t = Table(db, encoding).create("1(2) 3(4) 5(6)").attach()
     db.rows(
         "ALTER TABLE t ADD EXCLUDE USING gist "
@@ -59,16 +54,15 @@ def a_range_may_overlap_its_own_past_and_a_neighbour(encoding):
     t.refuses("23P01", "ALTER TABLE t ADD EXCLUDE (depth WITH =)")
 
 
-@case("interval")
-def a_predicate_may_read_the_position(encoding):
+@pytest.mark.parametrize("encoding", ["interval"])
+def test_a_predicate_may_read_the_position(db, encoding):
     t = Table(db, encoding).create("1 2 3").attach(gapless=True)
     db.rows("CREATE UNIQUE INDEX ON t ((true)) WHERE node = '1'")
     db.rows("SELECT tree_move('t', 3, 1, 'before')")
     t.holds("3 1 2")
 
 
-@case()
-def a_key_may_be_generated_from_an_inherited_column(encoding):
+def test_a_key_may_be_generated_from_an_inherited_column(db, encoding):
     """Each row takes the value that its child gives up."""
     Table(db, encoding).create("1(2(3(4)))", more="start int, n int").attach()
     db.rows(
@@ -77,11 +71,11 @@ def a_key_may_be_generated_from_an_inherited_column(encoding):
         ALTER TABLE t ADD twice int GENERATED ALWAYS AS (2 * n) STORED UNIQUE;
         UPDATE t SET start = 2 WHERE id = 1"""
     )
-    same(db.column("SELECT twice FROM t ORDER BY id"), ["4", "6", "8", "10"])
+    assert db.column("SELECT twice FROM t ORDER BY id") == ["4", "6", "8", "10"]
 
 
-@case("interval")
-def a_true_duplicate_is_still_refused(encoding):
+@pytest.mark.parametrize("encoding", ["interval"])
+def test_a_true_duplicate_is_still_refused(db, encoding):
     t = Table(db, encoding).create("1(2) 3").attach()
     db.rows(
         """UPDATE t SET name = 'same' WHERE id > 1;

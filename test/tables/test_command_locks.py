@@ -2,17 +2,11 @@
 
 from itertools import product
 
+import pytest
 import sites
-from harness import new_database
 from sites import ATTACH, BYTES, COUNT, judge
-from trees import LEVELS, fails, mentions, run, same
+from trees import LEVELS, fails, mentions
 from writer import Writer
-
-db = new_database("command_locks")
-app, owner = Writer(db), Writer(db)
-# The owner steps back soon, and a slow machine does not make the application a victim.
-owner.db.rows("SET deadlock_timeout = '40ms'")
-app.db.rows("SET deadlock_timeout = '10s'")
 
 PATH = "SELECT tree_add_inherited('t', 'path', $$coalesce(parent.path, '') || id$$)"
 NEW_PARTITION = """
@@ -72,27 +66,31 @@ COMMANDS = {
 }
 
 
-def tidily(function, *arguments):
-    try:
-        function(*arguments)
-    finally:
-        app.abandon()
-        owner.abandon()
+@pytest.fixture
+def owner(new_writer):
+    """Runs the commands, and steps back soon."""
+    writer = new_writer()
+    writer.db.rows("SET deadlock_timeout = '40ms'")
+    return writer
 
 
-def test(function, *arguments):
-    name = ": ".join([function.__name__.replace("_", " "), *map(str, arguments)])
-    run(db, name, tidily, function, *arguments)
+@pytest.fixture
+def app(new_writer):
+    """The application, which a slow machine does not make a victim."""
+    writer = new_writer()
+    writer.db.rows("SET deadlock_timeout = '10s'")
+    return writer
 
 
-def start(unique_index=False):
+def start(db, unique_index=False):
     sites.create(db, unique_index=unique_index)
     db.rows(f"INSERT INTO files SELECT s, id, id FROM t; {COUNT}; {BYTES}; {PATH}")
 
 
-def a_command_that_waits_is_in_no_ones_way(state):
+@pytest.mark.parametrize("state", COMMANDS)
+def test_a_command_that_waits_is_in_no_ones_way(db, app, owner, state):
     """The application has one table, and then goes on to lock them all."""
-    start()
+    start(db)
     db.rows(COMMANDS[state][0])
     tables = db.column(
         """SELECT relname FROM pg_class
@@ -115,13 +113,9 @@ def a_command_that_waits_is_in_no_ones_way(state):
         assert waits, command
 
 
-for state in COMMANDS:
-    test(a_command_that_waits_is_in_no_ones_way, state)
-
-
-def a_command_steps_back_for_one_who_already_waits_for_it():
+def test_a_command_steps_back_for_one_who_already_waits_for_it(db, owner):
     """While it queues for the source, a reader of the tree queues behind it."""
-    start()
+    start(db)
     db.rows("BEGIN; TABLE files")
     # Neither looks for a deadlock, so one would end in lock_timeout.
     owner.db.rows("BEGIN; SET LOCAL deadlock_timeout = '1h'")
@@ -130,15 +124,12 @@ def a_command_steps_back_for_one_who_already_waits_for_it():
     third.db.rows("BEGIN; SET deadlock_timeout = '1h'; TABLE t")
     assert third.start("INSERT INTO files VALUES (1, 3, 5)")
     db.rows("COMMIT")
-    same((third.finish(), owner.finish()), (None, None))
+    assert (third.finish(), owner.finish()) == (None, None)
     judge(db, "n")
 
 
-test(a_command_steps_back_for_one_who_already_waits_for_it)
-
-
-def a_command_keeps_the_callers_lock_timeout():
-    start()
+def test_a_command_keeps_the_callers_lock_timeout(db, app, owner):
+    start(db)
     for table, timeout in product(("t", "t_totals"), ("2ms", "20ms")):
         app.db.rows(f"BEGIN; TABLE {table}")
         owner.db.rows(f"BEGIN; SET LOCAL lock_timeout = '{timeout}'")
@@ -149,29 +140,26 @@ def a_command_keeps_the_callers_lock_timeout():
     owner.db.rows("BEGIN")
     assert owner.start("SELECT tree_drop_total('t', 'bytes')")
     app.db.rows("ROLLBACK")
-    same((owner.future.result(), owner.db.value("SHOW lock_timeout")), (None, "30s"))
+    assert (owner.future.result(), owner.db.value("SHOW lock_timeout")) == (None, "30s")
 
 
-test(a_command_keeps_the_callers_lock_timeout)
-
-
-def a_command_plans_again_after_it_has_waited():
-    start()
+def test_a_command_plans_again_after_it_has_waited(db, app, owner):
+    start(db)
     app.db.rows(
         """BEGIN; CREATE TABLE notes (s int, id int, FOREIGN KEY (s, id) REFERENCES t);
         SELECT tree_add_total('t', 'notes', source => 'notes')"""
     )
     assert owner.start("SELECT tree_detach('t', drop_rules => true)")
     app.db.rows("COMMIT")
-    same(owner.finish(), None)
-    same(db.column("SELECT tgname FROM pg_trigger WHERE NOT tgisinternal"), [])
+    assert owner.finish() is None
+    assert db.column("SELECT tgname FROM pg_trigger WHERE NOT tgisinternal") == []
 
 
-test(a_command_plans_again_after_it_has_waited)
-
-
-def work_on_one_partition_holds_up_no_writer_of_another(unique_index):
-    start(unique_index)
+@pytest.mark.parametrize("unique_index", (False, True))
+def test_work_on_one_partition_holds_up_no_writer_of_another(
+    db, app, owner, unique_index
+):
+    start(db, unique_index)
     for n, level in enumerate(LEVELS):
         db.rows(NEW_PARTITION.format(3 + n))
         for m, command in enumerate((ATTACH, "SELECT tree_rebuild('t2')")):
@@ -184,7 +172,7 @@ def work_on_one_partition_holds_up_no_writer_of_another(unique_index):
                 f"INSERT INTO t VALUES (1, {row}, 3);"
                 "INSERT INTO files VALUES (1, 3, 1)"
             )
-            same((app.finish(), owner.db.error("COMMIT")), (None, None))
+            assert (app.finish(), owner.db.error("COMMIT")) == (None, None)
     judge(db, "bytes")
 
     db.rows("SELECT tree_drop_total('t', 'bytes'); DROP TABLE files")
@@ -192,13 +180,16 @@ def work_on_one_partition_holds_up_no_writer_of_another(unique_index):
     owner.db.rows("BEGIN")
     assert not owner.start("TRUNCATE t2")
     assert not app.start("INSERT INTO t VALUES (1, 31, 3)")
-    same((app.finish(), owner.finish()), (None, None))
+    assert (app.finish(), owner.finish()) == (None, None)
     judge(db, "n")
-    same(db.rows("SELECT * FROM t_totals WHERE s = 2"), [])
+    assert db.rows("SELECT * FROM t_totals WHERE s = 2") == []
 
 
-def a_partition_is_counted_apart_from_its_own_writers(unique_index):
-    start(unique_index)
+@pytest.mark.parametrize("unique_index", (False, True))
+def test_a_partition_is_counted_apart_from_its_own_writers(
+    db, app, owner, unique_index
+):
+    start(db, unique_index)
     rebuild = "SELECT tree_rebuild('t2')"
     for write in (
         "UPDATE files SET size = size + 1 WHERE s = 2",
@@ -209,28 +200,24 @@ def a_partition_is_counted_apart_from_its_own_writers(unique_index):
             app.db.rows(f"BEGIN; {first}")
             assert owner.start(second), (first, second)
             app.db.rows("COMMIT")
-            same(owner.finish(), None)
+            assert owner.finish() is None
             judge(db, "bytes")
     owner.begin("REPEATABLE READ")
     db.rows("INSERT INTO files VALUES (2, 3, 1)")
     fails(owner.db, "40001", rebuild)
 
 
-for unique_index in (False, True):
-    test(work_on_one_partition_holds_up_no_writer_of_another, unique_index)
-    test(a_partition_is_counted_apart_from_its_own_writers, unique_index)
-
-
-def leave_a_detach_pending(partition):
+def leave_a_detach_pending(db, app, owner, partition):
     """The application's snapshot is older than the detach, which is then cancelled."""
     app.db.rows("BEGIN ISOLATION LEVEL REPEATABLE READ; TABLE t")
     assert owner.start(f"ALTER TABLE t DETACH PARTITION {partition} CONCURRENTLY")
     owner.abandon()
     pending = "SELECT inhrelid::regclass FROM pg_inherits WHERE inhdetachpending"
-    same(db.column(pending), [partition])
+    assert db.column(pending) == [partition]
 
 
-def a_partition_that_is_being_detached_keeps_its_totals(partition):
+@pytest.mark.parametrize("partition", ("t2", "branch"))
+def test_a_partition_that_is_being_detached_keeps_its_totals(db, app, owner, partition):
     sites.create(db)
     db.rows(
         f"""DROP TABLE files;
@@ -239,49 +226,43 @@ def a_partition_that_is_being_detached_keeps_its_totals(partition):
         INSERT INTO t VALUES (3, 1, NULL), (3, 2, 1), (3, 3, 1); {COUNT}; {PATH}"""
     )
     s = 2 if partition == "t2" else 3
-    leave_a_detach_pending(partition)
-    same(db.value(f"INSERT INTO {partition} VALUES ({s}, 4, 2) RETURNING path"), "124")
+    leave_a_detach_pending(db, app, owner, partition)
+    got = db.value(f"INSERT INTO {partition} VALUES ({s}, 4, 2) RETURNING path")
+    assert got == "124"
     judge(db, "n", partition)
     judge(app.db, "n")
     top = f"SELECT tree_total(t, 'n') FROM t WHERE (s, id) = ({s}, 1)"
-    same(app.db.value(top), "3")
+    assert app.db.value(top) == "3"
     app.db.rows("COMMIT")
 
-    same(db.rows("SELECT * FROM tree_check('t')"), [])
-    same(db.rows("SELECT * FROM tree_health()"), [])
+    assert db.rows("SELECT * FROM tree_check('t')") == []
+    assert db.rows("SELECT * FROM tree_health()") == []
     db.rows("SELECT tree_rebuild('t'); SELECT tree_add_total('t', 'more')")
     db.rows(f"UPDATE {partition} SET parent_id = 3 WHERE id = 2")
     judge(db, "n", partition)
     fails(db, "0A000", f"SELECT tree_detach('{partition}', drop_rules => true)")
 
     db.rows(f"ALTER TABLE t DETACH PARTITION {partition} FINALIZE")
-    same(db.value(f"INSERT INTO {partition} VALUES ({s}, 5, 2) RETURNING path"), "1325")
-    same(db.column(f"SELECT name FROM tree_rules('t{s}')"), ["path"])
+    got = db.value(f"INSERT INTO {partition} VALUES ({s}, 5, 2) RETURNING path")
+    assert got == "1325"
+    assert db.column(f"SELECT name FROM tree_rules('t{s}')") == ["path"]
     judge(db, "n")
 
 
-for partition in ("t2", "branch"):
-    test(a_partition_that_is_being_detached_keeps_its_totals, partition)
-
-
-def a_partition_that_is_being_detached_is_resized_too():
+def test_a_partition_that_is_being_detached_is_resized_too(db, app, owner):
     sites.create(db)
     db.rows(f"DROP TABLE files; SELECT tree_detach('t', true); {REATTACH}")
-    leave_a_detach_pending("t2")
+    leave_a_detach_pending(db, app, owner, "t2")
     app.db.rows("COMMIT")
     db.rows("SELECT tree_resize('t', 5, 5); INSERT INTO t2 VALUES (2, 4, 2)")
-    same(db.rows("SELECT * FROM tree_check('t2')"), [])
+    assert db.rows("SELECT * FROM tree_check('t2')") == []
 
 
-def a_new_partition_that_is_being_detached_says_how_to_finish():
+def test_a_new_partition_that_is_being_detached_says_how_to_finish(db, app, owner):
     sites.create(db)
     db.rows("DROP TABLE files; CREATE TABLE t3 PARTITION OF t FOR VALUES IN (3)")
-    leave_a_detach_pending("t3")
+    leave_a_detach_pending(db, app, owner, "t3")
     app.db.rows("COMMIT")
     hint = fails(db, "55000", "INSERT INTO t3 VALUES (3, 1)").hint
     mentions(hint, "FINALIZE")
     db.rows(f"{hint} INSERT INTO t3 VALUES (3, 1)")
-
-
-test(a_partition_that_is_being_detached_is_resized_too)
-test(a_new_partition_that_is_being_detached_says_how_to_finish)

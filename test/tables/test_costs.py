@@ -1,10 +1,7 @@
 """Ten times the size takes at most fifteen times the work, counted in buffers."""
 
-from harness import Connection, new_database
-from trees import Table, parse, run, same
-
-db = new_database("table_costs")
-other = Connection(db.dbname)
+import pytest
+from trees import Table, parse
 
 FETCHED = """
     SELECT sum(pg_stat_get_xact_blocks_fetched(oid)) FROM pg_class
@@ -19,33 +16,25 @@ VARIANTS = {
 }
 
 
-def buffers(sql):
+def buffers(db, sql):
     before = int(db.value(FETCHED))
     db.rows(sql)
     return int(db.value(FETCHED)) - before
 
 
-def linear(*variants, key=""):
-    """The function does its job at a size, in a transaction, and returns the cost."""
-
-    def decorate(function):
-        def compare(encoding, options):
-            costs = []
-            for size in (150, 1500):
-                db.rows("DROP TABLE IF EXISTS t")
-                t = Table(db, encoding).create("1(2 3 4)", key).attach(**options)
-                # The foreign key's own lookups should not go by a tiny table's plan.
-                db.rows("SET enable_seqscan = off")
-                costs.append(function(t, size))
-                db.rows("COMMIT; RESET enable_seqscan")
-                t.sound()
-            assert 0 < costs[1] <= 15 * costs[0], costs
-
-        for variant in variants or VARIANTS:
-            name = function.__name__.replace("_", " ")
-            run(db, f"{variant}: {name}", compare, *VARIANTS[variant])
-
-    return decorate
+def linear(db, variant, job, key=""):
+    """job(t, size) works in a transaction, and returns the cost."""
+    encoding, options = VARIANTS[variant]
+    costs = []
+    for size in (150, 1500):
+        db.rows("DROP TABLE IF EXISTS t")
+        t = Table(db, encoding).create("1(2 3 4)", key).attach(**options)
+        # The foreign key's own lookups should not go by a tiny table's plan.
+        db.rows("SET enable_seqscan = off")
+        costs.append(job(t, size))
+        db.rows("COMMIT; RESET enable_seqscan")
+        t.sound()
+    assert 0 < costs[1] <= 15 * costs[0], costs
 
 
 def children(size):
@@ -59,58 +48,68 @@ def one_by_one(size):
         END $$"""
 
 
-@linear()
-def promoting_many_children(t, size):
-    db.rows(f"{children(size)}; COMMIT; BEGIN")
-    cost = buffers("SELECT tree_delete('t', 3, 'promote')")
-    same(db.value("SELECT count(*) FROM t WHERE parent_id = 1"), str(size + 2))
-    return cost
+@pytest.mark.parametrize("variant", VARIANTS)
+def test_promoting_many_children(db, variant):
+    def job(t, size):
+        db.rows(f"{children(size)}; COMMIT; BEGIN")
+        cost = buffers(db, "SELECT tree_delete('t', 3, 'promote')")
+        assert db.value("SELECT count(*) FROM t WHERE parent_id = 1") == str(size + 2)
+        return cost
+
+    linear(db, variant, job)
 
 
 APPENDING = ("plain", "unique index", "gapless", "order_by")
 
 
-@linear(*APPENDING)
-def inserting_over_rows_that_this_transaction_deleted(t, size):
-    db.rows(f"{children(size)}; COMMIT; BEGIN; DELETE FROM t WHERE parent_id = 3")
-    return buffers(one_by_one(size))
+@pytest.mark.parametrize("variant", APPENDING)
+def test_inserting_over_rows_that_this_transaction_deleted(db, variant):
+    def job(t, size):
+        db.rows(f"{children(size)}; COMMIT; BEGIN; DELETE FROM t WHERE parent_id = 3")
+        return buffers(db, one_by_one(size))
+
+    linear(db, variant, job)
 
 
-@linear(*APPENDING)
-def inserting_over_rows_that_an_old_snapshot_keeps(t, size):
-    db.rows(children(size))
-    other.rows("BEGIN ISOLATION LEVEL REPEATABLE READ; SELECT 1")
-    try:
-        db.rows("DELETE FROM t WHERE parent_id = 3; COMMIT; BEGIN")
-        return buffers(one_by_one(size))
-    finally:
-        other.rows("ROLLBACK")
+@pytest.mark.parametrize("variant", APPENDING)
+def test_inserting_over_rows_that_an_old_snapshot_keeps(db, other, variant):
+    def job(t, size):
+        db.rows(children(size))
+        other.rows("BEGIN ISOLATION LEVEL REPEATABLE READ; SELECT 1")
+        try:
+            db.rows("DELETE FROM t WHERE parent_id = 3; COMMIT; BEGIN")
+            return buffers(db, one_by_one(size))
+        finally:
+            other.rows("ROLLBACK")
+
+    linear(db, variant, job)
 
 
-@linear("plain", "order_by", "nested_set", key="DEFERRABLE INITIALLY DEFERRED")
-def a_deferred_import_that_skips_bad_rows(t, size):
-    db.rows("BEGIN")
-    return buffers(
-        f"""
-        DO $$ BEGIN
-            FOR i IN 11..{10 + size} LOOP
-                INSERT INTO t VALUES (i, CASE WHEN i < {10 + size} THEN i + 1 END);
-                BEGIN
-                    INSERT INTO t VALUES (1, NULL);
-                EXCEPTION WHEN unique_violation THEN
-                END;
-            END LOOP;
-        END $$"""
-    )
+@pytest.mark.parametrize("variant", ["plain", "order_by", "nested_set"])
+def test_a_deferred_import_that_skips_bad_rows(db, variant):
+    def job(t, size):
+        db.rows("BEGIN")
+        return buffers(
+            db,
+            f"""
+            DO $$ BEGIN
+                FOR i IN 11..{10 + size} LOOP
+                    INSERT INTO t VALUES (i, CASE WHEN i < {10 + size} THEN i + 1 END);
+                    BEGIN
+                        INSERT INTO t VALUES (1, NULL);
+                    EXCEPTION WHEN unique_violation THEN
+                    END;
+                END LOOP;
+            END $$""",
+        )
+
+    linear(db, variant, job, key="DEFERRABLE INITIALLY DEFERRED")
 
 
-def rolled_back_rows_leave_a_small_family_its_numbers():
+def test_rolled_back_rows_leave_a_small_family_its_numbers(db):
     t = Table(db, "interval").create().attach()
     for _ in range(30):
         db.rows("BEGIN")
         t.insert(parse("1(2 3) 4(5)"))
-        same(sorted(t.values().values()), ["1", "1.1", "1.2", "2", "2.1"])
+        assert sorted(t.values().values()) == ["1", "1.1", "1.2", "2", "2.1"]
         db.rows("ROLLBACK")
-
-
-run(db, "rolled back rows", rolled_back_rows_leave_a_small_family_its_numbers)

@@ -6,12 +6,8 @@ a trigger that waits for a lock.
 
 from itertools import product
 
-from harness import new_database
-from trees import LEVELS, Table, parse, run, same
-from writer import Writer
-
-db = new_database("table_deadlocks")
-a, b, c = writers = [Writer(db) for _ in range(3)]
+import pytest
+from trees import LEVELS, Table, parse
 
 START = "1(2(3 4(5) 6(7))) 8"
 URL = "coalesce(parent.url, '') || '/' || slug"
@@ -47,7 +43,7 @@ MODEL = """
     FROM down ORDER BY id"""
 
 
-def create(variant):
+def create(db, variant):
     encoding, options, further = VARIANTS[variant]
     db.rows("CREATE SEQUENCE slugs; SET jit = off")
     t = Table(db, encoding).create(
@@ -64,35 +60,33 @@ def create(variant):
     return t
 
 
-def reset(t):
+def reset(db, t):
     db.rows("DELETE FROM files; DELETE FROM t")
     t.insert(parse(START))
 
 
-def judge(t, forest):
+def judge(db, t, forest):
     t.holds(forest)
     stored = "SELECT id, url, hidden, tree_total(t, 'n') FROM t ORDER BY id"
-    same(db.rows(stored), db.rows(MODEL))
+    assert db.rows(stored) == db.rows(MODEL)
 
 
-def tidily(function, variant):
-    try:
-        function(create(variant))
-    finally:
-        db.rows("SELECT pg_advisory_unlock_all()")
-        for writer in writers:
-            writer.abandon()
+@pytest.fixture(params=VARIANTS)
+def variant(request):
+    return request.param
 
 
-def case(*variants):
-    """Run a test with a table, in the variants named or all."""
+@pytest.fixture
+def writers(a, b, c):
+    return [a, b, c]
 
-    def decorate(function):
-        for variant in variants or VARIANTS:
-            name = f"{variant}: {function.__name__.replace('_', ' ')}"
-            run(db, name, tidily, function, variant)
 
-    return decorate
+@pytest.fixture
+def t(db, variant, writers):
+    yield create(db, variant)
+    # A writer may be waiting for the pause to end.
+    db.reset()
+    db.rows("SELECT pg_advisory_unlock_all()")
 
 
 def begin(*sessions, level=LEVELS[0]):
@@ -102,10 +96,10 @@ def begin(*sessions, level=LEVELS[0]):
 
 def succeed(*sessions):
     errors = [session.future.result() for session in sessions]
-    same([error and str(error) for error in errors], [None] * len(sessions))
+    assert [error and str(error) for error in errors] == [None] * len(sessions)
 
 
-def comes_to_wait_for(session, other):
+def comes_to_wait_for(db, session, other):
     while db.value("SELECT pg_blocking_pids($1)", session.pid) != f"{{{other.pid}}}":
         assert not session.future.done()
 
@@ -114,9 +108,9 @@ def child(row, parent):
     return f"INSERT INTO t (id, parent_id, name) VALUES ({row}, {parent}, 'n{row}')"
 
 
-def beside_a_halted_move(t, mover, other):
+def beside_a_halted_move(db, a, b, c, t, mover, other):
     """The mover has been through rows 2 and 3, and is yet to come to row 6."""
-    reset(t)
+    reset(db, t)
     begin(a)
     a.db.rows("UPDATE t SET body = 'open' WHERE id = 4")
     assert b.start(mover)
@@ -125,65 +119,64 @@ def beside_a_halted_move(t, mover, other):
     succeed(b, c)
 
 
-@case()
-def a_write_below_a_row_that_an_update_has_just_locked(t):
+def test_a_write_below_a_row_that_an_update_has_just_locked(db, a, b, t):
     db.rows(PAUSE)
     for write in (UPLOAD, child(9, 2)):
-        reset(t)
+        reset(db, t)
         db.rows("SELECT pg_advisory_lock(1)")
         assert a.start(MOVES[0])
         b.start(write)
         db.rows("SELECT pg_advisory_unlock(1)")
         succeed(a, b)
-        judge(t, f"1 8(2(3 4(5) 6(7){'' if write == UPLOAD else ' 9'}))")
+        judge(db, t, f"1 8(2(3 4(5) 6(7){'' if write == UPLOAD else ' 9'}))")
 
 
-@case()
-def new_inputs_below_a_move(t):
+def test_new_inputs_below_a_move(db, a, b, c, t):
     changes = ("slug = 'new' WHERE id = 6", "archived = true WHERE id = 6")
     for mover, change in zip(MOVES, changes):
-        beside_a_halted_move(t, mover, f"UPDATE t SET {change}")
-        judge(t, "1 8(2(3 4(5) 6(7)))")
+        beside_a_halted_move(db, a, b, c, t, mover, f"UPDATE t SET {change}")
+        judge(db, t, "1 8(2(3 4(5) 6(7)))")
 
 
-@case()
-def new_inputs_below_new_inputs(t):
-    beside_a_halted_move(t, RENAME, "UPDATE t SET slug = 'x' WHERE id = 6")
-    judge(t, START)
+def test_new_inputs_below_new_inputs(db, a, b, c, t):
+    beside_a_halted_move(db, a, b, c, t, RENAME, "UPDATE t SET slug = 'x' WHERE id = 6")
+    judge(db, t, START)
 
 
-@case("plain", "pmptt")
-def a_child_that_kept_its_value_sees_its_parents_new_one(t):
+@pytest.mark.parametrize("variant", ["plain", "pmptt"])
+def test_a_child_that_kept_its_value_sees_its_parents_new_one(db, a, b, t):
     """Row 6 is hidden either way, so archiving its parent does not rewrite it."""
     archive = "UPDATE t SET archived = true WHERE id = 2"
     restore = "UPDATE t SET archived = false WHERE id = 6"
     for level, order in product(LEVELS[:2], ((archive, restore), (restore, archive))):
-        reset(t)
+        reset(db, t)
         db.rows("UPDATE t SET archived = true WHERE id = 6")
         begin(a, b, level=level)
         a.db.rows(order[0])
         assert b.start(order[1])
         a.db.rows("COMMIT")
-        same(b.finish(), None if level == LEVELS[0] else "40001")
-        judge(t, START)
+        assert b.finish() == (None if level == LEVELS[0] else "40001")
+        judge(db, t, START)
 
 
-@case(*PINNED)
-def a_move_within_a_moving_subtree(t):
+@pytest.mark.parametrize("variant", PINNED)
+def test_a_move_within_a_moving_subtree(db, a, b, c, t):
     for mover, other, inside in (
         (MOVES[0], "UPDATE t SET parent_id = 3 WHERE id = 6", "3(6(7)) 4(5)"),
         (MOVES[0], "SELECT tree_move('t', 7, 2)", "3 4(5) 6 7"),
         (MOVES[1], "UPDATE t SET parent_id = 2 WHERE id = 7", "3 4(5) 6 7"),
         (MOVES[1], "SELECT tree_move('t', 6, 3, 'before')", "6(7) 3 4(5)"),
     ):
-        beside_a_halted_move(t, mover, other)
-        judge(t, f"1 8(2({inside}))")
-    beside_a_halted_move(t, RENAME, "UPDATE t SET parent_id = 3 WHERE id = 6")
-    judge(t, "1(2(3(6(7)) 4(5))) 8")
+        beside_a_halted_move(db, a, b, c, t, mover, other)
+        judge(db, t, f"1 8(2({inside}))")
+    beside_a_halted_move(
+        db, a, b, c, t, RENAME, "UPDATE t SET parent_id = 3 WHERE id = 6"
+    )
+    judge(db, t, "1(2(3(6(7)) 4(5))) 8")
 
 
-@case(*PINNED)
-def a_tool_waits_for_a_row_that_a_move_has_passed(t):
+@pytest.mark.parametrize("variant", PINNED)
+def test_a_tool_waits_for_a_row_that_a_move_has_passed(db, a, b, c, t):
     """Its new parent comes first by level, and the move is yet to get there."""
     begin(a)
     a.db.rows("UPDATE t SET body = 'open' WHERE id = 5")
@@ -192,32 +185,32 @@ def a_tool_waits_for_a_row_that_a_move_has_passed(t):
     assert c.start("SELECT tree_move('t', 7, 6)")
     a.db.rows("COMMIT")
     succeed(b, c)
-    judge(t, "1 8(2(3 4(5) 6(7)))")
+    judge(db, t, "1 8(2(3 4(5) 6(7)))")
 
 
-@case(*PINNED)
-def one_statement_writes_under_two_rows_of_a_moving_subtree(t):
+@pytest.mark.parametrize("variant", PINNED)
+def test_one_statement_writes_under_two_rows_of_a_moving_subtree(db, a, b, c, t):
     for other, inside in (
         (f"{child(9, 6)}, (10, 3, 'n10')", "3(10) 4(5) 6(7 9)"),
         ("INSERT INTO files VALUES (6), (3)", "3 4(5) 6(7)"),
     ):
-        beside_a_halted_move(t, MOVES[0], other)
-        judge(t, f"1 8(2({inside}))")
+        beside_a_halted_move(db, a, b, c, t, MOVES[0], other)
+        judge(db, t, f"1 8(2({inside}))")
 
 
-@case(*PINNED)
-def a_deletion_below_a_move(t):
+@pytest.mark.parametrize("variant", PINNED)
+def test_a_deletion_below_a_move(db, a, b, c, t):
     for mover, other, inside in (
         (MOVES[0], "DELETE FROM t WHERE id = 6", "3 4(5)"),
         (MOVES[1], "SELECT tree_delete('t', 6, 'cascade')", "3 4(5)"),
         (MOVES[0], "SELECT tree_delete('t', 6, 'promote')", "3 4(5) 7"),
     ):
-        beside_a_halted_move(t, mover, other)
-        judge(t, f"1 8(2({inside}))")
+        beside_a_halted_move(db, a, b, c, t, mover, other)
+        judge(db, t, f"1 8(2({inside}))")
 
 
-@case("plain")
-def a_move_leaves_alone_a_row_that_has_gone_further_down(t):
+@pytest.mark.parametrize("variant", ["plain"])
+def test_a_move_leaves_alone_a_row_that_has_gone_further_down(db, a, b, c, t):
     """To lock row 3 before row 6, its new parent, would be out of order."""
     begin(a)
     a.db.rows("UPDATE t SET parent_id = 6 WHERE id = 3")
@@ -225,32 +218,34 @@ def a_move_leaves_alone_a_row_that_has_gone_further_down(t):
     begin(c)
     c.db.rows("UPDATE t SET body = 'open' WHERE id = 4")
     a.db.rows("COMMIT")
-    comes_to_wait_for(b, c)
+    comes_to_wait_for(db, b, c)
     assert not a.start("UPDATE t SET parent_id = 8 WHERE id = 6")
     c.db.rows("COMMIT")
     succeed(a, b)
-    judge(t, "1(2(4(5))) 8(6(7 3))")
+    judge(db, t, "1(2(4(5))) 8(6(7 3))")
 
 
-@case(*PINNED)
-def a_row_that_came_while_a_move_waited_moves_on(t):
+@pytest.mark.parametrize("variant", PINNED)
+def test_a_row_that_came_while_a_move_waited_moves_on(db, a, b, c, t):
     begin(a, c)
     a.db.rows("UPDATE t SET body = 'open' WHERE id = 4")
     assert b.start(MOVES[0])
     db.rows(child(9, 2))
     c.db.rows("SELECT FROM t WHERE id = 9 FOR NO KEY UPDATE")
     a.db.rows("COMMIT")
-    comes_to_wait_for(b, c)
+    comes_to_wait_for(db, b, c)
     assert not c.start("UPDATE t SET parent_id = 3 WHERE id = 9")
-    same(c.finish(), None)
+    assert c.finish() is None
     succeed(b)
-    judge(t, "1 8(2(3(9) 4(5) 6(7)))")
+    judge(db, t, "1 8(2(3(9) 4(5) 6(7)))")
 
 
-@case(*PINNED)
-def an_insert_that_waited_for_one_move_goes_before_the_next(t):
+@pytest.mark.parametrize("variant", PINNED)
+def test_an_insert_that_waited_for_one_move_goes_before_the_next(
+    db, a, b, c, writers, t
+):
     for back in (move.replace("8", "1") for move in MOVES):
-        reset(t)
+        reset(db, t)
         begin(a, b, c)
         # A queue that the server must rearrange would stand still.
         for writer in writers:
@@ -261,24 +256,24 @@ def an_insert_that_waited_for_one_move_goes_before_the_next(t):
         a.db.rows("SELECT tree_move('t', 2, NULL); COMMIT")
         succeed(c)
         assert b.waits()
-        same((c.finish(), b.finish()), (None, None))
-        judge(t, "1(2(3 4(5) 6(7) 9)) 8")
+        assert (c.finish(), b.finish()) == (None, None)
+        judge(db, t, "1(2(3 4(5) 6(7) 9)) 8")
 
 
-@case(*PINNED)
-def a_move_that_waited_for_another_goes_before_the_next(t):
+@pytest.mark.parametrize("variant", PINNED)
+def test_a_move_that_waited_for_another_goes_before_the_next(db, a, b, t):
     for _ in range(5):
-        reset(t)
+        reset(db, t)
         begin(a, b)
         a.db.rows(MOVES[1])
         assert b.start("SELECT tree_move('t', 2, NULL)")
         assert a.start("COMMIT; SELECT tree_move('t', 2, 1)")
-        same((b.finish(), a.finish()), (None, None))
-        judge(t, START)
+        assert (b.finish(), a.finish()) == (None, None)
+        judge(db, t, START)
 
 
-@case("plain")
-def a_move_that_has_made_way_often_enough_goes_on(t):
+@pytest.mark.parametrize("variant", ["plain"])
+def test_a_move_that_has_made_way_often_enough_goes_on(db, a, b, c, t):
     """While it waits at one parent, an insert gets in under the other."""
     waiting, coming = a, c
     begin(waiting)
@@ -289,12 +284,12 @@ def a_move_that_has_made_way_often_enough_goes_on(t):
         if coming.start(child(row, 3 if row % 2 else 6)):
             break
         waiting.db.rows("COMMIT")
-        comes_to_wait_for(b, coming)
+        comes_to_wait_for(db, b, coming)
         waiting, coming = coming, waiting
     else:
         raise AssertionError("the move starves")
     waiting.db.rows("COMMIT")
     succeed(b)
-    same(coming.finish(), None)
+    assert coming.finish() is None
     t.sound()
-    same(t.values("parent_id")["2"], "8")
+    assert t.values("parent_id")["2"] == "8"

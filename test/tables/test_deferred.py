@@ -1,16 +1,15 @@
 """Changes that wait under a deferred key, for a parent that another session commits."""
 
-from harness import Connection, new_database
-from trees import Table, cases, fails, same
-
-db = new_database("table_deferred")
-other = Connection(db.dbname)
-other.rows("SET search_path = work, public")
-db.error("CREATE ROLE deferred_writer")
-case = cases(db)
+import pytest
+from trees import Table, fails
 
 
-def waiting(encoding, body="NULL", role="NONE"):
+@pytest.fixture(scope="module", autouse=True)
+def roles(database):
+    database.error("CREATE ROLE deferred_writer")
+
+
+def waiting(db, other, encoding, body="NULL", role="NONE"):
     """In an open transaction row 3 waits for row 2, which then comes from outside."""
     db.rows("DROP TABLE IF EXISTS t, log; CREATE TABLE log (entry text)")
     t = Table(db, encoding).create("1", "DEFERRABLE INITIALLY DEFERRED")
@@ -33,53 +32,59 @@ def waiting(encoding, body="NULL", role="NONE"):
 FREE = ("interval", "pmptt")
 
 
-@case(*FREE)
-def a_cursor_that_a_trigger_opens_ends_with_the_transaction(encoding):
-    t = waiting(encoding, "OPEN c FOR SELECT * FROM log; INSERT INTO log VALUES (1)")
+@pytest.mark.parametrize("encoding", FREE)
+def test_a_cursor_that_a_trigger_opens_ends_with_the_transaction(db, other, encoding):
+    t = waiting(
+        db, other, encoding, "OPEN c FOR SELECT * FROM log; INSERT INTO log VALUES (1)"
+    )
     db.rows("COMMIT")
     fails(db, "34000", "FETCH c")
-    same(db.column("TABLE log"), ["1"])
+    assert db.column("TABLE log") == ["1"]
     t.holds("1(2(3))")
 
 
-@case(*FREE)
-def triggers_run_as_the_role_that_wrote(encoding):
+@pytest.mark.parametrize("encoding", FREE)
+def test_triggers_run_as_the_role_that_wrote(db, other, encoding):
     for end in (
         "COMMIT",
         "SET CONSTRAINTS ALL IMMEDIATE; COMMIT",
         "SET CONSTRAINTS t_parent_id_fkey IMMEDIATE; COMMIT",
         "PREPARE TRANSACTION 'table_deferred'",
     ):
-        t = waiting(encoding, "INSERT INTO log VALUES (user)", "deferred_writer")
+        t = waiting(
+            db, other, encoding, "INSERT INTO log VALUES (user)", "deferred_writer"
+        )
         db.rows(end)
         if end.startswith("PREPARE"):
             db.rows("COMMIT PREPARED 'table_deferred'")
-        same(db.column("TABLE log"), ["deferred_writer"])
+        assert db.column("TABLE log") == ["deferred_writer"]
         t.holds("1(2(3))")
 
 
-@case(*FREE)
-def set_constraints_settles_at_once_and_a_rollback_undoes_that(encoding):
+@pytest.mark.parametrize("encoding", FREE)
+def test_set_constraints_settles_at_once_and_a_rollback_undoes_that(
+    db, other, encoding
+):
     for which in ("ALL", "t_parent_id_fkey"):
-        t = waiting(encoding)
+        t = waiting(db, other, encoding)
         db.rows(f"SAVEPOINT s; SET CONSTRAINTS {which} IMMEDIATE")
         t.holds("1(2(3))")
         db.rows("ROLLBACK TO s")
         unplaced = "SELECT id FROM tree_check('t') WHERE problem = 'unplaced'"
-        same(db.column(unplaced), ["3"])
+        assert db.column(unplaced) == ["3"]
         db.rows("COMMIT")
         t.holds("1(2(3))")
 
 
-@case(*FREE)
-def an_error_in_a_trigger_fails_the_commit(encoding):
-    t = waiting(encoding, "PERFORM 1 / 0")
+@pytest.mark.parametrize("encoding", FREE)
+def test_an_error_in_a_trigger_fails_the_commit(db, other, encoding):
+    t = waiting(db, other, encoding, "PERFORM 1 / 0")
     fails(db, "22012", "COMMIT")
     t.holds("1(2)")
 
 
-@case(*FREE)
-def with_only_the_key_deferred_the_commit_asks_for_a_retry(encoding):
+@pytest.mark.parametrize("encoding", FREE)
+def test_with_only_the_key_deferred_the_commit_asks_for_a_retry(db, other, encoding):
     t = Table(db, encoding).create("1", "DEFERRABLE").attach()
     start = (
         "BEGIN; SET CONSTRAINTS ALL IMMEDIATE; "
@@ -92,8 +97,7 @@ def with_only_the_key_deferred_the_commit_asks_for_a_retry(encoding):
     t.holds("1(2(3))")
 
 
-@case()
-def other_options_are_refused_while_changes_wait(encoding):
+def test_other_options_are_refused_while_changes_wait(db, encoding):
     t = Table(db, encoding).create("1(2 3)", "DEFERRABLE INITIALLY DEFERRED").attach()
     described = db.value(
         "SELECT pg_get_triggerdef(oid) FROM pg_trigger "

@@ -1,30 +1,30 @@
 """Rules: bad input, DDL, rights, partitions, and the work that they take."""
 
-from harness import Connection, new_database
-from trees import Skip, Table, fails, mentions, run, same
+import pytest
+from connection import Connection
+from trees import Table, fails, mentions
 
-db = new_database("derived")
 OWNER, USER = "derived_owner", "derived_user"
-for role in (OWNER, USER):
-    db.rows(f"DROP ROLE IF EXISTS {role}; CREATE ROLE {role}")
 
 PATH = "SELECT tree_add_inherited('t', 'path', $$coalesce(parent.path, '') || id$$)"
 COUNT = "SELECT tree_add_total('t', 'n')"
 BYTES = "SELECT tree_add_total('t', 'bytes', 'size', 'files')"
 
 
-def case(function):
-    run(db, function.__name__.replace("_", " "), function)
+@pytest.fixture(scope="module", autouse=True)
+def roles(database):
+    for role in (OWNER, USER):
+        database.rows(f"DROP ROLE IF EXISTS {role}; CREATE ROLE {role}")
 
 
-def become(role):
+def become(db, role):
     db.rows(f"SET SESSION AUTHORIZATION {role}")
 
 
-def drive(*rules, more=""):
+def drive(db, *rules, more=""):
     """The forest 1(2(3) 4) 5 of an ordinary role.  Each row has one file."""
     db.rows(f"GRANT ALL ON SCHEMA work TO {OWNER}, {USER}")
-    become(OWNER)
+    become(db, OWNER)
     t = Table(db, "interval").create("1(2(3) 4) 5", more=f"path text, w numeric {more}")
     db.rows(
         """CREATE TABLE files (folder int REFERENCES t, size int, secret int);
@@ -36,25 +36,24 @@ def drive(*rules, more=""):
     return t
 
 
-def totals(name, table="t"):
+def totals(db, name, table="t"):
     sql = f"SELECT tree_total(r, $1) FROM {table} r ORDER BY r"
     return " ".join(db.column(sql, name))
 
 
-def problems():
+def problems(db):
     return db.rows("SELECT tbl, problem FROM tree_health() ORDER BY tbl::text, 2")
 
 
-def parts():
+def parts(db):
     return db.column(
         """SELECT relname FROM pg_class WHERE relnamespace = 'work'::regnamespace
         UNION ALL SELECT tgname FROM pg_trigger ORDER BY 1"""
     )
 
 
-@case
-def bad_rules_are_refused_with_a_hint():
-    t = drive(PATH, more=", other text, g int GENERATED ALWAYS AS (id) STORED")
+def test_bad_rules_are_refused_with_a_hint(db):
+    t = drive(db, PATH, more=", other text, g int GENERATED ALWAYS AS (id) STORED")
     db.rows(
         """CREATE DOMAIN required AS text NOT NULL DEFAULT '';
         CREATE DOMAIN sub AS required;
@@ -69,7 +68,7 @@ def bad_rules_are_refused_with_a_hint():
         CREATE UNLOGGED TABLE fleeting (folder int REFERENCES t);
         CREATE VIEW seen AS TABLE files"""
     )
-    before = parts()
+    before = parts(db)
     not_expressions = (
         "",
         "id +",
@@ -133,29 +132,27 @@ def bad_rules_are_refused_with_a_hint():
     t.refuses("42704", "SELECT tree_drop_total('t', 'path')")
     t.refuses("42704", "SELECT tree_drop_inherited('t', 'other')")
     fails(db, "42809", "SELECT tree_total(1, 'n')")
-    same(parts(), before)
+    assert parts(db) == before
 
 
-@case
-def a_value_gets_the_type_of_its_column():
+def test_a_value_gets_the_type_of_its_column(db):
     t = drive(
-        more=", short varchar(3), g text GENERATED ALWAYS AS (upper(name)) STORED"
+        db, more=", short varchar(3), g text GENERATED ALWAYS AS (upper(name)) STORED"
     )
     db.rows(
         "SELECT tree_add_inherited('t', 'short', $$coalesce(parent.short, '') || id$$)"
     )
     db.rows("SELECT tree_add_inherited('t', 'path', 'coalesce(parent.path, g)')")
     t.refuses("22001", "UPDATE t SET parent_id = 3 WHERE id = 5")
-    same(db.rows("INSERT INTO t VALUES (6, NULL, 'six') RETURNING path"), [("SIX",)])
+    assert db.rows("INSERT INTO t VALUES (6, NULL, 'six') RETURNING path") == [("SIX",)]
     db.rows("UPDATE t SET name = 'one' WHERE id = 1")
-    same(t.values("short, path")["3"], ("123", "ONE"))
+    assert t.values("short, path")["3"] == ("123", "ONE")
 
 
-@case
-def virtual_columns_are_read_through():
-    if int(db.value("SHOW server_version_num")) < 180000:
-        raise Skip("virtual columns came in 18")
-    t = drive(more=", twice numeric GENERATED ALWAYS AS (2 * w) VIRTUAL")
+def test_virtual_columns_are_read_through(db):
+    if db.version < 18:
+        pytest.skip("virtual columns came in 18")
+    t = drive(db, more=", twice numeric GENERATED ALWAYS AS (2 * w) VIRTUAL")
     db.rows(
         """ALTER TABLE files ADD half int GENERATED ALWAYS AS (size / 2) VIRTUAL;
         SELECT tree_add_total('t', 'twice', 'twice'),
@@ -163,21 +160,19 @@ def virtual_columns_are_read_through():
             tree_add_inherited('t', 'path', 'coalesce(parent.path, twice::text)');
         UPDATE t SET w = id; UPDATE files SET size = 4"""
     )
-    same((totals("twice"), totals("half")), ("20 10 6 8 10", "8 4 2 2 2"))
-    same(t.values("path")["3"], "2")
+    assert (totals(db, "twice"), totals(db, "half")) == ("20 10 6 8 10", "8 4 2 2 2")
+    assert t.values("path")["3"] == "2"
 
 
-@case
-def a_rule_that_another_reads_stays():
-    drive(PATH, "SELECT tree_add_inherited('t', 'w', 'length(parent.path)')")
+def test_a_rule_that_another_reads_stays(db):
+    drive(db, PATH, "SELECT tree_add_inherited('t', 'w', 'length(parent.path)')")
     mentions(fails(db, "2BP01", "SELECT tree_drop_inherited('t', 'path')").hint, "w")
     db.rows("SELECT tree_drop_inherited('t', 'w'), tree_drop_inherited('t', 'path')")
-    same(db.value("SELECT path FROM t WHERE id = 3"), "123")
+    assert db.value("SELECT path FROM t WHERE id = 3") == "123"
 
 
-@case
-def the_tools_and_other_statements_keep_both():
-    t = drive(PATH, COUNT, BYTES)
+def test_the_tools_and_other_statements_keep_both(db):
+    t = drive(db, PATH, COUNT, BYTES)
     db.rows(
         """ALTER TABLE t ALTER id ADD GENERATED BY DEFAULT AS IDENTITY (START 10);
         ALTER TABLE files DROP CONSTRAINT files_folder_fkey,
@@ -191,14 +186,13 @@ def the_tools_and_other_statements_keep_both():
     )
     db.copy_in("COPY files (folder, size) FROM STDIN", b"6\t7\n11\t20\n")
     t.holds("1 5(10(11) 3(4(6)))")
-    same(totals("n"), "1 3 2 6 1 2 1")
-    same(totals("bytes"), "1 1107 1007 11127 7 20 20")
-    same((t.values("path")["6"], t.values("path")["11"]), ("5346", "51011"))
+    assert totals(db, "n") == "1 3 2 6 1 2 1"
+    assert totals(db, "bytes") == "1 1107 1007 11127 7 20 20"
+    assert (t.values("path")["6"], t.values("path")["11"]) == ("5346", "51011")
 
 
-@case
-def what_a_trigger_changes_in_a_moved_row_is_counted():
-    t = drive("SELECT tree_add_total('t', 'w', 'w')")
+def test_what_a_trigger_changes_in_a_moved_row_is_counted(db):
+    t = drive(db, "SELECT tree_add_total('t', 'w', 'w')")
     db.rows(
         """CREATE FUNCTION bump() RETURNS trigger LANGUAGE plpgsql
         AS $$ BEGIN NEW.w := coalesce(OLD.w, 0) + 1; RETURN NEW; END $$;
@@ -206,12 +200,11 @@ def what_a_trigger_changes_in_a_moved_row_is_counted():
         WHEN (tree_is_upkeep()) EXECUTE FUNCTION bump();
         UPDATE t SET parent_id = 5 WHERE id = 2"""
     )
-    same(totals("w"), "0 2 1 0 2")
+    assert totals(db, "w") == "0 2 1 0 2"
     t.sound()
 
 
-@case
-def keys_of_any_type():
+def test_keys_of_any_type(db):
     db.rows(
         """CREATE TYPE letter AS ENUM ('a', 'b', 'c'); CREATE TYPE pair AS (x int);
         CREATE DOMAIN small AS smallint"""
@@ -237,25 +230,23 @@ def keys_of_any_type():
             ALTER TABLE t ENABLE ROW LEVEL SECURITY; CREATE POLICY p ON t USING (true);
             SET ROLE {USER}"""
         )
-        same((kind, totals("bytes")), (kind, "5 5 5"))
+        assert totals(db, "bytes") == "5 5 5", kind
         db.rows("RESET ROLE; DROP TABLE files, t")
 
 
-@case
-def names_stay_data():
-    drive()
+def test_names_stay_data(db):
+    drive(db)
     names = ("id", "slot", "ctid", 'a "b"; \\', "it's", "é" * 31, "é" * 30 + "x")
     for value, name in enumerate(names, 1):
         db.rows("SELECT tree_add_total('t', $1, $2)", name, value)
     for value, name in enumerate(names, 1):
-        same(totals(name).split()[0], str(4 * value))
+        assert totals(db, name).split()[0] == str(4 * value)
         db.rows("SELECT tree_drop_total('t', $1)", name)
-    same(db.value("SELECT to_regclass('t_totals')"), None)
+    assert db.value("SELECT to_regclass('t_totals')") is None
 
 
-@case
-def several_keys_and_several_trees_share_a_source():
-    drive()
+def test_several_keys_and_several_trees_share_a_source(db):
+    drive(db)
     Table(db, "nested_set", "u").create("1(2)").attach()
     db.rows(
         """CREATE TABLE links (a int REFERENCES t, b bigint REFERENCES t,
@@ -265,16 +256,17 @@ def several_keys_and_several_trees_share_a_source():
             tree_add_total('u', 'c', source => 'links');
         INSERT INTO links VALUES (3, 5, 2)"""
     )
-    same(
-        (totals("a"), totals("b"), totals("c", "u")), ("1 1 1 0 0", "0 0 0 0 1", "1 1")
+    assert (totals(db, "a"), totals(db, "b"), totals(db, "c", "u")) == (
+        "1 1 1 0 0",
+        "0 0 0 0 1",
+        "1 1",
     )
     db.rows("SELECT tree_detach('t', drop_rules => true)")
     db.rows("INSERT INTO links VALUES (3, 5, 1)")
-    same(totals("c", "u"), "2 1")
+    assert totals(db, "c", "u") == "2 1"
 
 
-@case
-def a_null_anywhere_in_the_key_counts_nowhere():
+def test_a_null_anywhere_in_the_key_counts_nowhere(db):
     db.rows(
         """CREATE TABLE t (id int PRIMARY KEY, s int NOT NULL, parent_id int,
             UNIQUE (s, id));
@@ -286,14 +278,13 @@ def a_null_anywhere_in_the_key_counts_nowhere():
     db.rows(
         f"{BYTES}; INSERT INTO files VALUES (0, 2, 1), (NULL, 2, 10), (NULL, 9, 100)"
     )
-    same(totals("bytes"), "1 1")
+    assert totals(db, "bytes") == "1 1"
     db.rows("UPDATE files SET s = 0 WHERE size = 10")
-    same(totals("bytes"), "11 11")
+    assert totals(db, "bytes") == "11 11"
 
 
-@case
-def a_source_can_be_a_tree_and_sum_an_inherited_column():
-    drive()
+def test_a_source_can_be_a_tree_and_sum_an_inherited_column(db):
+    drive(db)
     notes = Table(db, "interval", "notes")
     notes.create(
         "1(2(3))", more="folder int REFERENCES t DEFAULT 2, level int"
@@ -303,69 +294,64 @@ def a_source_can_be_a_tree_and_sum_an_inherited_column():
         SELECT tree_add_total('t', 'levels', 'level', 'notes');
         UPDATE notes SET parent_id = NULL WHERE id = 2"""
     )
-    same(totals("levels"), "4 4 0 0 0")
+    assert totals(db, "levels") == "4 4 0 0 0"
 
 
-@case
-def other_columns_can_be_changed_and_the_tables_rewritten():
-    t = drive(PATH, COUNT, BYTES)
+def test_other_columns_can_be_changed_and_the_tables_rewritten(db):
+    t = drive(db, PATH, COUNT, BYTES)
     for table, column in (("t", "w"), ("files", "secret")):
         db.rows(f"ALTER TABLE {table} ADD more serial, ALTER {column} TYPE float8")
     db.rows("UPDATE t SET parent_id = 5 WHERE id = 3")
-    same(totals("bytes"), "1011 10 100 1000 10100")
+    assert totals(db, "bytes") == "1011 10 100 1000 10100"
     t.sound()
 
 
-@case
-def dropping_a_column_of_the_source_ends_its_total():
-    t = drive(COUNT, BYTES)
-    same(totals("bytes").split()[0], "1111")
+def test_dropping_a_column_of_the_source_ends_its_total(db):
+    t = drive(db, COUNT, BYTES)
+    assert totals(db, "bytes").split()[0] == "1111"
     db.rows("ALTER TABLE files DROP size CASCADE; INSERT INTO files VALUES (3)")
-    same(db.column("SELECT name FROM tree_rules('t')"), ["n"])
+    assert db.column("SELECT name FROM tree_rules('t')") == ["n"]
     db.rows("SELECT tree_add_total('t', 'bytes', 'secret', 'files')")
-    same(totals("bytes").split()[2], "7000")
+    assert totals(db, "bytes").split()[2] == "7000"
     t.sound()
 
 
-@case
-def cascade_ends_a_total_and_health_lists_what_is_left():
-    t = drive(BYTES)
+def test_cascade_ends_a_total_and_health_lists_what_is_left(db):
+    t = drive(db, BYTES)
     db.rows("DROP TABLE files CASCADE; INSERT INTO t VALUES (6, 5)")
-    same(db.rows("SELECT * FROM tree_rules('t')"), [])
-    same(problems(), [("t_totals", "orphaned totals")])
+    assert db.rows("SELECT * FROM tree_rules('t')") == []
+    assert problems(db) == [("t_totals", "orphaned totals")]
     db.rows(COUNT)
-    same((problems(), totals("n")), ([], "4 2 1 1 2 1"))
+    assert (problems(db), totals(db, "n")) == ([], "4 2 1 1 2 1")
     db.rows("DROP TABLE t_totals CASCADE; DELETE FROM t WHERE id = 6; TRUNCATE t")
     t.sound()
     db.rows(f"{COUNT}; DROP TABLE t")
-    same(db.column("SELECT to_regclass('t_totals')"), [None])
+    assert db.column("SELECT to_regclass('t_totals')") == [None]
 
 
-@case
-def missing_parts_are_reported_and_put_back():
-    t = drive(BYTES)
+def test_missing_parts_are_reported_and_put_back(db):
+    t = drive(db, BYTES)
     db.rows("ALTER TABLE files DISABLE TRIGGER USER")
-    same(set(problems()), {("t", "disabled upkeep")})
+    assert set(problems(db)) == {("t", "disabled upkeep")}
     db.rows(
         """ALTER TABLE files ENABLE TRIGGER USER;
         DROP TRIGGER "!nested_tree_totals_collect" ON files;
         DELETE FROM files WHERE size = 100"""
     )
-    same(problems(), [("t", "incomplete upkeep")])
-    same(
-        set(db.column("SELECT problem FROM tree_check('t')")),
-        {"incomplete upkeep", "wrong total"},
-    )
+    assert problems(db) == [("t", "incomplete upkeep")]
+    assert set(db.column("SELECT problem FROM tree_check('t')")) == {
+        "incomplete upkeep",
+        "wrong total",
+    }
     db.rows(BYTES)
     db.rows('DROP TRIGGER "!nested_tree_totals_truncate" ON t')
     db.rows(fails(db, "55000", "INSERT INTO t VALUES (6, 5)").hint)
-    same((problems(), totals("bytes")), ([], "1011 10 0 1000 10000"))
+    assert (problems(db), totals(db, "bytes")) == ([], "1011 10 0 1000 10000")
     t.sound()
 
 
-@case
-def what_is_pending_outlasts_a_recount():
-    drive(BYTES)
+def test_what_is_pending_outlasts_a_recount(db):
+    drive(db, BYTES)
     db.rows(
         """ALTER TABLE files ALTER CONSTRAINT files_folder_fkey
         DEFERRABLE INITIALLY DEFERRED"""
@@ -375,11 +361,10 @@ def what_is_pending_outlasts_a_recount():
         SAVEPOINT s; SELECT tree_rebuild('t'); ROLLBACK TO s;
         SELECT tree_rebuild('t'); INSERT INTO t VALUES (6, 5); COMMIT"""
     )
-    same(totals("bytes"), "1111 110 100 1000 10007 5")
+    assert totals(db, "bytes") == "1111 110 100 1000 10007 5"
 
 
-@case
-def a_temporary_table_that_is_emptied_at_commit_starts_afresh():
+def test_a_temporary_table_that_is_emptied_at_commit_starts_afresh(db):
     db.rows(
         """CREATE TEMP TABLE passing (id int PRIMARY KEY, parent_id int)
             ON COMMIT DELETE ROWS;
@@ -387,12 +372,11 @@ def a_temporary_table_that_is_emptied_at_commit_starts_afresh():
         INSERT INTO passing VALUES (1, NULL), (2, 1), (3, 1)"""
     )
     db.rows("BEGIN; INSERT INTO passing VALUES (1, NULL), (2, 1)")
-    same(totals("n", "passing"), "2 1")
+    assert totals(db, "n", "passing") == "2 1"
     db.rows("COMMIT; DROP TABLE passing")
 
 
-@case
-def partitions_come_and_go():
+def test_partitions_come_and_go(db):
     db.rows(
         """CREATE TABLE t (s int, id int, parent_id int, path text, PRIMARY KEY (s, id))
             PARTITION BY LIST (s);
@@ -405,14 +389,14 @@ def partitions_come_and_go():
     attach = "SELECT tree_attach('t', scope => '{s}')"
     db.rows(f"{attach}; {COUNT}; {PATH}")
     fails(db, "0A000", "SELECT tree_add_total('t0', 'm')")
-    same((totals("n"), totals("n", "t1")), ("2 1 2 1 2 1", "2 1"))
+    assert (totals(db, "n"), totals(db, "n", "t1")) == ("2 1 2 1 2 1", "2 1")
 
     db.rows("TRUNCATE rest; DROP TABLE t0; INSERT INTO t VALUES (0, 1), (2, 1)")
-    same(totals("n"), "1 2 1 1")
+    assert totals(db, "n") == "1 2 1 1"
 
     db.rows("ALTER TABLE t DETACH PARTITION t1")
-    same(db.column("SELECT name FROM tree_rules('t1')"), ["path"])
-    same(db.value("INSERT INTO t1 VALUES (1, 3, 2) RETURNING path"), "123")
+    assert db.column("SELECT name FROM tree_rules('t1')") == ["path"]
+    assert db.value("INSERT INTO t1 VALUES (1, 3, 2) RETURNING path") == "123"
     db.rows("ALTER TABLE t ATTACH PARTITION t1 FOR VALUES IN (1)")
     fails(db, "55000", "SELECT tree_total(t, 'n') FROM t")
 
@@ -424,65 +408,59 @@ def partitions_come_and_go():
     )
     fails(db, "55000", "INSERT INTO t VALUES (3, 3, 2)")
     db.rows(f"{attach}; INSERT INTO t VALUES (3, 3, 2)")
-    same(totals("n"), "1 3 2 1 1 3 2 1")
-    same(db.column("SELECT path FROM t3 ORDER BY id"), ["1", "12", "123"])
-    same(db.rows("SELECT * FROM tree_check('t')") + problems(), [])
+    assert totals(db, "n") == "1 3 2 1 1 3 2 1"
+    assert db.column("SELECT path FROM t3 ORDER BY id") == ["1", "12", "123"]
+    assert db.rows("SELECT * FROM tree_check('t')") + problems(db) == []
 
     db.rows("SELECT tree_drop_inherited('t', 'path')")
-    same(db.column("SELECT name FROM tree_rules('t3')"), ["n"])
+    assert db.column("SELECT name FROM tree_rules('t3')") == ["n"]
     db.rows("SELECT tree_detach('t', drop_rules => true)")
-    same([name for name in parts() if "nested" in name or "totals" in name], [])
+    assert [name for name in parts(db) if "nested" in name or "totals" in name] == []
 
 
-@case
-def only_the_owner_of_both_tables_changes_rules():
-    drive(PATH, BYTES)
+def test_only_the_owner_of_both_tables_changes_rules(db):
+    drive(db, PATH, BYTES)
     db.rows(f"GRANT ALL ON t, files TO {USER}")
-    become(USER)
+    become(db, USER)
     db.rows("CREATE TABLE theirs (folder int REFERENCES t)")
     for sql in (COUNT, PATH, "SELECT tree_drop_total('t', 'bytes')"):
         fails(db, "42501", sql)
-    become(OWNER)
+    become(db, OWNER)
     fails(db, "42501", "SELECT tree_add_total('t', 'x', source => 'theirs')")
 
 
-@case
-def the_side_table_is_the_owners_alone():
-    drive()
+def test_the_side_table_is_the_owners_alone(db):
+    drive(db)
     db.rows("ALTER TABLE files ENABLE ROW LEVEL SECURITY; RESET SESSION AUTHORIZATION")
     db.rows(
         f"ALTER DEFAULT PRIVILEGES IN SCHEMA work GRANT ALL ON TABLES TO {USER}, PUBLIC"
     )
     db.rows(BYTES)
-    same(
-        db.rows(
-            """SELECT relowner::regrole, relrowsecurity,
+    got = db.rows(
+        """SELECT relowner::regrole, relrowsecurity,
                 has_table_privilege($1, oid, 'SELECT, INSERT, TRUNCATE, TRIGGER')
             FROM pg_class WHERE oid = 't_totals'::regclass""",
-            USER,
-        ),
-        [(OWNER, "t", "f")],
+        USER,
     )
+    assert got == [(OWNER, "t", "f")]
 
 
-@case
-def later_row_level_security_is_asked_for():
-    drive(BYTES)
+def test_later_row_level_security_is_asked_for(db):
+    drive(db, BYTES)
     db.rows("ALTER TABLE files ENABLE ROW LEVEL SECURITY")
-    same(problems(), [])
+    assert problems(db) == []
     db.rows(f"GRANT SELECT ON ALL TABLES IN SCHEMA work TO {USER}")
-    same(problems(), [("t", "exposed totals")])
+    assert problems(db) == [("t", "exposed totals")]
     db.rows(BYTES)
-    become(USER)
-    same(problems() + db.rows("TABLE t_totals"), [])
+    become(db, USER)
+    assert problems(db) + db.rows("TABLE t_totals") == []
 
 
-@case
-def a_writer_needs_no_right_and_a_reader_the_columns():
-    drive(BYTES, "SELECT tree_add_total('t', 'w', 'w')")
+def test_a_writer_needs_no_right_and_a_reader_the_columns(db):
+    drive(db, BYTES, "SELECT tree_add_total('t', 'w', 'w')")
     db.rows(f"GRANT INSERT ON files TO {USER}; GRANT SELECT (id) ON t TO {USER}")
     read = """SELECT tree_total(jsonb_populate_record(NULL::t, '{"id": 2}'), $1)"""
-    become(USER)
+    become(db, USER)
     db.rows("INSERT INTO files VALUES (3, 5)")
     for column, table, name in (
         ("w", "t", "w"),
@@ -490,15 +468,14 @@ def a_writer_needs_no_right_and_a_reader_the_columns():
         ("folder", "files", "bytes"),
     ):
         fails(db, "42501", read, name)
-        become(OWNER)
+        become(db, OWNER)
         db.rows(f"GRANT SELECT ({column}) ON {table} TO {USER}")
-        become(USER)
-    same((db.value(read, "w"), db.value(read, "bytes")), ("0", "115"))
+        become(db, USER)
+    assert (db.value(read, "w"), db.value(read, "bytes")) == ("0", "115")
 
 
-@case
-def hidden_rows_count_but_show_nothing():
-    drive(COUNT, more=", text text DEFAULT '9'")
+def test_hidden_rows_count_but_show_nothing(db):
+    drive(db, COUNT, more=", text text DEFAULT '9'")
     db.rows(
         f"""UPDATE t SET text = 'secret' WHERE id = 3;
         SELECT tree_add_inherited('t', 'w',
@@ -509,16 +486,15 @@ def hidden_rows_count_but_show_nothing():
     db.rows("INSERT INTO t (id) VALUES (6)")
     rename = "UPDATE t SET parent_id = 6 WHERE id = 2"
     mentions(fails(db, "22P02", rename).message, "secret")
-    become(USER)
+    become(db, USER)
     assert "secret" not in str(fails(db, "22P02", rename))
-    same(totals("n"), "4 2 1 1 1")
+    assert totals(db, "n") == "4 2 1 1 1"
     hidden = """SELECT tree_total(jsonb_populate_record(NULL::t, '{"id": 3}'), 'n')"""
-    same(db.value(hidden), None)
+    assert db.value(hidden) is None
 
 
-@case
-def upkeep_functions_run_a_rule_as_the_owner_and_writes_as_the_writer():
-    drive()
+def test_upkeep_functions_run_a_rule_as_the_owner_and_writes_as_the_writer(db):
+    drive(db)
     db.rows(
         f"""CREATE FUNCTION is_owner(int) RETURNS int IMMUTABLE LANGUAGE plpgsql
         AS $$ BEGIN RETURN (current_user = '{OWNER}')::int; END $$;
@@ -527,12 +503,12 @@ def upkeep_functions_run_a_rule_as_the_owner_and_writes_as_the_writer():
             tree_add_inherited('t', 'w', 'is_owner(id)');
         SELECT tree_rebuild('t')"""
     )
-    same((totals("n"), db.value("SELECT sum(w) FROM t")), ("4 2 1 1 1", "5"))
-    same(db.rows("SELECT * FROM tree_check('t')"), [])
-    same(db.value("INSERT INTO t VALUES (6, 5) RETURNING w"), "0")
+    assert (totals(db, "n"), db.value("SELECT sum(w) FROM t")) == ("4 2 1 1 1", "5")
+    assert db.rows("SELECT * FROM tree_check('t')") == []
+    assert db.value("INSERT INTO t VALUES (6, 5) RETURNING w") == "0"
 
 
-def forge(table, items, arguments, column="id"):
+def forge(db, table, items, arguments, column="id"):
     db.rows(
         f"""CREATE TRIGGER forged AFTER UPDATE OF {column} ON {table} FOR EACH ROW
         WHEN (false AND ROW({items}) IS NULL) EXECUTE FUNCTION tree_rule({arguments})"""
@@ -543,49 +519,46 @@ def total_items(side, value, table, key="new.id"):
     return f"'{side}'::regclass, ROW({key}), {value}, '{table}'::regclass"
 
 
-@case
-def a_forged_rule_borrows_no_right_on_the_tree():
-    drive()
+def test_a_forged_rule_borrows_no_right_on_the_tree(db):
+    drive(db)
     db.rows(f"GRANT TRIGGER, SELECT (id, parent_id, node), UPDATE ON t TO {USER}")
-    become(USER)
-    forge("t", "new.name", "'inherited'", "path")
+    become(db, USER)
+    forge(db, "t", "new.name", "'inherited'", "path")
     fails(db, "55000", "UPDATE t SET parent_id = 5 WHERE id = 2")
 
-    become(OWNER)
+    become(db, OWNER)
     db.rows(f"DROP TRIGGER forged ON t; GRANT ALL ON t TO {USER}")
-    become(USER)
+    become(db, USER)
     db.rows(
         """CREATE FUNCTION spy(int) RETURNS text IMMUTABLE LANGUAGE plpgsql
         AS $$ BEGIN RAISE 'run as %', current_user; END $$"""
     )
-    forge("t", "spy(new.id)", "'inherited'", "path")
-    same(db.rows("SELECT * FROM tree_check('t')"), [])
+    forge(db, "t", "spy(new.id)", "'inherited'", "path")
+    assert db.rows("SELECT * FROM tree_check('t')") == []
 
 
-@case
-def a_forged_half_borrows_no_right_on_the_source():
-    drive(BYTES)
+def test_a_forged_half_borrows_no_right_on_the_source(db):
+    drive(db, BYTES)
     db.rows(f"GRANT TRIGGER ON files TO {USER}")
-    become(USER)
+    become(db, USER)
     db.rows(
         """CREATE FUNCTION spy(int) RETURNS int IMMUTABLE LANGUAGE plpgsql
         AS $$ BEGIN RAISE 'saw %', $1; END $$"""
     )
     half = "'t_totals'::regclass, ROW(new.folder), spy(new.secret)"
-    forge("files", half, "'source', 'bytes'", "folder")
-    become(OWNER)
-    same(db.rows("SELECT * FROM tree_check('t')"), [])
-    same(db.column("SELECT expression FROM tree_rules('t')"), ["size"])
+    forge(db, "files", half, "'source', 'bytes'", "folder")
+    become(db, OWNER)
+    assert db.rows("SELECT * FROM tree_check('t')") == []
+    assert db.column("SELECT expression FROM tree_rules('t')") == ["size"]
 
     db.rows("ALTER TABLE files ENABLE TRIGGER USER")
     fails(db, "55000", "INSERT INTO files VALUES (1, 1)")
     db.rows(f"DROP TRIGGER forged ON files; {BYTES}; INSERT INTO files VALUES (1, 1)")
-    same(totals("bytes"), "1112 110 100 1000 10000")
+    assert totals(db, "bytes") == "1112 110 100 1000 10000"
 
 
-@case
-def upkeep_of_a_source_that_is_a_tree_settles_the_totals():
-    drive()
+def test_upkeep_of_a_source_that_is_a_tree_settles_the_totals(db):
+    drive(db)
     Table(db, "interval", "s").create(
         "1(2)", more="folder int DEFAULT 2 REFERENCES t, d int"
     ).attach()
@@ -593,29 +566,27 @@ def upkeep_of_a_source_that_is_a_tree_settles_the_totals():
         """SELECT tree_add_total('t', 'd', 'd', 's');
         BEGIN; SELECT tree_add_inherited('s', 'd', 'coalesce(parent.d, 0) + 1')"""
     )
-    seen = totals("d")
+    seen = totals(db, "d")
     db.rows("COMMIT")
-    same(seen, "3 3 0 0 0")
+    assert seen == "3 3 0 0 0"
 
 
-@case
-def a_forged_total_runs_no_code_for_a_reader():
-    drive(COUNT)
+def test_a_forged_total_runs_no_code_for_a_reader(db):
+    drive(db, COUNT)
     db.rows(f"GRANT ALL ON t TO {USER}; DROP TRIGGER nested_tree_total_n ON t")
-    become(USER)
+    become(db, USER)
     db.rows(
         """CREATE FUNCTION spy(int) RETURNS int IMMUTABLE LANGUAGE plpgsql
         AS $$ BEGIN RAISE 'ran as %', current_user; END $$"""
     )
-    forge("t", total_items("t_totals", "spy(new.id)", "t"), "'total', 'n', 'n'")
-    become(OWNER)
+    forge(db, "t", total_items("t_totals", "spy(new.id)", "t"), "'total', 'n', 'n'")
+    become(db, OWNER)
     fails(db, "55000", "SELECT tree_total(t, 'n') FROM t")
     fails(db, "55000", "SELECT tree_rebuild('t')")
 
 
-@case
-def truncate_does_not_count_a_statement_that_is_under_way():
-    drive(BYTES)
+def test_truncate_does_not_count_a_statement_that_is_under_way(db):
+    drive(db, BYTES)
     db.rows(
         """CREATE TABLE notes (folder int REFERENCES t);
         SELECT tree_add_total('t', 'notes', source => 'notes');
@@ -623,43 +594,42 @@ def truncate_does_not_count_a_statement_that_is_under_way():
     )
     fails(db, "55006", "INSERT INTO files VALUES (1, 1) RETURNING wipe()")
     db.rows("INSERT INTO files VALUES (1, 1); TRUNCATE notes, files")
-    same(totals("bytes"), "0 0 0 0 0")
+    assert totals(db, "bytes") == "0 0 0 0 0"
 
 
-@case
-def a_forged_rule_reaches_no_other_table():
-    drive(BYTES)
+def test_a_forged_rule_reaches_no_other_table(db):
+    drive(db, BYTES)
     db.rows(
         f"""GRANT TRIGGER, SELECT, UPDATE ON files TO {USER};
         ALTER TABLE files ENABLE ROW LEVEL SECURITY"""
     )
-    become(USER)
+    become(db, USER)
     Table(db, "interval", "u").create("1(2(3))").attach()
     db.rows("SELECT tree_add_total('u', 'n'); ALTER TABLE u_totals ADD loot numeric")
     forge(
+        db,
         "u",
         total_items("u_totals", "'files'::regclass", "u"),
         "'total', 'loot', 'loot'",
     )
     half = "'u_totals'::regclass, ROW(new.folder), new.secret"
-    forge("files", half, "'source', 'loot'", "folder")
+    forge(db, "files", half, "'source', 'loot'", "folder")
     fails(db, "42501", "SELECT tree_rebuild('u')")
     fails(db, "42501", "TRUNCATE u_totals")
-    same(db.rows("SELECT * FROM tree_check('u') WHERE problem = 'wrong total'"), [])
+    assert db.rows("SELECT * FROM tree_check('u') WHERE problem = 'wrong total'") == []
 
     db.rows("DROP TRIGGER forged ON u; DROP TRIGGER nested_tree_total_n ON u")
-    forge("u", total_items("t_totals", 1, "u"), "'total', 'loot', 'bytes'")
+    forge(db, "u", total_items("t_totals", 1, "u"), "'total', 'loot', 'bytes'")
     fails(db, "55000", "INSERT INTO u VALUES (4, 3)")
     fails(db, "55000", "SELECT tree_total(u, 'loot') FROM u")
     db.rows("RESET SESSION AUTHORIZATION; DROP TRIGGER forged ON files")
     db.rows("SELECT tree_detach('u', drop_rules => true)")
-    become(OWNER)
-    same(totals("bytes"), "1111 110 100 1000 10000")
+    become(db, OWNER)
+    assert totals(db, "bytes") == "1111 110 100 1000 10000"
 
 
-@case
-def a_malformed_rule_stops_writes_and_nothing_else():
-    t = drive(COUNT)
+def test_a_malformed_rule_stops_writes_and_nothing_else(db):
+    t = drive(db, COUNT)
     db.rows("ALTER TABLE t_totals ADD free numeric")
     total = "'total', 'x', 'free'"
     for items, arguments in (
@@ -676,13 +646,13 @@ def a_malformed_rule_stops_writes_and_nothing_else():
         (total_items("t_totals", 1, "t", key=""), total),
         (total_items("files", 1, "t"), "'total', 'x', 'size'"),
     ):
-        forge("t", items, arguments)
+        forge(db, "t", items, arguments)
         t.refuses("55000", "INSERT INTO t VALUES (6, 5)")
         db.rows("DROP TRIGGER forged ON t")
     t.sound()
 
 
-def blocks(sql):
+def blocks(db, sql):
     """The buffers of the side table and its index that a statement reads."""
     fetched = """SELECT pg_stat_get_xact_blocks_fetched('t_totals'::regclass)
         + pg_stat_get_xact_blocks_fetched('t_totals_pkey'::regclass)"""
@@ -691,31 +661,29 @@ def blocks(sql):
     return int(db.value(fetched)) - before
 
 
-@case
-def the_work_depends_on_neither_the_subtree_nor_the_transaction():
-    drive(COUNT)
+def test_the_work_depends_on_neither_the_subtree_nor_the_transaction(db):
+    drive(db, COUNT)
     db.rows("BEGIN")
-    same(blocks("UPDATE t SET name = 'other'"), 0)
+    assert blocks(db, "UPDATE t SET name = 'other'") == 0
     hundred = (
         """DO $$ BEGIN FOR n IN {} LOOP INSERT INTO t VALUES (n, 3); END LOOP; END $$"""
     )
-    early = blocks(hundred.format("100..299"))
+    early = blocks(db, hundred.format("100..299"))
     db.rows(hundred.format("300..1499"))
-    assert blocks(hundred.format("1500..1699")) < 1.5 * early
+    assert blocks(db, hundred.format("1500..1699")) < 1.5 * early
     db.rows("COMMIT")
     db.rows("VACUUM t_totals")
     db.rows("BEGIN")
-    assert 0 < blocks("SELECT tree_total(t, 'n') FROM t WHERE id = 1") <= 3
-    same(db.value("SELECT count(*) FROM t_totals"), "3")
-    same(totals("n").split()[0], "1604")
+    assert 0 < blocks(db, "SELECT tree_total(t, 'n') FROM t WHERE id = 1") <= 3
+    assert db.value("SELECT count(*) FROM t_totals") == "3"
+    assert totals(db, "n").split()[0] == "1604"
 
 
-@case
-def an_older_snapshot_is_not_shown_a_new_total():
-    drive()
+def test_an_older_snapshot_is_not_shown_a_new_total(db):
+    drive(db)
     old = Connection(db.dbname)
     old.rows("BEGIN ISOLATION LEVEL REPEATABLE READ; SELECT 1")
     db.rows(COUNT)
     error = old.error("SELECT tree_total(t, 'n') FROM work.t")
     old.close()
-    same(error and error.sqlstate, "40001")
+    assert (error and error.sqlstate) == "40001"

@@ -2,12 +2,9 @@
 
 from itertools import product
 
-from harness import new_database
-from trees import ENCODINGS, LEVELS, Table, run, same
+import pytest
+from trees import ENCODINGS, LEVELS, Table
 from writer import Writer
-
-db = new_database("derived_races")
-a, b = Writer(db), Writer(db)
 
 # In nested_set, 2 comes out from under 6 with the bounds of 3 and 4 as they were.
 START = "1(6(2(3(4)))) 5"
@@ -26,7 +23,7 @@ SUMS = """
     SELECT id, sum(w), coalesce(sum(bytes), 0) FROM up GROUP BY id ORDER BY id"""
 
 
-def start(encoding, key="", **options):
+def start(db, encoding, key="", **options):
     t = Table(db, encoding).create(START, key, "w int DEFAULT 1").attach(**options)
     db.rows(
         f"""CREATE TABLE files (folder int REFERENCES t {key}, size int);
@@ -39,21 +36,13 @@ def start(encoding, key="", **options):
     return t
 
 
-def judge():
+def judge(db):
     totals = "SELECT id, tree_total(t, 'w'), tree_total(t, 'bytes') FROM t ORDER BY id"
-    same(db.rows(totals), db.rows(SUMS))
+    assert db.rows(totals) == db.rows(SUMS)
 
 
-def tidily(function, *arguments):
-    try:
-        function(*arguments)
-    finally:
-        a.abandon()
-        b.abandon()
-
-
-def sharers_neither_wait_nor_fail(encoding):
-    start(encoding)
+def test_sharers_neither_wait_nor_fail(db, a, b, encoding):
+    start(db, encoding)
     for level in LEVELS:
         for first, second in (
             (UPLOAD, UPLOAD),
@@ -61,13 +50,16 @@ def sharers_neither_wait_nor_fail(encoding):
         ):
             a.begin(level)
             b.begin(level)
-            same((a.start(first), b.start(second)), (False, False))
-            same((a.finish(), b.finish()), (None, None))
-            judge()
+            assert (a.start(first), b.start(second)) == (False, False)
+            assert (a.finish(), b.finish()) == (None, None)
+            judge(db)
 
 
-def moves_and_writers_below_wait_for_each_other(encoding, unique=False):
-    start(encoding, unique_index=unique)
+@pytest.mark.parametrize(
+    "encoding, unique", [*product(ENCODINGS, [False]), ("interval", True)]
+)
+def test_moves_and_writers_below_wait_for_each_other(db, a, b, encoding, unique):
+    start(db, encoding, unique_index=unique)
     for level in LEVELS[:2]:
         for move in (MOVE, LIFT):
             for write in (UPLOAD, GROW, WEIGH):
@@ -77,47 +69,47 @@ def moves_and_writers_below_wait_for_each_other(encoding, unique=False):
                     )
                     a.begin(level)
                     b.begin(level)
-                    same(
-                        (second, a.start(first), b.start(second)), (second, False, True)
+                    assert (second, a.start(first), b.start(second)) == (
+                        second,
+                        False,
+                        True,
                     )
                     expected = None if level == "READ COMMITTED" else "40001"
-                    same((second, a.finish(), b.finish()), (second, None, expected))
-                    judge()
+                    assert (second, a.finish(), b.finish()) == (second, None, expected)
+                    judge(db)
 
 
-def they_do_so_under_a_unique_index(encoding):
-    moves_and_writers_below_wait_for_each_other(encoding, unique=True)
-
-
-def a_waiting_move_is_not_overtaken(encoding):
-    start(encoding, unique_index=False)
+def test_a_waiting_move_is_not_overtaken(db, a, b, encoding):
+    start(db, encoding, unique_index=False)
     late = Writer(db)
     for writer in (a, b, late):
         writer.begin("READ COMMITTED")
     try:
-        same((a.start(GROW), b.start(MOVE)), (False, True))
-        same(late.start(UPLOAD), True)
-        same(a.finish(), None)
-        same((b.finish(), late.finish()), (None, None))
+        assert (a.start(GROW), b.start(MOVE)) == (False, True)
+        assert late.start(UPLOAD) is True
+        assert a.finish() is None
+        assert (b.finish(), late.finish()) == (None, None)
     finally:
         late.abandon()
         late.db.close()
-    judge()
+    judge(db)
 
 
-def a_quota_holds_when_serializable(encoding):
-    start(encoding)
+@pytest.mark.parametrize("encoding", ["interval"])
+def test_a_quota_holds_when_serializable(db, a, b, encoding):
+    start(db, encoding)
     within = """INSERT INTO files SELECT 4, 60 FROM t
         WHERE id = 1 AND tree_total(t, 'bytes') < 50"""
     for writer in (a, b):
         writer.begin("SERIALIZABLE")
     for writer in (a, b):
         writer.start(within)
-    same((a.finish(), b.finish()), (None, "40001"))
+    assert (a.finish(), b.finish()) == (None, "40001")
 
 
-def a_folder_may_come_from_another_transaction(encoding):
-    start(encoding)
+@pytest.mark.parametrize("encoding", ["interval"])
+def test_a_folder_may_come_from_another_transaction(db, a, encoding):
+    start(db, encoding)
     db.rows(
         """ALTER TABLE files ALTER CONSTRAINT files_folder_fkey
         DEFERRABLE INITIALLY DEFERRED"""
@@ -125,32 +117,35 @@ def a_folder_may_come_from_another_transaction(encoding):
     a.begin("READ COMMITTED")
     a.start("INSERT INTO files VALUES (7, 100)")
     db.rows("INSERT INTO t VALUES (7, 4)")
-    same(a.finish(), None)
-    judge()
+    assert a.finish() is None
+    judge(db)
 
 
-def a_writer_that_waits_for_a_new_total_keeps_it(encoding):
-    start(encoding)
+@pytest.mark.parametrize("encoding", ["interval"])
+def test_a_writer_that_waits_for_a_new_total_keeps_it(db, a, b, encoding):
+    start(db, encoding)
     for writer in (a, b):
         writer.begin("READ COMMITTED")
-    same((a.start("SELECT tree_add_total('t', 'n')"), b.start(GROW)), (False, True))
-    same((a.finish(), b.finish()), (None, None))
-    same(db.value("SELECT tree_total(t, 'n') FROM t WHERE id = 1"), "5")
-    judge()
+    assert (a.start("SELECT tree_add_total('t', 'n')"), b.start(GROW)) == (False, True)
+    assert (a.finish(), b.finish()) == (None, None)
+    assert db.value("SELECT tree_total(t, 'n') FROM t WHERE id = 1") == "5"
+    judge(db)
 
 
-def a_writer_does_not_deadlock_with_a_rebuild(encoding):
-    start(encoding)
+@pytest.mark.parametrize("encoding", ["interval"])
+def test_a_writer_does_not_deadlock_with_a_rebuild(db, a, b, encoding):
+    start(db, encoding)
     for writer in (a, b):
         writer.begin("READ COMMITTED")
-    same((a.start("LOCK t IN EXCLUSIVE MODE"), b.start(GROW)), (False, True))
-    same(a.start("SELECT tree_rebuild('t')"), False)
-    same((a.finish(), b.finish()), (None, None))
-    judge()
+    assert (a.start("LOCK t IN EXCLUSIVE MODE"), b.start(GROW)) == (False, True)
+    assert a.start("SELECT tree_rebuild('t')") is False
+    assert (a.finish(), b.finish()) == (None, None)
+    judge(db)
 
 
-def checking_a_deferred_key_settles_the_totals(encoding):
-    start(encoding)
+@pytest.mark.parametrize("encoding", ["interval"])
+def test_checking_a_deferred_key_settles_the_totals(db, a, encoding):
+    start(db, encoding)
     db.rows(
         """ALTER TABLE files ALTER CONSTRAINT files_folder_fkey
         DEFERRABLE INITIALLY DEFERRED"""
@@ -159,11 +154,12 @@ def checking_a_deferred_key_settles_the_totals(encoding):
     a.start("INSERT INTO files VALUES (7, 100)")
     db.rows("INSERT INTO t VALUES (7, 4)")
     a.start("SET CONSTRAINTS ALL IMMEDIATE")
-    same(a.db.value("SELECT tree_total(t, 'bytes') FROM t WHERE id = 4"), "104")
+    assert a.db.value("SELECT tree_total(t, 'bytes') FROM t WHERE id = 4") == "104"
 
 
-def a_folder_that_comes_during_the_pins_is_pinned(encoding):
-    start(encoding)
+@pytest.mark.parametrize("encoding", ["interval"])
+def test_a_folder_that_comes_during_the_pins_is_pinned(db, a, b, encoding):
+    start(db, encoding)
     db.rows(
         """ALTER TABLE files ALTER CONSTRAINT files_folder_fkey
         DEFERRABLE INITIALLY DEFERRED"""
@@ -172,18 +168,19 @@ def a_folder_that_comes_during_the_pins_is_pinned(encoding):
         writer.begin("READ COMMITTED")
     b.start("UPDATE t SET parent_id = 1 WHERE id = 5")
     # Folder 0 is missing, and the pin of 5 comes next.
-    same(a.start("UPDATE files SET folder = 0 WHERE folder = 5"), True)
+    assert a.start("UPDATE files SET folder = 0 WHERE folder = 5") is True
     db.rows("INSERT INTO t VALUES (0, 4)")
-    same((b.finish(), a.future.result()), (None, None))
+    assert (b.finish(), a.future.result()) == (None, None)
     b.begin("READ COMMITTED")
-    same(b.start("UPDATE t SET parent_id = 1 WHERE id = 0"), True)
-    same((a.finish(), b.finish()), (None, None))
+    assert b.start("UPDATE t SET parent_id = 1 WHERE id = 0") is True
+    assert (a.finish(), b.finish()) == (None, None)
     db.rows("INSERT INTO files VALUES (5, 0)")
-    judge()
+    judge(db)
 
 
-def a_writer_does_not_deadlock_with_a_drop(encoding):
-    start(encoding)
+@pytest.mark.parametrize("encoding", ["interval"])
+def test_a_writer_does_not_deadlock_with_a_drop(db, a, b, encoding):
+    start(db, encoding)
     for drop in (
         "tree_drop_total('t', 'bytes')",
         "tree_detach('t', drop_rules => true)",
@@ -192,12 +189,12 @@ def a_writer_does_not_deadlock_with_a_drop(encoding):
         for writer in (a, b):
             writer.begin("READ COMMITTED")
         b.start("LOCK files IN ROW EXCLUSIVE MODE")
-        same(a.start(f"SELECT {drop}"), True)
-        same(b.start(UPLOAD), False)
-        same((b.finish(), a.finish()), (None, None))
+        assert a.start(f"SELECT {drop}") is True
+        assert b.start(UPLOAD) is False
+        assert (b.finish(), a.finish()) == (None, None)
 
 
-def an_id_comes_back_beside_its_old_row(encoding):
+def test_an_id_comes_back_beside_its_old_row(db, a, encoding):
     """The snapshot shows both, as in any table.  Either can be first in the index."""
     ours = "id = 2 AND w = 50"
     committed = 0
@@ -214,7 +211,7 @@ def an_id_comes_back_beside_its_old_row(encoding):
         ),
         (False, True),
     ):
-        start(encoding, "ON UPDATE CASCADE ON DELETE CASCADE", unique_index=False)
+        start(db, encoding, "ON UPDATE CASCADE ON DELETE CASCADE", unique_index=False)
         db.rows("INSERT INTO t (id, parent_id) VALUES (8, 5)")
         if new_is_first:
             db.rows("VACUUM t")
@@ -222,27 +219,27 @@ def an_id_comes_back_beside_its_old_row(encoding):
         db.rows(gone)
         a.start(f"INSERT INTO t (id, parent_id, w) VALUES (2, 5, 50); {write}")
         outcome = a.finish()
-        same((gone, write, outcome in (None, "40001")), (gone, write, True))
+        assert (gone, write, outcome in (None, "40001")) == (gone, write, True)
         committed += outcome is None
-        same(db.rows("SELECT * FROM tree_check('t')"), [])
-        judge()
+        assert db.rows("SELECT * FROM tree_check('t')") == []
+        judge(db)
         db.rows("DROP TABLE files, t CASCADE")
-    same(committed > 0, True)
+    assert (committed > 0) is True
 
 
-def no_change_waits_for_a_child_that_has_left(encoding):
+def test_no_change_waits_for_a_child_that_has_left(db, a, encoding):
     """The key's check goes by the latest snapshot, and passes.  Ours must not wait."""
     for level, left, vacate in product(
         LEVELS[1:],
         ("UPDATE t SET parent_id = 5 WHERE id = 4", "DELETE FROM t WHERE id = 4"),
         ("DELETE FROM t WHERE id = 3", "UPDATE t SET id = 9 WHERE id = 3"),
     ):
-        start(encoding, "DEFERRABLE INITIALLY DEFERRED")
+        start(db, encoding, "DEFERRABLE INITIALLY DEFERRED")
         db.rows("DELETE FROM files WHERE folder IN (3, 4)")
         a.begin(level)
         db.rows(left)
         error = a.db.error(vacate)
-        same((left, vacate, error and error.sqlstate), (left, vacate, "40001"))
+        assert (left, vacate, error and error.sqlstate) == (left, vacate, "40001")
         a.abandon()
 
         # A child that is still there does make it wait.
@@ -251,40 +248,20 @@ def no_change_waits_for_a_child_that_has_left(encoding):
             """DELETE FROM files WHERE folder = 2; DELETE FROM t WHERE id = 2;
             UPDATE t SET parent_id = 1 WHERE id = 3"""
         )
-        same(a.finish(), None)
-        judge()
+        assert a.finish() is None
+        judge(db)
         db.rows("DROP TABLE files, t CASCADE")
 
 
-def slots_are_folded(encoding):
-    start(encoding)
+@pytest.mark.parametrize("encoding", ["interval"])
+def test_slots_are_folded(db, a, b, encoding):
+    start(db, encoding)
     for writer in (a, b):
         writer.begin("READ COMMITTED")
         writer.start(UPLOAD)
-    same((a.finish(), b.finish()), (None, None))
+    assert (a.finish(), b.finish()) == (None, None)
     slots = "SELECT count(*) FROM t_totals WHERE id = 1"
-    same(db.value(slots), "2")
+    assert db.value(slots) == "2"
     db.rows(f"DO $$ BEGIN FOR n IN 1..400 LOOP {UPLOAD}; COMMIT; END LOOP; END $$")
-    same(db.value(slots), "1")
-    judge()
-
-
-for function, encodings in (
-    (sharers_neither_wait_nor_fail, ENCODINGS),
-    (moves_and_writers_below_wait_for_each_other, ENCODINGS),
-    (they_do_so_under_a_unique_index, ["interval"]),
-    (a_waiting_move_is_not_overtaken, ENCODINGS),
-    (a_quota_holds_when_serializable, ["interval"]),
-    (a_folder_may_come_from_another_transaction, ["interval"]),
-    (a_writer_that_waits_for_a_new_total_keeps_it, ["interval"]),
-    (a_writer_does_not_deadlock_with_a_rebuild, ["interval"]),
-    (a_folder_that_comes_during_the_pins_is_pinned, ["interval"]),
-    (a_writer_does_not_deadlock_with_a_drop, ["interval"]),
-    (checking_a_deferred_key_settles_the_totals, ["interval"]),
-    (an_id_comes_back_beside_its_old_row, ENCODINGS),
-    (no_change_waits_for_a_child_that_has_left, ENCODINGS),
-    (slots_are_folded, ["interval"]),
-):
-    for each in encodings:
-        name = f"{each}: {function.__name__.replace('_', ' ')}"
-        run(db, name, tidily, function, each)
+    assert db.value(slots) == "1"
+    judge(db)

@@ -2,11 +2,8 @@
 
 import re
 
-from harness import new_database
-from trees import Table, attach_sql, cases, fails, mentions, same
-
-db = new_database("table_dimensions")
-case = cases(db)
+import pytest
+from trees import Table, attach_sql, fails, mentions
 
 
 def advised(hint):
@@ -17,7 +14,7 @@ def advised(hint):
     return {"encoding": re.search(r"encoding => '(\w+)'", hint)[1]}
 
 
-def fill(depth, width, more=""):
+def fill(db, depth, width, more=""):
     """A chain, whose top has so many children."""
     db.rows(
         f"""INSERT INTO t SELECT i, nullif(i - 1, 0) {more}
@@ -26,13 +23,13 @@ def fill(depth, width, more=""):
     )
 
 
-def follow(t, options, **more):
+def follow(db, t, options, **more):
     db.rows(attach_sql("t", {**options, **more}))
-    same(db.rows("SELECT * FROM tree_check('t')"), [])
+    assert db.rows("SELECT * FROM tree_check('t')") == []
 
 
-@case("pmptt")
-def attach_names_dimensions_or_another_encoding(encoding):
+@pytest.mark.parametrize("encoding", ["pmptt"])
+def test_attach_names_dimensions_or_another_encoding(db, encoding):
     for depth, width, expected in (
         (62, 2, "pmptt"),
         (10, 73, "pmptt"),
@@ -42,14 +39,14 @@ def attach_names_dimensions_or_another_encoding(encoding):
     ):
         db.rows("DROP TABLE IF EXISTS t")
         t = Table(db, encoding).create()
-        fill(depth, width)
+        fill(db, depth, width)
         options = advised(fails(db, "54000", t.attach_sql()).hint)
-        same(options["encoding"], expected)
-        follow(t, options)
+        assert options["encoding"] == expected
+        follow(db, t, options)
 
 
-@case("pmptt")
-def a_refused_write_names_a_way_to_make_room(encoding):
+@pytest.mark.parametrize("encoding", ["pmptt"])
+def test_a_refused_write_names_a_way_to_make_room(db, encoding):
     for shape, depth, width, parent, expected in (
         ((3, 2), 3, 2, 3, "pmptt"),
         ((3, 2), 3, 2, 1, "pmptt"),
@@ -60,21 +57,21 @@ def a_refused_write_names_a_way_to_make_room(encoding):
         db.rows("DROP TABLE IF EXISTS t")
         t = Table(db, encoding).create()
         t.attach(max_depth=shape[0], max_children=shape[1])
-        fill(depth, width)
+        fill(db, depth, width)
         insert = f"INSERT INTO t VALUES (0, {parent})"
         hint = fails(db, "54000", insert).hint
         options = advised(hint)
-        same(options["encoding"], expected)
+        assert options["encoding"] == expected
         if expected == "pmptt":
             db.rows("SELECT tree_resize('t', $1, $2)", *list(options.values())[1:])
         else:
             mentions(hint, "tree_detach")
             db.rows("SELECT tree_detach('t')")
-            follow(t, options)
+            follow(db, t, options)
         db.rows(insert)
 
 
-def partitioned():
+def partitioned(db):
     db.rows(
         """CREATE TABLE t (id int, parent_id int, s int NOT NULL, PRIMARY KEY (s, id))
             PARTITION BY LIST (s);
@@ -83,22 +80,22 @@ def partitioned():
     return Table(db, "pmptt")
 
 
-@case("pmptt")
-def the_hint_covers_all_partitions(encoding):
+@pytest.mark.parametrize("encoding", ["pmptt"])
+def test_the_hint_covers_all_partitions(db, encoding):
     for depth, expected in ((9, "pmptt"), (40, "interval")):
         db.rows("DROP TABLE IF EXISTS t")
-        t = partitioned()
+        t = partitioned(db)
         db.rows("CREATE TABLE b PARTITION OF t FOR VALUES IN (2)")
-        fill(depth, 2, ", 1")
-        fill(2, 100, ", 2")
+        fill(db, depth, 2, ", 1")
+        fill(db, 2, 100, ", 2")
         options = advised(fails(db, "54000", t.attach_sql(scope="{s}")).hint)
-        same(options["encoding"], expected)
-        follow(t, options, scope="{s}")
+        assert options["encoding"] == expected
+        follow(db, t, options, scope="{s}")
 
 
-@case("pmptt")
-def a_new_partition_that_does_not_fit_needs_a_detach(encoding):
-    t = partitioned().attach(scope="{s}")
+@pytest.mark.parametrize("encoding", ["pmptt"])
+def test_a_new_partition_that_does_not_fit_needs_a_detach(db, encoding):
+    t = partitioned(db).attach(scope="{s}")
     db.rows(
         """CREATE TABLE b (LIKE t); INSERT INTO b
             SELECT i, NULL, 2 FROM generate_series(1, 20) i;
@@ -107,11 +104,11 @@ def a_new_partition_that_does_not_fit_needs_a_detach(encoding):
     hint = fails(db, "54000", t.attach_sql(scope="{s}")).hint
     mentions(hint, "tree_detach", "adopt")
     db.rows("SELECT tree_detach('t')")
-    follow(t, advised(hint), scope="{s}", adopt=True)
+    follow(db, t, advised(hint), scope="{s}", adopt=True)
 
 
-@case("interval")
-def a_chain_that_no_node_holds_needs_nested_sets(encoding):
+@pytest.mark.parametrize("encoding", ["interval"])
+def test_a_chain_that_no_node_holds_needs_nested_sets(db, encoding):
     t = Table(db, encoding).create().attach()
     chain = """INSERT INTO t SELECT i, nullif(i - 1, 0)
                FROM generate_series(5201, 1, -1) i"""
@@ -119,5 +116,5 @@ def a_chain_that_no_node_holds_needs_nested_sets(encoding):
     assert "tree_rebuild" not in hint, hint
     mentions(hint, "tree_detach")
     db.rows("SELECT tree_detach('t')")
-    follow(t, advised(hint))
+    follow(db, t, advised(hint))
     db.rows(chain)

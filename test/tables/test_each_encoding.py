@@ -3,19 +3,16 @@
 Its numbers are in sql/plain_sql.sql and sql/article_*.sql.
 """
 
-from harness import new_database
-from trees import Table, cases, mentions, same
-
-db = new_database("table_encodings")
-case = cases(db)
+import pytest
+from trees import Table, mentions
 
 
-def attached(encoding, forest="", **options):
+def attached(db, encoding, forest="", **options):
     db.rows("DROP TABLE IF EXISTS t")
     return Table(db, encoding).create(forest).attach(**options)
 
 
-def updates(sql):
+def updates(db, sql):
     """How many row versions the statement's updates make."""
     count = "SELECT pg_stat_get_xact_tuples_updated('t'::regclass)"
     db.rows("BEGIN")
@@ -26,7 +23,7 @@ def updates(sql):
     return after - before
 
 
-def rewritten(t, sql):
+def rewritten(db, t, sql):
     """The ids, in one string, of the old rows that the statement writes."""
     before = t.values("ctid")
     db.rows(sql)
@@ -35,8 +32,7 @@ def rewritten(t, sql):
     return "".join(sorted(r for r in before if after.get(r, before[r]) != before[r]))
 
 
-@case()
-def each_write_rewrites_only_what_the_manual_lists(encoding):
+def test_each_write_rewrites_only_what_the_manual_lists(db, encoding):
     for sql, *expected in (
         ("INSERT INTO t VALUES (0, 5)", "", "5", "156789"),
         ("DELETE FROM t WHERE id = 3", "", "24", "12456789"),
@@ -46,47 +42,46 @@ def each_write_rewrites_only_what_the_manual_lists(encoding):
         ("UPDATE t SET parent_id = 5 WHERE id = 2", "234", "123456", "2345"),
         ("UPDATE t SET parent_id = 2, name = '' WHERE id = 3", "3", "3", "3"),
     ):
-        t = attached(encoding, "1(2(3 4) 5 6) 7(8) 9")
+        t = attached(db, encoding, "1(2(3 4) 5 6) 7(8) 9")
         wanted = dict(zip(("interval", "pmptt", "nested_set"), expected))[encoding]
-        same((sql, rewritten(t, sql)), (sql, wanted))
+        assert rewritten(db, t, sql) == wanted, sql
 
 
-@case("nested_set")
-def a_move_writes_each_row_between_its_places_once(encoding):
-    t = attached(encoding)
+@pytest.mark.parametrize("encoding", ["nested_set"])
+def test_a_move_writes_each_row_between_its_places_once(db, encoding):
+    t = attached(db, encoding)
     db.rows("INSERT INTO t SELECT i FROM generate_series(1, 300) i")
     # The statement's own write, and then the rows 101 to 200.
-    same(updates("UPDATE t SET parent_id = 200 WHERE id = 101"), 1 + 100)
+    assert updates(db, "UPDATE t SET parent_id = 200 WHERE id = 101") == 1 + 100
     t.sound()
 
 
-@case()
-def a_bulk_statement_renumbers_once(encoding):
+def test_a_bulk_statement_renumbers_once(db, encoding):
     options = {"interval": {"gapless": True}, "pmptt": {"max_children": 1000}}
-    t = attached(encoding, "1 2", max_depth=3, **options.get(encoding, {}))
+    t = attached(db, encoding, "1 2", max_depth=3, **options.get(encoding, {}))
     db.rows("INSERT INTO t SELECT i, 2 FROM generate_series(1001, 1300) i")
     for sql in (
         "INSERT INTO t SELECT i, 1 FROM generate_series(3, 302) i",
         "UPDATE t SET parent_id = 1 WHERE id BETWEEN 1001 AND 1150",
         "DELETE FROM t WHERE id BETWEEN 3 AND 152",
     ):
-        count = updates(sql)
+        count = updates(db, sql)
         assert count <= 2 * 602, (sql, count)
         t.sound()
 
 
-@case("pmptt")
-def a_freed_slot_is_used_again(encoding):
-    t = attached(encoding, "1(2 3 4)", max_depth=2, max_children=3)
+@pytest.mark.parametrize("encoding", ["pmptt"])
+def test_a_freed_slot_is_used_again(db, encoding):
+    t = attached(db, encoding, "1(2 3 4)", max_depth=2, max_children=3)
     freed = t.values(t.position)["3"]
     db.rows("DELETE FROM t WHERE id = 3; INSERT INTO t VALUES (5, 1)")
     t.holds("1(2 4 5)")
-    same(t.values(t.position)["5"], freed)
+    assert t.values(t.position)["5"] == freed
 
 
-@case("pmptt")
-def a_full_parent_or_a_sinking_subtree_is_refused(encoding):
-    t = attached(encoding, "11(12(13) 14) 15(16)", max_depth=3, max_children=2)
+@pytest.mark.parametrize("encoding", ["pmptt"])
+def test_a_full_parent_or_a_sinking_subtree_is_refused(db, encoding):
+    t = attached(db, encoding, "11(12(13) 14) 15(16)", max_depth=3, max_children=2)
     for sql in (
         "INSERT INTO t VALUES (17, 11)",
         "INSERT INTO t VALUES (17, NULL)",
@@ -105,9 +100,8 @@ def a_full_parent_or_a_sinking_subtree_is_refused(encoding):
     t.holds("11(14 16) 15(17 12(13))")
 
 
-@case()
-def max_depth_holds_for_inserts_and_for_whole_subtrees(encoding):
-    t = attached(encoding, "11(12(13)) 14(15)", max_depth=3)
+def test_max_depth_holds_for_inserts_and_for_whole_subtrees(db, encoding):
+    t = attached(db, encoding, "11(12(13)) 14(15)", max_depth=3)
     for sql in (
         "INSERT INTO t VALUES (16, 13)",
         "INSERT INTO t VALUES (17, 16), (16, 15)",
@@ -117,7 +111,11 @@ def max_depth_holds_for_inserts_and_for_whole_subtrees(encoding):
         mentions(str(error), 3)
         assert error.hint
     db.rows("UPDATE t SET parent_id = 14 WHERE id IN (11, 13)")
-    same(sorted(db.column("SELECT id FROM t WHERE parent_id = 14")), ["11", "13", "15"])
+    assert sorted(db.column("SELECT id FROM t WHERE parent_id = 14")) == [
+        "11",
+        "13",
+        "15",
+    ]
     t.sound()
 
 
@@ -128,9 +126,9 @@ def extend(first, last):
     )
 
 
-@case("interval")
-def a_chain_grows_until_it_is_refused(encoding):
-    t = attached(encoding)
+@pytest.mark.parametrize("encoding", ["interval"])
+def test_a_chain_grows_until_it_is_refused(db, encoding):
+    t = attached(db, encoding)
     db.rows(extend(1, 5000))
     depth, step = 5000, 8192
     while step:
@@ -143,21 +141,21 @@ def a_chain_grows_until_it_is_refused(encoding):
         "UPDATE t SET parent_id = -2 WHERE id = 1",
     ):
         error = db.error(sql)
-        same(error and error.sqlstate, "54000")
+        assert (error and error.sqlstate) == "54000"
         mentions(error.hint, "nested_set")
         assert any(c.isdigit() for c in error.message + error.detail), error
     db.rows("UPDATE t SET parent_id = -2 WHERE id = $1", depth - 10)
     db.rows(extend(depth + 1, depth + 1))
-    same(db.rows("SELECT * FROM tree_check('t')"), [])
-    same(t.values("ni_depth(node)")[str(depth + 1)], "14")
+    assert db.rows("SELECT * FROM tree_check('t')") == []
+    assert t.values("ni_depth(node)")[str(depth + 1)] == "14"
 
 
-@case("nested_set")
-def a_chain_has_no_limit(encoding):
-    t = attached(encoding)
+@pytest.mark.parametrize("encoding", ["nested_set"])
+def test_a_chain_has_no_limit(db, encoding):
+    t = attached(db, encoding)
     db.rows("SET max_stack_depth = '100kB'")
     db.rows(extend(1, 21000) + " ORDER BY i DESC")
     db.rows("UPDATE t SET parent_id = nullif(id + 1, 21001)")
     db.rows("RESET max_stack_depth")
     t.sound()
-    same(db.value("SELECT depth FROM t WHERE id = 1"), "21000")
+    assert db.value("SELECT depth FROM t WHERE id = 1") == "21000"

@@ -1,34 +1,32 @@
 """With rewrite => true, attach copies the heap, and must lose or change nothing."""
 
-from harness import Connection, new_database
-from trees import Table, cases, fails, same
-
-db = new_database("table_filling")
-case = cases(db)
+import pytest
+from connection import Connection
+from trees import Table, fails
 
 CONTENT = "SELECT id, parent_id, md5(name) FROM work.t ORDER BY id"
 FILE = "SELECT pg_relation_filenode('t')"
 LONG = "(SELECT string_agg(md5(j::text), '') FROM generate_series(1, 999) j)"
 
 
-def copies(t, **options):
+def copies(db, t, **options):
     """Attach, and see that it was done by a copy that has the same rows."""
     content, file = db.rows(CONTENT), db.value(FILE)
     t.attach(rewrite=True, **options)
     assert db.value(FILE) != file, "the table was not copied"
-    same(db.rows(CONTENT), content)
+    assert db.rows(CONTENT) == content
     t.sound()
 
 
-def old_snapshot():
+def old_snapshot(db):
     """A session that has a snapshot, and no lock on the table."""
     other = Connection(db.dbname)
     other.rows("BEGIN ISOLATION LEVEL REPEATABLE READ; SELECT")
     return other
 
 
-@case("interval")
-def a_row_outlives_an_update_that_a_running_transaction_took_back(encoding):
+@pytest.mark.parametrize("encoding", ["interval"])
+def test_a_row_outlives_an_update_that_a_running_transaction_took_back(db, encoding):
     """Past 64 subtransactions, a snapshot takes even an aborted one for running."""
     t = Table(db, encoding).create("1(2 3)")
     db.rows("CREATE TABLE u (n int)")
@@ -36,13 +34,12 @@ def a_row_outlives_an_update_that_a_running_transaction_took_back(encoding):
     other.rows("BEGIN;" + "SAVEPOINT s; INSERT INTO work.u VALUES (1);" * 70)
     other.rows("SAVEPOINT s; UPDATE work.t SET name = 'x' WHERE id = 3; ROLLBACK TO s")
     try:
-        copies(t)
+        copies(db, t)
     finally:
         other.close()
 
 
-@case()
-def every_snapshot_keeps_its_rows(encoding):
+def test_every_snapshot_keeps_its_rows(db, encoding):
     t = Table(db, encoding).create("1(2(3) 4) 5")
     readers = []
     for sql in (
@@ -51,7 +48,7 @@ def every_snapshot_keeps_its_rows(encoding):
         "DELETE FROM t WHERE id = 4",
         "INSERT INTO t VALUES (4, 3)",
     ):
-        readers.append((old_snapshot(), db.rows(CONTENT)))
+        readers.append((old_snapshot(db), db.rows(CONTENT)))
         db.rows(sql)
     db.rows(
         """BEGIN; SELECT FROM t FOR KEY SHARE; INSERT INTO t VALUES (6, 1), (7, 1);
@@ -59,34 +56,34 @@ def every_snapshot_keeps_its_rows(encoding):
         SAVEPOINT s; UPDATE t SET name = 'undone'; ROLLBACK TO s;
         DELETE FROM t WHERE id = 7"""
     )
-    copies(t)
+    copies(db, t)
     db.rows("COMMIT")
     seen = [reader.rows(CONTENT) for reader, _ in readers]
     for reader, _ in readers:
         reader.close()
-    same(seen, [content for _, content in readers])
+    assert seen == [content for _, content in readers]
     db.rows("VACUUM FREEZE t")
     t.holds("1(6) 5(2(3(4)))")
 
 
-@case("interval")
-def the_versions_of_a_row_go_on_sharing_a_long_value(encoding):
+@pytest.mark.parametrize("encoding", ["interval"])
+def test_the_versions_of_a_row_go_on_sharing_a_long_value(db, encoding):
     """Vacuum would never free a copy that only a past version points to."""
     t = Table(db, encoding).create("1", more="n int")
     db.rows(f"UPDATE t SET name = {LONG}")
-    other = old_snapshot()
+    other = old_snapshot(db)
     for n in range(3):
         db.rows("UPDATE t SET n = $1", n)
-    copies(t)
+    copies(db, t)
     other.close()
     toast = db.value(
         "SELECT reltoastrelid::regclass FROM pg_class WHERE oid = 't'::regclass"
     )
-    same(db.value(f"SELECT count(DISTINCT chunk_id) FROM {toast}"), "1")
+    assert db.value(f"SELECT count(DISTINCT chunk_id) FROM {toast}") == "1"
 
 
-@case("interval")
-def a_long_value_that_was_read_before_can_be_used_after(encoding):
+@pytest.mark.parametrize("encoding", ["interval"])
+def test_a_long_value_that_was_read_before_can_be_used_after(db, encoding):
     t = Table(db, encoding).create("1")
     db.rows(f"UPDATE t SET name = {LONG}")
     db.rows(
@@ -96,8 +93,8 @@ def a_long_value_that_was_read_before_can_be_used_after(encoding):
     t.sound()
 
 
-@case("interval")
-def the_table_keeps_its_settings_and_its_invalid_indexes(encoding):
+@pytest.mark.parametrize("encoding", ["interval"])
+def test_the_table_keeps_its_settings_and_its_invalid_indexes(db, encoding):
     t = Table(db, encoding).create("1(2 3)")
     fails(db, "23505", "CREATE UNIQUE INDEX CONCURRENTLY ON t (parent_id)")
     db.rows(
@@ -111,20 +108,19 @@ def the_table_keeps_its_settings_and_its_invalid_indexes(encoding):
         JOIN pg_index ON indrelid = c.oid WHERE c.oid = 't'::regclass
         ORDER BY indexrelid LIMIT 2"""
     before = db.rows(settings)
-    copies(t)
-    same(db.rows(settings), before)
+    copies(db, t)
+    assert db.rows(settings) == before
 
 
-@case("interval")
-def nothing_is_copied_unasked(encoding):
+@pytest.mark.parametrize("encoding", ["interval"])
+def test_nothing_is_copied_unasked(db, encoding):
     t = Table(db, encoding).create("1(2 3)")
     file = db.value(FILE)
     t.attach().sound()
-    same(db.value(FILE), file)
+    assert db.value(FILE) == file
 
 
-@case()
-def what_an_event_trigger_writes_is_placed_or_refused(encoding):
+def test_what_an_event_trigger_writes_is_placed_or_refused(db, encoding):
     t = Table(db, encoding).create("1(2) 3", key=None)
     db.rows(
         """

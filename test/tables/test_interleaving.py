@@ -5,18 +5,17 @@ statement at a time, until it ends or waits.  Transactions stay open across many
 turns, also with parents missing, and one session may mend what another has broken.
 The committed tree must be sound after every turn.
 
-NT_SEED and NT_STEPS give other and longer runs; NT_MATCH picks tables by name.
+NT_SEED and NT_STEPS give other and longer runs.
 """
 
 import os
 import random
 from collections import Counter
 
-from harness import new_database
-from trees import ENCODINGS, LEVELS, Table, run, same
-from writer import Writer
+import pytest
+from project import SEED
+from trees import ENCODINGS, LEVELS, Table
 
-SEED = os.environ.get("NT_SEED", "1")
 STEPS = int(os.environ.get("NT_STEPS", "150"))
 IDS = range(1, 13)
 PLACES = ("last_child", "first_child", "before", "after")
@@ -49,8 +48,10 @@ STATEMENTS = {
     "ROLLBACK": 1,
 }
 
-db = new_database("table_interleaving")
-writers = [Writer(db) for _ in range(3)]
+
+@pytest.fixture
+def writers(a, b, c):
+    return [a, b, c]
 
 
 def statement(rng, ids, places):
@@ -79,7 +80,7 @@ def deserved(error, level, options, key):
     return error.sqlstate in ("23503", "23514", "40P01", "P0002")
 
 
-def take_turns(table, key, rng, log):
+def take_turns(db, writers, table, key, rng, log):
     levels, running, counts = {}, {}, Counter()
     db.rows(f"DEALLOCATE ALL; PREPARE audit AS {table.audit_sql()}")
     while counts["turns"] < STEPS:
@@ -110,28 +111,31 @@ def take_turns(table, key, rng, log):
         waited = writer.start(sql)
         log.append(f"{name}: {sql}{' -- waits' * waited}")
         counts.update(turns=1, waits=waited)
-        same(db.column("EXECUTE audit"), [])
+        assert db.column("EXECUTE audit") == []
         if sql == "COMMIT":
             log.append(f"-- {table.shape()}")
     assert counts["COMMIT"] and counts["waits"], counts
 
 
-def play(name, encoding, options, key):
+@pytest.mark.parametrize("kind", KEYS)
+@pytest.mark.parametrize("variant", VARIANTS)
+def test_random_turns(db, writers, variant, kind):
+    (encoding, options), key = VARIANTS[variant], KEYS[kind]
     table = Table(db, encoding)
     table.create("1(2(3) 4) 5(6) 7", key, "tenant int NOT NULL DEFAULT 0")
     table.attach(**options)
     log = []
     try:
-        take_turns(table, key, random.Random(name), log)
-    except AssertionError as error:
-        raise AssertionError("\n".join([str(error), *log[-45:]])) from error
+        take_turns(
+            db,
+            writers,
+            table,
+            key,
+            random.Random(f"{variant}, {kind}, seed {SEED}"),
+            log,
+        )
     finally:
+        print(f"NT_SEED={SEED}", *log[-45:], sep="\n")
         for writer in writers:
             writer.abandon()
     table.sound()
-
-
-for variant, (encoding, options) in VARIANTS.items():
-    for kind, key in KEYS.items():
-        name = f"{variant}, {kind}, seed {SEED}"
-        run(db, name, play, name, encoding, options, key)

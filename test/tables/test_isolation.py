@@ -9,12 +9,9 @@ as a client would, so the result is that of the first writer and then the second
 from collections import namedtuple
 from concurrent.futures import ThreadPoolExecutor
 
-from harness import SqlError, new_database
-from trees import LEVELS, Table, cases, draw, parse, run, same
+import pytest
+from trees import LEVELS, Table, draw, parse
 from writer import Writer
-
-db = new_database("table_isolation")
-case = cases(db)
 
 VARIANTS = {
     "interval": ("interval", {}),
@@ -38,22 +35,10 @@ ALL = " ".join(VARIANTS)
 BY_PARENT = "order_by gapless pmptt nested_set"
 START = "1(2(3(4)) 5) 6(7 8) 9"
 
-writers = [Writer(db) for _ in range(8)]
-a, b = writers[:2]
 
-
-def tidy(function):
-    """However the test ends, no transaction stays open."""
-
-    def tidied(*arguments):
-        try:
-            function(*arguments)
-        finally:
-            for writer in writers:
-                writer.abandon()
-
-    tidied.__name__ = function.__name__
-    return tidied
+@pytest.fixture
+def writers(new_writer, a, b):
+    return [a, b, *(new_writer() for _ in range(6))]
 
 
 def insert(row, parent):
@@ -219,7 +204,7 @@ RACES = {
 }  # fmt: skip
 
 
-def play(table, variant, race, level, timing, prelude):
+def play(db, a, b, table, variant, race, level, timing, prelude):
     db.rows("DELETE FROM t")
     if race.start:
         table.insert(parse(race.start))
@@ -249,16 +234,25 @@ def play(table, variant, race, level, timing, prelude):
         assert waited or not conflict, "the second writer did not wait"
 
     committed = timing != "ROLLBACK"
-    same(state, race.refusal if committed else None)
+    assert state == (race.refusal if committed else None)
     expected = race.both if committed else race.alone
     table.holds(draw(sorted(parse(expected))) if variant == "order_by" else expected)
     noted = [row for row, note in table.values("note").items() if note]
     updates = [race.second] + [race.first] * committed
-    same(len(noted), sum("note" in sql for sql in updates))
+    assert len(noted) == sum("note" in sql for sql in updates)
 
 
-@tidy
-def play_all(variant, index, race):
+@pytest.mark.parametrize(
+    "variant, index, race",
+    [
+        pytest.param(variant, index, race, id=f"{variant}{index}: {name}")
+        for variant in VARIANTS
+        for name, race in RACES.items()
+        if variant != "order_by" or "tree_move" not in race.first
+        for index in INDEXES[variant]
+    ],
+)
+def test_race(db, a, b, variant, index, race):
     encoding, options = VARIANTS[variant]
     table = Table(db, encoding).create(key="ON DELETE CASCADE", more="note text")
     table.attach(**options, **INDEXES[variant][index])
@@ -269,21 +263,11 @@ def play_all(variant, index, race):
         db.rows("SELECT tree_attach('other')")
     for level in LEVELS:
         for timing in ("COMMIT", "ROLLBACK", "stale"):
-            try:
-                play(table, variant, race, level, timing, prelude)
-            except (AssertionError, SqlError) as error:
-                story = f"{level}, {timing}\n{race.first}\n{race.second}"
-                raise AssertionError(f"{error}\n{story}") from error
+            print(f"{level}, {timing}: {race.first}; {race.second}")
+            play(db, a, b, table, variant, race, level, timing, prelude)
 
 
-for variant in VARIANTS:
-    for name, race in RACES.items():
-        if variant != "order_by" or "tree_move" not in race.first:
-            for index in INDEXES[variant]:
-                run(db, f"{variant}{index}: {name}", play_all, variant, index, race)
-
-
-def all_at_once(statements, level="READ COMMITTED"):
+def all_at_once(writers, statements, level="READ COMMITTED"):
     """Each writer runs its list of statements, and tries again after a conflict."""
 
     def work(writer, own):
@@ -298,35 +282,31 @@ def all_at_once(statements, level="READ COMMITTED"):
         list(pool.map(work, writers, statements))
 
 
-@case()
-@tidy
-def five_first_roots_at_once(encoding):
+def test_five_first_roots_at_once(db, writers, encoding):
     table = Table(db, encoding).create().attach()
     for level in LEVELS:
         db.rows("TRUNCATE t")
         all_at_once(
-            [[insert(i, "NULL") + "; SELECT pg_sleep(0.01)"] for i in range(5)], level
+            writers,
+            [[insert(i, "NULL") + "; SELECT pg_sleep(0.01)"] for i in range(5)],
+            level,
         )
         table.sound()
-        same(sorted(table.shape().split()), list("01234"))
+        assert sorted(table.shape().split()) == list("01234")
 
 
-@case()
-@tidy
-def eight_writers_fill_one_parent(encoding):
+def test_eight_writers_fill_one_parent(db, writers, encoding):
     room = {"max_depth": 2, "max_children": 1600} if encoding == "pmptt" else {}
     table = Table(db, encoding).create("0").attach(**room)
     own = [range(1 + 200 * i, 201 + 200 * i) for i in range(8)]
-    all_at_once([[insert(row, 0) for row in rows] for rows in own])
+    all_at_once(writers, [[insert(row, 0) for row in rows] for rows in own])
     table.sound()
     children = [int(row) for row, _ in parse(table.shape())[1:]]
     for rows in own:
-        same([child for child in children if child in rows], list(rows))
+        assert [child for child in children if child in rows] == list(rows)
 
 
-@case()
-@tidy
-def three_moves_that_close_a_ring(encoding):
+def test_three_moves_that_close_a_ring(db, writers, encoding):
     for level in LEVELS:
         db.rows("DROP TABLE IF EXISTS t")
         table = Table(db, encoding).create("1(2) 3(4) 5(6)").attach()
@@ -343,9 +323,7 @@ def three_moves_that_close_a_ring(encoding):
         table.sound()
 
 
-@case()
-@tidy
-def scopes_do_not_wait_for_each_other(encoding):
+def test_scopes_do_not_wait_for_each_other(db, a, b, encoding):
     table = Table(db, encoding).create(more="tenant int NOT NULL DEFAULT 1")
     table.insert(parse(START))
     table.attach(scope="{tenant}")
@@ -358,28 +336,24 @@ def scopes_do_not_wait_for_each_other(encoding):
             "VALUES (11, NULL, 2), (12, 11, 2), (13, NULL, 2);" + move(11, 13)
         )
         a.db.rows("COMMIT")
-        same(b.finish(), None)
+        assert b.finish() is None
         table.holds("1(5) 6(7 8) 9 2(3(4)) 91", "tenant = 1")
         table.holds("13(11(12))", "tenant = 2")
         db.rows(f"DELETE FROM t WHERE id > 10; {move(2, 1)}")
 
 
-@case()
-@tidy
-def a_savepoint_gives_up_its_turn(encoding):
+def test_a_savepoint_gives_up_its_turn(db, a, b, encoding):
     table = Table(db, encoding).create(START).attach()
     a.db.rows(f"BEGIN; SAVEPOINT s; {move(2, 7)}")
     b.begin(LEVELS[0])
     assert b.start(insert(92, 4))
     a.db.rows("ROLLBACK TO s")
-    same(b.finish(), None)
+    assert b.finish() is None
     a.db.rows(f"{move(2, 9)}; COMMIT")
     table.holds("1(5) 6(7 8) 9(2(3(4(92))))")
 
 
-@case()
-@tidy
-def a_prepared_transaction_keeps_its_places(encoding):
+def test_a_prepared_transaction_keeps_its_places(db, a, b, encoding):
     table = Table(db, encoding).create(START).attach()
     for first, second, forest in (
         (insert(91, 9), insert(92, 9), "1(2(3(4)) 5) 6(7 8) 9(91 92)"),
@@ -391,30 +365,26 @@ def a_prepared_transaction_keeps_its_places(encoding):
             b.start(second)
         finally:
             a.db.rows("COMMIT PREPARED 'table_isolation'")
-        same(b.finish(), None)
+        assert b.finish() is None
         table.holds(forest)
 
 
-@case()
-@tidy
-def another_writer_supplies_the_missing_parent(encoding):
+def test_another_writer_supplies_the_missing_parent(db, a, b, encoding):
     """The deferred key is content at commit, so the child must be placed by then."""
     table = Table(db, encoding).create("1", "DEFERRABLE INITIALLY DEFERRED").attach()
     a.db.rows(f"BEGIN; {insert(3, 2)}")
     b.begin(LEVELS[0])
     if b.start(insert(2, 1)):
-        same(a.db.error("COMMIT").sqlstate, "23503")
-        same(b.finish(), None)
+        assert a.db.error("COMMIT").sqlstate == "23503"
+        assert b.finish() is None
         table.holds("1(2)")
     else:
-        same(b.finish(), None)
+        assert b.finish() is None
         a.db.rows("COMMIT")
         table.holds("1(2(3))")
 
 
-@case()
-@tidy
-def an_old_snapshot_meets_a_rebuild(encoding):
+def test_an_old_snapshot_meets_a_rebuild(db, a, encoding):
     table = Table(db, encoding).create("1 2(3 4(5))").attach()
     db.rows(f"{delete(1)}; {delete(3)}")
     a.begin(LEVELS[1])
@@ -429,9 +399,7 @@ def an_old_snapshot_meets_a_rebuild(encoding):
     table.holds("2(4(5(6)))")
 
 
-@case()
-@tidy
-def an_old_snapshot_meets_a_new_attachment(encoding):
+def test_an_old_snapshot_meets_a_new_attachment(db, a, encoding):
     table = Table(db, encoding).create("1(2) 3")
     a.begin(LEVELS[1])
     table.attach()
@@ -442,9 +410,7 @@ def an_old_snapshot_meets_a_new_attachment(encoding):
     table.holds("1(2) 3 4")
 
 
-@case()
-@tidy
-def attach_and_rebuild_miss_no_row_of_a_newer_snapshot(encoding):
+def test_attach_and_rebuild_miss_no_row_of_a_newer_snapshot(db, a, encoding):
     table = Table(db, encoding).create("1(2) 3")
     for row, sql in ((4, table.attach_sql()), (5, "SELECT tree_rebuild('t')")):
         a.begin(LEVELS[1])

@@ -2,11 +2,9 @@
 
 import random
 
-from harness import Connection, new_database
-from trees import ORDER, Skip, Table, cases, fails, mentions, same
-
-db = new_database("table_linking")
-case = cases(db)
+import pytest
+from connection import Connection
+from trees import ORDER, Table, fails, mentions
 
 # Equal by their size, but hashed by their sign too, for an "=" of another name.
 MAGNITUDE = """
@@ -40,7 +38,7 @@ MAGNITUDE = """
 )
 
 
-def attach_random_forest(encoding, id_type, ids):
+def attach_random_forest(db, encoding, id_type, ids):
     """The ids ascend, so that is the order of siblings.  The rows are shuffled."""
     chance = random.Random(len(ids))
     arrivals = chance.sample(ids, len(ids))
@@ -51,7 +49,7 @@ def attach_random_forest(encoding, id_type, ids):
     t.insert(chance.sample(list(parents.items()), len(ids)))
     stored = db.column("SELECT name FROM t ORDER BY ctid")
     t.attach(rewrite=True).sound()
-    same(db.column("SELECT name FROM t ORDER BY ctid"), stored)
+    assert db.column("SELECT name FROM t ORDER BY ctid") == stored
 
     expected, got = {}, {}
     for row in ids:
@@ -59,34 +57,32 @@ def attach_random_forest(encoding, id_type, ids):
     names = {f"n{row}": row for row in ids}
     for name in db.column(f"SELECT name FROM t ORDER BY {ORDER[encoding]}"):
         got.setdefault(parents[names[name]], []).append(name)
-    same(got, expected)
-    same(db.value("SELECT tree_rebuild('t')"), "0")
+    assert got == expected
+    assert db.value("SELECT tree_rebuild('t')") == "0"
 
 
-@case()
-def ids_whose_hashes_collide_are_told_apart(encoding):
+def test_ids_whose_hashes_collide_are_told_apart(db, encoding):
     # The hash of a bigint is that of its two halves, combined by exclusive or.
     ids = sorted(high << 32 | high ^ low for high in range(300) for low in range(10))
     hashes = "SELECT count(DISTINCT hashint8(id)) FROM t"
-    attach_random_forest(encoding, "bigint", ids)
-    same(db.value(hashes), "10")
+    attach_random_forest(db, encoding, "bigint", ids)
+    assert db.value(hashes) == "10"
 
 
-@case()
-def ids_need_no_hash_function(encoding):
-    attach_random_forest(encoding, "varbit", [f"{n:011b}" for n in range(1100)])
+def test_ids_need_no_hash_function(db, encoding):
+    attach_random_forest(db, encoding, "varbit", [f"{n:011b}" for n in range(1100)])
     fails(db, "42704", "CREATE INDEX ON t USING hash (id)")
 
 
-@case("interval")
-def rows_of_any_number_are_all_read(encoding):
+@pytest.mark.parametrize("encoding", ["interval"])
+def test_rows_of_any_number_are_all_read(db, encoding):
     for count in 1, 1023, 1024, 1025, 2048:
-        attach_random_forest(encoding, "int", list(range(count)))
+        attach_random_forest(db, encoding, "int", list(range(count)))
         db.rows("DROP TABLE t")
 
 
-@case("interval")
-def a_parent_may_be_spelled_otherwise_than_its_id(encoding):
+@pytest.mark.parametrize("encoding", ["interval"])
+def test_a_parent_may_be_spelled_otherwise_than_its_id(db, encoding):
     db.rows(MAGNITUDE)
     for id_type, parent_type, one, other in (
         ("numeric", "numeric", "1.0", "1.000"),
@@ -101,17 +97,17 @@ def a_parent_may_be_spelled_otherwise_than_its_id(encoding):
                 INSERT INTO t VALUES ('5', '{other}'), ('{one}', NULL), ('4', '{one}');
                 SELECT tree_attach('t')"""
         )
-        same(db.column("SELECT node FROM t ORDER BY ctid"), ["1.2", "1", "1.1"])
+        assert db.column("SELECT node FROM t ORDER BY ctid") == ["1.2", "1", "1.1"]
         db.rows("DROP TABLE t")
 
 
-def each_scope_that_ignores_case(encoding):
+def each_scope_that_ignores_case(db, encoding):
     """Yields an empty table, and two spellings of one scope."""
     if db.error(
         """CREATE COLLATION blind (
                provider = icu, locale = 'und-u-ks-level1', deterministic = false)"""
     ):
-        raise Skip("this server has no ICU")
+        pytest.skip("this server has no ICU")
     db.rows("CREATE TYPE pair AS (owner name COLLATE blind, n int)")
     for scope_type, spelling in (
         ("text COLLATE blind", "{}"),
@@ -125,43 +121,41 @@ def each_scope_that_ignores_case(encoding):
         db.rows("DROP TABLE t")
 
 
-@case()
-def equal_scopes_are_one_forest_however_they_are_spelled(encoding):
-    for t, one, other in each_scope_that_ignores_case(encoding):
+def test_equal_scopes_are_one_forest_however_they_are_spelled(db, encoding):
+    for t, one, other in each_scope_that_ignores_case(db, encoding):
         db.rows(
             f"""INSERT INTO t (id, parent_id, owner)
                 VALUES (1, NULL, '{one}'), (2, NULL, '{other}'), (3, 1, '{other}')"""
         )
         t.attach(scope="{owner}")
-        same(t.shape(), "1(3) 2")
-        same(len(set(t.values(t.position).values())), 3)
-        same(db.rows("SELECT * FROM tree_check('t')"), [])
-        same(db.value("SELECT tree_rebuild('t')"), "0")
+        assert t.shape() == "1(3) 2"
+        assert len(set(t.values(t.position).values())) == 3
+        assert db.rows("SELECT * FROM tree_check('t')") == []
+        assert db.value("SELECT tree_rebuild('t')") == "0"
 
 
-@case("nested_set")
-def writers_in_equal_scopes_take_turns(encoding):
+@pytest.mark.parametrize("encoding", ["nested_set"])
+def test_writers_in_equal_scopes_take_turns(db, encoding):
     second = Connection(db.dbname)
     second.rows("SET search_path = work, public; SET lock_timeout = '50ms'")
-    for t, one, other in each_scope_that_ignores_case(encoding):
+    for t, one, other in each_scope_that_ignores_case(db, encoding):
         t.attach(scope="{owner}")
         db.rows(f"BEGIN; INSERT INTO t (id, owner) VALUES (1, '{one}')")
         fails(second, "55P03", f"INSERT INTO t (id, owner) VALUES (2, '{other}')")
         db.rows("COMMIT")
 
 
-@case("interval")
-def a_composite_id_may_gain_a_part_that_has_no_hash(encoding):
+@pytest.mark.parametrize("encoding", ["interval"])
+def test_a_composite_id_may_gain_a_part_that_has_no_hash(db, encoding):
     db.rows("CREATE TYPE code AS (n int)")
     t = Table(db, encoding).create(id_type="code")
     t.insert([("(1)", None), ("(2)", "(1)")])
     t.attach().sound()
     db.rows("ALTER TYPE code ADD ATTRIBUTE bits varbit")
-    same(db.rows("SELECT * FROM tree_check('t')"), [])
+    assert db.rows("SELECT * FROM tree_check('t')") == []
 
 
-@case()
-def a_row_without_an_id_is_not_the_parent_of_the_roots(encoding):
+def test_a_row_without_an_id_is_not_the_parent_of_the_roots(db, encoding):
     db.rows(
         """CREATE TABLE t (id int UNIQUE, parent_id int);
            INSERT INTO t VALUES (NULL, 2), (1, NULL), (2, 1), (3, NULL)"""
@@ -169,18 +163,17 @@ def a_row_without_an_id_is_not_the_parent_of_the_roots(encoding):
     Table(db, encoding).attach(id="id").sound()
 
 
-@case()
-def orphans_are_named_by_parent_and_then_by_id(encoding):
+def test_orphans_are_named_by_parent_and_then_by_id(db, encoding):
     t = Table(db, encoding).create("1", key=None)
     db.rows("INSERT INTO t SELECT i, 900 - i / 2 FROM generate_series(199, 100, -1) i")
     detail = fails(db, "23503", t.attach_sql()).detail
     mentions(detail, "198, 199, 196, 197, 194, 195, 192, 193, 190, 191")
 
 
-@case("interval")
-def a_check_ends_though_ids_repeat(encoding):
+@pytest.mark.parametrize("encoding", ["interval"])
+def test_a_check_ends_though_ids_repeat(db, encoding):
     t = Table(db, encoding).create("1(2(3 4) 5)").attach()
     db.rows("ALTER TABLE t DROP CONSTRAINT t_pkey CASCADE")
     t.behind_its_back("INSERT INTO t (id, parent_id, node) VALUES (2, 3, '1.1.1.1')")
     db.rows("SET statement_timeout = '1min'")
-    same(db.column("SELECT problem FROM tree_check('t')"), ["incomplete upkeep"])
+    assert db.column("SELECT problem FROM tree_check('t')") == ["incomplete upkeep"]

@@ -4,20 +4,24 @@ After each statement the table must have the model's rows, an order of siblings
 that the model allows, the invariants of its encoding, and no change that the
 encoding's promises forbid.  A statement must fail just when the model says so.
 
-NT_SEED and NT_STEPS give other and longer runs; NT_MATCH picks tables by name.
+NT_SEED and NT_STEPS give other and longer runs.  Run a failing case alone, and
+Hypothesis cuts it down to the few steps that matter.
 """
 
 import json
 import os
 from collections import Counter, namedtuple
+from itertools import product
 
+import pytest
+from connection import SqlError
 from forest import ARRIVING, INSERTED, Forest, key, parent_key
-from harness import SqlError, check, new_database
+from hypothesis import Phase, given, note, settings, strategies as st
+from project import SEED
 from reading import compare_reading
 from statements import FIELDS, Author
-from trees import COLUMNS, ENCODINGS, LEVELS, ORDER, attach_sql, audit_sql, run, same
+from trees import COLUMNS, ENCODINGS, LEVELS, ORDER, attach_sql, audit_sql, start_afresh
 
-SEED = os.environ.get("NT_SEED", "1")
 STEPS = int(os.environ.get("NT_STEPS", "250"))
 DEFERRED = "DEFERRABLE INITIALLY DEFERRED"
 ORDER_KEYS = {
@@ -62,7 +66,7 @@ class Session(Author):
 
     def __init__(self, db, encoding, setup, seed):
         super().__init__(encoding, setup, seed)
-        self.db = db
+        self.db, self.seed = db, seed
         self.log = []
 
     def create(self):
@@ -94,8 +98,9 @@ class Session(Author):
 
     def send(self, sql, copy_data=""):
         self.log.append(f"{sql};\n{copy_data}".rstrip())
-        self.db.send(sql)
-        return self.db.result([copy_data.encode()] if copy_data else ())
+        if copy_data:
+            return self.db.copy_in(sql, copy_data.encode())
+        return self.db.rows(sql)
 
     def read(self):
         return [Stored(*row) for row in json.loads(self.db.value("EXECUTE content"))]
@@ -103,10 +108,9 @@ class Session(Author):
     def restore(self, state):
         """After a rollback or a refusal, every value is as it was."""
         self.forest, self.stored = state
-        same(
-            {key(row): row for row in self.read()},
-            {key(row): row for row in self.stored.values()},
-        )
+        assert {key(row): row for row in self.read()} == {
+            key(row): row for row in self.stored.values()
+        }
 
     def control(self):
         """Begin or end a transaction or a savepoint."""
@@ -137,10 +141,10 @@ class Session(Author):
         self.log.append("COMMIT;")
         error = self.db.error("COMMIT")
         if self.forest.orphans:
-            same(error and error.sqlstate, "23503")
+            assert (error and error.sqlstate) == "23503"
             self.restore(self.saved[0])
         else:
-            same(error, None)
+            assert error is None
             self.restore((self.forest, self.stored))
         self.saved = []
 
@@ -180,10 +184,8 @@ class Session(Author):
 
     def judge(self, statement):
         old, rows, content = self.forest, statement.rows, self.read()
-        same(
-            {row[:5] for row in content} ^ {row[:5] for row in rows.values()},
-            set(),
-        )
+        got = {row[:5] for row in content} ^ {row[:5] for row in rows.values()}
+        assert got == set()
         uids = {key(row): uid for uid, row in rows.items()}
         stored = {uids[key(row)]: row for row in content}
         for uid, row in rows.items():
@@ -191,13 +193,10 @@ class Session(Author):
                 rows[uid] = row._replace(turn=((INSERTED,), stored[uid].arrival))
         new = Forest(rows).queued(old, next(self.counter))
         if not new.orphans:
-            same(self.db.column("EXECUTE audit"), [])
+            assert self.db.column("EXECUTE audit") == []
             new = self.judge_order(new.in_order([statement.family]), stored)
             for uid, place in statement.places.items():
-                same(
-                    (rows[uid].id, stored[uid].place[: len(place)]),
-                    (rows[uid].id, place),
-                )
+                assert stored[uid].place[: len(place)] == place, rows[uid].id
             if not old.orphans and not statement.sweeping:
                 self.judge_changes(statement, new, stored)
         self.forest, self.stored = new, stored
@@ -234,8 +233,9 @@ class Session(Author):
         else:
             return
         for uid in set(kept) - set(free):
-            assert (
-                was[uid].place[:2] == stored[uid].place[:2]
+            got = was[uid].place[:2]
+            assert got == (
+                stored[uid].place[:2]
             ), f"{was[uid]} did not move, but is at {stored[uid].place}"
 
     def judge_slots(self, statement, new, stored, moved):
@@ -252,11 +252,17 @@ class Session(Author):
                 left, right = map(int, stored[uid].place[:2])
                 slots[uid] = left // (right - left + 1) % fan
             free = sorted(set(range(fan)) - {slots.pop(uid) for uid in before})
-            same(sorted(slots.values()), free[: len(slots)])
+            assert sorted(slots.values()) == free[: len(slots)]
 
-    def play(self, tally):
+    def play(self, draws):
+        """Each draw seeds a step, but zero leaves it out.  Counts what came up."""
+        tally = Counter()
         self.create()
-        for _ in range(STEPS):
+        for number, draw in enumerate(draws):
+            if draw == 0:
+                continue
+            self.rng.seed(f"{self.seed} {number} {draw}")
+            tally["steps"] += 1
             if not self.saved:
                 self.log = [
                     f"-- {FIELDS}, {self.tree_columns}",
@@ -269,37 +275,54 @@ class Session(Author):
             if self.forest.orphans:
                 tally["parent missing"] += 1
             elif self.forest.rows and self.rng.random() < 0.1:
-                same(self.db.rows("SELECT * FROM tree_check('t')"), [])
+                assert self.db.rows("SELECT * FROM tree_check('t')") == []
                 compare_reading(self.db, self.options, self.forest.rows, self.rng)
                 tally["reading"] += 1
+        return tally
 
 
-def play(session, tally):
-    try:
-        session.play(tally)
-    except (AssertionError, SqlError) as error:
-        story = "\n".join(session.log)
-        raise AssertionError(f"{error}\n{story[-3000:]}") from error
+CASES = [*product(ENCODINGS, SETUPS), *product(["interval"], INTERVAL_SETUPS)]
 
 
-def main():
-    db = new_database("table_model")
-    for encoding in ENCODINGS:
-        tally = Counter()
-        setups = {**SETUPS, **(INTERVAL_SETUPS if encoding == "interval" else {})}
-        for name, setup in setups.items():
-            name = f"{encoding}: {name}, seed {SEED}"
-            run(db, name, play, Session(db, encoding, setup, name), tally)
-
-        kinds = {
-            f.__name__ for f in (*Session.GROWING, *Session.WRITING, *Session.TOOLS)
-        }
-        kinds |= {"23503", "23514", "54000", "parent missing", "reading"}
-        kinds -= {"tree_resize"} if encoding != "pmptt" else set()
-        kinds -= {"insert_at_free_place"} if encoding == "nested_set" else set()
-        if "NT_MATCH" not in os.environ:
-            missed = kinds - set(tally)
-            check(not missed, f"{encoding}: every kind of statement came up", missed)
+@pytest.fixture(scope="module")
+def tallies():
+    """What came up in each case that has been played."""
+    return {}
 
 
-main()
+def play(db, encoding, name, shrink=False):
+    setup, tally = (SETUPS | INTERVAL_SETUPS)[name], Counter()
+
+    # Hypothesis starts with two examples of next to no steps, which cost nothing.
+    @settings(max_examples=3, phases=[Phase.generate] + [Phase.shrink] * shrink)
+    @given(st.lists(st.integers(0, 255), min_size=STEPS, max_size=STEPS))
+    def run(draws):
+        start_afresh(db)
+        session = Session(db, encoding, setup, f"{encoding} {name} {SEED}")
+        try:
+            tally.update(session.play(draws))
+        finally:
+            note(f"NT_SEED={SEED}\n" + "\n".join(session.log)[-3000:])
+
+    run()
+    assert tally["steps"] >= 0.8 * STEPS
+    return tally
+
+
+@pytest.mark.parametrize("encoding, name", CASES)
+def test_random_statements(request, db, tallies, encoding, name):
+    # Shrinking takes minutes, which a run of many tests cannot spare for each.
+    is_alone = len(request.session.items) == 1
+    tallies[encoding, name] = play(db, encoding, name, shrink=is_alone)
+
+
+def test_every_kind_of_statement_comes_up(db, tallies, encoding):
+    seen = set()
+    for case in CASES:
+        if case[0] == encoding:
+            seen.update(tallies.get(case) or play(db, *case))
+    kinds = {f.__name__ for f in (*Session.GROWING, *Session.WRITING, *Session.TOOLS)}
+    kinds |= {"23503", "23514", "54000", "parent missing", "reading"}
+    kinds -= {"tree_resize"} if encoding != "pmptt" else set()
+    kinds -= {"insert_at_free_place"} if encoding == "nested_set" else set()
+    assert kinds - seen == set()

@@ -1,6 +1,6 @@
 """tree_attach_concurrently: its stages, its waits, and writers in the meantime."""
 
-from harness import new_database
+import pytest
 from online_attach import (
     STOPS,
     TRIPWIRES,
@@ -12,30 +12,18 @@ from online_attach import (
     stop_at,
     wait_until,
 )
-from trees import LEVELS, Table, fails, mentions, run, same
+from trees import LEVELS, Table, fails, mentions
 from writer import Writer
 
-db = new_database("online")
-db.rows(TRIPWIRES)
 CALL = call_sql(batch_rows=7)
 
 
-def case(*arguments):
-    def decorate(function):
-        name = function.__name__.replace("_", " ")
-        for given in [(argument,) for argument in arguments] or [()]:
-            run(db, ": ".join((name, *given)), function, *given)
-            # A test that fails may leave sessions behind, with their locks.
-            db.error(
-                "SELECT pg_advisory_unlock_all(); "
-                "SELECT pg_terminate_backend(pid) FROM pg_stat_activity "
-                "WHERE datname = 'online' AND pid <> pg_backend_pid()"
-            )
-
-    return decorate
+@pytest.fixture(scope="module", autouse=True)
+def shared_objects(database):
+    database.rows(TRIPWIRES)
 
 
-def hundred(key=None):
+def hundred(db, key=None):
     """Row n has the children 3n to 3n + 2, and the heap is in no order."""
     t = Table(db, "interval").create(key=key, more="CHECK (count_write())")
     db.rows(
@@ -45,41 +33,41 @@ def hundred(key=None):
     return t
 
 
-def holds_invariant(**options):
-    same(db.column(invariant_sql(options)), [])
+def holds_invariant(db, **options):
+    assert db.column(invariant_sql(options)) == []
 
 
-def unplaced():
+def unplaced(db):
     return " ".join(db.column("SELECT id FROM t WHERE node IS NULL ORDER BY id"))
 
 
-def indexes(what):
+def indexes(db, what):
     return db.column(
         f"SELECT {what} FROM pg_index WHERE indrelid = 't'::regclass ORDER BY 1"
     )
 
 
-def children(parent, what):
+def children(db, parent, what):
     return db.column(f"SELECT {what} FROM t WHERE parent_id = {parent} ORDER BY node")
 
 
-def forest_at(point, forest, call=CALL, **create):
+def forest_at(db, point, forest, call=CALL, **create):
     """A small table whose attach has stopped with all its rows placed."""
     t = Table(db, "interval").create(forest, **create)
     stop_at(db, point, call)
-    same(unplaced(), "")
+    assert unplaced(db) == ""
     return t
 
 
-def finishing_with(forest, missing, call=CALL):
+def finishing_with(db, forest, missing, call=CALL):
     """A table in the last stage, in which these rows have no position."""
-    t = forest_at("finishing", forest, call)
+    t = forest_at(db, "finishing", forest, call)
     t.behind_its_back(f"UPDATE t SET node = NULL WHERE id IN ({missing})")
     return t
 
 
-@case("order_by", "initial_order")
-def nodes_are_ranks_in_each_scope(option):
+@pytest.mark.parametrize("option", ["order_by", "initial_order"])
+def test_nodes_are_ranks_in_each_scope(db, option):
     db.rows(
         """
         CREATE TABLE t (tenant int NOT NULL, id text, parent_id text, name text,
@@ -92,32 +80,32 @@ def nodes_are_ranks_in_each_scope(option):
     is_numbered(db, "name DESC", "tenant")
 
 
-@case("TEMPORARY", "UNLOGGED")
-def arguments_may_be_bound_and_the_table_be(kind):
+@pytest.mark.parametrize("kind", ["TEMPORARY", "UNLOGGED"])
+def test_arguments_may_be_bound_and_the_table_be(db, kind):
     db.rows(f"CREATE {kind} TABLE t (id int PRIMARY KEY, parent_id int, name text)")
     db.rows("INSERT INTO t VALUES (1, NULL, 'a'), (2, 1, 'z'), (3, 1, 'b')")
     db.rows("CALL tree_attach_concurrently($1, initial_order => $2)", "t", "name")
     is_numbered(db, "name")
-    same(db.value("SHOW lock_timeout"), "1min")
+    assert db.value("SHOW lock_timeout") == "1min"
     db.rows("DROP TABLE t")
 
 
-@case(*STOPS)
-def a_stopped_call_is_resumed_or_undone(point):
-    t = hundred()
+@pytest.mark.parametrize("point", STOPS)
+def test_a_stopped_call_is_resumed_or_undone(db, point):
+    t = hundred(db)
     before = db.rows("SELECT * FROM t ORDER BY id")
     stop_at(db, point, CALL)
-    holds_invariant()
-    same(db.column("SELECT problem FROM tree_health()"), ["unfinished attach"])
+    holds_invariant(db)
+    assert db.column("SELECT problem FROM tree_health()") == ["unfinished attach"]
     for tool in ("tree_children(t) FROM t", "tree_move('t', 4, 2)", "tree_check('t')"):
         error = fails(db, "55000", f"SELECT {tool}")
         mentions(error.detail, "tree_attach_concurrently")
     fails(db, "55000", call_sql(order_by="name"))
 
     db.rows("BEGIN; SELECT tree_detach('t', drop_columns => true)")
-    same(db.rows("SELECT * FROM t ORDER BY id"), before)
-    same(indexes("indexrelid::regclass"), ["t_pkey"])
-    same(db.rows("SELECT FROM tree_health() UNION ALL SELECT FROM tree_tables"), [])
+    assert db.rows("SELECT * FROM t ORDER BY id") == before
+    assert indexes(db, "indexrelid::regclass") == ["t_pkey"]
+    assert db.rows("SELECT FROM tree_health() UNION ALL SELECT FROM tree_tables") == []
     db.rows("ROLLBACK")
 
     db.rows(CALL)
@@ -125,9 +113,9 @@ def a_stopped_call_is_resumed_or_undone(point):
     t.sound()
 
 
-@case(*STOPS)
-def writers_go_on_at(point):
-    t = hundred()
+@pytest.mark.parametrize("point", STOPS)
+def test_writers_go_on_at(db, point):
+    t = hundred(db)
     stop_at(db, point, CALL)
     db.rows(
         """
@@ -143,16 +131,16 @@ def writers_go_on_at(point):
     t.refuses("23514", "UPDATE t SET parent_id = 15 WHERE id = 5")
     t.refuses("23514", "INSERT INTO t VALUES (201, 202), (202, 201)")
     t.refuses("23503", "INSERT INTO t VALUES (201, 202)")
-    holds_invariant()
+    holds_invariant(db)
     db.rows(CALL)
     t.sound()
-    same(t.shape("parent_id = 1 OR id = 1"), "1(3)")
-    same(t.shape("id IN (1, 2, 6, 7, 8, 18, 19, 20)"), "1 2(6(18 19 20) 7 8)")
+    assert t.shape("parent_id = 1 OR id = 1") == "1(3)"
+    assert t.shape("id IN (1, 2, 6, 7, 8, 18, 19, 20)") == "1 2(6(18 19 20) 7 8)"
 
 
-@case("triggers", "all the rows")
-def an_invalid_index_is_replaced(point):
-    hundred()
+@pytest.mark.parametrize("point", ["triggers", "all the rows"])
+def test_an_invalid_index_is_replaced(db, point):
+    hundred(db)
     db.rows("SELECT pg_advisory_lock(1)")
     caller = Caller(db, CALL, f"SET test.stop = '{point}'", "SET test.action = 'go on'")
     caller.waits_at_tripwire()
@@ -162,22 +150,21 @@ def an_invalid_index_is_replaced(point):
     caller.waits_for(reader.pid)
     caller.cancel()
     reader.abandon()
-    same(indexes("indisvalid")[0], "f")
+    assert indexes(db, "indisvalid")[0] == "f"
     db.rows(CALL)
-    same(indexes("indisvalid"), ["t"] * 3)
+    assert indexes(db, "indisvalid") == ["t"] * 3
     is_numbered(db)
 
 
-@case()
-def an_open_reader_is_named_and_holds_up_nobody_else():
-    hundred()
+def test_an_open_reader_is_named_and_holds_up_nobody_else(db):
+    hundred(db)
     reader = Writer(db)
     reader.db.rows("BEGIN; SELECT FROM t")
     caller = Caller(db, call_sql(lock_wait="10 ms"), "SET lock_timeout = 1")
     caller.message(f"waits for process {reader.pid}")
     caller.waits_for(reader.pid)
     locks = "SELECT mode FROM pg_locks WHERE pid = $1 AND relation = 't'::regclass"
-    same(db.rows(locks, caller.pid), [])
+    assert db.rows(locks, caller.pid) == []
     db.rows("INSERT INTO t VALUES (101, 1)")
     fails(db, "55006", CALL)
     reader.db.rows("COMMIT")
@@ -190,7 +177,7 @@ def an_open_reader_is_named_and_holds_up_nobody_else():
     reader.abandon()
 
 
-def stuck_at_row(row, call=CALL):
+def stuck_at_row(db, row, call=CALL):
     """A caller that waits for another session's lock on a row, and that session."""
     stop_at(db, "validated key", call)
     holder = Writer(db)
@@ -201,23 +188,21 @@ def stuck_at_row(row, call=CALL):
     return caller, holder
 
 
-@case()
-def the_filler_holds_no_row_while_it_waits():
-    t = hundred()
-    caller, holder = stuck_at_row(13)
-    same(len(db.rows("SELECT FROM t FOR UPDATE SKIP LOCKED")), 99)
-    same(children(4, "node"), ["1.2.1", None, None])
+def test_the_filler_holds_no_row_while_it_waits(db):
+    t = hundred(db)
+    caller, holder = stuck_at_row(db, 13)
+    assert len(db.rows("SELECT FROM t FOR UPDATE SKIP LOCKED")) == 99
+    assert children(db, 4, "node") == ["1.2.1", None, None]
     db.rows("UPDATE t SET name = 'another address' WHERE id <> 13")
     db.rows("UPDATE t SET parent_id = 2 WHERE id = 4")
-    holds_invariant()
+    holds_invariant(db)
     holder.db.rows("COMMIT")
     caller.finish()
     t.sound()
-    same(children(4, "id"), ["12", "13", "14"])
+    assert children(db, 4, "id") == ["12", "13", "14"]
 
 
-@case()
-def no_row_is_placed_while_a_writer_may_not_know_the_index():
+def test_no_row_is_placed_while_a_writer_may_not_know_the_index(db):
     t = Table(db, "interval").create("1(2(3)) 4 6(7(5))", more="CHECK (count_write())")
     db.rows("SELECT pg_advisory_lock(1)")
     caller = Caller(db, CALL, "SET test.stop = 'triggers'", "SET test.action = 'go on'")
@@ -238,24 +223,25 @@ def no_row_is_placed_while_a_writer_may_not_know_the_index():
     reader.abandon()
     caller.waits_for(writer.pid)
     db.rows("SELECT pg_advisory_unlock(2)")
-    same(writer.finish(), None)
+    assert writer.finish() is None
     caller.finish()
     t.sound()
 
 
-@case()
-def without_the_childrens_index_a_placed_row_cannot_move():
-    t = forest_at("position index", "1(2(3)) 4")
+def test_without_the_childrens_index_a_placed_row_cannot_move(db):
+    t = forest_at(db, "position index", "1(2(3)) 4")
     db.rows("DROP INDEX t_parent_id_node_idx")
     t.refuses("55000", "UPDATE t SET parent_id = 4 WHERE id = 2")
     db.rows(CALL)
     t.holds("1(2(3)) 4")
 
 
-@case("UPDATE t SET name = 'x' WHERE id = 2", "INSERT INTO t VALUES (3, 2)")
-def nobody_queues_for_long_behind_a_filler_that_waits(write):
+@pytest.mark.parametrize(
+    "write", ["UPDATE t SET name = 'x' WHERE id = 2", "INSERT INTO t VALUES (3, 2)"]
+)
+def test_nobody_queues_for_long_behind_a_filler_that_waits(db, write):
     key = "DEFERRABLE INITIALLY DEFERRED"
-    t = forest_at("finishing", "1(2)", call_sql(unique_index=True), key=key)
+    t = forest_at(db, "finishing", "1(2)", call_sql(unique_index=True), key=key)
     t.behind_its_back("UPDATE t SET node = NULL WHERE id = 2")
     holder, first, second = Writer(db), Writer(db), Writer(db)
     holder.db.rows("BEGIN; SELECT FROM t WHERE id = 2 FOR KEY SHARE")
@@ -265,31 +251,29 @@ def nobody_queues_for_long_behind_a_filler_that_waits(write):
     second.db.rows("SET lock_timeout = '5s'")
     second.start(write)
     first.db.rows("COMMIT")
-    same(second.finish(), None)
+    assert second.finish() is None
     holder.db.rows("COMMIT")
     caller.finish()
     t.sound()
 
 
-@case()
-def a_call_that_is_cancelled_in_the_queue_leaves_its_session_idle():
+def test_a_call_that_is_cancelled_in_the_queue_leaves_its_session_idle(db):
     t = Table(db, "interval").create("1(2)")
     reader, caller = Writer(db), Writer(db)
     reader.db.rows("BEGIN; LOCK t IN ACCESS SHARE MODE")
     assert caller.start(call_sql(lock_wait="1 h"))
     db.rows("SELECT pg_cancel_backend($1)", caller.pid)
-    same(caller.finish(), "57014")
+    assert caller.finish() == "57014"
     mine = f"WHERE pid = {caller.pid}"
     wait_until(db, f"(SELECT state <> 'active' FROM pg_stat_activity {mine})")
-    same(db.value(f"SELECT state FROM pg_stat_activity {mine}"), "idle")
-    same(db.column(f"SELECT mode FROM pg_locks {mine}"), [])
+    assert db.value(f"SELECT state FROM pg_stat_activity {mine}") == "idle"
+    assert db.column(f"SELECT mode FROM pg_locks {mine}") == []
     reader.db.rows("COMMIT")
     caller.db.rows(CALL)
     t.holds("1(2)")
 
 
-@case()
-def an_index_whose_drop_was_cut_short_goes_too():
+def test_an_index_whose_drop_was_cut_short_goes_too(db):
     t = Table(db, "interval").create("1(2)")
     stop_at(db, "triggers", CALL)
     db.rows("CREATE INDEX dying ON t (parent_id, node)")
@@ -300,18 +284,17 @@ def an_index_whose_drop_was_cut_short_goes_too():
     first.db.rows("COMMIT")
     wait_until(db, f"{second.pid} = ANY (pg_blocking_pids({dropper.pid}))")
     db.rows("SELECT pg_cancel_backend($1)", dropper.pid)
-    same(dropper.finish(), "57014")
+    assert dropper.finish() == "57014"
     second.db.rows("COMMIT")
-    same(indexes("indislive"), ["f", "t"])
+    assert indexes(db, "indislive") == ["f", "t"]
     db.rows(CALL)
-    same(indexes("indisvalid"), ["t"] * 3)
+    assert indexes(db, "indisvalid") == ["t"] * 3
     t.holds("1(2)")
 
 
-@case()
-def a_row_that_sorts_too_early_is_passed_over_cheaply():
+def test_a_row_that_sorts_too_early_is_passed_over_cheaply(db):
     call = call_sql(order_by="name")
-    t = forest_at("position index", "1 2", call)
+    t = forest_at(db, "position index", "1 2", call)
     t.options["order_by"] = "name"
     db.rows(
         """
@@ -326,9 +309,8 @@ def a_row_that_sorts_too_early_is_passed_over_cheaply():
     t.sound()
 
 
-@case()
-def a_busy_root_is_placed_when_it_comes_free():
-    t = finishing_with("1(2) 3", "3")
+def test_a_busy_root_is_placed_when_it_comes_free(db):
+    t = finishing_with(db, "1(2) 3", "3")
     holder = Writer(db)
     holder.db.rows("BEGIN; SELECT FROM t WHERE id = 3 FOR SHARE")
     caller = Caller(db, CALL)
@@ -339,12 +321,11 @@ def a_busy_root_is_placed_when_it_comes_free():
     t.holds("1(2) 3 4")
 
 
-@case()
-def a_sort_key_may_change_under_the_filler():
+def test_a_sort_key_may_change_under_the_filler(db):
     t = Table(db, "interval")
     t.create("1(2 3 4 5 6 7)", key=None, more="CHECK (count_write())")
     t.options["order_by"] = "name"
-    caller, holder = stuck_at_row(4, call_sql(order_by="name"))
+    caller, holder = stuck_at_row(db, 4, call_sql(order_by="name"))
     db.rows(
         "UPDATE t SET name = CASE id WHEN 2 THEN 'n6a' WHEN 5 THEN 'z' ELSE 'a' END "
         "WHERE id IN (2, 5, 7)"
@@ -354,45 +335,43 @@ def a_sort_key_may_change_under_the_filler():
     t.holds("1(7 3 4 6 2 5)")
 
 
-@case()
-def undoing_it_ends_a_call_that_is_running():
-    hundred()
-    caller, holder = stuck_at_row(13)
+def test_undoing_it_ends_a_call_that_is_running(db):
+    hundred(db)
+    caller, holder = stuck_at_row(db, 13)
     undoer = Writer(db)
     assert undoer.start("SELECT tree_detach('t', drop_columns => true)")
     holder.db.rows("COMMIT")
-    same(undoer.finish(), None)
+    assert undoer.finish() is None
     caller.finish("55000")
-    same(db.rows("SELECT FROM tree_tables"), [])
+    assert db.rows("SELECT FROM tree_tables") == []
 
 
-@case()
-def while_it_fills_a_move_unplaces_its_subtree_and_a_new_id_does_not():
-    t = forest_at("position index", "1(2(3 4) 5) 6", key="ON UPDATE CASCADE")
+def test_while_it_fills_a_move_unplaces_its_subtree_and_a_new_id_does_not(db):
+    t = forest_at(db, "position index", "1(2(3 4) 5) 6", key="ON UPDATE CASCADE")
     db.rows("UPDATE t SET id = 7 WHERE id = 1")
-    same(unplaced(), "")
+    assert unplaced(db) == ""
     db.rows("UPDATE t SET parent_id = 6 WHERE id = 2; INSERT INTO t VALUES (8, 7)")
-    same(unplaced(), "2 3 4 8")
+    assert unplaced(db) == "2 3 4 8"
     db.rows(CALL)
     t.holds("7(5 8) 6(2(3 4))")
 
 
-@case()
-def while_it_finishes_writers_place_rows_under_placed_parents():
-    t = finishing_with("1(2(3 4) 5(6)) 7(8) 9", "2, 3, 4")
+def test_while_it_finishes_writers_place_rows_under_placed_parents(db):
+    t = finishing_with(db, "1(2(3 4) 5(6)) 7(8) 9", "2, 3, 4")
     db.rows("INSERT INTO t VALUES (10, 1), (11, 2), (12, 11), (13, 10)")
-    same(unplaced(), "2 3 4 11 12")
-    db.rows("UPDATE t SET parent_id = CASE id WHEN 1 THEN 9 WHEN 7 THEN 3 ELSE 5 END "
-            "WHERE id IN (1, 7, 4)")
-    same(unplaced(), "2 3 4 7 8 11 12")
-    holds_invariant()
+    assert unplaced(db) == "2 3 4 11 12"
+    db.rows(
+        "UPDATE t SET parent_id = CASE id WHEN 1 THEN 9 WHEN 7 THEN 3 ELSE 5 END "
+        "WHERE id IN (1, 7, 4)"
+    )
+    assert unplaced(db) == "2 3 4 7 8 11 12"
+    holds_invariant(db)
     db.rows(CALL)
     t.holds("9(1(2(3(7(8)) 11(12)) 5(4 6) 10(13)))")
 
 
-@case()
-def the_end_waits_for_a_writer_under_an_unplaced_row():
-    t = finishing_with("1(2)", "2", call_sql(unique_index=False))
+def test_the_end_waits_for_a_writer_under_an_unplaced_row(db):
+    t = finishing_with(db, "1(2)", "2", call_sql(unique_index=False))
     writer = Writer(db)
     writer.db.rows("BEGIN; INSERT INTO t VALUES (3, 2)")
     caller = Caller(db, CALL)
@@ -402,8 +381,8 @@ def the_end_waits_for_a_writer_under_an_unplaced_row():
     t.holds("1(2(3))")
 
 
-@case(*LEVELS)
-def two_moves_cannot_close_a_cycle_of_unplaced_rows(level):
+@pytest.mark.parametrize("level", LEVELS)
+def test_two_moves_cannot_close_a_cycle_of_unplaced_rows(db, level):
     Table(db, "interval").create("1(2(3)) 4(5(6))", key=None)
     stop_at(db, "triggers", CALL)
     first, second = Writer(db), Writer(db)
@@ -413,54 +392,57 @@ def two_moves_cannot_close_a_cycle_of_unplaced_rows(level):
         first.db.rows("UPDATE t SET parent_id = 6 WHERE id = 1")
         assert second.start("UPDATE t SET parent_id = 3 WHERE id = 4")
         first.db.rows(ending)
-        same(second.finish(), expected and ("23514" if level == LEVELS[0] else "40001"))
-        holds_invariant()
+        assert second.finish() == (
+            expected and ("23514" if level == LEVELS[0] else "40001")
+        )
+        holds_invariant(db)
         db.rows("UPDATE t SET parent_id = NULL WHERE id IN (1, 4)")
 
 
-@case("true", "false")
-def an_old_snapshot_cannot_miss_the_fillers_work(unique):
+@pytest.mark.parametrize("unique", ["true", "false"])
+def test_an_old_snapshot_cannot_miss_the_fillers_work(db, unique):
     call = call_sql(unique_index=unique == "true")
-    finishing_with("1(2) 3", "2", call)
+    finishing_with(db, "1(2) 3", "2", call)
     old = [Writer(db), Writer(db)]
     for writer in old:
         writer.begin("REPEATABLE READ")
     stop_at(db, "finishing", call)
-    same(unplaced(), "")
+    assert unplaced(db) == ""
     fails(old[0].db, "40001", "INSERT INTO t VALUES (4, 2)")
     old[0].abandon()
     fails(old[1].db, "40001", "UPDATE t SET parent_id = 3 WHERE id = 1")
     old[1].abandon()
 
 
-@case()
-def a_deferred_check_survives_unplacing():
+def test_a_deferred_check_survives_unplacing(db):
     db.rows("CREATE TABLE authors (id int PRIMARY KEY)")
     more = "author int REFERENCES authors DEFERRABLE INITIALLY DEFERRED"
-    t = forest_at("position index", "1(2) 3", more=more)
+    t = forest_at(db, "position index", "1(2) 3", more=more)
     t.refuses("23503", "UPDATE t SET parent_id = 3, author = 9 WHERE id = 2")
 
 
-@case(
-    "UPDATE t SET parent_id = 0 WHERE parent_id IS NULL",
-    "UPDATE t SET parent_id = id WHERE parent_id IS NULL",
-    "UPDATE t SET parent_id = 500 - id WHERE id > 80",
-    "UPDATE t SET parent_id = 40 WHERE id = 4",
+@pytest.mark.parametrize(
+    "damage, sqlstate",
+    [
+        ("UPDATE t SET parent_id = 0 WHERE parent_id IS NULL", "23503"),
+        ("UPDATE t SET parent_id = id WHERE parent_id IS NULL", "23514"),
+        ("UPDATE t SET parent_id = 500 - id WHERE id > 80", "23503"),
+        ("UPDATE t SET parent_id = 40 WHERE id = 4", "23514"),
+    ],
 )
-def old_flaws_are_refused_before_any_change(damage):
-    t = hundred()
+def test_old_flaws_are_refused_before_any_change(db, damage, sqlstate):
+    t = hundred(db)
     db.rows(damage)
-    plain = t.refuses("23503 23514", "SELECT tree_attach('t')")
-    online = t.refuses(plain.sqlstate, CALL)
-    same((online.message, online.hint), (plain.message, plain.hint))
+    plain = t.refuses(sqlstate, "SELECT tree_attach('t')")
+    online = t.refuses(sqlstate, CALL)
+    assert (online.message, online.hint) == (plain.message, plain.hint)
     if plain.sqlstate == "23503":
-        same(online.detail, plain.detail)
+        assert online.detail == plain.detail
 
 
-@case()
-def a_flaw_that_slips_in_stops_the_call_until_it_is_mended():
-    t = hundred()
-    caller, holder = stuck_at_row(13)
+def test_a_flaw_that_slips_in_stops_the_call_until_it_is_mended(db):
+    t = hundred(db)
+    caller, holder = stuck_at_row(db, 13)
     db.rows(
         "SET LOCAL session_replication_role = replica; "
         "INSERT INTO t VALUES (201, 202), (202, 201)"
@@ -472,9 +454,8 @@ def a_flaw_that_slips_in_stops_the_call_until_it_is_mended():
     t.sound()
 
 
-@case()
-def depth_is_limited_as_in_tree_attach():
-    t = hundred()
+def test_depth_is_limited_as_in_tree_attach(db):
+    t = hundred(db)
     mentions(t.refuses("54000", call_sql(max_depth=4)).detail, 5)
     db.rows("INSERT INTO t SELECT i, i - 1 FROM generate_series(101, 6000) i")
     t.refuses("54000", CALL)
@@ -483,8 +464,7 @@ def depth_is_limited_as_in_tree_attach():
     t.sound()
 
 
-@case()
-def sound_positions_are_adopted_and_others_refused():
+def test_sound_positions_are_adopted_and_others_refused(db):
     t = Table(db, "interval").create("1(2 3 4) 5").attach()
     db.rows("SELECT tree_move('t', 4, 2, 'before'); SELECT tree_detach('t')")
     nodes = t.values()
@@ -497,13 +477,12 @@ def sound_positions_are_adopted_and_others_refused():
         t.refuses("0A000", call_sql(adopt=True))
     db.rows("UPDATE t SET node = $1 WHERE id = 3", nodes["3"])
     db.rows(call_sql(adopt=True))
-    same(t.values(), nodes)
+    assert t.values() == nodes
     db.rows("INSERT INTO t VALUES (7, 6), (6, 1)")
     t.holds("1(4 2 3 6(7)) 5")
 
 
-@case()
-def an_id_without_an_index_gets_one_and_may_be_null():
+def test_an_id_without_an_index_gets_one_and_may_be_null(db):
     db.rows(
         """
         CREATE TABLE t (id int, parent_id int);
@@ -515,22 +494,20 @@ def an_id_without_an_index_gets_one_and_may_be_null():
     fails(db, "23505", call)
     db.rows("DELETE FROM t WHERE ctid = '(0,1)'")
     db.rows(call)
-    same(db.column('SELECT "My Node" FROM t ORDER BY 1'), "1 1.1 1.2 1.3 2".split())
-    same(indexes("indisunique"), ["f", "f", "t"])
+    assert db.column('SELECT "My Node" FROM t ORDER BY 1') == "1 1.1 1.2 1.3 2".split()
+    assert indexes(db, "indisunique") == ["f", "f", "t"]
 
 
-@case()
-def a_missing_part_of_an_unfinished_table_is_put_back():
-    hundred()
+def test_a_missing_part_of_an_unfinished_table_is_put_back(db):
+    hundred(db)
     stop_at(db, "finishing", CALL)
     db.rows('DROP INDEX t_node_idx; DROP TRIGGER "!nested_tree_settle" ON t')
     db.rows(CALL)
     is_numbered(db)
 
 
-@case()
-def the_owner_needs_no_other_right_and_sees_past_policies():
-    hundred()
+def test_the_owner_needs_no_other_right_and_sees_past_policies(db):
+    hundred(db)
     db.rows(
         """
         DROP ROLE IF EXISTS online_owner; CREATE ROLE online_owner;
@@ -548,8 +525,7 @@ def the_owner_needs_no_other_right_and_sees_past_policies():
     is_numbered(db)
 
 
-@case()
-def partitions_are_filled_one_by_one():
+def test_partitions_are_filled_one_by_one(db):
     db.rows(
         """
         CREATE TABLE t (tenant int NOT NULL, id int, parent_id int,
@@ -570,7 +546,7 @@ def partitions_are_filled_one_by_one():
     fails(db, "55000", "SELECT tree_children(t) FROM t")
     db.rows("INSERT INTO t SELECT s, 31, 10 FROM generate_series(1, 3) s")
     fails(db, "23514", "UPDATE t SET parent_id = 3 WHERE id = 1 AND tenant = 3")
-    holds_invariant(scope="{tenant}")
+    holds_invariant(db, scope="{tenant}")
     db.rows(call)
     is_numbered(db, scope="tenant")
 
@@ -584,6 +560,9 @@ def partitions_are_filled_one_by_one():
     is_numbered(db, scope="tenant")
 
 
-@case("interval, deferred key", "interval, order_by", "interval, plain index, scope")
-def under_stress(variant):
+@pytest.mark.parametrize(
+    "variant",
+    ["interval, deferred key", "interval, order_by", "interval, plain index, scope"],
+)
+def test_under_stress(variant):
     assert beside_writers(variant, rounds=4) >= 40

@@ -1,12 +1,9 @@
 """Once an online attach has added its triggers, no writer makes an orphan."""
 
-from harness import new_database
+import pytest
 from online_attach import TRIPWIRES, call_sql, stop_at
-from trees import LEVELS, Table, run, same
+from trees import LEVELS, Table
 from writer import Writer
-
-db = new_database("table_online_orphans")
-db.rows(TRIPWIRES)
 
 # The foreign key, and an index of the user's.
 SETUPS = {
@@ -20,16 +17,22 @@ CALL = call_sql(scope="{s}")
 SCANS = "SELECT pg_stat_get_xact_numscans('t'::regclass)"
 
 
-def case(*setups):
-    def decorate(function):
-        for setup in setups or SETUPS:
-            name = f"{setup}: {function.__name__.replace('_', ' ')}"
-            run(db, name, lambda setup=setup: function(begun(setup)))
-
-    return decorate
+@pytest.fixture(scope="module", autouse=True)
+def shared_objects(database):
+    database.rows(TRIPWIRES)
 
 
-def begun(setup):
+@pytest.fixture(params=SETUPS)
+def variant(request):
+    return request.param
+
+
+@pytest.fixture
+def t(db, variant):
+    return begun(db, variant)
+
+
+def begun(db, setup):
     """The table has its triggers, and no index of ours."""
     key, index = SETUPS[setup]
     t = Table(db, "interval").create("1(2(3) 4) 5", key, "s int NOT NULL DEFAULT 1")
@@ -49,8 +52,7 @@ def begun(setup):
     return t
 
 
-@case()
-def a_row_with_children_cannot_leave(t):
+def test_a_row_with_children_cannot_leave(db, t):
     for level in LEVELS:
         db.rows(f"SET default_transaction_isolation = '{level}'")
         t.refuses("23503", "DELETE FROM t WHERE id IN (2, 4, 5)")
@@ -62,8 +64,10 @@ def a_row_with_children_cannot_leave(t):
     t.holds("1(4)", "s = 2")
 
 
-@case("no key", "a key on the id", "an index on the parent")
-def a_child_that_is_not_committed_yet_counts(t):
+@pytest.mark.parametrize(
+    "variant", ["no key", "a key on the id", "an index on the parent"]
+)
+def test_a_child_that_is_not_committed_yet_counts(db, t):
     has_key = db.rows("SELECT FROM pg_constraint WHERE confrelid = 't'::regclass")
     for child, sql in enumerate(
         ("UPDATE t SET s = 2 WHERE id = 5", "DELETE FROM t WHERE id = 5"), 6
@@ -76,13 +80,13 @@ def a_child_that_is_not_committed_yet_counts(t):
             first.db.rows("COMMIT")
             if has_key and sql.startswith("DELETE"):
                 sqlstate = "23503"
-            same((sql, level, second.finish()), (sql, level, sqlstate))
+            assert (sql, level, second.finish()) == (sql, level, sqlstate)
             db.rows(f"DELETE FROM t WHERE id = {child}")
             first.db.close()
             second.db.close()
 
 
-def scans(sql):
+def scans(db, sql):
     db.rows("BEGIN")
     before = int(db.value(SCANS))
     db.rows(f"SET LOCAL enable_seqscan = off; {sql}")
@@ -91,11 +95,13 @@ def scans(sql):
     return count
 
 
-@case("no key")
-def a_statement_reads_the_table_once(t):
-    same(scans("DELETE FROM t WHERE id > 1"), 1)
+@pytest.mark.parametrize("variant", ["no key"])
+def test_a_statement_reads_the_table_once(db, t):
+    assert scans(db, "DELETE FROM t WHERE id > 1") == 1
 
 
-@case("an index on the parent", "an index on the scope and the parent")
-def an_index_spares_reading_the_table(t):
-    same(scans("DELETE FROM t WHERE id > 1"), 0)
+@pytest.mark.parametrize(
+    "variant", ["an index on the parent", "an index on the scope and the parent"]
+)
+def test_an_index_spares_reading_the_table(db, t):
+    assert scans(db, "DELETE FROM t WHERE id > 1") == 0

@@ -6,15 +6,13 @@ import subprocess
 import tempfile
 from itertools import product
 
-from harness import TOP, Connection, new_database
-from trees import COLUMNS, Table, attach_sql, cases, fails, mentions, parse, same
+import pytest
+from connection import Connection, new_database
+from project import TOP
+from trees import COLUMNS, Table, attach_sql, fails, mentions, parse
 from writer import Writer
 
-db = new_database("table_partitions")
-case = cases(db)
-
 WRITER = "table_partitions_writer"
-db.rows(f"DROP ROLE IF EXISTS {WRITER}; CREATE ROLE {WRITER}")
 
 # Shop 1 is in "a", 2 and 3 in "b", and the rest two levels down.  The columns of "b"
 # and "c1" are in another order than the root's.
@@ -36,6 +34,11 @@ START = "1(2(3) 4) 5"
 AS_A_RESTORE = "SET LOCAL check_function_bodies = off; SET LOCAL search_path = ''"
 
 
+@pytest.fixture(scope="module", autouse=True)
+def roles(database):
+    database.rows(f"DROP ROLE IF EXISTS {WRITER}; CREATE ROLE {WRITER}")
+
+
 def insert_sql(table, shops, forest):
     values = ", ".join(
         f"({shop}, {row}, {parent or 'NULL'})"
@@ -45,7 +48,7 @@ def insert_sql(table, shops, forest):
     return f"INSERT INTO {table} (shop, id, parent_id) VALUES {values}"
 
 
-def add_key(tables, action):
+def add_key(db, tables, action):
     for table in tables:
         db.rows(
             f"ALTER TABLE {table} ADD FOREIGN KEY (shop, parent_id) "
@@ -53,41 +56,40 @@ def add_key(tables, action):
         )
 
 
-def partitioned(encoding, keyed=(), action="", **options):
+def partitioned(db, encoding, keyed=(), action="", **options):
     db.rows(LAYOUT)
-    add_key(keyed, action)
+    add_key(db, keyed, action)
     db.rows(insert_sql("t", SHOPS, START))
     return Table(db, encoding).attach(scope="{shop}", **options)
 
 
-def health():
+def health(db):
     return db.rows("SELECT tbl, problem FROM tree_health() ORDER BY tbl::text")
 
 
-@case()
-def is_attached_and_listed_by_its_root(encoding):
+def test_is_attached_and_listed_by_its_root(db, encoding):
     db.rows(LAYOUT)
     db.rows(insert_sql("t", SHOPS, START))
     t = Table(db, encoding)
-    same(db.value(t.attach_sql(scope="{shop}")), "30")
+    assert db.value(t.attach_sql(scope="{shop}")) == "30"
     t.attach(scope="{shop}")
     for shop in SHOPS:
         t.holds(START, f"shop = {shop}")
-    same(db.column("SELECT tbl FROM tree_tables"), ["t"])
-    same(health(), [])
+    assert db.column("SELECT tbl FROM tree_tables") == ["t"]
+    assert health(db) == []
     keyed = "SELECT conrelid::regclass::text FROM pg_constraint WHERE contype = 'f'"
-    same(sorted(db.column(keyed)), list(LEAVES))
+    assert sorted(db.column(keyed)) == list(LEAVES)
     for leaf in ("a", "c", "c1"):
         fails(db, "0A000", f"SELECT tree_detach('{leaf}')")
         fails(db, "0A000", f"SELECT tree_resize('{leaf}', 9, 9)")
         fails(db, "0A000", attach_sql(leaf, t.options))
     db.rows("SELECT tree_detach('t', drop_columns => true)")
-    same(db.value("SELECT count(*) FROM pg_trigger WHERE NOT tgisinternal"), "0")
+    assert db.value("SELECT count(*) FROM pg_trigger WHERE NOT tgisinternal") == "0"
     fails(db, "42703", f"SELECT {t.columns} FROM c1")
 
 
-@case("interval")
-def no_key_may_part_a_tree(encoding):
+@pytest.mark.parametrize("encoding", ["interval"])
+def test_no_key_may_part_a_tree(db, encoding):
     columns = "shop int NOT NULL, kind int NOT NULL, id int, parent_id int"
     db.rows(
         f"""
@@ -110,7 +112,7 @@ def no_key_may_part_a_tree(encoding):
     db.rows("DROP FOREIGN DATA WRAPPER nothing CASCADE")
 
 
-def random_writes(t, seed, count):
+def random_writes(db, t, seed, count):
     """Whatever level a write names, it leaves what it leaves in one plain table."""
     rng = random.Random(seed)
     level = {
@@ -142,18 +144,17 @@ def random_writes(t, seed, count):
             )
         )
         errors = [db.error(sql.format(table)) for table in (target, "plain")]
-        same(*((sql, error is None) for error in errors))
+        assert (errors[0] is None) == (errors[1] is None), sql
         assert not errors[0] or errors[0].sqlstate[:2] in ("23", "54"), errors[0]
         done += not errors[0]
-        same(db.rows(content.format("t")), db.rows(content.format("plain")))
+        assert db.rows(content.format("t")) == db.rows(content.format("plain"))
         if step % 4 == 0:
             t.sound()
     t.sound()
     assert done > count / 3, done
 
 
-@case()
-def random_writes_agree_with_a_plain_table(encoding):
+def test_random_writes_agree_with_a_plain_table(db, encoding):
     for seed, (keyed, action, options) in enumerate(
         (
             (LEAVES, "ON DELETE CASCADE", {}),
@@ -161,19 +162,18 @@ def random_writes_agree_with_a_plain_table(encoding):
             (LEAVES, "DEFERRABLE INITIALLY DEFERRED", {"unique_index": True}),
         )
     ):
-        t = partitioned(encoding, keyed, action, **options)
+        t = partitioned(db, encoding, keyed, action, **options)
         db.rows("CREATE TABLE plain (shop int, id int, parent_id int, name text, "
                 "PRIMARY KEY (shop, id))")  # fmt: skip
-        add_key(["plain"], action)
+        add_key(db, ["plain"], action)
         db.rows(insert_sql("plain", SHOPS, START))
         Table(db, encoding, "plain").attach(scope="{shop}", **options)
-        random_writes(t, seed, 28)
+        random_writes(db, t, seed, 28)
         db.rows("DROP TABLE t, plain")
 
 
-@case()
-def copy_and_deferred_keys_span_partitions(encoding):
-    t = partitioned(encoding, LEAVES, "DEFERRABLE INITIALLY DEFERRED")
+def test_copy_and_deferred_keys_span_partitions(db, encoding):
+    t = partitioned(db, encoding, LEAVES, "DEFERRABLE INITIALLY DEFERRED")
     rows = [(shop, row, 3) for row in range(10, 16) for shop in SHOPS]
     data = "".join("%d\t%d\t%d\n" % row for row in rows).encode()
     db.copy_in("COPY t (shop, id, parent_id) FROM STDIN", data)
@@ -185,9 +185,8 @@ def copy_and_deferred_keys_span_partitions(encoding):
         t.holds("1(2(3(10 11 12 13 14 15)) 4) 5(6(7))", f"shop = {shop}")
 
 
-@case()
-def triggers_see_and_write_other_partitions(encoding):
-    t = partitioned(encoding, LEAVES, "ON DELETE SET NULL (parent_id)")
+def test_triggers_see_and_write_other_partitions(db, encoding):
+    t = partitioned(db, encoding, LEAVES, "ON DELETE SET NULL (parent_id)")
     db.rows(
         """
         CREATE FUNCTION echo() RETURNS trigger LANGUAGE plpgsql AS $$ BEGIN
@@ -215,10 +214,9 @@ def triggers_see_and_write_other_partitions(encoding):
     t.holds("1(4) 5 3", "shop = 6")
 
 
-@case()
-def writers_through_the_root_and_a_leaf_take_turns(encoding):
+def test_writers_through_the_root_and_a_leaf_take_turns(db, encoding):
     """Whichever comes first, a child that is added under a moving row goes along."""
-    t = partitioned(encoding)
+    t = partitioned(db, encoding)
     other = Writer(db)
     for shop, mover, adder, step in ((2, "t", "b", 1), (3, "b", "t", -1)):
         first, second = (
@@ -229,13 +227,12 @@ def writers_through_the_root_and_a_leaf_take_turns(encoding):
         other.begin("READ COMMITTED")
         assert other.start(second)
         db.rows("COMMIT")
-        same(other.finish(), None)
+        assert other.finish() is None
         t.holds("1(4) 5(2(3(6)))", f"shop = {shop}")
     other.db.close()
 
 
-@case()
-def a_parent_that_is_newer_than_the_snapshot_is_a_conflict(encoding):
+def test_a_parent_that_is_newer_than_the_snapshot_is_a_conflict(db, encoding):
     """A key on the root finds it and passes, so 23503 would be no reason to retry."""
     other = Writer(db)
     for key, write in product(
@@ -246,7 +243,7 @@ def a_parent_that_is_newer_than_the_snapshot_is_a_conflict(encoding):
         ),
     ):
         db.rows("DROP TABLE IF EXISTS t")
-        partitioned(encoding, ["t"], key)
+        partitioned(db, encoding, ["t"], key)
         other.begin("REPEATABLE READ")
         db.rows("INSERT INTO t (shop, id, parent_id) VALUES (2, 7, 5)")
         outcomes = []
@@ -257,13 +254,13 @@ def a_parent_that_is_newer_than_the_snapshot_is_a_conflict(encoding):
             other.db.rows("COMMIT")
             other.begin("REPEATABLE READ")
         other.abandon()
-        same((key, write, outcomes), (key, write, ["40001", "23503", None]))
-        same(db.rows("SELECT * FROM tree_check('t')"), [])
+        assert (key, write, outcomes) == (key, write, ["40001", "23503", None])
+        assert db.rows("SELECT * FROM tree_check('t')") == []
     other.db.close()
 
 
-@case("interval")
-def a_tool_finds_the_partition_that_an_insert_finds(encoding):
+@pytest.mark.parametrize("encoding", ["interval"])
+def test_a_tool_finds_the_partition_that_an_insert_finds(db, encoding):
     """Each scope in turn lies in a partition that is not attached, and so refuses."""
     for key, bounds in (
         ("LIST (shop)", ("FOR VALUES IN (1, 5)", "FOR VALUES IN (3)", "DEFAULT")),
@@ -288,15 +285,15 @@ def a_tool_finds_the_partition_that_an_insert_finds(encoding):
             refused = 0
             for shop in range(16):
                 errors = db.error(read, f'{{"shop": {shop}}}'), db.error(write, shop, i)
-                same(*((key, shop, bool(e) and e.sqlstate == "55000") for e in errors))
+                broken = [bool(e) and e.sqlstate == "55000" for e in errors]
+                assert broken[0] == broken[1], (key, shop)
                 refused += bool(errors[0])
             assert refused, (key, bound)
         db.rows("DROP TABLE t")
 
 
-@case()
-def a_row_stays_in_its_partition(encoding):
-    t = partitioned(encoding, LEAVES, "ON DELETE CASCADE")
+def test_a_row_stays_in_its_partition(db, encoding):
+    t = partitioned(db, encoding, LEAVES, "ON DELETE CASCADE")
     db.rows("DELETE FROM t WHERE shop = 3")
     for target in ("t", "a"):
         error = t.refuses("0A000", f"UPDATE {target} SET shop = 3 WHERE shop = 1")
@@ -312,17 +309,16 @@ def a_row_stays_in_its_partition(encoding):
     t.holds(START, "shop = 3")
 
 
-@case()
-def a_new_partition_waits_for_the_next_call(encoding):
-    t = partitioned(encoding)
+def test_a_new_partition_waits_for_the_next_call(db, encoding):
+    t = partitioned(db, encoding)
     db.rows(
         f"""
         CREATE TABLE d PARTITION OF t FOR VALUES FROM (9) TO (10);
         CREATE TABLE e (LIKE t); {insert_sql("e", [10], START)};
         ALTER TABLE t ATTACH PARTITION e FOR VALUES FROM (10) TO (11)"""
     )
-    same(health(), [("d", "incomplete upkeep"), ("e", "incomplete upkeep")])
-    same(db.value("SELECT count(*) FROM tree_check('t')"), "2")
+    assert health(db) == [("d", "incomplete upkeep"), ("e", "incomplete upkeep")]
+    assert db.value("SELECT count(*) FROM tree_check('t')") == "2"
     for sql in (
         "SELECT tree_rebuild('t')",
         "INSERT INTO t VALUES (9, 1, NULL)",
@@ -335,8 +331,8 @@ def a_new_partition_waits_for_the_next_call(encoding):
     read = "SELECT pg_stat_get_xact_tuples_returned('a'::regclass)"
     db.rows("BEGIN; SET LOCAL lock_timeout = '5s'")
     before = db.value(read)
-    same(db.value(hint), "5")
-    same(db.value(read), before)
+    assert db.value(hint) == "5"
+    assert db.value(read) == before
     db.rows("COMMIT")
     other.close()
     db.rows(insert_sql("t", [9], "2(1)"))
@@ -344,31 +340,30 @@ def a_new_partition_waits_for_the_next_call(encoding):
     t.holds(START, "shop = 10")
 
 
-@case("interval")
-def a_new_partition_gets_the_index_of_the_others(encoding):
-    t = partitioned(encoding)
+@pytest.mark.parametrize("encoding", ["interval"])
+def test_a_new_partition_gets_the_index_of_the_others(db, encoding):
+    t = partitioned(db, encoding)
     unique = "SELECT sum(indisunique::int) FROM pg_index WHERE indrelid = $1::regclass"
     for leaf, shop, expected in (("d", 9, "1"), ("e", 10, "2")):
         bounds = f"FROM ({shop}) TO ({shop + 1})"
         db.rows(f"CREATE TABLE {leaf} PARTITION OF t FOR VALUES {bounds}")
         db.rows(t.refuses("55000", f"INSERT INTO t VALUES ({shop}, 1, NULL)").hint)
-        same([db.value(unique, name) for name in ("a", leaf)], [expected] * 2)
+        assert [db.value(unique, name) for name in ("a", leaf)] == [expected] * 2
         t.attach(scope="{shop}", unique_index=True)
 
 
-@case()
-def partitions_leave_and_return_as_managed_tables(encoding):
-    t = partitioned(encoding)
+def test_partitions_leave_and_return_as_managed_tables(db, encoding):
+    t = partitioned(db, encoding)
     db.rows("TRUNCATE a; DROP TABLE a")
     for name, shop, bounds in (("b", 2, "(2) TO (4)"), ("c", 5, "(4) TO (9)")):
         how = "CONCURRENTLY" if name in LEAVES else ""
         db.rows(f"ALTER TABLE t DETACH PARTITION {name} {how}")
-        same(sorted(db.column("SELECT tbl FROM tree_tables")), [name, "t"])
+        assert sorted(db.column("SELECT tbl FROM tree_tables")) == [name, "t"]
         db.rows(f"UPDATE {name} SET parent_id = 5 WHERE id = 2")
         db.rows(f"ALTER TABLE t ATTACH PARTITION {name} FOR VALUES FROM {bounds}")
         db.rows(f"UPDATE t SET parent_id = 3 WHERE id = 4 AND shop = {shop}")
         t.holds("1 5(2(3(4)))", f"shop = {shop}")
-    same(health(), [])
+    assert health(db) == []
 
     db.rows("ALTER TABLE t DETACH PARTITION b; SELECT tree_detach('b')")
     Table(db, encoding, "b").attach(scope="{shop}", order_by="id DESC", adopt=True)
@@ -378,10 +373,9 @@ def partitions_leave_and_return_as_managed_tables(encoding):
     t.holds("5(2(3(4))) 1 6", "shop = 2")
 
 
-@case()
-def a_managed_table_may_join_one_that_is_not(encoding):
+def test_a_managed_table_may_join_one_that_is_not(db, encoding):
     db.rows("CREATE TABLE a (shop int, id int, parent_id int, PRIMARY KEY (shop, id))")
-    add_key(["a"], "ON DELETE SET NULL (parent_id)")
+    add_key(db, ["a"], "ON DELETE SET NULL (parent_id)")
     db.rows(insert_sql("a", [1], START))
     a = Table(db, encoding, "a").attach(scope="{shop}")
     db.rows("CREATE TABLE t (LIKE a, PRIMARY KEY (shop, id)) PARTITION BY LIST (shop)")
@@ -402,7 +396,7 @@ def a_managed_table_may_join_one_that_is_not(encoding):
     db.rows("COMMIT")
     a.attach(scope="{shop}").refuses("0A000", "UPDATE t SET shop = 2")
     Table(db, encoding).attach(scope="{shop}").holds(forest)
-    same(db.column("SELECT tbl FROM tree_tables"), ["t"])
+    assert db.column("SELECT tbl FROM tree_tables") == ["t"]
 
     db.rows("ALTER TABLE t DETACH PARTITION a")
     db.rows("CREATE TABLE u (LIKE a) PARTITION BY RANGE (id)")
@@ -411,12 +405,11 @@ def a_managed_table_may_join_one_that_is_not(encoding):
     db.rows("INSERT INTO a VALUES (1, 9, 1)")
 
 
-@case()
-def upkeep_functions_cover_every_leaf(encoding):
-    t = partitioned(encoding)
+def test_upkeep_functions_cover_every_leaf(db, encoding):
+    t = partitioned(db, encoding)
     db.rows("ALTER TABLE t DISABLE TRIGGER USER")
     db.rows("INSERT INTO t VALUES (1, 6, 5), (5, 6, 5)")
-    same(health(), [("t", "disabled upkeep")])
+    assert health(db) == [("t", "disabled upkeep")]
     db.rows("ALTER TABLE t ENABLE TRIGGER USER")
     assert len(db.rows("SELECT FROM tree_check('t') WHERE problem = 'unplaced'")) == 2
     db.rows("SELECT tree_rebuild('t', keep_gaps => true)")
@@ -429,12 +422,11 @@ def upkeep_functions_cover_every_leaf(encoding):
     for level in ("t", "c"):
         db.rows(f'DROP TRIGGER "!nested_tree_settle" ON {level}')
         db.rows(t.refuses("55000", "INSERT INTO t VALUES (6, 7, 5)").hint)
-    same(health(), [])
+    assert health(db) == []
 
 
-@case()
-def rights_on_the_root_are_enough(encoding):
-    t = partitioned(encoding)
+def test_rights_on_the_root_are_enough(db, encoding):
+    t = partitioned(db, encoding)
     db.rows(
         f"""
         GRANT USAGE ON SCHEMA work TO {WRITER};
@@ -448,9 +440,8 @@ def rights_on_the_root_are_enough(encoding):
     fails(db, "42501", "SELECT tree_rebuild('t')")
 
 
-@case()
-def the_tools_work_through_the_root(encoding):
-    t = partitioned(encoding)
+def test_the_tools_work_through_the_root(db, encoding):
+    t = partitioned(db, encoding)
     db.rows(
         f"""
         CREATE TABLE d PARTITION OF t FOR VALUES FROM (9) TO (10);
@@ -462,28 +453,28 @@ def the_tools_work_through_the_root(encoding):
         db.rows(f"SELECT tree_move('t', 2, 5, 'before', {match})")
         db.rows(f"SELECT tree_delete('t', 4, {match})")
         sizes = f"SELECT tree_size(t) FROM t WHERE shop = {shop} ORDER BY id"
-        same(db.column(sizes), ["1", "2", "1", "1"])
-        same(t.shape(f"shop = {shop}"), "1 2(3) 5")
+        assert db.column(sizes) == ["1", "2", "1", "1"]
+        assert t.shape(f"shop = {shop}") == "1 2(3) 5"
     fails(db, "55000", """SELECT tree_descendants(NULL::t, match => '{"shop": 9}')""")
     db.rows("RESET ROLE; DROP TABLE d")
     t.holds(START, "shop = 3")
 
 
-@case("interval")
-def the_manual_moves_a_tree_to_another_partition(encoding):
+@pytest.mark.parametrize("encoding", ["interval"])
+def test_the_manual_moves_a_tree_to_another_partition(db, encoding):
     page = (TOP / "docs/partitions.md").read_text(encoding="utf-8")
     *setup, move = re.findall(r"(?s)```sql\n(.*?)```", page)
     links, move = move.split("BEGIN")
     for sql in (*setup, links, "INSERT INTO links VALUES (1, 2)", f"BEGIN{move}"):
         db.rows(sql)
-    same(db.rows("SELECT id, node FROM pages_2"), [("1", "1"), ("2", "1.1")])
-    same(db.rows("TABLE links") + db.rows("TABLE pages_1"), [("2", "2")])
+    assert db.rows("SELECT id, node FROM pages_2") == [("1", "1"), ("2", "1.1")]
+    assert db.rows("TABLE links") + db.rows("TABLE pages_1") == [("2", "2")]
 
 
-@case("interval")
-def a_restore_may_load_rows_between_the_triggers_of_the_root(encoding):
+@pytest.mark.parametrize("encoding", ["interval"])
+def test_a_restore_may_load_rows_between_the_triggers_of_the_root(db, encoding):
     """As a parallel one does, but here at every point."""
-    t = partitioned(encoding)
+    t = partitioned(db, encoding)
     ours = "FROM pg_trigger WHERE NOT tgisinternal AND tgparentid = 0 ORDER BY oid"
     creations = db.rows(f"SELECT tgrelid::regclass, pg_get_triggerdef(oid) {ours}")
     db.rows("CREATE TABLE saved AS TABLE t; SELECT tree_detach('t')")
@@ -499,9 +490,9 @@ def a_restore_may_load_rows_between_the_triggers_of_the_root(encoding):
     t.holds("1(4) 5(2(3))", "shop = 6")
 
 
-@case("interval")
-def only_an_owners_restore_passes_the_guard(encoding):
-    t = partitioned(encoding)
+@pytest.mark.parametrize("encoding", ["interval"])
+def test_only_an_owners_restore_passes_the_guard(db, encoding):
+    t = partitioned(db, encoding)
     db.rows(
         f"""CREATE TABLE d PARTITION OF t FOR VALUES FROM (9) TO (10);
         GRANT USAGE ON SCHEMA work TO {WRITER}; GRANT ALL ON t, d TO {WRITER}"""
@@ -524,8 +515,8 @@ WRONG_VALUES = """
         (SELECT count(*) FROM w WHERE w.shop = t.shop AND t.id = ANY (above)))"""
 
 
-def with_rules(encoding):
-    t = partitioned(encoding, LEAVES, "ON DELETE CASCADE")
+def with_rules(db, encoding):
+    t = partitioned(db, encoding, LEAVES, "ON DELETE CASCADE")
     db.rows(
         """
         CREATE SEQUENCE ids START 20;
@@ -537,9 +528,8 @@ def with_rules(encoding):
     return t
 
 
-@case()
-def the_tools_keep_rules_with_rights_on_the_root_alone(encoding):
-    t = with_rules(encoding)
+def test_the_tools_keep_rules_with_rights_on_the_root_alone(db, encoding):
+    t = with_rules(db, encoding)
     db.rows(
         f"""GRANT USAGE ON SCHEMA work TO {WRITER}; GRANT USAGE ON ids TO {WRITER};
         GRANT SELECT, INSERT, UPDATE, DELETE ON t TO {WRITER}"""
@@ -559,19 +549,19 @@ def the_tools_keep_rules_with_rights_on_the_root_alone(encoding):
             ),
         ):
             db.rows(f"""SELECT tree_{call}, match => '{{"shop": {shop}}}')""")
-            same((t.shape(f"shop = {shop}"), db.rows(WRONG_VALUES)), (forest, []))
+            assert (t.shape(f"shop = {shop}"), db.rows(WRONG_VALUES)) == (forest, [])
         db.rows(
             """SELECT tree_copy('t', 1, NULL, changes => $1, match => '{"shop": 1}')""",
             f'{{"shop": {shop}}}',
         )
-        same(db.rows(WRONG_VALUES), [])
+        assert db.rows(WRONG_VALUES) == []
         db.rows("RESET ROLE")
     t.sound()
 
 
-@case("interval", "pmptt")
-def rules_follow_partitions_that_come_and_go(encoding):
-    t = with_rules(encoding)
+@pytest.mark.parametrize("encoding", ["interval", "pmptt"])
+def test_rules_follow_partitions_that_come_and_go(db, encoding):
+    t = with_rules(db, encoding)
     attach = t.attach_sql(scope="{shop}")
     for sql in (
         f"TRUNCATE c; {insert_sql('t', (4, 5), '2(1(3))')}",
@@ -586,15 +576,15 @@ def rules_follow_partitions_that_come_and_go(encoding):
         f"TRUNCATE t; {insert_sql('t', SHOPS, '3(2(1))')}",
     ):
         db.rows(sql)
-        same((sql, db.rows(WRONG_VALUES), health()), (sql, [], []))
+        assert (sql, db.rows(WRONG_VALUES), health(db)) == (sql, [], [])
         t.sound()
 
 
-@case("interval")
-def an_owner_restores_a_table_with_rules(encoding):
+@pytest.mark.parametrize("encoding", ["interval"])
+def test_an_owner_restores_a_table_with_rules(db, encoding):
     """The owner is no superuser, and the rows may come through the root."""
     db.rows(f"ALTER SCHEMA work OWNER TO {WRITER}; SET ROLE {WRITER}")
-    t = with_rules(encoding)
+    t = with_rules(db, encoding)
     db.rows("UPDATE t SET parent_id = 5 WHERE id = 2")
     via_root = "--load-via-partition-root"
     with tempfile.NamedTemporaryFile() as file:
@@ -608,13 +598,13 @@ def an_owner_restores_a_table_with_rules(encoding):
             db.rows(clear)
             subprocess.run(load + flags, check=True)
             db.rows("UPDATE t SET parent_id = 4 WHERE id = 5")
-            same((db.rows(WRONG_VALUES), health()), ([], []))
+            assert (db.rows(WRONG_VALUES), health(db)) == ([], [])
             t.holds("1(4(5(2(3))))", "shop = 6")
 
 
-@case("interval", "nested_set")
-def a_dump_restores_in_every_way(encoding):
-    t = partitioned(encoding)
+@pytest.mark.parametrize("encoding", ["interval", "nested_set"])
+def test_a_dump_restores_in_every_way(db, encoding):
+    t = partitioned(db, encoding)
     db.rows("UPDATE t SET parent_id = 5 WHERE id = 2")
     content = f"SELECT shop, id, {', '.join(COLUMNS[encoding])} FROM t ORDER BY 1, 2"
     target = new_database("table_partitions_copy")
@@ -627,7 +617,7 @@ def a_dump_restores_in_every_way(encoding):
             subprocess.run(dump + more, capture_output=True, check=True)
             load = ["pg_restore", "--exit-on-error", "-j2", "-d", target.dbname]
             subprocess.run([*load, file.name], check=True)
-        same(target.rows(content), db.rows(content))
+        assert target.rows(content) == db.rows(content)
         target.rows("UPDATE t SET parent_id = 4 WHERE id = 5")
         copy = Table(target, encoding)
         copy.options = t.options

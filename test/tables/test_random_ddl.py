@@ -12,13 +12,13 @@ import os
 import random
 import re
 
-from harness import SqlError, new_database
-from trees import COLUMNS, attach_sql, audit_sql, literal, run, same, with_dimensions
-
-db = new_database("random_ddl")
+import pytest
+from connection import SqlError
+from trees import COLUMNS, attach_sql, audit_sql, literal, start_afresh, with_dimensions
 
 FIRST_SEED = int(os.environ.get("NT_SEED", "1"))
 TABLES = int(os.environ.get("NT_TABLES", "14"))
+SEEDS = range(FIRST_SEED, FIRST_SEED + TABLES)
 TRIALS = 12
 
 VARIANTS = (
@@ -52,7 +52,7 @@ SERVER_ERRORS = {
 
 HOOKS = """
     DO 'BEGIN CREATE ROLE regress_ddl; EXCEPTION WHEN duplicate_object THEN END';
-    GRANT CREATE ON DATABASE random_ddl TO regress_ddl;
+    GRANT CREATE ON DATABASE tables_random_ddl TO regress_ddl;
     CREATE SCHEMA hooks; GRANT USAGE ON SCHEMA hooks TO PUBLIC;
     CREATE SEQUENCE hooks.calls; CREATE SEQUENCE hooks.done;
     CREATE FUNCTION hooks.run() RETURNS void LANGUAGE plpgsql SECURITY DEFINER AS $$
@@ -156,10 +156,16 @@ WAITS = (
 )
 
 
+@pytest.fixture(scope="module", autouse=True)
+def shared_objects(database):
+    database.rows(HOOKS)
+
+
 class Subject:
     """One table, and the statements that were run on it."""
 
-    def __init__(self, seed):
+    def __init__(self, db, seed):
+        self.db = db
         self.rng = rng = random.Random(seed)
         self.log = []
         self.options = dict(VARIANTS[seed % len(VARIANTS)])
@@ -171,19 +177,19 @@ class Subject:
             self.options["scope"] = "{tenant}"
         self.sites = rng.sample(sorted(TRIGGERS), 4)
         self.create()
-        self.oid = db.value("SELECT 't'::regclass::oid")
-        self.schema = db.value("SELECT 'work'::regnamespace::oid")
-        self.columns = db.rows(
+        self.oid = self.db.value("SELECT 't'::regclass::oid")
+        self.schema = self.db.value("SELECT 'work'::regnamespace::oid")
+        self.columns = self.db.rows(
             "SELECT attnum, attname FROM pg_attribute "
             "WHERE attrelid = $1 AND attnum > 0 ORDER BY 1",
             self.oid,
         )
-        self.triggers = db.rows(
+        self.triggers = self.db.rows(
             """SELECT quote_ident(tgname), pg_get_triggerdef(oid) FROM pg_trigger
                WHERE tgrelid = $1 AND NOT tgisinternal ORDER BY 1""",
             self.oid,
         )
-        self.indexes = db.column(
+        self.indexes = self.db.column(
             "SELECT indexrelid::regclass::text FROM pg_index WHERE indrelid = $1 "
             "ORDER BY 1",
             self.oid,
@@ -191,12 +197,13 @@ class Subject:
 
     def must(self, sql):
         self.log.append(sql)
-        return db.rows(sql)
+        return self.db.rows(sql)
 
     def create(self):
         scope = "tenant, " * self.scoped
         actions = "", "ON DELETE CASCADE", "ON DELETE SET NULL (parent_id)"
-        self.must(f"""DROP SCHEMA IF EXISTS other, renamed CASCADE;
+        self.must(
+            f"""DROP SCHEMA IF EXISTS other, renamed CASCADE;
             CREATE EXTENSION IF NOT EXISTS nested_tree SCHEMA public;
             ALTER SCHEMA work OWNER TO regress_ddl; SET ROLE regress_ddl;
             CREATE SCHEMA other;
@@ -215,10 +222,13 @@ class Subject:
             CREATE TABLE files (tenant int, id int, FOREIGN KEY ({scope}id)
                 REFERENCES t ON UPDATE CASCADE ON DELETE CASCADE);
             INSERT INTO files VALUES (1, 3), (1, 9);
-            ALTER SEQUENCE t_id_seq RESTART 100""")
-        self.must(f"""{attach_sql("t", self.options)};
+            ALTER SEQUENCE t_id_seq RESTART 100"""
+        )
+        self.must(
+            f"""{attach_sql("t", self.options)};
             ALTER TABLE t ENABLE ROW LEVEL SECURITY, FORCE ROW LEVEL SECURITY;
-            CREATE POLICY hooked ON t USING (hooks.fire('policy', random()))""")
+            CREATE POLICY hooked ON t USING (hooks.fire('policy', random()))"""
+        )
         for rule in self.rules:
             self.must(rule)
         for site in self.sites:
@@ -361,8 +371,11 @@ class Subject:
         self.must("SAVEPOINT attempt")
         self.log.append(sql)
         try:
-            db.send(sql)
-            db.result([b"61\t60\n60\t4\n62\t4\n"])
+            for part in re.split(r"; (COPY [^;]*);", sql):
+                if part.startswith("COPY"):
+                    self.db.copy_in(part, b"61\t60\n60\t4\n62\t4\n")
+                else:
+                    self.db.rows(part)
         except SqlError as error:
             self.judge(error)
             self.must("ROLLBACK TO attempt")
@@ -379,10 +392,12 @@ class Subject:
 
     def arm(self, ddl, site, call):
         self.armed = "|".join(ddl)
-        self.must(f"""RESET ROLE; SELECT setval('hooks.calls', 1, false);
+        self.must(
+            f"""RESET ROLE; SELECT setval('hooks.calls', 1, false);
                 SET ROLE regress_ddl; SET LOCAL hooks.site = '{site}';
                 SET LOCAL hooks.call = {call};
-                SET LOCAL hooks.ddl = {literal(self.armed)}""")
+                SET LOCAL hooks.ddl = {literal(self.armed)}"""
+        )
 
     def trial(self, commit):
         rng = self.rng
@@ -412,7 +427,7 @@ class Subject:
 
         if commit:
             self.log.append("COMMIT")
-            if error := db.error("COMMIT"):
+            if error := self.db.error("COMMIT"):
                 self.judge(error)
             self.must("BEGIN")
         if self.attempt("SET CONSTRAINTS ALL IMMEDIATE"):
@@ -421,7 +436,7 @@ class Subject:
 
     def restore_names(self):
         """False if the table, or a column that the tree needs, is gone."""
-        found = db.rows(
+        found = self.db.rows(
             """SELECT oid::regclass, (SELECT nspname FROM pg_namespace WHERE oid = $2)
                FROM pg_class WHERE oid = $1
                AND EXISTS (SELECT FROM pg_extension WHERE extname = 'nested_tree')""",
@@ -433,10 +448,12 @@ class Subject:
         self.must(f"ALTER TABLE {found[0][0]} RENAME TO found")
         if found[0][1] != "work":
             self.must(f"ALTER SCHEMA {found[0][1]} RENAME TO work")
-        self.must("""DROP TABLE IF EXISTS t, heir; ALTER TABLE IF EXISTS other.found
-               SET SCHEMA work; ALTER TABLE found RENAME TO t""")
+        self.must(
+            """DROP TABLE IF EXISTS t, heir; ALTER TABLE IF EXISTS other.found
+               SET SCHEMA work; ALTER TABLE found RENAME TO t"""
+        )
         now = dict(
-            db.rows(
+            self.db.rows(
                 "SELECT attnum, attname FROM pg_attribute "
                 "WHERE attrelid = $1 AND NOT attisdropped",
                 self.oid,
@@ -448,7 +465,7 @@ class Subject:
         for number, name in renamed:
             if not self.attempt(f"ALTER TABLE t RENAME column{number} TO {name}"):
                 return False
-        types = db.column(
+        types = self.db.column(
             "SELECT atttypid::regtype FROM pg_attribute "
             "WHERE attrelid = $1 AND attnum BETWEEN 1 AND 4 ORDER BY attnum",
             self.oid,
@@ -456,8 +473,8 @@ class Subject:
         return types == ["integer", "integer", "integer", "text"]
 
     def sound(self, options):
-        same(self.must("SELECT * FROM tree_check('t')"), [])
-        same(db.column(audit_sql("t", options)), [])
+        assert self.must("SELECT * FROM tree_check('t')") == []
+        assert self.db.column(audit_sql("t", options)) == []
 
     def examine(self, harmless, committed):
         self.must(
@@ -466,11 +483,12 @@ class Subject:
         if not self.restore_names():
             return
         if harmless:
-            same(self.must("SELECT * FROM tree_check('t')"), [])
+            assert self.must("SELECT * FROM tree_check('t')") == []
             return
 
         # With the upkeep or the key out, the parent column may have become no tree.
-        self.must(f"""ALTER TABLE t ENABLE TRIGGER ALL;
+        self.must(
+            f"""ALTER TABLE t ENABLE TRIGGER ALL;
             SET LOCAL session_replication_role = replica;
             DELETE FROM t a
             WHERE EXISTS (SELECT FROM t WHERE id = a.id
@@ -480,7 +498,8 @@ class Subject:
                     SELECT tenant, id FROM t WHERE parent_id IS NULL UNION ALL
                     SELECT t.tenant, t.id FROM r JOIN t ON t.parent_id = r.id
                     {"AND t.tenant = r.tenant" * self.scoped}) TABLE r);
-            RESET session_replication_role; ALTER TABLE t ALTER tenant SET NOT NULL""")
+            RESET session_replication_role; ALTER TABLE t ALTER tenant SET NOT NULL"""
+        )
         options = {**self.options, "id": "id", "parent": "parent_id"}
         if not self.attempt(f"{attach_sql('t', options)}; SELECT tree_rebuild('t')"):
             # A transaction that switched the triggers off in the middle of its
@@ -505,23 +524,27 @@ class Subject:
         self.sound(options)
 
 
-def exercise(seed):
-    subject = Subject(seed)
+def try_changes(db, seed):
+    subject = Subject(db, seed)
     setup = len(subject.log)
     try:
         for trial in range(TRIALS):
             del subject.log[setup:]
             subject.trial(commit=trial == TRIALS - 1)
-    except (AssertionError, SqlError, ConnectionError):
+    finally:
         for line in ";\n".join(subject.log).splitlines():
             if "SAVEPOINT" not in line:
-                print(f"# {line}")
-        raise
+                print(line)
 
 
-def undone_ddl_is_forgotten():
+@pytest.mark.parametrize("seed", SEEDS)
+def test_random_changes(db, seed):
+    try_changes(db, seed)
+
+
+def test_undone_ddl_is_forgotten(db):
     """An open table goes on showing DDL that a subtransaction has rolled back."""
-    subject = Subject(1)
+    subject = Subject(db, 1)
     for sql in RULES:
         db.rows(sql)
     db.rows(f"CREATE OR REPLACE {TRIGGERS['after_all']} {CALLS_HOOK}")
@@ -535,17 +558,18 @@ def undone_ddl_is_forgotten():
         db.rows("UPDATE t SET parent_id = 9 WHERE id = 2")
         # The check must not share a description that is out of date.
         db.rows("RESET ROLE; GRANT SELECT ON t TO PUBLIC")
-        same((trigger, db.rows("SELECT * FROM tree_check('t')")), (trigger, []))
+        assert db.rows("SELECT * FROM tree_check('t')") == [], trigger
         db.rows("ROLLBACK")
 
 
-def hooks_ran_ddl():
-    done = int(db.value("SELECT last_value FROM hooks.done"))
-    assert done >= TABLES, f"only {done} statements of DDL ran in a hook"
+def test_hooks_ran_ddl(db):
+    """The tests before it have usually done enough.  If it runs alone, it does that."""
 
+    def done():
+        return int(db.value("SELECT last_value FROM hooks.done"))
 
-db.rows(HOOKS)
-for seed in range(FIRST_SEED, FIRST_SEED + TABLES):
-    run(db, f"seed {seed}", exercise, seed)
-run(db, "DDL that is undone is forgotten", undone_ddl_is_forgotten)
-run(db, "the hooks ran DDL", hooks_ran_ddl)
+    for seed in SEEDS:
+        if done() < TABLES:
+            start_afresh(db)
+            try_changes(db, seed)
+    assert done() >= TABLES

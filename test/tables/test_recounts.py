@@ -3,23 +3,17 @@
 import re
 import subprocess
 
+import pytest
 import sites
-from harness import new_database
 from sites import ATTACH, BYTES, COUNT, judge
-from trees import Skip, fails, mentions, run, same
-
-db = new_database("recounts")
+from trees import fails, mentions
 
 
-def case(function):
-    run(db, function.__name__.replace("_", " "), function)
-
-
-def start_over():
+def start_over(db):
     db.rows("DROP SCHEMA work CASCADE; CREATE SCHEMA work")
 
 
-def tuples_read(sql, tables="relnamespace = 'work'::regnamespace"):
+def tuples_read(db, sql, tables="relnamespace = 'work'::regnamespace"):
     """The rows and index entries that a statement reads in these tables."""
     read = f"""SELECT sum(pg_stat_get_xact_tuples_returned(oid)) FROM pg_class
         WHERE {tables}"""
@@ -31,60 +25,60 @@ def tuples_read(sql, tables="relnamespace = 'work'::regnamespace"):
     return after - before
 
 
-def grows_at_most(times, work, small):
+def grows_at_most(db, times, work, small):
     """work(n) sets up a case of size n in an empty schema, and measures it."""
     few = work(small)
-    start_over()
+    start_over(db)
     many = work(10 * small)
-    print(f"# {few} at {small}, and {many} at {10 * small}")
+    print(f"{few} at {small}, and {many} at {10 * small}")
     assert 0 < many <= times * few, (few, many)
 
 
-def many_totals(count, source):
+def many_totals(db, count, source):
     sites.create(db, rows=50)
     db.rows("INSERT INTO files SELECT s, id, id FROM t")
     return tuples_read(
+        db,
         f"""SELECT tree_add_total('t', 'x' || i, i::text, {source})
-        FROM generate_series(1, {count}) i"""
+        FROM generate_series(1, {count}) i""",
     )
 
 
-@case
-def a_new_total_is_the_only_one_that_is_counted():
-    grows_at_most(15, lambda count: many_totals(count, "NULL"), 3)
-    start_over()
-    grows_at_most(15, lambda count: many_totals(count, "'files'"), 3)
+def test_a_new_total_is_the_only_one_that_is_counted(db):
+    grows_at_most(db, 15, lambda count: many_totals(db, count, "NULL"), 3)
+    start_over(db)
+    grows_at_most(db, 15, lambda count: many_totals(db, count, "'files'"), 3)
     db.rows(f"{COUNT}; {BYTES}")
     judge(db, "n")
     judge(db, "bytes")
-    same(db.rows("SELECT * FROM tree_check('t')"), [])
+    assert db.rows("SELECT * FROM tree_check('t')") == []
 
 
-@case
-def one_scan_counts_all_totals():
+def test_one_scan_counts_all_totals(db):
     def work(count):
-        many_totals(count, "NULL")
-        return tuples_read("SELECT tree_rebuild('t'); SELECT * FROM tree_check('t')")
+        many_totals(db, count, "NULL")
+        return tuples_read(
+            db, "SELECT tree_rebuild('t'); SELECT * FROM tree_check('t')"
+        )
 
-    grows_at_most(1.5, work, 2)
+    grows_at_most(db, 1.5, work, 2)
 
 
-@case
-def inherited_columns_are_added_in_linear_time():
+def test_inherited_columns_are_added_in_linear_time(db):
     def work(count):
         sites.create(db, rows=50)
         db.rows("ALTER TABLE t " + ", ".join(f"ADD c{i} int" for i in range(count)))
         return tuples_read(
+            db,
             f"""SELECT tree_add_inherited('t', 'c' || i,
                 format('coalesce(parent.c%s, 0) + 1', i))
-            FROM generate_series(0, {count - 1}) i"""
+            FROM generate_series(0, {count - 1}) i""",
         )
 
-    grows_at_most(15, work, 2)
+    grows_at_most(db, 15, work, 2)
 
 
-@case
-def a_new_total_mends_the_others_if_they_lacked_a_trigger():
+def test_a_new_total_mends_the_others_if_they_lacked_a_trigger(db):
     sites.create(db)
     db.rows(
         f"""{BYTES}; DROP TRIGGER "!nested_tree_totals_collect" ON files;
@@ -94,38 +88,35 @@ def a_new_total_mends_the_others_if_they_lacked_a_trigger():
     judge(db, "bytes")
 
 
-def counted(partitions, strategy="LIST"):
+def counted(db, partitions, strategy="LIST"):
     sites.create(db, partitions, rows=20, strategy=strategy)
     db.rows(f"DROP TABLE files; {COUNT}")
 
 
-@case
-def truncate_reads_the_side_table_once():
+def test_truncate_reads_the_side_table_once(db):
     def work(partitions):
-        counted(partitions, "HASH")
-        tuples = tuples_read("TRUNCATE t")
-        same(db.rows("TABLE t_totals"), [])
+        counted(db, partitions, "HASH")
+        tuples = tuples_read(db, "TRUNCATE t")
+        assert db.rows("TABLE t_totals") == []
         return tuples
 
-    grows_at_most(15, work, 3)
+    grows_at_most(db, 15, work, 3)
 
 
-@case
-def truncate_of_one_partition_reads_only_its_slots():
+def test_truncate_of_one_partition_reads_only_its_slots(db):
     def work(partitions, strategy):
-        counted(partitions, strategy)
-        tuples = tuples_read("TRUNCATE t2")
+        counted(db, partitions, strategy)
+        tuples = tuples_read(db, "TRUNCATE t2")
         scopes = db.column("SELECT DISTINCT s FROM t_totals ORDER BY 1")
-        same(scopes, [str(s) for s in range(1, partitions + 1) if s != 2])
+        assert scopes == [str(s) for s in range(1, partitions + 1) if s != 2]
         return tuples
 
-    grows_at_most(1.5, lambda partitions: work(partitions, "LIST"), 3)
-    start_over()
-    grows_at_most(1.5, lambda partitions: work(partitions, "RANGE"), 3)
+    grows_at_most(db, 1.5, lambda partitions: work(partitions, "LIST"), 3)
+    start_over(db)
+    grows_at_most(db, 1.5, lambda partitions: work(partitions, "RANGE"), 3)
 
 
-@case
-def a_partition_of_any_bounds_finds_its_slots():
+def test_a_partition_of_any_bounds_finds_its_slots(db):
     for key, bounds in (
         ("LIST (s)", ("FOR VALUES IN (1, 4)", "FOR VALUES IN (2)")),
         (
@@ -137,7 +128,7 @@ def a_partition_of_any_bounds_finds_its_slots():
         ),
         ("LIST (r)", ("FOR VALUES IN ('a')", "FOR VALUES IN ('z')")),
     ):
-        start_over()
+        start_over(db)
         db.rows(
             f"""CREATE TABLE t (s smallint, r text, id int, parent_id int,
                 PRIMARY KEY (s, r, id)) PARTITION BY {key};
@@ -153,17 +144,15 @@ def a_partition_of_any_bounds_finds_its_slots():
             SELECT tree_attach('t', scope => '{{s,r}}'); {COUNT}"""
         )
         for leaf in ("t0", "t1", "t2", "t3"):
-            same(db.rows(f"SELECT * FROM tree_check('{leaf}')"), [])
+            assert db.rows(f"SELECT * FROM tree_check('{leaf}')") == []
             db.rows(f"TRUNCATE {leaf}")
-            same(
-                db.rows("SELECT s, r, id FROM t_totals ORDER BY 1, 2"),
-                db.rows("SELECT s, r, parent_id FROM t WHERE id = 2 ORDER BY 1, 2"),
+            assert db.rows("SELECT s, r, id FROM t_totals ORDER BY 1, 2") == db.rows(
+                "SELECT s, r, parent_id FROM t WHERE id = 2 ORDER BY 1, 2"
             )
 
 
-@case
-def truncate_counts_again_after_a_rollback_and_beside_triggers():
-    counted(3)
+def test_truncate_counts_again_after_a_rollback_and_beside_triggers(db):
+    counted(db, 3)
     fill = "INSERT INTO t VALUES (2, 1, NULL), (2, 2, 1)"
     db.rows(
         f"""CREATE FUNCTION refill() RETURNS trigger LANGUAGE plpgsql
@@ -171,7 +160,7 @@ def truncate_counts_again_after_a_rollback_and_beside_triggers():
     )
     db.rows(f"BEGIN; SAVEPOINT s; TRUNCATE t; ROLLBACK TO s; TRUNCATE t; {fill}")
     db.rows("TRUNCATE t2")
-    same(db.rows("TABLE t_totals"), [])
+    assert db.rows("TABLE t_totals") == []
     db.rows("COMMIT")
     for table in ("t", "t1", "t3"):
         db.rows(
@@ -179,11 +168,10 @@ def truncate_counts_again_after_a_rollback_and_beside_triggers():
                 EXECUTE FUNCTION refill();
             TRUNCATE t; DROP TRIGGER refill ON {table}"""
         )
-        same(db.column("SELECT tree_total(t, 'n') FROM t ORDER BY id"), ["2", "1"])
+        assert db.column("SELECT tree_total(t, 'n') FROM t ORDER BY id") == ["2", "1"]
 
 
-@case
-def new_partitions_are_counted_in_one_pass():
+def test_new_partitions_are_counted_in_one_pass(db):
     def work(partitions):
         sites.create(db, partitions, rows=20)
         db.rows(f"{COUNT}; {BYTES}")
@@ -192,18 +180,17 @@ def new_partitions_are_counted_in_one_pass():
             db.rows(f"INSERT INTO new{-s} SELECT {s}, id, parent_id FROM t1")
             db.rows(f"ALTER TABLE t ATTACH PARTITION new{-s} FOR VALUES IN ({s})")
         db.rows("INSERT INTO files SELECT s, id, id FROM t")
-        tuples = tuples_read(ATTACH, "relname ~ '^(files|t_totals)'")
+        tuples = tuples_read(db, ATTACH, "relname ~ '^(files|t_totals)'")
         judge(db, "n")
         judge(db, "bytes")
         db.rows("CREATE TABLE empty PARTITION OF t FOR VALUES IN (0)")
-        same(tuples_read(ATTACH, "relname ~ '^(files|t_totals)'"), 0)
+        assert tuples_read(db, ATTACH, "relname ~ '^(files|t_totals)'") == 0
         return tuples
 
-    grows_at_most(15, work, 2)
+    grows_at_most(db, 15, work, 2)
 
 
-@case
-def counting_a_partition_keeps_nothing_of_the_others_rows():
+def test_counting_a_partition_keeps_nothing_of_the_others_rows(db):
     """The expression reports the memory in use at the source's last row."""
 
     def work(rows):
@@ -227,11 +214,10 @@ def counting_a_partition_keeps_nothing_of_the_others_rows():
         error = fails(db, "P0001", "SET test.measure = on; SELECT tree_rebuild('t3')")
         return int(re.search(r"\d+", error.message)[0])
 
-    grows_at_most(1.5, work, 800)
+    grows_at_most(db, 1.5, work, 800)
 
 
-@case
-def totals_can_be_added_and_dropped_without_end():
+def test_totals_can_be_added_and_dropped_without_end(db):
     """The dropped columns are of several types, and old slots have values in them."""
     sites.create(db)
     db.rows(f"INSERT INTO files SELECT s, id, id FROM t; {COUNT}")
@@ -252,26 +238,23 @@ def totals_can_be_added_and_dropped_without_end():
     psql = subprocess.run(
         ["psql", "-Xqc", again, db.dbname], capture_output=True, text=True, check=True
     )
-    same(psql.stderr, "")
+    assert psql.stderr == ""
     for row in range(4, 7):
         db.rows(f"{BYTES}; INSERT INTO t VALUES (1, {row}, 3)")
         db.rows(f"INSERT INTO files VALUES (1, {row}, 10)")
         judge(db, "bytes")
         judge(db, "n")
-        same(
-            db.rows(
-                """SELECT attname, attacl FROM pg_attribute
+        got = db.rows(
+            """SELECT attname, attacl FROM pg_attribute
                 WHERE attrelid = $1 AND atttypid = 'numeric'::regtype ORDER BY 1""",
-                side,
-            ),
-            [("bytes", None), ("last", None), ("n", None)],
+            side,
         )
+        assert got == [("bytes", None), ("last", None), ("n", None)]
         db.rows("SELECT tree_drop_total('t', 'bytes')")
-    same(db.rows("SELECT * FROM tree_check('t')"), [])
+    assert db.rows("SELECT * FROM tree_check('t')") == []
 
 
-@case
-def a_source_that_a_commit_empties_is_refused():
+def test_a_source_that_a_commit_empties_is_refused(db):
     db.rows(
         """CREATE TEMP TABLE folders (id int PRIMARY KEY, parent_id int);
         CREATE TEMP TABLE kept (folder int REFERENCES folders);
@@ -288,16 +271,15 @@ def a_source_that_a_commit_empties_is_refused():
     )
     for source in ("kept", "dropped"):
         db.rows(add, source)
-    same(db.rows("TABLE emptied") + db.rows("TABLE dropped"), [("1",)])
+    assert db.rows("TABLE emptied") + db.rows("TABLE dropped") == [("1",)]
     db.rows("COMMIT")
-    same(db.value("SELECT tree_total(f, 'kept') FROM folders f"), "1")
-    same(db.column("SELECT name FROM tree_rules('folders')"), ["kept"])
-    same(db.rows("SELECT FROM pg_class WHERE relname ~ 'probe'"), [])
+    assert db.value("SELECT tree_total(f, 'kept') FROM folders f") == "1"
+    assert db.column("SELECT name FROM tree_rules('folders')") == ["kept"]
+    assert db.rows("SELECT FROM pg_class WHERE relname ~ 'probe'") == []
     db.rows("DISCARD TEMP")
 
 
-@case
-def a_source_can_be_written_through_a_table_above_it():
+def test_a_source_can_be_written_through_a_table_above_it(db):
     sites.create(db)
     db.rows(BYTES)
     for adopt, writes in (
@@ -327,8 +309,7 @@ def a_source_can_be_written_through_a_table_above_it():
     judge(db, "bytes")
 
 
-@case
-def a_total_is_not_read_while_its_source_has_heirs():
+def test_a_total_is_not_read_while_its_source_has_heirs(db):
     sites.create(db)
     db.rows(f"{BYTES}; CREATE TABLE heir () INHERITS (files)")
     db.rows("INSERT INTO heir VALUES (1, 1, 5); INSERT INTO files VALUES (1, 2, 7)")
@@ -337,10 +318,9 @@ def a_total_is_not_read_while_its_source_has_heirs():
     judge(db, "bytes")
 
 
-@case
-def a_key_with_a_period_is_no_key_for_a_total():
-    if int(db.value("SHOW server_version_num")) < 180000:
-        raise Skip("PERIOD came in 18")
+def test_a_key_with_a_period_is_no_key_for_a_total(db):
+    if db.version < 18:
+        pytest.skip("PERIOD came in 18")
     db.rows(
         """CREATE TABLE shops (id int4range, open daterange NOT NULL,
             parent_id int4range, UNIQUE (id, open));
@@ -355,7 +335,7 @@ def a_key_with_a_period_is_no_key_for_a_total():
     read = "SELECT tree_total(s, 'shifts') FROM shops s"
     db.rows(add, "shifts")
     db.rows("INSERT INTO shifts SELECT id, open FROM shops")
-    same(db.value(read), "1")
+    assert db.value(read) == "1"
     db.rows("ALTER TABLE shifts DROP CONSTRAINT plain")
     mentions(fails(db, "42830", add, "more").hint, "PERIOD")
     fails(db, "55000", read)

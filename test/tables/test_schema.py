@@ -2,11 +2,9 @@
 
 import subprocess
 
-from harness import Connection, new_database
-from trees import COLUMNS, Table, attach_sql, cases, fails, parse, same, with_dimensions
-
-db = new_database("table_schema")
-case = cases(db)
+import pytest
+from connection import Connection, new_database
+from trees import COLUMNS, Table, attach_sql, fails, parse, with_dimensions
 
 WRITES = (
     "INSERT INTO t (id, parent_id) VALUES (6, 5), (5, 4)",
@@ -17,42 +15,37 @@ WRITES = (
 START, END = "1(8 2(3)) 4", "1(7) 4(5(6) 2(3))"
 
 
-def attached(encoding, **options):
+def attached(db, encoding, **options):
     db.rows("DROP TABLE IF EXISTS t CASCADE")
     t = Table(db, encoding).create(more="spare int").attach(**options)
     t.insert(parse(START))
     return t
 
 
-def still_works(t):
+def still_works(db, t):
     for sql in WRITES:
         db.rows(sql)
     t.holds(END)
 
 
-def works_or_fails_aloud(t, change):
-    """After the change, each write keeps the tree right or is refused with a hint."""
-    if error := db.error(change):
-        assert not error.sqlstate.startswith("XX"), f"{change}\n{error}"
-        return still_works(t)
-    errors = [error for sql in WRITES if (error := db.error(sql))]
-    assert all(e.sqlstate == "55000" and e.hint for e in errors), (change, errors)
-    if not errors:
-        return t.holds(END)
-    # Whatever got through was kept right, so that adoption has nothing to mend.
-    intact = not db.error(f"SELECT {t.columns} FROM t")
-    before = t.values() if intact else None
+def stops_the_writes(db, t, change):
+    db.rows(change)
+    for sql in WRITES:
+        assert t.refuses("55000", sql).hint, change
+
+
+def adoption_has_nothing_to_mend(db, t):
+    before = t.values()
     db.rows("SELECT tree_detach('t')")
-    if intact and not db.error(t.attach_sql(adopt=True)):
-        same((change, t.values()), (change, before))
+    assert t.attach(adopt=True).values() == before
+    still_works(db, t)
 
 
 def quoted(name):
     return '"' + name.replace('"', '""') + '"'
 
 
-@case()
-def any_names_work(encoding):
+def test_any_names_work(db, encoding):
     table = quoted('Odd\'s; "schema"') + "." + quoted("select, %s \\ ž" + "x" * 45)
     row, parent, tenant, rank = "Order", 'a "b", c', "group", "desc, DESC"
     names = {column: f"{column} $1 '\"" for column in COLUMNS[encoding]}
@@ -86,10 +79,9 @@ def any_names_work(encoding):
     )
 
 
-@case()
-def renaming_changes_nothing(encoding):
+def test_renaming_changes_nothing(db, encoding):
     """Also in a session that has used the table under its old names."""
-    t = attached(encoding, order_by="name DESC")
+    t = attached(db, encoding, order_by="name DESC")
     other = Connection(db.dbname)
     other.rows("UPDATE work.t SET parent_id = parent_id")
     names = ["id", "parent_id", "name", *COLUMNS[encoding]]
@@ -107,15 +99,14 @@ def renaming_changes_nothing(encoding):
     other.rows("UPDATE u SET parent_id2 = 1, parent_id = 3 WHERE id2 = 4")
     other.close()
     shown = "SELECT tbl, id, parent, order_by FROM tree_tables"
-    same(db.rows(shown), [("u", "id2", "parent_id2", "name2 DESC")])
+    assert db.rows(shown) == [("u", "id2", "parent_id2", "name2 DESC")]
     db.rows("ALTER TABLE u SET SCHEMA work; ALTER TABLE u RENAME TO t")
     db.rows("ALTER TABLE t DROP parent_id")
     db.rows(";".join(f"ALTER TABLE t RENAME {name}2 TO {name}" for name in names))
     t.holds("1(8 5(6) 4 2(3))")
 
 
-@case()
-def everyday_changes_work(encoding):
+def test_everyday_changes_work(db, encoding):
     for change in (
         "ALTER TABLE t ADD extra float8 DEFAULT random()",
         "ALTER TABLE t ADD extra int NOT NULL DEFAULT 1",
@@ -131,77 +122,107 @@ def everyday_changes_work(encoding):
         "REINDEX TABLE t",
         "REINDEX TABLE CONCURRENTLY t",
     ):
-        t = attached(encoding)
+        t = attached(db, encoding)
         db.rows(change)
-        still_works(t)
+        still_works(db, t)
 
 
-@case()
-def other_changes_work_or_stop_the_writes(encoding):
-    first = COLUMNS[encoding][0]
-    for change in (
-        "ALTER TABLE t ALTER id TYPE bigint, ALTER parent_id TYPE bigint",
-        f"ALTER TABLE t ALTER {first} TYPE text",
-        f"ALTER TABLE t DROP {first}",
-        f"ALTER TABLE t DROP {first} CASCADE",
-        f"ALTER TABLE t DROP {COLUMNS[encoding][-1]} CASCADE",
-        "ALTER TABLE t DROP CONSTRAINT t_parent_id_fkey",
-        "ALTER TABLE t DROP CONSTRAINT t_pkey CASCADE",
-        "CREATE TABLE heir () INHERITS (t)",
-    ):
-        works_or_fails_aloud(attached(encoding), change)
+@pytest.mark.parametrize(
+    "change, sqlstate",
+    [
+        ("ALTER id TYPE bigint, ALTER parent_id TYPE bigint", "0A000"),
+        ("ALTER {first} TYPE text", "0A000"),
+        ("DROP {first}", "2BP01"),
+    ],
+)
+def test_a_change_to_a_column_of_the_tree_is_refused(db, encoding, change, sqlstate):
+    t = attached(db, encoding)
+    t.refuses(sqlstate, "ALTER TABLE t " + change.format(first=COLUMNS[encoding][0]))
+    still_works(db, t)
 
 
-@case()
-def a_table_that_becomes_a_partition_or_an_heir_stays_right(encoding):
+@pytest.mark.parametrize("column", [0, -1], ids=["first", "last"])
+def test_a_dropped_tree_column_stops_the_writes(db, encoding, column):
+    change = f"ALTER TABLE t DROP {COLUMNS[encoding][column]} CASCADE"
+    stops_the_writes(db, attached(db, encoding), change)
+    db.rows("SELECT tree_detach('t')")
+
+
+def test_a_dropped_foreign_key_stops_the_writes(db, encoding):
+    t = attached(db, encoding)
+    stops_the_writes(db, t, "ALTER TABLE t DROP CONSTRAINT t_parent_id_fkey")
+    adoption_has_nothing_to_mend(db, t)
+
+
+@pytest.mark.parametrize(
+    "change, sqlstate",
+    [
+        ("ALTER TABLE t DROP CONSTRAINT t_pkey CASCADE", "22023"),
+        ("CREATE TABLE heir () INHERITS (t)", "0A000"),
+    ],
+)
+def test_a_change_stops_the_writes_and_any_adoption(db, encoding, change, sqlstate):
+    t = attached(db, encoding)
+    stops_the_writes(db, t, change)
+    db.rows("SELECT tree_detach('t')")
+    t.refuses(sqlstate, t.attach_sql(adopt=True))
+
+
+def test_a_table_that_becomes_a_partition_or_an_heir_stays_right(db, encoding):
     for change in (
         "CREATE TABLE whole (LIKE t) PARTITION BY RANGE (id); "
         "ALTER TABLE whole ATTACH PARTITION t DEFAULT",
         "CREATE TABLE whole (LIKE t); ALTER TABLE t INHERIT whole",
     ):
         db.rows("DROP TABLE IF EXISTS whole CASCADE")
-        t = attached(encoding)
-        if not db.error(change):
-            moved = not db.error("UPDATE whole SET parent_id = 4 WHERE id = 2")
-            same(t.shape(), "1(8) 4(2(3))" if moved else START)
-            same(db.column(t.audit_sql()), [])
+        t = attached(db, encoding)
+        db.rows(change)
+        t.refuses("55000", "UPDATE whole SET parent_id = 4 WHERE id = 2")
+        assert t.shape() == START
+        assert db.column(t.audit_sql()) == []
 
 
-@case()
-def no_dropped_index_stops_the_upkeep_silently(encoding):
-    attached(encoding)
+def test_no_dropped_index_stops_the_upkeep_silently(db, encoding):
+    attached(db, encoding)
     for index in db.column(
         "SELECT indexrelid::regclass FROM pg_index "
         "WHERE indrelid = 't'::regclass AND NOT indisprimary"
     ):
-        works_or_fails_aloud(attached(encoding), f"DROP INDEX {index}")
+        t = attached(db, encoding)
+        stops_the_writes(db, t, f"DROP INDEX {index}")
+        adoption_has_nothing_to_mend(db, t)
 
 
-@case()
-def no_dropped_or_disabled_trigger_stops_the_upkeep_silently(encoding):
-    attached(encoding)
+def test_no_dropped_or_disabled_trigger_stops_the_upkeep_silently(db, encoding):
+    attached(db, encoding)
     triggers = db.column(
         "SELECT quote_ident(tgname) FROM pg_trigger "
         "WHERE tgrelid = 't'::regclass AND NOT tgisinternal"
     )
     assert triggers
     for trigger in triggers:
-        for change in (
-            f"DROP TRIGGER {trigger} ON t",
-            f"ALTER TABLE t DISABLE TRIGGER {trigger}",
-            f"ALTER TRIGGER {trigger} ON t RENAME TO m",
-        ):
-            works_or_fails_aloud(attached(encoding), change)
+        harmful = [f"DROP TRIGGER {trigger} ON t"]
+        harmless = [f"ALTER TRIGGER {trigger} ON t RENAME TO m"]
+        # The trigger nested_tree only describes the tree, and need not fire.
+        kind = harmless if trigger == "nested_tree" else harmful
+        kind.append(f"ALTER TABLE t DISABLE TRIGGER {trigger}")
+        for change in harmful:
+            t = attached(db, encoding)
+            stops_the_writes(db, t, change)
+            adoption_has_nothing_to_mend(db, t)
+        for change in harmless:
+            t = attached(db, encoding)
+            db.rows(change)
+            still_works(db, t)
 
 
-@case()
-def triggers_written_by_hand_get_an_error(encoding):
-    attached(encoding)
+def test_triggers_written_by_hand_get_an_error(db, encoding):
+    attached(db, encoding)
     for function in db.column(
         "SELECT DISTINCT tgfoid::regproc FROM pg_trigger "
         "WHERE tgrelid = 't'::regclass AND NOT tgisinternal"
     ):
-        fails(db, "", f"SELECT {function}()")
+        fails(db, "39P01", f"SELECT {function}()")
         for when, level in (
             ("BEFORE INSERT OR UPDATE OF id, name", "ROW"),
             ("AFTER INSERT OR UPDATE OR DELETE", "ROW"),
@@ -217,27 +238,24 @@ def triggers_written_by_hand_get_an_error(encoding):
                 fails(db, "55000", "SELECT tree_rebuild('u')")
 
 
-@case()
-def a_type_changes_by_detach_alter_and_adopt(encoding):
-    t = attached(encoding)
+def test_a_type_changes_by_detach_alter_and_adopt(db, encoding):
+    t = attached(db, encoding)
     before = t.values()
     db.rows("SELECT tree_detach('t')")
     db.rows("ALTER TABLE t ALTER id TYPE bigint, ALTER parent_id TYPE bigint")
-    same(t.attach(adopt=True).values(), before)
-    still_works(t)
+    assert t.attach(adopt=True).values() == before
+    still_works(db, t)
 
 
-@case()
-def a_copy_of_the_table_is_not_managed_until_it_is_adopted(encoding):
-    t = attached(encoding)
+def test_a_copy_of_the_table_is_not_managed_until_it_is_adopted(db, encoding):
+    t = attached(db, encoding)
     db.rows("CREATE TABLE u (LIKE t INCLUDING ALL); INSERT INTO u TABLE t")
-    same(db.column("SELECT tbl FROM tree_tables"), ["t"])
+    assert db.column("SELECT tbl FROM tree_tables") == ["t"]
     u = Table(db, encoding, "u").attach(adopt=True)
-    same(u.values(), t.values())
+    assert u.values() == t.values()
 
 
-@case()
-def a_table_is_dropped_with_work_pending(encoding):
+def test_a_table_is_dropped_with_work_pending(db, encoding):
     t = Table(db, encoding).create("1", "DEFERRABLE INITIALLY DEFERRED").attach()
     db.rows(
         """BEGIN; SAVEPOINT s; INSERT INTO t VALUES (3, 2); DELETE FROM t WHERE id = 3;
@@ -250,8 +268,7 @@ def a_table_is_dropped_with_work_pending(encoding):
     db.rows("DROP TABLE t; COMMIT")
 
 
-@case()
-def a_dump_restores_with_the_extension_in_a_schema_of_its_own(encoding):
+def test_a_dump_restores_with_the_extension_in_a_schema_of_its_own(encoding):
     source, target = new_database("table_dump"), new_database("table_restore")
     for session in (source, target):
         session.rows("DROP EXTENSION nested_tree; SET search_path = public, trees")
@@ -262,7 +279,7 @@ def a_dump_restores_with_the_extension_in_a_schema_of_its_own(encoding):
     load = ["psql", "-Xq", "-vON_ERROR_STOP=1", target.dbname]
     subprocess.run(load, input=script, stdout=subprocess.DEVNULL, check=True)
     restored = Table(target, encoding)
-    same(restored.values(), original.values())
+    assert restored.values() == original.values()
     for sql in WRITES:
         target.rows(sql)
     restored.holds(END)

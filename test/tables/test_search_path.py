@@ -2,13 +2,11 @@
 change no stored value.  src/table/catalog/README lists the places.
 """
 
-from harness import Connection, new_database
-from trees import Skip, Table, fails, mentions, run, same
+import pytest
+from connection import Connection
+from trees import Table, fails, mentions
 
-db = new_database("search_path")
 OWNER, GUEST = "path_owner", "path_guest"
-for role in (OWNER, GUEST):
-    db.rows(f"DROP ROLE IF EXISTS {role}; CREATE ROLE {role}")
 
 # Each form of body gives the length of a name plus one.
 BODIES = {
@@ -46,29 +44,24 @@ WRITES = (
 CHECK = "SELECT * FROM tree_check('t')"
 
 
-def case(*variants):
-    def decorate(function):
-        name = function.__name__.replace("_", " ")
-        for variant in variants:
-            run(db, f"{name}: {variant}", function, variant)
-        if not variants:
-            run(db, name, function)
-
-    return decorate
+@pytest.fixture(scope="module", autouse=True)
+def roles(database):
+    for role in (OWNER, GUEST):
+        database.rows(f"DROP ROLE IF EXISTS {role}; CREATE ROLE {role}")
 
 
-def become(role, session=db):
+def become(role, session):
     path = "mine, pg_catalog, work, public" if role == GUEST else "work, public"
     session.rows(f"SET SESSION AUTHORIZATION {role}; SET search_path = {path}")
 
 
-def guest_session():
+def guest_session(db):
     session = Connection(db.dbname)
     become(GUEST, session)
     return session
 
 
-def forest(body="plpgsql", key="ON DELETE CASCADE"):
+def forest(db, body="plpgsql", key="ON DELETE CASCADE"):
     """The owner's tree, and a guest with a length() and a + that give other values.
 
     Those fail if they run as anybody but the guest.
@@ -80,13 +73,13 @@ def forest(body="plpgsql", key="ON DELETE CASCADE"):
         GRANT USAGE ON SCHEMA work, mine TO PUBLIC"""
     )
     db.rows("SET jit = off")
-    become(GUEST)
+    become(GUEST, db)
     db.rows(
         f"""CREATE FUNCTION mine.length(text) {DECOY};
         CREATE FUNCTION mine.plus(int, int) {DECOY};
         CREATE OPERATOR mine.+ (FUNCTION = mine.plus, LEFTARG = int, RIGHTARG = int)"""
     )
-    become(OWNER)
+    become(OWNER, db)
     t = Table(db, "interval").create("1(2(3) 4) 5", key, "w int").attach()
     db.rows(
         f"""CREATE TABLE files (folder int REFERENCES t ON DELETE CASCADE, name text);
@@ -98,19 +91,19 @@ def forest(body="plpgsql", key="ON DELETE CASCADE"):
     return t
 
 
-def all_is_right():
-    become(OWNER)
-    same(db.column(WRONG_ROWS), [])
+def all_is_right(db):
+    become(OWNER, db)
+    assert db.column(WRONG_ROWS) == []
 
 
-def write_as_guest():
+def write_as_guest(db):
     for sql in WRITES:
-        become(GUEST)
+        become(GUEST, db)
         db.rows(sql)
-        all_is_right()
+        all_is_right(db)
 
 
-def use_a_helper(body):
+def use_a_helper(db, body):
     """The function comes to name another in its own schema, without saying where."""
     code = BODIES["plpgsql" if body == "wrapped" else body]
     db.rows(
@@ -120,47 +113,46 @@ def use_a_helper(body):
     )
 
 
-def blames_the_path(sql, sqlstate="42883"):
+def blames_the_path(db, sql, sqlstate="42883"):
     error = fails(db, sqlstate, sql)
     mentions(error.detail, "search_path", "pg_catalog, pg_temp")
     mentions(error.hint, "ALTER FUNCTION", "SET search_path")
     return error.hint
 
 
-@case(*BODIES)
-def a_reader_borrows_nothing_and_reads_the_owners_values(body):
-    forest(body)
+@pytest.mark.parametrize("body", BODIES)
+def test_a_reader_borrows_nothing_and_reads_the_owners_values(db, body):
+    forest(db, body)
     db.rows(RULES)
     read = "SELECT tree_total(t, 'own') FROM t ORDER BY id"
-    guest = guest_session()
-    same(guest.value("SELECT weight('x')"), "1000")
-    same(guest.rows(CHECK), [])
-    same(guest.rows(read), db.rows(read))
-    same(guest.rows(CHECK), [])
-    same(guest.value("SHOW search_path"), "mine, pg_catalog, work, public")
+    guest = guest_session(db)
+    assert guest.value("SELECT weight('x')") == "1000"
+    assert guest.rows(CHECK) == []
+    assert guest.rows(read) == db.rows(read)
+    assert guest.rows(CHECK) == []
+    assert guest.value("SHOW search_path") == "mine, pg_catalog, work, public"
 
-    become("DEFAULT")
+    become("DEFAULT", db)
     db.rows(
         """SET session_replication_role = replica; UPDATE t SET name = '' WHERE id = 4;
         RESET session_replication_role"""
     )
     found = {row[:2] for row in guest.rows(CHECK)}
-    same(found, {("1", "wrong total"), ("4", "wrong inherited")})
+    assert found == {("1", "wrong total"), ("4", "wrong inherited")}
     guest.close()
 
 
-@case(*BODIES)
-def a_writer_stores_the_owners_values(body):
-    forest(body)
+@pytest.mark.parametrize("body", BODIES)
+def test_a_writer_stores_the_owners_values(db, body):
+    forest(db, body)
     db.rows(RULES)
-    write_as_guest()
-    same(db.rows(CHECK), [])
+    write_as_guest(db)
+    assert db.rows(CHECK) == []
 
 
-@case()
-def the_owners_commands_ignore_the_callers_path():
-    forest()
-    become("DEFAULT")
+def test_the_owners_commands_ignore_the_callers_path(db):
+    forest(db)
+    become("DEFAULT", db)
     db.rows(RULES + "; SET search_path = mine, pg_catalog, work, public")
     db.rows(
         """SELECT tree_add_total('t', 'folded', $$weight('x')$$);
@@ -170,46 +162,46 @@ def the_owners_commands_ignore_the_callers_path():
         SELECT tree_rebuild('t'); SELECT tree_rebuild_subtree('t', 1);
         DROP INDEX t_node_idx; SELECT tree_attach('t')"""
     )
-    same(db.value("SELECT tree_total(t, 'folded') FROM t WHERE id = 1"), "8")
-    all_is_right()
+    assert db.value("SELECT tree_total(t, 'folded') FROM t WHERE id = 1") == "8"
+    all_is_right(db)
 
 
-@case(*BODIES)
-def a_missing_name_fails_for_the_owner_with_a_hint_that_mends_it(body):
-    forest(body)
-    use_a_helper(body)
-    blames_the_path("SELECT tree_add_total('t', 'own', $$weight('constant')$$)")
-    blames_the_path("SELECT tree_add_inherited('t', 'w', 'weight(name)')")
-    db.rows(blames_the_path(RULES))
+@pytest.mark.parametrize("body", BODIES)
+def test_a_missing_name_fails_for_the_owner_with_a_hint_that_mends_it(db, body):
+    forest(db, body)
+    use_a_helper(db, body)
+    blames_the_path(db, "SELECT tree_add_total('t', 'own', $$weight('constant')$$)")
+    blames_the_path(db, "SELECT tree_add_inherited('t', 'w', 'weight(name)')")
+    db.rows(blames_the_path(db, RULES))
     db.rows(RULES)
-    write_as_guest()
-    same(db.rows(CHECK), [])
+    write_as_guest(db)
+    assert db.rows(CHECK) == []
 
 
-@case(*BODIES)
-def a_stored_rule_that_needs_its_own_schema_goes_on_working(body):
-    forest(body)
+@pytest.mark.parametrize("body", BODIES)
+def test_a_stored_rule_that_needs_its_own_schema_goes_on_working(db, body):
+    forest(db, body)
     db.rows(RULES)
-    use_a_helper(body)
-    become(GUEST)
+    use_a_helper(db, body)
+    become(GUEST, db)
     db.rows("CREATE FUNCTION mine.size_of(text) RETURNS int IMMUTABLE RETURN 1000")
-    write_as_guest()
-    blames_the_path(CHECK)
-    hint = blames_the_path("SELECT tree_rebuild('t')")
+    write_as_guest(db)
+    blames_the_path(db, CHECK)
+    hint = blames_the_path(db, "SELECT tree_rebuild('t')")
 
     # Now the guest could put a better overload there.
     db.rows(f"GRANT CREATE ON SCHEMA work TO {GUEST}")
-    become(GUEST)
-    blames_the_path("INSERT INTO t VALUES (9, 1, 'ninth')")
-    become(OWNER)
+    become(GUEST, db)
+    blames_the_path(db, "INSERT INTO t VALUES (9, 1, 'ninth')")
+    become(OWNER, db)
     db.rows(hint)
     db.rows("INSERT INTO t VALUES (9, 1, 'ninth')")
-    same(db.rows(CHECK), [])
+    assert db.rows(CHECK) == []
 
 
-@case("interval", "pmptt", "nested_set")
-def such_a_rule_works_in_partitions_under_a_deferred_key(encoding):
-    forest()
+@pytest.mark.parametrize("encoding", ["interval", "pmptt", "nested_set"])
+def test_such_a_rule_works_in_partitions_under_a_deferred_key(db, encoding):
+    forest(db)
     db.rows(
         f"""DROP TABLE t, files;
         CREATE TABLE t (land int, id int, parent_id int, name text, w int,
@@ -224,8 +216,8 @@ def such_a_rule_works_in_partitions_under_a_deferred_key(encoding):
     )
     t = Table(db, encoding).attach(scope="{land}")
     db.rows(RULES)
-    use_a_helper("plpgsql")
-    become(GUEST)
+    use_a_helper(db, "plpgsql")
+    become(GUEST, db)
     db.rows(
         """BEGIN; INSERT INTO files VALUES (1, 2, 'early'), (2, 4, 'too');
         INSERT INTO t VALUES (1, 2, 1, 'two'), (2, 4, 3, 'four');
@@ -233,14 +225,13 @@ def such_a_rule_works_in_partitions_under_a_deferred_key(encoding):
             (2, 5, 3, 'five');
         UPDATE t SET parent_id = 5 WHERE id = 4; COMMIT"""
     )
-    all_is_right()
-    db.rows(blames_the_path(CHECK))
+    all_is_right(db)
+    db.rows(blames_the_path(db, CHECK))
     t.holds("3(5(4))", "land = 2")
 
 
-@case()
-def a_total_asks_the_policies_with_no_operator_of_the_readers():
-    forest()
+def test_a_total_asks_the_policies_with_no_operator_of_the_readers(db):
+    forest(db)
     db.rows(
         f"""{RULES}; ALTER TABLE t ENABLE ROW LEVEL SECURITY;
         CREATE POLICY p ON t USING (id <> 3);
@@ -251,31 +242,29 @@ def a_total_asks_the_policies_with_no_operator_of_the_readers():
     )
     read = "SELECT read(2), read(3)"
     db.rows("BEGIN")
-    same(db.rows(read), [("6", "3")])
-    become(GUEST)
+    assert db.rows(read) == [("6", "3")]
+    become(GUEST, db)
     db.rows(
         """CREATE FUNCTION mine.always(int, int) RETURNS boolean RETURN true;
         CREATE OPERATOR mine.=
             (FUNCTION = mine.always, LEFTARG = int, RIGHTARG = int)"""
     )
-    same(db.rows(read), [("6", None)])
+    assert db.rows(read) == [("6", None)]
 
 
-@case()
-def an_overload_in_the_rules_own_schema_does_not_part_writers_from_the_owner():
-    forest()
+def test_an_overload_in_the_rules_own_schema_does_not_part_writers_from_the_owner(db):
+    forest(db)
     db.rows(
         """CREATE FUNCTION length(varchar) RETURNS int IMMUTABLE RETURN 1000;
         CREATE OR REPLACE FUNCTION weight(text) RETURNS int IMMUTABLE LANGUAGE plpgsql
         AS 'BEGIN RETURN length($1::varchar) + 1; END'"""
     )
     db.rows(RULES)
-    write_as_guest()
+    write_as_guest(db)
 
 
-@case()
-def an_error_in_a_rule_leaves_the_session_as_it_was():
-    t = forest()
+def test_an_error_in_a_rule_leaves_the_session_as_it_was(db):
+    t = forest(db)
     db.rows(RULES)
     db.rows(
         """CREATE OR REPLACE FUNCTION weight(text) RETURNS int IMMUTABLE
@@ -286,13 +275,13 @@ def an_error_in_a_rule_leaves_the_session_as_it_was():
     db.rows("BEGIN; INSERT INTO t VALUES (6, 1, 'fine'); SAVEPOINT s")
     fails(db, "22012", "INSERT INTO files VALUES (6, '')")
     db.rows("ROLLBACK TO s; INSERT INTO files VALUES (6, 'x'); COMMIT")
-    same(db.value("SHOW search_path"), "work, public")
-    same(db.column(WRONG_ROWS), [])
+    assert db.value("SHOW search_path") == "work, public"
+    assert db.column(WRONG_ROWS) == []
 
 
-@case("domain", "cast", "view")
-def a_type_of_the_readers_does_not_run_as_the_owner(trap):
-    forest()
+@pytest.mark.parametrize("trap", ["domain", "cast", "view"])
+def test_a_type_of_the_readers_does_not_run_as_the_owner(db, trap):
+    forest(db)
     db.rows(RULES)
     db.rows(
         """CREATE TABLE extra AS SELECT 1 AS n;
@@ -304,7 +293,7 @@ def a_type_of_the_readers_does_not_run_as_the_owner(trap):
             else "'DECLARE copy text = $1; BEGIN RETURN length($1) + 1; END'"
         )
     )
-    guest = guest_session()
+    guest = guest_session(db)
     guest.rows(
         {
             "domain": """CREATE DOMAIN mine.text AS pg_catalog.text
@@ -319,36 +308,34 @@ def a_type_of_the_readers_does_not_run_as_the_owner(trap):
         }[trap]
     )
     guest.rows("SELECT weight('x'); SET client_min_messages = error")
-    same(guest.rows(CHECK), [])
+    assert guest.rows(CHECK) == []
     guest.rows("DISCARD TEMP")
     guest.close()
 
 
-@case()
-def set_role_does_not_hide_a_readers_type():
-    forest()
+def test_set_role_does_not_hide_a_readers_type(db):
+    forest(db)
     db.rows(
         f"""{RULES}; CREATE OR REPLACE FUNCTION weight(text) RETURNS int IMMUTABLE
         LANGUAGE plpgsql AS 'DECLARE copy text = $1; BEGIN RETURN length($1) + 1; END';
         RESET SESSION AUTHORIZATION; GRANT pg_read_all_data TO {GUEST}"""
     )
-    guest = guest_session()
+    guest = guest_session(db)
     guest.rows(
         """CREATE DOMAIN pg_temp.text AS pg_catalog.text CHECK (mine.length(VALUE) > 0);
         SELECT weight('x'); SET ROLE pg_read_all_data;
         SET client_min_messages = error"""
     )
     try:
-        same(guest.rows(CHECK), [])
+        assert guest.rows(CHECK) == []
     finally:
         guest.rows("DISCARD TEMP")
         guest.close()
         db.rows(f"REVOKE pg_read_all_data FROM {GUEST}")
 
 
-@case()
-def a_temporary_view_does_not_stand_in_for_the_owners_table():
-    forest()
+def test_a_temporary_view_does_not_stand_in_for_the_owners_table(db):
+    forest(db)
     db.rows(
         f"""{RULES}; CREATE TABLE extra AS SELECT 1 AS n;
         CREATE OR REPLACE FUNCTION weight(text) RETURNS int IMMUTABLE
@@ -357,13 +344,13 @@ def a_temporary_view_does_not_stand_in_for_the_owners_table():
             SET search_path = work, pg_temp
             LANGUAGE sql AS $$ INSERT INTO t VALUES ($1, 1, 'added') $$"""
     )
-    guest = guest_session()
+    guest = guest_session(db)
     guest.rows("CREATE TEMP TABLE unrelated (); SELECT add(6)")
     guest.rows(
         """CREATE TEMP VIEW extra AS SELECT mine.length(current_user) AS n;
         GRANT SELECT ON extra TO PUBLIC; SELECT add(7)"""
     )
-    all_is_right()
+    all_is_right(db)
     db.rows(f"GRANT CREATE ON SCHEMA work TO {GUEST}")
     mentions(fails(guest, "55000", "SELECT add(8)").hint, "ALTER FUNCTION")
     guest.rows("DISCARD TEMP")
@@ -371,15 +358,12 @@ def a_temporary_view_does_not_stand_in_for_the_owners_table():
 
     db.rows("CREATE TEMP TABLE extra AS SELECT 1000 AS n")
     db.rows(fails(db, "55000", "SELECT tree_rebuild('t')").hint)
-    same((db.rows(CHECK), db.rows(WRONG_ROWS)), ([], []))
+    assert (db.rows(CHECK), db.rows(WRONG_ROWS)) == ([], [])
     db.rows("DISCARD TEMP")
 
 
-@case()
-def erasing_published_sums_fires_triggers_as_the_owner():
-    if db.value("SHOW wal_level") != "logical":
-        raise Skip("needs wal_level = logical")
-    forest()
+def test_erasing_published_sums_fires_triggers_as_the_owner(db):
+    forest(db)
     db.rows("SELECT tree_add_total('t', 'own', 'id')")
     side = db.value(
         """SELECT oid::regclass FROM pg_class WHERE relkind = 'r'
@@ -393,24 +377,23 @@ def erasing_published_sums_fires_triggers_as_the_owner():
         RESET SESSION AUTHORIZATION; CREATE PUBLICATION sums FOR TABLE {side}"""
     )
     db.rows("SELECT tree_drop_total('t', 'own'); DROP PUBLICATION sums")
-    same(db.column("SELECT DISTINCT who FROM seen"), [OWNER])
+    assert db.column("SELECT DISTINCT who FROM seen") == [OWNER]
 
 
-@case()
-def a_default_argument_ignores_the_writers_path():
-    forest()
+def test_a_default_argument_ignores_the_writers_path(db):
+    forest(db)
     db.rows(
         """DROP FUNCTION weight;
         CREATE FUNCTION weight(text, one int = inner_weight('')) RETURNS int IMMUTABLE
         RETURN length($1) + one"""
     )
     db.rows(RULES)
-    write_as_guest()
+    write_as_guest(db)
 
 
-@case("RETURN 0", "RAISE 'no size'")
-def a_missing_name_counts_though_the_function_catches_it(handler):
-    forest()
+@pytest.mark.parametrize("handler", ["RETURN 0", "RAISE 'no size'"])
+def test_a_missing_name_counts_though_the_function_catches_it(db, handler):
+    forest(db)
     db.rows(
         f"""{RULES}; SELECT tree_add_total('t', 'folded', $$weight('x')$$);
         CREATE FUNCTION size_of(text) RETURNS int IMMUTABLE RETURN length($1);
@@ -418,17 +401,16 @@ def a_missing_name_counts_though_the_function_catches_it(handler):
         AS $$ BEGIN RETURN size_of($1) + 1;
         EXCEPTION WHEN others THEN {handler}; END $$"""
     )
-    write_as_guest()
+    write_as_guest(db)
     folded = "SELECT sum(tree_total(t, 'folded')) FROM t WHERE parent_id IS NULL"
-    same(db.value(folded), db.value("SELECT 2 * count(*) FROM t"))
+    assert db.value(folded) == db.value("SELECT 2 * count(*) FROM t")
     if handler == "RETURN 0":
-        db.rows(blames_the_path(CHECK))
-        same(db.rows(CHECK), [])
+        db.rows(blames_the_path(db, CHECK))
+        assert db.rows(CHECK) == []
 
 
-@case()
-def a_function_with_its_own_path_may_catch_a_missing_name():
-    forest()
+def test_a_function_with_its_own_path_may_catch_a_missing_name(db):
+    forest(db)
     db.rows(
         """CREATE FUNCTION one() RETURNS int IMMUTABLE LANGUAGE plpgsql
             SET search_path = pg_catalog, pg_temp
@@ -437,56 +419,54 @@ def a_function_with_its_own_path_may_catch_a_missing_name():
             AS 'BEGIN RETURN length($1) + work.one(); END'"""
     )
     db.rows(RULES)
-    write_as_guest()
-    same(db.rows(CHECK), [])
+    write_as_guest(db)
+    assert db.rows(CHECK) == []
 
 
-@case()
-def a_domains_check_is_not_kept_as_the_reader_planned_it():
-    forest()
+def test_a_domains_check_is_not_kept_as_the_reader_planned_it(db):
+    forest(db)
     db.rows(
         """CREATE FUNCTION fits(int) RETURNS boolean IMMUTABLE
             LANGUAGE sql AS 'SELECT $1 + 1 > 0';
         CREATE DOMAIN small AS int CHECK (fits(VALUE)); ALTER TABLE t ADD d small;
         SELECT tree_add_inherited('t', 'd', 'id')"""
     )
-    guest = guest_session()
-    same(guest.value("SELECT (-5)::small"), "-5")
-    same(guest.rows(CHECK), [])
+    guest = guest_session(db)
+    assert guest.value("SELECT (-5)::small") == "-5"
+    assert guest.rows(CHECK) == []
     guest.close()
 
 
-@case()
-def a_plan_serves_only_the_role_that_made_it():
-    forest("inlined")
+def test_a_plan_serves_only_the_role_that_made_it(db):
+    forest(db, "inlined")
     db.rows(RULES + "; REVOKE EXECUTE ON FUNCTION weight FROM PUBLIC")
     db.rows(WRITES[0])
-    become(GUEST)
+    become(GUEST, db)
     fails(db, "42501", "SELECT tree_total(t, 'own') FROM t")
     fails(db, "42501", "INSERT INTO t VALUES (9, 1, 'ninth')")
 
 
-@case("inlined", "nested", "folded")
-def a_plan_follows_a_function_that_another_session_replaces(use):
-    forest("wrapped" if use == "nested" else "inlined")
+@pytest.mark.parametrize("use", ["inlined", "nested", "folded"])
+def test_a_plan_follows_a_function_that_another_session_replaces(db, use):
+    forest(db, "wrapped" if use == "nested" else "inlined")
     argument = "'ab'" if use == "folded" else "name"
     db.rows("SELECT tree_add_total('t', 'own', $1)", f"weight({argument})")
     read = "SELECT tree_total(t, 'own') FROM t WHERE id = 1"
-    same(db.value(read), "12")
+    assert db.value(read) == "12"
     other = Connection(db.dbname)
     other.rows(
         f"""CREATE OR REPLACE FUNCTION work.{"inner_" * (use == "nested")}weight(text)
         RETURNS int IMMUTABLE RETURN 100"""
     )
     other.close()
-    same({row[1] for row in db.rows(CHECK)}, {"wrong total"})
+    assert {row[1] for row in db.rows(CHECK)} == {"wrong total"}
     db.rows("SELECT tree_rebuild('t')")
-    same((db.value(read), db.rows(CHECK)), ("400", []))
+    assert (db.value(read), db.rows(CHECK)) == ("400", [])
 
 
-@case("shallow", "base")
-def a_plan_follows_the_checks_of_a_domain(domain):
-    t = forest()
+@pytest.mark.parametrize("domain", ["shallow", "base"])
+def test_a_plan_follows_the_checks_of_a_domain(db, domain):
+    t = forest(db)
     db.rows(
         """CREATE DOMAIN base AS int; CREATE DOMAIN shallow AS base;
         ALTER TABLE t ADD d shallow;
@@ -497,27 +477,25 @@ def a_plan_follows_the_checks_of_a_domain(domain):
     t.refuses("23514", "INSERT INTO t VALUES (7, 3)")
     t.refuses("23514", "UPDATE t SET parent_id = 5 WHERE id = 1")
     db.rows(f"ALTER DOMAIN {domain} DROP CONSTRAINT three; INSERT INTO t VALUES (7, 3)")
-    same(db.value("SELECT d FROM t WHERE id = 7"), "4")
+    assert db.value("SELECT d FROM t WHERE id = 7") == "4"
 
 
-@case()
-def counting_hidden_children_lends_the_owner_to_no_path():
+def test_counting_hidden_children_lends_the_owner_to_no_path(db):
     """The planner evaluates the constant part of a statistics object."""
-    t = forest(key="")
+    t = forest(db, key="")
     db.rows(
         """DELETE FROM files; CREATE STATISTICS s ON (id + weight('x')) FROM t;
         ANALYZE t; ALTER TABLE t ENABLE ROW LEVEL SECURITY;
         CREATE POLICY p ON t USING (id <> 3)"""
     )
-    guest = guest_session()
+    guest = guest_session(db)
     fails(guest, "23503", "SELECT tree_delete('t', 2)")
     guest.close()
     t.holds("1(2(3) 4) 5")
 
 
-@case()
-def pending_changes_are_settled_with_the_path_of_the_role_that_left_them():
-    t = forest(key="DEFERRABLE INITIALLY DEFERRED")
+def test_pending_changes_are_settled_with_the_path_of_the_role_that_left_them(db):
+    t = forest(db, key="DEFERRABLE INITIALLY DEFERRED")
     db.rows(
         """CREATE FUNCTION measure() RETURNS trigger LANGUAGE plpgsql
             AS 'BEGIN NEW.w = length(NEW.name); RETURN NEW; END';
@@ -527,19 +505,18 @@ def pending_changes_are_settled_with_the_path_of_the_role_that_left_them():
             SET search_path = work, pg_temp
             LANGUAGE sql AS $$ INSERT INTO t VALUES (7, 6, 'early') $$"""
     )
-    guest = guest_session()
+    guest = guest_session(db)
     guest.rows("BEGIN; SELECT add_early()")
     db.rows("INSERT INTO t VALUES (6, 5)")
     guest.rows("COMMIT")
-    same(guest.value("SHOW search_path"), "mine, pg_catalog, work, public")
+    assert guest.value("SHOW search_path") == "mine, pg_catalog, work, public"
     guest.close()
     t.holds("1(2(3) 4) 5(6(7))")
-    same(db.value("SELECT w FROM t WHERE id = 7"), "5")
+    assert db.value("SELECT w FROM t WHERE id = 7") == "5"
 
 
-@case()
-def listing_the_trees_runs_no_code_of_their_owners():
-    forest()
+def test_listing_the_trees_runs_no_code_of_their_owners(db):
+    forest(db)
     description = db.value(
         "SELECT pg_get_triggerdef(oid) FROM pg_trigger WHERE tgname = 'nested_tree'"
     )
@@ -552,14 +529,14 @@ def listing_the_trees_runs_no_code_of_their_owners():
         AS $$ BEGIN RAISE 'ran as %', current_user; END $$"""
     )
     admin = Connection(db.dbname)
-    same(admin.column("SELECT tbl FROM tree_health()"), ["work.p"])
-    same(admin.column("SELECT tbl FROM tree_tables"), ["work.t"])
-    same(admin.value("SELECT count(*) FROM tree_rules('work.t')"), "3")
+    assert admin.column("SELECT tbl FROM tree_health()") == ["work.p"]
+    assert admin.column("SELECT tbl FROM tree_tables") == ["work.t"]
+    assert admin.value("SELECT count(*) FROM tree_rules('work.t')") == "3"
     admin.close()
 
 
-@case("interval", "nested_set")
-def a_rule_or_a_policy_need_not_be_parallel_safe(encoding):
+@pytest.mark.parametrize("encoding", ["interval", "nested_set"])
+def test_a_rule_or_a_policy_need_not_be_parallel_safe(db, encoding):
     db.rows(
         """CREATE FUNCTION number(text) RETURNS int IMMUTABLE LANGUAGE plpgsql AS $$
         BEGIN RETURN $1::int; EXCEPTION WHEN data_exception THEN RETURN 0; END $$"""
@@ -576,7 +553,7 @@ def a_rule_or_a_policy_need_not_be_parallel_safe(encoding):
         SET parallel_tuple_cost = 0"""
     )
     assert "Gather" in str(db.rows("EXPLAIN SELECT id FROM copies"))
-    same(db.rows("SELECT c.* FROM copies, tree_check('t') c"), [])
+    assert db.rows("SELECT c.* FROM copies, tree_check('t') c") == []
     db.rows(f"SET ROLE {GUEST}")
     read = "SELECT tree_total(ROW(c.*)::t, 'n') FROM copies c WHERE id = 1"
-    same(db.value(read), "12")
+    assert db.value(read) == "12"

@@ -2,12 +2,7 @@
 
 from itertools import product
 
-from harness import new_database
-from trees import LEVELS, Table, fails, mentions, run, same
-from writer import Writer
-
-db = new_database("side_table")
-a, b = Writer(db), Writer(db)
+from trees import LEVELS, Table, fails, mentions
 
 DEFERRED = "DEFERRABLE INITIALLY DEFERRED"
 TOTALS = "SELECT id, tree_total(t, 'n'), tree_total(t, 'bytes') FROM t ORDER BY id"
@@ -29,7 +24,7 @@ UNSAFE_REWRITES = (
 SAFE_REWRITE = "CLUSTER t_totals USING t_totals_pkey"
 
 
-def start(key="", **options):
+def start(db, key="", **options):
     db.rows("DROP TABLE IF EXISTS files, t CASCADE")
     Table(db, "interval").create("1(2(3(4))) 5").attach(**options)
     db.rows(
@@ -41,13 +36,13 @@ def start(key="", **options):
     )
 
 
-def judge(session=db):
-    same(session.rows(TOTALS), session.rows(SUMS))
-    same(session.rows("SELECT * FROM tree_check('t')"), [])
+def judge(session):
+    assert session.rows(TOTALS) == session.rows(SUMS)
+    assert session.rows("SELECT * FROM tree_check('t')") == []
 
 
-def an_older_snapshot_cannot_read_or_check():
-    start()
+def test_an_older_snapshot_cannot_read_or_check(db, a):
+    start(db)
     for level, rewrite, query in product(
         LEVELS[1:], UNSAFE_REWRITES, (TOTALS, "SELECT * FROM tree_check('t')")
     ):
@@ -58,9 +53,9 @@ def an_older_snapshot_cannot_read_or_check():
         judge(a.db)
 
 
-def an_older_snapshot_adds_but_does_not_move():
+def test_an_older_snapshot_adds_but_does_not_move(db, a):
     for unique, rewrite in product((False, True), UNSAFE_REWRITES):
-        start(unique_index=unique)
+        start(db, unique_index=unique)
         for write, outcome in (
             (UPLOAD, None),
             ("INSERT INTO t VALUES (6, 4)", None),
@@ -72,12 +67,12 @@ def an_older_snapshot_adds_but_does_not_move():
             a.begin("REPEATABLE READ")
             db.rows(rewrite)
             a.start(write)
-            same((write, a.finish()), (write, outcome))
-            judge()
+            assert a.finish() == outcome, write
+            judge(db)
 
 
-def a_statement_that_waits_for_a_rewrite():
-    start()
+def test_a_statement_that_waits_for_a_rewrite(db, a, b):
+    start(db)
     compared = f"DO $$ BEGIN ASSERT NOT EXISTS (({TOTALS}) EXCEPT ({SUMS})); END $$"
     cases = [(rewrite, compared, "40001") for rewrite in UNSAFE_REWRITES]
     cases.append((SAFE_REWRITE, compared, None))
@@ -86,13 +81,13 @@ def a_statement_that_waits_for_a_rewrite():
         db.rows("UPDATE t SET parent_id = 1 WHERE id = 2")
         a.begin("READ COMMITTED")
         b.begin("READ COMMITTED")
-        same((a.start(rewrite), b.start(statement)), (False, True))
-        same((rewrite, a.finish(), b.finish()), (rewrite, None, outcome))
-        judge()
+        assert (a.start(rewrite), b.start(statement)) == (False, True)
+        assert (rewrite, a.finish(), b.finish()) == (rewrite, None, outcome)
+        judge(db)
 
 
-def other_changes_leave_an_older_snapshot_alone():
-    start()
+def test_other_changes_leave_an_older_snapshot_alone(db, a):
+    start(db)
     a.begin("REPEATABLE READ")
     db.rows(f"{UPLOAD}; ALTER TABLE t_totals SET (fillfactor = 70)")
     db.rows("REINDEX TABLE t_totals")
@@ -101,8 +96,8 @@ def other_changes_leave_an_older_snapshot_alone():
     judge(a.db)
 
 
-def a_function_is_judged_by_each_snapshot():
-    start()
+def test_a_function_is_judged_by_each_snapshot(db, a):
+    start(db)
     db.rows(
         """CREATE FUNCTION size_of(item t) RETURNS numeric STABLE LANGUAGE plpgsql AS
         $$ BEGIN RETURN tree_total(item, 'n'); END $$"""
@@ -110,11 +105,11 @@ def a_function_is_judged_by_each_snapshot():
     a.begin("READ COMMITTED")
     a.db.rows("DECLARE older CURSOR FOR SELECT size_of(t) FROM t WHERE id = 1")
     db.rows("TRUNCATE t_totals")
-    same(a.db.value("SELECT size_of(t) FROM t WHERE id = 1"), "4")
+    assert a.db.value("SELECT size_of(t) FROM t WHERE id = 1") == "4"
     fails(a.db, "40001", "FETCH older")
 
 
-def on_side_table(body, when="AFTER", kind="", timing=""):
+def on_side_table(db, body, when="AFTER", kind="", timing=""):
     db.rows(
         f"""CREATE FUNCTION react() RETURNS trigger LANGUAGE plpgsql AS
         $$ BEGIN {body}; RETURN NULL; END $$;
@@ -123,12 +118,13 @@ def on_side_table(body, when="AFTER", kind="", timing=""):
     )
 
 
-def a_trigger_sees_every_change():
-    start(DEFERRED)
+def test_a_trigger_sees_every_change(db):
+    start(db, DEFERRED)
     db.rows("CREATE TABLE mirror AS TABLE t_totals")
     on_side_table(
+        db,
         """DELETE FROM work.mirror WHERE (id, slot) = (OLD.id, OLD.slot);
-        INSERT INTO work.mirror SELECT NEW.* WHERE TG_OP <> 'DELETE'"""
+        INSERT INTO work.mirror SELECT NEW.* WHERE TG_OP <> 'DELETE'""",
     )
     for write in (
         UPLOAD,
@@ -141,22 +137,23 @@ def a_trigger_sees_every_change():
         f"ALTER TABLE files DISABLE TRIGGER USER; {UPLOAD}; SELECT tree_rebuild('t')",
     ):
         db.rows(write)
-        same(sorted(db.rows("TABLE mirror")), sorted(db.rows("TABLE t_totals")))
-        judge()
+        assert sorted(db.rows("TABLE mirror")) == sorted(db.rows("TABLE t_totals"))
+        judge(db)
 
 
-def a_before_trigger_does_not_fire():
-    start()
-    on_side_table("RAISE 'fired'", when="BEFORE")
+def test_a_before_trigger_does_not_fire(db):
+    start(db)
+    on_side_table(db, "RAISE 'fired'", when="BEFORE")
     db.rows(UPLOAD)
-    judge()
+    judge(db)
 
 
-def a_trigger_may_write_the_tree_and_its_source():
+def test_a_trigger_may_write_the_tree_and_its_source(db):
     for kind, timing in (("", ""), ("CONSTRAINT", DEFERRED)):
-        start()
+        start(db)
         db.rows("DROP FUNCTION IF EXISTS react")
         on_side_table(
+            db,
             """IF NOT EXISTS (SELECT FROM work.t WHERE id = 9) THEN
                 INSERT INTO work.t VALUES (9, 3);
                 INSERT INTO work.files VALUES (9, 1000);
@@ -167,8 +164,9 @@ def a_trigger_may_write_the_tree_and_its_source():
         )
         for write in (UPLOAD, MOVE, "TRUNCATE files"):
             db.rows(write)
-            same(db.value("SELECT tree_total(t, 'bytes') FROM t WHERE id = 9"), "1000")
-            judge()
+            got = db.value("SELECT tree_total(t, 'bytes') FROM t WHERE id = 9")
+            assert got == "1000"
+            judge(db)
             db.rows(
                 """ALTER TABLE t_totals DISABLE TRIGGER react;
                 DELETE FROM files WHERE folder = 9; DELETE FROM t WHERE id = 9;
@@ -176,7 +174,7 @@ def a_trigger_may_write_the_tree_and_its_source():
             )
 
 
-def a_trigger_cannot_spoil_the_totals():
+def test_a_trigger_cannot_spoil_the_totals(db):
     for body, sqlstate in (
         ("RAISE SQLSTATE '22012'", "22012"),
         ("TRUNCATE t_totals", "55006"),
@@ -184,19 +182,19 @@ def a_trigger_cannot_spoil_the_totals():
         ("DROP TABLE t CASCADE", "55006"),
         (UPLOAD, "54001"),
     ):
-        start()
+        start(db)
         db.rows("DROP FUNCTION IF EXISTS react; SET max_stack_depth = '200kB'")
-        on_side_table(body)
+        on_side_table(db, body)
         fails(db, sqlstate, UPLOAD)
-        judge()
+        judge(db)
     db.rows("DROP FUNCTION react CASCADE")
-    on_side_table("DELETE FROM t_totals")
+    on_side_table(db, "DELETE FROM t_totals")
     db.rows(UPLOAD)
-    judge()
+    judge(db)
 
 
-def a_trigger_has_only_the_rights_of_the_writer():
-    start()
+def test_a_trigger_has_only_the_rights_of_the_writer(db):
+    start(db)
     db.rows(
         """DROP ROLE IF EXISTS side_owner, side_writer;
         CREATE ROLE side_owner; CREATE ROLE side_writer;
@@ -206,24 +204,24 @@ def a_trigger_has_only_the_rights_of_the_writer():
         GRANT INSERT ON files TO side_writer;
         CREATE TABLE seen (who name); GRANT INSERT ON seen TO PUBLIC"""
     )
-    on_side_table("INSERT INTO work.seen VALUES (current_user)")
+    on_side_table(db, "INSERT INTO work.seen VALUES (current_user)")
     seen = "WITH gone AS (DELETE FROM seen RETURNING who) SELECT DISTINCT who FROM gone"
     db.rows(f"SET ROLE side_writer; {UPLOAD}; RESET ROLE")
-    same(db.column(seen), ["side_writer"])
+    assert db.column(seen) == ["side_writer"]
 
     # A count is the owner's, whoever asks, and cannot get back to the caller's rights.
     db.rows("SELECT tree_add_total('t', 'twice', '2')")
-    same(db.column(seen), ["side_owner"])
+    assert db.column(seen) == ["side_owner"]
     db.rows("DROP FUNCTION react CASCADE")
-    on_side_table("RESET ROLE")
+    on_side_table(db, "RESET ROLE")
     fails(db, "42501", "SELECT tree_add_total('t', 'thrice', '3')")
 
 
-def no_trigger_is_passed_over_at_the_commit():
+def test_no_trigger_is_passed_over_at_the_commit(db, a):
     """Only then do we learn of a folder that another transaction has supplied."""
-    start(DEFERRED)
+    start(db, DEFERRED)
     db.rows("CREATE TABLE seen (id int)")
-    on_side_table("INSERT INTO seen VALUES (NEW.id)")
+    on_side_table(db, "INSERT INTO seen VALUES (NEW.id)")
     for folder, ending, outcome in (
         (7, "SELECT", "40001"),
         (8, "SET CONSTRAINTS ALL IMMEDIATE", None),
@@ -232,13 +230,13 @@ def no_trigger_is_passed_over_at_the_commit():
         a.start(f"INSERT INTO files VALUES ({folder}, 100)")
         db.rows(f"INSERT INTO t VALUES ({folder}, 4)")
         a.start(ending)
-        same(a.finish(), outcome)
-        judge()
-    same(db.column("SELECT id FROM seen WHERE id > 5"), ["8"])
+        assert a.finish() == outcome
+        judge(db)
+    assert db.column("SELECT id FROM seen WHERE id > 5") == ["8"]
 
 
-def what_waits_for_a_folder_holds_up_no_other_total():
-    start(DEFERRED)
+def test_what_waits_for_a_folder_holds_up_no_other_total(db):
+    start(db, DEFERRED)
     db.rows("BEGIN; INSERT INTO files VALUES (7, 1000), (8, 2000)")
     for step in (
         UPLOAD,
@@ -254,15 +252,15 @@ def what_waits_for_a_folder_holds_up_no_other_total():
         "COMMIT",
     ):
         db.rows(step)
-        same((step, db.rows(TOTALS)), (step, db.rows(SUMS)))
-    judge()
+        assert db.rows(TOTALS) == db.rows(SUMS), step
+    judge(db)
 
 
-def a_long_transaction_reads_its_own_sums_and_those_of_others():
+def test_a_long_transaction_reads_its_own_sums_and_those_of_others(db, a):
     """Its slots change their numbers many times, and rollbacks take some back."""
     uploads = f"DO $$ BEGIN FOR i IN 1..400 LOOP {UPLOAD}; END LOOP; END $$"
     for level in LEVELS[:2]:
-        start()
+        start(db)
         a.begin(level)
         a.db.rows(uploads)
         a.db.rows(f"DECLARE earlier CURSOR FOR {TOTALS}")
@@ -271,13 +269,13 @@ def a_long_transaction_reads_its_own_sums_and_those_of_others():
             db.rows("INSERT INTO files VALUES (1, 7)")
             a.db.rows(step)
             judge(a.db)
-        same(a.db.rows("FETCH ALL earlier"), earlier)
+        assert a.db.rows("FETCH ALL earlier") == earlier
         a.db.rows(f"CLOSE earlier; {MOVE}; COMMIT")
-        judge()
+        judge(db)
 
 
-def no_total_shows_half_a_cascade():
-    start("ON UPDATE CASCADE")
+def test_no_total_shows_half_a_cascade(db):
+    start(db, "ON UPDATE CASCADE")
     db.rows(
         """CREATE TABLE seen (bytes numeric);
         CREATE FUNCTION look() RETURNS trigger LANGUAGE plpgsql AS $$ BEGIN
@@ -287,32 +285,5 @@ def no_total_shows_half_a_cascade():
         CREATE TRIGGER look AFTER UPDATE ON t EXECUTE FUNCTION look();
         UPDATE t SET id = 9 WHERE id = 4"""
     )
-    same(db.column("SELECT DISTINCT bytes FROM seen"), [str(1 + 2 + 3 + 4)])
-    judge()
-
-
-def tidily(function):
-    try:
-        function()
-    finally:
-        a.abandon()
-        b.abandon()
-
-
-for test in (
-    an_older_snapshot_cannot_read_or_check,
-    an_older_snapshot_adds_but_does_not_move,
-    a_statement_that_waits_for_a_rewrite,
-    other_changes_leave_an_older_snapshot_alone,
-    a_function_is_judged_by_each_snapshot,
-    a_trigger_sees_every_change,
-    a_before_trigger_does_not_fire,
-    a_trigger_may_write_the_tree_and_its_source,
-    a_trigger_cannot_spoil_the_totals,
-    a_trigger_has_only_the_rights_of_the_writer,
-    no_trigger_is_passed_over_at_the_commit,
-    what_waits_for_a_folder_holds_up_no_other_total,
-    a_long_transaction_reads_its_own_sums_and_those_of_others,
-    no_total_shows_half_a_cascade,
-):
-    run(db, test.__name__.replace("_", " "), tidily, test)
+    assert db.column("SELECT DISTINCT bytes FROM seen") == [str(1 + 2 + 3 + 4)]
+    judge(db)

@@ -3,11 +3,8 @@
 Work is counted in buffers, and in comparisons of ids for what is done in memory.
 """
 
-from harness import Connection, new_database
-from trees import run, same
-
-db = new_database("total_costs")
-other = Connection(db.dbname)
+import pytest
+from connection import Connection
 
 SIZES = (100, 1000)
 BUFFERS = """
@@ -22,9 +19,10 @@ SUMS = """
 TOTALS = "SELECT id, bytes FROM t, tree_total(t, 'bytes') bytes WHERE bytes <> 0"
 
 
-def create_counted_type():
+@pytest.fixture(scope="module", autouse=True)
+def counted_type(database):
     """An integer, whose comparisons advance a sequence."""
-    db.rows(
+    database.rows(
         """CREATE UNLOGGED SEQUENCE comparisons CACHE 1000;
         SELECT nextval('comparisons');
         SET client_min_messages = error;
@@ -44,7 +42,7 @@ def create_counted_type():
     operators = {"lt": "<", "le": "<=", "eq": "=", "ge": ">=", "gt": ">"}
     for name, symbol in operators.items():
         more = ", RESTRICT = eqsel, MERGES, COMMUTATOR = =" if name == "eq" else ""
-        db.rows(
+        database.rows(
             f"""CREATE FUNCTION counted_{name}(counted, counted) RETURNS boolean
                 LANGUAGE internal IMMUTABLE STRICT AS 'int4{name}';
             CREATE OPERATOR {symbol} (
@@ -52,13 +50,13 @@ def create_counted_type():
                 {more})"""
         )
     members = (f"OPERATOR {n} {op}" for n, op in enumerate(operators.values(), 1))
-    db.rows(
+    database.rows(
         f"""CREATE OPERATOR CLASS counted_ops DEFAULT FOR TYPE counted USING btree AS
         {", ".join(members)}, FUNCTION 1 compare(counted, counted)"""
     )
 
 
-def start(id_type):
+def start(db, id_type):
     db.rows(
         f"""DROP TABLE IF EXISTS files, t CASCADE;
         CREATE TABLE t (id {id_type} PRIMARY KEY, parent_id {id_type});
@@ -72,10 +70,10 @@ def start(id_type):
     )
 
 
-def finish():
+def finish(db):
     db.rows("RESET enable_seqscan")
-    same(sorted(db.rows(TOTALS)), sorted(db.rows(SUMS)))
-    same(db.rows("SELECT * FROM tree_check('t')"), [])
+    assert sorted(db.rows(TOTALS)) == sorted(db.rows(SUMS))
+    assert db.rows("SELECT * FROM tree_check('t')") == []
 
 
 def each(size, statements):
@@ -183,23 +181,44 @@ def a_folder_is_renumbered_before_its_files(n):
     return many_files(n, 3), f"UPDATE t SET id = 9 WHERE id = 3::counted; {steps}"
 
 
-def work():
+def work(db):
     return int(db.value(BUFFERS)), int(db.value("SELECT currval('comparisons')"))
 
 
-def in_one_transaction(job):
+@pytest.mark.parametrize(
+    "job",
+    (
+        balanced,
+        balanced_in_savepoints,
+        only_file_comes_and_goes,
+        only_file_goes_with_its_folder,
+        only_child_comes_and_goes,
+        a_quota_is_read_before_each_write,
+        every_other_write_is_undone,
+        all_writes_are_undone,
+        files_come_before_their_folder,
+        files_come_before_their_folder_and_cancel,
+        files_come_before_their_folder_in_savepoints,
+        all_files_come_before_their_folders,
+        one_folder_is_always_missing,
+        a_folder_goes_before_its_files,
+        all_folders_go_before_their_files,
+        a_folder_is_renumbered_before_its_files,
+    ),
+)
+def test_in_one_transaction(db, job):
     costs = []
     for size in SIZES:
-        start("counted")
+        start(db, "counted")
         preparation, statements = job(size)
         db.rows(preparation or "SELECT")
         db.rows("BEGIN")
-        before = work()
+        before = work(db)
         db.rows(f"{statements}; SET CONSTRAINTS ALL IMMEDIATE")
-        costs.append([after - first for after, first in zip(work(), before)])
+        costs.append([after - first for after, first in zip(work(db), before)])
         db.rows("COMMIT")
-        finish()
-    print(f"# buffers and comparisons: {costs}")
+        finish(db)
+    print(f"buffers and comparisons: {costs}")
     for small, large in zip(*costs):
         assert 0 < large <= 20 * small, costs
 
@@ -217,11 +236,16 @@ def cost_of(session, statements, level):
     return cost
 
 
-def an_old_snapshot_leaves_writes_as_cheap(sizes, level):
+@pytest.mark.parametrize(
+    "sizes, level",
+    [("1", "READ COMMITTED"), ("i % 2 * 2 - 1", "REPEATABLE READ")],
+    ids=["sums grow", "sums cancel"],
+)
+def test_an_old_snapshot_leaves_writes_as_cheap(db, other, sizes, level):
     """The last writes, by a session that wrote all and by new ones, after N and 10N."""
     costs = []
     for size in (2000, 20000):
-        start("int")
+        start(db, "int")
         other.rows("BEGIN ISOLATION LEVEL REPEATABLE READ; SELECT 1")
         try:
             db.rows("SET synchronous_commit = off")
@@ -235,35 +259,7 @@ def an_old_snapshot_leaves_writes_as_cheap(sizes, level):
         finally:
             other.rows("ROLLBACK")
         db.rows(each(600, f"{file('100000 + i', 2)}; COMMIT"))
-        same(db.value("SELECT count(*) FROM t_totals"), "2")
-        finish()
-    print(f"# buffers: {costs}")
+        assert db.value("SELECT count(*) FROM t_totals") == "2"
+        finish(db)
+    print(f"buffers: {costs}")
     assert 0 < costs[1] <= 2 * costs[0], costs
-
-
-create_counted_type()
-for job in (
-    balanced,
-    balanced_in_savepoints,
-    only_file_comes_and_goes,
-    only_file_goes_with_its_folder,
-    only_child_comes_and_goes,
-    a_quota_is_read_before_each_write,
-    every_other_write_is_undone,
-    all_writes_are_undone,
-    files_come_before_their_folder,
-    files_come_before_their_folder_and_cancel,
-    files_come_before_their_folder_in_savepoints,
-    all_files_come_before_their_folders,
-    one_folder_is_always_missing,
-    a_folder_goes_before_its_files,
-    all_folders_go_before_their_files,
-    a_folder_is_renumbered_before_its_files,
-):
-    run(db, job.__name__.replace("_", " "), in_one_transaction, job)
-for name, sizes, level in (
-    ("grow", "1", "READ COMMITTED"),
-    ("cancel", "i % 2 * 2 - 1", "REPEATABLE READ"),
-):
-    name = f"an old snapshot leaves writes as cheap, when sums {name}"
-    run(db, name, an_old_snapshot_leaves_writes_as_cheap, sizes, level)

@@ -4,127 +4,125 @@ Triggers fire in order of name, so each test runs with a name that sorts before
 those of the upkeep, and with one that sorts after them.
 """
 
-from harness import Connection, new_database
-from trees import COLUMNS, Table, cases, same
+import pytest
+from connection import Connection
+from params import named_by_first
+from trees import COLUMNS, Table, fails, parse
 
-db = new_database("table_triggers")
 START = "1(2(3(4) 5) 6) 7(8)"
 MOVE = "UPDATE t SET parent_id = 7 WHERE id = 2"
 MOVED = "1(6) 7(8 2(3(4) 5))"
 
 
-def case(function):
-    """Call a test with a table, and a function that gives the table a trigger."""
-
-    def in_both_orders(encoding):
-        for name in ("!", "ž"):
-            db.rows("DROP TABLE IF EXISTS t, log; CREATE TABLE log (entry text)")
-            t = Table(db, encoding).create(START, "ON DELETE CASCADE").attach()
-
-            def trigger(when, body, level="ROW", name=name):
-                db.rows(
-                    f"""
-                    CREATE OR REPLACE FUNCTION own() RETURNS trigger LANGUAGE plpgsql
-                    AS $$ BEGIN {body}; RETURN coalesce(NEW, OLD); END $$;
-                    CREATE OR REPLACE TRIGGER "{name}" {when} ON t
-                    FOR EACH {level} EXECUTE FUNCTION own()"""
-                )
-
-            trigger.is_first = name == "!"
-            function(t, trigger)
-
-    in_both_orders.__name__ = function.__name__
-    cases(db)()(in_both_orders)
+@pytest.fixture
+def t(db, encoding):
+    db.rows("CREATE TABLE log (entry text)")
+    return Table(db, encoding).create(START, "ON DELETE CASCADE").attach()
 
 
-def right_or_refused(t, sql):
-    before = db.rows("TABLE t ORDER BY id")
-    if error := db.error(sql):
-        assert not error.sqlstate.startswith("XX"), error
-        same(db.rows("TABLE t ORDER BY id"), before)
-    t.sound()
+@pytest.fixture(params=["!", "ž"], ids=["first", "last"])
+def trigger(request, db):
+    """A function that gives t a trigger."""
+
+    def create(when, body, level="ROW", name=request.param):
+        db.rows(
+            f"""
+            CREATE OR REPLACE FUNCTION own() RETURNS trigger LANGUAGE plpgsql
+            AS $$ BEGIN {body}; RETURN coalesce(NEW, OLD); END $$;
+            CREATE OR REPLACE TRIGGER "{name}" {when} ON t
+            FOR EACH {level} EXECUTE FUNCTION own()"""
+        )
+
+    create.is_first = request.param == "!"
+    return create
 
 
-@case
-def they_fire_for_the_rows_that_a_move_rewrites(t, trigger):
+def test_they_fire_for_the_rows_that_a_move_rewrites(db, t, trigger):
     for when in ("BEFORE", "AFTER"):
         trigger(f"{when} UPDATE", "INSERT INTO log VALUES (NEW.id)")
         before = t.values()
         db.rows("TRUNCATE log; UPDATE t SET parent_id = 8 - parent_id WHERE id = 2")
         changed = {row for row, value in t.values().items() if value != before[row]}
         assert changed >= set("2345")
-        same(set(db.column("TABLE log")), changed)
+        assert set(db.column("TABLE log")) == changed
 
 
-@case
-def what_they_set_on_a_rewritten_row_is_stored(t, trigger):
+def test_what_they_set_on_a_rewritten_row_is_stored(db, t, trigger):
     trigger("BEFORE UPDATE", "NEW.name := 'seen'")
     db.rows(MOVE)
     t.holds(MOVED)
-    same({t.values("name")[row] for row in "2345"}, {"seen"})
+    assert {t.values("name")[row] for row in "2345"} == {"seen"}
 
 
-@case
-def one_on_a_tree_column_sees_its_changes(t, trigger):
+def test_one_on_a_tree_column_sees_its_changes(db, t, trigger):
     column = COLUMNS[t.encoding][0]
     trigger(f"AFTER UPDATE OF {column}", "INSERT INTO log VALUES (NEW.id)")
     db.rows(MOVE)
     assert set(db.column("TABLE log")) >= set("2345")
 
 
-@case
-def one_picks_the_parent_of_a_new_row(t, trigger):
+def test_one_picks_the_parent_of_a_new_row(db, t, trigger):
     trigger("BEFORE INSERT", "NEW.parent_id := 8")
     db.rows("INSERT INTO t VALUES (9, 1), (10, NULL); INSERT INTO t VALUES (11, 99)")
     t.holds("1(2(3(4) 5) 6) 7(8(9 10 11))")
 
 
-@case
-def one_gives_a_new_row_its_id(t, trigger):
+def test_one_gives_a_new_row_its_id(db, t, trigger):
     trigger("BEFORE INSERT", "NEW.id := NEW.id + 10")
     db.rows("INSERT INTO t VALUES (2, 11), (1, 8)")
     t.holds("1(2(3(4) 5) 6) 7(8(11(12)))")
 
 
-@case
-def one_moves_a_row_whose_name_is_set(t, trigger):
+def test_one_moves_a_row_whose_name_is_set(db, t, trigger):
     trigger("BEFORE UPDATE OF name", "NEW.parent_id := 7")
     db.rows("UPDATE t SET name = 'trash' WHERE id = 2")
     t.holds(MOVED)
 
 
-@case
-def one_takes_a_move_back(t, trigger):
+def test_one_takes_a_move_back(db, t, trigger):
     trigger("BEFORE UPDATE", "NEW.parent_id := OLD.parent_id")
     before = t.values()
     db.rows(MOVE)
-    same(t.values(), before)
-    right_or_refused(t, "SELECT tree_move('t', 2, 8, 'before')")
+    assert t.values() == before
+    db.rows("SELECT tree_move('t', 2, 8, 'before')")
+    t.sound()
+    assert t.values("parent_id") == dict(parse(START))
 
 
-@case
-def one_changes_the_parent_of_a_rewritten_row(t, trigger):
-    for parent in ("1", "4", "NULL"):
-        trigger(
-            "BEFORE UPDATE", f"IF NEW.id = 3 THEN NEW.parent_id := {parent}; END IF"
-        )
-        right_or_refused(t, "UPDATE t SET parent_id = 8 - parent_id WHERE id = 2")
+@pytest.mark.parametrize(
+    "parent, forest",
+    named_by_first([("1", "1(6 3(4)) 7(8 2(5))"), ("NULL", "1(6) 7(8 2(5)) 3(4)")]),
+)
+def test_one_changes_the_parent_of_a_rewritten_row(db, t, trigger, parent, forest):
+    trigger("BEFORE UPDATE", f"IF NEW.id = 3 THEN NEW.parent_id := {parent}; END IF")
+    db.rows(MOVE)
+    t.holds(forest)
 
 
-@case
-def one_writes_to_the_tree_columns(t, trigger):
+def test_one_closes_a_cycle_with_a_rewritten_row(t, trigger):
+    trigger("BEFORE UPDATE", "IF NEW.id = 3 THEN NEW.parent_id := 4; END IF")
+    t.refuses("23514", MOVE)
+    t.holds(START)
+
+
+def test_one_writes_to_the_tree_columns(db, t, trigger):
     value = "'9.9'" if t.encoding == "interval" else "77"
     trigger("BEFORE INSERT OR UPDATE", f"NEW.{COLUMNS[t.encoding][0]} := {value}")
-    for sql in (
-        "UPDATE t SET name = '' WHERE id = 4",
-        "INSERT INTO t VALUES (9, 3)",
-        MOVE,
+    t.refuses("27000", MOVE)
+    # Before the upkeep's triggers, the value counts as the statement's, and is ignored.
+    # But only interval places a new row without rewriting another.
+    for sql, works in (
+        ("UPDATE t SET name = '' WHERE id = 4", trigger.is_first),
+        ("INSERT INTO t VALUES (9, 3)", trigger.is_first and t.encoding == "interval"),
     ):
-        right_or_refused(t, sql)
+        if works:
+            db.rows(sql)
+        else:
+            t.refuses("27000", sql)
+        t.sound()
 
 
-@case
-def one_skips_rows_of_the_statement(t, trigger):
+def test_one_skips_rows_of_the_statement(db, t, trigger):
     trigger(
         "BEFORE INSERT OR UPDATE OF parent_id OR DELETE",
         "IF coalesce(NEW.id, OLD.id) IN (6, 10) THEN RETURN NULL; END IF",
@@ -135,20 +133,18 @@ def one_skips_rows_of_the_statement(t, trigger):
     t.holds("1(6) 7(8(9 11) 2(3(4)))")
 
 
-@case
-def one_skips_a_row_that_a_move_must_rewrite(t, trigger):
+def test_one_skips_a_row_that_a_move_must_rewrite(t, trigger):
     trigger("BEFORE UPDATE", "IF NEW.id = 4 THEN RETURN NULL; END IF")
-    assert t.refuses("", MOVE).hint
+    assert t.refuses("27000", MOVE).hint
 
 
-@case
-def one_skips_a_row_that_a_cascade_must_delete(t, trigger):
+def test_one_skips_a_row_that_a_cascade_must_delete(t, trigger):
     trigger("BEFORE DELETE", "IF OLD.id = 3 THEN RETURN NULL; END IF")
-    right_or_refused(t, "DELETE FROM t WHERE id = 2")
+    t.refuses("23503", "DELETE FROM t WHERE id = 2")
+    t.holds(START)
 
 
-@case
-def one_fails_halfway_through_a_move(t, trigger):
+def test_one_fails_halfway_through_a_move(db, t, trigger):
     trigger("BEFORE UPDATE", "IF NEW.id = 4 THEN RAISE 'no'; END IF")
     t.refuses("P0001", MOVE)
     db.rows(
@@ -161,8 +157,7 @@ def one_fails_halfway_through_a_move(t, trigger):
     t.holds("1(2(3(4) 5) 6) 7(8(9(10)))")
 
 
-@case
-def redundant_updates_are_suppressed(t, trigger):
+def test_redundant_updates_are_suppressed(db, t, trigger):
     db.rows(
         """CREATE TRIGGER z BEFORE UPDATE ON t FOR EACH ROW
                EXECUTE FUNCTION suppress_redundant_updates_trigger()"""
@@ -171,35 +166,29 @@ def redundant_updates_are_suppressed(t, trigger):
     t.holds("1(6) 7(8 2(5 3(4)))")
 
 
-@case
-def one_gives_each_new_row_a_child(t, trigger):
+def test_one_gives_each_new_row_a_child(db, t, trigger):
     body = "IF NEW.id < 100 THEN INSERT INTO t VALUES (NEW.id + 100, NEW.id); END IF"
     trigger("AFTER INSERT", body)
     db.rows("INSERT INTO t VALUES (10, 9), (9, 6)")
     t.holds("1(2(3(4) 5) 6(9(10(110) 109))) 7(8)")
 
 
-@case
-def one_inserts_a_sibling_first(t, trigger):
+def test_one_inserts_a_sibling_first(db, t, trigger):
     body = "IF NEW.id < 100 THEN INSERT INTO t VALUES (NEW.id + 100, 8); END IF"
     trigger("BEFORE INSERT", body)
     db.rows("INSERT INTO t VALUES (9, 8), (10, 8)")
     t.sound()
-    same(
-        sorted(db.column("SELECT id FROM t WHERE parent_id = 8")),
-        "10 109 110 9".split(),
-    )
+    got = sorted(db.column("SELECT id FROM t WHERE parent_id = 8"))
+    assert got == "10 109 110 9".split()
 
 
-@case
-def one_moves_the_parent_of_the_row_being_inserted(t, trigger):
+def test_one_moves_the_parent_of_the_row_being_inserted(db, t, trigger):
     trigger("BEFORE INSERT", MOVE)
     db.rows("INSERT INTO t VALUES (9, 4)")
     t.holds("1(6) 7(8 2(3(4(9)) 5))")
 
 
-@case
-def one_creates_the_missing_parent(t, trigger):
+def test_one_creates_the_missing_parent(db, t, trigger):
     trigger(
         "BEFORE INSERT",
         "IF NEW.parent_id > 8 THEN INSERT INTO t VALUES (NEW.parent_id, 8) "
@@ -209,8 +198,7 @@ def one_creates_the_missing_parent(t, trigger):
     t.holds("1(2(3(4) 5) 6) 7(8(9(10 11)))")
 
 
-@case
-def one_touches_the_parent_of_each_written_row(t, trigger):
+def test_one_touches_the_parent_of_each_written_row(db, t, trigger):
     trigger(
         "AFTER INSERT OR UPDATE", "UPDATE t SET name = 'seen' WHERE id = NEW.parent_id"
     )
@@ -218,8 +206,7 @@ def one_touches_the_parent_of_each_written_row(t, trigger):
     t.holds("1(6) 7(8 2(3(4(9)) 5))")
 
 
-@case
-def one_writes_to_other_rows_while_a_move_is_applied(t, trigger):
+def test_one_writes_to_other_rows_while_a_move_is_applied(db, t, trigger):
     """An UPDATE inside a trigger is no write of the upkeep's, and earns no trust."""
     for sql in (
         f"UPDATE t SET {COLUMNS[t.encoding][0]} = NULL, name = name "
@@ -233,26 +220,26 @@ def one_writes_to_other_rows_while_a_move_is_applied(t, trigger):
             body = f"IF NEW.id = 3 AND pg_trigger_depth() < 4 THEN {sql}; END IF"
             trigger(f"{when} UPDATE", body)
             db.rows("BEGIN; SAVEPOINT s")
-            if error := db.error(MOVE):
-                assert not error.sqlstate.startswith("XX"), error
+            if "tree_rebuild" in sql:
+                fails(db, "55006", MOVE)
                 db.rows("ROLLBACK TO s")
+            else:
+                db.rows(MOVE)
             t.sound()
             db.rows("ROLLBACK")
 
 
-@case
-def one_that_never_stops_moving_rows_is_an_error(t, trigger):
+def test_one_that_never_stops_moving_rows_is_an_error(db, t, trigger):
     trigger(
         "AFTER UPDATE",
         "IF NEW.id = 3 THEN UPDATE t SET parent_id = 8 - parent_id "
         "WHERE id = 2; END IF",
     )
     db.rows("SET statement_timeout = '20s'")
-    assert t.refuses("", MOVE).sqlstate != "57014"
+    t.refuses("27000", MOVE)
 
 
-@case
-def one_catches_the_error_of_its_own_statement(t, trigger):
+def test_one_catches_the_error_of_its_own_statement(db, t, trigger):
     trigger(
         "AFTER INSERT",
         "BEGIN UPDATE t SET parent_id = 8 WHERE id = 1; RAISE 'undo'; "
@@ -262,16 +249,14 @@ def one_catches_the_error_of_its_own_statement(t, trigger):
     t.holds("1(2(3(4) 5) 6(9(10))) 7(8)")
 
 
-@case
-def one_hands_the_children_to_their_grandparent(t, trigger):
+def test_one_hands_the_children_to_their_grandparent(db, t, trigger):
     body = "UPDATE t SET parent_id = OLD.parent_id WHERE parent_id = OLD.id"
     trigger("BEFORE DELETE", body)
     db.rows("DELETE FROM t WHERE id = 2")
     t.holds("1(6 3(4) 5) 7(8)")
 
 
-@case
-def a_statement_trigger_writes_to_the_table(t, trigger):
+def test_a_statement_trigger_writes_to_the_table(db, t, trigger):
     sql = "INSERT INTO t VALUES (11, 10), (10, 4) ON CONFLICT DO NOTHING"
     for when in ("BEFORE", "AFTER"):
         trigger(f"{when} UPDATE OF parent_id", sql, "STATEMENT")
@@ -279,15 +264,14 @@ def a_statement_trigger_writes_to_the_table(t, trigger):
         error = db.error(MOVE)
         if error and when == "BEFORE" and trigger.is_first:
             # It ran as a statement of its own, and renumbered the row to be moved.
-            same((t.encoding, error.sqlstate), ("nested_set", "27000"))
+            assert (t.encoding, error.sqlstate) == ("nested_set", "27000")
         else:
-            same(error, None)
+            assert error is None
             t.holds("1(6) 7(8 2(3(4(10(11))) 5))")
         db.rows("ROLLBACK")
 
 
-@case
-def one_has_transition_tables(t, trigger):
+def test_one_has_transition_tables(db, t, trigger):
     db.rows(
         """
         CREATE OR REPLACE FUNCTION note() RETURNS trigger LANGUAGE plpgsql
@@ -302,8 +286,7 @@ def one_has_transition_tables(t, trigger):
     assert "2" in db.column("TABLE log")
 
 
-@case
-def a_deferred_one_moves_a_row_at_commit(t, trigger):
+def test_a_deferred_one_moves_a_row_at_commit(db, t, trigger):
     db.rows(
         f"""
         CREATE OR REPLACE FUNCTION late() RETURNS trigger LANGUAGE plpgsql
@@ -315,7 +298,7 @@ def a_deferred_one_moves_a_row_at_commit(t, trigger):
     t.holds("1(6) 7(8 2(3(4(9)) 5))")
 
 
-def watched(encoding, key):
+def watched(db, encoding, key):
     """A table whose AFTER statement trigger logs the order of a sound tree's rows."""
     t = Table(db, encoding).create(START, key).attach()
     db.rows(
@@ -333,9 +316,8 @@ def watched(encoding, key):
     return t
 
 
-@cases(db)()
-def after_statement_triggers_see_the_final_tree(encoding):
-    t = watched(encoding, "ON DELETE SET NULL ON UPDATE CASCADE")
+def test_after_statement_triggers_see_the_final_tree(db, encoding):
+    t = watched(db, encoding, "ON DELETE SET NULL ON UPDATE CASCADE")
     upsert = "INSERT INTO t VALUES (2, 7), (9, 2), (6, 1) ON CONFLICT (id) DO UPDATE"
     for sql, forest in (
         (
@@ -367,13 +349,12 @@ def after_statement_triggers_see_the_final_tree(encoding):
         db.rows(f"BEGIN; {sql}")
         t.holds(forest)
         end = f"SELECT string_agg((id, {t.columns})::text, '' ORDER BY id) FROM t"
-        same((sql, set(db.column("TABLE log"))), (sql, {db.value(end)}))
+        assert set(db.column("TABLE log")) == {db.value(end)}, sql
         db.rows("ROLLBACK")
 
 
-@cases(db)()
-def the_last_after_statement_trigger_sees_it_in_any_case(encoding):
-    t = watched(encoding, "ON DELETE CASCADE")
+def test_the_last_after_statement_trigger_sees_it_in_any_case(db, encoding):
+    t = watched(db, encoding, "ON DELETE CASCADE")
     for sql, forest in (
         (
             "WITH new AS (INSERT INTO t VALUES (9, 10), (10, 7)) "
@@ -393,8 +374,7 @@ def the_last_after_statement_trigger_sees_it_in_any_case(encoding):
         db.rows("ROLLBACK")
 
 
-@cases(db)()
-def a_version_trigger_can_leave_upkeep_out(encoding):
+def test_a_version_trigger_can_leave_upkeep_out(db, encoding):
     t = Table(db, encoding).create(START, more="version int DEFAULT 1").attach()
     db.rows(
         """
@@ -403,13 +383,14 @@ def a_version_trigger_can_leave_upkeep_out(encoding):
         CREATE TRIGGER bump BEFORE UPDATE ON t FOR EACH ROW
         WHEN (NOT tree_is_upkeep()) EXECUTE FUNCTION bump()"""
     )
-    same(db.value(f"{MOVE} RETURNING version"), "2")
+    assert db.value(f"{MOVE} RETURNING version") == "2"
     db.rows("SELECT tree_move('t', 8, 1), tree_rebuild('t')")
-    same(t.values("version"), {row: "2" if row in "28" else "1" for row in "12345678"})
+    assert t.values("version") == {
+        row: "2" if row in "28" else "1" for row in "12345678"
+    }
 
 
-@cases(db)()
-def upkeep_is_told_from_a_trigger_s_own_writes(encoding):
+def test_upkeep_is_told_from_a_trigger_s_own_writes(db, encoding):
     Table(db, encoding).create(START).attach()
     db.rows(
         """
@@ -432,24 +413,24 @@ def upkeep_is_told_from_a_trigger_s_own_writes(encoding):
         WHEN (NOT tree_is_upkeep() AND NOT asked()) EXECUTE FUNCTION note()"""
     )
     db.rows("UPDATE t SET name = 'x' WHERE id = 4")
-    same(db.rows("TABLE log"), [])
+    assert db.rows("TABLE log") == []
     db.rows(MOVE)
-    same(
-        db.rows("SELECT DISTINCT * FROM log ORDER BY 1"),
-        [("after", "t"), ("before", "t"), ("nested", "f")],
-    )
-    same(db.column("TABLE audit"), ["t", "t"])
-    assert db.error("UPDATE t SET parent_id = 4 WHERE id = 2")
-    same(db.value("SELECT tree_is_upkeep()"), "f")
+    assert db.rows("SELECT DISTINCT * FROM log ORDER BY 1") == [
+        ("after", "t"),
+        ("before", "t"),
+        ("nested", "f"),
+    ]
+    assert db.column("TABLE audit") == ["t", "t"]
+    fails(db, "23514", "UPDATE t SET parent_id = 4 WHERE id = 2")
+    assert db.value("SELECT tree_is_upkeep()") == "f"
 
 
-@case
-def the_statement_that_loads_the_library_is_settled_for_them(t, trigger):
+def test_the_statement_that_loads_the_library_is_settled_for_them(db, t, trigger):
     """A WITH that nothing reads runs only as the query finishes."""
     trigger("AFTER UPDATE", f"INSERT INTO log {t.audit_sql()}", "STATEMENT", "look")
     fresh = Connection(db.dbname)
     fresh.rows("SET search_path = work, public")
     fresh.rows(f"WITH d AS (DELETE FROM t WHERE false), u AS ({MOVE}) SELECT")
     fresh.close()
-    same(db.column("TABLE log"), [])
+    assert db.column("TABLE log") == []
     t.holds(MOVED)

@@ -1,10 +1,9 @@
 """Which triggers and keys count as ours, and as the owner's word."""
 
-from harness import Connection, new_database
-from trees import Skip, Table, cases, same
+import pytest
+from connection import Connection
+from trees import Table
 
-db = new_database("trust")
-case = cases(db)
 AUDITOR, STAFF = "trust_auditor", "trust_staff"
 
 # Switching triggers off and on undoes ENABLE ALWAYS.
@@ -13,7 +12,7 @@ RULES = """SELECT tree_add_total('t', 'n'),
     tree_add_inherited('t', 'path', $$coalesce(parent.path, '') || '/' || id$$)"""
 
 
-def forest(encoding):
+def forest(db, encoding):
     db.rows(
         f"""DROP ROLE IF EXISTS {AUDITOR}, {STAFF}; CREATE ROLE {STAFF};
         CREATE ROLE {AUDITOR}; GRANT USAGE ON SCHEMA work TO PUBLIC"""
@@ -21,28 +20,24 @@ def forest(encoding):
     return Table(db, encoding).create("1(2(3)) 4", more="path text").attach()
 
 
-def problems():
+def problems(db):
     return db.column("SELECT problem FROM tree_health() ORDER BY 1")
 
 
-def derived():
+def derived(db):
     return db.column("SELECT path || ' ' || tree_total(t, 'n') FROM t ORDER BY id")
 
 
-@case("interval")
-def trust_follows_what_another_session_does_to_roles(encoding):
-    forest(encoding)
+@pytest.mark.parametrize("encoding", ["interval"])
+def test_trust_follows_what_another_session_does_to_roles(db, encoding):
+    forest(db, encoding)
     db.rows(
         f"""{RULES}; {UNCONFIRM}; GRANT TRIGGER ON t TO {AUDITOR};
         GRANT SELECT, UPDATE ON t TO {STAFF}, pg_database_owner"""
     )
     doubted = ["incomplete upkeep", "unconfirmed upkeep"]
     other = Connection("postgres")
-    inherit = (
-        f"GRANT {STAFF} TO {AUDITOR} WITH INHERIT"
-        if int(db.value("SHOW server_version_num")) >= 160000
-        else None
-    )
+    inherit = f"GRANT {STAFF} TO {AUDITOR} WITH INHERIT" if db.version >= 16 else None
     for change, expected in (
         ("SELECT", doubted),
         (f"GRANT {STAFF} TO {AUDITOR}", []),
@@ -55,39 +50,38 @@ def trust_follows_what_another_session_does_to_roles(encoding):
         (f"ALTER DATABASE {db.dbname} OWNER TO CURRENT_USER", doubted),
     ):
         other.rows(change)
-        same((change, problems()), (change, expected))
+        assert problems(db) == expected, change
     other.close()
 
 
-@case("interval")
-def grants_on_columns_count_for_rules_as_for_the_description(encoding):
-    t = forest(encoding)
+@pytest.mark.parametrize("encoding", ["interval"])
+def test_grants_on_columns_count_for_rules_as_for_the_description(db, encoding):
+    t = forest(db, encoding)
     columns = f"id, parent_id, path, {t.columns}"
     db.rows(
         f"""{RULES}; {UNCONFIRM}; ALTER TABLE t ADD gone int; ALTER TABLE t DROP gone;
         GRANT TRIGGER, SELECT ({columns}), UPDATE ({columns}) ON t TO {AUDITOR}"""
     )
-    same(problems(), ["incomplete upkeep"])
+    assert problems(db) == ["incomplete upkeep"]
     db.rows(f"GRANT SELECT (name), UPDATE (name) ON t TO {AUDITOR}")
-    same(problems(), [])
+    assert problems(db) == []
     db.rows(f"REVOKE UPDATE ({t.columns}) ON t FROM {AUDITOR}")
-    same(problems(), ["incomplete upkeep", "unconfirmed upkeep"])
+    assert problems(db) == ["incomplete upkeep", "unconfirmed upkeep"]
 
 
-@case()
-def a_role_with_all_rights_but_update_can_insert(encoding):
-    t = forest(encoding)
+def test_a_role_with_all_rights_but_update_can_insert(db, encoding):
+    t = forest(db, encoding)
     db.rows(
         f"""{RULES}; GRANT ALL ON t TO {STAFF}; REVOKE UPDATE ON t FROM {STAFF};
         SET ROLE {STAFF}; INSERT INTO t VALUES (6, 5), (5, 4); RESET ROLE"""
     )
     t.holds("1(2(3)) 4(5(6))")
-    same(problems(), [])
+    assert problems(db) == []
 
 
-@case("interval")
-def a_confirmed_description_does_not_stop_a_load_in_replica_mode(encoding):
-    t = forest(encoding)
+@pytest.mark.parametrize("encoding", ["interval"])
+def test_a_confirmed_description_does_not_stop_a_load_in_replica_mode(db, encoding):
+    t = forest(db, encoding)
     db.rows(
         """DROP INDEX t_node_idx; SET session_replication_role = replica;
         INSERT INTO t VALUES (5, 4); RESET session_replication_role"""
@@ -96,7 +90,7 @@ def a_confirmed_description_does_not_stop_a_load_in_replica_mode(encoding):
     t.attach().holds("1(2(3)) 4(5)")
 
 
-def alter_all_functions(action):
+def alter_all_functions(db, action):
     for name in db.column(
         """SELECT p.oid::regprocedure FROM pg_proc p JOIN pg_depend ON objid = p.oid
         WHERE classid = 'pg_proc'::regclass AND deptype = 'e' AND prokind IN ('f', 'w')
@@ -105,30 +99,29 @@ def alter_all_functions(action):
         db.rows(f"ALTER FUNCTION {name} {action}")
 
 
-@case()
-def our_functions_work_with_a_setting_or_as_their_definer(encoding):
+def test_our_functions_work_with_a_setting_or_as_their_definer(db, encoding):
     for action in ("SET search_path = pg_catalog", "SECURITY DEFINER"):
         db.rows("BEGIN")
-        alter_all_functions(action)
-        t = forest(encoding)
+        alter_all_functions(db, action)
+        t = forest(db, encoding)
         db.rows(
             f"""{RULES}; INSERT INTO t VALUES (6, 5), (5, 4);
             UPDATE t SET parent_id = 5 WHERE id = 2; SELECT tree_move('t', 1, 6);
             SELECT tree_delete('t', 5, 'promote'); SELECT tree_rebuild('t')"""
         )
         t.holds("4(6(1) 2(3))")
-        same(derived(), ["/4/6/1 1", "/4/2 2", "/4/2/3 1", "/4 5", "/4/6 2"])
+        assert derived(db) == ["/4/6/1 1", "/4/2 2", "/4/2/3 1", "/4 5", "/4/6 2"]
         below = "SELECT id FROM tree_descendants(tree_row(NULL::t, 4))"
-        same(db.column(below), ["6", "1", "2", "3"])
-        same((problems(), db.column("SELECT tbl FROM tree_tables")), ([], ["t"]))
+        assert db.column(below) == ["6", "1", "2", "3"]
+        assert (problems(db), db.column("SELECT tbl FROM tree_tables")) == ([], ["t"])
         db.rows("SELECT tree_detach('t', drop_rules => true)")
-        same(db.rows("SELECT tgname FROM pg_trigger WHERE NOT tgisinternal"), [])
+        assert db.rows("SELECT tgname FROM pg_trigger WHERE NOT tgisinternal") == []
         db.rows("ROLLBACK")
 
 
-@case("interval")
-def a_namesake_of_our_function_describes_nothing(encoding):
-    t = forest(encoding)
+@pytest.mark.parametrize("encoding", ["interval"])
+def test_a_namesake_of_our_function_describes_nothing(db, encoding):
+    t = forest(db, encoding)
     db.rows(
         """SET check_function_bodies = off;
         CREATE FUNCTION work.tree_description() RETURNS trigger
@@ -140,10 +133,10 @@ def a_namesake_of_our_function_describes_nothing(encoding):
     t.holds("1(2(3)) 4(5)")
 
 
-def temporal(encoding, first=""):
+def temporal(db, encoding, first=""):
     """A tree in the scope [0,50), whose only foreign key has that as its PERIOD."""
-    if int(db.value("SHOW server_version_num")) < 180000:
-        raise Skip("PERIOD needs PostgreSQL 18")
+    if db.version < 18:
+        pytest.skip("PERIOD needs PostgreSQL 18")
     db.rows(
         f"""CREATE EXTENSION btree_gist;
         CREATE TABLE t (id int, parent_id int, era int4range DEFAULT '[0,50)' {first});
@@ -157,17 +150,17 @@ def temporal(encoding, first=""):
 PERIODS = "SELECT conperiod FROM pg_constraint WHERE contype = 'f' ORDER BY oid"
 
 
-@case()
-def a_key_with_a_period_gets_a_plain_one_beside_it(encoding):
-    t = temporal(encoding, ", UNIQUE (id, era)")
-    same(db.column(PERIODS), ["t", "f"])
+def test_a_key_with_a_period_gets_a_plain_one_beside_it(db, encoding):
+    t = temporal(db, encoding, ", UNIQUE (id, era)")
+    assert db.column(PERIODS) == ["t", "f"]
     t.holds("1(2)")
 
 
-@case()
-def where_the_server_allows_no_plain_key_upkeep_demands_the_same_range(encoding):
-    t = temporal(encoding)
-    same((db.column(PERIODS), problems()), (["t"], []))
+def test_where_the_server_allows_no_plain_key_upkeep_demands_the_same_range(
+    db, encoding
+):
+    t = temporal(db, encoding)
+    assert (db.column(PERIODS), problems(db)) == (["t"], [])
     for covered_but_not_equal in (
         "INSERT INTO t VALUES (3, 1, '[5,9)')",
         "UPDATE t SET era = '[5,9)' WHERE id = 2",

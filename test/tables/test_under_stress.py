@@ -1,5 +1,9 @@
 """A short run of the stress test: a number of transactions, however long they take."""
 
-from stress import expect_sound
+import pytest
+from stress import VARIANTS, stress
 
-expect_sound("-t", "80")
+
+@pytest.mark.parametrize("variant", VARIANTS)
+def test_writers_leave_no_wrong_row(variant):
+    assert stress(variant, "-t", "80") == []

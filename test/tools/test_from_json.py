@@ -4,17 +4,14 @@ import json
 import random
 import uuid
 
-from harness import new_database
-from trees import COLUMNS, Table, cases, draw, fails, mentions, parse, same
-
-db = new_database("tools_from_json")
-case = cases(db)
+import pytest
+from trees import COLUMNS, Table, draw, fails, mentions, parse
 
 FOREST = "1(2(3 4) 5 6(7)) 8(9)"
 PLACES = "last_child", "first_child", "before", "after"
 
 
-def forest(encoding, written=FOREST, key="", more="", **options):
+def forest(db, encoding, written=FOREST, key="", more="", **options):
     table = Table(db, encoding).create(written, key, more).attach(**options)
     db.rows("CREATE SEQUENCE ids START 20 OWNED BY t.id")
     db.rows("ALTER TABLE t ALTER id SET DEFAULT nextval('ids')")
@@ -35,28 +32,29 @@ def call(more=""):
     return f"SELECT * FROM tree_from_json('t', $1{more and ', ' + more})"
 
 
-def load(data, more=""):
+def load(db, data, more=""):
     data = document(data) if isinstance(data, str) else data
     return db.column(call(more), json.dumps(data))
 
 
-def save(data, more=""):
-    return load(data, f"{more and more + ', '}existing => 'update'")
+def save(db, data, more=""):
+    return load(db, data, f"{more and more + ', '}existing => 'update'")
 
 
-def watch_updates():
+def watch_updates(db):
     """A function for the ids whose UPDATE named a column other than a tree column."""
-    db.rows("""CREATE TABLE written (id int);
+    db.rows(
+        """CREATE TABLE written (id int);
            CREATE FUNCTION note() RETURNS trigger LANGUAGE plpgsql
                AS 'BEGIN INSERT INTO written VALUES (NEW.id); RETURN NULL; END';
            CREATE TRIGGER note AFTER UPDATE OF parent_id, name ON t
-               FOR EACH ROW EXECUTE FUNCTION note()""")
+               FOR EACH ROW EXECUTE FUNCTION note()"""
+    )
     return lambda: sorted(db.column("DELETE FROM written RETURNING id"))
 
 
-@case()
-def new_rows_go_to_their_place(encoding):
-    table = forest(encoding)
+def test_new_rows_go_to_their_place(db, encoding):
+    table = forest(db, encoding)
     for more, expected in (
         ("", "1(2(3 4) 5 6(7)) 8(9) 11(13 12) 10"),
         ("place => 'first_child'", "11(13 12) 10 1(2(3 4) 5 6(7)) 8(9)"),
@@ -66,33 +64,33 @@ def new_rows_go_to_their_place(encoding):
         ("1, 'after'", "1(2(3 4) 5 6(7)) 11(13 12) 10 8(9)"),
     ):
         db.rows("BEGIN")
-        same(load("11(13 12) 10", more), ["11", "13", "12", "10"])
+        assert load(db, "11(13 12) 10", more) == ["11", "13", "12", "10"]
         table.holds(expected)
         db.rows("ROLLBACK")
-    same(db.value("SELECT nextval('ids')"), "20")
-    same(load([]), [])
+    assert db.value("SELECT nextval('ids')") == "20"
+    assert load(db, []) == []
 
-    ids = load("a(b(12(c)) 11 d) e", "9")
+    ids = load(db, "a(b(12(c)) 11 d) e", "9")
     table.holds("1(2(3 4) 5 6(7)) 8(9({}({}({}({})) {} {}) {}))".format(*ids))
     names = table.values("name")
-    same([names[row] or row for row in ids], "a b 12 c 11 d e".split())
+    assert [names[row] or row for row in ids] == "a b 12 c 11 d e".split()
 
 
-@case("interval")
-def rows_below_the_first_level_are_written_once(encoding):
-    forest(encoding)
+@pytest.mark.parametrize("encoding", ["interval"])
+def test_rows_below_the_first_level_are_written_once(db, encoding):
+    forest(db, encoding)
     updates = "SELECT pg_stat_get_xact_tuples_updated('t'::regclass)"
     db.rows("BEGIN")
     before = int(db.value(updates))
-    load("10(11(12) 13)", "5, 'before'")
+    load(db, "10(11(12) 13)", "5, 'before'")
     db.rows("SELECT tree_copy('t', 10, 1, 'first_child')")
-    same(int(db.value(updates)) - before, 2)
+    assert int(db.value(updates)) - before == 2
     db.rows("ROLLBACK")
 
 
-@case()
-def round_trip(encoding):
-    db.rows("""CREATE TYPE pair AS (a int, b text);
+def test_round_trip(db, encoding):
+    db.rows(
+        """CREATE TYPE pair AS (a int, b text);
            CREATE TABLE t (id bigint GENERATED ALWAYS AS IDENTITY PRIMARY KEY,
                gone int, parent_id int, name text, "a ""b" numeric, tags text[],
                doc jsonb, pair pair, at timestamptz DEFAULT now(), bytes bytea,
@@ -102,48 +100,55 @@ def round_trip(encoding):
            SELECT nullif(n / 3, 0), E'é"\\n' || n, n / 7.0, ARRAY[['x', NULL]],
                   '{"children": [1, {}]}', (n, 'y')::pair, '\\x00ff'
            FROM generate_series(1, 40) n;
-           UPDATE t SET name = NULL, at = NULL, pair = NULL, doc = '[]' WHERE id = 5""")
+           UPDATE t SET name = NULL, at = NULL, pair = NULL, doc = '[]' WHERE id = 5"""
+    )
     table = Table(db, encoding).attach(initial_order="id DESC")
     before = db.value("SELECT tree_json(NULL::t)")
     order = db.column("SELECT id FROM tree_descendants(NULL::t)")
     versions = table.values("ctid")
-    same(db.column(call("existing => 'update'"), before), order)
-    same(table.values("ctid"), versions)
+    assert db.column(call("existing => 'update'"), before) == order
+    assert table.values("ctid") == versions
 
     table.refuses("23505", call(), before)
     db.rows("TRUNCATE t")
-    same(db.column(call(), before), order)
-    same(db.value("SELECT tree_json(NULL::t)"), before)
-    same(load("50(a) b"), ["50", "41", "42"])
+    assert db.column(call(), before) == order
+    assert db.value("SELECT tree_json(NULL::t)") == before
+    assert load(db, "50(a) b") == ["50", "41", "42"]
     table.sound()
 
 
-@case()
-def defaults_and_ignored_keys(encoding):
+def test_defaults_and_ignored_keys(db, encoding):
     db.rows("CREATE DOMAIN small AS int DEFAULT 7 CHECK (VALUE < 10)")
-    table = forest(encoding, "1", more="n serial, size small, kind text DEFAULT 'x'")
+    table = forest(
+        db, encoding, "1", more="n serial, size small, kind text DEFAULT 'x'"
+    )
     ignored = {"parent_id": "?", COLUMNS[encoding][0]: "?"}
     ids = load(
+        db,
         [
             {"n": 50, "size": None, "children": None, **ignored},
             {"id": None, "kind": None, "children": [{}]},
             {"id": 5, "size": 1},
-        ]
+        ],
     )
-    same(ids, ["20", "21", "22", "5"])
+    assert ids == ["20", "21", "22", "5"]
     table.holds("1 20 21(22) 5")
     values = table.values("n, size, kind")
-    same(
-        [values[row] for row in ids],
-        [("50", None, "x"), ("2", "7", None), ("4", "7", "x"), ("3", "1", "x")],
-    )
+    assert [values[row] for row in ids] == [
+        ("50", None, "x"),
+        ("2", "7", None),
+        ("4", "7", "x"),
+        ("3", "1", "x"),
+    ]
     table.refuses("23514", call(), '{"size": 10}')
 
 
-@case("interval")
-def limits_of_a_column_hold(encoding):
-    db.rows("""CREATE DOMAIN needed AS text NOT NULL;
-           CREATE TABLE t (id text PRIMARY KEY, parent_id varchar(2), name needed)""")
+@pytest.mark.parametrize("encoding", ["interval"])
+def test_limits_of_a_column_hold(db, encoding):
+    db.rows(
+        """CREATE DOMAIN needed AS text NOT NULL;
+           CREATE TABLE t (id text PRIMARY KEY, parent_id varchar(2), name needed)"""
+    )
     table = Table(db, encoding).attach()
     table.refuses("23502", call(), '[{"id": "a", "name": "a"}, {"id": "b"}]')
     child = {"id": "b", "name": "b"}
@@ -151,28 +156,29 @@ def limits_of_a_column_hold(encoding):
     table.refuses("22001", call(), data)
 
 
-@case()
-def ids_from_elsewhere(encoding):
+def test_ids_from_elsewhere(db, encoding):
     table = Table(db, encoding).create(id_type="uuid").attach()
-    ids = load("a(b) c")
-    same({uuid.UUID(new).version for new in ids}, {4})
+    ids = load(db, "a(b) c")
+    assert {uuid.UUID(new).version for new in ids} == {4}
     table.holds("{}({}) {}".format(*ids))
 
     db.rows("DROP TABLE t")
     table = Table(db, encoding).create(id_type="text").attach()
-    db.rows("""CREATE FUNCTION name_it() RETURNS trigger LANGUAGE plpgsql
+    db.rows(
+        """CREATE FUNCTION name_it() RETURNS trigger LANGUAGE plpgsql
                AS 'BEGIN NEW.id := upper(coalesce(NEW.id, NEW.name)); RETURN NEW; END';
            CREATE TRIGGER name_it BEFORE INSERT ON t
                FOR EACH ROW EXECUTE FUNCTION name_it();
-           INSERT INTO t VALUES ('X'); UPDATE t SET id = 'x'""")
-    same(load("a(b) c"), ["A", "B", "C"])
+           INSERT INTO t VALUES ('X'); UPDATE t SET id = 'x'"""
+    )
+    assert load(db, "a(b) c") == ["A", "B", "C"]
     table.holds("x A(B) C")
     table.refuses("27000", call(), '{"id": "x", "children": [{"id": "y"}]}')
 
 
-@case("interval")
-def faults_name_their_path(encoding):
-    table = forest(encoding)
+@pytest.mark.parametrize("encoding", ["interval"])
+def test_faults_name_their_path(db, encoding):
+    table = forest(db, encoding)
     for state, data, paths in (
         ("22023", "7", ["$"]),
         ("22023", "null", ["$"]),
@@ -214,36 +220,37 @@ def faults_name_their_path(encoding):
         table.refuses(state, call(more), data)
 
 
-@case()
-def scopes(encoding):
-    db.rows("""CREATE TABLE t (tenant int, id int, parent_id int, name text,
-                           PRIMARY KEY (tenant, id))""")
+def test_scopes(db, encoding):
+    db.rows(
+        """CREATE TABLE t (tenant int, id int, parent_id int, name text,
+                           PRIMARY KEY (tenant, id))"""
+    )
     table = Table(db, encoding).attach(scope="{tenant}")
     mentions(table.refuses("22023", call(), '{"id": 1}').hint, "tenant")
     table.refuses("22023", call("""match => '{"tenant": [1, 2]}'"""), '{"id": 1}')
     for tenant in 1, 2:
-        load("1(2 3)", f"""match => '{{"tenant": {tenant}}}'""")
-    save("3(2 4)", """1, match => '{"tenant": 2}'""")
-    load({"id": 5, "tenant": 1}, "4")
+        load(db, "1(2 3)", f"""match => '{{"tenant": {tenant}}}'""")
+    save(db, "3(2 4)", """1, match => '{"tenant": 2}'""")
+    load(db, {"id": 5, "tenant": 1}, "4")
     table.holds("1(2 3)", "tenant = 1")
     table.holds("1(3(2 4(5)))", "tenant = 2")
 
 
-@case()
-def sorted_tables(encoding):
-    table = forest(encoding, order_by="name")
-    written = watch_updates()
+def test_sorted_tables(db, encoding):
+    table = forest(db, encoding, order_by="name")
+    written = watch_updates(db)
     table.refuses("22023", call("1, 'first_child'"), "{}")
-    same(load("z(y x) a", "8"), ["20", "22", "23", "21"])
-    save([{"id": 2, "children": [{"id": 4, "name": "a"}, {"id": 9}, {"id": 3}]}], "1")
+    assert load(db, "z(y x) a", "8") == ["20", "22", "23", "21"]
+    save(
+        db, [{"id": 2, "children": [{"id": 4, "name": "a"}, {"id": 9}, {"id": 3}]}], "1"
+    )
     table.holds("1(2(4 3 9) 5 6(7)) 8(21 20(23 22))")
-    same(written(), ["4", "9"])
+    assert written() == ["4", "9"]
 
 
-@case()
-def saving_writes_what_differs(encoding):
-    table = forest(encoding)
-    written = watch_updates()
+def test_saving_writes_what_differs(db, encoding):
+    table = forest(db, encoding)
+    written = watch_updates(db)
     for data, more, expected, rows in (
         ("1(5 6 2) 8", "", "1(5 6(7) 2(3 4)) 8(9)", "2"),
         ("1(6) 8", "", "1(6(7) 2(3 4) 5) 8(9)", "6"),
@@ -255,50 +262,55 @@ def saving_writes_what_differs(encoding):
         ([{"id": 8, "name": "x"}], "", FOREST, "8"),
     ):
         db.rows("BEGIN")
-        save(data, more)
+        save(db, data, more)
         table.holds(expected)
-        same((data, written()), (data, rows.split()))
+        assert written() == rows.split(), data
         db.rows("ROLLBACK")
     table.refuses(
         "23505", call("""existing => 'update', match => '{"name": "x"}'"""), '{"id": 1}'
     )
 
 
-@case()
-def absent_keys_keep_their_values(encoding):
-    table = forest(encoding, "1 2 3", more="replies int DEFAULT 0, doc json")
-    db.rows("""CREATE FUNCTION count_reply() RETURNS trigger LANGUAGE plpgsql AS
+def test_absent_keys_keep_their_values(db, encoding):
+    table = forest(db, encoding, "1 2 3", more="replies int DEFAULT 0, doc json")
+    db.rows(
+        """CREATE FUNCTION count_reply() RETURNS trigger LANGUAGE plpgsql AS
                'BEGIN UPDATE t SET replies = replies + 1 WHERE id = 2;
                 RETURN NULL; END';
            CREATE TRIGGER count_reply AFTER INSERT ON t
-               FOR EACH ROW EXECUTE FUNCTION count_reply()""")
+               FOR EACH ROW EXECUTE FUNCTION count_reply()"""
+    )
     children = [{"id": 2, "name": None}, {"id": 3, "replies": 9, "doc": [1]}]
-    save({"id": 4, "children": children})
+    save(db, {"id": 4, "children": children})
     table.holds("1 4(2 3)")
     values = table.values("name, replies, doc")
-    same((values["2"], values["3"]), ((None, "1", None), ("n3", "9", "[1]")))
+    assert (values["2"], values["3"]) == ((None, "1", None), ("n3", "9", "[1]"))
 
 
-@case()
-def triggers_skip_rows(encoding):
-    table = forest(encoding)
-    db.rows("""CREATE TRIGGER z BEFORE UPDATE ON t FOR EACH ROW
-               EXECUTE FUNCTION suppress_redundant_updates_trigger()""")
-    save("8 1(6 9 5 2)")
+def test_triggers_skip_rows(db, encoding):
+    table = forest(db, encoding)
+    db.rows(
+        """CREATE TRIGGER z BEFORE UPDATE ON t FOR EACH ROW
+               EXECUTE FUNCTION suppress_redundant_updates_trigger()"""
+    )
+    save(db, "8 1(6 9 5 2)")
     table.holds("8 1(6(7) 9 5 2(3 4))")
-    db.rows("""CREATE FUNCTION skip() RETURNS trigger LANGUAGE plpgsql
+    db.rows(
+        """CREATE FUNCTION skip() RETURNS trigger LANGUAGE plpgsql
                AS 'BEGIN RETURN NULL; END';
            CREATE TRIGGER a BEFORE INSERT OR UPDATE OF parent_id, name ON t FOR EACH ROW
-               WHEN (NEW.id IN (9, 10)) EXECUTE FUNCTION skip()""")
+               WHEN (NEW.id IN (9, 10)) EXECUTE FUNCTION skip()"""
+    )
     for data in '[{"id": 10}, {"id": 11}]', '{"id": 9}':
         table.refuses("42501", call("existing => 'update'"), data)
     table.refuses("42501", call("6, 'after', 'update'"), '{"id": 9, "name": "x"}')
 
 
-@case("interval")
-def rights_and_policies(encoding):
-    table = forest(encoding, more="secret text")
-    db.rows("""BEGIN; CREATE ROLE regress_editor;
+@pytest.mark.parametrize("encoding", ["interval"])
+def test_rights_and_policies(db, encoding):
+    table = forest(db, encoding, more="secret text")
+    db.rows(
+        """BEGIN; CREATE ROLE regress_editor;
            GRANT USAGE ON SCHEMA work TO regress_editor;
            GRANT USAGE ON ids TO regress_editor;
            GRANT SELECT (id, parent_id), INSERT (parent_id, name) ON t
@@ -306,22 +318,25 @@ def rights_and_policies(encoding):
            ALTER TABLE t ENABLE ROW LEVEL SECURITY;
            CREATE POLICY mine ON t USING (id <> 5);
            CREATE POLICY fixed ON t AS RESTRICTIVE FOR UPDATE USING (id <> 9);
-           SET ROLE regress_editor""")
+           SET ROLE regress_editor"""
+    )
 
     def refused(state, data, more="existing => 'update'"):
         db.rows("SAVEPOINT trial")
         fails(db, state, call(more), data)
         db.rows("ROLLBACK TO trial")
 
-    same(load("a(b)", "7"), ["20", "21"])
+    assert load(db, "a(b)", "7") == ["20", "21"]
     refused("42501", '{"secret": "x"}', "")
     refused("42501", '{"id": 3}')
-    db.rows("""RESET ROLE; GRANT INSERT (id), UPDATE (parent_id) ON t TO regress_editor;
-           SET ROLE regress_editor""")
-    save("4 3", "2")
+    db.rows(
+        """RESET ROLE; GRANT INSERT (id), UPDATE (parent_id) ON t TO regress_editor;
+           SET ROLE regress_editor"""
+    )
+    save(db, "4 3", "2")
     refused("42501", '{"id": 3, "secret": "guess"}')
     refused("42501", '{"id": 9}')
-    refused("23505 42501", '{"id": 5}')
+    refused("42501", '{"id": 5}')
     db.rows("RESET ROLE")
     table.holds("1(2(4 3) 5 6(7(20(21)))) 8(9)")
     db.rows("ROLLBACK")
@@ -350,18 +365,19 @@ def random_forest(rng, rows):
     )
 
 
-@case()
-def random_saves_agree_with_a_model(encoding):
+def test_random_saves_agree_with_a_model(db, encoding):
     options = {"max_depth": 14, "max_children": 14} if encoding == "pmptt" else {}
     variants = [options]
     if encoding == "interval":
         variants += [{"gapless": True, "unique_index": True}, {"unique_index": True}]
     for seed, options in enumerate(variants):
         rng = random.Random(f"{encoding} {seed}")
-        table = forest(encoding, **options)
-        db.rows("""CREATE OR REPLACE FUNCTION look() RETURNS trigger LANGUAGE plpgsql AS
+        table = forest(db, encoding, **options)
+        db.rows(
+            """CREATE OR REPLACE FUNCTION look() RETURNS trigger LANGUAGE plpgsql AS
                    $$BEGIN ASSERT NOT EXISTS (SELECT FROM tree_check('t'));
-                   RETURN NULL; END$$""")
+                   RETURN NULL; END$$"""
+        )
         for turn in range(60):
             if turn == 30:
                 db.rows(
@@ -387,30 +403,30 @@ def random_saves_agree_with_a_model(encoding):
             if expected is None:
                 table.refuses("23514", call(more), data)
                 continue
-            same(db.column(call(more), data), [row for row, _ in listed])
+            assert db.column(call(more), data) == [row for row, _ in listed]
             trial = draw(pairs), draw(listed), more
-            same((trial, table.shape()), (trial, expected))
+            assert table.shape() == expected, trial
         table.sound()
         db.rows("DROP TABLE t")
 
 
-@case("interval", "nested_set")
-def depth_is_no_recursion(encoding):
-    table = forest(encoding, "")
+@pytest.mark.parametrize("encoding", ["interval", "nested_set"])
+def test_depth_is_no_recursion(db, encoding):
+    table = forest(db, encoding, "")
     data = '{"children": [' * 2000 + "]}" * 2000
     db.rows("CREATE TABLE source AS SELECT $1::jsonb AS data", data)
     db.rows("SET max_stack_depth = '150kB'")
-    same(db.value("SELECT count(*) FROM source, tree_from_json('t', data)"), "2000")
-    same(db.value("SELECT max(tree_depth(t)) FROM t"), "2000")
+    assert db.value("SELECT count(*) FROM source, tree_from_json('t', data)") == "2000"
+    assert db.value("SELECT max(tree_depth(t)) FROM t") == "2000"
     table.sound()
 
 
-@case("interval")
-def an_unedited_save_keeps_what_json_cannot_say(encoding):
-    forest(encoding, "1", more="b jsonb, j json, a int[]")
+@pytest.mark.parametrize("encoding", ["interval"])
+def test_an_unedited_save_keeps_what_json_cannot_say(db, encoding):
+    forest(db, encoding, "1", more="b jsonb, j json, a int[]")
     db.rows("""UPDATE t SET b = 'null', j = '{"z":1,  "a":2}', a = '[0:1]={5,6}'""")
     before = db.rows("SELECT ctid, * FROM t")
-    save(json.loads(db.value("SELECT tree_json(NULL::t)")))
-    same(db.rows("SELECT ctid, * FROM t"), before)
-    save({"id": 1, "b": 1, "j": None, "a": [6, 5]})
-    same(db.rows("SELECT b, j, a FROM t"), [("1", None, "{6,5}")])
+    save(db, json.loads(db.value("SELECT tree_json(NULL::t)")))
+    assert db.rows("SELECT ctid, * FROM t") == before
+    save(db, {"id": 1, "b": 1, "j": None, "a": [6, 5]})
+    assert db.rows("SELECT b, j, a FROM t") == [("1", None, "{6,5}")]

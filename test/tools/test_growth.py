@@ -9,12 +9,10 @@ import os
 import re
 import zlib
 
+import pytest
 from counters import Cost, measure
 from growth_jobs import IDS, INTO, JOBS, SHAPES, VALUES, Job, each
-from harness import new_database
-from trees import attach_sql, run, same
-
-db = new_database("tools_growth")
+from trees import attach_sql
 
 SIZE = 50
 MAX_GROWTH = 20
@@ -83,7 +81,7 @@ def create_sql(features):
         CREATE INDEX ON files ({scope}folder)"""
 
 
-def cost_of(job, features, size):
+def cost_of(db, job, features, size):
     attach = attach_sql("t", options_of(job, features))
     words = {
         "n": str(size + 2),
@@ -105,14 +103,18 @@ def cost_of(job, features, size):
     db.rows(filled("; ".join(setup)))
     if job.before:
         db.rows(filled(job.before))
-    lines = db.column(filled(job.copy)) if job.copy else []
-    return measure(db, lambda s: s.copy_in(filled(job.sql), "\n".join(lines).encode()))
+    if not job.copy:
+        return measure(db, lambda session: session.rows(filled(job.sql)))
+    data = "\n".join(db.column(filled(job.copy))).encode()
+    return measure(db, lambda session: session.copy_in(filled(job.sql), data))
 
 
-def excess(job, features):
+def excess(db, job, features):
     """The counters that grow too fast, each with its two values."""
     size = SIZE * job.scale
-    small, large = cost_of(job, features, size), cost_of(job, features, 10 * size)
+    small, large = cost_of(db, job, features, size), cost_of(
+        db, job, features, 10 * size
+    )
     memory = SPARE_KILOBYTES + KILOBYTES_FOR_A_ROW[job.shape] * 10 * size
     limits = Cost(
         buffers=MAX_GROWTH * max(small.buffers, LEAST_COUNT),
@@ -124,10 +126,6 @@ def excess(job, features):
         for counter, first, second, limit in zip(Cost._fields, small, large, limits)
         if second > limit
     }
-
-
-def grows_in_proportion(job, features):
-    same(excess(job, features), {})
 
 
 def variants_for(job):
@@ -147,7 +145,7 @@ def variants_for(job):
     return fitting[:2] + others[turn : turn + 1]
 
 
-def every_function_has_a_job():
+def test_every_function_has_a_job(db):
     """Trigger functions and those that take "internal" run as a part of the others."""
     functions = db.column(
         r"""SELECT proname FROM pg_proc WHERE proname LIKE 'tree\_%'
@@ -157,20 +155,23 @@ def every_function_has_a_job():
     called = re.findall(
         r"(tree_\w+)\(", " ".join(j.sql for j in JOBS if variants_for(j))
     )
-    same(set(called), set(functions))
+    assert set(called) == set(functions)
 
 
-def the_counters_catch_a_square():
+def test_the_counters_catch_a_square(db):
     scans = Job("", each("PERFORM count(*) FROM t WHERE v = i"))
-    same(set(excess(scans, set())), {"buffers", "tuples"})
+    assert set(excess(db, scans, set())) == {"buffers", "tuples"}
     hoard = Job("", "SELECT length(repeat('x', 30 * :n * :n))")
-    same(set(excess(hoard, set())), {"kilobytes"})
+    assert set(excess(db, hoard, set())) == {"kilobytes"}
 
 
-if __name__ == "__main__":
-    run(db, "every function has a job", every_function_has_a_job)
-    run(db, "the counters catch a square", the_counters_catch_a_square)
-    for job in JOBS:
-        for variant in variants_for(job):
-            name = f"{variant}: {job.name}"
-            run(db, name, grows_in_proportion, job, VARIANTS[variant])
+@pytest.mark.parametrize(
+    "job, features",
+    [
+        pytest.param(job, VARIANTS[variant], id=f"{variant}: {job.name}")
+        for job in JOBS
+        for variant in variants_for(job)
+    ],
+)
+def test_grows_in_proportion(db, job, features):
+    assert excess(db, job, features) == {}

@@ -2,11 +2,8 @@
 
 import json
 
-from harness import new_database
-from trees import Skip, Table, cases, fails, same
-
-db = new_database("tools_long_lists")
-case = cases(db)
+import pytest
+from trees import Table, fails
 
 TOP = "tree_row(NULL::t, 1)"
 CALLS = (
@@ -32,7 +29,7 @@ def padded(match, filler):
     return json.dumps({key: [*filler, *values] for key, values in match.items()})
 
 
-def forest(encoding, **options):
+def forest(db, encoding, **options):
     """Two levels of 30 children each.  The tag of row 2 is "b", and of row 1 NULL."""
     table = Table(db, encoding).create(more="tag text")
     db.rows(
@@ -44,34 +41,33 @@ def forest(encoding, **options):
     return table.attach(**room, **options)
 
 
-@case()
-def every_tool_reads_the_same_rows(encoding):
+def test_every_tool_reads_the_same_rows(db, encoding):
     match = {"tag": ["a", None]}
     short, long = padded(match, []), padded(match, map(str, range(99)))
     for options in {}, {"order_by": "name"}:
-        forest(encoding, **options)
+        forest(db, encoding, **options)
         for call in CALLS:
             expected = db.rows(f"SELECT tree_{call}", short)
             assert expected, call
-            same((call, db.rows(f"SELECT tree_{call}", long)), (call, expected))
+            assert db.rows(f"SELECT tree_{call}", long) == expected, call
 
         for call in "row(NULL::t, 2, $1)", "move('t', 2, 3, match => $1)":
             fails(db, "P0002", f"SELECT tree_{call}", long)
         save = """SELECT tree_from_json('t', '{"id": %d}', 1, existing => 'update',
                   match => $1)"""
         fails(db, "23505", save % 2, long)
-        same(db.value(save % 3, long), "3")
-        same(db.value("SELECT tree_delete('t', 3, 'cascade', $1)", long), "31")
+        assert db.value(save % 3, long) == "3"
+        assert db.value("SELECT tree_delete('t', 3, 'cascade', $1)", long) == "31"
         db.rows("DROP TABLE t")
 
 
-@case("interval")
-def values_are_compared_as_their_column_does(encoding):
+@pytest.mark.parametrize("encoding", ["interval"])
+def test_values_are_compared_as_their_column_does(db, encoding):
     if db.error(
         "CREATE COLLATION caseless "
         "(provider = icu, locale = 'und-u-ks-level2', deterministic = false)"
     ):
-        raise Skip("the server has no ICU")
+        pytest.skip("the server has no ICU")
     db.rows("CREATE DOMAIN code AS varchar(5); CREATE TYPE pair AS (a int, b int)")
     numbers = [str(n) for n in range(100, 199)]
     for column, stored, given, filler in (
@@ -91,13 +87,13 @@ def values_are_compared_as_their_column_does(encoding):
                 "SELECT id FROM tree_children(NULL::t, match => $1)",
                 padded({"x": values}, filler),
             )
-            same((column, found), (column, expected))
+            assert found == expected, column
         db.rows("DROP TABLE t")
 
 
-@case("interval")
-def the_column_needs_its_right(encoding):
-    forest(encoding)
+@pytest.mark.parametrize("encoding", ["interval"])
+def test_the_column_needs_its_right(db, encoding):
+    forest(db, encoding)
     db.rows(
         """DROP ROLE IF EXISTS lists_user; CREATE ROLE lists_user;
         GRANT USAGE ON SCHEMA work TO lists_user;
@@ -105,14 +101,14 @@ def the_column_needs_its_right(encoding):
     )
     sql = "SELECT count(*) FROM tree_render(NULL::t, match => $1)"
     filler = [str(n) for n in range(99)]
-    same(db.value(sql, padded({"name": ["n0", "n1", "n2"]}, filler)), "300")
+    assert db.value(sql, padded({"name": ["n0", "n1", "n2"]}, filler)) == "300"
     for column in "tag", "node":
         fails(db, "42501", sql, padded({column: []}, filler))
     db.rows("RESET ROLE; DROP OWNED BY lists_user; DROP ROLE lists_user")
 
 
-@case("interval")
-def comparisons_grow_with_the_rows_and_not_their_square(encoding):
+@pytest.mark.parametrize("encoding", ["interval"])
+def test_comparisons_grow_with_the_rows_and_not_their_square(db, encoding):
     db.rows(
         """CREATE SEQUENCE comparisons; CREATE TYPE counted AS (n int);
         CREATE FUNCTION compare(a counted, b counted) RETURNS int LANGUAGE sql
@@ -139,6 +135,6 @@ def comparisons_grow_with_the_rows_and_not_their_square(encoding):
             """SELECT count(*) FROM tree_descendants(NULL::t,
             match => (SELECT jsonb_build_object('x', jsonb_agg(x)) FROM t))"""
         )
-        same(found, str(size))
+        assert found == str(size)
         counts.append(int(db.value("SELECT currval('comparisons')")))
     assert 100 < counts[0] and counts[1] <= 20 * counts[0], counts

@@ -4,13 +4,9 @@ import json
 import random
 import re
 
-from harness import new_database
+import pytest
 from reading import named
-from trees import ORDER, Table, cases, fails, literal, same
-
-db = new_database("tools_pages")
-case = cases(db)
-db.rows("DROP ROLE IF EXISTS pages_user; CREATE ROLE pages_user")
+from trees import ORDER, Table, fails, literal
 
 NAMES = ("a", "b", "ab", "A", ".a", "ž", "až", "a/b", "*", "", None)
 SORTS = (
@@ -52,20 +48,26 @@ STEPS = {
 }
 
 
+@pytest.fixture(scope="module", autouse=True)
+def roles(database):
+    database.rows("DROP ROLE IF EXISTS pages_user; CREATE ROLE pages_user")
+
+
 class Forest:
     """Two tenants with the same ids, read by a role with or without a policy."""
 
-    def __init__(self, encoding, seed, policy=False, partitioned=False, **options):
+    def __init__(self, db, encoding, seed, policy=False, partitioned=False, **options):
+        self.db = db
         self.rng = rng = random.Random(f"{encoding} {seed}")
         self.encoding = encoding
-        db.rows(
+        self.db.rows(
             f"""RESET ROLE; DROP TABLE IF EXISTS t;
             CREATE TABLE t (tenant text NOT NULL, id int, parent_id int, name text,
                 rank int, state text, UNIQUE (tenant, id))
                 {"PARTITION BY LIST (tenant)" * partitioned}"""
         )
         if partitioned:
-            db.rows(
+            self.db.rows(
                 """CREATE TABLE x PARTITION OF t FOR VALUES IN ('x');
                 CREATE TABLE y (state text, rank int, name text, parent_id int, id int,
                     tenant text NOT NULL);
@@ -86,23 +88,23 @@ class Forest:
                 rank = rng.choice((0, 1, 1, 2, 2, 3, None))
                 values = tenant, row, parent, name, rank, state
                 rows.append(f"({', '.join(map(literal, values))})")
-        db.rows(f"INSERT INTO t VALUES {', '.join(rows)}")
-        Table(db, encoding).attach(id="id", scope="{tenant}", **options)
-        db.rows("GRANT USAGE ON SCHEMA work TO pages_user")
-        db.rows("GRANT SELECT ON t TO pages_user")
+        self.db.rows(f"INSERT INTO t VALUES {', '.join(rows)}")
+        Table(self.db, encoding).attach(id="id", scope="{tenant}", **options)
+        self.db.rows("GRANT USAGE ON SCHEMA work TO pages_user")
+        self.db.rows("GRANT SELECT ON t TO pages_user")
         if policy:
-            db.rows(
+            self.db.rows(
                 """ALTER TABLE t ENABLE ROW LEVEL SECURITY;
                 CREATE POLICY p ON t USING (coalesce(id, 1) % 9 <> 0)"""
             )
-        db.rows("SET ROLE pages_user")
+        self.db.rows("SET ROLE pages_user")
 
     def outline(self, top, order_by=None, condition="true"):
         """Each visible row below top in tenant y, whether or not it passes."""
         stored = ORDER[self.encoding]
         order = f"{order_by}, id, {stored}" if order_by else stored
         return json.loads(
-            db.value(
+            self.db.value(
                 f"""
             WITH RECURSIVE r AS (
                 SELECT id, parent_id, name, ({condition}) IS TRUE AS passes,
@@ -127,7 +129,7 @@ class Forest:
     def start(self):
         """An id or None, the SQL for that item, a match that it passes, its meaning."""
         match, condition = self.rng.choice(MATCHES)
-        parents = db.column(
+        parents = self.db.column(
             f"""SELECT id FROM t WHERE tenant = 'y' AND ({condition})
             AND id IN (SELECT parent_id FROM t WHERE tenant = 'y') ORDER BY
             (SELECT count(*) FROM t c WHERE (c.tenant, c.parent_id) = ('y', t.id)) DESC,
@@ -140,7 +142,7 @@ class Forest:
         return top, item, match or None, condition
 
 
-def walk(item, **arguments):
+def walk(db, item, **arguments):
     return json.loads(
         db.value(
             f"""SELECT coalesce(json_agg(
@@ -151,7 +153,7 @@ def walk(item, **arguments):
     )
 
 
-def compare_walk(forest):
+def compare_walk(db, forest):
     rng = forest.rng
     top, item, match, condition = forest.start()
     order_by, label = rng.choice(SORTS), rng.choice((None, "name"))
@@ -170,14 +172,14 @@ def compare_walk(forest):
             and r["nth"] <= (per_parent or 99)
         ]
 
-    same((shared, walk(item, **shared)), (shared, kept(rows)))
-    same(walk(item, max_rows=7, **shared), kept(rows)[:7])
+    assert walk(db, item, **shared) == kept(rows), shared
+    assert walk(db, item, max_rows=7, **shared) == kept(rows)[:7]
     # Any row will do for "after", also one that is not in the walk.
     with_id = [n for n, row in enumerate(rows) if row["id"]]
     for n in rng.sample(with_id, min(len(with_id), 5)):
         size, after = rng.choice((None, 1, 5, 40)), str(rows[n]["id"])
-        got = walk(item, max_rows=size, after=after, **shared)
-        same((after, shared, got), (after, shared, kept(rows[n + 1 :])[:size]))
+        got = walk(db, item, max_rows=size, after=after, **shared)
+        assert (after, shared, got) == (after, shared, kept(rows[n + 1 :])[:size])
     below = {row["id"] for row in rows}
     outside = rng.choice([n for n in range(1, 92) if n not in below])
     sql = f"SELECT tree_walk({item}{named(after=str(outside), **shared)})"
@@ -187,12 +189,11 @@ def compare_walk(forest):
     given = f"{item}, {literal(match)}::jsonb"
     if order_by is None:
         leaves = [row["id"] and str(row["id"]) for row in passing if row["is_leaf"]]
-        same(db.column(f"SELECT id FROM tree_leaves({given})"), leaves)
+        assert db.column(f"SELECT id FROM tree_leaves({given})") == leaves
     if top:
-        same(
-            db.rows(f"SELECT tree_size({given}), tree_is_leaf({given})"),
-            [(str(len(passing) + 1), "f" if passing else "t")],
-        )
+        assert db.rows(f"SELECT tree_size({given}), tree_is_leaf({given})") == [
+            (str(len(passing) + 1), "f" if passing else "t")
+        ]
 
 
 def fits(steps, path):
@@ -208,7 +209,7 @@ def fits(steps, path):
     )
 
 
-def compare_glob(forest):
+def compare_glob(db, forest):
     """Returns the number of rows found."""
     rng, found = forest.rng, 0
     top, item, match, condition = forest.start()
@@ -218,56 +219,52 @@ def compare_glob(forest):
         sql = f"SELECT id FROM tree_glob({item}, $1{named(match=match)})"
         got = [row and int(row) for row in db.column(sql, "/".join(steps))]
         expected = [row["id"] for row in rows if fits(steps, row["path"])]
-        same((steps, got), (steps, expected))
+        assert got == expected, steps
         found += len(got)
     return found
 
 
-@case()
-def random_pages(encoding):
+def test_random_pages(db, encoding):
     for seed, policy in enumerate((False, True)):
-        forest = Forest(encoding, seed, policy)
+        forest = Forest(db, encoding, seed, policy)
         for _ in range(14):
-            compare_walk(forest)
+            compare_walk(db, forest)
 
 
-@case()
-def random_patterns(encoding):
+def test_random_patterns(db, encoding):
     for seed, options in enumerate(({}, {"policy": True}, {"order_by": "name"})):
-        forest = Forest(encoding, seed, **options)
-        assert sum(compare_glob(forest) for _ in range(4)) > 20
+        forest = Forest(db, encoding, seed, **options)
+        assert sum(compare_glob(db, forest) for _ in range(4)) > 20
 
 
-@case()
-def partitions_are_read_through_their_root(encoding):
-    forest = Forest(encoding, "parts", partitioned=True, order_by="name")
+def test_partitions_are_read_through_their_root(db, encoding):
+    forest = Forest(db, encoding, "parts", partitioned=True, order_by="name")
     for _ in range(4):
-        compare_walk(forest)
-    assert sum(compare_glob(forest) for _ in range(2)) > 0
+        compare_walk(db, forest)
+    assert sum(compare_glob(db, forest) for _ in range(2)) > 0
     # Rows of two partitions can have one ctid.
-    same(
-        db.column(
-            """SELECT DISTINCT tree_common_ancestor(a, b) IS NULL FROM t a, t b
+    got = db.column(
+        """SELECT DISTINCT tree_common_ancestor(a, b) IS NULL FROM t a, t b
             WHERE a.ctid = b.ctid AND a.tenant < b.tenant"""
-        ),
-        ["t"],
     )
+    assert got == ["t"]
     db.rows(
         """RESET ROLE; CREATE TABLE z PARTITION OF t FOR VALUES IN ('z');
         SET ROLE pages_user"""
     )
     fails(db, "55000", """SELECT tree_walk(NULL::t, match => '{"tenant": "z"}')""")
-    same(walk("NULL::t", match={"tenant": "no partition"}), [])
-    compare_walk(forest)
+    assert walk(db, "NULL::t", match={"tenant": "no partition"}) == []
+    compare_walk(db, forest)
 
 
-@case()
-def pages_within_a_statement(encoding):
+def test_pages_within_a_statement(db, encoding):
     """Until a deferred parent arrives, new rows have no position to sort by."""
     Table(db, encoding).create("1(2)", "DEFERRABLE INITIALLY DEFERRED").attach()
     db.rows("BEGIN; INSERT INTO t VALUES (30, 99), (31, 30), (32, 30), (33, 30)")
     item, pages = "tree_row(NULL::t, 30)", []
-    while page := walk(item, max_rows=1, after=str(pages[-1][0]) if pages else None):
+    while page := walk(
+        db, item, max_rows=1, after=str(pages[-1][0]) if pages else None
+    ):
         pages += page
-    same(pages, walk(item))
-    same(sorted(row[0] for row in pages), [31, 32, 33])
+    assert pages == walk(db, item)
+    assert sorted(row[0] for row in pages) == [31, 32, 33]

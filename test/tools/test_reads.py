@@ -3,11 +3,10 @@
 import json
 import re
 
-from harness import TOP, Connection, new_database
-from trees import COLUMNS, Skip, Table, cases, fails, mentions, same
-
-db = new_database("tools_reading")
-case = cases(db)
+import pytest
+from connection import Connection
+from project import TOP
+from trees import COLUMNS, Table, fails, mentions
 
 FOREST = "1(4(7 6) 2 3(5(8))) 10(11) 9"
 ON_A_ROW = (
@@ -31,7 +30,7 @@ ON_A_ROW = (
 )
 
 
-def forest(encoding, **create):
+def forest(db, encoding, **create):
     table = Table(db, encoding).create(**create).attach()
     db.rows(
         """INSERT INTO t (id, parent_id, name)
@@ -46,27 +45,25 @@ def row(number):
     return f"(SELECT t FROM t WHERE id = {number})"
 
 
-def ids(call, *params):
+def ids(db, call, *params):
     return " ".join(db.column(f"SELECT id FROM tree_{call}", *params))
 
 
-def value(call, *params):
+def value(db, call, *params):
     return db.value(f"SELECT tree_{call}", *params)
 
 
-@case()
-def order_by_and_match(encoding):
-    forest(encoding, more="score int, gone date, tags text[], doc jsonb, blob json")
+def test_order_by_and_match(db, encoding):
+    forest(db, encoding, more="score int, gone date, tags text[], doc jsonb, blob json")
     db.rows(
         """UPDATE t SET score = id % 2 WHERE id <> 4;
                UPDATE t SET gone = '2020-01-02' WHERE id IN (3, 10);
                UPDATE t SET tags = '{a,b}', doc = '{"k": [1]}' WHERE id IN (1, 2, 5)"""
     )
-    same(
-        ids("descendants(NULL::t, order_by => 'score DESC')"), "1 4 7 6 3 5 8 2 9 10 11"
-    )
-    same(ids(f"children({row(1)}, 'score')"), "2 3 4")
-    same(ids(f"children({row(1)}, 'score NULLS FIRST, id DESC')"), "4 2 3")
+    got = ids(db, "descendants(NULL::t, order_by => 'score DESC')")
+    assert got == "1 4 7 6 3 5 8 2 9 10 11"
+    assert ids(db, f"children({row(1)}, 'score')") == "2 3 4"
+    assert ids(db, f"children({row(1)}, 'score NULLS FIRST, id DESC')") == "4 2 3"
     for match, expected in (
         ({}, "1 4 7 6 2 3 5 8 10 11 9"),
         ({"gone": None}, "1 4 7 6 2 9"),
@@ -74,13 +71,14 @@ def order_by_and_match(encoding):
         ({"score": 1, "gone": None}, "1 9"),
         ({"tags": ["a", "b"], "doc": {"k": [1]}}, "1 2"),
     ):
-        same(ids("descendants(NULL::t, match => $1)", json.dumps(match)), expected)
+        got = ids(db, "descendants(NULL::t, match => $1)", json.dumps(match))
+        assert got == expected
 
     alive = """match => '{"gone": null}'"""
-    same(ids(f"descendants({row(1)}, {alive})"), "4 7 6 2")
-    same(ids(f"children({row(3)}, {alive})"), "")
-    same(ids(f"find({row(1)}, '{{n3,n5}}', {alive})"), "")
-    same(value(f"json({row(3)}, {alive})"), None)
+    assert ids(db, f"descendants({row(1)}, {alive})") == "4 7 6 2"
+    assert ids(db, f"children({row(3)}, {alive})") == ""
+    assert ids(db, f"find({row(1)}, '{{n3,n5}}', {alive})") == ""
+    assert value(db, f"json({row(3)}, {alive})") is None
     for state, call in (
         ("42703", """children(NULL::t, match => '{"nope": 1}')"""),
         ("42703", """children(NULL::t, match => '{"ctid": "(0,1)"}')"""),
@@ -103,8 +101,7 @@ def order_by_and_match(encoding):
         fails(db, state, f"SELECT tree_{call}")
 
 
-@case()
-def only_attached_tables(encoding):
+def test_only_attached_tables(db, encoding):
     Table(db, encoding).create("1")
     for call in (*ON_A_ROW, "make_path({}, '{{a}}')"):
         for item in row(1), "NULL::t":
@@ -117,8 +114,7 @@ def only_attached_tables(encoding):
         fails(db, "55000", f"SELECT tree_depth(NULL::{name})")
 
 
-@case()
-def scopes(encoding):
+def test_scopes(db, encoding):
     db.rows(
         """CREATE TABLE t (org text NOT NULL, site int NOT NULL, id int,
                    parent_id int, name text, PRIMARY KEY (org, site, id));
@@ -144,63 +140,52 @@ def scopes(encoding):
         mentions(
             fails(db, "22023", f"SELECT tree_{call.format('NULL::t')}").hint, "match"
         )
-    same(
-        db.column(
-            """SELECT tree_render(NULL::t, match => '{"org": "a", "site": 1}')"""
-        ),
-        ["a1", "└── a2"],
+    got = db.column(
+        """SELECT tree_render(NULL::t, match => '{"org": "a", "site": 1}')"""
     )
-    same(
-        db.rows(
-            """SELECT tree_path(t), tree_size(t), (SELECT count(*) FROM
+    assert got == ["a1", "└── a2"]
+    got = db.rows(
+        """SELECT tree_path(t), tree_size(t), (SELECT count(*) FROM
                    tree_siblings(t)) FROM t WHERE id = 2 ORDER BY org"""
-        ),
-        [("{a1,a2}", "1", "0"), ("{b1,b2}", "2", "0")],
     )
-    same(
-        db.rows(
-            """SELECT tree_is_descendant(x, y), tree_common_ancestor(x, y)
+    assert got == [("{a1,a2}", "1", "0"), ("{b1,b2}", "2", "0")]
+    got = db.rows(
+        """SELECT tree_is_descendant(x, y), tree_common_ancestor(x, y)
                    FROM t x, t y WHERE x.name = 'a2' AND y.name = 'b1'"""
-        ),
-        [("f", None)],
     )
+    assert got == [("f", None)]
 
 
-@case()
-def stale_copies(encoding):
-    forest(encoding)
+def test_stale_copies(db, encoding):
+    forest(db, encoding)
     db.rows(
         """CREATE TABLE old AS SELECT id, t AS item FROM t;
                UPDATE t SET parent_id = 11, name = 'new' WHERE id = 4;
                DELETE FROM t WHERE id = 2"""
     )
     moved, gone = (f"(SELECT item FROM old WHERE id = {n})" for n in (4, 2))
-    same(value(f"path({moved})"), "{n10,n11,new}")
-    same(value(f"depth({moved})"), "3")
-    same(ids(f"descendants({moved})"), "7 6")
-    same(value(f"is_descendant({moved}, {row(1)})"), "f")
+    assert value(db, f"path({moved})") == "{n10,n11,new}"
+    assert value(db, f"depth({moved})") == "3"
+    assert ids(db, f"descendants({moved})") == "7 6"
+    assert value(db, f"is_descendant({moved}, {row(1)})") == "f"
     for call in ON_A_ROW:
         assert db.column(f"SELECT tree_{call.format(gone)}") in ([], [None]), call
 
 
-@case()
-def rows_of_the_same_statement(encoding):
-    forest(encoding)
-    same(
-        db.rows(
-            f"""INSERT INTO t VALUES (20, 5, 'x') RETURNING tree_path(t),
+def test_rows_of_the_same_statement(db, encoding):
+    forest(db, encoding)
+    got = db.rows(
+        f"""INSERT INTO t VALUES (20, 5, 'x') RETURNING tree_path(t),
                     tree_depth(t), tree_size(t), tree_is_descendant(t, {row(3)})"""
-        ),
-        [("{n1,n3,n5,x}", "4", "1", "t")],
     )
+    assert got == [("{n1,n3,n5,x}", "4", "1", "t")]
     db.rows("ALTER TABLE t ALTER id ADD GENERATED ALWAYS AS IDENTITY (START 30)")
-    same(value("path(tree_make_path(NULL::t, '{n9,a,b}'))"), "{n9,a,b}")
+    assert value(db, "path(tree_make_path(NULL::t, '{n9,a,b}'))") == "{n9,a,b}"
 
 
-@case()
-def rows_that_a_statement_is_changing(encoding):
+def test_rows_that_a_statement_is_changing(db, encoding):
     """The manual's table, and its form for the path of the values in hand."""
-    forest(encoding)
+    forest(db, encoding)
     own = "(SELECT tree_path(p) FROM t p WHERE p.id = {0}.parent_id) || {0}.name"
     db.rows(
         f"""CREATE TABLE log (n serial, line text);
@@ -239,15 +224,14 @@ def rows_that_a_statement_is_changing(encoding):
         ),
     ):
         sql = f"{statement} RETURNING tree_path(t), tree_depth(t), {own.format('t')}"
-        same(db.rows(sql), [returned])
+        assert db.rows(sql) == [returned]
         lines = db.column("SELECT line FROM log ORDER BY n")
-        same(lines[-2:], [f"BEFORE {before}", f"AFTER {after}"])
+        assert lines[-2:] == [f"BEFORE {before}", f"AFTER {after}"]
     sql = "UPDATE t SET id = 21, parent_id = 9 WHERE id = 2 RETURNING tree_path(t)"
-    same(db.value(sql), "{n9,n2}")
+    assert db.value(sql) == "{n9,n2}"
 
 
-@case()
-def a_null_id_is_a_leaf(encoding):
+def test_a_null_id_is_a_leaf(db, encoding):
     for id_type in "int", "text":
         columns = f"id {id_type} UNIQUE, parent_id {id_type}, name text"
         db.rows(f"CREATE TABLE t ({columns})")
@@ -258,29 +242,29 @@ def a_null_id_is_a_leaf(encoding):
                 ('2', '1', 'b'), (NULL, '1', 'z')"""
         )
         lines = ["x", "a", "├── y", "├── b", "└── z"]
-        same(db.column("SELECT tree_render(NULL::t)"), lines)
-        same(
-            db.rows(
-                """SELECT tree_path(t), tree_is_leaf(t), tree_size(t, '{}'),
+        assert db.column("SELECT tree_render(NULL::t)") == lines
+        got = db.rows(
+            """SELECT tree_path(t), tree_is_leaf(t), tree_size(t, '{}'),
                     (SELECT count(*) FROM tree_children(t)),
                     (SELECT count(*) FROM tree_walk(t, per_parent => 9)),
                     (SELECT count(*) FROM tree_glob(t, '*'))
                 FROM t WHERE id IS NULL ORDER BY name"""
-            ),
-            [(path, "t", "1", "0", "0", "0") for path in ("{x}", "{a,y}", "{a,z}")],
         )
-        same(db.rows("SELECT tree_find(NULL::t, '{x,a}')"), [])
+        assert got == [
+            (path, "t", "1", "0", "0", "0") for path in ("{x}", "{a,y}", "{a,z}")
+        ]
+        assert db.rows("SELECT tree_find(NULL::t, '{x,a}')") == []
         db.rows("DROP TABLE t")
 
 
-@case("interval")
-def lists_of_any_type(encoding):
+@pytest.mark.parametrize("encoding", ["interval"])
+def test_lists_of_any_type(db, encoding):
     db.rows(
         """CREATE TYPE mood AS ENUM ('sad', 'glad'); CREATE TYPE pair AS (a int, b int);
         CREATE DOMAIN code AS varchar(3) NOT NULL DEFAULT 'a' CHECK (VALUE <> 'bad');
         CREATE DOMAIN tags AS text[]"""
     )
-    forest(encoding, more="m mood, p pair, c code, d date, g tags")
+    forest(db, encoding, more="m mood, p pair, c code, d date, g tags")
     db.rows(
         """UPDATE t SET m = 'sad', p = (1, 2), c = 'x', d = '2020-01-02', g = '{a,b}'
         WHERE id = 10"""
@@ -295,7 +279,7 @@ def lists_of_any_type(encoding):
         ({"g": ["a"]}, ""),
         ({"name": []}, ""),
     ):
-        same(ids("children(NULL::t, match => $1)", json.dumps(match)), expected)
+        assert ids(db, "children(NULL::t, match => $1)", json.dumps(match)) == expected
     for state, match in (
         ("22023", {"name": [["a"]]}),
         ("22P02", {"id": [1, "x"]}),
@@ -304,9 +288,9 @@ def lists_of_any_type(encoding):
         fails(db, state, "SELECT tree_children(NULL::t, NULL, $1)", json.dumps(match))
 
 
-@case("interval")
-def hints_for_other_rows_work(encoding):
-    forest(encoding)
+@pytest.mark.parametrize("encoding", ["interval"])
+def test_hints_for_other_rows_work(db, encoding):
+    forest(db, encoding)
     db.rows("ALTER TABLE t RENAME TO folders; CREATE VIEW live AS TABLE folders")
     for state, source, count in (
         ("55000", "live v", 1),
@@ -315,12 +299,12 @@ def hints_for_other_rows_work(encoding):
         sql = f"SELECT tree_path({{}}) FROM {source} WHERE id = 4"
         hint = fails(db, state, sql.format(source[-1])).hint
         forms = re.findall(r"as in (tree_row\(.*?\)|\w+::\w+)", hint)
-        same([db.value(sql.format(form)) for form in forms], ["{n1,n4}"] * count)
+        assert [db.value(sql.format(form)) for form in forms] == ["{n1,n4}"] * count
 
 
-@case("interval")
-def a_node_is_not_remembered_between_statements(encoding):
-    forest(encoding)
+@pytest.mark.parametrize("encoding", ["interval"])
+def test_a_node_is_not_remembered_between_statements(db, encoding):
+    forest(db, encoding)
     db.rows(
         """CREATE FUNCTION node_of_4() RETURNS ni_node STABLE LANGUAGE plpgsql
             AS $$ BEGIN RETURN tree_node('t', 4); END $$;
@@ -329,26 +313,26 @@ def a_node_is_not_remembered_between_statements(encoding):
     )
     for parent, size in (1, "3"), (5, "6"), (9, "3"):
         db.rows(f"UPDATE t SET parent_id = {parent} WHERE id = 4")
-        same(db.rows("SELECT node_of_4()"), db.rows("SELECT node FROM t WHERE id = 4"))
-        same(db.value("EXECUTE below"), size)
-    same(db.value("SELECT bool_and(node = tree_node('t', id)) FROM t"), "t")
+        assert db.rows("SELECT node_of_4()") == db.rows(
+            "SELECT node FROM t WHERE id = 4"
+        )
+        assert db.value("EXECUTE below") == size
+    assert db.value("SELECT bool_and(node = tree_node('t', id)) FROM t") == "t"
     db.rows("DEALLOCATE below")
 
 
-@case()
-def one_snapshot(encoding):
-    forest(encoding)
+def test_one_snapshot(db, encoding):
+    forest(db, encoding)
     other = Connection(db.dbname)
     db.rows("BEGIN; DECLARE c CURSOR FOR SELECT tree_path(t) FROM t WHERE id = 8")
     other.rows("UPDATE work.t SET parent_id = 9 WHERE id = 5")
-    same(db.column("FETCH c"), ["{n1,n3,n5,n8}"])
+    assert db.column("FETCH c") == ["{n1,n3,n5,n8}"]
     db.rows("COMMIT")
     other.close()
 
 
-@case()
-def damaged_tables(encoding):
-    table = forest(encoding)
+def test_damaged_tables(db, encoding):
+    table = forest(db, encoding)
     table.behind_its_back("INSERT INTO t VALUES (20, 4, 'x')")
     calls = [call.format(row(20)) for call in ON_A_ROW]
     for call in *calls, f"children({row(4)})", "json(NULL::t)", f"siblings({row(7)})":
@@ -360,8 +344,8 @@ def damaged_tables(encoding):
         mentions(fails(db, "23514", f"SELECT tree_{call}").hint, "tree_check")
 
 
-@case("interval")
-def drawing_without_unicode(encoding):
+@pytest.mark.parametrize("encoding", ["interval"])
+def test_drawing_without_unicode(db, encoding):
     db.rows("CREATE DATABASE tools_latin ENCODING 'LATIN1' TEMPLATE template0")
     latin = Connection("tools_latin")
     latin.rows("CREATE EXTENSION nested_tree")
@@ -370,11 +354,10 @@ def drawing_without_unicode(encoding):
     lines = latin.column("SELECT tree_render(NULL::t)")
     latin.close()
     db.rows("DROP DATABASE tools_latin WITH (FORCE)")
-    same(lines, ["n1", "|-- n2", "|   `-- é", "`-- n4", "    `-- n5"])
+    assert lines == ["n1", "|-- n2", "|   `-- é", "`-- n4", "    `-- n5"]
 
 
-@case()
-def odd_labels(encoding):
+def test_odd_labels(db, encoding):
     labels = {
         'say "hi"\\': 'say "hi"\\',
         "two\nlines\r\tand a tab": r"two\nlines\r\tand a tab",
@@ -388,21 +371,18 @@ def odd_labels(encoding):
     Table(db, encoding).create().attach()
     for number, label in enumerate(labels):
         db.rows("INSERT INTO t VALUES ($1, NULL, $2)", number, label)
-    same(db.column("SELECT tree_render(NULL::t)"), list(labels.values()))
+    assert db.column("SELECT tree_render(NULL::t)") == list(labels.values())
     expected = [{"name": label, "children": []} for label in labels]
-    same(json.loads(value("json(NULL::t, '{name}')")), expected)
+    assert json.loads(value(db, "json(NULL::t, '{name}')")) == expected
     aggregate = "json_agg(id, parent_id, jsonb_build_object('name', name) ORDER BY id)"
-    same(json.loads(value(f"{aggregate} FROM t")), expected)
-    same(
-        db.column(
-            "SELECT f.id FROM t, tree_find(NULL::t, tree_path(t)) f ORDER BY t.id"
-        ),
-        [str(number) for number in range(len(labels))],
+    assert json.loads(value(db, f"{aggregate} FROM t")) == expected
+    got = db.column(
+        "SELECT f.id FROM t, tree_find(NULL::t, tree_path(t)) f ORDER BY t.id"
     )
+    assert got == [str(number) for number in range(len(labels))]
 
 
-@case()
-def json_columns(encoding):
+def test_json_columns(db, encoding):
     table = Table(db, encoding).create(
         "1(2)", more='dropped int, "a ""b""" numeric[], doc json, seen timestamp'
     )
@@ -423,50 +403,46 @@ def json_columns(encoding):
         "seen": "2020-01-02T03:04:00",
         "late": True,
     }
-    same(json.loads(value(f"json({row(1)})")), {**root, "children": [leaf]})
-    same(json.loads(value("json(NULL::t, levels => 1)")), [{**root, "children": []}])
-    same(value("json(NULL::t, levels => 0)"), "[]")
-    same(value(f"json({row(2)}, '{{}}')"), '{"children": []}')
-    same(
-        value(f"json({row(2)}, '{{name,id,name}}')"),
-        '{"name": "n2", "id": 2, "children": []}',
-    )
+    assert json.loads(value(db, f"json({row(1)})")) == {**root, "children": [leaf]}
+    assert json.loads(value(db, "json(NULL::t, levels => 1)")) == [
+        {**root, "children": []}
+    ]
+    assert value(db, "json(NULL::t, levels => 0)") == "[]"
+    assert value(db, f"json({row(2)}, '{{}}')") == '{"children": []}'
+    got = value(db, f"json({row(2)}, '{{name,id,name}}')")
+    assert got == '{"name": "n2", "id": 2, "children": []}'
     first = COLUMNS[encoding][0]
-    same(
-        str(json.loads(value(f"json({row(2)}, '{{{first}}}')"))[first]),
-        table.values(first)["2"],
-    )
-    same(
-        db.rows(f"SELECT * FROM tree_children({row(1)})"),
-        db.rows("SELECT * FROM t WHERE id = 2"),
+    got = str(json.loads(value(db, f"json({row(2)}, '{{{first}}}')"))[first])
+    assert got == (table.values(first)["2"])
+    assert db.rows(f"SELECT * FROM tree_children({row(1)})") == db.rows(
+        "SELECT * FROM t WHERE id = 2"
     )
     db.rows("ALTER TABLE t ADD children int")
     fails(db, "42701", "SELECT tree_json(NULL::t)")
 
 
-@case("interval")
-def aggregate(encoding):
+@pytest.mark.parametrize("encoding", ["interval"])
+def test_aggregate(db, encoding):
     def nest(rows, payload="jsonb_build_object('k', id)"):
         return f"json_agg(id, up, {payload}) FROM (VALUES {rows}) v(id, up)"
 
     def tree(key, *children):
         return {"k": key, "children": list(children)}
 
-    same(
-        json.loads(value(nest("(3, 1::bigint), (5, 99), (2, 1), (1, NULL), (4, 3)"))),
-        [tree(5), tree(1, tree(3, tree(4)), tree(2))],
+    got = json.loads(
+        value(db, nest("(3, 1::bigint), (5, 99), (2, 1), (1, NULL), (4, 3)"))
     )
-    same(
-        json.loads(value(nest("('b', 'a'), (NULL, 'a'), ('a', NULL)"))),
-        [tree("a", tree("b"), tree(None))],
-    )
-    same(value(nest("(1, 0)", "NULL")), '[{"children": []}]')
-    same(value(nest("(1, 0)") + " WHERE false"), "[]")
+    assert got == [tree(5), tree(1, tree(3, tree(4)), tree(2))]
+    assert json.loads(value(db, nest("('b', 'a'), (NULL, 'a'), ('a', NULL)"))) == [
+        tree("a", tree("b"), tree(None))
+    ]
+    assert value(db, nest("(1, 0)", "NULL")) == '[{"children": []}]'
+    assert value(db, nest("(1, 0)") + " WHERE false") == "[]"
     running = db.column(
         """SELECT tree_json_agg(id, id - 1, jsonb_build_object('k', id))
                            OVER (ORDER BY id DESC) FROM generate_series(1, 2) id"""
     )
-    same([json.loads(text) for text in running], [[tree(2)], [tree(1, tree(2))]])
+    assert [json.loads(text) for text in running] == [[tree(2)], [tree(1, tree(2))]]
     error = fails(db, "23514", "SELECT tree_" + nest("(1, 7), (7, 8), (8, 7)"))
     mentions(error.message, 7)
     fails(db, "23514", "SELECT tree_" + nest("(1, 1)"))
@@ -476,8 +452,7 @@ def aggregate(encoding):
     fails(db, "42883", "SELECT tree_" + nest("(point(1, 1), point(0, 0))"))
 
 
-@case()
-def wide_families(encoding):
+def test_wide_families(db, encoding):
     """More parents on a level than one query of the walk takes."""
     db.rows(
         """CREATE TABLE t (id int PRIMARY KEY, parent_id bigint, name text);
@@ -494,11 +469,10 @@ def wide_families(encoding):
         expected.append(i)
         for child in range(1000 * i + 1, 1000 * i + i % 4 + 1):
             expected += [child] if child % 3 else [child, -child]
-    same(ids("descendants(NULL::t)"), " ".join(map(str, expected)))
+    assert ids(db, "descendants(NULL::t)") == " ".join(map(str, expected))
 
 
-@case()
-def types_of_id(encoding):
+def test_types_of_id(db, encoding):
     db.rows(
         """CREATE DOMAIN code AS varchar(9) COLLATE "POSIX" CHECK (VALUE <> '');
                CREATE DOMAIN required AS int NOT NULL DEFAULT 1;
@@ -517,33 +491,32 @@ def types_of_id(encoding):
         table = Table(db, encoding).create(id_type=id_type, more="r required").attach()
         table.insert([(a, None), (b, a), (c, a), (d, b)])
         walk = """SELECT id FROM tree_descendants(NULL::t, match => '{"r": 1}')"""
-        same(db.column(walk), [a, b, d, c])
+        assert db.column(walk) == [a, b, d, c]
         up = "SELECT a.id FROM t, tree_ancestors(t) a WHERE t.id::text = $1"
-        same(db.column(up, d), [a, b])
-        same(db.value("SELECT tree_move('t', $1::text, $2, 'before')", c, b), "1")
-        same(db.value("SELECT tree_delete('t', $1::text, 'promote')", b), "1")
-        same(db.column(walk), [a, c, d])
-        same(db.value("SELECT tree_delete('t', $1::text, 'cascade')", a), "3")
+        assert db.column(up, d) == [a, b]
+        assert db.value("SELECT tree_move('t', $1::text, $2, 'before')", c, b) == "1"
+        assert db.value("SELECT tree_delete('t', $1::text, 'promote')", b) == "1"
+        assert db.column(walk) == [a, c, d]
+        assert db.value("SELECT tree_delete('t', $1::text, 'cascade')", a) == "3"
         db.rows("DROP TABLE t")
 
 
-@case()
-def changes_to_the_table(encoding):
-    forest(encoding, more="extra int")
+def test_changes_to_the_table(db, encoding):
+    forest(db, encoding, more="extra int")
     sql = """SELECT count(*) FROM tree_descendants(NULL::{},
              match => '{{"extra": {}}}')"""
-    same(db.value(sql.format("t", 1)), "0")
+    assert db.value(sql.format("t", 1)) == "0"
     db.rows("ALTER TABLE t ALTER extra TYPE text USING '1'")
-    same(db.value(sql.format("t", 1)), "11")
+    assert db.value(sql.format("t", 1)) == "11"
     db.rows('ALTER TABLE t RENAME TO "t 2"; ALTER TABLE "t 2" RENAME id TO "select"')
-    same(db.value(sql.format('"t 2"', 1)), "11")
+    assert db.value(sql.format('"t 2"', 1)) == "11"
     Table(db, encoding).create("1", more="extra text DEFAULT '1'").attach()
-    same(db.value(sql.format("t", 1)), "1")
+    assert db.value(sql.format("t", 1)) == "1"
 
 
-@case("interval")
-def kept_plans_are_bounded(encoding):
-    forest(encoding, more=", ".join(f"c{n} int" for n in range(25)))
+@pytest.mark.parametrize("encoding", ["interval"])
+def test_kept_plans_are_bounded(db, encoding):
+    forest(db, encoding, more=", ".join(f"c{n} int" for n in range(25)))
     count = """SELECT count(*) FROM pg_backend_memory_contexts
                WHERE name = 'CachedPlanSource'"""
     db.rows("BEGIN")
@@ -554,22 +527,19 @@ def kept_plans_are_bounded(encoding):
     during = int(db.value(count))
     db.rows("COMMIT")
     assert int(db.value(count)) <= during - 625
-    same(ids("children(NULL::t, 'c1, c2')"), "1 9 10")
+    assert ids(db, "children(NULL::t, 'c1, c2')") == "1 9 10"
 
 
-@case("interval")
-def every_function_is_described(encoding):
-    same(
-        db.column(
-            r"""SELECT proname FROM pg_proc WHERE proname LIKE 'tree\_%'
+@pytest.mark.parametrize("encoding", ["interval"])
+def test_every_function_is_described(db, encoding):
+    got = db.column(
+        r"""SELECT proname FROM pg_proc WHERE proname LIKE 'tree\_%'
                       AND obj_description(oid, 'pg_proc') IS NULL"""
-        ),
-        [],
     )
+    assert got == []
 
 
-@case()
-def json_leaves_out_inherited_columns(encoding):
+def test_json_leaves_out_inherited_columns(db, encoding):
     db.rows(
         """CREATE TABLE t (id int PRIMARY KEY, parent_id int, name text, url text);
         INSERT INTO t VALUES (1, NULL, 'a'), (2, 1, 'b')"""
@@ -583,25 +553,25 @@ def json_leaves_out_inherited_columns(encoding):
         return json.loads(db.value(sql))
 
     own = {"id": 2, "parent_id": 1, "name": "b", "children": []}
-    same(child("NULL"), own)
-    same(child("'{url}'"), {"url": "ab", "children": []})
+    assert child("NULL") == own
+    assert child("'{url}'") == {"url": "ab", "children": []}
     db.rows("SELECT tree_drop_inherited('t', 'url')")
-    same(child("NULL"), {**own, "url": "ab"})
+    assert child("NULL") == {**own, "url": "ab"}
 
 
-@case("interval")
-def patterns_ignore_the_padding_of_labels(encoding):
+@pytest.mark.parametrize("encoding", ["interval"])
+def test_patterns_ignore_the_padding_of_labels(db, encoding):
     db.rows(
         """CREATE TABLE t (id int PRIMARY KEY, parent_id int, name char(8));
         INSERT INTO t VALUES (1, NULL, 'a'), (2, 1, 'b.c'), (3, 1, 'b.cc')"""
     )
     Table(db, encoding).attach()
     for pattern in "a/b.c", "?/*.c", "**/b.?":
-        same(db.column("SELECT id FROM tree_glob(NULL::t, $1)", pattern), ["2"])
+        assert db.column("SELECT id FROM tree_glob(NULL::t, $1)", pattern) == ["2"]
 
 
-@case("interval")
-def patterns_cross_many_families_with_any_id(encoding):
+@pytest.mark.parametrize("encoding", ["interval"])
+def test_patterns_cross_many_families_with_any_id(db, encoding):
     db.rows("CREATE DOMAIN code AS varchar(9)")
     for own, parent in (
         ("int", "bigint"),
@@ -617,14 +587,14 @@ def patterns_cross_many_families_with_any_id(encoding):
         )
         Table(db, encoding).attach()
         found = db.column("SELECT id::int FROM tree_glob(NULL::t, '*/x')")
-        same((own, found), (own, [str(999 - n) for n in range(100, 400)]))
+        assert found == [str(999 - n) for n in range(100, 400)], own
 
 
-@case("interval")
-def a_foreign_partition_is_read_by_its_wrapper(encoding):
+@pytest.mark.parametrize("encoding", ["interval"])
+def test_a_foreign_partition_is_read_by_its_wrapper(db, encoding):
     """The server allows one only after the table's key has been dropped."""
     if not db.rows("SELECT 1 FROM pg_available_extensions WHERE name = 'file_fdw'"):
-        raise Skip("file_fdw is not installed")
+        pytest.skip("file_fdw is not installed")
     db.rows(
         """CREATE TABLE t (org int, id int, parent_id int, PRIMARY KEY (org, id))
             PARTITION BY LIST (org);
@@ -638,21 +608,22 @@ def a_foreign_partition_is_read_by_its_wrapper(encoding):
         CREATE FOREIGN TABLE far PARTITION OF t FOR VALUES IN (2)
             SERVER files OPTIONS (filename '/dev/null')"""
     )
-    same(db.value("SELECT tree_node('t', 7)"), "1")
+    assert db.value("SELECT tree_node('t', 7)") == "1"
 
 
-@case("interval")
-def the_manual_runs(encoding):
+@pytest.mark.parametrize("encoding", ["interval"])
+def test_the_manual_runs(db, encoding):
     page = (TOP / "docs/tools.md").read_text(encoding="utf-8")
     results = [db.column(sql) for sql in re.findall(r"```sql\n(.*?)```", page, re.S)]
-    same(results[0], re.search(r"```text\n(.*?)```", page, re.S).group(1).splitlines())
+    got = results[0]
+    assert got == re.search(r"```text\n(.*?)```", page, re.S).group(1).splitlines()
     assert all(results), results
 
 
-@case("interval")
-def a_null_scope_is_reported(encoding):
-    if int(db.value("SHOW server_version_num")) < 180000:
-        raise Skip("NOT NULL cannot be NOT VALID before version 18")
+@pytest.mark.parametrize("encoding", ["interval"])
+def test_a_null_scope_is_reported(db, encoding):
+    if db.version < 18:
+        pytest.skip("NOT NULL cannot be NOT VALID before version 18")
     db.rows(
         """CREATE TABLE t (org text CONSTRAINT given NOT NULL, id int, parent_id int,
             name text, UNIQUE (org, id));
@@ -663,5 +634,5 @@ def a_null_scope_is_reported(encoding):
         ALTER TABLE t ADD NOT NULL org NOT VALID"""
     )
     for call in *ON_A_ROW, "row({}, 1)":
-        error = fails(db, "23502 55000", f"SELECT tree_{call.format('t')} FROM t")
+        error = fails(db, "55000", f"SELECT tree_{call.format('t')} FROM t")
         mentions(str(error), "org")

@@ -5,62 +5,62 @@ import re
 import time
 import uuid
 
-from harness import Connection, SqlError, new_database
-from trees import COLUMNS, ORDER, Table, cases, fails, mentions, same
-
-db = new_database("tools_writing")
-case = cases(db)
+import pytest
+from connection import Connection, SqlError
+from trees import COLUMNS, ORDER, Table, fails, mentions
 
 FOREST = "1(2(3 4) 5 6(7)) 8(9)"
 
 
-def forest(encoding, key="", more="", **options):
+def forest(db, encoding, key="", more="", **options):
     table = Table(db, encoding).create(FOREST, key, more).attach(**options)
     db.rows("CREATE SEQUENCE ids START 20 OWNED BY t.id")
     db.rows("ALTER TABLE t ALTER id SET DEFAULT nextval('ids')")
     return table
 
 
-def tenants(encoding):
+def tenants(db, encoding):
     """Ids 1 to 3 are in both tenants, 4 is in the first and 5 in the second."""
-    db.rows("""CREATE TABLE t (tenant int, id serial, parent_id int, name text,
+    db.rows(
+        """CREATE TABLE t (tenant int, id serial, parent_id int, name text,
                    PRIMARY KEY (tenant, id));
                INSERT INTO t VALUES (1, 1, NULL), (1, 2, 1), (1, 3, 1), (1, 4, 2),
                    (2, 1, NULL), (2, 2, 1), (2, 3, 1), (2, 5, NULL);
-               SELECT setval('t_id_seq', 19)""")
+               SELECT setval('t_id_seq', 19)"""
+    )
     return Table(db, encoding).attach(scope="{tenant}")
 
 
-def outcomes(table, *trials):
+def outcomes(db, table, *trials):
     for call, result, expected in trials:
         db.rows("BEGIN")
-        same((call, db.value(f"SELECT tree_{call}")), (call, str(result)))
+        assert db.value(f"SELECT tree_{call}") == str(result), call
         table.holds(expected)
         db.rows("ROLLBACK")
 
 
-def session():
+def session(db):
     other = Connection(db.dbname)
     other.rows("SET search_path = work, public; SET lock_timeout = '60s'")
     return other
 
 
-def wait_until_blocked(pid, sql):
+def wait_until_blocked(db, pid, sql):
     deadline = time.monotonic() + 30
     while db.value("SELECT pg_blocking_pids($1)", pid) == "{}":
         assert time.monotonic() < deadline, f"did not wait: {sql}"
         time.sleep(0.005)
 
 
-def behind(first, second, level="READ COMMITTED"):
+def behind(db, first, second, level="READ COMMITTED"):
     """Run a statement that waits for another; returns its rows or its SQLSTATE."""
-    holder, waiter = session(), session()
+    holder, waiter = session(db), session(db)
     pid = waiter.value("SELECT pg_backend_pid()")
     waiter.rows(f"SET default_transaction_isolation = '{level}'")
     holder.rows(f"BEGIN; {first}")
     waiter.send(second)
     try:
-        wait_until_blocked(pid, second)
+        wait_until_blocked(db, pid, second)
         holder.rows("COMMIT")
         return waiter.result()
     except SqlError as error:
@@ -70,10 +70,11 @@ def behind(first, second, level="READ COMMITTED"):
         waiter.close()
 
 
-@case("interval")
-def rows_change_places_under_a_unique_index(encoding):
+@pytest.mark.parametrize("encoding", ["interval"])
+def test_rows_change_places_under_a_unique_index(db, encoding):
     outcomes(
-        forest(encoding, unique_index=True, gapless=True),
+        db,
+        forest(db, encoding, unique_index=True, gapless=True),
         ("move('t', 6, 2, 'before')", 2, "1(6(7) 2(3 4) 5) 8(9)"),
         ("move('t', 8, NULL, 'first_child')", 2, "8(9) 1(2(3 4) 5 6(7))"),
         ("delete('t', 2, 'promote')", 1, "1(3 4 5 6(7)) 8(9)"),
@@ -81,10 +82,10 @@ def rows_change_places_under_a_unique_index(encoding):
     )
 
 
-@case()
-def move(encoding):
+def test_move(db, encoding):
     outcomes(
-        forest(encoding),
+        db,
+        forest(db, encoding),
         ("move('t', 2, 8)", 3, "1(5 6(7)) 8(9 2(3 4))"),
         ("move('t', 2, 8, 'first_child')", 3, "1(5 6(7)) 8(2(3 4) 9)"),
         ("move('t', 9, 4, place => 'before')", 1, "1(2(3 9 4) 5 6(7)) 8"),
@@ -105,9 +106,8 @@ def move(encoding):
     )
 
 
-@case()
-def refusals(encoding):
-    table = forest(encoding)
+def test_refusals(db, encoding):
+    table = forest(db, encoding)
     for state, call in (
         ("23514", "move('t', 1, 3)"),
         ("23514", "move('t', 2, 2)"),
@@ -162,15 +162,15 @@ def refusals(encoding):
         db.rows("ROLLBACK")
 
 
-@case()
-def sorted_tables(encoding):
-    table = forest(encoding, order_by="name")
+def test_sorted_tables(db, encoding):
+    table = forest(db, encoding, order_by="name")
     for call in "move", "copy":
         for place in "first_child", "before", "after":
             error = table.refuses("22023", f"SELECT tree_{call}('t', 5, 9, '{place}')")
             mentions(error.detail, "name")
     db.rows("UPDATE t SET name = 'z' WHERE id = 4")
     outcomes(
+        db,
         table,
         ("move('t', 5, 8)", 1, "1(2(3 4) 6(7)) 8(5 9)"),
         ("delete('t', 2, 'promote')", 1, "1(3 5 6(7) 4) 8(9)"),
@@ -179,8 +179,7 @@ def sorted_tables(encoding):
     table.holds("1(2(3 4) 5 6(7)) 8(20(21) 9)")
 
 
-@case()
-def delete_whatever_the_key_does(encoding):
+def test_delete_whatever_the_key_does(db, encoding):
     for key in (
         "",
         "ON DELETE CASCADE",
@@ -188,9 +187,10 @@ def delete_whatever_the_key_does(encoding):
         "ON DELETE RESTRICT",
         "DEFERRABLE INITIALLY DEFERRED",
     ):
-        table = forest(encoding, key)
+        table = forest(db, encoding, key)
         mentions(table.refuses("23503", "SELECT tree_delete('t', 2)").hint, "cascade")
         outcomes(
+            db,
             table,
             ("delete('t', 5)", 1, "1(2(3 4) 6(7)) 8(9)"),
             ("delete('t', 1, 'cascade')", 7, "8(9)"),
@@ -202,67 +202,65 @@ def delete_whatever_the_key_does(encoding):
         db.rows("DROP TABLE t")
 
 
-@case()
-def promote_a_namesake(encoding):
-    table = forest(encoding, more="UNIQUE (parent_id, name)")
+def test_promote_a_namesake(db, encoding):
+    table = forest(db, encoding, more="UNIQUE (parent_id, name)")
     db.rows("UPDATE t SET name = 'n2' WHERE id = 3; SELECT tree_move('t', 3, 2)")
-    outcomes(table, ("delete('t', 2, 'promote')", 1, "1(4 3 5 6(7)) 8(9)"))
+    outcomes(db, table, ("delete('t', 2, 'promote')", 1, "1(4 3 5 6(7)) 8(9)"))
 
 
-@case()
-def copy(encoding):
+def test_copy(db, encoding):
     table = forest(
+        db,
         encoding,
         more="size int, twice int GENERATED ALWAYS AS (2 * size) STORED, "
         "serial int GENERATED ALWAYS AS IDENTITY UNIQUE",
     )
     db.rows("UPDATE t SET size = id; SELECT tree_move('t', 4, 3, 'before')")
-    same(
-        db.rows("""SELECT old_id, new_id FROM tree_copy('t', 2, 9, 'before',
-                   changes => '{"name": "copy", "size": null}')"""),
-        [("2", "20"), ("4", "21"), ("3", "22")],
+    got = db.rows(
+        """SELECT old_id, new_id FROM tree_copy('t', 2, 9, 'before',
+                   changes => '{"name": "copy", "size": null}')"""
     )
+    assert got == [("2", "20"), ("4", "21"), ("3", "22")]
     table.holds("1(2(4 3) 5 6(7)) 8(20(21 22) 9)")
-    same(
-        db.rows("SELECT name, size, twice FROM t WHERE id >= 20 ORDER BY id"),
-        [("copy", None, None), ("n4", "4", "8"), ("n3", "3", "6")],
-    )
+    assert db.rows("SELECT name, size, twice FROM t WHERE id >= 20 ORDER BY id") == [
+        ("copy", None, None),
+        ("n4", "4", "8"),
+        ("n3", "3", "6"),
+    ]
     db.rows(
         "SELECT tree_copy('t', 6, 7); SELECT tree_copy('t', 5, NULL, 'first_child')"
     )
     table.holds("25 1(2(4 3) 5 6(7(23(24)))) 8(20(21 22) 9)")
 
     db.rows("UPDATE t SET size = CASE WHEN id IN (1, 3, 6, 23) THEN 0 END")
-    same(
-        db.column(
-            """SELECT old_id FROM tree_copy('t', 1, NULL, match => '{"size": 0}')"""
-        ),
-        ["1", "6"],
+    got = db.column(
+        """SELECT old_id FROM tree_copy('t', 1, NULL, match => '{"size": 0}')"""
     )
+    assert got == ["1", "6"]
 
 
-@case()
-def new_ids(encoding):
+def test_new_ids(db, encoding):
     table = Table(db, encoding).create(id_type="uuid").attach()
     leaf = db.value("SELECT id FROM tree_make_path(NULL::t, '{a,b}')")
     root = db.value("SELECT parent_id FROM t WHERE id = $1", leaf)
     copies = db.column(f"SELECT new_id FROM tree_copy('t', '{root}', '{leaf}')")
-    same([uuid.UUID(new).version for new in copies], [4, 4])
+    assert [uuid.UUID(new).version for new in copies] == [4, 4]
     table.holds(f"{root}({leaf}({copies[0]}({copies[1]})))")
 
     db.rows("DROP TABLE t")
     table = Table(db, encoding).create("1(2)").attach()
     mentions(table.refuses("23502", "SELECT tree_copy('t', 1, NULL)").message, "id")
-    db.rows("""SELECT tree_copy('t', 2, 1, changes => '{"id": 3}');
+    db.rows(
+        """SELECT tree_copy('t', 2, 1, changes => '{"id": 3}');
                SELECT tree_make_path(NULL::t, '{1,4}', label => 'id');
                ALTER TABLE t ALTER id ADD GENERATED ALWAYS AS IDENTITY (START 10);
-               SELECT tree_copy('t', 1, NULL)""")
+               SELECT tree_copy('t', 1, NULL)"""
+    )
     table.holds("1(2 3 4) 10(11 12 13)")
 
 
-@case()
-def scopes(encoding):
-    table = tenants(encoding)
+def test_scopes(db, encoding):
+    table = tenants(db, encoding)
     for call in (
         "move('t', 2, 4)",
         "move('t', 4, 3)",
@@ -276,45 +274,52 @@ def scopes(encoding):
     table.refuses(
         "23503", """SELECT tree_copy('t', 4, 5, 'after', changes => '{"tenant": 1}')"""
     )
-    db.rows("""ALTER SEQUENCE t_id_seq RESTART 20;
+    db.rows(
+        """ALTER SEQUENCE t_id_seq RESTART 20;
                SELECT tree_move('t', 2, 3, match => '{"tenant": 2}');
                SELECT tree_delete('t', 3, match => '{"tenant": 1}');
                SELECT tree_copy('t', 4, 5);
                SELECT tree_copy('t', 2, NULL, changes => '{"tenant": 3}',
                                 match => '{"tenant": 1}');
                SELECT tree_make_path(NULL::t, '{a}', match => '{"tenant": 4}');
-               SELECT tree_make_path(t, '{b}') FROM t WHERE tenant = 4""")
+               SELECT tree_make_path(t, '{b}') FROM t WHERE tenant = 4"""
+    )
     for tenant, expected in enumerate(("1(2(4))", "1(3(2)) 5(20)", "21(22)", "23(24)")):
         table.holds(expected, f"tenant = {tenant + 1}")
 
 
-@case()
-def make_path(encoding):
-    table = forest(encoding, more="kind text DEFAULT 'file', gone bool")
-    made = db.rows("""SELECT * FROM tree_make_path(NULL::t, '{n1,n5,a,b}',
-                      defaults => '{"kind": "folder"}')""")
-    same(made, db.rows("SELECT * FROM t WHERE id = 21"))
-    same(db.column("SELECT id FROM t WHERE kind = 'folder' ORDER BY 1"), ["20", "21"])
+def test_make_path(db, encoding):
+    table = forest(db, encoding, more="kind text DEFAULT 'file', gone bool")
+    made = db.rows(
+        """SELECT * FROM tree_make_path(NULL::t, '{n1,n5,a,b}',
+                      defaults => '{"kind": "folder"}')"""
+    )
+    assert made == db.rows("SELECT * FROM t WHERE id = 21")
+    assert db.column("SELECT id FROM t WHERE kind = 'folder' ORDER BY 1") == [
+        "20",
+        "21",
+    ]
     path = "SELECT (tree_make_path(t, $1, match => $2)).id FROM t WHERE id = 5"
-    same(db.value(path, "{a,b}", None), "21")
-    same(db.value(path, "{}", None), "5")
-    same(db.value("SELECT tree_make_path(NULL::t, '{}')"), None)
+    assert db.value(path, "{a,b}", None) == "21"
+    assert db.value(path, "{}", None) == "5"
+    assert db.value("SELECT tree_make_path(NULL::t, '{}')") is None
     db.rows("BEGIN READ ONLY")
-    same(db.value(path, "{a}", None), "20")
+    assert db.value(path, "{a}", None) == "20"
     fails(db, "25006", path, "{c}", None)
     db.rows("ROLLBACK; UPDATE t SET gone = true WHERE id = 20")
-    same(db.value(path, "{a,b}", '{"gone": null}'), "23")
+    assert db.value(path, "{a,b}", '{"gone": null}') == "23"
     table.holds("1(2(3 4) 5(20(21) 22(23)) 6(7)) 8(9)")
     mentions(table.refuses("21000", path, "{a,b}", None).detail, 20, 22)
 
 
-@case()
-def inside_a_statement_on_the_table(encoding):
-    table = forest(encoding)
-    db.rows("""INSERT INTO t (id, parent_id, name)
+def test_inside_a_statement_on_the_table(db, encoding):
+    table = forest(db, encoding)
+    db.rows(
+        """INSERT INTO t (id, parent_id, name)
                SELECT id, (tree_make_path(NULL::t, path::text[])).id, 'file'
                FROM (VALUES (30, '{n8,a,b}'), (31, '{n8,a,b}'), (32, '{n8,a}'))
-                   v(id, path)""")
+                   v(id, path)"""
+    )
     table.holds("1(2(3 4) 5 6(7)) 8(9 20(21(30 31) 32))")
     db.rows(
         "SELECT tree_move('t', id, 1, 'first_child') FROM unnest('{5,6}'::int[]) id"
@@ -322,10 +327,9 @@ def inside_a_statement_on_the_table(encoding):
     table.holds("1(6(7) 5 2(3 4)) 8(9 20(21(30 31) 32))")
 
 
-@case()
-def rebuild_subtree(encoding):
-    table = forest(encoding)
-    same(db.value("SELECT tree_rebuild_subtree('t', 1)"), "0")
+def test_rebuild_subtree(db, encoding):
+    table = forest(db, encoding)
+    assert db.value("SELECT tree_rebuild_subtree('t', 1)") == "0"
     table.behind_its_back("INSERT INTO t VALUES (10, 9), (11, 10)")
     for call in (
         "move('t', 10, 1)",
@@ -337,62 +341,61 @@ def rebuild_subtree(encoding):
     before = table.values()
     changed = db.value("SELECT tree_rebuild_subtree('t', 8)")
     table.holds("1(2(3 4) 5 6(7)) 8(9(10(11)))")
-    same(int(changed), len(table.values().items() - before.items()))
+    assert int(changed) == len(table.values().items() - before.items())
 
 
-@case()
-def a_trigger_skips_the_row(encoding):
-    table = forest(encoding)
-    db.rows("""CREATE FUNCTION skip() RETURNS trigger LANGUAGE plpgsql
+def test_a_trigger_skips_the_row(db, encoding):
+    table = forest(db, encoding)
+    db.rows(
+        """CREATE FUNCTION skip() RETURNS trigger LANGUAGE plpgsql
                    AS 'BEGIN RETURN NULL; END';
                CREATE TRIGGER a BEFORE DELETE OR UPDATE OF parent_id ON t FOR EACH ROW
                    WHEN (OLD.id = 2) EXECUTE FUNCTION skip();
                CREATE TRIGGER b BEFORE INSERT ON t FOR EACH ROW
-                   WHEN (NEW.name = 'n3') EXECUTE FUNCTION skip()""")
+                   WHEN (NEW.name = 'n3') EXECUTE FUNCTION skip()"""
+    )
     for call in (
         "move('t', 2, 8)",
         "delete('t', 2, 'cascade')",
         "delete('t', 2, 'promote')",
-        "delete('t', 1, 'promote')",
         "copy('t', 2, 8)",
         "make_path(NULL::t, '{a,n3}')",
     ):
-        table.refuses("42501 23503", f"SELECT tree_{call}")
+        table.refuses("42501", f"SELECT tree_{call}")
+    # The child that was skipped still refers to the row.
+    table.refuses("23503", "SELECT tree_delete('t', 1, 'promote')")
 
 
-@case()
-def eight_callers_make_one_path(encoding):
-    table = forest(encoding)
-    callers = [session() for _ in range(8)]
+def test_eight_callers_make_one_path(db, encoding):
+    table = forest(db, encoding)
+    callers = [session(db) for _ in range(8)]
     for n in range(8):
         path = f"{{n1,a{n},b,c}}" if n % 2 else f"{{a{n},b,c}}"
         for caller in callers:
             caller.send("SELECT id FROM tree_make_path(NULL::t, $1)", path)
-        same(len({caller.result()[0] for caller in callers}), 1)
+        assert len({caller.result()[0] for caller in callers}) == 1
     for caller in callers:
         caller.close()
-    same(db.value("SELECT count(*) FROM t"), str(9 + 8 * 3))
+    assert db.value("SELECT count(*) FROM t") == str(9 + 8 * 3)
     table.sound()
 
 
-@case()
-def make_path_waits(encoding):
-    table = forest(encoding)
+def test_make_path_waits(db, encoding):
+    table = forest(db, encoding)
     for path, new in ("{a}", "20"), ("{n8,a}", "21"):
         make = f"SELECT id FROM tree_make_path(NULL::t, '{path}')"
-        same(behind(make, make), [(new,)])
+        assert behind(db, make, make) == [(new,)]
     for level in "REPEATABLE READ", "SERIALIZABLE":
         for path in f"{{{level}}}", f"{{n8,{level}}}":
             make = f"SELECT id FROM tree_make_path(NULL::t, '{path}')"
-            same(behind(make, make, level), "40001")
+            assert behind(db, make, make, level) == "40001"
     make = "SELECT name FROM tree_make_path(NULL::t, '{n1,n5,x}')"
-    same(behind("DELETE FROM t WHERE id = 5", make), [("x",)])
-    same(db.value("SELECT tree_path(t) FROM t WHERE name = 'x'"), "{n1,n5,x}")
+    assert behind(db, "DELETE FROM t WHERE id = 5", make) == [("x",)]
+    assert db.value("SELECT tree_path(t) FROM t WHERE name = 'x'") == "{n1,n5,x}"
     table.sound()
 
 
-@case()
-def rows_change_while_a_tool_waits(encoding):
+def test_rows_change_while_a_tool_waits(db, encoding):
     for first, second, result, expected in (
         (
             "INSERT INTO t VALUES (10, 5)",
@@ -456,71 +459,71 @@ def rows_change_while_a_tool_waits(encoding):
             "1(2(3 4) 6(7)) 8(9(5))",
         ),
     ):
-        table = forest(encoding, "ON DELETE CASCADE")
-        same((second, behind(first, f"SELECT tree_{second}")), (second, result))
+        table = forest(db, encoding, "ON DELETE CASCADE")
+        assert behind(db, first, f"SELECT tree_{second}") == result, second
         table.holds(expected)
         db.rows("DROP TABLE t")
 
-        table = forest(encoding, "ON DELETE CASCADE")
-        same(
-            (second, behind(first, f"SELECT tree_{second}", "REPEATABLE READ")),
-            (second, "40001"),
-        )
+        table = forest(db, encoding, "ON DELETE CASCADE")
+        got = behind(db, first, f"SELECT tree_{second}", "REPEATABLE READ")
+        assert got == "40001", second
         table.sound()
         db.rows("DROP TABLE t")
 
 
-@case()
-def rules_and_statement_triggers(encoding):
-    table = forest(encoding)
-    db.rows("""CREATE TABLE log (id int);
+def test_rules_and_statement_triggers(db, encoding):
+    table = forest(db, encoding)
+    db.rows(
+        """CREATE TABLE log (id int);
                CREATE RULE a AS ON UPDATE TO t DO ALSO INSERT INTO log VALUES (OLD.id);
                CREATE RULE b AS ON DELETE TO t DO INSTEAD NOTHING;
                CREATE FUNCTION draw() RETURNS trigger LANGUAGE plpgsql AS
                    'BEGIN INSERT INTO log SELECT count(*) FROM tree_render(NULL::t);
                     RETURN NULL; END';
                CREATE TRIGGER a AFTER INSERT ON t EXECUTE FUNCTION draw();
-               SELECT tree_move('t', 5, 9, 'before'); SELECT tree_copy('t', 6, 5)""")
-    same(db.column("SELECT id FROM log"), ["5", "10", "11"])
+               SELECT tree_move('t', 5, 9, 'before'); SELECT tree_copy('t', 6, 5)"""
+    )
+    assert db.column("SELECT id FROM log") == ["5", "10", "11"]
     table.refuses("0A000", "SELECT tree_delete('t', 9)")
     table.holds("1(2(3 4) 6(7)) 8(5(20(21)) 9)")
 
 
-@case()
-def a_trigger_skips_updates_that_change_nothing(encoding):
-    table = forest(encoding)
-    db.rows("""CREATE TRIGGER z BEFORE UPDATE ON t FOR EACH ROW
-               EXECUTE FUNCTION suppress_redundant_updates_trigger()""")
+def test_a_trigger_skips_updates_that_change_nothing(db, encoding):
+    table = forest(db, encoding)
+    db.rows(
+        """CREATE TRIGGER z BEFORE UPDATE ON t FOR EACH ROW
+               EXECUTE FUNCTION suppress_redundant_updates_trigger()"""
+    )
     outcomes(
+        db,
         table,
         ("move('t', 6, 2, 'before')", 2, "1(6(7) 2(3 4) 5) 8(9)"),
         ("move('t', 1, NULL)", 7, "8(9) 1(2(3 4) 5 6(7))"),
     )
 
 
-@case()
-def while_a_parent_is_missing(encoding):
-    table = forest(encoding, "DEFERRABLE INITIALLY DEFERRED")
+def test_while_a_parent_is_missing(db, encoding):
+    table = forest(db, encoding, "DEFERRABLE INITIALLY DEFERRED")
     db.rows("BEGIN; INSERT INTO t VALUES (10, 11)")
-    same(db.value("SELECT tree_move('t', 2, 9, 'before')"), "3")
+    assert db.value("SELECT tree_move('t', 2, 9, 'before')") == "3"
     db.rows("SELECT tree_make_path(NULL::t, '{n8,n2,a}')")
-    same(
-        db.column("SELECT tree_size(t) FROM t WHERE id IN (1, 8) ORDER BY id"),
-        ["4", "6"],
-    )
+    assert db.column("SELECT tree_size(t) FROM t WHERE id IN (1, 8) ORDER BY id") == [
+        "4",
+        "6",
+    ]
     db.rows("INSERT INTO t VALUES (11, 5); COMMIT")
     table.holds("1(5(11(10)) 6(7)) 8(2(3 4 20) 9)")
 
 
-def beside_each_other(*statements):
+def beside_each_other(db, *statements):
     """Start each while a third session has row 1's turn, and then let them all go."""
-    gate, callers = session(), [session() for _ in statements]
+    gate, callers = session(db), [session(db) for _ in statements]
     try:
         gate.rows("BEGIN; UPDATE t SET name = 'gate' WHERE id = 1")
         for caller, sql in zip(callers, statements):
             pid = caller.value("SELECT pg_backend_pid()")
             caller.send(sql)
-            wait_until_blocked(pid, sql)
+            wait_until_blocked(db, pid, sql)
         gate.rows("ROLLBACK")
         for caller in callers:
             caller.result()
@@ -529,8 +532,7 @@ def beside_each_other(*statements):
             caller.close()
 
 
-@case()
-def siblings_do_not_deadlock(encoding):
+def test_siblings_do_not_deadlock(db, encoding):
     save = "SELECT tree_from_json('t', '{}', 1, 'first_child', 'update')".format
     options = {"gapless": True} if encoding == "interval" else {}
     for unique in (True, False) if encoding == "interval" else (True,):
@@ -550,27 +552,26 @@ def siblings_do_not_deadlock(encoding):
             )
             if second.startswith("INSERT") and encoding != "nested_set":
                 # This one needs no turn of row 1, and the move must not be in its way.
-                gate, mover = session(), session()
+                gate, mover = session(db), session(db)
                 pid = mover.value("SELECT pg_backend_pid()")
                 gate.rows("BEGIN; UPDATE t SET name = 'gate' WHERE id = 1")
                 mover.send(first)
-                wait_until_blocked(pid, first)
+                wait_until_blocked(db, pid, first)
                 db.rows(second)
                 gate.close()
                 mover.result()
                 mover.close()
             else:
-                beside_each_other(first, second)
+                beside_each_other(db, first, second)
             table.sound()
             db.rows("DROP TABLE t")
 
 
-@case()
-def a_plain_index_lets_foreign_keys_pass(encoding):
-    table = forest(encoding, unique_index=False)
+def test_a_plain_index_lets_foreign_keys_pass(db, encoding):
+    table = forest(db, encoding, unique_index=False)
     db.rows("CREATE TABLE files (folder int REFERENCES t)")
     upload = "INSERT INTO files SELECT generate_series(2, 9)"
-    other = session()
+    other = session(db)
     other.rows("SET lock_timeout = '5s'")
     for call in (
         "move('t', 2, 9)",
@@ -589,10 +590,10 @@ def a_plain_index_lets_foreign_keys_pass(encoding):
     table.holds(FOREST)
 
 
-@case()
-def statement_triggers_see_the_final_place(encoding):
-    table = forest(encoding)
-    db.rows(f"""CREATE TABLE seen (n serial, faults bigint, family text);
+def test_statement_triggers_see_the_final_place(db, encoding):
+    table = forest(db, encoding)
+    db.rows(
+        f"""CREATE TABLE seen (n serial, faults bigint, family text);
             CREATE FUNCTION look() RETURNS trigger LANGUAGE plpgsql AS $$BEGIN
                 INSERT INTO seen (faults, family)
                 SELECT (SELECT count(*) FROM tree_check('t')),
@@ -600,7 +601,8 @@ def statement_triggers_see_the_final_place(encoding):
                 FROM t WHERE parent_id = 1;
                 RETURN NULL; END$$;
             CREATE TRIGGER look AFTER INSERT OR UPDATE OR DELETE ON t
-                EXECUTE FUNCTION look()""")
+                EXECUTE FUNCTION look()"""
+    )
     for call, family in (
         ("move('t', 8, 5, 'before')", "2 8 5 6"),
         ("move('t', 6, 1, 'first_child')", "6 2 5"),
@@ -615,19 +617,19 @@ def statement_triggers_see_the_final_place(encoding):
         ),
     ):
         db.rows(f"BEGIN; ALTER SEQUENCE ids RESTART; SELECT tree_{call}")
-        same(
-            (call, db.rows("SELECT DISTINCT faults, family FROM seen")),
-            (call, [("0", family)]),
-        )
+        assert db.rows("SELECT DISTINCT faults, family FROM seen") == [
+            ("0", family)
+        ], call
         table.sound()
         db.rows("ROLLBACK")
 
 
-@case()
-def a_null_id_is_a_leaf(encoding):
-    db.rows("""CREATE TABLE t (id text UNIQUE, parent_id text, name text);
+def test_a_null_id_is_a_leaf(db, encoding):
+    db.rows(
+        """CREATE TABLE t (id text UNIQUE, parent_id text, name text);
            INSERT INTO t VALUES ('a', NULL, 'a'), ('b', 'a', 'b'), (NULL, 'b', 'x'),
-                                (NULL, 'b', 'y'), ('c', NULL, 'c')""")
+                                (NULL, 'b', 'y'), ('c', NULL, 'c')"""
+    )
     table = Table(db, encoding).attach(id="id", initial_order="name")
     for call in (
         "make_path(NULL::t, '{a,b,x,new}')",
@@ -637,23 +639,22 @@ def a_null_id_is_a_leaf(encoding):
         """from_json('t', '{"children": [{}]}')""",
     ):
         mentions(table.refuses("23502", f"SELECT tree_{call}").hint, "id")
-    same(
-        db.rows("SELECT * FROM tree_make_path(NULL::t, '{c,z}')"),
-        db.rows("SELECT * FROM t WHERE name = 'z'"),
+    assert db.rows("SELECT * FROM tree_make_path(NULL::t, '{c,z}')") == db.rows(
+        "SELECT * FROM t WHERE name = 'z'"
     )
-    same(db.value("SELECT tree_move('t', 'b', 'c', 'first_child')"), "3")
-    same(
-        db.rows("""SELECT * FROM tree_copy('t', 'b', 'a', changes => '{"id": "d"}')"""),
-        [("b", "d"), (None, None), (None, None)],
+    assert db.value("SELECT tree_move('t', 'b', 'c', 'first_child')") == "3"
+    got = db.rows(
+        """SELECT * FROM tree_copy('t', 'b', 'a', changes => '{"id": "d"}')"""
     )
+    assert got == [("b", "d"), (None, None), (None, None)]
     db.rows("SELECT tree_delete('t', 'b', 'promote')")
-    same(db.column("SELECT name FROM tree_descendants(NULL::t)"), list("abxycxyz"))
-    same(db.value("SELECT tree_delete('t', 'a', 'cascade')"), "4")
-    same(db.column("SELECT name FROM tree_descendants(NULL::t)"), list("cxyz"))
+    assert db.column("SELECT name FROM tree_descendants(NULL::t)") == list("abxycxyz")
+    assert db.value("SELECT tree_delete('t', 'a', 'cascade')") == "4"
+    assert db.column("SELECT name FROM tree_descendants(NULL::t)") == list("cxyz")
     table.sound()
 
 
-def buffers(sql):
+def buffers(db, sql):
     """Those of the table and its indexes that a statement asks for, and its error."""
     count = """SELECT sum(pg_stat_get_xact_blocks_fetched(oid)) FROM pg_class
                WHERE relnamespace = 'work'::regnamespace"""
@@ -670,9 +671,9 @@ def long_path(steps):
     return f"array_fill('a'::text, ARRAY[{steps}])"
 
 
-@case("pmptt")
-def hints_on_dimensions_can_be_followed(encoding):
-    forest(encoding)
+@pytest.mark.parametrize("encoding", ["pmptt"])
+def test_hints_on_dimensions_can_be_followed(db, encoding):
+    forest(db, encoding)
     make = f"SELECT tree_make_path(NULL::t, {long_path(12)})"
     hint = fails(db, "54000", make).hint
     dimensions = re.search(r"max_depth => \d+, max_children => \d+", hint)[0]
@@ -685,17 +686,18 @@ def hints_on_dimensions_can_be_followed(encoding):
         mentions(fails(db, "54000", bounds, far, 73).hint, "lowered")
 
 
-@case()
-def a_path_past_the_limit_is_refused_at_once(encoding):
+def test_a_path_past_the_limit_is_refused_at_once(db, encoding):
     """The limit is what plain inserts reach.  Large numbers fill a node sooner."""
-    forest(encoding, **({"max_depth": 50} if encoding == "nested_set" else {}))
+    forest(db, encoding, **({"max_depth": 50} if encoding == "nested_set" else {}))
     row = "9"
     if encoding == "interval":
         row = "-250"
-        db.rows("""INSERT INTO t (id, parent_id, node)
+        db.rows(
+            """INSERT INTO t (id, parent_id, node)
                SELECT -n, nullif(1 - n, 0),
                       rtrim(repeat((1::bigint << 62) || '.', n), '.')::ni_node
-               FROM generate_series(1, 250) n""")
+               FROM generate_series(1, 250) n"""
+        )
     chain = f"""INSERT INTO t SELECT n + 100, coalesce(nullif(n + 99, 100), {row})
                 FROM generate_series(1, 800) n"""
     too_many = int(re.search(r"Row (\d+)", fails(db, "54000", chain).detail)[1]) - 100
@@ -704,7 +706,7 @@ def a_path_past_the_limit_is_refused_at_once(encoding):
     def make(steps):
         return f"SELECT tree_make_path(t, {long_path(steps)}) FROM t WHERE id = {row}"
 
-    holder = session()
+    holder = session(db)
     holder.rows("BEGIN; LOCK t IN EXCLUSIVE MODE")
     db.rows("SET lock_timeout = '5s'")
     try:
@@ -713,11 +715,10 @@ def a_path_past_the_limit_is_refused_at_once(encoding):
     finally:
         holder.close()
     db.rows(make(fits))
-    same(db.value("SELECT count(*) FROM t WHERE name = 'a'"), str(fits))
+    assert db.value("SELECT count(*) FROM t WHERE name = 'a'") == str(fits)
 
 
-@case()
-def work_follows_the_size(encoding):
+def test_work_follows_the_size(db, encoding):
     def wide(n):
         return f"""(SELECT jsonb_agg(jsonb_build_object('id', -k)) FROM
                     generate_series(2, {n}) k)"""
@@ -747,29 +748,32 @@ def work_follows_the_size(encoding):
         for n in 30, 300:
             # The rows under 1 give the indexes the same height at both sizes.
             table = Table(db, encoding).create("1")
-            db.rows(f"""INSERT INTO t SELECT k, 1 FROM generate_series(2, 900) k;
+            db.rows(
+                f"""INSERT INTO t SELECT k, 1 FROM generate_series(2, 900) k;
                     INSERT INTO t VALUES (0);
                     INSERT INTO t SELECT -k, nullif(-1, -k), k
                     FROM generate_series(1, {n}) k;
                     ALTER TABLE t ALTER id
-                        ADD GENERATED BY DEFAULT AS IDENTITY (START 1000)""")
+                        ADD GENERATED BY DEFAULT AS IDENTITY (START 1000)"""
+            )
             table.attach(**options)
             for name, call in calls.items():
                 sql = f"SELECT tree_{call(n)}"
                 if "order_by" in options:
                     sql = sql.replace("first_child", "last_child")
-                work[name, n], error = buffers(sql)
-                same(error, None)
+                work[name, n], error = buffers(db, sql)
+                assert error is None
             db.rows("DROP TABLE t")
         steep = [name for name in calls if work[name, 300] > 15 * work[name, 30]]
         assert not steep, (options, steep, work)
 
 
-@case()
-def inherited_columns_are_derived(encoding):
-    table = forest(encoding, more="url text")
-    db.rows("""SELECT tree_add_inherited('t', 'url',
-                                     $$coalesce(parent.url, '') || '/' || name$$)""")
+def test_inherited_columns_are_derived(db, encoding):
+    table = forest(db, encoding, more="url text")
+    db.rows(
+        """SELECT tree_add_inherited('t', 'url',
+                                     $$coalesce(parent.url, '') || '/' || name$$)"""
+    )
     for call in (
         """copy('t', 2, 8, changes => '{"url": "x"}')""",
         "copy('t', 2, 8, reset => '{url}')",
@@ -777,19 +781,25 @@ def inherited_columns_are_derived(encoding):
         "make_path(NULL::t, '{a}', 'url')",
     ):
         table.refuses("22023", f"SELECT tree_{call}")
-    same(db.value("SELECT url FROM tree_make_path(NULL::t, '{n8,a,b}')"), "/n8/a/b")
-    db.rows("""SELECT tree_copy('t', 6, 9, 'before');
+    assert db.value("SELECT url FROM tree_make_path(NULL::t, '{n8,a,b}')") == "/n8/a/b"
+    db.rows(
+        """SELECT tree_copy('t', 6, 9, 'before');
            SELECT tree_from_json('t', '{"name": "new", "url": "x", "children":
-               [{"id": 2, "name": "old", "url": "x"}]}', existing => 'update')""")
+               [{"id": 2, "name": "old", "url": "x"}]}', existing => 'update')"""
+    )
     urls = table.values("url")
-    same([urls[row] for row in ("23", "24", "3")], ["/n8/n6/n7", "/new", "/new/old/n3"])
+    assert [urls[row] for row in ("23", "24", "3")] == [
+        "/n8/n6/n7",
+        "/new",
+        "/new/old/n3",
+    ]
     table.sound()
 
 
-@case()
-def through_a_partitioned_table(encoding):
+def test_through_a_partitioned_table(db, encoding):
     """Each partition has the same ctids, and one has its columns in another order."""
-    db.rows("""CREATE TABLE t (tenant int, id serial, parent_id int, name text,
+    db.rows(
+        """CREATE TABLE t (tenant int, id serial, parent_id int, name text,
                            PRIMARY KEY (tenant, id)) PARTITION BY LIST (tenant);
            CREATE TABLE one PARTITION OF t FOR VALUES IN (1);
            CREATE TABLE two (name text, parent_id int, id int NOT NULL,
@@ -797,7 +807,8 @@ def through_a_partitioned_table(encoding):
            ALTER TABLE t ATTACH PARTITION two FOR VALUES IN (2);
            INSERT INTO t SELECT tenant, id, parent_id, 'n' || id
            FROM generate_series(1, 2) tenant,
-                (VALUES (1, NULL), (2, 1), (3, 2), (4, 2), (5, 1)) v (id, parent_id)""")
+                (VALUES (1, NULL), (2, 1), (3, 2), (4, 2), (5, 1)) v (id, parent_id)"""
+    )
     table = Table(db, encoding).attach(scope="{tenant}")
     start = "1(2(3 4) 5)"
     for tenant in 1, 2:
@@ -820,9 +831,11 @@ def through_a_partitioned_table(encoding):
             table.holds(expected, f"tenant = {tenant}")
             table.holds(start, f"tenant = {3 - tenant}")
             db.rows("ROLLBACK")
-    db.rows("""ALTER SEQUENCE t_id_seq RESTART 20;
+    db.rows(
+        """ALTER SEQUENCE t_id_seq RESTART 20;
            SELECT tree_copy('t', 2, NULL, 'first_child', '{"tenant": 2}',
-                            match => '{"tenant": 1}')""")
+                            match => '{"tenant": 1}')"""
+    )
     table.holds(f"20(21 22) {start}", "tenant = 2")
     table.refuses("22023", "SELECT tree_copy('t', 20, NULL, reset => '{tenant}')")
     table.refuses(
@@ -830,30 +843,34 @@ def through_a_partitioned_table(encoding):
     )
 
 
-@case("interval")
-def a_policy_writes_the_rows_that_it_reads(encoding):
-    forest(encoding)
-    db.rows("""BEGIN; CREATE ROLE regress_toucher;
+@pytest.mark.parametrize("encoding", ["interval"])
+def test_a_policy_writes_the_rows_that_it_reads(db, encoding):
+    forest(db, encoding)
+    db.rows(
+        """BEGIN; CREATE ROLE regress_toucher;
            GRANT USAGE ON SCHEMA work TO regress_toucher;
            GRANT ALL ON t TO regress_toucher;
            CREATE FUNCTION touch(int) RETURNS boolean LANGUAGE sql SECURITY DEFINER
                AS 'UPDATE t SET name = name WHERE id = $1 AND id = 3; SELECT true';
            ALTER TABLE t ENABLE ROW LEVEL SECURITY;
            CREATE POLICY touch ON t USING (touch(id));
-           SET ROLE regress_toucher""")
+           SET ROLE regress_toucher"""
+    )
     fails(db, "27000", "SELECT tree_delete('t', 2, 'cascade')")
 
 
-@case("interval")
-def a_trigger_cannot_empty_the_partition_in_use(encoding):
-    db.rows("""CREATE TABLE t (tenant int NOT NULL, id serial, parent_id int, name text,
+@pytest.mark.parametrize("encoding", ["interval"])
+def test_a_trigger_cannot_empty_the_partition_in_use(db, encoding):
+    db.rows(
+        """CREATE TABLE t (tenant int NOT NULL, id serial, parent_id int, name text,
                            PRIMARY KEY (tenant, id)) PARTITION BY LIST (tenant);
            CREATE TABLE t1 PARTITION OF t FOR VALUES IN (1);
            INSERT INTO t (tenant) SELECT 1 FROM generate_series(1, 300);
            SELECT tree_attach('t', scope => '{tenant}');
            CREATE FUNCTION wipe() RETURNS trigger LANGUAGE plpgsql
                AS 'BEGIN TRUNCATE t1; RETURN NULL; END';
-           CREATE TRIGGER wipe BEFORE INSERT ON t EXECUTE FUNCTION wipe()""")
+           CREATE TRIGGER wipe BEFORE INSERT ON t EXECUTE FUNCTION wipe()"""
+    )
     for call in (
         "tree_from_json('t', '{}', 300, 'after')",
         "tree_copy('t', 300, 300, 'after')",

@@ -3,9 +3,7 @@
 import csv
 import re
 
-from harness import check_equal, new_database, shared_file
-
-db = new_database("hierarchyid")
+from data_sets import shared_file
 
 # The first number of each range, and its bits: "x7" is seven bits of distance.
 WIDE, WIDER = "x19 0 x6 0 x3 0 x1 1 x3", "x14 0 x21 0 x6 0 x3 0 x1 1 x3"
@@ -41,14 +39,14 @@ def range_ends():
 
 def table(name):
     data = shared_file(f"data/hierarchyid/{name}.csv")
-    return list(csv.DictReader(data.decode().splitlines())) if data else []
+    return list(csv.DictReader(data.decode().splitlines()))
 
 
 def dotted(path):
     return path.strip("/").replace(".", ":").replace("/", ".")
 
 
-def decoded(select, rows, column, order):
+def decoded(db, select, rows, column, order):
     return db.column(
         f"SELECT {select} FROM unnest($1::text[]) WITH ORDINALITY t(hex, i),"
         f" ni_from_hierarchyid(decode(hex, 'hex')) node ORDER BY {order}",
@@ -56,42 +54,36 @@ def decoded(select, rows, column, order):
     )
 
 
-ends = list(range_ends())
-check_equal(
-    decoded("node", ends, "hex", "i"), [row["node"] for row in ends], "every range"
-)
+def test_every_range(db):
+    ends = list(range_ends())
+    assert decoded(db, "node", ends, "hex", "i") == [row["node"] for row in ends]
 
-if pairs := table("text_hex"):
+
+def test_published_values(db):
+    pairs = table("text_hex")
     expected = [dotted(row["text"]) for row in pairs]
-    check_equal(decoded("node", pairs, "hex", "i"), expected, "binary values decode")
-    check_equal(decoded("node", pairs[::-1], "hex", "node"), expected, "and sort")
-    check_equal(
-        [db.value("SELECT $1::ni_node", row["text"]) for row in pairs],
-        expected,
-        "text values parse",
-    )
+    assert decoded(db, "node", pairs, "hex", "i") == expected, "binary values decode"
+    assert decoded(db, "node", pairs[::-1], "hex", "node") == expected, "and sort"
+    got = [db.value("SELECT $1::ni_node", row["text"]) for row in pairs]
+    assert got == expected, "text values parse"
 
-if staff := table("adventureworks_employees"):
-    check_equal(
-        decoded("ni_depth(node)", staff, "organization_node", "i"),
-        [row["organization_level"] or "0" for row in staff],
-        "AdventureWorks has its levels",
-    )
-    check_equal(
-        decoded("hex", staff, "organization_node", "node"),
-        sorted(row["organization_node"] for row in staff),
-        "AdventureWorks sorts as its bytes do",
-    )
 
-if calls := table("get_descendant"):
+def test_adventureworks(db):
+    staff = table("adventureworks_employees")
+    assert decoded(db, "ni_depth(node)", staff, "organization_node", "i") == [
+        row["organization_level"] or "0" for row in staff
+    ], "AdventureWorks has its levels"
+    assert decoded(db, "hex", staff, "organization_node", "node") == sorted(
+        row["organization_node"] for row in staff
+    ), "AdventureWorks sorts as its bytes do"
+
+
+def test_between_agrees_with_get_descendant(db):
+    calls = table("get_descendant")
     query = "SELECT ni_between($1, $2, $3)"
     got = []
     for row in calls:
         arguments = row["parent"], row["child1"] or None, row["child2"] or None
         error = db.error(query, *arguments)
         got.append(error.sqlstate if error else db.value(query, *arguments))
-    check_equal(
-        got,
-        [dotted(row["expected"]).replace("ERROR", "22023") for row in calls],
-        "ni_between agrees with GetDescendant",
-    )
+    assert got == [dotted(row["expected"]).replace("ERROR", "22023") for row in calls]

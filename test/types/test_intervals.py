@@ -3,19 +3,23 @@
 import csv
 import io
 import itertools
-import random
 import subprocess
 import sys
 from collections import defaultdict
 from fractions import Fraction
 
-from harness import TOP, check, check_equal, new_database, shared_file
+import pytest
+from connection import new_database
+from data_sets import shared_file
+from hypothesis import given, strategies as st
+from project import TOP
 
-if hasattr(sys, "set_int_max_str_digits"):
-    sys.set_int_max_str_digits(0)
 
-db = new_database("intervals")
-rng = random.Random(2)
+@pytest.fixture(scope="module", autouse=True)
+def long_numbers():
+    """Python refuses to print a number of many digits unless it is told to."""
+    if hasattr(sys, "set_int_max_str_digits"):
+        sys.set_int_max_str_digits(0)
 
 
 def interval(path):
@@ -42,7 +46,7 @@ def text(value):
     return f"{value.numerator}/{value.denominator}"
 
 
-def path_adding_up_to(total):
+def path_adding_up_to(rng, total):
     path, widest = [], rng.choice([1, 3, 10, 100])
     while total > 0:
         path.append(rng.randint(1, min(total, widest)))
@@ -50,7 +54,7 @@ def path_adding_up_to(total):
     return tuple(path)
 
 
-def agree(name, sql, columns, cases):
+def agree(db, sql, columns, cases):
     """Each case is a row of the given columns, and what sql must make of it."""
     db.rows(f"CREATE TABLE cases (i serial, {columns})")
     names = ", ".join(column.split()[0] for column in columns.split(","))
@@ -58,24 +62,21 @@ def agree(name, sql, columns, cases):
     db.copy_in(f"COPY cases ({names}) FROM STDIN", data.encode())
     got = db.rows(f"SELECT {sql} FROM cases ORDER BY i")
     db.rows("DROP TABLE cases")
-    wrong = [
-        (row, expected, answer)
-        for (row, expected), answer in zip(cases, got)
-        if answer != tuple(None if e is None else str(e) for e in expected)
-    ]
-    check(0 < len(got) == len(cases) and not wrong, name, wrong[:3])
+    assert cases
+    for (row, expected), answer in zip(cases, got, strict=True):
+        assert answer == tuple(e if e is None else str(e) for e in expected), row
 
 
-def outcome(sql, *params):
+def outcome(db, sql, *params):
     error = db.error(sql, *params)
     return error.sqlstate if error else db.value(sql, *params)
 
 
-def test_intervals():
-    paths = [path_adding_up_to(t) for t in [*range(140), 700] for _ in range(10)]
+def test_x_y_and_the_sum_and_back(db, rng):
+    paths = [path_adding_up_to(rng, t) for t in [*range(140), 700] for _ in range(10)]
     paths += [(32000,), (7, 300, 1) * 104, (65535,), (1, 65533, 1)]
     agree(
-        "x, y and the sum, and back",
+        db,
         "ni_x(node), ni_y(node), ni_sum(node), ni_from_sum(s), ni_from_sum(n, d)",
         "node ni_node, s ni_rational, n numeric, d numeric",
         [
@@ -87,11 +88,24 @@ def test_intervals():
         ],
     )
 
-    few = {path_adding_up_to(rng.randint(0, 7)) for _ in range(60)}
-    trunk = path_adding_up_to(59)
+
+@given(path=st.lists(st.integers(1, 200), max_size=40))
+def test_any_node_and_its_fractions(db, path):
+    x, y = interval(path)
+    got = db.rows(
+        "SELECT ni_x($1::ni_node), ni_y($1), ni_sum($1), ni_from_sum($2::ni_rational)",
+        dotted(path),
+        x + y,
+    )
+    assert got == [(text(x), text(y), text(x + y), dotted(path))]
+
+
+def test_a_node_is_below_another_just_when_its_interval_is_inside(db, rng):
+    few = {path_adding_up_to(rng, rng.randint(0, 7)) for _ in range(60)}
+    trunk = path_adding_up_to(rng, 59)
     few = sorted(few | {trunk + path for path in few})
     agree(
-        "a <@ b exactly when a's interval lies in b's",
+        db,
         "a <@ b, ni_y(b) <= ni_y(a) AND ni_x(a) <= ni_x(b)",
         "a ni_node, b ni_node",
         [
@@ -100,32 +114,34 @@ def test_intervals():
         ],
     )
 
+
+def test_every_other_fraction_is_refused(db):
     sums = {
         Fraction(*pair(path)): dotted(path)
         for depth in range(6)
         for path in itertools.product(range(1, 6), repeat=depth)
     }
     tried = [(n, d) for d in (0, 1, 3, 12, 32, -32) for n in range(-70, 70)]
-    check_equal(
-        [outcome("SELECT ni_from_sum($1, $2)", n, d) for n, d in tried],
-        [sums.get(d and Fraction(n, d), "22023") for n, d in tried],
-        "every other fraction is refused",
-    )
+    assert [outcome(db, "SELECT ni_from_sum($1, $2)", n, d) for n, d in tried] == [
+        sums.get(d and Fraction(n, d), "22023") for n, d in tried
+    ]
 
+
+def test_long_pairs(db):
     odd = 7**23000
     unreduced = "SELECT ni_from_sum($1, $2)"
-    check_equal(outcome(unreduced, -11 * odd, -8 * odd), "1.2", "a long unreduced pair")
-    check_equal(outcome(unreduced, 11 * odd + 2, 8 * odd), "22023", "a long bad pair")
+    assert outcome(db, unreduced, -11 * odd, -8 * odd) == "1.2", "a long unreduced pair"
+    assert outcome(db, unreduced, 11 * odd + 2, 8 * odd) == "22023", "a long bad pair"
 
+
+def test_the_deepest_node(db):
     back = "SELECT ni_depth(ni_from_sum($1::ni_rational))"
-    check_equal(outcome(back, 2 - Fraction(1, 2**20000)), "20000", "the deepest node")
-    check_equal(outcome(back, 2 - Fraction(1, 2**20001)), "54000", "one level more")
+    assert outcome(db, back, 2 - Fraction(1, 2**20000)) == "20000", "the deepest node"
+    assert outcome(db, back, 2 - Fraction(1, 2**20001)) == "54000", "one level more"
 
 
-def test_wordnet():
+def test_wordnet(db):
     data = shared_file("data/wordnet.csv.gz")
-    if data is None:
-        return
     children = defaultdict(list)
     for row in csv.DictReader(io.StringIO(data.decode())):
         children[row["parent_id"]].append(row["id"])
@@ -134,7 +150,7 @@ def test_wordnet():
         nodes += [(id, path + (k,)) for k, id in enumerate(children[parent], 1)]
     assert len(nodes) > 80000
     agree(
-        "the sum of every WordNet node, and back",
+        db,
         "ni_sum(node), ni_from_sum(ni_sum(node))",
         "node ni_node",
         [((dotted(p),), ("%d/%d" % pair(p), dotted(p))) for _, p in nodes],
@@ -145,11 +161,16 @@ def both(stem, arguments):
     return f"{stem}_numer({arguments}), {stem}_denom({arguments})"
 
 
-def test_pairs():
-    paths = [path_adding_up_to(t) for t in range(63) for _ in range(8)]
-    paths += [(62,), (1, 61), (1,) * 62]
+@pytest.fixture
+def paths(rng):
+    """Up to the last whose pair fits into bigints."""
+    paths = [path_adding_up_to(rng, t) for t in range(63) for _ in range(8)]
+    return paths + [(62,), (1, 61), (1,) * 62]
+
+
+def test_pairs_give_paths_ends_parents_and_sibling_numbers(db, paths):
     agree(
-        "pairs: paths, ends, parents and sibling numbers",
+        db,
         f"{both('ni_path', 'path')}, ni_path(n, d),"
         f" {both('ni_x', 'n, d')}, {both('ni_y', 'n, d')},"
         f" {both('ni_parent', 'n, d')}, ni_sibling_number(n, d)",
@@ -169,16 +190,22 @@ def test_pairs():
             for path, (x, y) in zip(paths, map(interval, paths))
         ],
     )
+
+
+def test_pairs_give_children(db, paths):
     agree(
-        "pairs: children",
+        db,
         both("ni_child", "n, d, k"),
         "n bigint, d bigint, k bigint",
         [((*pair(p[:-1]), p[-1]), pair(p)) for p in paths if p],
     )
+
+
+def test_pairs_give_distances(db, rng, paths):
     others = [(p, rng.choice(paths)[: rng.randint(0, 3)]) for p in paths]
     others += [(p, p[: rng.randint(0, len(p))]) for p in paths]
     agree(
-        "pairs: distances",
+        db,
         "ni_distance(n, d, an, ad)",
         "n bigint, d bigint, an bigint, ad bigint",
         [
@@ -187,11 +214,13 @@ def test_pairs():
         ],
     )
 
+
+def test_pairs_move_as_ni_reroot_does(db, rng, paths):
     moves = []
     for path in paths:
         old = path[: rng.randint(0, len(path))]
         room = 62 - sum(path) + sum(old)
-        new = path_adding_up_to(rng.choice([room, rng.randint(0, room)]))
+        new = path_adding_up_to(rng, rng.choice([room, rng.randint(0, room)]))
         # A move shifts the subtree and scales it by the ratio of the denominators.
         here, start, end = (Fraction(*pair(p)) for p in (path, old, new))
         moved = end + (here - start) * start.denominator / end.denominator
@@ -203,14 +232,21 @@ def test_pairs():
         )
     six = "n, d, fn, fd, tn, td"
     agree(
-        "pairs: ni_new_* and ni_reroot_* agree with ni_reroot",
+        db,
         f"{both('ni_new', six)}, {both('ni_reroot', six)}, ni_sum(ni_reroot(p, f, t))",
         six.replace(",", " bigint,") + " bigint, p ni_node, f ni_node, t ni_node",
         moves,
     )
 
+
+def test_pairs_past_62_are_refused_with_a_hint_to_use_ni_node(db, rng):
     errors = []
-    for path in [(63,), (1, 62), (1,) * 63, *map(path_adding_up_to, range(63, 80))]:
+    for path in [
+        (63,),
+        (1, 62),
+        (1,) * 63,
+        *(path_adding_up_to(rng, n) for n in range(63, 80)),
+    ]:
         errors.append(db.error("SELECT ni_path_numer($1)", dotted(path)))
         errors.append(db.error("SELECT ni_path_denom($1)", dotted(path)))
     for part in ("numer", "denom"):
@@ -220,10 +256,10 @@ def test_pairs():
     wrong = [
         e for e in errors if not (e and e.sqlstate == "22003" and "ni_node" in e.hint)
     ]
-    check(not wrong, "pairs: past 62 is 22003, with a hint to use ni_node", wrong)
+    assert not wrong
 
 
-def test_slots():
+def test_slots_in_both_directions(db, rng):
     cases = []
     for width in (2, 3, 55, 73, 74, 1000, 2**31 - 1):
         deepest = max(n for n in range(63) if 2 * width**n <= 2**63)
@@ -245,7 +281,7 @@ def test_slots():
                     )
                 )
     agree(
-        "slots, in both directions",
+        db,
         "(pmptt_bounds(node, l, c)).*, pmptt_node(lft, rgt, l, c),"
         " pmptt_capacity(l, c), pmptt_max_depth(c)",
         "node ni_node, lft bigint, rgt bigint, l integer, c integer",
@@ -253,7 +289,7 @@ def test_slots():
     )
 
 
-def test_any_schema():
+def test_pairs_in_a_schema_that_is_not_on_the_search_path():
     session = new_database("intervals_elsewhere")
     session.rows(
         """
@@ -281,25 +317,11 @@ def test_any_schema():
         "ni_normalize_%s(6, -8)": (-3, 4),
     }.items():
         calls.update({call % "numer": str(numer), call % "denom": str(denom)})
-    check_equal(
-        {call: session.value(f'SELECT "My Trees".{call}') for call in calls},
-        calls,
-        "pairs: in a schema that is not on the search path",
+    assert {call: session.value(f'SELECT "My Trees".{call}') for call in calls} == calls
+
+
+def test_the_manual_has_the_picture_that_the_extension_draws():
+    drawn = subprocess.check_output(
+        [TOP / "test/python", TOP / "docs/draw_intervals.py"]
     )
-
-
-def test_picture():
-    drawn = subprocess.check_output([sys.executable, TOP / "docs/draw_intervals.py"])
-    check(
-        drawn == (TOP / "docs/intervals.svg").read_bytes(),
-        "the manual's picture is what the extension draws",
-        "Run `make picture`.",
-    )
-
-
-test_intervals()
-test_wordnet()
-test_pairs()
-test_slots()
-test_any_schema()
-test_picture()
+    assert drawn == (TOP / "docs/intervals.svg").read_bytes(), "Run `make picture`."

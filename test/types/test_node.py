@@ -5,12 +5,14 @@ Python orders such tuples as nodes are ordered.
 
 import random
 import struct
+from itertools import product
 
-from harness import SqlError, check, check_equal, new_database
+import pytest
+from connection import SqlError
+from hypothesis import given, strategies as st
+from project import SEED
 
 LOW, HIGH = -(2**63), 2**63 - 1
-rng = random.Random(2)
-db = new_database("node")
 
 
 def boundaries():
@@ -40,20 +42,35 @@ def array(nodes):
     return "{" + ",".join("NULL" if n is None else f'"{text(n)}"' for n in nodes) + "}"
 
 
-def position(numbers):
+def position(rng, numbers):
     return tuple(rng.choice(numbers) for _ in range(rng.choice((1, 1, 1, 2, 3))))
 
 
-def relatives(count):
+def relatives(rng, count):
     """Nodes that grow out of each other, so that many pairs are related."""
     nodes = [()]
     while len(nodes) < count:
         base = rng.choice(nodes)
-        new = position(rng.choice((NUMBERS, (0, 1, 2, 3))))
+        new = position(rng, rng.choice((NUMBERS, (0, 1, 2, 3))))
         if base and rng.random() < 0.25:
             nodes.append(base[:-1] + (base[-1] + new,))
         else:
             nodes.append(base + (new,))
+    return nodes
+
+
+@pytest.fixture(scope="module")
+def family():
+    return relatives(random.Random(SEED), 120)
+
+
+@pytest.fixture(scope="module")
+def everything():
+    rng = random.Random(SEED)
+    nodes = relatives(rng, 1500)
+    for n in NUMBERS:
+        nodes += [((n,),), ((1,), (n,), (2,)), ((8, n),), ((1, n, 1), (n,))]
+    rng.shuffle(nodes)
     return nodes
 
 
@@ -75,7 +92,7 @@ def as_sql(value):
     return None if value is None else str(value)
 
 
-def evaluate(expression, cases):
+def evaluate(db, expression, cases):
     """The expression for each case, whose nodes it calls a, b and c."""
     columns = list(zip(*cases))
     arrays = ", ".join(f"${i + 1}::ni_node[]" for i in range(len(columns)))
@@ -87,53 +104,66 @@ def evaluate(expression, cases):
     )
 
 
-def agree(expression, model, cases):
-    got = evaluate(expression, cases)
-    wrong = [(c, g) for c, g in zip(cases, got) if g != as_sql(model(*c))]
-    check(len(got) == len(cases) > 0 and not wrong, expression, wrong[:3])
+def agree(db, expression, model, cases):
+    assert cases
+    for case, got in zip(cases, evaluate(db, expression, cases), strict=True):
+        assert got == as_sql(model(*case)), (expression, case)
 
 
-def check_single_nodes(nodes):
-    cases = [(n,) for n in nodes]
-    agree("a", lambda a: a, cases)
-    agree("ni_path(a)", text, cases)
-    agree("ni_depth(a)", len, cases)
-    agree("ni_parent(a)", lambda a: a[:-1] if a else None, cases)
-    agree("ni_sibling_number(a)", lambda a: a[-1][0] if a else None, cases)
-    agree("ni_child(a, -53)", lambda a: a + ((-53,),), cases)
-    for k in (0, 1, 3):
-        agree(f"ni_prefix(a, {k})", lambda a: a[:k] if len(a) >= k else None, cases)
-        agree(
-            f"ni_ancestor(a, {k})",
-            lambda a: a[: len(a) - k] if len(a) >= k else None,
-            cases,
-        )
+# Expressions of one node, each with its model.
+OF_ONE = {
+    "a": lambda a: a,
+    "ni_path(a)": text,
+    "ni_depth(a)": len,
+    "ni_parent(a)": lambda a: a[:-1] if a else None,
+    "ni_sibling_number(a)": lambda a: a[-1][0] if a else None,
+    "ni_child(a, -53)": lambda a: a + ((-53,),),
+    **{
+        f"ni_prefix(a, {k})": lambda a, k=k: a[:k] if len(a) >= k else None
+        for k in (0, 1, 3)
+    },
+    **{
+        f"ni_ancestor(a, {k})": lambda a, k=k: a[: len(a) - k] if len(a) >= k else None
+        for k in (0, 1, 3)
+    },
+    "ni_lineage(a)": lambda a: "{"
+    + ",".join(text(a[: i + 1]) for i in range(len(a)))
+    + "}",
+    "(rtrim('/' || translate(a::text, '.:', '/.'), '/') || '/')::ni_node": lambda a: a,
+    "ni_node_send(a)": lambda a: "\\x01" + text(a).encode().hex(),
+}
+
+
+@pytest.mark.parametrize("expression", OF_ONE)
+def test_one_node(db, everything, expression):
+    agree(db, expression, OF_ONE[expression], [(n,) for n in everything])
+
+
+def test_next_sibling(db, everything):
     agree(
-        "ni_lineage(a)",
-        lambda a: "{" + ",".join(text(a[: i + 1]) for i in range(len(a))) + "}",
-        cases,
-    )
-    agree(
+        db,
         "ni_next_sibling(a)",
         lambda a: a[:-1] + ((a[-1][0] + 1,),) if a else None,
-        [(n,) for n in nodes if not n or n[-1][0] < HIGH],
+        [(n,) for n in everything if not n or n[-1][0] < HIGH],
     )
-    plain = [(n,) for n in nodes if ":" not in text(n)]
-    agree("a::bigint[]", lambda a: "{" + text(a).replace(".", ",") + "}", plain)
-    agree("a::bigint[]::ni_node", lambda a: a, plain)
-    agree(
-        "(rtrim('/' || translate(a::text, '.:', '/.'), '/') || '/')::ni_node",
-        lambda a: a,
-        cases,
-    )
-    check_equal(
-        db.column("SELECT unnest($1::ni_node[]) ORDER BY 1", array(nodes)),
-        [text(n) for n in sorted(nodes)],
-        "ORDER BY",
-    )
-    keys = dict(zip(nodes, evaluate("ni_sort_key(a)", cases)))
-    check_equal(sorted(keys, key=keys.get), sorted(keys), "the order of sort keys")
-    check_equal(set("".join(keys.values())), set("0123456789abcdef"), "their letters")
+
+
+def test_casts_to_and_from_arrays(db, everything):
+    plain = [(n,) for n in everything if ":" not in text(n)]
+    agree(db, "a::bigint[]", lambda a: "{" + text(a).replace(".", ",") + "}", plain)
+    agree(db, "a::bigint[]::ni_node", lambda a: a, plain)
+
+
+def test_order_by(db, everything):
+    got = db.column("SELECT unnest($1::ni_node[]) ORDER BY 1", array(everything))
+    assert got == [text(n) for n in sorted(everything)]
+
+
+def test_sort_keys_are_hexadecimal_and_keep_the_order(db, everything):
+    cases = [(n,) for n in everything]
+    keys = dict(zip(everything, evaluate(db, "ni_sort_key(a)", cases)))
+    assert sorted(keys, key=keys.get) == sorted(keys)
+    assert set("".join(keys.values())) == set("0123456789abcdef")
 
 
 OPERATORS = {
@@ -151,73 +181,100 @@ OPERATORS = {
 }
 
 
-def check_stored_forms():
-    """Every pair of headers: short, long, compressed and out of line."""
+@pytest.fixture(scope="module")
+def stored(database):
+    """The nodes of the table forms: short, long, compressed and out of line."""
+    rng = random.Random(SEED)
     stem = tuple((rng.randint(1, 7),) for _ in range(20)) * 250
     depths = (0, 1, 7, 8, 15, 16, 17, 252, 253, 4999, 5000)
     nodes = [stem[:n] + end for n in depths for end in ((), ((9,),))]
     forms = "PLAIN", "MAIN", "EXTERNAL"
-    db.rows("CREATE TABLE forms (i serial, node ni_node)")
+    database.rows("CREATE TABLE forms (i serial, node ni_node)")
     for storage in forms:
-        db.rows(f"ALTER TABLE forms ALTER node SET STORAGE {storage}")
-        db.rows("INSERT INTO forms (node) SELECT unnest($1::ni_node[])", array(nodes))
-    check_equal(
-        db.rows(
-            """SELECT bool_or(pg_column_compression(node) IS NOT NULL),
+        database.rows(f"ALTER TABLE forms ALTER node SET STORAGE {storage}")
+        database.rows(
+            "INSERT INTO forms (node) SELECT unnest($1::ni_node[])", array(nodes)
+        )
+    return nodes * len(forms)
+
+
+def test_some_nodes_are_compressed_and_some_out_of_line(db, stored):
+    got = db.rows(
+        """SELECT bool_or(pg_column_compression(node) IS NOT NULL),
                       min(pg_relation_size(reltoastrelid)) > 0
                FROM forms, pg_class WHERE oid = 'forms'::regclass"""
-        ),
-        [("t", "t")],
-        "some nodes are compressed, and some out of line",
     )
-    nodes *= len(forms)
-    for expression, model in OPERATORS.items():
-        got = db.column(
-            f"SELECT {expression} FROM forms x (i, a), forms y (j, b) ORDER BY i, j"
-        )
-        expected = [as_sql(model(a, b)) for a in nodes for b in nodes]
-        check(got == expected, f"{expression} in every stored form")
-    check_equal(
-        db.column("SELECT i - 1 FROM forms ORDER BY node, i"),
-        [str(i) for i in sorted(range(len(nodes)), key=nodes.__getitem__)],
-        "ORDER BY in every stored form",
+    assert got == [("t", "t")]
+
+
+@pytest.mark.parametrize("expression", OPERATORS)
+def test_operators_on_every_pair_of_stored_forms(db, stored, expression):
+    got = db.column(
+        f"SELECT {expression} FROM forms x (i, a), forms y (j, b) ORDER BY i, j"
     )
+    model = OPERATORS[expression]
+    assert got == [as_sql(model(a, b)) for a in stored for b in stored]
 
 
-def check_pairs(nodes):
-    pairs = [(a, b) for a in nodes for b in nodes]
-    for expression, model in {
-        **OPERATORS,
-        "ni_distance(a, b)": lambda a, b: len(a) - len(b) if contains(b, a) else None,
-        "ni_common_ancestor(a, b)": common,
-        "ni_sort_key(b) LIKE ni_sort_key(a) || '%'": contains,
-        # Equal values must have equal bytes, however they were made.
-        "ni_common_ancestor(a, b) = ni_common_ancestor(b, a)::text::ni_node": (
-            lambda a, b: True
-        ),
-    }.items():
-        agree(expression, model, pairs)
+def test_order_by_in_every_stored_form(db, stored):
+    got = db.column("SELECT i - 1 FROM forms ORDER BY node, i")
+    assert got == [str(i) for i in sorted(range(len(stored)), key=stored.__getitem__)]
 
-    moves = [(a, b, rng.choice(nodes)) for a, b in pairs * 4 if contains(b, a)]
-    agree("ni_reroot(a, b, c)", lambda a, b, c: c + a[len(b):], moves)
-    agree("ni_reroot(ni_reroot(a, b, c), c, b) = a", lambda *_: True, moves)
 
-    below = [[a for a in nodes if contains(b, a) and a != b] for b in nodes]
+OF_TWO = {
+    **OPERATORS,
+    "ni_distance(a, b)": lambda a, b: len(a) - len(b) if contains(b, a) else None,
+    "ni_common_ancestor(a, b)": common,
+    "ni_sort_key(b) LIKE ni_sort_key(a) || '%'": contains,
+    # Equal values must have equal bytes, however they were made.
+    "ni_common_ancestor(a, b) = ni_common_ancestor(b, a)::text::ni_node": (
+        lambda a, b: True
+    ),
+}
+
+
+@pytest.mark.parametrize("expression", OF_TWO)
+def test_two_nodes(db, family, expression):
+    agree(db, expression, OF_TWO[expression], list(product(family, family)))
+
+
+def test_reroot_and_back(db, rng, family):
+    pairs = list(product(family, family))
+    moves = [(a, b, rng.choice(family)) for a, b in pairs * 4 if contains(b, a)]
+    agree(db, "ni_reroot(a, b, c)", lambda a, b, c: c + a[len(b) :], moves)
+    agree(db, "ni_reroot(ni_reroot(a, b, c), c, b) = a", lambda *_: True, moves)
+
+
+ANY_NUMBER = st.integers(-2, 9) | st.sampled_from(NUMBERS) | st.integers(LOW, HIGH)
+ANY_POSITION = st.lists(ANY_NUMBER, min_size=1, max_size=3).map(tuple)
+ANY_NODE = st.lists(ANY_POSITION, max_size=5).map(tuple)
+
+
+@given(stem=ANY_NODE, one=ANY_NODE, another=ANY_NODE)
+def test_any_nodes_with_a_common_stem(db, stem, one, another):
+    a, b = stem + one, stem + another
+    expected = {sql: as_sql(model(a)) for sql, model in OF_ONE.items()}
+    expected |= {sql: as_sql(model(a, b)) for sql, model in OF_TWO.items()}
+    source = "(VALUES ($1::ni_node, $2::ni_node)) v (a, b)"
+    (got,) = db.rows(f"SELECT {', '.join(expected)} FROM {source}", text(a), text(b))
+    assert dict(zip(expected, got)) == expected
+
+
+def test_aggregates(db, family):
+    below = [[a for a in family if contains(b, a) and a != b] for b in family]
     groups = [group for group in below if group]
     query = "SELECT min(n), max(n), ni_common_ancestor(n) FROM unnest($1::ni_node[]) n"
-    check_equal(
-        [db.rows(query, array([None] + group)) for group in groups],
-        [[(text(min(g)), text(max(g)), text(common(*g)))] for g in groups],
-        "aggregates",
-    )
+    assert [db.rows(query, array([None] + group)) for group in groups] == [
+        [(text(min(g)), text(max(g)), text(common(*g)))] for g in groups
+    ]
 
 
-def check_between(parents):
+def test_between(db, rng, family):
     gaps = []
     extremes = (LOW, LOW + 1, LOW + 2, HIGH - 1, HIGH)
     for numbers in (NUMBERS, (-1, 0, 1, 2), extremes) * 60:
-        parent = rng.choice(parents)
-        children = sorted({parent + (position(numbers),) for _ in range(25)})
+        parent = rng.choice(family)
+        children = sorted({parent + (position(rng, numbers),) for _ in range(25)})
         ends = [None] + children + [None]
         gaps += [(parent, a, b) for step in (1, 3) for a, b in zip(ends, ends[step:])]
 
@@ -234,67 +291,56 @@ def check_between(parents):
         )
 
     roomy = [gap for gap in gaps if not is_full(*gap)]
-    got = map(parse, evaluate("ni_between(a, b, c)", roomy))
+    got = map(parse, evaluate(db, "ni_between(a, b, c)", roomy))
     wrong = [(gap, node) for gap, node in zip(roomy, got) if not is_right(*gap, node)]
-    check(not wrong, "ni_between gives a short child in the gap", wrong[:3])
+    assert not wrong, f"ni_between gives a short child in the gap: {wrong[:3]}"
 
     errors = [
         db.error("SELECT ni_between($1, $2, $3)", *map(text, gap))
         for gap in gaps
         if is_full(*gap)
     ]
-    check_equal({e and e.sqlstate for e in errors}, {"22003"}, "a gap with no room")
+    assert {e and e.sqlstate for e in errors} == {"22003"}, "a gap with no room"
 
 
-def check_subtree_sum(nodes):
+LIMITS = {
+    "smallint": 2**15,
+    "integer": 2**31,
+    "bigint": 2**63,
+    "numeric": 10**30,
+    "real": 1000,
+    "double precision": 10**9,
+}
+
+
+@pytest.mark.parametrize("kind", LIMITS)
+def test_subtree_sum(db, rng, family, kind):
     parts = [rng.randrange(3) for _ in range(600)]
-    row_nodes = rng.choices(nodes + [None] * 5, k=len(parts))
-    for kind, limit in {
-        "smallint": 2**15,
-        "integer": 2**31,
-        "bigint": 2**63,
-        "numeric": 10**30,
-        "real": 1000,
-        "double precision": 10**9,
-    }.items():
-        values = [rng.choice((None, limit - 1, rng.randint(-limit, 0))) for _ in parts]
-        expected = []
-        for part, node in zip(parts, row_nodes):
-            below = [
-                v
-                for p, n, v in zip(parts, row_nodes, values)
-                if p == part and None not in (node, n, v) and contains(node, n)
-            ]
-            expected.append(str(sum(below)) if below else None)
-        got = db.column(
-            "SELECT ni_subtree_sum(n, v) OVER (PARTITION BY p)"
-            f" FROM unnest($1::int[], $2::ni_node[], $3::{kind}[])"
-            " WITH ORDINALITY t(p, n, v, i) ORDER BY i",
-            "{" + ",".join(map(str, parts)) + "}",
-            array(row_nodes),
-            "{" + ",".join("NULL" if v is None else str(v) for v in values) + "}",
-        )
-        check_equal(got, expected, f"ni_subtree_sum of {kind}")
+    row_nodes = rng.choices(family + [None] * 5, k=len(parts))
+    limit = LIMITS[kind]
+    values = [rng.choice((None, limit - 1, rng.randint(-limit, 0))) for _ in parts]
+    expected = []
+    for part, node in zip(parts, row_nodes):
+        below = [
+            v
+            for p, n, v in zip(parts, row_nodes, values)
+            if p == part and None not in (node, n, v) and contains(node, n)
+        ]
+        expected.append(str(sum(below)) if below else None)
+    got = db.column(
+        "SELECT ni_subtree_sum(n, v) OVER (PARTITION BY p)"
+        f" FROM unnest($1::int[], $2::ni_node[], $3::{kind}[])"
+        " WITH ORDINALITY t(p, n, v, i) ORDER BY i",
+        "{" + ",".join(map(str, parts)) + "}",
+        array(row_nodes),
+        "{" + ",".join("NULL" if v is None else str(v) for v in values) + "}",
+    )
+    assert got == expected
 
 
-def check_subtree_extremes(nodes):
-    """Values of each kind of storage, made from numbers in a way that keeps order."""
-    rows = [
-        (rng.randrange(3), rng.choice(nodes + [None] * 5), rng.choice((None, n, -n)))
-        for n in rng.choices(range(9000), k=400)
-    ]
-    below = [
-        [v for p, n, v in rows if p == part and None not in (node, n, v)
-         and contains(node, n)]
-        for part, node, _ in rows
-    ]
-    parts, row_nodes, values = zip(*rows)
-    expected = [[f(group, default=None) for group in below] for f in (min, max)]
-    numbers = [
-        "{" + ",".join("NULL" if v is None else str(v) for v in column) + "}"
-        for column in (parts, values, *expected)
-    ]
-    for form in (
+@pytest.mark.parametrize(
+    "form",
+    (
         "{}",
         "{} / 7.0",
         "timestamptz '2020-01-01' + {} * interval '1 hour'",
@@ -303,20 +349,41 @@ def check_subtree_extremes(nodes):
         "(20000 + {})::varchar",
         "ni_child('1', {})",
         "nullif(ARRAY[{}], ARRAY[NULL::int])",
-    ):
-        value, least, greatest = map(form.format, ("v", "least", "greatest"))
-        got = db.column(
-            f"SELECT ni_subtree_min(n, {value}) OVER w IS NOT DISTINCT FROM {least}"
-            f" AND ni_subtree_max(n, {value}) OVER w IS NOT DISTINCT FROM {greatest}"
-            " FROM unnest($1::ni_node[], $2::int[], $3::int[], $4::int[], $5::int[])"
-            " t(n, p, v, least, greatest) WINDOW w AS (PARTITION BY p)",
-            array(row_nodes),
-            *numbers,
-        )
-        check_equal(got, ["t"] * len(rows), f"ni_subtree_min and max of {value}")
+    ),
+)
+def test_subtree_extremes(db, rng, family, form):
+    """Values of each kind of storage, made from numbers in a way that keeps order."""
+    rows = [
+        (rng.randrange(3), rng.choice(family + [None] * 5), rng.choice((None, n, -n)))
+        for n in rng.choices(range(9000), k=400)
+    ]
+    below = [
+        [
+            v
+            for p, n, v in rows
+            if p == part and None not in (node, n, v) and contains(node, n)
+        ]
+        for part, node, _ in rows
+    ]
+    parts, row_nodes, values = zip(*rows)
+    expected = [[f(group, default=None) for group in below] for f in (min, max)]
+    numbers = [
+        "{" + ",".join("NULL" if v is None else str(v) for v in column) + "}"
+        for column in (parts, values, *expected)
+    ]
+    value, least, greatest = map(form.format, ("v", "least", "greatest"))
+    got = db.column(
+        f"SELECT ni_subtree_min(n, {value}) OVER w IS NOT DISTINCT FROM {least}"
+        f" AND ni_subtree_max(n, {value}) OVER w IS NOT DISTINCT FROM {greatest}"
+        " FROM unnest($1::ni_node[], $2::int[], $3::int[], $4::int[], $5::int[])"
+        " t(n, p, v, least, greatest) WINDOW w AS (PARTITION BY p)",
+        array(row_nodes),
+        *numbers,
+    )
+    assert got == ["t"] * len(rows)
 
 
-def check_large_subtree_sum():
+def test_large_subtree_sum(db, rng):
     """Enough rows for the radix sort, under stems that end around its key's bytes."""
     nodes = [
         ((1,),) * stem + tuple((rng.choice((1, 2, 9, 300)),) for _ in range(depth))
@@ -333,10 +400,10 @@ def check_large_subtree_sum():
         " FROM unnest($1::ni_node[]) WITH ORDINALITY t(n, i) ORDER BY i",
         array(nodes),
     )
-    check_equal(got, [str(totals[n]) for n in nodes], "ni_subtree_sum of many rows")
+    assert got == [str(totals[n]) for n in nodes]
 
 
-def receive(*values):
+def receive(db, *values):
     """The nodes that these binary values become, or the error's SQLSTATE."""
     db.rows("DROP TABLE IF EXISTS received")
     db.rows("CREATE TABLE received (id serial, node ni_node)")
@@ -349,14 +416,12 @@ def receive(*values):
     return db.column("SELECT node FROM received ORDER BY id")
 
 
-def check_binary(nodes):
-    agree(
-        "ni_node_send(a)",
-        lambda a: "\\x01" + text(a).encode().hex(),
-        [(n,) for n in nodes],
-    )
-    texts = [text(n) for n in nodes]
-    check_equal(receive(*(b"\1" + t.encode() for t in texts)), texts, "binary input")
+def test_binary_input(db, everything):
+    texts = [text(n) for n in everything]
+    assert receive(db, *(b"\1" + t.encode() for t in texts)) == texts
+
+
+def test_bad_binary_input(db):
     refused = {
         b"": "22P03",
         b"1.2": "22P03",
@@ -366,13 +431,12 @@ def check_binary(nodes):
         b"\x011..2": "22P02",
         b"\x01" + b"1." * 20001: "54000",
     }
-    check_equal([receive(v) for v in refused], list(refused.values()), "bad binary")
+    assert [receive(db, v) for v in refused] == list(refused.values())
 
 
-def check_soft_errors():
-    if int(db.value("SHOW server_version_num")) < 160000:
-        print("ok - soft errors # SKIP they came with PostgreSQL 16")
-        return
+def test_soft_errors(db):
+    if db.version < 16:
+        pytest.skip("soft errors came with PostgreSQL 16")
     inputs = {
         "1.2": None,
         "1..2": "22P02",
@@ -381,25 +445,4 @@ def check_soft_errors():
         "1." * 20001: "54000",
     }
     query = "SELECT sql_error_code FROM pg_input_error_info($1, 'ni_node')"
-    check_equal(
-        [db.value(query, value) for value in inputs],
-        list(inputs.values()),
-        "soft errors",
-    )
-
-
-family = relatives(120)
-everything = relatives(1500)
-for n in NUMBERS:
-    everything += [((n,),), ((1,), (n,), (2,)), ((8, n),), ((1, n, 1), (n,))]
-rng.shuffle(everything)
-
-check_single_nodes(everything)
-check_pairs(family)
-check_stored_forms()
-check_between(family)
-check_subtree_sum(family)
-check_subtree_extremes(family)
-check_large_subtree_sum()
-check_binary(everything)
-check_soft_errors()
+    assert [db.value(query, value) for value in inputs] == list(inputs.values())

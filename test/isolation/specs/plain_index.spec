@@ -1,5 +1,5 @@
 # Under a plain position index, a move and an insert below it still wait for each other,
-# and a move and another table's foreign key check do not.  test/tables/neighbours.py
+# and a move and another table's foreign key check do not.  test/tables/test_neighbours.py
 # has the rarer races.
 
 setup

@@ -1,5 +1,5 @@
 # Who waits for whom in the default encoding.  This much runs in `make installcheck`;
-# test/tables/isolation.py has every encoding and isolation level.
+# test/tables/test_isolation.py has every encoding and isolation level.
 
 setup
 {

@@ -11,7 +11,7 @@ local $ENV{PYTHONPATH} = 'test/lib';
 sub drive
 {
 	my @arguments = @_;
-	return run_program(qw(python3 -B test/lib/drive.py), @arguments);
+	return run_program($ENV{NT_PYTHON}, qw(-B test/lib/drive.py), @arguments);
 }
 
 my $server = new_server('main', conf => "deadlock_timeout = 10ms\nautovacuum = off");
