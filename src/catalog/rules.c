@@ -8,6 +8,7 @@
  */
 #include "postgres.h"
 
+#include "access/table.h"
 #include "catalog/pg_class.h"
 #include "catalog/rule_store.h"
 #include "catalog/tree.h"
@@ -298,4 +299,33 @@ tree_rules_load(Relation rel, Tree *tree)
 		defect = "Its totals have not been counted, or their trigger is missing.";
 	if (tree->table->defect == NULL)
 		tree->table->defect = defect;
+}
+
+const char *
+tree_rule_kind_name(TreeRuleKind kind)
+{
+	return kind == RULE_TOTAL ? "total" : "inherited column";
+}
+
+List *
+tree_rule_list(Oid relid)
+{
+	Relation rel = tree_open(relid, NoLock);
+	List *stored = tree_rules_stored(rel);
+
+	table_close(rel, NoLock);
+	return stored;
+}
+
+TreeRule *
+tree_rule_require(Relation rel, TreeRuleKind kind, const char *name)
+{
+	TreeRule *rule = tree_rule_named(tree_rules_stored(rel), kind, name);
+
+	if (rule == NULL)
+		ereport(ERROR, errcode(ERRCODE_UNDEFINED_OBJECT),
+				errmsg("table \"%s\" has no %s named \"%s\"",
+					   RelationGetRelationName(rel), tree_rule_kind_name(kind), name),
+				errhint("tree_rules lists the table's rules."));
+	return rule;
 }

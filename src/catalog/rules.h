@@ -81,6 +81,13 @@ extern bool tree_rules_mention(Oid relid);
 /* The one of this kind and name in a list of rules, or NULL. */
 extern TreeRule *tree_rule_named(List *rules, TreeRuleKind kind, const char *name);
 
+/* What messages call a rule of this kind. */
+extern const char *tree_rule_kind_name(TreeRuleKind kind);
+/* The rules that are stored on a locked table. */
+extern List *tree_rule_list(Oid relid);
+/* The stored rule of this kind and name, or raise 42704. */
+extern TreeRule *tree_rule_require(Relation rel, TreeRuleKind kind, const char *name);
+
 /* A total's key as TREE_KEY_*; NIL unless it is the id, after some of the scope. */
 extern List *tree_rule_shape(const struct Tree *tree, const TreeRule *rule);
 

@@ -170,12 +170,6 @@ tree_rule_parse(Relation rel, const char *sql, bool has_parent)
 	return (Expr *) expression;
 }
 
-const char *
-tree_rule_kind_name(TreeRuleKind kind)
-{
-	return kind == RULE_TOTAL ? "total" : "inherited column";
-}
-
 /* A few forms, such as IN on varchar, change when they are printed and parsed again. */
 static bool
 same_expression(const TreeRule *stored, const TreeRule *rule, Relation rel)
@@ -213,29 +207,6 @@ tree_rule_find_same(List *stored, const TreeRule *rule, Relation rel)
 						found->kind == RULE_TOTAL ? "tree_drop_total"
 												  : "tree_drop_inherited"));
 	return found;
-}
-
-List *
-tree_rule_list(Oid relid)
-{
-	Relation rel = tree_open(relid, NoLock);
-	List *stored = tree_rules_stored(rel);
-
-	table_close(rel, NoLock);
-	return stored;
-}
-
-TreeRule *
-tree_rule_require(Relation rel, TreeRuleKind kind, const char *name)
-{
-	TreeRule *rule = tree_rule_named(tree_rules_stored(rel), kind, name);
-
-	if (rule == NULL)
-		ereport(ERROR, errcode(ERRCODE_UNDEFINED_OBJECT),
-				errmsg("table \"%s\" has no %s named \"%s\"",
-					   RelationGetRelationName(rel), tree_rule_kind_name(kind), name),
-				errhint("tree_rules lists the table's rules."));
-	return rule;
 }
 
 const char *

@@ -40,13 +40,6 @@ extern Expr *tree_rule_parse(Relation rel, const char *sql, bool has_parent);
  */
 extern const TreeRule *tree_rule_find_same(List *stored, const TreeRule *rule,
 										   Relation rel);
-/* What messages call a rule of this kind. */
-extern const char *tree_rule_kind_name(TreeRuleKind kind);
-/* The rules that are stored on a locked table. */
-extern List *tree_rule_list(Oid relid);
-/* The stored rule of this kind and name, or raise 42704. */
-extern TreeRule *tree_rule_require(Relation rel, TreeRuleKind kind, const char *name);
-
 /* Store a rule whose columns are numbered as this table's, which is not open. */
 extern void tree_rule_store(const TreeRule *rule, Oid relid, Oid schema);
 /* Vouch for a stored rule, as its owner. */

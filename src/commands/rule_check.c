@@ -10,7 +10,7 @@
 #include "catalog/rule_store.h"
 #include "catalog/trust.h"
 #include "commands/rule_hooks.h"
-#include "commands/total.h"
+#include "catalog/source.h"
 #include "commands/trigger.h"
 #include "miscadmin.h"
 #include "rules/names.h"

@@ -7,17 +7,13 @@
  */
 #include "postgres.h"
 
-#include "access/htup_details.h"
 #include "access/table.h"
-#include "catalog/inventory.h"
 #include "catalog/options.h"
-#include "catalog/pg_constraint.h"
-#include "catalog/pg_inherits.h"
 #include "catalog/pg_publication.h"
 #include "catalog/pg_type_d.h"
 #include "commands/rule.h"
 #include "commands/rule_hooks.h"
-#include "commands/total.h"
+#include "catalog/source.h"
 #include "nodes/nodeFuncs.h"
 #include "parser/parse_coerce.h"
 #include "parser/parse_relation.h"
@@ -29,7 +25,6 @@
 #include "totals/slots.h"
 #include "utils/builtins.h"
 #include "utils/lsyscache.h"
-#include "utils/syscache.h"
 
 PG_FUNCTION_INFO_V1(tree_add_total);
 PG_FUNCTION_INFO_V1(tree_drop_total);
@@ -42,19 +37,6 @@ enum
 	ARG_SOURCE,
 	ARG_VIA
 };
-
-const char *
-tree_source_problem(Relation source, Relation rel)
-{
-	Oid relid = RelationGetRelid(source);
-
-	if (source->rd_rel->relkind != RELKIND_RELATION || has_superclass(relid) ||
-		find_inheritance_children(relid, NoLock) != NIL)
-		return "It is not an ordinary table, or takes part in partitioning or inheritance.";
-	if (source->rd_rel->relpersistence != rel->rd_rel->relpersistence)
-		return "Only one of the two tables is temporary or unlogged.";
-	return NULL;
-}
 
 static Relation
 open_source(Oid relid, Relation rel)
@@ -80,99 +62,6 @@ open_source(Oid relid, Relation rel)
 	return source;
 }
 
-/* The column of a foreign key that references this one, or 0. */
-static AttrNumber
-referencing(const ForeignKeyCacheInfo *key, AttrNumber attnum)
-{
-	for (int i = 0; i < key->nkeys; i++)
-		if (key->confkey[i] == attnum)
-			return key->conkey[i];
-	return InvalidAttrNumber;
-}
-
-/* Does it vouch for every row, and name only the id and some of the scope? */
-static bool
-leads_to_id(const ForeignKeyCacheInfo *key, const Tree *tree)
-{
-	HeapTuple tuple;
-	bool validated;
-	int matched = 1;
-
-	if (key->confrelid != tree->relid || !referencing(key, tree->options.id) ||
-		!tree_foreign_key_is_plain(key))
-		return false;
-	for (int i = 0; i < tree->options.nscope; i++)
-		matched += referencing(key, tree->options.scope[i]) != InvalidAttrNumber;
-	tuple = SearchSysCache1(CONSTROID, ObjectIdGetDatum(key->conoid));
-	if (!HeapTupleIsValid(tuple))
-		return false;
-	validated = ((Form_pg_constraint) GETSTRUCT(tuple))->convalidated;
-	ReleaseSysCache(tuple);
-	return validated && matched == key->nkeys;
-}
-
-List *
-tree_source_keys(Relation source, const Tree *tree, AttrNumber via)
-{
-	List *keys = copyObject(RelationGetFKeyList(source));
-	ListCell *cell;
-
-	foreach(cell, keys)
-		if (!leads_to_id(lfirst(cell), tree) ||
-			(via != InvalidAttrNumber &&
-			 referencing(lfirst(cell), tree->options.id) != via))
-			keys = foreach_delete_current(keys, cell);
-	return keys;
-}
-
-/* Only a key that has a range can have been taken from a foreign key with PERIOD. */
-static bool
-follows_period(const TreeRule *rule, const Tree *tree)
-{
-	bool has_range = false;
-	Relation source;
-	bool follows = false;
-	ListCell *cell;
-
-	foreach(cell, tree->rules.key)
-		has_range |= type_is_range(tree->keys[lfirst_int(cell)].type) ||
-					 type_is_multirange(tree->keys[lfirst_int(cell)].type);
-	if (!has_range)
-		return false;
-	source = tree_open(rule->source, AccessShareLock);
-	foreach(cell, (List *) copyObject(RelationGetFKeyList(source)))
-	{
-		const ForeignKeyCacheInfo *key = lfirst(cell);
-
-		if (key->confrelid != rule->table)
-			continue;
-		follows = !tree_foreign_key_is_plain(key);
-		if (!follows)
-			break;
-	}
-	table_close(source, NoLock);
-	return follows;
-}
-
-void
-tree_source_require_counted(const TreeRule *rule, const Tree *tree)
-{
-	const char *problem = NULL;
-
-	if (find_inheritance_children(rule->source, NoLock) != NIL)
-		problem = "Other tables inherit from it, and their rows are not counted.";
-	else if (follows_period(rule, tree))
-		problem = "Its foreign key does not lead each row to one row of the tree.";
-	if (problem != NULL)
-		ereport(
-			ERROR, errcode(ERRCODE_OBJECT_NOT_IN_PREREQUISITE_STATE),
-			errmsg("total \"%s\" does not fit its source, table \"%s\"", rule->name,
-				   get_rel_name(rule->source)),
-			errdetail("%s", problem),
-			errhint("Make the source an ordinary table with a plain foreign key, or "
-					"drop the total with tree_drop_total."));
-}
-
 /* Of several on one column, the one that names the most. */
 static const ForeignKeyCacheInfo *
 choose_foreign_key(Relation source, const Tree *tree, const char *via)
@@ -185,16 +74,17 @@ choose_foreign_key(Relation source, const Tree *tree, const char *via)
 	{
 		const ForeignKeyCacheInfo *key = lfirst(cell);
 
-		if (chosen != NULL &&
-			referencing(chosen, tree->options.id) != referencing(key, tree->options.id))
+		if (chosen != NULL && tree_referencing_column(chosen, tree->options.id) !=
+								  tree_referencing_column(key, tree->options.id))
 			ereport(
 				ERROR, errcode(ERRCODE_INVALID_FOREIGN_KEY),
 				errmsg(
 					"table \"%s\" has several foreign keys to the id of table \"%s\"",
 					RelationGetRelationName(source), get_rel_name(tree->relid)),
-				errhint("Name the column to follow, as in via => %s.",
-						quote_literal_cstr(tree_column_name(
-							source, referencing(chosen, tree->options.id)))));
+				errhint(
+					"Name the column to follow, as in via => %s.",
+					quote_literal_cstr(tree_column_name(
+						source, tree_referencing_column(chosen, tree->options.id)))));
 		if (chosen == NULL || key->nkeys > chosen->nkeys)
 			chosen = key;
 	}
@@ -232,7 +122,7 @@ choose_shape(Relation rel, Tree *tree, const ForeignKeyCacheInfo *key)
 	List *shape = NIL;
 
 	for (int i = 0; i < tree->options.nscope; i++)
-		if (key == NULL || referencing(key, tree->options.scope[i]))
+		if (key == NULL || tree_referencing_column(key, tree->options.scope[i]))
 			shape = lappend_int(shape, TREE_KEY_SCOPE + i);
 	shape = lappend_int(shape, TREE_KEY_ID);
 	for (int i = 0; i < tree->options.nscope; i++)
@@ -254,7 +144,7 @@ bind_foreign_key(TreeRule *rule, const Tree *tree, List *shape,
 	foreach(cell, shape)
 	{
 		const TreeKey *part = &tree->keys[lfirst_int(cell)];
-		AttrNumber attnum = referencing(key, part->attnum);
+		AttrNumber attnum = tree_referencing_column(key, part->attnum);
 
 		if (attnum == InvalidAttrNumber ||
 			!tree_key_accepts(part, get_atttype(rule->source, attnum)))

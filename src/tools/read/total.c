@@ -10,7 +10,7 @@
 #include "access/table.h"
 #include "catalog/trust.h"
 #include "commands/rule.h"
-#include "commands/total.h"
+#include "catalog/source.h"
 #include "executor/executor.h"
 #include "executor/spi.h"
 #include "miscadmin.h"

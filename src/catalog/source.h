@@ -1,14 +1,17 @@
 /*
- * total.h
- *	  What a total asks of its source.
+ * source.h
+ *	  What a total asks of its source, the other table whose rows it sums.
  */
-#ifndef NT_COMMANDS_TOTAL_H
-#define NT_COMMANDS_TOTAL_H
+#ifndef NT_CATALOG_SOURCE_H
+#define NT_CATALOG_SOURCE_H
 
 #include "catalog/tree.h"
 
 /* Why a table cannot be a source for the tree in "rel", as a sentence; or NULL. */
 extern const char *tree_source_problem(Relation source, Relation rel);
+/* The column of a foreign key that references this one, or 0. */
+extern AttrNumber tree_referencing_column(const ForeignKeyCacheInfo *key,
+										  AttrNumber attnum);
 /* Its foreign keys that a total can follow: from this column, or any if it is 0. */
 extern List *tree_source_keys(Relation source, const Tree *tree, AttrNumber via);
 /* For a reader: raise 55000 if the source may hold rows that the total misses. */
