@@ -11,7 +11,7 @@
 #include "utils/json.h"
 
 #include "tools/format/json_writer.h"
-#include "tools/read/walk.h"
+#include "tools/read/walker.h"
 
 typedef struct Member
 {

@@ -8,7 +8,7 @@
 #include "mb/pg_wchar.h"
 #include "utils/builtins.h"
 
-#include "tools/read/walk.h"
+#include "tools/read/walker.h"
 
 typedef struct Strokes
 {

@@ -7,8 +7,8 @@
 #include "utils/lsyscache.h"
 
 #include "tools/read/families.h"
-#include "tools/read/position.h"
-#include "tools/read/relatives.h"
+#include "tools/read/by_position.h"
+#include "tools/read/by_parent.h"
 
 #define PARENTS_PER_QUERY 128
 

@@ -4,8 +4,8 @@
  */
 #include "postgres.h"
 
-#include "tools/read/relatives.h"
-#include "tools/read/search.h"
+#include "tools/read/by_parent.h"
+#include "tools/read/by_label.h"
 
 PG_FUNCTION_INFO_V1(tree_find);
 Datum

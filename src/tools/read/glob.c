@@ -15,10 +15,10 @@
 
 #include "tools/read/families.h"
 #include "tools/read/pattern.h"
-#include "tools/read/position.h"
-#include "tools/read/relatives.h"
-#include "tools/read/search.h"
-#include "tools/read/visit.h"
+#include "tools/read/by_position.h"
+#include "tools/read/by_parent.h"
+#include "tools/read/by_label.h"
+#include "tools/read/subtree.h"
 
 /* Some of the rows that fit the steps before this one. */
 typedef struct Level

@@ -11,8 +11,8 @@
 
 #include "tools/read/label_path.h"
 #include "tools/read/page.h"
-#include "tools/read/position.h"
-#include "tools/read/relatives.h"
+#include "tools/read/by_position.h"
+#include "tools/read/by_parent.h"
 
 enum
 {

@@ -18,7 +18,7 @@
 #include "miscadmin.h"
 
 #include "tools/read/page.h"
-#include "tools/read/relatives.h"
+#include "tools/read/by_parent.h"
 
 /*
  * Each read passes again over the rows of those before it, so reads grow quickly.

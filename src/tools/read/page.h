@@ -6,7 +6,7 @@
 #define NT_TOOLS_READ_PAGE_H
 
 #include "tools/query/query.h"
-#include "tools/read/visit.h"
+#include "tools/read/subtree.h"
 
 #define TOOL_ALL_CHILDREN PG_INT32_MAX
 

@@ -12,7 +12,7 @@
 #include "funcapi.h"
 #include "utils/array.h"
 
-#include "tools/read/walk.h"
+#include "tools/read/walker.h"
 #include "tools/write/insert.h"
 
 enum

@@ -9,8 +9,8 @@
 
 #include "utils/rls.h"
 
-#include "tools/read/walk.h"
-#include "tools/write/pick.h"
+#include "tools/read/walker.h"
+#include "tools/write/target.h"
 
 typedef enum ChildrenRule
 {

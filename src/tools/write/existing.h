@@ -6,7 +6,7 @@
 #define NT_TOOLS_WRITE_EXISTING_H
 
 #include "tools/write/document.h"
-#include "tools/write/pick.h"
+#include "tools/write/target.h"
 
 /*
  * Find the rows that the document names, lock them, and set "row", "existed",

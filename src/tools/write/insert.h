@@ -5,7 +5,7 @@
 #ifndef NT_TOOLS_WRITE_INSERT_H
 #define NT_TOOLS_WRITE_INSERT_H
 
-#include "tools/write/pick.h"
+#include "tools/write/target.h"
 
 /* A row to be inserted.  Columns that are not set get their defaults. */
 typedef struct ToolDraft

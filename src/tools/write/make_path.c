@@ -15,8 +15,8 @@
 #include "utils/memutils.h"
 
 #include "node/node.h"
-#include "tools/read/position.h"
-#include "tools/read/search.h"
+#include "tools/read/by_position.h"
+#include "tools/read/by_label.h"
 #include "tools/write/insert.h"
 
 typedef struct LabelPath

@@ -6,8 +6,8 @@
 
 #include "access/table.h"
 
-#include "tools/read/position.h"
-#include "tools/write/pick.h"
+#include "tools/read/by_position.h"
+#include "tools/write/target.h"
 
 static void
 move_row(ToolTable *table, HeapTuple row, const ToolDestination *destination)

@@ -1,14 +1,14 @@
 /*
- * pick.h
+ * target.h
  *	  The rows that a writing tool is pointed at: finding them, and locking them.
  */
-#ifndef NT_TOOLS_WRITE_PICK_H
-#define NT_TOOLS_WRITE_PICK_H
+#ifndef NT_TOOLS_WRITE_TARGET_H
+#define NT_TOOLS_WRITE_TARGET_H
 
 #include "nodes/lockoptions.h"
 
 #include "tools/query/trees.h"
-#include "tools/read/relatives.h"
+#include "tools/read/by_parent.h"
 
 typedef struct ToolDestination
 {

@@ -1,5 +1,5 @@
 /*
- * position.c
+ * by_position.c
  *	  What the tree columns answer faster than a walk does.
  *
  * In the middle of a statement on the table, positions may be missing or out of
@@ -11,8 +11,8 @@
 #include "utils/rls.h"
 
 #include "tools/query/trees.h"
-#include "tools/read/position.h"
-#include "tools/read/walk.h"
+#include "tools/read/by_position.h"
+#include "tools/read/walker.h"
 
 /* The result may point into the row. */
 static TreePosition

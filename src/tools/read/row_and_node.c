@@ -1,5 +1,5 @@
 /*
- * by_id.c
+ * row_and_node.c
  *	  tree_row and tree_node: from an id to its row, and to that row's node.
  */
 #include "postgres.h"
@@ -8,7 +8,7 @@
 #include "utils/lsyscache.h"
 #include "utils/memutils.h"
 
-#include "tools/read/relatives.h"
+#include "tools/read/by_parent.h"
 
 #define NODE_ARGS 3
 

@@ -1,5 +1,5 @@
 /*
- * walk.c
+ * walker.c
  *	  The depth-first walk over a subtree or a forest.
  *
  * Rows of one depth are met in the order of their parents.  So each depth has a
@@ -13,7 +13,7 @@
 #include "utils/memutils.h"
 
 #include "tools/read/families.h"
-#include "tools/read/walk.h"
+#include "tools/read/walker.h"
 
 typedef struct Queue
 {

@@ -1,11 +1,11 @@
 /*
- * walk.h
+ * walker.h
  *	  The depth-first walk over a subtree or a forest.
  */
-#ifndef NT_TOOLS_READ_WALK_H
-#define NT_TOOLS_READ_WALK_H
+#ifndef NT_TOOLS_READ_WALKER_H
+#define NT_TOOLS_READ_WALKER_H
 
-#include "tools/read/relatives.h"
+#include "tools/read/by_parent.h"
 
 typedef struct ToolWalk ToolWalk;
 

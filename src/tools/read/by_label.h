@@ -1,9 +1,9 @@
 /*
- * search.h
+ * by_label.h
  *	  Finding a child by its label.
  */
-#ifndef NT_TOOLS_READ_SEARCH_H
-#define NT_TOOLS_READ_SEARCH_H
+#ifndef NT_TOOLS_READ_BY_LABEL_H
+#define NT_TOOLS_READ_BY_LABEL_H
 
 #include "tools/query/query.h"
 

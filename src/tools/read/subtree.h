@@ -1,11 +1,11 @@
 /*
- * visit.h
+ * subtree.h
  *	  Every row below another, depth first, by the cheapest way that there is.
  *
  * A NULL top stands above the roots.  The top is not visited.
  */
-#ifndef NT_TOOLS_READ_VISIT_H
-#define NT_TOOLS_READ_VISIT_H
+#ifndef NT_TOOLS_READ_SUBTREE_H
+#define NT_TOOLS_READ_SUBTREE_H
 
 #include "tools/query/table.h"
 

@@ -1,5 +1,5 @@
 /*
- * pick.c
+ * target.c
  *	  The rows that a writing tool is pointed at: finding them, and locking them.
  *
  * Rows are locked directly, since FOR KEY SHARE would ask for the right to update
@@ -17,7 +17,7 @@
 #include "utils/snapmgr.h"
 
 #include "tools/query/trees.h"
-#include "tools/write/pick.h"
+#include "tools/write/target.h"
 
 HeapTuple
 tool_pick(ToolTable *table, FunctionCallInfo fcinfo, int n)

@@ -1,9 +1,9 @@
 /*
- * position.h
+ * by_position.h
  *	  What the tree columns answer faster than a walk does.
  */
-#ifndef NT_TOOLS_READ_POSITION_H
-#define NT_TOOLS_READ_POSITION_H
+#ifndef NT_TOOLS_READ_BY_POSITION_H
+#define NT_TOOLS_READ_BY_POSITION_H
 
 #include "tools/query/query.h"
 

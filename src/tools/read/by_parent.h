@@ -1,11 +1,11 @@
 /*
- * relatives.h
+ * by_parent.h
  *	  Reading a row, its children and its ancestors, by the parent column.
  *
  * All of these leave out the rows that "match" or row-level security does.
  */
-#ifndef NT_TOOLS_READ_RELATIVES_H
-#define NT_TOOLS_READ_RELATIVES_H
+#ifndef NT_TOOLS_READ_BY_PARENT_H
+#define NT_TOOLS_READ_BY_PARENT_H
 
 #include "tools/query/query.h"
 

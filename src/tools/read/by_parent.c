@@ -1,10 +1,10 @@
 /*
- * relatives.c
+ * by_parent.c
  *	  Reading a row, its children and its ancestors, by the parent column.
  */
 #include "postgres.h"
 
-#include "tools/read/relatives.h"
+#include "tools/read/by_parent.h"
 
 ToolQuery *
 tool_query_by_id(ToolTable *table, HeapTuple scope, ToolValue id)

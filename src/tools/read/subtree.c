@@ -1,14 +1,14 @@
 /*
- * visit.c
+ * subtree.c
  *	  Every row below another, depth first, by the cheapest way that there is.
  */
 #include "postgres.h"
 
 #include "utils/datum.h"
 
-#include "tools/read/position.h"
-#include "tools/read/visit.h"
-#include "tools/read/walk.h"
+#include "tools/read/by_position.h"
+#include "tools/read/subtree.h"
+#include "tools/read/walker.h"
 
 /* Each row waits for the next, which tells whether it is a leaf. */
 typedef struct RangeWalk

@@ -1,5 +1,5 @@
 /*
- * search.c
+ * by_label.c
  *	  Finding a child by its label.
  *
  * An index on the parent and the label finds it at once.  Without one, the family
@@ -17,8 +17,8 @@
 
 #include "encoding/bisect.h"
 #include "tools/query/trees.h"
-#include "tools/read/relatives.h"
-#include "tools/read/search.h"
+#include "tools/read/by_parent.h"
+#include "tools/read/by_label.h"
 
 typedef struct Bisection
 {

@@ -1,5 +1,5 @@
 /*
- * read.c
+ * descendants.c
  *	  A row's relatives, and facts about a row.
  */
 #include "postgres.h"
@@ -9,8 +9,8 @@
 #include "utils/array.h"
 #include "utils/builtins.h"
 
-#include "tools/read/position.h"
-#include "tools/read/walk.h"
+#include "tools/read/by_position.h"
+#include "tools/read/walker.h"
 
 PG_FUNCTION_INFO_V1(tree_children);
 Datum
