@@ -1,5 +1,5 @@
 /*
- * outline.c
+ * walk.c
  *	  tree_walk: the rows of a subtree with their depth and path, a page at a time.
  */
 #include "postgres.h"
