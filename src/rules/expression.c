@@ -5,18 +5,14 @@
 #include "postgres.h"
 
 #include "access/htup_details.h"
-#include "catalog/options.h"
 #include "catalog/pg_proc.h"
 #include "catalog/pg_type.h"
-#include "catalog/trust.h"
 #include "executor/executor.h"
 #include "miscadmin.h"
 #include "nodes/nodeFuncs.h"
 #include "optimizer/optimizer.h"
 #include "parser/parse_coerce.h"
 #include "parser/parse_collate.h"
-#include "rules/expression.h"
-#include "rules/names.h"
 #include "utils/acl.h"
 #include "utils/builtins.h"
 #include "utils/inval.h"
@@ -24,6 +20,13 @@
 #include "utils/memutils.h"
 #include "utils/rls.h"
 #include "utils/syscache.h"
+
+#include "catalog/identity.h"
+#include "catalog/options.h"
+#include "catalog/relation.h"
+#include "catalog/trust.h"
+#include "rules/expression.h"
+#include "rules/names.h"
 
 /* A rule as it was last planned, in a memory context of its own. */
 typedef struct TreeRulePlan

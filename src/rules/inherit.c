@@ -5,9 +5,10 @@
 #include "postgres.h"
 
 #include "executor/executor.h"
+#include "utils/datum.h"
+
 #include "rules/expression.h"
 #include "rules/inherit.h"
-#include "utils/datum.h"
 
 typedef struct Column
 {

@@ -22,7 +22,6 @@
 #include "access/htup_details.h"
 #include "access/table.h"
 #include "access/xact.h"
-#include "catalog/identity.h"
 #include "catalog/namespace.h"
 #include "catalog/pg_authid_d.h"
 #include "catalog/pg_cast.h"
@@ -32,10 +31,8 @@
 #include "catalog/pg_namespace.h"
 #include "catalog/pg_proc.h"
 #include "catalog/pg_type.h"
-#include "catalog/trust.h"
 #include "miscadmin.h"
 #include "nodes/nodeFuncs.h"
-#include "rules/names.h"
 #include "utils/acl.h"
 #include "utils/array.h"
 #include "utils/builtins.h"
@@ -47,6 +44,11 @@
 #include "utils/regproc.h"
 #include "utils/resowner.h"
 #include "utils/syscache.h"
+
+#include "catalog/identity.h"
+#include "catalog/relation.h"
+#include "catalog/trust.h"
+#include "rules/names.h"
 
 typedef struct Search
 {

@@ -10,7 +10,9 @@
 #include "utils/fmgroids.h"
 #include "utils/json.h"
 
+#include "catalog/order.h"
 #include "tools/format/json_writer.h"
+#include "tools/query/arguments.h"
 #include "tools/read/walker.h"
 
 typedef struct Member

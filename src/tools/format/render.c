@@ -8,6 +8,7 @@
 #include "mb/pg_wchar.h"
 #include "utils/builtins.h"
 
+#include "tools/query/arguments.h"
 #include "tools/read/walker.h"
 
 typedef struct Strokes

@@ -4,10 +4,102 @@
  */
 #include "postgres.h"
 
+#include "catalog/pg_class.h"
+#include "catalog/pg_type.h"
+#include "miscadmin.h"
+#include "tcop/utility.h"
+#include "utils/array.h"
 #include "utils/builtins.h"
+#include "utils/lsyscache.h"
 
+#include "catalog/order.h"
+#include "catalog/relation.h"
+#include "catalog/tree.h"
+#include "tools/query/arguments.h"
+#include "tools/query/json_row.h"
 #include "tools/query/list_filter.h"
-#include "tools/query/table.h"
+#include "triggers/statement.h"
+
+/* These have row types too, and the advice to attach them would lead nowhere. */
+static void
+refuse_view(Relation rel)
+{
+	char kind = rel->rd_rel->relkind;
+
+	if (kind == RELKIND_VIEW || kind == RELKIND_MATVIEW ||
+		kind == RELKIND_COMPOSITE_TYPE)
+		ereport(ERROR, errcode(ERRCODE_OBJECT_NOT_IN_PREREQUISITE_STATE),
+				errmsg("\"%s\" is not an attached table", RelationGetRelationName(rel)),
+				errdetail_relkind_not_supported(kind),
+				errhint("Name the table itself.  To get from another row to the "
+						"table's, look it up by id, as in tree_row(NULL::folders, "
+						"v.id)."));
+}
+
+static ToolTable *
+open_table(Oid relid, LOCKMODE mode)
+{
+	Relation rel = tree_open(relid, mode);
+	ToolTable *table;
+
+	refuse_view(rel);
+	table = tool_table(rel, tree_choose(rel, mode == AccessShareLock ? TREE_FOR_READ
+																	 : TREE_FOR_WRITE));
+	table->allow_unplaced = tree_statement_in_progress(table->rel);
+
+	tool_want(table, table->options->id);
+	tool_want(table, table->options->parent);
+	for (int i = 0; i < table->options->nscope; i++)
+		tool_want(table, table->options->scope[i]);
+	return table;
+}
+
+Oid
+tool_item_table(FunctionCallInfo fcinfo, const char *hint)
+{
+	Oid type = get_fn_expr_argtype(fcinfo->flinfo, 0);
+	Oid relid = get_typ_typrelid(type);
+
+	if (OidIsValid(relid))
+		return relid;
+	if (hint == NULL && type == RECORDOID)
+		hint = "Look a subquery's row up by id, as in tree_row(NULL::folders, s.id), "
+			   "or cast one that has all the columns, as in s::folders.";
+	else if (hint == NULL)
+		hint = "Pass the table's alias, as in \"tree_depth(f) FROM folders f\"; "
+			   "tree_row(NULL::folders, 7) for the row with an id; or NULL::folders "
+			   "to start above the roots.";
+	ereport(ERROR, errcode(ERRCODE_WRONG_OBJECT_TYPE),
+			errmsg("a value of type %s is not a row of a table", format_type_be(type)),
+			errhint("%s", hint));
+}
+
+ToolTable *
+tool_open_item(FunctionCallInfo fcinfo)
+{
+	return open_table(tool_item_table(fcinfo, NULL), AccessShareLock);
+}
+
+ToolTable *
+tool_open_named_to_read(FunctionCallInfo fcinfo)
+{
+	tool_arg_require(fcinfo, 0, "tbl");
+	return open_table(PG_GETARG_OID(0), AccessShareLock);
+}
+
+ToolTable *
+tool_open_named(FunctionCallInfo fcinfo)
+{
+	ToolTable *table;
+
+	tool_arg_require(fcinfo, 0, "tbl");
+	table = open_table(PG_GETARG_OID(0), RowExclusiveLock);
+	if (!table->rel->rd_islocaltemp)
+		PreventCommandIfReadOnly(
+			psprintf("%s()", get_func_name(fcinfo->flinfo->fn_oid)));
+	tool_refresh(table);
+	return table;
+}
 
 pg_noreturn static void
 report_list(const ToolTable *table, const ToolValueList *list, const char *reason)
@@ -43,17 +135,6 @@ tool_refuse_lists(const ToolTable *table)
 	if (table->match.lists != NIL)
 		report_list(table, linitial(table->match.lists),
 					"New rows get the values in match.");
-}
-
-bool
-tool_match_filters(const ToolTable *table)
-{
-	int attnum = -1;
-
-	while ((attnum = bms_next_member(table->match.columns, attnum)) >= 0)
-		if (!tool_is_scope(table, attnum))
-			return true;
-	return false;
 }
 
 void
@@ -128,21 +209,22 @@ tool_arg_require(FunctionCallInfo fcinfo, int n, const char *name)
 				errhint("Pass a value for %s.", name));
 }
 
-HeapTuple
-tool_top_scope(const ToolTable *table)
+List *
+tool_arg_path(FunctionCallInfo fcinfo, int n)
 {
-	for (int i = 0; i < table->options->nscope; i++)
-	{
-		AttrNumber attnum = table->options->scope[i];
+	ArrayType *array = PG_GETARG_ARRAYTYPE_P(n);
+	List *path = NIL;
+	Datum *labels;
+	bool *isnull;
+	int count;
 
-		if (table->match.row == NULL ||
-			tool_get(table, table->match.row, attnum).isnull)
-			ereport(ERROR, errcode(ERRCODE_INVALID_PARAMETER_VALUE),
-					errmsg("a scope is needed to start above the roots of table \"%s\"",
-						   RelationGetRelationName(table->rel)),
-					errhint("Give a value for column \"%s\" in match, or start at a "
-							"row.",
-							tool_column_name(table, attnum)));
-	}
-	return table->match.row;
+	if (ARR_NDIM(array) > 1)
+		ereport(ERROR, errcode(ERRCODE_INVALID_PARAMETER_VALUE),
+				errmsg("path must be an array of one dimension"),
+				errhint("Write it as in '{home,ann}'."));
+	deconstruct_array(array, TEXTOID, -1, false, TYPALIGN_INT, &labels, &isnull,
+					  &count);
+	for (int i = 0; i < count; i++)
+		path = lappend(path, isnull[i] ? NULL : TextDatumGetCString(labels[i]));
+	return path;
 }

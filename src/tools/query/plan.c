@@ -22,7 +22,6 @@
 #include "utils/snapmgr.h"
 
 #include "tools/query/plan.h"
-#include "tools/query/trees.h"
 
 /* With more plans than this when a transaction ends, all are dropped. */
 #define MAX_KEPT_PLANS 256
@@ -52,14 +51,13 @@ compare_signatures(const void *a, const void *b, Size size)
 	return strcmp(*(const char *const *) a, *(const char *const *) b);
 }
 
-static void
-drop_excess_plans(XactEvent event, void *arg)
+void
+tool_drop_excess_plans(void)
 {
 	HASH_SEQ_STATUS scan;
 	ToolPlan *plan;
 
-	if ((event != XACT_EVENT_COMMIT && event != XACT_EVENT_ABORT) || plans == NULL ||
-		hash_get_num_entries(plans) <= MAX_KEPT_PLANS)
+	if (plans == NULL || hash_get_num_entries(plans) <= MAX_KEPT_PLANS)
 		return;
 	hash_seq_init(&scan, plans);
 	while ((plan = hash_seq_search(&scan)) != NULL)
@@ -67,6 +65,13 @@ drop_excess_plans(XactEvent event, void *arg)
 			SPI_freeplan(plan->spi);
 	plans = NULL;
 	MemoryContextReset(plans_context);
+}
+
+static void
+drop_excess_plans(XactEvent event, void *arg)
+{
+	if (event == XACT_EVENT_COMMIT || event == XACT_EVENT_ABORT)
+		tool_drop_excess_plans();
 }
 
 static void
@@ -89,13 +94,15 @@ create_plans(void)
 }
 
 static bool
-says_where_row_is(Oid relid, AttrNumber attnum)
+may_be_unchecked(Oid relid, AttrNumber attnum)
 {
-	Relation rel = relation_open(relid, NoLock);
+	Relation rel;
 	ListCell *cell;
-	bool found =
-		attnum == SelfItemPointerAttributeNumber || attnum == TableOidAttributeNumber;
+	bool found = false;
 
+	if (attnum == SelfItemPointerAttributeNumber || attnum == TableOidAttributeNumber)
+		return true;
+	rel = relation_open(relid, NoLock);
 	foreach(cell, tree_table_get(rel, TREE_FOR_READ)->trees)
 	{
 		const TreeOptions *options = &((Tree *) lfirst(cell))->options;
@@ -148,7 +155,7 @@ resolve_column(ParseState *pstate, ColumnRef *ref)
 		strcmp(strVal(linitial(ref->fields)), TOOL_UNCHECKED) != 0)
 		return NULL;
 	attnum = get_attnum(plan->scan.relid, strVal(lsecond(ref->fields)));
-	if (!says_where_row_is(plan->scan.relid, attnum))
+	if (!may_be_unchecked(plan->scan.relid, attnum))
 		return NULL;
 	get_atttypetypmodcoll(plan->scan.relid, attnum, &type, &typmod, &collation);
 	return (Node *) makeVar(table->p_rtindex, attnum, type, typmod, collation,

@@ -33,4 +33,7 @@ extern void tool_plan_read(ToolPlan *plan, ParamListInfo params, int64 limit,
 extern void tool_plan_write(ToolPlan *plan, ParamListInfo params, int64 limit,
 							DestReceiver *receiver);
 
+/* Call this when a transaction commits or aborts, to bound the session's memory. */
+extern void tool_drop_excess_plans(void);
+
 #endif

@@ -9,8 +9,8 @@
 #include "utils/lsyscache.h"
 #include "utils/typcache.h"
 
+#include "catalog/options.h"
 #include "tools/query/query.h"
-#include "tools/query/trees.h"
 
 /*
  * The server logs no parameters that come through a hook.  Some of ours are
@@ -76,7 +76,7 @@ tool_sql(ToolQuery *query, const char *text)
 void
 tool_sql_table(ToolQuery *query)
 {
-	if (!query->table->tree->table->partitioned)
+	if (!query->table->partitioned)
 		tool_sql(query, "ONLY ");
 	tool_sql_insert_target(query);
 }
@@ -128,7 +128,7 @@ tool_sql_row(ToolQuery *query)
 
 	query->columns = palloc(table->desc->natts * sizeof(AttrNumber));
 	tool_sql(query, TOOL_UNCHECKED ".ctid");
-	if (table->tree->table->partitioned)
+	if (table->partitioned)
 		tool_sql(query, ", " TOOL_UNCHECKED ".tableoid");
 	for (int attnum = 1; attnum <= table->desc->natts; attnum++)
 		if (bms_is_member(attnum, table->wanted) || tool_is_tree_column(table, attnum))
@@ -237,6 +237,13 @@ tool_where_compares(ToolQuery *query, AttrNumber attnum, StrategyNumber strategy
 }
 
 void
+tool_where_value(ToolQuery *query, AttrNumber attnum, StrategyNumber strategy,
+				 ToolValue value)
+{
+	tool_where_compares(query, attnum, strategy, tool_bind(query, value), value.type);
+}
+
+void
 tool_where_is(ToolQuery *query, AttrNumber attnum, ToolValue value)
 {
 	if (value.isnull)
@@ -246,8 +253,7 @@ tool_where_is(ToolQuery *query, AttrNumber attnum, ToolValue value)
 		tool_sql(query, " IS NULL");
 	}
 	else
-		tool_where_compares(query, attnum, BTEqualStrategyNumber,
-							tool_bind(query, value), value.type);
+		tool_where_value(query, attnum, BTEqualStrategyNumber, value);
 }
 
 void

@@ -80,6 +80,9 @@ extern void tool_where(ToolQuery *query);
 extern void tool_where_compares(ToolQuery *query, AttrNumber attnum,
 								StrategyNumber strategy, const char *expression,
 								Oid type);
+/* Compare a column with a value, which becomes the next parameter. */
+extern void tool_where_value(ToolQuery *query, AttrNumber attnum,
+							 StrategyNumber strategy, ToolValue value);
 /* Equality, or IS NULL. */
 extern void tool_where_is(ToolQuery *query, AttrNumber attnum, ToolValue value);
 extern void tool_where_one_of(ToolQuery *query, const ToolValueList *list);
@@ -111,6 +114,8 @@ extern void tool_query_store(ToolQuery *query, Tuplestorestate *store,
 extern HeapTuple tool_query_row(ToolQuery *query);
 /* The result of tool_query_counting. */
 extern int64 tool_query_count(ToolQuery *query);
+/* Has a SELECT any row?  It needs no output columns. */
+extern bool tool_query_exists(ToolQuery *query);
 
 extern void tool_rows_add(ToolRows *rows, ToolRow row);
 /* The same as a ToolRowCallback. */

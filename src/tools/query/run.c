@@ -27,7 +27,7 @@ typedef struct RowReceiver
 static int
 address_columns(const ToolTable *table)
 {
-	return table->tree->table->partitioned ? 2 : 1;
+	return table->partitioned ? 2 : 1;
 }
 
 static bool
@@ -71,7 +71,7 @@ receive_row(TupleTableSlot *slot, DestReceiver *self)
 	previous = MemoryContextSwitchTo(receiver->context);
 	row.tuple = heap_form_tuple(table->desc, receiver->values, receiver->isnull);
 	row.tuple->t_self = *(ItemPointer) DatumGetPointer(slot->tts_values[0]);
-	if (table->tree->table->partitioned)
+	if (table->partitioned)
 		tool_enter_leaf(table, DatumGetObjectId(slot->tts_values[1]));
 	row.tuple->t_tableOid = table->leaf;
 	if (!query->writes)
@@ -238,6 +238,24 @@ tool_query_count(ToolQuery *query)
 	Assert(query->filtered == NIL);
 	execute(query, &receiver);
 	return count;
+}
+
+static bool
+receive_any(TupleTableSlot *slot, DestReceiver *self)
+{
+	*(bool *) ((RowReceiver *) self)->arg = true;
+	return false;
+}
+
+bool
+tool_query_exists(ToolQuery *query)
+{
+	bool found = false;
+	RowReceiver receiver = {.base.receiveSlot = receive_any, .arg = &found};
+
+	Assert(query->filtered == NIL && !query->writes);
+	execute(query, &receiver);
+	return found;
 }
 
 void

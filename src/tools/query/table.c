@@ -7,97 +7,32 @@
 #include "access/relation.h"
 #include "access/xact.h"
 #include "catalog/pg_class.h"
-#include "catalog/pg_type.h"
 #include "funcapi.h"
 #include "miscadmin.h"
 #include "utils/builtins.h"
-#include "utils/lsyscache.h"
 #include "utils/memutils.h"
 #include "utils/snapmgr.h"
 
+#include "catalog/tree.h"
 #include "tools/query/table.h"
-#include "tools/query/trees.h"
 
-/* These have row types too, and the advice to attach them would lead nowhere. */
-static void
-refuse_view(Relation rel)
-{
-	char kind = rel->rd_rel->relkind;
-
-	if (kind == RELKIND_VIEW || kind == RELKIND_MATVIEW ||
-		kind == RELKIND_COMPOSITE_TYPE)
-		ereport(ERROR, errcode(ERRCODE_OBJECT_NOT_IN_PREREQUISITE_STATE),
-				errmsg("\"%s\" is not an attached table", RelationGetRelationName(rel)),
-				errdetail_relkind_not_supported(kind),
-				errhint("Name the table itself.  To get from another row to the "
-						"table's, look it up by id, as in tree_row(NULL::folders, "
-						"v.id)."));
-}
-
-static ToolTable *
-open_table(Oid relid, LOCKMODE mode)
+ToolTable *
+tool_table(Relation rel, Tree *tree)
 {
 	ToolTable *table = palloc0(sizeof(ToolTable));
 
 	/* A policy or a trigger can call a tool, which runs that policy or trigger. */
 	check_stack_depth();
 
-	table->rel = tree_open(relid, mode);
-	refuse_view(table->rel);
-	table->desc = RelationGetDescr(table->rel);
+	table->rel = rel;
+	table->desc = RelationGetDescr(rel);
 	/* Even under our lock, SET STATISTICS can replace the relation's descriptor. */
 	table->slot = MakeSingleTupleTableSlot(table->desc, &TTSOpsHeapTuple);
-	table->tree = tree_choose(table->rel,
-							  mode == AccessShareLock ? TREE_FOR_READ : TREE_FOR_WRITE);
-	table->leaf = relid;
-	table->options = &table->tree->options;
-	table->allow_unplaced = tree_statement_in_progress(table->rel);
-
-	tool_want(table, table->options->id);
-	tool_want(table, table->options->parent);
-	for (int i = 0; i < table->options->nscope; i++)
-		tool_want(table, table->options->scope[i]);
-	return table;
-}
-
-ToolTable *
-tool_open_item(FunctionCallInfo fcinfo)
-{
-	Oid type = get_fn_expr_argtype(fcinfo->flinfo, 0);
-	Oid relid = get_typ_typrelid(type);
-
-	if (!OidIsValid(relid))
-		ereport(
-			ERROR, errcode(ERRCODE_WRONG_OBJECT_TYPE),
-			errmsg("a value of type %s is not a row of a table", format_type_be(type)),
-			type == RECORDOID
-				? errhint("Look a subquery's row up by id, as in "
-						  "tree_row(NULL::folders, s.id), or cast one that has all "
-						  "the columns, as in s::folders.")
-				: errhint("Pass the table's alias, as in \"tree_depth(f) FROM "
-						  "folders f\"; tree_row(NULL::folders, 7) for the row with "
-						  "an id; or NULL::folders to start above the roots."));
-	return open_table(relid, AccessShareLock);
-}
-
-ToolTable *
-tool_open_named_to_read(FunctionCallInfo fcinfo)
-{
-	tool_arg_require(fcinfo, 0, "tbl");
-	return open_table(PG_GETARG_OID(0), AccessShareLock);
-}
-
-ToolTable *
-tool_open_named(FunctionCallInfo fcinfo)
-{
-	ToolTable *table;
-
-	tool_arg_require(fcinfo, 0, "tbl");
-	table = open_table(PG_GETARG_OID(0), RowExclusiveLock);
-	if (!table->rel->rd_islocaltemp)
-		PreventCommandIfReadOnly(
-			psprintf("%s()", get_func_name(fcinfo->flinfo->fn_oid)));
-	tool_refresh(table);
+	table->partitioned = rel->rd_rel->relkind == RELKIND_PARTITIONED_TABLE;
+	table->leaf = RelationGetRelid(rel);
+	table->tree = tree;
+	table->options = &tree->options;
+	table->ntree_columns = tree->options.encoding->ncolumns;
 	return table;
 }
 
@@ -112,6 +47,15 @@ tool_close(ToolTable *table)
 		PopActiveSnapshot();
 	ExecDropSingleTupleTableSlot(table->slot);
 	relation_close(table->rel, NoLock);
+}
+
+Datum
+tool_close_and_return(ToolTable *table, FunctionCallInfo fcinfo, bool found,
+					  Datum result)
+{
+	tool_close(table);
+	fcinfo->isnull = !found;
+	return result;
 }
 
 void
@@ -217,9 +161,20 @@ tool_is_scope(const ToolTable *table, AttrNumber attnum)
 }
 
 bool
+tool_match_filters(const ToolTable *table)
+{
+	int attnum = -1;
+
+	while ((attnum = bms_next_member(table->match.columns, attnum)) >= 0)
+		if (!tool_is_scope(table, attnum))
+			return true;
+	return false;
+}
+
+bool
 tool_is_tree_column(const ToolTable *table, AttrNumber attnum)
 {
-	for (int i = 0; i < table->options->encoding->ncolumns; i++)
+	for (int i = 0; i < table->ntree_columns; i++)
 		if (table->options->columns[i] == attnum)
 			return true;
 	return false;
@@ -234,6 +189,25 @@ tool_is_derived_column(const ToolTable *table, AttrNumber attnum)
 		if (rules->inherited[i] == attnum)
 			return true;
 	return tool_is_tree_column(table, attnum);
+}
+
+HeapTuple
+tool_top_scope(const ToolTable *table)
+{
+	for (int i = 0; i < table->options->nscope; i++)
+	{
+		AttrNumber attnum = table->options->scope[i];
+
+		if (table->match.row == NULL ||
+			tool_get(table, table->match.row, attnum).isnull)
+			ereport(ERROR, errcode(ERRCODE_INVALID_PARAMETER_VALUE),
+					errmsg("a scope is needed to start above the roots of table \"%s\"",
+						   RelationGetRelationName(table->rel)),
+					errhint("Give a value for column \"%s\" in match, or start at a "
+							"row.",
+							tool_column_name(table, attnum)));
+	}
+	return table->match.row;
 }
 
 bool
@@ -272,7 +246,7 @@ tool_require_placed(const ToolTable *table, HeapTuple row)
 							"tree_attach again."));
 	if (table->allow_unplaced || !HeapTupleHasNulls(row))
 		return;
-	for (int i = 0; i < table->options->encoding->ncolumns; i++)
+	for (int i = 0; i < table->ntree_columns; i++)
 		if (heap_attisnull(row, table->options->columns[i], table->desc))
 			tool_report_unplaced(table, row);
 }

@@ -11,7 +11,7 @@
 #include "access/htup_details.h"
 #include "utils/tuplestore.h"
 
-#include "tools/query/trees.h"
+#include "catalog/tree.h"
 #include "tools/query/value.h"
 
 #define TOOL_ALL_LEVELS PG_INT32_MAX
@@ -21,10 +21,14 @@ typedef struct ToolTable
 	Relation rel;
 	TupleDesc desc;		  /* as at the start of the call; pinned by the slot */
 	TupleTableSlot *slot; /* for reading a row's position */
-	Tree *tree;
-	const TreeOptions *options;
+	bool partitioned;
 	Oid leaf; /* the partition that was last read from; until then the table itself */
 	List *leaves; /* kept open, so that no trigger can truncate or rewrite them */
+
+	/* Queries are built and run from the columns that options names, without tree. */
+	Tree *tree;
+	const TreeOptions *options;
+	int ntree_columns; /* the length of options->columns */
 
 	/* Set these before the first query. */
 	Bitmapset *wanted; /* columns that may reach the caller, who needs the right */
@@ -35,13 +39,12 @@ typedef struct ToolTable
 	bool own_snapshot; /* did we push the active snapshot? */
 } ToolTable;
 
-/* The table of which the first argument is a row, or a NULL of the row type. */
-extern ToolTable *tool_open_item(FunctionCallInfo fcinfo);
-/* The table that the first argument names, locked for reading. */
-extern ToolTable *tool_open_named_to_read(FunctionCallInfo fcinfo);
-/* The same, locked for writing, and with a new snapshot. */
-extern ToolTable *tool_open_named(FunctionCallInfo fcinfo);
+/* Begin a call on a table that the caller has opened.  tool_close closes it. */
+extern ToolTable *tool_table(Relation rel, Tree *tree);
 extern void tool_close(ToolTable *table);
+/* End a function whose result is NULL unless its rows were found. */
+extern Datum tool_close_and_return(ToolTable *table, FunctionCallInfo fcinfo,
+								   bool found, Datum result);
 
 /*
  * Raise 55006 if a column has been renamed or dropped since the table was opened.
@@ -68,21 +71,8 @@ extern bool tool_is_tree_column(const ToolTable *table, AttrNumber attnum);
 /* Does upkeep write this column: is it a tree column, or an inherited one? */
 extern bool tool_is_derived_column(const ToolTable *table, AttrNumber attnum);
 
-extern void tool_arg_match(ToolTable *table, FunctionCallInfo fcinfo, int n);
-/* Raise 22023 if match has a list, for a tool that takes values from it. */
-extern void tool_refuse_lists(const ToolTable *table);
 /* Can match turn down some rows of a scope, and not others? */
 extern bool tool_match_filters(const ToolTable *table);
-extern void tool_arg_order(ToolTable *table, FunctionCallInfo fcinfo, int n);
-extern AttrNumber tool_arg_label(ToolTable *table, FunctionCallInfo fcinfo, int n);
-/* A number that must not be negative; NULL, for no limit, gives PG_INT32_MAX. */
-extern int tool_arg_limit(FunctionCallInfo fcinfo, int n, const char *name);
-extern int tool_arg_levels(FunctionCallInfo fcinfo, int n);
-extern bool tool_arg_flag(FunctionCallInfo fcinfo, int n);
-/* The index of the argument's text in a list that ends with NULL, or error 22023. */
-extern int tool_arg_choice(FunctionCallInfo fcinfo, int n, const char *name,
-						   const char *const *choices);
-extern void tool_arg_require(FunctionCallInfo fcinfo, int n, const char *name);
 
 /* A row that holds the scope which "match" names, or error 22023. */
 extern HeapTuple tool_top_scope(const ToolTable *table);

@@ -67,15 +67,6 @@ extern HeapTuple tool_null_row(TupleDesc desc);
 /* The row in a composite datum. */
 extern HeapTuple tool_datum_row(Datum datum);
 
-/* A JSON object that has column names for keys. */
-extern ToolValues tool_arg_values(Relation rel, FunctionCallInfo fcinfo, int n,
-								  const char *name);
-/* The same, where a list means "one of these" unless the column can hold it. */
-extern ToolValues tool_arg_conditions(Relation rel, FunctionCallInfo fcinfo, int n,
-									  const char *name);
-/* A text[] argument as a list of C strings, in which a NULL is NULL. */
-extern List *tool_arg_path(FunctionCallInfo fcinfo, int n);
-
 /* Prepare a call of a polymorphic function whose first argument has this type. */
 extern void tool_polymorphic(FmgrInfo *info, Oid function, Oid type);
 

@@ -15,10 +15,10 @@
 #include "utils/memutils.h"
 #include "utils/syscache.h"
 
+#include "catalog/options.h"
 #include "encoding/bisect.h"
-#include "tools/query/trees.h"
-#include "tools/read/by_parent.h"
 #include "tools/read/by_label.h"
+#include "tools/read/by_parent.h"
 
 typedef struct Bisection
 {
@@ -146,8 +146,7 @@ search_sorted(Bisection *search, HeapTuple parent, ToolRows *found)
 		return;
 	last = order_of(search, row);
 	search->after = tool_query_children(search->table, parent);
-	tool_where_compares(search->after, search->order, BTGreaterStrategyNumber,
-						tool_bind(search->after, last), last.type);
+	tool_where_value(search->after, search->order, BTGreaterStrategyNumber, last);
 	tool_sql_sibling_order(search->after);
 	tool_sql_first(search->after);
 

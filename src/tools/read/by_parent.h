@@ -15,23 +15,6 @@ extern ToolQuery *tool_query_by_id(ToolTable *table, HeapTuple scope, ToolValue 
 extern ToolQuery *tool_query_same(ToolTable *table, HeapTuple row);
 
 /*
- * The stored row of which an argument is a copy, perhaps a stale one.  NULL if
- * there is none, or if the argument is NULL.
- */
-extern HeapTuple tool_arg_row(ToolTable *table, FunctionCallInfo fcinfo, int n);
-
-/*
- * The same for the first argument, where NULL stands above the roots and needs a
- * scope.  False if it names a row that is not there.
- */
-extern bool tool_arg_top(ToolTable *table, FunctionCallInfo fcinfo, HeapTuple *top);
-
-/* An argument as a value that the id column can be compared with. */
-extern ToolValue tool_arg_id(const ToolTable *table, FunctionCallInfo fcinfo, int n);
-/* The one row with this id, in any scope.  Several are 21000; none is P0002 or NULL. */
-extern HeapTuple tool_row_by_id(ToolTable *table, ToolValue id, bool missing_ok);
-
-/*
  * The query for the rows that have this parent, or none, in a row's scope.  More
  * conditions may follow, and then the order.
  */

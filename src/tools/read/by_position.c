@@ -10,9 +10,10 @@
 #include "catalog/pg_type.h"
 #include "utils/rls.h"
 
-#include "tools/query/trees.h"
+#include "catalog/options.h"
+#include "rows/row.h"
+#include "tools/read/by_parent.h"
 #include "tools/read/by_position.h"
-#include "tools/read/walker.h"
 
 /* The result may point into the row. */
 static TreePosition
@@ -58,16 +59,16 @@ tool_contains(ToolTable *table, HeapTuple ancestor, HeapTuple row)
 }
 
 /* A row that is left out takes its subtree with it, which a range cannot do. */
-static bool
-range_will_do(const ToolTable *table)
+bool
+tool_subtree_is_range(const ToolTable *table)
 {
 	return !table->allow_unplaced && !tool_match_filters(table) &&
 		   check_enable_rls(RelationGetRelid(table->rel), InvalidOid, true) !=
 			   RLS_ENABLED;
 }
 
-static void
-where_in_subtree(ToolQuery *query, HeapTuple row)
+void
+tool_where_in_subtree(ToolQuery *query, HeapTuple row)
 {
 	const TreeOptions *options = query->table->options;
 	TreePosition position = position_of(query->table, row);
@@ -83,29 +84,8 @@ where_in_subtree(ToolQuery *query, HeapTuple row)
 
 		if (tree_is_integer(value.type))
 			value.type = INT8OID;
-		tool_where_compares(query, attnum, bounds[i].strategy, tool_bind(query, value),
-							value.type);
+		tool_where_value(query, attnum, bounds[i].strategy, value);
 	}
-}
-
-int64
-tool_size(ToolTable *table, HeapTuple row)
-{
-	int64 size = 0;
-	ToolWalk *walk;
-	ToolVisit visit;
-
-	if (range_will_do(table))
-	{
-		ToolQuery *query = tool_query_counting(table, table->options->columns[0]);
-
-		where_in_subtree(query, row);
-		return tool_query_count(query);
-	}
-	walk = tool_walk_begin(table, row, TOOL_ALL_LEVELS);
-	while (tool_walk_next(walk, &visit))
-		size++;
-	return size;
 }
 
 bool
@@ -118,7 +98,7 @@ tool_has_stored_order(const ToolTable *table)
 bool
 tool_is_one_range(const ToolTable *table)
 {
-	return tool_has_stored_order(table) && range_will_do(table);
+	return tool_has_stored_order(table) && tool_subtree_is_range(table);
 }
 
 ToolQuery *
@@ -130,15 +110,14 @@ tool_query_range(ToolTable *table, HeapTuple top, HeapTuple after)
 	Assert(tool_is_one_range(table));
 	query->stops_early = true;
 	if (top != NULL)
-		where_in_subtree(query, top);
+		tool_where_in_subtree(query, top);
 	else
 		tool_where_scope(query, tool_top_scope(table));
 	if (after != NULL)
 	{
 		ToolValue value = tool_get(table, after, column);
 
-		tool_where_compares(query, column, BTGreaterStrategyNumber,
-							tool_bind(query, value), value.type);
+		tool_where_value(query, column, BTGreaterStrategyNumber, value);
 	}
 	return query;
 }

@@ -10,8 +10,11 @@
 extern int tool_depth(ToolTable *table, HeapTuple row);
 /* Is the row the ancestor, or below it? */
 extern bool tool_contains(ToolTable *table, HeapTuple ancestor, HeapTuple row);
-/* The number of rows that a walk from this one would visit. */
-extern int64 tool_size(ToolTable *table, HeapTuple row);
+
+/* Are the rows that a walk would visit exactly those of a range of positions? */
+extern bool tool_subtree_is_range(const ToolTable *table);
+/* Add the conditions for that range, which includes the row itself. */
+extern void tool_where_in_subtree(ToolQuery *query, HeapTuple row);
 
 /* Does tool_sql_range_order sort any rows of a scope as a walk would meet them? */
 extern bool tool_has_stored_order(const ToolTable *table);

@@ -5,11 +5,13 @@
 #include "postgres.h"
 
 #include "catalog/pg_type.h"
-#include "funcapi.h"
-#include "utils/array.h"
-#include "utils/builtins.h"
 
+#include "catalog/signature.h"
+#include "tools/query/arguments.h"
+#include "tools/read/by_argument.h"
+#include "tools/read/by_parent.h"
 #include "tools/read/by_position.h"
+#include "tools/read/subtree.h"
 #include "tools/read/walker.h"
 
 PG_FUNCTION_INFO_V1(tree_children);
@@ -89,29 +91,12 @@ tree_leaves(PG_FUNCTION_ARGS)
 {
 	ToolTable *table = open_item_with_match(fcinfo);
 	Tuplestorestate *store = tool_return_rows(table, fcinfo);
-	ToolWalk *walk;
+	ToolWalk *walk = tool_walk_item(table, fcinfo, TOOL_ALL_LEVELS);
 	ToolVisit visit;
 
-	walk = tool_walk_item(table, fcinfo, TOOL_ALL_LEVELS);
 	while (tool_walk_next(walk, &visit))
 		if (visit.is_leaf && (visit.depth > 0 || PG_ARGISNULL(0)))
 			tuplestore_puttuple(store, visit.row);
-	tool_close(table);
-	return (Datum) 0;
-}
-
-PG_FUNCTION_INFO_V1(tree_ancestors);
-Datum
-tree_ancestors(PG_FUNCTION_ARGS)
-{
-	ToolTable *table = tool_open_item(fcinfo);
-	Tuplestorestate *store = tool_return_rows(table, fcinfo);
-	int levels = tool_arg_levels(fcinfo, 1);
-	int nearest = tool_arg_flag(fcinfo, 2) ? 0 : 1;
-	ToolRows lineage = tool_lineage(table, tool_arg_row(table, fcinfo, 0), levels);
-
-	for (int i = lineage.count - 1; i >= nearest; i--)
-		tuplestore_puttuple(store, lineage.rows[i].tuple);
 	tool_close(table);
 	return (Datum) 0;
 }
@@ -136,38 +121,16 @@ tree_siblings(PG_FUNCTION_ARGS)
 	return (Datum) 0;
 }
 
-/* End a function whose result is NULL unless its rows were found. */
-static Datum
-finish(ToolTable *table, FunctionCallInfo fcinfo, bool found, Datum result)
-{
-	tool_close(table);
-	fcinfo->isnull = !found;
-	return result;
-}
-
-PG_FUNCTION_INFO_V1(tree_depth);
-Datum
-tree_depth(PG_FUNCTION_ARGS)
-{
-	ToolTable *table = tool_open_item(fcinfo);
-	HeapTuple item = tool_arg_row(table, fcinfo, 0);
-	int depth = item != NULL ? tool_depth(table, item) : 0;
-
-	return finish(table, fcinfo, item != NULL, Int32GetDatum(depth));
-}
-
 PG_FUNCTION_INFO_V1(tree_is_leaf);
 Datum
 tree_is_leaf(PG_FUNCTION_ARGS)
 {
 	ToolTable *table = open_item_with_match(fcinfo);
 	ToolQuery *query = NULL;
-	HeapTuple item;
-	bool is_leaf;
+	HeapTuple item = tool_arg_row(table, fcinfo, 0);
+	bool is_leaf = item != NULL && tool_is_leaf(table, item, &query);
 
-	item = tool_arg_row(table, fcinfo, 0);
-	is_leaf = item != NULL && tool_is_leaf(table, item, &query);
-	return finish(table, fcinfo, item != NULL, BoolGetDatum(is_leaf));
+	return tool_close_and_return(table, fcinfo, item != NULL, BoolGetDatum(is_leaf));
 }
 
 PG_FUNCTION_INFO_V1(tree_size);
@@ -175,83 +138,8 @@ Datum
 tree_size(PG_FUNCTION_ARGS)
 {
 	ToolTable *table = open_item_with_match(fcinfo);
-	HeapTuple item;
-	int64 size;
+	HeapTuple item = tool_arg_row(table, fcinfo, 0);
+	int64 size = item != NULL ? tool_size(table, item) : 0;
 
-	item = tool_arg_row(table, fcinfo, 0);
-	size = item != NULL ? tool_size(table, item) : 0;
-	return finish(table, fcinfo, item != NULL, Int64GetDatum(size));
-}
-
-/* Both rows come from one snapshot, even if looking for the second changes it. */
-static bool
-read_pair(ToolTable *table, FunctionCallInfo fcinfo, HeapTuple *a, HeapTuple *b)
-{
-	bool had_own_snapshot;
-
-	*a = tool_arg_row(table, fcinfo, 0);
-	had_own_snapshot = table->own_snapshot;
-	*b = tool_arg_row(table, fcinfo, 1);
-	if (table->own_snapshot != had_own_snapshot)
-		*a = tool_arg_row(table, fcinfo, 0);
-	return *a != NULL && *b != NULL;
-}
-
-PG_FUNCTION_INFO_V1(tree_is_descendant);
-Datum
-tree_is_descendant(PG_FUNCTION_ARGS)
-{
-	ToolTable *table = tool_open_item(fcinfo);
-	HeapTuple item;
-	HeapTuple ancestor;
-	bool found = read_pair(table, fcinfo, &item, &ancestor);
-	bool is_below =
-		found && !tool_same_row(item, ancestor) && tool_contains(table, ancestor, item);
-
-	return finish(table, fcinfo, found, BoolGetDatum(is_below));
-}
-
-PG_FUNCTION_INFO_V1(tree_common_ancestor);
-Datum
-tree_common_ancestor(PG_FUNCTION_ARGS)
-{
-	ToolTable *table = tool_open_item(fcinfo);
-	HeapTuple common = NULL;
-	HeapTuple a;
-	HeapTuple b;
-
-	tool_want_all(table);
-	if (read_pair(table, fcinfo, &a, &b))
-	{
-		ToolRows left = tool_lineage(table, a, TOOL_ALL_LEVELS);
-		ToolRows right = tool_lineage(table, b, TOOL_ALL_LEVELS);
-
-		for (int i = left.count - 1, j = right.count - 1;
-			 i >= 0 && j >= 0 && tool_same_row(left.rows[i].tuple, right.rows[j].tuple);
-			 i--, j--)
-			common = left.rows[i].tuple;
-	}
-	return finish(table, fcinfo, common != NULL,
-				  common != NULL ? heap_copy_tuple_as_datum(common, table->desc) : 0);
-}
-
-PG_FUNCTION_INFO_V1(tree_path);
-Datum
-tree_path(PG_FUNCTION_ARGS)
-{
-	ToolTable *table = tool_open_item(fcinfo);
-	ToolPrinter *labels = tool_printer(table->desc, tool_arg_label(table, fcinfo, 1));
-	ToolRows lineage =
-		tool_lineage(table, tool_arg_row(table, fcinfo, 0), TOOL_ALL_LEVELS);
-	ArrayBuildState *path = initArrayResult(TEXTOID, CurrentMemoryContext, false);
-
-	for (int i = lineage.count - 1; i >= 0; i--)
-	{
-		text *label = tool_print(labels, lineage.rows[i].tuple);
-
-		accumArrayResult(path, PointerGetDatum(label), label == NULL, TEXTOID,
-						 CurrentMemoryContext);
-	}
-	return finish(table, fcinfo, lineage.count > 0,
-				  makeArrayResult(path, CurrentMemoryContext));
+	return tool_close_and_return(table, fcinfo, item != NULL, Int64GetDatum(size));
 }

@@ -6,9 +6,9 @@
 
 #include "utils/lsyscache.h"
 
-#include "tools/read/families.h"
-#include "tools/read/by_position.h"
 #include "tools/read/by_parent.h"
+#include "tools/read/by_position.h"
+#include "tools/read/families.h"
 
 #define PARENTS_PER_QUERY 128
 

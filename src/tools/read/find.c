@@ -4,7 +4,8 @@
  */
 #include "postgres.h"
 
-#include "tools/read/by_parent.h"
+#include "tools/query/arguments.h"
+#include "tools/read/by_argument.h"
 #include "tools/read/by_label.h"
 
 PG_FUNCTION_INFO_V1(tree_find);

@@ -13,11 +13,13 @@
 #include "miscadmin.h"
 #include "utils/memutils.h"
 
+#include "tools/query/arguments.h"
+#include "tools/read/by_argument.h"
+#include "tools/read/by_label.h"
+#include "tools/read/by_parent.h"
+#include "tools/read/by_position.h"
 #include "tools/read/families.h"
 #include "tools/read/pattern.h"
-#include "tools/read/by_position.h"
-#include "tools/read/by_parent.h"
-#include "tools/read/by_label.h"
 #include "tools/read/subtree.h"
 
 /* Some of the rows that fit the steps before this one. */

@@ -2,7 +2,7 @@
  * page.c
  *	  A part of the depth-first walk, at a cost that follows its size.
  *
- * walk.c reads many families ahead, which only pays if all are visited.  Here each
+ * walker.c reads many families ahead, which only pays if all are visited.  Here each
  * family on the way down is read a few rows at a time, and only when it is needed.
  *
  * To start after a row is to start after one sibling in each family above it.  With
@@ -17,8 +17,8 @@
 
 #include "miscadmin.h"
 
-#include "tools/read/page.h"
 #include "tools/read/by_parent.h"
+#include "tools/read/page.h"
 
 /*
  * Each read passes again over the rows of those before it, so reads grow quickly.
@@ -126,10 +126,9 @@ next_run(const Pager *pager, Family *family)
 		tool_sql(query, of_nulls ? " IS NULL" : " IS NOT NULL");
 	}
 	else
-		tool_where_compares(query, key->attnum,
-							key->descending ? BTLessStrategyNumber
-											: BTGreaterStrategyNumber,
-							tool_bind(query, value), value.type);
+		tool_where_value(
+			query, key->attnum,
+			key->descending ? BTLessStrategyNumber : BTGreaterStrategyNumber, value);
 	return in_portions(query);
 }
 

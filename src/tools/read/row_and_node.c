@@ -8,7 +8,9 @@
 #include "utils/lsyscache.h"
 #include "utils/memutils.h"
 
-#include "tools/read/by_parent.h"
+#include "tools/query/arguments.h"
+#include "tools/read/by_argument.h"
+#include "triggers/executor.h"
 
 #define NODE_ARGS 3
 
@@ -56,7 +58,7 @@ tree_row(PG_FUNCTION_ARGS)
 	tool_arg_match(table, fcinfo, 2);
 	if (!PG_ARGISNULL(0))
 		match_scope_of(table, tool_datum_row(PG_GETARG_DATUM(0)));
-	row = tool_row_by_id(table, tool_arg_id(table, fcinfo, 1), false);
+	row = tool_arg_row_by_id(table, fcinfo, 1, false);
 	result = heap_copy_tuple_as_datum(row, table->desc);
 	tool_close(table);
 	return result;
@@ -81,7 +83,7 @@ look_up_node(FunctionCallInfo fcinfo)
 					"every encoding."));
 	tool_want(table, column);
 	tool_arg_match(table, fcinfo, 2);
-	row = tool_row_by_id(table, tool_arg_id(table, fcinfo, 1), true);
+	row = tool_arg_row_by_id(table, fcinfo, 1, true);
 	if (row != NULL)
 		node.value = heap_getattr(row, column, table->desc, &node.isnull);
 	if (!node.isnull)

@@ -6,6 +6,7 @@
 
 #include "utils/datum.h"
 
+#include "tools/read/by_parent.h"
 #include "tools/read/by_position.h"
 #include "tools/read/subtree.h"
 #include "tools/read/walker.h"
@@ -114,4 +115,24 @@ tool_visit_subtree(ToolTable *table, HeapTuple top, int levels, ToolVisitor visi
 		tool_visit_range(table, top, NULL, TOOL_ALL_ROWS, visitor, arg);
 	else
 		visit_by_families(table, top, levels, visitor, arg);
+}
+
+int64
+tool_size(ToolTable *table, HeapTuple row)
+{
+	int64 size = 0;
+	ToolWalk *walk;
+	ToolVisit visit;
+
+	if (tool_subtree_is_range(table))
+	{
+		ToolQuery *query = tool_query_counting(table, table->options->columns[0]);
+
+		tool_where_in_subtree(query, row);
+		return tool_query_count(query);
+	}
+	walk = tool_walk_begin(table, row, TOOL_ALL_LEVELS);
+	while (tool_walk_next(walk, &visit))
+		size++;
+	return size;
 }

@@ -28,4 +28,7 @@ extern void tool_visit_subtree(ToolTable *table, HeapTuple top, int levels,
 extern void tool_visit_range(ToolTable *table, HeapTuple top, HeapTuple after,
 							 int64 limit, ToolVisitor visitor, void *arg);
 
+/* The number of rows that a walk from this one would visit. */
+extern int64 tool_size(ToolTable *table, HeapTuple row);
+
 #endif

@@ -6,72 +6,41 @@
  */
 #include "postgres.h"
 
-#include "access/htup_details.h"
 #include "access/table.h"
-#include "catalog/trust.h"
-#include "commands/rule.h"
-#include "catalog/source.h"
 #include "executor/executor.h"
-#include "executor/spi.h"
 #include "miscadmin.h"
-#include "schema/ddl.h"
-#include "totals/sums.h"
-#include "totals/totals.h"
-#include "totals/vouch.h"
 #include "utils/acl.h"
-#include "utils/builtins.h"
 #include "utils/lsyscache.h"
 #include "utils/rls.h"
 #include "utils/snapmgr.h"
-#include "utils/typcache.h"
 
-PG_FUNCTION_INFO_V1(tree_total);
+#include "catalog/relation.h"
+#include "catalog/source.h"
+#include "catalog/tree.h"
+#include "catalog/trust.h"
+#include "tools/query/arguments.h"
+#include "tools/query/query.h"
+#include "totals/sums.h"
+#include "totals/totals.h"
+#include "totals/vouch.h"
 
-/* What one place in a query keeps between its calls. */
-typedef struct CallSite
+#define NOT_A_ROW_HINT                                                                 \
+	"Pass the table's alias, or look the row up by id, as in "                         \
+	"tree_total(tree_row(NULL::folders, 7), 'bytes')."
+
+/* Return the checks that this place in a query has made in its earlier calls. */
+static TreeVouched *
+earlier_checks(FmgrInfo *function)
 {
-	TreeVouched vouched;
-	const char *sql;
-	SPIPlanPtr plan; /* that asks the table's policies */
-	MemoryContextCallback cleanup;
-} CallSite;
+	TreeVouched *vouched = function->fn_extra;
 
-static void
-free_plan(void *site)
-{
-	if (((CallSite *) site)->plan != NULL)
-		SPI_freeplan(((CallSite *) site)->plan);
-	((CallSite *) site)->plan = NULL;
-}
-
-static CallSite *
-call_site(FmgrInfo *function)
-{
-	CallSite *site = function->fn_extra;
-
-	if (site != NULL)
-		return site;
-	site = function->fn_extra =
-		MemoryContextAllocZero(function->fn_mcxt, sizeof(CallSite));
-	site->vouched.context = function->fn_mcxt;
-	site->cleanup = (MemoryContextCallback){.func = free_plan, .arg = site};
-	MemoryContextRegisterResetCallback(function->fn_mcxt, &site->cleanup);
-	return site;
-}
-
-static Relation
-open_item_table(FunctionCallInfo fcinfo)
-{
-	Oid type = get_fn_expr_argtype(fcinfo->flinfo, 0);
-	Oid relid = get_typ_typrelid(type);
-
-	if (!OidIsValid(relid))
-		ereport(
-			ERROR, errcode(ERRCODE_WRONG_OBJECT_TYPE),
-			errmsg("a value of type %s is not a row of a table", format_type_be(type)),
-			errhint(
-				"Pass the table's alias, or look the row up by id, as in tree_total(tree_row(NULL::folders, 7), 'bytes')."));
-	return tree_open(relid, AccessShareLock);
+	if (vouched == NULL)
+	{
+		vouched = MemoryContextAllocZero(function->fn_mcxt, sizeof(TreeVouched));
+		vouched->context = function->fn_mcxt;
+		function->fn_extra = vouched;
+	}
+	return vouched;
 }
 
 static void
@@ -103,45 +72,21 @@ require_rights(const Tree *tree, TreeRule *rule)
 		require_select(rule->source, rule->inputs, rule->source_key);
 }
 
-/* Do the table's policies show the row with this key? */
+/* Do the table's policies let the caller see the row that has this one's key? */
 static bool
-is_shown(CallSite *site, const Tree *tree, Datum *key)
+passes_policies(ToolTable *table, const TreeRule *rule, HeapTuple row)
 {
-	Oid types[TREE_MAX_KEY];
-	StringInfoData sql;
+	ToolQuery *query;
 	ListCell *cell;
-	bool shown;
 
-	initStringInfo(&sql);
-	appendStringInfo(&sql, "SELECT FROM %s WHERE true",
-					 tree_relation_name(tree->relid));
-	foreach(cell, tree->rules.key)
-	{
-		const TreeKey *part = &tree->keys[lfirst_int(cell)];
-		int number = foreach_current_index(cell);
-
-		types[number] = part->column_type;
-		appendStringInfoString(&sql, " AND ");
-		generate_operator_clause(
-			&sql, tree_ddl_columns(tree->relid, &part->attnum, 1), part->column_type,
-			lookup_type_cache(part->column_type, TYPECACHE_EQ_OPR)->eq_opr,
-			psprintf("$%d", number + 1), part->column_type);
-	}
-
-	SPI_connect();
-	if (site->plan == NULL || strcmp(site->sql, sql.data) != 0)
-	{
-		SPIPlanPtr plan = SPI_prepare(sql.data, list_length(tree->rules.key), types);
-
-		free_plan(site);
-		site->sql = MemoryContextStrdup(GetMemoryChunkContext(site), sql.data);
-		SPI_keepplan(plan);
-		site->plan = plan;
-	}
-	shown = SPI_execute_plan(site->plan, key, NULL, true, 1) == SPI_OK_SELECT &&
-			SPI_processed > 0;
-	SPI_finish();
-	return shown;
+	if (check_enable_rls(RelationGetRelid(table->rel), InvalidOid, false) !=
+		RLS_ENABLED)
+		return true;
+	query = tool_query(table, table->options->id, "SELECT FROM ");
+	tool_sql_table(query);
+	foreach(cell, rule->key)
+		tool_where_is(query, lfirst_int(cell), tool_get(table, row, lfirst_int(cell)));
+	return tool_query_exists(query);
 }
 
 /* Add the row's own value, if the total has one.  False if the row is gone. */
@@ -175,12 +120,10 @@ add_own_value(Relation leaf, int number, const char *name, const Datum *key,
 
 /* False if the row is gone or hidden. */
 static bool
-read_total(CallSite *site, Relation rel, Tree *tree, const TreeRule *rule,
-		   HeapTupleHeader item, TreeAmount *sum)
+read_total(ToolTable *table, TreeVouched *vouched, const TreeRule *rule, HeapTuple row,
+		   TreeAmount *sum)
 {
-	HeapTupleData row = {.t_len = HeapTupleHeaderGetDatumLength(item), .t_data = item};
-	TupleTableSlot *slot = MakeSingleTupleTableSlot(
-		lookup_rowtype_tupdesc_copy(rel->rd_rel->reltype, -1), &TTSOpsHeapTuple);
+	Tree *tree = table->tree;
 	TreeView view = {.snapshot = GetActiveSnapshot()};
 	Datum key[TREE_MAX_KEY];
 	const TreeAmount *below;
@@ -189,10 +132,9 @@ read_total(CallSite *site, Relation rel, Tree *tree, const TreeRule *rule,
 	Oid leaf_id;
 	bool found;
 
-	if (!tree_key_read(ExecStoreHeapTuple(&row, slot, false), rule->key, key) ||
-		!OidIsValid(leaf_id = tree_route(rel, &row)) ||
-		(check_enable_rls(tree->relid, InvalidOid, false) == RLS_ENABLED &&
-		 !is_shown(site, tree, key)))
+	if (!tree_key_read(ExecStoreHeapTuple(row, table->slot, false), rule->key, key) ||
+		!OidIsValid(leaf_id = tree_route(table->rel, row)) ||
+		!passes_policies(table, rule, row))
 		return false;
 	leaf = tree_open(leaf_id, AccessShareLock);
 	found = add_own_value(leaf, tree->options.number, rule->name, key, &view, sum);
@@ -201,7 +143,7 @@ read_total(CallSite *site, Relation rel, Tree *tree, const TreeRule *rule,
 		return false;
 
 	slots = tree_slots_open(tree, AccessShareLock);
-	tree_vouch_for_slots(&site->vouched, slots, rule, leaf_id);
+	tree_vouch_for_slots(vouched, slots, rule, leaf_id);
 	below = tree_slots_sum(slots, key, &view);
 	for (int i = 0; i < tree->rules.ntotals; i++)
 		if (list_nth(tree->rules.totals, i) == rule)
@@ -210,18 +152,19 @@ read_total(CallSite *site, Relation rel, Tree *tree, const TreeRule *rule,
 	return true;
 }
 
+PG_FUNCTION_INFO_V1(tree_total);
 Datum
 tree_total(PG_FUNCTION_ARGS)
 {
-	CallSite *site = call_site(fcinfo->flinfo);
+	TreeVouched *vouched = earlier_checks(fcinfo->flinfo);
 	const char *name = NameStr(*PG_GETARG_NAME(1));
-	Relation rel = open_item_table(fcinfo);
+	Relation rel = tree_open(tool_item_table(fcinfo, NOT_A_ROW_HINT), AccessShareLock);
 	Tree *tree = tree_choose(rel, TREE_FOR_READ);
+	ToolTable *table = tool_table(rel, tree);
 	TreeRule *rule = tree_rule_named(tree->rules.totals, RULE_TOTAL, name);
 	TreeAmount sum = {0};
+	bool found;
 
-	/* A policy can call this function, which runs that policy. */
-	check_stack_depth();
 	if (rule == NULL)
 	{
 		(void) tree_rule_require(rel, RULE_TOTAL, name);
@@ -231,9 +174,8 @@ tree_total(PG_FUNCTION_ARGS)
 	require_rights(tree, rule);
 	if (OidIsValid(rule->source))
 		tree_source_require_counted(rule, tree);
-	tree_vouch_for_total(&site->vouched, rule);
-	fcinfo->isnull =
-		!read_total(site, rel, tree, rule, PG_GETARG_HEAPTUPLEHEADER(0), &sum);
-	table_close(rel, NoLock);
-	PG_RETURN_NUMERIC(tree_amount_numeric(sum));
+	tree_vouch_for_total(vouched, rule);
+	found = read_total(table, vouched, rule, tool_datum_row(PG_GETARG_DATUM(0)), &sum);
+	return tool_close_and_return(table, fcinfo, found,
+								 NumericGetDatum(tree_amount_numeric(sum)));
 }

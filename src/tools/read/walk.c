@@ -9,10 +9,13 @@
 #include "utils/builtins.h"
 #include "utils/memutils.h"
 
+#include "tools/query/arguments.h"
+#include "tools/read/by_argument.h"
+#include "tools/read/by_parent.h"
+#include "tools/read/by_position.h"
 #include "tools/read/label_path.h"
 #include "tools/read/page.h"
-#include "tools/read/by_position.h"
-#include "tools/read/by_parent.h"
+#include "tools/read/subtree.h"
 
 enum
 {

@@ -12,6 +12,8 @@
 #include "miscadmin.h"
 #include "utils/memutils.h"
 
+#include "tools/read/by_argument.h"
+#include "tools/read/by_parent.h"
 #include "tools/read/families.h"
 #include "tools/read/walker.h"
 

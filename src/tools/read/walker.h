@@ -5,7 +5,7 @@
 #ifndef NT_TOOLS_READ_WALKER_H
 #define NT_TOOLS_READ_WALKER_H
 
-#include "tools/read/by_parent.h"
+#include "tools/query/table.h"
 
 typedef struct ToolWalk ToolWalk;
 

@@ -12,8 +12,14 @@
 #include "funcapi.h"
 #include "utils/array.h"
 
+#include "catalog/order.h"
+#include "catalog/signature.h"
+#include "tools/query/arguments.h"
+#include "tools/query/json_row.h"
+#include "tools/read/by_argument.h"
 #include "tools/read/walker.h"
 #include "tools/write/insert.h"
+#include "triggers/statement.h"
 
 enum
 {
@@ -175,7 +181,8 @@ tree_copy(PG_FUNCTION_ARGS)
 		unchanged = tool_take_turns(table, NULL, &copy.to);
 		tool_refresh(table);
 	} while (!unchanged);
-	walk = tool_walk_begin(table, tool_pick(table, fcinfo, ARG_ID), TOOL_ALL_LEVELS);
+	walk = tool_walk_begin(table, tool_arg_row_by_id(table, fcinfo, ARG_ID, false),
+						   TOOL_ALL_LEVELS);
 
 	tree_statement_begin(table->rel);
 	while (tool_walk_next(walk, &visit))

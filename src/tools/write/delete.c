@@ -9,8 +9,12 @@
 
 #include "utils/rls.h"
 
+#include "catalog/identity.h"
+#include "tools/query/arguments.h"
+#include "tools/read/by_argument.h"
 #include "tools/read/walker.h"
 #include "tools/write/target.h"
+#include "triggers/statement.h"
 
 typedef enum ChildrenRule
 {
@@ -171,7 +175,7 @@ tree_delete(PG_FUNCTION_ARGS)
 	tool_arg_match(table, fcinfo, 3);
 	do
 	{
-		row = tool_pick(table, fcinfo, 1);
+		row = tool_arg_row_by_id(table, fcinfo, 1, false);
 		unchanged =
 			tool_take_turns(table, row, NULL) && tool_lock(row, LockTupleExclusive);
 		tool_refresh(table);

@@ -9,12 +9,13 @@
 #include "postgres.h"
 
 #include "miscadmin.h"
-#include "utils/fmgroids.h"
 #include "utils/json.h"
 #include "utils/lsyscache.h"
 #include "utils/memutils.h"
 
+#include "catalog/options.h"
 #include "tools/format/json_writer.h"
+#include "tools/query/json_row.h"
 #include "tools/write/document.h"
 #include "tools/write/insert.h"
 
@@ -33,8 +34,7 @@ typedef struct Reader
 	List *levels;		/* the innermost last */
 	ToolEntry *current; /* whose values are being converted */
 	Bitmapset *ignored;
-	FmgrInfo populate;
-	Datum null_row;
+	ToolRowParser parser;
 	MemoryContext scratch;
 } Reader;
 
@@ -119,7 +119,7 @@ read_object(Reader *reader, ToolEntry *entry, JsonbContainer *object)
 	Bitmapset *columns = NULL;
 	JsonbValue key;
 	JsonbValue value;
-	Datum row;
+	HeapTuple row;
 
 	(void) pushJsonbValue(&flat, JsonbIteratorNext(&iterator, &key, true), NULL);
 	while (JsonbIteratorNext(&iterator, &key, true) == WJB_KEY)
@@ -144,14 +144,12 @@ read_object(Reader *reader, ToolEntry *entry, JsonbContainer *object)
 	}
 
 	reader->current = entry;
-	row = FunctionCall2(
-		&reader->populate, reader->null_row,
-		JsonbPGetDatum(JsonbValueToJsonb(pushJsonbValue(&flat, WJB_END_OBJECT, NULL))));
+	row = tool_parse_row(&reader->parser, &flat);
 	reader->current = NULL;
 
 	MemoryContextSwitchTo(caller);
 	entry->given.columns = bms_copy(columns);
-	entry->given.row = heap_copytuple(tool_datum_row(row));
+	entry->given.row = heap_copytuple(row);
 	entry->id = tool_get(table, entry->given.row, table->options->id);
 	MemoryContextReset(reader->scratch);
 	return children;
@@ -298,16 +296,15 @@ ignored_columns(const ToolTable *table)
 ToolDocument *
 tool_document_read(const ToolTable *table, Jsonb *data)
 {
-	Reader reader = {
-		.table = table,
-		.document = palloc0(sizeof(ToolDocument)),
-		.ignored = ignored_columns(table),
-		.null_row = heap_copy_tuple_as_datum(tool_null_row(table->desc), table->desc),
-		.scratch = AllocSetContextCreate(CurrentMemoryContext, "nested_tree object",
-										 ALLOCSET_DEFAULT_SIZES)};
+	Reader reader = {.table = table,
+					 .document = palloc0(sizeof(ToolDocument)),
+					 .ignored = ignored_columns(table),
+					 .parser = tool_row_parser(table->desc),
+					 .scratch = AllocSetContextCreate(CurrentMemoryContext,
+													  "nested_tree object",
+													  ALLOCSET_DEFAULT_SIZES)};
 	ErrorContextCallback context = {error_context_stack, name_current_entry, &reader};
 
-	tool_polymorphic(&reader.populate, F_JSONB_POPULATE_RECORD, table->desc->tdtypeid);
 	reader.document->is_array = JB_ROOT_IS_ARRAY(data);
 
 	error_context_stack = &context;

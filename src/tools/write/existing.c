@@ -17,6 +17,7 @@
 #include "utils/lsyscache.h"
 
 #include "tools/format/json_writer.h"
+#include "tools/read/by_parent.h"
 #include "tools/write/batch.h"
 #include "tools/write/existing.h"
 

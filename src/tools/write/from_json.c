@@ -18,9 +18,11 @@
 #include "utils/builtins.h"
 #include "utils/memutils.h"
 
+#include "tools/query/arguments.h"
 #include "tools/write/batch.h"
 #include "tools/write/existing.h"
 #include "tools/write/insert.h"
+#include "triggers/statement.h"
 
 /* A step is split so that its rows stay far below the size limit of an array. */
 #define MAX_BATCH_BYTES ((Size) 64 * 1024 * 1024)

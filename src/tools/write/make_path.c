@@ -14,10 +14,17 @@
 #include "storage/lmgr.h"
 #include "utils/memutils.h"
 
+#include "catalog/tree.h"
+#include "locks/turn.h"
 #include "node/node.h"
-#include "tools/read/by_position.h"
+#include "tools/query/arguments.h"
+#include "tools/query/json_row.h"
+#include "tools/read/by_argument.h"
 #include "tools/read/by_label.h"
+#include "tools/read/by_parent.h"
+#include "tools/read/by_position.h"
 #include "tools/write/insert.h"
+#include "triggers/statement.h"
 
 typedef struct LabelPath
 {
@@ -233,7 +240,6 @@ tree_make_path(PG_FUNCTION_ARGS)
 	ToolTable *table = tool_open_item(fcinfo);
 	LabelPath path = {.table = table};
 	HeapTuple row;
-	Datum result;
 
 	path.label = tool_arg_label(table, fcinfo, 2);
 	path.defaults = tool_arg_values(table->rel, fcinfo, 3, "defaults");
@@ -266,8 +272,7 @@ tree_make_path(PG_FUNCTION_ARGS)
 					errdetail("It was deleted, or does not have the values in match."));
 	} while (!make_steps(&path, &row));
 
-	fcinfo->isnull = row == NULL;
-	result = row != NULL ? heap_copy_tuple_as_datum(row, table->desc) : 0;
-	tool_close(table);
-	return result;
+	return tool_close_and_return(
+		table, fcinfo, row != NULL,
+		row != NULL ? heap_copy_tuple_as_datum(row, table->desc) : 0);
 }

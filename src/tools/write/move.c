@@ -6,8 +6,12 @@
 
 #include "access/table.h"
 
-#include "tools/read/by_position.h"
+#include "catalog/relation.h"
+#include "tools/query/arguments.h"
+#include "tools/read/by_argument.h"
+#include "tools/read/subtree.h"
 #include "tools/write/target.h"
+#include "triggers/statement.h"
 
 static void
 move_row(ToolTable *table, HeapTuple row, const ToolDestination *destination)
@@ -42,7 +46,7 @@ tree_move(PG_FUNCTION_ARGS)
 	tool_arg_match(table, fcinfo, 4);
 	do
 	{
-		row = tool_pick(table, fcinfo, 1);
+		row = tool_arg_row_by_id(table, fcinfo, 1, false);
 		to = tool_arg_destination(table, fcinfo, 2, 3);
 		tool_require_scope(table, row, &to);
 		unchanged = tool_take_turns(table, row, &to);
@@ -74,7 +78,7 @@ tree_rebuild_subtree(PG_FUNCTION_ARGS)
 	tool_arg_match(table, fcinfo, 2);
 	do
 	{
-		row = tool_pick(table, fcinfo, 1);
+		row = tool_arg_row_by_id(table, fcinfo, 1, false);
 		/* It locks as a move to the place that it has. */
 		unchanged = tool_take_turns(
 			table, row, &(ToolDestination){.place = TREE_PLACE_BEFORE, .target = row});

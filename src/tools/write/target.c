@@ -16,14 +16,14 @@
 #include "utils/lsyscache.h"
 #include "utils/snapmgr.h"
 
-#include "tools/query/trees.h"
+#include "catalog/order.h"
+#include "catalog/tree.h"
+#include "locks/turn.h"
+#include "tools/query/arguments.h"
+#include "tools/read/by_argument.h"
+#include "tools/read/by_parent.h"
 #include "tools/write/target.h"
-
-HeapTuple
-tool_pick(ToolTable *table, FunctionCallInfo fcinfo, int n)
-{
-	return tool_row_by_id(table, tool_arg_id(table, fcinfo, n), false);
-}
+#include "triggers/statement.h"
 
 Relation
 tool_open_leaf(HeapTuple row)
@@ -137,7 +137,7 @@ tool_arg_destination(ToolTable *table, FunctionCallInfo fcinfo, int target, int 
 		to.parent = tool_value_parse(table->desc, options->parent, NULL);
 		return to;
 	}
-	to.target = tool_pick(table, fcinfo, target);
+	to.target = tool_arg_row_by_id(table, fcinfo, target, false);
 	to.parent = tool_get(table, to.target, beside ? options->parent : options->id);
 	return to;
 }

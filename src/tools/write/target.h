@@ -7,8 +7,8 @@
 
 #include "nodes/lockoptions.h"
 
-#include "tools/query/trees.h"
-#include "tools/read/by_parent.h"
+#include "locks/turn.h"
+#include "tools/query/query.h"
 
 typedef struct ToolDestination
 {
@@ -23,8 +23,6 @@ tool_is_beside(TreePlace place)
 	return place == TREE_PLACE_BEFORE || place == TREE_PLACE_AFTER;
 }
 
-/* The one row with the id in this argument that "match" admits: else P0002 or 21000. */
-extern HeapTuple tool_pick(ToolTable *table, FunctionCallInfo fcinfo, int n);
 /* The table or partition that holds a stored row, locked for writing. */
 extern Relation tool_open_leaf(HeapTuple row);
 /* The tool's tree, as it is in a leaf that is open for writing. */

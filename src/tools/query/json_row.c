@@ -1,0 +1,171 @@
+/*
+ * json_row.c
+ *	  Reading JSON objects as values for a table's columns.
+ */
+#include "postgres.h"
+
+#include "access/htup_details.h"
+#include "catalog/pg_type.h"
+#include "miscadmin.h"
+#include "utils/datum.h"
+#include "utils/fmgroids.h"
+#include "utils/lsyscache.h"
+#include "utils/memutils.h"
+
+#include "catalog/order.h"
+#include "tools/query/json_row.h"
+
+ToolRowParser
+tool_row_parser(TupleDesc desc)
+{
+	ToolRowParser parser = {desc, heap_copy_tuple_as_datum(tool_null_row(desc), desc)};
+
+	tool_polymorphic(&parser.populate, F_JSONB_POPULATE_RECORD, desc->tdtypeid);
+	return parser;
+}
+
+HeapTuple
+tool_parse_row(ToolRowParser *parser, JsonbParseState **object)
+{
+	Jsonb *json = JsonbValueToJsonb(pushJsonbValue(object, WJB_END_OBJECT, NULL));
+
+	return tool_datum_row(
+		FunctionCall2(&parser->populate, parser->null_row, JsonbPGetDatum(json)));
+}
+
+static void
+add_member(JsonbParseState **object, JsonbValue *key, JsonbValue *value)
+{
+	pushJsonbValue(object, WJB_KEY, key);
+	pushJsonbValue(object, WJB_VALUE, value);
+}
+
+static bool
+is_list(const JsonbValue *value)
+{
+	return value->type == jbvBinary && JsonContainerIsArray(value->val.binary.data);
+}
+
+static bool
+can_hold_list(Oid type)
+{
+	return type == JSONOID || type == JSONBOID || type_is_array(type);
+}
+
+/* An element is read as it would be alone.  Only its value outlasts the scratch. */
+static Datum
+parse_element(ToolRowParser *parser, AttrNumber attnum, JsonbValue *key,
+			  JsonbValue *element, MemoryContext scratch, bool *isnull)
+{
+	Form_pg_attribute column = TupleDescAttr(parser->desc, attnum - 1);
+	MemoryContext caller = MemoryContextSwitchTo(scratch);
+	JsonbParseState *object = NULL;
+	Datum value;
+
+	pushJsonbValue(&object, WJB_BEGIN_OBJECT, NULL);
+	add_member(&object, key, element);
+	value = heap_getattr(tool_parse_row(parser, &object), attnum, parser->desc, isnull);
+
+	MemoryContextSwitchTo(caller);
+	if (!*isnull)
+		value = datumCopy(value, column->attbyval, column->attlen);
+	MemoryContextReset(scratch);
+	return value;
+}
+
+static ToolValueList *
+parse_list(ToolRowParser *parser, AttrNumber attnum, JsonbValue *key,
+		   JsonbContainer *json)
+{
+	ToolValueList *list = palloc0(sizeof(ToolValueList));
+	Datum *elements = palloc(JsonContainerSize(json) * sizeof(Datum));
+	JsonbIterator *iterator = JsonbIteratorInit(json);
+	MemoryContext scratch = AllocSetContextCreate(
+		CurrentMemoryContext, "nested_tree element", ALLOCSET_DEFAULT_SIZES);
+	JsonbIteratorToken token;
+	JsonbValue element;
+	int count = 0;
+
+	while ((token = JsonbIteratorNext(&iterator, &element, true)) != WJB_DONE)
+	{
+		bool isnull;
+
+		CHECK_FOR_INTERRUPTS();
+		if (token != WJB_ELEM)
+			continue;
+		isnull = element.type == jbvNull;
+		if (is_list(&element))
+			ereport(ERROR, errcode(ERRCODE_INVALID_PARAMETER_VALUE),
+					errmsg("the list for column \"%s\" contains a list",
+						   NameStr(TupleDescAttr(parser->desc, attnum - 1)->attname)),
+					errhint("Put all the values into one list."));
+		if (!isnull)
+			elements[count] =
+				parse_element(parser, attnum, key, &element, scratch, &isnull);
+		if (isnull)
+			list->has_null = true;
+		else
+			count++;
+	}
+	MemoryContextDelete(scratch);
+	list->attnum = attnum;
+	list->array =
+		tool_value_array(tool_column_type(parser->desc, attnum), elements, count);
+	return list;
+}
+
+static ToolValues
+parse_values(Relation rel, Jsonb *json, const char *name, bool with_lists)
+{
+	ToolRowParser parser = tool_row_parser(RelationGetDescr(rel));
+	ToolValues values = {0};
+	JsonbParseState *object = NULL;
+	JsonbIterator *iterator;
+	JsonbValue key;
+	JsonbValue value;
+
+	if (!JB_ROOT_IS_OBJECT(json))
+		ereport(ERROR, errcode(ERRCODE_INVALID_PARAMETER_VALUE),
+				errmsg("%s must be a JSON object", name),
+				errhint("Write it as in '{\"column\": \"value\"}'."));
+
+	/* The constraints of domains run here, and may rename a column. */
+	PinTupleDesc(parser.desc);
+
+	pushJsonbValue(&object, WJB_BEGIN_OBJECT, NULL);
+	iterator = JsonbIteratorInit(&json->root);
+	(void) JsonbIteratorNext(&iterator, &key, true);
+	while (JsonbIteratorNext(&iterator, &key, true) == WJB_KEY)
+	{
+		AttrNumber attnum =
+			tree_column_number(rel, pnstrdup(key.val.string.val, key.val.string.len));
+
+		(void) JsonbIteratorNext(&iterator, &value, true);
+		values.columns = bms_add_member(values.columns, attnum);
+		if (with_lists && is_list(&value) &&
+			!can_hold_list(tool_column_type(parser.desc, attnum)))
+			values.lists = lappend(
+				values.lists, parse_list(&parser, attnum, &key, value.val.binary.data));
+		else
+			add_member(&object, &key, &value);
+	}
+	values.row = tool_parse_row(&parser, &object);
+	ReleaseTupleDesc(parser.desc);
+	return values;
+}
+
+ToolValues
+tool_arg_values(Relation rel, FunctionCallInfo fcinfo, int n, const char *name)
+{
+	if (PG_ARGISNULL(n))
+		return (ToolValues){0};
+	return parse_values(rel, PG_GETARG_JSONB_P(n), name, false);
+}
+
+ToolValues
+tool_arg_conditions(Relation rel, FunctionCallInfo fcinfo, int n, const char *name)
+{
+	if (PG_ARGISNULL(n))
+		return (ToolValues){0};
+	return parse_values(rel, PG_GETARG_JSONB_P(n), name, true);
+}

@@ -1,0 +1,31 @@
+/*
+ * json_row.h
+ *	  Reading JSON objects as values for a table's columns.
+ */
+#ifndef NT_TOOLS_QUERY_JSON_ROW_H
+#define NT_TOOLS_QUERY_JSON_ROW_H
+
+#include "utils/jsonb.h"
+
+#include "tools/query/value.h"
+
+/* What a call of jsonb_populate_record needs for one table. */
+typedef struct ToolRowParser
+{
+	TupleDesc desc;
+	Datum null_row; /* the base row, so that only named columns' domains are checked */
+	FmgrInfo populate;
+} ToolRowParser;
+
+extern ToolRowParser tool_row_parser(TupleDesc desc);
+/* End the object that is being built, and convert it to a row. */
+extern HeapTuple tool_parse_row(ToolRowParser *parser, JsonbParseState **object);
+
+/* A JSON object that has column names for keys. */
+extern ToolValues tool_arg_values(Relation rel, FunctionCallInfo fcinfo, int n,
+								  const char *name);
+/* The same, where a list means "one of these" unless the column can hold it. */
+extern ToolValues tool_arg_conditions(Relation rel, FunctionCallInfo fcinfo, int n,
+									  const char *name);
+
+#endif

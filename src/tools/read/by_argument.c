@@ -1,0 +1,109 @@
+/*
+ * by_argument.c
+ *	  Finding the stored row that an argument stands for: a copy of it, or its id.
+ */
+#include "postgres.h"
+
+#include "catalog/options.h"
+#include "tools/read/by_argument.h"
+#include "tools/read/by_parent.h"
+
+/* A row whose id is NULL is known only by its place among its siblings. */
+static ToolQuery *
+query_same_place(ToolTable *table, HeapTuple row)
+{
+	const TreeOptions *options = table->options;
+	AttrNumber place = tool_order_column(table);
+	ToolQuery *query;
+
+	/* The value is the caller's, who could guess at positions with it. */
+	if (!heap_attisnull(row, place, table->desc))
+		tool_want(table, place);
+	query = tool_query_family(table, row, tool_get(table, row, options->parent));
+	tool_where_is(query, options->id, (ToolValue){.isnull = true});
+	tool_where_is(query, place, tool_get(table, row, place));
+	return query;
+}
+
+/* A row may come from RETURNING, or from tree_make_path in this very statement. */
+static ToolRows
+read_with_own_writes(ToolQuery *query, int limit)
+{
+	ToolRows found = {0};
+
+	tool_query_rows(query, limit, &found);
+	if (found.count == 0 && tool_see_own_writes(query->table))
+		tool_query_rows(query, limit, &found);
+	return found;
+}
+
+HeapTuple
+tool_arg_row(ToolTable *table, FunctionCallInfo fcinfo, int n)
+{
+	HeapTuple copy;
+	ToolQuery *query;
+	ToolRows found;
+
+	if (PG_ARGISNULL(n))
+		return NULL;
+	copy = tool_datum_row(PG_GETARG_DATUM(n));
+	if (tool_has_id(table, copy))
+	{
+		query = tool_query_same(table, copy);
+		tool_where_match(query);
+	}
+	else
+		query = query_same_place(table, copy);
+	found = read_with_own_writes(query, 1);
+	return found.count > 0 ? found.rows[0].tuple : NULL;
+}
+
+bool
+tool_arg_top(ToolTable *table, FunctionCallInfo fcinfo, HeapTuple *top)
+{
+	*top = tool_arg_row(table, fcinfo, 0);
+	if (PG_ARGISNULL(0))
+		tool_enter_leaf(table, tree_route(table->rel, tool_top_scope(table)));
+	return *top != NULL || PG_ARGISNULL(0);
+}
+
+/* A literal arrives as text, and a number may be meant for a text column. */
+static ToolValue
+id_argument(const ToolTable *table, FunctionCallInfo fcinfo, int n)
+{
+	Oid wanted = tool_column_type(table->desc, table->options->id);
+	ToolValue id = {get_fn_expr_argtype(fcinfo->flinfo, n), PG_GETARG_DATUM(n),
+					PG_ARGISNULL(n)};
+
+	if (id.type == wanted || (tree_is_integer(id.type) && tree_is_integer(wanted)))
+		return id;
+	return tool_value_parse(table->desc, table->options->id, tool_value_text(id));
+}
+
+HeapTuple
+tool_arg_row_by_id(ToolTable *table, FunctionCallInfo fcinfo, int n, bool missing_ok)
+{
+	ToolValue id = id_argument(table, fcinfo, n);
+	ToolQuery *query = tool_query_select(table, table->options->id);
+	ToolRows found;
+
+	tool_where_value(query, table->options->id, BTEqualStrategyNumber, id);
+	tool_where_match(query);
+	found = read_with_own_writes(query, 2);
+
+	if (found.count == 0 && !missing_ok)
+		ereport(ERROR, errcode(ERRCODE_NO_DATA_FOUND),
+				errmsg("table \"%s\" has no row with id %s",
+					   RelationGetRelationName(table->rel),
+					   id.isnull ? "NULL" : tool_value_text(id)),
+				table->match.columns != NULL
+					? errdetail("Only rows with the values in match count.")
+					: 0,
+				errhint("Pass the id of a row that exists, and that you may see."));
+	if (found.count > 1)
+		ereport(ERROR, errcode(ERRCODE_CARDINALITY_VIOLATION),
+				errmsg("table \"%s\" has more than one row with id %s",
+					   RelationGetRelationName(table->rel), tool_value_text(id)),
+				errhint("Name the scope in match."));
+	return found.count > 0 ? found.rows[0].tuple : NULL;
+}
