@@ -1,6 +1,11 @@
 /*
  * expression.c
  *	  Running the expression of a rule.
+ *
+ * A rule is a total or an inherited column.  Its stored expression is planned once for
+ * each role, and the plan is kept with the table's description.  A formula is that plan
+ * compiled for one statement.  Planning, compiling and evaluating can all run users'
+ * functions, so each goes through run_step.
  */
 #include "postgres.h"
 
@@ -28,7 +33,10 @@
 #include "rules/expression.h"
 #include "rules/names.h"
 
-/* A rule as it was last planned, in a memory context of its own. */
+/*
+ * The conditions under which a rule was last planned.  This is allocated in a memory
+ * context of its own, which also holds the planned expression.
+ */
 typedef struct TreeRulePlan
 {
 	uint64 catalog_changes;
@@ -38,9 +46,9 @@ typedef struct TreeRulePlan
 } TreeRulePlan;
 
 /*
- * Planning inlines and evaluates functions if the role may call them, and drops the
- * checks of a domain that has none.  It records only some of that, so any change to
- * the catalogs below outdates every plan.
+ * Any change to these catalogs makes every plan out of date.  Planning inlines and
+ * evaluates the functions that the role may call, and drops the check of a domain that
+ * has no constraints, and the planner records only some of these dependencies.
  */
 static const int watched_catalogs[] = {PROCOID, TYPEOID,		  CONSTROID,
 									   OPEROID, CASTSOURCETARGET, NAMESPACEOID,
@@ -58,6 +66,7 @@ tree_raise_bad_expression(const char *reason)
 				"inherited column of the parent."));
 }
 
+/* Replace each parent.x by the executor parameter that will hold its value. */
 static Node *
 parent_to_parameters(Node *node, void *context)
 {
@@ -82,6 +91,9 @@ parent_to_parameters(Node *node, void *context)
 	return (Node *) parameter;
 }
 
+/*
+ * Cast the value to the inherited column's type, or for a total to bigint or numeric.
+ */
 static Expr *
 coerce_result(const TreeRule *rule, Relation rel, Node *value)
 {
@@ -104,6 +116,7 @@ coerce_result(const TreeRule *rule, Relation rel, Node *value)
 	return (Expr *) value;
 }
 
+/* May the role read these columns in every row, with no policy in the way? */
 static bool
 may_read_all(Oid relid, Oid role, const Bitmapset *columns)
 {
@@ -111,7 +124,10 @@ may_read_all(Oid relid, Oid role, const Bitmapset *columns)
 		   check_enable_rls(relid, role, true) != RLS_ENABLED;
 }
 
-/* Rights are those on the root of a partitioned table. */
+/*
+ * May the current user read every value that the rule could be given?  For a partition,
+ * the rights on the root of the partitioned table count.
+ */
 static bool
 may_read_inputs(const TreeRule *rule, const Tree *tree)
 {
@@ -128,7 +144,11 @@ may_read_inputs(const TreeRule *rule, const Tree *tree)
 	return may_read_all(tree->table->root, GetUserId(), columns);
 }
 
-/* Unlike a trigger, a rule also runs for readers, and as the owner in a recount. */
+/*
+ * Raise 55000 if the owner has not confirmed the rule and it calls code of an untrusted
+ * role.  A trigger needs no such check, but a rule also runs for readers, and as the
+ * owner in a recount.
+ */
 static void
 require_vouched(const TreeRule *rule, Relation rel)
 {
@@ -143,7 +163,11 @@ require_vouched(const TreeRule *rule, Relation rel)
 				"If the rule is meant, have the owner add it again. If not, drop it."));
 }
 
-/* A write can run the rule over rows that the writer may not see. */
+/*
+ * Name the rule in an error, and explain a name that was not found.  A write can run
+ * the rule over rows that the writer may not see, so for such a user the error's text
+ * is replaced.
+ */
 static void
 add_error_context(void *argument)
 {
@@ -171,7 +195,7 @@ add_error_context(void *argument)
 			   formula->rule->name);
 }
 
-/* Take a step that may run some of a rule's code. */
+/* Call a step that may run some of a rule's code, with its path and error context. */
 static void
 run_step(const TreeFormula *formula, TreeNamedStep step, void *argument)
 {
@@ -183,6 +207,7 @@ run_step(const TreeFormula *formula, TreeNamedStep step, void *argument)
 	error_context_stack = callback.previous;
 }
 
+/* The argument and result of plan_step. */
 typedef struct Planning
 {
 	Expr *expression;
@@ -197,7 +222,10 @@ plan_step(void *argument, bool again)
 	planning->planned = expression_planner(planning->expression);
 }
 
-/* Only planning shows if it is immutable: "text || integer" is stable until inlined. */
+/*
+ * Plan the expression, and raise 42P17 unless the result is immutable.  That cannot be
+ * checked before: "text || integer" is stable until it is inlined.
+ */
 static Expr *
 plan_expression(const TreeRule *rule, Expr *expression, const Tree *tree)
 {
@@ -227,7 +255,7 @@ count_catalog_change(Datum unused, int catalog, uint32 hash)
 	catalog_changes++;
 }
 
-/* The state in which a plan would be made now. */
+/* Return the conditions under which a plan would be made now. */
 static TreeRulePlan
 planning_state(void)
 {
@@ -242,6 +270,7 @@ planning_state(void)
 						  .restricted = InSecurityRestrictedOperation()};
 }
 
+/* Return a resolved rule's expression with the parent's columns and the final cast. */
 static Expr *
 whole_expression(const TreeRule *rule, Relation rel, const Tree *tree)
 {
@@ -250,8 +279,7 @@ whole_expression(const TreeRule *rule, Relation rel, const Tree *tree)
 		parent_to_parameters((Node *) rule->resolved, (void *) &tree->rules));
 }
 
-/* The plan is kept with the table's description, and serves only the role that made it.
- */
+/* Plan the rule, unless its plan is up to date and was made by the current role. */
 static void
 update_plan(TreeRule *rule, Relation rel, const Tree *tree)
 {
@@ -285,6 +313,7 @@ update_plan(TreeRule *rule, Relation rel, const Tree *tree)
 	rule->planned = planned;
 }
 
+/* The argument and result of compile_step and evaluate_step. */
 typedef struct Evaluation
 {
 	Expr *expression;
@@ -293,7 +322,7 @@ typedef struct Evaluation
 	NullableDatum result;
 } Evaluation;
 
-/* This plans the checks of a domain, unless the server has them at hand. */
+/* Compiling can run users' code too, since it may plan the checks of a domain. */
 static void
 compile_step(void *argument, bool again)
 {
@@ -302,7 +331,7 @@ compile_step(void *argument, bool again)
 	evaluation->state = ExecInitExpr(evaluation->expression, NULL);
 }
 
-/* A formula has copies, since the rule may be planned again while it is in use. */
+/* The formula gets copies, since the rule may be planned again while it is in use. */
 TreeFormula
 tree_formula_open(TreeRule *rule, Relation rel, const Tree *tree)
 {
@@ -318,7 +347,10 @@ tree_formula_open(TreeRule *rule, Relation rel, const Tree *tree)
 	return formula;
 }
 
-/* A second try has a state of its own, in which a function may keep what it found. */
+/*
+ * A second attempt compiles the expression anew, because a function may have cached
+ * what it found on the first attempt's path.
+ */
 static void
 evaluate_step(void *argument, bool again)
 {
@@ -351,6 +383,7 @@ tree_rule_pinning_commands(const TreeRule *rule, Relation rel, const Tree *tree)
 	return tree_names_of(whole_expression(rule, rel, tree), tree).remedy;
 }
 
+/* Return the owner of a function or type, given its syscache and its owner column. */
 static Oid
 owner_of(int cache, Oid object, AttrNumber column)
 {
@@ -376,7 +409,10 @@ is_strangers_function(Oid function, void *role)
 							*(Oid *) role);
 }
 
-/* A domain brings code too, in its checks. */
+/*
+ * Does the expression use a function or a domain that belongs to a role that would gain
+ * by running as this one?  A domain counts because of its checks.
+ */
 static bool
 calls_stranger(Node *node, void *role)
 {

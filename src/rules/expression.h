@@ -27,15 +27,18 @@ typedef struct TreeFormula
 extern TreeFormula tree_formula_open(TreeRule *rule, Relation rel, const Tree *tree);
 
 /*
- * Run it, in the context's memory.  The row is the scan tuple, and the parent's columns
- * are executor parameters, numbered as in tree->rules.inherited.  An inherited column's
- * rule gives the column's type, and a total's bigint or numeric.
+ * Evaluate a formula, in the context's per-tuple memory.  The row is the scan tuple,
+ * and the parent's columns are executor parameters, numbered as in
+ * tree->rules.inherited.  The result has the inherited column's type, or for a total is
+ * a bigint or a numeric.
  */
 extern Datum tree_formula_run(const TreeFormula *formula, ExprContext *context,
 							  bool *isnull);
 
-/* May the role read all that a resolved total counts of its source, or does it own
- * that? */
+/*
+ * Does the role own a resolved total's source, or may it read all that the total
+ * counts?
+ */
 extern bool tree_may_read_source(const TreeRule *rule, Oid role);
 
 /* Raise 42P17 unless a resolved rule is immutable.  Runs some of it, as the owner. */
@@ -44,7 +47,9 @@ extern void tree_rule_require_immutable(const TreeRule *rule, const Tree *tree);
 /* Raise 42P17 for an expression, with this sentence as the reason. */
 pg_noreturn extern void tree_raise_bad_expression(const char *reason);
 
-/* The commands that would leave a resolved rule no loose function; NULL if it has none.
+/*
+ * Return the SQL that gives each loose function of a resolved rule a search_path of its
+ * own, or NULL if the rule has none.
  */
 extern const char *tree_rule_pinning_commands(const TreeRule *rule, Relation rel,
 											  const Tree *tree);

@@ -10,6 +10,7 @@
 #include "rules/expression.h"
 #include "rules/inherit.h"
 
+/* An inherited column: its rule, and how to copy a value of it. */
 typedef struct Column
 {
 	TreeFormula formula;

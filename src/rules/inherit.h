@@ -11,7 +11,10 @@
 
 typedef struct TreeInheritor TreeInheritor;
 
-/* It lives in the current memory context, and needs no closing. */
+/*
+ * Prepare all the inherited columns of a table.  The result lives in the current memory
+ * context, and needs no closing.
+ */
 extern TreeInheritor *tree_inheritor_open(Relation rel, Tree *tree);
 
 /*

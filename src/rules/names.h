@@ -1,24 +1,26 @@
 /*
  * names.h
- *	  Where the functions that a rule calls look up names.
+ *	  The search_path with which a rule's loose functions run.
  */
 #ifndef NT_RULES_NAMES_H
 #define NT_RULES_NAMES_H
 
 #include "catalog/tree.h"
+#include "rules/shadow.h"
 
 /*
- * How an expression's "loose" functions find names: those whose bodies are read when
- * they run, with the search_path of the time.  All is zero if it calls none.
+ * The home schemas of an expression, for one user; names.c explains them.  All fields
+ * are zero if the expression calls no loose function.
  */
 typedef struct TreeNames
 {
-	const char *remedy; /* the commands that give them a search_path of their own */
-	List *home;			/* the OIDs of the schemas that they may mean */
-	List *usable;		/* those of them in which the current user may look */
-	const char *path;	/* the usable ones as a search_path; NULL if there are none */
+	const char *remedy; /* SQL that gives its loose functions their own paths */
+	List *home;			/* the OIDs of the home schemas */
+	List *usable;		/* those of them that are safe and open to the user */
+	const char *path;	/* the home path; NULL if no schema is usable */
 } TreeNames;
 
+/* Work them out for the current user.  The result is in the current memory context. */
 extern TreeNames tree_names_of(Expr *expression, const Tree *tree);
 extern TreeNames tree_copy_names(TreeNames names);
 
@@ -26,16 +28,12 @@ extern TreeNames tree_copy_names(TreeNames names);
 extern bool tree_is_missing_name(int sqlstate);
 
 /*
- * Call "step", with TREE_FIXED_PATH if there are loose functions.  If a name is
- * missing, undo that and call it "again" with the home's path, or fail if there is
- * none.
+ * Call a step that runs some of the expression's code, with the right search_path.  It
+ * may be undone and called a second time.  "again" is true for the home path: the step
+ * must then not reuse what it has compiled with the fixed path.
  */
 typedef void (*TreeNamedStep)(void *argument, bool again);
 extern void tree_resolve_names(const TreeNames *names, TreeNamedStep step,
 							   void *argument);
-
-/* Could the session's role have put its own code behind a loose function's names?
- */
-extern bool tree_may_have_planted_type(Oid owner);
 
 #endif
