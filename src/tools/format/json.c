@@ -15,6 +15,7 @@
 #include "tools/query/arguments.h"
 #include "tools/read/walker.h"
 
+/* A column that becomes a member of each JSON object. */
 typedef struct Member
 {
 	AttrNumber attnum;
@@ -22,6 +23,7 @@ typedef struct Member
 	FmgrInfo to_json;
 } Member;
 
+/* Return all columns but those that the extension writes. */
 static List *
 default_columns(const ToolTable *table)
 {
@@ -70,11 +72,12 @@ make_member(ToolTable *table, AttrNumber attnum)
 	initStringInfo(&member->key);
 	escape_json(&member->key, name);
 	appendStringInfoString(&member->key, ": ");
-	tool_polymorphic(&member->to_json, F_TO_JSON,
-					 tool_column_type(table->desc, attnum));
+	tool_prepare_polymorphic(&member->to_json, F_TO_JSON,
+							 tool_column_type(table->desc, attnum));
 	return member;
 }
 
+/* Return the text between the braces of a row's object, without its children. */
 static char *
 write_members(const ToolTable *table, List *members, HeapTuple row)
 {

@@ -14,6 +14,7 @@
 #include "tools/format/json_writer.h"
 #include "tools/query/value.h"
 
+/* One input row of the aggregate. */
 typedef struct Entry
 {
 	NullableDatum id;
@@ -60,7 +61,7 @@ copy_id(const AggState *state, NullableDatum id)
 	return id;
 }
 
-/* The text between the braces. */
+/* Return the text between the braces of a payload, which must be an object. */
 static char *
 payload_members(Jsonb *payload)
 {
@@ -156,6 +157,7 @@ find_parents(AggState *state, Entry *top)
 	}
 }
 
+/* Put each entry on its parent's list of children, in the order of input. */
 static void
 link_children(AggState *state)
 {
@@ -168,6 +170,7 @@ link_children(AggState *state)
 	}
 }
 
+/* Write all the entries that a root leads to, depth first and without recursion. */
 static void
 write_entries(ToolJsonWriter *writer, Entry *top)
 {
@@ -191,7 +194,10 @@ write_entries(ToolJsonWriter *writer, Entry *top)
 	}
 }
 
-/* An entry that no root leads to is on a cycle, or below one. */
+/*
+ * Raise 23514 if an entry was not written.  It is then on a cycle or below one, and
+ * following its parents finds a row on the cycle.
+ */
 static void
 refuse_cycles(AggState *state)
 {

@@ -28,6 +28,7 @@ tool_json_begin(ToolJsonWriter *writer, bool is_array)
 void
 tool_json_add(ToolJsonWriter *writer, int depth, const char *members)
 {
+	Assert(depth >= 0 && depth <= writer->open);
 	if (writer->open > depth)
 	{
 		close_objects(writer, depth);

@@ -26,7 +26,10 @@ static const Strokes ascii_strokes = {"|-- ", "`-- ", "|   "};
 
 #define NO_TRUNK "    "
 
-/* Escape all that would end the line or steer a terminal. */
+/*
+ * Append a label, escaping each character that would end the line or control a
+ * terminal.
+ */
 static void
 append_label(StringInfo line, const char *label)
 {
@@ -54,13 +57,13 @@ append_label(StringInfo line, const char *label)
 	}
 }
 
-/* Cut the line back to its indentation for a row at "depth", from that for "from". */
+/* Shorten the line from the indentation of depth "from" to that of "depth". */
 static void
 unindent(StringInfo line, const Strokes *strokes, int from, int depth)
 {
 	for (; from > Max(depth, 1); from--)
 	{
-		/* The two kinds of step differ in the fourth byte from their end. */
+		/* Only a blank step has a space as the fourth byte from its end. */
 		bool blank = line->data[line->len - strlen(NO_TRUNK)] == ' ';
 
 		line->len -= strlen(blank ? NO_TRUNK : strokes->trunk);

@@ -1,6 +1,6 @@
 /*
  * arguments.c
- *	  The arguments that the tools share.
+ *	  Opening the table of a tool's call, and reading the arguments that tools share.
  */
 #include "postgres.h"
 
@@ -20,7 +20,10 @@
 #include "tools/query/list_filter.h"
 #include "triggers/statement.h"
 
-/* These have row types too, and the advice to attach them would lead nowhere. */
+/*
+ * Raise 55000 for a view or a composite type.  These have row types too, and the usual
+ * advice to attach the table would not help.
+ */
 static void
 refuse_view(Relation rel)
 {
@@ -36,6 +39,7 @@ refuse_view(Relation rel)
 						"v.id)."));
 }
 
+/* Open an attached table.  Every query will read its id, parent and scope. */
 static ToolTable *
 open_table(Oid relid, LOCKMODE mode)
 {
@@ -97,10 +101,11 @@ tool_open_named(FunctionCallInfo fcinfo)
 	if (!table->rel->rd_islocaltemp)
 		PreventCommandIfReadOnly(
 			psprintf("%s()", get_func_name(fcinfo->flinfo->fn_oid)));
-	tool_refresh(table);
+	tool_refresh_snapshot(table);
 	return table;
 }
 
+/* Raise 22023 for a list in "match" where only one value can be used. */
 pg_noreturn static void
 report_list(const ToolTable *table, const ToolValueList *list, const char *reason)
 {

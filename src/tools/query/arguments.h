@@ -13,29 +13,34 @@
  */
 extern Oid tool_item_table(FunctionCallInfo fcinfo, const char *hint);
 
-/* The table of which the first argument is a row, or a NULL of the row type. */
+/* Open the table of that row for reading. */
 extern ToolTable *tool_open_item(FunctionCallInfo fcinfo);
-/* The table that the first argument names, locked for reading. */
+/* Open the table that the first argument names, for reading. */
 extern ToolTable *tool_open_named_to_read(FunctionCallInfo fcinfo);
-/* The same, locked for writing, and with a new snapshot. */
+/* Open it for writing, and take a new snapshot. */
 extern ToolTable *tool_open_named(FunctionCallInfo fcinfo);
 
 /* Below, n is the argument's number, from 0, and name is its name for messages. */
 
+/* Set table->match from a JSON object of column values. */
 extern void tool_arg_match(ToolTable *table, FunctionCallInfo fcinfo, int n);
 /* Raise 22023 if match has a list, for a tool that takes values from it. */
 extern void tool_refuse_lists(const ToolTable *table);
+/* Set table->order from an "order_by" argument. */
 extern void tool_arg_order(ToolTable *table, FunctionCallInfo fcinfo, int n);
+/* Return the column that a "label" argument names, and mark it as wanted. */
 extern AttrNumber tool_arg_label(ToolTable *table, FunctionCallInfo fcinfo, int n);
-/* A number that must not be negative; NULL, for no limit, gives PG_INT32_MAX. */
+/* Return a number that must not be negative.  NULL gives PG_INT32_MAX, for no limit. */
 extern int tool_arg_limit(FunctionCallInfo fcinfo, int n, const char *name);
 extern int tool_arg_levels(FunctionCallInfo fcinfo, int n);
+/* Return a boolean; NULL is false. */
 extern bool tool_arg_flag(FunctionCallInfo fcinfo, int n);
-/* The index of the argument's text in a list that ends with NULL, or error 22023. */
+/* Return the index of the argument's text in a NULL-ended list, or raise 22023. */
 extern int tool_arg_choice(FunctionCallInfo fcinfo, int n, const char *name,
 						   const char *const *choices);
+/* Raise 22004 if the argument is NULL. */
 extern void tool_arg_require(FunctionCallInfo fcinfo, int n, const char *name);
-/* A text[] argument as a list of C strings, in which a NULL is NULL. */
+/* Return a text[] as a list of C strings, with a null pointer for each NULL. */
 extern List *tool_arg_path(FunctionCallInfo fcinfo, int n);
 
 #endif

@@ -20,7 +20,7 @@ tool_row_parser(TupleDesc desc)
 {
 	ToolRowParser parser = {desc, heap_copy_tuple_as_datum(tool_null_row(desc), desc)};
 
-	tool_polymorphic(&parser.populate, F_JSONB_POPULATE_RECORD, desc->tdtypeid);
+	tool_prepare_polymorphic(&parser.populate, F_JSONB_POPULATE_RECORD, desc->tdtypeid);
 	return parser;
 }
 
@@ -46,13 +46,17 @@ is_list(const JsonbValue *value)
 	return value->type == jbvBinary && JsonContainerIsArray(value->val.binary.data);
 }
 
+/* Is a JSON array one value of this type, rather than a list of its values? */
 static bool
 can_hold_list(Oid type)
 {
 	return type == JSONOID || type == JSONBOID || type_is_array(type);
 }
 
-/* An element is read as it would be alone.  Only its value outlasts the scratch. */
+/*
+ * Convert one element of a list, as if it were the column's only value.  The work is
+ * done in the scratch context, and only the result is copied out of it.
+ */
 static Datum
 parse_element(ToolRowParser *parser, AttrNumber attnum, JsonbValue *key,
 			  JsonbValue *element, MemoryContext scratch, bool *isnull)
@@ -73,6 +77,7 @@ parse_element(ToolRowParser *parser, AttrNumber attnum, JsonbValue *key,
 	return value;
 }
 
+/* Convert a JSON array to a list of values for one column. */
 static ToolValueList *
 parse_list(ToolRowParser *parser, AttrNumber attnum, JsonbValue *key,
 		   JsonbContainer *json)
@@ -114,6 +119,7 @@ parse_list(ToolRowParser *parser, AttrNumber attnum, JsonbValue *key,
 	return list;
 }
 
+/* Convert the argument of this name, which must be an object with columns for keys. */
 static ToolValues
 parse_values(Relation rel, Jsonb *json, const char *name, bool with_lists)
 {
@@ -129,7 +135,9 @@ parse_values(Relation rel, Jsonb *json, const char *name, bool with_lists)
 				errmsg("%s must be a JSON object", name),
 				errhint("Write it as in '{\"column\": \"value\"}'."));
 
-	/* The constraints of domains run here, and may rename a column. */
+	/*
+	 * Pin the descriptor, since the checks of domains run here and may rename a column.
+	 */
 	PinTupleDesc(parser.desc);
 
 	pushJsonbValue(&object, WJB_BEGIN_OBJECT, NULL);

@@ -7,7 +7,7 @@
 
 #include "tools/query/value.h"
 
-/* A filter for this list, or NULL if the query should test it. */
+/* Return a filter for this list, or NULL if the query itself should test it. */
 extern ToolListFilter *tool_list_filter(TupleDesc desc, const ToolValueList *list);
 /* Is this value of the list's column in the list? */
 extern bool tool_list_has(ToolListFilter *filter, Datum value, bool isnull);

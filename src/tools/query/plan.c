@@ -2,7 +2,10 @@
  * plan.c
  *	  Kept plans for the tools' queries.
  *
- * Each query is planned once, for any values; scan_choice.c picks its index.
+ * Each distinct query is prepared once in a session, and has one generic plan for all
+ * values; scan_choice.c picks its index.  The plans are in the server's plan cache,
+ * which checks the caller's rights at each run, and plans again after DDL, for another
+ * search_path, and for another role under row-level security.
  */
 #include "postgres.h"
 
@@ -21,6 +24,7 @@
 #include "utils/plancache.h"
 #include "utils/snapmgr.h"
 
+#include "catalog/tree.h"
 #include "tools/query/plan.h"
 
 /* With more plans than this when a transaction ends, all are dropped. */
@@ -93,6 +97,7 @@ create_plans(void)
 						HASH_ELEM | HASH_FUNCTION | HASH_COMPARE | HASH_CONTEXT);
 }
 
+/* Is this column a part of a row's address, or a tree column?  See resolve_column. */
 static bool
 may_be_unchecked(Oid relid, AttrNumber attnum)
 {
@@ -162,6 +167,7 @@ resolve_column(ParseState *pstate, ColumnRef *ref)
 							levels_up);
 }
 
+/* Give "$n" the type that its value had when the query was first run. */
 static Node *
 resolve_parameter(ParseState *pstate, ParamRef *ref)
 {
@@ -229,9 +235,10 @@ tool_plan_get(Oid relid, AttrNumber key, bool stops_early, const char *sql,
 }
 
 /*
- * The generic plan, made now if there is no valid one; the caller releases it.
- * Given no parameters, the plan cache makes no other, whatever plan_cache_mode says.
- * Planning is kept apart from execution so that triggers are planned as usual.
+ * Return the generic plan, making it if there is no valid one.  The caller releases it.
+ * As it is given no parameters, the plan cache makes no custom plan, whatever
+ * plan_cache_mode says.  Planning is done apart from execution, so that our choice of
+ * scans does not apply to the queries of triggers.
  */
 static CachedPlan *
 current_plan(const ToolPlan *plan)
@@ -240,12 +247,15 @@ current_plan(const ToolPlan *plan)
 	CachedPlan *cached = tool_plan_with_choice(source, &plan->scan);
 	ListCell *cell;
 
-	/* The estimate is for an average family; compiling would be paid for each. */
+	/* Turn JIT off: the plan would be compiled again at each of its many short runs. */
 	foreach(cell, cached->stmt_list)
 		lfirst_node(PlannedStmt, cell)->jitFlags = PGJIT_NONE;
 	return cached;
 }
 
+/*
+ * This calls the executor directly, since it already holds the plan and the snapshot.
+ */
 void
 tool_plan_read(ToolPlan *plan, ParamListInfo params, int64 limit,
 			   DestReceiver *receiver)
@@ -257,6 +267,7 @@ tool_plan_read(ToolPlan *plan, ParamListInfo params, int64 limit,
 									   InvalidSnapshot, receiver, params, NULL, 0);
 
 	Assert(query->operation == CMD_SELECT && query->plannedstmt->rowMarks == NIL);
+	Assert(list_length(cached->stmt_list) == 1);
 	ExecutorStart(query, 0);
 #if PG_VERSION_NUM >= 180000
 	ExecutorRun(query, ForwardScanDirection, limit);

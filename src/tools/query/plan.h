@@ -11,17 +11,19 @@
 #include "tools/query/scan_choice.h"
 
 /*
- * A query calls its table TOOL_ALIAS.  A column qualified by TOOL_UNCHECKED is
- * that table's too, but needs no privilege; plan.c says which may be, and why.
+ * A query gives its table the alias TOOL_ALIAS.  A column qualified by TOOL_UNCHECKED
+ * also belongs to that table, but the caller needs no privilege on it.  plan.c says
+ * which columns may be read so, and why.
  */
 #define TOOL_UNCHECKED "unchecked"
 
 typedef struct ToolPlan ToolPlan;
 
 /*
- * The plan for a query, valid until the transaction ends.  The caller has locked
- * the table, which will be read through an index on the key column.  If the caller
- * will stop early, an index that gives the query's order is taken over any other.
+ * Return the plan for a query.  It is valid until the transaction ends.  The caller has
+ * locked the table, which will be read through an index on the key column.  If the
+ * caller will stop early, an index that gives the query's order is preferred to any
+ * other.
  */
 extern ToolPlan *tool_plan_get(Oid relid, AttrNumber key, bool stops_early,
 							   const char *sql, ParamListInfo params);

@@ -13,8 +13,8 @@
 #include "tools/query/query.h"
 
 /*
- * The server logs no parameters that come through a hook.  Some of ours are
- * search keys, which are not values that their type can print.
+ * Parameters are fetched through this hook so that the server never logs them.  Some of
+ * ours are search keys, which their type's output function cannot print.
  */
 static ParamExternData *
 fetch_parameter(ParamListInfo params, int number, bool speculative,
@@ -70,6 +70,7 @@ tool_query_free(ToolQuery *query)
 void
 tool_sql(ToolQuery *query, const char *text)
 {
+	Assert(query->plan == NULL);
 	appendStringInfoString(&query->sql, text);
 }
 
@@ -97,7 +98,10 @@ tool_sql_name(ToolQuery *query, AttrNumber attnum)
 	tool_sql(query, quote_identifier(tool_column_name(query->table, attnum)));
 }
 
-/* A tree column is exempt from privileges unless the caller has asked for it. */
+/*
+ * Return a column's qualified name.  A tree column needs no privilege unless the caller
+ * has asked for it, or named it in "match" or "order_by".
+ */
 static char *
 column_reference(const ToolTable *table, AttrNumber attnum)
 {
@@ -126,6 +130,7 @@ tool_sql_row(ToolQuery *query)
 {
 	ToolTable *table = query->table;
 
+	Assert(query->ncolumns == 0);
 	query->columns = palloc(table->desc->natts * sizeof(AttrNumber));
 	tool_sql(query, TOOL_UNCHECKED ".ctid");
 	if (table->partitioned)
@@ -159,6 +164,7 @@ tool_sql_set_parent(ToolQuery *query, ToolValue parent)
 char *
 tool_bind(ToolQuery *query, ToolValue value)
 {
+	Assert(query->plan == NULL);
 	if (query->params->numParams == query->max_params)
 	{
 		query->max_params *= 2;
@@ -174,7 +180,8 @@ tool_bind(ToolQuery *query, ToolValue value)
 void
 tool_rebind(ToolQuery *query, int n, ToolValue value)
 {
-	Assert(n < query->params->numParams);
+	Assert(n >= 0 && n < query->params->numParams);
+	Assert(query->plan == NULL || query->params->params[n].ptype == value.type);
 	query->params->params[n] = (ParamExternData){.value = value.datum,
 												 .isnull = value.isnull,
 												 .pflags = PARAM_FLAG_CONST,
@@ -188,7 +195,7 @@ tool_where(ToolQuery *query)
 	query->has_where = true;
 }
 
-/* The operator that compares a column with a value of the given type, or 42883. */
+/* Return the operator that compares a column with a value of a type, or raise 42883. */
 static Oid
 comparison(const ToolTable *table, AttrNumber attnum, StrategyNumber strategy, Oid type)
 {
@@ -218,6 +225,7 @@ tool_equality(const ToolTable *table, AttrNumber attnum)
 					  tool_column_type(table->desc, attnum));
 }
 
+/* Append "column OPERATOR(schema.op) expression", with any casts that it needs. */
 static void
 sql_operator(ToolQuery *query, AttrNumber attnum, Oid opr, const char *expression,
 			 Oid type)
@@ -273,7 +281,7 @@ tool_where_one_of(ToolQuery *query, const ToolValueList *list)
 	Oid left;
 	Oid right;
 
-	/* Told that it has the operator's own type, the server puts no cast on ANY. */
+	/* Claim the operator's own input type, or the server would put a cast on ANY. */
 	op_input_types(opr, &left, &right);
 	tool_where(query);
 	tool_sql(query, "(");
@@ -310,7 +318,8 @@ tool_where_match(ToolQuery *query)
 		tool_where_is(query, attnum, tool_get(query->table, match->row, attnum));
 }
 
-/* A LIMIT would count the rows that a long list turns down, so such a query has none.
+/*
+ * A filtered query gets no LIMIT, which would count the rows that a long list rejects.
  */
 void
 tool_sql_first(ToolQuery *query)
@@ -320,7 +329,10 @@ tool_sql_first(ToolQuery *query)
 		tool_sql(query, " LIMIT 1");
 }
 
-/* The last two parameters are the limit and the offset, unless the query filters. */
+/*
+ * The limit and the offset become the last two parameters.  In a filtered query, the
+ * receiver in run.c applies them instead.
+ */
 void
 tool_sql_portions(ToolQuery *query)
 {

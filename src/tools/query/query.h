@@ -2,8 +2,12 @@
  * query.h
  *	  Writing and running SQL on a managed table, with the caller's rights.
  *
- * Names are quoted and qualified, operators are pinned and values are bound,
- * so nothing that a caller passes becomes SQL, and search_path plays no part.
+ * This is the one way in which the extension runs SQL for its caller.  A tool starts a
+ * query, appends text and conditions, and runs it.  It may then change the values of
+ * parameters and run it again, but add nothing more.
+ *
+ * Names are quoted and qualified, operators are qualified and values are bound.  So
+ * nothing that a caller passes becomes SQL, and search_path plays no part.
  */
 #ifndef NT_TOOLS_QUERY_QUERY_H
 #define NT_TOOLS_QUERY_QUERY_H
@@ -14,6 +18,7 @@
 #include "tools/query/plan.h"
 #include "tools/query/table.h"
 
+/* A row that a query has returned. */
 typedef struct ToolRow
 {
 	HeapTuple tuple;
@@ -30,22 +35,23 @@ typedef struct ToolRows
 typedef struct ToolQuery
 {
 	ToolTable *table;
-	AttrNumber key; /* the column that finds the rows */
+	AttrNumber key; /* only an index with this column may be scanned */
 	StringInfoData sql;
 	ParamListInfo params;
 	int max_params;
 	bool has_where;
 	bool writes;
-	bool stops_early; /* must an index give the order, if one can? */
-	int ncolumns;	  /* of the table, in the output */
+	bool stops_early; /* prefer an index that gives the query's order? */
+	int ncolumns;	  /* how many of the table's columns it returns */
 	AttrNumber *columns;
 	List *filtered; /* the ToolValueLists that its output must still pass */
 	ToolPlan *plan;
 } ToolQuery;
 
-/* The key of a query that needs no index. */
+/* The key of a query that needs no index: an INSERT, or one that finds rows by ctid. */
 #define TOOL_BY_CTID SelfItemPointerAttributeNumber
 
+/* Start a query with this text.  It will find its rows by the key column. */
 extern ToolQuery *tool_query(ToolTable *table, AttrNumber key, const char *start);
 /* "SELECT <row> FROM <table>" */
 extern ToolQuery *tool_query_select(ToolTable *table, AttrNumber key);
@@ -54,15 +60,21 @@ extern ToolQuery *tool_query_counting(ToolTable *table, AttrNumber key);
 extern void tool_query_free(ToolQuery *query);
 
 extern void tool_sql(ToolQuery *query, const char *text);
-/* The table and its alias, with ONLY unless it is partitioned; for INSERT, without. */
+/* Append the table and its alias, with ONLY unless it is partitioned. */
 extern void tool_sql_table(ToolQuery *query);
+/* The same without ONLY, for an INSERT. */
 extern void tool_sql_insert_target(ToolQuery *query);
-/* A column's bare name, as the target of a write. */
+/* Append a column's bare name, as the target of a write. */
 extern void tool_sql_name(ToolQuery *query, AttrNumber attnum);
+/* Append a column's qualified name, to read it. */
 extern void tool_sql_column(ToolQuery *query, AttrNumber attnum);
-/* The output list that makes a row.  An ordinality may follow it. */
+/*
+ * Append the output list from which run.c forms a row: its address, the wanted columns
+ * and the tree columns.  One more column may follow, a bigint from 1 that sets
+ * ToolRow.number.
+ */
 extern void tool_sql_row(ToolQuery *query);
-/* Every write ends with this. */
+/* Append RETURNING and that list.  Every write must end with this. */
 extern void tool_sql_returning(ToolQuery *query);
 extern void tool_sql_set_parent(ToolQuery *query, ToolValue parent);
 
@@ -71,7 +83,7 @@ extern char *tool_bind(ToolQuery *query, ToolValue value);
 /* Give another value, of the same type, to the nth parameter, from 0. */
 extern void tool_rebind(ToolQuery *query, int n, ToolValue value);
 
-/* The operator by which queries compare a column with its own type, or 42883. */
+/* Return the equality operator that queries use for a column, or raise 42883. */
 extern Oid tool_equality(const ToolTable *table, AttrNumber attnum);
 
 /* Start a condition, with WHERE or AND. */
@@ -83,11 +95,15 @@ extern void tool_where_compares(ToolQuery *query, AttrNumber attnum,
 /* Compare a column with a value, which becomes the next parameter. */
 extern void tool_where_value(ToolQuery *query, AttrNumber attnum,
 							 StrategyNumber strategy, ToolValue value);
-/* Equality, or IS NULL. */
+/* Require that a column equals a value, or is NULL if the value is. */
 extern void tool_where_is(ToolQuery *query, AttrNumber attnum, ToolValue value);
 extern void tool_where_one_of(ToolQuery *query, const ToolValueList *list);
+/* Require the scope of this row. */
 extern void tool_where_scope(ToolQuery *query, HeapTuple row);
-/* Only for a query that returns rows, since long lists are tested on those. */
+/*
+ * Require the values in "match".  The query must return rows, not a count, since long
+ * lists are tested on its output.
+ */
 extern void tool_where_match(ToolQuery *query);
 /* End a sorted query of which only the first row will be read. */
 extern void tool_sql_first(ToolQuery *query);
@@ -104,23 +120,23 @@ extern void tool_query_each(ToolQuery *query, int64 limit, ToolRowCallback callb
 							void *arg);
 /* Append its rows to a list. */
 extern void tool_query_rows(ToolQuery *query, int limit, ToolRows *rows);
-/* Append up to "limit" of them, after the first "offset". */
+/* Append up to "limit" of its rows, after the first "offset". */
 extern void tool_query_portion(ToolQuery *query, int64 limit, int64 offset,
 							   ToolRows *rows);
-/* Put its rows into a store; all but one, unless "except" is NULL. */
+/* Put its rows into a store, leaving out the row "except" if that is not NULL. */
 extern void tool_query_store(ToolQuery *query, Tuplestorestate *store,
 							 HeapTuple except);
-/* Its first row, or NULL. */
+/* Return its first row, or NULL. */
 extern HeapTuple tool_query_row(ToolQuery *query);
-/* The result of tool_query_counting. */
+/* Run a query that tool_query_counting has started. */
 extern int64 tool_query_count(ToolQuery *query);
 /* Has a SELECT any row?  It needs no output columns. */
 extern bool tool_query_exists(ToolQuery *query);
 
 extern void tool_rows_add(ToolRows *rows, ToolRow row);
-/* The same as a ToolRowCallback. */
+/* A ToolRowCallback that calls tool_rows_add. */
 extern void tool_collect_row(ToolRow row, void *rows);
-/* Free the tuples. */
+/* Free the tuples and empty the list. */
 extern void tool_rows_clear(ToolRows *rows);
 
 #endif

@@ -10,6 +10,7 @@
 #include "tools/query/list_filter.h"
 #include "tools/query/query.h"
 
+/* Takes the executor's output for one run of a query. */
 typedef struct RowReceiver
 {
 	DestReceiver base;
@@ -23,13 +24,14 @@ typedef struct RowReceiver
 	void *arg;
 } RowReceiver;
 
-/* The output starts with the row's address: its ctid, and perhaps its partition. */
+/* Return how many output columns hold a row's address: its ctid, and any partition. */
 static int
 address_columns(const ToolTable *table)
 {
 	return table->partitioned ? 2 : 1;
 }
 
+/* Has the current row a value from each of the long lists in "match"? */
 static bool
 passes_lists(const RowReceiver *receiver)
 {
@@ -47,6 +49,7 @@ passes_lists(const RowReceiver *receiver)
 	return true;
 }
 
+/* Form a row of the table's type, and pass it on.  Return false to stop the query. */
 static bool
 receive_row(TupleTableSlot *slot, DestReceiver *self)
 {
@@ -82,8 +85,9 @@ receive_row(TupleTableSlot *slot, DestReceiver *self)
 }
 
 /*
- * A kept query is parsed again after DDL, and planning it runs users' code, which
- * may do more.  So only the plan that is about to run can say what will come back.
+ * Check that the plan returns the column types that we expect.  A kept query is parsed
+ * again after DDL, and planning runs users' code, which may do more DDL.  So this can
+ * only be checked when the plan is about to run.
  */
 static void
 start_receiving(DestReceiver *self, int operation, TupleDesc output)
@@ -103,11 +107,12 @@ stop_receiving(DestReceiver *self)
 {
 }
 
+/* Plan the query if this is its first run, and send its output to the receiver. */
 static void
 execute(ToolQuery *query, RowReceiver *receiver)
 {
 	ToolTable *table = query->table;
-	/* The executor would count the rows that a long list turns down. */
+	/* The executor's limit would also count the rows that a long list rejects. */
 	int64 limit = query->filtered == NIL ? receiver->limit : 0;
 
 	receiver->base.rStartup = start_receiving;
@@ -275,7 +280,7 @@ tool_rows_add(ToolRows *rows, ToolRow row)
 void
 tool_rows_clear(ToolRows *rows)
 {
-	/* A NULL tuple stands above the roots. */
+	/* A NULL tuple stands for the place above the roots. */
 	for (int i = 0; i < rows->count; i++)
 		if (rows->rows[i].tuple != NULL)
 			heap_freetuple(rows->rows[i].tuple);

@@ -9,6 +9,7 @@
 #include "catalog/pg_class.h"
 #include "funcapi.h"
 #include "miscadmin.h"
+#include "storage/lmgr.h"
 #include "utils/builtins.h"
 #include "utils/memutils.h"
 #include "utils/snapmgr.h"
@@ -24,6 +25,7 @@ tool_table(Relation rel, Tree *tree)
 	/* A policy or a trigger can call a tool, which runs that policy or trigger. */
 	check_stack_depth();
 
+	Assert(CheckRelationLockedByMe(rel, AccessShareLock, true));
 	table->rel = rel;
 	table->desc = RelationGetDescr(rel);
 	/* Even under our lock, SET STATISTICS can replace the relation's descriptor. */
@@ -65,7 +67,10 @@ tool_require_same_columns(const ToolTable *table)
 
 	if (now == table->desc)
 		return;
-	/* A dropped column is renamed too, and none is added to an open table. */
+	/*
+	 * Comparing names also finds a dropped column, which the server renames.  No column
+	 * can be added to a table that is open.
+	 */
 	for (int attnum = 1; attnum <= table->desc->natts; attnum++)
 	{
 		Form_pg_attribute column = TupleDescAttr(now, attnum - 1);
@@ -107,7 +112,7 @@ tool_enter_leaf(ToolTable *table, Oid leaf)
 }
 
 void
-tool_refresh(ToolTable *table)
+tool_refresh_snapshot(ToolTable *table)
 {
 	if (table->own_snapshot)
 		PopActiveSnapshot();

@@ -1,9 +1,12 @@
 /*
  * table.h
- *	  A managed table as one call of a tool sees it, and the shared arguments.
+ *	  A managed table as one call of a tool sees it.
  *
- * Rows travel as heap tuples of the table's own type, with t_self and t_tableOid
- * set, and with NULL in the columns that the call has no use for.
+ * A "tool" is an SQL function that reads or edits a tree with its caller's rights, by
+ * running ordinary queries, so that grants, policies and triggers apply.
+ *
+ * Rows travel as heap tuples of the table's own type, with t_self and t_tableOid set,
+ * and with NULL in the columns that the call has no use for.
  */
 #ifndef NT_TOOLS_QUERY_TABLE_H
 #define NT_TOOLS_QUERY_TABLE_H
@@ -22,8 +25,8 @@ typedef struct ToolTable
 	TupleDesc desc;		  /* as at the start of the call; pinned by the slot */
 	TupleTableSlot *slot; /* for reading a row's position */
 	bool partitioned;
-	Oid leaf; /* the partition that was last read from; until then the table itself */
-	List *leaves; /* kept open, so that no trigger can truncate or rewrite them */
+	Oid leaf;	  /* the last partition read from; at first the table itself */
+	List *leaves; /* partitions, held open so that no trigger can truncate them */
 
 	/* Queries are built and run from the columns that options names, without tree. */
 	Tree *tree;
@@ -31,10 +34,10 @@ typedef struct ToolTable
 	int ntree_columns; /* the length of options->columns */
 
 	/* Set these before the first query. */
-	Bitmapset *wanted; /* columns that may reach the caller, who needs the right */
+	Bitmapset *wanted; /* the columns to read; the caller needs SELECT on them */
 	ToolValues match;
 	TreeOrder order;	 /* order_by; no columns for the stored order */
-	bool allow_unplaced; /* may rows lack a position? */
+	bool allow_unplaced; /* may positions be missing or stale, as in mid-statement? */
 
 	bool own_snapshot; /* did we push the active snapshot? */
 } ToolTable;
@@ -57,24 +60,33 @@ pg_noreturn extern void tool_report_changed_column(const ToolTable *table,
 /* Note the partition that holds a row, and raise 55000 if it is not attached yet. */
 extern void tool_enter_leaf(ToolTable *table, Oid leaf);
 
-/* From here on, read what a new statement would. */
-extern void tool_refresh(ToolTable *table);
-/* From here on, read the calling statement's writes too.  False if it has none. */
+/* Take a new snapshot, so that later reads see what a new statement would. */
+extern void tool_refresh_snapshot(ToolTable *table);
+/*
+ * Let later reads also see what the calling statement has written so far.  Return false
+ * if that changes nothing.
+ */
 extern bool tool_see_own_writes(ToolTable *table);
 
+/* Add a column to those that queries read. */
 extern void tool_want(ToolTable *table, AttrNumber attnum);
 extern void tool_want_all(ToolTable *table);
-/* Make the function return whole rows, which go into this store. */
+/* Make the function return whole rows of the table, and return the store for them. */
 extern Tuplestorestate *tool_return_rows(ToolTable *table, FunctionCallInfo fcinfo);
 extern bool tool_is_scope(const ToolTable *table, AttrNumber attnum);
 extern bool tool_is_tree_column(const ToolTable *table, AttrNumber attnum);
-/* Does upkeep write this column: is it a tree column, or an inherited one? */
+/* Does the extension write this column: is it a tree column, or an inherited one? */
 extern bool tool_is_derived_column(const ToolTable *table, AttrNumber attnum);
 
-/* Can match turn down some rows of a scope, and not others? */
+/*
+ * Does "match" name a column other than the scope, and so select among a tree's rows?
+ */
 extern bool tool_match_filters(const ToolTable *table);
 
-/* A row that holds the scope which "match" names, or error 22023. */
+/*
+ * Return a row that holds the scope which "match" names.  Raise 22023 if a part of the
+ * scope is missing.
+ */
 extern HeapTuple tool_top_scope(const ToolTable *table);
 extern bool tool_same_scope(const ToolTable *table, HeapTuple a, HeapTuple b);
 extern char *tool_id_text(const ToolTable *table, HeapTuple row);
@@ -83,6 +95,7 @@ extern void tool_require_placed(const ToolTable *table, HeapTuple row);
 pg_noreturn extern void tool_report_unplaced(const ToolTable *table, HeapTuple row);
 pg_noreturn extern void tool_report_cycle(const ToolTable *table, HeapTuple row);
 
+/* Are these the same version of one stored row? */
 static inline bool
 tool_same_row(HeapTuple a, HeapTuple b)
 {

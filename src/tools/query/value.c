@@ -1,6 +1,6 @@
 /*
  * value.c
- *	  Values of columns: from arguments, and to text.
+ *	  Values of columns, with their types: reading, comparing and printing them.
  */
 #include "postgres.h"
 
@@ -8,6 +8,7 @@
 #include "catalog/pg_type.h"
 #include "nodes/makefuncs.h"
 #include "utils/array.h"
+#include "utils/builtins.h"
 #include "utils/lsyscache.h"
 #include "utils/typcache.h"
 
@@ -148,7 +149,7 @@ tool_datum_row(Datum datum)
 }
 
 void
-tool_polymorphic(FmgrInfo *info, Oid function, Oid type)
+tool_prepare_polymorphic(FmgrInfo *info, Oid function, Oid type)
 {
 	List *arguments = list_make1(makeNullConst(type, -1, InvalidOid));
 

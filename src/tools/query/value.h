@@ -1,6 +1,6 @@
 /*
  * value.h
- *	  Values of columns: from arguments, and to text.
+ *	  Values of columns, with their types: reading, comparing and printing them.
  */
 #ifndef NT_TOOLS_QUERY_VALUE_H
 #define NT_TOOLS_QUERY_VALUE_H
@@ -18,20 +18,20 @@ typedef struct ToolValue
 
 typedef struct ToolListFilter ToolListFilter;
 
-/* "One of these", for one column. */
+/* A list in "match": the column must have one of these values. */
 typedef struct ToolValueList
 {
 	AttrNumber attnum;
-	ToolValue array; /* those that are not NULL */
+	ToolValue array; /* the values that are not NULL */
 	bool has_null;
-	ToolListFilter *filter; /* tests rows in the query's stead; or NULL */
+	ToolListFilter *filter; /* for a long list; NULL if the query tests it */
 } ToolValueList;
 
 /* Values for some of a table's columns. */
 typedef struct ToolValues
 {
 	Bitmapset *columns;
-	HeapTuple row; /* NULL if the argument was */
+	HeapTuple row; /* a null pointer if the argument was NULL */
 	List *lists;   /* of ToolValueList; these columns are NULL in the row */
 } ToolValues;
 
@@ -45,7 +45,10 @@ typedef struct ToolPrinter
 } ToolPrinter;
 
 extern ToolPrinter *tool_printer(TupleDesc desc, AttrNumber attnum);
-/* NULL for a NULL.  The result is detoasted, and may point into the row. */
+/*
+ * Return the column as text, or NULL.  The result is detoasted, and may point into the
+ * row.
+ */
 extern text *tool_print(ToolPrinter *printer, HeapTuple row);
 
 /* The type of a column, less any domain. */
@@ -55,19 +58,21 @@ extern ToolValue tool_value_array(Oid element_type, Datum *elements, int count);
 /* The same, where some elements may be NULL. */
 extern ToolValue tool_value_array_with_nulls(Oid element_type, Datum *elements,
 											 bool *isnull, int count);
-/* Text read as a value of the column's type, before any length limit or domain. */
+/*
+ * Read text as a value of the column's base type, with no length limit or domain check.
+ */
 extern ToolValue tool_value_parse(TupleDesc desc, AttrNumber attnum, const char *text);
-/* NULL for a NULL. */
+/* Return the value as text, or a null pointer for NULL. */
 extern char *tool_value_text(ToolValue value);
 /* Compare two rows by one column, NULL last. */
 extern int tool_compare(TupleDesc desc, HeapTuple a, HeapTuple b, AttrNumber attnum);
 extern int64 tool_integer(ToolValue value);
 
 extern HeapTuple tool_null_row(TupleDesc desc);
-/* The row in a composite datum. */
+/* Return a tuple that points into a composite datum.  It has no address. */
 extern HeapTuple tool_datum_row(Datum datum);
 
 /* Prepare a call of a polymorphic function whose first argument has this type. */
-extern void tool_polymorphic(FmgrInfo *info, Oid function, Oid type);
+extern void tool_prepare_polymorphic(FmgrInfo *info, Oid function, Oid type);
 
 #endif

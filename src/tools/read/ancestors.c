@@ -61,7 +61,10 @@ tree_depth(PG_FUNCTION_ARGS)
 	return tool_close_and_return(table, fcinfo, item != NULL, Int32GetDatum(depth));
 }
 
-/* Both rows come from one snapshot, even if looking for the second changes it. */
+/*
+ * Find the rows of the first two arguments, and return whether both exist.  Looking for
+ * the second may change the snapshot; the first is then read again, so that both agree.
+ */
 static bool
 read_pair(ToolTable *table, FunctionCallInfo fcinfo, HeapTuple *a, HeapTuple *b)
 {

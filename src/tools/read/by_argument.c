@@ -8,7 +8,9 @@
 #include "tools/read/by_argument.h"
 #include "tools/read/by_parent.h"
 
-/* A row whose id is NULL is known only by its place among its siblings. */
+/*
+ * Return the query for a row whose id is NULL.  It is found by its parent and position.
+ */
 static ToolQuery *
 query_same_place(ToolTable *table, HeapTuple row)
 {
@@ -16,7 +18,10 @@ query_same_place(ToolTable *table, HeapTuple row)
 	AttrNumber place = tool_order_column(table);
 	ToolQuery *query;
 
-	/* The value is the caller's, who could guess at positions with it. */
+	/*
+	 * Require SELECT on the position.  The value comes from the caller, who could
+	 * otherwise probe for positions with it.
+	 */
 	if (!heap_attisnull(row, place, table->desc))
 		tool_want(table, place);
 	query = tool_query_family(table, row, tool_get(table, row, options->parent));
@@ -25,7 +30,11 @@ query_same_place(ToolTable *table, HeapTuple row)
 	return query;
 }
 
-/* A row may come from RETURNING, or from tree_make_path in this very statement. */
+/*
+ * Run the query, and if it finds nothing, run it again with the calling statement's
+ * writes visible.  The row may come from RETURNING, or from tree_make_path in that
+ * statement.
+ */
 static ToolRows
 read_with_own_writes(ToolQuery *query, int limit)
 {
@@ -49,7 +58,7 @@ tool_arg_row(ToolTable *table, FunctionCallInfo fcinfo, int n)
 	copy = tool_datum_row(PG_GETARG_DATUM(n));
 	if (tool_has_id(table, copy))
 	{
-		query = tool_query_same(table, copy);
+		query = tool_query_stored_row(table, copy);
 		tool_where_match(query);
 	}
 	else
@@ -59,7 +68,7 @@ tool_arg_row(ToolTable *table, FunctionCallInfo fcinfo, int n)
 }
 
 bool
-tool_arg_top(ToolTable *table, FunctionCallInfo fcinfo, HeapTuple *top)
+tool_arg_start(ToolTable *table, FunctionCallInfo fcinfo, HeapTuple *top)
 {
 	*top = tool_arg_row(table, fcinfo, 0);
 	if (PG_ARGISNULL(0))
@@ -67,7 +76,11 @@ tool_arg_top(ToolTable *table, FunctionCallInfo fcinfo, HeapTuple *top)
 	return *top != NULL || PG_ARGISNULL(0);
 }
 
-/* A literal arrives as text, and a number may be meant for a text column. */
+/*
+ * Return an argument as a value that the id column can be compared with.  Another type
+ * is converted through text: a literal arrives as text, and a number may be meant for a
+ * text column.
+ */
 static ToolValue
 id_argument(const ToolTable *table, FunctionCallInfo fcinfo, int n)
 {

@@ -8,16 +8,17 @@
 #include "tools/query/table.h"
 
 /*
- * The stored row of which an argument is a copy, perhaps a stale one.  NULL if
- * there is none, or if the argument is NULL.
+ * Return the stored row of which an argument is a copy, perhaps a stale one.  Return
+ * NULL if there is none that passes "match", or if the argument is NULL.
  */
 extern HeapTuple tool_arg_row(ToolTable *table, FunctionCallInfo fcinfo, int n);
 
 /*
- * The same for the first argument, where NULL stands above the roots and needs a
- * scope.  False if it names a row that is not there.
+ * Do the same for the first argument, where a NULL means the place above the roots, and
+ * "match" must then name the scope.  Return false if the argument is a row that is not
+ * found.
  */
-extern bool tool_arg_top(ToolTable *table, FunctionCallInfo fcinfo, HeapTuple *top);
+extern bool tool_arg_start(ToolTable *table, FunctionCallInfo fcinfo, HeapTuple *top);
 
 /*
  * Return the row that has the id in an argument and passes "match", in any scope.  If

@@ -20,16 +20,18 @@
 #include "tools/read/by_label.h"
 #include "tools/read/by_parent.h"
 
+/* The state of a search by halves; encoding/bisect.c drives it. */
 typedef struct Bisection
 {
 	ToolTable *table;
 	AttrNumber label;
 	AttrNumber order; /* the tree column that sorts siblings */
 	ToolValue name;
-	ToolQuery *after; /* its last parameter is the value of that column to pass */
+	ToolQuery *after; /* finds the first child past its last parameter */
 	HeapTuple row;	  /* what that query read last */
 } Bisection;
 
+/* Has the current partition a valid, whole index that finds a child by its label? */
 static bool
 has_label_index(const ToolTable *table, AttrNumber label)
 {
@@ -80,7 +82,9 @@ widen(ToolValue value)
 	return value;
 }
 
-/* Negative if the row sorts before the name. */
+/*
+ * Compare a row's label with the one sought, in the order in which siblings are kept.
+ */
 static int
 compare_label(const Bisection *search, HeapTuple row)
 {
@@ -98,6 +102,7 @@ order_of(const Bisection *search, HeapTuple row)
 	return widen(tool_get(search->table, row, search->order));
 }
 
+/* Return the first child whose order column is greater than the bound, or NULL. */
 static HeapTuple
 first_after(const Bisection *search, Datum bound)
 {
@@ -108,6 +113,7 @@ first_after(const Bisection *search, Datum bound)
 	return tool_query_row(search->after);
 }
 
+/* Return the first child for " ASC" and the last for " DESC", or NULL. */
 static HeapTuple
 child_at_end(const Bisection *search, HeapTuple parent, const char *direction)
 {
@@ -136,6 +142,10 @@ pass_sibling(Datum *value, void *arg)
 	return true;
 }
 
+/*
+ * Find the children with the label by halving the range from the first child to the
+ * last.
+ */
 static void
 search_sorted(Bisection *search, HeapTuple parent, ToolRows *found)
 {
@@ -182,10 +192,12 @@ search_by_equality(ToolTable *table, HeapTuple parent, AttrNumber label, ToolVal
 	tool_query_rows(query, 0, found);
 }
 
-/* A call may search any number of times, so a search leaves only what it finds. */
+/*
+ * The search has its own memory context, since one call of a tool may make very many.
+ */
 void
-tool_search(ToolTable *table, HeapTuple parent, AttrNumber label, ToolValue name,
-			ToolRows *found)
+tool_find_children(ToolTable *table, HeapTuple parent, AttrNumber label, ToolValue name,
+				   ToolRows *found)
 {
 	MemoryContext scratch = AllocSetContextCreate(
 		CurrentMemoryContext, "nested_tree search", ALLOCSET_DEFAULT_SIZES);

@@ -17,7 +17,7 @@ tool_query_by_id(ToolTable *table, HeapTuple scope, ToolValue id)
 }
 
 ToolQuery *
-tool_query_same(ToolTable *table, HeapTuple row)
+tool_query_stored_row(ToolTable *table, HeapTuple row)
 {
 	return tool_query_by_id(table, row, tool_get(table, row, table->options->id));
 }
@@ -43,7 +43,7 @@ tool_query_children(ToolTable *table, HeapTuple parent)
 		return tool_query_family(table, tool_top_scope(table),
 								 (ToolValue){.isnull = true});
 
-	/* Equality also for a NULL id: IS NULL would take the roots for its children. */
+	/* Use equality even for a NULL id, since IS NULL would find the roots. */
 	id = tool_get(table, parent, table->options->id);
 	query = tool_query_select(table, table->options->parent);
 	tool_where_value(query, table->options->parent, BTEqualStrategyNumber, id);
@@ -58,7 +58,10 @@ tool_sql_sibling_order(ToolQuery *query)
 	const TreeOptions *options = query->table->options;
 	const TreeOrder *order = &query->table->order;
 
-	/* Among roots, the index gives the order only if the parent is named too. */
+	/*
+	 * Sort by the parent first.  For roots, which are found by IS NULL, the planner
+	 * does not otherwise see that the index gives the order.
+	 */
 	tool_sql(query, " ORDER BY ");
 	tool_sql_column(query, options->parent);
 	for (int i = 0; i < order->ncolumns; i++)
@@ -118,7 +121,9 @@ tool_lineage(ToolTable *table, HeapTuple row, int levels)
 	{
 		ToolValue parent = tool_get(table, row, table->options->parent);
 
-		/* In a cycle, some row is met again at twice its distance. */
+		/*
+		 * Detect a cycle by Floyd's method: some row comes again at twice its distance.
+		 */
 		if (lineage.count > 0 &&
 			tool_same_row(row, lineage.rows[lineage.count / 2].tuple))
 			tool_report_cycle(table, row);

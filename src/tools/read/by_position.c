@@ -1,6 +1,6 @@
 /*
  * by_position.c
- *	  What the tree columns answer faster than a walk does.
+ *	  Depths, ancestry and subtrees, read from the tree columns.
  *
  * In the middle of a statement on the table, positions may be missing or out of
  * date.  So with allow_unplaced, everything here goes by the parent column.
@@ -58,7 +58,9 @@ tool_contains(ToolTable *table, HeapTuple ancestor, HeapTuple row)
 		   tool_same_scope(table, ancestor, row);
 }
 
-/* A row that is left out takes its subtree with it, which a range cannot do. */
+/*
+ * When "match" or a policy hides a row, it hides its subtree too, which a range cannot.
+ */
 bool
 tool_subtree_is_range(const ToolTable *table)
 {
@@ -75,6 +77,7 @@ tool_where_in_subtree(ToolQuery *query, HeapTuple row)
 	TreeBound bounds[TREE_MAX_BOUNDS];
 	int count = options->encoding->subtree_bounds(&options->shape, &position, bounds);
 
+	Assert(tool_subtree_is_range(query->table));
 	tool_where_scope(query, row);
 	for (int i = 0; i < count; i++)
 	{
@@ -96,7 +99,7 @@ tool_has_stored_order(const ToolTable *table)
 }
 
 bool
-tool_is_one_range(const ToolTable *table)
+tool_subtree_is_sorted_range(const ToolTable *table)
 {
 	return tool_has_stored_order(table) && tool_subtree_is_range(table);
 }
@@ -107,7 +110,7 @@ tool_query_range(ToolTable *table, HeapTuple top, HeapTuple after)
 	AttrNumber column = table->options->columns[0];
 	ToolQuery *query = tool_query_select(table, column);
 
-	Assert(tool_is_one_range(table));
+	Assert(tool_subtree_is_sorted_range(table));
 	query->stops_early = true;
 	if (top != NULL)
 		tool_where_in_subtree(query, top);

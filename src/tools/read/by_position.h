@@ -1,12 +1,13 @@
 /*
  * by_position.h
- *	  What the tree columns answer faster than a walk does.
+ *	  Depths, ancestry and subtrees, read from the tree columns.
  */
 #ifndef NT_TOOLS_READ_BY_POSITION_H
 #define NT_TOOLS_READ_BY_POSITION_H
 
 #include "tools/query/query.h"
 
+/* Return a stored row's depth, which is 1 for a root. */
 extern int tool_depth(ToolTable *table, HeapTuple row);
 /* Is the row the ancestor, or below it? */
 extern bool tool_contains(ToolTable *table, HeapTuple ancestor, HeapTuple row);
@@ -18,11 +19,12 @@ extern void tool_where_in_subtree(ToolQuery *query, HeapTuple row);
 
 /* Does tool_sql_range_order sort any rows of a scope as a walk would meet them? */
 extern bool tool_has_stored_order(const ToolTable *table);
-/* Is a walk's every subtree one range of the position index, and in its order? */
-extern bool tool_is_one_range(const ToolTable *table);
+/* Do both tool_subtree_is_range and tool_has_stored_order hold? */
+extern bool tool_subtree_is_sorted_range(const ToolTable *table);
 /*
- * If so, the query for a subtree, or for a scope if "top" is NULL; and only for what
- * follows "after", unless that is NULL.  More conditions may follow, then the order.
+ * If so, this starts the query for the subtree of "top", or for the whole scope if that
+ * is NULL.  If "after" is not NULL, only the rows that follow it are read.  More
+ * conditions may be added, and then tool_sql_range_order.
  */
 extern ToolQuery *tool_query_range(ToolTable *table, HeapTuple top, HeapTuple after);
 extern void tool_sql_range_order(ToolQuery *query);

@@ -1,6 +1,7 @@
 /*
  * descendants.c
- *	  A row's relatives, and facts about a row.
+ *	  tree_children, tree_descendants, tree_leaves, tree_siblings, tree_is_leaf,
+ *tree_size.
  */
 #include "postgres.h"
 
@@ -24,7 +25,7 @@ tree_children(PG_FUNCTION_ARGS)
 
 	tool_arg_order(table, fcinfo, 1);
 	tool_arg_match(table, fcinfo, 2);
-	if (tool_arg_top(table, fcinfo, &item))
+	if (tool_arg_start(table, fcinfo, &item))
 	{
 		ToolQuery *query = tool_query_children(table, item);
 
@@ -35,6 +36,7 @@ tree_children(PG_FUNCTION_ARGS)
 	return (Datum) 0;
 }
 
+/* Read the subtree as one range of the position index if possible, and else walk it. */
 static void
 output_descendants(ToolTable *table, Tuplestorestate *store, HeapTuple item, int levels,
 				   bool include_self)
@@ -42,7 +44,8 @@ output_descendants(ToolTable *table, Tuplestorestate *store, HeapTuple item, int
 	ToolWalk *walk;
 	ToolVisit visit;
 
-	if (item != NULL && levels == TOOL_ALL_LEVELS && tool_is_one_range(table))
+	if (item != NULL && levels == TOOL_ALL_LEVELS &&
+		tool_subtree_is_sorted_range(table))
 	{
 		ToolQuery *range = tool_query_range(table, item, NULL);
 
@@ -67,7 +70,7 @@ tree_descendants(PG_FUNCTION_ARGS)
 
 	tool_arg_order(table, fcinfo, 3);
 	tool_arg_match(table, fcinfo, 4);
-	if (tool_arg_top(table, fcinfo, &item))
+	if (tool_arg_start(table, fcinfo, &item))
 		output_descendants(table, store, item, levels, tool_arg_flag(fcinfo, 2));
 	tool_close(table);
 	return (Datum) 0;

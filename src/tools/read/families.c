@@ -1,6 +1,8 @@
 /*
  * families.c
  *	  Reading the children of many rows with one query.
+ *
+ * A "family" is the children of one parent.
  */
 #include "postgres.h"
 
@@ -24,6 +26,7 @@ tool_families(ToolTable *table)
 						  .context = CurrentMemoryContext};
 }
 
+/* Add the caller's conditions, and the order of siblings. */
 static void
 finish_family(const ToolFamilies *families, ToolQuery *query)
 {
@@ -32,7 +35,10 @@ finish_family(const ToolFamilies *families, ToolQuery *query)
 	tool_sql_sibling_order(query);
 }
 
-/* The subquery's ORDER BY keeps it apart, so it runs for each id in turn. */
+/*
+ * Return a query that numbers each child by its parent.  The subquery's ORDER BY keeps
+ * the planner from merging it, so it runs for each id in turn.
+ */
 static ToolQuery *
 query_of_many(const ToolFamilies *families, HeapTuple scope, ToolValue ids)
 {
@@ -54,7 +60,10 @@ query_of_many(const ToolFamilies *families, HeapTuple scope, ToolValue ids)
 	return query;
 }
 
-/* One scan and one sort for all the parents, which only the stored order allows. */
+/*
+ * Return a query with one scan and one sort for all the parents.  It gives the right
+ * order only where tool_has_stored_order holds, and does not number the children.
+ */
 static ToolQuery *
 query_of_any(const ToolFamilies *families, HeapTuple scope, ToolValue ids)
 {

@@ -22,7 +22,7 @@ tree_find(PG_FUNCTION_ARGS)
 	ListCell *step;
 
 	tool_arg_match(table, fcinfo, 3);
-	if (tool_arg_top(table, fcinfo, &item) && !PG_ARGISNULL(1))
+	if (tool_arg_start(table, fcinfo, &item) && !PG_ARGISNULL(1))
 		tool_rows_add(&found, (ToolRow){.tuple = item});
 
 	foreach(step, path)
@@ -33,7 +33,7 @@ tree_find(PG_FUNCTION_ARGS)
 		parents = found;
 		found = spare;
 		for (int i = 0; i < parents.count; i++)
-			tool_search(table, parents.rows[i].tuple, label, name, &found);
+			tool_find_children(table, parents.rows[i].tuple, label, name, &found);
 		tool_rows_clear(&parents);
 	}
 	for (int i = 0; i < found.count; i++)

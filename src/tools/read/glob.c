@@ -39,16 +39,19 @@ typedef struct Glob
 	ToolPattern *pattern;
 	Tuplestorestate *store;
 	int nfixed; /* the number of steps before the first "**" */
-	List *sets; /* of steps, for the latest row at each depth; nsteps is a match */
+	List *sets; /* for each depth, the next steps; nsteps means a match */
 } Glob;
 
+/* Is this step a literal, a wildcard or "**"? */
 static NiGlobKind
 kind_of(const ToolPattern *pattern, int step)
 {
 	return pattern->glob.steps[step].kind;
 }
 
-/* "**" may take no level, so to reach it is to reach the next step too. */
+/*
+ * Add a step to the set.  "**" can match no level at all, so it adds the next step too.
+ */
 static Bitmapset *
 reach(const ToolPattern *pattern, Bitmapset *set, int step)
 {
@@ -57,7 +60,7 @@ reach(const ToolPattern *pattern, Bitmapset *set, int step)
 	return bms_add_member(set, step);
 }
 
-/* A ToolVisitor. */
+/* A ToolVisitor that derives the row's set from its parent's, and outputs a match. */
 static void
 visit_row(HeapTuple row, int depth, bool is_leaf, void *arg)
 {
@@ -66,6 +69,7 @@ visit_row(HeapTuple row, int depth, bool is_leaf, void *arg)
 	Bitmapset *set = NULL;
 	int step = -1;
 
+	Assert(depth >= 1 && depth <= list_length(glob->sets));
 	while (list_length(glob->sets) > depth)
 	{
 		bms_free(llast(glob->sets));
@@ -84,6 +88,7 @@ visit_row(HeapTuple row, int depth, bool is_leaf, void *arg)
 	glob->sets = lappend(glob->sets, set);
 }
 
+/* A ToolRowCallback that outputs the row if it fits the last step. */
 static void
 output_if_fits(ToolRow row, void *arg)
 {
@@ -94,21 +99,27 @@ output_if_fits(ToolRow row, void *arg)
 	heap_freetuple(row.tuple);
 }
 
-/* The matches at and below a row that fits the fixed steps. */
+/* Output the matches at and below a row that fits the fixed steps. */
 static void
 output_from(Glob *glob, HeapTuple top)
 {
 	ToolPattern *pattern = glob->pattern;
 	int last = pattern->glob.nsteps - 1;
 
-	/* The item is not below itself. */
+	/*
+	 * Output the row if the pattern ends here or in "**", unless it is the call's
+	 * start.
+	 */
 	if (glob->nfixed >= last && glob->nfixed > 0)
 		tuplestore_puttuple(glob->store, top);
 	if (glob->nfixed > last)
 		return;
 
-	/* One step at any depth needs no ancestors, so the query can drop the rest. */
-	if (glob->nfixed + 1 == last && tool_is_one_range(glob->table))
+	/*
+	 * With one step after "**", a row's ancestors do not matter, so the query can
+	 * filter.
+	 */
+	if (glob->nfixed + 1 == last && tool_subtree_is_sorted_range(glob->table))
 	{
 		ToolQuery *query = tool_query_range(glob->table, top, top);
 
@@ -175,8 +186,8 @@ take_step(ToolTable *table, Level *level, Level *below)
 		(count == 1 || tool_searches_by_halves(table, pattern->label)))
 	{
 		for (int i = 0; i < count; i++)
-			tool_search(table, parents[i].tuple, pattern->label,
-						pattern->names[level->step], &below->rows);
+			tool_find_children(table, parents[i].tuple, pattern->label,
+							   pattern->names[level->step], &below->rows);
 	}
 	else if (parents[0].tuple == NULL)
 	{
@@ -190,6 +201,7 @@ take_step(ToolTable *table, Level *level, Level *below)
 	MemoryContextSwitchTo(previous);
 }
 
+/* Go through the fixed steps depth first, with one Level for each as the stack. */
 static void
 output_matches(Glob *glob, HeapTuple item)
 {
@@ -236,7 +248,7 @@ tree_glob(PG_FUNCTION_ARGS)
 	tool_arg_match(table, fcinfo, 3);
 	if (!PG_ARGISNULL(1))
 		glob.pattern = tool_pattern(table, label, PG_GETARG_TEXT_PP(1));
-	if (tool_arg_top(table, fcinfo, &item) && glob.pattern != NULL)
+	if (tool_arg_start(table, fcinfo, &item) && glob.pattern != NULL)
 	{
 		while (glob.nfixed < glob.pattern->glob.nsteps &&
 			   kind_of(glob.pattern, glob.nfixed) != NI_GLOB_LEVELS)

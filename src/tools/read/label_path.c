@@ -2,8 +2,9 @@
  * label_path.c
  *	  The labels from the top of a walk down to its latest row, as a text[].
  *
- * From one row to the next only the end of the path changes.  So it is kept in the
- * layout of an array, and building one for each row is left for paths with a NULL.
+ * From one row to the next only the end of the path changes.  So the path is kept in
+ * the layout of an array, and can be returned as it is.  Only a path that contains a
+ * NULL has to be built anew for each row.
  */
 #include "postgres.h"
 
@@ -19,12 +20,12 @@ tool_label_path_init(ToolLabelPath *path)
 	initStringInfo(&path->array);
 	path->array.len = ARR_OVERHEAD_NONULLS(1);
 	memset(path->array.data, 0, path->array.len);
-	/* A list stays in the context that its first cell came from, so keep one. */
+	/* Never let the list become empty, so that it stays in this memory context. */
 	path->starts = list_make1_int(path->array.len);
 	path->nulls = 0;
 }
 
-/* Depths count from 1.  The list has one more entry, for the end of the last label. */
+/* Is the label at this depth, from 1, NULL?  It then starts where the next one does. */
 static bool
 is_null(const ToolLabelPath *path, int depth)
 {

@@ -27,6 +27,7 @@
 #define FIRST_READ 8
 #define READ_GROWTH 3
 
+/* The children of one parent, and how far they have been read. */
 typedef struct Family
 {
 	HeapTuple parent; /* NULL above the roots */
@@ -49,7 +50,7 @@ typedef struct Pager
 	ToolQuery *children; /* shared by all families that have a parent and no runs */
 } Pager;
 
-/* The order of tool_sql_sibling_order, as far as rows with an id need it. */
+/* List the sort keys of tool_sql_sibling_order, as far as rows with an id need them. */
 static void
 set_sort_keys(Pager *pager)
 {
@@ -66,6 +67,7 @@ set_sort_keys(Pager *pager)
 									  : stored;
 }
 
+/* Does sibling a come after sibling b? */
 static bool
 sorts_after(const Pager *pager, HeapTuple a, HeapTuple b)
 {
@@ -84,6 +86,7 @@ sorts_after(const Pager *pager, HeapTuple a, HeapTuple b)
 	return false;
 }
 
+/* Finish a query of children so that read_portion can run it. */
 static ToolQuery *
 in_portions(ToolQuery *query)
 {
@@ -100,7 +103,11 @@ may_be_null(const ToolTable *table, AttrNumber attnum)
 	return !TupleDescAttr(table->desc, attnum - 1)->attnotnull;
 }
 
-/* The query for a family's next run; NULL if that can have no rows. */
+/*
+ * Return the query for a family's next run, or NULL if that run can have no rows.  The
+ * runs count down from the last sort key, and each key has one of values and then one
+ * of NULLs.
+ */
 static ToolQuery *
 next_run(const Pager *pager, Family *family)
 {
@@ -193,7 +200,7 @@ read_portion(const Pager *pager, Family *family, int64 wanted)
 	}
 }
 
-/* The family's next row, or NULL.  It stays next until the caller passes it. */
+/* Return the family's next row, or NULL, without moving past it. */
 static HeapTuple
 peek(const Pager *pager, Family *family, int64 wanted)
 {
@@ -216,12 +223,15 @@ passes_match(ToolTable *table, HeapTuple row)
 
 	if (!tool_match_filters(table))
 		return true;
-	query = tool_query_same(table, row);
+	query = tool_query_stored_row(table, row);
 	tool_where_match(query);
 	return tool_query_row(query) != NULL;
 }
 
-/* Go down to where a child of this parent stands.  False if it is not in the walk. */
+/*
+ * Enter the family of this parent, positioned just after the child.  Return false if
+ * the walk would not have visited that child.
+ */
 static bool
 enter_after(Pager *pager, HeapTuple parent, HeapTuple child)
 {

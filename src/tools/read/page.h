@@ -20,7 +20,10 @@ typedef struct ToolPage
 	ToolRows after;
 } ToolPage;
 
-/* No limit may be 0.  The active snapshot must not change during the visits. */
+/*
+ * Visit the rows of a page.  None of its limits may be 0, and the active snapshot must
+ * not change during the visits.
+ */
 extern void tool_visit_page(ToolTable *table, const ToolPage *page, ToolVisitor visitor,
 							void *arg);
 

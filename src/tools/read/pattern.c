@@ -71,7 +71,7 @@ parse(const text *source)
 	return glob;
 }
 
-/* The characters of some states, with a backslash before each if it is for LIKE. */
+/* Return the literal characters of a range of states, escaped if they are for LIKE. */
 static char *
 text_of(const NiGlobStep *step, int first, int end, bool for_like)
 {
@@ -117,6 +117,7 @@ tool_pattern(ToolTable *table, AttrNumber label, text *source)
 	return pattern;
 }
 
+/* Run the step's automaton over the characters of a label. */
 static bool
 text_fits(const ToolPattern *pattern, const NiGlobStep *step, text *label)
 {
@@ -158,7 +159,7 @@ tool_pattern_fits(ToolPattern *pattern, int step, HeapTuple row)
 	if (isnull)
 		return false;
 	previous = MemoryContextSwitchTo(pattern->scratch);
-	/* As a query would compare it, so that a step means the same after "**". */
+	/* Compare a literal as a query would, so that it means the same after "**". */
 	if (pattern->glob.steps[step].kind == NI_GLOB_LITERAL)
 		fits = DatumGetBool(FunctionCall2Coll(
 			&pattern->equal, TupleDescAttr(desc, pattern->label - 1)->attcollation,
@@ -171,7 +172,10 @@ tool_pattern_fits(ToolPattern *pattern, int step, HeapTuple row)
 	return fits;
 }
 
-/* A row that the query drops costs a fraction of one that is formed and matched. */
+/*
+ * The query tests a wildcard's fixed prefix and suffix with LIKE.  That is much cheaper
+ * than forming each row and matching it here.
+ */
 void
 tool_where_may_fit(ToolQuery *query, const ToolPattern *pattern, int step)
 {

@@ -25,9 +25,12 @@ typedef struct ToolPattern
 /* Raises 22023 for a malformed pattern, and 54000 for one that is too long. */
 extern ToolPattern *tool_pattern(ToolTable *table, AttrNumber label, text *source);
 
-/* For these two, the step is not "**". */
+/* Does the row's label fit this step?  The step must not be "**", here or below. */
 extern bool tool_pattern_fits(ToolPattern *pattern, int step, HeapTuple row);
-/* Let a query drop rows that cannot fit: all of them if the step is literal. */
+/*
+ * Add a condition that drops some rows that do not fit; for a literal step, all of
+ * them.
+ */
 extern void tool_where_may_fit(ToolQuery *query, const ToolPattern *pattern, int step);
 
 #endif

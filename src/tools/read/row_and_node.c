@@ -64,6 +64,7 @@ tree_row(PG_FUNCTION_ARGS)
 	return result;
 }
 
+/* Do the work of tree_node, without the remembered result. */
 static NullableDatum
 look_up_node(FunctionCallInfo fcinfo)
 {

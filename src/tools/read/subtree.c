@@ -1,6 +1,6 @@
 /*
  * subtree.c
- *	  Every row below another, depth first, by the cheapest way that there is.
+ *	  Visiting or counting a whole subtree, as a range if possible and else by a walk.
  */
 #include "postgres.h"
 
@@ -11,7 +11,10 @@
 #include "tools/read/subtree.h"
 #include "tools/read/walker.h"
 
-/* Each row waits for the next, which tells whether it is a leaf. */
+/*
+ * The state of reading a range.  Each row is held back until the next one is read,
+ * whose depth tells whether it is a leaf.
+ */
 typedef struct RangeWalk
 {
 	ToolTable *table;
@@ -33,7 +36,10 @@ visit_waiting(RangeWalk *walk, bool is_leaf)
 	heap_freetuple(walk->waiting);
 }
 
-/* Most rows have the parent of the row before, which spares reading their position. */
+/*
+ * Return a row's depth below the top.  Most rows have the same parent as the row
+ * before, and then their position need not be decoded.
+ */
 static int
 depth_of(RangeWalk *walk, HeapTuple row)
 {
@@ -56,7 +62,7 @@ receive_in_range(ToolRow row, void *arg)
 	RangeWalk *walk = arg;
 	int depth = depth_of(walk, row.tuple);
 
-	/* Visitors keep a stack by depth. */
+	/* Visitors keep a stack by depth, so positions that skip a level are an error. */
 	if (depth < 1 || depth > walk->depth + 1)
 		tool_report_unplaced(walk->table, row.tuple);
 	visit_waiting(walk, depth <= walk->depth);
@@ -84,7 +90,7 @@ tool_visit_range(ToolTable *table, HeapTuple top, HeapTuple after, int64 limit,
 	visit_waiting(&walk, true);
 }
 
-/* For a subtree that is no range. */
+/* Visit a subtree that cannot be read as a range. */
 static void
 visit_by_families(ToolTable *table, HeapTuple top, int levels, ToolVisitor visitor,
 				  void *arg)
@@ -111,7 +117,7 @@ void
 tool_visit_subtree(ToolTable *table, HeapTuple top, int levels, ToolVisitor visitor,
 				   void *arg)
 {
-	if (levels == TOOL_ALL_LEVELS && tool_is_one_range(table))
+	if (levels == TOOL_ALL_LEVELS && tool_subtree_is_sorted_range(table))
 		tool_visit_range(table, top, NULL, TOOL_ALL_ROWS, visitor, arg);
 	else
 		visit_by_families(table, top, levels, visitor, arg);

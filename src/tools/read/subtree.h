@@ -1,8 +1,8 @@
 /*
  * subtree.h
- *	  Every row below another, depth first, by the cheapest way that there is.
+ *	  Visiting or counting a whole subtree, as a range if possible and else by a walk.
  *
- * A NULL top stands above the roots.  The top is not visited.
+ * The top itself is not visited.  If it is NULL, the visits start at the roots.
  */
 #ifndef NT_TOOLS_READ_SUBTREE_H
 #define NT_TOOLS_READ_SUBTREE_H
@@ -22,13 +22,13 @@ extern void tool_visit_subtree(ToolTable *table, HeapTuple top, int levels,
 							   ToolVisitor visitor, void *arg);
 
 /*
- * Where tool_is_one_range holds: up to "limit" rows of the subtree, from its start
- * or from after one of them.
+ * Visit up to "limit" rows of the subtree, from its start or from after one of its
+ * rows.  tool_subtree_is_sorted_range must hold.
  */
 extern void tool_visit_range(ToolTable *table, HeapTuple top, HeapTuple after,
 							 int64 limit, ToolVisitor visitor, void *arg);
 
-/* The number of rows that a walk from this one would visit. */
+/* Return the number of rows that a walk from this one would visit, itself included. */
 extern int64 tool_size(ToolTable *table, HeapTuple row);
 
 #endif

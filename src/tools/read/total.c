@@ -1,8 +1,11 @@
 /*
  * total.c
- *	  tree_total: a row's own value, and the slots that hold what lies below it.
+ *	  tree_total: a row's own value, plus the stored sum of the rows below it.
  *
- * It reads with the statement's snapshot, and so takes predicate locks.
+ * The row and the side table are read through their indexes, with the statement's
+ * snapshot, which also takes predicate locks.  So this file checks the caller's grants
+ * itself, and under row-level security it asks a query whether the caller may see the
+ * row.
  */
 #include "postgres.h"
 
@@ -43,6 +46,7 @@ earlier_checks(FmgrInfo *function)
 	return vouched;
 }
 
+/* Raise 42501 unless the caller may read these inputs and key columns. */
 static void
 require_select(Oid relid, const Bitmapset *inputs, List *key)
 {
@@ -55,6 +59,7 @@ require_select(Oid relid, const Bitmapset *inputs, List *key)
 		aclcheck_error(ACLCHECK_NO_PRIV, OBJECT_TABLE, get_rel_name(relid));
 }
 
+/* Raise 42501 unless the caller may read all the columns that the total depends on. */
 static void
 require_rights(const Tree *tree, TreeRule *rule)
 {
@@ -118,7 +123,10 @@ add_own_value(Relation leaf, int number, const char *name, const Datum *key,
 	return found;
 }
 
-/* False if the row is gone or hidden. */
+/*
+ * Add up the total of the stored row with this one's key.  False if it is gone or
+ * hidden.
+ */
 static bool
 read_total(ToolTable *table, TreeVouched *vouched, const TreeRule *rule, HeapTuple row,
 		   TreeAmount *sum)

@@ -29,35 +29,37 @@ enum
 	ARG_LABEL
 };
 
-typedef struct Outline
+/* Where tree_walk's rows go, and the path of labels to the latest one. */
+typedef struct Output
 {
 	ReturnSetInfo *result;
 	MemoryContext row_context;
 	ToolPrinter *printer; /* NULL without a label */
 	ToolLabelPath path;
-} Outline;
+} Output;
 
 /* A ToolVisitor. */
 static void
 output_row(HeapTuple row, int depth, bool is_leaf, void *arg)
 {
-	Outline *outline = arg;
-	MemoryContext previous = MemoryContextSwitchTo(outline->row_context);
+	Output *output = arg;
+	MemoryContext previous = MemoryContextSwitchTo(output->row_context);
 	Datum values[] = {HeapTupleGetDatum(row), Int32GetDatum(depth),
 					  BoolGetDatum(is_leaf), 0};
-	bool isnull[] = {false, false, false, outline->printer == NULL};
+	bool isnull[] = {false, false, false, output->printer == NULL};
 
-	if (outline->printer != NULL)
+	if (output->printer != NULL)
 	{
-		tool_label_path_set(&outline->path, depth, tool_print(outline->printer, row));
-		values[3] = tool_label_path_array(&outline->path);
+		tool_label_path_set(&output->path, depth, tool_print(output->printer, row));
+		values[3] = tool_label_path_array(&output->path);
 	}
-	tuplestore_putvalues(outline->result->setResult, outline->result->setDesc, values,
+	tuplestore_putvalues(output->result->setResult, output->result->setDesc, values,
 						 isnull);
 	MemoryContextSwitchTo(previous);
-	MemoryContextReset(outline->row_context);
+	MemoryContextReset(output->row_context);
 }
 
+/* Raise P0002 for an "after" argument from which the walk cannot go on. */
 pg_noreturn static void
 report_lost_page(const ToolTable *table, const char *id, const char *detail)
 {
@@ -70,8 +72,9 @@ report_lost_page(const ToolTable *table, const char *id, const char *detail)
 }
 
 /*
- * The row with this id, and if they are wanted its ancestors below the top, the
- * nearest first; or P0002.  They need not pass match.
+ * Return the row with this id and, if they are wanted, its ancestors below the top, the
+ * nearest first.  They need not pass "match".  Raise P0002 if the row is not below the
+ * top.
  */
 static ToolRows
 find_after(ToolTable *table, HeapTuple top, const char *id, bool with_ancestors)
@@ -90,7 +93,7 @@ find_after(ToolTable *table, HeapTuple top, const char *id, bool with_ancestors)
 	if (is_below)
 		line = tool_lineage(table, row, with_ancestors ? depth - 1 : 0);
 
-	/* A hidden row cuts off all below it. */
+	/* If a policy hides an ancestor, the walk would not have reached the row. */
 	if (is_below && with_ancestors)
 		is_below = line.count == depth &&
 				   (top != NULL || heap_attisnull(line.rows[depth - 1].tuple,
@@ -100,20 +103,21 @@ find_after(ToolTable *table, HeapTuple top, const char *id, bool with_ancestors)
 	return line;
 }
 
+/* Choose the cheapest way to read the rows that were asked for, and output them. */
 static void
-output_page(ToolTable *table, ToolPage *page, const char *after, Outline *outline)
+output_page(ToolTable *table, ToolPage *page, const char *after, Output *output)
 {
 	bool all_children = page->per_parent == TOOL_ALL_CHILDREN;
-	bool is_range =
-		all_children && page->levels == TOOL_ALL_LEVELS && tool_is_one_range(table);
+	bool is_range = all_children && page->levels == TOOL_ALL_LEVELS &&
+					tool_subtree_is_sorted_range(table);
 
 	if (after != NULL)
 		page->after =
-			find_after(table, page->top, after, !is_range || outline->printer != NULL);
-	for (int depth = 1; outline->printer != NULL && depth <= page->after.count; depth++)
+			find_after(table, page->top, after, !is_range || output->printer != NULL);
+	for (int depth = 1; output->printer != NULL && depth <= page->after.count; depth++)
 		tool_label_path_set(
-			&outline->path, depth,
-			tool_print(outline->printer,
+			&output->path, depth,
+			tool_print(output->printer,
 					   page->after.rows[page->after.count - depth].tuple));
 
 	if (page->levels == 0 || page->per_parent == 0 || page->max_rows == 0)
@@ -121,15 +125,18 @@ output_page(ToolTable *table, ToolPage *page, const char *after, Outline *outlin
 	if (is_range)
 		tool_visit_range(table, page->top,
 						 after != NULL ? page->after.rows[0].tuple : NULL,
-						 page->max_rows, output_row, outline);
+						 page->max_rows, output_row, output);
 	else if (all_children && page->max_rows == TOOL_ALL_ROWS && after == NULL &&
 			 !table->allow_unplaced)
-		tool_visit_subtree(table, page->top, page->levels, output_row, outline);
+		tool_visit_subtree(table, page->top, page->levels, output_row, output);
 	else
-		tool_visit_page(table, page, output_row, outline);
+		tool_visit_page(table, page, output_row, output);
 }
 
-/* With a short header, a value would be copied again each time that it is used. */
+/*
+ * Keep the tuplestore from giving values short headers, with which they would be copied
+ * again each time that they are used.
+ */
 static void
 keep_long_headers(TupleDesc desc)
 {
@@ -142,13 +149,13 @@ keep_long_headers(TupleDesc desc)
 	}
 }
 
-/* In C, tree_walk is the walk that renumbers. */
+/* This is tree_walk in SQL.  Existing databases know it by this symbol. */
 PG_FUNCTION_INFO_V1(tree_outline);
 Datum
 tree_outline(PG_FUNCTION_ARGS)
 {
 	ToolTable *table = tool_open_item(fcinfo);
-	Outline outline = {.result = (ReturnSetInfo *) fcinfo->resultinfo};
+	Output output = {.result = (ReturnSetInfo *) fcinfo->resultinfo};
 	ToolPage page = {.levels = tool_arg_levels(fcinfo, ARG_LEVELS),
 					 .per_parent = tool_arg_limit(fcinfo, ARG_PER_PARENT, "per_parent"),
 					 .max_rows =
@@ -157,24 +164,24 @@ tree_outline(PG_FUNCTION_ARGS)
 							 : tool_arg_limit(fcinfo, ARG_MAX_ROWS, "max_rows")};
 
 	(void) tool_return_rows(table, fcinfo);
-	keep_long_headers(outline.result->setDesc);
+	keep_long_headers(output.result->setDesc);
 	tool_arg_order(table, fcinfo, ARG_ORDER_BY);
 	tool_arg_match(table, fcinfo, ARG_MATCH);
 	if (!PG_ARGISNULL(ARG_LABEL))
 	{
-		outline.printer =
+		output.printer =
 			tool_printer(table->desc, tool_arg_label(table, fcinfo, ARG_LABEL));
-		tool_label_path_init(&outline.path);
+		tool_label_path_init(&output.path);
 	}
-	outline.row_context = AllocSetContextCreate(CurrentMemoryContext, "nested_tree row",
-												ALLOCSET_DEFAULT_SIZES);
+	output.row_context = AllocSetContextCreate(CurrentMemoryContext, "nested_tree row",
+											   ALLOCSET_DEFAULT_SIZES);
 
-	if (tool_arg_top(table, fcinfo, &page.top))
+	if (tool_arg_start(table, fcinfo, &page.top))
 		output_page(table, &page,
 					PG_ARGISNULL(ARG_AFTER)
 						? NULL
 						: text_to_cstring(PG_GETARG_TEXT_PP(ARG_AFTER)),
-					&outline);
+					&output);
 	tool_close(table);
 	return (Datum) 0;
 }

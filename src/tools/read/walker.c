@@ -17,6 +17,7 @@
 #include "tools/read/families.h"
 #include "tools/read/walker.h"
 
+/* The rows of one depth that have been read. */
 typedef struct Queue
 {
 	ToolRows rows;	  /* each is numbered by its parent, from first_parent on */
@@ -74,7 +75,7 @@ tool_walk_item(ToolTable *table, FunctionCallInfo fcinfo, int levels)
 {
 	HeapTuple start;
 
-	if (!tool_arg_top(table, fcinfo, &start))
+	if (!tool_arg_start(table, fcinfo, &start))
 		return create_walk(table);
 	return tool_walk_begin(table, start, levels);
 }
@@ -87,6 +88,7 @@ expand(ToolWalk *walk, Queue *queue)
 	ToolRow *parents = &queue->rows.rows[queue->next];
 	int count = Min(queue->rows.count - queue->next, walk->families.max_parents);
 
+	Assert(below->next == below->rows.count);
 	tool_rows_clear(&below->rows);
 	below->first_parent = queue->next;
 	below->next = below->expanded = 0;

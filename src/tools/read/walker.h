@@ -18,16 +18,17 @@ typedef struct ToolVisit
 } ToolVisit;
 
 /*
- * Visit a row and "levels" below it.  A NULL start stands above the roots, and
- * is not visited itself.  The active snapshot must not change during the walk.
+ * Begin a walk over a row and "levels" levels below it.  If the start is NULL, the walk
+ * begins at the roots.  The active snapshot must not change during the walk.
  */
 extern ToolWalk *tool_walk_begin(ToolTable *table, HeapTuple start, int levels);
-/* The same from the first argument; a row that is not there has nothing to visit. */
+/* The same from the first argument.  The walk is empty if that row is not found. */
 extern ToolWalk *tool_walk_item(ToolTable *table, FunctionCallInfo fcinfo, int levels);
 
 /*
- * Between one visit and the next, memory comes from a context that the next
- * call resets.  So a caller must go on until this returns false.
+ * Go to the next row, or return false at the end.  This switches to a memory context
+ * that the next call resets, and only the last call switches back.  So the caller must
+ * go on until it returns false.
  */
 extern bool tool_walk_next(ToolWalk *walk, ToolVisit *visit);
 

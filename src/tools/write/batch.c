@@ -28,6 +28,7 @@ columns_of_any(const List *rows)
 	return columns;
 }
 
+/* Append "unnest($n) AS name" for an array of these elements. */
 static void
 sql_unnest(ToolQuery *query, Oid type, Datum *elements, int count, const char *name)
 {
@@ -35,7 +36,7 @@ sql_unnest(ToolQuery *query, Oid type, Datum *elements, int count, const char *n
 					 tool_bind(query, tool_value_array(type, elements, count)), name);
 }
 
-/* "given" and "n": each row, and its place in the list, from 1. */
+/* Append two output columns: each row as "given", and its number from 1 as "n". */
 static void
 sql_numbered_rows(ToolQuery *query, const List *rows)
 {
@@ -54,8 +55,9 @@ sql_numbered_rows(ToolQuery *query, const List *rows)
 }
 
 /*
- * A row that was formed here has passed no domain or length limit.  A CASE that the
- * planner cannot fold takes those off the value's type, so that assigning checks them.
+ * Return the SQL for one column of "given".  The rows were formed here, and have passed
+ * no domain check or length limit.  A CASE that the planner cannot fold strips those
+ * from the value's type, so that the assignment checks them.
  */
 static char *
 given_value(const ToolTable *table, AttrNumber attnum)
@@ -65,7 +67,9 @@ given_value(const ToolTable *table, AttrNumber attnum)
 		quote_identifier(tool_column_name(table, attnum)));
 }
 
-/* OFFSET keeps the subquery apart, so it runs for each id in turn. */
+/*
+ * OFFSET keeps the planner from merging the subquery, so it runs for each id in turn.
+ */
 void
 tool_batch_find(ToolTable *table, HeapTuple scope, const List *rows,
 				ToolRowCallback callback, void *arg)
@@ -87,8 +91,9 @@ tool_batch_find(ToolTable *table, HeapTuple scope, const List *rows,
 }
 
 /*
- * The rows as datums, with all of these columns.  SQL cannot say DEFAULT for only
- * some rows of a SELECT, so those are evaluated here, as COPY does it.
+ * Return the rows as datums, with a default in each of these columns that a row lacks.
+ * SQL cannot say DEFAULT for only some rows of a SELECT, so they are evaluated here, as
+ * in COPY.
  */
 static Datum *
 with_defaults(const ToolTable *table, const List *rows, const Bitmapset *columns)
@@ -133,7 +138,10 @@ typedef struct Numbering
 	void *arg;
 } Numbering;
 
-/* RETURNING cannot see the SELECT, but keeps its order. */
+/*
+ * Number the inserted rows by counting.  RETURNING cannot refer to the SELECT's
+ * columns, but keeps its order.
+ */
 static void
 number_inserted(ToolRow row, void *arg)
 {
@@ -173,7 +181,7 @@ tool_batch_insert(ToolTable *table, const List *rows, ToolRowCallback callback,
 	tool_query_each(query, 0, number_inserted, &numbering);
 }
 
-/* A byte for each of "all", which is 1 if it is one of "some". */
+/* Return a bytea with a byte for each member of "all": 1 if it is in "some", else 0. */
 static Datum
 column_mask(const Bitmapset *all, const Bitmapset *some)
 {

@@ -43,6 +43,7 @@ typedef struct Copy
 	ToolQuery *insert;
 } Copy;
 
+/* Return the columns whose values a copy takes from the original. */
 static Bitmapset *
 copied_columns(const ToolTable *table)
 {
@@ -59,6 +60,9 @@ copied_columns(const ToolTable *table)
 	return columns;
 }
 
+/*
+ * Return the columns in the "reset" argument, which get their defaults in the copies.
+ */
 static Bitmapset *
 arg_reset(const ToolTable *table, FunctionCallInfo fcinfo, int n)
 {
@@ -87,10 +91,11 @@ arg_reset(const ToolTable *table, FunctionCallInfo fcinfo, int n)
 							"changes."));
 		columns = bms_add_member(columns, attnum);
 	}
-	tool_refuse_own_columns(table, columns, "reset", InvalidAttrNumber);
+	tool_refuse_maintained_columns(table, columns, "reset", InvalidAttrNumber);
 	return columns;
 }
 
+/* Insert the copy of the subtree's top row, at the destination and with "changes". */
 static HeapTuple
 copy_top(Copy *copy, HeapTuple original)
 {
@@ -104,11 +109,11 @@ copy_top(Copy *copy, HeapTuple original)
 	tool_draft_take(&draft, copy->changes.row, copy->changes.columns);
 	tool_draft_set(&draft, copy->table->options->parent, copy->to.parent);
 
-	/* A new row goes last by itself, and for that it need wait for nobody. */
+	/* A new row goes last anyway.  Not asking for that place spares it some waiting. */
 	row = tool_insert(&draft, &insert,
 					  copy->to.place != TREE_PLACE_LAST ? &copy->to : NULL);
 	tool_require_scope(copy->table, row, &copy->to);
-	if (tool_settles_first(copy->table, &copy->to))
+	if (tool_places_top_first(copy->table, &copy->to))
 	{
 		tree_statement_end(copy->table->rel);
 		tree_statement_begin(copy->table->rel);
@@ -128,7 +133,10 @@ draft_descendant(const Copy *copy, HeapTuple original, HeapTuple parent)
 	return draft;
 }
 
-/* What must outlive the visit is allocated in "context". */
+/*
+ * Insert the copy of the row that the walk is at.  The result is allocated in
+ * "context", since the walk's own memory is reset at the next visit.
+ */
 static HeapTuple
 copy_visited(Copy *copy, const ToolVisit *visit, MemoryContext context)
 {
@@ -136,6 +144,7 @@ copy_visited(Copy *copy, const ToolVisit *visit, MemoryContext context)
 	ToolDraft draft = {0};
 	HeapTuple row;
 
+	Assert(visit->depth <= list_length(copy->branch));
 	while (list_length(copy->branch) > visit->depth)
 	{
 		heap_freetuple(llast(copy->branch));
@@ -171,15 +180,16 @@ tree_copy(PG_FUNCTION_ARGS)
 	tool_require_right(table, ACL_INSERT);
 	copy.columns = bms_del_members(copy.columns, arg_reset(table, fcinfo, ARG_RESET));
 	copy.changes = tool_arg_values(table->rel, fcinfo, ARG_CHANGES, "changes");
-	tool_refuse_own_columns(table, copy.changes.columns, "changes", InvalidAttrNumber);
+	tool_refuse_maintained_columns(table, copy.changes.columns, "changes",
+								   InvalidAttrNumber);
 	tool_arg_match(table, fcinfo, ARG_MATCH);
 	table->wanted = bms_add_members(table->wanted, copy.columns);
 
 	do
 	{
 		copy.to = tool_arg_destination(table, fcinfo, ARG_TARGET, ARG_PLACE);
-		unchanged = tool_take_turns(table, NULL, &copy.to);
-		tool_refresh(table);
+		unchanged = tool_lock_for_move(table, NULL, &copy.to);
+		tool_refresh_snapshot(table);
 	} while (!unchanged);
 	walk = tool_walk_begin(table, tool_arg_row_by_id(table, fcinfo, ARG_ID, false),
 						   TOOL_ALL_LEVELS);

@@ -1,9 +1,9 @@
 /*
  * delete.c
- *	  tree_delete: the same three outcomes, whatever the foreign key would do.
+ *	  tree_delete: restrict, cascade or promote, whatever the foreign key would do.
  *
- * Every row is locked before it is judged.  Then no child can arrive, and none
- * can move away and be deleted all the same.
+ * Every row is locked before anything is decided about it.  After that no child can be
+ * added to it, and no row can be moved out of the subtree and still be deleted.
  */
 #include "postgres.h"
 
@@ -41,8 +41,8 @@ delete_rows(ToolTable *table, const ToolRows *rows)
 }
 
 /*
- * Count the hidden children too, as a foreign key would: else its ON DELETE
- * CASCADE would take the rows that the caller asked to keep.
+ * Count a row's children, including those that policies hide, as a foreign key would.
+ * Otherwise its ON DELETE CASCADE could delete rows that the caller asked to keep.
  */
 static int64
 count_all_children(ToolTable *table, HeapTuple row)
@@ -64,7 +64,10 @@ count_all_children(ToolTable *table, HeapTuple row)
 	return count;
 }
 
-/* Lock "levels" below a locked row, until a fresh look finds no other row there. */
+/*
+ * Lock and return a locked row and "levels" levels below it.  The walk is repeated with
+ * a new snapshot until it finds just the rows that the walk before it had locked.
+ */
 static ToolRows
 lock_subtree(ToolTable *table, HeapTuple row, int levels, LockTupleMode mode)
 {
@@ -80,7 +83,7 @@ lock_subtree(ToolTable *table, HeapTuple row, int levels, LockTupleMode mode)
 
 		while (tool_walk_next(walk, &visit))
 		{
-			locked += tool_lock(visit.row, mode);
+			locked += tool_lock_row(visit.row, mode);
 			MemoryContextSwitchTo(context);
 			tool_rows_add(&rows, (ToolRow){.tuple = heap_copytuple(visit.row)});
 		}
@@ -88,7 +91,7 @@ lock_subtree(ToolTable *table, HeapTuple row, int levels, LockTupleMode mode)
 			return rows;
 		held = locked == rows.count ? locked : 0;
 		tool_rows_clear(&rows);
-		tool_refresh(table);
+		tool_refresh_snapshot(table);
 	}
 }
 
@@ -106,7 +109,10 @@ compare_numbers(const void *a, const void *b)
 	return ((const ToolRow *) a)->number - ((const ToolRow *) b)->number;
 }
 
-/* The children come back in any order, so their places are asked for with the last. */
+/*
+ * Collect a promoted child.  They come back in any order, so when the last has come
+ * they are sorted and sent to their places.
+ */
 static void
 note_promoted(ToolRow row, void *arg)
 {
@@ -122,8 +128,9 @@ note_promoted(ToolRow row, void *arg)
 }
 
 /*
- * One statement, so that the foreign key sees only the end, in which the delete
- * comes first, so that a child may have its parent's name under a unique index.
+ * Delete the row, and give its children its parent and its place.  This is one
+ * statement, so that the foreign key sees only the result.  The DELETE runs first, so
+ * that under a unique index a child may have the name of the deleted row.
  */
 static void
 promote_children(ToolTable *table, HeapTuple row, const ToolRows *children)
@@ -176,9 +183,9 @@ tree_delete(PG_FUNCTION_ARGS)
 	do
 	{
 		row = tool_arg_row_by_id(table, fcinfo, 1, false);
-		unchanged =
-			tool_take_turns(table, row, NULL) && tool_lock(row, LockTupleExclusive);
-		tool_refresh(table);
+		unchanged = tool_lock_for_move(table, row, NULL) &&
+					tool_lock_row(row, LockTupleExclusive);
+		tool_refresh_snapshot(table);
 	} while (!unchanged);
 	table->match = (ToolValues){0};
 	/* Promoted rows only move, and need not keep foreign key checks waiting. */

@@ -55,6 +55,7 @@ tool_entry_path(const ToolDocument *document, const ToolEntry *entry)
 	return path.data;
 }
 
+/* An error context callback that gives the JSON path of the object being converted. */
 static void
 name_current_entry(void *arg)
 {
@@ -94,7 +95,7 @@ column_of_key(const Reader *reader, const ToolEntry *entry, const char *key)
 					"\"" TOOL_CHILDREN_KEY "\" for the rows below."));
 }
 
-/* NULL for a JSON null. */
+/* Return the array under an object's "children" key, or NULL for a JSON null. */
 static JsonbContainer *
 children_array(const Reader *reader, const ToolEntry *entry, JsonbValue *value)
 {
@@ -164,6 +165,7 @@ enter_array(Reader *reader, ToolEntry *parent, JsonbContainer *array)
 	reader->levels = lappend(reader->levels, level);
 }
 
+/* Make the entry for an object, and push its children to be read next. */
 static ToolEntry *
 add_entry(Reader *reader, ToolEntry *parent, ToolEntry *previous, JsonbValue *value)
 {
@@ -253,7 +255,10 @@ compare_entries(const void *left, const void *right, void *arg)
 	return order != 0 ? order : a - b;
 }
 
-/* By sorting, since an id's type need have no hash function. */
+/*
+ * Raise 21000 if an id occurs twice.  This sorts, as the type may have no hash
+ * function.
+ */
 static void
 refuse_repeated_ids(Reader *reader)
 {
@@ -281,6 +286,7 @@ refuse_repeated_ids(Reader *reader)
 	pfree(numbers);
 }
 
+/* Return the columns whose keys are accepted in a document, but not written. */
 static Bitmapset *
 ignored_columns(const ToolTable *table)
 {

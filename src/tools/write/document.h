@@ -18,7 +18,7 @@ typedef struct ToolEntry
 	struct ToolEntry *next;
 	int index; /* among its siblings, from 0 */
 
-	ToolValues given; /* less the columns that follow from its place */
+	ToolValues given; /* its values, less those that follow from its place */
 	ToolValue id;	  /* NULL if none is given */
 
 	/* What becomes of it; see existing.h and from_json.c. */
@@ -27,7 +27,7 @@ typedef struct ToolEntry
 	bool changes_parent;
 	bool in_place;		/* is it known to stand where the document has it? */
 	Bitmapset *changes; /* the given columns that differ from the stored ones */
-	bool appends;		/* do its children need no request for a place? */
+	bool appends;		/* are its children in order if simply inserted? */
 	int step;
 } ToolEntry;
 
@@ -38,9 +38,12 @@ typedef struct ToolDocument
 	bool is_array;
 } ToolDocument;
 
-/* Raises 22023, 42703 or 21000 with the JSON path of the fault.  Reads no row. */
+/*
+ * Parse a document, without reading the table's rows.  A fault raises 22023, 42703 or
+ * 21000, with its JSON path.
+ */
 extern ToolDocument *tool_document_read(const ToolTable *table, Jsonb *data);
-/* As in "$[0].children[2]". */
+/* Return an entry's JSON path, such as "$[0].children[2]". */
 extern char *tool_entry_path(const ToolDocument *document, const ToolEntry *entry);
 
 /* Compare two ids or parents in the order of the id's index, NULL last. */

@@ -2,10 +2,11 @@
  * existing.c
  *	  Comparing a document with the rows that the table has already.
  *
- * Rows that the document leaves out are never moved.  So in each family the listed
- * children end up in one gap between the others: the first, or on the first level
- * the one at the destination.  Of those that are in that gap already, the longest
- * run in the right order stays, and the rest are placed around it.
+ * Rows that the document leaves out are never moved.  They divide each family into
+ * gaps, and all the children that the document lists end up in one gap: the first, or
+ * on the document's first level the one at the destination.  Of the listed rows that
+ * are in that gap already, the longest subsequence in the right order stays, and the
+ * rest are placed around it.
  */
 #include "postgres.h"
 
@@ -21,6 +22,7 @@
 #include "tools/write/batch.h"
 #include "tools/write/existing.h"
 
+/* A hash entry that leads from a stored row to its entry in the document. */
 typedef struct Listed
 {
 	ItemPointerData tid; /* the hash key */
@@ -36,6 +38,7 @@ note_found(ToolRow row, void *entries)
 	entry->existed = true;
 }
 
+/* Look up the stored row of each entry that has an id. */
 static void
 find_rows(ToolTable *table, const ToolDocument *document, HeapTuple scope)
 {
@@ -67,13 +70,14 @@ as_jsonb(ToolValue value)
 
 	if (value.isnull)
 		return JsonbPGetDatum(JsonbValueToJsonb(&null));
-	tool_polymorphic(&convert, F_TO_JSONB, value.type);
+	tool_prepare_polymorphic(&convert, F_TO_JSONB, value.type);
 	return FunctionCall1(&convert, value.datum);
 }
 
 /*
- * A document cannot tell a JSON null from NULL, and has neither an array's bounds
- * nor the spelling of a json value.  Saving it unedited must not lose those.
+ * Do two values look the same in JSON?  A document cannot tell a JSON null from NULL,
+ * and keeps neither an array's bounds nor the spelling of a json value.  Saving an
+ * unedited document must not change those.
  */
 static bool
 same_in_json(ToolValue given, ToolValue stored)
@@ -85,7 +89,10 @@ same_in_json(ToolValue given, ToolValue stored)
 		   datum_image_eq(as_jsonb(given), as_jsonb(stored), false, -1);
 }
 
-/* By their bytes, since a type need have no equality, and 1.0 is not 1.00. */
+/*
+ * Return the given columns that differ from the stored row.  Bytes are compared, since
+ * a type may have no equality, and a change from 1.0 to 1.00 must be saved.
+ */
 static Bitmapset *
 changed_columns(const ToolTable *table, const ToolEntry *entry)
 {
@@ -121,9 +128,10 @@ changes_parent(const ToolTable *table, const ToolEntry *entry,
 }
 
 /*
- * Rows that stay are locked too, or another save could take a part of this one's
- * result.  Parents come first, so where writers take turns by parent, the turn is
- * ours before the child is locked.
+ * Lock an entry's row, and return false if it has changed.  Rows that stay are locked
+ * too, or a concurrent save could overwrite a part of this one's result.  Parents come
+ * first, so where writers take turns by parent, we have the turn before we lock the
+ * child.
  */
 static bool
 lock_row(const ToolTable *table, const ToolEntry *entry, const ToolDestination *to)
@@ -131,8 +139,8 @@ lock_row(const ToolTable *table, const ToolEntry *entry, const ToolDestination *
 	ToolDestination below = {.place = TREE_PLACE_LAST, .target = entry->parent->row};
 
 	if (entry->parent->parent != NULL && !entry->changes_parent)
-		return tool_lock(entry->row, LockTupleNoKeyExclusive);
-	return tool_take_turns(table, entry->row, below.target != NULL ? &below : to);
+		return tool_lock_row(entry->row, LockTupleNoKeyExclusive);
+	return tool_lock_for_move(table, entry->row, below.target != NULL ? &below : to);
 }
 
 bool
@@ -152,11 +160,11 @@ tool_lock_existing(ToolTable *table, ToolDocument *document, HeapTuple scope,
 		{
 			entry->changes = changed_columns(table, entry);
 			entry->changes_parent = changes_parent(table, entry, to);
-			/* Going on after a failure leaves fewer rows that can fail next time. */
+			/* Go on after a failure, so that fewer rows can fail in the next round. */
 			unchanged &= lock_row(table, entry, to);
 		}
 		else if (entry == document->top.first_child)
-			unchanged &= tool_take_turns(table, NULL, to);
+			unchanged &= tool_lock_for_move(table, NULL, to);
 	}
 	return unchanged;
 }
@@ -182,7 +190,7 @@ index_by_ctid(const ToolDocument *document)
 	return listed;
 }
 
-/* NULL if the document leaves the row out. */
+/* Return a stored row's entry, or NULL if the document leaves the row out. */
 static ToolEntry *
 entry_of(HTAB *listed, HeapTuple row)
 {
@@ -191,7 +199,10 @@ entry_of(HTAB *listed, HeapTuple row)
 	return found != NULL ? found->entry : NULL;
 }
 
-/* Mark a longest subsequence of these siblings whose indexes rise. */
+/*
+ * Set in_place in a longest subsequence of these siblings whose indexes rise.  This is
+ * patience sorting, and takes n log n steps.
+ */
 static void
 keep_longest_run(ToolEntry **entries, int count)
 {
@@ -223,7 +234,7 @@ keep_longest_run(ToolEntry **entries, int count)
 	pfree(ends);
 }
 
-/* The number of siblings that precede the destination. */
+/* Return the number of siblings that precede the destination. */
 static int
 rank_of(const ToolRows *siblings, const ToolDestination *to)
 {
@@ -235,7 +246,10 @@ rank_of(const ToolRows *siblings, const ToolDestination *to)
 	return siblings->count;
 }
 
-/* Returns the row that ends the gap, or NULL if it is the last gap. */
+/*
+ * Find the gap at the destination, and mark the parent's entries that can stay in it.
+ * Return the row that ends the gap, or NULL if it is the last gap.
+ */
 static HeapTuple
 keep_in_family(ToolTable *table, HTAB *listed, const ToolEntry *parent, HeapTuple scope,
 			   const ToolDestination *to)
@@ -264,10 +278,7 @@ keep_in_family(ToolTable *table, HTAB *listed, const ToolEntry *parent, HeapTupl
 		else if (entry->parent == parent)
 			staying[count++] = entry;
 	}
-	/*
-	 * In the middle of a statement on the table, the stored order may be out of
-	 * date.
-	 */
+	/* In the middle of a statement the stored order may be stale, so no row stays. */
 	if (!table->allow_unplaced)
 		keep_longest_run(staying, count);
 	pfree(staying);
@@ -275,6 +286,7 @@ keep_in_family(ToolTable *table, HTAB *listed, const ToolEntry *parent, HeapTupl
 	return end;
 }
 
+/* Is any of this entry's children its child in the table already? */
 static bool
 keeps_a_child(const ToolEntry *parent)
 {

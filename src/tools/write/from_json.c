@@ -2,14 +2,16 @@
  * from_json.c
  *	  tree_from_json: rows from nested JSON.
  *
- * The entries are written in steps, each one statement: even steps update, and odd
- * ones insert.  An entry takes the first step of its kind that is not before its
- * parent's, and is after it if only the INSERT will tell the parent's id.  So a
- * document of new rows is one INSERT if it has ids, and else one for each level.
+ * The entries are written in steps, each one statement: even steps update, and odd ones
+ * insert.  An entry takes the first step of its kind that is not before its parent's.
+ * It must be after its parent's if the parent's id is not known until the parent is
+ * inserted.  So a document of new rows is one INSERT if it has ids, and else one for
+ * each level.
  *
  * After every step, each row written so far has its final ancestors, and its final
- * order among the others.  Upkeep may settle there, for the sake of the table's
- * statement triggers, and finds no cycle that the document does not end in.
+ * order among those rows.  So positions may be brought up to date between steps, for
+ * the table's statement triggers, and no cycle is found there that the end result does
+ * not have.
  */
 #include "postgres.h"
 
@@ -33,7 +35,7 @@ typedef struct Import
 	ToolDocument *document;
 	ToolDestination to;
 	HeapTuple scope;
-	bool first_level_alone; /* is it a step of its own, and then settled? */
+	bool first_level_alone; /* place the first level before writing the rest? */
 	MemoryContext context;	/* of the document */
 } Import;
 
@@ -59,7 +61,7 @@ needs_write(const ToolEntry *entry)
 	return !entry->in_place || entry->changes != NULL;
 }
 
-/* A list for each step, of its entries in the document's order. */
+/* Return a list for each step, of its entries in the document's order. */
 static List *
 plan_steps(const Import *import)
 {
@@ -87,7 +89,10 @@ plan_steps(const Import *import)
 	return steps;
 }
 
-/* Do this entry's children come to stand in order just by being inserted in it? */
+/*
+ * Will this entry's children be in the right order just by being inserted in that
+ * order?
+ */
 static bool
 fills_by_appending(const Import *import, const ToolEntry *parent)
 {
@@ -99,7 +104,10 @@ fills_by_appending(const Import *import, const ToolEntry *parent)
 	return true;
 }
 
-/* Next to a listed sibling that has its place; the first to come finds the gap. */
+/*
+ * Place a row next to the nearest listed sibling that is in place already.  If there is
+ * none, place it in the family's gap (see existing.c).
+ */
 static void
 place_entry(const Import *import, ToolEntry *entry)
 {
@@ -141,14 +149,17 @@ place_batch(const Batch *batch)
 	}
 }
 
-/* Places are asked for in the document's order, and so with the last row. */
+/*
+ * Keep a row that a write has returned.  Places must be requested in the document's
+ * order, so all are requested when the last row has come.
+ */
 static void
 note_written(ToolRow row, void *arg)
 {
 	Batch *batch = arg;
 	MemoryContext caller;
 
-	/* A rule can make a statement return any rows. */
+	/* A rewrite rule can make a statement return more rows than it was given. */
 	if (batch->nwritten++ >= list_length(batch->entries))
 		return;
 	caller = MemoryContextSwitchTo(batch->import->context);
@@ -171,7 +182,10 @@ parent_of(const Import *import, const ToolEntry *entry)
 							 : parent->id;
 }
 
-/* What to write: of a row that exists, only what differs. */
+/*
+ * Return the values to write.  For a row that exists, those are only the ones that
+ * differ.
+ */
 static ToolValues *
 values_of(const Import *import, const ToolEntry *entry)
 {
@@ -189,7 +203,10 @@ values_of(const Import *import, const ToolEntry *entry)
 	return values;
 }
 
-/* Children in the same statement were given the id that the document has. */
+/*
+ * Raise 27000 if a trigger changed a parent's id.  Its children in the same statement
+ * were given the id that the document has.
+ */
 static void
 require_given_id(const Import *import, const ToolEntry *entry)
 {
@@ -218,12 +235,17 @@ insert_batch(Batch *batch)
 		require_given_id(batch->import, lfirst(cell));
 }
 
+/* Note the address of the current version of a row that is about to be updated. */
 static void
 note_version(ToolRow row, void *rows)
 {
 	((ToolValues *) list_nth(rows, row.number))->row->t_self = row.tuple->t_self;
 }
 
+/*
+ * Update rows.  One that a trigger skips is still placed, if only its order was to
+ * change.
+ */
 static void
 update_batch(Batch *batch)
 {
@@ -232,10 +254,10 @@ update_batch(Batch *batch)
 	List *given = NIL;
 	ListCell *cell;
 
-	/* Triggers and upkeep may have rewritten the rows in an earlier step. */
+	/* Find the rows again, since an earlier step may have made new versions of them. */
 	foreach(cell, batch->entries)
 		given = lappend(given, &((ToolEntry *) lfirst(cell))->given);
-	tool_refresh(table);
+	tool_refresh_snapshot(table);
 	tool_batch_find(table, import->scope, given, note_version, batch->rows);
 
 	tool_batch_update(table, import->scope, batch->rows, note_written, batch);
@@ -250,13 +272,13 @@ update_batch(Batch *batch)
 		tool_require_written(
 			table,
 			entry->changes == NULL &&
-				tool_may_stay(table, entry->row, parent_of(import, entry)),
+				tool_may_reorder(table, entry->row, parent_of(import, entry)),
 			1);
 	}
 	place_batch(batch);
 }
 
-/* Write the step's entries from this one on, or some; returns how many. */
+/* Write as many of a step's entries as fit one statement, and return their number. */
 static int
 write_batch(Import *import, const List *step, int first)
 {
@@ -355,8 +377,8 @@ tree_from_json(PG_FUNCTION_ARGS)
 			import.to.target != NULL ? import.to.target : tool_top_scope(table);
 		unchanged = updates ? tool_lock_existing(table, import.document, import.scope,
 												 &import.to)
-							: tool_take_turns(table, NULL, &import.to);
-		tool_refresh(table);
+							: tool_lock_for_move(table, NULL, &import.to);
+		tool_refresh_snapshot(table);
 	} while (!unchanged);
 
 	table->match = (ToolValues){0};
@@ -364,7 +386,7 @@ tree_from_json(PG_FUNCTION_ARGS)
 	if (updates)
 		tool_keep_existing(table, import.document, import.scope, &import.to);
 	/* Between the steps of an update, the tree may be deeper than it ends up. */
-	import.first_level_alone = !updates && tool_settles_first(table, &import.to);
+	import.first_level_alone = !updates && tool_places_top_first(table, &import.to);
 	write_document(&import);
 	return_ids(&import, (ReturnSetInfo *) fcinfo->resultinfo);
 	tool_close(table);

@@ -85,7 +85,7 @@ tool_parent_value(const ToolTable *table, HeapTuple row)
 	return id;
 }
 
-/* Any other id without a default is left to a trigger, or to its NOT NULL. */
+/* An id of another type that has no default is left NULL, for a trigger to set. */
 bool
 tool_needs_random_id(const ToolTable *table)
 {
@@ -116,6 +116,7 @@ tool_id_datum(const ToolTable *table, HeapTuple row, bool *isnull)
 	return id.isnull ? 0 : CStringGetTextDatum(tool_value_text(id));
 }
 
+/* Build the INSERT for the columns that this draft sets. */
 static ToolQuery *
 write_insert(const ToolDraft *draft)
 {
@@ -169,8 +170,8 @@ tool_follows_from_place(const ToolTable *table, AttrNumber attnum)
 }
 
 void
-tool_refuse_own_columns(const ToolTable *table, const Bitmapset *columns,
-						const char *name, AttrNumber label)
+tool_refuse_maintained_columns(const ToolTable *table, const Bitmapset *columns,
+							   const char *name, AttrNumber label)
 {
 	int attnum = -1;
 

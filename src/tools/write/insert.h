@@ -20,7 +20,7 @@ extern void tool_draft_set(ToolDraft *draft, AttrNumber attnum, ToolValue value)
 extern void tool_draft_take(ToolDraft *draft, HeapTuple row, const Bitmapset *columns);
 extern void tool_draft_take_scope(ToolDraft *draft, HeapTuple row);
 
-/* The draft as a row of the table's type, with NULL where nothing is set.  Frees it. */
+/* Free the draft, and return it as a row of the table's type, with NULL where unset. */
 extern ToolValues tool_draft_finish(ToolDraft *draft);
 
 /*
@@ -31,11 +31,11 @@ extern ToolValues tool_draft_finish(ToolDraft *draft);
 extern HeapTuple tool_insert(const ToolDraft *draft, ToolQuery **query,
 							 const ToolDestination *to);
 
-/* The parent column of this row's children.  Raises 23502 if its id is NULL. */
+/* Return a row's id, to be the parent of new children.  Raise 23502 if it is NULL. */
 extern ToolValue tool_parent_value(const ToolTable *table, HeapTuple row);
 /* Is the id a uuid with no default?  New rows then get a random one. */
 extern bool tool_needs_random_id(const ToolTable *table);
-/* What a new row gets in a column for which it has no value. */
+/* Return the expression for what a new row gets in a column that has no value. */
 extern Expr *tool_column_default(const ToolTable *table, AttrNumber attnum);
 /* A row's id as a text datum. */
 extern Datum tool_id_datum(const ToolTable *table, HeapTuple row, bool *isnull);
@@ -43,7 +43,8 @@ extern Datum tool_id_datum(const ToolTable *table, HeapTuple row, bool *isnull);
 /* Is it the parent, a tree column or an inherited column? */
 extern bool tool_follows_from_place(const ToolTable *table, AttrNumber attnum);
 /* Raise 22023 if the argument of this name sets such a column, or the label if any. */
-extern void tool_refuse_own_columns(const ToolTable *table, const Bitmapset *columns,
-									const char *name, AttrNumber label);
+extern void tool_refuse_maintained_columns(const ToolTable *table,
+										   const Bitmapset *columns, const char *name,
+										   AttrNumber label);
 
 #endif

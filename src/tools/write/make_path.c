@@ -2,9 +2,9 @@
  * make_path.c
  *	  tree_make_path: the row at a path of labels, made if it is missing.
  *
- * The steps that exist are followed without a lock.  From the first that is missing,
- * all the rest are new and nobody else's to see, so one lock serves them all, and
- * they are settled together: one at a time, each would climb the path again.
+ * The steps that exist are followed without a lock.  From the first missing step on,
+ * all rows are new and invisible to others, so one lock serves them all.  They also get
+ * their positions together, since one at a time each would climb the whole path again.
  */
 #include "postgres.h"
 
@@ -41,7 +41,9 @@ step_label(const LabelPath *path, int n)
 	return tool_value_parse(path->table->desc, path->label, list_nth(path->steps, n));
 }
 
-/* The child at the nth step, or NULL. */
+/*
+ * Return the parent's child that has the nth label, or NULL.  Several are error 21000.
+ */
 static HeapTuple
 find_step(const LabelPath *path, HeapTuple parent, int n)
 {
@@ -49,7 +51,7 @@ find_step(const LabelPath *path, HeapTuple parent, int n)
 	ToolValue name = step_label(path, n);
 	ToolRows found = {0};
 
-	tool_search(table, parent, path->label, name, &found);
+	tool_find_children(table, parent, path->label, name, &found);
 	if (found.count > 1)
 		ereport(ERROR, errcode(ERRCODE_CARDINALITY_VIOLATION),
 				errmsg("more than one row of table \"%s\" fits the step \"%s\"",
@@ -61,7 +63,10 @@ find_step(const LabelPath *path, HeapTuple parent, int n)
 	return found.count > 0 ? found.rows[0].tuple : NULL;
 }
 
-/* Shut out other callers under this parent, and see what they made.  False if gone. */
+/*
+ * Keep other callers from adding children to this parent, and take a snapshot that
+ * shows those that they have added.  Return false if the parent has been deleted.
+ */
 static bool
 lock_children(ToolTable *table, HeapTuple parent)
 {
@@ -78,7 +83,7 @@ lock_children(ToolTable *table, HeapTuple parent)
 	tool_require_right(table, ACL_INSERT);
 	LockRelation(table->rel, RowExclusiveLock);
 
-	/* If no partition takes the scope, the INSERT says so. */
+	/* If no partition accepts the scope, leave the error to the INSERT. */
 	leaf_id = parent != NULL ? parent->t_tableOid : tree_route(table->rel, row);
 	if (!OidIsValid(leaf_id))
 		return true;
@@ -88,7 +93,7 @@ lock_children(ToolTable *table, HeapTuple parent)
 		tree_lock_children(leaf, tool_leaf_tree(table, leaf), slot, parent == NULL);
 	ExecDropSingleTupleTableSlot(slot);
 	table_close(leaf, NoLock);
-	tool_refresh(table);
+	tool_refresh_snapshot(table);
 	return exists;
 }
 
@@ -132,6 +137,7 @@ require_room(ToolTable *table, HeapTuple parent, int levels)
 						  "depth."));
 }
 
+/* Insert the parent's child that has the nth label, and return it. */
 static HeapTuple
 create_step(const LabelPath *path, HeapTuple parent, int n)
 {
@@ -144,7 +150,9 @@ create_step(const LabelPath *path, HeapTuple parent, int n)
 	ToolQuery *insert = NULL;
 	HeapTuple row;
 
-	/* Later values win, so that the next call finds this row. */
+	/*
+	 * "match" and the label override "defaults", so that the next call finds this row.
+	 */
 	tool_draft_take(&draft, path->defaults.row, path->defaults.columns);
 	tool_draft_take(&draft, table->match.row, path->matched);
 	if (parent != NULL)
@@ -178,16 +186,17 @@ create_steps(const LabelPath *path, HeapTuple parent, int first)
 	{
 		/* A trigger may have given the new row children. */
 		parent = row;
-		tool_refresh(table);
+		tool_refresh_snapshot(table);
 		row = find_step(path, parent, n);
 		if (row == NULL)
 			row = create_step(path, parent, n);
 	}
 	tree_statement_end(table->rel);
 
-	tool_refresh(table);
-	settled = tool_has_id(table, row) ? tool_query_row(tool_query_same(table, row))
-									  : find_step(path, parent, last);
+	tool_refresh_snapshot(table);
+	settled = tool_has_id(table, row)
+				  ? tool_query_row(tool_query_stored_row(table, row))
+				  : find_step(path, parent, last);
 	return settled != NULL ? settled : row;
 }
 
@@ -218,7 +227,10 @@ make_steps(const LabelPath *path, HeapTuple *row)
 	return true;
 }
 
-/* Generated and inherited columns in "match" only choose among the rows there are. */
+/*
+ * Return the columns of "match" that new rows get.  Generated and inherited columns
+ * cannot be set, so they only select among the rows that exist.
+ */
 static Bitmapset *
 matched_columns(const ToolTable *table)
 {
@@ -251,8 +263,9 @@ tree_make_path(PG_FUNCTION_ARGS)
 	tool_arg_match(table, fcinfo, 4);
 	tool_refuse_lists(table);
 	path.matched = matched_columns(table);
-	tool_refuse_own_columns(table, path.defaults.columns, "defaults", path.label);
-	tool_refuse_own_columns(table, path.matched, "match", path.label);
+	tool_refuse_maintained_columns(table, path.defaults.columns, "defaults",
+								   path.label);
+	tool_refuse_maintained_columns(table, path.matched, "match", path.label);
 	if (tool_follows_from_place(table, path.label))
 		ereport(ERROR, errcode(ERRCODE_INVALID_PARAMETER_VALUE),
 				errmsg("column \"%s\" cannot be the label of a new row",
@@ -261,7 +274,7 @@ tree_make_path(PG_FUNCTION_ARGS)
 		(void) tool_top_scope(table);
 	tool_want_all(table);
 
-	tool_refresh(table);
+	tool_refresh_snapshot(table);
 	do
 	{
 		row = tool_arg_row(table, fcinfo, 0);

@@ -13,6 +13,7 @@
 #include "tools/write/target.h"
 #include "triggers/statement.h"
 
+/* Give a locked row the destination's parent, with an UPDATE, and its place. */
 static void
 move_row(ToolTable *table, HeapTuple row, const ToolDestination *destination)
 {
@@ -26,7 +27,8 @@ move_row(ToolTable *table, HeapTuple row, const ToolDestination *destination)
 	tree_statement_begin(table->rel);
 	if (tool_write_to(query, destination) == NULL)
 	{
-		tool_require_written(table, tool_may_stay(table, row, destination->parent), 1);
+		tool_require_written(table, tool_may_reorder(table, row, destination->parent),
+							 1);
 		tool_place(table, row, destination);
 	}
 	tree_statement_end(table->rel);
@@ -49,14 +51,14 @@ tree_move(PG_FUNCTION_ARGS)
 		row = tool_arg_row_by_id(table, fcinfo, 1, false);
 		to = tool_arg_destination(table, fcinfo, 2, 3);
 		tool_require_scope(table, row, &to);
-		unchanged = tool_take_turns(table, row, &to);
-		tool_refresh(table);
+		unchanged = tool_lock_for_move(table, row, &to);
+		tool_refresh_snapshot(table);
 	} while (!unchanged);
 
 	table->match = (ToolValues){0};
 	size = tool_size(table, row);
 
-	/* A row is next to itself already. */
+	/* Moving a row before or after itself changes nothing. */
 	if (!tool_is_beside(to.place) || !tool_same_row(row, to.target))
 		move_row(table, row, &to);
 	tool_close(table);
@@ -79,10 +81,10 @@ tree_rebuild_subtree(PG_FUNCTION_ARGS)
 	do
 	{
 		row = tool_arg_row_by_id(table, fcinfo, 1, false);
-		/* It locks as a move to the place that it has. */
-		unchanged = tool_take_turns(
+		/* Take the locks that a move to its present place would. */
+		unchanged = tool_lock_for_move(
 			table, row, &(ToolDestination){.place = TREE_PLACE_BEFORE, .target = row});
-		tool_refresh(table);
+		tool_refresh_snapshot(table);
 	} while (!unchanged);
 
 	tree_statement_begin(table->rel);

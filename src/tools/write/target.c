@@ -1,9 +1,9 @@
 /*
  * target.c
- *	  The rows that a writing tool is pointed at: finding them, and locking them.
+ *	  Where a writing tool sends rows, and the locks that it takes first.
  *
- * Rows are locked directly, since FOR KEY SHARE would ask for the right to update
- * of a caller who only copies or deletes.
+ * Rows are locked through the table access method.  SELECT FOR KEY SHARE would require
+ * the right to update from a caller who only copies or deletes.
  */
 #include "postgres.h"
 
@@ -28,6 +28,7 @@
 Relation
 tool_open_leaf(HeapTuple row)
 {
+	Assert(OidIsValid(row->t_tableOid) && ItemPointerIsValid(&row->t_self));
 	return tree_open_leaf(row->t_tableOid, RowExclusiveLock);
 }
 
@@ -38,13 +39,13 @@ tool_leaf_tree(const ToolTable *table, Relation leaf)
 }
 
 bool
-tool_take_turns(const ToolTable *table, HeapTuple row, const ToolDestination *to)
+tool_lock_for_move(const ToolTable *table, HeapTuple row, const ToolDestination *to)
 {
 	HeapTuple target = to != NULL ? to->target : NULL;
 	Relation leaf;
 	bool unchanged;
 
-	/* New roots lock no row, and take their turn as they are inserted. */
+	/* New roots need no row lock, and get any other lock as they are inserted. */
 	if (row == NULL && target == NULL)
 		return true;
 	leaf = tool_open_leaf(row != NULL ? row : target);
@@ -57,7 +58,7 @@ tool_take_turns(const ToolTable *table, HeapTuple row, const ToolDestination *to
 }
 
 bool
-tool_lock(HeapTuple row, LockTupleMode mode)
+tool_lock_row(HeapTuple row, LockTupleMode mode)
 {
 	Relation leaf = tool_open_leaf(row);
 	TupleTableSlot *slot = table_slot_create(leaf, NULL);
@@ -163,6 +164,7 @@ tool_place(ToolTable *table, HeapTuple row, const ToolDestination *destination)
 	HeapTuple target = destination->target;
 	Relation leaf;
 
+	Assert(target != NULL || !tool_is_beside(destination->place));
 	if (table->options->shape.sorted)
 		return;
 	leaf = tool_open_leaf(row);
@@ -197,11 +199,11 @@ tool_write_to(ToolQuery *query, const ToolDestination *destination)
 	return written.row;
 }
 
-/* A locking clause applies the policies for UPDATE, and no trigger. */
+/* A locking clause applies the policies for UPDATE, but fires no trigger. */
 bool
-tool_may_stay(ToolTable *table, HeapTuple row, ToolValue parent)
+tool_may_reorder(ToolTable *table, HeapTuple row, ToolValue parent)
 {
-	ToolQuery *query = tool_query_same(table, row);
+	ToolQuery *query = tool_query_stored_row(table, row);
 
 	tool_where_is(query, table->options->parent, parent);
 	tool_sql(query, " FOR NO KEY UPDATE");
