@@ -12,7 +12,7 @@ COMMENT ON FUNCTION tree_row(anyelement, anycompatible, jsonb) IS
 CREATE FUNCTION tree_node_support(internal) RETURNS internal
     AS 'MODULE_PATHNAME' LANGUAGE c IMMUTABLE STRICT PARALLEL SAFE;
 COMMENT ON FUNCTION tree_node_support(internal) IS
-    'planner support that lets a filter look tree_node up once';
+    'planner support of tree_node, which leaves the plan as it is';
 
 -- The cost is that of a call that finds the node remembered.
 CREATE FUNCTION tree_node(tbl regclass, id anycompatible, match jsonb DEFAULT NULL)
