@@ -5,13 +5,15 @@
 #include "postgres.h"
 
 #include "core/slot.h"
-#include "encoding/encoding.h"
+#include "encoding/builtin.h"
 
 /* The most bytes that a level takes whose number is the row's rank. */
 #define MAX_RANK_BYTES 6
 
 static const TreeEncoding *const encodings[] = {
 	&tree_interval_encoding, &tree_pmptt_encoding, &tree_nested_set_encoding};
+
+const TreeEncoding *const tree_default_encoding = &tree_interval_encoding;
 
 const TreeEncoding *
 tree_encoding_by_name(const char *name)
@@ -60,14 +62,4 @@ tree_shape_advice(const TreeShape *shape, int depth, int64 width)
 	return psprintf("call tree_resize with max_depth => %d, max_children => %d if the "
 					"rest of the tree fits those, or else %s",
 					deepest, (int) widest, other);
-}
-
-bool
-tree_lacks_option(bool given, const char *option, const char *owner, bool explain)
-{
-	if (given && explain)
-		ereport(ERROR, errcode(ERRCODE_INVALID_PARAMETER_VALUE),
-				errmsg("option \"%s\" applies only to encoding \"%s\"", option, owner),
-				errhint("Leave the option out, or choose that encoding."));
-	return !given;
 }

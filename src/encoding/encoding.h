@@ -184,12 +184,14 @@ typedef struct TreeEncoding
 	const char *name;
 	int ncolumns;
 	TreeColumn columns[TREE_MAX_COLUMNS];
-	int nindexed;	  /* this many leading columns make the position index */
-	bool unique;	  /* ... and is that index unique? */
-	int order_column; /* the column that sorts siblings */
-	bool depth_first; /* does the first column sort a whole tree? */
+	int nindexed;			/* this many leading columns make the position index */
+	bool unique;			/* ... and is that index unique? */
+	bool unique_by_default; /* ... and is it, if the user does not choose? */
+	int order_column;		/* the column that sorts siblings */
+	bool depth_first;		/* does the first column sort a whole tree? */
 	int position_size;
-	bool by_reference; /* is the position one varlena, in "node"? */
+	bool by_reference;	  /* is the position one varlena, in "node"? */
+	bool attaches_online; /* can rows be placed a few at a time, beside writers? */
 
 	/* Do the options make sense here?  If not, "explain" raises the reason. */
 	bool (*check_shape)(const TreeShape *shape, bool explain);
@@ -248,6 +250,9 @@ extern const TreeEncoding tree_interval_encoding;
 extern const TreeEncoding tree_pmptt_encoding;
 extern const TreeEncoding tree_nested_set_encoding;
 
+/* The encoding of a tree whose user names none. */
+extern const TreeEncoding *const tree_default_encoding;
+
 /* NULL if there is none of that name. */
 extern const TreeEncoding *tree_encoding_by_name(const char *name);
 
@@ -260,9 +265,5 @@ extern bool tree_shape_can_fit(const TreeShape *shape, int depth, int64 width);
 extern const char *tree_shape_advice(const TreeShape *shape, int depth, int64 width);
 /* An encoding that needs no dimensions, and is sure to hold this depth. */
 extern const TreeEncoding *tree_encoding_for_depth(int depth);
-
-/* For check_shape: is an option that is another encoding's left out? */
-extern bool tree_lacks_option(bool given, const char *option, const char *owner,
-							  bool explain);
 
 #endif

@@ -8,6 +8,7 @@
  */
 #include "postgres.h"
 
+#include "encoding/builtin.h"
 #include "encoding/room.h"
 #include "miscadmin.h"
 #include "node/node.h"
@@ -417,6 +418,7 @@ const TreeEncoding tree_interval_encoding = {
 	.depth_first = true,
 	.position_size = sizeof(Datum),
 	.by_reference = true,
+	.attaches_online = true,
 	.check_shape = interval_check_shape,
 	.turns = interval_turns,
 	.needs_siblings = interval_needs_siblings,

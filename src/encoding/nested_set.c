@@ -8,7 +8,7 @@
 #include "postgres.h"
 
 #include "catalog/pg_type_d.h"
-#include "encoding/encoding.h"
+#include "encoding/builtin.h"
 
 enum
 {

@@ -9,7 +9,7 @@
 
 #include "catalog/pg_type_d.h"
 #include "core/slot.h"
-#include "encoding/encoding.h"
+#include "encoding/builtin.h"
 #include "fractions/pmptt.h"
 #include "miscadmin.h"
 
@@ -325,6 +325,8 @@ const TreeEncoding tree_pmptt_encoding = {
 				{"number_of_children", INT4OID}},
 	.nindexed = 2,
 	.unique = true,
+	/* The bounds exist to be copied by other tables, whose foreign keys need that. */
+	.unique_by_default = true,
 	.order_column = SIBLING_ORDER,
 	.position_size = sizeof(((TreePosition *) NULL)->pmptt),
 	.check_shape = pmptt_check_shape,

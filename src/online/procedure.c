@@ -122,8 +122,7 @@ read_request(Call *call, FunctionCallInfo fcinfo)
 	tree_request_read(fcinfo, ARG_UNIQUE_INDEX, rel, request);
 	call->online.request = request;
 	call->online.initial_order = request->initial_order;
-	if (request->options.encoding != &tree_interval_encoding ||
-		request->options.shape.gapless)
+	if (!request->options.encoding->attaches_online || request->options.shape.gapless)
 		ereport(
 			ERROR, errcode(ERRCODE_FEATURE_NOT_SUPPORTED),
 			errmsg("cannot attach a table concurrently with %s",
