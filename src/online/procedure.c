@@ -22,9 +22,10 @@
 #include "online/leaf.h"
 #include "online/parts.h"
 #include "schema/ddl.h"
-#include "storage/proc.h"
+#include "storage/lock.h"
 #include "tcop/utility.h"
 #include "utils/builtins.h"
+#include "utils/guc.h"
 #include "utils/lsyscache.h"
 #include "utils/memutils.h"
 #include "utils/portal.h"
@@ -46,8 +47,10 @@ typedef struct Call
 	TreeOnline online;
 	Oid root;
 	TreeRequest request;
-	List *prepared; /* the leaves that are ready for their triggers */
-	List *verified; /* those of them whose rows need not be checked again */
+	List *prepared;		   /* the leaves that are ready for their triggers */
+	List *verified;		   /* those of them whose rows need not be checked again */
+	bool suspends_timeout; /* has the call turned lock_timeout off? */
+	char *lock_timeout;	   /* the value to restore; NULL for the default */
 } Call;
 
 /* The levels of the table, by what they need. */
@@ -358,6 +361,52 @@ apply_index_choice(Call *call)
 	tree_step_end();
 }
 
+/*
+ * Turn lock_timeout off for the session.  A local setting would end with the next
+ * commit, and CREATE INDEX CONCURRENTLY commits before it waits.
+ */
+static void
+suspend_lock_timeout(Call *call)
+{
+	char *value = MemoryContextStrdup(call->online.context,
+									  GetConfigOption("lock_timeout", false, false));
+
+	if (strcmp(value, "0") == 0)
+		return;
+	if (strcmp(value, GetConfigOptionResetString("lock_timeout")) != 0)
+		call->lock_timeout = value;
+	call->suspends_timeout = true;
+	SetConfigOption("lock_timeout", "0", PGC_USERSET, PGC_S_SESSION);
+}
+
+static void
+restore_lock_timeout(const Call *call)
+{
+	if (call->suspends_timeout)
+		SetConfigOption("lock_timeout", call->lock_timeout, PGC_USERSET, PGC_S_SESSION);
+}
+
+/*
+ * Restore lock_timeout after an error, and pass the error on.  The failed transaction
+ * is aborted first, since its abort would undo the setting.  The caller expects to be
+ * in a transaction, so a new one is started, as SPI_commit does when it fails.
+ */
+static void
+fail(const Call *call)
+{
+	ErrorData *error;
+
+	if (!call->suspends_timeout)
+		PG_RE_THROW();
+	MemoryContextSwitchTo(call->online.context);
+	error = CopyErrorData();
+	FlushErrorState();
+	AbortOutOfAnyTransaction();
+	restore_lock_timeout(call);
+	StartTransactionCommand();
+	ReThrowError(error);
+}
+
 static void
 attach(Call *call, FunctionCallInfo fcinfo)
 {
@@ -366,6 +415,7 @@ attach(Call *call, FunctionCallInfo fcinfo)
 
 	ForgetPortalSnapshots();
 	tree_step_end();
+	suspend_lock_timeout(call);
 	read_request(call, fcinfo);
 	while (advance(call, has_begun))
 		has_begun = true;
@@ -375,6 +425,8 @@ attach(Call *call, FunctionCallInfo fcinfo)
 		ereport(NOTICE,
 				errmsg("attached table \"%s\": placed %lld rows",
 					   get_rel_name(call->root), (long long) call->online.placed));
+	restore_lock_timeout(call);
+	tree_step_end();
 	LockRelease(&lock, ExclusiveLock, true);
 }
 
@@ -382,29 +434,28 @@ Datum
 tree_attach_concurrently(PG_FUNCTION_ARGS)
 {
 	MemoryContext caller = CurrentMemoryContext;
-	Call call = {.online = {.schema = get_func_namespace(fcinfo->flinfo->fn_oid),
-							.reported = GetCurrentTimestamp()}};
-	int lock_timeout = LockTimeout;
+	MemoryContext context = AllocSetContextCreate(
+		PortalContext, "nested_tree online attach", ALLOCSET_DEFAULT_SIZES);
+	Call *call = MemoryContextAllocZero(context, sizeof(Call));
 
 	require_top_level(fcinfo);
 	table_close(tree_open_owned(fcinfo, COMMAND, AccessShareLock), NoLock);
-	call.root = PG_GETARG_OID(0);
-	read_pace(fcinfo, &call.online);
-	call.online.context = AllocSetContextCreate(
-		PortalContext, "nested_tree online attach", ALLOCSET_DEFAULT_SIZES);
+	call->root = PG_GETARG_OID(0);
+	call->online = (TreeOnline){.context = context,
+								.schema = get_func_namespace(fcinfo->flinfo->fn_oid),
+								.reported = GetCurrentTimestamp()};
+	read_pace(fcinfo, &call->online);
 
-	/* A local setting would end at the first commit, and another outlast an error. */
-	LockTimeout = 0;
 	PG_TRY();
 	{
-		attach(&call, fcinfo);
+		attach(call, fcinfo);
 	}
-	PG_FINALLY();
+	PG_CATCH();
 	{
-		LockTimeout = lock_timeout;
+		fail(call);
 	}
 	PG_END_TRY();
 	MemoryContextSwitchTo(caller);
-	MemoryContextDelete(call.online.context);
+	MemoryContextDelete(context);
 	PG_RETURN_VOID();
 }
