@@ -38,6 +38,13 @@ typedef struct Visit
 	struct Visit *down; /* kept for use again */
 } Visit;
 
+/* A row that is written only when the walk has locked every row that moves. */
+typedef struct PostponedWrite
+{
+	TreeRow *row;
+	const NullableDatum *inherited; /* NULL if its inherited columns stay */
+} PostponedWrite;
+
 typedef struct Walk
 {
 	TreeForest *forest;
@@ -47,8 +54,7 @@ typedef struct Walk
 	TreeInheritance *inheritance; /* NULL if there is nothing to pass down */
 	MemoryContext scratch;		  /* the current context; reset for every row */
 	TreeClaim claim;
-	List *held_back; /* rows to write once every row is locked, each followed by its
-						inherited values */
+	List *postponed; /* of PostponedWrite */
 	int64 done;
 } Walk;
 
@@ -326,6 +332,7 @@ write_visited(Walk *walk, Visit *visit)
 	TreeRow *row = visit->open.family.parent;
 	NullableDatum *inherited =
 		visit->inherited.changed ? visit->inherited.values : NULL;
+	PostponedWrite *write;
 	TreeLocked locked;
 
 	if (walk->writer == NULL || !must_write(walk, visit))
@@ -354,7 +361,9 @@ write_visited(Walk *walk, Visit *visit)
 	if (inherited != NULL)
 		inherited = tree_inherited_copy(walk->tree, walk->forest->rel, inherited,
 										walk->forest->context);
-	walk->held_back = lappend(lappend(walk->held_back, row), inherited);
+	write = palloc(sizeof(PostponedWrite));
+	*write = (PostponedWrite){row, inherited};
+	walk->postponed = lappend(walk->postponed, write);
 	MemoryContextSwitchTo(walk->scratch);
 }
 
@@ -447,7 +456,10 @@ tree_walk(TreeForest *forest, TreeWriter *writer)
 	MemoryContextSwitchTo(caller);
 	tree_release_claim(&walk.claim);
 	tree_inheritance_close(walk.inheritance);
-	for (int i = 0; i < list_length(walk.held_back); i += 2)
-		tree_writer_put_inherited(writer, list_nth(walk.held_back, i),
-								  list_nth(walk.held_back, i + 1), false);
+	foreach(cell, walk.postponed)
+	{
+		const PostponedWrite *write = lfirst(cell);
+
+		tree_writer_put_inherited(writer, write->row, write->inherited, false);
+	}
 }
