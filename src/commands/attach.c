@@ -18,7 +18,7 @@
 #include "catalog/pg_type_d.h"
 #include "catalog/signature.h"
 #include "commands/attach.h"
-#include "commands/fill.h"
+#include "schema/fill.h"
 #include "commands/lock_plans.h"
 #include "commands/notice.h"
 #include "commands/position_index.h"

@@ -10,7 +10,7 @@
 #include "access/rewriteheap.h"
 #include "access/table.h"
 #include "commands/cluster.h"
-#include "commands/fill.h"
+#include "schema/fill.h"
 #include "miscadmin.h"
 #include "renumber/load_table.h"
 #include "renumber/walk.h"

@@ -2,8 +2,8 @@
  * fill.h
  *	  Filling the tree columns of a table that is being attached.
  */
-#ifndef NT_COMMANDS_FILL_H
-#define NT_COMMANDS_FILL_H
+#ifndef NT_SCHEMA_FILL_H
+#define NT_SCHEMA_FILL_H
 
 #include "catalog/tree.h"
 
