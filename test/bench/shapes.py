@@ -138,6 +138,11 @@ def products(run: Run) -> Iterator[Result]:
             count=Contender.count,
         )
 
+    def with_unique_index(way: Contender) -> Contender:
+        """The products' foreign key needs one."""
+        unique = "rewrite => true, unique_index => true"
+        return replace(way, build=way.build.replace("rewrite => true", unique))
+
     def own_filter(way: Contender) -> str:
         return way.subtree.split("WHERE ")[1]
 
@@ -145,7 +150,7 @@ def products(run: Run) -> Iterator[Result]:
     walked = f"SELECT id FROM ({RECURSIVE.subtree}) AS walked"
     classic = shop(CLASSIC, "lft", own_filter(CLASSIC))
     ways = [
-        shop(INTERVAL, "node", own_filter(INTERVAL)),
+        shop(with_unique_index(INTERVAL), "node", own_filter(INTERVAL)),
         shop(PMPTT, "left_bound, right_bound", own_filter(PMPTT)),
         shop(LTREE, "path", own_filter(LTREE), "gist"),
         shop(RECURSIVE, "", f"category = ANY (ARRAY({walked}))"),

@@ -44,7 +44,7 @@ def bench(manual, *sections):
     done = subprocess.run(
         [*command, f"--only={','.join(sections)}"], capture_output=True, text=True
     )
-    assert done.returncode == 0, f"all contenders agree: {done.stderr[-3000:]}"
+    assert done.returncode == 0, done.stderr[-1000:]
     return done.stdout
 
 
