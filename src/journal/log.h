@@ -52,7 +52,7 @@ typedef struct TreeStatement
 	int64 inserted;
 	uint32 family;	 /* a hash of the parent of its last new row */
 	bool one_family; /* have all of them that parent, whose turn it has yet to take? */
-	struct TreeParents *parents; /* see place_insert.c */
+	struct TreeParents *parents; /* see place.c */
 } TreeStatement;
 
 /*

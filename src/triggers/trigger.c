@@ -14,7 +14,7 @@
 #include "rows/inherited.h"
 #include "rows/report.h"
 #include "totals/totals.h"
-#include "triggers/place_insert.h"
+#include "triggers/place.h"
 #include "triggers/statement.h"
 
 PG_FUNCTION_INFO_V1(tree_description);

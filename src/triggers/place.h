@@ -1,9 +1,9 @@
 /*
- * place_insert.h
+ * place.h
  *	  Placing a row as it is inserted, so that it is written only once.
  */
-#ifndef NT_TRIGGERS_PLACE_INSERT_H
-#define NT_TRIGGERS_PLACE_INSERT_H
+#ifndef NT_TRIGGERS_PLACE_H
+#define NT_TRIGGERS_PLACE_H
 
 #include "journal/log.h"
 

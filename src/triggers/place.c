@@ -1,5 +1,5 @@
 /*
- * place_insert.c
+ * place.c
  *	  Placing a row as it is inserted, so that it is written only once.
  *
  * The row may yet become an upsert's update, or nothing.  So this writes no other
@@ -11,7 +11,7 @@
 #include "locks/claim.h"
 #include "rows/inherited.h"
 #include "rules/inherit.h"
-#include "triggers/place_insert.h"
+#include "triggers/place.h"
 #include "utils/memutils.h"
 
 /* A statement remembers parents once it has inserted more rows than this. */
