@@ -207,12 +207,9 @@ find_triggers(Relation rel, Tree *tree)
 		require_one_state(tree, working);
 }
 
-/*
- * A row that is placed early may yet be changed by a later trigger: a new parent is
- * only a move, but in a new scope its position might be taken.
- */
+/* Find out whether ours is the last BEFORE INSERT row trigger to fire. */
 static void
-find_early_placing(Relation rel, Tree *tree)
+find_last_trigger(Relation rel, Tree *tree)
 {
 	const TriggerDesc *triggers = rel->trigdesc;
 
@@ -227,12 +224,6 @@ find_early_placing(Relation rel, Tree *tree)
 				trigger->tgfoid == tree->table->upkeep_function &&
 				trigger->tgnargs == 0;
 	}
-	tree->places_early =
-		tree->options.stage == TREE_STAGE_READY &&
-		tree->options.encoding->midpoint != NULL && tree->turns == TREE_TURNS_NONE &&
-		(tree->table->prepares_last || tree->options.nscope == 0) &&
-		TupleDescAttr(RelationGetDescr(rel), tree->options.parent - 1)->attgenerated ==
-			'\0';
 }
 
 /* Does the index sort this column as the column's type does by default? */
@@ -505,7 +496,7 @@ tree_find_parts(Relation rel, Tree *tree)
 	find_triggers(rel, tree);
 	if (!tree->table->partitioned)
 	{
-		find_early_placing(rel, tree);
+		find_last_trigger(rel, tree);
 		find_indexes(rel, tree);
 		find_foreign_key(rel, tree);
 	}

@@ -60,7 +60,7 @@ extern const char *tree_description_as_of(const Tree *tree, Snapshot snapshot,
  */
 extern bool tree_foreign_key_is_plain(const ForeignKeyCacheInfo *key);
 
-/* Fill in the tree's indexes, foreign key, places_early, disabled and defect. */
+/* Fill in the tree's indexes, foreign key, prepares_last, disabled and defect. */
 extern void tree_find_parts(Relation rel, Tree *tree);
 
 #endif

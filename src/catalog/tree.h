@@ -116,8 +116,7 @@ typedef struct Tree
 	bool unique_index; /* does position_index make a position a key? */
 	Oid description_function;
 	Oid foreign_key;
-	bool deferrable;   /* may a parent be missing between statements? */
-	bool places_early; /* may BEFORE INSERT give a row its position? */
+	bool deferrable; /* may a parent be missing between statements? */
 
 	TreeRules rules;
 

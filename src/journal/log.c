@@ -1,9 +1,6 @@
 /*
  * log.c
- *	  Collecting: what this transaction has done to a table, and has yet to settle.
- *
- * Subtransaction ids only grow, so all that was done since one began has its id
- * or a greater one, and a rollback pops the tail of each list.
+ *	  The journal of the changes that this transaction has made to a tree.
  */
 #include "postgres.h"
 
@@ -13,146 +10,86 @@
 #include "locks/hash.h"
 #include "miscadmin.h"
 #include "rows/inherited.h"
-#include "utils/fmgrprotos.h"
-#include "utils/memutils.h"
-
-/* Where "settled" stood before a subtransaction advanced it. */
-typedef struct Mark
-{
-	SubTransactionId subxact;
-	int64 settled;
-	Tree *tree;
-	Oid filenode;
-} Mark;
-
-/* How a subtransaction last left changes pending. */
-typedef struct Postponement
-{
-	SubTransactionId subxact;
-	Oid role;
-	int64 whole;
-	const char *search_path;
-} Postponement;
 
 /*
- * A BEFORE trigger does not know the row's address, so a proposal is found again by a
- * hash of the row's id.  Proposals are checked before they are accepted.
+ * What a BEFORE trigger leaves for the AFTER trigger of the same row.  The row has no
+ * tid yet, so a proposal is found again by a hash of the row's id, and a claimed
+ * position by a hash of itself.  A collision does no harm, since upkeep checks the
+ * position in either case.
  */
 typedef struct Proposal
 {
 	uint64 hash;
-	TreeRow *row;
+	TreeRow *row; /* NULL for a claimed position */
 } Proposal;
+
+static void log_rolled_back(TreeJournal *journal, const TreeJournal *before,
+							SubTransactionId subxact);
 
 List *tree_logs;
 
-static TreeLog *
-log_of(Oid relid, int number)
-{
-	MemoryContext caller;
-	ListCell *cell;
-	TreeLog *log;
+static const TreeJournalKind log_kind = {sizeof(TreeLog), &tree_logs, log_rolled_back};
 
-	foreach(cell, tree_logs)
-		if (((TreeLog *) lfirst(cell))->relid == relid &&
-			((TreeLog *) lfirst(cell))->number == number)
-			return lfirst(cell);
-
-	caller = MemoryContextSwitchTo(TopTransactionContext);
-	log = palloc0(sizeof(TreeLog));
-	log->relid = relid;
-	log->number = number;
-	log->root = log;
-	tree_arena_init(&log->arena,
-					AllocSetContextCreate(TopTransactionContext, "nested_tree log",
-										  ALLOCSET_DEFAULT_SIZES));
-	tree_logs = lappend(tree_logs, log);
-	MemoryContextSwitchTo(caller);
-	return log;
-}
-
-/* Partitions come and go within a transaction, so the root is looked up each time. */
 TreeLog *
 tree_log(Relation rel, int number)
 {
-	TreeLog *log = log_of(RelationGetRelid(rel), number);
+	/* A partition can be attached or detached within the transaction. */
 	Oid root = tree_root_of(rel);
+	TreeActivity *activity;
+	TreeLog *log;
+	ListCell *cell;
 
-	if (log->root->relid != root || log->root->number != TREE_FIRST)
-		log->root = log_of(root, TREE_FIRST);
+	foreach(cell, tree_logs)
+	{
+		log = lfirst(cell);
+		if (log->relid != RelationGetRelid(rel) || log->number != number)
+			continue;
+		if (log->activity->root != root)
+			log->activity = tree_activity(root);
+		return log;
+	}
+	activity = tree_activity(root);
+	log = tree_journal_create(&log_kind, sizeof(TreeChange));
+	log->relid = RelationGetRelid(rel);
+	log->number = number;
+	log->activity = activity;
+	tree_arena_init(&log->arena, log->journal.context);
 	return log;
 }
 
-int
-tree_trigger_depth(void)
+TreeActivity *
+tree_table_activity(Relation rel)
 {
-	LOCAL_FCINFO(call, 0);
+	TreeActivity *activity = tree_activity(tree_root_of(rel));
+	ListCell *cell;
 
-	InitFunctionCallInfoData(*call, NULL, 0, InvalidOid, NULL, NULL);
-	return DatumGetInt32(pg_trigger_depth(call));
+	foreach(cell, tree_logs)
+		if (((TreeLog *) lfirst(cell))->relid == RelationGetRelid(rel))
+			((TreeLog *) lfirst(cell))->activity = activity;
+	return activity;
 }
 
-TreeStatement *
-tree_log_open(TreeLog *log, int operation)
+TreeChanges
+tree_log_pending(const TreeLog *log)
 {
-	MemoryContext caller = MemoryContextSwitchTo(TopTransactionContext);
-	TreeStatement *statement = palloc(sizeof(TreeStatement));
+	const TreeJournal *journal = &log->journal;
 
-	*statement = (TreeStatement){.subxact = GetCurrentSubTransactionId(),
-								 .operation = operation,
-								 .depth = tree_trigger_depth(),
-								 .command = GetCurrentCommandId(false)};
-	log->root->begun++;
-	if (log->root->open == NIL)
-		log->root->caller = GetUserId();
-	log->root->open = lappend(log->root->open, statement);
-	MemoryContextSwitchTo(caller);
-	return statement;
-}
-
-TreeStatement *
-tree_log_find(const TreeLog *log, int operation, int depth)
-{
-	for (int i = list_length(log->root->open) - 1; i >= 0; i--)
-	{
-		TreeStatement *statement = list_nth(log->root->open, i);
-
-		if (statement->operation == operation && statement->depth >= depth)
-			return statement;
-	}
-	return NULL;
-}
-
-static void
-forget_statement(TreeLog *log, TreeStatement *statement)
-{
-	log->root->open = list_delete_ptr(log->root->open, statement);
-	if (statement->parents != NULL)
-		MemoryContextDelete(GetMemoryChunkContext(statement->parents));
-	pfree(statement);
-}
-
-void
-tree_log_close(TreeLog *log, int operation)
-{
-	TreeStatement *statement = tree_log_find(log, operation, tree_trigger_depth());
-
-	if (statement == NULL)
-		return;
-	tree_release_claim(&statement->claim);
-	forget_statement(log, statement);
+	if (!tree_log_has_pending(log))
+		return (TreeChanges){NULL, 0};
+	return (TreeChanges){tree_journal_record(journal, journal->settled),
+						 journal->count - journal->settled};
 }
 
 void
 tree_log_require_readable(TreeLog *log, Relation rel, Tree *tree)
 {
-	if (log->count > log->settled && log->filenode != rel->rd_rel->relfilenode)
+	if (tree_log_has_pending(log) && log->filenode != rel->rd_rel->relfilenode)
 		ereport(
 			ERROR, errcode(ERRCODE_OBJECT_NOT_IN_PREREQUISITE_STATE),
 			errmsg("table \"%s\" was rewritten while a parent in its tree was missing",
 				   RelationGetRelationName(rel)),
 			errhint("Truncate or rewrite the table in a transaction of its own."));
-	if ((log->count > log->settled || log->proposals != NULL) &&
+	if ((tree_log_has_pending(log) || log->proposals != NULL) &&
 		!tree_reads_alike(log->tree, tree))
 		ereport(
 			ERROR, errcode(ERRCODE_OBJECT_NOT_IN_PREREQUISITE_STATE),
@@ -163,127 +100,35 @@ tree_log_require_readable(TreeLog *log, Relation rel, Tree *tree)
 	log->filenode = rel->rd_rel->relfilenode;
 }
 
+static bool
+is_move(const TreeChange *change)
+{
+	return (change->what & (CHANGE_MOVED | CHANGE_PLACED)) != 0;
+}
+
 TreeChange *
 tree_log_add(Relation rel, Tree *tree, uint16 what, ItemPointer tid)
 {
 	TreeLog *log = tree_log(rel, tree->options.number);
-	TreeChange *change;
+	TreeChange change = {.what = what, .tid = *tid, .statement = log->statement_number};
 
+	Assert(what != 0 && !tree->table->partitioned);
 	tree_log_require_readable(log, rel, tree);
-	if (log->count == log->capacity)
-	{
-		int64 capacity = Max(log->capacity * 2, 16);
-		Size size = capacity * sizeof(TreeChange);
-
-		log->changes = log->changes ? repalloc_huge(log->changes, size)
-									: MemoryContextAlloc(log->arena.context, size);
-		log->capacity = capacity;
-	}
-	if (log->first_move == 0 && (what & (CHANGE_MOVED | CHANGE_PLACED)))
-		log->first_move = log->count + 1;
-	log->has_news = true;
+	if (log->first_move == 0 && is_move(&change))
+		log->first_move = log->journal.count + 1;
+	log->has_new_changes = true;
 	log->restricted |= InSecurityRestrictedOperation();
-
-	change = &log->changes[log->count++];
-	*change = (TreeChange){.what = what,
-						   .tid = *tid,
-						   .subxact = GetCurrentSubTransactionId(),
-						   .statement = log->statement};
-	return change;
-}
-
-static uint64
-hash_id(const Tree *tree, TupleTableSlot *slot)
-{
-	uint64 hash = 0;
-
-	for (int i = 0; i < TREE_KEY_SCOPE + tree->options.nscope; i++)
-	{
-		Form_pg_attribute attribute =
-			TupleDescAttr(slot->tts_tupleDescriptor, tree->keys[i].attnum - 1);
-		bool isnull;
-		Datum value = slot_getattr(slot, attribute->attnum, &isnull);
-
-		if (!isnull)
-			hash = tree_hash_image(hash, value, attribute->attbyval, attribute->attlen);
-	}
-	return hash;
-}
-
-/* The first row under one hash is the one that is kept. */
-static void
-remember(Relation rel, Tree *tree, uint64 hash, TreeRow *row)
-{
-	TreeLog *log = tree_log(rel, tree->options.number);
-	Proposal *proposal;
-	bool found;
-
-	tree_log_require_readable(log, rel, tree);
-	if (log->proposals == NULL)
-	{
-		HASHCTL control = {.keysize = sizeof(uint64),
-						   .entrysize = sizeof(Proposal),
-						   .hcxt = log->arena.context};
-
-		log->proposals = hash_create("nested_tree proposals", 64, &control,
-									 HASH_ELEM | HASH_BLOBS | HASH_CONTEXT);
-	}
-	proposal = hash_search(log->proposals, &hash, HASH_ENTER, &found);
-	if (!found)
-		proposal->row = row;
+	return tree_journal_append(&log->journal, &change);
 }
 
 void
-tree_log_proposal(Relation rel, Tree *tree, TupleTableSlot *slot)
+tree_log_add_with_old(Relation rel, Tree *tree, uint16 what, ItemPointer tid,
+					  TupleTableSlot *before)
 {
-	remember(rel, tree, hash_id(tree, slot),
-			 tree_row_read(tree, &tree_log(rel, tree->options.number)->arena, slot));
-}
+	TreeRow *old =
+		tree_row_read(tree, &tree_log(rel, tree->options.number)->arena, before);
 
-static uint64
-hash_node(const TreePosition *position)
-{
-	return tree_hash_image(0, position->node, false, -1);
-}
-
-void
-tree_log_claimed(Relation rel, Tree *tree, const TreePosition *position)
-{
-	remember(rel, tree, hash_node(position), NULL);
-}
-
-void
-tree_log_doubt(Relation rel, Tree *tree, TupleTableSlot *slot)
-{
-	TreeLog *log = tree_log(rel, tree->options.number);
-	TreePosition position;
-	bool claimed = false;
-
-	if (log->proposals != NULL && tree_position_read(tree, slot, &position))
-	{
-		uint64 hash = hash_node(&position);
-
-		(void) hash_search(log->proposals, &hash, HASH_REMOVE, &claimed);
-	}
-	tree_log_add(rel, tree, claimed ? CHANGE_IN_DOUBT : CHANGE_INSERTED,
-				 &slot->tts_tid);
-}
-
-void
-tree_log_insert(Relation rel, Tree *tree, TupleTableSlot *slot)
-{
-	TreeLog *log = tree_log(rel, tree->options.number);
-	uint16 what =
-		CHANGE_INSERTED | (tree_log_allows_early(log, tree) ? CHANGE_WAITED : 0);
-	TreeChange *change = tree_log_add(rel, tree, what, &slot->tts_tid);
-
-	if (log->proposals != NULL)
-	{
-		uint64 hash = hash_id(tree, slot);
-		Proposal *proposal = hash_search(log->proposals, &hash, HASH_REMOVE, NULL);
-
-		change->old = proposal ? proposal->row : NULL;
-	}
+	tree_log_add(rel, tree, what, tid)->old = old;
 }
 
 uint16
@@ -313,162 +158,180 @@ void
 tree_log_update(Relation rel, Tree *tree, TupleTableSlot *before, TupleTableSlot *after)
 {
 	uint16 what = tree_log_classify(tree, before, after);
-	TreeRow *old;
 
-	if (what == 0)
-		return;
-	old = tree_row_read(tree, &tree_log(rel, tree->options.number)->arena, before);
-	tree_log_add(rel, tree, what, &after->tts_tid)->old = old;
+	if (what != 0)
+		tree_log_add_with_old(rel, tree, what, &after->tts_tid, before);
+}
+
+/* A hash of the row's id, parent and scope. */
+static uint64
+hash_keys(const Tree *tree, TupleTableSlot *slot)
+{
+	uint64 hash = 0;
+
+	for (int i = 0; i < TREE_KEY_SCOPE + tree->options.nscope; i++)
+	{
+		Form_pg_attribute attribute =
+			TupleDescAttr(slot->tts_tupleDescriptor, tree->keys[i].attnum - 1);
+		bool isnull;
+		Datum value = slot_getattr(slot, attribute->attnum, &isnull);
+
+		if (!isnull)
+			hash = tree_hash_image(hash, value, attribute->attbyval, attribute->attlen);
+	}
+	return hash;
+}
+
+static uint64
+hash_node(const TreePosition *position)
+{
+	return tree_hash_image(0, position->node, false, -1);
+}
+
+/* Enter a proposal.  Of several with one hash, the first is kept. */
+static void
+keep(Relation rel, Tree *tree, uint64 hash, TreeRow *row)
+{
+	TreeLog *log = tree_log(rel, tree->options.number);
+	Proposal *proposal;
+	bool found;
+
+	tree_log_require_readable(log, rel, tree);
+	if (log->proposals == NULL)
+	{
+		HASHCTL control = {.keysize = sizeof(uint64),
+						   .entrysize = sizeof(Proposal),
+						   .hcxt = log->journal.context};
+
+		log->proposals = hash_create("nested_tree proposals", 64, &control,
+									 HASH_ELEM | HASH_BLOBS | HASH_CONTEXT);
+	}
+	proposal = hash_search(log->proposals, &hash, HASH_ENTER, &found);
+	if (!found)
+		proposal->row = row;
 }
 
 void
-tree_log_delete(Relation rel, Tree *tree, TupleTableSlot *before)
+tree_log_keep_proposal(Relation rel, Tree *tree, TupleTableSlot *slot)
 {
-	TreeLog *log = tree_log(rel, tree->options.number);
-	TreeRow *old = tree_row_read(tree, &log->arena, before);
-
-	tree_log_add(rel, tree, CHANGE_DELETED | CHANGE_VACATED, &before->tts_tid)->old =
-		old;
+	keep(rel, tree, hash_keys(tree, slot),
+		 tree_row_read(tree, &tree_log(rel, tree->options.number)->arena, slot));
 }
 
-/* A row placed now would overtake those that earlier statements sent to its parent. */
-bool
-tree_log_allows_early(const TreeLog *log, const Tree *tree)
+TreeRow *
+tree_log_take_proposal(TreeLog *log, const Tree *tree, TupleTableSlot *slot)
 {
-	return tree->places_early && !log->holds_back &&
-		   log->rewriting == InvalidSubTransactionId;
+	const Proposal *proposal;
+	uint64 hash;
+
+	if (log->proposals == NULL)
+		return NULL;
+	hash = hash_keys(tree, slot);
+	proposal = hash_search(log->proposals, &hash, HASH_REMOVE, NULL);
+	return proposal != NULL ? proposal->row : NULL;
+}
+
+void
+tree_log_keep_claimed(Relation rel, Tree *tree, const TreePosition *position)
+{
+	keep(rel, tree, hash_node(position), NULL);
+}
+
+bool
+tree_log_take_claimed(TreeLog *log, Tree *tree, TupleTableSlot *slot)
+{
+	TreePosition position;
+	uint64 hash;
+
+	if (log->proposals == NULL || !tree_position_read(tree, slot, &position))
+		return false;
+	hash = hash_node(&position);
+	return hash_search(log->proposals, &hash, HASH_REMOVE, NULL) != NULL;
 }
 
 void
 tree_log_postpone(TreeLog *log)
 {
-	MemoryContext caller = MemoryContextSwitchTo(log->arena.context);
-	Postponement now = {GetCurrentSubTransactionId(), log->root->caller, log->whole,
-						NULL};
-	const Postponement *last = log->postponements ? llast(log->postponements) : NULL;
+	TreePostponement *postponed = &log->postponed;
 
-	now.search_path =
-		last != NULL && strcmp(last->search_path, namespace_search_path) == 0
-			? last->search_path
-			: pstrdup(namespace_search_path);
-
-	/* The last is kept only if a rollback could undo this one and spare that. */
-	if (last == NULL || last->subxact < now.subxact)
-		log->postponements = lappend(log->postponements, palloc(sizeof(Postponement)));
-	*(Postponement *) llast(log->postponements) = now;
-	log->holds_back = log->first_move != 0;
-	MemoryContextSwitchTo(caller);
-}
-
-Oid
-tree_log_postponed_by(const TreeLog *log, const char **search_path)
-{
-	const Postponement *last = log->postponements ? llast(log->postponements) : NULL;
-
-	*search_path = last != NULL ? last->search_path : namespace_search_path;
-	return last != NULL ? last->role : log->root->caller;
+	Assert(tree_log_has_pending(log) && log->activity->open == NIL);
+	if (postponed->subxact < GetCurrentSubTransactionId())
+		tree_journal_save(&log->journal, postponed, sizeof(*postponed));
+	if (postponed->search_path == NULL ||
+		strcmp(postponed->search_path, namespace_search_path) != 0)
+		postponed->search_path =
+			MemoryContextStrdup(log->journal.context, namespace_search_path);
+	postponed->subxact = GetCurrentSubTransactionId();
+	postponed->role = log->activity->caller;
+	postponed->checked = log->checked;
+	log->blocks_placing = log->first_move != 0;
 }
 
 void
 tree_log_advance(TreeLog *log)
 {
-	SubTransactionId current = GetCurrentSubTransactionId();
-
-	Assert(log->settled < log->count && log->rewriting != InvalidSubTransactionId);
-	if (log->changes[log->settled].subxact < current)
+	Assert(tree_log_has_pending(log) && log->rewriting != InvalidSubTransactionId);
+	if (tree_journal_advance(&log->journal))
 	{
-		MemoryContext caller = MemoryContextSwitchTo(log->arena.context);
-		Mark *mark = palloc(sizeof(Mark));
-
-		*mark = (Mark){current, log->settled, log->tree, log->filenode};
-		log->marks = lappend(log->marks, mark);
-		MemoryContextSwitchTo(caller);
+		/* If the changes become pending again, they must be read as they are now. */
+		tree_journal_save(&log->journal, &log->tree, sizeof(Tree *));
+		tree_journal_save(&log->journal, &log->filenode, sizeof(Oid));
 	}
-	log->settled = log->whole = log->count;
-}
-
-/* Drop the changes made since this subtransaction began. */
-static void
-pop_changes(TreeLog *log, SubTransactionId subxact)
-{
-	while (log->count > 0 && log->changes[log->count - 1].subxact >= subxact)
-		log->count--;
-	log->settled = Min(log->settled, log->count);
-	log->whole = log->settled;
-
-	/* Rows that had their parents then have them again. */
-	while (log->postponements != NIL &&
-		   ((Postponement *) llast(log->postponements))->subxact >= subxact)
-	{
-		pfree(llast(log->postponements));
-		log->postponements = list_delete_last(log->postponements);
-	}
-	if (log->postponements != NIL)
-		log->whole =
-			Max(log->whole,
-				Min(((Postponement *) llast(log->postponements))->whole, log->count));
+	log->checked = log->journal.count;
 }
 
 void
 tree_log_trim(TreeLog *log)
 {
-	Assert(log->count == log->settled);
-	log->first_move = 0;
-	log->holds_back = log->has_waiters = log->restricted = false;
-	pop_changes(log, GetCurrentSubTransactionId());
-	if (log->count == 0)
-	{
-		MemoryContextReset(log->arena.context);
-		tree_arena_init(&log->arena, log->arena.context);
-		log->changes = NULL;
-		log->capacity = 0;
-		log->marks = log->postponements = NIL;
-	}
+	bool is_empty = tree_journal_trim(&log->journal);
+
+	if (is_empty)
+		tree_arena_init(&log->arena, log->journal.context);
 	else if (log->proposals != NULL)
 		hash_destroy(log->proposals);
 	log->proposals = NULL;
+	log->checked = log->journal.count;
+	log->first_move = 0;
+	log->blocks_placing = log->has_waiters = log->restricted = false;
+
+	/* An outer transaction's postponement stays, for as long as its changes do. */
+	if (is_empty || log->postponed.subxact >= GetCurrentSubTransactionId())
+		log->postponed = (TreePostponement){.subxact = log->postponed.subxact};
 }
 
-void
-tree_log_rollback(TreeLog *log, SubTransactionId subxact)
+/* Bring what the log knows about its pending changes into line with them. */
+static void
+log_rolled_back(TreeJournal *journal, const TreeJournal *before,
+				SubTransactionId subxact)
 {
-	int64 count = log->count;
-	int64 settled = log->settled;
+	TreeLog *log = (TreeLog *) journal;
+	bool is_idle = log->activity->open == NIL;
+	bool has_revived = journal->settled < before->settled;
 
-	while (log->root->open != NIL &&
-		   ((TreeStatement *) llast(log->root->open))->subxact >= subxact)
-		forget_statement(log, llast(log->root->open));
-	if (log->root->open == NIL)
-		log->root->uncollected = 0;
 	if (log->rewriting >= subxact)
 		log->rewriting = InvalidSubTransactionId;
-	while (log->marks != NIL && ((Mark *) llast(log->marks))->subxact >= subxact)
-	{
-		const Mark *mark = llast(log->marks);
-
-		log->settled = mark->settled;
-		log->tree = mark->tree;
-		log->filenode = mark->filenode;
-		log->marks = list_delete_last(log->marks);
-	}
-	pop_changes(log, subxact);
-	if (log->root->open == NIL && log->count == log->settled)
+	if (is_idle && !tree_log_has_pending(log))
 	{
 		tree_log_trim(log);
 		return;
 	}
-	if (log->count == count && log->settled == settled)
+
+	/* Rows that had their parents when they were postponed have them again. */
+	log->checked = Max(journal->settled, Min(log->postponed.checked, journal->count));
+	if (journal->count == before->count && !has_revived)
 		return;
 
-	if (log->first_move > log->count || log->settled < settled)
+	/* Changes that stayed pending need no second look, so many rollbacks stay cheap. */
+	if (log->first_move > journal->count || has_revived)
 		log->first_move = 0;
-	/* Only changes that had been settled need to be looked at again. */
-	for (int64 i = log->count - 1; log->settled < settled && i >= log->settled; i--)
+	for (int64 i = journal->count - 1; has_revived && i >= journal->settled; i--)
 	{
-		if (log->changes[i].what & (CHANGE_MOVED | CHANGE_PLACED))
+		const TreeChange *change = tree_journal_record(journal, i);
+
+		if (is_move(change))
 			log->first_move = i + 1;
-		log->has_waiters |= (log->changes[i].what & CHANGE_WAITED) != 0;
+		log->has_waiters |= (change->what & CHANGE_WAITED) != 0;
 	}
-	if (log->root->open == NIL)
-		log->holds_back = log->first_move != 0;
+	if (is_idle)
+		log->blocks_placing = log->first_move != 0;
 }

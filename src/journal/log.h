@@ -1,145 +1,138 @@
 /*
  * log.h
- *	  What this transaction has done to a table, and has yet to settle.
+ *	  The journal of the changes that this transaction has made to a tree.
+ *
+ * Each tree has a log of its own in each leaf of a partitioned table.
  */
 #ifndef NT_JOURNAL_LOG_H
 #define NT_JOURNAL_LOG_H
 
 #include "utils/hsearch.h"
 
+#include "journal/activity.h"
+#include "journal/journal.h"
 #include "locks/lock.h"
 #include "locks/turn.h"
 #include "rows/row.h"
 
-/* What a change did. */
-#define CHANGE_INSERTED 0x01 /* a row came in unplaced */
-#define CHANGE_WAITED 0x02	 /* ... only because its parent had no place yet */
-#define CHANGE_MOVED 0x04	 /* its parent or its scope is another */
+/* What a change did to its row. */
+#define CHANGE_INSERTED 0x01 /* it was stored without a position */
+#define CHANGE_WAITED 0x02	 /* ... only because its parent had no position yet */
+#define CHANGE_MOVED 0x04	 /* it got another parent or scope */
 #define CHANGE_VACATED 0x08	 /* its former id no longer names it */
-#define CHANGE_RESORTED 0x10 /* what sorts it is another */
+#define CHANGE_RESORTED 0x10 /* a column that sorts it changed */
 #define CHANGE_DELETED 0x20
-#define CHANGE_PLACED 0x40	  /* a tool asks for a place among its siblings */
-#define CHANGE_REBUILD 0x80	  /* a tool asks that its subtree be recomputed */
-#define CHANGE_RESCOPED 0x100 /* it is in another scope, at a spare position */
-#define CHANGE_IN_DOUBT 0x200 /* placed early, but a later trigger saw it */
-#define CHANGE_INPUT 0x400	  /* an inherited column reads what it changed */
+#define CHANGE_PLACED 0x40	   /* a tool asks for a place among its siblings */
+#define CHANGE_REBUILD 0x80	   /* a tool asks that its subtree be recomputed */
+#define CHANGE_RESCOPED 0x100  /* it is in another scope, at a spare position */
+#define CHANGE_TENTATIVE 0x200 /* it was placed early, but a later trigger ran */
+#define CHANGE_INPUT 0x400	   /* a column changed that an inherited column reads */
 
 typedef struct TreeChange
 {
-	uint16 what;
-	uint8 place;		 /* a TreePlace */
-	ItemPointerData tid; /* the version that the change made */
-	ItemPointerData target;
-	SubTransactionId subxact;
-	uint32 statement;
+	SubTransactionId subxact; /* must come first */
+	uint32 statement;		  /* the log's statement_number at the time */
+	uint16 what;			  /* CHANGE_* flags */
+	uint8 place;			  /* for CHANGE_PLACED: a TreePlace */
+	ItemPointerData target;	  /* ... and the sibling that it refers to */
+	ItemPointerData tid;	  /* the row version that the change made */
 	TreeRow *old; /* the row before; for an insert, what it proposed, or NULL */
 } TreeChange;
 
-/* The operations of statements that are not the user's. */
-#define TREE_TOOL_STATEMENT (-1)
-#define TREE_UPKEEP_STATEMENT (-2)
+/* A run of changes, in the order in which they were made. */
+typedef struct TreeChanges
+{
+	TreeChange *items;
+	int64 count;
+} TreeChanges;
 
-/* A statement that has begun and not ended. */
-typedef struct TreeStatement
+/* The state in which a statement last left changes pending, for a missing parent. */
+typedef struct TreePostponement
 {
 	SubTransactionId subxact;
-	int operation; /* TRIGGER_EVENT_INSERT and so on, or one of the above */
-	int depth;	   /* of triggers, where it was noticed */
-	CommandId command;
-	bool cascades;	 /* has it rows of a foreign key's action still to log? */
-	int own_ends;	 /* how many events of tree_queue_end are to come before it ends */
-	TreeClaim claim; /* of the row that it is inserting */
-	int64 inserted;
-	uint32 family;	 /* a hash of the parent of its last new row */
-	bool one_family; /* have all of them that parent, whose turn it has yet to take? */
-	struct TreeParents *parents; /* see place.c */
-} TreeStatement;
+	Oid role; /* InvalidOid if no changes are postponed */
+	const char *search_path;
+	int64 checked;
+} TreePostponement;
 
-/*
- * Changes are only appended, and those from "settled" on are pending.  A settled
- * change is kept for as long as a rollback could make it pending again.
- */
 typedef struct TreeLog
 {
+	TreeJournal journal; /* of TreeChange; must come first */
 	Oid relid;
-	int number;	  /* of the tree */
-	Tree *tree;	  /* the description by which the rows in the log were read */
-	Oid filenode; /* in which the changes' addresses hold */
-	TreeArena arena;
-	TreeChange *changes;
-	int64 count;
-	int64 capacity;
-	int64 settled;
-	int64 whole; /* the pending changes before this one leave no parent missing */
-	List *marks;
-	List *postponements;
+	int number;				/* of the tree */
+	TreeActivity *activity; /* shared by all trees and levels of the table */
+	TreeArena arena;		/* holds the rows, in the journal's memory */
+	Tree *tree;				/* the description by which those rows were read */
+	Oid filenode;			/* the file in which the changes' tids are valid */
+	HTAB *proposals;		/* see log.c; NULL until it is needed */
 
-	/*
-	 * The partitions of a table count their statements together, in their
-	 * root's log.
-	 */
-	struct TreeLog *root;
-	List *open;		   /* of TreeStatement */
-	Oid caller;		   /* the role that began the outermost */
-	int64 uncollected; /* rows that BEFORE triggers have seen, and AFTER triggers not */
-	uint64 begun;	   /* counts them */
+	uint32 statement_number; /* grows with each outermost statement and each settling */
+	bool has_new_changes;	 /* was one added since the last attempt to settle? */
+	bool restricted;		 /* was one made in a security-restricted operation? */
+	int64 checked; /* the pending changes before this index leave no parent missing */
+	TreePostponement postponed;
 
-	uint32 statement;			/* counts the outermost */
-	bool has_news;				/* was a change added since it was last tried? */
-	SubTransactionId rewriting; /* where positions are being rewritten, if anywhere */
-	bool restricted;			/* was any logged in a security-restricted operation? */
-	int64 first_move;			/* the index of the first pending one, from 1; or 0 */
-	bool holds_back;			/* must new rows wait for what is pending? */
-	bool has_waiters;			/* may a row be waiting for its parent? */
-	HTAB *proposals;
+	/* The subtransaction in which upkeep is rewriting positions, if it is. */
+	SubTransactionId rewriting;
+	/* The number of changes up to and including the first pending move, or 0. */
+	int64 first_move;
+	/* Would a row that is placed now overtake one that a pending change has moved? */
+	bool blocks_placing;
+	/* May a new row be waiting for its parent to be inserted? */
+	bool has_waiters;
 } TreeLog;
 
 /* All logs of this transaction. */
 extern List *tree_logs;
 
-/* The log of the table's tree that has this number, made if need be. */
+/* The log of the table's tree that has this number.  It is made on first use. */
 extern TreeLog *tree_log(Relation rel, int number);
-/* A log through which to reach the table's statements, which all its trees share. */
-#define tree_table_log(rel) tree_log(rel, TREE_FIRST)
+/* The table's activity.  Its logs are pointed to that, in case its root has changed. */
+extern TreeActivity *tree_table_activity(Relation rel);
 
-extern int tree_trigger_depth(void);
-extern TreeStatement *tree_log_open(TreeLog *log, int operation);
-/* The latest such statement that is no shallower than this, or NULL. */
-extern TreeStatement *tree_log_find(const TreeLog *log, int operation, int depth);
-/* End the one at the present depth, if there is one, and release its claim. */
-extern void tree_log_close(TreeLog *log, int operation);
+static inline bool
+tree_log_has_pending(const TreeLog *log)
+{
+	return tree_journal_has_pending(&log->journal);
+}
 
-/* Raise 55000 if the table was rewritten, or described anew, under the log. */
+/* The pending changes.  The result is valid until the next change is added. */
+extern TreeChanges tree_log_pending(const TreeLog *log);
+
+/*
+ * Raise 55000 if the table has been rewritten, or its options have changed, so that the
+ * pending changes can no longer be interpreted.
+ */
 extern void tree_log_require_readable(TreeLog *log, Relation rel, Tree *tree);
 
-/* The result is valid until the next change is added. */
+/* Add a change.  The result is valid until the next one is added. */
 extern TreeChange *tree_log_add(Relation rel, Tree *tree, uint16 what, ItemPointer tid);
-/* A later trigger may replace the node that a row is given.  Then it is placed anew. */
-extern void tree_log_claimed(Relation rel, Tree *tree, const TreePosition *position);
-extern void tree_log_doubt(Relation rel, Tree *tree, TupleTableSlot *slot);
-extern void tree_log_insert(Relation rel, Tree *tree, TupleTableSlot *slot);
+/* The same, with a copy of the row as it was before the change. */
+extern void tree_log_add_with_old(Relation rel, Tree *tree, uint16 what,
+								  ItemPointer tid, TupleTableSlot *before);
 /* What an update does to the tree, as CHANGE_* flags. */
 extern uint16 tree_log_classify(const Tree *tree, TupleTableSlot *before,
 								TupleTableSlot *after);
-/* Logs nothing if it does nothing. */
+/* Add the change that an update makes, if it makes one. */
 extern void tree_log_update(Relation rel, Tree *tree, TupleTableSlot *before,
 							TupleTableSlot *after);
-extern void tree_log_delete(Relation rel, Tree *tree, TupleTableSlot *before);
-/* Remember the tree columns of a row that is about to be inserted without them. */
-extern void tree_log_proposal(Relation rel, Tree *tree, TupleTableSlot *slot);
 
-/* May a row be placed now, ahead of the pending changes? */
-extern bool tree_log_allows_early(const TreeLog *log, const Tree *tree);
+/* Remember the tree columns of a row that is about to be stored without them. */
+extern void tree_log_keep_proposal(Relation rel, Tree *tree, TupleTableSlot *slot);
+/* Once the row is stored: return and forget what it proposed, or return NULL. */
+extern TreeRow *tree_log_take_proposal(TreeLog *log, const Tree *tree,
+									   TupleTableSlot *slot);
+/* Remember a position that we gave to a row, which a later trigger may replace. */
+extern void tree_log_keep_claimed(Relation rel, Tree *tree,
+								  const TreePosition *position);
+/* Once the row is stored: is its position one of those?  It is then forgotten. */
+extern bool tree_log_take_claimed(TreeLog *log, Tree *tree, TupleTableSlot *slot);
 
-/* The pending changes stay so past the end of their statement. */
+/* Note that the pending changes stay pending past the end of their statement. */
 extern void tree_log_postpone(TreeLog *log);
-/* The role whose statement did that last, and its search_path. */
-extern Oid tree_log_postponed_by(const TreeLog *log, const char **search_path);
-/* The pending changes are being applied. */
+/* Mark the pending changes as settled, as upkeep begins to apply them. */
 extern void tree_log_advance(TreeLog *log);
-/* Free what no rollback can ask for again.  Nothing may be pending. */
+/* Free what no rollback can ask for again.  No change may be pending. */
 extern void tree_log_trim(TreeLog *log);
-/* Undo all that was done since this subtransaction began.  Cannot fail. */
-extern void tree_log_rollback(TreeLog *log, SubTransactionId subxact);
 
 #endif

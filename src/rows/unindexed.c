@@ -80,16 +80,17 @@ scan_table(TreeReader *reader, Snapshot snapshot, HTAB *found)
 static HTAB *
 find_candidates(TreeReader *reader, Snapshot snapshot)
 {
-	const TreeLog *log = tree_log(reader->rel, reader->tree->options.number);
+	TreeChanges pending =
+		tree_log_pending(tree_log(reader->rel, reader->tree->options.number));
 	HASHCTL control = {.keysize = sizeof(uint32),
 					   .entrysize = sizeof(Candidates),
 					   .hcxt = CurrentMemoryContext};
 	HTAB *found = hash_create("nested_tree children", 16, &control,
 							  HASH_ELEM | HASH_BLOBS | HASH_CONTEXT);
 
-	for (int64 i = log->settled; i < log->count; i++)
+	for (int64 i = 0; i < pending.count; i++)
 	{
-		const TreeChange *change = &log->changes[i];
+		const TreeChange *change = &pending.items[i];
 		uint32 hash;
 
 		CHECK_FOR_INTERRUPTS();

@@ -41,9 +41,17 @@ tree_amount_accumulate(TreeAmount *sum, TreeAmount term, MemoryContext scratch)
 	MemoryContextSwitchTo(caller);
 	if (sum->large == former)
 		return;
-	sum->large = DatumGetNumericCopy(NumericGetDatum(sum->large));
+	*sum = tree_amount_copy(*sum);
 	if (former != NULL)
 		pfree(former);
+}
+
+TreeAmount
+tree_amount_copy(TreeAmount amount)
+{
+	if (amount.large != NULL)
+		amount.large = DatumGetNumericCopy(NumericGetDatum(amount.large));
+	return amount;
 }
 
 Numeric

@@ -19,6 +19,8 @@ extern void tree_amount_add(TreeAmount *sum, TreeAmount term, int sign);
 /* Add to a sum that shares its large part with none, so that memory does not grow. */
 extern void tree_amount_accumulate(TreeAmount *sum, TreeAmount term,
 								   MemoryContext scratch);
+/* A copy whose large part is in the current memory context. */
+extern TreeAmount tree_amount_copy(TreeAmount amount);
 extern bool tree_amount_is_zero(TreeAmount amount);
 extern bool tree_amounts_are_zero(const TreeAmount *amounts, int count);
 extern Numeric tree_amount_numeric(TreeAmount amount);

@@ -14,16 +14,15 @@
 #include "totals/collect.h"
 #include "totals/ledger.h"
 #include "totals/sums.h"
-#include "totals/totals.h"
 #include "utils/memutils.h"
 
 /*
- * A statement pins for this many rows of a source as it goes, and for the rest
- * at its end.
+ * A statement on a source pins the referenced rows for this many of its rows as they
+ * are collected.  It pins the rest at its end, in key order.
  */
 #define MAX_PINS_AHEAD 16
 
-/* A rule as one user runs it.  Descriptions last until the transaction ends. */
+/* A rule that is prepared for one user to run.  The rule outlasts the statement. */
 typedef struct Ready
 {
 	TreeFormula formula;
@@ -31,24 +30,35 @@ typedef struct Ready
 	ExprContext *context;
 } Ready;
 
-/* They serve all rows of a statement. */
+/* The prepared rules serve all rows of a statement. */
 static MemoryContext ready_context;
 static List *ready_rules;
-static SubTransactionId running;
 static int pins_ahead;
 
+/* The subtransaction in which an expression is running, if one is. */
+static SubTransactionId running;
+
 void
-tree_collect_release(SubTransactionId subxact)
+tree_collect_release(void)
 {
-	if (running != InvalidSubTransactionId && running < subxact)
+	if (running != InvalidSubTransactionId)
 		return;
-	running = InvalidSubTransactionId;
 	ready_rules = NIL;
 	pins_ahead = 0;
 	if (ready_context != NULL)
 		MemoryContextReset(ready_context);
 }
 
+void
+tree_collect_rollback(SubTransactionId subxact)
+{
+	/* An expression that has caught an error of its own goes on running. */
+	if (running >= subxact)
+		running = InvalidSubTransactionId;
+	tree_collect_release();
+}
+
+/* Find the rule as the current user has prepared it, or prepare it. */
 static Ready *
 get_ready(TreeRule *rule, Relation rel, const Tree *tree)
 {

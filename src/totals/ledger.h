@@ -1,76 +1,77 @@
 /*
  * ledger.h
- *	  What this transaction has done to a tree's totals, and has yet to settle.
+ *	  The journal of what this transaction has done to a tree's totals.
  */
 #ifndef NT_TOTALS_LEDGER_H
 #define NT_TOTALS_LEDGER_H
 
+#include "journal/journal.h"
 #include "rules/expression.h"
 #include "totals/amount.h"
 #include "totals/key.h"
 
 typedef enum TreeEntryKind
 {
-	ENTRY_BELOW,	 /* a row adds an amount below the key, which cannot move */
-	ENTRY_REFERENCE, /* a row of a source does, and has yet to pin it */
+	ENTRY_BELOW,	 /* a row adds an amount below the key, whose row cannot move */
+	ENTRY_REFERENCE, /* a row of a source adds one, and has yet to pin the key's row */
 	ENTRY_ROOT,		 /* a root with this key came or went */
 	ENTRY_CHILD		 /* a row with this key came to a parent, or went from it */
 } TreeEntryKind;
 
 typedef struct TreeEntry
 {
-	SubTransactionId subxact;
-	SubTransactionId settled_in;
+	SubTransactionId subxact; /* must come first */
 	TreeEntryKind kind;
 	int16 sign;		   /* 1 for a row version that came, and -1 for one that went */
-	AttrNumber column; /* of the amount, in the side table */
+	AttrNumber column; /* the side table's column for the amount */
 	union
 	{
-		TreeAmount amount;
-		Datum parent; /* its id */
+		TreeAmount amount; /* for ENTRY_BELOW and ENTRY_REFERENCE */
+		Datum parent;	   /* the parent's id, for ENTRY_CHILD */
 	};
 	Datum key[FLEXIBLE_ARRAY_MEMBER];
 } TreeEntry;
 
-/*
- * Entries are only appended, and those from "settled" on are pending.  A settled one is
- * kept for as long as a rollback could make it pending again.
- */
+/* All totals of a tree share one ledger, and so do all its partitions. */
 typedef struct TreeLedger
 {
+	TreeJournal journal; /* of TreeEntry; must come first */
 	Oid root;
 	int number; /* of the tree */
 	Oid side;
-	MemoryContext context;
-	char *entries;
-	Size entry_size;
-	int64 count;
-	int64 capacity;
-	int64 settled;
-
-	int attempts; /* to settle the pending entries, that were put off */
-
-	struct TreeParking *parking; /* see parking.c; NULL until it is needed */
+	int attempts;			 /* how often settling was put off, to wait for a cascade */
+	struct TreeSums *parked; /* see parking.c; NULL until it is needed */
 } TreeLedger;
 
 /* All ledgers of this transaction. */
 extern List *tree_ledgers;
 
-static inline TreeEntry *
-tree_ledger_entry(const TreeLedger *ledger, int64 index)
+static inline bool
+tree_ledger_has_pending(const TreeLedger *ledger)
 {
-	return (TreeEntry *) (ledger->entries + index * ledger->entry_size);
+	return tree_journal_has_pending(&ledger->journal);
 }
 
-/* The ledger of a tree that has totals, at any level, made if need be. */
+static inline int64
+tree_ledger_npending(const TreeLedger *ledger)
+{
+	return ledger->journal.count - ledger->journal.settled;
+}
+
+/* A pending entry, counted from 0.  The result is valid until another is added. */
+static inline const TreeEntry *
+tree_ledger_pending(const TreeLedger *ledger, int64 index)
+{
+	return tree_journal_record(&ledger->journal, ledger->journal.settled + index);
+}
+
+/* The ledger of a tree that has totals, which is made on first use. */
 extern TreeLedger *tree_ledger(const Tree *tree);
 
 /* Append a copy of an entry, with a copy of this key. */
 extern void tree_ledger_add(TreeLedger *ledger, const Tree *tree,
 							const TreeEntry *entry, const Datum *key);
-/* The pending entries have been applied, or made void. */
+/* Mark the pending entries as settled, once they have been applied or made void. */
 extern void tree_ledger_advance(TreeLedger *ledger);
-/* Undo all that was done since this subtransaction began.  Cannot fail. */
-extern void tree_ledger_rollback(TreeLedger *ledger, SubTransactionId subxact);
 
 #endif

@@ -3,63 +3,42 @@
  *	  Amounts that wait for a missing row, out of the way of later statements.
  *
  * Under a deferred key, rows of a source can reference a row that is yet to come, or
- * that has gone before them.  Their sum is parked under the key, and returns to the
+ * that was deleted before them.  Their sum is parked under the key, and returns to the
  * ledger only when another entry names that key.  So a statement's cost does not depend
  * on how much is waiting.
+ *
+ * A key's list of parked entries is replaced, and never changed in place.  So a
+ *rollback only has to put back the pointer.
  */
 #include "postgres.h"
 
-#include "access/xact.h"
 #include "miscadmin.h"
 #include "totals/parking.h"
 #include "totals/sums.h"
 #include "utils/memutils.h"
 
-typedef struct TreeParking
-{
-	TreeSums *keys; /* all is in its memory context */
-	List *changes;	/* of Change, the latest last */
-} TreeParking;
-
-/* What a rollback needs to put back. */
-typedef struct Change
-{
-	SubTransactionId subxact;
-	TreeSum *place;
-	List *former;
-} Change;
-
 static void
-set_parked(TreeParking *parking, TreeSum *place, List *entries)
+set_parked(TreeLedger *ledger, TreeSum *sum, List *entries)
 {
-	MemoryContext caller = MemoryContextSwitchTo(parking->keys->context);
-	Change *change = palloc(sizeof(Change));
-
-	*change = (Change){GetCurrentSubTransactionId(), place, place->parked};
-	parking->changes = lappend(parking->changes, change);
-	place->parked = entries;
-	MemoryContextSwitchTo(caller);
+	tree_journal_save(&ledger->journal, &sum->parked, sizeof(List *));
+	sum->parked = entries;
 }
 
-/* A key can be reached as a parent too, and then still has what was parked before. */
 void
 tree_park(TreeLedger *ledger, Tree *tree, const Datum *key, const TreeAmount *amounts)
 {
 	MemoryContext caller = MemoryContextSwitchTo(TopTransactionContext);
-	TreeSum *place;
+	TreeSum *sum;
 	List *entries;
 	ListCell *cell;
 
-	if (ledger->parking == NULL)
-	{
-		TreeParking *parking = palloc0(sizeof(TreeParking));
+	if (ledger->parked == NULL)
+		ledger->parked = tree_sums_create(NULL, tree);
+	MemoryContextSwitchTo(ledger->parked->context);
+	sum = tree_sums_enter(ledger->parked, key);
 
-		parking->keys = tree_sums_create(NULL, tree);
-		ledger->parking = parking;
-	}
-	MemoryContextSwitchTo(ledger->parking->keys->context);
-	place = tree_sums_enter(ledger->parking->keys, key);
-	entries = list_copy(place->parked);
+	/* A key that was only reached as a parent still has what was parked before. */
+	entries = list_copy(sum->parked);
 	foreach(cell, tree->rules.totals)
 	{
 		TreeAmount amount = amounts[foreach_current_index(cell)];
@@ -67,40 +46,40 @@ tree_park(TreeLedger *ledger, Tree *tree, const Datum *key, const TreeAmount *am
 
 		if (tree_amount_is_zero(amount))
 			continue;
-		if (amount.large != NULL)
-			amount.large = DatumGetNumericCopy(NumericGetDatum(amount.large));
+		Assert(OidIsValid(((TreeRule *) lfirst(cell))->source));
 		entry = palloc(sizeof(TreeEntry));
 		*entry = (TreeEntry){.kind = ENTRY_REFERENCE,
 							 .sign = 1,
 							 .column = ((TreeRule *) lfirst(cell))->column,
-							 .amount = amount};
+							 .amount = tree_amount_copy(amount)};
 		entries = lappend(entries, entry);
 	}
-	set_parked(ledger->parking, place, entries);
+	set_parked(ledger, sum, entries);
 	MemoryContextSwitchTo(caller);
 }
 
+/* Return what is parked under one key to the ledger.  "sum" may be NULL. */
 static void
-unpark(TreeLedger *ledger, TreeSum *place)
+unpark(TreeLedger *ledger, TreeSum *sum)
 {
 	ListCell *cell;
 
 	CHECK_FOR_INTERRUPTS();
-	if (place == NULL || place->parked == NIL)
+	if (sum == NULL || sum->parked == NIL)
 		return;
-	foreach(cell, place->parked)
-		tree_ledger_add(ledger, ledger->parking->keys->tree, lfirst(cell), place->key);
-	set_parked(ledger->parking, place, NIL);
+	foreach(cell, sum->parked)
+		tree_ledger_add(ledger, ledger->parked->tree, lfirst(cell), sum->key);
+	set_parked(ledger, sum, NIL);
 }
 
 void
 tree_unpark_mentioned(TreeLedger *ledger)
 {
-	int64 count = ledger->count;
+	int64 count = tree_ledger_npending(ledger);
 
-	for (int64 i = ledger->settled; ledger->parking != NULL && i < count; i++)
-		unpark(ledger, tree_sums_find(ledger->parking->keys,
-									  tree_ledger_entry(ledger, i)->key));
+	for (int64 i = 0; ledger->parked != NULL && i < count; i++)
+		unpark(ledger,
+			   tree_sums_find(ledger->parked, tree_ledger_pending(ledger, i)->key));
 }
 
 void
@@ -108,24 +87,8 @@ tree_unpark_all(TreeLedger *ledger)
 {
 	ListCell *cell;
 
-	if (ledger->parking == NULL)
+	if (ledger->parked == NULL)
 		return;
-	foreach(cell, ledger->parking->keys->all)
+	foreach(cell, ledger->parked->all)
 		unpark(ledger, lfirst(cell));
-}
-
-void
-tree_parking_rollback(TreeLedger *ledger, SubTransactionId subxact)
-{
-	TreeParking *parking = ledger->parking;
-
-	while (parking != NULL && parking->changes != NIL &&
-		   ((Change *) llast(parking->changes))->subxact >= subxact)
-	{
-		Change *change = llast(parking->changes);
-
-		change->place->parked = change->former;
-		parking->changes = list_delete_last(parking->changes);
-		pfree(change);
-	}
 }

@@ -425,7 +425,7 @@ tree_totals_are_pending(const Tree *tree)
 	TreeLedger *ledger = tree_ledger(tree);
 
 	tree_unpark_all(ledger);
-	return ledger->count > ledger->settled;
+	return tree_ledger_has_pending(ledger);
 }
 
 /*

@@ -20,7 +20,6 @@
 #include "catalog/pg_subscription_rel.h"
 #include "miscadmin.h"
 #include "replication/logicalworker.h"
-#include "schema/ddl.h"
 #include "storage/bufmgr.h"
 #include "totals/replica.h"
 #include "totals/slots.h"

@@ -8,7 +8,6 @@
 #include "postgres.h"
 
 #include "access/table.h"
-#include "access/xact.h"
 #include "miscadmin.h"
 #include "totals/collect.h"
 #include "totals/ledger.h"
@@ -57,9 +56,9 @@ add_entries(Settlement *settlement)
 	const TreeLedger *ledger = settlement->ledger;
 	bool may_be_stale = tree_sums_may_be_stale(settlement->sums);
 
-	for (int64 i = ledger->settled; i < ledger->count; i++)
+	for (int64 i = 0; i < tree_ledger_npending(ledger); i++)
 	{
-		const TreeEntry *entry = tree_ledger_entry(ledger, i);
+		const TreeEntry *entry = tree_ledger_pending(ledger, i);
 
 		CHECK_FOR_INTERRUPTS();
 		if (!is_link(entry))
@@ -67,9 +66,9 @@ add_entries(Settlement *settlement)
 		else if (entry->sign < 0 || may_be_stale)
 			(void) tree_sums_enter(settlement->sums, entry->key);
 	}
-	for (int64 i = ledger->settled; i < ledger->count; i++)
+	for (int64 i = 0; i < tree_ledger_npending(ledger); i++)
 	{
-		const TreeEntry *entry = tree_ledger_entry(ledger, i);
+		const TreeEntry *entry = tree_ledger_pending(ledger, i);
 		TreeSum *sum =
 			is_link(entry) ? tree_sums_find(settlement->sums, entry->key) : NULL;
 
@@ -87,14 +86,14 @@ pin_referenced(const TreeLedger *ledger, Relation root, Tree *tree)
 	List *unpinned = NIL;
 	ListCell *cell;
 
-	for (int64 i = ledger->settled; i < ledger->count; i++)
+	for (int64 i = 0; i < tree_ledger_npending(ledger); i++)
 	{
 		CHECK_FOR_INTERRUPTS();
-		if (tree_ledger_entry(ledger, i)->kind != ENTRY_REFERENCE)
+		if (tree_ledger_pending(ledger, i)->kind != ENTRY_REFERENCE)
 			continue;
 		if (referenced == NULL)
 			referenced = tree_sums_create(root, tree);
-		(void) tree_sums_enter(referenced, tree_ledger_entry(ledger, i)->key);
+		(void) tree_sums_enter(referenced, tree_ledger_pending(ledger, i)->key);
 	}
 	if (referenced == NULL)
 		return NIL;
@@ -146,9 +145,9 @@ carry_subtrees(Settlement *settlement)
 	const TreeLedger *ledger = settlement->ledger;
 	int nparts = list_length(settlement->tree->rules.key);
 
-	for (int64 i = ledger->settled; i < ledger->count; i++)
+	for (int64 i = 0; i < tree_ledger_npending(ledger); i++)
 	{
-		const TreeEntry *entry = tree_ledger_entry(ledger, i);
+		const TreeEntry *entry = tree_ledger_pending(ledger, i);
 		const TreeAmount *below;
 		Datum key[TREE_MAX_KEY];
 		TreeSum *sum;
@@ -298,7 +297,7 @@ settle(TreeLedger *ledger, bool may_wait)
 	Relation root;
 	Tree *tree;
 
-	if (ledger->count == ledger->settled)
+	if (!tree_ledger_has_pending(ledger))
 		return;
 	root = try_table_open(ledger->root, AccessShareLock);
 	tree = root != NULL ? tree_lookup(root, ledger->number) : NULL;
@@ -330,7 +329,7 @@ tree_totals_settle(Oid root)
 	foreach(cell, tree_ledgers)
 		if (((TreeLedger *) lfirst(cell))->root == root)
 			settle(lfirst(cell), true);
-	tree_collect_release(PG_UINT32_MAX);
+	tree_collect_release();
 }
 
 List *
@@ -343,7 +342,7 @@ tree_totals_pending(void)
 	{
 		const TreeLedger *ledger = lfirst(cell);
 
-		if (ledger->count > ledger->settled || ledger->parking != NULL)
+		if (tree_ledger_has_pending(ledger) || ledger->parked != NULL)
 			roots = lappend_oid(roots, ledger->root);
 	}
 	return roots;
@@ -358,52 +357,21 @@ tree_totals_look_again(void)
 		tree_unpark_all(lfirst(cell));
 }
 
-/* Foreign keys have been checked by now, so an amount that still dangles is void. */
-static void
-on_transaction_event(XactEvent event, void *unused)
+/* Foreign keys have been checked by now, so an amount that still has no row is void. */
+void
+tree_totals_settle_at_commit(void)
 {
 	ListCell *cell;
 
-	if (event == XACT_EVENT_PRE_COMMIT || event == XACT_EVENT_PRE_PREPARE)
-	{
-		foreach(cell, tree_ledgers)
-		{
-			TreeLedger *ledger = lfirst(cell);
-
-			tree_unpark_all(ledger);
-			if (ledger->count == ledger->settled)
-				continue;
-			PushActiveSnapshot(GetTransactionSnapshot());
-			settle(ledger, false);
-			PopActiveSnapshot();
-		}
-	}
-	else if (event != XACT_EVENT_PARALLEL_PRE_COMMIT)
-	{
-		tree_ledgers = NIL;
-		tree_collect_release(TopSubTransactionId);
-	}
-}
-
-static void
-on_subtransaction_event(SubXactEvent event, SubTransactionId subxact,
-						SubTransactionId parent, void *unused)
-{
-	ListCell *cell;
-
-	if (event != SUBXACT_EVENT_ABORT_SUB)
-		return;
 	foreach(cell, tree_ledgers)
 	{
-		tree_ledger_rollback(lfirst(cell), subxact);
-		tree_parking_rollback(lfirst(cell), subxact);
-	}
-	tree_collect_release(subxact);
-}
+		TreeLedger *ledger = lfirst(cell);
 
-void
-tree_totals_init(void)
-{
-	RegisterXactCallback(on_transaction_event, NULL);
-	RegisterSubXactCallback(on_subtransaction_event, NULL);
+		tree_unpark_all(ledger);
+		if (!tree_ledger_has_pending(ledger))
+			continue;
+		PushActiveSnapshot(GetTransactionSnapshot());
+		settle(ledger, false);
+		PopActiveSnapshot();
+	}
 }

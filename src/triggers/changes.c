@@ -68,8 +68,10 @@ tree_changes_are_whole(TreeReader *reader, TreeLog *log)
 	TreeArena arena;
 
 	tree_arena_init(&arena, CurrentMemoryContext);
-	for (; log->whole < log->count; log->whole++)
-		if (leaves_orphan(reader, &log->changes[log->whole], &arena))
+	Assert(log->checked >= log->journal.settled);
+	for (; log->checked < log->journal.count; log->checked++)
+		if (leaves_orphan(reader, tree_journal_record(&log->journal, log->checked),
+						  &arena))
 			return false;
 	return true;
 }
@@ -159,28 +161,28 @@ apply_change(TreeForest *forest, TreeRow *row, const TreeChange *change, int64 s
 }
 
 static void
-read_changed_rows(TreeForest *forest, TreeLog *log)
+read_changed_rows(TreeForest *forest, TreeChanges changes)
 {
-	for (int64 i = log->settled; i < log->count; i++)
+	for (int64 i = 0; i < changes.count; i++)
 	{
 		TreeRow *row;
 
 		CHECK_FOR_INTERRUPTS();
-		if (!read_changed_row(forest->reader, &log->changes[i]))
+		if (!read_changed_row(forest->reader, &changes.items[i]))
 			continue;
 		row = tree_forest_intern(forest);
 		if (lock_named(forest, row))
-			apply_change(forest, row, &log->changes[i], i);
+			apply_change(forest, row, &changes.items[i], i);
 	}
 }
 
 /* Rows that still name a vacated id have another parent now, or none. */
 static void
-read_left_behind(TreeForest *forest, TreeLog *log)
+read_left_behind(TreeForest *forest, TreeChanges changes)
 {
-	for (int64 i = log->settled; i < log->count; i++)
+	for (int64 i = 0; i < changes.count; i++)
 	{
-		TreeChange *change = &log->changes[i];
+		TreeChange *change = &changes.items[i];
 		List *children = NIL;
 		ListCell *cell;
 
@@ -215,19 +217,19 @@ compare_members(const void *a, const void *b, void *tree)
  * that two statements take their locks in the same order.
  */
 static Members
-list_members(TreeForest *forest, TreeLog *log)
+list_members(TreeForest *forest, TreeChanges changes)
 {
 	bool leavers_matter =
 		forest->tree->options.encoding->needs_siblings(&forest->shape, TREE_REARRANGED);
-	Size most = forest->narrivals + (leavers_matter ? log->count - log->settled : 0);
+	Size most = forest->narrivals + (leavers_matter ? changes.count : 0);
 	Members members = {MemoryContextAllocHuge(forest->context, most * sizeof(Member)),
 					   0};
 
 	for (uint32 i = 0; i < forest->narrivals; i++)
 		members.items[members.count++] = (Member){forest->arrivals[i].row, false};
-	for (int64 i = log->settled; leavers_matter && i < log->count; i++)
-		if (log->changes[i].what & (CHANGE_MOVED | CHANGE_DELETED))
-			members.items[members.count++] = (Member){log->changes[i].old, true};
+	for (int64 i = 0; leavers_matter && i < changes.count; i++)
+		if (changes.items[i].what & (CHANGE_MOVED | CHANGE_DELETED))
+			members.items[members.count++] = (Member){changes.items[i].old, true};
 	qsort_interruptible(members.items, members.count, sizeof(Member), compare_members,
 						forest->tree);
 	return members;
@@ -249,9 +251,9 @@ starts_scope(TreeForest *forest, Members members, Size i)
 
 /* Take the turn in each scope that the changes touch, and then a new snapshot. */
 static void
-lock_scopes(TreeForest *forest, TreeLog *log)
+lock_scopes(TreeForest *forest, TreeChanges changes)
 {
-	Members members = list_members(forest, log);
+	Members members = list_members(forest, changes);
 
 	for (Size i = 0; i < members.count; i++)
 		if (starts_scope(forest, members, i))
@@ -372,17 +374,17 @@ link_families(TreeForest *forest, Members members)
 
 /* Locks first; then one snapshot for all the paths, which the locks keep still. */
 List *
-tree_changes_load(TreeForest *forest, TreeLog *log)
+tree_changes_load(TreeForest *forest, TreeChanges changes)
 {
 	List *cyclic = NIL;
 	List *orphans;
 	Members members;
 
-	read_changed_rows(forest, log);
+	read_changed_rows(forest, changes);
 	if (forest->tree->turns == TREE_TURNS_BY_SCOPE)
-		lock_scopes(forest, log);
-	read_left_behind(forest, log);
-	members = list_members(forest, log);
+		lock_scopes(forest, changes);
+	read_left_behind(forest, changes);
+	members = list_members(forest, changes);
 	orphans = hold_parents(forest, members);
 	if (orphans != NIL)
 		return orphans;

@@ -18,6 +18,6 @@ extern bool tree_changes_are_whole(TreeReader *reader, TreeLog *log);
  * the error for a cycle.  Returns the rows whose parent is missing; if there are
  * any, the forest is of no use.
  */
-extern List *tree_changes_load(TreeForest *forest, TreeLog *log);
+extern List *tree_changes_load(TreeForest *forest, TreeChanges changes);
 
 #endif

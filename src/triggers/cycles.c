@@ -120,6 +120,7 @@ climb(Search *search, Version *start)
 static List *
 find_cycle(TreeReader *reader, const TreeLog *log)
 {
+	TreeChanges pending = tree_log_pending(log);
 	HASHCTL control = {.keysize = sizeof(ItemPointerData),
 					   .entrysize = sizeof(Version),
 					   .hcxt = CurrentMemoryContext};
@@ -129,9 +130,9 @@ find_cycle(TreeReader *reader, const TreeLog *log)
 	tree_arena_init(&search.arena, CurrentMemoryContext);
 	search.versions = hash_create("nested_tree versions", 16, &control,
 								  HASH_ELEM | HASH_BLOBS | HASH_CONTEXT);
-	for (int64 i = log->settled; i < log->count && cycle == NIL; i++)
+	for (int64 i = 0; i < pending.count && cycle == NIL; i++)
 	{
-		TreeChange *change = &log->changes[i];
+		TreeChange *change = &pending.items[i];
 
 		if ((change->what & (CHANGE_INSERTED | CHANGE_MOVED | CHANGE_VACATED)) &&
 			!(change->what & CHANGE_DELETED) &&

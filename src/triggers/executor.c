@@ -5,95 +5,51 @@
 #include "postgres.h"
 
 #include "executor/executor.h"
-#include "journal/log.h"
+#include "journal/activity.h"
 #include "renumber/update.h"
 #include "rows/generated.h"
 #include "triggers/executor.h"
 
 PG_FUNCTION_INFO_V1(tree_is_upkeep);
 
-#if PG_VERSION_NUM >= 180000
-#define RUN_PARAMETERS QueryDesc *query, ScanDirection direction, uint64 count
-#define RUN_ARGUMENTS query, direction, count
-#else
-#define RUN_PARAMETERS                                                                 \
-	QueryDesc *query, ScanDirection direction, uint64 count, bool once
-#define RUN_ARGUMENTS query, direction, count, once
-#endif
-
-static ExecutorRun_hook_type next_run;
-static ExecutorFinish_hook_type next_finish;
-
 static TreeQuery running;
-/* The memory of the innermost query that is running, whether it writes or not. */
-static MemoryContext running_memory;
 
-/* A WITH that nothing reads may be the first to write, as the query finishes. */
+/*
+ * Should this query be tracked as a writing one?  A WITH is tracked even before the
+ * first write of a managed table, since a part that nothing reads runs as it finishes.
+ */
 static bool
 is_followed(const QueryDesc *query)
 {
 	return query->plannedstmt->hasModifyingCTE ||
-		   (tree_logs != NIL && query->operation != CMD_SELECT);
+		   (tree_activities != NIL && query->operation != CMD_SELECT);
 }
 
-static void
-run(RUN_PARAMETERS)
+TreeQuery
+tree_executor_enter(QueryDesc *query, bool finishing)
 {
 	TreeQuery outer = running;
-	MemoryContext outer_memory = running_memory;
 	ListCell *cell;
 
-	foreach(cell, query->estate->es_opened_result_relations)
-		tree_narrow_generated(lfirst(cell), query->estate);
+	if (!finishing)
+		foreach(cell, query->estate->es_opened_result_relations)
+			tree_narrow_generated(lfirst(cell), query->estate);
 	if (is_followed(query))
-		running = (TreeQuery){query, tree_trigger_depth(), false};
-	running_memory = query->estate->es_query_cxt;
-	PG_TRY();
-	{
-		next_run(RUN_ARGUMENTS);
-	}
-	PG_FINALLY();
-	{
-		running = outer;
-		running_memory = outer_memory;
-	}
-	PG_END_TRY();
-}
-
-static void
-finish(QueryDesc *query)
-{
-	TreeQuery outer = running;
-	MemoryContext outer_memory = running_memory;
-
-	if (is_followed(query))
-		running = (TreeQuery){query, tree_trigger_depth(), true};
-	running_memory = query->estate->es_query_cxt;
-	PG_TRY();
-	{
-		next_finish(query);
-	}
-	PG_FINALLY();
-	{
-		running = outer;
-		running_memory = outer_memory;
-	}
-	PG_END_TRY();
+		running = (TreeQuery){query, tree_trigger_depth(), finishing, NULL};
+	running.memory = query->estate->es_query_cxt;
+	return outer;
 }
 
 void
-tree_executor_init(void)
+tree_executor_leave(const TreeQuery *outer)
 {
-	next_run = ExecutorRun_hook ? ExecutorRun_hook : standard_ExecutorRun;
-	next_finish = ExecutorFinish_hook ? ExecutorFinish_hook : standard_ExecutorFinish;
-	ExecutorRun_hook = run;
-	ExecutorFinish_hook = finish;
+	running = *outer;
 }
 
 bool
 tree_is_running_query_memory(MemoryContext context)
 {
-	return context == running_memory;
+	return context == running.memory;
 }
 
 const TreeQuery *
@@ -121,8 +77,10 @@ in_when_clause(const EState *estate)
 }
 
 /*
- * WHEN runs at the trigger depth of upkeep's update, and the body one deeper.  That
- * is also where WHEN runs for the body's own writes.
+ * The SQL function: is the calling trigger firing for one of upkeep's updates?
+ *
+ * Such a trigger's WHEN runs at the trigger depth of the update, and its body one
+ * deeper.  But WHEN also runs at that deeper level, for the body's own writes.
  */
 Datum
 tree_is_upkeep(PG_FUNCTION_ARGS)

@@ -14,16 +14,24 @@
 typedef struct TreeQuery
 {
 	const QueryDesc *query;
-	int depth;		/* of triggers, where it was started */
+	int depth;		/* the trigger depth at which it was started */
 	bool finishing; /* its main part is done, and AFTER triggers come next */
+
+	/* The memory of the innermost query of any kind, which may be one that reads. */
+	MemoryContext memory;
 } TreeQuery;
 
-extern void tree_executor_init(void);
+/*
+ * For the hooks, around ExecutorRun and ExecutorFinish.  The first returns the state
+ * that the second puts back, also after an error.
+ */
+extern TreeQuery tree_executor_enter(QueryDesc *query, bool finishing);
+extern void tree_executor_leave(const TreeQuery *outer);
 
 /* The innermost writing query, or NULL. */
 extern const TreeQuery *tree_running_query(void);
 
-/* Is this the memory of the innermost running query, which may only read? */
+/* Is this the memory of the innermost running query, whether or not that writes? */
 extern bool tree_is_running_query_memory(MemoryContext context);
 
 #endif

@@ -55,18 +55,18 @@ settle_round(Relation rel, TreeLog *log, bool may_wait, uint64 *written)
 
 		if (unfinished)
 			tree_refuse_cycles(forest->reader, log);
-		orphans = tree_changes_load(forest, log);
+		orphans = tree_changes_load(forest, tree_log_pending(log));
 		if (orphans != NIL && !may_wait)
 			tree_raise_orphans(rel, tree, orphans, NIL);
 		else if (orphans != NIL)
-			log->whole = log->settled;
+			log->checked = log->journal.settled;
 		else
 			writer = tree_writer_open(rel, tree, &forest->shape, true);
 	}
 	if (writer != NULL)
 	{
 		tree_log_advance(log);
-		log->statement++;
+		log->statement_number++;
 		if (unfinished)
 			*written += tree_settle_unfinished(forest);
 		else
@@ -95,19 +95,19 @@ tree_settle(Relation rel, TreeLog *log, Oid role, bool may_wait)
 	if (role != user)
 		SetUserIdAndSecContext(role, context | SECURITY_LOCAL_USERID_CHANGE);
 
-	tree_log_open(log, TREE_UPKEEP_STATEMENT);
+	tree_activity_open(log->activity, TREE_UPKEEP_STATEMENT);
 	log->rewriting = GetCurrentSubTransactionId();
-	while (log->count > log->settled && settle_round(rel, log, may_wait, &written))
+	while (tree_log_has_pending(log) && settle_round(rel, log, may_wait, &written))
 		if (++rounds > TREE_MAX_ROUNDS)
 			tree_raise_interference(rel,
 									"moves rows again whenever they have been placed");
 	log->rewriting = InvalidSubTransactionId;
-	log->has_news = false;
-	tree_log_close(log, TREE_UPKEEP_STATEMENT);
+	log->has_new_changes = false;
+	tree_activity_close(log->activity, TREE_UPKEEP_STATEMENT);
 
 	if (role != user)
 		SetUserIdAndSecContext(user, context);
-	if (log->count == log->settled)
+	if (!tree_log_has_pending(log))
 		tree_log_trim(log);
 	return written;
 }
@@ -115,7 +115,7 @@ tree_settle(Relation rel, TreeLog *log, Oid role, bool may_wait)
 Relation
 tree_open_pending(const TreeLog *log)
 {
-	return log->count > log->settled ? try_table_open(log->relid, RowExclusiveLock)
+	return tree_log_has_pending(log) ? try_table_open(log->relid, RowExclusiveLock)
 									 : NULL;
 }
 
@@ -124,7 +124,7 @@ tree_require_parents(Relation rel, TreeLog *log)
 {
 	MemoryContext caller = CurrentMemoryContext;
 	TreeForest *forest = open_forest(rel, log);
-	List *orphans = tree_changes_load(forest, log);
+	List *orphans = tree_changes_load(forest, tree_log_pending(log));
 
 	if (orphans != NIL)
 		tree_raise_orphans(rel, forest->tree, orphans, NIL);

@@ -2,22 +2,22 @@
  * statement.c
  *	  When the changes to a managed table are settled.
  *
- * A statement has no single end: WITH, upserts and foreign key actions each fire
- * statement triggers of their own, and triggers run statements within statements.
- * So we count them, and settle when the last has ended.  By then the foreign key
- * has done its work, and no statement is left that our writes could surprise.
+ * A statement has no single end.  WITH, upserts and foreign key actions each fire
+ * statement triggers of their own, and triggers run statements within statements.  So
+ * we keep a list of the open ones (journal/activity.h), and settle when the last has
+ * ended.  By then the foreign key has done its work, and no statement is left that our
+ * writes could surprise.
  *
- * A statement on a partitioned table may write any leaf, so all levels share one
- * count, and each leaf has a log of its own.
- *
- * Under a deferred foreign key a parent may then be missing.  All pending changes
- * wait until none is, and are settled as if they were one statement (deferred.c).
+ * Under a deferred foreign key a parent may still be missing at that point.  Then all
+ * pending changes wait until none is, and are settled as if one statement had made them
+ * (deferred.c).
  */
 #include "postgres.h"
 
 #include "access/table.h"
 #include "access/xact.h"
 #include "catalog/pg_trigger.h"
+#include "commands/trigger.h"
 #include "executor/executor.h"
 #include "miscadmin.h"
 #include "renumber/load_table.h"
@@ -25,55 +25,57 @@
 #include "rows/report.h"
 #include "storage/lmgr.h"
 #include "totals/totals.h"
-#include "triggers/deferred.h"
 #include "triggers/executor.h"
 #include "triggers/settle.h"
 #include "triggers/statement.h"
 #include "utils/snapmgr.h"
 
+/*
+ * Queue a trigger event of our own, behind those that are queued so far.
+ *
+ * The event names one of the table's ordinary upkeep triggers, so no table needs a
+ * trigger just for this.  It calls itself a TRUNCATE, for which those never fire, and
+ * tree_upkeep knows it by that.  The server takes its timing from the Trigger that it
+ * is queued with.
+ */
 static void
-on_transaction_event(XactEvent event, void *unused)
+queue_event(Relation rel, bool deferred)
 {
-	ListCell *cell;
+	Oid function = tree_table_get(rel, TREE_FOR_UPKEEP)->upkeep_function;
+	const TriggerDesc *all = rel->trigdesc;
 
-	if (event == XACT_EVENT_PRE_COMMIT || event == XACT_EVENT_PRE_PREPARE)
-	{
-		foreach(cell, tree_logs)
-			tree_require_settled(lfirst(cell));
-	}
-	else if (event != XACT_EVENT_PARALLEL_PRE_COMMIT)
-	{
-		tree_logs = NIL;
-		tree_forget_locks(TopSubTransactionId);
-	}
+	for (int i = 0; all != NULL && i < all->numtriggers; i++)
+		if (all->triggers[i].tgfoid == function)
+		{
+			Trigger trigger = {.tgoid = all->triggers[i].tgoid,
+							   .tgtype = TRIGGER_TYPE_AFTER | TRIGGER_TYPE_TRUNCATE,
+							   .tgenabled = TRIGGER_FIRES_ALWAYS,
+							   .tgdeferrable = deferred,
+							   .tginitdeferred = deferred};
+			TriggerDesc one = {.triggers = &trigger,
+							   .numtriggers = 1,
+							   .trig_truncate_after_statement = true};
+			ResultRelInfo target = {
+				.type = T_ResultRelInfo, .ri_RelationDesc = rel, .ri_TrigDesc = &one};
+
+			ExecASTruncateTriggers(NULL, &target);
+			return;
+		}
 }
 
+/* Leave the changes pending, and try again when the deferred triggers run. */
 static void
-on_subtransaction_event(SubXactEvent event, SubTransactionId subxact,
-						SubTransactionId parent, void *unused)
+postpone(Relation rel, TreeLog *log)
 {
-	ListCell *cell;
-
-	if (event != SUBXACT_EVENT_ABORT_SUB)
-		return;
-	foreach(cell, tree_logs)
-		tree_log_rollback(lfirst(cell), subxact);
-	tree_forget_locks(subxact);
+	tree_log_postpone(log);
+	AfterTriggerBeginQuery();
+	queue_event(rel, true);
+	AfterTriggerEndQuery(NULL);
 }
 
-void
-tree_statement_init(void)
-{
-	RegisterXactCallback(on_transaction_event, NULL);
-	RegisterSubXactCallback(on_subtransaction_event, NULL);
-	tree_executor_init();
-	tree_deferred_init();
-	tree_totals_init();
-}
-
-/* Has the table an AFTER statement trigger besides upkeep's and the descriptions? */
+/* Does the table have an AFTER statement trigger of the user's? */
 static bool
-is_watched(Relation rel, const TreeTable *table)
+has_statement_trigger(Relation rel, const TreeTable *table)
 {
 	const TriggerDesc *triggers = rel->trigdesc;
 	int count = 0;
@@ -88,73 +90,77 @@ is_watched(Relation rel, const TreeTable *table)
 				  (TRIGGER_TYPE_INSERT | TRIGGER_TYPE_UPDATE | TRIGGER_TYPE_DELETE)) &&
 				 trigger->tgfoid != table->upkeep_function;
 	}
+	/* Each tree's description is such a trigger too. */
 	return count > list_length(table->trees);
 }
 
 /*
- * From an AFTER statement trigger: the command of the query that fired it, if all the
- * parts of that query have logged their rows; else InvalidCommandId.  A part's rows
- * come before its statement triggers, as in an upsert.  But the parts of a WITH end one
- * by one, and a foreign key's action goes behind them all.
+ * Called from an AFTER statement trigger.  Returns the command id of the query that
+ * fired it, if all parts of that query have logged their rows; else InvalidCommandId.
  *
- * A query that loads the library as it finishes has missed the hook.  It may have a
- * WITH, and its snapshot is the active one.
+ * A part's row triggers fire before its statement triggers, also in an upsert.  But the
+ * parts of a WITH end one by one, and a foreign key's action comes after them all.
  */
 static CommandId
-finishing_command(const TreeLog *root)
+finishing_command(const TreeActivity *activity)
 {
 	const TreeQuery *running = tree_running_query();
 
+	/*
+	 * A query that loaded the library as it was finishing has missed our hook.  It may
+	 * have a WITH, and its snapshot is the active one.
+	 */
 	if (running == NULL)
-		return root->uncollected == 0 && ActiveSnapshotSet()
+		return activity->uncollected == 0 && ActiveSnapshotSet()
 				   ? GetActiveSnapshot()->curcid
 				   : InvalidCommandId;
 	if (!running->finishing || running->depth != tree_trigger_depth() - 1 ||
-		(running->query->plannedstmt->hasModifyingCTE && root->uncollected != 0))
+		(running->query->plannedstmt->hasModifyingCTE && activity->uncollected != 0))
 		return InvalidCommandId;
 	return running->query->estate->es_output_cid;
 }
 
 /*
- * At the end of one statement: have those that are still open written and logged
- * all their rows?  They have if they are parts of the query that is finishing.  A tool
- * has nothing under way between its queries.
+ * At the end of one statement: have those that are still open written and logged all
+ * their rows?  They have if they are parts of the query that is finishing.  A tool's
+ * statement does not count, since it writes nothing between its queries.
  */
 static bool
-others_are_done(const TreeLog *log)
+others_are_done(const TreeActivity *activity)
 {
-	CommandId finishing = finishing_command(log->root);
+	CommandId finishing = finishing_command(activity);
 	ListCell *cell;
 
-	foreach(cell, log->root->open)
+	foreach(cell, activity->open)
 	{
 		const TreeStatement *statement = lfirst(cell);
 
 		if (statement->operation != TREE_TOOL_STATEMENT &&
 			(finishing == InvalidCommandId ||
-			 statement->operation == TREE_UPKEEP_STATEMENT || statement->cascades ||
-			 statement->command < finishing))
+			 statement->operation == TREE_UPKEEP_STATEMENT ||
+			 statement->has_unlogged_action || statement->command < finishing))
 			return false;
 	}
 	return true;
 }
 
 /*
- * From version 18, the end of a foreign key's action is reported as the table's
- * owner.
+ * The role as which changes are settled.  From version 18 it cannot be the current
+ * user, since the end of a foreign key's action is reported as the table's owner.
  */
 static Oid
-settling_role(const TreeLog *root)
+settling_role(const TreeActivity *activity)
 {
-	return PG_VERSION_NUM >= 180000 ? root->caller : GetUserId();
+	return PG_VERSION_NUM >= 180000 ? activity->caller : GetUserId();
 }
 
 /*
- * The user's AFTER statement triggers on "rel" come next, and should see a
- * settled tree.
+ * Settle although some statements are still open, if they have all their rows logged.
+ * The user's AFTER statement triggers on "rel" fire next, and should see a settled
+ * tree.
  */
 static void
-settle_ahead(Relation rel, TreeLog *root)
+settle_ahead(Relation rel, TreeActivity *activity)
 {
 	for (int i = 0; i < list_length(tree_logs); i++)
 	{
@@ -162,53 +168,65 @@ settle_ahead(Relation rel, TreeLog *root)
 		Relation leaf;
 		ListCell *cell;
 
-		if (log->root != root || log->count == log->settled)
+		if (log->activity != activity || !tree_log_has_pending(log))
 			continue;
-		if (!is_watched(rel, log->tree->table) || !others_are_done(log))
+		if (!has_statement_trigger(rel, log->tree->table) || !others_are_done(activity))
 			return;
-		foreach(cell, root->open)
+		foreach(cell, activity->open)
 			tree_release_claim(&((TreeStatement *) lfirst(cell))->claim);
 		if ((leaf = tree_open_pending(log)) == NULL)
 			continue;
-		(void) tree_settle(leaf, log, settling_role(root), true);
+		(void) tree_settle(leaf, log, settling_role(activity), true);
 		table_close(leaf, NoLock);
 	}
 }
 
-/* The last statement has ended.  What lacks a parent is left for later. */
+/*
+ * Settle one log after the last statement has ended, or postpone it if a parent is
+ * missing.  Returns the number of rows changed.
+ */
 static uint64
 finish_log(TreeLog *log, Oid role, int round)
 {
 	Relation leaf = tree_open_pending(log);
 	uint64 written = 0;
 
-	log->has_news = false;
+	Assert(log->activity->open == NIL);
+	log->has_new_changes = false;
 	if (leaf != NULL && round > TREE_MAX_ROUNDS)
 		tree_raise_interference(leaf,
 								"moves rows again whenever they have been placed");
 	if (leaf != NULL)
 		written = tree_settle(leaf, log, role, true);
-	else if (log->count == log->settled)
+	else if (!tree_log_has_pending(log))
 		tree_log_trim(log);
-	log->statement++;
+	log->statement_number++;
 	if (leaf == NULL)
 		return 0;
-	if (log->count > log->settled)
-		tree_defer(leaf, log);
+	if (tree_log_has_pending(log))
+		postpone(leaf, log);
 	table_close(leaf, NoLock);
 	return written;
 }
 
+/* Does the table with this root have an open statement, or pending changes? */
 static bool
 is_in_progress(Oid root)
 {
 	ListCell *cell;
 
+	foreach(cell, tree_activities)
+	{
+		const TreeActivity *activity = lfirst(cell);
+
+		if (activity->root == root && activity->open != NIL)
+			return true;
+	}
 	foreach(cell, tree_logs)
 	{
 		const TreeLog *log = lfirst(cell);
 
-		if (log->root->relid == root && (log->open != NIL || log->count > log->settled))
+		if (log->activity->root == root && tree_log_has_pending(log))
 			return true;
 	}
 	return false;
@@ -224,9 +242,8 @@ tree_statement_settle_totals(void)
 			tree_totals_settle(lfirst_oid(cell));
 }
 
-/* Totals come last, since they climb the settled tree under its locks. */
 uint64
-tree_statement_settle_news(TreeLog *root, Oid role)
+tree_statement_settle_rest(TreeActivity *activity, Oid role)
 {
 	uint64 written = 0;
 	bool again = true;
@@ -238,15 +255,16 @@ tree_statement_settle_news(TreeLog *root, Oid role)
 		{
 			TreeLog *log = list_nth(tree_logs, i);
 
-			if (log->root != root || !log->has_news)
+			if (log->activity != activity || !log->has_new_changes)
 				continue;
 			written += finish_log(log, role, round);
 			again = true;
 		}
 	}
-	if (!is_in_progress(root->relid))
-		tree_totals_settle(root->relid);
-	/* Upkeep fires no statement trigger, and the table may be another tree's source. */
+	/* Totals come last, since they climb the settled tree under its locks. */
+	if (!is_in_progress(activity->root))
+		tree_totals_settle(activity->root);
+	/* The table may be another tree's source, and upkeep fires no statement trigger. */
 	tree_statement_settle_totals();
 	return written;
 }
@@ -254,56 +272,61 @@ tree_statement_settle_news(TreeLog *root, Oid role)
 void
 tree_statement_fired(Relation rel, int operation)
 {
-	tree_log_open(tree_table_log(rel), operation);
+	tree_activity_open(tree_table_activity(rel), operation);
 }
 
-/*
- * A foreign key's action shares the statement triggers of the query that set it off,
- * one level up.  If their end has been reported, it reports another, but no beginning.
- */
 TreeStatement *
-tree_statement_writes(Relation rel, const TreeTable *table, TreeLog *log, int operation)
+tree_statement_writes(Relation rel, const TreeTable *table, int operation)
 {
-	/* No action inserts, and an INSERT in a trigger needs a claim of its own. */
+	/*
+	 * A foreign key's action belongs to the statement that set it off, which is one
+	 * trigger level up.  No action inserts, and an INSERT in a trigger needs a claim of
+	 * its own.
+	 */
 	int depth = tree_trigger_depth() - (operation != TRIGGER_EVENT_INSERT);
-	TreeStatement *statement = tree_log_find(log, operation, depth);
+	TreeActivity *activity = tree_activity(table->root);
+	TreeStatement *statement = tree_activity_find(activity, operation, depth);
 
-	log->root->uncollected++;
+	activity->uncollected++;
 	if (statement != NULL)
 		return statement;
-	statement = tree_log_open(log, operation);
+
+	/*
+	 * No beginning was reported.  That happens for an action whose statement has ended
+	 * already, which reports another end, and for a statement on a level above.  If
+	 * that level is not managed it reports no end either, so we queue one.  Our event
+	 * would fire before the rows' events, so it is then queued once more, behind them.
+	 */
+	statement = tree_activity_open(activity, operation);
 	if (table->parent_is_unmanaged)
 	{
-		statement->own_ends = 2;
-		tree_queue_end(rel);
+		statement->ends_to_come = 2;
+		queue_event(rel, false);
 	}
 	return statement;
 }
 
-/*
- * A statement on a table that is not ours reports no end to its managed partition, so
- * we queue one.  That comes before the rows' events, and is queued again behind them.
- */
-void
+bool
 tree_statement_event(Relation rel)
 {
 	TreeStatement *next = NULL;
 	ListCell *cell;
 
-	foreach(cell, tree_table_log(rel)->root->open)
+	foreach(cell, tree_table_activity(rel)->open)
 	{
 		TreeStatement *statement = lfirst(cell);
 
 		if (statement->depth >= tree_trigger_depth() &&
-			statement->own_ends > (next ? next->own_ends : 0))
+			statement->ends_to_come > (next ? next->ends_to_come : 0))
 			next = statement;
 	}
 	if (next == NULL)
-		tree_deferred_fire(rel);
-	else if (--next->own_ends > 0)
-		tree_queue_end(rel);
+		return false;
+	if (--next->ends_to_come > 0)
+		queue_event(rel, false);
 	else
 		(void) tree_statement_finished(rel, next->operation);
+	return true;
 }
 
 bool
@@ -311,29 +334,30 @@ tree_statement_is_action(Relation rel, const TreeTable *table)
 {
 	const TreeQuery *running = tree_running_query();
 
+	/* The server runs an action's query with this flag, to delay its AFTER triggers. */
 	return running != NULL &&
 		   (running->query->estate->es_top_eflags & EXEC_FLAG_SKIP_TRIGGERS) &&
-		   (rel->rd_rel->relispartition || is_watched(rel, table));
+		   (rel->rd_rel->relispartition || has_statement_trigger(rel, table));
 }
 
 uint64
 tree_statement_finished(Relation rel, int operation)
 {
-	TreeLog *root = tree_table_log(rel)->root;
-	Oid role = settling_role(root);
+	TreeActivity *activity = tree_table_activity(rel);
+	Oid role = settling_role(activity);
 	uint64 written = 0;
 
-	tree_log_close(root, operation);
-	if (root->open != NIL)
+	tree_activity_close(activity, operation);
+	if (activity->open != NIL)
 	{
-		settle_ahead(rel, root);
+		settle_ahead(rel, activity);
 		return 0;
 	}
-	root->uncollected = 0;
+	activity->uncollected = 0;
 	for (int i = 0; i < list_length(tree_logs); i++)
-		if (((TreeLog *) list_nth(tree_logs, i))->root == root)
+		if (((TreeLog *) list_nth(tree_logs, i))->activity == activity)
 			written += finish_log(list_nth(tree_logs, i), role, 0);
-	return written + tree_statement_settle_news(root, role);
+	return written + tree_statement_settle_rest(activity, role);
 }
 
 void
@@ -357,9 +381,9 @@ tree_renumber_forest(TreeForest *forest)
 	TreeLog *log = tree_log(rel, forest->tree->options.number);
 	uint64 written;
 
-	Assert(forest->reader == NULL && log->count == log->settled);
+	Assert(forest->reader == NULL && !tree_log_has_pending(log));
 	LockRelation(rel, RowExclusiveLock);
-	tree_log_open(log, TREE_UPKEEP_STATEMENT);
+	tree_activity_open(log->activity, TREE_UPKEEP_STATEMENT);
 	log->rewriting = GetCurrentSubTransactionId();
 	tree_walk(forest, writer);
 	written = tree_writer_close(writer);
@@ -388,24 +412,24 @@ tree_statement_in_progress(Relation rel)
 void
 tree_statement_require_none(Relation rel, const char *function)
 {
-	TreeLog *log = tree_table_log(rel);
+	TreeActivity *activity = tree_table_activity(rel);
 
-	if (log->root->open != NIL)
+	if (activity->open != NIL)
 		ereport(ERROR, errcode(ERRCODE_OBJECT_IN_USE),
 				errmsg("cannot call %s while a statement is changing table \"%s\"",
 					   function, RelationGetRelationName(rel)),
 				errhint("Call it in a statement of its own."));
 	for (int i = 0; i < list_length(tree_logs); i++)
 	{
-		TreeLog *member = list_nth(tree_logs, i);
-		Relation leaf = member->root == log->root ? tree_open_pending(member) : NULL;
+		TreeLog *log = list_nth(tree_logs, i);
+		Relation leaf = log->activity == activity ? tree_open_pending(log) : NULL;
 
 		if (leaf == NULL)
 			continue;
-		(void) tree_settle(leaf, member, GetUserId(), false);
+		(void) tree_settle(leaf, log, GetUserId(), false);
 		table_close(leaf, NoLock);
 	}
-	(void) tree_statement_settle_news(log->root, GetUserId());
+	(void) tree_statement_settle_rest(activity, GetUserId());
 }
 
 void

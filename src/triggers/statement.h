@@ -14,8 +14,6 @@
 #include "journal/log.h"
 #include "locks/turn.h"
 
-extern void tree_statement_init(void);
-
 /* The caller holds RowExclusiveLock. */
 extern void tree_statement_begin(Relation rel);
 /* Returns the number of rows whose tree columns it changed. */
@@ -24,18 +22,29 @@ extern uint64 tree_statement_end(Relation rel);
 /* Is a statement under way, or waiting for a parent?  Positions may then be off. */
 extern bool tree_statement_in_progress(Relation rel);
 
-/* For triggers: before a statement, before each of its rows, and after it. */
+/* From the BEFORE statement trigger: a statement begins. */
 extern void tree_statement_fired(Relation rel, int operation);
+/* From a BEFORE row trigger: the row's statement, which begins now if it has not. */
 extern TreeStatement *tree_statement_writes(Relation rel, const TreeTable *table,
-											TreeLog *log, int operation);
+											int operation);
+/* From the AFTER statement trigger: a statement ends.  Returns the rows changed. */
 extern uint64 tree_statement_finished(Relation rel, int operation);
 
-/* For an event that we queued ourselves (deferred.c). */
-extern void tree_statement_event(Relation rel);
-/* Settle what triggers wrote to other partitions while one was being settled. */
-extern uint64 tree_statement_settle_news(TreeLog *root, Oid role);
+/*
+ * Handle an event that we queued ourselves, if it stands for the end of a statement.
+ * Returns false if not, and then it is one for tree_deferred_fire.
+ */
+extern bool tree_statement_event(Relation rel);
+/*
+ * After a log has been settled: settle what its triggers wrote to the table's other
+ * logs, and then the totals.  Returns the number of rows changed.
+ */
+extern uint64 tree_statement_settle_rest(TreeActivity *activity, Oid role);
 
-/* Is a foreign key's action writing, in a table whose statement triggers would care? */
+/*
+ * Is the row being written by a foreign key's action, in a table where the user's AFTER
+ * statement triggers could fire before the action's AFTER row triggers?
+ */
 extern bool tree_statement_is_action(Relation rel, const TreeTable *table);
 
 /*

@@ -19,44 +19,29 @@
 #include "utils/memutils.h"
 
 /*
- * The leaves that have been counted ahead of their triggers, which remove them.  One
- * stays if its trigger is disabled, and a later TRUNCATE in this subtransaction then
- * leaves its slots behind.  Those do no harm, like the slots of a partition that was
- * dropped.
+ * The leaves that have been counted ahead of their own triggers, and the subtransaction
+ * that counted them.  Each leaf's trigger removes it from the list.  A leaf stays in it
+ * if its trigger is disabled, and a later TRUNCATE in this subtransaction then leaves
+ * its slots behind.  Those do no harm, like the slots of a partition that was dropped.
  */
-typedef struct CountedAhead
-{
-	SubTransactionId subxact;
-	List *leaves;
-	MemoryContextCallback forget;
-} CountedAhead;
+static List *counted_leaves;
+static SubTransactionId counted_in;
 
-static CountedAhead *counted_ahead;
-
-static void
-forget_counted(void *unused)
+void
+tree_truncations_forget(void)
 {
-	counted_ahead = NULL;
+	counted_leaves = NIL;
 }
 
-static CountedAhead *
-get_counted(void)
+/* Empty the list if another subtransaction made it, which may have rolled back. */
+static void
+refresh_counted(void)
 {
-	if (counted_ahead == NULL)
-	{
-		counted_ahead =
-			MemoryContextAllocZero(TopTransactionContext, sizeof(CountedAhead));
-		counted_ahead->forget.func = forget_counted;
-		MemoryContextRegisterResetCallback(TopTransactionContext,
-										   &counted_ahead->forget);
-	}
-	if (counted_ahead->subxact != GetCurrentSubTransactionId())
-	{
-		list_free(counted_ahead->leaves);
-		counted_ahead->leaves = NIL;
-		counted_ahead->subxact = GetCurrentSubTransactionId();
-	}
-	return counted_ahead;
+	if (counted_in == GetCurrentSubTransactionId())
+		return;
+	list_free(counted_leaves);
+	counted_leaves = NIL;
+	counted_in = GetCurrentSubTransactionId();
 }
 
 /*
@@ -120,16 +105,15 @@ static void
 recount_leaf(Relation leaf, const Tree *tree)
 {
 	List *others = NIL;
-	CountedAhead *counted;
 	MemoryContext caller;
 	ListCell *cell;
 
 	if (tree->rules.ntotals == 0)
 		return;
-	counted = get_counted();
-	if (list_member_oid(counted->leaves, tree->relid))
+	refresh_counted();
+	if (list_member_oid(counted_leaves, tree->relid))
 	{
-		counted->leaves = list_delete_oid(counted->leaves, tree->relid);
+		counted_leaves = list_delete_oid(counted_leaves, tree->relid);
 		if (!tree_totals_are_pending(tree))
 			return;
 	}
@@ -141,9 +125,9 @@ recount_leaf(Relation leaf, const Tree *tree)
 	(void) tree_totals_mend(tree->table->root, tree->options.number,
 							lappend_oid(list_copy(others), tree->relid), NIL);
 
-	counted = get_counted();
+	refresh_counted();
 	caller = MemoryContextSwitchTo(TopTransactionContext);
-	counted->leaves = list_concat(counted->leaves, others);
+	counted_leaves = list_concat(counted_leaves, others);
 	MemoryContextSwitchTo(caller);
 }
 

@@ -14,4 +14,7 @@ extern void tree_totals_recount_leaf(Relation leaf);
 /* A source of this tree has been truncated, or its side table. */
 extern void tree_totals_recount_for(Relation root, Oid truncated);
 
+/* For the callback: the transaction has ended. */
+extern void tree_truncations_forget(void);
+
 #endif

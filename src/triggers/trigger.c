@@ -14,6 +14,7 @@
 #include "rows/inherited.h"
 #include "rows/report.h"
 #include "totals/totals.h"
+#include "triggers/deferred.h"
 #include "triggers/place.h"
 #include "triggers/statement.h"
 
@@ -100,61 +101,57 @@ has_any_position(const Tree *tree, TupleTableSlot *slot)
 }
 
 /*
- * The foreign key's check of a new row is in a mover's way, so it should not come
- * before the parent's turn.  Several turns have an order, and are left to upkeep.
+ * Keep track of whether all of the statement's new rows have one parent.  If they have,
+ * take_parent_turn takes that parent's turn before the foreign key checks the first
+ * row, since the check's lock would be in a mover's way.  The turns of several parents
+ * must be taken in order, and are left for the end of the statement.
  */
 static void
-note_family(TreeStatement *statement, Tree *tree, TupleTableSlot *slot)
+note_parent(TreeStatement *statement, Tree *tree, TupleTableSlot *slot)
 {
 	TreeArena arena;
-	uint32 family;
+	uint32 hash;
 
 	tree_arena_init(&arena, CurrentMemoryContext);
-	family = tree_link_hash(tree, tree_row_read(tree, &arena, slot), TREE_KEY_PARENT);
-	statement->one_family = statement->inserted++ == 0 ||
-							(statement->one_family && family == statement->family);
-	statement->family = family;
+	hash = tree_link_hash(tree, tree_row_read(tree, &arena, slot), TREE_KEY_PARENT);
+	statement->needs_turn = statement->rows_seen++ == 0 ||
+							(statement->needs_turn && hash == statement->parent_hash);
+	statement->parent_hash = hash;
 }
 
 static void
-take_family_turn(Relation rel, Tree *tree, TupleTableSlot *slot)
+take_parent_turn(Relation rel, Tree *tree, TreeLog *log, TupleTableSlot *slot)
 {
-	TreeLog *log = tree_log(rel, tree->options.number);
 	TreeStatement *statement =
-		tree_log_find(log, TRIGGER_EVENT_INSERT, tree_trigger_depth());
+		tree_activity_find(log->activity, TRIGGER_EVENT_INSERT, tree_trigger_depth());
 
-	if (statement == NULL || !statement->one_family || log->count > log->settled)
+	if (statement == NULL || !statement->needs_turn || tree_log_has_pending(log))
 		return;
-	statement->one_family = false;
+	statement->needs_turn = false;
 	tree_take_parent_turn(rel, tree, slot);
 }
 
-/* The row gets its final position, or else NULL until the statement ends. */
+/* Give the new row its position, or else NULLs until the statement ends. */
 static HeapTuple
 before_insert(TriggerData *data, HeapTuple row, Tree *tree, TreeLog *log,
 			  TreeStatement *statement)
 {
 	TupleTableSlot *slot = data->tg_trigslot;
-	TreePosition position;
-	NullableDatum *inherited = NULL;
+	TreePlacement placed;
 
-	if (tree_place_early(data->tg_relation, tree, log, slot, &position, &inherited))
-	{
-		if (!tree->table->prepares_last)
-			tree_log_claimed(data->tg_relation, tree, &position);
-		return with_columns(data, row, tree, &position, inherited, NULL);
-	}
+	if (tree_place_row(data->tg_relation, tree, log, slot, &placed))
+		return with_columns(data, row, tree, &placed.position, placed.inherited, NULL);
 	tree_take_turn(tree, slot);
 	if (tree->turns == TREE_TURNS_BY_PARENT)
-		note_family(statement, tree, slot);
+		note_parent(statement, tree, slot);
 	if (has_any_position(tree, slot))
-		tree_log_proposal(data->tg_relation, tree, slot);
+		tree_log_keep_proposal(data->tg_relation, tree, slot);
 	else if (tree->rules.ninherited == 0)
 		return row;
 	return with_columns(data, row, tree, NULL, NULL, NULL);
 }
 
-/* Whatever the statement wrote to our columns, they keep their values for now. */
+/* Keep the old values in our columns, whatever the statement has written to them. */
 static HeapTuple
 before_update(TriggerData *data, HeapTuple row, Tree *tree, TreeLog *log)
 {
@@ -164,13 +161,13 @@ before_update(TriggerData *data, HeapTuple row, Tree *tree, TreeLog *log)
 
 	if (rescoped)
 		tree_require_same_partition(data->tg_relation, data->tg_newslot);
-	/* Those who pin it know it by its old scope. */
+	/* The row's gate is named after its old scope, so it must be passed now. */
 	if (rescoped && tree_has_pins(tree))
 		tree_lock_as_mover(data->tg_relation, tree, before);
-	/* Its position may be another's in the new scope. */
+	/* In the new scope another row may have its position, so it gets a spare one. */
 	if (rescoped && has_any_position(tree, before))
 	{
-		log->holds_back = true;
+		log->blocks_placing = true;
 		tree_spare_position(tree, &spare);
 		return with_columns(data, row, tree, &spare, NULL, before);
 	}
@@ -181,9 +178,12 @@ before_update(TriggerData *data, HeapTuple row, Tree *tree, TreeLog *log)
 }
 
 /*
- * The AFTER triggers of a foreign key's action fire behind the statement triggers of
- * the query that set it off.  For those to see a settled tree, a new parent is logged
- * ahead: by the old version, which leads to the new.  Logging it again does no harm.
+ * Log a row that a foreign key's action gives a new parent, before it is written.
+ *
+ * The action's AFTER row triggers fire after the statement triggers of the query that
+ * set it off, and those should see a settled tree.  The change names the old version,
+ * which leads to the new one.  It is logged again later, which does no harm.  Any other
+ * change cannot be logged ahead, and keeps the tree from being settled early.
  */
 static void
 log_action(TriggerData *data, Tree *tree, TreeStatement *statement)
@@ -192,16 +192,11 @@ log_action(TriggerData *data, Tree *tree, TreeStatement *statement)
 	uint16 what = TRIGGER_FIRED_BY_UPDATE(data->tg_event)
 					  ? tree_log_classify(tree, before, data->tg_newslot)
 					  : CHANGE_DELETED;
-	TreeRow *old;
 
-	if ((what & ~CHANGE_INPUT) != CHANGE_MOVED)
-	{
-		statement->cascades |= what != 0;
-		return;
-	}
-	old = tree_row_read(tree, &tree_log(data->tg_relation, tree->options.number)->arena,
-						before);
-	tree_log_add(data->tg_relation, tree, what, &before->tts_tid)->old = old;
+	if ((what & ~CHANGE_INPUT) == CHANGE_MOVED)
+		tree_log_add_with_old(data->tg_relation, tree, what, &before->tts_tid, before);
+	else if (what != 0)
+		statement->has_unlogged_action = true;
 }
 
 static HeapTuple
@@ -209,18 +204,17 @@ before_row(TriggerData *data, const TreeTable *table)
 {
 	Relation rel = data->tg_relation;
 	TriggerEvent event = data->tg_event;
-	TreeLog *log = tree_table_log(rel);
 	TreeStatement *statement =
-		tree_statement_writes(rel, table, log, event & TRIGGER_EVENT_OPMASK);
+		tree_statement_writes(rel, table, event & TRIGGER_EVENT_OPMASK);
 	HeapTuple row = unchanged(data);
 	ListCell *cell;
 
 	foreach(cell, table->trees)
 	{
 		Tree *tree = lfirst(cell);
+		TreeLog *log = tree_log(rel, tree->options.number);
 
-		if (log->number != tree->options.number)
-			log = tree_log(rel, tree->options.number);
+		Assert(list_member_ptr(log->activity->open, statement));
 		if (TRIGGER_FIRED_BY_INSERT(event))
 			row = before_insert(data, row, tree, log, statement);
 		else if (tree_statement_is_action(rel, table))
@@ -231,7 +225,25 @@ before_row(TriggerData *data, const TreeTable *table)
 	return row;
 }
 
-/* Log the row, unless it has its position and keeps it. */
+/* Log an update, once it is clear that no later trigger has changed our columns. */
+static void
+after_update(Relation rel, Tree *tree, TupleTableSlot *before, TupleTableSlot *after)
+{
+	bool rescoped = tree_scope_changed(tree, before, after);
+	bool repositioned = tree_position_changed(tree, before, after);
+
+	if (repositioned && !rescoped)
+		tree_raise_interference(rel, "changed a tree column");
+	if (tree_inherited_changed(tree, before, after))
+		tree_raise_interference(rel, "changed an inherited column");
+	/* A later trigger changed the scope, so the old gate is yet to be passed. */
+	if (rescoped && !repositioned && tree_has_pins(tree) &&
+		has_any_position(tree, before))
+		tree_lock_as_moved(rel, tree, before);
+	tree_log_update(rel, tree, before, after);
+}
+
+/* Log the row, unless it has its position and keeps it, and collect it for totals. */
 static void
 after_row(TriggerData *data, Tree *tree)
 {
@@ -240,31 +252,19 @@ after_row(TriggerData *data, Tree *tree)
 
 	if (TRIGGER_FIRED_BY_INSERT(data->tg_event))
 	{
-		take_family_turn(rel, tree, slot);
-		if (!tree->places_early || !has_any_position(tree, slot))
-			tree_log_insert(rel, tree, slot);
-		else if (!tree->table->prepares_last)
-			tree_log_doubt(rel, tree, slot);
+		TreeLog *log = tree_log(rel, tree->options.number);
+
+		take_parent_turn(rel, tree, log, slot);
+		tree_place_log_insert(rel, tree, log, slot, has_any_position(tree, slot));
 	}
 	else if (TRIGGER_FIRED_BY_DELETE(data->tg_event))
 	{
 		tree_require_plain_delete(rel, slot);
-		tree_log_delete(rel, tree, slot);
+		tree_log_add_with_old(rel, tree, CHANGE_DELETED | CHANGE_VACATED,
+							  &slot->tts_tid, slot);
 	}
 	else
-	{
-		if (tree_position_changed(tree, slot, data->tg_newslot) &&
-			!tree_scope_changed(tree, slot, data->tg_newslot))
-			tree_raise_interference(rel, "changed a tree column");
-		if (tree_inherited_changed(tree, slot, data->tg_newslot))
-			tree_raise_interference(rel, "changed an inherited column");
-		/* A later trigger changed the scope, so the old gate is yet to be passed. */
-		if (tree_has_pins(tree) && has_any_position(tree, slot) &&
-			tree_scope_changed(tree, slot, data->tg_newslot) &&
-			!tree_position_changed(tree, slot, data->tg_newslot))
-			tree_lock_as_moved(rel, tree, slot);
-		tree_log_update(rel, tree, slot, data->tg_newslot);
-	}
+		after_update(rel, tree, slot, data->tg_newslot);
 	if (tree->rules.ntotals > 0)
 		tree_totals_collect_event(data, tree);
 }
@@ -293,9 +293,11 @@ tree_upkeep(PG_FUNCTION_ARGS)
 	const TreeTable *table;
 	ListCell *cell;
 
+	/* This is no TRUNCATE, but an event that statement.c has queued. */
 	if (TRIGGER_FIRED_BY_TRUNCATE(event))
 	{
-		tree_statement_event(data->tg_relation);
+		if (!tree_statement_event(data->tg_relation))
+			tree_deferred_fire(data->tg_relation);
 		return PointerGetDatum(NULL);
 	}
 	if (tree_awaits_restore(data->tg_relation, data->tg_trigger))
@@ -310,7 +312,7 @@ tree_upkeep(PG_FUNCTION_ARGS)
 		tree_statement_finished(data->tg_relation, event & TRIGGER_EVENT_OPMASK);
 	else if (TRIGGER_FIRED_AFTER(event))
 	{
-		tree_table_log(data->tg_relation)->root->uncollected--;
+		tree_activity(table->root)->uncollected--;
 		foreach(cell, table->trees)
 			after_row(data, lfirst(cell));
 	}

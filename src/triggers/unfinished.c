@@ -211,10 +211,6 @@ tree_place_changes(Relation rel, Tree *tree, TreeChange *changes, int64 count)
 {
 	TreeForest *forest = tree_forest_create(rel, tree);
 	MemoryContext caller = MemoryContextSwitchTo(forest->context);
-	TreeLog log = {.relid = tree->relid,
-				   .number = tree->options.number,
-				   .changes = changes,
-				   .count = count};
 	TreeWriter *writer = tree_writer_open(rel, tree, &forest->shape, true);
 	TreeReader reader;
 	uint64 written;
@@ -222,7 +218,7 @@ tree_place_changes(Relation rel, Tree *tree, TreeChange *changes, int64 count)
 	Assert(tree->options.stage == TREE_STAGE_FINISHING);
 	tree_reader_open(&reader, rel, tree, false);
 	forest->reader = &reader;
-	if (tree_changes_load(forest, &log) != NIL)
+	if (tree_changes_load(forest, (TreeChanges){changes, count}) != NIL)
 		elog(ERROR, "a parent that is held has vanished");
 	tree_walk(forest, writer);
 	written = tree_writer_close(writer);

@@ -11,7 +11,6 @@
 
 #include "access/relation.h"
 #include "access/sysattr.h"
-#include "access/xact.h"
 #include "common/hashfn.h"
 #include "executor/executor.h"
 #include "executor/spi.h"
@@ -72,13 +71,6 @@ tool_drop_excess_plans(void)
 }
 
 static void
-drop_excess_plans(XactEvent event, void *arg)
-{
-	if (event == XACT_EVENT_COMMIT || event == XACT_EVENT_ABORT)
-		tool_drop_excess_plans();
-}
-
-static void
 create_plans(void)
 {
 	HASHCTL control = {.keysize = sizeof(char *),
@@ -87,11 +79,8 @@ create_plans(void)
 					   .match = compare_signatures};
 
 	if (plans_context == NULL)
-	{
 		plans_context = AllocSetContextCreate(TopMemoryContext, "nested_tree plans",
 											  ALLOCSET_DEFAULT_SIZES);
-		RegisterXactCallback(drop_excess_plans, NULL);
-	}
 	control.hcxt = plans_context;
 	plans = hash_create("nested_tree plans", 64, &control,
 						HASH_ELEM | HASH_FUNCTION | HASH_COMPARE | HASH_CONTEXT);
