@@ -11,7 +11,7 @@
 #include "access/table.h"
 #include "catalog/call.h"
 #include "catalog/namespace.h"
-#include "commands/rule_hooks.h"
+#include "commands/rule_check.h"
 #include "funcapi.h"
 #include "miscadmin.h"
 #include "renumber/load_table.h"

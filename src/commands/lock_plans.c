@@ -15,7 +15,7 @@
 #include "commands/lock_plans.h"
 #include "commands/rule.h"
 #include "schema/ddl.h"
-#include "schema/total_sweep.h"
+#include "schema/sweep.h"
 #include "utils/lsyscache.h"
 
 /* Is one of our triggers there twice, or not as tree_attach makes it? */

@@ -12,7 +12,7 @@
 #include "catalog/signature.h"
 #include "commands/lock_plans.h"
 #include "commands/request.h"
-#include "commands/rule_hooks.h"
+#include "commands/rule_check.h"
 #include "renumber/load_table.h"
 #include "schema/ddl.h"
 #include "triggers/statement.h"

@@ -9,7 +9,7 @@
 #include "catalog/pg_trigger.h"
 #include "catalog/rule_store.h"
 #include "catalog/trust.h"
-#include "commands/rule_hooks.h"
+#include "commands/rule_check.h"
 #include "catalog/source.h"
 #include "commands/trigger.h"
 #include "miscadmin.h"

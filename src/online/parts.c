@@ -11,7 +11,7 @@
 #include "access/table.h"
 #include "catalog/pg_constraint.h"
 #include "commands/attach.h"
-#include "commands/position_index.h"
+#include "schema/position_index.h"
 #include "online/parts.h"
 #include "tcop/tcopprot.h"
 #include "tcop/utility.h"

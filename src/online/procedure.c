@@ -16,7 +16,7 @@
 #include "catalog/options.h"
 #include "catalog/pg_class.h"
 #include "commands/attach.h"
-#include "commands/position_index.h"
+#include "schema/position_index.h"
 #include "executor/spi.h"
 #include "miscadmin.h"
 #include "online/leaf.h"

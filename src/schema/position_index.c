@@ -15,7 +15,7 @@
 #include "catalog/index.h"
 #include "catalog/levels.h"
 #include "catalog/options.h"
-#include "commands/position_index.h"
+#include "schema/position_index.h"
 #include "nodes/value.h"
 #include "utils/builtins.h"
 #include "utils/lsyscache.h"

@@ -9,7 +9,7 @@
 #include "access/relation.h"
 #include "catalog/inventory.h"
 #include "catalog/pg_trigger.h"
-#include "commands/rule_hooks.h"
+#include "commands/rule_check.h"
 #include "funcapi.h"
 #include "miscadmin.h"
 #include "schema/total_parts.h"

@@ -12,7 +12,7 @@
 #include "commands/rule.h"
 #include "schema/ddl.h"
 #include "schema/total_parts.h"
-#include "schema/total_sweep.h"
+#include "schema/sweep.h"
 #include "totals/replica.h"
 #include "totals/slots.h"
 
