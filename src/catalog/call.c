@@ -87,3 +87,15 @@ tree_call_attach(Relation rel, const Tree *tree)
 													  : tree_top_level(tree->relid),
 					 tree_call_options(rel, &tree->options));
 }
+
+char *
+tree_join(List *phrases)
+{
+	StringInfoData text;
+	ListCell *cell;
+
+	initStringInfo(&text);
+	foreach(cell, phrases)
+		appendStringInfo(&text, "%s%s", text.len > 0 ? ", " : "", strVal(lfirst(cell)));
+	return text.data;
+}

@@ -19,4 +19,7 @@ extern char *tree_call_attach(Relation rel, const Tree *tree);
 /* The argument "columns", as JSON: every tree column, or those with another name. */
 extern char *tree_column_map(Relation rel, const TreeOptions *options, bool all);
 
+/* A list of String nodes as one text, separated by commas. */
+extern char *tree_join(List *phrases);
+
 #endif

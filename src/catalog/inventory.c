@@ -10,13 +10,10 @@
 #include "access/genam.h"
 #include "access/htup_details.h"
 #include "access/table.h"
-#include "catalog/call.h"
 #include "catalog/inventory.h"
 #include "catalog/options.h"
 #include "catalog/pg_am_d.h"
 #include "catalog/pg_constraint.h"
-#include "catalog/pg_language_d.h"
-#include "catalog/pg_proc.h"
 #include "catalog/pg_trigger.h"
 #include "commands/trigger.h"
 #include "utils/builtins.h"
@@ -24,82 +21,6 @@
 #include "utils/lsyscache.h"
 #include "utils/syscache.h"
 #include "utils/typcache.h"
-
-#define ANY_WRITE (TRIGGER_TYPE_INSERT | TRIGGER_TYPE_UPDATE | TRIGGER_TYPE_DELETE)
-
-/*
- * Triggers fire in name order.  A row is prepared after the user's triggers have
- * had their say.  A statement is counted before theirs can run another, and the
- * tree is settled before theirs look at it.  None has a column list, which would
- * miss a parent that another trigger changes.
- *
- * A partitioned table's row trigger does no work.  The server clones it to each new
- * partition, where it finds no description and so refuses the write.
- */
-const TreeTrigger tree_triggers[TREE_NTRIGGERS] = {
-	{"!nested_tree_begin", TRIGGER_TYPE_BEFORE, true, true, ""},
-	{"~nested_tree_prepare", TRIGGER_TYPE_BEFORE | TRIGGER_TYPE_ROW, true, false, ""},
-	{"!nested_tree_collect", TRIGGER_TYPE_ROW, true, false, ""},
-	{"!nested_tree_settle", 0, true, true, ""},
-	{"!nested_tree_guard", TRIGGER_TYPE_BEFORE | TRIGGER_TYPE_ROW, false, true,
-	 "'guard'"}};
-
-static char *
-function_text(HeapTuple function, AttrNumber column)
-{
-	bool isnull;
-	Datum value = SysCacheGetAttr(PROCOID, function, column, &isnull);
-
-	return isnull ? pstrdup("") : TextDatumGetCString(value);
-}
-
-/* fmgr_symbol names no library for a function with a SET clause or SECURITY DEFINER. */
-bool
-tree_trigger_calls(const Trigger *trigger, const char *function)
-{
-	HeapTuple tuple;
-	bool calls;
-
-	if (trigger->tgisinternal)
-		return false;
-	tuple = SearchSysCache1(PROCOID, ObjectIdGetDatum(trigger->tgfoid));
-	if (!HeapTupleIsValid(tuple))
-		return false;
-	calls = ((Form_pg_proc) GETSTRUCT(tuple))->prolang == ClanguageId &&
-			strcmp(function_text(tuple, Anum_pg_proc_prosrc), function) == 0 &&
-			strstr(function_text(tuple, Anum_pg_proc_probin), "nested_tree") != NULL;
-	ReleaseSysCache(tuple);
-	return calls;
-}
-
-/* Those that call either function, copied: any catalog lookup can free the table's. */
-static List *
-triggers_calling(Relation rel, const char *function, const char *other)
-{
-	TriggerDesc *triggers = CopyTriggerDesc(rel->trigdesc);
-	List *found = NIL;
-
-	for (int i = 0; triggers != NULL && i < triggers->numtriggers; i++)
-		if (!triggers->triggers[i].tgisclone &&
-			(tree_trigger_calls(&triggers->triggers[i], function) ||
-			 (other != NULL && tree_trigger_calls(&triggers->triggers[i], other))))
-			found = lappend(found, &triggers->triggers[i]);
-	return found;
-}
-
-List *
-tree_own_triggers(Relation rel)
-{
-	return triggers_calling(rel, TREE_DESCRIPTION_FUNCTION, TREE_UPKEEP_FUNCTION);
-}
-
-const Trigger *
-tree_find_description(Relation rel)
-{
-	List *found = triggers_calling(rel, TREE_DESCRIPTION_FUNCTION, NULL);
-
-	return list_length(found) == 1 ? linitial(found) : NULL;
-}
 
 const char *
 tree_description_as_of(const Tree *tree, Snapshot snapshot, TransactionId *writer)
@@ -135,23 +56,13 @@ tree_description_as_of(const Tree *tree, Snapshot snapshot, TransactionId *write
 	return found;
 }
 
-int
-tree_trigger_kind(const Tree *tree, const Trigger *trigger)
-{
-	if (!tree_trigger_calls(trigger, TREE_UPKEEP_FUNCTION) || trigger->tgnattr != 0 ||
-		trigger->tgqual != NULL || trigger->tgdeferrable)
-		return -1;
-	for (int i = 0; i < TREE_NTRIGGERS; i++)
-		if (tree_needs_trigger(tree, i) &&
-			trigger->tgtype == (tree_triggers[i].type | ANY_WRITE) &&
-			(trigger->tgnargs > 0) == (tree_triggers[i].argument[0] != '\0'))
-			return i;
-	return -1;
-}
-
-/* Somebody meant to turn those off, so tree_attach leaves this to the hint. */
+/*
+ * Record whether the working triggers are on or off, and a defect if only some of them
+ * are enabled.  Somebody disabled the others on purpose, so tree_attach does not enable
+ * them. The hint has the command instead.
+ */
 static void
-require_one_state(Tree *tree, List *triggers)
+check_trigger_states(TreeTable *table, List *triggers)
 {
 	char first = ((const Trigger *) linitial(triggers))->tgenabled;
 	bool alike = true;
@@ -168,43 +79,33 @@ require_one_state(Tree *tree, List *triggers)
 			appendStringInfo(&sql, "%s ENABLE TRIGGER %s", sql.len > 0 ? "," : "",
 							 quote_identifier(trigger->tgname));
 	}
-	tree->table->suspended = alike && first == TRIGGER_DISABLED;
-	tree->table->disabled =
-		tree->table->suspended || (alike && first == TRIGGER_FIRES_ON_REPLICA);
+	table->suspended = alike && first == TRIGGER_DISABLED;
+	table->disabled = table->suspended || (alike && first == TRIGGER_FIRES_ON_REPLICA);
 	if (alike)
 		return;
-	tree->table->defect = "Only some of its triggers are enabled.";
-	tree->table->remedy =
-		psprintf("ALTER TABLE %s%s;", tree_relation_name(tree->relid), sql.data);
+	table->defect = "Only some of its triggers are enabled.";
+	table->remedy =
+		psprintf("ALTER TABLE %s%s;", tree_relation_name(table->relid), sql.data);
 }
 
 /* Each working trigger must be there once, and all must be on or off together. */
 static void
-find_triggers(Relation rel, Tree *tree)
+find_triggers(Relation rel, TreeTable *table)
 {
-	List *working = NIL;
-	int seen[TREE_NTRIGGERS] = {0};
+	TreeOwnTriggers own = tree_sort_triggers(rel);
 	ListCell *cell;
 
-	foreach(cell, triggers_calling(rel, TREE_UPKEEP_FUNCTION, NULL))
-	{
-		Trigger *trigger = lfirst(cell);
-		int kind = tree_trigger_kind(tree, trigger);
-
-		tree->table->upkeep_function = trigger->tgfoid;
-		if (kind < 0)
-			tree->table->defect =
-				"A trigger that tree_attach did not make calls its upkeep.";
-		else if (seen[kind]++ == 0)
-			working = lappend(working, trigger);
-	}
-	for (int i = 0; i < TREE_NTRIGGERS; i++)
-		if (tree_needs_trigger(tree, i) && seen[i] != 1)
-			tree->table->defect =
-				psprintf("Trigger \"%s\" is %s.", tree_triggers[i].name,
-						 seen[i] == 0 ? "missing" : "there twice");
-	if (working != NIL)
-		require_one_state(tree, working);
+	if (own.surplus != NIL)
+		table->defect = "A trigger that tree_attach did not make calls its upkeep.";
+	foreach(cell, own.needed)
+		if (own.count[lfirst_int(cell)] != 1)
+			table->defect =
+				psprintf("Trigger \"%s\" is %s.", tree_parts[lfirst_int(cell)].name,
+						 own.count[lfirst_int(cell)] == 0 ? "missing" : "there twice");
+	if (own.working == NIL)
+		return;
+	table->upkeep_function = ((Trigger *) llast(own.working))->tgfoid;
+	check_trigger_states(table, own.working);
 }
 
 /* Find out whether ours is the last BEFORE INSERT row trigger to fire. */
@@ -488,12 +389,32 @@ find_foreign_key(Relation rel, Tree *tree)
 	}
 }
 
+/* Record the first missing index or key.  An online attach adds most of them as it
+ * fills. */
+static void
+check_keys(const Tree *tree)
+{
+	ListCell *cell;
+
+	foreach(cell, tree_key_parts(tree))
+	{
+		const TreePart *part = &tree_parts[lfirst_int(cell)];
+
+		if (!OidIsValid(tree_part_oid(tree, lfirst_int(cell))) &&
+			(part->precedes_fill || tree->options.stage != TREE_STAGE_FILLING))
+		{
+			tree->table->defect = part->defect;
+			return;
+		}
+	}
+}
+
 void
 tree_find_parts(Relation rel, Tree *tree)
 {
 	TreeProblem problem = tree_relation_problem(rel);
 
-	find_triggers(rel, tree);
+	find_triggers(rel, tree->table);
 	if (!tree->table->partitioned)
 	{
 		find_last_trigger(rel, tree);
@@ -506,17 +427,6 @@ tree_find_parts(Relation rel, Tree *tree)
 		tree->table->defect = psprintf("The %s.", problem.message);
 		tree->table->remedy = problem.hint;
 	}
-	else if (tree->table->partitioned || tree->table->remedy != NULL)
-		return;
-	else if (!OidIsValid(tree->id_index.oid))
-		tree->table->defect = "The unique index on the id is missing.";
-	else if (tree->options.stage == TREE_STAGE_FILLING)
-		return;
-	else if (!OidIsValid(tree->position_index.oid))
-		tree->table->defect = "The index on the tree columns is missing.";
-	else if (!OidIsValid(tree->children_index.oid))
-		tree->table->defect =
-			"The index that lists a parent's children in order is missing.";
-	else if (!OidIsValid(tree->foreign_key))
-		tree->table->defect = "The foreign key from the parent to the id is missing.";
+	else if (tree->table->remedy == NULL)
+		check_keys(tree);
 }

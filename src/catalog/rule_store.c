@@ -29,8 +29,6 @@
 #include "access/genam.h"
 #include "access/htup_details.h"
 #include "access/table.h"
-#include "catalog/call.h"
-#include "catalog/inventory.h"
 #include "catalog/levels.h"
 #include "catalog/pg_trigger.h"
 #include "catalog/pg_type_d.h"
@@ -54,50 +52,10 @@ enum
 	NITEMS
 };
 
-static List *
-triggers_calling(Relation rel, const char *function)
-{
-	TriggerDesc *triggers = CopyTriggerDesc(rel->trigdesc);
-	List *found = NIL;
-
-	for (int i = 0; triggers != NULL && i < triggers->numtriggers; i++)
-		if (tree_trigger_calls(&triggers->triggers[i], function))
-			found = lappend(found, &triggers->triggers[i]);
-	return found;
-}
-
-List *
-tree_totals_triggers(Relation rel, const char *job)
-{
-	List *found = triggers_calling(rel, TREE_TOTALS_FUNCTION);
-	ListCell *cell;
-
-	foreach(cell, found)
-	{
-		const Trigger *trigger = lfirst(cell);
-
-		if (job != NULL &&
-			(trigger->tgnargs != 1 || strcmp(trigger->tgargs[0], job) != 0))
-			found = foreach_delete_current(found, cell);
-	}
-	return found;
-}
-
-const Trigger *
-tree_totals_trigger(Relation rel, const char *job, Oid from)
-{
-	ListCell *cell;
-
-	foreach(cell, tree_totals_triggers(rel, job))
-		if (((Trigger *) lfirst(cell))->tgconstrrelid == from)
-			return lfirst(cell);
-	return NULL;
-}
-
 Oid
 tree_rule_function(Relation rel)
 {
-	List *triggers = triggers_calling(rel, TREE_RULE_FUNCTION);
+	List *triggers = tree_triggers_calling(rel, TREE_RULE_FUNCTION);
 
 	return triggers != NIL ? ((Trigger *) linitial(triggers))->tgfoid : InvalidOid;
 }
@@ -311,7 +269,7 @@ tree_rules_stored(Relation rel)
 	List *known = NIL;
 	ListCell *cell;
 
-	foreach(cell, triggers_calling(rel, TREE_RULE_FUNCTION))
+	foreach(cell, tree_triggers_calling(rel, TREE_RULE_FUNCTION))
 	{
 		const Trigger *trigger = lfirst(cell);
 		TreeRule *rule;
@@ -384,8 +342,7 @@ encode(Oid relid, Oid schema, int listed, const char *items, const char *argumen
 		"EXECUTE FUNCTION %s(%s)",
 		quote_identifier(get_attname(relid, (AttrNumber) listed, false)),
 		tree_relation_name(relid), items,
-		quote_qualified_identifier(get_namespace_name(schema), TREE_RULE_FUNCTION),
-		arguments);
+		tree_function_name(schema, TREE_RULE_FUNCTION), arguments);
 }
 
 char *

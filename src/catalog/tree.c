@@ -5,6 +5,7 @@
 #include "postgres.h"
 
 #include "access/relation.h"
+#include "access/table.h"
 #include "catalog/call.h"
 #include "catalog/inventory.h"
 #include "catalog/options.h"
@@ -110,6 +111,21 @@ tree_build(Relation rel, const TreeOptions *options, Oid schema)
 	}
 	tree_find_parts(rel, tree);
 	tree_rules_load(rel, tree);
+	return tree;
+}
+
+Tree *
+tree_survey(Oid relid, const TreeOptions *options, Oid schema, const char *order)
+{
+	Relation rel = tree_open(relid, NoLock);
+	TreeOptions surveyed = *options;
+	Tree *tree;
+
+	if (order != NULL)
+		tree_order_parse(rel, "initial_order", order, &surveyed.order);
+	tree_raise_problem(tree_options_problem(rel, &surveyed, schema));
+	tree = tree_build(rel, &surveyed, schema);
+	table_close(rel, NoLock);
 	return tree;
 }
 

@@ -185,4 +185,11 @@ extern const char *tree_why_undescribed(Relation rel, const char **remedy);
  */
 extern Tree *tree_build(Relation rel, const TreeOptions *options, Oid schema);
 
+/*
+ * Describe a locked table as it is now, sorted by "order" or else as the options say.
+ * Raises what is wrong with them.  A tree column may be 0, for one that is yet to come.
+ */
+extern Tree *tree_survey(Oid relid, const TreeOptions *options, Oid schema,
+						 const char *order);
+
 #endif

@@ -6,24 +6,15 @@
 #define NT_COMMANDS_ATTACH_H
 
 #include "commands/request.h"
+#include "schema/mend.h"
 
 /* Raise 0A000 unless the table, and each partition, can hold such trees. */
 extern void tree_attach_require_fit(Relation rel, const TreeOptions *options);
-
-/* Raise 55000 if the table is described with other options, whatever its stage. */
-extern void tree_attach_require_same(Relation rel, const TreeOptions *options);
 
 /*
  * Add the tree columns that the table lacks, and number them all in the request.  One
  * that exists is 42701 unless it is adopted.  The table is locked and not open.
  */
 extern void tree_attach_columns(Oid relid, TreeRequest *request, Oid schema);
-
-/*
- * Describe a locked table as it is now, sorted by "order" or else as the options say.
- * Raises what is wrong with them.  A tree column may be 0, for one that is yet to come.
- */
-extern Tree *tree_survey(Oid relid, const TreeOptions *options, Oid schema,
-						 const char *order);
 
 #endif

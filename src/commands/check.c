@@ -9,7 +9,6 @@
 #include "postgres.h"
 
 #include "access/table.h"
-#include "catalog/call.h"
 #include "catalog/namespace.h"
 #include "commands/rule_check.h"
 #include "funcapi.h"
@@ -33,23 +32,20 @@ typedef struct Check
 static void
 report(Check *check, const TreeRow *row, const char *problem, const char *detail)
 {
-	Datum values[3] = {0};
-	bool isnull[3] = {row == NULL, false, false};
+	Datum id = (Datum) 0;
 
 	if (row != NULL)
 	{
-		values[0] = CStringGetTextDatum(tree_key_text(check->tree, row, TREE_KEY_ID));
+		id = CStringGetTextDatum(tree_key_text(check->tree, row, TREE_KEY_ID));
 		for (int i = 0; i < check->tree->options.nscope; i++)
 			detail = psprintf("%s%s%s%s", detail, i == 0 ? " The scope is (" : ", ",
 							  tree_key_text(check->tree, row, TREE_KEY_SCOPE + i),
 							  i == check->tree->options.nscope - 1 ? ")." : "");
 	}
-	values[1] = CStringGetTextDatum(problem);
-	values[2] = CStringGetTextDatum(detail);
-	tuplestore_putvalues(check->result->setResult, check->result->setDesc, values,
-						 isnull);
+	tree_report(check->result, id, problem, detail);
 }
 
+/* What is wrong with a row, given its parent and its elder sibling. */
 static TreeFault
 judge(Tree *tree, const TreeFamily *family, const TreeRow *row)
 {
@@ -195,18 +191,22 @@ static void
 check_level(Check *check, Oid relid, bool is_partition)
 {
 	Relation rel = tree_open(relid, NoLock);
+	const TreeTable *table =
+		tree_table_lookup(rel) ? tree_table_get(rel, TREE_FOR_READ) : NULL;
 	const char *remedy;
-	const char *defect;
+	const char *defect = table ? table->defect : tree_why_undescribed(rel, &remedy);
+	ListCell *cell;
 
-	check->tree = tree_lookup(rel, TREE_FIRST) ? tree_choose(rel, TREE_FOR_READ) : NULL;
-	defect =
-		check->tree ? check->tree->table->defect : tree_why_undescribed(rel, &remedy);
 	if (defect != NULL && is_partition)
 		defect = psprintf("%s The partition is %s.", defect, tree_relation_name(relid));
 	if (defect != NULL)
 		report(check, NULL, "incomplete upkeep", defect);
-	if (check->tree != NULL && !check->tree->table->partitioned)
-		check_rows(check, rel);
+	if (table != NULL && !table->partitioned)
+		foreach(cell, table->trees)
+		{
+			check->tree = lfirst(cell);
+			check_rows(check, rel);
+		}
 	table_close(rel, NoLock);
 }
 
@@ -216,14 +216,16 @@ tree_check(PG_FUNCTION_ARGS)
 	Oid relid = PG_GETARG_OID(0);
 	Relation rel = tree_open(relid, AccessShareLock);
 	Check check = {(ReturnSetInfo *) fcinfo->resultinfo, NULL};
+	const TreeTable *table;
 	ListCell *cell;
 
 	require_reader(rel);
-	tree_choose(rel, TREE_FOR_READ);
+	table = tree_table_get(rel, TREE_FOR_READ);
 	InitMaterializedSRF(fcinfo, 0);
 	foreach(cell, tree_levels(relid, AccessShareLock))
 		check_level(&check, lfirst_oid(cell), lfirst_oid(cell) != relid);
 	table_close(rel, NoLock);
-	tree_rules_check(relid, check.result);
+	foreach(cell, table->trees)
+		tree_rules_check(relid, ((Tree *) lfirst(cell))->options.number, check.result);
 	return (Datum) 0;
 }

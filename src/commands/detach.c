@@ -6,13 +6,11 @@
 
 #include "access/table.h"
 #include "catalog/call.h"
-#include "catalog/inventory.h"
 #include "catalog/pg_type_d.h"
 #include "catalog/signature.h"
-#include "commands/lock_plans.h"
 #include "commands/request.h"
-#include "commands/rule_check.h"
 #include "schema/ddl.h"
+#include "schema/sweep.h"
 #include "triggers/statement.h"
 #include "utils/lsyscache.h"
 
@@ -26,6 +24,7 @@ enum
 	NARGS
 };
 
+/* Raise 0A000 if a table above this one has any of our triggers. */
 static void
 refuse_partition(Relation rel, Oid schema)
 {
@@ -46,25 +45,51 @@ refuse_partition(Relation rel, Oid schema)
 	}
 }
 
-/* Returns whether the locked table had any. */
-static bool
-drop_triggers(Oid relid)
+/*
+ * Raise 2BP01 if any level has a rule.  A partition can have rules that its root lacks,
+ * if it was a tree of its own before.
+ */
+static void
+require_no_rules(Oid root, Oid schema)
 {
-	Relation rel = tree_open(relid, NoLock);
-	List *triggers = tree_own_triggers(rel);
+	List *names = NIL;
+	ListCell *level;
 	ListCell *cell;
 
-	table_close(rel, NoLock);
-	foreach(cell, triggers)
-		tree_ddl_drop_trigger(relid, ((Trigger *) lfirst(cell))->tgname);
-	return triggers != NIL;
+	foreach(level, tree_levels(root, AccessExclusiveLock))
+		foreach(cell, tree_rule_list(lfirst_oid(level)))
+		{
+			const TreeRule *rule = lfirst(cell);
+
+			if (rule->kind == RULE_TOTAL || rule->kind == RULE_INHERITED)
+				names = list_append_unique(
+					names,
+					makeString(psprintf("%s \"%s\"", tree_rule_kind_name(rule->kind),
+										rule->name)));
+		}
+	if (names == NIL)
+		return;
+	ereport(
+		ERROR, errcode(ERRCODE_DEPENDENT_OBJECTS_STILL_EXIST),
+		errmsg("cannot detach table \"%s\" because it has rules", get_rel_name(root)),
+		errdetail("It has %s.", tree_join(names)),
+		errhint("To end them too, pass drop_rules => true: %s",
+				tree_call(schema, "tree_detach", root, ", drop_rules => true")));
+}
+
+static void
+plan_locks(TreeLockPlan *plan, Relation rel, FunctionCallInfo fcinfo)
+{
+	tree_plan_table(plan, rel, AccessExclusiveLock, AccessShareLock);
+	tree_total_plan_sweep(plan, RelationGetRelid(rel),
+						  get_func_namespace(fcinfo->flinfo->fn_oid), NIL);
 }
 
 static Relation
 open_for_detach(FunctionCallInfo fcinfo)
 {
 	tree_require_signature(fcinfo, NARGS, BOOLOID);
-	return tree_open_for_command(fcinfo, "tree_detach()", tree_plan_detach);
+	return tree_open_for_command(fcinfo, "tree_detach()", plan_locks);
 }
 
 Datum
@@ -73,27 +98,32 @@ tree_detach(PG_FUNCTION_ARGS)
 	Relation rel = open_for_detach(fcinfo);
 	Oid relid = RelationGetRelid(rel);
 	bool drop_columns = tree_request_flag(fcinfo, ARG_DROP_COLUMNS);
-	const Tree *tree = tree_lookup(rel, TREE_FIRST);
-	bool was_attached = false;
+	Oid schema = get_func_namespace(fcinfo->flinfo->fn_oid);
+	List *trees = tree_list(rel);
 	ListCell *cell;
 
-	refuse_partition(rel, get_func_namespace(fcinfo->flinfo->fn_oid));
-	/* Without a description we cannot tell the columns, and this says so. */
-	if (tree == NULL && drop_columns)
-		tree = tree_choose(rel, TREE_FOR_READ);
+	refuse_partition(rel, schema);
+	/* The columns are unknown without a description, so raise the error that says why.
+	 */
+	if (trees == NIL && drop_columns)
+		trees = tree_table_get(rel, TREE_FOR_READ)->trees;
 	tree_statement_require_none(rel, "tree_detach");
 	table_close(rel, NoLock);
 	if (!tree_request_flag(fcinfo, ARG_DROP_RULES))
-		tree_rules_require_none(relid, get_func_namespace(fcinfo->flinfo->fn_oid));
+		require_no_rules(relid, schema);
 
-	tree_rules_detach(relid, get_func_namespace(fcinfo->flinfo->fn_oid));
-	foreach(cell, tree_levels(relid, AccessExclusiveLock))
-		was_attached |= drop_triggers(lfirst_oid(cell));
-	if (!was_attached)
-		tree_choose(tree_open(relid, NoLock), TREE_FOR_READ);
-	for (int i = 0; drop_columns && i < tree->options.encoding->ncolumns; i++)
-		tree_ddl_alter(relid,
-					   psprintf("DROP COLUMN %s",
-								tree_ddl_columns(relid, &tree->options.columns[i], 1)));
+	/* If there was nothing to drop, raise the error for a table that is not attached.
+	 */
+	if (!tree_drop_parts(relid, schema))
+		(void) tree_table_get(tree_open(relid, NoLock), TREE_FOR_READ);
+	foreach(cell, trees)
+	{
+		const TreeOptions *options = &((Tree *) lfirst(cell))->options;
+
+		for (int i = 0; drop_columns && i < options->encoding->ncolumns; i++)
+			tree_ddl_alter(relid,
+						   psprintf("DROP COLUMN %s",
+									tree_ddl_columns(relid, &options->columns[i], 1)));
+	}
 	PG_RETURN_VOID();
 }

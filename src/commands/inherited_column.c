@@ -6,9 +6,7 @@
 
 #include "access/htup_details.h"
 #include "access/table.h"
-#include "access/xact.h"
 #include "catalog/pg_type.h"
-#include "commands/inherited_column.h"
 #include "commands/rule.h"
 #include "nodes/nodeFuncs.h"
 #include "parser/parse_coerce.h"
@@ -16,7 +14,6 @@
 #include "parser/parse_relation.h"
 #include "rules/expression.h"
 #include "schema/ddl.h"
-#include "triggers/statement.h"
 #include "utils/builtins.h"
 #include "utils/lsyscache.h"
 #include "utils/syscache.h"
@@ -127,114 +124,6 @@ require_valid(Relation rel, const Tree *tree, TreeRule *rule)
 	tree_rule_require_immutable(rule, tree);
 }
 
-static TreeRule *
-own_copy(List *stored, const char *name)
-{
-	ListCell *cell;
-
-	foreach(cell, stored)
-	{
-		TreeRule *rule = lfirst(cell);
-
-		if (rule->kind == RULE_INHERITED && !rule->cloned &&
-			strcmp(rule->name, name) == 0)
-			return rule;
-	}
-	return NULL;
-}
-
-/* Give a leaf its own copy of each rule of its root. */
-static void
-copy_rules(Oid leaf, Oid schema)
-{
-	List *stored = tree_rule_list(leaf);
-	ListCell *cell;
-
-	foreach(cell, stored)
-	{
-		const TreeRule *rule = lfirst(cell);
-		const TreeRule *copy;
-
-		if (rule->kind != RULE_INHERITED || !rule->cloned)
-			continue;
-		copy = own_copy(stored, rule->name);
-		if (copy != NULL && equal(copy->expression, rule->expression))
-		{
-			tree_rule_confirm(copy, leaf);
-			continue;
-		}
-		if (copy != NULL)
-			tree_ddl_drop_trigger(leaf, copy->trigger);
-		tree_rule_store(rule, leaf, schema);
-	}
-}
-
-static bool
-is_not_null(Oid relid, const char *name)
-{
-	HeapTuple tuple = SearchSysCacheAttName(relid, name);
-	bool not_null;
-
-	if (!HeapTupleIsValid(tuple))
-		return false;
-	not_null = ((Form_pg_attribute) GETSTRUCT(tuple))->attnotnull;
-	ReleaseSysCache(tuple);
-	return not_null;
-}
-
-static void
-allow_null(Oid relid, const char *name)
-{
-	if (is_not_null(relid, name))
-		tree_ddl_alter(
-			relid, psprintf("ALTER COLUMN %s DROP NOT NULL", quote_identifier(name)));
-}
-
-bool
-tree_inherited_prepare_drops(Relation leaf)
-{
-	List *stored = tree_rules_stored(leaf);
-	ListCell *cell;
-
-	foreach(cell, stored)
-	{
-		const TreeRule *rule = lfirst(cell);
-		const TreeRule *copy;
-
-		if (rule->kind != RULE_INHERITED)
-			continue;
-		copy = own_copy(stored, rule->name);
-		if (is_not_null(RelationGetRelid(leaf), rule->name) ||
-			(rule->cloned && copy != NULL &&
-			 !equal(copy->expression, rule->expression)))
-			return true;
-	}
-	return false;
-}
-
-void
-tree_inherited_prepare(Oid leaf, Oid schema)
-{
-	ListCell *cell;
-
-	copy_rules(leaf, schema);
-	foreach(cell, tree_rule_list(leaf))
-		if (((TreeRule *) lfirst(cell))->kind == RULE_INHERITED)
-			allow_null(leaf, ((TreeRule *) lfirst(cell))->name);
-}
-
-uint64
-tree_inherited_fill(Oid leaf)
-{
-	Relation rel = tree_open(leaf, ExclusiveLock);
-	Tree *tree = tree_choose(rel, TREE_FOR_WRITE);
-	uint64 changed =
-		tree->rules.ninherited > 0 ? tree_renumber_table(rel, tree, false) : 0;
-
-	table_close(rel, NoLock);
-	return changed;
-}
-
 /*
  * Readers go on, unless something must be dropped: NOT NULL, or the rule that a
  * partition had for the column when it was a tree of its own.
@@ -251,13 +140,14 @@ plan_adding(TreeLockPlan *plan, Relation rel, FunctionCallInfo fcinfo)
 	{
 		Relation level = tree_open(lfirst_oid(cell), NoLock);
 
-		drops = drops || is_not_null(lfirst_oid(cell), name) ||
-				tree_inherited_prepare_drops(level) ||
-				(is_new && own_copy(tree_rules_stored(level), name) != NULL);
+		drops =
+			drops || tree_is_not_null(lfirst_oid(cell), name) ||
+			tree_inherited_prepare_drops(level) ||
+			(is_new && tree_inherited_own_copy(tree_rules_stored(level), name) != NULL);
 		table_close(level, NoLock);
 	}
-	tree_rule_plan_locks(plan, rel, drops ? AccessExclusiveLock : ExclusiveLock,
-						 RowExclusiveLock);
+	tree_plan_table(plan, rel, drops ? AccessExclusiveLock : ExclusiveLock,
+					RowExclusiveLock);
 }
 
 Datum
@@ -281,7 +171,7 @@ tree_add_inherited(PG_FUNCTION_ARGS)
 	stored = tree_rule_find_same(tree_rules_stored(rel), rule, rel);
 	table_close(rel, NoLock);
 
-	allow_null(tree->relid, rule->name);
+	(void) tree_ddl_allow_null(tree->relid, rule->name);
 	if (stored == NULL)
 		tree_rule_store(rule, tree->relid, tree->schema);
 	else
@@ -334,7 +224,8 @@ tree_drop_inherited(PG_FUNCTION_ARGS)
 	tree_ddl_drop_trigger(relid, rule->trigger);
 	foreach(cell, tree_stored_leaves(relid, NoLock))
 	{
-		const TreeRule *copy = own_copy(tree_rule_list(lfirst_oid(cell)), rule->name);
+		const TreeRule *copy =
+			tree_inherited_own_copy(tree_rule_list(lfirst_oid(cell)), rule->name);
 
 		if (copy != NULL)
 			tree_ddl_drop_trigger(lfirst_oid(cell), copy->trigger);

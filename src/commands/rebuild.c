@@ -1,66 +1,99 @@
 /*
  * rebuild.c
- *	  tree_rebuild and tree_resize: the plan of a whole table that is attached.
+ *	  tree_rebuild and tree_resize: numbering an attached table afresh.
  *
  * Both keep writers out and let readers in.
  */
 #include "postgres.h"
 
 #include "access/table.h"
-#include "catalog/inventory.h"
 #include "catalog/pg_type_d.h"
 #include "catalog/signature.h"
-#include "commands/lock_plans.h"
 #include "commands/request.h"
-#include "commands/rule_check.h"
 #include "renumber/load_table.h"
-#include "schema/ddl.h"
+#include "schema/command_locks.h"
+#include "schema/description.h"
+#include "schema/rule_parts.h"
 #include "triggers/statement.h"
 
 PG_FUNCTION_INFO_V1(tree_rebuild);
 PG_FUNCTION_INFO_V1(tree_resize);
 
+#define ARG_KEEP_GAPS 1
+
+/* The writers of other partitions may go on using the side table while one is counted.
+ */
+static void
+plan_rebuild(TreeLockPlan *plan, Relation rel, FunctionCallInfo fcinfo)
+{
+	tree_plan_table(plan, rel, ExclusiveLock,
+					tree_root_of(rel) == RelationGetRelid(rel) ? ExclusiveLock
+															   : RowExclusiveLock);
+}
+
+/* Renumber a tree at and below one level, and count its totals there afresh. */
+static uint64
+rebuild_tree(const Tree *tree, bool close_gaps)
+{
+	List *leaves = tree_stored_leaves(tree->relid, ExclusiveLock);
+	int number = tree->options.number;
+	uint64 written = 0;
+	ListCell *cell;
+
+	foreach(cell, leaves)
+	{
+		Relation leaf = tree_open(lfirst_oid(cell), NoLock);
+
+		written += tree_renumber_table(leaf, tree_get(leaf, number, TREE_FOR_WRITE),
+									   close_gaps);
+		table_close(leaf, NoLock);
+	}
+	if (tree->table->root == tree->relid)
+		tree_rules_count(tree->relid, number, NIL, NIL);
+	else if (leaves != NIL)
+		tree_rules_count(tree->relid, number, leaves, NIL);
+	return written;
+}
+
 Datum
 tree_rebuild(PG_FUNCTION_ARGS)
 {
+	const TreeTable *table;
 	Relation rel;
-	bool keep_gaps;
 	uint64 written = 0;
 	ListCell *cell;
 
 	tree_require_signature(fcinfo, 2, BOOLOID);
-	keep_gaps = tree_request_flag(fcinfo, 1);
-	rel = tree_open_for_command(fcinfo, "tree_rebuild()", tree_plan_rebuild);
-	tree_choose(rel, TREE_FOR_WRITE);
+	rel = tree_open_for_command(fcinfo, "tree_rebuild()", plan_rebuild);
+	table = tree_table_get(rel, TREE_FOR_WRITE);
 	tree_statement_require_none(rel, "tree_rebuild");
-	foreach(cell, tree_stored_leaves(RelationGetRelid(rel), ExclusiveLock))
-	{
-		Relation leaf = tree_open(lfirst_oid(cell), NoLock);
-
+	foreach(cell, table->trees)
 		written +=
-			tree_renumber_table(leaf, tree_choose(leaf, TREE_FOR_WRITE), !keep_gaps);
-		table_close(leaf, NoLock);
-	}
+			rebuild_tree(lfirst(cell), !tree_request_flag(fcinfo, ARG_KEEP_GAPS));
 	table_close(rel, NoLock);
-	tree_rules_mend_totals(PG_GETARG_OID(0));
 	PG_RETURN_INT64((int64) written);
+}
+
+static void
+plan_resize(TreeLockPlan *plan, Relation rel, FunctionCallInfo fcinfo)
+{
+	tree_plan_table(plan, rel, ExclusiveLock, RowExclusiveLock);
 }
 
 /* Store new dimensions on every level of a locked table that is not open. */
 static void
-describe_anew(List *levels, const TreeShape *shape)
+describe_anew(const Tree *root, const TreeShape *shape)
 {
 	List *trees = NIL;
-	List *names = NIL;
 	ListCell *cell;
 
-	/* Until all are done, the levels disagree, and that is a defect. */
-	foreach(cell, levels)
+	/* Look all levels up first.  Once one is changed they disagree, and that is a
+	 * defect. */
+	foreach(cell, tree_stored_levels(root->relid, ExclusiveLock))
 	{
 		Relation rel = tree_open(lfirst_oid(cell), NoLock);
 
-		trees = lappend(trees, tree_choose(rel, TREE_FOR_WRITE));
-		names = lappend(names, tree_find_description(rel)->tgname);
+		trees = lappend(trees, tree_get(rel, root->options.number, TREE_FOR_WRITE));
 		table_close(rel, NoLock);
 	}
 	foreach(cell, trees)
@@ -69,15 +102,14 @@ describe_anew(List *levels, const TreeShape *shape)
 		TreeOptions options = tree->options;
 
 		options.shape = *shape;
-		tree_ddl_describe(tree->relid, tree->schema, &options,
-						  list_nth(names, foreach_current_index(cell)));
+		tree_description_replace(tree->relid, tree->schema, &options);
 	}
 }
 
 Datum
 tree_resize(PG_FUNCTION_ARGS)
 {
-	Relation rel = tree_open_for_command(fcinfo, "tree_resize()", tree_plan_resize);
+	Relation rel = tree_open_for_command(fcinfo, "tree_resize()", plan_resize);
 	const Tree *tree = tree_choose(rel, TREE_FOR_WRITE);
 	TreeShape shape = tree->options.shape;
 	uint64 written = 0;
@@ -95,7 +127,7 @@ tree_resize(PG_FUNCTION_ARGS)
 	tree_statement_require_none(rel, "tree_resize");
 
 	table_close(rel, NoLock);
-	describe_anew(tree_stored_levels(tree->relid, ExclusiveLock), &shape);
+	describe_anew(tree, &shape);
 
 	foreach(cell, tree_stored_leaves(tree->relid, ExclusiveLock))
 	{
@@ -103,7 +135,7 @@ tree_resize(PG_FUNCTION_ARGS)
 		Tree *stored = palloc(sizeof(Tree));
 
 		/* Positions are read in the old dimensions and written in the new. */
-		*stored = *tree_choose(leaf, TREE_FOR_WRITE);
+		*stored = *tree_get(leaf, tree->options.number, TREE_FOR_WRITE);
 		stored->options.shape = tree->options.shape;
 		written += tree_renumber_forest(tree_whole_load(leaf, stored, &shape));
 		table_close(leaf, NoLock);

@@ -51,6 +51,14 @@ tree_request_flag(FunctionCallInfo fcinfo, int argument)
 	return !PG_ARGISNULL(argument) && PG_GETARG_BOOL(argument);
 }
 
+TreeIndexChoice
+tree_request_index(FunctionCallInfo fcinfo, int argument)
+{
+	if (PG_ARGISNULL(argument))
+		return TREE_INDEX_AS_BEFORE;
+	return PG_GETARG_BOOL(argument) ? TREE_INDEX_UNIQUE : TREE_INDEX_PLAIN;
+}
+
 int32
 tree_request_limit(FunctionCallInfo fcinfo, int argument, const char *name)
 {
@@ -297,7 +305,5 @@ tree_request_read(FunctionCallInfo fcinfo, int unique_index, Relation rel,
 		refuse("initial_order cannot be used with order_by",
 			   "Leave it out: order_by decides the order from the start.");
 	request->adopt = tree_request_flag(fcinfo, ARG_ADOPT);
-	if (!PG_ARGISNULL(unique_index))
-		request->index =
-			PG_GETARG_BOOL(unique_index) ? TREE_INDEX_UNIQUE : TREE_INDEX_PLAIN;
+	request->index = tree_request_index(fcinfo, unique_index);
 }

@@ -7,15 +7,7 @@
 
 #include "fmgr.h"
 
-#include "catalog/tree.h"
-
-/* The argument unique_index. */
-typedef enum TreeIndexChoice
-{
-	TREE_INDEX_AS_BEFORE,
-	TREE_INDEX_PLAIN,
-	TREE_INDEX_UNIQUE
-} TreeIndexChoice;
+#include "schema/position_index.h"
 
 /* Both ways of attaching begin with this many arguments in common. */
 #define TREE_REQUEST_NARGS 12
@@ -42,6 +34,9 @@ extern void tree_request_read(FunctionCallInfo fcinfo, int unique_index, Relatio
 
 /* A boolean argument; false for NULL. */
 extern bool tree_request_flag(FunctionCallInfo fcinfo, int argument);
+
+/* The argument unique_index. */
+extern TreeIndexChoice tree_request_index(FunctionCallInfo fcinfo, int argument);
 
 /* A max_depth or max_children; 0 for NULL. */
 extern int32 tree_request_limit(FunctionCallInfo fcinfo, int argument,

@@ -5,9 +5,7 @@
 #include "postgres.h"
 
 #include "access/table.h"
-#include "commands/defrem.h"
 #include "commands/rule.h"
-#include "commands/trigger.h"
 #include "funcapi.h"
 #include "nodes/makefuncs.h"
 #include "parser/parse_collate.h"
@@ -15,10 +13,8 @@
 #include "parser/parse_relation.h"
 #include "parser/parser.h"
 #include "rules/expression.h"
-#include "schema/ddl.h"
 #include "triggers/statement.h"
 #include "utils/builtins.h"
-#include "utils/guc.h"
 #include "utils/lsyscache.h"
 
 PG_FUNCTION_INFO_V1(tree_rule);
@@ -40,33 +36,6 @@ tree_rule_require_argument(FunctionCallInfo fcinfo, int number, const char *name
 		ereport(ERROR, errcode(ERRCODE_NULL_VALUE_NOT_ALLOWED),
 				errmsg("argument \"%s\" cannot be null", name),
 				errhint("Pass a value for it."));
-}
-
-/* Whoever owns a tree can store a rule on it that names any table. */
-void
-tree_rule_plan_locks(TreeLockPlan *plan, Relation rel, LOCKMODE mode,
-					 LOCKMODE side_mode)
-{
-	List *above = tree_levels_above(RelationGetRelid(rel));
-	ListCell *cell;
-
-	for (int i = list_length(above) - 1; i >= 0; i--)
-		tree_plan_lock(plan, list_nth_oid(above, i), AccessShareLock);
-	if (mode == AccessShareLock)
-		tree_plan_lock(plan, RelationGetRelid(rel), mode);
-	else
-		tree_plan_levels(plan, RelationGetRelid(rel), mode);
-	foreach(cell, tree_rules_stored(rel))
-	{
-		const TreeRule *rule = lfirst(cell);
-
-		if (rule->kind != RULE_TOTAL)
-			continue;
-		tree_plan_lock(plan, rule->side,
-					   tree_is_owner(rule->side) ? side_mode : AccessShareLock);
-		if (OidIsValid(rule->source))
-			tree_plan_lock(plan, rule->source, AccessShareLock);
-	}
 }
 
 Relation
@@ -207,70 +176,6 @@ tree_rule_find_same(List *stored, const TreeRule *rule, Relation rel)
 						found->kind == RULE_TOTAL ? "tree_drop_total"
 												  : "tree_drop_inherited"));
 	return found;
-}
-
-const char *
-tree_rule_trigger_name(Oid relid, const char *prefix, const char *name)
-{
-	List *tables = tree_levels(relid, NoLock);
-
-	for (int attempt = 0;; attempt++)
-	{
-		char *candidate =
-			makeObjectName(prefix, name, attempt > 0 ? psprintf("%d", attempt) : NULL);
-		bool taken = false;
-		ListCell *cell;
-
-		foreach(cell, tables)
-			taken |= OidIsValid(get_trigger_oid(lfirst_oid(cell), candidate, true));
-		if (!taken)
-			return candidate;
-	}
-}
-
-static void
-confirm(Oid relid, const char *trigger)
-{
-	tree_ddl_alter(relid,
-				   psprintf("ENABLE ALWAYS TRIGGER %s", quote_identifier(trigger)));
-}
-
-/* Constants must be printed in a form that reads back as the same value. */
-void
-tree_rule_store(const TreeRule *rule, Oid relid, Oid schema)
-{
-	const char *trigger = tree_rule_trigger_name(
-		relid, rule->kind == RULE_TOTAL ? "nested_tree_total" : "nested_tree_inherited",
-		rule->name);
-	int level = NewGUCNestLevel();
-	const char *definition;
-	const char *half;
-
-	(void) set_config_option("datestyle", "ISO", PGC_USERSET, PGC_S_SESSION,
-							 GUC_ACTION_SAVE, true, 0, false);
-	(void) set_config_option("extra_float_digits", "3", PGC_USERSET, PGC_S_SESSION,
-							 GUC_ACTION_SAVE, true, 0, false);
-	definition = tree_rule_encode(rule, relid, schema);
-	half = OidIsValid(rule->source) ? tree_rule_encode_half(rule, schema) : NULL;
-	AtEOXact_GUC(true, level);
-
-	tree_ddl_run(
-		psprintf("CREATE TRIGGER %s %s", quote_identifier(trigger), definition));
-	confirm(relid, trigger);
-	if (half == NULL)
-		return;
-	trigger = tree_rule_trigger_name(rule->source, "nested_tree_source", rule->name);
-	tree_ddl_run(psprintf("CREATE TRIGGER %s %s", quote_identifier(trigger), half));
-	confirm(rule->source, trigger);
-}
-
-void
-tree_rule_confirm(const TreeRule *rule, Oid relid)
-{
-	if (!rule->confirmed)
-		confirm(relid, rule->trigger);
-	if (rule->unconfirmed_half != NULL)
-		confirm(rule->source, rule->unconfirmed_half);
 }
 
 static Datum

@@ -5,17 +5,9 @@
 #ifndef NT_COMMANDS_RULE_H
 #define NT_COMMANDS_RULE_H
 
-#include "catalog/rule_store.h"
-#include "catalog/tree.h"
 #include "schema/command_locks.h"
+#include "schema/rule_parts.h"
 
-/*
- * Plan the locks that every command needs: on a table and its partitions, on its side
- * table, and a reader's on its sources and on the levels above it.  If the table's mode
- * is a reader's, its partitions are left out.
- */
-extern void tree_rule_plan_locks(TreeLockPlan *plan, Relation rel, LOCKMODE mode,
-								 LOCKMODE side_mode);
 /*
  * Open the table in a function's first argument to add or drop a rule: for its owner,
  * with the planner's locks, and nothing left to settle.
@@ -40,12 +32,4 @@ extern Expr *tree_rule_parse(Relation rel, const char *sql, bool has_parent);
  */
 extern const TreeRule *tree_rule_find_same(List *stored, const TreeRule *rule,
 										   Relation rel);
-/* Store a rule whose columns are numbered as this table's, which is not open. */
-extern void tree_rule_store(const TreeRule *rule, Oid relid, Oid schema);
-/* Vouch for a stored rule, as its owner. */
-extern void tree_rule_confirm(const TreeRule *rule, Oid relid);
-/* A name that no trigger of the table or of its partitions has. */
-extern const char *tree_rule_trigger_name(Oid relid, const char *prefix,
-										  const char *name);
-
 #endif

@@ -12,7 +12,6 @@
 #include "catalog/pg_publication.h"
 #include "catalog/pg_type_d.h"
 #include "commands/rule.h"
-#include "commands/rule_check.h"
 #include "catalog/source.h"
 #include "nodes/nodeFuncs.h"
 #include "parser/parse_coerce.h"
@@ -267,10 +266,10 @@ plan_adding(TreeLockPlan *plan, Relation rel, FunctionCallInfo fcinfo)
 	const TreeRule *stored = tree_rule_named(rules, RULE_TOTAL, name);
 	Oid root = RelationGetRelid(rel);
 
-	tree_rule_plan_locks(plan, rel, ShareRowExclusiveLock,
-						 stored == NULL || tree_total_alters_side(stored, root)
-							 ? AccessExclusiveLock
-							 : ExclusiveLock);
+	tree_plan_table(plan, rel, ShareRowExclusiveLock,
+					stored == NULL || tree_total_alters_side(stored, root)
+						? AccessExclusiveLock
+						: ExclusiveLock);
 	tree_total_plan_sweep(plan, root, tree_choose(rel, TREE_FOR_READ)->schema, rules);
 	if (PG_ARGISNULL(ARG_SOURCE))
 		return;
@@ -334,9 +333,10 @@ tree_add_total(PG_FUNCTION_ARGS)
 
 	/* Adding a total again is the way to mend, so then all are counted. */
 	if (tree_total_complete(rule, tree) || stored != NULL)
-		tree_rules_count(tree->relid, NIL, NIL);
+		tree_rules_count(tree->relid, tree->options.number, NIL, NIL);
 	else
-		tree_rules_count(tree->relid, NIL, list_make1(makeString(pstrdup(rule->name))));
+		tree_rules_count(tree->relid, tree->options.number, NIL,
+						 list_make1(makeString(pstrdup(rule->name))));
 	warn_of_publications(rule, tree->relid);
 	PG_RETURN_VOID();
 }
@@ -350,7 +350,7 @@ plan_dropping(TreeLockPlan *plan, Relation rel, FunctionCallInfo fcinfo)
 
 	if (OidIsValid(rule->source) && rule->confirmed)
 		tree_require_owner(rule->source);
-	tree_rule_plan_locks(plan, rel, AccessExclusiveLock, AccessShareLock);
+	tree_plan_table(plan, rel, AccessExclusiveLock, AccessShareLock);
 	tree_total_plan_sweep(
 		plan, RelationGetRelid(rel), tree_choose(rel, TREE_FOR_READ)->schema,
 		list_delete_ptr(rules, tree_rule_named(rules, RULE_TOTAL, rule->name)));

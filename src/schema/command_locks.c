@@ -21,7 +21,7 @@
 
 #include "access/relation.h"
 #include "catalog/attempt.h"
-#include "catalog/tree.h"
+#include "catalog/rule_store.h"
 #include "miscadmin.h"
 #include "schema/command_locks.h"
 #include "storage/lmgr.h"
@@ -113,6 +113,36 @@ tree_plan_source(TreeLockPlan *plan, Oid relid, LOCKMODE mode)
 	put_first(plan, enter(plan, relid, mode));
 }
 
+/*
+ * The owner of a tree can store a rule that names any table as its side table.  So we
+ * take more than a reader's lock there only if the caller owns that table too.
+ */
+void
+tree_plan_table(TreeLockPlan *plan, Relation rel, LOCKMODE mode, LOCKMODE side_mode)
+{
+	List *above = tree_levels_above(RelationGetRelid(rel));
+	ListCell *cell;
+
+	for (int i = list_length(above) - 1; i >= 0; i--)
+		tree_plan_lock(plan, list_nth_oid(above, i), AccessShareLock);
+	if (mode == AccessShareLock)
+		tree_plan_lock(plan, RelationGetRelid(rel), mode);
+	else
+		tree_plan_levels(plan, RelationGetRelid(rel), mode);
+	foreach(cell, tree_rules_stored(rel))
+	{
+		const TreeRule *rule = lfirst(cell);
+
+		if (rule->kind != RULE_TOTAL)
+			continue;
+		tree_plan_lock(plan, rule->side,
+					   tree_is_owner(rule->side) ? side_mode : AccessShareLock);
+		if (OidIsValid(rule->source))
+			tree_plan_lock(plan, rule->source, AccessShareLock);
+	}
+}
+
+/* Are all the wanted locks among those that are held, at least as strongly? */
 static bool
 covers(const TreeLockPlan *held, const TreeLockPlan *wanted)
 {

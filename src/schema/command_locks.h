@@ -25,6 +25,13 @@ extern void tree_plan_lock(TreeLockPlan *plan, Oid relid, LOCKMODE mode);
 extern void tree_plan_levels(TreeLockPlan *plan, Oid relid, LOCKMODE mode);
 /* The same for a source, which moves to the front: its writers lock the tree next. */
 extern void tree_plan_source(TreeLockPlan *plan, Oid relid, LOCKMODE mode);
+/*
+ * Plan the locks that every command needs: on a table and its partitions, on its side
+ * table, and a reader's on its sources and on the levels above it.  If the table's mode
+ * is a reader's, its partitions are left out.
+ */
+extern void tree_plan_table(TreeLockPlan *plan, Relation rel, LOCKMODE mode,
+							LOCKMODE side_mode);
 
 /*
  * Like tree_open_owned, but with all the locks of a plan.  The plan is still right once

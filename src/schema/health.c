@@ -2,85 +2,241 @@
  * health.c
  *	  tree_health: the managed tables whose upkeep is not running as it should.
  *
- * It reads only catalogs, which show the same to everyone.
+ * It reads only catalogs, which every role may read, so it checks no rights.
  */
 #include "postgres.h"
 
-#include "access/relation.h"
-#include "catalog/inventory.h"
+#include "access/table.h"
 #include "catalog/pg_trigger.h"
-#include "commands/rule_check.h"
+#include "catalog/rule_store.h"
+#include "catalog/source.h"
+#include "commands/trigger.h"
 #include "funcapi.h"
 #include "miscadmin.h"
-#include "schema/total_parts.h"
+#include "schema/health.h"
+#include "totals/replica.h"
+#include "totals/slots.h"
+#include "utils/acl.h"
 #include "utils/builtins.h"
 #include "utils/lsyscache.h"
 #include "utils/memutils.h"
+#include "utils/rls.h"
 
 PG_FUNCTION_INFO_V1(tree_health);
 
-static List *
-tables_calling(Oid schema, const char *function)
+void
+tree_report(ReturnSetInfo *result, Datum subject, const char *problem,
+			const char *detail)
 {
-	return tree_tables_with_trigger(Anum_pg_trigger_tgfoid,
-									tree_trigger_function(schema, function));
-}
-
-/* The tables that have any of our triggers, a parent's guard included. */
-static List *
-tables_with_triggers(Oid schema)
-{
-	List *tables = list_concat(tables_calling(schema, TREE_DESCRIPTION_FUNCTION),
-							   tables_calling(schema, TREE_UPKEEP_FUNCTION));
-
-	list_sort(tables, list_oid_cmp);
-	list_deduplicate_oid(tables);
-	return tables;
-}
-
-static void
-report(ReturnSetInfo *result, Relation rel, const char *problem, const char *detail)
-{
-	Datum values[] = {ObjectIdGetDatum(RelationGetRelid(rel)),
-					  CStringGetTextDatum(problem), CStringGetTextDatum(detail)};
-	bool isnull[lengthof(values)] = {false};
+	Datum values[] = {subject, CStringGetTextDatum(problem),
+					  CStringGetTextDatum(detail)};
+	bool isnull[] = {subject == 0, false, false};
 
 	tuplestore_putvalues(result->setResult, result->setDesc, values, isnull);
 }
 
+/* Report the triggers of totals that a side table or a source lacks, or has disabled.
+ */
 static void
-examine(ReturnSetInfo *result, Relation rel)
+examine_triggers(ReturnSetInfo *result, Datum subject, Relation host, TreeHost kind,
+				 Oid root)
 {
-	const Tree *tree = tree_lookup(rel, TREE_FIRST);
-	const char *remedy;
-	const char *defect =
-		tree ? tree->table->defect : tree_why_undescribed(rel, &remedy);
+	const char *name = tree_relation_name(RelationGetRelid(host));
+	ListCell *cell;
 
-	if (defect != NULL)
-		report(result, rel, "incomplete upkeep", defect);
-	if (tree == NULL)
-		return;
-	if (tree->forgeable_rights != 0)
-		report(result, rel, "unconfirmed upkeep",
-			   "A role with TRIGGER, but without rights on the tree columns, may have "
-			   "made its triggers.");
-	if (tree->table->disabled)
-		report(result, rel, "disabled upkeep",
-			   "Its triggers are disabled, or fire only on a replica.");
-	if (tree->options.stage != TREE_STAGE_READY)
-		report(result, rel, "unfinished attach",
-			   "tree_attach_concurrently has not placed every row yet.");
+	foreach(cell, tree_triggers_on(kind))
+	{
+		const TreePart *part = &tree_parts[lfirst_int(cell)];
+		const Trigger *trigger = tree_totals_trigger(
+			host, part->argument, part->names_tree ? root : InvalidOid);
+
+		if (trigger == NULL && !part->may_be_missing)
+			tree_report(
+				result, subject, "incomplete upkeep",
+				psprintf(
+					"Table %s lacks the trigger \"%s\" of totals. Call tree_add_total again.",
+					name, part->argument));
+		if (trigger != NULL && subject != 0 && !part->may_be_disabled &&
+			(trigger->tgenabled == TRIGGER_DISABLED ||
+			 trigger->tgenabled == TRIGGER_FIRES_ON_REPLICA))
+			tree_report(
+				result, subject, "disabled upkeep",
+				psprintf(
+					"Trigger \"%s\" of table %s is disabled, or fires only on a replica.",
+					trigger->tgname, name));
+	}
 }
 
-Datum
-tree_health(PG_FUNCTION_ARGS)
+/* Several totals can share a source, whose triggers are examined with the first. */
+static void
+examine_source(ReturnSetInfo *result, Datum subject, Relation rel, const Tree *tree,
+			   const TreeRule *rule, bool is_first)
 {
+	Relation source = tree_open(rule->source, AccessShareLock);
+	const char *problem = tree_source_problem(source, rel);
+
+	if (problem == NULL &&
+		tree_source_keys(source, tree, (AttrNumber) llast_int(rule->source_key)) == NIL)
+		problem = "Its foreign key is missing or not valid.";
+	if (problem != NULL)
+		tree_report(result, subject, "incomplete upkeep",
+					psprintf("Table %s no longer fits total \"%s\". %s",
+							 tree_relation_name(rule->source), rule->name, problem));
+	if (is_first)
+		examine_triggers(result, subject, source, TREE_ON_SOURCE, tree->relid);
+	table_close(source, AccessShareLock);
+}
+
+/*
+ * Can a grantee read sums of rows that a policy hides?  That happens when row-level
+ * security is enabled on the tree or a source after the side table was made.
+ */
+static bool
+is_exposed(Relation side, Relation rel, const Tree *tree)
+{
+	bool hides_rows = rel->rd_rel->relrowsecurity;
+	bool is_granted = false;
+	ListCell *cell;
+
+	foreach(cell, tree->rules.totals)
+		if (OidIsValid(((TreeRule *) lfirst(cell))->source))
+			hides_rows |= check_enable_rls(((TreeRule *) lfirst(cell))->source,
+										   InvalidOid, true) != RLS_NONE;
+	foreach(cell, tree_grants(RelationGetRelid(side)))
+		is_granted |= ((AclItem *) lfirst(cell))->ai_grantee != side->rd_rel->relowner;
+	return hides_rows && is_granted && !side->rd_rel->relrowsecurity;
+}
+
+bool
+tree_report_totals(ReturnSetInfo *result, Datum subject, Relation rel, const Tree *tree)
+{
+	Relation side =
+		tree_open(((TreeRule *) linitial(tree->rules.totals))->side, AccessShareLock);
+	bool usable = tree_totals_trigger(side, TOTALS_SIDE, tree->relid) != NULL;
+	List *sources = NIL;
+	const char *problem;
+	ListCell *cell;
+
+	Assert(tree->relid == RelationGetRelid(rel));
+	if (subject == 0)
+		tree_require_storage(side);
+	examine_triggers(result, subject, side, TREE_ON_SIDE, tree->relid);
+	if (subject != 0 && is_exposed(side, rel, tree))
+		tree_report(
+			result, subject, "exposed totals",
+			psprintf(
+				"Table %s has grants, and lacks row-level security. Call tree_add_total again.",
+				tree_relation_name(RelationGetRelid(side))));
+	if (subject != 0 && (problem = tree_replica_examine(tree)) != NULL)
+		tree_report(result, subject, "unreplicated totals", problem);
+	table_close(side, AccessShareLock);
+	foreach(cell, tree->rules.totals)
+	{
+		const TreeRule *rule = lfirst(cell);
+
+		if (!OidIsValid(rule->source))
+			continue;
+		examine_source(result, subject, rel, tree, rule,
+					   !list_member_oid(sources, rule->source));
+		sources = lappend_oid(sources, rule->source);
+	}
+	return usable;
+}
+
+/* Report a side table that no total uses. */
+static void
+examine_side(ReturnSetInfo *result, Relation side)
+{
+	Datum subject = ObjectIdGetDatum(RelationGetRelid(side));
+	ListCell *cell;
+
+	foreach(cell, tree_totals_triggers(side, TOTALS_SIDE))
+	{
+		Relation rel = tree_try_open(((Trigger *) lfirst(cell))->tgconstrrelid);
+		List *rules = rel != NULL ? tree_rules_stored(rel) : NIL;
+		ListCell *rule;
+
+		if (rel != NULL)
+			table_close(rel, AccessShareLock);
+		foreach(rule, rules)
+			if (((TreeRule *) lfirst(rule))->side == RelationGetRelid(side) &&
+				((TreeRule *) lfirst(rule))->kind != RULE_ENDED)
+				return;
+	}
+	tree_report(
+		result, subject, "orphaned totals",
+		"It held the totals of a table that is gone or has none now, and can be dropped.");
+}
+
+/* Examine a table that stores a rule, or has a trigger of totals. */
+static void
+examine_rules(ReturnSetInfo *result, Relation rel, Oid schema)
+{
+	bool has_totals = false;
+	ListCell *cell;
+
+	foreach(cell, tree_list(rel))
+	{
+		const Tree *tree = lfirst(cell);
+
+		if (tree->rules.ntotals == 0 || tree->table->root != tree->relid)
+			continue;
+		(void) tree_report_totals(result, ObjectIdGetDatum(tree->relid), rel, tree);
+		has_totals = true;
+	}
+	if (!has_totals && tree_side_number(rel, schema) != InvalidAttrNumber)
+		examine_side(result, rel);
+}
+
+/* Examine a table that has a description or a working trigger, if only a cloned guard.
+ */
+static void
+examine_upkeep(ReturnSetInfo *result, Relation rel, Oid schema)
+{
+	Datum subject = ObjectIdGetDatum(RelationGetRelid(rel));
+	const TreeTable *table = tree_table_lookup(rel);
+	const char *remedy;
+	const char *defect = table ? table->defect : tree_why_undescribed(rel, &remedy);
+	ListCell *cell;
+
+	if (defect != NULL)
+		tree_report(result, subject, "incomplete upkeep", defect);
+	if (table == NULL)
+		return;
+	foreach(cell, table->trees)
+		if (((Tree *) lfirst(cell))->forgeable_rights != 0)
+			tree_report(
+				result, subject, "unconfirmed upkeep",
+				"A role with TRIGGER, but without rights on the tree columns, may have "
+				"made its triggers.");
+	if (table->disabled)
+		tree_report(result, subject, "disabled upkeep",
+					"Its triggers are disabled, or fire only on a replica.");
+	foreach(cell, table->trees)
+		if (((Tree *) lfirst(cell))->options.stage != TREE_STAGE_READY)
+			tree_report(result, subject, "unfinished attach",
+						"tree_attach_concurrently has not placed every row yet.");
+}
+
+/* Examine each table that has a trigger which calls either function, in order of OID.
+ */
+static void
+examine_all(FunctionCallInfo fcinfo, TreeFunction one, TreeFunction other,
+			void (*examine)(ReturnSetInfo *result, Relation rel, Oid schema))
+{
+	Oid schema = get_func_namespace(fcinfo->flinfo->fn_oid);
+	List *tables =
+		list_concat(tree_tables_with_trigger(Anum_pg_trigger_tgfoid,
+											 tree_function_oid(schema, one)),
+					tree_tables_with_trigger(Anum_pg_trigger_tgfoid,
+											 tree_function_oid(schema, other)));
 	MemoryContext scratch = AllocSetContextCreate(
 		CurrentMemoryContext, "nested_tree health", ALLOCSET_DEFAULT_SIZES);
 	ListCell *cell;
 
-	InitMaterializedSRF(fcinfo, 0);
-	foreach(cell, tables_with_triggers(get_func_namespace(fcinfo->flinfo->fn_oid)))
+	list_sort(tables, list_oid_cmp);
+	list_deduplicate_oid(tables);
+	foreach(cell, tables)
 	{
 		MemoryContext caller = MemoryContextSwitchTo(scratch);
 		Relation rel = tree_try_open(lfirst_oid(cell));
@@ -88,14 +244,21 @@ tree_health(PG_FUNCTION_ARGS)
 		CHECK_FOR_INTERRUPTS();
 		if (rel != NULL)
 		{
-			examine((ReturnSetInfo *) fcinfo->resultinfo, rel);
-			relation_close(rel, AccessShareLock);
+			examine((ReturnSetInfo *) fcinfo->resultinfo, rel, schema);
+			table_close(rel, AccessShareLock);
 		}
 		MemoryContextSwitchTo(caller);
 		MemoryContextReset(scratch);
 	}
 	MemoryContextDelete(scratch);
-	tree_rules_health(get_func_namespace(fcinfo->flinfo->fn_oid),
-					  (ReturnSetInfo *) fcinfo->resultinfo);
+}
+
+Datum
+tree_health(PG_FUNCTION_ARGS)
+{
+	InitMaterializedSRF(fcinfo, 0);
+	examine_all(fcinfo, TREE_DESCRIPTION_FUNCTION, TREE_UPKEEP_FUNCTION,
+				examine_upkeep);
+	examine_all(fcinfo, TREE_RULE_FUNCTION, TREE_TOTALS_FUNCTION, examine_rules);
 	return (Datum) 0;
 }

@@ -4,19 +4,19 @@
  *
  * A unique index lets other tables copy positions through a foreign key, at the price
  * that moves and foreign key checks wait for each other.  Upkeep accepts either kind.
- *We never drop one, since a foreign key or a subscriber may rest on it.
+ * We never drop one, since a foreign key or a subscriber may rest on it.
  */
 #include "postgres.h"
 
 #include "access/genam.h"
 #include "access/table.h"
-#include "catalog/call.h"
 #include "catalog/dependency.h"
 #include "catalog/index.h"
-#include "catalog/levels.h"
 #include "catalog/options.h"
-#include "schema/position_index.h"
 #include "nodes/value.h"
+#include "schema/create.h"
+#include "schema/description.h"
+#include "schema/position_index.h"
 #include "utils/builtins.h"
 #include "utils/lsyscache.h"
 
@@ -29,8 +29,7 @@ survey_level(Oid root, const TreeOptions *options, Oid level, Oid schema)
 	const Tree *tree;
 
 	tree_map_options(root, options, level, &mapped);
-	tree_raise_problem(tree_options_problem(rel, &mapped, schema));
-	tree = tree_build(rel, &mapped, schema);
+	tree = tree_survey(level, &mapped, schema, NULL);
 	table_close(rel, AccessShareLock);
 	return tree;
 }
@@ -40,36 +39,34 @@ survey_level(Oid root, const TreeOptions *options, Oid level, Oid schema)
  * it had.  Partitions differ only while they are being switched, and then plain wins.
  */
 bool
-tree_index_kind_choose(Oid root, const TreeRequest *request, Oid schema)
+tree_index_kind_choose(Oid root, const TreeOptions *options, TreeIndexChoice choice,
+					   Oid schema)
 {
 	bool has_unique = false;
 	ListCell *cell;
 
-	if (!request->options.encoding->unique)
+	if (!options->encoding->unique)
 		return false;
-	if (request->index != TREE_INDEX_AS_BEFORE)
-		return request->index == TREE_INDEX_UNIQUE;
+	if (choice != TREE_INDEX_AS_BEFORE)
+		return choice == TREE_INDEX_UNIQUE;
 
 	foreach(cell, tree_leaf_tables(root, NoLock))
 	{
-		const Tree *tree =
-			survey_level(root, &request->options, lfirst_oid(cell), schema);
+		const Tree *tree = survey_level(root, options, lfirst_oid(cell), schema);
 
 		if (OidIsValid(tree->position_index.oid) && !tree->unique_index)
 			return false;
 		has_unique |= tree->unique_index;
 	}
-	return has_unique || tree_ddl_recorded_kind(root, request->options.encoding);
+	return has_unique || tree_ddl_recorded_kind(root, options->encoding);
 }
 
 bool
-tree_index_is_lacking(const Tree *tree, const TreeRequest *request)
+tree_part_is_lacking(const Tree *tree, TreePartId id, TreeIndexChoice choice)
 {
-	if (tree->table->partitioned)
-		return false;
-	return !OidIsValid(tree->position_index.oid) ||
-		   (request->index == TREE_INDEX_UNIQUE && tree->options.encoding->unique &&
-			!tree->unique_index);
+	return !OidIsValid(tree_part_oid(tree, id)) ||
+		   (id == TREE_PART_POSITION_INDEX && choice == TREE_INDEX_UNIQUE &&
+			tree->options.encoding->unique && !tree->unique_index);
 }
 
 static bool
@@ -77,7 +74,7 @@ has_plain_index(const Tree *tree)
 {
 	ListCell *cell;
 
-	foreach(cell, tree_ddl_indexes_like(tree, TREE_INDEX_POSITION))
+	foreach(cell, tree_ddl_indexes_like(tree, TREE_PART_POSITION_INDEX))
 	{
 		Relation index = index_open(lfirst_oid(cell), AccessShareLock);
 		bool is_plain = index->rd_index->indisvalid && !index->rd_index->indisunique;
@@ -105,26 +102,26 @@ drop_command(Oid index)
 }
 
 void
-tree_index_kind_warn(Oid root, const TreeRequest *request)
+tree_index_kind_warn(Oid root, const TreeOptions *options, TreeIndexChoice choice)
 {
 	List *drops = NIL;
 	StringInfoData commands;
 	ListCell *cell;
 
-	if (request->index != TREE_INDEX_PLAIN)
+	if (choice != TREE_INDEX_PLAIN)
 		return;
 	initStringInfo(&commands);
 	foreach(cell, tree_leaf_tables(root, NoLock))
 	{
 		Relation rel = tree_open(lfirst_oid(cell), AccessShareLock);
-		const Tree *tree = tree_lookup(rel, request->options.number);
+		const Tree *tree = tree_lookup(rel, options->number);
 
 		if (tree != NULL && tree->unique_index)
 		{
 			if (!has_plain_index(tree))
 				appendStringInfo(&commands, " CREATE INDEX CONCURRENTLY ON %s (%s);",
 								 tree_relation_name(tree->relid),
-								 tree_ddl_index_key(tree, TREE_INDEX_POSITION));
+								 tree_ddl_index_key(tree, TREE_PART_POSITION_INDEX));
 			drops = list_append_unique(
 				drops, makeString(drop_command(tree->position_index.oid)));
 		}

@@ -2,19 +2,30 @@
  * position_index.h
  *	  Whether the index on the position is unique.
  */
-#ifndef NT_COMMANDS_POSITION_INDEX_H
-#define NT_COMMANDS_POSITION_INDEX_H
+#ifndef NT_SCHEMA_POSITION_INDEX_H
+#define NT_SCHEMA_POSITION_INDEX_H
 
-#include "commands/request.h"
-#include "schema/ddl.h"
+#include "catalog/parts.h"
 
-/* Is a position index that this call builds to be unique?  The table is locked. */
-extern bool tree_index_kind_choose(Oid root, const TreeRequest *request, Oid schema);
+/* The argument unique_index. */
+typedef enum TreeIndexChoice
+{
+	TREE_INDEX_AS_BEFORE,
+	TREE_INDEX_PLAIN,
+	TREE_INDEX_UNIQUE
+} TreeIndexChoice;
 
-/* Must the call build a position index on this leaf? */
-extern bool tree_index_is_lacking(const Tree *tree, const TreeRequest *request);
+/* Is a position index that is built now to be unique?  The table is locked. */
+extern bool tree_index_kind_choose(Oid root, const TreeOptions *options,
+								   TreeIndexChoice choice, Oid schema);
+
+/* Must this index or key be added to a leaf?  A plain index is no use if a unique is
+ * chosen. */
+extern bool tree_part_is_lacking(const Tree *tree, TreePartId id,
+								 TreeIndexChoice choice);
 
 /* Warn of each unique index that stays although the caller asked for a plain one. */
-extern void tree_index_kind_warn(Oid root, const TreeRequest *request);
+extern void tree_index_kind_warn(Oid root, const TreeOptions *options,
+								 TreeIndexChoice choice);
 
 #endif

@@ -1,6 +1,6 @@
 /*
- * total_sweep.c
- *	  Dropping the parts that no total uses any more.
+ * sweep.c
+ *	  Dropping the parts that are no longer needed.
  *
  * Parts are left over when a total is dropped, and when a CASCADE has ended one.  They
  * are listed first, so that a command can lock their tables before it begins.
@@ -9,9 +9,8 @@
 
 #include "access/table.h"
 #include "catalog/pg_trigger.h"
-#include "commands/rule.h"
+#include "catalog/rule_store.h"
 #include "schema/ddl.h"
-#include "schema/total_parts.h"
 #include "schema/sweep.h"
 #include "totals/replica.h"
 #include "totals/slots.h"
@@ -48,13 +47,23 @@ add_leftover(Sweep *sweep, Leftover leftover)
 														&leftover, sizeof(Leftover)));
 }
 
+/*
+ * List the triggers of totals on "host".  Those that name no tree serve all the trees
+ * of a source, so they stay if it is shared.
+ */
 static void
-add_trigger(Sweep *sweep, LeftoverKind kind, Oid relid, const char *job, Oid from)
+add_triggers(Sweep *sweep, LeftoverKind kind, Oid host, bool is_shared)
 {
-	const Trigger *trigger = tree_total_find_trigger(relid, job, from);
+	ListCell *cell;
 
-	if (trigger != NULL)
-		add_leftover(sweep, (Leftover){kind, relid, .trigger = trigger->tgname});
+	foreach(cell, tree_triggers_on(kind == LEFT_SOURCE_TRIGGER ? TREE_ON_SOURCE
+															   : TREE_ON_COUNTED_LEAF))
+	{
+		const Trigger *trigger = tree_totals_part(host, lfirst_int(cell), sweep->root);
+
+		if (trigger != NULL && (!is_shared || tree_parts[lfirst_int(cell)].names_tree))
+			add_leftover(sweep, (Leftover){kind, host, .trigger = trigger->tgname});
+	}
 }
 
 /* A half is this tree's if its side table is. */
@@ -64,14 +73,14 @@ examine_halves(Sweep *sweep, Oid source)
 	ListCell *cell;
 
 	foreach(cell, tree_source_halves(
-					  source, tree_trigger_function(sweep->schema, TREE_RULE_FUNCTION)))
+					  source, tree_function_oid(sweep->schema, TREE_RULE_FUNCTION)))
 	{
 		const TreeRule *half = lfirst(cell);
 		const TreeRule *rule = tree_rule_named(sweep->totals, RULE_TOTAL, half->name);
 
 		if ((rule == NULL || rule->source != source) &&
 			list_member_oid(sweep->tables, half->side) &&
-			tree_total_find_trigger(half->side, TOTALS_SIDE, sweep->root) != NULL)
+			tree_totals_part(half->side, TREE_PART_SIDE_LINK, sweep->root) != NULL)
 			add_leftover(sweep, (Leftover){LEFT_SOURCE_TRIGGER, source,
 										   .trigger = half->trigger});
 	}
@@ -86,9 +95,8 @@ examine_source(Sweep *sweep, Relation source)
 	foreach(cell, sweep->totals)
 		if (((TreeRule *) lfirst(cell))->source == relid)
 			return;
-	add_trigger(sweep, LEFT_SOURCE_TRIGGER, relid, TOTALS_COLLECT, sweep->root);
-	if (list_length(tree_totals_triggers(source, TOTALS_COLLECT)) == 1)
-		add_trigger(sweep, LEFT_SOURCE_TRIGGER, relid, TOTALS_SETTLE, InvalidOid);
+	add_triggers(sweep, LEFT_SOURCE_TRIGGER, relid,
+				 list_length(tree_totals_triggers(source, TOTALS_COLLECT)) > 1);
 }
 
 static void
@@ -155,8 +163,7 @@ list_leftovers(Oid root, Oid schema, List *rules)
 	}
 	if (sweep.totals == NIL)
 		foreach(cell, tree_stored_leaves(root, NoLock))
-			add_trigger(&sweep, LEFT_TREE_TRIGGER, lfirst_oid(cell), TOTALS_TRUNCATE,
-						InvalidOid);
+			add_triggers(&sweep, LEFT_TREE_TRIGGER, lfirst_oid(cell), false);
 	return sweep.leftovers;
 }
 
@@ -212,4 +219,32 @@ tree_total_sweep(Oid root, Oid schema)
 		else
 			drop_from_side(leftover);
 	}
+}
+
+bool
+tree_drop_parts(Oid root, Oid schema)
+{
+	bool was_attached = false;
+	ListCell *level;
+	ListCell *cell;
+
+	/* Parents come first, and dropping their triggers drops the clones. */
+	foreach(level, tree_levels(root, AccessExclusiveLock))
+		foreach(cell, tree_rule_list(lfirst_oid(level)))
+			if (!((TreeRule *) lfirst(cell))->cloned)
+				tree_ddl_drop_trigger(lfirst_oid(level),
+									  ((TreeRule *) lfirst(cell))->trigger);
+	tree_total_sweep(root, schema);
+	foreach(level, tree_levels(root, AccessExclusiveLock))
+	{
+		Relation rel = tree_open(lfirst_oid(level), NoLock);
+		List *triggers = tree_own_triggers(rel);
+
+		table_close(rel, NoLock);
+		foreach(cell, triggers)
+			tree_ddl_drop_trigger(lfirst_oid(level),
+								  ((Trigger *) lfirst(cell))->tgname);
+		was_attached |= triggers != NIL;
+	}
+	return was_attached;
 }

@@ -7,56 +7,22 @@
  */
 #include "postgres.h"
 
-#include "access/genam.h"
 #include "access/htup_details.h"
 #include "access/table.h"
 #include "access/xact.h"
 #include "catalog/dependency.h"
-#include "catalog/inventory.h"
-#include "catalog/pg_proc.h"
 #include "catalog/pg_trigger.h"
 #include "commands/defrem.h"
-#include "commands/rule.h"
-#include "commands/trigger.h"
 #include "miscadmin.h"
+#include "schema/create.h"
 #include "schema/ddl.h"
 #include "schema/side_column.h"
 #include "schema/total_parts.h"
 #include "totals/slots.h"
 #include "utils/acl.h"
 #include "utils/builtins.h"
-#include "utils/fmgroids.h"
 #include "utils/lsyscache.h"
 #include "utils/ruleutils.h"
-#include "utils/syscache.h"
-
-Oid
-tree_trigger_function(Oid schema, const char *name)
-{
-	return GetSysCacheOid3(PROCNAMEARGSNSP, Anum_pg_proc_oid, CStringGetDatum(name),
-						   PointerGetDatum(buildoidvector(NULL, 0)),
-						   ObjectIdGetDatum(schema));
-}
-
-List *
-tree_tables_with_trigger(AttrNumber column, Oid value)
-{
-	Relation catalog = table_open(TriggerRelationId, AccessShareLock);
-	List *tables = NIL;
-	SysScanDesc scan;
-	ScanKeyData key;
-	HeapTuple tuple;
-
-	ScanKeyInit(&key, column, BTEqualStrategyNumber, F_OIDEQ, ObjectIdGetDatum(value));
-	scan = systable_beginscan(catalog, InvalidOid, false, NULL, 1, &key);
-	while (HeapTupleIsValid(tuple = systable_getnext(scan)))
-		tables = lappend_oid(tables, ((Form_pg_trigger) GETSTRUCT(tuple))->tgrelid);
-	systable_endscan(scan);
-	table_close(catalog, AccessShareLock);
-	list_sort(tables, list_oid_cmp);
-	list_deduplicate_oid(tables);
-	return tables;
-}
 
 /* A copy of the table's row in pg_class. */
 static Form_pg_class
@@ -148,37 +114,6 @@ tree_side_add_column(Oid side, Oid schema, const char *name)
 	return get_attnum(side, name);
 }
 
-const Trigger *
-tree_total_find_trigger(Oid relid, const char *job, Oid from)
-{
-	Relation rel = tree_open(relid, AccessShareLock);
-	const Trigger *trigger = tree_totals_trigger(rel, job, from);
-
-	table_close(rel, NoLock);
-	return trigger;
-}
-
-/*
- * It sorts before the user's triggers, and after those that settle a tree.  False if it
- * was there.
- */
-static bool
-add_trigger(Oid relid, Oid schema, const char *job, const char *events,
-			const char *each, Oid from)
-{
-	if (tree_total_find_trigger(relid, job, from) != NULL)
-		return false;
-	tree_ddl_run(psprintf(
-		"CREATE %sTRIGGER %s %s ON %s%s%s FOR EACH %s EXECUTE FUNCTION %s('%s')",
-		OidIsValid(from) ? "CONSTRAINT " : "",
-		quote_identifier(tree_rule_trigger_name(relid, "!nested_tree_totals", job)),
-		events, tree_relation_name(relid), OidIsValid(from) ? " FROM " : "",
-		OidIsValid(from) ? tree_relation_name(from) : "", each,
-		quote_qualified_identifier(get_namespace_name(schema), TREE_TOTALS_FUNCTION),
-		job));
-	return true;
-}
-
 /* The one goes when the other does.  No dump keeps this. */
 static void
 tie(Oid catalog, Oid follower, Oid leader)
@@ -199,17 +134,17 @@ tie(Oid catalog, Oid follower, Oid leader)
 bool
 tree_total_complete_leaf(Oid leaf, Oid schema)
 {
-	bool added = add_trigger(leaf, schema, TOTALS_TRUNCATE, "AFTER TRUNCATE",
-							 "STATEMENT", InvalidOid);
-	const Trigger *mark = tree_total_find_trigger(leaf, TOTALS_TRUNCATE, InvalidOid);
+	bool added =
+		tree_mend_totals_triggers(leaf, TREE_ON_COUNTED_LEAF, InvalidOid, schema);
+	const Trigger *mark = tree_totals_part(leaf, TREE_PART_LEAF_TRUNCATE, InvalidOid);
 	Relation rel = tree_open(leaf, NoLock);
-	const TriggerDesc *triggers = CopyTriggerDesc(rel->trigdesc);
+	List *triggers = tree_triggers_calling(rel, TREE_UPKEEP_FUNCTION);
+	ListCell *cell;
 
 	table_close(rel, NoLock);
-	for (int i = 0; mark != NULL && i < triggers->numtriggers; i++)
-		if (triggers->triggers[i].tgisclone &&
-			tree_trigger_calls(&triggers->triggers[i], TREE_UPKEEP_FUNCTION))
-			tie(TriggerRelationId, mark->tgoid, triggers->triggers[i].tgoid);
+	foreach(cell, triggers)
+		if (mark != NULL && ((Trigger *) lfirst(cell))->tgisclone)
+			tie(TriggerRelationId, mark->tgoid, ((Trigger *) lfirst(cell))->tgoid);
 	return added;
 }
 
@@ -236,13 +171,9 @@ tree_total_alters_side(const TreeRule *rule, Oid root)
 static bool
 complete_side(const TreeRule *rule, const Tree *tree)
 {
-	bool added = add_trigger(rule->side, tree->schema, TOTALS_SIDE, "AFTER INSERT",
-							 "ROW", tree->relid);
+	bool added =
+		tree_mend_totals_triggers(rule->side, TREE_ON_SIDE, tree->relid, tree->schema);
 
-	added |= add_trigger(rule->side, tree->schema, TOTALS_GUARD,
-						 "BEFORE INSERT OR UPDATE OR DELETE", "ROW", InvalidOid);
-	added |= add_trigger(rule->side, tree->schema, TOTALS_TRUNCATE, "AFTER TRUNCATE",
-						 "STATEMENT", InvalidOid);
 	if (lacks_row_security(rule, tree->relid))
 		tree_ddl_alter(rule->side, "ENABLE ROW LEVEL SECURITY");
 	if (has_other_owner(rule, tree->relid))
@@ -250,18 +181,6 @@ complete_side(const TreeRule *rule, const Tree *tree)
 			rule->side,
 			psprintf("OWNER TO %s", role_name(class_of(tree->relid)->relowner)));
 	tie(RelationRelationId, rule->side, tree->relid);
-	return added;
-}
-
-static bool
-complete_source(Oid source, const Tree *tree)
-{
-	bool added = add_trigger(source, tree->schema, TOTALS_COLLECT,
-							 "AFTER INSERT OR UPDATE OR DELETE", "ROW", tree->relid);
-
-	added |= add_trigger(source, tree->schema, TOTALS_SETTLE,
-						 "AFTER INSERT OR UPDATE OR DELETE OR TRUNCATE", "STATEMENT",
-						 InvalidOid);
 	return added;
 }
 
@@ -273,7 +192,9 @@ tree_total_complete(const TreeRule *rule, const Tree *tree)
 
 	foreach(cell, tree_leaf_tables(tree->relid, NoLock))
 		was_lacking |= tree_total_complete_leaf(lfirst_oid(cell), tree->schema);
-	if (OidIsValid(rule->source) && complete_source(rule->source, tree))
+	if (OidIsValid(rule->source) &&
+		tree_mend_totals_triggers(rule->source, TREE_ON_SOURCE, tree->relid,
+								  tree->schema))
 		foreach(cell, tree->rules.totals)
 			was_lacking |= ((TreeRule *) lfirst(cell))->source == rule->source;
 	return was_lacking;

@@ -26,11 +26,4 @@ extern bool tree_total_complete_leaf(Oid leaf, Oid schema);
 /* Would that alter the side table, and so lock out its readers? */
 extern bool tree_total_alters_side(const TreeRule *rule, Oid root);
 
-/* Like tree_totals_trigger, for a table that is not open. */
-extern const Trigger *tree_total_find_trigger(Oid relid, const char *job, Oid from);
-/* One of the extension's; 0 in a catalog that is older than it. */
-extern Oid tree_trigger_function(Oid schema, const char *name);
-/* The tables that have a trigger whose column in pg_trigger holds this OID. */
-extern List *tree_tables_with_trigger(AttrNumber column, Oid value);
-
 #endif

@@ -1,0 +1,179 @@
+/*
+ * rule_parts.c
+ *	  Storing rules, and bringing a table's values into line with them.
+ */
+#include "postgres.h"
+
+#include "access/table.h"
+#include "commands/trigger.h"
+#include "rules/expression.h"
+#include "schema/ddl.h"
+#include "schema/rule_parts.h"
+#include "totals/recount.h"
+#include "triggers/statement.h"
+#include "utils/builtins.h"
+#include "utils/guc.h"
+
+/* The settings make the constants print in a form that reads back as the same value. */
+void
+tree_rule_store(const TreeRule *rule, Oid relid, Oid schema)
+{
+	const char *trigger = tree_ddl_trigger_name(
+		relid, rule->kind == RULE_TOTAL ? "nested_tree_total" : "nested_tree_inherited",
+		rule->name);
+	int level = NewGUCNestLevel();
+	const char *definition;
+	const char *half;
+
+	(void) set_config_option("datestyle", "ISO", PGC_USERSET, PGC_S_SESSION,
+							 GUC_ACTION_SAVE, true, 0, false);
+	(void) set_config_option("extra_float_digits", "3", PGC_USERSET, PGC_S_SESSION,
+							 GUC_ACTION_SAVE, true, 0, false);
+	definition = tree_rule_encode(rule, relid, schema);
+	half = OidIsValid(rule->source) ? tree_rule_encode_half(rule, schema) : NULL;
+	AtEOXact_GUC(true, level);
+
+	tree_ddl_run(
+		psprintf("CREATE TRIGGER %s %s", quote_identifier(trigger), definition));
+	tree_ddl_set_trigger(relid, trigger, TRIGGER_FIRES_ALWAYS);
+	if (half == NULL)
+		return;
+	trigger = tree_ddl_trigger_name(rule->source, "nested_tree_source", rule->name);
+	tree_ddl_run(psprintf("CREATE TRIGGER %s %s", quote_identifier(trigger), half));
+	tree_ddl_set_trigger(rule->source, trigger, TRIGGER_FIRES_ALWAYS);
+}
+
+void
+tree_rule_confirm(const TreeRule *rule, Oid relid)
+{
+	if (!rule->confirmed)
+		tree_ddl_set_trigger(relid, rule->trigger, TRIGGER_FIRES_ALWAYS);
+	if (rule->unconfirmed_half != NULL)
+		tree_ddl_set_trigger(rule->source, rule->unconfirmed_half,
+							 TRIGGER_FIRES_ALWAYS);
+}
+
+TreeRule *
+tree_inherited_own_copy(List *stored, const char *name)
+{
+	ListCell *cell;
+
+	foreach(cell, stored)
+	{
+		TreeRule *rule = lfirst(cell);
+
+		if (rule->kind == RULE_INHERITED && !rule->cloned &&
+			strcmp(rule->name, name) == 0)
+			return rule;
+	}
+	return NULL;
+}
+
+/* Give a leaf its own copy of each rule of its root. */
+static void
+copy_rules(Oid leaf, Oid schema)
+{
+	List *stored = tree_rule_list(leaf);
+	ListCell *cell;
+
+	foreach(cell, stored)
+	{
+		const TreeRule *rule = lfirst(cell);
+		const TreeRule *copy;
+
+		if (rule->kind != RULE_INHERITED || !rule->cloned)
+			continue;
+		copy = tree_inherited_own_copy(stored, rule->name);
+		if (copy != NULL && equal(copy->expression, rule->expression))
+		{
+			tree_rule_confirm(copy, leaf);
+			continue;
+		}
+		if (copy != NULL)
+			tree_ddl_drop_trigger(leaf, copy->trigger);
+		tree_rule_store(rule, leaf, schema);
+	}
+}
+
+bool
+tree_inherited_prepare_drops(Relation leaf)
+{
+	List *stored = tree_rules_stored(leaf);
+	ListCell *cell;
+
+	foreach(cell, stored)
+	{
+		const TreeRule *rule = lfirst(cell);
+		const TreeRule *copy;
+
+		if (rule->kind != RULE_INHERITED)
+			continue;
+		copy = tree_inherited_own_copy(stored, rule->name);
+		if (tree_is_not_null(RelationGetRelid(leaf), rule->name) ||
+			(rule->cloned && copy != NULL &&
+			 !equal(copy->expression, rule->expression)))
+			return true;
+	}
+	return false;
+}
+
+void
+tree_inherited_prepare(Oid leaf, Oid schema)
+{
+	ListCell *cell;
+
+	copy_rules(leaf, schema);
+	foreach(cell, tree_rule_list(leaf))
+		if (((TreeRule *) lfirst(cell))->kind == RULE_INHERITED)
+			(void) tree_ddl_allow_null(leaf, ((TreeRule *) lfirst(cell))->name);
+}
+
+uint64
+tree_inherited_fill(Oid leaf)
+{
+	Relation rel = tree_open(leaf, ExclusiveLock);
+	uint64 changed = 0;
+	ListCell *cell;
+
+	foreach(cell, tree_table_get(rel, TREE_FOR_WRITE)->trees)
+		if (((Tree *) lfirst(cell))->rules.ninherited > 0)
+			changed += tree_renumber_table(rel, lfirst(cell), false);
+	table_close(rel, NoLock);
+	return changed;
+}
+
+/*
+ * Raise 55006 if a query is using a total's source.  The rows that it has written would
+ * be counted now, and then again when its triggers collect them.
+ */
+static void
+require_idle_source(const TreeRule *rule, Oid root)
+{
+	Relation source = tree_open(rule->source, AccessShareLock);
+
+	if (rule->source != root && source->rd_refcnt > 1)
+		ereport(ERROR, errcode(ERRCODE_OBJECT_IN_USE),
+				errmsg("cannot count total \"%s\" while a query is using table \"%s\"",
+					   rule->name, RelationGetRelationName(source)),
+				errhint("Make the call in a statement of its own."));
+	table_close(source, NoLock);
+}
+
+void
+tree_rules_count(Oid level, int number, List *leaves, List *names)
+{
+	Relation rel = tree_open(level, NoLock);
+	const Tree *tree = tree_get(rel, number, TREE_FOR_WRITE);
+	TreeIdentity caller;
+	ListCell *cell;
+
+	table_close(rel, NoLock);
+	if (tree->rules.ntotals == 0)
+		return;
+	foreach(cell, tree->rules.totals)
+		if (OidIsValid(((TreeRule *) lfirst(cell))->source))
+			require_idle_source(lfirst(cell), level);
+	caller = tree_become_owner(tree->table->root);
+	(void) tree_totals_mend(tree->table->root, tree->options.number, leaves, names);
+	tree_restore_identity(caller);
+}
