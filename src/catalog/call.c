@@ -57,7 +57,7 @@ tree_call_options(Relation rel, const TreeOptions *options)
 	StringInfoData sql;
 
 	initStringInfo(&sql);
-	if (options->encoding != &tree_interval_encoding)
+	if (options->encoding != tree_default_encoding)
 		put_text(&sql, "encoding", options->encoding->name);
 	put_text(&sql, "id", tree_column_name(rel, options->id));
 	put_text(&sql, "parent", tree_column_name(rel, options->parent));

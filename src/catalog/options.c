@@ -438,13 +438,6 @@ put_column(StringInfo argument, List **list, AttrNumber attnum)
 	appendStringInfo(argument, "%s%d", argument->len > 0 ? "," : "", position + 1);
 }
 
-/* The bounds of pmptt exist to be copied by other tables, which needs a key. */
-static bool
-is_usually_unique(const TreeEncoding *encoding)
-{
-	return encoding == &tree_pmptt_encoding;
-}
-
 void
 tree_options_encode(Relation rel, const TreeOptions *options, bool unique_index,
 					char **columns, char **arguments)
@@ -477,7 +470,7 @@ tree_options_encode(Relation rel, const TreeOptions *options, bool unique_index,
 	appendStringInfo(&values[ARG_GAPLESS], "%d", options->shape.gapless);
 	if (options->stage != TREE_STAGE_READY)
 		appendStringInfo(&values[ARG_STAGE], "%d", (int) options->stage);
-	if (unique_index != is_usually_unique(options->encoding))
+	if (unique_index != options->encoding->unique_by_default)
 		appendStringInfo(&values[ARG_UNIQUE_INDEX], "%d", unique_index);
 
 	initStringInfo(&sql);
@@ -574,7 +567,7 @@ tree_options_unique_index(const Trigger *trigger, const TreeEncoding *encoding)
 
 	if (trigger == NULL || !split_arguments(trigger, values) ||
 		values[ARG_UNIQUE_INDEX] == NULL)
-		return is_usually_unique(encoding);
+		return encoding->unique_by_default;
 	return encoding->unique && only_number(values[ARG_UNIQUE_INDEX]) == 1;
 }
 

@@ -281,7 +281,7 @@ tree_request_read(FunctionCallInfo fcinfo, int unique_index, Relation rel,
 						tree_relation_name(tree_top_level(RelationGetRelid(rel)))));
 	memset(request, 0, sizeof(TreeRequest));
 	options->encoding =
-		encoding ? tree_encoding_by_name(encoding) : &tree_interval_encoding;
+		encoding ? tree_encoding_by_name(encoding) : tree_default_encoding;
 	if (options->encoding == NULL)
 		refuse(psprintf("there is no encoding \"%s\"", encoding),
 			   "Choose 'interval', 'pmptt' or 'nested_set'.");

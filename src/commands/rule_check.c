@@ -9,7 +9,7 @@
 #include "catalog/trust.h"
 #include "commands/rule_check.h"
 #include "miscadmin.h"
-#include "rules/names.h"
+#include "rules/shadow.h"
 #include "totals/recount.h"
 #include "totals/totals.h"
 #include "utils/builtins.h"

@@ -10,14 +10,15 @@
 
 #include "access/table.h"
 #include "access/tableam.h"
-#include "catalog/inventory.h"
 #include "catalog/options.h"
-#include "commands/attach.h"
 #include "miscadmin.h"
 #include "online/filler.h"
 #include "online/leaf.h"
 #include "online/parts.h"
 #include "online/verify.h"
+#include "schema/create.h"
+#include "schema/ddl.h"
+#include "schema/description.h"
 #include "utils/snapmgr.h"
 
 static void
@@ -58,11 +59,11 @@ verify_rows(TreeOnline *online, Oid relid, const TreeOptions *options,
 bool
 tree_online_prepare(TreeOnline *online, Oid relid, const TreeOptions *options)
 {
-	tree_online_add_index(online, relid, options, TREE_INDEX_ID);
+	tree_online_add_index(online, relid, options, TREE_PART_ID_INDEX);
 	if (verify_rows(online, relid, options, online->initial_order) == 0)
 		return false;
 	/* A writer must be able to find the placed rows below one that it moves. */
-	tree_online_add_index(online, relid, options, TREE_INDEX_CHILDREN);
+	tree_online_add_index(online, relid, options, TREE_PART_CHILDREN_INDEX);
 	return true;
 }
 
@@ -70,16 +71,11 @@ void
 tree_online_set_stage(TreeOnline *online, Oid relid, const TreeOptions *options,
 					  TreeStage stage)
 {
-	Relation rel = tree_open(relid, NoLock);
-	const Trigger *description = tree_find_description(rel);
 	TreeOptions staged = *options;
 
-	table_close(rel, NoLock);
 	staged.stage = stage;
-	/* Replacing a trigger keeps no reader out, as dropping one would. */
-	if (description != NULL)
-		tree_ddl_describe(relid, online->schema, &staged, description->tgname);
-	(void) tree_ddl_triggers(tree_survey(relid, &staged, online->schema, NULL));
+	tree_description_replace(relid, online->schema, &staged);
+	(void) tree_mend_triggers(tree_survey(relid, &staged, online->schema, NULL));
 }
 
 /* The lock waits for every writer that has seen the stage before. */
@@ -133,7 +129,7 @@ has_unplaced_rows(TreeOnline *online, Oid relid, const TreeOptions *options)
 static void
 add_children_index(TreeOnline *online, Oid relid, const TreeOptions *options)
 {
-	tree_online_add_index(online, relid, options, TREE_INDEX_CHILDREN);
+	tree_online_add_index(online, relid, options, TREE_PART_CHILDREN_INDEX);
 	tree_step_await_lockers(online, relid, ShareLock);
 }
 
@@ -146,9 +142,9 @@ static void
 fill(TreeOnline *online, Oid relid, TreeOptions *options)
 {
 	tree_online_add_foreign_key(online, relid, options);
-	tree_online_drop_invalid(online, relid, options, TREE_INDEX_POSITION);
+	tree_online_drop_invalid(online, relid, options, TREE_PART_POSITION_INDEX);
 	(void) tree_online_fill(online, relid, options);
-	tree_online_add_index(online, relid, options, TREE_INDEX_POSITION);
+	tree_online_add_index(online, relid, options, TREE_PART_POSITION_INDEX);
 	(void) tree_online_fill(online, relid, options);
 
 	table_close(tree_step_begin(online, relid, ShareUpdateExclusiveLock), NoLock);
@@ -187,7 +183,7 @@ tree_online_finish(TreeOnline *online, Oid relid, const TreeOptions *options,
 	if (staged.stage == TREE_STAGE_READY)
 		return;
 
-	tree_online_add_index(online, relid, &staged, TREE_INDEX_ID);
+	tree_online_add_index(online, relid, &staged, TREE_PART_ID_INDEX);
 	if (is_damaged)
 		enter_stage(online, relid, &staged, TREE_STAGE_FILLING);
 	/* What is verified stays true only once every writer has the index. */

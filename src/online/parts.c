@@ -10,9 +10,10 @@
 #include "access/htup_details.h"
 #include "access/table.h"
 #include "catalog/pg_constraint.h"
-#include "commands/attach.h"
-#include "schema/position_index.h"
 #include "online/parts.h"
+#include "schema/create.h"
+#include "schema/ddl.h"
+#include "schema/position_index.h"
 #include "tcop/tcopprot.h"
 #include "tcop/utility.h"
 #include "utils/builtins.h"
@@ -62,7 +63,7 @@ run_concurrently(TreeOnline *online, const char *command)
 
 /* An invalid index with just the columns that we would give one in this role, or 0. */
 static Oid
-find_invalid(const Tree *tree, TreeIndexRole role)
+find_invalid(const Tree *tree, TreePartId role)
 {
 	ListCell *cell;
 
@@ -84,7 +85,7 @@ find_invalid(const Tree *tree, TreeIndexRole role)
 
 void
 tree_online_drop_invalid(TreeOnline *online, Oid relid, const TreeOptions *options,
-						 TreeIndexRole role)
+						 TreePartId role)
 {
 	/* Only under the stronger lock is an invalid index known not to be under way. */
 	while (
@@ -104,23 +105,13 @@ tree_online_drop_invalid(TreeOnline *online, Oid relid, const TreeOptions *optio
 	tree_step_end();
 }
 
-static bool
-has_index(const TreeOnline *online, const Tree *tree, TreeIndexRole role)
-{
-	if (role == TREE_INDEX_POSITION)
-		return !tree_index_is_lacking(tree, online->request);
-	return OidIsValid(role == TREE_INDEX_ID ? tree->id_index.oid
-											: tree->children_index.oid);
-}
-
 void
 tree_online_add_index(TreeOnline *online, Oid relid, const TreeOptions *options,
-					  TreeIndexRole role)
+					  TreePartId role)
 {
-	bool unique =
-		role == TREE_INDEX_ID || (role == TREE_INDEX_POSITION && online->unique_index);
-	bool is_there =
-		has_index(online, begin(online, relid, options, AccessShareLock), role);
+	TreeIndexChoice choice = online->request->index;
+	bool is_there = !tree_part_is_lacking(
+		begin(online, relid, options, AccessShareLock), role, choice);
 	const char *names;
 	Tree *tree;
 
@@ -132,16 +123,14 @@ tree_online_add_index(TreeOnline *online, Oid relid, const TreeOptions *options,
 	tree_step_await_snapshots(online, relid);
 
 	tree = begin(online, relid, options, ShareUpdateExclusiveLock);
-	if (has_index(online, tree, role))
+	if (!tree_part_is_lacking(tree, role, choice))
 	{
 		tree_step_end();
 		return;
 	}
 	names = tree_ddl_index_key(tree, role);
 	announce(online, relid, psprintf("building an index on (%s)", names));
-	run_concurrently(online, psprintf("CREATE %sINDEX CONCURRENTLY ON %s (%s)",
-									  unique ? "UNIQUE " : "",
-									  tree_relation_name(relid), names));
+	run_concurrently(online, tree_part_command(tree, role, online->unique_index, true));
 }
 
 /* The name of the foreign key if it is yet to be validated, or NULL. */
@@ -172,7 +161,7 @@ tree_online_add_foreign_key(TreeOnline *online, Oid relid, const TreeOptions *op
 		tree_step_end();
 		tree = begin(online, relid, options, ShareRowExclusiveLock);
 		if (!OidIsValid(tree->foreign_key))
-			tree_ddl_foreign_key(tree, false);
+			tree_ddl_run(tree_part_command(tree, TREE_PART_FOREIGN_KEY, false, true));
 	}
 	tree_step_end();
 

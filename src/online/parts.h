@@ -9,13 +9,13 @@
 #define NT_ONLINE_PARTS_H
 
 #include "online/step.h"
-#include "schema/ddl.h"
+#include "catalog/parts.h"
 
 /* Drop what an interrupted build of this index has left. */
 extern void tree_online_drop_invalid(TreeOnline *online, Oid relid,
-									 const TreeOptions *options, TreeIndexRole role);
+									 const TreeOptions *options, TreePartId role);
 extern void tree_online_add_index(TreeOnline *online, Oid relid,
-								  const TreeOptions *options, TreeIndexRole role);
+								  const TreeOptions *options, TreePartId role);
 extern void tree_online_add_foreign_key(TreeOnline *online, Oid relid,
 										const TreeOptions *options);
 

@@ -8,11 +8,11 @@
  */
 #include "postgres.h"
 
+#include "schema/description.h"
 #include <math.h>
 
 #include "access/table.h"
 #include "access/xact.h"
-#include "catalog/inventory.h"
 #include "catalog/options.h"
 #include "catalog/pg_class.h"
 #include "commands/attach.h"
@@ -143,8 +143,8 @@ read_request(Call *call, FunctionCallInfo fcinfo)
 		tree_attach_columns(call->root, request, call->online.schema);
 	(void) tree_survey(call->root, &request->options, call->online.schema,
 					   request->initial_order);
-	call->online.unique_index =
-		tree_index_kind_choose(call->root, request, call->online.schema);
+	call->online.unique_index = tree_index_kind_choose(
+		call->root, &request->options, request->index, call->online.schema);
 	tree_step_end();
 }
 
@@ -238,25 +238,14 @@ prepare_leaf(Call *call, Oid leaf)
 }
 
 static void
-allow_nulls(Oid level, AttrNumber column)
-{
-	Relation rel = tree_open(level, NoLock);
-	bool not_null = TupleDescAttr(RelationGetDescr(rel), column - 1)->attnotnull;
-
-	table_close(rel, NoLock);
-	if (not_null)
-		tree_ddl_alter(level, psprintf("ALTER COLUMN %s DROP NOT NULL",
-									   tree_ddl_columns(level, &column, 1)));
-}
-
-static void
 set_stage(Call *call, Oid level, TreeStage stage)
 {
 	TreeOptions options;
 
 	tree_map_options(call->root, &call->request.options, level, &options);
 	if (stage == TREE_STAGE_FILLING)
-		allow_nulls(level, options.columns[0]);
+		(void) tree_ddl_allow_null(level,
+								   get_attname(level, options.columns[0], false));
 	tree_online_set_stage(&call->online, level, &options, stage);
 }
 
@@ -274,7 +263,8 @@ add_triggers(Call *call)
 	foreach(cell, levels.new_leaves)
 		if (list_member_oid(call->prepared, lfirst_oid(cell)))
 			set_stage(call, lfirst_oid(cell), TREE_STAGE_FILLING);
-	tree_ddl_record_kind(call->root, call->online.unique_index);
+	tree_ddl_record_kind(call->root, call->request.options.number,
+						 call->online.unique_index);
 	tree_step_end();
 }
 
@@ -342,7 +332,7 @@ apply_index_choice(Call *call)
 	ListCell *cell;
 
 	table_close(tree_step_begin(&call->online, call->root, AccessShareLock), NoLock);
-	tree_index_kind_warn(call->root, &call->request);
+	tree_index_kind_warn(call->root, &call->request.options, call->request.index);
 	is_recorded =
 		tree_ddl_recorded_kind(call->root, encoding) == call->online.unique_index;
 	MemoryContextSwitchTo(call->online.context);
@@ -352,12 +342,13 @@ apply_index_choice(Call *call)
 	foreach(cell, leaves)
 		if (read_leaf_options(call, lfirst_oid(cell), &options))
 			tree_online_add_index(&call->online, lfirst_oid(cell), &options,
-								  TREE_INDEX_POSITION);
+								  TREE_PART_POSITION_INDEX);
 	if (is_recorded)
 		return;
 	table_close(tree_step_begin(&call->online, call->root, ShareRowExclusiveLock),
 				NoLock);
-	tree_ddl_record_kind(call->root, call->online.unique_index);
+	tree_ddl_record_kind(call->root, call->request.options.number,
+						 call->online.unique_index);
 	tree_step_end();
 }
 
