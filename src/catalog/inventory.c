@@ -12,7 +12,6 @@
 #include "access/table.h"
 #include "catalog/inventory.h"
 #include "catalog/options.h"
-#include "catalog/pg_am_d.h"
 #include "catalog/pg_constraint.h"
 #include "catalog/pg_trigger.h"
 #include "commands/trigger.h"
@@ -20,7 +19,6 @@
 #include "utils/fmgroids.h"
 #include "utils/lsyscache.h"
 #include "utils/syscache.h"
-#include "utils/typcache.h"
 
 const char *
 tree_description_as_of(const Tree *tree, Snapshot snapshot, TransactionId *writer)
@@ -127,86 +125,20 @@ find_last_trigger(Relation rel, Tree *tree)
 	}
 }
 
-/* Does the index sort this column as the column's type does by default? */
-static bool
-sorts_plainly(Relation rel, Relation index, int column, AttrNumber attnum)
-{
-	Form_pg_attribute attribute;
-
-	if (column >= IndexRelationGetNumberOfKeyAttributes(index) ||
-		index->rd_index->indkey.values[column] != attnum)
-		return false;
-	attribute = TupleDescAttr(RelationGetDescr(rel), attnum - 1);
-	return index->rd_indcollation[column] == attribute->attcollation &&
-		   index->rd_opfamily[column] ==
-			   lookup_type_cache(getBaseType(attribute->atttypid),
-								 TYPECACHE_BTREE_OPFAMILY)
-				   ->btree_opf;
-}
-
-static void
-prepare_scan_key(ScanKey key, Relation index, int column, StrategyNumber strategy)
-{
-	Oid type = index->rd_opcintype[column];
-	Oid argument = tree_is_integer(type) ? INT8OID : type;
-	Oid opno = get_opfamily_member(index->rd_opfamily[column], type, argument,
-								   (int16) strategy);
-
-	ScanKeyEntryInitialize(key, 0, (AttrNumber) (column + 1), strategy, argument,
-						   index->rd_indcollation[column], get_opcode(opno), (Datum) 0);
-}
-
 /*
  * Match the leading columns of an index, in any order, to the scope and to one
  * more key, or -1.  Stops at the first column that is neither.
  */
 static bool
-match_keys(Relation rel, const Tree *tree, Relation index, int extra, TreeIndex *match)
+match_keys(const Tree *tree, Relation index, int extra, TreeIndex *match)
 {
 	uint32 wanted = extra >= 0 ? 1U << extra : 0;
-	bool found = true;
+	uint32 matched;
 
 	for (int i = 0; i < tree->options.nscope; i++)
 		wanted |= 1U << (TREE_KEY_SCOPE + i);
-	memset(match, 0, sizeof(TreeIndex));
-	match->oid = RelationGetRelid(index);
-	while (found)
-	{
-		found = false;
-		for (int key = 0; key < tree->nkeys && !found; key++)
-		{
-			found = (wanted & (1U << key)) &&
-					sorts_plainly(rel, index, match->nkeys, tree->keys[key].attnum);
-			if (!found)
-				continue;
-			wanted &= ~(1U << key);
-			prepare_scan_key(&match->equal[match->nkeys], index, match->nkeys,
-							 BTEqualStrategyNumber);
-			match->keys[match->nkeys++] = key;
-		}
-	}
-	return extra < 0 || !(wanted & (1U << extra));
-}
-
-/* Are the next columns of the index these, ascending? */
-static bool
-match_position(Relation rel, Relation index, const AttrNumber *columns, int ncolumns,
-			   TreeIndex *match)
-{
-	for (int i = 0; i < ncolumns; i++)
-		if (!sorts_plainly(rel, index, match->nkeys + i, columns[i]) ||
-			index->rd_indoption[match->nkeys + i] != 0)
-			return false;
-	for (StrategyNumber strategy = 1; strategy <= BTMaxStrategyNumber; strategy++)
-		prepare_scan_key(&match->bound[strategy], index, match->nkeys, strategy);
-	return true;
-}
-
-static bool
-is_unique_on(Relation index, int ncolumns)
-{
-	return index->rd_index->indisunique && index->rd_index->indimmediate &&
-		   IndexRelationGetNumberOfKeyAttributes(index) == ncolumns;
+	matched = tree_index_match(match, index, tree->keys, wanted);
+	return extra < 0 || (matched & (1U << extra));
 }
 
 /* Either kind will do, and a unique one comes first. */
@@ -217,7 +149,7 @@ consider_position_index(Tree *tree, Relation index, const TreeIndex *match)
 
 	if (encoding->unique && index->rd_index->indisunique)
 	{
-		if (!is_unique_on(index, match->nkeys + encoding->nindexed) ||
+		if (!tree_index_is_unique(index, match->nkeys + encoding->nindexed) ||
 			index->rd_index->indnullsnotdistinct)
 			return;
 		tree->unique_index = true;
@@ -234,38 +166,26 @@ consider_index(Relation rel, Tree *tree, Relation index)
 	TreeIndex match;
 
 	if (!OidIsValid(tree->id_index.oid) &&
-		match_keys(rel, tree, index, TREE_KEY_ID, &match) &&
-		is_unique_on(index, match.nkeys))
+		match_keys(tree, index, TREE_KEY_ID, &match) &&
+		tree_index_is_unique(index, match.nkeys))
 		tree->id_index = match;
 
-	if (match_keys(rel, tree, index, TREE_KEY_PARENT, &match) &&
+	if (match_keys(tree, index, TREE_KEY_PARENT, &match) &&
 		match.nkeys > tree->parent_index.nkeys)
 		tree->parent_index = match;
 
 	if (!OidIsValid(tree->children_index.oid) &&
-		match_keys(rel, tree, index, TREE_KEY_PARENT, &match) &&
+		match_keys(tree, index, TREE_KEY_PARENT, &match) &&
 		match.nkeys == options->nscope + 1 &&
-		match_position(rel, index, &options->columns[encoding->order_column], 1,
-					   &match))
+		tree_index_match_range(&match, rel, index,
+							   &options->columns[encoding->order_column], 1))
 		tree->children_index = match;
 
-	if (!tree->unique_index && match_keys(rel, tree, index, -1, &match) &&
+	if (!tree->unique_index && match_keys(tree, index, -1, &match) &&
 		match.nkeys == options->nscope &&
-		match_position(rel, index, options->columns, encoding->nindexed, &match))
+		tree_index_match_range(&match, rel, index, options->columns,
+							   encoding->nindexed))
 		consider_position_index(tree, index, &match);
-}
-
-/*
- * Is the index valid, and on plain columns of all rows?  Asking the relcache for its
- * predicate or expressions would evaluate parts of them, and so run the owner's code as
- * whoever lists the trees.
- */
-static bool
-is_complete(Relation index)
-{
-	return index->rd_index->indisvalid &&
-		   heap_attisnull(index->rd_indextuple, Anum_pg_index_indpred, NULL) &&
-		   heap_attisnull(index->rd_indextuple, Anum_pg_index_indexprs, NULL);
 }
 
 static void
@@ -278,7 +198,7 @@ find_indexes(Relation rel, Tree *tree)
 	{
 		Relation index = index_open(lfirst_oid(cell), AccessShareLock);
 
-		if (index->rd_rel->relam == BTREE_AM_OID && is_complete(index))
+		if (tree_index_is_usable(index))
 			consider_index(rel, tree, index);
 		index_close(index, AccessShareLock);
 	}
@@ -325,7 +245,7 @@ must_stand_in(const TreeOptions *options, const ForeignKeyCacheInfo *key)
 	foreach(cell, RelationGetIndexList(rel))
 	{
 		Relation index = index_open(lfirst_oid(cell), AccessShareLock);
-		bool matches = is_unique_on(index, key->nkeys) && is_complete(index);
+		bool matches = tree_index_is_unique(index, key->nkeys) && is_complete(index);
 
 		for (int i = 0; matches && i < key->nkeys; i++)
 			matches = bms_is_member(index->rd_index->indkey.values[i], columns);

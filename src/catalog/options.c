@@ -71,12 +71,6 @@ tree_column_fits(const TreeColumn *column, Oid type, Oid schema)
 	return type == INT4OID || type == INT8OID;
 }
 
-bool
-tree_is_integer(Oid type)
-{
-	return type == INT2OID || type == INT4OID || type == INT8OID;
-}
-
 void
 tree_raise_problem(TreeProblem problem)
 {

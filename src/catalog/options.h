@@ -49,6 +49,5 @@ extern bool tree_options_unique_index(const Trigger *trigger,
 extern Oid tree_node_type(Oid schema);
 /* Can a column of this type serve as that tree column? */
 extern bool tree_column_fits(const TreeColumn *column, Oid type, Oid schema);
-extern bool tree_is_integer(Oid type);
 
 #endif

@@ -14,13 +14,11 @@
 #include "catalog/tree.h"
 #include "catalog/trust.h"
 #include "miscadmin.h"
-#include "utils/fmgroids.h"
 #include "utils/hsearch.h"
 #include "utils/inval.h"
 #include "utils/lsyscache.h"
 #include "utils/memutils.h"
 #include "utils/syscache.h"
-#include "utils/typcache.h"
 
 typedef struct CacheEntry
 {
@@ -33,49 +31,6 @@ static HTAB *cache;
 
 /* Counts invalidations, to notice one that arrives while an entry is built. */
 static uint64 invalidations;
-
-/*
- * Do values that sort as equal always hash alike?  Of the hash functions of strings,
- * only those of text and char heed a nondeterministic collation.  The parts of a
- * container have collations and operator classes of their own, and can be altered.
- */
-static bool
-hash_follows_order(const TypeCacheEntry *type, Oid collation)
-{
-	Oid function = type->hash_proc_finfo.fn_oid;
-
-	if (!OidIsValid(function) || type_is_array(type->type_id) ||
-		(type->typtype != TYPTYPE_BASE && type->typtype != TYPTYPE_ENUM))
-		return false;
-	return !OidIsValid(collation) || get_collation_isdeterministic(collation) ||
-		   function == F_HASHTEXT || function == F_HASHBPCHAR;
-}
-
-static void
-add_key(Tree *tree, Relation rel, AttrNumber attnum, bool descending, bool nulls_first)
-{
-	Form_pg_attribute attribute = TupleDescAttr(RelationGetDescr(rel), attnum - 1);
-	TreeKey *key = &tree->keys[tree->nkeys++];
-	TypeCacheEntry *type;
-
-	key->attnum = attnum;
-	key->column_type = getBaseType(attribute->atttypid);
-	key->type = tree_is_integer(key->column_type) ? INT8OID : key->column_type;
-	/* Asking for equality too rules out a hash class that has another. */
-	type =
-		lookup_type_cache(key->type, TYPECACHE_EQ_OPR | TYPECACHE_LT_OPR |
-										 TYPECACHE_GT_OPR | TYPECACHE_HASH_PROC_FINFO);
-	key->length = type->typlen;
-	key->by_value = type->typbyval;
-	key->hash = hash_follows_order(type, attribute->attcollation)
-					? &type->hash_proc_finfo
-					: NULL;
-	key->sort.ssup_cxt = CurrentMemoryContext;
-	key->sort.ssup_collation = attribute->attcollation;
-	key->sort.ssup_nulls_first = nulls_first;
-	PrepareSortSupportFromOrderingOp(descending ? type->gt_opr : type->lt_opr,
-									 &key->sort);
-}
 
 Tree *
 tree_build(Relation rel, const TreeOptions *options, Oid schema)
@@ -94,14 +49,14 @@ tree_build(Relation rel, const TreeOptions *options, Oid schema)
 	tree->options = *options;
 	tree->turns = encoding->turns(&options->shape);
 
-	add_key(tree, rel, options->id, false, false);
-	add_key(tree, rel, options->parent, false, false);
+	tree_key_init(&tree->keys[tree->nkeys++], rel, options->id, false, false);
+	tree_key_init(&tree->keys[tree->nkeys++], rel, options->parent, false, false);
 	for (int i = 0; i < options->nscope; i++)
-		add_key(tree, rel, options->scope[i], false, false);
+		tree_key_init(&tree->keys[tree->nkeys++], rel, options->scope[i], false, false);
 	for (int i = 0; i < options->order.ncolumns; i++)
-		add_key(tree, rel, options->order.columns[i].attnum,
-				options->order.columns[i].descending,
-				options->order.columns[i].nulls_first);
+		tree_key_init(&tree->keys[tree->nkeys++], rel, options->order.columns[i].attnum,
+					  options->order.columns[i].descending,
+					  options->order.columns[i].nulls_first);
 
 	for (int i = 0; i < encoding->ncolumns; i++)
 	{

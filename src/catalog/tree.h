@@ -10,10 +10,8 @@
 #ifndef NT_CATALOG_TREE_H
 #define NT_CATALOG_TREE_H
 
-#include "access/skey.h"
 #include "nodes/parsenodes.h"
 #include "utils/rel.h"
-#include "utils/sortsupport.h"
 
 #include "catalog/levels.h"
 #include "catalog/order.h"
@@ -21,8 +19,7 @@
 #include "catalog/rules.h"
 #include "compat.h"
 #include "encoding/encoding.h"
-
-#define TREE_MAX_SCOPE 6
+#include "storage/index.h"
 
 /* A row's keys: its id, its parent, its scope, and then what sorts it. */
 #define TREE_KEY_ID 0
@@ -55,27 +52,6 @@ typedef struct TreeOptions
 	AttrNumber columns[TREE_MAX_COLUMNS];
 	TreeStage stage;
 } TreeOptions;
-
-typedef struct TreeKey
-{
-	AttrNumber attnum;
-	Oid column_type; /* less any domain */
-	Oid type;		 /* of the datum in memory: all integers are int8 */
-	int16 length;
-	bool by_value;
-	SortSupportData sort;
-	FmgrInfo *hash; /* NULL unless the type has one that agrees with "sort" */
-} TreeKey;
-
-/* An index that upkeep searches, by equality on some keys and then by position. */
-typedef struct TreeIndex
-{
-	Oid oid;
-	int nkeys;
-	int keys[TREE_MAX_SCOPE + 1]; /* TREE_KEY_* of each leading column */
-	ScanKeyData equal[TREE_MAX_SCOPE + 1];
-	ScanKeyData bound[BTMaxStrategyNumber + 1]; /* on the next column, by strategy */
-} TreeIndex;
 
 /* A managed table, or one level of it.  It stays valid until the transaction ends. */
 typedef struct TreeTable

@@ -2,39 +2,42 @@
  * verify.c
  *	  Looking for what would stop an online attach, in bounded memory.
  *
- * From each row we climb through the id index, as far as a row whose depth is
- * known.  Only parents are remembered, and all are forgotten when memory is full,
- * which costs no more than some longer climbs.
+ * From each row we climb through the id index, until we reach a row whose depth is
+ *known.  Only the depths of parents are remembered.  When memory is full they are all
+ *forgotten, which only makes some later climbs longer.
  */
 #include "postgres.h"
 
-#include "access/tableam.h"
 #include "miscadmin.h"
 #include "online/verify.h"
 #include "rows/reader.h"
 #include "rows/report.h"
 #include "rows/row.h"
+#include "storage/cycle.h"
 #include "utils/hsearch.h"
 #include "utils/memutils.h"
 #include "utils/tuplesort.h"
 #include "utils/typcache.h"
 
-/* In place of a depth: */
-#define ON_PATH (-1)
-#define UNROOTED (-2)
+/* The depth of a row that is in a cycle or below one.  Adding 1 leaves it negative. */
+#define NO_DEPTH (-2)
 
 /* A path this long is too deep, whether or not it ends in a cycle. */
 #define LONGEST_PATH 100000
 
+/* The depths get this much memory, however low maintenance_work_mem is. */
 #define MIN_BYTES ((Size) 8 * 1024 * 1024)
+
+/* Memory and the clock are checked after this many rows. */
 #define ROWS_PER_CLOCK 1024
 
-/* Orphans past this many are only counted. */
+/* Only this many orphans, and as many rows in cycles, are copied for the message. */
 #define MAX_KEPT 10000
 
 typedef struct Ancestor
 {
 	ItemPointerData tid;
+	uint32 flags; /* for the search for cycles */
 	int depth;
 } Ancestor;
 
@@ -45,11 +48,13 @@ typedef struct Verifier
 	MemoryContext memory; /* of "ancestors" */
 	HTAB *ancestors;
 	TreeArena scratch; /* the current context; reset for every row */
-	TreeArena flawed;
+	List *path;		   /* the rows that the current climb has passed, lowest first */
+	TreeRow *reached;  /* the parent of the last of those, or NULL */
+	TreeArena flawed;  /* holds the rows of the next two lists */
 	List *orphans;
 	List *cyclic;
-	int depth; /* the greatest */
-	bool misplaced;
+	int depth;		/* the greatest so far */
+	bool misplaced; /* does some row's position not lie under its parent's? */
 } Verifier;
 
 static void
@@ -64,13 +69,23 @@ forget_ancestors(Verifier *verifier)
 									  HASH_ELEM | HASH_BLOBS | HASH_CONTEXT);
 }
 
+/* Find or make the entry for a row that has children. */
 static Ancestor *
-find_ancestor(Verifier *verifier, const TreeRow *row, bool *found)
+find_ancestor(Verifier *verifier, const TreeRow *row)
 {
-	return hash_search(verifier->ancestors, &row->tid, HASH_ENTER, found);
+	bool found;
+	Ancestor *ancestor =
+		hash_search(verifier->ancestors, &row->tid, HASH_ENTER, &found);
+
+	if (!found)
+		*ancestor = (Ancestor){.tid = row->tid, .depth = NO_DEPTH};
+	return ancestor;
 }
 
-/* Append a lasting copy of the row. */
+/*
+ * Append a lasting copy of the row to a list of flaws, and return it.  Past MAX_KEPT
+ * the last copy is repeated, so that the list's length is still the count.
+ */
 static TreeRow *
 note_flaw(Verifier *verifier, List **list, TreeRow *row)
 {
@@ -86,7 +101,8 @@ note_flaw(Verifier *verifier, List **list, TreeRow *row)
 	return row;
 }
 
-/* NULL for a root or an orphan. */
+/* Read a row's parent into the scratch memory.  Returns NULL for a root or an orphan.
+ */
 static TreeRow *
 read_parent(Verifier *verifier, const TreeRow *row)
 {
@@ -95,54 +111,52 @@ read_parent(Verifier *verifier, const TreeRow *row)
 	return tree_row_read(verifier->tree, &verifier->scratch, verifier->reader.slot);
 }
 
-/* The path, which leads upward, has come back to this row. */
-static void
-note_cycle(Verifier *verifier, List *path, const TreeRow *again)
+/* The callback of the search for cycles, which has just come to verifier->reached. */
+static void *
+nth_parent(void *context, void *ancestor, int n)
 {
-	int first = list_length(path) - 1;
+	Verifier *verifier = context;
 
-	while (ItemPointerCompare(&((TreeRow *) list_nth(path, first))->tid,
-							  unconstify(ItemPointerData *, &again->tid)) != 0)
-		first--;
-	for (int i = first; i < list_length(path); i++)
-	{
-		TreeRow *row = note_flaw(verifier, &verifier->cyclic, list_nth(path, i));
-
-		if (first == list_length(path) - 1)
-			row->parent = row;
-	}
+	if (n > 0)
+		return NULL;
+	Assert(ItemPointerEquals(&((Ancestor *) ancestor)->tid, &verifier->reached->tid));
+	verifier->path = lappend(verifier->path, verifier->reached);
+	if (list_length(verifier->path) > LONGEST_PATH)
+		tree_raise_misfit(verifier->reader.rel, verifier->tree,
+						  linitial(verifier->path), LONGEST_PATH, TREE_TOO_DEEP);
+	verifier->reached = read_parent(verifier, verifier->reached);
+	return verifier->reached ? find_ancestor(verifier, verifier->reached) : NULL;
 }
 
-/* The depth of a row that has children, or UNROOTED. */
+/* Return the depth of a row that has children, or NO_DEPTH.  Notes a new cycle above
+ * it. */
 static int
 depth_of(Verifier *verifier, TreeRow *row)
 {
-	List *path = NIL;
-	int depth = 0;
-	bool found;
+	Ancestor *start = find_ancestor(verifier, row);
+	int ncyclic;
+	int depth;
+	ListCell *cell;
 
-	for (; row != NULL; row = read_parent(verifier, row))
-	{
-		Ancestor *ancestor = find_ancestor(verifier, row, &found);
+	verifier->path = NIL;
+	verifier->reached = row;
+	ncyclic = list_length(
+		tree_find_cycle(start, offsetof(Ancestor, flags), nth_parent, verifier));
+	if (verifier->path == NIL)
+		return start->depth;
 
-		if (found)
-		{
-			if (ancestor->depth == ON_PATH)
-				note_cycle(verifier, path, row);
-			depth = ancestor->depth < 0 ? UNROOTED : ancestor->depth;
-			break;
-		}
-		ancestor->depth = ON_PATH;
-		path = lappend(path, row);
-		if (list_length(path) > LONGEST_PATH)
-			tree_raise_misfit(verifier->reader.rel, verifier->tree, linitial(path),
-							  LONGEST_PATH, TREE_TOO_DEEP);
-	}
-	for (int i = list_length(path) - 1; i >= 0; i--)
+	/* A cycle is the end of the path.  The hint is special for a row that is its own
+	 * parent. */
+	for_each_from(cell, verifier->path, list_length(verifier->path) - ncyclic)
 	{
-		depth += depth != UNROOTED;
-		find_ancestor(verifier, list_nth(path, i), &found)->depth = depth;
+		TreeRow *cyclic = note_flaw(verifier, &verifier->cyclic, lfirst(cell));
+
+		if (ncyclic == 1)
+			cyclic->parent = cyclic;
 	}
+	depth = verifier->reached ? find_ancestor(verifier, verifier->reached)->depth : 0;
+	for (int i = list_length(verifier->path) - 1; i >= 0 && depth != NO_DEPTH; i--)
+		find_ancestor(verifier, list_nth(verifier->path, i))->depth = ++depth;
 	return depth;
 }
 
@@ -152,7 +166,7 @@ is_placed(const Tree *tree, const TreeRow *row)
 	return tree->options.encoding->ncolumns > 0 && (row->flags & ROW_PLACED);
 }
 
-/* Returns whether the row is placed. */
+/* Check one row's parent, depth and position.  Returns whether it has a position. */
 static bool
 verify_row(Verifier *verifier, TupleTableSlot *slot)
 {
@@ -186,6 +200,7 @@ compare_orphans(const void *a, const void *b, void *tree)
 	return order != 0 ? order : tree_compare_sorted(tree, first, second);
 }
 
+/* Raise the error for the orphans or the cycles found so far, if there are any. */
 static void
 raise_flaws(Verifier *verifier)
 {
@@ -202,34 +217,30 @@ raise_flaws(Verifier *verifier)
 		tree_raise_cycle(rel, verifier->tree, verifier->cyclic, true);
 }
 
-/* Returns the number of placed rows. */
+/* Check all the rows, and return the number of those that have a position. */
 static int64
 verify_rows(TreeOnline *online, Verifier *verifier)
 {
 	Relation rel = verifier->reader.rel;
-	TableScanDesc scan =
-		table_beginscan_strat(rel, verifier->reader.snapshot, 0, NULL, true, false);
-	TupleTableSlot *slot = table_slot_create(rel, NULL);
+	TreeTableScan scan = tree_table_scan(rel, (TreeView){verifier->reader.snapshot});
 	MemoryContext scratch = AllocSetContextCreate(
 		CurrentMemoryContext, "nested_tree verify", ALLOCSET_DEFAULT_SIZES);
 	Size limit = Max((Size) maintenance_work_mem * 1024 / 4 * 3, MIN_BYTES);
 	int64 placed = 0;
 
-	for (int64 done = 1; table_scan_getnextslot(scan, ForwardScanDirection, slot);
-		 done++)
+	for (int64 done = 1; tree_table_next(&scan); done++)
 	{
 		MemoryContext caller = MemoryContextSwitchTo(scratch);
 
-		CHECK_FOR_INTERRUPTS();
 		tree_arena_init(&verifier->scratch, scratch);
-		placed += verify_row(verifier, slot);
+		placed += verify_row(verifier, scan.slot);
 		MemoryContextSwitchTo(caller);
 		MemoryContextReset(scratch);
 		if (done % ROWS_PER_CLOCK != 0)
 			continue;
 		if (MemoryContextMemAllocated(verifier->memory, true) > limit)
 		{
-			/* A cycle that was forgotten would be counted again. */
+			/* Raise now, or a cycle would be found and counted a second time. */
 			raise_flaws(verifier);
 			forget_ancestors(verifier);
 		}
@@ -237,12 +248,11 @@ verify_rows(TreeOnline *online, Verifier *verifier)
 			ereport(NOTICE, errmsg("checked %lld rows of table \"%s\"",
 								   (long long) done, RelationGetRelationName(rel)));
 	}
-	ExecDropSingleTupleTableSlot(slot);
-	table_endscan(scan);
 	return placed;
 }
 
-/* The keys and positions of the placed rows, by scope and position in each family. */
+/* Sort the placed rows by parent, scope and position.  Only those and the keys are
+ * kept. */
 static Tuplesortstate *
 sort_placed_rows(TreeReader *reader)
 {
@@ -254,7 +264,7 @@ sort_placed_rows(TreeReader *reader)
 	Oid operators[TREE_MAX_SCOPE + 2];
 	Oid collations[TREE_MAX_SCOPE + 2];
 	bool nulls_first[TREE_MAX_SCOPE + 2] = {false};
-	TableScanDesc scan = table_beginscan(reader->rel, reader->snapshot, 0, NULL);
+	TreeTableScan scan = tree_table_scan(reader->rel, (TreeView){reader->snapshot});
 	TupleTableSlot *keys = MakeSingleTupleTableSlot(columns, &TTSOpsVirtual);
 	Tuplesortstate *sort;
 
@@ -272,10 +282,9 @@ sort_placed_rows(TreeReader *reader)
 		tuplesort_begin_heap(columns, nsorted, sorted, operators, collations,
 							 nulls_first, maintenance_work_mem, NULL, TUPLESORT_NONE);
 
-	while (table_scan_getnextslot(scan, ForwardScanDirection, reader->slot))
+	while (tree_table_next(&scan))
 	{
-		CHECK_FOR_INTERRUPTS();
-		if (slot_attisnull(reader->slot, position))
+		if (slot_attisnull(scan.slot, position))
 			continue;
 		ExecStoreAllNullTuple(keys);
 		for (int i = 0; i <= tree->nkeys; i++)
@@ -283,12 +292,11 @@ sort_placed_rows(TreeReader *reader)
 			AttrNumber attnum = i < tree->nkeys ? tree->keys[i].attnum : position;
 
 			keys->tts_values[attnum - 1] =
-				slot_getattr(reader->slot, attnum, &keys->tts_isnull[attnum - 1]);
+				slot_getattr(scan.slot, attnum, &keys->tts_isnull[attnum - 1]);
 		}
 		tuplesort_puttupleslot(sort, keys);
 	}
 	ExecDropSingleTupleTableSlot(keys);
-	table_endscan(scan);
 	tuplesort_performsort(sort);
 	return sort;
 }
@@ -308,6 +316,7 @@ siblings_are_in_order(TreeReader *reader)
 	const TreeRow *elder = NULL;
 	bool in_order = true;
 
+	/* Rows are read into two contexts in turn, so the previous one stays valid. */
 	for (int i = 0; i < 2; i++)
 		contexts[i] = AllocSetContextCreate(CurrentMemoryContext, "nested_tree sibling",
 											ALLOCSET_DEFAULT_SIZES);

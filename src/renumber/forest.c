@@ -8,12 +8,18 @@
 #include "locks/lock.h"
 #include "miscadmin.h"
 #include "renumber/forest.h"
+#include "storage/cycle.h"
 #include "utils/memutils.h"
 #include "utils/timestamp.h"
 
+StaticAssertDecl(ROW_DELETED < CYCLE_ON_PATH,
+				 "the search for cycles has the top flags");
+
+/* A long run looks at the clock after this many rows, and reports this often. */
 #define PROGRESS_ROWS 16384
 #define PROGRESS_MILLISECONDS 10000
 
+/* An entry of the map from addresses to the rows of a partial forest. */
 typedef struct KnownRow
 {
 	ItemPointerData tid;
@@ -62,6 +68,7 @@ tree_forest_free(TreeForest *forest)
 void
 tree_forest_append(TreeForest *forest, TupleTableSlot *slot)
 {
+	Assert(CurrentMemoryContext == forest->context && forest->reader == NULL);
 	if (forest->nrows % TREE_BLOCK_ROWS == 0)
 		forest->blocks = lappend(
 			forest->blocks, palloc0(TREE_BLOCK_ROWS * tree_row_size(forest->tree)));
@@ -80,6 +87,7 @@ tree_forest_read(TreeForest *forest)
 	return row;
 }
 
+/* Find or make the map's entry for the version in the reader's slot. */
 static KnownRow *
 enter(TreeForest *forest, bool *found)
 {
@@ -111,6 +119,7 @@ tree_forest_reread(TreeForest *forest, TreeRow *row)
 TreeArrival *
 tree_forest_arrival(TreeForest *forest, TreeRow *row)
 {
+	Assert(row->arrival <= forest->narrivals);
 	if (row->arrival != 0)
 		return &forest->arrivals[row->arrival - 1];
 	if (forest->narrivals == forest->capacity)
@@ -127,22 +136,19 @@ tree_forest_arrival(TreeForest *forest, TreeRow *row)
 	return &forest->arrivals[row->arrival - 1];
 }
 
-/* Each row is climbed through once, over all calls. */
+static void *
+nth_parent(void *unused, void *row, int n)
+{
+	return n == 0 ? ((TreeRow *) row)->parent : NULL;
+}
+
 List *
 tree_forest_find_cycle(TreeRow *row, List *cyclic)
 {
-	TreeRow *end = row;
+	List *cycle = tree_find_cycle(row, offsetof(TreeRow, flags), nth_parent, NULL);
 
-	CHECK_FOR_INTERRUPTS();
-	for (; end != NULL && !(end->flags & ROW_ROOTED); end = end->parent)
-		end->flags |= ROW_ROOTED | ROW_ON_TRAIL;
-	for (; end != NULL && (end->flags & ROW_ON_TRAIL); end = end->parent)
-	{
-		end->flags &= ~ROW_ON_TRAIL;
-		cyclic = lappend(cyclic, end);
-	}
-	for (; row != NULL && (row->flags & ROW_ON_TRAIL); row = row->parent)
-		row->flags &= ~ROW_ON_TRAIL;
+	cyclic = list_concat(cyclic, cycle);
+	list_free(cycle);
 	return cyclic;
 }
 

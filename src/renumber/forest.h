@@ -15,69 +15,65 @@
 #include "journal/log.h"
 #include "rows/reader.h"
 
-/* Of any forest: */
-#define ROW_ROOTED (ROW_FIRST_FOREST_FLAG << 0)	  /* seen by the search for cycles */
-#define ROW_ON_TRAIL (ROW_FIRST_FOREST_FLAG << 1) /* ... in its present climb */
-/* Of a partial one: */
-#define ROW_OURS (ROW_FIRST_FOREST_FLAG << 2) /* this transaction wrote the version */
-#define ROW_PRIVATE (ROW_FIRST_FOREST_FLAG << 3) /* ... and inserted the row */
-#define ROW_CHANGED                                                                    \
-	(ROW_FIRST_FOREST_FLAG << 4) /* its parent is held, and may be new */
-#define ROW_FRESH                                                                      \
-	(ROW_FIRST_FOREST_FLAG << 5) /* its position is at most a proposal                 \
-								  */
-#define ROW_AT_SPARE (ROW_FIRST_FOREST_FLAG << 6) /* stored at a spare position */
-#define ROW_REBUILD (ROW_FIRST_FOREST_FLAG << 7)
-#define ROW_APPENDED                                                                   \
-	(ROW_FIRST_FOREST_FLAG << 8) /* a TreeFamilyEvent of its children */
-#define ROW_REARRANGED (ROW_FIRST_FOREST_FLAG << 9)
-#define ROW_DELETED (ROW_FIRST_FOREST_FLAG << 10) /* deleted, but marks a place */
+/* Flags of the rows in a partial forest.  The two highest bits are storage/cycle.h's.
+ */
+#define FOREST_FLAG(n) (ROW_FIRST_FOREST_FLAG << (n))
+#define ROW_OURS FOREST_FLAG(0)		  /* this transaction wrote the version */
+#define ROW_PRIVATE FOREST_FLAG(1)	  /* it also inserted the row */
+#define ROW_CHANGED FOREST_FLAG(2)	  /* its parent is held, and may be new */
+#define ROW_FRESH FOREST_FLAG(3)	  /* it is new; its position is only a proposal */
+#define ROW_AT_SPARE FOREST_FLAG(4)	  /* it is stored at a spare position */
+#define ROW_REBUILD FOREST_FLAG(5)	  /* its subtree is to be recomputed */
+#define ROW_APPENDED FOREST_FLAG(6)	  /* a child has come, or may change its place */
+#define ROW_REARRANGED FOREST_FLAG(7) /* a child may have left */
+#define ROW_DELETED FOREST_FLAG(8)	  /* it is deleted, but marks a place */
 
-/* What the log says of one row; TreeRow.arrival is its index, from 1. */
+/* What the log says about one changed row.  TreeRow.arrival is its index, from 1. */
 typedef struct TreeArrival
 {
 	TreeRow *row;
-	const TreeRow *old; /* the row before it first changed scope, if it did */
-	uint16 what;		/* CHANGE_* */
-	TreePlace place;
+	const TreeRow *old;		   /* the row before it first changed scope, if it did */
+	uint16 what;			   /* CHANGE_* */
+	TreePlace place;		   /* among its siblings, if a function asked for one */
 	ItemPointerData requested; /* the version for which that was asked */
-	ItemPointerData target;
+	ItemPointerData target;	   /* the sibling next to which it is to go */
 	TreeRow *target_row;
-	uint32 statement; /* these two tell when it came to its parent */
-	int64 sequence;
-	dlist_node *entry; /* while its family is arranged */
+	uint32 statement;  /* the statement that gave it its parent */
+	int64 sequence;	   /* the place of that change in the log */
+	dlist_node *entry; /* its place in the list, while siblings are arranged */
 } TreeArrival;
 
-/* A power of two, and enough that a block's header is negligible. */
+/* A whole forest's rows are allocated in blocks of this many, a power of two. */
 #define TREE_BLOCK_ROWS 1024
 
 typedef struct TreeForest
 {
 	Tree *tree;
 	Relation rel;
-	TreeShape shape; /* to number by */
+	TreeShape shape; /* the options by which positions are computed */
 	MemoryContext context;
 	TreeArena arena;
-	List *tops;
+	List *tops; /* one for each scope that has roots */
 
 	/* Of a whole forest: */
 	List *blocks; /* of TREE_BLOCK_ROWS rows each, in the order of the table's pages */
 	int64 nrows;
 	bool renumber;	/* close the gaps? */
 	bool reordered; /* are siblings linked in another order than their positions'? */
-	TimestampTz reported;
+	TimestampTz reported; /* when progress was last reported; 0 to report none */
 
 	/* Of a partial one: */
 	TreeReader *reader;
-	struct tidmap_hash *known;
+	struct tidmap_hash *known; /* its rows, by address */
 	TreeArrival *arrivals;
 	uint32 narrivals;
-	uint32 capacity;
+	uint32 capacity; /* of "arrivals" */
 } TreeForest;
 
 extern TreeForest *tree_forest_create(Relation rel, Tree *tree);
 extern void tree_forest_free(TreeForest *forest);
 
+/* Make a row the first of a parent's children. */
 static inline void
 tree_forest_link(TreeRow *parent, TreeRow *child)
 {
@@ -92,20 +88,23 @@ tree_forest_row(const TreeForest *forest, int64 number)
 {
 	char *block = list_nth(forest->blocks, (int) (number / TREE_BLOCK_ROWS));
 
+	Assert(number < forest->nrows);
 	return (TreeRow *) (block + number % TREE_BLOCK_ROWS * tree_row_size(forest->tree));
 }
 
 /* Add a row to a whole forest, whose memory context is the current one. */
 extern void tree_forest_append(TreeForest *forest, TupleTableSlot *slot);
 
-/* The row in the reader's slot, as a new row that no other shares an address with. */
+/* Copy the row in the reader's slot, without entering it among the known rows. */
 extern TreeRow *tree_forest_read(TreeForest *forest);
-/* The same, but the row that is already known by that address if there is one. */
+/* Return the known row that has the address of the one in the slot, or else enter it.
+ */
 extern TreeRow *tree_forest_intern(TreeForest *forest);
-/* The reader's slot holds a newer version of a row. */
+/* Update a row from its newer version in the reader's slot, and enter that address. */
 extern void tree_forest_reread(TreeForest *forest, TreeRow *row);
 
-/* The row's record, made if need be.  Making one moves the others. */
+/* Return a row's record, made if need be.  Making one invalidates pointers to others.
+ */
 extern TreeArrival *tree_forest_arrival(TreeForest *forest, TreeRow *row);
 
 /* Append the rows of the cycle that lies above this row, unless it was found before. */

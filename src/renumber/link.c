@@ -6,10 +6,10 @@
  * the families for its own children.  Most rows are leaves, so there are far fewer
  * families than rows.
  *
- * Families may come in any order, so they go by a hash of the parent first.  That
- * settles most comparisons without a visit to the rows, which no cache can hold.
- * The keys themselves break ties, so an id needs no more of its type than a B-tree
- * does, and colliding hashes make this slower only by a constant factor.
+ * The order of the families does not matter, so they are sorted by a hash of the parent
+ *first.  That decides most comparisons without reading the rows, which are too many for
+ *the processor's cache.  The keys themselves break ties.  So an id's type needs only to
+ *be sortable, and colliding hashes make this slower only by a constant factor.
  */
 #include "postgres.h"
 
@@ -23,7 +23,7 @@ typedef struct Child
 	TreeRow *row;
 } Child;
 
-/* How the family of this child sorts beside that of a row's id or parent. */
+/* Compare a child's scope and parent with a row's link, whose hash is given. */
 static inline int
 compare_family(Tree *tree, const Child *child, uint32 hash, const TreeRow *row, int key)
 {
@@ -52,7 +52,7 @@ compare_children(const Child *a, const Child *b, TreeForest *forest)
 #define ST_DEFINE
 #include "lib/sort_template.h"
 
-/* A hash function may leave an unpacked copy of its argument behind. */
+/* Hash in a scratch context, since a hash function may leak a copy of its argument. */
 static uint32
 hash_link(Tree *tree, const TreeRow *row, int key, MemoryContext scratch)
 {
@@ -64,7 +64,10 @@ hash_link(Tree *tree, const TreeRow *row, int key, MemoryContext scratch)
 	return hash;
 }
 
-/* Chain the siblings, and keep only each family's eldest.  Returns their number. */
+/*
+ * Link each sorted child to its next sibling, and compact the array to the eldest child
+ * of each family.  Returns the number of families.
+ */
 static int64
 chain_families(TreeForest *forest, Child *children)
 {
@@ -86,7 +89,7 @@ chain_families(TreeForest *forest, Child *children)
 	return nfamilies;
 }
 
-/* The eldest child of a row whose scope and id have this hash, or NULL. */
+/* Return a row's eldest child, or NULL.  "hash" is that of the row's scope and id. */
 static TreeRow *
 find_family(Tree *tree, const Child *families, int64 nfamilies, const TreeRow *parent,
 			uint32 hash)
@@ -109,9 +112,11 @@ find_family(Tree *tree, const Child *families, int64 nfamilies, const TreeRow *p
 	return NULL;
 }
 
+/* Make a chain of siblings the children of a row. */
 static void
 adopt(TreeRow *parent, TreeRow *eldest)
 {
+	Assert(parent->children == NULL && eldest->parent == NULL);
 	parent->children = eldest;
 	for (TreeRow *child = eldest; child != NULL; child = child->next)
 	{
@@ -127,7 +132,10 @@ compare_parents(const void *a, const void *b, void *tree)
 							  lfirst((const ListCell *) b), TREE_KEY_PARENT);
 }
 
-/* The families that no row has adopted are roots or orphans.  Returns the orphans. */
+/*
+ * Deal with the families that no row has adopted.  Those whose parent is NULL are
+ * roots, and get a top.  The others are orphans, and are returned.
+ */
 static List *
 link_tops(TreeForest *forest, const Child *families, int64 nfamilies)
 {
@@ -141,7 +149,7 @@ link_tops(TreeForest *forest, const Child *families, int64 nfamilies)
 		if (families[i].row->parent == NULL)
 			unadopted = lappend(unadopted, families[i].row);
 	}
-	/* Reports list these, and should not do so in the order of a hash. */
+	/* Sort them by key, so that messages do not list rows in the order of a hash. */
 	if (unadopted != NIL)
 		qsort_interruptible(list_head(unadopted), list_length(unadopted),
 							sizeof(ListCell), compare_parents, forest->tree);
@@ -191,12 +199,12 @@ tree_link_rows(TreeForest *forest)
 		TreeRow *eldest;
 
 		CHECK_FOR_INTERRUPTS();
-		/* The roots are no children of a real row that lacks an id. */
+		/* A stored row whose id is NULL must not adopt the roots. */
 		if (tree_row_is_null(row, TREE_KEY_ID))
 			continue;
 		eldest = find_family(tree, children, nfamilies, row,
 							 hash_link(tree, row, TREE_KEY_ID, scratch));
-		/* tree_check also reads a table whose ids are no longer unique. */
+		/* tree_check may meet duplicate ids.  The first such row gets the children. */
 		if (eldest != NULL && eldest->parent == NULL)
 			adopt(row, eldest);
 	}

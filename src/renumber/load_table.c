@@ -15,31 +15,16 @@
 #include "utils/snapmgr.h"
 #include "utils/timestamp.h"
 
-/* The scan joins no other one midway, so that a rewrite keeps the rows in order. */
-static void
-read_rows(TreeForest *forest, Snapshot snapshot)
-{
-	TableScanDesc scan =
-		table_beginscan_strat(forest->rel, snapshot, 0, NULL, true, false);
-	TupleTableSlot *slot = table_slot_create(forest->rel, NULL);
-
-	while (table_scan_getnextslot(scan, ForwardScanDirection, slot))
-	{
-		CHECK_FOR_INTERRUPTS();
-		tree_forest_append(forest, slot);
-	}
-	ExecDropSingleTupleTableSlot(slot);
-	table_endscan(scan);
-}
-
 TreeFlaws
 tree_whole_read(TreeForest *forest, Snapshot snapshot)
 {
 	MemoryContext caller = MemoryContextSwitchTo(forest->context);
+	TreeTableScan scan = tree_table_scan(forest->rel, (TreeView){snapshot});
 	TreeFlaws flaws = {NIL, NIL};
 
 	forest->reported = GetCurrentTimestamp();
-	read_rows(forest, snapshot);
+	while (tree_table_next(&scan))
+		tree_forest_append(forest, scan.slot);
 	flaws.orphans = tree_link_rows(forest);
 	for (int64 i = 0; i < forest->nrows; i++)
 		flaws.cyclic = tree_forest_find_cycle(tree_forest_row(forest, i), flaws.cyclic);
@@ -61,29 +46,22 @@ tree_whole_next(const TreeRow *row, int *depth)
 	return row->next;
 }
 
-/* A snapshot that is older than our lock may miss rows, or show some that are gone. */
+/*
+ * Raise 40001 unless the view's two snapshots show the same rows.  The transaction's
+ * snapshot is older than our lock, so it may miss rows, or show some that are gone.
+ */
 static void
-require_current(TreeForest *forest, Snapshot snapshot)
+require_current(Relation rel, TreeView view)
 {
-	Snapshot latest = RegisterSnapshot(GetLatestSnapshot());
-	TableScanDesc scan = table_beginscan(forest->rel, latest, 0, NULL);
-	TupleTableSlot *slot = table_slot_create(forest->rel, NULL);
-	int64 count = 0;
+	TreeTableScan scan = tree_table_scan(rel, view);
 
-	for (; table_scan_getnextslot(scan, ForwardScanDirection, slot); count++)
-	{
-		CHECK_FOR_INTERRUPTS();
-		if (!table_tuple_satisfies_snapshot(forest->rel, slot, snapshot))
-			tree_raise_conflict(forest->rel);
-	}
-	if (count != forest->nrows)
-		tree_raise_conflict(forest->rel);
-	ExecDropSingleTupleTableSlot(slot);
-	table_endscan(scan);
-	UnregisterSnapshot(latest);
+	while (tree_table_next(&scan))
+		if (scan.seen != SEEN_BOTH)
+			tree_raise_conflict(rel);
 }
 
-/* Raise these to the forest's depth and the size of its largest family. */
+/* Raise "deepest" to the forest's depth, and "widest" to the size of its largest
+ * family. */
 static void
 measure(TreeForest *forest, int *deepest, int64 *widest)
 {
@@ -107,8 +85,8 @@ measure(TreeForest *forest, int *deepest, int64 *widest)
 }
 
 /*
- * The description of the topmost level that has one, or NULL.  A table that is being
- * attached gets them from the top down.
+ * Return the tree as the topmost attached level above this table describes it, or NULL.
+ * tree_attach describes the levels from the top down, so lower ones may lack it yet.
  */
 static const Tree *
 top_description(Relation rel, int number)
@@ -131,6 +109,7 @@ top_description(Relation rel, int number)
 	return top;
 }
 
+/* Load another leaf of the same table, which need not be attached, and measure it. */
 static void
 measure_partition(const Tree *tree, Oid leaf, int *deepest, int64 *widest)
 {
@@ -148,7 +127,10 @@ measure_partition(const Tree *tree, Oid leaf, int *deepest, int64 *widest)
 	table_close(rel, NoLock);
 }
 
-/* All partitions have the same dimensions, so the error measures them all. */
+/*
+ * Raise 54000 if the forest exceeds max_depth or max_children.  All partitions share
+ * those limits, so the hint gives values that fit them all.
+ */
 static void
 require_fit(TreeForest *forest)
 {
@@ -180,17 +162,15 @@ TreeForest *
 tree_whole_load(Relation rel, Tree *tree, const TreeShape *shape)
 {
 	TreeForest *forest = tree_forest_create(rel, tree);
-	Snapshot snapshot;
+	TreeView view = tree_view_open();
 	TreeFlaws flaws;
 
-	CommandCounterIncrement();
-	snapshot = RegisterSnapshot(GetTransactionSnapshot());
 	forest->shape = *shape;
 	forest->reordered = tree->options.order.ncolumns > 0;
-	flaws = tree_whole_read(forest, snapshot);
-	if (IsolationUsesXactSnapshot())
-		require_current(forest, snapshot);
-	UnregisterSnapshot(snapshot);
+	flaws = tree_whole_read(forest, view.snapshot);
+	if (view.latest != NULL)
+		require_current(rel, view);
+	tree_view_close(view);
 
 	if (flaws.orphans != NIL)
 		tree_raise_orphans(rel, tree, flaws.orphans, flaws.cyclic);

@@ -15,18 +15,18 @@ typedef struct TreeFlaws
 
 /*
  * Read and link the rows that a snapshot sees.  Siblings go by the tree's order
- * columns if forest->reordered is set, else by their positions.  Rows at or below a
- * flaw are under no top.
+ * columns if forest->reordered is set, else by their positions.  Orphans, rows in a
+ * cycle and their descendants cannot be reached from any top.
  */
 extern TreeFlaws tree_whole_read(TreeForest *forest, Snapshot snapshot);
 
 /*
- * The forest of a table that is to be numbered anew, in these dimensions.  The
- * caller keeps writers out.  Raises the error for a flaw, or if it will not fit.
+ * Load a table that is to be numbered anew with this shape.  The caller has locked
+ * writers out.  Raises an error for an orphan, a cycle, or a tree that does not fit.
  */
 extern TreeForest *tree_whole_load(Relation rel, Tree *tree, const TreeShape *shape);
 
-/* The row after this one in depth-first order below its top, or NULL. */
+/* Return the next row under the same top, depth first, or NULL.  Adjusts "depth". */
 extern TreeRow *tree_whole_next(const TreeRow *row, int *depth);
 
 #endif

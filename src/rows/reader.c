@@ -1,44 +1,29 @@
 /*
  * reader.c
- *	  Index lookups in a managed table, past privileges and row-level security.
- *
- * These go through the access methods and not SQL, so that upkeep sees every row
- * without switching to the table's owner.
+ *	  Reading a tree's rows by id, by parent and by position.
  */
 #include "postgres.h"
 
-#include "access/heapam.h"
-#include "access/relation.h"
-#include "access/relscan.h"
 #include "access/tableam.h"
-#include "access/transam.h"
 #include "access/xact.h"
 #include "miscadmin.h"
 #include "rows/reader.h"
 #include "rows/report.h"
 #include "rows/row.h"
-#include "rows/unindexed.h"
-#include "utils/snapmgr.h"
 
-/* More dead index entries than these at the end of a range are not looked through. */
+/*
+ * The search for the last position in a range gives up after this many index entries of
+ * dead rows.  The higher limit is for a patient search.
+ */
 #define FEW_DEAD_ENTRIES 32
 #define MANY_DEAD_ENTRIES 1024
-/* Rows that this transaction has made and removed are never marked dead while it runs.
+#define NO_LIMIT (-1)
+
+/*
+ * It gives up sooner among rows that this transaction has made and removed.  Their
+ * entries cannot be marked dead while it runs, so every search would pass them again.
  */
 #define MANY_OWN_ENTRIES 64
-
-/* A registered copy that sees this transaction's changes up to that command. */
-static Snapshot
-copy_snapshot(Snapshot source, CommandId command)
-{
-	Snapshot copy;
-
-	PushCopiedSnapshot(source);
-	copy = RegisterSnapshot(GetActiveSnapshot());
-	PopActiveSnapshot();
-	copy->curcid = command;
-	return copy;
-}
 
 void
 tree_reader_open(TreeReader *reader, Relation rel, Tree *tree, bool see_current_command)
@@ -50,7 +35,7 @@ tree_reader_open(TreeReader *reader, Relation rel, Tree *tree, bool see_current_
 	reader->rel = rel;
 	reader->command =
 		see_current_command ? InvalidCommandId : GetCurrentCommandId(true);
-	reader->snapshot = copy_snapshot(GetTransactionSnapshot(), reader->command);
+	reader->snapshot = tree_snapshot_copy(GetTransactionSnapshot(), reader->command);
 	reader->slot = table_slot_create(rel, NULL);
 	InitNonVacuumableSnapshot(reader->non_vacuumable, GlobalVisTestFor(rel));
 }
@@ -61,7 +46,7 @@ tree_reader_refresh(TreeReader *reader)
 	if (IsolationUsesXactSnapshot())
 		return;
 	UnregisterSnapshot(reader->snapshot);
-	reader->snapshot = copy_snapshot(GetTransactionSnapshot(), reader->command);
+	reader->snapshot = tree_snapshot_copy(GetTransactionSnapshot(), reader->command);
 }
 
 TupleTableSlot *
@@ -84,140 +69,88 @@ tree_reader_close(TreeReader *reader)
 		ExecDropSingleTupleTableSlot(reader->spare);
 	ExecDropSingleTupleTableSlot(reader->slot);
 	for (int i = 0; i < TREE_NSCANS; i++)
-	{
-		Relation index;
-
-		if (reader->scans[i] == NULL)
-			continue;
-		index = reader->scans[i]->indexRelation;
-		index_endscan(reader->scans[i]);
-		index_close(index, NoLock);
-	}
+		if (reader->scans[i].index != NULL)
+			tree_index_end(&reader->scans[i]);
 	UnregisterSnapshot(reader->snapshot);
 }
 
-bool
-tree_fetch_version(Relation rel, ItemPointer tid, Snapshot snapshot,
-				   TupleTableSlot *slot)
+/* Register the latest snapshot, seeing as much of this transaction as the reader does.
+ */
+static Snapshot
+latest_snapshot(const TreeReader *reader)
 {
-	ItemPointerData latest = *tid;
-	TableScanDesc scan;
-
-	if (table_tuple_fetch_row_version(rel, &latest, snapshot, slot))
-		return true;
-	scan = table_beginscan_tid(rel, snapshot);
-	table_tuple_get_latest_tid(scan, &latest);
-	table_endscan(scan);
-	return table_tuple_fetch_row_version(rel, &latest, snapshot, slot);
-}
-
-static void
-bind_null(ScanKey key, AttrNumber column)
-{
-	ScanKeyEntryInitialize(key, SK_ISNULL | SK_SEARCHNULL, column, InvalidStrategy,
-						   InvalidOid, InvalidOid, InvalidOid, (Datum) 0);
+	return tree_snapshot_copy(GetLatestSnapshot(), reader->command);
 }
 
 /*
- * Fill in the conditions on an index's leading columns.  The id or the parent
- * among them is compared with the row's key "link".
+ * Fill in the conditions on an index's leading columns, from a row's keys.  Whether the
+ * index has the id or the parent, that column is compared with the row's key "link".
  */
 static void
 bind_keys(const Tree *tree, const TreeIndex *index, const TreeRow *row, int link,
 		  ScanKey keys)
 {
+	Assert(link == TREE_KEY_ID || link == TREE_KEY_PARENT);
 	for (int i = 0; i < index->nkeys; i++)
 	{
 		int key = index->keys[i] < TREE_KEY_SCOPE ? link : index->keys[i];
 
-		keys[i] = index->equal[i];
-		keys[i].sk_argument = tree_row_keys(tree, row)[key];
-		if (tree_row_is_null(row, key))
-			bind_null(&keys[i], (AttrNumber) (i + 1));
+		tree_index_bind(&keys[i], &index->equal[i], tree_row_keys(tree, row)[key],
+						tree_row_is_null(row, key));
 	}
 }
 
+/* Fill in a condition on the tree column that follows.  Equality with 0 finds NULLs. */
 static void
-bind_bound(const TreeIndex *index, StrategyNumber strategy, const TreePosition *bound,
-		   ScanKey key)
+bind_bound(const TreeIndex *index, StrategyNumber strategy, Datum bound, ScanKey key)
 {
-	*key = index->bound[strategy];
-	key->sk_argument = bound->node;
-	if (bound->node == 0 && strategy == BTEqualStrategyNumber)
-		bind_null(key, key->sk_attno);
+	tree_index_bind(key, &index->bound[strategy], bound,
+					bound == 0 && strategy == BTEqualStrategyNumber);
 }
 
-/* A table in use keeps its indexes from DROP INDEX, but not from a DROP ... CASCADE. */
-static Relation
-open_index(const TreeReader *reader, const TreeIndex *index)
-{
-	Relation opened = try_relation_open(index->oid, AccessShareLock);
-
-	if (opened == NULL)
-		ereport(
-			ERROR, errcode(ERRCODE_OBJECT_NOT_IN_PREREQUISITE_STATE),
-			errmsg(
-				"an index of the tree in table \"%s\" was dropped while it was in use",
-				RelationGetRelationName(reader->rel)),
-			errhint("Change the table in a statement of its own."));
-	return opened;
-}
-
+/* Start a scan.  If an online attach has yet to build the index, it finds no row. */
 static void
 start_scan(TreeReader *reader, TreeScanKind kind, const TreeIndex *index,
 		   Snapshot snapshot, ScanKey keys, int nkeys)
 {
-	/* The scan must last as long as the reader, whose slot knows where that is. */
-	MemoryContext caller = MemoryContextSwitchTo(reader->slot->tts_mcxt);
-
-	CHECK_FOR_INTERRUPTS();
-	/* Until an online attach has built an index, that finds no row. */
 	Assert(OidIsValid(index->oid) || reader->tree->options.stage != TREE_STAGE_READY);
-	if (!OidIsValid(index->oid))
-		return;
-	if (reader->scans[kind] == NULL)
-	{
-		reader->scans[kind] =
-			index_beginscan(reader->rel, open_index(reader, index), snapshot,
-#if PG_VERSION_NUM >= 180000
-							NULL,
-#endif
-							nkeys, 0);
-		reader->scans[kind]->xs_want_itup = kind == TREE_SCAN_ENTRIES;
-	}
-	/* What a comparison function caches must not pile up in the table's description. */
-	for (int i = 0; i < nkeys; i++)
-		keys[i].sk_func.fn_mcxt = reader->slot->tts_mcxt;
-	reader->scans[kind]->xs_snapshot = snapshot;
-	index_rescan(reader->scans[kind], keys, nkeys, NULL, 0);
-	MemoryContextSwitchTo(caller);
+	if (OidIsValid(index->oid))
+		tree_index_start(&reader->scans[kind], reader->rel, index->oid, reader->slot,
+						 snapshot, keys, nkeys);
+}
+
+/* Start a scan that has conditions only on the scope and the id or the parent. */
+static void
+start_link_scan(TreeReader *reader, TreeScanKind kind, const TreeIndex *index,
+				Snapshot snapshot, const TreeRow *row, int link)
+{
+	ScanKeyData keys[TREE_MAX_KEY];
+
+	bind_keys(reader->tree, index, row, link, keys);
+	start_scan(reader, kind, index, snapshot, keys, index->nkeys);
 }
 
 static bool
 next_row(TreeReader *reader, TreeScanKind kind, ScanDirection direction)
 {
-	/* A B-tree scan allocates as it goes, and keeps what it allocates. */
-	MemoryContext caller = MemoryContextSwitchTo(reader->slot->tts_mcxt);
-	bool found;
-
-	CHECK_FOR_INTERRUPTS();
-	found = reader->scans[kind] != NULL &&
-			index_getnext_slot(reader->scans[kind], direction, reader->slot);
-	MemoryContextSwitchTo(caller);
-	return found;
+	return tree_index_next(&reader->scans[kind], direction, reader->slot);
 }
 
+/*
+ * Find a row by its id.  The index may lack some of the scope, so that is checked
+ * after.
+ *
+ * The scan goes backward.  Entries of one id are in the order of their addresses, so
+ * the newest version is usually the last.  A forward scan would pass all those that
+ * this transaction has replaced, such as one of the parent for each pmptt insert.
+ */
 static bool
 read_row(TreeReader *reader, const TreeRow *row, int key, Snapshot snapshot)
 {
-	const TreeIndex *index = &reader->tree->id_index;
-	ScanKeyData keys[TREE_MAX_SCOPE + 1];
-
 	if (tree_row_is_null(row, key))
 		return false;
-	bind_keys(reader->tree, index, row, key, keys);
-	start_scan(reader, TREE_SCAN_ID, index, snapshot, keys, index->nkeys);
-	return next_row(reader, TREE_SCAN_ID, ForwardScanDirection) &&
+	start_link_scan(reader, TREE_SCAN_ID, &reader->tree->id_index, snapshot, row, key);
+	return next_row(reader, TREE_SCAN_ID, BackwardScanDirection) &&
 		   tree_slot_in_scope(reader->tree, reader->slot, row);
 }
 
@@ -228,8 +161,9 @@ tree_read_row(TreeReader *reader, const TreeRow *row, int key)
 }
 
 /*
- * A foreign key to a partitioned table is checked with the latest snapshot.  Any other
- * goes by ours, and raises 23503 itself.
+ * Only a partition needs this.  The server checks a foreign key to a partitioned table
+ * with the latest snapshot, and so accepts a parent that we cannot see.  It checks any
+ * other with the transaction's snapshot, and raises 23503 itself.
  */
 void
 tree_require_no_newer_parent(TreeReader *reader, const TreeRow *row)
@@ -238,13 +172,16 @@ tree_require_no_newer_parent(TreeReader *reader, const TreeRow *row)
 
 	if (!IsolationUsesXactSnapshot() || !reader->rel->rd_rel->relispartition)
 		return;
-	latest = copy_snapshot(GetLatestSnapshot(), reader->command);
+	latest = latest_snapshot(reader);
 	if (read_row(reader, row, TREE_KEY_PARENT, latest))
 		tree_raise_conflict(reader->rel);
 	UnregisterSnapshot(latest);
 }
 
-/* An online attach builds the children's index only after it has added the triggers. */
+/*
+ * Choose the index in which to find children.  An online attach builds ours only after
+ * it has added the triggers, so until then any index on the parent has to do.
+ */
 static const TreeIndex *
 index_of_children(const Tree *tree)
 {
@@ -256,15 +193,37 @@ static void
 start_children(TreeReader *reader, const TreeRow *parent, Snapshot snapshot)
 {
 	const TreeIndex *index = index_of_children(reader->tree);
-	ScanKeyData keys[TREE_MAX_SCOPE + 1];
+	TreeUnindexed *unindexed = reader->unindexed;
 
-	if (!OidIsValid(index->oid))
+	if (OidIsValid(index->oid))
+		start_link_scan(reader, TREE_SCAN_CHILDREN, index, snapshot, parent,
+						TREE_KEY_ID);
+	else if (unindexed != NULL)
 	{
-		tree_unindexed_begin(reader, parent, snapshot);
-		return;
+		unindexed->candidates = unindexed->find(reader, parent, snapshot);
+		unindexed->snapshot = snapshot;
+		unindexed->next = 0;
 	}
-	bind_keys(reader->tree, index, parent, TREE_KEY_ID, keys);
-	start_scan(reader, TREE_SCAN_CHILDREN, index, snapshot, keys, index->nkeys);
+}
+
+/*
+ * Fetch the next candidate that is a child of the parent.  The snapshot may be newer
+ * than the list of candidates, and show a later version of one.
+ */
+static bool
+next_unindexed_child(TreeReader *reader, const TreeRow *parent)
+{
+	TreeUnindexed *state = reader->unindexed;
+
+	while (state != NULL && state->next < list_length(state->candidates))
+	{
+		CHECK_FOR_INTERRUPTS();
+		if (tree_fetch_version(reader->rel, list_nth(state->candidates, state->next++),
+							   state->snapshot, reader->slot) &&
+			tree_slot_is_child(reader->tree, reader->slot, parent))
+			return true;
+	}
+	return false;
 }
 
 void
@@ -278,11 +237,11 @@ tree_read_next_child(TreeReader *reader, const TreeRow *parent)
 {
 	const TreeIndex *index = index_of_children(reader->tree);
 
-	/* The roots are no children of a real row that lacks an id. */
+	/* A stored row whose id is NULL has no children; only a top has the roots. */
 	if (tree_row_is_null(parent, TREE_KEY_ID) && !(parent->flags & ROW_TOP))
 		return false;
 	if (!OidIsValid(index->oid))
-		return tree_unindexed_next(reader, parent);
+		return next_unindexed_child(reader, parent);
 	while (next_row(reader, TREE_SCAN_CHILDREN, ForwardScanDirection))
 		if (index->nkeys > reader->tree->options.nscope ||
 			tree_slot_in_scope(reader->tree, reader->slot, parent))
@@ -297,12 +256,16 @@ tree_require_current_row(TreeReader *reader)
 
 	if (!IsolationUsesXactSnapshot())
 		return;
-	latest = copy_snapshot(GetLatestSnapshot(), reader->command);
+	latest = latest_snapshot(reader);
 	if (!table_tuple_satisfies_snapshot(reader->rel, reader->slot, latest))
 		tree_raise_conflict(reader->rel);
 	UnregisterSnapshot(latest);
 }
 
+/*
+ * The two snapshots show the same children if ours sees each child that the latest
+ * sees, and both see equally many.
+ */
 void
 tree_require_current_children(TreeReader *reader, const TreeRow *parent)
 {
@@ -315,7 +278,7 @@ tree_require_current_children(TreeReader *reader, const TreeRow *parent)
 	while (tree_read_next_child(reader, parent))
 		balance++;
 
-	latest = copy_snapshot(GetLatestSnapshot(), reader->command);
+	latest = latest_snapshot(reader);
 	start_children(reader, parent, latest);
 	for (; tree_read_next_child(reader, parent); balance--)
 		if (!table_tuple_satisfies_snapshot(reader->rel, reader->slot,
@@ -334,7 +297,7 @@ tree_read_siblings(TreeReader *reader, const TreeRow *parent, StrategyNumber sid
 	ScanKeyData keys[TREE_MAX_SCOPE + 2];
 
 	bind_keys(reader->tree, index, parent, TREE_KEY_ID, keys);
-	bind_bound(index, side, bound, &keys[index->nkeys]);
+	bind_bound(index, side, bound->node, &keys[index->nkeys]);
 	start_scan(reader, TREE_SCAN_SIBLINGS, index, reader->snapshot, keys,
 			   index->nkeys + 1);
 }
@@ -360,14 +323,14 @@ tree_read_placed_siblings(TreeReader *reader, const TreeRow *parent,
 	TreePosition end;
 
 	bind_keys(reader->tree, index, parent, TREE_KEY_ID, keys);
-	bind_bound(index, side, bound, &keys[index->nkeys]);
+	bind_bound(index, side, bound->node, &keys[index->nkeys]);
 	if (side < BTEqualStrategyNumber)
-		bind_bound(index, BTGreaterStrategyNumber, &parent->position,
+		bind_bound(index, BTGreaterStrategyNumber, parent->position.node,
 				   &keys[index->nkeys + 1]);
 	else
 	{
 		reader->tree->options.encoding->subtree_end(&parent->position, &end);
-		bind_bound(index, BTLessStrategyNumber, &end, &keys[index->nkeys + 1]);
+		bind_bound(index, BTLessStrategyNumber, end.node, &keys[index->nkeys + 1]);
 	}
 	start_scan(reader, TREE_SCAN_BETWEEN, index, reader->snapshot, keys,
 			   index->nkeys + 2);
@@ -379,33 +342,14 @@ tree_read_next_placed_sibling(TreeReader *reader, StrategyNumber side)
 	return next_row(reader, TREE_SCAN_BETWEEN, direction_of(side));
 }
 
-static TransactionId
-xmin_of(TupleTableSlot *slot)
-{
-	return HeapTupleHeaderGetXmin(ExecFetchSlotHeapTuple(slot, false, NULL)->t_data);
-}
-
-/*
- * A dirty scan alone would miss a row that is being renamed: it can pass the
- * new version's place in the index before that is filled, and reach the old
- * version after its death.  So every version counts that was alive at any time
- * since the snapshot.
- */
 static bool
-occupies(TreeReader *reader)
+may_count(TreeReader *reader)
 {
-	SnapshotData dirty;
-	TransactionId xmin;
-
-	InitDirtySnapshot(dirty);
-	if (table_tuple_satisfies_snapshot(reader->rel, reader->slot, &dirty) ||
-		table_tuple_satisfies_snapshot(reader->rel, reader->slot, reader->snapshot))
-		return true;
-	xmin = xmin_of(reader->slot);
-	return TransactionIdIsNormal(xmin) && !TransactionIdIsCurrentTransactionId(xmin) &&
-		   XidInMVCCSnapshot(xmin, reader->snapshot) && TransactionIdDidCommit(xmin);
+	return tree_version_may_count(reader->rel, reader->slot, reader->snapshot);
 }
 
+/* Start a scan of all versions from one side of "low" to the end of the subtree of
+ * "high". */
 static IndexScanDesc
 start_range(TreeReader *reader, TreeScanKind kind, const TreeRow *scope,
 			StrategyNumber side, const TreePosition *low, const TreePosition *high)
@@ -414,15 +358,20 @@ start_range(TreeReader *reader, TreeScanKind kind, const TreeRow *scope,
 	ScanKeyData keys[TREE_MAX_SCOPE + 2];
 	TreePosition end;
 
+	Assert(OidIsValid(index->oid));
 	reader->tree->options.encoding->subtree_end(high, &end);
 	bind_keys(reader->tree, index, scope, TREE_KEY_ID, keys);
-	bind_bound(index, side, low, &keys[index->nkeys]);
-	bind_bound(index, BTLessStrategyNumber, &end, &keys[index->nkeys + 1]);
+	bind_bound(index, side, low->node, &keys[index->nkeys]);
+	bind_bound(index, BTLessStrategyNumber, end.node, &keys[index->nkeys + 1]);
+	reader->scans[kind].wants_entries = kind == TREE_SCAN_ENTRIES;
 	start_scan(reader, kind, index, &reader->non_vacuumable, keys, index->nkeys + 2);
-	return reader->scans[kind];
+	return reader->scans[kind].scan;
 }
 
-/* Gives up after this many index entries, unless that is negative. */
+/*
+ * Search a range backward for a version that may count, and leave it in the reader's
+ * slot.  Gives up after "limit" index entries, unless that is NO_LIMIT.
+ */
 static TreeOccupancy
 find_occupant(TreeReader *reader, IndexScanDesc scan, int64 limit)
 {
@@ -430,7 +379,8 @@ find_occupant(TreeReader *reader, IndexScanDesc scan, int64 limit)
 	TreeOccupancy found = TREE_EMPTY;
 	int own = 0;
 
-	/* Entries that are marked dead cost pages too, so among a few they count. */
+	/* Skipping entries that are marked dead reads pages too, so a short search counts
+	 * them. */
 	scan->ignore_killed_tuples = limit != FEW_DEAD_ENTRIES;
 	while (found == TREE_EMPTY &&
 		   index_getnext_tid(scan, BackwardScanDirection) != NULL)
@@ -438,10 +388,10 @@ find_occupant(TreeReader *reader, IndexScanDesc scan, int64 limit)
 		CHECK_FOR_INTERRUPTS();
 		while (found == TREE_EMPTY && index_fetch_heap(scan, reader->slot))
 		{
-			if (occupies(reader))
+			if (may_count(reader))
 				found = TREE_OCCUPIED;
-			else if (limit >= 0 &&
-					 TransactionIdIsCurrentTransactionId(xmin_of(reader->slot)))
+			else if (limit >= 0 && TransactionIdIsCurrentTransactionId(
+									   tree_version_xmin(reader->slot)))
 				own++;
 			if (!scan->xs_heap_continue)
 				break;
@@ -456,19 +406,15 @@ find_occupant(TreeReader *reader, IndexScanDesc scan, int64 limit)
 void
 tree_read_versions(TreeReader *reader, const TreeRow *row, int key)
 {
-	const TreeIndex *index = &reader->tree->id_index;
-	ScanKeyData keys[TREE_MAX_SCOPE + 1];
-
-	bind_keys(reader->tree, index, row, key, keys);
-	start_scan(reader, TREE_SCAN_VERSIONS, index, &reader->non_vacuumable, keys,
-			   index->nkeys);
+	start_link_scan(reader, TREE_SCAN_VERSIONS, &reader->tree->id_index,
+					&reader->non_vacuumable, row, key);
 }
 
 bool
 tree_read_next_version(TreeReader *reader, const TreeRow *row)
 {
 	while (next_row(reader, TREE_SCAN_VERSIONS, ForwardScanDirection))
-		if (occupies(reader) && tree_slot_in_scope(reader->tree, reader->slot, row))
+		if (may_count(reader) && tree_slot_in_scope(reader->tree, reader->slot, row))
 			return true;
 	return false;
 }
@@ -479,7 +425,7 @@ tree_read_last_occupant(TreeReader *reader, const TreeRow *scope, StrategyNumber
 {
 	return find_occupant(reader,
 						 start_range(reader, TREE_SCAN_RANGE, scope, side, low, high),
-						 -1) == TREE_OCCUPIED;
+						 NO_LIMIT) == TREE_OCCUPIED;
 }
 
 TreeOccupancy
@@ -499,7 +445,8 @@ tree_read_last_position(TreeReader *reader, const TreeRow *scope, StrategyNumber
 	if (found != TREE_LITTERED)
 		return found;
 
-	/* The row itself may have been removed. */
+	/* Take the position from the last index entry, since its row may have been pruned.
+	 */
 	scan = start_range(reader, TREE_SCAN_ENTRIES, scope, side, low, high);
 	scan->ignore_killed_tuples = false;
 	caller = MemoryContextSwitchTo(reader->slot->tts_mcxt);
@@ -510,5 +457,24 @@ tree_read_last_position(TreeReader *reader, const TreeRow *scope, StrategyNumber
 			index_getattr(scan->xs_itup, reader->tree->position_index.nkeys + 1,
 						  scan->xs_itupdesc, &isnull);
 	MemoryContextSwitchTo(caller);
+	return found;
+}
+
+bool
+tree_read_last_between(TreeReader *reader, const TreeRow *scope, Datum low, Datum high,
+					   bool latest)
+{
+	const TreeIndex *index = &reader->tree->position_index;
+	Snapshot snapshot = latest ? latest_snapshot(reader) : reader->snapshot;
+	ScanKeyData keys[TREE_MAX_SCOPE + 2];
+	bool found;
+
+	bind_keys(reader->tree, index, scope, TREE_KEY_ID, keys);
+	bind_bound(index, BTGreaterStrategyNumber, low, &keys[index->nkeys]);
+	bind_bound(index, BTLessEqualStrategyNumber, high, &keys[index->nkeys + 1]);
+	start_scan(reader, TREE_SCAN_RANGE, index, snapshot, keys, index->nkeys + 2);
+	found = next_row(reader, TREE_SCAN_RANGE, BackwardScanDirection);
+	if (latest)
+		UnregisterSnapshot(snapshot);
 	return found;
 }

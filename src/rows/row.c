@@ -4,13 +4,15 @@
  */
 #include "postgres.h"
 
-#include "catalog/pg_type_d.h"
 #include "common/hashfn.h"
 #include "compat.h"
 #include "rows/row.h"
 #include "utils/datum.h"
 #include "utils/lsyscache.h"
 
+StaticAssertDecl(TREE_MAX_KEYS <= 16, "TreeRow.nulls has one bit for each key");
+
+/* An arena's blocks double in size, from the first to the largest. */
 #define FIRST_BLOCK 512
 #define LARGEST_BLOCK ((Size) 1024 * 1024)
 
@@ -20,7 +22,10 @@ tree_arena_init(TreeArena *arena, MemoryContext context)
 	*arena = (TreeArena){.context = context, .block = FIRST_BLOCK};
 }
 
-/* Aligned chunks come from a block's start and packed ones from its end. */
+/*
+ * Allocate from an arena.  Aligned chunks are taken from the start of a block and
+ * packed ones from its end, so that no padding is needed between the two kinds.
+ */
 static void *
 arena_alloc(TreeArena *arena, Size size, bool packed)
 {
@@ -42,6 +47,7 @@ arena_alloc(TreeArena *arena, Size size, bool packed)
 	return chunk;
 }
 
+/* Copy a value that is passed by reference, detoasted, into an arena. */
 static Datum
 arena_copy(TreeArena *arena, Datum value, int16 length)
 {
@@ -56,7 +62,7 @@ arena_copy(TreeArena *arena, Datum value, int16 length)
 	return PointerGetDatum(copy);
 }
 
-/* A computed node has a long header.  It gets the short one of a stored node. */
+/* The same for a node.  One that was computed has a long header, which is shortened. */
 static Datum
 arena_copy_node(TreeArena *arena, Datum node)
 {
@@ -91,14 +97,6 @@ tree_reads_alike(const Tree *a, const Tree *b)
 	return true;
 }
 
-static inline Datum
-widen(Datum value, Oid type)
-{
-	if (type == INT4OID)
-		return Int64GetDatum(DatumGetInt32(value));
-	return type == INT2OID ? Int64GetDatum(DatumGetInt16(value)) : value;
-}
-
 bool
 tree_position_read(const Tree *tree, TupleTableSlot *slot, TreePosition *position)
 {
@@ -109,8 +107,8 @@ tree_position_read(const Tree *tree, TupleTableSlot *slot, TreePosition *positio
 
 	for (int i = 0; i < encoding->ncolumns; i++)
 	{
-		values[i] = widen(slot_getattr(slot, tree->options.columns[i], &isnull[i]),
-						  tree->column_types[i]);
+		values[i] = tree_widen(slot_getattr(slot, tree->options.columns[i], &isnull[i]),
+							   tree->column_types[i]);
 		placed &= !isnull[i];
 	}
 	encoding->load(&tree->options.shape, values, isnull, position);
@@ -159,7 +157,7 @@ tree_position_keep(const Tree *tree, TreeArena *arena, TreePosition *position)
 		position->node = arena_copy_node(arena, position->node);
 }
 
-/* NOT NULL rules this out, unless it was added as NOT VALID. */
+/* A scope column is NOT NULL, but may hold NULLs if that constraint is NOT VALID. */
 pg_noreturn static void
 raise_null_scope(const Tree *tree, AttrNumber attnum)
 {
@@ -182,8 +180,8 @@ tree_row_reread(const Tree *tree, TreeArena *arena, TupleTableSlot *slot, TreeRo
 		const TreeKey *key = &tree->keys[i];
 		bool isnull;
 
-		keys[i] = widen(slot_getattr(slot, key->attnum, &isnull), key->column_type);
-		/* A row that is not stored yet is for the constraint to refuse. */
+		keys[i] = tree_key_value(key, slot, &isnull);
+		/* If the row is not stored yet, its NOT NULL constraint will refuse it. */
 		if (isnull && i >= TREE_KEY_SCOPE &&
 			i < TREE_KEY_SCOPE + tree->options.nscope &&
 			ItemPointerIsValid(&slot->tts_tid))
@@ -233,7 +231,7 @@ tree_row_copy_link(const Tree *tree, const TreeRow *row)
 	return copy;
 }
 
-/* Its id is NULL, as is the parent of a root. */
+/* A top's id is NULL, so that it compares as equal to the parent of a root. */
 TreeRow *
 tree_row_top(const Tree *tree, TreeArena *arena, const TreeRow *row)
 {
@@ -248,9 +246,12 @@ tree_row_top(const Tree *tree, TreeArena *arena, const TreeRow *row)
 	return top;
 }
 
-/* A parent is compared and hashed as an id, so that the two agree. */
+/*
+ * Return the key by whose rules this one is compared and hashed.  A parent goes by the
+ * id's rules, so that the two agree.
+ */
 static inline TreeKey *
-key_rules(Tree *tree, int key)
+comparing_key(Tree *tree, int key)
 {
 	return &tree->keys[key == TREE_KEY_PARENT ? TREE_KEY_ID : key];
 }
@@ -258,7 +259,7 @@ key_rules(Tree *tree, int key)
 static inline int
 compare_values(Tree *tree, int key, Datum a, bool a_null, Datum b, bool b_null)
 {
-	return ApplySortComparator(a, a_null, b, b_null, &key_rules(tree, key)->sort);
+	return ApplySortComparator(a, a_null, b, b_null, &comparing_key(tree, key)->sort);
 }
 
 static inline int
@@ -269,13 +270,14 @@ compare_keys(Tree *tree, const TreeRow *a, int a_key, const TreeRow *b, int b_ke
 						  tree_row_is_null(b, b_key));
 }
 
+/* Is one key of the row in the slot equal to one of a row in memory?  NULLs are equal.
+ */
 static bool
 slot_has_key(Tree *tree, TupleTableSlot *slot, int slot_key, const TreeRow *row,
 			 int row_key)
 {
-	const TreeKey *key = &tree->keys[slot_key];
 	bool isnull;
-	Datum value = widen(slot_getattr(slot, key->attnum, &isnull), key->column_type);
+	Datum value = tree_key_value(&tree->keys[slot_key], slot, &isnull);
 
 	return compare_values(tree, slot_key, value, isnull,
 						  tree_row_keys(tree, row)[row_key],
@@ -299,22 +301,6 @@ tree_slot_is_child(Tree *tree, TupleTableSlot *slot, const TreeRow *parent)
 }
 
 bool
-tree_column_changed(TupleTableSlot *before, TupleTableSlot *after, AttrNumber attnum)
-{
-	Form_pg_attribute attribute =
-		TupleDescAttr(before->tts_tupleDescriptor, attnum - 1);
-	bool was_null;
-	bool is_null;
-	Datum was = slot_getattr(before, attnum, &was_null);
-	Datum is = slot_getattr(after, attnum, &is_null);
-
-	if (was_null || is_null)
-		return was_null != is_null;
-	return was != is &&
-		   !datum_image_eq(was, is, attribute->attbyval, attribute->attlen);
-}
-
-bool
 tree_scope_changed(const Tree *tree, TupleTableSlot *before, TupleTableSlot *after)
 {
 	for (int i = 0; i < tree->options.nscope; i++)
@@ -332,6 +318,7 @@ tree_position_changed(const Tree *tree, TupleTableSlot *before, TupleTableSlot *
 	return false;
 }
 
+/* Compare two rows by their keys from "first" up to, but not including, "end". */
 static inline int
 compare_key_range(Tree *tree, const TreeRow *a, const TreeRow *b, int first, int end)
 {
@@ -374,42 +361,43 @@ tree_compare_placed(Tree *tree, const TreeRow *a, const TreeRow *b)
 	return order != 0 ? order : compare_keys(tree, a, TREE_KEY_ID, b, TREE_KEY_ID);
 }
 
-/* Values that cannot be hashed all hash alike: such scopes share their locks. */
 static uint32
 hash_key(Tree *tree, const TreeRow *row, int key)
 {
-	const TreeKey *column = key_rules(tree, key);
-
-	if (column->hash == NULL || tree_row_is_null(row, key))
+	if (tree_row_is_null(row, key))
 		return 0;
-	return DatumGetUInt32(FunctionCall1Coll(column->hash, column->sort.ssup_collation,
-											tree_row_keys(tree, row)[key]));
-}
-
-static uint32
-scope_hash(Tree *tree, const TreeRow *row)
-{
-	uint32 hash = 0;
-
-	for (int key = TREE_KEY_SCOPE; key < TREE_KEY_SCOPE + tree->options.nscope; key++)
-		hash = hash_combine(hash, hash_key(tree, row, key));
-	return hash;
+	return tree_key_hash(comparing_key(tree, key), tree_row_keys(tree, row)[key]);
 }
 
 uint32
 tree_link_hash(Tree *tree, const TreeRow *row, int key)
 {
-	return hash_combine(scope_hash(tree, row), hash_key(tree, row, key));
+	uint32 hash = 0;
+
+	Assert(key == TREE_KEY_ID || key == TREE_KEY_PARENT);
+	for (int i = 0; i < tree->options.nscope; i++)
+		hash = hash_combine(hash, hash_key(tree, row, TREE_KEY_SCOPE + i));
+	return hash_combine(hash, hash_key(tree, row, key));
 }
 
 char *
 tree_key_text(const Tree *tree, const TreeRow *row, int key)
 {
-	Oid output;
-	bool is_varlena;
-
 	if (tree_row_is_null(row, key))
 		return pstrdup("null");
-	getTypeOutputInfo(tree->keys[key].type, &output, &is_varlena);
-	return OidOutputFunctionCall(output, tree_row_keys(tree, row)[key]);
+	return tree_value_text(tree->keys[key].type, tree_row_keys(tree, row)[key]);
+}
+
+List *
+tree_key_columns(const Tree *tree, List *shape, bool of_parent)
+{
+	List *columns = NIL;
+	ListCell *cell;
+
+	Assert(llast_int(shape) == TREE_KEY_ID);
+	foreach(cell, shape)
+		columns = lappend_int(columns, tree->keys[lfirst_int(cell)].attnum);
+	if (of_parent)
+		llast_int(columns) = tree->options.parent;
+	return columns;
 }

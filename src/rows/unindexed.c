@@ -2,38 +2,36 @@
  * unindexed.c
  *	  Finding a row's children while an online attach has no index for that.
  *
- * No row is placed yet, so a writer needs only the children of the ids that it gives
- *up. One scan of the table finds those of all such ids in the log.  What it has found
- *stays complete, since a row that we have deleted or rewritten can get no new child.
+ * No row has a position yet, so a writer needs only the children of the ids that it
+ *gives up.  One scan of the table finds those for all such ids in the log.  The result
+ *stays complete, because a row that we have deleted or rewritten can get no new child.
  */
 #include "postgres.h"
 
-#include "access/tableam.h"
-#include "journal/log.h"
 #include "miscadmin.h"
 #include "rows/unindexed.h"
 #include "utils/hsearch.h"
 #include "utils/memutils.h"
 
-/* The rows whose parent has this hash. */
+/* The addresses of the rows whose scope and parent have this hash. */
 typedef struct Candidates
 {
 	uint32 hash;
 	List *tids;
 } Candidates;
 
-typedef struct TreeUnindexed
+typedef struct Finder
 {
-	/* Found with the reader's snapshot, and with a later one; NULL until needed. */
-	HTAB *found[2];
+	TreeUnindexed base;
+	const TreeLog *log;
 
-	Snapshot snapshot;
-	List *tids; /* of the parent that is being read */
-	int next;
-} TreeUnindexed;
+	/* Candidates by the reader's snapshot, and by a later one; each NULL until needed.
+	 */
+	HTAB *found[2];
+} Finder;
 
 /*
- * Does the foreign key see to it that the id leaves no child behind?  One on the id
+ * Does the foreign key ensure that this change leaves no child behind?  A key on the id
  * alone does not notice a change of scope.
  */
 static bool
@@ -44,44 +42,42 @@ key_suffices(const Tree *tree, const TreeChange *change)
 			!(change->what & CHANGE_RESCOPED));
 }
 
+/* Add each row of the table to the entry for its parent, if there is one. */
 static void
 scan_table(TreeReader *reader, Snapshot snapshot, HTAB *found)
 {
 	MemoryContext lasting = CurrentMemoryContext;
 	MemoryContext scratch =
 		AllocSetContextCreate(lasting, "nested_tree children", ALLOCSET_SMALL_SIZES);
-	TableScanDesc scan = table_beginscan(reader->rel, snapshot, 0, NULL);
+	TreeTableScan scan = tree_table_scan(reader->rel, (TreeView){snapshot});
 
-	while (table_scan_getnextslot(scan, ForwardScanDirection, reader->slot))
+	while (tree_table_next(&scan))
 	{
 		TreeArena arena;
 		Candidates *candidates;
 		uint32 hash;
 
-		CHECK_FOR_INTERRUPTS();
 		MemoryContextSwitchTo(scratch);
 		tree_arena_init(&arena, scratch);
-		hash = tree_link_hash(reader->tree,
-							  tree_row_read(reader->tree, &arena, reader->slot),
-							  TREE_KEY_PARENT);
+		hash =
+			tree_link_hash(reader->tree, tree_row_read(reader->tree, &arena, scan.slot),
+						   TREE_KEY_PARENT);
 		MemoryContextSwitchTo(lasting);
 		MemoryContextReset(scratch);
 		if ((candidates = hash_search(found, &hash, HASH_FIND, NULL)) != NULL)
-			candidates->tids =
-				lappend(candidates->tids,
-						memcpy(palloc(sizeof(ItemPointerData)), &reader->slot->tts_tid,
-							   sizeof(ItemPointerData)));
+			candidates->tids = lappend(
+				candidates->tids, memcpy(palloc(sizeof(ItemPointerData)),
+										 &scan.slot->tts_tid, sizeof(ItemPointerData)));
 	}
-	ExecClearTuple(reader->slot);
-	table_endscan(scan);
 	MemoryContextDelete(scratch);
 }
 
+/* Make a table of Candidates, with an entry for each id that a pending change gave up.
+ */
 static HTAB *
-find_candidates(TreeReader *reader, Snapshot snapshot)
+find_candidates(TreeReader *reader, const TreeLog *log, Snapshot snapshot)
 {
-	TreeChanges pending =
-		tree_log_pending(tree_log(reader->rel, reader->tree->options.number));
+	TreeChanges pending = tree_log_pending(log);
 	HASHCTL control = {.keysize = sizeof(uint32),
 					   .entrysize = sizeof(Candidates),
 					   .hcxt = CurrentMemoryContext};
@@ -104,40 +100,34 @@ find_candidates(TreeReader *reader, Snapshot snapshot)
 	return found;
 }
 
-void
-tree_unindexed_begin(TreeReader *reader, const TreeRow *parent, Snapshot snapshot)
+/* The callback of a TreeUnindexed. */
+static List *
+candidates_of(TreeReader *reader, const TreeRow *parent, Snapshot snapshot)
 {
+	Finder *finder = (Finder *) reader->unindexed;
+	HTAB **found = &finder->found[snapshot != reader->snapshot];
 	uint32 hash = tree_link_hash(reader->tree, parent, TREE_KEY_ID);
-	MemoryContext caller = MemoryContextSwitchTo(reader->slot->tts_mcxt);
 	const Candidates *candidates;
-	HTAB **found;
 
-	if (reader->unindexed == NULL)
-		reader->unindexed = palloc0(sizeof(TreeUnindexed));
-	found = &reader->unindexed->found[snapshot != reader->snapshot];
 	if (*found == NULL)
-		*found = find_candidates(reader, snapshot);
-	MemoryContextSwitchTo(caller);
+	{
+		MemoryContext caller = MemoryContextSwitchTo(reader->slot->tts_mcxt);
 
+		*found = find_candidates(reader, finder->log, snapshot);
+		MemoryContextSwitchTo(caller);
+	}
 	candidates = hash_search(*found, &hash, HASH_FIND, NULL);
-	reader->unindexed->snapshot = snapshot;
-	reader->unindexed->tids = candidates != NULL ? candidates->tids : NIL;
-	reader->unindexed->next = 0;
+	return candidates != NULL ? candidates->tids : NIL;
 }
 
-/* The snapshot may be newer than that of the scan, and show a later version. */
-bool
-tree_unindexed_next(TreeReader *reader, const TreeRow *parent)
+void
+tree_unindexed_install(TreeReader *reader, const TreeLog *log)
 {
-	TreeUnindexed *state = reader->unindexed;
+	Finder *finder;
 
-	while (state->next < list_length(state->tids))
-	{
-		CHECK_FOR_INTERRUPTS();
-		if (tree_fetch_version(reader->rel, list_nth(state->tids, state->next++),
-							   state->snapshot, reader->slot) &&
-			tree_slot_is_child(reader->tree, reader->slot, parent))
-			return true;
-	}
-	return false;
+	if (OidIsValid(reader->tree->children_index.oid))
+		return;
+	finder = MemoryContextAlloc(reader->slot->tts_mcxt, sizeof(Finder));
+	*finder = (Finder){.base.find = candidates_of, .log = log};
+	reader->unindexed = &finder->base;
 }

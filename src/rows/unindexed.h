@@ -5,15 +5,13 @@
 #ifndef NT_ROWS_UNINDEXED_H
 #define NT_ROWS_UNINDEXED_H
 
+#include "journal/log.h"
 #include "rows/reader.h"
 
 /*
- * These stand in for tree_read_children and tree_read_next_child.  The parent is a
- * former version in the table's log, whose id this transaction has given up.  The
- * snapshot must last as long as the reading.
+ * Let tree_read_children work without an index.  It then serves only for a parent that
+ * is the former version in a pending change of this log, and gave up its id there.
  */
-extern void tree_unindexed_begin(TreeReader *reader, const TreeRow *parent,
-								 Snapshot snapshot);
-extern bool tree_unindexed_next(TreeReader *reader, const TreeRow *parent);
+extern void tree_unindexed_install(TreeReader *reader, const TreeLog *log);
 
 #endif

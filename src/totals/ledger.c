@@ -60,12 +60,12 @@ tree_ledger_add(TreeLedger *ledger, const Tree *tree, const TreeEntry *entry,
 	Assert(entry->sign == 1 || entry->sign == -1);
 	Assert(ledger->journal.record_size <= sizeof(copy));
 	copy.entry = *entry;
-	tree_key_copy(tree, tree->rules.key, key, copy.entry.key);
+	tree_keys_copy(tree->keys, tree->rules.key, key, copy.entry.key);
 	if (entry->kind == ENTRY_CHILD)
 	{
 		List *id = list_make1_int(TREE_KEY_ID);
 
-		tree_key_copy(tree, id, &entry->parent, &copy.entry.parent);
+		tree_keys_copy(tree->keys, id, &entry->parent, &copy.entry.parent);
 		list_free(id);
 	}
 	else if (entry->kind != ENTRY_ROOT)

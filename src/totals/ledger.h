@@ -8,7 +8,7 @@
 #include "journal/journal.h"
 #include "rules/expression.h"
 #include "totals/amount.h"
-#include "totals/key.h"
+#include "rows/row.h"
 
 typedef enum TreeEntryKind
 {

@@ -1,120 +1,36 @@
 /*
  * probe.c
- *	  Finding rows by key, in a tree's table or its side table.
+ *	  Finding rows by the key of a tree's totals, in its table or in its side table.
  *
- * Every write climbs through the same few rows near the top.  So a backend remembers
- * where the chain of a key's versions began, and looks there before it asks the index.
+ * Rows are fetched by the server's own routines.  A private fetch that prunes pages
+ *later saves at most a ninth of an insert's time, and so does remembering the addresses
+ *of the tree's rows.  Only the side table's are remembered (hints.c).
  */
 #include "postgres.h"
 
-#include "access/heapam.h"
-#include "access/htup_details.h"
-#include "access/relscan.h"
 #include "access/tableam.h"
-#include "access/xact.h"
-#include "catalog/pg_am_d.h"
 #include "catalog/pg_opfamily_d.h"
-#include "catalog/pg_type_d.h"
-#include "common/hashfn.h"
 #include "miscadmin.h"
-#include "storage/bufmgr.h"
 #include "totals/probe.h"
-#include "utils/datum.h"
 #include "utils/fmgroids.h"
-#include "utils/lsyscache.h"
-#include "utils/memutils.h"
-#include "utils/snapmgr.h"
-#include "utils/typcache.h"
 
-/* A backend forgets all its hints when it has this many, in about a megabyte. */
-#define MAX_HINTS 30000
-
-/* A page with this many bytes free can likely take another version of a slot. */
-#define ROOM_FOR_A_VERSION 112
-
-/* Only a hint: what is found there must have the key, and be visible. */
-typedef struct Hint
-{
-	uint32 hash; /* of the table and the key's bytes */
-	ItemPointerData chain;
-} Hint;
-
-static HTAB *hints;
-
-TreeView
-tree_view_open(void)
-{
-	TreeView view = {0};
-
-	CommandCounterIncrement();
-	view.snapshot = RegisterSnapshot(GetTransactionSnapshot());
-	if (IsolationUsesXactSnapshot())
-		view.latest = RegisterSnapshot(GetLatestSnapshot());
-	return view;
-}
-
-void
-tree_view_close(TreeView view)
-{
-	UnregisterSnapshot(view.snapshot);
-	UnregisterSnapshot(view.latest);
-}
-
-int
-tree_view_sees(const TreeView *view, Relation rel, TupleTableSlot *slot)
-{
-	if (view->latest == NULL)
-		return SEEN_BOTH;
-	return (table_tuple_satisfies_snapshot(rel, slot, view->snapshot) ? SEEN_NOW : 0) |
-		   (table_tuple_satisfies_snapshot(rel, slot, view->latest) ? SEEN_LATEST : 0);
-}
-
-/* Make the condition on one column of the index; false if it is no part of the key. */
-static bool
-match_column(TreeProbe *probe, Relation index, int column)
-{
-	for (int i = 0; i < list_length(probe->columns); i++)
-	{
-		const TreeKey *part = &probe->tree->keys[list_nth_int(probe->shape, i)];
-		Oid family = index->rd_opfamily[column];
-		Oid type = index->rd_opcintype[column];
-		Oid argument = part->type == INT8OID ? INT8OID : type;
-
-		if (index->rd_index->indkey.values[column] != list_nth_int(probe->columns, i) ||
-			index->rd_indcollation[column] != part->sort.ssup_collation ||
-			family !=
-				lookup_type_cache(part->type, TYPECACHE_BTREE_OPFAMILY)->btree_opf)
-			continue;
-		ScanKeyEntryInitialize(&probe->conditions[column], 0, (AttrNumber) (column + 1),
-							   BTEqualStrategyNumber, argument,
-							   index->rd_indcollation[column],
-							   get_opcode(get_opfamily_member(family, type, argument,
-															  BTEqualStrategyNumber)),
-							   (Datum) 0);
-		probe->parts[column] = i;
-		return true;
-	}
-	return false;
-}
-
+/* Match an index to the probe's columns.  Is it one that tree_probe_open accepts? */
 static bool
 match_index(TreeProbe *probe, Relation index, int extra)
 {
-	bool has_id = false;
+	int nkeys = list_length(probe->shape);
+	uint32 id = 1U << (nkeys - 1);
+	TreeKey keys[TREE_MAX_KEY];
 
-	probe->nconditions = IndexRelationGetNumberOfKeyAttributes(index) - extra;
-	if (index->rd_rel->relam != BTREE_AM_OID || !index->rd_index->indisunique ||
-		!index->rd_index->indimmediate || !index->rd_index->indisvalid ||
-		probe->nconditions > list_length(probe->columns) ||
-		!heap_attisnull(index->rd_indextuple, Anum_pg_index_indpred, NULL))
+	if (!index->rd_index->indisunique || !tree_index_is_usable(index))
 		return false;
-	for (int i = 0; i < probe->nconditions; i++)
+	for (int i = 0; i < nkeys; i++)
 	{
-		if (!match_column(probe, index, i))
-			return false;
-		has_id |= probe->parts[i] == list_length(probe->columns) - 1;
+		keys[i] = probe->tree->keys[list_nth_int(probe->shape, i)];
+		keys[i].attnum = (AttrNumber) list_nth_int(probe->columns, i);
 	}
-	return has_id;
+	return (tree_index_match(&probe->index, index, keys, 2 * id - 1) & id) &&
+		   tree_index_is_unique(index, probe->index.nkeys + extra);
 }
 
 TreeProbe *
@@ -124,23 +40,26 @@ tree_probe_open(Relation rel, Tree *tree, List *shape, List *columns, int extra)
 	List *indexes = RelationGetIndexList(rel);
 	ListCell *cell;
 
+	Assert(list_length(shape) == list_length(columns) &&
+		   llast_int(shape) == TREE_KEY_ID);
 	tree_require_storage(rel);
 	probe->tree = tree;
 	probe->shape = shape;
 	probe->columns = columns;
 	probe->rel = rel;
-	probe->nblocks = InvalidBlockNumber;
+
+	/* Try the id's index first, since it is nearly always the one. */
 	if (list_member_oid(indexes, tree->id_index.oid))
 		indexes = lcons_oid(tree->id_index.oid, indexes);
 	foreach(cell, indexes)
 	{
-		probe->index = index_open(lfirst_oid(cell), AccessShareLock);
-		if (match_index(probe, probe->index, extra))
+		probe->scan.index = index_open(lfirst_oid(cell), AccessShareLock);
+		if (match_index(probe, probe->scan.index, extra))
 		{
 			probe->slot = table_slot_create(rel, NULL);
 			return probe;
 		}
-		index_close(probe->index, AccessShareLock);
+		index_close(probe->scan.index, AccessShareLock);
 	}
 	return NULL;
 }
@@ -160,62 +79,64 @@ tree_probe_rows(Relation rel, Tree *tree, List *shape)
 	return probe;
 }
 
-/*
- * Above READ COMMITTED a writer scans with no MVCC snapshot, and tests each version
- * afterwards.  So one pass serves both snapshots, and takes no predicate lock, which
- * would set all writers under one root against each other.
- */
-static void
-aim(TreeProbe *probe, const Datum *key, const TreeView *view)
+void
+tree_probe_close(TreeProbe *probe)
 {
-	CHECK_FOR_INTERRUPTS();
-	probe->key = key;
-	probe->view = view;
-	probe->snapshot = view->snapshot;
-	ItemPointerSetInvalid(&probe->version);
-	if (view->latest == NULL)
-		return;
-	InitNonVacuumableSnapshot(probe->unvacuumed, GlobalVisTestFor(probe->rel));
-	probe->snapshot = &probe->unvacuumed;
+	ExecDropSingleTupleTableSlot(probe->slot);
+	if (probe->fetch != NULL)
+		table_index_fetch_end(probe->fetch);
+	tree_index_end(&probe->scan);
 }
 
-/* A scan has a fixed number of conditions. */
-static void
-start_scan(TreeProbe *probe, const Datum *key, const TreeView *view, int nconditions)
+/*
+ * Set what is sought, and return the snapshot with which to fetch.
+ *
+ * Above READ COMMITTED a writer fetches every version that is not yet removable, and
+ * tests each afterwards.  So one pass serves both snapshots.  It also takes no
+ * predicate locks, which would make all writers under one root conflict with each
+ * other.
+ */
+static Snapshot
+aim(TreeProbe *probe, const Datum *key, const TreeView *view)
 {
-	MemoryContext caller = MemoryContextSwitchTo(probe->slot->tts_mcxt);
+	/* A page cannot be pruned while the slot pins it. */
+	ExecClearTuple(probe->slot);
+	probe->key = key;
+	probe->view = view;
+	if (view->latest == NULL)
+		return view->snapshot;
+	InitNonVacuumableSnapshot(probe->non_vacuumable, GlobalVisTestFor(probe->rel));
+	return &probe->non_vacuumable;
+}
 
-	aim(probe, key, view);
-	if (probe->scan != NULL && probe->scan->numberOfKeys != nconditions)
-	{
-		index_endscan(probe->scan);
-		probe->scan = NULL;
-	}
-	if (probe->scan == NULL)
-		probe->scan = index_beginscan(probe->rel, probe->index, probe->snapshot,
-#if PG_VERSION_NUM >= 180000
-									  NULL,
-#endif
-									  nconditions, 0);
-	probe->scan->xs_snapshot = probe->snapshot;
+/* Start a scan for a key, and for one more condition unless "bound" is NULL. */
+static void
+start_scan(TreeProbe *probe, const Datum *key, const TreeView *view,
+		   const ScanKeyData *bound)
+{
+	const TreeIndex *index = &probe->index;
+	ScanKeyData conditions[TREE_MAX_KEY + 1];
+
+	for (int i = 0; i < index->nkeys; i++)
+		tree_index_bind(&conditions[i], &index->equal[i], key[index->keys[i]], false);
+	if (bound != NULL)
+		conditions[index->nkeys] = *bound;
 	probe->chains_left = PG_INT64_MAX;
-	for (int i = 0; i < probe->nconditions; i++)
-		probe->conditions[i].sk_argument = key[probe->parts[i]];
-	index_rescan(probe->scan, probe->conditions, nconditions, NULL, 0);
-	MemoryContextSwitchTo(caller);
+	tree_index_start(&probe->scan, probe->rel, index->oid, probe->slot,
+					 aim(probe, key, view), conditions, index->nkeys + (bound != NULL));
 }
 
 void
 tree_probe_start(TreeProbe *probe, const Datum *key, const TreeView *view)
 {
-	start_scan(probe, key, view, probe->nconditions);
+	start_scan(probe, key, view, NULL);
 }
 
 bool
 tree_probe_ends_in(const TreeProbe *probe, AttrNumber column)
 {
-	Relation index = probe->index;
-	int last = probe->nconditions;
+	Relation index = probe->scan.index;
+	int last = probe->index.nkeys;
 
 	return last < IndexRelationGetNumberOfKeyAttributes(index) &&
 		   index->rd_index->indkey.values[last] == column &&
@@ -227,164 +148,81 @@ void
 tree_probe_start_beside(TreeProbe *probe, const Datum *key, const TreeView *view,
 						bool below, int64 bound)
 {
-	ScanKeyInit(&probe->conditions[probe->nconditions],
-				(AttrNumber) (probe->nconditions + 1),
+	ScanKeyData condition;
+
+	ScanKeyInit(&condition, (AttrNumber) (probe->index.nkeys + 1),
 				below ? BTLessStrategyNumber : BTGreaterEqualStrategyNumber,
 				below ? F_INT8LT : F_INT8GE, Int64GetDatum(bound));
-	start_scan(probe, key, view, probe->nconditions + 1);
+	start_scan(probe, key, view, &condition);
 }
 
-/* Fetch the first or the next version in the chain that the probe's snapshot sees. */
-static bool
-read_version(TreeProbe *probe, bool first, bool *all_dead)
-{
-	HeapTuple tuple = &((BufferHeapTupleTableSlot *) probe->slot)->base.tupdata;
-	bool found;
-
-	ExecClearTuple(probe->slot);
-	LockBuffer(probe->buffer, BUFFER_LOCK_SHARE);
-	found = heap_hot_search_buffer(&probe->version, probe->rel, probe->buffer,
-								   probe->snapshot, tuple, all_dead, first);
-	LockBuffer(probe->buffer, BUFFER_LOCK_UNLOCK);
-	if (found)
-	{
-		tuple->t_self = probe->version;
-		ExecStoreBufferHeapTuple(tuple, probe->slot, probe->buffer);
-	}
-	if (!found || IsMVCCSnapshot(probe->snapshot))
-		ItemPointerSetInvalid(&probe->version);
-	return found;
-}
-
-/*
- * The server's own fetch would prune a page that is filled to its fillfactor on every
- * visit after a write, for the sake of one dead version.
+/* Like index_getnext_slot, but note where each HOT chain starts, and count the chains.
  */
-static bool
-enter_chain(TreeProbe *probe, ItemPointer chain, bool *all_dead)
-{
-	ExecClearTuple(probe->slot);
-	probe->chain = probe->version = *chain;
-	probe->buffer = ReleaseAndReadBuffer(probe->buffer, probe->rel,
-										 ItemPointerGetBlockNumber(chain));
-	if (!probe->prunes_late || PageIsFull(BufferGetPage(probe->buffer)) ||
-		PageGetExactFreeSpace(BufferGetPage(probe->buffer)) < ROOM_FOR_A_VERSION)
-		heap_page_prune_opt(probe->rel, probe->buffer);
-	return read_version(probe, true, all_dead);
-}
-
-static bool
-continue_chain(TreeProbe *probe)
-{
-	return ItemPointerIsValid(&probe->version) && read_version(probe, false, NULL);
-}
-
 static bool
 next_version(TreeProbe *probe)
 {
-	ItemPointer chain;
-	bool all_dead;
+	IndexScanDesc scan = probe->scan.scan;
+	bool found = scan->xs_heap_continue && index_fetch_heap(scan, probe->slot);
 
-	if (continue_chain(probe))
-		return true;
-	while (probe->chains_left > 0 &&
-		   (chain = index_getnext_tid(probe->scan, ForwardScanDirection)) != NULL)
+	while (!found && probe->chains_left > 0 &&
+		   index_getnext_tid(scan, ForwardScanDirection) != NULL)
 	{
-		bool found = enter_chain(probe, chain, &all_dead);
-
 		CHECK_FOR_INTERRUPTS();
-		if (found || !all_dead)
+		probe->chain = scan->xs_heaptid;
+		found = index_fetch_heap(scan, probe->slot);
+		/* A chain that is all dead is free, since no later scan will visit it. */
+		if (!scan->kill_prior_tuple)
 			probe->chains_left--;
-		if (found)
-			return true;
-		probe->scan->kill_prior_tuple = all_dead && !probe->scan->xactStartedInRecovery;
 	}
-	return false;
+	return found;
 }
 
+/* Does the version in the slot have the key that is sought? */
 static bool
 has_key(TreeProbe *probe)
 {
 	Datum key[TREE_MAX_KEY];
 
 	return tree_key_read(probe->slot, probe->columns, key) &&
-		   tree_key_compare(probe->tree, probe->shape, key, probe->key) == 0;
+		   tree_keys_compare(probe->tree->keys, probe->shape, key, probe->key) == 0;
 }
 
-/* The index may be on less than the whole key. */
 int
 tree_probe_next(TreeProbe *probe)
 {
-	/* A B-tree scan allocates as it goes, and keeps what it allocates. */
+	/* The scan's memory must last as long as the slot; see tree_index_next. */
 	MemoryContext caller = MemoryContextSwitchTo(probe->slot->tts_mcxt);
+	bool index_suffices = probe->index.nkeys == list_length(probe->columns);
 	int seen = 0;
 
 	while (seen == 0 && next_version(probe))
-		if (probe->nconditions == list_length(probe->columns) || has_key(probe))
+		if (index_suffices || has_key(probe))
 			seen = tree_view_sees(probe->view, probe->rel, probe->slot);
 	MemoryContextSwitchTo(caller);
 	return seen;
 }
 
-uint32
-tree_probe_hash(const TreeProbe *probe, const Datum *key)
-{
-	uint32 hash = murmurhash32(RelationGetRelid(probe->rel));
-
-	for (int i = 0; i < list_length(probe->shape); i++)
-	{
-		const TreeKey *part = &probe->tree->keys[list_nth_int(probe->shape, i)];
-
-		hash =
-			hash_combine(hash, datum_image_hash(key[i], part->by_value, part->length));
-	}
-	return hash;
-}
-
-/* The table cannot shrink while it is locked. */
 bool
-tree_probe_guess(TreeProbe *probe, const Datum *key, const TreeView *view)
+tree_probe_fetch(TreeProbe *probe, ItemPointerData chain, const Datum *key,
+				 const TreeView *view)
 {
-	uint32 hash = tree_probe_hash(probe, key);
-	Hint *hint = hints ? hash_search(hints, &hash, HASH_FIND, NULL) : NULL;
+	Snapshot snapshot = aim(probe, key, view);
+	bool more = false;
 
-	if (hint == NULL)
-		return false;
-	if (probe->nblocks == InvalidBlockNumber)
-		probe->nblocks = RelationGetNumberOfBlocks(probe->rel);
-	if (ItemPointerGetBlockNumber(&hint->chain) >= probe->nblocks)
-		return false;
-	aim(probe, key, view);
-	for (bool found = enter_chain(probe, &hint->chain, NULL); found;
-		 found = continue_chain(probe))
+	CHECK_FOR_INTERRUPTS();
+	if (probe->fetch == NULL)
+	{
+		MemoryContext caller = MemoryContextSwitchTo(probe->slot->tts_mcxt);
+
+		probe->fetch = table_index_fetch_begin(probe->rel);
+		MemoryContextSwitchTo(caller);
+	}
+	while (table_index_fetch_tuple(probe->fetch, &chain, snapshot, probe->slot, &more,
+								   NULL))
+	{
 		if (tree_view_sees(view, probe->rel, probe->slot) == SEEN_BOTH)
 			return has_key(probe);
-	return false;
-}
-
-void
-tree_probe_note(TreeProbe *probe, const Datum *key, ItemPointer chain)
-{
-	HASHCTL control = {.keysize = sizeof(uint32), .entrysize = sizeof(Hint)};
-	uint32 hash = tree_probe_hash(probe, key);
-
-	if (hints != NULL && hash_get_num_entries(hints) >= MAX_HINTS)
-	{
-		hash_destroy(hints);
-		hints = NULL;
+		Assert(more);
 	}
-	if (hints == NULL)
-		hints = hash_create("nested_tree hints", 256, &control, HASH_ELEM | HASH_BLOBS);
-	((Hint *) hash_search(hints, &hash, HASH_ENTER, NULL))->chain = *chain;
-}
-
-void
-tree_probe_close(TreeProbe *probe)
-{
-	ExecDropSingleTupleTableSlot(probe->slot);
-	if (BufferIsValid(probe->buffer))
-		ReleaseBuffer(probe->buffer);
-	if (probe->scan != NULL)
-		index_endscan(probe->scan);
-	index_close(probe->index, NoLock);
+	return false;
 }

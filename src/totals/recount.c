@@ -6,13 +6,10 @@
  */
 #include "postgres.h"
 
-#include "access/genam.h"
-#include "access/htup_details.h"
 #include "access/table.h"
 #include "access/tableam.h"
 #include "catalog/partition_bounds.h"
 #include "executor/executor.h"
-#include "miscadmin.h"
 #include "rows/inherited.h"
 #include "rows/report.h"
 #include "rules/inherit.h"
@@ -38,45 +35,6 @@ typedef struct Recount
 	TreeSlots *slots;
 	TreeView view;
 } Recount;
-
-/* A scan of a whole table. */
-typedef struct WholeScan
-{
-	const TreeView *view;
-	TableScanDesc scan;
-	TupleTableSlot *slot;
-	int seen; /* how the view sees the row in the slot */
-} WholeScan;
-
-static Snapshot
-snapshot_to_scan(const TreeView *view)
-{
-	return view->latest ? SnapshotAny : view->snapshot;
-}
-
-static WholeScan
-begin_scan(Relation rel, const TreeView *view)
-{
-	return (WholeScan){.view = view,
-					   .scan = table_beginscan(rel, snapshot_to_scan(view), 0, NULL),
-					   .slot = table_slot_create(rel, NULL)};
-}
-
-/* Fetch the next row that either of the view's snapshots sees, or end the scan. */
-static bool
-next_row(WholeScan *scan)
-{
-	while (table_scan_getnextslot(scan->scan, ForwardScanDirection, scan->slot))
-	{
-		CHECK_FOR_INTERRUPTS();
-		scan->seen = tree_view_sees(scan->view, scan->scan->rs_rd, scan->slot);
-		if (scan->seen != 0)
-			return true;
-	}
-	ExecDropSingleTupleTableSlot(scan->slot);
-	table_endscan(scan->scan);
-	return false;
-}
 
 /*
  * A snapshot that is older than our locks may miss rows, or show some that are gone.
@@ -145,7 +103,7 @@ add_tally(List *tallies, TreeRule *rule, int total, Relation rel, const Tree *tr
 
 /* A root's value counts nowhere, but is computed so that a bad one is refused. */
 static void
-count_row(Recount *recount, const Tally *tally, const WholeScan *scan,
+count_row(Recount *recount, const Tally *tally, const TreeTableScan *scan,
 		  ExprContext *context)
 {
 	Datum key[TREE_MAX_KEY];
@@ -168,14 +126,14 @@ static void
 count_table(Recount *recount, Relation rel, List *tallies)
 {
 	ExprContext *context;
-	WholeScan scan;
+	TreeTableScan scan;
 	ListCell *cell;
 
 	if (tallies == NIL)
 		return;
 	context = CreateStandaloneExprContext();
-	scan = begin_scan(rel, &recount->view);
-	for (int64 count = 0; next_row(&scan); count++)
+	scan = tree_table_scan(rel, recount->view);
+	for (int64 count = 0; tree_table_next(&scan); count++)
 		foreach(cell, tallies)
 		{
 			const Tally *tally = lfirst(cell);
@@ -268,23 +226,19 @@ read_slots_in_range(Recount *recount, TreeKeyRange *range)
 {
 	Relation side = recount->slots->rel;
 	TupleTableSlot *row = table_slot_create(side, NULL);
-	IndexScanDesc scan = index_beginscan(side, recount->slots->probe->index,
-										 snapshot_to_scan(&recount->view),
-#if PG_VERSION_NUM >= 180000
-										 NULL,
-#endif
-										 range->nconditions, 0);
+	TreeIndexScan scan = {0};
 
-	index_rescan(scan, range->conditions, range->nconditions, NULL, 0);
-	while (index_getnext_slot(scan, ForwardScanDirection, row))
+	tree_index_start(&scan, side, recount->slots->probe->index.oid, row,
+					 tree_view_scan_snapshot(&recount->view), range->conditions,
+					 range->nconditions);
+	while (tree_index_next(&scan, ForwardScanDirection, row))
 	{
 		int seen = tree_view_sees(&recount->view, side, row);
 
-		CHECK_FOR_INTERRUPTS();
 		if (seen != 0)
 			read_slot(recount, row, seen);
 	}
-	index_endscan(scan);
+	tree_index_end(&scan);
 	ExecDropSingleTupleTableSlot(row);
 }
 
@@ -294,20 +248,20 @@ read_slots(Recount *recount)
 {
 	const TreeProbe *probe = recount->slots->probe;
 	const TreeKey *first =
-		&recount->tree->keys[list_nth_int(probe->shape, probe->parts[0])];
+		&recount->tree->keys[list_nth_int(probe->shape, probe->index.keys[0])];
 	List *ranges = NIL;
 	ListCell *cell;
-	WholeScan scan;
+	TreeTableScan scan;
 
 	if (!recount->whole && list_length(recount->leaves) == 1)
 		ranges =
 			tree_partition_ranges(recount->sums->root, linitial_oid(recount->leaves),
-								  first->attnum, probe->index);
+								  first->attnum, probe->scan.index);
 	foreach(cell, ranges)
 		read_slots_in_range(recount, lfirst(cell));
 	if (ranges != NIL)
 		return;
-	for (scan = begin_scan(probe->rel, &recount->view); next_row(&scan);)
+	for (scan = tree_table_scan(probe->rel, recount->view); tree_table_next(&scan);)
 		read_slot(recount, scan.slot, scan.seen);
 }
 
@@ -525,8 +479,8 @@ tree_totals_verify(Oid root, int number, Oid level, List *names, TreeWrongValue 
 
 /* What a row should hold, by its parent's values; false if that is missing. */
 static bool
-expect_inherited(TreeInheritor *inheritor, TreeProbe *parents, const WholeScan *scan,
-				 NullableDatum *values)
+expect_inherited(TreeInheritor *inheritor, TreeProbe *parents,
+				 const TreeTableScan *scan, NullableDatum *values)
 {
 	Tree *tree = parents->tree;
 	Datum key[TREE_MAX_KEY];
@@ -535,7 +489,7 @@ expect_inherited(TreeInheritor *inheritor, TreeProbe *parents, const WholeScan *
 
 	if (!is_root)
 	{
-		tree_probe_start(parents, key, scan->view);
+		tree_probe_start(parents, key, &scan->view);
 		if (tree_probe_next(parents) == 0)
 			return false;
 	}
@@ -556,13 +510,14 @@ tree_inherited_verify(Relation rel, Tree *tree, TreeWrongValue report, void *con
 	MemoryContext caller = CurrentMemoryContext;
 	List *shape = NIL;
 	TreeProbe *parents;
-	WholeScan scan;
+	TreeTableScan scan;
 
 	for (int i = 0; i < tree->options.nscope; i++)
 		shape = lappend_int(shape, TREE_KEY_SCOPE + i);
 	shape = lappend_int(shape, TREE_KEY_ID);
 	parents = tree_probe_rows(rel, tree, shape);
-	for (scan = begin_scan(rel, &view); next_row(&scan); MemoryContextSwitchTo(caller))
+	for (scan = tree_table_scan(rel, view); tree_table_next(&scan);
+		 MemoryContextSwitchTo(caller))
 	{
 		Datum key[TREE_MAX_KEY];
 

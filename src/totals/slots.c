@@ -20,10 +20,10 @@
 #include "commands/trigger.h"
 #include "common/pg_prng.h"
 #include "executor/executor.h"
-#include "miscadmin.h"
 #include "rows/report.h"
 #include "storage/bufmgr.h"
 #include "storage/lmgr.h"
+#include "totals/hints.h"
 #include "totals/numbers.h"
 #include "totals/safeguards.h"
 #include "totals/slots.h"
@@ -252,10 +252,10 @@ tree_slots_sum(TreeSlots *slots, const Datum *key, const TreeView *view)
 	TreeProbe *probe = slots->probe;
 	TreeAmount *sums = new_amounts(slots);
 	TreeAmount *unseen = new_amounts(slots);
-	uint32 hash = tree_probe_hash(probe, key);
+	uint32 hash = tree_hint_hash(probe, key);
 
 	if (tree_number_has_run(hash) && tree_probe_ends_in(probe, slots->number) &&
-		tree_probe_guess(probe, key, view))
+		tree_hint_follow(probe, key, view))
 	{
 		int64 number = number_of(slots, probe->slot);
 
@@ -314,8 +314,6 @@ begin_write(TreeSlots *slots, const TreeView *view)
 		MemoryContext caller = MemoryContextSwitchTo(GetMemoryChunkContext(slots));
 		EState *estate = slots->estate = CreateExecutorState();
 
-		if (slots->probe != NULL)
-			slots->probe->prunes_late = true;
 		slots->target = makeNode(ResultRelInfo);
 		InitResultRelInfo(slots->target, slots->rel, 0, NULL, 0);
 		slots->target->ri_TrigDesc = users_triggers(slots->rel);
@@ -344,9 +342,7 @@ begin_write(TreeSlots *slots, const TreeView *view)
 static bool
 is_ours(TupleTableSlot *row)
 {
-	HeapTupleHeader header = ExecFetchSlotHeapTuple(row, false, NULL)->t_data;
-
-	return TransactionIdIsCurrentTransactionId(HeapTupleHeaderGetXmin(header));
+	return TransactionIdIsCurrentTransactionId(tree_version_xmin(row));
 }
 
 /* Those of a key's slots that both snapshots see and a short search finds; ours first.
@@ -441,7 +437,7 @@ next_number(const TreeSlots *slots, const Datum *key)
 	if (!leaves_page(slots))
 		return number;
 	return is_ours(slots->locked)
-			   ? tree_number_after(tree_probe_hash(slots->probe, key), number)
+			   ? tree_number_after(tree_hint_hash(slots->probe, key), number)
 			   : tree_number_new();
 }
 
@@ -471,7 +467,7 @@ take_free_slot(TreeSlots *slots, const Datum *key, const TreeView *view, bool fo
 			continue;
 		}
 		kept = slot;
-		tree_probe_note(slots->probe, key, &slot->chain);
+		tree_hint_note(slots->probe, key, &slot->chain);
 		if (!folds)
 			return true;
 	}
@@ -490,7 +486,7 @@ take_slot(TreeSlots *slots, const Datum *key, const TreeView *view, TreeAmount *
 	bool folds = one_in(FOLD_EVERY);
 	ItemPointerData version;
 
-	if (!tree_probe_guess(slots->probe, key, view))
+	if (!tree_hint_follow(slots->probe, key, view))
 		return take_free_slot(slots, key, view, folds, sums);
 	version = guess->tts_tid;
 	if (is_ours(guess))
@@ -529,7 +525,7 @@ tree_slots_add(TreeSlots *slots, const Datum *key, const TreeAmount *change,
 		else
 			ExecSimpleRelationInsert(slots->target, slots->estate, slots->written);
 		if (!HeapTupleIsHeapOnly(ExecFetchSlotHeapTuple(slots->written, false, NULL)))
-			tree_probe_note(slots->probe, key, &slots->written->tts_tid);
+			tree_hint_note(slots->probe, key, &slots->written->tts_tid);
 	}
 	MemoryContextSwitchTo(caller);
 }
@@ -562,18 +558,16 @@ void
 tree_slots_erase(Relation side, const Bitmapset *columns, Snapshot snapshot)
 {
 	TreeSlots *slots = palloc0(sizeof(TreeSlots));
-	TableScanDesc scan = table_beginscan(side, snapshot, 0, NULL);
-	TupleTableSlot *row = table_slot_create(side, NULL);
+	TreeTableScan scan = tree_table_scan(side, (TreeView){snapshot});
+	TupleTableSlot *row = scan.slot;
 	int natts = RelationGetDescr(side)->natts;
-	TreeView view = {.snapshot = snapshot};
 
 	slots->rel = side;
-	while (table_scan_getnextslot(scan, ForwardScanDirection, row))
+	while (tree_table_next(&scan))
 	{
-		MemoryContext caller = begin_write(slots, &view);
+		MemoryContext caller = begin_write(slots, &scan.view);
 		TupleTableSlot *erased = slots->written;
 
-		CHECK_FOR_INTERRUPTS();
 		slot_getallattrs(row);
 		for (int i = 0; i < natts; i++)
 		{
@@ -585,7 +579,5 @@ tree_slots_erase(Relation side, const Bitmapset *columns, Snapshot snapshot)
 									 ExecStoreVirtualTuple(erased));
 		MemoryContextSwitchTo(caller);
 	}
-	ExecDropSingleTupleTableSlot(row);
-	table_endscan(scan);
 	end_writes(slots);
 }

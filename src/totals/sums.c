@@ -31,8 +31,8 @@ compare_sums(const RBTNode *a, const RBTNode *b, void *sums)
 {
 	Tree *tree = ((TreeSums *) sums)->tree;
 
-	return tree_key_compare(tree, tree->rules.key, ((const TreeSum *) a)->key,
-							((const TreeSum *) b)->key);
+	return tree_keys_compare(tree->keys, tree->rules.key, ((const TreeSum *) a)->key,
+							 ((const TreeSum *) b)->key);
 }
 
 static void
@@ -92,7 +92,7 @@ copy_key(TreeSums *sums, const Datum *key)
 	MemoryContext caller = MemoryContextSwitchTo(sums->context);
 	Datum *copy = palloc(list_length(shape) * sizeof(Datum));
 
-	tree_key_copy(sums->tree, shape, key, copy);
+	tree_keys_copy(sums->tree->keys, shape, key, copy);
 	MemoryContextSwitchTo(caller);
 	return copy;
 }
@@ -161,7 +161,7 @@ tree_sums_route(TreeSums *sums, const Datum *key)
 		return tree->relid;
 	scope = list_copy_head(tree->rules.key, list_length(tree->rules.key) - 1);
 	if (sums->routed.key == NULL ||
-		tree_key_compare(tree, scope, sums->routed.key, key) != 0)
+		tree_keys_compare(tree->keys, scope, sums->routed.key, key) != 0)
 	{
 		MemoryContext caller;
 		Datum *copy;
@@ -173,7 +173,7 @@ tree_sums_route(TreeSums *sums, const Datum *key)
 		MemoryContextReset(sums->routing);
 		caller = MemoryContextSwitchTo(sums->routing);
 		sums->routed.key = copy = palloc(list_length(scope) * sizeof(Datum));
-		tree_key_copy(tree, scope, key, copy);
+		tree_keys_copy(tree->keys, scope, key, copy);
 		sums->routed.leaf =
 			tree_route_stored(sums->root, row_in_scope(sums, scope, key));
 		MemoryContextSwitchTo(caller);
@@ -254,17 +254,13 @@ tree_sums_seek(TreeSums *sums, TreeSum *sum, const TreeView *view)
 	SumsLeaf *leaf = leaf_of(sums, sum);
 	TreeSum *latest_parent = NULL;
 	int found = 0;
-	bool guessed;
 	int seen;
 
 	sum->presence = KEY_MISSING;
 	if (leaf == NULL)
 		return;
-	guessed = sums->guesses && tree_probe_guess(leaf->rows, sum->key, view);
-	if (!guessed)
-		tree_probe_start(leaf->rows, sum->key, view);
-	while (found != SEEN_BOTH &&
-		   (seen = guessed ? SEEN_BOTH : tree_probe_next(leaf->rows)) != 0)
+	tree_probe_start(leaf->rows, sum->key, view);
+	while (found != SEEN_BOTH && (seen = tree_probe_next(leaf->rows)) != 0)
 	{
 		Datum key[TREE_MAX_KEY];
 		TreeSum *parent = tree_key_read(leaf->rows->slot, leaf->parent_key, key)
@@ -280,8 +276,6 @@ tree_sums_seek(TreeSums *sums, TreeSum *sum, const TreeView *view)
 	if (SAFEGUARD(COMPARE_LINKS) && found != 0 &&
 		(found != SEEN_BOTH || sum->parent != latest_parent))
 		tree_raise_conflict(leaf->rel);
-	if (sums->guesses && !guessed && found == SEEN_BOTH)
-		tree_probe_note(leaf->rows, sum->key, &leaf->rows->chain);
 	if (found & SEEN_NOW)
 		sum->presence = KEY_PRESENT;
 	if (sum->parent != NULL)

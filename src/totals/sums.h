@@ -40,7 +40,6 @@ typedef struct TreeSums
 	Relation root;
 	Tree *tree; /* the root's */
 	MemoryContext context;
-	bool guesses; /* may it use tree_probe_guess? */
 	RBTree *by_key;
 	List *all;
 	TreeSum *last; /* that was asked for */

@@ -104,7 +104,8 @@ pin_referenced(const TreeLedger *ledger, Relation root, Tree *tree)
 		if (tree_sums_pin(referenced, lfirst(cell)) || !SAFEGUARD(PIN))
 			continue;
 		key = palloc(list_length(tree->rules.key) * sizeof(Datum));
-		tree_key_copy(tree, tree->rules.key, ((TreeSum *) lfirst(cell))->key, key);
+		tree_keys_copy(tree->keys, tree->rules.key, ((TreeSum *) lfirst(cell))->key,
+					   key);
 		unpinned = lappend(unpinned, key);
 	}
 	tree_sums_free(referenced);
@@ -266,7 +267,6 @@ apply(TreeLedger *ledger, Relation root, Tree *tree, List *unpinned, bool may_wa
 	MemoryContext caller = MemoryContextSwitchTo(settlement.sums->context);
 	bool held;
 
-	settlement.sums->guesses = true;
 	settlement.slots = tree_slots_open(tree, RowExclusiveLock);
 	settlement.slots->is_committing = !may_wait;
 	add_entries(&settlement);

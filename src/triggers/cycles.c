@@ -1,18 +1,19 @@
 /*
  * cycles.c
- *	  Refusing a cycle among rows that no lock keeps still.
+ *	  Refusing cycles while an online attach is under way.
  *
- * A move does not rewrite the unplaced rows below it, so holding such a row says
- * nothing of its ancestors.  Instead each writer, with its own changes stored,
- * climbs from them through every version that may yet count, committed or not.
- * Whoever stores the last link of a cycle finds all the others.
+ * In a finished tree, locking a row keeps its ancestors from moving, because a move
+ *rewrites all the rows below it.  That does not hold for rows that have no position
+ *yet.  So each writer first stores its changes, and then climbs from them through every
+ *version that may count, committed or not.  Whoever stores the last link of a cycle is
+ *sure to find all the others.
  */
 #include "postgres.h"
 
 #include "access/tableam.h"
 #include "access/xact.h"
-#include "miscadmin.h"
 #include "rows/report.h"
+#include "storage/cycle.h"
 #include "storage/lmgr.h"
 #include "triggers/cycles.h"
 #include "utils/memutils.h"
@@ -24,8 +25,8 @@ typedef struct Version
 	TreeRow *row;
 	bool visible;		  /* to the reader */
 	TransactionId writer; /* a running transaction that made it, if any */
-	bool on_path;
-	bool climbed;
+	uint32 flags;		  /* for the search for cycles */
+	List *parents;		  /* all versions of its parent, once it has been climbed */
 } Version;
 
 typedef struct Search
@@ -33,11 +34,9 @@ typedef struct Search
 	TreeReader *reader;
 	TreeArena arena;
 	HTAB *versions;
-	List *path; /* leads upward */
-	List *todo; /* a stack; a NULL takes the last version off the path */
 } Search;
 
-/* The version in the reader's slot. */
+/* Find or make the entry for the version in the reader's slot. */
 static Version *
 note_version(Search *search)
 {
@@ -60,63 +59,38 @@ note_version(Search *search)
 	return version;
 }
 
-/* The visible one is climbed first, so that a true cycle is not taken for a doubt. */
-static void
-push_parents(Search *search, const TreeRow *row)
+/*
+ * List the versions of a row's parent.  The visible one comes first, so that a cycle
+ * which is certain is found before one that depends on another transaction.
+ */
+static List *
+read_parents(Search *search, const TreeRow *row)
 {
-	Version *visible = NULL;
+	List *parents = NIL;
 
 	if (tree_row_is_null(row, TREE_KEY_PARENT))
-		return;
+		return NIL;
 	tree_read_versions(search->reader, row, TREE_KEY_PARENT);
 	while (tree_read_next_version(search->reader, row))
 	{
 		Version *parent = note_version(search);
 
-		if (parent->visible)
-			visible = parent;
-		else
-			search->todo = lappend(search->todo, parent);
+		parents = parent->visible ? lcons(parent, parents) : lappend(parents, parent);
 	}
-	if (visible != NULL)
-		search->todo = lappend(search->todo, visible);
+	return parents;
 }
 
-/* The versions of a cycle at or above this one, or NIL. */
-static List *
-climb(Search *search, Version *start)
+static void *
+nth_parent(void *search, void *child, int n)
 {
-	search->todo = lappend(search->todo, start);
-	while (search->todo != NIL)
-	{
-		Version *version = llast(search->todo);
+	Version *version = child;
 
-		CHECK_FOR_INTERRUPTS();
-		search->todo = list_delete_last(search->todo);
-		if (version == NULL)
-		{
-			((Version *) llast(search->path))->on_path = false;
-			search->path = list_delete_last(search->path);
-		}
-		else if (version->on_path)
-		{
-			int first = 0;
-
-			while (list_nth(search->path, first) != version)
-				first++;
-			return list_copy_tail(search->path, first);
-		}
-		else if (!version->climbed)
-		{
-			version->climbed = version->on_path = true;
-			search->path = lappend(search->path, version);
-			search->todo = lappend(search->todo, NULL);
-			push_parents(search, version->row);
-		}
-	}
-	return NIL;
+	if (n == 0)
+		version->parents = read_parents(search, version->row);
+	return n < list_length(version->parents) ? list_nth(version->parents, n) : NULL;
 }
 
+/* Return the versions in some cycle at or above a pending change, or NIL. */
 static List *
 find_cycle(TreeReader *reader, const TreeLog *log)
 {
@@ -138,12 +112,18 @@ find_cycle(TreeReader *reader, const TreeLog *log)
 			!(change->what & CHANGE_DELETED) &&
 			tree_fetch_version(reader->rel, &change->tid, reader->snapshot,
 							   reader->slot))
-			cycle = climb(&search, note_version(&search));
+			cycle = tree_find_cycle(note_version(&search), offsetof(Version, flags),
+									nth_parent, &search);
 	}
 	return cycle;
 }
 
-/* Raise the error for a cycle that the snapshot shows, or see what became of it. */
+/*
+ * Act on a cycle of versions.  If a running transaction made one of them, wait for it.
+ * If the snapshot shows them all, raise 23514.  Otherwise one has changed since the
+ * snapshot, which is 40001 unless we may take a new one.  The caller searches again if
+ * this returns.
+ */
 static void
 resolve(TreeReader *reader, List *cycle)
 {
@@ -176,6 +156,7 @@ tree_refuse_cycles(TreeReader *reader, const TreeLog *log)
 	MemoryContext caller = MemoryContextSwitchTo(context);
 	List *cycle;
 
+	Assert(reader->tree->options.stage != TREE_STAGE_READY);
 	while ((cycle = find_cycle(reader, log)) != NIL)
 	{
 		resolve(reader, cycle);

@@ -1,6 +1,6 @@
 /*
  * cycles.h
- *	  Refusing a cycle among rows that no lock keeps still.
+ *	  Refusing cycles while an online attach is under way.
  */
 #ifndef NT_TRIGGERS_CYCLES_H
 #define NT_TRIGGERS_CYCLES_H

@@ -9,6 +9,7 @@
 #include "miscadmin.h"
 #include "renumber/walk.h"
 #include "rows/report.h"
+#include "rows/unindexed.h"
 #include "triggers/changes.h"
 #include "triggers/cycles.h"
 #include "triggers/reserve.h"
@@ -26,6 +27,7 @@ open_forest(Relation rel, TreeLog *log)
 	MemoryContextSwitchTo(forest->context);
 	forest->reader = palloc(sizeof(TreeReader));
 	tree_reader_open(forest->reader, rel, tree, false);
+	tree_unindexed_install(forest->reader, log);
 	return forest;
 }
 

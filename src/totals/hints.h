@@ -1,0 +1,21 @@
+/*
+ * hints.h
+ *	  Remembering where this backend last wrote each key's subtotal.
+ */
+#ifndef NT_TOTALS_HINTS_H
+#define NT_TOTALS_HINTS_H
+
+#include "totals/probe.h"
+
+/* Hash a key's bytes together with the probe's table.  Equal keys may hash differently.
+ */
+extern uint32 tree_hint_hash(const TreeProbe *probe, const Datum *key);
+/* Remember that a HOT chain with this key starts at this address. */
+extern void tree_hint_note(const TreeProbe *probe, const Datum *key, ItemPointer chain);
+/*
+ * Call tree_probe_fetch for the address that was noted for a key.  If this returns
+ * false, the table may still have rows with the key.
+ */
+extern bool tree_hint_follow(TreeProbe *probe, const Datum *key, const TreeView *view);
+
+#endif
