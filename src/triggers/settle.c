@@ -9,12 +9,12 @@
 #include "miscadmin.h"
 #include "renumber/walk.h"
 #include "rows/report.h"
-#include "rows/unindexed.h"
 #include "triggers/changes.h"
 #include "triggers/cycles.h"
 #include "triggers/reserve.h"
 #include "triggers/settle.h"
 #include "triggers/unfinished.h"
+#include "triggers/unindexed.h"
 
 /* A partial forest with its reader, whose memory context becomes the current one. */
 static TreeForest *

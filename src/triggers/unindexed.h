@@ -2,8 +2,8 @@
  * unindexed.h
  *	  Finding a row's children while an online attach has no index for that.
  */
-#ifndef NT_ROWS_UNINDEXED_H
-#define NT_ROWS_UNINDEXED_H
+#ifndef NT_TRIGGERS_UNINDEXED_H
+#define NT_TRIGGERS_UNINDEXED_H
 
 #include "journal/log.h"
 #include "rows/reader.h"

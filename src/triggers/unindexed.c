@@ -9,7 +9,7 @@
 #include "postgres.h"
 
 #include "miscadmin.h"
-#include "rows/unindexed.h"
+#include "triggers/unindexed.h"
 #include "utils/hsearch.h"
 #include "utils/memutils.h"
 
