@@ -69,6 +69,28 @@ tree_table_activity(Relation rel)
 	return activity;
 }
 
+bool
+tree_log_in_progress(Oid root)
+{
+	ListCell *cell;
+
+	foreach(cell, tree_activities)
+	{
+		const TreeActivity *activity = lfirst(cell);
+
+		if (activity->root == root && activity->open != NIL)
+			return true;
+	}
+	foreach(cell, tree_logs)
+	{
+		const TreeLog *log = lfirst(cell);
+
+		if (log->activity->root == root && tree_log_has_pending(log))
+			return true;
+	}
+	return false;
+}
+
 TreeChanges
 tree_log_pending(const TreeLog *log)
 {

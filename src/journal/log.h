@@ -96,6 +96,9 @@ tree_log_has_pending(const TreeLog *log)
 	return tree_journal_has_pending(&log->journal);
 }
 
+/* Does the table with this root have an open statement, or pending changes? */
+extern bool tree_log_in_progress(Oid root);
+
 /* The pending changes.  The result is valid until the next change is added. */
 extern TreeChanges tree_log_pending(const TreeLog *log);
 

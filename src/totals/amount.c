@@ -8,6 +8,7 @@
 #include "totals/amount.h"
 #include "utils/fmgrprotos.h"
 
+/* Add to the sum's numeric part, or subtract from it. */
 static void
 add_large(TreeAmount *sum, Numeric term, int sign)
 {
@@ -22,6 +23,7 @@ tree_amount_add(TreeAmount *sum, TreeAmount term, int sign)
 {
 	int64 small;
 
+	Assert(sign == 1 || sign == -1);
 	if (sign > 0 ? pg_add_s64_overflow(sum->small, term.small, &small)
 				 : pg_sub_s64_overflow(sum->small, term.small, &small))
 		add_large(sum, int64_to_numeric(term.small), sign);

@@ -7,7 +7,7 @@
 
 #include "utils/numeric.h"
 
-/* The sum of its two parts.  All zeros is 0. */
+/* An amount is the sum of its two parts.  A struct of zeros is the amount 0. */
 typedef struct TreeAmount
 {
 	int64 small;
@@ -16,7 +16,10 @@ typedef struct TreeAmount
 
 /* Add or subtract, as the sign is 1 or -1.  Allocates in the current context. */
 extern void tree_amount_add(TreeAmount *sum, TreeAmount term, int sign);
-/* Add to a sum that shares its large part with none, so that memory does not grow. */
+/*
+ * Add, and free the sum's former large part, so that memory does not grow.  No other
+ * amount may share that part.
+ */
 extern void tree_amount_accumulate(TreeAmount *sum, TreeAmount term,
 								   MemoryContext scratch);
 /* A copy whose large part is in the current memory context. */

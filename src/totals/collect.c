@@ -23,16 +23,16 @@
 #define MAX_PINS_AHEAD 16
 
 /* A rule that is prepared for one user to run.  The rule outlasts the statement. */
-typedef struct Ready
+typedef struct PreparedRule
 {
 	TreeFormula formula;
 	Oid user;
 	ExprContext *context;
-} Ready;
+} PreparedRule;
 
 /* The prepared rules serve all rows of a statement. */
-static MemoryContext ready_context;
-static List *ready_rules;
+static MemoryContext prepared_context;
+static List *prepared_rules;
 static int pins_ahead;
 
 /* The subtransaction in which an expression is running, if one is. */
@@ -43,10 +43,10 @@ tree_collect_release(void)
 {
 	if (running != InvalidSubTransactionId)
 		return;
-	ready_rules = NIL;
+	prepared_rules = NIL;
 	pins_ahead = 0;
-	if (ready_context != NULL)
-		MemoryContextReset(ready_context);
+	if (prepared_context != NULL)
+		MemoryContextReset(prepared_context);
 }
 
 void
@@ -59,29 +59,29 @@ tree_collect_rollback(SubTransactionId subxact)
 }
 
 /* Find the rule as the current user has prepared it, or prepare it. */
-static Ready *
-get_ready(TreeRule *rule, Relation rel, const Tree *tree)
+static PreparedRule *
+get_prepared(TreeRule *rule, Relation rel, const Tree *tree)
 {
 	MemoryContext caller;
 	ListCell *cell;
-	Ready *ready;
+	PreparedRule *prepared;
 
-	foreach(cell, ready_rules)
+	foreach(cell, prepared_rules)
 	{
-		ready = lfirst(cell);
-		if (ready->formula.rule == rule && ready->user == GetUserId())
-			return ready;
+		prepared = lfirst(cell);
+		if (prepared->formula.rule == rule && prepared->user == GetUserId())
+			return prepared;
 	}
-	if (ready_context == NULL)
-		ready_context = AllocSetContextCreate(TopMemoryContext, "nested_tree totals",
-											  ALLOCSET_DEFAULT_SIZES);
-	caller = MemoryContextSwitchTo(ready_context);
-	ready = palloc(sizeof(Ready));
-	*ready = (Ready){tree_formula_open(rule, rel, tree), GetUserId(),
-					 CreateStandaloneExprContext()};
-	ready_rules = lappend(ready_rules, ready);
+	if (prepared_context == NULL)
+		prepared_context = AllocSetContextCreate(TopMemoryContext, "nested_tree totals",
+												 ALLOCSET_DEFAULT_SIZES);
+	caller = MemoryContextSwitchTo(prepared_context);
+	prepared = palloc(sizeof(PreparedRule));
+	*prepared = (PreparedRule){tree_formula_open(rule, rel, tree), GetUserId(),
+							   CreateStandaloneExprContext()};
+	prepared_rules = lappend(prepared_rules, prepared);
 	MemoryContextSwitchTo(caller);
-	return ready;
+	return prepared;
 }
 
 TreeAmount
@@ -140,11 +140,12 @@ typedef struct Write
 {
 	Relation rel;
 	Tree *tree;
-	TupleTableSlot *before;
-	TupleTableSlot *after;
-	List *pinned; /* columns of "after" whose key it has pinned */
+	TupleTableSlot *before; /* NULL for an insert */
+	TupleTableSlot *after;	/* NULL for a delete */
+	List *pinned; /* the columns of "after" that reference a row which we pinned */
 } Write;
 
+/* Does the write change any of these columns?  An insert or a delete does. */
 static bool
 changes_any(const Write *write, List *columns)
 {
@@ -159,11 +160,13 @@ changes_any(const Write *write, List *columns)
 	return false;
 }
 
+/* Does an update change a column that the rule reads? */
 static bool
 changes_inputs(const Write *write, const TreeRule *rule)
 {
 	int attnum = -1;
 
+	Assert(write->before != NULL && write->after != NULL);
 	while ((attnum = bms_next_member(rule->inputs, attnum)) >= 0)
 		if (tree_column_changed(write->before, write->after, (AttrNumber) attnum))
 			return true;
@@ -171,8 +174,10 @@ changes_inputs(const Write *write, const TreeRule *rule)
 }
 
 /*
- * A value that counts nowhere is computed all the same, so that a bad one is
- * refused.
+ * Enter what one row version adds under the key in these columns.  "row" may be NULL.
+ *
+ * A new root's value counts under no key, but is computed all the same, so that a bad
+ * value is refused when it is written.
  */
 static void
 enter_value(const Write *write, TreeRule *rule, List *columns, TupleTableSlot *row,
@@ -184,7 +189,7 @@ enter_value(const Write *write, TreeRule *rule, List *columns, TupleTableSlot *r
 					   .sign = sign,
 					   .column = rule->column};
 	Datum key[TREE_MAX_KEY];
-	Ready *ready;
+	PreparedRule *prepared;
 
 	if (row == NULL ||
 		(!tree_key_read(row, columns, key) && (sign < 0 || OidIsValid(rule->source))))
@@ -195,16 +200,16 @@ enter_value(const Write *write, TreeRule *rule, List *columns, TupleTableSlot *r
 			errmsg("the expression of a total cannot write a table that has totals"),
 			errhint("Let it call only functions that really are immutable."));
 	running = GetCurrentSubTransactionId();
-	ready = get_ready(rule, write->rel, write->tree);
-	ResetExprContext(ready->context);
-	entry.amount = tree_total_value(&ready->formula, ready->context, row);
+	prepared = get_prepared(rule, write->rel, write->tree);
+	ResetExprContext(prepared->context);
+	entry.amount = tree_total_value(&prepared->formula, prepared->context, row);
 	running = InvalidSubTransactionId;
 
 	if (!tree_amount_is_zero(entry.amount) && tree_key_read(row, columns, key))
 		tree_ledger_add(tree_ledger(write->tree), write->tree, &entry, key);
 }
 
-/* "columns" has the key under which the row counts. */
+/* Take the old version's value away and add the new one's, if anything differs. */
 static void
 enter_values(const Write *write, TreeRule *rule, List *columns)
 {
@@ -214,6 +219,7 @@ enter_values(const Write *write, TreeRule *rule, List *columns)
 	enter_value(write, rule, columns, write->after, 1);
 }
 
+/* Enter that a row version has come to its parent, or has gone from it. */
 static void
 enter_link(const Write *write, List *own_key, List *parent_key, TupleTableSlot *row,
 		   int16 sign)
@@ -269,8 +275,9 @@ tree_totals_collect_event(const TriggerData *event, Tree *tree)
 }
 
 /*
- * The foreign key's check comes next.  Its lock would overtake a move that is waiting
- * for the row, and a stream of them would do so for ever, where a pin queues.
+ * Pin the row that a source's new version references, before the foreign key checks it.
+ * The check's lock would overtake a move that is waiting for the row, and a stream of
+ * checks would starve that move.  A pin queues behind the move.
  */
 static void
 pin_ahead(Write *write, List *columns)

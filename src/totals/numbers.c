@@ -1,12 +1,14 @@
 /*
  * numbers.c
- *	  The numbers that tell a key's slots apart.
+ *	  The numbers that tell a key's subtotals apart.
  *
- * They are random, since any count would make writers wait for each other.  But a slot
- * that one transaction writes again and again gets consecutive ones, a "run", so that
- * the transaction's own reads can skip the versions that it has left behind.  No other
- * slot lies within a run: each number of it is in the unique index, and whoever else
- * inserts one of them waits until we end.
+ * The numbers are random, since a counter would make writers wait for each other.  But
+ * a subtotal that one transaction writes again and again gets consecutive numbers, a
+ * "run".  The transaction's own reads can then skip the versions that it has left
+ * behind.
+ *
+ * No other subtotal lies within a run.  Each number of the run is in the unique index,
+ * so another transaction that inserts one of them waits until ours ends.
  */
 #include "postgres.h"
 
@@ -21,10 +23,13 @@ typedef struct Run
 	int64 last;
 } Run;
 
-/* Keys that share a place here make each other's runs short, and nothing worse. */
+/*
+ * The latest run of each key, by its hash.  Keys that collide only cut each other's
+ * runs short.
+ */
 static Run runs[4096];
 
-/* NULL if this transaction has made none. */
+/* The run that this transaction has made for the key, or NULL. */
 static Run *
 current_run(uint32 hash)
 {
@@ -49,7 +54,10 @@ tree_number_new(void)
 	return pg_prng_int64(&pg_global_prng_state);
 }
 
-/* After a rollback, a run goes on from the number that the slot has again. */
+/*
+ * After a rollback the subtotal has an earlier number of its run, which goes on from
+ * there.
+ */
 int64
 tree_number_after(uint32 hash, int64 number)
 {

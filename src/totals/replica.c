@@ -2,9 +2,9 @@
  * replica.c
  *	  Totals under logical replication.
  *
- * A subscriber stores the publisher's slots as they come, and no trigger of ours fires
- * for them.  So it must write no slot of its own, and may believe those that it has
- * only if they come in step with the rows that they sum.  README has the argument.
+ * A subscriber stores the publisher's subtotals as they come, and no trigger of ours
+ * fires for them.  So it must write no subtotal of its own.  It may trust those that it
+ * has only if they come in step with the rows that they sum.  README has the argument.
  */
 #include "postgres.h"
 
@@ -37,7 +37,10 @@ static bool subscribed_is_valid;
 /* Where a search of a side table last found a sum, by a hash of table and column. */
 static BlockNumber found_in[64];
 
-/* A change in pg_class may be that of a partition which comes or goes. */
+/*
+ * Invalidate the list.  A change in pg_class may be a partition that is attached or
+ * detached, which matters only if some table is subscribed.
+ */
 static void
 forget_subscribed(Datum unused, int cache, uint32 hash)
 {
@@ -45,6 +48,7 @@ forget_subscribed(Datum unused, int cache, uint32 hash)
 		subscribed_is_valid = false;
 }
 
+/* Read the list of subscribed tables from the catalogs. */
 static List *
 list_subscribed(void)
 {
@@ -70,7 +74,10 @@ list_subscribed(void)
 	return tables;
 }
 
-/* The list is valid from before it is read, so that no invalidation is missed. */
+/*
+ * Refresh the cached list.  It is marked valid before it is read, so that an
+ * invalidation which arrives meanwhile is not lost.
+ */
 static void
 load_subscribed(void)
 {
@@ -117,12 +124,12 @@ is_subscribed(Oid relid)
 				   sizeof(ListCell), compare_with_cell) != NULL;
 }
 
-/* A subscription takes no lock that would make us hear of it. */
 bool
 tree_is_replica(const Tree *tree)
 {
 	ListCell *cell;
 
+	/* A new subscription takes no lock that would bring us its invalidations. */
 	AcceptInvalidationMessages();
 	foreach(cell, tree->rules.totals)
 	{
@@ -181,7 +188,7 @@ typedef struct Feed
 {
 	Oid subscription;
 	bool is_ready;	 /* has it caught up with the subscription's other tables? */
-	bool was_copied; /* with the rows that it had then? */
+	bool was_copied; /* did it begin by copying the table's rows? */
 } Feed;
 
 /* The feeds of a table and of the partitioned tables above it. */
@@ -220,6 +227,7 @@ feeds_of(Oid relid)
 	return feeds;
 }
 
+/* The feed that belongs to this subscription, or NULL. */
 static const Feed *
 feed_from(List *feeds, Oid subscription)
 {
@@ -231,6 +239,7 @@ feed_from(List *feeds, Oid subscription)
 	return NULL;
 }
 
+/* The problem and the remedy for a table that the subscription does not bring. */
 static const char *
 left_out(Oid relid, const char **remedy)
 {
@@ -241,7 +250,10 @@ left_out(Oid relid, const char **remedy)
 					tree_relation_name(relid));
 }
 
-/* Do the rows that this feed brings to a leaf come in step with their sums? */
+/*
+ * Why the rows that this feed brings to a leaf may not be in step with their sums; NULL
+ * if they are.
+ */
 static const char *
 feed_problem(const TreeRule *rule, const Feed *rows, const char **remedy)
 {
@@ -299,7 +311,10 @@ tree_replica_examine(const Tree *tree)
 	return NULL;
 }
 
-/* The search begins where it ended last, since few slots may have a new total. */
+/*
+ * Does any row of the side table have a value in this column?  Few rows may have one
+ * for a new total, so the scan begins at the block where it last found one.
+ */
 static bool
 has_sum(Relation side, AttrNumber column, Snapshot snapshot)
 {
@@ -341,8 +356,9 @@ is_published(Relation rel)
 }
 
 /*
- * Without the column, the subscription would stop; and if it were added again, it would
- * lack the sums so far.  A table that is dropped leaves its subscription.
+ * Raise 55000 if the publisher still fills one of these columns.  Without the column
+ * the subscription would stop, and if it were added again it would lack the sums so
+ * far.  Dropping the whole table is safe, since that takes it out of its subscription.
  */
 static void
 require_retired(Relation side, const Bitmapset *columns, Snapshot snapshot)
@@ -376,7 +392,7 @@ tree_replica_retire(Oid side, const Bitmapset *columns, bool whole)
 		require_retired(rel, columns, snapshot);
 	else if (is_published(rel))
 	{
-		/* The side table's triggers are its owner's code, and get no other rights. */
+		/* The side table's triggers are its owner's code, so run them as the owner. */
 		TreeIdentity caller = tree_become_owner(side);
 
 		tree_slots_erase(rel, columns, snapshot);

@@ -12,7 +12,7 @@
 /* Does a subscription bring any rows of this tree, its sources or its side table? */
 extern bool tree_is_replica(const Tree *tree);
 
-/* The same by a root's OID, with a notice that its totals are not counted here. */
+/* The same for a root's OID.  If so, tell the user that totals are not counted here. */
 extern bool tree_replica_skips_count(Oid root, int number);
 /* Raise 55000 if the tree is a replica, whose totals a local write would spoil. */
 extern void tree_replica_refuse_write(const Tree *tree);
@@ -20,8 +20,8 @@ extern void tree_replica_refuse_write(const Tree *tree);
 extern void tree_replica_refuse_truncate(Relation rel);
 
 /*
- * Why a replica's side table may not fit the rows of one leaf in the active snapshot;
- * or NULL.  If there is a reason, "remedy" is set too.
+ * Why a replica's side table may not fit the rows of one leaf in the active snapshot,
+ * or NULL if it fits.  With a reason, "remedy" is set too.
  */
 extern const char *tree_replica_problem(const TreeRule *rule, Oid leaf,
 										const char **remedy);
@@ -31,9 +31,10 @@ extern const char *tree_replica_examine(const Tree *tree);
 extern bool tree_replica_has_sums(const TreeRule *rule);
 
 /*
- * Call this before these columns of a side table are given up; "whole" if the table is
- * to be dropped.  A publisher tells its subscribers, and a subscriber raises 55000 if
- * its publisher still fills one.  It locks the table exclusively.
+ * Call this before these columns of a side table are given up; "whole" is set if the
+ * table is to be dropped.  A publisher sets the columns to NULL, which tells its
+ * subscribers.  A subscriber raises 55000 if its publisher still fills one.  This locks
+ * the side table exclusively.
  */
 extern void tree_replica_retire(Oid side, const Bitmapset *columns, bool whole);
 

@@ -2,12 +2,13 @@
  * totals.c
  *	  Settling: from the ledger's pending entries to the side table.
  *
- * It runs none of the users' expressions, so a commit can do it.  Their triggers on the
- * side table fire last, when the ledger is in order again.
+ * Settling runs none of the users' expressions, so the commit callback can do it.
+ * Users' triggers on the side table fire last, when the ledger has advanced.
  */
 #include "postgres.h"
 
 #include "access/table.h"
+#include "journal/log.h"
 #include "miscadmin.h"
 #include "totals/collect.h"
 #include "totals/ledger.h"
@@ -18,6 +19,7 @@
 #include "totals/totals.h"
 #include "utils/snapmgr.h"
 
+/* One attempt to apply a ledger's pending entries. */
 typedef struct Settlement
 {
 	TreeLedger *ledger;
@@ -27,13 +29,14 @@ typedef struct Settlement
 	TreeView view;
 } Settlement;
 
+/* Does the entry say that a row came or went, rather than add an amount? */
 static bool
 is_link(const TreeEntry *entry)
 {
 	return entry->kind == ENTRY_ROOT || entry->kind == ENTRY_CHILD;
 }
 
-/* The total may have been dropped since. */
+/* Add an entry's amount to its key's sum, unless its total has been dropped. */
 static void
 add_amount(Settlement *settlement, const TreeEntry *entry)
 {
@@ -49,7 +52,12 @@ add_amount(Settlement *settlement, const TreeEntry *entry)
 		}
 }
 
-/* A key of which no version went is new, so it needs no entry: nothing lay below it. */
+/*
+ * Sum the pending amounts by key, and count the versions that came and went with each.
+ *
+ * A key with which versions only came is new, and nothing lay below it.  It needs no
+ * sum for that, unless an earlier row may have left subtotals under the same key.
+ */
 static void
 add_entries(Settlement *settlement)
 {
@@ -78,7 +86,10 @@ add_entries(Settlement *settlement)
 	}
 }
 
-/* In key order, as parents are held.  Returns the keys that had no row. */
+/*
+ * Pin the rows that sources reference.  This goes in key order, as parents are held.
+ * Returns the keys that had no row to pin.
+ */
 static List *
 pin_referenced(const TreeLedger *ledger, Relation root, Tree *tree)
 {
@@ -112,9 +123,12 @@ pin_referenced(const TreeLedger *ledger, Relation root, Tree *tree)
 	return unpinned;
 }
 
-/* Under a deferred key, another transaction can supply a row that we could not pin. */
+/*
+ * Did the climb find a row that was missing when we tried to pin it?  Under a deferred
+ * key, another transaction can have supplied it since.
+ */
 static bool
-climbed_from(TreeSums *sums, List *unpinned)
+found_unpinned(TreeSums *sums, List *unpinned)
 {
 	ListCell *cell;
 
@@ -128,6 +142,7 @@ climbed_from(TreeSums *sums, List *unpinned)
 	return false;
 }
 
+/* What the side table has below a key.  It is read once, and is 0 for a new key. */
 static const TreeAmount *
 stored_below(Settlement *settlement, TreeSum *sum)
 {
@@ -139,13 +154,18 @@ stored_below(Settlement *settlement, TreeSum *sum)
 	return sum->stored;
 }
 
-/* A version that comes or goes takes along what lay below its key. */
+/*
+ * For each row version that came to a parent or went from one, add to that parent or
+ * take from it what lay below the row's key.
+ */
 static void
 carry_subtrees(Settlement *settlement)
 {
 	const TreeLedger *ledger = settlement->ledger;
 	int nparts = list_length(settlement->tree->rules.key);
 
+	/* A key is the scope and then the id, so the parent's differs in its last part. */
+	Assert(llast_int(settlement->tree->rules.key) == TREE_KEY_ID);
 	for (int64 i = 0; i < tree_ledger_npending(ledger); i++)
 	{
 		const TreeEntry *entry = tree_ledger_pending(ledger, i);
@@ -166,13 +186,19 @@ carry_subtrees(Settlement *settlement)
 	}
 }
 
+/* Does the key end without a row? */
 static bool
 is_gone(const TreeSum *sum)
 {
+	/* Ids are unique, so a key has at most one row before and one after. */
+	Assert(sum->births >= -1 && sum->births <= 1);
 	return sum->births < 0 || sum->presence == KEY_MISSING;
 }
 
-/* What sources leave below a key that has no row, by total; NULL if nothing. */
+/*
+ * What sources leave below a key that has no row, with an amount for each total.  NULL
+ * if the key has a row, or nothing is left.
+ */
 static TreeAmount *
 left_dangling(Settlement *settlement, TreeSum *sum)
 {
@@ -196,9 +222,11 @@ left_dangling(Settlement *settlement, TreeSum *sum)
 }
 
 /*
- * A row that went may have set off cascades that are yet to be collected, and no total
- * should show the state in between.  Each source reports its end, so after as many
- * attempts as there can be sources, what dangles is no cascade's.
+ * Should settling wait, because a deleted row may have set off cascades that are yet to
+ * be collected?  No total should show the state in between.
+ *
+ * We try again as each source's statement ends.  So after as many attempts as there can
+ * be sources, no cascade is left that could remove what dangles.
  */
 static bool
 awaits_cascade(Settlement *settlement)
@@ -214,6 +242,7 @@ awaits_cascade(Settlement *settlement)
 	return false;
 }
 
+/* Park what sources leave below the keys that have no row. */
 static void
 park_dangling(Settlement *settlement)
 {
@@ -229,6 +258,10 @@ park_dangling(Settlement *settlement)
 	}
 }
 
+/*
+ * Write the sums to the side table.  First remove the subtotals of the keys that have
+ * lost their row, and any that an earlier row left under a new key.
+ */
 static void
 store(Settlement *settlement)
 {
@@ -258,7 +291,13 @@ store(Settlement *settlement)
 	}
 }
 
-/* One view of the paths and slots, which the locks keep still.  False to pin again. */
+/*
+ * Apply the pending entries, or put them off for a cascade.  All paths and subtotals
+ * are read in one view, taken after the locks that keep them still.
+ *
+ * Returns false, having stored nothing, if a referenced row must be pinned first.
+ * "may_wait" is false at the commit, when nothing can be put off or parked.
+ */
 static bool
 apply(TreeLedger *ledger, Relation root, Tree *tree, List *unpinned, bool may_wait)
 {
@@ -273,7 +312,7 @@ apply(TreeLedger *ledger, Relation root, Tree *tree, List *unpinned, bool may_wa
 	settlement.view = tree_view_open();
 	carry_subtrees(&settlement);
 	tree_sums_climb(settlement.sums, &settlement.view);
-	held = !climbed_from(settlement.sums, unpinned);
+	held = !found_unpinned(settlement.sums, unpinned);
 	if (held && may_wait && awaits_cascade(&settlement))
 		ledger->attempts++;
 	else if (held)
@@ -290,7 +329,10 @@ apply(TreeLedger *ledger, Relation root, Tree *tree, List *unpinned, bool may_wa
 	return held;
 }
 
-/* The table or its totals may have been dropped since the entries were made. */
+/*
+ * Take the locks for a ledger's pending entries, and apply them.  They are void if the
+ * table or its totals have been dropped since.
+ */
 static void
 settle(TreeLedger *ledger, bool may_wait)
 {
@@ -310,7 +352,10 @@ settle(TreeLedger *ledger, bool may_wait)
 		tree_replica_refuse_write(tree);
 		tree_unpark_mentioned(ledger);
 
-		/* In this order, since tree_rebuild keeps pins out before it counts. */
+		/*
+		 * Pins come before the side table's lock.  tree_rebuild keeps pins out first
+		 * and then counts, so the other order could deadlock with it.
+		 */
 		do
 		{
 			unpinned = pin_referenced(ledger, root, tree);
@@ -326,6 +371,8 @@ tree_totals_settle(Oid root)
 {
 	ListCell *cell;
 
+	/* The sums climb the new tree, and rely on the locks that settling it took. */
+	Assert(!tree_log_in_progress(root));
 	foreach(cell, tree_ledgers)
 		if (((TreeLedger *) lfirst(cell))->root == root)
 			settle(lfirst(cell), true);
@@ -372,6 +419,7 @@ tree_totals_settle_at_commit(void)
 			continue;
 		PushActiveSnapshot(GetTransactionSnapshot());
 		settle(ledger, false);
+		Assert(!tree_ledger_has_pending(ledger));
 		PopActiveSnapshot();
 	}
 }

@@ -1,10 +1,11 @@
 /*
  * vouch.c
- *	  Whether a reader's snapshot shows the slots that belong to its rows.
+ *	  Whether a reader's snapshot shows the subtotals that belong to its rows.
  *
- * A missing slot looks like a sum of 0, so the slots cannot tell that themselves.  They
- * may be missing if the total is newer than the snapshot, if the side table has been
- * rewritten since, or on a subscriber.  Where the catalogs leave it open, we count.
+ * A missing subtotal looks like a sum of 0, so the side table cannot show that one is
+ * missing.  Subtotals may be missing if the total is newer than the snapshot, if the
+ * side table has been rewritten since, or on a subscriber.  If the catalogs cannot
+ * decide, we count the total and compare.
  */
 #include "postgres.h"
 
@@ -19,6 +20,7 @@
 #include "utils/lsyscache.h"
 #include "utils/snapmgr.h"
 
+/* Raise 40001 unless the snapshot shows the trigger that defines the total. */
 static void
 require_current(const TreeRule *rule, Snapshot snapshot)
 {
@@ -41,8 +43,9 @@ require_current(const TreeRule *rule, Snapshot snapshot)
 }
 
 /*
- * A place in a function serves many statements.  Transactions below xmax only ever end,
- * so two snapshots with the same bounds and as many running show the same commits.
+ * A call in a function serves many statements, so the checks are repeated whenever the
+ * snapshot differs.  Transactions below xmax can only end.  So two snapshots with the
+ * same bounds and the same number of running transactions show the same commits.
  */
 void
 tree_vouch_for_total(TreeVouched *vouched, const TreeRule *rule)
@@ -70,6 +73,7 @@ note_wrong(void *is_right, List *shape, const Datum *key, const char *problem,
 	*(bool *) is_right = false;
 }
 
+/* Count the whole total in the active snapshot.  Do the subtotals agree? */
 static bool
 agrees_with_count(const Tree *tree, const TreeRule *rule)
 {
@@ -96,7 +100,7 @@ tree_vouch_for_slots(TreeVouched *vouched, const TreeSlots *slots, const TreeRul
 {
 	Snapshot snapshot = GetActiveSnapshot();
 
-	if (!vouched->has_slots)
+	if (!vouched->is_complete)
 		vouched->is_replica = tree_is_replica(slots->tree);
 	if (vouched->is_replica && !list_member_oid(vouched->leaves, leaf))
 	{
@@ -110,12 +114,13 @@ tree_vouch_for_slots(TreeVouched *vouched, const TreeSlots *slots, const TreeRul
 		vouched->leaves = lcons_oid(leaf, vouched->leaves);
 		MemoryContextSwitchTo(caller);
 	}
-	if (vouched->has_slots)
+	if (vouched->is_complete)
 		return;
 
 	/*
-	 * At READ COMMITTED, a statement that has waited for VACUUM FULL expects no 40001,
-	 * and only that one statement pays for the count.
+	 * Refuse a side table that was rewritten after the snapshot.  But at READ COMMITTED
+	 * a statement that has waited for VACUUM FULL expects no 40001, so it counts first.
+	 * Only that one statement pays for the count.
 	 */
 	if (tree_slots_are_newer(slots->rel, snapshot) &&
 		(IsolationUsesXactSnapshot() || !agrees_with_count(slots->tree, rule)))
@@ -124,5 +129,5 @@ tree_vouch_for_slots(TreeVouched *vouched, const TreeSlots *slots, const TreeRul
 		!agrees_with_count(slots->tree, rule))
 		refuse_replica(rule, "The publisher has sent no sums for it.",
 					   "Add it on the publisher, or drop it here.");
-	vouched->has_slots = true;
+	vouched->is_complete = true;
 }

@@ -1,32 +1,32 @@
 /*
  * vouch.h
- *	  Whether a reader's snapshot shows the slots that belong to its rows.
+ *	  Whether a reader's snapshot shows the subtotals that belong to its rows.
  */
 #ifndef NT_TOTALS_VOUCH_H
 #define NT_TOTALS_VOUCH_H
 
 #include "totals/slots.h"
 
-/* What one place in a query has found out, for one total and one snapshot. */
+/* What one call in a query has checked already, for one total and one snapshot. */
 typedef struct TreeVouched
 {
 	MemoryContext context; /* set by the caller; all else begins as zeros */
 
-	Oid rule; /* its trigger */
+	Oid rule; /* the trigger that defines the total */
 	TransactionId xmin;
 	TransactionId xmax;
-	uint32 running;
+	uint32 running; /* the number of transactions that the snapshot sees running */
 
-	bool has_slots;
+	bool is_complete; /* has the side table passed its checks? */
 	bool is_replica;
-	List *leaves; /* of a replica */
+	List *leaves; /* on a replica, those whose subscription has been checked */
 } TreeVouched;
 
-/* Raise 40001 if the active snapshot is older than the total.  This comes first. */
+/* Raise 40001 if the active snapshot is older than the total.  Call this first. */
 extern void tree_vouch_for_total(TreeVouched *vouched, const TreeRule *rule);
 /*
- * Raise 40001 or 55000 unless the slots in the active snapshot give this total for the
- * rows of a leaf.  It may run the total's expression, as the current user.
+ * Raise 40001 or 55000 unless the subtotals in the active snapshot give this total for
+ * the rows of a leaf.  This may run the total's expression, as the current user.
  */
 extern void tree_vouch_for_slots(TreeVouched *vouched, const TreeSlots *slots,
 								 const TreeRule *rule, Oid leaf);

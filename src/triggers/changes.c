@@ -13,11 +13,11 @@
 #include "rows/report.h"
 #include "triggers/changes.h"
 
-/* A version of a row, standing for the family that its parent key names. */
+/* A version of a row, which stands for the family that its parent column names. */
 typedef struct Member
 {
 	TreeRow *row;
-	bool former;
+	bool former; /* is it an old version, of a row that has left that family? */
 } Member;
 
 typedef struct Members
@@ -52,18 +52,25 @@ leaves_orphan(TreeReader *reader, TreeChange *change, TreeArena *arena)
 	}
 	if (!(change->what & CHANGE_VACATED))
 		return false;
+	Assert(change->old != NULL);
 	tree_read_children(reader, change->old);
 	if (!tree_read_next_child(reader, change->old))
 		return false;
 
-	/* Do not wait for a child that has left: the key's check would pass meanwhile. */
+	/*
+	 * Raise 40001 if the child has left since our snapshot.  To wait for its parent
+	 * would be wrong, because the foreign key's check would pass meanwhile.
+	 */
 	tree_require_current_row(reader);
 	return !tree_read_row(reader, change->old, TREE_KEY_ID);
 }
 
-/* A change that has passed can only be undone by a later one, which then fails. */
+/*
+ * A change that has passed is not checked again.  Only a later change can take its
+ * row's parent away, and that one then fails the check.
+ */
 bool
-tree_changes_are_whole(TreeReader *reader, TreeLog *log)
+tree_changes_have_parents(TreeReader *reader, TreeLog *log)
 {
 	TreeArena arena;
 
@@ -76,7 +83,11 @@ tree_changes_are_whole(TreeReader *reader, TreeLog *log)
 	return true;
 }
 
-/* A request for a place is logged before the update that it belongs to. */
+/*
+ * Does this change move the row, and so cancel an earlier request for a place?  A tool
+ * logs its request before the update that it belongs to, and that update does not
+ * count.
+ */
 static bool
 moves_anew(const TreeArrival *arrival, const TreeChange *change)
 {
@@ -84,6 +95,7 @@ moves_anew(const TreeArrival *arrival, const TreeChange *change)
 		   memcmp(&change->tid, &arrival->requested, sizeof(ItemPointerData)) != 0;
 }
 
+/* Mark a row as changed.  Its last move decides its order among other arrivals. */
 static TreeArrival *
 mark_changed(TreeForest *forest, TreeRow *row, const TreeChange *change, int64 sequence)
 {
@@ -99,7 +111,7 @@ mark_changed(TreeForest *forest, TreeRow *row, const TreeChange *change, int64 s
 	return arrival;
 }
 
-/* The log may name a row that we did not write.  False if it is gone. */
+/* Lock a row that the log leads to, unless we wrote it.  False if it is gone. */
 static bool
 lock_named(TreeForest *forest, TreeRow *row)
 {
@@ -113,10 +125,7 @@ lock_named(TreeForest *forest, TreeRow *row)
 	return locked != TREE_DELETED;
 }
 
-/*
- * Add one change to what the forest knows of the row.  Changes come in the
- * log's order.
- */
+/* Add one change to what the forest knows of its row.  Changes come in order. */
 static void
 apply_change(TreeForest *forest, TreeRow *row, const TreeChange *change, int64 sequence)
 {
@@ -130,7 +139,7 @@ apply_change(TreeForest *forest, TreeRow *row, const TreeChange *change, int64 s
 	arrival->what |= change->what;
 	if (change->what & CHANGE_INSERTED)
 	{
-		/* Its children, if it has any, are all in the log too. */
+		/* The row is new, so any children that it has are in the log too. */
 		row->flags = (row->flags & ~ROW_PLACED) | ROW_FRESH;
 		if (change->old != NULL)
 			tree_position_copy(tree, &row->position, &change->old->position);
@@ -140,7 +149,7 @@ apply_change(TreeForest *forest, TreeRow *row, const TreeChange *change, int64 s
 	else if ((change->what & CHANGE_RESCOPED) &&
 			 !(row->flags & (ROW_FRESH | ROW_AT_SPARE)))
 	{
-		/* What counts is where it came from. */
+		/* The stored position is only a spare one, so plan from the former one. */
 		arrival->old = change->old;
 		row->flags |= ROW_AT_SPARE;
 		tree_position_copy(tree, &row->position, &change->old->position);
@@ -154,12 +163,16 @@ apply_change(TreeForest *forest, TreeRow *row, const TreeChange *change, int64 s
 	if (change->what & CHANGE_REBUILD)
 		row->flags |= ROW_REBUILD;
 
-	/* Children that left it name it by an id that no longer leads to it. */
+	/*
+	 * Its children may need new numbers.  Those that left it name it by its former id,
+	 * so link_families will not find it from them.
+	 */
 	if ((change->what & CHANGE_VACATED) &&
 		tree->options.encoding->needs_siblings(&forest->shape, TREE_REARRANGED))
 		row->flags |= ROW_REARRANGED;
 }
 
+/* Enter in the forest each changed row that still exists. */
 static void
 read_changed_rows(TreeForest *forest, TreeChanges changes)
 {
@@ -176,7 +189,10 @@ read_changed_rows(TreeForest *forest, TreeChanges changes)
 	}
 }
 
-/* Rows that still name a vacated id have another parent now, or none. */
+/*
+ * Mark as changed the rows that still name a vacated id.  They now have another row for
+ * their parent, or none.
+ */
 static void
 read_left_behind(TreeForest *forest, TreeChanges changes)
 {
@@ -193,7 +209,7 @@ read_left_behind(TreeForest *forest, TreeChanges changes)
 		while (tree_read_next_child(forest->reader, change->old))
 			children = lappend(children, tree_forest_intern(forest));
 
-		/* Not during the scan: a lock may bring a new snapshot. */
+		/* Lock them after the scan, since a lock may replace the reader's snapshot. */
 		foreach(cell, children)
 		{
 			TreeRow *row = lfirst(cell);
@@ -213,8 +229,9 @@ compare_members(const void *a, const void *b, void *tree)
 }
 
 /*
- * The families that rows joined and, if that matters, left.  They come sorted, so
- * that two statements take their locks in the same order.
+ * List the families that rows have joined and, if the encoding cares, those that rows
+ * have left.  The list is sorted by parent, so that two statements take their locks in
+ * the same order.
  */
 static Members
 list_members(TreeForest *forest, TreeChanges changes)
@@ -235,6 +252,7 @@ list_members(TreeForest *forest, TreeChanges changes)
 	return members;
 }
 
+/* Is this member the first of its family in the sorted list? */
 static bool
 starts_family(TreeForest *forest, Members members, Size i)
 {
@@ -263,9 +281,9 @@ lock_scopes(TreeForest *forest, TreeChanges changes)
 }
 
 /*
- * Have the members of the family that starts here only new inputs for their inherited
- * columns?  Their own row locks then keep the parent still, and a hold would deadlock
- * with a move that is on its way down to them.
+ * Have all members of the family that starts here changed only what inherited columns
+ * read?  Then their own row locks keep the parent still, and they need no hold.  A hold
+ * would deadlock with a move that is on its way down to them.
  */
 static bool
 only_inputs_changed(TreeForest *forest, Members members, Size first)
@@ -292,6 +310,9 @@ hold_parents(TreeForest *forest, Members members)
 
 	for (Size i = 0; i < members.count; i++)
 	{
+		/* Holds are taken in key order. */
+		Assert(i == 0 || compare_members(&members.items[i - 1], &members.items[i],
+										 forest->tree) <= 0);
 		if (starts_family(forest, members, i))
 			found = only_inputs_changed(forest, members, i)
 						? tree_rely_on_parent(forest->reader, members.items[i].row)
@@ -305,7 +326,7 @@ hold_parents(TreeForest *forest, Members members)
 	return orphans;
 }
 
-/* NULL if it is missing. */
+/* Enter the row's parent in the forest, and return it; NULL if it is missing. */
 static TreeRow *
 find_parent(TreeForest *forest, const TreeRow *row, TreeRow *top)
 {
@@ -316,7 +337,10 @@ find_parent(TreeForest *forest, const TreeRow *row, TreeRow *top)
 	return tree_forest_intern(forest);
 }
 
-/* Stops at a changed row, which is linked with its own family. */
+/*
+ * Link a row to its ancestors.  This stops at a changed row, which link_families links
+ * as a member of its own family.
+ */
 static void
 link_ancestors(TreeForest *forest, TreeRow *row, TreeRow *top)
 {
@@ -333,7 +357,10 @@ link_ancestors(TreeForest *forest, TreeRow *row, TreeRow *top)
 	}
 }
 
-/* Link the members up to their tops, without locks: their parents are held. */
+/*
+ * Link the members up to their tops.  This needs no locks: their parents are held, and
+ * the ancestors of a held row cannot move.
+ */
 static void
 link_families(TreeForest *forest, Members members)
 {
@@ -372,7 +399,10 @@ link_families(TreeForest *forest, Members members)
 	}
 }
 
-/* Locks first; then one snapshot for all the paths, which the locks keep still. */
+/*
+ * All locks are taken first.  The paths to the top, which the locks keep still, are
+ * then read with one new snapshot.
+ */
 List *
 tree_changes_load(TreeForest *forest, TreeChanges changes)
 {
@@ -380,6 +410,7 @@ tree_changes_load(TreeForest *forest, TreeChanges changes)
 	List *orphans;
 	Members members;
 
+	Assert(changes.count > 0 && forest->narrivals == 0);
 	read_changed_rows(forest, changes);
 	if (forest->tree->turns == TREE_TURNS_BY_SCOPE)
 		lock_scopes(forest, changes);

@@ -8,15 +8,16 @@
 #include "renumber/forest.h"
 
 /*
- * Does every pending row have its parent?  This takes no lock, and while the
- * answer stays no, asking again costs a lookup or two.
+ * Does every row have its parent, after the pending changes?  This takes no lock.  It
+ * goes on from where it last stopped, so asking again costs a lookup or two while the
+ * answer stays no.
  */
-extern bool tree_changes_are_whole(TreeReader *reader, TreeLog *log);
+extern bool tree_changes_have_parents(TreeReader *reader, TreeLog *log);
 
 /*
- * Hold the parents of the pending rows, and link both up to their tops.  Raises
- * the error for a cycle.  Returns the rows whose parent is missing; if there are
- * any, the forest is of no use.
+ * Hold the parents of the changed rows, and link the rows and their ancestors into the
+ * forest.  Raises the error for a cycle.  Returns the rows whose parent is missing; if
+ * there are any, the forest is of no use.
  */
 extern List *tree_changes_load(TreeForest *forest, TreeChanges changes);
 

@@ -59,10 +59,11 @@ tree_running_query(void)
 }
 
 /*
- * Is the caller in a trigger's WHEN, and not among the values that the query
- * computes?  The executor evaluates WHEN in its per-tuple context, with OLD and NEW
- * as the inner and outer rows.  A procedural function has a context of its own, and
- * is taken to be in WHEN once the query has evaluated one.
+ * Is the caller in a trigger's WHEN, rather than in a value that the query computes?
+ *
+ * The executor evaluates WHEN in its per-tuple context, with OLD and NEW as the inner
+ * and outer rows.  A procedural function runs in a context of its own, so it is taken
+ * to be in WHEN once the query has evaluated any WHEN.
  */
 static bool
 in_when_clause(const EState *estate)

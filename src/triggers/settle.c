@@ -16,7 +16,7 @@
 #include "triggers/unfinished.h"
 #include "triggers/unindexed.h"
 
-/* A partial forest with its reader, whose memory context becomes the current one. */
+/* Make an empty forest with a reader, and switch to the forest's memory context. */
 static TreeForest *
 open_forest(Relation rel, TreeLog *log)
 {
@@ -39,7 +39,10 @@ close_forest(TreeForest *forest, MemoryContext caller)
 	tree_forest_free(forest);
 }
 
-/* Apply the pending changes; false if they must wait for a parent. */
+/*
+ * Apply the changes that are pending now, and add the rows changed to *written.
+ * Returns false if the changes must wait for a parent.
+ */
 static bool
 settle_round(Relation rel, TreeLog *log, bool may_wait, uint64 *written)
 {
@@ -49,9 +52,14 @@ settle_round(Relation rel, TreeLog *log, bool may_wait, uint64 *written)
 	bool unfinished = tree->options.stage != TREE_STAGE_READY;
 	TreeWriter *writer = NULL;
 
-	/* As with a deferred trigger, nothing outlasts a security-restricted operation. */
+	Assert(log->rewriting == GetCurrentSubTransactionId());
+
+	/*
+	 * A security-restricted operation may leave no work for later, just as it may queue
+	 * no deferred trigger.
+	 */
 	may_wait &= tree->deferrable && !InSecurityRestrictedOperation();
-	if (!may_wait || tree_changes_are_whole(forest->reader, log))
+	if (!may_wait || tree_changes_have_parents(forest->reader, log))
 	{
 		List *orphans;
 
@@ -67,6 +75,7 @@ settle_round(Relation rel, TreeLog *log, bool may_wait, uint64 *written)
 	}
 	if (writer != NULL)
 	{
+		/* What the user's triggers change during the walk is for the next round. */
 		tree_log_advance(log);
 		log->statement_number++;
 		if (unfinished)
@@ -83,7 +92,10 @@ settle_round(Relation rel, TreeLog *log, bool may_wait, uint64 *written)
 	return writer != NULL;
 }
 
-/* A statement is open meanwhile, so those that triggers run only add to the log. */
+/*
+ * Upkeep opens a statement of its own.  So the statements that the user's triggers run
+ * meanwhile only add to the log, and settling never nests.
+ */
 uint64
 tree_settle(Relation rel, TreeLog *log, Oid role, bool may_wait)
 {
@@ -92,6 +104,7 @@ tree_settle(Relation rel, TreeLog *log, Oid role, bool may_wait)
 	Oid user;
 	int context;
 
+	Assert(log->relid == RelationGetRelid(rel));
 	Assert(log->rewriting == InvalidSubTransactionId);
 	GetUserIdAndSecContext(&user, &context);
 	if (role != user)
@@ -103,6 +116,7 @@ tree_settle(Relation rel, TreeLog *log, Oid role, bool may_wait)
 		if (++rounds > TREE_MAX_ROUNDS)
 			tree_raise_interference(rel,
 									"moves rows again whenever they have been placed");
+	Assert(may_wait || !tree_log_has_pending(log));
 	log->rewriting = InvalidSubTransactionId;
 	log->has_new_changes = false;
 	tree_activity_close(log->activity, TREE_UPKEEP_STATEMENT);

@@ -7,7 +7,7 @@
 
 #include "renumber/forest.h"
 
-/* Triggers may answer our writes with changes of their own, but not for ever. */
+/* How often users' triggers may answer our writes with moves of their own. */
 #define TREE_MAX_ROUNDS 100
 
 /*
@@ -17,7 +17,7 @@
  */
 extern uint64 tree_settle(Relation rel, TreeLog *log, Oid role, bool may_wait);
 
-/* The table, if it has pending changes and was not dropped; else NULL. */
+/* Open the log's table if it has pending changes and still exists; else NULL. */
 extern Relation tree_open_pending(const TreeLog *log);
 
 /* Raise 23503 if a pending row lacks its parent.  Runs no trigger. */

@@ -209,36 +209,13 @@ finish_log(TreeLog *log, Oid role, int round)
 	return written;
 }
 
-/* Does the table with this root have an open statement, or pending changes? */
-static bool
-is_in_progress(Oid root)
-{
-	ListCell *cell;
-
-	foreach(cell, tree_activities)
-	{
-		const TreeActivity *activity = lfirst(cell);
-
-		if (activity->root == root && activity->open != NIL)
-			return true;
-	}
-	foreach(cell, tree_logs)
-	{
-		const TreeLog *log = lfirst(cell);
-
-		if (log->activity->root == root && tree_log_has_pending(log))
-			return true;
-	}
-	return false;
-}
-
 void
 tree_statement_settle_totals(void)
 {
 	ListCell *cell;
 
 	foreach(cell, tree_totals_pending())
-		if (!is_in_progress(lfirst_oid(cell)))
+		if (!tree_log_in_progress(lfirst_oid(cell)))
 			tree_totals_settle(lfirst_oid(cell));
 }
 
@@ -262,7 +239,7 @@ tree_statement_settle_rest(TreeActivity *activity, Oid role)
 		}
 	}
 	/* Totals come last, since they climb the settled tree under its locks. */
-	if (!is_in_progress(activity->root))
+	if (!tree_log_in_progress(activity->root))
 		tree_totals_settle(activity->root);
 	/* The table may be another tree's source, and upkeep fires no statement trigger. */
 	tree_statement_settle_totals();
@@ -406,7 +383,7 @@ tree_renumber_table(Relation rel, Tree *tree, bool close_gaps)
 bool
 tree_statement_in_progress(Relation rel)
 {
-	return is_in_progress(tree_root_of(rel));
+	return tree_log_in_progress(tree_root_of(rel));
 }
 
 void

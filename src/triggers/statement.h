@@ -2,11 +2,11 @@
  * statement.h
  *	  When the changes to a managed table are settled, and how tools add to them.
  *
- * The tree columns are brought up to date when the outermost statement on the
- * table ends.  A tool makes several SQL statements count as one by putting
- * tree_statement_begin and tree_statement_end around them; an error needs no
- * cleanup.  If the table has AFTER statement triggers, each of those statements is
- * settled by itself all the same.  Nothing here checks a privilege.
+ * The tree columns are brought up to date when the outermost statement on the table
+ * ends.  A tool makes several SQL statements count as one by putting
+ * tree_statement_begin and tree_statement_end around them, and needs no cleanup after
+ * an error.  If the user has AFTER statement triggers on the table, each of those
+ * statements is still settled by itself.  Nothing here checks a privilege.
  */
 #ifndef NT_TRIGGERS_STATEMENT_H
 #define NT_TRIGGERS_STATEMENT_H
@@ -14,12 +14,12 @@
 #include "journal/log.h"
 #include "locks/turn.h"
 
-/* The caller holds RowExclusiveLock. */
+/* Begin a tool's statement.  The caller holds RowExclusiveLock. */
 extern void tree_statement_begin(Relation rel);
-/* Returns the number of rows whose tree columns it changed. */
+/* End it, and return the number of rows whose tree columns changed. */
 extern uint64 tree_statement_end(Relation rel);
 
-/* Is a statement under way, or waiting for a parent?  Positions may then be off. */
+/* Is a statement open, or waiting for a parent?  Positions may then be stale. */
 extern bool tree_statement_in_progress(Relation rel);
 
 /* From the BEFORE statement trigger: a statement begins. */
@@ -48,24 +48,27 @@ extern uint64 tree_statement_settle_rest(TreeActivity *activity, Oid role);
 extern bool tree_statement_is_action(Relation rel, const TreeTable *table);
 
 /*
- * Number a whole forest, store what differs, and free it.  The caller keeps writers
- * out, and nothing is pending.  It counts as a statement, so what the user's triggers
- * do is settled after it.  Returns the number of rows changed.
+ * Number a whole forest, store the positions that differ, and free the forest.  The
+ * caller keeps writers out, and no change may be pending.  This counts as a statement,
+ * so what the user's triggers write is settled after it.  Returns the number of rows
+ * changed.
  */
 struct TreeForest;
 extern uint64 tree_renumber_forest(struct TreeForest *forest);
 /* The same for the table as it is now. */
 extern uint64 tree_renumber_table(Relation rel, Tree *tree, bool close_gaps);
 
-/* Raise 55006 in the middle of a statement on the table, and settle what is pending. */
+/* Raise 55006 if a statement is open on the table; else settle what is pending. */
 extern void tree_statement_require_none(Relation rel, const char *function);
 
 /*
- * Ask for a place among its siblings for a row that this statement has inserted
- * or updated; do so from its RETURNING, before the AFTER triggers have fired.
- * Requests take effect in order.  The target of BEFORE and AFTER
- * is any version of a sibling, or the last version of one that this statement
- * deleted; if it is no sibling by the end, the row goes last.
+ * Ask for a place among its siblings for a row that this statement has inserted or
+ * updated.  Call it from the query's RETURNING, before the AFTER triggers have fired.
+ * Requests take effect in order.
+ *
+ * The target of BEFORE and AFTER is any version of a sibling, or the last version of
+ * one that this statement deleted.  If it is no longer a sibling at the end, the row
+ * goes last.
  */
 extern void tree_statement_place(Relation rel, Tree *tree, ItemPointer row,
 								 TreePlace place, ItemPointer target);

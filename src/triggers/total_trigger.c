@@ -2,7 +2,7 @@
  * total_trigger.c
  *	  The triggers that totals put on a source, on the side table, and for TRUNCATE.
  *
- * Those that outlast their total do nothing.
+ * A trigger that outlasts its total does nothing.
  */
 #include "postgres.h"
 
@@ -18,9 +18,9 @@
 PG_FUNCTION_INFO_V1(tree_totals_upkeep);
 
 /*
- * A write through a table above the source fires the source's row triggers, but not its
- * statement triggers.  The answer is kept for the statement, which has the source
- * locked.
+ * Might the source's statement trigger not fire for this write?  A write through a
+ * table above the source fires only the source's row triggers.  The answer is cached
+ * for the statement, which has the source locked.
  */
 static bool
 may_miss_statement_end(FmgrInfo *function, Relation source)
@@ -35,7 +35,7 @@ may_miss_statement_end(FmgrInfo *function, Relation source)
 	return *(bool *) function->fn_extra;
 }
 
-/* A statement on the tree that is under way will settle all when it ends. */
+/* Settle a tree's totals, unless a statement on the tree will do so at its end. */
 static void
 settle(Relation root)
 {
@@ -43,6 +43,7 @@ settle(Relation root)
 		tree_totals_settle(RelationGetRelid(root));
 }
 
+/* Collect a row of a source for the table that the trigger names. */
 static void
 collect(TriggerData *data, FmgrInfo *function)
 {
@@ -65,7 +66,10 @@ collect(TriggerData *data, FmgrInfo *function)
 	table_close(root, NoLock);
 }
 
-/* For each tree that this source or side table serves. */
+/*
+ * Settle or recount the totals of each table that this source or side table serves.
+ * Its triggers with "naming_job" as their argument name those tables.
+ */
 static void
 end_statement(Relation rel, const char *naming_job, bool truncated)
 {
@@ -86,10 +90,7 @@ end_statement(Relation rel, const char *naming_job, bool truncated)
 	}
 }
 
-/*
- * As the guard of a side table it skips the row, or a data-only restore would
- * double it.
- */
+/* The function of all these triggers.  Its argument names the trigger's job. */
 Datum
 tree_totals_upkeep(PG_FUNCTION_ARGS)
 {
@@ -101,6 +102,12 @@ tree_totals_upkeep(PG_FUNCTION_ARGS)
 				errmsg("this function can only be called as a trigger of a total"),
 				errhint("Call tree_add_total, which creates the triggers."));
 	job = data->tg_trigger->tgargs[0];
+
+	/*
+	 * The only BEFORE trigger guards the side table.  It skips the row, since a
+	 * data-only restore would otherwise store sums that the triggers have counted
+	 * already.
+	 */
 	if (!TRIGGER_FIRED_AFTER(data->tg_event))
 		return PointerGetDatum(NULL);
 	if (TRIGGER_FIRED_BY_TRUNCATE(data->tg_event))

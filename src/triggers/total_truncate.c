@@ -22,7 +22,8 @@
  * The leaves that have been counted ahead of their own triggers, and the subtransaction
  * that counted them.  Each leaf's trigger removes it from the list.  A leaf stays in it
  * if its trigger is disabled, and a later TRUNCATE in this subtransaction then leaves
- * its slots behind.  Those do no harm, like the slots of a partition that was dropped.
+ * its subtotals behind.  Those do no harm, like the subtotals of a partition that was
+ * dropped.
  */
 static List *counted_leaves;
 static SubTransactionId counted_in;
@@ -45,8 +46,9 @@ refresh_counted(void)
 }
 
 /*
- * The rows of a statement that is under way would be counted now, and collected later.
- * The tables of the TRUNCATE itself are in use too, but empty.
+ * Raise 55006 if a statement is writing the total's source.  Its rows would be counted
+ * now, and collected again later.  The tables of the TRUNCATE itself are in use too,
+ * but they are empty.
  */
 static void
 require_collected(const TreeRule *rule)
@@ -64,6 +66,7 @@ require_collected(const TreeRule *rule)
 	table_close(source, NoLock);
 }
 
+/* Raise 55006 if a statement is writing the tree or any of its sources. */
 static void
 require_idle(Relation rel, const Tree *tree)
 {
@@ -79,7 +82,10 @@ require_idle(Relation rel, const Tree *tree)
 	}
 }
 
-/* The running TRUNCATE has locked its tables, has emptied them, and keeps them open. */
+/*
+ * Is this table one of the running TRUNCATE's?  That has locked its tables, has emptied
+ * them, and keeps them open.
+ */
 static bool
 is_being_truncated(Oid relid)
 {
@@ -101,6 +107,7 @@ is_being_truncated(Oid relid)
 	return is_truncated;
 }
 
+/* Recount a truncated leaf, together with the others that were truncated with it. */
 static void
 recount_leaf(Relation leaf, const Tree *tree)
 {
@@ -140,6 +147,7 @@ tree_totals_recount_leaf(Relation leaf)
 		recount_leaf(leaf, lfirst(cell));
 }
 
+/* Recount the totals whose source or side table has been truncated. */
 static void
 recount_for(Relation root, const Tree *tree, Oid truncated)
 {

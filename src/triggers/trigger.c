@@ -2,8 +2,9 @@
  * trigger.c
  *	  The triggers of a managed table.
  *
- * Before a row is written they see that its tree columns can collide with no
- * other's.  After it they collect it, if it may need a new position.
+ * The BEFORE row trigger makes sure that a row's tree columns cannot collide with
+ * another row's.  The AFTER row trigger logs the row if it may need a new position.
+ * The statement triggers tell statement.c when to settle the log.
  */
 #include "postgres.h"
 
@@ -31,8 +32,9 @@ trigger_data(FunctionCallInfo fcinfo)
 	return (TriggerData *) fcinfo->context;
 }
 
+/* What a trigger returns to let the write go on as it is. */
 static HeapTuple
-unchanged(TriggerData *data)
+row_as_given(TriggerData *data)
 {
 	if (!TRIGGER_FIRED_FOR_ROW(data->tg_event) || TRIGGER_FIRED_AFTER(data->tg_event))
 		return NULL;
@@ -40,28 +42,34 @@ unchanged(TriggerData *data)
 												   : data->tg_trigtuple;
 }
 
-/* It exists for its arguments (options.c), and notices if all the others are gone. */
+/*
+ * The trigger whose arguments hold a tree's options.  When it fires, it only checks
+ * that upkeep is complete, so a write fails even if all our other triggers are gone.
+ */
 Datum
 tree_description(PG_FUNCTION_ARGS)
 {
 	TriggerData *data = trigger_data(fcinfo);
 
-	/* It fires on a replica only because ENABLE ALWAYS is the owner's word (trust.c).
+	/*
+	 * The trigger is ENABLE ALWAYS only as a sign that the owner has confirmed it
+	 * (catalog/trust.c).  It has nothing to check on a replica.
 	 */
 	if (SessionReplicationRole != SESSION_REPLICATION_ROLE_REPLICA &&
 		!tree_awaits_restore(data->tg_relation, data->tg_trigger))
 		(void) tree_table_get(data->tg_relation, TREE_FOR_UPKEEP);
-	return PointerGetDatum(unchanged(data));
+	return PointerGetDatum(row_as_given(data));
 }
 
 /*
- * The new row with these tree columns: from a position, else from another version,
- * else NULL.  Likewise its inherited columns.
+ * A copy of the row with other values in the tree's columns.  The tree columns come
+ * from "position" and the inherited ones from "inherited".  Where that argument is NULL
+ * they come from "version", and if that is NULL too they are set to NULL.
  */
 static HeapTuple
-with_columns(TriggerData *data, HeapTuple row, const Tree *tree,
-			 const TreePosition *position, const NullableDatum *inherited,
-			 TupleTableSlot *version)
+with_tree_columns(TriggerData *data, HeapTuple row, const Tree *tree,
+				  const TreePosition *position, const NullableDatum *inherited,
+				  TupleTableSlot *version)
 {
 	int nposition = tree->options.encoding->ncolumns;
 	int ncolumns = nposition + tree->rules.ninherited;
@@ -91,6 +99,7 @@ with_columns(TriggerData *data, HeapTuple row, const Tree *tree,
 									 columns, values, isnull);
 }
 
+/* Is any of the row's tree columns not NULL? */
 static bool
 has_any_position(const Tree *tree, TupleTableSlot *slot)
 {
@@ -140,7 +149,8 @@ before_insert(TriggerData *data, HeapTuple row, Tree *tree, TreeLog *log,
 	TreePlacement placed;
 
 	if (tree_place_row(data->tg_relation, tree, log, slot, &placed))
-		return with_columns(data, row, tree, &placed.position, placed.inherited, NULL);
+		return with_tree_columns(data, row, tree, &placed.position, placed.inherited,
+								 NULL);
 	tree_take_turn(tree, slot);
 	if (tree->turns == TREE_TURNS_BY_PARENT)
 		note_parent(statement, tree, slot);
@@ -148,7 +158,7 @@ before_insert(TriggerData *data, HeapTuple row, Tree *tree, TreeLog *log,
 		tree_log_keep_proposal(data->tg_relation, tree, slot);
 	else if (tree->rules.ninherited == 0)
 		return row;
-	return with_columns(data, row, tree, NULL, NULL, NULL);
+	return with_tree_columns(data, row, tree, NULL, NULL, NULL);
 }
 
 /* Keep the old values in our columns, whatever the statement has written to them. */
@@ -169,11 +179,11 @@ before_update(TriggerData *data, HeapTuple row, Tree *tree, TreeLog *log)
 	{
 		log->blocks_placing = true;
 		tree_spare_position(tree, &spare);
-		return with_columns(data, row, tree, &spare, NULL, before);
+		return with_tree_columns(data, row, tree, &spare, NULL, before);
 	}
 	if (tree_position_changed(tree, before, data->tg_newslot) ||
 		tree_inherited_changed(tree, before, data->tg_newslot))
-		return with_columns(data, row, tree, NULL, NULL, before);
+		return with_tree_columns(data, row, tree, NULL, NULL, before);
 	return row;
 }
 
@@ -206,7 +216,7 @@ before_row(TriggerData *data, const TreeTable *table)
 	TriggerEvent event = data->tg_event;
 	TreeStatement *statement =
 		tree_statement_writes(rel, table, event & TRIGGER_EVENT_OPMASK);
-	HeapTuple row = unchanged(data);
+	HeapTuple row = row_as_given(data);
 	ListCell *cell;
 
 	foreach(cell, table->trees)
@@ -270,9 +280,10 @@ after_row(TriggerData *data, Tree *tree)
 }
 
 /*
- * Without a scope, the turn can be taken before the statement has locked any row.
- * Even one that moves nothing takes it: the writer whose turn it is may have to
- * shift those rows, and this transaction may yet want the turn.
+ * Open the statement.  In a nested set without a scope, take the turn first, before the
+ * statement has locked any row.  Even a statement that moves nothing takes it: whoever
+ * has the turn may have to shift the statement's rows, and this transaction may want
+ * the turn later.
  */
 static void
 before_statement(TriggerData *data, const TreeTable *table)
@@ -285,6 +296,7 @@ before_statement(TriggerData *data, const TreeTable *table)
 	tree_statement_fired(data->tg_relation, data->tg_event & TRIGGER_EVENT_OPMASK);
 }
 
+/* The function of all the working triggers of a managed table. */
 Datum
 tree_upkeep(PG_FUNCTION_ARGS)
 {
@@ -301,11 +313,11 @@ tree_upkeep(PG_FUNCTION_ARGS)
 		return PointerGetDatum(NULL);
 	}
 	if (tree_awaits_restore(data->tg_relation, data->tg_trigger))
-		return PointerGetDatum(unchanged(data));
+		return PointerGetDatum(row_as_given(data));
 	table = tree_table_get(data->tg_relation, TREE_FOR_UPKEEP);
-	/* A guard, the one with an argument, only has to get this far (inventory.c). */
+	/* A guard, which is a trigger with an argument, only has to make that check. */
 	if (data->tg_trigger->tgnargs > 0 || table->suspended)
-		return PointerGetDatum(unchanged(data));
+		return PointerGetDatum(row_as_given(data));
 	if (TRIGGER_FIRED_FOR_STATEMENT(event) && TRIGGER_FIRED_BEFORE(event))
 		before_statement(data, table);
 	else if (TRIGGER_FIRED_FOR_STATEMENT(event))

@@ -3,10 +3,10 @@
  *	  Upkeep while an online attach has yet to place some rows.
  *
  * The invariant is that a placed row has a placed parent, and lies under it.  A row
- * that cannot be placed now loses its position, with all below it, and is left to
- * the filler.  While the table is filling, that is every row that needs a new one.
- * While it is finishing, only those under an unplaced parent are left, so that the
- * filler's work runs out.  README has the argument.
+ * that cannot be placed now loses its position, as do all rows below it, and is left to
+ * the filler.  While the table is filling, that happens to every row that needs a new
+ * position.  While it is finishing, it happens only under an unplaced parent, so that
+ * the filler's work comes to an end.  src/README has the argument.
  *
  * These writes are part of attaching, and fire none of the user's triggers.
  */
@@ -43,6 +43,7 @@ gets_position(TreeForest *forest, TreeRow *row)
 											&row->parent->position);
 }
 
+/* Walk the forest from the top, and sort each changed row into one of the lists. */
 static Outcome
 divide_rows(TreeForest *forest)
 {
@@ -73,14 +74,17 @@ divide_rows(TreeForest *forest)
 	return outcome;
 }
 
-/* False if the row has left the family that it was listed in. */
+/* Lock a placed row.  False if it has left the family that it was listed in. */
 static bool
 lock_placed(TreeForest *forest, TreeRow *row)
 {
 	Tree *tree = forest->tree;
 	TreeReader *reader = forest->reader;
 
-	/* Until writers place rows, only the filler matters, and any lock stops that. */
+	/*
+	 * While filling, only the filler must be kept out, and any lock does that.  While
+	 * finishing, writers pin parents, so the row is locked as for a move.
+	 */
 	TreeLocked locked =
 		tree_lock_row(reader, row, tree->options.stage == TREE_STAGE_FINISHING);
 
@@ -92,14 +96,17 @@ lock_placed(TreeForest *forest, TreeRow *row)
 	return true;
 }
 
-/* The parent is locked, so a new snapshot shows all that it will have. */
+/*
+ * Add a row's placed children to the list.  The row is locked, so a new snapshot shows
+ * all the children that it will have.
+ */
 static List *
 push_placed_children(TreeForest *forest, TreeRow *parent, List *todo)
 {
 	TreeReader *reader = forest->reader;
 	TreeRow *top = linitial(forest->tops);
 
-	/* It is built before any row is placed, so it has been dropped. */
+	/* The index is built before any row is placed, so somebody has dropped it. */
 	if (!OidIsValid(forest->tree->children_index.oid))
 		ereport(
 			ERROR, errcode(ERRCODE_OBJECT_NOT_IN_PREREQUISITE_STATE),
@@ -142,6 +149,7 @@ unplace(TreeForest *forest, List *todo)
 				? forest->tree->table->prepares_last
 				: !(row->flags & ROW_PLACED) || !lock_placed(forest, row))
 			continue;
+		Assert(!(row->flags & ROW_TOP));
 		if (updater == NULL)
 			updater = tree_updater_open(forest->rel, forest->tree, true);
 
@@ -167,7 +175,7 @@ compare_sequences(const ListCell *a, const ListCell *b)
 	return (first > second) - (first < second);
 }
 
-/* Settle these rows as if nothing else had changed. */
+/* Place these rows in the order of their changes, as if nothing else had changed. */
 static uint64
 place(TreeForest *forest, List *rows)
 {
@@ -199,6 +207,8 @@ tree_settle_unfinished(TreeForest *forest)
 {
 	Outcome outcome = divide_rows(forest);
 	uint64 written = unplace(forest, outcome.unplaced);
+
+	Assert(forest->tree->options.stage != TREE_STAGE_READY);
 
 	/* While the table is filling, those that have a position keep it as it is. */
 	if (forest->tree->options.stage == TREE_STAGE_FINISHING && outcome.placed != NIL)

@@ -8,7 +8,7 @@
 #include "renumber/forest.h"
 
 /*
- * In place of tree_walk, for a forest that tree_changes_load has filled.  Returns
+ * Settle a forest that tree_changes_load has filled, in place of tree_walk.  Returns
  * the number of rows changed.
  */
 extern uint64 tree_settle_unfinished(TreeForest *forest);
