@@ -28,7 +28,7 @@ typedef struct ToolTable
 	Oid leaf;	  /* the last partition read from; at first the table itself */
 	List *leaves; /* partitions, held open so that no trigger can truncate them */
 
-	/* Queries are built and run from the columns that options names, without tree. */
+	/* query.c and run.c read the options, but never the Tree or the encoding. */
 	Tree *tree;
 	const TreeOptions *options;
 	int ntree_columns; /* the length of options->columns */
@@ -78,9 +78,7 @@ extern bool tool_is_tree_column(const ToolTable *table, AttrNumber attnum);
 /* Does the extension write this column: is it a tree column, or an inherited one? */
 extern bool tool_is_derived_column(const ToolTable *table, AttrNumber attnum);
 
-/*
- * Does "match" name a column other than the scope, and so select among a tree's rows?
- */
+/* Does "match" name any column other than those of the scope? */
 extern bool tool_match_filters(const ToolTable *table);
 
 /*

@@ -1,6 +1,9 @@
 /*
  * ancestors.c
- *	  tree_ancestors, tree_path, tree_depth, tree_is_descendant, tree_common_ancestor.
+ *	  The functions that look up from a row.
+ *
+ * They are tree_ancestors, tree_path, tree_depth, tree_is_descendant and
+ * tree_common_ancestor.
  */
 #include "postgres.h"
 

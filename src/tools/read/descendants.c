@@ -1,7 +1,9 @@
 /*
  * descendants.c
- *	  tree_children, tree_descendants, tree_leaves, tree_siblings, tree_is_leaf,
- *tree_size.
+ *	  The functions that look down or sideways from a row.
+ *
+ * They are tree_children, tree_descendants, tree_leaves, tree_siblings, tree_is_leaf
+ * and tree_size.
  */
 #include "postgres.h"
 

@@ -73,7 +73,7 @@ look_up_node(FunctionCallInfo fcinfo)
 	NullableDatum node = {.isnull = true};
 	HeapTuple row;
 
-	if (table->options->encoding != &tree_interval_encoding)
+	if (!table->options->encoding->by_reference)
 		ereport(
 			ERROR, errcode(ERRCODE_FEATURE_NOT_SUPPORTED),
 			errmsg("the rows of table \"%s\" have no node",
