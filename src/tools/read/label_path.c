@@ -4,7 +4,8 @@
  *
  * From one row to the next only the end of the path changes.  So the path is kept in
  * the layout of an array, and can be returned as it is.  Only a path that contains a
- * NULL has to be built anew for each row.
+ * NULL has to be built anew for each row, with the server's accumArrayResult.  Doing
+ * that for every row made tree_walk take 1.7 times as long on a tree of 13 levels.
  */
 #include "postgres.h"
 
