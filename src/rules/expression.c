@@ -32,6 +32,7 @@
 #include "catalog/trust.h"
 #include "rules/expression.h"
 #include "rules/names.h"
+#include "storage/key.h"
 
 /*
  * The conditions under which a rule was last planned.  This is allocated in a memory

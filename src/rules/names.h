@@ -6,7 +6,6 @@
 #define NT_RULES_NAMES_H
 
 #include "catalog/tree.h"
-#include "rules/shadow.h"
 
 /*
  * The home schemas of an expression, for one user; names.c explains them.  All fields

@@ -11,8 +11,8 @@
 #include "utils/sortsupport.h"
 #include "utils/typcache.h"
 
+#include "storage/key.h"
 #include "tools/format/json_writer.h"
-#include "tools/query/value.h"
 
 /* One input row of the aggregate. */
 typedef struct Entry
@@ -110,7 +110,7 @@ tree_json_agg_step(PG_FUNCTION_ARGS)
 static char *
 id_text(const AggState *state, const Entry *entry)
 {
-	return tool_value_text((ToolValue){state->type->type_id, entry->id.value, false});
+	return tree_value_text(state->type->type_id, entry->id.value);
 }
 
 static int

@@ -10,6 +10,7 @@
 #include "utils/typcache.h"
 
 #include "catalog/options.h"
+#include "storage/key.h"
 #include "tools/query/query.h"
 
 /*

@@ -12,6 +12,7 @@
 #include "utils/lsyscache.h"
 #include "utils/typcache.h"
 
+#include "storage/key.h"
 #include "tools/query/value.h"
 
 Oid
@@ -68,13 +69,7 @@ tool_value_parse(TupleDesc desc, AttrNumber attnum, const char *text)
 char *
 tool_value_text(ToolValue value)
 {
-	Oid function;
-	bool is_varlena;
-
-	if (value.isnull)
-		return NULL;
-	getTypeOutputInfo(value.type, &function, &is_varlena);
-	return OidOutputFunctionCall(function, value.datum);
+	return value.isnull ? NULL : tree_value_text(value.type, value.datum);
 }
 
 ToolPrinter *
@@ -118,15 +113,6 @@ tool_compare(TupleDesc desc, HeapTuple a, HeapTuple b, AttrNumber attnum)
 	return DatumGetInt32(FunctionCall2Coll(
 		&type->cmp_proc_finfo, TupleDescAttr(desc, attnum - 1)->attcollation,
 		left.datum, right.datum));
-}
-
-int64
-tool_integer(ToolValue value)
-{
-	if (value.type == INT2OID)
-		return DatumGetInt16(value.datum);
-	return value.type == INT4OID ? DatumGetInt32(value.datum)
-								 : DatumGetInt64(value.datum);
 }
 
 HeapTuple

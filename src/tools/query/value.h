@@ -66,7 +66,6 @@ extern ToolValue tool_value_parse(TupleDesc desc, AttrNumber attnum, const char 
 extern char *tool_value_text(ToolValue value);
 /* Compare two rows by one column, NULL last. */
 extern int tool_compare(TupleDesc desc, HeapTuple a, HeapTuple b, AttrNumber attnum);
-extern int64 tool_integer(ToolValue value);
 
 extern HeapTuple tool_null_row(TupleDesc desc);
 /* Return a tuple that points into a composite datum.  It has no address. */

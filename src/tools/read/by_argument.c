@@ -5,6 +5,7 @@
 #include "postgres.h"
 
 #include "catalog/options.h"
+#include "storage/key.h"
 #include "tools/read/by_argument.h"
 #include "tools/read/by_parent.h"
 

@@ -17,6 +17,7 @@
 
 #include "catalog/options.h"
 #include "encoding/bisect.h"
+#include "storage/key.h"
 #include "tools/read/by_label.h"
 #include "tools/read/by_parent.h"
 
@@ -73,15 +74,6 @@ has_label_index(const ToolTable *table, AttrNumber label)
 	return found;
 }
 
-/* Integers are compared and halved as bigint. */
-static ToolValue
-widen(ToolValue value)
-{
-	if (tree_is_integer(value.type) && !value.isnull)
-		return (ToolValue){INT8OID, Int64GetDatum(tool_integer(value)), false};
-	return value;
-}
-
 /*
  * Compare a row's label with the one sought, in the order in which siblings are kept.
  */
@@ -89,17 +81,23 @@ static int
 compare_label(const Bisection *search, HeapTuple row)
 {
 	Tree *tree = search->table->tree;
-	ToolValue label = widen(tool_get(search->table, row, search->label));
+	ToolValue label = tool_get(search->table, row, search->label);
+	ToolValue name = search->name;
 
-	return ApplySortComparator(label.datum, label.isnull, search->name.datum,
-							   search->name.isnull,
+	return ApplySortComparator(tree_widen(label.datum, label.type), label.isnull,
+							   tree_widen(name.datum, name.type), name.isnull,
 							   &tree->keys[TREE_KEY_SCOPE + tree->options.nscope].sort);
 }
 
+/* Return a row's order column.  An integer becomes a bigint, as tree_bisect expects. */
 static ToolValue
 order_of(const Bisection *search, HeapTuple row)
 {
-	return widen(tool_get(search->table, row, search->order));
+	ToolValue value = tool_get(search->table, row, search->order);
+
+	if (!tree_is_integer(value.type))
+		return value;
+	return (ToolValue){INT8OID, tree_widen(value.datum, value.type), value.isnull};
 }
 
 /* Return the first child whose order column is greater than the bound, or NULL. */
@@ -207,8 +205,7 @@ tool_find_children(ToolTable *table, HeapTuple parent, AttrNumber label, ToolVal
 	CHECK_FOR_INTERRUPTS();
 	if (tool_searches_by_halves(table, label))
 	{
-		Bisection search = {table,		 label, tool_order_column(table),
-							widen(name), NULL,	NULL};
+		Bisection search = {table, label, tool_order_column(table), name};
 
 		search_sorted(&search, parent, &rows);
 	}

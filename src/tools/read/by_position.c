@@ -12,6 +12,7 @@
 
 #include "catalog/options.h"
 #include "rows/row.h"
+#include "storage/key.h"
 #include "tools/read/by_parent.h"
 #include "tools/read/by_position.h"
 

@@ -21,6 +21,7 @@
 #include "catalog/source.h"
 #include "catalog/tree.h"
 #include "catalog/trust.h"
+#include "storage/key.h"
 #include "tools/query/arguments.h"
 #include "tools/query/query.h"
 #include "totals/sums.h"

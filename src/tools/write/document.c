@@ -14,6 +14,7 @@
 #include "utils/memutils.h"
 
 #include "catalog/options.h"
+#include "storage/key.h"
 #include "tools/format/json_writer.h"
 #include "tools/query/json_row.h"
 #include "tools/write/document.h"
@@ -220,20 +221,13 @@ read_entries(Reader *reader, Jsonb *data)
 	}
 }
 
-/* The description compares all integers as bigint. */
-static Datum
-sort_key(ToolValue id)
-{
-	return !id.isnull && tree_is_integer(id.type) ? Int64GetDatum(tool_integer(id))
-												  : id.datum;
-}
-
 int
 tool_compare_ids(const ToolTable *table, ToolValue a, ToolValue b)
 {
 	if (a.isnull || b.isnull)
 		return a.isnull - b.isnull;
-	return ApplySortComparator(sort_key(a), false, sort_key(b), false,
+	return ApplySortComparator(tree_widen(a.datum, a.type), false,
+							   tree_widen(b.datum, b.type), false,
 							   &table->tree->keys[TREE_KEY_ID].sort);
 }
 
