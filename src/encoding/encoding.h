@@ -121,8 +121,9 @@ struct TreeFamily
 	TreeLeniency leniency;
 	bool renumber;			  /* close the gaps? */
 	const TreeClaims *claims; /* NULL if no unlisted row can be in the way */
-	TreeRow *previous;		  /* the child placed last, or NULL */
-	int64 count;			  /* children placed so far */
+	int64 nstored; /* if not 0, the stored children fill just this many first slots */
+	TreeRow *previous; /* the child placed last, or NULL */
+	int64 count;	   /* children placed so far */
 
 	/* The encoding's own: */
 	void *state;
@@ -244,6 +245,14 @@ typedef struct TreeEncoding
 	void (*subtree_end)(const TreePosition *position, TreePosition *end);
 	void (*midpoint)(const TreePosition *low, const TreePosition *high,
 					 TreePosition *middle);
+
+	/*
+	 * This is set only if children take numbered slots of their parent, and the order
+	 * column counts them from 1.  Given the last position in use below the parent, it
+	 * returns the number of the slot that holds that position.  It returns 0 if the
+	 * parent's own columns show that not all slots up to that one are taken.
+	 */
+	int64 (*last_slot)(const TreeFamily *family, const TreePosition *last);
 } TreeEncoding;
 
 extern const TreeEncoding tree_interval_encoding;

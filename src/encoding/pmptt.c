@@ -98,7 +98,7 @@ static void
 pmptt_store(const TreeShape *shape, const TreePosition *position, Datum *values)
 {
 	int level = position->pmptt.level;
-	uint64 width = level > 0 ? span(shape, level) : 2;
+	uint64 width = level != NO_LEVEL ? span(shape, level) : 2;
 
 	values[LEFT_BOUND] = Int64GetDatum(position->pmptt.left);
 	values[RIGHT_BOUND] = Int64GetDatum(position->pmptt.left + (int64) (width - 1));
@@ -222,17 +222,54 @@ take_free_slot(FreeSlots *slots)
 	return slots->candidate++;
 }
 
+static int64
+pmptt_last_slot(const TreeFamily *family, const TreePosition *last)
+{
+	const TreePosition *parent = &family->parent->position;
+	int64 slot;
+
+	if (parent->pmptt.level != family->depth - 1 ||
+		family->depth > family->shape->max_depth)
+		return 0;
+	Assert(last->pmptt.left >= parent->pmptt.left);
+	slot = (last->pmptt.left - parent->pmptt.left) /
+			   (int64) span(family->shape, family->depth) +
+		   1;
+
+	/* The top has no row, and so no count. */
+	return family->depth == 1 || parent->pmptt.children == slot ? slot : 0;
+}
+
+/* Count the children up to the one placed last, including those that are not listed. */
+static int64
+count_children(const TreeFamily *family)
+{
+	if (family->complete)
+		return family->count;
+	return Max(family->nstored,
+			   family->previous ? family->previous->position.pmptt.order : 0);
+}
+
+/*
+ * Give the row the slot that it keeps, or else the lowest free one.
+ *
+ * A family is listed only in part in two cases.  Either it is merely on the way to one
+ * that changed, or rows are appended to "nstored" children that leave no slot free
+ * between them.  In both, the children that it had stay as they are.
+ */
 static TreeFit
 pmptt_place(TreeFamily *family, TreeRow *row)
 {
-	int64 slot;
+	int64 order = count_children(family) + 1;
+	int64 slot = order;
 
-	/* Such a family is only on the way to one that changed. */
-	if (!family->complete)
+	if (family->complete)
+		slot = row->flags & ROW_KEEPS ? row->position.pmptt.slot
+									  : take_free_slot(family->state);
+	else if (family->nstored == 0 || (row->flags & ROW_STAYS))
 		return TREE_FITS;
+	Assert(family->complete || !(row->flags & ROW_PROPOSED));
 
-	slot = row->flags & ROW_KEEPS ? row->position.pmptt.slot
-								  : take_free_slot(family->state);
 	if (slot > family->shape->max_children)
 		return TREE_TOO_MANY_CHILDREN;
 	row->position.pmptt.slot = (int32) slot;
@@ -240,15 +277,15 @@ pmptt_place(TreeFamily *family, TreeRow *row)
 							   (slot - 1) * (int64) span(family->shape, family->depth);
 	row->position.pmptt.level = (int16) family->depth;
 	row->position.pmptt.level_agrees = true;
-	row->position.pmptt.order = (int32) family->count + 1;
+	row->position.pmptt.order = (int32) order;
 	return TREE_FITS;
 }
 
 static void
 pmptt_finish(TreeFamily *family)
 {
-	if (family->complete)
-		family->parent->position.pmptt.children = (int32) family->count;
+	if (family->complete || family->nstored > 0)
+		family->parent->position.pmptt.children = (int32) count_children(family);
 	if (family->state != NULL)
 		pfree(family->state);
 }
@@ -347,4 +384,5 @@ const TreeEncoding tree_pmptt_encoding = {
 	.place = pmptt_place,
 	.finish = pmptt_finish,
 	.check = pmptt_check,
+	.last_slot = pmptt_last_slot,
 };

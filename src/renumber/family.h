@@ -14,6 +14,13 @@
 extern void tree_family_gather(TreeForest *forest, TreeFamily *family, bool all);
 
 /*
+ * For an encoding with last_slot: find out whether the newcomers can follow children
+ * that are not listed, and if so set family->nstored.  The parent is held, does not
+ * move, and has lost no child.
+ */
+extern bool tree_family_can_append(TreeForest *forest, TreeFamily *family);
+
+/*
  * Read up to "reach" more siblings on both sides of each ROW_FRINGE, and the last
  * child. Nobody else can be adding children.  This sets family->exclusive.
  */

@@ -320,16 +320,37 @@ read_for_arrivals(TreeForest *forest, TreeFamily *family, TreeRow *first)
 	}
 }
 
+/* Tell what has happened to the family of this parent. */
+static TreeFamilyEvent
+family_event(TreeForest *forest, const TreeRow *parent)
+{
+	if (parent->flags & ROW_REARRANGED)
+		return TREE_REARRANGED;
+	if (!(parent->flags & ROW_APPENDED))
+		return TREE_CHANGED_BELOW;
+	if (forest->shape.sorted)
+		return TREE_REARRANGED;
+	for (TreeRow *row = parent->children; row != NULL; row = row->next)
+		if ((row->flags & ROW_CHANGED) &&
+			(tree_forest_arrival(forest, row)->what & CHANGE_PLACED))
+			return TREE_REARRANGED;
+	return TREE_APPENDED;
+}
+
 void
 tree_family_gather(TreeForest *forest, TreeFamily *family, bool all)
 {
+	const TreeEncoding *encoding = forest->tree->options.encoding;
 	TreeRow *parent = family->parent;
 	TreeRow *linked = parent->children;
-	TreeFamilyEvent event = parent->flags & ROW_REARRANGED ? TREE_REARRANGED
-							: parent->flags & ROW_APPENDED ? TREE_APPENDED
-														   : TREE_CHANGED_BELOW;
+	TreeFamilyEvent event = family_event(forest, parent);
 
-	all |= forest->tree->options.encoding->needs_siblings(&forest->shape, event);
+	if (!all && encoding->last_slot != NULL &&
+		(parent->flags & (ROW_APPENDED | ROW_REARRANGED | ROW_FRESH)) == ROW_APPENDED &&
+		tree_family_can_append(forest, family))
+		return;
+
+	all |= encoding->needs_siblings(&forest->shape, event);
 	/* A turn is no use with an old snapshot, unless that is proved to be current. */
 	all |= event != TREE_CHANGED_BELOW && forest->tree->turns != TREE_TURNS_NONE &&
 		   IsolationUsesXactSnapshot();

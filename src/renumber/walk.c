@@ -43,6 +43,7 @@ typedef struct PostponedWrite
 {
 	TreeRow *row;
 	const NullableDatum *inherited; /* NULL if its inherited columns stay */
+	bool stays;						/* does it keep its entry in the position index? */
 } PostponedWrite;
 
 typedef struct Walk
@@ -362,7 +363,8 @@ write_visited(Walk *walk, Visit *visit)
 		inherited = tree_inherited_copy(walk->tree, walk->forest->rel, inherited,
 										walk->forest->context);
 	write = palloc(sizeof(PostponedWrite));
-	*write = (PostponedWrite){row, inherited};
+	*write =
+		(PostponedWrite){row, inherited, !visit->moved && !(row->flags & ROW_AT_SPARE)};
 	walk->postponed = lappend(walk->postponed, write);
 	MemoryContextSwitchTo(walk->scratch);
 }
@@ -460,6 +462,6 @@ tree_walk(TreeForest *forest, TreeWriter *writer)
 	{
 		const PostponedWrite *write = lfirst(cell);
 
-		tree_writer_put_inherited(writer, write->row, write->inherited, false);
+		tree_writer_put_inherited(writer, write->row, write->inherited, write->stays);
 	}
 }
