@@ -8,7 +8,10 @@
 
 #include "encoding/bisect.h"
 
-/* A search key between two values.  False if it would not be past the lower. */
+/*
+ * Compute a search key between two values.  Return false if it would not be greater
+ * than the lower one.
+ */
 static bool
 halve(const TreeEncoding *encoding, Datum low, Datum high, Datum *middle)
 {
@@ -26,7 +29,10 @@ halve(const TreeEncoding *encoding, Datum low, Datum high, Datum *middle)
 	return encoding->compare(&between, &from) > 0;
 }
 
-/* Each round passes at least one sibling, so it ends wherever the middle falls. */
+/*
+ * Each round passes at least one sibling, so the search ends even if the middle is
+ * badly chosen.
+ */
 void
 tree_bisect(const TreeEncoding *encoding, Datum low, Datum high, TreeBisectStep step,
 			void *arg)

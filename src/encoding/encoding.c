@@ -7,7 +7,7 @@
 #include "core/slot.h"
 #include "encoding/builtin.h"
 
-/* The most bytes that a level takes whose number is the row's rank. */
+/* The most bytes that one level of a node takes, if siblings are numbered 1 to n. */
 #define MAX_RANK_BYTES 6
 
 static const TreeEncoding *const encodings[] = {
@@ -37,7 +37,9 @@ tree_shape_can_fit(const TreeShape *shape, int depth, int64 width)
 	return shape->max_children == 0 || Max(width, 2) <= ni_slot_max_children(depth);
 }
 
-/* Where the bounds cannot grow, one dimension can still gain what the other gives up.
+/*
+ * If the bounds cannot hold both the present dimensions and the new row, the advice is
+ * to enlarge one dimension at the cost of the other.
  */
 const char *
 tree_shape_advice(const TreeShape *shape, int depth, int64 width)

@@ -2,9 +2,9 @@
  * encoding.h
  *	  The interface behind which every way of numbering a tree lives.
  *
- * An encoding is a planner.  It is shown one family at a time, parents before
- * children, and says where each child belongs.  It reads no table, takes no
- * lock and writes nothing.
+ * An encoding only computes.  It is shown one family at a time, parents before
+ * children, and says where each child belongs.  It reads no table, takes no lock and
+ * writes nothing. src/README defines the words that are used here.
  */
 #ifndef NT_ENCODING_ENCODING_H
 #define NT_ENCODING_ENCODING_H
@@ -47,28 +47,27 @@ typedef union TreePosition
 	} set;
 } TreePosition;
 
-/* What an encoding is told about a row, in TreeRow.flags. */
+/* What the caller tells an encoding about a row, in TreeRow.flags. */
 #define ROW_STAYS 0x0001	/* its position lies under its parent's former one */
 #define ROW_LOOSE 0x0002	/* ... but its place among its siblings may have changed */
 #define ROW_PROPOSED 0x0004 /* its position is a free one that an INSERT asked for */
 #define ROW_SURROUNDED 0x0008 /* the siblings next to it are listed */
-/* What an encoding notes itself. */
+/* What an encoding notes there itself. */
 #define ROW_KEEPS 0x0010  /* it keeps its place under its parent */
 #define ROW_SPREAD 0x0020 /* it is renumbered with the rows around it */
 #define ROW_FRINGE 0x0040 /* more of the siblings around it must be listed */
 #define ROW_FIRST_TABLE_FLAG 0x0080
 
 /*
- * A row under planning.  There may be many millions, so it is allocated with
- * only position_size bytes of the position; table/access/row.h puts its keys after
- * that.
+ * A row that is being numbered.  There may be many millions, so only position_size
+ * bytes of the position are allocated.  The row's keys follow those (rows/row.h).
  */
 typedef struct TreeRow
 {
 	ItemPointerData tid;
 	uint16 nulls; /* one bit for each key */
 	uint32 flags;
-	uint32 arrival; /* see table/renumber/forest.h */
+	uint32 arrival; /* see renumber/forest.h */
 	struct TreeRow *parent;
 	struct TreeRow *children;
 	struct TreeRow *next; /* sibling */
@@ -77,24 +76,28 @@ typedef struct TreeRow
 
 typedef struct TreeFamily TreeFamily;
 
-/* How to find room among rows that the plan does not list, committed or not. */
+/*
+ * Callbacks by which an encoding learns of rows that are not listed, whether those are
+ * committed or not.
+ */
 typedef struct TreeClaims
 {
 	/*
-	 * The last position in use anywhere below the parent; false if none is.  Unless it
-	 * is "exact", it is only one past which none is; a "patient" search gives up later.
+	 * Find the last position in use anywhere below the parent, or return false.  The
+	 * search may give up among dead rows.  It then clears "exact", and gives a position
+	 * after which none is in use.  A "patient" search gives up later.
 	 */
 	bool (*last)(TreeFamily *family, bool patient, TreePosition *position, bool *exact);
-	/* Is this one, or any below it? */
+	/* Is this position in use, or any below it? */
 	bool (*in_use)(TreeFamily *family, const TreePosition *position);
 	/*
-	 * Take a position if it is free, and all below it; is_last if it follows
-	 * what "last" gave.
+	 * Claim a position, with all below it, or return false if it is not free.  Set
+	 * is_last if the position follows the one that "last" gave.
 	 */
 	bool (*claim)(TreeFamily *family, const TreePosition *position, bool is_last);
 } TreeClaims;
 
-/* A run of children with ROW_SPREAD that is being placed; see room.c. */
+/* The progress through a run of children that have ROW_SPREAD; see room.c. */
 typedef struct TreeWindow
 {
 	int64 end;	/* the family's count after the last of them; 0 outside a run */
@@ -119,13 +122,13 @@ struct TreeFamily
 	bool complete;	 /* is every child listed? */
 	bool exclusive;	 /* is no other transaction adding children? */
 	TreeLeniency leniency;
-	bool renumber;			  /* close the gaps? */
+	bool renumber;			  /* number the children afresh, closing gaps? */
 	const TreeClaims *claims; /* NULL if no unlisted row can be in the way */
 	int64 nstored; /* if not 0, the stored children fill just this many first slots */
 	TreeRow *previous; /* the child placed last, or NULL */
 	int64 count;	   /* children placed so far */
 
-	/* The encoding's own: */
+	/* The rest belongs to the encoding. */
 	void *state;
 	bool knows_last; /* is "last" the number of the last child in use? */
 	int64 last;
@@ -135,13 +138,13 @@ struct TreeFamily
 typedef enum TreeFit
 {
 	TREE_FITS,
-	TREE_FITS_CLAIMED, /* and nothing lies at or below the new position */
-	TREE_TOO_MANY_CHILDREN,
-	TREE_TOO_LONG, /* but renumbering the table may shorten it */
-	TREE_TOO_DEEP  /* too long however the table is numbered */
+	TREE_FITS_CLAIMED,		/* and nothing lies at or below the new position */
+	TREE_TOO_MANY_CHILDREN, /* no slot of the parent is free */
+	TREE_TOO_LONG,			/* the node is too long, but a rebuild may shorten it */
+	TREE_TOO_DEEP			/* it is too long however the table is numbered */
 } TreeFit;
 
-/* Who waits for whom; table/README gives the reasons. */
+/* Which writers wait for each other; src/README gives the reasons. */
 typedef enum TreeTurns
 {
 	TREE_TURNS_NONE,
@@ -153,8 +156,8 @@ typedef enum TreeTurns
 typedef enum TreeFamilyEvent
 {
 	TREE_CHANGED_BELOW, /* nothing, but a deeper family has changed */
-	TREE_APPENDED,
-	TREE_REARRANGED /* a child left, or arrived anywhere but at the end */
+	TREE_APPENDED,		/* children arrived, and only at the end */
+	TREE_REARRANGED		/* a child left, or arrived anywhere but at the end */
 } TreeFamilyEvent;
 
 typedef struct TreeColumn
@@ -194,53 +197,66 @@ typedef struct TreeEncoding
 	bool by_reference;	  /* is the position one varlena, in "node"? */
 	bool attaches_online; /* can rows be placed a few at a time, beside writers? */
 
-	/* Do the options make sense here?  If not, "explain" raises the reason. */
+	/*
+	 * Return whether the options suit this encoding.  With "explain", raise the reason
+	 * in place of returning false.
+	 */
 	bool (*check_shape)(const TreeShape *shape, bool explain);
 	TreeTurns (*turns)(const TreeShape *shape);
-	/* Must such a family be listed completely to be numbered? */
+	/* Must all children be listed to number a family after this event? */
 	bool (*needs_siblings)(const TreeShape *shape, TreeFamilyEvent event);
 
-	/* Integers travel as int64 datums.  A NULL loads as a value that sorts last. */
+	/*
+	 * Convert between a position and the values of the tree columns.  Integers are
+	 * int64 datums.  A NULL is loaded as a value that sorts last.
+	 */
 	void (*load)(const TreeShape *shape, const Datum *values, const bool *isnull,
 				 TreePosition *position);
 	void (*store)(const TreeShape *shape, const TreePosition *position, Datum *values);
-	/* The parent of all roots. */
+	/* Give the position of the top, the imaginary parent of all roots. */
 	void (*top)(TreePosition *position);
-	/* A position that is no row's, and differs for each serial and backend. */
+	/*
+	 * Give a position outside the tree, which differs for each serial and backend.
+	 * With "narrow", it fits integer columns.
+	 */
 	void (*spare)(TreePosition *position, uint32 serial, bool narrow);
 
-	/* Sibling order. */
+	/* Compare the positions of two siblings, in the order of the siblings. */
 	int (*compare)(const TreePosition *a, const TreePosition *b);
 	bool (*equal)(const TreePosition *a, const TreePosition *b);
-	/* Must the descendants follow a row from the one to the other? */
+	/* Must a row's descendants be renumbered if it goes from "was" to "now"? */
 	bool (*moved)(const TreePosition *was, const TreePosition *now);
 	bool (*is_child)(const TreeShape *shape, const TreePosition *child,
 					 const TreePosition *parent);
 
-	/* For readers, who have sound positions.  A subtree includes its top. */
+	/* These serve readers, and expect sound positions.  A subtree includes its top. */
 	int (*level)(const TreePosition *position);
 	bool (*contains)(const TreeShape *shape, const TreePosition *top,
 					 const TreePosition *position);
-	/* The conditions that pick a subtree from the position index; returns how many. */
+	/*
+	 * Give the conditions that select a subtree in the position index, and return their
+	 * number.  The first two are the lower and the upper bound of the first column.
+	 */
 	int (*subtree_bounds)(const TreeShape *shape, const TreePosition *top,
 						  TreeBound *bounds);
 
 	/*
-	 * Prepare a family.  False if siblings must make room: that asks for another call,
-	 * with "exclusive" set, and with the last child and those around each ROW_FRINGE
-	 * listed.
+	 * Prepare to place a family's children.  Return false if siblings must make room.
+	 * The caller then sets "exclusive", lists the last child and the siblings around
+	 * each row with ROW_FRINGE, and calls again.
 	 */
 	bool (*begin)(TreeFamily *family);
 	/* Replace the next child's position by its new one. */
 	TreeFit (*place)(TreeFamily *family, TreeRow *row);
 	/* Complete the parent's position from its children.  May be NULL. */
 	void (*finish)(TreeFamily *family);
-	/* Judge a stored row by its parent and its previous sibling and its children. */
+	/* Check a stored row against its parent, its previous sibling and its children. */
 	TreeFault (*check)(const TreeFamily *family, const TreeRow *row);
 
 	/*
-	 * These two are set only if a position's own value orders it among its
-	 * siblings, and there is always room between two.  They give search keys.
+	 * These two are set only if a position's own value orders it among its siblings,
+	 * and there is always room between two.  They give keys for index searches: one
+	 * just past a subtree, and one about halfway between two positions.
 	 */
 	void (*subtree_end)(const TreePosition *position, TreePosition *end);
 	void (*midpoint)(const TreePosition *low, const TreePosition *high,
@@ -262,17 +278,17 @@ extern const TreeEncoding tree_nested_set_encoding;
 /* The encoding of a tree whose user names none. */
 extern const TreeEncoding *const tree_default_encoding;
 
-/* NULL if there is none of that name. */
+/* Find an encoding by its name, or return NULL. */
 extern const TreeEncoding *tree_encoding_by_name(const char *name);
 
-/* Are there dimensions for a tree of this depth and width, in a shape like this one? */
+/* Could a table of this shape be resized to hold this depth and width? */
 extern bool tree_shape_can_fit(const TreeShape *shape, int depth, int64 width);
 /*
- * For a hint: what makes room in an attached table for a row at this depth, in a family
- * of this width.  It is a clause that can follow "or".
+ * Say how to make room in an attached table for a row at this depth, in a family of
+ * this width.  The result is a clause that can follow "or" in a hint.
  */
 extern const char *tree_shape_advice(const TreeShape *shape, int depth, int64 width);
-/* An encoding that needs no dimensions, and is sure to hold this depth. */
+/* Choose an encoding that needs no dimensions, and is sure to hold this depth. */
 extern const TreeEncoding *tree_encoding_for_depth(int depth);
 
 #endif

@@ -2,9 +2,9 @@
  * interval.c
  *	  Nested intervals: a row's node is its parent's node and one more level.
  *
- * A child keeps its last level for as long as that leaves it in order, and a
- * newcomer goes between its neighbours, so siblings rarely disturb each other
- * (room.c).  With "gapless", the last level is simply the row's rank.
+ * A child keeps its last level for as long as that leaves it in order, and a newcomer
+ * goes between its neighbours, so siblings rarely disturb each other (room.c).  With
+ * "gapless", the last level is simply the row's rank among its siblings.
  */
 #include "postgres.h"
 
@@ -14,9 +14,9 @@
 #include "node/node.h"
 
 /*
- * Each append that reuses the number of a dead row passes the dead rows after it.  That
- * is worth it up to this number, so that a small family is numbered the same whatever
- * was rolled back before.
+ * Up to this number, an append looks past dead rows for the last living child, and so
+ * reuses their numbers.  A small family is then numbered the same whatever was rolled
+ * back before.  In a larger one, every append would pass all the dead rows again.
  */
 #define MAX_REUSED_NUMBER 100
 
@@ -26,7 +26,9 @@ path_of(const TreePosition *position)
 	return DatumGetNiPath(position->node);
 }
 
-/* The first number of a node's last level, and how many more refine it. */
+/*
+ * Return the first number of a node's last level, and count the numbers that refine it.
+ */
 static int64
 last_level(NiPath path, int *refinements)
 {
@@ -82,7 +84,7 @@ interval_top(TreePosition *position)
 	position->node = ni_node_from_path(top);
 }
 
-/* A root far below zero, where prepending never gets. */
+/* A spare node is a root so far below zero that inserts at the front never reach it. */
 static void
 interval_spare(TreePosition *position, uint32 serial, bool narrow)
 {
@@ -120,13 +122,14 @@ interval_is_child(const TreeShape *shape, const TreePosition *child,
 		   ni_path_is_child(path_of(child), path_of(parent));
 }
 
+/* Are the children simply numbered 1 to n? */
 static bool
 numbered_by_rank(const TreeFamily *family)
 {
 	return family->renumber || (family->shape->gapless && family->complete);
 }
 
-/* The first row from this one on with these flags and no others of the mask. */
+/* Find the first row, from this one on, that has just these flags of the mask. */
 static TreeRow *
 next_with(TreeRow *row, uint32 mask, uint32 flags)
 {
@@ -135,7 +138,14 @@ next_with(TreeRow *row, uint32 mask, uint32 flags)
 	return row;
 }
 
-/* Mark the children that keep their last level.  Those ascend strictly. */
+/*
+ * Set ROW_KEEPS on the children that keep their last level.  Their nodes ascend
+ * strictly.
+ *
+ * A "firm" child stays under its parent and has not changed its place, and so it keeps
+ * its level.  Any other child that has a node here keeps it only if that lies between
+ * the last kept child's and the next firm one's.
+ */
 static void
 choose_kept(TreeFamily *family)
 {
@@ -160,11 +170,14 @@ choose_kept(TreeFamily *family)
 	}
 }
 
-/* Without gaps, the children in use are 1 to n.  Find that n, which is at most this. */
+/*
+ * Find the last child in use of a gapless family, or return 0 if there is none.  The
+ * children are 1 to n, and n is at most "high", so this searches the numbers by halves.
+ */
 static Datum
 last_of_dense_family(TreeFamily *family, int64 high)
 {
-	/* Only a guess: a run of inserts finds one more each time. */
+	/* A run of inserts finds one more each time, so that is tried first. */
 	static int64 found_before;
 	NiPath parent = path_of(&family->parent->position);
 	int64 low = 0;
@@ -185,7 +198,10 @@ last_of_dense_family(TreeFamily *family, int64 high)
 	return low > 0 ? ni_node_child(parent, low) : (Datum) 0;
 }
 
-/* The child of the parent that is, or holds, the last node in use below it. */
+/*
+ * Find the child that is, or lies above, the last node in use below the parent.  Return
+ * that or "lower", whichever is greater; 0 stands for none.
+ */
 static Datum
 last_child_in_use(TreeFamily *family, Datum lower)
 {
@@ -214,6 +230,7 @@ last_child_in_use(TreeFamily *family, Datum lower)
 	return ni_node_from_path(child);
 }
 
+/* Does the last listed child need a new level? */
 static bool
 ends_with_newcomer(const TreeFamily *family)
 {
@@ -224,7 +241,7 @@ ends_with_newcomer(const TreeFamily *family)
 	return row != NULL && !(row->flags & ROW_KEEPS);
 }
 
-/* While a family is placed, its state is the next child that is kept. */
+/* While a family is placed, its state points to the next child that has ROW_KEEPS. */
 static bool
 interval_begin(TreeFamily *family)
 {
@@ -237,7 +254,10 @@ interval_begin(TreeFamily *family)
 	family->knows_last = false;
 	if (family->claims != NULL && ends_with_newcomer(family))
 	{
-		/* The next number follows from the first of that level, unless none is left. */
+		/*
+		 * An append takes the next plain number, which needs no room to be made.  Only
+		 * after the greatest number must it refine the last child's level.
+		 */
 		last = last_child_in_use(family, last);
 		family->last = last ? last_level(DatumGetNiPath(last), &refinements) : 0;
 		family->knows_last = family->last < PG_INT64_MAX;
@@ -250,7 +270,10 @@ interval_begin(TreeFamily *family)
 	return true;
 }
 
-/* Ranks are as short as levels can be, and none is shorter than a half-byte. */
+/*
+ * Check the length of the row's new node.  A rebuild cannot shorten a node that is
+ * numbered by rank already, or that has more levels than half-bytes fit.
+ */
 static TreeFit
 fit(const TreeFamily *family, const TreeRow *row, bool claimed)
 {
@@ -264,7 +287,10 @@ fit(const TreeFamily *family, const TreeRow *row, bool claimed)
 	return TREE_TOO_LONG;
 }
 
-/* The node after which to append.  The first append uses what "begin" has found. */
+/*
+ * Find the node after which to append.  The first append to a family uses what
+ * interval_begin has found.
+ */
 static Datum
 last_child(TreeFamily *family, Datum lower)
 {
@@ -277,6 +303,11 @@ last_child(TreeFamily *family, Datum lower)
 	return lower && ni_node_compare(lower, last) >= 0 ? lower : last;
 }
 
+/*
+ * Give the row the level that it keeps, or one between its neighbours.  "lower" and
+ * "upper" are the neighbours' nodes, or 0 at an end.  If a claim fails, the row goes
+ * after the node that was refused.
+ */
 static TreeFit
 interval_place(TreeFamily *family, TreeRow *row)
 {
@@ -304,6 +335,8 @@ interval_place(TreeFamily *family, TreeRow *row)
 		upper = tree_room_follow(family, family->state);
 	if (row->flags & ROW_SPREAD)
 	{
+		/* Spread rows claim nothing, which is safe only if no child can come. */
+		Assert(family->exclusive);
 		row->position.node = tree_room_spread(family, row, lower, upper);
 		return fit(family, row, false);
 	}

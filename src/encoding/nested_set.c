@@ -31,7 +31,10 @@ nested_set_turns(const TreeShape *shape)
 	return TREE_TURNS_BY_SCOPE;
 }
 
-/* A change of size anywhere below shifts the younger siblings. */
+/*
+ * All children are always needed, since a change of size anywhere below shifts the
+ * younger ones.
+ */
 static bool
 nested_set_needs_siblings(const TreeShape *shape, TreeFamilyEvent event)
 {
@@ -67,8 +70,8 @@ nested_set_top(TreePosition *position)
 }
 
 /*
- * From the top of the integers down, since adopted columns often must be
- * positive.  Backends need not differ: they take turns in a scope.
+ * Spare numbers count down from the greatest integer, since adopted columns often must
+ * be positive.  Two backends may use the same ones, because they take turns in a scope.
  */
 static void
 nested_set_spare(TreePosition *position, uint32 serial, bool narrow)
@@ -116,17 +119,24 @@ nested_set_begin(TreeFamily *family)
 	return true;
 }
 
-/* The number that follows all the children placed so far. */
+/*
+ * Return the number that follows the child "previous", or the parent's start if that is
+ * NULL.
+ */
 static int64
 next_number(const TreeRow *parent, const TreeRow *previous)
 {
 	return (previous ? previous->position.set.end : parent->position.set.start) + 1;
 }
 
-/* If this moves the row, the walk goes below it and nested_set_finish sets the end. */
+/*
+ * This sets only the start and the depth.  If either changes, the walk goes below the
+ * row, and nested_set_finish sets its end.
+ */
 static TreeFit
 nested_set_place(TreeFamily *family, TreeRow *row)
 {
+	Assert(family->complete);
 	row->position.set.start = next_number(family->parent, family->previous);
 	row->position.set.depth = family->depth;
 	return TREE_FITS;
@@ -163,7 +173,7 @@ nested_set_check(const TreeFamily *family, const TreeRow *row)
 						   psprintf("The depth should be %d.", family->depth)};
 	if (position->set.start != start)
 		return wrong_number("start", position->set.start, start);
-	/* A child that lies elsewhere is reported itself. */
+	/* If the last child lies outside the row, the fault is reported for that child. */
 	if (position->set.end != next_number(row, last) &&
 		(last == NULL || encloses(position, &last->position)))
 		return wrong_number("end", position->set.end, next_number(row, last));

@@ -25,15 +25,16 @@ enum
 /* The level of bounds that are no slot's.  The top has level 0. */
 #define NO_LEVEL (-1)
 
-/* The slots that a family's children keep, in order, and how far the search is. */
+/* The state of a family: the slots that its children keep, and a search for others. */
 typedef struct FreeSlots
 {
-	int64 candidate;
-	int passed;
+	int64 candidate; /* no lower slot is free */
+	int passed;		 /* how many of "taken" are below that */
 	int ntaken;
-	int32 taken[FLEXIBLE_ARRAY_MEMBER];
+	int32 taken[FLEXIBLE_ARRAY_MEMBER]; /* in ascending order */
 } FreeSlots;
 
+/* Return how many integers the bounds of a row at this level enclose. */
 static uint64
 span(const TreeShape *shape, int level)
 {
@@ -66,6 +67,7 @@ pmptt_needs_siblings(const TreeShape *shape, TreeFamilyEvent event)
 	return event != TREE_CHANGED_BELOW;
 }
 
+/* Read a column as an int32, clamping its value.  A NULL becomes the greatest. */
 static int32
 small_number(const Datum *values, const bool *isnull, int column)
 {
@@ -113,7 +115,10 @@ pmptt_top(TreePosition *position)
 	memset(&position->pmptt, 0, sizeof(position->pmptt));
 }
 
-/* Negative bounds.  In integer columns, backends can only be spread out. */
+/*
+ * Spare bounds are negative.  In integer columns there is no room for the whole process
+ * id, so two backends are only unlikely to choose the same.
+ */
 static void
 pmptt_spare(TreePosition *position, uint32 serial, bool narrow)
 {
@@ -160,7 +165,7 @@ pmptt_is_child(const TreeShape *shape, const TreePosition *child,
 			   span(shape, parent->pmptt.level);
 }
 
-/* By slot; of two that want the same, one that has it wins over a proposal. */
+/* Sort rows by slot.  A row that has a slot comes before one that only proposes it. */
 static int
 compare_slots(const void *left, const void *right)
 {
@@ -172,7 +177,10 @@ compare_slots(const void *left, const void *right)
 	return (int) (a->flags & ROW_PROPOSED) - (int) (b->flags & ROW_PROPOSED);
 }
 
-/* Even a rebuild keeps sound slots: other tables may hold copies of the bounds. */
+/*
+ * Set ROW_KEEPS on the children that keep their slots, and note those slots as taken.
+ * Even a rebuild keeps sound slots, since other tables may hold copies of the bounds.
+ */
 static bool
 pmptt_begin(TreeFamily *family)
 {
@@ -210,6 +218,7 @@ pmptt_begin(TreeFamily *family)
 	return true;
 }
 
+/* Return the lowest slot that is still free, which may exceed max_children. */
 static int64
 take_free_slot(FreeSlots *slots)
 {
@@ -337,7 +346,7 @@ pmptt_contains(const TreeShape *shape, const TreePosition *top,
 			   span(shape, top->pmptt.level);
 }
 
-/* The last keeps out the ancestors that share the left bound. */
+/* The third condition leaves out the ancestors that share the top's left bound. */
 static int
 pmptt_subtree_bounds(const TreeShape *shape, const TreePosition *top, TreeBound *bounds)
 {

@@ -23,7 +23,10 @@
 #include "encoding/room.h"
 #include "miscadmin.h"
 
-/* This must hold two numbers of any size, and leave room to refine them. */
+/*
+ * The longest level that is not crowded.  It must hold two numbers of any size, and
+ * leave room to refine them.
+ */
 #define MAX_LEVEL_BYTES 32
 /* A level may grow by this much for each degree of leniency. */
 #define LENIENT_BYTES (7 * MAX_LEVEL_BYTES)
@@ -31,8 +34,8 @@
 /* The first two numbers of the level at one end of a window. */
 typedef struct Edge
 {
-	bool open;
-	bool refined;
+	bool open;	  /* is there no sibling at this end? */
+	bool refined; /* is there a second number? */
 	int64_t number;
 	int64_t refinement;
 } Edge;
@@ -44,18 +47,18 @@ typedef struct Range
 } Range;
 
 /* A kept child, and how many listed children come before it.  NULL is an open end. */
-typedef struct Bound
+typedef struct KeptChild
 {
 	TreeRow *row;
 	int64 rank;
-} Bound;
+} KeptChild;
 
-/* The children between two kept ones, as it passes along a family. */
+/* The children between two kept ones.  The window slides along the family. */
 typedef struct Window
 {
 	TreeFamily *family;
-	Bound *lower; /* the top of a stack of the kept children so far */
-	Bound upper;
+	KeptChild *lower; /* the top of a stack of the kept children so far */
+	KeptChild upper;
 } Window;
 
 Datum
@@ -100,7 +103,9 @@ edge_of(Datum node)
 	return edge;
 }
 
-/* Are this many plain numbers free between the two?  If so, gives the first. */
+/*
+ * Are this many unrefined numbers free between the two edges?  If so, give the first.
+ */
 static bool
 has_plain_numbers(Edge lower, Edge upper, int64 count, int64 *first)
 {
@@ -113,7 +118,10 @@ has_plain_numbers(Edge lower, Edge upper, int64 count, int64 *first)
 	return true;
 }
 
-/* The refinements of the lower number that lie between the two, less both ends. */
+/*
+ * Return the range of the lower number's refinements that lies between the two edges.
+ * The ends of the range are not free.
+ */
 static Range
 free_refinements(Edge lower, Edge upper)
 {
@@ -126,7 +134,7 @@ free_refinements(Edge lower, Edge upper)
 	return range;
 }
 
-/* How far apart this many rows are set in the range; 0 if it is too small for that. */
+/* Return how far apart to set this many rows, or 0 if the range is too small. */
 static int64
 step_for(Range range, int64 count)
 {
@@ -138,7 +146,10 @@ step_for(Range range, int64 count)
 	return widest / count >= (uint64) count ? count * count : 0;
 }
 
-/* Plan the window that begins with this row. */
+/*
+ * Measure the run of children with ROW_SPREAD that begins with this row.  Those up to
+ * the last newcomer are set from the lower end, and the others from the upper end.
+ */
 static void
 begin_window(TreeFamily *family, const TreeRow *row, Range range)
 {
@@ -171,7 +182,7 @@ tree_room_spread(TreeFamily *family, const TreeRow *row, Datum lower, Datum uppe
 	left = window->end - family->count;
 	if (has_plain_numbers(low, high, left, &number))
 		return ni_node_child(parent, number);
-	/* The window has another end than was planned if that row has left the family. */
+	/* The rows may no longer fit, if the kept child after them has left the family. */
 	if (window->step == 0)
 		return tree_room_between(parent, lower, upper);
 
@@ -186,7 +197,7 @@ tree_room_spread(TreeFamily *family, const TreeRow *row, Datum lower, Datum uppe
 	return ni_node_finish(&node);
 }
 
-/* Nothing fits directly before a position that ends in the lowest number. */
+/* Does the node end in the lowest number?  Then nothing fits directly before it. */
 static bool
 ends_lowest(NiPath path)
 {
@@ -199,13 +210,13 @@ ends_lowest(NiPath path)
 	return number == PG_INT64_MIN;
 }
 
-/* The first kept child from this one on, which has that rank. */
-static Bound
-next_bound(TreeRow *row, int64 rank)
+/* Find the first kept child from this row on.  "rank" is the rank of this row. */
+static KeptChild
+next_kept(TreeRow *row, int64 rank)
 {
 	for (; row != NULL && !(row->flags & ROW_KEEPS); row = row->next)
 		rank++;
-	return (Bound){row, rank};
+	return (KeptChild){row, rank};
 }
 
 static int64
@@ -215,7 +226,7 @@ count_rows(const Window *window)
 }
 
 static Datum
-node_of(const Window *window, const Bound *bound)
+node_of(const Window *window, const KeptChild *bound)
 {
 	return bound->row ? tree_room_follow(window->family, bound->row) : (Datum) 0;
 }
@@ -256,26 +267,31 @@ is_crowded(const Window *window, Datum last)
 	return false;
 }
 
+/* Are the row's true neighbours listed?  An open end has none to list. */
 static bool
 is_surrounded(const Window *window, const TreeRow *row)
 {
 	return row == NULL || window->family->complete || (row->flags & ROW_SURROUNDED);
 }
 
+/* Take a row into the window, so that it gets a new level. */
 static void
-release(TreeRow *row)
+take_into_window(TreeRow *row)
 {
 	row->flags = (row->flags & ~ROW_KEEPS) | ROW_SPREAD;
 }
 
-/* Grow a crowded window until its rows can be spread.  False if more must be listed. */
+/*
+ * Grow a crowded window until its rows can be spread.  Return false if the family must
+ * first be locked, or more of it be listed.
+ */
 static bool
 grow(Window *window)
 {
 	if (!window->family->exclusive)
 		return false;
-	release(window->lower->row ? window->lower->row->next
-							   : window->family->parent->children);
+	take_into_window(window->lower->row ? window->lower->row->next
+										: window->family->parent->children);
 	for (bool leftward = true;; leftward = !leftward)
 	{
 		TreeRow *before = window->lower->row;
@@ -302,18 +318,21 @@ grow(Window *window)
 		if (after == NULL ||
 			(before != NULL && may_go_left && (leftward || !may_go_right)))
 		{
-			release(before);
+			take_into_window(before);
 			window->lower--;
 		}
 		else
 		{
-			release(after);
-			window->upper = next_bound(after, window->upper.rank);
+			take_into_window(after);
+			window->upper = next_kept(after, window->upper.rank);
 		}
 	}
 }
 
-/* A window takes in the newcomers that it has grown over. */
+/*
+ * Set ROW_SPREAD on all rows of each run between kept children in which one has it.
+ * These are the newcomers that a window has grown over.
+ */
 static void
 mark_windows(TreeRow *row)
 {
@@ -338,16 +357,16 @@ tree_room_make(TreeFamily *family, Datum last)
 	Size nbounds = 1;
 	bool crowded = false;
 	bool has_room = true;
-	Bound *bounds;
+	KeptChild *bounds;
 	Window window;
 
 	for (TreeRow *row = children; row != NULL; row = row->next)
 		nbounds += (row->flags & ROW_KEEPS) != 0;
 	if (nbounds == 1 && !last)
 		return true;
-	bounds = palloc_extended(nbounds * sizeof(Bound), MCXT_ALLOC_HUGE);
-	bounds[0] = (Bound){NULL, -1};
-	window = (Window){family, bounds, next_bound(children, 0)};
+	bounds = palloc_extended(nbounds * sizeof(KeptChild), MCXT_ALLOC_HUGE);
+	bounds[0] = (KeptChild){NULL, -1};
+	window = (Window){family, bounds, next_kept(children, 0)};
 
 	for (;;)
 	{
@@ -366,7 +385,7 @@ tree_room_make(TreeFamily *family, Datum last)
 		if (window.upper.row == NULL)
 			break;
 		*++window.lower = window.upper;
-		window.upper = next_bound(window.upper.row->next, window.upper.rank + 1);
+		window.upper = next_kept(window.upper.row->next, window.upper.rank + 1);
 	}
 	pfree(bounds);
 	if (crowded && has_room)

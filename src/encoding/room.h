@@ -10,21 +10,27 @@
 #include "encoding/encoding.h"
 #include "node/node.h"
 
-/* The row's last level, under the parent's new node. */
+/* Return the node that has the row's last level, under the parent's new node. */
 extern Datum tree_room_follow(const TreeFamily *family, const TreeRow *row);
 
-/* A short child between two others; the first one if that will do. */
+/*
+ * Return a short node for a child between two others: child 1, if that lies between
+ * them.
+ */
 extern Datum tree_room_between(NiPath parent, Datum lower, Datum upper);
 
 /*
- * See that the children without ROW_KEEPS fit between the others, and that the last of
- * them fit after "last", an unlisted child or 0.  Where they do not, the rows around
- * the spot lose ROW_KEEPS, and all there get ROW_SPREAD.  The result is that of
- * TreeEncoding.begin.
+ * Make sure that the children without ROW_KEEPS fit between the others, and that those
+ * at the end fit after "last", which is an unlisted child or 0.  Where they do not, the
+ * rows around the spot lose ROW_KEEPS, and all rows there get ROW_SPREAD.  Returns what
+ * TreeEncoding.begin returns.
  */
 extern bool tree_room_make(TreeFamily *family, Datum last);
 
-/* The node for the next child, which has ROW_SPREAD; "upper" is the next kept one's. */
+/*
+ * Return the node for the next child, which has ROW_SPREAD.  "lower" is the previous
+ * child's node, and "upper" that of the next child that is kept.
+ */
 extern Datum tree_room_spread(TreeFamily *family, const TreeRow *row, Datum lower,
 							  Datum upper);
 

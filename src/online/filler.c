@@ -27,14 +27,21 @@
 #include "utils/memutils.h"
 #include "utils/timestamp.h"
 
+/* A batch looks at the clock after this many row locks. */
 #define ROWS_PER_CLOCK 64
+/* A batch ends after this many pages, even if it has placed nothing. */
+#define PAGES_PER_BATCH 4096
+/* A batch that has row locks lists at most this many siblings. */
+#define SHORT_LISTING 10000
+/* A row goes before at most this many newcomers that have overtaken it. */
+#define MAX_OVERTAKERS 1000
 
 typedef struct Filler
 {
 	TreeOnline *online;
 	Oid relid;
 	const TreeOptions *options;
-	Tree layout; /* of the first batch, which all our TreeRows go by */
+	Tree layout; /* the first batch's tree, which fixes the layout of a TreeRow */
 	int64 placed;
 
 	MemoryContext page;	  /* the unplaced rows of the page */
@@ -43,7 +50,7 @@ typedef struct Filler
 	MemoryContext child;  /* the current context; reset for every row */
 	TreeSiblings siblings;
 
-	/* Of the batch: */
+	/* The rest lasts for one batch, which is one transaction. */
 	Relation rel;
 	Tree *tree; /* sorted by initial_order, if that was given */
 	TreeReader reader;
@@ -51,9 +58,9 @@ typedef struct Filler
 	TreeClaim claim;
 	int32 locked;	   /* about as many rows as it has locked */
 	TimestampTz since; /* when it locked the first */
-	bool is_full;
-	bool has_path;	/* was the path read in it, so that its addresses hold? */
-	bool holds_top; /* of the path */
+	bool is_full;	   /* should it commit before the next row? */
+	bool has_path;	   /* was the path read in it, so that its addresses are valid? */
+	bool holds_top;	   /* does it hold the top of the path's scope? */
 } Filler;
 
 /* What became of an attempt at one row. */
@@ -64,6 +71,7 @@ typedef enum Attempt
 	ATTEMPT_GONE /* it is no longer what it was listed as */
 } Attempt;
 
+/* Do the two trees store the same keys in a TreeRow? */
 static bool
 same_layout(const Tree *a, const Tree *b)
 {
@@ -121,7 +129,10 @@ next_batch(Filler *filler)
 	filler->siblings.has_addresses = false;
 }
 
-/* Writers wait for what a batch has locked, so it also ends after lock_wait. */
+/*
+ * Has the batch held row locks for half of lock_wait?  It must then end, since writers
+ * wait for those rows.
+ */
 static bool
 has_run_out(Filler *filler)
 {
@@ -130,6 +141,7 @@ has_run_out(Filler *filler)
 									  filler->online->lock_wait / 2);
 }
 
+/* Count a row lock, and look at the clock now and then. */
 static void
 count_lock(Filler *filler)
 {
@@ -139,7 +151,10 @@ count_lock(Filler *filler)
 		filler->is_full = true;
 }
 
-/* The row with this one's id, into the reader's slot. */
+/*
+ * Read the present version of a row into the reader's slot, by its address or by its
+ * id.  Return false if it is gone.
+ */
 static bool
 find_again(Filler *filler, const TreeRow *row, bool by_address)
 {
@@ -151,7 +166,10 @@ find_again(Filler *filler, const TreeRow *row, bool by_address)
 			   : tree_read_row(reader, row, TREE_KEY_ID);
 }
 
-/* Lock the row in the reader's slot, if nobody has it and it is still the latest. */
+/*
+ * Lock the row in the reader's slot without waiting.  Return false if it is busy, or no
+ * longer the latest version.  Set "places" if the row is to be written.
+ */
 static bool
 try_lock(Filler *filler, bool places)
 {
@@ -163,7 +181,10 @@ try_lock(Filler *filler, bool places)
 	return true;
 }
 
-/* False if the row with this one's id is still busy after lock_wait. */
+/*
+ * Try for up to lock_wait to lock the row that has this one's id.  Return false if it
+ * is still busy then.
+ */
 static bool
 poll_row(Filler *filler, const TreeRow *busy, bool places)
 {
@@ -187,7 +208,10 @@ typedef struct RowLock
 	bool places;
 } RowLock;
 
-/* In a subtransaction, which must own the reader. */
+/*
+ * Wait in the row's queue for its lock.  This runs in a subtransaction, which must own
+ * the reader that it uses.
+ */
 static void
 queue_for_row(void *arg)
 {
@@ -205,9 +229,11 @@ queue_for_row(void *arg)
 }
 
 /*
- * Commit, and lock the row with this one's id, however long that takes.  Only the
- * queue gets us a row that is never free, but writers wait behind us there, even
- * those that its holder does not stop.
+ * Commit, and lock the row that has this one's id, however long that takes.
+ *
+ * Polling comes first, since writers wait behind us in the row's queue, even those that
+ * its holder does not block.  But only the queue gets us a row that is never free, so
+ * we also join it, for lock_wait at a time.
  */
 static void
 wait_for_row(Filler *filler, const TreeRow *busy, bool places)
@@ -232,13 +258,15 @@ wait_for_row(Filler *filler, const TreeRow *busy, bool places)
 	}
 }
 
-/* The row that has the id of this one of the path, into the reader's slot. */
+/* Read the row that has the id of this row of the path into the reader's slot. */
 static bool
 find_parent(Filler *filler, const TreeRow *parent)
 {
 	ItemPointerData tid = parent->tid;
 
-	/* Only the very version is sure to have the same id. */
+	/*
+	 * The address is used only for that very version, as a newer may have another id.
+	 */
 	return (filler->has_path &&
 			table_tuple_fetch_row_version(filler->rel, &tid, filler->reader.snapshot,
 										  filler->reader.slot)) ||
@@ -254,7 +282,11 @@ queue_for_top(void *arg)
 							lock->filler->tree->turns);
 }
 
-/* A lone row may be a busy root that was hard to get, so it is not given up at once. */
+/*
+ * Hold the top of a scope.  The batch is committed before the wait, unless it has just
+ * one row.  That may be a busy root that was hard to lock, so it is kept for up to
+ * lock_wait.
+ */
 static void
 hold_top(Filler *filler, const TreeRow *top)
 {
@@ -270,7 +302,10 @@ hold_top(Filler *filler, const TreeRow *top)
 	filler->holds_top = true;
 }
 
-/* The parent as it is now, locked; or NULL if it is gone or has lost its position. */
+/*
+ * Lock the parent and return its present version, or return NULL if it is gone or has
+ * lost its position.
+ */
 static TreeRow *
 lock_parent(Filler *filler, TreeArena *arena, TreeRow *parent)
 {
@@ -295,7 +330,7 @@ lock_parent(Filler *filler, TreeArena *arena, TreeRow *parent)
 	return NULL;
 }
 
-/* The placed children, the last first. */
+/* Start a scan of the placed children, from the last to the first. */
 static void
 read_backward(Filler *filler, const TreeRow *parent)
 {
@@ -314,8 +349,9 @@ next_backward(Filler *filler, TreeArena *arena)
 }
 
 /*
- * Place a locked row that cannot simply follow the last placed sibling, as upkeep
- * would.  Without order_by, it goes before the few newcomers that have overtaken it.
+ * Place a locked row that cannot simply follow the last placed sibling, in the way that
+ * a writer's row is placed.  Without order_by, it goes before the few newcomers that
+ * have overtaken it.
  */
 static void
 insert_row(Filler *filler, TreeArena *arena, const TreeRow *parent, const TreeRow *row)
@@ -323,8 +359,9 @@ insert_row(Filler *filler, TreeArena *arena, const TreeRow *parent, const TreeRo
 	TreeChange change = {.what = CHANGE_INSERTED, .tid = row->tid};
 	const TreeRow *sibling;
 
+	Assert(filler->options->stage == TREE_STAGE_FINISHING);
 	read_backward(filler, parent);
-	for (int i = 0; !filler->options->shape.sorted && i < 1000 &&
+	for (int i = 0; !filler->options->shape.sorted && i < MAX_OVERTAKERS &&
 					(sibling = next_backward(filler, arena)) != NULL &&
 					tree_compare_sorted(filler->tree, sibling, row) > 0;
 		 i++)
@@ -338,7 +375,10 @@ insert_row(Filler *filler, TreeArena *arena, const TreeRow *parent, const TreeRo
 	filler->is_full |= has_run_out(filler);
 }
 
-/* Begin to place a row after the family's previous one.  False if there is no room. */
+/*
+ * Prepare to place a row after the family's previous one.  Return false if there is no
+ * room.
+ */
 static bool
 begin_append(Filler *filler, TreeFamily *family, TreeRow *row)
 {
@@ -346,7 +386,7 @@ begin_append(Filler *filler, TreeFamily *family, TreeRow *row)
 	return filler->tree->options.encoding->begin(family);
 }
 
-/* Place a locked row, for which that has begun.  It becomes the previous one. */
+/* Place and store a locked row, after begin_append.  It becomes the previous one. */
 static void
 append_row(Filler *filler, TreeOpenFamily *open, TreeRow *row)
 {
@@ -354,6 +394,8 @@ append_row(Filler *filler, TreeOpenFamily *open, TreeRow *row)
 	TreeFamily *family = &open->family;
 	TreeFit fit;
 
+	/* A placed row has a placed parent, and the filler places no row twice. */
+	Assert((family->parent->flags & ROW_PLACED) && !(row->flags & ROW_PLACED));
 	if (family->shape->max_depth != 0 && family->depth > family->shape->max_depth)
 		tree_raise_too_deep(filler->rel, tree, row, family->depth);
 	fit = tree->options.encoding->place(family, row);
@@ -366,7 +408,7 @@ append_row(Filler *filler, TreeOpenFamily *open, TreeRow *row)
 	filler->is_full |= ++filler->placed % filler->online->batch_rows == 0;
 }
 
-/* The listed row as it is now, locked. */
+/* Lock a listed child without waiting, and give its present version. */
 static Attempt
 lock_child(Filler *filler, TreeArena *arena, const TreeRow *parent,
 		   const TreeRow *listed, TreeRow **row)
@@ -379,7 +421,7 @@ lock_child(Filler *filler, TreeArena *arena, const TreeRow *parent,
 		return ATTEMPT_GONE;
 	*row = tree_row_read(tree, arena, reader->slot);
 
-	/* One whose sort key has changed would draw all after it out of order. */
+	/* Skip a row whose sort key has changed, as it would put the rest out of order. */
 	if (((*row)->flags & ROW_PLACED) ||
 		(tree->options.shape.sorted && tree_compare_sorted(tree, listed, *row) != 0))
 		return ATTEMPT_GONE;
@@ -438,7 +480,10 @@ place_children(Filler *filler, TreeArena *arena, TreeRow *parent)
 	return NULL;
 }
 
-/* A long listing begins a batch, so that no writer waits for it. */
+/*
+ * List the next unplaced children.  A long listing starts a new batch, so that no
+ * writer waits for it.
+ */
 static void
 list_children(Filler *filler, TreeRow *parent)
 {
@@ -447,11 +492,11 @@ list_children(Filler *filler, TreeRow *parent)
 	if (filler->is_full)
 		next_batch(filler);
 	while (!tree_siblings_list(siblings, &filler->reader, parent,
-							   filler->locked > 0 ? 10000 : PG_INT64_MAX))
+							   filler->locked > 0 ? SHORT_LISTING : PG_INT64_MAX))
 		next_batch(filler);
 }
 
-/* False if the parent has no position. */
+/* Place the parent's unplaced children.  Return false if the parent has no position. */
 static bool
 fill_family(Filler *filler, TreeRow *parent)
 {
@@ -486,8 +531,9 @@ fill_family(Filler *filler, TreeRow *parent)
 }
 
 /*
- * Is this child of a placed row left to the last stage?  Filling its family would
- * find that too, but would list the family again for every row below.
+ * Must this child of a placed row wait for the finishing stage?  It must if it cannot
+ * be appended.  Filling its family would find that out too, but would list the family
+ * again for every row below.
  */
 static bool
 is_left_for_last(Filler *filler, TreeArena *arena, TreeRow *parent, const TreeRow *row)
@@ -552,6 +598,7 @@ fill_path(Filler *filler, const TreeRow *row)
 				break;
 }
 
+/* List the unplaced rows of a page, but only the first of each run of siblings. */
 static List *
 read_page(Filler *filler, BlockNumber block)
 {
@@ -616,7 +663,7 @@ tree_online_fill(TreeOnline *online, Oid relid, const TreeOptions *options)
 
 		CHECK_FOR_INTERRUPTS();
 		/* Even a batch that finds nothing must let others at the table. */
-		if (has_run_out(&filler) || block % 4096 == 4095)
+		if (has_run_out(&filler) || (block + 1) % PAGES_PER_BATCH == 0)
 			next_batch(&filler);
 		rows = read_page(&filler, block);
 		foreach(cell, rows)

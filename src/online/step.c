@@ -2,9 +2,10 @@
  * step.c
  *	  The transactions of an online attach, and how they wait.
  *
- * A request for a strong lock blocks all who queue behind it, so it is given up
- * after lock_wait.  All other waits are for as long as it takes, and with no
- * snapshot, which would hold back vacuum and other sessions' index builds.
+ * A "step" is one transaction of the call.  A request for a strong lock blocks all who
+ * queue behind it, so it is given up after lock_wait.  All other waits last as long as
+ * it takes.  They hold no snapshot, which would hold back vacuum and other sessions'
+ * index builds.
  */
 #include "postgres.h"
 
@@ -59,7 +60,7 @@ tree_step_report_is_due(TreeOnline *online)
 	return true;
 }
 
-/* A prepared transaction has no process. */
+/* Tell the client whom we wait for.  A pid of 0 stands for a prepared transaction. */
 static void
 name_blocker(Oid relid, int pid, const char *reason)
 {
@@ -84,7 +85,7 @@ process_of(VirtualTransactionId transaction)
 	return process != NULL ? process->pid : 0;
 }
 
-/* Those that end within "grace" milliseconds are not worth a message. */
+/* Report each of these transactions that does not end within "grace" milliseconds. */
 static void
 name_transactions(Oid relid, const VirtualTransactionId *transactions, int count,
 				  int grace, const char *reason)
@@ -102,6 +103,9 @@ name_transactions(Oid relid, const VirtualTransactionId *transactions, int count
 	InvalidateCatalogSnapshot();
 }
 
+/*
+ * Report and return the transactions whose locks on the table conflict with this mode.
+ */
 static VirtualTransactionId *
 name_lockers(Oid relid, LOCKMODE mode, int grace, int *count)
 {
@@ -163,7 +167,10 @@ tree_step_await_holders(Relation rel, TupleTableSlot *slot)
 		XactLockTableWait(lfirst_oid(cell), NULL, NULL, XLTW_None);
 }
 
-/* For a mode that no reader or writer queues behind.  Autovacuum yields to this. */
+/*
+ * Lock a table, however long that takes, in a mode that no reader or writer queues
+ * behind.  Autovacuum gives way to such a request.
+ */
 static void
 lock_patiently(TreeOnline *online, Oid relid, LOCKMODE mode)
 {
@@ -182,7 +189,7 @@ typedef struct TimedLocking
 	void *arg;
 } TimedLocking;
 
-/* One timer for all the waits, since lock_timeout would start anew with each. */
+/* Take locks under one timer. lock_timeout would start anew with each wait. */
 static bool
 lock_in_time(void *argument)
 {
@@ -238,7 +245,11 @@ lock_tables(void *arg)
 	}
 }
 
-/* No attempt is made while the transactions that defeated the last one still run. */
+/*
+ * Lock a table and its partitions in a mode that blocks writers, trying for lock_wait
+ * at a time.  After a failure, wait for the transactions that were in the way before
+ * trying again.
+ */
 static void
 lock_out_writers(TreeOnline *online, Oid relid, LOCKMODE mode)
 {
@@ -268,6 +279,7 @@ tree_step_begin(TreeOnline *online, Oid relid, LOCKMODE mode)
 	Relation rel;
 
 	Assert(!ActiveSnapshotSet());
+	Assert(!IsolationUsesXactSnapshot());
 	if (mode > ShareUpdateExclusiveLock)
 		lock_out_writers(online, relid, mode);
 	else

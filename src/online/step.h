@@ -34,22 +34,25 @@ extern Relation tree_step_begin(TreeOnline *online, Oid relid, LOCKMODE mode);
 /* Commit, and start a transaction that holds nothing, in its own memory context. */
 extern void tree_step_end(void);
 
-/* The description; raises 55000 unless it still has these options, stage and all. */
+/* Return the table's tree.  Raise 55000 unless it has these options and this stage. */
 extern Tree *tree_step_require_options(Relation rel, const TreeOptions *options);
-/* The same error if one of the options' columns has been dropped. */
+/* Raise the same error if one of the options' columns has been dropped. */
 extern void tree_step_require_columns(Relation rel, const TreeOptions *options);
 pg_noreturn extern void tree_step_raise_changed(Relation rel);
 
-/* Between steps: outwait the transactions whose lock on the table conflicts. */
+/* Between steps, wait for the transactions whose locks conflict with this mode. */
 extern void tree_step_await_lockers(TreeOnline *online, Oid relid, LOCKMODE mode);
-/* ... or those that have a snapshot now. */
+/* Between steps, wait for the transactions that have a snapshot now. */
 extern void tree_step_await_snapshots(TreeOnline *online, Oid relid);
 
-/* Take locks in a subtransaction.  False, and none is kept, if lock_wait runs out. */
+/*
+ * Call "lock" in a subtransaction.  If lock_wait runs out or a deadlock is found, keep
+ * none of its locks, and return false.
+ */
 extern bool tree_step_briefly(TreeOnline *online, void (*lock)(void *), void *arg);
-/* Name and outwait those who have locked the version in this buffer slot. */
+/* Report and wait for those who have locked the version in this buffer slot. */
 extern void tree_step_await_holders(Relation rel, TupleTableSlot *slot);
-/* True once every ten seconds. */
+/* Is it time to report progress?  This returns true once in ten seconds. */
 extern bool tree_step_report_is_due(TreeOnline *online);
 extern void tree_step_sleep(int milliseconds);
 

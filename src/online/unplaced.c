@@ -35,6 +35,7 @@ tree_siblings_reset(TreeSiblings *siblings)
 	MemoryContextReset(siblings->bounds);
 }
 
+/* Free the listed rows, and start a new list. */
 static void
 empty(TreeSiblings *siblings)
 {
@@ -72,7 +73,10 @@ sort(TreeSiblings *siblings, Tree *tree)
 						compare_rows, tree);
 }
 
-/* An arena is freed only whole, so the rows that stay are read again. */
+/*
+ * Keep only the elder half of the list.  An arena can only be freed whole, so the rows
+ * that stay are read again.
+ */
 static void
 drop_younger_half(TreeSiblings *siblings, TreeReader *reader)
 {
@@ -112,6 +116,7 @@ lies_between(TreeReader *reader, const TreeRow *after, const TreeRow *last)
 		   (last == NULL || tree_compare_sorted(reader->tree, row, last) <= 0);
 }
 
+/* Copy a row with its keys to memory that outlives the list. */
 static TreeRow *
 copy_keys(TreeSiblings *siblings, const Tree *tree, const TreeRow *row)
 {

@@ -8,7 +8,7 @@
 #include "rows/reader.h"
 #include "rows/row.h"
 
-/* It outlives transactions. */
+/* A list of one parent's unplaced children, which outlives transactions. */
 typedef struct TreeSiblings
 {
 	TreeRow **rows;
@@ -29,13 +29,14 @@ extern void tree_siblings_init(TreeSiblings *siblings, MemoryContext context);
 extern void tree_siblings_reset(TreeSiblings *siblings);
 
 /*
- * List the eldest of those that sort after the last row that was dealt with, as
- * many as fit.  False if that means reading more than "limit"; it may be called again.
- * The current memory context is reset.
+ * List the eldest unplaced children that sort after the last one that was dealt with,
+ * as many as fit in memory.  Give up and return false after reading "limit" rows; the
+ * caller may then try again.  This resets the current memory context.
  */
 extern bool tree_siblings_list(TreeSiblings *siblings, TreeReader *reader,
 							   const TreeRow *parent, int64 limit);
 
+/* Are there children that the caller has not dealt with, listed or not? */
 static inline bool
 tree_siblings_remain(const TreeSiblings *siblings)
 {

@@ -2,9 +2,10 @@
  * arrange.c
  *	  The order of the children in a family that has changed.
  *
- * With order_by, the columns decide.  Otherwise those who stay keep their order
- * and newcomers follow, statement by statement: first the inserted rows, then the
- * moved ones in their former order.  Last, tools' requests are granted.
+ * With order_by, the sort columns decide.  Otherwise the children that stay keep their
+ * order, and newcomers follow them, statement by statement: first the inserted rows,
+ * and then the moved ones in their former order.  Last, each row for which a tool has
+ * requested a place is moved there.
  */
 #include "postgres.h"
 
@@ -12,6 +13,7 @@
 #include "renumber/family.h"
 #include "rows/report.h"
 
+/* Without order_by, children are sorted by this first. */
 typedef enum Rank
 {
 	RANK_WAITED,	 /* was inserted before its parent, and so before its siblings */
@@ -26,6 +28,7 @@ typedef struct Sibling
 	Rank rank;
 } Sibling;
 
+/* Return what the log says of the row, which may be nothing. */
 static const TreeArrival *
 arrival_of(const TreeForest *forest, const TreeRow *row)
 {
@@ -34,9 +37,9 @@ arrival_of(const TreeForest *forest, const TreeRow *row)
 	return row->arrival != 0 ? &forest->arrivals[row->arrival - 1] : &none;
 }
 
-/* The version whose scope the row's former position belongs to. */
+/* Return the version of the row that has the scope of its former position. */
 static const TreeRow *
-former(const TreeForest *forest, const TreeRow *row)
+former_version(const TreeForest *forest, const TreeRow *row)
 {
 	const TreeRow *old = arrival_of(forest, row)->old;
 
@@ -53,7 +56,8 @@ stays(TreeForest *forest, const TreeRow *parent, const TreePosition *was,
 	return (row->flags & parent->flags & ROW_PLACED) &&
 		   tree->options.encoding->is_child(&tree->options.shape, &row->position,
 											was) &&
-		   tree_compare_scopes(tree, former(forest, row), former(forest, parent)) == 0;
+		   tree_compare_scopes(tree, former_version(forest, row),
+							   former_version(forest, parent)) == 0;
 }
 
 /* Does a fresh row's position name a free place under its parent? */
@@ -75,7 +79,7 @@ proposal_is_free(TreeForest *forest, const TreeFamily *family, const TreePositio
 										BTGreaterEqualStrategyNumber, &row->position,
 										&row->position);
 
-	/* Those who stay were linked last, and so come first. */
+	/* The stored children were linked last, and so they head the list. */
 	CHECK_FOR_INTERRUPTS();
 	for (const TreeRow *other = parent->children;
 		 other && !(other->flags & ROW_CHANGED); other = other->next)
@@ -84,7 +88,10 @@ proposal_is_free(TreeForest *forest, const TreeFamily *family, const TreePositio
 	return true;
 }
 
-/* Set the flags that the encoding goes by. */
+/*
+ * Set the flags that tell the encoding about the row, and return its rank.  Raises an
+ * error for a stored child whose position does not lie under its parent's.
+ */
 static Rank
 classify(TreeForest *forest, const TreeFamily *family, const TreePosition *was,
 		 TreeRow *row)
@@ -97,7 +104,7 @@ classify(TreeForest *forest, const TreeFamily *family, const TreePosition *was,
 		~(ROW_STAYS | ROW_LOOSE | ROW_PROPOSED | ROW_KEEPS | ROW_SPREAD | ROW_FRINGE);
 	if (row->flags & ROW_FRESH)
 	{
-		/* Where positions need not be unique, a proposal only ever gives the order. */
+		/* Where positions need not be unique, a proposal gives only the order. */
 		if (!encoding->unique)
 			return RANK_NEWCOMER;
 		if (proposal_is_free(forest, family, was, row))
@@ -135,6 +142,7 @@ compare_sorted(const void *a, const void *b, void *forest)
 							   ((const Sibling *) a)->row, ((const Sibling *) b)->row);
 }
 
+/* Compare two siblings in a tree without order_by, as the top of this file says. */
 static int
 compare_ranks(const void *left, const void *right, void *argument)
 {
@@ -169,7 +177,9 @@ compare_requests(const ListCell *a, const ListCell *b)
 	return (first > second) - (first < second);
 }
 
-/* Move each row that a tool has placed, in the order of the requests. */
+/*
+ * Move each row to the place that a tool has requested, in the order of the requests.
+ */
 static void
 grant_requests(TreeForest *forest, dlist_head *siblings, List *requests)
 {
@@ -214,7 +224,10 @@ tree_family_arrange(TreeForest *forest, TreeFamily *family, const TreePosition *
 	if (count == 0)
 		return;
 
-	/* Children were linked at the head, so this restores the index's order. */
+	/*
+	 * Children were linked at the head of the list, so filling the array from its end
+	 * restores the order of the index.
+	 */
 	siblings = palloc_extended(count * sizeof(Sibling), MCXT_ALLOC_HUGE);
 	unfilled = count;
 	for (TreeRow *row = parent->children; row != NULL; row = row->next)
@@ -247,7 +260,7 @@ tree_family_arrange(TreeForest *forest, TreeFamily *family, const TreePosition *
 	{
 		TreeRow *row = dlist_container(Sibling, link, entry.cur)->row;
 
-		/* The family may be gathered and arranged once more. */
+		/* Leave no stale pointers, as the family may be arranged once more. */
 		row->parent = NULL;
 		if (row->arrival != 0)
 			tree_forest_arrival(forest, row)->entry = NULL;

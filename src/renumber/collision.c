@@ -19,19 +19,20 @@
 #include "renumber/collision.h"
 #include "utils/snapmgr.h"
 
-typedef struct Guard
+/* A unique index, or the index of an exclusion constraint. */
+typedef struct UniqueIndex
 {
 	Relation index;
 	IndexInfo *info;
 	List *arbiter; /* of the index's OID alone */
 	bool reads_generated;
-} Guard;
+} UniqueIndex;
 
 List *
 tree_collision_indexes(ResultRelInfo *target, const Bitmapset *updated,
 					   const Bitmapset *generated)
 {
-	List *guards = NIL;
+	List *indexes = NIL;
 
 	for (int i = 0; i < target->ri_NumIndices; i++)
 	{
@@ -39,7 +40,7 @@ tree_collision_indexes(ResultRelInfo *target, const Bitmapset *updated,
 		Relation index = target->ri_IndexRelationDescs[i];
 		Bitmapset *columns = NULL;
 		bool reads_row;
-		Guard *guard;
+		UniqueIndex *unique;
 
 		if ((!info->ii_Unique && info->ii_ExclusionOps == NULL) ||
 			!info->ii_ReadyForInserts || !index->rd_index->indimmediate)
@@ -53,35 +54,35 @@ tree_collision_indexes(ResultRelInfo *target, const Bitmapset *updated,
 		if (!reads_row && !bms_overlap(columns, updated) &&
 			!bms_overlap(columns, generated))
 			continue;
-		guard = palloc(sizeof(Guard));
-		*guard = (Guard){index, info, list_make1_oid(RelationGetRelid(index)),
-						 reads_row || bms_overlap(columns, generated)};
-		guards = lappend(guards, guard);
+		unique = palloc(sizeof(UniqueIndex));
+		*unique = (UniqueIndex){index, info, list_make1_oid(RelationGetRelid(index)),
+								reads_row || bms_overlap(columns, generated)};
+		indexes = lappend(indexes, unique);
 	}
-	return guards;
+	return indexes;
 }
 
 #if PG_VERSION_NUM < 180000
-/* The index's keys for a row.  Returns false if one is NULL, which excludes nothing. */
+/* Compute a row's index keys.  Return false if one is NULL, which excludes nothing. */
 static bool
-form_keys(const Guard *guard, EState *estate, TupleTableSlot *row, Datum *values)
+form_keys(const UniqueIndex *unique, EState *estate, TupleTableSlot *row, Datum *values)
 {
 	bool isnull[INDEX_MAX_KEYS];
 
 	GetPerTupleExprContext(estate)->ecxt_scantuple = row;
-	FormIndexDatum(guard->info, row, estate, values, isnull);
-	return memchr(isnull, true, guard->info->ii_NumIndexKeyAttrs) == NULL;
+	FormIndexDatum(unique->info, row, estate, values, isnull);
+	return memchr(isnull, true, unique->info->ii_NumIndexKeyAttrs) == NULL;
 }
 
-/* A lossy index leaves it to us to apply the operators. */
+/* Apply the constraint's operators to a row, as a lossy index requires. */
 static bool
-excludes(const Guard *guard, EState *estate, TupleTableSlot *row, ScanKey keys)
+excludes(const UniqueIndex *unique, EState *estate, TupleTableSlot *row, ScanKey keys)
 {
 	Datum values[INDEX_MAX_KEYS];
 
-	if (!form_keys(guard, estate, row, values))
+	if (!form_keys(unique, estate, row, values))
 		return false;
-	for (int i = 0; i < guard->info->ii_NumIndexKeyAttrs; i++)
+	for (int i = 0; i < unique->info->ii_NumIndexKeyAttrs; i++)
 		if (!DatumGetBool(FunctionCall2Coll(&keys[i].sk_func, keys[i].sk_collation,
 											values[i], keys[i].sk_argument)))
 			return false;
@@ -89,14 +90,15 @@ excludes(const Guard *guard, EState *estate, TupleTableSlot *row, ScanKey keys)
 }
 
 /*
- * Before version 18 the executor's search stops at the row's own old version.  Under an
- * exclusion constraint, another row may be in the way as well.
+ * Search an exclusion constraint for a conflicting row other than "self".  Before
+ * version 18, the executor's search stops at the row's own old version, and so can miss
+ * one.
  */
 static bool
-collides_with_another(const Guard *guard, Relation rel, EState *estate,
+collides_with_another(const UniqueIndex *unique, Relation rel, EState *estate,
 					  TupleTableSlot *version, ItemPointer self, ItemPointer blocker)
 {
-	const IndexInfo *info = guard->info;
+	const IndexInfo *info = unique->info;
 	Datum values[INDEX_MAX_KEYS];
 	ScanKeyData keys[INDEX_MAX_KEYS];
 	SnapshotData dirty;
@@ -104,21 +106,21 @@ collides_with_another(const Guard *guard, Relation rel, EState *estate,
 	TupleTableSlot *row;
 	bool found = false;
 
-	if (info->ii_ExclusionOps == NULL || !form_keys(guard, estate, version, values))
+	if (info->ii_ExclusionOps == NULL || !form_keys(unique, estate, version, values))
 		return false;
 	for (int i = 0; i < info->ii_NumIndexKeyAttrs; i++)
 		ScanKeyEntryInitialize(
 			&keys[i], 0, (AttrNumber) (i + 1), info->ii_ExclusionStrats[i], InvalidOid,
-			guard->index->rd_indcollation[i], info->ii_ExclusionProcs[i], values[i]);
+			unique->index->rd_indcollation[i], info->ii_ExclusionProcs[i], values[i]);
 	InitDirtySnapshot(dirty);
 	row = table_slot_create(rel, NULL);
-	scan = index_beginscan(rel, guard->index, &dirty, info->ii_NumIndexKeyAttrs, 0);
+	scan = index_beginscan(rel, unique->index, &dirty, info->ii_NumIndexKeyAttrs, 0);
 	index_rescan(scan, keys, info->ii_NumIndexKeyAttrs, NULL, 0);
 	while (!found && index_getnext_slot(scan, ForwardScanDirection, row))
 	{
 		CHECK_FOR_INTERRUPTS();
 		found = !ItemPointerEquals(&row->tts_tid, self) &&
-				(!scan->xs_recheck || excludes(guard, estate, row, keys));
+				(!scan->xs_recheck || excludes(unique, estate, row, keys));
 		*blocker = row->tts_tid;
 	}
 	index_endscan(scan);
@@ -129,18 +131,18 @@ collides_with_another(const Guard *guard, Relation rel, EState *estate,
 #endif
 
 static bool
-collides(const Guard *guard, ResultRelInfo *target, EState *estate,
+collides(const UniqueIndex *unique, ResultRelInfo *target, EState *estate,
 		 TupleTableSlot *version, ItemPointer self, ItemPointer blocker)
 {
 #if PG_VERSION_NUM >= 180000
 	return !ExecCheckIndexConstraints(target, version, estate, blocker, self,
-									  guard->arbiter);
+									  unique->arbiter);
 #else
 	return !ExecCheckIndexConstraints(target, version, estate, blocker,
-									  guard->arbiter) &&
+									  unique->arbiter) &&
 		   (!ItemPointerEquals(blocker, self) ||
-			collides_with_another(guard, target->ri_RelationDesc, estate, version, self,
-								  blocker));
+			collides_with_another(unique, target->ri_RelationDesc, estate, version,
+								  self, blocker));
 #endif
 }
 
@@ -155,17 +157,17 @@ tree_collision_find(List *indexes, ResultRelInfo *target, EState *estate,
 
 	foreach(cell, indexes)
 	{
-		const Guard *guard = lfirst(cell);
+		const UniqueIndex *unique = lfirst(cell);
 
-		if (RelationGetRelid(guard->index) == ignored)
+		if (RelationGetRelid(unique->index) == ignored)
 			continue;
-		if (guard->reads_generated && is_stale)
+		if (unique->reads_generated && is_stale)
 		{
 			ExecComputeStoredGenerated(target, estate, version, CMD_UPDATE);
 			is_stale = false;
 		}
-		if (collides(guard, target, estate, version, self, blocker))
-			return RelationGetRelid(guard->index);
+		if (collides(unique, target, estate, version, self, blocker))
+			return RelationGetRelid(unique->index);
 	}
 	return InvalidOid;
 }

@@ -8,8 +8,8 @@
 #include "renumber/forest.h"
 
 /*
- * Read as many of the parent's children as the encoding needs, or all of them if
- * asked, and set family->complete.  The parent is held or locked.
+ * Link as many of the parent's children as the encoding needs, or with "all" every one,
+ * and set family->complete.  The parent must be held or locked.
  */
 extern void tree_family_gather(TreeForest *forest, TreeFamily *family, bool all);
 
@@ -21,8 +21,9 @@ extern void tree_family_gather(TreeForest *forest, TreeFamily *family, bool all)
 extern bool tree_family_can_append(TreeForest *forest, TreeFamily *family);
 
 /*
- * Read up to "reach" more siblings on both sides of each ROW_FRINGE, and the last
- * child. Nobody else can be adding children.  This sets family->exclusive.
+ * Link up to "reach" more siblings on both sides of each row with ROW_FRINGE, and the
+ * last child.  The caller has made sure that nobody else can add children, and this
+ * sets family->exclusive.
  */
 extern void tree_family_widen(TreeForest *forest, TreeFamily *family, int64 reach);
 

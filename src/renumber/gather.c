@@ -2,8 +2,9 @@
  * gather.c
  *	  Reading the siblings that a change is numbered among.
  *
- * Where there is always room between two positions, a newcomer needs only its
- * two neighbours, so a parent of millions costs no more than any other.
+ * Where there is always room between two positions, a newcomer needs only its two
+ * neighbours, so a parent of millions costs no more than any other.  Other encodings
+ * need the whole family, except for an append to numbered slots (append.c).
  */
 #include "postgres.h"
 
@@ -19,7 +20,7 @@
 /* Reading this many siblings costs about as much as one search among them. */
 #define SIBLINGS_PER_SEARCH 32
 
-/* The row in the reader's slot, as one of this parent's children. */
+/* Link the row in the reader's slot under this parent, unless it is linked already. */
 static TreeRow *
 link_sibling(TreeForest *forest, TreeRow *parent)
 {
@@ -31,11 +32,15 @@ link_sibling(TreeForest *forest, TreeRow *parent)
 }
 
 /*
- * Others may have renamed the ancestors that we linked; know them by what we will see.
- * A row that was linked only as a neighbour is not held, and may have left.
+ * Take a new snapshot, and bring the children that are linked already up to date.
+ *
+ * Rows are recognized by their addresses.  Another transaction may have updated a child
+ * that was linked as an ancestor of a change, which would then be linked a second time.
+ * A child that was linked only as a neighbour is not held, and is unlinked if it has
+ * left.
  */
 static void
-catch_up(TreeForest *forest, TreeRow *parent)
+refresh_linked_children(TreeForest *forest, TreeRow *parent)
 {
 	TreeReader *reader = forest->reader;
 	TreeRow **link = &parent->children;
@@ -64,6 +69,7 @@ catch_up(TreeForest *forest, TreeRow *parent)
 	}
 }
 
+/* Link all placed children of the parent. */
 static void
 read_children(TreeForest *forest, TreeRow *parent)
 {
@@ -84,7 +90,10 @@ read_children(TreeForest *forest, TreeRow *parent)
 	}
 }
 
-/* The same for a parent that stays put.  False if there are more than "limit". */
+/*
+ * Link all children of a parent that does not move.  Give up and return false if there
+ * are more than "limit".
+ */
 static bool
 read_few_children(TreeForest *forest, TreeRow *parent, int64 limit)
 {
@@ -99,7 +108,10 @@ read_few_children(TreeForest *forest, TreeRow *parent, int64 limit)
 	return true;
 }
 
-/* The nearest sibling on one side of a position that the log does not name, or NULL. */
+/*
+ * Link and return the nearest sibling on one side of a position that the log does not
+ * name, or return NULL.  Changed rows on the way are linked too.
+ */
 static TreeRow *
 read_neighbour(TreeForest *forest, TreeRow *parent, StrategyNumber side,
 			   const TreePosition *bound)
@@ -115,6 +127,7 @@ read_neighbour(TreeForest *forest, TreeRow *parent, StrategyNumber side,
 	return NULL;
 }
 
+/* A search for a row's place in a family that is sorted by order_by. */
 typedef struct SortedSearch
 {
 	TreeForest *forest;
@@ -123,10 +136,13 @@ typedef struct SortedSearch
 	Datum passed; /* the last node known to sort before the row, or 0 */
 } SortedSearch;
 
-/* The node after which the last search ended.  It is only a guess for the next. */
+/*
+ * The node after which this backend's last search ended.  The next search tries that
+ * place first, but does not rely on it.
+ */
 static TreePosition ended_after;
 
-/* A TreeBisectStep. */
+/* The TreeBisectStep of a SortedSearch. */
 static bool
 pass_sibling(Datum *node, void *arg)
 {
@@ -168,7 +184,7 @@ search_sorted(TreeForest *forest, TreeRow *parent, const TreeRow *row)
 	remember_search(&search);
 }
 
-/* Does the row go after all its siblings?  Reads the last of them. */
+/* Does the row sort after all its siblings?  This links the last of them. */
 static bool
 sorts_last(TreeForest *forest, TreeRow *parent, const TreeRow *row)
 {
@@ -208,7 +224,10 @@ sorts_as_before(TreeForest *forest, TreeRow *parent, const TreeRow *row)
 	return true;
 }
 
-/* The sibling that a request names, or NULL if it is none any more. */
+/*
+ * Link and return the sibling that a request names, or return NULL if it has left the
+ * family.  A deleted sibling still marks the place, and gets ROW_DELETED.
+ */
 static TreeRow *
 read_target(TreeForest *forest, TreeRow *parent, ItemPointerData tid)
 {
@@ -227,7 +246,7 @@ read_target(TreeForest *forest, TreeRow *parent, ItemPointerData tid)
 	return target;
 }
 
-/* Read the rows on both sides of the place that was asked for. */
+/* Link the rows on both sides of a requested place.  "target" may be NULL. */
 static void
 read_around(TreeForest *forest, TreeRow *parent, TreePlace place, const TreeRow *target)
 {
@@ -247,7 +266,7 @@ read_around(TreeForest *forest, TreeRow *parent, TreePlace place, const TreeRow 
 	}
 }
 
-/* Do both ask for one place?  "previous" may be NULL. */
+/* Do two rows request the same place?  "previous" may be NULL. */
 static bool
 same_request(const TreeArrival *previous, const TreeArrival *arrival)
 {
@@ -255,7 +274,7 @@ same_request(const TreeArrival *previous, const TreeArrival *arrival)
 		   memcmp(&previous->target, &arrival->target, sizeof(ItemPointerData)) == 0;
 }
 
-/* How often read_for_arrivals would search the family. */
+/* Count the searches that read_for_arrivals would make in the family. */
 static int64
 count_searches(TreeForest *forest, TreeRow *first)
 {
@@ -278,12 +297,18 @@ count_searches(TreeForest *forest, TreeRow *first)
 	return searches;
 }
 
-/* Siblings are linked at the head of the list, so this meets only the earlier ones. */
+/*
+ * Find the target of each changed child's request.  Unless the family is complete, also
+ * link the neighbours of each one's new place.
+ *
+ * The loop starts at "first".  Siblings are linked at the head of the list, and so it
+ * does not meet those that it links.
+ */
 static void
 read_for_arrivals(TreeForest *forest, TreeFamily *family, TreeRow *first)
 {
 	TreeRow *parent = family->parent;
-	bool waiters_served = family->complete;
+	bool has_first_child = family->complete;
 	TreeArrival previous = {0};
 
 	for (TreeRow *row = first; row != NULL; row = row->next)
@@ -312,10 +337,10 @@ read_for_arrivals(TreeForest *forest, TreeFamily *family, TreeRow *first)
 		}
 		if (!family->complete && forest->shape.sorted)
 			search_sorted(forest, parent, row);
-		if (!waiters_served && (arrival.what & CHANGE_WAITED))
+		if (!has_first_child && (arrival.what & CHANGE_WAITED))
 		{
 			read_around(forest, parent, TREE_PLACE_FIRST, NULL);
-			waiters_served = true;
+			has_first_child = true;
 		}
 	}
 }
@@ -351,15 +376,18 @@ tree_family_gather(TreeForest *forest, TreeFamily *family, bool all)
 		return;
 
 	all |= encoding->needs_siblings(&forest->shape, event);
-	/* A turn is no use with an old snapshot, unless that is proved to be current. */
+	/*
+	 * Above READ COMMITTED, the turn does not bring a new snapshot.  The old one must
+	 * be proved current, and that takes the whole family.
+	 */
 	all |= event != TREE_CHANGED_BELOW && forest->tree->turns != TREE_TURNS_NONE &&
 		   IsolationUsesXactSnapshot();
 
 	if (parent->flags & ROW_FRESH)
-		family->complete = true;
+		family->complete = true; /* all children of a new row are in the log */
 	else if (all)
 	{
-		catch_up(forest, parent);
+		refresh_linked_children(forest, parent);
 		tree_require_current_children(forest->reader, parent);
 		read_children(forest, parent);
 		family->complete = true;
@@ -368,13 +396,16 @@ tree_family_gather(TreeForest *forest, TreeFamily *family, bool all)
 	{
 		int64 searches = count_searches(forest, linked);
 
-		catch_up(forest, parent);
+		refresh_linked_children(forest, parent);
 		/* Rows often come in order, and then the elder siblings do not matter. */
 		if (forest->shape.sorted && searches == 1 && (linked->flags & ROW_CHANGED) &&
 			(sorts_last(forest, parent, linked) ||
 			 sorts_as_before(forest, parent, linked)))
 			return;
-		/* Each search may also have to pass all the other rows that changed. */
+		/*
+		 * Read the whole family if that is cheaper than the searches, each of which may
+		 * have to pass all the other changed rows.
+		 */
 		if (forest->shape.sorted || searches > 2)
 			family->complete = read_few_children(
 				forest, parent, searches * Max(searches, SIBLINGS_PER_SEARCH));
@@ -384,8 +415,9 @@ tree_family_gather(TreeForest *forest, TreeFamily *family, bool all)
 }
 
 /*
- * Read this many of the siblings on one side of a row, not counting those that the log
- * names.  True if there are no more.
+ * Link up to "reach" siblings on one side of a row, and one more, not counting those
+ * that the log names.  All but the outermost get ROW_SURROUNDED.  Return true if the
+ * end of the family was reached.
  */
 static bool
 read_beside(TreeForest *forest, TreeRow *parent, const TreeRow *row,
@@ -412,8 +444,9 @@ read_beside(TreeForest *forest, TreeRow *parent, const TreeRow *row,
 }
 
 /*
- * Only the first call takes a new snapshot, so a row that is surrounded stays so.  An
- * old snapshot can only be proved current for the whole family.
+ * Only the first call for a family takes a new snapshot, so a row that has
+ * ROW_SURROUNDED stays surrounded.  Above READ COMMITTED this reads the whole family,
+ * to prove the snapshot current.
  */
 void
 tree_family_widen(TreeForest *forest, TreeFamily *family, int64 reach)
@@ -429,7 +462,7 @@ tree_family_widen(TreeForest *forest, TreeFamily *family, int64 reach)
 		return;
 	}
 	if (is_first)
-		catch_up(forest, parent);
+		refresh_linked_children(forest, parent);
 	linked = parent->children;
 	read_around(forest, parent, TREE_PLACE_LAST, NULL);
 	for (TreeRow *row = linked; row != NULL && !family->complete; row = row->next)

@@ -45,8 +45,8 @@ tree_inheritance_close(TreeInheritance *inheritance)
 }
 
 /*
- * The statement's own snapshot keeps every version that upkeep has seen from
- * removal.
+ * Fetch the version that the row names.  It cannot have been removed, since the
+ * statement's own snapshot keeps every version that we have seen.
  */
 static TupleTableSlot *
 fetch(TreeInheritance *inheritance, TreeRow *row)
@@ -57,6 +57,7 @@ fetch(TreeInheritance *inheritance, TreeRow *row)
 	return inheritance->slot;
 }
 
+/* Replace the values by a copy in the forest's memory. */
 static void
 keep(const TreeForest *forest, TreeInherited *inherited, const NullableDatum *values)
 {
@@ -73,7 +74,10 @@ tree_inheritance_compute(TreeInheritance *inheritance, TreeRow *row, TreeInherit
 	TreeForest *forest = inheritance->forest;
 	Tree *tree = forest->tree;
 	NullableDatum *values = palloc(tree->rules.ninherited * sizeof(NullableDatum));
-	/* A rebuild is no write of the caller's, and must not lend the caller's rights. */
+	/*
+	 * A rebuild evaluates the expressions as the table's owner, so that they do not run
+	 * with the rights of whoever asked for it.
+	 */
 	bool as_owner = forest->reader == NULL || (row->flags & ROW_REBUILD);
 	TreeIdentity identity = {0};
 

@@ -39,10 +39,10 @@ struct TreeUpdater
 	EPQState recheck;
 	TupleTableSlot *before;
 	TupleTableSlot *after;
-	Datum values[TREE_MAX_COLUMNS];
-	const NullableDatum *inherited;
-	bool clears;   /* are they to be NULL instead? */
-	bool may_read; /* has the caller the right to read every column? */
+	Datum values[TREE_MAX_COLUMNS]; /* the prepared tree columns */
+	const NullableDatum *inherited; /* the prepared inherited ones, or NULL */
+	bool clears;					/* are the tree columns set to NULL instead? */
+	bool may_read;					/* has the caller the right to read every column? */
 	bool has_before_triggers;
 	TriggerDesc *capturing; /* the row triggers that have transition tables, or NULL */
 	TransitionCaptureState *transitions;
@@ -60,7 +60,7 @@ tree_updating_depth(void)
 	return updating_depth;
 }
 
-/* Take a step that may fire the user's triggers. */
+/* Run a step that may fire the user's triggers, with tree_is_upkeep() true in them. */
 static void
 as_upkeep(void (*step)(TreeUpdater *), TreeUpdater *updater)
 {
@@ -84,7 +84,10 @@ add_column(Bitmapset *columns, AttrNumber attnum)
 	return bms_add_member(columns, attnum - FirstLowInvalidHeapAttributeNumber);
 }
 
-/* An equal set that lasts as long as the updater, as queued triggers need. */
+/*
+ * Return an equal set that lasts as long as the updater.  Queued triggers keep a
+ * pointer to it.
+ */
 static Bitmapset *
 lasting_set(TreeUpdater *updater, const Bitmapset *columns)
 {
@@ -100,7 +103,7 @@ lasting_set(TreeUpdater *updater, const Bitmapset *columns)
 	return llast(updater->column_sets);
 }
 
-/* All that upkeep writes. */
+/* Return the columns that we may write: the tree columns and the inherited ones. */
 static Bitmapset *
 own_columns(const Tree *tree)
 {
@@ -113,6 +116,7 @@ own_columns(const Tree *tree)
 	return columns;
 }
 
+/* Set all_columns to our own columns and those that are generated from them. */
 static void
 find_all_columns(TreeUpdater *updater)
 {
@@ -120,6 +124,7 @@ find_all_columns(TreeUpdater *updater)
 		*updater->updated, ExecGetExtraUpdatedCols(updater->target, updater->estate));
 }
 
+/* Give the executor a range table of our one table, which asks for no privilege. */
 static void
 init_range_table(TreeUpdater *updater)
 {
@@ -147,6 +152,7 @@ init_range_table(TreeUpdater *updater)
 #endif
 }
 
+/* Is this an enabled row trigger for UPDATE, with this timing? */
 static bool
 fires(const Trigger *trigger, int16 timing)
 {
@@ -195,7 +201,10 @@ is_summed(TreeUpdater *updater)
 	return bms_overlap(inputs, updater->all_columns);
 }
 
-/* Until an online attach has ended, every write of ours is a part of it. */
+/*
+ * Must the user's triggers stay off?  They must while a table is being attached, and
+ * until an online attach has ended, every write of ours is a part of that.
+ */
 static bool
 is_quiet(const TreeUpdater *updater, bool fire_user_triggers)
 {
@@ -218,7 +227,7 @@ silence_triggers(TreeUpdater *updater, bool fire_user_triggers)
 			(is_quiet(updater, fire_user_triggers) && !trigger->tgisinternal) ||
 			(!fire_user_triggers && checks_other_columns(updater, trigger)))
 			trigger->tgenabled = TRIGGER_DISABLED;
-		/* Attach goes on to DDL, which refuses a table with pending checks. */
+		/* Defer no check, since attach goes on to DDL, which refuses pending ones. */
 		if (!fire_user_triggers)
 			trigger->tgdeferrable = trigger->tginitdeferred = false;
 		updater->has_before_triggers |= fires(trigger, TRIGGER_TYPE_BEFORE);
@@ -226,8 +235,9 @@ silence_triggers(TreeUpdater *updater, bool fire_user_triggers)
 }
 
 /*
- * Other trees' totals must hear even of a quiet write, so their triggers are turned on
- * again.  The table's own totals are counted anew when it is attached.
+ * Turn on again the triggers that collect changes for other trees' totals, which must
+ * count even a quiet write.  The table's own totals need none, as they are counted anew
+ * when it is attached.
  */
 static void
 restore_collectors(TreeUpdater *updater)
@@ -249,7 +259,10 @@ restore_collectors(TreeUpdater *updater)
 	}
 }
 
-/* Settle which of the triggers that are left fire, and tell the executor. */
+/*
+ * Make the last choices among the triggers, and set the flags by which the executor
+ * knows which kinds there are.
+ */
 static void
 choose_triggers(TreeUpdater *updater, bool fire_user_triggers)
 {
@@ -263,9 +276,10 @@ choose_triggers(TreeUpdater *updater, bool fire_user_triggers)
 		restore_collectors(updater);
 
 	/*
-	 * The server checks a foreign key again whenever a transaction updates a row of
-	 * its own, in case the first check is still queued.  For an immediate key to the
-	 * parent it is not, and we have seen the parent ourselves.
+	 * Turn off the check of an immediate foreign key to the parent.  The server repeats
+	 * that check whenever a transaction updates a row of its own, in case the first one
+	 * is still queued.  An immediate check is not, and we have seen the parent
+	 * ourselves.
 	 */
 	triggers->trig_update_after_row = false;
 	for (int i = 0; i < triggers->numtriggers; i++)
@@ -286,8 +300,9 @@ choose_triggers(TreeUpdater *updater, bool fire_user_triggers)
 }
 
 /*
- * The executor's routine makes no transition tables, so those triggers are ours
- * to queue.
+ * Move the AFTER triggers that have transition tables to a list of their own.  The
+ * executor's routine for single rows makes no such tables, so queue_capturing queues
+ * these triggers.
  */
 static void
 split_off_capturing(TreeUpdater *updater)
@@ -347,8 +362,8 @@ tree_updater_open(Relation rel, Tree *tree, bool fire_user_triggers)
 	ExecInitResultRelation(estate, updater->target, 1);
 	ExecOpenIndices(updater->target, true);
 	/*
-	 * The executor decides once which generated columns to compute, by those it
-	 * finds.
+	 * The executor decides only once which generated columns to compute, so it must
+	 * first see every column that may change.
 	 */
 	*updater->updated = own_columns(tree);
 	find_all_columns(updater);
@@ -376,7 +391,7 @@ tree_updater_open(Relation rel, Tree *tree, bool fire_user_triggers)
 
 /* Does this version have the value that was prepared for a tree column? */
 static bool
-holds(TreeUpdater *updater, TupleTableSlot *slot, int column)
+has_prepared_value(TreeUpdater *updater, TupleTableSlot *slot, int column)
 {
 	Form_pg_attribute attribute = TupleDescAttr(
 		slot->tts_tupleDescriptor, updater->tree->options.columns[column] - 1);
@@ -419,7 +434,7 @@ tree_updater_prepare(TreeUpdater *updater, TreeRow *row, const TreeShape *shape,
 		tree_position_values(tree, shape, position, updater->values);
 	for (int i = 0; i < tree->options.encoding->ncolumns; i++)
 	{
-		if (holds(updater, before, i))
+		if (has_prepared_value(updater, before, i))
 			continue;
 		after->tts_values[tree->options.columns[i] - 1] = updater->values[i];
 		after->tts_isnull[tree->options.columns[i] - 1] = updater->clears;
@@ -454,9 +469,12 @@ tree_updater_collision(TreeUpdater *updater, bool position_is_free, ItemPointer 
 	return found;
 }
 
-/* What the user's triggers made of the row is logged, or else refused. */
+/*
+ * Check the version that BEFORE triggers have left.  Raise an error if they skipped the
+ * row, or changed its scope or a column of ours.  Log their other changes.
+ */
 static void
-review(TreeUpdater *updater)
+check_before_triggers(TreeUpdater *updater)
 {
 	Tree *tree = updater->tree;
 
@@ -464,7 +482,7 @@ review(TreeUpdater *updater)
 		tree_raise_interference(updater->rel,
 								"skipped a row whose position must change");
 	for (int i = 0; i < tree->options.encoding->ncolumns; i++)
-		if (!holds(updater, updater->after, i))
+		if (!has_prepared_value(updater, updater->after, i))
 			tree_raise_interference(updater->rel, "changed a tree column");
 	if (updater->inherited != NULL
 			? !tree_inherited_match(tree, updater->after, updater->inherited)
@@ -477,8 +495,9 @@ review(TreeUpdater *updater)
 }
 
 /*
- * The server would show the new tree columns of a row that fails a check, taking
- * them for values that the caller supplied.
+ * Add context to an error, and hide the failing row from a caller who may not read it.
+ * The server would show the new tree columns, taking them for values that the caller
+ * supplied.
  */
 static void
 add_error_context(void *argument)
@@ -504,7 +523,7 @@ update_row(TreeUpdater *updater)
 	error_context_stack = context.previous;
 	if (updater->target->ri_TrigDesc &&
 		updater->target->ri_TrigDesc->trig_update_before_row)
-		review(updater);
+		check_before_triggers(updater);
 	if (updater->capturing != NULL)
 		queue_capturing(updater);
 }
@@ -523,7 +542,7 @@ tree_updater_store(TreeUpdater *updater, ItemPointer tid)
 	MemoryContext caller =
 		MemoryContextSwitchTo(GetPerTupleMemoryContext(updater->estate));
 
-	/* A command cannot update a version of its own making. */
+	/* A command cannot update a version that it has written itself. */
 	if (TransactionIdIsCurrentTransactionId(HeapTupleHeaderGetXmin(header)) &&
 		HeapTupleHeaderGetCmin(header) >= GetCurrentCommandId(false))
 		CommandCounterIncrement();

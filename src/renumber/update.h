@@ -13,26 +13,30 @@ extern TreeUpdater *tree_updater_open(Relation rel, Tree *tree,
 									  bool fire_user_triggers);
 
 /*
- * Make ready the row's next version, and point the row at its present one.  With
- * "inherited" NULL those columns stay; else it lasts until the version is stored.
- * A NULL position leaves it unplaced.  False if there is nothing to store.
+ * Prepare the row's next version, and point row->tid at its present one.  Return false
+ * if there is nothing to store.
+ *
+ * A NULL position leaves the row unplaced.  If "inherited" is NULL, the inherited
+ * columns stay; otherwise it must last until the version is stored.
  */
 extern bool tree_updater_prepare(TreeUpdater *updater, TreeRow *row,
 								 const TreeShape *shape, const TreePosition *position,
 								 const NullableDatum *inherited);
-/* A unique index or exclusion constraint in which that version would collide, and with
- * what; or 0. */
+/*
+ * Return a unique index or exclusion constraint in which the prepared version would
+ * collide, or InvalidOid.  The address of the other row is left in "blocker".
+ */
 extern Oid tree_updater_collision(TreeUpdater *updater, bool position_is_free,
 								  ItemPointer blocker);
-/* Store it, and give its address. */
+/* Store the prepared version, and give its address. */
 extern void tree_updater_store(TreeUpdater *updater, ItemPointer tid);
-/* The version that it replaced, or the one that it stored. */
+/* Return the version that was stored last, or without "stored" the one it replaced. */
 extern TupleTableSlot *tree_updater_version(const TreeUpdater *updater, bool stored);
 
 /* The trigger depth at which the innermost updater is running triggers, or -1. */
 extern int tree_updating_depth(void);
 
-/* Fires the AFTER triggers. */
+/* Fire the AFTER triggers, and free the updater. */
 extern void tree_updater_close(TreeUpdater *updater);
 
 #endif

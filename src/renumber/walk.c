@@ -2,9 +2,10 @@
  * walk.c
  *	  Planning: showing a forest to its encoding, from the tops down.
  *
- * In a partial forest the walk goes below a row only if the row moves or something
- * changed there.  It locks a row that moves before it lists the row's children,
- * so none can be added behind its back.
+ * In a partial forest, the walk goes below a row only if the row moves or something has
+ * changed there.  It locks a row that moves before it lists the row's children, so that
+ * no child can be added unseen. src/README gives the argument, under "Holding a
+ * parent".
  */
 #include "postgres.h"
 
@@ -27,15 +28,15 @@
 typedef struct Visit
 {
 	TreeOpenFamily open;
-	TreePosition was;
-	TreeRow *cursor; /* the next child to place */
-	bool moved;
-	bool carried; /* has it other ancestors than before, in a table with totals? */
+	TreePosition was;	/* the row's former position */
+	TreeRow *cursor;	/* the next child to place */
+	bool moved;			/* must its descendants be renumbered? */
+	bool new_ancestors; /* set only in a tree with totals */
 	TreeInherited inherited;
-	bool locked;
+	bool locked; /* has lock_visited locked the row? */
 	bool vacant; /* is nothing stored at or below its new position? */
 	struct Visit *up;
-	struct Visit *down; /* kept for use again */
+	struct Visit *down; /* is reused for each child */
 } Visit;
 
 /* A row that is written only when the walk has locked every row that moves. */
@@ -60,16 +61,19 @@ typedef struct Walk
 } Walk;
 
 /*
- * Does what happens to the row concern all its children?  Then it is locked
- * against new ones.
+ * Does what happens to the row concern all its children?  If so, the row must be locked
+ * against new children.
  */
 static bool
 reaches_below(const Visit *visit)
 {
-	return visit->moved || visit->carried || visit->inherited.changed;
+	return visit->moved || visit->new_ancestors || visit->inherited.changed;
 }
 
-/* The children of a whole forest are in order already. */
+/*
+ * Set ROW_STAYS on the children whose positions lie under their parent's.  This is all
+ * that a whole forest needs, since its children are linked in order.
+ */
 static void
 classify_whole_family(Walk *walk, Visit *visit)
 {
@@ -86,7 +90,10 @@ classify_whole_family(Walk *walk, Visit *visit)
 			row->flags |= ROW_STAYS | (walk->forest->reordered ? ROW_LOOSE : 0);
 }
 
-/* The encoding's state must outlive the row. */
+/*
+ * Call the encoding's "begin".  An encoding that has a "finish" keeps state until then,
+ * which must not be in the memory that is reset for every row.
+ */
 static bool
 begin_family(Walk *walk, TreeFamily *family)
 {
@@ -99,7 +106,10 @@ begin_family(Walk *walk, TreeFamily *family)
 	return begun;
 }
 
-/* Renumbering needs the family to ourselves, as a move of the parent would. */
+/*
+ * Lock the parent as a move would, so that nobody else can add children.  A parent that
+ * moves is locked so already.
+ */
 static void
 exclude_others(Walk *walk, Visit *visit)
 {
@@ -113,9 +123,12 @@ exclude_others(Walk *walk, Visit *visit)
 		parent->tid = walk->forest->reader->slot->tts_tid;
 }
 
-/* Begin with longer nodes in place of renumbering.  False if they would be too long. */
+/*
+ * Begin the family with longer nodes, so that no sibling is renumbered.  Return false
+ * if the nodes would be too long even so.
+ */
 static bool
-make_do(Walk *walk, TreeFamily *family, TreeLeniency leniency)
+begin_leniently(Walk *walk, TreeFamily *family, TreeLeniency leniency)
 {
 	bool begun;
 
@@ -140,7 +153,10 @@ spread_family(Walk *walk, Visit *visit)
 	} while (!begin_family(walk, family));
 }
 
-/* Lock the siblings that are to make room, unless that takes a wait. */
+/*
+ * Lock the subtrees of the siblings that are to make room.  Return false if that would
+ * take a wait.
+ */
 static bool
 try_lock_spread(Walk *walk, const TreeFamily *family)
 {
@@ -155,10 +171,11 @@ try_lock_spread(Walk *walk, const TreeFamily *family)
 /*
  * Have the encoding begin with a family that is crowded.
  *
- * We hold the parent, so whoever is in our way may be waiting for us.  Renumbering is
- * therefore put off while anything that it needs is busy, until nodes get very long.
- * Then one transaction waits.  It claims the parent's own position first, and those
- * that find that taken put it off for longer still.
+ * We hold the parent, so a transaction that is in our way may be waiting for us, and to
+ * wait for it could deadlock.  While any lock that renumbering needs is busy, the
+ * newcomer therefore takes a longer node.  Once nodes are very long, one transaction
+ * does wait.  It first claims the parent's own position, and others that find that
+ * claim taken allow still longer nodes.
  */
 static void
 make_room(Walk *walk, Visit *visit)
@@ -170,11 +187,11 @@ make_room(Walk *walk, Visit *visit)
 				 !(parent->flags & (ROW_PRIVATE | ROW_FRESH)) &&
 				 !tree_try_lock_parent(walk->forest->reader, parent);
 
-	if (waits && make_do(walk, family, TREE_LENIENT))
+	if (waits && begin_leniently(walk, family, TREE_LENIENT))
 		return;
 	if (waits && visit->open.claim != NULL &&
 		!tree_try_claim(&waiting, walk->tree, parent, &parent->position) &&
-		make_do(walk, family, TREE_MOST_LENIENT))
+		begin_leniently(walk, family, TREE_MOST_LENIENT))
 		return;
 	exclude_others(walk, visit);
 	tree_release_claim(&waiting);
@@ -184,13 +201,13 @@ make_room(Walk *walk, Visit *visit)
 
 	/* Arranging the family again forgets which siblings were to be spread. */
 	tree_family_arrange(walk->forest, family, &visit->was);
-	if (!make_do(walk, family, TREE_LENIENT))
+	if (!begin_leniently(walk, family, TREE_LENIENT))
 		spread_family(walk, visit);
 }
 
 /*
- * List and order the children, and have the encoding begin.  The parent has its
- * position.
+ * List and order the children of a row that has its new position, and have the encoding
+ * begin.
  */
 static void
 open_family(Walk *walk, Visit *visit)
@@ -223,12 +240,15 @@ open_family(Walk *walk, Visit *visit)
 
 	if (!begin_family(walk, family))
 		make_room(walk, visit);
+
+	/* A row that moves takes all its children along. */
+	Assert(!reaches_below(visit) || family->complete);
 	visit->cursor = parent->children;
 }
 
-/* Sets the row's new position, and all of the visit that follows from it. */
+/* Compute the row's new position and inherited values, and fill in the visit. */
 static void
-place(Walk *walk, Visit *above, Visit *visit)
+compute_row(Walk *walk, Visit *above, Visit *visit)
 {
 	TreeForest *forest = walk->forest;
 	TreeFamily *family = &above->open.family;
@@ -242,6 +262,8 @@ place(Walk *walk, Visit *above, Visit *visit)
 	if (fit != TREE_FITS && fit != TREE_FITS_CLAIMED)
 		tree_raise_misfit(forest->rel, walk->tree, row, family->depth, fit);
 
+	/* A position is claimed only under a parent that stays where it is. */
+	Assert(fit != TREE_FITS_CLAIMED || !above->moved);
 	visit->vacant = fit == TREE_FITS_CLAIMED || above->vacant;
 	visit->moved = (row->flags & (ROW_STAYS | ROW_REBUILD)) != ROW_STAYS ||
 				   walk->encoding->moved(&visit->was, &row->position);
@@ -250,11 +272,11 @@ place(Walk *walk, Visit *above, Visit *visit)
 	else
 		tree_position_keep(walk->tree, &forest->arena, &row->position);
 
-	visit->carried =
+	visit->new_ancestors =
 		walk->tree->rules.ntotals > 0 && SAFEGUARD(LOCK_SUBTREE) &&
-		(above->carried || ((row->flags & ROW_CHANGED) &&
-							(tree_forest_arrival(forest, row)->what &
-							 (CHANGE_INSERTED | CHANGE_MOVED | CHANGE_VACATED))));
+		(above->new_ancestors || ((row->flags & ROW_CHANGED) &&
+								  (tree_forest_arrival(forest, row)->what &
+								   (CHANGE_INSERTED | CHANGE_MOVED | CHANGE_VACATED))));
 	if (walk->inheritance != NULL &&
 		(forest->reader == NULL || above->inherited.changed ||
 		 (row->flags & (ROW_CHANGED | ROW_REBUILD))))
@@ -262,7 +284,9 @@ place(Walk *walk, Visit *above, Visit *visit)
 								 family->parent, &above->inherited);
 }
 
-/* Is the stored position missing, other than the new one, or in other dimensions? */
+/*
+ * Is the stored position missing, different from the new one, or in other dimensions?
+ */
 static bool
 changes_position(Walk *walk, const Visit *visit)
 {
@@ -281,8 +305,8 @@ must_write(Walk *walk, const Visit *visit)
 }
 
 /*
- * Once for each visit.  A whole table is locked already, and so is a row of our
- * making.
+ * Lock the row, once for each visit.  A whole forest needs no row locks, since its
+ * table is locked, and nobody else can see a row that we have inserted.
  */
 static TreeLocked
 lock_visited(Walk *walk, Visit *visit)
@@ -296,7 +320,11 @@ lock_visited(Walk *walk, Visit *visit)
 	return tree_lock_row(walk->forest->reader, row, reaches_below(visit));
 }
 
-/* False if another transaction has taken the row out of the family meanwhile. */
+/*
+ * Place the row, and lock it if need be.  If the lock finds a newer version, place
+ * that.  Return false if another transaction has taken the row out of the family
+ * meanwhile.
+ */
 static bool
 place_and_lock(Walk *walk, Visit *above, Visit *visit)
 {
@@ -305,8 +333,11 @@ place_and_lock(Walk *walk, Visit *above, Visit *visit)
 	TreeLocked locked = TREE_LOCKED;
 	bool as_mover;
 
-	place(walk, above, visit);
-	/* Whoever changes a child's own inputs relies on this lock alone (README). */
+	compute_row(walk, above, visit);
+	/*
+	 * When the parent's inherited values change, even a child whose own stay is locked.
+	 * A writer that changes that child's inputs relies on this lock alone (src/README).
+	 */
 	if (reaches_below(visit) || must_write(walk, visit) || above->inherited.changed)
 		locked = lock_visited(walk, visit);
 	if (locked != TREE_LOCKED_NEWER)
@@ -316,16 +347,15 @@ place_and_lock(Walk *walk, Visit *above, Visit *visit)
 		return false;
 	tree_forest_reread(walk->forest, row);
 	as_mover = reaches_below(visit);
-	place(walk, above, visit);
-	/* It is ours by now, so this finds the same version. */
+	compute_row(walk, above, visit);
+	/* The newer version may need a mover's lock.  It cannot change again. */
 	if (reaches_below(visit) && !as_mover)
 		(void) tree_lock_row(walk->forest->reader, row, true);
 	return true;
 }
 
 /*
- * Hand the row to the writer if it differs from what is stored, now or after
- * the walk.
+ * If the row differs from what is stored, hand it to the writer, now or after the walk.
  */
 static void
 write_visited(Walk *walk, Visit *visit)
@@ -339,7 +369,10 @@ write_visited(Walk *walk, Visit *visit)
 	if (walk->writer == NULL || !must_write(walk, visit))
 		return;
 
-	/* Only its children have changed it, and we have their turn: its position holds. */
+	/*
+	 * A row that is not locked yet changes only because its children have.  We have
+	 * their turn, so a newer version of the row has the same position.
+	 */
 	locked = lock_visited(walk, visit);
 	if (locked == TREE_LOCKED_NEWER)
 		row->tid = walk->forest->reader->slot->tts_tid;
@@ -351,13 +384,20 @@ write_visited(Walk *walk, Visit *visit)
 			tree_writer_put_inherited(walk->writer, row, inherited,
 									  visit->vacant || !changes_position(walk, visit));
 
-		/* Another unique index has held it up, and its claim ends with the next. */
+		/*
+		 * A unique index of the user's has delayed the row, and the next claim will
+		 * release the claim on its position.  Lock the parent, so that nobody else
+		 * takes that position.
+		 */
 		if (!stored && visit->vacant && visit->up->open.claim != NULL)
 			exclude_others(walk, visit->up);
 		return;
 	}
 
-	/* Its place may lie below a row that is still to be locked, where others write. */
+	/*
+	 * The new position may lie below a row that is not locked yet, where others can
+	 * still write.  So the row is written when the walk has ended.
+	 */
 	MemoryContextSwitchTo(walk->forest->context);
 	if (inherited != NULL)
 		inherited = tree_inherited_copy(walk->tree, walk->forest->rel, inherited,
@@ -369,6 +409,7 @@ write_visited(Walk *walk, Visit *visit)
 	MemoryContextSwitchTo(walk->scratch);
 }
 
+/* Start the visit of a child, reusing the memory of its elder sibling's. */
 static Visit *
 visit_below(Walk *walk, Visit *above, TreeRow *row)
 {
@@ -385,9 +426,12 @@ visit_below(Walk *walk, Visit *above, TreeRow *row)
 	return visit;
 }
 
-/* Place the next child.  Returns its visit if the walk goes below it, else this one. */
+/*
+ * Place the next child.  Return the child's visit if the walk goes below it, and
+ * otherwise "above".
+ */
 static Visit *
-step(Walk *walk, Visit *above)
+visit_next_child(Walk *walk, Visit *above)
 {
 	TreeRow *row = above->cursor;
 	Visit *visit = visit_below(walk, above, row);
@@ -401,7 +445,10 @@ step(Walk *walk, Visit *above)
 	descends = walk->forest->reader == NULL || reaches_below(visit) ||
 			   row->children != NULL || (row->flags & ROW_REARRANGED);
 
-	/* A claim lasts until the next, so a row is written as soon as it is known. */
+	/*
+	 * A claim lasts only until the next, so a row is written as soon as its position is
+	 * known.  With a "finish", that is after its children.
+	 */
 	if (!descends || walk->encoding->finish == NULL)
 		write_visited(walk, visit);
 	if (!descends)
@@ -410,7 +457,7 @@ step(Walk *walk, Visit *above)
 	return visit;
 }
 
-/* Depth first, with the path kept in Visits and not on the stack. */
+/* Walk one scope, depth first.  The path is kept in Visits, and not on the C stack. */
 static void
 walk_scope(Walk *walk, Visit *outside, TreeRow *top)
 {
@@ -424,7 +471,7 @@ walk_scope(Walk *walk, Visit *outside, TreeRow *top)
 		if (visit->cursor != NULL)
 		{
 			tree_forest_progress(walk->forest, "numbered", ++walk->done);
-			visit = step(walk, visit);
+			visit = visit_next_child(walk, visit);
 			continue;
 		}
 		if (walk->encoding->finish != NULL)
@@ -448,6 +495,7 @@ tree_walk(TreeForest *forest, TreeWriter *writer)
 	MemoryContext caller;
 	ListCell *cell;
 
+	Assert(writer != NULL || forest->reader == NULL);
 	walk.scratch = AllocSetContextCreate(forest->context, "nested_tree walk",
 										 ALLOCSET_DEFAULT_SIZES);
 	if (writer != NULL)

@@ -10,7 +10,7 @@
 
 /*
  * Give each row of the forest its new position, and hand those that change to the
- * writer, if there is one.  A partial forest needs one.
+ * writer.  The writer may be NULL only for a whole forest.
  */
 extern void tree_walk(TreeForest *forest, TreeWriter *writer);
 

@@ -2,9 +2,10 @@
  * writer.c
  *	  Writing: the one place that stores planned positions in existing rows.
  *
- * A unique index that a foreign key refers to cannot be deferred, so a row whose
- * new position is still taken waits for the row that has it.  What still waits at
- * the end waits in rings, and moving one row to a spare position unwinds each.
+ * A unique index that a foreign key refers to cannot be deferred.  So a row whose new
+ * position is still taken is delayed until the row that has it has been written.  Rows
+ * that are still delayed at the end wait for each other in rings.  Moving one row of a
+ * ring to a spare position lets the others follow.
  */
 #include "postgres.h"
 
@@ -16,6 +17,7 @@
 #include "totals/totals.h"
 #include "utils/hsearch.h"
 
+/* One row to be written. */
 typedef struct Job
 {
 	TreeRow *row;
@@ -39,16 +41,17 @@ struct TreeWriter
 	TreeUpdater *updater; /* opened for the first row */
 	bool fire_user_triggers;
 	List *delayed; /* every job that has had to wait */
-	HTAB *queues;
-	List *woken;
+	HTAB *queues;  /* of Queue, by address */
+	List *woken;   /* the jobs whose blocker has been replaced */
 	uint64 written;
 };
 
+/* How try_write treats collisions in unique indexes. */
 typedef enum Caution
 {
 	TRUST_POSITION, /* look for collisions only in the user's unique indexes */
-	TRUST_NOTHING,
-	LAST_CHANCE /* let a collision be an error */
+	TRUST_NOTHING,	/* look for them in all */
+	LAST_CHANCE		/* let a collision be an error */
 } Caution;
 
 void
@@ -93,7 +96,7 @@ wait_for(TreeWriter *writer, Job *job, ItemPointer blocker)
 	queue->jobs = lappend(found ? queue->jobs : NIL, job);
 }
 
-/* Store what the updater has ready, and wake those who waited for the old version. */
+/* Store the prepared version, and wake the jobs that waited for the old one to go. */
 static void
 store(TreeWriter *writer, TreeRow *row)
 {
@@ -113,7 +116,7 @@ store(TreeWriter *writer, TreeRow *row)
 	}
 }
 
-/* False, with the row in the way, if the position is taken. */
+/* Do the job, or return false and give the address of the row that is in its way. */
 static bool
 try_write(TreeWriter *writer, Job *job, Caution caution, ItemPointer blocker)
 {
@@ -129,7 +132,7 @@ try_write(TreeWriter *writer, Job *job, Caution caution, ItemPointer blocker)
 
 		if (OidIsValid(index) && caution != LAST_CHANCE)
 			return false;
-		/* In the way is a row that the parent column puts elsewhere. */
+		/* The position is taken by a row that does not belong there. */
 		if (OidIsValid(index) && index == writer->tree->position_index.oid)
 			tree_raise_unplaced(writer->rel, writer->tree, row);
 		store(writer, row);
@@ -139,6 +142,7 @@ try_write(TreeWriter *writer, Job *job, Caution caution, ItemPointer blocker)
 	return true;
 }
 
+/* Retry the jobs that were woken, and those that they wake in turn. */
 static void
 run_woken(TreeWriter *writer)
 {
@@ -180,7 +184,10 @@ tree_writer_put_inherited(TreeWriter *writer, TreeRow *row,
 	return now.done;
 }
 
-/* Make room for those who wait for this row.  Its own job is still to be done. */
+/*
+ * Move a row to a spare position, for the jobs that wait for its present one.  Its own
+ * job remains to be done.
+ */
 static void
 move_to_spare(TreeWriter *writer, TreeRow *row)
 {
@@ -217,6 +224,7 @@ tree_writer_close(TreeWriter *writer)
 		}
 		run_woken(writer);
 	}
+	/* What collides even now is a true violation, which the write reports. */
 	foreach(cell, writer->delayed)
 		if (!((Job *) lfirst(cell))->done)
 			try_write(writer, lfirst(cell), LAST_CHANCE, &blocker);

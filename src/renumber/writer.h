@@ -9,15 +9,17 @@
 
 typedef struct TreeWriter TreeWriter;
 
-/* Positions are stored in these dimensions. */
+/* Open a writer that stores positions in the dimensions of this shape. */
 extern TreeWriter *tree_writer_open(Relation rel, Tree *tree, const TreeShape *shape,
 									bool fire_user_triggers);
 
 /*
- * Store the row's position, now or when the row that has it has left; the row must
- * last until the writer is closed.  "vacant" vouches that none has.  Nobody else
- * may be able to change the row.  Its inherited columns stay if "inherited" is NULL.
- * False if the row has to wait.
+ * Store the row's position, and its inherited values unless "inherited" is NULL.  If
+ * another row has the position, return false, and store it once that row has left.
+ * With "vacant", the caller vouches that no other row has it.
+ *
+ * The row must be locked against other writers, and must last until the writer is
+ * closed.
  */
 extern bool tree_writer_put_inherited(TreeWriter *writer, TreeRow *row,
 									  const NullableDatum *inherited, bool vacant);
@@ -28,13 +30,10 @@ tree_writer_put(TreeWriter *writer, TreeRow *row, bool vacant)
 	tree_writer_put_inherited(writer, row, NULL, vacant);
 }
 
-/*
- * Write what is left and fire the AFTER triggers.  Returns the number of rows
- * changed.
- */
+/* Write the delayed rows and fire AFTER triggers.  Returns how many rows changed. */
 extern uint64 tree_writer_close(TreeWriter *writer);
 
-/* A position that no row has, for one that must step aside. */
+/* Give a position outside the tree, for a row that must step aside. */
 extern void tree_spare_position(const Tree *tree, TreePosition *position);
 
 #endif

@@ -21,6 +21,7 @@
 #include "triggers/statement.h"
 #include "utils/memutils.h"
 
+/* Store the positions by updating each row. */
 static void
 update_rows(TreeForest *forest)
 {
@@ -37,7 +38,10 @@ update_rows(TreeForest *forest)
 	tree_statement_settle_totals();
 }
 
-/* The slot's tuple with the row's position; with none for a version that is past. */
+/*
+ * Return the slot's tuple with the row's position.  For a past version, "row" is NULL,
+ * and so are the tree columns.
+ */
 static HeapTuple
 with_position(TreeForest *forest, TupleTableSlot *slot, TreeRow *row)
 {
@@ -64,11 +68,12 @@ with_position(TreeForest *forest, TupleTableSlot *slot, TreeRow *row)
 }
 
 /*
- * The slot's version as the rewrite is to see it, and whether it is dead to all.
+ * Return the slot's version as the rewrite must see it, and say whether it is dead to
+ * all snapshots.
  *
  * A row whose update was aborted still points to its dead successor.  Unless a hint bit
  * says otherwise, the rewrite takes it for a past version and discards the two
- * together. The server need not set that bit, so the pointer is taken out of a copy.
+ * together.  The server need not set that bit, so this clears the pointer, in a copy.
  */
 static HeapTuple
 judge_version(TupleTableSlot *slot, TransactionId horizon, bool *is_dead)
@@ -146,7 +151,7 @@ copy_rows(TreeForest *forest, bool *same_toast)
 	Oid copy_id;
 	Relation copy;
 
-	/* Vacuum must not take the long values of old versions from under us. */
+	/* Keep VACUUM from removing the long values of old versions while we copy. */
 	if (OidIsValid(rel->rd_rel->reltoastrelid))
 		LockRelationOid(rel->rd_rel->reltoastrelid, AccessExclusiveLock);
 	copy_id = make_new_heap(RelationGetRelid(rel), rel->rd_rel->reltablespace,
@@ -185,8 +190,8 @@ tree_fill(Tree *tree, bool rewrite)
 	table_close(rel, NoLock);
 
 	/*
-	 * No old column has changed, so no constraint is checked: an invalid one
-	 * may fail.
+	 * Check no constraint: no old column has changed, and one that is NOT VALID might
+	 * fail.
 	 */
 	if (OidIsValid(copy))
 		finish_heap_swap(tree->relid, copy, false, same_toast, false, true, oldest_xid,
