@@ -97,8 +97,9 @@ def test_a_full_family_refuses_an_append(db):
         "INSERT INTO t SELECT 8, parent_id FROM t WHERE id = 2",
         "DELETE FROM t WHERE id = 4",
         "DELETE FROM t WHERE id = 3",
-        "DELETE FROM t WHERE id = 3; INSERT INTO t SELECT 8, parent_id FROM t WHERE id = 2",
-        "SELECT tree_move('t', 2, after => 4)",
+        """DELETE FROM t WHERE id = 3;
+           INSERT INTO t SELECT 8, parent_id FROM t WHERE id = 2""",
+        "SELECT tree_move('t', 2, 4, 'after')",
     ],
 )
 @pytest.mark.parametrize("forest, parent", [("1(2 3 4)", 1), ("2 3 4", None)])
