@@ -2,9 +2,10 @@
  * leaf.c
  *	  The stages of an online attach, for one table that holds rows.
  *
- * All that says how far it has come is the stage in the description, the parts that
- * exist, and the rows that are placed.  So each piece of work looks whether it is
- * needed, and resuming is doing them all again.  README argues why it ends.
+ * A table's progress is recorded only in the stage of its description, the parts that
+ * exist, and the rows that are placed.  So each piece of work first looks whether it is
+ * needed, and an interrupted call is resumed by doing them all again. src/README argues
+ * why the work comes to an end.
  */
 #include "postgres.h"
 
@@ -28,7 +29,7 @@ load_nothing(const TreeShape *shape, const Datum *values, const bool *isnull,
 	position->node = (Datum) 0;
 }
 
-/* Returns the number of placed rows. */
+/* Raise an error unless the rows form a tree.  Return the number of placed rows. */
 static int64
 verify_rows(TreeOnline *online, Oid relid, const TreeOptions *options,
 			const char *order)
@@ -43,7 +44,10 @@ verify_rows(TreeOnline *online, Oid relid, const TreeOptions *options,
 	if (!OidIsValid(tree->id_index.oid))
 		tree_step_raise_changed(rel);
 
-	/* Rows must be read before the tree column is added. */
+	/*
+	 * If the tree column is yet to be added, read the rows by an encoding that has no
+	 * columns.
+	 */
 	if (options->columns[0] == InvalidAttrNumber)
 	{
 		columnless.ncolumns = 0;
@@ -78,7 +82,10 @@ tree_online_set_stage(TreeOnline *online, Oid relid, const TreeOptions *options,
 	(void) tree_mend_triggers(tree_survey(relid, &staged, online->schema, NULL));
 }
 
-/* The lock waits for every writer that has seen the stage before. */
+/*
+ * Take the table to another stage, under a lock that waits for every writer that has
+ * seen the present one.
+ */
 static void
 enter_stage(TreeOnline *online, Oid relid, TreeOptions *options, TreeStage stage)
 {
@@ -97,7 +104,7 @@ enter_stage(TreeOnline *online, Oid relid, TreeOptions *options, TreeStage stage
 	tree_step_end();
 }
 
-/* With one snapshot, since between two a row could slip past. */
+/* Is any row unplaced?  This uses one snapshot, since a row could slip between two. */
 static bool
 has_unplaced_rows(TreeOnline *online, Oid relid, const TreeOptions *options)
 {
@@ -121,10 +128,12 @@ has_unplaced_rows(TreeOnline *online, Oid relid, const TreeOptions *options)
 }
 
 /*
- * A writer finds the placed rows below one that it moves by this index.  The build
- * does not wait for those that began near its end, and they may never hear of it.
- * It also comes before the foreign key, whose checks would otherwise read the table
- * for every delete.
+ * Build the index by which a writer finds the placed rows below one that it moves.
+ * Then wait for the writers that began near the end of the build, which may not know of
+ * the index.
+ *
+ * This comes before the foreign key, whose checks would otherwise read the table for
+ * every delete.
  */
 static void
 add_children_index(TreeOnline *online, Oid relid, const TreeOptions *options)
@@ -134,9 +143,9 @@ add_children_index(TreeOnline *online, Oid relid, const TreeOptions *options)
 }
 
 /*
- * The position index comes after most rows are placed: it is then built compact,
- * and until then a position is no key, so that placing a row is in the way of no
- * other table's foreign key.
+ * Do the work of the filling stage.  The position index is built after most rows are
+ * placed, so that it is compact.  Until then a position is no key, and placing a row
+ * does not block the foreign key checks of other tables.
  */
 static void
 fill(TreeOnline *online, Oid relid, TreeOptions *options)
@@ -152,7 +161,10 @@ fill(TreeOnline *online, Oid relid, TreeOptions *options)
 	tree_step_end();
 }
 
-/* A writer leaves a row unplaced only under another, so none follows the last. */
+/*
+ * Do the work of the finishing stage.  A writer now leaves a row unplaced only under an
+ * unplaced parent, so once no row is unplaced, none will be.
+ */
 static void
 place_the_rest(TreeOnline *online, Oid relid, const TreeOptions *options)
 {

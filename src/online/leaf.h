@@ -19,8 +19,8 @@ extern bool tree_online_prepare(TreeOnline *online, Oid relid,
 								const TreeOptions *options);
 
 /*
- * Take a described table from any stage to the end, checking its rows first if
- * asked.
+ * Take a described table from any stage to the end.  With "verify", check its rows
+ * first.
  */
 extern void tree_online_finish(TreeOnline *online, Oid relid,
 							   const TreeOptions *options, bool verify);

@@ -3,7 +3,7 @@
  *	  Adding indexes and the foreign key to a table that is in use.
  *
  * The server's concurrent commands wait for other transactions without saying for
- * which.  So we wait for those first, by name.
+ * which.  So we first wait for those ourselves, and report them.
  */
 #include "postgres.h"
 
@@ -23,7 +23,8 @@
 
 /* Begin a step, and describe the table, which is left locked and not open. */
 static Tree *
-begin(TreeOnline *online, Oid relid, const TreeOptions *options, LOCKMODE mode)
+begin_and_survey(TreeOnline *online, Oid relid, const TreeOptions *options,
+				 LOCKMODE mode)
 {
 	Relation rel = tree_step_begin(online, relid, mode);
 
@@ -32,9 +33,9 @@ begin(TreeOnline *online, Oid relid, const TreeOptions *options, LOCKMODE mode)
 	return tree_survey(relid, options, online->schema, NULL);
 }
 
-/* Once a call has run long enough to report, it also says what it does next. */
+/* Tell the client what comes next, if the call has run long enough to report. */
 static void
-announce(TreeOnline *online, Oid relid, const char *work)
+report_next_work(TreeOnline *online, Oid relid, const char *work)
 {
 	if (tree_step_report_is_due(online) || online->has_reported)
 		ereport(NOTICE, errmsg("%s of table \"%s\"", work, get_rel_name(relid)));
@@ -61,13 +62,13 @@ run_concurrently(TreeOnline *online, const char *command)
 	MemoryContextDelete(context);
 }
 
-/* An invalid index with just the columns that we would give one in this role, or 0. */
+/* Find an invalid index with just the columns of this part, or return InvalidOid. */
 static Oid
-find_invalid(const Tree *tree, TreePartId role)
+find_invalid(const Tree *tree, TreePartId part)
 {
 	ListCell *cell;
 
-	foreach(cell, tree_ddl_indexes_like(tree, role))
+	foreach(cell, tree_ddl_indexes_like(tree, part))
 	{
 		HeapTuple tuple =
 			SearchSysCache1(INDEXRELID, ObjectIdGetDatum(lfirst_oid(cell)));
@@ -85,18 +86,21 @@ find_invalid(const Tree *tree, TreePartId role)
 
 void
 tree_online_drop_invalid(TreeOnline *online, Oid relid, const TreeOptions *options,
-						 TreePartId role)
+						 TreePartId part)
 {
-	/* Only under the stronger lock is an invalid index known not to be under way. */
-	while (
-		OidIsValid(find_invalid(begin(online, relid, options, AccessShareLock), role)))
+	/*
+	 * An index that is still being built is invalid too.  So look again under a lock
+	 * that waits for any build.
+	 */
+	while (OidIsValid(
+		find_invalid(begin_and_survey(online, relid, options, AccessShareLock), part)))
 	{
 		Oid index;
 
 		tree_step_end();
 		tree_step_await_lockers(online, relid, AccessExclusiveLock);
-		index =
-			find_invalid(begin(online, relid, options, ShareUpdateExclusiveLock), role);
+		index = find_invalid(
+			begin_and_survey(online, relid, options, ShareUpdateExclusiveLock), part);
 		if (!OidIsValid(index))
 			break;
 		run_concurrently(
@@ -107,30 +111,30 @@ tree_online_drop_invalid(TreeOnline *online, Oid relid, const TreeOptions *optio
 
 void
 tree_online_add_index(TreeOnline *online, Oid relid, const TreeOptions *options,
-					  TreePartId role)
+					  TreePartId part)
 {
 	TreeIndexChoice choice = online->request->index;
 	bool is_there = !tree_part_is_lacking(
-		begin(online, relid, options, AccessShareLock), role, choice);
+		begin_and_survey(online, relid, options, AccessShareLock), part, choice);
 	const char *names;
 	Tree *tree;
 
 	tree_step_end();
 	if (is_there)
 		return;
-	tree_online_drop_invalid(online, relid, options, role);
+	tree_online_drop_invalid(online, relid, options, part);
 	tree_step_await_lockers(online, relid, ShareLock);
 	tree_step_await_snapshots(online, relid);
 
-	tree = begin(online, relid, options, ShareUpdateExclusiveLock);
-	if (!tree_part_is_lacking(tree, role, choice))
+	tree = begin_and_survey(online, relid, options, ShareUpdateExclusiveLock);
+	if (!tree_part_is_lacking(tree, part, choice))
 	{
 		tree_step_end();
 		return;
 	}
-	names = tree_ddl_index_key(tree, role);
-	announce(online, relid, psprintf("building an index on (%s)", names));
-	run_concurrently(online, tree_part_command(tree, role, online->unique_index, true));
+	names = tree_ddl_index_key(tree, part);
+	report_next_work(online, relid, psprintf("building an index on (%s)", names));
+	run_concurrently(online, tree_part_command(tree, part, online->unique_index, true));
 }
 
 /* The name of the foreign key if it is yet to be validated, or NULL. */
@@ -153,22 +157,23 @@ unvalidated_key(const Tree *tree)
 void
 tree_online_add_foreign_key(TreeOnline *online, Oid relid, const TreeOptions *options)
 {
-	Tree *tree = begin(online, relid, options, AccessShareLock);
+	Tree *tree = begin_and_survey(online, relid, options, AccessShareLock);
 	const char *name;
 
 	if (!OidIsValid(tree->foreign_key))
 	{
 		tree_step_end();
-		tree = begin(online, relid, options, ShareRowExclusiveLock);
+		tree = begin_and_survey(online, relid, options, ShareRowExclusiveLock);
 		if (!OidIsValid(tree->foreign_key))
 			tree_ddl_run(tree_part_command(tree, TREE_PART_FOREIGN_KEY, false, true));
 	}
 	tree_step_end();
 
-	name = unvalidated_key(begin(online, relid, options, ShareUpdateExclusiveLock));
+	name = unvalidated_key(
+		begin_and_survey(online, relid, options, ShareUpdateExclusiveLock));
 	if (name != NULL)
 	{
-		announce(online, relid, "validating the foreign key");
+		report_next_work(online, relid, "validating the foreign key");
 		tree_ddl_alter(relid,
 					   psprintf("VALIDATE CONSTRAINT %s", quote_identifier(name)));
 	}

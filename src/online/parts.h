@@ -13,9 +13,9 @@
 
 /* Drop what an interrupted build of this index has left. */
 extern void tree_online_drop_invalid(TreeOnline *online, Oid relid,
-									 const TreeOptions *options, TreePartId role);
+									 const TreeOptions *options, TreePartId part);
 extern void tree_online_add_index(TreeOnline *online, Oid relid,
-								  const TreeOptions *options, TreePartId role);
+								  const TreeOptions *options, TreePartId part);
 extern void tree_online_add_foreign_key(TreeOnline *online, Oid relid,
 										const TreeOptions *options);
 

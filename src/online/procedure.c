@@ -62,6 +62,7 @@ typedef struct Levels
 	List *unfinished_parents;
 } Levels;
 
+/* Raise an error unless the call may commit, and may write. */
 static void
 require_top_level(FunctionCallInfo fcinfo)
 {
@@ -73,6 +74,7 @@ require_top_level(FunctionCallInfo fcinfo)
 	PreventCommandIfReadOnly(COMMAND);
 }
 
+/* Read and check the arguments batch_rows and lock_wait. */
 static void
 read_pace(FunctionCallInfo fcinfo, TreeOnline *online)
 {
@@ -97,7 +99,10 @@ read_pace(FunctionCallInfo fcinfo, TreeOnline *online)
 	online->lock_wait = (int) Max(1, Min(rint(milliseconds), PG_INT32_MAX));
 }
 
-/* Ends with the call, or with the transaction that an error aborts. */
+/*
+ * Take a session lock that keeps other calls off this table.  The caller releases it;
+ * after an error, the abort does.
+ */
 static LOCKTAG
 exclude_other_calls(Oid relid)
 {
@@ -113,7 +118,7 @@ exclude_other_calls(Oid relid)
 	return tag;
 }
 
-/* Raise what can be told from the arguments and the catalogs. */
+/* Read the options, and raise every error that the arguments and the catalogs show. */
 static void
 read_request(Call *call, FunctionCallInfo fcinfo)
 {
@@ -136,7 +141,7 @@ read_request(Call *call, FunctionCallInfo fcinfo)
 	tree_attach_require_fit(rel, &request->options);
 	tree_attach_require_same(rel, &request->options);
 
-	/* Where some of our triggers are, the tree column is ours too. */
+	/* If the table has some of our triggers, its tree column is ours too. */
 	request->adopt |= tree_own_triggers(rel) != NIL;
 	table_close(rel, NoLock);
 	if (request->options.columns[0] != InvalidAttrNumber)
@@ -148,7 +153,9 @@ read_request(Call *call, FunctionCallInfo fcinfo)
 	tree_step_end();
 }
 
-/* Within a step.  The lists outlive it. */
+/*
+ * Sort the levels by what they need.  This runs in a step, and the lists outlive that.
+ */
 static Levels
 sort_levels(Call *call, Relation root)
 {
@@ -206,7 +213,10 @@ begin_with_levels(Call *call, LOCKMODE mode)
 	return levels;
 }
 
-/* False if the leaf has been dropped or detached from the table. */
+/*
+ * Translate the options to a leaf's column numbers, in a step of its own.  Return false
+ * if the leaf has been dropped, or detached from the table.
+ */
 static bool
 read_leaf_options(Call *call, Oid leaf, TreeOptions *options)
 {
@@ -231,7 +241,10 @@ prepare_leaf(Call *call, Oid leaf)
 	has_positions = tree_online_prepare(&call->online, leaf, &options);
 	MemoryContextSwitchTo(call->online.context);
 	call->prepared = lappend_oid(call->prepared, leaf);
-	/* Stored positions can go stale until the triggers are there. */
+	/*
+	 * Stored positions must be checked again, as they can go stale until the triggers
+	 * are there.
+	 */
 	if (!has_positions)
 		call->verified = lappend_oid(call->verified, leaf);
 	MemoryContextSwitchTo(CurTransactionContext);
@@ -249,7 +262,10 @@ set_stage(Call *call, Oid level, TreeStage stage)
 	tree_online_set_stage(&call->online, level, &options, stage);
 }
 
-/* A partition that has come since the rows were checked is left for the next round. */
+/*
+ * Add the tree column, and the triggers of every new level.  A partition that has come
+ * since the rows were checked is left for the next round.
+ */
 static void
 add_triggers(Call *call)
 {
@@ -268,6 +284,7 @@ add_triggers(Call *call)
 	tree_step_end();
 }
 
+/* Mark the partitioned levels ready, unless a leaf is not. */
 static void
 finish_parents(Call *call)
 {
@@ -287,7 +304,7 @@ finish_parents(Call *call)
 	tree_step_end();
 }
 
-/* Do the next thing that some level needs.  False if none needs any. */
+/* Do the next thing that some level needs.  Return false if nothing is left to do. */
 static bool
 advance(Call *call, bool has_begun)
 {
@@ -320,8 +337,7 @@ advance(Call *call, bool has_begun)
 	return true;
 }
 
-/* Give a table that is attached the kind of position index that the caller has named.
- */
+/* Give an attached table the kind of position index that the caller has asked for. */
 static void
 apply_index_choice(Call *call)
 {
@@ -383,7 +399,7 @@ restore_lock_timeout(const Call *call)
  * in a transaction, so a new one is started, as SPI_commit does when it fails.
  */
 static void
-fail(const Call *call)
+restore_and_rethrow(const Call *call)
 {
 	ErrorData *error;
 
@@ -398,6 +414,7 @@ fail(const Call *call)
 	ReThrowError(error);
 }
 
+/* Do the whole work of the call, in as many transactions as it takes. */
 static void
 attach(Call *call, FunctionCallInfo fcinfo)
 {
@@ -416,6 +433,8 @@ attach(Call *call, FunctionCallInfo fcinfo)
 		ereport(NOTICE,
 				errmsg("attached table \"%s\": placed %lld rows",
 					   get_rel_name(call->root), (long long) call->online.placed));
+
+	/* Commit the setting here, where a failure still restores it. */
 	restore_lock_timeout(call);
 	tree_step_end();
 	LockRelease(&lock, ExclusiveLock, true);
@@ -443,7 +462,7 @@ tree_attach_concurrently(PG_FUNCTION_ARGS)
 	}
 	PG_CATCH();
 	{
-		fail(call);
+		restore_and_rethrow(call);
 	}
 	PG_END_TRY();
 	MemoryContextSwitchTo(caller);

@@ -41,7 +41,7 @@ struct TreeUpdater
 	TupleTableSlot *after;
 	Datum values[TREE_MAX_COLUMNS]; /* the prepared tree columns */
 	const NullableDatum *inherited; /* the prepared inherited ones, or NULL */
-	bool clears;					/* are the tree columns set to NULL instead? */
+	bool clears;					/* are tree columns set to NULL? */
 	bool may_read;					/* has the caller the right to read every column? */
 	bool has_before_triggers;
 	TriggerDesc *capturing; /* the row triggers that have transition tables, or NULL */

@@ -44,7 +44,7 @@ typedef struct PostponedWrite
 {
 	TreeRow *row;
 	const NullableDatum *inherited; /* NULL if its inherited columns stay */
-	bool stays;						/* does it keep its entry in the position index? */
+	bool stays;						/* does it keep its indexed position? */
 } PostponedWrite;
 
 typedef struct Walk

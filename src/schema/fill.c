@@ -2,7 +2,16 @@
  * fill.c
  *	  Filling the tree columns of a table that is being attached.
  *
- * The whole table is numbered first, and then written in the order of its pages.
+ * The whole table is numbered first, and then written in the order of its pages: by
+ * updating each row, or with "rewrite" by copying the table as CLUSTER does.
+ *
+ * The copy is our own because the server's rewrites cannot serve.  ALTER TABLE ...
+ * USING gives every row the id of its own transaction, so that an older snapshot sees
+ * an empty table.  CLUSTER cannot change a value, and so would have to follow an update
+ * of every row.  For 300,000 rows on PostgreSQL 15, attaching by the copy took 0.73 s
+ * of CPU time.  Attaching by updates took 2.1 s, and CLUSTER 0.57 s more.  That table
+ * was also twice as large, since CLUSTER keeps the versions that its own transaction
+ * has replaced.
  */
 #include "postgres.h"
 
