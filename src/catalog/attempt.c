@@ -9,8 +9,9 @@
 #include "utils/resowner.h"
 
 /*
- * The subtransaction ends here whatever the error.  Outside a transaction block, nobody
- * else would end the transaction around it.
+ * We end the subtransaction whatever the error, and leave rethrowing to the caller.  If
+ * an error left it open outside a transaction block, the server would not end the
+ * transaction around it.
  */
 ErrorData *
 tree_attempt(bool (*action)(void *argument), void *argument)

@@ -44,6 +44,7 @@ tree_column_map(Relation rel, const TreeOptions *options, bool all)
 	return psprintf("{%s}", json.data);
 }
 
+/* Append a named argument whose value is a string. */
 static void
 put_text(StringInfo sql, const char *name, const char *value)
 {

@@ -13,10 +13,16 @@ extern char *tree_call(Oid schema, const char *function, Oid relid, const char *
 /* The options as named arguments of tree_attach, each after ", ". */
 extern char *tree_call_options(Relation rel, const TreeOptions *options);
 
-/* The call of tree_attach that has the tree's options, on the table that takes it. */
+/*
+ * The call of tree_attach with this tree's options.  For a partition, it names the
+ * table above on which the call must be made.
+ */
 extern char *tree_call_attach(Relation rel, const Tree *tree);
 
-/* The argument "columns", as JSON: every tree column, or those with another name. */
+/*
+ * The argument "columns" as JSON.  Unless "all" is true, it has only the tree columns
+ * that do not have their usual names.
+ */
 extern char *tree_column_map(Relation rel, const TreeOptions *options, bool all);
 
 /* A list of String nodes as one text, separated by commas. */

@@ -10,6 +10,7 @@
 #include "catalog/call.h"
 #include "catalog/inventory.h"
 #include "catalog/namespace.h"
+#include "catalog/option_store.h"
 #include "catalog/options.h"
 #include "catalog/trust.h"
 #include "utils/guc.h"
@@ -26,7 +27,7 @@ raise_defect(Relation rel, const char *defect, const char *remedy)
 			errdetail("%s", defect), errhint("%s", remedy));
 }
 
-/* The call that attaches the nearest managed table above a partition, or NULL. */
+/* The command that attaches the nearest managed table above a partition, or NULL. */
 static const char *
 call_from_above(Relation rel)
 {
@@ -43,7 +44,7 @@ call_from_above(Relation rel)
 			call = tree_call_attach(above, linitial(table->trees));
 		relation_close(above, AccessShareLock);
 	}
-	/* That call would pass over a partition that is being detached. */
+	/* tree_attach skips a partition that is being detached, so that must end first. */
 	finalize = call != NULL ? tree_call_finalize(RelationGetRelid(rel)) : NULL;
 	return finalize != NULL ? finalize : call;
 }
@@ -72,6 +73,7 @@ tree_why_undescribed(Relation rel, const char **remedy)
 		   "fits the columns.";
 }
 
+/* Raise the 55000 for a table that has no usable description. */
 pg_noreturn static void
 raise_undescribed(Relation rel)
 {
@@ -106,8 +108,9 @@ tree_require_whole(Relation rel, const TreeTable *table)
 }
 
 /*
- * The description is always the latest, but rows are read with a snapshot.  One from
- * before an attach or a resize shows positions that mean something else, or none.
+ * Raise 40001 if the active snapshot is older than the description.  The description is
+ * always the latest, but rows are read with the snapshot.  One from before an attach or
+ * a resize shows positions that mean something else, or none.
  */
 static void
 require_current(Relation rel, const Tree *tree)
@@ -135,6 +138,7 @@ require_usable(Relation rel, const Tree *tree, TreeUse use)
 {
 	bool writes = use >= TREE_FOR_UPKEEP;
 
+	Assert(tree->relid == RelationGetRelid(rel));
 	tree_require_trust(rel, tree, writes ? ACL_SELECT | ACL_UPDATE : ACL_SELECT);
 	if (writes)
 		tree_require_whole(rel, tree->table);
@@ -152,7 +156,9 @@ require_usable(Relation rel, const Tree *tree, TreeUse use)
 		tree_require_storage(rel);
 }
 
-/* A resize lets readers in, so a reader that holds its lock may not have heard of one.
+/*
+ * Read pending invalidations for a reader.  A resize does not conflict with a reader's
+ * lock, so a reader that already holds its lock may not have heard of one.
  */
 static void
 catch_up(TreeUse use)

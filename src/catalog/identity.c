@@ -51,10 +51,14 @@ tree_become_owner_past_policies(Oid relid)
 	return become_owner(relid, SECURITY_LOCAL_USERID_CHANGE | SECURITY_NOFORCE_RLS);
 }
 
-/* Whatever the owner's code has set is undone, or it would act on the caller. */
+/*
+ * Settings that the owner's code has changed are undone, or they would act on the
+ * caller.
+ */
 void
 tree_restore_identity(TreeIdentity identity)
 {
+	Assert(InSecurityRestrictedOperation());
 	AtEOXact_GUC(false, identity.settings);
 	SetUserIdAndSecContext(identity.user, identity.context);
 }

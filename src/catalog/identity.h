@@ -5,7 +5,10 @@
 #ifndef NT_CATALOG_IDENTITY_H
 #define NT_CATALOG_IDENTITY_H
 
-/* The search_path of all that runs as the owner, as of the server's maintenance. */
+/*
+ * The search_path of code that runs as the owner.  The server's maintenance commands
+ * use the same.
+ */
 #define TREE_FIXED_PATH "pg_catalog, pg_temp"
 
 /* The user and the settings to go back to. */
@@ -25,7 +28,7 @@ extern TreeIdentity tree_become_owner(Oid relid);
 extern TreeIdentity tree_become_owner_past_policies(Oid relid);
 extern void tree_restore_identity(TreeIdentity identity);
 
-/* Set search_path as a function's SET clause does.  An error needs no cleanup. */
+/* Set search_path as a function's SET clause does. An error needs no cleanup. */
 extern int tree_push_search_path(const char *path);
 extern void tree_pop_search_path(int level);
 

@@ -1,6 +1,6 @@
 /*
  * inventory.c
- *	  Finding the triggers, indexes and foreign key that upkeep stands on.
+ *	  Finding the parts that a table has, when its description is built.
  *
  * Parts are known by their shape and never by name, so that they can be renamed,
  * rebuilt, or be the user's own.
@@ -57,7 +57,7 @@ tree_description_as_of(const Tree *tree, Snapshot snapshot, TransactionId *write
 /*
  * Record whether the working triggers are on or off, and a defect if only some of them
  * are enabled.  Somebody disabled the others on purpose, so tree_attach does not enable
- * them. The hint has the command instead.
+ * them.  The hint has the command instead.
  */
 static void
 check_trigger_states(TreeTable *table, List *triggers)
@@ -108,7 +108,7 @@ find_triggers(Relation rel, TreeTable *table)
 
 /* Find out whether ours is the last BEFORE INSERT row trigger to fire. */
 static void
-find_last_trigger(Relation rel, Tree *tree)
+find_last_trigger(Relation rel, TreeTable *table)
 {
 	const TriggerDesc *triggers = rel->trigdesc;
 
@@ -119,15 +119,14 @@ find_last_trigger(Relation rel, Tree *tree)
 		if (trigger->tgenabled != TRIGGER_DISABLED &&
 			TRIGGER_TYPE_MATCHES(trigger->tgtype, TRIGGER_TYPE_ROW, TRIGGER_TYPE_BEFORE,
 								 TRIGGER_TYPE_INSERT))
-			tree->table->prepares_last =
-				trigger->tgfoid == tree->table->upkeep_function &&
-				trigger->tgnargs == 0;
+			table->prepares_last =
+				trigger->tgfoid == table->upkeep_function && trigger->tgnargs == 0;
 	}
 }
 
 /*
- * Match the leading columns of an index, in any order, to the scope and to one
- * more key, or -1.  Stops at the first column that is neither.
+ * Match the leading columns of an index, in any order, to the scope and to one more
+ * key, or -1.  Stops at the first column that is neither.
  */
 static bool
 match_keys(const Tree *tree, Relation index, int extra, TreeIndex *match)
@@ -141,7 +140,10 @@ match_keys(const Tree *tree, Relation index, int extra, TreeIndex *match)
 	return extra < 0 || (matched & (1U << extra));
 }
 
-/* Either kind will do, and a unique one comes first. */
+/*
+ * Take an index for the position, if it is better than the one we have.  A plain index
+ * and a unique one both serve, and the unique one is preferred.
+ */
 static void
 consider_position_index(Tree *tree, Relation index, const TreeIndex *match)
 {
@@ -158,6 +160,7 @@ consider_position_index(Tree *tree, Relation index, const TreeIndex *match)
 		tree->position_index = *match;
 }
 
+/* Give an index each role in the tree that it can fill. */
 static void
 consider_index(Relation rel, Tree *tree, Relation index)
 {
@@ -222,10 +225,11 @@ tree_foreign_key_is_plain(const ForeignKeyCacheInfo *key)
 }
 
 /*
- * The server matches a foreign key to the oldest unique index on its columns, and
- * refuses a plain key if that is WITHOUT OVERLAPS.  Then a key whose PERIOD is in the
- * scope has to do.  It is no weaker than one that leaves the scope out, since upkeep
- * itself demands a parent in the same scope.
+ * Must we accept this key with a PERIOD, because no plain one can be made?  The server
+ * matches a foreign key to the oldest unique index on its columns, and refuses a plain
+ * key if that index is WITHOUT OVERLAPS.  A key whose PERIOD is in the scope is no
+ * weaker than one that leaves the scope out, since upkeep itself demands a parent in
+ * the same scope.
  */
 static bool
 must_stand_in(const TreeOptions *options, const ForeignKeyCacheInfo *key)
@@ -260,8 +264,8 @@ must_stand_in(const TreeOptions *options, const ForeignKeyCacheInfo *key)
 }
 
 /*
- * Does the key lead from the parent to the id, and otherwise only within the scope?
- * A partition's may lead to a level above it.
+ * Does the key lead from the parent to the id, with any further columns leading from
+ * the scope to itself?  A partition's key may reference a level above it.
  */
 static bool
 links_parent(const TreeOptions *options, const ForeignKeyCacheInfo *key)
@@ -286,6 +290,10 @@ links_parent(const TreeOptions *options, const ForeignKeyCacheInfo *key)
 		   (tree_foreign_key_is_plain(key) || must_stand_in(options, key));
 }
 
+/*
+ * Find the key from the parent to the id.  Of several, prefer one that is not
+ * deferrable.
+ */
 static void
 find_foreign_key(Relation rel, Tree *tree)
 {
@@ -309,8 +317,10 @@ find_foreign_key(Relation rel, Tree *tree)
 	}
 }
 
-/* Record the first missing index or key.  An online attach adds most of them as it
- * fills. */
+/*
+ * Record the first missing index or key.  An online attach adds most of them as it
+ * fills.
+ */
 static void
 check_keys(const Tree *tree)
 {
@@ -330,23 +340,29 @@ check_keys(const Tree *tree)
 }
 
 void
-tree_find_parts(Relation rel, Tree *tree)
+tree_table_find_parts(Relation rel, TreeTable *table)
 {
 	TreeProblem problem = tree_relation_problem(rel);
 
-	find_triggers(rel, tree->table);
-	if (!tree->table->partitioned)
-	{
-		find_last_trigger(rel, tree);
-		find_indexes(rel, tree);
-		find_foreign_key(rel, tree);
-	}
-
+	find_triggers(rel, table);
+	if (!table->partitioned)
+		find_last_trigger(rel, table);
 	if (problem.sqlstate != 0)
 	{
-		tree->table->defect = psprintf("The %s.", problem.message);
-		tree->table->remedy = problem.hint;
+		table->defect = psprintf("The %s.", problem.message);
+		table->remedy = problem.hint;
 	}
-	else if (tree->table->remedy == NULL)
+}
+
+void
+tree_find_parts(Relation rel, Tree *tree)
+{
+	if (tree->table->partitioned)
+		return;
+	find_indexes(rel, tree);
+	find_foreign_key(rel, tree);
+
+	/* A defect that tree_attach cannot mend is the one to report. */
+	if (tree->table->remedy == NULL)
 		check_keys(tree);
 }

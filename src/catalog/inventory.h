@@ -1,6 +1,6 @@
 /*
  * inventory.h
- *	  Finding the triggers, indexes and foreign key that upkeep stands on.
+ *	  Finding the parts that a table has, when its description is built.
  */
 #ifndef NT_CATALOG_INVENTORY_H
 #define NT_CATALOG_INVENTORY_H
@@ -10,9 +10,9 @@
 #include "catalog/parts.h"
 
 /*
- * The description's columns and arguments as this snapshot shows them, or the latest
- * for NULL, in a form that is only good for comparing; and who wrote them.  Empty if
- * there were none.
+ * The columns and arguments of the description trigger, as this snapshot shows them;
+ * the latest if it is NULL.  The text is only good for comparing, and is empty if there
+ * was no such trigger.  Also finds the transaction that wrote them.
  */
 extern const char *tree_description_as_of(const Tree *tree, Snapshot snapshot,
 										  TransactionId *writer);
@@ -23,7 +23,11 @@ extern const char *tree_description_as_of(const Tree *tree, Snapshot snapshot,
  */
 extern bool tree_foreign_key_is_plain(const ForeignKeyCacheInfo *key);
 
-/* Fill in the tree's indexes, foreign key, prepares_last, disabled and defect. */
+/* Fill in what the table's triggers show: their state, their order and any defect. */
+extern void tree_table_find_parts(Relation rel, TreeTable *table);
+/*
+ * Fill in the tree's indexes and foreign key, or the table's defect if one is missing.
+ */
 extern void tree_find_parts(Relation rel, Tree *tree);
 
 #endif

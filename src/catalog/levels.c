@@ -82,6 +82,7 @@ tree_stored_levels(Oid relid, LOCKMODE mode)
 	return levels;
 }
 
+/* Remove the partitioned tables from a list of levels. */
 static List *
 only_leaves(List *levels)
 {
@@ -140,7 +141,10 @@ route_once(Relation level, Relation rel, HeapTuple row, bool omit_detached)
 
 	for (int i = 0; i < key->partnatts; i++)
 	{
-		/* Only a level that was added later, and is not attached, has such a key. */
+		/*
+		 * Stop at a key that is an expression.  Only a level that is not attached can
+		 * have one.
+		 */
 		if (key->partattrs[i] == InvalidAttrNumber)
 			return RelationGetRelid(level);
 		values[i] =
@@ -160,7 +164,10 @@ route_once(Relation level, Relation rel, HeapTuple row, bool omit_detached)
 	return index < 0 ? InvalidOid : partitions->oids[index];
 }
 
-/* The executor's routing would lock the leaf for writing, which a reader cannot. */
+/*
+ * Find a row's leaf.  We cannot use the executor's routing, which would lock the leaf
+ * for writing, since readers come here too.
+ */
 static Oid
 route(Relation rel, HeapTuple row, bool omit_detached)
 {
@@ -187,7 +194,10 @@ tree_route(Relation rel, HeapTuple row)
 	return route(rel, row, true);
 }
 
-/* No other partition can take the bounds of one that is being detached. */
+/*
+ * This finds the right leaf, since no other partition can take the bounds of one that
+ * is being detached.
+ */
 Oid
 tree_route_stored(Relation rel, HeapTuple row)
 {
@@ -229,7 +239,10 @@ tree_map_column(Oid from, AttrNumber attnum, Oid to)
 	return mapped;
 }
 
-/* The server would delete the row and insert another, and so fire ON DELETE actions. */
+/*
+ * Refuse to move a row to another partition.  The server would delete it and insert
+ * another, and so fire ON DELETE actions.
+ */
 static void
 refuse_other_partition(Relation rel)
 {

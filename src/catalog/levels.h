@@ -22,9 +22,9 @@ extern const char *tree_call_finalize(Oid relid);
 extern Oid tree_top_level(Oid relid);
 /* The OIDs of the table and all below it, parents first, locked in this mode. */
 extern List *tree_levels(Oid relid, LOCKMODE mode);
-/* Those of them that hold rows. */
+/* The same, but only the leaves, which hold the rows. */
 extern List *tree_leaf_tables(Oid relid, LOCKMODE mode);
-/* The same two, with any partition that is being detached. */
+/* The same two lists, including any partition that is being detached. */
 extern List *tree_stored_levels(Oid relid, LOCKMODE mode);
 extern List *tree_stored_leaves(Oid relid, LOCKMODE mode);
 
@@ -45,8 +45,8 @@ extern AttrNumber tree_map_column(Oid from, AttrNumber attnum, Oid to);
 /* Raise 0A000 if an updated row no longer belongs in its table. */
 extern void tree_require_same_partition(Relation rel, TupleTableSlot *row);
 /*
- * The same for a row that has been deleted, if a later trigger than ours sent
- * it away.
+ * Raise that error for a deleted row, if it was deleted because a trigger later than
+ * ours moved it to another partition.
  */
 extern void tree_require_plain_delete(Relation rel, TupleTableSlot *row);
 

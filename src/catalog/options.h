@@ -1,11 +1,9 @@
 /*
  * options.h
- *	  A managed table's options: which are valid, and how a trigger stores them.
+ *	  Checking and comparing a tree's options.
  */
 #ifndef NT_CATALOG_OPTIONS_H
 #define NT_CATALOG_OPTIONS_H
-
-#include "utils/reltrigger.h"
 
 #include "catalog/tree.h"
 
@@ -20,10 +18,10 @@ typedef struct TreeProblem
 extern bool tree_kind_is_supported(Relation rel);
 /* Why this relation cannot hold a tree at all. */
 extern TreeProblem tree_relation_problem(Relation rel);
-/* Why these options cannot describe it.  Upkeep relies on all that this checks. */
+/* Why these options cannot describe it. Upkeep relies on all that this checks. */
 extern TreeProblem tree_options_problem(Relation rel, const TreeOptions *options,
 										Oid schema);
-/* Why a tree could span two of its partitions.  Looks only at the options' scope. */
+/* Why the partition key could split a tree between two partitions. */
 extern TreeProblem tree_partition_key_problem(Relation rel, const TreeOptions *options);
 extern void tree_raise_problem(TreeProblem problem);
 
@@ -32,19 +30,6 @@ extern bool tree_options_equal(const TreeOptions *a, const TreeOptions *b);
 /* The options of one level of a partitioned table, in another's column numbers. */
 extern void tree_map_options(Oid from, const TreeOptions *options, Oid to,
 							 TreeOptions *mapped);
-
-/* The column list and the arguments of the description trigger, as SQL. */
-extern void tree_options_encode(Relation rel, const TreeOptions *options,
-								bool unique_index, char **columns, char **arguments);
-/* False if the trigger is not in that form. */
-extern bool tree_options_decode(const Trigger *trigger, TreeOptions *options);
-
-/*
- * Was the index on the position unique when this description was written?  For NULL, is
- * it in a new tree?  This only chooses the index to build when the tree has none.
- */
-extern bool tree_options_unique_index(const Trigger *trigger,
-									  const TreeEncoding *encoding);
 
 extern Oid tree_node_type(Oid schema);
 /* Can a column of this type serve as that tree column? */

@@ -54,6 +54,7 @@ skip_space(const char *at)
 	return at;
 }
 
+/* The length of the unquoted name or keyword that begins here. */
 static int
 word_length(const char *at)
 {
@@ -65,6 +66,7 @@ word_length(const char *at)
 	return length;
 }
 
+/* Advance past this keyword if it comes next, and return whether it did. */
 static bool
 take_keyword(const char **at, const char *keyword)
 {

@@ -16,6 +16,7 @@
 #include "utils/lsyscache.h"
 #include "utils/partcache.h"
 
+/* The function that compares the index's first column with a bound, or 0. */
 static RegProcedure
 comparison(PartitionKey key, Relation index, StrategyNumber strategy)
 {
@@ -48,8 +49,9 @@ branch_of(Oid root, Oid leaf)
 }
 
 /*
- * In a list, a value is its own range.  Otherwise the partition numbered after a bound
- * ends there, and it begins at the bound before.
+ * For a list partition, each value is a range of its own.  For a range partition,
+ * bounds->indexes[i] is the partition that ends at bound i, and it begins at bound i -
+ * 1.
  */
 List *
 tree_partition_ranges(Relation root, Oid leaf, AttrNumber column, Relation index)
@@ -82,6 +84,7 @@ tree_partition_ranges(Relation root, Oid leaf, AttrNumber column, Relation index
 
 		if (number < 0 || partitions->oids[number] != branch)
 			continue;
+		Assert(first >= 0);
 		range = palloc0(sizeof(TreeKeyRange));
 		if (is_list || bounds->kind[first][0] == PARTITION_RANGE_DATUM_VALUE)
 			add_condition(range, key, index, BTGreaterEqualStrategyNumber, at_least,

@@ -17,8 +17,8 @@ typedef struct TreeKeyRange
 
 /*
  * Disjoint ranges that hold all the values which a leaf may have in a column of its
- * root. They are for a B-tree whose first column has such values.  NIL if the bounds do
- * not tell, as for a hash or a default partition.
+ * root.  They are for a B-tree whose first column has such values.  NIL if the bounds
+ * do not tell, as for a hash or a default partition.
  */
 extern List *tree_partition_ranges(Relation root, Oid leaf, AttrNumber column,
 								   Relation index);

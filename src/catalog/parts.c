@@ -3,7 +3,7 @@
  *	  The list of a tree's parts, and how its triggers are recognized.
  *
  * A trigger is known by the function that it calls and by its shape, never by its name,
- *so it can be renamed.
+ * so it can be renamed.
  */
 #include "postgres.h"
 

@@ -3,8 +3,8 @@
  *	  The list of a tree's parts, and how its triggers are recognized.
  *
  * A part is a catalog object that upkeep needs, and that follows from the tree's
- *options and rules.  Loading a description checks the parts against this list
- *(inventory.c), and the files in src/schema create, report and drop them by it.
+ * options and rules.  Loading a description checks the parts against this list
+ * (inventory.c), and the files in src/schema create, report and drop them by it.
  */
 #ifndef NT_CATALOG_PARTS_H
 #define NT_CATALOG_PARTS_H
@@ -12,13 +12,14 @@
 #include "utils/reltrigger.h"
 #include "catalog/tree.h"
 
-/* The extension's trigger functions.  They are bits, so that they can be combined. */
+/* The extension's trigger functions. They are bits, so that they can be combined. */
 typedef enum TreeFunction
 {
-	TREE_DESCRIPTION_FUNCTION = 0x1, /* its trigger stores the options; see options.c */
-	TREE_UPKEEP_FUNCTION = 0x2,		 /* keeps positions right */
-	TREE_RULE_FUNCTION = 0x4,		 /* its triggers store rules; see rule_store.c */
-	TREE_TOTALS_FUNCTION = 0x8		 /* keeps totals right */
+	TREE_DESCRIPTION_FUNCTION =
+		0x1,					/* its trigger stores the options; see option_store.c */
+	TREE_UPKEEP_FUNCTION = 0x2, /* keeps positions right */
+	TREE_RULE_FUNCTION = 0x4,	/* its triggers store rules; see rule_store.c */
+	TREE_TOTALS_FUNCTION = 0x8	/* keeps totals right */
 } TreeFunction;
 
 /* The jobs of the triggers that call TREE_TOTALS_FUNCTION: its one argument. */
@@ -28,7 +29,7 @@ typedef enum TreeFunction
 #define TOTALS_COLLECT "collect"   /* on a source, for each tree, which FROM names */
 #define TOTALS_SETTLE "settle"	   /* on a source */
 
-/* The kinds of relation that hold parts.  These are bits too. */
+/* The kinds of relation that hold parts. These are bits too. */
 typedef enum TreeHost
 {
 	TREE_ON_LEAF = 0x01, /* a plain table, or a partition that holds rows */
@@ -63,7 +64,7 @@ typedef struct TreePart
 {
 	int hosts; /* of TreeHost */
 
-	/* A trigger has these.  For an index or the foreign key, the function is 0. */
+	/* A trigger has these. For an index or the foreign key, the function is 0. */
 	TreeFunction function;
 	int16 type;			  /* as in pg_trigger.tgtype */
 	const char *name;	  /* or its stem, if it has an argument */
@@ -107,8 +108,8 @@ extern char *tree_function_name(Oid schema, TreeFunction function);
 extern bool tree_trigger_calls(const Trigger *trigger, int functions);
 
 /*
- * The rest return copies of triggers, since any catalog lookup can free the relcache's.
- * First, all of a table's triggers that call one of these functions.
+ * The table's triggers that call one of these functions.  This and the functions below
+ * return copies, since any catalog lookup can free the relcache's triggers.
  */
 extern List *tree_triggers_calling(Relation rel, int functions);
 /* The triggers that describe a tree or keep one up, less the clones of a parent's. */
@@ -119,8 +120,7 @@ extern const Trigger *tree_find_description(Relation rel);
 extern List *tree_totals_triggers(Relation rel, const char *job);
 /* The one of those whose FROM names this table, or names none if it is 0; or NULL. */
 extern const Trigger *tree_totals_trigger(Relation rel, const char *job, Oid from);
-/* The trigger that is this part of the root's totals, or NULL.  Locks "host" to read.
- */
+/* The trigger that is this part of the root's totals, or NULL. Locks "host" to read. */
 extern const Trigger *tree_totals_part(Oid host, TreePartId id, Oid root);
 
 /* The tables that have a trigger whose column in pg_trigger holds this OID, sorted. */

@@ -13,6 +13,7 @@
 #include "miscadmin.h"
 #include "tcop/utility.h"
 #include "utils/acl.h"
+#include "utils/array.h"
 #include "utils/builtins.h"
 #include "utils/lsyscache.h"
 #include "utils/syscache.h"
@@ -30,13 +31,32 @@ tree_relation_name(Oid relid)
 		get_namespace_name_or_temp(get_rel_namespace(relid)), name);
 }
 
+List *
+tree_grants(Oid relid)
+{
+	HeapTuple tuple = SearchSysCache1(RELOID, ObjectIdGetDatum(relid));
+	List *grants = NIL;
+	bool isnull;
+	Datum datum;
+	Acl *acl;
+
+	if (!HeapTupleIsValid(tuple))
+		elog(ERROR, "cache lookup failed for relation %u", relid);
+	datum = SysCacheGetAttr(RELOID, tuple, Anum_pg_class_relacl, &isnull);
+	acl = isnull ? NULL : DatumGetAclPCopy(datum);
+	ReleaseSysCache(tuple);
+	for (int i = 0; acl != NULL && i < ACL_NUM(acl); i++)
+		grants = lappend(grants, &ACL_DAT(acl)[i]);
+	return grants;
+}
+
 Oid
 tree_owner(Oid relid)
 {
 	return GetSysCacheOid1(RELOID, Anum_pg_class_relowner, ObjectIdGetDatum(relid));
 }
 
-/* The planner refuses these too, but we read tables past it. */
+/* The planner makes the same checks, but we read tables without it. */
 void
 tree_require_storage(Relation rel)
 {
@@ -91,7 +111,10 @@ tree_try_open(Oid relid)
 	return try_relation_open(relid, AccessShareLock);
 }
 
-/* The owner is checked before the lock too, so that others cannot queue for it. */
+/*
+ * The owner is also checked before the lock is taken, so that another role cannot hold
+ * up the table's users by waiting for it.
+ */
 Relation
 tree_open_owned(FunctionCallInfo fcinfo, const char *function, LOCKMODE mode)
 {

@@ -12,10 +12,13 @@
 extern char *tree_relation_name(Oid relid);
 
 /*
- * Raise 0A000 if this session cannot read the rows, as of an unlogged table on a
- * standby.
+ * Raise 0A000 if this session cannot read the table's rows: it is another session's, or
+ * it is unlogged and this is a standby.
  */
 extern void tree_require_storage(Relation rel);
+
+/* The grants on a table, as pointers to AclItem. */
+extern List *tree_grants(Oid relid);
 
 extern Oid tree_owner(Oid relid);
 extern bool tree_is_owner(Oid relid);
@@ -23,12 +26,9 @@ extern bool tree_is_owner(Oid relid);
 extern void tree_require_owner(Oid relid);
 /* Open a relation that a user has named, or raise 42P01. */
 extern Relation tree_open(Oid relid, LOCKMODE mode);
-/*
- * Open one for a listing; NULL if it is gone, or is another session's temporary
- * table.
- */
+/* Open a relation for a listing; NULL if it is gone, or is another session's. */
 extern Relation tree_try_open(Oid relid);
-/* Open, for its owner to change, the table in a function's first argument. */
+/* Open the table in a function's first argument, which the caller must own. */
 extern Relation tree_open_owned(FunctionCallInfo fcinfo, const char *function,
 								LOCKMODE mode);
 

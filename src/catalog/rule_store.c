@@ -14,8 +14,10 @@
  *	  WHEN (false AND ROW(side, ROW(key), expression, table) IS NULL)
  *	  EXECUTE FUNCTION tree_rule('total', name, column)
  *
- * With a source, that table stands in place of the expression, and has the other half.
- * Its key begins with any columns of the foreign key that the total's has no use for:
+ * If a total sums a source, that table stands in place of the expression.  The source
+ * then stores the expression in a trigger of its own, which we call the total's "half".
+ * Its key is the source's foreign key, with the columns that the total's key lacks
+ *first:
  *
  *	  WHEN (false AND ROW(side, ROW(key), expression) IS NULL)
  *	  EXECUTE FUNCTION tree_rule('source', name)
@@ -60,6 +62,7 @@ tree_rule_function(Relation rel)
 	return triggers != NIL ? ((Trigger *) linitial(triggers))->tgfoid : InvalidOid;
 }
 
+/* The items of the ROW in a trigger's stored condition; NIL if it has another form. */
 static List *
 items_of(const char *stored)
 {
@@ -74,7 +77,7 @@ items_of(const char *stored)
 	return ((RowExpr *) test->arg)->args;
 }
 
-/* 0 unless it is a regclass constant. */
+/* The table that a regclass constant names; 0 for any other node. */
 static Oid
 decode_table(Node *node)
 {
@@ -86,7 +89,7 @@ decode_table(Node *node)
 			   : InvalidOid;
 }
 
-/* NIL unless it is a ROW of plain columns. */
+/* The attnums in a ROW of plain columns; NIL for any other node. */
 static List *
 decode_key(Node *node)
 {
@@ -104,6 +107,7 @@ decode_key(Node *node)
 	return key;
 }
 
+/* Turn references to NEW and OLD into RULE_OWN_ROW and RULE_PARENT_ROW. */
 static Node *
 decode_expression(Node *node, void *unused)
 {
@@ -116,7 +120,10 @@ decode_expression(Node *node, void *unused)
 		var->vartype, var->vartypmod, var->varcollid, 0);
 }
 
-/* The arguments of a trigger are stored end to end, each with its terminator. */
+/*
+ * Decode a source's half from its row in pg_trigger; NULL if it is not one.  The
+ * arguments of a trigger are stored end to end, each with its terminator.
+ */
 static TreeRule *
 read_half(HeapTuple tuple, TupleDesc columns)
 {
@@ -170,13 +177,14 @@ tree_source_halves(Oid source, Oid function)
 	return halves;
 }
 
-/* The halves on one source.  They are read once for all the totals of a table. */
+/* The halves on one source. They are read once for all the totals of a table. */
 typedef struct SourceHalves
 {
 	Oid source;
 	List *halves;
 } SourceHalves;
 
+/* The halves on a source, read only if they are not yet in "known". */
 static List *
 halves_of(Oid source, Oid function, List **known)
 {
@@ -192,7 +200,10 @@ halves_of(Oid source, Oid function, List **known)
 	return entry->halves;
 }
 
-/* Of several, the one that the source's owner has confirmed. */
+/*
+ * Complete a total from its half among these, preferring one that the source's owner
+ * has confirmed.  Returns RULE_ENDED if it has none.
+ */
 static TreeRuleKind
 join_half(TreeRule *rule, List *halves)
 {
@@ -239,6 +250,7 @@ decode_total(const Trigger *trigger, List *items, Oid relid, TreeRule *rule,
 	return RULE_TOTAL;
 }
 
+/* Has the trigger this many arguments, of which "form" is the first? */
 static bool
 has_form(const Trigger *trigger, const char *form, int nargs)
 {
@@ -287,7 +299,10 @@ tree_rules_stored(Relation rel)
 	return rules;
 }
 
-/* A name is NULL for no prefix. */
+/*
+ * Print a rule's expression, with these prefixes for the columns of the row and of its
+ * parent.  A prefix may be NULL.
+ */
 static char *
 expression_text(const TreeRule *rule, Oid relid, const char *own, const char *parent)
 {
@@ -333,7 +348,10 @@ encode_key(Oid relid, List *key)
 	return psprintf("ROW(%s)", sql.data);
 }
 
-/* The trigger lists a column only so that few statements look at its condition. */
+/*
+ * What follows the name in CREATE TRIGGER.  The trigger lists a column, which for a
+ * total only serves to keep most statements from evaluating its condition.
+ */
 static char *
 encode(Oid relid, Oid schema, int listed, const char *items, const char *arguments)
 {

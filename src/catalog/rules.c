@@ -3,8 +3,8 @@
  *	  The rules of a managed table: its totals and its inherited columns.
  *
  * The partitions of a table get clones of its rules, and lose them when they are
- * detached.  So that inherited columns outlast that, each leaf also has copies of its
- * own, and it follows those.
+ * detached.  Inherited columns must outlast that, so each leaf also stores its own copy
+ * of their rules, and follows the copy.
  */
 #include "postgres.h"
 
@@ -20,7 +20,7 @@
 #include "utils/lsyscache.h"
 #include "utils/memutils.h"
 
-/* Sources and side tables. */
+/* The sources and side tables that any description has depended on. */
 static List *mentioned;
 
 bool
@@ -54,7 +54,10 @@ tree_rule_named(List *rules, TreeRuleKind kind, const char *name)
 	return NULL;
 }
 
-/* A generated column has no value yet in a BEFORE trigger, and a virtual one never. */
+/*
+ * Replace the row's generated columns by their expressions.  A generated column has no
+ * value yet in a BEFORE trigger, and a virtual one never has.
+ */
 static Node *
 spell_out_generated(Node *node, void *rel)
 {
@@ -98,7 +101,7 @@ unless_null(Node *value, Relation rel, AttrNumber attnum)
 	return (Node *) choice;
 }
 
-/* A system column or a whole row counts as column 0. */
+/* In the sets of inputs, a system column or a whole row counts as column 0. */
 void
 tree_rule_resolve(TreeRule *rule, Relation rel)
 {
@@ -108,6 +111,7 @@ tree_rule_resolve(TreeRule *rule, Relation rel)
 
 	if (rule->resolved != NULL)
 		return;
+	Assert(rule->kind == RULE_TOTAL || rule->kind == RULE_INHERITED);
 	caller = MemoryContextSwitchTo(GetMemoryChunkContext(rule));
 	resolved = spell_out_generated((Node *) rule->expression, rel);
 	foreach(cell, rule->source_rest)
@@ -124,6 +128,7 @@ tree_rule_resolve(TreeRule *rule, Relation rel)
 	MemoryContextSwitchTo(caller);
 }
 
+/* A sentence about the first of these columns. */
 static const char *
 column_problem(const Tree *tree, const Bitmapset *columns, const char *what)
 {
@@ -139,6 +144,7 @@ tree_rule_problem(const TreeRule *rule, const Tree *tree, const Bitmapset *inher
 	Bitmapset *positions = NULL;
 	Bitmapset *keys = NULL;
 
+	Assert(rule->resolved != NULL || OidIsValid(rule->source));
 	if (bms_is_member(0, rule->inputs) || bms_is_member(0, rule->parent_inputs))
 		return "It reads a whole row or a system column.";
 	if (rule->kind == RULE_TOTAL && rule->parent_inputs != NULL)
@@ -186,6 +192,7 @@ tree_rule_shape(const Tree *tree, const TreeRule *rule)
 	return key;
 }
 
+/* Add a total to the tree's rules. Returns why it cannot be added, or NULL. */
 static const char *
 load_total(Relation rel, Tree *tree, TreeRule *rule)
 {
@@ -206,6 +213,7 @@ load_total(Relation rel, Tree *tree, TreeRule *rule)
 	return NULL;
 }
 
+/* The same for an inherited column. */
 static const char *
 load_inherited(Relation rel, Tree *tree, TreeRule *rule)
 {
@@ -221,7 +229,7 @@ load_inherited(Relation rel, Tree *tree, TreeRule *rule)
 	return NULL;
 }
 
-/* Returns why it cannot be loaded, or NULL. */
+/* Check a stored rule and add it to the tree's. Returns why it cannot be, or NULL. */
 static const char *
 load_rule(Relation rel, Tree *tree, TreeRule *rule, const Bitmapset *inherited)
 {

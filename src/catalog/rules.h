@@ -34,9 +34,9 @@ typedef struct TreeRule
 	Expr *expression;  /* as it was given */
 	AttrNumber column; /* that it fills: in the table, or in the side table */
 
-	/* Of a total.  Keys are lists of attnums, with the id last. */
+	/* Of a total. Keys are lists of attnums, with the id last. */
 	Oid side;
-	const char *unconfirmed_half; /* the source's trigger, unless that is confirmed */
+	const char *unconfirmed_half; /* the source's trigger, if unconfirmed */
 	List *key;		   /* the id, and as much of the scope as makes it unique */
 	List *source_key;  /* the columns that reference those */
 	List *source_rest; /* the rest of that foreign key */
@@ -46,7 +46,7 @@ typedef struct TreeRule
 	Bitmapset *inputs;		  /* by attnum */
 	Bitmapset *parent_inputs; /* the same */
 
-	/* Replaced whenever a formula is opened, if outdated; see rules/expression.c. */
+	/* The planned expression. rules/expression.c replaces it when it is outdated. */
 	Expr *planned;
 	struct TreeRulePlan *plan;
 } TreeRule;
@@ -70,12 +70,15 @@ typedef struct TreeRules
 struct Tree;
 
 /*
- * Fill in the tree's rules, in the current memory context, and its defect if one is
- * unusable.  Its keys are known.  This runs none of their code.
+ * Fill in the tree's rules, in the current memory context, and the table's defect if
+ * one is unusable.  The tree's keys must be known.  This runs none of the rules' code.
  */
 extern void tree_rules_load(Relation rel, struct Tree *tree);
 
-/* Does any description that was ever loaded rest on this other table?  Cannot fail. */
+/*
+ * Has any description ever depended on this table, as a source or a side table?  This
+ * cannot fail, so an invalidation callback may call it.
+ */
 extern bool tree_rules_mention(Oid relid);
 
 /* The one of this kind and name in a list of rules, or NULL. */
@@ -88,7 +91,10 @@ extern List *tree_rule_list(Oid relid);
 /* The stored rule of this kind and name, or raise 42704. */
 extern TreeRule *tree_rule_require(Relation rel, TreeRuleKind kind, const char *name);
 
-/* A total's key as TREE_KEY_*; NIL unless it is the id, after some of the scope. */
+/*
+ * A total's key as a list of TREE_KEY_*; NIL unless it is some of the scope and then
+ * the id.
+ */
 extern List *tree_rule_shape(const struct Tree *tree, const TreeRule *rule);
 
 /* Find what a rule reads of "rel", which is its source if it has one. */
@@ -96,8 +102,5 @@ extern void tree_rule_resolve(TreeRule *rule, Relation rel);
 /* Why a resolved rule cannot stand beside these inherited columns, or NULL. */
 extern const char *tree_rule_problem(const TreeRule *rule, const struct Tree *tree,
 									 const Bitmapset *inherited);
-
-/* The grants on a table, as pointers to AclItem. */
-extern List *tree_grants(Oid relid);
 
 #endif

@@ -3,8 +3,8 @@
  *	  Refusing a call that the catalog of another version declares differently.
  *
  * Between installing the files and ALTER EXTENSION ... UPDATE, the old declarations
- *lead to the new code.  We look at the call rather than at the extension's version,
- *since a query that was planned before the update can still be running after it.
+ * lead to the new code.  We look at the call rather than at the extension's version,
+ * since a query that was planned before the update can still be running after it.
  */
 #include "postgres.h"
 

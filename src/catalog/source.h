@@ -12,7 +12,10 @@ extern const char *tree_source_problem(Relation source, Relation rel);
 /* The column of a foreign key that references this one, or 0. */
 extern AttrNumber tree_referencing_column(const ForeignKeyCacheInfo *key,
 										  AttrNumber attnum);
-/* Its foreign keys that a total can follow: from this column, or any if it is 0. */
+/*
+ * The source's foreign keys that a total can follow: those from column "via", or all if
+ * that is 0.
+ */
 extern List *tree_source_keys(Relation source, const Tree *tree, AttrNumber via);
 /* For a reader: raise 55000 if the source may hold rows that the total misses. */
 extern void tree_source_require_counted(const TreeRule *rule, const Tree *tree);

@@ -8,6 +8,7 @@
 #include "access/table.h"
 #include "catalog/call.h"
 #include "catalog/inventory.h"
+#include "catalog/option_store.h"
 #include "catalog/options.h"
 #include "catalog/partition.h"
 #include "catalog/pg_type_d.h"
@@ -32,19 +33,30 @@ static HTAB *cache;
 /* Counts invalidations, to notice one that arrives while an entry is built. */
 static uint64 invalidations;
 
-Tree *
-tree_build(Relation rel, const TreeOptions *options, Oid schema)
+/* Begin the description of a table, with no tree yet. */
+static TreeTable *
+build_table(Relation rel)
+{
+	TreeTable *table = palloc0(sizeof(TreeTable));
+
+	table->relid = table->root = RelationGetRelid(rel);
+	table->partitioned = rel->rd_rel->relkind == RELKIND_PARTITIONED_TABLE;
+	tree_table_find_parts(rel, table);
+	return table;
+}
+
+/* Describe a tree, and add it to its table's list. */
+static Tree *
+add_tree(Relation rel, TreeTable *table, const TreeOptions *options, Oid schema)
 {
 	Tree *tree = palloc0(sizeof(Tree));
 	const TreeEncoding *encoding = options->encoding;
 
-	tree->relid = RelationGetRelid(rel);
-	tree->table = palloc(sizeof(TreeTable));
-	*tree->table =
-		(TreeTable){.relid = tree->relid,
-					.root = tree->relid,
-					.partitioned = rel->rd_rel->relkind == RELKIND_PARTITIONED_TABLE,
-					.trees = list_make1(tree)};
+	Assert(options->nscope <= TREE_MAX_SCOPE &&
+		   options->order.ncolumns <= TREE_MAX_ORDER);
+	table->trees = lappend(table->trees, tree);
+	tree->table = table;
+	tree->relid = table->relid;
 	tree->schema = schema;
 	tree->options = *options;
 	tree->turns = encoding->turns(&options->shape);
@@ -70,6 +82,12 @@ tree_build(Relation rel, const TreeOptions *options, Oid schema)
 }
 
 Tree *
+tree_build(Relation rel, const TreeOptions *options, Oid schema)
+{
+	return add_tree(rel, build_table(rel), options, schema);
+}
+
+Tree *
 tree_survey(Oid relid, const TreeOptions *options, Oid schema, const char *order)
 {
 	Relation rel = tree_open(relid, NoLock);
@@ -84,7 +102,10 @@ tree_survey(Oid relid, const TreeOptions *options, Oid schema, const char *order
 	return tree;
 }
 
-/* Only marks: the description may be in use further up the stack. */
+/*
+ * The relcache callback.  It only marks entries as stale, since a description may be in
+ * use further up the stack.  A change to a source or a side table marks them all.
+ */
 static void
 invalidate(Datum unused, Oid relid)
 {
@@ -111,8 +132,9 @@ invalidate(Datum unused, Oid relid)
 }
 
 /*
- * Who may have forged a trigger (trust.c) depends on the roles, their members, and the
- * database's owner, who is a member of pg_database_owner.
+ * The callback for changes to roles.  Who may have forged a trigger (trust.c) depends
+ * on the roles, their members, and the database's owner, who is a member of
+ * pg_database_owner.
  */
 static void
 invalidate_all(Datum unused, int catalog, uint32 hash)
@@ -120,7 +142,10 @@ invalidate_all(Datum unused, int catalog, uint32 hash)
 	invalidate(unused, InvalidOid);
 }
 
-/* Let stale descriptions, those of dropped tables too, go with the transaction. */
+/*
+ * Remove the stale entries, including those of dropped tables.  Their memory is freed
+ * only when the transaction ends.
+ */
 static void
 retire_stale_entries(void)
 {
@@ -139,8 +164,9 @@ retire_stale_entries(void)
 }
 
 /*
- * The parent has no description.  If no level above has, the table keeps its trees by
- * itself, as long as no partition key can part one.
+ * Finish the description of a partition whose parent has none.  If no level above has
+ * any of our triggers, the partition is the root of its own trees.  It has a defect if
+ * some level has, or if a partition key above could split a tree.
  */
 static void
 stand_alone(Tree *tree, Oid parent)
@@ -178,8 +204,9 @@ stand_alone(Tree *tree, Oid parent)
 }
 
 /*
- * A statement fires the statement triggers of the level that it names, and of no
- * other.  So a partition is whole only if all above it are, with the same options.
+ * Finish the description of a partition from that of its parent.  A statement fires
+ * only the statement triggers of the level that it names.  So a partition has a defect
+ * unless every level above it has its triggers too, and the same options.
  */
 static void
 join_parent(Tree *tree)
@@ -218,6 +245,7 @@ join_parent(Tree *tree)
 	relation_close(above, AccessShareLock);
 }
 
+/* Build a table's description in a new memory context; NULL if it has no usable one. */
 static TreeTable *
 load(Relation rel)
 {
@@ -272,8 +300,8 @@ tree_table_lookup(Relation rel)
 		return entry->table;
 
 	/*
-	 * When a subtransaction's DDL is rolled back, a relation that is open still shows
-	 * it.  The server rebuilds the entry only when it is next opened.
+	 * A relation that is open still shows DDL that a subtransaction has rolled back.
+	 * The server rebuilds its entry only when it is next opened, so open it once more.
 	 */
 	if (!rel->rd_isvalid)
 		RelationClose(RelationIdGetRelation(relid));
@@ -282,8 +310,12 @@ tree_table_lookup(Relation rel)
 	if (table == NULL)
 		return NULL;
 	entry = hash_search(cache, &relid, HASH_ENTER, NULL);
+	Assert(table->relid == relid && table->trees != NIL);
 	entry->table = table;
-	/* A defect can end without a word to us, as when a child table is dropped. */
+	/*
+	 * A defect is not cached, since it can end without an invalidation of this table,
+	 * as when a child table is dropped.
+	 */
 	entry->valid = (invalidations == before && table->defect == NULL);
 	MemoryContextSetParent(GetMemoryChunkContext(table), CacheMemoryContext);
 	return table;

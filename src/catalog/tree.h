@@ -35,7 +35,7 @@ typedef enum TreeStage
 	TREE_STAGE_FINISHING  /* writers place rows too, but some are unplaced yet */
 } TreeStage;
 
-/* The number of the first tree that a table was given.  No table has another yet. */
+/* The number of the first tree that a table was given. No table has another yet. */
 #define TREE_FIRST 0
 
 /* What tree_attach was asked for, with names resolved. */
@@ -53,7 +53,7 @@ typedef struct TreeOptions
 	TreeStage stage;
 } TreeOptions;
 
-/* A managed table, or one level of it.  It stays valid until the transaction ends. */
+/* A managed table, or one level of it. It stays valid until the transaction ends. */
 typedef struct TreeTable
 {
 	Oid relid;
@@ -64,14 +64,14 @@ typedef struct TreeTable
 
 	Oid upkeep_function; /* that the working triggers call */
 	bool prepares_last;	 /* is ours the last BEFORE INSERT row trigger? */
-	bool disabled;		 /* are its own triggers off, at least outside a replica? */
-	bool suspended;		 /* are they disabled, here or on a level above? */
+	bool disabled;		 /* are its triggers disabled, or set to ENABLE REPLICA? */
+	bool suspended;		 /* are they DISABLEd outright, here or on a level above? */
 
 	const char *defect; /* why upkeep cannot run, as a sentence; or NULL */
 	const char *remedy; /* a hint for that; NULL if tree_attach mends it */
 } TreeTable;
 
-/* One tree of a table.  It lives as long as the table's description. */
+/* One tree of a table. It lives as long as the table's description. */
 typedef struct Tree
 {
 	TreeTable *table;
@@ -113,7 +113,7 @@ typedef enum TreeUse
 	TREE_FOR_WRITE	  /* as for upkeep, and 55000 until an online attach has ended */
 } TreeUse;
 
-/* NULL if the table has no usable description.  The caller holds a lock. */
+/* NULL if the table has no usable description. The caller holds a lock. */
 extern TreeTable *tree_table_lookup(Relation rel);
 /* The table's description, once each of its trees has been checked for this use. */
 extern TreeTable *tree_table_get(Relation rel, TreeUse use);
@@ -148,7 +148,7 @@ extern Relation tree_open_leaf(Oid leaf, LOCKMODE mode);
  */
 extern bool tree_awaits_restore(Relation rel, const Trigger *trigger);
 
-/* These raise the 55000 for a stage, and for a defect. */
+/* Raise 55000 if an online attach is unfinished, or if the table has a defect. */
 extern void tree_require_ready(Relation rel, const Tree *tree);
 extern void tree_require_whole(Relation rel, const TreeTable *table);
 /* Why there is no description, with a hint; NULL if the table is not attached. */
@@ -162,8 +162,9 @@ extern const char *tree_why_undescribed(Relation rel, const char **remedy);
 extern Tree *tree_build(Relation rel, const TreeOptions *options, Oid schema);
 
 /*
- * Describe a locked table as it is now, sorted by "order" or else as the options say.
- * Raises what is wrong with them.  A tree column may be 0, for one that is yet to come.
+ * Like tree_build, for a locked table that need not be open, and raising what is wrong
+ * with the options.  A tree column may be 0 if it is yet to be added.  If "order" is
+ * not NULL, it replaces the order in the options.
  */
 extern Tree *tree_survey(Oid relid, const TreeOptions *options, Oid schema,
 						 const char *order);

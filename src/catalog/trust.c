@@ -1,6 +1,6 @@
 /*
  * trust.c
- *	  Whether a table's description and rules can be taken for its owner's word.
+ *	  Whether a table's description and rules can be taken to come from its owner.
  *
  * Upkeep and the tools use the tree columns without asking for rights, and any role
  * with TRIGGER can write a description that calls any columns tree columns.  The
@@ -14,14 +14,11 @@
  */
 #include "postgres.h"
 
-#include "access/htup_details.h"
 #include "catalog/trust.h"
 #include "commands/trigger.h"
 #include "miscadmin.h"
 #include "utils/acl.h"
-#include "utils/array.h"
 #include "utils/lsyscache.h"
-#include "utils/syscache.h"
 
 /* The columns, by attnum, that a trigger makes us use without asking for rights. */
 typedef struct Reach
@@ -30,25 +27,6 @@ typedef struct Reach
 	Bitmapset *read;
 	Bitmapset *written;
 } Reach;
-
-List *
-tree_grants(Oid relid)
-{
-	HeapTuple tuple = SearchSysCache1(RELOID, ObjectIdGetDatum(relid));
-	List *grants = NIL;
-	bool isnull;
-	Datum datum;
-	Acl *acl;
-
-	if (!HeapTupleIsValid(tuple))
-		elog(ERROR, "cache lookup failed for relation %u", relid);
-	datum = SysCacheGetAttr(RELOID, tuple, Anum_pg_class_relacl, &isnull);
-	acl = isnull ? NULL : DatumGetAclPCopy(datum);
-	ReleaseSysCache(tuple);
-	for (int i = 0; acl != NULL && i < ACL_NUM(acl); i++)
-		grants = lappend(grants, &ACL_DAT(acl)[i]);
-	return grants;
-}
 
 bool
 tree_may_use(Oid relid, Oid role, const Bitmapset *columns, AclMode right)
@@ -70,7 +48,9 @@ tree_is_stranger(Oid role, Oid owner)
 	return role == ACL_ID_PUBLIC || !has_privs_of_role(role, owner);
 }
 
-/* What a role would gain by writing the trigger; 0 if it cannot write one. */
+/*
+ * The rights that a role would borrow by writing the trigger; 0 if it cannot write one.
+ */
 static AclMode
 gain(Reach reach, Oid role)
 {
@@ -82,7 +62,10 @@ gain(Reach reach, Oid role)
 																	   : ACL_UPDATE);
 }
 
-/* A member of a grantee has at least its rights, and so gains no more. */
+/*
+ * The rights that any role could borrow.  It is enough to ask about the grantees, since
+ * a member of a grantee has at least its rights, and so gains no more.
+ */
 static AclMode
 gain_of_any(Reach reach)
 {
@@ -99,6 +82,7 @@ gain_of_any(Reach reach)
 	return gained;
 }
 
+/* The columns that a description makes us read and write. */
 static Reach
 reach_of_description(Relation rel, const TreeOptions *options)
 {
@@ -106,7 +90,10 @@ reach_of_description(Relation rel, const TreeOptions *options)
 
 	for (int i = 0; i < options->encoding->ncolumns; i++)
 		reach.written = bms_add_member(reach.written, options->columns[i]);
-	/* Positions would show how a hidden column links, groups or sorts the rows. */
+	/*
+	 * The keys count as read, since positions show how they link, group and sort the
+	 * rows.
+	 */
 	reach.read = bms_add_member(bms_copy(reach.written), options->id);
 	reach.read = bms_add_member(reach.read, options->parent);
 	for (int i = 0; i < options->nscope; i++)
@@ -125,7 +112,10 @@ tree_forgeable_rights(Relation rel, const Trigger *description,
 	return gain_of_any(reach_of_description(rel, options));
 }
 
-/* A source is not open while rules are loaded, so a rule is taken to use any column. */
+/*
+ * We take a rule to use every column, because a source is not open while rules are
+ * loaded.
+ */
 bool
 tree_rule_may_be_forged(Oid relid)
 {
@@ -137,7 +127,10 @@ tree_rule_may_be_forged(Oid relid)
 	return gain_of_any((Reach){relid, columns, columns}) != 0;
 }
 
-/* The owner chose their types and names, so these hold nothing but positions. */
+/*
+ * Are the tree columns evidently meant for positions?  They are if they have our type
+ * or their usual names, since only the owner can choose those.
+ */
 static bool
 has_evident_columns(Relation rel, const TreeOptions *options)
 {
@@ -149,7 +142,10 @@ has_evident_columns(Relation rel, const TreeOptions *options)
 	return true;
 }
 
-/* Where the columns are evident, only the roles that stand to gain are refused. */
+/*
+ * If the tree columns are evident, we refuse only the roles that stand to gain.
+ * Otherwise we refuse all.
+ */
 void
 tree_require_trust(Relation rel, const Tree *tree, AclMode rights)
 {

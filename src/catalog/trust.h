@@ -1,6 +1,6 @@
 /*
  * trust.h
- *	  Whether a table's description and rules can be taken for its owner's word.
+ *	  Whether a table's description and rules can be taken to come from its owner.
  */
 #ifndef NT_CATALOG_TRUST_H
 #define NT_CATALOG_TRUST_H
@@ -10,8 +10,8 @@
 #include "catalog/tree.h"
 
 /*
- * The rights on the described columns, of SELECT and UPDATE, that some role lacks
- * which may have written this trigger; 0 if the owner has confirmed it.
+ * Which of SELECT and UPDATE some role could borrow on the described columns, by having
+ * written this trigger. 0 if the owner has confirmed it.
  */
 extern AclMode tree_forgeable_rights(Relation rel, const Trigger *description,
 									 const TreeOptions *options);
@@ -22,10 +22,16 @@ extern void tree_require_trust(Relation rel, const Tree *tree, AclMode rights);
 /* Could a role have stored a rule on this table, and borrow a right by it? */
 extern bool tree_rule_may_be_forged(Oid relid);
 
-/* Has the role this right on these columns, by attnum, of which there may be none? */
+/*
+ * Has the role this right on the table, or on each of these attnums?  True for an empty
+ * set.
+ */
 extern bool tree_may_use(Oid relid, Oid role, const Bitmapset *columns, AclMode right);
 
-/* Would code of this role gain by running as the owner? */
+/*
+ * Does the role lack the owner's rights, so that its code would gain by running as the
+ * owner?
+ */
 extern bool tree_is_stranger(Oid role, Oid owner);
 
 #endif

@@ -47,7 +47,7 @@ count_rows(Oid relid)
 	return count;
 }
 
-/* Does the test hold for the table or a partition?  Keeps no lock on partitions. */
+/* Does the test hold for the table or a partition? Keeps no lock on partitions. */
 static bool
 any_level(Oid root, bool (*test)(Relation rel))
 {
@@ -97,7 +97,10 @@ tree_attach_require_fit(Relation rel, const TreeOptions *options)
 	}
 }
 
-/* Adopting overwrites a column, so it is suggested only for one that could serve. */
+/*
+ * Raise 42701 for a tree column whose name is taken.  Adopting overwrites a column, so
+ * the hint suggests that only for one whose type could serve.
+ */
 static void
 refuse_taken_name(Relation rel, const TreeColumn *column, AttrNumber attnum, Oid schema)
 {
@@ -160,7 +163,7 @@ begin_first_attach(TreeMend *mend, TreeRequest *request)
 			errdetail("Subscribers would not learn the values of the tree columns."),
 			errhint("Leave out rewrite => true."));
 
-	/* Where some of our triggers are, the tree columns are ours too. */
+	/* If any of our triggers is left, the tree columns that exist are ours too. */
 	request->adopt = request->adopt || any_level(mend->root, has_own_triggers);
 	/*
 	 * A column that exists must be filled by updates.  A rewrite would bypass the

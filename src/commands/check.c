@@ -3,8 +3,8 @@
  *	  tree_check: what is wrong with a managed table.
  *
  * Each row is judged by its parent, its elder sibling and its children, and not by
- * a fresh plan.  So one fault makes few reports, and a fault in the planners
- * cannot hide itself.
+ * numbering the table afresh.  So one fault makes few reports, and a bug in the code
+ * that numbers rows cannot hide itself.
  */
 #include "postgres.h"
 
@@ -70,7 +70,7 @@ judge(Tree *tree, const TreeFamily *family, const TreeRow *row)
 	return fault;
 }
 
-/* Siblings differ in the first tree column. */
+/* Order two siblings by position. Two that differ do so in the first tree column. */
 static int
 compare_places(const void *a, const void *b, void *argument)
 {
@@ -87,7 +87,11 @@ compare_places(const void *a, const void *b, void *argument)
 		   (DatumGetInt64(values[0][0]) < DatumGetInt64(values[1][0]));
 }
 
-/* If cousins share a position, so do two ancestors, or one has the wrong parent. */
+/*
+ * Report siblings that share a position, which no unique index has ruled out.  Cousins
+ * need no test: if they share one, so do two of their ancestors, or one has the wrong
+ * parent.
+ */
 static void
 check_duplicates(Check *check, TreeRow *parent)
 {
@@ -114,6 +118,7 @@ check_duplicates(Check *check, TreeRow *parent)
 							tree_key_text(tree, rows[i - 1], TREE_KEY_ID)));
 }
 
+/* Report the faults of a row's children, which are at this depth. */
 static void
 check_family(Check *check, TreeRow *parent, int depth)
 {
@@ -130,7 +135,10 @@ check_family(Check *check, TreeRow *parent, int depth)
 		CHECK_FOR_INTERRUPTS();
 		if (fault.problem != NULL)
 			report(check, row, fault.problem, fault.detail);
-		/* A row that lies elsewhere says nothing about the next. */
+		/*
+		 * A row that is positioned outside its parent cannot serve to judge its next
+		 * sibling.
+		 */
 		if (fault.problem == NULL ||
 			tree->options.encoding->is_child(family.shape, &row->position,
 											 &parent->position))
@@ -139,6 +147,7 @@ check_family(Check *check, TreeRow *parent, int depth)
 	}
 }
 
+/* Report the faults of one tree in one leaf. */
 static void
 check_rows(Check *check, Relation rel)
 {
@@ -168,13 +177,13 @@ check_rows(Check *check, Relation rel)
 	tree_forest_free(forest);
 }
 
-/* The reports name any row, so the caller must be able to read them all. */
+/* Raise 42501 unless the caller may read every row, since the reports can name any. */
 static void
 require_reader(Relation rel)
 {
 	Oid relid = RelationGetRelid(rel);
 
-	/* The argument may be an OID, for which nobody has asked the schema. */
+	/* Check USAGE on the schema, which nobody has done if the argument was an OID. */
 	LookupExplicitNamespace(get_namespace_name(RelationGetNamespace(rel)), false);
 	if (!tree_is_owner(relid) &&
 		(pg_class_aclcheck(relid, GetUserId(), ACL_SELECT) != ACLCHECK_OK ||

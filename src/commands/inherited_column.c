@@ -37,6 +37,7 @@ is_not_null_domain(Oid type)
 	return not_null;
 }
 
+/* Is the column a key of the tree, or one of its tree columns? */
 static bool
 has_role(const Tree *tree, AttrNumber attnum)
 {
@@ -49,6 +50,7 @@ has_role(const Tree *tree, AttrNumber attnum)
 	return false;
 }
 
+/* The column of this name, or an error if it cannot be inherited. */
 static AttrNumber
 choose_column(Relation rel, const Tree *tree, const char *name)
 {
@@ -78,8 +80,9 @@ choose_column(Relation rel, const Tree *tree, const char *name)
 }
 
 /*
- * The cast to the column's type is stored, so that it cannot be dropped.  Its length
- * and its domain are applied later, since an explicit cast would cut a long value.
+ * Cast the expression to the column's base type.  The cast is stored with the rule, so
+ * that it cannot be dropped.  The column's length and domain are applied when a value
+ * is assigned, since an explicit cast would cut a long value in silence.
  */
 static Expr *
 cast_to_column(Relation rel, AttrNumber attnum, Expr *expression)
@@ -99,7 +102,10 @@ cast_to_column(Relation rel, AttrNumber attnum, Expr *expression)
 	return (Expr *) cast;
 }
 
-/* The new column also changes what the older rules may read. */
+/*
+ * Raise 42P17 unless the new rule is valid.  The older rules are checked again, since
+ * they may no longer read the new rule's column in their own row.
+ */
 static void
 require_valid(Relation rel, const Tree *tree, TreeRule *rule)
 {
@@ -125,8 +131,8 @@ require_valid(Relation rel, const Tree *tree, TreeRule *rule)
 }
 
 /*
- * Readers go on, unless something must be dropped: NOT NULL, or the rule that a
- * partition had for the column when it was a tree of its own.
+ * Adding a rule lets readers go on, unless something must be dropped: NOT NULL, or the
+ * rule that a partition had for the column when it was a tree of its own.
  */
 static void
 plan_adding(TreeLockPlan *plan, Relation rel, FunctionCallInfo fcinfo)
@@ -183,6 +189,7 @@ tree_add_inherited(PG_FUNCTION_ARGS)
 	PG_RETURN_INT64((int64) changed);
 }
 
+/* Raise 2BP01 if another rule reads the parent's value of this rule's column. */
 static void
 require_unread(Relation rel, const TreeRule *dropped)
 {

@@ -21,7 +21,8 @@ PG_FUNCTION_INFO_V1(tree_resize);
 
 #define ARG_KEEP_GAPS 1
 
-/* The writers of other partitions may go on using the side table while one is counted.
+/*
+ * The writers of other partitions may go on using the side table while one is counted.
  */
 static void
 plan_rebuild(TreeLockPlan *plan, Relation rel, FunctionCallInfo fcinfo)
@@ -87,8 +88,10 @@ describe_anew(const Tree *root, const TreeShape *shape)
 	List *trees = NIL;
 	ListCell *cell;
 
-	/* Look all levels up first.  Once one is changed they disagree, and that is a
-	 * defect. */
+	/*
+	 * Look all levels up first.  Once one is changed they disagree, and that is a
+	 * defect.
+	 */
 	foreach(cell, tree_stored_levels(root->relid, ExclusiveLock))
 	{
 		Relation rel = tree_open(lfirst_oid(cell), NoLock);

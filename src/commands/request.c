@@ -32,6 +32,7 @@ enum
 	ARG_ADOPT
 };
 
+/* Raise 22023. */
 static void
 refuse(const char *message, const char *hint)
 {
@@ -90,12 +91,16 @@ read_scope(Relation rel, ArrayType *array, TreeOptions *options)
 	}
 }
 
+/*
+ * The id is the one column of the primary key besides the scope, or else the id that
+ * the table is attached with.
+ */
 static AttrNumber
 default_id(Relation rel, const TreeOptions *options)
 {
 	Oid constraint;
 	Bitmapset *key = get_primary_key_attnos(RelationGetRelid(rel), true, &constraint);
-	const Tree *attached = tree_lookup(rel, TREE_FIRST);
+	const Tree *attached = tree_lookup(rel, options->number);
 	int member;
 
 	for (int i = 0; i < options->nscope; i++)
@@ -142,6 +147,7 @@ find_references(Relation rel, const TreeOptions *options, List **from, List **to
 	}
 }
 
+/* A hint for a parent column that references another column than the id. */
 static const char *
 suggest_id(Relation rel, int parent, int id)
 {
@@ -152,12 +158,16 @@ suggest_id(Relation rel, int parent, int id)
 		tree_column_name(rel, (AttrNumber) parent), name, quote_literal_cstr(name));
 }
 
-/* An attached table keeps its parent when the foreign key that showed it is gone. */
+/*
+ * The parent is the one column that references the id, or else parent_id.  Failing
+ * both, an attached table keeps the parent that it has, since the foreign key that
+ * showed it may be gone.  "from" and "to" are the result of find_references.
+ */
 static AttrNumber
 default_parent(Relation rel, TreeRequest *request, List *from, List *to)
 {
 	AttrNumber usual = get_attnum(RelationGetRelid(rel), "parent_id");
-	const Tree *attached = tree_lookup(rel, TREE_FIRST);
+	const Tree *attached = tree_lookup(rel, request->options.number);
 	List *candidates = NIL;
 
 	for (int i = 0; i < list_length(from); i++)
@@ -216,6 +226,7 @@ read_id_and_parent(FunctionCallInfo fcinfo, Relation rel, TreeRequest *request)
 				suggest_id(rel, options->parent, list_nth_int(to, i));
 }
 
+/* Read the argument "columns", which gives tree columns other names. */
 static void
 read_column_names(Jsonb *names, TreeRequest *request)
 {
@@ -248,6 +259,7 @@ read_column_names(Jsonb *names, TreeRequest *request)
 			   hint);
 }
 
+/* Name the tree columns, and find those that exist. */
 static void
 read_columns(FunctionCallInfo fcinfo, Relation rel, TreeRequest *request)
 {
@@ -267,19 +279,20 @@ tree_request_read(FunctionCallInfo fcinfo, int unique_index, Relation rel,
 				  TreeRequest *request)
 {
 	TreeOptions *options = &request->options;
-	const Tree *attached = tree_lookup(rel, TREE_FIRST);
+	const TreeTable *attached = tree_table_lookup(rel);
 	const char *encoding = text_argument(fcinfo, ARG_ENCODING);
 	const char *order_by = text_argument(fcinfo, ARG_ORDER_BY);
 
 	if (rel->rd_rel->relispartition &&
-		(attached == NULL || !attached->table->parent_is_unmanaged ||
-		 attached->table->root != attached->relid))
+		(attached == NULL || !attached->parent_is_unmanaged ||
+		 attached->root != attached->relid))
 		ereport(ERROR, errcode(ERRCODE_FEATURE_NOT_SUPPORTED),
 				errmsg("cannot attach partition \"%s\" alone",
 					   RelationGetRelationName(rel)),
 				errhint("Attach the whole table, %s.",
 						tree_relation_name(tree_top_level(RelationGetRelid(rel)))));
 	memset(request, 0, sizeof(TreeRequest));
+	options->number = TREE_FIRST;
 	options->encoding =
 		encoding ? tree_encoding_by_name(encoding) : tree_default_encoding;
 	if (options->encoding == NULL)

@@ -20,7 +20,10 @@
 PG_FUNCTION_INFO_V1(tree_rule);
 PG_FUNCTION_INFO_V1(tree_rules);
 
-/* It exists for its condition, which is never true: see catalog/rules.c. */
+/*
+ * The function of the triggers that store rules.  Their condition is never true, so it
+ * is never called as a trigger.  See catalog/rule_store.c.
+ */
 Datum
 tree_rule(PG_FUNCTION_ARGS)
 {
@@ -66,7 +69,10 @@ is_star(Node *node)
 	return IsA(node, ColumnRef) && IsA(llast(((ColumnRef *) node)->fields), A_Star);
 }
 
-/* The parser's mode for one expression also lets in most clauses of a SELECT. */
+/*
+ * Parse exactly one expression.  The parser's mode for that also accepts most clauses
+ * of a SELECT, so we check that there are none.
+ */
 static Node *
 parse_alone(const char *sql)
 {
@@ -85,6 +91,7 @@ parse_alone(const char *sql)
 	return linitial_node(ResTarget, select->targetList)->val;
 }
 
+/* Resolve the names in an expression, under the restrictions of a generated column. */
 static Node *
 analyze(Relation rel, const char *sql, bool has_parent)
 {
@@ -109,7 +116,7 @@ analyze(Relation rel, const char *sql, bool has_parent)
 	return expression;
 }
 
-/* The parser has many codes for what is no such expression, and we have one. */
+/* The parser has many SQLSTATEs for a bad expression. We turn them all into 42P17. */
 Expr *
 tree_rule_parse(Relation rel, const char *sql, bool has_parent)
 {
@@ -139,7 +146,11 @@ tree_rule_parse(Relation rel, const char *sql, bool has_parent)
 	return (Expr *) expression;
 }
 
-/* A few forms, such as IN on varchar, change when they are printed and parsed again. */
+/*
+ * Have two rules the same expression?  We compare their text, and parse the new one
+ * again up to twice, because a few forms, such as IN on varchar, change when they are
+ * printed and parsed.
+ */
 static bool
 same_expression(const TreeRule *stored, const TreeRule *rule, Relation rel)
 {
@@ -202,17 +213,23 @@ list_rule(ReturnSetInfo *result, Relation rel, const TreeRule *rule)
 	tuplestore_putvalues(result->setResult, result->setDesc, values, isnull);
 }
 
-/* The catalogs show the same to everyone. */
+/* This checks no rights, since every role can read the same in the catalogs. */
 Datum
 tree_rules(PG_FUNCTION_ARGS)
 {
 	Relation rel = tree_open(PG_GETARG_OID(0), AccessShareLock);
-	const TreeRules *rules = &tree_choose(rel, TREE_FOR_LISTING)->rules;
+	const TreeTable *table = tree_table_get(rel, TREE_FOR_LISTING);
+	ListCell *tree;
 	ListCell *cell;
 
 	InitMaterializedSRF(fcinfo, 0);
-	foreach(cell, list_concat_copy(rules->inherited_rules, rules->totals))
-		list_rule((ReturnSetInfo *) fcinfo->resultinfo, rel, lfirst(cell));
+	foreach(tree, table->trees)
+	{
+		const TreeRules *rules = &((Tree *) lfirst(tree))->rules;
+
+		foreach(cell, list_concat_copy(rules->inherited_rules, rules->totals))
+			list_rule((ReturnSetInfo *) fcinfo->resultinfo, rel, lfirst(cell));
+	}
 	table_close(rel, AccessShareLock);
 	return (Datum) 0;
 }

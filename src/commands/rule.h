@@ -9,14 +9,14 @@
 #include "schema/rule_parts.h"
 
 /*
- * Open the table in a function's first argument to add or drop a rule: for its owner,
- * with the planner's locks, and nothing left to settle.
+ * Open the table in a function's first argument, to add or drop a rule.  This checks
+ * the owner, takes the planner's locks, and settles any pending changes.
  */
 extern Relation tree_rule_open(FunctionCallInfo fcinfo, const char *function,
 							   TreeLockPlanner planner);
 /*
- * For such a planner: raise unless the table is a tree's root.  Returns the rule's
- * name.
+ * For such a planner: raise 0A000 unless the table is a tree's root, and return the
+ * argument that names the rule.
  */
 extern const char *tree_rule_check_call(FunctionCallInfo fcinfo, Relation rel);
 /* Raise 22004 if this argument is NULL. */
@@ -28,7 +28,7 @@ extern Expr *tree_rule_parse(Relation rel, const char *sql, bool has_parent);
 
 /*
  * The same rule among those that are stored, or NULL.  Raises 42710 if another has its
- * name. "rel" is the table whose rows it reads.
+ * name.  "rel" is the table whose rows it reads.
  */
 extern const TreeRule *tree_rule_find_same(List *stored, const TreeRule *rule,
 										   Relation rel);

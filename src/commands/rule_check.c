@@ -33,6 +33,7 @@ key_text(const Tree *tree, int part, Datum value)
 	return OidOutputFunctionCall(output, value);
 }
 
+/* Report a row whose total or inherited value is wrong, given its key. */
 static void
 report_value(void *context, List *shape, const Datum *key, const char *problem,
 			 const char *detail)
@@ -49,6 +50,7 @@ report_value(void *context, List *shape, const Datum *key, const char *problem,
 				problem, detail);
 }
 
+/* Warn that a rule is not checked, and return false. */
 static bool
 skip_rule(const TreeRule *rule, const char *reason, const char *remedy)
 {
@@ -61,8 +63,9 @@ skip_rule(const TreeRule *rule, const char *reason, const char *remedy)
 }
 
 /*
- * The rule will run as the owner.  For another caller that must lend no rights: neither
- * to code that the caller may have written, nor on a source.
+ * May the rule run as the table's owner for this caller?  If the caller is another
+ * role, that must lend it no rights: neither to code that it may have written, nor on a
+ * source.  See catalog/README.
  */
 static bool
 may_check(Check *check, TreeRule *rule, Relation rel)
@@ -95,7 +98,10 @@ may_check(Check *check, TreeRule *rule, Relation rel)
 						 "that could come upon a domain, a cast or a temporary table "
 						 "of yours.",
 						 remedy);
-	/* The server keeps casts and domains' checks with their functions inlined. */
+	/*
+	 * Empty the server's caches, which keep casts and domains' checks with their
+	 * functions inlined under the caller's search_path.
+	 */
 	InvalidateSystemCaches();
 	check->cleared_for = owner;
 	return true;
@@ -145,8 +151,8 @@ check_totals(Check *check, Oid root, int number, Oid level)
 }
 
 /*
- * Without the index on the id, which tree_check has reported, nothing can be
- * looked up.
+ * A table with a defect is skipped.  tree_check has reported that, and the index by
+ * which rows are looked up may be missing.
  */
 void
 tree_rules_check(Oid level, int number, ReturnSetInfo *result)

@@ -7,7 +7,7 @@
 
 #include "schema/health.h"
 
-/* Check one tree at and below a locked level.  The caller may read the whole table. */
+/* Check one tree at and below a locked level. The caller may read the whole table. */
 extern void tree_rules_check(Oid level, int number, ReturnSetInfo *result);
 
 #endif

@@ -37,6 +37,7 @@ enum
 	ARG_VIA
 };
 
+/* Open a locked source, or raise why it cannot be one. */
 static Relation
 open_source(Oid relid, Relation rel)
 {
@@ -61,7 +62,10 @@ open_source(Oid relid, Relation rel)
 	return source;
 }
 
-/* Of several on one column, the one that names the most. */
+/*
+ * Choose the foreign key that a total follows.  Of several from one column, take the
+ * one with the most columns.
+ */
 static const ForeignKeyCacheInfo *
 choose_foreign_key(Relation source, const Tree *tree, const char *via)
 {
@@ -100,6 +104,7 @@ choose_foreign_key(Relation source, const Tree *tree, const char *via)
 	return chosen;
 }
 
+/* Has the table a unique index on these keys? */
 static bool
 is_unique(Relation rel, Tree *tree, List *shape)
 {
@@ -112,8 +117,8 @@ is_unique(Relation rel, Tree *tree, List *shape)
 }
 
 /*
- * As little of the scope as makes the id unique, since a foreign key may name
- * no more.
+ * Choose the key of a new side table: the id, and as little of the scope as makes it
+ * unique.  A source's foreign key may name no more than that.
  */
 static List *
 choose_shape(Relation rel, Tree *tree, const ForeignKeyCacheInfo *key)
@@ -134,6 +139,7 @@ choose_shape(Relation rel, Tree *tree, const ForeignKeyCacheInfo *key)
 	return shape;
 }
 
+/* Find the source's columns that reference the total's key. */
 static void
 bind_foreign_key(TreeRule *rule, const Tree *tree, List *shape,
 				 const ForeignKeyCacheInfo *key)
@@ -163,6 +169,7 @@ bind_foreign_key(TreeRule *rule, const Tree *tree, List *shape,
 			rule->source_rest = lappend_int(rule->source_rest, key->conkey[i]);
 }
 
+/* Parse a total's expression, which must be an integer or numeric. */
 static Expr *
 parse_value(Relation rel, const char *sql)
 {
@@ -180,6 +187,10 @@ parse_value(Relation rel, const char *sql)
 	return (Expr *) value;
 }
 
+/*
+ * Raise 42P17 unless the expression can be a total.  "read" is the table whose rows it
+ * reads.
+ */
 static void
 require_valid(TreeRule *rule, Relation read, const Tree *tree)
 {
@@ -202,6 +213,7 @@ publications_of(Oid relid)
 					   GetSchemaPublications(get_rel_namespace(relid)));
 }
 
+/* Warn of each publication that has the tree or the source, but not the side table. */
 static void
 warn_of_publications(const TreeRule *rule, Oid relid)
 {
@@ -225,7 +237,7 @@ warn_of_publications(const TreeRule *rule, Oid relid)
 	}
 }
 
-/* A stored total whose side table is this tree's, or NULL. */
+/* Any stored total, or NULL. Raises 55000 if its side table is not this tree's. */
 static const TreeRule *
 any_total(Relation rel, const Tree *tree)
 {
@@ -256,7 +268,8 @@ any_total(Relation rel, const Tree *tree)
 }
 
 /*
- * A further total is a new column of the side table, which its readers must wait for.
+ * A further total adds a column to the side table, which locks out that table's
+ * readers.
  */
 static void
 plan_adding(TreeLockPlan *plan, Relation rel, FunctionCallInfo fcinfo)
@@ -331,7 +344,10 @@ tree_add_total(PG_FUNCTION_ARGS)
 		tree_rule_store(rule, tree->relid, tree->schema);
 	}
 
-	/* Adding a total again is the way to mend, so then all are counted. */
+	/*
+	 * Count all totals if the call mended a part, or repeats an earlier one, which is
+	 * how users ask for mending.
+	 */
 	if (tree_total_complete(rule, tree) || stored != NULL)
 		tree_rules_count(tree->relid, tree->options.number, NIL, NIL);
 	else

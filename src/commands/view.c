@@ -59,8 +59,9 @@ describe(FunctionCallInfo fcinfo, Relation rel, const TreeOptions *options)
 }
 
 /*
- * NULL for anything but a managed table, and for a partition of one.  The catalogs show
- * the same to everyone.
+ * The options of a managed table; NULL for any other relation, and for a partition of a
+ * managed table.  This checks no rights, since every role can read the same in the
+ * catalogs.
  */
 Datum
 tree_options(PG_FUNCTION_ARGS)

@@ -72,13 +72,17 @@ new_plan(void)
 	return plan;
 }
 
-/* Of the modes that commands take, each conflicts with all that a lower one does. */
+/*
+ * Add a lock to a plan, or strengthen it.  The highest mode covers the others, because
+ * each mode that commands take conflicts with all that a lower one does.
+ */
 static PlannedLock *
 enter(TreeLockPlan *plan, Oid relid, LOCKMODE mode)
 {
 	bool found;
 	PlannedLock *lock = hash_search(plan->by_table, &relid, HASH_ENTER, &found);
 
+	Assert(mode != NoLock && mode != ShareLock);
 	if (!found)
 		plan->order = lappend(plan->order, lock);
 	if (!found || mode > lock->mode)
@@ -160,7 +164,10 @@ covers(const TreeLockPlan *held, const TreeLockPlan *wanted)
 	return true;
 }
 
-/* This reads other processes without a lock.  A stale answer only costs an attempt. */
+/*
+ * Is a holder of a conflicting lock itself waiting for a lock?  This reads other
+ * processes' state without a lock.  A stale answer only costs an attempt.
+ */
 static bool
 has_waiting_holder(const PlannedLock *lock)
 {
@@ -190,6 +197,9 @@ typedef struct TimedWait
 	int milliseconds;
 } TimedWait;
 
+/*
+ * An action for tree_attempt: wait for a lock, and raise an error if the time runs out.
+ */
 static bool
 wait_until_timeout(void *argument)
 {
@@ -207,8 +217,9 @@ wait_until_timeout(void *argument)
 }
 
 /*
- * Returns false if the command must step back.  The wait is cut into growing pieces, so
- * that we soon notice a holder who has come to wait for us.
+ * Wait briefly for a lock, and return false if the command must release its locks and
+ * start again.  The wait is cut into growing pieces, so that we soon notice a holder
+ * who has come to wait for us.
  */
 static bool
 lock_briefly(Command *command, const PlannedLock *lock)
@@ -240,8 +251,10 @@ lock_briefly(Command *command, const PlannedLock *lock)
 }
 
 /*
- * The first attempt has no plan yet, and only makes one.  The locks that the planner
- * takes go with the attempt, so none of them is upgraded later.
+ * An action for tree_attempt: take the planned locks, plan again under them, and return
+ * whether they cover the new plan.  The first attempt has no plan yet, and only makes
+ * one.  The locks that the planner takes are released with a failed attempt, so none of
+ * them is upgraded later.
  */
 static bool
 attempt_locks(void *argument)

@@ -23,12 +23,15 @@ typedef void (*TreeLockPlanner)(TreeLockPlan *plan, Relation rel,
 extern void tree_plan_lock(TreeLockPlan *plan, Oid relid, LOCKMODE mode);
 /* The same for a table and its partitions, parents first. */
 extern void tree_plan_levels(TreeLockPlan *plan, Oid relid, LOCKMODE mode);
-/* The same for a source, which moves to the front: its writers lock the tree next. */
+/*
+ * The same for a source.  It moves to the front, since its writers lock it before the
+ * tree.
+ */
 extern void tree_plan_source(TreeLockPlan *plan, Oid relid, LOCKMODE mode);
 /*
- * Plan the locks that every command needs: on a table and its partitions, on its side
- * table, and a reader's on its sources and on the levels above it.  If the table's mode
- * is a reader's, its partitions are left out.
+ * Plan the locks on a table and all that belongs to it: "mode" on the table and its
+ * partitions, "side_mode" on its side table, and a reader's lock on its sources and the
+ * levels above it.  If "mode" is a reader's, the partitions are left out.
  */
 extern void tree_plan_table(TreeLockPlan *plan, Relation rel, LOCKMODE mode,
 							LOCKMODE side_mode);

@@ -7,6 +7,7 @@
 #include "access/genam.h"
 #include "access/htup_details.h"
 #include "access/table.h"
+#include "catalog/option_store.h"
 #include "catalog/options.h"
 #include "catalog/pg_am_d.h"
 #include "catalog/pg_trigger.h"
@@ -57,7 +58,9 @@ tree_ddl_index_key(const Tree *tree, TreePartId id)
 	return tree_ddl_columns(tree->relid, columns, index_columns(tree, id, columns));
 }
 
-/* The server's own list of a table's indexes leaves out those that are being dropped.
+/*
+ * This reads pg_index, because the relcache's list leaves out indexes that are being
+ * dropped.
  */
 List *
 tree_ddl_indexes_like(const Tree *tree, TreePartId id)
@@ -145,7 +148,8 @@ create_trigger(Oid host, TreePartId id, Oid root, Oid schema)
 	const char *table = tree_relation_name(host);
 	const char *name = part->name;
 
-	/* A guard is cloned to all levels below, so each level's needs a name of its own.
+	/*
+	 * A guard is cloned to all levels below, so each level's needs a name of its own.
 	 */
 	if (part->argument != NULL)
 		name = tree_ddl_trigger_name(

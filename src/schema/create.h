@@ -25,8 +25,10 @@ extern char *tree_part_command(const Tree *tree, TreePartId id, bool unique_posi
  * Returns whether anything changed.
  */
 extern bool tree_mend_triggers(const Tree *tree);
-/* Add the triggers of the root's totals that "host" lacks, and return whether it lacked
- * any. */
+/*
+ * Add the triggers of the root's totals that "host" lacks, and return whether it lacked
+ * any.
+ */
 extern bool tree_mend_totals_triggers(Oid host, TreeHost kind, Oid root, Oid schema);
 
 #endif

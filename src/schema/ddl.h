@@ -10,7 +10,7 @@
 
 #include "catalog/tree.h"
 
-/* Run a utility command.  Event triggers can change anything meanwhile. */
+/* Run a utility command. Event triggers can change anything meanwhile. */
 extern void tree_ddl_run(const char *sql);
 /* Run ALTER TABLE on the table, with this action. */
 extern void tree_ddl_alter(Oid relid, const char *action);
@@ -23,8 +23,8 @@ extern bool tree_is_not_null(Oid relid, const char *name);
 extern bool tree_ddl_allow_null(Oid relid, const char *name);
 
 /*
- * A name like "prefix_name" that no trigger of the table or of its partitions has. They
- * count because the server clones a row trigger to them.
+ * A name like "prefix_name" that no trigger of the table or of its partitions has.
+ * They count because the server clones a row trigger to them.
  */
 extern const char *tree_ddl_trigger_name(Oid relid, const char *prefix,
 										 const char *name);
@@ -32,8 +32,7 @@ extern const char *tree_ddl_trigger_name(Oid relid, const char *prefix,
 extern void tree_ddl_set_trigger(Oid relid, const char *name, char state);
 extern void tree_ddl_drop_trigger(Oid relid, const char *name);
 
-/* Analyze a table that has just been attached, unless it is empty.  See statistics.c.
- */
+/* Analyze a table that has just been attached, unless it is empty. See statistics.c. */
 extern void tree_ddl_analyze(Oid relid);
 
 #endif

@@ -6,7 +6,7 @@
 
 #include "access/table.h"
 #include "access/xact.h"
-#include "catalog/options.h"
+#include "catalog/option_store.h"
 #include "catalog/parts.h"
 #include "commands/trigger.h"
 #include "schema/ddl.h"
@@ -14,7 +14,8 @@
 #include "storage/lmgr.h"
 #include "utils/builtins.h"
 
-/* This bypasses ALTER TABLE, which would refuse a table that the calling query reads.
+/*
+ * This bypasses ALTER TABLE, which would refuse a table that the calling query reads.
  */
 bool
 tree_description_confirm(Oid relid, int number)
@@ -23,7 +24,8 @@ tree_description_confirm(Oid relid, int number)
 	const Trigger *description = tree_find_description(rel);
 	bool lacked = description != NULL && description->tgenabled != TRIGGER_FIRES_ALWAYS;
 
-	/* A disabled trigger stays disabled, unless the tree is unusable without the mark.
+	/*
+	 * A disabled trigger stays disabled, unless the tree is unusable without the mark.
 	 */
 	if (lacked && description->tgenabled == TRIGGER_DISABLED)
 	{
@@ -47,6 +49,7 @@ tree_description_confirm(Oid relid, int number)
 	return lacked;
 }
 
+/* Write and confirm the trigger. The command is CREATE, or CREATE OR REPLACE. */
 static void
 describe(const char *command, Oid relid, Oid schema, const TreeOptions *options,
 		 bool unique_index, const char *name)
@@ -55,6 +58,7 @@ describe(const char *command, Oid relid, Oid schema, const TreeOptions *options,
 	char *columns;
 	char *arguments;
 
+	Assert(!unique_index || options->encoding->unique);
 	tree_options_encode(rel, options, unique_index, &columns, &arguments);
 	table_close(rel, NoLock);
 	tree_ddl_run(

@@ -3,8 +3,8 @@
  *	  Giving a tree, on each level of its table, the parts that it lacks.
  *
  * A first attach, a repair and the attach of a new partition are one procedure.  Each
- *DDL command can fire event triggers, so the table is surveyed anew after one, and
- *every level is checked when it is done.
+ * DDL command can fire event triggers, so the table is surveyed anew after one, and
+ * every level is checked when it is done.
  */
 #include "postgres.h"
 
@@ -62,9 +62,9 @@ need_of(Relation rel, const Tree *tree, TreeIndexChoice choice)
 }
 
 /*
- * The strongest lock that mending one level takes; NoLock if it needs nothing. Dropping
- * anything takes ACCESS EXCLUSIVE.  Writing rows takes EXCLUSIVE, which also covers
- * building an index and adding a key or a trigger.
+ * The strongest lock that mending one level takes; NoLock if it needs nothing.
+ * Dropping anything takes ACCESS EXCLUSIVE.  Writing rows takes EXCLUSIVE, which also
+ * covers building an index and adding a key or a trigger.
  */
 static LOCKMODE
 mode_to_mend(Relation rel, const Tree *top, TreeIndexChoice choice)
@@ -173,8 +173,10 @@ note(List **list, const char *phrase)
 	*list = list_append_unique(*list, makeString(pstrdup(phrase)));
 }
 
-/* Drop NOT NULL from the tree columns, since a new row has NULL there until it is
- * placed. */
+/*
+ * Drop NOT NULL from the tree columns, since a new row has NULL there until it is
+ * placed.
+ */
 static void
 allow_nulls(TreeMend *mend, const Tree *tree)
 {
@@ -259,7 +261,8 @@ place_stragglers(const TreeMend *mend, Oid relid, const TreeOptions *options)
 		(void) tree_fill(tree_survey(relid, options, mend->schema, NULL), false);
 }
 
-/* Make a leaf follow its root's rules.  Its totals are counted later, with the others'.
+/*
+ * Make a leaf follow its root's rules.  Its totals are counted later, with the others'.
  */
 static void
 mend_rules(Oid leaf, Oid schema)
@@ -367,8 +370,10 @@ tree_mend(TreeMend *mend)
 	error_context_stack = context.previous;
 	count_totals(mend);
 
-	/* If only partitions were mended, the root is not locked for changing its
-	 * description. */
+	/*
+	 * If only partitions were mended, the root is not locked for changing its
+	 * description.
+	 */
 	if (mend->is_first || list_member_oid(mend->numbered, mend->root) ||
 		mend->index != TREE_INDEX_AS_BEFORE)
 		tree_ddl_record_kind(mend->root, mend->options.number, mend->unique_index);

@@ -31,8 +31,10 @@ typedef struct TreeMend
 /* Plan the locks that tree_mend needs, for the tree of this number. */
 extern void tree_plan_mend(TreeLockPlan *plan, Relation rel, int number,
 						   TreeIndexChoice choice);
-/* Add what is lacking, and make the positions and the rules' values right wherever
- * anything was. */
+/*
+ * Add what is lacking, and make the positions and the rules' values right wherever
+ * anything was.
+ */
 extern void tree_mend(TreeMend *mend);
 
 /* Raise 55000 if the table is described with other options, whatever its stage. */

@@ -26,6 +26,7 @@ typedef struct Question
 	bool is_emptied;
 } Question;
 
+/* Create a temporary table under a name that is free. */
 static Oid
 create_temporary(Oid schema, const char *definition)
 {
@@ -35,6 +36,11 @@ create_temporary(Oid schema, const char *definition)
 	return get_relname_relid(name, schema);
 }
 
+/*
+ * An action for tree_attempt that runs the experiment, and always ends in an error.
+ * The server leaves the tables open when it raises that, so their reference counts show
+ * which it meant to empty.
+ */
 static bool
 ask(void *argument)
 {

@@ -15,12 +15,14 @@ typedef enum TreeIndexChoice
 	TREE_INDEX_UNIQUE
 } TreeIndexChoice;
 
-/* Is a position index that is built now to be unique?  The table is locked. */
+/* Is a position index that is built now to be unique? The table is locked. */
 extern bool tree_index_kind_choose(Oid root, const TreeOptions *options,
 								   TreeIndexChoice choice, Oid schema);
 
-/* Must this index or key be added to a leaf?  A plain index is no use if a unique is
- * chosen. */
+/*
+ * Must this index or key be added to a leaf?  A plain index is no use if a unique is
+ * chosen.
+ */
 extern bool tree_part_is_lacking(const Tree *tree, TreePartId id,
 								 TreeIndexChoice choice);
 

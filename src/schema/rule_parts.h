@@ -14,15 +14,18 @@ extern void tree_rule_confirm(const TreeRule *rule, Oid relid);
 
 /* Among a table's stored rules, the one for this inherited column that is no clone. */
 extern TreeRule *tree_inherited_own_copy(List *stored, const char *name);
-/* Give a leaf its own copies of its root's inherited rules, and let their columns be
- * NULL. */
+/*
+ * Give a leaf its own copies of its root's inherited rules, and let their columns be
+ * NULL.
+ */
 extern void tree_inherited_prepare(Oid leaf, Oid schema);
 /* Would that drop a NOT NULL or a trigger, and so lock out the leaf's readers? */
 extern bool tree_inherited_prepare_drops(Relation leaf);
 /* Recompute a leaf's inherited columns, if any; returns the number of rows changed. */
 extern uint64 tree_inherited_fill(Oid leaf);
 
-/* Count a tree's totals afresh, as the owner.  The lists are those of tree_totals_mend.
+/*
+ * Count a tree's totals afresh, as the owner.  The lists are those of tree_totals_mend.
  */
 extern void tree_rules_count(Oid level, int number, List *leaves, List *names);
 

@@ -23,7 +23,10 @@
 #include "utils/builtins.h"
 #include "utils/syscache.h"
 
-/* Stored rows may still have values there, which must be skipped as a numeric is. */
+/*
+ * A dropped column that can become a numeric one, or 0.  Stored rows may still have
+ * values there, so it must have numeric's length and alignment.
+ */
 static AttrNumber
 find_dropped(Oid side, Oid schema)
 {
@@ -45,8 +48,9 @@ find_dropped(Oid side, Oid schema)
 }
 
 /*
- * Dropping has cleared the defaults, constraints, statistics and comments.  The options
- * must stay: some releases keep the column's version there, which ALTER TYPE advances.
+ * Change the dropped column's row in pg_attribute.  Dropping it has cleared its
+ * default, constraints, statistics and comment.  Its options must stay: some server
+ * releases keep the column's version there, which ALTER TYPE advances.
  */
 static void
 describe_as_numeric(Oid side, AttrNumber attnum, const char *name)
@@ -78,8 +82,9 @@ describe_as_numeric(Oid side, AttrNumber attnum, const char *name)
 }
 
 /*
- * The old values need not be numbers, and no snapshot may see them.  The rewrite
- * removes them without reading them, and sets the column's storage as for a new one.
+ * The column's old values need not be numbers, so no snapshot may see them.  ALTER TYPE
+ * rewrites the table without reading them, and sets the column's storage as for a new
+ * one.
  */
 bool
 tree_side_revive_column(Oid side, Oid schema, const char *name)

@@ -5,8 +5,8 @@
  * The planner assumes ten pages for a table whose size has never been recorded, so that
  * the plans which a session keeps go on using indexes while a new table fills.  Once a
  * smaller size is recorded, the foreign key's check keeps a plan that scans the table,
- *and filling it row by row is quadratic.  Building our indexes and analyzing both
- *record the size, so we take that back from a table that is still new and small.
+ * and filling it row by row is quadratic.  Building our indexes and analyzing both
+ * record the size, so we erase it again for a table that is still new and small.
  */
 #include "postgres.h"
 
@@ -33,7 +33,8 @@ has_statistics(Relation rel)
 	return false;
 }
 
-/* Give the table the size that CREATE TABLE and TRUNCATE record, which means "unknown".
+/*
+ * Give the table the size that CREATE TABLE and TRUNCATE record, which means "unknown".
  */
 static void
 forget_size(Oid relid)

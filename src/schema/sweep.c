@@ -66,7 +66,10 @@ add_triggers(Sweep *sweep, LeftoverKind kind, Oid host, bool is_shared)
 	}
 }
 
-/* A half is this tree's if its side table is. */
+/*
+ * List the halves on a source that belong to this tree, but to none of its totals.  A
+ * half belongs to the tree if the side table that it names does.
+ */
 static void
 examine_halves(Sweep *sweep, Oid source)
 {
@@ -86,6 +89,7 @@ examine_halves(Sweep *sweep, Oid source)
 	}
 }
 
+/* List a source's triggers if no total sums it any more. */
 static void
 examine_source(Sweep *sweep, Relation source)
 {
@@ -99,6 +103,9 @@ examine_source(Sweep *sweep, Relation source)
 				 list_length(tree_totals_triggers(source, TOTALS_COLLECT)) > 1);
 }
 
+/*
+ * List a side table if no total uses it, or else those of its columns that none uses.
+ */
 static void
 examine_side(Sweep *sweep, Relation side)
 {
@@ -124,7 +131,10 @@ examine_side(Sweep *sweep, Relation side)
 		add_leftover(sweep, leftover);
 }
 
-/* Halves hold on to a side table, so they go first. */
+/*
+ * List what is not needed if only these rules stay.  Halves depend on their side table,
+ * so they are listed before it.
+ */
 static List *
 list_leftovers(Oid root, Oid schema, List *rules)
 {
@@ -188,6 +198,7 @@ tree_total_plan_sweep(TreeLockPlan *plan, Oid root, Oid schema, List *rules)
 		tree_plan_levels(plan, root, AccessExclusiveLock);
 }
 
+/* Drop a side table or some of its columns, after erasing sums that were published. */
 static void
 drop_from_side(const Leftover *leftover)
 {

@@ -1,6 +1,6 @@
 /*
  * total_parts.c
- *	  The side table and the triggers that totals stand on.
+ *	  Creating and mending the side table and the triggers of totals.
  *
  * A rule names its side table and its source, and each of those names the tree in turn,
  * in the FROM of a constraint trigger.  Neither is used unless both agree.
@@ -43,7 +43,7 @@ role_name(Oid role)
 								 : quote_identifier(GetUserNameFromId(role, false));
 }
 
-/* This name, or one like it that the table has not for a column. */
+/* This name, with a number added if the table already has such a column. */
 static const char *
 free_column_name(Oid relid, const char *name)
 {
@@ -92,7 +92,10 @@ tree_side_create(const Tree *tree, List *shape)
 		key.data, number));
 	side = get_relname_relid(name, table->relnamespace);
 
-	/* Those come from default privileges. */
+	/*
+	 * Revoke what default privileges have granted, since the sums can reveal hidden
+	 * rows.
+	 */
 	foreach(cell, tree_grants(side))
 	{
 		Oid grantee = ((AclItem *) lfirst(cell))->ai_grantee;
@@ -114,7 +117,7 @@ tree_side_add_column(Oid side, Oid schema, const char *name)
 	return get_attnum(side, name);
 }
 
-/* The one goes when the other does.  No dump keeps this. */
+/* Record that dropping the leader drops the follower. A dump does not keep this. */
 static void
 tie(Oid catalog, Oid follower, Oid leader)
 {
@@ -128,8 +131,9 @@ tie(Oid catalog, Oid follower, Oid leader)
 }
 
 /*
- * The trigger also shows that the leaf has been counted.  So it goes with the clones
- * that DETACH PARTITION drops, and a leaf that comes back is counted again.
+ * The leaf's TRUNCATE trigger also records that the leaf has been counted.  We tie it
+ * to the cloned guards, which DETACH PARTITION drops, so that a leaf that comes back is
+ * counted again.
  */
 bool
 tree_total_complete_leaf(Oid leaf, Oid schema)
@@ -148,6 +152,7 @@ tree_total_complete_leaf(Oid leaf, Oid schema)
 	return added;
 }
 
+/* Has the tree or the source row-level security, while the side table has not? */
 static bool
 lacks_row_security(const TreeRule *rule, Oid root)
 {
@@ -168,6 +173,10 @@ tree_total_alters_side(const TreeRule *rule, Oid root)
 	return lacks_row_security(rule, root) || has_other_owner(rule, root);
 }
 
+/*
+ * Give the side table its triggers, its row-level security and the tree's owner, and
+ * make it go when the tree's table is dropped.  Returns whether a trigger was missing.
+ */
 static bool
 complete_side(const TreeRule *rule, const Tree *tree)
 {
