@@ -3,8 +3,8 @@
  *	  Looking for what would stop an online attach, in bounded memory.
  *
  * From each row we climb through the id index, until we reach a row whose depth is
- *known.  Only the depths of parents are remembered.  When memory is full they are all
- *forgotten, which only makes some later climbs longer.
+ * known.  Only the depths of parents are remembered.  When memory is full they are all
+ * forgotten, which only makes some later climbs longer.
  */
 #include "postgres.h"
 
@@ -22,7 +22,7 @@
 /* The depth of a row that is in a cycle or below one.  Adding 1 leaves it negative. */
 #define NO_DEPTH (-2)
 
-/* A path this long is too deep, whether or not it ends in a cycle. */
+/* A climb stops here: such a path is too deep, whether or not it ends in a cycle. */
 #define LONGEST_PATH 100000
 
 /* The depths get this much memory, however low maintenance_work_mem is. */
@@ -45,9 +45,9 @@ typedef struct Verifier
 {
 	Tree *tree;
 	TreeReader reader;
-	MemoryContext memory; /* of "ancestors" */
+	MemoryContext memory; /* holds "ancestors" */
 	HTAB *ancestors;
-	TreeArena scratch; /* the current context; reset for every row */
+	TreeArena scratch; /* for the rows of one climb */
 	List *path;		   /* the rows that the current climb has passed, lowest first */
 	TreeRow *reached;  /* the parent of the last of those, or NULL */
 	TreeArena flawed;  /* holds the rows of the next two lists */
@@ -101,7 +101,8 @@ note_flaw(Verifier *verifier, List **list, TreeRow *row)
 	return row;
 }
 
-/* Read a row's parent into the scratch memory.  Returns NULL for a root or an orphan.
+/*
+ * Read a row's parent into the scratch memory.  Returns NULL for a root or an orphan.
  */
 static TreeRow *
 read_parent(Verifier *verifier, const TreeRow *row)
@@ -128,8 +129,10 @@ nth_parent(void *context, void *ancestor, int n)
 	return verifier->reached ? find_ancestor(verifier, verifier->reached) : NULL;
 }
 
-/* Return the depth of a row that has children, or NO_DEPTH.  Notes a new cycle above
- * it. */
+/*
+ * Return the depth of a row that has children, or NO_DEPTH.  Notes a new cycle above
+ * it.
+ */
 static int
 depth_of(Verifier *verifier, TreeRow *row)
 {
@@ -145,8 +148,10 @@ depth_of(Verifier *verifier, TreeRow *row)
 	if (verifier->path == NIL)
 		return start->depth;
 
-	/* A cycle is the end of the path.  The hint is special for a row that is its own
-	 * parent. */
+	/*
+	 * A cycle is the end of the path.  The hint is special for a row that is its own
+	 * parent.
+	 */
 	for_each_from(cell, verifier->path, list_length(verifier->path) - ncyclic)
 	{
 		TreeRow *cyclic = note_flaw(verifier, &verifier->cyclic, lfirst(cell));
@@ -251,8 +256,10 @@ verify_rows(TreeOnline *online, Verifier *verifier)
 	return placed;
 }
 
-/* Sort the placed rows by parent, scope and position.  Only those and the keys are
- * kept. */
+/*
+ * Sort the placed rows by parent, scope and position.  Only those and the keys are
+ * kept.
+ */
 static Tuplesortstate *
 sort_placed_rows(TreeReader *reader)
 {
@@ -302,8 +309,7 @@ sort_placed_rows(TreeReader *reader)
 }
 
 /*
- * Do the placed children of each parent have distinct positions, in the tree's
- * order?
+ * Do the placed children of each parent have distinct positions, in the tree's order?
  */
 static bool
 siblings_are_in_order(TreeReader *reader)

@@ -3,8 +3,8 @@
  *	  The rows that a plan looks at, linked by their parent column.
  *
  * A forest holds either a whole table (load_table.c), or the rows that changed with the
- * paths from their parents up to the top (changes.c).  A partial forest grows
- * while it is walked, by the families that turn out to matter (gather.c).
+ * paths from their parents up to the top (changes.c).  A partial forest grows while it
+ * is walked, by the families that turn out to matter (gather.c).
  */
 #ifndef NT_RENUMBER_FOREST_H
 #define NT_RENUMBER_FOREST_H
@@ -15,7 +15,8 @@
 #include "journal/log.h"
 #include "rows/reader.h"
 
-/* Flags of the rows in a partial forest.  The two highest bits are storage/cycle.h's.
+/*
+ * Flags of the rows in a partial forest.  The two highest bits are storage/cycle.h's.
  */
 #define FOREST_FLAG(n) (ROW_FIRST_FOREST_FLAG << (n))
 #define ROW_OURS FOREST_FLAG(0)		  /* this transaction wrote the version */
@@ -97,13 +98,15 @@ extern void tree_forest_append(TreeForest *forest, TupleTableSlot *slot);
 
 /* Copy the row in the reader's slot, without entering it among the known rows. */
 extern TreeRow *tree_forest_read(TreeForest *forest);
-/* Return the known row that has the address of the one in the slot, or else enter it.
+/*
+ * Return the known row that has the address of the one in the slot, or else enter it.
  */
 extern TreeRow *tree_forest_intern(TreeForest *forest);
 /* Update a row from its newer version in the reader's slot, and enter that address. */
 extern void tree_forest_reread(TreeForest *forest, TreeRow *row);
 
-/* Return a row's record, made if need be.  Making one invalidates pointers to others.
+/*
+ * Return a row's record, made if need be.  Making one invalidates pointers to others.
  */
 extern TreeArrival *tree_forest_arrival(TreeForest *forest, TreeRow *row);
 

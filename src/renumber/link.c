@@ -2,14 +2,14 @@
  * link.c
  *	  Linking all the rows of a table by their parent column.
  *
- * One sort brings each family together, in sibling order.  Then each row searches
- * the families for its own children.  Most rows are leaves, so there are far fewer
- * families than rows.
+ * One sort brings each family together, in sibling order.  Then each row searches the
+ * families for its own children.  Most rows are leaves, so there are far fewer families
+ * than rows.
  *
  * The order of the families does not matter, so they are sorted by a hash of the parent
- *first.  That decides most comparisons without reading the rows, which are too many for
- *the processor's cache.  The keys themselves break ties.  So an id's type needs only to
- *be sortable, and colliding hashes make this slower only by a constant factor.
+ * first.  That decides most comparisons without reading the rows, which are too many
+ * for the processor's cache.  The keys themselves break ties.  So an id's type needs
+ * only to be sortable, and colliding hashes make this slower only by a constant factor.
  */
 #include "postgres.h"
 

@@ -8,8 +8,8 @@
 #include "renumber/forest.h"
 
 /*
- * Link the rows of a whole forest, and give each scope that has roots a top.
- * Returns the rows whose parent is missing.
+ * Link the rows of a whole forest, and give each scope that has roots a top.  Returns
+ * the rows whose parent is missing.
  */
 extern List *tree_link_rows(TreeForest *forest);
 

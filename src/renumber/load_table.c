@@ -60,8 +60,10 @@ require_current(Relation rel, TreeView view)
 			tree_raise_conflict(rel);
 }
 
-/* Raise "deepest" to the forest's depth, and "widest" to the size of its largest
- * family. */
+/*
+ * Raise "deepest" to the forest's depth, and "widest" to the size of its largest
+ * family.
+ */
 static void
 measure(TreeForest *forest, int *deepest, int64 *widest)
 {

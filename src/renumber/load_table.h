@@ -14,9 +14,9 @@ typedef struct TreeFlaws
 } TreeFlaws;
 
 /*
- * Read and link the rows that a snapshot sees.  Siblings go by the tree's order
- * columns if forest->reordered is set, else by their positions.  Orphans, rows in a
- * cycle and their descendants cannot be reached from any top.
+ * Read and link the rows that a snapshot sees.  Siblings go by the tree's order columns
+ * if forest->reordered is set, else by their positions.  Orphans, rows in a cycle and
+ * their descendants cannot be reached from any top.
  */
 extern TreeFlaws tree_whole_read(TreeForest *forest, Snapshot snapshot);
 

@@ -2,9 +2,10 @@
  * generated.c
  *	  Keeping our BEFORE UPDATE trigger from making an update's row lock stronger.
  *
- * A BEFORE trigger may change any column, so the executor takes all generated columns
- * for updated.  If one has a unique index, it then locks every row FOR UPDATE, against
- * other tables' foreign key checks.  Our trigger changes only the tree's own columns.
+ * A BEFORE trigger may change any column, so the executor treats all generated columns
+ * as updated.  If one has a unique index, it then locks every row FOR UPDATE, which
+ * blocks the foreign key checks of other tables.  Our trigger changes only the tree's
+ * own columns, so we take the others out of that set again.
  *
  * The executor still computes all generated columns, and the access method still
  * chooses its own lock by the values that differ.
@@ -20,6 +21,7 @@
 #include "rewrite/rewriteHandler.h"
 #include "rows/generated.h"
 
+/* Is our trigger there, and no other BEFORE UPDATE row trigger enabled? */
 static bool
 is_prepared_by_us_alone(const TriggerDesc *triggers)
 {
@@ -40,6 +42,7 @@ is_prepared_by_us_alone(const TriggerDesc *triggers)
 	return managed;
 }
 
+/* Does this generated column's expression read any of these columns? */
 static bool
 reads_any(Relation rel, AttrNumber attnum, const Bitmapset *columns)
 {
@@ -65,7 +68,10 @@ tree_narrow_generated(ResultRelInfo *target, EState *estate)
 	if (bms_is_empty(updated) || !is_prepared_by_us_alone(target->ri_TrigDesc))
 		return;
 
-	/* This is the executor's own set.  Before version 16 it always stays in place. */
+	/*
+	 * This changes the executor's own set.  From version 16, deleting its last member
+	 * frees it, so the result must be stored back.
+	 */
 	generated = ExecGetExtraUpdatedCols(target, estate);
 	while ((member = bms_next_member(generated, member)) >= 0)
 		if (!reads_any(rel, member + FirstLowInvalidHeapAttributeNumber, updated))

@@ -19,7 +19,7 @@ tree_inherited_read(const Tree *tree, TupleTableSlot *slot)
 	return values;
 }
 
-/* The bytes that a value points to, or 0. */
+/* Return the size of what a value points to, or 0 if it is NULL or passed by value. */
 static Size
 referenced_size(const Tree *tree, Relation rel, const NullableDatum *values, int column)
 {

@@ -9,9 +9,11 @@
 
 #include "catalog/tree.h"
 
-/* An array in the current memory context, whose values point into the slot. */
+/*
+ * Read them into an array in the current memory context.  They may point into the slot.
+ */
 extern NullableDatum *tree_inherited_read(const Tree *tree, TupleTableSlot *slot);
-/* A copy of such an array and its values, in one chunk. */
+/* Copy such an array and its values into one chunk. */
 extern NullableDatum *tree_inherited_copy(const Tree *tree, Relation rel,
 										  const NullableDatum *values,
 										  MemoryContext context);
@@ -19,14 +21,14 @@ extern NullableDatum *tree_inherited_copy(const Tree *tree, Relation rel,
 /* Does the row hold this value in that inherited column, bit for bit? */
 extern bool tree_inherited_holds(const Tree *tree, TupleTableSlot *slot, int column,
 								 NullableDatum value);
-/* ... and in all of them? */
+/* Does it hold these values in all of them? */
 extern bool tree_inherited_match(const Tree *tree, TupleTableSlot *slot,
 								 const NullableDatum *values);
 
 /* Do two versions of a row differ in an inherited column? */
 extern bool tree_inherited_changed(const Tree *tree, TupleTableSlot *before,
 								   TupleTableSlot *after);
-/* ... or in a column that those are computed from? */
+/* Do they differ in a column from which an inherited one is computed? */
 extern bool tree_inherited_inputs_changed(const Tree *tree, TupleTableSlot *before,
 										  TupleTableSlot *after);
 

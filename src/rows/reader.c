@@ -74,7 +74,8 @@ tree_reader_close(TreeReader *reader)
 	UnregisterSnapshot(reader->snapshot);
 }
 
-/* Register the latest snapshot, seeing as much of this transaction as the reader does.
+/*
+ * Register the latest snapshot, seeing as much of this transaction as the reader does.
  */
 static Snapshot
 latest_snapshot(const TreeReader *reader)
@@ -348,8 +349,10 @@ may_count(TreeReader *reader)
 	return tree_version_may_count(reader->rel, reader->slot, reader->snapshot);
 }
 
-/* Start a scan of all versions from one side of "low" to the end of the subtree of
- * "high". */
+/*
+ * Start a scan of all versions from one side of "low" to the end of the subtree of
+ * "high".
+ */
 static IndexScanDesc
 start_range(TreeReader *reader, TreeScanKind kind, const TreeRow *scope,
 			StrategyNumber side, const TreePosition *low, const TreePosition *high)
@@ -379,8 +382,10 @@ find_occupant(TreeReader *reader, IndexScanDesc scan, int64 limit)
 	TreeOccupancy found = TREE_EMPTY;
 	int own = 0;
 
-	/* Skipping entries that are marked dead reads pages too, so a short search counts
-	 * them. */
+	/*
+	 * Skipping entries that are marked dead reads pages too, so a short search counts
+	 * them.
+	 */
 	scan->ignore_killed_tuples = limit != FEW_DEAD_ENTRIES;
 	while (found == TREE_EMPTY &&
 		   index_getnext_tid(scan, BackwardScanDirection) != NULL)
@@ -445,7 +450,8 @@ tree_read_last_position(TreeReader *reader, const TreeRow *scope, StrategyNumber
 	if (found != TREE_LITTERED)
 		return found;
 
-	/* Take the position from the last index entry, since its row may have been pruned.
+	/*
+	 * Take the position from the last index entry, since its row may have been pruned.
 	 */
 	scan = start_range(reader, TREE_SCAN_ENTRIES, scope, side, low, high);
 	scan->ignore_killed_tuples = false;

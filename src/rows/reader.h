@@ -3,7 +3,7 @@
  *	  Reading a tree's rows by id, by parent and by position.
  *
  * A function that finds a row leaves it in the reader's slot.  Privileges and row-level
- *security do not apply.  A "side" is a B-tree strategy, such as "less than".
+ * security do not apply.  A "side" is a B-tree strategy, such as "less than".
  */
 #ifndef NT_ROWS_READER_H
 #define NT_ROWS_READER_H
@@ -12,7 +12,8 @@
 #include "storage/index.h"
 #include "storage/visibility.h"
 
-/* A reader has one scan of each kind, so scans of different kinds can be interleaved.
+/*
+ * A reader has one scan of each kind, so scans of different kinds can be interleaved.
  */
 typedef enum TreeScanKind
 {
@@ -75,7 +76,8 @@ extern void tree_reader_close(TreeReader *reader);
 /* Return a second slot, for looking at another version of the row found last. */
 extern TupleTableSlot *tree_reader_spare_slot(TreeReader *reader);
 
-/* Find the row in this row's scope whose id is this row's id or parent, as "key" says.
+/*
+ * Find the row in this row's scope whose id is this row's id or parent, as "key" says.
  */
 extern bool tree_read_row(TreeReader *reader, const TreeRow *row, int key);
 /*

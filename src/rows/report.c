@@ -2,8 +2,7 @@
  * report.c
  *	  The errors that refuse a change to a tree.
  *
- * Upkeep sees every row, so an error names rows only to a caller who may read
- * them all.
+ * Upkeep sees every row, so an error names rows only to a caller who may read them all.
  */
 #include "postgres.h"
 
@@ -18,8 +17,10 @@
 #include "utils/lsyscache.h"
 #include "utils/rls.h"
 
+/* A message lists at most this many ids. */
 #define MAX_NAMED 10
 
+/* May the current user read this key's column in every row? */
 static bool
 may_read(const Tree *tree, int key)
 {
@@ -29,7 +30,7 @@ may_read(const Tree *tree, int key)
 								  ACL_SELECT) == ACLCHECK_OK);
 }
 
-/* "Row 7", or "A row". */
+/* Return "Row 7", or "A row" if the user may not read the id. */
 static const char *
 name_row(const Tree *tree, const TreeRow *row)
 {
@@ -38,7 +39,7 @@ name_row(const Tree *tree, const TreeRow *row)
 	return psprintf("Row %s", tree_key_text(tree, row, TREE_KEY_ID));
 }
 
-/* ": 7, 9, ...", or nothing. */
+/* Return ": 7, 9, 12", or an empty string if the user may not read the links. */
 static const char *
 list_ids(const Tree *tree, List *rows)
 {
@@ -55,9 +56,12 @@ list_ids(const Tree *tree, List *rows)
 	return ids.data;
 }
 
-/* The SQL that turns roots marked by 0, -1 or their own id into real ones, or NULL. */
+/*
+ * Some tables mark a root by a parent of 0, of -1, or of its own id.  If these flaws
+ * look like that, return SQL that sets such parents to NULL.  Otherwise return NULL.
+ */
 static const char *
-mend_roots(Relation rel, const Tree *tree, List *orphans, List *cyclic)
+sql_to_mend_roots(Relation rel, const Tree *tree, List *orphans, List *cyclic)
 {
 	static const char *const marks[] = {"0", "-1"};
 	const char *parent = quote_identifier(tree_column_name(rel, tree->options.parent));
@@ -104,7 +108,10 @@ mend_roots(Relation rel, const Tree *tree, List *orphans, List *cyclic)
 	return psprintf("%s;", sql.data);
 }
 
-/* What the hint of mend_roots would cost, as a sentence to append; or nothing. */
+/*
+ * Return a sentence that warns if the SQL of sql_to_mend_roots would take the roots out
+ * of a unique index, or else an empty string.
+ */
 static const char *
 caution_for_roots(Relation rel, const Tree *tree, const char *mend)
 {
@@ -119,7 +126,7 @@ caution_for_roots(Relation rel, const Tree *tree, const char *mend)
 void
 tree_raise_orphans(Relation rel, const Tree *tree, List *orphans, List *cyclic)
 {
-	const char *mend = mend_roots(rel, tree, orphans, cyclic);
+	const char *mend = sql_to_mend_roots(rel, tree, orphans, cyclic);
 	int count = list_length(orphans);
 
 	ereport(ERROR, errcode(ERRCODE_FOREIGN_KEY_VIOLATION),
@@ -137,7 +144,7 @@ tree_raise_orphans(Relation rel, const Tree *tree, List *orphans, List *cyclic)
 void
 tree_raise_cycle(Relation rel, const Tree *tree, List *cyclic, bool stored)
 {
-	const char *mend = stored ? mend_roots(rel, tree, NIL, cyclic) : NULL;
+	const char *mend = stored ? sql_to_mend_roots(rel, tree, NIL, cyclic) : NULL;
 	int count = list_length(cyclic);
 
 	ereport(
@@ -179,7 +186,7 @@ tree_raise_too_deep(Relation rel, const Tree *tree, const TreeRow *row, int dept
 
 /* Can tree_rebuild and tree_resize be called on the table? */
 static bool
-is_in_order(Relation rel)
+can_rebuild(Relation rel)
 {
 	const TreeTable *table = tree_table_lookup(rel);
 	ListCell *cell;
@@ -192,6 +199,7 @@ is_in_order(Relation rel)
 	return true;
 }
 
+/* Return the hint for a node that has become too long. */
 static const char *
 hint_for_length(Relation rel, const Tree *tree, TreeFit fit)
 {
@@ -201,7 +209,7 @@ hint_for_length(Relation rel, const Tree *tree, TreeFit fit)
 
 	if (fit == TREE_TOO_DEEP)
 		return psprintf("Move the deepest rows up, or %s", attach);
-	if (is_in_order(rel))
+	if (can_rebuild(rel))
 		return psprintf("Call tree_rebuild, which shortens the nodes that inserts have "
 						"made long. If that is not enough, %s",
 						attach);
@@ -237,6 +245,7 @@ tree_raise_misfit(Relation rel, const Tree *tree, const TreeRow *row, int depth,
 		errhint("%s", hint_for_length(rel, tree, fit)), errtable(rel));
 }
 
+/* Spell out a depth and a width as the arguments of tree_attach. */
 static const char *
 name_dimensions(const TreeShape *shape, int depth, int64 width)
 {
@@ -256,9 +265,9 @@ hint_for_dimensions(Relation rel, const TreeShape *shape, int depth, int64 width
 		return psprintf(
 			"No dimensions fit such a tree. %s it with encoding => '%s', and "
 			"without max_depth and max_children.",
-			is_attached || is_in_order(rel) ? "Call tree_detach and attach" : "Attach",
+			is_attached || can_rebuild(rel) ? "Call tree_detach and attach" : "Attach",
 			tree_encoding_for_depth(depth)->name);
-	if (is_attached && !is_in_order(rel))
+	if (is_attached && !can_rebuild(rel))
 		return psprintf(
 			"Call tree_detach, and pass at least %s to tree_attach with adopt => true.",
 			needed);

@@ -270,7 +270,8 @@ compare_keys(Tree *tree, const TreeRow *a, int a_key, const TreeRow *b, int b_ke
 						  tree_row_is_null(b, b_key));
 }
 
-/* Is one key of the row in the slot equal to one of a row in memory?  NULLs are equal.
+/*
+ * Is one key of the row in the slot equal to one of a row in memory?  NULLs are equal.
  */
 static bool
 slot_has_key(Tree *tree, TupleTableSlot *slot, int slot_key, const TreeRow *row,

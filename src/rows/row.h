@@ -2,8 +2,8 @@
  * row.h
  *	  A row of a tree in memory: its address, its position and its keys.
  *
- * A TreeRow is followed by the values of all the tree's keys, numbered as TREE_KEY_*. A
- *row's "link" is its scope together with either its id or its parent.
+ * A TreeRow is followed by the values of all the tree's keys, numbered as TREE_KEY_*.
+ * A row's "link" is its scope together with either its id or its parent.
  */
 #ifndef NT_ROWS_ROW_H
 #define NT_ROWS_ROW_H
@@ -13,8 +13,7 @@
 #include "catalog/tree.h"
 
 #define ROW_PLACED (ROW_FIRST_TABLE_FLAG << 0) /* no tree column is NULL */
-#define ROW_TOP (ROW_FIRST_TABLE_FLAG << 1) /* not stored; parent of a scope's roots   \
-											 */
+#define ROW_TOP (ROW_FIRST_TABLE_FLAG << 1)	   /* the imagined parent of roots */
 #define ROW_FIRST_FOREST_FLAG (ROW_FIRST_TABLE_FLAG << 2)
 
 /*

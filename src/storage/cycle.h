@@ -11,7 +11,8 @@
 
 #include "nodes/pg_list.h"
 
-/* The two flags that belong to the search.  Both are clear in a row that is new to it.
+/*
+ * The two flags that belong to the search.  Both are clear in a row that is new to it.
  */
 #define CYCLE_VISITED 0x80000000U
 #define CYCLE_ON_PATH 0x40000000U

@@ -4,7 +4,7 @@
  *
  * A TreeKey describes one such column: an id, a parent, a column of the scope, or one
  * that sorts siblings.  In memory every integer is an int8, whatever its column's
- *width. So a smallint parent can be compared with a bigint id, and hashes like it.
+ * width.  So a smallint parent can be compared with a bigint id, and hashes like it.
  */
 #ifndef NT_STORAGE_KEY_H
 #define NT_STORAGE_KEY_H
@@ -75,8 +75,8 @@ extern bool tree_column_changed(TupleTableSlot *before, TupleTableSlot *after,
  */
 
 /*
- * Read the columns with these attnums, of any table.  Returns false if one is NULL. The
- * values may point into the slot.
+ * Read the columns with these attnums, of any table.  Returns false if one is NULL.
+ * The values may point into the slot.
  */
 extern bool tree_key_read(TupleTableSlot *slot, List *columns, Datum *values);
 /* Copy values, detoasted, into the current memory context.  "to" may be "from". */

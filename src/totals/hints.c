@@ -3,12 +3,12 @@
  *	  Remembering where this backend last wrote each key's subtotal.
  *
  * Every write changes the subtotals of the few rows near the top.  While any session
- *holds an old snapshot, all their versions stay in the index, and a search passes them
- *before it finds a live one.  So a writer looks first where it wrote last.
+ * holds an old snapshot, all their versions stay in the index, and a search passes them
+ * before it finds a live one.  So a writer looks first where it wrote last.
  *
  * After 3,000 inserts beside an old snapshot, the next takes 142 microseconds with
- *hints and 213 without.  A transaction that reads totals between its writes also needs
- *them, to skip its own versions (numbers.c).
+ * hints and 213 without.  A transaction that reads totals between its writes also needs
+ * them, to skip its own versions (numbers.c).
  */
 #include "postgres.h"
 
@@ -69,8 +69,10 @@ tree_hint_follow(TreeProbe *probe, const Datum *key, const TreeView *view)
 
 	if (hint == NULL)
 		return false;
-	/* The table may have shrunk since the hint was noted, but cannot while it is
-	 * locked. */
+	/*
+	 * The table may have shrunk since the hint was noted, but cannot while it is
+	 * locked.
+	 */
 	if (probe->nblocks == 0)
 		probe->nblocks = RelationGetNumberOfBlocks(probe->rel);
 	return ItemPointerGetBlockNumber(&hint->chain) < probe->nblocks &&

@@ -7,7 +7,8 @@
 
 #include "totals/probe.h"
 
-/* Hash a key's bytes together with the probe's table.  Equal keys may hash differently.
+/*
+ * Hash a key's bytes together with the probe's table.  Equal keys may hash differently.
  */
 extern uint32 tree_hint_hash(const TreeProbe *probe, const Datum *key);
 /* Remember that a HOT chain with this key starts at this address. */

@@ -3,8 +3,8 @@
  *	  Finding rows by the key of a tree's totals, in its table or in its side table.
  *
  * Rows are fetched by the server's own routines.  A private fetch that prunes pages
- *later saves at most a ninth of an insert's time, and so does remembering the addresses
- *of the tree's rows.  Only the side table's are remembered (hints.c).
+ * later saves at most a ninth of an insert's time, and so does remembering the
+ * addresses of the tree's rows.  Only the side table's are remembered (hints.c).
  */
 #include "postgres.h"
 
@@ -156,7 +156,8 @@ tree_probe_start_beside(TreeProbe *probe, const Datum *key, const TreeView *view
 	start_scan(probe, key, view, &condition);
 }
 
-/* Like index_getnext_slot, but note where each HOT chain starts, and count the chains.
+/*
+ * Like index_getnext_slot, but note where each HOT chain starts, and count the chains.
  */
 static bool
 next_version(TreeProbe *probe)

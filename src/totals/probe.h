@@ -3,8 +3,8 @@
  *	  Finding rows by the key of a tree's totals, in its table or in its side table.
  *
  * That key is an array of values: as much of the scope as makes the id unique, and then
- *the id.  Its shape lists them as TREE_KEY_*.  Unlike a TreeReader, a probe needs no
- *TreeRow, and judges each version by both snapshots of a view.
+ * the id.  Its shape lists them as TREE_KEY_*.  Unlike a TreeReader, a probe needs no
+ * TreeRow, and judges each version by both snapshots of a view.
  */
 #ifndef NT_TOTALS_PROBE_H
 #define NT_TOTALS_PROBE_H
@@ -46,23 +46,27 @@ extern TreeProbe *tree_probe_open(Relation rel, Tree *tree, List *shape, List *c
 extern TreeProbe *tree_probe_rows(Relation rel, Tree *tree, List *shape);
 extern void tree_probe_close(TreeProbe *probe);
 
-/* Start on the rows with a key.  The key and the view must last until the next start.
+/*
+ * Start on the rows with a key.  The key and the view must last until the next start.
  */
 extern void tree_probe_start(TreeProbe *probe, const Datum *key, const TreeView *view);
 /* Is this column a bigint, and the one that follows the key in the index? */
 extern bool tree_probe_ends_in(const TreeProbe *probe, AttrNumber column);
-/* Start only on the rows in which that column is below the bound, or only on the rest.
+/*
+ * Start only on the rows in which that column is below the bound, or only on the rest.
  */
 extern void tree_probe_start_beside(TreeProbe *probe, const Datum *key,
 									const TreeView *view, bool below, int64 bound);
-/* Fetch the next version that the view sees.  Returns its SEEN_* flags, or 0 at the
- * end. */
+/*
+ * Fetch the next version that the view sees.  Returns its SEEN_* flags, or 0 at the
+ * end.
+ */
 extern int tree_probe_next(TreeProbe *probe);
 
 /*
- * Fetch, without the index, the version in a HOT chain that both snapshots see. Returns
- * false unless there is one and it has this key.  The address may be stale, but must be
- * within the table.  No predicate lock is taken on the index.
+ * Fetch, without the index, the version in a HOT chain that both snapshots see.
+ * Returns false unless there is one and it has this key.  The address may be stale, but
+ * must be within the table.  No predicate lock is taken on the index.
  */
 extern bool tree_probe_fetch(TreeProbe *probe, ItemPointerData chain, const Datum *key,
 							 const TreeView *view);

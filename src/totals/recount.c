@@ -2,7 +2,7 @@
  * recount.c
  *	  Computing totals and inherited columns afresh, to check them or to mend them.
  *
- * Memory goes by the number of rows that have anything below them.
+ * Memory grows with the number of rows that have anything below them.
  */
 #include "postgres.h"
 
@@ -28,17 +28,18 @@ typedef struct Recount
 {
 	Tree *tree;	  /* the root's */
 	List *leaves; /* sorted by OID */
-	bool whole;	  /* are those all? */
+	bool whole;	  /* are those all the leaves? */
 	List *names;  /* of the totals to count; NIL for all */
 	bool *wanted; /* the same, for each total */
 	TreeSums *sums;
-	TreeSlots *slots;
+	TreeSlots *side;
 	TreeView view;
 } Recount;
 
 /*
- * A snapshot that is older than our locks may miss rows, or show some that are gone.
- * That matters only for those that we count: others are being written all the time.
+ * Raise 40001 unless both snapshots see a row.  The transaction's snapshot is older
+ * than our locks, so it may miss rows, or show some that are gone.  Call this only for
+ * rows that are counted: those of other partitions are still being written.
  */
 static void
 require_current(Relation rel, int seen)
@@ -53,6 +54,7 @@ compare_with_cell(const void *relid, const void *cell)
 	return list_oid_cmp(&list_make_oid_cell(*(const Oid *) relid), cell);
 }
 
+/* Does this key belong to one of the leaves that are being counted? */
 static bool
 lies_in_leaves(Recount *recount, const Datum *key)
 {
@@ -66,7 +68,10 @@ lies_in_leaves(Recount *recount, const Datum *key)
 				   sizeof(ListCell), compare_with_cell) != NULL;
 }
 
-/* Whoever owns a tree can store a rule on it that names any table as its source. */
+/*
+ * Raise 42501 unless the tree's owner may read the whole source.  An owner can store a
+ * rule that names any table as its source, and our scan ignores privileges.
+ */
 static void
 require_readable(const Recount *recount, const TreeRule *rule)
 {
@@ -83,8 +88,8 @@ require_readable(const Recount *recount, const TreeRule *rule)
 typedef struct Tally
 {
 	TreeRule *rule; /* with the columns of the table that is scanned */
-	int total;
-	List *columns; /* that hold the key under which a row counts */
+	int total;		/* its place among the tree's totals */
+	List *columns;	/* the attnums of the key to which a row adds */
 	TreeFormula formula;
 } Tally;
 
@@ -101,7 +106,11 @@ add_tally(List *tallies, TreeRule *rule, int total, Relation rel, const Tree *tr
 	return lappend(tallies, tally);
 }
 
-/* A root's value counts nowhere, but is computed so that a bad one is refused. */
+/*
+ * Add the scan's row to the sum for its parent, or for the row that it references.  A
+ * root adds to no sum, but its value is computed too, so that a bad one raises its
+ * error.
+ */
 static void
 count_row(Recount *recount, const Tally *tally, const TreeTableScan *scan,
 		  ExprContext *context)
@@ -121,7 +130,7 @@ count_row(Recount *recount, const Tally *tally, const TreeTableScan *scan,
 			context->ecxt_per_tuple_memory);
 }
 
-/* One scan of a leaf or of a source serves all the totals that read it. */
+/* Scan a leaf or a source once, for all the totals that read it. */
 static void
 count_table(Recount *recount, Relation rel, List *tallies)
 {
@@ -145,6 +154,7 @@ count_table(Recount *recount, Relation rel, List *tallies)
 	FreeExprContext(context, true);
 }
 
+/* Count the wanted totals that sum this source. */
 static void
 count_source(Recount *recount, Oid relid)
 {
@@ -166,6 +176,7 @@ count_source(Recount *recount, Oid relid)
 	table_close(source, NoLock);
 }
 
+/* Count the wanted totals that sum the tree's own rows, in one leaf. */
 static void
 count_leaf(Recount *recount, Oid relid)
 {
@@ -190,6 +201,7 @@ count_leaf(Recount *recount, Oid relid)
 	table_close(leaf, NoLock);
 }
 
+/* Does this subtotal have a value for any of the wanted totals? */
 static bool
 has_wanted_sum(const Recount *recount, TupleTableSlot *row)
 {
@@ -202,51 +214,57 @@ has_wanted_sum(const Recount *recount, TupleTableSlot *row)
 	return false;
 }
 
-/* No slot has a sum for a new total, so counting one takes nothing from them. */
+/*
+ * Add a subtotal to its key's stored sums.  One that has no value for the wanted totals
+ * gets no entry.  That is true of all of them when a new total is first counted.
+ */
 static void
-read_slot(Recount *recount, TupleTableSlot *row, int seen)
+read_subtotal(Recount *recount, TupleTableSlot *row, int seen)
 {
 	Datum key[TREE_MAX_KEY];
 	TreeSum *sum;
 
-	if (!tree_key_read(row, recount->slots->probe->columns, key) ||
+	if (!tree_key_read(row, recount->side->probe->columns, key) ||
 		!lies_in_leaves(recount, key))
 		return;
-	require_current(recount->slots->rel, seen);
+	require_current(recount->side->rel, seen);
 	if (recount->names != NIL && !has_wanted_sum(recount, row))
 		return;
 	sum = tree_sums_enter(recount->sums, key);
 	if (sum->stored == NULL)
 		sum->stored = palloc0(recount->tree->rules.ntotals * sizeof(TreeAmount));
-	tree_slots_take(recount->slots, row, 1, sum->stored);
+	tree_slots_take(recount->side, row, 1, sum->stored);
 }
 
 static void
-read_slots_in_range(Recount *recount, TreeKeyRange *range)
+read_subtotals_in_range(Recount *recount, TreeKeyRange *range)
 {
-	Relation side = recount->slots->rel;
-	TupleTableSlot *row = table_slot_create(side, NULL);
+	Relation rel = recount->side->rel;
+	TupleTableSlot *row = table_slot_create(rel, NULL);
 	TreeIndexScan scan = {0};
 
-	tree_index_start(&scan, side, recount->slots->probe->index.oid, row,
+	tree_index_start(&scan, rel, recount->side->probe->index.oid, row,
 					 tree_view_scan_snapshot(&recount->view), range->conditions,
 					 range->nconditions);
 	while (tree_index_next(&scan, ForwardScanDirection, row))
 	{
-		int seen = tree_view_sees(&recount->view, side, row);
+		int seen = tree_view_sees(&recount->view, rel, row);
 
 		if (seen != 0)
-			read_slot(recount, row, seen);
+			read_subtotal(recount, row, seen);
 	}
 	tree_index_end(&scan);
 	ExecDropSingleTupleTableSlot(row);
 }
 
-/* The slots of one partition are found by index, if its bounds allow that. */
+/*
+ * Read the subtotals of the leaves.  For a single partition use the index, if its
+ * bounds give ranges of keys.  Otherwise scan the whole side table.
+ */
 static void
-read_slots(Recount *recount)
+read_subtotals(Recount *recount)
 {
-	const TreeProbe *probe = recount->slots->probe;
+	const TreeProbe *probe = recount->side->probe;
 	const TreeKey *first =
 		&recount->tree->keys[list_nth_int(probe->shape, probe->index.keys[0])];
 	List *ranges = NIL;
@@ -258,14 +276,17 @@ read_slots(Recount *recount)
 			tree_partition_ranges(recount->sums->root, linitial_oid(recount->leaves),
 								  first->attnum, probe->scan.index);
 	foreach(cell, ranges)
-		read_slots_in_range(recount, lfirst(cell));
+		read_subtotals_in_range(recount, lfirst(cell));
 	if (ranges != NIL)
 		return;
 	for (scan = tree_table_scan(probe->rel, recount->view); tree_table_next(&scan);)
-		read_slot(recount, scan.slot, scan.seen);
+		read_subtotal(recount, scan.slot, scan.seen);
 }
 
-/* Leaves in each entry what should be stored for the wanted totals, and what is. */
+/*
+ * Count the wanted totals.  Afterwards each entry has what should be stored in
+ * "amounts", and what is stored in "stored".
+ */
 static void
 count_all(Recount *recount)
 {
@@ -289,13 +310,13 @@ count_all(Recount *recount)
 		count_source(recount, lfirst_oid(cell));
 	tree_sums_climb(recount->sums, &recount->view);
 
-	read_slots(recount);
+	read_subtotals(recount);
 	foreach(cell, recount->sums->all)
 		if (((TreeSum *) lfirst(cell))->presence == KEY_NOT_SOUGHT)
 			tree_sums_seek(recount->sums, lfirst(cell), &recount->view);
 }
 
-/* Open a root and describe it; NULL if it has no totals. */
+/* Open a root and set recount->tree.  Returns NULL if the tree has no totals. */
 static Relation
 open_root(Recount *recount, Oid root, int number)
 {
@@ -308,7 +329,10 @@ open_root(Recount *recount, Oid root, int number)
 	return NULL;
 }
 
-/* This switches to a memory context that lasts as long as the recount. */
+/*
+ * Open the side table, and switch to a memory context that lasts as long as the
+ * recount.
+ */
 static void
 begin_recount(Recount *recount, Relation root, List *leaves, LOCKMODE mode)
 {
@@ -318,7 +342,7 @@ begin_recount(Recount *recount, Relation root, List *leaves, LOCKMODE mode)
 						  ? tree_stored_leaves(RelationGetRelid(root), AccessShareLock)
 						  : list_copy(leaves);
 	list_sort(recount->leaves, list_oid_cmp);
-	recount->slots = tree_slots_open(recount->tree, mode);
+	recount->side = tree_slots_open(recount->tree, mode);
 }
 
 static void
@@ -326,13 +350,16 @@ end_recount(Recount *recount, MemoryContext caller)
 {
 	Relation root = recount->sums->root;
 
-	tree_slots_close(recount->slots);
+	tree_slots_close(recount->side);
 	MemoryContextSwitchTo(caller);
 	tree_sums_free(recount->sums);
 	table_close(root, NoLock);
 }
 
-/* Under a deferred key, the row that a source references may yet come. */
+/*
+ * Put back in the ledger what sources add to a key that has no row.  Under a deferred
+ * foreign key, that row may still be inserted.
+ */
 static void
 keep_pending(Recount *recount, const TreeSum *sum)
 {
@@ -352,15 +379,16 @@ keep_pending(Recount *recount, const TreeSum *sum)
 	}
 }
 
-/* Returns whether a row's totals changed. */
+/* Correct one key's subtotals.  Returns whether a row's totals changed. */
 static bool
 mend_key(Recount *recount, TreeSum *sum)
 {
 	int ntotals = recount->tree->rules.ntotals;
 
+	Assert(sum->presence != KEY_NOT_SOUGHT);
 	if (sum->presence == KEY_MISSING)
 	{
-		tree_slots_clear(recount->slots, sum->key, &recount->view);
+		tree_slots_clear(recount->side, sum->key, &recount->view);
 		keep_pending(recount, sum);
 		return false;
 	}
@@ -369,7 +397,7 @@ mend_key(Recount *recount, TreeSum *sum)
 			tree_amount_add(&sum->amounts[i], sum->stored[i], -1);
 	if (tree_amounts_are_zero(sum->amounts, ntotals))
 		return false;
-	tree_slots_add(recount->slots, sum->key, sum->amounts, &recount->view);
+	tree_slots_add(recount->side, sum->key, sum->amounts, &recount->view);
 	return true;
 }
 
@@ -383,10 +411,11 @@ tree_totals_are_pending(const Tree *tree)
 }
 
 /*
- * Whoever writes a slot holds two locks until it commits: ROW SHARE or more on the leaf
- * of its key, and ROW EXCLUSIVE on the side table.  We exclude the first for some
- * leaves, and the second for all.  Either way, what has been committed is in the slots
- * that we count, and the rest will be added.
+ * Whoever writes a subtotal holds two locks until it commits: ROW SHARE or more on the
+ * leaf of its key, and ROW EXCLUSIVE on the side table.  A recount of some leaves
+ * excludes the first on those, and a whole recount excludes the second.  Either way,
+ * what has been committed is in the subtotals that we read, and the rest will be added
+ * afterwards.
  */
 int64
 tree_totals_mend(Oid root, int number, List *leaves, List *names)
@@ -403,7 +432,7 @@ tree_totals_mend(Oid root, int number, List *leaves, List *names)
 		(rel = open_root(&recount, root, number)) == NULL)
 		return 0;
 
-	/* What is pending can only be made void as a whole, so all must then be counted. */
+	/* Pending changes can only be discarded all together, so then count everything. */
 	pending = tree_totals_are_pending(recount.tree);
 	if (pending)
 		recount.names = NIL;
@@ -431,12 +460,16 @@ amount_text(TreeAmount amount)
 		DirectFunctionCall1(numeric_out, NumericGetDatum(tree_amount_numeric(amount))));
 }
 
+/* Report each wanted total whose stored sum for this key is wrong. */
 static void
 verify_key(Recount *recount, const TreeSum *sum, TreeWrongValue report, void *context)
 {
 	ListCell *cell;
 
-	/* A missing parent and a cycle are reported as such. */
+	/*
+	 * Skip keys in a cycle, and missing parents: tree_check reports those itself.  Also
+	 * skip the subtotals of a row that may have vanished without a trigger.
+	 */
 	if (sum->children > 0 ||
 		(sum->presence == KEY_MISSING &&
 		 (sum->stored == NULL || tree_sums_may_be_stale(recount->sums))))
@@ -450,7 +483,7 @@ verify_key(Recount *recount, const TreeSum *sum, TreeWrongValue report, void *co
 		tree_amount_add(&excess, sum->amounts[total], -1);
 		if (!recount->wanted[total] || tree_amount_is_zero(excess))
 			continue;
-		tree_slots_require_older(recount->slots->rel, recount->view.snapshot);
+		tree_slots_require_older(recount->side->rel, recount->view.snapshot);
 		report(context, recount->tree->rules.key, sum->key, "wrong total",
 			   psprintf("Total \"%s\" is off by %s.", rule->name, amount_text(excess)));
 	}
@@ -477,7 +510,9 @@ tree_totals_verify(Oid root, int number, Oid level, List *names, TreeWrongValue 
 	end_recount(&recount, caller);
 }
 
-/* What a row should hold, by its parent's values; false if that is missing. */
+/*
+ * Compute what the scan's row should inherit.  Returns false if its parent is missing.
+ */
 static bool
 expect_inherited(TreeInheritor *inheritor, TreeProbe *parents,
 				 const TreeTableScan *scan, NullableDatum *values)
@@ -498,7 +533,10 @@ expect_inherited(TreeInheritor *inheritor, TreeProbe *parents,
 	return true;
 }
 
-/* Each row is judged by its parent, so one fault makes few reports. */
+/*
+ * Each row is checked against its parent's stored values, so one wrong row does not
+ * make its whole subtree be reported.
+ */
 void
 tree_inherited_verify(Relation rel, Tree *tree, TreeWrongValue report, void *context)
 {

@@ -7,24 +7,29 @@
 
 #include "catalog/tree.h"
 
-/* Told of a row whose value is wrong.  Its key has the shape that is given. */
+/* A callback for each row that has a wrong value.  "shape" describes its key. */
 typedef void (*TreeWrongValue)(void *context, List *shape, const Datum *key,
 							   const char *problem, const char *detail);
 
 /*
- * Make the side table right for the rows of these leaves, and for the totals with these
- * names; NIL is all.  Writers are locked out of what is counted, and no write of the
- * tree may be under way in this transaction.  It runs the expressions as the current
- * user. Returns the number of rows whose totals changed.
+ * Correct the side table for the rows of these leaves, and for the totals with these
+ * names.  For either list, NIL means all.  Returns the number of rows whose totals
+ * changed.
+ *
+ * This locks writers out of what it counts.  No write of the tree may be under way in
+ * this transaction.  The totals' expressions run as the current user.
  */
 extern int64 tree_totals_mend(Oid root, int number, List *leaves, List *names);
 /*
- * Has this transaction changes of a tree's totals that are not stored yet?  Then
- * tree_totals_mend counts everything, and makes them void.
+ * Does this transaction have changes to a tree's totals that are not stored yet?  If
+ * so, tree_totals_mend counts everything, and discards them.
  */
 extern bool tree_totals_are_pending(const Tree *tree);
 
-/* Report what is wrong in the active snapshot, among the totals in the list. */
+/*
+ * Report the wrong totals among those named, for the rows at or below one level of a
+ * partitioned table.  This reads with the active snapshot.
+ */
 extern void tree_totals_verify(Oid root, int number, Oid level, List *names,
 							   TreeWrongValue report, void *context);
 /* The same for the inherited columns of one leaf. */

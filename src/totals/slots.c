@@ -1,9 +1,10 @@
 /*
  * slots.c
- *	  The side table, in which a key has a few rows whose sum is what lies below it.
+ *	  Reading and writing the side table, which stores a tree's totals.
  *
- * A writer adds its change to a slot that it can lock without waiting, or else inserts
- * one.  Now and then it folds all the free ones into one.
+ * A writer adds its change to a subtotal that it can lock without waiting, or else
+ * inserts a new one.  Now and then it "folds": it merges all the subtotals of the key
+ * that it can lock into one.  The README argues why this is right.
  */
 #include "postgres.h"
 
@@ -33,20 +34,21 @@
 #include "utils/snapmgr.h"
 #include "utils/syscache.h"
 
-/* One write in this many folds, and any that comes to list more slots than this. */
+/* One write in this many folds.  So does any that finds more subtotals than this. */
 #define FOLD_EVERY 16
 
 /*
- * A search for a free slot ends after this many chains of versions.  Those that a long
- * transaction or an old snapshot leaves behind would otherwise make each write dearer.
+ * A search for a free subtotal ends after this many HOT chains.  Otherwise each write
+ * would take longer, as a long transaction or an old snapshot keeps more old versions.
  */
 #define MAX_CHAINS_SEARCHED (2 * FOLD_EVERY)
 
-typedef struct Slot
+/* Where a subtotal is: the start of its HOT chain, and its current version. */
+typedef struct Subtotal
 {
 	ItemPointerData chain;
 	ItemPointerData version;
-} Slot;
+} Subtotal;
 
 AttrNumber
 tree_side_number(Relation rel, Oid schema)
@@ -64,21 +66,23 @@ tree_side_number(Relation rel, Oid schema)
 	return InvalidAttrNumber;
 }
 
-/* The attnums of its key, or NIL if any column is not as it was made. */
+/*
+ * Return the attnums of the side table's key, or NIL if a column is not as it was made.
+ */
 static List *
-check_columns(const TreeSlots *slots)
+check_columns(const TreeSlots *side)
 {
-	const Tree *tree = slots->tree;
-	TupleDesc columns = RelationGetDescr(slots->rel);
+	const Tree *tree = side->tree;
+	TupleDesc columns = RelationGetDescr(side->rel);
 	List *key = NIL;
 	ListCell *cell;
 
-	if (slots->number != list_length(tree->rules.key) + 1)
+	if (side->number != list_length(tree->rules.key) + 1)
 		return NIL;
 	foreach(cell, tree->rules.totals)
 		if (TupleDescAttr(columns, ((TreeRule *) lfirst(cell))->column - 1)->atttypid !=
 				NUMERICOID ||
-			((TreeRule *) lfirst(cell))->column <= slots->number)
+			((TreeRule *) lfirst(cell))->column <= side->number)
 			return NIL;
 	foreach(cell, tree->rules.key)
 	{
@@ -108,54 +112,58 @@ TreeSlots *
 tree_slots_open(Tree *tree, LOCKMODE mode)
 {
 	const TreeRule *rule = linitial(tree->rules.totals);
-	TreeSlots *slots = palloc0(sizeof(TreeSlots));
+	TreeSlots *side = palloc0(sizeof(TreeSlots));
 	List *key = NIL;
 
-	slots->tree = tree;
-	slots->rel = tree_open(rule->side, mode);
-	slots->number = tree_side_number(slots->rel, tree->schema);
-	if (tree_totals_trigger(slots->rel, TOTALS_SIDE, rule->table) != NULL)
-		key = check_columns(slots);
+	side->tree = tree;
+	side->rel = tree_open(rule->side, mode);
+	side->number = tree_side_number(side->rel, tree->schema);
+	if (tree_totals_trigger(side->rel, TOTALS_SIDE, rule->table) != NULL)
+		key = check_columns(side);
 	if (key != NIL)
-		slots->probe = tree_probe_open(slots->rel, tree, tree->rules.key, key, 1);
-	if (slots->probe == NULL)
+		side->probe = tree_probe_open(side->rel, tree, tree->rules.key, key, 1);
+	if (side->probe == NULL)
 		ereport(
 			ERROR, errcode(ERRCODE_OBJECT_NOT_IN_PREREQUISITE_STATE),
 			errmsg("table \"%s\" cannot hold the totals of table \"%s\"",
-				   RelationGetRelationName(slots->rel), get_rel_name(rule->table)),
+				   RelationGetRelationName(side->rel), get_rel_name(rule->table)),
 			errdetail("Its columns, its primary key or its triggers are not as "
 					  "tree_add_total made them."),
 			errhint("Drop all the totals with tree_drop_total, and add them again."));
-	return slots;
-}
-
-/* Users' triggers fire here, when all slots are written and we need nothing more. */
-static void
-end_writes(TreeSlots *slots)
-{
-	if (slots->estate == NULL)
-		return;
-	ExecClearTuple(slots->locked);
-	CommandCounterIncrement();
-	if (slots->target->ri_TrigDesc != NULL)
-		AfterTriggerEndQuery(slots->estate);
-	ExecResetTupleTable(slots->estate->es_tupleTable, false);
-	ExecCloseIndices(slots->target);
-	ExecCloseResultRelations(slots->estate);
-	FreeExecutorState(slots->estate);
-}
-
-void
-tree_slots_close(TreeSlots *slots)
-{
-	tree_probe_close(slots->probe);
-	end_writes(slots);
-	table_close(slots->rel, NoLock);
+	return side;
 }
 
 /*
- * Every rewrite gives the table a new file.  Some keep each row's history, but the
- * catalog does not say which kind it was.
+ * Finish writing.  Users' triggers fire only now, because they can run any SQL, and we
+ * no longer rely on anything that they could change.
+ */
+static void
+end_writes(TreeSlots *side)
+{
+	if (side->estate == NULL)
+		return;
+	ExecClearTuple(side->locked);
+	CommandCounterIncrement();
+	if (side->target->ri_TrigDesc != NULL)
+		AfterTriggerEndQuery(side->estate);
+	ExecResetTupleTable(side->estate->es_tupleTable, false);
+	ExecCloseIndices(side->target);
+	ExecCloseResultRelations(side->estate);
+	FreeExecutorState(side->estate);
+}
+
+void
+tree_slots_close(TreeSlots *side)
+{
+	tree_probe_close(side->probe);
+	end_writes(side);
+	table_close(side->rel, NoLock);
+}
+
+/*
+ * This asks whether the snapshot shows the table's present file in pg_class.  Every
+ * rewrite makes a new file.  Some rewrites keep the rows' history, but the catalog does
+ * not say which kind it was.
  */
 bool
 tree_slots_are_newer(Relation side, Snapshot snapshot)
@@ -199,17 +207,18 @@ tree_slots_require_older(Relation side, Snapshot snapshot)
 }
 
 static TreeAmount *
-new_amounts(const TreeSlots *slots)
+new_amounts(const TreeSlots *side)
 {
-	return palloc0(slots->tree->rules.ntotals * sizeof(TreeAmount));
+	return palloc0(side->tree->rules.ntotals * sizeof(TreeAmount));
 }
 
 void
-tree_slots_take(const TreeSlots *slots, TupleTableSlot *row, int sign, TreeAmount *sums)
+tree_slots_take(const TreeSlots *side, TupleTableSlot *row, int sign, TreeAmount *sums)
 {
 	ListCell *cell;
 
-	foreach(cell, slots->tree->rules.totals)
+	Assert(sign == 1 || sign == -1);
+	foreach(cell, side->tree->rules.totals)
 	{
 		bool isnull;
 		Datum value = slot_getattr(row, ((TreeRule *) lfirst(cell))->column, &isnull);
@@ -221,62 +230,66 @@ tree_slots_take(const TreeSlots *slots, TupleTableSlot *row, int sign, TreeAmoun
 }
 
 static int64
-number_of(const TreeSlots *slots, TupleTableSlot *row)
+number_of(const TreeSlots *side, TupleTableSlot *row)
 {
 	bool isnull;
 
-	return DatumGetInt64(slot_getattr(row, slots->number, &isnull));
+	return DatumGetInt64(slot_getattr(row, side->number, &isnull));
 }
 
-/* Add up what the probe finds; "unseen" gets what the view's snapshots disagree on. */
+/*
+ * Add the subtotals that the probe finds to "sums".  "unseen" gets the sum by the
+ * latest snapshot, less the sum by the transaction's.
+ */
 static void
-take_found(TreeSlots *slots, TreeAmount *sums, TreeAmount *unseen)
+add_found(TreeSlots *side, TreeAmount *sums, TreeAmount *unseen)
 {
 	int seen;
 
-	while ((seen = tree_probe_next(slots->probe)) != 0)
+	while ((seen = tree_probe_next(side->probe)) != 0)
 	{
 		if (seen & SEEN_NOW)
-			tree_slots_take(slots, slots->probe->slot, 1, sums);
+			tree_slots_take(side, side->probe->slot, 1, sums);
 		if (seen != SEEN_BOTH)
-			tree_slots_take(slots, slots->probe->slot, seen == SEEN_NOW ? -1 : 1,
-							unseen);
+			tree_slots_take(side, side->probe->slot, seen == SEEN_NOW ? -1 : 1, unseen);
 	}
 }
 
-/* It skips the run of numbers that this transaction has left behind, if there is one.
+/*
+ * If this transaction has rewritten a subtotal under a run of numbers (numbers.c), scan
+ * on both sides of that run, whose versions are all dead.
  */
 TreeAmount *
-tree_slots_sum(TreeSlots *slots, const Datum *key, const TreeView *view)
+tree_slots_sum(TreeSlots *side, const Datum *key, const TreeView *view)
 {
-	TreeProbe *probe = slots->probe;
-	TreeAmount *sums = new_amounts(slots);
-	TreeAmount *unseen = new_amounts(slots);
+	TreeProbe *probe = side->probe;
+	TreeAmount *sums = new_amounts(side);
+	TreeAmount *unseen = new_amounts(side);
 	uint32 hash = tree_hint_hash(probe, key);
 
-	if (tree_number_has_run(hash) && tree_probe_ends_in(probe, slots->number) &&
+	if (tree_number_has_run(hash) && tree_probe_ends_in(probe, side->number) &&
 		tree_hint_follow(probe, key, view))
 	{
-		int64 number = number_of(slots, probe->slot);
+		int64 number = number_of(side, probe->slot);
 
 		tree_probe_start_beside(probe, key, view, true,
 								tree_number_run_start(hash, number));
-		take_found(slots, sums, unseen);
+		add_found(side, sums, unseen);
 		tree_probe_start_beside(probe, key, view, false, number);
 	}
 	else
 		tree_probe_start(probe, key, view);
-	take_found(slots, sums, unseen);
+	add_found(side, sums, unseen);
 	if (SAFEGUARD(COMPARE_SLOTS) &&
-		!tree_amounts_are_zero(unseen, slots->tree->rules.ntotals))
-		tree_raise_conflict(slots->rel);
+		!tree_amounts_are_zero(unseen, side->tree->rules.ntotals))
+		tree_raise_conflict(side->rel);
 	return sums;
 }
 
 /*
- * The table's AFTER row triggers that are not ours, or NULL if none is enabled.  Tools
- * that copy a table while it is written depend on those.  A BEFORE trigger could spoil
- * a sum, and no statement names the table, so the other kinds do not fire.
+ * Return the table's enabled AFTER row triggers that are not ours, or NULL if there are
+ * none.  Tools that copy a table while it is written depend on those.  No other kind
+ * fires: a BEFORE trigger could spoil a sum, and no statement names the table.
  */
 static TriggerDesc *
 users_triggers(Relation rel)
@@ -305,96 +318,107 @@ users_triggers(Relation rel)
 	return CopyTriggerDesc(chosen);
 }
 
-/* Returns the caller's memory context, having switched to one that is for this key. */
+/*
+ * Prepare to write one key's subtotals, setting up the executor on the first call.
+ * Switches to a memory context that the next call resets, and returns the caller's.
+ */
 static MemoryContext
-begin_write(TreeSlots *slots, const TreeView *view)
+begin_write(TreeSlots *side, const TreeView *view)
 {
-	if (slots->estate == NULL)
+	/* A recount keeps writers out by excluding this lock. */
+	Assert(CheckRelationLockedByMe(side->rel, RowExclusiveLock, true));
+	if (side->estate == NULL)
 	{
-		MemoryContext caller = MemoryContextSwitchTo(GetMemoryChunkContext(slots));
-		EState *estate = slots->estate = CreateExecutorState();
+		MemoryContext caller = MemoryContextSwitchTo(GetMemoryChunkContext(side));
+		EState *estate = side->estate = CreateExecutorState();
 
-		slots->target = makeNode(ResultRelInfo);
-		InitResultRelInfo(slots->target, slots->rel, 0, NULL, 0);
-		slots->target->ri_TrigDesc = users_triggers(slots->rel);
-		if (slots->target->ri_TrigDesc != NULL && slots->is_committing)
+		side->target = makeNode(ResultRelInfo);
+		InitResultRelInfo(side->target, side->rel, 0, NULL, 0);
+		side->target->ri_TrigDesc = users_triggers(side->rel);
+		if (side->target->ri_TrigDesc != NULL && side->is_committing)
 			ereport(
 				ERROR, errcode(ERRCODE_T_R_SERIALIZATION_FAILURE),
 				errmsg("could not store totals in table \"%s\" before the commit",
-					   RelationGetRelationName(slots->rel)),
+					   RelationGetRelationName(side->rel)),
 				errdetail("The table has a trigger, and it is too late to fire one."),
 				errhint("Retry the transaction, or end it with SET CONSTRAINTS ALL "
 						"IMMEDIATE."));
-		if (slots->target->ri_TrigDesc != NULL)
+		if (side->target->ri_TrigDesc != NULL)
 			AfterTriggerBeginQuery();
-		ExecOpenIndices(slots->target, false);
-		slots->locked = table_slot_create(slots->rel, &estate->es_tupleTable);
-		slots->written = ExecInitExtraTupleSlot(estate, RelationGetDescr(slots->rel),
-												&TTSOpsHeapTuple);
+		ExecOpenIndices(side->target, false);
+		side->locked = table_slot_create(side->rel, &estate->es_tupleTable);
+		side->written = ExecInitExtraTupleSlot(estate, RelationGetDescr(side->rel),
+											   &TTSOpsHeapTuple);
 		MemoryContextSwitchTo(caller);
 	}
-	slots->estate->es_snapshot = view->snapshot;
-	ExecClearTuple(slots->written);
-	ResetPerTupleExprContext(slots->estate);
-	return MemoryContextSwitchTo(GetPerTupleMemoryContext(slots->estate));
+	side->estate->es_snapshot = view->snapshot;
+	ExecClearTuple(side->written);
+	ResetPerTupleExprContext(side->estate);
+	return MemoryContextSwitchTo(GetPerTupleMemoryContext(side->estate));
 }
 
+/* Did this transaction write the version? */
 static bool
 is_ours(TupleTableSlot *row)
 {
 	return TransactionIdIsCurrentTransactionId(tree_version_xmin(row));
 }
 
-/* Those of a key's slots that both snapshots see and a short search finds; ours first.
+/*
+ * List the subtotals of a key that both snapshots see, as far as a short search finds
+ * them.  Those that this transaction has written come first.
  */
 static List *
-list_slots(TreeSlots *slots, const Datum *key, const TreeView *view)
+list_subtotals(TreeSlots *side, const Datum *key, const TreeView *view)
 {
 	List *found = NIL;
 	int seen;
 
-	tree_probe_start(slots->probe, key, view);
-	slots->probe->chains_left = MAX_CHAINS_SEARCHED;
-	while ((seen = tree_probe_next(slots->probe)) != 0)
+	tree_probe_start(side->probe, key, view);
+	side->probe->chains_left = MAX_CHAINS_SEARCHED;
+	while ((seen = tree_probe_next(side->probe)) != 0)
 	{
-		Slot *slot;
+		Subtotal *subtotal;
 
 		if (seen != SEEN_BOTH)
 			continue;
-		slot = palloc(sizeof(Slot));
-		*slot = (Slot){slots->probe->chain, slots->probe->slot->tts_tid};
-		found = is_ours(slots->probe->slot) ? lcons(slot, found) : lappend(found, slot);
+		subtotal = palloc(sizeof(Subtotal));
+		*subtotal = (Subtotal){side->probe->chain, side->probe->slot->tts_tid};
+		found = is_ours(side->probe->slot) ? lcons(subtotal, found)
+										   : lappend(found, subtotal);
 	}
 	return found;
 }
 
 /*
- * The slot is left in slots->locked, and "tid" is set to the version that was
- * locked.
+ * Try to lock a subtotal without waiting.  On success it is in side->locked, and "tid"
+ * is the version that was locked.  That can be a newer one only at READ COMMITTED.
  */
 static bool
-try_lock(TreeSlots *slots, ItemPointer tid, const TreeView *view)
+try_lock(TreeSlots *side, ItemPointer tid, const TreeView *view)
 {
 	TM_FailureData failure;
 
-	return table_tuple_lock(slots->rel, tid, view->snapshot, slots->locked,
+	return table_tuple_lock(side->rel, tid, view->snapshot, side->locked,
 							GetCurrentCommandId(true), LockTupleExclusive, LockWaitSkip,
 							view->latest ? 0 : TUPLE_LOCK_FLAG_FIND_LAST_VERSION,
 							&failure) == TM_Ok;
 }
 
+/* Build the row to be written, in side->written. */
 static void
-fill_slot(TreeSlots *slots, const Datum *key, int64 number, const TreeAmount *sums)
+fill_subtotal(TreeSlots *side, const Datum *key, int64 number, const TreeAmount *sums)
 {
-	TupleTableSlot *row = slots->written;
-	int nparts = slots->number - 1;
+	TupleTableSlot *row = side->written;
+	int nparts = side->number - 1;
 	ListCell *cell;
 
+	Assert(nparts == list_length(side->tree->rules.key));
 	memset(row->tts_isnull, true, row->tts_tupleDescriptor->natts * sizeof(bool));
-	memset(row->tts_isnull, false, slots->number * sizeof(bool));
+	memset(row->tts_isnull, false, side->number * sizeof(bool));
 	memcpy(row->tts_values, key, nparts * sizeof(Datum));
 	row->tts_values[nparts] = Int64GetDatum(number);
-	foreach(cell, slots->tree->rules.totals)
+	foreach(cell, side->tree->rules.totals)
 	{
 		int column = ((TreeRule *) lfirst(cell))->column - 1;
 
@@ -405,21 +429,19 @@ fill_slot(TreeSlots *slots, const Datum *key, int64 number, const TreeAmount *su
 	ExecStoreVirtualTuple(row);
 }
 
+/* Return true at random, on average once in this many calls. */
 static bool
 one_in(uint32 times)
 {
 	return pg_prng_uint32(&pg_global_prng_state) % times == 0;
 }
 
-/*
- * Will the next version of the locked slot go to another page?  It then gets an index
- * entry of its own, for which a unique index checks every version with the same number.
- */
+/* Will the next version of the locked subtotal go to another page? */
 static bool
-leaves_page(const TreeSlots *slots)
+leaves_page(const TreeSlots *side)
 {
-	Buffer buffer = ((BufferHeapTupleTableSlot *) slots->locked)->buffer;
-	Size length = ExecFetchSlotHeapTuple(slots->locked, false, NULL)->t_len;
+	Buffer buffer = ((BufferHeapTupleTableSlot *) side->locked)->buffer;
+	Size length = ExecFetchSlotHeapTuple(side->locked, false, NULL)->t_len;
 	Size room;
 
 	LockBuffer(buffer, BUFFER_LOCK_SHARE);
@@ -428,145 +450,153 @@ leaves_page(const TreeSlots *slots)
 	return room < MAXALIGN(length);
 }
 
-/* The number for the next version of the locked slot. */
+/*
+ * Choose the number for the next version of the locked subtotal.  A version on another
+ * page gets an index entry of its own, and the unique index would then check every old
+ * version with the same number.  So that version gets a new number.
+ */
 static int64
-next_number(const TreeSlots *slots, const Datum *key)
+next_number(const TreeSlots *side, const Datum *key)
 {
-	int64 number = number_of(slots, slots->locked);
+	int64 number = number_of(side, side->locked);
 
-	if (!leaves_page(slots))
+	if (!leaves_page(side))
 		return number;
-	return is_ours(slots->locked)
-			   ? tree_number_after(tree_hint_hash(slots->probe, key), number)
+	return is_ours(side->locked)
+			   ? tree_number_after(tree_hint_hash(side->probe, key), number)
 			   : tree_number_new();
 }
 
 /*
- * Lock one of a key's slots, and leave it in slots->locked; false if none is free.  If
- * it folds, it adds the other free ones to the sums and deletes them.
+ * Search for a subtotal that can be locked, and leave it in side->locked.  Returns
+ * false if there is none.  When folding, also add the other free ones to "sums" and
+ * delete them.
  */
 static bool
-take_free_slot(TreeSlots *slots, const Datum *key, const TreeView *view, bool folds,
-			   TreeAmount *sums)
+lock_free_subtotal(TreeSlots *side, const Datum *key, const TreeView *view, bool folds,
+				   TreeAmount *sums)
 {
-	List *found = list_slots(slots, key, view);
-	Slot *kept = NULL;
+	List *found = list_subtotals(side, key, view);
+	Subtotal *kept = NULL;
 	ListCell *cell;
 
 	folds |= list_length(found) > FOLD_EVERY;
 	foreach(cell, found)
 	{
-		Slot *slot = lfirst(cell);
+		Subtotal *subtotal = lfirst(cell);
 
-		if (!try_lock(slots, &slot->version, view))
+		if (!try_lock(side, &subtotal->version, view))
 			continue;
 		if (kept != NULL)
 		{
-			tree_slots_take(slots, slots->locked, 1, sums);
-			ExecSimpleRelationDelete(slots->target, slots->estate, NULL, slots->locked);
+			tree_slots_take(side, side->locked, 1, sums);
+			ExecSimpleRelationDelete(side->target, side->estate, NULL, side->locked);
 			continue;
 		}
-		kept = slot;
-		tree_hint_note(slots->probe, key, &slot->chain);
+		kept = subtotal;
+		tree_hint_note(side->probe, key, &subtotal->chain);
 		if (!folds)
 			return true;
 	}
-	return kept != NULL && table_tuple_fetch_row_version(slots->rel, &kept->version,
-														 SnapshotAny, slots->locked);
+	return kept != NULL && table_tuple_fetch_row_version(side->rel, &kept->version,
+														 SnapshotAny, side->locked);
 }
 
 /*
- * The same, but it tries the slot that this backend had last, which a search may not
- * reach.  There is no need to fold into one that this transaction has written.
+ * The same, but also try the subtotal that this backend wrote last, which a short
+ * search may not reach.  If this transaction wrote it, it is locked already, and there
+ * is no need to fold.
  */
 static bool
-take_slot(TreeSlots *slots, const Datum *key, const TreeView *view, TreeAmount *sums)
+lock_subtotal(TreeSlots *side, const Datum *key, const TreeView *view, TreeAmount *sums)
 {
-	TupleTableSlot *guess = slots->probe->slot;
+	TupleTableSlot *hinted = side->probe->slot;
 	bool folds = one_in(FOLD_EVERY);
 	ItemPointerData version;
 
-	if (!tree_hint_follow(slots->probe, key, view))
-		return take_free_slot(slots, key, view, folds, sums);
-	version = guess->tts_tid;
-	if (is_ours(guess))
-		return table_tuple_fetch_row_version(slots->rel, &version, SnapshotAny,
-											 slots->locked);
+	if (!tree_hint_follow(side->probe, key, view))
+		return lock_free_subtotal(side, key, view, folds, sums);
+	version = hinted->tts_tid;
+	if (is_ours(hinted))
+		return table_tuple_fetch_row_version(side->rel, &version, SnapshotAny,
+											 side->locked);
 	if (folds)
-		return take_free_slot(slots, key, view, true, sums) ||
-			   try_lock(slots, &version, view);
-	return try_lock(slots, &version, view) ||
-		   take_free_slot(slots, key, view, false, sums);
+		return lock_free_subtotal(side, key, view, true, sums) ||
+			   try_lock(side, &version, view);
+	return try_lock(side, &version, view) ||
+		   lock_free_subtotal(side, key, view, false, sums);
 }
 
 void
-tree_slots_add(TreeSlots *slots, const Datum *key, const TreeAmount *change,
+tree_slots_add(TreeSlots *side, const Datum *key, const TreeAmount *change,
 			   const TreeView *view)
 {
-	int ntotals = slots->tree->rules.ntotals;
-	MemoryContext caller = begin_write(slots, view);
-	TreeAmount *sums = memcpy(new_amounts(slots), change, ntotals * sizeof(TreeAmount));
-	bool locked = take_slot(slots, key, view, sums);
+	int ntotals = side->tree->rules.ntotals;
+	MemoryContext caller = begin_write(side, view);
+	TreeAmount *sums = memcpy(new_amounts(side), change, ntotals * sizeof(TreeAmount));
+	bool locked = lock_subtotal(side, key, view, sums);
 
 	if (locked)
-		tree_slots_take(slots, slots->locked, 1, sums);
+		tree_slots_take(side, side->locked, 1, sums);
 
-	/* A sum that has come back to 0 within one transaction is likely to change again.
+	/*
+	 * Delete a subtotal that has become 0, unless this transaction has written it
+	 * before, and so is likely to change it again.
 	 */
-	if (locked && tree_amounts_are_zero(sums, ntotals) && !is_ours(slots->locked))
-		ExecSimpleRelationDelete(slots->target, slots->estate, NULL, slots->locked);
+	if (locked && tree_amounts_are_zero(sums, ntotals) && !is_ours(side->locked))
+		ExecSimpleRelationDelete(side->target, side->estate, NULL, side->locked);
 	else
 	{
-		fill_slot(slots, key, locked ? next_number(slots, key) : tree_number_new(),
-				  sums);
+		fill_subtotal(side, key, locked ? next_number(side, key) : tree_number_new(),
+					  sums);
 		if (locked)
-			ExecSimpleRelationUpdate(slots->target, slots->estate, NULL, slots->locked,
-									 slots->written);
+			ExecSimpleRelationUpdate(side->target, side->estate, NULL, side->locked,
+									 side->written);
 		else
-			ExecSimpleRelationInsert(slots->target, slots->estate, slots->written);
-		if (!HeapTupleIsHeapOnly(ExecFetchSlotHeapTuple(slots->written, false, NULL)))
-			tree_hint_note(slots->probe, key, &slots->written->tts_tid);
+			ExecSimpleRelationInsert(side->target, side->estate, side->written);
+		if (!HeapTupleIsHeapOnly(ExecFetchSlotHeapTuple(side->written, false, NULL)))
+			tree_hint_note(side->probe, key, &side->written->tts_tid);
 	}
 	MemoryContextSwitchTo(caller);
 }
 
 void
-tree_slots_clear(TreeSlots *slots, const Datum *key, const TreeView *view)
+tree_slots_clear(TreeSlots *side, const Datum *key, const TreeView *view)
 {
-	MemoryContext caller = begin_write(slots, view);
+	MemoryContext caller = begin_write(side, view);
 	List *found = NIL;
 	ListCell *cell;
 	int seen;
 
-	tree_probe_start(slots->probe, key, view);
-	while ((seen = tree_probe_next(slots->probe)) != 0)
+	tree_probe_start(side->probe, key, view);
+	while ((seen = tree_probe_next(side->probe)) != 0)
 	{
 		if (seen != SEEN_BOTH)
-			tree_raise_conflict(slots->rel);
+			tree_raise_conflict(side->rel);
 		found = lappend(found,
 						memcpy(palloc(sizeof(ItemPointerData)),
-							   &slots->probe->slot->tts_tid, sizeof(ItemPointerData)));
+							   &side->probe->slot->tts_tid, sizeof(ItemPointerData)));
 	}
 	foreach(cell, found)
-		if (table_tuple_fetch_row_version(slots->rel, lfirst(cell), SnapshotAny,
-										  slots->locked))
-			ExecSimpleRelationDelete(slots->target, slots->estate, NULL, slots->locked);
+		if (table_tuple_fetch_row_version(side->rel, lfirst(cell), SnapshotAny,
+										  side->locked))
+			ExecSimpleRelationDelete(side->target, side->estate, NULL, side->locked);
 	MemoryContextSwitchTo(caller);
 }
 
 void
-tree_slots_erase(Relation side, const Bitmapset *columns, Snapshot snapshot)
+tree_slots_erase(Relation rel, const Bitmapset *columns, Snapshot snapshot)
 {
-	TreeSlots *slots = palloc0(sizeof(TreeSlots));
-	TreeTableScan scan = tree_table_scan(side, (TreeView){snapshot});
+	TreeSlots *side = palloc0(sizeof(TreeSlots));
+	TreeTableScan scan = tree_table_scan(rel, (TreeView){snapshot});
 	TupleTableSlot *row = scan.slot;
-	int natts = RelationGetDescr(side)->natts;
+	int natts = RelationGetDescr(rel)->natts;
 
-	slots->rel = side;
+	side->rel = rel;
 	while (tree_table_next(&scan))
 	{
-		MemoryContext caller = begin_write(slots, &scan.view);
-		TupleTableSlot *erased = slots->written;
+		MemoryContext caller = begin_write(side, &scan.view);
+		TupleTableSlot *erased = side->written;
 
 		slot_getallattrs(row);
 		for (int i = 0; i < natts; i++)
@@ -575,9 +605,9 @@ tree_slots_erase(Relation side, const Bitmapset *columns, Snapshot snapshot)
 			erased->tts_isnull[i] = row->tts_isnull[i] || bms_is_member(i + 1, columns);
 		}
 		if (memcmp(erased->tts_isnull, row->tts_isnull, natts * sizeof(bool)) != 0)
-			ExecSimpleRelationUpdate(slots->target, slots->estate, NULL, row,
+			ExecSimpleRelationUpdate(side->target, side->estate, NULL, row,
 									 ExecStoreVirtualTuple(erased));
 		MemoryContextSwitchTo(caller);
 	}
-	end_writes(slots);
+	end_writes(side);
 }

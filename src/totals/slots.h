@@ -1,9 +1,10 @@
 /*
  * slots.h
- *	  The side table, in which a key has a few rows whose sum is what lies below it.
+ *	  Reading and writing the side table, which stores a tree's totals.
  *
- * Arrays of amounts have one for each of tree->rules.totals.  Nothing here checks a
- * privilege.
+ * For each key, the side table has a few rows, its "subtotals".  Together they add up
+ * to what lies below the key's row.  An array of amounts has one for each of
+ * tree->rules.totals.  Nothing here checks a privilege.
  */
 #ifndef NT_TOTALS_SLOTS_H
 #define NT_TOTALS_SLOTS_H
@@ -13,7 +14,7 @@
 #include "totals/amount.h"
 #include "totals/probe.h"
 
-/* The type of the column that tells a key's slots apart. */
+/* The type of the column that numbers a key's subtotals. */
 #define TREE_SLOT_TYPE "tree_totals_slot"
 
 typedef struct TreeSlots
@@ -27,13 +28,14 @@ typedef struct TreeSlots
 	bool is_committing; /* is it too late to fire a trigger? */
 	EState *estate;
 	ResultRelInfo *target;
-	TupleTableSlot *locked;
-	TupleTableSlot *written;
+	TupleTableSlot *locked;	 /* the subtotal that is being replaced */
+	TupleTableSlot *written; /* its next version, or a new subtotal */
 } TreeSlots;
 
 /*
- * Lock the side table for writing, and return the root's description as it is then.  A
- * total may have been added meanwhile, and a slot is always written whole.
+ * Lock the side table for writing, and return the root's tree as it is afterwards.  The
+ * caller must go on with that: a total may have been added during the wait, and a
+ * subtotal is always written with all its columns.
  */
 extern Tree *tree_slots_lock(Relation root, const Tree *tree, LOCKMODE mode);
 /*
@@ -41,11 +43,12 @@ extern Tree *tree_slots_lock(Relation root, const Tree *tree, LOCKMODE mode);
  * 55000 unless it was made for this tree, and is still in shape.
  */
 extern TreeSlots *tree_slots_open(Tree *tree, LOCKMODE mode);
-/* Fires the users' AFTER row triggers for what was written, and keeps the lock. */
-extern void tree_slots_close(TreeSlots *slots);
+/* Fire the users' AFTER row triggers for what was written.  The lock is kept. */
+extern void tree_slots_close(TreeSlots *side);
 /*
- * The column of that type, which follows the key; 0 if this is no side table.  Only its
- * owner can give a table one.
+ * Return the attnum of the column that numbers subtotals, or 0 if this is no side
+ * table.  Only a table's owner can add a column, so no other role can make it pass for
+ * one.
  */
 extern AttrNumber tree_side_number(Relation rel, Oid schema);
 
@@ -57,20 +60,30 @@ extern bool tree_slots_are_newer(Relation side, Snapshot snapshot);
 /* Raise 40001 if so. */
 extern void tree_slots_require_older(Relation side, Snapshot snapshot);
 
-/* Add or subtract the amounts in one row of the side table. */
-extern void tree_slots_take(const TreeSlots *slots, TupleTableSlot *row, int sign,
+/*
+ * Add the amounts in one row of the side table to "sums", or subtract them if "sign" is
+ * -1.
+ */
+extern void tree_slots_take(const TreeSlots *side, TupleTableSlot *row, int sign,
 							TreeAmount *sums);
-/* The sums of a key.  Raises 40001 if the view's two snapshots disagree on them. */
-extern TreeAmount *tree_slots_sum(TreeSlots *slots, const Datum *key,
+/*
+ * Add up a key's subtotals.  Raises 40001 if the view's snapshots give different sums.
+ */
+extern TreeAmount *tree_slots_sum(TreeSlots *side, const Datum *key,
 								  const TreeView *view);
 
-/* Add to the sums of a key, without waiting for anyone.  Once for each key and view. */
-extern void tree_slots_add(TreeSlots *slots, const Datum *key, const TreeAmount *change,
+/*
+ * Add to a key's sums, without waiting for anyone.  Call it at most once for each key
+ * and view, since a view does not show what was written after it was opened.
+ */
+extern void tree_slots_add(TreeSlots *side, const Datum *key, const TreeAmount *change,
 						   const TreeView *view);
-/* Delete the slots of a key under which no other transaction can be writing. */
-extern void tree_slots_clear(TreeSlots *slots, const Datum *key, const TreeView *view);
-/* Set these columns to NULL in all slots.  The snapshot follows an exclusive lock. */
-extern void tree_slots_erase(Relation side, const Bitmapset *columns,
-							 Snapshot snapshot);
+/* Delete a key's subtotals.  No other transaction may be writing below that key. */
+extern void tree_slots_clear(TreeSlots *side, const Datum *key, const TreeView *view);
+/*
+ * Set these columns to NULL in all rows.  The snapshot must have been taken with the
+ * table locked against writers.
+ */
+extern void tree_slots_erase(Relation rel, const Bitmapset *columns, Snapshot snapshot);
 
 #endif

@@ -20,9 +20,9 @@
 typedef struct SumsLeaf
 {
 	Relation rel;
-	TreeProbe *rows; /* NULL if it is a partition that is not attached yet */
-	List *parent_key;
-	TreeReader *reader; /* for pins */
+	TreeProbe *rows;	/* NULL if it is a partition that is not attached yet */
+	List *parent_key;	/* the attnums of the key, with the parent for the id */
+	TreeReader *reader; /* for pinning rows; NULL until needed */
 	struct SumsLeaf *next;
 } SumsLeaf;
 
@@ -131,7 +131,10 @@ tree_sums_sorted(TreeSums *sums)
 	return sorted;
 }
 
-/* A row of the root that has only the key's scope, which holds all partition keys. */
+/*
+ * Make a row of the root that has only the key's scope, and is otherwise NULL.  That is
+ * enough to route it, since all partition keys are in the scope.
+ */
 static HeapTuple
 row_in_scope(TreeSums *sums, List *scope, const Datum *key)
 {
@@ -140,7 +143,7 @@ row_in_scope(TreeSums *sums, List *scope, const Datum *key)
 	bool *isnull = memset(palloc(columns->natts), true, columns->natts);
 	ListCell *cell;
 
-	/* A widened integer is the same datum as a narrow one. */
+	/* An integer needs no narrowing: its Datum is the same at any width. */
 	foreach(cell, scope)
 	{
 		int column = sums->tree->keys[lfirst_int(cell)].attnum - 1;
@@ -166,7 +169,7 @@ tree_sums_route(TreeSums *sums, const Datum *key)
 		MemoryContext caller;
 		Datum *copy;
 
-		/* Scopes may alternate with every row, so the memory is used again. */
+		/* The scope may change with every row, so free the last one's copy. */
 		if (sums->routing == NULL)
 			sums->routing = AllocSetContextCreate(sums->context, "nested_tree routing",
 												  ALLOCSET_DEFAULT_SIZES);
@@ -182,7 +185,9 @@ tree_sums_route(TreeSums *sums, const Datum *key)
 	return sums->routed.leaf;
 }
 
-/* NULL if no row can have the entry's key. */
+/*
+ * Return the leaf for an entry, opened if need be, or NULL if no row can have its key.
+ */
 static SumsLeaf *
 leaf_of(TreeSums *sums, TreeSum *sum)
 {
@@ -212,7 +217,11 @@ leaf_of(TreeSums *sums, TreeSum *sum)
 	return leaf->rows != NULL ? leaf : NULL;
 }
 
-/* The key may lack some of the scope, which a row can leave while we wait for it. */
+/*
+ * The row is found by its key, and then pinned by its id and its whole scope.  The key
+ * may lack a column of the scope, and that column can change while we wait.  Then the
+ * pin fails, and we find the row again.
+ */
 bool
 tree_sums_pin(TreeSums *sums, TreeSum *sum)
 {
@@ -256,6 +265,8 @@ tree_sums_seek(TreeSums *sums, TreeSum *sum, const TreeView *view)
 	int found = 0;
 	int seen;
 
+	/* Seeking twice would count the entry twice among its parent's children. */
+	Assert(sum->presence == KEY_NOT_SOUGHT);
 	sum->presence = KEY_MISSING;
 	if (leaf == NULL)
 		return;
@@ -285,7 +296,11 @@ tree_sums_seek(TreeSums *sums, TreeSum *sum, const TreeView *view)
 	}
 }
 
-/* An entry passes its amounts on once it has its children's, so a cycle never does. */
+/*
+ * The first loop finds the rows on all paths to the top.  In the second, an entry
+ * passes its amounts to its parent once all its children have passed theirs.  That
+ * never happens to an entry in a cycle, so the loop always ends.
+ */
 void
 tree_sums_climb(TreeSums *sums, const TreeView *view)
 {
@@ -311,6 +326,7 @@ tree_sums_climb(TreeSums *sums, const TreeView *view)
 			CHECK_FOR_INTERRUPTS();
 			for (int i = 0; i < ntotals; i++)
 				tree_amount_add(&sum->parent->amounts[i], sum->amounts[i], 1);
+			Assert(sum->parent->children > 0);
 			sum->parent->children--;
 			sum->children = -1;
 		}
@@ -318,7 +334,7 @@ tree_sums_climb(TreeSums *sums, const TreeView *view)
 	MemoryContextSwitchTo(caller);
 }
 
-/* A partition can be dropped, and a temporary table emptied at each commit. */
+/* It can if its partition is dropped, or if a temporary table is emptied at commit. */
 bool
 tree_sums_may_be_stale(const TreeSums *sums)
 {

@@ -2,7 +2,7 @@
  * sums.h
  *	  Amounts by key, in memory, and carrying them up the tree.
  *
- * A statement's changes and a count of the whole table both go this way.
+ * Both the changes of a statement and a recount of the whole table are summed here.
  */
 #ifndef NT_TOTALS_SUMS_H
 #define NT_TOTALS_SUMS_H
@@ -11,6 +11,7 @@
 
 #include "totals/slots.h"
 
+/* Does the tree have a row with a key? */
 typedef enum TreePresence
 {
 	KEY_NOT_SOUGHT,
@@ -18,6 +19,7 @@ typedef enum TreePresence
 	KEY_MISSING
 } TreePresence;
 
+/* The entry for one key. */
 typedef struct TreeSum
 {
 	RBTNode node;
@@ -25,13 +27,13 @@ typedef struct TreeSum
 	TreeAmount *amounts; /* one for each total */
 
 	TreePresence presence;
-	Oid leaf; /* that holds its row, once that is known */
+	Oid leaf; /* the table that would hold its row; 0 until known */
 	struct TreeSum *parent;
-	int children; /* whose amounts have yet to reach it */
+	int children; /* those yet to add their amounts; -1 when it is done itself */
 
 	/* For the caller: */
-	int births;			/* versions that came with this key, less those that went */
-	TreeAmount *stored; /* in the side table, if that was read */
+	int births;			/* versions added with this key, less those removed */
+	TreeAmount *stored; /* the side table's sums, if they were read */
 	List *parked;		/* of TreeEntry, in parking.c */
 } TreeSum;
 
@@ -41,30 +43,30 @@ typedef struct TreeSums
 	Tree *tree; /* the root's */
 	MemoryContext context;
 	RBTree *by_key;
-	List *all;
-	TreeSum *last; /* that was asked for */
+	List *all;	   /* the entries, in the order in which they were made */
+	TreeSum *last; /* the entry that was entered last */
 	struct SumsLeaf *leaves;
 	TreeSum routed;		   /* the key that was routed last, and its leaf */
 	MemoryContext routing; /* holds that key */
 } TreeSums;
 
-/* It has a memory context of its own, below the current one. */
+/* Make an empty set of sums, in a new memory context below the current one. */
 extern TreeSums *tree_sums_create(Relation root, Tree *tree);
 extern void tree_sums_free(TreeSums *sums);
 
-/* NULL if the key has no entry. */
+/* Return a key's entry, or NULL if it has none. */
 extern TreeSum *tree_sums_find(TreeSums *sums, const Datum *key);
-/* The key's entry, made if need be. */
+/* Return a key's entry, made if need be. */
 extern TreeSum *tree_sums_enter(TreeSums *sums, const Datum *key);
-/* All entries, in the order of their keys. */
+/* List all the entries, in the order of their keys. */
 extern List *tree_sums_sorted(TreeSums *sums);
 
-/* The table that holds or would hold the row with this key, or 0 if there is none. */
+/* Return the table that would hold the row with this key, or 0 if there is none. */
 extern Oid tree_sums_route(TreeSums *sums, const Datum *key);
 
 /*
- * Keep an entry's row and all above it from moving until commit; false if it
- * has none.
+ * Keep an entry's row and its ancestors from moving until commit.  Returns false if
+ * there is no such row.
  */
 extern bool tree_sums_pin(TreeSums *sums, TreeSum *sum);
 
@@ -76,7 +78,10 @@ extern void tree_sums_seek(TreeSums *sums, TreeSum *sum, const TreeView *view);
 /* Add each entry's amounts to all its ancestors, which get entries as they need. */
 extern void tree_sums_climb(TreeSums *sums, const TreeView *view);
 
-/* Can a row go without a trigger, and leave slots for the next with its key? */
+/*
+ * Can a row vanish without firing a trigger?  Its subtotals then stay behind, and must
+ * not be counted for a later row with the same key.
+ */
 extern bool tree_sums_may_be_stale(const TreeSums *sums);
 
 #endif

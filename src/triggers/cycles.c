@@ -3,10 +3,10 @@
  *	  Refusing cycles while an online attach is under way.
  *
  * In a finished tree, locking a row keeps its ancestors from moving, because a move
- *rewrites all the rows below it.  That does not hold for rows that have no position
- *yet.  So each writer first stores its changes, and then climbs from them through every
- *version that may count, committed or not.  Whoever stores the last link of a cycle is
- *sure to find all the others.
+ * rewrites all the rows below it.  That does not hold for rows that have no position
+ * yet.  So each writer first stores its changes, and then climbs from them through
+ * every version that may count, committed or not.  Whoever stores the last link of a
+ * cycle is sure to find all the others.
  */
 #include "postgres.h"
 
@@ -23,7 +23,7 @@ typedef struct Version
 {
 	ItemPointerData tid;
 	TreeRow *row;
-	bool visible;		  /* to the reader */
+	bool visible;		  /* does the reader's snapshot see it? */
 	TransactionId writer; /* a running transaction that made it, if any */
 	uint32 flags;		  /* for the search for cycles */
 	List *parents;		  /* all versions of its parent, once it has been climbed */

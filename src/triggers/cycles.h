@@ -9,8 +9,8 @@
 #include "rows/reader.h"
 
 /*
- * Return once no pending change can be part of a cycle, whichever of the running
- * transactions commit; else raise 23514 or 40001.  May wait, and refresh the reader.
+ * Return once no pending change can be part of a cycle, whichever running transactions
+ * commit.  Otherwise raise 23514 or 40001.  This may wait, and may refresh the reader.
  */
 extern void tree_refuse_cycles(TreeReader *reader, const TreeLog *log);
 

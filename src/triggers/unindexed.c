@@ -3,8 +3,8 @@
  *	  Finding a row's children while an online attach has no index for that.
  *
  * No row has a position yet, so a writer needs only the children of the ids that it
- *gives up.  One scan of the table finds those for all such ids in the log.  The result
- *stays complete, because a row that we have deleted or rewritten can get no new child.
+ * gives up.  One scan of the table finds those for all such ids in the log.  The result
+ * stays complete, because a row that we have deleted or rewritten can get no new child.
  */
 #include "postgres.h"
 
@@ -25,7 +25,8 @@ typedef struct Finder
 	TreeUnindexed base;
 	const TreeLog *log;
 
-	/* Candidates by the reader's snapshot, and by a later one; each NULL until needed.
+	/*
+	 * Candidates by the reader's snapshot, and by a later one; each NULL until needed.
 	 */
 	HTAB *found[2];
 } Finder;
@@ -72,7 +73,8 @@ scan_table(TreeReader *reader, Snapshot snapshot, HTAB *found)
 	MemoryContextDelete(scratch);
 }
 
-/* Make a table of Candidates, with an entry for each id that a pending change gave up.
+/*
+ * Make a table of Candidates, with an entry for each id that a pending change gave up.
  */
 static HTAB *
 find_candidates(TreeReader *reader, const TreeLog *log, Snapshot snapshot)
