@@ -26,9 +26,13 @@ typedef enum LockKind
 	LOCK_ROLE /* plus a TreeRole */
 } LockKind;
 
-/* These conflict with each other, and neither with itself. */
-#define PINNER_MODE ShareLock
-#define MOVER_MODE RowExclusiveLock
+/*
+ * The modes of a gate.  The mover's conflicts with the other two, and the turn's also
+ * with itself.
+ */
+#define PINNER_MODE RowExclusiveLock
+#define MOVER_MODE ShareLock
+#define TURN_MODE ShareUpdateExclusiveLock
 
 /* A lock that is kept until commit. */
 typedef struct Kept
@@ -47,9 +51,20 @@ static uint64 reserved_tree;
 static SubTransactionId reserved_in;
 static uint64 withdrawals;
 
-/* Has the transaction ever been a mover?  Pinners wait on after a savepoint undoes it.
+/* The last turn that was taken to move a row, until something relies on it. */
+static struct
+{
+	LOCKTAG tag;
+	LOCKMODE mode;			  /* NoLock if there is no such turn */
+	SubTransactionId subxact; /* that took it */
+	bool offered;			  /* does the next withdrawal give it up? */
+} unused_turn;
+
+/*
+ * Has the transaction had a role that others wait for with a ticket?  They go on
+ * waiting even after a rollback to a savepoint has ended the role.
  */
-static bool has_moved;
+static bool may_be_awaited;
 
 /* A tree's identity as one number: the relation in the low half, the tree's in the
  * high. */
@@ -95,7 +110,7 @@ take(const LOCKTAG *tag, LOCKMODE mode, bool wait)
 	ResourceOwner caller = CurrentResourceOwner;
 	LockAcquireResult result;
 
-	if (wait && reserved_tree != 0)
+	if (wait && (reserved_tree != 0 || unused_turn.offered))
 	{
 		if (take(tag, mode, false))
 			return true;
@@ -185,24 +200,25 @@ enter_scope(const Tree *tree, const LOCKTAG *scope, LOCKMODE mode)
 	}
 }
 
-void
+bool
 tree_lock_scope(Tree *tree, const TreeRow *row)
 {
 	LOCKTAG scope = make_scope_tag(tree, row);
 
 	if (!TREE_LOCKING || is_held(&scope, ExclusiveLock))
-		return;
+		return false;
 	if (list_length(turns) < max_locks_per_xact || tree->options.nscope == 0)
 	{
 		enter_scope(tree, &scope, ExclusiveLock);
 		turns = keep(turns, tree, NULL);
-		return;
+		return true;
 	}
 
 	/* Keep newcomers out of all scopes, and wait only for whoever is in this one. */
 	acquire(InvalidOid, LOCK_MANY_SCOPES, 0, ExclusiveLock);
 	acquire(identity(tree), LOCK_ALL_SCOPES, 0, ExclusiveLock);
 	(void) pass_through(&scope, ExclusiveLock, true);
+	return false;
 }
 
 bool
@@ -292,6 +308,81 @@ tree_gate_unshare(TreeGate *gate)
 	LOCKTAG tag = make_hashed_tag(LOCK_GATE, gate->hash);
 
 	give_up(&tag, PINNER_MODE);
+}
+
+void
+tree_gate_take_turn(TreeGate *gate)
+{
+	LOCKTAG tag = make_hashed_tag(LOCK_GATE, gate->hash);
+
+	(void) take(&tag, TURN_MODE, true);
+}
+
+void
+tree_gate_end_turn(TreeGate *gate)
+{
+	LOCKTAG tag = make_hashed_tag(LOCK_GATE, gate->hash);
+
+	give_up(&tag, TURN_MODE);
+}
+
+bool
+tree_gate_has_turn(const TreeGate *gate)
+{
+	LOCKTAG tag = make_hashed_tag(LOCK_GATE, gate->hash);
+
+	return is_held(&tag, TURN_MODE);
+}
+
+/* The lock of the turn among the children of this row or top. */
+static LOCKTAG
+make_turn_tag(Tree *tree, const TreeRow *parent)
+{
+	if (parent->flags & ROW_TOP)
+		return make_scope_tag(tree, parent);
+	return make_hashed_tag(LOCK_GATE, tree_gate(tree, parent).hash);
+}
+
+void
+tree_note_unused_turn(Tree *tree, const TreeRow *parent)
+{
+	unused_turn.tag = make_turn_tag(tree, parent);
+	unused_turn.mode = parent->flags & ROW_TOP ? ExclusiveLock : TURN_MODE;
+	unused_turn.subxact = GetCurrentSubTransactionId();
+	unused_turn.offered = false;
+	Assert(is_held(&unused_turn.tag, unused_turn.mode));
+}
+
+void
+tree_offer_turn(Tree *tree, const TreeRow *parent)
+{
+	LOCKTAG tag;
+
+	if (unused_turn.mode == NoLock)
+		return;
+	tag = make_turn_tag(tree, parent);
+	unused_turn.offered = memcmp(&tag, &unused_turn.tag, sizeof(LOCKTAG)) == 0;
+}
+
+void
+tree_use_turn(void)
+{
+	unused_turn.mode = NoLock;
+	unused_turn.offered = false;
+}
+
+/* The lock of an enclosing subtransaction cannot be released. */
+void
+tree_give_up_turn(void)
+{
+	if (unused_turn.mode != NoLock &&
+		unused_turn.subxact >= GetCurrentSubTransactionId())
+	{
+		give_up(&unused_turn.tag, unused_turn.mode);
+		if (unused_turn.mode == ExclusiveLock)
+			turns = forget_last(turns);
+	}
+	tree_use_turn();
 }
 
 void
@@ -415,6 +506,24 @@ make_role_tag(uint64 tree, TransactionId xid, TreeRole role)
 	return make_tag(tree, LOCK_ROLE + role, xid);
 }
 
+/* The lock of an enclosing subtransaction cannot be released, and lasts until commit.
+ */
+static void
+stop_reserving(void)
+{
+	LOCKTAG tag =
+		make_role_tag(reserved_tree, GetTopTransactionIdIfAny(), TREE_RESERVER);
+
+	if (reserved_tree == 0)
+		return;
+	if (reserved_in >= GetCurrentSubTransactionId())
+		give_up(&tag, ExclusiveLock);
+	else
+		may_be_awaited = true;
+	reserved_tree = 0;
+	withdrawals++;
+}
+
 void
 tree_announce(const Tree *tree, TreeRole role)
 {
@@ -423,9 +532,9 @@ tree_announce(const Tree *tree, TreeRole role)
 	if (role == TREE_RESERVER && reserved_tree == identity(tree))
 		return;
 	if (role == TREE_RESERVER)
-		tree_withdraw();
+		stop_reserving();
 	(void) take(&tag, ExclusiveLock, true);
-	has_moved |= role == TREE_MOVER || role == TREE_KEY_MOVER;
+	may_be_awaited |= role != TREE_PINNER && role != TREE_RESERVER;
 	if (role == TREE_RESERVER)
 	{
 		reserved_tree = identity(tree);
@@ -444,25 +553,24 @@ tree_has_role(const Tree *tree, TreeRole role)
 bool
 tree_may_be_awaited(void)
 {
-	return has_moved || reserved_tree != 0;
+	return may_be_awaited || reserved_tree != 0;
 }
 
-/* The lock of an enclosing subtransaction cannot be released, and lasts as a mover's.
- */
+bool
+tree_is_reserver(const Tree *tree)
+{
+	return reserved_tree == identity(tree);
+}
+
 void
 tree_withdraw(void)
 {
-	LOCKTAG tag =
-		make_role_tag(reserved_tree, GetTopTransactionIdIfAny(), TREE_RESERVER);
-
-	if (reserved_tree == 0)
-		return;
-	if (reserved_in >= GetCurrentSubTransactionId())
-		give_up(&tag, ExclusiveLock);
-	else
-		has_moved = true;
-	reserved_tree = 0;
-	withdrawals++;
+	if (unused_turn.offered)
+	{
+		tree_give_up_turn();
+		withdrawals++;
+	}
+	stop_reserving();
 }
 
 uint64
@@ -540,6 +648,8 @@ tree_forget_locks(SubTransactionId subxact)
 	pins = forget_since(pins, subxact);
 	if (reserved_in >= subxact)
 		reserved_tree = 0;
+	if (unused_turn.subxact >= subxact)
+		tree_use_turn();
 	if (subxact == TopSubTransactionId)
-		has_moved = false;
+		may_be_awaited = false;
 }

@@ -19,8 +19,11 @@
 #define TREE_LOCKING true
 #endif
 
-/* Take the turn among the roots, or all the rows, of this row's scope, until commit. */
-extern void tree_lock_scope(Tree *tree, const TreeRow *row);
+/*
+ * Take the turn among the roots, or all the rows, of this row's scope, until commit.
+ * True if this call took the scope's own lock, which tree_give_up_turn can release.
+ */
+extern bool tree_lock_scope(Tree *tree, const TreeRow *row);
 /* Keep the roots of this row's scope from being renumbered, until commit. */
 extern void tree_pin_top(Tree *tree, const TreeRow *row);
 /* Keep all other writers from adding roots to this row's scope, until commit. */
@@ -68,6 +71,21 @@ extern void tree_gate_leave(TreeGate *gate);
 /* Enter only if that takes no wait. */
 extern bool tree_gate_try_enter(TreeGate *gate);
 
+/* Take or release the gate against movers and other turns, but not against pins. */
+extern void tree_gate_take_turn(TreeGate *gate);
+extern void tree_gate_end_turn(TreeGate *gate);
+extern bool tree_gate_has_turn(const TreeGate *gate);
+
+/*
+ * A turn that has just been taken under this row or top is "unused" until something
+ * relies on it.  Only one is remembered.  Until it is used, it can be given up: at
+ * once, or if it has been offered, at the next withdrawal.
+ */
+extern void tree_note_unused_turn(Tree *tree, const TreeRow *parent);
+extern void tree_use_turn(void);
+extern void tree_give_up_turn(void);
+extern void tree_offer_turn(Tree *tree, const TreeRow *parent);
+
 /* May this transaction keep one more gate?  Most are saved for pins that need one. */
 extern bool tree_may_keep_gate(bool needed);
 /* Note that it keeps this row's until commit, and has made sure of its pin. */
@@ -83,7 +101,8 @@ typedef enum TreeRole
 	TREE_MOVER,		/* one that locks FOR NO KEY UPDATE */
 	TREE_PINNER,	/* one that has no gate */
 	TREE_KEY_MOVER, /* one that locks FOR UPDATE */
-	TREE_RESERVER	/* a mover that has yet to write */
+	TREE_RESERVER,	/* a mover that has yet to write */
+	TREE_ROW_TURN	/* one that takes turns by row lock, where others use the gate */
 } TreeRole;
 
 /* A reserver's lasts until it withdraws, and the others until commit. */
@@ -94,7 +113,8 @@ extern bool tree_may_have_role(const Tree *tree, TransactionId xid, TreeRole rol
 /* May another be waiting for this transaction with a ticket? */
 extern bool tree_may_be_awaited(void);
 
-/* Stop being a reserver.  Every wait in this file does so first. */
+extern bool tree_is_reserver(const Tree *tree);
+/* Stop being a reserver, and give up an offered turn.  Every wait does so first. */
 extern void tree_withdraw(void);
 extern uint64 tree_count_withdrawals(void);
 extern void tree_wait_for_reserver(const Tree *tree, TransactionId xid);

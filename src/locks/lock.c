@@ -8,35 +8,16 @@
 #include "postgres.h"
 
 #include "access/xact.h"
-#include "locks/holders.h"
+#include "locks/gate_turn.h"
 #include "locks/lock.h"
 #include "locks/pin.h"
-#include "locks/version.h"
+#include "locks/reserved.h"
 #include "rows/report.h"
-#include "storage/lmgr.h"
 #include "utils/snapmgr.h"
 
 /* A mover waits this often for a row to be free, before it queues for the row itself.
  */
 #define POLITE_WAITS 2
-
-/* A frozen xmin may be an ancient one, but COPY FREEZE has the table to itself. */
-bool
-tree_version_is_ours(const TreeReader *reader)
-{
-	HeapTupleHeader header = tree_header_of(reader->slot);
-
-	return TransactionIdIsCurrentTransactionId(HeapTupleHeaderGetRawXmin(header)) &&
-		   (!HeapTupleHeaderXminFrozen(header) ||
-			CheckRelationLockedByMe(reader->rel, AccessExclusiveLock, false));
-}
-
-bool
-tree_version_is_private(const TreeReader *reader)
-{
-	return tree_version_is_ours(reader) &&
-		   !(tree_header_of(reader->slot)->t_infomask & HEAP_UPDATED);
-}
 
 /* Above READ COMMITTED there is no newer snapshot to try again with. */
 static void
@@ -47,38 +28,71 @@ prepare_retry(TreeReader *reader)
 	tree_reader_refresh(reader);
 }
 
-bool
-tree_hold_parent(TreeReader *reader, const TreeRow *row, int key, TreeTurns turns)
+/* The row only gives the scope. */
+static void
+hold_top(Tree *tree, const TreeRow *row, TreeTurns turns, bool to_move)
+{
+	TreeArena arena;
+
+	if (turns == TREE_TURNS_NONE)
+		tree_pin_top(tree, row);
+	else if (tree_lock_scope(tree, row) && to_move && tree_has_gate_turns(tree))
+	{
+		tree_arena_init(&arena, CurrentMemoryContext);
+		tree_note_unused_turn(tree, tree_row_top(tree, &arena, row));
+	}
+}
+
+/* Hold the version in the reader's slot.  False if that takes a newer snapshot. */
+static bool
+hold_version(TreeReader *reader, TreeTurns turns, bool to_move, TreeTicket *ticket)
+{
+	if (turns == TREE_TURNS_BY_PARENT && tree_has_gate_turns(reader->tree))
+		return tree_take_family_turn(reader, ticket, to_move);
+	/* Nobody can write a version of ours before we commit. */
+	if (!TREE_LOCKING || turns == TREE_TURNS_BY_SCOPE || tree_version_is_ours(reader))
+		return true;
+	if (turns == TREE_TURNS_NONE)
+		return tree_pin(reader, ticket, false);
+	return tree_lock_version(reader, reader->slot->tts_tid, LockTupleNoKeyExclusive,
+							 LockWaitBlock, 0) == TM_Ok;
+}
+
+static bool
+hold(TreeReader *reader, const TreeRow *row, int key, TreeTurns turns, bool to_move)
 {
 	TreeTicket ticket = {0};
 	bool held = false;
 
+	if (!to_move)
+		tree_use_turn();
 	if (tree_row_is_null(row, key))
 	{
-		if (turns == TREE_TURNS_NONE)
-			tree_pin_top(reader->tree, row);
-		else
-			tree_lock_scope(reader->tree, row);
+		hold_top(reader->tree, row, turns, to_move);
 		return true;
 	}
-
 	while (!held && tree_read_row(reader, row, key))
 	{
-		/* Nobody can write a version of ours before we commit. */
-		if (!TREE_LOCKING || turns == TREE_TURNS_BY_SCOPE ||
-			tree_version_is_ours(reader))
-			held = true;
-		else if (turns == TREE_TURNS_NONE)
-			held = tree_pin(reader, &ticket);
-		else
-			held =
-				tree_lock_version(reader, reader->slot->tts_tid,
-								  LockTupleNoKeyExclusive, LockWaitBlock, 0) == TM_Ok;
+		held = hold_version(reader, turns, to_move, &ticket);
 		if (!held)
 			prepare_retry(reader);
 	}
 	tree_return_ticket(&ticket);
 	return held;
+}
+
+/* A row that has a position is a stored one, and so is moving to this parent. */
+bool
+tree_hold_parent(TreeReader *reader, const TreeRow *row, int key, TreeTurns turns)
+{
+	return hold(reader, row, key, turns,
+				key == TREE_KEY_PARENT && (row->flags & ROW_PLACED));
+}
+
+bool
+tree_hold_to_move(TreeReader *reader, const TreeRow *row, int key)
+{
+	return hold(reader, row, key, reader->tree->turns, true);
 }
 
 /* A new inherited value of the parent may have locked the row without rewriting it. */
@@ -102,36 +116,6 @@ tree_rely_on_parent(TreeReader *reader, const TreeRow *row)
 	return true;
 }
 
-/*
- * Who has the latest version that is committed or ours?  Having written it counts as a
- * lock.  The reader's slot stays as it is.
- */
-static TreeHolders
-read_latest_holders(TreeReader *reader, ItemPointerData tid, List **sharers)
-{
-	TupleTableSlot *latest = tree_reader_spare_slot(reader);
-	TreeHolders holders;
-
-	if (!tree_fetch_version(reader->rel, &tid, SnapshotSelf, latest))
-		return (TreeHolders){0};
-	holders = tree_read_holders(latest, sharers);
-	holders.ours_strong |= TransactionIdIsCurrentTransactionId(
-		HeapTupleHeaderGetXmin(tree_header_of(latest)));
-	return holders;
-}
-
-/* Let those that an earlier mover turned away go first, unless they wait for us.
- */
-static void
-yield_to_tickets(TreeReader *reader, const TreeRow *row, TreeGate *gate)
-{
-	if (tree_gate_yield(gate, false) || tree_keeps_gate(reader->tree, row) ||
-		(tree_may_be_awaited() &&
-		 read_latest_holders(reader, row->tid, NULL).ours_strong))
-		return;
-	(void) tree_gate_yield(gate, true);
-}
-
 /* Wait for those who pin a row without its gate; FOR UPDATE will wait for any sharer.
  */
 static void
@@ -141,7 +125,7 @@ wait_for_pinners(TreeReader *reader, ItemPointerData tid, TreeGate *gate,
 	List *sharers = NIL;
 	ListCell *cell;
 
-	(void) read_latest_holders(reader, tid, &sharers);
+	(void) tree_read_latest_holders(reader, tid, &sharers);
 	foreach(cell, sharers)
 		if (tree_moves_exclusively(reader) ||
 			tree_may_have_role(reader->tree, lfirst_oid(cell), TREE_PINNER))
@@ -246,7 +230,7 @@ lock_exclusively(TreeReader *reader, const TreeRow *row)
 	TreeGate gate = tree_gate(reader->tree, row);
 	TreeLocked locked;
 
-	yield_to_tickets(reader, row, &gate);
+	tree_yield_to_tickets(reader, row, &gate);
 	announce(reader, TREE_KEY_MOVER);
 	locked = wait_and_lock(reader, row->tid, LockTupleExclusive, &gate);
 	pass_gate(&gate);
@@ -263,7 +247,7 @@ static void
 wait_for_row(TreeReader *reader, ItemPointerData tid, TreeGate *gate,
 			 TreeTicket *ticket, int *waits)
 {
-	TreeHolders holders = read_latest_holders(reader, tid, NULL);
+	TreeHolders holders = tree_read_latest_holders(reader, tid, NULL);
 	TransactionId rival = tree_running_writer(&holders);
 
 	if (tree_wait_for_mover(reader, tid, &holders, gate, ticket))
@@ -295,6 +279,16 @@ has_left(TreeReader *reader, const TreeRow *row, ItemPointer tid)
 							  TREE_KEY_PARENT) != 0;
 }
 
+/* Is the version in the reader's slot the latest, and shared with nobody? */
+static bool
+is_unshared(TreeReader *reader)
+{
+	List *sharers = NIL;
+	TreeHolders holders = tree_read_holders(reader->slot, &sharers);
+
+	return sharers == NIL && ItemPointerEquals(&holders.next, &reader->slot->tts_tid);
+}
+
 /*
  * The gate comes before the row, so that those who pin it can still update it, and is
  * not kept while we wait for the row.  Pins without a gate are waited for twice: first
@@ -317,7 +311,7 @@ lock_through_gate(TreeReader *reader, const TreeRow *row, TreeRole role, bool in
 	for (;;)
 	{
 		if (!ticket.held)
-			yield_to_tickets(reader, row, &gate);
+			tree_yield_to_tickets(reader, row, &gate);
 		wait_for_pinners(reader, tid, &gate, &ticket);
 		tree_gate_enter(&gate);
 		if ((has_left(reader, row, &tid) && in_family) ||
@@ -333,7 +327,7 @@ lock_through_gate(TreeReader *reader, const TreeRow *row, TreeRole role, bool in
 		locked = TREE_LOCKED_NEWER;
 	announce(reader, role);
 	tree_gate_leave(&gate);
-	if (locked != TREE_DELETED)
+	if (locked != TREE_DELETED && !is_unshared(reader))
 		wait_for_pinners(reader, reader->slot->tts_tid, &gate, &ticket);
 	tree_gate_open(&gate);
 	if (locked == TREE_LOCKED_NEWER)
@@ -350,6 +344,11 @@ tree_lock_row(TreeReader *reader, const TreeRow *row, bool moves)
 	if (moves && !exclusive && !reader->announced &&
 		tree_has_role(reader->tree, TREE_RESERVER))
 		announce(reader, TREE_MOVER);
+	if (moves && tree_is_reserved(reader, row))
+	{
+		Assert(!exclusive && tree_has_role(reader->tree, TREE_MOVER));
+		return TREE_LOCKED;
+	}
 	if (!moves || !tree_has_pins(reader->tree))
 		return wait_and_lock(reader, row->tid,
 							 exclusive ? LockTupleExclusive : LockTupleNoKeyExclusive,

@@ -5,13 +5,8 @@
 #ifndef NT_LOCKS_LOCK_H
 #define NT_LOCKS_LOCK_H
 
-#include "locks/advisory.h"
+#include "locks/version.h"
 #include "rows/reader.h"
-
-/* Did this transaction write the version in the reader's slot? */
-extern bool tree_version_is_ours(const TreeReader *reader);
-/* ... by inserting it, so that no other transaction knows the row? */
-extern bool tree_version_is_private(const TreeReader *reader);
 
 /*
  * Find the row that this row's key names, and hold it until commit as "turns"
@@ -20,6 +15,9 @@ extern bool tree_version_is_private(const TreeReader *reader);
  */
 extern bool tree_hold_parent(TreeReader *reader, const TreeRow *row, int key,
 							 TreeTurns turns);
+
+/* The same, as the table's writers do, for a stored row that is to go under it. */
+extern bool tree_hold_to_move(TreeReader *reader, const TreeRow *row, int key);
 
 /*
  * In place of a hold, for a row that we have written and that keeps its parent and its
@@ -40,13 +38,6 @@ typedef enum TreeLocked
  * raise 40001 where it cannot.
  */
 extern TreeLocked tree_lock_row(TreeReader *reader, const TreeRow *row, bool moves);
-
-/* A reserver lets pins past its row locks.  It cannot do that for a turn. */
-static inline bool
-tree_may_reserve(const Tree *tree)
-{
-	return TREE_LOCKING && tree->turns == TREE_TURNS_NONE;
-}
 
 /*
  * Lock a row ahead of its move.  Others are kept from pinning it only until we next

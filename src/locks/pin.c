@@ -112,7 +112,7 @@ lock_key(TreeReader *reader, LockWaitPolicy wait)
  * pinned; otherwise we do not have its gate.
  */
 static Finding
-try_pin(TreeReader *reader, const TreeRow *row, TreeGate *gate, bool by_gate,
+try_pin(TreeReader *reader, const TreeRow *row, TreeGate *gate, bool by_gate, bool turn,
 		TransactionId *rival)
 {
 	Finding found;
@@ -124,6 +124,8 @@ try_pin(TreeReader *reader, const TreeRow *row, TreeGate *gate, bool by_gate,
 	found = look(reader, rival);
 	if (found > FOUND_NOTHING)
 		return found;
+	if (turn)
+		tree_gate_take_turn(gate);
 	if (by_gate)
 	{
 		tree_gate_share(gate);
@@ -154,7 +156,19 @@ try_pin(TreeReader *reader, const TreeRow *row, TreeGate *gate, bool by_gate,
 	}
 	if (by_gate)
 		tree_gate_unshare(gate);
+	if (turn)
+		tree_gate_end_turn(gate);
 	return found;
+}
+
+void
+tree_yield_to_tickets(TreeReader *reader, const TreeRow *row, TreeGate *gate)
+{
+	if (tree_gate_yield(gate, false) || tree_keeps_gate(reader->tree, row) ||
+		(tree_may_be_awaited() &&
+		 tree_read_latest_holders(reader, row->tid, NULL).ours_strong))
+		return;
+	(void) tree_gate_yield(gate, true);
 }
 
 /* Only a mover knows not to wait for our ticket, so we wait for nobody else with it. */
@@ -205,14 +219,25 @@ wait_for_rival(TreeReader *reader, TreeGate *gate, TreeTicket *ticket, Finding f
 		tree_wait_for_holder(reader, tid, rival);
 }
 
+/* No mover can get this row before we commit, so only the turn is missing. */
+static void
+add_turn(Tree *tree, const TreeRow *row, TreeGate *gate)
+{
+	tree_gate_take_turn(gate);
+	if (tree_keeps_gate(tree, row))
+		return;
+	tree_gate_share(gate);
+	tree_keep_gate(tree, row);
+}
+
 bool
-tree_pin(TreeReader *reader, TreeTicket *ticket)
+tree_pin(TreeReader *reader, TreeTicket *ticket, bool turn)
 {
 	Tree *tree = reader->tree;
 	TreeHolders holders = tree_read_holders(reader->slot, NULL);
-	bool by_gate =
-		!tree_moves_exclusively(reader) &&
-		tree_may_keep_gate(TransactionIdIsValid(tree_running_writer(&holders)));
+	bool exclusive = tree_moves_exclusively(reader);
+	bool by_gate = turn || (!exclusive && tree_may_keep_gate(TransactionIdIsValid(
+											  tree_running_writer(&holders))));
 	TreeArena arena;
 	TreeRow *row;
 	TreeGate gate;
@@ -221,11 +246,15 @@ tree_pin(TreeReader *reader, TreeTicket *ticket)
 	row = tree_row_read(tree, &arena, reader->slot);
 	gate = tree_gate(tree, row);
 	if ((holders.ours_strong && !TransactionIdIsValid(holders.updater)) ||
-		tree_keeps_gate(tree, row))
+		tree_version_is_ours(reader) || tree_keeps_gate(tree, row))
+	{
+		if (turn)
+			add_turn(tree, row, &gate);
 		return true;
+	}
 
-	/* Row locks overtake a waiting mover for ever, unless newcomers queue. */
-	if (!by_gate && !holders.ours && !ticket->held)
+	/* Shared row locks would overtake a waiting mover for ever, so newcomers queue. */
+	if ((exclusive || !by_gate) && !holders.ours && !ticket->held)
 		tree_gate_queue(&gate);
 	if (!by_gate && !tree->unique_index)
 		tree_announce(tree, TREE_PINNER);
@@ -234,7 +263,7 @@ tree_pin(TreeReader *reader, TreeTicket *ticket)
 	for (int failures = 0; failures < 3;)
 	{
 		TransactionId rival;
-		Finding found = try_pin(reader, row, &gate, by_gate, &rival);
+		Finding found = try_pin(reader, row, &gate, by_gate, turn, &rival);
 
 		if (found == FOUND_OUR_LOCK)
 			return true;

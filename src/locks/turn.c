@@ -75,15 +75,26 @@ is_unmoved(TreeReader *reader, TreeArena *arena, const TreeRow *row)
 							  TREE_KEY_PARENT) == 0;
 }
 
+/*
+ * If a stored row "moves", a turn at the gate is only waited for.  Upkeep takes it
+ * again, and the tool may have to wait for other rows before that.
+ */
 static bool
-take_step(TreeReader *reader, const Step *step)
+take_step(TreeReader *reader, const Step *step, bool moves)
 {
+	bool found;
+
 	if (step->kind == LOCK_ROW)
 		return tree_lock_row(reader, step->row, true) == TREE_LOCKED;
+	if (tree_row_is_null(step->row, TREE_KEY_ID))
+		return true;
+	tree_use_turn();
+	found =
+		moves ? tree_hold_to_move(reader, step->row, key_of(step))
+			  : tree_hold_parent(reader, step->row, key_of(step), reader->tree->turns);
+	tree_give_up_turn();
 	/* A missing parent is for upkeep to report, or to wait for. */
-	return tree_row_is_null(step->row, TREE_KEY_ID) ||
-		   tree_hold_parent(reader, step->row, key_of(step), reader->tree->turns) ||
-		   step->kind == HOLD_PARENT;
+	return found || step->kind == HOLD_PARENT;
 }
 
 bool
@@ -130,7 +141,7 @@ tree_take_turns(Relation rel, Tree *tree, ItemPointer row_tid, bool deletes,
 	for (int i = 0; i < nsteps && taken; i++)
 		taken = steps[i].kind == LOCK_ROW && tree_may_reserve(tree)
 					? tree_reserve_after_pins(&reader, row, gates)
-					: take_step(&reader, &steps[i]);
+					: take_step(&reader, &steps[i], row != NULL);
 	if (taken && target != NULL && beside && !tree_row_is_null(target, TREE_KEY_ID))
 	{
 		tree_reader_refresh(&reader);
@@ -149,7 +160,8 @@ take_one_step(Relation rel, Tree *tree, TupleTableSlot *slot, StepKind kind)
 
 	tree_arena_init(&arena, CurrentMemoryContext);
 	tree_reader_open(&reader, rel, tree, true);
-	(void) take_step(&reader, &(Step){kind, tree_row_read(tree, &arena, slot), 0});
+	(void) take_step(&reader, &(Step){kind, tree_row_read(tree, &arena, slot), 0},
+					 false);
 	tree_reader_close(&reader);
 }
 

@@ -8,6 +8,39 @@
 #include "access/xact.h"
 #include "locks/version.h"
 #include "storage/lmgr.h"
+#include "utils/snapmgr.h"
+
+/* A frozen xmin may be an ancient one, but COPY FREEZE has the table to itself. */
+bool
+tree_version_is_ours(const TreeReader *reader)
+{
+	HeapTupleHeader header = tree_header_of(reader->slot);
+
+	return TransactionIdIsCurrentTransactionId(HeapTupleHeaderGetRawXmin(header)) &&
+		   (!HeapTupleHeaderXminFrozen(header) ||
+			CheckRelationLockedByMe(reader->rel, AccessExclusiveLock, false));
+}
+
+bool
+tree_version_is_private(const TreeReader *reader)
+{
+	return tree_version_is_ours(reader) &&
+		   !(tree_header_of(reader->slot)->t_infomask & HEAP_UPDATED);
+}
+
+TreeHolders
+tree_read_latest_holders(TreeReader *reader, ItemPointerData tid, List **sharers)
+{
+	TupleTableSlot *latest = tree_reader_spare_slot(reader);
+	TreeHolders holders;
+
+	if (!tree_fetch_version(reader->rel, &tid, SnapshotSelf, latest))
+		return (TreeHolders){0};
+	holders = tree_read_holders(latest, sharers);
+	holders.ours_strong |= TransactionIdIsCurrentTransactionId(
+		HeapTupleHeaderGetXmin(tree_header_of(latest)));
+	return holders;
+}
 
 TM_Result
 tree_lock_version(TreeReader *reader, ItemPointerData tid, LockTupleMode mode,

@@ -8,7 +8,20 @@
 #include "access/tableam.h"
 
 #include "locks/advisory.h"
+#include "locks/holders.h"
 #include "rows/reader.h"
+
+/* Did this transaction write the version in the reader's slot? */
+extern bool tree_version_is_ours(const TreeReader *reader);
+/* ... by inserting it, so that no other transaction knows the row? */
+extern bool tree_version_is_private(const TreeReader *reader);
+
+/*
+ * The holders of the row's latest version that is committed or ours.  To have written
+ * it counts as a lock.  The reader's slot stays as it is.
+ */
+extern TreeHolders tree_read_latest_holders(TreeReader *reader, ItemPointerData tid,
+											List **sharers);
 
 /* The version is left in the reader's slot. */
 extern TM_Result tree_lock_version(TreeReader *reader, ItemPointerData tid,
@@ -21,11 +34,33 @@ extern void tree_wait_for_holder(TreeReader *reader, ItemPointerData tid,
 /* Do our moves lock FOR UPDATE? */
 extern bool tree_moves_exclusively(TreeReader *reader);
 
+/*
+ * Do moves take their turns at the gate?  They do where writers take turns by parent,
+ * but rewrite no sibling.  An online attach's filler knows only turns that are row
+ * locks.
+ */
+static inline bool
+tree_has_gate_turns(const Tree *tree)
+{
+	return TREE_LOCKING && tree->turns == TREE_TURNS_BY_PARENT &&
+		   tree->options.stage == TREE_STAGE_READY &&
+		   !tree->options.encoding->needs_siblings(&tree->options.shape,
+												   TREE_REARRANGED);
+}
+
+/* Do the holds of a move let a reserver's row locks pass? */
+static inline bool
+tree_may_reserve(const Tree *tree)
+{
+	return (TREE_LOCKING && tree->turns == TREE_TURNS_NONE) ||
+		   tree_has_gate_turns(tree);
+}
+
 /* Does anyone pin the table's rows?  A source's writers do in every encoding. */
 static inline bool
 tree_has_pins(const Tree *tree)
 {
-	return TREE_LOCKING && (tree->turns == TREE_TURNS_NONE || tree->rules.has_source);
+	return tree_may_reserve(tree) || (TREE_LOCKING && tree->rules.has_source);
 }
 
 #endif

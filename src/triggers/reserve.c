@@ -10,8 +10,8 @@
 #include "postgres.h"
 
 #include "access/tableam.h"
-#include "locks/holders.h"
 #include "locks/lock.h"
+#include "locks/reserved.h"
 #include "rows/inherited.h"
 #include "rules/inherit.h"
 #include "triggers/reserve.h"
@@ -43,14 +43,18 @@ typedef struct Pass
 	bool clear; /* has this pass come to that row, and not withdrawn since? */
 } Pass;
 
-/* If anything happens to a row of our own writing, it is in the log itself. */
-static void
+/*
+ * Add the row's children to the pass.  False if it has none.  Those that we wrote are
+ * left out: if anything happens to them, they are in the log themselves.
+ */
+static bool
 push_children(Pass *pass, const TreeRow *parent, const NullableDatum *inherited)
 {
 	TreeReader *reader = pass->reader;
 	MemoryContext scratch = CurrentMemoryContext;
 	NullableDatum *from = NULL;
 	List *stops = NIL;
+	bool has_children = false;
 	TreeArena arena;
 
 	tree_arena_init(&arena, scratch);
@@ -61,6 +65,7 @@ push_children(Pass *pass, const TreeRow *parent, const NullableDatum *inherited)
 		TreeRow *child;
 		Stop *stop;
 
+		has_children = true;
 		if (tree_version_is_ours(reader))
 			continue;
 		child = tree_row_read(reader->tree, &arena, reader->slot);
@@ -77,13 +82,14 @@ push_children(Pass *pass, const TreeRow *parent, const NullableDatum *inherited)
 		stops = lappend(stops, stop);
 	}
 	if (stops == NIL)
-		return;
+		return has_children;
 
 	((Stop *) llast(stops))->is_last = true;
 	MemoryContextSwitchTo(pass->context);
 	for (int i = list_length(stops) - 1; i >= 0; i--)
 		pass->todo = lappend(pass->todo, list_nth(stops, i));
 	MemoryContextSwitchTo(scratch);
+	return true;
 }
 
 /* The row's new inherited values, or NULL if it keeps those that it has. */
@@ -107,8 +113,7 @@ note_withdrawal(Pass *pass, const TreeRow *row)
 	Tree *tree = pass->reader->tree;
 	MemoryContext scratch;
 
-	if (pass->withdrawals == tree_count_withdrawals() ||
-		!tree_has_role(tree, TREE_RESERVER))
+	if (pass->withdrawals == tree_count_withdrawals() || !tree_is_reserver(tree))
 		return;
 	if (pass->clear_from != NULL)
 		pfree(pass->clear_from);
@@ -139,7 +144,7 @@ visit(Pass *pass, TreeRow *row, const NullableDatum *from)
 	TreeRow *newer;
 
 	if (locked == TREE_LOCKED && moves)
-		push_children(pass, row, values);
+		tree_note_reserved(reader, row, !push_children(pass, row, values));
 	if (locked != TREE_LOCKED_NEWER)
 		return;
 
@@ -190,7 +195,27 @@ reserve_subtree(Pass *pass, TreeRow *root)
 	}
 }
 
-/* A row stays where it is if its parent only got a new id. */
+/* Does the row sort on the wrong side of its nearest sibling on this side? */
+static bool
+passes_neighbour(TreeReader *reader, const TreeRow *row, StrategyNumber side)
+{
+	TreeArena arena;
+	int order;
+
+	tree_read_placed_siblings(reader, row->parent, side, &row->position);
+	if (!tree_read_next_placed_sibling(reader, side))
+		return false;
+	tree_arena_init(&arena, CurrentMemoryContext);
+	order = tree_compare_sorted(reader->tree, row,
+								tree_row_read(reader->tree, &arena, reader->slot));
+	return side == BTLessStrategyNumber ? order < 0 : order > 0;
+}
+
+/*
+ * Will the walk give the row another position?  It does not if the parent only got a
+ * new id, or if a new sort key keeps the order.  The order is tested only for a single
+ * changed row, whose neighbours stay.
+ */
 static bool
 will_move(const TreeForest *forest, const TreeArrival *arrival)
 {
@@ -200,10 +225,15 @@ will_move(const TreeForest *forest, const TreeArrival *arrival)
 		return false;
 	if (arrival->what & (CHANGE_PLACED | CHANGE_REBUILD))
 		return true;
-	return (arrival->what & CHANGE_MOVED) &&
-		   !((row->parent->flags & ROW_PLACED) &&
-			 forest->tree->options.encoding->is_child(&forest->shape, &row->position,
-													  &row->parent->position));
+	if (!(row->parent->flags & ROW_PLACED) ||
+		!forest->tree->options.encoding->is_child(&forest->shape, &row->position,
+												  &row->parent->position))
+		return (arrival->what & CHANGE_MOVED) != 0;
+	if (!(arrival->what & CHANGE_RESORTED) || forest->narrivals > 1)
+		return false;
+	tree_reader_refresh(forest->reader);
+	return passes_neighbour(forest->reader, row, BTLessStrategyNumber) ||
+		   passes_neighbour(forest->reader, row, BTGreaterStrategyNumber);
 }
 
 /*
@@ -211,38 +241,92 @@ will_move(const TreeForest *forest, const TreeArrival *arrival)
  * changed rows, that could run an expression on values that never go together.
  */
 static bool
-only_inherits(const TreeForest *forest)
+may_only_inherit(const TreeForest *forest)
 {
-	return forest->narrivals == 1 && forest->arrivals[0].what == CHANGE_INPUT &&
+	return forest->narrivals == 1 &&
+		   (forest->arrivals[0].what & ~CHANGE_RESORTED) == CHANGE_INPUT &&
 		   !(forest->arrivals[0].row->flags & ROW_PRIVATE);
+}
+
+/* A changed row, if all of them are under one parent whose turn we have; else NULL. */
+static const TreeRow *
+find_only_family(const TreeForest *forest)
+{
+	if (!tree_has_gate_turns(forest->tree) || forest->narrivals == 0)
+		return NULL;
+	for (uint32 i = 0; i < forest->narrivals; i++)
+		if (forest->arrivals[i].what == CHANGE_INPUT ||
+			forest->arrivals[i].row->parent != forest->arrivals[0].row->parent)
+			return NULL;
+	return forest->arrivals[0].row;
+}
+
+static void
+make_pass(Pass *pass, TreeForest *forest, TreeInheritor *inheritor)
+{
+	pass->clear = false;
+	for (uint32 i = 0; i < forest->narrivals; i++)
+	{
+		bool moves = will_move(forest, &forest->arrivals[i]);
+
+		pass->inheritor = moves ? NULL : inheritor;
+		if (moves || inheritor != NULL)
+			reserve_subtree(pass, forest->arrivals[i].row);
+	}
+}
+
+/*
+ * Make passes until one needs no wait.  Whoever we wait for may want our turn among the
+ * new siblings, so that is given up meanwhile, and taken again after the pass.
+ */
+static void
+make_passes(TreeForest *forest)
+{
+	Pass pass = {.reader = forest->reader,
+				 .context = CurrentMemoryContext,
+				 .withdrawals = tree_count_withdrawals()};
+	const TreeRow *member = find_only_family(forest);
+	TreeInheritor *inheritor = may_only_inherit(forest)
+								   ? tree_inheritor_open(forest->rel, forest->tree)
+								   : NULL;
+	MemoryContext scratch = AllocSetContextCreate(pass.context, "nested_tree reserve",
+												  ALLOCSET_DEFAULT_SIZES);
+
+	tree_begin_reserved(forest->reader);
+	for (int passes = 0; passes < MAX_PASSES; passes++)
+	{
+		uint64 withdrawals = tree_count_withdrawals();
+
+		if (member != NULL)
+			tree_offer_turn(forest->tree, member->parent);
+		MemoryContextSwitchTo(scratch);
+		make_pass(&pass, forest, inheritor);
+		MemoryContextSwitchTo(pass.context);
+		if (tree_count_withdrawals() == withdrawals)
+			break;
+		if (member != NULL &&
+			!tree_hold_to_move(forest->reader, member, TREE_KEY_PARENT))
+			elog(ERROR, "a parent that is held has vanished");
+	}
+	MemoryContextDelete(scratch);
+}
+
+/* New rows have nothing below them that others can see. */
+static bool
+has_stored_rows(const TreeForest *forest)
+{
+	for (uint32 i = 0; i < forest->narrivals; i++)
+		if (!(forest->arrivals[i].row->flags & ROW_PRIVATE))
+			return true;
+	return false;
 }
 
 void
 tree_reserve_subtrees(TreeForest *forest)
 {
-	Pass pass = {.reader = forest->reader, .context = CurrentMemoryContext};
-	MemoryContext scratch;
-
 	/* Pins wait for a transaction that has moved a row, whatever it does next. */
-	if (!tree_may_reserve(forest->tree) || tree_has_role(forest->tree, TREE_MOVER))
-		return;
-	if (only_inherits(forest))
-		pass.inheritor = tree_inheritor_open(forest->rel, forest->tree);
-	scratch = AllocSetContextCreate(pass.context, "nested_tree reserve",
-									ALLOCSET_DEFAULT_SIZES);
-	MemoryContextSwitchTo(scratch);
-	pass.withdrawals = tree_count_withdrawals();
-	for (int passes = 0; passes < MAX_PASSES; passes++)
-	{
-		uint64 withdrawals = tree_count_withdrawals();
-
-		pass.clear = false;
-		for (uint32 i = 0; i < forest->narrivals; i++)
-			if (pass.inheritor != NULL || will_move(forest, &forest->arrivals[i]))
-				reserve_subtree(&pass, forest->arrivals[i].row);
-		if (tree_count_withdrawals() == withdrawals)
-			break;
-	}
-	MemoryContextSwitchTo(pass.context);
-	MemoryContextDelete(scratch);
+	if (tree_may_reserve(forest->tree) && has_stored_rows(forest) &&
+		!tree_has_role(forest->tree, TREE_MOVER))
+		make_passes(forest);
+	tree_use_turn();
 }

@@ -1,0 +1,111 @@
+/*
+ * gate_turn.c
+ *	  The turn among a parent's children, in a table where a move can take it at the
+ *gate.
+ *
+ * A turn is usually a lock on the parent's row.  A statement that moves a row has
+ *locked that row already, and must not wait for the parent's: a mover may have the
+ *parent, and be on its way down.  So that statement pins the parent, and takes the turn
+ *at the parent's gate.  README shows that the two kinds of turn exclude each other.
+ */
+#include "postgres.h"
+
+#include "locks/gate_turn.h"
+#include "locks/pin.h"
+#include "locks/version.h"
+
+static bool
+lock_parent(TreeReader *reader, const TreeRow *parent, LockWaitPolicy wait)
+{
+	return tree_version_is_ours(reader) ||
+		   tree_lock_version(reader, parent->tid, LockTupleNoKeyExclusive, wait, 0) ==
+			   TM_Ok;
+}
+
+/* We pass the gate with the row locked, but wait for neither while we have the other.
+ */
+static bool
+take_turn_by_row(TreeReader *reader, const TreeRow *parent, TreeGate *gate)
+{
+	bool locked;
+
+	if (!tree_has_role(reader->tree, TREE_ROW_TURN))
+		tree_announce(reader->tree, TREE_ROW_TURN);
+	tree_yield_to_tickets(reader, parent, gate);
+	tree_gate_take_turn(gate);
+	locked = lock_parent(reader, parent, LockWaitSkip);
+	tree_gate_end_turn(gate);
+	if (locked)
+		return true;
+
+	if (!lock_parent(reader, parent, LockWaitBlock))
+		return false;
+	tree_gate_take_turn(gate);
+	tree_gate_end_turn(gate);
+	return true;
+}
+
+/* The other transaction that may have the turn by its lock on the row, if any. */
+static TransactionId
+find_turn_by_row(TreeReader *reader)
+{
+	TreeHolders holders = tree_read_latest_holders(reader, reader->slot->tts_tid, NULL);
+	TransactionId writer = tree_running_writer(&holders);
+
+	if (TransactionIdIsValid(writer) &&
+		tree_may_have_role(reader->tree, writer, TREE_ROW_TURN))
+		return writer;
+	return InvalidTransactionId;
+}
+
+/* Only the look after the pin counts.  The one before it spares us a wait with a pin.
+ */
+static bool
+take_turn_at_gate(TreeReader *reader, TreeGate *gate, TreeTicket *ticket)
+{
+	for (;;)
+	{
+		TransactionId rival = find_turn_by_row(reader);
+
+		if (TransactionIdIsValid(rival))
+		{
+			tree_take_ticket(ticket, gate);
+			tree_wait_for_holder(reader, reader->slot->tts_tid, rival);
+		}
+		if (!tree_pin(reader, ticket, true))
+			return false;
+		Assert(tree_gate_has_turn(gate));
+		if (!TransactionIdIsValid(find_turn_by_row(reader)))
+			return true;
+		tree_gate_end_turn(gate);
+	}
+}
+
+bool
+tree_take_family_turn(TreeReader *reader, TreeTicket *ticket, bool to_move)
+{
+	Tree *tree = reader->tree;
+	TreeArena arena;
+	TreeRow *parent;
+	TreeGate gate;
+	bool pinned;
+
+	Assert(tree_has_gate_turns(tree));
+	if (tree_version_is_private(reader))
+		return true;
+	tree_arena_init(&arena, CurrentMemoryContext);
+	parent = tree_row_read(tree, &arena, reader->slot);
+	gate = tree_gate(tree, parent);
+	pinned = tree_keeps_gate(tree, parent);
+	if (pinned && tree_gate_has_turn(&gate))
+		return true;
+
+	/* Once we have the pin, a mover may have the row and be waiting for us. */
+	if (!pinned && !(to_move && tree_may_keep_gate(false)))
+		return take_turn_by_row(reader, parent, &gate);
+	if (!take_turn_at_gate(reader, &gate, ticket))
+		return false;
+	if (to_move)
+		tree_note_unused_turn(tree, parent);
+	return true;
+}
