@@ -271,10 +271,6 @@ typedef struct TreeEncoding
 	int64 (*last_slot)(const TreeFamily *family, const TreePosition *last);
 } TreeEncoding;
 
-extern const TreeEncoding tree_interval_encoding;
-extern const TreeEncoding tree_pmptt_encoding;
-extern const TreeEncoding tree_nested_set_encoding;
-
 /* The encoding of a tree whose user names none. */
 extern const TreeEncoding *const tree_default_encoding;
 

@@ -42,7 +42,7 @@ struct TreeUpdater
 	Datum values[TREE_MAX_COLUMNS]; /* the prepared tree columns */
 	const NullableDatum *inherited; /* the prepared inherited ones, or NULL */
 	bool clears;					/* are tree columns set to NULL? */
-	bool may_read;					/* has the caller the right to read every column? */
+	bool may_read;					/* may the caller read every column? */
 	bool has_before_triggers;
 	TriggerDesc *capturing; /* the row triggers that have transition tables, or NULL */
 	TransitionCaptureState *transitions;
