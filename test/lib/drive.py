@@ -17,7 +17,7 @@ from project import SEED, TOP
 from stress import client_errors, describe
 from trees import LEVELS, attach_sql, literal
 
-STEPS = 24
+STEPS = 25
 KEYS = {"int": "n", "text": "'k' || n", "uuid": "md5(n::text)::uuid", "numeric": "n"}
 OPTIONS = {
     "interval": {"encoding": "interval"},

@@ -2,7 +2,7 @@
 
 CREATE SEQUENCE fresh START 100;
 DO $$ BEGIN
-    FOR step IN 1..24 LOOP EXECUTE format('CREATE SEQUENCE done_%s', step); END LOOP;
+    FOR step IN 1..25 LOOP EXECUTE format('CREATE SEQUENCE done_%s', step); END LOOP;
 END $$;
 
 -- Each value is compared with a recursive query over the parent column.
@@ -128,6 +128,16 @@ BEGIN
     WHEN 24 THEN
         UPDATE t SET id = CASE id WHEN a THEN x ELSE a END
         WHERE NOT deferred AND tenant = scope AND id IN (a, b);
+    WHEN 25 THEN -- a leaf takes a row's place, which can leave the positions below as they are
+        b := (SELECT id FROM t root WHERE tenant = scope AND parent_id IS NULL AND id <> a
+              AND NOT EXISTS (SELECT FROM t WHERE (tenant, parent_id) = (scope, root.id)) LIMIT 1);
+        IF b IS NULL THEN
+            INSERT INTO t (tenant, id) VALUES (scope, x);
+            b := x;
+        END IF;
+        UPDATE t SET parent_id = CASE id WHEN a THEN NULL
+            WHEN b THEN (SELECT parent_id FROM t WHERE (tenant, id) = (scope, a)) ELSE b END
+        WHERE tenant = scope AND (id IN (a, b) OR parent_id = a);
     END CASE;
     SET CONSTRAINTS ALL IMMEDIATE;
     SET CONSTRAINTS ALL DEFERRED;

@@ -28,7 +28,7 @@ my %variants = (
 	unique => 'interval, unique index, source');
 my $writes = q{
 	SELECT setseed(0.5);
-	SELECT count(write(step)) FROM generate_series(1, 24) step;
+	SELECT count(write(step)) FROM generate_series(1, 25) step;
 	INSERT INTO files (tenant, folder) SELECT tenant, id FROM t;};
 my $faults = q{SELECT audit(); SELECT * FROM tree_check('t'); SELECT * FROM tree_health()};
 
@@ -69,7 +69,7 @@ sub repack_around_writes
 	ok($repack->finish, "$name: pg_repack of $table succeeds") or diag $output;
 	isnt(file_of($db, $table), $file, "$name: $table has a new file");
 	is(sql($db, $faults), '', "$name: the totals outlast it");
-	is(sql($db, $writes . $faults) =~ s/^\s*24\s*//r, '', "$name: ... and are kept up");
+	is(sql($db, $writes . $faults) =~ s/^\s*25\s*//r, '', "$name: ... and are kept up");
 
 	is( (split /\n/, $reader->query('SELECT tree_total(t, \'n\') FROM t;' . "\n\\echo :SQLSTATE"))[0],
 		'40001', "$name: an older snapshot cannot read the new side table"

@@ -30,7 +30,7 @@ my $totals = q{
 	SELECT count(*), sum(tree_total(t, 'n')), sum(tree_total(t, 'bytes')),
 		string_agg(path, ' ' ORDER BY tenant, id) FROM t};
 my $rules = q{SELECT * FROM tree_rules('t') ORDER BY name};
-my $writes = q{SELECT count(write(step)) FROM generate_series(1, 24) step;};
+my $writes = q{SELECT count(write(step)) FROM generate_series(1, 25) step;};
 
 sub is_sound
 {
