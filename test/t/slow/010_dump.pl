@@ -39,7 +39,7 @@ sub new_database
 
 # Names that need quotes, changed after attaching, and a copy of each position.
 my %position = (interval => 'node', pmptt => 'left_bound, right_bound');
-my @odd = Tree->encodings('odd');
+my @odd = Tree->encodings('odd', unique_index => JSON::PP::true);
 my $source =
   new_database('source', $extension . join '', map { $_->sample_sql } @trees, @odd);
 for my $tree (@odd)
