@@ -6,7 +6,7 @@ from itertools import product
 import pytest
 from connection import Connection, drop_database
 from params import named_by_first
-from plans import allow_only, pages_read, searches, sorts, steps
+from plans import allow_only, has_node, pages_read, searches, sorts, steps
 
 # Ten roots, ten children to a node, five levels; ids spell the paths out.
 TREE = """
@@ -128,6 +128,21 @@ def test_a_page_in_a_generic_plan(db):
         "1.1.1.1.1",
         "1.1.1.1.2",
     ], "the top as a parameter holds everything"
+
+
+def test_a_generic_plan_expects_one_row_and_costs_no_less_than_its_input(db):
+    db.rows("SET plan_cache_mode = force_generic_plan")
+    db.rows("PREPARE q AS SELECT id FROM t WHERE node <@ $1 ORDER BY id")
+    top, child, *_ = steps(db, "EXECUTE q('3.4.5')")
+    assert top["Total Cost"] >= child["Total Cost"]
+    assert child["Plan Rows"] == 1
+
+
+def test_the_statement_that_loads_the_library_gets_our_scan(db):
+    """It has no literal node, so the planner is the first to need the library."""
+    roots = "ARRAY(SELECT node FROM t WHERE id = 1234)"
+    plan = steps(Connection(db.dbname), f"SELECT id FROM t WHERE node <@ ANY ({roots})")
+    assert has_node(plan, "ni_subtrees")
 
 
 def test_a_rollup(db):
