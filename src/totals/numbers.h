@@ -2,7 +2,7 @@
  * numbers.h
  *	  The numbers that tell a key's subtotals apart.
  *
- * "hash" is a hash of the side table and the key.
+ * "hash" is what tree_hint_hash gives for the side table and the key.
  */
 #ifndef NT_TOTALS_NUMBERS_H
 #define NT_TOTALS_NUMBERS_H
