@@ -11,6 +11,7 @@
 
 #include "locks/claim.h"
 #include "locks/lock.h"
+#include "locks/reserved.h"
 #include "miscadmin.h"
 #include "renumber/family.h"
 #include "renumber/inheritance.h"
@@ -106,6 +107,14 @@ begin_family(Walk *walk, TreeFamily *family)
 	return begun;
 }
 
+/* Does our turn under this parent keep others from adding children already? */
+static bool
+has_turn(const Walk *walk, const TreeRow *parent)
+{
+	return tree_has_gate_turns(walk->tree) && !(parent->flags & ROW_TOP) &&
+		   (parent->flags & (ROW_APPENDED | ROW_REARRANGED));
+}
+
 /*
  * Lock the parent as a move would, so that nobody else can add children.  A parent that
  * moves is locked so already.
@@ -115,7 +124,7 @@ exclude_others(Walk *walk, Visit *visit)
 {
 	TreeRow *parent = visit->open.family.parent;
 
-	if (reaches_below(visit))
+	if (reaches_below(visit) || has_turn(walk, parent))
 		return;
 	if (parent->flags & ROW_TOP)
 		tree_lock_top(walk->tree, parent);
@@ -183,7 +192,7 @@ make_room(Walk *walk, Visit *visit)
 	TreeFamily *family = &visit->open.family;
 	TreeRow *parent = family->parent;
 	TreeClaim waiting = {0};
-	bool waits = !reaches_below(visit) &&
+	bool waits = !reaches_below(visit) && !has_turn(walk, parent) &&
 				 !(parent->flags & (ROW_PRIVATE | ROW_FRESH)) &&
 				 !tree_try_lock_parent(walk->forest->reader, parent);
 
@@ -442,8 +451,10 @@ visit_next_child(Walk *walk, Visit *above)
 		return above;
 	above->open.family.previous = row;
 	above->open.family.count++;
-	descends = walk->forest->reader == NULL || reaches_below(visit) ||
-			   row->children != NULL || (row->flags & ROW_REARRANGED);
+	descends =
+		walk->forest->reader == NULL ||
+		(reaches_below(visit) && !tree_is_reserved_leaf(walk->forest->reader, row)) ||
+		row->children != NULL || (row->flags & ROW_REARRANGED);
 
 	/*
 	 * A claim lasts only until the next, so a row is written as soon as its position is
