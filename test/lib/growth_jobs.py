@@ -60,10 +60,8 @@ NO_HOT_UPDATES = "CREATE INDEX ON t (v, name, level_of)"
 DETACH = "SELECT tree_detach('t', drop_columns => true, drop_rules => true)"
 # These keep numbers dense: a row that leaves renumbers all its later siblings.
 DENSE = "nested_set gapless pmptt"
-# These read the whole family for each new child, as docs/limits.md says.
-READS_FAMILY = "nested_set pmptt"
 # A sorted family is searched past the index entries of the rows that the transaction
-# has deleted or renamed, since the server keeps those until it ends.
+# has deleted, since the server keeps those until it ends.
 PASSES_DEAD_ROWS = "order_by"
 
 ALL_READS = f"""
@@ -171,7 +169,6 @@ WRITES = [
         "INSERT",
         f"{INTO} SELECT {VALUES} FROM :ids",
         "wide",
-        dear=READS_FAMILY,
         empty=True,
     ),
     Job("INSERT, deep", f"{INTO} SELECT {VALUES} FROM {IDS}", "deep", empty=True),
@@ -216,7 +213,7 @@ WRITES = [
         each(f"{INTO} VALUES (i, NULL, {NAME})"),
         "wide",
         empty=True,
-        unless=READS_FAMILY,
+        unless="nested_set",
     ),
     *in_both_ways(
         "INSERT of scopes",
@@ -255,7 +252,7 @@ WRITES = [
         ),
         "wide",
         empty=True,
-        unless=READS_FAMILY,
+        unless="nested_set",
     ),
     *(
         Job(
@@ -284,7 +281,6 @@ WRITES = [
         "UPDATE of a name",
         f"UPDATE t SET name = 'm' || i FROM :ids WHERE {ROW}",
         "wide",
-        dear=PASSES_DEAD_ROWS,
         index=NO_HOT_UPDATES,
     ),
     Job(
@@ -406,7 +402,7 @@ EDITS = [
         "tree_copy of each row",
         each(f"PERFORM tree_copy('t', i, 2, reset => '{{v}}', {SCOPE})"),
         "wide",
-        unless=READS_FAMILY,
+        unless="nested_set",
     ),
     *(
         Job(
@@ -430,7 +426,7 @@ EDITS = [
         each(f"PERFORM tree_make_path({ROOT}, ARRAY[{NAME}])"),
         "wide",
         empty=True,
-        unless=READS_FAMILY,
+        unless="nested_set",
         index=NAME_INDEX,
     ),
     Job(
