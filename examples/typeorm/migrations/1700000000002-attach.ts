@@ -11,7 +11,9 @@ export class Attach1700000000002 implements MigrationInterface {
   }
 
   async down(runner: QueryRunner): Promise<void> {
-    await runner.query("SELECT tree_detach('folders', drop_columns => true)");
+    await runner.query(
+      "SELECT tree_detach('folders', drop_columns => true, drop_rules => true)",
+    );
     await runner.query("DROP EXTENSION nested_tree");
   }
 }

@@ -11,7 +11,7 @@ class AttachFolders < ActiveRecord::Migration[7.2]
   end
 
   def down
-    execute "SELECT tree_detach('folders', drop_columns => true)"
+    execute "SELECT tree_detach('folders', drop_columns => true, drop_rules => true)"
     disable_extension 'nested_tree'
   end
 end

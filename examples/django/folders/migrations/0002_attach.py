@@ -15,7 +15,7 @@ class Migration(migrations.Migration):
         ),
         migrations.RunSQL(
             "CALL tree_attach_concurrently('folders')",
-            "SELECT tree_detach('folders', drop_columns => true)",
+            "SELECT tree_detach('folders', drop_columns => true, drop_rules => true)",
             state_operations=[
                 migrations.AddField(
                     "Folder", "node", NodeField(null=True, editable=False)

@@ -13,5 +13,7 @@ def upgrade() -> None:
 
 
 def downgrade() -> None:
-    op.execute("SELECT tree_detach('folders', drop_columns => true)")
+    op.execute(
+        "SELECT tree_detach('folders', drop_columns => true, drop_rules => true)"
+    )
     op.execute("DROP EXTENSION nested_tree")
