@@ -2,9 +2,9 @@
  * probe.c
  *	  Finding rows by the key of a tree's totals, in its table or in its side table.
  *
- * Rows are fetched by the server's own routines.  A private fetch that prunes pages
- * later saves at most a ninth of an insert's time, and so does remembering the
- * addresses of the tree's rows.  Only the side table's are remembered (hints.c).
+ * Rows are fetched through the table access method.  A HOT fetch of our own, or
+ * remembering where the tree's rows are, would each save at most a ninth of an insert's
+ * time.  Only the places of subtotals are remembered (hints.c).
  */
 #include "postgres.h"
 
@@ -204,8 +204,17 @@ tree_probe_next(TreeProbe *probe)
 }
 
 bool
-tree_probe_fetch(TreeProbe *probe, ItemPointerData chain, const Datum *key,
-				 const TreeView *view)
+tree_probe_fetch_version(TreeProbe *probe, ItemPointer version, const Datum *key,
+						 const TreeView *view)
+{
+	return table_tuple_fetch_row_version(probe->rel, version, aim(probe, key, view),
+										 probe->slot) &&
+		   tree_view_sees(view, probe->rel, probe->slot) == SEEN_BOTH && has_key(probe);
+}
+
+bool
+tree_probe_fetch_chain(TreeProbe *probe, ItemPointerData chain, const Datum *key,
+					   const TreeView *view)
 {
 	Snapshot snapshot = aim(probe, key, view);
 	bool more = false;

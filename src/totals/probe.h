@@ -21,7 +21,7 @@ typedef struct TreeProbe
 	Relation rel;
 	TreeIndex index; /* its "keys" are places in the shape */
 	TreeIndexScan scan;
-	IndexFetchTableData *fetch; /* for tree_probe_fetch */
+	IndexFetchTableData *fetch; /* for tree_probe_fetch_chain */
 	BlockNumber nblocks;		/* the size of "rel" once hints.c has asked, or 0 */
 	SnapshotData non_vacuumable;
 
@@ -68,7 +68,10 @@ extern int tree_probe_next(TreeProbe *probe);
  * Returns false unless there is one and it has this key.  The address may be stale, but
  * must be within the table.  No predicate lock is taken on the index.
  */
-extern bool tree_probe_fetch(TreeProbe *probe, ItemPointerData chain, const Datum *key,
-							 const TreeView *view);
+extern bool tree_probe_fetch_chain(TreeProbe *probe, ItemPointerData chain,
+								   const Datum *key, const TreeView *view);
+/* The same for one version.  Unlike the other lookups, this never prunes the page. */
+extern bool tree_probe_fetch_version(TreeProbe *probe, ItemPointer version,
+									 const Datum *key, const TreeView *view);
 
 #endif

@@ -494,7 +494,7 @@ lock_free_subtotal(TreeSlots *side, const Datum *key, const TreeView *view, bool
 			continue;
 		}
 		kept = subtotal;
-		tree_hint_note(side->probe, key, &subtotal->chain);
+		tree_hint_note(side->probe, key, &subtotal->chain, &subtotal->chain);
 		if (!folds)
 			return true;
 	}
@@ -527,6 +527,17 @@ lock_subtotal(TreeSlots *side, const Datum *key, const TreeView *view, TreeAmoun
 		   lock_free_subtotal(side, key, view, false, sums);
 }
 
+/* Leave a hint to the version in side->written, which has just been stored. */
+static void
+note_written(TreeSlots *side, const Datum *key)
+{
+	ItemPointer version = &side->written->tts_tid;
+	bool is_hot =
+		HeapTupleIsHeapOnly(ExecFetchSlotHeapTuple(side->written, false, NULL));
+
+	tree_hint_note(side->probe, key, is_hot ? NULL : version, version);
+}
+
 void
 tree_slots_add(TreeSlots *side, const Datum *key, const TreeAmount *change,
 			   const TreeView *view)
@@ -554,8 +565,7 @@ tree_slots_add(TreeSlots *side, const Datum *key, const TreeAmount *change,
 									 side->written);
 		else
 			ExecSimpleRelationInsert(side->target, side->estate, side->written);
-		if (!HeapTupleIsHeapOnly(ExecFetchSlotHeapTuple(side->written, false, NULL)))
-			tree_hint_note(side->probe, key, &side->written->tts_tid);
+		note_written(side, key);
 	}
 	MemoryContextSwitchTo(caller);
 }
