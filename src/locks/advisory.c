@@ -42,11 +42,13 @@ typedef struct Kept
 	TreeRow *row; /* whose gate it is; NULL for a scope */
 } Kept;
 
-/* Over all tables, in the order in which they were taken. */
+/* The scopes and the pins that we keep, in all tables, in the order of their taking. */
 static List *turns;
 static List *pins;
 
-/* Where we are announced as a reserver, and since when; or 0. */
+/*
+ * The tree in which we are announced as a reserver, or 0, and in which subtransaction.
+ */
 static uint64 reserved_tree;
 static SubTransactionId reserved_in;
 static uint64 withdrawals;
@@ -66,8 +68,7 @@ static struct
  */
 static bool may_be_awaited;
 
-/* A tree's identity as one number: the relation in the low half, the tree's in the
- * high. */
+/* A tree as one number: its relation in the low half, and its number in the high. */
 static uint64
 identity(const Tree *tree)
 {
@@ -85,7 +86,7 @@ make_tag(uint64 tree, int kind, uint32 number)
 	return tag;
 }
 
-/* The hash takes the table's field too, so it must begin with the tree. */
+/* The hash fills the relation's field too, so it must be seeded with the tree. */
 static LOCKTAG
 make_hashed_tag(int kind, uint64 hash)
 {
@@ -101,8 +102,11 @@ make_scope_tag(const Tree *tree, const TreeRow *row)
 }
 
 /*
- * The lock belongs to the subtransaction, as the rows that it guards do.  A cursor's
- * locks go when it fails, though what it wrote before a savepoint stays.
+ * Take a lock; false if it is busy and we are not to wait.  A wait withdraws first.
+ *
+ * The lock belongs to the subtransaction, as the rows that it guards do.  It must not
+ * belong to a cursor, whose locks go when it fails, though what it wrote before a
+ * savepoint stays.
  */
 static bool
 take(const LOCKTAG *tag, LOCKMODE mode, bool wait)
@@ -140,7 +144,7 @@ acquire(uint64 tree, int kind, uint32 number, LOCKMODE mode)
 	(void) take(&tag, mode, true);
 }
 
-/* Take a lock and let go of it.  False if it would have to wait, and must not. */
+/* Take a lock and let go of it.  False if it is busy and we are not to wait. */
 static bool
 pass_through(const LOCKTAG *tag, LOCKMODE mode, bool wait)
 {
@@ -160,6 +164,7 @@ is_held(const LOCKTAG *tag, LOCKMODE mode)
 #endif
 }
 
+/* Append a record of a lock that the current subtransaction has taken. */
 static List *
 keep(List *list, Tree *tree, const TreeRow *row)
 {
@@ -227,6 +232,7 @@ tree_may_keep_gate(bool needed)
 	return list_length(pins) < (needed ? max_locks_per_xact : max_locks_per_xact / 4);
 }
 
+/* A transaction with no gate to spare pins the tops of all scopes at once. */
 void
 tree_pin_top(Tree *tree, const TreeRow *row)
 {
@@ -458,11 +464,11 @@ tree_gate_leave(TreeGate *gate)
 void
 tree_keep_gate(Tree *tree, const TreeRow *row)
 {
-	Assert(tree_may_keep_gate(true));
+	Assert(tree_may_keep_gate(true) && !tree_keeps_gate(tree, row));
 	pins = keep(pins, tree, row);
 }
 
-/* By the keys, and not by the lock: another row's gate may have the same tag. */
+/* This compares the keys, because another row's gate may have the same tag. */
 bool
 tree_keeps_gate(Tree *tree, const TreeRow *row)
 {
@@ -486,7 +492,7 @@ tree_count_gates(void)
 	return list_length(pins);
 }
 
-/* A pin on the top stays, and with it those before it. */
+/* This stops at a pin on a top, which is not given up. */
 void
 tree_give_up_gates(int count)
 {
@@ -506,8 +512,7 @@ make_role_tag(uint64 tree, TransactionId xid, TreeRole role)
 	return make_tag(tree, LOCK_ROLE + role, xid);
 }
 
-/* The lock of an enclosing subtransaction cannot be released, and lasts until commit.
- */
+/* An enclosing subtransaction's lock cannot be released, and stays until commit. */
 static void
 stop_reserving(void)
 {
@@ -589,8 +594,8 @@ tree_wait_for_reserver(const Tree *tree, TransactionId xid)
 }
 
 /*
- * A transaction ends before it lets go of its locks, so the order of the tests
- * matters.
+ * A transaction ends before it lets go of its locks.  So if its announcement is free
+ * and it is still running after that, it had not announced the role.
  */
 bool
 tree_may_have_role(const Tree *tree, TransactionId xid, TreeRole role)
@@ -601,7 +606,10 @@ tree_may_have_role(const Tree *tree, TransactionId xid, TreeRole role)
 	return !pass_through(&tag, ShareLock, false) || !TransactionIdIsInProgress(xid);
 }
 
-/* One that we hold already is that of a row further up the stack, not yet stored. */
+/*
+ * A claim that we hold already counts as taken.  It is that of an outer statement's
+ * row, which is not stored yet.
+ */
 bool
 tree_try_claim(TreeClaim *claim, Tree *tree, const TreeRow *scope,
 			   const TreePosition *position)

@@ -1,6 +1,6 @@
 /*
  * advisory.h
- *	  The locks of upkeep that are not on rows.  See README.
+ *	  The locks of upkeep that are not on rows.  See src/README.
  *
  * They take shared memory, so a transaction holds a bounded number of them.
  */
@@ -12,7 +12,7 @@
 
 #include "rows/row.h"
 
-/* The stress test is shown to fail in a build that does without. */
+/* A build without locking exists to show that the stress test then finds wrong rows. */
 #ifdef NT_NO_LOCKING
 #define TREE_LOCKING false
 #else
@@ -48,21 +48,23 @@ typedef struct TreeTicket
 	bool held;
 } TreeTicket;
 
-/* The row is as it is stored: its id need not be hashable, but must be these bytes. */
+/*
+ * The gate of a stored row.  It is named by the bytes of the id and the scope, so their
+ * types need no hash function.
+ */
 extern TreeGate tree_gate(Tree *tree, const TreeRow *row);
 
 /* For a pinner: wait behind waiting movers; take the gate; let go of it. */
 extern void tree_gate_queue(TreeGate *gate);
 extern void tree_gate_share(TreeGate *gate);
 extern void tree_gate_unshare(TreeGate *gate);
-/* Neither does anything if it is done already. */
+/* Take or return a ticket.  Neither does anything if that is done already. */
 extern void tree_take_ticket(TreeTicket *ticket, const TreeGate *gate);
 extern void tree_return_ticket(TreeTicket *ticket);
 
-/* For a mover: let those with a ticket go first.  False if it must not wait for that.
- */
+/* Let those with a ticket go first.  False if there are some and we are not to wait. */
 extern bool tree_gate_yield(TreeGate *gate, bool wait);
-/* Make newcomers queue if that takes no wait itself, or let them go on. */
+/* Make newcomers wait in the queue, unless that takes a wait; or let them go on. */
 extern void tree_gate_close(TreeGate *gate);
 extern void tree_gate_open(TreeGate *gate);
 /* Wait for those who share the gate, and keep others from it; then leave it. */
@@ -86,12 +88,18 @@ extern void tree_use_turn(void);
 extern void tree_give_up_turn(void);
 extern void tree_offer_turn(Tree *tree, const TreeRow *parent);
 
-/* May this transaction keep one more gate?  Most are saved for pins that need one. */
+/*
+ * May this transaction keep one more gate?  Three quarters of its allowance are saved
+ * for pins whose row lock is in doubt, and whose gate is therefore "needed".
+ */
 extern bool tree_may_keep_gate(bool needed);
-/* Note that it keeps this row's until commit, and has made sure of its pin. */
+/* Record that this row is pinned, and that we keep its gate until commit. */
 extern void tree_keep_gate(Tree *tree, const TreeRow *row);
 extern bool tree_keeps_gate(Tree *tree, const TreeRow *row);
-/* Give up the gates kept since that count, under which nothing has been written. */
+/*
+ * Count the gates that we keep, and give up those taken since such a count.  Nothing
+ * may have been written under them.
+ */
 extern int tree_count_gates(void);
 extern void tree_give_up_gates(int count);
 
@@ -105,7 +113,9 @@ typedef enum TreeRole
 	TREE_ROW_TURN	/* one that takes turns by row lock, where others use the gate */
 } TreeRole;
 
-/* A reserver's lasts until it withdraws, and the others until commit. */
+/*
+ * Announce a role.  A reserver's lasts until it withdraws, and the others until commit.
+ */
 extern void tree_announce(const Tree *tree, TreeRole role);
 extern bool tree_has_role(const Tree *tree, TreeRole role);
 /* Has this transaction or subtransaction announced that, or else ended? */
@@ -116,22 +126,24 @@ extern bool tree_may_be_awaited(void);
 extern bool tree_is_reserver(const Tree *tree);
 /* Stop being a reserver, and give up an offered turn.  Every wait does so first. */
 extern void tree_withdraw(void);
+/* This changes whenever others may have got past us. */
 extern uint64 tree_count_withdrawals(void);
+/* Wait until that transaction withdraws or ends. */
 extern void tree_wait_for_reserver(const Tree *tree, TransactionId xid);
 
-/* The reservation of one position, until its row is in the index. */
+/* A lock on one free position, kept until its row is in the index. */
 typedef struct TreeClaim
 {
 	LOCKTAG tag;
 	ResourceOwner owner; /* NULL if none is held */
 } TreeClaim;
 
-/* Never waits.  It ends what the claim held before. */
+/* Release what the claim held, and try to claim this position.  Never waits. */
 extern bool tree_try_claim(TreeClaim *claim, Tree *tree, const TreeRow *scope,
 						   const TreePosition *position);
 extern void tree_release_claim(TreeClaim *claim);
 
-/* The locks taken since this subtransaction began are gone. */
+/* Forget the locks taken since this subtransaction began, which the server releases. */
 extern void tree_forget_locks(SubTransactionId subxact);
 
 #endif

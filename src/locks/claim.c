@@ -8,8 +8,9 @@
 #include "rows/row.h"
 
 /*
- * A B-tree scan tests every entry of its first page that is in range, however few
- * are wanted.  So the last child that we know of is tried before all its siblings.
+ * Find the family's last position in use.  A B-tree scan tests every entry of its first
+ * page that is in range, however few are wanted.  So we first scan only from the last
+ * child that we know of.
  */
 static bool
 last_in_use(TreeFamily *family, bool patient, TreePosition *position, bool *exact)
@@ -31,6 +32,7 @@ last_in_use(TreeFamily *family, bool patient, TreePosition *position, bool *exac
 	return found != TREE_EMPTY;
 }
 
+/* Is there a row at or below this position that anyone may yet see? */
 static bool
 in_use(TreeFamily *family, const TreePosition *position)
 {

@@ -1,7 +1,6 @@
 /*
  * gate_turn.c
- *	  The turn among a parent's children, in a table where a move can take it at the
- *gate.
+ *	  The turn among a parent's children, where moves take it at the gate.
  *
  * A turn is usually a lock on the parent's row.  A statement that moves a row has
  *locked that row already, and must not wait for the parent's: a mover may have the
@@ -22,7 +21,9 @@ lock_parent(TreeReader *reader, const TreeRow *parent, LockWaitPolicy wait)
 			   TM_Ok;
 }
 
-/* We pass the gate with the row locked, but wait for neither while we have the other.
+/*
+ * The gate must be passed with the row locked.  We first wait for the gate without the
+ * row, so that the turn's present holder can still update it.
  */
 static bool
 take_turn_by_row(TreeReader *reader, const TreeRow *parent, TreeGate *gate)
@@ -58,7 +59,9 @@ find_turn_by_row(TreeReader *reader)
 	return InvalidTransactionId;
 }
 
-/* Only the look after the pin counts.  The one before it spares us a wait with a pin.
+/*
+ * Only the look that follows the pin is conclusive.  The one before it saves us from
+ * waiting with a pin, which the rival might then have to wait for.
  */
 static bool
 take_turn_at_gate(TreeReader *reader, TreeGate *gate, TreeTicket *ticket)

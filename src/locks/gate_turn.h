@@ -1,7 +1,6 @@
 /*
  * gate_turn.h
- *	  The turn among a parent's children, in a table where a move can take it at the
- *gate.
+ *	  The turn among a parent's children, where moves take it at the gate.
  */
 #ifndef NT_LOCKS_GATE_TURN_H
 #define NT_LOCKS_GATE_TURN_H

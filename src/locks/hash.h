@@ -2,7 +2,7 @@
  * hash.h
  *	  Hashes that are wide enough to stand for a value, as in the name of a lock.
  *
- * Each goes on from the hash of what came before, and is the same in every backend.
+ * Each is seeded with the hash of what came before, and is the same in every backend.
  */
 #ifndef NT_LOCKS_HASH_H
 #define NT_LOCKS_HASH_H

@@ -1,6 +1,6 @@
 /*
  * holders.c
- *	  Which transactions have a stake in a version of a row.
+ *	  Which transactions have locked or written a version of a row.
  */
 #include "postgres.h"
 
@@ -11,6 +11,7 @@
 #include "storage/bufmgr.h"
 #include "storage/procarray.h"
 
+/* Add one transaction of a version's xmax to what is known of its holders. */
 static void
 note_holder(TreeHolders *holders, List **sharers, TransactionId xid,
 			MultiXactStatus status)
@@ -40,7 +41,7 @@ note_holder(TreeHolders *holders, List **sharers, TransactionId xid,
 	}
 }
 
-/* For an xmax that is one transaction. */
+/* The lock mode of an xmax that is one transaction, in a multixact's terms. */
 static MultiXactStatus
 status_of(HeapTupleHeader header)
 {
@@ -55,7 +56,10 @@ status_of(HeapTupleHeader header)
 										 : MultiXactStatusForKeyShare;
 }
 
-/* The page stays locked throughout, so a writer seen to be over has left its mark. */
+/*
+ * The page stays locked throughout.  Otherwise a locker could update the row and end
+ * between our reading of the xmax and our test of whether it is running.
+ */
 TreeHolders
 tree_read_holders(TupleTableSlot *slot, List **sharers)
 {

@@ -1,6 +1,6 @@
 /*
  * holders.h
- *	  Which transactions have a stake in a version of a row.
+ *	  Which transactions have locked or written a version of a row.
  */
 #ifndef NT_LOCKS_HOLDERS_H
 #define NT_LOCKS_HOLDERS_H
@@ -9,14 +9,13 @@
 
 typedef struct TreeHolders
 {
-	bool ours;		  /* this transaction has a lock on it */
-	bool ours_strong; /* ... which keeps others from updating it */
-	TransactionId
-		updater;		  /* another that replaced or deleted it, and has not aborted */
-	bool committed;		  /* ... and has committed */
-	TransactionId writer; /* a running one that has locked it for an update */
-	bool locks_key;		  /* does a running one keep out KEY SHARE? */
-	ItemPointerData next; /* the version that replaced it */
+	bool ours;			   /* this transaction has a lock on it */
+	bool ours_strong;	   /* ... which keeps others from updating it */
+	TransactionId updater; /* another, not aborted, that replaced or deleted it */
+	bool committed;		   /* ... and has committed */
+	TransactionId writer;  /* a running one that has locked it for an update */
+	bool locks_key;		   /* does a running one keep out KEY SHARE? */
+	ItemPointerData next;  /* the version that replaced it */
 } TreeHolders;
 
 /*

@@ -2,8 +2,8 @@
  * lock.c
  *	  Holding a parent, and locking a row against those who hold it.
  *
- * README argues why this is enough.  The kind of hold that others can share is in
- *pin.c.
+ * src/README argues why this is enough.  Pins are in pin.c, and the turns of tables
+ *with order_by in gate_turn.c.
  */
 #include "postgres.h"
 
@@ -15,11 +15,10 @@
 #include "rows/report.h"
 #include "utils/snapmgr.h"
 
-/* A mover waits this often for a row to be free, before it queues for the row itself.
- */
+/* A mover waits this many times for a row to be free, and then queues for it. */
 #define POLITE_WAITS 2
 
-/* Above READ COMMITTED there is no newer snapshot to try again with. */
+/* Take a newer snapshot.  Above READ COMMITTED there is none, so raise 40001. */
 static void
 prepare_retry(TreeReader *reader)
 {
@@ -28,7 +27,7 @@ prepare_retry(TreeReader *reader)
 	tree_reader_refresh(reader);
 }
 
-/* The row only gives the scope. */
+/* Hold the top of this row's scope. */
 static void
 hold_top(Tree *tree, const TreeRow *row, TreeTurns turns, bool to_move)
 {
@@ -58,6 +57,7 @@ hold_version(TreeReader *reader, TreeTurns turns, bool to_move, TreeTicket *tick
 							 LockWaitBlock, 0) == TM_Ok;
 }
 
+/* As tree_hold_parent.  Only a hold "to_move" a stored row leaves a turn unused. */
 static bool
 hold(TreeReader *reader, const TreeRow *row, int key, TreeTurns turns, bool to_move)
 {
@@ -95,7 +95,10 @@ tree_hold_to_move(TreeReader *reader, const TreeRow *row, int key)
 	return hold(reader, row, key, reader->tree->turns, true);
 }
 
-/* A new inherited value of the parent may have locked the row without rewriting it. */
+/*
+ * A writer of the parent's inherited values may have locked our row without rewriting
+ * it.  That shows no conflict, so an old snapshot is compared with the latest.
+ */
 bool
 tree_rely_on_parent(TreeReader *reader, const TreeRow *row)
 {
@@ -116,7 +119,9 @@ tree_rely_on_parent(TreeReader *reader, const TreeRow *row)
 	return true;
 }
 
-/* Wait for those who pin a row without its gate; FOR UPDATE will wait for any sharer.
+/*
+ * Wait for the transactions that pin a row without its gate.  If our move will lock FOR
+ * UPDATE, wait for all that share a lock on the row, as that lock would.
  */
 static void
 wait_for_pinners(TreeReader *reader, ItemPointerData tid, TreeGate *gate,
@@ -137,7 +142,7 @@ wait_for_pinners(TreeReader *reader, ItemPointerData tid, TreeGate *gate,
 	list_free(sharers);
 }
 
-/* This transaction has written the row since the reader was opened. */
+/* Lock a row that this transaction has written since the reader was opened. */
 static void
 lock_own_version(TreeReader *reader, ItemPointerData tid, LockTupleMode mode)
 {
@@ -152,7 +157,10 @@ lock_own_version(TreeReader *reader, ItemPointerData tid, LockTupleMode mode)
 							&failure);
 }
 
-/* False if that takes a wait, and must not. */
+/*
+ * Lock the row's latest version, and set *locked.  False if the row is busy and we are
+ * not to wait.
+ */
 static bool
 lock_latest(TreeReader *reader, ItemPointerData tid, LockTupleMode mode, bool wait,
 			TreeLocked *locked)
@@ -179,7 +187,10 @@ lock_latest(TreeReader *reader, ItemPointerData tid, LockTupleMode mode, bool wa
 	return true;
 }
 
-/* While it waits, it closes this gate's queue, unless that is NULL. */
+/*
+ * Lock the row's latest version.  If that takes a wait, close the gate's queue first,
+ * unless the gate is NULL.
+ */
 static TreeLocked
 wait_and_lock(TreeReader *reader, ItemPointerData tid, LockTupleMode mode,
 			  TreeGate *gate)
@@ -194,6 +205,7 @@ wait_and_lock(TreeReader *reader, ItemPointerData tid, LockTupleMode mode,
 	return locked;
 }
 
+/* A mover announces itself once for each reader.  A reserver may have withdrawn. */
 static void
 announce(TreeReader *reader, TreeRole role)
 {
@@ -202,6 +214,7 @@ announce(TreeReader *reader, TreeRole role)
 	reader->announced |= role != TREE_RESERVER;
 }
 
+/* Wait for all who have the gate, and then leave it and open its queue. */
 static void
 pass_gate(TreeGate *gate)
 {
@@ -210,7 +223,7 @@ pass_gate(TreeGate *gate)
 	tree_gate_open(gate);
 }
 
-/* The newer version in the slot may have another id or scope, and so another gate. */
+/* Pass the gate of the newer version in the slot, if its id or scope is another. */
 static void
 pass_newer_gate(TreeReader *reader, const TreeGate *passed)
 {
@@ -223,13 +236,17 @@ pass_newer_gate(TreeReader *reader, const TreeGate *passed)
 		pass_gate(&gate);
 }
 
-/* The row lock keeps pins out.  The gate is for those whose own lock was in doubt. */
+/*
+ * Lock a row as a mover where a position is a key.  FOR UPDATE keeps pins out.  The
+ * gate is passed as well, for the pins whose row lock the server may have lost.
+ */
 static TreeLocked
 lock_exclusively(TreeReader *reader, const TreeRow *row)
 {
 	TreeGate gate = tree_gate(reader->tree, row);
 	TreeLocked locked;
 
+	Assert(tree_moves_exclusively(reader));
 	tree_yield_to_tickets(reader, row, &gate);
 	announce(reader, TREE_KEY_MOVER);
 	locked = wait_and_lock(reader, row->tid, LockTupleExclusive, &gate);
@@ -240,8 +257,9 @@ lock_exclusively(TreeReader *reader, const TreeRow *row)
 }
 
 /*
- * To queue for the row is to get it while others can pin it, so that comes last.
- * *waits counts those for others than movers.
+ * Wait until the row may be free.  If we queued for its lock, we would get it while
+ * others can still pin the row, so we do that only after POLITE_WAITS.  *waits counts
+ * the waits for transactions that are not movers.
  */
 static void
 wait_for_row(TreeReader *reader, ItemPointerData tid, TreeGate *gate,
@@ -290,12 +308,16 @@ is_unshared(TreeReader *reader)
 }
 
 /*
- * The gate comes before the row, so that those who pin it can still update it, and is
- * not kept while we wait for the row.  Pins without a gate are waited for twice: first
- * for the same reason, and then because only the announcement stops new ones.
+ * Lock a row FOR NO KEY UPDATE against those who hold it, and announce this role.
  *
- * To wait for the row, we give up the gates of our own pins beyond that count.  A row
- * that is wanted "in_family" and has left is not locked, which would be out of order.
+ * The gate comes before the row, so that those who pin the row can still update it.  We
+ * do not keep the gate while we wait for the row.  Pins without a gate are waited for
+ * twice: before the lock for the same reason, and after it because only the
+ * announcement stops new ones.
+ *
+ * Before we wait for the row, we give up all but the first "gates" of our own pins.  A
+ * row that is wanted only "in_family" is not locked once it has left, since that would
+ * break the order in which reservers lock.
  */
 static TreeLocked
 lock_through_gate(TreeReader *reader, const TreeRow *row, TreeRole role, bool in_family,
@@ -308,6 +330,8 @@ lock_through_gate(TreeReader *reader, const TreeRow *row, TreeRole role, bool in
 	TreeTicket ticket = {0};
 	int waits = 0;
 
+	Assert(role == TREE_RESERVER ||
+		   (role == TREE_MOVER && !tree_moves_exclusively(reader)));
 	for (;;)
 	{
 		if (!ticket.held)
@@ -340,7 +364,7 @@ tree_lock_row(TreeReader *reader, const TreeRow *row, bool moves)
 {
 	bool exclusive = moves && TREE_LOCKING && tree_moves_exclusively(reader);
 
-	/* The pins that a reserver keeps waiting must not get in between. */
+	/* A reserver becomes a mover before it can withdraw, so that no pin gets in. */
 	if (moves && !exclusive && !reader->announced &&
 		tree_has_role(reader->tree, TREE_RESERVER))
 		announce(reader, TREE_MOVER);
@@ -364,12 +388,13 @@ tree_reserve_row(TreeReader *reader, const TreeRow *row)
 	return lock_through_gate(reader, row, TREE_RESERVER, true, INT_MAX);
 }
 
-/* A mover of an ancestor may have the row, and be on its way to those gates. */
+/* A mover of an ancestor may have the row, and be on its way to our gates. */
 bool
 tree_reserve_after_pins(TreeReader *reader, const TreeRow *row, int gates)
 {
 	int kept = tree_count_gates();
 
+	Assert(tree_may_reserve(reader->tree) && gates <= kept);
 	return lock_through_gate(reader, row, TREE_RESERVER, false, gates) == TREE_LOCKED &&
 		   tree_count_gates() == kept;
 }

@@ -1,6 +1,6 @@
 /*
  * lock.h
- *	  Holding a parent, and locking a row against those who hold it.  See README.
+ *	  Holding a parent, and locking a row against those who hold it.
  */
 #ifndef NT_LOCKS_LOCK_H
 #define NT_LOCKS_LOCK_H
@@ -16,12 +16,15 @@
 extern bool tree_hold_parent(TreeReader *reader, const TreeRow *row, int key,
 							 TreeTurns turns);
 
-/* The same, as the table's writers do, for a stored row that is to go under it. */
+/*
+ * The same with the table's own kind of turn, for a stored row that is to move there.
+ */
 extern bool tree_hold_to_move(TreeReader *reader, const TreeRow *row, int key);
 
 /*
- * In place of a hold, for a row that we have written and that keeps its parent and its
- * place.  False if the parent is missing; 40001 if the snapshot shows it outdated.
+ * This replaces a hold for a row that we have written, and that keeps its parent and
+ * its place.  False if the parent is missing.  Raises 40001 if the snapshot shows an
+ * outdated parent.
  */
 extern bool tree_rely_on_parent(TreeReader *reader, const TreeRow *row);
 
@@ -45,14 +48,15 @@ extern TreeLocked tree_lock_row(TreeReader *reader, const TreeRow *row, bool mov
  */
 extern TreeLocked tree_reserve_row(TreeReader *reader, const TreeRow *row);
 /*
- * The same for a tool, which has taken gates since that count.  False if it must start
- * again: the row has changed, or those gates were given up to wait for it.
+ * The same for a tool that had this many gates before it took its pins.  False if it
+ * must start again: the row has changed, or the pins were given up to wait for it.
  */
 extern bool tree_reserve_after_pins(TreeReader *reader, const TreeRow *row, int gates);
 
 /*
- * Lock the version in the reader's slot, if it is the latest and that takes no wait.
- * It is only to be held as a parent, or else "placed" for the first time.
+ * For an online attach: lock the version in the reader's slot, if it is the latest and
+ * that takes no wait.  The row is about to be "placed" for the first time, or else is
+ * only to be held as a parent.
  */
 extern bool tree_try_lock_row(TreeReader *reader, bool placed);
 

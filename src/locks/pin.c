@@ -4,7 +4,7 @@
  *
  * A pin is a KEY SHARE lock.  Where movers lock FOR UPDATE, the server makes the two
  * conflict.  Elsewhere they must not, for the sake of other tables' foreign keys, and
- * the row's gate makes the conflict instead.  README argues why this is enough.
+ * the row's gate makes the conflict instead.  src/README argues why this is enough.
  */
 #include "postgres.h"
 
@@ -39,7 +39,10 @@ tree_serves_alike(const Tree *tree, TupleTableSlot *version, TupleTableSlot *new
 		   !tree_inherited_changed(tree, version, newer);
 }
 
-/* A reserver announces itself as a mover before it withdraws, so it is asked first. */
+/*
+ * Say what this running writer of a row means to a pin.  A reserver announces itself as
+ * a mover before it withdraws, so we must ask for the two roles in this order.
+ */
 static Finding
 judge_writer(const Tree *tree, TransactionId writer, bool locks_key)
 {
@@ -100,6 +103,7 @@ look(TreeReader *reader, TransactionId *rival)
 	}
 }
 
+/* Lock the version in the reader's slot, and any newer ones, FOR KEY SHARE. */
 static TM_Result
 lock_key(TreeReader *reader, LockWaitPolicy wait)
 {
@@ -108,14 +112,17 @@ lock_key(TreeReader *reader, LockWaitPolicy wait)
 }
 
 /*
- * One try, which waits for no writer of the row.  FOUND_OUR_LOCK means that the row is
- * pinned; otherwise we do not have its gate.
+ * Try once to pin the row, without waiting for any of its writers.  FOUND_OUR_LOCK
+ * means that it is pinned.  After any other result we have neither its gate nor the
+ * turn.
  */
 static Finding
 try_pin(TreeReader *reader, const TreeRow *row, TreeGate *gate, bool by_gate, bool turn,
 		TransactionId *rival)
 {
 	Finding found;
+
+	Assert(by_gate || !turn);
 
 	/*
 	 * Look first.  A reserver would withdraw if it found us at the gate, and a mover
@@ -171,7 +178,11 @@ tree_yield_to_tickets(TreeReader *reader, const TreeRow *row, TreeGate *gate)
 	(void) tree_gate_yield(gate, true);
 }
 
-/* Only a mover knows not to wait for our ticket, so we wait for nobody else with it. */
+/*
+ * If the rival is a mover or a reserver, wait for it with the row's ticket.  Otherwise
+ * return the ticket, and false: any other transaction might come to wait for our ticket
+ * while we wait for it.
+ */
 static bool
 wait_with_ticket(TreeReader *reader, ItemPointerData tid, TreeGate *gate,
 				 TreeTicket *ticket, Finding found, TransactionId rival)
@@ -204,6 +215,7 @@ tree_wait_for_mover(TreeReader *reader, ItemPointerData tid, const TreeHolders *
 	return wait_with_ticket(reader, tid, gate, ticket, found, rival);
 }
 
+/* Wait for whatever made a try fail. */
 static void
 wait_for_rival(TreeReader *reader, TreeGate *gate, TreeTicket *ticket, Finding found,
 			   TransactionId rival)
@@ -219,7 +231,10 @@ wait_for_rival(TreeReader *reader, TreeGate *gate, TreeTicket *ticket, Finding f
 		tree_wait_for_holder(reader, tid, rival);
 }
 
-/* No mover can get this row before we commit, so only the turn is missing. */
+/*
+ * Take the turn under a row that no mover can get before we commit.  The gate is kept
+ * as a pin's, which counts it among this transaction's.
+ */
 static void
 add_turn(Tree *tree, const TreeRow *row, TreeGate *gate)
 {

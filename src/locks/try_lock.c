@@ -6,7 +6,6 @@
 
 #include "locks/holders.h"
 #include "locks/lock.h"
-#include "locks/version.h"
 #include "locks/try_lock.h"
 #include "utils/snapmgr.h"
 

@@ -1,6 +1,6 @@
 /*
  * try_lock.h
- *	  A mover's locks, for work that can be put off if they are busy.  See README.
+ *	  A mover's locks, for work that can be put off if they are busy.
  *
  * These never wait.  After one has succeeded, tree_lock_row need not wait for the same
  * rows.  One that fails may keep some of its locks.

@@ -1,6 +1,6 @@
 /*
  * turn.c
- *	  Taking a turn before a statement needs it.
+ *	  Locks that tools and row triggers take before upkeep would.
  */
 #include "postgres.h"
 
@@ -13,9 +13,9 @@
 
 typedef enum StepKind
 {
-	HOLD_PARENT, /* of the row */
-	HOLD_ROW,
-	LOCK_ROW
+	HOLD_PARENT, /* hold the row's parent */
+	HOLD_ROW,	 /* hold the row itself, as a parent or a neighbour */
+	LOCK_ROW	 /* lock the row as its mover */
 } StepKind;
 
 /* One lock of a tool. */
@@ -32,7 +32,7 @@ key_of(const Step *step)
 	return step->kind == HOLD_PARENT ? TREE_KEY_PARENT : TREE_KEY_ID;
 }
 
-/* From the top down, as upkeep locks, and then by id. */
+/* Locks are taken from the top down, as upkeep takes them, and then by id. */
 static int
 compare_steps(const void *left, const void *right, void *tree)
 {
@@ -55,6 +55,7 @@ make_step(const Tree *tree, StepKind kind, TreeRow *row)
 	return (Step){kind, row, level - (kind == HOLD_PARENT)};
 }
 
+/* The version at this address, or NULL for no address. */
 static TreeRow *
 read_version(TreeReader *reader, TreeArena *arena, ItemPointer tid)
 {
@@ -76,8 +77,9 @@ is_unmoved(TreeReader *reader, TreeArena *arena, const TreeRow *row)
 }
 
 /*
- * If a stored row "moves", a turn at the gate is only waited for.  Upkeep takes it
- * again, and the tool may have to wait for other rows before that.
+ * Take one lock; false if its row has changed or gone.  If a stored row "moves", a turn
+ * at the gate is given up at once, and only the pin is kept.  The tool may yet have to
+ * wait for a row whose writer wants that turn, and upkeep takes it again.
  */
 static bool
 take_step(TreeReader *reader, const Step *step, bool moves)
@@ -151,7 +153,7 @@ tree_take_turns(Relation rel, Tree *tree, ItemPointer row_tid, bool deletes,
 	return taken;
 }
 
-/* From a row trigger. */
+/* Take one lock for a row trigger, which sees the rows of its own command. */
 static void
 take_one_step(Relation rel, Tree *tree, TupleTableSlot *slot, StepKind kind)
 {

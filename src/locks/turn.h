@@ -1,6 +1,6 @@
 /*
  * turn.h
- *	  Taking a turn before a statement needs it.
+ *	  Locks that tools and row triggers take before upkeep would.
  */
 #ifndef NT_LOCKS_TURN_H
 #define NT_LOCKS_TURN_H
@@ -18,10 +18,11 @@ typedef enum TreePlace
 } TreePlace;
 
 /*
- * For a tool, before it locks any row: take, in one order, the turns and the locks
- * for moving or deleting "row", and for putting rows in this place.  Both are
- * versions that the caller has read.  "row" is NULL if only new rows are placed, and
- * "target" for the roots or if none is.  False if either is no longer what it was.
+ * For a tool, before it locks any row: take, in one order, the holds and the locks for
+ * moving or deleting "row", and for putting rows in this place.  "row" and "target" are
+ * versions that the caller has read.  "row" is NULL if only new rows are placed.
+ * "target" is NULL if they go among the roots, or if no row is placed.  False if either
+ * has changed.
  */
 extern bool tree_take_turns(Relation rel, Tree *tree, ItemPointer row, bool deletes,
 							ItemPointer target, TreePlace place);
@@ -30,7 +31,7 @@ extern bool tree_take_turns(Relation rel, Tree *tree, ItemPointer row, bool dele
 extern void tree_take_parent_turn(Relation rel, Tree *tree, TupleTableSlot *slot);
 /* Lock a stored row as a move does. */
 extern void tree_lock_as_mover(Relation rel, Tree *tree, TupleTableSlot *slot);
-/* The same after its update, at the gate of its old version. */
+/* The same for a row that has been updated already, at its old version's gate. */
 extern void tree_lock_as_moved(Relation rel, Tree *tree, TupleTableSlot *old);
 
 /*

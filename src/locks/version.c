@@ -10,7 +10,10 @@
 #include "storage/lmgr.h"
 #include "utils/snapmgr.h"
 
-/* A frozen xmin may be an ancient one, but COPY FREEZE has the table to itself. */
+/*
+ * A frozen xmin may be an ancient one that only equals ours.  We can have frozen a row
+ * only by COPY FREEZE, which has the table to itself.
+ */
 bool
 tree_version_is_ours(const TreeReader *reader)
 {
@@ -71,8 +74,8 @@ tree_wait_for_holder(TreeReader *reader, ItemPointerData tid, TransactionId xid)
 }
 
 /*
- * They would anyway if they write a key, and a unique index makes a key from the start
- * of its build to the end of its removal.
+ * The update of a key locks FOR UPDATE in any case.  A unique index makes its columns a
+ * key from the start of its build to the end of its removal.
  */
 bool
 tree_moves_exclusively(TreeReader *reader)

@@ -23,11 +23,13 @@ extern bool tree_version_is_private(const TreeReader *reader);
 extern TreeHolders tree_read_latest_holders(TreeReader *reader, ItemPointerData tid,
 											List **sharers);
 
-/* The version is left in the reader's slot. */
+/*
+ * Lock this version, and leave it in the reader's slot.  Withdraws before it may wait.
+ */
 extern TM_Result tree_lock_version(TreeReader *reader, ItemPointerData tid,
 								   LockTupleMode mode, LockWaitPolicy wait,
 								   uint8 flags);
-/* Wait for a transaction that has a stake in this version. */
+/* Withdraw, and wait for a transaction that has written or locked this version. */
 extern void tree_wait_for_holder(TreeReader *reader, ItemPointerData tid,
 								 TransactionId xid);
 
@@ -48,7 +50,7 @@ tree_has_gate_turns(const Tree *tree)
 												   TREE_REARRANGED);
 }
 
-/* Do the holds of a move let a reserver's row locks pass? */
+/* Can the holds of a move get past a reserver's row locks? */
 static inline bool
 tree_may_reserve(const Tree *tree)
 {

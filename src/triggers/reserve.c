@@ -5,7 +5,8 @@
  * A statement has locked its own rows before it pins their parents.  If the walk came
  * to such a row after it had passed that parent, each would wait for the other.  So the
  * waiting is done here, where nothing is written yet, and pins can be let past for as
- * long as a wait lasts.  The walk takes every lock again, and does not rely on these.
+ * long as a wait lasts.  The walk then finds its rows locked, and has nobody to wait
+ *for.
  */
 #include "postgres.h"
 
@@ -37,7 +38,10 @@ typedef struct Pass
 	TreeInheritor *inheritor; /* NULL if whole subtrees move */
 	List *todo;				  /* of Stop, the next one last */
 
-	/* No pin has come from this row on, as long as there is no further withdrawal. */
+	/*
+	 * The row at which we last withdrew.  It and the rows after it were reserved later,
+	 * so no pin has come on them unless the count of withdrawals has changed again.
+	 */
 	TreeRow *clear_from;
 	uint64 withdrawals;
 	bool clear; /* has this pass come to that row, and not withdrawn since? */
@@ -107,6 +111,7 @@ inherit(Pass *pass, TreeRow *row, const NullableDatum *from)
 	return tree_inherited_match(reader->tree, reader->slot, values) ? NULL : values;
 }
 
+/* If we withdrew at this row and are a reserver again, the rest is clear from here. */
 static void
 note_withdrawal(Pass *pass, const TreeRow *row)
 {
@@ -123,6 +128,7 @@ note_withdrawal(Pass *pass, const TreeRow *row)
 	MemoryContextSwitchTo(scratch);
 }
 
+/* Is this the row of the last withdrawal? */
 static bool
 is_clear_from(Pass *pass, const TreeRow *row)
 {
@@ -156,7 +162,10 @@ visit(Pass *pass, TreeRow *row, const NullableDatum *from)
 		visit(pass, newer, from);
 }
 
-/* A row that we have not locked came while we had withdrawn. */
+/*
+ * Visit a row, unless the previous pass reserved it after the last withdrawal.  A row
+ * that we have not locked arrived while we had withdrawn, and is always visited.
+ */
 static void
 visit_unless_clear(Pass *pass, const Stop *stop)
 {
@@ -170,7 +179,7 @@ visit_unless_clear(Pass *pass, const Stop *stop)
 	MemoryContextReset(CurrentMemoryContext);
 }
 
-/* Depth first and in the order of siblings, which is one order for all writers. */
+/* Reserve depth first and in the order of siblings, so that all writers agree. */
 static void
 reserve_subtree(Pass *pass, TreeRow *root)
 {
@@ -237,8 +246,9 @@ will_move(const TreeForest *forest, const TreeArrival *arrival)
 }
 
 /*
- * How far new inherited values reach is known only by computing them.  With several
- * changed rows, that could run an expression on values that never go together.
+ * Has just one row changed, in what it passes down and perhaps in its sort key?  How
+ * far new inherited values reach is known only by computing them.  With several changed
+ * rows, that could run an expression on values that never go together.
  */
 static bool
 may_only_inherit(const TreeForest *forest)
@@ -261,6 +271,7 @@ find_only_family(const TreeForest *forest)
 	return forest->arrivals[0].row;
 }
 
+/* Reserve below each changed row, as far as its move or its new values reach. */
 static void
 make_pass(Pass *pass, TreeForest *forest, TreeInheritor *inheritor)
 {
@@ -311,7 +322,7 @@ make_passes(TreeForest *forest)
 	MemoryContextDelete(scratch);
 }
 
-/* New rows have nothing below them that others can see. */
+/* Can other transactions see any of the changed rows?  If not, none is in our way. */
 static bool
 has_stored_rows(const TreeForest *forest)
 {

@@ -7,7 +7,10 @@
 
 #include "renumber/forest.h"
 
-/* The forest's changes are loaded.  The caller calls tree_withdraw after the walk. */
+/*
+ * Call this between loading a forest's changes and its walk, and tree_withdraw after
+ * the walk.  The turns that have been taken count as used from here on.
+ */
 extern void tree_reserve_subtrees(TreeForest *forest);
 
 #endif
