@@ -3,9 +3,9 @@
  *	  The turn among a parent's children, where moves take it at the gate.
  *
  * A turn is usually a lock on the parent's row.  A statement that moves a row has
- *locked that row already, and must not wait for the parent's: a mover may have the
- *parent, and be on its way down.  So that statement pins the parent, and takes the turn
- *at the parent's gate.  README shows that the two kinds of turn exclude each other.
+ * locked that row already, and must not wait for the parent's: a mover may have the
+ * parent, and be on its way down.  So that statement pins the parent, and takes the
+ * turn at its gate.  src/README shows that the two kinds of turn exclude each other.
  */
 #include "postgres.h"
 

@@ -16,6 +16,16 @@ def t(request, db):
     return table
 
 
+def test_the_children_of_a_leaf_are_looked_for_once(db, t):
+    db.rows("INSERT INTO t (id, parent_id) SELECT generate_series(100, 1099), 3")
+    db.rows("BEGIN")
+    before = int(db.value(SCANS))
+    db.rows(MOVE)
+    assert 1000 < int(db.value(SCANS)) - before < 1100
+    db.rows("COMMIT")
+    t.sound()
+
+
 def test_a_leaf_gets_a_child_while_the_move_waits(db, a, b, t):
     a.db.rows("BEGIN; SELECT FROM t WHERE id = 4 FOR NO KEY UPDATE")
     assert b.start(MOVE)

@@ -173,3 +173,18 @@ def test_a_rename_that_keeps_its_place_does_not_wait_for_its_subtree(db, a, b):
     a.db.rows("COMMIT")
     succeed(b)
     judge(db, "1 2 3 4 5 6 7 8")
+
+
+def test_a_crowded_spot_is_renumbered_while_the_parent_is_pinned(db, a, b, c):
+    """The rename keeps its pin on row 2 while it waits without its turn."""
+    edit(a, 7)
+    assert b.start("UPDATE t SET name = 0 WHERE id = 6")
+    low, high = 3 * 10**200, 4 * 10**200
+    for row in range(100, 500):
+        name = (low + high) // 2
+        low, high = (name, high) if row % 2 else (low, name)
+        assert not c.start(f"INSERT INTO t VALUES ({row}, 2, {name}e-200)")
+        succeed(c)
+    a.db.rows("COMMIT")
+    succeed(b)
+    judge(db, db.value(MODEL))
