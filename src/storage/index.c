@@ -20,11 +20,17 @@
  * looking at the table.
  */
 bool
-tree_index_is_usable(Relation index)
+tree_index_is_complete(Relation index)
 {
-	return index->rd_rel->relam == BTREE_AM_OID && index->rd_index->indisvalid &&
+	return index->rd_index->indisvalid &&
 		   heap_attisnull(index->rd_indextuple, Anum_pg_index_indpred, NULL) &&
 		   heap_attisnull(index->rd_indextuple, Anum_pg_index_indexprs, NULL);
+}
+
+bool
+tree_index_is_usable(Relation index)
+{
+	return index->rd_rel->relam == BTREE_AM_OID && tree_index_is_complete(index);
 }
 
 bool

@@ -22,7 +22,9 @@ typedef struct TreeIndex
 	ScanKeyData bound[BTMaxStrategyNumber + 1]; /* on the next column, by strategy */
 } TreeIndex;
 
-/* Is this a valid B-tree on plain columns of all rows? */
+/* Is the index valid, and on plain columns of all rows? */
+extern bool tree_index_is_complete(Relation index);
+/* Is it also a B-tree, so that our lookups can use it? */
 extern bool tree_index_is_usable(Relation index);
 /* Does the index enforce at once that this many columns, all of its own, are unique? */
 extern bool tree_index_is_unique(Relation index, int ncolumns);
