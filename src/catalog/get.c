@@ -1,7 +1,6 @@
 /*
  * get.c
- *	  Getting a description that is checked for some use, or saying why it cannot be
- *used.
+ *	  Getting a description that is checked for some use.
  */
 #include "postgres.h"
 

@@ -70,8 +70,8 @@ typedef struct TreePart
 	const char *name;	  /* or its stem, if it has an argument */
 	const char *argument; /* or NULL */
 	bool names_tree;	  /* is it a constraint trigger whose FROM names the root? */
-	bool may_be_disabled; /* for a trigger of totals, that is then not reported */
-	bool may_be_missing;  /* likewise */
+	bool may_be_disabled; /* tree_health does not report it as disabled */
+	bool may_be_missing;  /* nor as missing */
 
 	/* An index or the foreign key has these. */
 	const char *defect; /* the sentence for a tree that lacks it */

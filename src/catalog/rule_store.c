@@ -16,8 +16,7 @@
  *
  * If a total sums a source, that table stands in place of the expression.  The source
  * then stores the expression in a trigger of its own, which we call the total's "half".
- * Its key is the source's foreign key, with the columns that the total's key lacks
- *first:
+ * Its key is the foreign key, beginning with any columns that the total's key lacks:
  *
  *	  WHEN (false AND ROW(side, ROW(key), expression) IS NULL)
  *	  EXECUTE FUNCTION tree_rule('source', name)
