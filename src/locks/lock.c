@@ -3,7 +3,7 @@
  *	  Holding a parent, and locking a row against those who hold it.
  *
  * src/README argues why this is enough.  Pins are in pin.c, and the turns of tables
- *with order_by in gate_turn.c.
+ * with order_by are in gate_turn.c.
  */
 #include "postgres.h"
 

@@ -250,9 +250,10 @@ tree_pin(TreeReader *reader, TreeTicket *ticket, bool turn)
 {
 	Tree *tree = reader->tree;
 	TreeHolders holders = tree_read_holders(reader->slot, NULL);
-	bool exclusive = tree_moves_exclusively(reader);
-	bool by_gate = turn || (!exclusive && tree_may_keep_gate(TransactionIdIsValid(
-											  tree_running_writer(&holders))));
+	bool by_gate =
+		turn ||
+		(!tree_moves_exclusively(reader) &&
+		 tree_may_keep_gate(TransactionIdIsValid(tree_running_writer(&holders))));
 	TreeArena arena;
 	TreeRow *row;
 	TreeGate gate;
@@ -269,7 +270,7 @@ tree_pin(TreeReader *reader, TreeTicket *ticket, bool turn)
 	}
 
 	/* Shared row locks would overtake a waiting mover for ever, so newcomers queue. */
-	if ((exclusive || !by_gate) && !holders.ours && !ticket->held)
+	if (!by_gate && !holders.ours && !ticket->held)
 		tree_gate_queue(&gate);
 	if (!by_gate && !tree->unique_index)
 		tree_announce(tree, TREE_PINNER);

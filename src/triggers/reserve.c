@@ -5,8 +5,7 @@
  * A statement has locked its own rows before it pins their parents.  If the walk came
  * to such a row after it had passed that parent, each would wait for the other.  So the
  * waiting is done here, where nothing is written yet, and pins can be let past for as
- * long as a wait lasts.  The walk then finds its rows locked, and has nobody to wait
- *for.
+ * long as a wait lasts.  The walk then finds its rows locked already.
  */
 #include "postgres.h"
 
