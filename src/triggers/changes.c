@@ -389,12 +389,7 @@ link_families(TreeForest *forest, Members members)
 		if (parent == NULL)
 			elog(ERROR, "a parent that is held has vanished");
 		tree_forest_link(parent, row);
-		if (tree_forest_arrival(forest, row)->what == CHANGE_INPUT)
-			continue;
-		if (forest->shape.sorted ||
-			(tree_forest_arrival(forest, row)->what & CHANGE_PLACED))
-			parent->flags |= ROW_REARRANGED;
-		else
+		if (tree_forest_arrival(forest, row)->what != CHANGE_INPUT)
 			parent->flags |= ROW_APPENDED;
 	}
 }
