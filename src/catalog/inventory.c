@@ -249,8 +249,8 @@ must_stand_in(const TreeOptions *options, const ForeignKeyCacheInfo *key)
 	foreach(cell, RelationGetIndexList(rel))
 	{
 		Relation index = index_open(lfirst_oid(cell), AccessShareLock);
-		bool matches = tree_index_is_unique(index, key->nkeys) &&
-					   tree_index_tree_index_is_usable(index);
+		bool matches =
+			tree_index_is_unique(index, key->nkeys) && tree_index_is_complete(index);
 
 		for (int i = 0; matches && i < key->nkeys; i++)
 			matches = bms_is_member(index->rd_index->indkey.values[i], columns);
