@@ -31,7 +31,7 @@ def children_of(db, parent):
 
 
 @pytest.mark.parametrize("level", LEVELS)
-@pytest.mark.parametrize("options", [{}], ids=["plain"])
+@pytest.mark.parametrize("options", [{}, {"order_by": "name"}], ids=["plain", "sorted"])
 @pytest.mark.parametrize("parent", ["1", "NULL"])
 def test_an_append_reads_a_few_index_entries(db, level, options, parent):
     t = attached(db, "1", **options)
