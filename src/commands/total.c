@@ -21,7 +21,7 @@
 #include "schema/on_commit.h"
 #include "schema/total_parts.h"
 #include "schema/sweep.h"
-#include "totals/slots.h"
+#include "totals/side_table.h"
 #include "utils/builtins.h"
 #include "utils/lsyscache.h"
 

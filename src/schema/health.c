@@ -15,7 +15,7 @@
 #include "miscadmin.h"
 #include "schema/health.h"
 #include "totals/replica.h"
-#include "totals/slots.h"
+#include "totals/side_table.h"
 #include "utils/acl.h"
 #include "utils/builtins.h"
 #include "utils/lsyscache.h"

@@ -19,7 +19,7 @@
 #include "catalog/pg_type_d.h"
 #include "schema/ddl.h"
 #include "schema/side_column.h"
-#include "totals/slots.h"
+#include "totals/side_table.h"
 #include "utils/builtins.h"
 #include "utils/syscache.h"
 

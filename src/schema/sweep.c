@@ -13,7 +13,7 @@
 #include "schema/ddl.h"
 #include "schema/sweep.h"
 #include "totals/replica.h"
-#include "totals/slots.h"
+#include "totals/side_table.h"
 
 typedef enum LeftoverKind
 {

@@ -18,7 +18,7 @@
 #include "schema/ddl.h"
 #include "schema/side_column.h"
 #include "schema/total_parts.h"
-#include "totals/slots.h"
+#include "totals/side_table.h"
 #include "utils/acl.h"
 #include "utils/builtins.h"
 #include "utils/lsyscache.h"

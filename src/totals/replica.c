@@ -22,7 +22,7 @@
 #include "replication/logicalworker.h"
 #include "storage/bufmgr.h"
 #include "totals/replica.h"
-#include "totals/slots.h"
+#include "totals/side_table.h"
 #include "utils/fmgroids.h"
 #include "utils/inval.h"
 #include "utils/lsyscache.h"

@@ -9,7 +9,7 @@
 
 #include "lib/rbtree.h"
 
-#include "totals/slots.h"
+#include "totals/side_table.h"
 
 /* Does the tree have a row with a key? */
 typedef enum TreePresence

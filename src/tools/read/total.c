@@ -26,7 +26,7 @@
 #include "tools/query/query.h"
 #include "totals/sums.h"
 #include "totals/totals.h"
-#include "totals/vouch.h"
+#include "totals/readable.h"
 
 #define NOT_A_ROW_HINT                                                                 \
 	"Pass the table's alias, or look the row up by id, as in "                         \

@@ -1,5 +1,5 @@
 /*
- * vouch.c
+ * readable.c
  *	  Whether a reader's snapshot shows the subtotals that belong to its rows.
  *
  * A missing subtotal looks like a sum of 0, so the side table cannot show that one is
@@ -15,7 +15,7 @@
 #include "catalog/pg_trigger.h"
 #include "totals/recount.h"
 #include "totals/replica.h"
-#include "totals/vouch.h"
+#include "totals/readable.h"
 #include "utils/fmgroids.h"
 #include "utils/lsyscache.h"
 #include "utils/snapmgr.h"

@@ -1,11 +1,11 @@
 /*
- * vouch.h
+ * readable.h
  *	  Whether a reader's snapshot shows the subtotals that belong to its rows.
  */
-#ifndef NT_TOTALS_VOUCH_H
-#define NT_TOTALS_VOUCH_H
+#ifndef NT_TOTALS_READABLE_H
+#define NT_TOTALS_READABLE_H
 
-#include "totals/slots.h"
+#include "totals/side_table.h"
 
 /* What one call in a query has checked already, for one total and one snapshot. */
 typedef struct TreeVouched

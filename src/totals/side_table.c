@@ -1,5 +1,5 @@
 /*
- * slots.c
+ * side_table.c
  *	  Reading and writing the side table, which stores a tree's totals.
  *
  * A writer adds its change to a subtotal that it can lock without waiting, or else
@@ -27,7 +27,7 @@
 #include "totals/hints.h"
 #include "totals/numbers.h"
 #include "totals/safeguards.h"
-#include "totals/slots.h"
+#include "totals/side_table.h"
 #include "utils/fmgroids.h"
 #include "utils/lsyscache.h"
 #include "utils/memutils.h"

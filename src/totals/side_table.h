@@ -1,13 +1,13 @@
 /*
- * slots.h
+ * side_table.h
  *	  Reading and writing the side table, which stores a tree's totals.
  *
  * For each key, the side table has a few rows, its "subtotals".  Together they add up
  * to what lies below the key's row.  An array of amounts has one for each of
  * tree->rules.totals.  Nothing here checks a privilege.
  */
-#ifndef NT_TOTALS_SLOTS_H
-#define NT_TOTALS_SLOTS_H
+#ifndef NT_TOTALS_SIDE_TABLE_H
+#define NT_TOTALS_SIDE_TABLE_H
 
 #include "nodes/execnodes.h"
 
