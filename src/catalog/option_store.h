@@ -5,8 +5,8 @@
 #ifndef NT_CATALOG_OPTION_STORE_H
 #define NT_CATALOG_OPTION_STORE_H
 
-#include "utils/reltrigger.h"
 #include "catalog/tree.h"
+#include "utils/reltrigger.h"
 
 /* The column list and the arguments of the description trigger, as SQL. */
 extern void tree_options_encode(Relation rel, const TreeOptions *options,

@@ -9,8 +9,8 @@
 #ifndef NT_CATALOG_PARTS_H
 #define NT_CATALOG_PARTS_H
 
-#include "utils/reltrigger.h"
 #include "catalog/tree.h"
+#include "utils/reltrigger.h"
 
 /* The extension's trigger functions. They are bits, so that they can be combined. */
 typedef enum TreeFunction

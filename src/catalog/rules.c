@@ -175,7 +175,7 @@ tree_rule_problem(const TreeRule *rule, const Tree *tree, const Bitmapset *inher
 }
 
 List *
-tree_rule_shape(const Tree *tree, const TreeRule *rule)
+tree_rule_keys(const Tree *tree, const TreeRule *rule)
 {
 	List *columns = rule->key;
 	List *key = NIL;
@@ -200,14 +200,14 @@ load_total(Relation rel, Tree *tree, TreeRule *rule)
 	const TreeRule *first = rules->totals != NIL ? linitial(rules->totals) : rule;
 	ListCell *cell;
 
-	if (tree_rule_shape(tree, rule) == NIL || rule->side != first->side ||
+	if (tree_rule_keys(tree, rule) == NIL || rule->side != first->side ||
 		!equal(rule->key, first->key))
 		return "Its key or its side table does not fit the tree.";
 	foreach(cell, rules->totals)
 		if (((TreeRule *) lfirst(cell))->column == rule->column)
 			return "Another total is stored in the same place.";
 	rules->totals = lappend(rules->totals, rule);
-	rules->key = tree_rule_shape(tree, rule);
+	rules->key = tree_rule_keys(tree, rule);
 	rules->ntotals++;
 	rules->has_source |= OidIsValid(rule->source);
 	return NULL;

@@ -95,7 +95,7 @@ extern TreeRule *tree_rule_require(Relation rel, TreeRuleKind kind, const char *
  * A total's key as a list of TREE_KEY_*; NIL unless it is some of the scope and then
  * the id.
  */
-extern List *tree_rule_shape(const struct Tree *tree, const TreeRule *rule);
+extern List *tree_rule_keys(const struct Tree *tree, const TreeRule *rule);
 
 /* Find what a rule reads of "rel", which is its source if it has one. */
 extern void tree_rule_resolve(TreeRule *rule, Relation rel);

@@ -79,7 +79,7 @@ compare_places(const void *a, const void *b, void *argument)
 	const TreeRow *rows[2] = {*(TreeRow *const *) a, *(TreeRow *const *) b};
 	Datum values[2][TREE_MAX_COLUMNS];
 
-	if (encoding->by_reference)
+	if (encoding->is_node)
 		return encoding->compare(&rows[0]->position, &rows[1]->position);
 	for (int i = 0; i < 2; i++)
 		encoding->store(&tree->options.shape, &rows[i]->position, values[i]);

@@ -11,16 +11,16 @@
 #include "catalog/options.h"
 #include "catalog/pg_publication.h"
 #include "catalog/pg_type_d.h"
-#include "commands/rule.h"
 #include "catalog/source.h"
+#include "commands/rule.h"
 #include "nodes/nodeFuncs.h"
 #include "parser/parse_coerce.h"
 #include "parser/parse_relation.h"
 #include "rules/expression.h"
 #include "schema/ddl.h"
 #include "schema/on_commit.h"
-#include "schema/total_parts.h"
 #include "schema/sweep.h"
+#include "schema/total_parts.h"
 #include "totals/side_table.h"
 #include "utils/builtins.h"
 #include "utils/lsyscache.h"
@@ -121,7 +121,7 @@ is_unique(Relation rel, Tree *tree, List *shape)
  * unique.  A source's foreign key may name no more than that.
  */
 static List *
-choose_shape(Relation rel, Tree *tree, const ForeignKeyCacheInfo *key)
+choose_key(Relation rel, Tree *tree, const ForeignKeyCacheInfo *key)
 {
 	List *shape = NIL;
 
@@ -256,7 +256,7 @@ any_total(Relation rel, const Tree *tree)
 				  (tree_totals_triggers(side, TOTALS_SIDE) == NIL ||
 				   tree_totals_trigger(side, TOTALS_SIDE, tree->relid) != NULL);
 		table_close(side, NoLock);
-		if (!is_side || tree_rule_shape(tree, rule) == NIL)
+		if (!is_side || tree_rule_keys(tree, rule) == NIL)
 			ereport(
 				ERROR, errcode(ERRCODE_OBJECT_NOT_IN_PREREQUISITE_STATE),
 				errmsg("total \"%s\" of table \"%s\" was not made by tree_add_total",
@@ -320,7 +320,7 @@ tree_add_total(PG_FUNCTION_ARGS)
 		ereport(ERROR, errcode(ERRCODE_INVALID_PARAMETER_VALUE),
 				errmsg("argument \"via\" needs a source"),
 				errhint("Pass the table that has that column as \"source\"."));
-	shape = other ? tree_rule_shape(tree, other) : choose_shape(rel, tree, key);
+	shape = other ? tree_rule_keys(tree, other) : choose_key(rel, tree, key);
 	rule->key = tree_key_columns(tree, shape, false);
 	if (key != NULL)
 		bind_foreign_key(rule, tree, shape, key);

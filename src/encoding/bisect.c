@@ -19,7 +19,7 @@ halve(const TreeEncoding *encoding, Datum low, Datum high, Datum *middle)
 	TreePosition to = {.node = high};
 	TreePosition between;
 
-	if (!encoding->by_reference)
+	if (!encoding->is_node)
 	{
 		*middle = Int64GetDatum(DatumGetInt64(low) / 2 + DatumGetInt64(high) / 2);
 		return DatumGetInt64(*middle) > DatumGetInt64(low);

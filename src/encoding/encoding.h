@@ -194,7 +194,7 @@ typedef struct TreeEncoding
 	int order_column;		/* the column that sorts siblings */
 	bool depth_first;		/* does the first column sort a whole tree? */
 	int position_size;
-	bool by_reference;	  /* is the position one varlena, in "node"? */
+	bool is_node;		  /* is the position one varlena, in "node"? */
 	bool attaches_online; /* can rows be placed a few at a time, beside writers? */
 
 	/*

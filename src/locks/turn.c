@@ -100,8 +100,8 @@ take_step(TreeReader *reader, const Step *step, bool moves)
 }
 
 bool
-tree_take_turns(Relation rel, Tree *tree, ItemPointer row_tid, bool deletes,
-				ItemPointer target_tid, TreePlace place)
+tree_lock_for_tool(Relation rel, Tree *tree, ItemPointer row_tid, bool deletes,
+				   ItemPointer target_tid, TreePlace place)
 {
 	bool beside = place == TREE_PLACE_BEFORE || place == TREE_PLACE_AFTER;
 	bool taken = true;
@@ -198,7 +198,7 @@ tree_lock_as_moved(Relation rel, Tree *tree, TupleTableSlot *old)
 }
 
 void
-tree_take_turn(Tree *tree, TupleTableSlot *slot)
+tree_take_scope_turn(Tree *tree, TupleTableSlot *slot)
 {
 	TreeArena arena;
 
@@ -216,7 +216,7 @@ tree_lock_children(Relation rel, Tree *tree, TupleTableSlot *row, bool at_top)
 	TreeRow *parent;
 	bool found;
 
-	tree_take_turn(tree, row);
+	tree_take_scope_turn(tree, row);
 	tree_arena_init(&arena, CurrentMemoryContext);
 	parent = tree_row_read(tree, &arena, row);
 	if (at_top)

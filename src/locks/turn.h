@@ -24,8 +24,8 @@ typedef enum TreePlace
  * "target" is NULL if they go among the roots, or if no row is placed.  False if either
  * has changed.
  */
-extern bool tree_take_turns(Relation rel, Tree *tree, ItemPointer row, bool deletes,
-							ItemPointer target, TreePlace place);
+extern bool tree_lock_for_tool(Relation rel, Tree *tree, ItemPointer row, bool deletes,
+							   ItemPointer target, TreePlace place);
 
 /* Hold the parent of a new row, as upkeep will. */
 extern void tree_take_parent_turn(Relation rel, Tree *tree, TupleTableSlot *slot);
@@ -38,7 +38,7 @@ extern void tree_lock_as_moved(Relation rel, Tree *tree, TupleTableSlot *old);
  * Where writers take turns by scope, wait for the turn in this row's.  The row need not
  * be stored, and may be NULL if there is no scope.
  */
-extern void tree_take_turn(Tree *tree, TupleTableSlot *slot);
+extern void tree_take_scope_turn(Tree *tree, TupleTableSlot *slot);
 
 /*
  * Wait until no other transaction that called this for the same parent is

@@ -68,7 +68,7 @@ find_invalid(const Tree *tree, TreePartId part)
 {
 	ListCell *cell;
 
-	foreach(cell, tree_ddl_indexes_like(tree, part))
+	foreach(cell, tree_indexes_like(tree, part))
 	{
 		HeapTuple tuple =
 			SearchSysCache1(INDEXRELID, ObjectIdGetDatum(lfirst_oid(cell)));
@@ -132,7 +132,7 @@ tree_online_add_index(TreeOnline *online, Oid relid, const TreeOptions *options,
 		tree_step_end();
 		return;
 	}
-	names = tree_ddl_index_key(tree, part);
+	names = tree_index_key(tree, part);
 	report_next_work(online, relid, psprintf("building an index on (%s)", names));
 	run_concurrently(online, tree_part_command(tree, part, online->unique_index, true));
 }

@@ -8,8 +8,8 @@
 #ifndef NT_ONLINE_PARTS_H
 #define NT_ONLINE_PARTS_H
 
-#include "online/step.h"
 #include "catalog/parts.h"
+#include "online/step.h"
 
 /* Drop what an interrupted build of this index has left. */
 extern void tree_online_drop_invalid(TreeOnline *online, Oid relid,

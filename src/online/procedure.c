@@ -16,12 +16,12 @@
 #include "catalog/options.h"
 #include "catalog/pg_class.h"
 #include "commands/attach.h"
-#include "schema/position_index.h"
 #include "executor/spi.h"
 #include "miscadmin.h"
 #include "online/leaf.h"
 #include "online/parts.h"
 #include "schema/ddl.h"
+#include "schema/position_index.h"
 #include "storage/lock.h"
 #include "tcop/utility.h"
 #include "utils/builtins.h"
@@ -279,8 +279,8 @@ add_triggers(Call *call)
 	foreach(cell, levels.new_leaves)
 		if (list_member_oid(call->prepared, lfirst_oid(cell)))
 			set_stage(call, lfirst_oid(cell), TREE_STAGE_FILLING);
-	tree_ddl_record_kind(call->root, call->request.options.number,
-						 call->online.unique_index);
+	tree_record_unique_index(call->root, call->request.options.number,
+							 call->online.unique_index);
 	tree_step_end();
 }
 
@@ -350,7 +350,7 @@ apply_index_choice(Call *call)
 	table_close(tree_step_begin(&call->online, call->root, AccessShareLock), NoLock);
 	tree_index_kind_warn(call->root, &call->request.options, call->request.index);
 	is_recorded =
-		tree_ddl_recorded_kind(call->root, encoding) == call->online.unique_index;
+		tree_recorded_unique_index(call->root, encoding) == call->online.unique_index;
 	MemoryContextSwitchTo(call->online.context);
 	leaves = tree_leaf_tables(call->root, NoLock);
 	tree_step_end();
@@ -363,8 +363,8 @@ apply_index_choice(Call *call)
 		return;
 	table_close(tree_step_begin(&call->online, call->root, ShareRowExclusiveLock),
 				NoLock);
-	tree_ddl_record_kind(call->root, call->request.options.number,
-						 call->online.unique_index);
+	tree_record_unique_index(call->root, call->request.options.number,
+							 call->online.unique_index);
 	tree_step_end();
 }
 

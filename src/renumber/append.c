@@ -103,7 +103,7 @@ tree_family_can_append(TreeForest *forest, TreeFamily *family)
 
 	/* We have the parent's turn, so the family cannot change between the lookups. */
 	Assert(forest->tree->turns == TREE_TURNS_BY_PARENT);
-	Assert(!(family->parent->flags & (ROW_FRESH | ROW_REARRANGED)));
+	Assert(!(family->parent->flags & (ROW_FRESH | ROW_CHILD_LEFT)));
 
 	if (!all_go_last(forest, family, NULL) ||
 		(slot = read_last_slot(forest, family, false)) == 0 ||

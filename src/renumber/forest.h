@@ -19,15 +19,16 @@
  * Flags of the rows in a partial forest.  The two highest bits are storage/cycle.h's.
  */
 #define FOREST_FLAG(n) (ROW_FIRST_FOREST_FLAG << (n))
-#define ROW_OURS FOREST_FLAG(0)		  /* this transaction wrote the version */
-#define ROW_PRIVATE FOREST_FLAG(1)	  /* it also inserted the row */
-#define ROW_CHANGED FOREST_FLAG(2)	  /* its parent is held, and may be new */
-#define ROW_FRESH FOREST_FLAG(3)	  /* it is new; its position is only a proposal */
-#define ROW_AT_SPARE FOREST_FLAG(4)	  /* it is stored at a spare position */
-#define ROW_REBUILD FOREST_FLAG(5)	  /* its subtree is to be recomputed */
-#define ROW_APPENDED FOREST_FLAG(6)	  /* a child has come, or may change its place */
-#define ROW_REARRANGED FOREST_FLAG(7) /* a child may have left */
-#define ROW_DELETED FOREST_FLAG(8)	  /* it is deleted, but marks a place */
+#define ROW_OURS FOREST_FLAG(0)		/* this transaction wrote the version */
+#define ROW_PRIVATE FOREST_FLAG(1)	/* it also inserted the row */
+#define ROW_CHANGED FOREST_FLAG(2)	/* its parent is held, and may be new */
+#define ROW_FRESH FOREST_FLAG(3)	/* it is new; its position is only a proposal */
+#define ROW_AT_SPARE FOREST_FLAG(4) /* it is stored at a spare position */
+#define ROW_REBUILD FOREST_FLAG(5)	/* its subtree is to be recomputed */
+#define ROW_CHILD_ARRIVED FOREST_FLAG(6) /* a child has come, or may change its place  \
+										  */
+#define ROW_CHILD_LEFT FOREST_FLAG(7)	 /* a child may have left */
+#define ROW_DELETED FOREST_FLAG(8)		 /* it is deleted, but marks a place */
 
 /* What the log says about one changed row.  TreeRow.arrival is its index, from 1. */
 typedef struct TreeArrival

@@ -55,7 +55,7 @@ refresh_linked_children(TreeForest *forest, TreeRow *parent)
 			bool alive = tree_fetch_version(reader->rel, &row->tid, reader->snapshot,
 											reader->slot);
 
-			if (row->children == NULL && !(row->flags & ROW_REARRANGED) &&
+			if (row->children == NULL && !(row->flags & ROW_CHILD_LEFT) &&
 				(!alive || !tree_slot_is_child(forest->tree, reader->slot, parent)))
 			{
 				*link = row->next;
@@ -349,9 +349,9 @@ read_for_arrivals(TreeForest *forest, TreeFamily *family, TreeRow *first)
 static TreeFamilyEvent
 family_event(TreeForest *forest, const TreeRow *parent)
 {
-	if (parent->flags & ROW_REARRANGED)
+	if (parent->flags & ROW_CHILD_LEFT)
 		return TREE_REARRANGED;
-	if (!(parent->flags & ROW_APPENDED))
+	if (!(parent->flags & ROW_CHILD_ARRIVED))
 		return TREE_CHANGED_BELOW;
 	if (forest->shape.sorted)
 		return TREE_REARRANGED;
@@ -371,7 +371,8 @@ tree_family_gather(TreeForest *forest, TreeFamily *family, bool all)
 	TreeFamilyEvent event = family_event(forest, parent);
 
 	if (!all && encoding->last_slot != NULL &&
-		(parent->flags & (ROW_APPENDED | ROW_REARRANGED | ROW_FRESH)) == ROW_APPENDED &&
+		(parent->flags & (ROW_CHILD_ARRIVED | ROW_CHILD_LEFT | ROW_FRESH)) ==
+			ROW_CHILD_ARRIVED &&
 		tree_family_can_append(forest, family))
 		return;
 

@@ -12,13 +12,13 @@
 #include "locks/claim.h"
 #include "locks/lock.h"
 #include "locks/reserved.h"
+#include "locks/try_lock.h"
 #include "miscadmin.h"
 #include "renumber/family.h"
 #include "renumber/inheritance.h"
 #include "renumber/walk.h"
 #include "rows/inherited.h"
 #include "rows/report.h"
-#include "locks/try_lock.h"
 #include "totals/safeguards.h"
 #include "utils/memutils.h"
 
@@ -112,7 +112,7 @@ static bool
 has_turn(const Walk *walk, const TreeRow *parent)
 {
 	return tree_has_gate_turns(walk->tree) && !(parent->flags & ROW_TOP) &&
-		   (parent->flags & (ROW_APPENDED | ROW_REARRANGED));
+		   (parent->flags & (ROW_CHILD_ARRIVED | ROW_CHILD_LEFT));
 }
 
 /*
@@ -454,7 +454,7 @@ visit_next_child(Walk *walk, Visit *above)
 	descends =
 		walk->forest->reader == NULL ||
 		(reaches_below(visit) && !tree_is_reserved_leaf(walk->forest->reader, row)) ||
-		row->children != NULL || (row->flags & ROW_REARRANGED);
+		row->children != NULL || (row->flags & ROW_CHILD_LEFT);
 
 	/*
 	 * A claim lasts only until the next, so a row is written as soon as its position is

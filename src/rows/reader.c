@@ -125,7 +125,7 @@ static void
 start_link_scan(TreeReader *reader, TreeScanKind kind, const TreeIndex *index,
 				Snapshot snapshot, const TreeRow *row, int link)
 {
-	ScanKeyData keys[TREE_MAX_KEY];
+	ScanKeyData keys[TREE_MAX_LINK_KEYS];
 
 	bind_keys(reader->tree, index, row, link, keys);
 	start_scan(reader, kind, index, snapshot, keys, index->nkeys);

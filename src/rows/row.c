@@ -153,7 +153,7 @@ tree_position_values(const Tree *tree, const TreeShape *shape,
 void
 tree_position_keep(const Tree *tree, TreeArena *arena, TreePosition *position)
 {
-	if (tree->options.encoding->by_reference && position->node != 0)
+	if (tree->options.encoding->is_node && position->node != 0)
 		position->node = arena_copy_node(arena, position->node);
 }
 

@@ -51,7 +51,7 @@ index_columns(const Tree *tree, TreePartId id, AttrNumber *columns)
 }
 
 char *
-tree_ddl_index_key(const Tree *tree, TreePartId id)
+tree_index_key(const Tree *tree, TreePartId id)
 {
 	AttrNumber columns[MAX_INDEX_COLUMNS];
 
@@ -63,7 +63,7 @@ tree_ddl_index_key(const Tree *tree, TreePartId id)
  * dropped.
  */
 List *
-tree_ddl_indexes_like(const Tree *tree, TreePartId id)
+tree_indexes_like(const Tree *tree, TreePartId id)
 {
 	Relation catalog = table_open(IndexRelationId, AccessShareLock);
 	AttrNumber columns[MAX_INDEX_COLUMNS];
@@ -124,7 +124,7 @@ tree_part_command(const Tree *tree, TreePartId id, bool unique_position, bool on
 		return foreign_key_command(tree, !online);
 	return psprintf("CREATE %sINDEX %sON %s (%s)", unique ? "UNIQUE " : "",
 					online ? "CONCURRENTLY " : "", tree_relation_name(tree->relid),
-					tree_ddl_index_key(tree, id));
+					tree_index_key(tree, id));
 }
 
 /* The events of a trigger, as in "INSERT OR UPDATE". */

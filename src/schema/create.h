@@ -8,9 +8,9 @@
 #include "catalog/parts.h"
 
 /* The key columns that we give this index, as SQL. */
-extern char *tree_ddl_index_key(const Tree *tree, TreePartId id);
+extern char *tree_index_key(const Tree *tree, TreePartId id);
 /* The table's B-trees on just those columns and all rows, even if invalid or dead. */
-extern List *tree_ddl_indexes_like(const Tree *tree, TreePartId id);
+extern List *tree_indexes_like(const Tree *tree, TreePartId id);
 
 /*
  * The command that adds an index or the foreign key to a leaf.  With "online", an index

@@ -90,7 +90,7 @@ tree_description_replace(Oid relid, Oid schema, const TreeOptions *options)
 }
 
 bool
-tree_ddl_recorded_kind(Oid relid, const TreeEncoding *encoding)
+tree_recorded_unique_index(Oid relid, const TreeEncoding *encoding)
 {
 	Relation rel = tree_open(relid, NoLock);
 	bool unique_index = tree_options_unique_index(tree_find_description(rel), encoding);
@@ -101,14 +101,14 @@ tree_ddl_recorded_kind(Oid relid, const TreeEncoding *encoding)
 
 /* The options are read again under the lock, so that we write back the current ones. */
 void
-tree_ddl_record_kind(Oid relid, int number, bool unique_index)
+tree_record_unique_index(Oid relid, int number, bool unique_index)
 {
 	Relation rel = tree_open(relid, NoLock);
 	const Tree *tree = tree_lookup(rel, number);
 	const char *name = NULL;
 
 	if (tree != NULL &&
-		tree_ddl_recorded_kind(relid, tree->options.encoding) != unique_index)
+		tree_recorded_unique_index(relid, tree->options.encoding) != unique_index)
 	{
 		LockRelationOid(relid, ShareRowExclusiveLock);
 		if ((tree = tree_lookup(rel, number)) != NULL)

@@ -5,8 +5,8 @@
 #ifndef NT_SCHEMA_HEALTH_H
 #define NT_SCHEMA_HEALTH_H
 
-#include "nodes/execnodes.h"
 #include "catalog/tree.h"
+#include "nodes/execnodes.h"
 
 /*
  * Add a row to the result of tree_health or tree_check.  The subject is a table for the

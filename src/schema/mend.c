@@ -111,7 +111,7 @@ tree_plan_mend(TreeLockPlan *plan, Relation rel, int number, TreeIndexChoice cho
 	rewrites_description =
 		choice != TREE_INDEX_AS_BEFORE &&
 		(choice == TREE_INDEX_UNIQUE && top->options.encoding->unique) !=
-			tree_ddl_recorded_kind(relid, top->options.encoding);
+			tree_recorded_unique_index(relid, top->options.encoding);
 	tree_plan_lock(plan, relid,
 				   rewrites_description ? ShareRowExclusiveLock : AccessShareLock);
 	foreach(cell, tree_levels(relid, NoLock))
@@ -376,7 +376,7 @@ tree_mend(TreeMend *mend)
 	 */
 	if (mend->is_first || list_member_oid(mend->numbered, mend->root) ||
 		mend->index != TREE_INDEX_AS_BEFORE)
-		tree_ddl_record_kind(mend->root, mend->options.number, mend->unique_index);
+		tree_record_unique_index(mend->root, mend->options.number, mend->unique_index);
 	if (mend->is_first)
 		tree_ddl_analyze(mend->root);
 }

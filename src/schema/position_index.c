@@ -58,7 +58,7 @@ tree_index_kind_choose(Oid root, const TreeOptions *options, TreeIndexChoice cho
 			return false;
 		has_unique |= tree->unique_index;
 	}
-	return has_unique || tree_ddl_recorded_kind(root, options->encoding);
+	return has_unique || tree_recorded_unique_index(root, options->encoding);
 }
 
 bool
@@ -74,7 +74,7 @@ has_plain_index(const Tree *tree)
 {
 	ListCell *cell;
 
-	foreach(cell, tree_ddl_indexes_like(tree, TREE_PART_POSITION_INDEX))
+	foreach(cell, tree_indexes_like(tree, TREE_PART_POSITION_INDEX))
 	{
 		Relation index = index_open(lfirst_oid(cell), AccessShareLock);
 		bool is_plain = index->rd_index->indisvalid && !index->rd_index->indisunique;
@@ -121,7 +121,7 @@ tree_index_kind_warn(Oid root, const TreeOptions *options, TreeIndexChoice choic
 			if (!has_plain_index(tree))
 				appendStringInfo(&commands, " CREATE INDEX CONCURRENTLY ON %s (%s);",
 								 tree_relation_name(tree->relid),
-								 tree_ddl_index_key(tree, TREE_PART_POSITION_INDEX));
+								 tree_index_key(tree, TREE_PART_POSITION_INDEX));
 			drops = list_append_unique(
 				drops, makeString(drop_command(tree->position_index.oid)));
 		}

@@ -88,7 +88,8 @@ tree_side_create(const Tree *tree, List *shape)
 		table->relpersistence == RELPERSISTENCE_UNLOGGED ? "UNLOGGED " : "",
 		quote_qualified_identifier(get_namespace_name(table->relnamespace), name),
 		columns.data, number,
-		quote_qualified_identifier(get_namespace_name(tree->schema), TREE_SLOT_TYPE),
+		quote_qualified_identifier(get_namespace_name(tree->schema),
+								   TREE_SUBTOTAL_NUMBER_TYPE),
 		key.data, number));
 	side = get_relname_relid(name, table->relnamespace);
 

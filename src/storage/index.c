@@ -71,7 +71,7 @@ tree_index_match(TreeIndex *match, Relation index, const TreeKey *keys, uint32 w
 	uint32 matched = 0;
 	uint32 untried = wanted;
 
-	Assert(pg_popcount32(wanted) <= TREE_MAX_KEY);
+	Assert(pg_popcount32(wanted) <= TREE_MAX_LINK_KEYS);
 	memset(match, 0, sizeof(TreeIndex));
 	match->oid = RelationGetRelid(index);
 	while (untried != 0)

@@ -17,8 +17,9 @@ typedef struct TreeIndex
 {
 	Oid oid;
 	int nkeys;
-	int keys[TREE_MAX_KEY]; /* for each leading column, the number of its TreeKey */
-	ScanKeyData equal[TREE_MAX_KEY];
+	int keys[TREE_MAX_LINK_KEYS]; /* for each leading column, the number of its TreeKey
+								   */
+	ScanKeyData equal[TREE_MAX_LINK_KEYS];
 	ScanKeyData bound[BTMaxStrategyNumber + 1]; /* on the next column, by strategy */
 } TreeIndex;
 

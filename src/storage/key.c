@@ -98,9 +98,9 @@ tree_column_changed(TupleTableSlot *before, TupleTableSlot *after, AttrNumber at
 }
 
 bool
-tree_key_read(TupleTableSlot *slot, List *columns, Datum *values)
+tree_keys_read(TupleTableSlot *slot, List *columns, Datum *values)
 {
-	Assert(list_length(columns) <= TREE_MAX_KEY);
+	Assert(list_length(columns) <= TREE_MAX_LINK_KEYS);
 	for (int i = 0; i < list_length(columns); i++)
 	{
 		int attnum = list_nth_int(columns, i);

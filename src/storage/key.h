@@ -18,7 +18,7 @@
 #define TREE_MAX_SCOPE 6
 
 /* A row is named by its scope and its id, so by at most this many values. */
-#define TREE_MAX_KEY (TREE_MAX_SCOPE + 1)
+#define TREE_MAX_LINK_KEYS (TREE_MAX_SCOPE + 1)
 
 typedef struct TreeKey
 {
@@ -78,7 +78,7 @@ extern bool tree_column_changed(TupleTableSlot *before, TupleTableSlot *after,
  * Read the columns with these attnums, of any table.  Returns false if one is NULL.
  * The values may point into the slot.
  */
-extern bool tree_key_read(TupleTableSlot *slot, List *columns, Datum *values);
+extern bool tree_keys_read(TupleTableSlot *slot, List *columns, Datum *values);
 /* Copy values, detoasted, into the current memory context.  "to" may be "from". */
 extern void tree_keys_copy(const TreeKey *keys, List *shape, const Datum *from,
 						   Datum *to);

@@ -188,11 +188,11 @@ enter_value(const Write *write, TreeRule *rule, List *columns, TupleTableSlot *r
 	TreeEntry entry = {.kind = is_held ? ENTRY_BELOW : ENTRY_REFERENCE,
 					   .sign = sign,
 					   .column = rule->column};
-	Datum key[TREE_MAX_KEY];
+	Datum key[TREE_MAX_LINK_KEYS];
 	PreparedRule *prepared;
 
 	if (row == NULL ||
-		(!tree_key_read(row, columns, key) && (sign < 0 || OidIsValid(rule->source))))
+		(!tree_keys_read(row, columns, key) && (sign < 0 || OidIsValid(rule->source))))
 		return;
 	if (running != InvalidSubTransactionId)
 		ereport(
@@ -205,7 +205,7 @@ enter_value(const Write *write, TreeRule *rule, List *columns, TupleTableSlot *r
 	entry.amount = tree_total_value(&prepared->formula, prepared->context, row);
 	running = InvalidSubTransactionId;
 
-	if (!tree_amount_is_zero(entry.amount) && tree_key_read(row, columns, key))
+	if (!tree_amount_is_zero(entry.amount) && tree_keys_read(row, columns, key))
 		tree_ledger_add(tree_ledger(write->tree), write->tree, &entry, key);
 }
 
@@ -225,14 +225,14 @@ enter_link(const Write *write, List *own_key, List *parent_key, TupleTableSlot *
 		   int16 sign)
 {
 	TreeEntry entry = {.kind = ENTRY_ROOT, .sign = sign};
-	Datum key[TREE_MAX_KEY];
+	Datum key[TREE_MAX_LINK_KEYS];
 
-	if (row != NULL && tree_key_read(row, parent_key, key))
+	if (row != NULL && tree_keys_read(row, parent_key, key))
 	{
 		entry.kind = ENTRY_CHILD;
 		entry.parent = key[list_length(parent_key) - 1];
 	}
-	if (row != NULL && tree_key_read(row, own_key, key))
+	if (row != NULL && tree_keys_read(row, own_key, key))
 		tree_ledger_add(tree_ledger(write->tree), write->tree, &entry, key);
 }
 
@@ -282,12 +282,12 @@ tree_totals_collect_event(const TriggerData *event, Tree *tree)
 static void
 pin_ahead(Write *write, List *columns)
 {
-	Datum key[TREE_MAX_KEY];
+	Datum key[TREE_MAX_LINK_KEYS];
 	TreeSums *sums;
 	Relation root;
 
 	if (write->after == NULL || equal(columns, write->pinned) ||
-		!changes_any(write, columns) || !tree_key_read(write->after, columns, key) ||
+		!changes_any(write, columns) || !tree_keys_read(write->after, columns, key) ||
 		pins_ahead >= MAX_PINS_AHEAD)
 		return;
 	pins_ahead++;

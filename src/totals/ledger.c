@@ -54,7 +54,7 @@ tree_ledger_add(TreeLedger *ledger, const Tree *tree, const TreeEntry *entry,
 	union
 	{
 		TreeEntry entry;
-		char room[sizeof(TreeEntry) + MAXALIGN(TREE_MAX_KEY * sizeof(Datum))];
+		char room[sizeof(TreeEntry) + MAXALIGN(TREE_MAX_LINK_KEYS * sizeof(Datum))];
 	} copy;
 
 	Assert(entry->sign == 1 || entry->sign == -1);

@@ -6,9 +6,9 @@
 #define NT_TOTALS_LEDGER_H
 
 #include "journal/journal.h"
+#include "rows/row.h"
 #include "rules/expression.h"
 #include "totals/amount.h"
-#include "rows/row.h"
 
 typedef enum TreeEntryKind
 {

@@ -49,7 +49,7 @@ run_contains(const Run *run, int64 number)
 }
 
 int64
-tree_number_new(void)
+tree_subtotal_number_new(void)
 {
 	return pg_prng_int64(&pg_global_prng_state);
 }
@@ -59,19 +59,19 @@ tree_number_new(void)
  * there.
  */
 int64
-tree_number_after(uint32 hash, int64 number)
+tree_subtotal_number_after(uint32 hash, int64 number)
 {
 	Run *run = current_run(hash);
 
 	if (run_contains(run, number) && number < PG_INT64_MAX)
 		return run->last = number + 1;
-	number = tree_number_new();
+	number = tree_subtotal_number_new();
 	runs[hash % lengthof(runs)] = (Run){GetTopFullTransactionId(), number, number};
 	return number;
 }
 
 bool
-tree_number_has_run(uint32 hash)
+tree_subtotal_has_run(uint32 hash)
 {
 	const Run *run = current_run(hash);
 
@@ -79,7 +79,7 @@ tree_number_has_run(uint32 hash)
 }
 
 int64
-tree_number_run_start(uint32 hash, int64 number)
+tree_subtotal_run_start(uint32 hash, int64 number)
 {
 	const Run *run = current_run(hash);
 

@@ -20,7 +20,7 @@ match_index(TreeProbe *probe, Relation index, int extra)
 {
 	int nkeys = list_length(probe->shape);
 	uint32 id = 1U << (nkeys - 1);
-	TreeKey keys[TREE_MAX_KEY];
+	TreeKey keys[TREE_MAX_LINK_KEYS];
 
 	if (!index->rd_index->indisunique || !tree_index_is_usable(index))
 		return false;
@@ -115,7 +115,7 @@ start_scan(TreeProbe *probe, const Datum *key, const TreeView *view,
 		   const ScanKeyData *bound)
 {
 	const TreeIndex *index = &probe->index;
-	ScanKeyData conditions[TREE_MAX_KEY + 1];
+	ScanKeyData conditions[TREE_MAX_LINK_KEYS + 1];
 
 	for (int i = 0; i < index->nkeys; i++)
 		tree_index_bind(&conditions[i], &index->equal[i], key[index->keys[i]], false);
@@ -182,9 +182,9 @@ next_version(TreeProbe *probe)
 static bool
 has_key(TreeProbe *probe)
 {
-	Datum key[TREE_MAX_KEY];
+	Datum key[TREE_MAX_LINK_KEYS];
 
-	return tree_key_read(probe->slot, probe->columns, key) &&
+	return tree_keys_read(probe->slot, probe->columns, key) &&
 		   tree_keys_compare(probe->tree->keys, probe->shape, key, probe->key) == 0;
 }
 

@@ -13,9 +13,9 @@
 #include "access/table.h"
 #include "access/xact.h"
 #include "catalog/pg_trigger.h"
+#include "totals/readable.h"
 #include "totals/recount.h"
 #include "totals/replica.h"
-#include "totals/readable.h"
 #include "utils/fmgroids.h"
 #include "utils/lsyscache.h"
 #include "utils/snapmgr.h"
@@ -48,7 +48,7 @@ require_current(const TreeRule *rule, Snapshot snapshot)
  * same bounds and the same number of running transactions show the same commits.
  */
 void
-tree_vouch_for_total(TreeVouched *vouched, const TreeRule *rule)
+tree_total_require_visible(TreeTotalChecks *vouched, const TreeRule *rule)
 {
 	Snapshot snapshot = GetActiveSnapshot();
 	uint32 running =
@@ -59,11 +59,11 @@ tree_vouch_for_total(TreeVouched *vouched, const TreeRule *rule)
 		return;
 	require_current(rule, snapshot);
 	list_free(vouched->leaves);
-	*vouched = (TreeVouched){.context = vouched->context,
-							 .rule = rule->trigger_oid,
-							 .xmin = snapshot->xmin,
-							 .xmax = snapshot->xmax,
-							 .running = running};
+	*vouched = (TreeTotalChecks){.context = vouched->context,
+								 .rule = rule->trigger_oid,
+								 .xmin = snapshot->xmin,
+								 .xmax = snapshot->xmax,
+								 .running = running};
 }
 
 static void
@@ -95,8 +95,8 @@ refuse_replica(const TreeRule *rule, const char *problem, const char *remedy)
 }
 
 void
-tree_vouch_for_slots(TreeVouched *vouched, const TreeSlots *slots, const TreeRule *rule,
-					 Oid leaf)
+tree_total_require_complete(TreeTotalChecks *vouched, const TreeSideTable *slots,
+							const TreeRule *rule, Oid leaf)
 {
 	Snapshot snapshot = GetActiveSnapshot();
 
@@ -122,9 +122,9 @@ tree_vouch_for_slots(TreeVouched *vouched, const TreeSlots *slots, const TreeRul
 	 * a statement that has waited for VACUUM FULL expects no 40001, so it counts first.
 	 * Only that one statement pays for the count.
 	 */
-	if (tree_slots_are_newer(slots->rel, snapshot) &&
+	if (tree_side_is_newer(slots->rel, snapshot) &&
 		(IsolationUsesXactSnapshot() || !agrees_with_count(slots->tree, rule)))
-		tree_slots_require_older(slots->rel, snapshot);
+		tree_side_require_older(slots->rel, snapshot);
 	if (vouched->is_replica && !tree_replica_has_sums(rule) &&
 		!agrees_with_count(slots->tree, rule))
 		refuse_replica(rule, "The publisher has sent no sums for it.",

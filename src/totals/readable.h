@@ -8,7 +8,7 @@
 #include "totals/side_table.h"
 
 /* What one call in a query has checked already, for one total and one snapshot. */
-typedef struct TreeVouched
+typedef struct TreeTotalChecks
 {
 	MemoryContext context; /* set by the caller; all else begins as zeros */
 
@@ -20,15 +20,16 @@ typedef struct TreeVouched
 	bool is_complete; /* has the side table passed its checks? */
 	bool is_replica;
 	List *leaves; /* on a replica, those whose subscription has been checked */
-} TreeVouched;
+} TreeTotalChecks;
 
 /* Raise 40001 if the active snapshot is older than the total.  Call this first. */
-extern void tree_vouch_for_total(TreeVouched *vouched, const TreeRule *rule);
+extern void tree_total_require_visible(TreeTotalChecks *vouched, const TreeRule *rule);
 /*
  * Raise 40001 or 55000 unless the subtotals in the active snapshot give this total for
  * the rows of a leaf.  This may run the total's expression, as the current user.
  */
-extern void tree_vouch_for_slots(TreeVouched *vouched, const TreeSlots *slots,
-								 const TreeRule *rule, Oid leaf);
+extern void tree_total_require_complete(TreeTotalChecks *vouched,
+										const TreeSideTable *slots,
+										const TreeRule *rule, Oid leaf);
 
 #endif

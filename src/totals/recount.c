@@ -32,7 +32,7 @@ typedef struct Recount
 	List *names;  /* of the totals to count; NIL for all */
 	bool *wanted; /* the same, for each total */
 	TreeSums *sums;
-	TreeSlots *side;
+	TreeSideTable *side;
 	TreeView view;
 } Recount;
 
@@ -115,8 +115,8 @@ static void
 count_row(Recount *recount, const Tally *tally, const TreeTableScan *scan,
 		  ExprContext *context)
 {
-	Datum key[TREE_MAX_KEY];
-	bool has_key = tree_key_read(scan->slot, tally->columns, key);
+	Datum key[TREE_MAX_LINK_KEYS];
+	bool has_key = tree_keys_read(scan->slot, tally->columns, key);
 	TreeAmount value;
 
 	if (OidIsValid(tally->rule->source) && (!has_key || !lies_in_leaves(recount, key)))
@@ -221,10 +221,10 @@ has_wanted_sum(const Recount *recount, TupleTableSlot *row)
 static void
 read_subtotal(Recount *recount, TupleTableSlot *row, int seen)
 {
-	Datum key[TREE_MAX_KEY];
+	Datum key[TREE_MAX_LINK_KEYS];
 	TreeSum *sum;
 
-	if (!tree_key_read(row, recount->side->probe->columns, key) ||
+	if (!tree_keys_read(row, recount->side->probe->columns, key) ||
 		!lies_in_leaves(recount, key))
 		return;
 	require_current(recount->side->rel, seen);
@@ -233,7 +233,7 @@ read_subtotal(Recount *recount, TupleTableSlot *row, int seen)
 	sum = tree_sums_enter(recount->sums, key);
 	if (sum->stored == NULL)
 		sum->stored = palloc0(recount->tree->rules.ntotals * sizeof(TreeAmount));
-	tree_slots_take(recount->side, row, 1, sum->stored);
+	tree_side_add_row_to(recount->side, row, 1, sum->stored);
 }
 
 static void
@@ -342,7 +342,7 @@ begin_recount(Recount *recount, Relation root, List *leaves, LOCKMODE mode)
 						  ? tree_stored_leaves(RelationGetRelid(root), AccessShareLock)
 						  : list_copy(leaves);
 	list_sort(recount->leaves, list_oid_cmp);
-	recount->side = tree_slots_open(recount->tree, mode);
+	recount->side = tree_side_open(recount->tree, mode);
 }
 
 static void
@@ -350,7 +350,7 @@ end_recount(Recount *recount, MemoryContext caller)
 {
 	Relation root = recount->sums->root;
 
-	tree_slots_close(recount->side);
+	tree_side_close(recount->side);
 	MemoryContextSwitchTo(caller);
 	tree_sums_free(recount->sums);
 	table_close(root, NoLock);
@@ -388,7 +388,7 @@ mend_key(Recount *recount, TreeSum *sum)
 	Assert(sum->presence != KEY_NOT_SOUGHT);
 	if (sum->presence == KEY_MISSING)
 	{
-		tree_slots_clear(recount->side, sum->key, &recount->view);
+		tree_side_clear(recount->side, sum->key, &recount->view);
 		keep_pending(recount, sum);
 		return false;
 	}
@@ -397,7 +397,7 @@ mend_key(Recount *recount, TreeSum *sum)
 			tree_amount_add(&sum->amounts[i], sum->stored[i], -1);
 	if (tree_amounts_are_zero(sum->amounts, ntotals))
 		return false;
-	tree_slots_add(recount->side, sum->key, sum->amounts, &recount->view);
+	tree_side_add(recount->side, sum->key, sum->amounts, &recount->view);
 	return true;
 }
 
@@ -440,7 +440,7 @@ tree_totals_mend(Oid root, int number, List *leaves, List *names)
 	mode = recount.whole ? ExclusiveLock : RowExclusiveLock;
 	foreach(cell, leaves)
 		LockRelationOid(lfirst_oid(cell), ExclusiveLock);
-	recount.tree = tree_slots_lock(rel, recount.tree, mode);
+	recount.tree = tree_side_lock(rel, recount.tree, mode);
 	begin_recount(&recount, rel, leaves, mode);
 	if (pending)
 		tree_ledger_advance(tree_ledger(recount.tree));
@@ -483,7 +483,7 @@ verify_key(Recount *recount, const TreeSum *sum, TreeWrongValue report, void *co
 		tree_amount_add(&excess, sum->amounts[total], -1);
 		if (!recount->wanted[total] || tree_amount_is_zero(excess))
 			continue;
-		tree_slots_require_older(recount->side->rel, recount->view.snapshot);
+		tree_side_require_older(recount->side->rel, recount->view.snapshot);
 		report(context, recount->tree->rules.key, sum->key, "wrong total",
 			   psprintf("Total \"%s\" is off by %s.", rule->name, amount_text(excess)));
 	}
@@ -518,9 +518,9 @@ expect_inherited(TreeInheritor *inheritor, TreeProbe *parents,
 				 const TreeTableScan *scan, NullableDatum *values)
 {
 	Tree *tree = parents->tree;
-	Datum key[TREE_MAX_KEY];
+	Datum key[TREE_MAX_LINK_KEYS];
 	bool is_root =
-		!tree_key_read(scan->slot, tree_key_columns(tree, parents->shape, true), key);
+		!tree_keys_read(scan->slot, tree_key_columns(tree, parents->shape, true), key);
 
 	if (!is_root)
 	{
@@ -557,12 +557,12 @@ tree_inherited_verify(Relation rel, Tree *tree, TreeWrongValue report, void *con
 	for (scan = tree_table_scan(rel, view); tree_table_next(&scan);
 		 MemoryContextSwitchTo(caller))
 	{
-		Datum key[TREE_MAX_KEY];
+		Datum key[TREE_MAX_LINK_KEYS];
 
 		MemoryContextReset(scratch);
 		MemoryContextSwitchTo(scratch);
 		if (!expect_inherited(inheritor, parents, &scan, values) ||
-			!tree_key_read(scan.slot, parents->columns, key))
+			!tree_keys_read(scan.slot, parents->columns, key))
 			continue;
 		for (int i = 0; i < tree->rules.ninherited; i++)
 			if (!tree_inherited_holds(tree, scan.slot, i, values[i]))

@@ -395,7 +395,7 @@ tree_replica_retire(Oid side, const Bitmapset *columns, bool whole)
 		/* The side table's triggers are its owner's code, so run them as the owner. */
 		TreeIdentity caller = tree_become_owner(side);
 
-		tree_slots_erase(rel, columns, snapshot);
+		tree_side_erase(rel, columns, snapshot);
 		tree_restore_identity(caller);
 	}
 	UnregisterSnapshot(snapshot);

@@ -53,9 +53,9 @@ typedef struct Subtotal
 AttrNumber
 tree_side_number(Relation rel, Oid schema)
 {
-	Oid type =
-		GetSysCacheOid2(TYPENAMENSP, Anum_pg_type_oid, CStringGetDatum(TREE_SLOT_TYPE),
-						ObjectIdGetDatum(schema));
+	Oid type = GetSysCacheOid2(TYPENAMENSP, Anum_pg_type_oid,
+							   CStringGetDatum(TREE_SUBTOTAL_NUMBER_TYPE),
+							   ObjectIdGetDatum(schema));
 
 	if (!OidIsValid(type) || rel->rd_rel->relkind != RELKIND_RELATION ||
 		rel->rd_rel->relam != HEAP_TABLE_AM_OID)
@@ -70,7 +70,7 @@ tree_side_number(Relation rel, Oid schema)
  * Return the attnums of the side table's key, or NIL if a column is not as it was made.
  */
 static List *
-check_columns(const TreeSlots *side)
+check_columns(const TreeSideTable *side)
 {
 	const Tree *tree = side->tree;
 	TupleDesc columns = RelationGetDescr(side->rel);
@@ -95,7 +95,7 @@ check_columns(const TreeSlots *side)
 }
 
 Tree *
-tree_slots_lock(Relation root, const Tree *tree, LOCKMODE mode)
+tree_side_lock(Relation root, const Tree *tree, LOCKMODE mode)
 {
 	Oid side = ((TreeRule *) linitial(tree->rules.totals))->side;
 	Tree *now;
@@ -108,11 +108,11 @@ tree_slots_lock(Relation root, const Tree *tree, LOCKMODE mode)
 	return now;
 }
 
-TreeSlots *
-tree_slots_open(Tree *tree, LOCKMODE mode)
+TreeSideTable *
+tree_side_open(Tree *tree, LOCKMODE mode)
 {
 	const TreeRule *rule = linitial(tree->rules.totals);
-	TreeSlots *side = palloc0(sizeof(TreeSlots));
+	TreeSideTable *side = palloc0(sizeof(TreeSideTable));
 	List *key = NIL;
 
 	side->tree = tree;
@@ -138,7 +138,7 @@ tree_slots_open(Tree *tree, LOCKMODE mode)
  * no longer rely on anything that they could change.
  */
 static void
-end_writes(TreeSlots *side)
+end_writes(TreeSideTable *side)
 {
 	if (side->estate == NULL)
 		return;
@@ -153,7 +153,7 @@ end_writes(TreeSlots *side)
 }
 
 void
-tree_slots_close(TreeSlots *side)
+tree_side_close(TreeSideTable *side)
 {
 	tree_probe_close(side->probe);
 	end_writes(side);
@@ -166,7 +166,7 @@ tree_slots_close(TreeSlots *side)
  * not say which kind it was.
  */
 bool
-tree_slots_are_newer(Relation side, Snapshot snapshot)
+tree_side_is_newer(Relation side, Snapshot snapshot)
 {
 	HeapTuple tuple = SearchSysCache1(RELOID, ObjectIdGetDatum(RelationGetRelid(side)));
 	Relation catalog;
@@ -196,9 +196,9 @@ tree_slots_are_newer(Relation side, Snapshot snapshot)
 }
 
 void
-tree_slots_require_older(Relation side, Snapshot snapshot)
+tree_side_require_older(Relation side, Snapshot snapshot)
 {
-	if (tree_slots_are_newer(side, snapshot))
+	if (tree_side_is_newer(side, snapshot))
 		ereport(ERROR, errcode(ERRCODE_T_R_SERIALIZATION_FAILURE),
 				errmsg("could not serialize access because table \"%s\" has been "
 					   "rewritten since the snapshot",
@@ -207,13 +207,14 @@ tree_slots_require_older(Relation side, Snapshot snapshot)
 }
 
 static TreeAmount *
-new_amounts(const TreeSlots *side)
+new_amounts(const TreeSideTable *side)
 {
 	return palloc0(side->tree->rules.ntotals * sizeof(TreeAmount));
 }
 
 void
-tree_slots_take(const TreeSlots *side, TupleTableSlot *row, int sign, TreeAmount *sums)
+tree_side_add_row_to(const TreeSideTable *side, TupleTableSlot *row, int sign,
+					 TreeAmount *sums)
 {
 	ListCell *cell;
 
@@ -230,7 +231,7 @@ tree_slots_take(const TreeSlots *side, TupleTableSlot *row, int sign, TreeAmount
 }
 
 static int64
-number_of(const TreeSlots *side, TupleTableSlot *row)
+number_of(const TreeSideTable *side, TupleTableSlot *row)
 {
 	bool isnull;
 
@@ -242,16 +243,17 @@ number_of(const TreeSlots *side, TupleTableSlot *row)
  * latest snapshot, less the sum by the transaction's.
  */
 static void
-add_found(TreeSlots *side, TreeAmount *sums, TreeAmount *unseen)
+add_found(TreeSideTable *side, TreeAmount *sums, TreeAmount *unseen)
 {
 	int seen;
 
 	while ((seen = tree_probe_next(side->probe)) != 0)
 	{
 		if (seen & SEEN_NOW)
-			tree_slots_take(side, side->probe->slot, 1, sums);
+			tree_side_add_row_to(side, side->probe->slot, 1, sums);
 		if (seen != SEEN_BOTH)
-			tree_slots_take(side, side->probe->slot, seen == SEEN_NOW ? -1 : 1, unseen);
+			tree_side_add_row_to(side, side->probe->slot, seen == SEEN_NOW ? -1 : 1,
+								 unseen);
 	}
 }
 
@@ -260,20 +262,20 @@ add_found(TreeSlots *side, TreeAmount *sums, TreeAmount *unseen)
  * on both sides of that run, whose versions are all dead.
  */
 TreeAmount *
-tree_slots_sum(TreeSlots *side, const Datum *key, const TreeView *view)
+tree_side_sum(TreeSideTable *side, const Datum *key, const TreeView *view)
 {
 	TreeProbe *probe = side->probe;
 	TreeAmount *sums = new_amounts(side);
 	TreeAmount *unseen = new_amounts(side);
 	uint32 hash = tree_hint_hash(probe, key);
 
-	if (tree_number_has_run(hash) && tree_probe_ends_in(probe, side->number) &&
+	if (tree_subtotal_has_run(hash) && tree_probe_ends_in(probe, side->number) &&
 		tree_hint_follow(probe, key, view))
 	{
 		int64 number = number_of(side, probe->slot);
 
 		tree_probe_start_beside(probe, key, view, true,
-								tree_number_run_start(hash, number));
+								tree_subtotal_run_start(hash, number));
 		add_found(side, sums, unseen);
 		tree_probe_start_beside(probe, key, view, false, number);
 	}
@@ -323,7 +325,7 @@ users_triggers(Relation rel)
  * Switches to a memory context that the next call resets, and returns the caller's.
  */
 static MemoryContext
-begin_write(TreeSlots *side, const TreeView *view)
+begin_write(TreeSideTable *side, const TreeView *view)
 {
 	/* A recount keeps writers out by excluding this lock. */
 	Assert(CheckRelationLockedByMe(side->rel, RowExclusiveLock, true));
@@ -369,7 +371,7 @@ is_ours(TupleTableSlot *row)
  * them.  Those that this transaction has written come first.
  */
 static List *
-list_subtotals(TreeSlots *side, const Datum *key, const TreeView *view)
+list_subtotals(TreeSideTable *side, const Datum *key, const TreeView *view)
 {
 	List *found = NIL;
 	int seen;
@@ -395,7 +397,7 @@ list_subtotals(TreeSlots *side, const Datum *key, const TreeView *view)
  * is the version that was locked.  That can be a newer one only at READ COMMITTED.
  */
 static bool
-try_lock(TreeSlots *side, ItemPointer tid, const TreeView *view)
+try_lock(TreeSideTable *side, ItemPointer tid, const TreeView *view)
 {
 	TM_FailureData failure;
 
@@ -407,7 +409,8 @@ try_lock(TreeSlots *side, ItemPointer tid, const TreeView *view)
 
 /* Build the row to be written, in side->written. */
 static void
-fill_subtotal(TreeSlots *side, const Datum *key, int64 number, const TreeAmount *sums)
+fill_subtotal(TreeSideTable *side, const Datum *key, int64 number,
+			  const TreeAmount *sums)
 {
 	TupleTableSlot *row = side->written;
 	int nparts = side->number - 1;
@@ -438,7 +441,7 @@ one_in(uint32 times)
 
 /* Will the next version of the locked subtotal go to another page? */
 static bool
-leaves_page(const TreeSlots *side)
+leaves_page(const TreeSideTable *side)
 {
 	Buffer buffer = ((BufferHeapTupleTableSlot *) side->locked)->buffer;
 	Size length = ExecFetchSlotHeapTuple(side->locked, false, NULL)->t_len;
@@ -456,15 +459,15 @@ leaves_page(const TreeSlots *side)
  * version with the same number.  So that version gets a new number.
  */
 static int64
-next_number(const TreeSlots *side, const Datum *key)
+next_number(const TreeSideTable *side, const Datum *key)
 {
 	int64 number = number_of(side, side->locked);
 
 	if (!leaves_page(side))
 		return number;
 	return is_ours(side->locked)
-			   ? tree_number_after(tree_hint_hash(side->probe, key), number)
-			   : tree_number_new();
+			   ? tree_subtotal_number_after(tree_hint_hash(side->probe, key), number)
+			   : tree_subtotal_number_new();
 }
 
 /*
@@ -473,8 +476,8 @@ next_number(const TreeSlots *side, const Datum *key)
  * delete them.
  */
 static bool
-lock_free_subtotal(TreeSlots *side, const Datum *key, const TreeView *view, bool folds,
-				   TreeAmount *sums)
+lock_free_subtotal(TreeSideTable *side, const Datum *key, const TreeView *view,
+				   bool folds, TreeAmount *sums)
 {
 	List *found = list_subtotals(side, key, view);
 	Subtotal *kept = NULL;
@@ -489,7 +492,7 @@ lock_free_subtotal(TreeSlots *side, const Datum *key, const TreeView *view, bool
 			continue;
 		if (kept != NULL)
 		{
-			tree_slots_take(side, side->locked, 1, sums);
+			tree_side_add_row_to(side, side->locked, 1, sums);
 			ExecSimpleRelationDelete(side->target, side->estate, NULL, side->locked);
 			continue;
 		}
@@ -508,7 +511,8 @@ lock_free_subtotal(TreeSlots *side, const Datum *key, const TreeView *view, bool
  * is no need to fold.
  */
 static bool
-lock_subtotal(TreeSlots *side, const Datum *key, const TreeView *view, TreeAmount *sums)
+lock_subtotal(TreeSideTable *side, const Datum *key, const TreeView *view,
+			  TreeAmount *sums)
 {
 	TupleTableSlot *hinted = side->probe->slot;
 	bool folds = one_in(FOLD_EVERY);
@@ -529,7 +533,7 @@ lock_subtotal(TreeSlots *side, const Datum *key, const TreeView *view, TreeAmoun
 
 /* Leave a hint to the version in side->written, which has just been stored. */
 static void
-note_written(TreeSlots *side, const Datum *key)
+note_written(TreeSideTable *side, const Datum *key)
 {
 	ItemPointer version = &side->written->tts_tid;
 	bool is_hot =
@@ -539,8 +543,8 @@ note_written(TreeSlots *side, const Datum *key)
 }
 
 void
-tree_slots_add(TreeSlots *side, const Datum *key, const TreeAmount *change,
-			   const TreeView *view)
+tree_side_add(TreeSideTable *side, const Datum *key, const TreeAmount *change,
+			  const TreeView *view)
 {
 	int ntotals = side->tree->rules.ntotals;
 	MemoryContext caller = begin_write(side, view);
@@ -548,7 +552,7 @@ tree_slots_add(TreeSlots *side, const Datum *key, const TreeAmount *change,
 	bool locked = lock_subtotal(side, key, view, sums);
 
 	if (locked)
-		tree_slots_take(side, side->locked, 1, sums);
+		tree_side_add_row_to(side, side->locked, 1, sums);
 
 	/*
 	 * Delete a subtotal that has become 0, unless this transaction has written it
@@ -558,7 +562,8 @@ tree_slots_add(TreeSlots *side, const Datum *key, const TreeAmount *change,
 		ExecSimpleRelationDelete(side->target, side->estate, NULL, side->locked);
 	else
 	{
-		fill_subtotal(side, key, locked ? next_number(side, key) : tree_number_new(),
+		fill_subtotal(side, key,
+					  locked ? next_number(side, key) : tree_subtotal_number_new(),
 					  sums);
 		if (locked)
 			ExecSimpleRelationUpdate(side->target, side->estate, NULL, side->locked,
@@ -571,7 +576,7 @@ tree_slots_add(TreeSlots *side, const Datum *key, const TreeAmount *change,
 }
 
 void
-tree_slots_clear(TreeSlots *side, const Datum *key, const TreeView *view)
+tree_side_clear(TreeSideTable *side, const Datum *key, const TreeView *view)
 {
 	MemoryContext caller = begin_write(side, view);
 	List *found = NIL;
@@ -595,9 +600,9 @@ tree_slots_clear(TreeSlots *side, const Datum *key, const TreeView *view)
 }
 
 void
-tree_slots_erase(Relation rel, const Bitmapset *columns, Snapshot snapshot)
+tree_side_erase(Relation rel, const Bitmapset *columns, Snapshot snapshot)
 {
-	TreeSlots *side = palloc0(sizeof(TreeSlots));
+	TreeSideTable *side = palloc0(sizeof(TreeSideTable));
 	TreeTableScan scan = tree_table_scan(rel, (TreeView){snapshot});
 	TupleTableSlot *row = scan.slot;
 	int natts = RelationGetDescr(rel)->natts;

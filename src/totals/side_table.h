@@ -15,9 +15,9 @@
 #include "totals/probe.h"
 
 /* The type of the column that numbers a key's subtotals. */
-#define TREE_SLOT_TYPE "tree_totals_slot"
+#define TREE_SUBTOTAL_NUMBER_TYPE "tree_totals_slot"
 
-typedef struct TreeSlots
+typedef struct TreeSideTable
 {
 	Tree *tree;
 	Relation rel;
@@ -30,21 +30,21 @@ typedef struct TreeSlots
 	ResultRelInfo *target;
 	TupleTableSlot *locked;	 /* the subtotal that is being replaced */
 	TupleTableSlot *written; /* its next version, or a new subtotal */
-} TreeSlots;
+} TreeSideTable;
 
 /*
  * Lock the side table for writing, and return the root's tree as it is afterwards.  The
  * caller must go on with that: a total may have been added during the wait, and a
  * subtotal is always written with all its columns.
  */
-extern Tree *tree_slots_lock(Relation root, const Tree *tree, LOCKMODE mode);
+extern Tree *tree_side_lock(Relation root, const Tree *tree, LOCKMODE mode);
 /*
  * Open the side table of a tree that has totals, in the current memory context.  Raises
  * 55000 unless it was made for this tree, and is still in shape.
  */
-extern TreeSlots *tree_slots_open(Tree *tree, LOCKMODE mode);
+extern TreeSideTable *tree_side_open(Tree *tree, LOCKMODE mode);
 /* Fire the users' AFTER row triggers for what was written.  The lock is kept. */
-extern void tree_slots_close(TreeSlots *side);
+extern void tree_side_close(TreeSideTable *side);
 /*
  * Return the attnum of the column that numbers subtotals, or 0 if this is no side
  * table.  Only a table's owner can add a column, so no other role can make it pass for
@@ -56,34 +56,35 @@ extern AttrNumber tree_side_number(Relation rel, Oid schema);
  * Has the side table, which is locked, been rewritten since this snapshot was taken?
  * The snapshot may then miss any of its rows.
  */
-extern bool tree_slots_are_newer(Relation side, Snapshot snapshot);
+extern bool tree_side_is_newer(Relation side, Snapshot snapshot);
 /* Raise 40001 if so. */
-extern void tree_slots_require_older(Relation side, Snapshot snapshot);
+extern void tree_side_require_older(Relation side, Snapshot snapshot);
 
 /*
  * Add the amounts in one row of the side table to "sums", or subtract them if "sign" is
  * -1.
  */
-extern void tree_slots_take(const TreeSlots *side, TupleTableSlot *row, int sign,
-							TreeAmount *sums);
+extern void tree_side_add_row_to(const TreeSideTable *side, TupleTableSlot *row,
+								 int sign, TreeAmount *sums);
 /*
  * Add up a key's subtotals.  Raises 40001 if the view's snapshots give different sums.
  */
-extern TreeAmount *tree_slots_sum(TreeSlots *side, const Datum *key,
-								  const TreeView *view);
+extern TreeAmount *tree_side_sum(TreeSideTable *side, const Datum *key,
+								 const TreeView *view);
 
 /*
  * Add to a key's sums, without waiting for anyone.  Call it at most once for each key
  * and view, since a view does not show what was written after it was opened.
  */
-extern void tree_slots_add(TreeSlots *side, const Datum *key, const TreeAmount *change,
-						   const TreeView *view);
+extern void tree_side_add(TreeSideTable *side, const Datum *key,
+						  const TreeAmount *change, const TreeView *view);
 /* Delete a key's subtotals.  No other transaction may be writing below that key. */
-extern void tree_slots_clear(TreeSlots *side, const Datum *key, const TreeView *view);
+extern void tree_side_clear(TreeSideTable *side, const Datum *key,
+							const TreeView *view);
 /*
  * Set these columns to NULL in all rows.  The snapshot must have been taken with the
  * table locked against writers.
  */
-extern void tree_slots_erase(Relation rel, const Bitmapset *columns, Snapshot snapshot);
+extern void tree_side_erase(Relation rel, const Bitmapset *columns, Snapshot snapshot);
 
 #endif

@@ -273,8 +273,8 @@ tree_sums_seek(TreeSums *sums, TreeSum *sum, const TreeView *view)
 	tree_probe_start(leaf->rows, sum->key, view);
 	while (found != SEEN_BOTH && (seen = tree_probe_next(leaf->rows)) != 0)
 	{
-		Datum key[TREE_MAX_KEY];
-		TreeSum *parent = tree_key_read(leaf->rows->slot, leaf->parent_key, key)
+		Datum key[TREE_MAX_LINK_KEYS];
+		TreeSum *parent = tree_keys_read(leaf->rows->slot, leaf->parent_key, key)
 							  ? tree_sums_enter(sums, key)
 							  : NULL;
 

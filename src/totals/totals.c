@@ -25,7 +25,7 @@ typedef struct Settlement
 	TreeLedger *ledger;
 	Tree *tree;
 	TreeSums *sums;
-	TreeSlots *slots;
+	TreeSideTable *slots;
 	TreeView view;
 } Settlement;
 
@@ -150,7 +150,7 @@ stored_below(Settlement *settlement, TreeSum *sum)
 		sum->stored =
 			sum->births > 0
 				? palloc0(settlement->tree->rules.ntotals * sizeof(TreeAmount))
-				: tree_slots_sum(settlement->slots, sum->key, &settlement->view);
+				: tree_side_sum(settlement->slots, sum->key, &settlement->view);
 	return sum->stored;
 }
 
@@ -170,7 +170,7 @@ carry_subtrees(Settlement *settlement)
 	{
 		const TreeEntry *entry = tree_ledger_pending(ledger, i);
 		const TreeAmount *below;
-		Datum key[TREE_MAX_KEY];
+		Datum key[TREE_MAX_LINK_KEYS];
 		TreeSum *sum;
 
 		CHECK_FOR_INTERRUPTS();
@@ -273,7 +273,7 @@ store(Settlement *settlement)
 		TreeSum *sum = lfirst(cell);
 
 		if (is_gone(sum) || (may_be_stale && sum->births > 0))
-			tree_slots_clear(settlement->slots, sum->key, &settlement->view);
+			tree_side_clear(settlement->slots, sum->key, &settlement->view);
 	}
 	if (may_be_stale)
 	{
@@ -286,8 +286,7 @@ store(Settlement *settlement)
 
 		if (!is_gone(sum) &&
 			!tree_amounts_are_zero(sum->amounts, settlement->tree->rules.ntotals))
-			tree_slots_add(settlement->slots, sum->key, sum->amounts,
-						   &settlement->view);
+			tree_side_add(settlement->slots, sum->key, sum->amounts, &settlement->view);
 	}
 }
 
@@ -306,7 +305,7 @@ apply(TreeLedger *ledger, Relation root, Tree *tree, List *unpinned, bool may_wa
 	MemoryContext caller = MemoryContextSwitchTo(settlement.sums->context);
 	bool held;
 
-	settlement.slots = tree_slots_open(tree, RowExclusiveLock);
+	settlement.slots = tree_side_open(tree, RowExclusiveLock);
 	settlement.slots->is_committing = !may_wait;
 	add_entries(&settlement);
 	settlement.view = tree_view_open();
@@ -322,7 +321,7 @@ apply(TreeLedger *ledger, Relation root, Tree *tree, List *unpinned, bool may_wa
 		store(&settlement);
 		tree_ledger_advance(ledger);
 	}
-	tree_slots_close(settlement.slots);
+	tree_side_close(settlement.slots);
 	tree_view_close(settlement.view);
 	MemoryContextSwitchTo(caller);
 	tree_sums_free(settlement.sums);
@@ -359,7 +358,7 @@ settle(TreeLedger *ledger, bool may_wait)
 		do
 		{
 			unpinned = pin_referenced(ledger, root, tree);
-			tree = tree_slots_lock(root, tree, RowExclusiveLock);
+			tree = tree_side_lock(root, tree, RowExclusiveLock);
 		} while (!apply(ledger, root, tree, unpinned, may_wait));
 	}
 	if (root != NULL)

@@ -169,7 +169,7 @@ apply_change(TreeForest *forest, TreeRow *row, const TreeChange *change, int64 s
 	 */
 	if ((change->what & CHANGE_VACATED) &&
 		tree->options.encoding->needs_siblings(&forest->shape, TREE_REARRANGED))
-		row->flags |= ROW_REARRANGED;
+		row->flags |= ROW_CHILD_LEFT;
 }
 
 /* Enter in the forest each changed row that still exists. */
@@ -383,14 +383,14 @@ link_families(TreeForest *forest, Members members)
 		if (members.items[i].former)
 		{
 			if (parent != NULL)
-				parent->flags |= ROW_REARRANGED;
+				parent->flags |= ROW_CHILD_LEFT;
 			continue;
 		}
 		if (parent == NULL)
 			elog(ERROR, "a parent that is held has vanished");
 		tree_forest_link(parent, row);
 		if (tree_forest_arrival(forest, row)->what != CHANGE_INPUT)
-			parent->flags |= ROW_APPENDED;
+			parent->flags |= ROW_CHILD_ARRIVED;
 	}
 }
 

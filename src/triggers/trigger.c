@@ -151,7 +151,7 @@ before_insert(TriggerData *data, HeapTuple row, Tree *tree, TreeLog *log,
 	if (tree_place_row(data->tg_relation, tree, log, slot, &placed))
 		return with_tree_columns(data, row, tree, &placed.position, placed.inherited,
 								 NULL);
-	tree_take_turn(tree, slot);
+	tree_take_scope_turn(tree, slot);
 	if (tree->turns == TREE_TURNS_BY_PARENT)
 		note_parent(statement, tree, slot);
 	if (has_any_position(tree, slot))
@@ -292,7 +292,7 @@ before_statement(TriggerData *data, const TreeTable *table)
 
 	foreach(cell, table->trees)
 		if (((Tree *) lfirst(cell))->options.nscope == 0)
-			tree_take_turn(lfirst(cell), NULL);
+			tree_take_scope_turn(lfirst(cell), NULL);
 	tree_statement_fired(data->tg_relation, data->tg_event & TRIGGER_EVENT_OPMASK);
 }
 

@@ -73,7 +73,7 @@ look_up_node(FunctionCallInfo fcinfo)
 	NullableDatum node = {.isnull = true};
 	HeapTuple row;
 
-	if (!table->options->encoding->by_reference)
+	if (!table->options->encoding->is_node)
 		ereport(
 			ERROR, errcode(ERRCODE_FEATURE_NOT_SUPPORTED),
 			errmsg("the rows of table \"%s\" have no node",

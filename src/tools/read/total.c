@@ -24,23 +24,23 @@
 #include "storage/key.h"
 #include "tools/query/arguments.h"
 #include "tools/query/query.h"
+#include "totals/readable.h"
 #include "totals/sums.h"
 #include "totals/totals.h"
-#include "totals/readable.h"
 
 #define NOT_A_ROW_HINT                                                                 \
 	"Pass the table's alias, or look the row up by id, as in "                         \
 	"tree_total(tree_row(NULL::folders, 7), 'bytes')."
 
 /* Return the checks that this place in a query has made in its earlier calls. */
-static TreeVouched *
+static TreeTotalChecks *
 earlier_checks(FmgrInfo *function)
 {
-	TreeVouched *vouched = function->fn_extra;
+	TreeTotalChecks *vouched = function->fn_extra;
 
 	if (vouched == NULL)
 	{
-		vouched = MemoryContextAllocZero(function->fn_mcxt, sizeof(TreeVouched));
+		vouched = MemoryContextAllocZero(function->fn_mcxt, sizeof(TreeTotalChecks));
 		vouched->context = function->fn_mcxt;
 		function->fn_extra = vouched;
 	}
@@ -129,19 +129,19 @@ add_own_value(Relation leaf, int number, const char *name, const Datum *key,
  * hidden.
  */
 static bool
-read_total(ToolTable *table, TreeVouched *vouched, const TreeRule *rule, HeapTuple row,
-		   TreeAmount *sum)
+read_total(ToolTable *table, TreeTotalChecks *vouched, const TreeRule *rule,
+		   HeapTuple row, TreeAmount *sum)
 {
 	Tree *tree = table->tree;
 	TreeView view = {.snapshot = GetActiveSnapshot()};
-	Datum key[TREE_MAX_KEY];
+	Datum key[TREE_MAX_LINK_KEYS];
 	const TreeAmount *below;
-	TreeSlots *slots;
+	TreeSideTable *slots;
 	Relation leaf;
 	Oid leaf_id;
 	bool found;
 
-	if (!tree_key_read(ExecStoreHeapTuple(row, table->slot, false), rule->key, key) ||
+	if (!tree_keys_read(ExecStoreHeapTuple(row, table->slot, false), rule->key, key) ||
 		!OidIsValid(leaf_id = tree_route(table->rel, row)) ||
 		!passes_policies(table, rule, row))
 		return false;
@@ -151,13 +151,13 @@ read_total(ToolTable *table, TreeVouched *vouched, const TreeRule *rule, HeapTup
 	if (!found)
 		return false;
 
-	slots = tree_slots_open(tree, AccessShareLock);
-	tree_vouch_for_slots(vouched, slots, rule, leaf_id);
-	below = tree_slots_sum(slots, key, &view);
+	slots = tree_side_open(tree, AccessShareLock);
+	tree_total_require_complete(vouched, slots, rule, leaf_id);
+	below = tree_side_sum(slots, key, &view);
 	for (int i = 0; i < tree->rules.ntotals; i++)
 		if (list_nth(tree->rules.totals, i) == rule)
 			tree_amount_add(sum, below[i], 1);
-	tree_slots_close(slots);
+	tree_side_close(slots);
 	return true;
 }
 
@@ -165,7 +165,7 @@ PG_FUNCTION_INFO_V1(tree_total);
 Datum
 tree_total(PG_FUNCTION_ARGS)
 {
-	TreeVouched *vouched = earlier_checks(fcinfo->flinfo);
+	TreeTotalChecks *vouched = earlier_checks(fcinfo->flinfo);
 	const char *name = NameStr(*PG_GETARG_NAME(1));
 	Relation rel = tree_open(tool_item_table(fcinfo, NOT_A_ROW_HINT), AccessShareLock);
 	Tree *tree = tree_choose(rel, TREE_FOR_READ);
@@ -183,7 +183,7 @@ tree_total(PG_FUNCTION_ARGS)
 	require_rights(tree, rule);
 	if (OidIsValid(rule->source))
 		tree_source_require_counted(rule, tree);
-	tree_vouch_for_total(vouched, rule);
+	tree_total_require_visible(vouched, rule);
 	found = read_total(table, vouched, rule, tool_datum_row(PG_GETARG_DATUM(0)), &sum);
 	return tool_close_and_return(table, fcinfo, found,
 								 NumericGetDatum(tree_amount_numeric(sum)));

@@ -113,7 +113,7 @@ require_room(ToolTable *table, HeapTuple parent, int levels)
 			errdetail("The path would end at depth %d.", depth),
 			errhint("Pass a shorter path, or %s.",
 					tree_shape_advice(&options->shape, depth, 1)));
-	if (!options->encoding->by_reference)
+	if (!options->encoding->is_node)
 		return;
 
 	if (parent != NULL && !table->allow_unplaced)

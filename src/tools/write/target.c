@@ -49,10 +49,10 @@ tool_lock_for_move(const ToolTable *table, HeapTuple row, const ToolDestination 
 	if (row == NULL && target == NULL)
 		return true;
 	leaf = tool_open_leaf(row != NULL ? row : target);
-	unchanged = tree_take_turns(leaf, tool_leaf_tree(table, leaf),
-								row != NULL ? &row->t_self : NULL, to == NULL,
-								target != NULL ? &target->t_self : NULL,
-								to != NULL ? to->place : TREE_PLACE_LAST);
+	unchanged = tree_lock_for_tool(leaf, tool_leaf_tree(table, leaf),
+								   row != NULL ? &row->t_self : NULL, to == NULL,
+								   target != NULL ? &target->t_self : NULL,
+								   to != NULL ? to->place : TREE_PLACE_LAST);
 	table_close(leaf, NoLock);
 	return unchanged;
 }
