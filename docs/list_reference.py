@@ -54,14 +54,15 @@ OBJECTS = """
 
 
 def page_of(name: Optional[str], pages: dict[str, str]) -> Optional[str]:
-    """The page with the name in a heading or a first column, else the most often."""
+    """The page with a call, or else the name, in a heading or a first column."""
 
-    def weight(page: str) -> tuple[bool, int]:
-        defined = re.search(rf"^(#+ .*|\| [^|]*)`{name}\b", pages[page], re.M)
-        return bool(defined), len(re.findall(rf"\b{name}\b", pages[page]))
+    def weight(page: str) -> tuple[bool, bool, int]:
+        defined = re.findall(rf"^(?:#+ .*|\| [^|]*)`{name}\b(.)", pages[page], re.M)
+        count = len(re.findall(rf"\b{name}\b", pages[page]))
+        return "(" in defined, bool(defined), count
 
     best = max(pages, key=weight)
-    return best if name and weight(best)[1] else None
+    return best if name and weight(best)[-1] else None
 
 
 def sections(db: Connection) -> dict[str, list[str]]:

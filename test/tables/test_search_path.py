@@ -1,5 +1,5 @@
 """A role's own functions, types and search_path get no other role's rights, and
-change no stored value.  src/table/catalog/README lists the places.
+change no stored value.  src/catalog/README lists the places.
 """
 
 import pytest
