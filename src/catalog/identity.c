@@ -6,7 +6,7 @@
 
 #include "catalog/identity.h"
 #include "catalog/namespace.h"
-#include "catalog/trust.h"
+#include "catalog/relation.h"
 #include "miscadmin.h"
 #include "utils/guc.h"
 

@@ -9,6 +9,7 @@
 
 #include "access/genam.h"
 #include "access/htup_details.h"
+#include "access/relscan.h"
 #include "access/table.h"
 #include "catalog/inventory.h"
 #include "catalog/options.h"
@@ -17,23 +18,18 @@
 #include "commands/trigger.h"
 #include "utils/builtins.h"
 #include "utils/fmgroids.h"
-#include "utils/lsyscache.h"
 #include "utils/syscache.h"
 
 const char *
 tree_description_as_of(const Tree *tree, Snapshot snapshot, TransactionId *writer)
 {
-	Relation catalog = table_open(TriggerRelationId, AccessShareLock);
+	SysScanDesc scan =
+		tree_catalog_scan(TriggerRelationId, TriggerRelidNameIndexId,
+						  Anum_pg_trigger_tgrelid, tree->relid, snapshot);
 	const char *found = "";
-	ScanKeyData key;
-	SysScanDesc scan;
 	HeapTuple tuple;
 
-	ScanKeyInit(&key, Anum_pg_trigger_tgrelid, BTEqualStrategyNumber, F_OIDEQ,
-				ObjectIdGetDatum(tree->relid));
-	scan =
-		systable_beginscan(catalog, TriggerRelidNameIndexId, true, snapshot, 1, &key);
-	while (HeapTupleIsValid(tuple = systable_getnext(scan)))
+	while (HeapTupleIsValid(tuple = tree_catalog_next(scan)))
 	{
 		Form_pg_trigger trigger = (Form_pg_trigger) GETSTRUCT(tuple);
 		bool isnull;
@@ -45,12 +41,10 @@ tree_description_as_of(const Tree *tree, Snapshot snapshot, TransactionId *write
 		found = psprintf(
 			"%s %s",
 			OidOutputFunctionCall(F_INT2VECTOROUT, PointerGetDatum(&trigger->tgattr)),
-			OidOutputFunctionCall(F_BYTEAOUT,
-								  heap_getattr(tuple, Anum_pg_trigger_tgargs,
-											   RelationGetDescr(catalog), &isnull)));
+			OidOutputFunctionCall(
+				F_BYTEAOUT, heap_getattr(tuple, Anum_pg_trigger_tgargs,
+										 RelationGetDescr(scan->heap_rel), &isnull)));
 	}
-	systable_endscan(scan);
-	table_close(catalog, AccessShareLock);
 	return found;
 }
 
@@ -189,22 +183,6 @@ consider_index(Relation rel, Tree *tree, Relation index)
 		tree_index_match_range(&match, rel, index, options->columns,
 							   encoding->nindexed))
 		consider_position_index(tree, index, &match);
-}
-
-static void
-find_indexes(Relation rel, Tree *tree)
-{
-	List *indexes = RelationGetIndexList(rel);
-	ListCell *cell;
-
-	foreach(cell, indexes)
-	{
-		Relation index = index_open(lfirst_oid(cell), AccessShareLock);
-
-		if (tree_index_is_usable(index))
-			consider_index(rel, tree, index);
-		index_close(index, AccessShareLock);
-	}
 }
 
 bool
@@ -358,9 +336,18 @@ tree_table_find_parts(Relation rel, TreeTable *table)
 void
 tree_find_parts(Relation rel, Tree *tree)
 {
+	ListCell *cell;
+
 	if (tree->table->partitioned)
 		return;
-	find_indexes(rel, tree);
+	foreach(cell, RelationGetIndexList(rel))
+	{
+		Relation index = index_open(lfirst_oid(cell), AccessShareLock);
+
+		if (tree_index_is_usable(index))
+			consider_index(rel, tree, index);
+		index_close(index, AccessShareLock);
+	}
 	find_foreign_key(rel, tree);
 
 	/* A defect that tree_attach cannot mend is the one to report. */

@@ -25,9 +25,7 @@ extern bool tree_foreign_key_is_plain(const ForeignKeyCacheInfo *key);
 
 /* Fill in what the table's triggers show: their state, their order and any defect. */
 extern void tree_table_find_parts(Relation rel, TreeTable *table);
-/*
- * Fill in the tree's indexes and foreign key, or the table's defect if one is missing.
- */
+/* Fill in the tree's indexes and foreign key, or a defect if one is missing. */
 extern void tree_find_parts(Relation rel, Tree *tree);
 
 #endif

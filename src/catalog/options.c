@@ -209,6 +209,15 @@ has_key_expression(Relation rel)
 	return found;
 }
 
+bool
+tree_is_in_scope(const TreeOptions *options, AttrNumber attnum)
+{
+	for (int i = 0; i < options->nscope; i++)
+		if (options->scope[i] == attnum)
+			return true;
+	return false;
+}
+
 TreeProblem
 tree_partition_key_problem(Relation rel, const TreeOptions *options)
 {
@@ -224,10 +233,8 @@ tree_partition_key_problem(Relation rel, const TreeOptions *options)
 	for (int i = 0; key != NULL && i < key->partnatts; i++)
 	{
 		AttrNumber attnum = key->partattrs[i];
-		bool in_scope = false;
+		bool in_scope = tree_is_in_scope(options, attnum);
 
-		for (int j = 0; j < options->nscope; j++)
-			in_scope |= options->scope[j] == attnum;
 		if (!in_scope && (attnum == options->id || attnum == options->parent ||
 						  is_primary_key(rel, attnum)))
 			return column_problem(
@@ -263,6 +270,17 @@ column_numbers(TreeOptions *options)
 	for (int i = 0; i < options->encoding->ncolumns; i++)
 		numbers = lappend(numbers, &options->columns[i]);
 	return numbers;
+}
+
+Bitmapset *
+tree_options_columns(TreeOptions options)
+{
+	Bitmapset *columns = NULL;
+	ListCell *cell;
+
+	foreach(cell, column_numbers(&options))
+		columns = bms_add_member(columns, *(AttrNumber *) lfirst(cell));
+	return bms_del_member(columns, InvalidAttrNumber);
 }
 
 void
@@ -305,17 +323,14 @@ tree_options_equal(const TreeOptions *a, const TreeOptions *b)
  * steps of an attach.
  */
 static bool
-has_lost_column(Relation rel, TreeOptions options)
+has_lost_column(Relation rel, const TreeOptions *options)
 {
-	ListCell *cell;
+	Bitmapset *columns = tree_options_columns(*options);
+	int attnum = -1;
 
-	foreach(cell, column_numbers(&options))
-	{
-		AttrNumber attnum = *(AttrNumber *) lfirst(cell);
-
-		if (attnum != InvalidAttrNumber && attribute(rel, attnum)->attisdropped)
+	while ((attnum = bms_next_member(columns, attnum)) >= 0)
+		if (attribute(rel, (AttrNumber) attnum)->attisdropped)
 			return true;
-	}
 	return false;
 }
 
@@ -354,7 +369,7 @@ tree_options_problem(Relation rel, const TreeOptions *options, Oid schema)
 	AttrNumber shared = shared_column(options);
 	TreeProblem problem = tree_partition_key_problem(rel, options);
 
-	if (has_lost_column(rel, *options))
+	if (has_lost_column(rel, options))
 		return (TreeProblem){ERRCODE_UNDEFINED_COLUMN,
 							 psprintf("table \"%s\" has lost a column of its tree",
 									  RelationGetRelationName(rel)),

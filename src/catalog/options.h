@@ -25,6 +25,9 @@ extern TreeProblem tree_options_problem(Relation rel, const TreeOptions *options
 extern TreeProblem tree_partition_key_problem(Relation rel, const TreeOptions *options);
 extern void tree_raise_problem(TreeProblem problem);
 
+/* The attnums of the keys and of those tree columns that exist. */
+extern Bitmapset *tree_options_columns(TreeOptions options);
+extern bool tree_is_in_scope(const TreeOptions *options, AttrNumber attnum);
 /* Are they the same, but for the stage? */
 extern bool tree_options_equal(const TreeOptions *a, const TreeOptions *b);
 /* The options of one level of a partitioned table, in another's column numbers. */

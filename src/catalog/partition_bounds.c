@@ -50,8 +50,8 @@ branch_of(Oid root, Oid leaf)
 
 /*
  * For a list partition, each value is a range of its own.  For a range partition,
- * bounds->indexes[i] is the partition that ends at bound i, and it begins at bound i -
- * 1.
+ * bounds->indexes[i] is the partition that ends at bound i.  It begins at the bound
+ * before that.
  */
 List *
 tree_partition_ranges(Relation root, Oid leaf, AttrNumber column, Relation index)

@@ -7,7 +7,6 @@
  */
 #include "postgres.h"
 
-#include "access/genam.h"
 #include "access/htup_details.h"
 #include "access/table.h"
 #include "catalog/parts.h"
@@ -16,7 +15,6 @@
 #include "catalog/pg_trigger.h"
 #include "commands/trigger.h"
 #include "utils/builtins.h"
-#include "utils/fmgroids.h"
 #include "utils/lsyscache.h"
 #include "utils/syscache.h"
 
@@ -298,18 +296,13 @@ tree_totals_part(Oid host, TreePartId id, Oid root)
 List *
 tree_tables_with_trigger(AttrNumber column, Oid value)
 {
-	Relation catalog = table_open(TriggerRelationId, AccessShareLock);
+	SysScanDesc scan =
+		tree_catalog_scan(TriggerRelationId, InvalidOid, column, value, NULL);
 	List *tables = NIL;
-	SysScanDesc scan;
-	ScanKeyData key;
 	HeapTuple tuple;
 
-	ScanKeyInit(&key, column, BTEqualStrategyNumber, F_OIDEQ, ObjectIdGetDatum(value));
-	scan = systable_beginscan(catalog, InvalidOid, false, NULL, 1, &key);
-	while (HeapTupleIsValid(tuple = systable_getnext(scan)))
+	while (HeapTupleIsValid(tuple = tree_catalog_next(scan)))
 		tables = lappend_oid(tables, ((Form_pg_trigger) GETSTRUCT(tuple))->tgrelid);
-	systable_endscan(scan);
-	table_close(catalog, AccessShareLock);
 	list_sort(tables, list_oid_cmp);
 	list_deduplicate_oid(tables);
 	return tables;

@@ -15,11 +15,10 @@
 /* The extension's trigger functions. They are bits, so that they can be combined. */
 typedef enum TreeFunction
 {
-	TREE_DESCRIPTION_FUNCTION =
-		0x1,					/* its trigger stores the options; see option_store.c */
-	TREE_UPKEEP_FUNCTION = 0x2, /* keeps positions right */
-	TREE_RULE_FUNCTION = 0x4,	/* its triggers store rules; see rule_store.c */
-	TREE_TOTALS_FUNCTION = 0x8	/* keeps totals right */
+	TREE_DESCRIPTION_FUNCTION = 0x1, /* stores the options; see option_store.c */
+	TREE_UPKEEP_FUNCTION = 0x2,		 /* keeps positions right */
+	TREE_RULE_FUNCTION = 0x4,		 /* stores rules; see rule_store.c */
+	TREE_TOTALS_FUNCTION = 0x8		 /* keeps totals right */
 } TreeFunction;
 
 /* The jobs of the triggers that call TREE_TOTALS_FUNCTION: its one argument. */

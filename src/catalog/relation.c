@@ -6,6 +6,7 @@
 
 #include "access/htup_details.h"
 #include "access/relation.h"
+#include "access/relscan.h"
 #include "access/xlog.h"
 #include "catalog/namespace.h"
 #include "catalog/pg_class.h"
@@ -15,6 +16,7 @@
 #include "utils/acl.h"
 #include "utils/array.h"
 #include "utils/builtins.h"
+#include "utils/fmgroids.h"
 #include "utils/lsyscache.h"
 #include "utils/syscache.h"
 
@@ -129,4 +131,28 @@ tree_open_owned(FunctionCallInfo fcinfo, const char *function, LOCKMODE mode)
 	rel = tree_open(PG_GETARG_OID(0), mode);
 	tree_require_owner(PG_GETARG_OID(0));
 	return rel;
+}
+
+SysScanDesc
+tree_catalog_scan(Oid catalog, Oid index, AttrNumber column, Oid value,
+				  Snapshot snapshot)
+{
+	ScanKeyData key;
+
+	ScanKeyInit(&key, column, BTEqualStrategyNumber, F_OIDEQ, ObjectIdGetDatum(value));
+	return systable_beginscan(relation_open(catalog, AccessShareLock), index,
+							  OidIsValid(index), snapshot, 1, &key);
+}
+
+HeapTuple
+tree_catalog_next(SysScanDesc scan)
+{
+	Relation catalog = scan->heap_rel;
+	HeapTuple tuple = systable_getnext(scan);
+
+	if (HeapTupleIsValid(tuple))
+		return tuple;
+	systable_endscan(scan);
+	relation_close(catalog, AccessShareLock);
+	return NULL;
 }

@@ -6,6 +6,7 @@
 #define NT_CATALOG_RELATION_H
 
 #include "fmgr.h"
+#include "access/genam.h"
 #include "utils/rel.h"
 
 /* The quoted, qualified name of a table or an index; 42P01 if it is gone. */
@@ -31,5 +32,14 @@ extern Relation tree_try_open(Oid relid);
 /* Open the table in a function's first argument, which the caller must own. */
 extern Relation tree_open_owned(FunctionCallInfo fcinfo, const char *function,
 								LOCKMODE mode);
+
+/*
+ * Scan a system catalog for the rows whose column holds this OID.  "index" is 0 if none
+ * begins with that column, and a NULL snapshot stands for the latest.
+ */
+extern SysScanDesc tree_catalog_scan(Oid catalog, Oid index, AttrNumber column,
+									 Oid value, Snapshot snapshot);
+/* The next row.  When there is none this ends the scan, so read to the end. */
+extern HeapTuple tree_catalog_next(SysScanDesc scan);
 
 #endif

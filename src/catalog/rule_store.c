@@ -27,10 +27,8 @@
  */
 #include "postgres.h"
 
-#include "access/genam.h"
 #include "access/htup_details.h"
-#include "access/table.h"
-#include "catalog/levels.h"
+#include "access/relscan.h"
 #include "catalog/pg_trigger.h"
 #include "catalog/pg_type_d.h"
 #include "catalog/rule_store.h"
@@ -39,7 +37,6 @@
 #include "nodes/nodeFuncs.h"
 #include "nodes/plannodes.h"
 #include "utils/builtins.h"
-#include "utils/fmgroids.h"
 #include "utils/lsyscache.h"
 #include "utils/ruleutils.h"
 
@@ -52,14 +49,6 @@ enum
 	ITEM_TABLE,
 	NITEMS
 };
-
-Oid
-tree_rule_function(Relation rel)
-{
-	List *triggers = tree_triggers_calling(rel, TREE_RULE_FUNCTION);
-
-	return triggers != NIL ? ((Trigger *) linitial(triggers))->tgfoid : InvalidOid;
-}
 
 /* The items of the ROW in a trigger's stored condition; NIL if it has another form. */
 static List *
@@ -157,22 +146,16 @@ read_half(HeapTuple tuple, TupleDesc columns)
 List *
 tree_source_halves(Oid source, Oid function)
 {
-	Relation catalog = table_open(TriggerRelationId, AccessShareLock);
+	SysScanDesc scan = tree_catalog_scan(TriggerRelationId, TriggerRelidNameIndexId,
+										 Anum_pg_trigger_tgrelid, source, NULL);
 	List *halves = NIL;
-	SysScanDesc scan;
-	ScanKeyData key;
 	HeapTuple tuple;
 	TreeRule *half;
 
-	ScanKeyInit(&key, Anum_pg_trigger_tgrelid, BTEqualStrategyNumber, F_OIDEQ,
-				ObjectIdGetDatum(source));
-	scan = systable_beginscan(catalog, TriggerRelidNameIndexId, true, NULL, 1, &key);
-	while (HeapTupleIsValid(tuple = systable_getnext(scan)))
+	while (HeapTupleIsValid(tuple = tree_catalog_next(scan)))
 		if (((Form_pg_trigger) GETSTRUCT(tuple))->tgfoid == function &&
-			(half = read_half(tuple, RelationGetDescr(catalog))) != NULL)
+			(half = read_half(tuple, RelationGetDescr(scan->heap_rel))) != NULL)
 			halves = lappend(halves, half);
-	systable_endscan(scan);
-	table_close(catalog, AccessShareLock);
 	return halves;
 }
 

@@ -7,8 +7,6 @@
 
 #include "catalog/parts.h"
 
-/* The function that the table's triggers call to store a rule; 0 if none does. */
-extern Oid tree_rule_function(Relation rel);
 /* Every rule that is stored on the table, usable or not. */
 extern List *tree_rules_stored(Relation rel);
 /*

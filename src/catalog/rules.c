@@ -9,9 +9,8 @@
 #include "postgres.h"
 
 #include "access/table.h"
-#include "catalog/pg_class.h"
+#include "catalog/options.h"
 #include "catalog/rule_store.h"
-#include "catalog/tree.h"
 #include "catalog/trust.h"
 #include "nodes/makefuncs.h"
 #include "nodes/nodeFuncs.h"
@@ -142,7 +141,6 @@ const char *
 tree_rule_problem(const TreeRule *rule, const Tree *tree, const Bitmapset *inherited)
 {
 	Bitmapset *positions = NULL;
-	Bitmapset *keys = NULL;
 
 	Assert(rule->resolved != NULL || OidIsValid(rule->source));
 	if (bms_is_member(0, rule->inputs) || bms_is_member(0, rule->parent_inputs))
@@ -160,9 +158,7 @@ tree_rule_problem(const TreeRule *rule, const Tree *tree, const Bitmapset *inher
 	if (rule->kind == RULE_TOTAL)
 		return NULL;
 
-	for (int i = 0; i < tree->nkeys; i++)
-		keys = bms_add_member(keys, tree->keys[i].attnum);
-	if (bms_is_member(rule->column, bms_union(keys, positions)))
+	if (bms_is_member(rule->column, tree_options_columns(tree->options)))
 		return column_problem(tree, bms_make_singleton(rule->column),
 							  "has another role in the tree");
 	if (bms_overlap(rule->inputs, inherited))
@@ -194,7 +190,7 @@ tree_rule_keys(const Tree *tree, const TreeRule *rule)
 
 /* Add a total to the tree's rules. Returns why it cannot be added, or NULL. */
 static const char *
-load_total(Relation rel, Tree *tree, TreeRule *rule)
+load_total(Tree *tree, TreeRule *rule)
 {
 	TreeRules *rules = &tree->rules;
 	const TreeRule *first = rules->totals != NIL ? linitial(rules->totals) : rule;
@@ -248,7 +244,7 @@ load_rule(Relation rel, Tree *tree, TreeRule *rule, const Bitmapset *inherited)
 		tree_rule_resolve(rule, rel);
 	if ((problem = tree_rule_problem(rule, tree, inherited)) != NULL)
 		return problem;
-	return rule->kind == RULE_TOTAL ? load_total(rel, tree, rule)
+	return rule->kind == RULE_TOTAL ? load_total(tree, rule)
 									: load_inherited(rel, tree, rule);
 }
 
@@ -261,13 +257,15 @@ is_inherited_clone(const TreeRule *rule)
 void
 tree_rules_load(Relation rel, Tree *tree)
 {
+	List *triggers = tree_triggers_calling(rel, TREE_RULE_FUNCTION);
 	List *stored = tree_rules_stored(rel);
 	bool is_leaf = rel->rd_rel->relkind == RELKIND_RELATION;
 	Bitmapset *inherited = NULL;
 	const char *defect = NULL;
 	ListCell *cell;
 
-	tree->rules = (TreeRules){.function = tree_rule_function(rel)};
+	if (triggers != NIL)
+		tree->rules.function = ((Trigger *) linitial(triggers))->tgfoid;
 	if (stored == NIL)
 		return;
 	tree->rules.inherited = palloc(list_length(stored) * sizeof(AttrNumber));

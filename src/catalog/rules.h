@@ -70,8 +70,9 @@ typedef struct TreeRules
 struct Tree;
 
 /*
- * Fill in the tree's rules, in the current memory context, and the table's defect if
- * one is unusable.  The tree's keys must be known.  This runs none of the rules' code.
+ * Fill in the tree's rules, which are still zeros, in the current memory context, and
+ * the table's defect if one is unusable.  The tree's keys must be known.  This runs
+ * none of the rules' code.
  */
 extern void tree_rules_load(Relation rel, struct Tree *tree);
 

@@ -14,6 +14,7 @@
  */
 #include "postgres.h"
 
+#include "catalog/options.h"
 #include "catalog/trust.h"
 #include "commands/trigger.h"
 #include "miscadmin.h"
@@ -48,9 +49,7 @@ tree_is_stranger(Oid role, Oid owner)
 	return role == ACL_ID_PUBLIC || !has_privs_of_role(role, owner);
 }
 
-/*
- * The rights that a role would borrow by writing the trigger; 0 if it cannot write one.
- */
+/* The rights that a role would borrow by writing the trigger; 0 if it cannot. */
 static AclMode
 gain(Reach reach, Oid role)
 {
@@ -82,24 +81,17 @@ gain_of_any(Reach reach)
 	return gained;
 }
 
-/* The columns that a description makes us read and write. */
+/*
+ * The columns that a description makes us read and write.  The keys count as read,
+ * since positions show how they link, group and sort the rows.
+ */
 static Reach
 reach_of_description(Relation rel, const TreeOptions *options)
 {
-	Reach reach = {.relid = RelationGetRelid(rel)};
+	Reach reach = {RelationGetRelid(rel), tree_options_columns(*options), NULL};
 
 	for (int i = 0; i < options->encoding->ncolumns; i++)
 		reach.written = bms_add_member(reach.written, options->columns[i]);
-	/*
-	 * The keys count as read, since positions show how they link, group and sort the
-	 * rows.
-	 */
-	reach.read = bms_add_member(bms_copy(reach.written), options->id);
-	reach.read = bms_add_member(reach.read, options->parent);
-	for (int i = 0; i < options->nscope; i++)
-		reach.read = bms_add_member(reach.read, options->scope[i]);
-	for (int i = 0; i < options->order.ncolumns; i++)
-		reach.read = bms_add_member(reach.read, options->order.columns[i].attnum);
 	return reach;
 }
 

@@ -6,7 +6,6 @@
 
 #include "access/relation.h"
 #include "access/table.h"
-#include "access/tableam.h"
 #include "catalog/call.h"
 #include "catalog/options.h"
 #include "catalog/pg_publication.h"
@@ -14,8 +13,8 @@
 #include "catalog/signature.h"
 #include "commands/attach.h"
 #include "commands/tablecmds.h"
-#include "miscadmin.h"
 #include "schema/ddl.h"
+#include "storage/visibility.h"
 #include "utils/builtins.h"
 #include "utils/lsyscache.h"
 #include "utils/snapmgr.h"
@@ -34,14 +33,11 @@ count_rows(Oid relid)
 {
 	Relation rel = table_open(relid, NoLock);
 	Snapshot snapshot = RegisterSnapshot(GetTransactionSnapshot());
-	TableScanDesc scan = table_beginscan(rel, snapshot, 0, NULL);
-	TupleTableSlot *slot = table_slot_create(rel, NULL);
+	TreeTableScan scan = tree_table_scan(rel, (TreeView){snapshot, NULL});
 	int64 count = 0;
 
-	for (; table_scan_getnextslot(scan, ForwardScanDirection, slot); count++)
-		CHECK_FOR_INTERRUPTS();
-	ExecDropSingleTupleTableSlot(slot);
-	table_endscan(scan);
+	while (tree_table_next(&scan))
+		count++;
 	UnregisterSnapshot(snapshot);
 	table_close(rel, NoLock);
 	return count;

@@ -103,9 +103,7 @@ tree_detach(PG_FUNCTION_ARGS)
 	ListCell *cell;
 
 	refuse_partition(rel, schema);
-	/*
-	 * The columns are unknown without a description, so raise the error that says why.
-	 */
+	/* The columns are unknown without a description, so raise why there is none. */
 	if (trees == NIL && drop_columns)
 		trees = tree_table_get(rel, TREE_FOR_READ)->trees;
 	tree_statement_require_none(rel, "tree_detach");
@@ -113,9 +111,7 @@ tree_detach(PG_FUNCTION_ARGS)
 	if (!tree_request_flag(fcinfo, ARG_DROP_RULES))
 		require_no_rules(relid, schema);
 
-	/*
-	 * If there was nothing to drop, raise the error for a table that is not attached.
-	 */
+	/* If there was nothing to drop, raise that the table is not attached. */
 	if (!tree_drop_parts(relid, schema))
 		(void) tree_table_get(tree_open(relid, NoLock), TREE_FOR_READ);
 	foreach(cell, trees)

@@ -6,6 +6,7 @@
 
 #include "access/htup_details.h"
 #include "access/table.h"
+#include "catalog/options.h"
 #include "catalog/pg_type.h"
 #include "commands/rule.h"
 #include "nodes/nodeFuncs.h"
@@ -37,19 +38,6 @@ is_not_null_domain(Oid type)
 	return not_null;
 }
 
-/* Is the column a key of the tree, or one of its tree columns? */
-static bool
-has_role(const Tree *tree, AttrNumber attnum)
-{
-	for (int i = 0; i < tree->nkeys; i++)
-		if (tree->keys[i].attnum == attnum)
-			return true;
-	for (int i = 0; i < tree->options.encoding->ncolumns; i++)
-		if (tree->options.columns[i] == attnum)
-			return true;
-	return false;
-}
-
 /* The column of this name, or an error if it cannot be inherited. */
 static AttrNumber
 choose_column(Relation rel, const Tree *tree, const char *name)
@@ -63,8 +51,8 @@ choose_column(Relation rel, const Tree *tree, const char *name)
 					   RelationGetRelationName(rel)),
 				errhint("Add the column first, with ALTER TABLE."));
 	column = TupleDescAttr(RelationGetDescr(rel), attnum - 1);
-	if (has_role(tree, attnum) || column->attgenerated != '\0' ||
-		column->attidentity != '\0')
+	if (bms_is_member(attnum, tree_options_columns(tree->options)) ||
+		column->attgenerated != '\0' || column->attidentity != '\0')
 		ereport(ERROR, errcode(ERRCODE_INVALID_PARAMETER_VALUE),
 				errmsg("column \"%s\" of table \"%s\" cannot be inherited", name,
 					   RelationGetRelationName(rel)),

@@ -21,9 +21,7 @@ PG_FUNCTION_INFO_V1(tree_resize);
 
 #define ARG_KEEP_GAPS 1
 
-/*
- * The writers of other partitions may go on using the side table while one is counted.
- */
+/* Writers of other partitions may go on using the side table while one is counted. */
 static void
 plan_rebuild(TreeLockPlan *plan, Relation rel, FunctionCallInfo fcinfo)
 {

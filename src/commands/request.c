@@ -5,7 +5,6 @@
 #include "postgres.h"
 
 #include "access/sysattr.h"
-#include "catalog/call.h"
 #include "catalog/options.h"
 #include "catalog/pg_constraint.h"
 #include "catalog/pg_type_d.h"
@@ -116,15 +115,6 @@ default_id(Relation rel, const TreeOptions *options)
 	return attached->options.id;
 }
 
-static bool
-is_in_scope(const TreeOptions *options, AttrNumber attnum)
-{
-	for (int i = 0; i < options->nscope; i++)
-		if (options->scope[i] == attnum)
-			return true;
-	return false;
-}
-
 /* The columns by which the table references itself, and what each references. */
 static void
 find_references(Relation rel, const TreeOptions *options, List **from, List **to)
@@ -139,7 +129,7 @@ find_references(Relation rel, const TreeOptions *options, List **from, List **to
 		for (int i = 0; key->confrelid == key->conrelid && i < key->nkeys; i++)
 		{
 			if (key->conkey[i] == key->confkey[i] ||
-				is_in_scope(options, key->confkey[i]))
+				tree_is_in_scope(options, key->confkey[i]))
 				continue;
 			*from = lappend_int(*from, key->conkey[i]);
 			*to = lappend_int(*to, key->confkey[i]);

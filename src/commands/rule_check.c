@@ -5,16 +5,15 @@
 #include "postgres.h"
 
 #include "access/table.h"
-#include "catalog/rule_store.h"
 #include "catalog/trust.h"
 #include "commands/rule_check.h"
 #include "miscadmin.h"
+#include "rules/expression.h"
 #include "rules/shadow.h"
 #include "totals/recount.h"
-#include "totals/totals.h"
+#include "totals/collect.h"
 #include "utils/builtins.h"
 #include "utils/inval.h"
-#include "utils/lsyscache.h"
 
 typedef struct Check
 {
@@ -23,31 +22,23 @@ typedef struct Check
 	Oid cleared_for;  /* the owner for whom the session was last found harmless */
 } Check;
 
-static const char *
-key_text(const Tree *tree, int part, Datum value)
-{
-	Oid output;
-	bool is_varlena;
-
-	getTypeOutputInfo(tree->keys[part].type, &output, &is_varlena);
-	return OidOutputFunctionCall(output, value);
-}
-
 /* Report a row whose total or inherited value is wrong, given its key. */
 static void
 report_value(void *context, List *shape, const Datum *key, const char *problem,
 			 const char *detail)
 {
 	const Check *check = context;
+	const TreeKey *keys = check->tree->keys;
 	int nscope = list_length(shape) - 1;
 
 	for (int i = 0; i < nscope; i++)
 		detail = psprintf("%s%s%s%s", detail, i == 0 ? " The scope is (" : ", ",
-						  key_text(check->tree, list_nth_int(shape, i), key[i]),
+						  tree_value_text(keys[list_nth_int(shape, i)].type, key[i]),
 						  i == nscope - 1 ? ")." : "");
-	tree_report(check->result,
-				CStringGetTextDatum(key_text(check->tree, TREE_KEY_ID, key[nscope])),
-				problem, detail);
+	tree_report(
+		check->result,
+		CStringGetTextDatum(tree_value_text(keys[TREE_KEY_ID].type, key[nscope])),
+		problem, detail);
 }
 
 /* Warn that a rule is not checked, and return false. */

@@ -8,6 +8,7 @@
 #include "access/relation.h"
 #include "catalog/call.h"
 #include "funcapi.h"
+#include "parser/parse_relation.h"
 #include "utils/builtins.h"
 
 PG_FUNCTION_INFO_V1(tree_options);
@@ -27,12 +28,6 @@ enum
 };
 
 static Datum
-column_name(Relation rel, AttrNumber attnum)
-{
-	return DirectFunctionCall1(namein, CStringGetDatum(tree_column_name(rel, attnum)));
-}
-
-static Datum
 describe(FunctionCallInfo fcinfo, Relation rel, const TreeOptions *options)
 {
 	Datum values[NOUT];
@@ -42,8 +37,8 @@ describe(FunctionCallInfo fcinfo, Relation rel, const TreeOptions *options)
 	if (get_call_result_type(fcinfo, NULL, &result) != TYPEFUNC_COMPOSITE)
 		elog(ERROR, "return type must be a row type");
 	values[OUT_ENCODING] = CStringGetTextDatum(options->encoding->name);
-	values[OUT_ID] = column_name(rel, options->id);
-	values[OUT_PARENT] = column_name(rel, options->parent);
+	values[OUT_ID] = NameGetDatum(attnumAttName(rel, options->id));
+	values[OUT_PARENT] = NameGetDatum(attnumAttName(rel, options->parent));
 	values[OUT_ORDER_BY] = CStringGetTextDatum(tree_order_text(rel, &options->order));
 	isnull[OUT_ORDER_BY] = !options->shape.sorted;
 	values[OUT_SCOPE] = tree_column_array(rel, options->scope, options->nscope);

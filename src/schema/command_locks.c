@@ -197,9 +197,7 @@ typedef struct TimedWait
 	int milliseconds;
 } TimedWait;
 
-/*
- * An action for tree_attempt: wait for a lock, and raise an error if the time runs out.
- */
+/* An action for tree_attempt: wait for a lock, or raise an error on a timeout. */
 static bool
 wait_until_timeout(void *argument)
 {

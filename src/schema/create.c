@@ -4,7 +4,6 @@
  */
 #include "postgres.h"
 
-#include "access/genam.h"
 #include "access/htup_details.h"
 #include "access/table.h"
 #include "catalog/option_store.h"
@@ -16,7 +15,6 @@
 #include "schema/ddl.h"
 #include "schema/description.h"
 #include "utils/builtins.h"
-#include "utils/fmgroids.h"
 #include "utils/lsyscache.h"
 #include "utils/syscache.h"
 
@@ -65,18 +63,14 @@ tree_index_key(const Tree *tree, TreePartId id)
 List *
 tree_indexes_like(const Tree *tree, TreePartId id)
 {
-	Relation catalog = table_open(IndexRelationId, AccessShareLock);
+	SysScanDesc scan = tree_catalog_scan(IndexRelationId, IndexIndrelidIndexId,
+										 Anum_pg_index_indrelid, tree->relid, NULL);
 	AttrNumber columns[MAX_INDEX_COLUMNS];
 	int ncolumns = index_columns(tree, id, columns);
 	List *found = NIL;
-	SysScanDesc scan;
-	ScanKeyData key;
 	HeapTuple tuple;
 
-	ScanKeyInit(&key, Anum_pg_index_indrelid, BTEqualStrategyNumber, F_OIDEQ,
-				ObjectIdGetDatum(tree->relid));
-	scan = systable_beginscan(catalog, IndexIndrelidIndexId, true, NULL, 1, &key);
-	while (HeapTupleIsValid(tuple = systable_getnext(scan)))
+	while (HeapTupleIsValid(tuple = tree_catalog_next(scan)))
 	{
 		Form_pg_index index = (Form_pg_index) GETSTRUCT(tuple);
 
@@ -87,8 +81,6 @@ tree_indexes_like(const Tree *tree, TreePartId id)
 							ObjectIdGetDatum(index->indexrelid)) == BTREE_AM_OID)
 			found = lappend_oid(found, index->indexrelid);
 	}
-	systable_endscan(scan);
-	table_close(catalog, AccessShareLock);
 	return found;
 }
 
@@ -148,9 +140,7 @@ create_trigger(Oid host, TreePartId id, Oid root, Oid schema)
 	const char *table = tree_relation_name(host);
 	const char *name = part->name;
 
-	/*
-	 * A guard is cloned to all levels below, so each level's needs a name of its own.
-	 */
+	/* A guard is cloned to all levels below, so each level's needs its own name. */
 	if (part->argument != NULL)
 		name = tree_ddl_trigger_name(
 			host, name, id == TREE_PART_GUARD ? get_rel_name(host) : part->argument);

@@ -14,9 +14,7 @@
 #include "storage/lmgr.h"
 #include "utils/builtins.h"
 
-/*
- * This bypasses ALTER TABLE, which would refuse a table that the calling query reads.
- */
+/* This bypasses ALTER TABLE, which refuses a table that the calling query reads. */
 bool
 tree_description_confirm(Oid relid, int number)
 {
@@ -24,9 +22,7 @@ tree_description_confirm(Oid relid, int number)
 	const Trigger *description = tree_find_description(rel);
 	bool lacked = description != NULL && description->tgenabled != TRIGGER_FIRES_ALWAYS;
 
-	/*
-	 * A disabled trigger stays disabled, unless the tree is unusable without the mark.
-	 */
+	/* A disabled trigger stays so, unless the tree is unusable without the mark. */
 	if (lacked && description->tgenabled == TRIGGER_DISABLED)
 	{
 		const Tree *tree = tree_lookup(rel, number);

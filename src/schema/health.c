@@ -35,9 +35,7 @@ tree_report(ReturnSetInfo *result, Datum subject, const char *problem,
 	tuplestore_putvalues(result->setResult, result->setDesc, values, isnull);
 }
 
-/*
- * Report the triggers of totals that a side table or a source lacks, or has disabled.
- */
+/* Report the triggers of totals that a side table or source lacks or has disabled. */
 static void
 examine_triggers(ReturnSetInfo *result, Datum subject, Relation host, TreeHost kind,
 				 Oid root)
@@ -189,9 +187,7 @@ examine_rules(ReturnSetInfo *result, Relation rel, Oid schema)
 		examine_side(result, rel);
 }
 
-/*
- * Examine a table that has a description or a working trigger, if only a cloned guard.
- */
+/* Examine a table that has a description, a working trigger or a cloned guard. */
 static void
 examine_upkeep(ReturnSetInfo *result, Relation rel, Oid schema)
 {
@@ -220,9 +216,7 @@ examine_upkeep(ReturnSetInfo *result, Relation rel, Oid schema)
 						"tree_attach_concurrently has not placed every row yet.");
 }
 
-/*
- * Examine each table that has a trigger which calls either function, in order of OID.
- */
+/* Examine each table with a trigger that calls either function, in order of OID. */
 static void
 examine_all(FunctionCallInfo fcinfo, TreeFunction one, TreeFunction other,
 			void (*examine)(ReturnSetInfo *result, Relation rel, Oid schema))

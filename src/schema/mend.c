@@ -261,9 +261,7 @@ place_stragglers(const TreeMend *mend, Oid relid, const TreeOptions *options)
 		(void) tree_fill(tree_survey(relid, options, mend->schema, NULL), false);
 }
 
-/*
- * Make a leaf follow its root's rules.  Its totals are counted later, with the others'.
- */
+/* Make a leaf follow its root's rules. All leaves' totals are counted later. */
 static void
 mend_rules(Oid leaf, Oid schema)
 {

@@ -69,9 +69,8 @@ tree_inherited_own_copy(List *stored, const char *name)
 	return NULL;
 }
 
-/* Give a leaf its own copy of each rule of its root. */
-static void
-copy_rules(Oid leaf, Oid schema)
+void
+tree_inherited_prepare(Oid leaf, Oid schema)
 {
 	List *stored = tree_rule_list(leaf);
 	ListCell *cell;
@@ -93,6 +92,9 @@ copy_rules(Oid leaf, Oid schema)
 			tree_ddl_drop_trigger(leaf, copy->trigger);
 		tree_rule_store(rule, leaf, schema);
 	}
+	foreach(cell, tree_rule_list(leaf))
+		if (((TreeRule *) lfirst(cell))->kind == RULE_INHERITED)
+			(void) tree_ddl_allow_null(leaf, ((TreeRule *) lfirst(cell))->name);
 }
 
 bool
@@ -115,17 +117,6 @@ tree_inherited_prepare_drops(Relation leaf)
 			return true;
 	}
 	return false;
-}
-
-void
-tree_inherited_prepare(Oid leaf, Oid schema)
-{
-	ListCell *cell;
-
-	copy_rules(leaf, schema);
-	foreach(cell, tree_rule_list(leaf))
-		if (((TreeRule *) lfirst(cell))->kind == RULE_INHERITED)
-			(void) tree_ddl_allow_null(leaf, ((TreeRule *) lfirst(cell))->name);
 }
 
 uint64

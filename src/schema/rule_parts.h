@@ -24,9 +24,7 @@ extern bool tree_inherited_prepare_drops(Relation leaf);
 /* Recompute a leaf's inherited columns, if any; returns the number of rows changed. */
 extern uint64 tree_inherited_fill(Oid leaf);
 
-/*
- * Count a tree's totals afresh, as the owner.  The lists are those of tree_totals_mend.
- */
+/* Count a tree's totals afresh, as the owner. The lists are tree_totals_mend's. */
 extern void tree_rules_count(Oid level, int number, List *leaves, List *names);
 
 #endif

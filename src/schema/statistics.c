@@ -13,9 +13,7 @@
 #include "access/htup_details.h"
 #include "access/table.h"
 #include "access/xact.h"
-#include "catalog/call.h"
 #include "catalog/indexing.h"
-#include "catalog/levels.h"
 #include "schema/ddl.h"
 #include "storage/bufmgr.h"
 #include "utils/syscache.h"
@@ -33,9 +31,7 @@ has_statistics(Relation rel)
 	return false;
 }
 
-/*
- * Give the table the size that CREATE TABLE and TRUNCATE record, which means "unknown".
- */
+/* Record the size as unknown, as CREATE TABLE and TRUNCATE do. */
 static void
 forget_size(Oid relid)
 {

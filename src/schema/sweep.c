@@ -103,9 +103,7 @@ examine_source(Sweep *sweep, Relation source)
 				 list_length(tree_totals_triggers(source, TOTALS_COLLECT)) > 1);
 }
 
-/*
- * List a side table if no total uses it, or else those of its columns that none uses.
- */
+/* List a side table if no total uses it, or else the columns that none uses. */
 static void
 examine_side(Sweep *sweep, Relation side)
 {

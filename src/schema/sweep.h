@@ -5,8 +5,6 @@
 #ifndef NT_SCHEMA_SWEEP_H
 #define NT_SCHEMA_SWEEP_H
 
-#include "nodes/pg_list.h"
-
 #include "schema/command_locks.h"
 
 /*

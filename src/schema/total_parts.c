@@ -162,43 +162,26 @@ lacks_row_security(const TreeRule *rule, Oid root)
 			(OidIsValid(rule->source) && class_of(rule->source)->relrowsecurity));
 }
 
-static bool
-has_other_owner(const TreeRule *rule, Oid root)
-{
-	return class_of(rule->side)->relowner != class_of(root)->relowner;
-}
-
 bool
 tree_total_alters_side(const TreeRule *rule, Oid root)
 {
-	return lacks_row_security(rule, root) || has_other_owner(rule, root);
+	return lacks_row_security(rule, root) || tree_owner(rule->side) != tree_owner(root);
 }
 
-/*
- * Give the side table its triggers, its row-level security and the tree's owner, and
- * make it go when the tree's table is dropped.  Returns whether a trigger was missing.
- */
-static bool
-complete_side(const TreeRule *rule, const Tree *tree)
-{
-	bool added =
-		tree_mend_totals_triggers(rule->side, TREE_ON_SIDE, tree->relid, tree->schema);
-
-	if (lacks_row_security(rule, tree->relid))
-		tree_ddl_alter(rule->side, "ENABLE ROW LEVEL SECURITY");
-	if (has_other_owner(rule, tree->relid))
-		tree_ddl_alter(
-			rule->side,
-			psprintf("OWNER TO %s", role_name(class_of(tree->relid)->relowner)));
-	tie(RelationRelationId, rule->side, tree->relid);
-	return added;
-}
-
+/* The side table is also made to go when the tree's table is dropped. */
 bool
 tree_total_complete(const TreeRule *rule, const Tree *tree)
 {
-	bool was_lacking = complete_side(rule, tree);
+	bool was_lacking =
+		tree_mend_totals_triggers(rule->side, TREE_ON_SIDE, tree->relid, tree->schema);
 	ListCell *cell;
+
+	if (lacks_row_security(rule, tree->relid))
+		tree_ddl_alter(rule->side, "ENABLE ROW LEVEL SECURITY");
+	if (class_of(rule->side)->relowner != class_of(tree->relid)->relowner)
+		tree_ddl_alter(rule->side,
+					   psprintf("OWNER TO %s", role_name(tree_owner(tree->relid))));
+	tie(RelationRelationId, rule->side, tree->relid);
 
 	foreach(cell, tree_leaf_tables(tree->relid, NoLock))
 		was_lacking |= tree_total_complete_leaf(lfirst_oid(cell), tree->schema);

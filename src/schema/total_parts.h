@@ -8,7 +8,6 @@
 #define NT_SCHEMA_TOTAL_PARTS_H
 
 #include "catalog/rule_store.h"
-#include "catalog/tree.h"
 
 /* Create a side table with this key, a list of TREE_KEY_*, and no total yet. */
 extern Oid tree_side_create(const Tree *tree, List *shape);
