@@ -10,8 +10,8 @@
 #include "miscadmin.h"
 #include "rules/expression.h"
 #include "rules/shadow.h"
-#include "totals/recount.h"
 #include "totals/collect.h"
+#include "totals/recount.h"
 #include "utils/builtins.h"
 #include "utils/inval.h"
 
