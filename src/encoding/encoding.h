@@ -4,7 +4,7 @@
  *
  * An encoding only computes.  It is shown one family at a time, parents before
  * children, and says where each child belongs.  It reads no table, takes no lock and
- * writes nothing. src/README defines the words that are used here.
+ * writes nothing.  src/README defines the words that are used here.
  */
 #ifndef NT_ENCODING_ENCODING_H
 #define NT_ENCODING_ENCODING_H

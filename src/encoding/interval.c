@@ -26,24 +26,6 @@ path_of(const TreePosition *position)
 	return DatumGetNiPath(position->node);
 }
 
-/*
- * Return the first number of a node's last level, and count the numbers that refine it.
- */
-static int64
-last_level(NiPath path, int *refinements)
-{
-	int offset = ni_path_parent(path).nibbles;
-	int64_t first = 0;
-	int64_t number;
-	bool refines;
-
-	*refinements = 0;
-	ni_path_next(path, &offset, &first, &refines);
-	while (ni_path_next(path, &offset, &number, &refines))
-		(*refinements)++;
-	return first;
-}
-
 static bool
 interval_check_shape(const TreeShape *shape, bool explain)
 {
@@ -208,19 +190,18 @@ last_child_in_use(TreeFamily *family, Datum lower)
 	TreePosition last;
 	NiPath child;
 	bool exact;
-	int refinements;
 
 	for (bool patient = false;; patient = true)
 	{
 		if (!family->claims->last(family, patient, &last, &exact))
 			return lower;
 		child = ni_path_prefix(path_of(&last), family->depth);
-		if (exact || patient || last_level(child, &refinements) > MAX_REUSED_NUMBER)
+		if (exact || patient || tree_room_edge(child).number > MAX_REUSED_NUMBER)
 			break;
 	}
 	if (!exact && family->shape->gapless)
 	{
-		last.node = last_of_dense_family(family, last_level(child, &refinements));
+		last.node = last_of_dense_family(family, tree_room_edge(child).number);
 		if (last.node == 0)
 			return lower;
 		child = path_of(&last);
@@ -246,7 +227,6 @@ static bool
 interval_begin(TreeFamily *family)
 {
 	Datum last = family->previous ? family->previous->position.node : (Datum) 0;
-	int refinements;
 
 	if (numbered_by_rank(family))
 		return true;
@@ -259,7 +239,7 @@ interval_begin(TreeFamily *family)
 		 * after the greatest number must it refine the last child's level.
 		 */
 		last = last_child_in_use(family, last);
-		family->last = last ? last_level(DatumGetNiPath(last), &refinements) : 0;
+		family->last = last ? tree_room_edge(DatumGetNiPath(last)).number : 0;
 		family->knows_last = family->last < PG_INT64_MAX;
 		if (family->knows_last)
 			last = (Datum) 0;
@@ -358,7 +338,6 @@ interval_check(const TreeFamily *family, const TreeRow *row)
 	const TreePosition *parent = &family->parent->position;
 	NiPath node = path_of(&row->position);
 	TreeFault fault = {NULL, NULL};
-	int refinements;
 	int64 expected = 1;
 
 	if (!interval_is_child(family->shape, &row->position, parent))
@@ -370,10 +349,11 @@ interval_check(const TreeFamily *family, const TreeRow *row)
 	}
 	else if (family->shape->gapless)
 	{
+		TreeEdge level = tree_room_edge(node);
+
 		if (family->previous != NULL)
-			expected =
-				last_level(path_of(&family->previous->position), &refinements) + 1;
-		if (last_level(node, &refinements) != expected || refinements > 0)
+			expected = tree_room_edge(path_of(&family->previous->position)).number + 1;
+		if (level.number != expected || level.refined)
 		{
 			fault.problem = "gap";
 			fault.detail =

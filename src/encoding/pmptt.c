@@ -155,14 +155,21 @@ pmptt_equal(const TreePosition *a, const TreePosition *b)
 }
 
 static bool
+pmptt_contains(const TreeShape *shape, const TreePosition *top,
+			   const TreePosition *position)
+{
+	return top->pmptt.level != NO_LEVEL && position->pmptt.level >= top->pmptt.level &&
+		   position->pmptt.left >= top->pmptt.left &&
+		   (uint64) (position->pmptt.left - top->pmptt.left) <
+			   span(shape, top->pmptt.level);
+}
+
+static bool
 pmptt_is_child(const TreeShape *shape, const TreePosition *child,
 			   const TreePosition *parent)
 {
-	return parent->pmptt.level != NO_LEVEL &&
-		   child->pmptt.level == parent->pmptt.level + 1 &&
-		   child->pmptt.left >= parent->pmptt.left &&
-		   (uint64) (child->pmptt.left - parent->pmptt.left) <
-			   span(shape, parent->pmptt.level);
+	return child->pmptt.level == parent->pmptt.level + 1 &&
+		   pmptt_contains(shape, parent, child);
 }
 
 /* Sort rows by slot.  A row that has a slot comes before one that only proposes it. */
@@ -334,16 +341,6 @@ static int
 pmptt_level(const TreePosition *position)
 {
 	return position->pmptt.level;
-}
-
-static bool
-pmptt_contains(const TreeShape *shape, const TreePosition *top,
-			   const TreePosition *position)
-{
-	return top->pmptt.level != NO_LEVEL && position->pmptt.level >= top->pmptt.level &&
-		   position->pmptt.left >= top->pmptt.left &&
-		   (uint64) (position->pmptt.left - top->pmptt.left) <
-			   span(shape, top->pmptt.level);
 }
 
 /* The third condition leaves out the ancestors that share the top's left bound. */

@@ -31,15 +31,6 @@
 /* A level may grow by this much for each degree of leniency. */
 #define LENIENT_BYTES (7 * MAX_LEVEL_BYTES)
 
-/* The first two numbers of the level at one end of a window. */
-typedef struct Edge
-{
-	bool open;	  /* is there no sibling at this end? */
-	bool refined; /* is there a second number? */
-	int64_t number;
-	int64_t refinement;
-} Edge;
-
 typedef struct Range
 {
 	int64 low;
@@ -86,28 +77,29 @@ tree_room_between(NiPath parent, Datum lower, Datum upper)
 	return ni_node_between(parent, lower ? &after : NULL, upper ? &before : NULL);
 }
 
-static Edge
-edge_of(Datum node)
+TreeEdge
+tree_room_edge(NiPath path)
 {
-	Edge edge = {.open = !node};
-	NiPath path;
-	int offset;
+	TreeEdge edge = {0};
+	int offset = ni_path_parent(path).nibbles;
 	bool refines;
 
-	if (edge.open)
-		return edge;
-	path = DatumGetNiPath(node);
-	offset = ni_path_parent(path).nibbles;
 	ni_path_next(path, &offset, &edge.number, &refines);
 	edge.refined = ni_path_next(path, &offset, &edge.refinement, &refines);
 	return edge;
+}
+
+static TreeEdge
+edge_of(Datum node)
+{
+	return node ? tree_room_edge(DatumGetNiPath(node)) : (TreeEdge){.open = true};
 }
 
 /*
  * Are this many unrefined numbers free between the two edges?  If so, give the first.
  */
 static bool
-has_plain_numbers(Edge lower, Edge upper, int64 count, int64 *first)
+has_plain_numbers(TreeEdge lower, TreeEdge upper, int64 count, int64 *first)
 {
 	int64 low = lower.open ? PG_INT64_MIN : lower.number;
 	int64 high = upper.open ? PG_INT64_MAX : upper.number;
@@ -123,7 +115,7 @@ has_plain_numbers(Edge lower, Edge upper, int64 count, int64 *first)
  * The ends of the range are not free.
  */
 static Range
-free_refinements(Edge lower, Edge upper)
+free_refinements(TreeEdge lower, TreeEdge upper)
 {
 	Range range = {lower.refined ? lower.refinement : PG_INT64_MIN, PG_INT64_MAX};
 
@@ -170,8 +162,8 @@ tree_room_spread(TreeFamily *family, const TreeRow *row, Datum lower, Datum uppe
 {
 	NiPath parent = DatumGetNiPath(family->parent->position.node);
 	const TreeWindow *window = &family->window;
-	Edge low = edge_of(lower);
-	Edge high = edge_of(upper);
+	TreeEdge low = edge_of(lower);
+	TreeEdge high = edge_of(upper);
 	Range range = free_refinements(low, high);
 	NiPathBuf node;
 	int64 number;
@@ -296,8 +288,8 @@ grow(Window *window)
 	{
 		TreeRow *before = window->lower->row;
 		TreeRow *after = window->upper.row;
-		Edge lower = edge_of(before ? before->position.node : (Datum) 0);
-		Edge upper = edge_of(after ? after->position.node : (Datum) 0);
+		TreeEdge lower = edge_of(before ? before->position.node : (Datum) 0);
+		TreeEdge upper = edge_of(after ? after->position.node : (Datum) 0);
 		int64 count = count_rows(window);
 		bool may_go_left = lower.refined;
 		bool may_go_right = !lower.open && !upper.open && upper.number == lower.number;

@@ -10,6 +10,17 @@
 #include "encoding/encoding.h"
 #include "node/node.h"
 
+/* The first two numbers of a node's last level, as at one end of a gap. */
+typedef struct TreeEdge
+{
+	bool open;	  /* is there no sibling at this end? */
+	bool refined; /* is there a second number? */
+	int64_t number;
+	int64_t refinement;
+} TreeEdge;
+
+extern TreeEdge tree_room_edge(NiPath path);
+
 /* Return the node that has the row's last level, under the parent's new node. */
 extern Datum tree_room_follow(const TreeFamily *family, const TreeRow *row);
 

@@ -9,8 +9,6 @@
  */
 #include "postgres.h"
 
-#include "utils/builtins.h"
-
 #include "fractions/rational.h"
 #include "node/node.h"
 

@@ -7,9 +7,7 @@
  */
 #include "postgres.h"
 
-#include "common/hashfn.h"
-
-#include "node/node.h"
+#include "utils/fmgrprotos.h"
 
 PG_FUNCTION_INFO_V1(ni_hash);
 PG_FUNCTION_INFO_V1(ni_hash_extended);
@@ -17,20 +15,11 @@ PG_FUNCTION_INFO_V1(ni_hash_extended);
 Datum
 ni_hash(PG_FUNCTION_ARGS)
 {
-	struct varlena *node = PG_GETARG_VARLENA_PP(0);
-	Datum hash = hash_any((unsigned char *) VARDATA_ANY(node), VARSIZE_ANY_EXHDR(node));
-
-	PG_FREE_IF_COPY(node, 0);
-	return hash;
+	return hashvarlena(fcinfo);
 }
 
 Datum
 ni_hash_extended(PG_FUNCTION_ARGS)
 {
-	struct varlena *node = PG_GETARG_VARLENA_PP(0);
-	Datum hash = hash_any_extended((unsigned char *) VARDATA_ANY(node),
-								   VARSIZE_ANY_EXHDR(node), PG_GETARG_INT64(1));
-
-	PG_FREE_IF_COPY(node, 0);
-	return hash;
+	return hashvarlenaextended(fcinfo);
 }

@@ -14,7 +14,6 @@
 
 #include "access/table.h"
 #include "access/tableam.h"
-#include "commands/attach.h"
 #include "locks/claim.h"
 #include "miscadmin.h"
 #include "online/filler.h"
@@ -92,9 +91,9 @@ begin_batch(Filler *filler)
 	filler->rel = tree_step_begin(online, filler->relid, RowExclusiveLock);
 	filler->tree = tree_step_require_options(filler->rel, filler->options);
 	tree_require_whole(filler->rel, filler->tree->table);
-	if (online->initial_order != NULL)
+	if (online->request->initial_order != NULL)
 		filler->tree = tree_survey(filler->relid, filler->options, online->schema,
-								   online->initial_order);
+								   online->request->initial_order);
 	if (filler->layout.nkeys == 0)
 		filler->layout = *filler->tree;
 	if (!same_layout(&filler->layout, filler->tree) ||

@@ -4,14 +4,13 @@
  *
  * A table's progress is recorded only in the stage of its description, the parts that
  * exist, and the rows that are placed.  So each piece of work first looks whether it is
- * needed, and an interrupted call is resumed by doing them all again. src/README argues
- * why the work comes to an end.
+ * needed, and an interrupted call is resumed by doing them all again.
+ * src/README argues why the work comes to an end.
  */
 #include "postgres.h"
 
 #include "access/table.h"
 #include "access/tableam.h"
-#include "catalog/options.h"
 #include "miscadmin.h"
 #include "online/filler.h"
 #include "online/leaf.h"
@@ -64,7 +63,7 @@ bool
 tree_online_prepare(TreeOnline *online, Oid relid, const TreeOptions *options)
 {
 	tree_online_add_index(online, relid, options, TREE_PART_ID_INDEX);
-	if (verify_rows(online, relid, options, online->initial_order) == 0)
+	if (verify_rows(online, relid, options, online->request->initial_order) == 0)
 		return false;
 	/* A writer must be able to find the placed rows below one that it moves. */
 	tree_online_add_index(online, relid, options, TREE_PART_CHILDREN_INDEX);
@@ -139,7 +138,7 @@ static void
 add_children_index(TreeOnline *online, Oid relid, const TreeOptions *options)
 {
 	tree_online_add_index(online, relid, options, TREE_PART_CHILDREN_INDEX);
-	tree_step_await_lockers(online, relid, ShareLock);
+	tree_step_await_lockers(relid, ShareLock, online->lock_wait);
 }
 
 /*
@@ -173,7 +172,7 @@ place_the_rest(TreeOnline *online, Oid relid, const TreeOptions *options)
 		if (tree_online_fill(online, relid, options) == 0 &&
 			has_unplaced_rows(online, relid, options))
 			(void) verify_rows(online, relid, options, NULL);
-		tree_step_await_lockers(online, relid, ShareLock);
+		tree_step_await_lockers(relid, ShareLock, online->lock_wait);
 	}
 }
 
@@ -209,7 +208,7 @@ tree_online_finish(TreeOnline *online, Oid relid, const TreeOptions *options,
 		enter_stage(online, relid, &staged, TREE_STAGE_FINISHING);
 	}
 	else
-		tree_step_await_lockers(online, relid, ShareLock);
+		tree_step_await_lockers(relid, ShareLock, online->lock_wait);
 	place_the_rest(online, relid, &staged);
 	enter_stage(online, relid, &staged, TREE_STAGE_READY);
 }

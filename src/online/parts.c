@@ -98,7 +98,7 @@ tree_online_drop_invalid(TreeOnline *online, Oid relid, const TreeOptions *optio
 		Oid index;
 
 		tree_step_end();
-		tree_step_await_lockers(online, relid, AccessExclusiveLock);
+		tree_step_await_lockers(relid, AccessExclusiveLock, online->lock_wait);
 		index = find_invalid(
 			begin_and_survey(online, relid, options, ShareUpdateExclusiveLock), part);
 		if (!OidIsValid(index))
@@ -123,7 +123,7 @@ tree_online_add_index(TreeOnline *online, Oid relid, const TreeOptions *options,
 	if (is_there)
 		return;
 	tree_online_drop_invalid(online, relid, options, part);
-	tree_step_await_lockers(online, relid, ShareLock);
+	tree_step_await_lockers(relid, ShareLock, online->lock_wait);
 	tree_step_await_snapshots(online, relid);
 
 	tree = begin_and_survey(online, relid, options, ShareUpdateExclusiveLock);

@@ -8,7 +8,6 @@
  */
 #include "postgres.h"
 
-#include "schema/description.h"
 #include <math.h>
 
 #include "access/table.h"
@@ -21,9 +20,9 @@
 #include "online/leaf.h"
 #include "online/parts.h"
 #include "schema/ddl.h"
+#include "schema/description.h"
 #include "schema/position_index.h"
 #include "storage/lock.h"
-#include "tcop/utility.h"
 #include "utils/builtins.h"
 #include "utils/guc.h"
 #include "utils/lsyscache.h"
@@ -129,7 +128,6 @@ read_request(Call *call, FunctionCallInfo fcinfo)
 	tree_raise_problem(tree_relation_problem(rel));
 	tree_request_read(fcinfo, ARG_UNIQUE_INDEX, rel, request);
 	call->online.request = request;
-	call->online.initial_order = request->initial_order;
 	if (!request->options.encoding->attaches_online || request->options.shape.gapless)
 		ereport(
 			ERROR, errcode(ERRCODE_FEATURE_NOT_SUPPORTED),

@@ -126,11 +126,10 @@ await(const VirtualTransactionId *transactions, int count)
 }
 
 void
-tree_step_await_lockers(TreeOnline *online, Oid relid, LOCKMODE mode)
+tree_step_await_lockers(Oid relid, LOCKMODE mode, int grace)
 {
 	int count;
-	VirtualTransactionId *lockers =
-		name_lockers(relid, mode, online->lock_wait, &count);
+	VirtualTransactionId *lockers = name_lockers(relid, mode, grace, &count);
 
 	await(lockers, count);
 }
@@ -189,7 +188,7 @@ typedef struct TimedLocking
 	void *arg;
 } TimedLocking;
 
-/* Take locks under one timer. lock_timeout would start anew with each wait. */
+/* Take locks under one timer.  lock_timeout would start anew with each wait. */
 static bool
 lock_in_time(void *argument)
 {
@@ -255,10 +254,8 @@ lock_out_writers(TreeOnline *online, Oid relid, LOCKMODE mode)
 {
 	for (;;)
 	{
-		VirtualTransactionId *lockers;
 		TableLocks locks = {.mode = mode, .last = relid};
 		ListCell *cell;
-		int count;
 
 		lock_patiently(online, relid, ShareUpdateExclusiveLock);
 		locks.tables = tree_levels(relid, NoLock);
@@ -267,8 +264,7 @@ lock_out_writers(TreeOnline *online, Oid relid, LOCKMODE mode)
 		if (tree_step_briefly(online, lock_tables, &locks))
 			return;
 		tree_step_end();
-		lockers = name_lockers(locks.last, mode, 0, &count);
-		await(lockers, count);
+		tree_step_await_lockers(locks.last, mode, 0);
 		tree_step_sleep(online->lock_wait);
 	}
 }

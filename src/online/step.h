@@ -16,7 +16,6 @@ typedef struct TreeOnline
 	MemoryContext context; /* outlives the transactions */
 	Oid schema;			   /* the extension's */
 	const TreeRequest *request;
-	const char *initial_order;
 	bool unique_index; /* if a position index must be built */
 	int32 batch_rows;
 	int lock_wait; /* milliseconds */
@@ -40,8 +39,11 @@ extern Tree *tree_step_require_options(Relation rel, const TreeOptions *options)
 extern void tree_step_require_columns(Relation rel, const TreeOptions *options);
 pg_noreturn extern void tree_step_raise_changed(Relation rel);
 
-/* Between steps, wait for the transactions whose locks conflict with this mode. */
-extern void tree_step_await_lockers(TreeOnline *online, Oid relid, LOCKMODE mode);
+/*
+ * Between steps, wait for the transactions whose locks conflict with this mode.  Those
+ * that last longer than "grace" milliseconds are reported.
+ */
+extern void tree_step_await_lockers(Oid relid, LOCKMODE mode, int grace);
 /* Between steps, wait for the transactions that have a snapshot now. */
 extern void tree_step_await_snapshots(TreeOnline *online, Oid relid);
 

@@ -165,12 +165,6 @@ depth_of(Verifier *verifier, TreeRow *row)
 	return depth;
 }
 
-static bool
-is_placed(const Tree *tree, const TreeRow *row)
-{
-	return tree->options.encoding->ncolumns > 0 && (row->flags & ROW_PLACED);
-}
-
 /* Check one row's parent, depth and position.  Returns whether it has a position. */
 static bool
 verify_row(Verifier *verifier, TupleTableSlot *slot)
@@ -185,7 +179,8 @@ verify_row(Verifier *verifier, TupleTableSlot *slot)
 	if (depth > TREE_DEEPEST)
 		tree_raise_misfit(verifier->reader.rel, tree, row, depth, TREE_TOO_DEEP);
 	verifier->depth = Max(verifier->depth, depth);
-	if (!is_placed(tree, row))
+	/* The encoding has no columns while the tree column is yet to be added. */
+	if (tree->options.encoding->ncolumns == 0 || !(row->flags & ROW_PLACED))
 		return false;
 	if (parent == NULL)
 		parent = tree_row_top(tree, &verifier->scratch, row);

@@ -38,38 +38,29 @@
 #define DESCENT_COST 50
 #define LEVEL_COST 0.01
 
-/* Does the path fix this column to one value for the length of a scan? */
-static bool
-column_is_fixed(IndexPath *path, int column)
+bool
+ni_leading_columns_are_fixed(IndexPath *path, int count)
 {
+	int next = 0; /* all the columns before this one are fixed */
 	ListCell *cell;
 
+	Assert(count <= path->indexinfo->nkeycolumns);
+	/* The clauses come in the order of the index's columns. */
 	foreach(cell, path->indexclauses)
 	{
 		IndexClause *clause = lfirst_node(IndexClause, cell);
 		Expr *qual = linitial_node(RestrictInfo, clause->indexquals)->clause;
 
-		if (clause->indexcol != column)
+		if (clause->indexcol != next)
 			continue;
-		if (IsA(qual, NullTest) && ((NullTest *) qual)->nulltesttype == IS_NULL)
-			return true;
-		if (IsA(qual, OpExpr) &&
-			get_op_opfamily_strategy(((OpExpr *) qual)->opno,
-									 path->indexinfo->opfamily[column]) ==
-				BTEqualStrategyNumber)
-			return true;
+		if (IsA(qual, NullTest))
+			next += ((NullTest *) qual)->nulltesttype == IS_NULL;
+		else if (IsA(qual, OpExpr))
+			next += get_op_opfamily_strategy(((OpExpr *) qual)->opno,
+											 path->indexinfo->opfamily[next]) ==
+					BTEqualStrategyNumber;
 	}
-	return false;
-}
-
-bool
-ni_leading_columns_are_fixed(IndexPath *path, int count)
-{
-	Assert(count <= path->indexinfo->nkeycolumns);
-	for (int column = 0; column < count; column++)
-		if (!column_is_fixed(path, column))
-			return false;
-	return true;
+	return next >= count;
 }
 
 /* Does this clause make the scan return rows out of index order?  See "Order" above. */

@@ -240,8 +240,10 @@ add_subtree_paths(Search *search, Oid contained)
 	IndexOptInfo *index;
 	ListCell *cell;
 
-	/* The child gets the other conditions, but those that name no table are checked
-	 * above. */
+	/*
+	 * The child gets the other conditions, except those that name no table, which are
+	 * checked above it.
+	 */
 	foreach(cell, search->index->indrestrictinfo)
 		if (lfirst(cell) != search->clause &&
 			!lfirst_node(RestrictInfo, cell)->pseudoconstant)

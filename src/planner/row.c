@@ -7,7 +7,6 @@
  */
 #include "postgres.h"
 
-#include "access/genam.h"
 #include "access/nbtree.h"
 #include "access/table.h"
 #include "access/tableam.h"
@@ -25,6 +24,7 @@
 
 #include "planner/catalog.h"
 #include "planner/row.h"
+#include "storage/index.h"
 
 /*
  * Could the user count all the table's rows?  Only then may we measure a subtree,
@@ -142,24 +142,19 @@ fetch_node(Oid table_id, IndexOptInfo *key, ScanKey keys, AttrNumber column,
 		   Datum *node)
 {
 	Relation table = table_open(table_id, NoLock);
-	Relation index = index_open(key->indexoid, NoLock);
+	TreeIndexScan scan = {.index = index_open(key->indexoid, NoLock)};
 	TupleTableSlot *row = table_slot_create(table, NULL);
-	IndexScanDesc scan = index_beginscan(table, index, GetActiveSnapshot(),
-#if PG_VERSION_NUM >= 180000
-										 NULL,
-#endif
-										 key->nkeycolumns, 0);
 	bool isnull = true;
 
-	index_rescan(scan, keys, key->nkeycolumns, NULL, 0);
-	if (index_getnext_slot(scan, ForwardScanDirection, row))
+	tree_index_start(&scan, table, key->indexoid, row, GetActiveSnapshot(), keys,
+					 key->nkeycolumns);
+	if (tree_index_next(&scan, ForwardScanDirection, row))
 		*node = slot_getattr(row, column, &isnull);
 	if (!isnull)
 		*node = PointerGetDatum(PG_DETOAST_DATUM_COPY(*node));
 
-	index_endscan(scan);
+	tree_index_end(&scan);
 	ExecDropSingleTupleTableSlot(row);
-	index_close(index, NoLock);
 	table_close(table, NoLock);
 	return !isnull;
 }

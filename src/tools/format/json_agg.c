@@ -6,13 +6,13 @@
 
 #include "miscadmin.h"
 #include "utils/builtins.h"
-#include "utils/datum.h"
 #include "utils/jsonb.h"
 #include "utils/sortsupport.h"
 #include "utils/typcache.h"
 
 #include "storage/key.h"
 #include "tools/format/json_writer.h"
+#include "tools/query/value.h"
 
 /* One input row of the aggregate. */
 typedef struct Entry
@@ -53,14 +53,6 @@ create_state(FunctionCallInfo fcinfo)
 	return state;
 }
 
-static NullableDatum
-copy_id(const AggState *state, NullableDatum id)
-{
-	if (!id.isnull)
-		id.value = datumCopy(id.value, state->type->typbyval, state->type->typlen);
-	return id;
-}
-
 /* Return the text between the braces of a payload, which must be an object. */
 static char *
 payload_members(Jsonb *payload)
@@ -99,8 +91,10 @@ tree_json_agg_step(PG_FUNCTION_ARGS)
 	previous = MemoryContextSwitchTo(context);
 	state = PG_ARGISNULL(0) ? create_state(fcinfo) : (AggState *) PG_GETARG_POINTER(0);
 	entry = palloc(sizeof(Entry));
-	entry->id = copy_id(state, fcinfo->args[1]);
-	entry->parent_id = copy_id(state, fcinfo->args[2]);
+	entry->id =
+		tool_copy_datum(fcinfo->args[1], state->type->typbyval, state->type->typlen);
+	entry->parent_id =
+		tool_copy_datum(fcinfo->args[2], state->type->typbyval, state->type->typlen);
 	entry->members = pstrdup(members);
 	state->entries = lappend(state->entries, entry);
 	MemoryContextSwitchTo(previous);

@@ -7,7 +7,6 @@
 #include "catalog/pg_class.h"
 #include "catalog/pg_type.h"
 #include "miscadmin.h"
-#include "tcop/utility.h"
 #include "utils/array.h"
 #include "utils/builtins.h"
 #include "utils/lsyscache.h"
@@ -85,19 +84,14 @@ tool_open_item(FunctionCallInfo fcinfo)
 }
 
 ToolTable *
-tool_open_named_to_read(FunctionCallInfo fcinfo)
-{
-	tool_arg_require(fcinfo, 0, "tbl");
-	return open_table(PG_GETARG_OID(0), AccessShareLock);
-}
-
-ToolTable *
-tool_open_named(FunctionCallInfo fcinfo)
+tool_open_named(FunctionCallInfo fcinfo, LOCKMODE mode)
 {
 	ToolTable *table;
 
 	tool_arg_require(fcinfo, 0, "tbl");
-	table = open_table(PG_GETARG_OID(0), RowExclusiveLock);
+	table = open_table(PG_GETARG_OID(0), mode);
+	if (mode == AccessShareLock)
+		return table;
 	if (!table->rel->rd_islocaltemp)
 		PreventCommandIfReadOnly(
 			psprintf("%s()", get_func_name(fcinfo->flinfo->fn_oid)));
@@ -120,7 +114,7 @@ tool_arg_match(ToolTable *table, FunctionCallInfo fcinfo, int n)
 {
 	ListCell *cell;
 
-	table->match = tool_arg_conditions(table->rel, fcinfo, n, "match");
+	table->match = tool_arg_values(table->rel, fcinfo, n, "match", true);
 	tool_require_same_columns(table);
 	foreach(cell, table->match.lists)
 	{

@@ -15,10 +15,11 @@ extern Oid tool_item_table(FunctionCallInfo fcinfo, const char *hint);
 
 /* Open the table of that row for reading. */
 extern ToolTable *tool_open_item(FunctionCallInfo fcinfo);
-/* Open the table that the first argument names, for reading. */
-extern ToolTable *tool_open_named_to_read(FunctionCallInfo fcinfo);
-/* Open it for writing, and take a new snapshot. */
-extern ToolTable *tool_open_named(FunctionCallInfo fcinfo);
+/*
+ * Open the table that the first argument names.  A mode above AccessShareLock opens it
+ * for writing, and takes a new snapshot.
+ */
+extern ToolTable *tool_open_named(FunctionCallInfo fcinfo, LOCKMODE mode);
 
 /* Below, n is the argument's number, from 0, and name is its name for messages. */
 

@@ -7,7 +7,6 @@
 #include "access/htup_details.h"
 #include "catalog/pg_type.h"
 #include "miscadmin.h"
-#include "utils/datum.h"
 #include "utils/fmgroids.h"
 #include "utils/lsyscache.h"
 #include "utils/memutils.h"
@@ -57,24 +56,24 @@ can_hold_list(Oid type)
  * Convert one element of a list, as if it were the column's only value.  The work is
  * done in the scratch context, and only the result is copied out of it.
  */
-static Datum
+static NullableDatum
 parse_element(ToolRowParser *parser, AttrNumber attnum, JsonbValue *key,
-			  JsonbValue *element, MemoryContext scratch, bool *isnull)
+			  JsonbValue *element, MemoryContext scratch)
 {
 	Form_pg_attribute column = TupleDescAttr(parser->desc, attnum - 1);
 	MemoryContext caller = MemoryContextSwitchTo(scratch);
 	JsonbParseState *object = NULL;
-	Datum value;
+	NullableDatum result;
 
 	pushJsonbValue(&object, WJB_BEGIN_OBJECT, NULL);
 	add_member(&object, key, element);
-	value = heap_getattr(tool_parse_row(parser, &object), attnum, parser->desc, isnull);
+	result.value = heap_getattr(tool_parse_row(parser, &object), attnum, parser->desc,
+								&result.isnull);
 
 	MemoryContextSwitchTo(caller);
-	if (!*isnull)
-		value = datumCopy(value, column->attbyval, column->attlen);
+	result = tool_copy_datum(result, column->attbyval, column->attlen);
 	MemoryContextReset(scratch);
-	return value;
+	return result;
 }
 
 /* Convert a JSON array to a list of values for one column. */
@@ -93,43 +92,46 @@ parse_list(ToolRowParser *parser, AttrNumber attnum, JsonbValue *key,
 
 	while ((token = JsonbIteratorNext(&iterator, &element, true)) != WJB_DONE)
 	{
-		bool isnull;
+		NullableDatum parsed = {.isnull = true};
 
 		CHECK_FOR_INTERRUPTS();
 		if (token != WJB_ELEM)
 			continue;
-		isnull = element.type == jbvNull;
 		if (is_list(&element))
 			ereport(ERROR, errcode(ERRCODE_INVALID_PARAMETER_VALUE),
 					errmsg("the list for column \"%s\" contains a list",
 						   NameStr(TupleDescAttr(parser->desc, attnum - 1)->attname)),
 					errhint("Put all the values into one list."));
-		if (!isnull)
-			elements[count] =
-				parse_element(parser, attnum, key, &element, scratch, &isnull);
-		if (isnull)
+		if (element.type != jbvNull)
+			parsed = parse_element(parser, attnum, key, &element, scratch);
+		if (parsed.isnull)
 			list->has_null = true;
 		else
-			count++;
+			elements[count++] = parsed.value;
 	}
 	MemoryContextDelete(scratch);
 	list->attnum = attnum;
 	list->array =
-		tool_value_array(tool_column_type(parser->desc, attnum), elements, count);
+		tool_value_array(tool_column_type(parser->desc, attnum), elements, NULL, count);
 	return list;
 }
 
-/* Convert the argument of this name, which must be an object with columns for keys. */
-static ToolValues
-parse_values(Relation rel, Jsonb *json, const char *name, bool with_lists)
+ToolValues
+tool_arg_values(Relation rel, FunctionCallInfo fcinfo, int n, const char *name,
+				bool with_lists)
 {
-	ToolRowParser parser = tool_row_parser(RelationGetDescr(rel));
 	ToolValues values = {0};
 	JsonbParseState *object = NULL;
+	ToolRowParser parser;
+	Jsonb *json;
 	JsonbIterator *iterator;
 	JsonbValue key;
 	JsonbValue value;
 
+	if (PG_ARGISNULL(n))
+		return values;
+	json = PG_GETARG_JSONB_P(n);
+	parser = tool_row_parser(RelationGetDescr(rel));
 	if (!JB_ROOT_IS_OBJECT(json))
 		ereport(ERROR, errcode(ERRCODE_INVALID_PARAMETER_VALUE),
 				errmsg("%s must be a JSON object", name),
@@ -160,20 +162,4 @@ parse_values(Relation rel, Jsonb *json, const char *name, bool with_lists)
 	values.row = tool_parse_row(&parser, &object);
 	ReleaseTupleDesc(parser.desc);
 	return values;
-}
-
-ToolValues
-tool_arg_values(Relation rel, FunctionCallInfo fcinfo, int n, const char *name)
-{
-	if (PG_ARGISNULL(n))
-		return (ToolValues){0};
-	return parse_values(rel, PG_GETARG_JSONB_P(n), name, false);
-}
-
-ToolValues
-tool_arg_conditions(Relation rel, FunctionCallInfo fcinfo, int n, const char *name)
-{
-	if (PG_ARGISNULL(n))
-		return (ToolValues){0};
-	return parse_values(rel, PG_GETARG_JSONB_P(n), name, true);
 }

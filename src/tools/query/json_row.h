@@ -21,11 +21,11 @@ extern ToolRowParser tool_row_parser(TupleDesc desc);
 /* End the object that is being built, and convert it to a row. */
 extern HeapTuple tool_parse_row(ToolRowParser *parser, JsonbParseState **object);
 
-/* Read the nth argument, a JSON object that has column names for keys. */
+/*
+ * Read the nth argument, a JSON object that has column names for keys.  With
+ * "with_lists", an array means "one of these", unless the column can hold an array.
+ */
 extern ToolValues tool_arg_values(Relation rel, FunctionCallInfo fcinfo, int n,
-								  const char *name);
-/* The same, but an array means "one of these", unless the column can hold an array. */
-extern ToolValues tool_arg_conditions(Relation rel, FunctionCallInfo fcinfo, int n,
-									  const char *name);
+								  const char *name, bool with_lists);
 
 #endif

@@ -9,7 +9,6 @@
 #include "utils/lsyscache.h"
 #include "utils/typcache.h"
 
-#include "catalog/options.h"
 #include "storage/key.h"
 #include "tools/query/query.h"
 

@@ -130,8 +130,6 @@ extern void tool_query_store(ToolQuery *query, Tuplestorestate *store,
 extern HeapTuple tool_query_row(ToolQuery *query);
 /* Run a query that tool_query_counting has started. */
 extern int64 tool_query_count(ToolQuery *query);
-/* Has a SELECT any row?  It needs no output columns. */
-extern bool tool_query_exists(ToolQuery *query);
 
 extern void tool_rows_add(ToolRows *rows, ToolRow row);
 /* A ToolRowCallback that calls tool_rows_add. */

@@ -245,24 +245,6 @@ tool_query_count(ToolQuery *query)
 	return count;
 }
 
-static bool
-receive_any(TupleTableSlot *slot, DestReceiver *self)
-{
-	*(bool *) ((RowReceiver *) self)->arg = true;
-	return false;
-}
-
-bool
-tool_query_exists(ToolQuery *query)
-{
-	bool found = false;
-	RowReceiver receiver = {.base.receiveSlot = receive_any, .arg = &found};
-
-	Assert(query->filtered == NIL && !query->writes);
-	execute(query, &receiver);
-	return found;
-}
-
 void
 tool_rows_add(ToolRows *rows, ToolRow row)
 {

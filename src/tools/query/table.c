@@ -14,7 +14,6 @@
 #include "utils/memutils.h"
 #include "utils/snapmgr.h"
 
-#include "catalog/tree.h"
 #include "tools/query/table.h"
 
 ToolTable *

@@ -9,6 +9,7 @@
 #include "nodes/makefuncs.h"
 #include "utils/array.h"
 #include "utils/builtins.h"
+#include "utils/datum.h"
 #include "utils/lsyscache.h"
 #include "utils/typcache.h"
 
@@ -31,13 +32,7 @@ tool_value_of(TupleDesc desc, HeapTuple row, AttrNumber attnum)
 }
 
 ToolValue
-tool_value_array(Oid element_type, Datum *elements, int count)
-{
-	return tool_value_array_with_nulls(element_type, elements, NULL, count);
-}
-
-ToolValue
-tool_value_array_with_nulls(Oid element_type, Datum *elements, bool *isnull, int count)
+tool_value_array(Oid element_type, Datum *elements, bool *isnull, int count)
 {
 	ToolValue value = {.type = get_array_type(element_type)};
 	int first = 1;
@@ -70,6 +65,14 @@ char *
 tool_value_text(ToolValue value)
 {
 	return value.isnull ? NULL : tree_value_text(value.type, value.datum);
+}
+
+NullableDatum
+tool_copy_datum(NullableDatum value, bool by_value, int length)
+{
+	if (!value.isnull)
+		value.value = datumCopy(value.value, by_value, length);
+	return value;
 }
 
 ToolPrinter *

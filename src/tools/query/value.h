@@ -54,16 +54,17 @@ extern text *tool_print(ToolPrinter *printer, HeapTuple row);
 /* The type of a column, less any domain. */
 extern Oid tool_column_type(TupleDesc desc, AttrNumber attnum);
 extern ToolValue tool_value_of(TupleDesc desc, HeapTuple row, AttrNumber attnum);
-extern ToolValue tool_value_array(Oid element_type, Datum *elements, int count);
-/* The same, where some elements may be NULL. */
-extern ToolValue tool_value_array_with_nulls(Oid element_type, Datum *elements,
-											 bool *isnull, int count);
+/* Make an array.  "isnull" may be a null pointer if no element is NULL. */
+extern ToolValue tool_value_array(Oid element_type, Datum *elements, bool *isnull,
+								  int count);
 /*
  * Read text as a value of the column's base type, with no length limit or domain check.
  */
 extern ToolValue tool_value_parse(TupleDesc desc, AttrNumber attnum, const char *text);
 /* Return the value as text, or a null pointer for NULL. */
 extern char *tool_value_text(ToolValue value);
+/* datumCopy for a value that may be NULL. */
+extern NullableDatum tool_copy_datum(NullableDatum value, bool by_value, int length);
 /* Compare two rows by one column, NULL last. */
 extern int tool_compare(TupleDesc desc, HeapTuple a, HeapTuple b, AttrNumber attnum);
 

@@ -4,7 +4,6 @@
  */
 #include "postgres.h"
 
-#include "catalog/options.h"
 #include "storage/key.h"
 #include "tools/read/by_argument.h"
 #include "tools/read/by_parent.h"

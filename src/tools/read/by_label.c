@@ -15,7 +15,6 @@
 #include "utils/memutils.h"
 #include "utils/syscache.h"
 
-#include "catalog/options.h"
 #include "encoding/bisect.h"
 #include "storage/key.h"
 #include "tools/read/by_label.h"
@@ -179,17 +178,6 @@ tool_searches_by_halves(const ToolTable *table, AttrNumber label)
 		   !table->allow_unplaced && !has_label_index(table, label);
 }
 
-static void
-search_by_equality(ToolTable *table, HeapTuple parent, AttrNumber label, ToolValue name,
-				   ToolRows *found)
-{
-	ToolQuery *query = tool_query_children(table, parent);
-
-	tool_where_is(query, label, name);
-	tool_sql_sibling_order(query);
-	tool_query_rows(query, 0, found);
-}
-
 /*
  * The search has its own memory context, since one call of a tool may make very many.
  */
@@ -210,7 +198,12 @@ tool_find_children(ToolTable *table, HeapTuple parent, AttrNumber label, ToolVal
 		search_sorted(&search, parent, &rows);
 	}
 	else
-		search_by_equality(table, parent, label, name, &rows);
+	{
+		ToolQuery *query = tool_query_children(table, parent);
+
+		tool_where_is(query, label, name);
+		rows = tool_query_siblings(query);
+	}
 
 	MemoryContextSwitchTo(caller);
 	for (int i = 0; i < rows.count; i++)

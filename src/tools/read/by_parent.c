@@ -86,14 +86,13 @@ tool_sql_sibling_order(ToolQuery *query)
 }
 
 ToolRows
-tool_children(ToolTable *table, HeapTuple parent)
+tool_query_siblings(ToolQuery *query)
 {
-	ToolQuery *query = tool_query_children(table, parent);
-	ToolRows children = {0};
+	ToolRows siblings = {0};
 
 	tool_sql_sibling_order(query);
-	tool_query_rows(query, 0, &children);
-	return children;
+	tool_query_rows(query, 0, &siblings);
+	return siblings;
 }
 
 bool

@@ -27,11 +27,12 @@ extern ToolQuery *tool_query_family(ToolTable *table, HeapTuple scope,
 extern ToolQuery *tool_query_children(ToolTable *table, HeapTuple parent);
 /* Append ORDER BY for siblings: by table->order, or else by their positions. */
 extern void tool_sql_sibling_order(ToolQuery *query);
+/* Append that, run the query, and return its rows. */
+extern ToolRows tool_query_siblings(ToolQuery *query);
 
-extern ToolRows tool_children(ToolTable *table, HeapTuple parent);
 /*
- * Has the row no child that passes "match"? *query starts as NULL, and keeps the query
- * for later rows of the same scope.
+ * Has the row no child that passes "match"?  *query starts as NULL, and keeps the
+ * query for later rows of the same scope.
  */
 extern bool tool_is_leaf(ToolTable *table, HeapTuple row, ToolQuery **query);
 /* Return the row and up to "levels" of its ancestors, the nearest first. */

@@ -10,7 +10,6 @@
 #include "catalog/pg_type.h"
 #include "utils/rls.h"
 
-#include "catalog/options.h"
 #include "rows/row.h"
 #include "storage/key.h"
 #include "tools/read/by_parent.h"

@@ -88,8 +88,8 @@ ids_of(const ToolTable *table, const ToolRow *rows, int count)
 	for (int i = 0; i < count; i++)
 		ids[i] =
 			heap_getattr(rows[i].tuple, table->options->id, table->desc, &isnull[i]);
-	return tool_value_array_with_nulls(
-		tool_column_type(table->desc, table->options->id), ids, isnull, count);
+	return tool_value_array(tool_column_type(table->desc, table->options->id), ids,
+							isnull, count);
 }
 
 void

@@ -68,7 +68,7 @@ tree_row(PG_FUNCTION_ARGS)
 static NullableDatum
 look_up_node(FunctionCallInfo fcinfo)
 {
-	ToolTable *table = tool_open_named_to_read(fcinfo);
+	ToolTable *table = tool_open_named(fcinfo, AccessShareLock);
 	AttrNumber column = table->options->columns[0];
 	NullableDatum node = {.isnull = true};
 	HeapTuple row;
@@ -121,14 +121,6 @@ is_same_call(const LastCall *last, const NullableDatum *args)
 	return last->valid;
 }
 
-static NullableDatum
-copy_value(NullableDatum value, bool by_value, int length)
-{
-	if (!value.isnull)
-		value.value = datumCopy(value.value, by_value, length);
-	return value;
-}
-
 static void
 remember_call(LastCall *last, const NullableDatum *args, NullableDatum node)
 {
@@ -137,8 +129,8 @@ remember_call(LastCall *last, const NullableDatum *args, NullableDatum node)
 	last->valid = false;
 	MemoryContextReset(last->context);
 	for (int i = 0; i < NODE_ARGS; i++)
-		last->args[i] = copy_value(args[i], last->by_value[i], last->length[i]);
-	last->node = copy_value(node, false, -1);
+		last->args[i] = tool_copy_datum(args[i], last->by_value[i], last->length[i]);
+	last->node = tool_copy_datum(node, false, -1);
 	last->valid = true;
 	MemoryContextSwitchTo(previous);
 }
@@ -161,7 +153,7 @@ tree_node(PG_FUNCTION_ARGS)
 
 		if (!is_same_call(last, fcinfo->args))
 			remember_call(last, fcinfo->args, look_up_node(fcinfo));
-		node = copy_value(last->node, false, -1);
+		node = tool_copy_datum(last->node, false, -1);
 	}
 	else
 		node = look_up_node(fcinfo);

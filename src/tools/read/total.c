@@ -88,11 +88,10 @@ passes_policies(ToolTable *table, const TreeRule *rule, HeapTuple row)
 	if (check_enable_rls(RelationGetRelid(table->rel), InvalidOid, false) !=
 		RLS_ENABLED)
 		return true;
-	query = tool_query(table, table->options->id, "SELECT FROM ");
-	tool_sql_table(query);
+	query = tool_query_counting(table, table->options->id);
 	foreach(cell, rule->key)
 		tool_where_is(query, lfirst_int(cell), tool_get(table, row, lfirst_int(cell)));
-	return tool_query_exists(query);
+	return tool_query_count(query) > 0;
 }
 
 /* Add the row's own value, if the total has one.  False if the row is gone. */

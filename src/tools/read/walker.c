@@ -41,8 +41,8 @@ struct ToolWalk
 	MemoryContext visit_context;
 };
 
-static ToolWalk *
-create_walk(ToolTable *table)
+ToolWalk *
+tool_walk_begin(ToolTable *table, HeapTuple start, int levels)
 {
 	ToolWalk *walk = palloc0(sizeof(ToolWalk));
 
@@ -53,20 +53,12 @@ create_walk(ToolTable *table)
 	walk->context = CurrentMemoryContext;
 	walk->visit_context = AllocSetContextCreate(
 		CurrentMemoryContext, "nested_tree visit", ALLOCSET_DEFAULT_SIZES);
-	return walk;
-}
-
-ToolWalk *
-tool_walk_begin(ToolTable *table, HeapTuple start, int levels)
-{
-	ToolWalk *walk = create_walk(table);
-
 	walk->start = start;
 	walk->max_depth = start != NULL ? levels : levels - 1;
 	if (start != NULL)
 		tool_rows_add(&walk->queues[0].rows, (ToolRow){.tuple = start});
 	else if (levels > 0)
-		walk->queues[0].rows = tool_children(table, NULL);
+		walk->queues[0].rows = tool_query_siblings(tool_query_children(table, NULL));
 	return walk;
 }
 
@@ -74,10 +66,10 @@ ToolWalk *
 tool_walk_item(ToolTable *table, FunctionCallInfo fcinfo, int levels)
 {
 	HeapTuple start;
+	bool found = tool_arg_start(table, fcinfo, &start);
 
-	if (!tool_arg_start(table, fcinfo, &start))
-		return create_walk(table);
-	return tool_walk_begin(table, start, levels);
+	/* With no start and no levels, the walk is empty. */
+	return tool_walk_begin(table, start, found ? levels : 0);
 }
 
 /* Refill the queue below this one, all of whose rows have been visited. */

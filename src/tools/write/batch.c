@@ -33,7 +33,8 @@ static void
 sql_unnest(ToolQuery *query, Oid type, Datum *elements, int count, const char *name)
 {
 	appendStringInfo(&query->sql, "pg_catalog.unnest(%s) AS %s",
-					 tool_bind(query, tool_value_array(type, elements, count)), name);
+					 tool_bind(query, tool_value_array(type, elements, NULL, count)),
+					 name);
 }
 
 /* Append two output columns: each row as "given", and its number from 1 as "n". */

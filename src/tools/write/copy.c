@@ -174,12 +174,12 @@ tree_copy(PG_FUNCTION_ARGS)
 	bool unchanged;
 
 	tree_require_signature(fcinfo, NARGS, NAMEARRAYOID);
-	table = tool_open_named(fcinfo);
+	table = tool_open_named(fcinfo, RowExclusiveLock);
 	copy = (Copy){.table = table, .columns = copied_columns(table)};
 	InitMaterializedSRF(fcinfo, 0);
 	tool_require_right(table, ACL_INSERT);
 	copy.columns = bms_del_members(copy.columns, arg_reset(table, fcinfo, ARG_RESET));
-	copy.changes = tool_arg_values(table->rel, fcinfo, ARG_CHANGES, "changes");
+	copy.changes = tool_arg_values(table->rel, fcinfo, ARG_CHANGES, "changes", false);
 	tool_refuse_maintained_columns(table, copy.changes.columns, "changes",
 								   InvalidAttrNumber);
 	tool_arg_match(table, fcinfo, ARG_MATCH);

@@ -172,7 +172,7 @@ tree_delete(PG_FUNCTION_ARGS)
 	static const int levels[] = {[CHILDREN_RESTRICT] = 0,
 								 [CHILDREN_CASCADE] = TOOL_ALL_LEVELS,
 								 [CHILDREN_PROMOTE] = 1};
-	ToolTable *table = tool_open_named(fcinfo);
+	ToolTable *table = tool_open_named(fcinfo, RowExclusiveLock);
 	ChildrenRule rule = tool_arg_choice(fcinfo, 2, "children", rules);
 	HeapTuple row;
 	ToolRows rows;

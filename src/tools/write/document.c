@@ -13,7 +13,6 @@
 #include "utils/lsyscache.h"
 #include "utils/memutils.h"
 
-#include "catalog/options.h"
 #include "storage/key.h"
 #include "tools/format/json_writer.h"
 #include "tools/query/json_row.h"

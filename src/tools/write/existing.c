@@ -17,7 +17,6 @@
 #include "utils/hsearch.h"
 #include "utils/lsyscache.h"
 
-#include "tools/format/json_writer.h"
 #include "tools/read/by_parent.h"
 #include "tools/write/batch.h"
 #include "tools/write/existing.h"
@@ -255,14 +254,12 @@ keep_in_family(ToolTable *table, HTAB *listed, const ToolEntry *parent, HeapTupl
 			   const ToolDestination *to)
 {
 	ToolQuery *query = tool_query_family(table, scope, to->parent);
-	ToolRows siblings = {0};
+	ToolRows siblings = tool_query_siblings(query);
 	ToolEntry **staying;
 	HeapTuple end = NULL;
 	int count = 0;
 	int i;
 
-	tool_sql_sibling_order(query);
-	tool_query_rows(query, 0, &siblings);
 	tool_query_free(query);
 
 	i = rank_of(&siblings, to);

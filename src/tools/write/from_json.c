@@ -17,7 +17,6 @@
 
 #include "funcapi.h"
 #include "miscadmin.h"
-#include "utils/builtins.h"
 #include "utils/memutils.h"
 
 #include "tools/query/arguments.h"
@@ -358,7 +357,7 @@ Datum
 tree_from_json(PG_FUNCTION_ARGS)
 {
 	static const char *const choices[] = {"error", "update", NULL};
-	ToolTable *table = tool_open_named(fcinfo);
+	ToolTable *table = tool_open_named(fcinfo, RowExclusiveLock);
 	Import import = {.table = table, .context = CurrentMemoryContext};
 	bool updates = tool_arg_choice(fcinfo, 4, "existing", choices) == 1;
 	Bitmapset *keys = bms_copy(table->wanted);

@@ -254,7 +254,7 @@ tree_make_path(PG_FUNCTION_ARGS)
 	HeapTuple row;
 
 	path.label = tool_arg_label(table, fcinfo, 2);
-	path.defaults = tool_arg_values(table->rel, fcinfo, 3, "defaults");
+	path.defaults = tool_arg_values(table->rel, fcinfo, 3, "defaults", false);
 	tool_arg_require(fcinfo, 1, "path");
 	path.steps = tool_arg_path(fcinfo, 1);
 	if (list_member_ptr(path.steps, NULL))

@@ -38,7 +38,7 @@ PG_FUNCTION_INFO_V1(tree_move);
 Datum
 tree_move(PG_FUNCTION_ARGS)
 {
-	ToolTable *table = tool_open_named(fcinfo);
+	ToolTable *table = tool_open_named(fcinfo, RowExclusiveLock);
 	ToolDestination to;
 	HeapTuple row;
 	int64 size;
@@ -69,7 +69,7 @@ PG_FUNCTION_INFO_V1(tree_rebuild_subtree);
 Datum
 tree_rebuild_subtree(PG_FUNCTION_ARGS)
 {
-	ToolTable *table = tool_open_named(fcinfo);
+	ToolTable *table = tool_open_named(fcinfo, RowExclusiveLock);
 	HeapTuple row;
 	Relation leaf;
 	uint64 changed;

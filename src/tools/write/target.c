@@ -18,7 +18,6 @@
 
 #include "catalog/order.h"
 #include "catalog/tree.h"
-#include "locks/turn.h"
 #include "tools/query/arguments.h"
 #include "tools/read/by_argument.h"
 #include "tools/read/by_parent.h"
@@ -218,7 +217,7 @@ tool_ctids(const ToolRows *rows)
 
 	for (int i = 0; i < rows->count; i++)
 		ctids[i] = PointerGetDatum(&rows->rows[i].tuple->t_self);
-	return tool_value_array(TIDOID, ctids, rows->count);
+	return tool_value_array(TIDOID, ctids, NULL, rows->count);
 }
 
 void
