@@ -26,14 +26,6 @@ typedef enum LockKind
 	LOCK_ROLE /* plus a TreeRole */
 } LockKind;
 
-/*
- * The modes of a gate.  The mover's conflicts with the other two, and the turn's also
- * with itself.
- */
-#define PINNER_MODE RowExclusiveLock
-#define MOVER_MODE ShareLock
-#define TURN_MODE ShareUpdateExclusiveLock
-
 /* A lock that is kept until commit. */
 typedef struct Kept
 {
@@ -297,39 +289,23 @@ tree_gate_queue(TreeGate *gate)
 {
 	LOCKTAG queue = make_hashed_tag(LOCK_QUEUE, gate->hash);
 
-	(void) pass_through(&queue, PINNER_MODE, true);
+	(void) pass_through(&queue, GATE_PINNER, true);
 }
 
-void
-tree_gate_share(TreeGate *gate)
+bool
+tree_gate_take(TreeGate *gate, TreeGateMode mode, bool wait)
 {
 	LOCKTAG tag = make_hashed_tag(LOCK_GATE, gate->hash);
 
-	(void) take(&tag, PINNER_MODE, true);
+	return take(&tag, mode, wait);
 }
 
 void
-tree_gate_unshare(TreeGate *gate)
+tree_gate_release(TreeGate *gate, TreeGateMode mode)
 {
 	LOCKTAG tag = make_hashed_tag(LOCK_GATE, gate->hash);
 
-	give_up(&tag, PINNER_MODE);
-}
-
-void
-tree_gate_take_turn(TreeGate *gate)
-{
-	LOCKTAG tag = make_hashed_tag(LOCK_GATE, gate->hash);
-
-	(void) take(&tag, TURN_MODE, true);
-}
-
-void
-tree_gate_end_turn(TreeGate *gate)
-{
-	LOCKTAG tag = make_hashed_tag(LOCK_GATE, gate->hash);
-
-	give_up(&tag, TURN_MODE);
+	give_up(&tag, mode);
 }
 
 bool
@@ -337,7 +313,7 @@ tree_gate_has_turn(const TreeGate *gate)
 {
 	LOCKTAG tag = make_hashed_tag(LOCK_GATE, gate->hash);
 
-	return is_held(&tag, TURN_MODE);
+	return is_held(&tag, GATE_TURN);
 }
 
 /* The lock of the turn among the children of this row or top. */
@@ -353,7 +329,7 @@ void
 tree_note_unused_turn(Tree *tree, const TreeRow *parent)
 {
 	unused_turn.tag = make_turn_tag(tree, parent);
-	unused_turn.mode = parent->flags & ROW_TOP ? ExclusiveLock : TURN_MODE;
+	unused_turn.mode = parent->flags & ROW_TOP ? ExclusiveLock : GATE_TURN;
 	unused_turn.subxact = GetCurrentSubTransactionId();
 	unused_turn.offered = false;
 	Assert(is_held(&unused_turn.tag, unused_turn.mode));
@@ -397,14 +373,14 @@ tree_take_ticket(TreeTicket *ticket, const TreeGate *gate)
 	if (ticket->held)
 		return;
 	ticket->tag = make_hashed_tag(LOCK_TICKET, gate->hash);
-	ticket->held = take(&ticket->tag, PINNER_MODE, true);
+	ticket->held = take(&ticket->tag, GATE_PINNER, true);
 }
 
 void
 tree_return_ticket(TreeTicket *ticket)
 {
 	if (ticket->held)
-		give_up(&ticket->tag, PINNER_MODE);
+		give_up(&ticket->tag, GATE_PINNER);
 	ticket->held = false;
 }
 
@@ -413,7 +389,7 @@ tree_gate_yield(TreeGate *gate, bool wait)
 {
 	LOCKTAG ticket = make_hashed_tag(LOCK_TICKET, gate->hash);
 
-	return pass_through(&ticket, MOVER_MODE, wait);
+	return pass_through(&ticket, GATE_MOVER, wait);
 }
 
 void
@@ -421,7 +397,7 @@ tree_gate_close(TreeGate *gate)
 {
 	LOCKTAG queue = make_hashed_tag(LOCK_QUEUE, gate->hash);
 
-	gate->closed = gate->closed || take(&queue, MOVER_MODE, false);
+	gate->closed = gate->closed || take(&queue, GATE_MOVER, false);
 }
 
 void
@@ -430,35 +406,17 @@ tree_gate_open(TreeGate *gate)
 	LOCKTAG queue = make_hashed_tag(LOCK_QUEUE, gate->hash);
 
 	if (gate->closed)
-		give_up(&queue, MOVER_MODE);
+		give_up(&queue, GATE_MOVER);
 	gate->closed = false;
 }
 
 void
 tree_gate_enter(TreeGate *gate)
 {
-	LOCKTAG tag = make_hashed_tag(LOCK_GATE, gate->hash);
-
-	if (take(&tag, MOVER_MODE, false))
+	if (tree_gate_take(gate, GATE_MOVER, false))
 		return;
 	tree_gate_close(gate);
-	(void) take(&tag, MOVER_MODE, true);
-}
-
-bool
-tree_gate_try_enter(TreeGate *gate)
-{
-	LOCKTAG tag = make_hashed_tag(LOCK_GATE, gate->hash);
-
-	return take(&tag, MOVER_MODE, false);
-}
-
-void
-tree_gate_leave(TreeGate *gate)
-{
-	LOCKTAG tag = make_hashed_tag(LOCK_GATE, gate->hash);
-
-	give_up(&tag, MOVER_MODE);
+	tree_gate_take(gate, GATE_MOVER, true);
 }
 
 void
@@ -501,7 +459,7 @@ tree_give_up_gates(int count)
 		Kept *pin = llast(pins);
 		TreeGate gate = tree_gate(pin->tree, pin->row);
 
-		tree_gate_unshare(&gate);
+		tree_gate_release(&gate, GATE_PINNER);
 		pins = forget_last(pins);
 	}
 }
@@ -534,14 +492,15 @@ tree_announce(const Tree *tree, TreeRole role)
 {
 	LOCKTAG tag = make_role_tag(identity(tree), GetTopTransactionId(), role);
 
-	if (role == TREE_RESERVER && reserved_tree == identity(tree))
-		return;
-	if (role == TREE_RESERVER)
-		stop_reserving();
-	(void) take(&tag, ExclusiveLock, true);
-	may_be_awaited |= role != TREE_PINNER && role != TREE_RESERVER;
-	if (role == TREE_RESERVER)
+	if (role != TREE_RESERVER)
 	{
+		(void) take(&tag, ExclusiveLock, true);
+		may_be_awaited |= role != TREE_PINNER;
+	}
+	else if (!tree_is_reserver(tree))
+	{
+		stop_reserving();
+		(void) take(&tag, ExclusiveLock, true);
 		reserved_tree = identity(tree);
 		reserved_in = GetCurrentSubTransactionId();
 	}

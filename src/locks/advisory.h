@@ -42,6 +42,14 @@ typedef struct TreeGate
 	bool closed; /* do we make newcomers wait in the queue? */
 } TreeGate;
 
+/* The mover's mode conflicts with the other two, and the turn's also with itself. */
+typedef enum TreeGateMode
+{
+	GATE_PINNER = RowExclusiveLock,
+	GATE_MOVER = ShareLock,
+	GATE_TURN = ShareUpdateExclusiveLock
+} TreeGateMode;
+
 typedef struct TreeTicket
 {
 	LOCKTAG tag;
@@ -54,10 +62,13 @@ typedef struct TreeTicket
  */
 extern TreeGate tree_gate(Tree *tree, const TreeRow *row);
 
-/* For a pinner: wait behind waiting movers; take the gate; let go of it. */
+/* Take the gate; false if it is busy and we are not to wait.  Or let go of it. */
+extern bool tree_gate_take(TreeGate *gate, TreeGateMode mode, bool wait);
+extern void tree_gate_release(TreeGate *gate, TreeGateMode mode);
+extern bool tree_gate_has_turn(const TreeGate *gate);
+
+/* For a pinner that does without the gate: wait behind waiting movers. */
 extern void tree_gate_queue(TreeGate *gate);
-extern void tree_gate_share(TreeGate *gate);
-extern void tree_gate_unshare(TreeGate *gate);
 /* Take or return a ticket.  Neither does anything if that is done already. */
 extern void tree_take_ticket(TreeTicket *ticket, const TreeGate *gate);
 extern void tree_return_ticket(TreeTicket *ticket);
@@ -67,16 +78,8 @@ extern bool tree_gate_yield(TreeGate *gate, bool wait);
 /* Make newcomers wait in the queue, unless that takes a wait; or let them go on. */
 extern void tree_gate_close(TreeGate *gate);
 extern void tree_gate_open(TreeGate *gate);
-/* Wait for those who share the gate, and keep others from it; then leave it. */
+/* Take the gate as a mover.  If that takes a wait, close the queue first. */
 extern void tree_gate_enter(TreeGate *gate);
-extern void tree_gate_leave(TreeGate *gate);
-/* Enter only if that takes no wait. */
-extern bool tree_gate_try_enter(TreeGate *gate);
-
-/* Take or release the gate against movers and other turns, but not against pins. */
-extern void tree_gate_take_turn(TreeGate *gate);
-extern void tree_gate_end_turn(TreeGate *gate);
-extern bool tree_gate_has_turn(const TreeGate *gate);
 
 /*
  * A turn that has just been taken under this row or top is "unused" until something

@@ -5,7 +5,6 @@
 #include "postgres.h"
 
 #include "locks/claim.h"
-#include "rows/row.h"
 
 /*
  * Find the family's last position in use.  A B-tree scan tests every entry of its first

@@ -5,8 +5,8 @@
 #ifndef NT_LOCKS_CLAIM_H
 #define NT_LOCKS_CLAIM_H
 
-#include "locks/lock.h"
-#include "rows/row.h"
+#include "locks/advisory.h"
+#include "rows/reader.h"
 
 /* A family whose "claims" is tree_claims must be the first member of one of these. */
 typedef struct TreeOpenFamily

@@ -9,9 +9,21 @@
  */
 #include "postgres.h"
 
+#include "access/xact.h"
 #include "locks/gate_turn.h"
 #include "locks/pin.h"
 #include "locks/version.h"
+
+/*
+ * The last turn that was taken by row.  An insert asks for its turn twice, before the
+ * foreign key's check and when it is settled, and only the first takes any lock.
+ */
+static struct
+{
+	FullTransactionId xid; /* of the subtransaction, whose rollback ends the turn */
+	const Tree *tree;
+	ItemPointerData parent;
+} last_by_row;
 
 static bool
 lock_parent(TreeReader *reader, const TreeRow *parent, LockWaitPolicy wait)
@@ -28,21 +40,30 @@ lock_parent(TreeReader *reader, const TreeRow *parent, LockWaitPolicy wait)
 static bool
 take_turn_by_row(TreeReader *reader, const TreeRow *parent, TreeGate *gate)
 {
+	FullTransactionId xid = GetCurrentFullTransactionIdIfAny();
 	bool locked;
 
+	if (FullTransactionIdIsValid(xid) &&
+		FullTransactionIdEquals(xid, last_by_row.xid) &&
+		reader->tree == last_by_row.tree &&
+		ItemPointerEquals(&reader->slot->tts_tid, &last_by_row.parent))
+		return true;
 	if (!tree_has_role(reader->tree, TREE_ROW_TURN))
 		tree_announce(reader->tree, TREE_ROW_TURN);
 	tree_yield_to_tickets(reader, parent, gate);
-	tree_gate_take_turn(gate);
+	tree_gate_take(gate, GATE_TURN, true);
 	locked = lock_parent(reader, parent, LockWaitSkip);
-	tree_gate_end_turn(gate);
-	if (locked)
-		return true;
-
-	if (!lock_parent(reader, parent, LockWaitBlock))
-		return false;
-	tree_gate_take_turn(gate);
-	tree_gate_end_turn(gate);
+	tree_gate_release(gate, GATE_TURN);
+	if (!locked)
+	{
+		if (!lock_parent(reader, parent, LockWaitBlock))
+			return false;
+		tree_gate_take(gate, GATE_TURN, true);
+		tree_gate_release(gate, GATE_TURN);
+	}
+	last_by_row.xid = xid;
+	last_by_row.tree = reader->tree;
+	last_by_row.parent = parent->tid;
 	return true;
 }
 
@@ -80,7 +101,7 @@ take_turn_at_gate(TreeReader *reader, TreeGate *gate, TreeTicket *ticket)
 		Assert(tree_gate_has_turn(gate));
 		if (!TransactionIdIsValid(find_turn_by_row(reader)))
 			return true;
-		tree_gate_end_turn(gate);
+		tree_gate_release(gate, GATE_TURN);
 	}
 }
 
@@ -88,7 +109,6 @@ bool
 tree_take_family_turn(TreeReader *reader, TreeTicket *ticket, bool to_move)
 {
 	Tree *tree = reader->tree;
-	TreeArena arena;
 	TreeRow *parent;
 	TreeGate gate;
 	bool pinned;
@@ -96,8 +116,7 @@ tree_take_family_turn(TreeReader *reader, TreeTicket *ticket, bool to_move)
 	Assert(tree_has_gate_turns(tree));
 	if (tree_version_is_private(reader))
 		return true;
-	tree_arena_init(&arena, CurrentMemoryContext);
-	parent = tree_row_read(tree, &arena, reader->slot);
+	parent = tree_row_of(tree, reader->slot);
 	gate = tree_gate(tree, parent);
 	pinned = tree_keeps_gate(tree, parent);
 	if (pinned && tree_gate_has_turn(&gate))

@@ -219,7 +219,7 @@ static void
 pass_gate(TreeGate *gate)
 {
 	tree_gate_enter(gate);
-	tree_gate_leave(gate);
+	tree_gate_release(gate, GATE_MOVER);
 	tree_gate_open(gate);
 }
 
@@ -227,11 +227,8 @@ pass_gate(TreeGate *gate)
 static void
 pass_newer_gate(TreeReader *reader, const TreeGate *passed)
 {
-	TreeArena arena;
-	TreeGate gate;
+	TreeGate gate = tree_gate(reader->tree, tree_row_of(reader->tree, reader->slot));
 
-	tree_arena_init(&arena, CurrentMemoryContext);
-	gate = tree_gate(reader->tree, tree_row_read(reader->tree, &arena, reader->slot));
 	if (gate.hash != passed->hash)
 		pass_gate(&gate);
 }
@@ -282,19 +279,15 @@ static bool
 has_left(TreeReader *reader, const TreeRow *row, ItemPointer tid)
 {
 	TupleTableSlot *latest = tree_reader_spare_slot(reader);
-	TreeArena arena;
 
 	if (IsolationUsesXactSnapshot() ||
 		!tree_fetch_version(reader->rel, tid, SnapshotSelf, latest) ||
 		ItemPointerEquals(tid, &latest->tts_tid) ||
-		TransactionIdIsCurrentTransactionId(
-			HeapTupleHeaderGetXmin(tree_header_of(latest))))
+		TransactionIdIsCurrentTransactionId(tree_version_xmin(latest)))
 		return false;
 	*tid = latest->tts_tid;
-	tree_arena_init(&arena, CurrentMemoryContext);
 	return tree_compare_links(reader->tree, row, TREE_KEY_PARENT,
-							  tree_row_read(reader->tree, &arena, latest),
-							  TREE_KEY_PARENT) != 0;
+							  tree_row_of(reader->tree, latest), TREE_KEY_PARENT) != 0;
 }
 
 /* Is the version in the reader's slot the latest, and shared with nobody? */
@@ -341,7 +334,7 @@ lock_through_gate(TreeReader *reader, const TreeRow *row, TreeRole role, bool in
 		if ((has_left(reader, row, &tid) && in_family) ||
 			lock_latest(reader, tid, LockTupleNoKeyExclusive, false, &locked))
 			break;
-		tree_gate_leave(&gate);
+		tree_gate_release(&gate, GATE_MOVER);
 		tree_gate_open(&gate);
 		tree_give_up_gates(gates);
 		wait_for_row(reader, tid, &gate, &ticket, &waits);
@@ -350,7 +343,7 @@ lock_through_gate(TreeReader *reader, const TreeRow *row, TreeRole role, bool in
 	if (locked == TREE_LOCKED && !ItemPointerEquals(&tid, &listed))
 		locked = TREE_LOCKED_NEWER;
 	announce(reader, role);
-	tree_gate_leave(&gate);
+	tree_gate_release(&gate, GATE_MOVER);
 	if (locked != TREE_DELETED && !is_unshared(reader))
 		wait_for_pinners(reader, reader->slot->tts_tid, &gate, &ticket);
 	tree_gate_open(&gate);

@@ -8,7 +8,6 @@
  */
 #include "postgres.h"
 
-#include "locks/holders.h"
 #include "locks/pin.h"
 #include "locks/version.h"
 #include "miscadmin.h"
@@ -92,7 +91,7 @@ look(TreeReader *reader, TransactionId *rival)
 		version = tree_reader_spare_slot(reader);
 		if (!table_tuple_fetch_row_version(reader->rel, &holders.next, SnapshotAny,
 										   version) ||
-			HeapTupleHeaderGetXmin(tree_header_of(version)) != holders.updater)
+			tree_version_xmin(version) != holders.updater)
 			return FOUND_MOVED;
 		if (tree_serves_alike(reader->tree, reader->slot, version))
 			continue;
@@ -132,10 +131,10 @@ try_pin(TreeReader *reader, const TreeRow *row, TreeGate *gate, bool by_gate, bo
 	if (found > FOUND_NOTHING)
 		return found;
 	if (turn)
-		tree_gate_take_turn(gate);
+		tree_gate_take(gate, GATE_TURN, true);
 	if (by_gate)
 	{
-		tree_gate_share(gate);
+		tree_gate_take(gate, GATE_PINNER, true);
 		found = look(reader, rival);
 	}
 	if (found <= FOUND_NOTHING)
@@ -152,7 +151,7 @@ try_pin(TreeReader *reader, const TreeRow *row, TreeGate *gate, bool by_gate, bo
 	if (found == FOUND_NOTHING && !by_gate && tree_may_keep_gate(true))
 	{
 		by_gate = true;
-		tree_gate_share(gate);
+		tree_gate_take(gate, GATE_PINNER, true);
 		found = look(reader, rival);
 	}
 
@@ -162,9 +161,9 @@ try_pin(TreeReader *reader, const TreeRow *row, TreeGate *gate, bool by_gate, bo
 		return FOUND_OUR_LOCK;
 	}
 	if (by_gate)
-		tree_gate_unshare(gate);
+		tree_gate_release(gate, GATE_PINNER);
 	if (turn)
-		tree_gate_end_turn(gate);
+		tree_gate_release(gate, GATE_TURN);
 	return found;
 }
 
@@ -238,10 +237,10 @@ wait_for_rival(TreeReader *reader, TreeGate *gate, TreeTicket *ticket, Finding f
 static void
 add_turn(Tree *tree, const TreeRow *row, TreeGate *gate)
 {
-	tree_gate_take_turn(gate);
+	tree_gate_take(gate, GATE_TURN, true);
 	if (tree_keeps_gate(tree, row))
 		return;
-	tree_gate_share(gate);
+	tree_gate_take(gate, GATE_PINNER, true);
 	tree_keep_gate(tree, row);
 }
 
@@ -254,13 +253,9 @@ tree_pin(TreeReader *reader, TreeTicket *ticket, bool turn)
 		turn ||
 		(!tree_moves_exclusively(reader) &&
 		 tree_may_keep_gate(TransactionIdIsValid(tree_running_writer(&holders))));
-	TreeArena arena;
-	TreeRow *row;
-	TreeGate gate;
+	TreeRow *row = tree_row_of(tree, reader->slot);
+	TreeGate gate = tree_gate(tree, row);
 
-	tree_arena_init(&arena, CurrentMemoryContext);
-	row = tree_row_read(tree, &arena, reader->slot);
-	gate = tree_gate(tree, row);
 	if ((holders.ours_strong && !TransactionIdIsValid(holders.updater)) ||
 		tree_version_is_ours(reader) || tree_keeps_gate(tree, row))
 	{

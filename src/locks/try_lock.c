@@ -4,9 +4,8 @@
  */
 #include "postgres.h"
 
-#include "locks/holders.h"
-#include "locks/lock.h"
 #include "locks/try_lock.h"
+#include "locks/version.h"
 #include "utils/snapmgr.h"
 
 /* Does another transaction pin this version without its gate? */
@@ -51,12 +50,12 @@ tree_try_lock_parent(TreeReader *reader, const TreeRow *parent)
 		return try_version(reader, parent->tid, exclusive);
 
 	gate = tree_gate(reader->tree, parent);
-	if (has_pinners(reader, parent->tid) || !tree_gate_try_enter(&gate))
+	if (has_pinners(reader, parent->tid) || !tree_gate_take(&gate, GATE_MOVER, false))
 		return false;
 	locked = try_version(reader, parent->tid, exclusive);
 	if (locked && !tree_has_role(reader->tree, role))
 		tree_announce(reader->tree, role);
-	tree_gate_leave(&gate);
+	tree_gate_release(&gate, GATE_MOVER);
 	return locked && !has_pinners(reader, parent->tid);
 }
 

@@ -57,22 +57,22 @@ make_step(const Tree *tree, StepKind kind, TreeRow *row)
 
 /* The version at this address, or NULL for no address. */
 static TreeRow *
-read_version(TreeReader *reader, TreeArena *arena, ItemPointer tid)
+read_version(TreeReader *reader, ItemPointer tid)
 {
 	if (tid == NULL)
 		return NULL;
 	if (!table_tuple_fetch_row_version(reader->rel, tid, SnapshotAny, reader->slot))
 		elog(ERROR, "a row that the snapshot shows has vanished");
-	return tree_row_read(reader->tree, arena, reader->slot);
+	return tree_row_of(reader->tree, reader->slot);
 }
 
 /* Is the row still there, with the same parent? */
 static bool
-is_unmoved(TreeReader *reader, TreeArena *arena, const TreeRow *row)
+is_unmoved(TreeReader *reader, const TreeRow *row)
 {
 	return tree_read_row(reader, row, TREE_KEY_ID) &&
 		   tree_compare_links(reader->tree, row, TREE_KEY_PARENT,
-							  tree_row_read(reader->tree, arena, reader->slot),
+							  tree_row_of(reader->tree, reader->slot),
 							  TREE_KEY_PARENT) == 0;
 }
 
@@ -115,8 +115,8 @@ tree_lock_for_tool(Relation rel, Tree *tree, ItemPointer row_tid, bool deletes,
 
 	tree_arena_init(&arena, CurrentMemoryContext);
 	tree_reader_open(&reader, rel, tree, false);
-	row = read_version(&reader, &arena, row_tid);
-	target = read_version(&reader, &arena, target_tid);
+	row = read_version(&reader, row_tid);
+	target = read_version(&reader, target_tid);
 	if (tree->turns == TREE_TURNS_BY_SCOPE &&
 		(row != NULL || target != NULL || tree->options.nscope == 0))
 		tree_lock_scope(tree, row != NULL ? row : target);
@@ -147,7 +147,7 @@ tree_lock_for_tool(Relation rel, Tree *tree, ItemPointer row_tid, bool deletes,
 	if (taken && target != NULL && beside && !tree_row_is_null(target, TREE_KEY_ID))
 	{
 		tree_reader_refresh(&reader);
-		taken = is_unmoved(&reader, &arena, target);
+		taken = is_unmoved(&reader, target);
 	}
 	tree_reader_close(&reader);
 	return taken;
@@ -158,12 +158,9 @@ static void
 take_one_step(Relation rel, Tree *tree, TupleTableSlot *slot, StepKind kind)
 {
 	TreeReader reader;
-	TreeArena arena;
 
-	tree_arena_init(&arena, CurrentMemoryContext);
 	tree_reader_open(&reader, rel, tree, true);
-	(void) take_step(&reader, &(Step){kind, tree_row_read(tree, &arena, slot), 0},
-					 false);
+	(void) take_step(&reader, &(Step){kind, tree_row_of(tree, slot), 0}, false);
 	tree_reader_close(&reader);
 }
 
@@ -183,11 +180,8 @@ void
 tree_lock_as_moved(Relation rel, Tree *tree, TupleTableSlot *old)
 {
 	TreeReader reader;
-	TreeArena arena;
-	TreeRow *row;
+	TreeRow *row = tree_row_of(tree, old);
 
-	tree_arena_init(&arena, CurrentMemoryContext);
-	row = tree_row_read(tree, &arena, old);
 	tree_reader_open(&reader, rel, tree, false);
 	if (tree_fetch_version(rel, &row->tid, reader.snapshot, reader.slot))
 	{
@@ -200,12 +194,8 @@ tree_lock_as_moved(Relation rel, Tree *tree, TupleTableSlot *old)
 void
 tree_take_scope_turn(Tree *tree, TupleTableSlot *slot)
 {
-	TreeArena arena;
-
-	if (tree->turns != TREE_TURNS_BY_SCOPE)
-		return;
-	tree_arena_init(&arena, CurrentMemoryContext);
-	tree_lock_scope(tree, slot ? tree_row_read(tree, &arena, slot) : NULL);
+	if (tree->turns == TREE_TURNS_BY_SCOPE)
+		tree_lock_scope(tree, slot ? tree_row_of(tree, slot) : NULL);
 }
 
 bool

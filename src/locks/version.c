@@ -40,8 +40,8 @@ tree_read_latest_holders(TreeReader *reader, ItemPointerData tid, List **sharers
 	if (!tree_fetch_version(reader->rel, &tid, SnapshotSelf, latest))
 		return (TreeHolders){0};
 	holders = tree_read_holders(latest, sharers);
-	holders.ours_strong |= TransactionIdIsCurrentTransactionId(
-		HeapTupleHeaderGetXmin(tree_header_of(latest)));
+	holders.ours_strong |=
+		TransactionIdIsCurrentTransactionId(tree_version_xmin(latest));
 	return holders;
 }
 

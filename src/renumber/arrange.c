@@ -168,15 +168,6 @@ compare_ranks(const void *left, const void *right, void *argument)
 	return (first->sequence > second->sequence) - (first->sequence < second->sequence);
 }
 
-static int
-compare_requests(const ListCell *a, const ListCell *b)
-{
-	int64 first = ((const TreeArrival *) lfirst(a))->sequence;
-	int64 second = ((const TreeArrival *) lfirst(b))->sequence;
-
-	return (first > second) - (first < second);
-}
-
 /*
  * Move each row to the place that a tool has requested, in the order of the requests.
  */
@@ -185,7 +176,7 @@ grant_requests(TreeForest *forest, dlist_head *siblings, List *requests)
 {
 	ListCell *cell;
 
-	list_sort(requests, compare_requests);
+	list_sort(requests, tree_compare_arrivals);
 	foreach(cell, requests)
 	{
 		const TreeArrival *request = lfirst(cell);

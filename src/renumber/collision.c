@@ -7,16 +7,15 @@
  */
 #include "postgres.h"
 
-#include "access/genam.h"
 #include "access/relscan.h"
 #include "access/sysattr.h"
 #include "access/tableam.h"
 #include "catalog/index.h"
 #include "executor/executor.h"
 #include "executor/nodeModifyTable.h"
-#include "miscadmin.h"
 #include "optimizer/optimizer.h"
 #include "renumber/collision.h"
+#include "storage/index.h"
 #include "utils/snapmgr.h"
 
 /* A unique index, or the index of an exclusion constraint. */
@@ -102,7 +101,7 @@ collides_with_another(const UniqueIndex *unique, Relation rel, EState *estate,
 	Datum values[INDEX_MAX_KEYS];
 	ScanKeyData keys[INDEX_MAX_KEYS];
 	SnapshotData dirty;
-	IndexScanDesc scan;
+	TreeIndexScan scan = {0};
 	TupleTableSlot *row;
 	bool found = false;
 
@@ -114,16 +113,16 @@ collides_with_another(const UniqueIndex *unique, Relation rel, EState *estate,
 			unique->index->rd_indcollation[i], info->ii_ExclusionProcs[i], values[i]);
 	InitDirtySnapshot(dirty);
 	row = table_slot_create(rel, NULL);
-	scan = index_beginscan(rel, unique->index, &dirty, info->ii_NumIndexKeyAttrs, 0);
-	index_rescan(scan, keys, info->ii_NumIndexKeyAttrs, NULL, 0);
-	while (!found && index_getnext_slot(scan, ForwardScanDirection, row))
+	scan.index = index_open(RelationGetRelid(unique->index), NoLock);
+	tree_index_start(&scan, rel, RelationGetRelid(scan.index), row, &dirty, keys,
+					 info->ii_NumIndexKeyAttrs);
+	while (!found && tree_index_next(&scan, ForwardScanDirection, row))
 	{
-		CHECK_FOR_INTERRUPTS();
 		found = !ItemPointerEquals(&row->tts_tid, self) &&
-				(!scan->xs_recheck || excludes(unique, estate, row, keys));
+				(!scan.scan->xs_recheck || excludes(unique, estate, row, keys));
 		*blocker = row->tts_tid;
 	}
-	index_endscan(scan);
+	tree_index_end(&scan);
 	ExecDropSingleTupleTableSlot(row);
 	GetPerTupleExprContext(estate)->ecxt_scantuple = version;
 	return found;

@@ -5,7 +5,7 @@
 #include "postgres.h"
 
 #include "common/hashfn.h"
-#include "locks/lock.h"
+#include "locks/version.h"
 #include "miscadmin.h"
 #include "renumber/forest.h"
 #include "storage/cycle.h"
@@ -134,6 +134,15 @@ tree_forest_arrival(TreeForest *forest, TreeRow *row)
 	forest->arrivals[forest->narrivals] = (TreeArrival){.row = row};
 	row->arrival = ++forest->narrivals;
 	return &forest->arrivals[row->arrival - 1];
+}
+
+int
+tree_compare_arrivals(const ListCell *a, const ListCell *b)
+{
+	int64 first = ((const TreeArrival *) lfirst(a))->sequence;
+	int64 second = ((const TreeArrival *) lfirst(b))->sequence;
+
+	return (first > second) - (first < second);
 }
 
 static void *

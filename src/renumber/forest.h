@@ -25,8 +25,7 @@
 #define ROW_FRESH FOREST_FLAG(3)	/* it is new; its position is only a proposal */
 #define ROW_AT_SPARE FOREST_FLAG(4) /* it is stored at a spare position */
 #define ROW_REBUILD FOREST_FLAG(5)	/* its subtree is to be recomputed */
-#define ROW_CHILD_ARRIVED FOREST_FLAG(6) /* a child has come, or may change its place  \
-										  */
+#define ROW_CHILD_ARRIVED FOREST_FLAG(6) /* a child has come, or may be reordered */
 #define ROW_CHILD_LEFT FOREST_FLAG(7)	 /* a child may have left */
 #define ROW_DELETED FOREST_FLAG(8)		 /* it is deleted, but marks a place */
 
@@ -110,6 +109,8 @@ extern void tree_forest_reread(TreeForest *forest, TreeRow *row);
  * Return a row's record, made if need be.  Making one invalidates pointers to others.
  */
 extern TreeArrival *tree_forest_arrival(TreeForest *forest, TreeRow *row);
+/* For list_sort: compare two records by the order of their changes in the log. */
+extern int tree_compare_arrivals(const ListCell *a, const ListCell *b);
 
 /* Append the rows of the cycle that lies above this row, unless it was found before. */
 extern List *tree_forest_find_cycle(TreeRow *row, List *cyclic);

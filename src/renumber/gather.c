@@ -99,7 +99,7 @@ read_few_children(TreeForest *forest, TreeRow *parent, int64 limit)
 {
 	tree_read_placed_siblings(forest->reader, parent, BTGreaterStrategyNumber,
 							  &parent->position);
-	while (tree_read_next_placed_sibling(forest->reader, BTGreaterStrategyNumber))
+	while (tree_read_next_sibling(forest->reader, BTGreaterStrategyNumber))
 	{
 		if (limit-- == 0)
 			return false;
@@ -117,7 +117,7 @@ read_neighbour(TreeForest *forest, TreeRow *parent, StrategyNumber side,
 			   const TreePosition *bound)
 {
 	tree_read_placed_siblings(forest->reader, parent, side, bound);
-	while (tree_read_next_placed_sibling(forest->reader, side))
+	while (tree_read_next_sibling(forest->reader, side))
 	{
 		TreeRow *row = link_sibling(forest, parent);
 
@@ -125,6 +125,16 @@ read_neighbour(TreeForest *forest, TreeRow *parent, StrategyNumber side,
 			return row;
 	}
 	return NULL;
+}
+
+/* The same for the last child. */
+static TreeRow *
+read_last_child(TreeForest *forest, TreeRow *parent)
+{
+	TreePosition end;
+
+	forest->tree->options.encoding->subtree_end(&parent->position, &end);
+	return read_neighbour(forest, parent, BTLessStrategyNumber, &end);
 }
 
 /* A search for a row's place in a family that is sorted by order_by. */
@@ -188,11 +198,8 @@ search_sorted(TreeForest *forest, TreeRow *parent, const TreeRow *row)
 static bool
 sorts_last(TreeForest *forest, TreeRow *parent, const TreeRow *row)
 {
-	TreePosition end;
-	TreeRow *last;
+	TreeRow *last = read_last_child(forest, parent);
 
-	forest->tree->options.encoding->subtree_end(&parent->position, &end);
-	last = read_neighbour(forest, parent, BTLessStrategyNumber, &end);
 	return last == NULL || tree_compare_sorted(forest->tree, last, row) < 0;
 }
 
@@ -250,8 +257,6 @@ read_target(TreeForest *forest, TreeRow *parent, ItemPointerData tid)
 static void
 read_around(TreeForest *forest, TreeRow *parent, TreePlace place, const TreeRow *target)
 {
-	TreePosition end;
-
 	if (target != NULL && (target->flags & ROW_PLACED))
 	{
 		read_neighbour(forest, parent, BTLessStrategyNumber, &target->position);
@@ -260,10 +265,7 @@ read_around(TreeForest *forest, TreeRow *parent, TreePlace place, const TreeRow 
 	else if (place == TREE_PLACE_FIRST)
 		read_neighbour(forest, parent, BTGreaterStrategyNumber, &parent->position);
 	else
-	{
-		forest->tree->options.encoding->subtree_end(&parent->position, &end);
-		read_neighbour(forest, parent, BTLessStrategyNumber, &end);
-	}
+		read_last_child(forest, parent);
 }
 
 /* Do two rows request the same place?  "previous" may be NULL. */
@@ -427,7 +429,7 @@ read_beside(TreeForest *forest, TreeRow *parent, const TreeRow *row,
 	TreeRow *nearer = NULL;
 
 	tree_read_placed_siblings(forest->reader, parent, side, &row->position);
-	while (tree_read_next_placed_sibling(forest->reader, side))
+	while (tree_read_next_sibling(forest->reader, side))
 	{
 		TreeRow *sibling = link_sibling(forest, parent);
 
@@ -465,7 +467,7 @@ tree_family_widen(TreeForest *forest, TreeFamily *family, int64 reach)
 	if (is_first)
 		refresh_linked_children(forest, parent);
 	linked = parent->children;
-	read_around(forest, parent, TREE_PLACE_LAST, NULL);
+	read_last_child(forest, parent);
 	for (TreeRow *row = linked; row != NULL && !family->complete; row = row->next)
 	{
 		bool reached_first;

@@ -8,9 +8,9 @@
 #include "postgres.h"
 
 #include "access/tableam.h"
+#include "catalog/identity.h"
 #include "renumber/inheritance.h"
 #include "rows/inherited.h"
-#include "rules/expression.h"
 #include "rules/inherit.h"
 #include "utils/snapmgr.h"
 
@@ -24,16 +24,13 @@ struct TreeInheritance
 TreeInheritance *
 tree_inheritance_open(TreeForest *forest)
 {
-	MemoryContext caller;
 	TreeInheritance *inheritance;
 
 	if (forest->tree->rules.ninherited == 0)
 		return NULL;
-	caller = MemoryContextSwitchTo(forest->context);
-	inheritance = palloc0(sizeof(TreeInheritance));
-	inheritance->forest = forest;
-	inheritance->slot = table_slot_create(forest->rel, NULL);
-	MemoryContextSwitchTo(caller);
+	inheritance = palloc(sizeof(TreeInheritance));
+	*inheritance = (TreeInheritance){.forest = forest,
+									 .slot = table_slot_create(forest->rel, NULL)};
 	return inheritance;
 }
 

@@ -16,7 +16,7 @@ typedef struct TreeInherited
 	bool changed;		   /* are they other than the stored ones? */
 } TreeInherited;
 
-/* This returns NULL if the tree has no inherited column. */
+/* Allocate in the current memory context.  NULL if the tree has no inherited column. */
 extern TreeInheritance *tree_inheritance_open(TreeForest *forest);
 extern void tree_inheritance_close(TreeInheritance *inheritance);
 

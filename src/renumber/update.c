@@ -24,10 +24,8 @@
 #include "renumber/update.h"
 #include "rows/generated.h"
 #include "rows/inherited.h"
-#include "rows/reader.h"
 #include "rows/report.h"
 #include "utils/acl.h"
-#include "utils/datum.h"
 #include "utils/snapmgr.h"
 
 struct TreeUpdater
@@ -389,19 +387,16 @@ tree_updater_open(Relation rel, Tree *tree, bool fire_user_triggers)
 	return updater;
 }
 
-/* Does this version have the value that was prepared for a tree column? */
-static bool
-has_prepared_value(TreeUpdater *updater, TupleTableSlot *slot, int column)
+/* Give the next version this value, and add the column to "changed" if it is new. */
+static Bitmapset *
+set_column(TreeUpdater *updater, Bitmapset *changed, AttrNumber attnum,
+		   NullableDatum value)
 {
-	Form_pg_attribute attribute = TupleDescAttr(
-		slot->tts_tupleDescriptor, updater->tree->options.columns[column] - 1);
-	bool isnull;
-	Datum value = slot_getattr(slot, attribute->attnum, &isnull);
-
-	if (isnull || updater->clears)
-		return isnull == updater->clears;
-	return datum_image_eq(value, updater->values[column], attribute->attbyval,
-						  attribute->attlen);
+	if (tree_column_holds(updater->before, attnum, value))
+		return changed;
+	updater->after->tts_values[attnum - 1] = value.value;
+	updater->after->tts_isnull[attnum - 1] = value.isnull;
+	return add_column(changed, attnum);
 }
 
 bool
@@ -433,22 +428,11 @@ tree_updater_prepare(TreeUpdater *updater, TreeRow *row, const TreeShape *shape,
 	if (position != NULL)
 		tree_position_values(tree, shape, position, updater->values);
 	for (int i = 0; i < tree->options.encoding->ncolumns; i++)
-	{
-		if (has_prepared_value(updater, before, i))
-			continue;
-		after->tts_values[tree->options.columns[i] - 1] = updater->values[i];
-		after->tts_isnull[tree->options.columns[i] - 1] = updater->clears;
-		changed = add_column(changed, tree->options.columns[i]);
-	}
+		changed = set_column(updater, changed, tree->options.columns[i],
+							 (NullableDatum){updater->values[i], updater->clears});
 	updater->inherited = inherited;
 	for (int i = 0; inherited != NULL && i < tree->rules.ninherited; i++)
-	{
-		if (tree_inherited_holds(tree, before, i, inherited[i]))
-			continue;
-		after->tts_values[tree->rules.inherited[i] - 1] = inherited[i].value;
-		after->tts_isnull[tree->rules.inherited[i] - 1] = inherited[i].isnull;
-		changed = add_column(changed, tree->rules.inherited[i]);
-	}
+		changed = set_column(updater, changed, tree->rules.inherited[i], inherited[i]);
 	ExecStoreVirtualTuple(after);
 	*updater->updated = lasting_set(updater, changed);
 	MemoryContextSwitchTo(caller);
@@ -482,7 +466,8 @@ check_before_triggers(TreeUpdater *updater)
 		tree_raise_interference(updater->rel,
 								"skipped a row whose position must change");
 	for (int i = 0; i < tree->options.encoding->ncolumns; i++)
-		if (!has_prepared_value(updater, updater->after, i))
+		if (!tree_column_holds(updater->after, tree->options.columns[i],
+							   (NullableDatum){updater->values[i], updater->clears}))
 			tree_raise_interference(updater->rel, "changed a tree column");
 	if (updater->inherited != NULL
 			? !tree_inherited_match(tree, updater->after, updater->inherited)

@@ -4,7 +4,7 @@
  *
  * In a partial forest, the walk goes below a row only if the row moves or something has
  * changed there.  It locks a row that moves before it lists the row's children, so that
- * no child can be added unseen. src/README gives the argument, under "Holding a
+ * no child can be added unseen.  src/README gives the argument, under "Holding a
  * parent".
  */
 #include "postgres.h"
@@ -13,7 +13,6 @@
 #include "locks/lock.h"
 #include "locks/reserved.h"
 #include "locks/try_lock.h"
-#include "miscadmin.h"
 #include "renumber/family.h"
 #include "renumber/inheritance.h"
 #include "renumber/walk.h"

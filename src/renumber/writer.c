@@ -14,7 +14,7 @@
 #include "renumber/writer.h"
 #include "rows/inherited.h"
 #include "rows/report.h"
-#include "totals/totals.h"
+#include "totals/collect.h"
 #include "utils/hsearch.h"
 
 /* One row to be written. */

@@ -13,7 +13,7 @@
 #include "postgres.h"
 
 #include "access/sysattr.h"
-#include "catalog/inventory.h"
+#include "catalog/parts.h"
 #include "catalog/pg_trigger.h"
 #include "commands/trigger.h"
 #include "executor/executor.h"

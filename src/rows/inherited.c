@@ -5,7 +5,6 @@
 #include "postgres.h"
 
 #include "rows/inherited.h"
-#include "rows/row.h"
 #include "utils/datum.h"
 
 NullableDatum *
@@ -58,17 +57,22 @@ tree_inherited_copy(const Tree *tree, Relation rel, const NullableDatum *values,
 }
 
 bool
-tree_inherited_holds(const Tree *tree, TupleTableSlot *slot, int column,
-					 NullableDatum value)
+tree_column_holds(TupleTableSlot *slot, AttrNumber attnum, NullableDatum value)
 {
-	Form_pg_attribute attribute =
-		TupleDescAttr(slot->tts_tupleDescriptor, tree->rules.inherited[column] - 1);
+	Form_pg_attribute attribute = TupleDescAttr(slot->tts_tupleDescriptor, attnum - 1);
 	bool isnull;
-	Datum stored = slot_getattr(slot, attribute->attnum, &isnull);
+	Datum stored = slot_getattr(slot, attnum, &isnull);
 
 	if (isnull || value.isnull)
 		return isnull == value.isnull;
 	return datum_image_eq(stored, value.value, attribute->attbyval, attribute->attlen);
+}
+
+bool
+tree_inherited_holds(const Tree *tree, TupleTableSlot *slot, int column,
+					 NullableDatum value)
+{
+	return tree_column_holds(slot, tree->rules.inherited[column], value);
 }
 
 bool

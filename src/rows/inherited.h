@@ -18,10 +18,13 @@ extern NullableDatum *tree_inherited_copy(const Tree *tree, Relation rel,
 										  const NullableDatum *values,
 										  MemoryContext context);
 
-/* Does the row hold this value in that inherited column, bit for bit? */
+/* Does the row hold this value in that column, bit for bit? */
+extern bool tree_column_holds(TupleTableSlot *slot, AttrNumber attnum,
+							  NullableDatum value);
+/* The same for the inherited column that has this index. */
 extern bool tree_inherited_holds(const Tree *tree, TupleTableSlot *slot, int column,
 								 NullableDatum value);
-/* Does it hold these values in all of them? */
+/* Does it hold these values in all its inherited columns? */
 extern bool tree_inherited_match(const Tree *tree, TupleTableSlot *slot,
 								 const NullableDatum *values);
 

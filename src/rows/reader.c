@@ -303,16 +303,12 @@ tree_read_siblings(TreeReader *reader, const TreeRow *parent, StrategyNumber sid
 			   index->nkeys + 1);
 }
 
-static ScanDirection
-direction_of(StrategyNumber side)
-{
-	return side < BTEqualStrategyNumber ? BackwardScanDirection : ForwardScanDirection;
-}
-
 bool
 tree_read_next_sibling(TreeReader *reader, StrategyNumber side)
 {
-	return next_row(reader, TREE_SCAN_SIBLINGS, direction_of(side));
+	return next_row(reader, TREE_SCAN_SIBLINGS,
+					side < BTEqualStrategyNumber ? BackwardScanDirection
+												 : ForwardScanDirection);
 }
 
 void
@@ -333,14 +329,8 @@ tree_read_placed_siblings(TreeReader *reader, const TreeRow *parent,
 		reader->tree->options.encoding->subtree_end(&parent->position, &end);
 		bind_bound(index, BTLessStrategyNumber, end.node, &keys[index->nkeys + 1]);
 	}
-	start_scan(reader, TREE_SCAN_BETWEEN, index, reader->snapshot, keys,
+	start_scan(reader, TREE_SCAN_SIBLINGS, index, reader->snapshot, keys,
 			   index->nkeys + 2);
-}
-
-bool
-tree_read_next_placed_sibling(TreeReader *reader, StrategyNumber side)
-{
-	return next_row(reader, TREE_SCAN_BETWEEN, direction_of(side));
 }
 
 static bool

@@ -21,7 +21,6 @@ typedef enum TreeScanKind
 	TREE_SCAN_VERSIONS,
 	TREE_SCAN_CHILDREN,
 	TREE_SCAN_SIBLINGS,
-	TREE_SCAN_BETWEEN,
 	TREE_SCAN_RANGE,
 	TREE_SCAN_ENTRIES,
 	TREE_NSCANS
@@ -48,8 +47,7 @@ typedef struct TreeReader
 	bool knows_keys; /* has writes_key been determined? */
 	bool writes_key; /* does a move write a column of a unique index? */
 	bool announced;	 /* has the transaction announced itself as a mover? */
-	struct TreeReserved
-		*reserved; /* see locks/reserved.h; NULL unless it has reserved */
+	struct TreeReserved *reserved; /* NULL unless it has reserved (reserved.h) */
 } TreeReader;
 
 /* How a reader finds children while the table has no index on the parent. */
@@ -110,12 +108,12 @@ extern void tree_read_siblings(TreeReader *reader, const TreeRow *parent,
 extern bool tree_read_next_sibling(TreeReader *reader, StrategyNumber side);
 
 /*
- * The same, but stop where the parent's subtree ends.  The index entries beyond that
- * are those that children had before they were placed, and many of them may be dead.
+ * Start the same listing, but stop where the parent's subtree ends.  The index entries
+ * beyond that are those that children had before they were placed, and many of them may
+ * be dead.
  */
 extern void tree_read_placed_siblings(TreeReader *reader, const TreeRow *parent,
 									  StrategyNumber side, const TreePosition *bound);
-extern bool tree_read_next_placed_sibling(TreeReader *reader, StrategyNumber side);
 
 /*
  * Find the last row of a scope, from one side of "low" to the end of the subtree of

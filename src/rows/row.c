@@ -208,6 +208,14 @@ tree_row_read(const Tree *tree, TreeArena *arena, TupleTableSlot *slot)
 }
 
 TreeRow *
+tree_row_of(const Tree *tree, TupleTableSlot *slot)
+{
+	TreeArena arena = {.context = CurrentMemoryContext, .block = FIRST_BLOCK};
+
+	return tree_row_read(tree, &arena, slot);
+}
+
+TreeRow *
 tree_row_copy_link(const Tree *tree, const TreeRow *row)
 {
 	int nkeys = TREE_KEY_SCOPE + tree->options.nscope;

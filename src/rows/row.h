@@ -82,6 +82,8 @@ extern void tree_position_keep(const Tree *tree, TreeArena *arena,
 
 /* Copy the row in a slot into the arena. */
 extern TreeRow *tree_row_read(const Tree *tree, TreeArena *arena, TupleTableSlot *slot);
+/* The same for a single row, into the current memory context. */
+extern TreeRow *tree_row_of(const Tree *tree, TupleTableSlot *slot);
 /* Overwrite a row's address, keys and position with those of the version in a slot. */
 extern void tree_row_reread(const Tree *tree, TreeArena *arena, TupleTableSlot *slot,
 							TreeRow *row);
@@ -108,9 +110,8 @@ extern int tree_compare_sorted(Tree *tree, const TreeRow *a, const TreeRow *b);
 extern int tree_compare_placed(Tree *tree, const TreeRow *a, const TreeRow *b);
 
 /*
- * Hash a row's scope with its id or its parent.  Equal links have equal hashes in every
- * backend, so locks can be named by them.  Values of a type that cannot be hashed all
- * have one hash, and so share their locks.
+ * Hash a row's scope with its id or its parent.  Equal links have equal hashes.  Values
+ * of a type that cannot be hashed all have one hash.
  */
 extern uint32 tree_link_hash(Tree *tree, const TreeRow *row, int key);
 /* Print one of a row's keys, for a message. */

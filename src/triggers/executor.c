@@ -4,11 +4,11 @@
  */
 #include "postgres.h"
 
-#include "executor/executor.h"
 #include "journal/activity.h"
 #include "renumber/update.h"
 #include "rows/generated.h"
 #include "triggers/executor.h"
+#include "utils/memutils.h"
 
 PG_FUNCTION_INFO_V1(tree_is_upkeep);
 

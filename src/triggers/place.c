@@ -130,8 +130,7 @@ cached_parent(TreeParents *cache, Tree *tree, const TreeRow *row)
 	return parent;
 }
 
-/* Pin the row's parent, and then read it.  False if it is missing or has no position.
- */
+/* Pin the row's parent, and then read it.  False if it is missing or unplaced. */
 static bool
 pin_parent(TreeReader *reader, TreeArena *arena, const TreeRow *row, Parent *parent)
 {

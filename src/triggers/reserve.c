@@ -145,7 +145,6 @@ visit(Pass *pass, TreeRow *row, const NullableDatum *from)
 	bool moves = pass->inheritor == NULL || values != NULL;
 	TreeLocked locked =
 		moves ? tree_reserve_row(reader, row) : tree_lock_row(reader, row, false);
-	TreeArena arena;
 	TreeRow *newer;
 
 	if (locked == TREE_LOCKED && moves)
@@ -154,8 +153,7 @@ visit(Pass *pass, TreeRow *row, const NullableDatum *from)
 		return;
 
 	/* It is ours by now, so this happens only once. */
-	tree_arena_init(&arena, CurrentMemoryContext);
-	newer = tree_row_read(reader->tree, &arena, reader->slot);
+	newer = tree_row_of(reader->tree, reader->slot);
 	if (tree_compare_links(reader->tree, row, TREE_KEY_PARENT, newer,
 						   TREE_KEY_PARENT) == 0)
 		visit(pass, newer, from);
@@ -207,15 +205,13 @@ reserve_subtree(Pass *pass, TreeRow *root)
 static bool
 passes_neighbour(TreeReader *reader, const TreeRow *row, StrategyNumber side)
 {
-	TreeArena arena;
 	int order;
 
 	tree_read_placed_siblings(reader, row->parent, side, &row->position);
-	if (!tree_read_next_placed_sibling(reader, side))
+	if (!tree_read_next_sibling(reader, side))
 		return false;
-	tree_arena_init(&arena, CurrentMemoryContext);
-	order = tree_compare_sorted(reader->tree, row,
-								tree_row_read(reader->tree, &arena, reader->slot));
+	order =
+		tree_compare_sorted(reader->tree, row, tree_row_of(reader->tree, reader->slot));
 	return side == BTLessStrategyNumber ? order < 0 : order > 0;
 }
 

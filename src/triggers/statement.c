@@ -246,12 +246,6 @@ tree_statement_settle_rest(TreeActivity *activity, Oid role)
 	return written;
 }
 
-void
-tree_statement_fired(Relation rel, int operation)
-{
-	tree_activity_open(tree_table_activity(rel), operation);
-}
-
 TreeStatement *
 tree_statement_writes(Relation rel, const TreeTable *table, int operation)
 {
@@ -340,7 +334,7 @@ tree_statement_finished(Relation rel, int operation)
 void
 tree_statement_begin(Relation rel)
 {
-	tree_statement_fired(rel, TREE_TOOL_STATEMENT);
+	tree_activity_open(tree_table_activity(rel), TREE_TOOL_STATEMENT);
 }
 
 uint64

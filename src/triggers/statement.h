@@ -22,8 +22,6 @@ extern uint64 tree_statement_end(Relation rel);
 /* Is a statement open, or waiting for a parent?  Positions may then be stale. */
 extern bool tree_statement_in_progress(Relation rel);
 
-/* From the BEFORE statement trigger: a statement begins. */
-extern void tree_statement_fired(Relation rel, int operation);
 /* From a BEFORE row trigger: the row's statement, which begins now if it has not. */
 extern TreeStatement *tree_statement_writes(Relation rel, const TreeTable *table,
 											int operation);

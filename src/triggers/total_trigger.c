@@ -7,8 +7,8 @@
 #include "postgres.h"
 
 #include "access/table.h"
+#include "catalog/parts.h"
 #include "catalog/pg_inherits.h"
-#include "catalog/rule_store.h"
 #include "commands/trigger.h"
 #include "totals/replica.h"
 #include "totals/totals.h"
@@ -74,6 +74,7 @@ static void
 end_statement(Relation rel, const char *naming_job, bool truncated)
 {
 	ListCell *cell;
+	ListCell *tree;
 
 	foreach(cell, tree_totals_triggers(rel, naming_job))
 	{
@@ -83,7 +84,8 @@ end_statement(Relation rel, const char *naming_job, bool truncated)
 		if (root == NULL)
 			continue;
 		if (truncated)
-			tree_totals_recount_for(root, RelationGetRelid(rel));
+			foreach(tree, tree_list(root))
+				tree_totals_recount_for(root, lfirst(tree), RelationGetRelid(rel));
 		else
 			settle(root);
 		table_close(root, NoLock);
@@ -96,6 +98,7 @@ tree_totals_upkeep(PG_FUNCTION_ARGS)
 {
 	TriggerData *data = (TriggerData *) fcinfo->context;
 	const char *job;
+	ListCell *cell;
 
 	if (!CALLED_AS_TRIGGER(fcinfo) || data->tg_trigger->tgnargs != 1)
 		ereport(ERROR, errcode(ERRCODE_E_R_I_E_TRIGGER_PROTOCOL_VIOLATED),
@@ -123,7 +126,8 @@ tree_totals_upkeep(PG_FUNCTION_ARGS)
 					  TRIGGER_FIRED_BY_TRUNCATE(data->tg_event));
 	else if (TRIGGER_FIRED_BY_TRUNCATE(data->tg_event))
 	{
-		tree_totals_recount_leaf(data->tg_relation);
+		foreach(cell, tree_list(data->tg_relation))
+			tree_totals_recount_leaf(data->tg_relation, lfirst(cell));
 		end_statement(data->tg_relation, TOTALS_SIDE, true);
 	}
 	return PointerGetDatum(NULL);

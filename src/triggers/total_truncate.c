@@ -107,9 +107,9 @@ is_being_truncated(Oid relid)
 	return is_truncated;
 }
 
-/* Recount a truncated leaf, together with the others that were truncated with it. */
-static void
-recount_leaf(Relation leaf, const Tree *tree)
+/* The leaves that were truncated with this one are counted too. */
+void
+tree_totals_recount_leaf(Relation leaf, const Tree *tree)
 {
 	List *others = NIL;
 	MemoryContext caller;
@@ -139,17 +139,7 @@ recount_leaf(Relation leaf, const Tree *tree)
 }
 
 void
-tree_totals_recount_leaf(Relation leaf)
-{
-	ListCell *cell;
-
-	foreach(cell, tree_list(leaf))
-		recount_leaf(leaf, lfirst(cell));
-}
-
-/* Recount the totals whose source or side table has been truncated. */
-static void
-recount_for(Relation root, const Tree *tree, Oid truncated)
+tree_totals_recount_for(Relation root, const Tree *tree, Oid truncated)
 {
 	List *names = NIL;
 	ListCell *cell;
@@ -165,13 +155,4 @@ recount_for(Relation root, const Tree *tree, Oid truncated)
 		return;
 	require_idle(root, tree);
 	(void) tree_totals_mend(tree->table->root, tree->options.number, NIL, names);
-}
-
-void
-tree_totals_recount_for(Relation root, Oid truncated)
-{
-	ListCell *cell;
-
-	foreach(cell, tree_list(root))
-		recount_for(root, lfirst(cell), truncated);
 }

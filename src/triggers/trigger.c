@@ -14,7 +14,7 @@
 #include "renumber/writer.h"
 #include "rows/inherited.h"
 #include "rows/report.h"
-#include "totals/totals.h"
+#include "totals/collect.h"
 #include "triggers/deferred.h"
 #include "triggers/place.h"
 #include "triggers/statement.h"
@@ -118,11 +118,8 @@ has_any_position(const Tree *tree, TupleTableSlot *slot)
 static void
 note_parent(TreeStatement *statement, Tree *tree, TupleTableSlot *slot)
 {
-	TreeArena arena;
-	uint32 hash;
+	uint32 hash = tree_link_hash(tree, tree_row_of(tree, slot), TREE_KEY_PARENT);
 
-	tree_arena_init(&arena, CurrentMemoryContext);
-	hash = tree_link_hash(tree, tree_row_read(tree, &arena, slot), TREE_KEY_PARENT);
 	statement->needs_turn = statement->rows_seen++ == 0 ||
 							(statement->needs_turn && hash == statement->parent_hash);
 	statement->parent_hash = hash;
@@ -293,7 +290,8 @@ before_statement(TriggerData *data, const TreeTable *table)
 	foreach(cell, table->trees)
 		if (((Tree *) lfirst(cell))->options.nscope == 0)
 			tree_take_scope_turn(lfirst(cell), NULL);
-	tree_statement_fired(data->tg_relation, data->tg_event & TRIGGER_EVENT_OPMASK);
+	tree_activity_open(tree_table_activity(data->tg_relation),
+					   data->tg_event & TRIGGER_EVENT_OPMASK);
 }
 
 /* The function of all the working triggers of a managed table. */

@@ -166,15 +166,6 @@ unplace(TreeForest *forest, List *todo)
 	return written;
 }
 
-static int
-compare_sequences(const ListCell *a, const ListCell *b)
-{
-	int64 first = ((const TreeArrival *) lfirst(a))->sequence;
-	int64 second = ((const TreeArrival *) lfirst(b))->sequence;
-
-	return (first > second) - (first < second);
-}
-
 /* Place these rows in the order of their changes, as if nothing else had changed. */
 static uint64
 place(TreeForest *forest, List *rows)
@@ -185,7 +176,7 @@ place(TreeForest *forest, List *rows)
 
 	foreach(cell, rows)
 		lfirst(cell) = tree_forest_arrival(forest, lfirst(cell));
-	list_sort(rows, compare_sequences);
+	list_sort(rows, tree_compare_arrivals);
 	foreach(cell, rows)
 	{
 		TreeArrival *arrival = lfirst(cell);

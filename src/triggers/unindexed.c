@@ -54,15 +54,12 @@ scan_table(TreeReader *reader, Snapshot snapshot, HTAB *found)
 
 	while (tree_table_next(&scan))
 	{
-		TreeArena arena;
 		Candidates *candidates;
 		uint32 hash;
 
 		MemoryContextSwitchTo(scratch);
-		tree_arena_init(&arena, scratch);
-		hash =
-			tree_link_hash(reader->tree, tree_row_read(reader->tree, &arena, scan.slot),
-						   TREE_KEY_PARENT);
+		hash = tree_link_hash(reader->tree, tree_row_of(reader->tree, scan.slot),
+							  TREE_KEY_PARENT);
 		MemoryContextSwitchTo(lasting);
 		MemoryContextReset(scratch);
 		if ((candidates = hash_search(found, &hash, HASH_FIND, NULL)) != NULL)
