@@ -10,7 +10,7 @@
  * the latest when the planner estimates that condition, which is before the planner
  * makes the table's paths.  So the planner's hook is in time for the first query.  A
  * write may load it only when a trigger fires, and has then missed the executor's
- *hooks.
+ * hooks.
  */
 #include "postgres.h"
 

@@ -4,7 +4,7 @@
  *
  * A statement on a partitioned table may write any leaf, so all levels and trees of a
  * table share one list of statements.  triggers/statement.c decides when one begins and
- *ends.
+ * ends.
  */
 #ifndef NT_JOURNAL_ACTIVITY_H
 #define NT_JOURNAL_ACTIVITY_H

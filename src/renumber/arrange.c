@@ -9,9 +9,29 @@
  */
 #include "postgres.h"
 
+#include "access/xact.h"
 #include "miscadmin.h"
 #include "renumber/family.h"
 #include "rows/report.h"
+#include "storage/visibility.h"
+
+/*
+ * Refuse a row that nobody has moved, and that does not lie under its parent.  That
+ * need not be damage.  An old snapshot shows two rows with one id if we have taken an
+ * id that another transaction gave up since, and a child of the former row then seems
+ * to be ours.
+ */
+static void
+refuse_misplaced(TreeForest *forest, const TreeRow *parent, TreeRow *row)
+{
+	TreeReader *reader = forest->reader;
+
+	if (IsolationUsesXactSnapshot() && reader != NULL &&
+		!(tree_fetch_version(forest->rel, &row->tid, SnapshotSelf, reader->slot) &&
+		  tree_slot_is_child(forest->tree, reader->slot, parent)))
+		tree_raise_conflict(forest->rel);
+	tree_raise_unplaced(forest->rel, forest->tree, row);
+}
 
 /* Without order_by, children are sorted by this first. */
 typedef enum Rank
@@ -131,7 +151,7 @@ classify(TreeForest *forest, const TreeFamily *family, const TreePosition *was,
 		return RANK_POSITIONED;
 	if (!(row->flags & (ROW_REBUILD | ROW_DELETED)) &&
 		(row->flags & (ROW_CHANGED | ROW_PLACED)) != (ROW_CHANGED | ROW_PLACED))
-		tree_raise_unplaced(forest->rel, forest->tree, row);
+		refuse_misplaced(forest, parent, row);
 	return RANK_NEWCOMER;
 }
 

@@ -367,3 +367,14 @@ def test_whose_rights(db):
         got == []
     ), "work left by a restricted operation does not run as whoever commits"
     db.rows("DROP OWNED BY corners_user CASCADE; DROP ROLE corners_user")
+
+
+def test_an_id_that_an_old_snapshot_shows_twice_is_no_damage(db, other):
+    table(db, "(5, NULL), (7, 5), (8, NULL)", key="ON UPDATE CASCADE")
+    db.rows("BEGIN ISOLATION LEVEL REPEATABLE READ; SELECT FROM t")
+    other.rows("UPDATE t SET id = 6 WHERE id = 5")
+    db.rows("INSERT INTO t VALUES (5)")
+    move = "UPDATE t SET parent_id = 7 WHERE id = 8"
+    fails(db, "40001", move)
+    db.rows(f"ROLLBACK; INSERT INTO t VALUES (5); {move}")
+    assert db.column("SELECT node FROM t ORDER BY id") == ["3", "1", "1.1", "1.1.1"]
