@@ -1,6 +1,6 @@
 /*
  * hints.c
- *	  Remembering where this backend last wrote each key's subtotal.
+ *	  Remembering where this backend last found each key's row and subtotal.
  *
  * Every write changes the subtotals of the few rows near the top.  While any session
  * holds an old snapshot, all their versions stay in the index, and a search passes them
@@ -9,6 +9,9 @@
  * After 3,000 inserts beside an old snapshot, the next takes 142 microseconds with
  * hints and 213 without.  A transaction that reads totals between its writes also needs
  * them, to skip its own versions (numbers.c).
+ *
+ * Every write also climbs through those few rows.  Hints to them save a lookup in the
+ * index for each, which is a tenth of an insert at depth 8.
  */
 #include "postgres.h"
 
@@ -84,12 +87,13 @@ has_room(TupleTableSlot *slot)
 }
 
 /*
- * Try the version first, and its chain only if it has been replaced or the page is
- * full. Fetching a chain prunes any page that is filled to its fillfactor, and doing
- * that at every write, for one dead version, would make inserts an eighth slower.
+ * Try the version first, and its chain only if it has been replaced or room is needed.
+ * Fetching a chain prunes any page that is filled to its fillfactor, and doing that at
+ * every write, for one dead version, would make inserts an eighth slower.
  */
 bool
-tree_hint_follow(TreeProbe *probe, const Datum *key, const TreeView *view)
+tree_hint_follow(TreeProbe *probe, const Datum *key, const TreeView *view,
+				 bool makes_room)
 {
 	uint32 hash = tree_hint_hash(probe, key);
 	Hint *hint = hints ? hash_search(hints, &hash, HASH_FIND, NULL) : NULL;
@@ -105,6 +109,6 @@ tree_hint_follow(TreeProbe *probe, const Datum *key, const TreeView *view)
 	if (ItemPointerGetBlockNumber(&hint->chain) >= probe->nblocks)
 		return false;
 	return (tree_probe_fetch_version(probe, &hint->version, key, view) &&
-			has_room(probe->slot)) ||
+			(!makes_room || has_room(probe->slot))) ||
 		   tree_probe_fetch_chain(probe, hint->chain, key, view);
 }

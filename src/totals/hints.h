@@ -1,6 +1,6 @@
 /*
  * hints.h
- *	  Remembering where this backend last wrote each key's subtotal.
+ *	  Remembering where this backend last found each key's row and subtotal.
  */
 #ifndef NT_TOTALS_HINTS_H
 #define NT_TOTALS_HINTS_H
@@ -19,8 +19,10 @@ extern void tree_hint_note(const TreeProbe *probe, const Datum *key, ItemPointer
 						   ItemPointer version);
 /*
  * Fetch a version with this key that both snapshots see, from where one was noted.  If
- * this returns false, the table may still have rows with the key.
+ * this returns false, the table may still have rows with the key.  With "makes_room", a
+ * page that is too full for another version is pruned.
  */
-extern bool tree_hint_follow(TreeProbe *probe, const Datum *key, const TreeView *view);
+extern bool tree_hint_follow(TreeProbe *probe, const Datum *key, const TreeView *view,
+							 bool makes_room);
 
 #endif

@@ -1,10 +1,6 @@
 /*
  * probe.c
  *	  Finding rows by the key of a tree's totals, in its table or in its side table.
- *
- * Rows are fetched through the table access method.  A HOT fetch of our own, or
- * remembering where the tree's rows are, would each save at most a ninth of an insert's
- * time.  Only the places of subtotals are remembered (hints.c).
  */
 #include "postgres.h"
 

@@ -270,7 +270,7 @@ tree_side_sum(TreeSideTable *side, const Datum *key, const TreeView *view)
 	uint32 hash = tree_hint_hash(probe, key);
 
 	if (tree_subtotal_has_run(hash) && tree_probe_ends_in(probe, side->number) &&
-		tree_hint_follow(probe, key, view))
+		tree_hint_follow(probe, key, view, true))
 	{
 		int64 number = number_of(side, probe->slot);
 
@@ -518,7 +518,7 @@ lock_subtotal(TreeSideTable *side, const Datum *key, const TreeView *view,
 	bool folds = one_in(FOLD_EVERY);
 	ItemPointerData version;
 
-	if (!tree_hint_follow(side->probe, key, view))
+	if (!tree_hint_follow(side->probe, key, view, true))
 		return lock_free_subtotal(side, key, view, folds, sums);
 	version = hinted->tts_tid;
 	if (is_ours(hinted))

@@ -12,6 +12,7 @@
 #include "rows/report.h"
 #include "rows/row.h"
 #include "storage/lmgr.h"
+#include "totals/hints.h"
 #include "totals/safeguards.h"
 #include "totals/sums.h"
 #include "utils/memutils.h"
@@ -257,26 +258,31 @@ tree_sums_pin(TreeSums *sums, TreeSum *sum)
 	return pinned;
 }
 
-void
-tree_sums_seek(TreeSums *sums, TreeSum *sum, const TreeView *view)
+/* Return the entry for the parent of the row that was found last, or NULL for a root.
+ */
+static TreeSum *
+enter_parent(TreeSums *sums, const SumsLeaf *leaf)
 {
-	SumsLeaf *leaf = leaf_of(sums, sum);
+	Datum key[TREE_MAX_LINK_KEYS];
+
+	if (!tree_keys_read(leaf->rows->slot, leaf->parent_key, key))
+		return NULL;
+	return tree_sums_enter(sums, key);
+}
+
+/* Look an entry's row up in the index, and set its parent.  Is there such a row? */
+static bool
+search_index(TreeSums *sums, const SumsLeaf *leaf, TreeSum *sum, const TreeView *view)
+{
+	TreeProbe *rows = leaf->rows;
 	TreeSum *latest_parent = NULL;
 	int found = 0;
 	int seen;
 
-	/* Seeking twice would count the entry twice among its parent's children. */
-	Assert(sum->presence == KEY_NOT_SOUGHT);
-	sum->presence = KEY_MISSING;
-	if (leaf == NULL)
-		return;
-	tree_probe_start(leaf->rows, sum->key, view);
-	while (found != SEEN_BOTH && (seen = tree_probe_next(leaf->rows)) != 0)
+	tree_probe_start(rows, sum->key, view);
+	while (found != SEEN_BOTH && (seen = tree_probe_next(rows)) != 0)
 	{
-		Datum key[TREE_MAX_LINK_KEYS];
-		TreeSum *parent = tree_keys_read(leaf->rows->slot, leaf->parent_key, key)
-							  ? tree_sums_enter(sums, key)
-							  : NULL;
+		TreeSum *parent = enter_parent(sums, leaf);
 
 		if (seen & SEEN_NOW)
 			sum->parent = parent;
@@ -287,8 +293,30 @@ tree_sums_seek(TreeSums *sums, TreeSum *sum, const TreeView *view)
 	if (SAFEGUARD(COMPARE_LINKS) && found != 0 &&
 		(found != SEEN_BOTH || sum->parent != latest_parent))
 		tree_raise_conflict(leaf->rel);
-	if (found & SEEN_NOW)
-		sum->presence = KEY_PRESENT;
+	if (sums->uses_hints && found == SEEN_BOTH)
+		tree_hint_note(rows, sum->key, &rows->chain, &rows->slot->tts_tid);
+	return (found & SEEN_NOW) != 0;
+}
+
+/*
+ * A hint gives only a version that has the key and that both snapshots see.  The key is
+ * unique, so the index would give that version and no other.
+ */
+void
+tree_sums_seek(TreeSums *sums, TreeSum *sum, const TreeView *view)
+{
+	SumsLeaf *leaf = leaf_of(sums, sum);
+
+	/* Seeking twice would count the entry twice among its parent's children. */
+	Assert(sum->presence == KEY_NOT_SOUGHT);
+	sum->presence = KEY_MISSING;
+	if (leaf == NULL)
+		return;
+	if (sums->uses_hints && tree_hint_follow(leaf->rows, sum->key, view, false))
+		sum->parent = enter_parent(sums, leaf);
+	else if (!search_index(sums, leaf, sum, view))
+		return;
+	sum->presence = KEY_PRESENT;
 	if (sum->parent != NULL)
 	{
 		sum->parent->leaf = sum->leaf;

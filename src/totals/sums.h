@@ -42,6 +42,7 @@ typedef struct TreeSums
 	Relation root;
 	Tree *tree; /* the root's */
 	MemoryContext context;
+	bool uses_hints; /* should a climb follow and leave hints (hints.c)? */
 	RBTree *by_key;
 	List *all;	   /* the entries, in the order in which they were made */
 	TreeSum *last; /* the entry that was entered last */

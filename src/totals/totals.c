@@ -305,6 +305,7 @@ apply(TreeLedger *ledger, Relation root, Tree *tree, List *unpinned, bool may_wa
 	MemoryContext caller = MemoryContextSwitchTo(settlement.sums->context);
 	bool held;
 
+	settlement.sums->uses_hints = true;
 	settlement.slots = tree_side_open(tree, RowExclusiveLock);
 	settlement.slots->is_committing = !may_wait;
 	add_entries(&settlement);
