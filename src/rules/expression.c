@@ -9,7 +9,6 @@
  */
 #include "postgres.h"
 
-#include "access/htup_details.h"
 #include "catalog/pg_proc.h"
 #include "catalog/pg_type.h"
 #include "executor/executor.h"
@@ -26,12 +25,9 @@
 #include "utils/rls.h"
 #include "utils/syscache.h"
 
-#include "catalog/identity.h"
-#include "catalog/options.h"
 #include "catalog/relation.h"
 #include "catalog/trust.h"
 #include "rules/expression.h"
-#include "rules/names.h"
 #include "storage/key.h"
 
 /*
@@ -208,19 +204,22 @@ run_step(const TreeFormula *formula, TreeNamedStep step, void *argument)
 	error_context_stack = callback.previous;
 }
 
-/* The argument and result of plan_step. */
-typedef struct Planning
+/* The arguments and results of the three steps. */
+typedef struct Evaluation
 {
 	Expr *expression;
 	Expr *planned;
-} Planning;
+	ExprState *state;
+	ExprContext *context;
+	NullableDatum result;
+} Evaluation;
 
 static void
 plan_step(void *argument, bool again)
 {
-	Planning *planning = argument;
+	Evaluation *evaluation = argument;
 
-	planning->planned = expression_planner(planning->expression);
+	evaluation->planned = expression_planner(evaluation->expression);
 }
 
 /*
@@ -231,7 +230,7 @@ static Expr *
 plan_expression(const TreeRule *rule, Expr *expression, const Tree *tree)
 {
 	TreeFormula rowless = {rule, NULL, true, tree_names_of(expression, tree)};
-	Planning planning = {expression, NULL};
+	Evaluation planning = {.expression = expression};
 	int level = tree_push_search_path(TREE_FIXED_PATH);
 
 	run_step(&rowless, plan_step, &planning);
@@ -314,15 +313,6 @@ update_plan(TreeRule *rule, Relation rel, const Tree *tree)
 	rule->planned = planned;
 }
 
-/* The argument and result of compile_step and evaluate_step. */
-typedef struct Evaluation
-{
-	Expr *expression;
-	ExprState *state;
-	ExprContext *context;
-	NullableDatum result;
-} Evaluation;
-
 /* Compiling can run users' code too, since it may plan the checks of a domain. */
 static void
 compile_step(void *argument, bool again)
@@ -384,13 +374,6 @@ tree_rule_pinning_commands(const TreeRule *rule, Relation rel, const Tree *tree)
 	return tree_names_of(whole_expression(rule, rel, tree), tree).remedy;
 }
 
-/* Return the owner of a function or type, given its syscache and its owner column. */
-static Oid
-owner_of(int cache, Oid object, AttrNumber column)
-{
-	return GetSysCacheOid1(cache, column, ObjectIdGetDatum(object));
-}
-
 bool
 tree_may_read_source(const TreeRule *rule, Oid role)
 {
@@ -406,8 +389,9 @@ tree_may_read_source(const TreeRule *rule, Oid role)
 static bool
 is_strangers_function(Oid function, void *role)
 {
-	return tree_is_stranger(owner_of(PROCOID, function, Anum_pg_proc_proowner),
-							*(Oid *) role);
+	return tree_is_stranger(
+		GetSysCacheOid1(PROCOID, Anum_pg_proc_proowner, ObjectIdGetDatum(function)),
+		*(Oid *) role);
 }
 
 /*
@@ -422,7 +406,8 @@ calls_stranger(Node *node, void *role)
 	if (check_functions_in_node(node, is_strangers_function, role))
 		return true;
 	if (IsA(node, CoerceToDomain) &&
-		tree_is_stranger(owner_of(TYPEOID, exprType(node), Anum_pg_type_typowner),
+		tree_is_stranger(GetSysCacheOid1(TYPEOID, Anum_pg_type_typowner,
+										 ObjectIdGetDatum(exprType(node))),
 						 *(Oid *) role))
 		return true;
 	return expression_tree_walker(node, calls_stranger, role);

@@ -114,7 +114,7 @@ tree_index_match_range(TreeIndex *match, Relation rel, Relation index,
 
 /*
  * The index may be gone.  The server refuses DROP INDEX while its table is in use, but
- * not a DROP ...  CASCADE that reaches the index.
+ * not a DROP ... CASCADE that reaches the index.
  */
 static Relation
 open_index(Relation rel, Oid index)

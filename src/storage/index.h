@@ -17,8 +17,7 @@ typedef struct TreeIndex
 {
 	Oid oid;
 	int nkeys;
-	int keys[TREE_MAX_LINK_KEYS]; /* for each leading column, the number of its TreeKey
-								   */
+	int keys[TREE_MAX_LINK_KEYS]; /* the TreeKey of each leading column */
 	ScanKeyData equal[TREE_MAX_LINK_KEYS];
 	ScanKeyData bound[BTMaxStrategyNumber + 1]; /* on the next column, by strategy */
 } TreeIndex;

@@ -6,7 +6,6 @@
 
 #include "parser/parse_coerce.h"
 #include "storage/key.h"
-#include "utils/datum.h"
 #include "utils/fmgroids.h"
 #include "utils/lsyscache.h"
 #include "utils/typcache.h"
@@ -127,9 +126,17 @@ tree_keys_copy(const TreeKey *keys, List *shape, const Datum *from, Datum *to)
 	{
 		const TreeKey *key = &keys[list_nth_int(shape, i)];
 
-		to[i] = key->length == -1 ? PointerGetDatum(PG_DETOAST_DATUM_COPY(from[i]))
-								  : datumCopy(from[i], key->by_value, key->length);
+		to[i] = tree_value_copy(from[i], key->by_value, key->length);
 	}
+}
+
+Datum *
+tree_keys_duplicate(const TreeKey *keys, List *shape, const Datum *values)
+{
+	Datum *copy = palloc(list_length(shape) * sizeof(Datum));
+
+	tree_keys_copy(keys, shape, values, copy);
+	return copy;
 }
 
 int
@@ -141,4 +148,17 @@ tree_keys_compare(TreeKey *keys, List *shape, const Datum *a, const Datum *b)
 		order = ApplySortComparator(a[i], false, b[i], false,
 									&keys[list_nth_int(shape, i)].sort);
 	return order;
+}
+
+static int
+compare_with_cell(const void *oid, const void *cell)
+{
+	return list_oid_cmp(&list_make_oid_cell(*(const Oid *) oid), cell);
+}
+
+bool
+tree_sorted_oids_have(const List *oids, Oid oid)
+{
+	return oids != NIL && bsearch(&oid, list_head(oids), list_length(oids),
+								  sizeof(ListCell), compare_with_cell) != NULL;
 }

@@ -12,6 +12,7 @@
 #include "catalog/pg_type_d.h"
 #include "executor/tuptable.h"
 #include "fmgr.h"
+#include "utils/datum.h"
 #include "utils/rel.h"
 #include "utils/sortsupport.h"
 
@@ -53,6 +54,14 @@ tree_key_value(const TreeKey *key, TupleTableSlot *slot, bool *isnull)
 	return tree_widen(slot_getattr(slot, key->attnum, isnull), key->column_type);
 }
 
+/* Copy a value that is not NULL, detoasted, into the current memory context. */
+static inline Datum
+tree_value_copy(Datum value, bool by_value, int length)
+{
+	return length == -1 ? PointerGetDatum(PG_DETOAST_DATUM_COPY(value))
+						: datumCopy(value, by_value, length);
+}
+
 /* Describe a column whose type can be sorted, in the current memory context. */
 extern void tree_key_init(TreeKey *key, Relation rel, AttrNumber attnum,
 						  bool descending, bool nulls_first);
@@ -68,6 +77,8 @@ extern char *tree_value_text(Oid type, Datum value);
 /* Do two versions of a row differ in this column, bit for bit? */
 extern bool tree_column_changed(TupleTableSlot *before, TupleTableSlot *after,
 								AttrNumber attnum);
+/* Like list_member_oid, in logarithmic time, for a list that is sorted. */
+extern bool tree_sorted_oids_have(const List *oids, Oid oid);
 
 /*
  * The functions below work on arrays of values, none of them NULL.  A "shape" lists,
@@ -82,6 +93,9 @@ extern bool tree_keys_read(TupleTableSlot *slot, List *columns, Datum *values);
 /* Copy values, detoasted, into the current memory context.  "to" may be "from". */
 extern void tree_keys_copy(const TreeKey *keys, List *shape, const Datum *from,
 						   Datum *to);
+/* The same, into a new array. */
+extern Datum *tree_keys_duplicate(const TreeKey *keys, List *shape,
+								  const Datum *values);
 extern int tree_keys_compare(TreeKey *keys, List *shape, const Datum *a,
 							 const Datum *b);
 

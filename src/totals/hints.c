@@ -18,7 +18,6 @@
 #include "common/hashfn.h"
 #include "storage/bufmgr.h"
 #include "totals/hints.h"
-#include "utils/datum.h"
 #include "utils/hsearch.h"
 
 /* A backend forgets all its hints when it has this many, in about a megabyte. */

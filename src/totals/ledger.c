@@ -8,8 +8,7 @@
 
 List *tree_ledgers;
 
-/* Free the memory of the entries that the rollback removed, if none is left to apply.
- */
+/* Free the memory of what the rollback removed, if no entry is left to apply. */
 static void
 ledger_rolled_back(TreeJournal *journal, const TreeJournal *before,
 				   SubTransactionId subxact)
@@ -21,8 +20,7 @@ ledger_rolled_back(TreeJournal *journal, const TreeJournal *before,
 static const TreeJournalKind ledger_kind = {sizeof(TreeLedger), &tree_ledgers,
 											ledger_rolled_back};
 
-/* Totals that were dropped and added again have another side table, and a new ledger.
- */
+/* Totals that are dropped and added again get a new side table and a new ledger. */
 TreeLedger *
 tree_ledger(const Tree *tree)
 {
@@ -51,6 +49,7 @@ tree_ledger_add(TreeLedger *ledger, const Tree *tree, const TreeEntry *entry,
 				const Datum *key)
 {
 	MemoryContext caller = MemoryContextSwitchTo(ledger->journal.context);
+	const TreeKey *id = &tree->keys[TREE_KEY_ID];
 	union
 	{
 		TreeEntry entry;
@@ -62,12 +61,7 @@ tree_ledger_add(TreeLedger *ledger, const Tree *tree, const TreeEntry *entry,
 	copy.entry = *entry;
 	tree_keys_copy(tree->keys, tree->rules.key, key, copy.entry.key);
 	if (entry->kind == ENTRY_CHILD)
-	{
-		List *id = list_make1_int(TREE_KEY_ID);
-
-		tree_keys_copy(tree->keys, id, &entry->parent, &copy.entry.parent);
-		list_free(id);
-	}
+		copy.entry.parent = tree_value_copy(entry->parent, id->by_value, id->length);
 	else if (entry->kind != ENTRY_ROOT)
 		copy.entry.amount = tree_amount_copy(entry->amount);
 	(void) tree_journal_append(&ledger->journal, &copy);

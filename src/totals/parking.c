@@ -8,14 +8,13 @@
  * on how much is waiting.
  *
  * A key's list of parked entries is replaced, and never changed in place.  So a
- *rollback only has to put back the pointer.
+ * rollback only has to put back the pointer.
  */
 #include "postgres.h"
 
 #include "miscadmin.h"
 #include "totals/parking.h"
 #include "totals/sums.h"
-#include "utils/memutils.h"
 
 static void
 set_parked(TreeLedger *ledger, TreeSum *sum, List *entries)

@@ -32,8 +32,7 @@ typedef struct TreeProbe
 
 	/* What was found last: */
 	TupleTableSlot *slot;
-	ItemPointerData
-		chain; /* where the index entry points: the start of its HOT chain */
+	ItemPointerData chain; /* the start of its HOT chain, where the index points */
 } TreeProbe;
 
 /*

@@ -48,22 +48,22 @@ require_current(const TreeRule *rule, Snapshot snapshot)
  * same bounds and the same number of running transactions show the same commits.
  */
 void
-tree_total_require_visible(TreeTotalChecks *vouched, const TreeRule *rule)
+tree_total_require_visible(TreeTotalChecks *checks, const TreeRule *rule)
 {
 	Snapshot snapshot = GetActiveSnapshot();
 	uint32 running =
 		snapshot->takenDuringRecovery ? (uint32) snapshot->subxcnt : snapshot->xcnt;
 
-	if (vouched->rule == rule->trigger_oid && vouched->xmin == snapshot->xmin &&
-		vouched->xmax == snapshot->xmax && vouched->running == running)
+	if (checks->rule == rule->trigger_oid && checks->xmin == snapshot->xmin &&
+		checks->xmax == snapshot->xmax && checks->running == running)
 		return;
 	require_current(rule, snapshot);
-	list_free(vouched->leaves);
-	*vouched = (TreeTotalChecks){.context = vouched->context,
-								 .rule = rule->trigger_oid,
-								 .xmin = snapshot->xmin,
-								 .xmax = snapshot->xmax,
-								 .running = running};
+	list_free(checks->leaves);
+	*checks = (TreeTotalChecks){.context = checks->context,
+								.rule = rule->trigger_oid,
+								.xmin = snapshot->xmin,
+								.xmax = snapshot->xmax,
+								.running = running};
 }
 
 static void
@@ -95,14 +95,14 @@ refuse_replica(const TreeRule *rule, const char *problem, const char *remedy)
 }
 
 void
-tree_total_require_complete(TreeTotalChecks *vouched, const TreeSideTable *slots,
+tree_total_require_complete(TreeTotalChecks *checks, const TreeSideTable *side,
 							const TreeRule *rule, Oid leaf)
 {
 	Snapshot snapshot = GetActiveSnapshot();
 
-	if (!vouched->is_complete)
-		vouched->is_replica = tree_is_replica(slots->tree);
-	if (vouched->is_replica && !list_member_oid(vouched->leaves, leaf))
+	if (!checks->is_complete)
+		checks->is_replica = tree_is_replica(side->tree);
+	if (checks->is_replica && !list_member_oid(checks->leaves, leaf))
 	{
 		const char *remedy;
 		const char *problem = tree_replica_problem(rule, leaf, &remedy);
@@ -110,11 +110,11 @@ tree_total_require_complete(TreeTotalChecks *vouched, const TreeSideTable *slots
 
 		if (problem != NULL)
 			refuse_replica(rule, problem, remedy);
-		caller = MemoryContextSwitchTo(vouched->context);
-		vouched->leaves = lcons_oid(leaf, vouched->leaves);
+		caller = MemoryContextSwitchTo(checks->context);
+		checks->leaves = lcons_oid(leaf, checks->leaves);
 		MemoryContextSwitchTo(caller);
 	}
-	if (vouched->is_complete)
+	if (checks->is_complete)
 		return;
 
 	/*
@@ -122,12 +122,13 @@ tree_total_require_complete(TreeTotalChecks *vouched, const TreeSideTable *slots
 	 * a statement that has waited for VACUUM FULL expects no 40001, so it counts first.
 	 * Only that one statement pays for the count.
 	 */
-	if (tree_side_is_newer(slots->rel, snapshot) &&
-		(IsolationUsesXactSnapshot() || !agrees_with_count(slots->tree, rule)))
-		tree_side_require_older(slots->rel, snapshot);
-	if (vouched->is_replica && !tree_replica_has_sums(rule) &&
-		!agrees_with_count(slots->tree, rule))
+	if (tree_side_is_newer(side->rel, snapshot) &&
+		(IsolationUsesXactSnapshot() || !agrees_with_count(side->tree, rule)))
+		tree_side_require_older(side->rel, snapshot);
+	if (checks->is_replica &&
+		!tree_replica_has_sums(side->rel, rule->column, snapshot) &&
+		!agrees_with_count(side->tree, rule))
 		refuse_replica(rule, "The publisher has sent no sums for it.",
 					   "Add it on the publisher, or drop it here.");
-	vouched->is_complete = true;
+	checks->is_complete = true;
 }

@@ -23,13 +23,13 @@ typedef struct TreeTotalChecks
 } TreeTotalChecks;
 
 /* Raise 40001 if the active snapshot is older than the total.  Call this first. */
-extern void tree_total_require_visible(TreeTotalChecks *vouched, const TreeRule *rule);
+extern void tree_total_require_visible(TreeTotalChecks *checks, const TreeRule *rule);
 /*
  * Raise 40001 or 55000 unless the subtotals in the active snapshot give this total for
  * the rows of a leaf.  This may run the total's expression, as the current user.
  */
-extern void tree_total_require_complete(TreeTotalChecks *vouched,
-										const TreeSideTable *slots,
-										const TreeRule *rule, Oid leaf);
+extern void tree_total_require_complete(TreeTotalChecks *checks,
+										const TreeSideTable *side, const TreeRule *rule,
+										Oid leaf);
 
 #endif

@@ -14,13 +14,11 @@
 #include "rows/report.h"
 #include "rules/inherit.h"
 #include "storage/lmgr.h"
-#include "totals/ledger.h"
+#include "totals/collect.h"
 #include "totals/parking.h"
 #include "totals/recount.h"
 #include "totals/replica.h"
 #include "totals/sums.h"
-#include "totals/totals.h"
-#include "utils/builtins.h"
 #include "utils/memutils.h"
 #include "utils/snapmgr.h"
 
@@ -48,24 +46,12 @@ require_current(Relation rel, int seen)
 		tree_raise_conflict(rel);
 }
 
-static int
-compare_with_cell(const void *relid, const void *cell)
-{
-	return list_oid_cmp(&list_make_oid_cell(*(const Oid *) relid), cell);
-}
-
 /* Does this key belong to one of the leaves that are being counted? */
 static bool
 lies_in_leaves(Recount *recount, const Datum *key)
 {
-	Oid leaf;
-
-	if (recount->whole)
-		return true;
-	leaf = tree_sums_route(recount->sums, key);
-	return recount->leaves != NIL &&
-		   bsearch(&leaf, list_head(recount->leaves), list_length(recount->leaves),
-				   sizeof(ListCell), compare_with_cell) != NULL;
+	return recount->whole ||
+		   tree_sorted_oids_have(recount->leaves, tree_sums_route(recount->sums, key));
 }
 
 /*
@@ -87,10 +73,9 @@ require_readable(const Recount *recount, const TreeRule *rule)
 /* One total that a scan computes. */
 typedef struct Tally
 {
-	TreeRule *rule; /* with the columns of the table that is scanned */
-	int total;		/* its place among the tree's totals */
-	List *columns;	/* the attnums of the key to which a row adds */
-	TreeFormula formula;
+	int total;			 /* its place among the tree's totals */
+	List *columns;		 /* the attnums of the key to which a row adds */
+	TreeFormula formula; /* for the columns of the table that is scanned */
 } Tally;
 
 static List *
@@ -98,7 +83,7 @@ add_tally(List *tallies, TreeRule *rule, int total, Relation rel, const Tree *tr
 {
 	Tally *tally = palloc(sizeof(Tally));
 
-	*tally = (Tally){rule, total,
+	*tally = (Tally){total,
 					 OidIsValid(rule->source)
 						 ? rule->source_key
 						 : tree_key_columns(tree, tree->rules.key, true),
@@ -119,7 +104,8 @@ count_row(Recount *recount, const Tally *tally, const TreeTableScan *scan,
 	bool has_key = tree_keys_read(scan->slot, tally->columns, key);
 	TreeAmount value;
 
-	if (OidIsValid(tally->rule->source) && (!has_key || !lies_in_leaves(recount, key)))
+	if (OidIsValid(tally->formula.rule->source) &&
+		(!has_key || !lies_in_leaves(recount, key)))
 		return;
 	require_current(scan->scan->rs_rd, scan->seen);
 	ResetExprContext(context);
@@ -147,8 +133,8 @@ count_table(Recount *recount, Relation rel, List *tallies)
 		{
 			const Tally *tally = lfirst(cell);
 
-			if (count == 0 && OidIsValid(tally->rule->source))
-				require_readable(recount, tally->rule);
+			if (count == 0 && OidIsValid(tally->formula.rule->source))
+				require_readable(recount, tally->formula.rule);
 			count_row(recount, tally, &scan, context);
 		}
 	FreeExprContext(context, true);
@@ -453,13 +439,6 @@ tree_totals_mend(Oid root, int number, List *leaves, List *names)
 	return changed;
 }
 
-static const char *
-amount_text(TreeAmount amount)
-{
-	return DatumGetCString(
-		DirectFunctionCall1(numeric_out, NumericGetDatum(tree_amount_numeric(amount))));
-}
-
 /* Report each wanted total whose stored sum for this key is wrong. */
 static void
 verify_key(Recount *recount, const TreeSum *sum, TreeWrongValue report, void *context)
@@ -485,7 +464,9 @@ verify_key(Recount *recount, const TreeSum *sum, TreeWrongValue report, void *co
 			continue;
 		tree_side_require_older(recount->side->rel, recount->view.snapshot);
 		report(context, recount->tree->rules.key, sum->key, "wrong total",
-			   psprintf("Total \"%s\" is off by %s.", rule->name, amount_text(excess)));
+			   psprintf("Total \"%s\" is off by %s.", rule->name,
+						tree_value_text(NUMERICOID,
+										NumericGetDatum(tree_amount_numeric(excess)))));
 	}
 }
 

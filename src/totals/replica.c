@@ -20,7 +20,6 @@
 #include "catalog/pg_subscription_rel.h"
 #include "miscadmin.h"
 #include "replication/logicalworker.h"
-#include "storage/bufmgr.h"
 #include "totals/replica.h"
 #include "totals/side_table.h"
 #include "utils/fmgroids.h"
@@ -108,20 +107,12 @@ load_subscribed(void)
 	PG_END_TRY();
 }
 
-static int
-compare_with_cell(const void *relid, const void *cell)
-{
-	return list_oid_cmp(&list_make_oid_cell(*(const Oid *) relid), cell);
-}
-
 static bool
 is_subscribed(Oid relid)
 {
 	if (!subscribed_is_valid)
 		load_subscribed();
-	return subscribed != NIL &&
-		   bsearch(&relid, list_head(subscribed), list_length(subscribed),
-				   sizeof(ListCell), compare_with_cell) != NULL;
+	return tree_sorted_oids_have(subscribed, relid);
 }
 
 bool
@@ -312,11 +303,11 @@ tree_replica_examine(const Tree *tree)
 }
 
 /*
- * Does any row of the side table have a value in this column?  Few rows may have one
- * for a new total, so the scan begins at the block where it last found one.
+ * Few rows may have a value for a new total, so the scan begins at the block where it
+ * last found one.
  */
-static bool
-has_sum(Relation side, AttrNumber column, Snapshot snapshot)
+bool
+tree_replica_has_sums(Relation side, AttrNumber column, Snapshot snapshot)
 {
 	BlockNumber *start =
 		&found_in[(RelationGetRelid(side) * 8 + column) % lengthof(found_in)];
@@ -333,16 +324,6 @@ has_sum(Relation side, AttrNumber column, Snapshot snapshot)
 		*start = ItemPointerGetBlockNumber(&row->tts_tid);
 	ExecDropSingleTupleTableSlot(row);
 	table_endscan(scan);
-	return found;
-}
-
-bool
-tree_replica_has_sums(const TreeRule *rule)
-{
-	Relation side = tree_open(rule->side, AccessShareLock);
-	bool found = has_sum(side, rule->column, GetActiveSnapshot());
-
-	table_close(side, NoLock);
 	return found;
 }
 
@@ -366,7 +347,7 @@ require_retired(Relation side, const Bitmapset *columns, Snapshot snapshot)
 	int column = -1;
 
 	while ((column = bms_next_member(columns, column)) >= 0)
-		if (has_sum(side, (AttrNumber) column, snapshot))
+		if (tree_replica_has_sums(side, (AttrNumber) column, snapshot))
 			ereport(
 				ERROR, errcode(ERRCODE_OBJECT_NOT_IN_PREREQUISITE_STATE),
 				errmsg("cannot drop a total that the publisher still sends"),

@@ -27,8 +27,8 @@ extern const char *tree_replica_problem(const TreeRule *rule, Oid leaf,
 										const char **remedy);
 /* The first such reason for any total and leaf of a root, and its remedy; or NULL. */
 extern const char *tree_replica_examine(const Tree *tree);
-/* Does the active snapshot show a sum that the publisher stored for this total? */
-extern bool tree_replica_has_sums(const TreeRule *rule);
+/* Does the snapshot show a sum that the publisher stored in this column? */
+extern bool tree_replica_has_sums(Relation side, AttrNumber column, Snapshot snapshot);
 
 /*
  * Call this before these columns of a side table are given up; "whole" is set if the

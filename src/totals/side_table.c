@@ -13,7 +13,7 @@
 #include "access/table.h"
 #include "access/tableam.h"
 #include "access/xact.h"
-#include "catalog/inventory.h"
+#include "catalog/parts.h"
 #include "catalog/pg_am_d.h"
 #include "catalog/pg_trigger.h"
 #include "catalog/pg_type.h"
@@ -432,13 +432,6 @@ fill_subtotal(TreeSideTable *side, const Datum *key, int64 number,
 	ExecStoreVirtualTuple(row);
 }
 
-/* Return true at random, on average once in this many calls. */
-static bool
-one_in(uint32 times)
-{
-	return pg_prng_uint32(&pg_global_prng_state) % times == 0;
-}
-
 /* Will the next version of the locked subtotal go to another page? */
 static bool
 leaves_page(const TreeSideTable *side)
@@ -515,7 +508,7 @@ lock_subtotal(TreeSideTable *side, const Datum *key, const TreeView *view,
 			  TreeAmount *sums)
 {
 	TupleTableSlot *hinted = side->probe->slot;
-	bool folds = one_in(FOLD_EVERY);
+	bool folds = pg_prng_uint32(&pg_global_prng_state) % FOLD_EVERY == 0;
 	ItemPointerData version;
 
 	if (!tree_hint_follow(side->probe, key, view, true))

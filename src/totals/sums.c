@@ -6,7 +6,6 @@
 
 #include "access/htup_details.h"
 #include "access/table.h"
-#include "access/xact.h"
 #include "locks/lock.h"
 #include "miscadmin.h"
 #include "rows/report.h"
@@ -86,18 +85,6 @@ tree_sums_find(TreeSums *sums, const Datum *key)
 	return (TreeSum *) rbt_find(sums->by_key, &wanted.node);
 }
 
-static const Datum *
-copy_key(TreeSums *sums, const Datum *key)
-{
-	List *shape = sums->tree->rules.key;
-	MemoryContext caller = MemoryContextSwitchTo(sums->context);
-	Datum *copy = palloc(list_length(shape) * sizeof(Datum));
-
-	tree_keys_copy(sums->tree->keys, shape, key, copy);
-	MemoryContextSwitchTo(caller);
-	return copy;
-}
-
 TreeSum *
 tree_sums_enter(TreeSums *sums, const Datum *key)
 {
@@ -112,7 +99,7 @@ tree_sums_enter(TreeSums *sums, const Datum *key)
 		return sums->last;
 
 	caller = MemoryContextSwitchTo(sums->context);
-	sums->last->key = copy_key(sums, key);
+	sums->last->key = tree_keys_duplicate(sums->tree->keys, sums->tree->rules.key, key);
 	sums->last->amounts = palloc0(sums->tree->rules.ntotals * sizeof(TreeAmount));
 	sums->all = lappend(sums->all, sums->last);
 	MemoryContextSwitchTo(caller);
@@ -168,7 +155,6 @@ tree_sums_route(TreeSums *sums, const Datum *key)
 		tree_keys_compare(tree->keys, scope, sums->routed.key, key) != 0)
 	{
 		MemoryContext caller;
-		Datum *copy;
 
 		/* The scope may change with every row, so free the last one's copy. */
 		if (sums->routing == NULL)
@@ -176,8 +162,7 @@ tree_sums_route(TreeSums *sums, const Datum *key)
 												  ALLOCSET_DEFAULT_SIZES);
 		MemoryContextReset(sums->routing);
 		caller = MemoryContextSwitchTo(sums->routing);
-		sums->routed.key = copy = palloc(list_length(scope) * sizeof(Datum));
-		tree_keys_copy(tree->keys, scope, key, copy);
+		sums->routed.key = tree_keys_duplicate(tree->keys, scope, key);
 		sums->routed.leaf =
 			tree_route_stored(sums->root, row_in_scope(sums, scope, key));
 		MemoryContextSwitchTo(caller);

@@ -10,8 +10,6 @@
 #include "access/table.h"
 #include "journal/log.h"
 #include "miscadmin.h"
-#include "totals/collect.h"
-#include "totals/ledger.h"
 #include "totals/parking.h"
 #include "totals/replica.h"
 #include "totals/safeguards.h"
@@ -25,7 +23,7 @@ typedef struct Settlement
 	TreeLedger *ledger;
 	Tree *tree;
 	TreeSums *sums;
-	TreeSideTable *slots;
+	TreeSideTable *side;
 	TreeView view;
 } Settlement;
 
@@ -110,14 +108,11 @@ pin_referenced(const TreeLedger *ledger, Relation root, Tree *tree)
 		return NIL;
 	foreach(cell, tree_sums_sorted(referenced))
 	{
-		Datum *key;
+		TreeSum *sum = lfirst(cell);
 
-		if (tree_sums_pin(referenced, lfirst(cell)) || !SAFEGUARD(PIN))
-			continue;
-		key = palloc(list_length(tree->rules.key) * sizeof(Datum));
-		tree_keys_copy(tree->keys, tree->rules.key, ((TreeSum *) lfirst(cell))->key,
-					   key);
-		unpinned = lappend(unpinned, key);
+		if (!tree_sums_pin(referenced, sum) && SAFEGUARD(PIN))
+			unpinned = lappend(
+				unpinned, tree_keys_duplicate(tree->keys, tree->rules.key, sum->key));
 	}
 	tree_sums_free(referenced);
 	return unpinned;
@@ -150,7 +145,7 @@ stored_below(Settlement *settlement, TreeSum *sum)
 		sum->stored =
 			sum->births > 0
 				? palloc0(settlement->tree->rules.ntotals * sizeof(TreeAmount))
-				: tree_side_sum(settlement->slots, sum->key, &settlement->view);
+				: tree_side_sum(settlement->side, sum->key, &settlement->view);
 	return sum->stored;
 }
 
@@ -273,7 +268,7 @@ store(Settlement *settlement)
 		TreeSum *sum = lfirst(cell);
 
 		if (is_gone(sum) || (may_be_stale && sum->births > 0))
-			tree_side_clear(settlement->slots, sum->key, &settlement->view);
+			tree_side_clear(settlement->side, sum->key, &settlement->view);
 	}
 	if (may_be_stale)
 	{
@@ -286,7 +281,7 @@ store(Settlement *settlement)
 
 		if (!is_gone(sum) &&
 			!tree_amounts_are_zero(sum->amounts, settlement->tree->rules.ntotals))
-			tree_side_add(settlement->slots, sum->key, sum->amounts, &settlement->view);
+			tree_side_add(settlement->side, sum->key, sum->amounts, &settlement->view);
 	}
 }
 
@@ -306,8 +301,8 @@ apply(TreeLedger *ledger, Relation root, Tree *tree, List *unpinned, bool may_wa
 	bool held;
 
 	settlement.sums->uses_hints = true;
-	settlement.slots = tree_side_open(tree, RowExclusiveLock);
-	settlement.slots->is_committing = !may_wait;
+	settlement.side = tree_side_open(tree, RowExclusiveLock);
+	settlement.side->is_committing = !may_wait;
 	add_entries(&settlement);
 	settlement.view = tree_view_open();
 	carry_subtrees(&settlement);
@@ -322,7 +317,7 @@ apply(TreeLedger *ledger, Relation root, Tree *tree, List *unpinned, bool may_wa
 		store(&settlement);
 		tree_ledger_advance(ledger);
 	}
-	tree_side_close(settlement.slots);
+	tree_side_close(settlement.side);
 	tree_view_close(settlement.view);
 	MemoryContextSwitchTo(caller);
 	tree_sums_free(settlement.sums);
