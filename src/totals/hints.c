@@ -11,7 +11,7 @@
  * them, to skip its own versions (numbers.c).
  *
  * Every write also climbs through those few rows.  Hints to them save a lookup in the
- * index for each, which is a tenth of an insert at depth 8.
+ * index for each: some 17,000 instructions of an insert at depth 8.
  */
 #include "postgres.h"
 
@@ -23,15 +23,11 @@
 /* A backend forgets all its hints when it has this many, in about a megabyte. */
 #define MAX_HINTS 30000
 
-/* A page with this many bytes free can likely take another version of a subtotal. */
-#define ROOM_FOR_A_VERSION 112
-
 /* A hint may be stale, or be another key's, so the row that it leads to is checked. */
 typedef struct Hint
 {
 	uint32 hash;
 	ItemPointerData chain;
-	ItemPointerData version; /* on the same page */
 } Hint;
 
 static HTAB *hints;
@@ -52,13 +48,10 @@ tree_hint_hash(const TreeProbe *probe, const Datum *key)
 }
 
 void
-tree_hint_note(const TreeProbe *probe, const Datum *key, ItemPointer chain,
-			   ItemPointer version)
+tree_hint_note(const TreeProbe *probe, const Datum *key, ItemPointer chain)
 {
 	HASHCTL control = {.keysize = sizeof(uint32), .entrysize = sizeof(Hint)};
 	uint32 hash = tree_hint_hash(probe, key);
-	Hint *hint;
-	bool found;
 
 	if (hints != NULL && hash_get_num_entries(hints) >= MAX_HINTS)
 	{
@@ -67,47 +60,20 @@ tree_hint_note(const TreeProbe *probe, const Datum *key, ItemPointer chain,
 	}
 	if (hints == NULL)
 		hints = hash_create("nested_tree hints", 256, &control, HASH_ELEM | HASH_BLOBS);
-	hint = hash_search(hints, &hash, HASH_ENTER, &found);
-	hint->version = *version;
-	if (chain != NULL)
-		hint->chain = *chain;
-	else if (!found || ItemPointerGetBlockNumber(&hint->chain) !=
-						   ItemPointerGetBlockNumber(version))
-		hint->chain = *version;
+	((Hint *) hash_search(hints, &hash, HASH_ENTER, NULL))->chain = *chain;
 }
 
-/* Does the slot's page have room?  This is only an estimate, so it takes no lock. */
-static bool
-has_room(TupleTableSlot *slot)
-{
-	Page page = BufferGetPage(((BufferHeapTupleTableSlot *) slot)->buffer);
-
-	return !PageIsFull(page) && PageGetExactFreeSpace(page) >= ROOM_FOR_A_VERSION;
-}
-
-/*
- * Try the version first, and its chain only if it has been replaced or room is needed.
- * Fetching a chain prunes any page that is filled to its fillfactor, and doing that at
- * every write, for one dead version, would make inserts an eighth slower.
- */
 bool
-tree_hint_follow(TreeProbe *probe, const Datum *key, const TreeView *view,
-				 bool makes_room)
+tree_hint_follow(TreeProbe *probe, const Datum *key, const TreeView *view)
 {
 	uint32 hash = tree_hint_hash(probe, key);
 	Hint *hint = hints ? hash_search(hints, &hash, HASH_FIND, NULL) : NULL;
 
 	if (hint == NULL)
 		return false;
-	/*
-	 * The table may have shrunk since the hint was noted, but cannot while it is
-	 * locked.
-	 */
+	/* The table may have shrunk since the hint was noted, but cannot while locked. */
 	if (probe->nblocks == 0)
 		probe->nblocks = RelationGetNumberOfBlocks(probe->rel);
-	if (ItemPointerGetBlockNumber(&hint->chain) >= probe->nblocks)
-		return false;
-	return (tree_probe_fetch_version(probe, &hint->version, key, view) &&
-			(!makes_room || has_room(probe->slot))) ||
-		   tree_probe_fetch_chain(probe, hint->chain, key, view);
+	return ItemPointerGetBlockNumber(&hint->chain) < probe->nblocks &&
+		   tree_probe_fetch_chain(probe, &hint->chain, key, view);
 }

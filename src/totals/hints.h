@@ -11,18 +11,12 @@
  * Hash a key's bytes together with the probe's table.  Equal keys may hash differently.
  */
 extern uint32 tree_hint_hash(const TreeProbe *probe, const Datum *key);
-/*
- * Remember where a version with this key is, and where its HOT chain starts.  "chain"
- * is NULL if the version continues the chain that was noted last.
- */
-extern void tree_hint_note(const TreeProbe *probe, const Datum *key, ItemPointer chain,
-						   ItemPointer version);
+/* Remember where the HOT chain of a version with this key starts. */
+extern void tree_hint_note(const TreeProbe *probe, const Datum *key, ItemPointer chain);
 /*
  * Fetch a version with this key that both snapshots see, from where one was noted.  If
- * this returns false, the table may still have rows with the key.  With "makes_room", a
- * page that is too full for another version is pruned.
+ * this returns false, the table may still have rows with the key.
  */
-extern bool tree_hint_follow(TreeProbe *probe, const Datum *key, const TreeView *view,
-							 bool makes_room);
+extern bool tree_hint_follow(TreeProbe *probe, const Datum *key, const TreeView *view);
 
 #endif

@@ -15,6 +15,7 @@
 #include "miscadmin.h"
 #include "totals/parking.h"
 #include "totals/sums.h"
+#include "utils/memutils.h"
 
 static void
 set_parked(TreeLedger *ledger, TreeSum *sum, List *entries)

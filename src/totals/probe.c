@@ -1,14 +1,22 @@
 /*
  * probe.c
  *	  Finding rows by the key of a tree's totals, in its table or in its side table.
+ *
+ * We walk HOT chains ourselves.  The server's fetch prunes a page that is filled to its
+ * fillfactor at every visit after a write, for the sake of one dead version.  In the
+ * side table that would make an insert a tenth slower.
  */
 #include "postgres.h"
 
-#include "access/tableam.h"
+#include "access/heapam.h"
 #include "catalog/pg_opfamily_d.h"
 #include "miscadmin.h"
+#include "storage/bufmgr.h"
 #include "totals/probe.h"
 #include "utils/fmgroids.h"
+
+/* A page with this many bytes free can likely take another version of a subtotal. */
+#define ROOM_FOR_A_VERSION 112
 
 /* Match an index to the probe's columns.  Is it one that tree_probe_open accepts? */
 static bool
@@ -79,30 +87,28 @@ void
 tree_probe_close(TreeProbe *probe)
 {
 	ExecDropSingleTupleTableSlot(probe->slot);
-	if (probe->fetch != NULL)
-		table_index_fetch_end(probe->fetch);
+	if (BufferIsValid(probe->buffer))
+		ReleaseBuffer(probe->buffer);
 	tree_index_end(&probe->scan);
 }
 
 /*
- * Set what is sought, and return the snapshot with which to fetch.
+ * Set what is sought, and the snapshot with which to fetch.
  *
  * Above READ COMMITTED a writer fetches every version that is not yet removable, and
  * tests each afterwards.  So one pass serves both snapshots.  It also takes no
  * predicate locks, which would make all writers under one root conflict with each
  * other.
  */
-static Snapshot
+static void
 aim(TreeProbe *probe, const Datum *key, const TreeView *view)
 {
-	/* A page cannot be pruned while the slot pins it. */
-	ExecClearTuple(probe->slot);
 	probe->key = key;
 	probe->view = view;
-	if (view->latest == NULL)
-		return view->snapshot;
-	InitNonVacuumableSnapshot(probe->non_vacuumable, GlobalVisTestFor(probe->rel));
-	return &probe->non_vacuumable;
+	probe->snapshot = view->latest == NULL ? view->snapshot : &probe->non_vacuumable;
+	if (view->latest != NULL)
+		InitNonVacuumableSnapshot(probe->non_vacuumable, GlobalVisTestFor(probe->rel));
+	ItemPointerSetInvalid(&probe->version);
 }
 
 /* Start a scan for a key, and for one more condition unless "bound" is NULL. */
@@ -117,9 +123,10 @@ start_scan(TreeProbe *probe, const Datum *key, const TreeView *view,
 		tree_index_bind(&conditions[i], &index->equal[i], key[index->keys[i]], false);
 	if (bound != NULL)
 		conditions[index->nkeys] = *bound;
+	aim(probe, key, view);
 	probe->chains_left = PG_INT64_MAX;
-	tree_index_start(&probe->scan, probe->rel, index->oid, probe->slot,
-					 aim(probe, key, view), conditions, index->nkeys + (bound != NULL));
+	tree_index_start(&probe->scan, probe->rel, index->oid, probe->slot, probe->snapshot,
+					 conditions, index->nkeys + (bound != NULL));
 }
 
 void
@@ -152,24 +159,72 @@ tree_probe_start_beside(TreeProbe *probe, const Datum *key, const TreeView *view
 	start_scan(probe, key, view, &condition);
 }
 
-/*
- * Like index_getnext_slot, but note where each HOT chain starts, and count the chains.
- */
+/* Fetch the first or the next version in the chain that the probe's snapshot sees. */
+static bool
+read_version(TreeProbe *probe, bool first, bool *all_dead)
+{
+	HeapTuple tuple = &((BufferHeapTupleTableSlot *) probe->slot)->base.tupdata;
+	bool found;
+
+	ExecClearTuple(probe->slot);
+	LockBuffer(probe->buffer, BUFFER_LOCK_SHARE);
+	found = heap_hot_search_buffer(&probe->version, probe->rel, probe->buffer,
+								   probe->snapshot, tuple, all_dead, first);
+	LockBuffer(probe->buffer, BUFFER_LOCK_UNLOCK);
+	if (found)
+	{
+		tuple->t_self = probe->version;
+		ExecStoreBufferHeapTuple(tuple, probe->slot, probe->buffer);
+	}
+	/* An MVCC snapshot sees at most one version of a chain. */
+	if (!found || IsMVCCSnapshot(probe->snapshot))
+		ItemPointerSetInvalid(&probe->version);
+	return found;
+}
+
+/* Fetch the first version of a chain.  The page's room is estimated without a lock. */
+static bool
+enter_chain(TreeProbe *probe, ItemPointer chain, bool *all_dead)
+{
+	Page page;
+
+	CHECK_FOR_INTERRUPTS();
+	/* A page cannot be pruned while the slot pins it too. */
+	ExecClearTuple(probe->slot);
+	probe->chain = probe->version = *chain;
+	probe->buffer = ReleaseAndReadBuffer(probe->buffer, probe->rel,
+										 ItemPointerGetBlockNumber(chain));
+	page = BufferGetPage(probe->buffer);
+	if (!probe->prunes_late || PageIsFull(page) ||
+		PageGetExactFreeSpace(page) < ROOM_FOR_A_VERSION)
+		heap_page_prune_opt(probe->rel, probe->buffer);
+	return read_version(probe, true, all_dead);
+}
+
+static bool
+continue_chain(TreeProbe *probe)
+{
+	return ItemPointerIsValid(&probe->version) && read_version(probe, false, NULL);
+}
+
+/* Like index_getnext_slot, but count the chains. */
 static bool
 next_version(TreeProbe *probe)
 {
 	IndexScanDesc scan = probe->scan.scan;
-	bool found = scan->xs_heap_continue && index_fetch_heap(scan, probe->slot);
+	bool found = continue_chain(probe);
 
 	while (!found && probe->chains_left > 0 &&
 		   index_getnext_tid(scan, ForwardScanDirection) != NULL)
 	{
-		CHECK_FOR_INTERRUPTS();
-		probe->chain = scan->xs_heaptid;
-		found = index_fetch_heap(scan, probe->slot);
+		bool all_dead;
+
+		found = enter_chain(probe, &scan->xs_heaptid, &all_dead);
 		/* A chain that is all dead is free, since no later scan will visit it. */
-		if (!scan->kill_prior_tuple)
+		if (found || !all_dead)
 			probe->chains_left--;
+		else
+			scan->kill_prior_tuple = !scan->xactStartedInRecovery;
 	}
 	return found;
 }
@@ -200,35 +255,13 @@ tree_probe_next(TreeProbe *probe)
 }
 
 bool
-tree_probe_fetch_version(TreeProbe *probe, ItemPointer version, const Datum *key,
-						 const TreeView *view)
-{
-	return table_tuple_fetch_row_version(probe->rel, version, aim(probe, key, view),
-										 probe->slot) &&
-		   tree_view_sees(view, probe->rel, probe->slot) == SEEN_BOTH && has_key(probe);
-}
-
-bool
-tree_probe_fetch_chain(TreeProbe *probe, ItemPointerData chain, const Datum *key,
+tree_probe_fetch_chain(TreeProbe *probe, ItemPointer chain, const Datum *key,
 					   const TreeView *view)
 {
-	Snapshot snapshot = aim(probe, key, view);
-	bool more = false;
-
-	CHECK_FOR_INTERRUPTS();
-	if (probe->fetch == NULL)
-	{
-		MemoryContext caller = MemoryContextSwitchTo(probe->slot->tts_mcxt);
-
-		probe->fetch = table_index_fetch_begin(probe->rel);
-		MemoryContextSwitchTo(caller);
-	}
-	while (table_index_fetch_tuple(probe->fetch, &chain, snapshot, probe->slot, &more,
-								   NULL))
-	{
+	aim(probe, key, view);
+	for (bool found = enter_chain(probe, chain, NULL); found;
+		 found = continue_chain(probe))
 		if (tree_view_sees(view, probe->rel, probe->slot) == SEEN_BOTH)
 			return has_key(probe);
-		Assert(more);
-	}
 	return false;
 }

@@ -21,18 +21,21 @@ typedef struct TreeProbe
 	Relation rel;
 	TreeIndex index; /* its "keys" are places in the shape */
 	TreeIndexScan scan;
-	IndexFetchTableData *fetch; /* for tree_probe_fetch_chain */
-	BlockNumber nblocks;		/* the size of "rel" once hints.c has asked, or 0 */
+	bool prunes_late;	 /* should a page be left unpruned until it is full? */
+	BlockNumber nblocks; /* the size of "rel" once hints.c has asked, or 0 */
 	SnapshotData non_vacuumable;
 
 	/* What is being sought: */
 	const Datum *key;
 	const TreeView *view;
+	Snapshot snapshot; /* with which versions are fetched */
 	int64 chains_left; /* lower it after a start to pass only so many live HOT chains */
 
 	/* What was found last: */
 	TupleTableSlot *slot;
-	ItemPointerData chain; /* the start of its HOT chain, where the index points */
+	ItemPointerData chain;	 /* the start of its HOT chain, where the index points */
+	ItemPointerData version; /* where the chain's walk goes on; invalid at its end */
+	Buffer buffer;			 /* the chain's page, which stays pinned */
 } TreeProbe;
 
 /*
@@ -67,10 +70,7 @@ extern int tree_probe_next(TreeProbe *probe);
  * Returns false unless there is one and it has this key.  The address may be stale, but
  * must be within the table.  No predicate lock is taken on the index.
  */
-extern bool tree_probe_fetch_chain(TreeProbe *probe, ItemPointerData chain,
+extern bool tree_probe_fetch_chain(TreeProbe *probe, ItemPointer chain,
 								   const Datum *key, const TreeView *view);
-/* The same for one version.  Unlike the other lookups, this never prunes the page. */
-extern bool tree_probe_fetch_version(TreeProbe *probe, ItemPointer version,
-									 const Datum *key, const TreeView *view);
 
 #endif

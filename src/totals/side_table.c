@@ -270,7 +270,7 @@ tree_side_sum(TreeSideTable *side, const Datum *key, const TreeView *view)
 	uint32 hash = tree_hint_hash(probe, key);
 
 	if (tree_subtotal_has_run(hash) && tree_probe_ends_in(probe, side->number) &&
-		tree_hint_follow(probe, key, view, true))
+		tree_hint_follow(probe, key, view))
 	{
 		int64 number = number_of(side, probe->slot);
 
@@ -490,7 +490,7 @@ lock_free_subtotal(TreeSideTable *side, const Datum *key, const TreeView *view,
 			continue;
 		}
 		kept = subtotal;
-		tree_hint_note(side->probe, key, &subtotal->chain, &subtotal->chain);
+		tree_hint_note(side->probe, key, &subtotal->chain);
 		if (!folds)
 			return true;
 	}
@@ -511,7 +511,7 @@ lock_subtotal(TreeSideTable *side, const Datum *key, const TreeView *view,
 	bool folds = pg_prng_uint32(&pg_global_prng_state) % FOLD_EVERY == 0;
 	ItemPointerData version;
 
-	if (!tree_hint_follow(side->probe, key, view, true))
+	if (!tree_hint_follow(side->probe, key, view))
 		return lock_free_subtotal(side, key, view, folds, sums);
 	version = hinted->tts_tid;
 	if (is_ours(hinted))
@@ -524,17 +524,6 @@ lock_subtotal(TreeSideTable *side, const Datum *key, const TreeView *view,
 		   lock_free_subtotal(side, key, view, false, sums);
 }
 
-/* Leave a hint to the version in side->written, which has just been stored. */
-static void
-note_written(TreeSideTable *side, const Datum *key)
-{
-	ItemPointer version = &side->written->tts_tid;
-	bool is_hot =
-		HeapTupleIsHeapOnly(ExecFetchSlotHeapTuple(side->written, false, NULL));
-
-	tree_hint_note(side->probe, key, is_hot ? NULL : version, version);
-}
-
 void
 tree_side_add(TreeSideTable *side, const Datum *key, const TreeAmount *change,
 			  const TreeView *view)
@@ -542,8 +531,10 @@ tree_side_add(TreeSideTable *side, const Datum *key, const TreeAmount *change,
 	int ntotals = side->tree->rules.ntotals;
 	MemoryContext caller = begin_write(side, view);
 	TreeAmount *sums = memcpy(new_amounts(side), change, ntotals * sizeof(TreeAmount));
-	bool locked = lock_subtotal(side, key, view, sums);
+	bool locked;
 
+	side->probe->prunes_late = true;
+	locked = lock_subtotal(side, key, view, sums);
 	if (locked)
 		tree_side_add_row_to(side, side->locked, 1, sums);
 
@@ -563,7 +554,9 @@ tree_side_add(TreeSideTable *side, const Datum *key, const TreeAmount *change,
 									 side->written);
 		else
 			ExecSimpleRelationInsert(side->target, side->estate, side->written);
-		note_written(side, key);
+		/* A HOT version continues the chain that is hinted already. */
+		if (!HeapTupleIsHeapOnly(ExecFetchSlotHeapTuple(side->written, false, NULL)))
+			tree_hint_note(side->probe, key, &side->written->tts_tid);
 	}
 	MemoryContextSwitchTo(caller);
 }

@@ -279,7 +279,7 @@ search_index(TreeSums *sums, const SumsLeaf *leaf, TreeSum *sum, const TreeView 
 		(found != SEEN_BOTH || sum->parent != latest_parent))
 		tree_raise_conflict(leaf->rel);
 	if (sums->uses_hints && found == SEEN_BOTH)
-		tree_hint_note(rows, sum->key, &rows->chain, &rows->slot->tts_tid);
+		tree_hint_note(rows, sum->key, &rows->chain);
 	return (found & SEEN_NOW) != 0;
 }
 
@@ -297,7 +297,7 @@ tree_sums_seek(TreeSums *sums, TreeSum *sum, const TreeView *view)
 	sum->presence = KEY_MISSING;
 	if (leaf == NULL)
 		return;
-	if (sums->uses_hints && tree_hint_follow(leaf->rows, sum->key, view, false))
+	if (sums->uses_hints && tree_hint_follow(leaf->rows, sum->key, view))
 		sum->parent = enter_parent(sums, leaf);
 	else if (!search_index(sums, leaf, sum, view))
 		return;
