@@ -12,9 +12,8 @@
  */
 #include "postgres.h"
 
-#include "access/genam.h"
 #include "access/htup_details.h"
-#include "access/table.h"
+#include "access/relscan.h"
 #include "catalog/pg_constraint.h"
 #include "catalog/pg_language_d.h"
 #include "catalog/pg_proc.h"
@@ -23,11 +22,10 @@
 #include "nodes/nodeFuncs.h"
 #include "utils/array.h"
 #include "utils/builtins.h"
-#include "utils/fmgroids.h"
 #include "utils/lsyscache.h"
-#include "utils/rel.h"
 #include "utils/syscache.h"
 
+#include "catalog/relation.h"
 #include "rules/loose.h"
 
 /* The state of the walk over an expression and all that it calls. */
@@ -98,29 +96,23 @@ search_function(Oid function, void *context)
 static void
 search_domain(Oid type, Search *search)
 {
-	Relation catalog;
 	SysScanDesc scan;
-	ScanKeyData key;
 	HeapTuple tuple;
 
 	if (get_typtype(type) != TYPTYPE_DOMAIN || list_member_oid(search->domains, type))
 		return;
 	search->domains = lappend_oid(search->domains, type);
-	catalog = table_open(ConstraintRelationId, AccessShareLock);
-	ScanKeyInit(&key, Anum_pg_constraint_contypid, BTEqualStrategyNumber, F_OIDEQ,
-				ObjectIdGetDatum(type));
-	scan = systable_beginscan(catalog, ConstraintTypidIndexId, true, NULL, 1, &key);
-	while (HeapTupleIsValid(tuple = systable_getnext(scan)))
+	scan = tree_catalog_scan(ConstraintRelationId, ConstraintTypidIndexId,
+							 Anum_pg_constraint_contypid, type, NULL);
+	while ((tuple = tree_catalog_next(scan)) != NULL)
 	{
 		bool isnull;
 		Datum check = heap_getattr(tuple, Anum_pg_constraint_conbin,
-								   RelationGetDescr(catalog), &isnull);
+								   RelationGetDescr(scan->heap_rel), &isnull);
 
 		if (!isnull)
 			(void) search_node(stringToNode(TextDatumGetCString(check)), search);
 	}
-	systable_endscan(scan);
-	table_close(catalog, AccessShareLock);
 	check_stack_depth();
 	search_domain(
 		GetSysCacheOid1(TYPEOID, Anum_pg_type_typbasetype, ObjectIdGetDatum(type)),

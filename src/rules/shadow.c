@@ -30,6 +30,7 @@
 #include "utils/memutils.h"
 #include "utils/syscache.h"
 
+#include "catalog/relation.h"
 #include "catalog/trust.h"
 #include "rules/shadow.h"
 
@@ -77,7 +78,7 @@ find_shadowed(Oid temporary)
 	ScanKeyInit(&keys[1], Anum_pg_depend_refobjid, BTEqualStrategyNumber, F_OIDEQ,
 				ObjectIdGetDatum(temporary));
 	scan = systable_beginscan(catalog, DependReferenceIndexId, true, NULL, 2, keys);
-	while (HeapTupleIsValid(tuple = systable_getnext(scan)))
+	while ((tuple = tree_catalog_next(scan)) != NULL)
 	{
 		Form_pg_depend member = (Form_pg_depend) GETSTRUCT(tuple);
 		bool is_type = member->classid == TypeRelationId;
@@ -99,8 +100,6 @@ find_shadowed(Oid temporary)
 			add_schemas_with(schemas, name, RELNAMENSP, Anum_pg_class_relnamespace);
 		ReleaseSysCache(object);
 	}
-	systable_endscan(scan);
-	table_close(catalog, AccessShareLock);
 	return schemas;
 }
 

@@ -9,14 +9,11 @@
  */
 #include "postgres.h"
 
-#include "access/genam.h"
-#include "access/table.h"
 #include "access/xact.h"
 #include "catalog/pg_trigger.h"
 #include "totals/readable.h"
 #include "totals/recount.h"
 #include "totals/replica.h"
-#include "utils/fmgroids.h"
 #include "utils/lsyscache.h"
 #include "utils/snapmgr.h"
 
@@ -24,22 +21,20 @@
 static void
 require_current(const TreeRule *rule, Snapshot snapshot)
 {
-	Relation catalog = table_open(TriggerRelationId, AccessShareLock);
-	SysScanDesc scan;
-	ScanKeyData key;
+	SysScanDesc scan =
+		tree_catalog_scan(TriggerRelationId, TriggerOidIndexId, Anum_pg_trigger_oid,
+						  rule->trigger_oid, snapshot);
+	bool found = false;
 
-	ScanKeyInit(&key, Anum_pg_trigger_oid, BTEqualStrategyNumber, F_OIDEQ,
-				ObjectIdGetDatum(rule->trigger_oid));
-	scan = systable_beginscan(catalog, TriggerOidIndexId, true, snapshot, 1, &key);
-	if (!HeapTupleIsValid(systable_getnext(scan)))
+	while (tree_catalog_next(scan) != NULL)
+		found = true;
+	if (!found)
 		ereport(
 			ERROR, errcode(ERRCODE_T_R_SERIALIZATION_FAILURE),
 			errmsg("could not serialize access because total \"%s\" is newer than the "
 				   "snapshot",
 				   rule->name),
 			errhint("Retry the transaction."));
-	systable_endscan(scan);
-	table_close(catalog, AccessShareLock);
 }
 
 /*

@@ -22,7 +22,6 @@
 #include "replication/logicalworker.h"
 #include "totals/replica.h"
 #include "totals/side_table.h"
-#include "utils/fmgroids.h"
 #include "utils/inval.h"
 #include "utils/lsyscache.h"
 #include "utils/memutils.h"
@@ -56,7 +55,7 @@ list_subscribed(void)
 	List *tables = NIL;
 	HeapTuple tuple;
 
-	while (HeapTupleIsValid(tuple = systable_getnext(scan)))
+	while ((tuple = tree_catalog_next(scan)) != NULL)
 	{
 		Oid relid = ((Form_pg_subscription_rel) GETSTRUCT(tuple))->srrelid;
 
@@ -66,8 +65,6 @@ list_subscribed(void)
 		if (get_rel_relkind(relid) == RELKIND_PARTITIONED_TABLE)
 			tables = list_concat(tables, tree_stored_levels(relid, NoLock));
 	}
-	systable_endscan(scan);
-	table_close(catalog, AccessShareLock);
 	list_sort(tables, list_oid_cmp);
 	list_deduplicate_oid(tables);
 	return tables;
@@ -186,7 +183,6 @@ typedef struct Feed
 static List *
 feeds_of(Oid relid)
 {
-	Relation catalog = table_open(SubscriptionRelRelationId, AccessShareLock);
 	List *levels = tree_levels_above(relid);
 	List *feeds = NIL;
 	ListCell *cell;
@@ -194,15 +190,12 @@ feeds_of(Oid relid)
 	levels = lappend_oid(levels, relid);
 	foreach(cell, levels)
 	{
-		SysScanDesc scan;
-		ScanKeyData key;
+		SysScanDesc scan = tree_catalog_scan(
+			SubscriptionRelRelationId, SubscriptionRelSrrelidSrsubidIndexId,
+			Anum_pg_subscription_rel_srrelid, lfirst_oid(cell), GetActiveSnapshot());
 		HeapTuple tuple;
 
-		ScanKeyInit(&key, Anum_pg_subscription_rel_srrelid, BTEqualStrategyNumber,
-					F_OIDEQ, ObjectIdGetDatum(lfirst_oid(cell)));
-		scan = systable_beginscan(catalog, SubscriptionRelSrrelidSrsubidIndexId, true,
-								  GetActiveSnapshot(), 1, &key);
-		while (HeapTupleIsValid(tuple = systable_getnext(scan)))
+		while ((tuple = tree_catalog_next(scan)) != NULL)
 		{
 			Form_pg_subscription_rel row = (Form_pg_subscription_rel) GETSTRUCT(tuple);
 			Feed *feed = palloc(sizeof(Feed));
@@ -212,9 +205,7 @@ feeds_of(Oid relid)
 					   !heap_attisnull(tuple, Anum_pg_subscription_rel_srsublsn, NULL)};
 			feeds = lappend(feeds, feed);
 		}
-		systable_endscan(scan);
 	}
-	table_close(catalog, AccessShareLock);
 	return feeds;
 }
 

@@ -8,7 +8,6 @@
  */
 #include "postgres.h"
 
-#include "access/genam.h"
 #include "access/htup_details.h"
 #include "access/table.h"
 #include "access/tableam.h"
@@ -28,7 +27,6 @@
 #include "totals/numbers.h"
 #include "totals/safeguards.h"
 #include "totals/side_table.h"
-#include "utils/fmgroids.h"
 #include "utils/lsyscache.h"
 #include "utils/memutils.h"
 #include "utils/snapmgr.h"
@@ -169,9 +167,7 @@ bool
 tree_side_is_newer(Relation side, Snapshot snapshot)
 {
 	HeapTuple tuple = SearchSysCache1(RELOID, ObjectIdGetDatum(RelationGetRelid(side)));
-	Relation catalog;
 	SysScanDesc scan;
-	ScanKeyData key;
 	bool newer;
 
 	if (!HeapTupleIsValid(tuple))
@@ -182,16 +178,11 @@ tree_side_is_newer(Relation side, Snapshot snapshot)
 	if (!newer)
 		return false;
 
-	catalog = table_open(RelationRelationId, AccessShareLock);
-	ScanKeyInit(&key, Anum_pg_class_oid, BTEqualStrategyNumber, F_OIDEQ,
-				ObjectIdGetDatum(RelationGetRelid(side)));
-	scan = systable_beginscan(catalog, ClassOidIndexId, true, snapshot, 1, &key);
-	tuple = systable_getnext(scan);
-	newer =
-		!HeapTupleIsValid(tuple) ||
-		((Form_pg_class) GETSTRUCT(tuple))->relfilenode != side->rd_rel->relfilenode;
-	systable_endscan(scan);
-	table_close(catalog, AccessShareLock);
+	scan = tree_catalog_scan(RelationRelationId, ClassOidIndexId, Anum_pg_class_oid,
+							 RelationGetRelid(side), snapshot);
+	while ((tuple = tree_catalog_next(scan)) != NULL)
+		newer = ((Form_pg_class) GETSTRUCT(tuple))->relfilenode !=
+				side->rd_rel->relfilenode;
 	return newer;
 }
 
