@@ -199,11 +199,13 @@ lock_in_time(void *argument)
 		enable_timeout_after(LOCK_TIMEOUT, locking->milliseconds);
 		locking->lock(locking->arg);
 	}
-	PG_FINALLY();
+	PG_CATCH();
 	{
 		disable_timeout(LOCK_TIMEOUT, true);
+		PG_RE_THROW();
 	}
 	PG_END_TRY();
+	disable_timeout(LOCK_TIMEOUT, true);
 	/* The time may have run out just as the last lock was granted. */
 	CHECK_FOR_INTERRUPTS();
 	return true;

@@ -222,7 +222,8 @@ static int64
 verify_rows(TreeOnline *online, Verifier *verifier)
 {
 	Relation rel = verifier->reader.rel;
-	TreeTableScan scan = tree_table_scan(rel, (TreeView){verifier->reader.snapshot});
+	TreeTableScan scan =
+		tree_table_scan(rel, (TreeView){.snapshot = verifier->reader.snapshot});
 	MemoryContext scratch = AllocSetContextCreate(
 		CurrentMemoryContext, "nested_tree verify", ALLOCSET_DEFAULT_SIZES);
 	Size limit = Max((Size) maintenance_work_mem * 1024 / 4 * 3, MIN_BYTES);
@@ -266,7 +267,8 @@ sort_placed_rows(TreeReader *reader)
 	Oid operators[TREE_MAX_SCOPE + 2];
 	Oid collations[TREE_MAX_SCOPE + 2];
 	bool nulls_first[TREE_MAX_SCOPE + 2] = {false};
-	TreeTableScan scan = tree_table_scan(reader->rel, (TreeView){reader->snapshot});
+	TreeTableScan scan =
+		tree_table_scan(reader->rel, (TreeView){.snapshot = reader->snapshot});
 	TupleTableSlot *keys = MakeSingleTupleTableSlot(columns, &TTSOpsVirtual);
 	Tuplesortstate *sort;
 

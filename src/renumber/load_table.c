@@ -18,7 +18,7 @@ TreeFlaws
 tree_whole_read(TreeForest *forest, Snapshot snapshot)
 {
 	MemoryContext caller = MemoryContextSwitchTo(forest->context);
-	TreeTableScan scan = tree_table_scan(forest->rel, (TreeView){snapshot});
+	TreeTableScan scan = tree_table_scan(forest->rel, (TreeView){.snapshot = snapshot});
 	TreeFlaws flaws = {NIL, NIL};
 
 	forest->reported = GetCurrentTimestamp();

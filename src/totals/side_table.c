@@ -580,7 +580,7 @@ void
 tree_side_erase(Relation rel, const Bitmapset *columns, Snapshot snapshot)
 {
 	TreeSideTable *side = palloc0(sizeof(TreeSideTable));
-	TreeTableScan scan = tree_table_scan(rel, (TreeView){snapshot});
+	TreeTableScan scan = tree_table_scan(rel, (TreeView){.snapshot = snapshot});
 	TupleTableSlot *row = scan.slot;
 	int natts = RelationGetDescr(rel)->natts;
 

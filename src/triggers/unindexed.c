@@ -50,7 +50,7 @@ scan_table(TreeReader *reader, Snapshot snapshot, HTAB *found)
 	MemoryContext lasting = CurrentMemoryContext;
 	MemoryContext scratch =
 		AllocSetContextCreate(lasting, "nested_tree children", ALLOCSET_SMALL_SIZES);
-	TreeTableScan scan = tree_table_scan(reader->rel, (TreeView){snapshot});
+	TreeTableScan scan = tree_table_scan(reader->rel, (TreeView){.snapshot = snapshot});
 
 	while (tree_table_next(&scan))
 	{

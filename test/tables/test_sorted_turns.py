@@ -94,7 +94,7 @@ def test_a_rename_below_a_row_that_an_update_has_just_locked(db, a, b):
         ("SELECT tree_delete('t', 6, 'promote')", "2", "1 2 3 4 5 7 8"),
     ],
 )
-def test_a_mover_gives_up_its_turn_to_a_row_it_waits_for(db, a, b, mover, parent, order):
+def test_a_mover_gives_its_turn_to_a_row_it_waits_for(db, a, b, mover, parent, order):
     db.rows("SELECT pg_advisory_lock(1)")
     assert a.start(f"UPDATE t SET parent_id = {parent}, body = 'pause' WHERE id = 7")
     assert b.start(mover)

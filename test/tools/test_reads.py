@@ -634,5 +634,5 @@ def test_a_null_scope_is_reported(db, encoding):
         ALTER TABLE t ADD NOT NULL org NOT VALID"""
     )
     for call in *ON_A_ROW, "row({}, 1)":
-        error = fails(db, "55000", f"SELECT tree_{call.format('t')} FROM t")
+        error = fails(db, "23502", f"SELECT tree_{call.format('t')} FROM t")
         mentions(str(error), "org")

@@ -17,7 +17,8 @@
 ToolRowParser
 tool_row_parser(TupleDesc desc)
 {
-	ToolRowParser parser = {desc, heap_copy_tuple_as_datum(tool_null_row(desc), desc)};
+	ToolRowParser parser = {
+		.desc = desc, .null_row = heap_copy_tuple_as_datum(tool_null_row(desc), desc)};
 
 	tool_prepare_polymorphic(&parser.populate, F_JSONB_POPULATE_RECORD, desc->tdtypeid);
 	return parser;

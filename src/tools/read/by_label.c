@@ -193,7 +193,10 @@ tool_find_children(ToolTable *table, HeapTuple parent, AttrNumber label, ToolVal
 	CHECK_FOR_INTERRUPTS();
 	if (tool_searches_by_halves(table, label))
 	{
-		Bisection search = {table, label, tool_order_column(table), name};
+		Bisection search = {.table = table,
+							.label = label,
+							.order = tool_order_column(table),
+							.name = name};
 
 		search_sorted(&search, parent, &rows);
 	}

@@ -70,7 +70,8 @@ query_of_any(const ToolFamilies *families, HeapTuple scope, ToolValue ids)
 	ToolTable *table = families->table;
 	ToolQuery *query = tool_query_select(table, table->options->parent);
 
-	tool_where_one_of(query, &(ToolValueList){table->options->parent, ids, false});
+	tool_where_one_of(query,
+					  &(ToolValueList){.attnum = table->options->parent, .array = ids});
 	tool_where_scope(query, scope);
 	tool_where_match(query);
 	if (families->where != NULL)
