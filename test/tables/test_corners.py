@@ -286,6 +286,7 @@ def test_changes_to_the_schema(db):
 
 
 def test_a_bad_description_spoils_no_other(db):
+    table(db, "(1, NULL)")
     db.rows(
         "CREATE TABLE forged (id int, p int, a int, b int, c int, d int, e int); "
         "CREATE TRIGGER forged AFTER UPDATE OF id, p, a, b, c, d, e ON forged "
@@ -293,7 +294,7 @@ def test_a_bad_description_spoils_no_other(db):
         "'parent=2', 'scope=', 'order_by=', 'columns=3,4,5,6,7', 'max_depth=0', "
         "'max_children=0', 'gapless=0')"
     )
-    assert db.error("TABLE tree_tables") is None
+    assert "t" in [row[0] for row in db.rows("TABLE tree_tables")]
     db.rows("DROP TABLE forged")
 
 

@@ -22,7 +22,7 @@ from reading import compare_reading
 from statements import FIELDS, Author
 from trees import COLUMNS, ENCODINGS, LEVELS, ORDER, attach_sql, audit_sql, start_afresh
 
-STEPS = int(os.environ.get("NT_STEPS", "250"))
+STEPS = int(os.environ.get("NT_STEPS", "260"))
 DEFERRED = "DEFERRABLE INITIALLY DEFERRED"
 ORDER_KEYS = {
     "name": lambda row: row.name,

@@ -40,6 +40,12 @@ VARIANTS = {
     "pmptt": {"pmptt", "unique", *RULES},
     "nested_set": {"nested_set", *RULES},
 }
+# These jobs run on this other variant, whatever their turn.
+PINNED = {
+    "INSERT, wide, one by one": "rules",
+    "UPDATE of a name, wide, one by one": "rules",
+    "tree_copy of each row": "deferred",
+}
 
 
 def options_of(job, features):
@@ -140,6 +146,8 @@ def variants_for(job):
     fitting = [name for name, features in VARIANTS.items() if fits(features)]
     if os.environ.get("NT_FULL") or len(fitting) <= 2:
         return fitting
+    if job.name in PINNED:
+        return [*fitting[:2], PINNED[job.name]]
     others = fitting[2:]
     turn = zlib.crc32(job.name.encode()) % (3 * len(others))
     return fitting[:2] + others[turn : turn + 1]
