@@ -87,11 +87,15 @@ def database(request):
 
 
 @pytest.fixture
-def db(database):
+def db(database, server_log):
     """That session with default settings, in an empty schema named work."""
     start_afresh(database)
     yield database
-    database.reset()
+    try:
+        # This comes first, since a server that is recovering refuses the reset.
+        fail_if_crashed(server_log)
+    finally:
+        database.reset()
 
 
 @pytest.fixture

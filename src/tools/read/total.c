@@ -36,15 +36,15 @@
 static TreeTotalChecks *
 earlier_checks(FmgrInfo *function)
 {
-	TreeTotalChecks *vouched = function->fn_extra;
+	TreeTotalChecks *checks = function->fn_extra;
 
-	if (vouched == NULL)
+	if (checks == NULL)
 	{
-		vouched = MemoryContextAllocZero(function->fn_mcxt, sizeof(TreeTotalChecks));
-		vouched->context = function->fn_mcxt;
-		function->fn_extra = vouched;
+		checks = MemoryContextAllocZero(function->fn_mcxt, sizeof(TreeTotalChecks));
+		checks->context = function->fn_mcxt;
+		function->fn_extra = checks;
 	}
-	return vouched;
+	return checks;
 }
 
 /* Raise 42501 unless the caller may read these inputs and key columns. */
@@ -128,14 +128,14 @@ add_own_value(Relation leaf, int number, const char *name, const Datum *key,
  * hidden.
  */
 static bool
-read_total(ToolTable *table, TreeTotalChecks *vouched, const TreeRule *rule,
+read_total(ToolTable *table, TreeTotalChecks *checks, const TreeRule *rule,
 		   HeapTuple row, TreeAmount *sum)
 {
 	Tree *tree = table->tree;
 	TreeView view = {.snapshot = GetActiveSnapshot()};
 	Datum key[TREE_MAX_LINK_KEYS];
 	const TreeAmount *below;
-	TreeSideTable *slots;
+	TreeSideTable *side;
 	Relation leaf;
 	Oid leaf_id;
 	bool found;
@@ -150,13 +150,13 @@ read_total(ToolTable *table, TreeTotalChecks *vouched, const TreeRule *rule,
 	if (!found)
 		return false;
 
-	slots = tree_side_open(tree, AccessShareLock);
-	tree_total_require_complete(vouched, slots, rule, leaf_id);
-	below = tree_side_sum(slots, key, &view);
+	side = tree_side_open(tree, AccessShareLock);
+	tree_total_require_complete(checks, side, rule, leaf_id);
+	below = tree_side_sum(side, key, &view);
 	for (int i = 0; i < tree->rules.ntotals; i++)
 		if (list_nth(tree->rules.totals, i) == rule)
 			tree_amount_add(sum, below[i], 1);
-	tree_side_close(slots);
+	tree_side_close(side);
 	return true;
 }
 
@@ -164,7 +164,7 @@ PG_FUNCTION_INFO_V1(tree_total);
 Datum
 tree_total(PG_FUNCTION_ARGS)
 {
-	TreeTotalChecks *vouched = earlier_checks(fcinfo->flinfo);
+	TreeTotalChecks *checks = earlier_checks(fcinfo->flinfo);
 	const char *name = NameStr(*PG_GETARG_NAME(1));
 	Relation rel = tree_open(tool_item_table(fcinfo, NOT_A_ROW_HINT), AccessShareLock);
 	Tree *tree = tree_choose(rel, TREE_FOR_READ);
@@ -182,8 +182,8 @@ tree_total(PG_FUNCTION_ARGS)
 	require_rights(tree, rule);
 	if (OidIsValid(rule->source))
 		tree_source_require_counted(rule, tree);
-	tree_total_require_visible(vouched, rule);
-	found = read_total(table, vouched, rule, tool_datum_row(PG_GETARG_DATUM(0)), &sum);
+	tree_total_require_visible(checks, rule);
+	found = read_total(table, checks, rule, tool_datum_row(PG_GETARG_DATUM(0)), &sum);
 	return tool_close_and_return(table, fcinfo, found,
 								 NumericGetDatum(tree_amount_numeric(sum)));
 }
