@@ -169,6 +169,12 @@ def test_every_function_has_a_job(db):
 def test_the_counters_catch_a_square(db):
     scans = Job("", each("PERFORM count(*) FROM t WHERE v = i"))
     assert set(excess(db, scans, set())) == {"buffers", "tuples"}
+
+
+@pytest.mark.skipif(
+    bool(os.environ.get("NT_SANITIZE")), reason="the sanitizer keeps freed memory"
+)
+def test_the_peak_of_memory_catches_a_square(db):
     hoard = Job("", "SELECT length(repeat('x', 30 * :n * :n))")
     assert set(excess(db, hoard, set())) == {"kilobytes"}
 
