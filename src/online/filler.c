@@ -70,19 +70,6 @@ typedef enum Attempt
 	ATTEMPT_GONE /* it is no longer what it was listed as */
 } Attempt;
 
-/* Do the two trees store the same keys in a TreeRow? */
-static bool
-same_layout(const Tree *a, const Tree *b)
-{
-	if (a->nkeys != b->nkeys)
-		return false;
-	for (int i = 0; i < a->nkeys; i++)
-		if (a->keys[i].attnum != b->keys[i].attnum ||
-			a->keys[i].type != b->keys[i].type)
-			return false;
-	return true;
-}
-
 static void
 begin_batch(Filler *filler)
 {
@@ -96,7 +83,7 @@ begin_batch(Filler *filler)
 								   online->request->initial_order);
 	if (filler->layout.nkeys == 0)
 		filler->layout = *filler->tree;
-	if (!same_layout(&filler->layout, filler->tree) ||
+	if (!tree_same_keys(&filler->layout, filler->tree) ||
 		!OidIsValid(filler->tree->children_index.oid))
 		tree_step_raise_changed(filler->rel);
 	tree_reader_open(&filler->reader, filler->rel, filler->tree, true);

@@ -80,21 +80,29 @@ arena_copy_node(TreeArena *arena, Datum node)
 }
 
 bool
-tree_reads_alike(const Tree *a, const Tree *b)
+tree_same_keys(const Tree *a, const Tree *b)
 {
-	if (a == b)
-		return true;
-	if (a->options.encoding != b->options.encoding || a->nkeys != b->nkeys ||
-		a->options.nscope != b->options.nscope ||
-		a->options.shape.max_depth != b->options.shape.max_depth ||
-		a->options.shape.max_children != b->options.shape.max_children ||
-		memcmp(a->options.columns, b->options.columns, sizeof(a->options.columns)) != 0)
+	if (a->nkeys != b->nkeys)
 		return false;
 	for (int i = 0; i < a->nkeys; i++)
 		if (a->keys[i].attnum != b->keys[i].attnum ||
 			a->keys[i].type != b->keys[i].type)
 			return false;
 	return true;
+}
+
+bool
+tree_reads_alike(const Tree *a, const Tree *b)
+{
+	if (a == b)
+		return true;
+	return a->options.encoding == b->options.encoding &&
+		   a->options.nscope == b->options.nscope &&
+		   a->options.shape.max_depth == b->options.shape.max_depth &&
+		   a->options.shape.max_children == b->options.shape.max_children &&
+		   memcmp(a->options.columns, b->options.columns, sizeof(a->options.columns)) ==
+			   0 &&
+		   tree_same_keys(a, b);
 }
 
 bool

@@ -54,6 +54,8 @@ tree_row_is_null(const TreeRow *row, int key)
 
 /* Can rows that were read under one description of a tree be used with the other? */
 extern bool tree_reads_alike(const Tree *a, const Tree *b);
+/* Do the two trees store the same keys in a TreeRow? */
+extern bool tree_same_keys(const Tree *a, const Tree *b);
 
 /*
  * Copy a position.  A row has room only for its own encoding's member of the union, so

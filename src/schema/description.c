@@ -69,7 +69,7 @@ void
 tree_description_create(const Tree *tree)
 {
 	describe("CREATE", tree->relid, tree->schema, &tree->options,
-			 tree_options_unique_index(NULL, tree->options.encoding), "nested_tree");
+			 tree->options.encoding->unique_by_default, "nested_tree");
 }
 
 void
