@@ -143,6 +143,11 @@ def c(new_writer):
     return new_writer()
 
 
+@pytest.fixture
+def writers(a, b, c):
+    return [a, b, c]
+
+
 @pytest.fixture(params=ENCODINGS)
 def encoding(request):
     """Runs a test in every encoding.  One that suits only some parametrizes this."""

@@ -77,11 +77,6 @@ def variant(request):
 
 
 @pytest.fixture
-def writers(a, b, c):
-    return [a, b, c]
-
-
-@pytest.fixture
 def t(db, variant, writers):
     yield create(db, variant)
     # A writer may be waiting for the pause to end.

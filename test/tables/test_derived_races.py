@@ -36,6 +36,13 @@ def start(db, encoding, key="", **options):
     return t
 
 
+def defer_the_sources_key(db):
+    db.rows(
+        """ALTER TABLE files ALTER CONSTRAINT files_folder_fkey
+        DEFERRABLE INITIALLY DEFERRED"""
+    )
+
+
 def judge(db):
     totals = "SELECT id, tree_total(t, 'w'), tree_total(t, 'bytes') FROM t ORDER BY id"
     assert db.rows(totals) == db.rows(SUMS)
@@ -110,10 +117,7 @@ def test_a_quota_holds_when_serializable(db, a, b, encoding):
 @pytest.mark.parametrize("encoding", ["interval"])
 def test_a_folder_may_come_from_another_transaction(db, a, encoding):
     start(db, encoding)
-    db.rows(
-        """ALTER TABLE files ALTER CONSTRAINT files_folder_fkey
-        DEFERRABLE INITIALLY DEFERRED"""
-    )
+    defer_the_sources_key(db)
     a.begin("READ COMMITTED")
     a.start("INSERT INTO files VALUES (7, 100)")
     db.rows("INSERT INTO t VALUES (7, 4)")
@@ -146,10 +150,7 @@ def test_a_writer_does_not_deadlock_with_a_rebuild(db, a, b, encoding):
 @pytest.mark.parametrize("encoding", ["interval"])
 def test_checking_a_deferred_key_settles_the_totals(db, a, encoding):
     start(db, encoding)
-    db.rows(
-        """ALTER TABLE files ALTER CONSTRAINT files_folder_fkey
-        DEFERRABLE INITIALLY DEFERRED"""
-    )
+    defer_the_sources_key(db)
     a.begin("READ COMMITTED")
     a.start("INSERT INTO files VALUES (7, 100)")
     db.rows("INSERT INTO t VALUES (7, 4)")
@@ -160,10 +161,7 @@ def test_checking_a_deferred_key_settles_the_totals(db, a, encoding):
 @pytest.mark.parametrize("encoding", ["interval"])
 def test_a_folder_that_comes_during_the_pins_is_pinned(db, a, b, encoding):
     start(db, encoding)
-    db.rows(
-        """ALTER TABLE files ALTER CONSTRAINT files_folder_fkey
-        DEFERRABLE INITIALLY DEFERRED"""
-    )
+    defer_the_sources_key(db)
     for writer in (a, b):
         writer.begin("READ COMMITTED")
     b.start("UPDATE t SET parent_id = 1 WHERE id = 5")

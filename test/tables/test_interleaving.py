@@ -49,11 +49,6 @@ STATEMENTS = {
 }
 
 
-@pytest.fixture
-def writers(a, b, c):
-    return [a, b, c]
-
-
 def statement(rng, ids, places):
     free = [row for row in IDS if row not in ids] or IDS
     new = rng.choice(free)

@@ -22,11 +22,6 @@ def variant(request):
 
 
 @pytest.fixture
-def writers(a, b, c):
-    return [a, b, c]
-
-
-@pytest.fixture
 def t(db, variant):
     """A table with a plain index, another tree, and a table that refers to it."""
     encoding, options = VARIANTS[variant]
