@@ -9,18 +9,6 @@ CREATE FUNCTION tree_row(item anyelement, id anycompatible, match jsonb DEFAULT 
 COMMENT ON FUNCTION tree_row(anyelement, anycompatible, jsonb) IS
     'the row with an id, or an error; item gives the table, as in NULL::folders';
 
-CREATE FUNCTION tree_node_support(internal) RETURNS internal
-    AS 'MODULE_PATHNAME' LANGUAGE c IMMUTABLE STRICT PARALLEL SAFE;
-COMMENT ON FUNCTION tree_node_support(internal) IS
-    'planner support of tree_node, which leaves the plan as it is';
-
--- The cost is that of a call that finds the node remembered.
-CREATE FUNCTION tree_node(tbl regclass, id anycompatible, match jsonb DEFAULT NULL)
-    RETURNS ni_node
-    AS 'MODULE_PATHNAME' LANGUAGE c STABLE COST 2 SUPPORT tree_node_support;
-COMMENT ON FUNCTION tree_node(regclass, anycompatible, jsonb) IS
-    'the node of the row with an id, or NULL';
-
 CREATE FUNCTION tree_children(
     item anyelement, order_by text DEFAULT NULL, match jsonb DEFAULT NULL
 ) RETURNS SETOF anyelement
@@ -67,11 +55,6 @@ CREATE FUNCTION tree_size(item anyelement, match jsonb DEFAULT NULL) RETURNS big
     AS 'MODULE_PATHNAME' LANGUAGE c STABLE COST 100;
 COMMENT ON FUNCTION tree_size(anyelement, jsonb) IS
     'the number of rows in a subtree: the row and its descendants';
-
-CREATE FUNCTION tree_is_descendant(item anyelement, ancestor anyelement) RETURNS boolean
-    AS 'MODULE_PATHNAME' LANGUAGE c STABLE COST 100;
-COMMENT ON FUNCTION tree_is_descendant(anyelement, anyelement) IS
-    'whether a row lies below another; false for the row itself';
 
 CREATE FUNCTION tree_common_ancestor(a anyelement, b anyelement) RETURNS anyelement
     AS 'MODULE_PATHNAME' LANGUAGE c STABLE COST 100;

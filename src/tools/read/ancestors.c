@@ -2,8 +2,7 @@
  * ancestors.c
  *	  The functions that look up from a row.
  *
- * They are tree_ancestors, tree_path, tree_depth, tree_is_descendant and
- * tree_common_ancestor.
+ * They are tree_ancestors, tree_path, tree_depth and tree_common_ancestor.
  */
 #include "postgres.h"
 
@@ -63,37 +62,6 @@ tree_depth(PG_FUNCTION_ARGS)
 	return tool_close_and_return(table, fcinfo, item != NULL, Int32GetDatum(depth));
 }
 
-/*
- * Find the rows of the first two arguments, and return whether both exist.  Looking for
- * the second may change the snapshot; the first is then read again, so that both agree.
- */
-static bool
-read_pair(ToolTable *table, FunctionCallInfo fcinfo, HeapTuple *a, HeapTuple *b)
-{
-	bool had_own_snapshot;
-
-	*a = tool_arg_row(table, fcinfo, 0);
-	had_own_snapshot = table->own_snapshot;
-	*b = tool_arg_row(table, fcinfo, 1);
-	if (table->own_snapshot != had_own_snapshot)
-		*a = tool_arg_row(table, fcinfo, 0);
-	return *a != NULL && *b != NULL;
-}
-
-PG_FUNCTION_INFO_V1(tree_is_descendant);
-Datum
-tree_is_descendant(PG_FUNCTION_ARGS)
-{
-	ToolTable *table = tool_open_item(fcinfo);
-	HeapTuple item;
-	HeapTuple ancestor;
-	bool found = read_pair(table, fcinfo, &item, &ancestor);
-	bool is_below =
-		found && !tool_same_row(item, ancestor) && tool_contains(table, ancestor, item);
-
-	return tool_close_and_return(table, fcinfo, found, BoolGetDatum(is_below));
-}
-
 PG_FUNCTION_INFO_V1(tree_common_ancestor);
 Datum
 tree_common_ancestor(PG_FUNCTION_ARGS)
@@ -104,7 +72,7 @@ tree_common_ancestor(PG_FUNCTION_ARGS)
 	HeapTuple b;
 
 	tool_want_all(table);
-	if (read_pair(table, fcinfo, &a, &b))
+	if (tool_arg_row_pair(table, fcinfo, &a, &b))
 	{
 		ToolRows left = tool_lineage(table, a, TOOL_ALL_LEVELS);
 		ToolRows right = tool_lineage(table, b, TOOL_ALL_LEVELS);

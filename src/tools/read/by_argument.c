@@ -67,6 +67,23 @@ tool_arg_row(ToolTable *table, FunctionCallInfo fcinfo, int n)
 	return found.count > 0 ? found.rows[0].tuple : NULL;
 }
 
+/*
+ * Looking for the second row may change the snapshot.  The first is then read again, so
+ * that both agree.
+ */
+bool
+tool_arg_row_pair(ToolTable *table, FunctionCallInfo fcinfo, HeapTuple *a, HeapTuple *b)
+{
+	bool had_own_snapshot;
+
+	*a = tool_arg_row(table, fcinfo, 0);
+	had_own_snapshot = table->own_snapshot;
+	*b = tool_arg_row(table, fcinfo, 1);
+	if (table->own_snapshot != had_own_snapshot)
+		*a = tool_arg_row(table, fcinfo, 0);
+	return *a != NULL && *b != NULL;
+}
+
 bool
 tool_arg_start(ToolTable *table, FunctionCallInfo fcinfo, HeapTuple *top)
 {

@@ -12,6 +12,9 @@
  * NULL if there is none that passes "match", or if the argument is NULL.
  */
 extern HeapTuple tool_arg_row(ToolTable *table, FunctionCallInfo fcinfo, int n);
+/* Do that for the first two arguments, and return whether both rows exist. */
+extern bool tool_arg_row_pair(ToolTable *table, FunctionCallInfo fcinfo, HeapTuple *a,
+							  HeapTuple *b);
 
 /*
  * Do the same for the first argument, where a NULL means the place above the roots, and

@@ -1,0 +1,20 @@
+
+-- The functions that name a subtree in the user's own query.  Like the others that read a
+-- managed table, they are neither strict nor parallel safe.
+
+CREATE FUNCTION tree_node_support(internal) RETURNS internal
+    AS 'MODULE_PATHNAME' LANGUAGE c IMMUTABLE STRICT PARALLEL SAFE;
+COMMENT ON FUNCTION tree_node_support(internal) IS
+    'planner support of tree_node, which leaves the plan as it is';
+
+-- The cost is that of a call that finds the node remembered.
+CREATE FUNCTION tree_node(tbl regclass, id anycompatible, match jsonb DEFAULT NULL)
+    RETURNS ni_node
+    AS 'MODULE_PATHNAME' LANGUAGE c STABLE COST 2 SUPPORT tree_node_support;
+COMMENT ON FUNCTION tree_node(regclass, anycompatible, jsonb) IS
+    'the node of the row with an id, or NULL';
+
+CREATE FUNCTION tree_is_descendant(item anyelement, ancestor anyelement) RETURNS boolean
+    AS 'MODULE_PATHNAME' LANGUAGE c STABLE COST 100;
+COMMENT ON FUNCTION tree_is_descendant(anyelement, anyelement) IS
+    'whether a row lies below another; false for the row itself';
