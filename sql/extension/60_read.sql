@@ -9,12 +9,17 @@ CREATE FUNCTION tree_row(item anyelement, id anycompatible, match jsonb DEFAULT 
 COMMENT ON FUNCTION tree_row(anyelement, anycompatible, jsonb) IS
     'the row with an id, or an error; item gives the table, as in NULL::folders';
 
+CREATE FUNCTION tree_top(item anyelement) RETURNS anyelement
+    AS 'MODULE_PATHNAME' LANGUAGE c STABLE COST 10;
+COMMENT ON FUNCTION tree_top(anyelement) IS
+    'the row above the roots, as in tree_top(NULL::folders); for a real row, above those of its scope';
+
 CREATE FUNCTION tree_children(
     item anyelement, order_by text DEFAULT NULL, match jsonb DEFAULT NULL
 ) RETURNS SETOF anyelement
     AS 'MODULE_PATHNAME' LANGUAGE c STABLE COST 100 ROWS 10;
 COMMENT ON FUNCTION tree_children(anyelement, text, jsonb) IS
-    'the children of a row in sibling order; for a NULL row, the roots';
+    'the children of a row in sibling order; for the top, the roots';
 
 CREATE FUNCTION tree_descendants(
     item anyelement, levels integer DEFAULT NULL, include_self boolean DEFAULT false,
@@ -22,7 +27,7 @@ CREATE FUNCTION tree_descendants(
 ) RETURNS SETOF anyelement
     AS 'MODULE_PATHNAME' LANGUAGE c STABLE COST 100 ROWS 100;
 COMMENT ON FUNCTION tree_descendants(anyelement, integer, boolean, text, jsonb) IS
-    'the rows below a row, depth first; for a NULL row, the whole forest';
+    'the rows below a row, depth first; for the top, the whole forest';
 
 CREATE FUNCTION tree_leaves(item anyelement, match jsonb DEFAULT NULL) RETURNS SETOF anyelement
     AS 'MODULE_PATHNAME' LANGUAGE c STABLE COST 100 ROWS 100;
@@ -71,7 +76,7 @@ CREATE FUNCTION tree_find(
 ) RETURNS SETOF anyelement
     AS 'MODULE_PATHNAME' LANGUAGE c STABLE COST 100 ROWS 1;
 COMMENT ON FUNCTION tree_find(anyelement, text[], name, jsonb) IS
-    'the rows at a path of labels below a row; for a NULL row, from the roots';
+    'the rows at a path of labels below a row; for the top, from the roots';
 
 CREATE FUNCTION tree_glob(
     item anyelement, pattern text, label name DEFAULT 'name', match jsonb DEFAULT NULL

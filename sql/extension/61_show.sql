@@ -7,7 +7,7 @@ CREATE FUNCTION tree_render(
 ) RETURNS SETOF text
     AS 'MODULE_PATHNAME' LANGUAGE c STABLE COST 100 ROWS 100;
 COMMENT ON FUNCTION tree_render(anyelement, name, integer, text, jsonb) IS
-    'a subtree drawn with one line for each row; for a NULL row, the whole forest';
+    'a subtree drawn with one line for each row; for the top, the whole forest';
 
 CREATE FUNCTION tree_json(
     item anyelement, columns name[] DEFAULT NULL, levels integer DEFAULT NULL,
@@ -15,7 +15,7 @@ CREATE FUNCTION tree_json(
 ) RETURNS json
     AS 'MODULE_PATHNAME' LANGUAGE c STABLE COST 100;
 COMMENT ON FUNCTION tree_json(anyelement, name[], integer, text, jsonb) IS
-    'a subtree as objects nested under "children"; for a NULL row, an array of the roots';
+    'a subtree as objects nested under "children"; for the top, an array of the roots';
 
 CREATE FUNCTION tree_json_agg_step(
     state internal, id anycompatible, parent_id anycompatible, payload jsonb

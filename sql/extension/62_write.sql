@@ -2,7 +2,7 @@
 -- Writing to a managed table.
 
 CREATE FUNCTION tree_move(
-    tbl regclass, id anycompatible, target anycompatible,
+    tbl regclass, id anycompatible, target anycompatible DEFAULT NULL,
     place text DEFAULT 'last_child', match jsonb DEFAULT NULL
 ) RETURNS bigint
     AS 'MODULE_PATHNAME' LANGUAGE c;
@@ -10,7 +10,7 @@ COMMENT ON FUNCTION tree_move(regclass, anycompatible, anycompatible, text, json
     'move a subtree to be the last_child or first_child of the target, or before or after it; returns its size';
 
 CREATE FUNCTION tree_copy(
-    tbl regclass, id anycompatible, target anycompatible,
+    tbl regclass, id anycompatible, target anycompatible DEFAULT NULL,
     place text DEFAULT 'last_child', changes jsonb DEFAULT NULL, match jsonb DEFAULT NULL,
     reset name[] DEFAULT NULL
 ) RETURNS TABLE (old_id text, new_id text)

@@ -80,6 +80,7 @@ READS = [
         Job(f"{call.split('(')[0]} of each row", for_all_rows(call), needs=needs)
         for call, needs in {
             "tree_row(t, id)": "",
+            "tree_top(t)": "",
             "tree_children(t, 'name DESC')": "",
             "tree_siblings(t)": "",
             "tree_ancestors(t, 2)": "",

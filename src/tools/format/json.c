@@ -13,6 +13,7 @@
 #include "catalog/order.h"
 #include "tools/format/json_writer.h"
 #include "tools/query/arguments.h"
+#include "tools/read/by_argument.h"
 #include "tools/read/walker.h"
 
 /* A column that becomes a member of each JSON object. */
@@ -120,7 +121,7 @@ tree_json(PG_FUNCTION_ARGS)
 	foreach(cell, columns)
 		members = lappend(members, make_member(table, lfirst_int(cell)));
 
-	tool_json_begin(&writer, PG_ARGISNULL(0));
+	tool_json_begin(&writer, tool_arg_is_top(table, fcinfo));
 	walk = tool_walk_item(table, fcinfo, levels);
 	while (tool_walk_next(walk, &visit))
 		tool_json_add(&writer, visit.depth, write_members(table, members, visit.row));

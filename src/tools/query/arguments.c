@@ -70,8 +70,8 @@ tool_item_table(FunctionCallInfo fcinfo, const char *hint)
 			   "or cast one that has all the columns, as in s::folders.";
 	else if (hint == NULL)
 		hint = "Pass the table's alias, as in \"tree_depth(f) FROM folders f\"; "
-			   "tree_row(NULL::folders, 7) for the row with an id; or NULL::folders "
-			   "to start above the roots.";
+			   "tree_row(NULL::folders, 7) for the row with an id; or "
+			   "tree_top(NULL::folders) to start above the roots.";
 	ereport(ERROR, errcode(ERRCODE_WRONG_OBJECT_TYPE),
 			errmsg("a value of type %s is not a row of a table", format_type_be(type)),
 			errhint("%s", hint));

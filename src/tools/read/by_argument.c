@@ -7,6 +7,7 @@
 #include "storage/key.h"
 #include "tools/read/by_argument.h"
 #include "tools/read/by_parent.h"
+#include "tools/read/top.h"
 
 /*
  * Return the query for a row whose id is NULL.  It is found by its parent and position.
@@ -56,6 +57,8 @@ tool_arg_row(ToolTable *table, FunctionCallInfo fcinfo, int n)
 	if (PG_ARGISNULL(n))
 		return NULL;
 	copy = tool_datum_row(PG_GETARG_DATUM(n));
+	if (tool_is_top(table, copy))
+		return NULL;
 	if (tool_has_id(table, copy))
 	{
 		query = tool_query_stored_row(table, copy);
@@ -84,13 +87,69 @@ tool_arg_row_pair(ToolTable *table, FunctionCallInfo fcinfo, HeapTuple *a, HeapT
 	return *a != NULL && *b != NULL;
 }
 
-bool
-tool_arg_start(ToolTable *table, FunctionCallInfo fcinfo, HeapTuple *top)
+void
+tool_match_scope_of(ToolTable *table, HeapTuple item)
 {
-	*top = tool_arg_row(table, fcinfo, 0);
+	ToolValues *match = &table->match;
+	bool is_top = tool_is_top(table, item);
+
+	for (int i = 0; i < table->options->nscope; i++)
+	{
+		int attnum = table->options->scope[i];
+		ToolValue value = tool_get(table, item, attnum);
+
+		if (bms_is_member(attnum, match->columns) || (is_top && value.isnull))
+			continue;
+		if (match->row == NULL)
+			match->row = tool_null_row(table->desc);
+		match->columns = bms_add_member(match->columns, attnum);
+		match->row = heap_modify_tuple_by_cols(match->row, table->desc, 1, &attnum,
+											   &value.datum, &value.isnull);
+	}
+}
+
+bool
+tool_arg_is_top(const ToolTable *table, FunctionCallInfo fcinfo)
+{
+	return PG_ARGISNULL(0) || tool_is_top(table, tool_datum_row(PG_GETARG_DATUM(0)));
+}
+
+/*
+ * Make "match" name the scope of a top.  Return false if it names another, just as a
+ * stored row would then not count.
+ */
+static bool
+enter_scope(ToolTable *table, HeapTuple top)
+{
+	HeapTuple scope;
+
+	tool_match_scope_of(table, top);
+	scope = tool_top_scope(table);
+	for (int i = 0; i < table->options->nscope; i++)
+	{
+		AttrNumber attnum = table->options->scope[i];
+
+		if (!heap_attisnull(top, attnum, table->desc) &&
+			tool_compare(table->desc, top, scope, attnum) != 0)
+			return false;
+	}
+	tool_enter_leaf(table, tree_route(table->rel, scope));
+	return true;
+}
+
+bool
+tool_arg_start(ToolTable *table, FunctionCallInfo fcinfo, HeapTuple *start)
+{
+	*start = NULL;
 	if (PG_ARGISNULL(0))
+	{
 		tool_enter_leaf(table, tree_route(table->rel, tool_top_scope(table)));
-	return *top != NULL || PG_ARGISNULL(0);
+		return true;
+	}
+	if (tool_arg_is_top(table, fcinfo))
+		return enter_scope(table, tool_datum_row(PG_GETARG_DATUM(0)));
+	*start = tool_arg_row(table, fcinfo, 0);
+	return *start != NULL;
 }
 
 /*

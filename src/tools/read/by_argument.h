@@ -9,7 +9,7 @@
 
 /*
  * Return the stored row of which an argument is a copy, perhaps a stale one.  Return
- * NULL if there is none that passes "match", or if the argument is NULL.
+ * NULL if there is none that passes "match", or if the argument is NULL or the top.
  */
 extern HeapTuple tool_arg_row(ToolTable *table, FunctionCallInfo fcinfo, int n);
 /* Do that for the first two arguments, and return whether both rows exist. */
@@ -17,11 +17,16 @@ extern bool tool_arg_row_pair(ToolTable *table, FunctionCallInfo fcinfo, HeapTup
 							  HeapTuple *b);
 
 /*
- * Do the same for the first argument, where a NULL means the place above the roots, and
- * "match" must then name the scope.  Return false if the argument is a row that is not
- * found.
+ * Do the same for the first argument of a function that can also start above the roots.
+ * For the top, *start is NULL, and "match" names the scope from then on.  Return false
+ * if the argument is not found, and raise 22004 if it is NULL.
  */
-extern bool tool_arg_start(ToolTable *table, FunctionCallInfo fcinfo, HeapTuple *top);
+extern bool tool_arg_start(ToolTable *table, FunctionCallInfo fcinfo, HeapTuple *start);
+/* Is the first argument the top? */
+extern bool tool_arg_is_top(const ToolTable *table, FunctionCallInfo fcinfo);
+
+/* Add the item's scope to "match", except for the columns that this names already. */
+extern void tool_match_scope_of(ToolTable *table, HeapTuple item);
 
 /*
  * Return the row that has the id in an argument and passes "match", in any scope.  If

@@ -97,10 +97,11 @@ tree_leaves(PG_FUNCTION_ARGS)
 	ToolTable *table = open_item_with_match(fcinfo);
 	Tuplestorestate *store = tool_return_rows(table, fcinfo);
 	ToolWalk *walk = tool_walk_item(table, fcinfo, TOOL_ALL_LEVELS);
+	bool from_top = tool_arg_is_top(table, fcinfo);
 	ToolVisit visit;
 
 	while (tool_walk_next(walk, &visit))
-		if (visit.is_leaf && (visit.depth > 0 || PG_ARGISNULL(0)))
+		if (visit.is_leaf && (visit.depth > 0 || from_top))
 			tuplestore_puttuple(store, visit.row);
 	tool_close(table);
 	return (Datum) 0;

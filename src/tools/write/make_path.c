@@ -245,6 +245,20 @@ matched_columns(const ToolTable *table)
 	return columns;
 }
 
+/* Return the row that the path starts from, or NULL for the top. */
+static HeapTuple
+find_start(ToolTable *table, FunctionCallInfo fcinfo)
+{
+	HeapTuple row;
+
+	if (!tool_arg_start(table, fcinfo, &row))
+		ereport(ERROR, errcode(ERRCODE_NO_DATA_FOUND),
+				errmsg("table \"%s\" does not have the row to start from",
+					   RelationGetRelationName(table->rel)),
+				errdetail("It was deleted, or does not have the values in match."));
+	return row;
+}
+
 PG_FUNCTION_INFO_V1(tree_make_path);
 Datum
 tree_make_path(PG_FUNCTION_ARGS)
@@ -262,6 +276,9 @@ tree_make_path(PG_FUNCTION_ARGS)
 				errmsg("path must not contain nulls"));
 	tool_arg_match(table, fcinfo, 4);
 	tool_refuse_lists(table);
+	/* The top adds its scope to "match", from which new rows get it. */
+	if (tool_arg_is_top(table, fcinfo))
+		(void) find_start(table, fcinfo);
 	path.matched = matched_columns(table);
 	tool_refuse_maintained_columns(table, path.defaults.columns, "defaults",
 								   path.label);
@@ -270,20 +287,12 @@ tree_make_path(PG_FUNCTION_ARGS)
 		ereport(ERROR, errcode(ERRCODE_INVALID_PARAMETER_VALUE),
 				errmsg("column \"%s\" cannot be the label of a new row",
 					   tool_column_name(table, path.label)));
-	if (PG_ARGISNULL(0))
-		(void) tool_top_scope(table);
 	tool_want_all(table);
 
 	tool_refresh_snapshot(table);
 	do
-	{
-		row = tool_arg_row(table, fcinfo, 0);
-		if (row == NULL && !PG_ARGISNULL(0))
-			ereport(ERROR, errcode(ERRCODE_NO_DATA_FOUND),
-					errmsg("table \"%s\" does not have the row to start from",
-						   RelationGetRelationName(table->rel)),
-					errdetail("It was deleted, or does not have the values in match."));
-	} while (!make_steps(&path, &row));
+		row = find_start(table, fcinfo);
+	while (!make_steps(&path, &row));
 
 	return tool_close_and_return(
 		table, fcinfo, row != NULL,

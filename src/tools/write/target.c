@@ -114,11 +114,15 @@ tool_arg_destination(ToolTable *table, FunctionCallInfo fcinfo, int target, int 
 										 [TREE_PLACE_FIRST] = "first_child",
 										 [TREE_PLACE_BEFORE] = "before",
 										 [TREE_PLACE_AFTER] = "after",
+										 "last_root",
+										 "first_root",
 										 NULL};
 	const TreeOptions *options = table->options;
 	ToolDestination to = {.place = tool_arg_choice(fcinfo, place, "place", places)};
 	bool beside = tool_is_beside(to.place);
 
+	if (to.place > TREE_PLACE_AFTER)
+		to.place -= TREE_PLACE_AFTER + 1;
 	if (options->shape.sorted && to.place != TREE_PLACE_LAST)
 		ereport(ERROR, errcode(ERRCODE_INVALID_PARAMETER_VALUE),
 				errmsg("cannot choose a place among siblings in table \"%s\"",

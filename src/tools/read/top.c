@@ -1,0 +1,71 @@
+/*
+ * top.c
+ *	  tree_top: the row that stands above the roots.
+ *
+ * It is known by its values alone, so it survives a variable, a subquery and a trip
+ * through text.  Its id and its parent are NULL, and it has a position that no stored
+ * row can have: a node of depth 0, or 0 in every tree column.  It may have a scope.
+ */
+#include "postgres.h"
+
+#include "funcapi.h"
+
+#include "node/node.h"
+#include "storage/key.h"
+#include "tools/query/arguments.h"
+#include "tools/read/top.h"
+
+bool
+tool_is_top(const ToolTable *table, HeapTuple row)
+{
+	const TreeOptions *options = table->options;
+
+	if (tool_has_id(table, row) || !heap_attisnull(row, options->parent, table->desc))
+		return false;
+	for (int i = 0; i < table->ntree_columns; i++)
+	{
+		ToolValue value = tool_get(table, row, options->columns[i]);
+
+		if (value.isnull || (options->encoding->is_node
+								 ? ni_path_depth(DatumGetNiPath(value.datum)) != 0
+								 : tree_widen(value.datum, value.type) != 0))
+			return false;
+	}
+	return true;
+}
+
+/* Return the node above the roots of this row's scope. */
+static Datum
+top_node(ToolTable *table, HeapTuple item)
+{
+	TreePosition top;
+
+	table->options->encoding->top(&top);
+	return top.node;
+}
+
+PG_FUNCTION_INFO_V1(tree_top);
+Datum
+tree_top(PG_FUNCTION_ARGS)
+{
+	ToolTable *table = tool_open_item(fcinfo);
+	const TreeOptions *options = table->options;
+	TupleDesc desc = table->desc;
+	HeapTuple item =
+		PG_ARGISNULL(0) ? tool_null_row(desc) : tool_datum_row(PG_GETARG_DATUM(0));
+	Datum *values = palloc(desc->natts * sizeof(Datum));
+	bool *isnull = palloc(desc->natts * sizeof(bool));
+
+	heap_deform_tuple(item, desc, values, isnull);
+	for (int attnum = 1; attnum <= desc->natts; attnum++)
+		if (!tool_is_scope(table, attnum))
+			isnull[attnum - 1] = true;
+	for (int i = 0; i < table->ntree_columns; i++)
+	{
+		values[options->columns[i] - 1] =
+			options->encoding->is_node ? top_node(table, item) : Int64GetDatum(0);
+		isnull[options->columns[i] - 1] = false;
+	}
+	return tool_close_and_return(
+		table, fcinfo, true, HeapTupleGetDatum(heap_form_tuple(desc, values, isnull)));
+}
