@@ -81,10 +81,9 @@ check_trigger_states(TreeTable *table, List *triggers)
 }
 
 /* Each working trigger must be there once, and all must be on or off together. */
-static void
-find_triggers(Relation rel, TreeTable *table)
+void
+tree_table_note_triggers(TreeTable *table, TreeOwnTriggers own)
 {
-	TreeOwnTriggers own = tree_sort_triggers(rel);
 	ListCell *cell;
 
 	if (own.surplus != NIL)
@@ -323,7 +322,7 @@ tree_table_find_parts(Relation rel, TreeTable *table)
 {
 	TreeProblem problem = tree_relation_problem(rel);
 
-	find_triggers(rel, table);
+	tree_table_note_triggers(table, tree_sort_triggers(rel));
 	if (!table->partitioned)
 		find_last_trigger(rel, table);
 	if (problem.sqlstate != 0)

@@ -23,6 +23,8 @@ extern const char *tree_description_as_of(const Tree *tree, Snapshot snapshot,
  */
 extern bool tree_foreign_key_is_plain(const ForeignKeyCacheInfo *key);
 
+/* Fill in the state of these working triggers, and a defect if they are not whole. */
+extern void tree_table_note_triggers(TreeTable *table, TreeOwnTriggers own);
 /* Fill in what the table's triggers show: their state, their order and any defect. */
 extern void tree_table_find_parts(Relation rel, TreeTable *table);
 /* Fill in the tree's indexes and foreign key, or a defect if one is missing. */

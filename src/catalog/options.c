@@ -116,9 +116,8 @@ comparable(Relation rel, AttrNumber id, AttrNumber parent)
 			get_collation_isdeterministic(b_collation));
 }
 
-/* Why the id, the parent, the scope or a column of order_by cannot serve. */
-static TreeProblem
-keys_problem(Relation rel, const TreeOptions *options)
+TreeProblem
+tree_keys_problem(Relation rel, const TreeOptions *options)
 {
 	List *keys = list_make2_int(options->id, options->parent);
 	ListCell *cell;
@@ -404,5 +403,5 @@ tree_options_problem(Relation rel, const TreeOptions *options, Oid schema)
 				"is generated, so upkeep cannot write it",
 				"Make it a plain column, or name another in \"columns\".");
 	}
-	return keys_problem(rel, options);
+	return tree_keys_problem(rel, options);
 }

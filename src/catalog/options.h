@@ -21,6 +21,8 @@ extern TreeProblem tree_relation_problem(Relation rel);
 /* Why these options cannot describe it. Upkeep relies on all that this checks. */
 extern TreeProblem tree_options_problem(Relation rel, const TreeOptions *options,
 										Oid schema);
+/* Why the id, the parent, the scope or a column of order_by cannot serve. */
+extern TreeProblem tree_keys_problem(Relation rel, const TreeOptions *options);
 /* Why the partition key could split a tree between two partitions. */
 extern TreeProblem tree_partition_key_problem(Relation rel, const TreeOptions *options);
 extern void tree_raise_problem(TreeProblem problem);

@@ -77,14 +77,20 @@ const TreePart tree_parts[TREE_NPARTS] = {
 								  TOTALS_COLLECT, .names_tree = true},
 	[TREE_PART_SOURCE_SETTLE] = {TREE_ON_SOURCE, TOTALS,
 								 AFTER_STATEMENT | TRIGGER_TYPE_TRUNCATE, TOTALS_STEM,
-								 TOTALS_SETTLE}};
+								 TOTALS_SETTLE},
+
+	[TREE_PART_DAG_GUARD] = {TREE_ON_EDGES, TREE_DAG_GUARD_FUNCTION,
+							 AFTER_ROW & ~TRIGGER_TYPE_DELETE,
+							 "~nested_tree_dag_guard"}};
 
 /* Each function has the same name in SQL and in C. */
 static const char *const function_names[] = {
 	[TREE_DESCRIPTION_FUNCTION] = "tree_description",
 	[TREE_UPKEEP_FUNCTION] = "tree_upkeep",
 	[TREE_RULE_FUNCTION] = "tree_rule",
-	[TREE_TOTALS_FUNCTION] = "tree_totals_upkeep"};
+	[TREE_TOTALS_FUNCTION] = "tree_totals_upkeep",
+	[TREE_DAG_DESCRIPTION_FUNCTION] = "dag_description",
+	[TREE_DAG_GUARD_FUNCTION] = "dag_guard"};
 
 static List *
 list_parts(TreeHost host, bool triggers)
@@ -228,21 +234,18 @@ match_shape(const Trigger *trigger, List *ids)
 	return -1;
 }
 
-TreeOwnTriggers
-tree_sort_triggers(Relation rel)
+static TreeOwnTriggers
+sort_triggers(List *triggers, TreeHost host, TreeFunction describes)
 {
-	TreeOwnTriggers own = {
-		.needed = tree_triggers_on(rel->rd_rel->relkind == RELKIND_PARTITIONED_TABLE
-									   ? TREE_ON_PARTITIONED
-									   : TREE_ON_LEAF)};
+	TreeOwnTriggers own = {.needed = tree_triggers_on(host)};
 	ListCell *cell;
 
-	foreach(cell, tree_own_triggers(rel))
+	foreach(cell, triggers)
 	{
 		Trigger *trigger = lfirst(cell);
 		int id = match_shape(trigger, own.needed);
 
-		if (tree_trigger_calls(trigger, TREE_DESCRIPTION_FUNCTION))
+		if (tree_trigger_calls(trigger, describes))
 			own.descriptions = lappend(own.descriptions, trigger);
 		else if (id >= 0 && own.count[id]++ == 0)
 			own.working = lappend(own.working, trigger);
@@ -250,6 +253,24 @@ tree_sort_triggers(Relation rel)
 			own.surplus = lappend(own.surplus, trigger);
 	}
 	return own;
+}
+
+TreeOwnTriggers
+tree_sort_triggers(Relation rel)
+{
+	bool partitioned = rel->rd_rel->relkind == RELKIND_PARTITIONED_TABLE;
+
+	return sort_triggers(tree_own_triggers(rel),
+						 partitioned ? TREE_ON_PARTITIONED : TREE_ON_LEAF,
+						 TREE_DESCRIPTION_FUNCTION);
+}
+
+TreeOwnTriggers
+tree_sort_dag_triggers(Relation rel)
+{
+	return sort_triggers(tree_triggers_calling(rel, TREE_DAG_DESCRIPTION_FUNCTION |
+														TREE_DAG_GUARD_FUNCTION),
+						 TREE_ON_EDGES, TREE_DAG_DESCRIPTION_FUNCTION);
 }
 
 List *

@@ -18,7 +18,10 @@ typedef enum TreeFunction
 	TREE_DESCRIPTION_FUNCTION = 0x1, /* stores the options; see option_store.c */
 	TREE_UPKEEP_FUNCTION = 0x2,		 /* keeps positions right */
 	TREE_RULE_FUNCTION = 0x4,		 /* stores rules; see rule_store.c */
-	TREE_TOTALS_FUNCTION = 0x8		 /* keeps totals right */
+	TREE_TOTALS_FUNCTION = 0x8,		 /* keeps totals right */
+
+	TREE_DAG_DESCRIPTION_FUNCTION = 0x10, /* names the columns of edges; see dag.c */
+	TREE_DAG_GUARD_FUNCTION = 0x20		  /* refuses an edge that closes a cycle */
 } TreeFunction;
 
 /* The jobs of the triggers that call TREE_TOTALS_FUNCTION: its one argument. */
@@ -35,7 +38,8 @@ typedef enum TreeHost
 	TREE_ON_PARTITIONED = 0x02,
 	TREE_ON_COUNTED_LEAF = 0x04, /* what a leaf also needs if its tree has totals */
 	TREE_ON_SIDE = 0x08,
-	TREE_ON_SOURCE = 0x10
+	TREE_ON_SOURCE = 0x10,
+	TREE_ON_EDGES = 0x100 /* a table that dag_attach has attached */
 } TreeHost;
 
 /* The parts, in the order in which they are created. */
@@ -56,6 +60,7 @@ typedef enum TreePartId
 	TREE_PART_SIDE_TRUNCATE,
 	TREE_PART_SOURCE_COLLECT,
 	TREE_PART_SOURCE_SETTLE,
+	TREE_PART_DAG_GUARD,
 	TREE_NPARTS
 } TreePartId;
 
@@ -98,6 +103,8 @@ typedef struct TreeOwnTriggers
 } TreeOwnTriggers;
 
 extern TreeOwnTriggers tree_sort_triggers(Relation rel);
+/* The same for the triggers that describe a table's edges or guard them. */
+extern TreeOwnTriggers tree_sort_dag_triggers(Relation rel);
 
 /* The OID of a function; 0 if the extension's catalog is older than that function. */
 extern Oid tree_function_oid(Oid schema, TreeFunction function);

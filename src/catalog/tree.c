@@ -28,7 +28,8 @@ typedef struct CacheEntry
 	TreeTable *table; /* in a memory context of its own */
 } CacheEntry;
 
-static HTAB *cache;
+/* One for each kind of description, made when it is first needed. */
+static HTAB *caches[TREE_NKINDS];
 
 /* Counts invalidations, to notice one that arrives while an entry is built. */
 static uint64 invalidations;
@@ -102,19 +103,13 @@ tree_survey(Oid relid, const TreeOptions *options, Oid schema, const char *order
 	return tree;
 }
 
-/*
- * The relcache callback.  It only marks entries as stale, since a description may be in
- * use further up the stack.  A change to a source or a side table marks them all.
- */
+/* Mark the entries that depend on a table as stale, or all if it is 0. */
 static void
-invalidate(Datum unused, Oid relid)
+mark_stale(HTAB *cache, Oid relid)
 {
 	HASH_SEQ_STATUS scan;
 	CacheEntry *entry;
 
-	invalidations++;
-	if (tree_rules_mention(relid))
-		relid = InvalidOid;
 	if (OidIsValid(relid))
 	{
 		entry = hash_search(cache, &relid, HASH_FIND, NULL);
@@ -132,14 +127,26 @@ invalidate(Datum unused, Oid relid)
 }
 
 /*
+ * The relcache callback.  It only marks entries as stale, since a description may be in
+ * use further up the stack.  A change to a source or a side table marks them all.
+ */
+static void
+invalidate(Datum kind, Oid relid)
+{
+	invalidations++;
+	mark_stale(caches[DatumGetInt32(kind)],
+			   tree_rules_mention(relid) ? InvalidOid : relid);
+}
+
+/*
  * The callback for changes to roles.  Who may have forged a trigger (trust.c) depends
  * on the roles, their members, and the database's owner, who is a member of
  * pg_database_owner.
  */
 static void
-invalidate_all(Datum unused, int catalog, uint32 hash)
+invalidate_all(Datum kind, int catalog, uint32 hash)
 {
-	invalidate(unused, InvalidOid);
+	invalidate(kind, InvalidOid);
 }
 
 /*
@@ -147,7 +154,7 @@ invalidate_all(Datum unused, int catalog, uint32 hash)
  * only when the transaction ends.
  */
 static void
-retire_stale_entries(void)
+retire_stale_entries(HTAB *cache)
 {
 	HASH_SEQ_STATUS scan;
 	CacheEntry *entry;
@@ -276,25 +283,29 @@ load(Relation rel)
 	return tree->table;
 }
 
-TreeTable *
-tree_table_lookup(Relation rel)
+static HTAB *
+create_cache(TreeKind kind)
 {
+	HASHCTL control = {.keysize = sizeof(Oid), .entrysize = sizeof(CacheEntry)};
+
+	caches[kind] =
+		hash_create("nested_tree descriptions", 16, &control, HASH_ELEM | HASH_BLOBS);
+	CacheRegisterRelcacheCallback(invalidate, Int32GetDatum(kind));
+	CacheRegisterSyscacheCallback(AUTHOID, invalidate_all, Int32GetDatum(kind));
+	CacheRegisterSyscacheCallback(AUTHMEMROLEMEM, invalidate_all, Int32GetDatum(kind));
+	CacheRegisterSyscacheCallback(DATABASEOID, invalidate_all, Int32GetDatum(kind));
+	return caches[kind];
+}
+
+TreeTable *
+tree_cached(Relation rel, TreeKind kind, TreeTable *(*build)(Relation rel))
+{
+	HTAB *cache = caches[kind] != NULL ? caches[kind] : create_cache(kind);
 	Oid relid = RelationGetRelid(rel);
 	uint64 before = invalidations;
 	CacheEntry *entry;
 	TreeTable *table;
 
-	if (cache == NULL)
-	{
-		HASHCTL control = {.keysize = sizeof(Oid), .entrysize = sizeof(CacheEntry)};
-
-		cache = hash_create("nested_tree descriptions", 16, &control,
-							HASH_ELEM | HASH_BLOBS);
-		CacheRegisterRelcacheCallback(invalidate, (Datum) 0);
-		CacheRegisterSyscacheCallback(AUTHOID, invalidate_all, (Datum) 0);
-		CacheRegisterSyscacheCallback(AUTHMEMROLEMEM, invalidate_all, (Datum) 0);
-		CacheRegisterSyscacheCallback(DATABASEOID, invalidate_all, (Datum) 0);
-	}
 	entry = hash_search(cache, &relid, HASH_FIND, NULL);
 	if (entry != NULL && entry->valid)
 		return entry->table;
@@ -305,12 +316,12 @@ tree_table_lookup(Relation rel)
 	 */
 	if (!rel->rd_isvalid)
 		RelationClose(RelationIdGetRelation(relid));
-	retire_stale_entries();
-	table = load(rel);
+	retire_stale_entries(cache);
+	table = build(rel);
 	if (table == NULL)
 		return NULL;
 	entry = hash_search(cache, &relid, HASH_ENTER, NULL);
-	Assert(table->relid == relid && table->trees != NIL);
+	Assert(table->relid == relid && (table->trees != NIL) == (kind == TREE_KIND_TREES));
 	entry->table = table;
 	/*
 	 * A defect is not cached, since it can end without an invalidation of this table,
@@ -319,6 +330,12 @@ tree_table_lookup(Relation rel)
 	entry->valid = (invalidations == before && table->defect == NULL);
 	MemoryContextSetParent(GetMemoryChunkContext(table), CacheMemoryContext);
 	return table;
+}
+
+TreeTable *
+tree_table_lookup(Relation rel)
+{
+	return tree_cached(rel, TREE_KIND_TREES, load);
 }
 
 List *

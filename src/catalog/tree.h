@@ -60,7 +60,7 @@ typedef struct TreeTable
 	Oid root;		  /* the topmost managed table of which it is part, or relid */
 	bool partitioned; /* then it has no rows, no indexes and no foreign key */
 	bool parent_is_unmanaged; /* is the root a partition of a table that has no tree? */
-	List *trees;			  /* of Tree; never empty */
+	List *trees;			  /* of Tree; empty only in a Dag */
 
 	Oid upkeep_function; /* that the working triggers call */
 	bool prepares_last;	 /* is ours the last BEFORE INSERT row trigger? */
@@ -112,6 +112,21 @@ typedef enum TreeUse
 	TREE_FOR_UPKEEP,  /* 55000 if the table has a defect; any stage will do */
 	TREE_FOR_WRITE	  /* as for upkeep, and 55000 until an online attach has ended */
 } TreeUse;
+
+/* A table can have one description of each kind. */
+typedef enum TreeKind
+{
+	TREE_KIND_TREES,
+	TREE_KIND_DAG,
+	TREE_NKINDS
+} TreeKind;
+
+/*
+ * The cached description of this kind.  If there is none, "build" makes one in a new
+ * memory context, or returns NULL.
+ */
+extern TreeTable *tree_cached(Relation rel, TreeKind kind,
+							  TreeTable *(*build)(Relation rel));
 
 /* NULL if the table has no usable description. The caller holds a lock. */
 extern TreeTable *tree_table_lookup(Relation rel);

@@ -10,6 +10,7 @@
 
 #include "access/table.h"
 #include "catalog/namespace.h"
+#include "commands/check.h"
 #include "commands/rule_check.h"
 #include "funcapi.h"
 #include "miscadmin.h"
@@ -177,9 +178,8 @@ check_rows(Check *check, Relation rel)
 	tree_forest_free(forest);
 }
 
-/* Raise 42501 unless the caller may read every row, since the reports can name any. */
-static void
-require_reader(Relation rel)
+void
+tree_check_require_reader(Relation rel, const char *function)
 {
 	Oid relid = RelationGetRelid(rel);
 
@@ -192,8 +192,9 @@ require_reader(Relation rel)
 			ERROR, errcode(ERRCODE_INSUFFICIENT_PRIVILEGE),
 			errmsg("permission denied to check table \"%s\"",
 				   RelationGetRelationName(rel)),
-			errhint("Call tree_check as the owner, or as a role that may read every "
-					"row and column."));
+			errhint("Call %s as the owner, or as a role that may read every row and "
+					"column.",
+					function));
 }
 
 static void
@@ -228,7 +229,7 @@ tree_check(PG_FUNCTION_ARGS)
 	const TreeTable *table;
 	ListCell *cell;
 
-	require_reader(rel);
+	tree_check_require_reader(rel, "tree_check");
 	table = tree_table_get(rel, TREE_FOR_READ);
 	InitMaterializedSRF(fcinfo, 0);
 	foreach(cell, tree_levels(relid, AccessShareLock))

@@ -69,8 +69,8 @@ tree_request_limit(FunctionCallInfo fcinfo, int argument, const char *name)
 	return PG_GETARG_INT32(argument);
 }
 
-static void
-read_scope(Relation rel, ArrayType *array, TreeOptions *options)
+void
+tree_request_scope(Relation rel, ArrayType *array, TreeOptions *options)
 {
 	Datum *names;
 	bool *isnull;
@@ -296,7 +296,7 @@ tree_request_read(FunctionCallInfo fcinfo, int unique_index, Relation rel,
 	options->encoding->check_shape(&options->shape, true);
 
 	if (!PG_ARGISNULL(ARG_SCOPE))
-		read_scope(rel, PG_GETARG_ARRAYTYPE_P(ARG_SCOPE), options);
+		tree_request_scope(rel, PG_GETARG_ARRAYTYPE_P(ARG_SCOPE), options);
 	tree_raise_problem(tree_partition_key_problem(rel, options));
 	read_id_and_parent(fcinfo, rel, request);
 	if (order_by != NULL)

@@ -8,6 +8,7 @@
 #include "fmgr.h"
 
 #include "schema/position_index.h"
+#include "utils/array.h"
 
 /* Both ways of attaching begin with this many arguments in common. */
 #define TREE_REQUEST_NARGS 12
@@ -41,5 +42,8 @@ extern TreeIndexChoice tree_request_index(FunctionCallInfo fcinfo, int argument)
 /* A max_depth or max_children; 0 for NULL. */
 extern int32 tree_request_limit(FunctionCallInfo fcinfo, int argument,
 								const char *name);
+
+/* Read the argument "scope" into the options. */
+extern void tree_request_scope(Relation rel, ArrayType *array, TreeOptions *options);
 
 #endif

@@ -47,9 +47,14 @@ arena_alloc(TreeArena *arena, Size size, bool packed)
 	return chunk;
 }
 
-/* Copy a value that is passed by reference, detoasted, into an arena. */
-static Datum
-arena_copy(TreeArena *arena, Datum value, int16 length)
+void *
+tree_arena_alloc(TreeArena *arena, Size size)
+{
+	return arena_alloc(arena, size, false);
+}
+
+Datum
+tree_arena_copy(TreeArena *arena, Datum value, int16 length)
 {
 	void *stored = DatumGetPointer(value);
 	void *plain = length == -1 ? pg_detoast_datum_packed(stored) : stored;
@@ -71,7 +76,7 @@ arena_copy_node(TreeArena *arena, Datum node)
 	void *copy;
 
 	if (!VARATT_CAN_MAKE_SHORT(plain))
-		return arena_copy(arena, node, -1);
+		return tree_arena_copy(arena, node, -1);
 	size = VARATT_CONVERTED_SHORT_SIZE(plain);
 	copy = arena_alloc(arena, size, true);
 	SET_VARSIZE_SHORT(copy, size);
@@ -197,7 +202,7 @@ tree_row_reread(const Tree *tree, TreeArena *arena, TupleTableSlot *slot, TreeRo
 		if (isnull)
 			row->nulls |= 1 << i;
 		else if (!key->by_value)
-			keys[i] = arena_copy(arena, keys[i], key->length);
+			keys[i] = tree_arena_copy(arena, keys[i], key->length);
 	}
 	row->flags &= ~ROW_PLACED;
 	if (tree_position_read(tree, slot, &row->position))
@@ -243,7 +248,8 @@ tree_row_copy_link(const Tree *tree, const TreeRow *row)
 		tree_row_keys(tree, copy)[i] =
 			tree->keys[i].by_value || tree_row_is_null(row, i)
 				? tree_row_keys(tree, row)[i]
-				: arena_copy(&arena, tree_row_keys(tree, row)[i], tree->keys[i].length);
+				: tree_arena_copy(&arena, tree_row_keys(tree, row)[i],
+								  tree->keys[i].length);
 	return copy;
 }
 

@@ -30,6 +30,9 @@ typedef struct TreeArena
 } TreeArena;
 
 extern void tree_arena_init(TreeArena *arena, MemoryContext context);
+extern void *tree_arena_alloc(TreeArena *arena, Size size);
+/* Copy a value that is passed by reference, detoasted, into an arena. */
+extern Datum tree_arena_copy(TreeArena *arena, Datum value, int16 length);
 
 static inline Size
 tree_row_size(const Tree *tree)

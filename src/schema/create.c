@@ -132,9 +132,8 @@ event_list(int16 type)
 	return list + strlen(" OR ");
 }
 
-/* Create a trigger on "host", and return its name. */
-static const char *
-create_trigger(Oid host, TreePartId id, Oid root, Oid schema)
+const char *
+tree_create_trigger(Oid host, TreePartId id, Oid root, Oid schema)
 {
 	const TreePart *part = &tree_parts[id];
 	const char *table = tree_relation_name(host);
@@ -192,7 +191,8 @@ tree_mend_triggers(const Tree *tree)
 
 		if (own.count[lfirst_int(cell)] > 0)
 			continue;
-		name = create_trigger(tree->relid, lfirst_int(cell), InvalidOid, tree->schema);
+		name = tree_create_trigger(tree->relid, lfirst_int(cell), InvalidOid,
+								   tree->schema);
 		if (model != NULL && model->tgenabled != TRIGGER_FIRES_ON_ORIGIN)
 			tree_ddl_set_trigger(tree->relid, name, model->tgenabled);
 		added = true;
@@ -211,7 +211,7 @@ tree_mend_totals_triggers(Oid host, TreeHost kind, Oid root, Oid schema)
 	{
 		if (tree_totals_part(host, lfirst_int(cell), root) != NULL)
 			continue;
-		(void) create_trigger(host, lfirst_int(cell), root, schema);
+		(void) tree_create_trigger(host, lfirst_int(cell), root, schema);
 		added = true;
 	}
 	return added;

@@ -19,6 +19,9 @@ extern List *tree_indexes_like(const Tree *tree, TreePartId id);
 extern char *tree_part_command(const Tree *tree, TreePartId id, bool unique_position,
 							   bool online);
 
+/* Create a trigger on "host", and return its name. */
+extern const char *tree_create_trigger(Oid host, TreePartId id, Oid root, Oid schema);
+
 /*
  * Give one level the description and the working triggers that the tree's options call
  * for, and drop any others of ours.  A new trigger is disabled if the others are.

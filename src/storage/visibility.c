@@ -46,6 +46,16 @@ tree_version_xmin(TupleTableSlot *slot)
 	return HeapTupleHeaderGetXmin(ExecFetchSlotHeapTuple(slot, false, NULL)->t_data);
 }
 
+TransactionId
+tree_version_running_xmin(Relation rel, TupleTableSlot *slot)
+{
+	SnapshotData dirty;
+
+	InitDirtySnapshot(dirty);
+	(void) table_tuple_satisfies_snapshot(rel, slot, &dirty);
+	return dirty.xmin;
+}
+
 /*
  * A dirty snapshot alone would miss a row that is being updated.  An index scan can
  * pass the new version's place before the entry is there, and reach the old version

@@ -21,6 +21,8 @@ extern bool tree_fetch_version(Relation rel, ItemPointer tid, Snapshot snapshot,
 							   TupleTableSlot *slot);
 /* Return the transaction that made the version in the slot. */
 extern TransactionId tree_version_xmin(TupleTableSlot *slot);
+/* The same if that is another transaction and is still running, or else 0. */
+extern TransactionId tree_version_running_xmin(Relation rel, TupleTableSlot *slot);
 /*
  * Has the version been alive at any time since the snapshot was taken, or can it still
  * come alive when a running transaction commits?

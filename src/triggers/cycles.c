@@ -44,18 +44,15 @@ note_version(Search *search)
 	bool found;
 	Version *version =
 		hash_search(search->versions, &reader->slot->tts_tid, HASH_ENTER, &found);
-	SnapshotData dirty;
 
 	if (found)
 		return version;
-	InitDirtySnapshot(dirty);
-	(void) table_tuple_satisfies_snapshot(reader->rel, reader->slot, &dirty);
 	*version =
 		(Version){.tid = reader->slot->tts_tid,
 				  .row = tree_row_read(reader->tree, &search->arena, reader->slot),
 				  .visible = table_tuple_satisfies_snapshot(reader->rel, reader->slot,
 															reader->snapshot),
-				  .writer = dirty.xmin};
+				  .writer = tree_version_running_xmin(reader->rel, reader->slot)};
 	return version;
 }
 

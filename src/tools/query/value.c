@@ -61,6 +61,17 @@ tool_value_parse(TupleDesc desc, AttrNumber attnum, const char *text)
 	return value;
 }
 
+ToolValue
+tool_value_convert(TupleDesc desc, AttrNumber attnum, ToolValue value)
+{
+	Oid wanted = tool_column_type(desc, attnum);
+
+	if (value.type == wanted ||
+		(tree_is_integer(value.type) && tree_is_integer(wanted)))
+		return value;
+	return tool_value_parse(desc, attnum, tool_value_text(value));
+}
+
 char *
 tool_value_text(ToolValue value)
 {

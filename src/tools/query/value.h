@@ -61,6 +61,11 @@ extern ToolValue tool_value_array(Oid element_type, Datum *elements, bool *isnul
  * Read text as a value of the column's base type, with no length limit or domain check.
  */
 extern ToolValue tool_value_parse(TupleDesc desc, AttrNumber attnum, const char *text);
+/*
+ * Return a value that the column can be compared with.  Another type is converted
+ * through text: a literal arrives as text, and a number may be meant for a text column.
+ */
+extern ToolValue tool_value_convert(TupleDesc desc, AttrNumber attnum, ToolValue value);
 /* Return the value as text, or a null pointer for NULL. */
 extern char *tool_value_text(ToolValue value);
 /* datumCopy for a value that may be NULL. */
