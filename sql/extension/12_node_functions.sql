@@ -1,6 +1,15 @@
 
 -- Functions on nodes, and casts.
 
+CREATE FUNCTION ni_tag(node ni_node) RETURNS bigint
+    AS 'MODULE_PATHNAME' LANGUAGE c IMMUTABLE STRICT PARALLEL SAFE;
+COMMENT ON FUNCTION ni_tag(ni_node) IS 'the tag that names its forest; NULL if it has none';
+
+CREATE FUNCTION ni_with_tag(node ni_node, tag bigint) RETURNS ni_node
+    AS 'MODULE_PATHNAME' LANGUAGE c IMMUTABLE PARALLEL SAFE;
+COMMENT ON FUNCTION ni_with_tag(ni_node, bigint) IS
+    'the same levels with that tag; NULL removes the tag';
+
 CREATE FUNCTION ni_depth(node ni_node) RETURNS integer
     AS 'MODULE_PATHNAME' LANGUAGE c IMMUTABLE STRICT PARALLEL SAFE;
 COMMENT ON FUNCTION ni_depth(ni_node) IS 'the number of levels; 0 for the top';
@@ -51,7 +60,7 @@ COMMENT ON FUNCTION ni_distance(ni_node, ni_node) IS
 CREATE FUNCTION ni_common_ancestor(a ni_node, b ni_node) RETURNS ni_node
     AS 'MODULE_PATHNAME' LANGUAGE c IMMUTABLE STRICT PARALLEL SAFE;
 COMMENT ON FUNCTION ni_common_ancestor(ni_node, ni_node) IS
-    'the deepest node that contains both';
+    'the deepest node that contains both; NULL for two forests';
 
 CREATE FUNCTION ni_reroot(node ni_node, old_root ni_node, new_root ni_node)
     RETURNS ni_node

@@ -19,11 +19,25 @@ CREATE AGGREGATE max(node ni_node) (
 );
 COMMENT ON AGGREGATE max(ni_node) IS 'the last node in depth-first order';
 
+CREATE FUNCTION ni_common_ancestor_step(state ni_node[], node ni_node) RETURNS ni_node[]
+    AS 'MODULE_PATHNAME' LANGUAGE c IMMUTABLE STRICT PARALLEL SAFE;
+COMMENT ON FUNCTION ni_common_ancestor_step(ni_node[], ni_node) IS
+    'transition function of ni_common_ancestor';
+CREATE FUNCTION ni_common_ancestor_combine(a ni_node[], b ni_node[]) RETURNS ni_node[]
+    AS 'MODULE_PATHNAME' LANGUAGE c IMMUTABLE STRICT PARALLEL SAFE;
+COMMENT ON FUNCTION ni_common_ancestor_combine(ni_node[], ni_node[]) IS
+    'combine function of ni_common_ancestor';
+CREATE FUNCTION ni_common_ancestor_final(state ni_node[]) RETURNS ni_node
+    AS 'MODULE_PATHNAME' LANGUAGE c IMMUTABLE STRICT PARALLEL SAFE;
+COMMENT ON FUNCTION ni_common_ancestor_final(ni_node[]) IS
+    'final function of ni_common_ancestor';
 CREATE AGGREGATE ni_common_ancestor(node ni_node) (
-    SFUNC = ni_common_ancestor, COMBINEFUNC = ni_common_ancestor, STYPE = ni_node,
-    PARALLEL = SAFE
+    SFUNC = ni_common_ancestor_step, COMBINEFUNC = ni_common_ancestor_combine,
+    FINALFUNC = ni_common_ancestor_final, STYPE = ni_node[], INITCOND = '{}',
+    SSPACE = 40, PARALLEL = SAFE
 );
-COMMENT ON AGGREGATE ni_common_ancestor(ni_node) IS 'the deepest node that contains all';
+COMMENT ON AGGREGATE ni_common_ancestor(ni_node) IS
+    'the deepest node that contains all; NULL for several forests';
 
 CREATE FUNCTION ni_subtree_sum(node ni_node, value smallint) RETURNS bigint
     AS 'MODULE_PATHNAME', 'ni_subtree_sum_int2'

@@ -18,6 +18,10 @@
  * number has one code, and codes sort as their numbers do.  The mark sorts
  * above every code, which puts a node's descendants before its refinements.
  *
+ * A tag is a mark and a number at the very start, where there is no position to
+ * refine.  So it is to the top what a refinement is to a node: each forest is one
+ * range after all untagged nodes, and lies in no other's subtree.
+ *
  * These bytes are on users' disks: they must never change.
  */
 #include "core/path.h"
@@ -142,6 +146,22 @@ skip_level(NiPath path, int offset)
 	return offset;
 }
 
+bool
+ni_path_tag(NiPath path, int64_t *tag)
+{
+	int offset = 0;
+	bool refines;
+
+	return ni_path_is_tagged(path) && ni_path_next(path, &offset, tag, &refines);
+}
+
+int
+ni_path_tag_end(NiPath path)
+{
+	/* A mark alone is the end of the untagged top's subtree. */
+	return path.nibbles > 1 ? skip_number(path, 1) : 0;
+}
+
 int
 ni_path_level_end(NiPath path, int offset)
 {
@@ -258,7 +278,8 @@ ni_path_depth(NiPath path)
 {
 	int depth = 0;
 
-	for (int offset = 0; offset < path.nibbles; offset = skip_level(path, offset))
+	for (int offset = ni_path_top(path).nibbles; offset < path.nibbles;
+		 offset = skip_level(path, offset))
 		depth++;
 	return depth;
 }
@@ -266,7 +287,7 @@ ni_path_depth(NiPath path)
 NiPath
 ni_path_prefix(NiPath path, int depth)
 {
-	NiPath prefix = {path.data, 0};
+	NiPath prefix = ni_path_top(path);
 
 	while (depth-- > 0 && prefix.nibbles < path.nibbles)
 		prefix.nibbles = skip_level(path, prefix.nibbles);
@@ -276,9 +297,10 @@ ni_path_prefix(NiPath path, int depth)
 NiPath
 ni_path_parent(NiPath path)
 {
-	NiPath parent = {path.data, 0};
+	NiPath parent = ni_path_top(path);
 
-	for (int offset = 0; offset < path.nibbles; offset = skip_level(path, offset))
+	for (int offset = parent.nibbles; offset < path.nibbles;
+		 offset = skip_level(path, offset))
 		parent.nibbles = offset;
 	return parent;
 }
@@ -286,7 +308,7 @@ ni_path_parent(NiPath path)
 NiPath
 ni_path_common_ancestor(NiPath a, NiPath b)
 {
-	NiPath common = {a.data, 0};
+	NiPath common = ni_path_top(a);
 	int shorter = a.nibbles < b.nibbles ? a.nibbles : b.nibbles;
 	int same = 0;
 

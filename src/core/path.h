@@ -3,6 +3,7 @@
  *	  The stored form of a node: a path as a string of half-bytes.
  *
  * memcmp order of the bytes, shorter first on a tie, is depth-first order.
+ * A path may begin with a tag, which names its forest and is no level.
  * Nothing here allocates, raises an error or includes a server header.
  */
 #ifndef NT_CORE_PATH_H
@@ -19,7 +20,7 @@
 /* The most half-bytes that one number takes, with its refinement mark. */
 #define NI_PATH_MAX_NUMBER_NIBBLES 22
 
-/* The half-byte before a number that refines a position. */
+/* The half-byte before a number that refines a position, or that is a tag. */
 #define NI_PATH_MARK 0xF
 
 /*
@@ -74,6 +75,32 @@ ni_path_nibble(NiPath path, int offset)
 /* Where the level that starts at offset < path.nibbles ends. */
 extern int ni_path_level_end(NiPath path, int offset);
 
+static inline bool
+ni_path_is_tagged(NiPath path)
+{
+	return path.nibbles > 0 && ni_path_nibble(path, 0) == NI_PATH_MARK;
+}
+
+/* Read the tag; false if there is none. */
+extern bool ni_path_tag(NiPath path, int64_t *tag);
+/* Where the tag of a tagged path ends. */
+extern int ni_path_tag_end(NiPath path);
+
+/* The top of the path's forest.  The first level starts where this ends. */
+static inline NiPath
+ni_path_top(NiPath path)
+{
+	NiPath top = {path.data, ni_path_is_tagged(path) ? ni_path_tag_end(path) : 0};
+
+	return top;
+}
+
+static inline bool
+ni_path_is_top(NiPath path)
+{
+	return ni_path_top(path).nibbles == path.nibbles;
+}
+
 /*
  * Read the number at half-byte *offset and step past it; false at the end.
  * *refines tells a number after ":" from the first number of a level.
@@ -82,6 +109,12 @@ extern bool ni_path_next(NiPath path, int *offset, int64_t *number, bool *refine
 
 /* These return false, and change nothing, if the result would not fit. */
 extern bool ni_path_append_number(NiPathBuf *buf, int64_t number, bool refines);
+/* Begin the empty buf with a tag. */
+static inline bool
+ni_path_append_tag(NiPathBuf *buf, int64_t tag)
+{
+	return ni_path_append_number(buf, tag, true);
+}
 /* Append the half-bytes of path from offset "from" on. */
 extern bool ni_path_append(NiPathBuf *buf, NiPath path, int from);
 /*
@@ -121,6 +154,12 @@ ni_path_contains(NiPath ancestor, NiPath node)
 		   ni_path_nibble(node, ancestor.nibbles) != NI_PATH_MARK;
 }
 
+static inline bool
+ni_path_same_forest(NiPath a, NiPath b)
+{
+	return ni_path_contains(ni_path_top(a), b);
+}
+
 extern bool ni_path_is_child(NiPath node, NiPath parent);
 
 extern int ni_path_depth(NiPath path);
@@ -128,6 +167,7 @@ extern int ni_path_depth(NiPath path);
 extern NiPath ni_path_prefix(NiPath path, int depth);
 /* All but the last level.  The top is its own parent here. */
 extern NiPath ni_path_parent(NiPath path);
+/* The two must be of one forest. */
 extern NiPath ni_path_common_ancestor(NiPath a, NiPath b);
 
 /*

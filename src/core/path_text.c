@@ -45,6 +45,16 @@ parse_number(const char *text, size_t *at, size_t end, NiPathBuf *buf, bool refi
 	return NI_TEXT_OK;
 }
 
+/* Does a tag start here?  A tilde anywhere else is a fault among the levels. */
+static inline bool
+starts_with_tag(const char *text, size_t at, size_t end)
+{
+	at += at < end && text[at] == '-';
+	while (at < end && is_digit(text[at]))
+		at++;
+	return at < end && text[at] == '~';
+}
+
 /*
  * The two spellings differ in their separators, and in that hierarchyid text
  * must close its last level.
@@ -63,6 +73,14 @@ ni_path_parse(const char *text, size_t length, NiPathBuf *buf, size_t *where)
 		at++;
 	while (at < end && is_space(text[end - 1]))
 		end--;
+	if (starts_with_tag(text, at, end))
+	{
+		NiTextResult result = parse_number(text, &at, end, buf, true);
+
+		*where = at++;
+		if (result != NI_TEXT_OK)
+			return result;
+	}
 	if (at == end || (at + 1 == end && text[at] == '/'))
 		return NI_TEXT_OK;
 
@@ -127,10 +145,10 @@ format_number(char *out, int64_t number)
 }
 
 size_t
-ni_path_format(NiPath path, char *text)
+ni_path_format_levels(NiPath path, char *text)
 {
 	char *out = text;
-	int offset = 0;
+	int offset = ni_path_top(path).nibbles;
 	int64_t number;
 	bool refines;
 
@@ -144,4 +162,18 @@ ni_path_format(NiPath path, char *text)
 		*out++ = ':';
 	*out = '\0';
 	return out - text;
+}
+
+size_t
+ni_path_format(NiPath path, char *text)
+{
+	char *out = text;
+	int64_t tag;
+
+	if (ni_path_tag(path, &tag))
+	{
+		out = format_number(out, tag);
+		*out++ = '~';
+	}
+	return out - text + ni_path_format_levels(path, out);
 }

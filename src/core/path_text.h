@@ -1,6 +1,7 @@
 /*
  * path_text.h
- *	  A path as text: "1.2:1.3", and on input also "/1/2.1/3/".
+ *	  A path as text: "1.2:1.3", and on input also "/1/2.1/3/".  A tag goes
+ *	  before either, as in "7~1.2".
  *
  * The binary form that clients exchange is a version byte, then the text.
  */
@@ -47,5 +48,7 @@ ni_path_text_size(NiPath path)
  * end of a subtree, which is no node, is its node followed by ":".
  */
 extern size_t ni_path_format(NiPath path, char *text);
+/* The same without the tag. */
+extern size_t ni_path_format_levels(NiPath path, char *text);
 
 #endif

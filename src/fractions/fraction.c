@@ -21,7 +21,7 @@
 static int
 path_total(NiPath path)
 {
-	int offset = 0;
+	int offset = ni_path_top(path).nibbles;
 	int64 number;
 	bool refines;
 	int64 total = 0;
@@ -57,7 +57,7 @@ lower_end(NiPath path)
 	int total = path_total(path);
 	Bits numer = bits_allocate(total);
 	int position = total;
-	int offset = 0;
+	int offset = ni_path_top(path).nibbles;
 	int64 number;
 	bool refines;
 

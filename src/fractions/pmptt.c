@@ -65,7 +65,7 @@ left_bound(NiPath path, int32 max_depth, int32 max_children)
 {
 	int depth = ni_path_depth(path);
 	int64 left = 0;
-	int offset = 0;
+	int offset = ni_path_top(path).nibbles;
 	int64 number;
 	bool refines;
 

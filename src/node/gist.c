@@ -86,7 +86,8 @@ span_may_match(NiSpan span, StrategyNumber strategy, NiPath query)
 		case CHILD_STRATEGY:
 			return ni_span_may_hold_descendant(&span, query, 1, 1);
 		case PARENT_STRATEGY:
-			return query.nibbles > 0 && ni_span_may_hold(&span, ni_path_parent(query));
+			return !ni_path_is_top(query) &&
+				   ni_span_may_hold(&span, ni_path_parent(query));
 		case RTEqualStrategyNumber:
 			return ni_span_may_hold(&span, query);
 		case RTLessStrategyNumber:

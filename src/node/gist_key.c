@@ -133,18 +133,20 @@ ni_span_may_hold_descendant(const NiSpan *span, NiPath node, int min_depth,
  * Ancestors sort by depth, so it is enough to try the deepest one that is not
  * beyond the span in order or in depth.  Whatever sorts between a prefix of node
  * and node itself starts with that prefix.  So if the span ends before node, an
- * ancestor within it lies in the part that "high" and node share.
+ * ancestor within it lies in the part that "high" and node share.  If that part
+ * ends within the tag, the span ends before the node's forest.
  */
 bool
 ni_span_may_hold_ancestor(const NiSpan *span, NiPath node)
 {
 	NiPath reach = node;
-	NiPath ancestor = {node.data, 0};
+	NiPath ancestor = ni_path_top(node);
 	int depth = 0;
 
 	if (ni_path_compare(span->high, ni_head(node)) < 0)
 		reach.nibbles = ni_shared_nibbles(span->high, node);
-	if (ni_path_compare(span->low, ni_head(reach)) > 0)
+	if (reach.nibbles < ancestor.nibbles ||
+		ni_path_compare(span->low, ni_head(reach)) > 0)
 		return false;
 
 	for (; depth < span->max_depth && ancestor.nibbles < reach.nibbles; depth++)

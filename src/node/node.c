@@ -58,6 +58,17 @@ ni_node_from_path(NiPath path)
 }
 
 Datum
+ni_node_with_tag(NiPath path, const int64_t *tag)
+{
+	NiPathBuf buf = ni_node_begin(path.nibbles + NI_PATH_MAX_NUMBER_NIBBLES);
+
+	if ((tag != NULL && !ni_path_append_tag(&buf, *tag)) ||
+		!ni_path_append(&buf, path, ni_path_top(path).nibbles))
+		ni_node_too_long(NULL);
+	return ni_node_finish(&buf);
+}
+
+Datum
 ni_node_child(NiPath parent, int64 number)
 {
 	NiPathBuf buf = ni_node_begin(parent.nibbles + NI_PATH_MAX_NUMBER_NIBBLES);

@@ -35,6 +35,8 @@ extern void ni_node_too_long(struct Node *escontext);
 
 /* Each of these allocates its result, and raises 54000 if it is too long. */
 extern Datum ni_node_from_path(NiPath path);
+/* The same levels with this tag, or with none if it is NULL. */
+extern Datum ni_node_with_tag(NiPath path, const int64_t *tag);
 extern Datum ni_node_child(NiPath parent, int64 number);
 extern Datum ni_node_between(NiPath parent, const NiPath *after, const NiPath *before);
 /* node must lie in old_root's subtree. */

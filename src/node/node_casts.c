@@ -55,7 +55,7 @@ ni_node_to_array(PG_FUNCTION_ARGS)
 	NiPath node = PG_GETARG_NI_PATH(0);
 	Datum *numbers = palloc(node.nibbles * sizeof(Datum));
 	int count = 0;
-	int offset = 0;
+	int offset = ni_path_top(node).nibbles;
 	int64_t number;
 	bool refines;
 

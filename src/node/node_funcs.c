@@ -10,6 +10,8 @@
 
 #include "node/node.h"
 
+PG_FUNCTION_INFO_V1(ni_tag);
+PG_FUNCTION_INFO_V1(ni_with_tag);
 PG_FUNCTION_INFO_V1(ni_depth);
 PG_FUNCTION_INFO_V1(ni_parent);
 PG_FUNCTION_INFO_V1(ni_ancestor);
@@ -21,6 +23,9 @@ PG_FUNCTION_INFO_V1(ni_next_sibling);
 PG_FUNCTION_INFO_V1(ni_between);
 PG_FUNCTION_INFO_V1(ni_distance);
 PG_FUNCTION_INFO_V1(ni_common_ancestor);
+PG_FUNCTION_INFO_V1(ni_common_ancestor_step);
+PG_FUNCTION_INFO_V1(ni_common_ancestor_combine);
+PG_FUNCTION_INFO_V1(ni_common_ancestor_final);
 PG_FUNCTION_INFO_V1(ni_reroot);
 
 /* The second argument, which counts levels. */
@@ -52,6 +57,26 @@ split_last_level(NiPath node, NiPath *parent, int64_t *sibling_number)
 }
 
 Datum
+ni_tag(PG_FUNCTION_ARGS)
+{
+	int64_t tag;
+
+	if (!ni_path_tag(PG_GETARG_NI_PATH(0), &tag))
+		PG_RETURN_NULL();
+	PG_RETURN_INT64(tag);
+}
+
+Datum
+ni_with_tag(PG_FUNCTION_ARGS)
+{
+	int64_t tag = PG_ARGISNULL(1) ? 0 : PG_GETARG_INT64(1);
+
+	if (PG_ARGISNULL(0))
+		PG_RETURN_NULL();
+	return ni_node_with_tag(PG_GETARG_NI_PATH(0), PG_ARGISNULL(1) ? NULL : &tag);
+}
+
+Datum
 ni_depth(PG_FUNCTION_ARGS)
 {
 	PG_RETURN_INT32(ni_path_depth(PG_GETARG_NI_PATH(0)));
@@ -62,7 +87,7 @@ ni_parent(PG_FUNCTION_ARGS)
 {
 	NiPath node = PG_GETARG_NI_PATH(0);
 
-	if (node.nibbles == 0)
+	if (ni_path_is_top(node))
 		PG_RETURN_NULL();
 	return ni_node_from_path(ni_path_parent(node));
 }
@@ -94,7 +119,7 @@ Datum
 ni_lineage(PG_FUNCTION_ARGS)
 {
 	NiPath node = PG_GETARG_NI_PATH(0);
-	NiPath ancestor = {node.data, 0};
+	NiPath ancestor = ni_path_top(node);
 	int depth = ni_path_depth(node);
 	Datum *ancestors = palloc(depth * sizeof(Datum));
 
@@ -196,12 +221,81 @@ Datum
 ni_common_ancestor(PG_FUNCTION_ARGS)
 {
 	NiPath a = PG_GETARG_NI_PATH(0);
-	NiPath common = ni_path_common_ancestor(a, PG_GETARG_NI_PATH(1));
+	NiPath b = PG_GETARG_NI_PATH(1);
 
-	/* The aggregate's state seldom changes, and is not copied unless it does. */
-	if (common.nibbles == a.nibbles)
-		return PG_GETARG_DATUM(0);
-	return ni_node_from_path(common);
+	if (!ni_path_same_forest(a, b))
+		PG_RETURN_NULL();
+	return ni_node_from_path(ni_path_common_ancestor(a, b));
+}
+
+/*
+ * The state of the aggregate ni_common_ancestor is an array.  It is empty before the
+ * first node, and then holds the result so far, which is NULL once two forests have
+ * met.  A state that is NULL itself could not say that: where workers' states are
+ * combined, the server takes it for one that has seen no row.
+ */
+static NullableDatum
+result_of_state(ArrayType *state)
+{
+	NullableDatum result;
+	int first = 1;
+
+	result.value = array_get_element(PointerGetDatum(state), 1, &first, -1, -1, false,
+									 TYPALIGN_INT, &result.isnull);
+	return result;
+}
+
+/* Return the state after one more result.  It seldom changes, and is then not copied.
+ */
+static ArrayType *
+advance_state(ArrayType *state, NullableDatum next)
+{
+	int one = 1;
+
+	if (ARR_NDIM(state) > 0 && !next.isnull)
+	{
+		NullableDatum result = result_of_state(state);
+		NiPath node = DatumGetNiPath(next.value);
+		NiPath common;
+
+		if (result.isnull)
+			return state;
+		common = DatumGetNiPath(result.value);
+		if (ni_path_contains(common, node))
+			return state;
+		next.isnull = !ni_path_same_forest(common, node);
+		if (!next.isnull)
+			next.value = ni_node_from_path(ni_path_common_ancestor(common, node));
+	}
+	return construct_md_array(&next.value, &next.isnull, 1, &one, &one,
+							  ARR_ELEMTYPE(state), -1, false, TYPALIGN_INT);
+}
+
+Datum
+ni_common_ancestor_step(PG_FUNCTION_ARGS)
+{
+	PG_RETURN_ARRAYTYPE_P(advance_state(PG_GETARG_ARRAYTYPE_P(0), fcinfo->args[1]));
+}
+
+Datum
+ni_common_ancestor_combine(PG_FUNCTION_ARGS)
+{
+	ArrayType *state = PG_GETARG_ARRAYTYPE_P(0);
+	ArrayType *other = PG_GETARG_ARRAYTYPE_P(1);
+
+	if (ARR_NDIM(other) == 0)
+		PG_RETURN_ARRAYTYPE_P(state);
+	PG_RETURN_ARRAYTYPE_P(advance_state(state, result_of_state(other)));
+}
+
+Datum
+ni_common_ancestor_final(PG_FUNCTION_ARGS)
+{
+	NullableDatum result = result_of_state(PG_GETARG_ARRAYTYPE_P(0));
+
+	if (result.isnull)
+		PG_RETURN_NULL();
+	return ni_node_from_path(DatumGetNiPath(result.value));
 }
 
 Datum

@@ -57,8 +57,8 @@ fault_hint(NiTextResult result)
 	if (result == NI_TEXT_STRAY_SLASH)
 		return errhint("Write a path as '3.2' or '/3/2/', and the node of a fraction "
 					   "as ni_from_sum('3/2').");
-	return errhint("Write a node as '1.2.3', '1.2:1.3' or '/1/2/3/', and the top as "
-				   "''.");
+	return errhint("Write a node as '1.2.3', '1.2:1.3' or '/1/2/3/', with a tag as "
+				   "'7~1.2', and the top as ''.");
 }
 
 /* Report what the parser found in text, which is valid in the server's encoding. */
@@ -122,10 +122,10 @@ ni_node_recv(PG_FUNCTION_ARGS)
 
 /* A varlena of "skip" bytes for the caller to fill, then the path's text. */
 static struct varlena *
-format_varlena(NiPath path, int skip)
+format_varlena(size_t (*format)(NiPath, char *), NiPath path, int skip)
 {
 	struct varlena *result = palloc(VARHDRSZ + skip + ni_path_text_size(path));
-	size_t length = ni_path_format(path, (char *) result + VARHDRSZ + skip);
+	size_t length = format(path, (char *) result + VARHDRSZ + skip);
 
 	SET_VARSIZE(result, VARHDRSZ + skip + length);
 	return result;
@@ -134,7 +134,7 @@ format_varlena(NiPath path, int skip)
 Datum
 ni_node_send(PG_FUNCTION_ARGS)
 {
-	bytea *result = format_varlena(PG_GETARG_NI_PATH(0), 1);
+	bytea *result = format_varlena(ni_path_format, PG_GETARG_NI_PATH(0), 1);
 
 	*VARDATA(result) = NI_BINARY_VERSION;
 	PG_RETURN_BYTEA_P(result);
@@ -143,12 +143,12 @@ ni_node_send(PG_FUNCTION_ARGS)
 Datum
 ni_path(PG_FUNCTION_ARGS)
 {
-	PG_RETURN_TEXT_P(format_varlena(PG_GETARG_NI_PATH(0), 0));
+	PG_RETURN_TEXT_P(format_varlena(ni_path_format_levels, PG_GETARG_NI_PATH(0), 0));
 }
 
 /*
- * The half-bytes in hexadecimal, with a 0 after each level.  No path holds a 0,
- * so the order is kept, and the key of 2 does not begin that of its sibling 2:1.
+ * The half-bytes in hexadecimal, with a 0 after the tag and each level.  No path holds
+ * a 0, so the order is kept, and the key of 2 does not begin that of its sibling 2:1.
  * Users store these keys: they must never change.
  */
 Datum

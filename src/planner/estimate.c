@@ -180,7 +180,7 @@ subtree_in_histogram(VariableStatData *column, NiPath subtree, Shares shares)
 
 	read_statistics(column, STATISTIC_KIND_HISTOGRAM, &bounds);
 	if (bounds.nvalues == 0)
-		return depth == 0 ? shares.rest : sqrt(shares.each * shares.rest);
+		return subtree.nibbles == 0 ? shares.rest : sqrt(shares.each * shares.rest);
 	for (int i = 0; i < bounds.nvalues; i++)
 	{
 		NiPath bound = DatumGetNiPath(bounds.values[i]);

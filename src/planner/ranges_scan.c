@@ -348,7 +348,7 @@ next_ancestor(RangeScan *scan)
 	if (!scan->reading && !scan->at_end)
 	{
 		scan->reading = true;
-		scan->sought = (NiPath){scan->node.data, 0};
+		scan->sought = ni_path_top(scan->node);
 		scan->rows_before_skip = ROWS_BEFORE_SKIP;
 		skip_to_sought(scan);
 	}
@@ -418,7 +418,7 @@ previous_ancestor(RangeScan *scan)
 
 		if (TupIsNull(row))
 		{
-			scan->reading = found.nibbles > 0;
+			scan->reading = !ni_path_is_top(found);
 			if (scan->reading)
 				skip_past(scan, ni_path_parent(found).nibbles);
 		}

@@ -64,7 +64,7 @@ Datum
 ni_prefixes(PG_FUNCTION_ARGS)
 {
 	NiPath path = PG_GETARG_NI_PATH(0);
-	NiPath prefix = {path.data, 0};
+	NiPath prefix = ni_path_top(path);
 	Size size = ARR_OVERHEAD_NONULLS(1);
 	int count = 0;
 	ArrayType *array;
@@ -84,7 +84,7 @@ ni_prefixes(PG_FUNCTION_ARGS)
 	ARR_LBOUND(array)[0] = 1;
 
 	element = (char *) array + ARR_OVERHEAD_NONULLS(1);
-	prefix.nibbles = 0;
+	prefix = ni_path_top(path);
 	do
 	{
 		NiPathBuf buf = {(uint8_t *) VARDATA(element), 0, ni_path_bytes(prefix)};

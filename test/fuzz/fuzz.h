@@ -68,6 +68,29 @@ check_sibling(NiPath path, bool later)
 	free(buf.data);
 }
 
+/* The same levels under another tag have the same depth, and are of another forest. */
+static inline void
+check_other_tag(NiPath path)
+{
+	NiPathBuf buf = new_buffer(ni_path_bytes(path) + NI_PATH_MAX_NUMBER_NIBBLES / 2);
+	int64_t tag = 0;
+	int64_t read;
+
+	assert(ni_path_tag(path, &tag) == (ni_path_top(path).nibbles > 0));
+	assert(ni_path_append_tag(&buf, ~tag));
+	if (ni_path_append(&buf, path, ni_path_top(path).nibbles))
+	{
+		NiPath other = ni_path_built(&buf);
+
+		assert(ni_path_tag(other, &read) && read == ~tag);
+		assert(ni_path_depth(other) == ni_path_depth(path));
+		assert(!ni_path_same_forest(path, other) && !ni_path_same_forest(other, path));
+		assert(ni_path_same_forest(path, ni_path_parent(path)));
+		check_round_trip(other);
+	}
+	free(buf.data);
+}
+
 static inline void
 check_path(const NiPathBuf *buf)
 {
@@ -77,7 +100,8 @@ check_path(const NiPathBuf *buf)
 	assert(ni_path_append(&exact, ni_path_built(buf), 0));
 	path = ni_path_built(&exact);
 	check_round_trip(path);
-	if (path.nibbles > 0)
+	check_other_tag(path);
+	if (!ni_path_is_top(path))
 	{
 		assert(ni_path_is_child(path, ni_path_prefix(path, ni_path_depth(path) - 1)));
 		check_sibling(path, false);
