@@ -35,7 +35,7 @@ path_total(NiPath path)
 				errdetail("Its position on level %d is not a plain positive number.",
 						  refines ? level - 1 : level),
 				errhint(
-					"Renumber the table with tree_rebuild(), or attach it with gapless => true."));
+					"Pass ni_outline_number(node) OVER (), which numbers siblings from 1 without gaps."));
 		total += Min(number, MAX_TOTAL + 1);
 	}
 

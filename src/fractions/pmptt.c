@@ -83,7 +83,8 @@ left_bound(NiPath path, int32 max_depth, int32 max_children)
 				errmsg("node does not fit any slot"),
 				errdetail("Its position on level %d is not a plain positive number.",
 						  refines ? level - 1 : level),
-				errhint("Renumber the table with tree_rebuild()."));
+				errhint(
+					"Pass ni_outline_number(node) OVER (), which numbers siblings from 1 without gaps."));
 		if (number > max_children)
 			ereport(
 				ERROR, errcode(ERRCODE_PROGRAM_LIMIT_EXCEEDED),

@@ -2,39 +2,22 @@
  * node_rollup.c
  *	  The window functions ni_subtree_sum, ni_subtree_min and ni_subtree_max.
  *
- * The first call in a partition reads all its rows, sorts them by node, and
- * totals them in one pass; each call then looks up its row.  In depth-first
- * order the nodes whose subtrees are still open form a stack, and a node that
- * closes passes its total to the one beneath it.  Nothing is subtracted, so a
- * NaN, an infinity or a rounding error stays within the subtrees that hold it.
- * The total of a minimum or a maximum is the value that comes first in an order.
- *
- * The work is done in memory, whatever work_mem says: a sort that could spill
- * would need a second one to bring the totals back into the order of the rows.
+ * In reverse depth-first order each node comes after all that lie below it, and passes
+ * its total to the one above.  Nothing is subtracted, so a NaN, an infinity or a
+ * rounding error stays within the subtrees that hold it.  The total of a minimum or a
+ * maximum is the value that comes first in an order.
  */
 #include "postgres.h"
 
 #include "catalog/pg_type.h"
 #include "common/int.h"
 #include "miscadmin.h"
-#include "utils/builtins.h"
 #include "utils/datum.h"
 #include "utils/float.h"
 #include "utils/fmgrprotos.h"
-#include "utils/memutils.h"
 #include "utils/numeric.h"
-#include "utils/sortsupport.h"
-#include "utils/typcache.h"
-#include "windowapi.h"
 
-#include "node/node.h"
-#include "node/node_sort.h"
-
-#define NODE_ARG 0
-#define VALUE_ARG 1
-
-/* Rows between resets of the memory in which arguments are evaluated. */
-#define ROWS_PER_RESET 64
+#include "node/window.h"
 
 /* Sorted entries visit their rows' totals at random, so those are fetched ahead. */
 #define PREFETCH_DISTANCE 16
@@ -55,7 +38,7 @@ PG_FUNCTION_INFO_V1(ni_subtree_max);
 
 typedef enum TotalKind
 {
-	TOTAL_NULL,
+	TOTAL_NULL = 0,
 	TOTAL_INTEGER, /* turns into TOTAL_NUMERIC when it overflows */
 	TOTAL_NUMERIC,
 	TOTAL_FLOAT4,
@@ -80,22 +63,19 @@ typedef struct Total
 typedef struct Measure
 {
 	Oid type;
-	SortSupport order; /* NULL for a sum */
-	int16 length;	   /* these two are set only with an order */
-	bool by_value;
+	NiValueOrder *order; /* NULL for a sum */
 } Measure;
 
-/*
- * Make a total of one row's value.  A value that is passed by reference is copied to
- * context.
- */
+/* Make a total of one row's value, which is copied if it is passed by reference. */
 static inline Total
-make_total(Datum value, const Measure *measure, MemoryContext context)
+make_total(Datum value, const Measure *measure)
 {
-	MemoryContext caller;
-	Total total;
+	const NiValueOrder *order = measure->order;
 
-	switch (measure->order ? InvalidOid : measure->type)
+	if (order)
+		return (Total){.kind = TOTAL_EXTREME,
+					   .extreme = datumCopy(value, order->by_value, order->length)};
+	switch (measure->type)
 	{
 		case INT2OID:
 			return (Total){.kind = TOTAL_INTEGER, .integer = DatumGetInt16(value)};
@@ -109,17 +89,9 @@ make_total(Datum value, const Measure *measure, MemoryContext context)
 			return (Total){.kind = TOTAL_FLOAT8,
 						   .double_precision = DatumGetFloat8(value)};
 	}
-	Assert(measure->order || measure->type == NUMERICOID);
-	caller = MemoryContextSwitchTo(context);
-	if (measure->order)
-		total =
-			(Total){.kind = TOTAL_EXTREME,
-					.extreme = datumCopy(value, measure->by_value, measure->length)};
-	else
-		total = (Total){.kind = TOTAL_NUMERIC,
-						.numeric = NumericGetDatum(DatumGetNumericCopy(value))};
-	MemoryContextSwitchTo(caller);
-	return total;
+	Assert(measure->type == NUMERICOID);
+	return (Total){.kind = TOTAL_NUMERIC,
+				   .numeric = NumericGetDatum(DatumGetNumericCopy(value))};
 }
 
 static Datum
@@ -151,7 +123,7 @@ add_to_total(Total *total, const Total *addend, const Measure *measure)
 	else if (total->kind == TOTAL_EXTREME)
 	{
 		if (ApplySortComparator(addend->extreme, false, total->extreme, false,
-								measure->order) < 0)
+								&measure->order->sort) < 0)
 			*total = *addend;
 	}
 	else if (total->kind == TOTAL_FLOAT4)
@@ -175,146 +147,52 @@ add_to_total(Total *total, const Total *addend, const Measure *measure)
 	}
 }
 
-/*
- * Give each row its own value in totals, and each row that has a node an entry.
- * Return the number of entries.
- *
- * The server fetches a row once for each argument, unless that is a constant.  A
- * pass for each would be cheaper in memory, but to go back through a partition that
- * has spilled takes a read from its file for every row.
- */
-static int
-read_rows(FunctionCallInfo fcinfo, int rows, const Measure *measure, NiEntry *entries,
-		  Total *totals)
+typedef struct Rollup
 {
-	WindowObject window = PG_WINDOW_OBJECT();
-	bool constant = get_fn_expr_arg_stable(fcinfo->flinfo, VALUE_ARG);
-	MemoryContext lasting = CurrentMemoryContext;
-	MemoryContext scratch =
-		AllocSetContextCreate(lasting, "subtree arguments", ALLOCSET_DEFAULT_SIZES);
-	int count = 0;
+	const Measure *measure;
+	Total *totals; /* by row */
+} Rollup;
 
-	MemoryContextSwitchTo(scratch);
-	for (int row = 0; row < rows; row++)
-	{
-		bool isnull;
-		Datum datum;
-
-		if (row % ROWS_PER_RESET == 0)
-			MemoryContextReset(scratch);
-		CHECK_FOR_INTERRUPTS();
-
-		totals[row].kind = TOTAL_NULL;
-		datum = WinGetFuncArgInPartition(window, NODE_ARG, row, WINDOW_SEEK_HEAD, false,
-										 &isnull, NULL);
-		if (isnull)
-			continue;
-		ni_entry_fill(&entries[count++], DatumGetNiPath(datum), row, lasting);
-
-		if (constant)
-			datum = WinGetFuncArgCurrent(window, VALUE_ARG, &isnull);
-		else
-			datum = WinGetFuncArgInPartition(window, VALUE_ARG, row, WINDOW_SEEK_HEAD,
-											 false, &isnull, NULL);
-		if (!isnull)
-			totals[row] = make_total(datum, measure, lasting);
-	}
-	MemoryContextSwitchTo(lasting);
-	MemoryContextDelete(scratch);
-	return count;
-}
-
-/* The sorted entries from "first" up to "end" have one node. */
-typedef struct OpenNode
-{
-	int first; /* this one's row holds the total */
-	int end;
-} OpenNode;
-
-/* Turn each row's own value into the total of its subtree. */
 static void
-roll_up(const NiEntry *entries, int count, Total *totals, const Measure *measure)
+take_value(int row, Datum value, void *state)
 {
-	/* Each open node is longer than the one beneath it, which bounds the stack. */
-	OpenNode *stack = palloc(Min(count, 2 * NI_PATH_MAX_BYTES + 2) * sizeof(OpenNode));
-	int height = 0;
+	Rollup *rollup = state;
 
-	for (int i = 0; i < count || height > 0;)
-	{
-		OpenNode *top = height > 0 ? &stack[height - 1] : NULL;
-		const NiEntry *open = top ? &entries[top->first] : NULL;
-
-		CHECK_FOR_INTERRUPTS();
-		if (count - i > PREFETCH_DISTANCE)
-			prefetch(&totals[entries[i + PREFETCH_DISTANCE].row]);
-		if (top && (i == count ||
-					!ni_path_contains(ni_entry_path(open), ni_entry_path(&entries[i]))))
-		{
-			for (int repeat = top->first + 1; repeat < top->end; repeat++)
-				totals[entries[repeat].row] = totals[open->row];
-			if (--height > 0)
-				add_to_total(&totals[entries[stack[height - 1].first].row],
-							 &totals[open->row], measure);
-		}
-		else if (top && open->nibbles == entries[i].nibbles)
-		{
-			add_to_total(&totals[open->row], &totals[entries[i].row], measure);
-			top->end = ++i;
-		}
-		else
-		{
-			Assert(height < 2 * NI_PATH_MAX_BYTES + 2);
-			stack[height++] = (OpenNode){i, i + 1};
-			i++;
-		}
-	}
-	pfree(stack);
+	rollup->totals[row] = make_total(value, rollup->measure);
 }
 
-/* The total of each row, allocated in the current memory context. */
-static Total *
-total_partition(FunctionCallInfo fcinfo, const Measure *measure)
+/* Return the total of each row's subtree. */
+static void *
+total_partition(FunctionCallInfo fcinfo, int rows, const void *measure)
 {
-	int64 rows = WinGetPartitionRowCount(PG_WINDOW_OBJECT());
-	int64 most = Min(PG_INT32_MAX, MaxAllocHugeSize / sizeof(NiEntry));
-	NiEntry *entries;
-	Total *totals;
-	int count;
+	Total *totals = ni_partition_array(rows, sizeof(Total));
+	NiNesting nesting =
+		ni_nesting_read(fcinfo, rows, take_value, &(Rollup){measure, totals});
+	const NiEntry *entries = nesting.entries;
+	const int32 *above = nesting.above;
 
-	if (rows > most)
-		ereport(ERROR, errcode(ERRCODE_PROGRAM_LIMIT_EXCEEDED),
-				errmsg("cannot total subtrees over more than %d rows", (int) most),
-				errhint("Divide the rows with PARTITION BY."));
-	entries = palloc_extended(rows * sizeof(NiEntry), MCXT_ALLOC_HUGE);
-	totals = palloc_extended(rows * sizeof(Total), MCXT_ALLOC_HUGE);
-
-	count = read_rows(fcinfo, rows, measure, entries, totals);
-	ni_sort_entries(entries, count);
-	roll_up(entries, count, totals, measure);
-	pfree(entries);
+	for (int i = nesting.count - 1; i >= 0; i--)
+	{
+		CHECK_FOR_INTERRUPTS();
+		if (i >= PREFETCH_DISTANCE)
+			prefetch(&totals[entries[i - PREFETCH_DISTANCE].row]);
+		if (above[i] >= 0)
+			add_to_total(&totals[entries[above[i]].row], &totals[entries[i].row],
+						 measure);
+	}
+	for (int i = 0; i < nesting.count; i++)
+		if (ni_nesting_repeats(&nesting, i))
+			totals[entries[i].row] = totals[entries[above[i]].row];
+	ni_nesting_free(&nesting);
 	return totals;
 }
 
-/*
- * Return the current row's total.  The first call in a partition computes all of them.
- */
 static Datum
 subtree_total(FunctionCallInfo fcinfo, const Measure *measure)
 {
-	WindowObject window = PG_WINDOW_OBJECT();
-	Total **totals = WinGetPartitionLocalMemory(window, sizeof(Total *));
-	const Total *total;
+	const Total *totals = ni_partition_answers(fcinfo, total_partition, measure);
+	const Total *total = &totals[WinGetCurrentPosition(PG_WINDOW_OBJECT())];
 
-	if (*totals == NULL)
-	{
-		/* The context of the partition's local memory ends with the partition. */
-		MemoryContext caller = MemoryContextSwitchTo(GetMemoryChunkContext(totals));
-
-		*totals = total_partition(fcinfo, measure);
-		MemoryContextSwitchTo(caller);
-	}
-
-	total = &(*totals)[WinGetCurrentPosition(window)];
 	if (total->kind == TOTAL_NULL)
 		PG_RETURN_NULL();
 	if (total->kind == TOTAL_EXTREME)
@@ -365,45 +243,18 @@ ni_subtree_sum_float8(PG_FUNCTION_ARGS)
 	return subtree_total(fcinfo, &(Measure){.type = FLOAT8OID});
 }
 
-/*
- * Return the measure for a minimum or a maximum, in the order of the call's type and
- * collation.  It is kept for the whole query.
- */
-static const Measure *
-ordered_measure(FunctionCallInfo fcinfo, bool descending)
-{
-	FmgrInfo *call = fcinfo->flinfo;
-
-	if (call->fn_extra == NULL)
-	{
-		TypeCacheEntry *type =
-			lookup_type_cache(get_fn_expr_argtype(call, VALUE_ARG), TYPECACHE_LT_OPR);
-		Measure *measure = MemoryContextAlloc(call->fn_mcxt, sizeof(Measure));
-		SortSupport order = MemoryContextAllocZero(call->fn_mcxt, sizeof(*order));
-
-		if (!OidIsValid(type->lt_opr))
-			ereport(ERROR, errcode(ERRCODE_UNDEFINED_FUNCTION),
-					errmsg("could not identify an ordering operator for type %s",
-						   format_type_be(type->type_id)),
-					errhint("Cast the value to a type that ORDER BY accepts."));
-		*measure = (Measure){type->type_id, order, type->typlen, type->typbyval};
-		order->ssup_cxt = call->fn_mcxt;
-		order->ssup_collation = PG_GET_COLLATION();
-		PrepareSortSupportFromOrderingOp(type->lt_opr, order);
-		order->ssup_reverse = descending;
-		call->fn_extra = measure;
-	}
-	return call->fn_extra;
-}
-
 Datum
 ni_subtree_min(PG_FUNCTION_ARGS)
 {
-	return subtree_total(fcinfo, ordered_measure(fcinfo, false));
+	NiValueOrder *order = ni_value_order(fcinfo, PG_GET_COLLATION(), false);
+
+	return subtree_total(fcinfo, &(Measure){.order = order});
 }
 
 Datum
 ni_subtree_max(PG_FUNCTION_ARGS)
 {
-	return subtree_total(fcinfo, ordered_measure(fcinfo, true));
+	NiValueOrder *order = ni_value_order(fcinfo, PG_GET_COLLATION(), true);
+
+	return subtree_total(fcinfo, &(Measure){.order = order});
 }

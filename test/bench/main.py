@@ -23,6 +23,7 @@ import scale
 import shapes
 import tools
 import tree_csv
+import windows
 import writes
 from arena import Run, WrongAnswer, progress
 from connection import Connection, SqlError
@@ -44,6 +45,7 @@ SECTIONS: dict[str, Section] = {
         *(shapes.encodings, shapes.products, shapes.depth),
         *(neighbours.neighbours, neighbours.costs),
         derived.inherited,
+        *(windows.distinct_counts, windows.parents),
         *(online.online, online.online_memory, partitions.partitions),
         *(tools.pages, tools.patterns, tools.from_json, tools.prepared, scale.million),
     )

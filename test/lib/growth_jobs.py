@@ -142,6 +142,17 @@ READS = [
         "a long list of columns",
         f"SELECT tree_json({ROOT}, array_fill('v'::name, ARRAY[:n]))",
     ),
+    *(
+        Job(
+            f"parents of a {shape} outline",
+            f"""SELECT tree_parent_by_level(id, {level}) OVER (ORDER BY id),
+                       tree_parent_by_code(id, {code}) OVER () FROM t""",
+        )
+        for shape, level, code in [
+            ("bushy", "id % 5", "id::text"),
+            ("deep", "id", "repeat('1', id)"),
+        ]
+    ),
     Job(
         "descriptions",
         each("PERFORM tree_options('t'), tree_rules('t'), tree_is_upkeep()")
