@@ -125,7 +125,8 @@ def test_outline_numbers_have_fractions_after_drags(db):
         ]
     )
     for call in "ni_x(node)", "ni_y(node)", "ni_sum(node)", "pmptt_bounds(node, 5, 5)":
-        error = t.refuses("22023", f"SELECT {call} FROM t")
+        sqlstate = "54000" if "pmptt" in call else "22023"
+        error = t.refuses(sqlstate, f"SELECT {call} FROM t")
         assert "ni_outline_number(node) OVER ()" in error.hint
         hinted = call.replace("node", "ni_outline_number(node) OVER ()")
         assert len(set(db.column(f"SELECT {hinted} FROM t"))) > 3
