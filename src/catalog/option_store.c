@@ -12,7 +12,8 @@
  * In order_by, the letters are ascending or descending, and nulls first or last.
  * While an online attach is unfinished, 'stage=1' or 'stage=2' follows.  If the index
  * on the position is not of the encoding's usual kind, 'unique_index=0' or
- * 'unique_index=1' comes last.
+ * 'unique_index=1' is next.  Then comes 'tagged=1', if the nodes carry their scope's
+ *tag.
  *
  * Dumps hold this form, so it is frozen.  Anyone with the TRIGGER right can write such
  * a trigger, so nothing in it is trusted.
@@ -20,6 +21,7 @@
 #include "postgres.h"
 
 #include "catalog/option_store.h"
+#include "catalog/options.h"
 #include "lib/stringinfo.h"
 #include "utils/builtins.h"
 
@@ -39,12 +41,14 @@ enum
 	ARG_GAPLESS,
 	ARG_STAGE, /* this and those after it are optional */
 	ARG_UNIQUE_INDEX,
+	ARG_TAGGED,
 	NARGS
 };
 
 static const char *const argument_names[NARGS] = {
-	"format=",	"encoding=",  "id=",		   "parent=",  "scope=", "order_by=",
-	"columns=", "max_depth=", "max_children=", "gapless=", "stage=", "unique_index="};
+	"format=",	 "encoding=",	  "id=",		"parent=",		 "scope=",
+	"order_by=", "columns=",	  "max_depth=", "max_children=", "gapless=",
+	"stage=",	 "unique_index=", "tagged="};
 
 /* Append a column's position in the list, which grows to hold it. */
 static void
@@ -92,6 +96,8 @@ tree_options_encode(Relation rel, const TreeOptions *options, bool unique_index,
 		appendStringInfo(&values[ARG_STAGE], "%d", (int) options->stage);
 	if (unique_index != options->encoding->unique_by_default)
 		appendStringInfo(&values[ARG_UNIQUE_INDEX], "%d", unique_index);
+	if (options->tagged)
+		appendStringInfoChar(&values[ARG_TAGGED], '1');
 
 	initStringInfo(&sql);
 	for (int i = 0; i < NARGS; i++)
@@ -216,6 +222,7 @@ tree_options_decode(const Trigger *trigger, TreeOptions *options)
 	shape->max_children = only_number(values[ARG_MAX_CHILDREN]);
 	shape->gapless = only_number(values[ARG_GAPLESS]) == 1;
 	shape->sorted = options->order.ncolumns > 0;
+	options->tagged = values[ARG_TAGGED] && only_number(values[ARG_TAGGED]) == 1;
 	stage = values[ARG_STAGE] ? only_number(values[ARG_STAGE]) : TREE_STAGE_READY;
 	if (stage < TREE_STAGE_READY || stage > TREE_STAGE_FINISHING)
 		return false;
@@ -225,6 +232,7 @@ tree_options_decode(const Trigger *trigger, TreeOptions *options)
 		   options->nscope >= 0 && options->order.ncolumns >= 0 &&
 		   shape->max_depth >= 0 && shape->max_children >= 0 &&
 		   options->encoding->check_shape(shape, false) &&
+		   (!options->tagged || tree_options_suit_tags(options)) &&
 		   take_columns(trigger, values[ARG_ID], 1, &options->id, NULL) == 1 &&
 		   take_columns(trigger, values[ARG_PARENT], 1, &options->parent, NULL) == 1 &&
 		   take_columns(trigger, values[ARG_COLUMNS], TREE_MAX_COLUMNS,

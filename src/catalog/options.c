@@ -10,6 +10,7 @@
 #include "catalog/pg_inherits.h"
 #include "catalog/pg_partitioned_table.h"
 #include "catalog/pg_type.h"
+#include "storage/scope_tag.h"
 #include "utils/builtins.h"
 #include "utils/lsyscache.h"
 #include "utils/partcache.h"
@@ -160,6 +161,31 @@ tree_keys_problem(Relation rel, const TreeOptions *options)
 			ERRCODE_DATATYPE_MISMATCH, rel, options->parent,
 			"cannot be compared with the id",
 			"Give the parent column the type and collation of the id.");
+	return options->tagged ? tree_tags_problem(rel, options) : no_problem;
+}
+
+bool
+tree_options_suit_tags(const TreeOptions *options)
+{
+	return options->nscope > 0 && options->encoding->tagged_top != NULL &&
+		   !options->shape.gapless;
+}
+
+TreeProblem
+tree_tags_problem(Relation rel, const TreeOptions *options)
+{
+	for (int i = 0; i < options->nscope; i++)
+	{
+		Form_pg_attribute column = attribute(rel, options->scope[i]);
+
+		if (!tree_type_has_tags(column->atttypid, column->attcollation))
+			return column_problem(
+				ERRCODE_FEATURE_NOT_SUPPORTED, rel, options->scope[i],
+				"is in the scope, but its equal values cannot be given one tag",
+				"Use a column of a built-in type, such as bigint, uuid or text with a "
+				"deterministic collation. Or pass gapless => true, which numbers each "
+				"scope from the start.");
+	}
 	return no_problem;
 }
 
@@ -301,7 +327,7 @@ bool
 tree_options_equal(const TreeOptions *a, const TreeOptions *b)
 {
 	if (a->encoding != b->encoding || a->nscope != b->nscope ||
-		a->order.ncolumns != b->order.ncolumns ||
+		a->tagged != b->tagged || a->order.ncolumns != b->order.ncolumns ||
 		a->shape.max_depth != b->shape.max_depth ||
 		a->shape.max_children != b->shape.max_children ||
 		a->shape.gapless != b->shape.gapless)

@@ -25,6 +25,10 @@ extern TreeProblem tree_options_problem(Relation rel, const TreeOptions *options
 extern TreeProblem tree_keys_problem(Relation rel, const TreeOptions *options);
 /* Why the partition key could split a tree between two partitions. */
 extern TreeProblem tree_partition_key_problem(Relation rel, const TreeOptions *options);
+/* Is this a tree whose nodes should be tagged, whether or not they are? */
+extern bool tree_options_suit_tags(const TreeOptions *options);
+/* Why equal scopes could get different tags. */
+extern TreeProblem tree_tags_problem(Relation rel, const TreeOptions *options);
 extern void tree_raise_problem(TreeProblem problem);
 
 /* The attnums of the keys and of those tree columns that exist. */

@@ -48,6 +48,7 @@ typedef struct TreeOptions
 	AttrNumber parent;
 	int nscope;
 	AttrNumber scope[TREE_MAX_SCOPE];
+	bool tagged;	 /* does each node carry the tag of its scope? */
 	TreeOrder order; /* order_by; ties go by id */
 	AttrNumber columns[TREE_MAX_COLUMNS];
 	TreeStage stage;

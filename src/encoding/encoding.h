@@ -263,6 +263,14 @@ typedef struct TreeEncoding
 					 TreePosition *middle);
 
 	/*
+	 * These two are set only if a position can carry a tag, which names its scope.  One
+	 * gives the top that has a tag.  The other gives a position the tag of "like", or
+	 * none if that has none.
+	 */
+	void (*tagged_top)(int64 tag, TreePosition *position);
+	void (*retag)(TreePosition *position, const TreePosition *like);
+
+	/*
 	 * This is set only if children take numbered slots of their parent, and the order
 	 * column counts them from 1.  Given the last position in use below the parent, it
 	 * returns the number of the slot that holds that position.  It returns 0 if the

@@ -66,6 +66,30 @@ interval_top(TreePosition *position)
 	position->node = ni_node_from_path(top);
 }
 
+static void
+interval_tagged_top(int64 tag, TreePosition *position)
+{
+	int64_t number = tag;
+
+	position->node = ni_node_with_tag((NiPath){(const uint8_t *) "", 0}, &number);
+}
+
+/* A node that is too long to be stored is left alone, as it may have no room for a tag.
+ */
+static void
+interval_retag(TreePosition *position, const TreePosition *like)
+{
+	NiPath node;
+
+	if (position->node == 0 || like->node == 0)
+		return;
+	node = path_of(position);
+	if (!ni_path_same_forest(node, path_of(like)) &&
+		ni_path_bytes(node) <= TREE_MAX_NODE_BYTES + NI_PATH_MAX_NUMBER_NIBBLES)
+		position->node =
+			ni_node_reroot(node, ni_path_top(node), ni_path_top(path_of(like)));
+}
+
 /* A spare node is a root so far below zero that inserts at the front never reach it. */
 static void
 interval_spare(TreePosition *position, uint32 serial, bool narrow)
@@ -262,7 +286,7 @@ fit(const TreeFamily *family, const TreeRow *row, bool claimed)
 	if (ni_path_bytes(node) <= TREE_MAX_NODE_BYTES)
 		return claimed ? TREE_FITS_CLAIMED : TREE_FITS;
 	if (family->renumber || family->shape->gapless ||
-		family->depth > 2 * TREE_MAX_NODE_BYTES)
+		ni_path_top(node).nibbles + family->depth > 2 * TREE_MAX_NODE_BYTES)
 		return TREE_TOO_DEEP;
 	return TREE_TOO_LONG;
 }
@@ -451,4 +475,6 @@ const TreeEncoding tree_interval_encoding = {
 	.check = interval_check,
 	.subtree_end = interval_subtree_end,
 	.midpoint = interval_midpoint,
+	.tagged_top = interval_tagged_top,
+	.retag = interval_retag,
 };

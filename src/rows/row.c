@@ -7,6 +7,7 @@
 #include "common/hashfn.h"
 #include "compat.h"
 #include "rows/row.h"
+#include "storage/scope_tag.h"
 #include "utils/datum.h"
 #include "utils/lsyscache.h"
 
@@ -253,17 +254,33 @@ tree_row_copy_link(const Tree *tree, const TreeRow *row)
 	return copy;
 }
 
+void
+tree_scope_top(const Tree *tree, const Datum *scope, TreePosition *top)
+{
+	const TreeOptions *options = &tree->options;
+
+	if (options->tagged && scope != NULL)
+		options->encoding->tagged_top(
+			tree_scope_tag(&tree->keys[TREE_KEY_SCOPE], options->nscope, scope), top);
+	else
+		options->encoding->top(top);
+}
+
 /* A top's id is NULL, so that it compares as equal to the parent of a root. */
 TreeRow *
 tree_row_top(const Tree *tree, TreeArena *arena, const TreeRow *row)
 {
 	TreeRow *top = memcpy(arena_alloc(arena, tree_row_size(tree), false), row,
 						  tree_row_size(tree));
+	/* The scope of a row that is not stored yet may hold a NULL. */
+	bool has_scope =
+		((row->nulls >> TREE_KEY_SCOPE) & ((1 << tree->options.nscope) - 1)) == 0;
 
 	memset(top, 0, offsetof(TreeRow, position));
 	top->nulls = row->nulls | (1 << TREE_KEY_ID) | (1 << TREE_KEY_PARENT);
 	top->flags = ROW_TOP | ROW_PLACED;
-	tree->options.encoding->top(&top->position);
+	tree_scope_top(tree, has_scope ? &tree_row_keys(tree, row)[TREE_KEY_SCOPE] : NULL,
+				   &top->position);
 	tree_position_keep(tree, arena, &top->position);
 	return top;
 }

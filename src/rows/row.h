@@ -94,6 +94,11 @@ extern void tree_row_reread(const Tree *tree, TreeArena *arena, TupleTableSlot *
 							TreeRow *row);
 /* Copy only a row's id, parent and scope, into one chunk of the current context. */
 extern TreeRow *tree_row_copy_link(const Tree *tree, const TreeRow *row);
+/*
+ * Give the position of a scope's top.  The values are as tree_key_value gives them.  If
+ * "scope" is NULL, the top has no tag.
+ */
+extern void tree_scope_top(const Tree *tree, const Datum *scope, TreePosition *top);
 /* Make the top of this row's scope.  It points to the row's values. */
 extern TreeRow *tree_row_top(const Tree *tree, TreeArena *arena, const TreeRow *row);
 

@@ -11,7 +11,7 @@
 #include "funcapi.h"
 
 #include "node/node.h"
-#include "storage/key.h"
+#include "rows/row.h"
 #include "tools/query/arguments.h"
 #include "tools/read/top.h"
 
@@ -38,9 +38,19 @@ tool_is_top(const ToolTable *table, HeapTuple row)
 static Datum
 top_node(ToolTable *table, HeapTuple item)
 {
+	const Tree *tree = table->tree;
+	Datum scope[TREE_MAX_SCOPE];
+	bool is_known = true;
 	TreePosition top;
 
-	table->options->encoding->top(&top);
+	for (int i = 0; i < tree->options.nscope; i++)
+	{
+		ToolValue value = tool_get(table, item, tree->options.scope[i]);
+
+		scope[i] = tree_widen(value.datum, tree->keys[TREE_KEY_SCOPE + i].column_type);
+		is_known &= !value.isnull;
+	}
+	tree_scope_top(tree, is_known ? scope : NULL, &top);
 	return top.node;
 }
 
