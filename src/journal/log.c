@@ -185,6 +185,13 @@ tree_log_update(Relation rel, Tree *tree, TupleTableSlot *before, TupleTableSlot
 		tree_log_add_with_old(rel, tree, what, &after->tts_tid, before);
 }
 
+/* Like a change of what a row passes down, this needs no hold on the row's parent. */
+void
+tree_log_skip_change(Relation rel, Tree *tree, ItemPointer tid)
+{
+	tree_log_add(rel, tree, CHANGE_INPUT, tid)->skip_changed = true;
+}
+
 /* A hash of the row's id, parent and scope. */
 static uint64
 hash_keys(const Tree *tree, TupleTableSlot *slot)

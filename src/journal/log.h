@@ -36,6 +36,7 @@ typedef struct TreeChange
 	uint8 place;			  /* for CHANGE_PLACED: a TreePlace */
 	ItemPointerData target;	  /* ... and the sibling that it refers to */
 	ItemPointerData tid;	  /* the row version that the change made */
+	bool skip_changed;		  /* did a total begin or cease to skip the row? */
 	TreeRow *old; /* the row before; for an insert, what it proposed, or NULL */
 } TreeChange;
 
@@ -119,6 +120,10 @@ extern uint16 tree_log_classify(const Tree *tree, TupleTableSlot *before,
 /* Add the change that an update makes, if it makes one. */
 extern void tree_log_update(Relation rel, Tree *tree, TupleTableSlot *before,
 							TupleTableSlot *after);
+
+/* Have the subtree of a row locked as for a move, since a total's "skip" has changed.
+ */
+extern void tree_log_skip_change(Relation rel, Tree *tree, ItemPointer tid);
 
 /* Remember the tree columns of a row that is about to be stored without them. */
 extern void tree_log_keep_proposal(Relation rel, Tree *tree, TupleTableSlot *slot);

@@ -254,6 +254,18 @@ open_family(Walk *walk, Visit *visit)
 	visit->cursor = parent->children;
 }
 
+/* Has the row changed so that its subtree may count in the totals of other rows? */
+static bool
+counts_elsewhere(TreeForest *forest, TreeRow *row)
+{
+	const TreeArrival *arrival =
+		row->flags & ROW_CHANGED ? tree_forest_arrival(forest, row) : NULL;
+
+	return arrival != NULL &&
+		   ((arrival->what & (CHANGE_INSERTED | CHANGE_MOVED | CHANGE_VACATED)) ||
+			arrival->skip_changed);
+}
+
 /* Compute the row's new position and inherited values, and fill in the visit. */
 static void
 compute_row(Walk *walk, Visit *above, Visit *visit)
@@ -280,11 +292,8 @@ compute_row(Walk *walk, Visit *above, Visit *visit)
 	else
 		tree_position_keep(walk->tree, &forest->arena, &row->position);
 
-	visit->new_ancestors =
-		walk->tree->rules.ntotals > 0 && SAFEGUARD(LOCK_SUBTREE) &&
-		(above->new_ancestors || ((row->flags & ROW_CHANGED) &&
-								  (tree_forest_arrival(forest, row)->what &
-								   (CHANGE_INSERTED | CHANGE_MOVED | CHANGE_VACATED))));
+	visit->new_ancestors = walk->tree->rules.ntotals > 0 && SAFEGUARD(LOCK_SUBTREE) &&
+						   (above->new_ancestors || counts_elsewhere(forest, row));
 	if (walk->inheritance != NULL &&
 		(forest->reader == NULL || above->inherited.changed ||
 		 (row->flags & (ROW_CHANGED | ROW_REBUILD))))

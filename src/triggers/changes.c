@@ -137,6 +137,7 @@ apply_change(TreeForest *forest, TreeRow *row, const TreeChange *change, int64 s
 	if (moves_anew(arrival, change))
 		arrival->what &= ~(CHANGE_PLACED | CHANGE_WAITED);
 	arrival->what |= change->what;
+	arrival->skip_changed |= change->skip_changed;
 	if (change->what & CHANGE_INSERTED)
 	{
 		/* The row is new, so any children that it has are in the log too. */

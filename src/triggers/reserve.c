@@ -248,7 +248,7 @@ will_move(const TreeForest *forest, const TreeArrival *arrival)
 static bool
 may_only_inherit(const TreeForest *forest)
 {
-	return forest->narrivals == 1 &&
+	return forest->narrivals == 1 && !forest->arrivals[0].skip_changed &&
 		   (forest->arrivals[0].what & ~CHANGE_RESORTED) == CHANGE_INPUT &&
 		   !(forest->arrivals[0].row->flags & ROW_PRIVATE);
 }
@@ -273,7 +273,8 @@ make_pass(Pass *pass, TreeForest *forest, TreeInheritor *inheritor)
 	pass->clear = false;
 	for (uint32 i = 0; i < forest->narrivals; i++)
 	{
-		bool moves = will_move(forest, &forest->arrivals[i]);
+		bool moves =
+			forest->arrivals[i].skip_changed || will_move(forest, &forest->arrivals[i]);
 
 		pass->inheritor = moves ? NULL : inheritor;
 		if (moves || inheritor != NULL)
