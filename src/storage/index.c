@@ -164,6 +164,18 @@ tree_index_start(TreeIndexScan *scan, Relation rel, Oid index, TupleTableSlot *s
 	MemoryContextSwitchTo(caller);
 }
 
+void
+tree_index_seek(TreeIndexScan *scan, Relation rel, const TreeIndex *index,
+				TupleTableSlot *slot, Snapshot snapshot, const Datum *values)
+{
+	ScanKeyData conditions[TREE_MAX_LINK_KEYS];
+
+	for (int i = 0; i < index->nkeys; i++)
+		tree_index_bind(&conditions[i], &index->equal[i], values[index->keys[i]],
+						false);
+	tree_index_start(scan, rel, index->oid, slot, snapshot, conditions, index->nkeys);
+}
+
 bool
 tree_index_next(TreeIndexScan *scan, ScanDirection direction, TupleTableSlot *slot)
 {

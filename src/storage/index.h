@@ -73,6 +73,10 @@ typedef struct TreeIndexScan
 extern void tree_index_start(TreeIndexScan *scan, Relation rel, Oid index,
 							 TupleTableSlot *slot, Snapshot snapshot,
 							 ScanKey conditions, int nconditions);
+/* The same, for the rows with these values, each at the number of its TreeKey. */
+extern void tree_index_seek(TreeIndexScan *scan, Relation rel, const TreeIndex *index,
+							TupleTableSlot *slot, Snapshot snapshot,
+							const Datum *values);
 /* Fetch the next row.  A scan that was never started has none. */
 extern bool tree_index_next(TreeIndexScan *scan, ScanDirection direction,
 							TupleTableSlot *slot);

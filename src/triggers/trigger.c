@@ -18,12 +18,13 @@
 #include "triggers/deferred.h"
 #include "triggers/place.h"
 #include "triggers/statement.h"
+#include "triggers/trigger.h"
 
 PG_FUNCTION_INFO_V1(tree_description);
 PG_FUNCTION_INFO_V1(tree_upkeep);
 
-static TriggerData *
-trigger_data(FunctionCallInfo fcinfo)
+TriggerData *
+tree_trigger_data(FunctionCallInfo fcinfo)
 {
 	if (!CALLED_AS_TRIGGER(fcinfo))
 		ereport(ERROR, errcode(ERRCODE_E_R_I_E_TRIGGER_PROTOCOL_VIOLATED),
@@ -32,9 +33,8 @@ trigger_data(FunctionCallInfo fcinfo)
 	return (TriggerData *) fcinfo->context;
 }
 
-/* What a trigger returns to let the write go on as it is. */
-static HeapTuple
-row_as_given(TriggerData *data)
+HeapTuple
+tree_row_as_given(TriggerData *data)
 {
 	if (!TRIGGER_FIRED_FOR_ROW(data->tg_event) || TRIGGER_FIRED_AFTER(data->tg_event))
 		return NULL;
@@ -49,7 +49,7 @@ row_as_given(TriggerData *data)
 Datum
 tree_description(PG_FUNCTION_ARGS)
 {
-	TriggerData *data = trigger_data(fcinfo);
+	TriggerData *data = tree_trigger_data(fcinfo);
 
 	/*
 	 * The trigger is ENABLE ALWAYS only as a sign that the owner has confirmed it
@@ -58,7 +58,7 @@ tree_description(PG_FUNCTION_ARGS)
 	if (SessionReplicationRole != SESSION_REPLICATION_ROLE_REPLICA &&
 		!tree_awaits_restore(data->tg_relation, data->tg_trigger))
 		(void) tree_table_get(data->tg_relation, TREE_FOR_UPKEEP);
-	return PointerGetDatum(row_as_given(data));
+	return PointerGetDatum(tree_row_as_given(data));
 }
 
 /*
@@ -213,7 +213,7 @@ before_row(TriggerData *data, const TreeTable *table)
 	TriggerEvent event = data->tg_event;
 	TreeStatement *statement =
 		tree_statement_writes(rel, table, event & TRIGGER_EVENT_OPMASK);
-	HeapTuple row = row_as_given(data);
+	HeapTuple row = tree_row_as_given(data);
 	ListCell *cell;
 
 	foreach(cell, table->trees)
@@ -298,7 +298,7 @@ before_statement(TriggerData *data, const TreeTable *table)
 Datum
 tree_upkeep(PG_FUNCTION_ARGS)
 {
-	TriggerData *data = trigger_data(fcinfo);
+	TriggerData *data = tree_trigger_data(fcinfo);
 	TriggerEvent event = data->tg_event;
 	const TreeTable *table;
 	ListCell *cell;
@@ -311,11 +311,11 @@ tree_upkeep(PG_FUNCTION_ARGS)
 		return PointerGetDatum(NULL);
 	}
 	if (tree_awaits_restore(data->tg_relation, data->tg_trigger))
-		return PointerGetDatum(row_as_given(data));
+		return PointerGetDatum(tree_row_as_given(data));
 	table = tree_table_get(data->tg_relation, TREE_FOR_UPKEEP);
 	/* A guard, which is a trigger with an argument, only has to make that check. */
 	if (data->tg_trigger->tgnargs > 0 || table->suspended)
-		return PointerGetDatum(row_as_given(data));
+		return PointerGetDatum(tree_row_as_given(data));
 	if (TRIGGER_FIRED_FOR_STATEMENT(event) && TRIGGER_FIRED_BEFORE(event))
 		before_statement(data, table);
 	else if (TRIGGER_FIRED_FOR_STATEMENT(event))
