@@ -51,6 +51,7 @@ const TreePart tree_parts[TREE_NPARTS] = {
 		{TREE_ON_LEAF,
 		 .defect = "The index that lists a parent's children in order is missing.",
 		 .phrase = "an index on the parent"},
+	[TREE_PART_NODE_INDEX] = {.phrase = "an index on the node alone"},
 	[TREE_PART_FOREIGN_KEY] =
 		{TREE_ON_LEAF,
 		 .defect = "The foreign key from the parent to the id is missing.",

@@ -48,6 +48,7 @@ typedef enum TreePartId
 	TREE_PART_ID_INDEX,
 	TREE_PART_POSITION_INDEX,
 	TREE_PART_CHILDREN_INDEX,
+	TREE_PART_NODE_INDEX, /* for users' queries only, so it is never missed */
 	TREE_PART_FOREIGN_KEY,
 	TREE_PART_BEGIN,
 	TREE_PART_PREPARE,

@@ -14,6 +14,7 @@
 #include "commands/attach.h"
 #include "commands/tablecmds.h"
 #include "schema/ddl.h"
+#include "schema/tags.h"
 #include "storage/visibility.h"
 #include "utils/builtins.h"
 #include "utils/lsyscache.h"
@@ -259,6 +260,8 @@ tree_attach(PG_FUNCTION_ARGS)
 		mend.nrows = count_rows(mend.root);
 	if (mend.added != NIL)
 		send_notice(&mend, &request);
+	if (mend.is_first)
+		tree_tags_warn(mend.root, &mend.options, mend.schema);
 	tree_index_kind_warn(mend.root, &mend.options, mend.index);
 	PG_RETURN_INT64(mend.nrows);
 }

@@ -7,13 +7,17 @@
 #include "postgres.h"
 
 #include "access/table.h"
+#include "catalog/options.h"
 #include "catalog/pg_type_d.h"
 #include "catalog/signature.h"
 #include "commands/request.h"
 #include "renumber/load_table.h"
 #include "schema/command_locks.h"
 #include "schema/description.h"
+#include "schema/position_index.h"
 #include "schema/rule_parts.h"
+#include "schema/tags.h"
+#include "storage/lmgr.h"
 #include "triggers/statement.h"
 
 PG_FUNCTION_INFO_V1(tree_rebuild);
@@ -28,6 +32,75 @@ plan_rebuild(TreeLockPlan *plan, Relation rel, FunctionCallInfo fcinfo)
 	tree_plan_table(plan, rel, ExclusiveLock,
 					tree_root_of(rel) == RelationGetRelid(rel) ? ExclusiveLock
 															   : RowExclusiveLock);
+}
+
+/* Store another shape, or tagging, on every level of a locked table that is not open.
+ */
+static void
+describe_anew(const Tree *root, const TreeShape *shape, bool tagged)
+{
+	List *trees = NIL;
+	ListCell *cell;
+
+	/*
+	 * Look all levels up first.  Once one is changed they disagree, and that is a
+	 * defect.
+	 */
+	foreach(cell, tree_stored_levels(root->relid, ExclusiveLock))
+	{
+		Relation rel = tree_open(lfirst_oid(cell), NoLock);
+
+		trees = lappend(trees, tree_get(rel, root->options.number, TREE_FOR_WRITE));
+		table_close(rel, NoLock);
+	}
+	foreach(cell, trees)
+	{
+		const Tree *tree = lfirst(cell);
+		TreeOptions options = tree->options;
+
+		options.shape = *shape;
+		options.tagged = tagged;
+		tree_description_replace(tree->relid, tree->schema, &options);
+	}
+}
+
+/*
+ * Have a whole table's next numbering tag its nodes, if they repeat across scopes.  The
+ * index is built before the rows are written, since the server builds none while the
+ * events of a deferred trigger are pending.
+ */
+static void
+begin_tagging(const Tree *tree)
+{
+	Relation rel;
+	bool is_possible;
+	ListCell *cell;
+
+	if (!tree_tags_are_lacking(&tree->options))
+		return;
+	rel = tree_open(tree->relid, NoLock);
+	is_possible = tree->table->root == tree->relid &&
+				  tree_tags_problem(rel, &tree->options).sqlstate == 0;
+	table_close(rel, NoLock);
+	if (!is_possible)
+	{
+		TreeOptions options;
+
+		LockRelationOid(tree->table->root, AccessShareLock);
+		tree_map_options(tree->relid, &tree->options, tree->table->root, &options);
+		tree_tags_warn(tree->table->root, &options, tree->schema);
+		return;
+	}
+
+	describe_anew(tree, &tree->options.shape, true);
+	foreach(cell, tree_stored_leaves(tree->relid, ExclusiveLock))
+	{
+		Relation leaf = tree_open(lfirst_oid(cell), NoLock);
+		const Tree *tagged = tree_get(leaf, tree->options.number, TREE_FOR_WRITE);
+
+		table_close(leaf, NoLock);
+		(void) tree_add_node_index(tagged);
+	}
 }
 
 /* Renumber a tree at and below one level, and count its totals there afresh. */
@@ -59,6 +132,7 @@ tree_rebuild(PG_FUNCTION_ARGS)
 {
 	const TreeTable *table;
 	Relation rel;
+	bool close_gaps;
 	uint64 written = 0;
 	ListCell *cell;
 
@@ -66,10 +140,14 @@ tree_rebuild(PG_FUNCTION_ARGS)
 	rel = tree_open_for_command(fcinfo, "tree_rebuild()", plan_rebuild);
 	table = tree_table_get(rel, TREE_FOR_WRITE);
 	tree_statement_require_none(rel, "tree_rebuild");
-	foreach(cell, table->trees)
-		written +=
-			rebuild_tree(lfirst(cell), !tree_request_flag(fcinfo, ARG_KEEP_GAPS));
 	table_close(rel, NoLock);
+	close_gaps = !tree_request_flag(fcinfo, ARG_KEEP_GAPS);
+	foreach(cell, table->trees)
+	{
+		if (close_gaps)
+			begin_tagging(lfirst(cell));
+		written += rebuild_tree(lfirst(cell), close_gaps);
+	}
 	PG_RETURN_INT64((int64) written);
 }
 
@@ -77,34 +155,6 @@ static void
 plan_resize(TreeLockPlan *plan, Relation rel, FunctionCallInfo fcinfo)
 {
 	tree_plan_table(plan, rel, ExclusiveLock, RowExclusiveLock);
-}
-
-/* Store new dimensions on every level of a locked table that is not open. */
-static void
-describe_anew(const Tree *root, const TreeShape *shape)
-{
-	List *trees = NIL;
-	ListCell *cell;
-
-	/*
-	 * Look all levels up first.  Once one is changed they disagree, and that is a
-	 * defect.
-	 */
-	foreach(cell, tree_stored_levels(root->relid, ExclusiveLock))
-	{
-		Relation rel = tree_open(lfirst_oid(cell), NoLock);
-
-		trees = lappend(trees, tree_get(rel, root->options.number, TREE_FOR_WRITE));
-		table_close(rel, NoLock);
-	}
-	foreach(cell, trees)
-	{
-		const Tree *tree = lfirst(cell);
-		TreeOptions options = tree->options;
-
-		options.shape = *shape;
-		tree_description_replace(tree->relid, tree->schema, &options);
-	}
 }
 
 Datum
@@ -128,7 +178,7 @@ tree_resize(PG_FUNCTION_ARGS)
 	tree_statement_require_none(rel, "tree_resize");
 
 	table_close(rel, NoLock);
-	describe_anew(tree, &shape);
+	describe_anew(tree, &shape, tree->options.tagged);
 
 	foreach(cell, tree_stored_leaves(tree->relid, ExclusiveLock))
 	{

@@ -10,6 +10,7 @@
 #include "catalog/pg_type_d.h"
 #include "commands/request.h"
 #include "parser/scansup.h"
+#include "schema/tags.h"
 #include "utils/array.h"
 #include "utils/builtins.h"
 #include "utils/jsonb.h"
@@ -309,4 +310,6 @@ tree_request_read(FunctionCallInfo fcinfo, int unique_index, Relation rel,
 			   "Leave it out: order_by decides the order from the start.");
 	request->adopt = tree_request_flag(fcinfo, ARG_ADOPT);
 	request->index = tree_request_index(fcinfo, unique_index);
+	options->tagged =
+		tree_tags_choose(rel, options, get_func_namespace(fcinfo->flinfo->fn_oid));
 }

@@ -78,6 +78,8 @@ forget_statement(TreeActivity *activity, TreeStatement *statement)
 	activity->open = list_delete_ptr(activity->open, statement);
 	if (statement->parents != NULL)
 		MemoryContextDelete(GetMemoryChunkContext(statement->parents));
+	if (statement->replaced != NULL)
+		MemoryContextDelete(GetMemoryChunkContext(statement->replaced));
 	pfree(statement);
 }
 

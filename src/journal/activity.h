@@ -27,9 +27,10 @@ typedef struct TreeStatement
 
 	/* For placing its rows (triggers/place.c, triggers/trigger.c): */
 	int64 rows_seen;
-	TreeClaim claim;			 /* on the position of the row that it is storing */
-	struct TreeParents *parents; /* a cache, with a memory context of its own */
-	uint32 parent_hash;			 /* of the parent of its last new row */
+	TreeClaim claim;			   /* on the position of the row that it is storing */
+	struct TreeParents *parents;   /* a cache, with a memory context of its own */
+	struct TreeReplaced *replaced; /* likewise; see triggers/given.c */
+	uint32 parent_hash;			   /* of the parent of its last new row */
 	bool needs_turn; /* have all new rows that parent, and is its turn not yet taken? */
 } TreeStatement;
 

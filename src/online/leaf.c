@@ -153,6 +153,7 @@ fill(TreeOnline *online, Oid relid, TreeOptions *options)
 	tree_online_drop_invalid(online, relid, options, TREE_PART_POSITION_INDEX);
 	(void) tree_online_fill(online, relid, options);
 	tree_online_add_index(online, relid, options, TREE_PART_POSITION_INDEX);
+	tree_online_add_index(online, relid, options, TREE_PART_NODE_INDEX);
 	(void) tree_online_fill(online, relid, options);
 
 	table_close(tree_step_begin(online, relid, ShareUpdateExclusiveLock), NoLock);

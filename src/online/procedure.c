@@ -22,6 +22,7 @@
 #include "schema/ddl.h"
 #include "schema/description.h"
 #include "schema/position_index.h"
+#include "schema/tags.h"
 #include "storage/lock.h"
 #include "utils/builtins.h"
 #include "utils/guc.h"
@@ -427,6 +428,13 @@ attach(Call *call, FunctionCallInfo fcinfo)
 		has_begun = true;
 	if (call->request.index != TREE_INDEX_AS_BEFORE)
 		apply_index_choice(call);
+	if (has_begun && tree_tags_are_lacking(&call->request.options))
+	{
+		table_close(tree_step_begin(&call->online, call->root, AccessShareLock),
+					NoLock);
+		tree_tags_warn(call->root, &call->request.options, call->online.schema);
+		tree_step_end();
+	}
 	if (has_begun)
 		ereport(NOTICE,
 				errmsg("attached table \"%s\": placed %lld rows",

@@ -4,8 +4,8 @@
  *
  * With order_by, the sort columns decide.  Otherwise the children that stay keep their
  * order, and newcomers follow them, statement by statement: first the inserted rows,
- * and then the moved ones in their former order.  Last, each row for which a tool has
- * requested a place is moved there.
+ * in the order of any positions that they were given, and then the moved ones in their
+ *former order.  Last, each row for which a tool has requested a place is moved there.
  */
 #include "postgres.h"
 
@@ -127,6 +127,11 @@ classify(TreeForest *forest, const TreeFamily *family, const TreePosition *was,
 		/* Where positions need not be unique, a proposal gives only the order. */
 		if (!encoding->unique)
 			return RANK_NEWCOMER;
+		if (encoding->retag != NULL && row->position.node != 0)
+		{
+			encoding->retag(&row->position, &parent->position);
+			tree_position_keep(forest->tree, &forest->arena, &row->position);
+		}
 		if (proposal_is_free(forest, family, was, row))
 		{
 			row->flags |= ROW_PROPOSED;
@@ -181,8 +186,9 @@ compare_ranks(const void *left, const void *right, void *argument)
 		return first->statement < second->statement ? -1 : 1;
 	if ((a->row->flags ^ b->row->flags) & ROW_FRESH)
 		return a->row->flags & ROW_FRESH ? -1 : 1;
-	order =
-		forest->tree->options.encoding->compare(&a->row->position, &b->row->position);
+	order = forest->tree->options.encoding->compare(
+		first->given ? &first->given->position : &a->row->position,
+		second->given ? &second->given->position : &b->row->position);
 	if (order != 0)
 		return order;
 	return (first->sequence > second->sequence) - (first->sequence < second->sequence);

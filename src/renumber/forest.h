@@ -33,10 +33,11 @@
 typedef struct TreeArrival
 {
 	TreeRow *row;
-	const TreeRow *old;		   /* the row before it first changed scope, if it did */
-	uint16 what;			   /* CHANGE_* */
-	bool skip_changed;		   /* as in TreeChange */
-	TreePlace place;		   /* among its siblings, if a function asked for one */
+	const TreeRow *old;	  /* the row before it first changed scope, if it did */
+	const TreeRow *given; /* a new row as its INSERT gave it, if that had a position */
+	uint16 what;		  /* CHANGE_* */
+	bool skip_changed;	  /* as in TreeChange */
+	TreePlace place;	  /* among its siblings, if a function asked for one */
 	ItemPointerData requested; /* the version for which that was asked */
 	ItemPointerData target;	   /* the sibling next to which it is to go */
 	TreeRow *target_row;

@@ -81,6 +81,20 @@ classify_whole_family(Walk *walk, Visit *visit)
 	TreeRow *parent = visit->open.family.parent;
 	const TreePosition *under = &parent->position;
 
+	/* Roots that have another tag than their scope's keep their levels, unless some
+	 * root has the right one. */
+	if ((parent->flags & ROW_TOP) && walk->encoding->retag != NULL)
+	{
+		TreeRow *root = parent->children;
+
+		while (root->next != NULL &&
+			   !walk->encoding->is_child(stored, &root->position, under) &&
+			   root->next->position.node != 0)
+			root = root->next;
+		walk->encoding->retag(&visit->was, &root->position);
+		tree_position_keep(walk->tree, &walk->forest->arena, &visit->was);
+	}
+
 	/* If only the parent was unsound, its children may be right as they are. */
 	for (TreeRow *row = parent->children; row != NULL; row = row->next)
 		if (walk->encoding->is_child(stored, &row->position, &visit->was))

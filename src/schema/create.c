@@ -32,6 +32,11 @@ index_columns(const Tree *tree, TreePartId id, AttrNumber *columns)
 	bool parent_first = tree->id_index.nkeys != options->nscope + 1;
 	int count = 0;
 
+	if (id == TREE_PART_NODE_INDEX)
+	{
+		columns[0] = options->columns[0];
+		return 1;
+	}
 	if (id == TREE_PART_CHILDREN_INDEX && parent_first)
 		columns[count++] = options->parent;
 	for (int i = 0; i < options->nscope; i++)

@@ -14,6 +14,7 @@
 #include "funcapi.h"
 #include "miscadmin.h"
 #include "schema/health.h"
+#include "schema/tags.h"
 #include "totals/replica.h"
 #include "totals/side_table.h"
 #include "utils/acl.h"
@@ -207,6 +208,12 @@ examine_upkeep(ReturnSetInfo *result, Relation rel, Oid schema)
 				result, subject, "unconfirmed upkeep",
 				"A role with TRIGGER, but without rights on the tree columns, may have "
 				"made its triggers.");
+	foreach(cell, table->trees)
+		if (table->root == table->relid &&
+			tree_tags_are_lacking(&((Tree *) lfirst(cell))->options))
+			tree_report(
+				result, subject, "nodes repeat across scopes",
+				tree_tags_remedy(rel, &((Tree *) lfirst(cell))->options, schema));
 	if (table->disabled)
 		tree_report(result, subject, "disabled upkeep",
 					"Its triggers are disabled, or fire only on a replica.");

@@ -134,8 +134,11 @@ void
 tree_attach_require_same(Relation rel, const TreeOptions *options)
 {
 	const Tree *tree = tree_lookup(rel, options->number);
+	TreeOptions asked = *options;
 
-	if (tree != NULL && !tree_options_equal(&tree->options, options))
+	/* The caller does not choose whether the nodes are tagged. */
+	asked.tagged = tree != NULL && tree->options.tagged;
+	if (tree != NULL && !tree_options_equal(&tree->options, &asked))
 		ereport(ERROR, errcode(ERRCODE_OBJECT_NOT_IN_PREREQUISITE_STATE),
 				errmsg("table \"%s\" is already attached with other options",
 					   RelationGetRelationName(rel)),
@@ -287,6 +290,7 @@ mend_level(TreeMend *mend, Oid relid)
 	Tree *tree;
 	Need need;
 	bool numbers_rows;
+	bool was_described;
 
 	tree_map_options(mend->root, &mend->options, relid, &options);
 	need = assess(mend, relid, &options, AccessShareLock);
@@ -296,11 +300,17 @@ mend_level(TreeMend *mend, Oid relid)
 	if (need == NEED_NOTHING)
 		return;
 
+	rel = tree_open(relid, NoLock);
+	was_described = described_as(rel, &options) != NULL;
+	table_close(rel, NoLock);
 	tree = tree_survey(relid, &options, mend->schema, NULL);
 	numbers_rows = need != NEED_CONFIRMING && !tree->table->partitioned;
 	allow_nulls(mend, tree);
 	if (numbers_rows)
 		mend_leaf(mend, relid, &options, need == NEED_ALL);
+	if (numbers_rows && !was_described &&
+		tree_add_node_index(tree_survey(relid, &options, mend->schema, NULL)))
+		note(&mend->added, tree_parts[TREE_PART_NODE_INDEX].phrase);
 	if (tree_mend_triggers(tree))
 		note(&mend->added, "triggers");
 	if (numbers_rows)

@@ -15,6 +15,7 @@
 #include "catalog/options.h"
 #include "nodes/value.h"
 #include "schema/create.h"
+#include "schema/ddl.h"
 #include "schema/description.h"
 #include "schema/position_index.h"
 #include "utils/builtins.h"
@@ -61,29 +62,44 @@ tree_index_kind_choose(Oid root, const TreeOptions *options, TreeIndexChoice cho
 	return has_unique || tree_recorded_unique_index(root, options->encoding);
 }
 
+/* Has the leaf a valid index with just this part's columns? */
+static bool
+has_index_like(const Tree *tree, TreePartId id, bool may_be_unique)
+{
+	ListCell *cell;
+
+	foreach(cell, tree_indexes_like(tree, id))
+	{
+		Relation index = index_open(lfirst_oid(cell), AccessShareLock);
+		bool serves = index->rd_index->indisvalid &&
+					  (may_be_unique || !index->rd_index->indisunique);
+
+		index_close(index, AccessShareLock);
+		if (serves)
+			return true;
+	}
+	return false;
+}
+
 bool
 tree_part_is_lacking(const Tree *tree, TreePartId id, TreeIndexChoice choice)
 {
+	if (id == TREE_PART_NODE_INDEX)
+		return tree->options.tagged && !has_index_like(tree, id, true);
 	return !OidIsValid(tree_part_oid(tree, id)) ||
 		   (id == TREE_PART_POSITION_INDEX && choice == TREE_INDEX_UNIQUE &&
 			tree->options.encoding->unique && !tree->unique_index);
 }
 
-static bool
-has_plain_index(const Tree *tree)
+bool
+tree_add_node_index(const Tree *tree)
 {
-	ListCell *cell;
+	bool is_lacking =
+		tree_part_is_lacking(tree, TREE_PART_NODE_INDEX, TREE_INDEX_AS_BEFORE);
 
-	foreach(cell, tree_indexes_like(tree, TREE_PART_POSITION_INDEX))
-	{
-		Relation index = index_open(lfirst_oid(cell), AccessShareLock);
-		bool is_plain = index->rd_index->indisvalid && !index->rd_index->indisunique;
-
-		index_close(index, AccessShareLock);
-		if (is_plain)
-			return true;
-	}
-	return false;
+	if (is_lacking)
+		tree_ddl_run(tree_part_command(tree, TREE_PART_NODE_INDEX, false, false));
+	return is_lacking;
 }
 
 /* An index that is part of a constraint or of a partitioned index goes with that. */
@@ -118,7 +134,7 @@ tree_index_kind_warn(Oid root, const TreeOptions *options, TreeIndexChoice choic
 
 		if (tree != NULL && tree->unique_index)
 		{
-			if (!has_plain_index(tree))
+			if (!has_index_like(tree, TREE_PART_POSITION_INDEX, false))
 				appendStringInfo(&commands, " CREATE INDEX CONCURRENTLY ON %s (%s);",
 								 tree_relation_name(tree->relid),
 								 tree_index_key(tree, TREE_PART_POSITION_INDEX));

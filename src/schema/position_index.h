@@ -26,6 +26,12 @@ extern bool tree_index_kind_choose(Oid root, const TreeOptions *options,
 extern bool tree_part_is_lacking(const Tree *tree, TreePartId id,
 								 TreeIndexChoice choice);
 
+/*
+ * Give a tagged leaf the index on its node alone, unless it has one.  This is done only
+ * when the leaf is first tagged, so that a user can drop the index for good.
+ */
+extern bool tree_add_node_index(const Tree *tree);
+
 /* Warn of each unique index that stays although the caller asked for a plain one. */
 extern void tree_index_kind_warn(Oid root, const TreeOptions *options,
 								 TreeIndexChoice choice);

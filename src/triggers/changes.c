@@ -142,6 +142,7 @@ apply_change(TreeForest *forest, TreeRow *row, const TreeChange *change, int64 s
 	{
 		/* The row is new, so any children that it has are in the log too. */
 		row->flags = (row->flags & ~ROW_PLACED) | ROW_FRESH;
+		arrival->given = change->old;
 		if (change->old != NULL)
 			tree_position_copy(tree, &row->position, &change->old->position);
 		else

@@ -16,6 +16,7 @@
 #include "locks/claim.h"
 #include "rows/inherited.h"
 #include "rules/inherit.h"
+#include "triggers/given.h"
 #include "triggers/place.h"
 #include "utils/memutils.h"
 
@@ -202,10 +203,12 @@ claim_position(TreeReader *reader, const TreeLog *log, TreeClaim *claim,
 
 	if (!parent->ceiling.node && log->has_waiters && parent->ours)
 		leave_room(&open, tree_row_top(tree, arena, row));
-	if (encoding->is_child(shape, &row->position, &parent->row->position))
-		row->flags |= ROW_PROPOSED;
 	parent->row->children = row;
-	if (!encoding->begin(family) || encoding->place(family, row) != TREE_FITS_CLAIMED)
+	if (row->position.node != 0
+			? !tree_place_given(llast(log->activity->open), &open, row,
+								log->has_waiters && parent->ours)
+			: !encoding->begin(family) ||
+				  encoding->place(family, row) != TREE_FITS_CLAIMED)
 		return false;
 
 	/* The row lies under its parent, and nobody else can take its position. */

@@ -1,0 +1,216 @@
+/*
+ * given.c
+ *	  Keeping the order of new siblings whose given nodes are replaced.
+ *
+ * A row keeps the node that its INSERT gives, under its scope's tag, if that is a free
+ * place under its parent.  The other rows go after the siblings that were there, in
+ * the order of their given nodes.  They arrive in any order, and each is placed for
+ * good before the next is known.
+ *
+ * So a row whose given node is the greatest so far is appended, and is remembered.  Any
+ * other row belongs between two that were appended, and refines the earlier one's node
+ * by its own given level.  That sorts all the rows in one gap, whatever the order in
+ * which they come, and no node is more than one level's length longer for it.
+ */
+#include "postgres.h"
+
+#include "common/hashfn.h"
+#include "node/node.h"
+#include "rows/row.h"
+#include "triggers/given.h"
+#include "utils/hsearch.h"
+#include "utils/memutils.h"
+
+typedef struct Appended
+{
+	TreePosition given;
+	TreePosition placed;
+} Appended;
+
+/* What one statement has replaced in one family. */
+typedef struct Family
+{
+	uint64 hash;		/* of the parent's scope, id and node */
+	List *appended;		/* of Appended, ascending in both nodes */
+	TreePosition floor; /* the sibling before them all, once that has been needed */
+} Family;
+
+typedef struct TreeReplaced
+{
+	TreeArena arena;
+	HTAB *families;
+} TreeReplaced;
+
+static Family *
+find_family(TreeStatement *statement, Tree *tree, const TreeRow *parent)
+{
+	NiPath node = DatumGetNiPath(parent->position.node);
+	uint64 hash = hash_bytes_extended(node.data, ni_path_bytes(node),
+									  tree_link_hash(tree, parent, TREE_KEY_ID));
+	Family *family;
+	bool found;
+
+	if (statement->replaced == NULL)
+	{
+		HASHCTL control = {.keysize = sizeof(uint64), .entrysize = sizeof(Family)};
+		TreeReplaced *replaced;
+
+		control.hcxt = AllocSetContextCreate(
+			TopTransactionContext, "nested_tree given nodes", ALLOCSET_DEFAULT_SIZES);
+		replaced = MemoryContextAlloc(control.hcxt, sizeof(TreeReplaced));
+		tree_arena_init(&replaced->arena, control.hcxt);
+		replaced->families = hash_create("nested_tree given nodes", 16, &control,
+										 HASH_ELEM | HASH_BLOBS | HASH_CONTEXT);
+		statement->replaced = replaced;
+	}
+	family = hash_search(statement->replaced->families, &hash, HASH_ENTER, &found);
+	if (!found)
+		*family = (Family){.hash = hash};
+	return family;
+}
+
+static void
+remember(TreeReplaced *replaced, const Tree *tree, Family *family, Appended row)
+{
+	MemoryContext caller = MemoryContextSwitchTo(replaced->arena.context);
+
+	tree_position_keep(tree, &replaced->arena, &row.given);
+	tree_position_keep(tree, &replaced->arena, &row.placed);
+	family->appended =
+		lappend(family->appended, memcpy(palloc(sizeof(row)), &row, sizeof(row)));
+	MemoryContextSwitchTo(caller);
+}
+
+/* Count the appended rows whose given nodes are not after this one. */
+static int
+count_earlier(const Family *family, Datum given)
+{
+	int low = 0;
+	int high = list_length(family->appended);
+
+	while (low < high)
+	{
+		int middle = low + (high - low) / 2;
+		const Appended *row = list_nth(family->appended, middle);
+
+		if (ni_node_compare(row->given.node, given) <= 0)
+			low = middle + 1;
+		else
+			high = middle;
+	}
+	return low;
+}
+
+/*
+ * Find the sibling before the first appended row.  If there is none, that row is child
+ * number 1 or a later one, and number 0 stands in.
+ */
+static Datum
+floor_of(TreeReplaced *replaced, TreeOpenFamily *open, Family *family)
+{
+	TreeReader *reader = open->reader;
+	const TreeRow *parent = open->family.parent;
+
+	if (family->floor.node == 0)
+	{
+		tree_read_placed_siblings(reader, parent, BTLessStrategyNumber,
+								  &((Appended *) linitial(family->appended))->placed);
+		if (tree_read_next_sibling(reader, BTLessStrategyNumber))
+			(void) tree_position_read(reader->tree, reader->slot, &family->floor);
+		else
+			family->floor.node =
+				ni_node_child(DatumGetNiPath(parent->position.node), 0);
+		tree_position_keep(reader->tree, &replaced->arena, &family->floor);
+	}
+	return family->floor.node;
+}
+
+/*
+ * Refine "base" by the numbers of a given node that sorts before "next", or return 0 if
+ * that is too long.  The two given nodes are usually siblings, and what they share is
+ * left out.  A node that lies before their parent goes first, with all its numbers.
+ */
+static Datum
+refine(NiPath base, NiPath given, NiPath next)
+{
+	NiPath shared = ni_path_parent(next);
+	bool is_inside = ni_path_contains(shared, given);
+	int offset = is_inside ? shared.nibbles : ni_path_top(given).nibbles;
+	NiPathBuf node = ni_node_begin(base.nibbles + 2 * (given.nibbles - offset) +
+								   NI_PATH_MAX_NUMBER_NIBBLES);
+	bool fits = ni_path_append(&node, base, 0) &&
+				(is_inside || ni_path_append_number(&node, PG_INT32_MIN, true));
+	int64_t number;
+	bool refines;
+
+	while (fits && ni_path_next(given, &offset, &number, &refines))
+		fits = ni_path_append_number(&node, number, true);
+	return fits ? ni_node_finish(&node) : (Datum) 0;
+}
+
+/* Claim the position if it is a free place under the parent. */
+static bool
+claim_as_it_is(TreeOpenFamily *open, const TreePosition *position)
+{
+	TreeFamily *family = &open->family;
+
+	return open->reader->tree->options.encoding->is_child(family->shape, position,
+														  &family->parent->position) &&
+		   tree_claims.claim(family, position, false);
+}
+
+/* Has the parent a child that is waiting for its node? */
+static bool
+has_waiter(TreeOpenFamily *open)
+{
+	TreePosition unplaced = {.node = (Datum) 0};
+
+	tree_read_siblings(open->reader, open->family.parent, BTEqualStrategyNumber,
+					   &unplaced);
+	return tree_read_next_sibling(open->reader, BTEqualStrategyNumber);
+}
+
+bool
+tree_place_given(TreeStatement *statement, TreeOpenFamily *open, TreeRow *row,
+				 bool may_have_waiters)
+{
+	Tree *tree = open->reader->tree;
+	const TreeEncoding *encoding = tree->options.encoding;
+	TreePosition given;
+	Family *family;
+	int earlier;
+
+	Assert(open->family.parent->children == row && row->position.node != 0);
+	encoding->retag(&row->position, &open->family.parent->position);
+	if (claim_as_it_is(open, &row->position))
+		return true;
+
+	/* Siblings that came before their parent are sorted with this row, at the end. */
+	if (may_have_waiters && has_waiter(open))
+		return false;
+
+	given.node = row->position.node;
+	family = find_family(statement, tree, open->family.parent);
+	earlier = count_earlier(family, given.node);
+	if (earlier < list_length(family->appended))
+	{
+		const Appended *next = list_nth(family->appended, earlier);
+		Datum base =
+			earlier > 0
+				? ((Appended *) list_nth(family->appended, earlier - 1))->placed.node
+				: floor_of(statement->replaced, open, family);
+
+		row->position.node = refine(DatumGetNiPath(base), DatumGetNiPath(given.node),
+									DatumGetNiPath(next->given.node));
+		if (claim_as_it_is(open, &row->position))
+			return true;
+	}
+
+	if (!encoding->begin(&open->family) ||
+		encoding->place(&open->family, row) != TREE_FITS_CLAIMED)
+		return false;
+	if (earlier == list_length(family->appended))
+		remember(statement->replaced, tree, family,
+				 (Appended){given, {.node = row->position.node}});
+	return true;
+}
