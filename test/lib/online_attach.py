@@ -102,7 +102,7 @@ def expected_nodes_sql(order="id", scope="0"):
 
 
 def is_numbered(db, order="id", scope="0"):
-    stored = f"SELECT {scope}, id, node::text FROM t"
+    stored = f"SELECT {scope}, id, ni_path(node) FROM t"
     expected = expected_nodes_sql(order, scope)
     assert db.rows(f"{stored} EXCEPT ({expected}) LIMIT 5") == []
     assert db.rows("SELECT * FROM tree_health()") == []

@@ -51,7 +51,8 @@ def returns(count):
 
 
 def numbers(node):
-    return [list(map(int, position.split(":"))) for position in node.split(".")]
+    levels = node.rpartition("~")[2].split(".")
+    return [list(map(int, position.split(":"))) for position in levels]
 
 
 class Author:
@@ -267,9 +268,13 @@ class Author:
             before = sum(numbers(other[0]) < numbers(place[0]) for other in taken)
             family = [*siblings[:before], uid, *siblings[before:]]
         columns = ", ".join(COLUMNS[self.encoding][:2])
+        given = place
+        if self.encoding == "interval":
+            # Whichever tag the node is given with, it gets that of its row.
+            given = ["9~" * (len(taken) % 2) + place[0].rpartition("~")[2]]
         return Statement(
             f"INSERT INTO t ({FIELDS}, {columns}) "
-            f"VALUES ({self.tuple_of(rows[uid])}, {', '.join(map(literal, place))})",
+            f"VALUES ({self.tuple_of(rows[uid])}, {', '.join(map(literal, given))})",
             rows,
             family=family,
             places={uid: place},
@@ -551,7 +556,9 @@ class Author:
         for uid in below if self.encoding == "interval" else ():
             above = places.get(self.forest.parent[uid], [])
             number = self.forest.families[parent_key(rows[uid])].index(uid) + 1
-            places[uid] = [".".join([*above, str(number)])]
+            is_tagged = self.scoped and not self.options.get("gapless")
+            start = f"{above[0]}." if above else f"{rows[uid].tenant}~" * is_tagged
+            places[uid] = [f"{start}{number}"]
         changed = sum(places[uid] != self.stored[uid].place for uid in rows)
         return Statement(
             sql,

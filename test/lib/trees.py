@@ -54,15 +54,24 @@ def _rules(options):
     """Conditions on a row c, its parent p and its number k among n siblings."""
     encoding = options["encoding"]
     if encoding == "interval":
+        tag = "regexp_replace(c.node::text, '[^~]*$', '')"
         depth = "cardinality(string_to_array(c.node::text, '.'))"
         rules = {
-            "node is not under the parent's": "c.node::text <> '' AND "
-            r"regexp_replace(c.node::text, '\.?[^.]+$', '') "
-            "= coalesce(p.node::text, '')",
+            "node is not under the parent's": "c.node::text ~ '[^~]$' AND "
+            r"regexp_replace(c.node::text, '\.?[^.~]+$', '') "
+            f"= coalesce(p.node::text, {tag})",
             "node is taken twice": "c.node IS DISTINCT FROM lag(c.node) OVER w",
         }
         if options.get("gapless"):
             rules["gap"] = "substring(c.node::text FROM '[^.]+$') = c.k::text"
+        if options.get("gapless") or not options.get("scope"):
+            rules["has a tag"] = f"{tag} = ''"
+        else:
+            rules["tag differs from a sibling's"] = f"{tag} = first_value({tag}) OVER w"
+            rules["tag is another scope's"] = (
+                f"{tag} = '' OR "
+                f"c.forest = first_value(c.forest) OVER (PARTITION BY {tag})"
+            )
     elif encoding == "pmptt":
         depth = "c.level"
         fan, levels = options["max_children"], options["max_depth"]

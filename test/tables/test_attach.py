@@ -422,7 +422,8 @@ def test_each_scope_is_numbered_from_the_start(db, encoding):
     t = Table(db, encoding).attach(scope="{shop,lang}")
     db.rows("INSERT INTO t VALUES ('c', 1, 2, 1), ('c', 1, 1, NULL)")
     t.sound()
-    assert db.column(f"SELECT count(*) FROM t GROUP BY id, {t.columns}") == ["5", "5"]
+    place = "ni_path(node)" if encoding == "interval" else t.columns
+    assert db.column(f"SELECT count(*) FROM t GROUP BY id, {place}") == ["5", "5"]
     index = f"{kind(t)}(shop, lang, {t.position})"
     assert encoding == "nested_set" or index in indexes(db)
     t.refuses("23503", "INSERT INTO t VALUES ('d', 1, 2, 1)")

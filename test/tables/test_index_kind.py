@@ -21,7 +21,7 @@ def position_indexes(db, t, table="t"):
         "END FROM pg_index WHERE indrelid = $1::regclass "
         "AND pg_get_indexdef(indexrelid) ~ $2 ORDER BY 2",
         table,
-        rf"\((shop, )?{POSITION[t.encoding][0]}\M",
+        rf"\({'' if table == 't' else 'shop, '}{POSITION[t.encoding][0]}\M",
     )
 
 

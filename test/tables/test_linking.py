@@ -127,7 +127,9 @@ def test_equal_scopes_are_one_forest_however_they_are_spelled(db, encoding):
             f"""INSERT INTO t (id, parent_id, owner)
                 VALUES (1, NULL, '{one}'), (2, NULL, '{other}'), (3, 1, '{other}')"""
         )
-        t.attach(scope="{owner}")
+        if encoding == "interval":
+            t.refuses("0A000", t.attach_sql(scope="{owner}"))
+        t.attach(scope="{owner}", gapless=encoding == "interval")
         assert t.shape() == "1(3) 2"
         assert len(set(t.values(t.position).values())) == 3
         assert db.rows("SELECT * FROM tree_check('t')") == []

@@ -467,7 +467,7 @@ def test_the_manual_moves_a_tree_to_another_partition(db, encoding):
     links, move = move.split("BEGIN")
     for sql in (*setup, links, "INSERT INTO links VALUES (1, 2)", f"BEGIN{move}"):
         db.rows(sql)
-    assert db.rows("SELECT id, node FROM pages_2") == [("1", "1"), ("2", "1.1")]
+    assert db.rows("SELECT id, node FROM pages_2") == [("1", "2~1"), ("2", "2~1.1")]
     assert db.rows("TABLE links") + db.rows("TABLE pages_1") == [("2", "2")]
 
 
