@@ -31,16 +31,15 @@ BEGIN
         DETAIL = coalesce((SELECT line FROM lines WHERE number = at), '');
 END $$;
 
--- With a delimiter and a quote that no text has, COPY reads whole lines.
-\set ON_ERROR_STOP off
+-- With a delimiter and a quote that no text has, COPY reads whole lines.  If it fails,
+-- we go on only to add a hint.
+\set ON_ERROR_STOP off \set ON_ERROR_ROLLBACK on
 \copy lines (line) FROM pstdin (FORMAT csv, DELIMITER E'\x01', QUOTE E'\x02')
-\set ON_ERROR_STOP on
-\if :ERROR
-    ROLLBACK;
-    DO $$ BEGIN RAISE data_exception USING MESSAGE = 'the file has mixed line ends, or another encoding',
-        HINT = 'Save it with one kind of line end, or name its encoding, as in -v encoding=WIN1252.';
-    END $$;
-\endif
+\set ON_ERROR_STOP on \set ON_ERROR_ROLLBACK off
+SELECT pg_temp.refuse(CASE count(*) WHEN 0 THEN 1 END,
+    'was not read: the input is empty, or has mixed line ends or another encoding',
+    'Save it with one kind of line end, or name its encoding, as in -v encoding=WIN1252.')
+FROM lines \gset
 DELETE FROM lines WHERE number <= nullif(:'skip', '')::integer;
 
 -- Editors add byte order marks, no-break spaces and loose accents.  A spreadsheet adds

@@ -289,7 +289,7 @@ FAULTY = {
     "a ragged outline": ["line 3 is indented as no", b"A\n    B\n  C\n", "outline=on"],
     "an empty name": ["line 3 has an empty name", b"A\n\nA > > B\n"],
     "a control character": ["line 1 has a control", b"\x1b[1mA\n"],
-    "an empty file": ["the input has none", b""],
+    "an empty file": ["the input is empty", b""],
     "a missing id": ["line 2 does not start with an id", b"1 - A\nA > B\n", "ids=on"],
     "a missing parent": ["line 1 has a parent that", b"1 - A > B\n", "ids=on"],
     "two ids for a path": [
