@@ -112,7 +112,7 @@ WHERE p.id = 1 AND c.number_of_children = 0 ORDER BY c.name;
 --> lemons
 
 -- The whole tree, with siblings in order.
-SELECT tree_render(NULL::categories);
+SELECT tree_render(tree_top(NULL::categories));
 --> food
 --> ├── fruit
 --> │   ├── apples

@@ -32,7 +32,7 @@ INSERT INTO comments (post_id, id, parent_id, body, score) VALUES
 CREATE FUNCTION thread(post integer, levels integer DEFAULT NULL)
 RETURNS SETOF comments STABLE
 BEGIN ATOMIC
-    SELECT * FROM tree_descendants(NULL::comments, levels, order_by => 'score DESC',
+    SELECT * FROM tree_descendants(tree_top(NULL::comments), levels, order_by => 'score DESC',
         match => jsonb_build_object('post_id', post, 'hidden', false));
 END;
 

@@ -23,7 +23,7 @@ CREATE FUNCTION folder_at(path text) RETURNS folders STABLE LANGUAGE plpgsql AS 
 DECLARE
     folder folders;
 BEGIN
-    SELECT * INTO folder FROM tree_find(NULL::folders, string_to_array(path, '/'));
+    SELECT * INTO folder FROM tree_find(tree_top(NULL::folders), string_to_array(path, '/'));
     IF NOT FOUND THEN
         RAISE no_data_found USING MESSAGE = format('folder "%s" does not exist', path);
     END IF;

@@ -30,7 +30,7 @@ SELECT a.id AS ancestor_id, d.id AS descendant_id, ni_distance(d.node, a.node) A
 FROM tasks a JOIN tasks d ON d.node <@ a.node;
 COMMIT;
 
-SELECT tree_render(NULL::tasks);
+SELECT tree_render(tree_top(NULL::tasks));
 --> release
 --> ├── build
 --> │   └── link

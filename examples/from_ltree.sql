@@ -33,7 +33,7 @@ SELECT tree_add_inherited('topics', 'path', $$coalesce(parent.path, '') || text2
 CREATE INDEX ON topics USING gist (path);
 COMMIT;
 
-SELECT tree_render(NULL::topics);
+SELECT tree_render(tree_top(NULL::topics));
 --> arts
 --> science
 --> ├── biology

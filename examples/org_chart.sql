@@ -58,7 +58,7 @@ WHERE a.id = 5 AND b.id = 6;
 SELECT tree_delete('staff', 7, children => 'promote');
 --> 1
 UPDATE staff SET manager_id = 1 WHERE id = 3;
-SELECT tree_render(NULL::staff, label => 'title');
+SELECT tree_render(tree_top(NULL::staff), label => 'title');
 --> director
 --> ├── head of product
 --> │   └── designer

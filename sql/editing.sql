@@ -20,22 +20,22 @@ SELECT * FROM tree_from_json('pages', '{"name": "site", "children": [
 TABLE outline;
 
 -- Only the missing steps of a path are made.
-SELECT id, name FROM tree_make_path(NULL::pages, '{site,blog,2024,may}');
-SELECT id, name FROM tree_make_path(NULL::pages, '{site,blog,2024}');
+SELECT id, name FROM tree_make_path(tree_top(NULL::pages), '{site,blog,2024,may}');
+SELECT id, name FROM tree_make_path(tree_top(NULL::pages), '{site,blog,2024}');
 
 -- A move to a place among siblings gives the size of the subtree.
 SELECT tree_move('pages', 3, 2, 'before');
 TABLE outline;
 
--- A second unique column stops a plain copy; reset leaves it to its default.
+-- A unique serial gets new values unless it is kept; reset does so for any column.
 \set VERBOSITY sqlstate
-SELECT * FROM tree_copy('pages', 2, 1);
+SELECT * FROM tree_copy('pages', 2, 1, keep => '{code}');
 \set VERBOSITY default
 SELECT * FROM tree_copy('pages', 2, 2, place => 'after', reset => '{code,visits}',
                         changes => '{"name": "outlet", "visits": 1}');
 TABLE outline;
 
--- Calls by position still mean the overload without reset.
+-- The place and the changes can be passed by position.
 SELECT count(*) FROM tree_copy('pages', 6, 5, 'first_child', '{"code": 99}');
 SELECT tree_delete('pages', (SELECT id FROM pages WHERE code = 99));
 
@@ -51,10 +51,10 @@ SELECT * FROM tree_from_json('pages', '{"id": 1, "children": [
 TABLE outline;
 
 -- What tree_json gives comes back as the same tree.
-CREATE TABLE saved AS SELECT tree_json(NULL::pages)::jsonb AS data;
+CREATE TABLE saved AS SELECT tree_json(tree_top(NULL::pages))::jsonb AS data;
 TRUNCATE pages;
 SELECT count(*) FROM saved, tree_from_json('pages', data);
-SELECT tree_json(NULL::pages)::jsonb = data AS same FROM saved;
+SELECT tree_json(tree_top(NULL::pages))::jsonb = data AS same FROM saved;
 
 -- A fault in the data is named by its path.
 SELECT * FROM tree_from_json('pages', '[{"children": [{"title": "x"}]}]');

@@ -154,7 +154,7 @@ CALL plant('1 2(3) 4(5)');
 SELECT tree_attach('t', gapless => true);
 DELETE FROM t WHERE id = 1;
 TABLE t ORDER BY node;
-SELECT tree_move('t', 5, NULL, 'first_child');
+SELECT tree_move('t', 5, place => 'first_root');
 TABLE t ORDER BY node;
 
 -- Rows that an upsert skips use up no number.

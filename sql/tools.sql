@@ -21,7 +21,7 @@ CALL plant('interval');
 
 \pset format unaligned
 \pset tuples_only on
-SELECT tree_render(NULL::t);
+SELECT tree_render(tree_top(NULL::t));
 
 -- An outline, two rows at a time.
 SELECT (item).id, depth, is_leaf, path
@@ -43,20 +43,20 @@ row(NULL::t, 99)|error P0002
 row(NULL::t, NULL)|error P0002
 row(NULL::t, 5, '{"state": "open"}')|error P0002
 children(@1)|4 2 3
-children(NULL::t)|1 10 9
+children(tree_top(NULL::t))|1 10 9
 children(@2)|
 descendants(@1)|4 7 6 2 3 5 8
 descendants(@4, include_self => true)|4 7 6
 descendants(@4, include_self => NULL)|7 6
 descendants(@1, levels => 2)|4 7 6 2 3 5
 descendants(@1, 0, true)|1
-descendants(NULL::t, 0)|
-descendants(NULL::t, 1, true)|1 10 9
-descendants(NULL::t)|1 4 7 6 2 3 5 8 10 11 9
+descendants(tree_top(NULL::t), 0)|
+descendants(tree_top(NULL::t), 1, true)|1 10 9
+descendants(tree_top(NULL::t))|1 4 7 6 2 3 5 8 10 11 9
 descendants(@1, match => '{"name": ["n1", "n3", "n5", "n7"]}')|3 5
 leaves(@1)|7 6 2 8
 leaves(@2)|
-leaves(NULL::t)|7 6 2 8 11 9
+leaves(tree_top(NULL::t))|7 6 2 8 11 9
 leaves(@1, '{"state": "open"}')|7 6 2 3
 ancestors(@8)|1 3 5
 ancestors(@8, levels => 2)|3 5
@@ -73,16 +73,16 @@ find(@1, '{n3,n5}')|5
 find(@1, '{n5}')|
 find(@1, '{}')|1
 find(@1, NULL)|
-find(NULL::t, '{}')|
-find(NULL::t, '{10,11}', label => 'id')|11
-glob(NULL::t, 'n1*')|1 10
+find(tree_top(NULL::t), '{}')|
+find(tree_top(NULL::t), '{10,11}', label => 'id')|11
+glob(tree_top(NULL::t), 'n1*')|1 10
 glob(@1, '*/n[5-6]')|6 5
 glob(@1, '**')|4 7 6 2 3 5 8
 glob(@1, 'n3/**')|3 5 8
-glob(NULL::t, '**/n{8,11}')|8 11
-glob(NULL::t, '**/n8', match => '{"state": "open"}')|
-glob(NULL::t, '01/**/008', label => 'id')|8
-glob(NULL::t, '1?/*', label => 'id')|11
+glob(tree_top(NULL::t), '**/n{8,11}')|8 11
+glob(tree_top(NULL::t), '**/n8', match => '{"state": "open"}')|
+glob(tree_top(NULL::t), '01/**/008', label => 'id')|8
+glob(tree_top(NULL::t), '1?/*', label => 'id')|11
 glob(@1, NULL)|
 glob(@1, 'n3//n5')|error 22023
 glob(@1, 'n[3')|error 22023
@@ -122,7 +122,7 @@ path(@8, 'parent_id')|[null, "1", "3", "5"]
 path(NULL::t)|NULL
 is_descendant(@8, NULL)|NULL
 render(@1, 'id', 1, 'id DESC')|1 ├── 4 ├── 3 └── 2
-render(NULL::t)|n1 ├── n4 │   ├── n7 │   └── n6 ├── n2 └── n3     └── n5         └── n8 n10 └── n11 n9
+render(tree_top(NULL::t))|n1 ├── n4 │   ├── n7 │   └── n6 ├── n2 └── n3     └── n5         └── n8 n10 └── n11 n9
 \.
 
 CREATE FUNCTION outcome(call text) RETURNS text LANGUAGE plpgsql AS $$

@@ -21,6 +21,11 @@ CREATE FUNCTION tree_children(
 COMMENT ON FUNCTION tree_children(anyelement, text, jsonb) IS
     'the children of a row in sibling order; for the top, the roots';
 
+CREATE FUNCTION tree_roots(item anyelement, match jsonb DEFAULT NULL) RETURNS SETOF anyelement
+    AS 'MODULE_PATHNAME' LANGUAGE c STABLE COST 100 ROWS 10;
+COMMENT ON FUNCTION tree_roots(anyelement, jsonb) IS
+    'the topmost rows below a row that the caller sees, also under hidden ones';
+
 CREATE FUNCTION tree_descendants(
     item anyelement, levels integer DEFAULT NULL, include_self boolean DEFAULT false,
     order_by text DEFAULT NULL, match jsonb DEFAULT NULL
@@ -41,10 +46,12 @@ CREATE FUNCTION tree_ancestors(
 COMMENT ON FUNCTION tree_ancestors(anyelement, integer, boolean) IS
     'the rows above a row, root first; levels keeps the nearest';
 
-CREATE FUNCTION tree_siblings(item anyelement, include_self boolean DEFAULT false)
-    RETURNS SETOF anyelement
+CREATE FUNCTION tree_siblings(
+    item anyelement, include_self boolean DEFAULT false, order_by text DEFAULT NULL,
+    match jsonb DEFAULT NULL
+) RETURNS SETOF anyelement
     AS 'MODULE_PATHNAME' LANGUAGE c STABLE COST 100 ROWS 10;
-COMMENT ON FUNCTION tree_siblings(anyelement, boolean) IS
+COMMENT ON FUNCTION tree_siblings(anyelement, boolean, text, jsonb) IS
     'the other children of a row''s parent, in sibling order';
 
 CREATE FUNCTION tree_depth(item anyelement) RETURNS integer

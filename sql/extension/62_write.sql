@@ -3,24 +3,26 @@
 
 CREATE FUNCTION tree_move(
     tbl regclass, id anycompatible, target anycompatible DEFAULT NULL,
-    place text DEFAULT 'last_child', match jsonb DEFAULT NULL
+    place text DEFAULT 'last_child', match jsonb DEFAULT NULL,
+    sibling_index integer DEFAULT NULL, to_scope jsonb DEFAULT NULL
 ) RETURNS bigint
     AS 'MODULE_PATHNAME' LANGUAGE c;
-COMMENT ON FUNCTION tree_move(regclass, anycompatible, anycompatible, text, jsonb) IS
-    'move a subtree to be the last_child or first_child of the target, or before or after it; returns its size';
+COMMENT ON FUNCTION tree_move(regclass, anycompatible, anycompatible, text, jsonb, integer, jsonb) IS
+    'move a subtree under or beside the target, among the roots, or by a step: up, down, indent or outdent; returns its size';
 
 CREATE FUNCTION tree_copy(
     tbl regclass, id anycompatible, target anycompatible DEFAULT NULL,
     place text DEFAULT 'last_child', changes jsonb DEFAULT NULL, match jsonb DEFAULT NULL,
-    reset name[] DEFAULT NULL
+    reset name[] DEFAULT NULL, keep name[] DEFAULT NULL, along regclass[] DEFAULT NULL
 ) RETURNS TABLE (old_id text, new_id text)
     AS 'MODULE_PATHNAME' LANGUAGE c ROWS 100;
-COMMENT ON FUNCTION tree_copy(regclass, anycompatible, anycompatible, text, jsonb, jsonb, name[]) IS
-    'copy a subtree to a place as in tree_move; changes sets columns of the top copy, and those in reset take their defaults';
+COMMENT ON FUNCTION tree_copy(regclass, anycompatible, anycompatible, text, jsonb, jsonb, name[], name[], regclass[]) IS
+    'copy a subtree to a place as in tree_move, and the rows of the tables in along that reference it';
 
+-- The defaults of target and place tell an omitted argument from a NULL.
 CREATE FUNCTION tree_from_json(
-    tbl regclass, data jsonb, target anycompatible DEFAULT NULL,
-    place text DEFAULT 'last_child', existing text DEFAULT 'error', match jsonb DEFAULT NULL
+    tbl regclass, data jsonb, target anycompatible DEFAULT ''::ni_node,
+    place text DEFAULT '', existing text DEFAULT 'error', match jsonb DEFAULT NULL
 ) RETURNS TABLE (id text)
     AS 'MODULE_PATHNAME' LANGUAGE c ROWS 100;
 COMMENT ON FUNCTION tree_from_json(regclass, jsonb, anycompatible, text, text, jsonb) IS

@@ -239,12 +239,9 @@ tree_map_column(Oid from, AttrNumber attnum, Oid to)
 	return mapped;
 }
 
-/*
- * Refuse to move a row to another partition.  The server would delete it and insert
- * another, and so fire ON DELETE actions.
- */
-static void
-refuse_other_partition(Relation rel)
+/* The server would delete the row and insert another, and so fire ON DELETE actions. */
+void
+tree_refuse_other_partition(Relation rel)
 {
 	ereport(ERROR, errcode(ERRCODE_FEATURE_NOT_SUPPORTED),
 			errmsg("cannot move a row of a tree out of partition \"%s\"",
@@ -268,7 +265,7 @@ tree_require_same_partition(Relation rel, TupleTableSlot *row)
 	stays = ExecPartitionCheck(&target, row, estate, false);
 	FreeExecutorState(estate);
 	if (!stays)
-		refuse_other_partition(rel);
+		tree_refuse_other_partition(rel);
 }
 
 void
@@ -277,5 +274,5 @@ tree_require_plain_delete(Relation rel, TupleTableSlot *row)
 	if (rel->rd_rel->relispartition &&
 		HeapTupleHeaderIndicatesMovedPartitions(
 			ExecFetchSlotHeapTuple(row, false, NULL)->t_data))
-		refuse_other_partition(rel);
+		tree_refuse_other_partition(rel);
 }

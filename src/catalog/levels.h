@@ -11,6 +11,8 @@
 #include "executor/tuptable.h"
 #include "utils/rel.h"
 
+#include "compat.h"
+
 /*
  * The tables of which this one is a partition, nearest first.  Unlike the server's
  * list, it goes on past a detach that is pending.
@@ -35,6 +37,9 @@ extern List *tree_stored_leaves(Oid relid, LOCKMODE mode);
 extern Oid tree_route(Relation rel, HeapTuple row);
 /* The same for upkeep, which must also find a partition that is being detached. */
 extern Oid tree_route_stored(Relation rel, HeapTuple row);
+
+/* Raise 0A000 for a row that would go from this partition to another. */
+pg_noreturn extern void tree_refuse_other_partition(Relation rel);
 
 /* A new slot with a copy of the row, in the leaf's order of columns. */
 extern TupleTableSlot *tree_leaf_slot(Relation rel, Relation leaf, HeapTuple row);

@@ -156,7 +156,7 @@ def patterns(run: Run) -> Iterator[Result]:
         glob = "/".join(steps)
         lquery = ".".join({"*": "*{1}", "**": "*"}.get(step, step) for step in steps)
         queries = {
-            _GLOB: f"SELECT id, name FROM tree_glob(NULL::{{t}}, '{glob}')",
+            _GLOB: f"SELECT id, name FROM tree_glob(tree_top(NULL::{{t}}), '{glob}')",
             _LQUERY: f"SELECT id, name FROM {{t}} WHERE path ~ '{lquery}'",
         }
         yield compete(
@@ -178,7 +178,7 @@ def from_json(run: Run) -> Iterator[Result]:
     arena.holds(INTERVAL)
     arena.db.rows(
         f"""CREATE TABLE document (data) AS
-            SELECT tree_json(NULL::{INTERVAL.table}, '{{id,name,size}}')::jsonb"""
+            SELECT tree_json(tree_top(NULL::{INTERVAL.table}), '{{id,name,size}}')::jsonb"""
     )
     checksum = f"SELECT sum(hashtext(({COLUMNS}, node)::text)) FROM %s"
     expected = arena.db.value(checksum % INTERVAL.table)

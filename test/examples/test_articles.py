@@ -113,7 +113,7 @@ def test_catalog(rng):
                 family[0],
             )
             family.insert(0, family.pop())
-    assert db.column("SELECT id FROM tree_descendants(NULL::categories)") == [
+    assert db.column("SELECT id FROM tree_descendants(tree_top(NULL::categories))") == [
         str(id) for id in model.subtree()
     ], "catalog: reorders change the order"
     assert versions() == before, "catalog: reorders touch no product"

@@ -167,8 +167,8 @@ def test_ltree_column():
     db.rows(
         "CREATE TABLE topics (id serial PRIMARY KEY, parent_id int, name text);"
         "SELECT tree_attach('topics');"
-        "SELECT tree_make_path(NULL::topics, '{science,physics,optics}'),"
-        " tree_make_path(NULL::topics, '{arts,optics}')"
+        "SELECT tree_make_path(tree_top(NULL::topics), '{science,physics,optics}'),"
+        " tree_make_path(tree_top(NULL::topics), '{arts,optics}')"
     )
     (glob,) = re.findall(r"`(tree_glob.*?)`", text)
     got = db.column(snippet) + db.column(f"SELECT path FROM {glob}")

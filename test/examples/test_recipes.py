@@ -58,10 +58,10 @@ def test_confinement(db):
         "leave by MERGE": "MERGE INTO folders USING (VALUES (2)) v (k) ON id = k"
         " WHEN MATCHED THEN UPDATE SET parent_id = 7",
         "drag a row beside its home": "SELECT tree_move('folders', 2, 1, 'after')",
-        "drag a row to the roots": "SELECT tree_move('folders', 2, NULL)",
-        "copy a row to the roots": "SELECT tree_copy('folders', 2, NULL)",
+        "drag a row to the roots": "SELECT tree_move('folders', 2, place => 'last_root')",
+        "copy a row to the roots": "SELECT tree_copy('folders', 2, place => 'last_root')",
         "save a row among the roots": "SELECT tree_from_json('folders',"
-        """ '{"id": 2}', existing => 'update')""",
+        """ '{"id": 2}', NULL, 'last_root', 'update')""",
         "promote its home's children": "SELECT tree_delete('folders', 1, 'promote')",
     }.items():
         assert sqlstate(db, sql) == "42501", f"it cannot {what}"
@@ -106,7 +106,7 @@ def test_merging_any_two_folders(db):
         ids = {}
         for path in paths:
             ids[path] = db.value(
-                """INSERT INTO files SELECT id, $1 FROM tree_make_path(NULL::folders,
+                """INSERT INTO files SELECT id, $1 FROM tree_make_path(tree_top(NULL::folders),
                    string_to_array(substr($1, 2), '/')) RETURNING folder_id""",
                 path,
             )

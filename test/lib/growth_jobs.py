@@ -126,16 +126,16 @@ READS = [
     ),
     Job(
         "a long list in match",
-        f"SELECT count(*) FROM tree_descendants(NULL::t, match => {ALL_NAMES})",
+        f"SELECT count(*) FROM tree_descendants(tree_top(NULL::t), match => {ALL_NAMES})",
     ),
     Job(
         "a long list of ids in match",
-        "SELECT count(*) FROM tree_walk(NULL::t, per_parent => :n, match => "
+        "SELECT count(*) FROM tree_walk(tree_top(NULL::t), per_parent => :n, match => "
         "(SELECT jsonb_build_object('s', 1, 'id', jsonb_agg(id)) FROM t))",
     ),
     Job(
         "a long list of parents in match",
-        "SELECT count(*) FROM tree_leaves(NULL::t, match => (SELECT "
+        "SELECT count(*) FROM tree_leaves(tree_top(NULL::t), match => (SELECT "
         "jsonb_build_object('s', 1, 'parent_id', jsonb_agg(parent_id)) FROM t))",
     ),
     Job(
@@ -450,7 +450,7 @@ EDITS = [
     *(
         Job(
             f"tree_from_json {name}, {shape}",
-            f"SELECT tree_from_json('t', {data}, 1, existing => 'update', {SCOPE})",
+            f"SELECT tree_from_json('t', {data}, 1, existing => 'upsert', {SCOPE})",
             shape,
             empty=data != REVERSED,
         )

@@ -68,7 +68,7 @@ def drawn(branches, indent=""):
 
 def item_sql(row):
     if row is None:
-        return "NULL::t"
+        return "tree_top(NULL::t)"
     return f"(SELECT t FROM t WHERE (tenant, id) = ({row.tenant}, {literal(row.id)}))"
 
 

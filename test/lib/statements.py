@@ -470,6 +470,8 @@ class Author:
             cut = len(family) * (place == "last_child")
         else:
             cut = family.index(target) + (place == "after")
+        if target is None:
+            place = place.replace("child", "root")
         sql = f"'t', {self.typed(rows[uid].id)}, {self.typed(target_id)}, '{place}'"
         return sql + self.match(tenant), parent, family[:cut], family[cut:]
 

@@ -280,7 +280,7 @@ def test_a_tool_finds_the_partition_that_an_insert_finds(db, encoding):
         for i, bound in enumerate(bounds):
             Table(db, encoding).attach(scope="{shop}")
             db.rows(f"CREATE TABLE t{i} PARTITION OF t {bound}")
-            read = "SELECT tree_descendants(NULL::t, match => $1)"
+            read = "SELECT tree_descendants(tree_top(NULL::t), match => $1)"
             write = "INSERT INTO t VALUES ($1, $2, NULL)"
             refused = 0
             for shop in range(16):
@@ -455,7 +455,7 @@ def test_the_tools_work_through_the_root(db, encoding):
         sizes = f"SELECT tree_size(t) FROM t WHERE shop = {shop} ORDER BY id"
         assert db.column(sizes) == ["1", "2", "1", "1"]
         assert t.shape(f"shop = {shop}") == "1 2(3) 5"
-    fails(db, "55000", """SELECT tree_descendants(NULL::t, match => '{"shop": 9}')""")
+    fails(db, "55000", """SELECT tree_descendants(tree_top(NULL::t), match => '{"shop": 9}')""")
     db.rows("RESET ROLE; DROP TABLE d")
     t.holds(START, "shop = 3")
 
@@ -541,17 +541,17 @@ def test_the_tools_keep_rules_with_rights_on_the_root_alone(db, encoding):
             ("copy('t', 2, 4", "1(2(5 3) 4(20(21 22)))"),
             ("delete('t', 20, 'promote'", "1(2(5 3) 4(21 22))"),
             ("delete('t', 2, 'cascade'", "1(4(21 22))"),
-            ("make_path(NULL::t, '{a,b}'", "1(4(21 22)) 23(24)"),
+            ("make_path(tree_top(NULL::t), '{a,b}'", "1(4(21 22)) 23(24)"),
             (
                 """from_json('t', '[{"id": 4}, {"id": 9}]', 24,
-                             'last_child', 'update'""",
+                             'last_child', 'upsert'""",
                 "1 23(24(4(21 22) 9))",
             ),
         ):
             db.rows(f"""SELECT tree_{call}, match => '{{"shop": {shop}}}')""")
             assert (t.shape(f"shop = {shop}"), db.rows(WRONG_VALUES)) == (forest, [])
         db.rows(
-            """SELECT tree_copy('t', 1, NULL, changes => $1, match => '{"shop": 1}')""",
+            """SELECT tree_copy('t', 1, place => 'last_root', changes => $1, match => '{"shop": 1}')""",
             f'{{"shop": {shop}}}',
         )
         assert db.rows(WRONG_VALUES) == []

@@ -125,7 +125,7 @@ WRITES = (
     "SELECT tree_delete('t', 1, 'cascade')",
     "SELECT tree_make_path(t, '{{n2,a,b,c}}') FROM t WHERE id = 1",
     """SELECT tree_from_json('t', '[{{"children": [{{"size": 3}}, {{}}]}}]', 2)""",
-    "SELECT * FROM tree_from_json('t', {document}, 8, {place}, 'update')",
+    "SELECT * FROM tree_from_json('t', {document}, 8, {place}, 'upsert')",
     "SELECT tree_rebuild_subtree('t', 1)",
     "SELECT tree_rebuild('t')",
     "SELECT tree_resize('t', 9, {max_children})",

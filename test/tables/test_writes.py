@@ -307,7 +307,7 @@ def test_a_foreign_key_keeps_copies_of_the_position_right(db, encoding):
             "UPDATE t SET parent_id = CASE id WHEN 8 THEN 9 END WHERE id IN (8, 9)",
             "UPDATE t SET parent_id = CASE id WHEN 6 THEN 2 ELSE 5 "
             "END WHERE id IN (6, 3)",
-            "SELECT tree_move('t', 1, NULL)",
+            "SELECT tree_move('t', 1, place => 'last_root')",
             "UPDATE t SET name = (100 - id)::text",
             "SELECT tree_delete('t', 5, 'promote')",
             "DELETE FROM t WHERE id = 10",

@@ -37,8 +37,8 @@ def load(db, data, more=""):
     return db.column(call(more), json.dumps(data))
 
 
-def save(db, data, more=""):
-    return load(db, data, f"{more and more + ', '}existing => 'update'")
+def save(db, data, more="", existing="upsert"):
+    return load(db, data, f"{more and more + ', '}existing => '{existing}'")
 
 
 def watch_updates(db):
@@ -57,7 +57,7 @@ def test_new_rows_go_to_their_place(db, encoding):
     table = forest(db, encoding)
     for more, expected in (
         ("", "1(2(3 4) 5 6(7)) 8(9) 11(13 12) 10"),
-        ("place => 'first_child'", "11(13 12) 10 1(2(3 4) 5 6(7)) 8(9)"),
+        ("place => 'first_root'", "11(13 12) 10 1(2(3 4) 5 6(7)) 8(9)"),
         ("2", "1(2(3 4 11(13 12) 10) 5 6(7)) 8(9)"),
         ("'2', 'first_child'", "1(2(11(13 12) 10 3 4) 5 6(7)) 8(9)"),
         ("5, 'before'", "1(2(3 4) 11(13 12) 10 5 6(7)) 8(9)"),
@@ -103,8 +103,8 @@ def test_round_trip(db, encoding):
            UPDATE t SET name = NULL, at = NULL, pair = NULL, doc = '[]' WHERE id = 5"""
     )
     table = Table(db, encoding).attach(initial_order="id DESC")
-    before = db.value("SELECT tree_json(NULL::t)")
-    order = db.column("SELECT id FROM tree_descendants(NULL::t)")
+    before = db.value("SELECT tree_json(tree_top(NULL::t))")
+    order = db.column("SELECT id FROM tree_descendants(tree_top(NULL::t))")
     versions = table.values("ctid")
     assert db.column(call("existing => 'update'"), before) == order
     assert table.values("ctid") == versions
@@ -112,7 +112,7 @@ def test_round_trip(db, encoding):
     table.refuses("23505", call(), before)
     db.rows("TRUNCATE t")
     assert db.column(call(), before) == order
-    assert db.value("SELECT tree_json(NULL::t)") == before
+    assert db.value("SELECT tree_json(tree_top(NULL::t))") == before
     assert load(db, "50(a) b") == ["50", "41", "42"]
     table.sound()
 
@@ -211,11 +211,11 @@ def test_faults_name_their_path(db, encoding):
         ("22P02", '{"id": "x"}', ""),
         ("23505", '[{}, {"id": 3}]', ""),
         ("22023", "{}", "existing => 'skip'"),
-        ("22023", "{}", "NULL, 'before'"),
+        ("22004", "{}", "NULL, 'before'"),
         ("P0002", "[]", "99"),
         ("P0002", "{}", """1, match => '{"name": "n2"}'"""),
-        ("23514", '{"id": 2}', "3, existing => 'update'"),
-        ("23514", '{"children": [{"id": 2}]}', "2, existing => 'update'"),
+        ("23514", '{"id": 2}', "3, existing => 'upsert'"),
+        ("23514", '{"children": [{"id": 2}]}', "2, existing => 'upsert'"),
     ):
         table.refuses(state, call(more), data)
 
@@ -254,7 +254,7 @@ def test_saving_writes_what_differs(db, encoding):
     for data, more, expected, rows in (
         ("1(5 6 2) 8", "", "1(5 6(7) 2(3 4)) 8(9)", "2"),
         ("1(6) 8", "", "1(6(7) 2(3 4) 5) 8(9)", "6"),
-        ("3(2(1))", "", "8(9) 3(2(1(5 6(7)) 4))", "1 2 3"),
+        ("3(2(1))", "place => 'last_root'", "8(9) 3(2(1(5 6(7)) 4))", "1 2 3"),
         ("2", "1, 'first_child'", FOREST, ""),
         ("2", "1", "1(5 6(7) 2(3 4)) 8(9)", "2"),
         ("5 9", "5, 'after'", "1(2(3 4) 5 9 6(7)) 8", "9"),
@@ -267,7 +267,7 @@ def test_saving_writes_what_differs(db, encoding):
         assert written() == rows.split(), data
         db.rows("ROLLBACK")
     table.refuses(
-        "23505", call("""existing => 'update', match => '{"name": "x"}'"""), '{"id": 1}'
+        "23505", call("""existing => 'upsert', match => '{"name": "x"}'"""), '{"id": 1}'
     )
 
 
@@ -302,7 +302,7 @@ def test_triggers_skip_rows(db, encoding):
                WHEN (NEW.id IN (9, 10)) EXECUTE FUNCTION skip()"""
     )
     for data in '[{"id": 10}, {"id": 11}]', '{"id": 9}':
-        table.refuses("42501", call("existing => 'update'"), data)
+        table.refuses("42501", call("NULL, 'last_root', 'upsert'"), data)
     table.refuses("42501", call("6, 'after', 'update'"), '{"id": 9, "name": "x"}')
 
 
@@ -321,7 +321,7 @@ def test_rights_and_policies(db, encoding):
            SET ROLE regress_editor"""
     )
 
-    def refused(state, data, more="existing => 'update'"):
+    def refused(state, data, more="NULL, 'last_root', 'upsert'"):
         db.rows("SAVEPOINT trial")
         fails(db, state, call(more), data)
         db.rows("ROLLBACK TO trial")
@@ -397,7 +397,8 @@ def test_random_saves_agree_with_a_model(db, encoding):
                 listed = parse(draw(listed))
             target = rng.choice([None] + [row for row, _ in pairs])
             place = rng.choice(PLACES if target else PLACES[:2])
-            more = f"{target or 'NULL'}, '{place}', 'update'"
+            named = place if target else place.replace("child", "root")
+            more = f"{target or 'NULL'}, '{named}', 'upsert'"
             data = json.dumps(document(draw(listed)))
             expected = saved(pairs, listed, target, place)
             if expected is None:
@@ -426,7 +427,7 @@ def test_an_unedited_save_keeps_what_json_cannot_say(db, encoding):
     forest(db, encoding, "1", more="b jsonb, j json, a int[]")
     db.rows("""UPDATE t SET b = 'null', j = '{"z":1,  "a":2}', a = '[0:1]={5,6}'""")
     before = db.rows("SELECT ctid, * FROM t")
-    save(db, json.loads(db.value("SELECT tree_json(NULL::t)")))
+    save(db, json.loads(db.value("SELECT tree_json(tree_top(NULL::t))")))
     assert db.rows("SELECT ctid, * FROM t") == before
     save(db, {"id": 1, "b": 1, "j": None, "a": [6, 5]})
     assert db.rows("SELECT b, j, a FROM t") == [("1", None, "{6,5}")]

@@ -7,7 +7,7 @@ from trees import Table, fails
 
 TOP = "tree_row(NULL::t, 1)"
 CALLS = (
-    "children(NULL::t, match => $1)",
+    "children(tree_top(NULL::t), match => $1)",
     f"descendants({TOP}, match => $1)",
     f"descendants({TOP}, order_by => 'id DESC', match => $1)",
     f"leaves({TOP}, $1)",
@@ -84,7 +84,7 @@ def test_values_are_compared_as_their_column_does(db, encoding):
         db.rows("UPDATE t SET x = $1 WHERE id = 2", stored)
         for values, expected in ([given], ["2"]), ([None], ["1"]), ([], []):
             found = db.column(
-                "SELECT id FROM tree_children(NULL::t, match => $1)",
+                "SELECT id FROM tree_children(tree_top(NULL::t), match => $1)",
                 padded({"x": values}, filler),
             )
             assert found == expected, column
@@ -99,7 +99,7 @@ def test_the_column_needs_its_right(db, encoding):
         GRANT USAGE ON SCHEMA work TO lists_user;
         GRANT SELECT (id, parent_id, name) ON t TO lists_user; SET ROLE lists_user"""
     )
-    sql = "SELECT count(*) FROM tree_render(NULL::t, match => $1)"
+    sql = "SELECT count(*) FROM tree_render(tree_top(NULL::t), match => $1)"
     filler = [str(n) for n in range(99)]
     assert db.value(sql, padded({"name": ["n0", "n1", "n2"]}, filler)) == "300"
     for column in "tag", "node":
@@ -132,7 +132,7 @@ def test_comparisons_grow_with_the_rows_and_not_their_square(db, encoding):
             FROM generate_series(1, {size}) i"""
         )
         found = db.value(
-            """SELECT count(*) FROM tree_descendants(NULL::t,
+            """SELECT count(*) FROM tree_descendants(tree_top(NULL::t),
             match => (SELECT jsonb_build_object('x', jsonb_agg(x)) FROM t))"""
         )
         assert found == str(size)

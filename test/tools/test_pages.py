@@ -137,7 +137,7 @@ class Forest:
         )
         top = self.rng.choice([None, None, *parents])
         if top is None:
-            return None, "NULL::t", {**match, "tenant": "y"}, condition
+            return None, "tree_top(NULL::t)", {**match, "tenant": "y"}, condition
         item = f"""tree_row(NULL::t, {top}, '{{"tenant": "y"}}')"""
         return top, item, match or None, condition
 
@@ -252,8 +252,8 @@ def test_partitions_are_read_through_their_root(db, encoding):
         """RESET ROLE; CREATE TABLE z PARTITION OF t FOR VALUES IN ('z');
         SET ROLE pages_user"""
     )
-    fails(db, "55000", """SELECT tree_walk(NULL::t, match => '{"tenant": "z"}')""")
-    assert walk(db, "NULL::t", match={"tenant": "no partition"}) == []
+    fails(db, "55000", """SELECT tree_walk(tree_top(NULL::t), match => '{"tenant": "z"}')""")
+    assert walk(db, "tree_top(NULL::t)", match={"tenant": "no partition"}) == []
     compare_walk(db, forest)
 
 

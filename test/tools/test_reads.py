@@ -60,7 +60,7 @@ def test_order_by_and_match(db, encoding):
                UPDATE t SET gone = '2020-01-02' WHERE id IN (3, 10);
                UPDATE t SET tags = '{a,b}', doc = '{"k": [1]}' WHERE id IN (1, 2, 5)"""
     )
-    got = ids(db, "descendants(NULL::t, order_by => 'score DESC')")
+    got = ids(db, "descendants(tree_top(NULL::t), order_by => 'score DESC')")
     assert got == "1 4 7 6 3 5 8 2 9 10 11"
     assert ids(db, f"children({row(1)}, 'score')") == "2 3 4"
     assert ids(db, f"children({row(1)}, 'score NULLS FIRST, id DESC')") == "4 2 3"
@@ -71,7 +71,7 @@ def test_order_by_and_match(db, encoding):
         ({"score": 1, "gone": None}, "1 9"),
         ({"tags": ["a", "b"], "doc": {"k": [1]}}, "1 2"),
     ):
-        got = ids(db, "descendants(NULL::t, match => $1)", json.dumps(match))
+        got = ids(db, "descendants(tree_top(NULL::t), match => $1)", json.dumps(match))
         assert got == expected
 
     alive = """match => '{"gone": null}'"""
@@ -80,23 +80,23 @@ def test_order_by_and_match(db, encoding):
     assert ids(db, f"find({row(1)}, '{{n3,n5}}', {alive})") == ""
     assert value(db, f"json({row(3)}, {alive})") is None
     for state, call in (
-        ("42703", """children(NULL::t, match => '{"nope": 1}')"""),
-        ("42703", """children(NULL::t, match => '{"ctid": "(0,1)"}')"""),
-        ("22023", "children(NULL::t, match => '[1]')"),
-        ("22023", "children(NULL::t, match => 'null')"),
-        ("22P02", """children(NULL::t, match => '{"score": "x"}')"""),
-        ("42883", """children(NULL::t, match => '{"blob": {}}')"""),
-        ("42703", "children(NULL::t, 'nope')"),
-        ("42883", "children(NULL::t, 'blob')"),
-        ("22023", "children(NULL::t, '')"),
-        ("22023", "descendants(NULL::t, -1)"),
+        ("42703", """children(tree_top(NULL::t), match => '{"nope": 1}')"""),
+        ("42703", """children(tree_top(NULL::t), match => '{"ctid": "(0,1)"}')"""),
+        ("22023", "children(tree_top(NULL::t), match => '[1]')"),
+        ("22023", "children(tree_top(NULL::t), match => 'null')"),
+        ("22P02", """children(tree_top(NULL::t), match => '{"score": "x"}')"""),
+        ("42883", """children(tree_top(NULL::t), match => '{"blob": {}}')"""),
+        ("42703", "children(tree_top(NULL::t), 'nope')"),
+        ("42883", "children(tree_top(NULL::t), 'blob')"),
+        ("22023", "children(tree_top(NULL::t), '')"),
+        ("22023", "descendants(tree_top(NULL::t), -1)"),
         ("22023", f"ancestors({row(1)}, -1)"),
-        ("42703", "render(NULL::t, 'nope')"),
-        ("22004", "render(NULL::t, NULL)"),
+        ("42703", "render(tree_top(NULL::t), 'nope')"),
+        ("22004", "render(tree_top(NULL::t), NULL)"),
         ("42703", f"path({row(1)}, 'Name')"),
-        ("42703", "json(NULL::t, '{id,nope}')"),
-        ("22004", "json(NULL::t, '{id,NULL}')"),
-        ("22023", "find(NULL::t, '{{a},{b}}')"),
+        ("42703", "json(tree_top(NULL::t), '{id,nope}')"),
+        ("22004", "json(tree_top(NULL::t), '{id,NULL}')"),
+        ("22023", "find(tree_top(NULL::t), '{{a},{b}}')"),
     ):
         fails(db, state, f"SELECT tree_{call}")
 
@@ -104,7 +104,7 @@ def test_order_by_and_match(db, encoding):
 def test_only_attached_tables(db, encoding):
     Table(db, encoding).create("1")
     for call in (*ON_A_ROW, "make_path({}, '{{a}}')"):
-        for item in row(1), "NULL::t":
+        for item in row(1), "tree_top(NULL::t)":
             error = fails(db, "55000", f"SELECT tree_{call.format(item)}")
             mentions(error.hint, "tree_attach")
         fails(db, "42809", f"SELECT tree_{call.format('id')} FROM t")
@@ -138,10 +138,10 @@ def test_scopes(db, encoding):
         """children({}, match => '{{"org": "a", "site": null}}')""",
     ):
         mentions(
-            fails(db, "22023", f"SELECT tree_{call.format('NULL::t')}").hint, "match"
+            fails(db, "22023", f"SELECT tree_{call.format('tree_top(NULL::t)')}").hint, "match"
         )
     got = db.column(
-        """SELECT tree_render(NULL::t, match => '{"org": "a", "site": 1}')"""
+        """SELECT tree_render(tree_top(NULL::t), match => '{"org": "a", "site": 1}')"""
     )
     assert got == ["a1", "└── a2"]
     got = db.rows(
@@ -180,7 +180,7 @@ def test_rows_of_the_same_statement(db, encoding):
     )
     assert got == [("{n1,n3,n5,x}", "4", "1", "t")]
     db.rows("ALTER TABLE t ALTER id ADD GENERATED ALWAYS AS IDENTITY (START 30)")
-    assert value(db, "path(tree_make_path(NULL::t, '{n9,a,b}'))") == "{n9,a,b}"
+    assert value(db, "path(tree_make_path(tree_top(NULL::t), '{n9,a,b}'))") == "{n9,a,b}"
 
 
 def test_rows_that_a_statement_is_changing(db, encoding):
@@ -242,7 +242,7 @@ def test_a_null_id_is_a_leaf(db, encoding):
                 ('2', '1', 'b'), (NULL, '1', 'z')"""
         )
         lines = ["x", "a", "├── y", "├── b", "└── z"]
-        assert db.column("SELECT tree_render(NULL::t)") == lines
+        assert db.column("SELECT tree_render(tree_top(NULL::t))") == lines
         got = db.rows(
             """SELECT tree_path(t), tree_is_leaf(t), tree_size(t, '{}'),
                     (SELECT count(*) FROM tree_children(t)),
@@ -253,7 +253,7 @@ def test_a_null_id_is_a_leaf(db, encoding):
         assert got == [
             (path, "t", "1", "0", "0", "0") for path in ("{x}", "{a,y}", "{a,z}")
         ]
-        assert db.rows("SELECT tree_find(NULL::t, '{x,a}')") == []
+        assert db.rows("SELECT tree_find(tree_top(NULL::t), '{x,a}')") == []
         db.rows("DROP TABLE t")
 
 
@@ -279,13 +279,13 @@ def test_lists_of_any_type(db, encoding):
         ({"g": ["a"]}, ""),
         ({"name": []}, ""),
     ):
-        assert ids(db, "children(NULL::t, match => $1)", json.dumps(match)) == expected
+        assert ids(db, "children(tree_top(NULL::t), match => $1)", json.dumps(match)) == expected
     for state, match in (
         ("22023", {"name": [["a"]]}),
         ("22P02", {"id": [1, "x"]}),
         ("23514", {"c": ["bad"]}),
     ):
-        fails(db, state, "SELECT tree_children(NULL::t, NULL, $1)", json.dumps(match))
+        fails(db, state, "SELECT tree_children(tree_top(NULL::t), NULL, $1)", json.dumps(match))
 
 
 @pytest.mark.parametrize("encoding", ["interval"])
@@ -335,7 +335,7 @@ def test_damaged_tables(db, encoding):
     table = forest(db, encoding)
     table.behind_its_back("INSERT INTO t VALUES (20, 4, 'x')")
     calls = [call.format(row(20)) for call in ON_A_ROW]
-    for call in *calls, f"children({row(4)})", "json(NULL::t)", f"siblings({row(7)})":
+    for call in *calls, f"children({row(4)})", "json(tree_top(NULL::t))", f"siblings({row(7)})":
         mentions(fails(db, "55000", f"SELECT tree_{call}").hint, "tree_rebuild")
 
     table.behind_its_back("DELETE FROM t WHERE id = 20")
@@ -351,7 +351,7 @@ def test_drawing_without_unicode(db, encoding):
     latin.rows("CREATE EXTENSION nested_tree")
     Table(latin, encoding).create("1(2(3) 4(5))").attach()
     latin.rows("UPDATE t SET name = 'é' WHERE id = 3")
-    lines = latin.column("SELECT tree_render(NULL::t)")
+    lines = latin.column("SELECT tree_render(tree_top(NULL::t))")
     latin.close()
     db.rows("DROP DATABASE tools_latin WITH (FORCE)")
     assert lines == ["n1", "|-- n2", "|   `-- é", "`-- n4", "    `-- n5"]
@@ -371,13 +371,13 @@ def test_odd_labels(db, encoding):
     Table(db, encoding).create().attach()
     for number, label in enumerate(labels):
         db.rows("INSERT INTO t VALUES ($1, NULL, $2)", number, label)
-    assert db.column("SELECT tree_render(NULL::t)") == list(labels.values())
+    assert db.column("SELECT tree_render(tree_top(NULL::t))") == list(labels.values())
     expected = [{"name": label, "children": []} for label in labels]
-    assert json.loads(value(db, "json(NULL::t, '{name}')")) == expected
+    assert json.loads(value(db, "json(tree_top(NULL::t), '{name}')")) == expected
     aggregate = "json_agg(id, parent_id, jsonb_build_object('name', name) ORDER BY id)"
     assert json.loads(value(db, f"{aggregate} FROM t")) == expected
     got = db.column(
-        "SELECT f.id FROM t, tree_find(NULL::t, tree_path(t)) f ORDER BY t.id"
+        "SELECT f.id FROM t, tree_find(tree_top(NULL::t), tree_path(t)) f ORDER BY t.id"
     )
     assert got == [str(number) for number in range(len(labels))]
 
@@ -404,10 +404,10 @@ def test_json_columns(db, encoding):
         "late": True,
     }
     assert json.loads(value(db, f"json({row(1)})")) == {**root, "children": [leaf]}
-    assert json.loads(value(db, "json(NULL::t, levels => 1)")) == [
+    assert json.loads(value(db, "json(tree_top(NULL::t), levels => 1)")) == [
         {**root, "children": []}
     ]
-    assert value(db, "json(NULL::t, levels => 0)") == "[]"
+    assert value(db, "json(tree_top(NULL::t), levels => 0)") == "[]"
     assert value(db, f"json({row(2)}, '{{}}')") == '{"children": []}'
     got = value(db, f"json({row(2)}, '{{name,id,name}}')")
     assert got == '{"name": "n2", "id": 2, "children": []}'
@@ -418,7 +418,7 @@ def test_json_columns(db, encoding):
         "SELECT * FROM t WHERE id = 2"
     )
     db.rows("ALTER TABLE t ADD children int")
-    fails(db, "42701", "SELECT tree_json(NULL::t)")
+    fails(db, "42701", "SELECT tree_json(tree_top(NULL::t))")
 
 
 @pytest.mark.parametrize("encoding", ["interval"])
@@ -469,7 +469,7 @@ def test_wide_families(db, encoding):
         expected.append(i)
         for child in range(1000 * i + 1, 1000 * i + i % 4 + 1):
             expected += [child] if child % 3 else [child, -child]
-    assert ids(db, "descendants(NULL::t)") == " ".join(map(str, expected))
+    assert ids(db, "descendants(tree_top(NULL::t))") == " ".join(map(str, expected))
 
 
 def test_types_of_id(db, encoding):
@@ -490,7 +490,7 @@ def test_types_of_id(db, encoding):
         a, b, c, d = keys
         table = Table(db, encoding).create(id_type=id_type, more="r required").attach()
         table.insert([(a, None), (b, a), (c, a), (d, b)])
-        walk = """SELECT id FROM tree_descendants(NULL::t, match => '{"r": 1}')"""
+        walk = """SELECT id FROM tree_descendants(tree_top(NULL::t), match => '{"r": 1}')"""
         assert db.column(walk) == [a, b, d, c]
         up = "SELECT a.id FROM t, tree_ancestors(t) a WHERE t.id::text = $1"
         assert db.column(up, d) == [a, b]
@@ -503,7 +503,7 @@ def test_types_of_id(db, encoding):
 
 def test_changes_to_the_table(db, encoding):
     forest(db, encoding, more="extra int")
-    sql = """SELECT count(*) FROM tree_descendants(NULL::{},
+    sql = """SELECT count(*) FROM tree_descendants(tree_top(NULL::{}),
              match => '{{"extra": {}}}')"""
     assert db.value(sql.format("t", 1)) == "0"
     db.rows("ALTER TABLE t ALTER extra TYPE text USING '1'")
@@ -521,13 +521,13 @@ def test_kept_plans_are_bounded(db, encoding):
                WHERE name = 'CachedPlanSource'"""
     db.rows("BEGIN")
     db.rows(
-        """SELECT tree_children(NULL::t, format('c%s, c%s', a, b))
+        """SELECT tree_children(tree_top(NULL::t), format('c%s, c%s', a, b))
                FROM generate_series(0, 24) a, generate_series(0, 24) b"""
     )
     during = int(db.value(count))
     db.rows("COMMIT")
     assert int(db.value(count)) <= during - 625
-    assert ids(db, "children(NULL::t, 'c1, c2')") == "1 9 10"
+    assert ids(db, "children(tree_top(NULL::t), 'c1, c2')") == "1 9 10"
 
 
 @pytest.mark.parametrize("encoding", ["interval"])
@@ -567,7 +567,7 @@ def test_patterns_ignore_the_padding_of_labels(db, encoding):
     )
     Table(db, encoding).attach()
     for pattern in "a/b.c", "?/*.c", "**/b.?":
-        assert db.column("SELECT id FROM tree_glob(NULL::t, $1)", pattern) == ["2"]
+        assert db.column("SELECT id FROM tree_glob(tree_top(NULL::t), $1)", pattern) == ["2"]
 
 
 @pytest.mark.parametrize("encoding", ["interval"])
@@ -586,7 +586,7 @@ def test_patterns_cross_many_families_with_any_id(db, encoding):
             INSERT INTO t SELECT 999 - n, n, 'x' FROM generate_series(100, 399) n"""
         )
         Table(db, encoding).attach()
-        found = db.column("SELECT id::int FROM tree_glob(NULL::t, '*/x')")
+        found = db.column("SELECT id::int FROM tree_glob(tree_top(NULL::t), '*/x')")
         assert found == [str(999 - n) for n in range(100, 400)], own
 
 

@@ -39,27 +39,27 @@ def denied(db, *calls):
 
 def test_no_rights(db, encoding):
     forest(db, encoding, "TRIGGER")
-    db.rows("SELECT tree_render(NULL::t); SET ROLE tools_user")
+    db.rows("SELECT tree_render(tree_top(NULL::t)); SET ROLE tools_user")
     denied(
         db,
-        "render(NULL::t)",
-        "children(NULL::t)",
+        "render(tree_top(NULL::t))",
+        "children(tree_top(NULL::t))",
         f"depth({row(3)})",
         f"size({row(1)})",
         "move('t', 2, 7)",
         "delete('t', 3)",
         "copy('t', 3, 7)",
-        "make_path(NULL::t, '{a}')",
+        "make_path(tree_top(NULL::t), '{a}')",
         "rebuild_subtree('t', 1)",
     )
     db.rows("RESET ROLE; GRANT SELECT ON t TO tools_user; SET ROLE tools_user")
-    assert ids(db, "make_path(NULL::t, '{n1,n5}')") == "5"
+    assert ids(db, "make_path(tree_top(NULL::t), '{n1,n5}')") == "5"
     denied(
         db,
         "move('t', 2, 7)",
         "delete('t', 3)",
         "copy('t', 3, 7)",
-        "make_path(NULL::t, '{a}')",
+        "make_path(tree_top(NULL::t), '{a}')",
     )
     db.rows("RESET ROLE; GRANT ALL ON t TO tools_user; SET ROLE tools_user")
     denied(db, "rebuild_subtree('t', 1)")
@@ -79,18 +79,18 @@ def test_hidden_columns(db, encoding):
     assert got == [("{n1,n5}", "2", "2")]
     denied(
         db,
-        "children(NULL::t)",
+        "children(tree_top(NULL::t))",
         f"descendants({row(1)})",
         f"ancestors({row(3)})",
         f"siblings({row(3)})",
         f"common_ancestor({row(3)}, {row(6)})",
-        "leaves(NULL::t)",
-        "find(NULL::t, '{n1}')",
-        "make_path(NULL::t, '{n1}')",
-        "json(NULL::t)",
+        "leaves(tree_top(NULL::t))",
+        "find(tree_top(NULL::t), '{n1}')",
+        "make_path(tree_top(NULL::t), '{n1}')",
+        "json(tree_top(NULL::t))",
         "row(NULL::t, 1)",
-        "walk(NULL::t)",
-        "glob(NULL::t, '*')",
+        "walk(tree_top(NULL::t))",
+        "glob(tree_top(NULL::t), '*')",
     )
     if encoding == "interval":
         denied(db, "node('t', 1)")
@@ -98,11 +98,11 @@ def test_hidden_columns(db, encoding):
         match = f"""match => '{{"{column}": "1"}}'"""
         denied(
             db,
-            f"json(NULL::t, '{{{column}}}')",
-            f"render(NULL::t, '{column}')",
+            f"json(tree_top(NULL::t), '{{{column}}}')",
+            f"render(tree_top(NULL::t), '{column}')",
             f"path({row(3)}, '{column}')",
-            f"render(NULL::t, order_by => '{column}')",
-            f"render(NULL::t, {match})",
+            f"render(tree_top(NULL::t), order_by => '{column}')",
+            f"render(tree_top(NULL::t), {match})",
             f"move('t', 3, 7, {match})",
         )
     db.rows(
@@ -120,7 +120,7 @@ def test_only_the_right_for_the_job(db, encoding):
     db.rows(
         """SET ROLE tools_user;
                SELECT tree_copy('t', 5, 2, 'before');
-               SELECT tree_make_path(NULL::t, '{n7,a}');
+               SELECT tree_make_path(tree_top(NULL::t), '{n7,a}');
                RESET ROLE; REVOKE ALL ON t FROM tools_user;
                GRANT SELECT (id, parent_id), DELETE ON t TO tools_user;
                SET ROLE tools_user; SELECT tree_delete('t', 2, 'cascade')"""
@@ -136,17 +136,17 @@ def test_hidden_rows(db, encoding):
         """ALTER TABLE t ENABLE ROW LEVEL SECURITY;
                CREATE POLICY p ON t USING (id NOT IN (4, 5))"""
     )
-    assert ids(db, "descendants(NULL::t)") == "1 2 3 4 5 6 7"
+    assert ids(db, "descendants(tree_top(NULL::t))") == "1 2 3 4 5 6 7"
     db.rows("SET ROLE tools_user")
     for call, expected in (
-        ("descendants(NULL::t)", "1 2 3 7"),
+        ("descendants(tree_top(NULL::t))", "1 2 3 7"),
         (f"descendants({row(1)})", "2 3"),
         (f"descendants({row(5)}, include_self => true)", ""),
         (f"children({row(1)})", "2"),
         (f"siblings({row(3)})", ""),
         (f"leaves({row(1)})", "3"),
         (f"ancestors({row(6)}, include_self => true)", "6"),
-        ("find(NULL::t, '{n1,n5}')", ""),
+        ("find(tree_top(NULL::t), '{n1,n5}')", ""),
     ):
         assert ids(db, call) == expected, call
     assert db.column(f"SELECT tree_render({row(1)})") == ["n1", "└── n2", "    └── n3"]
@@ -166,7 +166,7 @@ def test_hidden_rows(db, encoding):
     fails(db, "23503", "SELECT tree_delete('t', 2)")
     assert db.value("SELECT current_user") == "tools_user"
     assert db.value("SELECT tree_move('t', 2, 7)") == "1"
-    assert db.column("SELECT old_id FROM tree_copy('t', 7, NULL)") == ["7", "2"]
+    assert db.column("SELECT old_id FROM tree_copy('t', 7, place => 'last_root')") == ["7", "2"]
     db.rows("RESET ROLE")
     table.holds("1(5(6)) 7(2(4)) 20(21)")
 
@@ -190,7 +190,7 @@ def test_a_policy_that_is_not_parallel_safe(db, encoding):
         WHERE name IN ('force_parallel_mode', 'debug_parallel_query');
         SET ROLE tools_user"""
     )
-    assert ids(db, "descendants(NULL::t)") == "1 2 3 4 5 6 7"
+    assert ids(db, "descendants(tree_top(NULL::t))") == "1 2 3 4 5 6 7"
 
 
 def test_a_policy_that_alters_the_table(db, encoding):
@@ -221,11 +221,11 @@ def test_a_policy_that_alters_the_table(db, encoding):
         (None, "ALTER INDEX spare RENAME TO other; DISCARD PLANS"),
     ):
         for call in (
-            "render(NULL::t)",
-            "json(NULL::t)",
+            "render(tree_top(NULL::t))",
+            "json(tree_top(NULL::t))",
             f"path({row(3)})",
-            "walk(NULL::t, max_rows => 5, label => 'name')",
-            "glob(NULL::t, 'n1/*/**')",
+            "walk(tree_top(NULL::t), max_rows => 5, label => 'name')",
+            "glob(tree_top(NULL::t), 'n1/*/**')",
         ):
             sql = f"SELECT tree_{call}"
             db.rows("BEGIN; SET LOCAL ROLE tools_user")
@@ -252,7 +252,7 @@ def test_rows_that_may_only_be_read(db, encoding):
         "move('t', 3, 4, 'after')",
         "delete('t', 3)",
         "copy('t', 2, 7)",
-        "make_path(NULL::t, '{a,n3}')",
+        "make_path(tree_top(NULL::t), '{a,n3}')",
     ):
         table.refuses("42501", f"SELECT tree_{call}")
     for rule in "cascade", "promote":
@@ -276,23 +276,23 @@ def test_arguments_are_data(db, encoding):
         "1",
     ):
         key, value = literal({text: 1}), literal({"secret": text})
-        table.refuses("22023", "SELECT tree_children(NULL::t, order_by => $1)", text)
+        table.refuses("22023", "SELECT tree_children(tree_top(NULL::t), order_by => $1)", text)
         for call in (
-            f"render(NULL::t, {literal(text)})",
-            f"json(NULL::t, ARRAY[{literal(text)}])",
-            f"make_path(NULL::t, '{{a}}', {literal(text)})",
-            f"children(NULL::t, match => {key})",
-            f"copy('t', 7, NULL, changes => {key})",
-            f"make_path(NULL::t, '{{a}}', defaults => {key})",
+            f"render(tree_top(NULL::t), {literal(text)})",
+            f"json(tree_top(NULL::t), ARRAY[{literal(text)}])",
+            f"make_path(tree_top(NULL::t), '{{a}}', {literal(text)})",
+            f"children(tree_top(NULL::t), match => {key})",
+            f"copy('t', 7, place => 'last_root', changes => {key})",
+            f"make_path(tree_top(NULL::t), '{{a}}', defaults => {key})",
         ):
             table.refuses("42703", f"SELECT tree_{call}")
-        assert ids(db, f"children(NULL::t, match => {value})") == ""
+        assert ids(db, f"children(tree_top(NULL::t), match => {value})") == ""
 
         db.rows("BEGIN")
-        db.rows(f"SELECT tree_copy('t', 7, NULL, changes => {value})")
-        db.rows(f"SELECT tree_make_path(NULL::t, ARRAY[$1], match => {value})", text)
+        db.rows(f"SELECT tree_copy('t', 7, place => 'last_root', changes => {value})")
+        db.rows(f"SELECT tree_make_path(tree_top(NULL::t), ARRAY[$1], match => {value})", text)
         got = db.rows(
-            f"SELECT name, secret FROM tree_children(NULL::t, match => {value})"
+            f"SELECT name, secret FROM tree_children(tree_top(NULL::t), match => {value})"
         )
         assert got == [("n7", text), (text, text)]
         db.rows("ROLLBACK")
@@ -320,13 +320,13 @@ def test_any_names_and_any_search_path(db, encoding):
     )
     label = literal('a "b"')
     db.rows(
-        f"""SELECT public.tree_make_path(NULL::{name}, '{{a,b,c}}', {label});
+        f"""SELECT public.tree_make_path(tree_top(NULL::{name}), '{{a,b,c}}', {label});
                 SELECT public.tree_copy({literal(name)}, 2, 1, 'first_child');
                 SELECT public.tree_move({literal(name)}, 3, 4, 'before');
                 SELECT public.tree_delete({literal(name)}, 1, 'promote')"""
     )
     document = db.value(
-        f"""SELECT public.tree_json(NULL::{name}, '{{t}}',
+        f"""SELECT public.tree_json(tree_top(NULL::{name}), '{{t}}',
                             order_by => '"a ""b\"\"\" DESC',
                             match => '{{"n": null}}')"""
     )

@@ -58,7 +58,7 @@ def test_taxonomy_by_path(db, encoding):
     table = attach(db, encoding, 7, 79)
     db.copy_in("COPY lines (line) FROM STDIN", "\n".join(lines).encode())
     db.rows(
-        """SELECT count(tree_make_path(NULL::t, string_to_array(part[2], ' > '),
+        """SELECT count(tree_make_path(tree_top(NULL::t), string_to_array(part[2], ' > '),
                    defaults => jsonb_build_object('code', part[1])))
                FROM (SELECT * FROM lines ORDER BY n) l,
                     regexp_match(line, '^([0-9]+) - (.*)') part"""
@@ -66,7 +66,7 @@ def test_taxonomy_by_path(db, encoding):
     table.sound()
     got = db.rows(
         """SELECT d.code, coalesce(p.code::text, ''), d.name
-                     FROM tree_descendants(NULL::t) WITH ORDINALITY d
+                     FROM tree_descendants(tree_top(NULL::t)) WITH ORDINALITY d
                      LEFT JOIN t p ON p.id = d.parent_id ORDER BY ordinality"""
     )
     # The file is not quite depth first, so compare one family at a time.
@@ -100,26 +100,26 @@ def deep_tree(db, data, encoding, levels):
     assert depth == levels
 
     db.rows("SET max_stack_depth = '200kB'")
-    assert depths(db.value("SELECT tree_json(NULL::t, '{id}')")) == expected
+    assert depths(db.value("SELECT tree_json(tree_top(NULL::t), '{id}')")) == expected
     aggregate = """SELECT tree_json_agg(id, parent_id, jsonb_build_object('id', id)
                    ORDER BY id) FROM t"""
     assert depths(db.value(aggregate)) == expected
     got = db.rows(
         f"""SELECT tree_depth(t), cardinality(tree_path(t)),
-                    (SELECT id FROM tree_find(NULL::t, tree_path(t)))
+                    (SELECT id FROM tree_find(tree_top(NULL::t), tree_path(t)))
                     FROM t WHERE id = {deepest}"""
     )
     assert got == [(str(levels), str(levels), deepest)]
     got = db.rows(
         f"""SELECT w.depth, w.path = tree_path(t) FROM t,
-                tree_walk(NULL::t, after => t.parent_id::text, max_rows => 9,
+                tree_walk(tree_top(NULL::t), after => t.parent_id::text, max_rows => 9,
                           label => 'name') w
                 WHERE t.id = {deepest} AND (w.item).id = t.id"""
     )
     assert got == [(str(levels), "t")]
     # Each level indents by four characters.
     got = db.rows(
-        """SELECT length(line) FROM (SELECT tree_render(NULL::t, 'id') line) r"""
+        """SELECT length(line) FROM (SELECT tree_render(tree_top(NULL::t), 'id') line) r"""
     )
     assert got == [(str(4 * (level - 1) + len(row)),) for row, level in expected]
 
@@ -145,7 +145,7 @@ def test_long_calls_can_be_cancelled(db, encoding):
     )
     attach(db, encoding, 0, 0)
     db.rows("SET statement_timeout = '20ms'")
-    for call in "json(NULL::t)", "path(t) FROM t WHERE id = 60000":
+    for call in "json(tree_top(NULL::t))", "path(t) FROM t WHERE id = 60000":
         fails(db, "57014", f"SELECT tree_{call}")
 
 
@@ -237,14 +237,14 @@ def test_a_page_costs_what_it_shows(db, encoding):
     assert "label => 'name'", 220
     assert "order_by => 'score DESC'", 220
     db.rows("ROLLBACK")
-    assert db.column("SELECT id FROM tree_glob(NULL::t, 'n1/n2/n10002/**')") == [
+    assert db.column("SELECT id FROM tree_glob(tree_top(NULL::t), 'n1/n2/n10002/**')") == [
         "10002"
     ]
-    assert pages(db, "SELECT * FROM tree_glob(NULL::t, 'n1/n2/n10002/**')") < 25
+    assert pages(db, "SELECT * FROM tree_glob(tree_top(NULL::t), 'n1/n2/n10002/**')") < 25
 
     if encoding == "interval":
         db.rows("CREATE INDEX ON t (name, node)")
-        assert pages(db, "SELECT * FROM tree_glob(NULL::t, 'n1/**/n13000')") < 20
+        assert pages(db, "SELECT * FROM tree_glob(tree_top(NULL::t), 'n1/**/n13000')") < 20
 
         sql = "SELECT * FROM t WHERE node <@ tree_node('t', 2)"
         assert 1800 < plan_steps(db, sql)[0]["Plan Rows"] < 2200

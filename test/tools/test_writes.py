@@ -76,7 +76,7 @@ def test_rows_change_places_under_a_unique_index(db, encoding):
         db,
         forest(db, encoding, unique_index=True, gapless=True),
         ("move('t', 6, 2, 'before')", 2, "1(6(7) 2(3 4) 5) 8(9)"),
-        ("move('t', 8, NULL, 'first_child')", 2, "8(9) 1(2(3 4) 5 6(7))"),
+        ("move('t', 8, place => 'first_root')", 2, "8(9) 1(2(3 4) 5 6(7))"),
         ("delete('t', 2, 'promote')", 1, "1(3 4 5 6(7)) 8(9)"),
         ("copy('t', 5, 2, 'before')", "(5,20)", "1(20 2(3 4) 5 6(7)) 8(9)"),
     )
@@ -92,14 +92,14 @@ def test_move(db, encoding):
         ("move('t', 6, 1, 'after')", 2, "1(2(3 4) 5) 6(7) 8(9)"),
         ("move('t', 2, 1)", 3, "1(5 6(7) 2(3 4)) 8(9)"),
         ("move('t', 6, 5, 'before')", 2, "1(2(3 4) 6(7) 5) 8(9)"),
-        ("move('t', 7, NULL)", 1, "1(2(3 4) 5 6) 8(9) 7"),
-        ("move('t', 8, NULL, 'first_child')", 2, "8(9) 1(2(3 4) 5 6(7))"),
+        ("move('t', 7, place => 'last_root')", 1, "1(2(3 4) 5 6) 8(9) 7"),
+        ("move('t', 8, place => 'first_root')", 2, "8(9) 1(2(3 4) 5 6(7))"),
         ("move('t', 2, 2, 'after')", 3, FOREST),
         ("move('t', 2, 5, 'before')", 3, FOREST),
         ("move('t', '5', '9')", 1, "1(2(3 4) 6(7)) 8(9(5))"),
         ("move('t', 5::smallint, 9::bigint)", 1, "1(2(3 4) 6(7)) 8(9(5))"),
         (
-            """move('t', 2, NULL, match => '{"name": "n2"}')""",
+            """move('t', 2, place => 'last_root', match => '{"name": "n2"}')""",
             3,
             "1(5 6(7)) 8(9) 2(3 4)",
         ),
@@ -114,7 +114,7 @@ def test_refusals(db, encoding):
         ("23514", "move('t', 2, 3, 'before')"),
         ("22023", "move('t', 2, 8, 'inside')"),
         ("22023", "move('t', 2, 8, NULL)"),
-        ("22023", "move('t', 2, NULL, 'before')"),
+        ("22004", "move('t', 2, NULL, 'before')"),
         ("P0002", "move('t', 2, 99)"),
         ("P0002", "copy('t', 2, 99, 'after')"),
         ("P0002", """move('t', 2, 8, match => '{"name": "n2"}')"""),
@@ -126,22 +126,22 @@ def test_refusals(db, encoding):
         ("23503", "delete('t', 2)"),
         ("22023", "delete('t', 2, 'orphan')"),
         ("22023", "delete('t', 2, NULL)"),
-        ("22004", "make_path(NULL::t, NULL)"),
-        ("22004", "make_path(NULL::t, '{a,NULL}')"),
-        ("42703", "make_path(NULL::t, '{a}', 'nope')"),
-        ("22023", "make_path(NULL::t, '{1}', 'parent_id')"),
-        ("42703", """make_path(NULL::t, '{a}', defaults => '{"nope": 1}')"""),
-        ("22023", """make_path(NULL::t, '{a}', defaults => '{"name": "b"}')"""),
-        ("22023", """make_path(NULL::t, '{a}', match => '{"parent_id": 1}')"""),
-        ("22023", """make_path(NULL::t, '{a}', match => '{"id": [1, 2]}')"""),
+        ("22004", "make_path(tree_top(NULL::t), NULL)"),
+        ("22004", "make_path(tree_top(NULL::t), '{a,NULL}')"),
+        ("42703", "make_path(tree_top(NULL::t), '{a}', 'nope')"),
+        ("22023", "make_path(tree_top(NULL::t), '{1}', 'parent_id')"),
+        ("42703", """make_path(tree_top(NULL::t), '{a}', defaults => '{"nope": 1}')"""),
+        ("22023", """make_path(tree_top(NULL::t), '{a}', defaults => '{"name": "b"}')"""),
+        ("22023", """make_path(tree_top(NULL::t), '{a}', match => '{"parent_id": 1}')"""),
+        ("22023", """make_path(tree_top(NULL::t), '{a}', match => '{"id": [1, 2]}')"""),
         ("P0002", """make_path(json_populate_record(NULL::t, '{"id": 99}'), '{a}')"""),
     ):
         table.refuses(state, f"SELECT tree_{call}")
 
     Table(db, encoding, "plain").create("1")
     for call in (
-        "move({}, NULL{})",
-        "copy({}, NULL{})",
+        "move({}, place => 'last_root'{})",
+        "copy({}, place => 'last_root'{})",
         "delete({}{})",
         "rebuild_subtree({}{})",
     ):
@@ -228,20 +228,20 @@ def test_copy(db, encoding):
         ("n3", "3", "6"),
     ]
     db.rows(
-        "SELECT tree_copy('t', 6, 7); SELECT tree_copy('t', 5, NULL, 'first_child')"
+        "SELECT tree_copy('t', 6, 7); SELECT tree_copy('t', 5, place => 'first_root')"
     )
     table.holds("25 1(2(4 3) 5 6(7(23(24)))) 8(20(21 22) 9)")
 
     db.rows("UPDATE t SET size = CASE WHEN id IN (1, 3, 6, 23) THEN 0 END")
     got = db.column(
-        """SELECT old_id FROM tree_copy('t', 1, NULL, match => '{"size": 0}')"""
+        """SELECT old_id FROM tree_copy('t', 1, place => 'last_root', match => '{"size": 0}')"""
     )
     assert got == ["1", "6"]
 
 
 def test_new_ids(db, encoding):
     table = Table(db, encoding).create(id_type="uuid").attach()
-    leaf = db.value("SELECT id FROM tree_make_path(NULL::t, '{a,b}')")
+    leaf = db.value("SELECT id FROM tree_make_path(tree_top(NULL::t), '{a,b}')")
     root = db.value("SELECT parent_id FROM t WHERE id = $1", leaf)
     copies = db.column(f"SELECT new_id FROM tree_copy('t', '{root}', '{leaf}')")
     assert [uuid.UUID(new).version for new in copies] == [4, 4]
@@ -249,12 +249,12 @@ def test_new_ids(db, encoding):
 
     db.rows("DROP TABLE t")
     table = Table(db, encoding).create("1(2)").attach()
-    mentions(table.refuses("23502", "SELECT tree_copy('t', 1, NULL)").message, "id")
+    mentions(table.refuses("23502", "SELECT tree_copy('t', 1, place => 'last_root')").message, "id")
     db.rows(
         """SELECT tree_copy('t', 2, 1, changes => '{"id": 3}');
-               SELECT tree_make_path(NULL::t, '{1,4}', label => 'id');
+               SELECT tree_make_path(tree_top(NULL::t), '{1,4}', label => 'id');
                ALTER TABLE t ALTER id ADD GENERATED ALWAYS AS IDENTITY (START 10);
-               SELECT tree_copy('t', 1, NULL)"""
+               SELECT tree_copy('t', 1, place => 'last_root')"""
     )
     table.holds("1(2 3 4) 10(11 12 13)")
 
@@ -264,7 +264,7 @@ def test_scopes(db, encoding):
     for call in (
         "move('t', 2, 4)",
         "move('t', 4, 3)",
-        "copy('t', 2, NULL)",
+        "copy('t', 2, place => 'last_root')",
         "delete('t', 3)",
         "rebuild_subtree('t', 1)",
     ):
@@ -279,9 +279,9 @@ def test_scopes(db, encoding):
                SELECT tree_move('t', 2, 3, match => '{"tenant": 2}');
                SELECT tree_delete('t', 3, match => '{"tenant": 1}');
                SELECT tree_copy('t', 4, 5);
-               SELECT tree_copy('t', 2, NULL, changes => '{"tenant": 3}',
+               SELECT tree_copy('t', 2, place => 'last_root', changes => '{"tenant": 3}',
                                 match => '{"tenant": 1}');
-               SELECT tree_make_path(NULL::t, '{a}', match => '{"tenant": 4}');
+               SELECT tree_make_path(tree_top(NULL::t), '{a}', match => '{"tenant": 4}');
                SELECT tree_make_path(t, '{b}') FROM t WHERE tenant = 4"""
     )
     for tenant, expected in enumerate(("1(2(4))", "1(3(2)) 5(20)", "21(22)", "23(24)")):
@@ -291,7 +291,7 @@ def test_scopes(db, encoding):
 def test_make_path(db, encoding):
     table = forest(db, encoding, more="kind text DEFAULT 'file', gone bool")
     made = db.rows(
-        """SELECT * FROM tree_make_path(NULL::t, '{n1,n5,a,b}',
+        """SELECT * FROM tree_make_path(tree_top(NULL::t), '{n1,n5,a,b}',
                       defaults => '{"kind": "folder"}')"""
     )
     assert made == db.rows("SELECT * FROM t WHERE id = 21")
@@ -302,7 +302,7 @@ def test_make_path(db, encoding):
     path = "SELECT (tree_make_path(t, $1, match => $2)).id FROM t WHERE id = 5"
     assert db.value(path, "{a,b}", None) == "21"
     assert db.value(path, "{}", None) == "5"
-    assert db.value("SELECT tree_make_path(NULL::t, '{}')") is None
+    assert db.value("SELECT tree_make_path(tree_top(NULL::t), '{}')") is None
     db.rows("BEGIN READ ONLY")
     assert db.value(path, "{a}", None) == "20"
     fails(db, "25006", path, "{c}", None)
@@ -316,7 +316,7 @@ def test_inside_a_statement_on_the_table(db, encoding):
     table = forest(db, encoding)
     db.rows(
         """INSERT INTO t (id, parent_id, name)
-               SELECT id, (tree_make_path(NULL::t, path::text[])).id, 'file'
+               SELECT id, (tree_make_path(tree_top(NULL::t), path::text[])).id, 'file'
                FROM (VALUES (30, '{n8,a,b}'), (31, '{n8,a,b}'), (32, '{n8,a}'))
                    v(id, path)"""
     )
@@ -359,7 +359,7 @@ def test_a_trigger_skips_the_row(db, encoding):
         "delete('t', 2, 'cascade')",
         "delete('t', 2, 'promote')",
         "copy('t', 2, 8)",
-        "make_path(NULL::t, '{a,n3}')",
+        "make_path(tree_top(NULL::t), '{a,n3}')",
     ):
         table.refuses("42501", f"SELECT tree_{call}")
     # The child that was skipped still refers to the row.
@@ -372,7 +372,7 @@ def test_eight_callers_make_one_path(db, encoding):
     for n in range(8):
         path = f"{{n1,a{n},b,c}}" if n % 2 else f"{{a{n},b,c}}"
         for caller in callers:
-            caller.send("SELECT id FROM tree_make_path(NULL::t, $1)", path)
+            caller.send("SELECT id FROM tree_make_path(tree_top(NULL::t), $1)", path)
         assert len({caller.result()[0] for caller in callers}) == 1
     for caller in callers:
         caller.close()
@@ -383,13 +383,13 @@ def test_eight_callers_make_one_path(db, encoding):
 def test_make_path_waits(db, encoding):
     table = forest(db, encoding)
     for path, new in ("{a}", "20"), ("{n8,a}", "21"):
-        make = f"SELECT id FROM tree_make_path(NULL::t, '{path}')"
+        make = f"SELECT id FROM tree_make_path(tree_top(NULL::t), '{path}')"
         assert behind(db, make, make) == [(new,)]
     for level in "REPEATABLE READ", "SERIALIZABLE":
         for path in f"{{{level}}}", f"{{n8,{level}}}":
-            make = f"SELECT id FROM tree_make_path(NULL::t, '{path}')"
+            make = f"SELECT id FROM tree_make_path(tree_top(NULL::t), '{path}')"
             assert behind(db, make, make, level) == "40001"
-    make = "SELECT name FROM tree_make_path(NULL::t, '{n1,n5,x}')"
+    make = "SELECT name FROM tree_make_path(tree_top(NULL::t), '{n1,n5,x}')"
     assert behind(db, "DELETE FROM t WHERE id = 5", make) == [("x",)]
     assert db.value("SELECT tree_path(t) FROM t WHERE name = 'x'") == "{n1,n5,x}"
     table.sound()
@@ -442,13 +442,13 @@ def test_rows_change_while_a_tool_waits(db, encoding):
         (
             "SELECT tree_move('t', 3, 9)",
             """from_json('t', '{"id": 2, "children": [{"id": 3}]}', 1, 'first_child',
-                         'update')""",
+                         'upsert')""",
             [("2",), ("3",)],
             "1(2(3 4) 5 6(7)) 8(9)",
         ),
         (
             "DELETE FROM t WHERE id = 5",
-            """from_json('t', '{"id": 5}', 9, existing => 'update')""",
+            """from_json('t', '{"id": 5}', 9, existing => 'upsert')""",
             [("5",)],
             "1(2(3 4) 6(7)) 8(9(5))",
         ),
@@ -478,7 +478,7 @@ def test_rules_and_statement_triggers(db, encoding):
                CREATE RULE a AS ON UPDATE TO t DO ALSO INSERT INTO log VALUES (OLD.id);
                CREATE RULE b AS ON DELETE TO t DO INSTEAD NOTHING;
                CREATE FUNCTION draw() RETURNS trigger LANGUAGE plpgsql AS
-                   'BEGIN INSERT INTO log SELECT count(*) FROM tree_render(NULL::t);
+                   'BEGIN INSERT INTO log SELECT count(*) FROM tree_render(tree_top(NULL::t));
                     RETURN NULL; END';
                CREATE TRIGGER a AFTER INSERT ON t EXECUTE FUNCTION draw();
                SELECT tree_move('t', 5, 9, 'before'); SELECT tree_copy('t', 6, 5)"""
@@ -498,7 +498,7 @@ def test_a_trigger_skips_updates_that_change_nothing(db, encoding):
         db,
         table,
         ("move('t', 6, 2, 'before')", 2, "1(6(7) 2(3 4) 5) 8(9)"),
-        ("move('t', 1, NULL)", 7, "8(9) 1(2(3 4) 5 6(7))"),
+        ("move('t', 1, place => 'last_root')", 7, "8(9) 1(2(3 4) 5 6(7))"),
     )
 
 
@@ -506,7 +506,7 @@ def test_while_a_parent_is_missing(db, encoding):
     table = forest(db, encoding, "DEFERRABLE INITIALLY DEFERRED")
     db.rows("BEGIN; INSERT INTO t VALUES (10, 11)")
     assert db.value("SELECT tree_move('t', 2, 9, 'before')") == "3"
-    db.rows("SELECT tree_make_path(NULL::t, '{n8,n2,a}')")
+    db.rows("SELECT tree_make_path(tree_top(NULL::t), '{n8,n2,a}')")
     assert db.column("SELECT tree_size(t) FROM t WHERE id IN (1, 8) ORDER BY id") == [
         "4",
         "6",
@@ -533,7 +533,7 @@ def beside_each_other(db, *statements):
 
 
 def test_siblings_do_not_deadlock(db, encoding):
-    save = "SELECT tree_from_json('t', '{}', 1, 'first_child', 'update')".format
+    save = "SELECT tree_from_json('t', '{}', 1, 'first_child', 'upsert')".format
     options = {"gapless": True} if encoding == "interval" else {}
     for unique in (True, False) if encoding == "interval" else (True,):
         for first, second in (
@@ -580,7 +580,7 @@ def test_a_plain_index_lets_foreign_keys_pass(db, encoding):
         "rebuild_subtree('t', 1)",
         "delete('t', 1, 'promote')",
         """from_json('t', '[{"id": 6, "children": [{"id": 2}]}]', 8,
-                     existing => 'update')""",
+                     existing => 'upsert')""",
     ):
         for first, second in itertools.permutations((upload, f"SELECT tree_{call}")):
             db.rows(f"BEGIN; {first}")
@@ -609,10 +609,10 @@ def test_statement_triggers_see_the_final_place(db, encoding):
         ("copy('t', 2, 2, 'after')", "2 20 5 6"),
         ("delete('t', 2, 'promote')", "3 4 5 6"),
         ("delete('t', 2, 'cascade')", "5 6"),
-        ("make_path(NULL::t, '{n1,a,b}')", "2 5 6 20"),
+        ("make_path(tree_top(NULL::t), '{n1,a,b}')", "2 5 6 20"),
         ("""from_json('t', '[{"children": [{}]}, {}]', 5, 'after')""", "2 5 20 21 6"),
         (
-            """from_json('t', '[{"id": 9}, {"id": 3}]', 2, 'after', 'update')""",
+            """from_json('t', '[{"id": 9}, {"id": 3}]', 2, 'after', 'upsert')""",
             "2 9 3 5 6",
         ),
     ):
@@ -632,14 +632,14 @@ def test_a_null_id_is_a_leaf(db, encoding):
     )
     table = Table(db, encoding).attach(id="id", initial_order="name")
     for call in (
-        "make_path(NULL::t, '{a,b,x,new}')",
+        "make_path(tree_top(NULL::t), '{a,b,x,new}')",
         "make_path(t, '{new}') FROM t WHERE name = 'x'",
-        "make_path(NULL::t, '{new,newer}')",
+        "make_path(tree_top(NULL::t), '{new,newer}')",
         "copy('t', 'b', 'c')",
         """from_json('t', '{"children": [{}]}')""",
     ):
         mentions(table.refuses("23502", f"SELECT tree_{call}").hint, "id")
-    assert db.rows("SELECT * FROM tree_make_path(NULL::t, '{c,z}')") == db.rows(
+    assert db.rows("SELECT * FROM tree_make_path(tree_top(NULL::t), '{c,z}')") == db.rows(
         "SELECT * FROM t WHERE name = 'z'"
     )
     assert db.value("SELECT tree_move('t', 'b', 'c', 'first_child')") == "3"
@@ -648,9 +648,9 @@ def test_a_null_id_is_a_leaf(db, encoding):
     )
     assert got == [("b", "d"), (None, None), (None, None)]
     db.rows("SELECT tree_delete('t', 'b', 'promote')")
-    assert db.column("SELECT name FROM tree_descendants(NULL::t)") == list("abxycxyz")
+    assert db.column("SELECT name FROM tree_descendants(tree_top(NULL::t))") == list("abxycxyz")
     assert db.value("SELECT tree_delete('t', 'a', 'cascade')") == "4"
-    assert db.column("SELECT name FROM tree_descendants(NULL::t)") == list("cxyz")
+    assert db.column("SELECT name FROM tree_descendants(tree_top(NULL::t))") == list("cxyz")
     table.sound()
 
 
@@ -674,7 +674,7 @@ def long_path(steps):
 @pytest.mark.parametrize("encoding", ["pmptt"])
 def test_hints_on_dimensions_can_be_followed(db, encoding):
     forest(db, encoding)
-    make = f"SELECT tree_make_path(NULL::t, {long_path(12)})"
+    make = f"SELECT tree_make_path(tree_top(NULL::t), {long_path(12)})"
     hint = fails(db, "54000", make).hint
     dimensions = re.search(r"max_depth => \d+, max_children => \d+", hint)[0]
     db.rows(f"SELECT tree_resize('t', {dimensions}); {make}")
@@ -729,8 +729,8 @@ def test_work_follows_the_size(db, encoding):
     calls = {
         "copy": lambda n: "copy('t', -1, -1, 'first_child')",
         "cascade": lambda n: "delete('t', -1, 'cascade')",
-        "reorder": lambda n: f"from_json('t', {backward(n)}, -1, existing => 'update')",
-        "save": lambda n: f"from_json('t', {wide(n)}, 0, existing => 'update')",
+        "reorder": lambda n: f"from_json('t', {backward(n)}, -1, existing => 'upsert')",
+        "save": lambda n: f"from_json('t', {wide(n)}, 0, existing => 'upsert')",
         "load": lambda n: f"from_json('t', {wide(n).replace('id', 'name')}, 0)",
         "prepend": lambda n: calls["load"](n)[:-2] + "1, 'first_child')",
     }
@@ -738,7 +738,7 @@ def test_work_follows_the_size(db, encoding):
     if encoding == "pmptt":
         variants = [{"max_depth": 4, "max_children": 1500}]
     else:
-        calls["path"] = lambda n: f"make_path(NULL::t, {long_path(n)})"
+        calls["path"] = lambda n: f"make_path(tree_top(NULL::t), {long_path(n)})"
         calls["chain"] = lambda n: (
             f"""from_json('t', (repeat('{{"children": [', {n}) """
             f"|| repeat(']}}', {n}))::jsonb)"
@@ -777,15 +777,15 @@ def test_inherited_columns_are_derived(db, encoding):
     for call in (
         """copy('t', 2, 8, changes => '{"url": "x"}')""",
         "copy('t', 2, 8, reset => '{url}')",
-        """make_path(NULL::t, '{a}', defaults => '{"url": "x"}')""",
-        "make_path(NULL::t, '{a}', 'url')",
+        """make_path(tree_top(NULL::t), '{a}', defaults => '{"url": "x"}')""",
+        "make_path(tree_top(NULL::t), '{a}', 'url')",
     ):
         table.refuses("22023", f"SELECT tree_{call}")
-    assert db.value("SELECT url FROM tree_make_path(NULL::t, '{n8,a,b}')") == "/n8/a/b"
+    assert db.value("SELECT url FROM tree_make_path(tree_top(NULL::t), '{n8,a,b}')") == "/n8/a/b"
     db.rows(
         """SELECT tree_copy('t', 6, 9, 'before');
            SELECT tree_from_json('t', '{"name": "new", "url": "x", "children":
-               [{"id": 2, "name": "old", "url": "x"}]}', existing => 'update')"""
+               [{"id": 2, "name": "old", "url": "x"}]}', existing => 'upsert')"""
     )
     urls = table.values("url")
     assert [urls[row] for row in ("23", "24", "3")] == [
@@ -818,11 +818,11 @@ def test_through_a_partitioned_table(db, encoding):
             ("delete('t', 2, 'promote'", "1(3 4 5)"),
             ("delete('t', 2, 'cascade'", "1(5)"),
             ("rebuild_subtree('t', 1", start),
-            ("make_path(NULL::t, '{a,b}'", f"{start} 20(21)"),
-            ("make_path(NULL::t, '{n1,n5,a}'", "1(2(3 4) 5(20))"),
+            ("make_path(tree_top(NULL::t), '{a,b}'", f"{start} 20(21)"),
+            ("make_path(tree_top(NULL::t), '{n1,n5,a}'", "1(2(3 4) 5(20))"),
             (
                 """from_json('t', '[{"id": 4}, {"children": [{"id": 2}]}]', 1,
-                             'first_child', 'update'""",
+                             'first_child', 'upsert'""",
                 "1(4 20(2(3)) 5)",
             ),
         ):
@@ -833,13 +833,13 @@ def test_through_a_partitioned_table(db, encoding):
             db.rows("ROLLBACK")
     db.rows(
         """ALTER SEQUENCE t_id_seq RESTART 20;
-           SELECT tree_copy('t', 2, NULL, 'first_child', '{"tenant": 2}',
+           SELECT tree_copy('t', 2, NULL, 'first_root', '{"tenant": 2}',
                             match => '{"tenant": 1}')"""
     )
     table.holds(f"20(21 22) {start}", "tenant = 2")
-    table.refuses("22023", "SELECT tree_copy('t', 20, NULL, reset => '{tenant}')")
+    table.refuses("22023", "SELECT tree_copy('t', 20, place => 'last_root', reset => '{tenant}')")
     table.refuses(
-        "23514", """SELECT tree_make_path(NULL::t, '{a}', match => '{"tenant": 3}')"""
+        "23514", """SELECT tree_make_path(tree_top(NULL::t), '{a}', match => '{"tenant": 3}')"""
     )
 
 

@@ -13,8 +13,8 @@
 #include "tools/query/query.h"
 
 /*
- * Parameters are fetched through this hook so that the server never logs them.  Some of
- * ours are search keys, which their type's output function cannot print.
+ * Parameters are fetched through this hook so that the server never logs them.  They
+ * may be positions that the caller has no right to read, or arrays of whole documents.
  */
 static ParamExternData *
 fetch_parameter(ParamListInfo params, int number, bool speculative,
@@ -272,6 +272,43 @@ tool_where_scope(ToolQuery *query, HeapTuple row)
 	for (int i = 0; i < options->nscope; i++)
 		tool_where_is(query, options->scope[i],
 					  tool_get(query->table, row, options->scope[i]));
+}
+
+ToolValue
+tool_ctids(const ToolRows *rows)
+{
+	Datum *ctids = palloc(rows->count * sizeof(Datum));
+
+	for (int i = 0; i < rows->count; i++)
+		ctids[i] = PointerGetDatum(&rows->rows[i].tuple->t_self);
+	return tool_value_array(TIDOID, ctids, NULL, rows->count);
+}
+
+void
+tool_sql_address(ToolQuery *query, const char *sign, HeapTuple row)
+{
+	ToolValue ctid = {TIDOID, PointerGetDatum(&row->t_self), false};
+
+	tool_sql(query, psprintf(TOOL_UNCHECKED ".ctid OPERATOR(pg_catalog.%s) %s", sign,
+							 tool_bind(query, ctid)));
+}
+
+void
+tool_where_ctid(ToolQuery *query, HeapTuple row)
+{
+	tool_where(query);
+	tool_sql_address(query, "=", row);
+	tool_where_scope(query, row);
+}
+
+void
+tool_where_rows(ToolQuery *query, const ToolRows *rows)
+{
+	tool_where(query);
+	tool_sql(query, TOOL_UNCHECKED ".ctid OPERATOR(pg_catalog.=) ANY (");
+	tool_sql(query, tool_bind(query, tool_ctids(rows)));
+	tool_sql(query, ")");
+	tool_where_scope(query, rows->rows[0].tuple);
 }
 
 void

@@ -50,6 +50,8 @@ typedef struct ToolQuery
 
 /* The key of a query that needs no index: an INSERT, or one that finds rows by ctid. */
 #define TOOL_BY_CTID SelfItemPointerAttributeNumber
+/* The key of a query that runs once, and leaves the choice of scans to the planner. */
+#define TOOL_ANY_SCAN InvalidAttrNumber
 
 /* Start a query with this text.  It will find its rows by the key column. */
 extern ToolQuery *tool_query(ToolTable *table, AttrNumber key, const char *start);
@@ -100,6 +102,16 @@ extern void tool_where_is(ToolQuery *query, AttrNumber attnum, ToolValue value);
 extern void tool_where_one_of(ToolQuery *query, const ToolValueList *list);
 /* Require the scope of this row. */
 extern void tool_where_scope(ToolQuery *query, HeapTuple row);
+/*
+ * Compare a row's ctid with that of a stored one, by "=" or "<>".  A ctid is unique
+ * only in one partition, so the query must name the scope too.
+ */
+extern void tool_sql_address(ToolQuery *query, const char *sign, HeapTuple row);
+/* Require this stored row, or one of these, which are of one scope. */
+extern void tool_where_ctid(ToolQuery *query, HeapTuple row);
+extern void tool_where_rows(ToolQuery *query, const ToolRows *rows);
+/* Return the ctids of stored rows as an array. */
+extern ToolValue tool_ctids(const ToolRows *rows);
 /*
  * Require the values in "match".  The query must return rows, not a count, since long
  * lists are tested on its output.

@@ -250,7 +250,8 @@ tool_choose_scans(PlannerInfo *root, RelOptInfo *rel, RangeTblEntry *entry)
 {
 	AttrNumber key;
 
-	if (being_planned == NULL || IS_DUMMY_REL(rel))
+	if (being_planned == NULL || being_planned->key == InvalidAttrNumber ||
+		IS_DUMMY_REL(rel))
 		return false;
 	key = key_in(root, rel, entry);
 	if (key == InvalidAttrNumber)

@@ -17,7 +17,7 @@
 #include "tools/query/table.h"
 
 ToolTable *
-tool_table(Relation rel, Tree *tree)
+tool_plain_table(Relation rel, const TreeOptions *options)
 {
 	ToolTable *table = palloc0(sizeof(ToolTable));
 
@@ -31,8 +31,16 @@ tool_table(Relation rel, Tree *tree)
 	table->slot = MakeSingleTupleTableSlot(table->desc, &TTSOpsHeapTuple);
 	table->partitioned = rel->rd_rel->relkind == RELKIND_PARTITIONED_TABLE;
 	table->leaf = RelationGetRelid(rel);
+	table->options = options;
+	return table;
+}
+
+ToolTable *
+tool_table(Relation rel, Tree *tree)
+{
+	ToolTable *table = tool_plain_table(rel, &tree->options);
+
 	table->tree = tree;
-	table->options = &tree->options;
 	table->ntree_columns = tree->options.encoding->ncolumns;
 	return table;
 }
@@ -100,7 +108,8 @@ tool_enter_leaf(ToolTable *table, Oid leaf)
 
 	if (leaf == table->leaf || !OidIsValid(leaf))
 		return;
-	opened = tree_open_leaf(leaf, AccessShareLock);
+	opened = table->tree != NULL ? tree_open_leaf(leaf, AccessShareLock)
+								 : relation_open(leaf, AccessShareLock);
 	caller = MemoryContextSwitchTo(GetMemoryChunkContext(table));
 	if (list_member_ptr(table->leaves, opened))
 		relation_close(opened, NoLock);
@@ -187,10 +196,10 @@ tool_is_tree_column(const ToolTable *table, AttrNumber attnum)
 bool
 tool_is_derived_column(const ToolTable *table, AttrNumber attnum)
 {
-	const TreeRules *rules = &table->tree->rules;
+	const Tree *tree = table->tree;
 
-	for (int i = 0; i < rules->ninherited; i++)
-		if (rules->inherited[i] == attnum)
+	for (int i = 0; tree != NULL && i < tree->rules.ninherited; i++)
+		if (tree->rules.inherited[i] == attnum)
 			return true;
 	return tool_is_tree_column(table, attnum);
 }
@@ -207,8 +216,8 @@ tool_top_scope(const ToolTable *table)
 			ereport(ERROR, errcode(ERRCODE_INVALID_PARAMETER_VALUE),
 					errmsg("a scope is needed to start above the roots of table \"%s\"",
 						   RelationGetRelationName(table->rel)),
-					errhint("Give a value for column \"%s\" in match, or start at a "
-							"row.",
+					errhint("Give a value for column \"%s\" in match, or pass tree_top "
+							"a row of the scope.",
 							tool_column_name(table, attnum)));
 	}
 	return table->match.row;

@@ -29,7 +29,7 @@ typedef struct ToolTable
 	List *leaves; /* partitions, held open so that no trigger can truncate them */
 
 	/* query.c and run.c read the options, but never the Tree or the encoding. */
-	Tree *tree;
+	Tree *tree; /* NULL for a plain table, whose options have no encoding */
 	const TreeOptions *options;
 	int ntree_columns; /* the length of options->columns */
 
@@ -44,6 +44,8 @@ typedef struct ToolTable
 
 /* Begin a call on a table that the caller has opened.  tool_close closes it. */
 extern ToolTable *tool_table(Relation rel, Tree *tree);
+/* The same for a table that may have keys and a scope, but has no tree. */
+extern ToolTable *tool_plain_table(Relation rel, const TreeOptions *options);
 extern void tool_close(ToolTable *table);
 /* End a function whose result is NULL unless its rows were found. */
 extern Datum tool_close_and_return(ToolTable *table, FunctionCallInfo fcinfo,

@@ -4,7 +4,8 @@
  */
 #include "postgres.h"
 
-#include "storage/key.h"
+#include "utils/builtins.h"
+
 #include "tools/read/by_argument.h"
 #include "tools/read/by_parent.h"
 #include "tools/read/top.h"
@@ -111,7 +112,7 @@ tool_match_scope_of(ToolTable *table, HeapTuple item)
 bool
 tool_arg_is_top(const ToolTable *table, FunctionCallInfo fcinfo)
 {
-	return PG_ARGISNULL(0) || tool_is_top(table, tool_datum_row(PG_GETARG_DATUM(0)));
+	return !PG_ARGISNULL(0) && tool_is_top(table, tool_datum_row(PG_GETARG_DATUM(0)));
 }
 
 /*
@@ -137,42 +138,50 @@ enter_scope(ToolTable *table, HeapTuple top)
 	return true;
 }
 
+static bool
+is_all_null(const ToolTable *table, HeapTuple row)
+{
+	for (int attnum = 1; attnum <= table->desc->natts; attnum++)
+		if (!TupleDescAttr(table->desc, attnum - 1)->attisdropped &&
+			!heap_attisnull(row, attnum, table->desc))
+			return false;
+	return true;
+}
+
 bool
 tool_arg_start(ToolTable *table, FunctionCallInfo fcinfo, HeapTuple *start)
 {
 	*start = NULL;
-	if (PG_ARGISNULL(0))
-	{
-		tool_enter_leaf(table, tree_route(table->rel, tool_top_scope(table)));
-		return true;
-	}
+	if (PG_ARGISNULL(0) || is_all_null(table, tool_datum_row(PG_GETARG_DATUM(0))))
+		ereport(
+			ERROR, errcode(ERRCODE_NULL_VALUE_NOT_ALLOWED),
+			errmsg("item must not be null"),
+			errdetail("A lookup that finds no row gives a null, or a row of nulls."),
+			errhint("To start above the roots, write tree_top(NULL::%s).",
+					format_type_be(table->desc->tdtypeid)));
 	if (tool_arg_is_top(table, fcinfo))
 		return enter_scope(table, tool_datum_row(PG_GETARG_DATUM(0)));
 	*start = tool_arg_row(table, fcinfo, 0);
 	return *start != NULL;
 }
 
-/*
- * Return an argument as a value that the id column can be compared with.  Another type
- * is converted through text: a literal arrives as text, and a number may be meant for a
- * text column.
- */
-static ToolValue
-id_argument(const ToolTable *table, FunctionCallInfo fcinfo, int n)
+ToolValue
+tool_arg_id(const ToolTable *table, FunctionCallInfo fcinfo, int n)
 {
-	Oid wanted = tool_column_type(table->desc, table->options->id);
-	ToolValue id = {get_fn_expr_argtype(fcinfo->flinfo, n), PG_GETARG_DATUM(n),
-					PG_ARGISNULL(n)};
-
-	if (id.type == wanted || (tree_is_integer(id.type) && tree_is_integer(wanted)))
-		return id;
-	return tool_value_parse(table->desc, table->options->id, tool_value_text(id));
+	return tool_value_convert(table->desc, table->options->id,
+							  (ToolValue){get_fn_expr_argtype(fcinfo->flinfo, n),
+										  PG_GETARG_DATUM(n), PG_ARGISNULL(n)});
 }
 
 HeapTuple
 tool_arg_row_by_id(ToolTable *table, FunctionCallInfo fcinfo, int n, bool missing_ok)
 {
-	ToolValue id = id_argument(table, fcinfo, n);
+	return tool_row_by_id(table, tool_arg_id(table, fcinfo, n), missing_ok);
+}
+
+HeapTuple
+tool_row_by_id(ToolTable *table, ToolValue id, bool missing_ok)
+{
 	ToolQuery *query = tool_query_select(table, table->options->id);
 	ToolRows found;
 

@@ -28,10 +28,14 @@ extern bool tool_arg_is_top(const ToolTable *table, FunctionCallInfo fcinfo);
 /* Add the item's scope to "match", except for the columns that this names already. */
 extern void tool_match_scope_of(ToolTable *table, HeapTuple item);
 
+/* Return an argument as a value that the id column can be compared with. */
+extern ToolValue tool_arg_id(const ToolTable *table, FunctionCallInfo fcinfo, int n);
 /*
- * Return the row that has the id in an argument and passes "match", in any scope.  If
- * there are several, raise 21000.  If there is none, raise P0002 or return NULL.
+ * Return the row that has an id and passes "match", in any scope.  If there are
+ * several, raise 21000.  If there is none, raise P0002 or return NULL.
  */
+extern HeapTuple tool_row_by_id(ToolTable *table, ToolValue id, bool missing_ok);
+/* The same for the id in an argument. */
 extern HeapTuple tool_arg_row_by_id(ToolTable *table, FunctionCallInfo fcinfo, int n,
 									bool missing_ok);
 

@@ -16,6 +16,7 @@
 #include "utils/syscache.h"
 
 #include "encoding/bisect.h"
+#include "node/node.h"
 #include "storage/key.h"
 #include "tools/read/by_label.h"
 #include "tools/read/by_parent.h"
@@ -29,6 +30,7 @@ typedef struct Bisection
 	ToolValue name;
 	ToolQuery *after; /* finds the first child past its last parameter */
 	HeapTuple row;	  /* what that query read last */
+	Datum passed;	  /* the order column of the last child known to sort too early */
 } Bisection;
 
 /* Has the current partition a valid, whole index that finds a child by its label? */
@@ -110,20 +112,34 @@ first_after(const Bisection *search, Datum bound)
 	return tool_query_row(search->after);
 }
 
-/* Return the first child for " ASC" and the last for " DESC", or NULL. */
-static HeapTuple
-child_at_end(const Bisection *search, HeapTuple parent, const char *direction)
+/*
+ * Round a search key up to a node, which can be sent as text to wherever the rows are
+ * kept.  No code has a half-byte of 0, and those of 1 complete a number that was cut
+ * off.
+ */
+static Datum
+round_to_node(NiPath key)
 {
-	ToolQuery *query = tool_query_children(search->table, parent);
+	int nibbles = key.nibbles + NI_PATH_MAX_NUMBER_NIBBLES;
+	uint8 *bytes = palloc0(nibbles / 2 + 1);
+	NiPathBuf node = ni_node_begin(2 * (size_t) nibbles);
+	int offset = 0;
+	int64_t number;
+	bool refines;
 
-	tool_sql(query, " ORDER BY ");
-	tool_sql_column(query, search->table->options->parent);
-	tool_sql(query, direction);
-	tool_sql(query, ", ");
-	tool_sql_column(query, search->order);
-	tool_sql(query, direction);
-	tool_sql_first(query);
-	return tool_query_row(query);
+	for (int i = 0; i < nibbles; i++)
+		bytes[i / 2] |= Max(i < key.nibbles ? ni_path_nibble(key, i) : 0, 1)
+						<< (i % 2 == 0 ? 4 : 0);
+	while (offset < key.nibbles &&
+		   ni_path_next((NiPath){bytes, nibbles}, &offset, &number, &refines))
+	{
+		/* A tag cannot be refined. */
+		bool follows_tag = node.nibbles > 0 && ni_path_is_top(ni_path_built(&node));
+
+		if (!ni_path_append_number(&node, number, refines && !follows_tag))
+			break;
+	}
+	return ni_node_finish(&node);
 }
 
 /* A TreeBisectStep. */
@@ -132,10 +148,19 @@ pass_sibling(Datum *value, void *arg)
 {
 	Bisection *search = arg;
 
-	search->row = first_after(search, *value);
+	Datum bound = *value;
+
+	if (search->table->options->encoding->is_node && bound != search->passed)
+	{
+		bound = round_to_node(DatumGetNiPath(bound));
+		/* The search ends because it never goes back. */
+		if (ni_node_compare(bound, search->passed) < 0)
+			bound = search->passed;
+	}
+	search->row = first_after(search, bound);
 	if (search->row == NULL || compare_label(search, search->row) >= 0)
 		return false;
-	*value = order_of(search, search->row).datum;
+	*value = search->passed = order_of(search, search->row).datum;
 	return true;
 }
 
@@ -146,7 +171,8 @@ pass_sibling(Datum *value, void *arg)
 static void
 search_sorted(Bisection *search, HeapTuple parent, ToolRows *found)
 {
-	HeapTuple row = child_at_end(search, parent, " DESC");
+	HeapTuple row =
+		tool_query_sibling_at_end(tool_query_children(search->table, parent), true);
 	ToolValue last;
 
 	if (row == NULL || compare_label(search, row) < 0)
@@ -157,11 +183,12 @@ search_sorted(Bisection *search, HeapTuple parent, ToolRows *found)
 	tool_sql_sibling_order(search->after);
 	tool_sql_first(search->after);
 
-	row = child_at_end(search, parent, " ASC");
+	row = tool_query_sibling_at_end(tool_query_children(search->table, parent), false);
 	if (compare_label(search, row) < 0)
 	{
-		tree_bisect(search->table->options->encoding, order_of(search, row).datum,
-					last.datum, pass_sibling, search);
+		search->passed = order_of(search, row).datum;
+		tree_bisect(search->table->options->encoding, search->passed, last.datum,
+					pass_sibling, search);
 		row = search->row;
 	}
 	for (; row != NULL && compare_label(search, row) == 0;

@@ -95,6 +95,18 @@ tool_query_siblings(ToolQuery *query)
 	return siblings;
 }
 
+HeapTuple
+tool_query_sibling_at_end(ToolQuery *query, bool last)
+{
+	tool_sql(query, " ORDER BY ");
+	tool_sql_column(query, query->table->options->parent);
+	tool_sql(query, last ? " DESC, " : ", ");
+	tool_sql_column(query, tool_order_column(query->table));
+	tool_sql(query, last ? " DESC" : "");
+	tool_sql_first(query);
+	return tool_query_row(query);
+}
+
 bool
 tool_is_leaf(ToolTable *table, HeapTuple row, ToolQuery **query)
 {

@@ -29,6 +29,8 @@ extern ToolQuery *tool_query_children(ToolTable *table, HeapTuple parent);
 extern void tool_sql_sibling_order(ToolQuery *query);
 /* Append that, run the query, and return its rows. */
 extern ToolRows tool_query_siblings(ToolQuery *query);
+/* Instead run it for only the first or the last row in stored order, or NULL. */
+extern HeapTuple tool_query_sibling_at_end(ToolQuery *query, bool last);
 
 /*
  * Has the row no child that passes "match"?  *query starts as NULL, and keeps the

@@ -8,10 +8,11 @@
 #include "postgres.h"
 
 #include "catalog/pg_type.h"
+#include "utils/builtins.h"
+#include "utils/lsyscache.h"
 #include "utils/rls.h"
 
 #include "rows/row.h"
-#include "storage/key.h"
 #include "tools/read/by_parent.h"
 #include "tools/read/by_position.h"
 
@@ -72,23 +73,32 @@ tool_subtree_is_range(const ToolTable *table)
 void
 tool_where_in_subtree(ToolQuery *query, HeapTuple row)
 {
-	const TreeOptions *options = query->table->options;
-	TreePosition position = position_of(query->table, row);
+	const ToolTable *table = query->table;
+	const TreeOptions *options = table->options;
+	TreePosition position = position_of(table, row);
 	TreeBound bounds[TREE_MAX_BOUNDS];
-	int count = options->encoding->subtree_bounds(&options->shape, &position, bounds);
+	int count;
 
-	Assert(tool_subtree_is_range(query->table));
+	Assert(!table->allow_unplaced);
 	tool_where_scope(query, row);
-	for (int i = 0; i < count; i++)
+	/*
+	 * The end of a node's range is no node, so it could not be sent as text to wherever
+	 * the rows are kept.  The planner derives the same range from this operator.
+	 */
+	if (options->encoding->is_node)
 	{
-		AttrNumber attnum = options->columns[bounds[i].column];
-		ToolValue value = {tool_column_type(query->table->desc, attnum),
-						   bounds[i].value, false};
-
-		if (tree_is_integer(value.type))
-			value.type = INT8OID;
-		tool_where_value(query, attnum, bounds[i].strategy, value);
+		tool_where(query);
+		tool_sql_column(query, options->columns[0]);
+		tool_sql(query,
+				 psprintf(" OPERATOR(%s.<@) %s",
+						  quote_identifier(get_namespace_name(table->tree->schema)),
+						  tool_bind(query, tool_get(table, row, options->columns[0]))));
+		return;
 	}
+	count = options->encoding->subtree_bounds(&options->shape, &position, bounds);
+	for (int i = 0; i < count; i++)
+		tool_where_value(query, options->columns[bounds[i].column], bounds[i].strategy,
+						 (ToolValue){INT8OID, bounds[i].value, false});
 }
 
 bool
@@ -110,7 +120,7 @@ tool_query_range(ToolTable *table, HeapTuple top, HeapTuple after)
 	AttrNumber column = table->options->columns[0];
 	ToolQuery *query = tool_query_select(table, column);
 
-	Assert(tool_subtree_is_sorted_range(table));
+	Assert(!table->allow_unplaced);
 	query->stops_early = true;
 	if (top != NULL)
 		tool_where_in_subtree(query, top);

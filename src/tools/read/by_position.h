@@ -22,9 +22,9 @@ extern bool tool_has_stored_order(const ToolTable *table);
 /* Do both tool_subtree_is_range and tool_has_stored_order hold? */
 extern bool tool_subtree_is_sorted_range(const ToolTable *table);
 /*
- * If so, this starts the query for the subtree of "top", or for the whole scope if that
- * is NULL.  If "after" is not NULL, only the rows that follow it are read.  More
- * conditions may be added, and then tool_sql_range_order.
+ * Start the query for the range of "top", or for the whole scope if that is NULL.  If
+ * "after" is not NULL, only the rows that follow it are read.  More conditions may be
+ * added, and then tool_sql_range_order.
  */
 extern ToolQuery *tool_query_range(ToolTable *table, HeapTuple top, HeapTuple after);
 extern void tool_sql_range_order(ToolQuery *query);

@@ -111,10 +111,16 @@ PG_FUNCTION_INFO_V1(tree_siblings);
 Datum
 tree_siblings(PG_FUNCTION_ARGS)
 {
-	ToolTable *table = tool_open_item(fcinfo);
-	Tuplestorestate *store = tool_return_rows(table, fcinfo);
-	HeapTuple item = tool_arg_row(table, fcinfo, 0);
+	ToolTable *table;
+	Tuplestorestate *store;
+	HeapTuple item;
 
+	tree_require_signature(fcinfo, 4, JSONBOID);
+	table = tool_open_item(fcinfo);
+	store = tool_return_rows(table, fcinfo);
+	tool_arg_order(table, fcinfo, 2);
+	tool_arg_match(table, fcinfo, 3);
+	item = tool_arg_row(table, fcinfo, 0);
 	if (item != NULL)
 	{
 		ToolQuery *query = tool_query_family(

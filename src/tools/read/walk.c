@@ -6,7 +6,6 @@
 
 #include "catalog/pg_type.h"
 #include "funcapi.h"
-#include "utils/builtins.h"
 #include "utils/memutils.h"
 
 #include "tools/query/arguments.h"
@@ -61,10 +60,10 @@ output_row(HeapTuple row, int depth, bool is_leaf, void *arg)
 
 /* Raise P0002 for an "after" argument from which the walk cannot go on. */
 pg_noreturn static void
-report_lost_page(const ToolTable *table, const char *id, const char *detail)
+report_lost_page(const ToolTable *table, ToolValue id, const char *detail)
 {
 	ereport(ERROR, errcode(ERRCODE_NO_DATA_FOUND),
-			errmsg("cannot go on after row %s of table \"%s\"", id,
+			errmsg("cannot go on after row %s of table \"%s\"", tool_value_text(id),
 				   RelationGetRelationName(table->rel)),
 			errdetail("%s", detail),
 			errhint("Pass the id of an earlier row of the walk, or NULL to start "
@@ -77,11 +76,10 @@ report_lost_page(const ToolTable *table, const char *id, const char *detail)
  * top.
  */
 static ToolRows
-find_after(ToolTable *table, HeapTuple top, const char *id, bool with_ancestors)
+find_after(ToolTable *table, HeapTuple top, ToolValue id, bool with_ancestors)
 {
 	HeapTuple row = tool_query_row(
-		tool_query_by_id(table, top != NULL ? top : tool_top_scope(table),
-						 tool_value_parse(table->desc, table->options->id, id)));
+		tool_query_by_id(table, top != NULL ? top : tool_top_scope(table), id));
 	ToolRows line = {0};
 	bool is_below;
 	int depth;
@@ -105,13 +103,13 @@ find_after(ToolTable *table, HeapTuple top, const char *id, bool with_ancestors)
 
 /* Choose the cheapest way to read the rows that were asked for, and output them. */
 static void
-output_page(ToolTable *table, ToolPage *page, const char *after, Output *output)
+output_page(ToolTable *table, ToolPage *page, ToolValue after, Output *output)
 {
 	bool all_children = page->per_parent == TOOL_ALL_CHILDREN;
 	bool is_range = all_children && page->levels == TOOL_ALL_LEVELS &&
 					tool_subtree_is_sorted_range(table);
 
-	if (after != NULL)
+	if (!after.isnull)
 		page->after =
 			find_after(table, page->top, after, !is_range || output->printer != NULL);
 	for (int depth = 1; output->printer != NULL && depth <= page->after.count; depth++)
@@ -124,9 +122,9 @@ output_page(ToolTable *table, ToolPage *page, const char *after, Output *output)
 		return;
 	if (is_range)
 		tool_visit_range(table, page->top,
-						 after != NULL ? page->after.rows[0].tuple : NULL,
+						 !after.isnull ? page->after.rows[0].tuple : NULL,
 						 page->max_rows, output_row, output);
-	else if (all_children && page->max_rows == TOOL_ALL_ROWS && after == NULL &&
+	else if (all_children && page->max_rows == TOOL_ALL_ROWS && after.isnull &&
 			 !table->allow_unplaced)
 		tool_visit_subtree(table, page->top, page->levels, output_row, output);
 	else
@@ -177,11 +175,7 @@ tree_outline(PG_FUNCTION_ARGS)
 											   ALLOCSET_DEFAULT_SIZES);
 
 	if (tool_arg_start(table, fcinfo, &page.top))
-		output_page(table, &page,
-					PG_ARGISNULL(ARG_AFTER)
-						? NULL
-						: text_to_cstring(PG_GETARG_TEXT_PP(ARG_AFTER)),
-					&output);
+		output_page(table, &page, tool_arg_id(table, fcinfo, ARG_AFTER), &output);
 	tool_close(table);
 	return (Datum) 0;
 }

@@ -37,11 +37,9 @@ sql_unnest(ToolQuery *query, Oid type, Datum *elements, int count, const char *n
 					 name);
 }
 
-/* Append two output columns: each row as "given", and its number from 1 as "n". */
-static void
-sql_numbered_rows(ToolQuery *query, const List *rows)
+void
+tool_sql_numbered_rows(ToolQuery *query, TupleDesc desc, const List *rows)
 {
-	TupleDesc desc = query->table->desc;
 	int count = list_length(rows);
 	Datum *elements = palloc(count * sizeof(Datum));
 
@@ -78,7 +76,7 @@ tool_batch_find(ToolTable *table, HeapTuple scope, const List *rows,
 	AttrNumber id = table->options->id;
 	ToolQuery *query = tool_query(table, id, "SELECT found.*, batch.n FROM (SELECT ");
 
-	sql_numbered_rows(query, rows);
+	tool_sql_numbered_rows(query, table->desc, rows);
 	tool_sql(query, ") AS batch, LATERAL (SELECT ");
 	tool_sql_row(query);
 	tool_sql(query, " FROM ");
@@ -228,7 +226,7 @@ tool_batch_update(ToolTable *table, HeapTuple scope, const List *rows,
 		tool_sql(query, " END");
 	}
 	tool_sql(query, " FROM (SELECT ");
-	sql_numbered_rows(query, rows);
+	tool_sql_numbered_rows(query, table->desc, rows);
 	tool_sql(query, ", ");
 	sql_unnest(query, BYTEAOID, masks, count, "mask");
 	tool_sql(query, ", ");

@@ -10,6 +10,12 @@
 
 #include "tools/query/query.h"
 
+/*
+ * Append two output columns: each of these ToolValues as "given", a row of the type
+ * that "desc" describes, and its number from 1 as "n".
+ */
+extern void tool_sql_numbered_rows(ToolQuery *query, TupleDesc desc, const List *rows);
+
 /* The rows with these ids that "match" admits.  The list holds ToolValues. */
 extern void tool_batch_find(ToolTable *table, HeapTuple scope, const List *rows,
 							ToolRowCallback callback, void *arg);

@@ -10,14 +10,14 @@
 
 #include "catalog/pg_type_d.h"
 #include "funcapi.h"
-#include "utils/array.h"
 
-#include "catalog/order.h"
 #include "catalog/signature.h"
 #include "tools/query/arguments.h"
 #include "tools/query/json_row.h"
 #include "tools/read/by_argument.h"
 #include "tools/read/walker.h"
+#include "tools/write/along.h"
+#include "tools/write/destination.h"
 #include "tools/write/insert.h"
 #include "triggers/statement.h"
 
@@ -30,6 +30,8 @@ enum
 	ARG_CHANGES,
 	ARG_MATCH,
 	ARG_RESET,
+	ARG_KEEP,
+	ARG_ALONG,
 	NARGS
 };
 
@@ -42,58 +44,6 @@ typedef struct Copy
 	List *branch; /* the latest copy at each depth */
 	ToolQuery *insert;
 } Copy;
-
-/* Return the columns whose values a copy takes from the original. */
-static Bitmapset *
-copied_columns(const ToolTable *table)
-{
-	Bitmapset *columns = NULL;
-
-	for (int attnum = 1; attnum <= table->desc->natts; attnum++)
-	{
-		Form_pg_attribute column = TupleDescAttr(table->desc, attnum - 1);
-
-		if (!column->attisdropped && !column->attgenerated && !column->attidentity &&
-			attnum != table->options->id && !tool_follows_from_place(table, attnum))
-			columns = bms_add_member(columns, attnum);
-	}
-	return columns;
-}
-
-/*
- * Return the columns in the "reset" argument, which get their defaults in the copies.
- */
-static Bitmapset *
-arg_reset(const ToolTable *table, FunctionCallInfo fcinfo, int n)
-{
-	Bitmapset *columns = NULL;
-	ArrayIterator names;
-	Datum name;
-	bool isnull;
-
-	if (PG_ARGISNULL(n))
-		return NULL;
-	names = array_create_iterator(PG_GETARG_ARRAYTYPE_P(n), 0, NULL);
-	while (array_iterate(names, &name, &isnull))
-	{
-		AttrNumber attnum;
-
-		if (isnull)
-			ereport(ERROR, errcode(ERRCODE_NULL_VALUE_NOT_ALLOWED),
-					errmsg("reset must not contain nulls"));
-		attnum = tree_column_number(table->rel, NameStr(*DatumGetName(name)));
-		if (tool_is_scope(table, attnum))
-			ereport(ERROR, errcode(ERRCODE_INVALID_PARAMETER_VALUE),
-					errmsg("reset cannot set column \"%s\"",
-						   tool_column_name(table, attnum)),
-					errdetail("It is a part of the scope."),
-					errhint("Choose a target in the other scope, or name the scope in "
-							"changes."));
-		columns = bms_add_member(columns, attnum);
-	}
-	tool_refuse_maintained_columns(table, columns, "reset", InvalidAttrNumber);
-	return columns;
-}
 
 /* Insert the copy of the subtree's top row, at the destination and with "changes". */
 static HeapTuple
@@ -169,16 +119,23 @@ tree_copy(PG_FUNCTION_ARGS)
 	MemoryContext context = CurrentMemoryContext;
 	ToolTable *table;
 	Copy copy;
+	ToolColumnChoice choice;
+	ToolAlong *along;
+	ToolPlace place;
 	ToolWalk *walk;
 	ToolVisit visit;
 	bool unchanged;
 
-	tree_require_signature(fcinfo, NARGS, NAMEARRAYOID);
+	tree_require_signature(fcinfo, NARGS, REGCLASSARRAYOID);
 	table = tool_open_named(fcinfo, RowExclusiveLock);
-	copy = (Copy){.table = table, .columns = copied_columns(table)};
 	InitMaterializedSRF(fcinfo, 0);
 	tool_require_right(table, ACL_INSERT);
-	copy.columns = bms_del_members(copy.columns, arg_reset(table, fcinfo, ARG_RESET));
+	place = tool_arg_place(table, fcinfo, ARG_PLACE, false);
+	tool_check_target(place, !PG_ARGISNULL(ARG_TARGET));
+	choice = tool_arg_column_choice(fcinfo, ARG_RESET, ARG_KEEP);
+	copy = (Copy){.table = table, .columns = tool_copied_columns(table, &choice)};
+	along = tool_arg_along(table, fcinfo, ARG_ALONG, &choice);
+	tool_require_choice_used(table, &choice);
 	copy.changes = tool_arg_values(table->rel, fcinfo, ARG_CHANGES, "changes", false);
 	tool_refuse_maintained_columns(table, copy.changes.columns, "changes",
 								   InvalidAttrNumber);
@@ -187,7 +144,7 @@ tree_copy(PG_FUNCTION_ARGS)
 
 	do
 	{
-		copy.to = tool_arg_destination(table, fcinfo, ARG_TARGET, ARG_PLACE);
+		copy.to = tool_arg_destination(table, fcinfo, ARG_TARGET, place);
 		unchanged = tool_lock_for_move(table, NULL, &copy.to);
 		tool_refresh_snapshot(table);
 	} while (!unchanged);
@@ -197,14 +154,17 @@ tree_copy(PG_FUNCTION_ARGS)
 	tree_statement_begin(table->rel);
 	while (tool_walk_next(walk, &visit))
 	{
+		HeapTuple row = copy_visited(&copy, &visit, context);
 		Datum ids[2];
 		bool isnull[2];
 
 		ids[0] = tool_id_datum(table, visit.row, &isnull[0]);
-		ids[1] = tool_id_datum(table, copy_visited(&copy, &visit, context), &isnull[1]);
+		ids[1] = tool_id_datum(table, row, &isnull[1]);
 		tuplestore_putvalues(result->setResult, result->setDesc, ids, isnull);
+		tool_along_note(along, visit.row, row);
 	}
 	tree_statement_end(table->rel);
+	tool_along_finish(along);
 	tool_close(table);
 	return (Datum) 0;
 }

@@ -12,7 +12,6 @@
 #include "catalog/identity.h"
 #include "tools/query/arguments.h"
 #include "tools/read/by_argument.h"
-#include "tools/read/walker.h"
 #include "tools/write/target.h"
 #include "triggers/statement.h"
 
@@ -30,11 +29,7 @@ delete_rows(ToolTable *table, const ToolRows *rows)
 	ToolRows deleted = {0};
 
 	tool_sql_table(query);
-	tool_where(query);
-	tool_sql(query, TOOL_UNCHECKED ".ctid OPERATOR(pg_catalog.=) ANY (");
-	tool_sql(query, tool_bind(query, tool_ctids(rows)));
-	tool_sql(query, ")");
-	tool_where_scope(query, rows->rows[0].tuple);
+	tool_where_rows(query, rows);
 	tool_sql_returning(query);
 	tool_query_rows(query, 0, &deleted);
 	tool_require_written(table, deleted.count, rows->count);
@@ -62,37 +57,6 @@ count_all_children(ToolTable *table, HeapTuple row)
 	count = tool_query_count(query);
 	tree_restore_identity(caller);
 	return count;
-}
-
-/*
- * Lock and return a locked row and "levels" levels below it.  The walk is repeated with
- * a new snapshot until it finds just the rows that the walk before it had locked.
- */
-static ToolRows
-lock_subtree(ToolTable *table, HeapTuple row, int levels, LockTupleMode mode)
-{
-	MemoryContext context = CurrentMemoryContext;
-	ToolRows rows = {0};
-	int held = 1;
-
-	for (;;)
-	{
-		ToolWalk *walk = tool_walk_begin(table, row, levels);
-		ToolVisit visit;
-		int locked = 0;
-
-		while (tool_walk_next(walk, &visit))
-		{
-			locked += tool_lock_row(visit.row, mode);
-			MemoryContextSwitchTo(context);
-			tool_rows_add(&rows, (ToolRow){.tuple = heap_copytuple(visit.row)});
-		}
-		if (locked == rows.count && locked == held)
-			return rows;
-		held = locked == rows.count ? locked : 0;
-		tool_rows_clear(&rows);
-		tool_refresh_snapshot(table);
-	}
 }
 
 typedef struct Promotion
@@ -189,9 +153,9 @@ tree_delete(PG_FUNCTION_ARGS)
 	} while (!unchanged);
 	table->match = (ToolValues){0};
 	/* Promoted rows only move, and need not keep foreign key checks waiting. */
-	rows = lock_subtree(table, row, levels[rule],
-						rule == CHILDREN_PROMOTE ? LockTupleNoKeyExclusive
-												 : LockTupleExclusive);
+	rows = tool_lock_subtree(table, row, levels[rule],
+							 rule == CHILDREN_PROMOTE ? LockTupleNoKeyExclusive
+													  : LockTupleExclusive);
 
 	if (rule != CHILDREN_CASCADE && count_all_children(table, row) > rows.count - 1)
 		ereport(ERROR, errcode(ERRCODE_FOREIGN_KEY_VIOLATION),

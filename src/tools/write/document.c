@@ -180,7 +180,8 @@ add_entry(Reader *reader, ToolEntry *parent, ToolEntry *previous, JsonbValue *va
 
 	if (value->type != jbvBinary || !JsonContainerIsObject(value->val.binary.data))
 		raise_wrong_shape(tool_entry_path(reader->document, entry), "an object", value);
-	children = read_object(reader, entry, value->val.binary.data);
+	entry->object = value->val.binary.data;
+	children = read_object(reader, entry, entry->object);
 	if (children != NULL)
 		enter_array(reader, entry, children);
 	return entry;
@@ -279,6 +280,165 @@ refuse_repeated_ids(Reader *reader)
 	pfree(numbers);
 }
 
+/* Return an object's value for a column, or NULL if it has none or a JSON null. */
+static JsonbValue *
+member_of(const ToolTable *table, const ToolEntry *entry, AttrNumber attnum)
+{
+	const char *name = tool_column_name(table, attnum);
+	JsonbValue *value =
+		getKeyJsonValueFromContainer(entry->object, name, (int) strlen(name), NULL);
+
+	return value != NULL && value->type != jbvNull ? value : NULL;
+}
+
+/* The same as text, in which 7 and "7" are alike. */
+static char *
+member_text(const ToolTable *table, const ToolEntry *entry, AttrNumber attnum)
+{
+	JsonbValue *value = member_of(table, entry, attnum);
+
+	if (value == NULL)
+		return NULL;
+	if (value->type == jbvString)
+		return pnstrdup(value->val.string.val, value->val.string.len);
+	return JsonbToCString(NULL, &JsonbValueToJsonb(value)->root, 0);
+}
+
+/* Convert those of an object's values that belong to these columns. */
+static HeapTuple
+parse_members(const ToolTable *table, const ToolEntry *entry, const AttrNumber *columns,
+			  int count)
+{
+	ToolRowParser parser = tool_row_parser(table->desc);
+	JsonbParseState *flat = NULL;
+
+	(void) pushJsonbValue(&flat, WJB_BEGIN_OBJECT, NULL);
+	for (int i = 0; i < count; i++)
+	{
+		JsonbValue *value = member_of(table, entry, columns[i]);
+		JsonbValue key = {.type = jbvString};
+
+		if (value == NULL)
+			return NULL;
+		key.val.string.val = pstrdup(tool_column_name(table, columns[i]));
+		key.val.string.len = (int) strlen(key.val.string.val);
+		(void) pushJsonbValue(&flat, WJB_KEY, &key);
+		(void) pushJsonbValue(&flat, WJB_VALUE, value);
+	}
+	return tool_parse_row(&parser, &flat);
+}
+
+HeapTuple
+tool_entry_scope(const ToolTable *table, const ToolEntry *entry)
+{
+	return parse_members(table, entry, table->options->scope, table->options->nscope);
+}
+
+/* Do two objects that both have this column have equal values in it? */
+static bool
+agree_in(const ToolTable *table, const ToolEntry *a, const ToolEntry *b,
+		 AttrNumber attnum)
+{
+	return strcmp(member_text(table, a, attnum), member_text(table, b, attnum)) == 0 ||
+		   tool_compare(table->desc, parse_members(table, a, &attnum, 1),
+						parse_members(table, b, &attnum, 1), attnum) == 0;
+}
+
+/* Raise 22023 if objects differ in this column of the scope: all would get one value.
+ */
+static void
+refuse_several_scopes(const Reader *reader, AttrNumber attnum)
+{
+	const ToolTable *table = reader->table;
+	MemoryContext caller = MemoryContextSwitchTo(reader->scratch);
+	const ToolEntry *first = NULL;
+	ListCell *cell;
+
+	foreach(cell, reader->document->entries)
+	{
+		const ToolEntry *entry = lfirst(cell);
+
+		CHECK_FOR_INTERRUPTS();
+		MemoryContextReset(reader->scratch);
+		if (member_of(table, entry, attnum) == NULL)
+			continue;
+		if (first == NULL)
+			first = entry;
+		else if (!agree_in(table, first, entry, attnum))
+			ereport(
+				ERROR, errcode(ERRCODE_INVALID_PARAMETER_VALUE),
+				errmsg("data holds rows of several scopes"),
+				errdetail("Column \"%s\" differs between %s and %s.",
+						  tool_column_name(table, attnum),
+						  tool_entry_path(reader->document, first),
+						  tool_entry_path(reader->document, entry)),
+				errhint(
+					"Load each scope by a call of its own, or leave that key out."));
+	}
+	MemoryContextSwitchTo(caller);
+}
+
+/* The parent that an object of the first level names. */
+typedef struct NamedParent
+{
+	char *text;
+	const ToolEntry *entry;
+} NamedParent;
+
+static int
+compare_named_parents(const void *a, const void *b, void *arg)
+{
+	return strcmp(((const NamedParent *) a)->text, ((const NamedParent *) b)->text);
+}
+
+/*
+ * Raise 22023 if an object of the first level names another as its parent, as those of
+ * a flat list do.  Parents are compared as text, because an editor may mark a root by
+ * something that is no id, such as "#".
+ */
+static void
+refuse_flat_list(const Reader *reader)
+{
+	const ToolTable *table = reader->table;
+	const ToolDocument *document = reader->document;
+	NamedParent *parents = palloc(list_length(document->entries) * sizeof(NamedParent));
+	int count = 0;
+
+	for (const ToolEntry *entry = document->top.first_child; entry; entry = entry->next)
+	{
+		CHECK_FOR_INTERRUPTS();
+		parents[count] =
+			(NamedParent){member_text(table, entry, table->options->parent), entry};
+		count += parents[count].text != NULL;
+	}
+	qsort_interruptible(parents, count, sizeof(NamedParent), compare_named_parents,
+						NULL);
+
+	for (int i = 0; count > 0 && i < list_length(document->entries); i++)
+	{
+		MemoryContext caller = MemoryContextSwitchTo(reader->scratch);
+		NamedParent id = {member_text(table, nth_entry(reader, i), table->options->id)};
+		const NamedParent *child =
+			id.text == NULL ? NULL
+							: bsearch_arg(&id, parents, count, sizeof(NamedParent),
+										  compare_named_parents, NULL);
+
+		CHECK_FOR_INTERRUPTS();
+		if (child != NULL)
+			ereport(ERROR, errcode(ERRCODE_INVALID_PARAMETER_VALUE),
+					errmsg("the object at %s in data is not nested in its parent",
+						   tool_entry_path(document, child->entry)),
+					errdetail("Its parent, %s, is at %s.", id.text,
+							  tool_entry_path(document, nth_entry(reader, i))),
+					errhint("Nest it under \"" TOOL_CHILDREN_KEY "\", as tree_json_agg "
+							"does for a flat list, or leave out its key \"%s\".",
+							tool_column_name(table, table->options->parent)));
+		MemoryContextSwitchTo(caller);
+		MemoryContextReset(reader->scratch);
+	}
+	pfree(parents);
+}
+
 /* Return the columns whose keys are accepted in a document, but not written. */
 static Bitmapset *
 ignored_columns(const ToolTable *table)
@@ -310,7 +470,10 @@ tool_document_read(const ToolTable *table, Jsonb *data)
 	read_entries(&reader, data);
 	error_context_stack = context.previous;
 
-	MemoryContextDelete(reader.scratch);
+	for (int i = 0; i < table->options->nscope; i++)
+		refuse_several_scopes(&reader, table->options->scope[i]);
 	refuse_repeated_ids(&reader);
+	refuse_flat_list(&reader);
+	MemoryContextDelete(reader.scratch);
 	return reader.document;
 }

@@ -18,6 +18,7 @@ typedef struct ToolEntry
 	struct ToolEntry *next;
 	int index; /* among its siblings, from 0 */
 
+	JsonbContainer *object;
 	ToolValues given; /* its values, less those that follow from its place */
 	ToolValue id;	  /* NULL if none is given */
 
@@ -43,6 +44,8 @@ typedef struct ToolDocument
  * 21000, with its JSON path.
  */
 extern ToolDocument *tool_document_read(const ToolTable *table, Jsonb *data);
+/* Return the scope that an entry names, as a row, or NULL if it lacks a part of it. */
+extern HeapTuple tool_entry_scope(const ToolTable *table, const ToolEntry *entry);
 /* Return an entry's JSON path, such as "$[0].children[2]". */
 extern char *tool_entry_path(const ToolDocument *document, const ToolEntry *entry);
 

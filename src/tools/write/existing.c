@@ -2,11 +2,11 @@
  * existing.c
  *	  Comparing a document with the rows that the table has already.
  *
- * Rows that the document leaves out are never moved.  They divide each family into
- * gaps, and all the children that the document lists end up in one gap: the first, or
- * on the document's first level the one at the destination.  Of the listed rows that
- * are in that gap already, the longest subsequence in the right order stays, and the
- * rest are placed around it.
+ * Rows that the document leaves out are never moved.  Those that pass "match" divide
+ *each family into gaps, and all the children that the document lists end up in one gap:
+ *the first, or on the document's first level the one at the destination.  Of the listed
+ *rows that are in that gap already, the longest subsequence in the right order stays,
+ *and the rest are placed around it.
  */
 #include "postgres.h"
 
@@ -18,6 +18,7 @@
 #include "utils/lsyscache.h"
 
 #include "tools/read/by_parent.h"
+#include "tools/read/by_position.h"
 #include "tools/write/batch.h"
 #include "tools/write/existing.h"
 
@@ -142,14 +143,96 @@ lock_row(const ToolTable *table, const ToolEntry *entry, const ToolDestination *
 	return tool_lock_for_move(table, entry->row, below.target != NULL ? &below : to);
 }
 
+/*
+ * Is a stored row below the row that the first level goes under?  "above" is that row,
+ * or NULL if a policy hides it.
+ */
+static bool
+is_within(ToolTable *table, HeapTuple row, HeapTuple above, const ToolDestination *to)
+{
+	ToolRows lineage;
+
+	if (above != NULL)
+		return !tool_same_row(above, row) && tool_contains(table, above, row);
+	if (to->parent.isnull)
+		return true;
+	lineage = tool_lineage(table, row, TOOL_ALL_LEVELS);
+	return tool_compare_ids(table,
+							tool_get(table, lineage.rows[lineage.count - 1].tuple,
+									 table->options->parent),
+							to->parent) == 0;
+}
+
+pg_noreturn static void
+report_lost_row(const ToolTable *table, const ToolDocument *document,
+				const ToolEntry *entry)
+{
+	const char *id = tool_value_text(entry->id);
+	const char *name = RelationGetRelationName(table->rel);
+
+	ereport(ERROR, errcode(ERRCODE_NO_DATA_FOUND),
+			entry->existed
+				? errmsg("row %s of table \"%s\" is not below the row that is saved to",
+						 id, name)
+				: errmsg("table \"%s\" has no row with id %s", name, id),
+			errdetail("Its object is at %s in data.", tool_entry_path(document, entry)),
+			errhint("Read the tree again, or pass existing => 'upsert' to %s.",
+					entry->existed ? "fetch rows from elsewhere" : "insert such rows"));
+}
+
+/*
+ * Compare each entry with its row, and refuse those that the save may not take.  A row
+ * that keeps its parent lies where that parent does, which has been checked.  The
+ * answer holds once the rows are locked unchanged, since to move an ancestor rewrites
+ * them.
+ */
+static void
+compare_rows(ToolTable *table, const ToolDocument *document, const ToolSave *save,
+			 const ToolDestination *to)
+{
+	HeapTuple above = to->target;
+	ListCell *cell;
+
+	if (tool_is_beside(to->place) && !save->stays && !save->upserts)
+		above = tool_query_row(tool_query_by_id(table, to->target, to->parent));
+	foreach(cell, document->entries)
+	{
+		ToolEntry *entry = lfirst(cell);
+
+		CHECK_FOR_INTERRUPTS();
+		if (!entry->existed)
+		{
+			if (!entry->id.isnull && !save->upserts)
+				report_lost_row(table, document, entry);
+			continue;
+		}
+		entry->changes = changed_columns(table, entry);
+		entry->changes_parent = changes_parent(table, entry, to);
+		if (!entry->changes_parent)
+			continue;
+		if (!save->names_place && entry->parent == &document->top)
+			ereport(ERROR, errcode(ERRCODE_INVALID_PARAMETER_VALUE),
+					errmsg("saving data would make row %s of table \"%s\" a root",
+						   tool_value_text(entry->id),
+						   RelationGetRelationName(table->rel)),
+					errdetail("Its object is at %s in data.",
+							  tool_entry_path(document, entry)),
+					errhint("Pass the id of the rows' parent as target, or pass "
+							"place => 'last_root' to make them roots."));
+		if (!save->upserts && !is_within(table, entry->row, above, to))
+			report_lost_row(table, document, entry);
+	}
+}
+
 bool
-tool_lock_existing(ToolTable *table, ToolDocument *document, HeapTuple scope,
-				   const ToolDestination *to)
+tool_lock_existing(ToolTable *table, ToolDocument *document, const ToolSave *save,
+				   HeapTuple scope, const ToolDestination *to)
 {
 	bool unchanged = true;
 	ListCell *cell;
 
 	find_rows(table, document, scope);
+	compare_rows(table, document, save, to);
 	foreach(cell, document->entries)
 	{
 		ToolEntry *entry = lfirst(cell);
@@ -157,8 +240,6 @@ tool_lock_existing(ToolTable *table, ToolDocument *document, HeapTuple scope,
 		CHECK_FOR_INTERRUPTS();
 		if (entry->existed)
 		{
-			entry->changes = changed_columns(table, entry);
-			entry->changes_parent = changes_parent(table, entry, to);
 			/* Go on after a failure, so that fewer rows can fail in the next round. */
 			unchanged &= lock_row(table, entry, to);
 		}
@@ -294,8 +375,8 @@ keeps_a_child(const ToolEntry *parent)
 }
 
 void
-tool_keep_existing(ToolTable *table, ToolDocument *document, HeapTuple scope,
-				   ToolDestination *to)
+tool_keep_existing(ToolTable *table, ToolDocument *document, const ToolSave *save,
+				   HeapTuple scope, ToolDestination *to)
 {
 	bool sorted = table->options->shape.sorted;
 	HTAB *listed = index_by_ctid(document);
@@ -303,7 +384,9 @@ tool_keep_existing(ToolTable *table, ToolDocument *document, HeapTuple scope,
 		tool_is_beside(to->place) && entry_of(listed, to->target) != NULL;
 	ListCell *cell;
 
-	if (target_is_listed || (!sorted && keeps_a_child(&document->top)))
+	if (save->stays)
+		document->top.first_child->in_place = true;
+	else if (target_is_listed || (!sorted && keeps_a_child(&document->top)))
 	{
 		HeapTuple end = keep_in_family(table, listed, &document->top, scope, to);
 

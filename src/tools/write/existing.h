@@ -8,13 +8,23 @@
 #include "tools/write/document.h"
 #include "tools/write/target.h"
 
+/* How a document is saved over the rows that exist. */
+typedef struct ToolSave
+{
+	bool upserts;	  /* may an id be new, or a row come from anywhere in the scope? */
+	bool names_place; /* did the caller say where the first level goes? */
+	bool stays;		  /* is the target the row of the document's one object? */
+} ToolSave;
+
 /*
  * Find the rows that the document names, lock them, and set "row", "existed",
- * "changes_parent" and "changes" in their entries.  False if a row changed before
- * it was locked: refresh the snapshot and call again.
+ * "changes_parent" and "changes" in their entries.  Raise P0002 or 22023 for a row that
+ * this save may not take.  False if a row changed before it was locked: refresh the
+ * snapshot and call again.
  */
 extern bool tool_lock_existing(ToolTable *table, ToolDocument *document,
-							   HeapTuple scope, const ToolDestination *to);
+							   const ToolSave *save, HeapTuple scope,
+							   const ToolDestination *to);
 
 /*
  * Set "in_place" in as many of those entries as need not move for the document's
@@ -22,6 +32,7 @@ extern bool tool_lock_existing(ToolTable *table, ToolDocument *document,
  * place by a row that is not.
  */
 extern void tool_keep_existing(ToolTable *table, ToolDocument *document,
-							   HeapTuple scope, ToolDestination *to);
+							   const ToolSave *save, HeapTuple scope,
+							   ToolDestination *to);
 
 #endif

@@ -19,11 +19,32 @@
 #include "miscadmin.h"
 #include "utils/memutils.h"
 
+#include "catalog/options.h"
+#include "node/node.h"
 #include "tools/query/arguments.h"
+#include "tools/read/by_argument.h"
 #include "tools/write/batch.h"
+#include "tools/write/destination.h"
 #include "tools/write/existing.h"
 #include "tools/write/insert.h"
 #include "triggers/statement.h"
+
+enum
+{
+	ARG_TABLE,
+	ARG_DATA,
+	ARG_TARGET,
+	ARG_PLACE,
+	ARG_EXISTING,
+	ARG_MATCH
+};
+
+typedef enum ExistingRule
+{
+	EXISTING_ERROR,
+	EXISTING_UPDATE,
+	EXISTING_UPSERT
+} ExistingRule;
 
 /* A step is split so that its rows stay far below the size limit of an array. */
 #define MAX_BATCH_BYTES ((Size) 64 * 1024 * 1024)
@@ -352,38 +373,99 @@ return_ids(const Import *import, ReturnSetInfo *result)
 	}
 }
 
+/*
+ * Return the place, and say whether the caller chose it.  An omitted target is the
+ * empty node and an omitted place the empty string, so that neither is taken for a
+ * NULL.
+ */
+static ToolPlace
+read_place(const ToolTable *table, FunctionCallInfo fcinfo, bool *is_named)
+{
+	bool omits_target = !PG_ARGISNULL(ARG_TARGET) &&
+						get_fn_expr_argtype(fcinfo->flinfo, ARG_TARGET) ==
+							tree_node_type(table->tree->schema) &&
+						PG_GETARG_NI_PATH(ARG_TARGET).nibbles == 0;
+	bool omits_place = !PG_ARGISNULL(ARG_PLACE) &&
+					   VARSIZE_ANY_EXHDR(PG_GETARG_TEXT_PP(ARG_PLACE)) == 0;
+	ToolPlace place = omits_target ? TOOL_LAST_ROOT : TOOL_LAST_CHILD;
+
+	if (!omits_place)
+		place = tool_arg_place(table, fcinfo, ARG_PLACE, false);
+	tool_check_target(place, !omits_target && !PG_ARGISNULL(ARG_TARGET));
+	*is_named = !omits_target || !omits_place;
+	return place;
+}
+
+/*
+ * Return the stored row of a document that is one object, or NULL.  It is looked up as
+ * a target is, but where "match" leaves the scope open, only in the one that it names.
+ */
+static HeapTuple
+find_own_row(const Import *import, const ToolSave *save)
+{
+	ToolTable *table = import->table;
+	const ToolEntry *entry = import->document->top.first_child;
+	ToolValues match = table->match;
+	HeapTuple scope = NULL;
+	HeapTuple row;
+
+	if (import->document->is_array || entry->id.isnull)
+		return NULL;
+	for (int i = 0; scope == NULL && i < table->options->nscope; i++)
+		if (!bms_is_member(table->options->scope[i], match.columns))
+			scope = tool_entry_scope(table, entry);
+	table->match.columns = bms_copy(match.columns);
+	if (scope != NULL)
+		tool_match_scope_of(table, scope);
+	row = tool_row_by_id(table, entry->id, save->upserts);
+	table->match = match;
+	return row;
+}
+
 PG_FUNCTION_INFO_V1(tree_from_json);
 Datum
 tree_from_json(PG_FUNCTION_ARGS)
 {
-	static const char *const choices[] = {"error", "update", NULL};
+	static const char *const rules[] = {[EXISTING_ERROR] = "error",
+										[EXISTING_UPDATE] = "update",
+										[EXISTING_UPSERT] = "upsert",
+										NULL};
 	ToolTable *table = tool_open_named(fcinfo, RowExclusiveLock);
 	Import import = {.table = table, .context = CurrentMemoryContext};
-	bool updates = tool_arg_choice(fcinfo, 4, "existing", choices) == 1;
-	Bitmapset *keys = bms_copy(table->wanted);
+	ExistingRule rule = tool_arg_choice(fcinfo, ARG_EXISTING, "existing", rules);
+	bool updates = rule != EXISTING_ERROR;
+	ToolSave save = {.upserts = rule == EXISTING_UPSERT};
+	ToolPlace place = read_place(table, fcinfo, &save.names_place);
+	Bitmapset *keys;
 	bool unchanged;
 
 	InitMaterializedSRF(fcinfo, MAT_SRF_USE_EXPECTED_DESC);
-	tool_arg_require(fcinfo, 1, "data");
+	tool_arg_require(fcinfo, ARG_DATA, "data");
 	tool_require_right(table, updates ? ACL_UPDATE : ACL_INSERT);
-	tool_arg_match(table, fcinfo, 5);
-	import.document = tool_document_read(table, PG_GETARG_JSONB_P(1));
+	tool_arg_match(table, fcinfo, ARG_MATCH);
+	keys = bms_copy(table->wanted);
+	import.document = tool_document_read(table, PG_GETARG_JSONB_P(ARG_DATA));
 
 	do
 	{
-		import.to = tool_arg_destination(table, fcinfo, 2, 3);
+		HeapTuple own =
+			updates && !save.names_place ? find_own_row(&import, &save) : NULL;
+
+		save.stays = own != NULL;
+		import.to = save.stays ? tool_destination(table, TREE_PLACE_BEFORE, own)
+							   : tool_arg_destination(table, fcinfo, ARG_TARGET, place);
 		import.scope =
 			import.to.target != NULL ? import.to.target : tool_top_scope(table);
-		unchanged = updates ? tool_lock_existing(table, import.document, import.scope,
-												 &import.to)
+		unchanged = updates ? tool_lock_existing(table, import.document, &save,
+												 import.scope, &import.to)
 							: tool_lock_for_move(table, NULL, &import.to);
 		tool_refresh_snapshot(table);
 	} while (!unchanged);
 
-	table->match = (ToolValues){0};
 	table->wanted = keys;
 	if (updates)
-		tool_keep_existing(table, import.document, import.scope, &import.to);
+		tool_keep_existing(table, import.document, &save, import.scope, &import.to);
+	table->match = (ToolValues){0};
 	/* Between the steps of an update, the tree may be deeper than it ends up. */
 	import.first_level_alone = !updates && tool_places_top_first(table, &import.to);
 	write_document(&import);

@@ -10,17 +10,14 @@
 #include "access/table.h"
 #include "access/tableam.h"
 #include "access/xact.h"
-#include "catalog/pg_type.h"
 #include "miscadmin.h"
 #include "utils/acl.h"
 #include "utils/lsyscache.h"
 #include "utils/snapmgr.h"
 
-#include "catalog/order.h"
 #include "catalog/tree.h"
-#include "tools/query/arguments.h"
-#include "tools/read/by_argument.h"
 #include "tools/read/by_parent.h"
+#include "tools/read/walker.h"
 #include "tools/write/target.h"
 #include "triggers/statement.h"
 
@@ -85,6 +82,37 @@ tool_lock_row(HeapTuple row, LockTupleMode mode)
 	return result == TM_Ok;
 }
 
+/*
+ * The walk is repeated with a new snapshot until it finds just the rows that the walk
+ * before it had locked.
+ */
+ToolRows
+tool_lock_subtree(ToolTable *table, HeapTuple row, int levels, LockTupleMode mode)
+{
+	MemoryContext context = CurrentMemoryContext;
+	ToolRows rows = {0};
+	int held = 1;
+
+	for (;;)
+	{
+		ToolWalk *walk = tool_walk_begin(table, row, levels);
+		ToolVisit visit;
+		int locked = 0;
+
+		while (tool_walk_next(walk, &visit))
+		{
+			locked += tool_lock_row(visit.row, mode);
+			MemoryContextSwitchTo(context);
+			tool_rows_add(&rows, (ToolRow){.tuple = heap_copytuple(visit.row)});
+		}
+		if (locked == rows.count && locked == held)
+			return rows;
+		held = locked == rows.count ? locked : 0;
+		tool_rows_clear(&rows);
+		tool_refresh_snapshot(table);
+	}
+}
+
 void
 tool_require_right(const ToolTable *table, AclMode right)
 {
@@ -107,45 +135,6 @@ tool_require_written(const ToolTable *table, int written, int expected)
 				errdetail("A row-level security policy or a trigger skipped it."));
 }
 
-ToolDestination
-tool_arg_destination(ToolTable *table, FunctionCallInfo fcinfo, int target, int place)
-{
-	static const char *const places[] = {[TREE_PLACE_LAST] = "last_child",
-										 [TREE_PLACE_FIRST] = "first_child",
-										 [TREE_PLACE_BEFORE] = "before",
-										 [TREE_PLACE_AFTER] = "after",
-										 "last_root",
-										 "first_root",
-										 NULL};
-	const TreeOptions *options = table->options;
-	ToolDestination to = {.place = tool_arg_choice(fcinfo, place, "place", places)};
-	bool beside = tool_is_beside(to.place);
-
-	if (to.place > TREE_PLACE_AFTER)
-		to.place -= TREE_PLACE_AFTER + 1;
-	if (options->shape.sorted && to.place != TREE_PLACE_LAST)
-		ereport(ERROR, errcode(ERRCODE_INVALID_PARAMETER_VALUE),
-				errmsg("cannot choose a place among siblings in table \"%s\"",
-					   RelationGetRelationName(table->rel)),
-				errdetail("Its siblings are kept sorted by %s.",
-						  tree_order_text(table->rel, &options->order)),
-				errhint("Leave out place, or update the columns that sort the rows."));
-	if (PG_ARGISNULL(target) && beside)
-		ereport(ERROR, errcode(ERRCODE_INVALID_PARAMETER_VALUE),
-				errmsg("place '%s' needs a target", places[to.place]),
-				errhint("For either end of the roots, use 'first_child' or "
-						"'last_child'."));
-
-	if (PG_ARGISNULL(target))
-	{
-		to.parent = tool_value_parse(table->desc, options->parent, NULL);
-		return to;
-	}
-	to.target = tool_arg_row_by_id(table, fcinfo, target, false);
-	to.parent = tool_get(table, to.target, beside ? options->parent : options->id);
-	return to;
-}
-
 void
 tool_require_scope(const ToolTable *table, HeapTuple row,
 				   const ToolDestination *destination)
@@ -157,8 +146,8 @@ tool_require_scope(const ToolTable *table, HeapTuple row,
 				errmsg("target %s in table \"%s\" is in another scope",
 					   tool_id_text(table, target),
 					   RelationGetRelationName(table->rel)),
-				errhint("To change the scope of a subtree, update all its rows in one "
-						"statement."));
+				errhint("To move a subtree there, name that scope in to_scope.  A copy "
+						"takes the scope of its target."));
 }
 
 void
@@ -212,24 +201,4 @@ tool_may_reorder(ToolTable *table, HeapTuple row, ToolValue parent)
 	tool_sql(query, " FOR NO KEY UPDATE");
 	query->writes = true;
 	return tool_query_row(query) != NULL;
-}
-
-ToolValue
-tool_ctids(const ToolRows *rows)
-{
-	Datum *ctids = palloc(rows->count * sizeof(Datum));
-
-	for (int i = 0; i < rows->count; i++)
-		ctids[i] = PointerGetDatum(&rows->rows[i].tuple->t_self);
-	return tool_value_array(TIDOID, ctids, NULL, rows->count);
-}
-
-void
-tool_where_ctid(ToolQuery *query, HeapTuple row)
-{
-	tool_where(query);
-	tool_sql(query, TOOL_UNCHECKED ".ctid OPERATOR(pg_catalog.=) ");
-	tool_sql(query, tool_bind(query, (ToolValue){TIDOID, PointerGetDatum(&row->t_self),
-												 false}));
-	tool_where_scope(query, row);
 }

@@ -49,14 +49,14 @@ extern bool tool_lock_for_move(const ToolTable *table, HeapTuple row,
  * READ COMMITTED is error 40001.  This asks for no privilege.
  */
 extern bool tool_lock_row(HeapTuple row, LockTupleMode mode);
+/* Lock and return a locked row and "levels" levels below it, depth first. */
+extern ToolRows tool_lock_subtree(ToolTable *table, HeapTuple row, int levels,
+								  LockTupleMode mode);
 /* Raise 42501 now, before any row is locked, if the later write would raise it. */
 extern void tool_require_right(const ToolTable *table, AclMode right);
 /* Raise 42501 if a policy or a trigger made a write skip some of its rows. */
 extern void tool_require_written(const ToolTable *table, int written, int expected);
 
-/* Read the destination from the arguments with these numbers.  This locks nothing. */
-extern ToolDestination tool_arg_destination(ToolTable *table, FunctionCallInfo fcinfo,
-											int target, int place);
 /* Raise 23503 if the row is not in the target's scope. */
 extern void tool_require_scope(const ToolTable *table, HeapTuple row,
 							   const ToolDestination *destination);
@@ -90,12 +90,5 @@ extern HeapTuple tool_write_to(ToolQuery *query, const ToolDestination *destinat
  * it may be reordered even though a trigger skipped its UPDATE for changing no column.
  */
 extern bool tool_may_reorder(ToolTable *table, HeapTuple row, ToolValue parent);
-
-/*
- * Locked rows are named by ctid: as an array, or in a condition.  A ctid is unique
- * only in one partition, so a query that uses the array must name the scope too.
- */
-extern ToolValue tool_ctids(const ToolRows *rows);
-extern void tool_where_ctid(ToolQuery *query, HeapTuple row);
 
 #endif

@@ -73,7 +73,7 @@ for my $tree (@trees)
 		"tree_copy('$table', 4, 5, match => '{\"tenant\": 0}')",
 		"tree_delete('$table', 4, 'cascade', '{\"tenant\": 0}')",
 		"tree_rebuild_subtree('$table', 4, '{\"tenant\": 0}')",
-		"tree_make_path(NULL::$table, '{new}', match => '{\"tenant\": 0}')",
+		"tree_make_path(tree_top(NULL::$table), '{new}', match => '{\"tenant\": 0}')",
 		"tree_rebuild('$table')",
 		"tree_detach('$table')"
 	);
@@ -134,7 +134,7 @@ for my $call (
 		  qw(loose parted summed)
 	),
 	"tree_node('loose', 1)",
-	'tree_render(NULL::loose, label => \'id\')')
+	'tree_render(tree_top(NULL::loose), label => \'id\')')
 {
 	like(error_of($standby, "SELECT $call"), qr/ERROR:  0A000/, "unlogged: $call");
 }
