@@ -7,6 +7,7 @@
 #include "postgres.h"
 
 #include "access/table.h"
+#include "catalog/dag.h"
 #include "catalog/pg_trigger.h"
 #include "catalog/rule_store.h"
 #include "catalog/source.h"
@@ -223,6 +224,24 @@ examine_upkeep(ReturnSetInfo *result, Relation rel, Oid schema)
 						"tree_attach_concurrently has not placed every row yet.");
 }
 
+/* Examine a table that has the description of its edges, or their guard. */
+static void
+examine_edges(ReturnSetInfo *result, Relation rel, Oid schema)
+{
+	Datum subject = ObjectIdGetDatum(RelationGetRelid(rel));
+	const Dag *dag = dag_lookup(rel);
+	const char *defect = dag ? dag->table.defect : dag_why_undescribed(rel);
+
+	if (defect != NULL)
+		tree_report(result, subject, "incomplete upkeep", defect);
+	if (dag != NULL && dag->may_be_forged)
+		tree_report(result, subject, "unconfirmed upkeep",
+					"Another role with TRIGGER may have made the guard of its edges.");
+	if (dag != NULL && dag->table.disabled)
+		tree_report(result, subject, "disabled upkeep",
+					"The guard of its edges is disabled, or fires only on a replica.");
+}
+
 /* Examine each table with a trigger that calls either function, in order of OID. */
 static void
 examine_all(FunctionCallInfo fcinfo, TreeFunction one, TreeFunction other,
@@ -264,5 +283,7 @@ tree_health(PG_FUNCTION_ARGS)
 	examine_all(fcinfo, TREE_DESCRIPTION_FUNCTION, TREE_UPKEEP_FUNCTION,
 				examine_upkeep);
 	examine_all(fcinfo, TREE_RULE_FUNCTION, TREE_TOTALS_FUNCTION, examine_rules);
+	examine_all(fcinfo, TREE_DAG_DESCRIPTION_FUNCTION, TREE_DAG_GUARD_FUNCTION,
+				examine_edges);
 	return (Datum) 0;
 }
