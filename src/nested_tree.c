@@ -22,6 +22,8 @@
 
 #include "journal/log.h"
 #include "planner/ranges.h"
+#include "planner/scope.h"
+#include "schema/tags.h"
 #include "tools/query/plan.h"
 #include "tools/query/scan_choice.h"
 #include "totals/totals.h"
@@ -148,6 +150,7 @@ void
 _PG_init(void)
 {
 	ni_register_range_scans();
+	ni_scope_of_column = tree_tagged_scope;
 
 	next_pathlist_hook = set_rel_pathlist_hook;
 	set_rel_pathlist_hook = set_table_paths;

@@ -16,6 +16,7 @@
 #include "access/htup_details.h"
 #include "catalog/pg_am.h"
 #include "catalog/pg_statistic.h"
+#include "optimizer/optimizer.h"
 #include "optimizer/paths.h"
 #include "utils/fmgroids.h"
 #include "utils/lsyscache.h"
@@ -25,6 +26,7 @@
 #include "planner/estimate.h"
 #include "planner/probe.h"
 #include "planner/row.h"
+#include "planner/scope.h"
 
 #define DEFAULT_SELECTIVITY 0.005
 #define DEFAULT_DEPTH 5.0
@@ -219,6 +221,9 @@ measure_share_below(PlannerInfo *root, VariableStatData *column, bool children,
 	if (!ni_probe_subtree(root, column, node, &probe))
 		return false;
 	rows = probe.rows;
+	/* With tags, give the share of all scopes, which the caller corrects. */
+	probe.out_of = Min(probe.out_of * Max(ni_scope_factor(root, column, NULL), 1),
+					   Max(column->rel->tuples, probe.out_of));
 	if (children)
 	{
 		/* Siblings are mostly numbered from 1, with few gaps. */
@@ -499,10 +504,29 @@ ni_restriction_selectivity(PlannerInfo *root, NiKinship kinship, List *args,
 		selectivity = pair_selectivity(root, &column, kinship, &outer);
 		ReleaseVariableStats(outer);
 	}
+	selectivity *= Max(ni_scope_factor(root, &column, pull_varnos(root, other)), 1);
 
 	ReleaseVariableStats(column);
 	CLAMP_PROBABILITY(selectivity);
 	return selectivity;
+}
+
+/*
+ * Return the factor by which conditions on the scope have made a join's estimate too
+ * small.  If only one side is held to a scope, that does pick out some of the pairs,
+ * unless the other side is a single row, or tells us nothing of its scope.
+ */
+static double
+join_scope_factor(PlannerInfo *root, VariableStatData *a, VariableStatData *b)
+{
+	double of_a = ni_scope_factor(root, a, b->rel ? b->rel->relids : NULL);
+	double of_b = ni_scope_factor(root, b, a->rel ? a->rel->relids : NULL);
+
+	if (of_a == 0 || of_b == 0)
+		return Max(Max(of_a, of_b), 1);
+	if (a->rel->rows <= 1 || b->rel->rows <= 1)
+		return a->rel->rows <= 1 ? of_b : of_a;
+	return Min(of_a, of_b);
 }
 
 Selectivity
@@ -517,7 +541,8 @@ ni_join_selectivity(PlannerInfo *root, NiKinship kinship, List *args,
 	if (kinship == NI_NOT_KINSHIP)
 		return DEFAULT_SELECTIVITY;
 	get_join_variables(root, args, sjinfo, &a, &b, &reversed);
-	selectivity = pair_selectivity(root, &a, kinship, &b);
+	selectivity =
+		pair_selectivity(root, &a, kinship, &b) * join_scope_factor(root, &a, &b);
 
 	/* A semi-join or an anti-join asks for the share of outer rows with any match. */
 	if (sjinfo->jointype == JOIN_SEMI || sjinfo->jointype == JOIN_ANTI)

@@ -8,6 +8,7 @@
  */
 #include "postgres.h"
 
+#include "access/relation.h"
 #include "access/table.h"
 #include "access/tableam.h"
 #include "catalog/call.h"
@@ -110,4 +111,24 @@ tree_tags_warn(Oid root, const TreeOptions *options, Oid schema)
 			errdetail("A condition on nodes alone also finds rows of other scopes."),
 			errhint("%s", tree_tags_remedy(rel, options, schema)));
 	table_close(rel, NoLock);
+}
+
+List *
+tree_tagged_scope(Oid relid, AttrNumber column)
+{
+	Relation rel = relation_open(relid, NoLock);
+	List *scope = NIL;
+	ListCell *cell;
+
+	foreach(cell, tree_list(rel))
+	{
+		const TreeOptions *options = &((Tree *) lfirst(cell))->options;
+
+		if (!options->tagged || options->columns[0] != column)
+			continue;
+		for (int i = 0; i < options->nscope; i++)
+			scope = lappend_int(scope, options->scope[i]);
+	}
+	relation_close(rel, NoLock);
+	return scope;
 }

@@ -18,4 +18,7 @@ extern const char *tree_tags_remedy(Relation root, const TreeOptions *options,
 /* Warn if a locked table is in that state. */
 extern void tree_tags_warn(Oid root, const TreeOptions *options, Oid schema);
 
+/* The attnums of the scope whose tags a locked table's column carries, or NIL. */
+extern List *tree_tagged_scope(Oid relid, AttrNumber column);
+
 #endif

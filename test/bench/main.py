@@ -20,6 +20,7 @@ import reads
 import report
 import results
 import scale
+import scopes
 import shapes
 import tools
 import tree_csv
@@ -45,6 +46,7 @@ SECTIONS: dict[str, Section] = {
         *(shapes.encodings, shapes.products, shapes.depth),
         *(neighbours.neighbours, neighbours.costs),
         derived.inherited,
+        scopes.tags,
         *(windows.distinct_counts, windows.parents),
         *(online.online, online.online_memory, partitions.partitions),
         *(tools.pages, tools.patterns, tools.from_json, tools.prepared, scale.million),

@@ -138,7 +138,7 @@ def test_drive_rights(drive):
     ], "drive: a guest edits what is in the folder, but not the folder"
     db.rows(DRAG, key(5), key(3), "before")
     got = db.value(f"{INSERT} RETURNING node", 1, key(4))
-    assert got == "1.1.1.1.1", "drive: a guest adds a folder, and sees its node"
+    assert got == "1~1.1.1.1.1", "drive: a guest adds a folder, and sees its node"
     assert names(db) == [2, 5, 3, 4, 9, 6, 7], "drive: a guest reorders"
     got = db.value("SELECT tree_path(f) FROM folders f WHERE name = '4'")
     assert got == "{2,3,4}", "drive: a breadcrumb starts at the share"

@@ -5,28 +5,12 @@ from itertools import product
 import pytest
 from hypothesis import given, strategies as st
 from plans import steps
+from tagged import HIGH, LOW, array, contains, levels, order, text
 
-LOW, HIGH = -(2**63), 2**63 - 1
 # Tags of each length, and on both sides of each edge in the abbreviated keys.
 TAGS = [None, 0, 1, 7, 8, -1, 53, 2**31 - 1, 2**31, -(2**31), -(2**31) - 1]
 TAGS += [2**50 - 1, 2**50, 2**50 + 1, 2**50 + 2**20, LOW, LOW + 1, HIGH - 1, HIGH]
 PATHS = [(), ((1,),), ((1,), (2,)), ((1,), (2, 1)), ((1, -9),), ((2,), (300,), (1,))]
-
-
-def levels(path):
-    return ".".join(":".join(map(str, position)) for position in path)
-
-
-def text(tag, path):
-    return ("" if tag is None else f"{tag}~") + levels(path)
-
-
-def order(node):
-    return node[0] is not None, node[0] or 0, node[1]
-
-
-def contains(a, b):
-    return a[0] == b[0] and b[1][: len(a[1])] == a[1]
 
 
 def common(first, *others):
@@ -36,10 +20,6 @@ def common(first, *others):
     while not all(contains((tag, path), other) for other in others):
         path = path[:-1]
     return text(tag, path)
-
-
-def array(nodes):
-    return "{" + ",".join(f'"{text(*node)}"' for node in nodes) + "}"
 
 
 def nodes_of(tag, path, start):

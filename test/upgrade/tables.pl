@@ -120,9 +120,10 @@ sub rules_hold
 			DELETE FROM files WHERE folder = 10 + $round;
 			$wrong
 			SELECT * FROM tree_check('folders');
-			SELECT tbl, problem FROM tree_health()}
+			SELECT tbl, problem FROM tree_health()
+			WHERE tbl::text IN ('folders', 'halfway') ORDER BY tbl::text}
 		),
-		"t|0\nt|0\nhalfway|unfinished attach",
+		"t|0\nt|0\nfolders|nodes repeat across scopes\nhalfway|unfinished attach",
 		"stored rules are followed $when"
 	);
 }
@@ -236,5 +237,22 @@ serves(restore($new, 'updated', dump_file($new, 'postgres')),
 serves($new, 2, 'after the update');
 has_features($_, $new, 3, 'after the update') for @trees;
 attach_resumes($new, 'after the update') if $has_rules;
+
+# A scoped table keeps its nodes until a rebuild tags them, in the same order.
+my $repeating = q{SELECT tbl FROM tree_health() WHERE problem = 'nodes repeat across scopes'};
+for my $tree (grep { $_->{scope} && $_->{encoding} eq 'interval' && !$_->{gapless} } @trees)
+{
+	my $table = $tree->name;
+	my $rows = "SELECT tenant, id FROM $table ORDER BY tenant, node";
+	my $order = sql($new, $rows);
+
+	is(sql($new, "SELECT count(ni_tag(node)) FROM $table"), 0, "$table: no tags yet");
+	like(sql($new, $repeating), qr/^$table$/m, "$table: tree_health lists it");
+	sql($new, "SELECT tree_rebuild('$table')");
+	is(sql($new, "SELECT bool_and(ni_tag(node) IS NOT DISTINCT FROM tenant) FROM $table"),
+		't', "$table: a rebuild tags it");
+	is(sql($new, $rows), $order, "$table: in the same order");
+	unlike(sql($new, $repeating), qr/^$table$/m, "$table: and it is healthy");
+}
 
 done_testing();
