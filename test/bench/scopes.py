@@ -61,7 +61,7 @@ def tags(run: Run) -> Iterator[Result]:
                 f" - pg_relation_size('{way.table}_pkey')"
             )
         ]
-    yield Result("The tree's indexes", room, [Target(ours, peer, 0.5)], "B")
+    yield Result("The tree's indexes", room, [Target(ours, peer, 0.5)], "bytes")
 
     def sort(way: Contender) -> float:
         order = "node" if way.name == ours else "tenant, node"

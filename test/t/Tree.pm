@@ -100,7 +100,7 @@ sub sample_sql
 	my $by_hand = $self->{order_by} ? '' : qq{
 		SELECT tree_move('$table', 5, 4, 'before', '{"tenant": 0}');
 		SELECT tree_move('$table', 30, 6, 'first_child', '{"tenant": 0}');
-		SELECT tree_move('$table', 2, NULL, 'first_root', '{"tenant": 0}');};
+		SELECT tree_move('$table', 2, 1, 'before', '{"tenant": 0}');};
 
 	return $self->create_sql($key) . $self->fill_sql(200) . $self->attach_sql . qq{
 		UPDATE $table SET parent_id = 8 WHERE id = 11;

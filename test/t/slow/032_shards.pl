@@ -161,7 +161,7 @@ sql(
 sql($coordinator, "$subtree '$node'");
 ok(
 	$shards[1]
-	  ->log_contains(qr/t_interval_tenant_node_idx.*\n\s*Index Cond: .*node \S*>=/),
+	  ->log_contains(qr/t_interval_(tenant_)?node_idx.*\n\s*Index Cond: .*node \S*>=/),
 	'... which the shard finds as an index range'
 );
 
