@@ -30,6 +30,7 @@
 #include "triggers/deferred.h"
 #include "triggers/executor.h"
 #include "triggers/total_truncate.h"
+#include "triggers/watch.h"
 
 PG_MODULE_MAGIC;
 
@@ -70,6 +71,7 @@ executor_run(RUN_PARAMETERS)
 
 	PG_TRY();
 	{
+		tree_watch_query(query);
 		next_run(RUN_ARGUMENTS);
 	}
 	PG_FINALLY();
@@ -86,6 +88,7 @@ executor_finish(QueryDesc *query)
 
 	PG_TRY();
 	{
+		tree_watch_finish(query);
 		next_finish(query);
 	}
 	PG_FINALLY();

@@ -16,6 +16,12 @@ CREATE FUNCTION ni_planner_support(internal) RETURNS internal
 COMMENT ON FUNCTION ni_planner_support(internal) IS
     'planner support that lets a B-tree serve containment';
 
+CREATE FUNCTION ni_is_below(node ni_node, ancestor ni_node) RETURNS boolean
+    AS 'MODULE_PATHNAME' LANGUAGE c IMMUTABLE STRICT PARALLEL SAFE LEAKPROOF
+    SUPPORT ni_planner_support;
+COMMENT ON FUNCTION ni_is_below(ni_node, ni_node) IS
+    'for plans: whether a node is in the subtree of another, and is not that node';
+
 ALTER FUNCTION ni_contained(ni_node, ni_node) SUPPORT ni_planner_support;
 ALTER FUNCTION ni_contains(ni_node, ni_node) SUPPORT ni_planner_support;
 ALTER FUNCTION ni_is_child(ni_node, ni_node) SUPPORT ni_planner_support;

@@ -14,7 +14,21 @@ CREATE FUNCTION tree_node(tbl regclass, id anycompatible, match jsonb DEFAULT NU
 COMMENT ON FUNCTION tree_node(regclass, anycompatible, jsonb) IS
     'the node of the row with an id, or NULL';
 
-CREATE FUNCTION tree_is_descendant(item anyelement, ancestor anyelement) RETURNS boolean
-    AS 'MODULE_PATHNAME' LANGUAGE c STABLE COST 100;
-COMMENT ON FUNCTION tree_is_descendant(anyelement, anyelement) IS
-    'whether a row lies below another; false for the row itself';
+CREATE FUNCTION tree_subtree_bound(
+    item anyelement, id "any", match jsonb, way integer, part integer
+) RETURNS void
+    AS 'MODULE_PATHNAME' LANGUAGE c STABLE COST 2;
+COMMENT ON FUNCTION tree_subtree_bound(anyelement, "any", jsonb, integer, integer) IS
+    'for plans: a value of the ancestor in tree_is_descendant';
+
+CREATE FUNCTION tree_is_descendant_support(internal) RETURNS internal
+    AS 'MODULE_PATHNAME' LANGUAGE c IMMUTABLE STRICT PARALLEL SAFE;
+COMMENT ON FUNCTION tree_is_descendant_support(internal) IS
+    'planner support that lets an index serve tree_is_descendant';
+
+CREATE FUNCTION tree_is_descendant(
+    item anyelement, ancestor anyelement, include_self boolean DEFAULT false
+) RETURNS boolean
+    AS 'MODULE_PATHNAME' LANGUAGE c STABLE COST 100 SUPPORT tree_is_descendant_support;
+COMMENT ON FUNCTION tree_is_descendant(anyelement, anyelement, boolean) IS
+    'whether a row lies below another; indexed in WHERE and in joins';

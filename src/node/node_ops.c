@@ -28,6 +28,7 @@ PG_FUNCTION_INFO_V1(ni_gt);
 PG_FUNCTION_INFO_V1(ni_ge);
 PG_FUNCTION_INFO_V1(ni_contained);
 PG_FUNCTION_INFO_V1(ni_contains);
+PG_FUNCTION_INFO_V1(ni_is_below);
 PG_FUNCTION_INFO_V1(ni_is_child);
 PG_FUNCTION_INFO_V1(ni_is_parent);
 PG_FUNCTION_INFO_V1(ni_overlaps);
@@ -53,6 +54,12 @@ static pg_attribute_always_inline int
 contains(Bytes a, Bytes b)
 {
 	return ni_path_contains(view(a), view(b));
+}
+
+static pg_attribute_always_inline int
+is_below(Bytes a, Bytes b)
+{
+	return contains(b, a) && compare(a, b) != 0;
 }
 
 static inline int
@@ -198,6 +205,12 @@ Datum
 ni_contains(PG_FUNCTION_ARGS)
 {
 	PG_RETURN_BOOL(apply(contains, PG_GETARG_DATUM(0), PG_GETARG_DATUM(1)));
+}
+
+Datum
+ni_is_below(PG_FUNCTION_ARGS)
+{
+	PG_RETURN_BOOL(apply(is_below, PG_GETARG_DATUM(0), PG_GETARG_DATUM(1)));
 }
 
 Datum

@@ -39,17 +39,21 @@ required(Oid object, const char *name)
 	return object;
 }
 
-/* Find one of our functions that takes one or two nodes. */
+/* Look for one of our functions that takes one or two nodes. */
 static Oid
-find_function(const char *name, Oid schema, Oid node_type, int nargs)
+look_for_function(const char *name, Oid schema, Oid node_type, int nargs)
 {
 	Oid types[] = {node_type, node_type};
 
-	return required(GetSysCacheOid3(PROCNAMEARGSNSP, Anum_pg_proc_oid,
-									CStringGetDatum(name),
-									PointerGetDatum(buildoidvector(types, nargs)),
-									ObjectIdGetDatum(schema)),
-					name);
+	return GetSysCacheOid3(PROCNAMEARGSNSP, Anum_pg_proc_oid, CStringGetDatum(name),
+						   PointerGetDatum(buildoidvector(types, nargs)),
+						   ObjectIdGetDatum(schema));
+}
+
+static Oid
+find_function(const char *name, Oid schema, Oid node_type, int nargs)
+{
+	return required(look_for_function(name, schema, node_type, nargs), name);
 }
 
 void
@@ -60,7 +64,8 @@ ni_catalog_load(Oid own_function)
 							   CStringGetDatum("ni_node"), ObjectIdGetDatum(schema));
 	NiCatalog found;
 
-	if (required(type, "ni_node") == ni_catalog.node_type)
+	if (required(type, "ni_node") == ni_catalog.node_type &&
+		OidIsValid(ni_catalog.below_function))
 		return;
 
 	found.node_type = type;
@@ -68,6 +73,7 @@ ni_catalog_load(Oid own_function)
 	found.btree_family = lookup_type_cache(type, TYPECACHE_BTREE_OPFAMILY)->btree_opf;
 	for (int i = 0; i < NI_NOT_KINSHIP; i++)
 		found.kinship_function[i] = find_function(kinship_names[i], schema, type, 2);
+	found.below_function = look_for_function("ni_is_below", schema, type, 2);
 	found.parent_function = find_function("ni_parent", schema, type, 1);
 	found.prefixes_function = find_function("ni_prefixes", schema, type, 1);
 	found.subtree_end_function = find_function("ni_subtree_end", schema, type, 1);
@@ -102,9 +108,18 @@ ni_clause_kinship(Node *clause, List **args)
 	if (IsA(clause, FuncExpr))
 	{
 		*args = ((FuncExpr *) clause)->args;
-		return ni_kinship_of(((FuncExpr *) clause)->funcid);
+		return ni_clause_is_strict(clause)
+				   ? NI_DESCENDANT
+				   : ni_kinship_of(((FuncExpr *) clause)->funcid);
 	}
 	return NI_NOT_KINSHIP;
+}
+
+bool
+ni_clause_is_strict(const Node *clause)
+{
+	return IsA(clause, FuncExpr) &&
+		   ((const FuncExpr *) clause)->funcid == ni_catalog.below_function;
 }
 
 NiKinship

@@ -25,6 +25,7 @@ typedef struct NiCatalog
 	Oid array_type;
 	Oid btree_family;
 	Oid kinship_function[NI_NOT_KINSHIP];
+	Oid below_function; /* InvalidOid until an older extension has been updated */
 	Oid parent_function;
 	Oid prefixes_function;
 	Oid subtree_end_function;
@@ -44,6 +45,8 @@ extern Oid ni_btree_operator(StrategyNumber strategy);
 extern NiKinship ni_kinship_of(Oid function);
 /* Return the kinship that an operator or a call tests; if any, also set *args. */
 extern NiKinship ni_clause_kinship(Node *clause, List **args);
+/* Is this a call of ni_is_below?  It counts as NI_DESCENDANT, less the node itself. */
+extern bool ni_clause_is_strict(const Node *clause);
 /* Return the kinship that holds when the two arguments are swapped. */
 extern NiKinship ni_kinship_commute(NiKinship kinship);
 

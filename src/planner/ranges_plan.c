@@ -356,7 +356,8 @@ add_paths_for_clause(PlannerInfo *root, RelOptInfo *rel, RestrictInfo *clause,
 
 	if (!subtrees && kinship != NI_DESCENDANT && kinship != NI_ANCESTOR)
 		return;
-	if (is_join && !join_clause_is_movable_to(clause, rel))
+	if (ni_clause_is_strict((Node *) clause->clause) ||
+		(is_join && !join_clause_is_movable_to(clause, rel)))
 		return;
 	foreach(cell, rel->indexlist)
 	{

@@ -189,6 +189,7 @@ derive_conditions(SupportRequestIndexCondition *request)
 	NiKinship kinship = ni_clause_kinship(request->node, &args);
 	Expr *column;
 	Expr *other;
+	bool is_strict = ni_clause_is_strict(request->node);
 	bool wrapped;
 
 	if (kinship == NI_NOT_KINSHIP || request->index->relam != BTREE_AM_OID ||
@@ -204,11 +205,13 @@ derive_conditions(SupportRequestIndexCondition *request)
 		return NIL;
 
 	wrapped = ni_wrap_cost_function(request->index);
-	request->lossy = kinship == NI_CHILD;
+	request->lossy = kinship == NI_CHILD || (is_strict && kinship == NI_ANCESTOR);
 	switch (kinship)
 	{
 		case NI_DESCENDANT:
-			return make_range(request->root, column, BTGreaterEqualStrategyNumber,
+			return make_range(request->root, column,
+							  is_strict ? BTGreaterStrategyNumber
+										: BTGreaterEqualStrategyNumber,
 							  other);
 		case NI_CHILD:
 			return make_range(request->root, column, BTGreaterStrategyNumber, other);
@@ -245,7 +248,9 @@ ni_planner_support(PG_FUNCTION_ARGS)
 		NiKinship kinship;
 
 		ni_catalog_load(fcinfo->flinfo->fn_oid);
-		kinship = ni_kinship_of(call->funcid);
+		kinship = call->funcid == ni_catalog.below_function
+					  ? NI_DESCENDANT
+					  : ni_kinship_of(call->funcid);
 		call->selectivity =
 			call->is_join
 				? ni_join_selectivity(call->root, kinship, call->args, call->sjinfo)

@@ -17,6 +17,7 @@
 #include "tools/query/arguments.h"
 #include "tools/query/json_row.h"
 #include "tools/query/list_filter.h"
+#include "triggers/stale.h"
 #include "triggers/statement.h"
 
 /*
@@ -48,6 +49,8 @@ open_table(Oid relid, LOCKMODE mode)
 	refuse_view(rel);
 	table = tool_table(rel, tree_choose(rel, mode == AccessShareLock ? TREE_FOR_READ
 																	 : TREE_FOR_WRITE));
+	if (mode == AccessShareLock)
+		tree_require_no_missing_parent(rel);
 	table->allow_unplaced = tree_statement_in_progress(table->rel);
 
 	tool_want(table, table->options->id);

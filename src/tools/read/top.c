@@ -34,9 +34,20 @@ tool_is_top(const ToolTable *table, HeapTuple row)
 	return true;
 }
 
-/* Return the node above the roots of this row's scope. */
-static Datum
-top_node(ToolTable *table, HeapTuple item)
+void
+tool_require_scope_of_top(const ToolTable *table, HeapTuple top)
+{
+	for (int i = 0; i < table->options->nscope; i++)
+		if (heap_attisnull(top, table->options->scope[i], table->desc))
+			ereport(ERROR, errcode(ERRCODE_INVALID_PARAMETER_VALUE),
+					errmsg("a scope is needed to name the top of table \"%s\"",
+						   RelationGetRelationName(table->rel)),
+					errhint("Pass tree_top a row that has a value in column \"%s\".",
+							tool_column_name(table, table->options->scope[i])));
+}
+
+Datum
+tool_top_node(ToolTable *table, HeapTuple item)
 {
 	const Tree *tree = table->tree;
 	Datum scope[TREE_MAX_SCOPE];
@@ -73,7 +84,7 @@ tree_top(PG_FUNCTION_ARGS)
 	for (int i = 0; i < table->ntree_columns; i++)
 	{
 		values[options->columns[i] - 1] =
-			options->encoding->is_node ? top_node(table, item) : Int64GetDatum(0);
+			options->encoding->is_node ? tool_top_node(table, item) : Int64GetDatum(0);
 		isnull[options->columns[i] - 1] = false;
 	}
 	return tool_close_and_return(

@@ -9,5 +9,9 @@
 
 /* Is this argument's row one that tree_top has made? */
 extern bool tool_is_top(const ToolTable *table, HeapTuple row);
+/* Raise 22023 if it lacks a part of the scope, in a call that has no "match". */
+extern void tool_require_scope_of_top(const ToolTable *table, HeapTuple top);
+/* Return the node above the roots of this row's scope. */
+extern Datum tool_top_node(ToolTable *table, HeapTuple item);
 
 #endif

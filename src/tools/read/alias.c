@@ -1,0 +1,193 @@
+/*
+ * alias.c
+ *	  For planner support: an argument that is the alias of a managed table.
+ *
+ * A support function is not told in which clause its call stands.  But the planner
+ * replaces a clause only when it has simplified all of it, so the query still has the
+ * original, and a copy of a Var keeps its place in the query's text.
+ */
+#include "postgres.h"
+
+#include "access/sysattr.h"
+#include "catalog/pg_class.h"
+#include "nodes/nodeFuncs.h"
+#include "parser/parse_relation.h"
+#include "parser/parsetree.h"
+#include "utils/lsyscache.h"
+
+#include "rows/derived.h"
+#include "tools/read/alias.h"
+
+/* A search for the uses of one table's row in a query. */
+typedef struct Uses
+{
+	const ToolAlias *alias;
+	Oid function;
+	Index depth;		/* how many sub-selects down the search is */
+	Bitmapset *columns; /* that are read; 0 for the whole row */
+} Uses;
+
+static bool
+has_original(Node *node, void *copy)
+{
+	if (node == NULL)
+		return false;
+	if (IsA(node, Var))
+		return equal(node, copy) &&
+			   ((Var *) node)->location == ((Var *) copy)->location;
+	return expression_tree_walker(node, has_original, copy);
+}
+
+/* May this be the row as the query has written it? */
+static bool
+may_be_written_row(const ToolAlias *alias)
+{
+	const Query *query = alias->level->parse;
+	List *clauses = list_make4(query->returningList, query->withCheckOptions,
+							   query->onConflict, query->mergeActionList);
+
+	return alias->row->varno == query->resultRelation &&
+		   (alias->row->varlevelsup > 0 || has_original((Node *) clauses, alias->row));
+}
+
+/* Once the planner has made its relations, it simplifies only for its own purposes. */
+bool
+tool_find_alias(PlannerInfo *root, Node *argument, ToolAlias *alias)
+{
+	Var *row = (Var *) argument;
+
+	if (root == NULL || root->parse == NULL || root->simple_rel_array != NULL ||
+		!IsA(row, Var) || row->varattno != 0)
+		return false;
+	for (Index up = row->varlevelsup; up > 0 && root != NULL; up--)
+		root = root->parent_root;
+	if (root == NULL || row->varno < 1 || row->varno > list_length(root->parse->rtable))
+		return false;
+	*alias = (ToolAlias){row, root, rt_fetch(row->varno, root->parse->rtable)};
+	return alias->entry->rtekind == RTE_RELATION &&
+		   (alias->entry->relkind == RELKIND_RELATION ||
+			alias->entry->relkind == RELKIND_PARTITIONED_TABLE) &&
+		   get_rel_type_id(alias->entry->relid) == row->vartype &&
+		   !may_be_written_row(alias);
+}
+
+bool
+tool_alias_is_in_condition(PlannerInfo *root, const ToolAlias *alias)
+{
+	return has_original((Node *) root->parse->jointree, alias->row);
+}
+
+bool
+tool_alias_is_locked(const ToolAlias *alias)
+{
+	return alias->entry->rellockmode > AccessShareLock;
+}
+
+Var *
+tool_alias_column(const ToolAlias *alias, AttrNumber attnum)
+{
+	Var *column = copyObjectImpl(alias->row);
+
+	column->varnosyn = column->varno;
+	column->varattno = column->varattnosyn = attnum;
+	get_atttypetypmodcoll(alias->entry->relid, attnum, &column->vartype,
+						  &column->vartypmod, &column->varcollid);
+	return column;
+}
+
+/* The whole row of a join stands for the whole rows of its tables. */
+static void
+note_use(Uses *uses, const Var *var)
+{
+	List *entries = uses->alias->level->parse->rtable;
+
+	if (var->varlevelsup == uses->depth &&
+		(var->varno == uses->alias->row->varno ||
+		 (var->varattno == 0 && rt_fetch(var->varno, entries)->rtekind == RTE_JOIN)))
+		uses->columns = tree_columns_add(uses->columns, var->varattno);
+}
+
+static bool
+find_uses(Node *node, void *arg)
+{
+	Uses *uses = arg;
+	ListCell *cell;
+
+	if (node == NULL)
+		return false;
+	if (IsA(node, Var))
+		note_use(uses, (Var *) node);
+	else if (IsA(node, Query))
+	{
+		uses->depth++;
+		(void) query_tree_walker((Query *) node, find_uses, uses, 0);
+		uses->depth--;
+	}
+	else if (IsA(node, FuncExpr) && ((FuncExpr *) node)->funcid == uses->function)
+	{
+		foreach(cell, ((FuncExpr *) node)->args)
+		{
+			Node *given = lfirst(cell);
+
+			if (IsA(given, NamedArgExpr))
+				given = (Node *) ((NamedArgExpr *) given)->arg;
+			if (!IsA(given, Var) || ((Var *) given)->varattno != 0)
+				(void) find_uses(given, uses);
+		}
+	}
+	else
+		(void) expression_tree_walker(node, find_uses, uses);
+	return false;
+}
+
+/* Copy the top of a query, without the conditions that policies and views have added.
+ */
+static Query *
+without_security(const ToolAlias *alias)
+{
+	Query *query = palloc(sizeof(Query));
+	RangeTblEntry *entry = palloc(sizeof(RangeTblEntry));
+
+	*query = *alias->level->parse;
+	*entry = *alias->entry;
+	entry->securityQuals = NIL;
+	query->withCheckOptions = NIL;
+	query->rtable = list_copy(query->rtable);
+	lfirst(list_nth_cell(query->rtable, alias->row->varno - 1)) = entry;
+	return query;
+}
+
+/*
+ * The planner may have turned another use of the whole row into one of a column, as by
+ * inlining a function.  So every column that the query reads by now is asked for.
+ */
+void
+tool_alias_narrow_rights(const ToolAlias *alias, const Tree *tree, Oid function)
+{
+	Query *query = alias->level->parse;
+	Uses all = {alias, function};
+	Uses own = {alias, function};
+	Bitmapset **asked;
+
+#if PG_VERSION_NUM >= 160000
+	if (alias->entry->perminfoindex == 0)
+		return;
+	asked = &getRTEPermissionInfo(query->rteperminfos, alias->entry)->selectedCols;
+#else
+	asked = &alias->entry->selectedCols;
+#endif
+	if (!tree_columns_have(*asked, 0))
+		return;
+	(void) query_tree_walker(query, find_uses, &all, 0);
+	(void) find_uses((Node *) alias->level->append_rel_list, &all);
+	if (tree_columns_have(all.columns, 0))
+		return;
+
+	(void) query_tree_walker(without_security(alias), find_uses, &own,
+							 QTW_IGNORE_JOINALIASES);
+	(void) find_uses((Node *) alias->level->append_rel_list, &own);
+	for (int i = 0; i < TREE_KEY_SCOPE + tree->options.nscope; i++)
+		own.columns = tree_columns_add(own.columns, tree->keys[i].attnum);
+	*asked = bms_del_member(bms_union(*asked, own.columns),
+							-FirstLowInvalidHeapAttributeNumber);
+}

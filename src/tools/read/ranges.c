@@ -1,0 +1,336 @@
+/*
+ * ranges.c
+ *	  The planner support function, which turns tree_is_descendant into a range.
+ *
+ * Where the item is a table's alias in WHERE or ON, the call becomes the conditions
+ *that a user would write by hand: equality on the scope, and the encoding's test of the
+ * position.  So indexes, estimates and partition pruning work as they do for those.
+ *
+ * The ancestor's values are its own columns if it is an alias too, and otherwise calls
+ * of tree_subtree_bound, which share one lookup.
+ */
+#include "postgres.h"
+
+#include "access/relation.h"
+#include "catalog/pg_proc.h"
+#include "catalog/pg_type.h"
+#include "nodes/makefuncs.h"
+#include "nodes/nodeFuncs.h"
+#include "nodes/supportnodes.h"
+#include "utils/builtins.h"
+#include "utils/lsyscache.h"
+#include "utils/syscache.h"
+#include "utils/typcache.h"
+
+#include "planner/catalog.h"
+#include "tools/read/alias.h"
+#include "tools/read/bound.h"
+#include "tools/read/once.h"
+#include "triggers/comparisons.h"
+#include "triggers/statement.h"
+
+/* A call that is being replaced. */
+typedef struct Range
+{
+	PlannerInfo *root;
+	const Tree *tree;
+	Oid bound_function;
+	ToolAlias item;
+	bool is_join; /* are the ancestor's own columns used? */
+	ToolAlias ancestor;
+	List *lookup; /* if not, the arguments that lead to it (bound.h) */
+} Range;
+
+static Node *
+make_integer(int32 value)
+{
+	return (Node *) makeConst(INT4OID, -1, InvalidOid, sizeof(int32),
+							  Int32GetDatum(value), false, true);
+}
+
+static Node *
+make_null(Oid type)
+{
+	return (Node *) makeNullConst(type, -1, InvalidOid);
+}
+
+static Oid
+find_bound_function(Oid schema)
+{
+	Oid types[BOUND_NARGS] = {ANYELEMENTOID, ANYOID, JSONBOID, INT4OID, INT4OID};
+
+	return GetSysCacheOid3(
+		PROCNAMEARGSNSP, Anum_pg_proc_oid, CStringGetDatum(TREE_BOUND_FUNCTION),
+		PointerGetDatum(buildoidvector(types, BOUND_NARGS)), ObjectIdGetDatum(schema));
+}
+
+/*
+ * Return the arguments that lead to the ancestor, or NIL if it is volatile.  We do the
+ * work of tree_top and tree_row ourselves, so that the planner can estimate the result
+ * and the caller needs no right to the other columns.
+ */
+static List *
+make_lookup(const Range *range, Node *ancestor)
+{
+	List *args = NIL;
+	int way = 0;
+	ListCell *cell;
+
+	if (tree_is_call_of(ancestor, range->tree->schema, "tree_top"))
+	{
+		way |= BOUND_TOP;
+		ancestor = linitial(((FuncExpr *) ancestor)->args);
+	}
+	if (tree_is_call_of(ancestor, range->tree->schema, "tree_row"))
+	{
+		way |= BOUND_BY_ID;
+		args = list_truncate(list_copy(((FuncExpr *) ancestor)->args), BOUND_ARG_WAY);
+	}
+	else
+		args = list_make3(ancestor, make_null(INT4OID), make_null(JSONBOID));
+	foreach(cell, args)
+		if ((lfirst(cell) = tool_evaluate_once(range->root, lfirst(cell))) == NULL)
+			return NIL;
+	return lappend(args, make_integer(way));
+}
+
+static Expr *
+make_bound(const Range *range, List *lookup, int part, Oid type, Oid collation)
+{
+	return (Expr *) makeFuncExpr(range->bound_function, type,
+								 lappend(copyObjectImpl(lookup), make_integer(part)),
+								 collation, InvalidOid, COERCE_EXPLICIT_CALL);
+}
+
+/* Make the ancestor's value in a scope column or a tree column. */
+static Expr *
+ancestor_value(const Range *range, int part)
+{
+	const TreeOptions *options = &range->tree->options;
+	AttrNumber attnum = part >= BOUND_SCOPE ? options->scope[part - BOUND_SCOPE]
+											: options->columns[part - BOUND_LOWER];
+	const Var *column;
+
+	if (range->is_join)
+		return (Expr *) tool_alias_column(&range->ancestor, attnum);
+	column = tool_alias_column(&range->item, attnum);
+	if (part < BOUND_SCOPE && !options->encoding->is_node)
+		return make_bound(range, range->lookup, part, INT8OID, InvalidOid);
+	return make_bound(range, range->lookup, part, getBaseType(column->vartype),
+					  column->varcollid);
+}
+
+/* Give an operand the type that its operator takes, as the parser would. */
+static Expr *
+as_type(Expr *value, Oid type)
+{
+	if (IsPolymorphicType(type) || type == RECORDOID)
+		type = getBaseType(exprType((Node *) value));
+	if (exprType((Node *) value) == type)
+		return value;
+	return (Expr *) makeRelabelType(value, type, -1, exprCollation((Node *) value),
+									COERCE_IMPLICIT_CAST);
+}
+
+static Expr *
+make_operation(Oid operator, Expr * left, Expr *right)
+{
+	Oid types[2];
+	OpExpr *operation;
+
+	op_input_types(operator, & types[0], &types[1]);
+	operation =
+		(OpExpr *) make_opclause(operator, BOOLOID, false, as_type(left, types[0]),
+								 as_type(right, types[1]), InvalidOid,
+								 exprCollation((Node *) left));
+	set_opfuncid(operation);
+	return (Expr *) operation;
+}
+
+/* Compare one of the item's columns with a value of the ancestor.  0 stands for "<>".
+ */
+static Expr *
+compare(const Range *range, AttrNumber attnum, StrategyNumber strategy, int part)
+{
+	Var *column = tool_alias_column(&range->item, attnum);
+	Expr *value = ancestor_value(range, part);
+	Oid value_type = getBaseType(exprType((Node *) value));
+	const TypeCacheEntry *type =
+		lookup_type_cache(getBaseType(column->vartype), TYPECACHE_BTREE_OPFAMILY);
+	Oid operator= get_opfamily_member(
+		type->btree_opf, type->btree_opintype,
+		tree_is_integer(value_type) ? value_type : type->btree_opintype,
+		(int16) (strategy != InvalidStrategy ? strategy : BTEqualStrategyNumber));
+
+	return make_operation(strategy != InvalidStrategy ? operator : get_negator(operator),
+						  (Expr *) column, value);
+}
+
+/* Make the condition that the item is not the ancestor, given that it is in its range.
+ */
+static Expr *
+make_other_row(const Range *range)
+{
+	const TreeOptions *options = &range->tree->options;
+	List *differences = NIL;
+
+	for (int i = 0; i < options->encoding->nindexed; i++)
+		differences = lappend(differences, compare(range, options->columns[i],
+												   InvalidStrategy, BOUND_LOWER + i));
+	return list_length(differences) > 1 ? make_orclause(differences)
+										: linitial(differences);
+}
+
+/*
+ * Return the conditions on the position.  *is_strict asks to leave the ancestor out,
+ * and is cleared if they do.
+ */
+static List *
+make_position_tests(const Range *range, bool *is_strict)
+{
+	const TreeOptions *options = &range->tree->options;
+	AttrNumber first = options->columns[0];
+	List *tests;
+
+	if (options->encoding->is_node)
+	{
+		/* In a join the operator also serves the search for ancestors. */
+		bool is_below = *is_strict && !range->is_join;
+		Oid type = ni_catalog.node_type;
+
+		*is_strict &= !is_below;
+		return list_make1(makeFuncExpr(
+			is_below ? ni_catalog.below_function
+					 : ni_catalog.kinship_function[NI_DESCENDANT],
+			BOOLOID,
+			list_make2(as_type((Expr *) tool_alias_column(&range->item, first), type),
+					   as_type(ancestor_value(range, BOUND_LOWER), type)),
+			InvalidOid, InvalidOid, COERCE_EXPLICIT_CALL));
+	}
+
+	/* Where two columns make a position, ancestors may share the first. */
+	if (options->encoding->nindexed > 1)
+		return list_make3(
+			compare(range, first, BTGreaterEqualStrategyNumber, BOUND_LOWER),
+			compare(range, first, BTLessEqualStrategyNumber, BOUND_UPPER),
+			compare(range, options->columns[1], BTLessEqualStrategyNumber,
+					BOUND_UPPER));
+	tests = list_make2(
+		compare(range, first,
+				*is_strict ? BTGreaterStrategyNumber : BTGreaterEqualStrategyNumber,
+				BOUND_LOWER),
+		compare(range, first, BTLessEqualStrategyNumber, BOUND_UPPER));
+	*is_strict = false;
+	return tests;
+}
+
+static Expr *
+make_is_true(Node *flag)
+{
+	BooleanTest *test = makeNode(BooleanTest);
+
+	test->arg = (Expr *) flag;
+	test->booltesttype = IS_TRUE;
+	test->location = -1;
+	return (Expr *) test;
+}
+
+static Expr *
+make_conditions(const Range *range, Node *include_self)
+{
+	const TreeOptions *options = &range->tree->options;
+	const Const *flag = IsA(include_self, Const) ? (Const *) include_self : NULL;
+	bool is_strict =
+		flag != NULL && (flag->constisnull || !DatumGetBool(flag->constvalue));
+	List *conditions = NIL;
+
+	for (int i = 0; i < options->nscope; i++)
+		conditions =
+			lappend(conditions, compare(range, options->scope[i], BTEqualStrategyNumber,
+										BOUND_SCOPE + i));
+	conditions = list_concat(conditions, make_position_tests(range, &is_strict));
+	if (is_strict)
+		conditions = lappend(conditions, make_other_row(range));
+	else if (flag == NULL)
+		conditions =
+			lappend(conditions, make_orclause(list_make2(make_is_true(include_self),
+														 make_other_row(range))));
+	/* A join of columns runs no code of ours, so a call without a row checks the table.
+	 */
+	if (range->is_join)
+		conditions = lappend(
+			conditions, make_bound(range,
+								   list_make4(make_null(range->item.row->vartype),
+											  make_null(INT4OID), make_null(JSONBOID),
+											  make_integer(0)),
+								   BOUND_USABLE, BOOLOID, InvalidOid));
+	return list_length(conditions) > 1 ? make_andclause(conditions)
+									   : linitial(conditions);
+}
+
+/*
+ * Should the ancestor's own columns be used?  If the query locks only the item, a
+ * recheck would find them out of date (triggers/recheck.c), so the ancestor is then
+ * looked up. Under a policy, such a lookup could not be an index condition.
+ */
+static bool
+uses_columns(const Range *range)
+{
+	return !tool_alias_is_locked(&range->item) ||
+		   tool_alias_is_locked(&range->ancestor) ||
+		   range->item.entry->securityQuals != NIL;
+}
+
+/*
+ * Return the tree that the call is about, if its positions can be used.  In the middle
+ * of a statement on the table they cannot, and the plan is then not kept for long.
+ */
+static const Tree *
+choose_tree(PlannerInfo *root, Oid relid)
+{
+	Relation rel = relation_open(relid, NoLock);
+	const Tree *tree = tree_lookup(rel, TREE_FIRST);
+
+	if (tree != NULL && tree_statement_in_progress(rel))
+	{
+		root->glob->transientPlan = true;
+		tree = NULL;
+	}
+	relation_close(rel, NoLock);
+	return tree != NULL && tree->options.stage == TREE_STAGE_READY ? tree : NULL;
+}
+
+static Expr *
+replace_call(PlannerInfo *root, const FuncExpr *call)
+{
+	Range range = {.root = root};
+	Node *ancestor = lsecond(call->args);
+
+	if (!tool_find_alias(root, linitial(call->args), &range.item) ||
+		!tool_alias_is_in_condition(root, &range.item) ||
+		(range.tree = choose_tree(root, range.item.entry->relid)) == NULL ||
+		!OidIsValid(range.bound_function = find_bound_function(range.tree->schema)))
+		return NULL;
+	ni_catalog_load(call->funcid);
+	tool_alias_narrow_rights(&range.item, range.tree, call->funcid);
+	if (tool_find_alias(root, ancestor, &range.ancestor))
+	{
+		tool_alias_narrow_rights(&range.ancestor, range.tree, call->funcid);
+		range.is_join = uses_columns(&range);
+	}
+	if (!range.is_join && (range.lookup = make_lookup(&range, ancestor)) == NIL)
+		return NULL;
+	return make_conditions(&range, lthird(call->args));
+}
+
+PG_FUNCTION_INFO_V1(tree_is_descendant_support);
+Datum
+tree_is_descendant_support(PG_FUNCTION_ARGS)
+{
+	const SupportRequestSimplify *request =
+		(SupportRequestSimplify *) PG_GETARG_POINTER(0);
+
+	if (!IsA(request, SupportRequestSimplify))
+		PG_RETURN_POINTER(NULL);
+	PG_RETURN_POINTER(replace_call(request->root, request->fcall));
+}
