@@ -4,14 +4,21 @@
  */
 #include "postgres.h"
 
-#include "common/hashfn.h"
 #include "dag/graph.h"
 #include "lib/rbtree.h"
 
 #define FIRST_CAPACITY 16
 
+/* What a node is found by.  A map has its own copy, so a search visits no node. */
+typedef struct NodeName
+{
+	DagNode *scope;
+	Datum id;
+} NodeName;
+
 typedef struct Hashed
 {
+	NodeName name;
 	DagNode *node;
 	uint32 hash;
 	char status;
@@ -20,41 +27,31 @@ typedef struct Hashed
 typedef struct Sorted
 {
 	RBTNode links;
+	NodeName name;
 	DagNode *node;
 } Sorted;
 
 /* Values in one scope belong to one key, which is that of the value being looked up. */
 static inline int
-compare_nodes(const DagGraph *graph, const DagNode *a, const DagNode *b)
+compare_names(const DagGraph *graph, NodeName a, NodeName b)
 {
-	if (a->scope != b->scope)
-		return (uintptr_t) a->scope < (uintptr_t) b->scope ? -1 : 1;
-	if (a->id == b->id)
-		return 0;
-	return ApplySortComparator(a->id, false, b->id, false, &graph->key->sort);
+	if (a.scope != b.scope)
+		return (uintptr_t) a.scope < (uintptr_t) b.scope ? -1 : 1;
+	return dag_compare(graph->key, a.id, b.id);
 }
 
 static inline uint32
-fold(uint64 bits)
+hash_name(const DagGraph *graph, NodeName name)
 {
-	return murmurhash32((uint32) bits + (uint32) (bits >> 32) * 0x9E3779B1U);
-}
-
-static inline uint32
-hash_node(const TreeKey *key, const DagNode *node)
-{
-	uint32 hash = key->type == INT8OID ? fold((uint64) DatumGetInt64(node->id))
-									   : tree_key_hash(key, node->id);
-
-	return hash ^ fold((uintptr_t) node->scope);
+	return dag_hash(graph->key, name.id) ^ dag_hash_bits((uintptr_t) name.scope);
 }
 
 #define SH_PREFIX nodemap
 #define SH_ELEMENT_TYPE Hashed
-#define SH_KEY_TYPE DagNode *
-#define SH_KEY node
-#define SH_HASH_KEY(map, node) hash_node(((DagGraph *) (map)->private_data)->key, node)
-#define SH_EQUAL(map, a, b) (compare_nodes((map)->private_data, a, b) == 0)
+#define SH_KEY_TYPE NodeName
+#define SH_KEY name
+#define SH_HASH_KEY(map, name) hash_name((map)->private_data, name)
+#define SH_EQUAL(map, a, b) (compare_names((map)->private_data, a, b) == 0)
 #define SH_STORE_HASH
 #define SH_GET_HASH(map, entry) ((entry)->hash)
 #define SH_SCOPE static inline
@@ -65,7 +62,7 @@ hash_node(const TreeKey *key, const DagNode *node)
 static int
 compare_sorted(const RBTNode *a, const RBTNode *b, void *graph)
 {
-	return compare_nodes(graph, ((const Sorted *) a)->node, ((const Sorted *) b)->node);
+	return compare_names(graph, ((const Sorted *) a)->name, ((const Sorted *) b)->name);
 }
 
 static void
@@ -90,15 +87,25 @@ dag_graph(Dag *dag, MemoryContext context)
 	return graph;
 }
 
-/* Return the place that holds the node.  If there was none, it now holds "sought". */
-static DagNode **
-find_place(DagGraph *graph, DagNode *sought)
+/* Make the node for a map's new entry, whose name then points to the node's own id. */
+static DagNode *
+new_node(DagGraph *graph, NodeName *name)
 {
-	Sorted entry = {.node = sought};
-	bool unused;
+	DagNode *node = tree_arena_alloc(&graph->arena, sizeof(DagNode));
 
-	if (graph->key->hash != NULL)
-		return &nodemap_insert(graph->hashed, sought, &unused)->node;
+	if (!graph->key->by_value)
+		name->id = tree_arena_copy(&graph->arena, name->id, graph->key->length);
+	*node = (DagNode){.id = name->id, .scope = name->scope};
+	return node;
+}
+
+static DagNode *
+find_sorted(DagGraph *graph, NodeName name)
+{
+	Sorted sought = {.name = name};
+	Sorted *entry;
+	bool is_new;
+
 	if (graph->sorted == NULL)
 	{
 		MemoryContext caller = MemoryContextSwitchTo(graph->arena.context);
@@ -107,25 +114,26 @@ find_place(DagGraph *graph, DagNode *sought)
 								   allocate_sorted, NULL, graph);
 		MemoryContextSwitchTo(caller);
 	}
-	return &((Sorted *) rbt_insert(graph->sorted, &entry.links, &unused))->node;
+	entry = (Sorted *) rbt_insert(graph->sorted, &sought.links, &is_new);
+	if (is_new)
+		entry->node = new_node(graph, &entry->name);
+	return entry->node;
 }
 
 static DagNode *
 find_node(DagGraph *graph, DagNode *scope, TreeKey *key, Datum value)
 {
-	DagNode sought = {.id = value, .scope = scope};
-	DagNode **place;
+	NodeName name = {scope, value};
+	Hashed *entry;
+	bool found;
 
 	graph->key = key;
-	place = find_place(graph, &sought);
-	if (*place == &sought)
-	{
-		if (!key->by_value)
-			sought.id = tree_arena_copy(&graph->arena, value, key->length);
-		*place = tree_arena_alloc(&graph->arena, sizeof(DagNode));
-		**place = sought;
-	}
-	return *place;
+	if (key->hash == NULL)
+		return find_sorted(graph, name);
+	entry = nodemap_insert(graph->hashed, name, &found);
+	if (!found)
+		entry->node = new_node(graph, &entry->name);
+	return entry->node;
 }
 
 /* The two ends have one equality, so the child's key serves for both. */

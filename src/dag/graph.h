@@ -6,14 +6,16 @@
 #define NT_DAG_GRAPH_H
 
 #include "catalog/dag.h"
+#include "common/hashfn.h"
 #include "rows/row.h"
 
 /* A node's flags.  storage/cycle.h has the top two. */
-#define DAG_LOADED(direction) (0x01U << (direction))  /* has it all those edges? */
-#define DAG_REACHED(direction) (0x04U << (direction)) /* by a walk that goes that way  \
-													   */
-#define DAG_CLOSED 0x10U							  /* its component is known */
-#define DAG_IN_CYCLE 0x20U							  /* and that holds a cycle */
+#define DAG_LOADED(direction) (0x01U << (direction)) /* has it all those edges? */
+#define DAG_REACHED(direction)                                                         \
+	(0x04U << (direction)) /* by a walk that goes that way                             \
+							*/
+#define DAG_CLOSED 0x10U   /* its component is known */
+#define DAG_IN_CYCLE 0x20U /* and that holds a cycle */
 
 typedef struct DagEdge
 {
@@ -68,6 +70,26 @@ typedef struct DagGraph
 	struct RBTree *sorted;		 /* and the others */
 	TreeKey *key;				 /* of the value that is being looked up */
 } DagGraph;
+
+static inline uint32
+dag_hash_bits(uint64 bits)
+{
+	return murmurhash32((uint32) bits + (uint32) (bits >> 32) * 0x9E3779B1U);
+}
+
+/* Hash a value of a key, for this backend alone.  Integers need no function call. */
+static inline uint32
+dag_hash(const TreeKey *key, Datum value)
+{
+	return key->type == INT8OID ? dag_hash_bits((uint64) DatumGetInt64(value))
+								: tree_key_hash(key, value);
+}
+
+static inline int
+dag_compare(TreeKey *key, Datum a, Datum b)
+{
+	return a == b ? 0 : ApplySortComparator(a, false, b, false, &key->sort);
+}
 
 /* Make an empty graph.  All of it is allocated in this context. */
 extern DagGraph *dag_graph(Dag *dag, MemoryContext context);

@@ -18,7 +18,9 @@
 #define NODES_PER_QUERY 4096
 
 /* To read a page of the table takes about as long as this many lookups. */
-#define LOOKUPS_PER_PAGE 12
+#define LOOKUPS_PER_PAGE 8
+/* A copy numbers its rows with 32 bits, so it is made only of so many pages. */
+#define MOST_PAGES (PG_INT32_MAX / MaxHeapTuplesPerPage)
 /* A walk of fewer lookups does not ask for the table's size. */
 #define FEWEST_LOOKUPS_FOR_SCAN 256
 
@@ -124,16 +126,23 @@ read_quantity(const Fetch *fetch)
 	return copy;
 }
 
-/* Return the node at one end of the current row, or NULL. */
-static DagNode *
-read_end(const Fetch *fetch, DagDirection end)
+/* Read the id at one end of the current row.  Return false if it is NULL. */
+static inline bool
+read_id(const Fetch *fetch, DagDirection end, Datum *id)
 {
 	const TreeKey *key = &fetch->source->dag->keys[end];
 
-	if (fetch->isnull[key->attnum - 1])
-		return NULL;
-	return dag_node(fetch->source->graph, NULL,
-					tree_widen(fetch->values[key->attnum - 1], key->column_type));
+	*id = tree_widen(fetch->values[key->attnum - 1], key->column_type);
+	return !fetch->isnull[key->attnum - 1];
+}
+
+/* Return the node at that end, or NULL. */
+static DagNode *
+read_end(const Fetch *fetch, DagDirection end)
+{
+	Datum id;
+
+	return read_id(fetch, end, &id) ? dag_node(fetch->source->graph, NULL, id) : NULL;
 }
 
 /* Add the current row to the edges of its near end, unless that has them all. */
@@ -185,38 +194,57 @@ fetch_directly(Fetch *fetch, ToolDirect *direct, DagNode **nodes, int64 count)
 }
 
 /*
- * Would it pay to read the whole table, in place of so many more lookups?  It does once
+ * Would it pay to copy the whole table, in place of so many more lookups?  It does once
  * the lookups cost as much, so time and memory still follow the edges that are reached.
- * The table must fit in the memory of a hash join, where it takes about half its size.
- * A serializable transaction would lock all of it.
+ * The table must be at most twice the memory of a hash join, as the copy is smaller.  A
+ * serializable transaction would lock all of the table.
  */
 static bool
-scan_pays(DagSource *source, int64 more)
+copy_pays(DagSource *source, int64 more)
 {
-	if (source->lookups + more < FEWEST_LOOKUPS_FOR_SCAN || IsolationIsSerializable())
+	if (source->lookups + more < FEWEST_LOOKUPS_FOR_SCAN || IsolationIsSerializable() ||
+		source->dag->keys[TREE_KEY_ID].hash == NULL)
 		return false;
 	if (source->lookups_per_scan == 0)
 	{
 		int64 pages = Max(RelationGetNumberOfBlocks(source->table->rel), 1);
+		bool fits = pages <= MOST_PAGES &&
+					(uint64) pages * BLCKSZ / 2 <= get_hash_memory_limit();
 
-		source->lookups_per_scan =
-			(uint64) pages * BLCKSZ / 2 <= get_hash_memory_limit()
-				? pages * LOOKUPS_PER_PAGE
-				: DAG_UNLIMITED;
+		source->lookups_per_scan = fits ? pages * LOOKUPS_PER_PAGE : DAG_UNLIMITED;
 	}
 	return source->lookups + more >= source->lookups_per_scan;
 }
 
-static void
-fetch_all(Fetch *fetch)
+static DagCopy *
+copy_table(Fetch *fetch)
 {
 	ToolDirect *scan = tool_direct_scan(fetch->source->table);
+	DagCopy *copy = dag_copy_begin(fetch->source->graph);
+	Datum near;
+	Datum far;
 
 	fetch->values = scan->values;
 	fetch->isnull = scan->isnull;
 	while (tool_direct_next(scan))
-		add_edge(fetch, read_end(fetch, fetch->direction));
+		if (read_id(fetch, fetch->direction, &near) &&
+			read_id(fetch, dag_opposite(fetch->direction), &far))
+			dag_copy_add(copy, near, far, read_quantity(fetch));
 	tool_direct_close(scan);
+	dag_copy_finish(copy);
+	return copy;
+}
+
+static bool
+fetch_from_copy(Fetch *fetch, DagCopy *copy, DagNode **nodes, int64 count)
+{
+	for (int64 i = 0; i < count; i++)
+		if (!(nodes[i]->flags & DAG_LOADED(fetch->direction)))
+		{
+			dag_copy_load(copy, nodes[i], fetch->direction);
+			nodes[i]->flags |= DAG_LOADED(fetch->direction);
+		}
+	return true;
 }
 
 /* Return the ids as a query's parameter: an array, or one id if their type has none. */
@@ -318,17 +346,14 @@ dag_fetch(DagSource *source, DagNode **nodes, int64 count, DagDirection directio
 	Fetch fetch = {.source = source, .direction = direction, .budget = budget};
 
 	Assert(count > 0);
-	if (way->has_all)
-		return true;
 	if (way->direct == NULL && way->query == NULL)
 		choose_way(source, direction, nodes);
 	if (way->direct == NULL)
 		return fetch_by_query(&fetch, way->query, nodes, count);
-	if (budget != DAG_UNLIMITED || !scan_pays(source, count))
-		return fetch_directly(&fetch, way->direct, nodes, count);
-	fetch_all(&fetch);
-	way->has_all = true;
-	return true;
+	if (way->copy == NULL && budget == DAG_UNLIMITED && copy_pays(source, count))
+		way->copy = copy_table(&fetch);
+	return way->copy != NULL ? fetch_from_copy(&fetch, way->copy, nodes, count)
+							 : fetch_directly(&fetch, way->direct, nodes, count);
 }
 
 void

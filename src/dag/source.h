@@ -5,6 +5,7 @@
 #ifndef NT_DAG_SOURCE_H
 #define NT_DAG_SOURCE_H
 
+#include "dag/copy.h"
 #include "dag/cycles.h"
 #include "tools/query/direct.h"
 #include "tools/query/query.h"
@@ -17,7 +18,7 @@ typedef struct DagWay
 {
 	ToolDirect *direct;
 	ToolQuery *query;
-	bool has_all; /* has the whole table been read? */
+	DagCopy *copy; /* takes the place of direct lookups once that pays */
 } DagWay;
 
 typedef struct DagSource

@@ -11,6 +11,7 @@
 #include "miscadmin.h"
 #include "port/pg_bitutils.h"
 #include "storage/index.h"
+#include "utils/fmgroids.h"
 #include "utils/lsyscache.h"
 #include "utils/typcache.h"
 
@@ -164,15 +165,39 @@ tree_index_start(TreeIndexScan *scan, Relation rel, Oid index, TupleTableSlot *s
 	MemoryContextSwitchTo(caller);
 }
 
+/*
+ * Compare an integer column with an integer, if the value is one.  For a bigint, each
+ * descent of the index would look the comparison up in the catalog.
+ */
+static void
+narrow_condition(ScanKey condition, Relation index)
+{
+	int64 value;
+
+	if (index->rd_opcintype[condition->sk_attno - 1] != INT4OID)
+		return;
+	value = DatumGetInt64(condition->sk_argument);
+	if (value != (int32) value)
+		return;
+	condition->sk_subtype = INT4OID;
+	condition->sk_argument = Int32GetDatum((int32) value);
+	fmgr_info(F_INT4EQ, &condition->sk_func);
+}
+
 void
 tree_index_seek(TreeIndexScan *scan, Relation rel, const TreeIndex *index,
 				TupleTableSlot *slot, Snapshot snapshot, const Datum *values)
 {
 	ScanKeyData conditions[TREE_MAX_LINK_KEYS];
 
+	if (scan->index == NULL)
+		scan->index = open_index(rel, index->oid);
 	for (int i = 0; i < index->nkeys; i++)
+	{
 		tree_index_bind(&conditions[i], &index->equal[i], values[index->keys[i]],
 						false);
+		narrow_condition(&conditions[i], scan->index);
+	}
 	tree_index_start(scan, rel, index->oid, slot, snapshot, conditions, index->nkeys);
 }
 

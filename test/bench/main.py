@@ -11,6 +11,7 @@ import sys
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 
+import dags
 import derived
 import forests
 import neighbours
@@ -47,6 +48,7 @@ SECTIONS: dict[str, Section] = {
         *(neighbours.neighbours, neighbours.costs),
         derived.inherited,
         scopes.tags,
+        dags.graphs,
         *(windows.distinct_counts, windows.parents),
         *(online.online, online.online_memory, partitions.partitions),
         *(tools.pages, tools.patterns, tools.from_json, tools.prepared, scale.million),

@@ -1,4 +1,4 @@
-"""Graphs of edges: an independent model, random ones, and a stress test of the guard."""
+"""Graphs of edges: a model, random ones, and a stress test of the guard."""
 
 from __future__ import annotations
 
@@ -160,7 +160,8 @@ def stress_edges(
     """Runs a writer at each of these levels, and returns what went wrong."""
     db.rows(
         """DROP TABLE IF EXISTS edges;
-           CREATE TABLE edges (n serial, parent_id int, child_id int, note int DEFAULT 0);
+           CREATE TABLE edges (
+               n serial, parent_id int, child_id int, note int DEFAULT 0);
            CREATE INDEX ON edges (note);
            SELECT dag_attach('edges')"""
     )

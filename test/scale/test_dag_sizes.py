@@ -6,7 +6,8 @@ from examples import sqlstate
 
 MILLION = 1_000_000
 PARENTS = {"chain": "i - 1", "star": "0"}
-CREATE = """DROP TABLE IF EXISTS e; CREATE UNLOGGED TABLE e (parent_id int, child_id int);
+CREATE = """DROP TABLE IF EXISTS e;
+            CREATE UNLOGGED TABLE e (parent_id int, child_id int);
             SELECT dag_attach('e')"""
 
 

@@ -98,7 +98,8 @@ def test_a_statement_is_refused_exactly_if_it_leaves_a_cycle(db, rng, id, size):
     db.rows(
         f"""CREATE TABLE e AS SELECT 0 n, 0 s, {id.format(0)} parent_id,
                 {id.format(0)} child_id LIMIT 0;
-            ALTER TABLE e ALTER s SET NOT NULL; SELECT dag_attach('e', scope => '{{s}}')"""
+            ALTER TABLE e ALTER s SET NOT NULL;
+            SELECT dag_attach('e', scope => '{{s}}')"""
     )
     edges, refused = {}, 0
     for _ in range(60):
@@ -176,13 +177,14 @@ def test_an_edge_that_a_trigger_rewrites_first_is_still_judged(e):
     e.rows(
         """CREATE FUNCTION touch() RETURNS trigger LANGUAGE plpgsql
                AS 'BEGIN UPDATE e SET note = 1; RETURN NULL; END';
-           CREATE TRIGGER touch AFTER INSERT ON e FOR EACH ROW EXECUTE FUNCTION touch()"""
+           CREATE TRIGGER touch AFTER INSERT ON e
+               FOR EACH ROW EXECUTE FUNCTION touch()"""
     )
     assert sqlstate(e, add((3, 1))) == "23514"
 
 
 def test_a_cascade_is_judged_when_it_has_ended(e):
-    """Each end is renumbered by itself, so an edge leads to its own parent meanwhile."""
+    """Each end is renumbered by itself, so meanwhile an edge is a loop."""
     e.rows(
         """CREATE TABLE n (id int PRIMARY KEY); INSERT INTO n VALUES (1), (2), (3);
            ALTER TABLE e ADD FOREIGN KEY (child_id) REFERENCES n ON UPDATE CASCADE,
@@ -204,7 +206,8 @@ def test_an_edge_that_is_stored_after_the_search_began_is_searched_anew(e):
             ALTER TABLE e ADD tag int REFERENCES n ON UPDATE CASCADE;
             CREATE FUNCTION follow() RETURNS trigger LANGUAGE plpgsql
                 AS 'BEGIN NEW.child_id = NEW.tag; RETURN NEW; END';
-            CREATE TRIGGER follow BEFORE UPDATE ON e FOR EACH ROW EXECUTE FUNCTION follow();
+            CREATE TRIGGER follow BEFORE UPDATE ON e
+                FOR EACH ROW EXECUTE FUNCTION follow();
             {add((3, 5))}; INSERT INTO e VALUES (5, 7, 0, 7)"""
     )
     both = f"WITH moved AS (UPDATE n SET id = 1) {add((0, 1), (5, 6))}"
@@ -230,7 +233,8 @@ def test_a_table_can_hold_a_tree_beside_its_edges(db, encoding):
         f"""CREATE TABLE e (id int PRIMARY KEY, parent_id int, mentor int);
             INSERT INTO e VALUES (1, NULL, 2), (2, 1, 3), (3, 1, NULL);
             SELECT tree_attach('e', '{encoding}'{limits});
-            SELECT dag_attach('e', 'mentor', 'id'); UPDATE e SET parent_id = 2 WHERE id = 3"""
+            SELECT dag_attach('e', 'mentor', 'id');
+            UPDATE e SET parent_id = 2 WHERE id = 3"""
     )
     assert db.rows("SELECT * FROM tree_check('e')") == []
     db.rows("SELECT tree_detach('e')")
@@ -390,7 +394,8 @@ LOADS = {
         CHAIN,
     ),
     "a chain with foreign keys, renumbered": (
-        f"""CREATE TABLE n (id int PRIMARY KEY); INSERT INTO n SELECT generate_series(1, :n + 1);
+        f"""CREATE TABLE n (id int PRIMARY KEY);
+            INSERT INTO n SELECT generate_series(1, :n + 1);
             ALTER TABLE e ADD FOREIGN KEY (child_id) REFERENCES n ON UPDATE CASCADE,
                 ADD FOREIGN KEY (parent_id) REFERENCES n ON UPDATE CASCADE; {CHAIN}""",
         "SET enable_seqscan = off; UPDATE n SET id = id - 1",

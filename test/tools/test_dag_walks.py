@@ -157,6 +157,26 @@ def test_a_large_walk_and_its_row_estimate(db, rng, reader):
     assert estimate("dag_descendants('e', 150)") == 100, "a plan tells nothing hidden"
 
 
+@pytest.mark.parametrize(
+    "type, setting, scans",
+    [
+        ("text", "work_mem = '4MB'", True),
+        ("uuid", "work_mem = '4MB'", True),
+        ("uuid", "work_mem = '64kB'; SET hash_mem_multiplier = 1", False),
+        ("int", "transaction_isolation = serializable", False),
+    ],
+)
+def test_a_long_walk_reads_the_whole_table_if_it_may(db, rng, type, setting, scans):
+    create(db, type, "'{s}'")
+    rows = [(i // 4, i, rng.randint(1, 2), 1, "'a'") for i in range(1, 3000)]
+    insert(db, [*rows, (0, 9999, 1, 2, "'a'")], type)
+    db.rows("SELECT pg_stat_force_next_flush()")
+    db.rows(f"BEGIN; SET {setting}")
+    check_walks(db, model_of(rows), 0, type, {"s": 1})
+    count = db.value("SELECT pg_stat_get_xact_numscans('e'::regclass)")
+    assert (count != "0") == scans
+
+
 @pytest.mark.parametrize("name", ["wordnet", "debian_depends"])
 def test_a_real_graph(db, rng, name):
     data = shared_file(f"data/graphs/{name}.csv.gz")
@@ -181,6 +201,22 @@ def e(db):
     create(db, "bigint")
     db.rows("INSERT INTO e VALUES (1, 2, 2), (1, 3, 1), (2, 4, 4), (3, 4, 6)")
     return db
+
+
+@pytest.mark.parametrize("reader", READERS[:2])
+def test_ids_are_equal_as_their_type_says(db, reader):
+    create(db, "numeric")
+    db.rows("INSERT INTO e VALUES (1, 2.0), (1.0, 2.00), (2, 3)")
+    assert sqlstate(db, "INSERT INTO e VALUES (3.0, 1.00)") == "23514"
+    db.rows(f"SET ROLE {reader}")
+    assert db.column("SELECT quantity FROM dag_explode('e', 1.000)") == ["2", "2"]
+
+
+@pytest.mark.parametrize("reader", READERS[:2])
+def test_a_start_beyond_the_column_s_range_has_no_edges(db, reader):
+    create(db)
+    db.rows(f"INSERT INTO e VALUES (1, 2); SET ROLE {reader}")
+    assert db.rows(f"SELECT * FROM dag_descendants('e', {2**32 + 1})") == []
 
 
 def test_reads_obey_grants_and_policies(e):
@@ -228,7 +264,8 @@ def test_both_ways_take_the_same_predicate_locks(e):
         locks.append(
             e.rows(
                 """SELECT relation::regclass, locktype, page, tuple FROM pg_locks
-                   WHERE mode = 'SIReadLock' AND pid = pg_backend_pid() ORDER BY 1, 2, 3, 4"""
+                   WHERE mode = 'SIReadLock' AND pid = pg_backend_pid()
+                   ORDER BY 1, 2, 3, 4"""
             )
         )
         e.rows("ROLLBACK")
@@ -245,7 +282,8 @@ def test_only_those_who_need_it_get_a_query(e):
         )
         assert queries == e.value(
             """SELECT count(*) FROM pg_backend_memory_contexts
-               WHERE name = 'CachedPlanSource' AND ident ~ 'ONLY work.by_[e]ither_way'"""
+               WHERE name = 'CachedPlanSource'
+               AND ident ~ 'ONLY work.by_[e]ither_way'"""
         )
 
 
@@ -334,5 +372,6 @@ def test_small_answers_read_little_of_a_large_table(db, reader):
            INSERT INTO e VALUES (-1, 0), (7, -7), (-2, -3); ANALYZE e"""
     )
     job = f"""SET ROLE {reader}; SELECT dag_descendants('e', 7), dag_ancestors('e', -7),
-              dag_is_descendant('e', -7, -1), dag_is_descendant('e', -3, 0); RESET ROLE"""
+              dag_is_descendant('e', -7, -1), dag_is_descendant('e', -3, 0);
+              RESET ROLE"""
     assert measure(db, lambda session: session.rows(job)).tuples < 1000
