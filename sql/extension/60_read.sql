@@ -94,9 +94,9 @@ COMMENT ON FUNCTION tree_glob(anyelement, text, name, jsonb) IS
 
 CREATE FUNCTION tree_walk(
     item anyelement, levels integer DEFAULT NULL, per_parent integer DEFAULT NULL,
-    max_rows integer DEFAULT NULL, after text DEFAULT NULL,
+    max_rows integer DEFAULT NULL, after ni_id DEFAULT NULL,
     order_by text DEFAULT NULL, match jsonb DEFAULT NULL, label name DEFAULT NULL
 ) RETURNS TABLE (item anyelement, depth integer, is_leaf boolean, path text[])
     AS 'MODULE_PATHNAME', 'tree_outline' LANGUAGE c STABLE COST 100 ROWS 100;
-COMMENT ON FUNCTION tree_walk(anyelement, integer, integer, integer, text, text, jsonb, name) IS
+COMMENT ON FUNCTION tree_walk(anyelement, integer, integer, integer, ni_id, text, jsonb, name) IS
     'a page of the rows below a row, depth first, with their depth and path';

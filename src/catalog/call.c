@@ -6,20 +6,33 @@
 
 #include "catalog/call.h"
 #include "catalog/namespace.h"
+#include "catalog/pg_proc.h"
+#include "funcapi.h"
+#include "optimizer/optimizer.h"
+#include "storage/key.h"
 #include "utils/builtins.h"
+#include "utils/datum.h"
 #include "utils/fmgroids.h"
 #include "utils/json.h"
 #include "utils/lsyscache.h"
+#include "utils/syscache.h"
+
+/* "routine('table'more);", with the schema if that is not on the search_path. */
+static char *
+invocation(Oid schema, const char *routine, Oid relid, const char *more)
+{
+	bool visible = list_member_oid(fetch_search_path(true), schema);
+
+	return psprintf("%s(%s%s);",
+					quote_qualified_identifier(
+						visible ? NULL : get_namespace_name(schema), routine),
+					quote_literal_cstr(tree_relation_name(relid)), more);
+}
 
 char *
 tree_call(Oid schema, const char *function, Oid relid, const char *more)
 {
-	bool visible = list_member_oid(fetch_search_path(true), schema);
-
-	return psprintf("SELECT %s(%s%s);",
-					quote_qualified_identifier(
-						visible ? NULL : get_namespace_name(schema), function),
-					quote_literal_cstr(tree_relation_name(relid)), more);
+	return psprintf("SELECT %s", invocation(schema, function, relid, more));
 }
 
 char *
@@ -49,6 +62,55 @@ static void
 put_text(StringInfo sql, const char *name, const char *value)
 {
 	appendStringInfo(sql, ", %s => %s", name, quote_literal_cstr(value));
+}
+
+/* Is this the value of a parameter's default? */
+static bool
+is_default(NullableDatum argument, Node *expression)
+{
+	const Const *usual = (Const *) eval_const_expressions(NULL, expression);
+
+	if (!IsA(usual, Const))
+		return false;
+	if (argument.isnull || usual->constisnull)
+		return argument.isnull == usual->constisnull;
+	return datum_image_eq(argument.value, usual->constvalue, usual->constbyval,
+						  usual->constlen);
+}
+
+char *
+tree_call_again(FunctionCallInfo fcinfo, int n, const char *value)
+{
+	HeapTuple tuple =
+		SearchSysCacheCopy1(PROCOID, ObjectIdGetDatum(fcinfo->flinfo->fn_oid));
+	Form_pg_proc routine;
+	StringInfoData sql;
+	List *defaults;
+	Oid *types;
+	char **names;
+	char *modes;
+	bool isnull;
+
+	if (!HeapTupleIsValid(tuple))
+		elog(ERROR, "cache lookup failed for function %u", fcinfo->flinfo->fn_oid);
+	routine = (Form_pg_proc) GETSTRUCT(tuple);
+	Assert(routine->pronargdefaults == routine->pronargs - 1);
+	(void) get_func_arg_info(tuple, &types, &names, &modes);
+	defaults = stringToNode(TextDatumGetCString(
+		SysCacheGetAttr(PROCOID, tuple, Anum_pg_proc_proargdefaults, &isnull)));
+
+	initStringInfo(&sql);
+	for (int i = 1; i < routine->pronargs; i++)
+	{
+		if (i == n)
+			put_text(&sql, names[i], value);
+		else if (!PG_ARGISNULL(i) &&
+				 !is_default(fcinfo->args[i], list_nth(defaults, i - 1)))
+			put_text(&sql, names[i], tree_value_text(types[i], PG_GETARG_DATUM(i)));
+	}
+	return psprintf("%s %s", routine->prokind == PROKIND_PROCEDURE ? "CALL" : "SELECT",
+					invocation(routine->pronamespace, NameStr(routine->proname),
+							   PG_GETARG_OID(0), sql.data));
 }
 
 char *

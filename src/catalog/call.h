@@ -10,6 +10,12 @@
 /* "SELECT function('table'more);" for a function in the extension's schema. */
 extern char *tree_call(Oid schema, const char *function, Oid relid, const char *more);
 
+/*
+ * The call that is under way, whose first argument is a table, with a text in place of
+ * its nth argument.  Arguments that have their default values are left out.
+ */
+extern char *tree_call_again(FunctionCallInfo fcinfo, int n, const char *value);
+
 /* The options as named arguments of tree_attach, each after ", ". */
 extern char *tree_call_options(Relation rel, const TreeOptions *options);
 

@@ -180,31 +180,9 @@ begin_first_attach(TreeMend *mend, TreeRequest *request)
 	mend->hint = request->other_reading;
 }
 
-/* Warn that a column named parent_id is not the parent that we chose. */
-static void
-warn_of_other_parent(Relation rel, const Tree *tree, const TreeRequest *request)
-{
-	TreeOptions other = tree->options;
-	const char *more;
-
-	other.parent = request->passed_over;
-	more = psprintf("%s%s%s", tree_call_options(rel, &other),
-					request->index == TREE_INDEX_UNIQUE ? ", unique_index => true" : "",
-					request->adopt ? ", adopt => true" : "");
-	ereport(WARNING,
-			errmsg("column \"%s\" of table \"%s\" was taken as the parent, not \"%s\"",
-				   tree_column_name(rel, tree->options.parent),
-				   RelationGetRelationName(rel), tree_column_name(rel, other.parent)),
-			errdetail("It is the only one with a foreign key to the id."),
-			errhint("If that is wrong, run: %s %s",
-					tree_call(tree->schema, "tree_detach", tree->relid,
-							  request->adopt ? "" : ", drop_columns => true"),
-					tree_call(tree->schema, "tree_attach", tree->relid, more)));
-}
-
 /* Say what was added, and on a first call what was chosen. */
 static void
-send_notice(const TreeMend *mend, const TreeRequest *request)
+send_notice(const TreeMend *mend)
 {
 	Relation rel = tree_open(mend->root, NoLock);
 	const Tree *tree = tree_get(rel, mend->options.number, TREE_FOR_WRITE);
@@ -217,8 +195,6 @@ send_notice(const TreeMend *mend, const TreeRequest *request)
 			mend->relaxed != NIL
 				? errdetail("NOT NULL was dropped from %s.", tree_join(mend->relaxed))
 				: 0);
-	if (mend->is_first && request->passed_over != InvalidAttrNumber)
-		warn_of_other_parent(rel, tree, request);
 	table_close(rel, NoLock);
 }
 
@@ -259,7 +235,7 @@ tree_attach(PG_FUNCTION_ARGS)
 		get_rel_relkind(mend.root) == RELKIND_RELATION)
 		mend.nrows = count_rows(mend.root);
 	if (mend.added != NIL)
-		send_notice(&mend, &request);
+		send_notice(&mend);
 	if (mend.is_first)
 		tree_tags_warn(mend.root, &mend.options, mend.schema);
 	tree_index_kind_warn(mend.root, &mend.options, mend.index);

@@ -5,6 +5,7 @@
 #include "postgres.h"
 
 #include "access/sysattr.h"
+#include "catalog/call.h"
 #include "catalog/options.h"
 #include "catalog/pg_constraint.h"
 #include "catalog/pg_type_d.h"
@@ -149,13 +150,36 @@ suggest_id(Relation rel, int parent, int id)
 		tree_column_name(rel, (AttrNumber) parent), name, quote_literal_cstr(name));
 }
 
+/* Raise 22023 for a table where both parent_id and other columns may be the parent. */
+pg_noreturn static void
+report_two_parents(FunctionCallInfo fcinfo, Relation rel, const List *candidates)
+{
+	StringInfoData calls;
+	ListCell *cell;
+
+	initStringInfo(&calls);
+	appendStringInfoString(&calls, tree_call_again(fcinfo, ARG_PARENT, "parent_id"));
+	foreach(cell, candidates)
+		appendStringInfo(
+			&calls, "\n%s",
+			tree_call_again(fcinfo, ARG_PARENT,
+							tree_column_name(rel, (AttrNumber) lfirst_int(cell))));
+	ereport(ERROR, errcode(ERRCODE_INVALID_PARAMETER_VALUE),
+			errmsg("cannot tell which column of table \"%s\" is the parent",
+				   RelationGetRelationName(rel)),
+			errdetail("Column \"%s\" references the id, and \"parent_id\" does not.",
+					  tree_column_name(rel, (AttrNumber) linitial_int(candidates))),
+			errhint("Run one of these:\n%s", calls.data));
+}
+
 /*
- * The parent is the one column that references the id, or else parent_id.  Failing
- * both, an attached table keeps the parent that it has, since the foreign key that
- * showed it may be gone.  "from" and "to" are the result of find_references.
+ * The parent is parent_id or the one column that references the id, unless those
+ * differ. Otherwise an attached table keeps the parent that it has, since the foreign
+ * key that showed it may be gone.  "from" and "to" are the result of find_references.
  */
 static AttrNumber
-default_parent(Relation rel, TreeRequest *request, List *from, List *to)
+default_parent(FunctionCallInfo fcinfo, Relation rel, const TreeRequest *request,
+			   List *from, List *to)
 {
 	AttrNumber usual = get_attnum(RelationGetRelid(rel), "parent_id");
 	const Tree *attached = tree_lookup(rel, request->options.number);
@@ -164,22 +188,14 @@ default_parent(Relation rel, TreeRequest *request, List *from, List *to)
 	for (int i = 0; i < list_length(from); i++)
 		if (list_nth_int(to, i) == request->options.id)
 			candidates = list_append_unique_int(candidates, list_nth_int(from, i));
-	if (list_length(candidates) == 1)
-	{
-		if (usual > 0 && usual != linitial_int(candidates))
-		{
-			request->passed_over = usual;
-			request->other_reading = psprintf(
-				"Column \"%s\" was taken as the parent. If it is not, pass parent => "
-				"'parent_id'.",
-				tree_column_name(rel, (AttrNumber) linitial_int(candidates)));
-		}
+	if (usual <= 0 && list_length(candidates) == 1)
 		return (AttrNumber) linitial_int(candidates);
-	}
 	if (usual > 0 && (candidates == NIL || list_member_int(candidates, usual)))
 		return usual;
 	if (attached != NULL)
 		return attached->options.parent;
+	if (usual > 0)
+		report_two_parents(fcinfo, rel, candidates);
 	if (candidates != NIL)
 		refuse(psprintf("several columns of table \"%s\" reference its id",
 						RelationGetRelationName(rel)),
@@ -206,7 +222,7 @@ read_id_and_parent(FunctionCallInfo fcinfo, Relation rel, TreeRequest *request)
 	else
 		options->id = tree_column_number(rel, NameStr(*PG_GETARG_NAME(ARG_ID)));
 	if (PG_ARGISNULL(ARG_PARENT))
-		options->parent = default_parent(rel, request, from, to);
+		options->parent = default_parent(fcinfo, rel, request, from, to);
 	else
 		options->parent = tree_column_number(rel, NameStr(*PG_GETARG_NAME(ARG_PARENT)));
 

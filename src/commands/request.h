@@ -21,9 +21,7 @@ typedef struct TreeRequest
 	bool adopt;
 	TreeIndexChoice index;
 
-	/* Where a default may be a wrong guess: */
-	AttrNumber passed_over;	   /* a column parent_id that is not the parent, or 0 */
-	const char *other_reading; /* a hint that names the other column, or NULL */
+	const char *other_reading; /* a hint, if the id may be a wrong guess; or NULL */
 } TreeRequest;
 
 /*

@@ -83,6 +83,7 @@ READS = [
             "tree_top(t)": "",
             "tree_children(t, 'name DESC')": "",
             "tree_siblings(t)": "",
+            "tree_roots(t)": "",
             "tree_ancestors(t, 2)": "",
             "tree_descendants(t, 2)": "",
             "tree_depth(t)": "",
@@ -398,6 +399,24 @@ EDITS = [
         each(f"PERFORM tree_move('t', i, 3, 'after', {SCOPE}) WHERE i > 3"),
         "wide",
         unless=f"order_by {DENSE}",
+    ),
+    Job(
+        "tree_move of one row, down and down",
+        each(f"PERFORM tree_move('t', 3, place => 'down', {SCOPE})"),
+        "wide",
+        unless=f"order_by {DENSE}",
+    ),
+    Job(
+        "tree_move to another scope",
+        f"""SELECT tree_move('t', 1, place => 'last_root', to_scope => '{{"s": 0}}',
+            {SCOPE})""",
+        needs="scope",
+        unless="source partitions",
+    ),
+    Job(
+        "tree_copy with another table's rows",
+        f"SELECT tree_copy('t', 1, 2, along => '{{files}}', {SCOPE})",
+        needs="source",
     ),
     Job("tree_move of a subtree", f"SELECT tree_move('t', 1, 2, {SCOPE})"),
     *(

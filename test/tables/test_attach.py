@@ -8,6 +8,7 @@ from trees import (
     POSITION,
     Table,
     attach_sql,
+    draw,
     fails,
     mentions,
     said,
@@ -113,16 +114,27 @@ def test_a_table_that_has_been_analyzed_keeps_its_size(db, encoding):
     assert db.value("SELECT reltuples FROM pg_class WHERE oid = 't'::regclass") == "3"
 
 
-def test_warns_when_it_passes_over_parent_id(db, encoding):
-    t = Table(db, encoding).create("1(2(3))", key=None, more="author int REFERENCES t")
-    db.rows("UPDATE t SET author = 3")
-    mentions(refuses_to_attach(db, t, "23514").hint, "author", "parent => 'parent_id'")
-    db.rows("UPDATE t SET author = NULL WHERE id = 3")
-    warning = said(db, t.attach_sql()).split("WARNING")[1]
-    mentions(warning.splitlines()[0], '"author"', '"parent_id"')
-    assert options_shown(db, "parent") == [("author",)]
-    db.rows(warning[warning.index("SELECT") :])
-    t.attach().holds("1(2(3))")
+@pytest.mark.parametrize("choice, shape", [(0, "1(3 2)"), (1, "3(2 1)")])
+def test_does_not_choose_between_two_parents(db, encoding, choice, shape):
+    t = Table(db, encoding).create("1(2 3)", key=None, more="author int REFERENCES t")
+    db.rows("UPDATE t SET author = nullif(3, id)")
+    error = t.refuses("22023", t.attach_sql(initial_order="id DESC"))
+    mentions(error.detail, "author", "parent_id")
+    db.rows(error.hint.splitlines()[1 + choice])
+    parent = ("parent_id", "author")[choice]
+    t.attach()
+    assert options_shown(db, "parent, encoding") == [(parent, encoding)]
+    drawn = f"SELECT id, {parent} FROM tree_descendants(tree_top(NULL::t))"
+    assert draw(db.rows(drawn)) == shape
+
+
+def test_attaching_online_does_not_choose_either(db):
+    t = Table(db, "interval").create("1(2)", key=None, more="author int REFERENCES t")
+    error = t.refuses("22023", "CALL tree_attach_concurrently('t', batch_rows => 7)")
+    call = error.hint.splitlines()[1]
+    assert call.endswith("parent => 'parent_id', batch_rows => '7');")
+    db.rows(call)
+    t.holds("1(2)")
 
 
 def test_points_to_the_column_that_the_parent_references(db, encoding):
@@ -251,7 +263,7 @@ def test_refuses_what_is_no_ordinary_table(db, encoding):
 def test_finds_the_id_and_the_parent(db, encoding):
     db.rows(
         """
-        CREATE TABLE t (parent_id text, boss bigint, badge bigint PRIMARY KEY,
+        CREATE TABLE t (parent text, boss bigint, badge bigint PRIMARY KEY,
                         FOREIGN KEY (boss) REFERENCES t);
         INSERT INTO t VALUES ('decoy', NULL, 1), ('decoy', 1, 2)"""
     )

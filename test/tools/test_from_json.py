@@ -5,6 +5,7 @@ import random
 import uuid
 
 import pytest
+from outline import GUEST, VARIANTS, Outline
 from trees import COLUMNS, Table, draw, fails, mentions, parse
 
 FOREST = "1(2(3 4) 5 6(7)) 8(9)"
@@ -431,3 +432,84 @@ def test_an_unedited_save_keeps_what_json_cannot_say(db, encoding):
     assert db.rows("SELECT ctid, * FROM t") == before
     save(db, {"id": 1, "b": 1, "j": None, "a": [6, 5]})
     assert db.rows("SELECT b, j, a FROM t") == [("1", None, "{6,5}")]
+
+
+def test_a_save_takes_no_row_that_is_gone_or_elsewhere(db, encoding):
+    table = forest(db, encoding)
+    for data, more in (
+        ("5 10", "1"),
+        ("5(10)", "1"),
+        ("5 9", "1"),
+        ("5(a(9))", "1"),
+        ("1", "1"),
+        ("3 5", "4, 'before'"),
+        ("10", ""),
+        ({"id": 10}, ""),
+        ({"id": 2, "children": [{"id": 5}]}, ""),
+        ({"id": 2, "children": [{"id": 1}]}, ""),
+    ):
+        data = json.dumps(document(data) if isinstance(data, str) else data)
+        more = f"{more and more + ', '}existing => 'update'"
+        mentions(table.refuses("P0002", call(more), data).hint, "upsert")
+    save(db, "7(3) a", "1, 'first_child'", "update")
+    save(db, "4", "5, 'after'", "update")
+    table.holds("1(7(3) 20 2 5 4 6) 8(9)")
+
+
+def test_a_row_that_leaves_during_the_wait_is_not_fetched(db, a, b, encoding):
+    table = forest(db, encoding)
+    a.db.rows("BEGIN; UPDATE t SET parent_id = 9 WHERE id = 2")
+    b.begin("READ COMMITTED")
+    assert b.start("""SELECT tree_from_json('t', '[{"id": 3}]', 1, existing => 'update')""")
+    a.db.rows("COMMIT")
+    assert b.finish() == "P0002"
+    table.holds("1(5 6(7)) 8(9(2(3 4)))")
+
+
+@pytest.mark.parametrize("existing", ["update", "upsert"])
+def test_a_save_without_a_place_uproots_nothing(db, encoding, existing):
+    table = forest(db, encoding)
+    save(db, {"id": 2, "children": document("4 3 a")}, existing=existing)
+    save(db, "8 1", existing=existing)
+    table.holds("8(9) 1(2(4 3 20) 5 6(7))")
+    error = table.refuses("22023", call(f"existing => '{existing}'"), '[{"id": 2}]')
+    mentions(error.hint, "target", "last_root")
+    save(db, "2", "place => 'last_root'", existing)
+    table.holds("8(9) 1(5 6(7)) 2(4 3 20)")
+
+
+@pytest.mark.parametrize("variant", VARIANTS)
+def test_an_unchanged_save_writes_nothing(db, rng, variant):
+    model = Outline(rng, 20)
+    table = model.store(db, variant)
+    versions = table.values("ctid")
+    db.rows(f"SET ROLE {GUEST}")
+    for match in None, '{"trashed": false}':
+        saved = db.value(
+            """SELECT count(*) FROM t, tree_from_json('t', tree_json(t, match => $1)::jsonb,
+                   existing => 'update', match => $1) WHERE NOT trashed""",
+            match,
+        )
+        assert int(saved) >= len(set(model.rows) - model.hidden - model.trashed)
+    db.rows(
+        """SELECT tree_from_json('t', tree_json(tree_top(t))::jsonb, existing => 'update',
+               match => jsonb_build_object('site', site)) FROM t;
+           RESET ROLE"""
+    )
+    assert table.values("ctid") == versions
+
+
+def test_contradictions_in_the_data(db):
+    table = Table(db, "interval").create(more="site numeric NOT NULL")
+    table.attach(scope="{site}")
+    site = """match => '{"site": 7}'"""
+    for data, paths in (
+        ([{"id": 1}, {"id": 2, "parent_id": 1}], ["$[1]", "$[0]"]),
+        ([{"parent_id": "2"}, {"children": [{"id": 2}]}], ["$[0]", "$[1].children[0]"]),
+        ([{"id": 1, "site": 7}, {"id": 2}, {"id": 3, "site": 8}], ["$[0]", "$[2]"]),
+        ({"id": 1, "site": 7, "children": [{"site": 8}]}, ["$.children[0]"]),
+    ):
+        mentions(str(table.refuses("22023", call(site), json.dumps(data))), *paths)
+    load(db, [{"id": 1, "site": 8, "parent_id": "#"}, {"id": 2, "site": "8.0"}], site)
+    table.holds("1 2", "site = 7")
+    table.refuses("P0002", call("existing => 'update'"), '{"id": 1, "site": 8}')

@@ -55,7 +55,7 @@ def test_every_tool_reads_the_same_rows(db, encoding):
             fails(db, "P0002", f"SELECT tree_{call}", long)
         save = """SELECT tree_from_json('t', '{"id": %d}', 1, existing => 'update',
                   match => $1)"""
-        fails(db, "23505", save % 2, long)
+        fails(db, "P0002", save % 2, long)
         assert db.value(save % 3, long) == "3"
         assert db.value("SELECT tree_delete('t', 3, 'cascade', $1)", long) == "31"
         db.rows("DROP TABLE t")

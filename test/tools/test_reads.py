@@ -608,7 +608,7 @@ def test_a_foreign_partition_is_read_by_its_wrapper(db, encoding):
         CREATE FOREIGN TABLE far PARTITION OF t FOR VALUES IN (2)
             SERVER files OPTIONS (filename '/dev/null')"""
     )
-    assert db.value("SELECT tree_node('t', 7)") == "1"
+    assert db.value("SELECT tree_node('t', 7)") == "1~1"
 
 
 @pytest.mark.parametrize("encoding", ["interval"])

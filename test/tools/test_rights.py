@@ -320,13 +320,13 @@ def test_any_names_and_any_search_path(db, encoding):
     )
     label = literal('a "b"')
     db.rows(
-        f"""SELECT public.tree_make_path(tree_top(NULL::{name}), '{{a,b,c}}', {label});
+        f"""SELECT public.tree_make_path(public.tree_top(NULL::{name}), '{{a,b,c}}', {label});
                 SELECT public.tree_copy({literal(name)}, 2, 1, 'first_child');
                 SELECT public.tree_move({literal(name)}, 3, 4, 'before');
                 SELECT public.tree_delete({literal(name)}, 1, 'promote')"""
     )
     document = db.value(
-        f"""SELECT public.tree_json(tree_top(NULL::{name}), '{{t}}',
+        f"""SELECT public.tree_json(public.tree_top(NULL::{name}), '{{t}}',
                             order_by => '"a ""b\"\"\" DESC',
                             match => '{{"n": null}}')"""
     )

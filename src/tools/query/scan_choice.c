@@ -123,7 +123,7 @@ fixes_column(const IndexOptInfo *index, const IndexClause *condition)
 
 /*
  * Return the table's columns that bound the range which a scan of this index reads, or
- * none if the key is not among them.
+ * none if a key is given and is not among them.
  */
 static Bitmapset *
 bounding_columns(PlannerInfo *root, RelOptInfo *rel, IndexOptInfo *index,
@@ -148,7 +148,7 @@ bounding_columns(PlannerInfo *root, RelOptInfo *rel, IndexOptInfo *index,
 			columns = bms_add_member(columns, index->indexkeys[next]);
 		next += fixes_column(index, condition);
 	}
-	return bms_is_member(key, columns) ? columns : NULL;
+	return key == InvalidAttrNumber || bms_is_member(key, columns) ? columns : NULL;
 }
 
 /*
@@ -180,6 +180,31 @@ narrowest_indexes(PlannerInfo *root, RelOptInfo *rel, List *indexes, AttrNumber 
 	return narrowest;
 }
 
+/*
+ * Return the scans that give the most of the query's order, and of those the narrowest.
+ * An index on the node alone gives the order too, but reads past the scope.
+ */
+static List *
+sorted_scans(PlannerInfo *root, RelOptInfo *rel, List *indexes, AttrNumber key)
+{
+	List *scans = NIL;
+	List *sorted = NIL;
+	ListCell *cell;
+
+	foreach(cell, indexes)
+		scans = list_concat(scans, index_scans(root, rel, list_make1(lfirst(cell))));
+	scans = best_sorted_scans(root, scans, key);
+	foreach(cell, scans)
+		sorted =
+			list_append_unique_ptr(sorted, lfirst_node(IndexPath, cell)->indexinfo);
+	if (list_length(sorted) > 1)
+		sorted = narrowest_indexes(root, rel, sorted, InvalidAttrNumber);
+	foreach(cell, scans)
+		if (!list_member_ptr(sorted, lfirst_node(IndexPath, cell)->indexinfo))
+			scans = foreach_delete_current(scans, cell);
+	return scans;
+}
+
 /* Return the index scans that suit a tool's query. */
 static List *
 suitable_scans(PlannerInfo *root, RelOptInfo *rel, AttrNumber key, bool stops_early)
@@ -191,7 +216,7 @@ suitable_scans(PlannerInfo *root, RelOptInfo *rel, AttrNumber key, bool stops_ea
 		if (key_column(lfirst(cell), key) >= 0)
 			indexes = lappend(indexes, lfirst(cell));
 	if (stops_early)
-		return best_sorted_scans(root, index_scans(root, rel, indexes), key);
+		return sorted_scans(root, rel, indexes, key);
 	if (list_length(indexes) > 1)
 		indexes = narrowest_indexes(root, rel, indexes, key);
 	return index_scans(root, rel, indexes);

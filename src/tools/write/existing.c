@@ -163,9 +163,9 @@ is_within(ToolTable *table, HeapTuple row, HeapTuple above, const ToolDestinatio
 							to->parent) == 0;
 }
 
-pg_noreturn static void
-report_lost_row(const ToolTable *table, const ToolDocument *document,
-				const ToolEntry *entry)
+void
+tool_report_lost_row(const ToolTable *table, const ToolDocument *document,
+					 const ToolEntry *entry)
 {
 	const char *id = tool_value_text(entry->id);
 	const char *name = RelationGetRelationName(table->rel);
@@ -203,7 +203,7 @@ compare_rows(ToolTable *table, const ToolDocument *document, const ToolSave *sav
 		if (!entry->existed)
 		{
 			if (!entry->id.isnull && !save->upserts)
-				report_lost_row(table, document, entry);
+				tool_report_lost_row(table, document, entry);
 			continue;
 		}
 		entry->changes = changed_columns(table, entry);
@@ -220,7 +220,7 @@ compare_rows(ToolTable *table, const ToolDocument *document, const ToolSave *sav
 					errhint("Pass the id of the rows' parent as target, or pass "
 							"place => 'last_root' to make them roots."));
 		if (!save->upserts && !is_within(table, entry->row, above, to))
-			report_lost_row(table, document, entry);
+			tool_report_lost_row(table, document, entry);
 	}
 }
 

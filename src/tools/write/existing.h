@@ -26,6 +26,11 @@ extern bool tool_lock_existing(ToolTable *table, ToolDocument *document,
 							   const ToolSave *save, HeapTuple scope,
 							   const ToolDestination *to);
 
+/* Raise P0002 for an entry whose row does not exist, or is out of the save's reach. */
+pg_noreturn extern void tool_report_lost_row(const ToolTable *table,
+											 const ToolDocument *document,
+											 const ToolEntry *entry);
+
 /*
  * Set "in_place" in as many of those entries as need not move for the document's
  * order to hold.  If the target is itself in the document, this names the same

@@ -404,7 +404,7 @@ static HeapTuple
 find_own_row(const Import *import, const ToolSave *save)
 {
 	ToolTable *table = import->table;
-	const ToolEntry *entry = import->document->top.first_child;
+	ToolEntry *entry = import->document->top.first_child;
 	ToolValues match = table->match;
 	HeapTuple scope = NULL;
 	HeapTuple row;
@@ -417,8 +417,11 @@ find_own_row(const Import *import, const ToolSave *save)
 	table->match.columns = bms_copy(match.columns);
 	if (scope != NULL)
 		tool_match_scope_of(table, scope);
-	row = tool_row_by_id(table, entry->id, save->upserts);
+	row = tool_row_by_id(table, entry->id, true);
 	table->match = match;
+	entry->existed = row != NULL;
+	if (row == NULL && !save->upserts)
+		tool_report_lost_row(table, import->document, entry);
 	return row;
 }
 
