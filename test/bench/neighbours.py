@@ -173,7 +173,8 @@ _IMPORT = (
 )
 _PATH = (
     "SELECT",
-    "SELECT FROM tree_make_path(tree_top(NULL::job), array_fill('a'::text, ARRAY[{n}]))",
+    "SELECT FROM tree_make_path(tree_top(NULL::job), "
+    "array_fill('a'::text, ARRAY[{n}]))",
     "SELECT tree_depth(j) FROM job j WHERE id = {n}",
 )
 

@@ -178,7 +178,8 @@ def from_json(run: Run) -> Iterator[Result]:
     arena.holds(INTERVAL)
     arena.db.rows(
         f"""CREATE TABLE document (data) AS
-            SELECT tree_json(tree_top(NULL::{INTERVAL.table}), '{{id,name,size}}')::jsonb"""
+            SELECT tree_json(tree_top(NULL::{INTERVAL.table}),
+                '{{id,name,size}}')::jsonb"""
     )
     checksum = f"SELECT sum(hashtext(({COLUMNS}, node)::text)) FROM %s"
     expected = arena.db.value(checksum % INTERVAL.table)

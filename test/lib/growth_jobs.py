@@ -127,7 +127,8 @@ READS = [
     ),
     Job(
         "a long list in match",
-        f"SELECT count(*) FROM tree_descendants(tree_top(NULL::t), match => {ALL_NAMES})",
+        "SELECT count(*) FROM tree_descendants(tree_top(NULL::t), "
+        f"match => {ALL_NAMES})",
     ),
     Job(
         "a long list of ids in match",

@@ -455,7 +455,11 @@ def test_the_tools_work_through_the_root(db, encoding):
         sizes = f"SELECT tree_size(t) FROM t WHERE shop = {shop} ORDER BY id"
         assert db.column(sizes) == ["1", "2", "1", "1"]
         assert t.shape(f"shop = {shop}") == "1 2(3) 5"
-    fails(db, "55000", """SELECT tree_descendants(tree_top(NULL::t), match => '{"shop": 9}')""")
+    fails(
+        db,
+        "55000",
+        """SELECT tree_descendants(tree_top(NULL::t), match => '{"shop": 9}')""",
+    )
     db.rows("RESET ROLE; DROP TABLE d")
     t.holds(START, "shop = 3")
 
@@ -551,7 +555,8 @@ def test_the_tools_keep_rules_with_rights_on_the_root_alone(db, encoding):
             db.rows(f"""SELECT tree_{call}, match => '{{"shop": {shop}}}')""")
             assert (t.shape(f"shop = {shop}"), db.rows(WRONG_VALUES)) == (forest, [])
         db.rows(
-            """SELECT tree_copy('t', 1, place => 'last_root', changes => $1, match => '{"shop": 1}')""",
+            """SELECT tree_copy('t', 1, place => 'last_root', changes => $1,
+                match => '{"shop": 1}')""",
             f'{{"shop": {shop}}}',
         )
         assert db.rows(WRONG_VALUES) == []

@@ -9,7 +9,10 @@ from trees import Table, fails, mentions
 
 def forest(db, more=""):
     table = Table(db, "interval").create("1(2) 3", more=more).attach()
-    db.rows("CREATE SEQUENCE ids START 20; ALTER TABLE t ALTER id SET DEFAULT nextval('ids')")
+    db.rows(
+        "CREATE SEQUENCE ids START 20; ALTER TABLE t "
+        "ALTER id SET DEFAULT nextval('ids')"
+    )
     return table
 
 
@@ -71,7 +74,8 @@ def test_refusals(db):
 def test_other_tables_are_treated_as_the_trees_own(db):
     forest(db, "link uuid UNIQUE DEFAULT gen_random_uuid()")
     db.rows(
-        """CREATE TABLE files (id uuid PRIMARY KEY, gone int, folder bigint REFERENCES t,
+        """CREATE TABLE files (id uuid PRIMARY KEY, gone int,
+            folder bigint REFERENCES t,
                n int GENERATED ALWAYS AS IDENTITY, secret float DEFAULT random(),
                views int DEFAULT 0, more int GENERATED ALWAYS AS (views + 1) STORED);
            ALTER TABLE files DROP gone;
@@ -87,7 +91,9 @@ def test_other_tables_are_treated_as_the_trees_own(db):
     got = db.rows("SELECT folder, n, views, more FROM files WHERE n > 3")
     assert got == [("21", "4", "0", "1")]
     assert distinct(db, "secret", "files") == 3
-    got = db.rows("SELECT id, tag FROM tags JOIN t USING (link) WHERE id > 3 ORDER BY 1")
+    got = db.rows(
+        "SELECT id, tag FROM tags JOIN t USING (link) WHERE id > 3 ORDER BY 1"
+    )
     assert got == [("20", "n1"), ("21", "n2")]
 
 
@@ -98,7 +104,8 @@ def test_the_copy_is_of_one_moment(db, a, b):
         """CREATE TABLE files (folder int REFERENCES t); INSERT INTO files VALUES (2);
            CREATE FUNCTION halt() RETURNS trigger LANGUAGE plpgsql
                AS 'BEGIN PERFORM pg_advisory_xact_lock(1); RETURN NEW; END';
-           CREATE TRIGGER halt BEFORE INSERT ON t FOR EACH ROW EXECUTE FUNCTION halt()"""
+           CREATE TRIGGER halt BEFORE INSERT ON t
+               FOR EACH ROW EXECUTE FUNCTION halt()"""
     )
     a.db.rows("BEGIN; SELECT pg_advisory_xact_lock(1); UPDATE files SET folder = NULL")
     assert b.start(copy("along => '{files}'"))
@@ -125,7 +132,9 @@ def test_random_copies_agree_with_a_model(db, rng, variant):
     )
     for _ in range(8):
         guest, live = rng.random() < 0.5, rng.random() < 0.5
-        ignored = (model.hidden if guest else set()) | (model.trashed if live else set())
+        ignored = (model.hidden if guest else set()) | (
+            model.trashed if live else set()
+        )
         row, target = rng.choices([r for r in model.rows if r not in ignored], k=2)
         db.rows(f"BEGIN; SET LOCAL ROLE {GUEST if guest else 'NONE'}")
         pairs = db.rows(
@@ -142,9 +151,12 @@ def test_random_copies_agree_with_a_model(db, rng, variant):
             if not (guest and n == 2)
         ]
         assert expected == db.rows(
-            "SELECT site, folder, size FROM files WHERE folder >= 100 ORDER BY folder, id"
+            "SELECT site, folder, size FROM files WHERE folder >= 100 "
+            "ORDER BY folder, id"
         )
-        total = db.value(f"SELECT tree_total(tree_row(NULL::t, {pairs[0][1]}), 'bytes')")
+        total = db.value(
+            f"SELECT tree_total(tree_row(NULL::t, {pairs[0][1]}), 'bytes')"
+        )
         assert int(total) == sum(int(size) for *_, size in expected)
         table.sound()
         db.rows("ROLLBACK")

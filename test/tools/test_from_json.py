@@ -460,7 +460,9 @@ def test_a_row_that_leaves_during_the_wait_is_not_fetched(db, a, b, encoding):
     table = forest(db, encoding)
     a.db.rows("BEGIN; UPDATE t SET parent_id = 9 WHERE id = 2")
     b.begin("READ COMMITTED")
-    assert b.start("""SELECT tree_from_json('t', '[{"id": 3}]', 1, existing => 'update')""")
+    assert b.start(
+        """SELECT tree_from_json('t', '[{"id": 3}]', 1, existing => 'update')"""
+    )
     a.db.rows("COMMIT")
     assert b.finish() == "P0002"
     table.holds("1(5 6(7)) 8(9(2(3 4)))")
@@ -486,13 +488,15 @@ def test_an_unchanged_save_writes_nothing(db, rng, variant):
     db.rows(f"SET ROLE {GUEST}")
     for match in None, '{"trashed": false}':
         saved = db.value(
-            """SELECT count(*) FROM t, tree_from_json('t', tree_json(t, match => $1)::jsonb,
+            """SELECT count(*) FROM t, tree_from_json('t', tree_json(t,
+                match => $1)::jsonb,
                    existing => 'update', match => $1) WHERE NOT trashed""",
             match,
         )
         assert int(saved) >= len(set(model.rows) - model.hidden - model.trashed)
     db.rows(
-        """SELECT tree_from_json('t', tree_json(tree_top(t))::jsonb, existing => 'update',
+        """SELECT tree_from_json('t', tree_json(tree_top(t))::jsonb,
+            existing => 'update',
                match => jsonb_build_object('site', site)) FROM t;
            RESET ROLE"""
     )

@@ -126,7 +126,9 @@ def test_roots_skip_the_subtrees_that_they_have_found(db, encoding):
         """INSERT INTO t SELECT i, CASE WHEN i > 3 THEN 2 + i % 2 WHEN i > 1 THEN 1 END
            FROM generate_series(1, 4000) i"""
     )
-    table.attach(**{"max_depth": 3, "max_children": 2000} if encoding == "pmptt" else {})
+    table.attach(
+        **{"max_depth": 3, "max_children": 2000} if encoding == "pmptt" else {}
+    )
     hide_from_guest(db, "id <> 1")
 
     def job(session):
@@ -181,7 +183,8 @@ def test_a_move_between_scopes_stays_in_its_partition(db, encoding):
     table = Table(db, encoding).attach(scope="{site}")
     db.rows(
         """SELECT tree_add_total('t', 'bytes', 'size');
-           SELECT tree_add_inherited('t', 'url', $$coalesce(parent.url, '') || name$$)"""
+           SELECT tree_add_inherited('t', 'url',
+               $$coalesce(parent.url, '') || name$$)"""
     )
     table.refuses("0A000", move(2, target=5, to_scope={"site": 3}))
     table.refuses("0A000", move(2, place="last_root", to_scope={"site": 3}))
@@ -225,7 +228,9 @@ def test_a_step_from_an_old_snapshot_is_refused(db, b, encoding):
 
 
 def two_sites(db, encoding):
-    table = Table(db, encoding).create("1(2(3)) 4(5)", more="site int NOT NULL DEFAULT 1")
+    table = Table(db, encoding).create(
+        "1(2(3)) 4(5)", more="site int NOT NULL DEFAULT 1"
+    )
     db.rows("UPDATE t SET site = 2 WHERE id > 3")
     return table.attach(scope="{site}")
 

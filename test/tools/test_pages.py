@@ -252,7 +252,11 @@ def test_partitions_are_read_through_their_root(db, encoding):
         """RESET ROLE; CREATE TABLE z PARTITION OF t FOR VALUES IN ('z');
         SET ROLE pages_user"""
     )
-    fails(db, "55000", """SELECT tree_walk(tree_top(NULL::t), match => '{"tenant": "z"}')""")
+    fails(
+        db,
+        "55000",
+        """SELECT tree_walk(tree_top(NULL::t), match => '{"tenant": "z"}')""",
+    )
     assert walk(db, "tree_top(NULL::t)", match={"tenant": "no partition"}) == []
     compare_walk(db, forest)
 

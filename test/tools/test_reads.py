@@ -138,7 +138,8 @@ def test_scopes(db, encoding):
         """children({}, match => '{{"org": "a", "site": null}}')""",
     ):
         mentions(
-            fails(db, "22023", f"SELECT tree_{call.format('tree_top(NULL::t)')}").hint, "match"
+            fails(db, "22023", f"SELECT tree_{call.format('tree_top(NULL::t)')}").hint,
+            "match",
         )
     got = db.column(
         """SELECT tree_render(tree_top(NULL::t), match => '{"org": "a", "site": 1}')"""
@@ -180,7 +181,9 @@ def test_rows_of_the_same_statement(db, encoding):
     )
     assert got == [("{n1,n3,n5,x}", "4", "1", "t")]
     db.rows("ALTER TABLE t ALTER id ADD GENERATED ALWAYS AS IDENTITY (START 30)")
-    assert value(db, "path(tree_make_path(tree_top(NULL::t), '{n9,a,b}'))") == "{n9,a,b}"
+    assert (
+        value(db, "path(tree_make_path(tree_top(NULL::t), '{n9,a,b}'))") == "{n9,a,b}"
+    )
 
 
 def test_rows_that_a_statement_is_changing(db, encoding):
@@ -279,13 +282,21 @@ def test_lists_of_any_type(db, encoding):
         ({"g": ["a"]}, ""),
         ({"name": []}, ""),
     ):
-        assert ids(db, "children(tree_top(NULL::t), match => $1)", json.dumps(match)) == expected
+        assert (
+            ids(db, "children(tree_top(NULL::t), match => $1)", json.dumps(match))
+            == expected
+        )
     for state, match in (
         ("22023", {"name": [["a"]]}),
         ("22P02", {"id": [1, "x"]}),
         ("23514", {"c": ["bad"]}),
     ):
-        fails(db, state, "SELECT tree_children(tree_top(NULL::t), NULL, $1)", json.dumps(match))
+        fails(
+            db,
+            state,
+            "SELECT tree_children(tree_top(NULL::t), NULL, $1)",
+            json.dumps(match),
+        )
 
 
 @pytest.mark.parametrize("encoding", ["interval"])
@@ -335,7 +346,12 @@ def test_damaged_tables(db, encoding):
     table = forest(db, encoding)
     table.behind_its_back("INSERT INTO t VALUES (20, 4, 'x')")
     calls = [call.format(row(20)) for call in ON_A_ROW]
-    for call in *calls, f"children({row(4)})", "json(tree_top(NULL::t))", f"siblings({row(7)})":
+    for call in (
+        *calls,
+        f"children({row(4)})",
+        "json(tree_top(NULL::t))",
+        f"siblings({row(7)})",
+    ):
         mentions(fails(db, "55000", f"SELECT tree_{call}").hint, "tree_rebuild")
 
     table.behind_its_back("DELETE FROM t WHERE id = 20")
@@ -490,7 +506,8 @@ def test_types_of_id(db, encoding):
         a, b, c, d = keys
         table = Table(db, encoding).create(id_type=id_type, more="r required").attach()
         table.insert([(a, None), (b, a), (c, a), (d, b)])
-        walk = """SELECT id FROM tree_descendants(tree_top(NULL::t), match => '{"r": 1}')"""
+        walk = """SELECT id FROM tree_descendants(tree_top(NULL::t),
+            match => '{"r": 1}')"""
         assert db.column(walk) == [a, b, d, c]
         up = "SELECT a.id FROM t, tree_ancestors(t) a WHERE t.id::text = $1"
         assert db.column(up, d) == [a, b]
@@ -567,7 +584,9 @@ def test_patterns_ignore_the_padding_of_labels(db, encoding):
     )
     Table(db, encoding).attach()
     for pattern in "a/b.c", "?/*.c", "**/b.?":
-        assert db.column("SELECT id FROM tree_glob(tree_top(NULL::t), $1)", pattern) == ["2"]
+        assert db.column(
+            "SELECT id FROM tree_glob(tree_top(NULL::t), $1)", pattern
+        ) == ["2"]
 
 
 @pytest.mark.parametrize("encoding", ["interval"])

@@ -166,7 +166,10 @@ def test_hidden_rows(db, encoding):
     fails(db, "23503", "SELECT tree_delete('t', 2)")
     assert db.value("SELECT current_user") == "tools_user"
     assert db.value("SELECT tree_move('t', 2, 7)") == "1"
-    assert db.column("SELECT old_id FROM tree_copy('t', 7, place => 'last_root')") == ["7", "2"]
+    assert db.column("SELECT old_id FROM tree_copy('t', 7, place => 'last_root')") == [
+        "7",
+        "2",
+    ]
     db.rows("RESET ROLE")
     table.holds("1(5(6)) 7(2(4)) 20(21)")
 
@@ -276,7 +279,9 @@ def test_arguments_are_data(db, encoding):
         "1",
     ):
         key, value = literal({text: 1}), literal({"secret": text})
-        table.refuses("22023", "SELECT tree_children(tree_top(NULL::t), order_by => $1)", text)
+        table.refuses(
+            "22023", "SELECT tree_children(tree_top(NULL::t), order_by => $1)", text
+        )
         for call in (
             f"render(tree_top(NULL::t), {literal(text)})",
             f"json(tree_top(NULL::t), ARRAY[{literal(text)}])",
@@ -290,9 +295,13 @@ def test_arguments_are_data(db, encoding):
 
         db.rows("BEGIN")
         db.rows(f"SELECT tree_copy('t', 7, place => 'last_root', changes => {value})")
-        db.rows(f"SELECT tree_make_path(tree_top(NULL::t), ARRAY[$1], match => {value})", text)
+        db.rows(
+            f"SELECT tree_make_path(tree_top(NULL::t), ARRAY[$1], match => {value})",
+            text,
+        )
         got = db.rows(
-            f"SELECT name, secret FROM tree_children(tree_top(NULL::t), match => {value})"
+            "SELECT name, secret FROM tree_children(tree_top(NULL::t), "
+            f"match => {value})"
         )
         assert got == [("n7", text), (text, text)]
         db.rows("ROLLBACK")
@@ -320,7 +329,8 @@ def test_any_names_and_any_search_path(db, encoding):
     )
     label = literal('a "b"')
     db.rows(
-        f"""SELECT public.tree_make_path(public.tree_top(NULL::{name}), '{{a,b,c}}', {label});
+        f"""SELECT public.tree_make_path(public.tree_top(NULL::{name}),
+            '{{a,b,c}}', {label});
                 SELECT public.tree_copy({literal(name)}, 2, 1, 'first_child');
                 SELECT public.tree_move({literal(name)}, 3, 4, 'before');
                 SELECT public.tree_delete({literal(name)}, 1, 'promote')"""

@@ -58,7 +58,8 @@ def test_taxonomy_by_path(db, encoding):
     table = attach(db, encoding, 7, 79)
     db.copy_in("COPY lines (line) FROM STDIN", "\n".join(lines).encode())
     db.rows(
-        """SELECT count(tree_make_path(tree_top(NULL::t), string_to_array(part[2], ' > '),
+        """SELECT count(tree_make_path(tree_top(NULL::t),
+            string_to_array(part[2], ' > '),
                    defaults => jsonb_build_object('code', part[1])))
                FROM (SELECT * FROM lines ORDER BY n) l,
                     regexp_match(line, '^([0-9]+) - (.*)') part"""
@@ -119,7 +120,8 @@ def deep_tree(db, data, encoding, levels):
     assert got == [(str(levels), "t")]
     # Each level indents by four characters.
     got = db.rows(
-        """SELECT length(line) FROM (SELECT tree_render(tree_top(NULL::t), 'id') line) r"""
+        """SELECT length(line)
+            FROM (SELECT tree_render(tree_top(NULL::t), 'id') line) r"""
     )
     assert got == [(str(4 * (level - 1) + len(row)),) for row, level in expected]
 
@@ -237,14 +239,18 @@ def test_a_page_costs_what_it_shows(db, encoding):
     assert "label => 'name'", 220
     assert "order_by => 'score DESC'", 220
     db.rows("ROLLBACK")
-    assert db.column("SELECT id FROM tree_glob(tree_top(NULL::t), 'n1/n2/n10002/**')") == [
-        "10002"
-    ]
-    assert pages(db, "SELECT * FROM tree_glob(tree_top(NULL::t), 'n1/n2/n10002/**')") < 25
+    assert db.column(
+        "SELECT id FROM tree_glob(tree_top(NULL::t), 'n1/n2/n10002/**')"
+    ) == ["10002"]
+    assert (
+        pages(db, "SELECT * FROM tree_glob(tree_top(NULL::t), 'n1/n2/n10002/**')") < 25
+    )
 
     if encoding == "interval":
         db.rows("CREATE INDEX ON t (name, node)")
-        assert pages(db, "SELECT * FROM tree_glob(tree_top(NULL::t), 'n1/**/n13000')") < 20
+        assert (
+            pages(db, "SELECT * FROM tree_glob(tree_top(NULL::t), 'n1/**/n13000')") < 20
+        )
 
         sql = "SELECT * FROM t WHERE node <@ tree_node('t', 2)"
         assert 1800 < plan_steps(db, sql)[0]["Plan Rows"] < 2200

@@ -131,8 +131,14 @@ def test_refusals(db, encoding):
         ("42703", "make_path(tree_top(NULL::t), '{a}', 'nope')"),
         ("22023", "make_path(tree_top(NULL::t), '{1}', 'parent_id')"),
         ("42703", """make_path(tree_top(NULL::t), '{a}', defaults => '{"nope": 1}')"""),
-        ("22023", """make_path(tree_top(NULL::t), '{a}', defaults => '{"name": "b"}')"""),
-        ("22023", """make_path(tree_top(NULL::t), '{a}', match => '{"parent_id": 1}')"""),
+        (
+            "22023",
+            """make_path(tree_top(NULL::t), '{a}', defaults => '{"name": "b"}')""",
+        ),
+        (
+            "22023",
+            """make_path(tree_top(NULL::t), '{a}', match => '{"parent_id": 1}')""",
+        ),
         ("22023", """make_path(tree_top(NULL::t), '{a}', match => '{"id": [1, 2]}')"""),
         ("P0002", """make_path(json_populate_record(NULL::t, '{"id": 99}'), '{a}')"""),
     ):
@@ -234,7 +240,8 @@ def test_copy(db, encoding):
 
     db.rows("UPDATE t SET size = CASE WHEN id IN (1, 3, 6, 23) THEN 0 END")
     got = db.column(
-        """SELECT old_id FROM tree_copy('t', 1, place => 'last_root', match => '{"size": 0}')"""
+        """SELECT old_id FROM tree_copy('t', 1, place => 'last_root',
+            match => '{"size": 0}')"""
     )
     assert got == ["1", "6"]
 
@@ -249,7 +256,12 @@ def test_new_ids(db, encoding):
 
     db.rows("DROP TABLE t")
     table = Table(db, encoding).create("1(2)").attach()
-    mentions(table.refuses("23502", "SELECT tree_copy('t', 1, place => 'last_root')").message, "id")
+    mentions(
+        table.refuses(
+            "23502", "SELECT tree_copy('t', 1, place => 'last_root')"
+        ).message,
+        "id",
+    )
     db.rows(
         """SELECT tree_copy('t', 2, 1, changes => '{"id": 3}');
                SELECT tree_make_path(tree_top(NULL::t), '{1,4}', label => 'id');
@@ -279,9 +291,11 @@ def test_scopes(db, encoding):
                SELECT tree_move('t', 2, 3, match => '{"tenant": 2}');
                SELECT tree_delete('t', 3, match => '{"tenant": 1}');
                SELECT tree_copy('t', 4, 5);
-               SELECT tree_copy('t', 2, place => 'last_root', changes => '{"tenant": 3}',
+               SELECT tree_copy('t', 2, place => 'last_root',
+                   changes => '{"tenant": 3}',
                                 match => '{"tenant": 1}');
-               SELECT tree_make_path(tree_top(NULL::t), '{a}', match => '{"tenant": 4}');
+               SELECT tree_make_path(tree_top(NULL::t), '{a}',
+                   match => '{"tenant": 4}');
                SELECT tree_make_path(t, '{b}') FROM t WHERE tenant = 4"""
     )
     for tenant, expected in enumerate(("1(2(4))", "1(3(2)) 5(20)", "21(22)", "23(24)")):
@@ -478,7 +492,8 @@ def test_rules_and_statement_triggers(db, encoding):
                CREATE RULE a AS ON UPDATE TO t DO ALSO INSERT INTO log VALUES (OLD.id);
                CREATE RULE b AS ON DELETE TO t DO INSTEAD NOTHING;
                CREATE FUNCTION draw() RETURNS trigger LANGUAGE plpgsql AS
-                   'BEGIN INSERT INTO log SELECT count(*) FROM tree_render(tree_top(NULL::t));
+                   'BEGIN INSERT INTO log SELECT count(*)
+                       FROM tree_render(tree_top(NULL::t));
                     RETURN NULL; END';
                CREATE TRIGGER a AFTER INSERT ON t EXECUTE FUNCTION draw();
                SELECT tree_move('t', 5, 9, 'before'); SELECT tree_copy('t', 6, 5)"""
@@ -639,18 +654,22 @@ def test_a_null_id_is_a_leaf(db, encoding):
         """from_json('t', '{"children": [{}]}')""",
     ):
         mentions(table.refuses("23502", f"SELECT tree_{call}").hint, "id")
-    assert db.rows("SELECT * FROM tree_make_path(tree_top(NULL::t), '{c,z}')") == db.rows(
-        "SELECT * FROM t WHERE name = 'z'"
-    )
+    assert db.rows(
+        "SELECT * FROM tree_make_path(tree_top(NULL::t), '{c,z}')"
+    ) == db.rows("SELECT * FROM t WHERE name = 'z'")
     assert db.value("SELECT tree_move('t', 'b', 'c', 'first_child')") == "3"
     got = db.rows(
         """SELECT * FROM tree_copy('t', 'b', 'a', changes => '{"id": "d"}')"""
     )
     assert got == [("b", "d"), (None, None), (None, None)]
     db.rows("SELECT tree_delete('t', 'b', 'promote')")
-    assert db.column("SELECT name FROM tree_descendants(tree_top(NULL::t))") == list("abxycxyz")
+    assert db.column("SELECT name FROM tree_descendants(tree_top(NULL::t))") == list(
+        "abxycxyz"
+    )
     assert db.value("SELECT tree_delete('t', 'a', 'cascade')") == "4"
-    assert db.column("SELECT name FROM tree_descendants(tree_top(NULL::t))") == list("cxyz")
+    assert db.column("SELECT name FROM tree_descendants(tree_top(NULL::t))") == list(
+        "cxyz"
+    )
     table.sound()
 
 
@@ -781,7 +800,10 @@ def test_inherited_columns_are_derived(db, encoding):
         "make_path(tree_top(NULL::t), '{a}', 'url')",
     ):
         table.refuses("22023", f"SELECT tree_{call}")
-    assert db.value("SELECT url FROM tree_make_path(tree_top(NULL::t), '{n8,a,b}')") == "/n8/a/b"
+    assert (
+        db.value("SELECT url FROM tree_make_path(tree_top(NULL::t), '{n8,a,b}')")
+        == "/n8/a/b"
+    )
     db.rows(
         """SELECT tree_copy('t', 6, 9, 'before');
            SELECT tree_from_json('t', '{"name": "new", "url": "x", "children":
@@ -837,9 +859,12 @@ def test_through_a_partitioned_table(db, encoding):
                             match => '{"tenant": 1}')"""
     )
     table.holds(f"20(21 22) {start}", "tenant = 2")
-    table.refuses("22023", "SELECT tree_copy('t', 20, place => 'last_root', reset => '{tenant}')")
     table.refuses(
-        "23514", """SELECT tree_make_path(tree_top(NULL::t), '{a}', match => '{"tenant": 3}')"""
+        "22023", "SELECT tree_copy('t', 20, place => 'last_root', reset => '{tenant}')"
+    )
+    table.refuses(
+        "23514",
+        """SELECT tree_make_path(tree_top(NULL::t), '{a}', match => '{"tenant": 3}')""",
     )
 
 
