@@ -127,6 +127,29 @@ def test_adopted_nodes_stay_untagged_until_a_rebuild(db, t, way):
     t.sound()
 
 
+def test_a_rebuild_tags_under_rules_and_keys_that_copy_nodes(db):
+    db.rows(f"{PLAIN}; INSERT INTO t VALUES (7, 1, NULL), (7, 2, 1), (8, 4, NULL)")
+    t = Table(db, "interval")
+    numbered_without_tags(db)
+    attach(db, t, "at once", adopt=True, unique_index=True)
+    db.rows(
+        """SELECT tree_add_total('t', 'n');
+        ALTER TABLE t ADD up int[];
+        SELECT tree_add_inherited('t', 'up', 'parent.up || id');
+        CREATE TABLE copies (s int, node ni_node, FOREIGN KEY (s, node)
+            REFERENCES t (s, node) ON UPDATE CASCADE DEFERRABLE INITIALLY DEFERRED);
+        INSERT INTO copies SELECT s, node FROM t"""
+    )
+    assert db.value("SELECT tree_rebuild('t')") == "3"
+    assert db.column("SELECT node FROM copies ORDER BY 1") == ["7~1", "7~1.1", "8~1"]
+    assert db.rows("SELECT tree_total(t, 'n'), up FROM t ORDER BY id") == [
+        ("2", "{1}"),
+        ("1", "{1,2}"),
+        ("1", "{4}"),
+    ]
+    t.sound()
+
+
 def test_a_rebuild_that_is_rolled_back_tags_nothing(db, t):
     numbered_without_tags(db)
     attach(db, t, "at once", adopt=True)
