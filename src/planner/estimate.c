@@ -522,7 +522,7 @@ join_scope_factor(PlannerInfo *root, VariableStatData *a, VariableStatData *b)
 	double of_a = ni_scope_factor(root, a, b->rel ? b->rel->relids : NULL);
 	double of_b = ni_scope_factor(root, b, a->rel ? a->rel->relids : NULL);
 
-	if (of_a == 0 || of_b == 0)
+	if (a->rel == NULL || b->rel == NULL || of_a == 0 || of_b == 0)
 		return Max(Max(of_a, of_b), 1);
 	if (a->rel->rows <= 1 || b->rel->rows <= 1)
 		return a->rel->rows <= 1 ? of_b : of_a;

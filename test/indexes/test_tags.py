@@ -47,7 +47,8 @@ def nodes(database):
 
 
 def indexed(db, method, filled=True):
-    work = ["INSERT INTO t TABLE public.t", f"CREATE INDEX i ON t USING {method} (node)"]
+    index = f"CREATE INDEX i ON t USING {method} (node)"
+    work = ["INSERT INTO t TABLE public.t", index]
     db.rows("SET jit = off; CREATE TABLE t (LIKE public.t)")
     db.rows("; ".join(work if filled else work[::-1]))
     db.rows("ANALYZE t")
@@ -76,7 +77,8 @@ def test_several_subtrees(db, rng, nodes):
     roots = [(None, ()), (8, ()), *rng.sample(nodes, 9)]
     sql = f"SELECT id FROM t WHERE node <@ ANY ('{array(roots)}') ORDER BY node"
     assert has_node(steps(db, sql), "ni_subtrees")
-    assert db.column(sql) == matching(nodes, lambda n: any(contains(r, n) for r in roots))
+    expected = matching(nodes, lambda n: any(contains(r, n) for r in roots))
+    assert db.column(sql) == expected
 
 
 @pytest.mark.parametrize("tag", [None, 7, HIGH - 1])
@@ -95,5 +97,6 @@ def test_a_cursor_over_a_deep_nodes_ancestors_goes_both_ways(db, nodes, tag):
 def test_a_forest_is_estimated(db, nodes, method):
     indexed(db, method)
     for tag in None, 7, HIGH:
-        rows = steps(db, f"SELECT FROM t WHERE node <@ '{text(tag, ())}'")[0]["Plan Rows"]
+        sql = f"SELECT FROM t WHERE node <@ '{text(tag, ())}'"
+        rows = steps(db, sql)[0]["Plan Rows"]
         assert 0.6 < rows / sum(node[0] == tag for node in nodes) < 1.6

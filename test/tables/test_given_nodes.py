@@ -13,7 +13,7 @@ SETUPS = {
 
 
 def archive_a_branch(db, rng, name):
-    """Row 2 has a random branch in a random order, which goes to the table "archive"."""
+    """Row 2 has a random branch in a random order, which is archived."""
     encoding, options = SETUPS[name]
     t = Table(db, encoding).create("1(2)", more="s int NOT NULL DEFAULT 7")
     t.insert([(n, rng.randrange(2, min(n, 7))) for n in range(3, 60)])
@@ -52,7 +52,8 @@ def test_replaced_nodes_are_final_and_short_in_any_order_of_arrival(db, rng):
     """The given nodes are of several parents and depths, and none is under row 1."""
     t = Table(db, "interval").create("1(2 3)").attach()
     paths = {
-        (9, *(rng.randint(-3, 40) for _ in range(rng.randint(1, 3)))) for _ in range(400)
+        (9, *(rng.randint(-3, 40) for _ in range(rng.randint(1, 3))))
+        for _ in range(400)
     }
     ids = {path: str(10 + n) for n, path in enumerate(sorted(paths))}
     rows = [f"({ids[p]}, 1, '{'.'.join(map(str, p))}')" for p in sorted(paths)]

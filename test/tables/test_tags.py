@@ -295,16 +295,18 @@ def test_text_has_the_same_tag_in_another_server_encoding(db):
 def test_a_type_without_a_canonical_form(db, kind):
     db.rows(
         """CREATE TYPE pair AS (a int, b int);
-        CREATE TYPE backward AS RANGE (subtype = text, subtype_opclass = text_pattern_ops)
-        """
+        CREATE TYPE backward AS RANGE (
+            subtype = text, subtype_opclass = text_pattern_ops)"""
     )
     value = {"regclass": "pg_class", "pair[]": "{}"}.get(kind, "(1,2)")
-    t = Table(db, "interval").create("1(2)", more=f"s {kind} NOT NULL DEFAULT '{value}'")
+    scope = f"s {kind} NOT NULL DEFAULT '{value}'"
+    t = Table(db, "interval").create("1(2)", more=scope)
     mentions(t.refuses("0A000", t.attach_sql(scope="{s}")).hint, "gapless")
     fails(db, "0A000", call_sql(scope="{s}"))
 
     # A table that has such a scope and its nodes already can still be rebuilt.
-    db.rows("ALTER TABLE t ADD node ni_node; UPDATE t SET node = repeat('5.', id)::ni_node")
+    db.rows("ALTER TABLE t ADD node ni_node")
+    db.rows("UPDATE t SET node = repeat('5.', id)::ni_node")
     t.attach(scope="{s}", adopt=True)
     mentions(said(db, "SELECT tree_rebuild('t')"), "Compare the scope")
     assert (nodes(db), health(db)) == ("1 1.1", REPEATS)

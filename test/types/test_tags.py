@@ -160,9 +160,8 @@ def test_a_long_sort_and_totals_of_many_forests(db, rng):
     for tag, path in nodes:
         for depth in range(len(path) + 1):
             sizes[tag, path[:depth]] = sizes.get((tag, path[:depth]), 0) + 1
-    assert db.rows("SELECT node, ni_subtree_sum(node, 1) OVER () FROM t ORDER BY 1") == [
-        (text(*node), str(sizes[node])) for node in sorted(nodes, key=order)
-    ]
+    got = db.rows("SELECT node, ni_subtree_sum(node, 1) OVER () FROM t ORDER BY 1")
+    assert got == [(text(*node), str(sizes[node])) for node in sorted(nodes, key=order)]
 
 
 @pytest.mark.parametrize("parallel", [False, True])
@@ -186,7 +185,8 @@ def test_the_common_ancestor_of_groups(db, parallel):
     if parallel:
         db.rows(
             """SET parallel_setup_cost = 0; SET parallel_tuple_cost = 0;
-            SET min_parallel_table_scan_size = 0; SET max_parallel_workers_per_gather = 2;
+            SET min_parallel_table_scan_size = 0;
+            SET max_parallel_workers_per_gather = 2;
             SET enable_partitionwise_aggregate = on"""
         )
     sql = "SELECT ni_common_ancestor(node) FROM t GROUP BY g ORDER BY g"
