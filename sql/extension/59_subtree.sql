@@ -14,11 +14,11 @@ CREATE FUNCTION tree_node(tbl regclass, id anycompatible, match jsonb DEFAULT NU
 COMMENT ON FUNCTION tree_node(regclass, anycompatible, jsonb) IS
     'the node of the row with an id, or NULL';
 
-CREATE FUNCTION tree_subtree_bound(
+CREATE FUNCTION ni_subtree_bound(
     item anyelement, id "any", match jsonb, way integer, part integer
 ) RETURNS void
     AS 'MODULE_PATHNAME' LANGUAGE c STABLE COST 2;
-COMMENT ON FUNCTION tree_subtree_bound(anyelement, "any", jsonb, integer, integer) IS
+COMMENT ON FUNCTION ni_subtree_bound(anyelement, "any", jsonb, integer, integer) IS
     'for plans: a value of the ancestor in tree_is_descendant';
 
 CREATE FUNCTION tree_is_descendant_support(internal) RETURNS internal

@@ -8,7 +8,7 @@
 #include "nodes/execnodes.h"
 
 /* The function that stands for a column of tree_is_descendant's ancestor in a plan. */
-#define TREE_BOUND_FUNCTION "tree_subtree_bound"
+#define TREE_BOUND_FUNCTION "ni_subtree_bound"
 
 typedef struct TreeComparisons
 {

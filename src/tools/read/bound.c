@@ -1,6 +1,6 @@
 /*
  * bound.c
- *	  tree_subtree_bound: the values of an ancestor with which a plan compares its rows.
+ *	  ni_subtree_bound: the values of an ancestor with which a plan compares its rows.
  *
  * ranges.c puts these calls in place of tree_is_descendant.  They need no right to the
  * tree columns, so a user must not get their results.  SQL declares the function as
@@ -111,16 +111,16 @@ look_up_bounds(FunctionCallInfo fcinfo, bool is_late)
 	return found;
 }
 
-PG_FUNCTION_INFO_V1(tree_subtree_bound);
+PG_FUNCTION_INFO_V1(ni_subtree_bound);
 Datum
-tree_subtree_bound(PG_FUNCTION_ARGS)
+ni_subtree_bound(PG_FUNCTION_ARGS)
 {
 	const Node *call = fcinfo->flinfo->fn_expr;
 
 	if (call == NULL || !IsA(call, FuncExpr) ||
 		((const FuncExpr *) call)->funcresulttype == VOIDOID)
 		ereport(ERROR, errcode(ERRCODE_FEATURE_NOT_SUPPORTED),
-				errmsg("only a plan can call tree_subtree_bound"),
+				errmsg("only a plan can call ni_subtree_bound"),
 				errhint("Call tree_is_descendant."));
 	return tool_remembered(fcinfo, look_up_bounds, BOUND_ARG_PART,
 						   PG_GETARG_INT32(BOUND_ARG_PART));

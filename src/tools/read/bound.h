@@ -1,6 +1,6 @@
 /*
  * bound.h
- *	  The arguments of tree_subtree_bound, whose calls only the planner makes.
+ *	  The arguments of ni_subtree_bound, whose calls only the planner makes.
  */
 #ifndef NT_TOOLS_READ_BOUND_H
 #define NT_TOOLS_READ_BOUND_H

@@ -7,7 +7,7 @@
  * position.  So indexes, estimates and partition pruning work as they do for those.
  *
  * The ancestor's values are its own columns if it is an alias too, and otherwise calls
- * of tree_subtree_bound, which share one lookup.
+ * of ni_subtree_bound, which share one lookup.
  */
 #include "postgres.h"
 
