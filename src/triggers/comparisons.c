@@ -22,6 +22,7 @@
 typedef struct Operand
 {
 	EState *estate;
+	Node *searched;	   /* as in Search */
 	Oid schema;		   /* the extension's; known once a position or scope was met */
 	bool has_position; /* a locked row's tree column, or that whole row */
 	bool has_scope;	   /* a locked row's scope column */
@@ -32,6 +33,7 @@ typedef struct Operand
 typedef struct Search
 {
 	EState *estate;
+	Node *searched; /* what a scan of ours hands its child as VALUE */
 	TreeComparisons found;
 } Search;
 
@@ -97,6 +99,13 @@ examine_operand(Node *node, void *arg)
 		operand->calls = lappend(operand->calls, node);
 		return false;
 	}
+	if (IsA(node, CoerceToDomainValue) && operand->searched != NULL)
+	{
+		Node *searched = operand->searched;
+
+		operand->searched = NULL;
+		return examine_operand(searched, operand);
+	}
 	if (IsA(node, Var))
 		note_column(operand, (Var *) node);
 	else if (IsA(node, SubPlan) ||
@@ -110,7 +119,7 @@ static bool
 is_direct(Search *search, Node *own, Node *other)
 {
 	Operand column = {search->estate};
-	Operand value = {search->estate};
+	Operand value = {search->estate, search->searched};
 
 	(void) examine_operand(own, &column);
 	if (!column.has_position && !column.has_scope)
@@ -186,12 +195,18 @@ is_sub_select(const PlanState *node)
 }
 
 static bool
-examine_plan(PlanState *node, void *search)
+examine_plan(PlanState *node, void *arg)
 {
+	Search *search = arg;
+
 	if (is_sub_select(node))
 		return false;
 	(void) examine_condition((Node *) conditions_of(node->plan), search);
-	return planstate_tree_walker(node, examine_plan, search);
+	if (IsA(node->plan, CustomScan))
+		search->searched = (Node *) ((CustomScan *) node->plan)->custom_exprs;
+	(void) planstate_tree_walker(node, examine_plan, search);
+	search->searched = NULL;
+	return false;
 }
 
 TreeComparisons

@@ -39,6 +39,7 @@ typedef struct Watch
 	PlanState *owner;
 	TreeRecheck recheck;
 	bool compares_otherwise; /* may a position meet a value of the old snapshot? */
+	MemoryContext scratch;	 /* for one recheck */
 } Watch;
 
 /* A locked row in a recheck. */
@@ -47,7 +48,8 @@ typedef struct TestRow
 	Relation rel;
 	Index rti;
 	AttrNumber ctid; /* where the plan's first output has its old address */
-	TupleTableSlot *latest;
+	ItemPointerData latest;
+	TupleTableSlot *slot; /* the server's, which a scan may clear if the row fails */
 } TestRow;
 
 static const TreeRecheck *current;
@@ -115,9 +117,10 @@ add_test_row(List *rows, const EPQState *state, TestRow row)
 {
 	TestRow *copy;
 
-	row.latest = state->relsubs_slot[row.rti - 1];
-	if (TupIsNull(row.latest) || !AttributeNumberIsValid(row.ctid))
+	row.slot = state->relsubs_slot[row.rti - 1];
+	if (TupIsNull(row.slot) || row.rel->rd_rel->relkind != RELKIND_RELATION)
 		return rows;
+	row.latest = row.slot->tts_tid;
 	copy = palloc(sizeof(TestRow));
 	*copy = row;
 	return lappend(rows, copy);
@@ -153,38 +156,42 @@ list_test_rows(PlanState *owner)
 	return rows;
 }
 
-/* Return the new version with the old one's position, or NULL if it has not moved. */
 static TupleTableSlot *
-with_old_position(const EPQState *state, const TestRow *row)
+fetch_version(Relation rel, ItemPointerData tid)
+{
+	TupleTableSlot *slot = table_slot_create(rel, NULL);
+
+	if (!table_tuple_fetch_row_version(rel, &tid, SnapshotAny, slot))
+		elog(ERROR, "could not fetch a version of a row that is being rechecked");
+	return slot;
+}
+
+/* Give the new version in the slot its old position, and return whether that differs.
+ */
+static bool
+undo_move(const EPQState *state, const TestRow *row, TupleTableSlot *slot)
 {
 	Bitmapset *columns = tree_position_columns(row->rel);
 	TupleDesc desc = RelationGetDescr(row->rel);
-	TupleTableSlot *slot;
-	HeapTuple tuple;
-	bool *replace;
+	bool *replace = palloc(desc->natts * sizeof(bool));
 	bool isnull;
 	Datum ctid = slot_getattr(state->origslot, row->ctid, &isnull);
+	TupleTableSlot *old = fetch_version(row->rel, *(ItemPointer) DatumGetPointer(ctid));
+	bool moved = bms_overlap(columns, tree_changed_columns(old, slot));
 
-	if (columns == NULL || isnull)
-		return NULL;
-	slot = table_slot_create(row->rel, NULL);
-	if (!table_tuple_fetch_row_version(row->rel, (ItemPointer) DatumGetPointer(ctid),
-									   SnapshotAny, slot) ||
-		!bms_overlap(columns, tree_changed_columns(slot, row->latest)))
+	if (moved)
 	{
-		ExecDropSingleTupleTableSlot(slot);
-		return NULL;
+		slot_getallattrs(old);
+		for (int i = 0; i < desc->natts; i++)
+			replace[i] = tree_columns_have(columns, i + 1);
+		ExecForceStoreHeapTuple(heap_modify_tuple(ExecCopySlotHeapTuple(slot), desc,
+												  old->tts_values, old->tts_isnull,
+												  replace),
+								slot, false);
+		slot->tts_tid = row->latest;
 	}
-	slot_getallattrs(slot);
-	replace = palloc(desc->natts * sizeof(bool));
-	for (int i = 0; i < desc->natts; i++)
-		replace[i] = tree_columns_have(columns, i + 1);
-	tuple = heap_modify_tuple(ExecCopySlotHeapTuple(row->latest), desc,
-							  slot->tts_values, slot->tts_isnull, replace);
-	ExecForceStoreHeapTuple(tuple, slot, false);
-	slot->tts_tid = row->latest->tts_tid;
-	slot->tts_tableOid = row->latest->tts_tableOid;
-	return slot;
+	ExecDropSingleTupleTableSlot(old);
+	return moved;
 }
 
 /* Make the plan start again, as the server does for each recheck. */
@@ -204,25 +211,20 @@ restart(Watch *watch, EPQState *state)
  * whether the plan had to run for that.
  */
 static bool
-require_other_reason(Watch *watch)
+require_other_reason(Watch *watch, List *rows)
 {
 	EPQState *state = recheck_state(watch->owner);
-	MemoryContext scratch = AllocSetContextCreate(
-		CurrentMemoryContext, "nested_tree recheck", ALLOCSET_SMALL_SIZES);
-	MemoryContext caller = MemoryContextSwitchTo(scratch);
-	List *rows = list_test_rows(watch->owner);
+	MemoryContext caller = MemoryContextSwitchTo(watch->scratch);
 	Relation moved = NULL;
 	ListCell *cell;
 
 	foreach(cell, rows)
 	{
 		const TestRow *row = lfirst(cell);
-		TupleTableSlot *unmoved = with_old_position(state, row);
 
-		if (unmoved == NULL)
-			continue;
-		state->relsubs_slot[row->rti - 1] = unmoved;
-		moved = row->rel;
+		state->relsubs_slot[row->rti - 1] = fetch_version(row->rel, row->latest);
+		if (undo_move(state, row, state->relsubs_slot[row->rti - 1]))
+			moved = row->rel;
 	}
 	MemoryContextSwitchTo(caller);
 	if (moved != NULL)
@@ -235,11 +237,9 @@ require_other_reason(Watch *watch)
 	{
 		const TestRow *row = lfirst(cell);
 
-		if (state->relsubs_slot[row->rti - 1] != row->latest)
-			ExecDropSingleTupleTableSlot(state->relsubs_slot[row->rti - 1]);
-		state->relsubs_slot[row->rti - 1] = row->latest;
+		ExecDropSingleTupleTableSlot(state->relsubs_slot[row->rti - 1]);
+		state->relsubs_slot[row->rti - 1] = row->slot;
 	}
-	MemoryContextDelete(scratch);
 	return moved != NULL;
 }
 
@@ -248,7 +248,13 @@ run_watch(CustomScanState *node)
 {
 	Watch *watch = (Watch *) node;
 	Snapshot latest = NULL;
+	MemoryContext caller = MemoryContextSwitchTo(watch->scratch);
 	TupleTableSlot *result;
+	List *rows;
+
+	MemoryContextReset(watch->scratch);
+	rows = watch->compares_otherwise ? list_test_rows(watch->owner) : NIL;
+	MemoryContextSwitchTo(caller);
 
 	/* The statement's own writes stay hidden, as they are from its first snapshot. */
 	if (watch->recheck.direct_calls != NIL)
@@ -259,8 +265,7 @@ run_watch(CustomScanState *node)
 		UnregisterSnapshot(latest);
 
 	/* To each caller, no row means the same as a row that has no address. */
-	if (watch->compares_otherwise && !has_passed(watch, result) &&
-		require_other_reason(watch))
+	if (rows != NIL && !has_passed(watch, result) && require_other_reason(watch, rows))
 		return NULL;
 	return result;
 }
@@ -273,6 +278,8 @@ begin_watch(CustomScanState *node, EState *estate, int eflags)
 
 	outerPlanState(node) = ExecInitNode(outerPlan(node->ss.ps.plan), estate, eflags);
 	found = tree_find_comparisons(outerPlanState(node));
+	watch->scratch = AllocSetContextCreate(estate->es_query_cxt, "nested_tree recheck",
+										   ALLOCSET_DEFAULT_SIZES);
 	watch->recheck.memory = estate->es_query_cxt;
 	watch->recheck.direct_calls = found.direct_calls;
 	watch->compares_otherwise = found.has_others || found.direct_calls == NIL;

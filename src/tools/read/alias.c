@@ -83,16 +83,30 @@ tool_alias_is_locked(const ToolAlias *alias)
 	return alias->entry->rellockmode > AccessShareLock;
 }
 
-Var *
+/*
+ * A LATERAL subquery is planned after the query around it has listed the values that it
+ * passes down.  Those include the whole row, but not the column.
+ */
+Expr *
 tool_alias_column(const ToolAlias *alias, AttrNumber attnum)
 {
 	Var *column = copyObjectImpl(alias->row);
 
+	if (alias->level->simple_rel_array != NULL)
+	{
+		FieldSelect *field = makeNode(FieldSelect);
+
+		field->arg = (Expr *) column;
+		field->fieldnum = attnum;
+		get_atttypetypmodcoll(alias->entry->relid, attnum, &field->resulttype,
+							  &field->resulttypmod, &field->resultcollid);
+		return (Expr *) field;
+	}
 	column->varnosyn = column->varno;
 	column->varattno = column->varattnosyn = attnum;
 	get_atttypetypmodcoll(alias->entry->relid, attnum, &column->vartype,
 						  &column->vartypmod, &column->varcollid);
-	return column;
+	return (Expr *) column;
 }
 
 /* The whole row of a join stands for the whole rows of its tables. */

@@ -30,7 +30,7 @@ extern bool tool_alias_is_in_condition(PlannerInfo *root, const ToolAlias *alias
 extern bool tool_alias_is_locked(const ToolAlias *alias);
 
 /* Make a reference to one of its columns, which asks for no privilege. */
-extern Var *tool_alias_column(const ToolAlias *alias, AttrNumber attnum);
+extern Expr *tool_alias_column(const ToolAlias *alias, AttrNumber attnum);
 
 /*
  * If the query uses the whole row only as an argument of this function, ask for SELECT

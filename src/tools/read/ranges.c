@@ -109,15 +109,15 @@ ancestor_value(const Range *range, int part)
 	const TreeOptions *options = &range->tree->options;
 	AttrNumber attnum = part >= BOUND_SCOPE ? options->scope[part - BOUND_SCOPE]
 											: options->columns[part - BOUND_LOWER];
-	const Var *column;
+	const Node *column;
 
 	if (range->is_join)
-		return (Expr *) tool_alias_column(&range->ancestor, attnum);
-	column = tool_alias_column(&range->item, attnum);
+		return tool_alias_column(&range->ancestor, attnum);
+	column = (Node *) tool_alias_column(&range->item, attnum);
 	if (part < BOUND_SCOPE && !options->encoding->is_node)
 		return make_bound(range, range->lookup, part, INT8OID, InvalidOid);
-	return make_bound(range, range->lookup, part, getBaseType(column->vartype),
-					  column->varcollid);
+	return make_bound(range, range->lookup, part, getBaseType(exprType(column)),
+					  exprCollation(column));
 }
 
 /* Give an operand the type that its operator takes, as the parser would. */
@@ -152,18 +152,18 @@ make_operation(Oid operator, Expr * left, Expr *right)
 static Expr *
 compare(const Range *range, AttrNumber attnum, StrategyNumber strategy, int part)
 {
-	Var *column = tool_alias_column(&range->item, attnum);
+	Expr *column = tool_alias_column(&range->item, attnum);
 	Expr *value = ancestor_value(range, part);
 	Oid value_type = getBaseType(exprType((Node *) value));
-	const TypeCacheEntry *type =
-		lookup_type_cache(getBaseType(column->vartype), TYPECACHE_BTREE_OPFAMILY);
+	const TypeCacheEntry *type = lookup_type_cache(
+		getBaseType(exprType((Node *) column)), TYPECACHE_BTREE_OPFAMILY);
 	Oid operator= get_opfamily_member(
 		type->btree_opf, type->btree_opintype,
 		tree_is_integer(value_type) ? value_type : type->btree_opintype,
 		(int16) (strategy != InvalidStrategy ? strategy : BTEqualStrategyNumber));
 
 	return make_operation(strategy != InvalidStrategy ? operator : get_negator(operator),
-						  (Expr *) column, value);
+						  column, value);
 }
 
 /* Make the condition that the item is not the ancestor, given that it is in its range.
@@ -203,7 +203,7 @@ make_position_tests(const Range *range, bool *is_strict)
 			is_below ? ni_catalog.below_function
 					 : ni_catalog.kinship_function[NI_DESCENDANT],
 			BOOLOID,
-			list_make2(as_type((Expr *) tool_alias_column(&range->item, first), type),
+			list_make2(as_type(tool_alias_column(&range->item, first), type),
 					   as_type(ancestor_value(range, BOUND_LOWER), type)),
 			InvalidOid, InvalidOid, COERCE_EXPLICIT_CALL));
 	}
