@@ -15,6 +15,7 @@
 
 #include "access/relation.h"
 #include "access/xact.h"
+#include "catalog/attempt.h"
 #include "catalog/pg_statistic.h"
 #include "dag/arguments.h"
 #include "dag/walk.h"
@@ -152,17 +153,56 @@ estimate(FunctionCallInfo fcinfo, DagDirection direction)
 	return has_levels && tool_arg_flag(fcinfo, DAG_ARG_INCLUDE_SELF) ? rows : rows - 1;
 }
 
+typedef struct Probe
+{
+	FunctionCallInfo call;
+	DagDirection direction;
+	double rows;
+} Probe;
+
+static bool
+run_probe(void *argument)
+{
+	Probe *probe = argument;
+
+	probe->rows = estimate(probe->call, probe->direction);
+	return true;
+}
+
+/* Return false if the call would refuse its arguments.  It may never be made. */
+static bool
+try_probe(Probe *probe)
+{
+	MemoryContext caller = MemoryContextSwitchTo(AllocSetContextCreate(
+		CurrentMemoryContext, "nested_tree estimate", ALLOCSET_DEFAULT_SIZES));
+	ErrorData *error = tree_attempt(run_probe, probe);
+
+	if (error != NULL)
+		switch (ERRCODE_TO_CATEGORY(error->sqlerrcode))
+		{
+			case ERRCODE_FEATURE_NOT_SUPPORTED:
+			case ERRCODE_DATA_EXCEPTION:
+			case ERRCODE_INTEGRITY_CONSTRAINT_VIOLATION:
+			case ERRCODE_SYNTAX_ERROR_OR_ACCESS_RULE_VIOLATION:
+				break;
+			default:
+				ReThrowError(error);
+		}
+	MemoryContextDelete(MemoryContextSwitchTo(caller));
+	return error == NULL;
+}
+
 Datum
 dag_rows_support(PG_FUNCTION_ARGS)
 {
 	SupportRequestRows *request = (SupportRequestRows *) PG_GETARG_POINTER(0);
 	LOCAL_FCINFO(call, DAG_MAX_ARGS);
 	FmgrInfo function = {0};
-	MemoryContext caller;
+	Probe probe = {.call = call, .direction = DAG_DOWN};
 	const FuncExpr *expression;
 
 	if (!IsA(request, SupportRequestRows) || request->root == NULL ||
-		!is_funcclause(request->node) || !ActiveSnapshotSet())
+		!is_funcclause(request->node) || !ActiveSnapshotSet() || IsInParallelMode())
 		PG_RETURN_POINTER(NULL);
 	expression = (FuncExpr *) request->node;
 	if (list_length(expression->args) <= DAG_ARG_QUANTITY ||
@@ -176,11 +216,10 @@ dag_rows_support(PG_FUNCTION_ARGS)
 		!may_probe(DatumGetObjectId(call->args[0].value)))
 		PG_RETURN_POINTER(NULL);
 
-	caller = MemoryContextSwitchTo(AllocSetContextCreate(
-		CurrentMemoryContext, "nested_tree estimate", ALLOCSET_DEFAULT_SIZES));
-	request->rows = clamp_row_est(estimate(
-		call, strcmp(get_func_name(request->funcid), "dag_ancestors") == 0 ? DAG_UP
-																		   : DAG_DOWN));
-	MemoryContextDelete(MemoryContextSwitchTo(caller));
+	if (strcmp(get_func_name(request->funcid), "dag_ancestors") == 0)
+		probe.direction = DAG_UP;
+	if (!try_probe(&probe))
+		PG_RETURN_POINTER(NULL);
+	request->rows = clamp_row_est(probe.rows);
 	PG_RETURN_POINTER(request);
 }

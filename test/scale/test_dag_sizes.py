@@ -9,6 +9,8 @@ PARENTS = {"chain": "i - 1", "star": "0"}
 CREATE = """DROP TABLE IF EXISTS e;
             CREATE UNLOGGED TABLE e (parent_id int, child_id int);
             SELECT dag_attach('e')"""
+# With more memory, only the smaller table would be copied whole.
+LOOKUPS = "SET work_mem = '64kB'; "
 
 
 def jobs(shape, n):
@@ -31,7 +33,7 @@ def test_the_work_is_linear_and_can_be_cancelled(db, shape):
         db.rows(CREATE)
         for sql, rows in jobs(shape, n).items():
             got = []
-            yield measure(db, lambda session: got.extend(session.rows(sql)))
+            yield measure(db, lambda session: got.extend(session.rows(LOOKUPS + sql)))
             assert got == [tuple(map(str, row)) for row in rows]
 
     for small, large in zip(list(costs(MILLION // 10)), list(costs(MILLION))):
@@ -44,5 +46,8 @@ def test_the_work_is_linear_and_can_be_cancelled(db, shape):
     long += ["SELECT dag_check('e')"]
     if shape == "chain":
         long += [closing, f"SELECT dag_is_descendant('e', {MILLION}, 0)"]
-    db.rows("SET statement_timeout = '20ms'")
-    assert [sqlstate(db, sql) for sql in long] == ["57014"] * len(long)
+    for sql in long:
+        states = []
+        timed = f"SET LOCAL statement_timeout = '20ms'; {sql}"
+        cost = measure(db, lambda session: states.append(sqlstate(session, timed)))
+        assert (states, cost.tuples < MILLION) == (["57014"], True), sql

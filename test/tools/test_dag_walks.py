@@ -319,11 +319,13 @@ def test_a_call(e, call, result):
         ("dag_explode('e', 1, 'kind')", "42804"),
         ("dag_explode('e', 1, 'none')", "42703"),
         ("dag_explode('pg_class', 1)", "55000"),
-        ("dag_guard()", "39P01"),
+        ("""dag_ancestors('e', 1, match => '{"none": 1}')""", "42703"),
     ],
 )
 def test_a_call_is_refused(e, call, state):
     assert sqlstate(e, f"SELECT {call}") == state
+    never = f"SELECT CASE WHEN random() < 0 THEN (SELECT 1 FROM {call}) END"
+    assert e.value(never) is None, "planning the call raises nothing"
 
 
 @pytest.mark.parametrize("match", ["NULL", """'{"s": null}'""", """'{"s": [1]}'"""])
