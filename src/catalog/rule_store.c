@@ -14,6 +14,10 @@
  *	  WHEN (false AND ROW(side, ROW(key), expression, table) IS NULL)
  *	  EXECUTE FUNCTION tree_rule('total', name, column)
  *
+ * A total's "skip", if it has one, is a fifth item of that ROW.  Any total but a plain
+ * sum has three more arguments: its aggregate, its second column or '', and
+ * 'count_hidden' or ''.
+ *
  * If a total sums a source, that table stands in place of the expression.  The source
  * then stores the expression in a trigger of its own, which we call the total's "half".
  * Its key is the foreign key, beginning with any columns that the total's key lacks:
@@ -32,6 +36,7 @@
 #include "catalog/pg_trigger.h"
 #include "catalog/pg_type_d.h"
 #include "catalog/rule_store.h"
+#include "catalog/trust.h"
 #include "commands/trigger.h"
 #include "nodes/makefuncs.h"
 #include "nodes/nodeFuncs.h"
@@ -39,6 +44,7 @@
 #include "utils/builtins.h"
 #include "utils/lsyscache.h"
 #include "utils/ruleutils.h"
+#include "utils/typcache.h"
 
 /* The items of the ROW in a total's condition. */
 enum
@@ -47,8 +53,47 @@ enum
 	ITEM_KEY,
 	ITEM_EXPRESSION,
 	ITEM_TABLE,
-	NITEMS
+	ITEM_SKIP
 };
+
+/* The arguments of a total's trigger. */
+enum
+{
+	ARGUMENT_FORM,
+	ARGUMENT_NAME,
+	ARGUMENT_COLUMN,
+	ARGUMENT_AGGREGATE,
+	ARGUMENT_REMOVED,
+	ARGUMENT_COUNT_HIDDEN,
+	NARGUMENTS
+};
+
+#define COUNT_HIDDEN "count_hidden"
+
+const char *const tree_aggregate_names[] = {
+	[TOTAL_SUM] = "sum", [TOTAL_MIN] = "min", [TOTAL_MAX] = "max", NULL};
+
+void
+tree_total_describe(TreeRule *total)
+{
+	total->type = getBaseType(exprType((Node *) total->expression));
+	total->collation = exprCollation((Node *) total->expression);
+	if (total->aggregate == TOTAL_SUM)
+		total->type = tree_is_integer(total->type) ? INT8OID : NUMERICOID;
+	else
+		total->order = lookup_type_cache(total->type, TYPECACHE_CMP_PROC_FINFO);
+}
+
+void
+tree_total_set_skip(TreeRule *total, Expr *expression)
+{
+	total->skip = palloc(sizeof(TreeRule));
+	*total->skip = (TreeRule){.kind = RULE_SKIP,
+							  .name = total->name,
+							  .confirmed = total->confirmed,
+							  .table = total->table,
+							  .expression = expression};
+}
 
 /* The items of the ROW in a trigger's stored condition; NIL if it has another form. */
 static List *
@@ -211,24 +256,51 @@ join_half(TreeRule *rule, List *halves)
 	return kind;
 }
 
+/*
+ * Decode the arguments that a plain sum lacks.  Returns false if they are malformed.
+ * count_hidden opens hidden rows, so it holds only if the owner must have written it.
+ */
+static bool
+decode_options(const Trigger *trigger, Oid relid, TreeRule *rule)
+{
+	while (rule->aggregate < TOTAL_NAGGREGATES &&
+		   strcmp(tree_aggregate_names[rule->aggregate],
+				  trigger->tgargs[ARGUMENT_AGGREGATE]) != 0)
+		rule->aggregate++;
+	rule->removed = get_attnum(rule->side, trigger->tgargs[ARGUMENT_REMOVED]);
+	rule->count_hidden =
+		strcmp(trigger->tgargs[ARGUMENT_COUNT_HIDDEN], COUNT_HIDDEN) == 0 &&
+		(rule->confirmed || !tree_stranger_may_add_triggers(relid));
+	return rule->aggregate == TOTAL_SUM ||
+		   (rule->aggregate < TOTAL_NAGGREGATES && rule->removed > 0 &&
+			rule->removed != rule->column);
+}
+
 static TreeRuleKind
 decode_total(const Trigger *trigger, List *items, Oid relid, TreeRule *rule,
 			 List **known)
 {
-	rule->name = trigger->tgargs[1];
+	rule->name = trigger->tgargs[ARGUMENT_NAME];
 	rule->side = decode_table(list_nth(items, ITEM_SIDE));
-	rule->column = get_attnum(rule->side, trigger->tgargs[2]);
+	rule->column = get_attnum(rule->side, trigger->tgargs[ARGUMENT_COLUMN]);
 	rule->key = decode_key(list_nth(items, ITEM_KEY));
 	rule->source = decode_table(list_nth(items, ITEM_EXPRESSION));
 	rule->table = decode_table(list_nth(items, ITEM_TABLE));
 	if (rule->column <= 0 || rule->key == NIL ||
+		(trigger->tgnargs == NARGUMENTS && !decode_options(trigger, relid, rule)) ||
 		(rule->cloned ? !list_member_oid(tree_levels_above(relid), rule->table)
 					  : rule->table != relid))
 		return RULE_MALFORMED;
-	if (OidIsValid(rule->source))
-		return join_half(rule, halves_of(rule->source, trigger->tgfoid, known));
-	rule->expression =
-		(Expr *) decode_expression(list_nth(items, ITEM_EXPRESSION), NULL);
+	if (!OidIsValid(rule->source))
+		rule->expression =
+			(Expr *) decode_expression(list_nth(items, ITEM_EXPRESSION), NULL);
+	else if (join_half(rule, halves_of(rule->source, trigger->tgfoid, known)) ==
+			 RULE_ENDED)
+		return RULE_ENDED;
+	if (list_length(items) > ITEM_SKIP)
+		tree_total_set_skip(
+			rule, (Expr *) decode_expression(list_nth(items, ITEM_SKIP), NULL));
+	tree_total_describe(rule);
 	return RULE_TOTAL;
 }
 
@@ -244,7 +316,9 @@ decode(const Trigger *trigger, Oid relid, TreeRule *rule, List **known)
 {
 	List *items = items_of(trigger->tgqual);
 
-	if (has_form(trigger, "total", 3) && list_length(items) == NITEMS)
+	if ((has_form(trigger, "total", ARGUMENT_AGGREGATE) ||
+		 has_form(trigger, "total", NARGUMENTS)) &&
+		(list_length(items) == ITEM_SKIP || list_length(items) == ITEM_SKIP + 1))
 		return decode_total(trigger, items, relid, rule, known);
 	if (!has_form(trigger, "inherited", 1) || list_length(items) != 1 ||
 		trigger->tgnattr != 1 || trigger->tgattr[0] <= 0)
@@ -345,6 +419,26 @@ encode(Oid relid, Oid schema, int listed, const char *items, const char *argumen
 		tree_function_name(schema, TREE_RULE_FUNCTION), arguments);
 }
 
+static const char *
+encode_column(const TreeRule *rule, AttrNumber column)
+{
+	return quote_literal_cstr(
+		column != InvalidAttrNumber ? get_attname(rule->side, column, false) : "");
+}
+
+static const char *
+encode_arguments(const TreeRule *rule)
+{
+	const char *plain = psprintf("'total', %s, %s", quote_literal_cstr(rule->name),
+								 encode_column(rule, rule->column));
+
+	if (rule->aggregate == TOTAL_SUM && !rule->count_hidden)
+		return plain;
+	return psprintf("%s, '%s', %s, '%s'", plain, tree_aggregate_names[rule->aggregate],
+					encode_column(rule, rule->removed),
+					rule->count_hidden ? COUNT_HIDDEN : "");
+}
+
 char *
 tree_rule_encode(const TreeRule *rule, Oid relid, Oid schema)
 {
@@ -356,10 +450,11 @@ tree_rule_encode(const TreeRule *rule, Oid relid, Oid schema)
 		return encode(relid, schema, rule->column, value, "'inherited'");
 	return encode(
 		relid, schema, llast_int(rule->key),
-		psprintf("%s, %s, %s, %s", encode_table(rule->side),
-				 encode_key(relid, rule->key), value, encode_table(relid)),
-		psprintf("'total', %s, %s", quote_literal_cstr(rule->name),
-				 quote_literal_cstr(get_attname(rule->side, rule->column, false))));
+		psprintf("%s, %s, %s, %s%s%s", encode_table(rule->side),
+				 encode_key(relid, rule->key), value, encode_table(relid),
+				 rule->skip ? ", " : "",
+				 rule->skip ? expression_text(rule->skip, relid, "new", "old") : ""),
+		encode_arguments(rule));
 }
 
 char *

@@ -15,6 +15,11 @@ extern List *tree_rules_stored(Relation rel);
  */
 extern List *tree_source_halves(Oid source, Oid function);
 
+/* Set a total's type, collation and order from its expression and its aggregate. */
+extern void tree_total_describe(TreeRule *total);
+/* Give a total this expression as its "skip". */
+extern void tree_total_set_skip(TreeRule *total, Expr *expression);
+
 /* What follows the name in CREATE TRIGGER, for a rule on this table. */
 extern char *tree_rule_encode(const TreeRule *rule, Oid relid, Oid schema);
 /* The same for its half on its source. */

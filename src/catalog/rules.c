@@ -18,6 +18,7 @@
 #include "rewrite/rewriteHandler.h"
 #include "utils/lsyscache.h"
 #include "utils/memutils.h"
+#include "utils/typcache.h"
 
 /* The sources and side tables that any description has depended on. */
 static List *mentioned;
@@ -51,6 +52,27 @@ tree_rule_named(List *rules, TreeRuleKind kind, const char *name)
 			return rule;
 	}
 	return NULL;
+}
+
+TreeRule *
+tree_total_at(const Tree *tree, int place)
+{
+	return list_nth(tree->rules.totals, place);
+}
+
+int
+tree_total_place(const Tree *tree, AttrNumber column)
+{
+	for (int i = 0; i < tree->rules.ntotals; i++)
+		if (tree_total_at(tree, i)->column == column)
+			return i;
+	return -1;
+}
+
+Oid
+tree_total_type(const TreeRule *total)
+{
+	return total->aggregate == TOTAL_SUM ? NUMERICOID : total->type;
 }
 
 /*
@@ -110,7 +132,7 @@ tree_rule_resolve(TreeRule *rule, Relation rel)
 
 	if (rule->resolved != NULL)
 		return;
-	Assert(rule->kind == RULE_TOTAL || rule->kind == RULE_INHERITED);
+	Assert(rule->kind != RULE_MALFORMED && rule->kind != RULE_ENDED);
 	caller = MemoryContextSwitchTo(GetMemoryChunkContext(rule));
 	resolved = spell_out_generated((Node *) rule->expression, rel);
 	foreach(cell, rule->source_rest)
@@ -145,7 +167,7 @@ tree_rule_problem(const TreeRule *rule, const Tree *tree, const Bitmapset *inher
 	Assert(rule->resolved != NULL || OidIsValid(rule->source));
 	if (bms_is_member(0, rule->inputs) || bms_is_member(0, rule->parent_inputs))
 		return "It reads a whole row or a system column.";
-	if (rule->kind == RULE_TOTAL && rule->parent_inputs != NULL)
+	if (rule->kind != RULE_INHERITED && rule->parent_inputs != NULL)
 		return "A total cannot read the parent row.";
 	if (OidIsValid(rule->source))
 		return NULL;
@@ -155,7 +177,7 @@ tree_rule_problem(const TreeRule *rule, const Tree *tree, const Bitmapset *inher
 	if (bms_overlap(rule->inputs, positions))
 		return column_problem(tree, bms_intersect(rule->inputs, positions),
 							  "is a tree column");
-	if (rule->kind == RULE_TOTAL)
+	if (rule->kind != RULE_INHERITED)
 		return NULL;
 
 	if (bms_is_member(rule->column, tree_options_columns(tree->options)))
@@ -188,6 +210,15 @@ tree_rule_keys(const Tree *tree, const TreeRule *rule)
 	return key;
 }
 
+Bitmapset *
+tree_total_columns(const TreeRule *total)
+{
+	Bitmapset *columns = bms_make_singleton(total->column);
+
+	return total->aggregate == TOTAL_SUM ? columns
+										 : bms_add_member(columns, total->removed);
+}
+
 /* Add a total to the tree's rules. Returns why it cannot be added, or NULL. */
 static const char *
 load_total(Tree *tree, TreeRule *rule)
@@ -200,12 +231,16 @@ load_total(Tree *tree, TreeRule *rule)
 		!equal(rule->key, first->key))
 		return "Its key or its side table does not fit the tree.";
 	foreach(cell, rules->totals)
-		if (((TreeRule *) lfirst(cell))->column == rule->column)
+		if (bms_overlap(tree_total_columns(lfirst(cell)), tree_total_columns(rule)))
 			return "Another total is stored in the same place.";
+	if (rule->aggregate != TOTAL_SUM && !OidIsValid(rule->order->cmp_proc))
+		return "Its type has no order.";
 	rules->totals = lappend(rules->totals, rule);
 	rules->key = tree_rule_keys(tree, rule);
 	rules->ntotals++;
 	rules->has_source |= OidIsValid(rule->source);
+	rules->has_skip |= rule->skip != NULL;
+	rules->has_extreme |= rule->aggregate != TOTAL_SUM;
 	return NULL;
 }
 
@@ -242,7 +277,11 @@ load_rule(Relation rel, Tree *tree, TreeRule *rule, const Bitmapset *inherited)
 		return "A role with TRIGGER, but without SELECT and UPDATE, may have made it.";
 	if (!OidIsValid(rule->source))
 		tree_rule_resolve(rule, rel);
-	if ((problem = tree_rule_problem(rule, tree, inherited)) != NULL)
+	if (rule->skip != NULL)
+		tree_rule_resolve(rule->skip, rel);
+	if ((problem = tree_rule_problem(rule, tree, inherited)) != NULL ||
+		(rule->skip != NULL &&
+		 (problem = tree_rule_problem(rule->skip, tree, inherited)) != NULL))
 		return problem;
 	return rule->kind == RULE_TOTAL ? load_total(tree, rule)
 									: load_inherited(rel, tree, rule);
@@ -310,7 +349,7 @@ tree_rules_load(Relation rel, Tree *tree)
 const char *
 tree_rule_kind_name(TreeRuleKind kind)
 {
-	return kind == RULE_TOTAL ? "total" : "inherited column";
+	return kind == RULE_INHERITED ? "inherited column" : "total";
 }
 
 List *

@@ -18,8 +18,21 @@ typedef enum TreeRuleKind
 	RULE_MALFORMED,
 	RULE_ENDED, /* a total whose source has lost its half, as by a CASCADE */
 	RULE_INHERITED,
-	RULE_TOTAL
+	RULE_TOTAL,
+	RULE_SKIP /* the part of a total that says which rows it skips */
 } TreeRuleKind;
+
+/* How a total combines values.  The least and the greatest are "extremes". */
+typedef enum TreeAggregate
+{
+	TOTAL_SUM,
+	TOTAL_MIN,
+	TOTAL_MAX,
+	TOTAL_NAGGREGATES
+} TreeAggregate;
+
+/* Their names in SQL, and then NULL. */
+extern const char *const tree_aggregate_names[TOTAL_NAGGREGATES + 1];
 
 typedef struct TreeRule
 {
@@ -37,9 +50,18 @@ typedef struct TreeRule
 	/* Of a total. Keys are lists of attnums, with the id last. */
 	Oid side;
 	const char *unconfirmed_half; /* the source's trigger, if unconfirmed */
-	List *key;		   /* the id, and as much of the scope as makes it unique */
-	List *source_key;  /* the columns that reference those */
-	List *source_rest; /* the rest of that foreign key */
+	List *key;			   /* the id, and as much of the scope as makes it unique */
+	List *source_key;	   /* the columns that reference those */
+	List *source_rest;	   /* the rest of that foreign key */
+	struct TreeRule *skip; /* over a row of the tree; or NULL */
+	bool count_hidden;	   /* may readers have it although policies hide its rows? */
+	TreeAggregate aggregate;
+	AttrNumber removed; /* an extreme's second column in the side table */
+
+	/* Set by tree_total_describe (rule_store.h): */
+	Oid type; /* of a row's value: bigint or numeric for a sum, and never a domain */
+	Oid collation;
+	struct TypeCacheEntry *order; /* that type, for an extreme */
 
 	/* Set by tree_rule_resolve: */
 	Expr *resolved;			  /* with generated columns spelled out */
@@ -60,9 +82,11 @@ typedef struct TreeRules
 
 	int ntotals;
 	bool has_source; /* does a total sum another table? */
-	List *totals;	 /* of TreeRule; all have one side table and one key */
-	List *key;		 /* that key's columns, as TREE_KEY_* */
-	bool uncounted;	 /* is this a leaf whose rows the side table may not reflect? */
+	bool has_skip;
+	bool has_extreme;
+	List *totals;	/* of TreeRule; all have one side table and one key */
+	List *key;		/* that key's columns, as TREE_KEY_* */
+	bool uncounted; /* is this a leaf whose rows the side table may not reflect? */
 
 	Oid function; /* that the triggers which store rules call, to no effect; or 0 */
 } TreeRules;
@@ -84,6 +108,15 @@ extern bool tree_rules_mention(Oid relid);
 
 /* The one of this kind and name in a list of rules, or NULL. */
 extern TreeRule *tree_rule_named(List *rules, TreeRuleKind kind, const char *name);
+
+/* The total at this place in tree->rules.totals. */
+extern TreeRule *tree_total_at(const struct Tree *tree, int place);
+/* The place of the total that has this column in the side table, or -1. */
+extern int tree_total_place(const struct Tree *tree, AttrNumber column);
+/* A total's columns in the side table. */
+extern Bitmapset *tree_total_columns(const TreeRule *total);
+/* The type of a total's result, and of its columns in the side table. */
+extern Oid tree_total_type(const TreeRule *total);
 
 /* What messages call a rule of this kind. */
 extern const char *tree_rule_kind_name(TreeRuleKind kind);

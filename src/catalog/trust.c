@@ -104,6 +104,22 @@ tree_forgeable_rights(Relation rel, const Trigger *description,
 	return gain_of_any(reach_of_description(rel, options));
 }
 
+bool
+tree_stranger_may_add_triggers(Oid relid)
+{
+	ListCell *cell;
+
+	foreach(cell, tree_grants(relid))
+	{
+		const AclItem *grant = lfirst(cell);
+
+		if ((ACLITEM_GET_PRIVS(*grant) & ACL_TRIGGER) &&
+			tree_is_stranger(grant->ai_grantee, tree_owner(relid)))
+			return true;
+	}
+	return false;
+}
+
 /*
  * We take a rule to use every column, because a source is not open while rules are
  * loaded.

@@ -19,6 +19,8 @@ extern AclMode tree_forgeable_rights(Relation rel, const Trigger *description,
 /* Raise 42501 if the description may be a way to borrow these rights. */
 extern void tree_require_trust(Relation rel, const Tree *tree, AclMode rights);
 
+/* May a role that lacks the owner's rights create triggers on this table? */
+extern bool tree_stranger_may_add_triggers(Oid relid);
 /* Could a role have stored a rule on this table, and borrow a right by it? */
 extern bool tree_rule_may_be_forged(Oid relid);
 

@@ -8,6 +8,8 @@
 #include "access/table.h"
 #include "catalog/options.h"
 #include "catalog/pg_type.h"
+#include "catalog/signature.h"
+#include "commands/overwrite.h"
 #include "commands/rule.h"
 #include "nodes/nodeFuncs.h"
 #include "parser/parse_coerce.h"
@@ -21,6 +23,15 @@
 
 PG_FUNCTION_INFO_V1(tree_add_inherited);
 PG_FUNCTION_INFO_V1(tree_drop_inherited);
+
+enum
+{
+	ARG_TABLE,
+	ARG_NAME,
+	ARG_EXPRESSION,
+	ARG_OVERWRITE,
+	NARGS
+};
 
 static bool
 is_not_null_domain(Oid type)
@@ -147,20 +158,23 @@ plan_adding(TreeLockPlan *plan, Relation rel, FunctionCallInfo fcinfo)
 Datum
 tree_add_inherited(PG_FUNCTION_ARGS)
 {
-	Relation rel = tree_rule_open(fcinfo, "tree_add_inherited", plan_adding);
-	Tree *tree = tree_choose(rel, TREE_FOR_READ);
+	Relation rel;
+	Tree *tree;
 	TreeRule *rule = palloc0(sizeof(TreeRule));
 	uint64 changed = 0;
 	ListCell *cell;
 	const TreeRule *stored;
 
-	tree_rule_require_argument(fcinfo, 2, "expression");
+	tree_require_signature(fcinfo, NARGS, BOOLOID);
+	rel = tree_rule_open(fcinfo, "tree_add_inherited", plan_adding);
+	tree = tree_choose(rel, TREE_FOR_READ);
+	tree_rule_require_argument(fcinfo, ARG_EXPRESSION, "expression");
 	rule->kind = RULE_INHERITED;
-	rule->name = NameStr(*PG_GETARG_NAME(1));
+	rule->name = NameStr(*PG_GETARG_NAME(ARG_NAME));
 	rule->column = choose_column(rel, tree, rule->name);
 	rule->expression = cast_to_column(
 		rel, rule->column,
-		tree_rule_parse(rel, text_to_cstring(PG_GETARG_TEXT_PP(2)), true));
+		tree_rule_parse(rel, text_to_cstring(PG_GETARG_TEXT_PP(ARG_EXPRESSION)), true));
 	require_valid(rel, tree, rule);
 	stored = tree_rule_find_same(tree_rules_stored(rel), rule, rel);
 	table_close(rel, NoLock);
@@ -172,6 +186,10 @@ tree_add_inherited(PG_FUNCTION_ARGS)
 		tree_rule_confirm(stored, tree->relid);
 	foreach(cell, tree_leaf_tables(tree->relid, NoLock))
 		tree_inherited_prepare(lfirst_oid(cell), tree->schema);
+	/* If the rule was there before, the column's values are its own. */
+	if (stored == NULL &&
+		(PG_ARGISNULL(ARG_OVERWRITE) || !PG_GETARG_BOOL(ARG_OVERWRITE)))
+		tree_refuse_overwrite(tree, rule->name);
 	foreach(cell, tree_leaf_tables(tree->relid, NoLock))
 		changed += tree_inherited_fill(lfirst_oid(cell));
 	PG_RETURN_INT64((int64) changed);
@@ -211,7 +229,7 @@ tree_drop_inherited(PG_FUNCTION_ARGS)
 	Relation rel = tree_rule_open(fcinfo, "tree_drop_inherited", plan_dropping);
 	Oid relid = RelationGetRelid(rel);
 	const TreeRule *rule =
-		tree_rule_require(rel, RULE_INHERITED, NameStr(*PG_GETARG_NAME(1)));
+		tree_rule_require(rel, RULE_INHERITED, NameStr(*PG_GETARG_NAME(ARG_NAME)));
 	ListCell *cell;
 
 	require_unread(rel, rule);

@@ -168,6 +168,20 @@ same_expression(const TreeRule *stored, const TreeRule *rule, Relation rel)
 	return false;
 }
 
+static bool
+same_skip(const TreeRule *stored, const TreeRule *rule)
+{
+	Relation rel;
+	bool is_same;
+
+	if (stored->skip == NULL || rule->skip == NULL)
+		return stored->skip == rule->skip;
+	rel = tree_open(stored->table, NoLock);
+	is_same = same_expression(stored->skip, rule->skip, rel);
+	table_close(rel, NoLock);
+	return is_same;
+}
+
 const TreeRule *
 tree_rule_find_same(List *stored, const TreeRule *rule, Relation rel)
 {
@@ -179,7 +193,8 @@ tree_rule_find_same(List *stored, const TreeRule *rule, Relation rel)
 		return NULL;
 	if (found->kind != rule->kind || found->source != rule->source ||
 		!equal(found->source_key, rule->source_key) ||
-		!same_expression(found, rule, rel))
+		found->aggregate != rule->aggregate || !same_expression(found, rule, rel) ||
+		!same_skip(found, rule))
 		ereport(ERROR, errcode(ERRCODE_DUPLICATE_OBJECT),
 				errmsg("table \"%s\" already has another rule named \"%s\"",
 					   get_rel_name(found->table), rule->name),
@@ -198,17 +213,25 @@ name_datum(const char *name)
 static void
 list_rule(ReturnSetInfo *result, Relation rel, const TreeRule *rule)
 {
+	bool is_total = rule->kind == RULE_TOTAL;
 	bool has_source = OidIsValid(rule->source);
 	Datum values[] = {
 		name_datum(rule->name),
-		CStringGetTextDatum(rule->kind == RULE_TOTAL ? "total" : "inherited"),
+		CStringGetTextDatum(is_total ? "total" : "inherited"),
 		CStringGetTextDatum(
 			tree_rule_text(rule, has_source ? rule->source : RelationGetRelid(rel))),
 		ObjectIdGetDatum(rule->source),
 		has_source ? name_datum(get_attname(
 						 rule->source, (AttrNumber) llast_int(rule->source_key), false))
-				   : (Datum) 0};
-	bool isnull[] = {false, false, false, !has_source, !has_source};
+				   : (Datum) 0,
+		CStringGetTextDatum(tree_aggregate_names[rule->aggregate]),
+		rule->skip
+			? CStringGetTextDatum(tree_rule_text(rule->skip, RelationGetRelid(rel)))
+			: (Datum) 0,
+		BoolGetDatum(rule->count_hidden)};
+	bool isnull[] = {
+		false,	  false, false, !has_source, !has_source, !is_total, rule->skip == NULL,
+		!is_total};
 
 	tuplestore_putvalues(result->setResult, result->setDesc, values, isnull);
 }

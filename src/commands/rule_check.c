@@ -10,8 +10,8 @@
 #include "miscadmin.h"
 #include "rules/expression.h"
 #include "rules/shadow.h"
-#include "totals/collect.h"
 #include "totals/recount.h"
+#include "totals/values.h"
 #include "utils/builtins.h"
 #include "utils/inval.h"
 
@@ -132,9 +132,13 @@ check_totals(Check *check, Oid root, int number, Oid level)
 	if (tree->rules.ntotals > 0 &&
 		tree_report_totals(check->result, (Datum) 0, rel, tree))
 		foreach(cell, tree->rules.totals)
-			if (may_check(check, lfirst(cell), rel))
-				names = lappend(names,
-								makeString(pstrdup(((TreeRule *) lfirst(cell))->name)));
+		{
+			TreeRule *total = lfirst(cell);
+
+			if (may_check(check, total, rel) &&
+				(total->skip == NULL || may_check(check, total->skip, rel)))
+				names = lappend(names, makeString(pstrdup(total->name)));
+		}
 	table_close(rel, NoLock);
 	caller = tree_become_owner(root);
 	tree_totals_verify(root, number, level, names, report_value, check);

@@ -10,11 +10,10 @@
 #include "access/table.h"
 #include "catalog/pg_publication.h"
 #include "catalog/pg_type_d.h"
+#include "catalog/signature.h"
 #include "catalog/source.h"
 #include "commands/rule.h"
-#include "nodes/nodeFuncs.h"
-#include "parser/parse_coerce.h"
-#include "rules/expression.h"
+#include "commands/total_expression.h"
 #include "schema/ddl.h"
 #include "schema/on_commit.h"
 #include "schema/sweep.h"
@@ -32,7 +31,11 @@ enum
 	ARG_NAME,
 	ARG_VALUE,
 	ARG_SOURCE,
-	ARG_VIA
+	ARG_VIA,
+	ARG_AGGREGATE,
+	ARG_SKIP,
+	ARG_COUNT_HIDDEN,
+	NARGS
 };
 
 /* Open a locked source, or raise why it cannot be one. */
@@ -167,43 +170,6 @@ bind_foreign_key(TreeRule *rule, const Tree *tree, List *shape,
 			rule->source_rest = lappend_int(rule->source_rest, key->conkey[i]);
 }
 
-/* Parse a total's expression, which must be an integer or numeric. */
-static Expr *
-parse_value(Relation rel, const char *sql)
-{
-	Node *value = (Node *) tree_rule_parse(rel, sql, false);
-	Oid type = getBaseType(exprType(value));
-
-	if (type == UNKNOWNOID)
-		return (Expr *) coerce_to_specific_type(NULL, value, NUMERICOID, "value");
-	if (!tree_is_integer(type) && type != NUMERICOID)
-		ereport(
-			ERROR, errcode(ERRCODE_DATATYPE_MISMATCH),
-			errmsg("cannot keep a total of type %s", format_type_be(exprType(value))),
-			errdetail("A total adds integers or numeric, whose sums never drift."),
-			errhint("Cast the value to bigint or numeric."));
-	return (Expr *) value;
-}
-
-/*
- * Raise 42P17 unless the expression can be a total.  "read" is the table whose rows it
- * reads.
- */
-static void
-require_valid(TreeRule *rule, Relation read, const Tree *tree)
-{
-	TreeRule judged;
-	const char *problem;
-
-	tree_rule_resolve(rule, read);
-	judged = *rule;
-	if (rule->source == tree->relid)
-		judged.source = InvalidOid;
-	if ((problem = tree_rule_problem(&judged, tree, NULL)) != NULL)
-		tree_raise_bad_expression(problem);
-	tree_rule_require_immutable(rule, tree);
-}
-
 static List *
 publications_of(Oid relid)
 {
@@ -288,33 +254,47 @@ plan_adding(TreeLockPlan *plan, Relation rel, FunctionCallInfo fcinfo)
 	tree_plan_source(plan, PG_GETARG_OID(ARG_SOURCE), ShareRowExclusiveLock);
 }
 
-Datum
-tree_add_total(PG_FUNCTION_ARGS)
+static const char *
+text_argument(FunctionCallInfo fcinfo, int number)
 {
-	Relation rel = tree_rule_open(fcinfo, "tree_add_total", plan_adding);
-	Tree *tree = tree_choose(rel, TREE_FOR_READ);
+	return PG_ARGISNULL(number) ? NULL : text_to_cstring(PG_GETARG_TEXT_PP(number));
+}
+
+/* Make the rule that the call asks for, all but its place in the side table. */
+static TreeRule *
+read_request(FunctionCallInfo fcinfo, Relation rel, Tree *tree, const TreeRule *other)
+{
 	TreeRule *rule = palloc0(sizeof(TreeRule));
-	const TreeRule *other = any_total(rel, tree);
+	TreeTotalCall call = {
+		.table = tree->relid,
+		.name = NameStr(*PG_GETARG_NAME(ARG_NAME)),
+		.value = text_argument(fcinfo, ARG_VALUE),
+		.source = PG_ARGISNULL(ARG_SOURCE) ? InvalidOid : PG_GETARG_OID(ARG_SOURCE),
+		.via = PG_ARGISNULL(ARG_VIA) ? NULL : NameStr(*PG_GETARG_NAME(ARG_VIA)),
+		.aggregate = text_argument(fcinfo, ARG_AGGREGATE),
+		.skip = text_argument(fcinfo, ARG_SKIP),
+		.count_hidden =
+			!PG_ARGISNULL(ARG_COUNT_HIDDEN) && PG_GETARG_BOOL(ARG_COUNT_HIDDEN)};
 	const ForeignKeyCacheInfo *key = NULL;
-	const TreeRule *stored;
 	Relation read = rel;
 	List *shape;
 
 	tree_rule_require_argument(fcinfo, ARG_VALUE, "value");
-	rule->kind = RULE_TOTAL;
-	rule->name = NameStr(*PG_GETARG_NAME(ARG_NAME));
+	tree_rule_require_argument(fcinfo, ARG_AGGREGATE, "aggregate");
+	*rule = (TreeRule){.kind = RULE_TOTAL,
+					   .name = call.name,
+					   .table = call.table,
+					   .source = call.source,
+					   .count_hidden = call.count_hidden};
 	if (rule->name[0] == '\0')
 		ereport(ERROR, errcode(ERRCODE_INVALID_PARAMETER_VALUE),
 				errmsg("the name of a total cannot be empty"), errhint("Pass a name."));
 	if (!PG_ARGISNULL(ARG_SOURCE))
 	{
-		rule->source = PG_GETARG_OID(ARG_SOURCE);
 		read = open_source(rule->source, rel);
-		key = choose_foreign_key(
-			read, tree,
-			PG_ARGISNULL(ARG_VIA) ? NULL : NameStr(*PG_GETARG_NAME(ARG_VIA)));
+		key = choose_foreign_key(read, tree, call.via);
 	}
-	else if (!PG_ARGISNULL(ARG_VIA))
+	else if (call.via != NULL)
 		ereport(ERROR, errcode(ERRCODE_INVALID_PARAMETER_VALUE),
 				errmsg("argument \"via\" needs a source"),
 				errhint("Pass the table that has that column as \"source\"."));
@@ -322,33 +302,80 @@ tree_add_total(PG_FUNCTION_ARGS)
 	rule->key = tree_key_columns(tree, shape, false);
 	if (key != NULL)
 		bind_foreign_key(rule, tree, shape, key);
-	rule->expression = parse_value(read, text_to_cstring(PG_GETARG_TEXT_PP(ARG_VALUE)));
-	require_valid(rule, read, tree);
-	stored = tree_rule_find_same(tree_rules_stored(rel), rule, read);
+	tree_total_parse(rule, &call, rel, read, tree);
 	if (key != NULL)
 		table_close(read, NoLock);
+	return rule;
+}
+
+/* The stored rule that is the same as this one, or NULL. */
+static const TreeRule *
+find_stored(const TreeRule *rule, Relation rel)
+{
+	Relation read =
+		tree_open(OidIsValid(rule->source) ? rule->source : rule->table, NoLock);
+	const TreeRule *stored = tree_rule_find_same(tree_rules_stored(rel), rule, read);
+
+	table_close(read, NoLock);
+	return stored;
+}
+
+/*
+ * Confirm a stored total, with this choice of count_hidden.  An unconfirmed trigger is
+ * written anew, since it may hold a choice that the owner did not make.
+ */
+static void
+confirm_stored(const TreeRule *stored, bool count_hidden, const Tree *tree)
+{
+	TreeRule chosen = *stored;
+
+	chosen.count_hidden = count_hidden;
+	if (count_hidden != stored->count_hidden || !stored->confirmed)
+		tree_rule_replace(&chosen, tree->relid, tree->schema);
+	tree_rule_confirm(stored, tree->relid);
+}
+
+Datum
+tree_add_total(PG_FUNCTION_ARGS)
+{
+	Relation rel;
+	Tree *tree;
+	const TreeRule *other;
+	TreeRule *rule;
+	const TreeRule *stored;
+
+	tree_require_signature(fcinfo, NARGS, BOOLOID);
+	rel = tree_rule_open(fcinfo, "tree_add_total", plan_adding);
+	tree = tree_choose(rel, TREE_FOR_READ);
+	other = any_total(rel, tree);
+	rule = read_request(fcinfo, rel, tree, other);
+	stored = find_stored(rule, rel);
 	table_close(rel, NoLock);
 
 	tree_total_sweep(tree->relid, tree->schema);
 	if (stored != NULL)
 	{
 		rule->side = stored->side;
-		tree_rule_confirm(stored, tree->relid);
+		if (PG_ARGISNULL(ARG_COUNT_HIDDEN))
+			rule->count_hidden = stored->count_hidden;
+		confirm_stored(stored, rule->count_hidden, tree);
 	}
 	else
 	{
-		rule->side = other ? other->side : tree_side_create(tree, shape);
-		rule->column = tree_side_add_column(rule->side, tree->schema, rule->name);
+		rule->side =
+			other ? other->side : tree_side_create(tree, tree_rule_keys(tree, rule));
+		tree_side_add_columns(rule, tree->schema);
 		tree_rule_store(rule, tree->relid, tree->schema);
 	}
 
 	/*
-	 * Count all totals if the call mended a part, or repeats an earlier one, which is
-	 * how users ask for mending.
+	 * Count all totals if the call mended a part, or only repeats an earlier one, which
+	 * is how users ask for mending.
 	 */
-	if (tree_total_complete(rule, tree) || stored != NULL)
+	if (tree_total_complete(rule, tree) ||
+		(stored != NULL && stored->count_hidden == rule->count_hidden))
 		tree_rules_count(tree->relid, tree->options.number, NIL, NIL);
-	else
+	else if (stored == NULL)
 		tree_rules_count(tree->relid, tree->options.number, NIL,
 						 list_make1(makeString(pstrdup(rule->name))));
 	warn_of_publications(rule, tree->relid);

@@ -88,14 +88,12 @@ parent_to_parameters(Node *node, void *context)
 	return (Node *) parameter;
 }
 
-/*
- * Cast the value to the inherited column's type, or for a total to bigint or numeric.
- */
+/* Cast the value to the type that tree_formula_run promises. */
 static Expr *
 coerce_result(const TreeRule *rule, Relation rel, Node *value)
 {
 	Oid given = exprType(value);
-	Oid type = tree_is_integer(getBaseType(given)) ? INT8OID : NUMERICOID;
+	Oid type = rule->kind == RULE_SKIP ? BOOLOID : rule->type;
 	int32 typmod = -1;
 
 	if (rule->kind == RULE_INHERITED)
@@ -187,8 +185,7 @@ add_error_context(void *argument)
 				  formula->rule->name, TREE_FIXED_PATH);
 		errhint("%s", formula->names.remedy);
 	}
-	errcontext(formula->rule->kind == RULE_TOTAL ? "computing total \"%s\""
-												 : "computing inherited column \"%s\"",
+	errcontext("computing %s \"%s\"", tree_rule_kind_name(formula->rule->kind),
 			   formula->rule->name);
 }
 

@@ -29,8 +29,8 @@ extern TreeFormula tree_formula_open(TreeRule *rule, Relation rel, const Tree *t
 /*
  * Evaluate a formula, in the context's per-tuple memory.  The row is the scan tuple,
  * and the parent's columns are executor parameters, numbered as in
- * tree->rules.inherited.  The result has the inherited column's type, or for a total is
- * a bigint or a numeric.
+ * tree->rules.inherited.  The result has the inherited column's type or the total's
+ * "type", and for a skip is a boolean.
  */
 extern Datum tree_formula_run(const TreeFormula *formula, ExprContext *context,
 							  bool *isnull);

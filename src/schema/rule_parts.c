@@ -14,33 +14,50 @@
 #include "utils/builtins.h"
 #include "utils/guc.h"
 
-/* The settings make the constants print in a form that reads back as the same value. */
-void
-tree_rule_store(const TreeRule *rule, Oid relid, Oid schema)
+/*
+ * Create or replace the trigger that stores a rule, or with "half" its half on its
+ * source.  The settings make the constants print in a form that reads back as the same
+ * value.
+ */
+static void
+write_trigger(const TreeRule *rule, Oid relid, Oid schema, const char *trigger,
+			  bool half)
 {
-	const char *trigger = tree_ddl_trigger_name(
-		relid, rule->kind == RULE_TOTAL ? "nested_tree_total" : "nested_tree_inherited",
-		rule->name);
 	int level = NewGUCNestLevel();
 	const char *definition;
-	const char *half;
 
 	(void) set_config_option("datestyle", "ISO", PGC_USERSET, PGC_S_SESSION,
 							 GUC_ACTION_SAVE, true, 0, false);
 	(void) set_config_option("extra_float_digits", "3", PGC_USERSET, PGC_S_SESSION,
 							 GUC_ACTION_SAVE, true, 0, false);
-	definition = tree_rule_encode(rule, relid, schema);
-	half = OidIsValid(rule->source) ? tree_rule_encode_half(rule, schema) : NULL;
+	definition = half ? tree_rule_encode_half(rule, schema)
+					  : tree_rule_encode(rule, relid, schema);
 	AtEOXact_GUC(true, level);
-
-	tree_ddl_run(
-		psprintf("CREATE TRIGGER %s %s", quote_identifier(trigger), definition));
+	tree_ddl_run(psprintf("CREATE OR REPLACE TRIGGER %s %s", quote_identifier(trigger),
+						  definition));
 	tree_ddl_set_trigger(relid, trigger, TRIGGER_FIRES_ALWAYS);
-	if (half == NULL)
-		return;
-	trigger = tree_ddl_trigger_name(rule->source, "nested_tree_source", rule->name);
-	tree_ddl_run(psprintf("CREATE TRIGGER %s %s", quote_identifier(trigger), half));
-	tree_ddl_set_trigger(rule->source, trigger, TRIGGER_FIRES_ALWAYS);
+}
+
+void
+tree_rule_store(const TreeRule *rule, Oid relid, Oid schema)
+{
+	const char *prefix =
+		rule->kind == RULE_TOTAL ? "nested_tree_total" : "nested_tree_inherited";
+
+	write_trigger(rule, relid, schema, tree_ddl_trigger_name(relid, prefix, rule->name),
+				  false);
+	if (OidIsValid(rule->source))
+		write_trigger(
+			rule, rule->source, schema,
+			tree_ddl_trigger_name(rule->source, "nested_tree_source", rule->name),
+			true);
+}
+
+/* The trigger keeps its OID, so a reader's older snapshot still shows the total. */
+void
+tree_rule_replace(const TreeRule *rule, Oid relid, Oid schema)
+{
+	write_trigger(rule, relid, schema, rule->trigger, false);
 }
 
 void

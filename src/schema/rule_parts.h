@@ -9,6 +9,8 @@
 
 /* Store a rule whose columns are numbered as this table's. */
 extern void tree_rule_store(const TreeRule *rule, Oid relid, Oid schema);
+/* Store a rule again in the trigger that it was read from. */
+extern void tree_rule_replace(const TreeRule *rule, Oid relid, Oid schema);
 /* Confirm a stored rule as its owner; see catalog/trust.c. */
 extern void tree_rule_confirm(const TreeRule *rule, Oid relid);
 

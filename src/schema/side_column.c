@@ -23,10 +23,7 @@
 #include "utils/builtins.h"
 #include "utils/syscache.h"
 
-/*
- * A dropped column that can become a numeric one, or 0.  Stored rows may still have
- * values there, so it must have numeric's length and alignment.
- */
+/* The last dropped column that lies among those of the totals, or 0. */
 static AttrNumber
 find_dropped(Oid side, Oid schema)
 {
@@ -36,13 +33,8 @@ find_dropped(Oid side, Oid schema)
 
 	for (int i = number;
 		 number != InvalidAttrNumber && i < RelationGetDescr(rel)->natts; i++)
-	{
-		Form_pg_attribute column = TupleDescAttr(RelationGetDescr(rel), i);
-
-		if (column->attisdropped && column->attlen == -1 &&
-			column->attalign == TYPALIGN_INT)
-			found = column->attnum;
-	}
+		if (TupleDescAttr(RelationGetDescr(rel), i)->attisdropped)
+			found = (AttrNumber) (i + 1);
 	table_close(rel, NoLock);
 	return found;
 }
@@ -50,7 +42,8 @@ find_dropped(Oid side, Oid schema)
 /*
  * Change the dropped column's row in pg_attribute.  Dropping it has cleared its
  * default, constraints, statistics and comment.  Its options must stay: some server
- * releases keep the column's version there, which ALTER TYPE advances.
+ * releases keep the column's version there, which ALTER TYPE advances.  So must its
+ * length and alignment, since stored rows may still have values there.
  */
 static void
 describe_as_numeric(Oid side, AttrNumber attnum, const char *name)
@@ -83,11 +76,11 @@ describe_as_numeric(Oid side, AttrNumber attnum, const char *name)
 
 /*
  * The column's old values need not be numbers, so no snapshot may see them.  ALTER TYPE
- * rewrites the table without reading them, and sets the column's storage as for a new
- * one.
+ * rewrites the table without reading them, and sets the column's length and storage as
+ * for a new one.
  */
 bool
-tree_side_revive_column(Oid side, Oid schema, const char *name)
+tree_side_revive_column(Oid side, Oid schema, const char *name, const char *type)
 {
 	AttrNumber attnum;
 
@@ -95,7 +88,7 @@ tree_side_revive_column(Oid side, Oid schema, const char *name)
 	if ((attnum = find_dropped(side, schema)) == InvalidAttrNumber)
 		return false;
 	describe_as_numeric(side, attnum, name);
-	tree_ddl_alter(side, psprintf("ALTER COLUMN %s TYPE numeric USING NULL",
-								  quote_identifier(name)));
+	tree_ddl_alter(side, psprintf("ALTER COLUMN %s TYPE %s USING NULL",
+								  quote_identifier(name), type));
 	return true;
 }

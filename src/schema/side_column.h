@@ -8,10 +8,10 @@
 #include "access/attnum.h"
 
 /*
- * Turn a dropped column of a side table, which is not open, into a numeric one with
- * this name and no values.  This rewrites the table.  False if it has none that can
- * serve.
+ * Turn a dropped column of a side table, which is not open, into one with this name
+ * and type, and no values.  This rewrites the table.  False if it has none.
  */
-extern bool tree_side_revive_column(Oid side, Oid schema, const char *name);
+extern bool tree_side_revive_column(Oid side, Oid schema, const char *name,
+									const char *type);
 
 #endif

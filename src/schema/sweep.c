@@ -122,7 +122,7 @@ examine_side(Sweep *sweep, Relation side)
 
 		if (rule->side != leftover.relid)
 			continue;
-		leftover.columns = bms_del_member(leftover.columns, rule->column);
+		leftover.columns = bms_del_members(leftover.columns, tree_total_columns(rule));
 		leftover.kind = LEFT_SIDE_COLUMNS;
 	}
 	if (leftover.kind == LEFT_SIDE_TABLE || !bms_is_empty(leftover.columns))

@@ -54,6 +54,18 @@ free_column_name(Oid relid, const char *name)
 	return candidate;
 }
 
+/* A type and its collation, as in the definition of a column. */
+static const char *
+column_type(Oid type, Oid collation)
+{
+	const char *name = format_type_extended(
+		type, -1, FORMAT_TYPE_TYPEMOD_GIVEN | FORMAT_TYPE_FORCE_QUALIFY);
+
+	return OidIsValid(collation)
+			   ? psprintf("%s COLLATE %s", name, generate_collation_name(collation))
+			   : name;
+}
+
 Oid
 tree_side_create(const Tree *tree, List *shape)
 {
@@ -73,14 +85,8 @@ tree_side_create(const Tree *tree, List *shape)
 		const TreeKey *part = &tree->keys[lfirst_int(cell)];
 		const char *column = tree_ddl_columns(tree->relid, &part->attnum, 1);
 
-		appendStringInfo(&columns, "%s %s", column,
-						 format_type_extended(part->type, -1,
-											  FORMAT_TYPE_TYPEMOD_GIVEN |
-												  FORMAT_TYPE_FORCE_QUALIFY));
-		if (OidIsValid(part->sort.ssup_collation))
-			appendStringInfo(&columns, " COLLATE %s",
-							 generate_collation_name(part->sort.ssup_collation));
-		appendStringInfoString(&columns, ", ");
+		appendStringInfo(&columns, "%s %s, ", column,
+						 column_type(part->type, part->sort.ssup_collation));
 		appendStringInfo(&key, "%s, ", column);
 	}
 	tree_ddl_run(psprintf(
@@ -108,14 +114,63 @@ tree_side_create(const Tree *tree, List *shape)
 	return side;
 }
 
-AttrNumber
-tree_side_add_column(Oid side, Oid schema, const char *name)
+static AttrNumber
+add_column(const TreeRule *total, Oid schema, const char *name)
 {
+	const char *type = column_type(tree_total_type(total), total->collation);
+	Oid side = total->side;
+
 	name = free_column_name(side, name);
 	if (class_of(side)->relnatts < MaxHeapAttributeNumber ||
-		!tree_side_revive_column(side, schema, name))
-		tree_ddl_alter(side, psprintf("ADD COLUMN %s numeric", quote_identifier(name)));
+		!tree_side_revive_column(side, schema, name, type))
+		tree_ddl_alter(side,
+					   psprintf("ADD COLUMN %s %s", quote_identifier(name), type));
 	return get_attnum(side, name);
+}
+
+void
+tree_side_add_columns(TreeRule *total, Oid schema)
+{
+	total->column = add_column(total, schema, total->name);
+	if (total->aggregate != TOTAL_SUM)
+		total->removed =
+			add_column(total, schema, makeObjectName(total->name, NULL, "removed"));
+}
+
+/*
+ * Add an index on the source's foreign key, if it has none.  Without one, each removal
+ * of an extreme would read the whole source.
+ */
+static void
+index_source(const TreeRule *total, const Tree *tree)
+{
+	Relation source = tree_open(total->source, NoLock);
+	List *shape = tree_rule_keys(tree, total);
+	TreeProbe *probe = tree_probe_open_many(source, unconstify(Tree *, tree), shape,
+											total->source_key);
+	StringInfoData columns;
+
+	if (probe != NULL)
+		tree_probe_close(probe);
+	table_close(source, NoLock);
+	if (probe != NULL)
+		return;
+	initStringInfo(&columns);
+	for (int i = 0; i < list_length(shape); i++)
+	{
+		AttrNumber attnum = (AttrNumber) list_nth_int(total->source_key, i);
+		Oid collation = tree->keys[list_nth_int(shape, i)].sort.ssup_collation;
+
+		appendStringInfo(&columns, "%s%s", i > 0 ? ", " : "",
+						 tree_ddl_columns(total->source, &attnum, 1));
+		if (OidIsValid(collation))
+			appendStringInfo(&columns, " COLLATE %s",
+							 generate_collation_name(collation));
+	}
+	tree_ddl_run(psprintf("CREATE INDEX ON %s (%s)", tree_relation_name(total->source),
+						  columns.data));
+	ereport(NOTICE, errmsg("added an index on the foreign key of table \"%s\"",
+						   get_rel_name(total->source)));
 }
 
 /* Record that dropping the leader drops the follower. A dump does not keep this. */
@@ -182,6 +237,8 @@ tree_total_complete(const TreeRule *rule, const Tree *tree)
 		tree_ddl_alter(rule->side,
 					   psprintf("OWNER TO %s", role_name(tree_owner(tree->relid))));
 	tie(RelationRelationId, rule->side, tree->relid);
+	if (OidIsValid(rule->source) && rule->aggregate != TOTAL_SUM)
+		index_source(rule, tree);
 
 	foreach(cell, tree_leaf_tables(tree->relid, NoLock))
 		was_lacking |= tree_total_complete_leaf(lfirst_oid(cell), tree->schema);

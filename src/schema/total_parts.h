@@ -11,8 +11,8 @@
 
 /* Create a side table with this key, a list of TREE_KEY_*, and no total yet. */
 extern Oid tree_side_create(const Tree *tree, List *shape);
-/* Add the column for a total. */
-extern AttrNumber tree_side_add_column(Oid side, Oid schema, const char *name);
+/* Add a total's columns to its side table, and set their numbers in the rule. */
+extern void tree_side_add_columns(TreeRule *total, Oid schema);
 
 /*
  * Add whatever a total lacks: triggers, and the side table's owner and protection.

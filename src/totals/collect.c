@@ -4,15 +4,14 @@
  */
 #include "postgres.h"
 
+#include "access/htup_details.h"
 #include "access/table.h"
-#include "access/xact.h"
-#include "catalog/pg_type_d.h"
+#include "access/tableam.h"
 #include "executor/executor.h"
-#include "miscadmin.h"
-#include "nodes/nodeFuncs.h"
-#include "rows/row.h"
+#include "journal/log.h"
 #include "totals/collect.h"
 #include "totals/ledger.h"
+#include "totals/safeguards.h"
 #include "totals/sums.h"
 #include "utils/memutils.h"
 
@@ -22,117 +21,37 @@
  */
 #define MAX_PINS_AHEAD 16
 
-/* A rule that is prepared for one user to run.  The rule outlasts the statement. */
-typedef struct PreparedRule
-{
-	TreeFormula formula;
-	Oid user;
-	ExprContext *context;
-} PreparedRule;
-
-/* The prepared rules serve all rows of a statement. */
-static MemoryContext prepared_context;
-static List *prepared_rules;
+/* The prepared expressions serve all rows of a statement. */
+static TreeEvaluator evaluator;
 static int pins_ahead;
-
-/* The subtransaction in which an expression is running, if one is. */
-static SubTransactionId running;
 
 void
 tree_collect_release(void)
 {
-	if (running != InvalidSubTransactionId)
+	if (tree_values_are_running())
 		return;
-	prepared_rules = NIL;
+	evaluator = (TreeEvaluator){.context = evaluator.context};
 	pins_ahead = 0;
-	if (prepared_context != NULL)
-		MemoryContextReset(prepared_context);
+	if (evaluator.context != NULL)
+		MemoryContextReset(evaluator.context);
 }
 
 void
 tree_collect_rollback(SubTransactionId subxact)
 {
-	/* An expression that has caught an error of its own goes on running. */
-	if (running >= subxact)
-		running = InvalidSubTransactionId;
+	tree_values_rollback(subxact);
 	tree_collect_release();
 }
 
-/* Find the rule as the current user has prepared it, or prepare it. */
-static PreparedRule *
-get_prepared(TreeRule *rule, Relation rel, const Tree *tree)
+/* The evaluator has room for one row, so an expression may not come back to it. */
+static TreeEvaluator *
+get_evaluator(void)
 {
-	MemoryContext caller;
-	ListCell *cell;
-	PreparedRule *prepared;
-
-	foreach(cell, prepared_rules)
-	{
-		prepared = lfirst(cell);
-		if (prepared->formula.rule == rule && prepared->user == GetUserId())
-			return prepared;
-	}
-	if (prepared_context == NULL)
-		prepared_context = AllocSetContextCreate(TopMemoryContext, "nested_tree totals",
-												 ALLOCSET_DEFAULT_SIZES);
-	caller = MemoryContextSwitchTo(prepared_context);
-	prepared = palloc(sizeof(PreparedRule));
-	*prepared = (PreparedRule){tree_formula_open(rule, rel, tree), GetUserId(),
-							   CreateStandaloneExprContext()};
-	prepared_rules = lappend(prepared_rules, prepared);
-	MemoryContextSwitchTo(caller);
-	return prepared;
-}
-
-TreeAmount
-tree_total_value(const TreeFormula *formula, ExprContext *context, TupleTableSlot *row)
-{
-	TreeAmount amount = {0};
-	MemoryContext caller;
-	bool isnull;
-	Datum value;
-
-	context->ecxt_scantuple = row;
-	value = tree_formula_run(formula, context, &isnull);
-	if (isnull)
-		return amount;
-	if (exprType((Node *) formula->rule->planned) == INT8OID)
-		return (TreeAmount){.small = DatumGetInt64(value)};
-
-	caller = MemoryContextSwitchTo(context->ecxt_per_tuple_memory);
-	amount.large = DatumGetNumericCopy(value);
-	MemoryContextSwitchTo(caller);
-	if (numeric_is_nan(amount.large) || numeric_is_inf(amount.large))
-		ereport(ERROR, errcode(ERRCODE_NUMERIC_VALUE_OUT_OF_RANGE),
-				errmsg("total \"%s\" cannot add a value that is not finite",
-					   formula->rule->name),
-				errdetail("NaN or an infinity could never be subtracted again."),
-				errhint("Store a number or NULL, or leave such values out with CASE in "
-						"the total's expression."));
-	return amount;
-}
-
-void
-tree_total_bind_source(TreeRule *rule, Relation source, const Tree *tree)
-{
-	bool fits;
-	ListCell *part;
-	ListCell *column;
-
-	tree_rule_resolve(rule, source);
-	if (rule->planned != NULL)
-		return;
-	fits = source->rd_rel->relkind == RELKIND_RELATION &&
-		   tree_rule_problem(rule, tree, NULL) == NULL;
-	forboth(part, tree->rules.key, column, rule->source_key)
-		fits &= tree_key_accepts(
-			&tree->keys[lfirst_int(part)],
-			TupleDescAttr(RelationGetDescr(source), lfirst_int(column) - 1)->atttypid);
-	if (!fits)
-		ereport(ERROR, errcode(ERRCODE_OBJECT_NOT_IN_PREREQUISITE_STATE),
-				errmsg("total \"%s\" does not fit its source, table \"%s\"", rule->name,
-					   RelationGetRelationName(source)),
-				errhint("Drop it with tree_drop_total."));
+	tree_values_require_idle();
+	if (evaluator.context == NULL)
+		evaluator.context = AllocSetContextCreate(
+			TopMemoryContext, "nested_tree totals", ALLOCSET_DEFAULT_SIZES);
+	return &evaluator;
 }
 
 /* One write of a row. */
@@ -143,7 +62,36 @@ typedef struct Write
 	TupleTableSlot *before; /* NULL for an insert */
 	TupleTableSlot *after;	/* NULL for a delete */
 	List *pinned; /* the columns of "after" that reference a row which we pinned */
+
+	/* Of a tree's row: the columns of the totals that skip each version. */
+	Bitmapset *skipped_before;
+	Bitmapset *skipped_after;
 } Write;
+
+/* The version that came if the sign is 1, or that went if it is -1. */
+static TreeCountedRow
+version_of(const Write *write, int sign)
+{
+	return (TreeCountedRow){write->rel, write->tree,
+							sign > 0 ? write->after : write->before};
+}
+
+static Bitmapset *
+skipped_in(const Write *write, int sign)
+{
+	return sign > 0 ? write->skipped_after : write->skipped_before;
+}
+
+/* The command that made the write.  Later ones may have begun since. */
+static CommandId
+command_of(const Write *write)
+{
+	TupleTableSlot *row = write->after != NULL ? write->after : write->before;
+	HeapTupleHeader header = ExecFetchSlotHeapTuple(row, false, NULL)->t_data;
+
+	return write->after != NULL ? HeapTupleHeaderGetCmin(header)
+								: HeapTupleHeaderGetCmax(header);
+}
 
 /* Does the write change any of these columns?  An insert or a delete does. */
 static bool
@@ -173,97 +121,168 @@ changes_inputs(const Write *write, const TreeRule *rule)
 	return false;
 }
 
+/* Has a later command of this transaction replaced or deleted the new version? */
+static bool
+is_superseded(const Write *write)
+{
+	TupleTableSlot *slot = table_slot_create(write->rel, NULL);
+	bool found = table_tuple_fetch_row_version(write->rel, &write->after->tts_tid,
+											   SnapshotSelf, slot);
+
+	ExecDropSingleTupleTableSlot(slot);
+	return !found;
+}
+
 /*
- * Enter what one row version adds under the key in these columns.  "row" may be NULL.
+ * Enter what one row version adds under the key in these columns, if there is such a
+ * version.
  *
- * A new root's value counts under no key, but is computed all the same, so that a bad
- * value is refused when it is written.
+ * The value of a new root or a skipped row counts under no key, but is computed all the
+ * same, so that a bad value is refused when it is written.
  */
 static void
-enter_value(const Write *write, TreeRule *rule, List *columns, TupleTableSlot *row,
-			int16 sign)
+enter_value(const Write *write, TreeRule *rule, List *columns, int8 sign)
 {
-	bool is_held =
-		!OidIsValid(rule->source) || (sign > 0 && equal(columns, write->pinned));
+	TreeCountedRow row = version_of(write, sign);
+	bool has_source = OidIsValid(rule->source);
+	bool is_held = !has_source || (sign > 0 && equal(columns, write->pinned));
 	TreeEntry entry = {.kind = is_held ? ENTRY_BELOW : ENTRY_REFERENCE,
 					   .sign = sign,
 					   .column = rule->column};
 	Datum key[TREE_MAX_LINK_KEYS];
-	PreparedRule *prepared;
+	bool counts = row.slot != NULL && tree_keys_read(row.slot, columns, key) &&
+				  !bms_is_member(rule->column, skipped_in(write, sign));
 
-	if (row == NULL ||
-		(!tree_keys_read(row, columns, key) && (sign < 0 || OidIsValid(rule->source))))
+	if (!counts && (row.slot == NULL || sign < 0 || has_source))
 		return;
-	if (running != InvalidSubTransactionId)
-		ereport(
-			ERROR, errcode(ERRCODE_TRIGGERED_DATA_CHANGE_VIOLATION),
-			errmsg("the expression of a total cannot write a table that has totals"),
-			errhint("Let it call only functions that really are immutable."));
-	running = GetCurrentSubTransactionId();
-	prepared = get_prepared(rule, write->rel, write->tree);
-	ResetExprContext(prepared->context);
-	entry.amount = tree_total_value(&prepared->formula, prepared->context, row);
-	running = InvalidSubTransactionId;
+	entry.amount = tree_total_value(get_evaluator(), rule, row);
+	if (!counts || tree_amount_is_empty(rule, entry.amount))
+		return;
 
-	if (!tree_amount_is_zero(entry.amount) && tree_keys_read(row, columns, key))
-		tree_ledger_add(tree_ledger(write->tree), write->tree, &entry, key);
+	/*
+	 * A statement in a trigger can remove a row of a source before we come to it.  That
+	 * removal may be settled and forgotten, so an extreme must be told again.
+	 */
+	if (rule->aggregate != TOTAL_SUM && has_source && sign > 0 && is_superseded(write))
+		entry.amount.removed = entry.amount.added;
+	entry.command = command_of(write);
+	(void) tree_keys_read(row.slot, columns, key);
+	tree_ledger_add(tree_ledger(write->tree), write->tree, &entry, key);
 }
 
 /* Take the old version's value away and add the new one's, if anything differs. */
 static void
 enter_values(const Write *write, TreeRule *rule, List *columns)
 {
-	if (!changes_any(write, columns) && !changes_inputs(write, rule))
+	if (!changes_any(write, columns) && !changes_inputs(write, rule) &&
+		bms_is_member(rule->column, write->skipped_before) ==
+			bms_is_member(rule->column, write->skipped_after))
 		return;
-	enter_value(write, rule, columns, write->before, -1);
-	enter_value(write, rule, columns, write->after, 1);
+	enter_value(write, rule, columns, -1);
+	enter_value(write, rule, columns, 1);
 }
 
 /* Enter that a row version has come to its parent, or has gone from it. */
 static void
-enter_link(const Write *write, List *own_key, List *parent_key, TupleTableSlot *row,
-		   int16 sign)
+enter_link(const Write *write, List *own_key, List *parent_key, int8 sign)
 {
+	TupleTableSlot *row = version_of(write, sign).slot;
 	TreeEntry entry = {.kind = ENTRY_ROOT, .sign = sign};
 	Datum key[TREE_MAX_LINK_KEYS];
 
-	if (row != NULL && tree_keys_read(row, parent_key, key))
+	if (row == NULL)
+		return;
+	if (write->before != NULL && write->after != NULL)
+		entry.cause = changes_any(write, own_key)	   ? CAUSE_NEW_KEY
+					  : changes_any(write, parent_key) ? CAUSE_MOVE
+													   : CAUSE_OTHER;
+	if (tree_keys_read(row, parent_key, key))
 	{
 		entry.kind = ENTRY_CHILD;
 		entry.parent = key[list_length(parent_key) - 1];
+		entry.skipped = skipped_in(write, sign);
 	}
-	if (row != NULL && tree_keys_read(row, own_key, key))
+	entry.command = command_of(write);
+	if (tree_keys_read(row, own_key, key))
 		tree_ledger_add(tree_ledger(write->tree), write->tree, &entry, key);
+}
+
+/* Does the write change a column that a total reads, to count the row or to skip it? */
+static bool
+concerns_totals(const Write *write)
+{
+	ListCell *cell;
+
+	foreach(cell, write->tree->rules.totals)
+	{
+		const TreeRule *rule = lfirst(cell);
+
+		if ((!OidIsValid(rule->source) && changes_inputs(write, rule)) ||
+			(rule->skip != NULL && changes_inputs(write, rule->skip)))
+			return true;
+	}
+	return false;
+}
+
+/*
+ * Find out which totals skip each version.  Returns whether an update changes that.
+ * The row's subtree then goes from its parent or comes to it, and is locked as for a
+ * move.
+ */
+static bool
+find_skips(Write *write)
+{
+	if (write->before != NULL)
+		write->skipped_before =
+			tree_totals_skipping(get_evaluator(), version_of(write, -1), NULL);
+	if (write->after != NULL)
+		write->skipped_after =
+			tree_totals_skipping(get_evaluator(), version_of(write, 1), NULL);
+	if (write->before == NULL || write->after == NULL ||
+		bms_equal(write->skipped_before, write->skipped_after))
+		return false;
+	if (SAFEGUARD(LOCK_SKIPPED))
+		tree_log_skip_change(write->rel, write->tree, &write->after->tts_tid);
+	return true;
 }
 
 void
 tree_totals_collect(Relation rel, Tree *tree, TupleTableSlot *before,
 					TupleTableSlot *after)
 {
-	Write write = {rel, tree, before, after, NIL};
-	List *own_key = ((TreeRule *) linitial(tree->rules.totals))->key;
+	Write write = {.rel = rel, .tree = tree, .before = before, .after = after};
+	List *own_key = tree_total_at(tree, 0)->key;
 	List *parent_key = tree_key_columns(tree, tree->rules.key, true);
+	bool relinks = changes_any(&write, own_key) || changes_any(&write, parent_key);
 	ListCell *cell;
 
+	if (tree->rules.has_skip && (relinks || concerns_totals(&write)))
+		relinks |= find_skips(&write);
 	foreach(cell, tree->rules.totals)
 		if (!OidIsValid(((TreeRule *) lfirst(cell))->source))
 			enter_values(&write, lfirst(cell), parent_key);
-	if (changes_any(&write, own_key) || changes_any(&write, parent_key))
+	if (relinks)
 	{
-		enter_link(&write, own_key, parent_key, before, -1);
-		enter_link(&write, own_key, parent_key, after, 1);
+		enter_link(&write, own_key, parent_key, -1);
+		enter_link(&write, own_key, parent_key, 1);
 	}
 	list_free(parent_key);
+	bms_free(write.skipped_before);
+	bms_free(write.skipped_after);
 }
 
 static Write
 write_of(const TriggerData *event, Tree *tree)
 {
+	Write write = {.rel = event->tg_relation, .tree = tree};
+
 	if (TRIGGER_FIRED_BY_INSERT(event->tg_event))
-		return (Write){event->tg_relation, tree, NULL, event->tg_trigslot, NIL};
-	return (Write){event->tg_relation, tree, event->tg_trigslot,
-				   TRIGGER_FIRED_BY_UPDATE(event->tg_event) ? event->tg_newslot : NULL,
-				   NIL};
+		write.after = event->tg_trigslot;
+	else
+		write.before = event->tg_trigslot;
+	if (TRIGGER_FIRED_BY_UPDATE(event->tg_event))
+		write.after = event->tg_newslot;
+	return write;
 }
 
 void

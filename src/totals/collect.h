@@ -9,8 +9,7 @@
 
 #include "commands/trigger.h"
 
-#include "rules/expression.h"
-#include "totals/amount.h"
+#include "totals/values.h"
 
 /*
  * Enter a write of one row of a tree that has totals.  "before" is NULL for an insert,
@@ -22,12 +21,6 @@ extern void tree_totals_collect(Relation rel, Tree *tree, TupleTableSlot *before
 extern void tree_totals_collect_event(const TriggerData *event, Tree *tree);
 /* The same for an AFTER row trigger on one of the tree's sources. */
 extern void tree_totals_collect_source(const TriggerData *event, Tree *tree);
-
-/* What a row adds to a total, in the context's memory.  Raises 22003 unless finite. */
-extern TreeAmount tree_total_value(const TreeFormula *formula, ExprContext *context,
-								   TupleTableSlot *row);
-/* Resolve a total's rule, and raise 55000 if this source does not fit it. */
-extern void tree_total_bind_source(TreeRule *rule, Relation source, const Tree *tree);
 
 /* At a statement's end: free the prepared expressions, unless one is running. */
 extern void tree_collect_release(void);

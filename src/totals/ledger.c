@@ -5,6 +5,7 @@
 #include "postgres.h"
 
 #include "totals/ledger.h"
+#include "totals/values.h"
 
 List *tree_ledgers;
 
@@ -13,6 +14,8 @@ static void
 ledger_rolled_back(TreeJournal *journal, const TreeJournal *before,
 				   SubTransactionId subxact)
 {
+	if (journal->count != before->count || journal->settled != before->settled)
+		((TreeLedger *) journal)->preview_is_valid = false;
 	if (!tree_journal_has_pending(journal))
 		(void) tree_journal_trim(journal);
 }
@@ -20,27 +23,43 @@ ledger_rolled_back(TreeJournal *journal, const TreeJournal *before,
 static const TreeJournalKind ledger_kind = {sizeof(TreeLedger), &tree_ledgers,
 											ledger_rolled_back};
 
+static Size
+entry_size(const Tree *tree)
+{
+	return MAXALIGN(offsetof(TreeEntry, key) +
+					list_length(tree->rules.key) * sizeof(Datum));
+}
+
 /* Totals that are dropped and added again get a new side table and a new ledger. */
 TreeLedger *
-tree_ledger(const Tree *tree)
+tree_ledger_find(const Tree *tree)
 {
-	const TreeRule *rule = linitial(tree->rules.totals);
-	Size entry_size = MAXALIGN(offsetof(TreeEntry, key) +
-							   list_length(tree->rules.key) * sizeof(Datum));
-	TreeLedger *ledger;
+	const TreeRule *rule = tree_total_at(tree, 0);
 	ListCell *cell;
 
 	foreach(cell, tree_ledgers)
 	{
-		ledger = lfirst(cell);
+		TreeLedger *ledger = lfirst(cell);
+
 		if (ledger->root == rule->table && ledger->number == tree->options.number &&
-			ledger->side == rule->side && ledger->journal.record_size == entry_size)
+			ledger->side == rule->side &&
+			ledger->journal.record_size == entry_size(tree))
 			return ledger;
 	}
-	ledger = tree_journal_create(&ledger_kind, entry_size);
-	ledger->root = rule->table;
+	return NULL;
+}
+
+TreeLedger *
+tree_ledger(const Tree *tree)
+{
+	TreeLedger *ledger = tree_ledger_find(tree);
+
+	if (ledger != NULL)
+		return ledger;
+	ledger = tree_journal_create(&ledger_kind, entry_size(tree));
+	ledger->root = tree_total_at(tree, 0)->table;
 	ledger->number = tree->options.number;
-	ledger->side = rule->side;
+	ledger->side = tree_total_at(tree, 0)->side;
 	return ledger;
 }
 
@@ -48,7 +67,8 @@ void
 tree_ledger_add(TreeLedger *ledger, const Tree *tree, const TreeEntry *entry,
 				const Datum *key)
 {
-	MemoryContext caller = MemoryContextSwitchTo(ledger->journal.context);
+	int total = tree_total_place(tree, entry->column);
+	MemoryContext caller;
 	const TreeKey *id = &tree->keys[TREE_KEY_ID];
 	union
 	{
@@ -58,12 +78,19 @@ tree_ledger_add(TreeLedger *ledger, const Tree *tree, const TreeEntry *entry,
 
 	Assert(entry->sign == 1 || entry->sign == -1);
 	Assert(ledger->journal.record_size <= sizeof(copy));
+	tree_values_require_idle();
+	if (!tree_entry_is_link(entry) && total < 0)
+		return;
+	caller = MemoryContextSwitchTo(ledger->journal.context);
 	copy.entry = *entry;
 	tree_keys_copy(tree->keys, tree->rules.key, key, copy.entry.key);
 	if (entry->kind == ENTRY_CHILD)
+	{
 		copy.entry.parent = tree_value_copy(entry->parent, id->by_value, id->length);
+		copy.entry.skipped = bms_copy(entry->skipped);
+	}
 	else if (entry->kind != ENTRY_ROOT)
-		copy.entry.amount = tree_amount_copy(entry->amount);
+		copy.entry.amount = tree_amount_copy(tree_total_at(tree, total), entry->amount);
 	(void) tree_journal_append(&ledger->journal, &copy);
 	MemoryContextSwitchTo(caller);
 }
@@ -71,6 +98,8 @@ tree_ledger_add(TreeLedger *ledger, const Tree *tree, const TreeEntry *entry,
 void
 tree_ledger_advance(TreeLedger *ledger)
 {
+	tree_values_require_idle();
+	ledger->preview_is_valid = false;
 	(void) tree_journal_advance(&ledger->journal);
 	(void) tree_journal_trim(&ledger->journal);
 	ledger->attempts = 0;

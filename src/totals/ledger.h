@@ -18,16 +18,30 @@ typedef enum TreeEntryKind
 	ENTRY_CHILD		 /* a row with this key came to a parent, or went from it */
 } TreeEntryKind;
 
+/* Why a row version came or went. */
+typedef enum TreeEntryCause
+{
+	CAUSE_OTHER,
+	CAUSE_MOVE,	  /* an update gave the row another parent */
+	CAUSE_NEW_KEY /* or another key, which what references it has yet to follow */
+} TreeEntryCause;
+
 typedef struct TreeEntry
 {
 	SubTransactionId subxact; /* must come first */
+	CommandId command;		  /* that wrote the row; 0 if every snapshot shows that */
 	TreeEntryKind kind;
-	int16 sign;		   /* 1 for a row version that came, and -1 for one that went */
+	int8 sign;		   /* 1 for a row version that came, and -1 for one that went */
+	uint8 cause;	   /* a TreeEntryCause, for ENTRY_ROOT and ENTRY_CHILD */
 	AttrNumber column; /* the side table's column for the amount */
 	union
 	{
 		TreeAmount amount; /* for ENTRY_BELOW and ENTRY_REFERENCE */
-		Datum parent;	   /* the parent's id, for ENTRY_CHILD */
+		struct			   /* for ENTRY_CHILD */
+		{
+			Datum parent;		/* the parent's id */
+			Bitmapset *skipped; /* the columns of the totals that skip the version */
+		};
 	};
 	Datum key[FLEXIBLE_ARRAY_MEMBER];
 } TreeEntry;
@@ -41,10 +55,20 @@ typedef struct TreeLedger
 	Oid side;
 	int attempts;			 /* how often settling was put off, to wait for a cascade */
 	struct TreeSums *parked; /* see parking.c; NULL until it is needed */
+
+	struct TreePreview *preview; /* see preview.c; NULL until it is needed */
+	bool preview_is_valid;		 /* is each entry that it has read still pending? */
 } TreeLedger;
 
 /* All ledgers of this transaction. */
 extern List *tree_ledgers;
+
+/* Does the entry say that a row came or went, rather than add an amount? */
+static inline bool
+tree_entry_is_link(const TreeEntry *entry)
+{
+	return entry->kind == ENTRY_ROOT || entry->kind == ENTRY_CHILD;
+}
 
 static inline bool
 tree_ledger_has_pending(const TreeLedger *ledger)
@@ -67,8 +91,11 @@ tree_ledger_pending(const TreeLedger *ledger, int64 index)
 
 /* The ledger of a tree that has totals, which is made on first use. */
 extern TreeLedger *tree_ledger(const Tree *tree);
+/* The same, but NULL if there is none yet. */
+extern TreeLedger *tree_ledger_find(const Tree *tree);
 
-/* Append a copy of an entry, with a copy of this key. */
+/* Append a copy of an entry and of this key, unless the tree lacks the entry's total.
+ */
 extern void tree_ledger_add(TreeLedger *ledger, const Tree *tree,
 							const TreeEntry *entry, const Datum *key);
 /* Mark the pending entries as settled, once they have been applied or made void. */

@@ -34,6 +34,8 @@ tree_park(TreeLedger *ledger, Tree *tree, const Datum *key, const TreeAmount *am
 
 	if (ledger->parked == NULL)
 		ledger->parked = tree_sums_create(NULL, tree);
+	/* A total may have been added since.  The sums' amounts are not used. */
+	ledger->parked->tree = tree;
 	MemoryContextSwitchTo(ledger->parked->context);
 	sum = tree_sums_enter(ledger->parked, key);
 
@@ -41,17 +43,18 @@ tree_park(TreeLedger *ledger, Tree *tree, const Datum *key, const TreeAmount *am
 	entries = list_copy(sum->parked);
 	foreach(cell, tree->rules.totals)
 	{
+		const TreeRule *total = lfirst(cell);
 		TreeAmount amount = amounts[foreach_current_index(cell)];
 		TreeEntry *entry;
 
-		if (tree_amount_is_zero(amount))
+		if (tree_amount_is_empty(total, amount))
 			continue;
-		Assert(OidIsValid(((TreeRule *) lfirst(cell))->source));
+		Assert(OidIsValid(total->source));
 		entry = palloc(sizeof(TreeEntry));
 		*entry = (TreeEntry){.kind = ENTRY_REFERENCE,
 							 .sign = 1,
-							 .column = ((TreeRule *) lfirst(cell))->column,
-							 .amount = tree_amount_copy(amount)};
+							 .column = total->column,
+							 .amount = tree_amount_copy(total, amount)};
 		entries = lappend(entries, entry);
 	}
 	set_parked(ledger, sum, entries);
@@ -73,11 +76,11 @@ unpark(TreeLedger *ledger, TreeSum *sum)
 }
 
 void
-tree_unpark_mentioned(TreeLedger *ledger)
+tree_unpark_mentioned(TreeLedger *ledger, int64 first)
 {
 	int64 count = tree_ledger_npending(ledger);
 
-	for (int64 i = 0; ledger->parked != NULL && i < count; i++)
+	for (int64 i = first; ledger->parked != NULL && i < count; i++)
 		unpark(ledger,
 			   tree_sums_find(ledger->parked, tree_ledger_pending(ledger, i)->key));
 }

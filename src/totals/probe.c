@@ -9,6 +9,7 @@
 #include "postgres.h"
 
 #include "access/heapam.h"
+#include "access/transam.h"
 #include "catalog/pg_opfamily_d.h"
 #include "miscadmin.h"
 #include "storage/bufmgr.h"
@@ -18,31 +19,39 @@
 /* A page with this many bytes free can likely take another version of a subtotal. */
 #define ROOM_FOR_A_VERSION 112
 
-/* Match an index to the probe's columns.  Is it one that tree_probe_open accepts? */
+List *
+tree_link_shape(const Tree *tree)
+{
+	List *shape = NIL;
+
+	for (int i = 0; i < tree->options.nscope; i++)
+		shape = lappend_int(shape, TREE_KEY_SCOPE + i);
+	return lappend_int(shape, TREE_KEY_ID);
+}
+
+/* Match an index to the probe's columns.  Do its first columns include the id? */
 static bool
-match_index(TreeProbe *probe, Relation index, int extra)
+match_index(TreeProbe *probe, Relation index)
 {
 	int nkeys = list_length(probe->shape);
 	uint32 id = 1U << (nkeys - 1);
 	TreeKey keys[TREE_MAX_LINK_KEYS];
 
-	if (!index->rd_index->indisunique || !tree_index_is_usable(index))
+	if (!tree_index_is_usable(index))
 		return false;
 	for (int i = 0; i < nkeys; i++)
 	{
 		keys[i] = probe->tree->keys[list_nth_int(probe->shape, i)];
 		keys[i].attnum = (AttrNumber) list_nth_int(probe->columns, i);
 	}
-	return (tree_index_match(&probe->index, index, keys, 2 * id - 1) & id) &&
-		   tree_index_is_unique(index, probe->index.nkeys + extra);
+	return (tree_index_match(&probe->index, index, keys, 2 * id - 1) & id) != 0;
 }
 
-TreeProbe *
-tree_probe_open(Relation rel, Tree *tree, List *shape, List *columns, int extra)
+/* Make a probe that has no index yet. */
+static TreeProbe *
+new_probe(Relation rel, Tree *tree, List *shape, List *columns)
 {
 	TreeProbe *probe = palloc0(sizeof(TreeProbe));
-	List *indexes = RelationGetIndexList(rel);
-	ListCell *cell;
 
 	Assert(list_length(shape) == list_length(columns) &&
 		   llast_int(shape) == TREE_KEY_ID);
@@ -51,6 +60,15 @@ tree_probe_open(Relation rel, Tree *tree, List *shape, List *columns, int extra)
 	probe->shape = shape;
 	probe->columns = columns;
 	probe->rel = rel;
+	return probe;
+}
+
+TreeProbe *
+tree_probe_open(Relation rel, Tree *tree, List *shape, List *columns, int extra)
+{
+	TreeProbe *probe = new_probe(rel, tree, shape, columns);
+	List *indexes = RelationGetIndexList(rel);
+	ListCell *cell;
 
 	/* Try the id's index first, since it is nearly always the one. */
 	if (list_member_oid(indexes, tree->id_index.oid))
@@ -58,7 +76,9 @@ tree_probe_open(Relation rel, Tree *tree, List *shape, List *columns, int extra)
 	foreach(cell, indexes)
 	{
 		probe->scan.index = index_open(lfirst_oid(cell), AccessShareLock);
-		if (match_index(probe, probe->scan.index, extra))
+		if (probe->scan.index->rd_index->indisunique &&
+			match_index(probe, probe->scan.index) &&
+			tree_index_is_unique(probe->scan.index, probe->index.nkeys + extra))
 		{
 			probe->slot = table_slot_create(rel, NULL);
 			return probe;
@@ -66,6 +86,40 @@ tree_probe_open(Relation rel, Tree *tree, List *shape, List *columns, int extra)
 		index_close(probe->scan.index, AccessShareLock);
 	}
 	return NULL;
+}
+
+/* An index that was built over updated rows may lack versions that we can still see. */
+static bool
+is_too_new(Relation index)
+{
+	return index->rd_index->indcheckxmin &&
+		   !TransactionIdPrecedes(HeapTupleHeaderGetXmin(index->rd_indextuple->t_data),
+								  TransactionXmin);
+}
+
+/* Of several indexes, take the one that has the most of the columns. */
+TreeProbe *
+tree_probe_open_many(Relation rel, Tree *tree, List *shape, List *columns)
+{
+	TreeProbe *probe = new_probe(rel, tree, shape, columns);
+	TreeIndex best = {0};
+	ListCell *cell;
+
+	foreach(cell, RelationGetIndexList(rel))
+	{
+		Relation index = index_open(lfirst_oid(cell), AccessShareLock);
+
+		if (match_index(probe, index) && probe->index.nkeys > best.nkeys &&
+			(!is_too_new(index) || lfirst_oid(cell) == tree->children_index.oid))
+			best = probe->index;
+		index_close(index, NoLock);
+	}
+	if (best.nkeys == 0)
+		return NULL;
+	probe->index = best;
+	probe->scan.index = index_open(best.oid, NoLock);
+	probe->slot = table_slot_create(rel, NULL);
+	return probe;
 }
 
 TreeProbe *

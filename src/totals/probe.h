@@ -38,12 +38,21 @@ typedef struct TreeProbe
 	Buffer buffer;			 /* the chain's page, which stays pinned */
 } TreeProbe;
 
+/* The shape that has the whole scope and the id. */
+extern List *tree_link_shape(const Tree *tree);
+
 /*
  * Open a probe, or return NULL if the table has no suitable index.  That is a unique
  * one on some of these columns, the id among them, followed by "extra" others.
  */
 extern TreeProbe *tree_probe_open(Relation rel, Tree *tree, List *shape, List *columns,
 								  int extra);
+/*
+ * Open a probe for columns that many rows can share, such as a foreign key.  Any index
+ * that begins with some of them, the id among those, will do.  NULL if there is none.
+ */
+extern TreeProbe *tree_probe_open_many(Relation rel, Tree *tree, List *shape,
+									   List *columns);
 /* Open a probe of the tree's own table, or raise 55000. */
 extern TreeProbe *tree_probe_rows(Relation rel, Tree *tree, List *shape);
 extern void tree_probe_close(TreeProbe *probe);

@@ -14,7 +14,6 @@
 #include "rows/report.h"
 #include "rules/inherit.h"
 #include "storage/lmgr.h"
-#include "totals/collect.h"
 #include "totals/parking.h"
 #include "totals/recount.h"
 #include "totals/replica.h"
@@ -24,11 +23,11 @@
 
 typedef struct Recount
 {
-	Tree *tree;	  /* the root's */
-	List *leaves; /* sorted by OID */
-	bool whole;	  /* are those all the leaves? */
-	List *names;  /* of the totals to count; NIL for all */
-	bool *wanted; /* the same, for each total */
+	Tree *tree;		   /* the root's */
+	List *leaves;	   /* sorted by OID */
+	bool whole;		   /* are those all the leaves? */
+	List *names;	   /* of the totals to count; NIL for all */
+	Bitmapset *wanted; /* their columns in the side table */
 	TreeSums *sums;
 	TreeSideTable *side;
 	TreeView view;
@@ -54,136 +53,111 @@ lies_in_leaves(Recount *recount, const Datum *key)
 		   tree_sorted_oids_have(recount->leaves, tree_sums_route(recount->sums, key));
 }
 
-/*
- * Raise 42501 unless the tree's owner may read the whole source.  An owner can store a
- * rule that names any table as its source, and our scan ignores privileges.
- */
+static bool
+is_wanted(const Recount *recount, const TreeRule *total)
+{
+	return bms_is_member(total->column, recount->wanted);
+}
+
+/* Merge a row's value into a key's sum.  "key" is NULL if it counts under none. */
 static void
-require_readable(const Recount *recount, const TreeRule *rule)
+count_value(Recount *recount, TreeRule *total, TreeCountedRow row, const Datum *key)
 {
-	if (!tree_may_read_source(rule, recount->sums->root->rd_rel->relowner))
-		ereport(
-			ERROR, errcode(ERRCODE_INSUFFICIENT_PRIVILEGE),
-			errmsg("the owner of table \"%s\" cannot read all of the source of total "
-				   "\"%s\"",
-				   RelationGetRelationName(recount->sums->root), rule->name),
-			errhint("Give both tables the same owner."));
+	TreeEvaluator *evaluator = &recount->sums->evaluator;
+	TreeAmount value = tree_total_value(evaluator, total, row);
+	int place = tree_total_place(recount->tree, total->column);
+
+	if (key != NULL)
+		tree_amount_accumulate(total,
+							   &tree_sums_enter(recount->sums, key)->amounts[place],
+							   value, evaluator->row_context->ecxt_per_tuple_memory);
 }
 
-/* One total that a scan computes. */
-typedef struct Tally
-{
-	int total;			 /* its place among the tree's totals */
-	List *columns;		 /* the attnums of the key to which a row adds */
-	TreeFormula formula; /* for the columns of the table that is scanned */
-} Tally;
-
-static List *
-add_tally(List *tallies, TreeRule *rule, int total, Relation rel, const Tree *tree)
-{
-	Tally *tally = palloc(sizeof(Tally));
-
-	*tally = (Tally){total,
-					 OidIsValid(rule->source)
-						 ? rule->source_key
-						 : tree_key_columns(tree, tree->rules.key, true),
-					 tree_formula_open(rule, rel, tree)};
-	return lappend(tallies, tally);
-}
-
-/*
- * Add the scan's row to the sum for its parent, or for the row that it references.  A
- * root adds to no sum, but its value is computed too, so that a bad one raises its
- * error.
- */
-static void
-count_row(Recount *recount, const Tally *tally, const TreeTableScan *scan,
-		  ExprContext *context)
-{
-	Datum key[TREE_MAX_LINK_KEYS];
-	bool has_key = tree_keys_read(scan->slot, tally->columns, key);
-	TreeAmount value;
-
-	if (OidIsValid(tally->formula.rule->source) &&
-		(!has_key || !lies_in_leaves(recount, key)))
-		return;
-	require_current(scan->scan->rs_rd, scan->seen);
-	ResetExprContext(context);
-	value = tree_total_value(&tally->formula, context, scan->slot);
-	if (has_key)
-		tree_amount_accumulate(
-			&tree_sums_enter(recount->sums, key)->amounts[tally->total], value,
-			context->ecxt_per_tuple_memory);
-}
-
-/* Scan a leaf or a source once, for all the totals that read it. */
-static void
-count_table(Recount *recount, Relation rel, List *tallies)
-{
-	ExprContext *context;
-	TreeTableScan scan;
-	ListCell *cell;
-
-	if (tallies == NIL)
-		return;
-	context = CreateStandaloneExprContext();
-	scan = tree_table_scan(rel, recount->view);
-	for (int64 count = 0; tree_table_next(&scan); count++)
-		foreach(cell, tallies)
-		{
-			const Tally *tally = lfirst(cell);
-
-			if (count == 0 && OidIsValid(tally->formula.rule->source))
-				require_readable(recount, tally->formula.rule);
-			count_row(recount, tally, &scan, context);
-		}
-	FreeExprContext(context, true);
-}
-
-/* Count the wanted totals that sum this source. */
+/* Scan a source once, for all the wanted totals that read it. */
 static void
 count_source(Recount *recount, Oid relid)
 {
 	Relation source = tree_open(relid, AccessShareLock);
-	List *tallies = NIL;
+	List *totals = NIL;
+	TreeTableScan scan;
 	ListCell *cell;
 
 	foreach(cell, recount->tree->rules.totals)
 	{
-		TreeRule *rule = lfirst(cell);
-		int total = foreach_current_index(cell);
+		TreeRule *total = lfirst(cell);
 
-		if (!recount->wanted[total] || rule->source != relid)
+		if (!is_wanted(recount, total) || total->source != relid)
 			continue;
-		tree_total_bind_source(rule, source, recount->tree);
-		tallies = add_tally(tallies, rule, total, source, recount->tree);
+		tree_total_bind_source(total, source, recount->tree);
+		totals = lappend(totals, total);
 	}
-	count_table(recount, source, tallies);
+	scan = tree_table_scan(source, recount->view);
+	for (int64 count = 0; tree_table_next(&scan); count++)
+		foreach(cell, totals)
+		{
+			TreeRule *total = lfirst(cell);
+			Datum key[TREE_MAX_LINK_KEYS];
+
+			if (count == 0)
+				tree_total_require_readable(total);
+			if (!tree_keys_read(scan.slot, total->source_key, key) ||
+				!lies_in_leaves(recount, key))
+				continue;
+			require_current(source, scan.seen);
+			count_value(recount, total,
+						(TreeCountedRow){source, recount->tree, scan.slot}, key);
+		}
 	table_close(source, NoLock);
 }
 
-/* Count the wanted totals that sum the tree's own rows, in one leaf. */
+/*
+ * Scan a leaf once, for all these totals.  Every expression is computed for every row,
+ * even where it counts under no key, so that a bad one raises its error now.
+ */
+static void
+count_rows(Recount *recount, Relation leaf, const Tree *tree, List *totals)
+{
+	List *parent_key = tree_key_columns(tree, tree->rules.key, true);
+	TreeTableScan scan = tree_table_scan(leaf, recount->view);
+	TreeCountedRow row = {leaf, tree, scan.slot};
+	ListCell *cell;
+
+	while (tree_table_next(&scan))
+	{
+		Datum key[TREE_MAX_LINK_KEYS];
+		bool has_parent = tree_keys_read(scan.slot, parent_key, key);
+
+		require_current(leaf, scan.seen);
+		foreach(cell, totals)
+		{
+			TreeRule *total = lfirst(cell);
+			bool skips = tree_total_skips(&recount->sums->evaluator, total, row);
+
+			if (!OidIsValid(total->source))
+				count_value(recount, total, row, has_parent && !skips ? key : NULL);
+		}
+	}
+}
+
+/* Count the wanted totals that read the tree's own rows, in one leaf. */
 static void
 count_leaf(Recount *recount, Oid relid)
 {
 	Relation leaf = tree_open(relid, AccessShareLock);
-	Tree *tree = tree_lookup(leaf, recount->tree->options.number);
-	List *tallies = NIL;
-	ListCell *cell;
+	const Tree *tree = tree_lookup(leaf, recount->tree->options.number);
+	List *totals = NIL;
 
-	foreach(cell, recount->tree->rules.totals)
+	for (int i = 0; tree != NULL && i < tree->rules.ntotals; i++)
 	{
-		const TreeRule *rule = lfirst(cell);
-		int total = foreach_current_index(cell);
-		TreeRule *own;
+		TreeRule *total = tree_total_at(tree, i);
 
-		if (tree == NULL || !recount->wanted[total] || OidIsValid(rule->source))
-			continue;
-		own = tree_rule_named(tree->rules.totals, RULE_TOTAL, rule->name);
-		if (own != NULL)
-			tallies = add_tally(tallies, own, total, leaf, tree);
+		if (total->side == RelationGetRelid(recount->side->rel) &&
+			is_wanted(recount, total) &&
+			(!OidIsValid(total->source) || total->skip != NULL))
+			totals = lappend(totals, total);
 	}
-	count_table(recount, leaf, tallies);
+	if (totals != NIL)
+		count_rows(recount, leaf, tree, totals);
 	table_close(leaf, NoLock);
 }
 
@@ -194,9 +168,14 @@ has_wanted_sum(const Recount *recount, TupleTableSlot *row)
 	ListCell *cell;
 
 	foreach(cell, recount->tree->rules.totals)
-		if (recount->wanted[foreach_current_index(cell)] &&
-			!slot_attisnull(row, ((TreeRule *) lfirst(cell))->column))
+	{
+		const TreeRule *total = lfirst(cell);
+
+		if (is_wanted(recount, total) &&
+			(!slot_attisnull(row, total->column) ||
+			 (total->aggregate != TOTAL_SUM && !slot_attisnull(row, total->removed))))
 			return true;
+	}
 	return false;
 }
 
@@ -218,8 +197,8 @@ read_subtotal(Recount *recount, TupleTableSlot *row, int seen)
 		return;
 	sum = tree_sums_enter(recount->sums, key);
 	if (sum->stored == NULL)
-		sum->stored = palloc0(recount->tree->rules.ntotals * sizeof(TreeAmount));
-	tree_side_add_row_to(recount->side, row, 1, sum->stored);
+		sum->stored = tree_amounts_new(recount->tree);
+	tree_side_add_row_to(recount->side, row, sum->stored);
 }
 
 static void
@@ -279,17 +258,20 @@ count_all(Recount *recount)
 	List *sources = NIL;
 	ListCell *cell;
 
-	recount->wanted = palloc(recount->tree->rules.ntotals * sizeof(bool));
 	foreach(cell, recount->tree->rules.totals)
 	{
 		const TreeRule *rule = lfirst(cell);
-		bool wanted = recount->names == NIL ||
-					  list_member(recount->names, makeString((char *) rule->name));
 
-		recount->wanted[foreach_current_index(cell)] = wanted;
-		if (wanted && OidIsValid(rule->source))
+		if (recount->names != NIL &&
+			!list_member(recount->names, makeString((char *) rule->name)))
+			continue;
+		recount->wanted = bms_add_member(recount->wanted, rule->column);
+		if (OidIsValid(rule->source))
 			sources = list_append_unique_oid(sources, rule->source);
 	}
+	if (recount->wanted == NULL)
+		return;
+	recount->sums->wanted = recount->wanted;
 	foreach(cell, recount->leaves)
 		count_leaf(recount, lfirst_oid(cell));
 	foreach(cell, sources)
@@ -359,18 +341,46 @@ keep_pending(Recount *recount, const TreeSum *sum)
 						   .column = rule->column,
 						   .amount = sum->amounts[foreach_current_index(cell)]};
 
-		if (OidIsValid(rule->source) && !tree_amount_is_zero(entry.amount))
+		if (OidIsValid(rule->source) && !tree_amount_is_empty(rule, entry.amount))
 			tree_ledger_add(tree_ledger(recount->tree), recount->tree, &entry,
 							sum->key);
 	}
+}
+
+/* Is anything but what was counted stored for this key, in a wanted total? */
+static bool
+needs_mending(const Recount *recount, const TreeSum *sum)
+{
+	for (int i = 0; i < recount->tree->rules.ntotals; i++)
+	{
+		const TreeRule *total = tree_total_at(recount->tree, i);
+
+		if (is_wanted(recount, total) &&
+			!tree_amount_equals(total, sum->amounts[i],
+								sum->stored ? sum->stored[i] : (TreeAmount){0}))
+			return true;
+	}
+	return false;
+}
+
+/* Replace a key's subtotals by one that has what was counted, and the other totals. */
+static void
+replace_subtotals(Recount *recount, const TreeSum *sum)
+{
+	TreeSubtotals subtotals = tree_side_read(recount->side, sum->key, &recount->view);
+
+	if (!tree_side_try_lock(recount->side, &subtotals, &recount->view))
+		tree_raise_conflict(recount->side->rel);
+	for (int i = 0; i < recount->tree->rules.ntotals; i++)
+		if (is_wanted(recount, tree_total_at(recount->tree, i)))
+			subtotals.sums[i] = sum->amounts[i];
+	tree_side_replace(recount->side, sum->key, &subtotals, &recount->view);
 }
 
 /* Correct one key's subtotals.  Returns whether a row's totals changed. */
 static bool
 mend_key(Recount *recount, TreeSum *sum)
 {
-	int ntotals = recount->tree->rules.ntotals;
-
 	Assert(sum->presence != KEY_NOT_SOUGHT);
 	if (sum->presence == KEY_MISSING)
 	{
@@ -378,12 +388,12 @@ mend_key(Recount *recount, TreeSum *sum)
 		keep_pending(recount, sum);
 		return false;
 	}
-	for (int i = 0; sum->stored != NULL && i < ntotals; i++)
-		if (recount->wanted[i])
-			tree_amount_add(&sum->amounts[i], sum->stored[i], -1);
-	if (tree_amounts_are_zero(sum->amounts, ntotals))
+	if (!needs_mending(recount, sum))
 		return false;
-	tree_side_add(recount->side, sum->key, sum->amounts, &recount->view);
+	if (sum->stored == NULL)
+		tree_side_add(recount->side, sum->key, sum->amounts, &recount->view);
+	else
+		replace_subtotals(recount, sum);
 	return true;
 }
 
@@ -439,6 +449,26 @@ tree_totals_mend(Oid root, int number, List *leaves, List *names)
 	return changed;
 }
 
+/*
+ * A sentence on how a stored amount differs from the counted one; NULL if it is right.
+ * An extreme that is not exact only has to be a bound.
+ */
+static const char *
+describe_fault(const TreeRule *total, TreeAmount stored, TreeAmount counted)
+{
+	if (tree_amount_is_exact(total, stored)
+			? tree_amount_equals(total, stored, counted)
+			: !tree_amount_beats(total, counted, stored))
+		return NULL;
+	if (total->aggregate != TOTAL_SUM)
+		return psprintf("Total \"%s\" is not the %s value below the row.", total->name,
+						total->aggregate == TOTAL_MAX ? "greatest" : "least");
+	tree_amount_remove(total, &stored, counted);
+	return psprintf(
+		"Total \"%s\" is off by %s.", total->name,
+		tree_value_text(NUMERICOID, tree_amount_value(total, stored).value));
+}
+
 /* Report each wanted total whose stored sum for this key is wrong. */
 static void
 verify_key(Recount *recount, const TreeSum *sum, TreeWrongValue report, void *context)
@@ -457,16 +487,14 @@ verify_key(Recount *recount, const TreeSum *sum, TreeWrongValue report, void *co
 	{
 		const TreeRule *rule = lfirst(cell);
 		int total = foreach_current_index(cell);
-		TreeAmount excess = sum->stored ? sum->stored[total] : (TreeAmount){0};
+		TreeAmount stored = sum->stored ? sum->stored[total] : (TreeAmount){0};
+		const char *fault;
 
-		tree_amount_add(&excess, sum->amounts[total], -1);
-		if (!recount->wanted[total] || tree_amount_is_zero(excess))
+		if (!is_wanted(recount, rule) ||
+			(fault = describe_fault(rule, stored, sum->amounts[total])) == NULL)
 			continue;
 		tree_side_require_older(recount->side->rel, recount->view.snapshot);
-		report(context, recount->tree->rules.key, sum->key, "wrong total",
-			   psprintf("Total \"%s\" is off by %s.", rule->name,
-						tree_value_text(NUMERICOID,
-										NumericGetDatum(tree_amount_numeric(excess)))));
+		report(context, recount->tree->rules.key, sum->key, "wrong total", fault);
 	}
 }
 
@@ -527,13 +555,10 @@ tree_inherited_verify(Relation rel, Tree *tree, TreeWrongValue report, void *con
 	MemoryContext scratch = AllocSetContextCreate(
 		CurrentMemoryContext, "nested_tree check", ALLOCSET_DEFAULT_SIZES);
 	MemoryContext caller = CurrentMemoryContext;
-	List *shape = NIL;
+	List *shape = tree_link_shape(tree);
 	TreeProbe *parents;
 	TreeTableScan scan;
 
-	for (int i = 0; i < tree->options.nscope; i++)
-		shape = lappend_int(shape, TREE_KEY_SCOPE + i);
-	shape = lappend_int(shape, TREE_KEY_ID);
 	parents = tree_probe_rows(rel, tree, shape);
 	for (scan = tree_table_scan(rel, view); tree_table_next(&scan);
 		 MemoryContextSwitchTo(caller))

@@ -46,6 +46,7 @@ typedef struct Subtotal
 {
 	ItemPointerData chain;
 	ItemPointerData version;
+	bool is_ours; /* did this transaction write that version? */
 } Subtotal;
 
 AttrNumber
@@ -64,6 +65,15 @@ tree_side_number(Relation rel, Oid schema)
 	return InvalidAttrNumber;
 }
 
+/* Is this a column for a total's amounts? */
+static bool
+holds_amounts(const TreeSideTable *side, const TreeRule *total, AttrNumber column)
+{
+	return column > side->number &&
+		   TupleDescAttr(RelationGetDescr(side->rel), column - 1)->atttypid ==
+			   tree_total_type(total);
+}
+
 /*
  * Return the attnums of the side table's key, or NIL if a column is not as it was made.
  */
@@ -78,10 +88,14 @@ check_columns(const TreeSideTable *side)
 	if (side->number != list_length(tree->rules.key) + 1)
 		return NIL;
 	foreach(cell, tree->rules.totals)
-		if (TupleDescAttr(columns, ((TreeRule *) lfirst(cell))->column - 1)->atttypid !=
-				NUMERICOID ||
-			((TreeRule *) lfirst(cell))->column <= side->number)
+	{
+		const TreeRule *total = lfirst(cell);
+
+		if (!holds_amounts(side, total, total->column) ||
+			(total->aggregate != TOTAL_SUM &&
+			 !holds_amounts(side, total, total->removed)))
 			return NIL;
+	}
 	foreach(cell, tree->rules.key)
 	{
 		if (TupleDescAttr(columns, list_length(key))->atttypid !=
@@ -197,28 +211,14 @@ tree_side_require_older(Relation side, Snapshot snapshot)
 				errhint("Retry the transaction."));
 }
 
-static TreeAmount *
-new_amounts(const TreeSideTable *side)
-{
-	return palloc0(side->tree->rules.ntotals * sizeof(TreeAmount));
-}
-
 void
-tree_side_add_row_to(const TreeSideTable *side, TupleTableSlot *row, int sign,
-					 TreeAmount *sums)
+tree_side_add_row_to(const TreeSideTable *side, TupleTableSlot *row, TreeAmount *sums)
 {
 	ListCell *cell;
 
-	Assert(sign == 1 || sign == -1);
 	foreach(cell, side->tree->rules.totals)
-	{
-		bool isnull;
-		Datum value = slot_getattr(row, ((TreeRule *) lfirst(cell))->column, &isnull);
-
-		if (!isnull)
-			tree_amount_add(&sums[foreach_current_index(cell)],
-							(TreeAmount){.large = DatumGetNumeric(value)}, sign);
-	}
+		tree_amount_merge(lfirst(cell), &sums[foreach_current_index(cell)],
+						  tree_amount_load(lfirst(cell), row));
 }
 
 static int64
@@ -229,22 +229,39 @@ number_of(const TreeSideTable *side, TupleTableSlot *row)
 	return DatumGetInt64(slot_getattr(row, side->number, &isnull));
 }
 
-/*
- * Add the subtotals that the probe finds to "sums".  "unseen" gets the sum by the
- * latest snapshot, less the sum by the transaction's.
- */
+/* Did this transaction write the version? */
+static bool
+is_ours(TupleTableSlot *row)
+{
+	return TransactionIdIsCurrentTransactionId(tree_version_xmin(row));
+}
+
+/* Add the subtotal that was found last to a list, at its head if it is ours. */
+static List *
+list_found(List *subtotals, const TreeProbe *probe)
+{
+	Subtotal *subtotal = palloc(sizeof(Subtotal));
+
+	*subtotal = (Subtotal){probe->chain, probe->slot->tts_tid, is_ours(probe->slot)};
+	return subtotal->is_ours ? lcons(subtotal, subtotals)
+							 : lappend(subtotals, subtotal);
+}
+
+/* Add the subtotals that the probe finds. */
 static void
-add_found(TreeSideTable *side, TreeAmount *sums, TreeAmount *unseen)
+add_found(TreeSideTable *side, TreeSubtotals *found)
 {
 	int seen;
 
 	while ((seen = tree_probe_next(side->probe)) != 0)
 	{
-		if (seen & SEEN_NOW)
-			tree_side_add_row_to(side, side->probe->slot, 1, sums);
-		if (seen != SEEN_BOTH)
-			tree_side_add_row_to(side, side->probe->slot, seen == SEEN_NOW ? -1 : 1,
-								 unseen);
+		found->is_current &= seen == SEEN_BOTH;
+		if ((seen & SEEN_LATEST) && found->latest != NULL)
+			tree_side_add_row_to(side, side->probe->slot, found->latest);
+		if (!(seen & SEEN_NOW))
+			continue;
+		tree_side_add_row_to(side, side->probe->slot, found->sums);
+		found->places = list_found(found->places, side->probe);
 	}
 }
 
@@ -252,12 +269,13 @@ add_found(TreeSideTable *side, TreeAmount *sums, TreeAmount *unseen)
  * If this transaction has rewritten a subtotal under a run of numbers (numbers.c), scan
  * on both sides of that run, whose versions are all dead.
  */
-TreeAmount *
-tree_side_sum(TreeSideTable *side, const Datum *key, const TreeView *view)
+TreeSubtotals
+tree_side_read(TreeSideTable *side, const Datum *key, const TreeView *view)
 {
 	TreeProbe *probe = side->probe;
-	TreeAmount *sums = new_amounts(side);
-	TreeAmount *unseen = new_amounts(side);
+	TreeSubtotals found = {.sums = tree_amounts_new(side->tree),
+						   .latest = view->latest ? tree_amounts_new(side->tree) : NULL,
+						   .is_current = true};
 	uint32 hash = tree_hint_hash(probe, key);
 
 	if (tree_subtotal_has_run(hash) && tree_probe_ends_in(probe, side->number) &&
@@ -267,16 +285,42 @@ tree_side_sum(TreeSideTable *side, const Datum *key, const TreeView *view)
 
 		tree_probe_start_beside(probe, key, view, true,
 								tree_subtotal_run_start(hash, number));
-		add_found(side, sums, unseen);
+		add_found(side, &found);
 		tree_probe_start_beside(probe, key, view, false, number);
 	}
 	else
 		tree_probe_start(probe, key, view);
-	add_found(side, sums, unseen);
-	if (SAFEGUARD(COMPARE_SLOTS) &&
-		!tree_amounts_are_zero(unseen, side->tree->rules.ntotals))
-		tree_raise_conflict(side->rel);
-	return sums;
+	add_found(side, &found);
+	return found;
+}
+
+TreeAmount *
+tree_side_sum(TreeSideTable *side, const Datum *key, const TreeView *view)
+{
+	TreeSubtotals found = tree_side_read(side, key, view);
+
+	for (int i = 0; !found.is_current && i < side->tree->rules.ntotals; i++)
+		if (SAFEGUARD(COMPARE_SLOTS) &&
+			!tree_amount_equals(tree_total_at(side->tree, i), found.sums[i],
+								found.latest[i]))
+			tree_raise_conflict(side->rel);
+	return found.sums;
+}
+
+/* A subtotal can be met twice, so only the extremes among the sums mean anything. */
+void
+tree_side_glance(TreeSideTable *side, const Datum *key, const TreeView *view,
+				 TreeAmount *sums)
+{
+	int seen;
+
+	if (tree_hint_follow(side->probe, key, view))
+		tree_side_add_row_to(side, side->probe->slot, sums);
+	tree_probe_start(side->probe, key, view);
+	side->probe->chains_left = MAX_CHAINS_SEARCHED;
+	while ((seen = tree_probe_next(side->probe)) != 0)
+		if (seen & SEEN_NOW)
+			tree_side_add_row_to(side, side->probe->slot, sums);
 }
 
 /*
@@ -350,13 +394,6 @@ begin_write(TreeSideTable *side, const TreeView *view)
 	return MemoryContextSwitchTo(GetPerTupleMemoryContext(side->estate));
 }
 
-/* Did this transaction write the version? */
-static bool
-is_ours(TupleTableSlot *row)
-{
-	return TransactionIdIsCurrentTransactionId(tree_version_xmin(row));
-}
-
 /*
  * List the subtotals of a key that both snapshots see, as far as a short search finds
  * them.  Those that this transaction has written come first.
@@ -370,32 +407,32 @@ list_subtotals(TreeSideTable *side, const Datum *key, const TreeView *view)
 	tree_probe_start(side->probe, key, view);
 	side->probe->chains_left = MAX_CHAINS_SEARCHED;
 	while ((seen = tree_probe_next(side->probe)) != 0)
-	{
-		Subtotal *subtotal;
-
-		if (seen != SEEN_BOTH)
-			continue;
-		subtotal = palloc(sizeof(Subtotal));
-		*subtotal = (Subtotal){side->probe->chain, side->probe->slot->tts_tid};
-		found = is_ours(side->probe->slot) ? lcons(subtotal, found)
-										   : lappend(found, subtotal);
-	}
+		if (seen == SEEN_BOTH)
+			found = list_found(found, side->probe);
 	return found;
 }
 
 /*
  * Try to lock a subtotal without waiting.  On success it is in side->locked, and "tid"
- * is the version that was locked.  That can be a newer one only at READ COMMITTED.
+ * is the version that was locked, which with "follow" can be a newer one.
  */
 static bool
-try_lock(TreeSideTable *side, ItemPointer tid, const TreeView *view)
+try_lock_version(TreeSideTable *side, ItemPointer tid, const TreeView *view,
+				 bool follow)
 {
 	TM_FailureData failure;
 
 	return table_tuple_lock(side->rel, tid, view->snapshot, side->locked,
 							GetCurrentCommandId(true), LockTupleExclusive, LockWaitSkip,
-							view->latest ? 0 : TUPLE_LOCK_FLAG_FIND_LAST_VERSION,
+							follow ? TUPLE_LOCK_FLAG_FIND_LAST_VERSION : 0,
 							&failure) == TM_Ok;
+}
+
+/* The same for adding to it.  At READ COMMITTED a newer version does as well. */
+static bool
+try_lock(TreeSideTable *side, ItemPointer tid, const TreeView *view)
+{
+	return try_lock_version(side, tid, view, view->latest == NULL);
 }
 
 /* Build the row to be written, in side->written. */
@@ -413,13 +450,7 @@ fill_subtotal(TreeSideTable *side, const Datum *key, int64 number,
 	memcpy(row->tts_values, key, nparts * sizeof(Datum));
 	row->tts_values[nparts] = Int64GetDatum(number);
 	foreach(cell, side->tree->rules.totals)
-	{
-		int column = ((TreeRule *) lfirst(cell))->column - 1;
-
-		row->tts_values[column] =
-			NumericGetDatum(tree_amount_numeric(sums[foreach_current_index(cell)]));
-		row->tts_isnull[column] = false;
-	}
+		tree_amount_store(lfirst(cell), sums[foreach_current_index(cell)], row);
 	ExecStoreVirtualTuple(row);
 }
 
@@ -476,7 +507,7 @@ lock_free_subtotal(TreeSideTable *side, const Datum *key, const TreeView *view,
 			continue;
 		if (kept != NULL)
 		{
-			tree_side_add_row_to(side, side->locked, 1, sums);
+			tree_side_add_row_to(side, side->locked, sums);
 			ExecSimpleRelationDelete(side->target, side->estate, NULL, side->locked);
 			continue;
 		}
@@ -515,40 +546,90 @@ lock_subtotal(TreeSideTable *side, const Datum *key, const TreeView *view,
 		   lock_free_subtotal(side, key, view, false, sums);
 }
 
+/* Write these sums to the subtotal in side->locked, or without "locked" to a new one.
+ */
+static void
+write_subtotal(TreeSideTable *side, const Datum *key, bool locked,
+			   const TreeAmount *sums)
+{
+	/*
+	 * Delete a subtotal that has become empty, unless this transaction has written it
+	 * before, and so is likely to change it again.
+	 */
+	if (locked && tree_amounts_are_empty(side->tree, sums) && !is_ours(side->locked))
+	{
+		ExecSimpleRelationDelete(side->target, side->estate, NULL, side->locked);
+		return;
+	}
+	fill_subtotal(side, key,
+				  locked ? next_number(side, key) : tree_subtotal_number_new(), sums);
+	if (locked)
+		ExecSimpleRelationUpdate(side->target, side->estate, NULL, side->locked,
+								 side->written);
+	else
+		ExecSimpleRelationInsert(side->target, side->estate, side->written);
+	/* A HOT version continues the chain that is hinted already. */
+	if (!HeapTupleIsHeapOnly(ExecFetchSlotHeapTuple(side->written, false, NULL)))
+		tree_hint_note(side->probe, key, &side->written->tts_tid);
+}
+
 void
 tree_side_add(TreeSideTable *side, const Datum *key, const TreeAmount *change,
 			  const TreeView *view)
 {
-	int ntotals = side->tree->rules.ntotals;
 	MemoryContext caller = begin_write(side, view);
-	TreeAmount *sums = memcpy(new_amounts(side), change, ntotals * sizeof(TreeAmount));
+	TreeAmount *sums = memcpy(tree_amounts_new(side->tree), change,
+							  side->tree->rules.ntotals * sizeof(TreeAmount));
 	bool locked;
 
 	side->probe->prunes_late = true;
 	locked = lock_subtotal(side, key, view, sums);
 	if (locked)
-		tree_side_add_row_to(side, side->locked, 1, sums);
+		tree_side_add_row_to(side, side->locked, sums);
+	write_subtotal(side, key, locked, sums);
+	MemoryContextSwitchTo(caller);
+}
 
-	/*
-	 * Delete a subtotal that has become 0, unless this transaction has written it
-	 * before, and so is likely to change it again.
-	 */
-	if (locked && tree_amounts_are_zero(sums, ntotals) && !is_ours(side->locked))
-		ExecSimpleRelationDelete(side->target, side->estate, NULL, side->locked);
-	else
+bool
+tree_side_try_lock(TreeSideTable *side, TreeSubtotals *subtotals, const TreeView *view)
+{
+	ListCell *cell;
+
+	MemoryContextSwitchTo(begin_write(side, view));
+	foreach(cell, subtotals->places)
 	{
-		fill_subtotal(side, key,
-					  locked ? next_number(side, key) : tree_subtotal_number_new(),
-					  sums);
-		if (locked)
-			ExecSimpleRelationUpdate(side->target, side->estate, NULL, side->locked,
-									 side->written);
-		else
-			ExecSimpleRelationInsert(side->target, side->estate, side->written);
-		/* A HOT version continues the chain that is hinted already. */
-		if (!HeapTupleIsHeapOnly(ExecFetchSlotHeapTuple(side->written, false, NULL)))
-			tree_hint_note(side->probe, key, &side->written->tts_tid);
+		Subtotal *subtotal = lfirst(cell);
+
+		if (subtotal->is_ours ||
+			try_lock_version(side, &subtotal->version, view, false))
+			continue;
+		if (SAFEGUARD(LOCK_ALL_SLOTS))
+			return false;
+		subtotals->places = foreach_delete_current(subtotals->places, cell);
 	}
+	return true;
+}
+
+/* The first subtotal is rewritten, and the others are deleted. */
+void
+tree_side_replace(TreeSideTable *side, const Datum *key, const TreeSubtotals *subtotals,
+				  const TreeView *view)
+{
+	MemoryContext caller = begin_write(side, view);
+
+	for (int i = list_length(subtotals->places) - 1; i >= 0; i--)
+	{
+		Subtotal *subtotal = list_nth(subtotals->places, i);
+
+		if (!table_tuple_fetch_row_version(side->rel, &subtotal->version, SnapshotAny,
+										   side->locked))
+			elog(ERROR, "a subtotal that is locked has vanished");
+		if (i > 0)
+			ExecSimpleRelationDelete(side->target, side->estate, NULL, side->locked);
+		else
+			tree_hint_note(side->probe, key, &subtotal->chain);
+	}
+	write_subtotal(side, key, subtotals->places != NIL, subtotals->sums);
 	MemoryContextSwitchTo(caller);
 }
 

@@ -60,12 +60,24 @@ extern bool tree_side_is_newer(Relation side, Snapshot snapshot);
 /* Raise 40001 if so. */
 extern void tree_side_require_older(Relation side, Snapshot snapshot);
 
-/*
- * Add the amounts in one row of the side table to "sums", or subtract them if "sign" is
- * -1.
- */
+/* Merge the amounts in one row of the side table into "sums". */
 extern void tree_side_add_row_to(const TreeSideTable *side, TupleTableSlot *row,
-								 int sign, TreeAmount *sums);
+								 TreeAmount *sums);
+
+/* The subtotals of one key, by the first snapshot of a view. */
+typedef struct TreeSubtotals
+{
+	TreeAmount *sums;
+	TreeAmount *latest; /* the sums by the other snapshot; NULL if that is the same */
+	bool is_current;	/* do both snapshots see the same subtotals? */
+	List *places;		/* where they are */
+} TreeSubtotals;
+
+extern TreeSubtotals tree_side_read(TreeSideTable *side, const Datum *key,
+									const TreeView *view);
+/* Merge into "sums" those of a key's subtotals that a short search finds. */
+extern void tree_side_glance(TreeSideTable *side, const Datum *key,
+							 const TreeView *view, TreeAmount *sums);
 /*
  * Add up a key's subtotals.  Raises 40001 if the view's snapshots give different sums.
  */
@@ -78,6 +90,12 @@ extern TreeAmount *tree_side_sum(TreeSideTable *side, const Datum *key,
  */
 extern void tree_side_add(TreeSideTable *side, const Datum *key,
 						  const TreeAmount *change, const TreeView *view);
+/* Lock the very versions that were read with this view, unless that takes a wait. */
+extern bool tree_side_try_lock(TreeSideTable *side, TreeSubtotals *subtotals,
+							   const TreeView *view);
+/* Replace those by one that holds their "sums", which the caller may have changed. */
+extern void tree_side_replace(TreeSideTable *side, const Datum *key,
+							  const TreeSubtotals *subtotals, const TreeView *view);
 /* Delete a key's subtotals.  No other transaction may be writing below that key. */
 extern void tree_side_clear(TreeSideTable *side, const Datum *key,
 							const TreeView *view);

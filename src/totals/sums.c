@@ -57,6 +57,7 @@ tree_sums_create(Relation root, Tree *tree)
 	sums->root = root;
 	sums->tree = tree;
 	sums->context = context;
+	sums->evaluator.context = context;
 	sums->by_key = rbt_create(sizeof(TreeSum), compare_sums, keep_existing,
 							  allocate_sum, NULL, sums);
 	MemoryContextSwitchTo(caller);
@@ -100,7 +101,7 @@ tree_sums_enter(TreeSums *sums, const Datum *key)
 
 	caller = MemoryContextSwitchTo(sums->context);
 	sums->last->key = tree_keys_duplicate(sums->tree->keys, sums->tree->rules.key, key);
-	sums->last->amounts = palloc0(sums->tree->rules.ntotals * sizeof(TreeAmount));
+	sums->last->amounts = tree_amounts_new(sums->tree);
 	sums->all = lappend(sums->all, sums->last);
 	MemoryContextSwitchTo(caller);
 	return sums->last;
@@ -243,40 +244,53 @@ tree_sums_pin(TreeSums *sums, TreeSum *sum)
 	return pinned;
 }
 
-/* Return the entry for the parent of the row that was found last, or NULL for a root.
- */
-static TreeSum *
-enter_parent(TreeSums *sums, const SumsLeaf *leaf)
+/* Where a version of a row passes its amounts. */
+typedef struct Link
 {
-	Datum key[TREE_MAX_LINK_KEYS];
+	TreeSum *parent; /* NULL for a root */
+	Bitmapset *skipped;
+} Link;
 
-	if (!tree_keys_read(leaf->rows->slot, leaf->parent_key, key))
-		return NULL;
-	return tree_sums_enter(sums, key);
+/* Read the link of the row that was found last, and enter its parent. */
+static Link
+read_link(TreeSums *sums, const SumsLeaf *leaf)
+{
+	TreeCountedRow row = {leaf->rel, leaf->rows->tree, leaf->rows->slot};
+	Datum key[TREE_MAX_LINK_KEYS];
+	Link link = {0};
+
+	if (!tree_keys_read(row.slot, leaf->parent_key, key))
+		return link;
+	link.parent = tree_sums_enter(sums, key);
+	link.skipped = tree_totals_skipping(&sums->evaluator, row, sums->wanted);
+	return link;
 }
 
-/* Look an entry's row up in the index, and set its parent.  Is there such a row? */
+/* Look an entry's row up in the index, and read its link.  Is there such a row? */
 static bool
-search_index(TreeSums *sums, const SumsLeaf *leaf, TreeSum *sum, const TreeView *view)
+search_index(TreeSums *sums, const SumsLeaf *leaf, const TreeSum *sum,
+			 const TreeView *view, Link *now)
 {
 	TreeProbe *rows = leaf->rows;
-	TreeSum *latest_parent = NULL;
+	Link latest = {0};
 	int found = 0;
 	int seen;
 
 	tree_probe_start(rows, sum->key, view);
 	while (found != SEEN_BOTH && (seen = tree_probe_next(rows)) != 0)
 	{
-		TreeSum *parent = enter_parent(sums, leaf);
+		Link link = read_link(sums, leaf);
 
 		if (seen & SEEN_NOW)
-			sum->parent = parent;
+			*now = link;
 		if (seen & SEEN_LATEST)
-			latest_parent = parent;
+			latest = link;
 		found |= seen;
 	}
 	if (SAFEGUARD(COMPARE_LINKS) && found != 0 &&
-		(found != SEEN_BOTH || sum->parent != latest_parent))
+		(found != SEEN_BOTH || now->parent != latest.parent))
+		tree_raise_conflict(leaf->rel);
+	if (SAFEGUARD(COMPARE_SKIPS) && !bms_equal(now->skipped, latest.skipped))
 		tree_raise_conflict(leaf->rel);
 	if (sums->uses_hints && found == SEEN_BOTH)
 		tree_hint_note(rows, sum->key, &rows->chain);
@@ -291,22 +305,21 @@ void
 tree_sums_seek(TreeSums *sums, TreeSum *sum, const TreeView *view)
 {
 	SumsLeaf *leaf = leaf_of(sums, sum);
+	Link link = {0};
 
-	/* Seeking twice would count the entry twice among its parent's children. */
 	Assert(sum->presence == KEY_NOT_SOUGHT);
 	sum->presence = KEY_MISSING;
 	if (leaf == NULL)
 		return;
 	if (sums->uses_hints && tree_hint_follow(leaf->rows, sum->key, view))
-		sum->parent = enter_parent(sums, leaf);
-	else if (!search_index(sums, leaf, sum, view))
+		link = read_link(sums, leaf);
+	else if (!search_index(sums, leaf, sum, view, &link))
 		return;
 	sum->presence = KEY_PRESENT;
+	sum->parent = link.parent;
+	sum->skipped = link.skipped;
 	if (sum->parent != NULL)
-	{
 		sum->parent->leaf = sum->leaf;
-		sum->parent->children++;
-	}
 }
 
 /*
@@ -317,7 +330,6 @@ tree_sums_seek(TreeSums *sums, TreeSum *sum, const TreeView *view)
 void
 tree_sums_climb(TreeSums *sums, const TreeView *view)
 {
-	int ntotals = sums->tree->rules.ntotals;
 	MemoryContext caller = MemoryContextSwitchTo(sums->context);
 	ListCell *cell;
 
@@ -326,22 +338,30 @@ tree_sums_climb(TreeSums *sums, const TreeView *view)
 		TreeSum *sum = lfirst(cell);
 
 		if (sum->presence != KEY_NOT_SOUGHT ||
-			tree_amounts_are_zero(sum->amounts, ntotals))
+			tree_amounts_are_empty(sums->tree, sum->amounts))
 			continue;
 		for (; sum != NULL && sum->presence == KEY_NOT_SOUGHT; sum = sum->parent)
+		{
 			tree_sums_seek(sums, sum, view);
+			if (sum->parent != NULL)
+				sum->parent->children++;
+		}
 	}
 	foreach(cell, sums->all)
 	{
-		for (TreeSum *sum = lfirst(cell); sum->children == 0 && sum->parent != NULL;
+		for (TreeSum *sum = lfirst(cell);
+			 sum != NULL && sum->children == 0 && sum->presence == KEY_PRESENT;
 			 sum = sum->parent)
 		{
 			CHECK_FOR_INTERRUPTS();
-			for (int i = 0; i < ntotals; i++)
-				tree_amount_add(&sum->parent->amounts[i], sum->amounts[i], 1);
+			sum->children = -1;
+			sums->climbed = lappend(sums->climbed, sum);
+			if (sum->parent == NULL)
+				continue;
+			tree_amounts_add(sums->tree, sum->parent->amounts, sum->amounts, 1,
+							 sum->skipped);
 			Assert(sum->parent->children > 0);
 			sum->parent->children--;
-			sum->children = -1;
 		}
 	}
 	MemoryContextSwitchTo(caller);

@@ -10,6 +10,7 @@
 #include "lib/rbtree.h"
 
 #include "totals/side_table.h"
+#include "totals/values.h"
 
 /* Does the tree have a row with a key? */
 typedef enum TreePresence
@@ -29,7 +30,8 @@ typedef struct TreeSum
 	TreePresence presence;
 	Oid leaf; /* the table that would hold its row; 0 until known */
 	struct TreeSum *parent;
-	int children; /* those yet to add their amounts; -1 when it is done itself */
+	Bitmapset *skipped; /* the columns of the totals that skip its row */
+	int children;		/* those yet to add their amounts; -1 when it is done itself */
 
 	/* For the caller: */
 	int births;			/* versions added with this key, less those removed */
@@ -42,9 +44,12 @@ typedef struct TreeSums
 	Relation root;
 	Tree *tree; /* the root's */
 	MemoryContext context;
-	bool uses_hints; /* should a climb follow and leave hints (hints.c)? */
+	bool uses_hints;		 /* should a climb follow and leave hints (hints.c)? */
+	const Bitmapset *wanted; /* the columns of the totals that climb; NULL for all */
+	TreeEvaluator evaluator;
 	RBTree *by_key;
 	List *all;	   /* the entries, in the order in which they were made */
+	List *climbed; /* those that have passed their amounts on, each before its parent */
 	TreeSum *last; /* the entry that was entered last */
 	struct SumsLeaf *leaves;
 	TreeSum routed;		   /* the key that was routed last, and its leaf */
@@ -73,10 +78,13 @@ extern bool tree_sums_pin(TreeSums *sums, TreeSum *sum);
 
 /*
  * Find an entry's row, and set its presence.  Raises 40001 if the view's two snapshots
- * disagree on that, or on the row's parent.
+ * disagree on that, on the row's parent, or on which totals skip it.
  */
 extern void tree_sums_seek(TreeSums *sums, TreeSum *sum, const TreeView *view);
-/* Add each entry's amounts to all its ancestors, which get entries as they need. */
+/*
+ * Add each entry's amounts to its ancestors, which get entries as they need.  A total's
+ * amount goes no further than a row that it skips.
+ */
 extern void tree_sums_climb(TreeSums *sums, const TreeView *view);
 
 /*

@@ -2,87 +2,23 @@
  * totals.c
  *	  Settling: from the ledger's pending entries to the side table.
  *
- * Settling runs none of the users' expressions, so the commit callback can do it.
- * Users' triggers on the side table fire last, when the ledger has advanced.
+ * Settling runs the expressions of totals, which may change no ledger, and no other
+ * code of the users'.  So the commit callback can do it.  Users' triggers on the side
+ * table fire last, when the ledger has advanced.
  */
 #include "postgres.h"
 
 #include "access/table.h"
 #include "journal/log.h"
 #include "miscadmin.h"
+#include "totals/carry.h"
+#include "totals/descent.h"
 #include "totals/parking.h"
 #include "totals/replica.h"
 #include "totals/safeguards.h"
-#include "totals/sums.h"
+#include "totals/tighten.h"
 #include "totals/totals.h"
 #include "utils/snapmgr.h"
-
-/* One attempt to apply a ledger's pending entries. */
-typedef struct Settlement
-{
-	TreeLedger *ledger;
-	Tree *tree;
-	TreeSums *sums;
-	TreeSideTable *side;
-	TreeView view;
-} Settlement;
-
-/* Does the entry say that a row came or went, rather than add an amount? */
-static bool
-is_link(const TreeEntry *entry)
-{
-	return entry->kind == ENTRY_ROOT || entry->kind == ENTRY_CHILD;
-}
-
-/* Add an entry's amount to its key's sum, unless its total has been dropped. */
-static void
-add_amount(Settlement *settlement, const TreeEntry *entry)
-{
-	ListCell *cell;
-
-	foreach(cell, settlement->tree->rules.totals)
-		if (((TreeRule *) lfirst(cell))->column == entry->column)
-		{
-			TreeSum *sum = tree_sums_enter(settlement->sums, entry->key);
-
-			tree_amount_add(&sum->amounts[foreach_current_index(cell)], entry->amount,
-							entry->sign);
-		}
-}
-
-/*
- * Sum the pending amounts by key, and count the versions that came and went with each.
- *
- * A key with which versions only came is new, and nothing lay below it.  It needs no
- * sum for that, unless an earlier row may have left subtotals under the same key.
- */
-static void
-add_entries(Settlement *settlement)
-{
-	const TreeLedger *ledger = settlement->ledger;
-	bool may_be_stale = tree_sums_may_be_stale(settlement->sums);
-
-	for (int64 i = 0; i < tree_ledger_npending(ledger); i++)
-	{
-		const TreeEntry *entry = tree_ledger_pending(ledger, i);
-
-		CHECK_FOR_INTERRUPTS();
-		if (!is_link(entry))
-			add_amount(settlement, entry);
-		else if (entry->sign < 0 || may_be_stale)
-			(void) tree_sums_enter(settlement->sums, entry->key);
-	}
-	for (int64 i = 0; i < tree_ledger_npending(ledger); i++)
-	{
-		const TreeEntry *entry = tree_ledger_pending(ledger, i);
-		TreeSum *sum =
-			is_link(entry) ? tree_sums_find(settlement->sums, entry->key) : NULL;
-
-		CHECK_FOR_INTERRUPTS();
-		if (sum != NULL)
-			sum->births += entry->sign;
-	}
-}
 
 /*
  * Pin the rows that sources reference.  This goes in key order, as parents are held.
@@ -137,50 +73,6 @@ found_unpinned(TreeSums *sums, List *unpinned)
 	return false;
 }
 
-/* What the side table has below a key.  It is read once, and is 0 for a new key. */
-static const TreeAmount *
-stored_below(Settlement *settlement, TreeSum *sum)
-{
-	if (sum->stored == NULL)
-		sum->stored =
-			sum->births > 0
-				? palloc0(settlement->tree->rules.ntotals * sizeof(TreeAmount))
-				: tree_side_sum(settlement->side, sum->key, &settlement->view);
-	return sum->stored;
-}
-
-/*
- * For each row version that came to a parent or went from one, add to that parent or
- * take from it what lay below the row's key.
- */
-static void
-carry_subtrees(Settlement *settlement)
-{
-	const TreeLedger *ledger = settlement->ledger;
-	int nparts = list_length(settlement->tree->rules.key);
-
-	/* A key is the scope and then the id, so the parent's differs in its last part. */
-	Assert(llast_int(settlement->tree->rules.key) == TREE_KEY_ID);
-	for (int64 i = 0; i < tree_ledger_npending(ledger); i++)
-	{
-		const TreeEntry *entry = tree_ledger_pending(ledger, i);
-		const TreeAmount *below;
-		Datum key[TREE_MAX_LINK_KEYS];
-		TreeSum *sum;
-
-		CHECK_FOR_INTERRUPTS();
-		if (entry->kind != ENTRY_CHILD ||
-			(sum = tree_sums_find(settlement->sums, entry->key)) == NULL)
-			continue;
-		below = stored_below(settlement, sum);
-		memcpy(key, entry->key, nparts * sizeof(Datum));
-		key[nparts - 1] = entry->parent;
-		sum = tree_sums_enter(settlement->sums, key);
-		for (int j = 0; j < settlement->tree->rules.ntotals; j++)
-			tree_amount_add(&sum->amounts[j], below[j], entry->sign);
-	}
-}
-
 /* Does the key end without a row? */
 static bool
 is_gone(const TreeSum *sum)
@@ -192,28 +84,32 @@ is_gone(const TreeSum *sum)
 
 /*
  * What sources leave below a key that has no row, with an amount for each total.  NULL
- * if the key has a row, or nothing is left.
+ * if the key has a row, or nothing is left.  An extreme cannot tell whether anything
+ * is, so we look at its source.
  */
 static TreeAmount *
-left_dangling(Settlement *settlement, TreeSum *sum)
+left_dangling(TreeCarry *carry, TreeSum *sum)
 {
-	int ntotals = settlement->tree->rules.ntotals;
+	Tree *tree = carry->sums->tree;
 	TreeAmount *left;
-	ListCell *cell;
 
-	if (!is_gone(sum) || !settlement->tree->rules.has_source)
+	if (!is_gone(sum) || !tree->rules.has_source)
 		return NULL;
-	left = palloc0(ntotals * sizeof(TreeAmount));
-	foreach(cell, settlement->tree->rules.totals)
+	left = tree_amounts_new(tree);
+	for (int i = 0; i < tree->rules.ntotals; i++)
 	{
-		int total = foreach_current_index(cell);
+		TreeRule *total = tree_total_at(tree, i);
 
-		if (!OidIsValid(((TreeRule *) lfirst(cell))->source))
+		if (!OidIsValid(total->source))
 			continue;
-		left[total] = stored_below(settlement, sum)[total];
-		tree_amount_add(&left[total], sum->amounts[total], 1);
+		left[i] = tree_carry_stored(carry, sum)[i];
+		tree_amount_merge(total, &left[i], sum->amounts[i]);
+		if (total->aggregate != TOTAL_SUM && !tree_amount_is_empty(total, left[i]) &&
+			(left[i].added == NULL ||
+			 !tree_source_references(total, tree, sum->key, &carry->view)))
+			left[i] = (TreeAmount){0};
 	}
-	return tree_amounts_are_zero(left, ntotals) ? NULL : left;
+	return tree_amounts_are_empty(tree, left) ? NULL : left;
 }
 
 /*
@@ -224,32 +120,32 @@ left_dangling(Settlement *settlement, TreeSum *sum)
  * be sources, no cascade is left that could remove what dangles.
  */
 static bool
-awaits_cascade(Settlement *settlement)
+awaits_cascade(TreeCarry *carry)
 {
 	ListCell *cell;
 
-	if (settlement->ledger->attempts >= settlement->tree->rules.ntotals)
+	if (carry->ledger->attempts >= carry->sums->tree->rules.ntotals)
 		return false;
-	foreach(cell, settlement->sums->all)
+	foreach(cell, carry->sums->all)
 		if (((TreeSum *) lfirst(cell))->births < 0 &&
-			left_dangling(settlement, lfirst(cell)) != NULL)
+			left_dangling(carry, lfirst(cell)) != NULL)
 			return true;
 	return false;
 }
 
 /* Park what sources leave below the keys that have no row. */
 static void
-park_dangling(Settlement *settlement)
+park_dangling(TreeCarry *carry)
 {
 	ListCell *cell;
 
-	foreach(cell, settlement->sums->all)
+	foreach(cell, carry->sums->all)
 	{
 		TreeSum *sum = lfirst(cell);
-		const TreeAmount *left = left_dangling(settlement, sum);
+		const TreeAmount *left = left_dangling(carry, sum);
 
 		if (left != NULL)
-			tree_park(settlement->ledger, settlement->tree, sum->key, left);
+			tree_park(carry->ledger, carry->sums->tree, sum->key, left);
 	}
 }
 
@@ -258,30 +154,29 @@ park_dangling(Settlement *settlement)
  * lost their row, and any that an earlier row left under a new key.
  */
 static void
-store(Settlement *settlement)
+store(TreeCarry *carry)
 {
-	bool may_be_stale = tree_sums_may_be_stale(settlement->sums);
+	bool may_be_stale = tree_sums_may_be_stale(carry->sums);
 	ListCell *cell;
 
-	foreach(cell, settlement->sums->all)
+	foreach(cell, carry->sums->all)
 	{
 		TreeSum *sum = lfirst(cell);
 
 		if (is_gone(sum) || (may_be_stale && sum->births > 0))
-			tree_side_clear(settlement->side, sum->key, &settlement->view);
+			tree_side_clear(carry->side, sum->key, &carry->view);
 	}
 	if (may_be_stale)
 	{
-		tree_view_close(settlement->view);
-		settlement->view = tree_view_open();
+		tree_view_close(carry->view);
+		carry->view = tree_view_open();
 	}
-	foreach(cell, tree_sums_sorted(settlement->sums))
+	foreach(cell, tree_sums_sorted(carry->sums))
 	{
 		TreeSum *sum = lfirst(cell);
 
-		if (!is_gone(sum) &&
-			!tree_amounts_are_zero(sum->amounts, settlement->tree->rules.ntotals))
-			tree_side_add(settlement->side, sum->key, sum->amounts, &settlement->view);
+		if (!is_gone(sum) && !tree_amounts_are_empty(carry->sums->tree, sum->amounts))
+			tree_side_add(carry->side, sum->key, sum->amounts, &carry->view);
 	}
 }
 
@@ -295,32 +190,31 @@ store(Settlement *settlement)
 static bool
 apply(TreeLedger *ledger, Relation root, Tree *tree, List *unpinned, bool may_wait)
 {
-	Settlement settlement = {
-		.ledger = ledger, .tree = tree, .sums = tree_sums_create(root, tree)};
-	MemoryContext caller = MemoryContextSwitchTo(settlement.sums->context);
+	TreeCarry carry = {.ledger = ledger, .sums = tree_sums_create(root, tree)};
+	MemoryContext caller = MemoryContextSwitchTo(carry.sums->context);
 	bool held;
 
-	settlement.sums->uses_hints = true;
-	settlement.side = tree_side_open(tree, RowExclusiveLock);
-	settlement.side->is_committing = !may_wait;
-	add_entries(&settlement);
-	settlement.view = tree_view_open();
-	carry_subtrees(&settlement);
-	tree_sums_climb(settlement.sums, &settlement.view);
-	held = !found_unpinned(settlement.sums, unpinned);
-	if (held && may_wait && awaits_cascade(&settlement))
+	carry.sums->uses_hints = true;
+	carry.side = tree_side_open(tree, RowExclusiveLock);
+	carry.side->is_committing = !may_wait;
+	carry.view = tree_view_open();
+	tree_carry(&carry, 0, tree_ledger_npending(ledger));
+	held = !found_unpinned(carry.sums, unpinned);
+	if (held && may_wait && awaits_cascade(&carry))
 		ledger->attempts++;
 	else if (held)
 	{
 		if (may_wait)
-			park_dangling(&settlement);
-		store(&settlement);
+			park_dangling(&carry);
+		store(&carry);
+		if (tree->rules.has_extreme)
+			tree_tighten(carry.side, carry.sums);
 		tree_ledger_advance(ledger);
 	}
-	tree_side_close(settlement.side);
-	tree_view_close(settlement.view);
+	tree_side_close(carry.side);
+	tree_view_close(carry.view);
 	MemoryContextSwitchTo(caller);
-	tree_sums_free(settlement.sums);
+	tree_sums_free(carry.sums);
 	return held;
 }
 
@@ -336,6 +230,7 @@ settle(TreeLedger *ledger, bool may_wait)
 
 	if (!tree_ledger_has_pending(ledger))
 		return;
+	tree_values_require_idle();
 	root = try_table_open(ledger->root, AccessShareLock);
 	tree = root != NULL ? tree_lookup(root, ledger->number) : NULL;
 	if (tree == NULL || tree->rules.ntotals == 0 || tree_ledger(tree) != ledger)
@@ -345,7 +240,7 @@ settle(TreeLedger *ledger, bool may_wait)
 		List *unpinned;
 
 		tree_replica_refuse_write(tree);
-		tree_unpark_mentioned(ledger);
+		tree_unpark_mentioned(ledger, 0);
 
 		/*
 		 * Pins come before the side table's lock.  tree_rebuild keeps pins out first

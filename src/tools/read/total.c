@@ -1,6 +1,6 @@
 /*
  * total.c
- *	  tree_total: a row's own value, plus the stored sum of the rows below it.
+ *	  tree_total and tree_total_as: a row's own value, with what is kept of those below.
  *
  * The row and the side table are read through their indexes, with the statement's
  * snapshot, which also takes predicate locks.  So this file checks the caller's grants
@@ -12,7 +12,12 @@
 #include "access/table.h"
 #include "executor/executor.h"
 #include "miscadmin.h"
+#include "nodes/nodeFuncs.h"
+#include "parser/parse_coerce.h"
+#include "parser/parse_collate.h"
+#include "optimizer/optimizer.h"
 #include "utils/acl.h"
+#include "utils/builtins.h"
 #include "utils/lsyscache.h"
 #include "utils/rls.h"
 #include "utils/snapmgr.h"
@@ -24,28 +29,41 @@
 #include "storage/key.h"
 #include "tools/query/arguments.h"
 #include "tools/query/query.h"
+#include "tools/read/total_policy.h"
+#include "totals/preview.h"
 #include "totals/readable.h"
-#include "totals/sums.h"
-#include "totals/totals.h"
+#include "totals/values.h"
+#include "triggers/executor.h"
+#include "triggers/stale.h"
 
 #define NOT_A_ROW_HINT                                                                 \
 	"Pass the table's alias, or look the row up by id, as in "                         \
 	"tree_total(tree_row(NULL::folders, 7), 'bytes')."
 
-/* Return the checks that this place in a query has made in its earlier calls. */
-static TreeTotalChecks *
-earlier_checks(FmgrInfo *function)
+/* What one place in a query keeps from its earlier calls. */
+typedef struct Site
 {
-	TreeTotalChecks *checks = function->fn_extra;
+	TreeTotalChecks checks;
 
-	if (checks == NULL)
-	{
-		checks = MemoryContextAllocZero(function->fn_mcxt, sizeof(TreeTotalChecks));
-		checks->context = function->fn_mcxt;
-		function->fn_extra = checks;
-	}
-	return checks;
-}
+	/* The total and the scope in which policies last hid nothing from this role: */
+	Oid unhidden_total;
+	Oid unhidden_from;
+	TreeRow *unhidden_scope;
+
+	/* The last cast of a result, and the type that it is from: */
+	ExprState *cast;
+	ExprContext *cast_context;
+	Oid cast_from;
+} Site;
+
+/* One call. */
+typedef struct Reading
+{
+	FmgrInfo *function;
+	Site *site;
+	ToolTable *table;
+	TreeRule *total;
+} Reading;
 
 /* Raise 42501 unless the caller may read these inputs and key columns. */
 static void
@@ -74,6 +92,8 @@ require_rights(const Tree *tree, TreeRule *rule)
 		table_close(source, NoLock);
 	}
 	require_select(tree->relid, has_source ? NULL : rule->inputs, rule->key);
+	if (rule->skip != NULL)
+		require_select(tree->relid, rule->skip->inputs, NIL);
 	if (has_source)
 		require_select(rule->source, rule->inputs, rule->source_key);
 }
@@ -94,13 +114,48 @@ passes_policies(ToolTable *table, const TreeRule *rule, HeapTuple row)
 	return tool_query_count(query) > 0;
 }
 
-/* Add the row's own value, if the total has one.  False if the row is gone. */
-static bool
-add_own_value(Relation leaf, int number, const char *name, const Datum *key,
-			  const TreeView *view, TreeAmount *sum)
+/*
+ * Raise 42501 if policies might hide a row that the total counts.  The answer is the
+ * same for a whole scope, but can change between statements.  So it is kept only for
+ * one run of a plan.
+ */
+static void
+require_unhidden(const Reading *reading, Tree *tree, TupleTableSlot *row)
 {
-	Tree *tree = tree_get(leaf, number, TREE_FOR_READ);
-	TreeRule *rule = tree_rule_named(tree->rules.totals, RULE_TOTAL, name);
+	Site *site = reading->site;
+	const TreeRow *scope;
+	MemoryContext caller;
+
+	if (reading->total->count_hidden ||
+		!tool_total_has_policies(reading->table, reading->total) ||
+		(site->unhidden_total == reading->total->trigger_oid &&
+		 site->unhidden_from == GetUserId() &&
+		 tree_slot_in_scope(tree, row, site->unhidden_scope)))
+		return;
+	tool_total_require_unhidden(
+		&(ToolTotalItem){reading->table, reading->total, tree, row});
+	if (!tree_is_running_query_memory(reading->function->fn_mcxt))
+		return;
+
+	scope = tree_row_of(tree, row);
+	caller = MemoryContextSwitchTo(reading->function->fn_mcxt);
+	if (site->unhidden_scope != NULL)
+		pfree(site->unhidden_scope);
+	site->unhidden_scope = tree_row_copy_link(tree, scope);
+	site->unhidden_total = reading->total->trigger_oid;
+	site->unhidden_from = GetUserId();
+	MemoryContextSwitchTo(caller);
+}
+
+/* Find the row with this key, and its own value if it has one.  False if it is gone. */
+static bool
+read_own_value(const Reading *reading, Relation leaf, const Datum *key, TreeAmount *own)
+{
+	Tree *tree = tree_get(leaf, reading->table->options->number, TREE_FOR_READ);
+	TreeRule *rule =
+		tree_rule_named(tree->rules.totals, RULE_TOTAL, reading->total->name);
+	TreeView view = {.snapshot = GetActiveSnapshot()};
+	TreeEvaluator evaluator = {.context = CurrentMemoryContext};
 	TreeProbe *rows;
 	bool found;
 
@@ -109,81 +164,163 @@ add_own_value(Relation leaf, int number, const char *name, const Datum *key,
 	if (rule == NULL)
 		return false;
 	rows = tree_probe_rows(leaf, tree, tree->rules.key);
-	tree_probe_start(rows, key, view);
+	tree_probe_start(rows, key, &view);
 	found = tree_probe_next(rows) != 0;
+	if (found)
+		require_unhidden(reading, tree, rows->slot);
 	if (found && !OidIsValid(rule->source))
 	{
-		TreeFormula formula = tree_formula_open(rule, leaf, tree);
-		ExprContext *context = CreateStandaloneExprContext();
-
-		tree_amount_add(sum, tree_total_value(&formula, context, rows->slot), 1);
-		FreeExprContext(context, true);
+		tree_amount_merge(rule, own,
+						  tree_total_value(&evaluator, rule,
+										   (TreeCountedRow){leaf, tree, rows->slot}));
+		FreeExprContext(evaluator.row_context, true);
 	}
 	tree_probe_close(rows);
 	return found;
 }
 
-/*
- * Add up the total of the stored row with this one's key.  False if it is gone or
- * hidden.
- */
-static bool
-read_total(ToolTable *table, TreeTotalChecks *checks, const TreeRule *rule,
-		   HeapTuple row, TreeAmount *sum)
+/* The total of the stored row with this one's key.  NULL if it is gone or hidden. */
+static NullableDatum
+read_total(const Reading *reading, HeapTuple row)
 {
-	Tree *tree = table->tree;
-	TreeView view = {.snapshot = GetActiveSnapshot()};
+	ToolTable *table = reading->table;
+	TreeRule *total = reading->total;
+	NullableDatum result = {.isnull = true};
 	Datum key[TREE_MAX_LINK_KEYS];
-	const TreeAmount *below;
-	TreeSideTable *side;
+	TreeAmount amount = {0};
 	Relation leaf;
 	Oid leaf_id;
-	bool found;
 
-	if (!tree_keys_read(ExecStoreHeapTuple(row, table->slot, false), rule->key, key) ||
+	require_rights(table->tree, total);
+	if (OidIsValid(total->source))
+		tree_source_require_counted(total, table->tree);
+	tree_total_require_visible(&reading->site->checks, total);
+	if (!tree_keys_read(ExecStoreHeapTuple(row, table->slot, false), total->key, key) ||
 		!OidIsValid(leaf_id = tree_route(table->rel, row)) ||
-		!passes_policies(table, rule, row))
-		return false;
-	leaf = tree_open(leaf_id, AccessShareLock);
-	found = add_own_value(leaf, tree->options.number, rule->name, key, &view, sum);
-	table_close(leaf, NoLock);
-	if (!found)
-		return false;
+		!passes_policies(table, total, row))
+		return result;
 
-	side = tree_side_open(tree, AccessShareLock);
-	tree_total_require_complete(checks, side, rule, leaf_id);
-	below = tree_side_sum(side, key, &view);
-	for (int i = 0; i < tree->rules.ntotals; i++)
-		if (list_nth(tree->rules.totals, i) == rule)
-			tree_amount_add(sum, below[i], 1);
-	tree_side_close(side);
-	return true;
+	leaf = tree_open(leaf_id, AccessShareLock);
+	if (read_own_value(reading, leaf, key, &amount))
+	{
+		TreeSideTable *side = tree_side_open(table->tree, AccessShareLock);
+
+		tree_total_require_complete(&reading->site->checks, side, total, leaf_id);
+		tree_amount_merge(total, &amount, tree_total_below(side, total, leaf, key));
+		tree_side_close(side);
+		result = tree_amount_value(total, amount);
+	}
+	table_close(leaf, NoLock);
+	return result;
+}
+
+/* Open the table of a call's item, and find the total that the call names. */
+static Reading
+begin_reading(FunctionCallInfo fcinfo)
+{
+	FmgrInfo *function = fcinfo->flinfo;
+	const char *name = NameStr(*PG_GETARG_NAME(1));
+	Relation rel = tree_open(tool_item_table(fcinfo, NOT_A_ROW_HINT), AccessShareLock);
+	Tree *tree = tree_choose(rel, TREE_FOR_READ);
+	TreeRule *total = tree_rule_named(tree->rules.totals, RULE_TOTAL, name);
+
+	if (total == NULL)
+	{
+		(void) tree_rule_require(rel, RULE_TOTAL, name);
+		tree_require_whole(rel, tree->table);
+		elog(ERROR, "a stored total was neither loaded nor refused");
+	}
+	tree_require_no_missing_parent(rel);
+	if (function->fn_extra == NULL)
+	{
+		Site *site = MemoryContextAllocZero(function->fn_mcxt, sizeof(Site));
+
+		site->checks.context = function->fn_mcxt;
+		function->fn_extra = site;
+	}
+	return (Reading){function, function->fn_extra, tool_table(rel, tree), total};
+}
+
+/* Raise 42804 for a total that cannot be had as this type. */
+static void
+refuse_type(const TreeRule *total, Oid wanted)
+{
+	const char *type = format_type_be(tree_total_type(total));
+
+	ereport(ERROR, errcode(ERRCODE_DATATYPE_MISMATCH),
+			errmsg("total \"%s\" is of type %s, and cannot be read as %s", total->name,
+				   type, format_type_be(wanted)),
+			errhint("Call tree_total_as(item, %s, NULL::%s).",
+					quote_literal_cstr(total->name),
+					format_type_extended(tree_total_type(total), -1,
+										 FORMAT_TYPE_TYPEMOD_GIVEN)));
+}
+
+/* Prepare the cast of the total to this type, as in an assignment. */
+static void
+prepare_cast(const Reading *reading, Oid wanted)
+{
+	MemoryContext caller = MemoryContextSwitchTo(reading->function->fn_mcxt);
+	CaseTestExpr *input = makeNode(CaseTestExpr);
+	Site *site = reading->site;
+	Node *cast;
+
+	input->typeId = tree_total_type(reading->total);
+	input->typeMod = -1;
+	input->collation = reading->total->collation;
+	cast = coerce_to_target_type(NULL, (Node *) input, input->typeId, wanted, -1,
+								 COERCION_ASSIGNMENT, COERCE_IMPLICIT_CAST, -1);
+	if (cast == NULL)
+		refuse_type(reading->total, wanted);
+	assign_expr_collations(NULL, cast);
+	if (site->cast_context == NULL)
+		site->cast_context = CreateStandaloneExprContext();
+	site->cast = ExecInitExpr(expression_planner((Expr *) cast), NULL);
+	site->cast_from = input->typeId;
+	MemoryContextSwitchTo(caller);
+}
+
+/* Read the total, and end the call with it as a value of this type. */
+static Datum
+return_total(const Reading *reading, FunctionCallInfo fcinfo, Oid wanted)
+{
+	Site *site = reading->site;
+	bool needs_cast = tree_total_type(reading->total) != wanted;
+	NullableDatum result;
+
+	if (needs_cast && site->cast_from != tree_total_type(reading->total))
+		prepare_cast(reading, wanted);
+	result = read_total(reading, tool_datum_row(PG_GETARG_DATUM(0)));
+	if (needs_cast)
+	{
+		site->cast_context->caseValue_datum = result.value;
+		site->cast_context->caseValue_isNull = result.isnull;
+		result.value = ExecEvalExpr(site->cast, site->cast_context, &result.isnull);
+	}
+	return tool_close_and_return(reading->table, fcinfo, !result.isnull, result.value);
 }
 
 PG_FUNCTION_INFO_V1(tree_total);
 Datum
 tree_total(PG_FUNCTION_ARGS)
 {
-	TreeTotalChecks *checks = earlier_checks(fcinfo->flinfo);
-	const char *name = NameStr(*PG_GETARG_NAME(1));
-	Relation rel = tree_open(tool_item_table(fcinfo, NOT_A_ROW_HINT), AccessShareLock);
-	Tree *tree = tree_choose(rel, TREE_FOR_READ);
-	ToolTable *table = tool_table(rel, tree);
-	TreeRule *rule = tree_rule_named(tree->rules.totals, RULE_TOTAL, name);
-	TreeAmount sum = {0};
-	bool found;
+	Reading reading = begin_reading(fcinfo);
+	Oid type = tree_total_type(reading.total);
 
-	if (rule == NULL)
-	{
-		(void) tree_rule_require(rel, RULE_TOTAL, name);
-		tree_require_whole(rel, tree->table);
-		elog(ERROR, "a stored total was neither loaded nor refused");
-	}
-	require_rights(tree, rule);
-	if (OidIsValid(rule->source))
-		tree_source_require_counted(rule, tree);
-	tree_total_require_visible(checks, rule);
-	found = read_total(table, checks, rule, tool_datum_row(PG_GETARG_DATUM(0)), &sum);
-	return tool_close_and_return(table, fcinfo, found,
-								 NumericGetDatum(tree_amount_numeric(sum)));
+	if (type != NUMERICOID && !tree_is_integer(type) && type != FLOAT4OID &&
+		type != FLOAT8OID)
+		refuse_type(reading.total, NUMERICOID);
+	return return_total(&reading, fcinfo, NUMERICOID);
+}
+
+PG_FUNCTION_INFO_V1(tree_total_as);
+Datum
+tree_total_as(PG_FUNCTION_ARGS)
+{
+	Reading reading;
+
+	if (PG_ARGISNULL(0) || PG_ARGISNULL(1))
+		PG_RETURN_NULL();
+	reading = begin_reading(fcinfo);
+	return return_total(&reading, fcinfo, get_fn_expr_rettype(fcinfo->flinfo));
 }
