@@ -42,7 +42,8 @@ SELECT tree_attach('folders', parent => 'parent_id', scope => '{tenant_id}');
 --> 0
 
 -- Every folder knows the size of all that is below it, and whether it is in the trash.
-SELECT tree_add_total('folders', 'bytes', value => 'bytes', source => 'files') \gset
+SELECT tree_add_total('folders', 'bytes', value => 'bytes', source => 'files',
+                      count_hidden => true) \gset
 SELECT tree_add_inherited('folders', 'in_trash',
                           'trashed_from IS NOT NULL OR parent.in_trash IS TRUE') \gset
 

@@ -35,7 +35,7 @@ COMMANDS = {
         BYTES,
         "SELECT tree_drop_total('t', 'n')",
         "SELECT tree_drop_total('t', 'bytes')",
-        "SELECT tree_add_inherited('t', 'name', 'id::text')",
+        "SELECT tree_add_inherited('t', 'name', 'id::text', overwrite => true)",
         "SELECT tree_drop_inherited('t', 'path')",
         "SELECT tree_rebuild('t')",
         "SELECT tree_rebuild('t2')",
@@ -50,7 +50,7 @@ COMMANDS = {
     "new row-level security": ("ALTER TABLE files ENABLE ROW LEVEL SECURITY", BYTES),
     "NOT NULL in one partition": (
         "UPDATE t SET name = ''; ALTER TABLE t2 ALTER name SET NOT NULL",
-        "SELECT tree_add_inherited('t', 'name', 'id::text')",
+        "SELECT tree_add_inherited('t', 'name', 'id::text', overwrite => true)",
     ),
     "new partitions": (NEW_PARTITION.format(3) + NEW_PARTITION.format(4), ATTACH),
     "missing parts": (

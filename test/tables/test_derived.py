@@ -251,9 +251,9 @@ def test_several_keys_and_several_trees_share_a_source(db):
     db.rows(
         """CREATE TABLE links (a int REFERENCES t, b bigint REFERENCES t,
             c int REFERENCES u);
-        SELECT tree_add_total('t', 'a', source => 'links', via => 'a'),
-            tree_add_total('t', 'b', source => 'links', via => 'b'),
-            tree_add_total('u', 'c', source => 'links');
+        SELECT tree_add_total('t', 'a', '1', source => 'links', via => 'a'),
+            tree_add_total('t', 'b', '1', source => 'links', via => 'b'),
+            tree_add_total('u', 'c', '1', source => 'links');
         INSERT INTO links VALUES (3, 5, 2)"""
     )
     assert (totals(db, "a"), totals(db, "b"), totals(db, "c", "u")) == (
@@ -475,7 +475,8 @@ def test_a_writer_needs_no_right_and_a_reader_the_columns(db):
 
 
 def test_hidden_rows_count_but_show_nothing(db):
-    drive(db, COUNT, more=", text text DEFAULT '9'")
+    rule = "SELECT tree_add_total('t', 'n', count_hidden => true)"
+    drive(db, rule, more=", text text DEFAULT '9'")
     db.rows(
         f"""UPDATE t SET text = 'secret' WHERE id = 3;
         SELECT tree_add_inherited('t', 'w',

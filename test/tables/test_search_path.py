@@ -29,7 +29,7 @@ WRONG_ROWS = """
          FROM pairs JOIN files f ON folder = pairs.id WHERE above = t.id),
         (SELECT sum(length(u.name) + 1) FROM pairs JOIN t u ON u.id = above
          WHERE pairs.id = t.id))"""
-RULES = """SELECT tree_add_total('t', 'own', 'weight(name)'),
+RULES = """SELECT tree_add_total('t', 'own', 'weight(name)', count_hidden => true),
     tree_add_total('t', 'filed', 'weight(name)', 'files'),
     tree_add_inherited('t', 'w', 'coalesce(parent.w, 0) + weight(name)')"""
 WRITES = (
@@ -158,7 +158,8 @@ def test_the_owners_commands_ignore_the_callers_path(db):
         """SELECT tree_add_total('t', 'folded', $$weight('x')$$);
         SELECT tree_drop_inherited('t', 'w'); UPDATE t SET w = 0;
         SELECT tree_add_inherited('t', 'w',
-            'coalesce(parent.w, 0) OPERATOR(pg_catalog.+) weight(name)');
+            'coalesce(parent.w, 0) OPERATOR(pg_catalog.+) weight(name)',
+            overwrite => true);
         SELECT tree_rebuild('t'); SELECT tree_rebuild_subtree('t', 1);
         DROP INDEX t_node_idx; SELECT tree_attach('t')"""
     )
@@ -544,7 +545,7 @@ def test_a_rule_or_a_policy_need_not_be_parallel_safe(db, encoding):
     Table(db, encoding).create("1(2 3)").attach()
     db.rows(
         f"""UPDATE t SET name = '12' WHERE id = 2;
-        SELECT tree_add_total('t', 'n', 'number(name)');
+        SELECT tree_add_total('t', 'n', 'number(name)', count_hidden => true);
         ALTER TABLE t ENABLE ROW LEVEL SECURITY;
         CREATE POLICY p ON t USING (number(name) >= 0);
         CREATE TABLE copies AS TABLE t; GRANT USAGE ON SCHEMA work TO {GUEST};
