@@ -116,6 +116,7 @@ tree_online_add_index(TreeOnline *online, Oid relid, const TreeOptions *options,
 	TreeIndexChoice choice = online->request->index;
 	bool is_there = !tree_part_is_lacking(
 		begin_and_survey(online, relid, options, AccessShareLock), part, choice);
+	ErrorContextCallback context = {error_context_stack, tree_part_add_hint, &part};
 	const char *names;
 	Tree *tree;
 
@@ -134,7 +135,9 @@ tree_online_add_index(TreeOnline *online, Oid relid, const TreeOptions *options,
 	}
 	names = tree_index_key(tree, part);
 	report_next_work(online, relid, psprintf("building an index on (%s)", names));
+	error_context_stack = &context;
 	run_concurrently(online, tree_part_command(tree, part, online->unique_index, true));
+	error_context_stack = context.previous;
 }
 
 /* The name of the foreign key if it is yet to be validated, or NULL. */

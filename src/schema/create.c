@@ -124,6 +124,17 @@ tree_part_command(const Tree *tree, TreePartId id, bool unique_position, bool on
 					tree_index_key(tree, id));
 }
 
+void
+tree_part_add_hint(void *part)
+{
+	if (*(TreePartId *) part == TREE_PART_ID_INDEX &&
+		geterrcode() == ERRCODE_UNIQUE_VIOLATION)
+		errhint(
+			"Where ids repeat across trees, name the scope. Where a row has several "
+			"parents, use dag_attach(). For parents that hold for a period, see "
+			"the manual's recipes.");
+}
+
 /* The events of a trigger, as in "INSERT OR UPDATE". */
 static const char *
 event_list(int16 type)

@@ -34,4 +34,7 @@ extern bool tree_mend_triggers(const Tree *tree);
  */
 extern bool tree_mend_totals_triggers(Oid host, TreeHost kind, Oid root, Oid schema);
 
+/* An error context callback for a part's command.  It points to the TreePartId. */
+extern void tree_part_add_hint(void *part);
+
 #endif

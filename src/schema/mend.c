@@ -201,11 +201,14 @@ add_keys(TreeMend *mend, const Tree *tree, bool before_fill)
 	foreach(cell, tree_key_parts(tree))
 	{
 		TreePartId id = lfirst_int(cell);
+		ErrorContextCallback context = {error_context_stack, tree_part_add_hint, &id};
 
 		if (tree_parts[id].precedes_fill != before_fill ||
 			!tree_part_is_lacking(tree, id, mend->index))
 			continue;
+		error_context_stack = &context;
 		tree_ddl_run(tree_part_command(tree, id, mend->unique_index, false));
+		error_context_stack = context.previous;
 		note(&mend->added, id == TREE_PART_POSITION_INDEX && mend->unique_index
 							   ? "a unique index on the position"
 							   : tree_parts[id].phrase);
