@@ -34,13 +34,7 @@ _DISTINCT = {
 }
 
 
-def distinct_counts(run: Run) -> Iterator[Result]:
-    """Distinct counts
-
-    Each product is listed in one to three categories. Both queries count the products
-    at or below every category.
-    """
-    tree = forests.recursive(run.at_most(200_000) // 40)
+def _count_products(run: Run, tree: forests.Tree) -> Result:
     arena = Arena("distinct", tree, run.order)
     arena.holds(INTERVAL)
     chance = random.Random(5)
@@ -60,7 +54,7 @@ def distinct_counts(run: Run) -> Iterator[Result]:
         above for rows in listed for above in {a for r in rows for a in tree.lineage(r)}
     )
     expected = sum(own ^ counts[row] for row, own in enumerate(tree.ids))
-    yield compete(
+    result = compete(
         f"Count {len(listed):,} products in {len(tree):,} categories,"
         f" {sum(tree.depths) / len(tree):.0f} levels deep on average",
         {
@@ -71,6 +65,18 @@ def distinct_counts(run: Run) -> Iterator[Result]:
         [Target(_WINDOW, _JOIN, 5)],
     )
     arena.close()
+    return result
+
+
+def distinct_counts(run: Run) -> Iterator[Result]:
+    """Distinct counts
+
+    Each product is listed in one to three categories. Both queries count the products
+    at or below every category. The join reads a listing once for each level above it.
+    """
+    tree = forests.recursive(run.at_most(200_000) // 40)
+    yield _count_products(run, tree)
+    yield _count_products(run, forests.repeated(tree, 1, 12))
 
 
 def parents(run: Run) -> Iterator[Result]:
