@@ -402,8 +402,8 @@ EDITS = [
         unless=f"order_by {DENSE}",
     ),
     Job(
-        "tree_move of one row, down and down",
-        each(f"PERFORM tree_move('t', 3, place => 'down', {SCOPE})"),
+        "tree_move of each row by a step",
+        each(f"PERFORM tree_move('t', i, place => 'up', {SCOPE})"),
         "wide",
         unless=f"order_by {DENSE}",
     ),

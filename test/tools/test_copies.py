@@ -97,6 +97,19 @@ def test_other_tables_are_treated_as_the_trees_own(db):
     assert got == [("20", "n1"), ("21", "n2")]
 
 
+def test_other_tables_follow_into_the_new_scope(db):
+    table = Table(db, "interval").create("1 3", more="site int NOT NULL DEFAULT 7")
+    db.rows("UPDATE t SET site = 8 WHERE id = 3")
+    table.attach(scope="{site}")
+    db.rows(
+        """CREATE TABLE files (folder int REFERENCES t, site bigint);
+           INSERT INTO files VALUES (1, 7), (1, 9), (1, NULL)"""
+    )
+    db.rows(copy("""changes => '{"id": 4}', along => '{files}'"""))
+    sites = db.column("SELECT site FROM files WHERE folder = 4 ORDER BY 1")
+    assert sites == ["8", "9", None]
+
+
 def test_the_copy_is_of_one_moment(db, a, b):
     """A file leaves the subtree while the copy is held up, and still goes along."""
     forest(db)

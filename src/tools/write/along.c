@@ -27,7 +27,7 @@ struct ToolAlong
 	MemoryContext context;
 	List *dependents;
 	Bitmapset *keys; /* the tree's columns that any of them references */
-	List *originals; /* of ToolValues, with only those columns */
+	List *originals; /* of ToolValues, with only those columns and the scope */
 	List *copies;	 /* the same, in the same order */
 };
 
@@ -169,6 +169,7 @@ append_keys(const ToolAlong *along, List *list, HeapTuple row)
 	ToolValues *keys;
 
 	tool_draft_take(&draft, row, along->keys);
+	tool_draft_take_scope(&draft, row);
 	previous = MemoryContextSwitchTo(along->context);
 	keys = palloc(sizeof(ToolValues));
 	*keys = tool_draft_finish(&draft);
@@ -209,6 +210,37 @@ where_references(ToolQuery *query, const Dependent *dependent, int i)
 						 generate_collation_name(to->attcollation));
 }
 
+/*
+ * Give a draft the copy's scope.  A table may repeat the scope outside its foreign key,
+ * in columns of the same name and value.  A row that kept those would belong to the old
+ * scope's tenant, in the new one's tree.
+ */
+static void
+take_new_scope(ToolDraft *draft, const ToolAlong *along, int n)
+{
+	const ToolTable *tree = along->tree;
+	HeapTuple original = ((ToolValues *) list_nth(along->originals, n))->row;
+	HeapTuple copy = ((ToolValues *) list_nth(along->copies, n))->row;
+
+	if (tool_same_scope(tree, original, copy))
+		return;
+	for (int i = 0; i < tree->options->nscope; i++)
+	{
+		AttrNumber scope = tree->options->scope[i];
+		AttrNumber attnum = get_attnum(RelationGetRelid(draft->table->rel),
+									   tool_column_name(tree, scope));
+
+		if (attnum > 0 && OidIsValid(draft->values[attnum - 1].type) &&
+			!draft->values[attnum - 1].isnull &&
+			strcmp(tool_value_text(draft->values[attnum - 1]),
+				   tool_value_text(tool_get(tree, original, scope))) == 0)
+			tool_draft_set(
+				draft, attnum,
+				tool_value_parse(draft->table->desc, attnum,
+								 tool_value_text(tool_get(tree, copy, scope))));
+	}
+}
+
 /* A ToolRowCallback that inserts the copy of a row, which references its row's copy. */
 static void
 copy_dependent_row(ToolRow row, void *arg)
@@ -222,6 +254,7 @@ copy_dependent_row(ToolRow row, void *arg)
 	ToolDraft draft = tool_draft(dependent->table);
 
 	tool_draft_take(&draft, row.tuple, dependent->columns);
+	take_new_scope(&draft, dependent->along, row.number);
 	for (int i = 0; i < dependent->key.nkeys; i++)
 	{
 		AttrNumber attnum = dependent->key.conkey[i];
@@ -234,7 +267,9 @@ copy_dependent_row(ToolRow row, void *arg)
 						   RelationGetRelationName(dependent->table->rel),
 						   tool_column_name(tree, dependent->key.confkey[i])),
 					errhint("Give that column a default."));
-		if (!TupleDescAttr(dependent->table->desc, attnum - 1)->attgenerated)
+		/* Where a generated column must name the new row, the server refuses it. */
+		if (!TupleDescAttr(dependent->table->desc, attnum - 1)->attgenerated ||
+			!tool_is_scope(tree, dependent->key.confkey[i]))
 			tool_draft_set(&draft, attnum, value);
 	}
 	(void) tool_insert(&draft, &dependent->insert, NULL);

@@ -46,8 +46,8 @@ arg_names(FunctionCallInfo fcinfo, int n, const char *argument)
 ToolColumnChoice
 tool_arg_column_choice(FunctionCallInfo fcinfo, int reset, int keep)
 {
-	ToolColumnChoice choice = {arg_names(fcinfo, reset, "reset"),
-							   arg_names(fcinfo, keep, "keep")};
+	ToolColumnChoice choice = {.reset = arg_names(fcinfo, reset, "reset"),
+							   .keep = arg_names(fcinfo, keep, "keep")};
 
 	choice.unused = list_concat_copy(choice.reset, choice.keep);
 	return choice;

@@ -417,7 +417,8 @@ refuse_flat_list(const Reader *reader)
 	for (int i = 0; count > 0 && i < list_length(document->entries); i++)
 	{
 		MemoryContext caller = MemoryContextSwitchTo(reader->scratch);
-		NamedParent id = {member_text(table, nth_entry(reader, i), table->options->id)};
+		NamedParent id = {
+			.text = member_text(table, nth_entry(reader, i), table->options->id)};
 		const NamedParent *child =
 			id.text == NULL ? NULL
 							: bsearch_arg(&id, parents, count, sizeof(NamedParent),
