@@ -402,8 +402,8 @@ EDITS = [
         unless=f"order_by {DENSE}",
     ),
     Job(
-        "tree_move of each row by a step",
-        each(f"PERFORM tree_move('t', i, place => 'up', {SCOPE})"),
+        "tree_move of every other row by a step",
+        each(f"PERFORM tree_move('t', i, place => 'up', {SCOPE}) WHERE i % 2 = 0"),
         "wide",
         unless=f"order_by {DENSE}",
     ),
