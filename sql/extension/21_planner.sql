@@ -28,6 +28,23 @@ ALTER FUNCTION ni_is_child(ni_node, ni_node) SUPPORT ni_planner_support;
 ALTER FUNCTION ni_is_parent(ni_node, ni_node) SUPPORT ni_planner_support;
 ALTER FUNCTION ni_overlaps(ni_node, ni_node) SUPPORT ni_planner_support;
 
+CREATE FUNCTION ni_span_support(internal) RETURNS internal
+    AS 'MODULE_PATHNAME' LANGUAGE c IMMUTABLE STRICT PARALLEL SAFE;
+COMMENT ON FUNCTION ni_span_support(internal) IS
+    'planner support that lets a B-tree serve a subtree of integer bounds';
+
+CREATE FUNCTION ni_starts_within(start bigint, low bigint, high bigint) RETURNS boolean
+    AS 'MODULE_PATHNAME' LANGUAGE c IMMUTABLE STRICT PARALLEL SAFE LEAKPROOF
+    SUPPORT ni_span_support;
+COMMENT ON FUNCTION ni_starts_within(bigint, bigint, bigint) IS
+    'for plans: whether a row starts within the bounds of another';
+
+CREATE FUNCTION ni_ends_by(finish bigint, high bigint) RETURNS boolean
+    AS 'MODULE_PATHNAME' LANGUAGE c IMMUTABLE STRICT PARALLEL SAFE LEAKPROOF
+    SUPPORT ni_span_support;
+COMMENT ON FUNCTION ni_ends_by(bigint, bigint) IS
+    'for plans: whether such a row also ends within them';
+
 CREATE FUNCTION ni_kinship_sel(internal, oid, internal, integer) RETURNS float8
     AS 'MODULE_PATHNAME' LANGUAGE c STABLE STRICT PARALLEL SAFE;
 COMMENT ON FUNCTION ni_kinship_sel(internal, oid, internal, integer) IS

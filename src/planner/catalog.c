@@ -39,11 +39,11 @@ required(Oid object, const char *name)
 	return object;
 }
 
-/* Look for one of our functions that takes one or two nodes. */
+/* Look for one of our functions that takes up to three values of one type. */
 static Oid
-look_for_function(const char *name, Oid schema, Oid node_type, int nargs)
+look_for_function(const char *name, Oid schema, Oid type, int nargs)
 {
-	Oid types[] = {node_type, node_type};
+	Oid types[] = {type, type, type};
 
 	return GetSysCacheOid3(PROCNAMEARGSNSP, Anum_pg_proc_oid, CStringGetDatum(name),
 						   PointerGetDatum(buildoidvector(types, nargs)),
@@ -74,6 +74,9 @@ ni_catalog_load(Oid own_function)
 	for (int i = 0; i < NI_NOT_KINSHIP; i++)
 		found.kinship_function[i] = find_function(kinship_names[i], schema, type, 2);
 	found.below_function = look_for_function("ni_is_below", schema, type, 2);
+	found.starts_within_function =
+		look_for_function("ni_starts_within", schema, INT8OID, 3);
+	found.ends_by_function = look_for_function("ni_ends_by", schema, INT8OID, 2);
 	found.parent_function = find_function("ni_parent", schema, type, 1);
 	found.prefixes_function = find_function("ni_prefixes", schema, type, 1);
 	found.subtree_end_function = find_function("ni_subtree_end", schema, type, 1);
@@ -120,6 +123,14 @@ ni_clause_is_strict(const Node *clause)
 {
 	return IsA(clause, FuncExpr) &&
 		   ((const FuncExpr *) clause)->funcid == ni_catalog.below_function;
+}
+
+bool
+ni_clause_is_span(const Node *clause)
+{
+	return IsA(clause, FuncExpr) &&
+		   (((const FuncExpr *) clause)->funcid == ni_catalog.starts_within_function ||
+			((const FuncExpr *) clause)->funcid == ni_catalog.ends_by_function);
 }
 
 NiKinship

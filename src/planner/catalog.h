@@ -25,10 +25,14 @@ typedef struct NiCatalog
 	Oid array_type;
 	Oid btree_family;
 	Oid kinship_function[NI_NOT_KINSHIP];
-	Oid below_function; /* InvalidOid until an older extension has been updated */
 	Oid parent_function;
 	Oid prefixes_function;
 	Oid subtree_end_function;
+
+	/* These are InvalidOid until an older extension has been updated. */
+	Oid below_function;
+	Oid starts_within_function;
+	Oid ends_by_function;
 } NiCatalog;
 
 /*
@@ -47,6 +51,8 @@ extern NiKinship ni_kinship_of(Oid function);
 extern NiKinship ni_clause_kinship(Node *clause, List **args);
 /* Is this a call of ni_is_below?  It counts as NI_DESCENDANT, less the node itself. */
 extern bool ni_clause_is_strict(const Node *clause);
+/* Is it a call of one of the functions in span.c? */
+extern bool ni_clause_is_span(const Node *clause);
 /* Return the kinship that holds when the two arguments are swapped. */
 extern NiKinship ni_kinship_commute(NiKinship kinship);
 

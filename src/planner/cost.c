@@ -192,6 +192,11 @@ cost_btree_path(PlannerInfo *root, IndexPath *path, double loop_count,
 			clause = with_selectivity(
 				clause, scanned_share(root, path->indexinfo, clause, kinship, args));
 		}
+		else if (ni_clause_is_span((Node *) clause->rinfo->clause))
+			clause = with_selectivity(
+				clause, clause_selectivity(root, (Node *) clause->rinfo,
+										   (int) path->indexinfo->rel->relid,
+										   JOIN_INNER, NULL));
 		costed.indexclauses = lappend(costed.indexclauses, clause);
 	}
 	btcostestimate(root, &costed, loop_count, startup_cost, total_cost, selectivity,

@@ -287,12 +287,19 @@ known_node_selectivity(PlannerInfo *root, VariableStatData *column, NiKinship ki
 	}
 }
 
+Selectivity
+ni_unknown_subtree_share(double nodes)
+{
+	nodes = Max(nodes, 1);
+	return Min(sqrt(nodes), UNKNOWN_SUBTREE_NODES) / nodes;
+}
+
 /* Guess the share of a column's nodes that lie below one unknown node. */
 static Selectivity
 guess_below(VariableStatData *column, bool children)
 {
 	double nodes = distinct_nodes(column);
-	double found = Min(sqrt(nodes), UNKNOWN_SUBTREE_NODES);
+	double found = ni_unknown_subtree_share(nodes) * nodes;
 
 	return (children ? guess_children(found) : found) / nodes;
 }

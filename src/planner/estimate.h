@@ -18,6 +18,9 @@ extern Selectivity ni_restriction_selectivity(PlannerInfo *root, NiKinship kinsh
 extern Selectivity ni_join_selectivity(PlannerInfo *root, NiKinship kinship, List *args,
 									   SpecialJoinInfo *sjinfo);
 
+/* The share of so many nodes to expect in a subtree of which nothing is known. */
+extern Selectivity ni_unknown_subtree_share(double nodes);
+
 /* The greatest depth in a column's statistics, which leave out nodes over 1 kB. */
 extern int ni_greatest_depth(PlannerInfo *root, Node *expression);
 

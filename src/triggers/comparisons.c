@@ -153,8 +153,9 @@ examine_condition(Node *node, void *arg)
 		note_column(&column, (Var *) node);
 		search->found.has_others |= column.has_position;
 	}
-	if (list_length(args) == 2 && (is_direct(search, linitial(args), lsecond(args)) ||
-								   is_direct(search, lsecond(args), linitial(args))))
+	if (list_length(args) >= 2 &&
+		(is_direct(search, linitial(args), (Node *) list_copy_tail(args, 1)) ||
+		 (list_length(args) == 2 && is_direct(search, lsecond(args), linitial(args)))))
 		return false;
 	return expression_tree_walker(node, examine_condition, search);
 }

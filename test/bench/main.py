@@ -12,6 +12,7 @@ from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 
 import dags
+import conditions
 import derived
 import forests
 import neighbours
@@ -46,6 +47,7 @@ SECTIONS: dict[str, Section] = {
         *(writes.attach, scale.memory, scale.growth),
         *(shapes.encodings, shapes.products, shapes.depth),
         *(neighbours.neighbours, neighbours.costs),
+        conditions.is_descendant,
         derived.inherited,
         scopes.tags,
         dags.graphs,

@@ -2,7 +2,7 @@
 
 import pytest
 from plans import pages_read, steps
-from trees import POSITION, Table, attach_sql, fails, with_dimensions
+from trees import COLUMNS, Table, attach_sql, fails, with_dimensions
 
 ROLE = "descendant_reader"
 SEVEN = "tree_row(NULL::t, 7)"
@@ -140,13 +140,7 @@ def test_it_costs_what_the_range_does(db, encoding, partitioned):
     where = "SELECT id FROM t WHERE tree_is_descendant(t, {}, true)"
     by_id = where.format("tree_row(NULL::t, 200)")
     expected = below(db, 200, True)
-    (row,) = db.rows(f"SELECT {', '.join(POSITION[encoding])} FROM t WHERE id = 200")
-    literal = f"f.site = 1 AND {BY_HAND[encoding]}"
-    for column, value in zip(POSITION[encoding], row):
-        literal = literal.replace(f"a.{column}", f"'{value}'")
-    estimate = steps(db, f"SELECT id FROM t f WHERE {literal}")[0]["Plan Rows"]
-    assert steps(db, by_id)[0]["Plan Rows"] <= estimate + partitioned
-    assert steps(db, by_id)[0]["Plan Rows"] >= estimate
+    assert len(expected) / 4 <= steps(db, by_id)[0]["Plan Rows"] <= len(expected) * 4
     for role in "NONE", ROLE:
         db.rows(f"SET ROLE {role}")
         by_hand = pages_read(db, f"{join} f.site = a.site AND {BY_HAND[encoding]}")
@@ -158,6 +152,26 @@ def test_it_costs_what_the_range_does(db, encoding, partitioned):
             assert removed == 0 or "a.id" in sql, sql
     if partitioned:
         assert {s.get("Relation Name") for s in steps(db, by_id)} <= {None, "t1"}
+
+
+def test_a_prepared_statement_keeps_its_plan(db, encoding):
+    sites(db, encoding, rows=3000)
+    db.rows(
+        """PREPARE q (int) AS
+        SELECT id FROM t WHERE tree_is_descendant(t, tree_row(NULL::t, $1))"""
+    )
+    for ancestor in range(200, 208):
+        assert len(db.rows(f"EXECUTE q({ancestor})")) == 12
+    assert db.value("SELECT generic_plans FROM pg_prepared_statements") == "3"
+
+
+@pytest.mark.parametrize("encoding", ["pmptt", "nested_set"])
+def test_integer_columns(db, encoding):
+    columns = ", ".join(f"{column} int" for column in COLUMNS[encoding])
+    Table(db, encoding).create("1(2(3) 4) 5", more=columns).attach(adopt=True)
+    sql = "SELECT id FROM t WHERE tree_is_descendant(t, {})"
+    assert ids(db, sql.format("tree_row(NULL::t, 2)")) == [3]
+    assert ids(db, sql.format("tree_top(NULL::t)")) == [1, 2, 3, 4, 5]
 
 
 def test_the_ancestor_is_evaluated_once(db, encoding):

@@ -18,6 +18,7 @@
 #include "nodes/nodeFuncs.h"
 #include "nodes/supportnodes.h"
 #include "utils/builtins.h"
+#include "utils/fmgroids.h"
 #include "utils/lsyscache.h"
 #include "utils/syscache.h"
 #include "utils/typcache.h"
@@ -181,47 +182,80 @@ make_other_row(const Range *range)
 										: linitial(differences);
 }
 
-/*
- * Return the conditions on the position.  *is_strict asks to leave the ancestor out,
- * and is cleared if they do.
+static Expr *
+make_test(Oid function, List *args)
+{
+	return (Expr *) makeFuncExpr(function, BOOLOID, args, InvalidOid, InvalidOid,
+								 COERCE_EXPLICIT_CALL);
+}
+
+/* Make the conditions on a node.  With is_strict they leave the ancestor out. */
+static List *
+make_node_tests(const Range *range, bool is_strict)
+{
+	Expr *column = tool_alias_column(&range->item, range->tree->options.columns[0]);
+	List *args =
+		list_make2(as_type(column, ni_catalog.node_type),
+				   as_type(ancestor_value(range, BOUND_LOWER), ni_catalog.node_type));
+	Expr *contained = make_test(ni_catalog.kinship_function[NI_DESCENDANT], args);
+
+	if (!is_strict)
+		return list_make1(contained);
+	/* In a join, containment also serves the search for ancestors. */
+	if (range->is_join)
+		return list_make2(contained, make_other_row(range));
+	return list_make1(make_test(ni_catalog.below_function, args));
+}
+
+/* Make the condition that the item starts in the ancestor's range, or after its start.
  */
 static List *
-make_position_tests(const Range *range, bool *is_strict)
+make_start_tests(const Range *range, bool as_span, bool is_after)
+{
+	AttrNumber start = range->tree->options.columns[0];
+	Expr *low;
+
+	if (!as_span)
+		return list_make2(
+			compare(range, start,
+					is_after ? BTGreaterStrategyNumber : BTGreaterEqualStrategyNumber,
+					BOUND_LOWER),
+			compare(range, start, BTLessEqualStrategyNumber, BOUND_UPPER));
+	low = ancestor_value(range, BOUND_LOWER);
+	if (is_after)
+		low =
+			(Expr *) makeFuncExpr(F_INT84PL, INT8OID, list_make2(low, make_integer(1)),
+								  InvalidOid, InvalidOid, COERCE_EXPLICIT_CALL);
+	return list_make1(
+		make_test(ni_catalog.starts_within_function,
+				  list_make3(as_type(tool_alias_column(&range->item, start), INT8OID),
+							 low, ancestor_value(range, BOUND_UPPER))));
+}
+
+/*
+ * Make the conditions on integer bounds.  Our own functions have better estimates, but
+ * take only bigint columns, and would not let a join search for the ancestors.
+ */
+static List *
+make_integer_tests(const Range *range, bool is_strict)
 {
 	const TreeOptions *options = &range->tree->options;
-	AttrNumber first = options->columns[0];
+	AttrNumber end = options->columns[1];
+	bool as_span = !range->is_join && !range->tree->narrow;
 	List *tests;
 
-	if (options->encoding->is_node)
-	{
-		/* In a join the operator also serves the search for ancestors. */
-		bool is_below = *is_strict && !range->is_join;
-		Oid type = ni_catalog.node_type;
+	if (options->encoding->nindexed == 1)
+		return make_start_tests(range, as_span, is_strict);
 
-		*is_strict &= !is_below;
-		return list_make1(makeFuncExpr(
-			is_below ? ni_catalog.below_function
-					 : ni_catalog.kinship_function[NI_DESCENDANT],
-			BOOLOID,
-			list_make2(as_type(tool_alias_column(&range->item, first), type),
-					   as_type(ancestor_value(range, BOUND_LOWER), type)),
-			InvalidOid, InvalidOid, COERCE_EXPLICIT_CALL));
-	}
-
-	/* Where two columns make a position, ancestors may share the first. */
-	if (options->encoding->nindexed > 1)
-		return list_make3(
-			compare(range, first, BTGreaterEqualStrategyNumber, BOUND_LOWER),
-			compare(range, first, BTLessEqualStrategyNumber, BOUND_UPPER),
-			compare(range, options->columns[1], BTLessEqualStrategyNumber,
-					BOUND_UPPER));
-	tests = list_make2(
-		compare(range, first,
-				*is_strict ? BTGreaterStrategyNumber : BTGreaterEqualStrategyNumber,
-				BOUND_LOWER),
-		compare(range, first, BTLessEqualStrategyNumber, BOUND_UPPER));
-	*is_strict = false;
-	return tests;
+	/* Where two columns make a position, ancestors may share the start. */
+	tests = lappend(
+		make_start_tests(range, as_span, false),
+		as_span ? make_test(
+					  ni_catalog.ends_by_function,
+					  list_make2(as_type(tool_alias_column(&range->item, end), INT8OID),
+								 ancestor_value(range, BOUND_UPPER)))
+				: compare(range, end, BTLessEqualStrategyNumber, BOUND_UPPER));
+	return is_strict ? lappend(tests, make_other_row(range)) : tests;
 }
 
 static Expr *
@@ -248,15 +282,14 @@ make_conditions(const Range *range, Node *include_self)
 		conditions =
 			lappend(conditions, compare(range, options->scope[i], BTEqualStrategyNumber,
 										BOUND_SCOPE + i));
-	conditions = list_concat(conditions, make_position_tests(range, &is_strict));
-	if (is_strict)
-		conditions = lappend(conditions, make_other_row(range));
-	else if (flag == NULL)
+	conditions = list_concat(conditions, options->encoding->is_node
+											 ? make_node_tests(range, is_strict)
+											 : make_integer_tests(range, is_strict));
+	if (flag == NULL)
 		conditions =
 			lappend(conditions, make_orclause(list_make2(make_is_true(include_self),
 														 make_other_row(range))));
-	/* A join of columns runs no code of ours, so a call without a row checks the table.
-	 */
+	/* A join runs no code of ours, so a call without a row checks the table. */
 	if (range->is_join)
 		conditions = lappend(
 			conditions, make_bound(range,
