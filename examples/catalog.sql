@@ -1,175 +1,135 @@
--- A shop's catalog in the pmptt encoding, with the reads and writes of the article
--- "Precalculated modified preorder tree traversal".  Run it in an empty database.
+-- A shop: 1,500 categories, products that are listed in several of them, counts for the
+-- menu, and a sorted page of products.  Run it in an empty database.
 
 CREATE EXTENSION IF NOT EXISTS nested_tree;
 
 CREATE TABLE categories (
     id        integer PRIMARY KEY,
     parent_id integer REFERENCES categories ON DELETE CASCADE,
-    name      text NOT NULL
+    name      text NOT NULL,
+    UNIQUE NULLS NOT DISTINCT (parent_id, name)
 );
+SELECT tree_attach('categories', order_by => 'name') \gset
 
--- Slots span 128, 32, 8 and 2 numbers on the four levels.
-SELECT tree_attach('categories', encoding => 'pmptt', max_depth => 4, max_children => 4);
---> 0
-
-INSERT INTO categories (id, parent_id, name) VALUES
-    (1, NULL, 'food'), (2, 1, 'fruit'), (3, 2, 'apples'), (4, 2, 'citrus'),
-    (5, 4, 'lemons'), (6, 1, 'bread'), (7, NULL, 'drink'), (8, 7, 'juice');
-
--- A product names its category by its bounds.  The foreign key keeps them right
--- when the category moves or the tree is resized.
 CREATE TABLE products (
-    id             integer GENERATED ALWAYS AS IDENTITY PRIMARY KEY,
-    name           text NOT NULL,
-    category_left  bigint NOT NULL,
-    category_right bigint NOT NULL,
-    FOREIGN KEY (category_left, category_right)
-        REFERENCES categories (left_bound, right_bound) ON UPDATE CASCADE
+    id       integer PRIMARY KEY,
+    name     text NOT NULL,
+    price    numeric NOT NULL,
+    in_stock boolean NOT NULL DEFAULT true,
+    UNIQUE (in_stock, price, id)
 );
-CREATE INDEX products_by_category ON products (category_left, category_right);
 
--- The lock holds the category in its slot, which another could take after a move.
-CREATE PROCEDURE add_product(name text, category integer) LANGUAGE plpgsql AS $$
+-- The foreign key keeps a copy of the price and the stock in each listing, where an index
+-- and a total can read them.
+CREATE TABLE listings (
+    product_id  integer,
+    category_id integer REFERENCES categories,
+    price       numeric NOT NULL,
+    in_stock    boolean NOT NULL,
+    PRIMARY KEY (product_id, category_id),
+    FOREIGN KEY (in_stock, price, product_id) REFERENCES products (in_stock, price, id)
+        ON UPDATE CASCADE ON DELETE CASCADE
+);
+CREATE INDEX ON listings (category_id, in_stock, price, product_id);
+
+------------------------------------------------------------------------- The stock
+
+-- One small department, whose goods are dearer than the rest.
+INSERT INTO categories VALUES
+    (1, NULL, 'Bicycles'), (2, 1, 'Road'), (3, 1, 'City'), (4, 3, 'Folding'), (5, 1, 'On sale');
+INSERT INTO products VALUES
+    (1, 'Sprinter', 1400, true), (2, 'Commuter', 650, true), (3, 'Pocket', 900, true),
+    (4, 'Tourer', 1100, true), (5, 'Veteran', 500, false);
+INSERT INTO listings
+SELECT id, category, price, in_stock
+FROM products JOIN (VALUES (1, 2), (2, 3), (2, 5), (3, 4), (3, 5), (4, 2), (4, 3), (5, 3))
+                   v (id, category) USING (id);
+
+-- Twelve more, of uneven width and depth.  A third of their products are listed twice.
+INSERT INTO categories
+SELECT n, CASE WHEN n > 21 THEN 10 + ((n - 11) * (abs(hashint4(n)) % 100 / 100.0) ^ 2 / 2)::integer END,
+       'Category ' || n
+FROM generate_series(10, 1504) n;
+INSERT INTO products
+SELECT n, 'Product ' || n, 1 + abs(hashint4(n)) % 40000 * 0.01, n % 10 > 0
+FROM generate_series(10, 12004) n;
+INSERT INTO listings
+SELECT DISTINCT id, 22 + abs(hashint4(id * k)) % 1483, price, in_stock
+FROM products, generate_series(-1, CASE id % 3 WHEN 0 THEN 1 ELSE 0 END, 2) k WHERE id >= 10;
+ANALYZE categories, products, listings;
+
+-------------------------------------------------------------------------- The menu
+
+-- Totals are always current.  They count listings, so a product may count twice.
+SELECT tree_add_total('categories', 'offers', 'in_stock::integer', source => 'listings') \gset
+SELECT tree_add_total('categories', 'lowest', 'CASE WHEN in_stock THEN price END',
+                      source => 'listings', aggregate => 'min') \gset
+
+-- This counts each product once, for all categories in one pass.  The left join gives a
+-- row to those that have no listing of their own.
+CREATE MATERIALIZED VIEW product_counts AS
+SELECT DISTINCT id, ni_subtree_count_distinct(node, product_id) OVER () AS products
+FROM categories LEFT JOIN listings ON category_id = id AND in_stock;
+CREATE UNIQUE INDEX ON product_counts (id);
+
+SELECT repeat('. ', ni_depth(node) - 1) || name, tree_total(c, 'offers'), products,
+       tree_total_as(c, 'lowest', NULL::numeric)
+FROM categories c JOIN product_counts USING (id)
+WHERE node <@ tree_node('categories', 1) ORDER BY node;
+--> Bicycles | 7 | 4 | 650
+--> . City | 3 | 3 | 650
+--> . . Folding | 1 | 1 | 900
+--> . On sale | 2 | 2 | 650
+--> . Road | 2 | 2 | 1100
+
+----------------------------------------------------------------- A page of products
+
+-- The cheapest products at or below a category.  For the next page, pass the last row.
+--
+-- For a few categories, take a page from each and merge them.  For many, go through the
+-- products by price until the page is full.  A plain join lets the planner choose the
+-- second for a small department too, and it then reads all that is cheaper elsewhere.
+CREATE FUNCTION product_page(category integer, size integer,
+                             after_price numeric DEFAULT '-Infinity', after_id integer DEFAULT 0)
+RETURNS SETOF products STABLE LANGUAGE plpgsql AS $$
 DECLARE
-    c categories;
+    top ni_node := tree_node('categories', category);
+    few integer[] := ARRAY(SELECT id FROM categories WHERE node <@ top LIMIT 101);
 BEGIN
-    SELECT * INTO STRICT c FROM categories WHERE id = category FOR KEY SHARE;
-    INSERT INTO products (name, category_left, category_right)
-    VALUES (name, c.left_bound, c.right_bound);
+    IF cardinality(few) <= 100 THEN
+        RETURN QUERY
+        SELECT p.* FROM products p WHERE id = ANY (ARRAY(
+            SELECT DISTINCT ON (price, product_id) product_id
+            FROM unnest(few) c, LATERAL (
+                SELECT price, product_id FROM listings
+                WHERE category_id = c AND in_stock AND (price, product_id) > (after_price, after_id)
+                ORDER BY price, product_id LIMIT size) l
+            ORDER BY price, product_id LIMIT size))
+        ORDER BY price, id;
+    ELSE
+        RETURN QUERY
+        SELECT p.* FROM products p
+        WHERE in_stock AND (price, id) > (after_price, after_id) AND EXISTS (
+            SELECT FROM listings JOIN categories c ON c.id = category_id
+            WHERE product_id = p.id AND c.node <@ top OFFSET 0)
+        ORDER BY price, id LIMIT size;
+    END IF;
 END $$;
 
-CALL add_product('fruit basket', 2);
-CALL add_product('russet', 3);
-CALL add_product('unwaxed lemon', 5);
-CALL add_product('rye loaf', 6);
-CALL add_product('cloudy apple juice', 8);
+SELECT name, price FROM product_page(1, 3);
+--> Commuter | 650
+--> Pocket | 900
+--> Tourer | 1100
+SELECT name, price FROM product_page(1, 3, after_price => 1100, after_id => 4);
+--> Sprinter | 1400
 
--- The products of a category and of all below it: one index range, and no join.
--- Both bounds count, because a first child shares its parent's left bound.
-CREATE FUNCTION products_within(left_bound bigint, right_bound bigint)
-RETURNS SETOF products STABLE
-BEGIN ATOMIC
-    SELECT * FROM products
-    WHERE category_left BETWEEN left_bound AND right_bound
-      AND category_right <= right_bound;
-END;
+--------------------------------------------------------------------------- Changes
 
-SELECT left_bound, right_bound FROM categories WHERE name IN ('fruit', 'apples') ORDER BY id;
---> 0 | 31
---> 0 | 7
-SELECT name FROM products_within(0, 31) ORDER BY name;
---> fruit basket
---> russet
---> unwaxed lemon
-SELECT name FROM products_within(0, 7);
---> russet
+-- A new price reaches the listings and the totals.  A move writes no product or listing.
+UPDATE products SET price = 600 WHERE name = 'Pocket';
+UPDATE categories SET parent_id = 2 WHERE name = 'Folding';
+REFRESH MATERIALIZED VIEW CONCURRENTLY product_counts;
 
------------------------------------------------------------------------------ Reads
-
--- The descendants of food.
-SELECT c.name FROM categories p JOIN categories c
-  ON c.left_bound BETWEEN p.left_bound AND p.right_bound AND c.level > p.level
-WHERE p.id = 1 ORDER BY c.name;
---> apples
---> bread
---> citrus
---> fruit
---> lemons
-
--- Those in the next two levels.
-SELECT c.name FROM categories p JOIN categories c
-  ON c.left_bound BETWEEN p.left_bound AND p.right_bound
- AND c.level BETWEEN p.level + 1 AND p.level + 2
-WHERE p.id = 1 ORDER BY c.name;
---> apples
---> bread
---> citrus
---> fruit
-
--- The ancestors of lemons.
-SELECT a.name FROM categories c JOIN categories a
-  ON a.left_bound <= c.left_bound AND a.right_bound >= c.right_bound AND a.level < c.level
-WHERE c.id = 5 ORDER BY a.level;
---> food
---> fruit
---> citrus
-
--- Those in the two levels above it.
-SELECT a.name FROM categories c JOIN categories a
-  ON a.left_bound <= c.left_bound AND a.right_bound >= c.right_bound
- AND a.level BETWEEN c.level - 2 AND c.level - 1
-WHERE c.id = 5 ORDER BY a.level;
---> fruit
---> citrus
-
--- The leaves below food.
-SELECT c.name FROM categories p JOIN categories c
-  ON c.left_bound BETWEEN p.left_bound AND p.right_bound AND c.level > p.level
-WHERE p.id = 1 AND c.number_of_children = 0 ORDER BY c.name;
---> apples
---> bread
---> lemons
-
--- The whole tree, with siblings in order.
-SELECT tree_render(tree_top(NULL::categories));
---> food
---> ├── fruit
---> │   ├── apples
---> │   └── citrus
---> │       └── lemons
---> └── bread
---> drink
---> └── juice
-
----------------------------------------------------------------------------- Writes
-
-CREATE VIEW food AS
-SELECT name, sibling_order, left_bound, right_bound FROM categories
-WHERE parent_id = 1 ORDER BY sibling_order;
-
--- A new category takes the first free slot, and goes last.
-INSERT INTO categories (id, parent_id, name) VALUES (9, 1, 'cheese');
-
--- A reorder changes sibling_order alone.
-SELECT tree_move('categories', 2, 6, 'after');
---> 4
-
--- To add a category after another one, insert it and reorder it.
-BEGIN;
-INSERT INTO categories (id, parent_id, name) VALUES (10, 1, 'cake');
-SELECT tree_move('categories', 10, 6, 'after');
---> 1
-COMMIT;
-
--- No bounds have changed so far, so no product was written.
-TABLE food;
---> bread | 1 | 32 | 63
---> cake | 2 | 96 | 127
---> fruit | 3 | 0 | 31
---> cheese | 4 | 64 | 95
-
--- A delete takes the subtree along, and frees its slot for the next insert.  The
--- products' foreign key refuses it while the subtree has products.
-INSERT INTO categories (id, parent_id, name) VALUES (11, 9, 'blue cheese');
-DELETE FROM categories WHERE id = 9;
-INSERT INTO categories (id, parent_id, name) VALUES (12, 1, 'nuts');
-SELECT * FROM food WHERE name = 'nuts';
---> nuts | 4 | 64 | 95
-
--- A move to another parent gives the subtree new bounds, and its products follow.
-UPDATE categories SET parent_id = 8 WHERE id = 4;
-SELECT name, category_left, category_right FROM products_within(128, 255) ORDER BY name;
---> cloudy apple juice | 128 | 159
---> unwaxed lemon | 128 | 129
-
--- Food is full, so a fifth child would be error 54000.  With ten children, slots
--- span 2,000, 200, 20 and 2 numbers.
-SELECT tree_resize('categories', max_depth => 4, max_children => 10) > 0 AS resized;
---> t
-INSERT INTO categories (id, parent_id, name) VALUES (13, 1, 'pasta');
-SELECT p.name FROM categories c, products_within(c.left_bound, c.right_bound) p
-WHERE c.id = 1 ORDER BY p.name;
---> fruit basket
---> russet
---> rye loaf
+SELECT products, tree_total_as(c, 'lowest', NULL::numeric)
+FROM categories c JOIN product_counts USING (id) WHERE name = 'Road';
+--> 3 | 600

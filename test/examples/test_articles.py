@@ -68,10 +68,10 @@ def test_folders_after_random_writes(rng):
         }, f"folders: {function} of every folder"
 
 
-def test_catalog(rng):
-    db = load_example("catalog")
+def test_pmptt(rng):
+    db = load_example("pmptt")
     got = sqlstate(db, "DELETE FROM categories WHERE id = 1")
-    assert got == "23503", "catalog: a subtree with products cannot be deleted"
+    assert got == "23503", "pmptt: a subtree with products cannot be deleted"
     db.rows("TRUNCATE products, categories; SELECT tree_resize('categories', 12, 20)")
     model = Forest.random(rng, 120)
     for id in model.subtree():
@@ -96,14 +96,14 @@ def test_catalog(rng):
         assert {id: db.rows(sql.format(filtered(id))) for id in model.parent} == {
             id: [(str(c), "40") for c in sorted(stocked & set(model.subtree(id)))]
             for id in model.parent
-        }, f"catalog: every category finds its products {when}"
+        }, f"pmptt: every category finds its products {when}"
 
     before = versions()
     for new in range(200, 240):
         parent = rng.choice([id for id in stocked if len(model.lineage(id)) < 12])
         db.rows("INSERT INTO categories VALUES ($1, $2, '')", new, parent)
         model.add(new, parent)
-    assert versions() == before, "catalog: inserts touch no product"
+    assert versions() == before, "pmptt: inserts touch no product"
 
     for parent, family in model.children.items():
         if len(family) > 1:
@@ -115,13 +115,13 @@ def test_catalog(rng):
             family.insert(0, family.pop())
     assert db.column("SELECT id FROM tree_descendants(tree_top(NULL::categories))") == [
         str(id) for id in model.subtree()
-    ], "catalog: reorders change the order"
-    assert versions() == before, "catalog: reorders touch no product"
+    ], "pmptt: reorders change the order"
+    assert versions() == before, "pmptt: reorders touch no product"
 
     db.rows("DELETE FROM categories WHERE id BETWEEN 200 AND 219")
     for id in range(200, 220):
         model.remove(id)
-    assert versions() == before, "catalog: deletes touch no product"
+    assert versions() == before, "pmptt: deletes touch no product"
     check_filters("after inserts, reorders and deletes")
 
     moved = set()
@@ -134,7 +134,7 @@ def test_catalog(rng):
         model.move(id, parent)
         moved |= stocked & set(model.subtree(id))
     got = {int(name) for _, name, *_ in versions() - before}
-    assert got == moved, "catalog: moves touch only the products of the moved subtrees"
+    assert got == moved, "pmptt: moves touch only the products of the moved subtrees"
     check_filters("after moves")
 
     for depth, width in (13, 25), (12, 15):
@@ -152,7 +152,7 @@ def test_catalog(rng):
         step.get("Index Name") == "products_by_category"
         and "category_left" in step.get("Index Cond", "")
         for step in plan
-    ), f"catalog: the product filter uses its index, and no join: {plan}"
+    ), f"pmptt: the product filter uses its index, and no join: {plan}"
 
 
 def test_taxa(rng):

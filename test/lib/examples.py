@@ -36,7 +36,7 @@ def source(name: str) -> str:
 
 def load_example(name: str) -> Connection:
     """Run an example in a new database; it must print the rows marked "-->"."""
-    db = new_database(f"example_{name}")
+    db = new_database(f"example_{name.replace('/', '_')}")
     script = source(name)
     done = psql(db, data=script.encode())
     shown = re.findall(r"^--> (.*)$", script, re.MULTILINE)
