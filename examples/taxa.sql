@@ -48,8 +48,7 @@ WHERE t.id = 4;
 --> Vespidae
 
 -- The descendants of Hymenoptera.
-SELECT d.scientific_name FROM taxa t JOIN taxa d
-  ON d.set_start > t.set_start AND d.set_start < t.set_end
+SELECT d.scientific_name FROM taxa t JOIN taxa d ON tree_is_descendant(d, t)
 WHERE t.id = 3 ORDER BY d.set_start;
 --> Apidae
 --> Vespidae
@@ -59,7 +58,7 @@ WHERE t.id = 3 ORDER BY d.set_start;
 -- table, tree_ancestors finds them with fewer reads.
 SELECT string_agg(a.scientific_name, ' > ' ORDER BY a.set_start),
        string_agg(a.scientific_name, ' < ' ORDER BY a.set_start DESC)
-FROM taxa t JOIN taxa a ON a.set_start < t.set_start AND a.set_end > t.set_end
+FROM taxa t JOIN taxa a ON tree_is_descendant(t, a)
 WHERE t.id = 5;
 --> Insecta > Hymenoptera > Vespidae | Vespidae < Hymenoptera < Insecta
 

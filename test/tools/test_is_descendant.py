@@ -118,6 +118,15 @@ def test_the_top(db, encoding):
     fails(db, "P0002", "SELECT FROM u WHERE tree_is_descendant(u, tree_row(NULL::u, 9))")
 
 
+@pytest.mark.parametrize("partitioned", [False, True])
+def test_a_missing_ancestor(db, encoding, partitioned):
+    sites(db, encoding, partitioned=partitioned)
+    sql = "SELECT FROM t WHERE tree_is_descendant(t, tree_row(NULL::t, 99))"
+    fails(db, "P0002", sql)
+    if not partitioned:
+        assert db.rows(f"{sql} AND EXISTS (SELECT FROM t WHERE id = 99)") == []
+
+
 BY_HAND = {
     "interval": "f.node <@ a.node",
     "pmptt": "f.left_bound BETWEEN a.left_bound AND a.right_bound"

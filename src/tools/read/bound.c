@@ -34,6 +34,16 @@ require_settled(const ToolTable *table)
 				errhint("Run the query with EXECUTE, or use tree_descendants."));
 }
 
+/*
+ * Is the planner only estimating?  It then evaluates a copy of the call that has no place
+ * in the query's text.  The query may never come to ask for the row.
+ */
+static bool
+is_estimate(FunctionCallInfo fcinfo)
+{
+	return ((const FuncExpr *) fcinfo->flinfo->fn_expr)->location < 0;
+}
+
 /* Return the ancestor, or NULL.  Of a top, only the scope is returned. */
 static HeapTuple
 find_ancestor(ToolTable *table, FunctionCallInfo fcinfo, bool is_late, bool *is_top)
@@ -49,7 +59,7 @@ find_ancestor(ToolTable *table, FunctionCallInfo fcinfo, bool is_late, bool *is_
 		tool_arg_match(table, fcinfo, BOUND_ARG_MATCH);
 		if (item != NULL)
 			tool_match_scope_of(table, item);
-		return tool_arg_row_by_id(table, fcinfo, BOUND_ARG_ID, is_late);
+		return tool_arg_row_by_id(table, fcinfo, BOUND_ARG_ID, is_late || is_estimate(fcinfo));
 	}
 	if (item == NULL)
 		return *is_top ? tool_null_row(table->desc) : NULL;

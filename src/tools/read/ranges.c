@@ -95,12 +95,16 @@ make_lookup(const Range *range, Node *ancestor)
 	return lappend(args, make_integer(way));
 }
 
+/* The call has a location, by which bound.c tells it from the planner's copies. */
 static Expr *
 make_bound(const Range *range, List *lookup, int part, Oid type, Oid collation)
 {
-	return (Expr *) makeFuncExpr(range->bound_function, type,
-								 lappend(copyObjectImpl(lookup), make_integer(part)),
-								 collation, InvalidOid, COERCE_EXPLICIT_CALL);
+	FuncExpr *call = makeFuncExpr(range->bound_function, type,
+								  lappend(copyObjectImpl(lookup), make_integer(part)),
+								  collation, InvalidOid, COERCE_EXPLICIT_CALL);
+
+	call->location = Max(range->item.row->location, 0);
+	return (Expr *) call;
 }
 
 /* Make the ancestor's value in a scope column or a tree column. */
