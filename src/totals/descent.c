@@ -194,6 +194,7 @@ static void
 scan_source(Search *search)
 {
 	TreeTableScan scan = tree_table_scan(search->source, *search->descent->view);
+	MemoryContext caller = MemoryContextSwitchTo(search->scratch);
 
 	while (tree_table_next(&scan))
 	{
@@ -206,6 +207,7 @@ scan_source(Search *search)
 			add_referrer(search, sum, scan.slot);
 		MemoryContextReset(search->scratch);
 	}
+	MemoryContextSwitchTo(caller);
 }
 
 /*
@@ -279,9 +281,9 @@ open_all(Search *search)
 			tree_amount_beats(search->total, sum->amounts[0], search->result))
 			open_key(search, sum);
 	}
+	MemoryContextSwitchTo(caller);
 	if (search->source != NULL && search->referrers == NULL && !is_over(search))
 		scan_source(search);
-	MemoryContextSwitchTo(caller);
 }
 
 /* Run a search, and copy its result into the current memory context. */

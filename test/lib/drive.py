@@ -17,7 +17,7 @@ from project import SEED, TOP
 from stress import client_errors, describe
 from trees import LEVELS, attach_sql, literal
 
-STEPS = 25
+STEPS = 28
 KEYS = {"int": "n", "text": "'k' || n", "uuid": "md5(n::text)::uuid", "numeric": "n"}
 OPTIONS = {
     "interval": {"encoding": "interval"},
@@ -32,18 +32,42 @@ OPTIONS = {
 }
 # Inherited paths make every move rewrite its subtree, so some variants go without.
 VARIANTS = (
-    "interval, unique index, source, inherited",
+    "interval, unique index, source, inherited, extremes, skip",
     "interval",
-    "interval, source, deferred, text",
-    "interval, inherited, scope, uuid",
-    "interval, unique index, order_by, source, global ids",
-    "interval, partitioned, source, inherited, deferred",
-    "pmptt, plain index, source, inherited, numeric",
+    "interval, source, deferred, text, extremes",
+    "interval, inherited, scope, uuid, skip",
+    "interval, unique index, order_by, source, global ids, extremes, skip",
+    "interval, partitioned, source, inherited, deferred, extremes, skip",
+    "pmptt, plain index, source, inherited, numeric, extremes, skip",
     "pmptt, scope, deferred",
-    "nested_set, source",
+    "nested_set, source, extremes, skip",
     "nested_set, unique index, scope, source, deferred",
     "nested_set, partitioned, inherited, text",
 )
+
+
+# The words that each of these totals needs in a variant, and its arguments.
+RICHER = {
+    "heaviest": ("extremes", "'w', aggregate => 'max'"),
+    "first": ("extremes", "'name', aggregate => 'min'"),
+    "largest": ("extremes source", "'size', 'files', aggregate => 'max'"),
+    "live": ("skip", "skip => 'gone'"),
+    "live_bytes": ("skip source", "'size', 'files', skip => 'gone'"),
+    "untrashed": ("skip inherited", "skip => 'trash'"),
+    "live_lightest": ("skip extremes", "'w', aggregate => 'min', skip => 'gone'"),
+    "live_largest": (
+        "skip extremes source",
+        "'size', 'files', aggregate => 'max', skip => 'gone'",
+    ),
+}
+
+
+def richer_totals(words):
+    return "".join(
+        f"SELECT tree_add_total('t', '{name}', {arguments});"
+        for name, (needs, arguments) in RICHER.items()
+        if set(needs.split()) <= set(words)
+    )
 
 
 def schema(variant):
@@ -99,7 +123,7 @@ def schema(variant):
             SELECT tree_add_inherited('t', 'trash', 'gone OR parent.trash IS TRUE');
             SELECT tree_add_total('t', 'letters',
                 'CASE WHEN NOT trash THEN length(path) END');"""
-    return sql + (TOP / "test/stress/drive.sql").read_text()
+    return sql + richer_totals(words) + (TOP / "test/stress/drive.sql").read_text()
 
 
 def client(level, steps=range(1, STEPS + 1)):

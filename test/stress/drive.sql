@@ -2,7 +2,7 @@
 
 CREATE SEQUENCE fresh START 100;
 DO $$ BEGIN
-    FOR step IN 1..25 LOOP EXECUTE format('CREATE SEQUENCE done_%s', step); END LOOP;
+    FOR step IN 1..28 LOOP EXECUTE format('CREATE SEQUENCE done_%s', step); END LOOP;
 END $$;
 
 -- Each value is compared with a recursive query over the parent column.
@@ -15,19 +15,30 @@ BEGIN
         RETURN;
     END IF;
     RETURN QUERY
+    -- "line" has a row and its ancestors.  The other two lines end at a row that is skipped.
     WITH RECURSIVE down AS (
-        SELECT tenant, id, w, ARRAY[id] AS line, '/' || name AS path, gone AS trash
+        SELECT tenant, id, w, name, ARRAY[id] AS line, ARRAY[id] AS to_gone,
+            ARRAY[id] AS to_trash, '/' || name AS path, gone AS trash
         FROM t WHERE parent_id IS NULL
         UNION ALL
-        SELECT t.tenant, t.id, t.w, line || t.id, down.path || '/' || t.name,
-            t.gone OR down.trash
+        SELECT t.tenant, t.id, t.w, t.name, line || t.id,
+            CASE WHEN NOT t.gone THEN to_gone END || t.id,
+            CASE WHEN NOT (t.gone OR down.trash) THEN to_trash END || t.id,
+            down.path || '/' || t.name, t.gone OR down.trash
         FROM down JOIN t ON (t.tenant, t.parent_id) = (down.tenant, down.id)
     ), own AS (
-        SELECT t.tenant, t.id, sum(size) AS bytes FROM files JOIN t ON t.id = folder
+        SELECT t.tenant, t.id, sum(size) AS bytes, max(size) AS largest
+        FROM files JOIN t ON t.id = folder
         WHERE t.tenant = files.tenant OR setting('global')::boolean GROUP BY 1, 2
     ), below AS (
         SELECT tenant, above AS id, count(*) AS n, sum(w) AS weight, sum(bytes) AS bytes,
-            sum(length(path)) FILTER (WHERE NOT trash) AS letters
+            sum(length(path)) FILTER (WHERE NOT trash) AS letters,
+            max(w) AS heaviest, min(name) AS first, max(largest) AS largest,
+            count(*) FILTER (WHERE above = ANY (to_gone)) AS live,
+            sum(bytes) FILTER (WHERE above = ANY (to_gone)) AS live_bytes,
+            min(w) FILTER (WHERE above = ANY (to_gone)) AS live_lightest,
+            max(largest) FILTER (WHERE above = ANY (to_gone)) AS live_largest,
+            count(*) FILTER (WHERE above = ANY (to_trash)) AS untrashed
         FROM down LEFT JOIN own USING (tenant, id), unnest(line) above GROUP BY 1, 2
     )
     SELECT format('wrong %s of %s/%s: %s, not %s', rule.name, tenant, id, got, wanted)
@@ -35,9 +46,12 @@ BEGIN
         tree_rules('t') rule,
         LATERAL (SELECT
             CASE rule.name WHEN 'path' THEN t.path WHEN 'trash' THEN t.trash::text
+                WHEN 'first' THEN tree_total_as(t, rule.name, NULL::text)
                 ELSE trim_scale(tree_total(t, rule.name))::text END AS got,
             CASE rule.name WHEN 'path' THEN down.path WHEN 'trash' THEN down.trash::text
-                ELSE trim_scale(coalesce((to_jsonb(below) ->> rule.name)::numeric, 0))::text
+                WHEN 'first' THEN below.first
+                ELSE trim_scale(coalesce((to_jsonb(below) ->> rule.name)::numeric,
+                                         CASE rule.aggregate WHEN 'sum' THEN 0 END))::text
                 END AS wanted) pair
     WHERE got IS DISTINCT FROM wanted LIMIT 5;
 END $$;
@@ -55,7 +69,7 @@ DECLARE
     deferred boolean := setting('deferred');
     sub ids;
 BEGIN
-    IF step IN (5, 6, 7, 12, 21, 22, 23) THEN
+    IF step IN (5, 6, 7, 12, 21, 22, 23, 27, 28) THEN
         WITH RECURSIVE s AS (
             SELECT a AS id UNION
             SELECT t.id FROM s JOIN t ON t.tenant = scope AND t.parent_id = s.id)
@@ -138,6 +152,15 @@ BEGIN
         UPDATE t SET parent_id = CASE id WHEN a THEN NULL
             WHEN b THEN (SELECT parent_id FROM t WHERE (tenant, id) = (scope, a)) ELSE b END
         WHERE tenant = scope AND (id IN (a, b) OR parent_id = a);
+    WHEN 26 THEN UPDATE t SET gone = NOT gone WHERE (tenant, id) = (scope, a);
+    WHEN 27, 28 THEN -- a subtree loses its extremes, also just after it has moved
+        UPDATE t SET parent_id = b WHERE (tenant, id) = (scope, a) AND step = 28;
+        UPDATE files SET size = size / 8 WHERE id = (
+            SELECT id FROM files WHERE tenant = scope AND folder = ANY (sub)
+            ORDER BY size DESC LIMIT 1);
+        UPDATE t SET w = w - 1 WHERE step = 27 AND (tenant, id) = (
+            SELECT tenant, id FROM t WHERE tenant = scope AND id = ANY (sub)
+            ORDER BY w DESC NULLS LAST LIMIT 1);
     END CASE;
     SET CONSTRAINTS ALL IMMEDIATE;
     SET CONSTRAINTS ALL DEFERRED;

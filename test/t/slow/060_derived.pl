@@ -22,15 +22,16 @@ my $primary = new_server(
 my $other = new_server('other', conf => 'wal_retrieve_retry_interval = 50ms');
 my $folder = $primary->backup_dir;
 my %variants = (
-	plain => 'interval, source, inherited',
-	parted => 'interval, partitioned, source, inherited, deferred');
+	plain => 'interval, source, inherited, extremes, skip',
+	parted => 'interval, partitioned, source, inherited, deferred, extremes, skip');
 my @names = sort keys %variants;
 
 my $totals = q{
 	SELECT count(*), sum(tree_total(t, 'n')), sum(tree_total(t, 'bytes')),
+		sum(tree_total(t, 'live')), sum(tree_total(t, 'live_largest')),
 		string_agg(path, ' ' ORDER BY tenant, id) FROM t};
 my $rules = q{SELECT * FROM tree_rules('t') ORDER BY name};
-my $writes = q{SELECT count(write(step)) FROM generate_series(1, 25) step;};
+my $writes = q{SELECT count(write(step)) FROM generate_series(1, 28) step;};
 
 sub is_sound
 {
