@@ -68,8 +68,7 @@ SELECT name FROM products_within(0, 7);
 ----------------------------------------------------------------------------- Reads
 
 -- The descendants of food.
-SELECT c.name FROM categories p JOIN categories c
-  ON c.left_bound BETWEEN p.left_bound AND p.right_bound AND c.level > p.level
+SELECT c.name FROM categories p JOIN categories c ON tree_is_descendant(c, p)
 WHERE p.id = 1 ORDER BY c.name;
 --> apples
 --> bread
@@ -79,8 +78,7 @@ WHERE p.id = 1 ORDER BY c.name;
 
 -- Those in the next two levels.
 SELECT c.name FROM categories p JOIN categories c
-  ON c.left_bound BETWEEN p.left_bound AND p.right_bound
- AND c.level BETWEEN p.level + 1 AND p.level + 2
+  ON tree_is_descendant(c, p) AND c.level <= p.level + 2
 WHERE p.id = 1 ORDER BY c.name;
 --> apples
 --> bread
@@ -88,8 +86,7 @@ WHERE p.id = 1 ORDER BY c.name;
 --> fruit
 
 -- The ancestors of lemons.
-SELECT a.name FROM categories c JOIN categories a
-  ON a.left_bound <= c.left_bound AND a.right_bound >= c.right_bound AND a.level < c.level
+SELECT a.name FROM categories c JOIN categories a ON tree_is_descendant(c, a)
 WHERE c.id = 5 ORDER BY a.level;
 --> food
 --> fruit
@@ -97,15 +94,13 @@ WHERE c.id = 5 ORDER BY a.level;
 
 -- Those in the two levels above it.
 SELECT a.name FROM categories c JOIN categories a
-  ON a.left_bound <= c.left_bound AND a.right_bound >= c.right_bound
- AND a.level BETWEEN c.level - 2 AND c.level - 1
+  ON tree_is_descendant(c, a) AND a.level >= c.level - 2
 WHERE c.id = 5 ORDER BY a.level;
 --> fruit
 --> citrus
 
 -- The leaves below food.
-SELECT c.name FROM categories p JOIN categories c
-  ON c.left_bound BETWEEN p.left_bound AND p.right_bound AND c.level > p.level
+SELECT c.name FROM categories p JOIN categories c ON tree_is_descendant(c, p)
 WHERE p.id = 1 AND c.number_of_children = 0 ORDER BY c.name;
 --> apples
 --> bread
