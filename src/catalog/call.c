@@ -152,6 +152,13 @@ tree_call_attach(Relation rel, const Tree *tree)
 }
 
 char *
+tree_call_rebuild(const Tree *tree)
+{
+	return tree_call(tree->schema, "tree_rebuild", tree->table->root,
+					 ", keep_gaps => true");
+}
+
+char *
 tree_join(List *phrases)
 {
 	StringInfoData text;

@@ -25,6 +25,9 @@ extern char *tree_call_options(Relation rel, const TreeOptions *options);
  */
 extern char *tree_call_attach(Relation rel, const Tree *tree);
 
+/* The call that mends what is wrong in the rows of the tree's whole table. */
+extern char *tree_call_rebuild(const Tree *tree);
+
 /*
  * The argument "columns" as JSON.  Unless "all" is true, it has only the tree columns
  * that do not have their usual names.

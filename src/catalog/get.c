@@ -4,6 +4,7 @@
  */
 #include "postgres.h"
 
+#include "access/htup_details.h"
 #include "access/relation.h"
 #include "access/xact.h"
 #include "catalog/call.h"
@@ -11,11 +12,14 @@
 #include "catalog/namespace.h"
 #include "catalog/option_store.h"
 #include "catalog/options.h"
+#include "catalog/pg_constraint.h"
 #include "catalog/trust.h"
+#include "utils/builtins.h"
 #include "utils/guc.h"
 #include "utils/inval.h"
 #include "utils/lsyscache.h"
 #include "utils/snapmgr.h"
+#include "utils/syscache.h"
 
 pg_noreturn static void
 raise_defect(Relation rel, const char *defect, const char *remedy)
@@ -106,6 +110,46 @@ tree_require_whole(Relation rel, const TreeTable *table)
 								   : tree_call_attach(rel, linitial(table->trees)));
 }
 
+/* The command that enforces a foreign key, or the one of which it is a partition's. */
+static const char *
+call_enforce(Oid key)
+{
+	for (;;)
+	{
+		HeapTuple tuple = SearchSysCacheCopy1(CONSTROID, ObjectIdGetDatum(key));
+		Form_pg_constraint row;
+
+		if (!HeapTupleIsValid(tuple))
+			elog(ERROR, "cache lookup failed for constraint %u", key);
+		row = (Form_pg_constraint) GETSTRUCT(tuple);
+		if (!OidIsValid(key = row->conparentid))
+			return psprintf("ALTER TABLE %s ALTER CONSTRAINT %s ENFORCED;",
+							tree_relation_name(row->conrelid),
+							quote_identifier(NameStr(row->conname)));
+	}
+}
+
+/* A level above may have the note, so the hint is to rebuild the whole table. */
+const char *
+tree_stale_remedy(const TreeTable *table)
+{
+	const Tree *tree = linitial(table->trees);
+
+	if (OidIsValid(tree->unenforced_key))
+		return call_enforce(tree->unenforced_key);
+	return tree_call_rebuild(tree);
+}
+
+void
+tree_require_fresh(const TreeTable *table)
+{
+	if (table->stale)
+		ereport(ERROR, errcode(ERRCODE_OBJECT_NOT_IN_PREREQUISITE_STATE),
+				errmsg("the tree in table \"%s\" is stale", get_rel_name(table->relid)),
+				errdetail("It has been written without upkeep, and not mended since."),
+				errhint("%s", tree_stale_remedy(table)));
+}
+
 /*
  * Raise 40001 if the active snapshot is older than the description.  The description is
  * always the latest, but rows are read with the snapshot.  One from before an attach or
@@ -125,8 +169,8 @@ require_current(Relation rel, const Tree *tree)
 	seen = tree_description_as_of(tree, GetActiveSnapshot(), &xid);
 	if (strcmp(seen, tree_description_as_of(tree, NULL, &xid)) != 0)
 		ereport(ERROR, errcode(ERRCODE_T_R_SERIALIZATION_FAILURE),
-				errmsg("could not serialize access because table \"%s\" was attached "
-					   "or resized concurrently",
+				errmsg("could not serialize access because table \"%s\" was attached, "
+					   "resized or mended concurrently",
 					   RelationGetRelationName(rel)),
 				errhint("Retry the transaction."));
 }
@@ -212,9 +256,15 @@ tree_open_leaf(Oid leaf, LOCKMODE mode)
 {
 	Relation rel = tree_open(leaf, mode);
 
-	(void) tree_table_get(rel,
-						  mode <= AccessShareLock ? TREE_FOR_READ : TREE_FOR_WRITE);
+	tree_require_fresh(
+		tree_table_get(rel, mode <= AccessShareLock ? TREE_FOR_READ : TREE_FOR_WRITE));
 	return rel;
+}
+
+bool
+tree_is_restoring(void)
+{
+	return !check_function_bodies && fetch_search_path(false) == NIL;
 }
 
 /*
@@ -228,8 +278,7 @@ tree_awaits_restore(Relation rel, const Trigger *trigger)
 {
 	const TreeTable *table;
 
-	if (check_function_bodies || fetch_search_path(false) != NIL ||
-		!tree_is_owner(RelationGetRelid(rel)))
+	if (!tree_is_restoring() || !tree_is_owner(RelationGetRelid(rel)))
 		return false;
 	if (rel->rd_rel->relkind != RELKIND_PARTITIONED_TABLE)
 		return trigger->tgisclone;

@@ -8,6 +8,7 @@
 #include "catalog/namespace.h"
 #include "catalog/relation.h"
 #include "miscadmin.h"
+#include "utils/acl.h"
 #include "utils/guc.h"
 
 int
@@ -43,6 +44,13 @@ TreeIdentity
 tree_become_owner(Oid relid)
 {
 	return become_owner(relid, 0);
+}
+
+TreeIdentity
+tree_become_lesser_owner(Oid level, Oid root)
+{
+	return become_owner(
+		has_privs_of_role(tree_owner(root), tree_owner(level)) ? level : root, 0);
 }
 
 TreeIdentity

@@ -24,7 +24,14 @@ typedef struct TreeIdentity
  * error needs no cleanup.
  */
 extern TreeIdentity tree_become_owner(Oid relid);
-/* The same, and past row-level security even where that is forced on the owner. */
+/*
+ * The same for a partition, which has its own code and its root's.  If one of their
+ * owners has the other's rights, as a superuser who creates a partition has, act as the
+ * other.
+ */
+extern TreeIdentity tree_become_lesser_owner(Oid level, Oid root);
+/* The same as the first, and past row-level security even where that is forced on the
+ * owner. */
 extern TreeIdentity tree_become_owner_past_policies(Oid relid);
 extern void tree_restore_identity(TreeIdentity identity);
 

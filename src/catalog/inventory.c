@@ -12,6 +12,7 @@
 #include "access/relscan.h"
 #include "access/table.h"
 #include "catalog/inventory.h"
+#include "catalog/notes.h"
 #include "catalog/options.h"
 #include "catalog/pg_constraint.h"
 #include "catalog/pg_trigger.h"
@@ -264,8 +265,7 @@ links_parent(const TreeOptions *options, const ForeignKeyCacheInfo *key)
 			if (key->conkey[i] == options->scope[j] && to == options->scope[j])
 				matched++;
 	}
-	return links && matched == key->nkeys - 1 &&
-		   (tree_foreign_key_is_plain(key) || must_stand_in(options, key));
+	return links && matched == key->nkeys - 1;
 }
 
 /*
@@ -286,6 +286,12 @@ find_foreign_key(Relation rel, Tree *tree)
 		if (!links_parent(&tree->options, key) ||
 			(OidIsValid(tree->foreign_key) && !tree->deferrable))
 			continue;
+#if PG_VERSION_NUM >= 180000
+		if (!key->conenforced)
+			tree->unenforced_key = key->conoid;
+#endif
+		if (!tree_foreign_key_is_plain(key) && !must_stand_in(&tree->options, key))
+			continue;
 		tuple = SearchSysCache1(CONSTROID, ObjectIdGetDatum(key->conoid));
 		if (!HeapTupleIsValid(tuple))
 			continue;
@@ -293,11 +299,13 @@ find_foreign_key(Relation rel, Tree *tree)
 		tree->deferrable = ((Form_pg_constraint) GETSTRUCT(tuple))->condeferrable;
 		ReleaseSysCache(tuple);
 	}
+	if (OidIsValid(tree->foreign_key))
+		tree->unenforced_key = InvalidOid;
 }
 
 /*
  * Record the first missing index or key.  An online attach adds most of them as it
- * fills.
+ * fills.  A table takes writes while its key is not enforced, if it is noted as stale.
  */
 static void
 check_keys(const Tree *tree)
@@ -308,6 +316,9 @@ check_keys(const Tree *tree)
 	{
 		const TreePart *part = &tree_parts[lfirst_int(cell)];
 
+		if (lfirst_int(cell) == TREE_PART_FOREIGN_KEY && tree->table->stale &&
+			OidIsValid(tree->unenforced_key))
+			continue;
 		if (!OidIsValid(tree_part_oid(tree, lfirst_int(cell))) &&
 			(part->precedes_fill || tree->options.stage != TREE_STAGE_FILLING))
 		{
@@ -321,8 +332,17 @@ void
 tree_table_find_parts(Relation rel, TreeTable *table)
 {
 	TreeProblem problem = tree_relation_problem(rel);
+	TreeOwnTriggers own = tree_sort_triggers(rel);
+	ListCell *cell;
 
-	tree_table_note_triggers(table, tree_sort_triggers(rel));
+	tree_table_note_triggers(table, own);
+	foreach(cell, own.descriptions)
+	{
+		table->stale |= tree_notes(lfirst(cell), TREE_NOTE_STALE) != NIL;
+		table->uncounted = list_concat(table->uncounted,
+									   tree_notes(lfirst(cell), TREE_NOTE_UNCOUNTED));
+	}
+	table->suspended |= table->stale;
 	if (!table->partitioned)
 		find_last_trigger(rel, table);
 	if (problem.sqlstate != 0)
@@ -333,13 +353,14 @@ tree_table_find_parts(Relation rel, TreeTable *table)
 }
 
 void
-tree_find_parts(Relation rel, Tree *tree)
+tree_find_indexes(Relation rel, Tree *tree, List *ignored)
 {
 	ListCell *cell;
 
-	if (tree->table->partitioned)
-		return;
-	foreach(cell, RelationGetIndexList(rel))
+	tree->id_index = tree->children_index = tree->parent_index = tree->position_index =
+		(TreeIndex){0};
+	tree->unique_index = false;
+	foreach(cell, list_difference_oid(RelationGetIndexList(rel), ignored))
 	{
 		Relation index = index_open(lfirst_oid(cell), AccessShareLock);
 
@@ -347,6 +368,14 @@ tree_find_parts(Relation rel, Tree *tree)
 			consider_index(rel, tree, index);
 		index_close(index, AccessShareLock);
 	}
+}
+
+void
+tree_find_parts(Relation rel, Tree *tree)
+{
+	if (tree->table->partitioned)
+		return;
+	tree_find_indexes(rel, tree, NIL);
 	find_foreign_key(rel, tree);
 
 	/* A defect that tree_attach cannot mend is the one to report. */

@@ -29,5 +29,7 @@ extern void tree_table_note_triggers(TreeTable *table, TreeOwnTriggers own);
 extern void tree_table_find_parts(Relation rel, TreeTable *table);
 /* Fill in the tree's indexes and foreign key, or a defect if one is missing. */
 extern void tree_find_parts(Relation rel, Tree *tree);
+/* Fill in only a leaf's indexes, as if it lacked those that are listed. */
+extern void tree_find_indexes(Relation rel, Tree *tree, List *ignored);
 
 #endif

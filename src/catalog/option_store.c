@@ -13,13 +13,14 @@
  * While an online attach is unfinished, 'stage=1' or 'stage=2' follows.  If the index
  * on the position is not of the encoding's usual kind, 'unique_index=0' or
  * 'unique_index=1' is next.  Then comes 'tagged=1', if the nodes carry their scope's
- *tag.
+ * tag.  Last come any notes (notes.c).
  *
  * Dumps hold this form, so it is frozen.  Anyone with the TRIGGER right can write such
  * a trigger, so nothing in it is trusted.
  */
 #include "postgres.h"
 
+#include "catalog/notes.h"
 #include "catalog/option_store.h"
 #include "catalog/options.h"
 #include "lib/stringinfo.h"
@@ -188,7 +189,7 @@ split_arguments(const Trigger *trigger, const char **values)
 		else
 			return false;
 	}
-	return taken == trigger->tgnargs;
+	return taken == tree_count_options(trigger);
 }
 
 bool

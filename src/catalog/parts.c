@@ -72,8 +72,7 @@ const TreePart tree_parts[TREE_NPARTS] = {
 	[TREE_PART_SIDE_GUARD] = {TREE_ON_SIDE, TOTALS, BEFORE_ROW, TOTALS_STEM,
 							  TOTALS_GUARD},
 	[TREE_PART_SIDE_TRUNCATE] = {TREE_ON_SIDE, TOTALS, TRIGGER_TYPE_TRUNCATE,
-								 TOTALS_STEM, TOTALS_TRUNCATE, .may_be_disabled = true,
-								 .may_be_missing = true},
+								 TOTALS_STEM, TOTALS_TRUNCATE, .may_be_disabled = true},
 	[TREE_PART_SOURCE_COLLECT] = {TREE_ON_SOURCE, TOTALS, AFTER_ROW, TOTALS_STEM,
 								  TOTALS_COLLECT, .names_tree = true},
 	[TREE_PART_SOURCE_SETTLE] = {TREE_ON_SOURCE, TOTALS,
@@ -91,7 +90,8 @@ static const char *const function_names[] = {
 	[TREE_RULE_FUNCTION] = "tree_rule",
 	[TREE_TOTALS_FUNCTION] = "tree_totals_upkeep",
 	[TREE_DAG_DESCRIPTION_FUNCTION] = "dag_description",
-	[TREE_DAG_GUARD_FUNCTION] = "dag_guard"};
+	[TREE_DAG_GUARD_FUNCTION] = "dag_guard",
+	[TREE_EVENT_FUNCTION] = "tree_follow_ddl"};
 
 static List *
 list_parts(TreeHost host, bool triggers)
@@ -154,11 +154,11 @@ function_text(HeapTuple function, AttrNumber column)
 }
 
 /*
- * Which of our functions has this OID; 0 for any other.  We read pg_proc because
- * fmgr_symbol names no library for a function with a SET clause or SECURITY DEFINER.
+ * We read pg_proc because fmgr_symbol names no library for a function with a SET clause
+ * or SECURITY DEFINER.
  */
-static int
-identify_function(Oid oid)
+int
+tree_identify_function(Oid oid)
 {
 	HeapTuple tuple = SearchSysCache1(PROCOID, ObjectIdGetDatum(oid));
 	const char *symbol = "";
@@ -179,7 +179,7 @@ bool
 tree_trigger_calls(const Trigger *trigger, int functions)
 {
 	return !trigger->tgisinternal &&
-		   (identify_function(trigger->tgfoid) & functions) != 0;
+		   (tree_identify_function(trigger->tgfoid) & functions) != 0;
 }
 
 List *

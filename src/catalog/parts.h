@@ -21,7 +21,9 @@ typedef enum TreeFunction
 	TREE_TOTALS_FUNCTION = 0x8,		 /* keeps totals right */
 
 	TREE_DAG_DESCRIPTION_FUNCTION = 0x10, /* names the columns of edges; see dag.c */
-	TREE_DAG_GUARD_FUNCTION = 0x20		  /* refuses an edge that closes a cycle */
+	TREE_DAG_GUARD_FUNCTION = 0x20,		  /* refuses an edge that closes a cycle */
+
+	TREE_EVENT_FUNCTION = 0x40 /* follows users' DDL; see src/events */
 } TreeFunction;
 
 /* The jobs of the triggers that call TREE_TOTALS_FUNCTION: its one argument. */
@@ -76,7 +78,6 @@ typedef struct TreePart
 	const char *argument; /* or NULL */
 	bool names_tree;	  /* is it a constraint trigger whose FROM names the root? */
 	bool may_be_disabled; /* tree_health does not report it as disabled */
-	bool may_be_missing;  /* nor as missing */
 
 	/* An index or the foreign key has these. */
 	const char *defect; /* the sentence for a tree that lacks it */
@@ -111,6 +112,8 @@ extern TreeOwnTriggers tree_sort_dag_triggers(Relation rel);
 extern Oid tree_function_oid(Oid schema, TreeFunction function);
 /* Its qualified name, as SQL. */
 extern char *tree_function_name(Oid schema, TreeFunction function);
+/* Which of our functions has this OID; 0 for any other. */
+extern int tree_identify_function(Oid oid);
 /* Does the trigger call one of these functions? */
 extern bool tree_trigger_calls(const Trigger *trigger, int functions);
 

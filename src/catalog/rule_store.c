@@ -95,11 +95,10 @@ tree_total_set_skip(TreeRule *total, Expr *expression)
 							  .expression = expression};
 }
 
-/* The items of the ROW in a trigger's stored condition; NIL if it has another form. */
-static List *
-items_of(const char *stored)
+List *
+tree_rule_items(Node *node)
 {
-	BoolExpr *condition = stored ? stringToNode(stored) : NULL;
+	BoolExpr *condition = (BoolExpr *) node;
 	NullTest *test;
 
 	if (condition == NULL || !IsA(condition, BoolExpr))
@@ -108,6 +107,12 @@ items_of(const char *stored)
 	if (!IsA(test, NullTest) || !IsA(test->arg, RowExpr))
 		return NIL;
 	return ((RowExpr *) test->arg)->args;
+}
+
+static List *
+items_of(const char *stored)
+{
+	return stored != NULL ? tree_rule_items(stringToNode(stored)) : NIL;
 }
 
 /* The table that a regclass constant names; 0 for any other node. */

@@ -7,6 +7,7 @@
 #include "access/relation.h"
 #include "access/table.h"
 #include "catalog/call.h"
+#include "catalog/collation.h"
 #include "catalog/inventory.h"
 #include "catalog/option_store.h"
 #include "catalog/options.h"
@@ -241,6 +242,8 @@ join_parent(Tree *tree)
 		tree->table->root = parent->table->root;
 		tree->table->parent_is_unmanaged = parent->table->parent_is_unmanaged;
 		tree->table->suspended |= parent->table->suspended;
+		tree->table->stale |= parent->table->stale;
+		tree->table->uncounted = copyObject(parent->table->uncounted);
 		if (parent->table->defect != NULL && tree->table->defect == NULL)
 		{
 			tree->table->defect =
@@ -275,6 +278,7 @@ load(Relation rel)
 	caller = MemoryContextSwitchTo(context);
 	tree = tree_build(rel, &options, schema);
 	tree->forgeable_rights = tree_forgeable_rights(rel, description, &options);
+	tree->sorting = tree_sorting(tree, description);
 	tree->description_function = description->tgfoid;
 	tree_description_as_of(tree, NULL, &tree->described_by);
 	if (rel->rd_rel->relispartition)

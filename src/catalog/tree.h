@@ -66,11 +66,21 @@ typedef struct TreeTable
 	Oid upkeep_function; /* that the working triggers call */
 	bool prepares_last;	 /* is ours the last BEFORE INSERT row trigger? */
 	bool disabled;		 /* are its triggers disabled, or set to ENABLE REPLICA? */
-	bool suspended;		 /* are they DISABLEd outright, here or on a level above? */
+	bool suspended;		 /* are they DISABLEd outright here or above, or is it stale? */
+	bool stale;			 /* is it noted so, here or above? See notes.h. */
+	List *uncounted;	 /* the totals that are noted so, by name */
 
 	const char *defect; /* why upkeep cannot run, as a sentence; or NULL */
 	const char *remedy; /* a hint for that; NULL if tree_attach mends it */
 } TreeTable;
+
+/* Were a leaf's siblings sorted by the collations as they are now? See collation.c. */
+typedef enum TreeSorting
+{
+	TREE_SORTED,
+	TREE_SORTING_UNKNOWN,
+	TREE_SORTED_OTHERWISE
+} TreeSorting;
 
 /* One tree of a table. It lives as long as the table's description. */
 typedef struct Tree
@@ -93,9 +103,11 @@ typedef struct Tree
 	bool unique_index; /* does position_index make a position a key? */
 	Oid description_function;
 	Oid foreign_key;
-	bool deferrable; /* may a parent be missing between statements? */
+	Oid unenforced_key; /* if there is none: one that would serve if it were enforced */
+	bool deferrable;	/* may a parent be missing between statements? */
 
 	TreeRules rules;
+	TreeSorting sorting;
 
 	AclMode forgeable_rights;	/* see trust.c */
 	TransactionId described_by; /* who wrote the description trigger */
@@ -158,6 +170,8 @@ extern Oid tree_root_of(Relation rel);
 /* Open a leaf and check it for reading or, above AccessShareLock, for writing. */
 extern Relation tree_open_leaf(Oid leaf, LOCKMODE mode);
 
+/* Has the session the settings with which every dump begins? */
+extern bool tree_is_restoring(void);
 /*
  * Should this trigger of ours stay out of a write, because a dump is being restored and
  * the rest of the table's triggers may be yet to come?
@@ -167,6 +181,10 @@ extern bool tree_awaits_restore(Relation rel, const Trigger *trigger);
 /* Raise 55000 if an online attach is unfinished, or if the table has a defect. */
 extern void tree_require_ready(Relation rel, const Tree *tree);
 extern void tree_require_whole(Relation rel, const TreeTable *table);
+/* For a tool: raise 55000 if the table is stale. */
+extern void tree_require_fresh(const TreeTable *table);
+/* What ends that state, as SQL. */
+extern const char *tree_stale_remedy(const TreeTable *table);
 /* Why there is no description, with a hint; NULL if the table is not attached. */
 extern const char *tree_why_undescribed(Relation rel, const char **remedy);
 

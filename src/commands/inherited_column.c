@@ -9,6 +9,7 @@
 #include "catalog/options.h"
 #include "catalog/pg_type.h"
 #include "catalog/signature.h"
+#include "commands/inherited_column.h"
 #include "commands/overwrite.h"
 #include "commands/rule.h"
 #include "nodes/nodeFuncs.h"
@@ -69,28 +70,28 @@ choose_column(Relation rel, const Tree *tree, const char *name)
 					   RelationGetRelationName(rel)),
 				errdetail("It is generated, or has another role in the tree."),
 				errhint("Add a plain column for the inherited value."));
-	if (is_not_null_domain(column->atttypid))
-		ereport(ERROR, errcode(ERRCODE_FEATURE_NOT_SUPPORTED),
-				errmsg("column \"%s\" of table \"%s\" is of a NOT NULL domain", name,
-					   RelationGetRelationName(rel)),
-				errdetail("A new row has NULL there until it is placed."),
-				errhint("Give the column a type that allows NULL."));
 	return attnum;
 }
 
 /*
- * Cast the expression to the column's base type.  The cast is stored with the rule, so
+ * The cast is stored with the rule, so
  * that it cannot be dropped.  The column's length and domain are applied when a value
  * is assigned, since an explicit cast would cut a long value in silence.
  */
-static Expr *
-cast_to_column(Relation rel, AttrNumber attnum, Expr *expression)
+Expr *
+tree_inherited_cast(Relation rel, AttrNumber attnum, Expr *expression)
 {
 	Oid type = getBaseType(TupleDescAttr(RelationGetDescr(rel), attnum - 1)->atttypid);
 	Oid given = exprType((Node *) expression);
 	Node *cast = coerce_to_target_type(NULL, (Node *) expression, given, type, -1,
 									   COERCION_ASSIGNMENT, COERCE_EXPLICIT_CAST, -1);
 
+	if (is_not_null_domain(get_atttype(RelationGetRelid(rel), attnum)))
+		ereport(ERROR, errcode(ERRCODE_FEATURE_NOT_SUPPORTED),
+				errmsg("column \"%s\" of table \"%s\" is of a NOT NULL domain",
+					   tree_column_name(rel, attnum), RelationGetRelationName(rel)),
+				errdetail("A new row has NULL there until it is placed."),
+				errhint("Give the column a type that allows NULL."));
 	if (cast == NULL)
 		ereport(ERROR, errcode(ERRCODE_DATATYPE_MISMATCH),
 				errmsg("column \"%s\" is of type %s but the expression is of type %s",
@@ -172,7 +173,7 @@ tree_add_inherited(PG_FUNCTION_ARGS)
 	rule->kind = RULE_INHERITED;
 	rule->name = NameStr(*PG_GETARG_NAME(ARG_NAME));
 	rule->column = choose_column(rel, tree, rule->name);
-	rule->expression = cast_to_column(
+	rule->expression = tree_inherited_cast(
 		rel, rule->column,
 		tree_rule_parse(rel, text_to_cstring(PG_GETARG_TEXT_PP(ARG_EXPRESSION)), true));
 	require_valid(rel, tree, rule);

@@ -7,6 +7,8 @@
 #include "postgres.h"
 
 #include "access/table.h"
+#include "catalog/collation.h"
+#include "catalog/notes.h"
 #include "catalog/options.h"
 #include "catalog/pg_type_d.h"
 #include "catalog/signature.h"
@@ -103,6 +105,29 @@ begin_tagging(const Tree *tree)
 	}
 }
 
+/*
+ * Give the stale levels their upkeep back.  This comes before the numbering, so that
+ * what the table's triggers write meanwhile is followed.  A key that is not enforced
+ * would only make the tree stale again.
+ */
+static void
+end_staleness(Oid top)
+{
+	ListCell *cell;
+
+	foreach(cell, tree_stored_levels(top, ExclusiveLock))
+	{
+		Relation rel = tree_open(lfirst_oid(cell), NoLock);
+		const TreeTable *table = tree_table_lookup(rel);
+
+		if (table != NULL &&
+			OidIsValid(((Tree *) linitial(table->trees))->unenforced_key))
+			tree_require_fresh(table);
+		table_close(rel, NoLock);
+		tree_note_stale(lfirst_oid(cell), false);
+	}
+}
+
 /* Renumber a tree at and below one level, and count its totals there afresh. */
 static uint64
 rebuild_tree(const Tree *tree, bool close_gaps)
@@ -118,6 +143,7 @@ rebuild_tree(const Tree *tree, bool close_gaps)
 
 		written += tree_renumber_table(leaf, tree_get(leaf, number, TREE_FOR_WRITE),
 									   close_gaps);
+		tree_note_sorted(tree_get(leaf, number, TREE_FOR_WRITE));
 		table_close(leaf, NoLock);
 	}
 	if (tree->table->root == tree->relid)
@@ -141,6 +167,7 @@ tree_rebuild(PG_FUNCTION_ARGS)
 	table = tree_table_get(rel, TREE_FOR_WRITE);
 	tree_statement_require_none(rel, "tree_rebuild");
 	table_close(rel, NoLock);
+	end_staleness(table->relid);
 	close_gaps = !tree_request_flag(fcinfo, ARG_KEEP_GAPS);
 	foreach(cell, table->trees)
 	{

@@ -16,6 +16,7 @@
 #include "commands/total_expression.h"
 #include "schema/ddl.h"
 #include "schema/on_commit.h"
+#include "schema/side_follow.h"
 #include "schema/sweep.h"
 #include "schema/total_parts.h"
 #include "totals/side_table.h"
@@ -243,10 +244,12 @@ plan_adding(TreeLockPlan *plan, Relation rel, FunctionCallInfo fcinfo)
 	const TreeRule *stored = tree_rule_named(rules, RULE_TOTAL, name);
 	Oid root = RelationGetRelid(rel);
 
-	tree_plan_table(plan, rel, ShareRowExclusiveLock,
-					stored == NULL || tree_total_alters_side(stored, root)
-						? AccessExclusiveLock
-						: ExclusiveLock);
+	tree_plan_table(
+		plan, rel, ShareRowExclusiveLock,
+		stored == NULL ||
+				(tree_side_differences(tree_choose(rel, TREE_FOR_READ)) & SIDE_ALTERING)
+			? AccessExclusiveLock
+			: ExclusiveLock);
 	tree_total_plan_sweep(plan, root, tree_choose(rel, TREE_FOR_READ)->schema, rules);
 	if (PG_ARGISNULL(ARG_SOURCE))
 		return;

@@ -108,6 +108,15 @@ require_ordered(const TreeRule *total)
 			errhint("Add a COLLATE clause to its value."));
 }
 
+void
+tree_total_require_type(const TreeRule *total)
+{
+	if (total->aggregate == TOTAL_SUM)
+		require_summable(exprType((Node *) total->expression));
+	else
+		require_ordered(total);
+}
+
 /* Raise 42P17 unless a total or its skip is valid over the rows of "read". */
 static void
 require_valid(TreeRule *rule, Relation read, const Tree *tree)
@@ -148,10 +157,7 @@ tree_total_parse(TreeRule *total, const TreeTotalCall *call, Relation rel,
 	total->expression = parse_typed(
 		read, call->value, total->aggregate == TOTAL_SUM ? NUMERICOID : TEXTOID);
 	tree_total_describe(total);
-	if (total->aggregate == TOTAL_SUM)
-		require_summable(exprType((Node *) total->expression));
-	else
-		require_ordered(total);
+	tree_total_require_type(total);
 	require_valid(total, read, tree);
 	if (call->skip != NULL)
 		parse_skip(total, call->skip, rel, tree);

@@ -14,5 +14,7 @@
  */
 extern void tree_total_parse(TreeRule *total, const TreeTotalCall *call, Relation rel,
 							 Relation read, const Tree *tree);
+/* Raise an error unless a total can be kept of its expression's type. */
+extern void tree_total_require_type(const TreeRule *total);
 
 #endif

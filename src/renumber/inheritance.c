@@ -82,7 +82,7 @@ tree_inheritance_compute(TreeInheritance *inheritance, TreeRow *row, TreeInherit
 		keep(forest, from, tree_inherited_read(tree, fetch(inheritance, parent)));
 
 	if (as_owner)
-		identity = tree_become_owner(tree->relid);
+		identity = tree_become_lesser_owner(tree->relid, tree->table->root);
 	if (inheritance->as[as_owner] == NULL)
 	{
 		MemoryContext caller = MemoryContextSwitchTo(forest->context);

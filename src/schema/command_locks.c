@@ -51,9 +51,8 @@ struct TreeLockPlan
 
 typedef struct Command
 {
-	FunctionCallInfo fcinfo;
-	const char *function;
-	TreeLockPlanner planner;
+	TreeLockLister lister;
+	void *argument;
 	TreeLockPlan *plan;
 	int patience; /* in milliseconds; 0 is without limit */
 	bool is_locked;
@@ -259,7 +258,6 @@ attempt_locks(void *argument)
 {
 	Command *command = argument;
 	TreeLockPlan *needed;
-	Relation rel;
 	ListCell *cell;
 
 	foreach(cell, command->plan->order)
@@ -276,22 +274,17 @@ attempt_locks(void *argument)
 	}
 
 	needed = new_plan();
-	rel = tree_open_owned(command->fcinfo, command->function, AccessShareLock);
-	command->planner(needed, rel, command->fcinfo);
-	tree_plan_lock(needed, RelationGetRelid(rel), AccessShareLock);
-	relation_close(rel, AccessShareLock);
+	command->lister(needed, command->argument);
 	command->is_locked = covers(command->plan, needed);
 	command->plan = needed;
 	return command->is_locked;
 }
 
-Relation
-tree_open_for_command(FunctionCallInfo fcinfo, const char *function,
-					  TreeLockPlanner planner)
+void
+tree_take_locks(TreeLockLister lister, void *argument)
 {
-	Command command = {.fcinfo = fcinfo,
-					   .function = function,
-					   .planner = planner,
+	Command command = {.lister = lister,
+					   .argument = argument,
 					   .plan = new_plan(),
 					   .patience = Max(DeadlockTimeout / PATIENCE_DIVISOR, 1)};
 
@@ -304,5 +297,31 @@ tree_open_for_command(FunctionCallInfo fcinfo, const char *function,
 		if (attempts == MAX_POLITE_ATTEMPTS)
 			command.patience = 0;
 	}
+}
+
+/* A call of one of our SQL functions. */
+typedef struct Call
+{
+	FunctionCallInfo fcinfo;
+	const char *function;
+	TreeLockPlanner planner;
+} Call;
+
+static void
+plan_call(TreeLockPlan *plan, void *argument)
+{
+	const Call *call = argument;
+	Relation rel = tree_open_owned(call->fcinfo, call->function, AccessShareLock);
+
+	call->planner(plan, rel, call->fcinfo);
+	tree_plan_lock(plan, RelationGetRelid(rel), AccessShareLock);
+	relation_close(rel, AccessShareLock);
+}
+
+Relation
+tree_open_for_command(FunctionCallInfo fcinfo, const char *function,
+					  TreeLockPlanner planner)
+{
+	tree_take_locks(plan_call, &(Call){fcinfo, function, planner});
 	return tree_open(PG_GETARG_OID(0), NoLock);
 }

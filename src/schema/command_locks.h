@@ -37,9 +37,13 @@ extern void tree_plan_table(TreeLockPlan *plan, Relation rel, LOCKMODE mode,
 							LOCKMODE side_mode);
 
 /*
- * Like tree_open_owned, but with all the locks of a plan.  The plan is still right once
- * they are held.
+ * Take all the locks that a function lists, under the same terms as a TreeLockPlanner.
+ * Its last call is made with them held.
  */
+typedef void (*TreeLockLister)(TreeLockPlan *plan, void *argument);
+extern void tree_take_locks(TreeLockLister lister, void *argument);
+
+/* Like tree_open_owned, but with all the locks of a plan. */
 extern Relation tree_open_for_command(FunctionCallInfo fcinfo, const char *function,
 									  TreeLockPlanner planner);
 

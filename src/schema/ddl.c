@@ -5,21 +5,83 @@
 #include "postgres.h"
 
 #include "access/htup_details.h"
+#include "access/xact.h"
+#include "catalog/dependency.h"
 #include "commands/defrem.h"
 #include "commands/trigger.h"
 #include "executor/spi.h"
+#include "miscadmin.h"
 #include "schema/ddl.h"
+#include "utils/acl.h"
 #include "utils/builtins.h"
+#include "utils/guc.h"
 #include "utils/lsyscache.h"
+#include "utils/ruleutils.h"
 #include "utils/syscache.h"
+
+static int commands_running;
+
+bool
+tree_ddl_is_running(void)
+{
+	return commands_running > 0;
+}
 
 void
 tree_ddl_run(const char *sql)
 {
 	SPI_connect();
-	if (SPI_execute(sql, false, 0) != SPI_OK_UTILITY)
-		elog(ERROR, "could not run: %s", sql);
+	commands_running++;
+	PG_TRY();
+	{
+		if (SPI_execute(sql, false, 0) != SPI_OK_UTILITY)
+			elog(ERROR, "could not run: %s", sql);
+	}
+	PG_FINALLY();
+	{
+		commands_running--;
+	}
+	PG_END_TRY();
 	SPI_finish();
+}
+
+const char *
+tree_ddl_role(Oid role)
+{
+	return role == ACL_ID_PUBLIC ? "PUBLIC"
+								 : quote_identifier(GetUserNameFromId(role, false));
+}
+
+char *
+tree_ddl_type(Oid type, Oid collation)
+{
+	char *name = format_type_extended(
+		type, -1, FORMAT_TYPE_TYPEMOD_GIVEN | FORMAT_TYPE_FORCE_QUALIFY);
+
+	return OidIsValid(collation)
+			   ? psprintf("%s COLLATE %s", name, generate_collation_name(collation))
+			   : name;
+}
+
+void
+tree_ddl_print_exactly(void)
+{
+	(void) set_config_option("datestyle", "ISO", PGC_USERSET, PGC_S_SESSION,
+							 GUC_ACTION_SAVE, true, 0, false);
+	(void) set_config_option("extra_float_digits", "3", PGC_USERSET, PGC_S_SESSION,
+							 GUC_ACTION_SAVE, true, 0, false);
+}
+
+void
+tree_ddl_tie(Oid catalog, Oid follower, Oid leader)
+{
+	ObjectAddress from = {catalog, follower, 0};
+	ObjectAddress to = {catalog, leader, 0};
+
+	deleteDependencyRecordsForSpecific(catalog, follower, DEPENDENCY_AUTO, catalog,
+									   leader);
+	recordDependencyOn(&from, &to, DEPENDENCY_AUTO);
+	CommandCounterIncrement();
 }
 
 char *

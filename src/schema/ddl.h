@@ -10,12 +10,25 @@
 
 #include "catalog/tree.h"
 
-/* Run a utility command. Event triggers can change anything meanwhile. */
+/* Run a utility command. Users' event triggers can change anything meanwhile. */
 extern void tree_ddl_run(const char *sql);
+/* Is such a command running? Our own event triggers then do nothing. */
+extern bool tree_ddl_is_running(void);
 /* Run ALTER TABLE on the table, with this action. */
 extern void tree_ddl_alter(Oid relid, const char *action);
 /* The quoted names of these columns, separated by commas. */
 extern char *tree_ddl_columns(Oid relid, const AttrNumber *columns, int ncolumns);
+/* A grantee, and a type with its collation unless that is 0, as SQL. */
+extern const char *tree_ddl_role(Oid role);
+extern char *tree_ddl_type(Oid type, Oid collation);
+/*
+ * Make constants print in a form that reads back as the same value, until the caller's
+ * level of settings ends.
+ */
+extern void tree_ddl_print_exactly(void);
+
+/* Record that dropping the leader drops the follower. A dump does not keep this. */
+extern void tree_ddl_tie(Oid catalog, Oid follower, Oid leader);
 
 /* Has the table a column of this name that is NOT NULL? */
 extern bool tree_is_not_null(Oid relid, const char *name);

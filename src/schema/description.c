@@ -6,6 +6,8 @@
 
 #include "access/table.h"
 #include "access/xact.h"
+#include "catalog/collation.h"
+#include "catalog/notes.h"
 #include "catalog/option_store.h"
 #include "catalog/parts.h"
 #include "commands/trigger.h"
@@ -45,17 +47,20 @@ tree_description_confirm(Oid relid, int number)
 	return lacked;
 }
 
-/* Write and confirm the trigger. The command is CREATE, or CREATE OR REPLACE. */
+/* Write and confirm the trigger, by CREATE or CREATE OR REPLACE. Its notes stay. */
 static void
 describe(const char *command, Oid relid, Oid schema, const TreeOptions *options,
 		 bool unique_index, const char *name)
 {
 	Relation rel = tree_open(relid, NoLock);
+	const Trigger *replaced;
 	char *columns;
 	char *arguments;
 
 	Assert(!unique_index || options->encoding->unique);
 	tree_options_encode(rel, options, unique_index, &columns, &arguments);
+	if ((replaced = tree_find_description(rel)) != NULL)
+		arguments = psprintf("%s%s", arguments, tree_notes_sql(replaced));
 	table_close(rel, NoLock);
 	tree_ddl_run(
 		psprintf("%s TRIGGER %s AFTER INSERT OR DELETE OR UPDATE OF %s ON %s "
@@ -70,6 +75,7 @@ tree_description_create(const Tree *tree)
 {
 	describe("CREATE", tree->relid, tree->schema, &tree->options,
 			 tree->options.encoding->unique_by_default, "nested_tree");
+	tree_note_sorted(tree);
 }
 
 void

@@ -207,3 +207,26 @@ tree_fill(Tree *tree, bool rewrite)
 						 oldest_multi, persistence);
 	return nrows;
 }
+
+void
+tree_refill(Oid leaf, int number)
+{
+	Relation rel = tree_open(leaf, ExclusiveLock);
+	MemoryContext caller = CurrentMemoryContext;
+	TreeForest *forest;
+	TreeWriter *writer;
+	Tree *tree;
+
+	LockRelation(rel, RowExclusiveLock);
+	tree_statement_require_none(rel, "tree_attach");
+	tree = tree_get(rel, number, TREE_FOR_WRITE);
+	forest = tree_whole_load(rel, tree, &tree->options.shape);
+	MemoryContextSwitchTo(forest->context);
+	writer = tree_writer_open(rel, tree, &forest->shape, false);
+	tree_walk(forest, writer);
+	(void) tree_writer_close(writer);
+	MemoryContextSwitchTo(caller);
+	tree_forest_free(forest);
+	table_close(rel, NoLock);
+	tree_statement_settle_totals();
+}

@@ -13,5 +13,10 @@
  * not open.  Returns the number of rows.
  */
 extern int64 tree_fill(Tree *tree, bool rewrite);
+/*
+ * The same for a leaf that has all its parts, and for its inherited columns too.  It
+ * writes only what is wrong, and leaves no trigger event pending.
+ */
+extern void tree_refill(Oid leaf, int number);
 
 #endif

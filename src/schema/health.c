@@ -7,7 +7,10 @@
 #include "postgres.h"
 
 #include "access/table.h"
+#include "catalog/call.h"
 #include "catalog/dag.h"
+#include "catalog/gaps.h"
+#include "catalog/notes.h"
 #include "catalog/pg_trigger.h"
 #include "catalog/rule_store.h"
 #include "catalog/source.h"
@@ -15,6 +18,7 @@
 #include "funcapi.h"
 #include "miscadmin.h"
 #include "schema/health.h"
+#include "schema/side_follow.h"
 #include "schema/tags.h"
 #include "totals/replica.h"
 #include "totals/side_table.h"
@@ -22,7 +26,6 @@
 #include "utils/builtins.h"
 #include "utils/lsyscache.h"
 #include "utils/memutils.h"
-#include "utils/rls.h"
 
 PG_FUNCTION_INFO_V1(tree_health);
 
@@ -51,7 +54,7 @@ examine_triggers(ReturnSetInfo *result, Datum subject, Relation host, TreeHost k
 		const Trigger *trigger = tree_totals_trigger(
 			host, part->argument, part->names_tree ? root : InvalidOid);
 
-		if (trigger == NULL && !part->may_be_missing)
+		if (trigger == NULL)
 			tree_report(
 				result, subject, "incomplete upkeep",
 				psprintf(
@@ -88,24 +91,44 @@ examine_source(ReturnSetInfo *result, Datum subject, Relation rel, const Tree *t
 	table_close(source, AccessShareLock);
 }
 
-/*
- * Can a grantee read sums of rows that a policy hides?  That happens when row-level
- * security is enabled on the tree or a source after the side table was made.
- */
+/* Has any role but the owner a grant on the table? */
 static bool
-is_exposed(Relation side, Relation rel, const Tree *tree)
+is_granted(Oid relid)
 {
-	bool hides_rows = rel->rd_rel->relrowsecurity;
-	bool is_granted = false;
 	ListCell *cell;
 
-	foreach(cell, tree->rules.totals)
-		if (OidIsValid(((TreeRule *) lfirst(cell))->source))
-			hides_rows |= check_enable_rls(((TreeRule *) lfirst(cell))->source,
-										   InvalidOid, true) != RLS_NONE;
-	foreach(cell, tree_grants(RelationGetRelid(side)))
-		is_granted |= ((AclItem *) lfirst(cell))->ai_grantee != side->rd_rel->relowner;
-	return hides_rows && is_granted && !side->rd_rel->relrowsecurity;
+	foreach(cell, tree_grants(relid))
+		if (((AclItem *) lfirst(cell))->ai_grantee != tree_owner(relid))
+			return true;
+	return false;
+}
+
+/* Report where the side table has not followed the tree, and totals that missed writes.
+ */
+static void
+examine_following(ReturnSetInfo *result, Datum subject, const Tree *tree)
+{
+	int differences = tree_side_differences(tree);
+	List *gaps = tree_totals_with_gaps(tree);
+	ListCell *cell;
+
+	if ((differences & SIDE_REVOKING) ||
+		((differences & SIDE_HIDING) && is_granted(tree_side_of(tree))))
+		tree_report(
+			result, subject, "exposed totals",
+			psprintf("Table %s can be read by a role that cannot read all that it "
+					 "sums. Call tree_add_total again.",
+					 tree_relation_name(tree_side_of(tree))));
+	if (differences & SIDE_PERSISTENCE)
+		tree_report(result, subject, "incomplete upkeep",
+					psprintf("Only one of the tree and table %s is unlogged. Call "
+							 "tree_add_total again.",
+							 tree_relation_name(tree_side_of(tree))));
+	/* A gap that is still open has been reported as such. */
+	foreach(cell, list_difference(tree_uncounted_totals(tree), gaps))
+		tree_report(result, subject, "stale upkeep",
+					psprintf("Total \"%s\" may have missed writes. Run: %s",
+							 strVal(lfirst(cell)), tree_call_rebuild(tree)));
 }
 
 bool
@@ -122,12 +145,8 @@ tree_report_totals(ReturnSetInfo *result, Datum subject, Relation rel, const Tre
 	if (subject == 0)
 		tree_require_storage(side);
 	examine_triggers(result, subject, side, TREE_ON_SIDE, tree->relid);
-	if (subject != 0 && is_exposed(side, rel, tree))
-		tree_report(
-			result, subject, "exposed totals",
-			psprintf(
-				"Table %s has grants, and lacks row-level security. Call tree_add_total again.",
-				tree_relation_name(RelationGetRelid(side))));
+	if (subject != 0)
+		examine_following(result, subject, tree);
 	if (subject != 0 && (problem = tree_replica_examine(tree)) != NULL)
 		tree_report(result, subject, "unreplicated totals", problem);
 	table_close(side, AccessShareLock);
@@ -215,6 +234,17 @@ examine_upkeep(ReturnSetInfo *result, Relation rel, Oid schema)
 			tree_report(
 				result, subject, "nodes repeat across scopes",
 				tree_tags_remedy(rel, &((Tree *) lfirst(cell))->options, schema));
+	if (tree_notes(tree_find_description(rel), TREE_NOTE_STALE) != NIL)
+		tree_report(
+			result, subject, "stale upkeep",
+			psprintf("It has been written without upkeep, and has none. Run: %s",
+					 tree_stale_remedy(table)));
+	foreach(cell, table->trees)
+		if (((Tree *) lfirst(cell))->sorting == TREE_SORTED_OTHERWISE)
+			tree_report(result, subject, "changed collation",
+						psprintf("Its siblings were sorted under another collation, or "
+								 "another version of it. Run: %s",
+								 tree_call_rebuild(lfirst(cell))));
 	if (table->disabled)
 		tree_report(result, subject, "disabled upkeep",
 					"Its triggers are disabled, or fire only on a replica.");

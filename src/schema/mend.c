@@ -2,25 +2,29 @@
  * mend.c
  *	  Giving a tree, on each level of its table, the parts that it lacks.
  *
- * A first attach, a repair and the attach of a new partition are one procedure.  Each
- * DDL command can fire event triggers, so the table is surveyed anew after one, and
- * every level is checked when it is done.
+ * A first attach, a repair, the attach of a new partition and the return of upkeep
+ *after an absence are one procedure.  Each DDL command can fire users' event triggers,
+ *so the table is surveyed anew after one, and every level is checked when it is done.
  */
 #include "postgres.h"
 
 #include "access/table.h"
 #include "catalog/call.h"
+#include "catalog/collation.h"
+#include "catalog/identity.h"
+#include "catalog/notes.h"
 #include "catalog/options.h"
 #include "commands/defrem.h"
 #include "commands/tablecmds.h"
+#include "commands/trigger.h"
 #include "schema/create.h"
 #include "schema/ddl.h"
 #include "schema/description.h"
 #include "schema/fill.h"
 #include "schema/mend.h"
+#include "schema/mend_totals.h"
 #include "schema/rule_parts.h"
 #include "schema/total_parts.h"
-#include "storage/bufmgr.h"
 #include "utils/builtins.h"
 #include "utils/evtcache.h"
 #include "utils/lsyscache.h"
@@ -51,7 +55,7 @@ need_of(Relation rel, const Tree *tree, TreeIndexChoice choice)
 
 	if (tree == NULL)
 		return tree_own_triggers(rel) != NIL ? NEED_REPAIR : NEED_ALL;
-	if (tree->table->defect != NULL)
+	if (tree->table->defect != NULL || tree->table->stale)
 		return NEED_REPAIR;
 	/* An online attach adds its own indexes. */
 	if (tree->options.stage == TREE_STAGE_READY)
@@ -128,6 +132,8 @@ tree_plan_mend(TreeLockPlan *plan, Relation rel, int number, TreeIndexChoice cho
 	if (has_work)
 		tree_plan_table(plan, rel, AccessShareLock,
 						top->table->partitioned ? RowExclusiveLock : ExclusiveLock);
+	if (top->table->root == relid)
+		tree_plan_totals_mend(plan, rel, top);
 }
 
 void
@@ -158,6 +164,10 @@ assess(const TreeMend *mend, Oid relid, const TreeOptions *options, LOCKMODE mod
 	const Tree *tree = described_as(rel, options);
 	Need need = need_of(rel, tree, mend->index);
 
+	/* A table that had a tree of its own lacks no part, but has not followed the rules.
+	 */
+	if (mend->cause == TREE_MEND_PARTITION && need < NEED_REPAIR)
+		need = tree_rules_stored(rel) != NIL ? NEED_REPAIR : NEED_NOTHING;
 	if (relid == mend->root)
 		tree_attach_require_same(rel, options);
 	if (tree != NULL)
@@ -235,6 +245,34 @@ add_empty_index(const Tree *tree)
 	return get_relname_relid(name, schema);
 }
 
+/*
+ * Number a leaf that may lack parts.  The root's constraints and indexes are its
+ * owner's code, which must not run as a partition's owner unasked.
+ */
+static int64
+fill(const TreeMend *mend, Tree *tree, bool rewrite)
+{
+	TreeIdentity caller;
+	int64 nrows;
+
+	if (mend->cause == TREE_MEND_ASKED)
+		return tree_fill(tree, rewrite);
+	caller = tree_become_lesser_owner(tree->relid, mend->root);
+	nrows = tree_fill(tree, rewrite);
+	tree_restore_identity(caller);
+	return nrows;
+}
+
+/* The same for a leaf that lacks none, and for its inherited columns too. */
+static void
+refill(const TreeMend *mend, Oid leaf)
+{
+	TreeIdentity caller = tree_become_lesser_owner(leaf, mend->root);
+
+	tree_refill(leaf, mend->options.number);
+	tree_restore_identity(caller);
+}
+
 /* Number the rows of a leaf, and add its indexes and its foreign key. */
 static void
 mend_leaf(TreeMend *mend, Oid relid, const TreeOptions *options, bool is_new)
@@ -247,10 +285,23 @@ mend_leaf(TreeMend *mend, Oid relid, const TreeOptions *options, bool is_new)
 	add_keys(mend, tree, true);
 	if (is_new && !rewrite)
 		empty_index = add_empty_index(tree);
-	mend->nrows += tree_fill(tree_survey(relid, options, mend->schema, order), rewrite);
+	mend->nrows +=
+		fill(mend, tree_survey(relid, options, mend->schema, order), rewrite);
 	if (OidIsValid(empty_index))
 		tree_ddl_run(psprintf("DROP INDEX %s", tree_relation_name(empty_index)));
 	add_keys(mend, tree_survey(relid, options, mend->schema, NULL), false);
+}
+
+static bool
+has_users_event_trigger(EventTriggerEvent event)
+{
+	ListCell *cell;
+
+	foreach(cell, EventCacheLookup(event))
+		if (tree_identify_function(((EventTriggerCacheItem *) lfirst(cell))->fnoid) ==
+			0)
+			return true;
+	return false;
 }
 
 /*
@@ -261,28 +312,80 @@ mend_leaf(TreeMend *mend, Oid relid, const TreeOptions *options, bool is_new)
 static void
 place_stragglers(const TreeMend *mend, Oid relid, const TreeOptions *options)
 {
-	if (EventCacheLookup(EVT_DDLCommandStart) != NIL ||
-		EventCacheLookup(EVT_DDLCommandEnd) != NIL ||
-		EventCacheLookup(EVT_SQLDrop) != NIL)
-		(void) tree_fill(tree_survey(relid, options, mend->schema, NULL), false);
+	if (has_users_event_trigger(EVT_DDLCommandStart) ||
+		has_users_event_trigger(EVT_DDLCommandEnd) ||
+		has_users_event_trigger(EVT_SQLDrop))
+		(void) fill(mend, tree_survey(relid, options, mend->schema, NULL), false);
 }
 
-/* Make a leaf follow its root's rules. All leaves' totals are counted later. */
-static void
-mend_rules(Oid leaf, Oid schema)
+/* Give a leaf what its root's rules need, and return whether it has inherited columns.
+ */
+static bool
+prepare_rules(Oid leaf, Oid schema)
 {
 	List *rules = tree_rule_list(leaf);
 	bool has_totals = false;
+	bool inherits = false;
 	ListCell *cell;
 
 	if (rules == NIL)
-		return;
+		return false;
 	tree_inherited_prepare(leaf, schema);
 	foreach(cell, rules)
+	{
 		has_totals |= ((TreeRule *) lfirst(cell))->kind == RULE_TOTAL;
+		inherits |= ((TreeRule *) lfirst(cell))->kind == RULE_INHERITED;
+	}
 	if (has_totals)
 		(void) tree_total_complete_leaf(leaf, schema);
-	(void) tree_inherited_fill(leaf);
+	return inherits;
+}
+
+static const Trigger *
+description_of(Oid relid)
+{
+	Relation rel = tree_open(relid, NoLock);
+	const Trigger *description = tree_find_description(rel);
+
+	table_close(rel, NoLock);
+	return description;
+}
+
+/* Take the owner's mark off a new level's copies of whatever lacks it on the root. */
+static void
+confirm_no_more_than_root(Oid relid, Oid root)
+{
+	const Trigger *original = description_of(root);
+	const Trigger *description = description_of(relid);
+	List *rules = tree_rule_list(relid);
+	ListCell *cell;
+
+	if (original != NULL && original->tgenabled != TRIGGER_FIRES_ALWAYS &&
+		description != NULL)
+		tree_ddl_set_trigger(relid, description->tgname, TRIGGER_FIRES_ON_ORIGIN);
+	foreach(cell, rules)
+	{
+		const TreeRule *rule = lfirst(cell);
+		const TreeRule *copy;
+
+		if (rule->kind == RULE_INHERITED && rule->cloned && !rule->confirmed &&
+			(copy = tree_inherited_own_copy(rules, rule->name)) != NULL)
+			tree_ddl_set_trigger(relid, copy->trigger, TRIGGER_FIRES_ON_ORIGIN);
+	}
+}
+
+/* Check that a level is whole, and note what has been done to its rows. */
+static void
+finish_level(TreeMend *mend, Oid relid, bool was_numbered)
+{
+	Relation rel = tree_open(relid, NoLock);
+	const Tree *tree = tree_get(rel, mend->options.number, TREE_FOR_WRITE);
+
+	table_close(rel, NoLock);
+	if (!was_numbered)
+		return;
+	tree_note_sorted(tree);
+	mend->numbered = lappend_oid(mend->numbered, relid);
 }
 
 static void
@@ -294,6 +397,7 @@ mend_level(TreeMend *mend, Oid relid)
 	Need need;
 	bool numbers_rows;
 	bool was_described;
+	bool inherits = false;
 
 	tree_map_options(mend->root, &mend->options, relid, &options);
 	need = assess(mend, relid, &options, AccessShareLock);
@@ -319,39 +423,34 @@ mend_level(TreeMend *mend, Oid relid)
 	if (numbers_rows)
 	{
 		place_stragglers(mend, relid, &options);
-		mend_rules(relid, mend->schema);
-		if (need == NEED_ALL && !mend->is_first)
-			tree_ddl_analyze(relid);
-		mend->numbered = lappend_oid(mend->numbered, relid);
+		inherits = prepare_rules(relid, mend->schema);
 	}
-
-	rel = tree_open(relid, NoLock);
-	(void) tree_get(rel, options.number, TREE_FOR_WRITE);
-	table_close(rel, NoLock);
+	if (mend->cause != TREE_MEND_ASKED)
+		confirm_no_more_than_root(relid, mend->root);
+	if (inherits)
+		refill(mend, relid);
+	if (numbers_rows && need == NEED_ALL && !mend->is_first)
+		tree_ddl_analyze(relid);
+	finish_level(mend, relid, numbers_rows);
 }
 
-/*
- * Count the totals of the leaves that were numbered, all in one pass.  An empty
- * partition is skipped: it has nothing to count, and no committed row of a source
- * references it.  Slots that an earlier partition left for its keys are cleared as rows
- * come.
- */
+/* The same where nobody has asked.  Only a level's own owner can add parts to it. */
 static void
-count_totals(const TreeMend *mend)
+follow_level(TreeMend *mend, Oid relid)
 {
-	List *filled = NIL;
-	ListCell *cell;
+	bool is_leaf = get_rel_relkind(relid) != RELKIND_PARTITIONED_TABLE;
 
-	foreach(cell, mend->numbered)
+	if (mend->cause == TREE_MEND_PARTITION)
 	{
-		Relation leaf = tree_open(lfirst_oid(cell), NoLock);
+		TreeIdentity caller = tree_become_owner(relid);
 
-		if (lfirst_oid(cell) == mend->root || RelationGetNumberOfBlocks(leaf) > 0)
-			filled = lappend_oid(filled, lfirst_oid(cell));
-		table_close(leaf, NoLock);
+		mend_level(mend, relid);
+		tree_restore_identity(caller);
+		return;
 	}
-	if (filled != NIL)
-		tree_rules_count(mend->root, mend->options.number, filled, NIL);
+	if (is_leaf)
+		refill(mend, relid);
+	finish_level(mend, relid, is_leaf);
 }
 
 /* An error context callback, for the errors that say that the rows make no tree. */
@@ -369,24 +468,33 @@ void
 tree_mend(TreeMend *mend)
 {
 	ErrorContextCallback context = {error_context_stack, add_hint, mend};
+	bool is_asked = mend->cause == TREE_MEND_ASKED;
+	List *levels = is_asked ? tree_levels(mend->root,
+										  mend->is_first ? AccessExclusiveLock : NoLock)
+							: mend->levels;
+	bool counts_all =
+		list_member_oid(levels, mend->root) &&
+		(!is_asked || tree_notes(description_of(mend->root), TREE_NOTE_STALE) != NIL);
 	ListCell *cell;
 
 	Assert(mend->options.stage == TREE_STAGE_READY);
 	error_context_stack = &context;
-	mend->unique_index =
-		tree_index_kind_choose(mend->root, &mend->options, mend->index, mend->schema);
-	foreach(cell,
-			tree_levels(mend->root, mend->is_first ? AccessExclusiveLock : NoLock))
-		mend_level(mend, lfirst_oid(cell));
+	if (mend->cause != TREE_MEND_ABSENCE)
+		mend->unique_index = tree_index_kind_choose(mend->root, &mend->options,
+													mend->index, mend->schema);
+	foreach(cell, levels)
+		(is_asked ? mend_level : follow_level)(mend, lfirst_oid(cell));
 	error_context_stack = context.previous;
-	count_totals(mend);
+	foreach(cell, levels)
+		tree_note_stale(lfirst_oid(cell), false);
+	tree_mend_totals(mend, counts_all);
 
 	/*
 	 * If only partitions were mended, the root is not locked for changing its
 	 * description.
 	 */
-	if (mend->is_first || list_member_oid(mend->numbered, mend->root) ||
-		mend->index != TREE_INDEX_AS_BEFORE)
+	if (is_asked && (mend->is_first || list_member_oid(mend->numbered, mend->root) ||
+					 mend->index != TREE_INDEX_AS_BEFORE))
 		tree_record_unique_index(mend->root, mend->options.number, mend->unique_index);
 	if (mend->is_first)
 		tree_ddl_analyze(mend->root);

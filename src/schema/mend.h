@@ -8,6 +8,17 @@
 #include "schema/command_locks.h"
 #include "schema/position_index.h"
 
+/*
+ * Why a tree is mended.  Where nobody has asked, the caller acts as the root's owner
+ * and has the locks, and nothing is confirmed that the owner has not.
+ */
+typedef enum TreeMendCause
+{
+	TREE_MEND_ASKED,	 /* by tree_attach */
+	TREE_MEND_PARTITION, /* a command has added the levels to the table */
+	TREE_MEND_ABSENCE	 /* they lack no part, but upkeep has missed a change */
+} TreeMendCause;
+
 typedef struct TreeMend
 {
 	/* The caller sets these. */
@@ -19,6 +30,9 @@ typedef struct TreeMend
 	const char *initial_order; /* of siblings in a leaf that is new, or NULL */
 	bool rewrite;	  /* is a leaf that is new to be rewritten, and not updated? */
 	const char *hint; /* for the error if the rows make no tree, or NULL */
+	TreeMendCause cause;
+	List *levels; /* if nobody has asked: those to mend, parents first */
+	List *totals; /* the names of totals to count in all leaves, whatever is mended */
 
 	/* tree_mend sets or adds to these. */
 	bool unique_index; /* is a position index that it builds unique? */

@@ -18,6 +18,7 @@
 #include "schema/ddl.h"
 #include "schema/description.h"
 #include "schema/position_index.h"
+#include "storage/lmgr.h"
 #include "utils/builtins.h"
 #include "utils/lsyscache.h"
 
@@ -53,8 +54,13 @@ tree_index_kind_choose(Oid root, const TreeOptions *options, TreeIndexChoice cho
 
 	foreach(cell, tree_leaf_tables(root, NoLock))
 	{
-		const Tree *tree = survey_level(root, options, lfirst_oid(cell), schema);
+		const Tree *tree;
 
+		/* A new partition must not wait for another, while writers wait for it. */
+		if (!ConditionalLockRelationOid(lfirst_oid(cell), AccessShareLock))
+			continue;
+		tree = survey_level(root, options, lfirst_oid(cell), schema);
+		UnlockRelationOid(lfirst_oid(cell), AccessShareLock);
 		if (OidIsValid(tree->position_index.oid) && !tree->unique_index)
 			return false;
 		has_unique |= tree->unique_index;

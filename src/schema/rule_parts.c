@@ -5,6 +5,7 @@
 #include "postgres.h"
 
 #include "access/table.h"
+#include "catalog/gaps.h"
 #include "commands/trigger.h"
 #include "rules/expression.h"
 #include "schema/ddl.h"
@@ -26,10 +27,7 @@ write_trigger(const TreeRule *rule, Oid relid, Oid schema, const char *trigger,
 	int level = NewGUCNestLevel();
 	const char *definition;
 
-	(void) set_config_option("datestyle", "ISO", PGC_USERSET, PGC_S_SESSION,
-							 GUC_ACTION_SAVE, true, 0, false);
-	(void) set_config_option("extra_float_digits", "3", PGC_USERSET, PGC_S_SESSION,
-							 GUC_ACTION_SAVE, true, 0, false);
+	tree_ddl_print_exactly();
 	definition = half ? tree_rule_encode_half(rule, schema)
 					  : tree_rule_encode(rule, relid, schema);
 	AtEOXact_GUC(true, level);
@@ -184,4 +182,6 @@ tree_rules_count(Oid level, int number, List *leaves, List *names)
 	caller = tree_become_owner(tree->table->root);
 	(void) tree_totals_mend(tree->table->root, tree->options.number, leaves, names);
 	tree_restore_identity(caller);
+	if (tree->table->root == level && (leaves == NIL || !tree->table->partitioned))
+		tree_note_counted(tree, names);
 }

@@ -9,14 +9,13 @@
 
 #include "access/htup_details.h"
 #include "access/table.h"
-#include "access/xact.h"
-#include "catalog/dependency.h"
 #include "catalog/pg_trigger.h"
 #include "commands/defrem.h"
 #include "miscadmin.h"
 #include "schema/create.h"
 #include "schema/ddl.h"
 #include "schema/side_column.h"
+#include "schema/side_follow.h"
 #include "schema/total_parts.h"
 #include "totals/side_table.h"
 #include "utils/acl.h"
@@ -36,13 +35,6 @@ class_of(Oid relid)
 	return copy;
 }
 
-static const char *
-role_name(Oid role)
-{
-	return role == ACL_ID_PUBLIC ? "PUBLIC"
-								 : quote_identifier(GetUserNameFromId(role, false));
-}
-
 /* This name, with a number added if the table already has such a column. */
 static const char *
 free_column_name(Oid relid, const char *name)
@@ -52,18 +44,6 @@ free_column_name(Oid relid, const char *name)
 	for (int attempt = 1; get_attnum(relid, candidate) != InvalidAttrNumber; attempt++)
 		candidate = makeObjectName(name, NULL, psprintf("%d", attempt));
 	return candidate;
-}
-
-/* A type and its collation, as in the definition of a column. */
-static const char *
-column_type(Oid type, Oid collation)
-{
-	const char *name = format_type_extended(
-		type, -1, FORMAT_TYPE_TYPEMOD_GIVEN | FORMAT_TYPE_FORCE_QUALIFY);
-
-	return OidIsValid(collation)
-			   ? psprintf("%s COLLATE %s", name, generate_collation_name(collation))
-			   : name;
 }
 
 Oid
@@ -86,12 +66,14 @@ tree_side_create(const Tree *tree, List *shape)
 		const char *column = tree_ddl_columns(tree->relid, &part->attnum, 1);
 
 		appendStringInfo(&columns, "%s %s, ", column,
-						 column_type(part->type, part->sort.ssup_collation));
+						 tree_ddl_type(part->type, part->sort.ssup_collation));
 		appendStringInfo(&key, "%s, ", column);
 	}
 	tree_ddl_run(psprintf(
 		"CREATE %sTABLE %s (%s%s %s, PRIMARY KEY (%s%s)) USING heap WITH (fillfactor = 85)",
-		table->relpersistence == RELPERSISTENCE_UNLOGGED ? "UNLOGGED " : "",
+		table->relpersistence == RELPERSISTENCE_UNLOGGED && !tree->table->partitioned
+			? "UNLOGGED "
+			: "",
 		quote_qualified_identifier(get_namespace_name(table->relnamespace), name),
 		columns.data, number,
 		quote_qualified_identifier(get_namespace_name(tree->schema),
@@ -109,7 +91,7 @@ tree_side_create(const Tree *tree, List *shape)
 
 		if (grantee != GetUserId())
 			tree_ddl_run(psprintf("REVOKE ALL ON %s FROM %s", tree_relation_name(side),
-								  role_name(grantee)));
+								  tree_ddl_role(grantee)));
 	}
 	return side;
 }
@@ -117,7 +99,7 @@ tree_side_create(const Tree *tree, List *shape)
 static AttrNumber
 add_column(const TreeRule *total, Oid schema, const char *name)
 {
-	const char *type = column_type(tree_total_type(total), total->collation);
+	const char *type = tree_ddl_type(tree_total_type(total), total->collation);
 	Oid side = total->side;
 
 	name = free_column_name(side, name);
@@ -173,19 +155,6 @@ index_source(const TreeRule *total, const Tree *tree)
 						   get_rel_name(total->source)));
 }
 
-/* Record that dropping the leader drops the follower. A dump does not keep this. */
-static void
-tie(Oid catalog, Oid follower, Oid leader)
-{
-	ObjectAddress from = {catalog, follower, 0};
-	ObjectAddress to = {catalog, leader, 0};
-
-	deleteDependencyRecordsForSpecific(catalog, follower, DEPENDENCY_AUTO, catalog,
-									   leader);
-	recordDependencyOn(&from, &to, DEPENDENCY_AUTO);
-	CommandCounterIncrement();
-}
-
 /*
  * The leaf's TRUNCATE trigger also records that the leaf has been counted.  We tie it
  * to the cloned guards, which DETACH PARTITION drops, so that a leaf that comes back is
@@ -204,26 +173,28 @@ tree_total_complete_leaf(Oid leaf, Oid schema)
 	table_close(rel, NoLock);
 	foreach(cell, triggers)
 		if (mark != NULL && ((Trigger *) lfirst(cell))->tgisclone)
-			tie(TriggerRelationId, mark->tgoid, ((Trigger *) lfirst(cell))->tgoid);
+			tree_ddl_tie(TriggerRelationId, mark->tgoid,
+						 ((Trigger *) lfirst(cell))->tgoid);
 	return added;
 }
 
-/* Has the tree or the source row-level security, while the side table has not? */
+/*
+ * A side table that was logged otherwise than its tree may have lost its rows, or kept
+ * some too long.  The tree is looked up again, since the total may be new.
+ */
 static bool
-lacks_row_security(const TreeRule *rule, Oid root)
+follow_with_side(const Tree *tree)
 {
-	return !class_of(rule->side)->relrowsecurity &&
-		   (class_of(root)->relrowsecurity ||
-			(OidIsValid(rule->source) && class_of(rule->source)->relrowsecurity));
+	Relation rel = tree_open(tree->relid, NoLock);
+	bool was_at_risk;
+
+	tree = tree_get(rel, tree->options.number, TREE_FOR_LISTING);
+	table_close(rel, NoLock);
+	was_at_risk = (tree_side_differences(tree) & SIDE_PERSISTENCE) != 0;
+	tree_side_follow(tree, ~SIDE_UNHIDING);
+	return was_at_risk;
 }
 
-bool
-tree_total_alters_side(const TreeRule *rule, Oid root)
-{
-	return lacks_row_security(rule, root) || tree_owner(rule->side) != tree_owner(root);
-}
-
-/* The side table is also made to go when the tree's table is dropped. */
 bool
 tree_total_complete(const TreeRule *rule, const Tree *tree)
 {
@@ -231,12 +202,7 @@ tree_total_complete(const TreeRule *rule, const Tree *tree)
 		tree_mend_totals_triggers(rule->side, TREE_ON_SIDE, tree->relid, tree->schema);
 	ListCell *cell;
 
-	if (lacks_row_security(rule, tree->relid))
-		tree_ddl_alter(rule->side, "ENABLE ROW LEVEL SECURITY");
-	if (class_of(rule->side)->relowner != class_of(tree->relid)->relowner)
-		tree_ddl_alter(rule->side,
-					   psprintf("OWNER TO %s", role_name(tree_owner(tree->relid))));
-	tie(RelationRelationId, rule->side, tree->relid);
+	was_lacking |= follow_with_side(tree);
 	if (OidIsValid(rule->source) && rule->aggregate != TOTAL_SUM)
 		index_source(rule, tree);
 

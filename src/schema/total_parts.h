@@ -22,7 +22,5 @@ extern void tree_side_add_columns(TreeRule *total, Oid schema);
 extern bool tree_total_complete(const TreeRule *rule, const Tree *tree);
 /* The same for one leaf of a table that has totals. */
 extern bool tree_total_complete_leaf(Oid leaf, Oid schema);
-/* Would tree_total_complete alter the side table, and so lock out its readers? */
-extern bool tree_total_alters_side(const TreeRule *rule, Oid root);
 
 #endif

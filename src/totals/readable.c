@@ -10,6 +10,7 @@
 #include "postgres.h"
 
 #include "access/xact.h"
+#include "catalog/gaps.h"
 #include "catalog/pg_trigger.h"
 #include "totals/readable.h"
 #include "totals/recount.h"
@@ -95,6 +96,7 @@ tree_total_require_complete(TreeTotalChecks *checks, const TreeSideTable *side,
 {
 	Snapshot snapshot = GetActiveSnapshot();
 
+	tree_total_require_counted(side->tree, rule);
 	if (!checks->is_complete)
 		checks->is_replica = tree_is_replica(side->tree);
 	if (checks->is_replica && !list_member_oid(checks->leaves, leaf))

@@ -11,6 +11,7 @@
 #include "catalog/pg_inherits.h"
 #include "commands/trigger.h"
 #include "totals/replica.h"
+#include "totals/side_table.h"
 #include "totals/totals.h"
 #include "triggers/statement.h"
 #include "triggers/total_truncate.h"
@@ -59,6 +60,10 @@ collect(TriggerData *data, FmgrInfo *function)
 		if (!OidIsValid(tree->rules.function))
 			continue;
 		tree_require_whole(root, tree->table);
+		/* Whoever mends a stale tree counts it, and for that waits for this lock. */
+		if (tree->table->stale && tree->rules.ntotals > 0 &&
+			(tree = tree_side_lock(root, tree, RowExclusiveLock))->table->stale)
+			continue;
 		tree_totals_collect_source(data, tree);
 		if (may_miss_statement_end(function, data->tg_relation))
 			settle(root);

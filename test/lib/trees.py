@@ -182,6 +182,21 @@ def said(db, sql):
     return subprocess.run(command, capture_output=True, text=True, check=True).stderr
 
 
+def behind_the_back(sql):
+    """The statements, so that no trigger fires and nothing is mended afterwards."""
+    return (
+        f"SET session_replication_role = replica; {sql}; RESET session_replication_role"
+    )
+
+
+def unfollowed(sql):
+    """The commands, as they run where event triggers do not fire.  Needs a superuser."""
+    switch = "; ".join(
+        f"ALTER EVENT TRIGGER nested_tree_ddl_{event} {{0}}" for event in ("start", "end")
+    )
+    return f"{switch.format('DISABLE')}; {sql}; {switch.format('ENABLE ALWAYS')}"
+
+
 def mentions(text, *words):
     for word in words:
         assert re.search(rf"(?<!\w){re.escape(str(word))}(?!\w)", text), (word, text)
@@ -256,11 +271,8 @@ class Table:
         return error
 
     def behind_its_back(self, sql):
-        """Run a statement with the triggers off, as loaders of fixtures do."""
-        self.db.rows(
-            f"ALTER TABLE {self.name} DISABLE TRIGGER ALL; {sql}; "
-            f"ALTER TABLE {self.name} ENABLE TRIGGER ALL"
-        )
+        """Run a statement with the triggers off, in a way that nothing notices."""
+        self.db.rows(behind_the_back(sql))
 
 
 def start_afresh(db):

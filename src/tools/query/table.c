@@ -40,6 +40,7 @@ tool_table(Relation rel, Tree *tree)
 {
 	ToolTable *table = tool_plain_table(rel, &tree->options);
 
+	tree_require_fresh(tree->table);
 	table->tree = tree;
 	table->ntree_columns = tree->options.encoding->ncolumns;
 	return table;

@@ -15,6 +15,7 @@
 #include "utils/memutils.h"
 #include "utils/syscache.h"
 
+#include "catalog/collation.h"
 #include "encoding/bisect.h"
 #include "node/node.h"
 #include "storage/key.h"
@@ -202,7 +203,8 @@ tool_searches_by_halves(const ToolTable *table, AttrNumber label)
 	const TreeOptions *options = table->options;
 
 	return options->shape.sorted && options->order.columns[0].attnum == label &&
-		   !table->allow_unplaced && !has_label_index(table, label);
+		   !table->allow_unplaced && tree_order_is_sure(table->leaf, options->number) &&
+		   !has_label_index(table, label);
 }
 
 /*

@@ -1,0 +1,185 @@
+/*
+ * partitions.c
+ *	  Following the commands that add or remove a partition.
+ *
+ * The command has locked the partition.  We lock no other, and share the side table
+ *with their writers.
+ */
+#include "postgres.h"
+
+#include "access/htup_details.h"
+#include "access/table.h"
+#include "access/xact.h"
+#include "catalog/call.h"
+#include "catalog/gaps.h"
+#include "catalog/namespace.h"
+#include "catalog/options.h"
+#include "catalog/partition.h"
+#include "commands/attach.h"
+#include "events/catch_up.h"
+#include "events/command.h"
+#include "events/partitions.h"
+#include "utils/lsyscache.h"
+#include "utils/syscache.h"
+
+typedef struct Newcomer
+{
+	Oid relid;
+	Oid root;
+	bool root_is_usable;
+} Newcomer;
+
+static void
+plan_locks(TreeLockPlan *plan, void *argument)
+{
+	const Newcomer *newcomer = argument;
+
+	ddl_plan_rows(plan, newcomer->root, newcomer->relid);
+}
+
+/* An action for tree_attempt. */
+static bool
+attach(void *argument)
+{
+	Newcomer *newcomer = argument;
+	TreeIdentity caller = ddl_become_owner(newcomer->root);
+	Relation rel = tree_open(get_partition_parent(newcomer->relid, true), NoLock);
+	ListCell *cell;
+
+	(void) tree_table_get(rel, TREE_FOR_WRITE);
+	table_close(rel, NoLock);
+	newcomer->root_is_usable = true;
+	foreach(cell, ddl_trees(newcomer->root))
+	{
+		const Tree *tree = lfirst(cell);
+		TreeMend mend = {.root = tree->relid,
+						 .schema = tree->schema,
+						 .options = tree->options,
+						 .cause = TREE_MEND_PARTITION,
+						 .levels = tree_levels(newcomer->relid, NoLock)};
+		TreeOptions options;
+
+		tree_map_options(tree->relid, &tree->options, newcomer->relid, &options);
+		rel = tree_open(newcomer->relid, NoLock);
+		tree_attach_require_fit(rel, &options);
+		table_close(rel, NoLock);
+		tree_mend(&mend);
+	}
+	tree_restore_identity(caller);
+	return true;
+}
+
+/*
+ * A dump of one partition brings its parts, which must not find ours in their way.  It
+ * does not bring its sums.
+ */
+static void
+await_restore(Oid root)
+{
+	ListCell *cell;
+
+	foreach(cell, ddl_trees(root))
+		tree_note_uncounted(lfirst(cell), tree_total_names(lfirst(cell), InvalidOid));
+}
+
+/*
+ * Rows that make no tree fail the command, as they would under a foreign key.  If the
+ * fault is the root's, or the owner lacks a right, the partition is left to its guard.
+ */
+static void
+follow_newcomer(Oid relid)
+{
+	Newcomer newcomer = {.relid = relid};
+	const Tree *parent;
+	ErrorData *error;
+	Relation rel;
+	List *trees;
+
+	if (!ddl_has_trigger(relid, TREE_UPKEEP_FUNCTION) ||
+		!get_rel_relispartition(relid) ||
+		!ddl_has_trigger(get_partition_parent(relid, true),
+						 TREE_DESCRIPTION_FUNCTION) ||
+		(trees = ddl_trees(get_partition_parent(relid, true))) == NIL)
+		return;
+	parent = linitial(trees);
+	newcomer.root = parent->table->root;
+	if (tree_is_restoring())
+	{
+		await_restore(newcomer.root);
+		return;
+	}
+
+	tree_take_locks(plan_locks, &newcomer);
+	if ((error = ddl_try(attach, &newcomer)) == NULL)
+		return;
+	if (newcomer.root_is_usable && error->sqlerrcode != ERRCODE_INSUFFICIENT_PRIVILEGE)
+		ReThrowError(error);
+	rel = tree_open(parent->relid, NoLock);
+	ereport(
+		WARNING, errcode(error->sqlerrcode),
+		errmsg("could not attach the tree in partition \"%s\"", get_rel_name(relid)),
+		errdetail("The error was: %s.", error->message),
+		errhint("It takes no writes until you run: %s", tree_call_attach(rel, parent)));
+	table_close(rel, NoLock);
+}
+
+/* Has this transaction made the table, and not only found that it exists? */
+static bool
+is_new(Oid relid)
+{
+	HeapTuple tuple = SearchSysCache1(RELOID, ObjectIdGetDatum(relid));
+	bool found = HeapTupleIsValid(tuple) && TransactionIdIsCurrentTransactionId(
+												HeapTupleHeaderGetXmin(tuple->t_data));
+
+	if (HeapTupleIsValid(tuple))
+		ReleaseSysCache(tuple);
+	return found;
+}
+
+void
+ddl_after_create_table(const CreateStmt *statement)
+{
+	Oid relid;
+
+	if (statement->partbound == NULL)
+		return;
+	relid = RangeVarGetRelid(statement->relation, NoLock, true);
+	if (is_new(relid) && tree_is_owner(relid) &&
+		!ddl_has_trigger(relid, TREE_DESCRIPTION_FUNCTION))
+		follow_newcomer(relid);
+}
+
+/* A partition that leaves a table without upkeep has its own again. */
+static void
+follow_leaver(Oid relid, Oid parent)
+{
+	CatchUp job = {.root = relid, .suspects = list_make1_oid(relid)};
+	List *trees;
+
+	if (!ddl_has_trigger(relid, TREE_DESCRIPTION_FUNCTION) ||
+		(trees = ddl_trees(parent)) == NIL)
+		return;
+	if (((Tree *) linitial(trees))->table->stale || ddl_upkeep_is_off(parent))
+		ddl_lock_and_catch_up(&job);
+}
+
+void
+ddl_after_alter_partitions(const AlterTableStmt *statement)
+{
+	const AlterTableCmd *step = linitial(statement->cmds);
+	Oid parent;
+	Oid relid;
+
+	if (statement->objtype != OBJECT_TABLE ||
+		(step->subtype != AT_AttachPartition && step->subtype != AT_DetachPartition &&
+		 step->subtype != AT_DetachPartitionFinalize))
+		return;
+	relid = RangeVarGetRelid(castNode(PartitionCmd, step->def)->name, NoLock, true);
+	/* With IF EXISTS, the command may have done nothing. */
+	if (!OidIsValid(parent = RangeVarGetRelid(statement->relation, NoLock, true)))
+		return;
+	if (step->subtype == AT_AttachPartition)
+		follow_newcomer(relid);
+	else
+		follow_leaver(relid, parent);
+}
