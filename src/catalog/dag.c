@@ -3,14 +3,15 @@
  *	  Building the description of a table of edges.
  *
  * As for a tree, an inert trigger lists the columns in its UPDATE OF clause: the
- *parent, the child, and then the scope.  Its one argument is 'format=1'.  Dumps hold
- *this form, so it is frozen.
+ *parent, the child, and then the scope.  Its argument is 'format=1', and notes may
+ *follow.  Dumps hold this form, so it is frozen.
  */
 #include "postgres.h"
 
 #include "catalog/call.h"
 #include "catalog/dag.h"
 #include "catalog/inventory.h"
+#include "catalog/notes.h"
 #include "catalog/pg_class.h"
 #include "catalog/trust.h"
 #include "commands/trigger.h"
@@ -40,7 +41,8 @@ decode(List *descriptions, TreeOptions *options)
 	if (list_length(descriptions) != 1)
 		return false;
 	trigger = linitial(descriptions);
-	if (trigger->tgnargs != 1 || strcmp(trigger->tgargs[0], DAG_FORMAT) != 0 ||
+	if (tree_count_options(trigger) != 1 ||
+		strcmp(trigger->tgargs[0], DAG_FORMAT) != 0 ||
 		trigger->tgnattr < TREE_KEY_SCOPE || trigger->tgnattr > DAG_MAX_KEYS)
 		return false;
 	for (int i = 0; i < trigger->tgnattr; i++)
@@ -84,16 +86,14 @@ dag_options_problem(Relation rel, const TreeOptions *options)
 	return tree_keys_problem(rel, options);
 }
 
-bool
-dag_index_serves(const Dag *dag, Relation index, DagDirection direction,
-				 TreeIndex *match)
+TreeProblem
+dag_columns_problem(Relation rel)
 {
-	uint32 wanted = 1U << direction;
+	TreeOptions options;
 
-	for (int i = 0; i < dag->options.nscope; i++)
-		wanted |= 1U << (TREE_KEY_SCOPE + i);
-	return tree_index_is_usable(index) &&
-		   tree_index_match(match, index, dag->keys, wanted) == wanted;
+	if (!decode(tree_triggers_calling(rel, TREE_DAG_DESCRIPTION_FUNCTION), &options))
+		return (TreeProblem){0};
+	return dag_options_problem(rel, &options);
 }
 
 static bool
@@ -106,25 +106,28 @@ has_column(Relation index, AttrNumber attnum)
 }
 
 /* An index that also holds the far end is preferred, since it spares the table. */
-static void
-find_index(Relation rel, Dag *dag, DagDirection direction)
+TreeIndex
+dag_find_index(Relation rel, const Dag *dag, DagDirection direction, List *ignored)
 {
+	uint32 wanted = 1U << direction;
+	TreeIndex best = {0};
 	ListCell *cell;
 
-	foreach(cell, RelationGetIndexList(rel))
+	for (int i = 0; i < dag->options.nscope; i++)
+		wanted |= 1U << (TREE_KEY_SCOPE + i);
+	foreach(cell, list_difference_oid(RelationGetIndexList(rel), ignored))
 	{
 		Relation index = index_open(lfirst_oid(cell), AccessShareLock);
 		TreeIndex match;
 
-		if (dag_index_serves(dag, index, direction, &match) &&
-			(!OidIsValid(dag->indexes[direction].oid) ||
+		if (tree_index_is_usable(index) &&
+			tree_index_match(&match, index, dag->keys, wanted) == wanted &&
+			(!OidIsValid(best.oid) ||
 			 has_column(index, dag->keys[dag_opposite(direction)].attnum)))
-			dag->indexes[direction] = match;
+			best = match;
 		index_close(index, AccessShareLock);
 	}
-	if (!OidIsValid(dag->indexes[direction].oid))
-		dag->table.defect = direction == DAG_UP ? "The index on the child is missing."
-												: "The index on the parent is missing.";
+	return best;
 }
 
 Dag *
@@ -143,8 +146,12 @@ dag_build(Relation rel, const TreeOptions *options, Oid schema)
 					  false);
 
 	tree_table_note_triggers(&dag->table, tree_sort_dag_triggers(rel));
-	find_index(rel, dag, DAG_UP);
-	find_index(rel, dag, DAG_DOWN);
+	dag->indexes[DAG_UP] = dag_find_index(rel, dag, DAG_UP, NIL);
+	dag->indexes[DAG_DOWN] = dag_find_index(rel, dag, DAG_DOWN, NIL);
+	if (!OidIsValid(dag->indexes[DAG_UP].oid))
+		dag->table.defect = "The index on the child is missing.";
+	if (!OidIsValid(dag->indexes[DAG_DOWN].oid))
+		dag->table.defect = "The index on the parent is missing.";
 	if (problem.sqlstate != 0)
 	{
 		dag->table.defect = psprintf("The %s.", problem.message);
@@ -169,6 +176,7 @@ load(Relation rel)
 	caller = MemoryContextSwitchTo(AllocSetContextCreate(
 		CurrentMemoryContext, "nested_tree description", ALLOCSET_SMALL_SIZES));
 	dag = dag_build(rel, &options, get_func_namespace(description->tgfoid));
+	dag->table.stale = tree_notes(description, TREE_NOTE_STALE) != NIL;
 	dag->may_be_forged = description->tgenabled != TRIGGER_FIRES_ALWAYS &&
 						 tree_rule_may_be_forged(RelationGetRelid(rel));
 	MemoryContextSwitchTo(caller);
@@ -185,18 +193,13 @@ static const char *
 why_undescribed(Relation rel, const char **remedy)
 {
 	TreeOwnTriggers own = tree_sort_dag_triggers(rel);
-	TreeOptions options;
+	TreeProblem problem = dag_columns_problem(rel);
 
 	if (own.descriptions == NIL && own.working == NIL && own.surplus == NIL)
 		return NULL;
-	if (decode(own.descriptions, &options))
-	{
-		TreeProblem problem = dag_options_problem(rel, &options);
-
-		*remedy = problem.hint;
-		if (problem.sqlstate != 0)
-			return psprintf("The %s.", problem.message);
-	}
+	*remedy = problem.hint;
+	if (problem.sqlstate != 0)
+		return psprintf("The %s.", problem.message);
 	*remedy = "Call dag_attach with the options that the table had, or dag_detach.";
 	return "Trigger \"nested_tree_dag\", which describes the edges, is missing or "
 		   "altered.";
@@ -259,6 +262,35 @@ dag_get(Relation rel, bool writes)
 			errhint("Have the owner call dag_detach, or run: %s",
 					dag_call_attach(rel, dag)));
 	return dag;
+}
+
+void
+dag_note_stale(Relation rel, bool is_stale)
+{
+	ListCell *cell;
+
+	foreach(cell, tree_triggers_calling(rel, TREE_DAG_DESCRIPTION_FUNCTION))
+		tree_set_notes(RelationGetRelid(rel), lfirst(cell), TREE_NOTE_STALE,
+					   is_stale ? list_make1(makeString("1")) : NIL);
+}
+
+char *
+dag_stale_remedy(Relation rel, const Dag *dag)
+{
+	return psprintf("Delete edges until dag_check lists no cycle, and then run: %s",
+					dag_call_attach(rel, dag));
+}
+
+void
+dag_require_fresh(Relation rel, const Dag *dag)
+{
+	if (dag->table.stale)
+		ereport(ERROR, errcode(ERRCODE_OBJECT_NOT_IN_PREREQUISITE_STATE),
+				errmsg("the edges in table \"%s\" may form a cycle",
+					   RelationGetRelationName(rel)),
+				errdetail("They were written without the guard, and have not passed a "
+						  "check since."),
+				errhint("%s", dag_stale_remedy(rel, dag)));
 }
 
 bool

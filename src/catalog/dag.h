@@ -47,11 +47,21 @@ extern const char *dag_why_undescribed(Relation rel);
 
 /* Why the table cannot hold edges in these columns. */
 extern TreeProblem dag_options_problem(Relation rel, const TreeOptions *options);
+/* The same for the columns that its description names, if it has one. */
+extern TreeProblem dag_columns_problem(Relation rel);
 /* Describe a table as if it had these sound options, in the current memory context. */
 extern Dag *dag_build(Relation rel, const TreeOptions *options, Oid schema);
-/* Can the index serve for this direction?  If so, "match" describes it. */
-extern bool dag_index_serves(const Dag *dag, Relation index, DagDirection direction,
-							 TreeIndex *match);
+/* The best index for a direction, other than those that are ignored; its OID may be 0.
+ */
+extern TreeIndex dag_find_index(Relation rel, const Dag *dag, DagDirection direction,
+								List *ignored);
+
+/* Set or clear the note that the edges may hold a cycle (notes.h). */
+extern void dag_note_stale(Relation rel, bool is_stale);
+/* For a walk: raise 55000 if they have that note. */
+extern void dag_require_fresh(Relation rel, const Dag *dag);
+/* What ends that state, as a hint. */
+extern char *dag_stale_remedy(Relation rel, const Dag *dag);
 
 /* The attnums of the parent, the child and the scope, in the description's order. */
 extern int dag_columns(const TreeOptions *options, AttrNumber *columns);

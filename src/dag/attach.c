@@ -104,7 +104,8 @@ is_complete(Relation rel)
 {
 	const Dag *dag = dag_lookup(rel);
 
-	return dag != NULL && dag->table.defect == NULL && !dag->may_be_forged;
+	return dag != NULL && dag->table.defect == NULL && !dag->table.stale &&
+		   !dag->may_be_forged;
 }
 
 /* A call that finds nothing missing takes only a reader's lock. */
@@ -195,20 +196,16 @@ dag_attach(PG_FUNCTION_ARGS)
 {
 	Relation rel = tree_open_for_command(fcinfo, "dag_attach()", plan_attach);
 	Dag *dag = survey(fcinfo, rel);
-	DagWhole whole;
+	int64 nedges;
 
 	if (!is_complete(rel))
 	{
 		add_parts(rel, dag);
 		rel = tree_open(dag->table.relid, NoLock);
 	}
-	dag = dag_get(rel, true);
-	whole = dag_whole_read_latest(rel, dag);
-	if (whole.cyclic.count > 0)
-		dag_raise_cycle(rel, dag, dag_whole_cycle(whole), true);
-	dag_whole_free(whole);
+	nedges = dag_require_no_cycle(rel, dag_get(rel, true));
 	table_close(rel, NoLock);
-	PG_RETURN_INT64(whole.nedges);
+	PG_RETURN_INT64(nedges);
 }
 
 static void

@@ -63,7 +63,8 @@ may_probe(Oid relid)
 	if (rel == NULL)
 		return false;
 	dag = dag_lookup(rel);
-	may = dag != NULL && dag->table.defect == NULL && dag_may_read(dag);
+	may = dag != NULL && dag->table.defect == NULL && !dag->table.stale &&
+		  dag_may_read(dag);
 	relation_close(rel, NoLock);
 	return may;
 }

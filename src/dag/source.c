@@ -64,6 +64,7 @@ dag_source_open(FunctionCallInfo fcinfo, int match)
 	tool_arg_require(fcinfo, 0, "tbl");
 	rel = tree_open(PG_GETARG_OID(0), AccessShareLock);
 	source->dag = dag_get(rel, false);
+	dag_require_fresh(rel, source->dag);
 	source->graph = dag_graph(source->dag, CurrentMemoryContext);
 	source->table = tool_plain_table(rel, &source->dag->options);
 	for (int i = 0; i < TREE_KEY_SCOPE + source->dag->options.nscope; i++)

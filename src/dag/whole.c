@@ -44,19 +44,6 @@ dag_whole_read(Relation rel, Dag *dag, Snapshot snapshot)
 	return whole;
 }
 
-DagWhole
-dag_whole_read_latest(Relation rel, Dag *dag)
-{
-	Snapshot latest;
-	DagWhole whole;
-
-	CommandCounterIncrement();
-	latest = RegisterSnapshot(GetLatestSnapshot());
-	whole = dag_whole_read(rel, dag, latest);
-	UnregisterSnapshot(latest);
-	return whole;
-}
-
 void
 dag_whole_free(DagWhole whole)
 {
@@ -74,10 +61,25 @@ dag_cyclic_parent(const DagNode *node)
 	return edge->to;
 }
 
-DagNodes
-dag_whole_cycle(DagWhole whole)
+int64
+dag_require_no_cycle(Relation rel, Dag *dag)
 {
-	DagNode *node = whole.cyclic.items[0];
+	Snapshot latest;
+	DagWhole whole;
 
-	return dag_find_path(whole.graph, NULL, node, dag_cyclic_parent(node));
+	CommandCounterIncrement();
+	latest = RegisterSnapshot(GetLatestSnapshot());
+	whole = dag_whole_read(rel, dag, latest);
+	UnregisterSnapshot(latest);
+	if (whole.cyclic.count > 0)
+	{
+		DagNode *node = whole.cyclic.items[0];
+
+		dag_raise_cycle(rel, dag,
+						dag_find_path(whole.graph, NULL, node, dag_cyclic_parent(node)),
+						true);
+	}
+	dag_whole_free(whole);
+	dag_note_stale(rel, false);
+	return whole.nedges;
 }

@@ -11,6 +11,7 @@
 
 #include "commands/event_trigger.h"
 #include "commands/trigger.h"
+#include "events/edges.h"
 #include "events/elsewhere.h"
 #include "events/indexes.h"
 #include "events/lift.h"
@@ -25,7 +26,7 @@
 
 PG_FUNCTION_INFO_V1(tree_follow_ddl);
 
-static const DdlFollower *const followers[] = {&ddl_tree_follower};
+static const DdlFollower *const followers[] = {&ddl_tree_follower, &ddl_edges_follower};
 
 /* What is kept from the start of a command until its end, in a context of its own. */
 typedef struct Underway

@@ -10,6 +10,7 @@
 
 #include "access/table.h"
 #include "catalog/call.h"
+#include "catalog/dag.h"
 #include "catalog/index.h"
 #include "catalog/inventory.h"
 #include "catalog/namespace.h"
@@ -23,7 +24,8 @@
 static bool
 has_upkeep(Oid relid)
 {
-	return ddl_has_trigger(relid, TREE_DESCRIPTION_FUNCTION);
+	return ddl_has_trigger(relid,
+						   TREE_DESCRIPTION_FUNCTION | TREE_DAG_DESCRIPTION_FUNCTION);
 }
 
 /* The table of a named index, if a level at or below it has upkeep; else 0. */
@@ -91,6 +93,27 @@ require_other_indexes(Relation rel, const Tree *tree, List *dropped)
 	}
 }
 
+static void
+require_index_of_edges(Relation rel, DagDirection direction, List *dropped)
+{
+	const Dag *dag = dag_lookup(rel);
+
+	if (dag == NULL || !OidIsValid(dag->indexes[direction].oid) ||
+		OidIsValid(dag_find_index(rel, dag, direction, dropped).oid))
+		return;
+	ereport(ERROR, errcode(ERRCODE_DEPENDENT_OBJECTS_STILL_EXIST),
+			errmsg("cannot drop index \"%s\" because the guard of the edges in table "
+				   "\"%s\" needs it",
+				   get_rel_name(dag->indexes[direction].oid),
+				   RelationGetRelationName(rel)),
+			errdetail("No other index begins with %scolumn \"%s\".",
+					  dag->options.nscope > 0 ? "the scope and " : "",
+					  tree_column_name(rel, dag->keys[direction].attnum)),
+			errhint("If a schema tool is dropping it, declare the index in the model. "
+					"Otherwise create another first, or detach the edges: %s",
+					tree_call(dag->schema, "dag_detach", dag->table.relid, "")));
+}
+
 void
 ddl_before_drop_index(const DropStmt *statement)
 {
@@ -117,6 +140,8 @@ ddl_before_drop_index(const DropStmt *statement)
 
 		foreach(tree, tree_list(rel))
 			require_other_indexes(rel, lfirst(tree), dropped);
+		require_index_of_edges(rel, DAG_UP, dropped);
+		require_index_of_edges(rel, DAG_DOWN, dropped);
 		table_close(rel, NoLock);
 	}
 }

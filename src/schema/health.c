@@ -267,6 +267,10 @@ examine_edges(ReturnSetInfo *result, Relation rel, Oid schema)
 	if (dag != NULL && dag->may_be_forged)
 		tree_report(result, subject, "unconfirmed upkeep",
 					"Another role with TRIGGER may have made the guard of its edges.");
+	if (dag != NULL && dag->table.stale)
+		tree_report(result, subject, "stale upkeep",
+					psprintf("Its edges were written without the guard. %s",
+							 dag_stale_remedy(rel, dag)));
 	if (dag != NULL && dag->table.disabled)
 		tree_report(result, subject, "disabled upkeep",
 					"The guard of its edges is disabled, or fires only on a replica.");
