@@ -4,6 +4,11 @@
  */
 #include "postgres.h"
 
+#include "access/transam.h"
+#include "catalog/pg_type.h"
+#include "utils/lsyscache.h"
+#include "utils/syscache.h"
+
 #include "catalog/tree.h"
 #include "rows/derived.h"
 
@@ -35,6 +40,52 @@ tree_derived_columns(Relation rel)
 
 		for (int i = 0; i < rules->ninherited; i++)
 			columns = tree_columns_add(columns, rules->inherited[i]);
+	}
+	return columns;
+}
+
+/* Return the schema of the type if it is ni_node, or a domain over it; else InvalidOid.
+ */
+static Oid
+schema_of_node_type(Oid type)
+{
+	HeapTuple tuple;
+	Form_pg_type form;
+	Oid schema;
+
+	if (type < FirstNormalObjectId ||
+		(tuple = SearchSysCache1(TYPEOID, ObjectIdGetDatum(getBaseType(type)))) == NULL)
+		return InvalidOid;
+	form = (Form_pg_type) GETSTRUCT(tuple);
+	schema = strcmp(NameStr(form->typname), "ni_node") == 0 ? form->typnamespace
+															: InvalidOid;
+	ReleaseSysCache(tuple);
+	return schema;
+}
+
+Bitmapset *
+tree_moving_columns(Relation rel, Oid *schema)
+{
+	Bitmapset *columns = tree_position_columns(rel);
+	ListCell *cell;
+
+	if (columns != NULL)
+		*schema = ((Tree *) linitial(tree_list(rel)))->schema;
+	/* The relcache may free its list whenever a catalog is read. */
+	foreach(cell, (List *) copyObjectImpl(RelationGetFKeyList(rel)))
+	{
+		const ForeignKeyCacheInfo *key = lfirst(cell);
+
+		for (int i = 0; i < key->nkeys; i++)
+		{
+			Oid found = schema_of_node_type(
+				TupleDescAttr(RelationGetDescr(rel), key->conkey[i] - 1)->atttypid);
+
+			if (!OidIsValid(found))
+				continue;
+			*schema = found;
+			columns = tree_columns_add(columns, key->conkey[i]);
+		}
 	}
 	return columns;
 }

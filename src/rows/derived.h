@@ -16,6 +16,11 @@
 extern Bitmapset *tree_position_columns(Relation rel);
 /* Those, and the inherited columns. */
 extern Bitmapset *tree_derived_columns(Relation rel);
+/*
+ * The columns of any table that a move may rewrite: its tree columns, and nodes that it
+ * copies through a foreign key.  If there are any, *schema is set to the extension's.
+ */
+extern Bitmapset *tree_moving_columns(Relation rel, Oid *schema);
 /* The table's generated columns. */
 extern Bitmapset *tree_generated_columns(Relation rel);
 /* The columns in which two versions of a row differ, bit for bit. */

@@ -63,6 +63,7 @@ note_column(Operand *operand, const Var *var)
 {
 	Index rti = IS_SPECIAL_VARNO(var->varno) ? var->varnosyn : (Index) var->varno;
 	AttrNumber attnum = IS_SPECIAL_VARNO(var->varno) ? var->varattnosyn : var->varattno;
+	Bitmapset *positions;
 	Relation rel;
 	ListCell *cell;
 
@@ -72,13 +73,13 @@ note_column(Operand *operand, const Var *var)
 		return;
 	}
 	rel = relation_open(exec_rt_fetch(rti, operand->estate)->relid, NoLock);
+	positions = tree_moving_columns(rel, &operand->schema);
+	operand->has_position |=
+		attnum == 0 ? positions != NULL : tree_columns_have(positions, attnum);
 	foreach(cell, tree_list(rel))
 	{
 		const Tree *tree = lfirst(cell);
 
-		operand->schema = tree->schema;
-		operand->has_position |=
-			attnum == 0 || tree_columns_have(tree_position_columns(rel), attnum);
 		for (int i = 0; i < tree->options.nscope; i++)
 			operand->has_scope |= tree->options.scope[i] == attnum;
 	}

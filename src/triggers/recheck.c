@@ -171,7 +171,8 @@ fetch_version(Relation rel, ItemPointerData tid)
 static bool
 undo_move(const EPQState *state, const TestRow *row, TupleTableSlot *slot)
 {
-	Bitmapset *columns = tree_position_columns(row->rel);
+	Oid schema;
+	Bitmapset *columns = tree_moving_columns(row->rel, &schema);
 	TupleDesc desc = RelationGetDescr(row->rel);
 	bool *replace = palloc(desc->natts * sizeof(bool));
 	bool isnull;

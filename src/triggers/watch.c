@@ -12,39 +12,44 @@
 #include "nodes/nodeFuncs.h"
 
 #include "catalog/tree.h"
+#include "rows/derived.h"
 #include "triggers/recheck.h"
 #include "triggers/revisit.h"
 #include "triggers/watch.h"
 
+/* Is the table managed, or does it copy nodes from one that is? */
 static bool
-is_managed(Relation rel)
+can_move(Relation rel)
 {
-	return rel->trigdesc != NULL && tree_table_lookup(rel) != NULL;
+	Oid schema;
+
+	return rel->trigdesc != NULL && (tree_table_lookup(rel) != NULL ||
+									 tree_moving_columns(rel, &schema) != NULL);
 }
 
 /* An upsert locks the latest version first, and makes no recheck. */
 static bool
-changes_managed_rows(const PlanState *node)
+changes_movable_rows(const PlanState *node)
 {
 	const ModifyTableState *write = (const ModifyTableState *) node;
 
 	if (!IsA(node, ModifyTableState) || write->operation == CMD_INSERT)
 		return false;
 	for (int i = 0; i < write->mt_nrels; i++)
-		if (is_managed(write->resultRelInfo[i].ri_RelationDesc))
+		if (can_move(write->resultRelInfo[i].ri_RelationDesc))
 			return true;
 	return false;
 }
 
 static bool
-locks_managed_rows(const PlanState *node)
+locks_movable_rows(const PlanState *node)
 {
 	ListCell *cell;
 
 	if (!IsA(node, LockRowsState))
 		return false;
 	foreach(cell, ((const LockRowsState *) node)->lr_arowMarks)
-		if (is_managed(((ExecAuxRowMark *) lfirst(cell))->rowmark->relation))
+		if (can_move(((ExecAuxRowMark *) lfirst(cell))->rowmark->relation))
 			return true;
 	return false;
 }
@@ -53,9 +58,9 @@ static bool
 watch_node(PlanState *node, void *unused)
 {
 	const PlannedStmt *statement = node->state->es_plannedstmt;
-	bool locks = locks_managed_rows(node);
+	bool locks = locks_movable_rows(node);
 
-	if (locks || changes_managed_rows(node))
+	if (locks || changes_movable_rows(node))
 		tree_watch_rechecks(node);
 	if (locks && statement->commandType == CMD_SELECT && !statement->hasModifyingCTE)
 		tree_revisit_rewritten((LockRowsState *) node);
@@ -80,7 +85,7 @@ finish_node(PlanState *node)
 {
 	if (IsA(node, ModifyTableState) &&
 		((ModifyTableState *) node)->mt_epqstate.recheckestate != NULL &&
-		changes_managed_rows(node))
+		changes_movable_rows(node))
 		tree_require_watched_rechecks((ModifyTableState *) node);
 }
 

@@ -122,6 +122,20 @@ def test_another_comparison_asks_for_a_retry(db, other, sql):
     assert after_moves(db, other, sql) == "40001"
 
 
+@pytest.mark.parametrize(
+    "node, outcome",
+    [("tree_node('t', 2)", [2, 3, 4]), ("(SELECT node FROM t WHERE id = 2)", "40001")],
+)
+def test_a_table_that_copies_nodes(db, other, node, outcome):
+    Table(db, "interval").create(FOREST).attach(unique_index=True)
+    db.rows(
+        """CREATE TABLE files (id int, at ni_node REFERENCES t (node) ON UPDATE CASCADE);
+        INSERT INTO files SELECT id, node FROM t"""
+    )
+    sql = f"DELETE FROM files WHERE at <@ {node} RETURNING id"
+    assert after_moves(db, other, sql) == outcome
+
+
 def test_a_row_that_fails_for_another_reason_is_dropped(db, other):
     forest(db, "interval")
     sql = WRITES[0].format("name <> 'done' AND node <@ (SELECT node FROM t WHERE id = 2)")
