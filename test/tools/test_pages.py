@@ -262,13 +262,25 @@ def test_partitions_are_read_through_their_root(db, encoding):
 
 
 def test_pages_within_a_statement(db, encoding):
-    """Until a deferred parent arrives, new rows have no position to sort by."""
-    Table(db, encoding).create("1(2)", "DEFERRABLE INITIALLY DEFERRED").attach()
-    db.rows("BEGIN; INSERT INTO t VALUES (30, 99), (31, 30), (32, 30), (33, 30)")
-    item, pages = "tree_row(NULL::t, 30)", []
-    while page := walk(
-        db, item, max_rows=1, after=str(pages[-1][0]) if pages else None
-    ):
-        pages += page
-    assert pages == walk(db, item)
-    assert sorted(row[0] for row in pages) == [31, 32, 33]
+    """Rows that come before their parent have no position to sort by until its end."""
+    Table(db, encoding).create("1(2)").attach()
+    db.rows(
+        """CREATE TABLE log (n serial, id int);
+        CREATE FUNCTION page() RETURNS trigger LANGUAGE plpgsql AS $$
+        DECLARE last int;
+        BEGIN
+            LOOP
+                SELECT (item).id INTO last
+                FROM tree_walk(NEW, max_rows => 1, after => last::text);
+                EXIT WHEN last IS NULL;
+                INSERT INTO log (id) VALUES (last);
+            END LOOP;
+            INSERT INTO log (id) SELECT (item).id FROM tree_walk(NEW);
+            RETURN NULL;
+        END $$;
+        CREATE TRIGGER page AFTER INSERT ON t FOR EACH ROW WHEN (NEW.id = 30)
+        EXECUTE FUNCTION page();
+        INSERT INTO t VALUES (31, 30), (32, 30), (33, 30), (30, 1)"""
+    )
+    ids = db.column("SELECT id FROM log ORDER BY n")
+    assert ids[:3] == ids[3:] and sorted(ids[:3]) == ["31", "32", "33"]

@@ -521,13 +521,11 @@ def test_while_a_parent_is_missing(db, encoding):
     table = forest(db, encoding, "DEFERRABLE INITIALLY DEFERRED")
     db.rows("BEGIN; INSERT INTO t VALUES (10, 11)")
     assert db.value("SELECT tree_move('t', 2, 9, 'before')") == "3"
-    db.rows("SELECT tree_make_path(tree_top(NULL::t), '{n8,n2,a}')")
-    assert db.column("SELECT tree_size(t) FROM t WHERE id IN (1, 8) ORDER BY id") == [
-        "4",
-        "6",
-    ]
+    db.rows("SAVEPOINT s")
+    fails(db, "55000", "SELECT tree_make_path(tree_top(NULL::t), '{n8,n2,a}')")
+    db.rows("ROLLBACK TO s")
     db.rows("INSERT INTO t VALUES (11, 5); COMMIT")
-    table.holds("1(5(11(10)) 6(7)) 8(2(3 4 20) 9)")
+    table.holds("1(5(11(10)) 6(7)) 8(2(3 4) 9)")
 
 
 def beside_each_other(db, *statements):
