@@ -72,14 +72,53 @@ tree_activity_find(const TreeActivity *activity, int operation, int depth)
 	return NULL;
 }
 
+TreePlacing *
+tree_statement_placing(TreeStatement *statement, int number)
+{
+	MemoryContext caller;
+	TreePlacing *placing;
+	ListCell *cell;
+
+	foreach(cell, statement->placings)
+		if (((TreePlacing *) lfirst(cell))->number == number)
+			return lfirst(cell);
+	caller = MemoryContextSwitchTo(TopTransactionContext);
+	placing = palloc0(sizeof(TreePlacing));
+	placing->number = number;
+	statement->placings = lappend(statement->placings, placing);
+	MemoryContextSwitchTo(caller);
+	return placing;
+}
+
+void
+tree_statement_release_claims(TreeStatement *statement)
+{
+	ListCell *cell;
+
+	foreach(cell, statement->placings)
+		tree_release_claim(&((TreePlacing *) lfirst(cell))->claim);
+}
+
+static void
+delete_context_of(void *chunk)
+{
+	if (chunk != NULL)
+		MemoryContextDelete(GetMemoryChunkContext(chunk));
+}
+
 static void
 forget_statement(TreeActivity *activity, TreeStatement *statement)
 {
+	ListCell *cell;
+
 	activity->open = list_delete_ptr(activity->open, statement);
-	if (statement->parents != NULL)
-		MemoryContextDelete(GetMemoryChunkContext(statement->parents));
-	if (statement->replaced != NULL)
-		MemoryContextDelete(GetMemoryChunkContext(statement->replaced));
+	foreach(cell, statement->placings)
+	{
+		delete_context_of(((TreePlacing *) lfirst(cell))->parents);
+		delete_context_of(((TreePlacing *) lfirst(cell))->preview);
+	}
+	list_free_deep(statement->placings);
+	delete_context_of(statement->replaced);
 	pfree(statement);
 }
 
@@ -91,7 +130,7 @@ tree_activity_close(TreeActivity *activity, int operation)
 
 	if (statement == NULL)
 		return;
-	tree_release_claim(&statement->claim);
+	tree_statement_release_claims(statement);
 	forget_statement(activity, statement);
 }
 

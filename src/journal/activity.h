@@ -10,10 +10,36 @@
 #define NT_JOURNAL_ACTIVITY_H
 
 #include "locks/advisory.h"
+#include "locks/turn.h"
 
 /* The operations of statements that are not the user's. */
 #define TREE_TOOL_STATEMENT (-1)
 #define TREE_UPKEEP_STATEMENT (-2)
+
+/* The place among its siblings that a tool asks for the row that it writes next. */
+typedef struct TreeDirection
+{
+	bool is_set;
+	int number; /* of the tree */
+	TreePlace place;
+	ItemPointerData row; /* the version to be updated; invalid for a new row */
+	ItemPointerData target;
+	bool granted; /* was the row given that place before it was stored? */
+} TreeDirection;
+
+/* What a statement keeps for one tree, from one row to the next. */
+typedef struct TreePlacing
+{
+	int number; /* of the tree */
+	int64 rows_placed;
+	TreeClaim claim;			 /* on the position of the row that it is storing */
+	struct TreeParents *parents; /* a cache, with a memory context of its own */
+	struct TreePreview *preview; /* likewise */
+
+	int64 rows_inserted; /* that upkeep will need a turn for */
+	uint32 parent_hash;	 /* of the parent of the last of them */
+	bool needs_turn;	 /* have all that parent, and is its turn not yet taken? */
+} TreePlacing;
 
 /* A statement that has begun and not ended. */
 typedef struct TreeStatement
@@ -25,13 +51,16 @@ typedef struct TreeStatement
 	bool has_unlogged_action; /* are rows of a foreign key's action yet to be logged? */
 	int ends_to_come;		  /* how many events that we queued come before its end */
 
-	/* For placing its rows (triggers/place.c, triggers/trigger.c): */
-	int64 rows_seen;
-	TreeClaim claim;			   /* on the position of the row that it is storing */
-	struct TreeParents *parents;   /* a cache, with a memory context of its own */
-	struct TreeReplaced *replaced; /* likewise; see triggers/given.c */
-	uint32 parent_hash;			   /* of the parent of its last new row */
-	bool needs_turn; /* have all new rows that parent, and is its turn not yet taken? */
+	/* For placing its rows (triggers/place.c, triggers/prepare.c): */
+	List *placings; /* of TreePlacing, for the trees that it has written */
+	struct TreeReplaced
+		*replaced;			 /* see triggers/given.c; has its own memory context */
+	TreeDirection direction; /* set only in a tool's statement */
+
+	/* These are only compared, to know the row that was last given a preview. */
+	const void *previewed; /* its slot, or NULL */
+	const void *previewed_rel;
+	const void *previewer;
 } TreeStatement;
 
 typedef struct TreeActivity
@@ -57,6 +86,9 @@ extern TreeStatement *tree_activity_open(TreeActivity *activity, int operation);
 /* The innermost statement with this operation at this depth or deeper, or NULL. */
 extern TreeStatement *tree_activity_find(const TreeActivity *activity, int operation,
 										 int depth);
+/* The statement's state for the tree that has this number.  It is made on first use. */
+extern TreePlacing *tree_statement_placing(TreeStatement *statement, int number);
+extern void tree_statement_release_claims(TreeStatement *statement);
 /* End the statement at the present depth, if there is one, and release its claim. */
 extern void tree_activity_close(TreeActivity *activity, int operation);
 

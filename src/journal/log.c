@@ -10,6 +10,7 @@
 #include "locks/hash.h"
 #include "miscadmin.h"
 #include "rows/inherited.h"
+#include "utils/memutils.h"
 
 /*
  * What a BEFORE trigger leaves for the AFTER trigger of the same row.  The row has no
@@ -125,7 +126,7 @@ tree_log_require_readable(TreeLog *log, Relation rel, Tree *tree)
 static bool
 is_move(const TreeChange *change)
 {
-	return (change->what & (CHANGE_MOVED | CHANGE_PLACED)) != 0;
+	return (change->what & (CHANGE_MOVED | CHANGE_PLACED | CHANGE_AHEAD)) != 0;
 }
 
 TreeChange *
@@ -310,10 +311,19 @@ tree_log_advance(TreeLog *log)
 }
 
 void
+tree_log_drop_reservation(TreeLog *log)
+{
+	if (log->reservation != NULL)
+		MemoryContextDelete(GetMemoryChunkContext(log->reservation));
+	log->reservation = NULL;
+}
+
+void
 tree_log_trim(TreeLog *log)
 {
 	bool is_empty = tree_journal_trim(&log->journal);
 
+	tree_log_drop_reservation(log);
 	if (is_empty)
 		tree_arena_init(&log->arena, log->journal.context);
 	else if (log->proposals != NULL)
@@ -322,6 +332,7 @@ tree_log_trim(TreeLog *log)
 	log->checked = log->journal.count;
 	log->first_move = 0;
 	log->blocks_placing = log->has_waiters = log->restricted = false;
+	log->checks_inserts = false;
 
 	/* An outer transaction's postponement stays, for as long as its changes do. */
 	if (is_empty || log->postponed.subxact >= GetCurrentSubTransactionId())
@@ -339,6 +350,9 @@ log_rolled_back(TreeJournal *journal, const TreeJournal *before,
 
 	if (log->rewriting >= subxact)
 		log->rewriting = InvalidSubTransactionId;
+	if (log->loan.subxact >= subxact)
+		log->loan.subxact = InvalidSubTransactionId;
+	tree_log_drop_reservation(log);
 	if (is_idle && !tree_log_has_pending(log))
 	{
 		tree_log_trim(log);
@@ -359,7 +373,8 @@ log_rolled_back(TreeJournal *journal, const TreeJournal *before,
 
 		if (is_move(change))
 			log->first_move = i + 1;
-		log->has_waiters |= (change->what & CHANGE_WAITED) != 0;
+		log->has_waiters |= (change->what & CHANGE_INSERTED) != 0;
+		log->checks_inserts |= (change->what & (CHANGE_AHEAD | CHANGE_TENTATIVE)) != 0;
 	}
 	if (is_idle)
 		log->blocks_placing = log->first_move != 0;

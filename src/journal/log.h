@@ -22,11 +22,15 @@
 #define CHANGE_VACATED 0x08	 /* its former id no longer names it */
 #define CHANGE_RESORTED 0x10 /* a column that sorts it changed */
 #define CHANGE_DELETED 0x20
-#define CHANGE_PLACED 0x40	   /* a tool asks for a place among its siblings */
-#define CHANGE_REBUILD 0x80	   /* a tool asks that its subtree be recomputed */
-#define CHANGE_RESCOPED 0x100  /* it is in another scope, at a spare position */
-#define CHANGE_TENTATIVE 0x200 /* it was placed early, but a later trigger ran */
-#define CHANGE_INPUT 0x400	   /* a column changed that an inherited column reads */
+#define CHANGE_PLACED 0x40	  /* a tool asks for a place among its siblings */
+#define CHANGE_REBUILD 0x80	  /* a tool asks that its subtree be recomputed */
+#define CHANGE_RESCOPED 0x100 /* it is in another scope, at a spare position */
+#define CHANGE_TENTATIVE                                                               \
+	0x200				   /* it was inserted with a position that must be checked */
+#define CHANGE_INPUT 0x400 /* a column changed that an inherited column reads */
+#define CHANGE_AHEAD 0x800 /* it was stored at a new position, ahead of its subtree */
+#define CHANGE_INHERITED 0x1000 /* ... or with new inherited values */
+#define CHANGE_GRANTED 0x2000	/* it was stored at the place that the tool asks for */
 
 typedef struct TreeChange
 {
@@ -56,6 +60,16 @@ typedef struct TreePostponement
 	int64 checked;
 } TreePostponement;
 
+/* A turn that was taken to place a row, and can be given back (triggers/parent.c). */
+typedef struct TreeLoan
+{
+	SubTransactionId subxact; /* invalid if there is none */
+	uint32 parent_hash;
+	bool has_predecessor; /* was another parent's turn borrowed before it? */
+	int gates_before;	  /* how many gates the transaction kept without it */
+	int gates_after;
+} TreeLoan;
+
 typedef struct TreeLog
 {
 	TreeJournal journal; /* of TreeChange; must come first */
@@ -81,6 +95,11 @@ typedef struct TreeLog
 	bool blocks_placing;
 	/* May a new row be waiting for its parent to be inserted? */
 	bool has_waiters;
+	/* Must new rows be logged, even if they are stored with a position? */
+	bool checks_inserts;
+	TreeLoan loan;
+	/* What was reserved before a row was stored, in a memory context of its own. */
+	struct TreeReservation *reservation;
 } TreeLog;
 
 /* All logs of this transaction. */
@@ -130,11 +149,14 @@ extern void tree_log_keep_proposal(Relation rel, Tree *tree, TupleTableSlot *slo
 /* Once the row is stored: return and forget what it proposed, or return NULL. */
 extern TreeRow *tree_log_take_proposal(TreeLog *log, const Tree *tree,
 									   TupleTableSlot *slot);
-/* Remember a position that we gave to a row, which a later trigger may replace. */
+/* Remember a position of ours: a spare one, or one that a later trigger may replace. */
 extern void tree_log_keep_claimed(Relation rel, Tree *tree,
 								  const TreePosition *position);
 /* Once the row is stored: is its position one of those?  It is then forgotten. */
 extern bool tree_log_take_claimed(TreeLog *log, Tree *tree, TupleTableSlot *slot);
+
+/* Free the log's reservation, if it has one. */
+extern void tree_log_drop_reservation(TreeLog *log);
 
 /* Note that the pending changes stay pending past the end of their statement. */
 extern void tree_log_postpone(TreeLog *log);

@@ -218,6 +218,14 @@ tree_lock_scope(Tree *tree, const TreeRow *row)
 	return false;
 }
 
+void
+tree_await_scope(Tree *tree, const TreeRow *row)
+{
+	LOCKTAG scope = make_scope_tag(tree, row);
+
+	(void) pass_through(&scope, ShareLock, true);
+}
+
 bool
 tree_may_keep_gate(bool needed)
 {
@@ -347,6 +355,12 @@ tree_offer_turn(Tree *tree, const TreeRow *parent)
 }
 
 void
+tree_keep_turn(void)
+{
+	unused_turn.offered = false;
+}
+
+void
 tree_use_turn(void)
 {
 	unused_turn.mode = NoLock;
@@ -354,17 +368,20 @@ tree_use_turn(void)
 }
 
 /* The lock of an enclosing subtransaction cannot be released. */
-void
+bool
 tree_give_up_turn(void)
 {
-	if (unused_turn.mode != NoLock &&
-		unused_turn.subxact >= GetCurrentSubTransactionId())
+	bool can = unused_turn.mode != NoLock &&
+			   unused_turn.subxact >= GetCurrentSubTransactionId();
+
+	if (can)
 	{
 		give_up(&unused_turn.tag, unused_turn.mode);
 		if (unused_turn.mode == ExclusiveLock)
 			turns = forget_last(turns);
 	}
 	tree_use_turn();
+	return can;
 }
 
 void

@@ -24,6 +24,8 @@
  * True if this call took the scope's own lock, which tree_give_up_turn can release.
  */
 extern bool tree_lock_scope(Tree *tree, const TreeRow *row);
+/* Wait for whoever has that turn now. */
+extern void tree_await_scope(Tree *tree, const TreeRow *row);
 /* Keep the roots of this row's scope from being renumbered, until commit. */
 extern void tree_pin_top(Tree *tree, const TreeRow *row);
 /* Keep all other writers from adding roots to this row's scope, until commit. */
@@ -88,8 +90,10 @@ extern void tree_gate_enter(TreeGate *gate);
  */
 extern void tree_note_unused_turn(Tree *tree, const TreeRow *parent);
 extern void tree_use_turn(void);
-extern void tree_give_up_turn(void);
+extern bool tree_give_up_turn(void);
 extern void tree_offer_turn(Tree *tree, const TreeRow *parent);
+/* Take the offer back, and leave the turn unused. */
+extern void tree_keep_turn(void);
 
 /*
  * May this transaction keep one more gate?  Three quarters of its allowance are saved

@@ -95,6 +95,50 @@ tree_hold_to_move(TreeReader *reader, const TreeRow *row, int key)
 	return hold(reader, row, key, reader->tree->turns, true);
 }
 
+bool
+tree_hold_for_new_row(TreeReader *reader, const TreeRow *row)
+{
+	return hold(reader, row, TREE_KEY_PARENT, reader->tree->turns, false);
+}
+
+/* Wait for one transaction that has the turn of the version in the reader's slot. */
+static void
+await_turn(TreeReader *reader)
+{
+	ItemPointerData tid = reader->slot->tts_tid;
+	TreeHolders holders = tree_read_latest_holders(reader, tid, NULL);
+	TreeGate gate;
+
+	if (TransactionIdIsValid(tree_running_writer(&holders)) &&
+		!(tree_has_gate_turns(reader->tree) &&
+		  tree_keeps_gate(reader->tree, tree_row_of(reader->tree, reader->slot))))
+		tree_wait_for_holder(reader, tid, tree_running_writer(&holders));
+	if (!tree_has_gate_turns(reader->tree))
+		return;
+	gate = tree_gate(reader->tree, tree_row_of(reader->tree, reader->slot));
+	tree_gate_take(&gate, GATE_TURN, true);
+	tree_gate_release(&gate, GATE_TURN);
+}
+
+/* Only a node depends on the top's turn, since roots inherit nothing. */
+bool
+tree_await_parent(TreeReader *reader, const TreeRow *row)
+{
+	if (tree_row_is_null(row, TREE_KEY_PARENT))
+	{
+		if (reader->tree->options.encoding->is_node)
+			tree_await_scope(reader->tree, row);
+		return true;
+	}
+	if (!tree_read_row(reader, row, TREE_KEY_PARENT))
+		return false;
+	if (tree_version_is_private(reader))
+		return true;
+	await_turn(reader);
+	tree_reader_refresh(reader);
+	return tree_read_row(reader, row, TREE_KEY_PARENT);
+}
+
 /*
  * A writer of the parent's inherited values may have locked our row without rewriting
  * it.  That shows no conflict, so an old snapshot is compared with the latest.

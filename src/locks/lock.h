@@ -21,6 +21,15 @@ extern bool tree_hold_parent(TreeReader *reader, const TreeRow *row, int key,
  */
 extern bool tree_hold_to_move(TreeReader *reader, const TreeRow *row, int key);
 
+/* Hold the parent of a new row with the table's own kind of turn. */
+extern bool tree_hold_for_new_row(TreeReader *reader, const TreeRow *row);
+
+/*
+ * Find the row's parent as a hold would, and wait for whoever has its turn or is
+ * changing it now, but keep no lock.
+ */
+extern bool tree_await_parent(TreeReader *reader, const TreeRow *row);
+
 /*
  * This replaces a hold for a row that we have written, and that keeps its parent and
  * its place.  False if the parent is missing.  Raises 40001 if the snapshot shows an

@@ -153,27 +153,25 @@ tree_lock_for_tool(Relation rel, Tree *tree, ItemPointer row_tid, bool deletes,
 	return taken;
 }
 
-/* Take one lock for a row trigger, which sees the rows of its own command. */
-static void
-take_one_step(Relation rel, Tree *tree, TupleTableSlot *slot, StepKind kind)
+/* A row trigger sees the rows of its own command. */
+void
+tree_take_parent_turn(Relation rel, Tree *tree, TupleTableSlot *slot)
 {
 	TreeReader reader;
 
 	tree_reader_open(&reader, rel, tree, true);
-	(void) take_step(&reader, &(Step){kind, tree_row_of(tree, slot), 0}, false);
+	(void) tree_hold_for_new_row(&reader, tree_row_of(tree, slot));
 	tree_reader_close(&reader);
-}
-
-void
-tree_take_parent_turn(Relation rel, Tree *tree, TupleTableSlot *slot)
-{
-	take_one_step(rel, tree, slot, HOLD_PARENT);
 }
 
 void
 tree_lock_as_mover(Relation rel, Tree *tree, TupleTableSlot *slot)
 {
-	take_one_step(rel, tree, slot, LOCK_ROW);
+	TreeReader reader;
+
+	tree_reader_open(&reader, rel, tree, true);
+	(void) tree_lock_row(&reader, tree_row_of(tree, slot), true);
+	tree_reader_close(&reader);
 }
 
 void

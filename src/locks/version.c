@@ -98,3 +98,12 @@ tree_moves_exclusively(TreeReader *reader)
 	reader->knows_keys = true;
 	return reader->writes_key;
 }
+
+bool
+tree_is_key(TreeReader *reader, AttrNumber attnum)
+{
+	return tree_moves_exclusively(reader) &&
+		   bms_is_member(
+			   attnum - FirstLowInvalidHeapAttributeNumber,
+			   RelationGetIndexAttrBitmap(reader->rel, INDEX_ATTR_BITMAP_KEY));
+}

@@ -35,6 +35,8 @@ extern void tree_wait_for_holder(TreeReader *reader, ItemPointerData tid,
 
 /* Do our moves lock FOR UPDATE? */
 extern bool tree_moves_exclusively(TreeReader *reader);
+/* Does an update of this tree column or inherited column lock so? */
+extern bool tree_is_key(TreeReader *reader, AttrNumber attnum);
 
 /*
  * Do moves take their turns at the gate?  They do where writers take turns by parent,

@@ -57,15 +57,6 @@ arrival_of(const TreeForest *forest, const TreeRow *row)
 	return row->arrival != 0 ? &forest->arrivals[row->arrival - 1] : &none;
 }
 
-/* Return the version of the row that has the scope of its former position. */
-static const TreeRow *
-former_version(const TreeForest *forest, const TreeRow *row)
-{
-	const TreeRow *old = arrival_of(forest, row)->old;
-
-	return old != NULL ? old : row;
-}
-
 /* Was the row under this parent before, when that was at "was"? */
 static bool
 stays(TreeForest *forest, const TreeRow *parent, const TreePosition *was,
@@ -76,8 +67,8 @@ stays(TreeForest *forest, const TreeRow *parent, const TreePosition *was,
 	return (row->flags & parent->flags & ROW_PLACED) &&
 		   tree->options.encoding->is_child(&tree->options.shape, &row->position,
 											was) &&
-		   tree_compare_scopes(tree, former_version(forest, row),
-							   former_version(forest, parent)) == 0;
+		   tree_compare_scopes(tree, tree_forest_former(forest, row),
+							   tree_forest_former(forest, parent)) == 0;
 }
 
 /* Does a fresh row's position name a free place under its parent? */
@@ -146,7 +137,12 @@ classify(TreeForest *forest, const TreeFamily *family, const TreePosition *was,
 	}
 
 	row->flags |= parent->flags & ROW_REBUILD;
-	if (stays(forest, parent, was, row))
+	if (row->flags & ROW_AHEAD)
+		what |= forest->shape.sorted ? CHANGE_RESORTED : 0;
+	/* With gapless, the number that a new row was stored with may be taken by now. */
+	if ((row->flags & ROW_AHEAD) ||
+		(stays(forest, parent, was, row) &&
+		 !(forest->shape.gapless && (what & CHANGE_TENTATIVE))))
 	{
 		row->flags |=
 			ROW_STAYS | (what & (CHANGE_RESORTED | CHANGE_PLACED) ? ROW_LOOSE : 0);
@@ -167,6 +163,13 @@ compare_sorted(const void *a, const void *b, void *forest)
 							   ((const Sibling *) a)->row, ((const Sibling *) b)->row);
 }
 
+static bool
+is_inserted(const TreeArrival *arrival)
+{
+	return (arrival->what & CHANGE_INSERTED) ||
+		   (arrival->what & (CHANGE_TENTATIVE | CHANGE_MOVED)) == CHANGE_TENTATIVE;
+}
+
 /* Compare two siblings in a tree without order_by, as the top of this file says. */
 static int
 compare_ranks(const void *left, const void *right, void *argument)
@@ -184,8 +187,8 @@ compare_ranks(const void *left, const void *right, void *argument)
 		return tree_compare_placed(forest->tree, a->row, b->row);
 	if (first->statement != second->statement)
 		return first->statement < second->statement ? -1 : 1;
-	if ((a->row->flags ^ b->row->flags) & ROW_FRESH)
-		return a->row->flags & ROW_FRESH ? -1 : 1;
+	if (is_inserted(first) != is_inserted(second))
+		return is_inserted(first) ? -1 : 1;
 	order = forest->tree->options.encoding->compare(
 		first->given ? &first->given->position : &a->row->position,
 		second->given ? &second->given->position : &b->row->position);

@@ -23,17 +23,21 @@
 #define ROW_PRIVATE FOREST_FLAG(1)	/* it also inserted the row */
 #define ROW_CHANGED FOREST_FLAG(2)	/* its parent is held, and may be new */
 #define ROW_FRESH FOREST_FLAG(3)	/* it is new; its position is only a proposal */
-#define ROW_AT_SPARE FOREST_FLAG(4) /* it is stored at a spare position */
+#define ROW_AT_SPARE FOREST_FLAG(4) /* it is not stored at its former position */
 #define ROW_REBUILD FOREST_FLAG(5)	/* its subtree is to be recomputed */
 #define ROW_CHILD_ARRIVED FOREST_FLAG(6) /* a child has come, or may be reordered */
 #define ROW_CHILD_LEFT FOREST_FLAG(7)	 /* a child may have left */
 #define ROW_DELETED FOREST_FLAG(8)		 /* it is deleted, but marks a place */
+#define ROW_AHEAD FOREST_FLAG(9) /* it has moved, and its subtree is yet to follow */
+#define ROW_PASSES_DOWN FOREST_FLAG(10) /* likewise for its inherited values */
+#define ROW_CHILD_LATE                                                                 \
+	FOREST_FLAG(11) /* a child has come that has no position here yet */
 
 /* What the log says about one changed row.  TreeRow.arrival is its index, from 1. */
 typedef struct TreeArrival
 {
 	TreeRow *row;
-	const TreeRow *old;	  /* the row before it first changed scope, if it did */
+	const TreeRow *old;	  /* the row before it was first stored elsewhere, if it was */
 	const TreeRow *given; /* a new row as its INSERT gave it, if that had a position */
 	uint16 what;		  /* CHANGE_* */
 	bool skip_changed;	  /* as in TreeChange */
@@ -70,7 +74,10 @@ typedef struct TreeForest
 	struct tidmap_hash *known; /* its rows, by address */
 	TreeArrival *arrivals;
 	uint32 narrivals;
-	uint32 capacity; /* of "arrivals" */
+	uint32 capacity;  /* of "arrivals" */
+	bool has_guesses; /* was a changed row placed before it was stored? */
+	const TreeRow
+		*unstored; /* the row whose gap is sought, in a forest just for that */
 } TreeForest;
 
 extern TreeForest *tree_forest_create(Relation rel, Tree *tree);
@@ -111,6 +118,16 @@ extern void tree_forest_reread(TreeForest *forest, TreeRow *row);
  * Return a row's record, made if need be.  Making one invalidates pointers to others.
  */
 extern TreeArrival *tree_forest_arrival(TreeForest *forest, TreeRow *row);
+/* Return the version of a row that has its former position, and the scope of that. */
+static inline const TreeRow *
+tree_forest_former(const TreeForest *forest, const TreeRow *row)
+{
+	const TreeRow *old =
+		row->arrival != 0 ? forest->arrivals[row->arrival - 1].old : NULL;
+
+	return old != NULL ? old : row;
+}
+
 /* For list_sort: compare two records by the order of their changes in the log. */
 extern int tree_compare_arrivals(const ListCell *a, const ListCell *b);
 

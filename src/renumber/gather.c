@@ -28,6 +28,14 @@ link_sibling(TreeForest *forest, TreeRow *parent)
 
 	if (row->parent == NULL)
 		tree_forest_link(parent, row);
+
+	/* No log is read to find a gap.  A row that has yet to move shows by its position.
+	 */
+	if (forest->unstored != NULL &&
+		(memcmp(&row->tid, &forest->unstored->tid, sizeof(ItemPointerData)) == 0 ||
+		 !forest->tree->options.encoding->is_child(&forest->shape, &row->position,
+												   &parent->position)))
+		row->flags |= ROW_CHANGED;
 	return row;
 }
 
@@ -400,6 +408,8 @@ tree_family_gather(TreeForest *forest, TreeFamily *family, bool all)
 		int64 searches = count_searches(forest, linked);
 
 		refresh_linked_children(forest, parent);
+		if (tree_family_counts_on(forest))
+			read_last_child(forest, parent);
 		/* Rows often come in order, and then the elder siblings do not matter. */
 		if (forest->shape.sorted && searches == 1 && (linked->flags & ROW_CHANGED) &&
 			(sorts_last(forest, parent, linked) ||
@@ -481,4 +491,116 @@ tree_family_widen(TreeForest *forest, TreeFamily *family, int64 reach)
 		family->complete = reached_first && reached_last;
 	}
 	read_for_arrivals(forest, family, linked);
+}
+
+static TreeForest *
+open_gap(TreeReader *reader, TreeRow *parent, const TreeRow *row)
+{
+	TreeForest *forest = tree_forest_create(reader->rel, reader->tree);
+
+	forest->reader = reader;
+	forest->unstored = row;
+	parent->children = NULL;
+	return forest;
+}
+
+static void
+close_gap(TreeForest *forest, TreeRow *parent, const TreeRow *lower,
+		  const TreeRow *upper, TreeGap *gap)
+{
+	gap->lower.node = lower ? datumCopy(lower->position.node, false, -1) : (Datum) 0;
+	gap->upper.node = upper ? datumCopy(upper->position.node, false, -1) : (Datum) 0;
+	parent->children = NULL;
+	tree_forest_free(forest);
+}
+
+bool
+tree_gap_at_place(TreeReader *reader, TreeRow *parent, const TreeRow *row,
+				  TreePlace place, ItemPointerData target, TreeGap *gap)
+{
+	TreeForest *forest = open_gap(reader, parent, row);
+	TreeRow *lower = NULL;
+	TreeRow *upper = NULL;
+	bool found = true;
+
+	if (place == TREE_PLACE_FIRST)
+		upper =
+			read_neighbour(forest, parent, BTGreaterStrategyNumber, &parent->position);
+	else if (place == TREE_PLACE_LAST)
+		lower = read_last_child(forest, parent);
+	else
+	{
+		TreeRow *beside = read_target(forest, parent, target);
+		bool is_before = place == TREE_PLACE_BEFORE;
+		TreeRow *other = NULL;
+
+		found = beside != NULL && !(beside->flags & ROW_CHANGED);
+		if (found)
+			other = read_neighbour(forest, parent,
+								   is_before ? BTLessStrategyNumber
+											 : BTGreaterStrategyNumber,
+								   &beside->position);
+		lower = is_before || !found ? other : beside;
+		upper = is_before && found ? beside : other;
+	}
+	close_gap(forest, parent, lower, upper, gap);
+	return found;
+}
+
+/* Has this transaction written the row since that command began? */
+static bool
+is_recent(TreeReader *reader, TreeRow *row, CommandId begun)
+{
+	return row != NULL && (row->flags & ROW_OURS) &&
+		   table_tuple_fetch_row_version(reader->rel, &row->tid, SnapshotAny,
+										 reader->slot) &&
+		   HeapTupleHeaderGetCmin(tree_header_of(reader->slot)) >= begun;
+}
+
+/* Find the last linked sibling that sorts before the row, and the next one after that.
+ */
+static void
+choose_neighbours(TreeForest *forest, const TreeRow *parent, TreeRow **lower,
+				  TreeRow **upper)
+{
+	Tree *tree = forest->tree;
+
+	*lower = *upper = NULL;
+	for (TreeRow *row = parent->children; row != NULL; row = row->next)
+		if (!(row->flags & ROW_CHANGED) &&
+			(*lower == NULL || tree_compare_placed(tree, *lower, row) < 0) &&
+			tree_compare_sorted(tree, row, forest->unstored) < 0)
+			*lower = row;
+	for (TreeRow *row = parent->children; row != NULL; row = row->next)
+		if (!(row->flags & ROW_CHANGED) &&
+			(*lower == NULL || tree->options.encoding->compare(&(*lower)->position,
+															   &row->position) < 0) &&
+			(*upper == NULL || tree_compare_placed(tree, row, *upper) < 0))
+			*upper = row;
+}
+
+bool
+tree_gap_by_order(TreeReader *reader, TreeRow *parent, const TreeRow *row,
+				  CommandId begun, TreeGap *gap)
+{
+	TreeForest *forest = open_gap(reader, parent, row);
+	TreeRow *last = read_last_child(forest, parent);
+	TreeRow *lower = last;
+	TreeRow *upper = NULL;
+	bool found = true;
+
+	if (last != NULL && tree_compare_sorted(forest->tree, last, row) >= 0)
+	{
+		bool is_large = !sorts_as_before(forest, parent, row) &&
+						!read_few_children(forest, parent, SIBLINGS_PER_SEARCH);
+
+		found = !is_large || !is_recent(reader, last, begun);
+		if (is_large && found)
+			search_sorted(forest, parent, row);
+		choose_neighbours(forest, parent, &lower, &upper);
+		found &= !is_large ||
+				 !(is_recent(reader, lower, begun) || is_recent(reader, upper, begun));
+	}
+	close_gap(forest, parent, lower, upper, gap);
+	return found;
 }

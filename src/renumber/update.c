@@ -22,11 +22,20 @@
 #include "parser/parse_relation.h"
 #include "renumber/collision.h"
 #include "renumber/update.h"
+#include "rows/derived.h"
 #include "rows/generated.h"
 #include "rows/inherited.h"
 #include "rows/report.h"
 #include "utils/acl.h"
 #include "utils/snapmgr.h"
+#include "utils/syscache.h"
+
+/* A BEFORE trigger that a change of position alone does not fire. */
+typedef struct DataTrigger
+{
+	Trigger *trigger;
+	char enabled;
+} DataTrigger;
 
 struct TreeUpdater
 {
@@ -42,6 +51,8 @@ struct TreeUpdater
 	bool clears;					/* are tree columns set to NULL? */
 	bool may_read;					/* may the caller read every column? */
 	bool has_before_triggers;
+	List *data_triggers;	/* of DataTrigger */
+	bool always_before;		/* must the BEFORE step run even without those? */
 	TriggerDesc *capturing; /* the row triggers that have transition tables, or NULL */
 	TransitionCaptureState *transitions;
 	List *unique_indexes;	/* those that a write can collide in; see collision.h */
@@ -257,6 +268,55 @@ restore_collectors(TreeUpdater *updater)
 	}
 }
 
+static bool
+names_tree_column(const Tree *tree, const Trigger *trigger)
+{
+	for (int i = 0; i < trigger->tgnattr; i++)
+		for (int j = 0; j < tree->options.encoding->ncolumns; j++)
+			if (trigger->tgattr[i] == tree->options.columns[j])
+				return true;
+	return false;
+}
+
+/* A position is not the user's data, so only a trigger that asks for it sees it change.
+ */
+static void
+find_data_triggers(TreeUpdater *updater, TriggerDesc *triggers)
+{
+	for (int i = 0; i < triggers->numtriggers; i++)
+	{
+		Trigger *trigger = &triggers->triggers[i];
+		DataTrigger *found;
+
+		if (!fires(trigger, TRIGGER_TYPE_BEFORE))
+			continue;
+		if (names_tree_column(updater->tree, trigger))
+		{
+			updater->always_before = true;
+			continue;
+		}
+		found = palloc(sizeof(DataTrigger));
+		*found = (DataTrigger){trigger, trigger->tgenabled};
+		updater->data_triggers = lappend(updater->data_triggers, found);
+	}
+}
+
+/* Turn those triggers on or off for the next row. */
+static void
+switch_data_triggers(TreeUpdater *updater, bool on)
+{
+	ListCell *cell;
+
+	foreach(cell, updater->data_triggers)
+	{
+		const DataTrigger *found = lfirst(cell);
+
+		found->trigger->tgenabled = (char) (on ? found->enabled : TRIGGER_DISABLED);
+		updater->target->ri_TrigDesc->trig_update_before_row =
+			on || updater->always_before;
+	}
+}
+
 /*
  * Make the last choices among the triggers, and set the flags by which the executor
  * knows which kinds there are.
@@ -292,9 +352,9 @@ choose_triggers(TreeUpdater *updater, bool fire_user_triggers)
 	}
 
 	/* With this set, generated columns are all computed, whichever columns change. */
-	triggers->trig_update_before_row =
-		updater->has_before_triggers ||
-		(constraints && constraints->has_generated_stored);
+	updater->always_before = constraints && constraints->has_generated_stored;
+	find_data_triggers(updater, triggers);
+	triggers->trig_update_before_row = updater->always_before;
 }
 
 /*
@@ -431,6 +491,8 @@ tree_updater_prepare(TreeUpdater *updater, TreeRow *row, const TreeShape *shape,
 		changed = set_column(updater, changed, tree->options.columns[i],
 							 (NullableDatum){updater->values[i], updater->clears});
 	updater->inherited = inherited;
+	switch_data_triggers(updater, updater->data_triggers != NIL && inherited != NULL &&
+									  !tree_inherited_match(tree, before, inherited));
 	for (int i = 0; inherited != NULL && i < tree->rules.ninherited; i++)
 		changed = set_column(updater, changed, tree->rules.inherited[i], inherited[i]);
 	ExecStoreVirtualTuple(after);
@@ -557,4 +619,67 @@ tree_updater_close(TreeUpdater *updater)
 	ExecCloseRangeTableRelations(estate);
 	UnregisterSnapshot(estate->es_snapshot);
 	FreeExecutorState(estate);
+}
+
+/* Has the table an index, beside the tree's own, that may refuse a value of ours? */
+static bool
+may_collide(Relation rel, const Tree *tree)
+{
+	bool found = false;
+	ListCell *cell;
+
+	foreach(cell, RelationGetIndexList(rel))
+	{
+		Oid oid = lfirst_oid(cell);
+		HeapTuple tuple;
+		Form_pg_index index;
+
+		if (oid == tree->id_index.oid || oid == tree->position_index.oid ||
+			oid == tree->children_index.oid ||
+			!HeapTupleIsValid(tuple =
+								  SearchSysCache1(INDEXRELID, ObjectIdGetDatum(oid))))
+			continue;
+		index = (Form_pg_index) GETSTRUCT(tuple);
+		for (int i = 0;
+			 (index->indisunique || index->indisexclusion) && i < index->indnkeyatts;
+			 i++)
+		{
+			AttrNumber attnum = index->indkey.values[i];
+
+			found |= attnum <= 0 ||
+					 !heap_attisnull(tuple, Anum_pg_index_indpred, NULL) ||
+					 TupleDescAttr(RelationGetDescr(rel), attnum - 1)->attgenerated ||
+					 tree_columns_have(own_columns(tree), attnum);
+		}
+		ReleaseSysCache(tuple);
+	}
+	return found;
+}
+
+bool
+tree_version_collides(Relation rel, Tree *tree, TreeRow *old, TupleTableSlot *slot,
+					  const TreePosition *position, const NullableDatum *inherited)
+{
+	TreeUpdater *updater;
+	Bitmapset *own;
+	ItemPointerData blocker;
+	bool collides = false;
+
+	if (!may_collide(rel, tree))
+		return false;
+	updater = tree_updater_open(rel, tree, true);
+	own = own_columns(tree);
+	if (tree_updater_prepare(updater, old, &tree->options.shape,
+							 position != NULL ? position : &old->position, inherited))
+	{
+		TupleTableSlot *version = updater->after;
+
+		for (int i = 0; i < version->tts_tupleDescriptor->natts; i++)
+			if (!tree_columns_have(own, i + 1))
+				version->tts_values[i] =
+					slot_getattr(slot, i + 1, &version->tts_isnull[i]);
+		collides = OidIsValid(tree_updater_collision(updater, true, &blocker));
+	}
+	tree_updater_close(updater);
+	return collides;
 }

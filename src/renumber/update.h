@@ -33,6 +33,14 @@ extern void tree_updater_store(TreeUpdater *updater, ItemPointer tid);
 /* Return the version that was stored last, or without "stored" the one it replaced. */
 extern TupleTableSlot *tree_updater_version(const TreeUpdater *updater, bool stored);
 
+/*
+ * Would the version in the slot, which replaces "old", collide in a unique index or an
+ * exclusion constraint of the user's if it had these values?  Either may be NULL.
+ */
+extern bool tree_version_collides(Relation rel, Tree *tree, TreeRow *old,
+								  TupleTableSlot *slot, const TreePosition *position,
+								  const NullableDatum *inherited);
+
 /* The trigger depth at which the innermost updater is running triggers, or -1. */
 extern int tree_updating_depth(void);
 

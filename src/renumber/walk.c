@@ -32,9 +32,11 @@ typedef struct Visit
 	TreeRow *cursor;	/* the next child to place */
 	bool moved;			/* must its descendants be renumbered? */
 	bool new_ancestors; /* set only in a tree with totals */
+	bool as_stored;		/* is its new position the stored one? */
 	TreeInherited inherited;
-	bool locked; /* has lock_visited locked the row? */
-	bool vacant; /* is nothing stored at or below its new position? */
+	bool passes_down; /* must its children's inherited values be computed again? */
+	bool locked;	  /* has lock_visited locked the row? */
+	bool vacant;	  /* is nothing stored at or below its new position? */
 	struct Visit *up;
 	struct Visit *down; /* is reused for each child */
 } Visit;
@@ -67,7 +69,7 @@ typedef struct Walk
 static bool
 reaches_below(const Visit *visit)
 {
-	return visit->moved || visit->new_ancestors || visit->inherited.changed;
+	return visit->moved || visit->new_ancestors || visit->passes_down;
 }
 
 /*
@@ -252,7 +254,7 @@ open_family(Walk *walk, Visit *visit)
 	{
 		tree_family_gather(forest, family, reaches_below(visit));
 		tree_family_arrange(forest, family, &visit->was);
-		if (!visit->moved)
+		if (!visit->moved && !tree_family_counts_on(forest))
 			family->claims = &tree_claims;
 		visit->open.reader = forest->reader;
 		visit->open.arena = &forest->arena;
@@ -301,18 +303,31 @@ compute_row(Walk *walk, Visit *above, Visit *visit)
 	visit->vacant = fit == TREE_FITS_CLAIMED || above->vacant;
 	visit->moved = (row->flags & (ROW_STAYS | ROW_REBUILD)) != ROW_STAYS ||
 				   walk->encoding->moved(&visit->was, &row->position);
-	if (walk->encoding->equal(&visit->was, &row->position))
+	visit->as_stored = walk->encoding->equal(&visit->was, &row->position);
+	if (visit->as_stored)
 		tree_position_copy(walk->tree, &row->position, &visit->was);
 	else
 		tree_position_keep(walk->tree, &forest->arena, &row->position);
 
+	/*
+	 * The children of a row that is ahead of them are still at its former position. Its
+	 * new one was claimed, so only another changed row can have come or been there.
+	 */
+	if (row->flags & ROW_AHEAD)
+	{
+		visit->vacant |= visit->as_stored && forest->narrivals == 1;
+		visit->moved = true;
+		tree_position_copy(walk->tree, &visit->was,
+						   &tree_forest_former(forest, row)->position);
+	}
+
 	visit->new_ancestors = walk->tree->rules.ntotals > 0 && SAFEGUARD(LOCK_SUBTREE) &&
 						   (above->new_ancestors || counts_elsewhere(forest, row));
-	if (walk->inheritance != NULL &&
-		(forest->reader == NULL || above->inherited.changed ||
-		 (row->flags & (ROW_CHANGED | ROW_REBUILD))))
+	if (walk->inheritance != NULL && (forest->reader == NULL || above->passes_down ||
+									  (row->flags & (ROW_CHANGED | ROW_REBUILD))))
 		tree_inheritance_compute(walk->inheritance, row, &visit->inherited,
 								 family->parent, &above->inherited);
+	visit->passes_down = visit->inherited.changed || (row->flags & ROW_PASSES_DOWN);
 }
 
 /*
@@ -324,7 +339,9 @@ changes_position(Walk *walk, const Visit *visit)
 	const TreeRow *row = visit->open.family.parent;
 
 	return (row->flags & (ROW_PLACED | ROW_AT_SPARE)) != ROW_PLACED ||
-		   !walk->encoding->equal(&visit->was, &row->position) ||
+		   !(row->flags & ROW_AHEAD
+				 ? visit->as_stored
+				 : walk->encoding->equal(&visit->was, &row->position)) ||
 		   walk->forest->shape.max_depth != walk->tree->options.shape.max_depth ||
 		   walk->forest->shape.max_children != walk->tree->options.shape.max_children;
 }
@@ -369,7 +386,7 @@ place_and_lock(Walk *walk, Visit *above, Visit *visit)
 	 * When the parent's inherited values change, even a child whose own stay is locked.
 	 * A writer that changes that child's inputs relies on this lock alone (src/README).
 	 */
-	if (reaches_below(visit) || must_write(walk, visit) || above->inherited.changed)
+	if (reaches_below(visit) || must_write(walk, visit) || above->passes_down)
 		locked = lock_visited(walk, visit);
 	if (locked != TREE_LOCKED_NEWER)
 		return locked == TREE_LOCKED;

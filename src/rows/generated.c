@@ -42,9 +42,8 @@ is_prepared_by_us_alone(const TriggerDesc *triggers)
 	return managed;
 }
 
-/* Does this generated column's expression read any of these columns? */
-static bool
-reads_any(Relation rel, AttrNumber attnum, const Bitmapset *columns)
+bool
+tree_generated_reads(Relation rel, AttrNumber attnum, const Bitmapset *columns)
 {
 	Bitmapset *inputs = NULL;
 
@@ -74,7 +73,8 @@ tree_narrow_generated(ResultRelInfo *target, EState *estate)
 	 */
 	generated = ExecGetExtraUpdatedCols(target, estate);
 	while ((member = bms_next_member(generated, member)) >= 0)
-		if (!reads_any(rel, member + FirstLowInvalidHeapAttributeNumber, updated))
+		if (!tree_generated_reads(rel, member + FirstLowInvalidHeapAttributeNumber,
+								  updated))
 			generated = bms_del_member(generated, member);
 #if PG_VERSION_NUM >= 160000
 	target->ri_extraUpdatedCols = generated;

@@ -14,4 +14,8 @@
  */
 extern void tree_narrow_generated(ResultRelInfo *target, EState *estate);
 
+/* Does this generated column read any of these, which are offset as the executor's? */
+extern bool tree_generated_reads(Relation rel, AttrNumber attnum,
+								 const Bitmapset *columns);
+
 #endif

@@ -4,6 +4,7 @@
  */
 #include "postgres.h"
 
+#include "access/htup_details.h"
 #include "rows/inherited.h"
 #include "utils/datum.h"
 
@@ -104,4 +105,13 @@ tree_inherited_inputs_changed(const Tree *tree, TupleTableSlot *before,
 		if (tree_column_changed(before, after, (AttrNumber) attnum))
 			return true;
 	return false;
+}
+
+bool
+tree_versions_agree(TupleTableSlot *slot, HeapTuple other, int attnum)
+{
+	NullableDatum value;
+
+	value.value = heap_getattr(other, attnum, slot->tts_tupleDescriptor, &value.isnull);
+	return tree_column_holds(slot, (AttrNumber) attnum, value);
 }

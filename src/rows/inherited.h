@@ -35,4 +35,7 @@ extern bool tree_inherited_changed(const Tree *tree, TupleTableSlot *before,
 extern bool tree_inherited_inputs_changed(const Tree *tree, TupleTableSlot *before,
 										  TupleTableSlot *after);
 
+/* Do the two versions of a row have the same value in this column, bit for bit? */
+extern bool tree_versions_agree(TupleTableSlot *slot, HeapTuple other, int attnum);
+
 #endif

@@ -333,9 +333,17 @@ tree_read_placed_siblings(TreeReader *reader, const TreeRow *parent,
 			   index->nkeys + 2);
 }
 
+/*
+ * With gapless, we have the turn or will check our numbers under it.  So the position
+ * of a row that another transaction has yet to commit is a guess, and is left out.
+ */
 static bool
 may_count(TreeReader *reader)
 {
+	if (reader->tree->options.shape.gapless &&
+		reader->tree->options.stage == TREE_STAGE_READY &&
+		TransactionIdIsValid(tree_version_running_xmin(reader->rel, reader->slot)))
+		return false;
 	return tree_version_may_count(reader->rel, reader->slot, reader->snapshot);
 }
 

@@ -11,6 +11,7 @@
 #include "locks/lock.h"
 #include "miscadmin.h"
 #include "rows/report.h"
+#include "triggers/ahead.h"
 #include "triggers/changes.h"
 
 /* A version of a row, which stands for the family that its parent column names. */
@@ -135,8 +136,14 @@ apply_change(TreeForest *forest, TreeRow *row, const TreeChange *change, int64 s
 	Assert(!(change->what & CHANGE_DELETED));
 
 	if (moves_anew(arrival, change))
-		arrival->what &= ~(CHANGE_PLACED | CHANGE_WAITED);
-	arrival->what |= change->what;
+		arrival->what &= ~(CHANGE_PLACED | CHANGE_GRANTED | CHANGE_WAITED);
+	if (change->what & CHANGE_PLACED)
+		arrival->what &= ~CHANGE_GRANTED;
+	if (change->what & CHANGE_RESCOPED)
+		arrival->what &= ~CHANGE_AHEAD;
+	if (change->what & CHANGE_INHERITED)
+		row->flags |= ROW_PASSES_DOWN;
+	arrival->what |= change->what & ~CHANGE_INHERITED;
 	arrival->skip_changed |= change->skip_changed;
 	if (change->what & CHANGE_INSERTED)
 	{
@@ -148,14 +155,13 @@ apply_change(TreeForest *forest, TreeRow *row, const TreeChange *change, int64 s
 		else
 			tree_position_clear(tree, &row->position);
 	}
-	else if ((change->what & CHANGE_RESCOPED) &&
-			 !(row->flags & (ROW_FRESH | ROW_AT_SPARE)))
-	{
-		/* The stored position is only a spare one, so plan from the former one. */
+	else if (change->what & CHANGE_TENTATIVE)
+		arrival->given = change->old;
+	else if ((change->what & (CHANGE_RESCOPED | CHANGE_AHEAD)) &&
+			 !(row->flags & ROW_FRESH) && arrival->old == NULL)
 		arrival->old = change->old;
-		row->flags |= ROW_AT_SPARE;
-		tree_position_copy(tree, &row->position, &change->old->position);
-	}
+	if (change->what & CHANGE_MOVED)
+		arrival->given = row->flags & ROW_FRESH ? arrival->given : NULL;
 	if (change->what & CHANGE_PLACED)
 	{
 		arrival->requested = change->tid;
@@ -303,6 +309,16 @@ only_inputs_changed(TreeForest *forest, Members members, Size first)
 	return forest->tree->options.stage == TREE_STAGE_READY;
 }
 
+static bool
+hold_parent(TreeForest *forest, const Member *member)
+{
+	if (!member->former && (tree_forest_arrival(forest, member->row)->what &
+							(CHANGE_TENTATIVE | CHANGE_MOVED)) == CHANGE_TENTATIVE)
+		return tree_hold_for_new_row(forest->reader, member->row);
+	return tree_hold_parent(forest->reader, member->row, TREE_KEY_PARENT,
+							forest->tree->turns);
+}
+
 /* Hold each family's parent until commit.  Returns the rows whose parent is missing. */
 static List *
 hold_parents(TreeForest *forest, Members members)
@@ -318,8 +334,7 @@ hold_parents(TreeForest *forest, Members members)
 		if (starts_family(forest, members, i))
 			found = only_inputs_changed(forest, members, i)
 						? tree_rely_on_parent(forest->reader, members.items[i].row)
-						: tree_hold_parent(forest->reader, members.items[i].row,
-										   TREE_KEY_PARENT, forest->tree->turns);
+						: hold_parent(forest, &members.items[i]);
 		if (found || members.items[i].former)
 			continue;
 		tree_require_no_newer_parent(forest->reader, members.items[i].row);
@@ -424,6 +439,7 @@ tree_changes_load(TreeForest *forest, TreeChanges changes)
 			cyclic = tree_forest_find_cycle(members.items[i].row, cyclic);
 	if (cyclic != NIL)
 		tree_raise_cycle(forest->rel, forest->tree, cyclic, false);
+	tree_judge_stored_positions(forest);
 	pfree(members.items);
 	return NIL;
 }

@@ -4,9 +4,11 @@
  */
 #include "postgres.h"
 
+#include "executor/executor.h"
 #include "journal/activity.h"
 #include "renumber/update.h"
 #include "rows/generated.h"
+#include "tcop/pquery.h"
 #include "triggers/executor.h"
 #include "utils/memutils.h"
 
@@ -37,6 +39,7 @@ tree_executor_enter(QueryDesc *query, bool finishing)
 	if (is_followed(query))
 		running = (TreeQuery){query, tree_trigger_depth(), finishing, NULL};
 	running.memory = query->estate->es_query_cxt;
+	running.plan = query->plannedstmt;
 	return outer;
 }
 
@@ -56,6 +59,38 @@ const TreeQuery *
 tree_running_query(void)
 {
 	return running.query != NULL ? &running : NULL;
+}
+
+/* The server runs an action's query with this flag, to delay its AFTER triggers. */
+bool
+tree_query_is_action(void)
+{
+	return running.query != NULL &&
+		   (running.query->estate->es_top_eflags & EXEC_FLAG_SKIP_TRIGGERS);
+}
+
+/*
+ * The statement that loads the library has missed our hook, and is usually the
+ * portal's. An upsert does not count, as it may go on to wait for a row that it has not
+ * named.
+ */
+bool
+tree_query_writes_one_row(void)
+{
+	const PlannedStmt *plan = running.plan;
+	const Plan *source;
+
+	if (plan == NULL && ActivePortal != NULL && list_length(ActivePortal->stmts) == 1)
+		plan = linitial(ActivePortal->stmts);
+	if (plan == NULL || plan->hasModifyingCTE || plan->planTree == NULL ||
+		!IsA(plan->planTree, ModifyTable) ||
+		((const ModifyTable *) plan->planTree)->onConflictAction == ONCONFLICT_UPDATE)
+		return false;
+	source = outerPlan(plan->planTree);
+	return source->plan_rows <= 1 &&
+		   (plan->commandType == CMD_UPDATE
+				? innerPlan(source) == NULL
+				: IsA(source, Result) && outerPlan(source) == NULL);
 }
 
 /*

@@ -19,6 +19,7 @@ typedef struct TreeQuery
 
 	/* The memory of the innermost query of any kind, which may be one that reads. */
 	MemoryContext memory;
+	const PlannedStmt *plan; /* of the same query */
 } TreeQuery;
 
 /*
@@ -30,6 +31,12 @@ extern void tree_executor_leave(const TreeQuery *outer);
 
 /* The innermost writing query, or NULL. */
 extern const TreeQuery *tree_running_query(void);
+
+/* Is that query a foreign key's action? */
+extern bool tree_query_is_action(void);
+
+/* Does its plan suggest that the running statement writes at most one row? */
+extern bool tree_query_writes_one_row(void);
 
 /* Is this the memory of the innermost running query, whether or not that writes? */
 extern bool tree_is_running_query_memory(MemoryContext context);

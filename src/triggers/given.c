@@ -1,6 +1,6 @@
 /*
  * given.c
- *	  Keeping the order of new siblings whose given nodes are replaced.
+ *	  Keeping the order of newcomers that bring nodes from elsewhere.
  *
  * A row keeps the node that its INSERT gives, under its scope's tag, if that is a free
  * place under its parent.  The other rows go after the siblings that were there, in
@@ -11,6 +11,8 @@
  * other row belongs between two that were appended, and refines the earlier one's node
  * by its own given level.  That sorts all the rows in one gap, whatever the order in
  * which they come, and no node is more than one level's length longer for it.
+ *
+ * Rows that move together keep their order in the same way, by their former nodes.
  */
 #include "postgres.h"
 
@@ -20,6 +22,9 @@
 #include "triggers/given.h"
 #include "utils/hsearch.h"
 #include "utils/memutils.h"
+
+/* A moved row waits for upkeep rather than take a longer level than this. */
+#define MAX_MOVED_NIBBLES 128
 
 typedef struct Appended
 {
@@ -33,38 +38,52 @@ typedef struct Family
 	uint64 hash;		/* of the parent's scope, id and node */
 	List *appended;		/* of Appended, ascending in both nodes */
 	TreePosition floor; /* the sibling before them all, once that has been needed */
+	int64 overtakers;	/* how many new rows have gone between those two since */
 } Family;
 
 typedef struct TreeReplaced
 {
 	TreeArena arena;
+	Family first; /* most statements have no other */
 	HTAB *families;
 } TreeReplaced;
 
+/* The record of a family's moved rows or new ones.  NULL if there is none to "make". */
 static Family *
-find_family(TreeStatement *statement, Tree *tree, const TreeRow *parent)
+find_family(TreeStatement *statement, const TreeOpenFamily *open, bool moved, bool make)
 {
+	Tree *tree = open->reader->tree;
+	const TreeRow *parent = open->family.parent;
 	NiPath node = DatumGetNiPath(parent->position.node);
-	uint64 hash = hash_bytes_extended(node.data, ni_path_bytes(node),
-									  tree_link_hash(tree, parent, TREE_KEY_ID));
+	uint64 seed = (uint64) (2 * tree->options.number + moved) << 32 |
+				  tree_link_hash(tree, parent, TREE_KEY_ID);
+	uint64 hash = hash_bytes_extended(node.data, ni_path_bytes(node), seed);
+	TreeReplaced *replaced = statement->replaced;
+	HASHCTL control = {.keysize = sizeof(uint64), .entrysize = sizeof(Family)};
 	Family *family;
 	bool found;
 
-	if (statement->replaced == NULL)
+	if (replaced == NULL && make)
 	{
-		HASHCTL control = {.keysize = sizeof(uint64), .entrysize = sizeof(Family)};
-		TreeReplaced *replaced;
-
-		control.hcxt = AllocSetContextCreate(
+		MemoryContext context = AllocSetContextCreate(
 			TopTransactionContext, "nested_tree given nodes", ALLOCSET_DEFAULT_SIZES);
-		replaced = MemoryContextAlloc(control.hcxt, sizeof(TreeReplaced));
-		tree_arena_init(&replaced->arena, control.hcxt);
+
+		replaced = statement->replaced =
+			MemoryContextAlloc(context, sizeof(TreeReplaced));
+		*replaced = (TreeReplaced){.first = {.hash = hash}};
+		tree_arena_init(&replaced->arena, context);
+	}
+	if (replaced != NULL && replaced->first.hash == hash)
+		return &replaced->first;
+	if (!make && (replaced == NULL || replaced->families == NULL))
+		return NULL;
+	control.hcxt = replaced->arena.context;
+	if (replaced->families == NULL)
 		replaced->families = hash_create("nested_tree given nodes", 16, &control,
 										 HASH_ELEM | HASH_BLOBS | HASH_CONTEXT);
-		statement->replaced = replaced;
-	}
-	family = hash_search(statement->replaced->families, &hash, HASH_ENTER, &found);
-	if (!found)
+	family =
+		hash_search(replaced->families, &hash, make ? HASH_ENTER : HASH_FIND, &found);
+	if (make && !found)
 		*family = (Family){.hash = hash};
 	return family;
 }
@@ -128,13 +147,13 @@ floor_of(TreeReplaced *replaced, TreeOpenFamily *open, Family *family)
 /*
  * Refine "base" by the numbers of a given node that sorts before "next", or return 0 if
  * that is too long.  The two given nodes are usually siblings, and what they share is
- * left out.  A node that lies before their parent goes first, with all its numbers.
+ * left out.  A node that is not below their parent goes first, with all its numbers.
  */
 static Datum
 refine(NiPath base, NiPath given, NiPath next)
 {
 	NiPath shared = ni_path_parent(next);
-	bool is_inside = ni_path_contains(shared, given);
+	bool is_inside = given.nibbles > shared.nibbles && ni_path_contains(shared, given);
 	int offset = is_inside ? shared.nibbles : ni_path_top(given).nibbles;
 	NiPathBuf node = ni_node_begin(base.nibbles + 2 * (given.nibbles - offset) +
 								   NI_PATH_MAX_NUMBER_NIBBLES);
@@ -146,6 +165,16 @@ refine(NiPath base, NiPath given, NiPath next)
 	while (fits && ni_path_next(given, &offset, &number, &refines))
 		fits = ni_path_append_number(&node, number, true);
 	return fits ? ni_node_finish(&node) : (Datum) 0;
+}
+
+static Datum
+refine_by(NiPath base, int64 number)
+{
+	NiPathBuf node = ni_node_begin(base.nibbles + NI_PATH_MAX_NUMBER_NIBBLES);
+
+	if (!ni_path_append(&node, base, 0) || !ni_path_append_number(&node, number, true))
+		ni_node_too_long(NULL);
+	return ni_node_finish(&node);
 }
 
 /* Claim the position if it is a free place under the parent. */
@@ -170,28 +199,17 @@ has_waiter(TreeOpenFamily *open)
 	return tree_read_next_sibling(open->reader, BTEqualStrategyNumber);
 }
 
-bool
-tree_place_given(TreeStatement *statement, TreeOpenFamily *open, TreeRow *row,
-				 bool may_have_waiters)
+/* Place the row by the node that it brings, among the others that brought one. */
+static bool
+place_in_order(TreeStatement *statement, TreeOpenFamily *open, TreeRow *row, bool moved)
 {
 	Tree *tree = open->reader->tree;
 	const TreeEncoding *encoding = tree->options.encoding;
-	TreePosition given;
-	Family *family;
-	int earlier;
+	NiPath parent = DatumGetNiPath(open->family.parent->position.node);
+	TreePosition given = {.node = row->position.node};
+	Family *family = find_family(statement, open, moved, true);
+	int earlier = count_earlier(family, given.node);
 
-	Assert(open->family.parent->children == row && row->position.node != 0);
-	encoding->retag(&row->position, &open->family.parent->position);
-	if (claim_as_it_is(open, &row->position))
-		return true;
-
-	/* Siblings that came before their parent are sorted with this row, at the end. */
-	if (may_have_waiters && has_waiter(open))
-		return false;
-
-	given.node = row->position.node;
-	family = find_family(statement, tree, open->family.parent);
-	earlier = count_earlier(family, given.node);
 	if (earlier < list_length(family->appended))
 	{
 		const Appended *next = list_nth(family->appended, earlier);
@@ -202,6 +220,12 @@ tree_place_given(TreeStatement *statement, TreeOpenFamily *open, TreeRow *row,
 
 		row->position.node = refine(DatumGetNiPath(base), DatumGetNiPath(given.node),
 									DatumGetNiPath(next->given.node));
+		if (moved)
+			return row->position.node != 0 &&
+				   DatumGetNiPath(row->position.node).nibbles - parent.nibbles <=
+					   MAX_MOVED_NIBBLES &&
+				   ni_node_compare(base, row->position.node) < 0 &&
+				   claim_as_it_is(open, &row->position);
 		if (claim_as_it_is(open, &row->position))
 			return true;
 	}
@@ -212,5 +236,56 @@ tree_place_given(TreeStatement *statement, TreeOpenFamily *open, TreeRow *row,
 	if (earlier == list_length(family->appended))
 		remember(statement->replaced, tree, family,
 				 (Appended){given, {.node = row->position.node}});
+	return true;
+}
+
+bool
+tree_place_given(TreeStatement *statement, TreeOpenFamily *open, TreeRow *row,
+				 bool may_have_waiters)
+{
+	Assert(open->family.parent->children == row && row->position.node != 0);
+	if (claim_as_it_is(open, &row->position))
+		return true;
+
+	/* Siblings that came before their parent are sorted with this row, at the end. */
+	if (may_have_waiters && has_waiter(open))
+		return false;
+	return place_in_order(statement, open, row, false);
+}
+
+bool
+tree_place_moved(TreeStatement *statement, TreeOpenFamily *open, TreeRow *row)
+{
+	Assert(open->family.parent->children == row && row->position.node != 0);
+	return place_in_order(statement, open, row, true);
+}
+
+/*
+ * Once moved rows may have refined the floor, a new row must go below all that refine
+ * can give.  It gets the gap between two such nodes, which no row has.
+ */
+bool
+tree_gap_before_moved(TreeStatement *statement, TreeOpenFamily *open, TreeGap *gap)
+{
+	Family *family = find_family(statement, open, true, false);
+	TreeReader *reader = open->reader;
+	NiPath floor;
+
+	if (family == NULL || family->appended == NIL)
+		return false;
+	if (family->floor.node == 0)
+	{
+		gap->upper = ((Appended *) linitial(family->appended))->placed;
+		tree_read_placed_siblings(reader, open->family.parent, BTLessStrategyNumber,
+								  &gap->upper);
+		if (tree_read_next_sibling(reader, BTLessStrategyNumber))
+			gap->lower.node = tree_row_of(reader->tree, reader->slot)->position.node;
+		return gap->lower.node == 0 ||
+			   reader->tree->options.encoding->is_child(open->family.shape, &gap->lower,
+														&open->family.parent->position);
+	}
+	floor = DatumGetNiPath(family->floor.node);
+	gap->lower.node = refine_by(floor, 2 * (int64) PG_INT32_MIN + family->overtakers++);
+	gap->upper.node = refine_by(floor, 2 * (int64) PG_INT32_MIN + ++family->overtakers);
 	return true;
 }

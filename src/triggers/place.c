@@ -1,84 +1,79 @@
 /*
  * place.c
- *	  Giving a row its position before it is stored, so that it is written only once.
+ *	  Giving a row its position and its inherited values before it is stored.
  *
  * The row may yet become an upsert's update, or not be stored at all.  So this step
  * writes no other row and refuses nothing: a row that cannot be placed now is left for
- * the end of the statement.  What it does take, a pin on the parent and a claim on the
- * position, does no harm if the row never comes.
+ * the end of the statement.  The locks that it takes do no harm if the row never comes.
  *
- * tree_place_row needs only the new version of a row and an open statement, whatever
- * that statement's operation is.  The caller stores the result in the row.
+ * A new row whose values are certain is not even logged.  Any other is, and upkeep
+ * writes it again only if it comes to other values.  src/README has the argument, under
+ * "Placing a row before it is stored".
  */
 #include "postgres.h"
 
 #include "access/xact.h"
-#include "locks/claim.h"
+#include "commands/trigger.h"
+#include "locks/version.h"
+#include "renumber/update.h"
 #include "rows/inherited.h"
-#include "rules/inherit.h"
-#include "triggers/given.h"
+#include "triggers/executor.h"
+#include "triggers/parent.h"
 #include "triggers/place.h"
-#include "utils/memutils.h"
+#include "triggers/reserve.h"
+#include "triggers/spot.h"
 
-/* A statement caches parents once it has placed more rows than this. */
-#define FEW_ROWS 4
-
-/* The cache is emptied when it grows past this. */
-#define MAX_PARENT_BYTES ((Size) 16 * 1024 * 1024)
-
-/* When the rows of a table get their positions. */
-typedef enum Placing
+/* When the new rows of a table get their values. */
+typedef enum Timing
 {
-	PLACING_LATE,	   /* at the end of the statement */
-	PLACING_TENTATIVE, /* before they are stored, but a later trigger may change them */
-	PLACING_FINAL	   /* before they are stored, and no trigger runs after ours */
-} Placing;
+	TIMING_LATE,	  /* at the end of the statement */
+	TIMING_TENTATIVE, /* before they are stored, but a later trigger may change them */
+	TIMING_FINAL	  /* before they are stored, and no trigger runs after ours */
+} Timing;
 
-/* A pinned parent, whose position cannot change before the statement ends. */
-typedef struct Parent
+/* The work on one row. */
+typedef struct Job
 {
-	uint32 hash;	  /* of the scope and the id */
-	const Tree *tree; /* of its partition; another description voids the entry */
-	TreeRow *row;	  /* NULL until it has been pinned */
-	NullableDatum *inherited; /* NULL for the top */
-	bool ours;				  /* did this transaction write this version? */
-	bool private;			  /* can no other transaction add children to it? */
-	TreePosition ceiling;	  /* see claim.h */
-} Parent;
+	TreeLog *log;
+	TreePlacing *placing;
+	TreeReader reader;
+	uint16 what;  /* CHANGE_* */
+	TreeRow *old; /* the stored version; NULL if the row is new */
+	TreeRow *row;
+	TreeDirection *direction; /* the place that a tool asks for, or NULL */
+	bool seeks;				  /* may the row need another position? */
+	bool is_first;			  /* of the rows that its statement places */
+	TreeGrip grip;
+	TreeParent *parent;
+} Job;
 
-/*
- * The cache of a statement that has many rows.  With it each parent is pinned once, and
- * the dead index entries at the end of its range are passed once.
- */
-typedef struct TreeParents
+/* Generated columns are computed after the BEFORE triggers. */
+static bool
+has_generated_key(Relation rel, const Tree *tree, int first, int end)
 {
-	uint64 begun; /* the activity's count; another statement may have moved a parent */
-	TreeArena arena;
-	HTAB *parents;
-	TreeInheritor *inheritor;
-	const Tree *inheritor_tree; /* the partition that the inheritor is for */
-} TreeParents;
+	for (int i = first; i < end; i++)
+		if (TupleDescAttr(RelationGetDescr(rel), tree->keys[i].attnum - 1)
+				->attgenerated)
+			return true;
+	return false;
+}
 
-/* The one decision on how this table's rows are placed. */
-static Placing
-choose_placing(Relation rel, const Tree *tree)
+static Timing
+choose_timing(Relation rel, const Tree *tree)
 {
-	/*
-	 * A row can be placed by itself only if its position does not depend on its
-	 * siblings', and its parent is known.  Generated columns are computed after us.
-	 */
-	if (tree->options.stage != TREE_STAGE_READY || tree->turns != TREE_TURNS_NONE ||
-		tree->options.encoding->midpoint == NULL ||
-		TupleDescAttr(RelationGetDescr(rel), tree->options.parent - 1)->attgenerated)
-		return PLACING_LATE;
+	if (tree->options.stage != TREE_STAGE_READY ||
+		(!tree_places_ahead(tree) && tree->rules.ninherited == 0) ||
+		has_generated_key(rel, tree, TREE_KEY_PARENT,
+						  TREE_KEY_SCOPE + tree->options.nscope))
+		return TIMING_LATE;
 	if (tree->table->prepares_last)
-		return PLACING_FINAL;
+		return TIMING_FINAL;
 
 	/*
 	 * If a later trigger changes the parent, that is only a move.  But in another scope
 	 * the position might be taken.
 	 */
-	return tree->options.nscope == 0 ? PLACING_TENTATIVE : PLACING_LATE;
+	return tree->options.nscope == 0 ? TIMING_TENTATIVE : TIMING_LATE;
 }
 
 /*
@@ -92,230 +87,288 @@ is_paused(const TreeLog *log)
 	return log->rewriting != InvalidSubTransactionId || log->blocks_placing;
 }
 
-/* The statement's cache, which is made anew if it may be stale or is too large. */
-static TreeParents *
-get_cache(TreeStatement *statement, const TreeActivity *activity)
+/* The place that a tool has asked for this very row, and not for one of a trigger's. */
+static TreeDirection *
+find_direction(const Tree *tree, const TreeActivity *activity, TupleTableSlot *before)
 {
-	TreeParents *cache = statement->parents;
-	HASHCTL control = {.keysize = sizeof(uint32), .entrysize = sizeof(Parent)};
+	int last = list_length(activity->open) - 1;
 
-	if (cache != NULL && cache->begun == activity->begun &&
-		MemoryContextMemAllocated(cache->arena.context, false) < MAX_PARENT_BYTES)
-		return cache;
-	statement->parents = NULL;
-	if (cache != NULL)
-		MemoryContextDelete(cache->arena.context);
-
-	control.hcxt = AllocSetContextCreate(TopTransactionContext, "nested_tree parents",
-										 ALLOCSET_DEFAULT_SIZES);
-	cache = MemoryContextAlloc(control.hcxt, sizeof(TreeParents));
-	cache->begun = activity->begun;
-	cache->inheritor_tree = NULL;
-	tree_arena_init(&cache->arena, control.hcxt);
-	cache->parents = hash_create("nested_tree parents", 256, &control,
-								 HASH_ELEM | HASH_BLOBS | HASH_CONTEXT);
-	return statement->parents = cache;
-}
-
-/* The cache's entry for this row's parent.  It replaces another with the same hash. */
-static Parent *
-cached_parent(TreeParents *cache, Tree *tree, const TreeRow *row)
-{
-	uint32 hash = tree_link_hash(tree, row, TREE_KEY_PARENT);
-	bool found;
-	Parent *parent = hash_search(cache->parents, &hash, HASH_ENTER, &found);
-
-	if (!found || parent->row == NULL || parent->tree != tree ||
-		tree_compare_links(tree, row, TREE_KEY_PARENT, parent->row, TREE_KEY_ID) != 0)
-		*parent = (Parent){.hash = hash, .tree = tree};
-	return parent;
-}
-
-/* Pin the row's parent, and then read it.  False if it is missing or unplaced. */
-static bool
-pin_parent(TreeReader *reader, TreeArena *arena, const TreeRow *row, Parent *parent)
-{
-	Assert(reader->tree->turns == TREE_TURNS_NONE && parent->row == NULL);
-	if (!tree_hold_parent(reader, row, TREE_KEY_PARENT, TREE_TURNS_NONE))
-		return false;
-	if (tree_row_is_null(row, TREE_KEY_PARENT))
-		parent->row = tree_row_top(reader->tree, arena, row);
-	else
+	for (int i = last - 1; i >= (before != NULL ? 0 : Max(last - 1, 0)); i--)
 	{
-		parent->row = tree_row_read(reader->tree, arena, reader->slot);
-		if (reader->tree->rules.ninherited > 0)
-			parent->inherited = tree_inherited_copy(
-				reader->tree, reader->rel,
-				tree_inherited_read(reader->tree, reader->slot), arena->context);
-		parent->ours = tree_version_is_ours(reader);
-		parent->private = tree_version_is_private(reader);
+		TreeStatement *tool = list_nth(activity->open, i);
+		TreeDirection *direction = &tool->direction;
+
+		if (direction->is_set && direction->number == tree->options.number &&
+			tool->depth == tree_trigger_depth() - 1 &&
+			(before != NULL ? memcmp(&direction->row, &before->tts_tid,
+									 sizeof(ItemPointerData)) == 0
+							: !ItemPointerIsValid(&direction->row)))
+			return direction;
 	}
-	if (!(parent->row->flags & ROW_PLACED))
-		parent->row = NULL;
-	return parent->row != NULL;
+	return NULL;
 }
 
-/*
- * Skip the first numbers of a family that has no placed child yet, one for each child
- * that was inserted before the parent.  Those children then keep their order.
- */
-static void
-leave_room(TreeOpenFamily *open, TreeRow *stand_in)
-{
-	TreeFamily *family = &open->family;
-	TreePosition last;
-	bool exact;
-
-	if (tree_claims.last(family, true, &last, &exact))
-		return;
-	family->claims = NULL;
-	tree_read_children(open->reader, family->parent);
-	while (tree_read_next_child(open->reader, family->parent))
-	{
-		open->reader->tree->options.encoding->place(family, stand_in);
-		family->previous = stand_in;
-	}
-	family->claims = &tree_claims;
-}
-
-/*
- * Claim a position for the row under its pinned parent: the one that it proposes if
- * that is free, or else the next.  False if it does not fit.
- */
+/* With gapless, a row that keeps its parent can only change places with others. */
 static bool
-claim_position(TreeReader *reader, const TreeLog *log, TreeClaim *claim,
-			   TreeArena *arena, Parent *parent, TreeRow *row)
+seeks_position(const Tree *tree, const Job *job)
 {
-	Tree *tree = reader->tree;
-	const TreeEncoding *encoding = tree->options.encoding;
-	const TreeShape *shape = &tree->options.shape;
-	TreeOpenFamily open = {
-		.reader = reader, .claim = claim, .ceiling = parent->ceiling, .arena = arena};
-	TreeFamily *family = &open.family;
+	if (!tree_places_ahead(tree))
+		return false;
+	if (job->what & (CHANGE_INSERTED | CHANGE_MOVED))
+		return true;
+	return !tree->options.shape.gapless &&
+		   (job->direction != NULL || (job->what & CHANGE_RESORTED));
+}
 
-	Assert(parent->row->flags & ROW_PLACED);
-	*family = (TreeFamily){.shape = shape,
-						   .parent = parent->row,
-						   .depth = encoding->level(&parent->row->position) + 1,
-						   .claims = &tree_claims};
-	if (shape->max_depth != 0 && family->depth > shape->max_depth)
+/* Is this the only row that is being written, as far as can be known? */
+static bool
+is_alone(const Job *job)
+{
+	return job->is_first && job->log->activity->uncollected <= 1 &&
+		   tree_query_writes_one_row();
+}
+
+/* Turns that last are taken in key order, which only a single row can keep to. */
+static TreeGrip
+choose_grip(Job *job)
+{
+	Tree *tree = job->reader.tree;
+	bool is_key;
+
+	if (!job->seeks && !(job->what & (CHANGE_INSERTED | CHANGE_MOVED)))
+		return GRIP_RELY;
+	if (tree->turns == TREE_TURNS_NONE ||
+		(tree->turns == TREE_TURNS_BY_SCOPE && job->old == NULL))
+		return GRIP_HOLD;
+	if (tree_has_gate_turns(tree) && job->old != NULL)
+		return GRIP_BORROW;
+	if (is_alone(job))
+		return GRIP_HOLD;
+	is_key = job->seeks && tree_is_key(&job->reader, tree->options.columns[0]);
+	if (!is_key)
+		return GRIP_AWAIT;
+	return tree_has_gate_turns(tree) ? GRIP_BORROW : GRIP_HOLD;
+}
+
+/* Find the row's position, and note whether upkeep must check it. */
+static bool
+find_position(Job *job, TreePlacement *placement)
+{
+	Tree *tree = job->reader.tree;
+	TreeLog *log = job->log;
+	TreeSpot spot = {.reader = &job->reader,
+					 .log = log,
+					 .parent = job->parent,
+					 .old = job->old,
+					 .row = job->row,
+					 .direction = job->direction,
+					 .is_alone = tree->turns != TREE_TURNS_NONE && is_alone(job)};
+
+	/* Under a private parent, only a later trigger could insert ahead of us. */
+	if (tree->turns == TREE_TURNS_NONE &&
+		(!job->parent->private || !tree->table->prepares_last))
+		spot.claim = &job->placing->claim;
+	spot.knows_order =
+		!tree->options.shape.sorted ||
+		!(has_generated_key(job->reader.rel, tree, TREE_KEY_ID, TREE_KEY_PARENT) ||
+		  has_generated_key(job->reader.rel, tree, TREE_KEY_SCOPE, tree->nkeys));
+	if (!tree_claim_spot(&spot))
 		return false;
 
-	if (!parent->ceiling.node && log->has_waiters && parent->ours)
-		leave_room(&open, tree_row_top(tree, arena, row));
-	parent->row->children = row;
-	if (row->position.node != 0
-			? !tree_place_given(llast(log->activity->open), &open, row,
-								log->has_waiters && parent->ours)
-			: !encoding->begin(family) ||
-				  encoding->place(family, row) != TREE_FITS_CLAIMED)
-		return false;
-
-	/* The row lies under its parent, and nobody else can take its position. */
-	Assert(encoding->is_child(shape, &row->position, &parent->row->position));
-	Assert(claim != NULL ? claim->owner != NULL || !TREE_LOCKING : parent->private);
-	parent->ceiling = open.ceiling;
+	placement->has_position = true;
+	tree_position_copy(tree, &placement->position, &spot.position);
+	if (job->direction != NULL)
+		job->direction->granted = spot.is_exact && !tree->options.shape.gapless;
+	if (job->old != NULL ||
+		(tree->turns != TREE_TURNS_NONE &&
+		 !(spot.is_exact && spot.is_alone && !IsolationUsesXactSnapshot() &&
+		   !tree_log_has_pending(log))))
+		log->checks_inserts = true;
 	return true;
 }
 
-/* Compute the row's inherited values from its parent's.  "cache" may be NULL. */
-static NullableDatum *
-inherit(Relation rel, Tree *tree, TreeParents *cache, const Parent *parent,
-		TupleTableSlot *slot)
+/* Does the placement give the stored row another position? */
+static bool
+moves_row(const Job *job, const TreePlacement *placement)
 {
-	NullableDatum *values = palloc(tree->rules.ninherited * sizeof(NullableDatum));
+	return placement->has_position && ((job->what & CHANGE_RESCOPED) ||
+									   !job->reader.tree->options.encoding->equal(
+										   &job->old->position, &placement->position));
+}
 
-	Assert((parent->inherited == NULL) == ((parent->row->flags & ROW_TOP) != 0));
-	if (cache != NULL && cache->inheritor_tree != tree)
+/* Will the server lock the row FOR UPDATE, to store these values? */
+static bool
+writes_key(Job *job, TupleTableSlot *before, const TreePlacement *placement)
+{
+	const Tree *tree = job->reader.tree;
+
+	for (int i = 0; placement->inherited != NULL && i < tree->rules.ninherited; i++)
+		if (tree_is_key(&job->reader, tree->rules.inherited[i]) &&
+			!tree_inherited_holds(tree, before, i, placement->inherited[i]))
+			return true;
+	return moves_row(job, placement) &&
+		   tree_is_key(&job->reader, tree->options.columns[0]);
+}
+
+/*
+ * Once the row is stored, a lock FOR UPDATE cannot be withdrawn, and to give up the
+ * turn would put its place in doubt.  So in those cases the waiting is done now.
+ *
+ * A unique value may be one that another row is about to give up, such as a descendant.
+ * Only upkeep can order those writes, so the row is then left to it.
+ */
+static bool
+lock_ahead(Job *job, TupleTableSlot *before, TupleTableSlot *slot,
+		   TreePlacement *placement)
+{
+	Tree *tree = job->reader.tree;
+	bool moves = moves_row(job, placement);
+	bool is_key;
+
+	if (!moves && (placement->inherited == NULL ||
+				   tree_inherited_match(tree, before, placement->inherited)))
+		return true;
+	is_key = writes_key(job, before, placement);
+	if (job->is_first && (is_key || job->grip == GRIP_BORROW))
 	{
-		MemoryContext caller = MemoryContextSwitchTo(cache->arena.context);
+		uint64 withdrawals = tree_count_withdrawals();
 
-		cache->inheritor = tree_inheritor_open(rel, tree);
-		cache->inheritor_tree = tree;
-		MemoryContextSwitchTo(caller);
+		tree_reserve_ahead(&job->reader, job->log, job->old,
+						   moves ? NULL : placement->inherited,
+						   job->grip == GRIP_BORROW ? job->parent->row : NULL);
+		if (job->grip == GRIP_BORROW && withdrawals != tree_count_withdrawals())
+		{
+			tree_reader_refresh(&job->reader);
+			if (!find_position(job, placement))
+				return false;
+		}
 	}
-	tree_inherit(cache ? cache->inheritor : tree_inheritor_open(rel, tree), slot,
-				 parent->inherited, values);
-	return values;
+	if (tree_version_collides(job->reader.rel, tree, job->old, slot,
+							  placement->has_position ? &placement->position : NULL,
+							  placement->inherited))
+		return false;
+	if (is_key)
+		(void) tree_lock_row(&job->reader, job->old, true);
+	return true;
+}
+
+static bool
+do_job(Job *job, TupleTableSlot *before, TupleTableSlot *slot, TreePlacement *placement)
+{
+	Tree *tree = job->reader.tree;
+
+	job->grip = choose_grip(job);
+	job->parent = tree_parent_grip(&job->reader, job->log, job->placing, job->grip,
+								   job->old, job->row);
+	if (job->parent == NULL || (job->seeks && !find_position(job, placement)))
+		return false;
+	if (tree->rules.ninherited > 0 &&
+		(job->what & (CHANGE_INSERTED | CHANGE_MOVED | CHANGE_INPUT)))
+		placement->inherited = tree_parent_pass_down(job->reader.rel, tree,
+													 job->placing, job->parent, slot);
+	return before == NULL || lock_ahead(job, before, slot, placement);
+}
+
+/* Leave for the AFTER trigger what it must know of a new row. */
+static void
+note_new_row(Relation rel, Tree *tree, TupleTableSlot *slot,
+			 const TreePlacement *placement)
+{
+	if (!placement->has_position)
+		return;
+	if (choose_timing(rel, tree) == TIMING_TENTATIVE)
+		tree_log_keep_claimed(rel, tree, &placement->position);
+	if (tree->options.shape.gapless && !slot_attisnull(slot, tree->options.columns[0]))
+		tree_log_keep_proposal(rel, tree, slot);
 }
 
 bool
-tree_place_row(Relation rel, Tree *tree, TreeLog *log, TupleTableSlot *slot,
-			   TreePlacement *placement)
+tree_place_row(Relation rel, Tree *tree, TreeLog *log, TupleTableSlot *before,
+			   TupleTableSlot *slot, TreePlacement *placement)
 {
-	Placing placing = choose_placing(rel, tree);
 	TreeStatement *statement = llast(log->activity->open);
-	TreeParents *cache = NULL;
-	TreeArena scratch;
-	TreeArena *arena = &scratch;
-	Parent uncached = {0};
-	Parent *parent = &uncached;
-	TreeReader reader;
-	TreeRow *row;
+	TreeArena arena;
+	Job job;
 	bool placed;
 
+	job.log = log;
+	job.what = before != NULL ? tree_log_classify(tree, before, slot) : CHANGE_INSERTED;
+	job.direction = find_direction(tree, log->activity, before);
+	if (job.direction != NULL)
+		job.direction->granted = false;
+	else if (job.what == 0)
+		return false;
+	tree_reserve_forget(log);
+	job.seeks = seeks_position(tree, &job);
+
 	/* The statement's claim must not belong to a subtransaction that ends first. */
-	if (placing == PLACING_LATE || is_paused(log) ||
-		statement->subxact != GetCurrentSubTransactionId())
+	if (choose_timing(rel, tree) == TIMING_LATE || is_paused(log) ||
+		statement->subxact != GetCurrentSubTransactionId() ||
+		!(job.seeks || (tree->rules.ninherited > 0 &&
+						(job.what & (CHANGE_INSERTED | CHANGE_MOVED | CHANGE_INPUT)))))
 		return false;
 
 	/* The statement's previous row has been stored, so others can see its position. */
-	tree_release_claim(&statement->claim);
-	tree_arena_init(&scratch, CurrentMemoryContext);
-	row = tree_row_read(tree, &scratch, slot);
+	job.placing = tree_statement_placing(statement, tree->options.number);
+	tree_release_claim(&job.placing->claim);
+	tree_arena_init(&arena, CurrentMemoryContext);
+	job.row = tree_row_read(tree, &arena, slot);
+	job.old = before != NULL ? tree_row_read(tree, &arena, before) : NULL;
 	/* A NULL in the scope is left for the table's constraint to refuse. */
-	if ((row->nulls >> TREE_KEY_SCOPE) != 0)
+	if (((job.row->nulls >> TREE_KEY_SCOPE) & ((1 << tree->options.nscope) - 1)) != 0 ||
+		(job.old != NULL && !(job.old->flags & ROW_PLACED)))
 		return false;
-	if (++statement->rows_seen > FEW_ROWS)
-	{
-		cache = get_cache(statement, log->activity);
-		parent = cached_parent(cache, tree, row);
-		arena = &cache->arena;
-	}
+	job.is_first = job.placing->rows_placed++ == 0;
 
-	tree_reader_open(&reader, rel, tree, true);
-	placed = parent->row != NULL || pin_parent(&reader, arena, row, parent);
-	if (placed)
-	{
-		/* Under a private parent, only a later trigger could insert ahead of us. */
-		bool has_rivals = !parent->private || placing != PLACING_FINAL;
-
-		placed = claim_position(&reader, log, has_rivals ? &statement->claim : NULL,
-								arena, parent, row);
-	}
-	tree_reader_close(&reader);
-	if (!placed)
-	{
+	*placement = (TreePlacement){0};
+	tree_reader_open(&job.reader, rel, tree, true);
+	placed = do_job(&job, before, slot, placement);
+	tree_reader_close(&job.reader);
+	if (!placed && job.direction != NULL)
+		job.direction->granted = false;
+	if (before != NULL)
+		tree_parent_forget(job.placing, tree, job.old);
+	else if (placed)
+		note_new_row(rel, tree, slot, placement);
+	else
 		log->has_waiters = true;
-		return false;
-	}
-
-	tree_position_copy(tree, &placement->position, &row->position);
-	placement->inherited =
-		tree->rules.ninherited > 0 ? inherit(rel, tree, cache, parent, slot) : NULL;
-	if (placing == PLACING_TENTATIVE)
-		tree_log_keep_claimed(rel, tree, &placement->position);
-	return true;
+	return placed;
 }
 
 void
 tree_place_log_insert(Relation rel, Tree *tree, TreeLog *log, TupleTableSlot *slot,
 					  bool has_position)
 {
-	Placing placing = choose_placing(rel, tree);
+	Timing timing = tree_places_ahead(tree) ? choose_timing(rel, tree) : TIMING_LATE;
 	uint16 what = CHANGE_INSERTED;
 	TreeRow *proposal = NULL;
 
-	if (placing == PLACING_LATE || !has_position)
+	if (timing == TIMING_LATE || !has_position)
 	{
-		if (placing != PLACING_LATE && !is_paused(log))
+		if (timing != TIMING_LATE && tree->turns == TREE_TURNS_NONE && !is_paused(log))
 			what |= CHANGE_WAITED;
 		proposal = tree_log_take_proposal(log, tree, slot);
 	}
-	else if (placing == PLACING_FINAL)
+	else if (timing == TIMING_FINAL && !log->checks_inserts)
 		return;
 	/* A position that a later trigger wrote is not claimed, and counts as none. */
-	else if (tree_log_take_claimed(log, tree, slot))
-		what = CHANGE_TENTATIVE;
+	else if (timing == TIMING_FINAL || tree_log_take_claimed(log, tree, slot))
+	{
+		what = CHANGE_TENTATIVE | (tree->options.shape.sorted ? CHANGE_RESORTED : 0);
+		if (tree->options.shape.gapless)
+			proposal = tree_log_take_proposal(log, tree, slot);
+	}
 	tree_log_add(rel, tree, what, &slot->tts_tid)->old = proposal;
+}
+
+/* A row that changed its scope and was not placed has a spare position, which is noted.
+ */
+bool
+tree_place_was_ahead(Relation rel, Tree *tree, TupleTableSlot *before,
+					 TupleTableSlot *after)
+{
+	return tree_places_ahead(tree) && choose_timing(rel, tree) != TIMING_LATE &&
+		   !slot_attisnull(before, tree->options.columns[0]) &&
+		   !(tree_scope_changed(tree, before, after) &&
+			 tree_log_take_claimed(tree_log(rel, tree->options.number), tree, after));
 }

@@ -30,9 +30,21 @@ typedef struct Stop
 	bool is_locked;		 /* had we locked it when it was listed? */
 } Stop;
 
+/* What was reserved before a row was stored. */
+typedef struct TreeReservation
+{
+	TreeRow *root;
+	bool is_whole;		/* or only as far as its new inherited values reach? */
+	uint64 withdrawals; /* the count when the last pass ended */
+	struct TreeReserved *reserved;
+} TreeReservation;
+
 typedef struct Pass
 {
 	TreeReader *reader;
+	TreeForest *forest; /* whose changed rows are reserved; or NULL, and then: */
+	TreeRow *root;		/* the one row, which is not stored yet */
+	NullableDatum *root_inherited;
 	MemoryContext context;	  /* the current one is reset for every row */
 	TreeInheritor *inheritor; /* NULL if whole subtrees move */
 	List *todo;				  /* of Stop, the next one last */
@@ -103,11 +115,16 @@ inherit(Pass *pass, TreeRow *row, const NullableDatum *from)
 	NullableDatum *values =
 		palloc(reader->tree->rules.ninherited * sizeof(NullableDatum));
 
+	if (row == pass->root)
+		return pass->root_inherited;
 	if (!table_tuple_fetch_row_version(reader->rel, &row->tid, SnapshotAny,
 									   reader->slot))
 		return NULL;
 	tree_inherit(pass->inheritor, reader->slot, from, values);
-	return tree_inherited_match(reader->tree, reader->slot, values) ? NULL : values;
+	if (!(row->flags & ROW_PASSES_DOWN) &&
+		tree_inherited_match(reader->tree, reader->slot, values))
+		return NULL;
+	return values;
 }
 
 /* If we withdrew at this row and are a reserver again, the rest is clear from here. */
@@ -183,7 +200,8 @@ reserve_subtree(Pass *pass, TreeRow *root)
 	TreeReader *reader = pass->reader;
 	NullableDatum *from = NULL;
 
-	if (pass->inheritor != NULL && tree_read_row(reader, root, TREE_KEY_PARENT))
+	if (pass->inheritor != NULL && root != pass->root &&
+		tree_read_row(reader, root, TREE_KEY_PARENT))
 		from = tree_inherited_copy(reader->tree, reader->rel,
 								   tree_inherited_read(reader->tree, reader->slot),
 								   CurrentMemoryContext);
@@ -227,7 +245,7 @@ will_move(const TreeForest *forest, const TreeArrival *arrival)
 
 	if ((row->flags & (ROW_PRIVATE | ROW_FRESH)) || !(row->flags & ROW_PLACED))
 		return false;
-	if (arrival->what & (CHANGE_PLACED | CHANGE_REBUILD))
+	if ((arrival->what & (CHANGE_PLACED | CHANGE_REBUILD)) || (row->flags & ROW_AHEAD))
 		return true;
 	if (!(row->parent->flags & ROW_PLACED) ||
 		!forest->tree->options.encoding->is_child(&forest->shape, &row->position,
@@ -249,11 +267,12 @@ static bool
 may_only_inherit(const TreeForest *forest)
 {
 	return forest->narrivals == 1 && !forest->arrivals[0].skip_changed &&
-		   (forest->arrivals[0].what & ~CHANGE_RESORTED) == CHANGE_INPUT &&
+		   (forest->arrivals[0].what & ~(CHANGE_RESORTED | CHANGE_GRANTED)) ==
+			   CHANGE_INPUT &&
 		   !(forest->arrivals[0].row->flags & ROW_PRIVATE);
 }
 
-/* A changed row, if all of them are under one parent whose turn we have; else NULL. */
+/* The parent of all the changed rows, if there is one and we have its turn; or NULL. */
 static const TreeRow *
 find_only_family(const TreeForest *forest)
 {
@@ -263,15 +282,20 @@ find_only_family(const TreeForest *forest)
 		if (forest->arrivals[i].what == CHANGE_INPUT ||
 			forest->arrivals[i].row->parent != forest->arrivals[0].row->parent)
 			return NULL;
-	return forest->arrivals[0].row;
+	return forest->arrivals[0].row->parent;
 }
 
 /* Reserve below each changed row, as far as its move or its new values reach. */
 static void
-make_pass(Pass *pass, TreeForest *forest, TreeInheritor *inheritor)
+make_pass(Pass *pass, TreeInheritor *inheritor)
 {
+	TreeForest *forest = pass->forest;
+
 	pass->clear = false;
-	for (uint32 i = 0; i < forest->narrivals; i++)
+	pass->inheritor = inheritor;
+	if (forest == NULL)
+		reserve_subtree(pass, pass->root);
+	for (uint32 i = 0; forest != NULL && i < forest->narrivals; i++)
 	{
 		bool moves =
 			forest->arrivals[i].skip_changed || will_move(forest, &forest->arrivals[i]);
@@ -287,32 +311,28 @@ make_pass(Pass *pass, TreeForest *forest, TreeInheritor *inheritor)
  * new siblings, so that is given up meanwhile, and taken again after the pass.
  */
 static void
-make_passes(TreeForest *forest)
+make_passes(Pass *pass, const TreeRow *parent, bool only_inherits)
 {
-	Pass pass = {.reader = forest->reader,
-				 .context = CurrentMemoryContext,
-				 .withdrawals = tree_count_withdrawals()};
-	const TreeRow *member = find_only_family(forest);
-	TreeInheritor *inheritor = may_only_inherit(forest)
-								   ? tree_inheritor_open(forest->rel, forest->tree)
-								   : NULL;
-	MemoryContext scratch = AllocSetContextCreate(pass.context, "nested_tree reserve",
-												  ALLOCSET_DEFAULT_SIZES);
+	TreeReader *reader = pass->reader;
+	TreeInheritor *inheritor =
+		only_inherits ? tree_inheritor_open(reader->rel, reader->tree) : NULL;
+	MemoryContext scratch = AllocSetContextCreate(
+		CurrentMemoryContext, "nested_tree reserve", ALLOCSET_DEFAULT_SIZES);
 
-	tree_begin_reserved(forest->reader);
+	pass->context = CurrentMemoryContext;
+	pass->withdrawals = tree_count_withdrawals();
 	for (int passes = 0; passes < MAX_PASSES; passes++)
 	{
 		uint64 withdrawals = tree_count_withdrawals();
 
-		if (member != NULL)
-			tree_offer_turn(forest->tree, member->parent);
+		if (parent != NULL)
+			tree_offer_turn(reader->tree, parent);
 		MemoryContextSwitchTo(scratch);
-		make_pass(&pass, forest, inheritor);
-		MemoryContextSwitchTo(pass.context);
+		make_pass(pass, inheritor);
+		MemoryContextSwitchTo(pass->context);
 		if (tree_count_withdrawals() == withdrawals)
 			break;
-		if (member != NULL &&
-			!tree_hold_to_move(forest->reader, member, TREE_KEY_PARENT))
+		if (parent != NULL && !tree_hold_to_move(reader, parent, TREE_KEY_ID))
 			elog(ERROR, "a parent that is held has vanished");
 	}
 	MemoryContextDelete(scratch);
@@ -328,12 +348,84 @@ has_stored_rows(const TreeForest *forest)
 	return false;
 }
 
-void
-tree_reserve_subtrees(TreeForest *forest)
+/* Pins wait for a transaction that has moved a row, whatever it does next. */
+static bool
+is_worth_reserving(const Tree *tree)
 {
-	/* Pins wait for a transaction that has moved a row, whatever it does next. */
-	if (tree_may_reserve(forest->tree) && has_stored_rows(forest) &&
-		!tree_has_role(forest->tree, TREE_MOVER))
-		make_passes(forest);
+	return tree_may_reserve(tree) && !tree_has_role(tree, TREE_MOVER);
+}
+
+/* Was all that the walk will lock reserved before the only changed row was stored? */
+static bool
+covers(const TreeReservation *reservation, TreeForest *forest)
+{
+	const TreeArrival *arrival = &forest->arrivals[0];
+
+	return reservation != NULL && forest->narrivals == 1 &&
+		   tree_is_reserver(forest->tree) &&
+		   reservation->withdrawals == tree_count_withdrawals() &&
+		   tree_compare_links(forest->tree, reservation->root, TREE_KEY_ID,
+							  arrival->row, TREE_KEY_ID) == 0 &&
+		   (reservation->is_whole ||
+			!(arrival->skip_changed || will_move(forest, arrival)));
+}
+
+void
+tree_reserve_subtrees(TreeForest *forest, TreeLog *log)
+{
+	if (covers(log->reservation, forest))
+	{
+		/* The user's triggers may roll back a subtransaction during the walk. */
+		MemoryContextSetParent(GetMemoryChunkContext(log->reservation),
+							   forest->context);
+		forest->reader->reserved = log->reservation->reserved;
+		log->reservation = NULL;
+	}
+	else if (has_stored_rows(forest) && is_worth_reserving(forest->tree))
+	{
+		tree_begin_reserved(forest->reader);
+		make_passes(&(Pass){.reader = forest->reader, .forest = forest},
+					find_only_family(forest), may_only_inherit(forest));
+	}
 	tree_use_turn();
+}
+
+void
+tree_reserve_ahead(TreeReader *reader, TreeLog *log, TreeRow *row,
+				   NullableDatum *inherited, TreeRow *parent)
+{
+	MemoryContext context;
+	MemoryContext caller;
+	TreeReservation *reservation;
+
+	Assert(log->reservation == NULL);
+	if (!is_worth_reserving(reader->tree))
+		return;
+	context = AllocSetContextCreate(CurrentMemoryContext, "nested_tree reservation",
+									ALLOCSET_DEFAULT_SIZES);
+	caller = MemoryContextSwitchTo(context);
+	tree_begin_reserved(reader);
+	reservation = palloc(sizeof(TreeReservation));
+	*reservation = (TreeReservation){.root = tree_row_copy_link(reader->tree, row),
+									 .is_whole = inherited == NULL,
+									 .reserved = reader->reserved};
+	make_passes(&(Pass){.reader = reader, .root = row, .root_inherited = inherited},
+				parent, inherited != NULL);
+	tree_keep_turn();
+	reservation->withdrawals = tree_count_withdrawals();
+	MemoryContextSwitchTo(caller);
+	MemoryContextSetParent(context, TopTransactionContext);
+	reader->reserved = NULL;
+	log->reservation = reservation;
+
+	/* A child that a trigger adds must show that more has changed than this row. */
+	log->checks_inserts = true;
+}
+
+void
+tree_reserve_forget(TreeLog *log)
+{
+	if (log->reservation != NULL)
+		tree_withdraw();
+	tree_log_drop_reservation(log);
 }

@@ -82,7 +82,7 @@ settle_round(Relation rel, TreeLog *log, bool may_wait, uint64 *written)
 			*written += tree_settle_unfinished(forest);
 		else
 		{
-			tree_reserve_subtrees(forest);
+			tree_reserve_subtrees(forest, log);
 			tree_walk(forest, writer);
 			tree_withdraw();
 		}

@@ -26,6 +26,9 @@
 #include "storage/lmgr.h"
 #include "totals/totals.h"
 #include "triggers/executor.h"
+#include "triggers/parent.h"
+#include "triggers/policies.h"
+#include "triggers/reserve.h"
 #include "triggers/settle.h"
 #include "triggers/statement.h"
 #include "utils/snapmgr.h"
@@ -173,7 +176,7 @@ settle_ahead(Relation rel, TreeActivity *activity)
 		if (!has_statement_trigger(rel, log->tree->table) || !others_are_done(activity))
 			return;
 		foreach(cell, activity->open)
-			tree_release_claim(&((TreeStatement *) lfirst(cell))->claim);
+			tree_statement_release_claims(lfirst(cell));
 		if ((leaf = tree_open_pending(log)) == NULL)
 			continue;
 		(void) tree_settle(leaf, log, settling_role(activity), true);
@@ -198,7 +201,9 @@ finish_log(TreeLog *log, Oid role, int round)
 								"moves rows again whenever they have been placed");
 	if (leaf != NULL)
 		written = tree_settle(leaf, log, role, true);
-	else if (!tree_log_has_pending(log))
+	tree_reserve_forget(log);
+	tree_parent_give_back(log);
+	if (leaf == NULL && !tree_log_has_pending(log))
 		tree_log_trim(log);
 	log->statement_number++;
 	if (leaf == NULL)
@@ -243,6 +248,8 @@ tree_statement_settle_rest(TreeActivity *activity, Oid role)
 		tree_totals_settle(activity->root);
 	/* The table may be another tree's source, and upkeep fires no statement trigger. */
 	tree_statement_settle_totals();
+	if (!tree_log_in_progress(activity->root))
+		tree_policies_check_rows(activity->root);
 	return written;
 }
 
@@ -258,7 +265,6 @@ tree_statement_writes(Relation rel, const TreeTable *table, int operation)
 	TreeActivity *activity = tree_activity(table->root);
 	TreeStatement *statement = tree_activity_find(activity, operation, depth);
 
-	activity->uncollected++;
 	if (statement != NULL)
 		return statement;
 
@@ -303,11 +309,7 @@ tree_statement_event(Relation rel)
 bool
 tree_statement_is_action(Relation rel, const TreeTable *table)
 {
-	const TreeQuery *running = tree_running_query();
-
-	/* The server runs an action's query with this flag, to delay its AFTER triggers. */
-	return running != NULL &&
-		   (running->query->estate->es_top_eflags & EXEC_FLAG_SKIP_TRIGGERS) &&
+	return tree_query_is_action() &&
 		   (rel->rd_rel->relispartition || has_statement_trigger(rel, table));
 }
 
@@ -403,12 +405,42 @@ tree_statement_require_none(Relation rel, const char *function)
 	(void) tree_statement_settle_rest(activity, GetUserId());
 }
 
+/* The direction of the innermost tool's statement. */
+static TreeDirection *
+tool_direction(Relation rel)
+{
+	TreeStatement *tool =
+		tree_activity_find(tree_table_activity(rel), TREE_TOOL_STATEMENT, 0);
+
+	Assert(tool != NULL);
+	return &tool->direction;
+}
+
+void
+tree_statement_direct(Relation rel, int number, ItemPointer row, TreePlace place,
+					  ItemPointer target)
+{
+	TreeDirection *direction = tool_direction(rel);
+
+	*direction = (TreeDirection){.is_set = true, .number = number, .place = place};
+	if (row != NULL)
+		direction->row = *row;
+	if (place == TREE_PLACE_BEFORE || place == TREE_PLACE_AFTER)
+		direction->target = *target;
+}
+
+/* A row that still has the version which was directed has been skipped by a trigger. */
 void
 tree_statement_place(Relation rel, Tree *tree, ItemPointer row, TreePlace place,
 					 ItemPointer target)
 {
-	TreeChange *change = tree_log_add(rel, tree, CHANGE_PLACED, row);
+	TreeDirection *direction = tool_direction(rel);
+	bool granted = direction->is_set && direction->granted &&
+				   memcmp(&direction->row, row, sizeof(ItemPointerData)) != 0;
+	TreeChange *change =
+		tree_log_add(rel, tree, CHANGE_PLACED | (granted ? CHANGE_GRANTED : 0), row);
 
+	direction->is_set = false;
 	change->place = place;
 	if (place == TREE_PLACE_BEFORE || place == TREE_PLACE_AFTER)
 		change->target = *target;

@@ -60,6 +60,14 @@ extern uint64 tree_renumber_table(Relation rel, Tree *tree, bool close_gaps);
 extern void tree_statement_require_none(Relation rel, const char *function);
 
 /*
+ * Say which place tree_statement_place will ask for the next row that the tool writes,
+ * so that the row can be stored there.  "row" is the version that is to be updated, or
+ * NULL if the row is new.
+ */
+extern void tree_statement_direct(Relation rel, int number, ItemPointer row,
+								  TreePlace place, ItemPointer target);
+
+/*
  * Ask for a place among its siblings for a row that this statement has inserted or
  * updated.  Call it from the query's RETURNING, before the AFTER triggers have fired.
  * Requests take effect in order.

@@ -2,21 +2,23 @@
  * trigger.c
  *	  The triggers of a managed table.
  *
- * The BEFORE row trigger makes sure that a row's tree columns cannot collide with
- * another row's.  The AFTER row trigger logs the row if it may need a new position.
+ * The BEFORE row trigger gives a row its values, or makes sure that they cannot collide
+ * with another row's.  The AFTER row trigger logs the row if upkeep must look at it.
  * The statement triggers tell statement.c when to settle the log.
  */
 #include "postgres.h"
 
-#include "access/htup_details.h"
+#include "catalog/pg_trigger.h"
 #include "commands/trigger.h"
 #include "locks/version.h"
-#include "renumber/writer.h"
 #include "rows/inherited.h"
 #include "rows/report.h"
 #include "totals/collect.h"
 #include "triggers/deferred.h"
+#include "triggers/parent.h"
 #include "triggers/place.h"
+#include "triggers/policies.h"
+#include "triggers/prepare.h"
 #include "triggers/statement.h"
 #include "triggers/trigger.h"
 
@@ -62,126 +64,22 @@ tree_description(PG_FUNCTION_ARGS)
 }
 
 /*
- * A copy of the row with other values in the tree's columns.  The tree columns come
- * from "position" and the inherited ones from "inherited".  Where that argument is NULL
- * they come from "version", and if that is NULL too they are set to NULL.
+ * If all of the statement's new rows have one parent, take that parent's turn before
+ * the foreign key checks the first row, since the check's lock would be in a mover's
+ * way. The turns of several parents must be taken in order, and are left for the end.
  */
-static HeapTuple
-with_tree_columns(TriggerData *data, HeapTuple row, const Tree *tree,
-				  const TreePosition *position, const NullableDatum *inherited,
-				  TupleTableSlot *version)
-{
-	int nposition = tree->options.encoding->ncolumns;
-	int ncolumns = nposition + tree->rules.ninherited;
-	int *columns = palloc(ncolumns * sizeof(int));
-	Datum *values = palloc0(ncolumns * sizeof(Datum));
-	bool *isnull = palloc0(ncolumns * sizeof(bool));
-
-	if (position != NULL)
-		tree_position_values(tree, &tree->options.shape, position, values);
-	for (int i = 0; i < ncolumns; i++)
-	{
-		columns[i] = i < nposition ? tree->options.columns[i]
-								   : tree->rules.inherited[i - nposition];
-		if (i < nposition && position != NULL)
-			continue;
-		if (i >= nposition && inherited != NULL)
-		{
-			values[i] = inherited[i - nposition].value;
-			isnull[i] = inherited[i - nposition].isnull;
-		}
-		else if (version != NULL)
-			values[i] = slot_getattr(version, columns[i], &isnull[i]);
-		else
-			isnull[i] = true;
-	}
-	return heap_modify_tuple_by_cols(row, RelationGetDescr(data->tg_relation), ncolumns,
-									 columns, values, isnull);
-}
-
-/* Is any of the row's tree columns not NULL? */
-static bool
-has_any_position(const Tree *tree, TupleTableSlot *slot)
-{
-	for (int i = 0; i < tree->options.encoding->ncolumns; i++)
-		if (!slot_attisnull(slot, tree->options.columns[i]))
-			return true;
-	return false;
-}
-
-/*
- * Keep track of whether all of the statement's new rows have one parent.  If they have,
- * take_parent_turn takes that parent's turn before the foreign key checks the first
- * row, since the check's lock would be in a mover's way.  The turns of several parents
- * must be taken in order, and are left for the end of the statement.
- */
-static void
-note_parent(TreeStatement *statement, Tree *tree, TupleTableSlot *slot)
-{
-	uint32 hash = tree_link_hash(tree, tree_row_of(tree, slot), TREE_KEY_PARENT);
-
-	statement->needs_turn = statement->rows_seen++ == 0 ||
-							(statement->needs_turn && hash == statement->parent_hash);
-	statement->parent_hash = hash;
-}
-
 static void
 take_parent_turn(Relation rel, Tree *tree, TreeLog *log, TupleTableSlot *slot)
 {
 	TreeStatement *statement =
 		tree_activity_find(log->activity, TRIGGER_EVENT_INSERT, tree_trigger_depth());
+	TreePlacing *placing =
+		statement ? tree_statement_placing(statement, tree->options.number) : NULL;
 
-	if (statement == NULL || !statement->needs_turn || tree_log_has_pending(log))
+	if (placing == NULL || !placing->needs_turn || tree_log_has_pending(log))
 		return;
-	statement->needs_turn = false;
+	placing->needs_turn = false;
 	tree_take_parent_turn(rel, tree, slot);
-}
-
-/* Give the new row its position, or else NULLs until the statement ends. */
-static HeapTuple
-before_insert(TriggerData *data, HeapTuple row, Tree *tree, TreeLog *log,
-			  TreeStatement *statement)
-{
-	TupleTableSlot *slot = data->tg_trigslot;
-	TreePlacement placed;
-
-	if (tree_place_row(data->tg_relation, tree, log, slot, &placed))
-		return with_tree_columns(data, row, tree, &placed.position, placed.inherited,
-								 NULL);
-	tree_take_scope_turn(tree, slot);
-	if (tree->turns == TREE_TURNS_BY_PARENT)
-		note_parent(statement, tree, slot);
-	if (has_any_position(tree, slot))
-		tree_log_keep_proposal(data->tg_relation, tree, slot);
-	else if (tree->rules.ninherited == 0)
-		return row;
-	return with_tree_columns(data, row, tree, NULL, NULL, NULL);
-}
-
-/* Keep the old values in our columns, whatever the statement has written to them. */
-static HeapTuple
-before_update(TriggerData *data, HeapTuple row, Tree *tree, TreeLog *log)
-{
-	TupleTableSlot *before = data->tg_trigslot;
-	bool rescoped = tree_scope_changed(tree, before, data->tg_newslot);
-	TreePosition spare;
-
-	if (rescoped)
-		tree_require_same_partition(data->tg_relation, data->tg_newslot);
-	/* The row's gate is named after its old scope, so it must be passed now. */
-	if (rescoped && tree_has_pins(tree))
-		tree_lock_as_mover(data->tg_relation, tree, before);
-	/* In the new scope another row may have its position, so it gets a spare one. */
-	if (rescoped && has_any_position(tree, before))
-	{
-		log->blocks_placing = true;
-		tree_spare_position(tree, &spare);
-		return with_tree_columns(data, row, tree, &spare, NULL, before);
-	}
-	if (tree_position_changed(tree, before, data->tg_newslot) ||
-		tree_inherited_changed(tree, before, data->tg_newslot))
-		return with_tree_columns(data, row, tree, NULL, NULL, before);
-	return row;
 }
 
 /*
@@ -207,47 +105,75 @@ log_action(TriggerData *data, Tree *tree, TreeStatement *statement)
 }
 
 static HeapTuple
-before_row(TriggerData *data, const TreeTable *table)
+before_row(FunctionCallInfo fcinfo, const TreeTable *table)
 {
+	TriggerData *data = (TriggerData *) fcinfo->context;
 	Relation rel = data->tg_relation;
 	TriggerEvent event = data->tg_event;
 	TreeStatement *statement =
 		tree_statement_writes(rel, table, event & TRIGGER_EVENT_OPMASK);
-	HeapTuple row = tree_row_as_given(data);
 	ListCell *cell;
 
-	foreach(cell, table->trees)
-	{
-		Tree *tree = lfirst(cell);
-		TreeLog *log = tree_log(rel, tree->options.number);
-
-		Assert(list_member_ptr(log->activity->open, statement));
-		if (TRIGGER_FIRED_BY_INSERT(event))
-			row = before_insert(data, row, tree, log, statement);
-		else if (tree_statement_is_action(rel, table))
-			log_action(data, tree, statement);
-		if (TRIGGER_FIRED_BY_UPDATE(event))
-			row = before_update(data, row, tree, log);
-	}
-	return row;
+	tree_activity(table->root)->uncollected++;
+	if (TRIGGER_FIRED_BY_INSERT(event))
+		return tree_prepare_row(data, table, NULL, false);
+	if (tree_statement_is_action(rel, table))
+		foreach(cell, table->trees)
+			log_action(data, lfirst(cell), statement);
+	if (TRIGGER_FIRED_BY_DELETE(event))
+		return data->tg_trigtuple;
+	return tree_prepare_row(data, table, tree_user_triggers(fcinfo, table), false);
 }
 
-/* Log an update, once it is clear that no later trigger has changed our columns. */
+/* A guard sorts before the user's BEFORE row triggers, and shows them the row's values.
+ */
+static HeapTuple
+guard_row(FunctionCallInfo fcinfo, const TreeTable *table)
+{
+	TriggerData *data = (TriggerData *) fcinfo->context;
+	TriggerEvent event = data->tg_event;
+	const TreeUserTriggers *triggers = tree_user_triggers(fcinfo, table);
+
+	if (TRIGGER_FIRED_BY_DELETE(event) ||
+		!(triggers->between &
+		  (TRIGGER_FIRED_BY_INSERT(event) ? TRIGGER_TYPE_INSERT : TRIGGER_TYPE_UPDATE)))
+		return tree_row_as_given(data);
+	(void) tree_statement_writes(data->tg_relation, table,
+								 event & TRIGGER_EVENT_OPMASK);
+	return tree_prepare_row(data, table, triggers, true);
+}
+
+/*
+ * Log an update.  Our columns have other values only if the row was placed or given a
+ * spare position, or if a later trigger has changed them, and then it was not placed.
+ */
 static void
 after_update(Relation rel, Tree *tree, TupleTableSlot *before, TupleTableSlot *after)
 {
-	bool rescoped = tree_scope_changed(tree, before, after);
+	uint16 what = tree_log_classify(tree, before, after);
+	bool rescoped = (what & CHANGE_RESCOPED) != 0;
 	bool repositioned = tree_position_changed(tree, before, after);
+	bool inherits = tree_inherited_changed(tree, before, after);
+	bool is_last;
 
-	if (repositioned && !rescoped)
+	if (what == 0 && !repositioned && !inherits)
+		return;
+	is_last = tree_prepares_updates_last(rel, tree->table);
+	if (repositioned && !rescoped && !is_last)
 		tree_raise_interference(rel, "changed a tree column");
-	if (tree_inherited_changed(tree, before, after))
+	if (inherits && !is_last)
 		tree_raise_interference(rel, "changed an inherited column");
 	/* A later trigger changed the scope, so the old gate is yet to be passed. */
 	if (rescoped && !repositioned && tree_has_pins(tree) &&
-		has_any_position(tree, before))
+		tree_has_any_position(tree, before))
 		tree_lock_as_moved(rel, tree, before);
-	tree_log_update(rel, tree, before, after);
+
+	if (is_last && (repositioned || rescoped) &&
+		tree_place_was_ahead(rel, tree, before, after))
+		what |= CHANGE_AHEAD;
+	if (inherits)
+		what |= CHANGE_INHERITED | CHANGE_INPUT;
+	tree_log_add_with_old(rel, tree, what, &after->tts_tid, before);
 }
 
 /* Log the row, unless it has its position and keeps it, and collect it for totals. */
@@ -256,13 +182,17 @@ after_row(TriggerData *data, Tree *tree)
 {
 	Relation rel = data->tg_relation;
 	TupleTableSlot *slot = data->tg_trigslot;
+	TreeLog *log = tree_log(rel, tree->options.number);
 
+	/* Upkeep takes the turns of several parents in key order, so it must start with
+	 * none. */
+	if (log->loan.has_predecessor)
+		tree_parent_give_back(log);
 	if (TRIGGER_FIRED_BY_INSERT(data->tg_event))
 	{
-		TreeLog *log = tree_log(rel, tree->options.number);
-
-		take_parent_turn(rel, tree, log, slot);
-		tree_place_log_insert(rel, tree, log, slot, has_any_position(tree, slot));
+		if (tree->turns == TREE_TURNS_BY_PARENT)
+			take_parent_turn(rel, tree, log, slot);
+		tree_place_log_insert(rel, tree, log, slot, tree_has_any_position(tree, slot));
 	}
 	else if (TRIGGER_FIRED_BY_DELETE(data->tg_event))
 	{
@@ -292,6 +222,7 @@ before_statement(TriggerData *data, const TreeTable *table)
 			tree_take_scope_turn(lfirst(cell), NULL);
 	tree_activity_open(tree_table_activity(data->tg_relation),
 					   data->tg_event & TRIGGER_EVENT_OPMASK);
+	tree_guard_user_triggers(data, table);
 }
 
 /* The function of all the working triggers of a managed table. */
@@ -313,9 +244,10 @@ tree_upkeep(PG_FUNCTION_ARGS)
 	if (tree_awaits_restore(data->tg_relation, data->tg_trigger))
 		return PointerGetDatum(tree_row_as_given(data));
 	table = tree_table_get(data->tg_relation, TREE_FOR_UPKEEP);
-	/* A guard, which is a trigger with an argument, only has to make that check. */
-	if (data->tg_trigger->tgnargs > 0 || table->suspended)
+	if (table->suspended)
 		return PointerGetDatum(tree_row_as_given(data));
+	if (tree_is_guard(data->tg_trigger))
+		return PointerGetDatum(guard_row(fcinfo, table));
 	if (TRIGGER_FIRED_FOR_STATEMENT(event) && TRIGGER_FIRED_BEFORE(event))
 		before_statement(data, table);
 	else if (TRIGGER_FIRED_FOR_STATEMENT(event))
@@ -323,10 +255,11 @@ tree_upkeep(PG_FUNCTION_ARGS)
 	else if (TRIGGER_FIRED_AFTER(event))
 	{
 		tree_activity(table->root)->uncollected--;
+		tree_policies_note_row(data, table->root);
 		foreach(cell, table->trees)
 			after_row(data, lfirst(cell));
 	}
 	else
-		return PointerGetDatum(before_row(data, table));
+		return PointerGetDatum(before_row(fcinfo, table));
 	return PointerGetDatum(NULL);
 }

@@ -514,7 +514,7 @@ class Author:
         fill({rows[uid].id: object() for uid in originals})
         return Statement(
             f"SELECT * FROM tree_copy({arguments}, "
-            f"changes => {literal({'name': name})})",
+            f"changes => {literal({'name': name})}, reset => '{{arrival}}')",
             rows,
             family=[*before, copies[top], *after],
             finish=finish,

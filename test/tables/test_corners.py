@@ -5,7 +5,7 @@ import time
 import pytest
 from connection import Connection, SqlError
 from params import named_by_first
-from trees import fails
+from trees import COLUMNS, fails
 
 SCOPE = "scope => '{s}'"
 SORTED = "order_by => 'name'"
@@ -108,13 +108,14 @@ def test_triggers_that_change_keys(db, name):
     trigger(
         db,
         "BEFORE UPDATE",
-        "IF NEW.id = 3 AND OLD.parent_id = 2 THEN NEW.parent_id = 1; END IF",
+        "IF NEW.id = 3 AND NEW.parent_id = 2 THEN NEW.parent_id = 1; END IF",
     )
     error = db.error("UPDATE t SET parent_id = 2 WHERE id = 3")
     expect(db, error, [None, None, 1, 3], f"{name}: a trigger takes a move back")
 
     table(db, "(1, NULL), (2, NULL), (3, 1), (4, 3), (5, 4)", options, SORTED)
-    trigger(db, "BEFORE UPDATE", "IF NEW.id = 4 THEN NEW.name = 'touched'; END IF")
+    when = f"BEFORE UPDATE OF {COLUMNS[name][0]}"
+    trigger(db, when, "IF NEW.id = 4 THEN NEW.name = 'touched'; END IF")
     error = db.error("UPDATE t SET parent_id = 2 WHERE id = 3")
     expect(db, error, [None, None, 2, 3, 4], f"{name}: a trigger re-sorts a follower")
 

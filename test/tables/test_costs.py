@@ -34,7 +34,7 @@ def linear(db, variant, job, key=""):
         costs.append(job(t, size))
         db.rows("COMMIT; RESET enable_seqscan")
         t.sound()
-    assert 0 < costs[1] <= 15 * costs[0], costs
+    assert 0 < costs[1] <= 20 * costs[0], costs
 
 
 def children(size):

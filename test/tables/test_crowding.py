@@ -59,7 +59,7 @@ def array(values):
 
 
 def crowd(db, way, order, count):
-    """Fill a new table in one transaction.  Gives the rows rewritten and read."""
+    """Fill a new table in one transaction.  Gives the rows written and read."""
     family, steps = arrivals(order, count)
     rank = {row: n for n, row in enumerate(family)}
     t = table(db, **({"order_by": "rank"} if way == "order_by" else {}))
@@ -75,7 +75,8 @@ def crowd(db, way, order, count):
             INSERT INTO t VALUES (s.id, NULL, '', s.rank); {move}
         END LOOP; END $$"""
     )
-    costs = int(db.value(UPDATED)) - before[0], int(db.value(READ)) - before[1]
+    written = count + int(db.value(UPDATED)) - before[0]
+    costs = written, int(db.value(READ)) - before[1]
     db.rows("COMMIT")
     t.holds(" ".join(map(str, family)))
     assert longest_level(db) <= LEVEL_BYTES

@@ -196,8 +196,8 @@ def test_what_a_trigger_changes_in_a_moved_row_is_counted(db):
     db.rows(
         """CREATE FUNCTION bump() RETURNS trigger LANGUAGE plpgsql
         AS $$ BEGIN NEW.w := coalesce(OLD.w, 0) + 1; RETURN NEW; END $$;
-        CREATE TRIGGER bump BEFORE UPDATE ON t FOR EACH ROW
-        WHEN (tree_is_upkeep()) EXECUTE FUNCTION bump();
+        CREATE TRIGGER bump BEFORE UPDATE OF node ON t FOR EACH ROW
+        EXECUTE FUNCTION bump();
         UPDATE t SET parent_id = 5 WHERE id = 2"""
     )
     assert totals(db, "w") == "0 2 1 0 2"

@@ -146,7 +146,7 @@ def test_the_tables_code_runs_as_the_writer(db, encoding):
         ALTER TABLE t ADD CHECK (note()) NOT VALID"""
     )
     assert as_writer(db, "UPDATE t SET parent_id = 4 WHERE id = 2") is None
-    assert db.rows("SELECT who, count(*) >= 9 FROM log GROUP BY 1") == [(WRITER, "t")]
+    assert db.rows("SELECT who, count(*) >= 7 FROM log GROUP BY 1") == [(WRITER, "t")]
 
 
 def test_only_the_owner_attaches_and_repairs(db, encoding):

@@ -77,11 +77,10 @@ def test_a_write_within_a_moving_subtree(db, a, b, c, mover, write, inside):
 
 
 def test_a_rename_below_a_row_that_an_update_has_just_locked(db, a, b):
-    db.rows("SELECT pg_advisory_lock(1)")
-    assert a.start("UPDATE t SET parent_id = 8, body = 'pause' WHERE id = 2")
+    a.db.rows("BEGIN; SELECT FROM t WHERE id = 2 FOR NO KEY UPDATE")
     assert not b.start("UPDATE t SET name = 0 WHERE id = 6")
-    db.rows("SELECT pg_advisory_unlock(1)")
-    succeed(a, b)
+    a.db.rows(f"{MOVES[0]}; COMMIT")
+    succeed(b)
     judge(db, "1 8 2 6 7 3 4 5")
 
 

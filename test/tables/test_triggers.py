@@ -21,10 +21,12 @@ def t(db, encoding):
 
 
 @pytest.fixture(params=["!", "ž"], ids=["first", "last"])
-def trigger(request, db):
-    """A function that gives t a trigger."""
+def trigger(request, db, encoding):
+    """A function that gives t a trigger.  One on any UPDATE asks for positions too."""
 
     def create(when, body, level="ROW", name=request.param):
+        if when.endswith("UPDATE") and level == "ROW":
+            when += f" OF id, parent_id, name, {', '.join(COLUMNS[encoding])}"
         db.rows(
             f"""
             CREATE OR REPLACE FUNCTION own() RETURNS trigger LANGUAGE plpgsql
@@ -150,7 +152,8 @@ def test_one_fails_halfway_through_a_move(db, t, trigger):
     db.rows(
         f"""DO $$ BEGIN
                     BEGIN {MOVE}; EXCEPTION WHEN raise_exception THEN END;
-                    UPDATE t SET {COLUMNS[t.encoding][0]} = NULL WHERE id = 3;
+                    UPDATE t SET {COLUMNS[t.encoding][0]} = NULL, name = name
+                    WHERE id = 3;
                     INSERT INTO t VALUES (10, 9), (9, 8);
                 END $$"""
     )
@@ -391,9 +394,9 @@ def test_a_version_trigger_can_leave_upkeep_out(db, encoding):
 
 
 def test_upkeep_is_told_from_a_trigger_s_own_writes(db, encoding):
-    Table(db, encoding).create(START).attach()
+    position = Table(db, encoding).create(START).attach().position
     db.rows(
-        """
+        f"""
         CREATE TABLE log (place text, upkeep boolean);
         CREATE TABLE audit (upkeep boolean);
         CREATE FUNCTION asked() RETURNS boolean LANGUAGE plpgsql
@@ -405,7 +408,7 @@ def test_upkeep_is_told_from_a_trigger_s_own_writes(db, encoding):
             END IF;
             RETURN NEW;
         END $$;
-        CREATE TRIGGER before BEFORE UPDATE ON t FOR EACH ROW
+        CREATE TRIGGER before BEFORE UPDATE OF name, {position} ON t FOR EACH ROW
         WHEN (NEW.id = 4 AND tree_is_upkeep()) EXECUTE FUNCTION note();
         CREATE TRIGGER after AFTER UPDATE ON t FOR EACH ROW
         WHEN (NEW.id = 4 AND asked()) EXECUTE FUNCTION note();

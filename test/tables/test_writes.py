@@ -43,7 +43,7 @@ def test_a_stale_copy_is_saved_back(db, encoding):
         "WHERE id = 3",
         stale,
     )
-    db.rows(f"UPDATE t SET {COLUMNS[encoding][0]} = DEFAULT")
+    db.rows(f"UPDATE t SET {COLUMNS[encoding][0]} = DEFAULT, name = name")
     assert t.values() == before
     t.holds("1 4(2(3))")
 

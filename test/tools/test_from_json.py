@@ -78,14 +78,14 @@ def test_new_rows_go_to_their_place(db, encoding):
 
 
 @pytest.mark.parametrize("encoding", ["interval"])
-def test_rows_below_the_first_level_are_written_once(db, encoding):
+def test_rows_are_written_once(db, encoding):
     forest(db, encoding)
     updates = "SELECT pg_stat_get_xact_tuples_updated('t'::regclass)"
     db.rows("BEGIN")
     before = int(db.value(updates))
     load(db, "10(11(12) 13)", "5, 'before'")
     db.rows("SELECT tree_copy('t', 10, 1, 'first_child')")
-    assert int(db.value(updates)) - before == 2
+    assert int(db.value(updates)) == before
     db.rows("ROLLBACK")
 
 

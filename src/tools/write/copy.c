@@ -63,11 +63,6 @@ copy_top(Copy *copy, HeapTuple original)
 	row = tool_insert(&draft, &insert,
 					  copy->to.place != TREE_PLACE_LAST ? &copy->to : NULL);
 	tool_require_scope(copy->table, row, &copy->to);
-	if (tool_places_top_first(copy->table, &copy->to))
-	{
-		tree_statement_end(copy->table->rel);
-		tree_statement_begin(copy->table->rel);
-	}
 	return row;
 }
 

@@ -63,7 +63,7 @@ typedef struct Promotion
 {
 	ToolTable *table;
 	ToolDestination to;
-	int expected;
+	const ToolRows *children;
 	ToolRows moved;
 } Promotion;
 
@@ -74,8 +74,8 @@ compare_numbers(const void *a, const void *b)
 }
 
 /*
- * Collect a promoted child.  They come back in any order, so when the last has come
- * they are sorted and sent to their places.
+ * Collect a promoted child.  They are expected in order but may come in any, so when
+ * the last has come they are sorted and sent to their places.
  */
 static void
 note_promoted(ToolRow row, void *arg)
@@ -84,7 +84,10 @@ note_promoted(ToolRow row, void *arg)
 	ToolRows *moved = &promotion->moved;
 
 	tool_rows_add(moved, row);
-	if (moved->count != promotion->expected)
+	if (moved->count < promotion->children->count)
+		tool_direct(promotion->table, promotion->children->rows[moved->count].tuple,
+					&promotion->to);
+	if (moved->count != promotion->children->count)
 		return;
 	qsort(moved->rows, moved->count, sizeof(ToolRow), compare_numbers);
 	for (int i = 0; i < moved->count; i++)
@@ -101,9 +104,8 @@ promote_children(ToolTable *table, HeapTuple row, const ToolRows *children)
 {
 	ToolQuery *query = tool_query(table, TOOL_BY_CTID, "WITH gone AS (DELETE FROM ");
 	ToolValue parent = tool_get(table, row, table->options->parent);
-	Promotion promotion = {.table = table,
-						   .to = {TREE_PLACE_BEFORE, row, parent},
-						   .expected = children->count};
+	Promotion promotion = {
+		.table = table, .to = {TREE_PLACE_BEFORE, row, parent}, .children = children};
 
 	tool_sql_table(query);
 	tool_where_ctid(query, row);
@@ -120,6 +122,7 @@ promote_children(ToolTable *table, HeapTuple row, const ToolRows *children)
 	tool_sql(query, ", child.n");
 
 	tree_statement_begin(table->rel);
+	tool_direct(table, children->rows[0].tuple, &promotion.to);
 	tool_query_each(query, 0, note_promoted, &promotion);
 	tool_require_written(table, promotion.moved.count, children->count);
 	tree_statement_end(table->rel);

@@ -55,8 +55,7 @@ typedef struct Import
 	ToolDocument *document;
 	ToolDestination to;
 	HeapTuple scope;
-	bool first_level_alone; /* place the first level before writing the rest? */
-	MemoryContext context;	/* of the document */
+	MemoryContext context; /* of the document */
 } Import;
 
 /* The entries that one statement writes. */
@@ -94,8 +93,7 @@ plan_steps(const Import *import)
 		const ToolEntry *parent = entry->parent;
 
 		entry->step = parent->step;
-		if (!is_top(parent) && (parent->id.isnull ||
-								(import->first_level_alone && is_top(parent->parent))))
+		if (!is_top(parent) && parent->id.isnull)
 			entry->step++;
 		if (!needs_write(entry))
 			continue;
@@ -125,11 +123,11 @@ fills_by_appending(const Import *import, const ToolEntry *parent)
 }
 
 /*
- * Place a row next to the nearest listed sibling that is in place already.  If there is
- * none, place it in the family's gap (see existing.c).
+ * A row goes next to the nearest listed sibling that is in place already.  If there is
+ * none, it goes in the family's gap (see existing.c).
  */
-static void
-place_entry(const Import *import, ToolEntry *entry)
+static ToolDestination
+destination_of(const Import *import, const ToolEntry *entry)
 {
 	ToolDestination to = {.place = TREE_PLACE_AFTER};
 	const ToolEntry *sibling = entry->previous;
@@ -150,28 +148,46 @@ place_entry(const Import *import, ToolEntry *entry)
 		to = import->to;
 	else
 		to.place = TREE_PLACE_FIRST;
-	tool_place(import->table, entry->row, &to);
+	return to;
+}
+
+static bool
+needs_place(const ToolEntry *entry)
+{
+	return !entry->in_place && !entry->parent->appends;
 }
 
 static void
-place_batch(const Batch *batch)
+place_entry(const Import *import, ToolEntry *entry)
 {
-	ListCell *cell;
-
-	foreach(cell, batch->entries)
+	if (needs_place(entry))
 	{
-		ToolEntry *entry = lfirst(cell);
+		ToolDestination to = destination_of(import, entry);
 
-		CHECK_FOR_INTERRUPTS();
-		if (!entry->in_place && !entry->parent->appends)
-			place_entry(batch->import, entry);
-		entry->in_place = true;
+		tool_place(import->table, entry->row, &to);
 	}
+	entry->in_place = true;
+}
+
+/* Say where the batch's nth row goes, if there is one.  It is expected next. */
+static void
+direct_entry(const Batch *batch, int n)
+{
+	const ToolEntry *entry =
+		n < list_length(batch->entries) ? list_nth(batch->entries, n) : NULL;
+	ToolDestination to;
+
+	if (entry == NULL || !needs_place(entry))
+		return;
+	to = destination_of(batch->import, entry);
+	tool_direct(batch->import->table,
+				entry->existed ? ((ToolValues *) list_nth(batch->rows, n))->row : NULL,
+				&to);
 }
 
 /*
- * Keep a row that a write has returned.  Places must be requested in the document's
- * order, so all are requested when the last row has come.
+ * Keep a row that a write has returned, and ask for its place.  The rows that are in
+ * place are in the document's order among themselves, in whatever order they came.
  */
 static void
 note_written(ToolRow row, void *arg)
@@ -187,8 +203,8 @@ note_written(ToolRow row, void *arg)
 		heap_copytuple(row.tuple);
 	MemoryContextSwitchTo(caller);
 	batch->written[row.number] = true;
-	if (batch->nwritten == list_length(batch->entries))
-		place_batch(batch);
+	place_entry(batch->import, list_nth(batch->entries, row.number));
+	direct_entry(batch, row.number + 1);
 }
 
 static ToolValue
@@ -249,6 +265,7 @@ insert_batch(Batch *batch)
 	ListCell *cell;
 
 	tool_require_right(table, ACL_INSERT);
+	direct_entry(batch, 0);
 	tool_batch_insert(table, batch->rows, note_written, batch);
 	tool_require_written(table, batch->nwritten, list_length(batch->entries));
 	foreach(cell, batch->entries)
@@ -280,12 +297,11 @@ update_batch(Batch *batch)
 	tool_refresh_snapshot(table);
 	tool_batch_find(table, import->scope, given, note_version, batch->rows);
 
+	direct_entry(batch, 0);
 	tool_batch_update(table, import->scope, batch->rows, note_written, batch);
-	if (batch->nwritten == list_length(batch->entries))
-		return;
 	foreach(cell, batch->entries)
 	{
-		const ToolEntry *entry = lfirst(cell);
+		ToolEntry *entry = lfirst(cell);
 
 		if (batch->written[foreach_current_index(cell)])
 			continue;
@@ -294,8 +310,8 @@ update_batch(Batch *batch)
 			entry->changes == NULL &&
 				tool_may_reorder(table, entry->row, parent_of(import, entry)),
 			1);
+		place_entry(import, entry);
 	}
-	place_batch(batch);
 }
 
 /* Write as many of a step's entries as fit one statement, and return their number. */
@@ -347,11 +363,6 @@ write_document(Import *import)
 			done += write_batch(import, lfirst(cell), done);
 			MemoryContextSwitchTo(import->context);
 			MemoryContextReset(scratch);
-		}
-		if (import->first_level_alone && foreach_current_index(cell) == 1)
-		{
-			tree_statement_end(import->table->rel);
-			tree_statement_begin(import->table->rel);
 		}
 	}
 	tree_statement_end(import->table->rel);
@@ -469,8 +480,6 @@ tree_from_json(PG_FUNCTION_ARGS)
 	if (updates)
 		tool_keep_existing(table, import.document, &save, import.scope, &import.to);
 	table->match = (ToolValues){0};
-	/* Between the steps of an update, the tree may be deeper than it ends up. */
-	import.first_level_alone = !updates && tool_places_top_first(table, &import.to);
 	write_document(&import);
 	return_ids(&import, (ReturnSetInfo *) fcinfo->resultinfo);
 	tool_close(table);

@@ -158,7 +158,7 @@ tool_insert(const ToolDraft *draft, ToolQuery **query, const ToolDestination *to
 	for (int i = 0; i < draft->table->desc->natts; i++)
 		if (OidIsValid(draft->values[i].type))
 			tool_rebind(*query, n++, draft->values[i]);
-	row = to != NULL ? tool_write_to(*query, to) : tool_query_row(*query);
+	row = to != NULL ? tool_write_to(*query, NULL, to) : tool_query_row(*query);
 	tool_require_written(draft->table, row != NULL, 1);
 	return row;
 }

@@ -56,7 +56,7 @@ move_row(ToolTable *table, HeapTuple row, const ToolDestination *destination)
 	tool_sql_returning(query);
 
 	tree_statement_begin(table->rel);
-	if (tool_write_to(query, destination) == NULL)
+	if (tool_write_to(query, row, destination) == NULL)
 	{
 		tool_require_written(table, tool_may_reorder(table, row, destination->parent),
 							 1);

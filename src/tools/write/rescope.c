@@ -128,6 +128,7 @@ tool_rescope(ToolTable *table, HeapTuple row, HeapTuple scope,
 	tool_sql_returning(query);
 
 	tree_statement_begin(table->rel);
+	tool_direct(table, row, to);
 	tool_query_each(query, 0, note_rescoped, &rescoping);
 	tool_require_written(table, rescoping.written, rows.count);
 	tree_statement_end(table->rel);

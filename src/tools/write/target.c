@@ -151,6 +151,17 @@ tool_require_scope(const ToolTable *table, HeapTuple row,
 }
 
 void
+tool_direct(ToolTable *table, HeapTuple row, const ToolDestination *destination)
+{
+	HeapTuple target = destination->target;
+
+	if (!table->options->shape.sorted)
+		tree_statement_direct(table->rel, table->options->number,
+							  row != NULL ? &row->t_self : NULL, destination->place,
+							  target != NULL ? &target->t_self : NULL);
+}
+
+void
 tool_place(ToolTable *table, HeapTuple row, const ToolDestination *destination)
 {
 	HeapTuple target = destination->target;
@@ -183,10 +194,11 @@ place_written(ToolRow row, void *arg)
 }
 
 HeapTuple
-tool_write_to(ToolQuery *query, const ToolDestination *destination)
+tool_write_to(ToolQuery *query, HeapTuple row, const ToolDestination *destination)
 {
 	Written written = {query->table, destination, NULL};
 
+	tool_direct(query->table, row, destination);
 	tool_query_each(query, 0, place_written, &written);
 	return written.row;
 }

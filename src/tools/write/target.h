@@ -69,22 +69,18 @@ extern void tool_require_scope(const ToolTable *table, HeapTuple row,
 extern void tool_place(ToolTable *table, HeapTuple row,
 					   const ToolDestination *destination);
 /*
- * Should new rows be moved to this destination before their descendants are inserted?
- * In an encoding that gives a row its position as it is stored, the descendants are
- * then written only once.
+ * Before the write: say which place tool_place will ask for the next row, so that it is
+ * stored there.  "row" is the version that is to be updated, or NULL for a new row.
  */
-static inline bool
-tool_places_top_first(const ToolTable *table, const ToolDestination *destination)
-{
-	return table->tree->turns == TREE_TURNS_NONE &&
-		   destination->place != TREE_PLACE_LAST;
-}
+extern void tool_direct(ToolTable *table, HeapTuple row,
+						const ToolDestination *destination);
 
 /*
- * Run a write of one row, and call tool_place on it.  Return NULL if the row was
- * skipped.
+ * Run a write of one row, between tool_direct and tool_place.  Return NULL if the row
+ * was skipped.
  */
-extern HeapTuple tool_write_to(ToolQuery *query, const ToolDestination *destination);
+extern HeapTuple tool_write_to(ToolQuery *query, HeapTuple row,
+							   const ToolDestination *destination);
 /*
  * Has the stored row this parent, and do the policies let the caller update it?  If so,
  * it may be reordered even though a trigger skipped its UPDATE for changing no column.
