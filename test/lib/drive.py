@@ -46,6 +46,27 @@ VARIANTS = (
 )
 
 
+# The steps of test/stress/drive.sql.
+MOVE, WEIGH, RESIZE_FILE, REPLACE = 3, 8, 14, 25
+TRASH, SHRINK, MOVE_AND_SHRINK = 26, 27, 28
+
+# For each safeguard, a table and the writes that it keeps apart.  In nested_set,
+# REPLACE often moves rows and leaves their positions alone.  A sum of the files would
+# turn the races of extremes into 40001.
+RACES = {
+    "PIN": ("interval, source", (MOVE, RESIZE_FILE)),
+    "LOCK_SUBTREE": ("nested_set, source", (REPLACE, WEIGH, RESIZE_FILE)),
+    "COMPARE_SLOTS": ("nested_set, source", (MOVE, RESIZE_FILE)),
+    "COMPARE_LINKS": ("nested_set, source", (REPLACE, WEIGH, RESIZE_FILE)),
+    "LOCK_SKIPPED": ("interval, source, skip", (TRASH, RESIZE_FILE)),
+    "COMPARE_SKIPS": ("interval, source, skip", (TRASH, RESIZE_FILE)),
+    "LOCK_ALL_SLOTS": ("interval, source, unsummed, extremes", (SHRINK, RESIZE_FILE)),
+    "COMPARE_BELOW": (
+        "interval, source, unsummed, extremes",
+        (MOVE_AND_SHRINK, RESIZE_FILE, RESIZE_FILE),
+    ),
+}
+
 # The words that each of these totals needs in a variant, and its arguments.
 RICHER = {
     "heaviest": ("extremes", "'w', aggregate => 'max'"),
@@ -114,7 +135,7 @@ def schema(variant):
         SET CONSTRAINTS ALL IMMEDIATE;
         {attach_sql("t", options)};
         SELECT tree_add_total('t', 'n'), tree_add_total('t', 'weight', 'w');"""
-    if "source" in words:
+    if "source" in words and "unsummed" not in words:
         sql += "SELECT tree_add_total('t', 'bytes', 'size', 'files');"
     if "inherited" in words:
         sql += """
