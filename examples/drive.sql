@@ -70,6 +70,10 @@ CREATE FUNCTION may_edit(folder uuid) RETURNS boolean STABLE SECURITY DEFINER
 RETURN EXISTS (SELECT FROM folders, shared_nodes(to_edit => true) shared
                WHERE tenant_id = current_tenant() AND id = folder AND node <@ shared);
 
+CREATE FUNCTION is_read_only(folder uuid) RETURNS boolean STABLE SECURITY DEFINER
+RETURN EXISTS (SELECT FROM folders
+               WHERE tenant_id = current_tenant() AND id = folder AND NOT may_edit(parent_id));
+
 CREATE FUNCTION share(folder uuid, member text, can_edit boolean) RETURNS boolean
 SECURITY DEFINER
 BEGIN ATOMIC
@@ -81,16 +85,12 @@ END;
 ALTER TABLE folders ENABLE ROW LEVEL SECURITY;
 ALTER TABLE files ENABLE ROW LEVEL SECURITY;
 
--- Members see all at or below their shares: one range of the index for each share.
-CREATE POLICY see ON folders FOR SELECT USING (
-    tenant_id = current_tenant() AND node <@ ANY (ARRAY(SELECT shared_nodes(to_edit => false))));
-
--- They change what is in a folder that they may edit.  Writes are checked by the
--- parent, not by the node: a moved row gets its new node after the check.
-CREATE POLICY add ON folders FOR INSERT
-    WITH CHECK (tenant_id = current_tenant() AND may_edit(parent_id));
-CREATE POLICY change ON folders FOR UPDATE
-    USING (tenant_id = current_tenant() AND may_edit(parent_id));
+-- Members see all at or below their shares: one range of the index for each share.  They
+-- put folders only into those that they may edit, and take them only from such.
+CREATE POLICY shared ON folders
+    USING (node <@ ANY (ARRAY(SELECT shared_nodes(to_edit => false))))
+    WITH CHECK (ni_parent(node) <@ ANY (ARRAY(SELECT shared_nodes(to_edit => true)))
+                AND NOT is_read_only(id));
 
 -- Files go by their folder.  Read them through it, as find_files does.
 CREATE POLICY see ON files FOR SELECT USING (
@@ -154,10 +154,10 @@ DO $$ BEGIN CREATE ROLE drive_app; EXCEPTION WHEN duplicate_object THEN END $$;
 GRANT SELECT, INSERT (tenant_id, id, parent_id, name), UPDATE (parent_id, name)
     ON folders TO drive_app;
 GRANT SELECT, INSERT, UPDATE, DELETE ON files TO drive_app;
-REVOKE EXECUTE ON FUNCTION shared_nodes, may_edit, share, trash, restore, list_trash, empty_trash
-    FROM PUBLIC;
-GRANT EXECUTE ON FUNCTION shared_nodes, may_edit, share, trash, restore, list_trash, empty_trash
-    TO drive_app;
+REVOKE EXECUTE ON FUNCTION shared_nodes, may_edit, is_read_only, share, trash, restore,
+    list_trash, empty_trash FROM PUBLIC;
+GRANT EXECUTE ON FUNCTION shared_nodes, may_edit, is_read_only, share, trash, restore,
+    list_trash, empty_trash TO drive_app;
 
 -------------------------------------------------------------------------------- Use
 

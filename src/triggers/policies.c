@@ -33,6 +33,7 @@ typedef struct CheckedRow
 	SubTransactionId subxact; /* must come first */
 	Oid leaf;
 	ItemPointerData tid;
+	bool has_raced; /* see may_have_raced */
 	const TreeCheckedWrite *write;
 } CheckedRow;
 
@@ -147,6 +148,26 @@ keep_write(CheckedRows *checked, TreeCheckedWrite write)
 	return *recent;
 }
 
+/*
+ * May the row's values come from a tree that is newer than the one its policies saw?  A
+ * row is placed by the latest snapshot, so it can get a position that the statement's
+ * snapshot still shows in another subtree.  At stricter levels that is 40001.
+ */
+static bool
+may_have_raced(const TriggerData *data, Snapshot seen)
+{
+	Snapshot latest;
+
+	if (IsolationUsesXactSnapshot())
+		return false;
+	latest = GetLatestSnapshot();
+	if (latest->xmax == seen->xmax && latest->xcnt == seen->xcnt)
+		return false;
+	return TRIGGER_FIRED_BY_INSERT(data->tg_event) ||
+		   bms_overlap(tree_derived_columns(data->tg_relation),
+					   tree_changed_columns(data->tg_trigslot, data->tg_newslot));
+}
+
 void
 tree_policies_note_row(const TriggerData *data, Oid root)
 {
@@ -174,6 +195,8 @@ tree_policies_note_row(const TriggerData *data, Oid root)
 		&checked->journal,
 		&(CheckedRow){.leaf = RelationGetRelid(data->tg_relation),
 					  .tid = slot->tts_tid,
+					  .has_raced =
+						  may_have_raced(data, running->query->estate->es_snapshot),
 					  .write = keep_write(checked, describe_write(part, operation))});
 }
 
@@ -213,10 +236,13 @@ check_run(CheckedRow *rows, int64 count)
 
 		CHECK_FOR_INTERRUPTS();
 		if (!tree_fetch_version(leaf, &row->tid, SnapshotSelf, present) ||
-			ItemPointerEquals(&row->tid, &present->tts_tid) ||
+			(ItemPointerEquals(&row->tid, &present->tts_tid) && !row->has_raced) ||
 			!table_tuple_fetch_row_version(leaf, &row->tid, SnapshotAny, written))
 			continue;
-		differences = bms_int_members(tree_changed_columns(written, present), derived);
+		differences =
+			row->has_raced
+				? bms_copy(derived)
+				: bms_int_members(tree_changed_columns(written, present), derived);
 		row->tid = present->tts_tid;
 		if (!bms_is_empty(differences))
 			tids[ntids++] = PointerGetDatum(&row->tid);

@@ -1,5 +1,6 @@
 """The drive, the comments and the org chart in examples/, against a model."""
 
+import json
 import uuid
 
 import pytest
@@ -131,11 +132,18 @@ def test_drive_rights(drive):
     assert db.rows("SELECT share($1, 'guest', true), trash($1)", key(7)) == [
         (None, None)
     ], "drive: a guest cannot share or trash a read-only folder"
-    assert sorted(names(db, "UPDATE folders SET name = name RETURNING name")) == [
-        3,
-        4,
-        5,
-    ], "drive: a guest edits what is in the folder, but not the folder"
+    rename = "UPDATE folders SET name = name WHERE id = $1"
+    edited = [id for id in range(2, 8) if sqlstate(db, rename, key(id)) != "42501"]
+    assert edited == [3, 4, 5], "drive: a guest edits what is in a folder, not the folder"
+    db.rows("BEGIN")
+    db.rows(
+        "INSERT INTO folders VALUES (1, $1, $2, 'a'), (1, $3, $1, 'b') RETURNING node",
+        *map(key, (20, 3, 21)),
+    )
+    nested = json.dumps({"id": str(key(22)), "name": "c", "children": [{"name": "d"}]})
+    save = "SELECT FROM tree_from_json('folders', $1, $2::uuid)"
+    assert len(db.rows(save, nested, key(21))) == 2, "drive: a guest adds a branch"
+    db.rows("ROLLBACK")
     db.rows(DRAG, key(5), key(3), "before")
     got = db.value(f"{INSERT} RETURNING node", 1, key(4))
     assert got == "1~1.1.1.1.1", "drive: a guest adds a folder, and sees its node"

@@ -246,7 +246,7 @@ WRITES = [
     Job(
         "INSERT while a parent is missing",
         f"{INTO} VALUES (-1, 0, 'x'); "
-        + each(f"{INTO} VALUES ({VALUES}); PERFORM tree_path(t) FROM t WHERE {ROW}")
+        + each(f"{INTO} VALUES ({VALUES})")
         + f"; {INTO} VALUES (0, 1, 'x')",
         empty=True,
         needs="deferred",
