@@ -236,10 +236,73 @@ tree_get(Relation rel, int number, TreeUse use)
 	return tree;
 }
 
-Tree *
-tree_choose(Relation rel, TreeUse use)
+const char *
+tree_name(const Tree *tree)
 {
-	return tree_get(rel, TREE_FIRST, use);
+	return get_attname(tree->relid, tree->options.parent, false);
+}
+
+const char *
+tree_name_argument(FunctionCallInfo fcinfo)
+{
+	int last = PG_NARGS() - 1;
+
+	return PG_ARGISNULL(last) ? NULL : NameStr(*PG_GETARG_NAME(last));
+}
+
+Tree *
+tree_named(Relation rel, const char *name)
+{
+	ListCell *cell;
+
+	if (name == NULL)
+		return tree_lookup(rel, TREE_FIRST);
+	foreach(cell, tree_list(rel))
+	{
+		Tree *tree = lfirst(cell);
+
+		if (strcmp(name, tree_column_name(rel, tree->options.parent)) == 0)
+			return tree;
+	}
+	return NULL;
+}
+
+/* Raise the error for a name, or for NULL, that picks none of the table's trees. */
+pg_noreturn static void
+raise_unchosen(Relation rel, const char *name)
+{
+	StringInfoData choices;
+	ListCell *cell;
+
+	if (tree_list(rel) == NIL)
+		raise_undescribed(rel);
+	initStringInfo(&choices);
+	foreach(cell, tree_list(rel))
+		appendStringInfo(&choices, "%stree => %s", choices.len > 0 ? " or " : "",
+						 quote_literal_cstr(tree_name(lfirst(cell))));
+	if (name == NULL)
+		ereport(ERROR, errcode(ERRCODE_INVALID_PARAMETER_VALUE),
+				errmsg("the first tree of table \"%s\" has been detached",
+					   RelationGetRelationName(rel)),
+				errdetail("A call that names no tree is about the first."),
+				errhint("Pass %s.", choices.data));
+	ereport(ERROR, errcode(ERRCODE_UNDEFINED_OBJECT),
+			errmsg("tree \"%s\" of table \"%s\" does not exist", name,
+				   RelationGetRelationName(rel)),
+			errdetail("A tree is named by its parent column."),
+			errhint("Pass %s.", choices.data));
+}
+
+Tree *
+tree_choose(Relation rel, const char *name, TreeUse use)
+{
+	Tree *tree;
+
+	catch_up(use);
+	if ((tree = tree_named(rel, name)) == NULL)
+		raise_unchosen(rel, name);
+	require_usable(rel, tree, use);
+	return tree;
 }
 
 Oid

@@ -35,7 +35,7 @@ typedef enum TreeStage
 	TREE_STAGE_FINISHING  /* writers place rows too, but some are unplaced yet */
 } TreeStage;
 
-/* The number of the first tree that a table was given. No table has another yet. */
+/* The number of the first tree that a table was given. Later ones count up. */
 #define TREE_FIRST 0
 
 /* What tree_attach was asked for, with names resolved. */
@@ -148,8 +148,17 @@ extern TreeTable *tree_table_get(Relation rel, TreeUse use);
 /* The table's trees, unchecked; NIL if it has no usable description. */
 extern List *tree_list(Relation rel);
 
-/* The tree that a call of one of the extension's SQL functions works on. */
-extern Tree *tree_choose(Relation rel, TreeUse use);
+/* A tree's name, which is that of its parent column. */
+extern const char *tree_name(const Tree *tree);
+/* The last argument of an SQL function, "tree name DEFAULT NULL", or NULL. */
+extern const char *tree_name_argument(FunctionCallInfo fcinfo);
+/*
+ * The tree of this name, or the table's first if the name is NULL.  tree_choose raises
+ * 42704 for a name that no tree has, and 22023 for NULL once the first is detached.
+ * tree_named checks nothing, and gives NULL instead.
+ */
+extern Tree *tree_choose(Relation rel, const char *name, TreeUse use);
+extern Tree *tree_named(Relation rel, const char *name);
 
 /*
  * Find a known tree again: in another partition, or after DDL may have changed it.

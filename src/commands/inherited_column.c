@@ -168,7 +168,7 @@ tree_add_inherited(PG_FUNCTION_ARGS)
 
 	tree_require_signature(fcinfo, NARGS, BOOLOID);
 	rel = tree_rule_open(fcinfo, "tree_add_inherited", plan_adding);
-	tree = tree_choose(rel, TREE_FOR_READ);
+	tree = tree_choose(rel, NULL, TREE_FOR_READ);
 	tree_rule_require_argument(fcinfo, ARG_EXPRESSION, "expression");
 	rule->kind = RULE_INHERITED;
 	rule->name = NameStr(*PG_GETARG_NAME(ARG_NAME));
@@ -202,7 +202,7 @@ require_unread(Relation rel, const TreeRule *dropped)
 {
 	ListCell *cell;
 
-	foreach(cell, tree_choose(rel, TREE_FOR_READ)->rules.inherited_rules)
+	foreach(cell, tree_choose(rel, NULL, TREE_FOR_READ)->rules.inherited_rules)
 	{
 		const TreeRule *rule = lfirst(cell);
 

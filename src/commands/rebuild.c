@@ -188,7 +188,7 @@ Datum
 tree_resize(PG_FUNCTION_ARGS)
 {
 	Relation rel = tree_open_for_command(fcinfo, "tree_resize()", plan_resize);
-	const Tree *tree = tree_choose(rel, TREE_FOR_WRITE);
+	const Tree *tree = tree_choose(rel, NULL, TREE_FOR_WRITE);
 	TreeShape shape = tree->options.shape;
 	uint64 written = 0;
 	ListCell *cell;

@@ -244,13 +244,14 @@ plan_adding(TreeLockPlan *plan, Relation rel, FunctionCallInfo fcinfo)
 	const TreeRule *stored = tree_rule_named(rules, RULE_TOTAL, name);
 	Oid root = RelationGetRelid(rel);
 
-	tree_plan_table(
-		plan, rel, ShareRowExclusiveLock,
-		stored == NULL ||
-				(tree_side_differences(tree_choose(rel, TREE_FOR_READ)) & SIDE_ALTERING)
-			? AccessExclusiveLock
-			: ExclusiveLock);
-	tree_total_plan_sweep(plan, root, tree_choose(rel, TREE_FOR_READ)->schema, rules);
+	tree_plan_table(plan, rel, ShareRowExclusiveLock,
+					stored == NULL || (tree_side_differences(
+										   tree_choose(rel, NULL, TREE_FOR_READ)) &
+									   SIDE_ALTERING)
+						? AccessExclusiveLock
+						: ExclusiveLock);
+	tree_total_plan_sweep(plan, root, tree_choose(rel, NULL, TREE_FOR_READ)->schema,
+						  rules);
 	if (PG_ARGISNULL(ARG_SOURCE))
 		return;
 	tree_require_owner(PG_GETARG_OID(ARG_SOURCE));
@@ -349,7 +350,7 @@ tree_add_total(PG_FUNCTION_ARGS)
 
 	tree_require_signature(fcinfo, NARGS, BOOLOID);
 	rel = tree_rule_open(fcinfo, "tree_add_total", plan_adding);
-	tree = tree_choose(rel, TREE_FOR_READ);
+	tree = tree_choose(rel, NULL, TREE_FOR_READ);
 	other = any_total(rel, tree);
 	rule = read_request(fcinfo, rel, tree, other);
 	stored = find_stored(rule, rel);
@@ -396,7 +397,7 @@ plan_dropping(TreeLockPlan *plan, Relation rel, FunctionCallInfo fcinfo)
 		tree_require_owner(rule->source);
 	tree_plan_table(plan, rel, AccessExclusiveLock, AccessShareLock);
 	tree_total_plan_sweep(
-		plan, RelationGetRelid(rel), tree_choose(rel, TREE_FOR_READ)->schema,
+		plan, RelationGetRelid(rel), tree_choose(rel, NULL, TREE_FOR_READ)->schema,
 		list_delete_ptr(rules, tree_rule_named(rules, RULE_TOTAL, rule->name)));
 }
 
@@ -404,7 +405,7 @@ Datum
 tree_drop_total(PG_FUNCTION_ARGS)
 {
 	Relation rel = tree_rule_open(fcinfo, "tree_drop_total", plan_dropping);
-	const Tree *tree = tree_choose(rel, TREE_FOR_READ);
+	const Tree *tree = tree_choose(rel, NULL, TREE_FOR_READ);
 	const TreeRule *rule =
 		tree_rule_require(rel, RULE_TOTAL, NameStr(*PG_GETARG_NAME(ARG_NAME)));
 

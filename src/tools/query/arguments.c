@@ -47,8 +47,9 @@ open_table(Oid relid, LOCKMODE mode)
 	ToolTable *table;
 
 	refuse_view(rel);
-	table = tool_table(rel, tree_choose(rel, mode == AccessShareLock ? TREE_FOR_READ
-																	 : TREE_FOR_WRITE));
+	table = tool_table(
+		rel, tree_choose(rel, NULL,
+						 mode == AccessShareLock ? TREE_FOR_READ : TREE_FOR_WRITE));
 	if (mode == AccessShareLock)
 		tree_require_no_missing_parent(rel);
 	table->allow_unplaced = tree_statement_in_progress(table->rel);

@@ -221,7 +221,7 @@ begin_reading(FunctionCallInfo fcinfo)
 	FmgrInfo *function = fcinfo->flinfo;
 	const char *name = NameStr(*PG_GETARG_NAME(1));
 	Relation rel = tree_open(tool_item_table(fcinfo, NOT_A_ROW_HINT), AccessShareLock);
-	Tree *tree = tree_choose(rel, TREE_FOR_READ);
+	Tree *tree = tree_choose(rel, NULL, TREE_FOR_READ);
 	TreeRule *total = tree_rule_named(tree->rules.totals, RULE_TOTAL, name);
 
 	if (total == NULL)
