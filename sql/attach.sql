@@ -11,21 +11,23 @@ SELECT tbl, encoding, id, parent, columns FROM tree_tables;
 -- A second call finds nothing to do.
 SELECT tree_attach('folders');
 
--- Without one of its parts the table refuses writes, and the same call puts it back.
+-- An index that upkeep needs stays.
 DROP INDEX folders_node_idx;
+
+-- Without another of its parts the table refuses writes, and the same call puts it back.
+ALTER TABLE folders DROP CONSTRAINT folders_parent_id_fkey;
 SELECT * FROM tree_health();
 INSERT INTO folders VALUES (5, 4, 'sketches');
 SELECT tree_attach('folders');
 INSERT INTO folders VALUES (5, 4, 'sketches') RETURNING node;
 
--- Load with upkeep off, and then place only the rows that need it.
+-- Load with upkeep off.  Turning it on places only the rows that need it.
 DELETE FROM folders WHERE id IN (4, 5);
 ALTER TABLE folders DISABLE TRIGGER USER;
 INSERT INTO folders VALUES (6, 3, 'drafts');
 SELECT * FROM tree_health();
 ALTER TABLE folders ENABLE TRIGGER USER;
 SELECT * FROM tree_check('folders');
-SELECT tree_rebuild('folders', keep_gaps => true);
 SELECT * FROM folders ORDER BY node;
 
 -- A full rebuild closes the gap too.

@@ -6,7 +6,7 @@ import time
 
 from connection import new_database
 from stress import Workload, client_errors
-from trees import attach_sql, audit_sql, fails
+from trees import attach_sql, audit_sql, fails, unfollowed
 
 # The points at which a call can be made to fail, in the order in which it reaches them.
 STOPS = (
@@ -174,7 +174,7 @@ def _start_over(db, stage):
         staged = description[7:].replace("'gapless=0'", f"'gapless=0', 'stage={stage}'")
         script += f"; CREATE OR REPLACE {staged}"
     if stage == 1:
-        script += f"; DROP INDEX {', '.join(position_indexes)}"
+        script += "; " + unfollowed(f"DROP INDEX {', '.join(position_indexes)}")
     while error := db.error(script):
         assert error.sqlstate == "40P01"
 

@@ -189,12 +189,17 @@ def behind_the_back(sql):
     )
 
 
-def unfollowed(sql):
-    """The commands, as they run where event triggers do not fire.  Needs a superuser."""
-    switch = "; ".join(
-        f"ALTER EVENT TRIGGER nested_tree_ddl_{event} {{0}}" for event in ("start", "end")
+def switch_event_triggers(how):
+    return "; ".join(
+        f"ALTER EVENT TRIGGER nested_tree_ddl_{event} {how}"
+        for event in ("start", "end")
     )
-    return f"{switch.format('DISABLE')}; {sql}; {switch.format('ENABLE ALWAYS')}"
+
+
+def unfollowed(sql):
+    """The commands, as where event triggers do not fire.  This needs a superuser."""
+    off, on = map(switch_event_triggers, ("DISABLE", "ENABLE ALWAYS"))
+    return f"{off}; {sql}; {on}"
 
 
 def mentions(text, *words):

@@ -5,10 +5,11 @@ from itertools import product
 import pytest
 import sites
 from sites import ATTACH, BYTES, COUNT, judge
-from trees import LEVELS, fails, mentions
+from trees import LEVELS, fails, mentions, unfollowed
 from writer import Writer
 
 PATH = "SELECT tree_add_inherited('t', 'path', $$coalesce(parent.path, '') || id$$)"
+TABLES = "t", "t2", "files", "t_totals"
 NEW_PARTITION = """
     CREATE TABLE t{0} (LIKE t); INSERT INTO t{0} VALUES ({0}, 1, NULL), ({0}, 2, 1);
     ALTER TABLE t ATTACH PARTITION t{0} FOR VALUES IN ({0});"""
@@ -47,12 +48,28 @@ COMMANDS = {
         "SELECT tree_drop_total('t', 'bytes')",
     ),
     "a total that CASCADE has ended": ("ALTER TABLE files DROP size CASCADE", COUNT),
-    "new row-level security": ("ALTER TABLE files ENABLE ROW LEVEL SECURITY", BYTES),
+    "new row-level security": (
+        unfollowed("ALTER TABLE files ENABLE ROW LEVEL SECURITY"),
+        BYTES,
+    ),
+    "triggers that are off": (
+        "; ".join(f"ALTER TABLE {name} DISABLE TRIGGER USER" for name in TABLES),
+        *(f"ALTER TABLE {name} ENABLE TRIGGER USER" for name in TABLES),
+    ),
+    "other DDL": (
+        "SELECT 1",
+        "ALTER TABLE t ALTER path TYPE varchar(99)",
+        "ALTER TABLE files ALTER size TYPE numeric",
+        "ALTER TABLE files ENABLE ROW LEVEL SECURITY",
+    ),
     "NOT NULL in one partition": (
         "UPDATE t SET name = ''; ALTER TABLE t2 ALTER name SET NOT NULL",
         "SELECT tree_add_inherited('t', 'name', 'id::text', overwrite => true)",
     ),
-    "new partitions": (NEW_PARTITION.format(3) + NEW_PARTITION.format(4), ATTACH),
+    "new partitions": (
+        unfollowed(NEW_PARTITION.format(3) + NEW_PARTITION.format(4)),
+        ATTACH,
+    ),
     "missing parts": (
         """DROP TRIGGER "!nested_tree_settle" ON t1;
         ALTER TABLE t2 ALTER node SET NOT NULL;
@@ -260,7 +277,8 @@ def test_a_partition_that_is_being_detached_is_resized_too(db, app, owner):
 
 def test_a_new_partition_that_is_being_detached_says_how_to_finish(db, app, owner):
     sites.create(db)
-    db.rows("DROP TABLE files; CREATE TABLE t3 PARTITION OF t FOR VALUES IN (3)")
+    db.rows("DROP TABLE files")
+    db.rows(unfollowed("CREATE TABLE t3 PARTITION OF t FOR VALUES IN (3)"))
     leave_a_detach_pending(db, app, owner, "t3")
     app.db.rows("COMMIT")
     hint = fails(db, "55000", "INSERT INTO t3 VALUES (3, 1)").hint

@@ -4,7 +4,7 @@ import re
 
 import pytest
 from online_attach import call_sql
-from trees import POSITION, Table, mentions, said
+from trees import POSITION, Table, mentions, said, unfollowed
 
 WAYS = [(encoding, "at once") for encoding in POSITION] + [("interval", "online")]
 
@@ -31,7 +31,7 @@ def kinds(db, t, table="t"):
 
 def rebuilt_by_the_hint(db, t):
     for name, _ in position_indexes(db, t):
-        db.rows(f"DROP INDEX {name}")
+        db.rows(unfollowed(f"DROP INDEX {name}"))
     db.rows(t.refuses("55000", "INSERT INTO t VALUES (9, 1)").hint)
     return kinds(db, t)
 

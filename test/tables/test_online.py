@@ -12,7 +12,7 @@ from online_attach import (
     stop_at,
     wait_until,
 )
-from trees import LEVELS, Table, fails, mentions
+from trees import LEVELS, Table, fails, mentions, switch_event_triggers, unfollowed
 from writer import Writer
 
 CALL = call_sql(batch_rows=7)
@@ -230,7 +230,7 @@ def test_no_row_is_placed_while_a_writer_may_not_know_the_index(db):
 
 def test_without_the_childrens_index_a_placed_row_cannot_move(db):
     t = forest_at(db, "position index", "1(2(3)) 4")
-    db.rows("DROP INDEX t_parent_id_node_idx")
+    db.rows(unfollowed("DROP INDEX t_parent_id_node_idx"))
     t.refuses("55000", "UPDATE t SET parent_id = 4 WHERE id = 2")
     db.rows(CALL)
     t.holds("1(2(3)) 4")
@@ -279,7 +279,9 @@ def test_an_index_whose_drop_was_cut_short_goes_too(db):
     db.rows("CREATE INDEX dying ON t (parent_id, node)")
     first, second, dropper = Writer(db), Writer(db), Writer(db)
     first.db.rows("BEGIN; LOCK t IN ACCESS SHARE MODE")
+    db.rows(switch_event_triggers("DISABLE"))
     assert dropper.start("DROP INDEX CONCURRENTLY dying")
+    db.rows(switch_event_triggers("ENABLE ALWAYS"))
     second.db.rows("BEGIN; LOCK t IN ACCESS SHARE MODE")
     first.db.rows("COMMIT")
     wait_until(db, f"{second.pid} = ANY (pg_blocking_pids({dropper.pid}))")
@@ -501,7 +503,8 @@ def test_an_id_without_an_index_gets_one_and_may_be_null(db):
 def test_a_missing_part_of_an_unfinished_table_is_put_back(db):
     hundred(db)
     stop_at(db, "finishing", CALL)
-    db.rows('DROP INDEX t_node_idx; DROP TRIGGER "!nested_tree_settle" ON t')
+    db.rows(unfollowed("DROP INDEX t_node_idx"))
+    db.rows('DROP TRIGGER "!nested_tree_settle" ON t')
     db.rows(CALL)
     is_numbered(db)
 

@@ -9,10 +9,11 @@ from itertools import product
 import pytest
 from connection import Connection, new_database
 from project import TOP
-from trees import COLUMNS, Table, attach_sql, fails, mentions, parse
+from trees import COLUMNS, Table, attach_sql, fails, mentions, parse, unfollowed
 from writer import Writer
 
 WRITER = "table_partitions_writer"
+NEW_PARTITION = "CREATE TABLE d PARTITION OF t FOR VALUES FROM (9) TO (10)"
 
 # Shop 1 is in "a", 2 and 3 in "b", and the rest two levels down.  The columns of "b"
 # and "c1" are in another order than the root's.
@@ -279,7 +280,7 @@ def test_a_tool_finds_the_partition_that_an_insert_finds(db, encoding):
         )
         for i, bound in enumerate(bounds):
             Table(db, encoding).attach(scope="{shop}")
-            db.rows(f"CREATE TABLE t{i} PARTITION OF t {bound}")
+            db.rows(unfollowed(f"CREATE TABLE t{i} PARTITION OF t {bound}"))
             read = "SELECT tree_descendants(tree_top(NULL::t), match => $1)"
             write = "INSERT INTO t VALUES ($1, $2, NULL)"
             refused = 0
@@ -309,14 +310,11 @@ def test_a_row_stays_in_its_partition(db, encoding):
     t.holds(START, "shop = 3")
 
 
-def test_a_new_partition_waits_for_the_next_call(db, encoding):
+def test_without_event_triggers_a_new_partition_waits_for_a_call(db, encoding):
     t = partitioned(db, encoding)
-    db.rows(
-        f"""
-        CREATE TABLE d PARTITION OF t FOR VALUES FROM (9) TO (10);
-        CREATE TABLE e (LIKE t); {insert_sql("e", [10], START)};
-        ALTER TABLE t ATTACH PARTITION e FOR VALUES FROM (10) TO (11)"""
-    )
+    db.rows(f"CREATE TABLE e (LIKE t); {insert_sql('e', [10], START)}")
+    db.rows(unfollowed(NEW_PARTITION))
+    db.rows(unfollowed("ALTER TABLE t ATTACH PARTITION e FOR VALUES FROM (10) TO (11)"))
     assert health(db) == [("d", "incomplete upkeep"), ("e", "incomplete upkeep")]
     assert db.value("SELECT count(*) FROM tree_check('t')") == "2"
     for sql in (
@@ -347,7 +345,6 @@ def test_a_new_partition_gets_the_index_of_the_others(db, encoding):
     for leaf, shop, expected in (("d", 9, "1"), ("e", 10, "2")):
         bounds = f"FROM ({shop}) TO ({shop + 1})"
         db.rows(f"CREATE TABLE {leaf} PARTITION OF t FOR VALUES {bounds}")
-        db.rows(t.refuses("55000", f"INSERT INTO t VALUES ({shop}, 1, NULL)").hint)
         assert [db.value(unique, name) for name in ("a", leaf)] == [expected] * 2
         t.attach(scope="{shop}", unique_index=True)
 
@@ -368,7 +365,6 @@ def test_partitions_leave_and_return_as_managed_tables(db, encoding):
     db.rows("ALTER TABLE t DETACH PARTITION b; SELECT tree_detach('b')")
     Table(db, encoding, "b").attach(scope="{shop}", order_by="id DESC", adopt=True)
     db.rows("ALTER TABLE t ATTACH PARTITION b FOR VALUES FROM (2) TO (4)")
-    db.rows(t.refuses("55000", "INSERT INTO t VALUES (2, 6, NULL)").hint)
     db.rows("INSERT INTO t VALUES (2, 6, NULL)")
     t.holds("5(2(3(4))) 1 6", "shop = 2")
 
@@ -411,8 +407,11 @@ def test_upkeep_functions_cover_every_leaf(db, encoding):
     db.rows("INSERT INTO t VALUES (1, 6, 5), (5, 6, 5)")
     assert health(db) == [("t", "disabled upkeep")]
     db.rows("ALTER TABLE t ENABLE TRIGGER USER")
-    assert len(db.rows("SELECT FROM tree_check('t') WHERE problem = 'unplaced'")) == 2
+    t.holds(START + "(6)", "shop = 5")
+    t.behind_its_back("UPDATE t SET parent_id = 1 WHERE id = 6")
+    assert len(db.rows("SELECT FROM tree_check('t') WHERE id = '6'")) == 2
     db.rows("SELECT tree_rebuild('t', keep_gaps => true)")
+    db.rows("UPDATE t SET parent_id = 5 WHERE id = 6")
     t.holds(START + "(6)", "shop = 5")
     width = 3 if encoding == "pmptt" else None
     db.rows("SELECT tree_resize('t', 3, $1)", width)
@@ -444,7 +443,7 @@ def test_the_tools_work_through_the_root(db, encoding):
     t = partitioned(db, encoding)
     db.rows(
         f"""
-        CREATE TABLE d PARTITION OF t FOR VALUES FROM (9) TO (10);
+        {unfollowed(NEW_PARTITION)};
         GRANT USAGE ON SCHEMA work TO {WRITER};
         GRANT SELECT, INSERT, UPDATE, DELETE ON t TO {WRITER}; SET ROLE {WRITER}"""
     )
@@ -498,7 +497,7 @@ def test_a_restore_may_load_rows_between_the_triggers_of_the_root(db, encoding):
 def test_only_an_owners_restore_passes_the_guard(db, encoding):
     t = partitioned(db, encoding)
     db.rows(
-        f"""CREATE TABLE d PARTITION OF t FOR VALUES FROM (9) TO (10);
+        f"""{unfollowed(NEW_PARTITION)};
         GRANT USAGE ON SCHEMA work TO {WRITER}; GRANT ALL ON t, d TO {WRITER}"""
     )
     insert = "INSERT INTO work.t VALUES (9, 1, NULL)"

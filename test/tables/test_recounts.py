@@ -6,7 +6,7 @@ import subprocess
 import pytest
 import sites
 from sites import ATTACH, BYTES, COUNT, judge
-from trees import fails, mentions
+from trees import fails, mentions, unfollowed
 
 
 def start_over(db):
@@ -178,13 +178,14 @@ def test_new_partitions_are_counted_in_one_pass(db):
         for s in range(-partitions, 0):
             db.rows(f"CREATE TABLE new{-s} (LIKE t)")
             db.rows(f"INSERT INTO new{-s} SELECT {s}, id, parent_id FROM t1")
-            db.rows(f"ALTER TABLE t ATTACH PARTITION new{-s} FOR VALUES IN ({s})")
+            attach = f"ALTER TABLE t ATTACH PARTITION new{-s} FOR VALUES IN ({s})"
+            db.rows(unfollowed(attach))
         db.rows("INSERT INTO files SELECT s, id, id FROM t")
         tuples = tuples_read(db, ATTACH, "relname ~ '^(files|t_totals)'")
         judge(db, "n")
         judge(db, "bytes")
-        db.rows("CREATE TABLE empty PARTITION OF t FOR VALUES IN (0)")
-        assert tuples_read(db, ATTACH, "relname ~ '^(files|t_totals)'") == 0
+        create = "CREATE TABLE empty PARTITION OF t FOR VALUES IN (0)"
+        assert tuples_read(db, create, "relname ~ '^(files|t_totals)'") == 0
         return tuples
 
     grows_at_most(db, 15, work, 2)

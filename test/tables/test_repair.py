@@ -1,7 +1,7 @@
 """Calling tree_attach again, tree_health, and commands beside other work."""
 
 import pytest
-from trees import COLUMNS, Table, fails, mentions
+from trees import COLUMNS, Table, fails, mentions, unfollowed
 
 START = "1(2(3) 4) 5"
 MOVE, MOVED = "UPDATE t SET parent_id = 5 WHERE id = 2", "1(4) 5(2(3))"
@@ -50,7 +50,7 @@ def test_the_hint_puts_back_any_part(db, other, encoding):
     for drop in commands:
         t = attached(db, encoding, **options)
         shown, rows = db.rows("TABLE tree_tables"), t.values("ctid")
-        db.rows(drop)
+        db.rows(unfollowed(drop))
         assert health(db) == [("t", "incomplete upkeep")]
         hint = t.refuses("55000", MOVE).hint
         # A reader does not hold the repair up, unless the options are lost too.
@@ -80,7 +80,7 @@ def test_a_repair_catches_up_with_missed_writes(db, encoding):
     t = attached(db, encoding)
     for drop in drops(db):
         if "_begin" not in drop and "_pkey" not in drop:
-            db.rows(drop)
+            db.rows(unfollowed(drop))
     twin = f"INSERT INTO t SELECT 6, 1, '', {t.columns} FROM t WHERE id = 4"
     t.behind_its_back(f"{MOVE}; {twin}")
     t.attach().sound()
@@ -119,7 +119,7 @@ def test_a_stray_trigger_or_a_nullable_scope_has_a_hint_that_works(db, encoding)
 @pytest.mark.parametrize("encoding", ["interval"])
 def test_listings_pass_over_the_temporary_tables_of_others(db, other, encoding):
     Table(other, encoding, "pg_temp.mine").create("1", key=None).attach()
-    other.rows("DROP INDEX mine_node_idx")
+    other.rows(unfollowed("DROP INDEX mine_node_idx"))
     assert db.rows("SELECT * FROM tree_tables, tree_check(tbl)") + health(db) == []
     assert other.column("SELECT tbl FROM tree_health()") == ["mine"]
     other.rows(fails(other, "55000", "INSERT INTO mine VALUES (2, 1)").hint)

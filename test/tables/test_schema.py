@@ -4,7 +4,7 @@ import subprocess
 
 import pytest
 from connection import Connection, new_database
-from trees import COLUMNS, Table, attach_sql, fails, parse, with_dimensions
+from trees import COLUMNS, Table, attach_sql, fails, parse, unfollowed, with_dimensions
 
 WRITES = (
     "INSERT INTO t (id, parent_id) VALUES (6, 5), (5, 4)",
@@ -130,8 +130,7 @@ def test_everyday_changes_work(db, encoding):
 @pytest.mark.parametrize(
     "change, sqlstate",
     [
-        ("ALTER id TYPE bigint, ALTER parent_id TYPE bigint", "0A000"),
-        ("ALTER {first} TYPE text", "0A000"),
+        ("ALTER {first} TYPE text", "42804"),
         ("DROP {first}", "2BP01"),
     ],
 )
@@ -189,7 +188,8 @@ def test_no_dropped_index_stops_the_upkeep_silently(db, encoding):
         "WHERE indrelid = 't'::regclass AND NOT indisprimary"
     ):
         t = attached(db, encoding)
-        stops_the_writes(db, t, f"DROP INDEX {index}")
+        t.refuses("2BP01", f"DROP INDEX {index}")
+        stops_the_writes(db, t, unfollowed(f"DROP INDEX {index}"))
         adoption_has_nothing_to_mend(db, t)
 
 
@@ -236,15 +236,6 @@ def test_triggers_written_by_hand_get_an_error(db, encoding):
                     error = db.error(sql)
                     assert not error or error.sqlstate[:2] in ("55", "39"), error
                 fails(db, "55000", "SELECT tree_rebuild('u')")
-
-
-def test_a_type_changes_by_detach_alter_and_adopt(db, encoding):
-    t = attached(db, encoding)
-    before = t.values()
-    db.rows("SELECT tree_detach('t')")
-    db.rows("ALTER TABLE t ALTER id TYPE bigint, ALTER parent_id TYPE bigint")
-    assert t.attach(adopt=True).values() == before
-    still_works(db, t)
 
 
 def test_a_copy_of_the_table_is_not_managed_until_it_is_adopted(db, encoding):

@@ -161,7 +161,7 @@ def test_the_owners_commands_ignore_the_callers_path(db):
             'coalesce(parent.w, 0) OPERATOR(pg_catalog.+) weight(name)',
             overwrite => true);
         SELECT tree_rebuild('t'); SELECT tree_rebuild_subtree('t', 1);
-        DROP INDEX t_node_idx; SELECT tree_attach('t')"""
+        DROP TRIGGER "!nested_tree_settle" ON t; SELECT tree_attach('t')"""
     )
     assert db.value("SELECT tree_total(t, 'folded') FROM t WHERE id = 1") == "8"
     all_is_right(db)

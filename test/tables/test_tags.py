@@ -185,7 +185,6 @@ def test_partitions_are_tagged_together(db):
 
     db.rows("ALTER TABLE t DETACH PARTITION t8; SELECT tree_rebuild('t')")
     db.rows("ALTER TABLE t ATTACH PARTITION t8 FOR VALUES IN (8)")
-    db.rows(fails(db, "55000", "INSERT INTO t VALUES (8, 3, 2)").hint)
     assert (nodes(db), health(db), len(node_indexes(db))) == ("7~1 8~1", [], 2)
 
 

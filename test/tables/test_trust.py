@@ -2,7 +2,7 @@
 
 import pytest
 from connection import Connection
-from trees import Table
+from trees import Table, unfollowed
 
 AUDITOR, STAFF = "trust_auditor", "trust_staff"
 
@@ -82,10 +82,8 @@ def test_a_role_with_all_rights_but_update_can_insert(db, encoding):
 @pytest.mark.parametrize("encoding", ["interval"])
 def test_a_confirmed_description_does_not_stop_a_load_in_replica_mode(db, encoding):
     t = forest(db, encoding)
-    db.rows(
-        """DROP INDEX t_node_idx; SET session_replication_role = replica;
-        INSERT INTO t VALUES (5, 4); RESET session_replication_role"""
-    )
+    db.rows(unfollowed("DROP INDEX t_node_idx"))
+    t.behind_its_back("INSERT INTO t VALUES (5, 4)")
     t.refuses("55000", "INSERT INTO t VALUES (6, 4)")
     t.attach().holds("1(2(3)) 4(5)")
 

@@ -27,51 +27,37 @@ for my $tree (Tree->encodings('t'))
 	sql($server, $tree->sample_sql . "ALTER TABLE $table OWNER TO keeper");
 	my $order = sql($server, $old_rows);
 
-	my $id = 20000;
-	for (
-		[
-			"SET ROLE keeper; ALTER TABLE $table DISABLE TRIGGER USER",
-			"ALTER TABLE $table ENABLE TRIGGER USER"
-		],
-		[ 'SET session_replication_role = replica', 'RESET session_replication_role' ]
-	  )
-	{
-		my ($off, $on) = @$_;
-		$id += 10;
+	sql(
+		$server,
+		"SET session_replication_role = replica;
+		INSERT INTO $table (id, parent_id) VALUES (20001, 20000), (20000, 3)"
+	);
+	like(sql($server, "SELECT id FROM tree_check('$table')"),
+		qr/^20000$/m, "$table: tree_check names a row that was loaded as on a replica");
+	like(
+		error_of($server, "SELECT tree_path(r) FROM $table r WHERE id = 20000"),
+		qr/ERROR:  55000.*HINT: .*tree_rebuild/s,
+		"$table: ... and the tools ask for a rebuild"
+	);
+	is(
 		sql(
-			$server,
-			"$off; INSERT INTO $table (id, parent_id)
-			VALUES ($id + 1, $id), ($id, 3); $on"
-		);
-		like(sql($server, "SELECT id FROM tree_check('$table')"),
-			qr/^$id$/m, "$table: tree_check names a row loaded after $off");
-		like(
-			error_of($server, "SELECT tree_path(r) FROM $table r WHERE id = $id"),
-			qr/ERROR:  55000.*HINT: .*tree_rebuild/s,
-			"$table: ... and the tools ask for a rebuild"
-		);
-		is(
-			sql(
-				$server,
-				"SELECT tree_rebuild('$table') >= 2;" . $tree->faults_sql . $old_rows
-			),
-			"t\n$order",
-			"$table: ... which places it, and keeps the others' order"
-		);
-	}
+			$server, "SELECT tree_rebuild('$table') >= 2;" . $tree->faults_sql . $old_rows
+		),
+		"t\n$order",
+		"$table: ... which places it, and keeps the others' order"
+	);
 
 	is(
 		sql(
 			$server, qq{
-			BEGIN;
+			BEGIN; SET LOCAL ROLE keeper;
 			ALTER TABLE $table DISABLE TRIGGER USER;
 			COPY $table (id, parent_id) FROM STDIN (FORMAT csv);\n$csv\\.
 			ALTER TABLE $table ENABLE TRIGGER USER;
-			SELECT tree_rebuild('$table') >= 2;
-			COMMIT;} . $tree->faults_sql
+			COMMIT;} . $tree->faults_sql . $old_rows
 		),
-		't',
-		"$table: a load and its rebuild fit in one transaction"
+		$order,
+		"$table: a load with the triggers disabled is placed when they are enabled"
 	);
 
 	for my $command (
@@ -94,27 +80,20 @@ for my $tree (Tree->encodings('t'))
 	my $widen = "ALTER TABLE $table ALTER id TYPE bigint, ALTER parent_id TYPE bigint;";
 	my $contents = $tree->contents($server);
 	like(
-		error_of($server, $widen),
-		qr/ERROR:  0A000/,
-		"$table: the id's type cannot change"
-	);
-	like(
 		error_of($server, "ALTER TABLE $table DROP $position"),
 		qr/ERROR:  2BP01/,
 		"$table: a tree column cannot be dropped"
 	);
-	sql($server,
-			"BEGIN; SELECT tree_detach('$table'); $widen"
-		  . $tree->attach_sql('adopt => true')
-		  . 'COMMIT');
-	$tree->holds($server, $contents, 'after detach, alter and adopt');
+	sql($server, $widen);
+	$tree->holds($server, $contents, 'after the id is widened');
 	$tree->has_upkeep($server, 1, 'after that');
 
 	like(
-		error_of($server, "BEGIN; DROP INDEX $index;" . $tree->writes_sql(2)),
-		qr/ERROR:  55000.*HINT:  SELECT tree_attach\(/s,
-		"$table: writes fail without the index"
+		error_of($server, "DROP INDEX CONCURRENTLY $index"),
+		qr/ERROR:  2BP01.*HINT: .*tree_detach\(/s,
+		"$table: the index stays"
 	);
+	$tree->has_upkeep($server, 2, 'after that');
 }
 
 done_testing();
