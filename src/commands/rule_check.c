@@ -111,7 +111,7 @@ check_inherited(Check *check, Oid leaf, int number)
 		allowed = may_check(check, list_nth(tree->rules.inherited_rules, i), rel);
 	if (allowed)
 	{
-		TreeIdentity caller = tree_become_owner(leaf);
+		TreeIdentity caller = tree_become_lesser_owner(leaf, tree->table->root);
 
 		tree_inherited_verify(rel, tree, report_value, check);
 		tree_restore_identity(caller);

@@ -16,9 +16,13 @@
 #include "catalog/options.h"
 #include "catalog/partition.h"
 #include "commands/attach.h"
+#include "commands/trigger.h"
 #include "events/catch_up.h"
 #include "events/command.h"
 #include "events/partitions.h"
+#include "schema/ddl.h"
+#include "storage/lmgr.h"
+#include "utils/builtins.h"
 #include "utils/lsyscache.h"
 #include "utils/syscache.h"
 
@@ -161,6 +165,45 @@ follow_leaver(Oid relid, Oid parent)
 		return;
 	if (((Tree *) linitial(trees))->table->stale || ddl_upkeep_is_off(parent))
 		ddl_lock_and_catch_up(&job);
+}
+
+/*
+ * A table may have been given the root's inherited columns in advance, under the same
+ * names as the triggers that the server is about to clone to it.  We lock as it will.
+ */
+void
+ddl_before_alter_partitions(const AlterTableStmt *statement)
+{
+	const AlterTableCmd *step = linitial(statement->cmds);
+	ListCell *level;
+	ListCell *cell;
+	Oid parent;
+	Oid relid;
+
+	if (statement->objtype != OBJECT_TABLE || step->subtype != AT_AttachPartition)
+		return;
+	parent = RangeVarGetRelid(statement->relation, NoLock, true);
+	if (!ddl_has_trigger(parent, TREE_RULE_FUNCTION) || !tree_is_owner(parent))
+		return;
+	relid = RangeVarGetRelid(castNode(PartitionCmd, step->def)->name, NoLock, true);
+	if (!ddl_has_trigger(relid, TREE_RULE_FUNCTION) || !tree_is_owner(relid))
+		return;
+
+	LockRelationOid(parent, ShareUpdateExclusiveLock);
+	LockRelationOid(relid, AccessExclusiveLock);
+	foreach(level, tree_levels(relid, AccessExclusiveLock))
+		foreach(cell, tree_rule_list(lfirst_oid(level)))
+		{
+			const TreeRule *rule = lfirst(cell);
+
+			if (rule->kind == RULE_INHERITED && !rule->cloned &&
+				OidIsValid(get_trigger_oid(parent, rule->trigger, true)))
+				tree_ddl_run(psprintf("ALTER TRIGGER %s ON %s RENAME TO %s",
+									  quote_identifier(rule->trigger),
+									  tree_relation_name(lfirst_oid(level)),
+									  quote_identifier(tree_ddl_trigger_name(
+										  relid, "nested_tree_own", rule->name))));
+		}
 }
 
 void

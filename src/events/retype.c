@@ -5,17 +5,21 @@
 #include "postgres.h"
 
 #include "access/table.h"
+#include "access/xact.h"
+#include "catalog/dependency.h"
 #include "catalog/gaps.h"
 #include "catalog/notes.h"
 #include "catalog/option_store.h"
 #include "catalog/options.h"
 #include "catalog/parts.h"
+#include "catalog/pg_constraint.h"
 #include "commands/total_expression.h"
 #include "events/catch_up.h"
 #include "events/retype.h"
 #include "schema/side_follow.h"
 #include "totals/ledger.h"
 #include "utils/lsyscache.h"
+#include "utils/syscache.h"
 
 List *
 ddl_busy_ledgers(Oid root)
@@ -33,6 +37,55 @@ ddl_busy_ledgers(Oid root)
 			busy = lappend(busy, lfirst(cell));
 	}
 	return busy;
+}
+
+static Oid
+referenced_index(const ForeignKeyCacheInfo *key)
+{
+	return GetSysCacheOid1(CONSTROID, Anum_pg_constraint_conindid,
+						   ObjectIdGetDatum(key->conoid));
+}
+
+/* Does the foreign key reference a column that the command changes? */
+static bool
+references_changed(const DdlCommand *command, const ForeignKeyCacheInfo *key)
+{
+	ListCell *cell;
+
+	foreach(cell, command->columns)
+		for (int i = 0; i < key->nkeys; i++)
+			if (key->confkey[i] ==
+				get_attnum(key->confrelid, ((DdlColumn *) lfirst(cell))->name))
+				return true;
+	return false;
+}
+
+/*
+ * The server drops the root's primary key before it comes to a leaf, and would find the
+ * leaf's own foreign key in the way.  When it does come there it makes that key anew,
+ * with all its dependencies, because the key references the changed column.
+ */
+void
+ddl_free_foreign_keys(const DdlCommand *command, Oid level)
+{
+	Relation rel = tree_open(level, NoLock);
+	ListCell *tree;
+	ListCell *cell;
+
+	foreach(tree, rel->rd_rel->relispartition ? tree_list(rel) : NIL)
+		foreach(cell, (List *) copyObject(RelationGetFKeyList(rel)))
+		{
+			const ForeignKeyCacheInfo *key = lfirst(cell);
+
+			if (key->confrelid == level && references_changed(command, key) &&
+				(key->conoid == ((Tree *) lfirst(tree))->foreign_key ||
+				 key->conoid == ((Tree *) lfirst(tree))->unenforced_key))
+				deleteDependencyRecordsForSpecific(
+					ConstraintRelationId, key->conoid, DEPENDENCY_NORMAL,
+					RelationRelationId, referenced_index(key));
+		}
+	table_close(rel, NoLock);
+	CommandCounterIncrement();
 }
 
 /*

@@ -5,11 +5,13 @@
 #ifndef NT_EVENTS_RETYPE_H
 #define NT_EVENTS_RETYPE_H
 
-#include "nodes/pg_list.h"
+#include "events/command.h"
 
 /* Before the command: the root's trees whose totals have changes that are not stored.
  */
 extern List *ddl_busy_ledgers(Oid root);
+/* Before it too: keep a partition's key to itself from standing in its way. */
+extern void ddl_free_foreign_keys(const DdlCommand *command, Oid level);
 
 /* After it: raise why a level's columns cannot serve in its trees, if they cannot. */
 extern void ddl_require_fit_options(Oid level);

@@ -271,6 +271,8 @@ begin(const DdlCommand *command)
 			ddl_follow_with_side(before->root, SIDE_DROPPING);
 		state = lappend(state, before);
 	}
+	foreach(cell, command->columns != NIL ? command->tables : NIL)
+		ddl_free_foreign_keys(command, lfirst_oid(cell));
 	return state;
 }
 

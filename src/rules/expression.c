@@ -145,10 +145,16 @@ may_read_inputs(const TreeRule *rule, const Tree *tree)
  * owner in a recount.
  */
 static void
-require_vouched(const TreeRule *rule, Relation rel)
+require_vouched(const TreeRule *rule, Relation rel, const Tree *tree)
 {
+	Oid owner = rel->rd_rel->relowner;
+
+	/* A partition has its root's rules, whoever has created it. */
 	if ((!rule->confirmed || rule->unconfirmed_half != NULL) &&
-		!tree_expression_is_trusted(rule->resolved, rel->rd_rel->relowner))
+		!tree_expression_is_trusted(rule->resolved, owner) &&
+		(OidIsValid(rule->source) ||
+		 tree_is_stranger(owner, tree_owner(tree->table->root)) ||
+		 !tree_expression_is_trusted(rule->resolved, tree_owner(tree->table->root))))
 		ereport(
 			ERROR, errcode(ERRCODE_OBJECT_NOT_IN_PREREQUISITE_STATE),
 			errmsg("rule \"%s\" has not been confirmed by the table's owner",
@@ -290,7 +296,7 @@ update_plan(TreeRule *rule, Relation rel, const Tree *tree)
 		rule->plan->user == now.user && rule->plan->restricted == now.restricted)
 		return;
 	tree_rule_resolve(rule, rel);
-	require_vouched(rule, rel);
+	require_vouched(rule, rel, tree);
 	planned = plan_expression(rule, whole_expression(rule, rel, tree), tree);
 	now.names = tree_names_of(planned, tree);
 

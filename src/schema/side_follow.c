@@ -20,6 +20,7 @@
 #include "storage/visibility.h"
 #include "totals/side_table.h"
 #include "utils/acl.h"
+#include "utils/array.h"
 #include "utils/builtins.h"
 #include "utils/lsyscache.h"
 #include "utils/snapmgr.h"

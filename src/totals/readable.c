@@ -9,6 +9,7 @@
  */
 #include "postgres.h"
 
+#include "access/table.h"
 #include "access/xact.h"
 #include "catalog/gaps.h"
 #include "catalog/pg_trigger.h"
@@ -97,6 +98,9 @@ tree_total_require_complete(TreeTotalChecks *checks, const TreeSideTable *side,
 	Snapshot snapshot = GetActiveSnapshot();
 
 	tree_total_require_counted(side->tree, rule);
+	/* A partition can be stale by itself. */
+	if (leaf != side->tree->relid)
+		table_close(tree_open_leaf(leaf, AccessShareLock), NoLock);
 	if (!checks->is_complete)
 		checks->is_replica = tree_is_replica(side->tree);
 	if (checks->is_replica && !list_member_oid(checks->leaves, leaf))

@@ -154,8 +154,9 @@ def test_a_mend_waits_for_a_writer_that_found_the_tree_stale(db, a, b):
 
 def test_the_parents_key_may_come_back_after_the_triggers(db):
     t = RuledTree(db)
-    db.rows(f"ALTER TABLE t DROP CONSTRAINT up; {off_and_on('t', BACKFILL)}")
-    t.refuses("55000", "DELETE FROM t WHERE id = 9")
+    db.rows("ALTER TABLE t DROP CONSTRAINT up")
+    db.rows(off_and_on("t", "UPDATE t SET parent_id = 3, w = 0 WHERE id = 2"))
+    t.refuses("55000", "DELETE FROM t WHERE id = 7")
     db.rows(PARENT_KEY)
     t.works()
 

@@ -39,11 +39,16 @@ def test_a_change_that_changes_nothing_reads_nothing(db, partitioned):
     db.rows(RULES)
 
 
-def test_wider_integers_cost_only_the_servers_rewrite(db):
-    t = RuledTree(db)
-    db.rows("ALTER TABLE t ALTER w TYPE int")
-    widen = """ALTER TABLE t ALTER id TYPE bigint USING id::bigint, ALTER s TYPE bigint,
+@either_layout
+def test_wider_integers_cost_only_the_servers_rewrite(db, partitioned):
+    t = RuledTree(db, partitioned=partitioned)
+    db.rows(
+        f"""SELECT tree_drop_inherited('t', 'load'), tree_drop_total('t', 'weight');
+        ALTER TABLE t ALTER w TYPE int; UPDATE t SET load = NULL; {RULES}"""
+    )
+    widen = """ALTER TABLE t ALTER id TYPE bigint USING id::bigint,
         ALTER parent_id TYPE bigint, ALTER w TYPE bigint, ALTER load TYPE bigint"""
+    widen += ", ALTER s TYPE bigint" * (not partitioned)
     read = "SELECT pg_stat_get_xact_tuples_returned('t_totals'::regclass)"
     db.rows("BEGIN")
     before = db.value(read)
@@ -51,6 +56,7 @@ def test_wider_integers_cost_only_the_servers_rewrite(db):
     assert db.value(read) == before
     db.rows("COMMIT; INSERT INTO t VALUES (1, 5000000000, 7, 'far', 3000000000)")
     t.works()
+    t.refuses("23503", "DELETE FROM t WHERE id = 1")
 
 
 @either_layout
@@ -80,16 +86,6 @@ def test_a_new_scope_gets_new_tags(db):
     db.rows(SOURCE_KEY)
     assert db.column("SELECT node FROM t WHERE id = 1 ORDER BY s") == ["11~1", "12~1"]
     t.works()
-
-
-def test_a_renamed_label_gets_a_new_tag(db):
-    db.rows("CREATE TYPE side AS ENUM ('left', 'right')")
-    t = Table(db, "interval").create("1(2)", more="s side NOT NULL DEFAULT 'left'")
-    t.attach(scope="{s}")
-    db.rows("ALTER TYPE side RENAME VALUE 'left' TO 'port'")
-    db.rows("INSERT INTO t (id) VALUES (3)")
-    assert db.value("SELECT count(DISTINCT ni_tag(node)) FROM t") == "1"
-    t.holds("1(2) 3")
 
 
 @pytest.mark.parametrize(

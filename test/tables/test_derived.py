@@ -2,7 +2,7 @@
 
 import pytest
 from connection import Connection
-from trees import Table, fails, mentions
+from trees import Table, fails, mentions, unfollowed
 
 OWNER, USER = "derived_owner", "derived_user"
 
@@ -318,7 +318,7 @@ def test_dropping_a_column_of_the_source_ends_its_total(db):
 
 def test_cascade_ends_a_total_and_health_lists_what_is_left(db):
     t = drive(db, BYTES)
-    db.rows("DROP TABLE files CASCADE; INSERT INTO t VALUES (6, 5)")
+    db.rows(unfollowed("DROP TABLE files CASCADE") + "; INSERT INTO t VALUES (6, 5)")
     assert db.rows("SELECT * FROM tree_rules('t')") == []
     assert problems(db) == [("t_totals", "orphaned totals")]
     db.rows(COUNT)
@@ -397,15 +397,15 @@ def test_partitions_come_and_go(db):
     db.rows("ALTER TABLE t DETACH PARTITION t1")
     assert db.column("SELECT name FROM tree_rules('t1')") == ["path"]
     assert db.value("INSERT INTO t1 VALUES (1, 3, 2) RETURNING path") == "123"
-    db.rows("ALTER TABLE t ATTACH PARTITION t1 FOR VALUES IN (1)")
+    db.rows(unfollowed("ALTER TABLE t ATTACH PARTITION t1 FOR VALUES IN (1)"))
     fails(db, "55000", "SELECT tree_total(t, 'n') FROM t")
 
     db.rows(
         """CREATE TABLE t3 (path text, node ni_node, parent_id int, id int NOT NULL,
             s int NOT NULL);
-        INSERT INTO t3 (s, id, parent_id) VALUES (3, 1, NULL), (3, 2, 1);
-        ALTER TABLE t ATTACH PARTITION t3 FOR VALUES IN (3)"""
+        INSERT INTO t3 (s, id, parent_id) VALUES (3, 1, NULL), (3, 2, 1)"""
     )
+    db.rows(unfollowed("ALTER TABLE t ATTACH PARTITION t3 FOR VALUES IN (3)"))
     fails(db, "55000", "INSERT INTO t VALUES (3, 3, 2)")
     db.rows(f"{attach}; INSERT INTO t VALUES (3, 3, 2)")
     assert totals(db, "n") == "1 3 2 1 1 3 2 1"
@@ -445,9 +445,9 @@ def test_the_side_table_is_the_owners_alone(db):
     assert got == [(OWNER, "t", "f")]
 
 
-def test_later_row_level_security_is_asked_for(db):
+def test_without_event_triggers_later_row_level_security_is_asked_for(db):
     drive(db, BYTES)
-    db.rows("ALTER TABLE files ENABLE ROW LEVEL SECURITY")
+    db.rows(unfollowed("ALTER TABLE files ENABLE ROW LEVEL SECURITY"))
     assert problems(db) == []
     db.rows(f"GRANT SELECT ON ALL TABLES IN SCHEMA work TO {USER}")
     assert problems(db) == [("t", "exposed totals")]

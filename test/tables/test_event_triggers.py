@@ -69,7 +69,7 @@ def test_a_partition_that_holds_no_trees_is_refused(db, sql, sqlstate):
 def test_attaching_a_partition_holds_up_no_writer_of_another(db, other):
     t = RuledTree(db, partitioned=True)
     write = "UPDATE t SET parent_id = 3, w = w + 1 WHERE s = 1 AND id = {}"
-    other.rows(f"BEGIN; {write.format(4)}; INSERT INTO files VALUES (1, 4, 1)")
+    other.rows(f"BEGIN; {write.format(4)}")
     db.rows(LOOSE)
     db.rows(f"BEGIN; SET LOCAL lock_timeout = '5s'; {ATTACH}")
     other.rows(f"COMMIT; SET lock_timeout = '5s'; {write.format(5)}")

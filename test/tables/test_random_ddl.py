@@ -14,7 +14,15 @@ import re
 
 import pytest
 from connection import SqlError
-from trees import COLUMNS, attach_sql, audit_sql, literal, start_afresh, with_dimensions
+from trees import (
+    COLUMNS,
+    attach_sql,
+    audit_sql,
+    literal,
+    start_afresh,
+    unfollowed,
+    with_dimensions,
+)
 
 FIRST_SEED = int(os.environ.get("NT_SEED", "1"))
 TABLES = int(os.environ.get("NT_TABLES", "14"))
@@ -250,12 +258,18 @@ class Subject:
             "ALTER TABLE files RENAME id TO folder",
             "ALTER TABLE t_totals RENAME TO sums",
             "DROP TABLE files CASCADE",
+            "ALTER TABLE files ALTER id TYPE bigint",
+            "ALTER TABLE files ENABLE ROW LEVEL SECURITY",
+            "GRANT SELECT ON t, t_totals TO PUBLIC",
+            "ALTER TABLE t_totals DISABLE TRIGGER USER; DELETE FROM t_totals; "
+            "ALTER TABLE t_totals ENABLE TRIGGER USER",
         )
         of_partitions = (
             "TRUNCATE one CASCADE",
             "CLUSTER one USING one_pkey",
             "ALTER TABLE one RENAME TO first",
             "ALTER TABLE t DETACH PARTITION one",
+            "CREATE TABLE three PARTITION OF t FOR VALUES IN (4)",
         )
         return (
             *of_rules * bool(self.rules),
@@ -271,12 +285,17 @@ class Subject:
             definition.replace("CREATE", "CREATE OR REPLACE", 1),
             f"ALTER INDEX {index} RENAME TO spare_index",
             f"REINDEX INDEX {index}",
+            f"DROP INDEX {index}",
             "CREATE INDEX ON t (parent_id, name)",
             "ALTER TABLE t RENAME CONSTRAINT parent TO spare",
             "ALTER TABLE t ALTER CONSTRAINT parent "
             + choice(("NOT DEFERRABLE", "INITIALLY DEFERRED")),
             "ALTER TABLE t ADD extra text DEFAULT " + choice(("'x'", "random()::text")),
             "ALTER TABLE t ALTER size TYPE bigint",
+            "ALTER TABLE t ALTER name TYPE text USING reverse(name)",
+            "ALTER TABLE t ALTER url TYPE varchar(300)",
+            "ALTER TABLE t DISABLE TRIGGER USER; UPDATE t SET name = upper(name); "
+            "ALTER TABLE t ENABLE TRIGGER USER",
             f"ALTER TABLE t ALTER {first} SET STATISTICS 5",
             "ALTER TABLE t OWNER TO postgres; GRANT ALL ON t TO PUBLIC",
             "ALTER TABLE t SET UNLOGGED",
@@ -340,7 +359,7 @@ class Subject:
             f"ALTER TABLE t DISABLE TRIGGER {trigger}",
             f"ALTER TABLE t {choice(('DISABLE', 'ENABLE'))} TRIGGER USER",
             "SET LOCAL session_replication_role = replica",
-            f"DROP INDEX {choice(self.indexes)}",
+            unfollowed(f"DROP INDEX {choice(self.indexes)}"),
             "ALTER TABLE t DROP CONSTRAINT parent",
             "ALTER TABLE t DROP CONSTRAINT t_pkey CASCADE",
             f"ALTER TABLE t DROP {column} CASCADE",

@@ -333,3 +333,19 @@ def test_naming_the_scope_too_leaves_the_estimate_as_it_is(db):
             for more in ("true", scope)
         )
         assert bare > 3 and 0.7 < named / bare < 1.4, (name, bare, named)
+
+
+def test_tags_follow_a_change_of_the_scopes_type_or_label(db):
+    db.rows(f"{PLAIN}; INSERT INTO t VALUES (7, 1, NULL), (7, 2, 1)")
+    t = Table(db, "interval").attach(scope="{s}")
+    db.rows("CREATE TYPE kind AS ENUM ('7')")
+    for ddl, tag in {
+        "TABLE t ALTER s TYPE bigint": "7",
+        "TABLE t ALTER s TYPE varchar(9)": hashed(b"7"),
+        "TABLE t ALTER s TYPE text": hashed(b"7"),
+        "TABLE t ALTER s TYPE kind USING s::kind": hashed(b"7"),
+        "TYPE kind RENAME VALUE '7' TO 'shop'": hashed(b"shop"),
+    }.items():
+        db.rows(f"ALTER {ddl}")
+        assert nodes(db) == f"{tag}~1 {tag}~1.1", ddl
+    t.sound()
