@@ -44,7 +44,8 @@ tree_derived_columns(Relation rel)
 	return columns;
 }
 
-/* Return the schema of the type if it is ni_node, or a domain over it; else InvalidOid.
+/*
+ * Return the schema of the type if it is ni_node, or a domain over it; else InvalidOid.
  */
 static Oid
 schema_of_node_type(Oid type)

@@ -119,8 +119,8 @@ examine_operand(Node *node, void *arg)
 static bool
 is_direct(Search *search, Node *own, Node *other)
 {
-	Operand column = {search->estate};
-	Operand value = {search->estate, search->searched};
+	Operand column = {.estate = search->estate};
+	Operand value = {.estate = search->estate, .searched = search->searched};
 
 	(void) examine_operand(own, &column);
 	if (!column.has_position && !column.has_scope)
@@ -149,7 +149,7 @@ examine_condition(Node *node, void *arg)
 		args = ((ScalarArrayOpExpr *) node)->args;
 	else if (IsA(node, Var))
 	{
-		Operand column = {search->estate};
+		Operand column = {.estate = search->estate};
 
 		note_column(&column, (Var *) node);
 		search->found.has_others |= column.has_position;
@@ -161,7 +161,8 @@ examine_condition(Node *node, void *arg)
 	return expression_tree_walker(node, examine_condition, search);
 }
 
-/* The conditions that a plan node tests in a recheck, and the values that it passes on.
+/*
+ * The conditions that a plan node tests in a recheck, and the values that it passes on.
  */
 static List *
 conditions_of(Plan *plan)
@@ -214,7 +215,7 @@ examine_plan(PlanState *node, void *arg)
 TreeComparisons
 tree_find_comparisons(PlanState *top)
 {
-	Search search = {top->state};
+	Search search = {.estate = top->state};
 
 	(void) examine_plan(top, &search);
 	return search.found;

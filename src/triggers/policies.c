@@ -109,7 +109,8 @@ describe_write(const ModifyTableState *part, CmdType operation)
 #else
 	const RangeTblEntry *rights = entry;
 #endif
-	/* MERGE reads its target, but not the rows that it inserts, unless it returns them.
+	/*
+	 * MERGE reads its target, but not the rows that it inserts, unless it returns them.
 	 */
 	bool is_blind = part->operation == CMD_MERGE && operation == CMD_INSERT &&
 					((ModifyTable *) part->ps.plan)->returningLists == NIL;

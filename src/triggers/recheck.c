@@ -139,19 +139,21 @@ list_test_rows(PlanState *owner)
 		const ModifyTableState *write = (ModifyTableState *) owner;
 
 		for (int i = 0; i < write->mt_nrels; i++)
-			rows = add_test_row(rows, state,
-								(TestRow){write->resultRelInfo[i].ri_RelationDesc,
-										  write->resultRelInfo[i].ri_RangeTableIndex,
-										  write->resultRelInfo[i].ri_RowIdAttNo});
+			rows = add_test_row(
+				rows, state,
+				(TestRow){.rel = write->resultRelInfo[i].ri_RelationDesc,
+						  .rti = write->resultRelInfo[i].ri_RangeTableIndex,
+						  .ctid = write->resultRelInfo[i].ri_RowIdAttNo});
 		return rows;
 	}
 	foreach(cell, ((LockRowsState *) owner)->lr_arowMarks)
 	{
 		const ExecAuxRowMark *mark = lfirst(cell);
 
-		rows = add_test_row(
-			rows, state,
-			(TestRow){mark->rowmark->relation, mark->rowmark->rti, mark->ctidAttNo});
+		rows = add_test_row(rows, state,
+							(TestRow){.rel = mark->rowmark->relation,
+									  .rti = mark->rowmark->rti,
+									  .ctid = mark->ctidAttNo});
 	}
 	return rows;
 }
@@ -166,7 +168,8 @@ fetch_version(Relation rel, ItemPointerData tid)
 	return slot;
 }
 
-/* Give the new version in the slot its old position, and return whether that differs.
+/*
+ * Give the new version in the slot its old position, and return whether that differs.
  */
 static bool
 undo_move(const EPQState *state, const TestRow *row, TupleTableSlot *slot)
@@ -324,8 +327,7 @@ is_watched(const EPQState *state)
 		   ((CustomScan *) state->plan)->methods == &plan_methods;
 }
 
-/* The server sets our node up only if there is a recheck, so this costs next to
- * nothing. */
+/* The server sets our node up only if there is a recheck, so this costs little. */
 void
 tree_watch_rechecks(PlanState *node)
 {

@@ -205,7 +205,7 @@ tree_revisit_rewritten(LockRowsState *node)
 						 .lock = node->ps.ExecProcNodeReal,
 						 .read = input->ExecProcNodeReal,
 						 .command = estate->es_output_cid,
-						 .on_end = {forget_revisit, revisit}};
+						 .on_end = {.func = forget_revisit, .arg = revisit}};
 	dlist_push_head(&revisits, &revisit->link);
 	MemoryContextRegisterResetCallback(estate->es_query_cxt, &revisit->on_end);
 	ExecSetExecProcNode(&node->ps, lock_row);

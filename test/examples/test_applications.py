@@ -134,7 +134,7 @@ def test_drive_rights(drive):
     ], "drive: a guest cannot share or trash a read-only folder"
     rename = "UPDATE folders SET name = name WHERE id = $1"
     edited = [id for id in range(2, 8) if sqlstate(db, rename, key(id)) != "42501"]
-    assert edited == [3, 4, 5], "drive: a guest edits what is in a folder, not the folder"
+    assert edited == [3, 4, 5], "drive: a guest edits only what is in the folder"
     db.rows("BEGIN")
     db.rows(
         "INSERT INTO folders VALUES (1, $1, $2, 'a'), (1, $3, $1, 'b') RETURNING node",

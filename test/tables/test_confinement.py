@@ -1,4 +1,4 @@
-"""One policy confines a role to its subtree, whatever it tries and in every encoding."""
+"""One policy confines a role to its subtree, whatever it tries, in every encoding."""
 
 import pytest
 from connection import SqlError
@@ -141,7 +141,7 @@ def test_a_parent_that_comes_later(db, variant):
 
 @pytest.mark.parametrize("variant", VARIANTS)
 def test_a_later_trigger(db, variant):
-    """It sends the row elsewhere after ours has run, and another writes the row again."""
+    """It sends the row elsewhere after ours has run, and another writes it again."""
     t = confined(db, variant)
     db.rows(
         """CREATE FUNCTION send() RETURNS trigger LANGUAGE plpgsql
@@ -155,7 +155,10 @@ def test_a_later_trigger(db, variant):
     )
     refuse(
         t,
-        ["UPDATE t SET name = 'away' WHERE id = 2", "INSERT INTO t VALUES (20, 1, 'away')"],
+        [
+            "UPDATE t SET name = 'away' WHERE id = 2",
+            "INSERT INTO t VALUES (20, 1, 'away')",
+        ],
     )
 
 
@@ -184,7 +187,7 @@ DEPTH = {"interval": "ni_depth(node)", "pmptt": "level", "nested_set": "depth"}
 
 
 def test_only_the_rows_of_the_statement_are_checked(db, encoding):
-    """A policy allows three levels, but rows that follow their ancestor may go deeper."""
+    """A policy allows three levels, but rows that follow an ancestor may go deeper."""
     t = Table(db, encoding).create(FOREST, "ON UPDATE CASCADE").attach()
     confine(db, "true")
     db.rows(

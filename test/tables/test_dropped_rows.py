@@ -79,7 +79,8 @@ def test_a_join_by_tree_is_descendant_finds_them(db, other, encoding, sql):
 
 def test_a_join_that_locks_both_rows_finds_them(db, other, encoding):
     forest(db, encoding)
-    sql = "SELECT t.id FROM t, t p WHERE p.id = 2 AND tree_is_descendant(t, p) FOR UPDATE"
+    sql = "SELECT t.id FROM t JOIN t p ON p.id = 2 AND tree_is_descendant(t, p)"
+    sql += " FOR UPDATE"
     move = "BEGIN; UPDATE t SET parent_id = 8 WHERE id = 2"
     assert after_moves(db, other, sql, move) == [3, 4, 5]
 
@@ -129,7 +130,8 @@ def test_another_comparison_asks_for_a_retry(db, other, sql):
 def test_a_table_that_copies_nodes(db, other, node, outcome):
     Table(db, "interval").create(FOREST).attach(unique_index=True)
     db.rows(
-        """CREATE TABLE files (id int, at ni_node REFERENCES t (node) ON UPDATE CASCADE);
+        """CREATE TABLE files (id int,
+                               at ni_node REFERENCES t (node) ON UPDATE CASCADE);
         INSERT INTO files SELECT id, node FROM t"""
     )
     sql = f"DELETE FROM files WHERE at <@ {node} RETURNING id"
@@ -138,7 +140,8 @@ def test_a_table_that_copies_nodes(db, other, node, outcome):
 
 def test_a_row_that_fails_for_another_reason_is_dropped(db, other):
     forest(db, "interval")
-    sql = WRITES[0].format("name <> 'done' AND node <@ (SELECT node FROM t WHERE id = 2)")
+    stale = "node <@ (SELECT node FROM t WHERE id = 2)"
+    sql = WRITES[0].format(f"name <> 'done' AND {stale}")
     moves = """BEGIN; UPDATE t SET parent_id = 8 WHERE id = 2;
                UPDATE t SET name = 'done' WHERE id BETWEEN 2 AND 5"""
     assert after_moves(db, other, sql, moves) == []
@@ -182,21 +185,24 @@ def test_a_policy_asks_for_a_retry(db, other, policy, condition):
 
 
 LOOP = """DO $$ DECLARE r record; BEGIN
-    FOR r IN {} LOOP UPDATE t SET parent_id = 100 WHERE id = r.id; {} END LOOP; END $$"""
+    FOR r IN {} LOOP UPDATE t SET parent_id = 100 WHERE id = r.id; {} END LOOP;
+END $$"""
 
 
 def chain(db, encoding):
     """The loop fetches ten rows at first, so the chain is longer."""
     t = Table(db, encoding).create(more="path text")
     t.insert([(100, None), *((n, n - 1 or None) for n in range(1, 15))])
-    return t.attach(**({"max_depth": 15, "max_children": 15} if encoding == "pmptt" else {}))
+    room = {"max_depth": 15, "max_children": 15} if encoding == "pmptt" else {}
+    return t.attach(**room)
 
 
 @pytest.mark.parametrize(
     "query",
     [
         "SELECT id FROM t WHERE id < 100 ORDER BY id FOR UPDATE",
-        "SELECT t.id FROM t JOIN t u USING (id) WHERE id < 100 ORDER BY -id DESC FOR SHARE",
+        "SELECT id FROM t JOIN t u USING (id) WHERE id < 100"
+        " ORDER BY -id DESC FOR SHARE",
     ],
 )
 def test_a_loop_visits_every_row(db, encoding, query):
@@ -209,7 +215,8 @@ def test_a_loop_visits_every_row(db, encoding, query):
 def test_a_cursor_updates_its_current_row(db, encoding):
     t = chain(db, encoding)
     db.rows(
-        """DO $$ DECLARE c CURSOR FOR SELECT FROM t WHERE id < 100 ORDER BY id FOR UPDATE;
+        """DO $$ DECLARE
+            c CURSOR FOR SELECT FROM t WHERE id < 100 ORDER BY id FOR UPDATE;
         BEGIN FOR r IN c LOOP UPDATE t SET parent_id = 100 WHERE CURRENT OF c; END LOOP;
         END $$"""
     )
@@ -226,7 +233,8 @@ def test_a_loop_that_changes_later_rows_itself(db, encoding):
 
 def test_no_answer_while_a_parent_is_missing(db, encoding):
     t = Table(db, encoding).create("1(2) 3", "DEFERRABLE INITIALLY DEFERRED").attach()
-    pairs = "SELECT f.id, a.id FROM t f JOIN t a ON tree_is_descendant(f, a) ORDER BY 1, 2"
+    pairs = """SELECT f.id, a.id FROM t f JOIN t a ON tree_is_descendant(f, a)
+               ORDER BY 1, 2"""
     db.rows(
         f"""SELECT tree_add_total('t', 'n'); PREPARE pairs AS {pairs}; EXECUTE pairs;
         PREPARE wipe AS DELETE FROM t WHERE tree_is_descendant(t, tree_row(NULL::t, 1));

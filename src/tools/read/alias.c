@@ -154,7 +154,8 @@ find_uses(Node *node, void *arg)
 	return false;
 }
 
-/* Copy the top of a query, without the conditions that policies and views have added.
+/*
+ * Copy the top of a query, without the conditions that policies and views have added.
  */
 static Query *
 without_security(const ToolAlias *alias)
@@ -179,8 +180,8 @@ void
 tool_alias_narrow_rights(const ToolAlias *alias, const Tree *tree, Oid function)
 {
 	Query *query = alias->level->parse;
-	Uses all = {alias, function};
-	Uses own = {alias, function};
+	Uses all = {.alias = alias, .function = function};
+	Uses own = {.alias = alias, .function = function};
 	Bitmapset **asked;
 
 #if PG_VERSION_NUM >= 160000

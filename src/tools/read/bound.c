@@ -35,8 +35,8 @@ require_settled(const ToolTable *table)
 }
 
 /*
- * Is the planner only estimating?  It then evaluates a copy of the call that has no place
- * in the query's text.  The query may never come to ask for the row.
+ * Is the planner only estimating?  It then evaluates a copy of the call that has no
+ * place in the query's text.  The query may never come to ask for the row.
  */
 static bool
 is_estimate(FunctionCallInfo fcinfo)
@@ -59,7 +59,8 @@ find_ancestor(ToolTable *table, FunctionCallInfo fcinfo, bool is_late, bool *is_
 		tool_arg_match(table, fcinfo, BOUND_ARG_MATCH);
 		if (item != NULL)
 			tool_match_scope_of(table, item);
-		return tool_arg_row_by_id(table, fcinfo, BOUND_ARG_ID, is_late || is_estimate(fcinfo));
+		return tool_arg_row_by_id(table, fcinfo, BOUND_ARG_ID,
+								  is_late || is_estimate(fcinfo));
 	}
 	if (item == NULL)
 		return *is_top ? tool_null_row(table->desc) : NULL;

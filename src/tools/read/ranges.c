@@ -152,7 +152,8 @@ make_operation(Oid operator, Expr * left, Expr *right)
 	return (Expr *) operation;
 }
 
-/* Compare one of the item's columns with a value of the ancestor.  0 stands for "<>".
+/*
+ * Compare one of the item's columns with a value of the ancestor.  0 stands for "<>".
  */
 static Expr *
 compare(const Range *range, AttrNumber attnum, StrategyNumber strategy, int part)
@@ -171,7 +172,8 @@ compare(const Range *range, AttrNumber attnum, StrategyNumber strategy, int part
 						  column, value);
 }
 
-/* Make the condition that the item is not the ancestor, given that it is in its range.
+/*
+ * Make the condition that the item is not the ancestor, given that it is in its range.
  */
 static Expr *
 make_other_row(const Range *range)
@@ -211,7 +213,8 @@ make_node_tests(const Range *range, bool is_strict)
 	return list_make1(make_test(ni_catalog.below_function, args));
 }
 
-/* Make the condition that the item starts in the ancestor's range, or after its start.
+/*
+ * Make the condition that the item starts in the ancestor's range, or after its start.
  */
 static List *
 make_start_tests(const Range *range, bool as_span, bool is_after)

@@ -84,7 +84,7 @@ make_memo(const FmgrInfo *function, bool is_direct)
 			IsA(arg, Const) ||
 			(IsA(arg, Param) && ((Param *) arg)->paramkind == PARAM_EXTERN);
 	}
-	memo->on_end = (MemoryContextCallback){forget_memo, memo};
+	memo->on_end = (MemoryContextCallback){.func = forget_memo, .arg = memo};
 	dlist_push_head(&memos, &memo->link);
 	MemoryContextRegisterResetCallback(function->fn_mcxt, &memo->on_end);
 	return memo;

@@ -7,7 +7,8 @@
 
 #include "fmgr.h"
 
-/* One value that a lookup has found.  It is allocated in the lookup's memory context.
+/*
+ * One value that a lookup has found.  It is allocated in the lookup's memory context.
  */
 typedef struct ToolFound
 {
