@@ -301,6 +301,8 @@ void
 tree_log_advance(TreeLog *log)
 {
 	Assert(tree_log_has_pending(log) && log->rewriting != InvalidSubTransactionId);
+	/* Upkeep relies on its holds, of which a borrowed one may be a part. */
+	log->loan.subxact = InvalidSubTransactionId;
 	if (tree_journal_advance(&log->journal))
 	{
 		/* If the changes become pending again, they must be read as they are now. */

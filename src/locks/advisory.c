@@ -368,20 +368,17 @@ tree_use_turn(void)
 }
 
 /* The lock of an enclosing subtransaction cannot be released. */
-bool
+void
 tree_give_up_turn(void)
 {
-	bool can = unused_turn.mode != NoLock &&
-			   unused_turn.subxact >= GetCurrentSubTransactionId();
-
-	if (can)
+	if (unused_turn.mode != NoLock &&
+		unused_turn.subxact >= GetCurrentSubTransactionId())
 	{
 		give_up(&unused_turn.tag, unused_turn.mode);
 		if (unused_turn.mode == ExclusiveLock)
 			turns = forget_last(turns);
 	}
 	tree_use_turn();
-	return can;
 }
 
 void

@@ -90,7 +90,7 @@ extern void tree_gate_enter(TreeGate *gate);
  */
 extern void tree_note_unused_turn(Tree *tree, const TreeRow *parent);
 extern void tree_use_turn(void);
-extern bool tree_give_up_turn(void);
+extern void tree_give_up_turn(void);
 extern void tree_offer_turn(Tree *tree, const TreeRow *parent);
 /* Take the offer back, and leave the turn unused. */
 extern void tree_keep_turn(void);

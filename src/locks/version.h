@@ -52,6 +52,14 @@ tree_has_gate_turns(const Tree *tree)
 												   TREE_REARRANGED);
 }
 
+/* Can another transaction be storing a row at a free position under a held parent? */
+static inline bool
+tree_needs_claims(TreeReader *reader)
+{
+	return reader->tree->turns == TREE_TURNS_NONE ||
+		   (tree_has_gate_turns(reader->tree) && tree_moves_exclusively(reader));
+}
+
 /* Can the holds of a move get past a reserver's row locks? */
 static inline bool
 tree_may_reserve(const Tree *tree)

@@ -258,7 +258,7 @@ open_family(Walk *walk, Visit *visit)
 			family->claims = &tree_claims;
 		visit->open.reader = forest->reader;
 		visit->open.arena = &forest->arena;
-		if (walk->tree->turns == TREE_TURNS_NONE && !(parent->flags & ROW_PRIVATE))
+		if (tree_needs_claims(forest->reader) && !(parent->flags & ROW_PRIVATE))
 			visit->open.claim = &walk->claim;
 	}
 

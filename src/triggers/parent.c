@@ -86,9 +86,12 @@ tree_parent_give_back(TreeLog *log)
 {
 	TreeLoan *loan = &log->loan;
 
-	if (loan->subxact != InvalidSubTransactionId && tree_give_up_turn() &&
-		tree_count_gates() == loan->gates_after)
-		tree_give_up_gates(loan->gates_before);
+	if (loan->subxact >= GetCurrentSubTransactionId())
+	{
+		tree_give_up_turn();
+		if (tree_count_gates() == loan->gates_after)
+			tree_give_up_gates(loan->gates_before);
+	}
 	loan->subxact = InvalidSubTransactionId;
 }
 
@@ -148,6 +151,8 @@ take_grip(TreeReader *reader, TreeLog *log, TreeGrip grip, const TreeRow *old,
 {
 	switch (grip)
 	{
+		case GRIP_NONE:
+			return false;
 		case GRIP_HOLD:
 			return hold(reader, old, row);
 		case GRIP_BORROW:

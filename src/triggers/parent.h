@@ -11,8 +11,9 @@
  */
 typedef enum TreeGrip
 {
+	GRIP_NONE,	 /* it cannot be yet, so the row must wait */
 	GRIP_HOLD,	 /* by the table's own kind of hold, until commit */
-	GRIP_BORROW, /* by its turn at the gate, until a row goes to another parent */
+	GRIP_BORROW, /* by its turn at the gate and a pin, which can be given back */
 	GRIP_AWAIT,	 /* not at all; we only wait for whoever has it now */
 	GRIP_RELY /* by the lock on the row itself, which keeps its parent and its place */
 } TreeGrip;
@@ -46,7 +47,7 @@ extern NullableDatum *tree_parent_pass_down(Relation rel, Tree *tree,
 /* The statement is changing this row, so it must be read again as a parent. */
 extern void tree_parent_forget(TreePlacing *placing, Tree *tree, const TreeRow *row);
 
-/* Give a borrowed turn back, unless upkeep has used it.  Its row has been stored. */
+/* Give back what was borrowed, unless upkeep has used it.  Its row has been stored. */
 extern void tree_parent_give_back(TreeLog *log);
 
 #endif

@@ -43,6 +43,7 @@ typedef struct Job
 	TreeDirection *direction; /* the place that a tool asks for, or NULL */
 	bool seeks;				  /* may the row need another position? */
 	bool is_first;			  /* of the rows that its statement places */
+	bool is_alone; /* is it the only row that is being written, as far as we know? */
 	TreeGrip grip;
 	TreeParent *parent;
 } Job;
@@ -120,14 +121,6 @@ seeks_position(const Tree *tree, const Job *job)
 		   (job->direction != NULL || (job->what & CHANGE_RESORTED));
 }
 
-/* Is this the only row that is being written, as far as can be known? */
-static bool
-is_alone(const Job *job)
-{
-	return job->is_first && job->log->activity->uncollected <= 1 &&
-		   tree_query_writes_one_row();
-}
-
 /* Turns that last are taken in key order, which only a single row can keep to. */
 static TreeGrip
 choose_grip(Job *job)
@@ -142,12 +135,14 @@ choose_grip(Job *job)
 		return GRIP_HOLD;
 	if (tree_has_gate_turns(tree) && job->old != NULL)
 		return GRIP_BORROW;
-	if (is_alone(job))
+	if (job->is_alone)
 		return GRIP_HOLD;
 	is_key = job->seeks && tree_is_key(&job->reader, tree->options.columns[0]);
 	if (!is_key)
 		return GRIP_AWAIT;
-	return tree_has_gate_turns(tree) ? GRIP_BORROW : GRIP_HOLD;
+	if (tree_has_gate_turns(tree))
+		return GRIP_BORROW;
+	return job->old == NULL ? GRIP_HOLD : GRIP_NONE;
 }
 
 /* Find the row's position, and note whether upkeep must check it. */
@@ -162,10 +157,10 @@ find_position(Job *job, TreePlacement *placement)
 					 .old = job->old,
 					 .row = job->row,
 					 .direction = job->direction,
-					 .is_alone = tree->turns != TREE_TURNS_NONE && is_alone(job)};
+					 .is_alone = job->is_alone};
 
 	/* Under a private parent, only a later trigger could insert ahead of us. */
-	if (tree->turns == TREE_TURNS_NONE &&
+	if (tree_needs_claims(&job->reader) &&
 		(!job->parent->private || !tree->table->prepares_last))
 		spot.claim = &job->placing->claim;
 	spot.knows_order =
@@ -229,7 +224,7 @@ lock_ahead(Job *job, TupleTableSlot *before, TupleTableSlot *slot,
 				   tree_inherited_match(tree, before, placement->inherited)))
 		return true;
 	is_key = writes_key(job, before, placement);
-	if (job->is_first && (is_key || job->grip == GRIP_BORROW))
+	if (job->is_first && (is_key || (job->grip == GRIP_BORROW && job->is_alone)))
 	{
 		uint64 withdrawals = tree_count_withdrawals();
 
@@ -319,11 +314,16 @@ tree_place_row(Relation rel, Tree *tree, TreeLog *log, TupleTableSlot *before,
 		(job.old != NULL && !(job.old->flags & ROW_PLACED)))
 		return false;
 	job.is_first = job.placing->rows_placed++ == 0;
+	job.is_alone = tree->turns != TREE_TURNS_NONE && job.is_first &&
+				   log->activity->uncollected <= 1 && tree_query_writes_one_row();
 
 	*placement = (TreePlacement){0};
 	tree_reader_open(&job.reader, rel, tree, true);
 	placed = do_job(&job, before, slot, placement);
 	tree_reader_close(&job.reader);
+	/* The server may wait for the next row before we are called again. */
+	if (job.grip == GRIP_BORROW && !job.is_alone)
+		tree_give_up_turn();
 	if (!placed && job.direction != NULL)
 		job.direction->granted = false;
 	if (before != NULL)

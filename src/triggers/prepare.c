@@ -208,7 +208,9 @@ finish_update(Write *write, Tree *tree, TreeLog *log, TreePlacement *placement,
 		tree_spare_position(tree, &placement->position);
 		if (tree_places_ahead(tree))
 		{
-			log->blocks_placing = true;
+			/* A spare node has no tag, and so passes for a root only where none has. */
+			log->blocks_placing |= !tree->options.tagged;
+			log->checks_inserts = true;
 			tree_log_keep_claimed(write->rel, tree, &placement->position);
 		}
 	}

@@ -15,9 +15,11 @@
 #include "access/sysattr.h"
 #include "access/xact.h"
 #include "catalog/pg_trigger.h"
+#include "journal/activity.h"
 #include "rows/derived.h"
 #include "rows/generated.h"
 #include "rows/inherited.h"
+#include "triggers/executor.h"
 #include "triggers/user_triggers.h"
 #include "utils/snapmgr.h"
 
@@ -74,6 +76,24 @@ tree_prepares_updates_last(Relation rel, const TreeTable *table)
 	return !(found.later & TRIGGER_TYPE_UPDATE);
 }
 
+/* The server fires a statement trigger for only the first part of a WITH that has it.
+ */
+static void
+guard_other_part(const PlanState *part, const TriggerData *data, int16 type)
+{
+	const ModifyTableState *writer = (const ModifyTableState *) part;
+	CmdType operation =
+		TRIGGER_FIRED_BY_INSERT(data->tg_event) ? CMD_INSERT : CMD_UPDATE;
+	TriggerDesc *copy;
+
+	if (!IsA(part, ModifyTableState) || writer->operation != operation)
+		return;
+	copy = writer->rootResultRelInfo->ri_TrigDesc;
+	for (int i = 0; copy != NULL && i < copy->numtriggers; i++)
+		if (copy->triggers[i].tgoid == data->tg_trigger->tgoid)
+			copy->triggers[i].tgtype = type;
+}
+
 /*
  * The statement trigger has done its work, and sorts first.  A second event of an
  * upsert or a MERGE then has no reported beginning, which statement.c allows for.
@@ -81,7 +101,10 @@ tree_prepares_updates_last(Relation rel, const TreeTable *table)
 void
 tree_guard_user_triggers(TriggerData *data, const TreeTable *table)
 {
+	const TreeQuery *running = tree_running_query();
 	TreeUserTriggers found = {0};
+	int16 type;
+	ListCell *cell;
 
 	if (table->partitioned || TRIGGER_FIRED_BY_DELETE(data->tg_event))
 		return;
@@ -89,7 +112,14 @@ tree_guard_user_triggers(TriggerData *data, const TreeTable *table)
 								 &found);
 	if (found.between == 0)
 		return;
-	data->tg_trigger->tgtype = TRIGGER_TYPE_ROW | TRIGGER_TYPE_BEFORE | found.between;
+	type = (int16) (TRIGGER_TYPE_ROW | TRIGGER_TYPE_BEFORE | found.between);
+	data->tg_trigger->tgtype = type;
+	if (running == NULL || running->depth != tree_trigger_depth() - 1 ||
+		!running->query->plannedstmt->hasModifyingCTE)
+		return;
+	guard_other_part(running->query->planstate, data, type);
+	foreach(cell, running->query->estate->es_auxmodifytables)
+		guard_other_part(lfirst(cell), data, type);
 }
 
 /* One that was a statement trigger lacks DELETE, which all our stored ones have. */

@@ -28,6 +28,7 @@ import tools
 import tree_csv
 import windows
 import writes
+import written_once
 from arena import Run, WrongAnswer, progress
 from connection import Connection, SqlError
 from project import TOP
@@ -44,6 +45,7 @@ SECTIONS: dict[str, Section] = {
         *(reads.reads, reads.clients, reads.estimates, reads.rollup, reads.indexes),
         derived.totals,
         *(writes.updates, writes.moves, writes.inserts, writes.concurrency),
+        written_once.sorted_writes,
         *(writes.attach, scale.memory, scale.growth),
         *(shapes.encodings, shapes.products, shapes.depth),
         *(neighbours.neighbours, neighbours.costs),

@@ -38,6 +38,7 @@ VARIANTS = {
     "interval, deferred key": ({**INTERVAL, **UNIQUE}, DEFERRED),
     "interval, scope, max_depth": ({**INTERVAL, **SCOPE, "max_depth": 9}, SET_NULL),
     "interval, order_by": ({**INTERVAL, **SORTED}, CASCADE),
+    "interval, order_by, unique index": ({**INTERVAL, **SORTED, **UNIQUE}, CASCADE),
     "interval, gapless": ({**INTERVAL, **UNIQUE, "gapless": True}, CASCADE),
     "pmptt": (PMPTT, CASCADE),
     "pmptt, order_by, scope, deferred key": ({**PMPTT, **SORTED, **SCOPE}, DEFERRED),

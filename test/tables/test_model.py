@@ -64,6 +64,9 @@ Stored = namedtuple("Stored", "tenant id parent name rank arrival ctid place")
 class Session(Author):
     """One table, and the model of it."""
 
+    # After this share of the steps, the reading functions are compared too.
+    READING = 0.1
+
     def __init__(self, db, encoding, setup, seed):
         super().__init__(encoding, setup, seed)
         self.db, self.seed = db, seed
@@ -274,11 +277,108 @@ class Session(Author):
             tally[kind if outcome == "ok" else outcome] += 1
             if self.forest.orphans:
                 tally["parent missing"] += 1
-            elif self.forest.rows and self.rng.random() < 0.1:
+            elif self.forest.rows and self.rng.random() < self.READING:
                 assert self.db.rows("SELECT * FROM tree_check('t')") == []
                 compare_reading(self.db, self.options, self.forest.rows, self.rng)
                 tally["reading"] += 1
         return tally
+
+
+class Watched(Session):
+    """Also judges what RETURNING and row triggers saw, with an inherited path."""
+
+    READING = 0
+    TOOLS = {
+        maker: weight
+        for maker, weight in Session.TOOLS.items()
+        if maker.__name__ in ("tree_move", "tree_copy", "tree_delete")
+    }
+
+    def create(self):
+        super().create()
+        node = "node::text" if self.encoding == "interval" else "NULL"
+        self.view = f"json_build_array(tenant, id, path, {node})"
+        self.judged = 0
+        self.db.rows(
+            f"""
+            ALTER TABLE t ADD path text;
+            SELECT tree_add_inherited('t', 'path',
+                $$coalesce(parent.path, '') || '/' || name$$);
+            CREATE TABLE seen (what json);
+            CREATE FUNCTION see() RETURNS trigger LANGUAGE plpgsql AS $$ BEGIN
+                INSERT INTO seen SELECT {self.view} FROM (SELECT NEW.*) r; RETURN NEW;
+            END $$;
+            CREATE TRIGGER early BEFORE INSERT OR UPDATE ON t FOR EACH ROW
+            EXECUTE FUNCTION see();
+            CREATE TRIGGER late AFTER INSERT OR UPDATE ON t FOR EACH ROW
+            WHEN (NOT tree_is_upkeep()) EXECUTE FUNCTION see()"""
+        )
+
+    def choose(self):
+        self.kind, statement = super().choose()
+        if statement.sql.startswith(("INSERT", "UPDATE")):
+            statement.sql += f" RETURNING {self.view}"
+        return self.kind, statement
+
+    def send(self, sql, copy_data=""):
+        result = super().send(sql, copy_data)
+        if "RETURNING" in sql:
+            self.returned = [row[0] for row in result]
+        return result
+
+    def judge_changes(self, statement, new, stored):
+        """An inherited column rewrites rows that keep their place."""
+
+    def judge(self, statement):
+        old, was = self.forest, self.stored
+        super().judge(statement)
+        seen = self.db.column("DELETE FROM seen RETURNING what")
+        # An upsert's BEFORE INSERT trigger also sees rows that are never stored.
+        seen = [] if self.kind == "upsert" else seen
+        seen += self.returned if "RETURNING" in statement.sql else []
+        if old.orphans or self.forest.orphans:
+            return
+        ends = map(json.loads, self.db.column(f"SELECT {self.view} FROM t"))
+        ends = {tuple(end[:2]): end for end in ends}
+        changed = {*statement.written, *(set(was) ^ set(self.stored))}
+        changed |= {u for u in was if u in changed or was[u][:5] != self.stored[u][:5]}
+        for view in map(json.loads, seen):
+            uid = self.forest.uids.get(tuple(view[:2]))
+            if uid in changed and not self.is_excepted(uid, changed, old, was):
+                assert view == ends[tuple(view[:2])], statement.sql
+                self.judged += 1
+
+    def is_excepted(self, uid, changed, old, was):
+        new, gapless = self.forest, "gapless" in self.options
+        line = new.lineage(uid)
+        if changed & {*line[1:], old.parent.get(uid)}:
+            return True
+        # A child that changes scope before its parent makes the other rows wait.
+        if self.kind == "change_scope" and (gapless or self.encoding != "interval"):
+            return len(changed) > 1
+        if self.encoding != "interval" or self.by_hand:
+            return False
+        family = parent_key(new.rows[uid])
+        siblings = {*new.families[family], *old.families.get(family, ())} - {uid}
+        shifted = {
+            u for u in was if u in new.rows and was[u].place != self.stored[u].place
+        }
+        return bool(changed & siblings or gapless and shifted & {*siblings, *line[1:]})
+
+
+WATCHED = [
+    *product(ENCODINGS, ["plain"]),
+    *product(["interval"], ["scope", "unique index", "order_by, text ids", "gapless"]),
+    ("interval", "gapless, order_by"),
+    ("pmptt", "scope"),
+]
+
+
+@pytest.mark.parametrize("encoding, name", WATCHED)
+def test_what_was_seen_is_the_row_as_it_ends(db, rng, encoding, name):
+    session = Watched(db, encoding, (SETUPS | INTERVAL_SETUPS)[name], rng.random())
+    session.play([1] * (STEPS // 2))
+    assert session.judged > STEPS // 4
 
 
 CASES = [*product(ENCODINGS, SETUPS), *product(["interval"], INTERVAL_SETUPS)]
