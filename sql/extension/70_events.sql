@@ -14,7 +14,8 @@ CREATE EVENT TRIGGER nested_tree_ddl_start ON ddl_command_start
 CREATE EVENT TRIGGER nested_tree_ddl_end ON ddl_command_end
     WHEN TAG IN ('ALTER TABLE', 'CREATE TRIGGER', 'DROP TRIGGER', 'DROP TABLE',
                  'ALTER SUBSCRIPTION', 'DROP SUBSCRIPTION', 'CREATE TABLE',
-                 'CREATE FOREIGN TABLE', 'CREATE SCHEMA', 'ALTER TYPE', 'GRANT', 'REVOKE')
+                 'CREATE FOREIGN TABLE', 'CREATE SCHEMA', 'ALTER TYPE', 'GRANT', 'REVOKE',
+                 'CREATE PUBLICATION', 'ALTER PUBLICATION')
     EXECUTE FUNCTION tree_follow_ddl();
 
 -- A schema changes under session_replication_role = replica as it does without.

@@ -72,6 +72,28 @@ tree_source_keys(Relation source, const Tree *tree, AttrNumber via)
 	return keys;
 }
 
+AttrNumber
+tree_source_column(Relation source, const Tree *root, const TreeRule *total,
+				   AttrNumber attnum)
+{
+	List *followed = list_concat_copy(total->source_rest, total->source_key);
+	ListCell *cell;
+
+	foreach(cell,
+			tree_source_keys(source, root, (AttrNumber) llast_int(total->source_key)))
+	{
+		const ForeignKeyCacheInfo *key = lfirst(cell);
+		bool is_followed = true;
+
+		/* A key with another column would not bind a row that has NULL there. */
+		for (int i = 0; i < key->nkeys; i++)
+			is_followed &= list_member_int(followed, key->conkey[i]);
+		if (is_followed && tree_referencing_column(key, attnum) != InvalidAttrNumber)
+			return tree_referencing_column(key, attnum);
+	}
+	return InvalidAttrNumber;
+}
+
 /*
  * Do all the source's foreign keys to the tree have a PERIOD?  That is possible only if
  * the total's key includes a range.

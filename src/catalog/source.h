@@ -17,6 +17,11 @@ extern AttrNumber tree_referencing_column(const ForeignKeyCacheInfo *key,
  * that is 0.
  */
 extern List *tree_source_keys(Relation source, const Tree *tree, AttrNumber via);
+/*
+ * The source's column that a total's foreign key ties to this column of the root, or 0.
+ */
+extern AttrNumber tree_source_column(Relation source, const Tree *root,
+									 const TreeRule *total, AttrNumber attnum);
 /* For a reader: raise 55000 if the source may hold rows that the total misses. */
 extern void tree_source_require_counted(const TreeRule *rule, const Tree *tree);
 

@@ -8,7 +8,6 @@
 #include "postgres.h"
 
 #include "access/table.h"
-#include "catalog/pg_publication.h"
 #include "catalog/pg_type_d.h"
 #include "catalog/signature.h"
 #include "catalog/source.h"
@@ -19,6 +18,7 @@
 #include "schema/side_follow.h"
 #include "schema/sweep.h"
 #include "schema/total_parts.h"
+#include "totals/publication.h"
 #include "totals/side_table.h"
 #include "utils/builtins.h"
 #include "utils/lsyscache.h"
@@ -169,37 +169,6 @@ bind_foreign_key(TreeRule *rule, const Tree *tree, List *shape,
 	for (int i = 0; i < key->nkeys; i++)
 		if (!list_member_int(rule->source_key, key->conkey[i]))
 			rule->source_rest = lappend_int(rule->source_rest, key->conkey[i]);
-}
-
-static List *
-publications_of(Oid relid)
-{
-	return list_concat(GetRelationPublications(relid),
-					   GetSchemaPublications(get_rel_namespace(relid)));
-}
-
-/* Warn of each publication that has the tree or the source, but not the side table. */
-static void
-warn_of_publications(const TreeRule *rule, Oid relid)
-{
-	List *publications = OidIsValid(rule->source) ? publications_of(rule->source) : NIL;
-	ListCell *cell;
-
-	foreach(cell, tree_levels(relid, NoLock))
-		publications = list_concat(publications, publications_of(lfirst_oid(cell)));
-	publications = list_concat_unique_oid(NIL, publications);
-	foreach(cell, list_difference_oid(publications, publications_of(rule->side)))
-	{
-		const char *name = get_publication_name(lfirst_oid(cell), false);
-
-		ereport(
-			WARNING,
-			errmsg("publication \"%s\" leaves out table \"%s\", which holds the totals",
-				   name, get_rel_name(rule->side)),
-			errhint("For totals to be right on a subscriber, run: ALTER PUBLICATION %s "
-					"ADD TABLE %s;",
-					quote_identifier(name), tree_relation_name(rule->side)));
-	}
 }
 
 /* Any stored total, or NULL. Raises 55000 if its side table is not this tree's. */
@@ -382,7 +351,9 @@ tree_add_total(PG_FUNCTION_ARGS)
 	else if (stored == NULL)
 		tree_rules_count(tree->relid, tree->options.number, NIL,
 						 list_make1(makeString(pstrdup(rule->name))));
-	warn_of_publications(rule, tree->relid);
+	rel = tree_open(tree->relid, NoLock);
+	tree_check_publications(tree_get(rel, tree->options.number, TREE_FOR_READ));
+	table_close(rel, NoLock);
 	PG_RETURN_VOID();
 }
 

@@ -18,6 +18,7 @@
 #include "parser/parse_type.h"
 #include "schema/side_follow.h"
 #include "storage/lmgr.h"
+#include "totals/publication.h"
 #include "totals/replica.h"
 #include "utils/lsyscache.h"
 #include "utils/snapmgr.h"
@@ -148,6 +149,23 @@ ddl_after_alter_enum(const AlterEnumStmt *statement, Oid schema)
 		if (lists_type(job.root, type) && is_tagged_by(job.root, type))
 			ddl_lock_and_catch_up(&job);
 	}
+}
+
+void
+ddl_after_publication(const char *name, Oid schema)
+{
+	Oid publication = get_publication_oid(name, false);
+	List *roots = NIL;
+	ListCell *cell;
+	ListCell *tree;
+
+	foreach(cell, tables_calling(schema, TREE_RULE_FUNCTION))
+		if (list_member_oid(tree_publications_of(lfirst_oid(cell)), publication))
+			roots = list_concat_unique_oid(roots, ddl_roots_of(lfirst_oid(cell)));
+	foreach(cell, roots)
+		foreach(tree, ddl_trees(lfirst_oid(cell)))
+			if (((Tree *) lfirst(tree))->rules.ntotals > 0)
+				tree_check_publication(lfirst(tree), publication);
 }
 
 /* Might tree_total refuse one of a subscriber's totals? */

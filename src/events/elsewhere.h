@@ -15,6 +15,9 @@ extern void ddl_after_grant(const GrantStmt *statement, Oid schema);
  */
 extern void ddl_after_alter_enum(const AlterEnumStmt *statement, Oid schema);
 
+/* After a publication is made or altered: check it against the totals in it. */
+extern void ddl_after_publication(const char *name, Oid schema);
+
 /* Before a subscription is altered or dropped: the roots whose totals it fails to
  * bring. */
 extern List *ddl_before_subscription(const char *name);

@@ -179,6 +179,10 @@ at_end(Node *statement, Oid schema)
 		ddl_after_grant((GrantStmt *) statement, schema);
 	else if (IsA(statement, AlterEnumStmt))
 		ddl_after_alter_enum((AlterEnumStmt *) statement, schema);
+	else if (IsA(statement, CreatePublicationStmt))
+		ddl_after_publication(((CreatePublicationStmt *) statement)->pubname, schema);
+	else if (IsA(statement, AlterPublicationStmt))
+		ddl_after_publication(((AlterPublicationStmt *) statement)->pubname, schema);
 	else if (IsA(statement, CreateSchemaStmt))
 		foreach(cell, ((CreateSchemaStmt *) statement)->schemaElts)
 			if (IsA(lfirst(cell), CreateStmt))

@@ -12,7 +12,7 @@ from arena import Arena, Run, agree, as_csv, progress
 from contenders import COPY_SOURCE, INTERVAL, KEYS, LTREE, Contender, trigger
 from crowd import Mix, eight_clients
 from measure import compete, timed
-from reads import read
+from reads import read, reader
 from results import Result, Target, ratio
 from writes import INSERT, fresh_table, to_and_fro, write
 
@@ -55,6 +55,72 @@ def totals(run: Run) -> Iterator[Result]:
     yield ratio("The last over the first", summed.name, large, small, 2)
     yield Result(f"For {len(tree):,} rows", samples, [Target(add, peer, 1)])
     arena.db.rows("SELECT tree_detach('summed', drop_rules => true); DROP TABLE summed")
+
+
+_GREATEST = replace(
+    INTERVAL,
+    name="a greatest value",
+    table="with_max",
+    build=INTERVAL.build
+    + "SELECT tree_add_total('{t}', 'last', 'id', aggregate => 'max');",
+    count="SELECT tree_total(p, 'last')",
+)
+_MAX_OF_PATHS = replace(
+    LTREE,
+    name="`max()` over `ltree`",
+    table="max_of_paths",
+    count="SELECT max(id) FROM ({subtree}) AS found",
+)
+
+
+def _read_greatest(run: Run) -> Iterator[Result]:
+    tree = forests.generated(run.at_most(100_000))
+    arena = Arena("extremes", tree, "shuffled")
+    ways = [way for way in (_GREATEST, _MAX_OF_PATHS) if arena.holds(way)]
+    ids = sorted(tree.ids)
+    for work in f"Read it over {len(tree):,} rows", "Just after its row is deleted":
+        greatest = ids.pop()
+        trials = {w.name: reader(run, arena, w, w.count, {0: greatest}) for w in ways}
+        target = Target(_GREATEST.name, _MAX_OF_PATHS.name, 1000)
+        yield compete(work, trials, run.rounds, [target])
+        # Parents have lesser ids than their children, so this row is a leaf.
+        for way in ways:
+            arena.db.rows(f"DELETE FROM {way.table} WHERE id = {greatest}")
+    arena.require_sound(_GREATEST.table)
+    arena.close()
+
+
+def extremes(run: Run) -> Iterator[Result]:
+    """A greatest value
+
+    The total is the greatest id in each subtree. Eight clients insert under random rows
+    of a tree of 80,000, so each brings a new greatest value to the root. Then they also
+    delete the row that they inserted last.
+    """
+    yield from _read_greatest(run)
+    tree = forests.generated(run.at_most(80_000))
+    arena = Arena("extreme_writers", tree, "shuffled")
+    arena.db.rows(f"CREATE SEQUENCE ids START {len(tree) + 1}")
+    ways = [way for way in (_GREATEST, _NO_TOTAL) if arena.holds(way)]
+    insert = f"{INSERT} (nextval('ids'), :row, 'new', 3) RETURNING id \\gset\n"
+
+    def held(sql: str) -> str:
+        return f"BEGIN;\n{sql}\\sleep 5 ms\nCOMMIT;\n"
+
+    def trial(way: Contender, script: str) -> float:
+        draw = f"\\set row random(1, {len(tree)})\n"
+        return eight_clients(run, arena.db, {"write": (1, way.sql(draw + script))}, 1).each()
+
+    for work, script in (
+        ("An insert that is open for 5 ms", held(insert)),
+        ("That, and then a delete", held(insert) + held("DELETE FROM {t} WHERE id = :id;\n")),
+    ):
+        trials = {way.name: partial(trial, way, script) for way in ways}
+        yield compete(work, trials, run.rounds, [Target(_GREATEST.name, _NO_TOTAL.name, 0.8)])
+    kept = arena.number(_GREATEST.sql(f"{_GREATEST.count} FROM {{t}} p WHERE id = 1"))
+    agree(_GREATEST.name, kept, arena.number("SELECT max(id) FROM with_max"))
+    arena.require_sound(_GREATEST.table)
+    arena.close()
 
 
 _NO_TOTAL = replace(INTERVAL, name="no total")

@@ -93,6 +93,7 @@ READS = [
             "tree_walk(t, max_rows => 2)": "",
             f"tree_node('t', id, {SCOPE})": "interval",
             "tree_total(t, 'sum') + tree_total(t, 'bytes')": "total",
+            "tree_total_as(t, 'sum', NULL::text)": "total",
         }.items()
     ),
     *(Job(f"all of a {shape} tree", ALL_READS, shape) for shape in SHAPES),
@@ -507,6 +508,18 @@ COMMANDS = [
         unless=DENSE,
     ),
     Job("tree_resize", "SELECT tree_resize('t', 9, 50)", needs="pmptt"),
+    *(
+        Job(
+            f"a greatest value that skips rows, {shape}",
+            f"""SELECT tree_add_total('t', 'last', 'id * v', aggregate => 'max',
+                    skip => 'v < 0');
+                UPDATE t SET v = 0 WHERE id > :n / 2; UPDATE t SET v = -1 WHERE id = 3;
+                {for_all_rows("tree_total(t, 'last')")}""",
+            shape,
+            index=NO_HOT_UPDATES,
+        )
+        for shape in SHAPES
+    ),
     *(
         Job(
             f"rules come and go, {shape}",

@@ -90,25 +90,15 @@ scope_in_source(const ToolTotalItem *item, Relation source)
 	const TreeRule *total = item->total;
 	Relation root = tree_open(total->table, AccessShareLock);
 	const Tree *tree = tree_get(root, item->table->options->number, TREE_FOR_READ);
-	List *followed = list_concat_copy(total->source_rest, total->source_key);
 	Scope scope = {0};
-	ListCell *cell;
 
-	foreach(cell,
-			tree_source_keys(source, tree, (AttrNumber) llast_int(total->source_key)))
+	for (int i = 0; i < tree->options.nscope; i++)
 	{
-		const ForeignKeyCacheInfo *key = lfirst(cell);
-		bool is_followed = true;
+		AttrNumber attnum =
+			tree_source_column(source, tree, total, tree->options.scope[i]);
 
-		for (int i = 0; i < key->nkeys; i++)
-			is_followed &= list_member_int(followed, key->conkey[i]);
-		for (int i = 0; is_followed && i < tree->options.nscope; i++)
-		{
-			AttrNumber attnum = tree_referencing_column(key, tree->options.scope[i]);
-
-			if (attnum != InvalidAttrNumber)
-				add_to_scope(&scope, item, i, source, attnum);
-		}
+		if (attnum != InvalidAttrNumber)
+			add_to_scope(&scope, item, i, source, attnum);
 	}
 	table_close(root, NoLock);
 	return scope;
