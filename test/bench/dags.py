@@ -12,6 +12,7 @@ from statistics import median
 
 import forests
 from arena import Arena, Run, agree, as_array, as_csv
+from connection import Row, SqlError
 from graphs import Edge, Graph, parse_edges, random_edges
 from measure import Trial, compete, timed
 from project import TOP
@@ -94,8 +95,31 @@ def _each(arena: Arena, body: str, pairs: Sequence[Edge], plan: str, times: int)
     )
 
 
+def _median_of(rows: list[Row]) -> float:
+    return median(float(seconds or 0) for _, seconds in rows)
+
+
 def _median_seconds(arena: Arena, call: str) -> float:
-    return median(float(seconds or 0) for _, seconds in arena.db.rows(call))
+    return _median_of(arena.db.rows(call))
+
+
+def _finishers(
+    arena: Arena, pairs: list[Edge], ways: list[tuple[str, str]]
+) -> dict[tuple[str, str], float]:
+    """The seconds of those that end within a limit, which grows until one does."""
+    found: dict[tuple[str, str], float] = {}
+    limit = 1
+    while not found:
+        for body, plan in ways:
+            call = _each(arena, body, pairs, plan, 1)
+            timed_call = f"SET LOCAL statement_timeout = '{limit}s'; {call}"
+            try:
+                found[body, plan] = _median_seconds(arena, timed_call)
+            except SqlError as error:
+                if error.sqlstate != "57014":
+                    raise
+        limit *= 4
+    return found
 
 
 def _fastest(
@@ -107,20 +131,25 @@ def _fastest(
 ) -> Trial:
     """Rule out slow queries and plans on a few pairs, and check the others."""
     pairs = list(answers)
-    tried = {
-        (body, plan): _median_seconds(arena, _each(arena, body, pairs[:5], plan, 1))
-        for body in (f"answer = ({query})" for query in queries)
-        for plan in (PLANS if "RECURSIVE" in body and not run.smoke else PLANS[:1])
-    }
+    tried = _finishers(
+        arena,
+        pairs[:5],
+        [
+            (body, plan)
+            for body in (f"answer = ({query})" for query in queries)
+            for plan in (PLANS if "RECURSIVE" in body and not run.smoke else PLANS[:1])
+        ],
+    )
     calls = [
         _each(arena, body, pairs, plan, times)
         for (body, plan), seconds in tried.items()
         if seconds <= 3 * min(tried.values()) + 0.001
     ]
-    for call in calls:
-        agree(call, arena.db.column(call), [str(n) for n in answers.values()])
-    timing = partial(_median_seconds, arena)
-    return partial(timing, min(calls, key=timing))
+    checked = {call: arena.db.rows(call) for call in calls}
+    for call, rows in checked.items():
+        agree(call, [row[0] for row in rows], [str(n) for n in answers.values()])
+    best = min(calls, key=lambda call: _median_of(checked[call]))
+    return partial(_median_seconds, arena, best)
 
 
 def _reads(run: Run, arena: Arena, name: str, model: Graph) -> Iterator[Result]:
@@ -152,8 +181,11 @@ def _reads(run: Run, arena: Arena, name: str, model: Graph) -> Iterator[Result]:
         yield f"{median(sizes[id] for id in small):.0f} rows", small
         busiest = max(ids, key=lambda id: len(links[id]))
         behind = {busiest: 0} | model.distances(busiest, not upward)
-        for id in sorted({busiest, max(behind, key=behind.__getitem__)}):
-            yield f"{len(model.distances(id, upward)):,} rows from {id}", [id]
+        size = 0
+        for id in busiest, max(behind, key=behind.__getitem__):
+            if (found := len(model.distances(id, upward))) > 2 * size:
+                yield f"{found:,} rows from {id}", [id]
+            size = found
 
     for function, peer in ("dag_descendants", DOWN), ("dag_ancestors", UP):
         for size, ids in starts(peer == UP):
