@@ -12,6 +12,7 @@
 #include "access/table.h"
 #include "access/xact.h"
 #include "catalog/partition.h"
+#include "catalog/pg_authid.h"
 #include "catalog/pg_operator.h"
 #include "catalog/pg_type.h"
 #include "executor/executor.h"
@@ -135,6 +136,15 @@ make_query(Relation leaf, Node *check, Datum addresses)
 	entry = make_entry(leaf);
 	entry->securityQuals = list_make1(make_address_test(addresses));
 	query->rtable = list_make1(entry);
+#if PG_VERSION_NUM >= 160000
+	{
+		/* The planner wants rights for each table, and the writer may lack SELECT. */
+		RTEPermissionInfo *rights = addRTEPermissionInfo(&query->rteperminfos, entry);
+
+		rights->requiredPerms = ACL_SELECT;
+		rights->checkAsUser = BOOTSTRAP_SUPERUSERID;
+	}
+#endif
 	return query;
 }
 
