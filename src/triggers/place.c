@@ -44,6 +44,7 @@ typedef struct Job
 	bool seeks;				  /* may the row need another position? */
 	bool is_first;			  /* of the rows that its statement places */
 	bool is_alone; /* is it the only row that is being written, as far as we know? */
+	bool is_exact; /* has it got its place among its siblings? */
 	TreeGrip grip;
 	TreeParent *parent;
 } Job;
@@ -170,6 +171,7 @@ find_position(Job *job, TreePlacement *placement)
 	if (!tree_claim_spot(&spot))
 		return false;
 
+	job->is_exact = spot.is_exact;
 	placement->has_position = true;
 	tree_position_copy(tree, &placement->position, &spot.position);
 	if (job->direction != NULL)
@@ -237,6 +239,8 @@ lock_ahead(Job *job, TupleTableSlot *before, TupleTableSlot *slot,
 			if (!find_position(job, placement))
 				return false;
 		}
+		if (job->grip == GRIP_BORROW && job->is_alone && job->is_exact)
+			tree_reserve_note_sorted(job->log);
 	}
 	if (tree_version_collides(job->reader.rel, tree, job->old, slot,
 							  placement->has_position ? &placement->position : NULL,

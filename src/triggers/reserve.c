@@ -10,6 +10,7 @@
 #include "postgres.h"
 
 #include "access/tableam.h"
+#include "access/xact.h"
 #include "locks/lock.h"
 #include "locks/reserved.h"
 #include "rows/inherited.h"
@@ -35,6 +36,7 @@ typedef struct TreeReservation
 {
 	TreeRow *root;
 	bool is_whole;		/* or only as far as its new inherited values reach? */
+	bool is_sorted;		/* has the row its place among its siblings? */
 	uint64 withdrawals; /* the count when the last pass ended */
 	struct TreeReserved *reserved;
 } TreeReservation;
@@ -375,6 +377,13 @@ tree_reserve_subtrees(TreeForest *forest, TreeLog *log)
 {
 	if (covers(log->reservation, forest))
 	{
+		TreeRow *row = forest->arrivals[0].row;
+
+		/* We have had the turn ever since, so the place need not be sought again. */
+		if (log->reservation->is_sorted && (row->flags & ROW_AHEAD) &&
+			!IsolationUsesXactSnapshot())
+			row->parent->flags &= ~ROW_CHILD_ARRIVED;
+
 		/* The user's triggers may roll back a subtransaction during the walk. */
 		MemoryContextSetParent(GetMemoryChunkContext(log->reservation),
 							   forest->context);
@@ -420,6 +429,13 @@ tree_reserve_ahead(TreeReader *reader, TreeLog *log, TreeRow *row,
 
 	/* A child that a trigger adds must show that more has changed than this row. */
 	log->checks_inserts = true;
+}
+
+void
+tree_reserve_note_sorted(TreeLog *log)
+{
+	if (log->reservation != NULL)
+		log->reservation->is_sorted = true;
 }
 
 void

@@ -22,6 +22,9 @@ extern void tree_reserve_subtrees(TreeForest *forest, TreeLog *log);
 extern void tree_reserve_ahead(TreeReader *reader, TreeLog *log, TreeRow *row,
 							   NullableDatum *inherited, TreeRow *parent);
 
+/* The reserved row has found its sorted place, under a turn that we keep. */
+extern void tree_reserve_note_sorted(TreeLog *log);
+
 /* If that was done, withdraw: another row follows, or the statement has ended. */
 extern void tree_reserve_forget(TreeLog *log);
 

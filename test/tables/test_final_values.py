@@ -57,7 +57,8 @@ def test_a_row_is_written_once(db, kind):
         before = int(db.value(UPDATED))
         returned = db.rows(f"{sql} RETURNING id, node, path")
         assert int(db.value(UPDATED)) - before == writes, sql
-        assert returned and set(returned) <= set(db.rows("SELECT id, node, path FROM t"))
+        stored = db.rows("SELECT id, node, path FROM t")
+        assert returned and set(returned) <= set(stored)
     db.rows("COMMIT")
     t.holds("1(2(3(9)) 4(8 5(7))) 6")
 
@@ -90,7 +91,8 @@ def test_a_view_checks_where_a_row_goes(db, encoding):
     db.rows("CREATE VIEW v AS SELECT * FROM t WHERE path ^@ '/n1' WITH CHECK OPTION")
     t.refuses("44000", "UPDATE v SET parent_id = 6 WHERE id = 4")
     t.refuses("44000", "INSERT INTO v VALUES (7, 6, 'out')")
-    db.rows("INSERT INTO v VALUES (7, 4, 'in'); UPDATE v SET parent_id = 7 WHERE id = 5")
+    db.rows("INSERT INTO v VALUES (7, 4, 'in')")
+    db.rows("UPDATE v SET parent_id = 7 WHERE id = 5")
     t.holds("1(2(3) 4(7(5))) 6")
 
 
@@ -140,7 +142,8 @@ def test_a_tool_writes_its_row_in_place(db, call, forest, rows):
     t = create(db)
     before = t.values()
     for name in ("before", "after"):
-        trigger(db, f"at_{name}", f"{name} INSERT OR UPDATE", note("NEW.id", "NEW.node"))
+        when = f"{name} INSERT OR UPDATE"
+        trigger(db, f"at_{name}", when, note("NEW.id", "NEW.node"))
     db.rows(f"SELECT {call}")
     t.holds(forest)
     new = [f"{row} {node}" for row, node in t.values().items() - before.items()]
@@ -155,7 +158,10 @@ def test_a_before_trigger_sees_the_values_and_may_change_their_inputs(db, encodi
     assert t.values("path, shout")["7"] == ("/n6/n2/n3/x", "/N6/N2/N3/X")
     assert t.values("shout")["2"] == "/N6/N2"
     trigger(db, "tidy", when, "IF NEW.name = 'bin' THEN NEW.parent_id := 5; END IF")
-    for sql in ("INSERT INTO t VALUES (8, 6, 'bin')", "UPDATE t SET name = 'bin' WHERE id = 4"):
+    for sql in (
+        "INSERT INTO t VALUES (8, 6, 'bin')",
+        "UPDATE t SET name = 'bin' WHERE id = 4",
+    ):
         assert db.value(f"{sql} RETURNING path") == "/n1/n5/bin"
     t.holds("1(5(8 4)) 6(2(3(7)))")
 
