@@ -1,0 +1,34 @@
+/*
+ * citus.h
+ *	  What Citus has made of a table.
+ */
+#ifndef NT_CATALOG_CITUS_H
+#define NT_CATALOG_CITUS_H
+
+#include "catalog/tree.h"
+
+/*
+ * Does Citus keep this table's rows elsewhere?  Then only SQL finds them: the table's
+ * own storage is empty, or holds a copy from before it was distributed.
+ */
+extern bool tree_is_distributed(Oid relid);
+/* The column by which it does so; 0 if there is none. */
+extern AttrNumber tree_distribution_column(Oid relid);
+/* Raise 0A000 for such a table.  "function" is the SQL name of the one that is called.
+ */
+extern void tree_refuse_distributed(Oid relid, const char *function);
+
+/* The distributed table of which this one is a shard; 0 if it is none. */
+extern Oid tree_shard_of(Oid relid);
+/* Is this table one that Citus is distributing now, or a shard of one? */
+extern bool tree_is_being_distributed(Oid relid);
+/* Raise 0A000 if this is a shard in which a tree or a graph cannot be kept. */
+extern void tree_require_fit_shard(Oid relid, const TreeOptions *options);
+
+/*
+ * Give one of Citus's settings a value, until the caller passes the result to
+ * AtEOXact_GUC.
+ */
+extern int tree_set_citus_option(const char *name, const char *value);
+
+#endif
