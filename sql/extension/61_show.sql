@@ -3,18 +3,18 @@
 
 CREATE FUNCTION tree_render(
     item anyelement, label name DEFAULT 'name', levels integer DEFAULT NULL,
-    order_by text DEFAULT NULL, match jsonb DEFAULT NULL
+    order_by text DEFAULT NULL, match jsonb DEFAULT NULL, tree name DEFAULT NULL
 ) RETURNS SETOF text
     AS 'MODULE_PATHNAME' LANGUAGE c STABLE COST 100 ROWS 100;
-COMMENT ON FUNCTION tree_render(anyelement, name, integer, text, jsonb) IS
+COMMENT ON FUNCTION tree_render(anyelement, name, integer, text, jsonb, name) IS
     'a subtree drawn with one line for each row; for the top, the whole forest';
 
 CREATE FUNCTION tree_json(
     item anyelement, columns name[] DEFAULT NULL, levels integer DEFAULT NULL,
-    order_by text DEFAULT NULL, match jsonb DEFAULT NULL
+    order_by text DEFAULT NULL, match jsonb DEFAULT NULL, tree name DEFAULT NULL
 ) RETURNS json
     AS 'MODULE_PATHNAME' LANGUAGE c STABLE COST 100;
-COMMENT ON FUNCTION tree_json(anyelement, name[], integer, text, jsonb) IS
+COMMENT ON FUNCTION tree_json(anyelement, name[], integer, text, jsonb, name) IS
     'a subtree as objects nested under "children"; for the top, an array of the roots';
 
 CREATE FUNCTION tree_json_agg_step(

@@ -238,7 +238,7 @@ def test_rights(db, encoding):
         "UPDATE t f SET name = 'x' WHERE {} RETURNING f",
     ):
         fails(db, "42501", sql.format(condition))
-    fails(db, "0A000", "SELECT ni_subtree_bound(NULL::t, 7, NULL, 1, 1)")
+    fails(db, "0A000", "SELECT ni_subtree_bound(NULL::t, 7, NULL, 1, 1, NULL)")
     db.rows(f"RESET ROLE; REVOKE SELECT (parent_id) ON t FROM {ROLE}; SET ROLE {ROLE}")
     fails(db, "42501", "SELECT f.id FROM t f JOIN t a ON tree_is_descendant(f, a)")
 

@@ -106,7 +106,7 @@ PG_FUNCTION_INFO_V1(tree_json);
 Datum
 tree_json(PG_FUNCTION_ARGS)
 {
-	ToolTable *table = tool_open_item(fcinfo);
+	ToolTable *table = tool_open_item(fcinfo, 5);
 	List *columns = PG_ARGISNULL(1) ? default_columns(table)
 									: named_columns(table, PG_GETARG_ARRAYTYPE_P(1));
 	int levels = tool_arg_levels(fcinfo, 2);

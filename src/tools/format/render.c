@@ -77,7 +77,7 @@ tree_render(PG_FUNCTION_ARGS)
 	ReturnSetInfo *result = (ReturnSetInfo *) fcinfo->resultinfo;
 	const Strokes *strokes =
 		GetDatabaseEncoding() == PG_UTF8 ? &box_strokes : &ascii_strokes;
-	ToolTable *table = tool_open_item(fcinfo);
+	ToolTable *table = tool_open_item(fcinfo, 5);
 	AttrNumber label = tool_arg_label(table, fcinfo, 1);
 	int levels = tool_arg_levels(fcinfo, 2);
 	int indented_for = 0;

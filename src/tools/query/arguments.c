@@ -13,6 +13,7 @@
 
 #include "catalog/order.h"
 #include "catalog/relation.h"
+#include "catalog/signature.h"
 #include "catalog/tree.h"
 #include "tools/query/arguments.h"
 #include "tools/query/json_row.h"
@@ -39,17 +40,41 @@ refuse_view(Relation rel)
 						"v.id)."));
 }
 
+/* Return the tree that a call is about.  "n" is as for tool_open_item. */
+static Tree *
+choose_tree(Relation rel, FunctionCallInfo fcinfo, int n, TreeUse use)
+{
+	ListCell *cell;
+
+	if (n >= 0)
+	{
+		tree_require_signature(fcinfo, n + 1, NAMEOID);
+		return tree_choose(rel, tree_name_argument(fcinfo), use);
+	}
+	if (n == TOOL_FIRST_TREE || tree_list(rel) == NIL)
+		return tree_choose(rel, NULL, use);
+	/* If none is ready, the error is that of the last. */
+	foreach(cell, tree_list(rel))
+	{
+		const TreeOptions *options = &((Tree *) lfirst(cell))->options;
+
+		n = options->number;
+		if (options->stage == TREE_STAGE_READY)
+			break;
+	}
+	return tree_get(rel, n, use);
+}
+
 /* Open an attached table.  Every query will read its id, parent and scope. */
 static ToolTable *
-open_table(Oid relid, LOCKMODE mode)
+open_table(Oid relid, FunctionCallInfo fcinfo, int tree, LOCKMODE mode)
 {
 	Relation rel = tree_open(relid, mode);
+	TreeUse use = mode == AccessShareLock ? TREE_FOR_READ : TREE_FOR_WRITE;
 	ToolTable *table;
 
 	refuse_view(rel);
-	table = tool_table(
-		rel, tree_choose(rel, NULL,
-						 mode == AccessShareLock ? TREE_FOR_READ : TREE_FOR_WRITE));
+	table = tool_table(rel, choose_tree(rel, fcinfo, tree, use));
 	if (mode == AccessShareLock)
 		tree_require_no_missing_parent(rel);
 	table->allow_unplaced = tree_statement_in_progress(table->rel);
@@ -82,18 +107,18 @@ tool_item_table(FunctionCallInfo fcinfo, const char *hint)
 }
 
 ToolTable *
-tool_open_item(FunctionCallInfo fcinfo)
+tool_open_item(FunctionCallInfo fcinfo, int tree)
 {
-	return open_table(tool_item_table(fcinfo, NULL), AccessShareLock);
+	return open_table(tool_item_table(fcinfo, NULL), fcinfo, tree, AccessShareLock);
 }
 
 ToolTable *
-tool_open_named(FunctionCallInfo fcinfo, LOCKMODE mode)
+tool_open_named(FunctionCallInfo fcinfo, int tree, LOCKMODE mode)
 {
 	ToolTable *table;
 
 	tool_arg_require(fcinfo, 0, "tbl");
-	table = open_table(PG_GETARG_OID(0), mode);
+	table = open_table(PG_GETARG_OID(0), fcinfo, tree, mode);
 	if (mode == AccessShareLock)
 		return table;
 	if (!table->rel->rd_islocaltemp)

@@ -13,13 +13,21 @@
  */
 extern Oid tool_item_table(FunctionCallInfo fcinfo, const char *hint);
 
-/* Open the table of that row for reading. */
-extern ToolTable *tool_open_item(FunctionCallInfo fcinfo);
+/* In place of the number of a "tree" argument, for a function that has none: */
+#define TOOL_FIRST_TREE (-1)
+#define TOOL_ANY_TREE (-2) /* it needs only what the table's trees share */
+
 /*
- * Open the table that the first argument names.  A mode above AccessShareLock opens it
- * for writing, and takes a new snapshot.
+ * Open the table of that row for reading.  "tree" is the number of the argument that
+ * names the tree, which is the last.  A call that an older catalog has declared without
+ * it raises 55000, so a tool reads no other argument before this.
  */
-extern ToolTable *tool_open_named(FunctionCallInfo fcinfo, LOCKMODE mode);
+extern ToolTable *tool_open_item(FunctionCallInfo fcinfo, int tree);
+/*
+ * The same for the table that the first argument names.  A mode above AccessShareLock
+ * opens it for writing, and takes a new snapshot.
+ */
+extern ToolTable *tool_open_named(FunctionCallInfo fcinfo, int tree, LOCKMODE mode);
 
 /* Below, n is the argument's number, from 0, and name is its name for messages. */
 

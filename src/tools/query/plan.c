@@ -97,12 +97,17 @@ may_be_unchecked(Oid relid, AttrNumber attnum)
 	if (attnum == SelfItemPointerAttributeNumber || attnum == TableOidAttributeNumber)
 		return true;
 	rel = relation_open(relid, NoLock);
-	foreach(cell, tree_table_get(rel, TREE_FOR_READ)->trees)
+	foreach(cell, tree_list(rel))
 	{
 		const TreeOptions *options = &((Tree *) lfirst(cell))->options;
 
 		for (int i = 0; i < options->encoding->ncolumns; i++)
-			found |= options->columns[i] == attnum;
+			if (options->columns[i] == attnum)
+			{
+				/* Only a description that may be trusted waives the check. */
+				(void) tree_get(rel, options->number, TREE_FOR_READ);
+				found = true;
+			}
 	}
 	relation_close(rel, NoLock);
 	return found;

@@ -14,6 +14,7 @@
 #include "utils/memutils.h"
 #include "utils/snapmgr.h"
 
+#include "rows/derived.h"
 #include "tools/query/table.h"
 
 ToolTable *
@@ -101,6 +102,16 @@ tool_report_changed_column(const ToolTable *table, AttrNumber attnum)
 					"or a trigger."));
 }
 
+Relation
+tool_open_leaf(const ToolTable *table, Oid leaf, LOCKMODE mode)
+{
+	Relation rel = tree_open(leaf, mode);
+	TreeUse use = mode == AccessShareLock ? TREE_FOR_READ : TREE_FOR_WRITE;
+
+	tree_require_fresh(tree_get(rel, table->options->number, use)->table);
+	return rel;
+}
+
 void
 tool_enter_leaf(ToolTable *table, Oid leaf)
 {
@@ -109,7 +120,7 @@ tool_enter_leaf(ToolTable *table, Oid leaf)
 
 	if (leaf == table->leaf || !OidIsValid(leaf))
 		return;
-	opened = table->tree != NULL ? tree_open_leaf(leaf, AccessShareLock)
+	opened = table->tree != NULL ? tool_open_leaf(table, leaf, AccessShareLock)
 								 : relation_open(leaf, AccessShareLock);
 	caller = MemoryContextSwitchTo(GetMemoryChunkContext(table));
 	if (list_member_ptr(table->leaves, opened))
@@ -197,12 +208,7 @@ tool_is_tree_column(const ToolTable *table, AttrNumber attnum)
 bool
 tool_is_derived_column(const ToolTable *table, AttrNumber attnum)
 {
-	const Tree *tree = table->tree;
-
-	for (int i = 0; tree != NULL && i < tree->rules.ninherited; i++)
-		if (tree->rules.inherited[i] == attnum)
-			return true;
-	return tool_is_tree_column(table, attnum);
+	return tree_columns_have(tree_derived_columns(table->rel), attnum);
 }
 
 HeapTuple

@@ -59,6 +59,11 @@ extern void tool_require_same_columns(const ToolTable *table);
 pg_noreturn extern void tool_report_changed_column(const ToolTable *table,
 												   AttrNumber attnum);
 
+/*
+ * Open the table or a partition, and check the call's tree in it for reading or, above
+ * AccessShareLock, for writing.
+ */
+extern Relation tool_open_leaf(const ToolTable *table, Oid leaf, LOCKMODE mode);
 /* Note the partition that holds a row, and raise 55000 if it is not attached yet. */
 extern void tool_enter_leaf(ToolTable *table, Oid leaf);
 
@@ -76,8 +81,9 @@ extern void tool_want_all(ToolTable *table);
 /* Make the function return whole rows of the table, and return the store for them. */
 extern Tuplestorestate *tool_return_rows(ToolTable *table, FunctionCallInfo fcinfo);
 extern bool tool_is_scope(const ToolTable *table, AttrNumber attnum);
+/* Does this column hold a part of the position in the call's own tree? */
 extern bool tool_is_tree_column(const ToolTable *table, AttrNumber attnum);
-/* Does the extension write this column: is it a tree column, or an inherited one? */
+/* Is it a tree column or an inherited column, of any of the table's trees? */
 extern bool tool_is_derived_column(const ToolTable *table, AttrNumber attnum);
 
 /* Does "match" name any column other than those of the scope? */

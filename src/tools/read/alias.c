@@ -8,6 +8,7 @@
  */
 #include "postgres.h"
 
+#include "access/relation.h"
 #include "access/sysattr.h"
 #include "catalog/pg_class.h"
 #include "nodes/nodeFuncs.h"
@@ -17,6 +18,7 @@
 
 #include "rows/derived.h"
 #include "tools/read/alias.h"
+#include "triggers/statement.h"
 
 /* A search for the uses of one table's row in a query. */
 typedef struct Uses
@@ -25,6 +27,7 @@ typedef struct Uses
 	Oid function;
 	Index depth;		/* how many sub-selects down the search is */
 	Bitmapset *columns; /* that are read; 0 for the whole row */
+	bool has_call;		/* was the call met that the alias is from? */
 } Uses;
 
 static bool
@@ -69,6 +72,31 @@ tool_find_alias(PlannerInfo *root, Node *argument, ToolAlias *alias)
 			alias->entry->relkind == RELKIND_PARTITIONED_TABLE) &&
 		   get_rel_type_id(alias->entry->relid) == row->vartype &&
 		   !may_be_written_row(alias);
+}
+
+/*
+ * In the middle of a statement on the table its positions cannot be used, and the plan
+ * is then not kept for long.
+ */
+const Tree *
+tool_alias_tree(PlannerInfo *root, const ToolAlias *alias, const Node *name)
+{
+	const Const *given = (const Const *) name;
+	const Tree *tree;
+	Relation rel;
+
+	if (!IsA(name, Const))
+		return NULL;
+	rel = relation_open(alias->entry->relid, NoLock);
+	tree = tree_named(
+		rel, given->constisnull ? NULL : NameStr(*DatumGetName(given->constvalue)));
+	if (tree != NULL && tree_statement_in_progress(rel))
+	{
+		root->glob->transientPlan = true;
+		tree = NULL;
+	}
+	relation_close(rel, NoLock);
+	return tree != NULL && tree->options.stage == TREE_STAGE_READY ? tree : NULL;
 }
 
 bool
@@ -147,6 +175,10 @@ find_uses(Node *node, void *arg)
 				given = (Node *) ((NamedArgExpr *) given)->arg;
 			if (!IsA(given, Var) || ((Var *) given)->varattno != 0)
 				(void) find_uses(given, uses);
+			else if (((Var *) given)->varlevelsup == uses->depth &&
+					 ((Var *) given)->varno == uses->alias->row->varno &&
+					 ((Var *) given)->location == uses->alias->row->location)
+				uses->has_call = true;
 		}
 	}
 	else
@@ -175,6 +207,10 @@ without_security(const ToolAlias *alias)
 /*
  * The planner may have turned another use of the whole row into one of a column, as by
  * inlining a function.  So every column that the query reads by now is asked for.
+ *
+ * If the whole row is not asked for, either the call is a policy's and needs no right,
+ * or an earlier call has narrowed the rights.  That one may have been about another
+ * tree, and then has not asked for this tree's parent.
  */
 void
 tool_alias_narrow_rights(const ToolAlias *alias, const Tree *tree, Oid function)
@@ -191,15 +227,19 @@ tool_alias_narrow_rights(const ToolAlias *alias, const Tree *tree, Oid function)
 #else
 	asked = &alias->entry->selectedCols;
 #endif
+	(void) query_tree_walker(without_security(alias), find_uses, &own,
+							 QTW_IGNORE_JOINALIASES);
 	if (!tree_columns_have(*asked, 0))
+	{
+		if (own.has_call)
+			*asked = tree_columns_add(bms_copy(*asked), tree->options.parent);
 		return;
+	}
 	(void) query_tree_walker(query, find_uses, &all, 0);
 	(void) find_uses((Node *) alias->level->append_rel_list, &all);
 	if (tree_columns_have(all.columns, 0))
 		return;
 
-	(void) query_tree_walker(without_security(alias), find_uses, &own,
-							 QTW_IGNORE_JOINALIASES);
 	(void) find_uses((Node *) alias->level->append_rel_list, &own);
 	for (int i = 0; i < TREE_KEY_SCOPE + tree->options.nscope; i++)
 		own.columns = tree_columns_add(own.columns, tree->keys[i].attnum);

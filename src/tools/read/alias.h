@@ -23,6 +23,13 @@ typedef struct ToolAlias
  */
 extern bool tool_find_alias(PlannerInfo *root, Node *argument, ToolAlias *alias);
 
+/*
+ * Return the tree of the alias's table that this "tree" argument names, if it is a
+ * constant and the tree's positions can be used.  Else the call must stay as it is.
+ */
+extern const Tree *tool_alias_tree(PlannerInfo *root, const ToolAlias *alias,
+								   const Node *name);
+
 /* Is it an argument of a call in WHERE or ON? */
 extern bool tool_alias_is_in_condition(PlannerInfo *root, const ToolAlias *alias);
 

@@ -18,7 +18,7 @@ PG_FUNCTION_INFO_V1(tree_ancestors);
 Datum
 tree_ancestors(PG_FUNCTION_ARGS)
 {
-	ToolTable *table = tool_open_item(fcinfo);
+	ToolTable *table = tool_open_item(fcinfo, 3);
 	Tuplestorestate *store = tool_return_rows(table, fcinfo);
 	int levels = tool_arg_levels(fcinfo, 1);
 	int nearest = tool_arg_flag(fcinfo, 2) ? 0 : 1;
@@ -34,7 +34,7 @@ PG_FUNCTION_INFO_V1(tree_path);
 Datum
 tree_path(PG_FUNCTION_ARGS)
 {
-	ToolTable *table = tool_open_item(fcinfo);
+	ToolTable *table = tool_open_item(fcinfo, 2);
 	ToolPrinter *labels = tool_printer(table->desc, tool_arg_label(table, fcinfo, 1));
 	ToolRows lineage =
 		tool_lineage(table, tool_arg_row(table, fcinfo, 0), TOOL_ALL_LEVELS);
@@ -55,7 +55,7 @@ PG_FUNCTION_INFO_V1(tree_depth);
 Datum
 tree_depth(PG_FUNCTION_ARGS)
 {
-	ToolTable *table = tool_open_item(fcinfo);
+	ToolTable *table = tool_open_item(fcinfo, 1);
 	HeapTuple item = tool_arg_row(table, fcinfo, 0);
 	int depth = item != NULL ? tool_depth(table, item) : 0;
 
@@ -66,7 +66,7 @@ PG_FUNCTION_INFO_V1(tree_common_ancestor);
 Datum
 tree_common_ancestor(PG_FUNCTION_ARGS)
 {
-	ToolTable *table = tool_open_item(fcinfo);
+	ToolTable *table = tool_open_item(fcinfo, 2);
 	HeapTuple common = NULL;
 	HeapTuple a;
 	HeapTuple b;

@@ -93,7 +93,7 @@ integer_bound(const ToolTable *table, HeapTuple row, bool is_top, int n)
 static ToolFound *
 look_up_bounds(FunctionCallInfo fcinfo, bool is_late)
 {
-	ToolTable *table = tool_open_item(fcinfo);
+	ToolTable *table = tool_open_item(fcinfo, BOUND_ARG_TREE);
 	const TreeOptions *options = table->options;
 	ToolFound *found = palloc((BOUND_SCOPE + TREE_MAX_SCOPE) * sizeof(ToolFound));
 	HeapTuple row;
@@ -115,7 +115,8 @@ look_up_bounds(FunctionCallInfo fcinfo, bool is_late)
 		found[BOUND_UPPER] = integer_bound(table, row, is_top, 1);
 	}
 	else if (row != NULL && is_top)
-		found[BOUND_LOWER] = (ToolFound){{tool_top_node(table, row), false}, -1, false};
+		found[BOUND_LOWER] =
+			(ToolFound){{tool_top_node(table, table->tree, row), false}, -1, false};
 	else if (row != NULL)
 		found[BOUND_LOWER] = copy_column(table, row, options->columns[0]);
 	tool_close(table);

@@ -7,9 +7,6 @@
  */
 #include "postgres.h"
 
-#include "catalog/pg_type.h"
-
-#include "catalog/signature.h"
 #include "tools/query/arguments.h"
 #include "tools/read/by_argument.h"
 #include "tools/read/by_parent.h"
@@ -21,7 +18,7 @@ PG_FUNCTION_INFO_V1(tree_children);
 Datum
 tree_children(PG_FUNCTION_ARGS)
 {
-	ToolTable *table = tool_open_item(fcinfo);
+	ToolTable *table = tool_open_item(fcinfo, 3);
 	Tuplestorestate *store = tool_return_rows(table, fcinfo);
 	HeapTuple item;
 
@@ -65,7 +62,7 @@ PG_FUNCTION_INFO_V1(tree_descendants);
 Datum
 tree_descendants(PG_FUNCTION_ARGS)
 {
-	ToolTable *table = tool_open_item(fcinfo);
+	ToolTable *table = tool_open_item(fcinfo, 5);
 	Tuplestorestate *store = tool_return_rows(table, fcinfo);
 	int levels = tool_arg_levels(fcinfo, 1);
 	HeapTuple item;
@@ -78,14 +75,12 @@ tree_descendants(PG_FUNCTION_ARGS)
 	return (Datum) 0;
 }
 
-/* Begin a function whose arguments are "item" and "match". */
+/* Begin a function whose arguments are "item", "match" and "tree". */
 static ToolTable *
 open_item_with_match(FunctionCallInfo fcinfo)
 {
-	ToolTable *table;
+	ToolTable *table = tool_open_item(fcinfo, 2);
 
-	tree_require_signature(fcinfo, 2, JSONBOID);
-	table = tool_open_item(fcinfo);
 	tool_arg_match(table, fcinfo, 1);
 	return table;
 }
@@ -111,13 +106,10 @@ PG_FUNCTION_INFO_V1(tree_siblings);
 Datum
 tree_siblings(PG_FUNCTION_ARGS)
 {
-	ToolTable *table;
-	Tuplestorestate *store;
+	ToolTable *table = tool_open_item(fcinfo, 4);
+	Tuplestorestate *store = tool_return_rows(table, fcinfo);
 	HeapTuple item;
 
-	tree_require_signature(fcinfo, 4, JSONBOID);
-	table = tool_open_item(fcinfo);
-	store = tool_return_rows(table, fcinfo);
 	tool_arg_order(table, fcinfo, 2);
 	tool_arg_match(table, fcinfo, 3);
 	item = tool_arg_row(table, fcinfo, 0);

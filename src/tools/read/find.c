@@ -12,7 +12,7 @@ PG_FUNCTION_INFO_V1(tree_find);
 Datum
 tree_find(PG_FUNCTION_ARGS)
 {
-	ToolTable *table = tool_open_item(fcinfo);
+	ToolTable *table = tool_open_item(fcinfo, 4);
 	Tuplestorestate *store = tool_return_rows(table, fcinfo);
 	AttrNumber label = tool_arg_label(table, fcinfo, 2);
 	List *path = PG_ARGISNULL(1) ? NIL : tool_arg_path(fcinfo, 1);

@@ -240,7 +240,7 @@ PG_FUNCTION_INFO_V1(tree_glob);
 Datum
 tree_glob(PG_FUNCTION_ARGS)
 {
-	ToolTable *table = tool_open_item(fcinfo);
+	ToolTable *table = tool_open_item(fcinfo, 4);
 	Glob glob = {.table = table, .store = tool_return_rows(table, fcinfo)};
 	AttrNumber label = tool_arg_label(table, fcinfo, 2);
 	HeapTuple item;

@@ -7,9 +7,6 @@
  */
 #include "postgres.h"
 
-#include "catalog/pg_type.h"
-
-#include "catalog/signature.h"
 #include "tools/query/arguments.h"
 #include "tools/read/by_argument.h"
 #include "tools/read/by_position.h"
@@ -34,14 +31,12 @@ PG_FUNCTION_INFO_V1(tree_is_descendant);
 Datum
 tree_is_descendant(PG_FUNCTION_ARGS)
 {
-	ToolTable *table;
+	ToolTable *table = tool_open_item(fcinfo, 3);
 	HeapTuple item;
 	HeapTuple ancestor;
 	bool found;
 	bool is_below;
 
-	tree_require_signature(fcinfo, 3, BOOLOID);
-	table = tool_open_item(fcinfo);
 	ancestor = PG_ARGISNULL(1) ? NULL : tool_datum_row(PG_GETARG_DATUM(1));
 	if (ancestor != NULL && tool_is_top(table, ancestor))
 	{

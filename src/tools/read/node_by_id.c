@@ -8,10 +8,23 @@
 #include "tools/read/by_argument.h"
 #include "tools/read/remembered.h"
 
+enum
+{
+	ARG_TABLE,
+	ARG_ID,
+	ARG_MATCH,
+	ARG_TREE
+};
+
+/*
+ * Policies call tree_node, so it must work before the extension is updated too.  It is
+ * then declared without "tree".
+ */
 static ToolFound *
 look_up_node(FunctionCallInfo fcinfo, bool is_late)
 {
-	ToolTable *table = tool_open_named(fcinfo, AccessShareLock);
+	ToolTable *table = tool_open_named(
+		fcinfo, PG_NARGS() > ARG_TREE ? ARG_TREE : TOOL_FIRST_TREE, AccessShareLock);
 	AttrNumber column = table->options->columns[0];
 	NullableDatum node = {.isnull = true};
 	ToolFound *found = palloc(sizeof(ToolFound));
@@ -21,13 +34,13 @@ look_up_node(FunctionCallInfo fcinfo, bool is_late)
 		ereport(ERROR, errcode(ERRCODE_FEATURE_NOT_SUPPORTED),
 				errmsg("the rows of table \"%s\" have no node",
 					   RelationGetRelationName(table->rel)),
-				errdetail("It is attached with the encoding \"%s\".",
-						  table->options->encoding->name),
+				errdetail("Its tree \"%s\" has the encoding \"%s\".",
+						  tree_name(table->tree), table->options->encoding->name),
 				errhint("Use tree_is_descendant with tree_row, which work in every "
 						"encoding."));
 	tool_want(table, column);
-	tool_arg_match(table, fcinfo, 2);
-	row = tool_arg_row_by_id(table, fcinfo, 1, true);
+	tool_arg_match(table, fcinfo, ARG_MATCH);
+	row = tool_arg_row_by_id(table, fcinfo, ARG_ID, true);
 	if (row != NULL)
 		node.value = heap_getattr(row, column, table->desc, &node.isnull);
 	if (!node.isnull)

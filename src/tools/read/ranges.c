@@ -11,7 +11,6 @@
  */
 #include "postgres.h"
 
-#include "access/relation.h"
 #include "catalog/pg_proc.h"
 #include "catalog/pg_type.h"
 #include "nodes/makefuncs.h"
@@ -28,13 +27,13 @@
 #include "tools/read/bound.h"
 #include "tools/read/once.h"
 #include "triggers/comparisons.h"
-#include "triggers/statement.h"
 
 /* A call that is being replaced. */
 typedef struct Range
 {
 	PlannerInfo *root;
 	const Tree *tree;
+	Const *name; /* the argument that has chosen it */
 	Oid bound_function;
 	ToolAlias item;
 	bool is_join; /* are the ancestor's own columns used? */
@@ -58,7 +57,8 @@ make_null(Oid type)
 static Oid
 find_bound_function(Oid schema)
 {
-	Oid types[BOUND_NARGS] = {ANYELEMENTOID, ANYOID, JSONBOID, INT4OID, INT4OID};
+	Oid types[BOUND_NARGS] = {ANYELEMENTOID, ANYOID,  JSONBOID,
+							  INT4OID,		 INT4OID, NAMEOID};
 
 	return GetSysCacheOid3(
 		PROCNAMEARGSNSP, Anum_pg_proc_oid, CStringGetDatum(TREE_BOUND_FUNCTION),
@@ -99,8 +99,8 @@ make_lookup(const Range *range, Node *ancestor)
 static Expr *
 make_bound(const Range *range, List *lookup, int part, Oid type, Oid collation)
 {
-	FuncExpr *call = makeFuncExpr(range->bound_function, type,
-								  lappend(copyObjectImpl(lookup), make_integer(part)),
+	List *args = list_concat_copy(lookup, list_make2(make_integer(part), range->name));
+	FuncExpr *call = makeFuncExpr(range->bound_function, type, copyObjectImpl(args),
 								  collation, InvalidOid, COERCE_EXPLICIT_CALL);
 
 	call->location = Max(range->item.row->location, 0);
@@ -321,25 +321,6 @@ uses_columns(const Range *range)
 		   range->item.entry->securityQuals != NIL;
 }
 
-/*
- * Return the tree that the call is about, if its positions can be used.  In the middle
- * of a statement on the table they cannot, and the plan is then not kept for long.
- */
-static const Tree *
-choose_tree(PlannerInfo *root, Oid relid)
-{
-	Relation rel = relation_open(relid, NoLock);
-	const Tree *tree = tree_lookup(rel, TREE_FIRST);
-
-	if (tree != NULL && tree_statement_in_progress(rel))
-	{
-		root->glob->transientPlan = true;
-		tree = NULL;
-	}
-	relation_close(rel, NoLock);
-	return tree != NULL && tree->options.stage == TREE_STAGE_READY ? tree : NULL;
-}
-
 static Expr *
 replace_call(PlannerInfo *root, const FuncExpr *call)
 {
@@ -348,9 +329,10 @@ replace_call(PlannerInfo *root, const FuncExpr *call)
 
 	if (!tool_find_alias(root, linitial(call->args), &range.item) ||
 		!tool_alias_is_in_condition(root, &range.item) ||
-		(range.tree = choose_tree(root, range.item.entry->relid)) == NULL ||
+		(range.tree = tool_alias_tree(root, &range.item, llast(call->args))) == NULL ||
 		!OidIsValid(range.bound_function = find_bound_function(range.tree->schema)))
 		return NULL;
+	range.name = llast_node(Const, call->args);
 	ni_catalog_load(call->funcid);
 	tool_alias_narrow_rights(&range.item, range.tree, call->funcid);
 	if (tool_find_alias(root, ancestor, &range.ancestor))

@@ -204,7 +204,7 @@ PG_FUNCTION_INFO_V1(tree_roots);
 Datum
 tree_roots(PG_FUNCTION_ARGS)
 {
-	ToolTable *table = tool_open_item(fcinfo);
+	ToolTable *table = tool_open_item(fcinfo, 2);
 	Tuplestorestate *store = tool_return_rows(table, fcinfo);
 	ToolRows rows = {0};
 	HeapTuple start;

@@ -11,7 +11,7 @@ PG_FUNCTION_INFO_V1(tree_row);
 Datum
 tree_row(PG_FUNCTION_ARGS)
 {
-	ToolTable *table = tool_open_item(fcinfo);
+	ToolTable *table = tool_open_item(fcinfo, TOOL_ANY_TREE);
 	HeapTuple row;
 	Datum result;
 

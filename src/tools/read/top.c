@@ -5,6 +5,7 @@
  * It is known by its values alone, so it survives a variable, a subquery and a trip
  * through text.  Its id and its parent are NULL, and it has a position that no stored
  * row can have: a node of depth 0, or 0 in every tree column.  It may have a scope.
+ * It has such a position in each of the table's trees, so one top serves them all.
  */
 #include "postgres.h"
 
@@ -47,9 +48,8 @@ tool_require_scope_of_top(const ToolTable *table, HeapTuple top)
 }
 
 Datum
-tool_top_node(ToolTable *table, HeapTuple item)
+tool_top_node(const ToolTable *table, const Tree *tree, HeapTuple item)
 {
-	const Tree *tree = table->tree;
 	Datum scope[TREE_MAX_SCOPE];
 	bool is_known = true;
 	TreePosition top;
@@ -69,23 +69,29 @@ PG_FUNCTION_INFO_V1(tree_top);
 Datum
 tree_top(PG_FUNCTION_ARGS)
 {
-	ToolTable *table = tool_open_item(fcinfo);
-	const TreeOptions *options = table->options;
+	ToolTable *table = tool_open_item(fcinfo, TOOL_ANY_TREE);
 	TupleDesc desc = table->desc;
 	HeapTuple item =
 		PG_ARGISNULL(0) ? tool_null_row(desc) : tool_datum_row(PG_GETARG_DATUM(0));
 	Datum *values = palloc(desc->natts * sizeof(Datum));
 	bool *isnull = palloc(desc->natts * sizeof(bool));
+	ListCell *cell;
 
 	heap_deform_tuple(item, desc, values, isnull);
 	for (int attnum = 1; attnum <= desc->natts; attnum++)
 		if (!tool_is_scope(table, attnum))
 			isnull[attnum - 1] = true;
-	for (int i = 0; i < table->ntree_columns; i++)
+	foreach(cell, table->tree->table->trees)
 	{
-		values[options->columns[i] - 1] =
-			options->encoding->is_node ? tool_top_node(table, item) : Int64GetDatum(0);
-		isnull[options->columns[i] - 1] = false;
+		const Tree *tree = lfirst(cell);
+		const TreeEncoding *encoding = tree->options.encoding;
+
+		for (int i = 0; i < encoding->ncolumns; i++)
+		{
+			values[tree->options.columns[i] - 1] =
+				encoding->is_node ? tool_top_node(table, tree, item) : Int64GetDatum(0);
+			isnull[tree->options.columns[i] - 1] = false;
+		}
 	}
 	return tool_close_and_return(
 		table, fcinfo, true, HeapTupleGetDatum(heap_form_tuple(desc, values, isnull)));

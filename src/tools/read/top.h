@@ -11,7 +11,7 @@
 extern bool tool_is_top(const ToolTable *table, HeapTuple row);
 /* Raise 22023 if it lacks a part of the scope, in a call that has no "match". */
 extern void tool_require_scope_of_top(const ToolTable *table, HeapTuple top);
-/* Return the node above the roots of this row's scope. */
-extern Datum tool_top_node(ToolTable *table, HeapTuple item);
+/* Return the node above the roots of this row's scope, in one of the table's trees. */
+extern Datum tool_top_node(const ToolTable *table, const Tree *tree, HeapTuple item);
 
 #endif

@@ -18,6 +18,7 @@
 #include "optimizer/optimizer.h"
 #include "utils/acl.h"
 #include "utils/builtins.h"
+#include "utils/inval.h"
 #include "utils/lsyscache.h"
 #include "utils/rls.h"
 #include "utils/snapmgr.h"
@@ -214,6 +215,28 @@ read_total(const Reading *reading, HeapTuple row)
 	return result;
 }
 
+/*
+ * Return the tree that has a total of this name.  If none has, any will do to say why.
+ */
+static Tree *
+tree_with_total(Relation rel, const char *name)
+{
+	int number = TREE_FIRST;
+	ListCell *cell;
+
+	/* A total can be added while we hold our lock. */
+	AcceptInvalidationMessages();
+	foreach(cell, tree_list(rel))
+	{
+		const Tree *tree = lfirst(cell);
+
+		if (foreach_current_index(cell) == 0 ||
+			tree_rule_named(tree->rules.totals, RULE_TOTAL, name) != NULL)
+			number = tree->options.number;
+	}
+	return tree_get(rel, number, TREE_FOR_READ);
+}
+
 /* Open the table of a call's item, and find the total that the call names. */
 static Reading
 begin_reading(FunctionCallInfo fcinfo)
@@ -221,7 +244,7 @@ begin_reading(FunctionCallInfo fcinfo)
 	FmgrInfo *function = fcinfo->flinfo;
 	const char *name = NameStr(*PG_GETARG_NAME(1));
 	Relation rel = tree_open(tool_item_table(fcinfo, NOT_A_ROW_HINT), AccessShareLock);
-	Tree *tree = tree_choose(rel, NULL, TREE_FOR_READ);
+	Tree *tree = tree_with_total(rel, name);
 	TreeRule *total = tree_rule_named(tree->rules.totals, RULE_TOTAL, name);
 
 	if (total == NULL)

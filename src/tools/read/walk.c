@@ -25,7 +25,8 @@ enum
 	ARG_AFTER,
 	ARG_ORDER_BY,
 	ARG_MATCH,
-	ARG_LABEL
+	ARG_LABEL,
+	ARG_TREE
 };
 
 /* Where tree_walk's rows go, and the path of labels to the latest one. */
@@ -152,7 +153,7 @@ PG_FUNCTION_INFO_V1(tree_outline);
 Datum
 tree_outline(PG_FUNCTION_ARGS)
 {
-	ToolTable *table = tool_open_item(fcinfo);
+	ToolTable *table = tool_open_item(fcinfo, ARG_TREE);
 	Output output = {.result = (ReturnSetInfo *) fcinfo->resultinfo};
 	ToolPage page = {.levels = tool_arg_levels(fcinfo, ARG_LEVELS),
 					 .per_parent = tool_arg_limit(fcinfo, ARG_PER_PARENT, "per_parent"),

@@ -8,10 +8,8 @@
  */
 #include "postgres.h"
 
-#include "catalog/pg_type_d.h"
 #include "funcapi.h"
 
-#include "catalog/signature.h"
 #include "tools/query/arguments.h"
 #include "tools/query/json_row.h"
 #include "tools/read/by_argument.h"
@@ -32,7 +30,7 @@ enum
 	ARG_RESET,
 	ARG_KEEP,
 	ARG_ALONG,
-	NARGS
+	ARG_TREE
 };
 
 typedef struct Copy
@@ -112,7 +110,7 @@ tree_copy(PG_FUNCTION_ARGS)
 {
 	ReturnSetInfo *result = (ReturnSetInfo *) fcinfo->resultinfo;
 	MemoryContext context = CurrentMemoryContext;
-	ToolTable *table;
+	ToolTable *table = tool_open_named(fcinfo, ARG_TREE, RowExclusiveLock);
 	Copy copy;
 	ToolColumnChoice choice;
 	ToolAlong *along;
@@ -121,8 +119,6 @@ tree_copy(PG_FUNCTION_ARGS)
 	ToolVisit visit;
 	bool unchanged;
 
-	tree_require_signature(fcinfo, NARGS, REGCLASSARRAYOID);
-	table = tool_open_named(fcinfo, RowExclusiveLock);
 	InitMaterializedSRF(fcinfo, 0);
 	tool_require_right(table, ACL_INSERT);
 	place = tool_arg_place(table, fcinfo, ARG_PLACE, false);

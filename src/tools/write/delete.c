@@ -139,7 +139,7 @@ tree_delete(PG_FUNCTION_ARGS)
 	static const int levels[] = {[CHILDREN_RESTRICT] = 0,
 								 [CHILDREN_CASCADE] = TOOL_ALL_LEVELS,
 								 [CHILDREN_PROMOTE] = 1};
-	ToolTable *table = tool_open_named(fcinfo, RowExclusiveLock);
+	ToolTable *table = tool_open_named(fcinfo, 4, RowExclusiveLock);
 	ChildrenRule rule = tool_arg_choice(fcinfo, 2, "children", rules);
 	HeapTuple row;
 	ToolRows rows;
@@ -151,7 +151,7 @@ tree_delete(PG_FUNCTION_ARGS)
 	{
 		row = tool_arg_row_by_id(table, fcinfo, 1, false);
 		unchanged = tool_lock_for_move(table, row, NULL) &&
-					tool_lock_row(row, LockTupleExclusive);
+					tool_lock_row(table, row, LockTupleExclusive);
 		tool_refresh_snapshot(table);
 	} while (!unchanged);
 	table->match = (ToolValues){0};

@@ -139,7 +139,7 @@ lock_row(const ToolTable *table, const ToolEntry *entry, const ToolDestination *
 	ToolDestination below = {.place = TREE_PLACE_LAST, .target = entry->parent->row};
 
 	if (entry->parent->parent != NULL && !entry->changes_parent)
-		return tool_lock_row(entry->row, LockTupleNoKeyExclusive);
+		return tool_lock_row(table, entry->row, LockTupleNoKeyExclusive);
 	return tool_lock_for_move(table, entry->row, below.target != NULL ? &below : to);
 }
 

@@ -36,7 +36,8 @@ enum
 	ARG_TARGET,
 	ARG_PLACE,
 	ARG_EXISTING,
-	ARG_MATCH
+	ARG_MATCH,
+	ARG_TREE
 };
 
 typedef enum ExistingRule
@@ -444,7 +445,7 @@ tree_from_json(PG_FUNCTION_ARGS)
 										[EXISTING_UPDATE] = "update",
 										[EXISTING_UPSERT] = "upsert",
 										NULL};
-	ToolTable *table = tool_open_named(fcinfo, RowExclusiveLock);
+	ToolTable *table = tool_open_named(fcinfo, ARG_TREE, RowExclusiveLock);
 	Import import = {.table = table, .context = CurrentMemoryContext};
 	ExistingRule rule = tool_arg_choice(fcinfo, ARG_EXISTING, "existing", rules);
 	bool updates = rule != EXISTING_ERROR;

@@ -17,6 +17,7 @@
 #include "catalog/tree.h"
 #include "locks/turn.h"
 #include "node/node.h"
+#include "rows/derived.h"
 #include "tools/query/arguments.h"
 #include "tools/query/json_row.h"
 #include "tools/read/by_argument.h"
@@ -87,7 +88,7 @@ lock_children(ToolTable *table, HeapTuple parent)
 	leaf_id = parent != NULL ? parent->t_tableOid : tree_route(table->rel, row);
 	if (!OidIsValid(leaf_id))
 		return true;
-	leaf = tree_open_leaf(leaf_id, RowExclusiveLock);
+	leaf = tool_open_leaf(table, leaf_id, RowExclusiveLock);
 	slot = tree_leaf_slot(table->rel, leaf, row);
 	exists =
 		tree_lock_children(leaf, tool_leaf_tree(table, leaf), slot, parent == NULL);
@@ -239,7 +240,7 @@ matched_columns(const ToolTable *table)
 
 	while ((attnum = bms_next_member(table->match.columns, attnum)) >= 0)
 		if (!TupleDescAttr(table->desc, attnum - 1)->attgenerated &&
-			(tool_is_tree_column(table, attnum) ||
+			(tree_columns_have(tree_position_columns(table->rel), attnum) ||
 			 !tool_is_derived_column(table, attnum)))
 			columns = bms_add_member(columns, attnum);
 	return columns;
@@ -263,7 +264,7 @@ PG_FUNCTION_INFO_V1(tree_make_path);
 Datum
 tree_make_path(PG_FUNCTION_ARGS)
 {
-	ToolTable *table = tool_open_item(fcinfo);
+	ToolTable *table = tool_open_item(fcinfo, 5);
 	LabelPath path = {.table = table};
 	HeapTuple row;
 

@@ -5,10 +5,8 @@
 #include "postgres.h"
 
 #include "access/table.h"
-#include "catalog/pg_type_d.h"
 
 #include "catalog/relation.h"
-#include "catalog/signature.h"
 #include "tools/query/arguments.h"
 #include "tools/read/by_argument.h"
 #include "tools/read/subtree.h"
@@ -25,7 +23,7 @@ enum
 	ARG_MATCH,
 	ARG_SIBLING_INDEX,
 	ARG_TO_SCOPE,
-	NARGS
+	ARG_TREE
 };
 
 #define NO_INDEX (-1)
@@ -178,12 +176,10 @@ PG_FUNCTION_INFO_V1(tree_move);
 Datum
 tree_move(PG_FUNCTION_ARGS)
 {
-	ToolTable *table;
+	ToolTable *table = tool_open_named(fcinfo, ARG_TREE, RowExclusiveLock);
 	Move move;
 	int64 size;
 
-	tree_require_signature(fcinfo, NARGS, JSONBOID);
-	table = tool_open_named(fcinfo, RowExclusiveLock);
 	tool_require_right(table, ACL_UPDATE);
 	move = read_arguments(table, fcinfo);
 	if (!resolve_and_lock(&move, fcinfo))
@@ -207,7 +203,7 @@ PG_FUNCTION_INFO_V1(tree_rebuild_subtree);
 Datum
 tree_rebuild_subtree(PG_FUNCTION_ARGS)
 {
-	ToolTable *table = tool_open_named(fcinfo, RowExclusiveLock);
+	ToolTable *table = tool_open_named(fcinfo, 3, RowExclusiveLock);
 	HeapTuple row;
 	Relation leaf;
 	uint64 changed;
@@ -226,7 +222,7 @@ tree_rebuild_subtree(PG_FUNCTION_ARGS)
 	} while (!unchanged);
 
 	tree_statement_begin(table->rel);
-	leaf = tool_open_leaf(row);
+	leaf = tool_open_holder(table, row);
 	tree_statement_rebuild(leaf, tool_leaf_tree(table, leaf), &row->t_self);
 	table_close(leaf, NoLock);
 	changed = tree_statement_end(table->rel);

@@ -60,7 +60,7 @@ upkeep_row(const ToolTable *table, Relation leaf, Tree *tree, HeapTuple row)
 void
 tool_lock_scopes(ToolTable *table, HeapTuple row, HeapTuple scope)
 {
-	Relation leaf = tool_open_leaf(row);
+	Relation leaf = tool_open_holder(table, row);
 	Tree *tree = tool_leaf_tree(table, leaf);
 	Oid other_leaf = tree_route(table->rel, scope);
 

@@ -22,10 +22,10 @@
 #include "triggers/statement.h"
 
 Relation
-tool_open_leaf(HeapTuple row)
+tool_open_holder(const ToolTable *table, HeapTuple row)
 {
 	Assert(OidIsValid(row->t_tableOid) && ItemPointerIsValid(&row->t_self));
-	return tree_open_leaf(row->t_tableOid, RowExclusiveLock);
+	return tool_open_leaf(table, row->t_tableOid, RowExclusiveLock);
 }
 
 Tree *
@@ -44,7 +44,7 @@ tool_lock_for_move(const ToolTable *table, HeapTuple row, const ToolDestination 
 	/* New roots need no row lock, and get any other lock as they are inserted. */
 	if (row == NULL && target == NULL)
 		return true;
-	leaf = tool_open_leaf(row != NULL ? row : target);
+	leaf = tool_open_holder(table, row != NULL ? row : target);
 	unchanged = tree_lock_for_tool(leaf, tool_leaf_tree(table, leaf),
 								   row != NULL ? &row->t_self : NULL, to == NULL,
 								   target != NULL ? &target->t_self : NULL,
@@ -54,9 +54,9 @@ tool_lock_for_move(const ToolTable *table, HeapTuple row, const ToolDestination 
 }
 
 bool
-tool_lock_row(HeapTuple row, LockTupleMode mode)
+tool_lock_row(const ToolTable *table, HeapTuple row, LockTupleMode mode)
 {
-	Relation leaf = tool_open_leaf(row);
+	Relation leaf = tool_open_holder(table, row);
 	TupleTableSlot *slot = table_slot_create(leaf, NULL);
 	TM_FailureData failure;
 	TM_Result result;
@@ -101,7 +101,7 @@ tool_lock_subtree(ToolTable *table, HeapTuple row, int levels, LockTupleMode mod
 
 		while (tool_walk_next(walk, &visit))
 		{
-			locked += tool_lock_row(visit.row, mode);
+			locked += tool_lock_row(table, visit.row, mode);
 			MemoryContextSwitchTo(context);
 			tool_rows_add(&rows, (ToolRow){.tuple = heap_copytuple(visit.row)});
 		}
@@ -170,7 +170,7 @@ tool_place(ToolTable *table, HeapTuple row, const ToolDestination *destination)
 	Assert(target != NULL || !tool_is_beside(destination->place));
 	if (table->options->shape.sorted)
 		return;
-	leaf = tool_open_leaf(row);
+	leaf = tool_open_holder(table, row);
 	tree_statement_place(leaf, tool_leaf_tree(table, leaf), &row->t_self,
 						 destination->place, target != NULL ? &target->t_self : NULL);
 	table_close(leaf, NoLock);

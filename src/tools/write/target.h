@@ -28,7 +28,7 @@ tool_is_beside(TreePlace place)
 }
 
 /* Open the table or partition that holds a stored row, for writing. */
-extern Relation tool_open_leaf(HeapTuple row);
+extern Relation tool_open_holder(const ToolTable *table, HeapTuple row);
 /* The tool's tree, as it is in a leaf that is open for writing. */
 extern Tree *tool_leaf_tree(const ToolTable *table, Relation leaf);
 
@@ -48,7 +48,7 @@ extern bool tool_lock_for_move(const ToolTable *table, HeapTuple row,
  * Lock a row that the snapshot shows.  False if it has changed since, which above
  * READ COMMITTED is error 40001.  This asks for no privilege.
  */
-extern bool tool_lock_row(HeapTuple row, LockTupleMode mode);
+extern bool tool_lock_row(const ToolTable *table, HeapTuple row, LockTupleMode mode);
 /* Lock and return a locked row and "levels" levels below it, depth first. */
 extern ToolRows tool_lock_subtree(ToolTable *table, HeapTuple row, int levels,
 								  LockTupleMode mode);
