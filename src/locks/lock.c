@@ -101,23 +101,31 @@ tree_hold_for_new_row(TreeReader *reader, const TreeRow *row)
 	return hold(reader, row, TREE_KEY_PARENT, reader->tree->turns, false);
 }
 
-/* Wait for one transaction that has the turn of the version in the reader's slot. */
-static void
+/*
+ * Wait for one transaction that has the turn of the version in the reader's slot. False
+ * if there is none.  Once we have pinned it, a mover may have it and be waiting for us.
+ */
+static bool
 await_turn(TreeReader *reader)
 {
+	Tree *tree = reader->tree;
 	ItemPointerData tid = reader->slot->tts_tid;
 	TreeHolders holders = tree_read_latest_holders(reader, tid, NULL);
+	const TreeRow *parent =
+		tree_has_gate_turns(tree) ? tree_row_of(tree, reader->slot) : NULL;
+	bool waits = TransactionIdIsValid(tree_running_writer(&holders)) &&
+				 !(parent != NULL && tree_keeps_gate(tree, parent));
 	TreeGate gate;
 
-	if (TransactionIdIsValid(tree_running_writer(&holders)) &&
-		!(tree_has_gate_turns(reader->tree) &&
-		  tree_keeps_gate(reader->tree, tree_row_of(reader->tree, reader->slot))))
+	if (waits)
 		tree_wait_for_holder(reader, tid, tree_running_writer(&holders));
-	if (!tree_has_gate_turns(reader->tree))
-		return;
-	gate = tree_gate(reader->tree, tree_row_of(reader->tree, reader->slot));
-	tree_gate_take(&gate, GATE_TURN, true);
+	if (parent == NULL)
+		return waits;
+	gate = tree_gate(tree, parent);
+	if (!tree_gate_take(&gate, GATE_TURN, false))
+		waits = tree_gate_take(&gate, GATE_TURN, true);
 	tree_gate_release(&gate, GATE_TURN);
+	return waits;
 }
 
 /* Only a node depends on the top's turn, since roots inherit nothing. */
@@ -132,9 +140,8 @@ tree_await_parent(TreeReader *reader, const TreeRow *row)
 	}
 	if (!tree_read_row(reader, row, TREE_KEY_PARENT))
 		return false;
-	if (tree_version_is_private(reader))
+	if (tree_version_is_private(reader) || !await_turn(reader))
 		return true;
-	await_turn(reader);
 	tree_reader_refresh(reader);
 	return tree_read_row(reader, row, TREE_KEY_PARENT);
 }

@@ -500,7 +500,7 @@ def test_pending_changes_are_settled_with_the_path_of_the_role_that_left_them(db
     db.rows(
         """CREATE FUNCTION measure() RETURNS trigger LANGUAGE plpgsql
             AS 'BEGIN NEW.w = length(NEW.name); RETURN NEW; END';
-        CREATE TRIGGER measure BEFORE UPDATE ON t
+        CREATE TRIGGER measure BEFORE UPDATE OF node ON t
             FOR EACH ROW EXECUTE FUNCTION measure();
         CREATE FUNCTION add_early() RETURNS void SECURITY DEFINER
             SET search_path = work, pg_temp
