@@ -44,10 +44,8 @@ CREATE TABLE pages (site integer, id integer, parent_id integer, PRIMARY KEY (si
 CREATE TABLE pages_1 PARTITION OF pages FOR VALUES IN (1);
 SELECT tree_attach('pages', scope => '{site}');
 
--- A new partition waits for the next call.
+-- A new partition is attached at once.
 CREATE TABLE pages_2 PARTITION OF pages FOR VALUES IN (2);
-INSERT INTO pages VALUES (2, 1, NULL);
-SELECT tree_attach('pages', scope => '{site}');
 INSERT INTO pages VALUES (1, 1, NULL), (2, 2, 1), (2, 1, NULL), (1, 2, NULL);
 SELECT tableoid::regclass, * FROM pages ORDER BY site, node;
 

@@ -133,6 +133,81 @@ def check_example(lint, migrate, tour, undo=None, compare=None, **others):
         assert got == ["335"], "they are placed and counted"
 
 
+PATH = """ALTER TABLE folders ADD path text;
+    SELECT tree_add_inherited('folders', 'path',
+                              $$coalesce(parent.path, '') || '/' || name$$)"""
+COLUMN_TYPES = """SELECT attname, format_type(atttypid, atttypmod) FROM pg_attribute
+    WHERE attrelid = 'folders'::regclass AND attname IN ('id', 'name', 'parent_id')
+    ORDER BY attname"""
+
+
+def check_changes_of_schema(narrow, widen):
+    """Each command runs the tool's own migrations on the table, which has rows.
+
+    The second widens the id, lengthens the name, and comments on the foreign key.
+    """
+    db = Connection(DATABASE)
+    db.rows(PATH)
+    rows = """SELECT id, node, path, tree_total(f, 'size') FROM folders f ORDER BY id"""
+    before = db.rows(rows)
+    for command, integer, length in (narrow, "integer", 50), (widen, "bigint", 100):
+        succeeds(command, f"the id becomes {integer}")
+        assert db.rows(COLUMN_TYPES) == [
+            ("id", integer),
+            ("name", f"character varying({length})"),
+            ("parent_id", integer),
+        ]
+        assert db.rows(rows) == before, "the tree and its rules are as they were"
+    assert db.column(
+        """SELECT col_description(attrelid, attnum) FROM pg_attribute
+        WHERE attrelid = 'folders'::regclass AND attname = 'parent_id'"""
+    ) == ["above"]
+    db.rows(
+        """INSERT INTO folders (id, parent_id, name, size)
+        SELECT 5000000000, id, repeat('x', 100), 1 FROM folders WHERE name = 'home'"""
+    )
+    assert db.rows(
+        """SELECT max(length(path)), max(tree_total(f, 'size')) FROM folders f"""
+    ) == [("106", "336")]
+    assert db.rows("SELECT * FROM tree_check('folders')") == []
+    assert db.rows("SELECT * FROM tree_health()") == []
+
+
+def django_migration(id_field, length, comment):
+    """Changes the model, and lets Django write the migration."""
+    fields = f"""class Folder(models.Model):
+    id = models.{id_field}(primary_key=True)
+    parent = models.ForeignKey("self", models.CASCADE, null=True, db_comment={comment!r})
+    name = models.CharField(max_length={length})
+    size ="""
+    model = (TOP / "examples/django/folders/models.py").read_text()
+    Path(f"{id_field}.model").write_text(
+        re.sub(r"class Folder\(.*?size =", fields, model, count=1, flags=re.S)
+    )
+    return (
+        f"cp {id_field}.model folders/models.py; "
+        "python -B manage.py makemigrations --noinput; python -B manage.py migrate"
+    )
+
+
+def alembic_migration(number, integer, length, comment):
+    Path(f"migrations/versions/{number}_change.py").write_text(
+        f"""import sqlalchemy as sa
+from alembic import op
+
+revision = "{number}"
+down_revision = "{number - 1}"
+
+
+def upgrade():
+    op.alter_column("folders", "id", type_=sa.{integer})
+    op.alter_column("folders", "parent_id", type_=sa.{integer}, comment={comment!r})
+    op.alter_column("folders", "name", type_=sa.String({length}))
+"""
+    )
+    return f"alembic upgrade {number}"
+
+
 def test_django():
     check_example(
         # Django ships no types of its own.
@@ -145,6 +220,10 @@ def test_django():
         its_tests_pass_on_the_test_database="python manage.py test 2>&1"
         " | tee /dev/stderr | grep '^Ran [1-9]'",
     )
+    check_changes_of_schema(
+        django_migration("AutoField", 50, None),
+        django_migration("BigAutoField", 100, "above"),
+    )
 
 
 def test_sqlalchemy():
@@ -154,6 +233,10 @@ def test_sqlalchemy():
         undo="alembic downgrade 1",
         compare="PYTHONWARNINGS=error alembic check",
         tour="python tour.py",
+    )
+    check_changes_of_schema(
+        alembic_migration(3, "Integer", 50, None),
+        alembic_migration(4, "BigInteger", 100, "above"),
     )
 
 
@@ -174,7 +257,6 @@ def test_activerecord():
     done = run(
         """ruby -r./environment -r./folder -ractive_record/fixtures -e '
         ActiveRecord::FixtureSet.create_fixtures(".", "folders")
-        Folder.lease_connection.execute("SELECT tree_rebuild($$folders$$)")
         puts Folder.with_total_size.order(:node).map { [_1.node, _1.total_size] }'""",
         f"test_{DATABASE}",
     )

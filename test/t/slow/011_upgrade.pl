@@ -118,6 +118,16 @@ for ([ $new, 'after pg_upgrade' ],
 		"a|4320\nab|20\nadc|4300\nad|4300",
 		"totals and inherited columns are kept $when"
 	);
+	is( sql(
+			$db, q{
+			SET session_replication_role = replica;
+			ALTER TABLE files ALTER size TYPE bigint USING size * 2;
+			SELECT tree_total(f, 'bytes') FROM folders f WHERE id = 1;
+			DROP TABLE folders CASCADE; SELECT to_regclass('folders_totals') IS NULL}
+		),
+		"8640\nt",
+		"changes of schema are followed $when"
+	);
 }
 
 for my $method (sort keys %lookup)

@@ -255,6 +255,20 @@ are_right('with all tables', 'n', 'bytes');
 is(problems(), '', 'tree_health is content');
 finish();
 
+# What was refused is counted when the subscriber takes over.
+start(name => 'too_few', publication => 'FOR TABLE t, files', totals => $add{n} . $add{bytes});
+write_and_catch_up();
+is_refused('without the side table', 'n', 't_totals');
+finish();
+are_right('after DROP SUBSCRIPTION', 'n', 'bytes');
+
+start(name => 'unsent', publication => 'FOR ALL TABLES', totals => $add{n});
+sql($sub, $add{weight});
+write_and_catch_up();
+is_refused('while the publisher lacks it', 'weight', $no_sums);
+finish();
+are_right('after DROP SUBSCRIPTION', 'n', 'weight');
+
 for my $via_root (qw(false true))
 {
 	start(
@@ -263,9 +277,7 @@ for my $via_root (qw(false true))
 		totals => $add{n},
 		publication => "FOR ALL TABLES WITH (publish_via_partition_root = $via_root)");
 	sql($_, $add{bytes}) for $sub, $pub;
-	sql($_, q{CREATE TABLE t1 PARTITION OF t FOR VALUES IN (1);
-		SELECT tree_attach('t', scope => '{tenant}')})
-	  for $sub, $pub;
+	sql($_, 'CREATE TABLE t1 PARTITION OF t FOR VALUES IN (1)') for $sub, $pub;
 	fill(1);
 	refresh();
 	write_and_catch_up();

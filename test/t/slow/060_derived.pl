@@ -98,11 +98,6 @@ for my $name (@names)
 	}
 }
 
-my $restored = [ $other, 'restored1' ];
-sql($restored, 'DROP TABLE t CASCADE');
-is(sql($restored, 'SELECT tbl, problem FROM tree_health()'),
-	't_totals|orphaned totals', 'a restored side table that outlasts its tree is listed');
-
 my $plain = [ $primary, 'plain' ];
 sql($plain, 'CREATE PUBLICATION partial FOR TABLE t, files');
 like(
