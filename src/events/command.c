@@ -66,15 +66,17 @@ ddl_triggers(Oid relid)
 		condition = heap_getattr(tuple, Anum_pg_trigger_tgqual,
 								 RelationGetDescr(scan->heap_rel), &isnull);
 		trigger = palloc(sizeof(DdlTrigger));
-		*trigger =
-			(DdlTrigger){.oid = row->oid,
-						 .relid = relid,
-						 .function = function,
-						 .is_clone = OidIsValid(row->tgparentid),
-						 .is_off = row->tgenabled == TRIGGER_DISABLED ||
-								   row->tgenabled == TRIGGER_FIRES_ON_REPLICA,
-						 .from = row->tgconstrrelid,
-						 .condition = isnull ? NULL : TextDatumGetCString(condition)};
+		*trigger = (DdlTrigger){
+			.oid = row->oid,
+			.relid = relid,
+			.function = function,
+			.is_clone = OidIsValid(row->tgparentid),
+			.is_off = row->tgenabled == TRIGGER_DISABLED ||
+					  row->tgenabled == TRIGGER_FIRES_ON_REPLICA,
+			.marks_side = function == TREE_TOTALS_FUNCTION &&
+						  row->tgtype == tree_parts[TREE_PART_SIDE_LINK].type,
+			.from = row->tgconstrrelid,
+			.condition = isnull ? NULL : TextDatumGetCString(condition)};
 		for (int i = 0; i < row->tgattr.dim1; i++)
 			trigger->listed = bms_add_member(trigger->listed, row->tgattr.values[i]);
 		triggers = lappend(triggers, trigger);
@@ -186,6 +188,7 @@ kinds_of(const AlterTableCmd *step)
 					   ? DDL_RESTORES
 					   : 0;
 		case AT_DropConstraint:
+		case AT_DropColumn:
 			return DDL_REMOVES;
 #if PG_VERSION_NUM >= 180000
 		case AT_AlterConstraint:
@@ -318,6 +321,32 @@ add_tables(DdlCommand *command, Oid relid, int kinds)
 	command->named = lappend_oid(command->named, relid);
 }
 
+/* A total finds its columns in the side table by name, and no dependency keeps them. */
+static bool
+is_side_table(Oid relid)
+{
+	ListCell *cell;
+
+	foreach(cell, ddl_triggers(relid))
+		if (((DdlTrigger *) lfirst(cell))->marks_side)
+			return true;
+	return false;
+}
+
+static void
+read_rename(DdlCommand *command, const RenameStmt *statement)
+{
+	Oid relid = statement->renameType == OBJECT_COLUMN
+					? RangeVarGetRelid(statement->relation, NoLock, true)
+					: InvalidOid;
+
+	if (!is_side_table(relid) || !tree_is_owner(relid))
+		return;
+	command->kinds = DDL_REMOVES | DDL_RESTORES;
+	command->mode = AccessExclusiveLock;
+	add_tables(command, relid, command->kinds);
+}
+
 static void
 read_alter_table(DdlCommand *command, const AlterTableStmt *statement)
 {
@@ -340,8 +369,10 @@ read_alter_table(DdlCommand *command, const AlterTableStmt *statement)
 		const AlterTableCmd *step = lfirst(cell);
 		int kind = kinds_of(step);
 
-		if ((kind & (DDL_RESTORES | DDL_REMOVES)) &&
-			step->subtype != AT_EnableAlwaysTrig && !read_key(command, relid, step))
+		if (step->subtype == AT_DropColumn ? !is_side_table(relid)
+										   : (kind & (DDL_RESTORES | DDL_REMOVES)) &&
+												 step->subtype != AT_EnableAlwaysTrig &&
+												 !read_key(command, relid, step))
 			continue;
 		if (kind & DDL_RETYPES)
 			read_column(command, relid, step);
@@ -421,6 +452,8 @@ ddl_read(Node *statement)
 
 	if (IsA(statement, AlterTableStmt))
 		read_alter_table(command, (AlterTableStmt *) statement);
+	else if (IsA(statement, RenameStmt))
+		read_rename(command, (RenameStmt *) statement);
 	else if (IsA(statement, CreateTrigStmt))
 		read_create_trigger(command, (CreateTrigStmt *) statement);
 	else if (IsA(statement, DropStmt) &&

@@ -15,6 +15,7 @@ typedef struct DdlTrigger
 	Oid relid;
 	TreeFunction function;
 	bool is_clone;
+	bool marks_side;   /* is it the one by which a side table names its tree? */
 	bool is_off;	   /* is it disabled, or set to ENABLE REPLICA? */
 	Oid from;		   /* the table that its FROM names, or 0 */
 	Bitmapset *listed; /* the attnums in its UPDATE OF */

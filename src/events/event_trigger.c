@@ -155,6 +155,8 @@ at_start(Node *statement, Oid function)
 							  ((AlterSubscriptionStmt *) statement)->subname);
 	else if (ddl_read(statement) != NULL && will_see_end(function))
 		begin_command(enter(statement));
+	else if (IsA(statement, AlterTableStmt))
+		ddl_before_alter_partitions((AlterTableStmt *) statement);
 	MemoryContextSwitchTo(caller);
 }
 

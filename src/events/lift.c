@@ -50,7 +50,7 @@ typedef struct Lifted
 	AttrNumber filled;		/* the column, if it stores an inherited column's rule */
 } Lifted;
 
-/* The command's columns that the trigger names. */
+/* The command's columns that the trigger names. A side table's mark stands for all. */
 static List *
 columns_named(const DdlCommand *command, const DdlTrigger *trigger)
 {
@@ -66,7 +66,7 @@ columns_named(const DdlCommand *command, const DdlTrigger *trigger)
 		AttrNumber attnum =
 			get_attnum(trigger->relid, ((DdlColumn *) lfirst(cell))->name);
 
-		if (attnum > 0 && bms_is_member(attnum, named))
+		if (attnum > 0 && (trigger->marks_side || bms_is_member(attnum, named)))
 			columns = lappend(columns, lfirst(cell));
 	}
 	return columns;

@@ -28,6 +28,7 @@
 typedef struct Before
 {
 	Oid root;
+	List *totals;  /* by name */
 	List *gaps;	   /* the totals that had one */
 	List *ledgers; /* see ddl_busy_ledgers */
 } Before;
@@ -255,6 +256,7 @@ begin(const DdlCommand *command)
 		bool is_named = list_member_oid(command->named, lfirst_oid(root));
 
 		before->root = lfirst_oid(root);
+		before->totals = totals_on(before->root, InvalidOid);
 		foreach(cell, ddl_trees(before->root))
 		{
 			before->gaps =
@@ -289,6 +291,24 @@ sweep(void *argument)
 	return true;
 }
 
+/* The totals that have lost their half or their column, and would return with it. */
+static List *
+broken_totals(const Before *before)
+{
+	List *names = NIL;
+	ListCell *cell;
+
+	foreach(cell, tree_rule_list(before->root))
+	{
+		const TreeRule *rule = lfirst(cell);
+
+		if ((rule->kind == RULE_ENDED || rule->kind == RULE_MALFORMED) &&
+			rule->name != NULL)
+			names = lappend(names, makeString(pstrdup(rule->name)));
+	}
+	return list_intersection(names, before->totals);
+}
+
 /* Note what the command has taken away, through which writes can now go unseen. */
 static void
 note_absences(const DdlCommand *command, const Before *before)
@@ -297,9 +317,10 @@ note_absences(const DdlCommand *command, const Before *before)
 	ListCell *cell;
 
 	foreach(cell, ddl_trees(before->root))
-		note_uncounted(
-			lfirst(cell),
-			list_difference(tree_totals_with_gaps(lfirst(cell)), before->gaps));
+		note_uncounted(lfirst(cell),
+					   list_concat(broken_totals(before),
+								   list_difference(tree_totals_with_gaps(lfirst(cell)),
+												   before->gaps)));
 	foreach(level, command->tables)
 		foreach(cell, ddl_trees(lfirst_oid(level)))
 			if (OidIsValid(((Tree *) lfirst(cell))->unenforced_key))

@@ -306,7 +306,7 @@ add_column(Retyping *retyping, AttrNumber attnum, Oid type, Oid collation)
 	Oid old_collation;
 
 	get_atttypetypmodcoll(retyping->side, attnum, &old_type, &typmod, &old_collation);
-	if (type == old_type && collation == old_collation)
+	if (type == old_type && collation == old_collation && typmod == -1)
 		return;
 	action = psprintf("%sALTER COLUMN %s TYPE %s USING",
 					  retyping->by_cast.len > 0 ? ", " : "", name,

@@ -13,6 +13,7 @@ from pathlib import Path
 
 import dags
 import conditions
+import ddl
 import derived
 import forests
 import neighbours
@@ -51,6 +52,7 @@ SECTIONS: dict[str, Section] = {
         *(neighbours.neighbours, neighbours.costs),
         conditions.is_descendant,
         derived.inherited,
+        ddl.schema_changes,
         scopes.tags,
         dags.graphs,
         *(windows.distinct_counts, windows.parents),

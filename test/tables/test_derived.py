@@ -318,7 +318,9 @@ def test_dropping_a_column_of_the_source_ends_its_total(db):
 
 def test_cascade_ends_a_total_and_health_lists_what_is_left(db):
     t = drive(db, BYTES)
+    become(db, "DEFAULT")
     db.rows(unfollowed("DROP TABLE files CASCADE") + "; INSERT INTO t VALUES (6, 5)")
+    become(db, OWNER)
     assert db.rows("SELECT * FROM tree_rules('t')") == []
     assert problems(db) == [("t_totals", "orphaned totals")]
     db.rows(COUNT)
@@ -447,6 +449,7 @@ def test_the_side_table_is_the_owners_alone(db):
 
 def test_without_event_triggers_later_row_level_security_is_asked_for(db):
     drive(db, BYTES)
+    become(db, "DEFAULT")
     db.rows(unfollowed("ALTER TABLE files ENABLE ROW LEVEL SECURITY"))
     assert problems(db) == []
     db.rows(f"GRANT SELECT ON ALL TABLES IN SCHEMA work TO {USER}")

@@ -213,6 +213,29 @@ def test_the_sums_of_a_source_go_with_it(db):
     fails(db, "42703", "SELECT bytes FROM t_totals")
 
 
+@pytest.mark.parametrize(
+    "change",
+    [
+        "ALTER bytes TYPE numeric USING 0",
+        "ALTER weight TYPE numeric(9, 0)",
+        "ALTER id TYPE bigint USING id + 1",
+        "RENAME n TO x; ALTER TABLE t_totals RENAME bytes TO n; "
+        "ALTER TABLE t_totals RENAME x TO bytes",
+    ],
+)
+def test_a_change_to_the_side_tables_columns_is_counted_out(db, change):
+    t = RuledTree(db)
+    db.rows(f"ALTER TABLE t_totals {change}")
+    t.works()
+
+
+def test_a_column_that_takes_the_place_of_a_totals_has_no_sums(db):
+    t = RuledTree(db)
+    db.rows("ALTER TABLE t_totals DROP n; ALTER TABLE t_totals ADD n numeric")
+    db.rows(fails(db, "55000", "SELECT tree_total(t, 'n') FROM t").hint)
+    t.works()
+
+
 def sums_seen(db, role):
     """The number of rows that the role reads, or the SQLSTATE."""
     db.rows(f"SET ROLE {role}")
