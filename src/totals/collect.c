@@ -9,6 +9,7 @@
 #include "access/tableam.h"
 #include "executor/executor.h"
 #include "journal/log.h"
+#include "storage/lmgr.h"
 #include "totals/collect.h"
 #include "totals/ledger.h"
 #include "totals/safeguards.h"
@@ -227,7 +228,8 @@ concerns_totals(const Write *write)
 /*
  * Find out which totals skip each version.  Returns whether an update changes that.
  * The row's subtree then goes from its parent or comes to it, and is locked as for a
- * move.
+ * move.  A rebuild needs no such locks, since it keeps writers and pins out of the
+ * table.
  */
 static bool
 find_skips(Write *write)
@@ -241,7 +243,8 @@ find_skips(Write *write)
 	if (write->before == NULL || write->after == NULL ||
 		bms_equal(write->skipped_before, write->skipped_after))
 		return false;
-	if (SAFEGUARD(LOCK_SKIPPED))
+	if (SAFEGUARD(LOCK_SKIPPED) &&
+		!CheckRelationLockedByMe(write->rel, ExclusiveLock, true))
 		tree_log_skip_change(write->rel, write->tree, &write->after->tts_tid);
 	return true;
 }

@@ -228,3 +228,33 @@ def test_a_trigger_may_write_before_its_statement_is_collected(db, action):
         INSERT INTO files (folder, size) VALUES (1, 1), (4, 900)"""
     )
     judge(db)
+
+
+@pytest.mark.parametrize(
+    "change, expected",
+    [
+        ("TYPE bigint", "60"),
+        ("TYPE text USING 'size ' || size % 50", "size 40"),
+        ("TYPE date USING date '2020-01-01' - size", "2019-12-22"),
+    ],
+)
+def test_an_extreme_follows_a_new_type(db, change, expected):
+    folders(db, "interval", "largest")
+    db.rows(f"ALTER TABLE files ALTER size {change}; DELETE FROM files WHERE folder = 8")
+    read = "SELECT tree_total_as(t, 'largest', NULL::text) FROM t WHERE id = 1"
+    assert db.value(read) == expected
+    assert db.rows("SELECT * FROM tree_check('t')") == []
+
+
+def test_an_extreme_can_take_the_place_of_any_dropped_column(db):
+    folders(db, "interval", "weight")
+    spare = [f"c{n}" for n in range(1597)]
+    db.rows(
+        f"""ALTER TABLE t_totals {", ".join(f"ADD {c} smallint" for c in spare)};
+        UPDATE t SET w = w + 1;
+        ALTER TABLE t_totals {", ".join(f"DROP {c}" for c in spare)};
+        SELECT tree_add_total('t', 'last', 'name', aggregate => 'max');
+        DELETE FROM t WHERE id = 6"""
+    )
+    assert db.value("SELECT tree_total_as(t, 'last', '') FROM t WHERE id = 1") == "n5"
+    assert db.rows("SELECT * FROM tree_check('t')") == []

@@ -2,7 +2,7 @@
 
 import pytest
 from folders import add_sql, folders, judge, total
-from trees import LEVELS, fails
+from trees import LEVELS, behind_the_back, fails
 
 TRASH = "UPDATE t SET gone = gone IS NOT TRUE WHERE id = 2"
 
@@ -96,3 +96,27 @@ def test_skip_follows_a_rename_and_needs_select(db):
         SET ROLE skipping_reader"""
     )
     assert db.value(read) == "150"
+
+
+STALE = "UPDATE t SET gone = true WHERE id = 2"
+
+
+@pytest.mark.parametrize(
+    "mending",
+    [
+        behind_the_back(STALE) + "; SELECT tree_rebuild('t')",
+        behind_the_back(STALE) + "; SELECT tree_rebuild_subtree('t', 1), tree_rebuild('t')",
+        f"ALTER TABLE t DISABLE TRIGGER ALL; {STALE}; ALTER TABLE t ENABLE TRIGGER ALL",
+        "ALTER TABLE t ALTER gone TYPE boolean USING id = 2",
+    ],
+)
+def test_mending_an_inherited_column_may_change_what_is_skipped(db, encoding, mending):
+    folders(db, encoding)
+    db.rows(
+        f"""ALTER TABLE t ADD binned boolean;
+        SELECT tree_add_inherited('t', 'binned', 'gone OR parent.binned');
+        {add_sql("live_bytes", skip="binned")}"""
+    )
+    db.rows(mending)
+    assert [total(db, row, "live_bytes") for row in (1, 2)] == ["70", "20"]
+    assert db.rows("SELECT * FROM tree_check('t')") == []

@@ -225,3 +225,18 @@ def test_an_expression_cannot_write_while_changes_climb(db):
     fails(db, "27000", "INSERT INTO files (folder, size) VALUES (4, 1)")
     db.rows("SET test.meddle = off")
     assert db.rows("SELECT * FROM tree_check('t')") == []
+
+
+def test_a_quota_holds_between_serializable_writers(db, a, b):
+    folders(db, "interval", "bytes")
+    db.rows(
+        """CREATE FUNCTION quota() RETURNS trigger LANGUAGE plpgsql AS $$ BEGIN
+            ASSERT tree_total(tree_row(NULL::t, 1), 'bytes') <= 300;
+            RETURN NULL;
+        END $$;
+        CREATE TRIGGER quota AFTER INSERT ON files FOR EACH ROW EXECUTE FUNCTION quota()"""
+    )
+    for writer, folder in (a, 4), (b, 6):
+        writer.begin("SERIALIZABLE")
+        writer.start(f"INSERT INTO files (folder, size) VALUES ({folder}, 60)")
+    assert (a.finish(), b.finish()) == (None, "40001")
