@@ -11,10 +11,12 @@ my ($pub, $sub, $name);
 
 my %add = (
 	n => q{SELECT tree_add_total('t', 'n');},
+	heaviest => q{SELECT tree_add_total('t', 'heaviest', 'w', aggregate => 'max');},
 	weight => q{SELECT tree_add_total('t', 'weight', 'w');},
 	bytes => q{SELECT tree_add_total('t', 'bytes', 'size', 'files');});
 my %value = (
 	n => '1',
+	heaviest => 'w',
 	weight => 'w',
 	bytes => '(SELECT sum(size) FROM files WHERE (files.tenant, folder) = (t.tenant, t.id))');
 
@@ -102,13 +104,14 @@ sub are_right
 	local $Test::Builder::Level = $Test::Builder::Level + 1;
 	for my $total (@totals)
 	{
+		my $result = $total eq 'heaviest' ? 'max(value)' : 'coalesce(sum(value), 0)';
 		my $sums = qq{
 			WITH RECURSIVE up AS (
 				SELECT tenant, id, parent_id, $value{$total} AS value FROM t
 				UNION ALL
 				SELECT t.tenant, t.id, t.parent_id, value
 				FROM up JOIN t ON (t.tenant, t.id) = (up.tenant, up.parent_id))
-			SELECT tenant, id, coalesce(sum(value), 0) FROM up GROUP BY 1, 2 ORDER BY 1, 2};
+			SELECT tenant, id, $result FROM up GROUP BY 1, 2 ORDER BY 1, 2};
 
 		is( sql($sub, "SELECT tenant, id, tree_total(t, '$total') FROM t ORDER BY 1, 2"),
 			sql($pub, $sums),
@@ -211,6 +214,12 @@ are_right('after another was dropped', 'n', 'bytes');
 sql($_, $add{weight}) for $sub, $pub;
 write_and_catch_up();
 are_right('when it is added again', 'weight');
+
+sql($sub, $add{heaviest});
+is_refused('before the publisher has it', 'heaviest', $no_sums);
+sql($pub, "$add{heaviest} UPDATE t SET w = 0 WHERE w = $round");
+catch_up();
+are_right('after the greatest value has gone', 'heaviest');
 
 sql($pub, "SELECT tree_drop_total('t', '$_')") for keys %add;
 write_and_catch_up();
