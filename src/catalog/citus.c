@@ -15,6 +15,7 @@
 #include "access/relation.h"
 #include "access/relscan.h"
 #include "catalog/citus.h"
+#include "catalog/namespace.h"
 #include "catalog/pg_namespace_d.h"
 #include "utils/builtins.h"
 #include "utils/fmgroids.h"
@@ -127,14 +128,18 @@ way_round(const char *table, const char *function)
 }
 
 void
-tree_refuse_distributed(Oid relid, const char *function)
+tree_refuse_distributed(FunctionCallInfo fcinfo, Oid relid)
 {
-	if (tree_is_distributed(relid))
-		ereport(ERROR, errcode(ERRCODE_FEATURE_NOT_SUPPORTED),
-				errmsg("cannot call %s on table \"%s\", which Citus has distributed",
-					   function, get_rel_name(relid)),
-				errhint("%s", way_round(quote_literal_cstr(tree_relation_name(relid)),
-										function)));
+	const char *function;
+
+	if (!tree_is_distributed(relid))
+		return;
+	function = get_func_name(fcinfo->flinfo->fn_oid);
+	ereport(ERROR, errcode(ERRCODE_FEATURE_NOT_SUPPORTED),
+			errmsg("cannot call %s on table \"%s\", which Citus has distributed",
+				   function, get_rel_name(relid)),
+			errhint("%s", way_round(quote_literal_cstr(tree_relation_name(relid)),
+									function)));
 }
 
 /* A shard's name ends with its number, and it is in the schema of its table. */
@@ -177,12 +182,12 @@ tree_shard_of(Oid relid)
 
 /* A worker learns of a new distributed table only after it has made the shards. */
 bool
-tree_is_being_distributed(Oid relid)
+tree_is_being_distributed(const RangeVar *table)
 {
 	return OidIsValid(citus_relation("pg_dist_shard")) &&
 		   (strncmp(application_name, INTERNAL_SESSION, strlen(INTERNAL_SESSION)) ==
 				0 ||
-			OidIsValid(tree_shard_of(relid)));
+			OidIsValid(tree_shard_of(RangeVarGetRelid(table, NoLock, true))));
 }
 
 /*

@@ -14,14 +14,13 @@
 extern bool tree_is_distributed(Oid relid);
 /* The column by which it does so; 0 if there is none. */
 extern AttrNumber tree_distribution_column(Oid relid);
-/* Raise 0A000 for such a table.  "function" is the SQL name of the one that is called.
- */
-extern void tree_refuse_distributed(Oid relid, const char *function);
+/* Raise 0A000 for such a table, with what to do in place of this call. */
+extern void tree_refuse_distributed(FunctionCallInfo fcinfo, Oid relid);
 
 /* The distributed table of which this one is a shard; 0 if it is none. */
 extern Oid tree_shard_of(Oid relid);
 /* Is this table one that Citus is distributing now, or a shard of one? */
-extern bool tree_is_being_distributed(Oid relid);
+extern bool tree_is_being_distributed(const RangeVar *table);
 /* Raise 0A000 if this is a shard in which a tree or a graph cannot be kept. */
 extern void tree_require_fit_shard(Oid relid, const TreeOptions *options);
 

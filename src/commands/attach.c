@@ -7,6 +7,7 @@
 #include "access/relation.h"
 #include "access/table.h"
 #include "catalog/call.h"
+#include "catalog/citus.h"
 #include "catalog/options.h"
 #include "catalog/pg_publication.h"
 #include "catalog/pg_type_d.h"
@@ -214,6 +215,7 @@ tree_attach(PG_FUNCTION_ARGS)
 
 	tree_require_signature(fcinfo, NARGS, BOOLOID);
 	rel = tree_open_for_command(fcinfo, "tree_attach()", plan_locks);
+	tree_refuse_distributed(fcinfo, RelationGetRelid(rel));
 	mend.root = RelationGetRelid(rel);
 	mend.rewrite = tree_request_flag(fcinfo, ARG_REWRITE);
 	mend.is_first = tree_table_lookup(rel) == NULL && !rel->rd_rel->relispartition;

@@ -9,6 +9,7 @@
 #include "postgres.h"
 
 #include "access/table.h"
+#include "catalog/citus.h"
 #include "catalog/namespace.h"
 #include "commands/check.h"
 #include "commands/rule_check.h"
@@ -230,6 +231,7 @@ tree_check(PG_FUNCTION_ARGS)
 	ListCell *cell;
 
 	tree_check_require_reader(rel, "tree_check");
+	tree_refuse_distributed(fcinfo, RelationGetRelid(rel));
 	table = tree_table_get(rel, TREE_FOR_READ);
 	InitMaterializedSRF(fcinfo, 0);
 	foreach(cell, tree_levels(relid, AccessShareLock))

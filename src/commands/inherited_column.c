@@ -6,6 +6,7 @@
 
 #include "access/htup_details.h"
 #include "access/table.h"
+#include "catalog/citus.h"
 #include "catalog/options.h"
 #include "catalog/pg_type.h"
 #include "catalog/signature.h"
@@ -168,6 +169,7 @@ tree_add_inherited(PG_FUNCTION_ARGS)
 
 	tree_require_signature(fcinfo, NARGS, BOOLOID);
 	rel = tree_rule_open(fcinfo, "tree_add_inherited", plan_adding);
+	tree_refuse_distributed(fcinfo, RelationGetRelid(rel));
 	tree = tree_choose(rel, NULL, TREE_FOR_READ);
 	tree_rule_require_argument(fcinfo, ARG_EXPRESSION, "expression");
 	rule->kind = RULE_INHERITED;

@@ -7,6 +7,7 @@
 #include "postgres.h"
 
 #include "access/table.h"
+#include "catalog/citus.h"
 #include "catalog/collation.h"
 #include "catalog/notes.h"
 #include "catalog/options.h"
@@ -164,6 +165,7 @@ tree_rebuild(PG_FUNCTION_ARGS)
 
 	tree_require_signature(fcinfo, 2, BOOLOID);
 	rel = tree_open_for_command(fcinfo, "tree_rebuild()", plan_rebuild);
+	tree_refuse_distributed(fcinfo, RelationGetRelid(rel));
 	table = tree_table_get(rel, TREE_FOR_WRITE);
 	tree_statement_require_none(rel, "tree_rebuild");
 	table_close(rel, NoLock);
@@ -193,6 +195,7 @@ tree_resize(PG_FUNCTION_ARGS)
 	uint64 written = 0;
 	ListCell *cell;
 
+	tree_refuse_distributed(fcinfo, RelationGetRelid(rel));
 	if (tree->table->root != tree->relid)
 		ereport(ERROR, errcode(ERRCODE_FEATURE_NOT_SUPPORTED),
 				errmsg("cannot resize partition \"%s\" alone",

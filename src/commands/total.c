@@ -8,6 +8,7 @@
 #include "postgres.h"
 
 #include "access/table.h"
+#include "catalog/citus.h"
 #include "catalog/pg_type_d.h"
 #include "catalog/signature.h"
 #include "catalog/source.h"
@@ -319,6 +320,7 @@ tree_add_total(PG_FUNCTION_ARGS)
 
 	tree_require_signature(fcinfo, NARGS, BOOLOID);
 	rel = tree_rule_open(fcinfo, "tree_add_total", plan_adding);
+	tree_refuse_distributed(fcinfo, RelationGetRelid(rel));
 	tree = tree_choose(rel, NULL, TREE_FOR_READ);
 	other = any_total(rel, tree);
 	rule = read_request(fcinfo, rel, tree, other);

@@ -6,6 +6,7 @@
 
 #include "access/table.h"
 #include "catalog/call.h"
+#include "catalog/citus.h"
 #include "commands/check.h"
 #include "commands/request.h"
 #include "commands/tablecmds.h"
@@ -59,6 +60,7 @@ survey(FunctionCallInfo fcinfo, Relation rel)
 	const Dag *attached = dag_lookup(rel);
 	TreeOptions options = {0};
 
+	tree_refuse_distributed(fcinfo, RelationGetRelid(rel));
 	tree_raise_problem(tree_relation_problem(rel));
 	options.parent = column_argument(fcinfo, rel, ARG_PARENT, "parent");
 	options.id = column_argument(fcinfo, rel, ARG_CHILD, "child");
@@ -242,6 +244,7 @@ dag_check(PG_FUNCTION_ARGS)
 	Dag *dag;
 
 	tree_check_require_reader(rel, "dag_check");
+	tree_refuse_distributed(fcinfo, RelationGetRelid(rel));
 	dag = dag_get(rel, false);
 	InitMaterializedSRF(fcinfo, 0);
 	if (dag->table.defect != NULL)

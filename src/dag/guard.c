@@ -7,6 +7,7 @@
 #include "access/htup_details.h"
 #include "access/tableam.h"
 #include "access/xact.h"
+#include "catalog/citus.h"
 #include "dag/cycles.h"
 #include "rows/report.h"
 #include "storage/lmgr.h"
@@ -318,6 +319,7 @@ dag_description(PG_FUNCTION_ARGS)
 	TriggerData *data = tree_trigger_data(fcinfo);
 
 	if (SessionReplicationRole != SESSION_REPLICATION_ROLE_REPLICA)
-		(void) dag_get(data->tg_relation, true);
+		tree_require_fit_shard(RelationGetRelid(data->tg_relation),
+							   &dag_get(data->tg_relation, true)->options);
 	return PointerGetDatum(tree_row_as_given(data));
 }

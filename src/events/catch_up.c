@@ -9,6 +9,7 @@
 
 #include "access/table.h"
 #include "catalog/call.h"
+#include "catalog/citus.h"
 #include "catalog/notes.h"
 #include "commands/trigger.h"
 #include "events/catch_up.h"
@@ -244,7 +245,8 @@ ddl_catch_up(const CatchUp *job)
 	if (work.levels == NIL && possible.totals == NIL)
 		return;
 
-	if (job->must_succeed)
+	/* A shard that Citus moves gets its table's triggers, and would lose its note. */
+	if (job->must_succeed || OidIsValid(tree_shard_of(job->root)))
 		(void) mend(&work);
 	else if ((error = ddl_try(mend, &work)) != NULL)
 	{

@@ -16,6 +16,7 @@
 #include "events/indexes.h"
 #include "events/lift.h"
 #include "events/partitions.h"
+#include "events/shards.h"
 #include "events/trees.h"
 #include "miscadmin.h"
 #include "schema/ddl.h"
@@ -117,20 +118,27 @@ plan_locks(TreeLockPlan *plan, void *argument)
 static void
 begin_command(Underway *entry)
 {
+	int level;
+
 	tree_take_locks(plan_locks, entry);
 	if (entry->command == NULL)
 		return;
+	level = ddl_stay_local(entry->command);
 	for (size_t i = 0; i < lengthof(followers); i++)
 		entry->states[i] = followers[i]->begin(entry->command);
 	entry->lifted = ddl_lift(entry->command);
+	ddl_end_local(level);
 }
 
 static void
 end_command(Underway *entry)
 {
+	int level = ddl_stay_local(entry->command);
+
 	ddl_put_back(entry->command, entry->lifted);
 	for (size_t i = 0; i < lengthof(followers); i++)
 		followers[i]->end(entry->command, entry->states[i]);
+	ddl_end_local(level);
 }
 
 static void
@@ -144,6 +152,8 @@ at_start(Node *statement, Oid function)
 {
 	MemoryContext caller = CurrentMemoryContext;
 
+	if (IsA(statement, CreateTrigStmt))
+		ddl_refuse_distributed_totals((CreateTrigStmt *) statement);
 	if (IsA(statement, DropStmt) &&
 		((DropStmt *) statement)->removeType == OBJECT_INDEX)
 		ddl_before_drop_index((DropStmt *) statement);

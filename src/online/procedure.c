@@ -12,6 +12,7 @@
 
 #include "access/table.h"
 #include "access/xact.h"
+#include "catalog/citus.h"
 #include "catalog/options.h"
 #include "catalog/pg_class.h"
 #include "commands/attach.h"
@@ -457,6 +458,7 @@ tree_attach_concurrently(PG_FUNCTION_ARGS)
 	require_top_level(fcinfo);
 	table_close(tree_open_owned(fcinfo, COMMAND, AccessShareLock), NoLock);
 	call->root = PG_GETARG_OID(0);
+	tree_refuse_distributed(fcinfo, call->root);
 	call->online = (TreeOnline){.context = context,
 								.schema = get_func_namespace(fcinfo->flinfo->fn_oid),
 								.reported = GetCurrentTimestamp()};

@@ -8,6 +8,7 @@
 
 #include "access/table.h"
 #include "catalog/call.h"
+#include "catalog/citus.h"
 #include "catalog/dag.h"
 #include "catalog/gaps.h"
 #include "catalog/notes.h"
@@ -208,6 +209,16 @@ examine_rules(ReturnSetInfo *result, Relation rel, Oid schema)
 		examine_side(result, rel);
 }
 
+/* Report a table whose state only its shards can tell. */
+static void
+examine_distribution(ReturnSetInfo *result, Relation rel)
+{
+	if (!rel->rd_rel->relispartition && tree_is_distributed(RelationGetRelid(rel)))
+		tree_report(result, ObjectIdGetDatum(RelationGetRelid(rel)), "distributed",
+					"Citus keeps its rows in shards. Call tree_health on each server "
+					"that has some.");
+}
+
 /* Examine a table that has a description, a working trigger or a cloned guard. */
 static void
 examine_upkeep(ReturnSetInfo *result, Relation rel, Oid schema)
@@ -220,6 +231,7 @@ examine_upkeep(ReturnSetInfo *result, Relation rel, Oid schema)
 
 	if (defect != NULL)
 		tree_report(result, subject, "incomplete upkeep", defect);
+	examine_distribution(result, rel);
 	if (table == NULL)
 		return;
 	foreach(cell, table->trees)
@@ -264,6 +276,7 @@ examine_edges(ReturnSetInfo *result, Relation rel, Oid schema)
 
 	if (defect != NULL)
 		tree_report(result, subject, "incomplete upkeep", defect);
+	examine_distribution(result, rel);
 	if (dag != NULL && dag->may_be_forged)
 		tree_report(result, subject, "unconfirmed upkeep",
 					"Another role with TRIGGER may have made the guard of its edges.");

@@ -8,6 +8,7 @@
  */
 #include "postgres.h"
 
+#include "catalog/citus.h"
 #include "catalog/pg_trigger.h"
 #include "commands/trigger.h"
 #include "locks/version.h"
@@ -218,8 +219,13 @@ before_statement(TriggerData *data, const TreeTable *table)
 	ListCell *cell;
 
 	foreach(cell, table->trees)
-		if (((Tree *) lfirst(cell))->options.nscope == 0)
-			tree_take_scope_turn(lfirst(cell), NULL);
+	{
+		Tree *tree = lfirst(cell);
+
+		tree_require_fit_shard(tree->relid, &tree->options);
+		if (tree->options.nscope == 0)
+			tree_take_scope_turn(tree, NULL);
+	}
 	tree_activity_open(tree_table_activity(data->tg_relation),
 					   data->tg_event & TRIGGER_EVENT_OPMASK);
 	tree_guard_user_triggers(data, table);

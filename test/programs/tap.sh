@@ -10,6 +10,7 @@ tap_test() {
 	local work=$NT_TMP/tap modules new_bindir=
 	modules=$(need_tap_modules) || return
 	[[ $1 != *repack* ]] || need_repack
+	[[ $1 != *citus* ]] || stage_citus
 	if [[ -n ${NT_NEW_PG_CONFIG:-} ]] && grep -q NT_NEW_BINDIR "$1"; then
 		new_bindir=$(PG_CONFIG=$NT_NEW_PG_CONFIG install_server "$NT_TMP/new_stage") || return
 	fi
@@ -43,4 +44,13 @@ need_repack() {
 	for dir in "$bindir" "$("$PG_CONFIG" --pkglibdir)" "$("$PG_CONFIG" --sharedir)/extension"; do
 		ln -sf "$dir"/pg_repack* "$NT_STAGE$dir"
 	done
+}
+
+# No registry has Citus.  NT_CITUS may name a DESTDIR tree that holds a build of it for
+# this server.  Without that, the test uses the server's own, or says that it skips.
+stage_citus() {
+	[[ -n ${NT_CITUS:-} && -d $NT_STAGE ]] || return 0
+	# What is there stays; some versions of cp count that as a failure.
+	cp -rn "$NT_CITUS/." "$NT_STAGE/" 2>/dev/null || true
+	chmod -R a+rX "$NT_STAGE"
 }

@@ -11,6 +11,7 @@
 #include "utils/builtins.h"
 #include "utils/lsyscache.h"
 
+#include "catalog/citus.h"
 #include "catalog/order.h"
 #include "catalog/relation.h"
 #include "catalog/signature.h"
@@ -121,6 +122,7 @@ tool_open_named(FunctionCallInfo fcinfo, int tree, LOCKMODE mode)
 	table = open_table(PG_GETARG_OID(0), fcinfo, tree, mode);
 	if (mode == AccessShareLock)
 		return table;
+	tree_refuse_distributed(fcinfo, RelationGetRelid(table->rel));
 	if (!table->rel->rd_islocaltemp)
 		PreventCommandIfReadOnly(
 			psprintf("%s()", get_func_name(fcinfo->flinfo->fn_oid)));

@@ -19,7 +19,6 @@
 #include "utils/rls.h"
 #include "utils/snapmgr.h"
 
-#include "catalog/citus.h"
 #include "tools/query/direct.h"
 #include "tools/query/list_filter.h"
 #include "tools/query/query.h"
@@ -75,7 +74,7 @@ tool_may_read_directly(const ToolTable *table)
 {
 	Oid relid = RelationGetRelid(table->rel);
 
-	return !table->partitioned && !tree_is_distributed(relid) &&
+	return !table->partitioned && table->remote == NULL &&
 		   ExecutorCheckPerms_hook == NULL &&
 		   pg_class_aclcheck(relid, GetUserId(), ACL_SELECT) == ACLCHECK_OK &&
 		   may_use_schema(RelationGetNamespace(table->rel)) &&

@@ -248,6 +248,9 @@ void
 tool_where_value(ToolQuery *query, AttrNumber attnum, StrategyNumber strategy,
 				 ToolValue value)
 {
+	if (query->table->remote != NULL && query->table->remote->column == attnum &&
+		strategy == BTEqualStrategyNumber)
+		query->shard_key = value;
 	tool_where_compares(query, attnum, strategy, tool_bind(query, value), value.type);
 }
 

@@ -46,6 +46,7 @@ typedef struct ToolQuery
 	AttrNumber *columns;
 	List *filtered; /* the ToolValueLists that its output must still pass */
 	ToolPlan *plan;
+	ToolValue shard_key; /* see tool_remote_read */
 } ToolQuery;
 
 /* The key of a query that needs no index: an INSERT, or one that finds rows by ctid. */

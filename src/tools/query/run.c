@@ -121,10 +121,13 @@ execute(ToolQuery *query, RowReceiver *receiver)
 	receiver->query = query;
 
 	tool_require_same_columns(table);
-	if (query->plan == NULL)
+	if (query->plan == NULL && table->remote == NULL)
 		query->plan = tool_plan_get(RelationGetRelid(table->rel), query->key,
 									query->stops_early, query->sql.data, query->params);
-	if (query->writes)
+	if (table->remote != NULL)
+		tool_remote_read(table->remote, query->sql.data, query->params,
+						 query->shard_key, limit, &receiver->base);
+	else if (query->writes)
 		tool_plan_write(query->plan, query->params, limit, &receiver->base);
 	else
 		tool_plan_read(query->plan, query->params, limit, &receiver->base);

@@ -33,6 +33,7 @@ tool_plain_table(Relation rel, const TreeOptions *options)
 	table->partitioned = rel->rd_rel->relkind == RELKIND_PARTITIONED_TABLE;
 	table->leaf = RelationGetRelid(rel);
 	table->options = options;
+	table->remote = tool_remote_begin(rel);
 	return table;
 }
 
@@ -52,6 +53,8 @@ tool_close(ToolTable *table)
 {
 	ListCell *cell;
 
+	if (table->remote != NULL)
+		tool_remote_end(table->remote);
 	foreach(cell, table->leaves)
 		relation_close(lfirst(cell), NoLock);
 	if (table->own_snapshot)
@@ -118,7 +121,8 @@ tool_enter_leaf(ToolTable *table, Oid leaf)
 	MemoryContext caller;
 	Relation opened;
 
-	if (leaf == table->leaf || !OidIsValid(leaf))
+	/* A shard's OID means nothing on this server. */
+	if (leaf == table->leaf || !OidIsValid(leaf) || table->remote != NULL)
 		return;
 	opened = table->tree != NULL ? tool_open_leaf(table, leaf, AccessShareLock)
 								 : relation_open(leaf, AccessShareLock);

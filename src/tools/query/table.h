@@ -15,6 +15,7 @@
 #include "utils/tuplestore.h"
 
 #include "catalog/tree.h"
+#include "tools/query/remote.h"
 #include "tools/query/value.h"
 
 #define TOOL_ALL_LEVELS PG_INT32_MAX
@@ -24,6 +25,7 @@ typedef struct ToolTable
 	Relation rel;
 	TupleDesc desc;		  /* as at the start of the call; pinned by the slot */
 	TupleTableSlot *slot; /* for reading a row's position */
+	ToolRemote *remote;	  /* NULL unless Citus keeps the rows elsewhere */
 	bool partitioned;
 	Oid leaf;	  /* the last partition read from; at first the table itself */
 	List *leaves; /* partitions, held open so that no trigger can truncate them */

@@ -72,7 +72,7 @@ tree_common_ancestor(PG_FUNCTION_ARGS)
 	HeapTuple b;
 
 	tool_want_all(table);
-	if (tool_arg_row_pair(table, fcinfo, &a, &b))
+	if (tool_arg_row_pair(table, fcinfo, &a, &b) && tool_same_scope(table, a, b))
 	{
 		ToolRows left = tool_lineage(table, a, TOOL_ALL_LEVELS);
 		ToolRows right = tool_lineage(table, b, TOOL_ALL_LEVELS);

@@ -45,6 +45,8 @@ read_with_own_writes(ToolQuery *query, int limit)
 	tool_query_rows(query, limit, &found);
 	if (found.count == 0 && tool_see_own_writes(query->table))
 		tool_query_rows(query, limit, &found);
+	if (found.count > 0 && query->table->remote != NULL)
+		tool_remote_note_start(query->table->remote, found.rows[0].tuple);
 	return found;
 }
 

@@ -49,9 +49,10 @@ tree_is_descendant(PG_FUNCTION_ARGS)
 	{
 		see_own_move(table, fcinfo);
 		found = tool_arg_row_pair(table, fcinfo, &item, &ancestor);
-		is_below = found && (tool_same_row(item, ancestor)
-								 ? tool_arg_flag(fcinfo, 2)
-								 : tool_contains(table, ancestor, item));
+		is_below =
+			found && tool_same_scope(table, item, ancestor) &&
+			(tool_same_row(item, ancestor) ? tool_arg_flag(fcinfo, 2)
+										   : tool_contains(table, ancestor, item));
 	}
 	return tool_close_and_return(table, fcinfo, found, BoolGetDatum(is_below));
 }

@@ -26,6 +26,7 @@
 #include "tools/read/alias.h"
 #include "tools/read/bound.h"
 #include "tools/read/once.h"
+#include "tools/read/shard_call.h"
 #include "triggers/comparisons.h"
 
 /* A call that is being replaced. */
@@ -352,7 +353,7 @@ tree_is_descendant_support(PG_FUNCTION_ARGS)
 	const SupportRequestSimplify *request =
 		(SupportRequestSimplify *) PG_GETARG_POINTER(0);
 
-	if (!IsA(request, SupportRequestSimplify))
+	if (!IsA(request, SupportRequestSimplify) || tool_leave_to_shard(request->fcall))
 		PG_RETURN_POINTER(NULL);
 	PG_RETURN_POINTER(replace_call(request->root, request->fcall));
 }

@@ -23,6 +23,7 @@
 #include "utils/rls.h"
 #include "utils/snapmgr.h"
 
+#include "catalog/citus.h"
 #include "catalog/relation.h"
 #include "catalog/source.h"
 #include "catalog/tree.h"
@@ -253,6 +254,7 @@ begin_reading(FunctionCallInfo fcinfo)
 		tree_require_whole(rel, tree->table);
 		elog(ERROR, "a stored total was neither loaded nor refused");
 	}
+	tree_refuse_distributed(fcinfo, RelationGetRelid(rel));
 	tree_require_no_missing_parent(rel);
 	if (function->fn_extra == NULL)
 	{

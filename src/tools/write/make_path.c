@@ -14,6 +14,7 @@
 #include "storage/lmgr.h"
 #include "utils/memutils.h"
 
+#include "catalog/citus.h"
 #include "catalog/tree.h"
 #include "locks/turn.h"
 #include "node/node.h"
@@ -268,6 +269,7 @@ tree_make_path(PG_FUNCTION_ARGS)
 	LabelPath path = {.table = table};
 	HeapTuple row;
 
+	tree_refuse_distributed(fcinfo, RelationGetRelid(table->rel));
 	path.label = tool_arg_label(table, fcinfo, 2);
 	path.defaults = tool_arg_values(table->rel, fcinfo, 3, "defaults", false);
 	tool_arg_require(fcinfo, 1, "path");
