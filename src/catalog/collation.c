@@ -9,10 +9,8 @@
 #include "postgres.h"
 
 #include "access/htup_details.h"
-#include "access/table.h"
 #include "catalog/collation.h"
 #include "catalog/notes.h"
-#include "catalog/parts.h"
 #include "catalog/pg_collation.h"
 #include "catalog/pg_database.h"
 #include "mb/pg_wchar.h"
@@ -90,9 +88,8 @@ describe_collation(StringInfo text, Oid collation)
 			appendStringInfoChar(text, (char) pg_ascii_tolower((unsigned char) *at));
 }
 
-/* The note for a leaf that is sorted now; NIL if no collation has a say. */
-static List *
-present_note(const Tree *tree)
+List *
+tree_collation_note(const Tree *tree)
 {
 	StringInfoData text;
 	pg_crc32c hash;
@@ -119,33 +116,10 @@ present_note(const Tree *tree)
 TreeSorting
 tree_sorting(const Tree *tree, const Trigger *description)
 {
-	List *present = present_note(tree);
+	List *present = tree_collation_note(tree);
 	List *noted = tree_notes(description, TREE_NOTE_COLLATION);
 
 	if (present == NIL || equal(present, noted))
 		return TREE_SORTED;
 	return noted == NIL ? TREE_SORTING_UNKNOWN : TREE_SORTED_OTHERWISE;
-}
-
-void
-tree_note_sorted(const Tree *tree)
-{
-	Relation rel = tree_open(tree->relid, NoLock);
-
-	tree_set_notes(tree->relid, tree_find_description(rel), TREE_NOTE_COLLATION,
-				   present_note(tree));
-	table_close(rel, NoLock);
-}
-
-bool
-tree_order_is_sure(Oid leaf, int number)
-{
-	Relation rel = tree_open(leaf, NoLock);
-	const Tree *tree = tree_lookup(rel, number);
-
-	table_close(rel, NoLock);
-	return tree != NULL &&
-		   (tree->sorting == TREE_SORTED ||
-			!OidIsValid(
-				tree->keys[TREE_KEY_SCOPE + tree->options.nscope].sort.ssup_collation));
 }

@@ -10,9 +10,7 @@
 
 /* Compare a leaf's collations with those that its description has noted. */
 extern TreeSorting tree_sorting(const Tree *tree, const Trigger *description);
-/* Note that the siblings in a leaf are sorted by the collations as they are now. */
-extern void tree_note_sorted(const Tree *tree);
-/* May a search of a locked leaf rely on the order of its first order_by column? */
-extern bool tree_order_is_sure(Oid leaf, int number);
+/* The note for a leaf that is sorted now; NIL if no collation has a say. */
+extern List *tree_collation_note(const Tree *tree);
 
 #endif

@@ -21,7 +21,7 @@ extern void tree_total_describe(TreeRule *total);
 extern void tree_total_set_skip(TreeRule *total, Expr *expression);
 /* The items of the ROW in the condition of a rule's trigger; NIL if it has another
  * form. */
-extern List *tree_rule_items(Node *condition);
+extern List *tree_rule_items(Node *node);
 
 /* What follows the name in CREATE TRIGGER, for a rule on this table. */
 extern char *tree_rule_encode(const TreeRule *rule, Oid relid, Oid schema);

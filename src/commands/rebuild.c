@@ -8,7 +8,7 @@
 
 #include "access/table.h"
 #include "catalog/citus.h"
-#include "catalog/collation.h"
+#include "catalog/sorted.h"
 #include "catalog/notes.h"
 #include "catalog/options.h"
 #include "catalog/pg_type_d.h"

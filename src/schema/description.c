@@ -6,7 +6,7 @@
 
 #include "access/table.h"
 #include "access/xact.h"
-#include "catalog/collation.h"
+#include "catalog/sorted.h"
 #include "catalog/notes.h"
 #include "catalog/option_store.h"
 #include "catalog/parts.h"

@@ -10,7 +10,7 @@
 
 #include "access/table.h"
 #include "catalog/call.h"
-#include "catalog/collation.h"
+#include "catalog/sorted.h"
 #include "catalog/identity.h"
 #include "catalog/notes.h"
 #include "catalog/options.h"

@@ -16,7 +16,8 @@ def _ruled_table(db: Connection, table: str, rows: int) -> None:
         f"""CREATE TABLE {table} (id int PRIMARY KEY, parent_id int, name varchar(20),
                                  initials text, size numeric(8, 2));
         INSERT INTO {table}
-        SELECT n, nullif(n / 10, 0), 'n' || n, NULL, 1 FROM generate_series(1, {rows}) n;
+        SELECT n, nullif(n / 10, 0), 'n' || n, NULL, 1
+        FROM generate_series(1, {rows}) n;
         SELECT tree_attach('{table}', order_by => 'name', rewrite => true);
         SELECT tree_add_total('{table}', 'bytes', 'size');
         SELECT tree_add_inherited('{table}', 'initials',
@@ -95,8 +96,9 @@ def _other_tables(run: Run) -> Result:
 def schema_changes(run: Run) -> Iterator[Result]:
     """Changes of schema
 
-    A change of type that rewrites nothing, on a sorted tree with a total and an inherited
-    column. Then what the event triggers cost the commands that do not concern them.
+    A change of type that rewrites nothing, on a sorted tree with a total and an
+    inherited column. Then what the event triggers cost the commands that do not
+    concern them.
     """
     yield _lengthen(run)
     yield _other_tables(run)

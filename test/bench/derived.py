@@ -11,8 +11,8 @@ import forests
 from arena import Arena, Run, agree, as_csv, progress
 from contenders import COPY_SOURCE, INTERVAL, KEYS, LTREE, Contender, trigger
 from crowd import Mix, eight_clients
-from measure import compete, timed
-from reads import read, reader
+from measure import compete, reader, timed
+from reads import read
 from results import Result, Target, ratio
 from writes import INSERT, fresh_table, to_and_fro, write
 

@@ -45,6 +45,7 @@ SECTIONS: dict[str, Section] = {
         derived.total_writers,
         *(reads.reads, reads.clients, reads.estimates, reads.rollup, reads.indexes),
         derived.totals,
+        derived.extremes,
         *(writes.updates, writes.moves, writes.inserts, writes.concurrency),
         written_once.sorted_writes,
         *(writes.attach, scale.memory, scale.growth),

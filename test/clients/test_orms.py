@@ -177,7 +177,8 @@ def django_migration(id_field, length, comment):
     """Changes the model, and lets Django write the migration."""
     fields = f"""class Folder(models.Model):
     id = models.{id_field}(primary_key=True)
-    parent = models.ForeignKey("self", models.CASCADE, null=True, db_comment={comment!r})
+    parent = models.ForeignKey("self", models.CASCADE, null=True,
+                               db_comment={comment!r})
     name = models.CharField(max_length={length})
     size ="""
     model = (TOP / "examples/django/folders/models.py").read_text()

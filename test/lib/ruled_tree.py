@@ -3,7 +3,8 @@
 from trees import Table
 
 RULES = """
-    SELECT tree_add_inherited('t', 'path', $$coalesce(parent.path || '/', '') || name$$);
+    SELECT tree_add_inherited('t', 'path',
+                              $$coalesce(parent.path || '/', '') || name$$);
     SELECT tree_add_inherited('t', 'load', 'coalesce(parent.load, 0) + w');
     SELECT tree_add_total('t', 'n');
     SELECT tree_add_total('t', 'weight', 'w * 2');
@@ -43,7 +44,8 @@ EXPECTED = """
     LATERAL (SELECT count(*) AS n, sum(w * 2)::numeric AS weight FROM down d
              WHERE d.s = r.s AND r.id::text = ANY (d.above)) own,
     LATERAL (SELECT sum(size)::numeric AS bytes, max(size)::numeric AS biggest
-             FROM down d JOIN files f ON (f.s::text, folder::text) = (d.s::text, d.id::text)
+             FROM down d JOIN files f
+               ON (f.s::text, folder::text) = (d.s::text, d.id::text)
              WHERE d.s = r.s AND r.id::text = ANY (d.above)) filed
     ORDER BY 1, 2"""
 

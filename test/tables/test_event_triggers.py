@@ -284,7 +284,10 @@ def test_a_reader_cannot_pass_the_side_table_on(db, as_owner):
     [
         (f"GRANT SELECT ON t, t_totals TO {READER}", "exposed totals"),
         ("ALTER TABLE t_totals SET UNLOGGED", "incomplete upkeep"),
-        ('DROP TRIGGER "!nested_tree_totals_truncate" ON t_totals', "incomplete upkeep"),
+        (
+            'DROP TRIGGER "!nested_tree_totals_truncate" ON t_totals',
+            "incomplete upkeep",
+        ),
         ('DROP TRIGGER "!nested_tree_totals_settle" ON files', "incomplete upkeep"),
     ],
     ids=["grant", "unlogged", "side's trigger", "source's trigger"],

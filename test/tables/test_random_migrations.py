@@ -1,7 +1,8 @@
 """Random sequences of the commands that migration tools send, with writes between.
 
-After each step the tree and its rules are what a recursive query gives, unless a command
-has turned upkeep off.  In the end all that is turned on again, and they are right.
+After each step the tree and its rules are what a recursive query gives, unless a
+command has turned upkeep off.  In the end all that is turned on again, and they are
+right.
 
 NT_SEED is the first seed and NT_TABLES their number.  A failure prints its SQL.
 """
@@ -52,7 +53,8 @@ READS = f"""SELECT bool_and(may) FILTER (WHERE relname <> 't_totals'),
         bool_and(may) FILTER (WHERE relname = 't_totals')
     FROM (SELECT relname, has_table_privilege('{READER}', oid, 'SELECT')
                           AND NOT relrowsecurity AS may
-          FROM pg_class WHERE oid = ANY ('{{t, files, t_totals}}'::regclass[])) tables"""
+          FROM pg_class
+          WHERE oid = ANY ('{{t, files, t_totals}}'::regclass[])) tables"""
 
 
 @pytest.fixture(scope="module", autouse=True)
@@ -90,7 +92,8 @@ class Migrations:
                 f"WHERE id = {row}",
                 f"UPDATE t SET parent_id = {self.rng.randint(1, 3)} WHERE id = {row}",
                 f"UPDATE t SET name = reverse(name), w = w + 1 WHERE id <> {row}",
-                f"INSERT INTO files SELECT s, id, {self.last_id} FROM t WHERE id = {row}",
+                f"INSERT INTO files SELECT s, id, {self.last_id} "
+                f"FROM t WHERE id = {row}",
                 f"DELETE FROM files WHERE folder = {row}",
             )
         )
@@ -105,7 +108,8 @@ class Migrations:
     def drop_index(self):
         needed = self.db.column(
             """SELECT indexrelid::regclass FROM pg_index
-            WHERE indexrelid::regclass::text ~ '^t[0-9]*_s_' ORDER BY indexrelid::regclass::text"""
+            WHERE indexrelid::regclass::text ~ '^t[0-9]*_s_'
+            ORDER BY indexrelid::regclass::text"""
         )
         how = self.rng.choice(("", "CONCURRENTLY"))
         assert self.run(f"DROP INDEX {how} {self.rng.choice(needed)}", ["2BP01"])

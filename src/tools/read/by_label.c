@@ -15,7 +15,7 @@
 #include "utils/memutils.h"
 #include "utils/syscache.h"
 
-#include "catalog/collation.h"
+#include "catalog/sorted.h"
 #include "encoding/bisect.h"
 #include "node/node.h"
 #include "storage/key.h"
