@@ -299,7 +299,7 @@ tree_side_sum(TreeSideTable *side, const Datum *key, const TreeView *view)
 {
 	TreeSubtotals found = tree_side_read(side, key, view);
 
-	for (int i = 0; !found.is_current && i < side->tree->rules.ntotals; i++)
+	for (int i = 0; found.latest != NULL && i < side->tree->rules.ntotals; i++)
 		if (SAFEGUARD(COMPARE_SLOTS) &&
 			!tree_amount_equals(tree_total_at(side->tree, i), found.sums[i],
 								found.latest[i]))

@@ -109,14 +109,21 @@ def extremes(run: Run) -> Iterator[Result]:
 
     def trial(way: Contender, script: str) -> float:
         draw = f"\\set row random(1, {len(tree)})\n"
-        return eight_clients(run, arena.db, {"write": (1, way.sql(draw + script))}, 1).each()
+        return eight_clients(
+            run, arena.db, {"write": (1, way.sql(draw + script))}, 1
+        ).each()
 
     for work, script in (
         ("An insert that is open for 5 ms", held(insert)),
-        ("That, and then a delete", held(insert) + held("DELETE FROM {t} WHERE id = :id;\n")),
+        (
+            "That, and then a delete",
+            held(insert) + held("DELETE FROM {t} WHERE id = :id;\n"),
+        ),
     ):
         trials = {way.name: partial(trial, way, script) for way in ways}
-        yield compete(work, trials, run.rounds, [Target(_GREATEST.name, _NO_TOTAL.name, 0.8)])
+        yield compete(
+            work, trials, run.rounds, [Target(_GREATEST.name, _NO_TOTAL.name, 0.8)]
+        )
     kept = arena.number(_GREATEST.sql(f"{_GREATEST.count} FROM {{t}} p WHERE id = 1"))
     agree(_GREATEST.name, kept, arena.number("SELECT max(id) FROM with_max"))
     arena.require_sound(_GREATEST.table)

@@ -47,7 +47,8 @@ def model_sql(name):
         WITH RECURSIVE up AS (
             SELECT t.id, parent_id, gone, {total["value"]} AS value FROM {rows}
             UNION ALL
-            SELECT t.id, t.parent_id, t.gone, value FROM up JOIN t ON t.id = up.parent_id
+            SELECT t.id, t.parent_id, t.gone, value
+            FROM up JOIN t ON t.id = up.parent_id
             WHERE up.{total.get("skip", "id IS NULL")} IS NOT TRUE)
         SELECT id, coalesce({aggregate}(value), {0 if aggregate == "sum" else "NULL"})
         FROM up GROUP BY id"""

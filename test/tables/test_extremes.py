@@ -100,8 +100,12 @@ def test_bad_requests_are_refused_with_a_hint(db):
     t.refuses("22012", add_sql("live_bytes", skip="1 / (id - 7) > 0"))
     db.rows(add_sql("heaviest") + ";" + add_sql("live"))
     assert db.rows("SELECT * FROM tree_rules('t')") == rules
-    listed = "SELECT name, aggregate, skip, count_hidden FROM tree_rules('t') ORDER BY 1"
-    assert db.rows(listed) == [("heaviest", "max", None, "f"), ("live", "sum", "gone", "f")]
+    listed = """SELECT name, aggregate, skip, count_hidden FROM tree_rules('t')
+        ORDER BY 1"""
+    assert db.rows(listed) == [
+        ("heaviest", "max", None, "f"),
+        ("live", "sum", "gone", "f"),
+    ]
 
 
 def test_a_wrong_extreme_is_found_and_mended(db):
@@ -195,7 +199,7 @@ def test_an_old_snapshot_stores_no_extreme_that_misses_what_it_has_moved(db, a):
     db.rows("DELETE FROM files WHERE folder <> 4")
     a.begin("REPEATABLE READ")
     db.rows("INSERT INTO files VALUES (90, 4, 7)")
-    a.start("UPDATE t SET parent_id = 8 WHERE id = 3; DELETE FROM files WHERE size = 40")
+    a.start("UPDATE t SET parent_id = 8 WHERE id = 3; DELETE FROM files WHERE id = 4")
     assert a.finish() is None
     assert total(db, 7, "largest") == "7"
     judge(db)
@@ -240,7 +244,7 @@ def test_a_trigger_may_write_before_its_statement_is_collected(db, action):
 )
 def test_an_extreme_follows_a_new_type(db, change, expected):
     folders(db, "interval", "largest")
-    db.rows(f"ALTER TABLE files ALTER size {change}; DELETE FROM files WHERE folder = 8")
+    db.rows(f"ALTER TABLE files ALTER size {change}; DELETE FROM files WHERE id = 8")
     read = "SELECT tree_total_as(t, 'largest', NULL::text) FROM t WHERE id = 1"
     assert db.value(read) == expected
     assert db.rows("SELECT * FROM tree_check('t')") == []

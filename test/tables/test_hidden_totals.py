@@ -117,7 +117,8 @@ def tenants(db, layout=""):
     ],
 )
 @pytest.mark.parametrize(
-    "layout", ["", ") PARTITION BY LIST (tenant); CREATE TABLE t0 PARTITION OF t DEFAULT"]
+    "layout",
+    ["", ") PARTITION BY LIST (tenant); CREATE TABLE t0 PARTITION OF t DEFAULT"],
 )
 def test_policies_that_pass_the_whole_scope_need_no_choice(db, policies, layout):
     tenants(db, layout)

@@ -74,7 +74,9 @@ def test_whole_scopes_are_published_without_a_word(db, tenants, command):
         ("ALL TABLES WITH (publish = 'insert')", "some operations"),
     ],
 )
-def test_one_that_may_serve_another_purpose_gets_a_warning(db, tenants, tables, warning):
+def test_one_that_may_serve_another_purpose_gets_a_warning(
+    db, tenants, tables, warning
+):
     assert warning in said(db, f"CREATE PUBLICATION p FOR {tables}")
 
 

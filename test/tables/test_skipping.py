@@ -105,7 +105,8 @@ STALE = "UPDATE t SET gone = true WHERE id = 2"
     "mending",
     [
         behind_the_back(STALE) + "; SELECT tree_rebuild('t')",
-        behind_the_back(STALE) + "; SELECT tree_rebuild_subtree('t', 1), tree_rebuild('t')",
+        behind_the_back(STALE)
+        + "; SELECT tree_rebuild_subtree('t', 1), tree_rebuild('t')",
         f"ALTER TABLE t DISABLE TRIGGER ALL; {STALE}; ALTER TABLE t ENABLE TRIGGER ALL",
         "ALTER TABLE t ALTER gone TYPE boolean USING id = 2",
     ],

@@ -22,13 +22,13 @@ ONE_ROW = (
     "SELECT tree_delete('t', 8)",
 )
 MANY_ROWS = (
-    "INSERT INTO t (id, parent_id, w) SELECT i, i + 1, i FROM generate_series(20, 40) i "
-    "UNION ALL SELECT 41, 4, 0",
+    "INSERT INTO t (id, parent_id, w) SELECT i, i + 1, i "
+    "FROM generate_series(20, 40) i UNION ALL SELECT 41, 4, 0",
     "INSERT INTO files (folder, size) SELECT id, id FROM t",
     "UPDATE t SET w = 50 - w",
     "UPDATE t SET gone = id % 3 = 0",
     "UPDATE t SET parent_id = id + 2 WHERE id BETWEEN 20 AND 39",
-    """SELECT tree_from_json('t', '{"id": 50, "children": [{"id": 51, "w": 99}]}', 8)""",
+    """SELECT tree_from_json('t', '{"id": 50, "children": [{"id": 51, "w": 9}]}', 8)""",
     "DELETE FROM files WHERE size % 2 = 0",
     "DELETE FROM t WHERE id >= 30",
 )
@@ -80,7 +80,8 @@ def test_a_row_trigger_sees_the_rows_so_far(db):
         """CREATE TABLE seen (n serial, weight numeric, largest numeric);
         CREATE FUNCTION note() RETURNS trigger LANGUAGE plpgsql AS $$ BEGIN
             INSERT INTO seen (weight, largest)
-            SELECT tree_total(t, 'weight'), tree_total(t, 'largest') FROM t WHERE id = 1;
+            SELECT tree_total(t, 'weight'), tree_total(t, 'largest')
+            FROM t WHERE id = 1;
             BEGIN
                 INSERT INTO t (id, parent_id, w) VALUES (999, 4, 5000);
                 PERFORM tree_total(t, 'weight') FROM t WHERE id = 1;
@@ -93,7 +94,8 @@ def test_a_row_trigger_sees_the_rows_so_far(db):
         EXECUTE FUNCTION note();
         CREATE TRIGGER note AFTER INSERT ON files FOR EACH ROW EXECUTE FUNCTION note();
         INSERT INTO t (id, parent_id, w) SELECT i, 4, 1 FROM generate_series(11, 40) i;
-        INSERT INTO files (folder, size) SELECT i, 50 + i FROM generate_series(11, 40) i"""
+        INSERT INTO files (folder, size) SELECT i, 50 + i
+        FROM generate_series(11, 40) i"""
     )
     seen = db.rows("SELECT weight, largest FROM seen ORDER BY n")
     assert [int(weight) for weight, _ in seen[:30]] == list(range(22, 52))
@@ -183,7 +185,8 @@ def test_a_row_that_files_wait_for_brings_them_along(db):
 @pytest.mark.parametrize(
     "write",
     [
-        "INSERT INTO t (id, parent_id, w) SELECT -i, 4, 1 FROM generate_series(1, {}) i",
+        "INSERT INTO t (id, parent_id, w) SELECT -i, 4, 1 "
+        "FROM generate_series(1, {}) i",
         "INSERT INTO files (folder, size) SELECT 4, 1 FROM generate_series(1, {})",
         "UPDATE t SET w = 2 WHERE id BETWEEN 10 AND 9 + {}",
         "DELETE FROM t WHERE id BETWEEN 10 AND 9 + {}",
@@ -201,7 +204,8 @@ def test_a_read_scans_neither_the_subtree_nor_the_earlier_rows(db, write):
             RETURN NULL;
         END $$;
         CREATE TRIGGER read AFTER {EVENTS} ON t FOR EACH ROW EXECUTE FUNCTION read();
-        CREATE TRIGGER read AFTER INSERT ON files FOR EACH ROW EXECUTE FUNCTION read()"""
+        CREATE TRIGGER read AFTER INSERT ON files FOR EACH ROW
+        EXECUTE FUNCTION read()"""
     )
     for rows in (1, 100):
         sql = f"BEGIN; {write.format(rows)}; ROLLBACK"
@@ -234,7 +238,8 @@ def test_a_quota_holds_between_serializable_writers(db, a, b):
             ASSERT tree_total(tree_row(NULL::t, 1), 'bytes') <= 300;
             RETURN NULL;
         END $$;
-        CREATE TRIGGER quota AFTER INSERT ON files FOR EACH ROW EXECUTE FUNCTION quota()"""
+        CREATE TRIGGER quota AFTER INSERT ON files FOR EACH ROW
+        EXECUTE FUNCTION quota()"""
     )
     for writer, folder in (a, 4), (b, 6):
         writer.begin("SERIALIZABLE")
