@@ -43,14 +43,16 @@ all install installcheck:
 	@exit 1
 endif
 
+SQL_PARTS = $(sort $(wildcard $(TOP)/sql/extension/*.sql))
+
 # The folder's time changes when a part is removed.
-$(INSTALL_SQL): $(sort $(wildcard $(TOP)/sql/extension/*.sql)) $(TOP)/sql/extension
-	cat $(filter %.sql,$^) > $@
+$(INSTALL_SQL): $(SQL_PARTS) $(TOP)/sql/extension
+	cat $(SQL_PARTS) > $@
 
 $(UPDATE_SQL): $(EXTENSION)--%--$(SQL_VERSION).sql: $(TOP)/sql/update/from_%.sql \
 		$(INSTALL_SQL) $(addprefix $(TOP)/sql/update/,begin.sql replace.awk end.sql)
 	{ cat $(TOP)/sql/update/begin.sql $< && \
-		awk -f $(TOP)/sql/update/replace.awk $(INSTALL_SQL) && \
+		awk -v release=$* -f $(TOP)/sql/update/replace.awk $(SQL_PARTS) && \
 		cat $(TOP)/sql/update/end.sql; } > $@
 
 include $(sort $(wildcard $(TOP)/test/*.mk $(TOP)/test/*/*.mk $(TOP)/packaging/*.mk))

@@ -1,5 +1,6 @@
 
 -- The type ni_id: any id, as text.
+-- New in 2.0.
 --
 -- It stands in for anycompatible in tree_walk.  The server cannot work out the columns of
 -- a polymorphic function in a call that omits a polymorphic argument.

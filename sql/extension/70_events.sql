@@ -1,5 +1,6 @@
 
 -- Following users' DDL.
+-- New in 2.0.
 
 CREATE FUNCTION tree_follow_ddl() RETURNS event_trigger
     AS 'MODULE_PATHNAME' LANGUAGE c;

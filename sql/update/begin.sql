@@ -1,8 +1,8 @@
 -- nested_tree: an update script, joined from sql/update/ and sql/extension/.
 --
--- It alters no user's table.  A function whose parameters have the same types as before
--- is replaced in place, and keeps its grants and what depends on it.  One whose parameters
--- differ is set aside here, and retired when its successor is there.
+-- It alters no user's table.  A function whose parameters and result have the same types
+-- as before is replaced in place, and keeps its grants and what depends on it.  Any other
+-- is set aside here, and retired when its successor is there.
 
 \echo Use "ALTER EXTENSION nested_tree UPDATE" to load this file. \quit
 
@@ -11,15 +11,44 @@
 DO $set_aside$
 DECLARE
     changed CONSTANT pg_catalog.text[] := ARRAY[
-        'tree_attach(regclass, text, name, name, text, text, name[], integer, integer, boolean, jsonb, boolean, boolean)',
+        'tree_add_inherited(regclass, name, text)',
+        'tree_add_total(regclass, name, text, regclass, name)',
+        'tree_ancestors(anyelement, integer, boolean)',
         'tree_attach(regclass, boolean, name, name, text, text, name[], integer, integer, boolean, jsonb, boolean, boolean, text)',
-        'tree_copy(regclass, anycompatible, anycompatible, text, jsonb, jsonb)',
+        'tree_attach(regclass, text, name, name, text, text, name[], integer, integer, boolean, jsonb, boolean, boolean)',
+        'tree_check(regclass)',
+        'tree_children(anyelement, text, jsonb)',
+        'tree_common_ancestor(anyelement, anyelement)',
         'tree_copy(regclass, anycompatible, anycompatible, name[], jsonb, jsonb, text)',
+        'tree_copy(regclass, anycompatible, anycompatible, text, jsonb, jsonb)',
+        'tree_delete(regclass, anycompatible, text, jsonb)',
+        'tree_depth(anyelement)',
+        'tree_descendants(anyelement, integer, boolean, text, jsonb)',
         'tree_detach(regclass, boolean)',
+        'tree_find(anyelement, text[], name, jsonb)',
+        'tree_from_json(regclass, jsonb, anycompatible, text, text, jsonb)',
+        'tree_glob(anyelement, text, name, jsonb)',
+        'tree_is_descendant(anyelement, anyelement)',
         'tree_is_leaf(anyelement)',
+        'tree_is_leaf(anyelement, jsonb)',
+        'tree_json(anyelement, name[], integer, text, jsonb)',
         'tree_leaves(anyelement)',
+        'tree_leaves(anyelement, jsonb)',
+        'tree_make_path(anyelement, text[], name, jsonb, jsonb)',
+        'tree_move(regclass, anycompatible, anycompatible, text, jsonb)',
+        'tree_node(regclass, anycompatible, jsonb)',
+        'tree_options(regclass)',
+        'tree_path(anyelement, name)',
         'tree_rebuild(regclass)',
-        'tree_size(anyelement)'
+        'tree_rebuild(regclass, boolean)',
+        'tree_rebuild_subtree(regclass, anycompatible, jsonb)',
+        'tree_render(anyelement, name, integer, text, jsonb)',
+        'tree_resize(regclass, integer, integer)',
+        'tree_rules(regclass)',
+        'tree_siblings(anyelement, boolean)',
+        'tree_size(anyelement)',
+        'tree_size(anyelement, jsonb)',
+        'tree_walk(anyelement, integer, integer, integer, text, text, jsonb, name)'
     ];
     script_path CONSTANT pg_catalog.text := pg_catalog.current_setting('search_path');
     old record;

@@ -9,6 +9,8 @@ DECLARE
     successor record;
     old record;
     command text;
+    parameters text;
+    call text;
     users text;
     is_owners boolean;
     kept text[] := '{}';
@@ -16,14 +18,15 @@ DECLARE
 BEGIN
     -- Each function that has taken the place of others, with the old forms of its name.
     FOR successor IN
-        SELECT s.oid, s.proname, s.proowner, array_agg(o.oid ORDER BY o.oid) AS forms
+        SELECT s.oid, s.proname, s.proowner, s.proargnames,
+               array_agg(o.oid ORDER BY o.oid) AS forms
         FROM pg_proc s
         JOIN pg_depend d ON (d.classid, d.objid, d.deptype) = (s.tableoid, s.oid, 'e')
         JOIN pg_proc o ON o.oid = ANY (old_routines)
              AND rtrim(o.proname, '_') IN (s.proname, 'retired_' || s.proname)
         WHERE (d.refclassid, d.refobjid) = ('pg_extension'::regclass::oid, extension.oid)
           AND starts_with(s.proname, 'tree_')
-        GROUP BY s.oid, s.proname, s.proowner
+        GROUP BY s.oid, s.proname, s.proowner, s.proargnames
         HAVING bool_or(o.oid <> s.oid)
         ORDER BY s.proname
     LOOP
@@ -76,7 +79,7 @@ BEGIN
           AND dbid = (SELECT oid FROM pg_database WHERE datname = current_database());
 
         FOR old IN
-            SELECT p.oid::regprocedure AS routine, p.*
+            SELECT p.oid::regprocedure AS routine, pg_get_function_result(p.oid) AS result, p.*
             FROM pg_proc p
             WHERE p.oid = ANY (successor.forms) AND p.oid <> successor.oid ORDER BY p.oid
         LOOP
@@ -102,16 +105,36 @@ BEGIN
             END IF;
 
             -- What calls it refers to it by OID.  So it stays, as a call of its successor
-            -- in SQL, and leaves the extension so that dumps have it.
+            -- in SQL, and leaves the extension so that dumps have it.  A call that omits an
+            -- argument must get the successor's default, and no command can change a
+            -- default's type.
+            UPDATE pg_proc SET proargdefaults = NULL, pronargdefaults = 0 WHERE oid = old.oid;
+            SELECT string_agg(format('%I %s', name, format_type(old.proargtypes[n - 1], NULL)) ||
+                       CASE WHEN n <= old.pronargs - old.pronargdefaults THEN '' ELSE
+                           ' DEFAULT ' || pg_get_function_arg_default(
+                               successor.oid, array_position(successor.proargnames, name))
+                       END, ', ' ORDER BY n),
+                   format('%s.%I(%s)', extension.extnamespace::regnamespace, successor.proname,
+                          string_agg(format('%I => $%s', name, n), ', ' ORDER BY n))
+            INTO parameters, call
+            FROM unnest(old.proargnames[:old.pronargs]) WITH ORDINALITY AS p (name, n);
+            SELECT concat_ws(', ', parameters, string_agg(
+                       format('OUT %I %s', name, format_type(type, NULL)), ', ' ORDER BY n))
+            INTO parameters
+            FROM unnest(old.proargnames, old.proallargtypes, old.proargmodes)
+                 WITH ORDINALITY AS p (name, type, mode, n)
+            WHERE mode = 'o';
+
+            -- The planner inlines a scalar call, and can then use an index for it.
             EXECUTE format(
                 'CREATE OR REPLACE FUNCTION %s.%I(%s) RETURNS %s LANGUAGE sql %s AS %L',
-                extension.extnamespace::regnamespace, old.proname,
-                pg_get_function_arguments(old.oid), pg_get_function_result(old.oid),
+                extension.extnamespace::regnamespace, old.proname, parameters, old.result,
                 CASE old.provolatile WHEN 'v' THEN 'VOLATILE' ELSE 'STABLE' END,
-                format('SELECT * FROM %s.%I(%s)',
-                       extension.extnamespace::regnamespace, successor.proname,
-                       (SELECT string_agg(format('%I => $%s', old.proargnames[n], n), ', ' ORDER BY n)
-                        FROM generate_series(1, old.pronargs) AS n)));
+                CASE WHEN old.proallargtypes IS NULL THEN 'SELECT ' || call ELSE
+                    format('SELECT %s FROM %s', (
+                        SELECT string_agg(quote_ident(name), ', ')
+                        FROM unnest(old.proargnames[old.pronargs + 1:]) AS name), call)
+                END);
             EXECUTE format('COMMENT ON FUNCTION %s IS %L', old.routine,
                            format('calls %s for objects that are older than its signature',
                                   successor.proname));
@@ -138,3 +161,40 @@ BEGIN
     END IF;
 END
 $retire$;
+
+-- Name the tables and triggers whose owners have something to decide.
+DO $warn$
+DECLARE
+    home CONSTANT regnamespace :=
+        (SELECT extnamespace FROM pg_extension WHERE extname = 'nested_tree');
+    names text;
+BEGIN
+    EXECUTE format($$
+        SELECT string_agg(tbl::text, ', ' ORDER BY tbl::text) FROM %s.tree_health()
+        WHERE problem = 'nodes repeat across scopes'$$, home)
+    INTO names;
+    IF names IS NOT NULL THEN
+        RAISE WARNING 'nodes repeat across scopes in these tables: %', names
+            USING DETAIL = 'A condition on nodes alone also finds rows of other scopes.',
+                  HINT = 'Call tree_rebuild on each, which tags its nodes with their scope.';
+    END IF;
+
+    -- The bits are those of ROW, BEFORE and UPDATE.  A trigger with a list of columns fires
+    -- when it did before.
+    EXECUTE format($$
+        SELECT string_agg(format('%%I on %%s', tgname, tgrelid::regclass), ', '
+                          ORDER BY tgrelid::regclass::text, tgname)
+        FROM pg_trigger
+        WHERE tgrelid IN (SELECT tbl::oid FROM %s.tree_tables)
+          AND tgtype::integer & 19 = 19 AND cardinality(tgattr::smallint[]) = 0
+          AND NOT tgisinternal AND tgparentid = 0
+          AND tgfoid <> %L::regprocedure::oid$$, home, format('%s.tree_upkeep()', home))
+    INTO names;
+    IF names IS NOT NULL THEN
+        RAISE WARNING 'these BEFORE triggers no longer fire when only a row''s position changes: %',
+            names
+            USING DETAIL = 'They still fire for the rows that a statement writes, and for a changed inherited value.',
+                  HINT = 'To have one fire as before, create it again with UPDATE OF, and a tree column among its columns.';
+    END IF;
+END
+$warn$;

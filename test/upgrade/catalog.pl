@@ -98,7 +98,11 @@ prepare(
 my $overloads = !$has_overloads ? '' : q{
 	CREATE VIEW matching AS SELECT tree_size(f, '{"name": ["a", "d"]}') FROM f WHERE id = 1;
 	CREATE VIEW copy_blank AS SELECT count(*) FROM tree_copy('f', 4, 4, '{name}'::name[]);
-	CREATE VIEW attach_unique AS SELECT tree_attach('g', true, encoding => 'interval');};
+	CREATE VIEW attach_unique AS SELECT tree_attach('g', true, encoding => 'interval');
+	CREATE VIEW by_node AS SELECT id FROM f WHERE node <@ tree_node('f', 2);
+	CREATE VIEW load AS SELECT count(*) FROM tree_from_json('f', '{"name": "root"}');
+	CREATE VIEW count_rows AS SELECT tree_add_total('f', 'n')::text;
+	CREATE VIEW rules AS SELECT * FROM tree_rules('f');};
 prepare(
 	'users', qq{
 	SET ROLE keeper;
@@ -111,7 +115,18 @@ prepare(
 	INSERT INTO g VALUES (1, NULL);
 	SELECT tree_attach('f');
 	CREATE VIEW sizes AS SELECT id, tree_size(f) FROM f;
-	CREATE MATERIALIZED VIEW leaves AS SELECT name FROM tree_leaves(NULL::f);
+	CREATE MATERIALIZED VIEW leaves AS SELECT l.name FROM f, tree_leaves(f) l WHERE f.id = 1;
+	CREATE VIEW from_null AS SELECT name FROM tree_children(NULL::f);
+	CREATE VIEW below AS SELECT x.id FROM f x, f a WHERE a.id = 2 AND tree_is_descendant(x, a);
+	CREATE VIEW options AS SELECT o.*, tree_options('f')::text AS whole FROM tree_options('f') o;
+	CREATE VIEW faults AS SELECT count(*) FROM tree_check('f');
+	CREATE FUNCTION touch() RETURNS trigger LANGUAGE plpgsql AS 'BEGIN RETURN NEW; END';
+	CREATE TRIGGER touch BEFORE UPDATE ON f FOR EACH ROW EXECUTE FUNCTION touch();
+	CREATE TRIGGER named BEFORE UPDATE OF name ON f FOR EACH ROW EXECUTE FUNCTION touch();
+	CREATE TRIGGER later AFTER UPDATE ON f FOR EACH ROW EXECUTE FUNCTION touch();
+	CREATE TABLE sites (site int, id int, parent_id int, PRIMARY KEY (site, id));
+	INSERT INTO sites VALUES (1, 1, NULL), (2, 1, NULL);
+	SELECT tree_attach('sites', scope => '{site}');
 	CREATE FUNCTION renumber() RETURNS bigint RETURN tree_rebuild('f');
 	CREATE PROCEDURE clone() BEGIN ATOMIC
 		SELECT count(*) FROM tree_copy('f', 2, 1, changes => '{"name": "e"}');
@@ -141,7 +156,7 @@ for my $call (
 	q{tree_attach('g')}, q{tree_detach('f')},
 	q{tree_rebuild('f')}, q{tree_copy('f', 2, 1)},
 	q{tree_size(NULL::f)}, q{tree_is_leaf(NULL::f)},
-	q{tree_leaves(NULL::f)},
+	q{tree_leaves(NULL::f)}, q{tree_move('f', 2, 1)},
 	$has_overloads ? q{tree_attach('g', unique_index => false)} : ()
   )
 {
@@ -164,7 +179,7 @@ is( sql(
 );
 is_deeply(catalog($new, 'bare'), catalog($new, 'fresh'), 'both ways give one catalog');
 for my $change (
-	'ALTER FUNCTION kit.tree_depth(anyelement) COST 7',
+	'ALTER FUNCTION kit.tree_depth COST 7',
 	q{COMMENT ON OPERATOR kit.<^ (kit.ni_node, kit.ni_node) IS 'other'},
 	'REVOKE SELECT ON kit.tree_tables FROM PUBLIC'
   )
@@ -196,6 +211,10 @@ like($notice, qr/NOTICE:.*\Q$_\E/s, "the notice names $_")
   for 'view public.sizes', 'materialized view public.leaves',
   'function public.renumber()', 'function public.clone()',
   'policy on_leaves on table public.notes';
+like($notice, qr/WARNING:  nodes repeat across scopes in these tables: public.sites$/m,
+	'a warning names the table whose nodes have no tags');
+like($notice, qr/WARNING:  these BEFORE triggers .*: touch on public.f$/m,
+	'a warning names the trigger that a change of position no longer fires');
 
 sub objects_work
 {
@@ -204,12 +223,15 @@ sub objects_work
 		[ 'SELECT tree_size FROM sizes ORDER BY id', "4\n2\n1\n1" ],
 		[ 'REFRESH MATERIALIZED VIEW leaves; TABLE leaves', "c\nd" ],
 		[ "SET ROLE $reader; TABLE notes", "3\n4" ],
+		[ 'TABLE below; SELECT parent FROM options; TABLE faults', "3\nparent_id\n0" ],
 		[ 'DELETE FROM f WHERE id IN (2, 3); SELECT renumber()', '1' ],
 		[ q{CALL clone(); SELECT tree_size(f) FROM f WHERE name = 'e'}, '2' ],
 		[ q{TABLE attach; SELECT max_depth FROM tree_options('g')}, "1\n3" ],
 		[ q{TABLE attach; TABLE detach; TABLE g}, "1\n\n1|" ]
 	);
-	push @steps, [ 'TABLE matching', '2' ],
+	push @steps, [ 'TABLE matching', '2' ], [ 'TABLE by_node ORDER BY id', "2\n3" ],
+	  [ q{TABLE load; SELECT node FROM f WHERE name = 'root'}, "1\n2" ],
+	  [ 'TABLE count_rows; TABLE rules', "\nn|total|1||" ],
 	  [ 'TABLE copy_blank; SELECT parent_id FROM f WHERE name IS NULL', "1\n4" ],
 	  [
 		q{TABLE attach_unique;
@@ -220,6 +242,8 @@ sub objects_work
 	is(sql($db, "BEGIN; SET LOCAL search_path = public, kit; $_->[0]; ROLLBACK"),
 		$_->[1], ($_->[0] =~ s/\s+/ /gr) . " $when")
 	  for @steps;
+	like(error_of($db, 'TABLE public.from_null'),
+		qr/22004.*HINT:.*tree_top/s, "a view that passes NULL for the top is refused $when");
 	is( sql(
 			$db, q{
 			SELECT proname FROM pg_proc WHERE proname ~ '^tree_'

@@ -59,16 +59,15 @@ sub views_sql
 		SELECT tree_move('$table', 40, 2, match => '{"tenant": 0}')::text;};
 }
 
-# All that the table's views show, and its rows.  Before the update, a function whose
-# parameters have changed is refused (catalog.pl), so its view is left out.
+# The table's rows, and all that its views show.  Before the update, the tools that the
+# views call are refused (catalog.pl).
 sub answers
 {
 	my ($tree, $db, $is_updated) = @_;
-	my @reads = split /^/, $tree->reads_sql(3);
-	my @views = grep { $is_updated || $reads[$_] !~ /tree_(leaves|is_leaf|size)/ }
-	  0 .. $#reads;
+	my @reads = $is_updated ? split /^/, $tree->reads_sql(3) : ();
 	return sql($db,
-		join('', map { 'TABLE ' . $tree->name . "_$_;" } @views) . $tree->contents_sql);
+		join('', map { 'TABLE ' . $tree->name . "_$_;" } 0 .. $#reads)
+		  . $tree->contents_sql);
 }
 
 # A partitioned tree with each kind of rule, and an attach that has not ended.
