@@ -79,6 +79,10 @@ name_of(const TreeRule *rule)
 	return makeString(pstrdup(rule->name));
 }
 
+/*
+ * A parallel restore can describe a partition before its root.  It then passes for a
+ * root, but the totals that it has clones of are not its own.
+ */
 List *
 tree_totals_with_gaps(const Tree *tree)
 {
@@ -87,8 +91,12 @@ tree_totals_with_gaps(const Tree *tree)
 	ListCell *cell;
 
 	foreach(cell, tree->rules.totals)
-		if (find_gap(tree, lfirst(cell), &remedy) != NULL)
-			names = lappend(names, name_of(lfirst(cell)));
+	{
+		const TreeRule *rule = lfirst(cell);
+
+		if (rule->table == tree->relid && find_gap(tree, rule, &remedy) != NULL)
+			names = lappend(names, name_of(rule));
+	}
 	return names;
 }
 

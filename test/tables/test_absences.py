@@ -216,3 +216,16 @@ def test_a_partition_that_leaves_a_table_without_upkeep_is_mended(db):
     leaf = Table(db, "interval", "t1")
     leaf.options["scope"] = "{s}"
     leaf.sound()
+
+
+def test_a_partition_is_described_before_its_root(db):
+    """As a parallel restore may have it."""
+    t = RuledTree(db, partitioned=True)
+    description = db.value(
+        """SELECT pg_get_triggerdef(oid) FROM pg_trigger
+        WHERE tgrelid = 't'::regclass AND tgname = 'nested_tree'"""
+    )
+    db.rows("DROP TRIGGER nested_tree ON t")
+    db.rows("ALTER TABLE t1 ENABLE ALWAYS TRIGGER nested_tree")
+    db.rows(f"{description}; ALTER TABLE t ENABLE ALWAYS TRIGGER nested_tree")
+    t.works()
