@@ -272,10 +272,10 @@ is( sql([ $new, 'others' ], $retired),
 sql(
 	[ $new, 'users' ], q{
 	SET ROLE keeper;
-	CREATE OR REPLACE VIEW sizes AS SELECT id, tree_size(f) FROM f;
-	DROP FUNCTION retired_tree_size}
+	CREATE OR REPLACE VIEW faults AS SELECT count(*) FROM tree_check('f');
+	DROP FUNCTION retired_tree_check}
 );
-unlike(sql([ $new, 'users' ], $retired), qr/size/, 'the owner can be rid of one');
+unlike(sql([ $new, 'users' ], $retired), qr/check/, 'the owner can be rid of one');
 sql([ $new, 'users' ], 'SET ROLE keeper; DROP EXTENSION nested_tree CASCADE');
 is(sql([ $new, 'users' ], $retired), '', 'and the rest go with the extension');
 

@@ -9,7 +9,7 @@ use Servers;
 use Test::More;
 use Tree;
 
-# What 1.0 lacks, tried on every table once the catalog has it.  Each is a
+# What a release lacks, tried on every table once the catalog has it.  Each is a
 # name, a script in which TABLE_NAME stands for the table, and a query that must
 # then be true, also after further writes.  In it, "r" is row 3 of the first scope,
 # and "subtree" is r and the rows below it, found through parent_id alone.
@@ -34,6 +34,20 @@ my @features = (
 		'a total',
 		q{SELECT tree_add_total('TABLE_NAME', 'ids', 'id')},
 		q{tree_total(r, 'ids') = (SELECT sum(id) FROM subtree)}
+	],
+	[
+		'a greatest value',
+		q{SELECT tree_add_total('TABLE_NAME', 'last', 'name', aggregate => 'max')},
+		q{tree_total_as(r, 'last', NULL::text) = (SELECT max(name) FROM subtree)}
+	],
+	[
+		'the top', '',
+		q{tree_size(r) < (SELECT count(*) FROM tree_descendants(tree_top(r)))}
+	],
+	[
+		'a subtree as a condition', '',
+		q{ARRAY(SELECT id FROM TABLE_NAME x WHERE tree_is_descendant(x, r, true) ORDER BY id) =
+			ARRAY(SELECT id FROM subtree ORDER BY id)}
 	],
 );
 
@@ -90,6 +104,38 @@ my $ruled = q{
 	CREATE TABLE halfway (id int PRIMARY KEY, parent_id int,
 		CHECK (id < 3 OR current_setting('test.stop', true) IS NULL));
 	INSERT INTO halfway VALUES (1, NULL), (2, 1), (3, 2);};
+
+# A table whose triggers count a row's writes, and note its changes of position.
+my $watched = q{
+	CREATE TABLE watched (id int PRIMARY KEY, parent_id int, writes int DEFAULT 0, seen text);
+	INSERT INTO watched VALUES (1, NULL), (2, NULL), (3, 1), (4, 3);
+	SELECT tree_attach('watched');
+	CREATE TABLE moves (id int, was text, becomes text);
+	CREATE FUNCTION count_write() RETURNS trigger LANGUAGE plpgsql AS $$ BEGIN
+		NEW.writes := OLD.writes + 1; NEW.seen := NEW.node; RETURN NEW; END $$;
+	CREATE FUNCTION note_move() RETURNS trigger LANGUAGE plpgsql AS $$ BEGIN
+		INSERT INTO public.moves VALUES (NEW.id, OLD.node, NEW.node); RETURN NULL; END $$;
+	CREATE TRIGGER count_write BEFORE UPDATE ON watched
+		FOR EACH ROW EXECUTE FUNCTION count_write();
+	CREATE TRIGGER note_move AFTER UPDATE OF node ON watched
+		FOR EACH ROW EXECUTE FUNCTION note_move();};
+
+sub triggers_see_final_values
+{
+	my ($db, $when) = @_;
+	return is(
+		sql(
+			$db, q{
+			BEGIN;
+			UPDATE watched SET parent_id = 2 WHERE id = 3 RETURNING node, seen;
+			SELECT id, writes FROM watched WHERE id > 2 ORDER BY id;
+			TABLE moves ORDER BY id;
+			ROLLBACK}
+		),
+		"2.1|2.1\n3|1\n4|0\n3|1.1|2.1\n4|1.1.1|2.1.1",
+		"a moved row is written once, with its final node, $when"
+	);
+}
 
 sub rules_hold
 {
@@ -167,6 +213,7 @@ my $old = old_server();
 sql($old, 'CREATE EXTENSION nested_tree; CREATE EXTENSION amcheck');
 is(sql($old, $newest), release, 'the old server has only the release');
 sql($old, join '', map { $_->sample_sql . views_sql($_) } @trees);
+sql($old, $watched);
 if ($has_rules)
 {
 	sql($old, $ruled);
@@ -190,6 +237,7 @@ sub serves
 
 	is(sql($db, $options), $described, "the same options $when");
 	rules_hold($db, $round, $when) if $has_rules;
+	triggers_see_final_values($db, $when);
 	for my $tree (@trees)
 	{
 		my $table = $tree->name;
@@ -198,15 +246,19 @@ sub serves
 			"$table: the same answers $when"
 		);
 		$tree->is_sound($db, $when);
+		my $move =
+		  $is_updated
+		  ? "TABLE ${table}_move"
+		  : "UPDATE $table SET parent_id = 2 WHERE (tenant, id) = (0, 40)";
 		like(
 			sql(
 				$db, qq{
 				UPDATE $table SET parent_id = 13 WHERE (tenant, id) = (0, 40);
-				TABLE ${table}_move;
+				$move;
 				SELECT 'under', parent_id FROM $table WHERE (tenant, id) = (0, 40)}
 			),
 			qr/^under\|2$/m,
-			"$table: a view moves a row $when"
+			"$table: a row moves $when"
 		);
 		$tree->has_upkeep($db, $round, $when);
 	}
