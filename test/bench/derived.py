@@ -65,11 +65,12 @@ _GREATEST = replace(
     + "SELECT tree_add_total('{t}', 'last', 'id', aggregate => 'max');",
     count="SELECT tree_total(p, 'last')",
 )
+# The id stands for a column without an index, such as a time of change.
 _MAX_OF_PATHS = replace(
     LTREE,
     name="`max()` over `ltree`",
     table="max_of_paths",
-    count="SELECT max(id) FROM ({subtree}) AS found",
+    count="SELECT max(id + 0) FROM max_of_paths WHERE path <@ p.path",
 )
 
 
@@ -93,9 +94,9 @@ def _read_greatest(run: Run) -> Iterator[Result]:
 def extremes(run: Run) -> Iterator[Result]:
     """A greatest value
 
-    The total is the greatest id in each subtree. Eight clients insert under random rows
-    of a tree of 80,000, so each brings a new greatest value to the root. Then they also
-    delete the row that they inserted last.
+    The total is the greatest id in each subtree. `max()` gets no index on that value.
+    Eight clients insert under random rows of a tree of 80,000, so each brings a new
+    greatest value to the root. Then they also delete the row that they inserted.
     """
     yield from _read_greatest(run)
     tree = forests.generated(run.at_most(80_000))
