@@ -94,9 +94,17 @@ tree_distribution_column(Oid relid)
 	return distribution_of(relid).column;
 }
 
+/* The call that makes a table local again.  Citus counts the parent's key as a tie. */
+static const char *
+call_undistribute(Oid relid)
+{
+	return psprintf("SELECT undistribute_table(%s, cascade_via_foreign_keys => true);",
+					quote_literal_cstr(tree_relation_name(relid)));
+}
+
 /* What to do in place of a call that cannot be made on a distributed table. */
 static const char *
-way_round(const char *table, const char *function)
+way_round(Oid relid, const char *function)
 {
 	static const char *const on_shards[][2] = {
 		{"tree_check", "count(*) FROM tree_check(%L)"},
@@ -114,17 +122,17 @@ way_round(const char *table, const char *function)
 
 	for (size_t i = 0; i < lengthof(on_shards); i++)
 		if (strcmp(function, on_shards[i][0]) == 0)
-			return psprintf("Call it on each shard: SELECT * FROM "
-							"run_command_on_shards(%s, %s);",
-							table,
-							quote_literal_cstr(psprintf("SELECT %s", on_shards[i][1])));
+			return psprintf(
+				"Call it on each shard: SELECT * FROM "
+				"run_command_on_shards(%s, $$SELECT %s$$); Or first run: %s",
+				quote_literal_cstr(tree_relation_name(relid)), on_shards[i][1],
+				call_undistribute(relid));
 	for (size_t i = 0; i < lengthof(by_statement); i++)
 		if (strcmp(function, by_statement[i][0]) == 0)
-			return psprintf("%s, or first run: SELECT undistribute_table(%s);",
-							by_statement[i][1], table);
-	return psprintf("Distribute the table again after the call, and before it run: "
-					"SELECT undistribute_table(%s);",
-					table);
+			return psprintf("%s. Or first run: %s", by_statement[i][1],
+							call_undistribute(relid));
+	return psprintf("Distribute the table only after the call. To undo that, run: %s",
+					call_undistribute(relid));
 }
 
 void
@@ -138,8 +146,7 @@ tree_refuse_distributed(FunctionCallInfo fcinfo, Oid relid)
 	ereport(ERROR, errcode(ERRCODE_FEATURE_NOT_SUPPORTED),
 			errmsg("cannot call %s on table \"%s\", which Citus has distributed",
 				   function, get_rel_name(relid)),
-			errhint("%s", way_round(quote_literal_cstr(tree_relation_name(relid)),
-									function)));
+			errhint("%s", way_round(relid, function)));
 }
 
 /* A shard's name ends with its number, and it is in the schema of its table. */
@@ -206,14 +213,15 @@ tree_require_fit_shard(Oid relid, const TreeOptions *options)
 		return;
 	distribution = distribution_of(table);
 	if (distribution.has_copies && options->encoding != NULL)
-		ereport(ERROR, errcode(ERRCODE_FEATURE_NOT_SUPPORTED),
-				errmsg("cannot keep a tree in table \"%s\", of which Citus has several "
-					   "copies",
-					   get_rel_name(table)),
-				errdetail("The copies could come to hold different positions."),
-				errhint("Distribute it by a column of its scope, or keep it local.  To "
-						"undo this, run: SELECT undistribute_table(%s);",
-						quote_literal_cstr(tree_relation_name(table))));
+		ereport(
+			ERROR, errcode(ERRCODE_FEATURE_NOT_SUPPORTED),
+			errmsg("cannot keep a tree in table \"%s\", of which Citus has several "
+				   "copies",
+				   get_rel_name(table)),
+			errdetail("The copies could come to hold different positions."),
+			errhint(
+				"Distribute it by a column of its scope, or keep it local. To undo this, run: %s",
+				call_undistribute(table)));
 	if (distribution.column == InvalidAttrNumber)
 		return;
 	column = get_attname(table, distribution.column, false);
@@ -226,9 +234,20 @@ tree_require_fit_shard(Oid relid, const TreeOptions *options)
 			   "scope",
 			   get_rel_name(table), column),
 		errdetail("Rows that belong together would lie in different shards."),
-		errhint("Distribute it by a column of its scope.  To undo this, run: SELECT "
-				"undistribute_table(%s);",
-				quote_literal_cstr(tree_relation_name(table))));
+		errhint("Distribute it by a column of its scope. To undo this, run: %s",
+				call_undistribute(table)));
+}
+
+const char *
+tree_distributed_remedy(Oid relid, const char *remedy)
+{
+	Oid table = tree_is_distributed(relid) ? relid : tree_shard_of(relid);
+
+	if (!OidIsValid(table))
+		return remedy;
+	return psprintf("Put that right on table %s, from Citus's coordinator. Or "
+					"attach it again after this: %s",
+					tree_relation_name(table), call_undistribute(table));
 }
 
 int

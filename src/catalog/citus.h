@@ -23,6 +23,8 @@ extern Oid tree_shard_of(Oid relid);
 extern bool tree_is_being_distributed(const RangeVar *table);
 /* Raise 0A000 if this is a shard in which a tree or a graph cannot be kept. */
 extern void tree_require_fit_shard(Oid relid, const TreeOptions *options);
+/* The hint for a defect: this one, unless the table is distributed or is a shard. */
+extern const char *tree_distributed_remedy(Oid relid, const char *remedy);
 
 /*
  * Give one of Citus's settings a value, until the caller passes the result to

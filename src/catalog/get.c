@@ -8,6 +8,7 @@
 #include "access/relation.h"
 #include "access/xact.h"
 #include "catalog/call.h"
+#include "catalog/citus.h"
 #include "catalog/inventory.h"
 #include "catalog/namespace.h"
 #include "catalog/option_store.h"
@@ -27,7 +28,8 @@ raise_defect(Relation rel, const char *defect, const char *remedy)
 	ereport(ERROR, errcode(ERRCODE_OBJECT_NOT_IN_PREREQUISITE_STATE),
 			errmsg("upkeep of the tree in table \"%s\" is incomplete",
 				   RelationGetRelationName(rel)),
-			errdetail("%s", defect), errhint("%s", remedy));
+			errdetail("%s", defect),
+			errhint("%s", tree_distributed_remedy(RelationGetRelid(rel), remedy)));
 }
 
 /* The command that attaches the nearest managed table above a partition, or NULL. */

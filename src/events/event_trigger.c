@@ -123,7 +123,7 @@ begin_command(Underway *entry)
 	tree_take_locks(plan_locks, entry);
 	if (entry->command == NULL)
 		return;
-	level = ddl_stay_local(entry->command);
+	level = ddl_stay_local(entry->command->tables);
 	for (size_t i = 0; i < lengthof(followers); i++)
 		entry->states[i] = followers[i]->begin(entry->command);
 	entry->lifted = ddl_lift(entry->command);
@@ -133,7 +133,7 @@ begin_command(Underway *entry)
 static void
 end_command(Underway *entry)
 {
-	int level = ddl_stay_local(entry->command);
+	int level = ddl_stay_local(entry->command->tables);
 
 	ddl_put_back(entry->command, entry->lifted);
 	for (size_t i = 0; i < lengthof(followers); i++)

@@ -20,6 +20,7 @@
 #include "events/catch_up.h"
 #include "events/command.h"
 #include "events/partitions.h"
+#include "events/shards.h"
 #include "schema/ddl.h"
 #include "storage/lmgr.h"
 #include "utils/builtins.h"
@@ -96,6 +97,7 @@ follow_newcomer(Oid relid)
 	Newcomer newcomer = {.relid = relid};
 	const Tree *parent;
 	ErrorData *error;
+	int level;
 	Relation rel;
 	List *trees;
 
@@ -113,8 +115,12 @@ follow_newcomer(Oid relid)
 		return;
 	}
 
+	ddl_refuse_distributed_newcomer(relid);
 	tree_take_locks(plan_locks, &newcomer);
-	if ((error = ddl_try(attach, &newcomer)) == NULL)
+	level = ddl_stay_local(list_make1_oid(relid));
+	error = ddl_try(attach, &newcomer);
+	ddl_end_local(level);
+	if (error == NULL)
 		return;
 	if (newcomer.root_is_usable && error->sqlerrcode != ERRCODE_INSUFFICIENT_PRIVILEGE)
 		ReThrowError(error);

@@ -12,6 +12,7 @@
 #include "events/shards.h"
 #include "parser/parse_func.h"
 #include "utils/guc.h"
+#include "utils/lsyscache.h"
 
 static bool
 serves_totals(const CreateTrigStmt *statement)
@@ -36,12 +37,30 @@ ddl_refuse_distributed_totals(const CreateTrigStmt *statement)
 						"a query."));
 }
 
+/*
+ * Citus distributes a table before ATTACH PARTITION runs.  Each shard would then make
+ * its own parts, under names by which Citus could not find them.
+ */
+void
+ddl_refuse_distributed_newcomer(Oid relid)
+{
+	if (tree_is_distributed(relid) &&
+		!ddl_has_trigger(relid, TREE_DESCRIPTION_FUNCTION))
+		ereport(
+			ERROR, errcode(ERRCODE_FEATURE_NOT_SUPPORTED),
+			errmsg(
+				"Citus cannot make a partition of table \"%s\", which has no tree yet",
+				get_rel_name(relid)),
+			errhint(
+				"While it is a local table, give it the tree and the rules of its parent."));
+}
+
 int
-ddl_stay_local(const DdlCommand *command)
+ddl_stay_local(List *tables)
 {
 	ListCell *cell;
 
-	foreach(cell, command->tables)
+	foreach(cell, tables)
 		if (tree_is_distributed(lfirst_oid(cell)))
 			return tree_set_citus_option("enable_ddl_propagation", "off");
 	return 0;

@@ -10,11 +10,12 @@
 /* Raise 0A000 if Citus is copying a trigger of totals, to distribute its table. */
 extern void ddl_refuse_distributed_totals(const CreateTrigStmt *statement);
 
-/*
- * Between these two calls, Citus does not pass our own DDL on a command's tables on to
- * their shards.
+/* Raise 0A000 for a new partition that Citus has distributed without a tree. */
+extern void ddl_refuse_distributed_newcomer(Oid relid);
+
+/* Between these two calls, Citus keeps our own DDL on these tables from their shards.
  */
-extern int ddl_stay_local(const DdlCommand *command);
+extern int ddl_stay_local(List *tables);
 extern void ddl_end_local(int level);
 
 #endif
