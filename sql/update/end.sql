@@ -162,7 +162,7 @@ BEGIN
 END
 $retire$;
 
--- Name the tables and triggers whose owners have something to decide.
+-- Name the tables, triggers and totals whose owners have something to decide.
 DO $warn$
 DECLARE
     home CONSTANT regnamespace :=
@@ -195,6 +195,18 @@ BEGIN
             names
             USING DETAIL = 'They still fire for the rows that a statement writes, and for a changed inherited value.',
                   HINT = 'To have one fire as before, create it again with UPDATE OF, and a tree column among its columns.';
+    END IF;
+
+    EXECUTE format($$
+        SELECT string_agg(format('%%I of %%s', name, tbl), ', ' ORDER BY tbl::text, name)
+        FROM (SELECT DISTINCT tbl FROM %1$s.tree_tables) t, %1$s.tree_rules(tbl)
+        WHERE kind = 'total' AND EXISTS (
+            SELECT FROM pg_class WHERE oid IN (tbl::oid, source::oid) AND relrowsecurity)$$, home)
+    INTO names;
+    IF names IS NOT NULL THEN
+        RAISE WARNING 'these totals count rows that a policy may hide: %', names
+            USING DETAIL = 'Reading one now fails for a role whose policies read more than the scope.',
+                  HINT = 'To let everyone who sees a row read its total, repeat tree_add_total with count_hidden => true.';
     END IF;
 END
 $warn$;

@@ -102,7 +102,9 @@ my $overloads = !$has_overloads ? '' : q{
 	CREATE VIEW by_node AS SELECT id FROM f WHERE node <@ tree_node('f', 2);
 	CREATE VIEW load AS SELECT count(*) FROM tree_from_json('f', '{"name": "root"}');
 	CREATE VIEW count_rows AS SELECT tree_add_total('f', 'n')::text;
-	CREATE VIEW rules AS SELECT * FROM tree_rules('f');};
+	CREATE VIEW rules AS SELECT * FROM tree_rules('f');
+	SELECT tree_add_total('sites', 'members');
+	ALTER TABLE sites ENABLE ROW LEVEL SECURITY;};
 prepare(
 	'users', qq{
 	SET ROLE keeper;
@@ -215,6 +217,9 @@ like($notice, qr/WARNING:  nodes repeat across scopes in these tables: public.si
 	'a warning names the table whose nodes have no tags');
 like($notice, qr/WARNING:  these BEFORE triggers .*: touch on public.f$/m,
 	'a warning names the trigger that a change of position no longer fires');
+like($notice, qr/WARNING:  these totals .*: members of public.sites$/m,
+	'a warning names the total under row-level security')
+  if $has_overloads;
 
 sub objects_work
 {
