@@ -315,7 +315,9 @@ pin_ahead(Write *write, List *columns)
 	pins_ahead++;
 	root = table_open(write->tree->relid, NoLock);
 	sums = tree_sums_create(root, write->tree);
-	if (tree_sums_pin(sums, tree_sums_enter(sums, key)))
+	/* A statement on the tree may have only borrowed this pin, and give it back. */
+	if (tree_sums_pin(sums, tree_sums_enter(sums, key)) &&
+		!tree_log_in_progress(write->tree->table->root))
 		write->pinned = columns;
 	tree_sums_free(sums);
 	table_close(root, NoLock);

@@ -8,6 +8,7 @@
  */
 #include "postgres.h"
 
+#include "access/tableam.h"
 #include "locks/lock.h"
 #include "miscadmin.h"
 #include "rows/report.h"
@@ -126,7 +127,32 @@ lock_named(TreeForest *forest, TreeRow *row)
 	return locked != TREE_DELETED;
 }
 
-/* Add one change to what the forest knows of its row.  Changes come in order. */
+/* The command with which this transaction has replaced a version. */
+static CommandId
+replaced_by(TreeReader *reader, const TreeRow *version)
+{
+	TupleTableSlot *slot = tree_reader_spare_slot(reader);
+	ItemPointerData tid = version->tid;
+
+	if (!table_tuple_fetch_row_version(reader->rel, &tid, SnapshotAny, slot))
+		elog(ERROR, "a version that this transaction has replaced has vanished");
+	return HeapTupleHeaderGetCmax(tree_header_of(slot));
+}
+
+/*
+ * Was this change made before all that the arrival knows to have stored the row
+ * elsewhere?  Its old version then has the position where the subtree still is.  The
+ * log's order does not tell, as a trigger's statement is logged before the outer one's
+ * remaining rows.
+ */
+static bool
+left_first(TreeForest *forest, const TreeArrival *arrival, const TreeChange *change)
+{
+	return arrival->old == NULL || replaced_by(forest->reader, change->old) <
+									   replaced_by(forest->reader, arrival->old);
+}
+
+/* Add one change to what the forest knows of its row, in the order of the log. */
 static void
 apply_change(TreeForest *forest, TreeRow *row, const TreeChange *change, int64 sequence)
 {
@@ -158,7 +184,7 @@ apply_change(TreeForest *forest, TreeRow *row, const TreeChange *change, int64 s
 	else if (change->what & CHANGE_TENTATIVE)
 		arrival->given = change->old;
 	else if ((change->what & (CHANGE_RESCOPED | CHANGE_AHEAD)) &&
-			 !(row->flags & ROW_FRESH) && arrival->old == NULL)
+			 !(row->flags & ROW_FRESH) && left_first(forest, arrival, change))
 		arrival->old = change->old;
 	if (change->what & CHANGE_MOVED)
 		arrival->given = row->flags & ROW_FRESH ? arrival->given : NULL;

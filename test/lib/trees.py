@@ -26,6 +26,14 @@ ORDER = {"interval": "node", "pmptt": "sibling_order", "nested_set": "set_start"
 # The columns that name a place, as another table would copy them.
 POSITION = {encoding: columns[:2] for encoding, columns in COLUMNS.items()}
 LEVELS = ("READ COMMITTED", "REPEATABLE READ", "SERIALIZABLE")
+# The options under which the interval encoding places its rows in different ways.
+KINDS = {
+    "plain": {},
+    "unique": {"unique_index": True},
+    "order_by": {"order_by": "name"},
+    "order_by, unique": {"order_by": "name", "unique_index": True},
+    "gapless": {"gapless": True},
+}
 COPY_CSV = "COPY t (id, parent_id, name) FROM STDIN (FORMAT csv, HEADER)"
 
 
@@ -174,6 +182,14 @@ def fails(db, sqlstate, sql, *params):
     assert error, f"not refused: {sql}"
     assert error.sqlstate == sqlstate, f"{sql}\n{error}"
     return error
+
+
+def trigger(db, name, when, body):
+    db.rows(
+        f"""CREATE FUNCTION {name}() RETURNS trigger LANGUAGE plpgsql
+        AS $$ BEGIN {body}; RETURN NEW; END $$;
+        CREATE TRIGGER {name} {when} ON t FOR EACH ROW EXECUTE FUNCTION {name}()"""
+    )
 
 
 def said(db, sql):

@@ -4,19 +4,12 @@ from itertools import permutations
 
 import pytest
 from connection import Connection
-from trees import COLUMNS, Table, fails
+from trees import COLUMNS, KINDS, Table, fails, trigger
 
 START = "1(2(3) 4 5) 6"
 PATH = "coalesce(parent.path, '') || '/' || name"
 UPDATED = "SELECT pg_stat_get_xact_tuples_updated('t'::regclass)"
 MOVE = "UPDATE t SET parent_id = 6 WHERE id = 2"
-KINDS = {
-    "plain": {},
-    "unique": {"unique_index": True},
-    "order_by": {"order_by": "name"},
-    "order_by, unique": {"order_by": "name", "unique_index": True},
-    "gapless": {"gapless": True},
-}
 
 
 def create(db, encoding="interval", forest=START, **options):
@@ -25,14 +18,6 @@ def create(db, encoding="interval", forest=START, **options):
     db.rows("SELECT tree_add_inherited('t', 'path', $1)", PATH)
     db.rows("CREATE TABLE log (n serial, entry text)")
     return t
-
-
-def trigger(db, name, when, body):
-    db.rows(
-        f"""CREATE FUNCTION {name}() RETURNS trigger LANGUAGE plpgsql
-        AS $$ BEGIN {body}; RETURN NEW; END $$;
-        CREATE TRIGGER {name} {when} ON t FOR EACH ROW EXECUTE FUNCTION {name}()"""
-    )
 
 
 def note(*values):
