@@ -61,8 +61,18 @@ CREATE FUNCTION tree_siblings(
 COMMENT ON FUNCTION tree_siblings(anyelement, boolean, text, jsonb, name) IS
     'the other children of a row''s parent, in sibling order';
 
+CREATE FUNCTION ni_rows_suffice(item anyelement, tree name) RETURNS boolean
+    AS 'MODULE_PATHNAME' LANGUAGE c STABLE COST 1;
+COMMENT ON FUNCTION ni_rows_suffice(anyelement, name) IS
+    'for plans: whether tree_depth may go by the columns of a scanned row';
+
+CREATE FUNCTION tree_depth_support(internal) RETURNS internal
+    AS 'MODULE_PATHNAME' LANGUAGE c IMMUTABLE STRICT PARALLEL SAFE;
+COMMENT ON FUNCTION tree_depth_support(internal) IS
+    'planner support that spares tree_depth the lookup of a scanned row';
+
 CREATE FUNCTION tree_depth(item anyelement, tree name DEFAULT NULL) RETURNS integer
-    AS 'MODULE_PATHNAME' LANGUAGE c STABLE COST 100;
+    AS 'MODULE_PATHNAME' LANGUAGE c STABLE COST 100 SUPPORT tree_depth_support;
 COMMENT ON FUNCTION tree_depth(anyelement, name) IS 'the depth of a row; 1 for a root';
 
 CREATE FUNCTION tree_is_leaf(

@@ -192,6 +192,7 @@ typedef struct TreeEncoding
 	bool unique;			/* ... and is that index unique? */
 	bool unique_by_default; /* ... and is it, if the user does not choose? */
 	int order_column;		/* the column that sorts siblings */
+	int depth_column;		/* the column that holds the depth, or the node */
 	bool depth_first;		/* does the first column sort a whole tree? */
 	int position_size;
 	bool is_node;		  /* is the position one varlena, in "node"? */

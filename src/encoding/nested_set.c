@@ -210,6 +210,7 @@ const TreeEncoding tree_nested_set_encoding = {
 	.columns = {{"set_start", INT8OID}, {"set_end", INT8OID}, {"depth", INT4OID}},
 	.nindexed = 1,
 	.order_column = SET_START,
+	.depth_column = DEPTH,
 	.depth_first = true,
 	.position_size = sizeof(((TreePosition *) NULL)->set),
 	.check_shape = nested_set_check_shape,

@@ -371,6 +371,7 @@ const TreeEncoding tree_pmptt_encoding = {
 	/* The bounds exist to be copied by other tables, whose foreign keys need that. */
 	.unique_by_default = true,
 	.order_column = SIBLING_ORDER,
+	.depth_column = LEVEL,
 	.position_size = sizeof(((TreePosition *) NULL)->pmptt),
 	.check_shape = pmptt_check_shape,
 	.turns = pmptt_turns,

@@ -12,6 +12,7 @@ from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 
 import dags
+import calls
 import conditions
 import ddl
 import derived
@@ -44,6 +45,7 @@ SECTIONS: dict[str, Section] = {
     for section in (
         derived.total_writers,
         *(reads.reads, reads.clients, reads.estimates, reads.rollup, reads.indexes),
+        *(calls.small_calls, calls.every_row, calls.text_out),
         derived.totals,
         derived.extremes,
         *(writes.updates, writes.moves, writes.inserts, writes.concurrency),

@@ -142,12 +142,15 @@ def patterns(run: Run) -> Iterator[Result]:
     sample = sorted(tree.sample(100), key=tree.depths.__getitem__)
     row = next((r for r in sample if tree.depths[r] >= 4), sample[-1])
     first, *between, last = tree.path(row)
+    folder = [first, *between][-1]
 
-    for shown, steps in (
-        ("a/b/…/*", [first, *between, "*"]),
-        ("a/*/…/z", [first, *["*"] * len(between), last]),
-        ("a/**/z", [first, "**", last]),
-        ("a/**", [first, "**"]),
+    for shown, steps, speed in (
+        ("a/b/…/*", [first, *between, "*"], 1),
+        ("a/*/…/z", [first, *["*"] * len(between), last], 1),
+        ("a/**/z", [first, "**", last], 1),
+        ("a/**", [first, "**"], 1),
+        ("**/y/*", ["**", folder, "*"], 20),
+        ("**/y/**", ["**", folder, "**"], 20),
     ):
         regex = {"*": "[^/]+/", "**": "([^/]+/)*"}
         fits = re.compile("".join(regex.get(step, f"{step}/") for step in steps))
@@ -163,7 +166,7 @@ def patterns(run: Run) -> Iterator[Result]:
             f"`{shown}` finds {len(rows):,}",
             {w.name: reader(run, arena, w, q, answers) for w, q in queries.items()},
             run.rounds,
-            [Target(_GLOB.name, _LQUERY.name, 1)],
+            [Target(_GLOB.name, _LQUERY.name, speed)],
         )
     arena.close()
 

@@ -9,20 +9,31 @@
 #include "utils/builtins.h"
 #include "utils/fmgroids.h"
 #include "utils/json.h"
+#include "utils/memutils.h"
 
 #include "catalog/order.h"
 #include "tools/format/json_writer.h"
 #include "tools/query/arguments.h"
 #include "tools/read/by_argument.h"
-#include "tools/read/walker.h"
+#include "tools/read/subtree.h"
 
 /* A column that becomes a member of each JSON object. */
 typedef struct Member
 {
 	AttrNumber attnum;
+	Oid type;
 	StringInfoData key; /* quoted, with its colon */
 	FmgrInfo to_json;
 } Member;
+
+typedef struct Document
+{
+	const ToolTable *table;
+	List *members;
+	ToolJsonWriter writer;
+	StringInfoData object; /* the text between the latest row's braces */
+	MemoryContext row_context;
+} Document;
 
 /* Return all columns but those that the extension writes. */
 static List *
@@ -70,36 +81,60 @@ make_member(ToolTable *table, AttrNumber attnum)
 					"another key with tree_json_agg."));
 	tool_want(table, attnum);
 	member->attnum = attnum;
+	member->type = tool_column_type(table->desc, attnum);
 	initStringInfo(&member->key);
 	escape_json(&member->key, name);
 	appendStringInfoString(&member->key, ": ");
-	tool_prepare_polymorphic(&member->to_json, F_TO_JSON,
-							 tool_column_type(table->desc, attnum));
+	tool_prepare_polymorphic(&member->to_json, F_TO_JSON, member->type);
 	return member;
 }
 
-/* Return the text between the braces of a row's object, without its children. */
-static char *
-write_members(const ToolTable *table, List *members, HeapTuple row)
+/* to_json looks its argument's type up at each call, so it is spared the commonest. */
+static void
+write_value(StringInfo out, Member *member, Datum value)
 {
-	StringInfoData out;
+	if (tree_is_integer(member->type))
+	{
+		char digits[MAXINT8LEN + 1];
+
+		appendBinaryStringInfo(
+			out, digits,
+			pg_lltoa(DatumGetInt64(tree_widen(value, member->type)), digits));
+	}
+	else if (member->type == TEXTOID || member->type == VARCHAROID)
+		escape_json(out, TextDatumGetCString(value));
+	else
+		appendStringInfoString(
+			out, TextDatumGetCString(FunctionCall1(&member->to_json, value)));
+}
+
+/* A ToolVisitor that adds a row's object.  The start of a call has the depth 0. */
+static void
+add_row(HeapTuple row, int depth, bool is_leaf, void *arg)
+{
+	Document *document = arg;
+	StringInfo out = &document->object;
+	MemoryContext previous = MemoryContextSwitchTo(document->row_context);
 	ListCell *cell;
 
-	initStringInfo(&out);
-	foreach(cell, members)
+	resetStringInfo(out);
+	foreach(cell, document->members)
 	{
 		Member *member = lfirst(cell);
 		bool isnull;
-		Datum value = heap_getattr(row, member->attnum, table->desc, &isnull);
+		Datum value = heap_getattr(row, member->attnum, document->table->desc, &isnull);
 
-		if (out.len > 0)
-			appendStringInfoString(&out, ", ");
-		appendStringInfoString(&out, member->key.data);
-		appendStringInfoString(
-			&out, isnull ? "null"
-						 : TextDatumGetCString(FunctionCall1(&member->to_json, value)));
+		if (out->len > 0)
+			appendStringInfoString(out, ", ");
+		appendBinaryStringInfo(out, member->key.data, member->key.len);
+		if (isnull)
+			appendStringInfoString(out, "null");
+		else
+			write_value(out, member, value);
 	}
-	return out.data;
+	tool_json_add(&document->writer, depth - document->writer.is_array, out->data);
+	MemoryContextSwitchTo(previous);
+	MemoryContextReset(document->row_context);
 }
 
 PG_FUNCTION_INFO_V1(tree_json);
@@ -110,24 +145,29 @@ tree_json(PG_FUNCTION_ARGS)
 	List *columns = PG_ARGISNULL(1) ? default_columns(table)
 									: named_columns(table, PG_GETARG_ARRAYTYPE_P(1));
 	int levels = tool_arg_levels(fcinfo, 2);
-	List *members = NIL;
+	Document document = {.table = table};
+	HeapTuple item;
 	ListCell *cell;
-	ToolJsonWriter writer;
-	ToolWalk *walk;
-	ToolVisit visit;
 
 	tool_arg_order(table, fcinfo, 3);
 	tool_arg_match(table, fcinfo, 4);
 	foreach(cell, columns)
-		members = lappend(members, make_member(table, lfirst_int(cell)));
+		document.members =
+			lappend(document.members, make_member(table, lfirst_int(cell)));
+	initStringInfo(&document.object);
+	document.row_context = AllocSetContextCreate(
+		CurrentMemoryContext, "nested_tree row", ALLOCSET_DEFAULT_SIZES);
 
-	tool_json_begin(&writer, tool_arg_is_top(table, fcinfo));
-	walk = tool_walk_item(table, fcinfo, levels);
-	while (tool_walk_next(walk, &visit))
-		tool_json_add(&writer, visit.depth, write_members(table, members, visit.row));
+	tool_json_begin(&document.writer, tool_arg_is_top(table, fcinfo));
+	if (tool_arg_start(table, fcinfo, &item))
+	{
+		if (item != NULL)
+			add_row(item, 0, false, &document);
+		tool_visit_subtree(table, item, levels, false, add_row, &document);
+	}
 	tool_close(table);
 
-	if (!writer.is_array && writer.open == 0)
+	if (!document.writer.is_array && document.writer.open == 0)
 		PG_RETURN_NULL();
-	return tool_json_finish(&writer);
+	return tool_json_finish(&document.writer);
 }

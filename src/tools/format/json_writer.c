@@ -34,8 +34,11 @@ tool_json_add(ToolJsonWriter *writer, int depth, const char *members)
 		close_objects(writer, depth);
 		appendStringInfoString(&writer->out, ", ");
 	}
-	appendStringInfo(&writer->out, "{%s%s\"" TOOL_CHILDREN_KEY "\": [", members,
-					 members[0] != '\0' ? ", " : "");
+	appendStringInfoChar(&writer->out, '{');
+	appendStringInfoString(&writer->out, members);
+	if (members[0] != '\0')
+		appendStringInfoString(&writer->out, ", ");
+	appendStringInfoString(&writer->out, "\"" TOOL_CHILDREN_KEY "\": [");
 	writer->open++;
 }
 

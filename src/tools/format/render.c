@@ -9,6 +9,7 @@
 #include "utils/builtins.h"
 
 #include "tools/query/arguments.h"
+#include "tools/read/by_argument.h"
 #include "tools/read/walker.h"
 
 typedef struct Strokes
@@ -31,16 +32,28 @@ static const Strokes ascii_strokes = {"|-- ", "`-- ", "|   "};
  * terminal.
  */
 static void
-append_label(StringInfo line, const char *label)
+append_label(StringInfo line, const text *label)
 {
+	const char *next = VARDATA_ANY(label);
+	const char *end = next + VARSIZE_ANY_EXHDR(label);
 	bool is_utf8 = GetDatabaseEncoding() == PG_UTF8;
 	int length;
 
-	for (; *label != '\0'; label += length)
+	for (; next < end; next += length)
 	{
-		const unsigned char *bytes = (const unsigned char *) label;
-		pg_wchar code = is_utf8 ? utf8_to_unicode(bytes) : *bytes;
+		const unsigned char *bytes = (const unsigned char *) next;
+		pg_wchar code;
 
+		/* A run of printable ASCII is copied at once. */
+		for (length = 0;
+			 next + length < end && bytes[length] >= 0x20 && bytes[length] < 0x7F;)
+			length++;
+		if (length > 0)
+		{
+			appendBinaryStringInfo(line, next, length);
+			continue;
+		}
+		code = is_utf8 ? utf8_to_unicode(bytes) : *bytes;
 		length = is_utf8 ? pg_utf_mblen(bytes) : 1;
 		if (code == '\n')
 			appendStringInfoString(line, "\\n");
@@ -53,7 +66,7 @@ append_label(StringInfo line, const char *label)
 				  ((code >= 0x80 && code < 0xA0) || code == 0x2028 || code == 0x2029)))
 			appendStringInfo(line, "\\u%04x", code);
 		else
-			appendBinaryStringInfo(line, label, length);
+			appendBinaryStringInfo(line, next, length);
 	}
 }
 
@@ -78,10 +91,11 @@ tree_render(PG_FUNCTION_ARGS)
 	const Strokes *strokes =
 		GetDatabaseEncoding() == PG_UTF8 ? &box_strokes : &ascii_strokes;
 	ToolTable *table = tool_open_item(fcinfo, 5);
-	AttrNumber label = tool_arg_label(table, fcinfo, 1);
+	ToolPrinter *labels = tool_printer(table->desc, tool_arg_label(table, fcinfo, 1));
 	int levels = tool_arg_levels(fcinfo, 2);
 	int indented_for = 0;
 	StringInfoData line;
+	HeapTuple item;
 	ToolWalk *walk;
 	ToolVisit visit;
 
@@ -90,10 +104,13 @@ tree_render(PG_FUNCTION_ARGS)
 	InitMaterializedSRF(fcinfo, MAT_SRF_USE_EXPECTED_DESC);
 	initStringInfo(&line);
 
-	walk = tool_walk_item(table, fcinfo, levels);
+	/* With no start and no levels, the walk is empty. */
+	if (!tool_arg_start(table, fcinfo, &item))
+		levels = 0;
+	walk = tool_walk_begin(table, item, levels);
 	while (tool_walk_next(walk, &visit))
 	{
-		const char *name = tool_value_text(tool_get(table, visit.row, label));
+		const text *label = tool_print(labels, visit.row);
 		bool isnull = false;
 		int indentation;
 		Datum value;
@@ -103,7 +120,8 @@ tree_render(PG_FUNCTION_ARGS)
 		if (visit.depth > 0)
 			appendStringInfoString(&line, visit.is_last ? strokes->last_branch
 														: strokes->branch);
-		append_label(&line, name != NULL ? name : "");
+		if (label != NULL)
+			append_label(&line, label);
 		value = PointerGetDatum(cstring_to_text_with_len(line.data, line.len));
 		tuplestore_putvalues(result->setResult, result->setDesc, &value, &isnull);
 

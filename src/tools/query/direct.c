@@ -136,9 +136,9 @@ passes(Test *test, Datum value, bool isnull)
 	return false;
 }
 
-/* Begin to read the rows that pass "match" on these of its columns. */
+/* Begin to read some columns of the rows that pass "match" on the tested ones. */
 static ToolDirect *
-begin(ToolTable *table, const Bitmapset *tested)
+begin(ToolTable *table, const Bitmapset *wanted, const Bitmapset *tested)
 {
 	ToolDirect *direct = palloc0(sizeof(ToolDirect));
 	int natts = table->desc->natts;
@@ -148,12 +148,13 @@ begin(ToolTable *table, const Bitmapset *tested)
 	direct->slot = table_slot_create(table->rel, NULL);
 	direct->values = palloc(natts * sizeof(Datum));
 	direct->isnull = palloc(natts * sizeof(bool));
+	memset(direct->isnull, true, natts * sizeof(bool));
 	direct->columns = palloc(natts * sizeof(ToolDirectColumn));
 	for (int attnum = 1; attnum <= natts; attnum++)
 	{
 		if (bms_is_member(attnum, tested))
 			direct->tests = lappend(direct->tests, make_test(table, attnum));
-		else if (!bms_is_member(attnum, table->wanted))
+		else if (!bms_is_member(attnum, wanted))
 			continue;
 		direct->columns[direct->ncolumns++] = (ToolDirectColumn){attnum, 0};
 	}
@@ -188,16 +189,13 @@ is_too_new(Relation index)
 								  TransactionXmin);
 }
 
-/*
- * A serializable transaction always visits the table.  To answer from the index, it
- * would have to lock the row's whole page.
- */
-ToolDirect *
-tool_direct_open(ToolTable *table, const TreeIndex *index, const TreeKey *keys)
+/* Begin lookups in an index, or return NULL if it is missing or too new. */
+static ToolDirect *
+begin_lookups(ToolTable *table, const TreeIndex *index, const Bitmapset *wanted,
+			  const Bitmapset *tested)
 {
 	Relation opened =
 		OidIsValid(index->oid) ? try_relation_open(index->oid, AccessShareLock) : NULL;
-	Bitmapset *tested = bms_copy(table->match.columns);
 	ToolDirect *direct;
 
 	if (opened == NULL)
@@ -207,14 +205,54 @@ tool_direct_open(ToolTable *table, const TreeIndex *index, const TreeKey *keys)
 		relation_close(opened, NoLock);
 		return NULL;
 	}
-	for (int i = 0; i < index->nkeys; i++)
-		tested = bms_del_member(tested, keys[index->keys[i]].attnum);
-	direct = begin(table, tested);
+	direct = begin(table, wanted, tested);
 	direct->index = index;
 	direct->lookup.index = opened;
-	direct->lookup.wants_entries =
-		!IsolationIsSerializable() && find_in_index(direct, opened);
 	return direct;
+}
+
+/*
+ * A serializable transaction always visits the table.  To answer from the index, it
+ * would have to lock the row's whole page.
+ */
+static bool
+may_answer_from_index(void)
+{
+	return !IsolationIsSerializable();
+}
+
+ToolDirect *
+tool_direct_open(ToolTable *table, const TreeIndex *index, const TreeKey *keys)
+{
+	Bitmapset *tested = bms_copy(table->match.columns);
+	ToolDirect *direct;
+
+	for (int i = 0; i < index->nkeys; i++)
+		tested = bms_del_member(tested, keys[index->keys[i]].attnum);
+	direct = begin_lookups(table, index, table->wanted, tested);
+	if (direct != NULL)
+		direct->lookup.wants_entries =
+			may_answer_from_index() && find_in_index(direct, direct->lookup.index);
+	return direct;
+}
+
+ToolDirect *
+tool_direct_open_rows(ToolTable *table, const TreeIndex *index)
+{
+	Bitmapset *wanted = bms_copy(table->wanted);
+
+	for (int i = 0; i < table->ntree_columns; i++)
+		wanted = bms_add_member(wanted, table->options->columns[i]);
+	return begin_lookups(table, index, wanted, table->match.columns);
+}
+
+void
+tool_direct_start(ToolDirect *direct, ScanKey conditions, int nconditions,
+				  bool to_count)
+{
+	direct->lookup.wants_entries = to_count && may_answer_from_index();
+	tree_index_start(&direct->lookup, direct->table->rel, direct->index->oid,
+					 direct->slot, GetActiveSnapshot(), conditions, nconditions);
 }
 
 void
@@ -227,7 +265,7 @@ tool_direct_seek(ToolDirect *direct, const Datum *values)
 ToolDirect *
 tool_direct_scan(ToolTable *table)
 {
-	ToolDirect *direct = begin(table, table->match.columns);
+	ToolDirect *direct = begin(table, table->wanted, table->match.columns);
 
 	direct->whole = table_beginscan(table->rel, GetActiveSnapshot(), 0, NULL);
 	return direct;
@@ -250,21 +288,25 @@ next_entry(ToolDirect *direct)
 	return tid != NULL;
 }
 
-/* Go to the next visible row, whatever "match" says, and read its columns. */
+/* Go to the next visible row, whatever "match" says. */
+static bool
+advance(ToolDirect *direct)
+{
+	CHECK_FOR_INTERRUPTS();
+	if (direct->whole != NULL)
+		return table_scan_getnextslot(direct->whole, ForwardScanDirection,
+									  direct->slot);
+	if (direct->lookup.wants_entries)
+		return next_entry(direct);
+	return tree_index_next(&direct->lookup, ForwardScanDirection, direct->slot);
+}
+
+/* The same, and read its columns. */
 static bool
 next_row(ToolDirect *direct)
 {
 	IndexScanDesc entries = direct->lookup.wants_entries ? direct->lookup.scan : NULL;
-	bool found;
-
-	CHECK_FOR_INTERRUPTS();
-	if (direct->whole != NULL)
-		found =
-			table_scan_getnextslot(direct->whole, ForwardScanDirection, direct->slot);
-	else if (entries != NULL)
-		found = next_entry(direct);
-	else
-		found = tree_index_next(&direct->lookup, ForwardScanDirection, direct->slot);
+	bool found = advance(direct);
 
 	for (int i = direct->ncolumns - 1; found && i >= 0; i--)
 	{
@@ -302,6 +344,30 @@ tool_direct_next(ToolDirect *direct)
 		if (passes_match(direct))
 			return true;
 	return false;
+}
+
+HeapTuple
+tool_direct_row(ToolDirect *direct, bool matches)
+{
+	HeapTuple row;
+
+	Assert(!direct->lookup.wants_entries);
+	if (!(matches ? tool_direct_next(direct) : next_row(direct)))
+		return NULL;
+	row = heap_form_tuple(direct->table->desc, direct->values, direct->isnull);
+	row->t_self = direct->slot->tts_tid;
+	row->t_tableOid = direct->table->leaf;
+	return row;
+}
+
+int64
+tool_direct_count(ToolDirect *direct)
+{
+	int64 count = 0;
+
+	while (advance(direct))
+		count++;
+	return count;
 }
 
 void

@@ -50,6 +50,20 @@ extern ToolDirect *tool_direct_scan(ToolTable *table);
 
 /* Go to the next row.  Its values last until the next call. */
 extern bool tool_direct_next(ToolDirect *direct);
+
+/*
+ * Prepare lookups that give rows as a query does, or return NULL as tool_direct_open
+ * does.  They are started by tool_direct_seek, or with any conditions by
+ * tool_direct_start.
+ */
+extern ToolDirect *tool_direct_open_rows(ToolTable *table, const TreeIndex *index);
+extern void tool_direct_start(ToolDirect *direct, ScanKey conditions, int nconditions,
+							  bool to_count);
+/* Form the next row, or NULL.  "match" applies only if "matches" is set. */
+extern HeapTuple tool_direct_row(ToolDirect *direct, bool matches);
+/* Count the rows of a lookup that was started for that, whatever "match" says. */
+extern int64 tool_direct_count(ToolDirect *direct);
+
 extern void tool_direct_close(ToolDirect *direct);
 
 #endif

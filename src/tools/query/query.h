@@ -136,9 +136,6 @@ extern void tool_query_rows(ToolQuery *query, int limit, ToolRows *rows);
 /* Append up to "limit" of its rows, after the first "offset". */
 extern void tool_query_portion(ToolQuery *query, int64 limit, int64 offset,
 							   ToolRows *rows);
-/* Put its rows into a store, leaving out the row "except" if that is not NULL. */
-extern void tool_query_store(ToolQuery *query, Tuplestorestate *store,
-							 HeapTuple except);
 /* Return its first row, or NULL. */
 extern HeapTuple tool_query_row(ToolQuery *query);
 /* Run a query that tool_query_counting has started. */
@@ -147,6 +144,18 @@ extern int64 tool_query_count(ToolQuery *query);
 extern void tool_rows_add(ToolRows *rows, ToolRow row);
 /* A ToolRowCallback that calls tool_rows_add. */
 extern void tool_collect_row(ToolRow row, void *rows);
+
+/* Where a function's rows go.  The row "except" is left out, unless that is NULL. */
+typedef struct ToolOutput
+{
+	Tuplestorestate *store;
+	HeapTuple except;
+} ToolOutput;
+
+/* ToolRowCallbacks that put the row into a ToolOutput, or into a HeapTuple variable. */
+extern void tool_store_row(ToolRow row, void *arg);
+extern void tool_keep_row(ToolRow row, void *result);
+
 /* Free the tuples and empty the list. */
 extern void tool_rows_clear(ToolRows *rows);
 

@@ -188,16 +188,10 @@ tool_query_portion(ToolQuery *query, int64 limit, int64 offset, ToolRows *rows)
 	tool_query_rows(query, 0, rows);
 }
 
-typedef struct Output
+void
+tool_store_row(ToolRow row, void *arg)
 {
-	Tuplestorestate *store;
-	HeapTuple except;
-} Output;
-
-static void
-store_row(ToolRow row, void *arg)
-{
-	Output *output = arg;
+	ToolOutput *output = arg;
 
 	if (output->except == NULL || !tool_same_row(row.tuple, output->except))
 		tuplestore_puttuple(output->store, row.tuple);
@@ -205,15 +199,7 @@ store_row(ToolRow row, void *arg)
 }
 
 void
-tool_query_store(ToolQuery *query, Tuplestorestate *store, HeapTuple except)
-{
-	Output output = {store, except};
-
-	tool_query_each(query, 0, store_row, &output);
-}
-
-static void
-keep_row(ToolRow row, void *result)
+tool_keep_row(ToolRow row, void *result)
 {
 	*(HeapTuple *) result = row.tuple;
 }
@@ -223,7 +209,7 @@ tool_query_row(ToolQuery *query)
 {
 	HeapTuple row = NULL;
 
-	tool_query_each(query, query->writes ? 0 : 1, keep_row, &row);
+	tool_query_each(query, query->writes ? 0 : 1, tool_keep_row, &row);
 	return row;
 }
 

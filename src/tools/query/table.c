@@ -55,6 +55,8 @@ tool_close(ToolTable *table)
 
 	if (table->remote != NULL)
 		tool_remote_end(table->remote);
+	if (table->lookups != NULL)
+		table->end_lookups(table->lookups);
 	foreach(cell, table->leaves)
 		relation_close(lfirst(cell), NoLock);
 	if (table->own_snapshot)

@@ -3,7 +3,8 @@
  *	  A managed table as one call of a tool sees it.
  *
  * A "tool" is an SQL function that reads or edits a tree with its caller's rights, by
- * running ordinary queries, so that grants, policies and triggers apply.
+ * running ordinary queries, so that grants, policies and triggers apply.  Where those
+ * would hide nothing, it reads the tree's indexes itself (lookup.h).
  *
  * Rows travel as heap tuples of the table's own type, with t_self and t_tableOid set,
  * and with NULL in the columns that the call has no use for.
@@ -42,6 +43,10 @@ typedef struct ToolTable
 	bool allow_unplaced; /* may positions be missing or stale, as in mid-statement? */
 
 	bool own_snapshot; /* did we push the active snapshot? */
+
+	/* The scans that lookup.c has open, if any, and its function that ends them. */
+	struct ToolLookups *lookups;
+	void (*end_lookups)(struct ToolLookups *lookups);
 } ToolTable;
 
 /* Begin a call on a table that the caller has opened.  tool_close closes it. */

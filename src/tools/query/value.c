@@ -5,6 +5,7 @@
 #include "postgres.h"
 
 #include "access/htup_details.h"
+#include "access/transam.h"
 #include "catalog/pg_type.h"
 #include "nodes/makefuncs.h"
 #include "utils/array.h"
@@ -19,7 +20,10 @@
 Oid
 tool_column_type(TupleDesc desc, AttrNumber attnum)
 {
-	return getBaseType(TupleDescAttr(desc, attnum - 1)->atttypid);
+	Oid type = TupleDescAttr(desc, attnum - 1)->atttypid;
+
+	/* No built-in type is a domain. */
+	return type < FirstGenbkiObjectId ? type : getBaseType(type);
 }
 
 ToolValue
@@ -97,6 +101,8 @@ tool_printer(TupleDesc desc, AttrNumber attnum)
 	printer->desc = desc;
 	printer->attnum = attnum;
 	printer->is_text = type == TEXTOID || type == VARCHAROID;
+	if (printer->is_text)
+		return printer;
 	getTypeOutputInfo(type, &function, &is_varlena);
 	fmgr_info(function, &printer->output);
 	return printer;

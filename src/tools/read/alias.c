@@ -11,10 +11,13 @@
 #include "access/relation.h"
 #include "access/sysattr.h"
 #include "catalog/pg_class.h"
+#include "catalog/pg_proc.h"
 #include "nodes/nodeFuncs.h"
 #include "parser/parse_relation.h"
 #include "parser/parsetree.h"
+#include "utils/builtins.h"
 #include "utils/lsyscache.h"
+#include "utils/syscache.h"
 
 #include "rows/derived.h"
 #include "tools/read/alias.h"
@@ -109,6 +112,14 @@ bool
 tool_alias_is_locked(const ToolAlias *alias)
 {
 	return alias->entry->rellockmode > AccessShareLock;
+}
+
+Oid
+tool_find_function(Oid schema, const char *name, const Oid *types, int ntypes)
+{
+	return GetSysCacheOid3(PROCNAMEARGSNSP, Anum_pg_proc_oid, CStringGetDatum(name),
+						   PointerGetDatum(buildoidvector(types, ntypes)),
+						   ObjectIdGetDatum(schema));
 }
 
 /*

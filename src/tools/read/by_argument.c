@@ -6,6 +6,7 @@
 
 #include "utils/builtins.h"
 
+#include "tools/query/lookup.h"
 #include "tools/read/by_argument.h"
 #include "tools/read/by_parent.h"
 #include "tools/read/top.h"
@@ -50,10 +51,22 @@ read_with_own_writes(ToolQuery *query, int limit)
 	return found;
 }
 
+/*
+ * Try to find the row with an id without a query.  If it is not there, one must still
+ * look among the calling statement's writes, if there may be any.
+ */
+static bool
+look_up(ToolTable *table, HeapTuple scope, ToolValue id, HeapTuple *row)
+{
+	return tool_look_up_id(table, scope, id, true, row) &&
+		   (*row != NULL || !tool_see_own_writes(table));
+}
+
 HeapTuple
 tool_arg_row(ToolTable *table, FunctionCallInfo fcinfo, int n)
 {
 	HeapTuple copy;
+	HeapTuple row;
 	ToolQuery *query;
 	ToolRows found;
 
@@ -62,6 +75,8 @@ tool_arg_row(ToolTable *table, FunctionCallInfo fcinfo, int n)
 	copy = tool_datum_row(PG_GETARG_DATUM(n));
 	if (tool_is_top(table, copy))
 		return NULL;
+	if (look_up(table, copy, tool_get(table, copy, table->options->id), &row))
+		return row;
 	if (tool_has_id(table, copy))
 	{
 		query = tool_query_stored_row(table, copy);
@@ -184,12 +199,19 @@ tool_arg_row_by_id(ToolTable *table, FunctionCallInfo fcinfo, int n, bool missin
 HeapTuple
 tool_row_by_id(ToolTable *table, ToolValue id, bool missing_ok)
 {
-	ToolQuery *query = tool_query_select(table, table->options->id);
-	ToolRows found;
+	ToolRows found = {0};
+	HeapTuple row;
 
-	tool_where_value(query, table->options->id, BTEqualStrategyNumber, id);
-	tool_where_match(query);
-	found = read_with_own_writes(query, 2);
+	if (!look_up(table, NULL, id, &row))
+	{
+		ToolQuery *query = tool_query_select(table, table->options->id);
+
+		tool_where_value(query, table->options->id, BTEqualStrategyNumber, id);
+		tool_where_match(query);
+		found = read_with_own_writes(query, 2);
+	}
+	else if (row != NULL)
+		return row;
 
 	if (found.count == 0 && !missing_ok)
 		ereport(ERROR, errcode(ERRCODE_NO_DATA_FOUND),

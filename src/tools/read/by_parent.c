@@ -4,6 +4,9 @@
  */
 #include "postgres.h"
 
+#include "miscadmin.h"
+
+#include "tools/query/lookup.h"
 #include "tools/read/by_parent.h"
 
 ToolQuery *
@@ -107,15 +110,65 @@ tool_query_sibling_at_end(ToolQuery *query, bool last)
 	return tool_query_row(query);
 }
 
+void
+tool_read_family(ToolTable *table, HeapTuple scope, ToolValue parent,
+				 ToolRowCallback callback, void *arg)
+{
+	ToolQuery *query;
+
+	if (tool_look_up_family(table, scope, parent, 0, 0, callback, arg))
+		return;
+	query = tool_query_family(table, scope, parent);
+	tool_sql_sibling_order(query);
+	tool_query_each(query, 0, callback, arg);
+}
+
+void
+tool_read_children(ToolTable *table, HeapTuple parent, ToolRowCallback callback,
+				   void *arg)
+{
+	if (parent == NULL)
+		tool_read_family(table, tool_top_scope(table), (ToolValue){.isnull = true},
+						 callback, arg);
+	else if (tool_has_id(table, parent))
+		tool_read_family(table, parent, tool_get(table, parent, table->options->id),
+						 callback, arg);
+}
+
+HeapTuple
+tool_read_by_id(ToolTable *table, HeapTuple scope, ToolValue id, ToolQuery **query)
+{
+	HeapTuple row;
+
+	if (tool_look_up_id(table, scope, id, false, &row))
+		return row;
+	if (*query == NULL)
+		*query = tool_query_by_id(table, scope, id);
+	tool_rebind(*query, 0, id);
+	return tool_query_row(*query);
+}
+
+HeapTuple
+tool_read_parent(ToolTable *table, HeapTuple row, ToolQuery **query)
+{
+	ToolValue parent = tool_get(table, row, table->options->parent);
+
+	return parent.isnull ? NULL : tool_read_by_id(table, row, parent, query);
+}
+
 bool
 tool_is_leaf(ToolTable *table, HeapTuple row, ToolQuery **query)
 {
-	HeapTuple child;
+	ToolValue id = tool_get(table, row, table->options->id);
+	HeapTuple child = NULL;
 
-	if (*query == NULL)
-		*query = tool_query_children(table, heap_copytuple(row));
-	tool_rebind(*query, 0, tool_get(table, row, table->options->id));
-	child = tool_query_row(*query);
+	if (!id.isnull && !tool_look_up_family(table, row, id, 0, 1, tool_keep_row, &child))
+	{
+		if (*query == NULL)
+			*query = tool_query_children(table, heap_copytuple(row));
+		tool_rebind(*query, 0, id);
+		child = tool_query_row(*query);
+	}
 	if (child == NULL)
 		return true;
 	heap_freetuple(child);
@@ -123,14 +176,14 @@ tool_is_leaf(ToolTable *table, HeapTuple row, ToolQuery **query)
 }
 
 ToolRows
-tool_lineage(ToolTable *table, HeapTuple row, int levels)
+tool_climb(ToolTable *table, HeapTuple row, int levels, ToolParentOf parent_of,
+		   void *arg)
 {
 	ToolRows lineage = {0};
-	ToolQuery *query = NULL;
 
 	while (row != NULL)
 	{
-		ToolValue parent = tool_get(table, row, table->options->parent);
+		CHECK_FOR_INTERRUPTS();
 
 		/*
 		 * Detect a cycle by Floyd's method: some row comes again at twice its distance.
@@ -139,13 +192,25 @@ tool_lineage(ToolTable *table, HeapTuple row, int levels)
 			tool_same_row(row, lineage.rows[lineage.count / 2].tuple))
 			tool_report_cycle(table, row);
 		tool_rows_add(&lineage, (ToolRow){.tuple = row});
-		if (parent.isnull || lineage.count > levels)
+		if (lineage.count > levels ||
+			heap_attisnull(row, table->options->parent, table->desc))
 			break;
-
-		if (query == NULL)
-			query = tool_query_by_id(table, row, parent);
-		tool_rebind(query, 0, parent);
-		row = tool_query_row(query);
+		row = parent_of(table, row, arg);
 	}
 	return lineage;
+}
+
+/* A ToolParentOf. */
+static HeapTuple
+stored_parent(ToolTable *table, HeapTuple row, void *query)
+{
+	return tool_read_parent(table, row, query);
+}
+
+ToolRows
+tool_lineage(ToolTable *table, HeapTuple row, int levels)
+{
+	ToolQuery *query = NULL;
+
+	return tool_climb(table, row, levels, stored_parent, (void *) &query);
 }

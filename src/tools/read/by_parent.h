@@ -33,11 +33,28 @@ extern ToolRows tool_query_siblings(ToolQuery *query);
 extern HeapTuple tool_query_sibling_at_end(ToolQuery *query, bool last);
 
 /*
- * Has the row no child that passes "match"?  *query starts as NULL, and keeps the
- * query for later rows of the same scope.
+ * The rest of this file runs such queries, or makes the lookups that stand for them.
+ * Where there is a "query", it starts as NULL, and is kept for later rows of the scope.
  */
+
+/* Pass on the rows of tool_query_family or tool_query_children, in sibling order. */
+extern void tool_read_family(ToolTable *table, HeapTuple scope, ToolValue parent,
+							 ToolRowCallback callback, void *arg);
+extern void tool_read_children(ToolTable *table, HeapTuple parent,
+							   ToolRowCallback callback, void *arg);
+/* Return the row with an id in another row's scope, or NULL. */
+extern HeapTuple tool_read_by_id(ToolTable *table, HeapTuple scope, ToolValue id,
+								 ToolQuery **query);
+/* Return a row's parent, or NULL. */
+extern HeapTuple tool_read_parent(ToolTable *table, HeapTuple row, ToolQuery **query);
+
+/* Has the row no child that passes "match"? */
 extern bool tool_is_leaf(ToolTable *table, HeapTuple row, ToolQuery **query);
 /* Return the row and up to "levels" of its ancestors, the nearest first. */
 extern ToolRows tool_lineage(ToolTable *table, HeapTuple row, int levels);
+/* The same, with a function that gives the parent of a row that has one, or NULL. */
+typedef HeapTuple (*ToolParentOf)(ToolTable *table, HeapTuple row, void *arg);
+extern ToolRows tool_climb(ToolTable *table, HeapTuple row, int levels,
+						   ToolParentOf parent_of, void *arg);
 
 #endif

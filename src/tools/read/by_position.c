@@ -13,6 +13,7 @@
 #include "utils/rls.h"
 
 #include "rows/row.h"
+#include "tools/query/lookup.h"
 #include "tools/read/by_parent.h"
 #include "tools/read/by_position.h"
 
@@ -70,8 +71,9 @@ tool_subtree_is_range(const ToolTable *table)
 			   RLS_ENABLED;
 }
 
-void
-tool_where_in_subtree(ToolQuery *query, HeapTuple row)
+/* Add the conditions for the range of a row, which includes the row itself. */
+static void
+where_in_subtree(ToolQuery *query, HeapTuple row)
 {
 	const ToolTable *table = query->table;
 	const TreeOptions *options = table->options;
@@ -123,7 +125,7 @@ tool_query_range(ToolTable *table, HeapTuple top, HeapTuple after)
 	Assert(!table->allow_unplaced);
 	query->stops_early = true;
 	if (top != NULL)
-		tool_where_in_subtree(query, top);
+		where_in_subtree(query, top);
 	else
 		tool_where_scope(query, tool_top_scope(table));
 	if (after != NULL)
@@ -140,4 +142,57 @@ tool_sql_range_order(ToolQuery *query)
 {
 	tool_sql(query, " ORDER BY ");
 	tool_sql_column(query, query->table->options->columns[0]);
+}
+
+/* The conditions of tool_query_range, for a lookup.  "after" lies within the range. */
+static ToolRange
+range_of(ToolTable *table, HeapTuple top, HeapTuple after)
+{
+	const TreeOptions *options = table->options;
+	ToolRange range = {.scope = top != NULL ? top : tool_top_scope(table)};
+
+	if (top != NULL)
+	{
+		TreePosition position = position_of(table, top);
+
+		range.nbounds =
+			options->encoding->subtree_bounds(&options->shape, &position, range.bounds);
+	}
+	if (after != NULL)
+	{
+		ToolValue value = tool_get(table, after, options->columns[0]);
+
+		range.bounds[0] = (TreeBound){0, BTGreaterStrategyNumber,
+									  tree_widen(value.datum, value.type)};
+		range.nbounds = Max(range.nbounds, 1);
+	}
+	return range;
+}
+
+void
+tool_read_range(ToolTable *table, HeapTuple top, HeapTuple after, int64 limit,
+				ToolRowCallback callback, void *arg)
+{
+	ToolRange range = range_of(table, top, after);
+	ToolQuery *query;
+
+	if (tool_look_up_range(table, &range, limit, callback, arg))
+		return;
+	query = tool_query_range(table, top, after);
+	tool_sql_range_order(query);
+	tool_query_each(query, limit, callback, arg);
+}
+
+int64
+tool_count_range(ToolTable *table, HeapTuple top)
+{
+	ToolRange range = range_of(table, top, NULL);
+	ToolQuery *query;
+	int64 count;
+
+	if (tool_look_up_count(table, &range, &count))
+		return count;
+	query = tool_query_counting(table, table->options->columns[0]);
+	where_in_subtree(query, top);
+	return tool_query_count(query);
 }

@@ -14,8 +14,6 @@ extern bool tool_contains(ToolTable *table, HeapTuple ancestor, HeapTuple row);
 
 /* Are the rows that a walk would visit exactly those of a range of positions? */
 extern bool tool_subtree_is_range(const ToolTable *table);
-/* Add the conditions for that range, which includes the row itself. */
-extern void tool_where_in_subtree(ToolQuery *query, HeapTuple row);
 
 /* Does tool_sql_range_order sort any rows of a scope as a walk would meet them? */
 extern bool tool_has_stored_order(const ToolTable *table);
@@ -28,5 +26,10 @@ extern bool tool_subtree_is_sorted_range(const ToolTable *table);
  */
 extern ToolQuery *tool_query_range(ToolTable *table, HeapTuple top, HeapTuple after);
 extern void tool_sql_range_order(ToolQuery *query);
+/* Pass on up to "limit" rows of that range in order, or all if it is 0. */
+extern void tool_read_range(ToolTable *table, HeapTuple top, HeapTuple after,
+							int64 limit, ToolRowCallback callback, void *arg);
+/* Count the rows in the range of a row. */
+extern int64 tool_count_range(ToolTable *table, HeapTuple top);
 
 #endif

@@ -25,12 +25,7 @@ tree_children(PG_FUNCTION_ARGS)
 	tool_arg_order(table, fcinfo, 1);
 	tool_arg_match(table, fcinfo, 2);
 	if (tool_arg_start(table, fcinfo, &item))
-	{
-		ToolQuery *query = tool_query_children(table, item);
-
-		tool_sql_sibling_order(query);
-		tool_query_store(query, store, NULL);
-	}
+		tool_read_children(table, item, tool_store_row, &(ToolOutput){store, NULL});
 	tool_close(table);
 	return (Datum) 0;
 }
@@ -43,13 +38,10 @@ output_descendants(ToolTable *table, Tuplestorestate *store, HeapTuple item, int
 	ToolWalk *walk;
 	ToolVisit visit;
 
-	if (item != NULL && levels == TOOL_ALL_LEVELS &&
-		tool_subtree_is_sorted_range(table))
+	if (levels == TOOL_ALL_LEVELS && tool_subtree_is_sorted_range(table))
 	{
-		ToolQuery *range = tool_query_range(table, item, NULL);
-
-		tool_sql_range_order(range);
-		tool_query_store(range, store, include_self ? NULL : item);
+		tool_read_range(table, item, include_self ? NULL : item, 0, tool_store_row,
+						&(ToolOutput){store, NULL});
 		return;
 	}
 	walk = tool_walk_begin(table, item, levels);
@@ -85,19 +77,24 @@ open_item_with_match(FunctionCallInfo fcinfo)
 	return table;
 }
 
+/* A ToolVisitor. */
+static void
+output_leaf(HeapTuple row, int depth, bool is_leaf, void *store)
+{
+	if (is_leaf)
+		tuplestore_puttuple(store, row);
+}
+
 PG_FUNCTION_INFO_V1(tree_leaves);
 Datum
 tree_leaves(PG_FUNCTION_ARGS)
 {
 	ToolTable *table = open_item_with_match(fcinfo);
 	Tuplestorestate *store = tool_return_rows(table, fcinfo);
-	ToolWalk *walk = tool_walk_item(table, fcinfo, TOOL_ALL_LEVELS);
-	bool from_top = tool_arg_is_top(table, fcinfo);
-	ToolVisit visit;
+	HeapTuple item;
 
-	while (tool_walk_next(walk, &visit))
-		if (visit.is_leaf && (visit.depth > 0 || from_top))
-			tuplestore_puttuple(store, visit.row);
+	if (tool_arg_start(table, fcinfo, &item))
+		tool_visit_subtree(table, item, TOOL_ALL_LEVELS, false, output_leaf, store);
 	tool_close(table);
 	return (Datum) 0;
 }
@@ -114,13 +111,9 @@ tree_siblings(PG_FUNCTION_ARGS)
 	tool_arg_match(table, fcinfo, 3);
 	item = tool_arg_row(table, fcinfo, 0);
 	if (item != NULL)
-	{
-		ToolQuery *query = tool_query_family(
-			table, item, tool_get(table, item, table->options->parent));
-
-		tool_sql_sibling_order(query);
-		tool_query_store(query, store, tool_arg_flag(fcinfo, 1) ? NULL : item);
-	}
+		tool_read_family(table, item, tool_get(table, item, table->options->parent),
+						 tool_store_row,
+						 &(ToolOutput){store, tool_arg_flag(fcinfo, 1) ? NULL : item});
 	tool_close(table);
 	return (Datum) 0;
 }

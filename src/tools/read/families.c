@@ -8,6 +8,7 @@
 
 #include "utils/lsyscache.h"
 
+#include "tools/query/lookup.h"
 #include "tools/read/by_parent.h"
 #include "tools/read/by_position.h"
 #include "tools/read/families.h"
@@ -93,6 +94,22 @@ ids_of(const ToolTable *table, const ToolRow *rows, int count)
 							isnull, count);
 }
 
+/* Look up each family.  Lookups serve all the parents of a scope, or none of them. */
+static bool
+look_up_families(ToolTable *table, const ToolRow *parents, int count,
+				 ToolRowCallback callback, void *arg)
+{
+	for (int i = 0; i < count; i++)
+	{
+		ToolValue id = tool_get(table, parents[i].tuple, table->options->id);
+
+		if (!id.isnull &&
+			!tool_look_up_family(table, parents[i].tuple, id, i, 0, callback, arg))
+			return false;
+	}
+	return true;
+}
+
 void
 tool_read_families(ToolFamilies *families, const ToolRow *parents, int count,
 				   ToolRowCallback callback, void *arg)
@@ -102,6 +119,9 @@ tool_read_families(ToolFamilies *families, const ToolRow *parents, int count,
 	ToolValue ids;
 
 	Assert(count >= 1 && count <= families->max_parents);
+	if (families->where == NULL &&
+		look_up_families(table, parents, count, callback, arg))
+		return;
 	ids = count == 1 ? tool_get(table, parents[0].tuple, table->options->id)
 					 : ids_of(table, parents, count);
 	if (*query == NULL)

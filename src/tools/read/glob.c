@@ -7,6 +7,7 @@
  *
  * From there on any row may lead to a match, so the whole subtree is read, once.
  * Each row gets the set of steps that its children may take, from its parent's set.
+ * But if a plain name follows the "**", only the subtrees of the rows that have it are.
  */
 #include "postgres.h"
 
@@ -40,6 +41,11 @@ typedef struct Glob
 	Tuplestorestate *store;
 	int nfixed; /* the number of steps before the first "**" */
 	List *sets; /* for each depth, the next steps; nsteps means a match */
+
+	/* The latest outermost row that has the name after "**", and memory for its visit.
+	 */
+	HeapTuple named;
+	MemoryContext named_context;
 } Glob;
 
 /* Is this step a literal, a wildcard or "**"? */
@@ -99,12 +105,50 @@ output_if_fits(ToolRow row, void *arg)
 	heap_freetuple(row.tuple);
 }
 
+/*
+ * A ToolRowCallback for the rows that have the name after "**", in order.  It outputs
+ * the matches at and below each that lies under no other.  No row above such a one has
+ * got past the "**".
+ */
+static void
+output_from_named(ToolRow row, void *arg)
+{
+	Glob *glob = arg;
+
+	if (glob->named == NULL || !tool_contains(glob->table, glob->named, row.tuple))
+	{
+		MemoryContext previous = MemoryContextSwitchTo(glob->named_context);
+
+		MemoryContextReset(glob->named_context);
+		glob->named = heap_copytuple(row.tuple);
+		glob->sets = list_make1(reach(glob->pattern, NULL, glob->nfixed));
+		visit_row(glob->named, 1, false, glob);
+		glob->sets = list_delete_first(glob->sets);
+		tool_visit_subtree(glob->table, glob->named, TOOL_ALL_LEVELS, false, visit_row,
+						   glob);
+		MemoryContextSwitchTo(previous);
+	}
+	heap_freetuple(row.tuple);
+}
+
+/* Pass on the rows below the top that may fit the step after "**". */
+static void
+read_fitting(Glob *glob, HeapTuple top, ToolRowCallback callback)
+{
+	ToolQuery *query = tool_query_range(glob->table, top, top);
+
+	tool_where_may_fit(query, glob->pattern, glob->nfixed + 1);
+	tool_sql_range_order(query);
+	tool_query_each(query, 0, callback, glob);
+}
+
 /* Output the matches at and below a row that fits the fixed steps. */
 static void
 output_from(Glob *glob, HeapTuple top)
 {
 	ToolPattern *pattern = glob->pattern;
 	int last = pattern->glob.nsteps - 1;
+	bool is_range = tool_subtree_is_sorted_range(glob->table);
 
 	/*
 	 * Output the row if the pattern ends here or in "**", unless it is the call's
@@ -115,21 +159,24 @@ output_from(Glob *glob, HeapTuple top)
 	if (glob->nfixed > last)
 		return;
 
-	/*
-	 * With one step after "**", a row's ancestors do not matter, so the query can
-	 * filter.
-	 */
-	if (glob->nfixed + 1 == last && tool_subtree_is_sorted_range(glob->table))
+	/* With no step after "**", or only one, a row's ancestors do not matter. */
+	if (is_range && glob->nfixed == last)
+		tool_read_range(glob->table, top, top, 0, tool_store_row,
+						&(ToolOutput){glob->store, NULL});
+	else if (is_range && glob->nfixed + 1 == last)
+		read_fitting(glob, top, output_if_fits);
+	else if (is_range && kind_of(pattern, glob->nfixed + 1) == NI_GLOB_LITERAL)
 	{
-		ToolQuery *query = tool_query_range(glob->table, top, top);
-
-		tool_where_may_fit(query, pattern, last);
-		tool_sql_range_order(query);
-		tool_query_each(query, 0, output_if_fits, glob);
-		return;
+		glob->named = NULL;
+		glob->named_context = AllocSetContextCreate(
+			CurrentMemoryContext, "nested_tree named row", ALLOCSET_DEFAULT_SIZES);
+		read_fitting(glob, top, output_from_named);
 	}
-	glob->sets = list_make1(reach(pattern, NULL, glob->nfixed));
-	tool_visit_subtree(glob->table, top, TOOL_ALL_LEVELS, visit_row, glob);
+	else
+	{
+		glob->sets = list_make1(reach(pattern, NULL, glob->nfixed));
+		tool_visit_subtree(glob->table, top, TOOL_ALL_LEVELS, false, visit_row, glob);
+	}
 }
 
 static void
@@ -190,12 +237,7 @@ take_step(ToolTable *table, Level *level, Level *below)
 							   pattern->names[level->step], &below->rows);
 	}
 	else if (parents[0].tuple == NULL)
-	{
-		ToolQuery *roots = tool_query_children(table, NULL);
-
-		tool_sql_sibling_order(roots);
-		tool_query_each(roots, 0, keep_if_fits, below);
-	}
+		tool_read_children(table, NULL, keep_if_fits, below);
 	else
 		tool_read_families(families, parents, count, keep_if_fits, below);
 	MemoryContextSwitchTo(previous);

@@ -11,15 +11,12 @@
  */
 #include "postgres.h"
 
-#include "catalog/pg_proc.h"
 #include "catalog/pg_type.h"
 #include "nodes/makefuncs.h"
 #include "nodes/nodeFuncs.h"
 #include "nodes/supportnodes.h"
-#include "utils/builtins.h"
 #include "utils/fmgroids.h"
 #include "utils/lsyscache.h"
-#include "utils/syscache.h"
 #include "utils/typcache.h"
 
 #include "planner/catalog.h"
@@ -61,9 +58,7 @@ find_bound_function(Oid schema)
 	Oid types[BOUND_NARGS] = {ANYELEMENTOID, ANYOID,  JSONBOID,
 							  INT4OID,		 INT4OID, NAMEOID};
 
-	return GetSysCacheOid3(
-		PROCNAMEARGSNSP, Anum_pg_proc_oid, CStringGetDatum(TREE_BOUND_FUNCTION),
-		PointerGetDatum(buildoidvector(types, BOUND_NARGS)), ObjectIdGetDatum(schema));
+	return tool_find_function(schema, TREE_BOUND_FUNCTION, types, BOUND_NARGS);
 }
 
 /*

@@ -180,10 +180,13 @@ sort_depth_first(ToolTable *table, ToolRows *rows)
 static ToolRows
 find_roots(ToolTable *table, HeapTuple start)
 {
-	ToolRows rows;
+	ToolRows rows = {0};
 
 	if (check_enable_rls(RelationGetRelid(table->rel), InvalidOid, true) != RLS_ENABLED)
-		return tool_query_siblings(tool_query_children(table, start));
+	{
+		tool_read_children(table, start, tool_collect_row, &rows);
+		return rows;
+	}
 	if (table->allow_unplaced)
 		ereport(
 			ERROR, errcode(ERRCODE_OBJECT_NOT_IN_PREREQUISITE_STATE),

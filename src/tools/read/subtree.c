@@ -74,7 +74,6 @@ void
 tool_visit_range(ToolTable *table, HeapTuple top, HeapTuple after, int64 limit,
 				 ToolVisitor visitor, void *arg)
 {
-	ToolQuery *query = tool_query_range(table, top, after != NULL ? after : top);
 	RangeWalk walk = {.table = table,
 					  .top_depth = top != NULL ? tool_depth(table, top) : 0,
 					  .left = limit,
@@ -84,16 +83,15 @@ tool_visit_range(ToolTable *table, HeapTuple top, HeapTuple after, int64 limit,
 
 	if (after != NULL)
 		walk.depth = tool_depth(table, after) - walk.top_depth;
-	tool_sql_range_order(query);
-	tool_query_each(query, limit == TOOL_ALL_ROWS ? 0 : limit + 1, receive_in_range,
-					&walk);
+	tool_read_range(table, top, after != NULL ? after : top,
+					limit == TOOL_ALL_ROWS ? 0 : limit + 1, receive_in_range, &walk);
 	visit_waiting(&walk, true);
 }
 
 /* Visit a subtree that cannot be read as a range. */
 static void
-visit_by_families(ToolTable *table, HeapTuple top, int levels, ToolVisitor visitor,
-				  void *arg)
+visit_by_families(ToolTable *table, HeapTuple top, int levels, bool probes,
+				  ToolVisitor visitor, void *arg)
 {
 	MemoryContext context = CurrentMemoryContext;
 	ToolWalk *walk = tool_walk_begin(table, top, levels);
@@ -107,20 +105,20 @@ visit_by_families(ToolTable *table, HeapTuple top, int levels, ToolVisitor visit
 		MemoryContextSwitchTo(context);
 		if (depth > 0)
 			visitor(visit.row, depth,
-					depth < levels ? visit.is_leaf
-								   : tool_is_leaf(table, visit.row, &probe),
+					depth < levels || !probes ? visit.is_leaf
+											  : tool_is_leaf(table, visit.row, &probe),
 					arg);
 	}
 }
 
 void
-tool_visit_subtree(ToolTable *table, HeapTuple top, int levels, ToolVisitor visitor,
-				   void *arg)
+tool_visit_subtree(ToolTable *table, HeapTuple top, int levels, bool probes,
+				   ToolVisitor visitor, void *arg)
 {
 	if (levels == TOOL_ALL_LEVELS && tool_subtree_is_sorted_range(table))
 		tool_visit_range(table, top, NULL, TOOL_ALL_ROWS, visitor, arg);
 	else
-		visit_by_families(table, top, levels, visitor, arg);
+		visit_by_families(table, top, levels, probes, visitor, arg);
 }
 
 int64
@@ -131,12 +129,7 @@ tool_size(ToolTable *table, HeapTuple row)
 	ToolVisit visit;
 
 	if (tool_subtree_is_range(table))
-	{
-		ToolQuery *query = tool_query_counting(table, table->options->columns[0]);
-
-		tool_where_in_subtree(query, row);
-		return tool_query_count(query);
-	}
+		return tool_count_range(table, row);
 	walk = tool_walk_begin(table, row, TOOL_ALL_LEVELS);
 	while (tool_walk_next(walk, &visit))
 		size++;

@@ -18,7 +18,8 @@
  */
 typedef void (*ToolVisitor)(HeapTuple row, int depth, bool is_leaf, void *arg);
 
-extern void tool_visit_subtree(ToolTable *table, HeapTuple top, int levels,
+/* Without "probes", every row of the last level passes for a leaf. */
+extern void tool_visit_subtree(ToolTable *table, HeapTuple top, int levels, bool probes,
 							   ToolVisitor visitor, void *arg);
 
 /*

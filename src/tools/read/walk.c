@@ -79,8 +79,9 @@ report_lost_page(const ToolTable *table, ToolValue id, const char *detail)
 static ToolRows
 find_after(ToolTable *table, HeapTuple top, ToolValue id, bool with_ancestors)
 {
-	HeapTuple row = tool_query_row(
-		tool_query_by_id(table, top != NULL ? top : tool_top_scope(table), id));
+	ToolQuery *query = NULL;
+	HeapTuple row =
+		tool_read_by_id(table, top != NULL ? top : tool_top_scope(table), id, &query);
 	ToolRows line = {0};
 	bool is_below;
 	int depth;
@@ -127,7 +128,7 @@ output_page(ToolTable *table, ToolPage *page, ToolValue after, Output *output)
 						 page->max_rows, output_row, output);
 	else if (all_children && page->max_rows == TOOL_ALL_ROWS && after.isnull &&
 			 !table->allow_unplaced)
-		tool_visit_subtree(table, page->top, page->levels, output_row, output);
+		tool_visit_subtree(table, page->top, page->levels, true, output_row, output);
 	else
 		tool_visit_page(table, page, output_row, output);
 }

@@ -12,7 +12,6 @@
 #include "miscadmin.h"
 #include "utils/memutils.h"
 
-#include "tools/read/by_argument.h"
 #include "tools/read/by_parent.h"
 #include "tools/read/families.h"
 #include "tools/read/walker.h"
@@ -58,18 +57,8 @@ tool_walk_begin(ToolTable *table, HeapTuple start, int levels)
 	if (start != NULL)
 		tool_rows_add(&walk->queues[0].rows, (ToolRow){.tuple = start});
 	else if (levels > 0)
-		walk->queues[0].rows = tool_query_siblings(tool_query_children(table, NULL));
+		tool_read_children(table, NULL, tool_collect_row, &walk->queues[0].rows);
 	return walk;
-}
-
-ToolWalk *
-tool_walk_item(ToolTable *table, FunctionCallInfo fcinfo, int levels)
-{
-	HeapTuple start;
-	bool found = tool_arg_start(table, fcinfo, &start);
-
-	/* With no start and no levels, the walk is empty. */
-	return tool_walk_begin(table, start, found ? levels : 0);
 }
 
 /* Refill the queue below this one, all of whose rows have been visited. */

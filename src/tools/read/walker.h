@@ -22,8 +22,6 @@ typedef struct ToolVisit
  * begins at the roots.  The active snapshot must not change during the walk.
  */
 extern ToolWalk *tool_walk_begin(ToolTable *table, HeapTuple start, int levels);
-/* The same from the first argument.  The walk is empty if that row is not found. */
-extern ToolWalk *tool_walk_item(ToolTable *table, FunctionCallInfo fcinfo, int levels);
 
 /*
  * Go to the next row, or return false at the end.  This switches to a memory context
