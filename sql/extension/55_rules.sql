@@ -7,7 +7,7 @@ COMMENT ON FUNCTION tree_rule() IS 'trigger that holds a total or an inherited c
 
 CREATE FUNCTION tree_rules(tbl regclass)
     RETURNS TABLE (name name, kind text, expression text, source regclass, via name,
-                   aggregate text, skip text, count_hidden boolean)
+                   aggregate text, skip text, count_hidden boolean, tree name)
     AS 'MODULE_PATHNAME' LANGUAGE c STABLE STRICT PARALLEL RESTRICTED ROWS 5;
 COMMENT ON FUNCTION tree_rules(regclass) IS 'the totals and inherited columns of a managed table';
 
@@ -15,10 +15,11 @@ CREATE FUNCTION tree_add_inherited(
     tbl regclass,
     name name,
     expression text,
-    overwrite boolean DEFAULT false
+    overwrite boolean DEFAULT false,
+    tree name DEFAULT NULL
 ) RETURNS bigint
     AS 'MODULE_PATHNAME' LANGUAGE c;
-COMMENT ON FUNCTION tree_add_inherited(regclass, name, text, boolean) IS
+COMMENT ON FUNCTION tree_add_inherited(regclass, name, text, boolean, name) IS
     'keep a column equal to an expression over its row and its parent; returns the number of rows changed';
 
 CREATE FUNCTION tree_drop_inherited(tbl regclass, name name) RETURNS void
@@ -42,10 +43,11 @@ CREATE FUNCTION tree_add_total(
     via name DEFAULT NULL,
     aggregate text DEFAULT 'sum',
     skip text DEFAULT NULL,
-    count_hidden boolean DEFAULT NULL
+    count_hidden boolean DEFAULT NULL,
+    tree name DEFAULT NULL
 ) RETURNS void
     AS 'MODULE_PATHNAME' LANGUAGE c;
-COMMENT ON FUNCTION tree_add_total(regclass, name, text, regclass, name, text, text, boolean) IS
+COMMENT ON FUNCTION tree_add_total(regclass, name, text, regclass, name, text, text, boolean, name) IS
     'keep, for each row, the sum, least or greatest of a value over its subtree, or over the rows that reference it';
 
 -- These run the rule and the table's policies, so they are not safe in parallel mode.

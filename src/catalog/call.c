@@ -6,6 +6,7 @@
 
 #include "catalog/call.h"
 #include "catalog/namespace.h"
+#include "catalog/options.h"
 #include "catalog/pg_proc.h"
 #include "funcapi.h"
 #include "optimizer/optimizer.h"
@@ -35,6 +36,41 @@ tree_call(Oid schema, const char *function, Oid relid, const char *more)
 	return psprintf("SELECT %s", invocation(schema, function, relid, more));
 }
 
+const char *
+tree_name(const Tree *tree)
+{
+	return get_attname(tree->relid, tree->options.parent, false);
+}
+
+static bool
+needs_name(const Tree *tree)
+{
+	return tree->table->has_several || tree->options.number != TREE_FIRST;
+}
+
+const char *
+tree_call_name(const Tree *tree)
+{
+	return needs_name(tree)
+			   ? psprintf(", tree => %s", quote_literal_cstr(tree_name(tree)))
+			   : "";
+}
+
+const char *
+tree_detail(const Tree *tree, const char *detail)
+{
+	return needs_name(tree) ? psprintf("In tree \"%s\": %s", tree_name(tree), detail)
+							: detail;
+}
+
+const char *
+tree_hint(const Tree *tree, const char *hint)
+{
+	return needs_name(tree) ? psprintf("%s Name the tree with tree => %s.", hint,
+									   quote_literal_cstr(tree_name(tree)))
+							: hint;
+}
+
 char *
 tree_column_map(Relation rel, const TreeOptions *options, bool all)
 {
@@ -46,7 +82,7 @@ tree_column_map(Relation rel, const TreeOptions *options, bool all)
 		const char *usual = options->encoding->columns[i].name;
 		const char *name = tree_column_name(rel, options->columns[i]);
 
-		if (!all && strcmp(name, usual) == 0)
+		if (!all && strcmp(name, tree_usual_column_name(rel, options, i)) == 0)
 			continue;
 		if (json.len > 0)
 			appendStringInfoString(&json, ", ");

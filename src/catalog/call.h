@@ -16,6 +16,14 @@ extern char *tree_call(Oid schema, const char *function, Oid relid, const char *
  */
 extern char *tree_call_again(FunctionCallInfo fcinfo, int n, const char *value);
 
+/*
+ * Where a table has several trees, or only a later one, these name the tree: as a
+ * further argument after ", ", before a detail, and after a hint that suggests a call.
+ */
+extern const char *tree_call_name(const Tree *tree);
+extern const char *tree_detail(const Tree *tree, const char *detail);
+extern const char *tree_hint(const Tree *tree, const char *hint);
+
 /* The options as named arguments of tree_attach, each after ", ". */
 extern char *tree_call_options(Relation rel, const TreeOptions *options);
 

@@ -12,6 +12,7 @@
 #include "catalog/call.h"
 #include "catalog/gaps.h"
 #include "catalog/notes.h"
+#include "catalog/option_store.h"
 #include "catalog/parts.h"
 #include "catalog/source.h"
 #include "utils/lsyscache.h"
@@ -128,21 +129,33 @@ void
 tree_note_uncounted(const Tree *tree, List *names)
 {
 	Relation rel = tree_open(tree->relid, NoLock);
+	const Trigger *description = tree_find_description(rel, tree->options.number);
 
-	tree_set_notes(tree->relid, tree_find_description(rel), TREE_NOTE_UNCOUNTED, names);
+	tree_set_notes(tree->relid, description, TREE_NOTE_UNCOUNTED,
+				   list_union(tree_notes(description, TREE_NOTE_UNCOUNTED), names));
 	table_close(rel, NoLock);
 }
 
+/* A note counts in whichever description it is.  Those of no total are dropped too. */
 void
 tree_note_counted(const Tree *tree, List *names)
 {
-	List *noted = tree_uncounted_totals(tree);
+	List *counted = names != NIL ? names : tree_total_names(tree, InvalidOid);
+	List *kept = NIL;
+	Relation rel;
+	ListCell *cell;
 
 	if (tree->table->uncounted == NIL)
 		return;
-	tree_note_uncounted(
-		tree, list_difference(noted, list_difference(names != NIL ? names : noted,
-													 tree_totals_with_gaps(tree))));
+	foreach(cell, tree->table->trees)
+		kept = list_concat(kept, tree_total_names(lfirst(cell), InvalidOid));
+	kept = list_difference(kept, list_difference(counted, tree_totals_with_gaps(tree)));
+	rel = tree_open(tree->relid, NoLock);
+	foreach(cell, tree_descriptions(rel))
+		tree_set_notes(
+			tree->relid, lfirst(cell), TREE_NOTE_UNCOUNTED,
+			list_intersection(tree_notes(lfirst(cell), TREE_NOTE_UNCOUNTED), kept));
+	table_close(rel, NoLock);
 }
 
 void

@@ -19,7 +19,7 @@ extern bool tree_total_lacks_trigger(const TreeRule *rule);
 extern List *tree_totals_with_gaps(const Tree *tree);
 /* The totals that may have missed a write, by the description's notes. */
 extern List *tree_uncounted_totals(const Tree *tree);
-/* Replace those notes. */
+/* Add to those notes. */
 extern void tree_note_uncounted(const Tree *tree, List *names);
 /* After a count of these totals, or of all if NIL: remove the notes of those without a
  * gap. */

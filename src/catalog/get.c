@@ -11,9 +11,9 @@
 #include "catalog/citus.h"
 #include "catalog/inventory.h"
 #include "catalog/namespace.h"
-#include "catalog/option_store.h"
 #include "catalog/options.h"
 #include "catalog/pg_constraint.h"
+#include "catalog/roster.h"
 #include "catalog/trust.h"
 #include "utils/builtins.h"
 #include "utils/guc.h"
@@ -57,14 +57,17 @@ call_from_above(Relation rel)
 const char *
 tree_why_undescribed(Relation rel, const char **remedy)
 {
-	const Trigger *description = tree_find_description(rel);
-	TreeOptions options;
+	ListCell *cell;
 
-	if (description != NULL && tree_options_decode(description, &options))
+	foreach(cell, tree_roster(rel))
 	{
-		TreeProblem problem = tree_options_problem(
-			rel, &options, get_func_namespace(description->tgfoid));
+		const TreeEntrant *entrant = lfirst(cell);
+		TreeProblem problem = {0};
 
+		if (entrant->description != NULL)
+			problem =
+				tree_options_problem(rel, &entrant->options,
+									 get_func_namespace(entrant->description->tgfoid));
 		*remedy = problem.hint;
 		if (problem.sqlstate != 0)
 			return psprintf("The %s.", problem.message);
@@ -103,13 +106,30 @@ tree_require_ready(Relation rel, const Tree *tree)
 				errhint("Wait for it to end. If it was interrupted, call it again."));
 }
 
+/* A hint for a defect that tree_attach mends.  Any tree's call mends them all. */
+static const char *
+mending_hint(Relation rel, const TreeTable *table)
+{
+	const Tree *tree = linitial(table->trees);
+	ListCell *cell;
+
+	if (table->lost != NULL)
+		return psprintf(
+			"Call tree_attach with the options that it had. To go on without it, run: %s",
+			tree_call(tree->schema, "tree_detach", table->root,
+					  psprintf(", tree => %s", quote_literal_cstr(table->lost))));
+	foreach(cell, table->trees)
+		if (!tree->is_damaged && ((Tree *) lfirst(cell))->is_damaged)
+			tree = lfirst(cell);
+	return tree_call_attach(rel, tree);
+}
+
 void
 tree_require_whole(Relation rel, const TreeTable *table)
 {
 	if (table->defect != NULL)
 		raise_defect(rel, table->defect,
-					 table->remedy ? table->remedy
-								   : tree_call_attach(rel, linitial(table->trees)));
+					 table->remedy ? table->remedy : mending_hint(rel, table));
 }
 
 /* The command that enforces a foreign key, or the one of which it is a partition's. */
@@ -135,11 +155,12 @@ call_enforce(Oid key)
 const char *
 tree_stale_remedy(const TreeTable *table)
 {
-	const Tree *tree = linitial(table->trees);
+	ListCell *cell;
 
-	if (OidIsValid(tree->unenforced_key))
-		return call_enforce(tree->unenforced_key);
-	return tree_call_rebuild(tree);
+	foreach(cell, table->trees)
+		if (OidIsValid(((Tree *) lfirst(cell))->unenforced_key))
+			return call_enforce(((Tree *) lfirst(cell))->unenforced_key);
+	return tree_call_rebuild(linitial(table->trees));
 }
 
 void
@@ -182,11 +203,17 @@ static void
 require_usable(Relation rel, const Tree *tree, TreeUse use)
 {
 	bool writes = use >= TREE_FOR_UPKEEP;
+	ListCell *cell;
 
 	Assert(tree->relid == RelationGetRelid(rel));
 	tree_require_trust(rel, tree, writes ? ACL_SELECT | ACL_UPDATE : ACL_SELECT);
-	if (writes)
+	if (writes && tree->table->defect != NULL)
+	{
+		/* The hint must not lead the owner to confirm a tree that another has made. */
+		foreach(cell, tree->table->trees)
+			tree_require_trust(rel, lfirst(cell), ACL_SELECT | ACL_UPDATE);
 		tree_require_whole(rel, tree->table);
+	}
 	if (use != TREE_FOR_UPKEEP)
 		tree_require_ready(rel, tree);
 
@@ -212,6 +239,20 @@ catch_up(TreeUse use)
 		AcceptInvalidationMessages();
 }
 
+/* The trees whose attach has ended.  If none's has, all, so that a check refuses them.
+ */
+static List *
+attached_trees(const TreeTable *table)
+{
+	List *trees = NIL;
+	ListCell *cell;
+
+	foreach(cell, table->trees)
+		if (((Tree *) lfirst(cell))->options.stage == TREE_STAGE_READY)
+			trees = lappend(trees, lfirst(cell));
+	return trees != NIL ? trees : table->trees;
+}
+
 TreeTable *
 tree_table_get(Relation rel, TreeUse use)
 {
@@ -221,7 +262,7 @@ tree_table_get(Relation rel, TreeUse use)
 	catch_up(use);
 	if ((table = tree_table_lookup(rel)) == NULL)
 		raise_undescribed(rel);
-	foreach(cell, table->trees)
+	foreach(cell, use == TREE_FOR_UPKEEP ? table->trees : attached_trees(table))
 		require_usable(rel, lfirst(cell), use);
 	return table;
 }
@@ -236,12 +277,6 @@ tree_get(Relation rel, int number, TreeUse use)
 		raise_undescribed(rel);
 	require_usable(rel, tree, use);
 	return tree;
-}
-
-const char *
-tree_name(const Tree *tree)
-{
-	return get_attname(tree->relid, tree->options.parent, false);
 }
 
 const char *
@@ -269,19 +304,18 @@ tree_named(Relation rel, const char *name)
 	return NULL;
 }
 
-/* Raise the error for a name, or for NULL, that picks none of the table's trees. */
-pg_noreturn static void
-raise_unchosen(Relation rel, const char *name)
+void
+tree_raise_unchosen(Relation rel, const char *name, List *names)
 {
 	StringInfoData choices;
 	ListCell *cell;
 
-	if (tree_list(rel) == NIL)
+	if (names == NIL)
 		raise_undescribed(rel);
 	initStringInfo(&choices);
-	foreach(cell, tree_list(rel))
+	foreach(cell, names)
 		appendStringInfo(&choices, "%stree => %s", choices.len > 0 ? " or " : "",
-						 quote_literal_cstr(tree_name(lfirst(cell))));
+						 quote_literal_cstr(lfirst(cell)));
 	if (name == NULL)
 		ereport(ERROR, errcode(ERRCODE_INVALID_PARAMETER_VALUE),
 				errmsg("the first tree of table \"%s\" has been detached",
@@ -298,13 +332,33 @@ raise_unchosen(Relation rel, const char *name)
 Tree *
 tree_choose(Relation rel, const char *name, TreeUse use)
 {
+	List *names = NIL;
+	ListCell *cell;
 	Tree *tree;
 
 	catch_up(use);
-	if ((tree = tree_named(rel, name)) == NULL)
-		raise_unchosen(rel, name);
-	require_usable(rel, tree, use);
-	return tree;
+	if ((tree = tree_named(rel, name)) != NULL)
+	{
+		require_usable(rel, tree, use);
+		return tree;
+	}
+	foreach(cell, tree_list(rel))
+	{
+		const TreeTable *table = ((Tree *) lfirst(cell))->table;
+
+		/* It may be the one whose description is missing. */
+		if (table->lost != NULL)
+			tree_require_whole(rel, table);
+		names = lappend(names, pstrdup(tree_name(lfirst(cell))));
+	}
+	tree_raise_unchosen(rel, name, names);
+}
+
+List *
+tree_choose_all(Relation rel, const char *name, TreeUse use)
+{
+	return name != NULL ? list_make1(tree_choose(rel, name, use))
+						: attached_trees(tree_table_get(rel, use));
 }
 
 Oid
@@ -314,16 +368,6 @@ tree_root_of(Relation rel)
 		rel->rd_rel->relispartition ? tree_table_lookup(rel) : NULL;
 
 	return table != NULL ? table->root : RelationGetRelid(rel);
-}
-
-Relation
-tree_open_leaf(Oid leaf, LOCKMODE mode)
-{
-	Relation rel = tree_open(leaf, mode);
-
-	tree_require_fresh(
-		tree_table_get(rel, mode <= AccessShareLock ? TREE_FOR_READ : TREE_FOR_WRITE));
-	return rel;
 }
 
 bool

@@ -11,8 +11,10 @@
 #include "access/htup_details.h"
 #include "access/relscan.h"
 #include "access/table.h"
+#include "catalog/call.h"
 #include "catalog/inventory.h"
 #include "catalog/notes.h"
+#include "catalog/option_store.h"
 #include "catalog/options.h"
 #include "catalog/pg_constraint.h"
 #include "catalog/pg_trigger.h"
@@ -21,6 +23,22 @@
 #include "utils/fmgroids.h"
 #include "utils/syscache.h"
 
+/* The arguments in a row of pg_trigger, which has them end to end. */
+static Trigger
+read_arguments(HeapTuple tuple, TupleDesc columns)
+{
+	Trigger trigger = {.tgnargs = ((Form_pg_trigger) GETSTRUCT(tuple))->tgnargs};
+	bool isnull;
+	char *argument = VARDATA(
+		DatumGetByteaP(heap_getattr(tuple, Anum_pg_trigger_tgargs, columns, &isnull)));
+
+	trigger.tgargs = palloc(trigger.tgnargs * sizeof(char *));
+	for (int i = 0; i < trigger.tgnargs; i++, argument += strlen(argument) + 1)
+		trigger.tgargs[i] = argument;
+	return trigger;
+}
+
+/* That another tree has come or gone changes nothing in this one. */
 const char *
 tree_description_as_of(const Tree *tree, Snapshot snapshot, TransactionId *writer)
 {
@@ -32,19 +50,19 @@ tree_description_as_of(const Tree *tree, Snapshot snapshot, TransactionId *write
 
 	while (HeapTupleIsValid(tuple = tree_catalog_next(scan)))
 	{
-		Form_pg_trigger trigger = (Form_pg_trigger) GETSTRUCT(tuple);
-		bool isnull;
+		Form_pg_trigger row = (Form_pg_trigger) GETSTRUCT(tuple);
+		Trigger trigger;
 
-		if (trigger->tgfoid != tree->description_function ||
-			OidIsValid(trigger->tgparentid))
+		if (row->tgfoid != tree->description_function || OidIsValid(row->tgparentid))
+			continue;
+		trigger = read_arguments(tuple, RelationGetDescr(scan->heap_rel));
+		if (tree_options_number(&trigger) != tree->options.number)
 			continue;
 		*writer = HeapTupleHeaderGetXmin(tuple->t_data);
-		found = psprintf(
-			"%s %s",
-			OidOutputFunctionCall(F_INT2VECTOROUT, PointerGetDatum(&trigger->tgattr)),
-			OidOutputFunctionCall(
-				F_BYTEAOUT, heap_getattr(tuple, Anum_pg_trigger_tgargs,
-										 RelationGetDescr(scan->heap_rel), &isnull)));
+		found = OidOutputFunctionCall(F_INT2VECTOROUT, PointerGetDatum(&row->tgattr));
+		for (int i = 0; i < trigger.tgnargs; i++)
+			if (!tree_notes_other_tree(trigger.tgargs[i]))
+				found = psprintf("%s %s", found, quote_literal_cstr(trigger.tgargs[i]));
 	}
 	return found;
 }
@@ -308,7 +326,7 @@ find_foreign_key(Relation rel, Tree *tree)
  * fills.  A table takes writes while its key is not enforced, if it is noted as stale.
  */
 static void
-check_keys(const Tree *tree)
+check_keys(Tree *tree)
 {
 	ListCell *cell;
 
@@ -322,7 +340,10 @@ check_keys(const Tree *tree)
 		if (!OidIsValid(tree_part_oid(tree, lfirst_int(cell))) &&
 			(part->precedes_fill || tree->options.stage != TREE_STAGE_FILLING))
 		{
-			tree->table->defect = part->defect;
+			tree->is_damaged = true;
+			/* A defect that tree_attach cannot mend is the one to report. */
+			if (tree->table->remedy == NULL)
+				tree->table->defect = tree_detail(tree, part->defect);
 			return;
 		}
 	}
@@ -336,6 +357,7 @@ tree_table_find_parts(Relation rel, TreeTable *table)
 	ListCell *cell;
 
 	tree_table_note_triggers(table, own);
+	table->has_several = list_length(own.descriptions) > 1;
 	foreach(cell, own.descriptions)
 	{
 		table->stale |= tree_notes(lfirst(cell), TREE_NOTE_STALE) != NIL;
@@ -377,8 +399,5 @@ tree_find_parts(Relation rel, Tree *tree)
 		return;
 	tree_find_indexes(rel, tree, NIL);
 	find_foreign_key(rel, tree);
-
-	/* A defect that tree_attach cannot mend is the one to report. */
-	if (tree->table->remedy == NULL)
-		check_keys(tree);
+	check_keys(tree);
 }

@@ -31,7 +31,8 @@
 static const char *const note_names[TREE_NNOTES] = {
 	[TREE_NOTE_STALE] = "stale=",
 	[TREE_NOTE_UNCOUNTED] = "uncounted=",
-	[TREE_NOTE_COLLATION] = "collation="};
+	[TREE_NOTE_COLLATION] = "collation=",
+	[TREE_NOTE_BESIDE] = "beside="};
 
 /* The value in an argument, if that is a note of this kind; else NULL. */
 static const char *
@@ -40,6 +41,12 @@ value_of(const char *argument, int note)
 	size_t length = strlen(note_names[note]);
 
 	return strncmp(argument, note_names[note], length) == 0 ? argument + length : NULL;
+}
+
+bool
+tree_notes_other_tree(const char *argument)
+{
+	return value_of(argument, TREE_NOTE_BESIDE) != NULL;
 }
 
 int
@@ -127,6 +134,17 @@ tree_set_notes(Oid relid, const Trigger *description, TreeNote note, List *value
 	table_close(catalog, RowExclusiveLock);
 	CacheInvalidateRelcacheByRelid(relid);
 	CommandCounterIncrement();
+}
+
+bool
+tree_is_noted_stale(Relation rel)
+{
+	ListCell *cell;
+
+	foreach(cell, tree_descriptions(rel))
+		if (tree_notes(lfirst(cell), TREE_NOTE_STALE) != NIL)
+			return true;
+	return false;
 }
 
 void

@@ -6,6 +6,7 @@
 #define NT_CATALOG_NOTES_H
 
 #include "nodes/pg_list.h"
+#include "utils/relcache.h"
 #include "utils/reltrigger.h"
 
 typedef enum TreeNote
@@ -13,6 +14,7 @@ typedef enum TreeNote
 	TREE_NOTE_STALE,	 /* rows may have been written without upkeep; the value is 1 */
 	TREE_NOTE_UNCOUNTED, /* the total of this name may have missed writes */
 	TREE_NOTE_COLLATION, /* how the siblings were sorted; see collation.c */
+	TREE_NOTE_BESIDE,	 /* another tree of the table; see roster.c */
 	TREE_NNOTES
 } TreeNote;
 
@@ -30,6 +32,11 @@ extern char *tree_notes_sql(const Trigger *description);
 extern void tree_set_notes(Oid relid, const Trigger *description, TreeNote note,
 						   List *values);
 
+/* Does the argument of a description only name another tree? */
+extern bool tree_notes_other_tree(const char *argument);
+
+/* Has any description of this level the note that it is stale? */
+extern bool tree_is_noted_stale(Relation rel);
 /* Set or clear the note that one level is stale, in each of its descriptions. */
 extern void tree_note_stale(Oid relid, bool is_stale);
 

@@ -13,7 +13,8 @@
  * While an online attach is unfinished, 'stage=1' or 'stage=2' follows.  If the index
  * on the position is not of the encoding's usual kind, 'unique_index=0' or
  * 'unique_index=1' is next.  Then comes 'tagged=1', if the nodes carry their scope's
- * tag.  Last come any notes (notes.c).
+ * tag, and 'tree=1' or a higher number in any tree but the table's first.  Last come
+ * any notes (notes.c).
  *
  * Dumps hold this form, so it is frozen.  Anyone with the TRIGGER right can write such
  * a trigger, so nothing in it is trusted.
@@ -23,6 +24,7 @@
 #include "catalog/notes.h"
 #include "catalog/option_store.h"
 #include "catalog/options.h"
+#include "catalog/parts.h"
 #include "lib/stringinfo.h"
 #include "utils/builtins.h"
 
@@ -43,13 +45,14 @@ enum
 	ARG_STAGE, /* this and those after it are optional */
 	ARG_UNIQUE_INDEX,
 	ARG_TAGGED,
+	ARG_TREE,
 	NARGS
 };
 
 static const char *const argument_names[NARGS] = {
 	"format=",	 "encoding=",	  "id=",		"parent=",		 "scope=",
 	"order_by=", "columns=",	  "max_depth=", "max_children=", "gapless=",
-	"stage=",	 "unique_index=", "tagged="};
+	"stage=",	 "unique_index=", "tagged=",	"tree="};
 
 /* Append a column's position in the list, which grows to hold it. */
 static void
@@ -99,6 +102,8 @@ tree_options_encode(Relation rel, const TreeOptions *options, bool unique_index,
 		appendStringInfo(&values[ARG_UNIQUE_INDEX], "%d", unique_index);
 	if (options->tagged)
 		appendStringInfoChar(&values[ARG_TAGGED], '1');
+	if (options->number != TREE_FIRST)
+		appendStringInfo(&values[ARG_TREE], "%d", options->number);
 
 	initStringInfo(&sql);
 	for (int i = 0; i < NARGS; i++)
@@ -192,6 +197,28 @@ split_arguments(const Trigger *trigger, const char **values)
 	return taken == tree_count_options(trigger);
 }
 
+int
+tree_options_number(const Trigger *trigger)
+{
+	const char *values[NARGS];
+
+	if (!split_arguments(trigger, values) || values[ARG_TREE] == NULL)
+		return TREE_FIRST;
+	return only_number(values[ARG_TREE]);
+}
+
+const Trigger *
+tree_find_description(Relation rel, int number)
+{
+	List *found = tree_descriptions(rel);
+	ListCell *cell;
+
+	foreach(cell, found)
+		if (tree_options_number(lfirst(cell)) != number)
+			found = foreach_delete_current(found, cell);
+	return list_length(found) == 1 ? linitial(found) : NULL;
+}
+
 bool
 tree_options_unique_index(const Trigger *trigger, const TreeEncoding *encoding)
 {
@@ -214,6 +241,7 @@ tree_options_decode(const Trigger *trigger, TreeOptions *options)
 		return false;
 
 	memset(options, 0, sizeof(TreeOptions));
+	options->number = tree_options_number(trigger);
 	options->encoding = tree_encoding_by_name(values[ARG_ENCODING]);
 	options->nscope =
 		take_columns(trigger, values[ARG_SCOPE], TREE_MAX_SCOPE, options->scope, NULL);
@@ -230,6 +258,7 @@ tree_options_decode(const Trigger *trigger, TreeOptions *options)
 	options->stage = (TreeStage) stage;
 
 	return only_number(values[ARG_FORMAT]) == FORMAT && options->encoding != NULL &&
+		   options->number >= 0 && options->number < TREE_MAX_TREES &&
 		   options->nscope >= 0 && options->order.ncolumns >= 0 &&
 		   shape->max_depth >= 0 && shape->max_children >= 0 &&
 		   options->encoding->check_shape(shape, false) &&

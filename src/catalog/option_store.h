@@ -13,6 +13,10 @@ extern void tree_options_encode(Relation rel, const TreeOptions *options,
 								bool unique_index, char **columns, char **arguments);
 /* False if the trigger is not in that form. */
 extern bool tree_options_decode(const Trigger *trigger, TreeOptions *options);
+/* The number of the tree that it describes; the first's, if it is not in that form. */
+extern int tree_options_number(const Trigger *trigger);
+/* The trigger that describes this tree; NULL unless there is exactly one. */
+extern const Trigger *tree_find_description(Relation rel, int number);
 
 /*
  * Was the index on the position unique when this description was written?  For a NULL

@@ -10,6 +10,7 @@
 #include "catalog/pg_inherits.h"
 #include "catalog/pg_partitioned_table.h"
 #include "catalog/pg_type.h"
+#include "commands/defrem.h"
 #include "storage/scope_tag.h"
 #include "utils/builtins.h"
 #include "utils/lsyscache.h"
@@ -24,6 +25,26 @@ tree_node_type(Oid schema)
 {
 	return GetSysCacheOid2(TYPENAMENSP, Anum_pg_type_oid, CStringGetDatum("ni_node"),
 						   ObjectIdGetDatum(schema));
+}
+
+const char *
+tree_usual_column_name(Relation rel, const TreeOptions *options, int column)
+{
+	const char *name = options->encoding->columns[column].name;
+
+	if (options->number == TREE_FIRST)
+		return name;
+	return makeObjectName(tree_column_prefix(tree_column_name(rel, options->parent)),
+						  NULL, name);
+}
+
+char *
+tree_column_prefix(const char *parent)
+{
+	int length = (int) strlen(parent) - (int) strlen("_id");
+
+	return length > 0 && strcmp(parent + length, "_id") == 0 ? pnstrdup(parent, length)
+															 : pstrdup(parent);
 }
 
 bool

@@ -40,6 +40,12 @@ extern bool tree_options_equal(const TreeOptions *a, const TreeOptions *b);
 extern void tree_map_options(Oid from, const TreeOptions *options, Oid to,
 							 TreeOptions *mapped);
 
+/* The name that a tree column gets unless "columns" gives another. */
+extern const char *tree_usual_column_name(Relation rel, const TreeOptions *options,
+										  int column);
+/* What a later tree's usual names begin with, given the name of its parent column. */
+extern char *tree_column_prefix(const char *parent);
+
 extern Oid tree_node_type(Oid schema);
 /* Can a column of this type serve as that tree column? */
 extern bool tree_column_fits(const TreeColumn *column, Oid type, Oid schema);

@@ -212,12 +212,10 @@ tree_own_triggers(Relation rel)
 		tree_triggers_calling(rel, TREE_DESCRIPTION_FUNCTION | TREE_UPKEEP_FUNCTION));
 }
 
-const Trigger *
-tree_find_description(Relation rel)
+List *
+tree_descriptions(Relation rel)
 {
-	List *found = without_clones(tree_triggers_calling(rel, TREE_DESCRIPTION_FUNCTION));
-
-	return list_length(found) == 1 ? linitial(found) : NULL;
+	return without_clones(tree_triggers_calling(rel, TREE_DESCRIPTION_FUNCTION));
 }
 
 /* Which of these parts has the shape of a trigger that calls upkeep; -1 if none has. */

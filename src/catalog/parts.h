@@ -124,8 +124,8 @@ extern bool tree_trigger_calls(const Trigger *trigger, int functions);
 extern List *tree_triggers_calling(Relation rel, int functions);
 /* The triggers that describe a tree or keep one up, less the clones of a parent's. */
 extern List *tree_own_triggers(Relation rel);
-/* The trigger that describes the table; NULL unless there is exactly one. */
-extern const Trigger *tree_find_description(Relation rel);
+/* Those of them that describe one. */
+extern List *tree_descriptions(Relation rel);
 /* The triggers of totals that have this job. */
 extern List *tree_totals_triggers(Relation rel, const char *job);
 /* The one of those whose FROM names this table, or names none if it is 0; or NULL. */

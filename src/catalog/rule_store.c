@@ -25,6 +25,8 @@
  *	  WHEN (false AND ROW(side, ROW(key), expression) IS NULL)
  *	  EXECUTE FUNCTION tree_rule('source', name)
  *
+ * A rule of any tree but the table's first lists that tree's parent as a second column.
+ *
  * Nothing names a table's row type, which would keep ALTER TABLE from rewriting it.
  * Dumps hold this form, so it is frozen.  Anyone with the TRIGGER right can write such
  * a trigger, so nothing in it is trusted.
@@ -326,7 +328,7 @@ decode(const Trigger *trigger, Oid relid, TreeRule *rule, List **known)
 		(list_length(items) == ITEM_SKIP || list_length(items) == ITEM_SKIP + 1))
 		return decode_total(trigger, items, relid, rule, known);
 	if (!has_form(trigger, "inherited", 1) || list_length(items) != 1 ||
-		trigger->tgnattr != 1 || trigger->tgattr[0] <= 0)
+		trigger->tgnattr < 1 || trigger->tgnattr > 2 || trigger->tgattr[0] <= 0)
 		return RULE_MALFORMED;
 	rule->table = relid;
 	rule->column = trigger->tgattr[0];
@@ -354,6 +356,8 @@ tree_rules_stored(Relation rel)
 		rule->trigger_oid = trigger->tgoid;
 		rule->confirmed = trigger->tgenabled == TRIGGER_FIRES_ALWAYS;
 		rule->cloned = trigger->tgisclone;
+		if (trigger->tgnattr == 2)
+			rule->parent = trigger->tgattr[1];
 		rule->kind = decode(trigger, RelationGetRelid(rel), rule, &known);
 		rules = lappend(rules, rule);
 	}
@@ -414,13 +418,19 @@ encode_key(Oid relid, List *key)
  * total only serves to keep most statements from evaluating its condition.
  */
 static char *
-encode(Oid relid, Oid schema, int listed, const char *items, const char *arguments)
+encode(Oid relid, Oid schema, int listed, AttrNumber parent, const char *items,
+	   const char *arguments)
 {
+	const char *columns =
+		quote_identifier(get_attname(relid, (AttrNumber) listed, false));
+
+	if (parent != InvalidAttrNumber)
+		columns = psprintf("%s, %s", columns,
+						   quote_identifier(get_attname(relid, parent, false)));
 	return psprintf(
 		"AFTER UPDATE OF %s ON %s FOR EACH ROW WHEN (false AND ROW(%s) IS NULL) "
 		"EXECUTE FUNCTION %s(%s)",
-		quote_identifier(get_attname(relid, (AttrNumber) listed, false)),
-		tree_relation_name(relid), items,
+		columns, tree_relation_name(relid), items,
 		tree_function_name(schema, TREE_RULE_FUNCTION), arguments);
 }
 
@@ -452,9 +462,9 @@ tree_rule_encode(const TreeRule *rule, Oid relid, Oid schema)
 							: expression_text(rule, relid, "new", "old");
 
 	if (rule->kind == RULE_INHERITED)
-		return encode(relid, schema, rule->column, value, "'inherited'");
+		return encode(relid, schema, rule->column, rule->parent, value, "'inherited'");
 	return encode(
-		relid, schema, llast_int(rule->key),
+		relid, schema, llast_int(rule->key), rule->parent,
 		psprintf("%s, %s, %s, %s%s%s", encode_table(rule->side),
 				 encode_key(relid, rule->key), value, encode_table(relid),
 				 rule->skip ? ", " : "",
@@ -465,7 +475,7 @@ tree_rule_encode(const TreeRule *rule, Oid relid, Oid schema)
 char *
 tree_rule_encode_half(const TreeRule *rule, Oid schema)
 {
-	return encode(rule->source, schema, llast_int(rule->source_key),
+	return encode(rule->source, schema, llast_int(rule->source_key), InvalidAttrNumber,
 				  psprintf("%s, %s, %s", encode_table(rule->side),
 						   encode_key(rule->source, list_concat_copy(rule->source_rest,
 																	 rule->source_key)),

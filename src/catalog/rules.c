@@ -9,6 +9,7 @@
 #include "postgres.h"
 
 #include "access/table.h"
+#include "catalog/call.h"
 #include "catalog/options.h"
 #include "catalog/rule_store.h"
 #include "catalog/trust.h"
@@ -293,11 +294,62 @@ is_inherited_clone(const TreeRule *rule)
 	return rule->kind == RULE_INHERITED && rule->cloned;
 }
 
+AttrNumber
+tree_rule_parent(const Tree *tree)
+{
+	if (tree->options.number == TREE_FIRST)
+		return InvalidAttrNumber;
+	return tree->options.parent;
+}
+
+List *
+tree_own_rules(Relation rel, const Tree *tree)
+{
+	List *stored = tree_rules_stored(rel);
+	ListCell *cell;
+
+	foreach(cell, stored)
+		if (((TreeRule *) lfirst(cell))->parent != tree_rule_parent(tree))
+			stored = foreach_delete_current(stored, cell);
+	return stored;
+}
+
+static void
+note_unusable(TreeTable *table, const TreeRule *rule, const char *problem)
+{
+	if (table->defect != NULL)
+		return;
+	table->defect = psprintf("The rule in trigger \"%s\" cannot be followed. %s",
+							 rule->trigger, problem);
+	table->remedy =
+		"If the rule is meant, have the table's owner add it again. If not, "
+		"drop the trigger.";
+}
+
+/* A clone's tree is on the root, so its absence here is a defect of another kind. */
+void
+tree_rules_require_trees(Relation rel, TreeTable *table)
+{
+	List *parents = NIL;
+	ListCell *cell;
+
+	foreach(cell, table->trees)
+		parents = lappend_int(parents, tree_rule_parent(lfirst(cell)));
+	foreach(cell, tree_rules_stored(rel))
+	{
+		const TreeRule *rule = lfirst(cell);
+
+		if (!rule->cloned && rule->kind != RULE_ENDED &&
+			!list_member_int(parents, rule->parent))
+			note_unusable(table, rule, "Its tree is not attached.");
+	}
+}
+
 void
 tree_rules_load(Relation rel, Tree *tree)
 {
 	List *triggers = tree_triggers_calling(rel, TREE_RULE_FUNCTION);
-	List *stored = tree_rules_stored(rel);
+	List *stored = tree_own_rules(rel, tree);
 	bool is_leaf = rel->rd_rel->relkind == RELKIND_RELATION;
 	Bitmapset *inherited = NULL;
 	const char *defect = NULL;
@@ -319,14 +371,9 @@ tree_rules_load(Relation rel, Tree *tree)
 								  ? NULL
 								  : load_rule(rel, tree, rule, inherited);
 
-		if (problem == NULL || tree->table->defect != NULL)
-			continue;
-		tree->table->defect =
-			psprintf("The rule in trigger \"%s\" cannot be followed. %s", rule->trigger,
-					 problem);
-		tree->table->remedy =
-			"If the rule is meant, have the table's owner add it again. If not, "
-			"drop the trigger.";
+		tree->is_damaged |= problem != NULL;
+		if (problem != NULL)
+			note_unusable(tree->table, rule, problem);
 	}
 	foreach(cell, stored)
 	{
@@ -342,8 +389,9 @@ tree_rules_load(Relation rel, Tree *tree)
 		tree_totals_trigger(rel, TOTALS_TRUNCATE, InvalidOid) == NULL;
 	if (tree->rules.uncounted)
 		defect = "Its totals have not been counted, or their trigger is missing.";
-	if (tree->table->defect == NULL)
-		tree->table->defect = defect;
+	tree->is_damaged |= defect != NULL;
+	if (tree->table->defect == NULL && defect != NULL)
+		tree->table->defect = tree_detail(tree, defect);
 }
 
 const char *

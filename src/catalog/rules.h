@@ -41,6 +41,7 @@ typedef struct TreeRule
 	const char *trigger; /* that stores it */
 	Oid trigger_oid;
 	bool confirmed;	   /* has the owner vouched for it, as in trust.c? */
+	AttrNumber parent; /* the parent column of its tree; 0 for the table's first */
 	bool cloned;	   /* from the root of a partitioned table */
 	Oid table;		   /* the managed table, or its root if the rule is a clone */
 	Oid source;		   /* the other table that a total sums, or 0 */
@@ -93,12 +94,21 @@ typedef struct TreeRules
 
 struct Tree;
 
+/* What a rule of this tree has as its "parent". */
+extern AttrNumber tree_rule_parent(const struct Tree *tree);
+/* The rules that are stored for this tree on its table, usable or not. */
+extern List *tree_own_rules(Relation rel, const struct Tree *tree);
+
 /*
  * Fill in the tree's rules, which are still zeros, in the current memory context, and
  * the table's defect if one is unusable.  The tree's keys must be known.  This runs
  * none of the rules' code.
  */
 extern void tree_rules_load(Relation rel, struct Tree *tree);
+
+/* Once all trees are loaded: give the table a defect if a rule is none of theirs. */
+struct TreeTable;
+extern void tree_rules_require_trees(Relation rel, struct TreeTable *table);
 
 /*
  * Has any description ever depended on this table, as a source or a side table?  This

@@ -7,7 +7,7 @@
 #include "access/table.h"
 #include "catalog/collation.h"
 #include "catalog/notes.h"
-#include "catalog/parts.h"
+#include "catalog/option_store.h"
 #include "catalog/sorted.h"
 
 void
@@ -15,8 +15,8 @@ tree_note_sorted(const Tree *tree)
 {
 	Relation rel = tree_open(tree->relid, NoLock);
 
-	tree_set_notes(tree->relid, tree_find_description(rel), TREE_NOTE_COLLATION,
-				   tree_collation_note(tree));
+	tree_set_notes(tree->relid, tree_find_description(rel, tree->options.number),
+				   TREE_NOTE_COLLATION, tree_collation_note(tree));
 	table_close(rel, NoLock);
 }
 

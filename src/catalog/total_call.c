@@ -25,7 +25,8 @@ tree_total_call(const TreeRule *total, Oid relid)
 				   : NULL,
 		.aggregate = tree_aggregate_names[total->aggregate],
 		.skip = total->skip ? tree_rule_text(total->skip, relid) : NULL,
-		.count_hidden = total->count_hidden};
+		.count_hidden = total->count_hidden,
+		.tree = total->parent ? get_attname(relid, total->parent, false) : NULL};
 }
 
 /* An optional argument, with its comma. */
@@ -43,11 +44,11 @@ tree_total_call_text(TreeTotalCall call)
 				  strcmp(call.aggregate, tree_aggregate_names[TOTAL_SUM]) == 0;
 
 	return psprintf(
-		"tree_add_total(%s, %s%s%s%s%s%s%s)",
+		"tree_add_total(%s, %s%s%s%s%s%s%s%s)",
 		quote_literal_cstr(tree_relation_name(call.table)),
 		quote_literal_cstr(call.name), named("value", call.value),
 		named("source", has_source ? tree_relation_name(call.source) : NULL),
 		named("via", has_source ? call.via : NULL),
 		named("aggregate", is_sum ? NULL : call.aggregate), named("skip", call.skip),
-		call.count_hidden ? ", count_hidden => true" : "");
+		call.count_hidden ? ", count_hidden => true" : "", named("tree", call.tree));
 }

@@ -18,6 +18,7 @@ typedef struct TreeTotalCall
 	const char *aggregate;
 	const char *skip;
 	bool count_hidden;
+	const char *tree;
 } TreeTotalCall;
 
 /* The call that adds a total, whose columns are numbered as this table's. */

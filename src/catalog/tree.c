@@ -6,6 +6,7 @@
 
 #include "access/relation.h"
 #include "access/table.h"
+#include "catalog/beside.h"
 #include "catalog/call.h"
 #include "catalog/collation.h"
 #include "catalog/inventory.h"
@@ -13,6 +14,7 @@
 #include "catalog/options.h"
 #include "catalog/partition.h"
 #include "catalog/pg_type_d.h"
+#include "catalog/roster.h"
 #include "catalog/tree.h"
 #include "catalog/trust.h"
 #include "miscadmin.h"
@@ -171,120 +173,189 @@ retire_stale_entries(HTAB *cache)
 	}
 }
 
+/* Record a defect that concerns all the table's trees. */
+static void
+note_defect(TreeTable *table, const char *defect, const char *remedy)
+{
+	ListCell *cell;
+
+	table->defect = defect;
+	table->remedy = remedy;
+	foreach(cell, table->trees)
+		((Tree *) lfirst(cell))->is_damaged = true;
+}
+
 /*
  * Finish the description of a partition whose parent has none.  If no level above has
  * any of our triggers, the partition is the root of its own trees.  It has a defect if
  * some level has, or if a partition key above could split a tree.
  */
 static void
-stand_alone(Tree *tree, Oid parent)
+stand_alone(TreeTable *table, Oid parent)
 {
+	const Tree *tree = linitial(table->trees);
 	ListCell *cell;
 
-	tree->table->parent_is_unmanaged = true;
-	foreach(cell, tree_levels_above(tree->relid))
+	table->parent_is_unmanaged = true;
+	foreach(cell, tree_levels_above(table->relid))
 	{
 		Relation above = tree_open(lfirst_oid(cell), AccessShareLock);
-		const Tree *managed = tree_lookup(above, tree->options.number);
+		List *managed = tree_list(above);
 		TreeOptions options;
 		TreeProblem problem;
 
-		tree_map_options(tree->relid, &tree->options, lfirst_oid(cell), &options);
+		tree_map_options(table->relid, &tree->options, lfirst_oid(cell), &options);
 		problem = tree_partition_key_problem(above, &options);
 		if (problem.sqlstate != 0)
-		{
-			tree->table->defect = psprintf("The %s.", problem.message);
-			tree->table->remedy =
-				psprintf("ALTER TABLE %s DETACH PARTITION %s;",
-						 tree_relation_name(parent), tree_relation_name(tree->relid));
-		}
+			note_defect(table, psprintf("The %s.", problem.message),
+						psprintf("ALTER TABLE %s DETACH PARTITION %s;",
+								 tree_relation_name(parent),
+								 tree_relation_name(table->relid)));
 		else if (tree_own_triggers(above) != NIL)
 		{
-			tree->table->parent_is_unmanaged = false;
-			tree->table->defect =
-				psprintf("Table \"%s\", of which it is a partition, is not "
-						 "attached.",
-						 get_rel_name(parent));
-			tree->table->remedy = managed ? tree_call_attach(above, managed) : NULL;
+			table->parent_is_unmanaged = false;
+			note_defect(
+				table,
+				psprintf("Table \"%s\", of which it is a partition, is not attached.",
+						 get_rel_name(parent)),
+				managed != NIL ? tree_call_attach(above, linitial(managed)) : NULL);
 		}
 		relation_close(above, AccessShareLock);
 	}
 }
 
+/* Has the parent the same tree as this one of its partition? */
+static bool
+matches_parent(const Tree *tree, Relation above)
+{
+	const Tree *parent = tree_lookup(above, tree->options.number);
+	TreeOptions options;
+
+	if (parent == NULL)
+		return false;
+	tree_map_options(parent->relid, &parent->options, tree->relid, &options);
+	return tree_options_equal(&options, &tree->options);
+}
+
+static void
+take_over_from_parent(TreeTable *table, const TreeTable *parent, const char *name)
+{
+	table->root = parent->root;
+	table->parent_is_unmanaged = parent->parent_is_unmanaged;
+	table->suspended |= parent->suspended;
+	table->stale |= parent->stale;
+	table->uncounted = copyObject(parent->uncounted);
+	if (parent->defect != NULL && table->defect == NULL)
+		note_defect(table, psprintf("The upkeep of table \"%s\" is incomplete.", name),
+					parent->remedy ? pstrdup(parent->remedy) : NULL);
+	else if (list_length(table->trees) < list_length(parent->trees) &&
+			 table->defect == NULL)
+		table->defect = psprintf("It lacks a tree of table \"%s\".", name);
+	if (parent->lost != NULL)
+		table->lost = pstrdup(parent->lost);
+}
+
 /*
  * Finish the description of a partition from that of its parent.  A statement fires
  * only the statement triggers of the level that it names.  So a partition has a defect
- * unless every level above it has its triggers too, and the same options.
+ * unless every level above it has its triggers too, and the same trees.
  */
 static void
-join_parent(Tree *tree)
+join_parent(TreeTable *table)
 {
 	Relation above =
-		tree_open(get_partition_parent(tree->relid, true), AccessShareLock);
+		tree_open(get_partition_parent(table->relid, true), AccessShareLock);
 	const char *name = pstrdup(RelationGetRelationName(above));
-	const Tree *parent;
-	TreeOptions options;
+	const TreeTable *parent;
+	bool matches = true;
+	ListCell *cell;
 
 	check_stack_depth();
-	parent = tree_lookup(above, tree->options.number);
-	if (parent != NULL)
-		tree_map_options(parent->relid, &parent->options, tree->relid, &options);
+	parent = tree_table_lookup(above);
+	foreach(cell, table->trees)
+		matches = matches && matches_parent(lfirst(cell), above);
 	if (parent == NULL)
-		stand_alone(tree, RelationGetRelid(above));
-	else if (!tree_options_equal(&options, &tree->options))
-	{
-		tree->table->defect =
-			psprintf("Its options are not those of table \"%s\".", name);
-		tree->table->remedy = tree_call_attach(above, parent);
-	}
+		stand_alone(table, RelationGetRelid(above));
+	else if (!matches)
+		note_defect(table, psprintf("Its options are not those of table \"%s\".", name),
+					tree_call_attach(above, linitial(parent->trees)));
 	else
-	{
-		tree->table->root = parent->table->root;
-		tree->table->parent_is_unmanaged = parent->table->parent_is_unmanaged;
-		tree->table->suspended |= parent->table->suspended;
-		tree->table->stale |= parent->table->stale;
-		tree->table->uncounted = copyObject(parent->table->uncounted);
-		if (parent->table->defect != NULL && tree->table->defect == NULL)
-		{
-			tree->table->defect =
-				psprintf("The upkeep of table \"%s\" is incomplete.", name);
-			tree->table->remedy =
-				parent->table->remedy ? pstrdup(parent->table->remedy) : NULL;
-		}
-	}
+		take_over_from_parent(table, parent, name);
 	relation_close(above, AccessShareLock);
+}
+
+/* Is each of the table's descriptions a usable one of an entrant, and is there any? */
+static bool
+is_described(Relation rel, List *roster)
+{
+	int usable = 0;
+	ListCell *cell;
+
+	foreach(cell, roster)
+	{
+		const TreeEntrant *entrant = lfirst(cell);
+
+		if (entrant->description != NULL &&
+			tree_options_problem(rel, &entrant->options,
+								 get_func_namespace(entrant->description->tgfoid))
+					.sqlstate == 0)
+			usable++;
+	}
+	return usable > 0 && usable == list_length(tree_descriptions(rel));
+}
+
+/* Describe an entrant's tree, and check it against the earlier ones. */
+static void
+load_tree(Relation rel, TreeTable *table, const TreeEntrant *entrant, bool is_damaged)
+{
+	const Trigger *description = entrant->description;
+	Tree *tree = add_tree(rel, table, &entrant->options,
+						  get_func_namespace(description->tgfoid));
+	TreeProblem problem = tree_beside_problem(rel, tree, table->trees);
+
+	tree->is_damaged |= is_damaged;
+	tree->forgeable_rights = tree_forgeable_rights(rel, description, &tree->options);
+	tree->sorting = tree_sorting(tree, description);
+	tree->description_function = description->tgfoid;
+	tree_description_as_of(tree, NULL, &tree->described_by);
+	if (problem.sqlstate != 0)
+		note_defect(table, psprintf("The %s.", problem.message),
+					"Detach one of the two trees, with tree_detach.");
 }
 
 /* Build a table's description in a new memory context; NULL if it has no usable one. */
 static TreeTable *
 load(Relation rel)
 {
-	const Trigger *description = tree_find_description(rel);
-	TreeOptions options;
-	MemoryContext context;
+	List *roster = tree_kind_is_supported(rel) ? tree_roster(rel) : NIL;
 	MemoryContext caller;
-	Oid schema;
-	Tree *tree;
+	TreeTable *table;
+	bool is_damaged;
+	ListCell *cell;
 
-	if (description == NULL || !tree_kind_is_supported(rel) ||
-		!tree_options_decode(description, &options))
+	if (!is_described(rel, roster))
 		return NULL;
-	schema = get_func_namespace(description->tgfoid);
-	if (tree_options_problem(rel, &options, schema).sqlstate != 0)
-		return NULL;
+	caller = MemoryContextSwitchTo(AllocSetContextCreate(
+		CurrentMemoryContext, "nested_tree description", ALLOCSET_SMALL_SIZES));
+	table = build_table(rel);
+	is_damaged = table->defect != NULL;
+	foreach(cell, roster)
+	{
+		const TreeEntrant *entrant = lfirst(cell);
 
-	context = AllocSetContextCreate(CurrentMemoryContext, "nested_tree description",
-									ALLOCSET_SMALL_SIZES);
-	caller = MemoryContextSwitchTo(context);
-	tree = tree_build(rel, &options, schema);
-	tree->forgeable_rights = tree_forgeable_rights(rel, description, &options);
-	tree->sorting = tree_sorting(tree, description);
-	tree->description_function = description->tgfoid;
-	tree_description_as_of(tree, NULL, &tree->described_by);
+		if (entrant->description != NULL)
+			load_tree(rel, table, entrant, is_damaged);
+		else
+			table->lost = pstrdup(entrant->name);
+	}
+	if (table->lost != NULL && table->remedy == NULL)
+		table->defect =
+			psprintf("The trigger that describes tree \"%s\" is missing.", table->lost);
+	tree_rules_require_trees(rel, table);
 	if (rel->rd_rel->relispartition)
-		join_parent(tree);
+		join_parent(table);
 	MemoryContextSwitchTo(caller);
-	return tree->table;
+	return table;
 }
 
 static HTAB *

@@ -37,6 +37,8 @@ typedef enum TreeStage
 
 /* The number of the first tree that a table was given. Later ones count up. */
 #define TREE_FIRST 0
+/* Numbers are less than this, which leaves them room in a lock's tag. */
+#define TREE_MAX_TREES 32
 
 /* What tree_attach was asked for, with names resolved. */
 typedef struct TreeOptions
@@ -61,7 +63,8 @@ typedef struct TreeTable
 	Oid root;		  /* the topmost managed table of which it is part, or relid */
 	bool partitioned; /* then it has no rows, no indexes and no foreign key */
 	bool parent_is_unmanaged; /* is the root a partition of a table that has no tree? */
-	List *trees;			  /* of Tree; empty only in a Dag */
+	List *trees;			  /* of Tree, by number; empty only in a Dag */
+	bool has_several; /* does it describe several, even if the list has just one? */
 
 	Oid upkeep_function; /* that the working triggers call */
 	bool prepares_last;	 /* is ours the last BEFORE INSERT row trigger? */
@@ -72,6 +75,7 @@ typedef struct TreeTable
 
 	const char *defect; /* why upkeep cannot run, as a sentence; or NULL */
 	const char *remedy; /* a hint for that; NULL if tree_attach mends it */
+	const char *lost;	/* the name of a tree whose description is missing, or NULL */
 } TreeTable;
 
 /* Were a leaf's siblings sorted by the collations as they are now? See collation.c. */
@@ -108,6 +112,7 @@ typedef struct Tree
 
 	TreeRules rules;
 	TreeSorting sorting;
+	bool is_damaged; /* is the table's defect, or another, one of this tree's? */
 
 	AclMode forgeable_rights;	/* see trust.c */
 	TransactionId described_by; /* who wrote the description trigger */
@@ -143,7 +148,10 @@ extern TreeTable *tree_cached(Relation rel, TreeKind kind,
 
 /* NULL if the table has no usable description. The caller holds a lock. */
 extern TreeTable *tree_table_lookup(Relation rel);
-/* The table's description, once each of its trees has been checked for this use. */
+/*
+ * The table's description, once each of its trees has been checked for this use.  One
+ * that is being attached beside others is passed over, unless the use is upkeep.
+ */
 extern TreeTable *tree_table_get(Relation rel, TreeUse use);
 /* The table's trees, unchecked; NIL if it has no usable description. */
 extern List *tree_list(Relation rel);
@@ -159,6 +167,11 @@ extern const char *tree_name_argument(FunctionCallInfo fcinfo);
  */
 extern Tree *tree_choose(Relation rel, const char *name, TreeUse use);
 extern Tree *tree_named(Relation rel, const char *name);
+/* A list of the tree of this name, or if that is NULL of all that are attached. */
+extern List *tree_choose_all(Relation rel, const char *name, TreeUse use);
+/* Raise the error of tree_choose, for a table that has trees of these names. */
+pg_noreturn extern void tree_raise_unchosen(Relation rel, const char *name,
+											List *names);
 
 /*
  * Find a known tree again: in another partition, or after DDL may have changed it.
@@ -176,8 +189,6 @@ tree_is_same(const Tree *a, const Tree *b)
 
 /* The root in a table's description; the table itself if it has none. */
 extern Oid tree_root_of(Relation rel);
-/* Open a leaf and check it for reading or, above AccessShareLock, for writing. */
-extern Relation tree_open_leaf(Oid leaf, LOCKMODE mode);
 
 /* Has the session the settings with which every dump begins? */
 extern bool tree_is_restoring(void);

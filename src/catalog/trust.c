@@ -145,7 +145,7 @@ has_evident_columns(Relation rel, const TreeOptions *options)
 	for (int i = 0; i < options->encoding->ncolumns; i++)
 		if (OidIsValid(options->encoding->columns[i].type) &&
 			strcmp(tree_column_name(rel, options->columns[i]),
-				   options->encoding->columns[i].name) != 0)
+				   tree_usual_column_name(rel, options, i)) != 0)
 			return false;
 	return true;
 }

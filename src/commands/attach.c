@@ -11,6 +11,7 @@
 #include "catalog/options.h"
 #include "catalog/pg_publication.h"
 #include "catalog/pg_type_d.h"
+#include "catalog/roster.h"
 #include "catalog/signature.h"
 #include "commands/attach.h"
 #include "commands/tablecmds.h"
@@ -47,7 +48,7 @@ count_rows(Oid relid)
 
 /* Does the test hold for the table or a partition? Keeps no lock on partitions. */
 static bool
-any_level(Oid root, bool (*test)(Relation rel))
+any_level(Oid root, bool (*test)(Relation rel, int number), int number)
 {
 	bool found = false;
 	ListCell *cell;
@@ -56,25 +57,19 @@ any_level(Oid root, bool (*test)(Relation rel))
 	{
 		Relation rel = tree_open(lfirst_oid(cell), AccessShareLock);
 
-		found = found || test(rel);
+		found = found || test(rel, number);
 		relation_close(rel, AccessShareLock);
 	}
 	return found;
 }
 
 static bool
-is_published(Relation rel)
+is_published(Relation rel, int number)
 {
 	return is_publishable_relation(rel) &&
 		   (GetRelationPublications(RelationGetRelid(rel)) != NIL ||
 			GetSchemaPublications(RelationGetNamespace(rel)) != NIL ||
 			GetAllTablesPublications() != NIL);
-}
-
-static bool
-has_own_triggers(Relation rel)
-{
-	return tree_own_triggers(rel) != NIL;
 }
 
 void
@@ -149,11 +144,13 @@ tree_attach_columns(Oid relid, TreeRequest *request, Oid schema)
 	table_close(rel, NoLock);
 }
 
-/* Settle whether a table that has no description is rewritten, and add its columns. */
+/* Settle whether the table is rewritten for a new tree, and add its columns. */
 static void
 begin_first_attach(TreeMend *mend, TreeRequest *request)
 {
-	if (mend->rewrite && any_level(mend->root, is_published))
+	int number = request->options.number;
+
+	if (mend->rewrite && any_level(mend->root, is_published, number))
 		ereport(
 			ERROR, errcode(ERRCODE_FEATURE_NOT_SUPPORTED),
 			errmsg("cannot rewrite table \"%s\", which is published",
@@ -161,8 +158,10 @@ begin_first_attach(TreeMend *mend, TreeRequest *request)
 			errdetail("Subscribers would not learn the values of the tree columns."),
 			errhint("Leave out rewrite => true."));
 
-	/* If any of our triggers is left, the tree columns that exist are ours too. */
-	request->adopt = request->adopt || any_level(mend->root, has_own_triggers);
+	/* If any trigger is left that speaks of the tree, the tree columns that exist are
+	 * ours too. */
+	request->adopt =
+		request->adopt || any_level(mend->root, tree_has_had_upkeep, number);
 	/*
 	 * A column that exists must be filled by updates.  A rewrite would bypass the
 	 * constraints and the foreign keys that may depend on it.
@@ -202,7 +201,8 @@ send_notice(const TreeMend *mend)
 static void
 plan_locks(TreeLockPlan *plan, Relation rel, FunctionCallInfo fcinfo)
 {
-	tree_plan_mend(plan, rel, TREE_FIRST, tree_request_index(fcinfo, ARG_UNIQUE_INDEX));
+	tree_plan_mend(plan, rel, tree_request_number(fcinfo, rel),
+				   tree_request_index(fcinfo, ARG_UNIQUE_INDEX));
 }
 
 /* A call that finds nothing missing takes only a reader's locks. */
@@ -218,8 +218,8 @@ tree_attach(PG_FUNCTION_ARGS)
 	tree_refuse_distributed(fcinfo, RelationGetRelid(rel));
 	mend.root = RelationGetRelid(rel);
 	mend.rewrite = tree_request_flag(fcinfo, ARG_REWRITE);
-	mend.is_first = tree_table_lookup(rel) == NULL && !rel->rd_rel->relispartition;
 	tree_request_read(fcinfo, ARG_UNIQUE_INDEX, rel, &request);
+	mend.is_first = tree_lookup(rel, request.options.number) == NULL;
 	tree_attach_require_fit(rel, &request.options);
 	tree_attach_require_same(rel, &request.options);
 	if (mend.is_first)

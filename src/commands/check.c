@@ -11,6 +11,9 @@
 #include "access/table.h"
 #include "catalog/citus.h"
 #include "catalog/namespace.h"
+#include "catalog/call.h"
+#include "catalog/pg_type_d.h"
+#include "catalog/signature.h"
 #include "commands/check.h"
 #include "commands/rule_check.h"
 #include "funcapi.h"
@@ -44,7 +47,8 @@ report(Check *check, const TreeRow *row, const char *problem, const char *detail
 							  tree_key_text(check->tree, row, TREE_KEY_SCOPE + i),
 							  i == check->tree->options.nscope - 1 ? ")." : "");
 	}
-	tree_report(check->result, id, problem, detail);
+	tree_report(check->result, id, problem,
+				row != NULL ? tree_detail(check->tree, detail) : detail);
 }
 
 /* What is wrong with a row, given its parent and its elder sibling. */
@@ -199,11 +203,10 @@ tree_check_require_reader(Relation rel, const char *function)
 }
 
 static void
-check_level(Check *check, Oid relid, bool is_partition)
+check_level(Check *check, List *trees, Oid relid, bool is_partition)
 {
 	Relation rel = tree_open(relid, NoLock);
-	const TreeTable *table =
-		tree_table_lookup(rel) ? tree_table_get(rel, TREE_FOR_READ) : NULL;
+	const TreeTable *table = tree_table_lookup(rel);
 	const char *remedy;
 	const char *defect = table ? table->defect : tree_why_undescribed(rel, &remedy);
 	ListCell *cell;
@@ -212,12 +215,16 @@ check_level(Check *check, Oid relid, bool is_partition)
 		defect = psprintf("%s The partition is %s.", defect, tree_relation_name(relid));
 	if (defect != NULL)
 		report(check, NULL, "incomplete upkeep", defect);
-	if (table != NULL && !table->partitioned)
-		foreach(cell, table->trees)
-		{
-			check->tree = lfirst(cell);
+	foreach(cell, trees)
+	{
+		int number = ((Tree *) lfirst(cell))->options.number;
+
+		if (tree_lookup(rel, number) == NULL)
+			continue;
+		check->tree = tree_get(rel, number, TREE_FOR_READ);
+		if (!check->tree->table->partitioned)
 			check_rows(check, rel);
-		}
+	}
 	table_close(rel, NoLock);
 }
 
@@ -225,19 +232,23 @@ Datum
 tree_check(PG_FUNCTION_ARGS)
 {
 	Oid relid = PG_GETARG_OID(0);
-	Relation rel = tree_open(relid, AccessShareLock);
 	Check check = {(ReturnSetInfo *) fcinfo->resultinfo, NULL};
-	const TreeTable *table;
+	Relation rel;
+	List *trees;
 	ListCell *cell;
 
+	tree_require_signature(fcinfo, 2, NAMEOID);
+	InitMaterializedSRF(fcinfo, 0);
+	if (PG_ARGISNULL(0))
+		return (Datum) 0;
+	rel = tree_open(relid, AccessShareLock);
 	tree_check_require_reader(rel, "tree_check");
 	tree_refuse_distributed(fcinfo, RelationGetRelid(rel));
-	table = tree_table_get(rel, TREE_FOR_READ);
-	InitMaterializedSRF(fcinfo, 0);
+	trees = tree_choose_all(rel, tree_name_argument(fcinfo), TREE_FOR_READ);
 	foreach(cell, tree_levels(relid, AccessShareLock))
-		check_level(&check, lfirst_oid(cell), lfirst_oid(cell) != relid);
+		check_level(&check, trees, lfirst_oid(cell), lfirst_oid(cell) != relid);
 	table_close(rel, NoLock);
-	foreach(cell, table->trees)
+	foreach(cell, trees)
 		tree_rules_check(relid, ((Tree *) lfirst(cell))->options.number, check.result);
 	return (Datum) 0;
 }

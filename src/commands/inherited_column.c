@@ -7,6 +7,7 @@
 #include "access/htup_details.h"
 #include "access/table.h"
 #include "catalog/citus.h"
+#include "catalog/beside.h"
 #include "catalog/options.h"
 #include "catalog/pg_type.h"
 #include "catalog/signature.h"
@@ -17,6 +18,7 @@
 #include "parser/parse_coerce.h"
 #include "parser/parse_collate.h"
 #include "parser/parse_relation.h"
+#include "rows/derived.h"
 #include "rules/expression.h"
 #include "schema/ddl.h"
 #include "utils/builtins.h"
@@ -32,6 +34,7 @@ enum
 	ARG_NAME,
 	ARG_EXPRESSION,
 	ARG_OVERWRITE,
+	ARG_TREE,
 	NARGS
 };
 
@@ -65,6 +68,7 @@ choose_column(Relation rel, const Tree *tree, const char *name)
 				errhint("Add the column first, with ALTER TABLE."));
 	column = TupleDescAttr(RelationGetDescr(rel), attnum - 1);
 	if (bms_is_member(attnum, tree_options_columns(tree->options)) ||
+		tree_columns_have(tree_position_columns(rel), attnum) ||
 		column->attgenerated != '\0' || column->attidentity != '\0')
 		ereport(ERROR, errcode(ERRCODE_INVALID_PARAMETER_VALUE),
 				errmsg("column \"%s\" of table \"%s\" cannot be inherited", name,
@@ -167,12 +171,13 @@ tree_add_inherited(PG_FUNCTION_ARGS)
 	ListCell *cell;
 	const TreeRule *stored;
 
-	tree_require_signature(fcinfo, NARGS, BOOLOID);
+	tree_require_signature(fcinfo, NARGS, NAMEOID);
 	rel = tree_rule_open(fcinfo, "tree_add_inherited", plan_adding);
 	tree_refuse_distributed(fcinfo, RelationGetRelid(rel));
-	tree = tree_choose(rel, NULL, TREE_FOR_READ);
+	tree = tree_choose(rel, tree_name_argument(fcinfo), TREE_FOR_READ);
 	tree_rule_require_argument(fcinfo, ARG_EXPRESSION, "expression");
 	rule->kind = RULE_INHERITED;
+	rule->parent = tree_rule_parent(tree);
 	rule->name = NameStr(*PG_GETARG_NAME(ARG_NAME));
 	rule->column = choose_column(rel, tree, rule->name);
 	rule->expression = tree_inherited_cast(
@@ -180,6 +185,7 @@ tree_add_inherited(PG_FUNCTION_ARGS)
 		tree_rule_parse(rel, text_to_cstring(PG_GETARG_TEXT_PP(ARG_EXPRESSION)), true));
 	require_valid(rel, tree, rule);
 	stored = tree_rule_find_same(tree_rules_stored(rel), rule, rel);
+	tree_raise_problem(tree_rule_beside_problem(rel, tree, rule));
 	table_close(rel, NoLock);
 
 	(void) tree_ddl_allow_null(tree->relid, rule->name);
@@ -194,7 +200,7 @@ tree_add_inherited(PG_FUNCTION_ARGS)
 		(PG_ARGISNULL(ARG_OVERWRITE) || !PG_GETARG_BOOL(ARG_OVERWRITE)))
 		tree_refuse_overwrite(tree, rule->name);
 	foreach(cell, tree_leaf_tables(tree->relid, NoLock))
-		changed += tree_inherited_fill(lfirst_oid(cell));
+		changed += tree_inherited_fill(lfirst_oid(cell), tree->options.number);
 	PG_RETURN_INT64((int64) changed);
 }
 
@@ -202,9 +208,12 @@ tree_add_inherited(PG_FUNCTION_ARGS)
 static void
 require_unread(Relation rel, const TreeRule *dropped)
 {
+	List *rules = NIL;
 	ListCell *cell;
 
-	foreach(cell, tree_choose(rel, NULL, TREE_FOR_READ)->rules.inherited_rules)
+	foreach(cell, tree_list(rel))
+		rules = list_concat(rules, ((Tree *) lfirst(cell))->rules.inherited_rules);
+	foreach(cell, rules)
 	{
 		const TreeRule *rule = lfirst(cell);
 

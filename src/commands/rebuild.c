@@ -109,24 +109,27 @@ begin_tagging(const Tree *tree)
 /*
  * Give the stale levels their upkeep back.  This comes before the numbering, so that
  * what the table's triggers write meanwhile is followed.  A key that is not enforced
- * would only make the tree stale again.
+ * would only make the tree stale again.  Returns whether any level was stale.
  */
-static void
+static bool
 end_staleness(Oid top)
 {
+	bool was_stale = false;
+	ListCell *level;
 	ListCell *cell;
 
-	foreach(cell, tree_stored_levels(top, ExclusiveLock))
+	foreach(level, tree_stored_levels(top, ExclusiveLock))
 	{
-		Relation rel = tree_open(lfirst_oid(cell), NoLock);
-		const TreeTable *table = tree_table_lookup(rel);
+		Relation rel = tree_open(lfirst_oid(level), NoLock);
 
-		if (table != NULL &&
-			OidIsValid(((Tree *) linitial(table->trees))->unenforced_key))
-			tree_require_fresh(table);
+		foreach(cell, tree_list(rel))
+			if (OidIsValid(((Tree *) lfirst(cell))->unenforced_key))
+				tree_require_fresh(((Tree *) lfirst(cell))->table);
+		was_stale |= tree_is_noted_stale(rel);
 		table_close(rel, NoLock);
-		tree_note_stale(lfirst_oid(cell), false);
+		tree_note_stale(lfirst_oid(level), false);
 	}
+	return was_stale;
 }
 
 /* Renumber a tree at and below one level, and count its totals there afresh. */
@@ -142,6 +145,8 @@ rebuild_tree(const Tree *tree, bool close_gaps)
 	{
 		Relation leaf = tree_open(lfirst_oid(cell), NoLock);
 
+		/* What triggers wrote for an earlier tree may be waiting for a parent. */
+		tree_statement_require_none(leaf, "tree_rebuild");
 		written += tree_renumber_table(leaf, tree_get(leaf, number, TREE_FOR_WRITE),
 									   close_gaps);
 		tree_note_sorted(tree_get(leaf, number, TREE_FOR_WRITE));
@@ -159,20 +164,26 @@ tree_rebuild(PG_FUNCTION_ARGS)
 {
 	const TreeTable *table;
 	Relation rel;
-	bool close_gaps;
+	List *chosen;
+	bool was_stale;
 	uint64 written = 0;
 	ListCell *cell;
 
-	tree_require_signature(fcinfo, 2, BOOLOID);
+	tree_require_signature(fcinfo, 3, NAMEOID);
 	rel = tree_open_for_command(fcinfo, "tree_rebuild()", plan_rebuild);
 	tree_refuse_distributed(fcinfo, RelationGetRelid(rel));
-	table = tree_table_get(rel, TREE_FOR_WRITE);
+	chosen = tree_choose_all(rel, tree_name_argument(fcinfo), TREE_FOR_WRITE);
+	table = ((Tree *) linitial(chosen))->table;
 	tree_statement_require_none(rel, "tree_rebuild");
 	table_close(rel, NoLock);
-	end_staleness(table->relid);
-	close_gaps = !tree_request_flag(fcinfo, ARG_KEEP_GAPS);
-	foreach(cell, table->trees)
+
+	/* The note was about all the trees, so the others get at least what they need. */
+	was_stale = end_staleness(table->relid);
+	foreach(cell, was_stale ? table->trees : chosen)
 	{
+		bool close_gaps = list_member_ptr(chosen, lfirst(cell)) &&
+						  !tree_request_flag(fcinfo, ARG_KEEP_GAPS);
+
 		if (close_gaps)
 			begin_tagging(lfirst(cell));
 		written += rebuild_tree(lfirst(cell), close_gaps);
@@ -186,11 +197,18 @@ plan_resize(TreeLockPlan *plan, Relation rel, FunctionCallInfo fcinfo)
 	tree_plan_table(plan, rel, ExclusiveLock, RowExclusiveLock);
 }
 
+static Relation
+open_for_resize(FunctionCallInfo fcinfo)
+{
+	tree_require_signature(fcinfo, 4, NAMEOID);
+	return tree_open_for_command(fcinfo, "tree_resize()", plan_resize);
+}
+
 Datum
 tree_resize(PG_FUNCTION_ARGS)
 {
-	Relation rel = tree_open_for_command(fcinfo, "tree_resize()", plan_resize);
-	const Tree *tree = tree_choose(rel, NULL, TREE_FOR_WRITE);
+	Relation rel = open_for_resize(fcinfo);
+	const Tree *tree = tree_choose(rel, tree_name_argument(fcinfo), TREE_FOR_WRITE);
 	TreeShape shape = tree->options.shape;
 	uint64 written = 0;
 	ListCell *cell;

@@ -5,10 +5,12 @@
 #include "postgres.h"
 
 #include "access/sysattr.h"
+#include "catalog/beside.h"
 #include "catalog/call.h"
 #include "catalog/options.h"
 #include "catalog/pg_constraint.h"
 #include "catalog/pg_type_d.h"
+#include "catalog/roster.h"
 #include "commands/request.h"
 #include "parser/scansup.h"
 #include "schema/tags.h"
@@ -92,18 +94,31 @@ tree_request_scope(Relation rel, ArrayType *array, TreeOptions *options)
 	}
 }
 
+int
+tree_request_number(FunctionCallInfo fcinfo, Relation rel)
+{
+	List *roster;
+
+	if (!PG_ARGISNULL(ARG_PARENT))
+		return tree_roster_number(rel, NameStr(*PG_GETARG_NAME(ARG_PARENT)));
+	roster = tree_roster(rel);
+	return roster != NIL ? ((TreeEntrant *) linitial(roster))->number : TREE_FIRST;
+}
+
 /*
  * The id is the one column of the primary key besides the scope, or else the id that
- * the table is attached with.
+ * the table is attached with.  A later tree has no other choice.
  */
 static AttrNumber
 default_id(Relation rel, const TreeOptions *options)
 {
 	Oid constraint;
 	Bitmapset *key = get_primary_key_attnos(RelationGetRelid(rel), true, &constraint);
-	const Tree *attached = tree_lookup(rel, options->number);
+	const Tree *attached = tree_list(rel) != NIL ? linitial(tree_list(rel)) : NULL;
 	int member;
 
+	if (attached != NULL && options->number != TREE_FIRST)
+		return attached->options.id;
 	for (int i = 0; i < options->nscope; i++)
 		key =
 			bms_del_member(key, options->scope[i] - FirstLowInvalidHeapAttributeNumber);
@@ -213,6 +228,7 @@ static void
 read_id_and_parent(FunctionCallInfo fcinfo, Relation rel, TreeRequest *request)
 {
 	TreeOptions *options = &request->options;
+	const TreeEntrant *entrant;
 	List *from;
 	List *to;
 
@@ -225,6 +241,12 @@ read_id_and_parent(FunctionCallInfo fcinfo, Relation rel, TreeRequest *request)
 		options->parent = default_parent(fcinfo, rel, request, from, to);
 	else
 		options->parent = tree_column_number(rel, NameStr(*PG_GETARG_NAME(ARG_PARENT)));
+
+	/* A parent that is only guessed adds no tree, but may be that of a later one. */
+	entrant =
+		tree_entrant_named(tree_roster(rel), tree_column_name(rel, options->parent));
+	if (entrant != NULL)
+		options->number = entrant->number;
 
 	for (int i = 0; i < list_length(from); i++)
 		if (list_nth_int(from, i) == options->parent &&
@@ -273,12 +295,24 @@ read_columns(FunctionCallInfo fcinfo, Relation rel, TreeRequest *request)
 	const TreeEncoding *encoding = request->options.encoding;
 
 	for (int i = 0; i < encoding->ncolumns; i++)
-		request->column_names[i] = encoding->columns[i].name;
+		request->column_names[i] = tree_usual_column_name(rel, &request->options, i);
 	if (!PG_ARGISNULL(ARG_COLUMNS))
 		read_column_names(PG_GETARG_JSONB_P(ARG_COLUMNS), request);
 	for (int i = 0; i < encoding->ncolumns; i++)
 		request->options.columns[i] = (AttrNumber) Max(
 			get_attnum(RelationGetRelid(rel), request->column_names[i]), 0);
+}
+
+/* Raise why the table cannot have this further tree, if it cannot. */
+static void
+require_room_beside(Relation rel, const TreeOptions *options, const TreeTable *table)
+{
+	ListCell *cell;
+
+	foreach(cell, table->trees)
+		tree_require_ready(rel, lfirst(cell));
+	tree_raise_problem(
+		tree_beside_problem(rel, &(Tree){.options = *options}, table->trees));
 }
 
 void
@@ -299,7 +333,7 @@ tree_request_read(FunctionCallInfo fcinfo, int unique_index, Relation rel,
 				errhint("Attach the whole table, %s.",
 						tree_relation_name(tree_top_level(RelationGetRelid(rel)))));
 	memset(request, 0, sizeof(TreeRequest));
-	options->number = TREE_FIRST;
+	options->number = tree_request_number(fcinfo, rel);
 	options->encoding =
 		encoding ? tree_encoding_by_name(encoding) : tree_default_encoding;
 	if (options->encoding == NULL)
@@ -326,6 +360,8 @@ tree_request_read(FunctionCallInfo fcinfo, int unique_index, Relation rel,
 			   "Leave it out: order_by decides the order from the start.");
 	request->adopt = tree_request_flag(fcinfo, ARG_ADOPT);
 	request->index = tree_request_index(fcinfo, unique_index);
+	if (attached != NULL && tree_lookup(rel, options->number) == NULL)
+		require_room_beside(rel, options, attached);
 	options->tagged =
 		tree_tags_choose(rel, options, get_func_namespace(fcinfo->flinfo->fn_oid));
 }

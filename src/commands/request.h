@@ -31,6 +31,12 @@ typedef struct TreeRequest
 extern void tree_request_read(FunctionCallInfo fcinfo, int unique_index, Relation rel,
 							  TreeRequest *request);
 
+/*
+ * The number of the tree that such a call is about.  If it names no parent, this is
+ * only the likeliest.
+ */
+extern int tree_request_number(FunctionCallInfo fcinfo, Relation rel);
+
 /* A boolean argument; false for NULL. */
 extern bool tree_request_flag(FunctionCallInfo fcinfo, int argument);
 

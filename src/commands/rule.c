@@ -191,8 +191,8 @@ tree_rule_find_same(List *stored, const TreeRule *rule, Relation rel)
 		found = tree_rule_named(stored, RULE_INHERITED, rule->name);
 	if (found == NULL)
 		return NULL;
-	if (found->kind != rule->kind || found->source != rule->source ||
-		!equal(found->source_key, rule->source_key) ||
+	if (found->kind != rule->kind || found->parent != rule->parent ||
+		found->source != rule->source || !equal(found->source_key, rule->source_key) ||
 		found->aggregate != rule->aggregate || !same_expression(found, rule, rel) ||
 		!same_skip(found, rule))
 		ereport(ERROR, errcode(ERRCODE_DUPLICATE_OBJECT),
@@ -211,7 +211,7 @@ name_datum(const char *name)
 }
 
 static void
-list_rule(ReturnSetInfo *result, Relation rel, const TreeRule *rule)
+list_rule(ReturnSetInfo *result, Relation rel, const Tree *tree, const TreeRule *rule)
 {
 	bool is_total = rule->kind == RULE_TOTAL;
 	bool has_source = OidIsValid(rule->source);
@@ -228,10 +228,17 @@ list_rule(ReturnSetInfo *result, Relation rel, const TreeRule *rule)
 		rule->skip
 			? CStringGetTextDatum(tree_rule_text(rule->skip, RelationGetRelid(rel)))
 			: (Datum) 0,
-		BoolGetDatum(rule->count_hidden)};
-	bool isnull[] = {
-		false,	  false, false, !has_source, !has_source, !is_total, rule->skip == NULL,
-		!is_total};
+		BoolGetDatum(rule->count_hidden),
+		name_datum(tree_name(tree))};
+	bool isnull[] = {false,
+					 false,
+					 false,
+					 !has_source,
+					 !has_source,
+					 !is_total,
+					 rule->skip == NULL,
+					 !is_total,
+					 false};
 
 	tuplestore_putvalues(result->setResult, result->setDesc, values, isnull);
 }
@@ -251,7 +258,8 @@ tree_rules(PG_FUNCTION_ARGS)
 		const TreeRules *rules = &((Tree *) lfirst(tree))->rules;
 
 		foreach(cell, list_concat_copy(rules->inherited_rules, rules->totals))
-			list_rule((ReturnSetInfo *) fcinfo->resultinfo, rel, lfirst(cell));
+			list_rule((ReturnSetInfo *) fcinfo->resultinfo, rel, lfirst(tree),
+					  lfirst(cell));
 	}
 	table_close(rel, AccessShareLock);
 	return (Datum) 0;

@@ -5,6 +5,7 @@
 #include "postgres.h"
 
 #include "access/table.h"
+#include "catalog/call.h"
 #include "catalog/trust.h"
 #include "commands/rule_check.h"
 #include "miscadmin.h"
@@ -38,7 +39,7 @@ report_value(void *context, List *shape, const Datum *key, const char *problem,
 	tree_report(
 		check->result,
 		CStringGetTextDatum(tree_value_text(keys[TREE_KEY_ID].type, key[nscope])),
-		problem, detail);
+		problem, tree_detail(check->tree, detail));
 }
 
 /* Warn that a rule is not checked, and return false. */

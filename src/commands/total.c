@@ -37,6 +37,7 @@ enum
 	ARG_AGGREGATE,
 	ARG_SKIP,
 	ARG_COUNT_HIDDEN,
+	ARG_TREE,
 	NARGS
 };
 
@@ -172,13 +173,13 @@ bind_foreign_key(TreeRule *rule, const Tree *tree, List *shape,
 			rule->source_rest = lappend_int(rule->source_rest, key->conkey[i]);
 }
 
-/* Any stored total, or NULL. Raises 55000 if its side table is not this tree's. */
+/* Any total of the tree, or NULL. Raises 55000 if its side table is another's. */
 static const TreeRule *
 any_total(Relation rel, const Tree *tree)
 {
 	ListCell *cell;
 
-	foreach(cell, tree_rules_stored(rel))
+	foreach(cell, tree_own_rules(rel, tree))
 	{
 		const TreeRule *rule = lfirst(cell);
 		Relation side;
@@ -212,16 +213,20 @@ plan_adding(TreeLockPlan *plan, Relation rel, FunctionCallInfo fcinfo)
 	const char *name = tree_rule_check_call(fcinfo, rel);
 	List *rules = tree_rules_stored(rel);
 	const TreeRule *stored = tree_rule_named(rules, RULE_TOTAL, name);
-	Oid root = RelationGetRelid(rel);
+	const Tree *tree = tree_choose(rel, tree_name_argument(fcinfo), TREE_FOR_READ);
+	bool alters = stored == NULL || (tree_side_differences(tree) & SIDE_ALTERING);
+	ListCell *cell;
 
-	tree_plan_table(plan, rel, ShareRowExclusiveLock,
-					stored == NULL || (tree_side_differences(
-										   tree_choose(rel, NULL, TREE_FOR_READ)) &
-									   SIDE_ALTERING)
-						? AccessExclusiveLock
-						: ExclusiveLock);
-	tree_total_plan_sweep(plan, root, tree_choose(rel, NULL, TREE_FOR_READ)->schema,
-						  rules);
+	tree_plan_table(plan, rel, ShareRowExclusiveLock, AccessShareLock);
+	foreach(cell, tree_own_rules(rel, tree))
+	{
+		const TreeRule *rule = lfirst(cell);
+
+		if (rule->kind == RULE_TOTAL && tree_is_owner(rule->side))
+			tree_plan_lock(plan, rule->side,
+						   alters ? AccessExclusiveLock : ExclusiveLock);
+	}
+	tree_total_plan_sweep(plan, tree->relid, tree->schema, rules);
 	if (PG_ARGISNULL(ARG_SOURCE))
 		return;
 	tree_require_owner(PG_GETARG_OID(ARG_SOURCE));
@@ -248,7 +253,8 @@ read_request(FunctionCallInfo fcinfo, Relation rel, Tree *tree, const TreeRule *
 		.aggregate = text_argument(fcinfo, ARG_AGGREGATE),
 		.skip = text_argument(fcinfo, ARG_SKIP),
 		.count_hidden =
-			!PG_ARGISNULL(ARG_COUNT_HIDDEN) && PG_GETARG_BOOL(ARG_COUNT_HIDDEN)};
+			!PG_ARGISNULL(ARG_COUNT_HIDDEN) && PG_GETARG_BOOL(ARG_COUNT_HIDDEN),
+		.tree = tree_name_argument(fcinfo)};
 	const ForeignKeyCacheInfo *key = NULL;
 	Relation read = rel;
 	List *shape;
@@ -257,6 +263,7 @@ read_request(FunctionCallInfo fcinfo, Relation rel, Tree *tree, const TreeRule *
 	tree_rule_require_argument(fcinfo, ARG_AGGREGATE, "aggregate");
 	*rule = (TreeRule){.kind = RULE_TOTAL,
 					   .name = call.name,
+					   .parent = tree_rule_parent(tree),
 					   .table = call.table,
 					   .source = call.source,
 					   .count_hidden = call.count_hidden};
@@ -318,10 +325,10 @@ tree_add_total(PG_FUNCTION_ARGS)
 	TreeRule *rule;
 	const TreeRule *stored;
 
-	tree_require_signature(fcinfo, NARGS, BOOLOID);
+	tree_require_signature(fcinfo, NARGS, NAMEOID);
 	rel = tree_rule_open(fcinfo, "tree_add_total", plan_adding);
 	tree_refuse_distributed(fcinfo, RelationGetRelid(rel));
-	tree = tree_choose(rel, NULL, TREE_FOR_READ);
+	tree = tree_choose(rel, tree_name_argument(fcinfo), TREE_FOR_READ);
 	other = any_total(rel, tree);
 	rule = read_request(fcinfo, rel, tree, other);
 	stored = find_stored(rule, rel);
@@ -370,7 +377,7 @@ plan_dropping(TreeLockPlan *plan, Relation rel, FunctionCallInfo fcinfo)
 		tree_require_owner(rule->source);
 	tree_plan_table(plan, rel, AccessExclusiveLock, AccessShareLock);
 	tree_total_plan_sweep(
-		plan, RelationGetRelid(rel), tree_choose(rel, NULL, TREE_FOR_READ)->schema,
+		plan, RelationGetRelid(rel), get_func_namespace(fcinfo->flinfo->fn_oid),
 		list_delete_ptr(rules, tree_rule_named(rules, RULE_TOTAL, rule->name)));
 }
 
@@ -378,12 +385,12 @@ Datum
 tree_drop_total(PG_FUNCTION_ARGS)
 {
 	Relation rel = tree_rule_open(fcinfo, "tree_drop_total", plan_dropping);
-	const Tree *tree = tree_choose(rel, NULL, TREE_FOR_READ);
+	Oid relid = RelationGetRelid(rel);
 	const TreeRule *rule =
 		tree_rule_require(rel, RULE_TOTAL, NameStr(*PG_GETARG_NAME(ARG_NAME)));
 
 	table_close(rel, NoLock);
-	tree_ddl_drop_trigger(tree->relid, rule->trigger);
-	tree_total_sweep(tree->relid, tree->schema);
+	tree_ddl_drop_trigger(relid, rule->trigger);
+	tree_total_sweep(relid, get_func_namespace(fcinfo->flinfo->fn_oid));
 	PG_RETURN_VOID();
 }

@@ -4,6 +4,7 @@
  */
 #include "postgres.h"
 
+#include "catalog/beside.h"
 #include "catalog/pg_type.h"
 #include "commands/rule.h"
 #include "commands/total_expression.h"
@@ -161,4 +162,5 @@ tree_total_parse(TreeRule *total, const TreeTotalCall *call, Relation rel,
 	require_valid(total, read, tree);
 	if (call->skip != NULL)
 		parse_skip(total, call->skip, rel, tree);
+	tree_raise_problem(tree_rule_beside_problem(rel, tree, total));
 }

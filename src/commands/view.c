@@ -7,11 +7,14 @@
 #include "access/htup_details.h"
 #include "access/relation.h"
 #include "catalog/call.h"
+#include "catalog/pg_type_d.h"
+#include "catalog/signature.h"
 #include "funcapi.h"
 #include "parser/parse_relation.h"
 #include "utils/builtins.h"
 
 PG_FUNCTION_INFO_V1(tree_options);
+PG_FUNCTION_INFO_V1(tree_all_options);
 
 enum
 {
@@ -27,15 +30,12 @@ enum
 	NOUT
 };
 
-static Datum
-describe(FunctionCallInfo fcinfo, Relation rel, const TreeOptions *options)
+static HeapTuple
+describe(TupleDesc result, Relation rel, const TreeOptions *options)
 {
 	Datum values[NOUT];
 	bool isnull[NOUT] = {false};
-	TupleDesc result;
 
-	if (get_call_result_type(fcinfo, NULL, &result) != TYPEFUNC_COMPOSITE)
-		elog(ERROR, "return type must be a row type");
 	values[OUT_ENCODING] = CStringGetTextDatum(options->encoding->name);
 	values[OUT_ID] = NameGetDatum(attnumAttName(rel, options->id));
 	values[OUT_PARENT] = NameGetDatum(attnumAttName(rel, options->parent));
@@ -50,24 +50,62 @@ describe(FunctionCallInfo fcinfo, Relation rel, const TreeOptions *options)
 	values[OUT_GAPLESS] = BoolGetDatum(options->shape.gapless);
 	values[OUT_COLUMNS] = DirectFunctionCall1(
 		jsonb_in, CStringGetDatum(tree_column_map(rel, options, true)));
-	return HeapTupleGetDatum(heap_form_tuple(BlessTupleDesc(result), values, isnull));
+	return heap_form_tuple(result, values, isnull);
 }
 
 /*
- * The options of a managed table; NULL for any other relation, and for a partition of a
- * managed table.  This checks no rights, since every role can read the same in the
- * catalogs.
+ * Open the table in the first argument if it is managed, and no partition of a managed
+ * table; else return NULL.  This checks no rights, since every role can read the
+ * options in the catalogs.
  */
+static Relation
+open_listed(FunctionCallInfo fcinfo)
+{
+	Relation rel = PG_ARGISNULL(0) ? NULL : tree_try_open(PG_GETARG_OID(0));
+	const TreeTable *table = rel != NULL ? tree_table_lookup(rel) : NULL;
+
+	if (table != NULL && table->root == table->relid)
+		return rel;
+	if (rel != NULL)
+		relation_close(rel, AccessShareLock);
+	return NULL;
+}
+
 Datum
 tree_options(PG_FUNCTION_ARGS)
 {
-	Relation rel = tree_try_open(PG_GETARG_OID(0));
-	const Tree *tree = rel ? tree_lookup(rel, TREE_FIRST) : NULL;
-	bool listed = tree != NULL && tree->table->root == tree->relid;
-	Datum result = listed ? describe(fcinfo, rel, &tree->options) : (Datum) 0;
+	const Tree *tree;
+	TupleDesc result;
+	HeapTuple row;
+	Relation rel;
 
-	if (rel != NULL)
-		relation_close(rel, AccessShareLock);
-	fcinfo->isnull = !listed;
-	return result;
+	tree_require_signature(fcinfo, 2, NAMEOID);
+	if ((rel = open_listed(fcinfo)) == NULL)
+		PG_RETURN_NULL();
+	if (get_call_result_type(fcinfo, NULL, &result) != TYPEFUNC_COMPOSITE)
+		elog(ERROR, "return type must be a row type");
+	/* A tree is shown even if it cannot be used, so choosing only raises the error. */
+	if ((tree = tree_named(rel, tree_name_argument(fcinfo))) == NULL)
+		tree = tree_choose(rel, tree_name_argument(fcinfo), TREE_FOR_LISTING);
+	row = describe(BlessTupleDesc(result), rel, &tree->options);
+	relation_close(rel, AccessShareLock);
+	return HeapTupleGetDatum(row);
+}
+
+Datum
+tree_all_options(PG_FUNCTION_ARGS)
+{
+	ReturnSetInfo *result = (ReturnSetInfo *) fcinfo->resultinfo;
+	Relation rel = open_listed(fcinfo);
+	ListCell *cell;
+
+	InitMaterializedSRF(fcinfo, 0);
+	if (rel == NULL)
+		return (Datum) 0;
+	foreach(cell, tree_list(rel))
+		tuplestore_puttuple(
+			result->setResult,
+			describe(result->setDesc, rel, &((Tree *) lfirst(cell))->options));
+	relation_close(rel, AccessShareLock);
+	return (Datum) 0;
 }

@@ -19,7 +19,7 @@
 #include "utils/guc.h"
 #include "utils/lsyscache.h"
 
-/* One call of tree_mend for each of the root's trees. */
+/* One call of tree_mend. */
 typedef struct Work
 {
 	const CatchUp *job;
@@ -202,11 +202,11 @@ mend(void *argument)
 {
 	const Work *work = argument;
 	TreeIdentity caller = ddl_become_owner(work->job->root);
-	ListCell *cell;
+	List *trees = ddl_trees(work->job->root);
 
-	foreach(cell, ddl_trees(work->job->root))
+	if (trees != NIL)
 	{
-		const Tree *tree = lfirst(cell);
+		const Tree *tree = linitial(trees);
 		TreeMend request = {.root = tree->relid,
 							.schema = tree->schema,
 							.options = tree->options,

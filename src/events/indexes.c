@@ -89,7 +89,8 @@ require_other_indexes(Relation rel, const Tree *tree, List *dropped)
 						  tree_parts[id].phrase, tree_index_key(tree, id)),
 				errhint("If a schema tool is dropping it, declare the index in the "
 						"model. Otherwise create another first, or detach the tree: %s",
-						tree_call(tree->schema, "tree_detach", tree->table->root, "")));
+						tree_call(tree->schema, "tree_detach", tree->table->root,
+								  tree_call_name(tree))));
 	}
 }
 

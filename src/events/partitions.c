@@ -49,27 +49,26 @@ attach(void *argument)
 	Newcomer *newcomer = argument;
 	TreeIdentity caller = ddl_become_owner(newcomer->root);
 	Relation rel = tree_open(get_partition_parent(newcomer->relid, true), NoLock);
-	ListCell *cell;
+	TreeMend mend = {.root = newcomer->root,
+					 .cause = TREE_MEND_PARTITION,
+					 .levels = tree_levels(newcomer->relid, NoLock)};
+	const Tree *tree;
+	TreeOptions options;
 
 	(void) tree_table_get(rel, TREE_FOR_WRITE);
 	table_close(rel, NoLock);
+	rel = tree_open(newcomer->root, NoLock);
+	tree = linitial(tree_choose_all(rel, NULL, TREE_FOR_WRITE));
+	table_close(rel, NoLock);
 	newcomer->root_is_usable = true;
-	foreach(cell, ddl_trees(newcomer->root))
-	{
-		const Tree *tree = lfirst(cell);
-		TreeMend mend = {.root = tree->relid,
-						 .schema = tree->schema,
-						 .options = tree->options,
-						 .cause = TREE_MEND_PARTITION,
-						 .levels = tree_levels(newcomer->relid, NoLock)};
-		TreeOptions options;
 
-		tree_map_options(tree->relid, &tree->options, newcomer->relid, &options);
-		rel = tree_open(newcomer->relid, NoLock);
-		tree_attach_require_fit(rel, &options);
-		table_close(rel, NoLock);
-		tree_mend(&mend);
-	}
+	tree_map_options(tree->relid, &tree->options, newcomer->relid, &options);
+	rel = tree_open(newcomer->relid, NoLock);
+	tree_attach_require_fit(rel, &options);
+	table_close(rel, NoLock);
+	mend.schema = tree->schema;
+	mend.options = tree->options;
+	tree_mend(&mend);
 	tree_restore_identity(caller);
 	return true;
 }

@@ -223,14 +223,6 @@ ddl_follow_with_side(Oid root, int aspects)
 				errhint("Call tree_add_total again, as the owner of both."));
 }
 
-/* Add these totals to the tree's notes. */
-static void
-note_uncounted(const Tree *tree, List *names)
-{
-	if (names != NIL)
-		tree_note_uncounted(tree, list_union(tree->table->uncounted, names));
-}
-
 /*
  * Before SET LOGGED or SET UNLOGGED, note the totals whose tables differ in that
  * already. A crash may have emptied one of them.
@@ -238,9 +230,9 @@ note_uncounted(const Tree *tree, List *names)
 static void
 note_unlogged(const Tree *tree)
 {
-	note_uncounted(tree, tree_side_differences(tree) & SIDE_PERSISTENCE
-							 ? tree_total_names(tree, InvalidOid)
-							 : tree_totals_with_gaps(tree));
+	tree_note_uncounted(tree, tree_side_differences(tree) & SIDE_PERSISTENCE
+								  ? tree_total_names(tree, InvalidOid)
+								  : tree_totals_with_gaps(tree));
 }
 
 static void *
@@ -317,10 +309,11 @@ note_absences(const DdlCommand *command, const Before *before)
 	ListCell *cell;
 
 	foreach(cell, ddl_trees(before->root))
-		note_uncounted(lfirst(cell),
-					   list_concat(broken_totals(before),
-								   list_difference(tree_totals_with_gaps(lfirst(cell)),
-												   before->gaps)));
+		tree_note_uncounted(
+			lfirst(cell),
+			list_concat(
+				broken_totals(before),
+				list_difference(tree_totals_with_gaps(lfirst(cell)), before->gaps)));
 	foreach(level, command->tables)
 		foreach(cell, ddl_trees(lfirst_oid(level)))
 			if (OidIsValid(((Tree *) lfirst(cell))->unenforced_key))

@@ -70,6 +70,7 @@ typedef struct TreeActivity
 	Oid caller;		   /* the role that began the outermost */
 	uint64 begun;	   /* how many statements have begun in this transaction */
 	int64 uncollected; /* rows that BEFORE triggers have seen, and AFTER triggers not */
+	int retreating;	   /* how many statements could retreat (triggers/several.c) */
 } TreeActivity;
 
 /* One for each managed table that this transaction has written. */

@@ -8,6 +8,7 @@
 #include "access/xact.h"
 #include "locks/advisory.h"
 #include "locks/hash.h"
+#include "locks/retreat.h"
 #include "miscadmin.h"
 #include "storage/procarray.h"
 #include "utils/memutils.h"
@@ -67,14 +68,14 @@ identity(const Tree *tree)
 	return (uint64) tree->options.number << 32 | tree->relid;
 }
 
-/* The last field holds the kind in its low byte, and the tree's number above that. */
+/* The last field holds the kind, with the tree's number added to its high byte. */
 static LOCKTAG
 make_tag(uint64 tree, int kind, uint32 number)
 {
 	LOCKTAG tag;
 
 	SET_LOCKTAG_ADVISORY(tag, MyDatabaseId, (Oid) tree, number,
-						 (tree >> 32) << BITS_PER_BYTE | kind);
+						 ((tree >> 32) << BITS_PER_BYTE) + kind);
 	return tag;
 }
 
@@ -94,7 +95,8 @@ make_scope_tag(const Tree *tree, const TreeRow *row)
 }
 
 /*
- * Take a lock; false if it is busy and we are not to wait.  A wait withdraws first.
+ * Take a lock; false if it is busy and we are not to wait.  A wait withdraws first,
+ * or is a retreat.
  *
  * The lock belongs to the subtransaction, as the rows that it guards do.  It must not
  * belong to a cursor, whose locks go when it fails, though what it wrote before a
@@ -106,10 +108,12 @@ take(const LOCKTAG *tag, LOCKMODE mode, bool wait)
 	ResourceOwner caller = CurrentResourceOwner;
 	LockAcquireResult result;
 
-	if (wait && (reserved_tree != 0 || unused_turn.offered))
+	if (wait && (reserved_tree != 0 || unused_turn.offered || tree_must_retreat()))
 	{
 		if (take(tag, mode, false))
 			return true;
+		if (tree_must_retreat())
+			tree_retreat((TreeObstacle){*tag, mode});
 		tree_withdraw();
 	}
 	CurrentResourceOwner = CurTransactionResourceOwner;
@@ -144,6 +148,12 @@ pass_through(const LOCKTAG *tag, LOCKMODE mode, bool wait)
 		return false;
 	give_up(tag, mode);
 	return true;
+}
+
+void
+tree_await_lock(const LOCKTAG *tag, LOCKMODE mode)
+{
+	(void) pass_through(tag, mode, true);
 }
 
 static bool

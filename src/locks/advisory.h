@@ -150,6 +150,9 @@ extern bool tree_try_claim(TreeClaim *claim, Tree *tree, const TreeRow *scope,
 						   const TreePosition *position);
 extern void tree_release_claim(TreeClaim *claim);
 
+/* Wait for the lock that has caused a retreat (retreat.h), and do not keep it. */
+extern void tree_await_lock(const LOCKTAG *tag, LOCKMODE mode);
+
 /* Forget the locks taken since this subtransaction began, which the server releases. */
 extern void tree_forget_locks(SubTransactionId subxact);
 

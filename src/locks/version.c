@@ -6,6 +6,7 @@
 
 #include "access/sysattr.h"
 #include "access/xact.h"
+#include "locks/retreat.h"
 #include "locks/version.h"
 #include "storage/lmgr.h"
 #include "utils/snapmgr.h"
@@ -45,6 +46,20 @@ tree_read_latest_holders(TreeReader *reader, ItemPointerData tid, List **sharers
 	return holders;
 }
 
+/* Retreat from the transaction that keeps us from this lock, if we can tell which. */
+static void
+retreat_from_holder(TreeReader *reader, ItemPointerData tid, LockTupleMode mode)
+{
+	List *sharers = NIL;
+	TreeHolders holders = tree_read_latest_holders(reader, tid, &sharers);
+	TransactionId xid = tree_running_writer(&holders);
+
+	if (!TransactionIdIsValid(xid) && mode == LockTupleExclusive && sharers != NIL)
+		xid = linitial_oid(sharers);
+	if (TransactionIdIsValid(xid))
+		tree_retreat((TreeObstacle){.xid = xid});
+}
+
 TM_Result
 tree_lock_version(TreeReader *reader, ItemPointerData tid, LockTupleMode mode,
 				  LockWaitPolicy wait, uint8 flags)
@@ -54,6 +69,13 @@ tree_lock_version(TreeReader *reader, ItemPointerData tid, LockTupleMode mode,
 															: reader->command;
 	TM_Result result;
 
+	if (wait == LockWaitBlock && tree_must_retreat())
+	{
+		result = tree_lock_version(reader, tid, mode, LockWaitSkip, flags);
+		if (result != TM_WouldBlock)
+			return result;
+		retreat_from_holder(reader, tid, mode);
+	}
 	if (wait == LockWaitBlock)
 		tree_withdraw();
 	result = table_tuple_lock(reader->rel, &tid, reader->snapshot, reader->slot,
@@ -69,6 +91,8 @@ tree_lock_version(TreeReader *reader, ItemPointerData tid, LockTupleMode mode,
 void
 tree_wait_for_holder(TreeReader *reader, ItemPointerData tid, TransactionId xid)
 {
+	if (tree_must_retreat())
+		tree_retreat((TreeObstacle){.xid = xid});
 	tree_withdraw();
 	XactLockTableWait(xid, reader->rel, &tid, XLTW_Lock);
 }

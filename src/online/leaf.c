@@ -79,6 +79,7 @@ tree_online_set_stage(TreeOnline *online, Oid relid, const TreeOptions *options,
 	staged.stage = stage;
 	tree_description_replace(relid, online->schema, &staged);
 	(void) tree_mend_triggers(tree_survey(relid, &staged, online->schema, NULL));
+	(void) tree_description_confirm(relid, options->number);
 }
 
 /*
@@ -189,7 +190,7 @@ tree_online_finish(TreeOnline *online, Oid relid, const TreeOptions *options,
 	if (tree != NULL)
 		staged.stage = tree->options.stage;
 	tree = tree_step_require_options(rel, &staged);
-	is_damaged = tree->table->defect != NULL;
+	is_damaged = tree->is_damaged;
 	table_close(rel, NoLock);
 	tree_step_end();
 	if (staged.stage == TREE_STAGE_READY)

@@ -15,6 +15,7 @@
 #include "catalog/citus.h"
 #include "catalog/options.h"
 #include "catalog/pg_class.h"
+#include "catalog/roster.h"
 #include "commands/attach.h"
 #include "executor/spi.h"
 #include "miscadmin.h"
@@ -141,8 +142,8 @@ read_request(Call *call, FunctionCallInfo fcinfo)
 	tree_attach_require_fit(rel, &request->options);
 	tree_attach_require_same(rel, &request->options);
 
-	/* If the table has some of our triggers, its tree column is ours too. */
-	request->adopt |= tree_own_triggers(rel) != NIL;
+	/* If a trigger is left that speaks of the tree, its column is ours too. */
+	request->adopt |= tree_has_had_upkeep(rel, request->options.number);
 	table_close(rel, NoLock);
 	if (request->options.columns[0] != InvalidAttrNumber)
 		tree_attach_columns(call->root, request, call->online.schema);
@@ -182,12 +183,16 @@ sort_levels(Call *call, Relation root)
 			list = is_leaf ? &levels.unfinished_leaves : &levels.unfinished_parents;
 		else if (top != NULL && top->options.stage == TREE_STAGE_READY)
 			tree_require_whole(rel, tree->table);
+		/* The table's other trees must be there, since only tree_attach adds them. */
+		if (top == NULL && tree_list(root) != NIL &&
+			tree_table_lookup(root)->lost == NULL)
+			(void) tree_table_get(rel, TREE_FOR_UPKEEP);
 		if (tree == NULL && top != NULL &&
-			top->rules.ninherited + top->rules.ntotals > 0)
+			(top->rules.ninherited + top->rules.ntotals > 0 || top->table->has_several))
 			ereport(
 				ERROR, errcode(ERRCODE_FEATURE_NOT_SUPPORTED),
 				errmsg("cannot attach partition \"%s\" concurrently to a table with "
-					   "totals or inherited columns",
+					   "totals, inherited columns or several trees",
 					   RelationGetRelationName(rel)),
 				errhint(
 					"Call tree_attach on the table, which locks only that partition."));
@@ -341,7 +346,6 @@ advance(Call *call, bool has_begun)
 static void
 apply_index_choice(Call *call)
 {
-	const TreeEncoding *encoding = call->request.options.encoding;
 	TreeOptions options;
 	bool is_recorded;
 	List *leaves;
@@ -349,8 +353,8 @@ apply_index_choice(Call *call)
 
 	table_close(tree_step_begin(&call->online, call->root, AccessShareLock), NoLock);
 	tree_index_kind_warn(call->root, &call->request.options, call->request.index);
-	is_recorded =
-		tree_recorded_unique_index(call->root, encoding) == call->online.unique_index;
+	is_recorded = tree_recorded_unique_index(call->root, &call->request.options) ==
+				  call->online.unique_index;
 	MemoryContextSwitchTo(call->online.context);
 	leaves = tree_leaf_tables(call->root, NoLock);
 	tree_step_end();

@@ -154,7 +154,7 @@ require_fit(TreeForest *forest)
 	foreach(cell, tree_leaf_tables(root, AccessShareLock))
 		if (lfirst_oid(cell) != forest->tree->relid && tree_is_owner(lfirst_oid(cell)))
 			measure_partition(forest->tree, lfirst_oid(cell), &deepest, &widest);
-	tree_raise_dimensions(forest->rel, root, shape, deepest, widest,
+	tree_raise_dimensions(forest->rel, forest->tree, root, shape, deepest, widest,
 						  top != NULL &&
 							  !TransactionIdIsCurrentTransactionId(top->described_by));
 }

@@ -26,6 +26,7 @@
 #include "rows/generated.h"
 #include "rows/inherited.h"
 #include "rows/report.h"
+#include "totals/collect.h"
 #include "utils/acl.h"
 #include "utils/snapmgr.h"
 #include "utils/syscache.h"
@@ -317,6 +318,22 @@ switch_data_triggers(TreeUpdater *updater, bool on)
 	}
 }
 
+/* Is this a trigger of the immediate foreign key to the parent in any of the trees? */
+static bool
+checks_parent_at_once(const TreeTable *table, const Trigger *trigger)
+{
+	ListCell *cell;
+
+	foreach(cell, table->trees)
+	{
+		const Tree *tree = lfirst(cell);
+
+		if (OidIsValid(tree->foreign_key) && trigger->tgconstraint == tree->foreign_key)
+			return !tree->deferrable;
+	}
+	return false;
+}
+
 /*
  * Make the last choices among the triggers, and set the flags by which the executor
  * knows which kinds there are.
@@ -344,8 +361,7 @@ choose_triggers(TreeUpdater *updater, bool fire_user_triggers)
 	{
 		Trigger *trigger = &triggers->triggers[i];
 
-		if (OidIsValid(tree->foreign_key) &&
-			trigger->tgconstraint == tree->foreign_key && !tree->deferrable &&
+		if (checks_parent_at_once(tree->table, trigger) &&
 			!updater->has_before_triggers)
 			trigger->tgenabled = TRIGGER_DISABLED;
 		triggers->trig_update_after_row |= fires(trigger, TRIGGER_TYPE_AFTER);
@@ -515,6 +531,19 @@ tree_updater_collision(TreeUpdater *updater, bool position_is_free, ItemPointer 
 	return found;
 }
 
+/* To another tree, what BEFORE triggers have changed is an update like any other. */
+static void
+pass_to_other_tree(TreeUpdater *updater, Tree *other)
+{
+	if (tree_position_changed(other, updater->before, updater->after))
+		tree_raise_interference(updater->rel, "changed a tree column");
+	if (tree_inherited_changed(other, updater->before, updater->after))
+		tree_raise_interference(updater->rel, "changed an inherited column");
+	tree_log_update(updater->rel, other, updater->before, updater->after);
+	if (other->rules.ntotals > 0)
+		tree_totals_collect(updater->rel, other, updater->before, updater->after);
+}
+
 /*
  * Check the version that BEFORE triggers have left.  Raise an error if they skipped the
  * row, or changed its scope or a column of ours.  Log their other changes.
@@ -523,6 +552,7 @@ static void
 check_before_triggers(TreeUpdater *updater)
 {
 	Tree *tree = updater->tree;
+	ListCell *cell;
 
 	if (!ItemPointerIsValid(&updater->after->tts_tid))
 		tree_raise_interference(updater->rel,
@@ -539,6 +569,9 @@ check_before_triggers(TreeUpdater *updater)
 		tree_raise_interference(updater->rel,
 								"changed the scope of a row that is moving");
 	tree_log_update(updater->rel, tree, updater->before, updater->after);
+	foreach(cell, tree->table->trees)
+		if (!tree_is_same(lfirst(cell), tree))
+			pass_to_other_tree(updater, lfirst(cell));
 }
 
 /*

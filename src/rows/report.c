@@ -7,6 +7,7 @@
 #include "postgres.h"
 
 #include "access/sysattr.h"
+#include "catalog/call.h"
 #include "catalog/pg_type_d.h"
 #include "lib/stringinfo.h"
 #include "miscadmin.h"
@@ -35,8 +36,8 @@ static const char *
 name_row(const Tree *tree, const TreeRow *row)
 {
 	if (!may_read(tree, TREE_KEY_ID))
-		return "A row";
-	return psprintf("Row %s", tree_key_text(tree, row, TREE_KEY_ID));
+		return tree_detail(tree, "A row");
+	return tree_detail(tree, psprintf("Row %s", tree_key_text(tree, row, TREE_KEY_ID)));
 }
 
 /* Return ": 7, 9, 12", or an empty string if the user may not read the links. */
@@ -133,7 +134,8 @@ tree_raise_orphans(Relation rel, const Tree *tree, List *orphans, List *cyclic)
 			errmsg_plural("%d row of table \"%s\" has a missing parent",
 						  "%d rows of table \"%s\" have a missing parent", count, count,
 						  RelationGetRelationName(rel)),
-			errdetail("The parent is not in the %s for these rows%s.%s",
+			errdetail("%s is not in the %s for these rows%s.%s",
+					  tree_detail(tree, "The parent"),
 					  tree->options.nscope > 0 ? "same scope" : "table",
 					  list_ids(tree, orphans), caution_for_roots(rel, tree, mend)),
 			errhint("%s", mend ? mend
@@ -152,8 +154,9 @@ tree_raise_cycle(Relation rel, const Tree *tree, List *cyclic, bool stored)
 		errmsg_plural("%d row of table \"%s\" is in a cycle",
 					  "%d rows of table \"%s\" are in a cycle", count, count,
 					  RelationGetRelationName(rel)),
-		errdetail("These rows %s their own ancestors%s.%s", stored ? "are" : "would be",
-				  list_ids(tree, cyclic), caution_for_roots(rel, tree, mend)),
+		errdetail("%s %s their own ancestors%s.%s", tree_detail(tree, "These rows"),
+				  stored ? "are" : "would be", list_ids(tree, cyclic),
+				  caution_for_roots(rel, tree, mend)),
 		errhint("%s",
 				mend ? mend
 					 : "Give one of them a parent outside its own subtree, or NULL."),
@@ -175,13 +178,15 @@ tree_raise_unplaced(Relation rel, const Tree *tree, const TreeRow *row)
 void
 tree_raise_too_deep(Relation rel, const Tree *tree, const TreeRow *row, int depth)
 {
-	ereport(ERROR, errcode(ERRCODE_PROGRAM_LIMIT_EXCEEDED),
-			errmsg("the tree in table \"%s\" cannot be deeper than its max_depth, %d",
-				   RelationGetRelationName(rel), tree->options.shape.max_depth),
-			errdetail("%s would be at depth %d.", name_row(tree, row), depth),
-			errhint("Choose a shallower parent, or %s.",
-					tree_shape_advice(&tree->options.shape, depth, 1)),
-			errtable(rel));
+	ereport(
+		ERROR, errcode(ERRCODE_PROGRAM_LIMIT_EXCEEDED),
+		errmsg("the tree in table \"%s\" cannot be deeper than its max_depth, %d",
+			   RelationGetRelationName(rel), tree->options.shape.max_depth),
+		errdetail("%s would be at depth %d.", name_row(tree, row), depth),
+		errhint("%s", tree_hint(tree, psprintf("Choose a shallower parent, or %s.",
+											   tree_shape_advice(&tree->options.shape,
+																 depth, 1)))),
+		errtable(rel));
 }
 
 /* Can tree_rebuild and tree_resize be called on the table? */
@@ -229,9 +234,13 @@ tree_raise_misfit(Relation rel, const Tree *tree, const TreeRow *row, int depth,
 				   "max_children, %d",
 				   RelationGetRelationName(rel), tree->options.shape.max_children),
 			errdetail("%s finds no free slot.", name_row(tree, row)),
-			errhint("Choose another parent, or %s.",
-					tree_shape_advice(&tree->options.shape, depth,
-									  (int64) tree->options.shape.max_children + 1)),
+			errhint(
+				"%s",
+				tree_hint(tree,
+						  psprintf("Choose another parent, or %s.",
+								   tree_shape_advice(
+									   &tree->options.shape, depth,
+									   (int64) tree->options.shape.max_children + 1)))),
 			errtable(rel));
 	ereport(
 		ERROR, errcode(ERRCODE_PROGRAM_LIMIT_EXCEEDED),
@@ -242,7 +251,7 @@ tree_raise_misfit(Relation rel, const Tree *tree, const TreeRow *row, int depth,
 		errdetail(
 			"%s would be at depth %d. The limit allows %d levels of small numbers.",
 			name_row(tree, row), depth, 2 * TREE_MAX_NODE_BYTES),
-		errhint("%s", hint_for_length(rel, tree, fit)), errtable(rel));
+		errhint("%s", tree_hint(tree, hint_for_length(rel, tree, fit))), errtable(rel));
 }
 
 /* Spell out a depth and a width as the arguments of tree_attach. */
@@ -275,8 +284,8 @@ hint_for_dimensions(Relation rel, const TreeShape *shape, int depth, int64 width
 }
 
 void
-tree_raise_dimensions(Relation rel, Oid root, const TreeShape *shape, int depth,
-					  int64 width, bool is_attached)
+tree_raise_dimensions(Relation rel, const Tree *tree, Oid root, const TreeShape *shape,
+					  int depth, int64 width, bool is_attached)
 {
 	const char *hint = hint_for_dimensions(rel, shape, depth, width, is_attached);
 
@@ -285,7 +294,7 @@ tree_raise_dimensions(Relation rel, Oid root, const TreeShape *shape, int depth,
 				   name_dimensions(shape, shape->max_depth, shape->max_children)),
 			errdetail("Its depth is %d, and its largest family has %lld children.",
 					  depth, (long long) width),
-			errhint("%s", hint), errtable(rel));
+			errhint("%s", is_attached ? tree_hint(tree, hint) : hint), errtable(rel));
 }
 
 void

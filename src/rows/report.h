@@ -32,7 +32,7 @@ pg_noreturn extern void tree_raise_misfit(Relation rel, const Tree *tree,
  * "rel" is a leaf of "root".  "is_attached" says that an earlier transaction attached
  * the table, which changes the hint.
  */
-pg_noreturn extern void tree_raise_dimensions(Relation rel, Oid root,
+pg_noreturn extern void tree_raise_dimensions(Relation rel, const Tree *tree, Oid root,
 											  const TreeShape *shape, int depth,
 											  int64 width, bool is_attached);
 

@@ -10,6 +10,7 @@
 #include "catalog/options.h"
 #include "catalog/pg_am_d.h"
 #include "catalog/pg_trigger.h"
+#include "catalog/roster.h"
 #include "commands/trigger.h"
 #include "schema/create.h"
 #include "schema/ddl.h"
@@ -180,11 +181,24 @@ describes(const Trigger *trigger, const TreeOptions *options)
 		   tree_options_equal(&stored, options);
 }
 
+/* Does the trigger describe another tree of the table, and for that reason stay? */
+static bool
+describes_another(const Trigger *trigger, List *roster, const TreeOptions *options)
+{
+	const TreeEntrant *entrant = tree_entrant(roster, tree_options_number(trigger));
+
+	return entrant != NULL && entrant->description != NULL &&
+		   entrant->description->tgoid == trigger->tgoid &&
+		   entrant->number != options->number &&
+		   entrant->options.parent != options->parent;
+}
+
 bool
 tree_mend_triggers(const Tree *tree)
 {
 	Relation rel = tree_open(tree->relid, NoLock);
 	TreeOwnTriggers own = tree_sort_triggers(rel);
+	List *roster = tree_roster(rel);
 	bool described = false;
 	bool added = false;
 	ListCell *cell;
@@ -193,13 +207,14 @@ tree_mend_triggers(const Tree *tree)
 	foreach(cell, own.descriptions)
 		if (!described && describes(lfirst(cell), &tree->options))
 			described = true;
-		else
+		else if (!describes_another(lfirst(cell), roster, &tree->options))
 			own.surplus = lappend(own.surplus, lfirst(cell));
 	foreach(cell, own.surplus)
 		tree_ddl_drop_trigger(tree->relid, ((Trigger *) lfirst(cell))->tgname);
 
 	if (!described)
 		tree_description_create(tree);
+	tree_roster_write(tree->relid, NULL);
 	foreach(cell, own.needed)
 	{
 		const Trigger *model = own.working != NIL ? llast(own.working) : NULL;
@@ -213,8 +228,7 @@ tree_mend_triggers(const Tree *tree)
 			tree_ddl_set_trigger(tree->relid, name, model->tgenabled);
 		added = true;
 	}
-	return tree_description_confirm(tree->relid, tree->options.number) || added ||
-		   !described || own.surplus != NIL;
+	return added || !described || own.surplus != NIL;
 }
 
 bool

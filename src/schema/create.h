@@ -24,8 +24,8 @@ extern const char *tree_create_trigger(Oid host, TreePartId id, Oid root, Oid sc
 
 /*
  * Give one level the description and the working triggers that the tree's options call
- * for, and drop any others of ours.  A new trigger is disabled if the others are.
- * Returns whether anything changed.
+ * for, and drop any others of ours but other trees' descriptions.  A new trigger is
+ * disabled if the others are.  Returns whether anything changed.
  */
 extern bool tree_mend_triggers(const Tree *tree);
 /*

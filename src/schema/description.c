@@ -21,7 +21,7 @@ bool
 tree_description_confirm(Oid relid, int number)
 {
 	Relation rel = tree_open(relid, ShareRowExclusiveLock);
-	const Trigger *description = tree_find_description(rel);
+	const Trigger *description = tree_find_description(rel, number);
 	bool lacked = description != NULL && description->tgenabled != TRIGGER_FIRES_ALWAYS;
 
 	/* A disabled trigger stays so, unless the tree is unusable without the mark. */
@@ -59,7 +59,7 @@ describe(const char *command, Oid relid, Oid schema, const TreeOptions *options,
 
 	Assert(!unique_index || options->encoding->unique);
 	tree_options_encode(rel, options, unique_index, &columns, &arguments);
-	if ((replaced = tree_find_description(rel)) != NULL)
+	if ((replaced = tree_find_description(rel, options->number)) != NULL)
 		arguments = psprintf("%s%s", arguments, tree_notes_sql(replaced));
 	table_close(rel, NoLock);
 	tree_ddl_run(
@@ -73,8 +73,12 @@ describe(const char *command, Oid relid, Oid schema, const TreeOptions *options,
 void
 tree_description_create(const Tree *tree)
 {
+	const char *name = "nested_tree";
+
+	if (tree->options.number != TREE_FIRST)
+		name = tree_ddl_trigger_name(tree->relid, name, tree_name(tree));
 	describe("CREATE", tree->relid, tree->schema, &tree->options,
-			 tree->options.encoding->unique_by_default, "nested_tree");
+			 tree->options.encoding->unique_by_default, name);
 	tree_note_sorted(tree);
 }
 
@@ -82,7 +86,7 @@ void
 tree_description_replace(Oid relid, Oid schema, const TreeOptions *options)
 {
 	Relation rel = tree_open(relid, NoLock);
-	const Trigger *description = tree_find_description(rel);
+	const Trigger *description = tree_find_description(rel, options->number);
 
 	table_close(rel, NoLock);
 	if (description != NULL)
@@ -92,10 +96,11 @@ tree_description_replace(Oid relid, Oid schema, const TreeOptions *options)
 }
 
 bool
-tree_recorded_unique_index(Oid relid, const TreeEncoding *encoding)
+tree_recorded_unique_index(Oid relid, const TreeOptions *options)
 {
 	Relation rel = tree_open(relid, NoLock);
-	bool unique_index = tree_options_unique_index(tree_find_description(rel), encoding);
+	bool unique_index = tree_options_unique_index(
+		tree_find_description(rel, options->number), options->encoding);
 
 	table_close(rel, NoLock);
 	return unique_index;
@@ -110,11 +115,11 @@ tree_record_unique_index(Oid relid, int number, bool unique_index)
 	const char *name = NULL;
 
 	if (tree != NULL &&
-		tree_recorded_unique_index(relid, tree->options.encoding) != unique_index)
+		tree_recorded_unique_index(relid, &tree->options) != unique_index)
 	{
 		LockRelationOid(relid, ShareRowExclusiveLock);
 		if ((tree = tree_lookup(rel, number)) != NULL)
-			name = tree_find_description(rel)->tgname;
+			name = tree_find_description(rel, number)->tgname;
 	}
 	table_close(rel, NoLock);
 	if (name != NULL)

@@ -20,7 +20,7 @@ extern void tree_description_replace(Oid relid, Oid schema, const TreeOptions *o
 extern bool tree_description_confirm(Oid relid, int number);
 
 /* Get and set the kind of position index that the description records: is it unique? */
-extern bool tree_recorded_unique_index(Oid relid, const TreeEncoding *encoding);
+extern bool tree_recorded_unique_index(Oid relid, const TreeOptions *options);
 extern void tree_record_unique_index(Oid relid, int number, bool unique_index);
 
 #endif

@@ -41,10 +41,18 @@ tree_report(ReturnSetInfo *result, Datum subject, const char *problem,
 	tuplestore_putvalues(result->setResult, result->setDesc, values, isnull);
 }
 
+/* The same for a problem of one tree. */
+static void
+report_in(const Tree *tree, ReturnSetInfo *result, Datum subject, const char *problem,
+		  const char *detail)
+{
+	tree_report(result, subject, problem, tree_detail(tree, detail));
+}
+
 /* Report the triggers of totals that a side table or source lacks or has disabled. */
 static void
 examine_triggers(ReturnSetInfo *result, Datum subject, Relation host, TreeHost kind,
-				 Oid root)
+				 const Tree *tree)
 {
 	const char *name = tree_relation_name(RelationGetRelid(host));
 	ListCell *cell;
@@ -53,19 +61,19 @@ examine_triggers(ReturnSetInfo *result, Datum subject, Relation host, TreeHost k
 	{
 		const TreePart *part = &tree_parts[lfirst_int(cell)];
 		const Trigger *trigger = tree_totals_trigger(
-			host, part->argument, part->names_tree ? root : InvalidOid);
+			host, part->argument, part->names_tree ? tree->relid : InvalidOid);
 
 		if (trigger == NULL)
-			tree_report(
-				result, subject, "incomplete upkeep",
+			report_in(
+				tree, result, subject, "incomplete upkeep",
 				psprintf(
 					"Table %s lacks the trigger \"%s\" of totals. Call tree_add_total again.",
 					name, part->argument));
 		if (trigger != NULL && subject != 0 && !part->may_be_disabled &&
 			(trigger->tgenabled == TRIGGER_DISABLED ||
 			 trigger->tgenabled == TRIGGER_FIRES_ON_REPLICA))
-			tree_report(
-				result, subject, "disabled upkeep",
+			report_in(
+				tree, result, subject, "disabled upkeep",
 				psprintf(
 					"Trigger \"%s\" of table %s is disabled, or fires only on a replica.",
 					trigger->tgname, name));
@@ -84,11 +92,11 @@ examine_source(ReturnSetInfo *result, Datum subject, Relation rel, const Tree *t
 		tree_source_keys(source, tree, (AttrNumber) llast_int(rule->source_key)) == NIL)
 		problem = "Its foreign key is missing or not valid.";
 	if (problem != NULL)
-		tree_report(result, subject, "incomplete upkeep",
-					psprintf("Table %s no longer fits total \"%s\". %s",
-							 tree_relation_name(rule->source), rule->name, problem));
+		report_in(tree, result, subject, "incomplete upkeep",
+				  psprintf("Table %s no longer fits total \"%s\". %s",
+						   tree_relation_name(rule->source), rule->name, problem));
 	if (is_first)
-		examine_triggers(result, subject, source, TREE_ON_SOURCE, tree->relid);
+		examine_triggers(result, subject, source, TREE_ON_SOURCE, tree);
 	table_close(source, AccessShareLock);
 }
 
@@ -115,21 +123,21 @@ examine_following(ReturnSetInfo *result, Datum subject, const Tree *tree)
 
 	if ((differences & SIDE_REVOKING) ||
 		((differences & SIDE_HIDING) && is_granted(tree_side_of(tree))))
-		tree_report(
-			result, subject, "exposed totals",
+		report_in(
+			tree, result, subject, "exposed totals",
 			psprintf("Table %s can be read by a role that cannot read all that it "
 					 "sums. Call tree_add_total again.",
 					 tree_relation_name(tree_side_of(tree))));
 	if (differences & SIDE_PERSISTENCE)
-		tree_report(result, subject, "incomplete upkeep",
-					psprintf("Only one of the tree and table %s is unlogged. Call "
-							 "tree_add_total again.",
-							 tree_relation_name(tree_side_of(tree))));
+		report_in(tree, result, subject, "incomplete upkeep",
+				  psprintf("Only one of the tree and table %s is unlogged. Call "
+						   "tree_add_total again.",
+						   tree_relation_name(tree_side_of(tree))));
 	/* A gap that is still open has been reported as such. */
 	foreach(cell, list_difference(tree_uncounted_totals(tree), gaps))
-		tree_report(result, subject, "stale upkeep",
-					psprintf("Total \"%s\" may have missed writes. Run: %s",
-							 strVal(lfirst(cell)), tree_call_rebuild(tree)));
+		report_in(tree, result, subject, "stale upkeep",
+				  psprintf("Total \"%s\" may have missed writes. Run: %s",
+						   strVal(lfirst(cell)), tree_call_rebuild(tree)));
 }
 
 bool
@@ -145,11 +153,11 @@ tree_report_totals(ReturnSetInfo *result, Datum subject, Relation rel, const Tre
 	Assert(tree->relid == RelationGetRelid(rel));
 	if (subject == 0)
 		tree_require_storage(side);
-	examine_triggers(result, subject, side, TREE_ON_SIDE, tree->relid);
+	examine_triggers(result, subject, side, TREE_ON_SIDE, tree);
 	if (subject != 0)
 		examine_following(result, subject, tree);
 	if (subject != 0 && (problem = tree_replica_examine(tree)) != NULL)
-		tree_report(result, subject, "unreplicated totals", problem);
+		report_in(tree, result, subject, "unreplicated totals", problem);
 	table_close(side, AccessShareLock);
 	foreach(cell, tree->rules.totals)
 	{
@@ -219,6 +227,29 @@ examine_distribution(ReturnSetInfo *result, Relation rel)
 					"that has some.");
 }
 
+static void
+examine_tree(ReturnSetInfo *result, Relation rel, const Tree *tree)
+{
+	Datum subject = ObjectIdGetDatum(tree->relid);
+
+	if (tree->forgeable_rights != 0)
+		report_in(
+			tree, result, subject, "unconfirmed upkeep",
+			"A role with TRIGGER, but without rights on the tree columns, may have "
+			"made its triggers.");
+	if (tree->table->root == tree->relid && tree_tags_are_lacking(&tree->options))
+		report_in(tree, result, subject, "nodes repeat across scopes",
+				  tree_tags_remedy(rel, &tree->options, tree->schema));
+	if (tree->sorting == TREE_SORTED_OTHERWISE)
+		report_in(tree, result, subject, "changed collation",
+				  psprintf("Its siblings were sorted under another collation, or "
+						   "another version of it. Run: %s",
+						   tree_call_rebuild(tree)));
+	if (tree->options.stage != TREE_STAGE_READY)
+		report_in(tree, result, subject, "unfinished attach",
+				  "tree_attach_concurrently has not placed every row yet.");
+}
+
 /* Examine a table that has a description, a working trigger or a cloned guard. */
 static void
 examine_upkeep(ReturnSetInfo *result, Relation rel, Oid schema)
@@ -235,35 +266,15 @@ examine_upkeep(ReturnSetInfo *result, Relation rel, Oid schema)
 	if (table == NULL)
 		return;
 	foreach(cell, table->trees)
-		if (((Tree *) lfirst(cell))->forgeable_rights != 0)
-			tree_report(
-				result, subject, "unconfirmed upkeep",
-				"A role with TRIGGER, but without rights on the tree columns, may have "
-				"made its triggers.");
-	foreach(cell, table->trees)
-		if (table->root == table->relid &&
-			tree_tags_are_lacking(&((Tree *) lfirst(cell))->options))
-			tree_report(
-				result, subject, "nodes repeat across scopes",
-				tree_tags_remedy(rel, &((Tree *) lfirst(cell))->options, schema));
-	if (tree_notes(tree_find_description(rel), TREE_NOTE_STALE) != NIL)
+		examine_tree(result, rel, lfirst(cell));
+	if (tree_is_noted_stale(rel))
 		tree_report(
 			result, subject, "stale upkeep",
 			psprintf("It has been written without upkeep, and has none. Run: %s",
 					 tree_stale_remedy(table)));
-	foreach(cell, table->trees)
-		if (((Tree *) lfirst(cell))->sorting == TREE_SORTED_OTHERWISE)
-			tree_report(result, subject, "changed collation",
-						psprintf("Its siblings were sorted under another collation, or "
-								 "another version of it. Run: %s",
-								 tree_call_rebuild(lfirst(cell))));
 	if (table->disabled)
 		tree_report(result, subject, "disabled upkeep",
 					"Its triggers are disabled, or fire only on a replica.");
-	foreach(cell, table->trees)
-		if (((Tree *) lfirst(cell))->options.stage != TREE_STAGE_READY)
-			tree_report(result, subject, "unfinished attach",
-						"tree_attach_concurrently has not placed every row yet.");
 }
 
 /* Examine a table that has the description of its edges, or their guard. */

@@ -5,6 +5,7 @@
  * A first attach, a repair, the attach of a new partition and the return of upkeep
  *after an absence are one procedure.  Each DDL command can fire users' event triggers,
  *so the table is surveyed anew after one, and every level is checked when it is done.
+ * For that check to pass, all the trees of a level are mended together.
  */
 #include "postgres.h"
 
@@ -14,6 +15,9 @@
 #include "catalog/identity.h"
 #include "catalog/notes.h"
 #include "catalog/options.h"
+#include "catalog/option_store.h"
+#include "catalog/roster.h"
+#include "catalog/trust.h"
 #include "commands/defrem.h"
 #include "commands/tablecmds.h"
 #include "commands/trigger.h"
@@ -24,6 +28,7 @@
 #include "schema/mend.h"
 #include "schema/mend_totals.h"
 #include "schema/rule_parts.h"
+#include "schema/sweep.h"
 #include "schema/total_parts.h"
 #include "utils/builtins.h"
 #include "utils/evtcache.h"
@@ -49,13 +54,14 @@ described_as(Relation rel, const TreeOptions *options)
 
 /* The lock plan and the work both go by this, so that they agree. */
 static Need
-need_of(Relation rel, const Tree *tree, TreeIndexChoice choice)
+need_of(Relation rel, const TreeOptions *options, TreeIndexChoice choice)
 {
+	const Tree *tree = described_as(rel, options);
 	ListCell *cell;
 
 	if (tree == NULL)
-		return tree_own_triggers(rel) != NIL ? NEED_REPAIR : NEED_ALL;
-	if (tree->table->defect != NULL || tree->table->stale)
+		return tree_has_had_upkeep(rel, options->number) ? NEED_REPAIR : NEED_ALL;
+	if (tree->is_damaged || tree->table->stale)
 		return NEED_REPAIR;
 	/* An online attach adds its own indexes. */
 	if (tree->options.stage == TREE_STAGE_READY)
@@ -79,7 +85,7 @@ mode_to_mend(Relation rel, const Tree *top, TreeIndexChoice choice)
 	tree_map_options(top->relid, &top->options, RelationGetRelid(rel), &options);
 	if ((tree = described_as(rel, &options)) == NULL)
 		return AccessExclusiveLock;
-	if (need_of(rel, tree, choice) == NEED_NOTHING)
+	if (need_of(rel, &options, choice) == NEED_NOTHING)
 		return NoLock;
 	for (int i = 0; i < options.encoding->ncolumns; i++)
 		if (tree_is_not_null(tree->relid, tree_column_name(rel, options.columns[i])))
@@ -101,12 +107,13 @@ tree_plan_mend(TreeLockPlan *plan, Relation rel, int number, TreeIndexChoice cho
 	bool rewrites_description;
 	bool has_work = false;
 	ListCell *cell;
+	ListCell *tree;
 
 	tree_raise_problem(tree_relation_problem(rel));
 	if ((top = tree_lookup(rel, number)) == NULL)
 	{
 		/* A partition that is not attached will be refused. */
-		if (!rel->rd_rel->relispartition)
+		if (!rel->rd_rel->relispartition || tree_list(rel) != NIL)
 			tree_plan_table(plan, rel, AccessExclusiveLock, ExclusiveLock);
 		return;
 	}
@@ -115,14 +122,22 @@ tree_plan_mend(TreeLockPlan *plan, Relation rel, int number, TreeIndexChoice cho
 	rewrites_description =
 		choice != TREE_INDEX_AS_BEFORE &&
 		(choice == TREE_INDEX_UNIQUE && top->options.encoding->unique) !=
-			tree_recorded_unique_index(relid, top->options.encoding);
+			tree_recorded_unique_index(relid, &top->options);
 	tree_plan_lock(plan, relid,
 				   rewrites_description ? ShareRowExclusiveLock : AccessShareLock);
 	foreach(cell, tree_levels(relid, NoLock))
 	{
 		Relation level = tree_open(lfirst_oid(cell), AccessShareLock);
-		LOCKMODE mode = mode_to_mend(level, top, choice);
+		LOCKMODE mode = NoLock;
 
+		foreach(tree, top->table->trees)
+		{
+			LOCKMODE needed =
+				mode_to_mend(level, lfirst(tree),
+							 lfirst(tree) == top ? choice : TREE_INDEX_AS_BEFORE);
+
+			mode = Max(mode, needed);
+		}
 		table_close(level, AccessShareLock);
 		if (mode == NoLock)
 			continue;
@@ -133,7 +148,8 @@ tree_plan_mend(TreeLockPlan *plan, Relation rel, int number, TreeIndexChoice cho
 		tree_plan_table(plan, rel, AccessShareLock,
 						top->table->partitioned ? RowExclusiveLock : ExclusiveLock);
 	if (top->table->root == relid)
-		tree_plan_totals_mend(plan, rel, top);
+		foreach(tree, top->table->trees)
+			tree_plan_totals_mend(plan, rel, lfirst(tree));
 }
 
 void
@@ -145,12 +161,14 @@ tree_attach_require_same(Relation rel, const TreeOptions *options)
 	/* The caller does not choose whether the nodes are tagged. */
 	asked.tagged = tree != NULL && tree->options.tagged;
 	if (tree != NULL && !tree_options_equal(&tree->options, &asked))
-		ereport(ERROR, errcode(ERRCODE_OBJECT_NOT_IN_PREREQUISITE_STATE),
-				errmsg("table \"%s\" is already attached with other options",
-					   RelationGetRelationName(rel)),
-				errdetail("They are those of %s", tree_call_attach(rel, tree)),
-				errhint("To change them, call tree_detach and then tree_attach with "
-						"adopt => true."));
+		ereport(
+			ERROR, errcode(ERRCODE_OBJECT_NOT_IN_PREREQUISITE_STATE),
+			errmsg("table \"%s\" is already attached with other options",
+				   RelationGetRelationName(rel)),
+			errdetail("They are those of %s", tree_call_attach(rel, tree)),
+			errhint(
+				"To change them, call tree_detach and then tree_attach with "
+				"adopt => true. To add another tree, pass another column as \"parent\"."));
 }
 
 /*
@@ -162,7 +180,7 @@ assess(const TreeMend *mend, Oid relid, const TreeOptions *options, LOCKMODE mod
 {
 	Relation rel = tree_open(relid, mode);
 	const Tree *tree = described_as(rel, options);
-	Need need = need_of(rel, tree, mend->index);
+	Need need = need_of(rel, options, mend->index);
 
 	/* A table that had a tree of its own lacks no part, but has not followed the rules.
 	 */
@@ -170,8 +188,13 @@ assess(const TreeMend *mend, Oid relid, const TreeOptions *options, LOCKMODE mod
 		need = tree_rules_stored(rel) != NIL ? NEED_REPAIR : NEED_NOTHING;
 	if (relid == mend->root)
 		tree_attach_require_same(rel, options);
-	if (tree != NULL)
+	if (tree != NULL && (!mend->is_bystander || tree->table->stale))
 		tree_require_ready(rel, tree);
+	/* The owner has not vouched for another tree, and an online attach mends its own.
+	 */
+	if (tree != NULL && mend->is_bystander &&
+		(need == NEED_CONFIRMING || tree->options.stage != TREE_STAGE_READY))
+		need = NEED_NOTHING;
 	if (tree != NULL && tree->table->remedy != NULL)
 		tree_require_whole(rel, tree->table);
 	if (need != NEED_NOTHING && mode != AccessShareLock)
@@ -318,34 +341,28 @@ place_stragglers(const TreeMend *mend, Oid relid, const TreeOptions *options)
 		(void) fill(mend, tree_survey(relid, options, mend->schema, NULL), false);
 }
 
-/* Give a leaf what its root's rules need, and return whether it has inherited columns.
- */
-static bool
+/* Give a leaf what its root's rules need. */
+static void
 prepare_rules(Oid leaf, Oid schema)
 {
 	List *rules = tree_rule_list(leaf);
 	bool has_totals = false;
-	bool inherits = false;
 	ListCell *cell;
 
 	if (rules == NIL)
-		return false;
+		return;
 	tree_inherited_prepare(leaf, schema);
 	foreach(cell, rules)
-	{
 		has_totals |= ((TreeRule *) lfirst(cell))->kind == RULE_TOTAL;
-		inherits |= ((TreeRule *) lfirst(cell))->kind == RULE_INHERITED;
-	}
 	if (has_totals)
 		(void) tree_total_complete_leaf(leaf, schema);
-	return inherits;
 }
 
 static const Trigger *
-description_of(Oid relid)
+description_of(Oid relid, int number)
 {
 	Relation rel = tree_open(relid, NoLock);
-	const Trigger *description = tree_find_description(rel);
+	const Trigger *description = tree_find_description(rel, number);
 
 	table_close(rel, NoLock);
 	return description;
@@ -353,15 +370,16 @@ description_of(Oid relid)
 
 /* Take the owner's mark off a new level's copies of whatever lacks it on the root. */
 static void
-confirm_no_more_than_root(Oid relid, Oid root)
+confirm_no_more_than_root(const TreeMend *mend, const Tree *tree)
 {
-	const Trigger *original = description_of(root);
-	const Trigger *description = description_of(relid);
+	Oid relid = tree->relid;
+	const Trigger *original = description_of(mend->root, tree->options.number);
+	const Trigger *description = description_of(relid, tree->options.number);
 	List *rules = tree_rule_list(relid);
 	ListCell *cell;
 
 	if (original != NULL && original->tgenabled != TRIGGER_FIRES_ALWAYS &&
-		description != NULL)
+		description != NULL && relid != mend->root)
 		tree_ddl_set_trigger(relid, description->tgname, TRIGGER_FIRES_ON_ORIGIN);
 	foreach(cell, rules)
 	{
@@ -369,88 +387,229 @@ confirm_no_more_than_root(Oid relid, Oid root)
 		const TreeRule *copy;
 
 		if (rule->kind == RULE_INHERITED && rule->cloned && !rule->confirmed &&
+			rule->parent == tree_rule_parent(tree) &&
 			(copy = tree_inherited_own_copy(rules, rule->name)) != NULL)
 			tree_ddl_set_trigger(relid, copy->trigger, TRIGGER_FIRES_ON_ORIGIN);
 	}
+}
+
+static const Tree *
+require_whole(const TreeMend *mend, Oid relid)
+{
+	Relation rel = tree_open(relid, NoLock);
+	const Tree *tree = tree_get(rel, mend->options.number, TREE_FOR_WRITE);
+
+	table_close(rel, NoLock);
+	return tree;
 }
 
 /* Check that a level is whole, and note what has been done to its rows. */
 static void
 finish_level(TreeMend *mend, Oid relid, bool was_numbered)
 {
-	Relation rel = tree_open(relid, NoLock);
-	const Tree *tree = tree_get(rel, mend->options.number, TREE_FOR_WRITE);
+	const Tree *tree = require_whole(mend, relid);
 
-	table_close(rel, NoLock);
 	if (!was_numbered)
 		return;
 	tree_note_sorted(tree);
 	mend->numbered = lappend_oid(mend->numbered, relid);
 }
 
-static void
-mend_level(TreeMend *mend, Oid relid)
+/* The work on one tree in one level. */
+typedef struct Job
 {
+	TreeMend *mend;
 	TreeOptions options;
-	Relation rel;
-	Tree *tree;
 	Need need;
+	Tree *tree; /* as it was before */
 	bool numbers_rows;
-	bool was_described;
-	bool inherits = false;
+} Job;
 
-	tree_map_options(mend->root, &mend->options, relid, &options);
-	need = assess(mend, relid, &options, AccessShareLock);
-	if (need != NEED_NOTHING)
-		need = assess(mend, relid, &options,
-					  need == NEED_ALL ? AccessExclusiveLock : ExclusiveLock);
-	if (need == NEED_NOTHING)
-		return;
+/* The Jobs for the trees that need anything in this level, which is then locked. */
+static List *
+list_jobs(List *mends, Oid relid)
+{
+	List *jobs = NIL;
+	ListCell *cell;
 
-	rel = tree_open(relid, NoLock);
-	was_described = described_as(rel, &options) != NULL;
-	table_close(rel, NoLock);
-	tree = tree_survey(relid, &options, mend->schema, NULL);
-	numbers_rows = need != NEED_CONFIRMING && !tree->table->partitioned;
-	allow_nulls(mend, tree);
-	if (numbers_rows)
-		mend_leaf(mend, relid, &options, need == NEED_ALL);
-	if (numbers_rows && !was_described &&
-		tree_add_node_index(tree_survey(relid, &options, mend->schema, NULL)))
-		note(&mend->added, tree_parts[TREE_PART_NODE_INDEX].phrase);
-	if (tree_mend_triggers(tree))
-		note(&mend->added, "triggers");
-	if (numbers_rows)
+	foreach(cell, mends)
 	{
-		place_stragglers(mend, relid, &options);
-		inherits = prepare_rules(relid, mend->schema);
+		Job *job = palloc0(sizeof(Job));
+		TreeMend *mend = job->mend = lfirst(cell);
+
+		tree_map_options(mend->root, &mend->options, relid, &job->options);
+		job->need = assess(mend, relid, &job->options, AccessShareLock);
+		if (job->need != NEED_NOTHING)
+			job->need =
+				assess(mend, relid, &job->options,
+					   job->need == NEED_ALL ? AccessExclusiveLock : ExclusiveLock);
+		if (job->need != NEED_NOTHING)
+			jobs = lappend(jobs, job);
 	}
-	if (mend->cause != TREE_MEND_ASKED)
-		confirm_no_more_than_root(relid, mend->root);
-	if (inherits)
+	return jobs;
+}
+
+/* Raise 42501 rather than write the columns of a tree that another may have made up. */
+static void
+require_trusted(const TreeMend *mend)
+{
+	Relation root = tree_open(mend->root, NoLock);
+	const Tree *tree = tree_lookup(root, mend->options.number);
+
+	if (tree != NULL)
+		tree_require_trust(root, tree, ACL_SELECT | ACL_UPDATE);
+	table_close(root, NoLock);
+}
+
+/* Number the rows, and add the indexes and the key. */
+static void
+mend_rows(Job *job, Oid relid)
+{
+	TreeMend *mend = job->mend;
+	Relation rel = tree_open(relid, NoLock);
+	bool was_described = described_as(rel, &job->options) != NULL;
+
+	table_close(rel, NoLock);
+	if (mend->is_bystander)
+		require_trusted(mend);
+	job->tree = tree_survey(relid, &job->options, mend->schema, NULL);
+	job->numbers_rows = job->need != NEED_CONFIRMING && !job->tree->table->partitioned;
+	allow_nulls(mend, job->tree);
+	if (job->numbers_rows)
+		mend_leaf(mend, relid, &job->options, job->need == NEED_ALL);
+	if (job->numbers_rows && !was_described &&
+		tree_add_node_index(tree_survey(relid, &job->options, mend->schema, NULL)))
+		note(&mend->added, tree_parts[TREE_PART_NODE_INDEX].phrase);
+}
+
+/* A partition loses the trees that it had on its own, and that its root lacks. */
+static void
+drop_strays(Oid relid, Oid root)
+{
+	Relation level = tree_open(relid, NoLock);
+	Relation top = tree_open(root, NoLock);
+	List *wanted = tree_roster(top);
+	Bitmapset *strays = NULL;
+	ListCell *cell;
+
+	foreach(cell, tree_roster(level))
+		if (tree_entrant(wanted, ((TreeEntrant *) lfirst(cell))->number) == NULL)
+			strays = bms_add_member(strays, ((TreeEntrant *) lfirst(cell))->number);
+	table_close(top, NoLock);
+	table_close(level, NoLock);
+	if (strays != NULL)
+		tree_drop_descriptions(relid, strays);
+}
+
+static void
+mend_triggers(const Job *job)
+{
+	TreeMend *mend = job->mend;
+	bool added = tree_mend_triggers(job->tree);
+
+	if (!mend->is_bystander)
+		added |= tree_description_confirm(job->tree->relid, job->options.number);
+	if (added)
+		note(&mend->added, "triggers");
+}
+
+/* Once all trees have their parts: fill the inherited columns, and check the level. */
+static void
+finish_job(const Job *job, Oid relid)
+{
+	TreeMend *mend = job->mend;
+
+	if (job->numbers_rows && require_whole(mend, relid)->rules.ninherited > 0)
 		refill(mend, relid);
-	if (numbers_rows && need == NEED_ALL && !mend->is_first)
+	if (job->numbers_rows && job->need == NEED_ALL && !mend->is_first &&
+		!mend->is_bystander)
 		tree_ddl_analyze(relid);
-	finish_level(mend, relid, numbers_rows);
+	finish_level(mend, relid, job->numbers_rows);
+}
+
+static void
+mend_level(List *mends, Oid relid)
+{
+	const TreeMend *asked = linitial(mends);
+	List *jobs = list_jobs(mends, relid);
+	bool numbers_rows = false;
+	ListCell *cell;
+
+	if (jobs == NIL)
+		return;
+	foreach(cell, jobs)
+		mend_rows(lfirst(cell), relid);
+	drop_strays(relid, asked->root);
+	foreach(cell, jobs)
+		mend_triggers(lfirst(cell));
+	foreach(cell, jobs)
+	{
+		const Job *job = lfirst(cell);
+
+		if (job->numbers_rows)
+			place_stragglers(job->mend, relid, &job->options);
+		numbers_rows |= job->numbers_rows;
+	}
+	if (numbers_rows)
+		prepare_rules(relid, asked->schema);
+	foreach(cell, jobs)
+		if (asked->cause != TREE_MEND_ASKED || ((Job *) lfirst(cell))->mend != asked)
+			confirm_no_more_than_root(asked, ((Job *) lfirst(cell))->tree);
+	foreach(cell, jobs)
+		finish_job(lfirst(cell), relid);
 }
 
 /* The same where nobody has asked.  Only a level's own owner can add parts to it. */
 static void
-follow_level(TreeMend *mend, Oid relid)
+follow_level(List *mends, Oid relid)
 {
 	bool is_leaf = get_rel_relkind(relid) != RELKIND_PARTITIONED_TABLE;
+	ListCell *cell;
 
-	if (mend->cause == TREE_MEND_PARTITION)
+	if (((TreeMend *) linitial(mends))->cause == TREE_MEND_PARTITION)
 	{
 		TreeIdentity caller = tree_become_owner(relid);
 
-		mend_level(mend, relid);
+		mend_level(mends, relid);
 		tree_restore_identity(caller);
 		return;
 	}
-	if (is_leaf)
-		refill(mend, relid);
-	finish_level(mend, relid, is_leaf);
+	foreach(cell, mends)
+	{
+		if (is_leaf)
+			refill(lfirst(cell), relid);
+		finish_level(lfirst(cell), relid, is_leaf);
+	}
+}
+
+/*
+ * The caller's TreeMend, and one for each other tree of the table.  If one of those is
+ * being attached online, a level that lacks it gets it at once.
+ */
+static List *
+list_mends(TreeMend *asked, Relation root)
+{
+	List *mends = list_make1(asked);
+	ListCell *cell;
+
+	foreach(cell, tree_list(root))
+	{
+		const Tree *tree = lfirst(cell);
+		TreeMend *mend;
+
+		if (tree->options.number == asked->options.number)
+			continue;
+		mend = palloc(sizeof(TreeMend));
+		*mend = (TreeMend){.root = asked->root,
+						   .schema = asked->schema,
+						   .options = tree->options,
+						   .cause = asked->cause,
+						   .totals = asked->totals,
+						   .is_bystander = true};
+		mend->options.stage = TREE_STAGE_READY;
+		mends = lappend(mends, mend);
+	}
+	return mends;
 }
 
 /* An error context callback, for the errors that say that the rows make no tree. */
@@ -472,22 +631,35 @@ tree_mend(TreeMend *mend)
 	List *levels = is_asked ? tree_levels(mend->root,
 										  mend->is_first ? AccessExclusiveLock : NoLock)
 							: mend->levels;
+	Relation root = tree_open(mend->root, NoLock);
+	List *mends = list_mends(mend, root);
 	bool counts_all =
-		list_member_oid(levels, mend->root) &&
-		(!is_asked || tree_notes(description_of(mend->root), TREE_NOTE_STALE) != NIL);
+		list_member_oid(levels, mend->root) && (!is_asked || tree_is_noted_stale(root));
 	ListCell *cell;
 
 	Assert(mend->options.stage == TREE_STAGE_READY);
+	table_close(root, NoLock);
 	error_context_stack = &context;
-	if (mend->cause != TREE_MEND_ABSENCE)
-		mend->unique_index = tree_index_kind_choose(mend->root, &mend->options,
-													mend->index, mend->schema);
+	foreach(cell, mend->cause != TREE_MEND_ABSENCE ? mends : NIL)
+	{
+		TreeMend *each = lfirst(cell);
+
+		each->unique_index = tree_index_kind_choose(each->root, &each->options,
+													each->index, each->schema);
+	}
 	foreach(cell, levels)
-		(is_asked ? mend_level : follow_level)(mend, lfirst_oid(cell));
+		(is_asked ? mend_level : follow_level)(mends, lfirst_oid(cell));
 	error_context_stack = context.previous;
 	foreach(cell, levels)
 		tree_note_stale(lfirst_oid(cell), false);
-	tree_mend_totals(mend, counts_all);
+	foreach(cell, mends)
+	{
+		TreeMend *each = lfirst(cell);
+
+		tree_mend_totals(each, counts_all);
+		mend->added = list_union(mend->added, each->added);
+		mend->relaxed = list_union(mend->relaxed, each->relaxed);
+	}
 
 	/*
 	 * If only partitions were mended, the root is not locked for changing its

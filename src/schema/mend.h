@@ -26,7 +26,7 @@ typedef struct TreeMend
 	Oid schema;
 	TreeOptions options; /* all its columns exist */
 	TreeIndexChoice index;
-	bool is_first;			   /* has the root no description yet? */
+	bool is_first;			   /* has the root no description of it yet? */
 	const char *initial_order; /* of siblings in a leaf that is new, or NULL */
 	bool rewrite;	  /* is a leaf that is new to be rewritten, and not updated? */
 	const char *hint; /* for the error if the rows make no tree, or NULL */
@@ -36,6 +36,7 @@ typedef struct TreeMend
 
 	/* tree_mend sets or adds to these. */
 	bool unique_index; /* is a position index that it builds unique? */
+	bool is_bystander; /* is it another of the table's trees than the caller's? */
 	List *added;	   /* the parts, as String phrases */
 	List *relaxed;	   /* the columns that lost NOT NULL, as Strings */
 	List *numbered;	   /* the leaves whose rows it has numbered */
@@ -47,7 +48,7 @@ extern void tree_plan_mend(TreeLockPlan *plan, Relation rel, int number,
 						   TreeIndexChoice choice);
 /*
  * Add what is lacking, and make the positions and the rules' values right wherever
- * anything was.
+ * anything was.  This mends the table's other trees too, since a write needs them all.
  */
 extern void tree_mend(TreeMend *mend);
 

@@ -78,7 +78,8 @@ static const Tree *
 root_tree(const TreeMend *mend)
 {
 	Relation rel = tree_open(mend->root, NoLock);
-	const Tree *tree = tree_get(rel, mend->options.number, TREE_FOR_WRITE);
+	const Tree *tree = tree_get(rel, mend->options.number,
+								mend->is_bystander ? TREE_FOR_UPKEEP : TREE_FOR_WRITE);
 
 	table_close(rel, NoLock);
 	return tree;

@@ -65,7 +65,7 @@ tree_index_kind_choose(Oid root, const TreeOptions *options, TreeIndexChoice cho
 			return false;
 		has_unique |= tree->unique_index;
 	}
-	return has_unique || tree_recorded_unique_index(root, options->encoding);
+	return has_unique || tree_recorded_unique_index(root, options);
 }
 
 /* Has the leaf a valid index with just this part's columns? */

@@ -84,6 +84,12 @@ tree_inherited_own_copy(List *stored, const char *name)
 	return NULL;
 }
 
+static bool
+is_copy_of(const TreeRule *copy, const TreeRule *rule)
+{
+	return copy->parent == rule->parent && equal(copy->expression, rule->expression);
+}
+
 void
 tree_inherited_prepare(Oid leaf, Oid schema)
 {
@@ -98,7 +104,7 @@ tree_inherited_prepare(Oid leaf, Oid schema)
 		if (rule->kind != RULE_INHERITED || !rule->cloned)
 			continue;
 		copy = tree_inherited_own_copy(stored, rule->name);
-		if (copy != NULL && equal(copy->expression, rule->expression))
+		if (copy != NULL && is_copy_of(copy, rule))
 		{
 			tree_rule_confirm(copy, leaf);
 			continue;
@@ -127,23 +133,20 @@ tree_inherited_prepare_drops(Relation leaf)
 			continue;
 		copy = tree_inherited_own_copy(stored, rule->name);
 		if (tree_is_not_null(RelationGetRelid(leaf), rule->name) ||
-			(rule->cloned && copy != NULL &&
-			 !equal(copy->expression, rule->expression)))
+			(rule->cloned && copy != NULL && !is_copy_of(copy, rule)))
 			return true;
 	}
 	return false;
 }
 
 uint64
-tree_inherited_fill(Oid leaf)
+tree_inherited_fill(Oid leaf, int number)
 {
 	Relation rel = tree_open(leaf, ExclusiveLock);
-	uint64 changed = 0;
-	ListCell *cell;
+	Tree *tree = tree_get(rel, number, TREE_FOR_WRITE);
+	uint64 changed =
+		tree->rules.ninherited > 0 ? tree_renumber_table(rel, tree, false) : 0;
 
-	foreach(cell, tree_table_get(rel, TREE_FOR_WRITE)->trees)
-		if (((Tree *) lfirst(cell))->rules.ninherited > 0)
-			changed += tree_renumber_table(rel, lfirst(cell), false);
 	table_close(rel, NoLock);
 	return changed;
 }

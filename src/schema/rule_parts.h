@@ -24,7 +24,7 @@ extern void tree_inherited_prepare(Oid leaf, Oid schema);
 /* Would that drop a NOT NULL or a trigger, and so lock out the leaf's readers? */
 extern bool tree_inherited_prepare_drops(Relation leaf);
 /* Recompute a leaf's inherited columns, if any; returns the number of rows changed. */
-extern uint64 tree_inherited_fill(Oid leaf);
+extern uint64 tree_inherited_fill(Oid leaf, int number);
 
 /* Count a tree's totals afresh, as the owner. The lists are tree_totals_mend's. */
 extern void tree_rules_count(Oid level, int number, List *leaves, List *names);

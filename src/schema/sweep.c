@@ -8,12 +8,15 @@
 #include "postgres.h"
 
 #include "access/table.h"
+#include "catalog/notes.h"
+#include "catalog/option_store.h"
 #include "catalog/pg_trigger.h"
 #include "catalog/rule_store.h"
 #include "schema/ddl.h"
 #include "schema/sweep.h"
 #include "totals/replica.h"
 #include "totals/side_table.h"
+#include "utils/lsyscache.h"
 
 typedef enum LeftoverKind
 {
@@ -230,30 +233,67 @@ tree_total_sweep(Oid root, Oid schema)
 	}
 }
 
-bool
-tree_drop_parts(Oid root, Oid schema)
+void
+tree_drop_descriptions(Oid level, const Bitmapset *numbers)
 {
-	bool was_attached = false;
+	Relation rel = tree_open(level, NoLock);
+	List *descriptions = tree_descriptions(rel);
+	bool is_stale = tree_is_noted_stale(rel);
+	ListCell *cell;
+
+	table_close(rel, NoLock);
+	foreach(cell, descriptions)
+		if (tree_options_number(lfirst(cell)) >= 0 &&
+			bms_is_member(tree_options_number(lfirst(cell)), numbers))
+			tree_ddl_drop_trigger(level, ((Trigger *) lfirst(cell))->tgname);
+	tree_roster_write(level, numbers);
+	if (is_stale)
+		tree_note_stale(level, true);
+}
+
+bool
+tree_rule_is_of(const TreeRule *rule, Oid level, const TreeEntrant *entrant)
+{
+	if (entrant == NULL)
+		return true;
+	if (rule->parent == InvalidAttrNumber)
+		return entrant->number == TREE_FIRST;
+	return rule->parent == get_attnum(level, entrant->name);
+}
+
+static bool
+drop_own_triggers(Oid level)
+{
+	Relation rel = tree_open(level, NoLock);
+	List *triggers = tree_own_triggers(rel);
+	ListCell *cell;
+
+	table_close(rel, NoLock);
+	foreach(cell, triggers)
+		tree_ddl_drop_trigger(level, ((Trigger *) lfirst(cell))->tgname);
+	return triggers != NIL;
+}
+
+bool
+tree_drop_parts(Oid root, Oid schema, const TreeEntrant *entrant)
+{
+	bool was_attached = entrant != NULL;
 	ListCell *level;
 	ListCell *cell;
 
 	/* Parents come first, and dropping their triggers drops the clones. */
 	foreach(level, tree_levels(root, AccessExclusiveLock))
 		foreach(cell, tree_rule_list(lfirst_oid(level)))
-			if (!((TreeRule *) lfirst(cell))->cloned)
+			if (!((TreeRule *) lfirst(cell))->cloned &&
+				tree_rule_is_of(lfirst(cell), lfirst_oid(level), entrant))
 				tree_ddl_drop_trigger(lfirst_oid(level),
 									  ((TreeRule *) lfirst(cell))->trigger);
 	tree_total_sweep(root, schema);
 	foreach(level, tree_levels(root, AccessExclusiveLock))
-	{
-		Relation rel = tree_open(lfirst_oid(level), NoLock);
-		List *triggers = tree_own_triggers(rel);
-
-		table_close(rel, NoLock);
-		foreach(cell, triggers)
-			tree_ddl_drop_trigger(lfirst_oid(level),
-								  ((Trigger *) lfirst(cell))->tgname);
-		was_attached |= triggers != NIL;
-	}
+		if (entrant != NULL)
+			tree_drop_descriptions(lfirst_oid(level),
+								   bms_make_singleton(entrant->number));
+		else
+			was_attached |= drop_own_triggers(lfirst_oid(level));
 	return was_attached;
 }

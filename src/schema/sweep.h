@@ -5,6 +5,7 @@
 #ifndef NT_SCHEMA_SWEEP_H
 #define NT_SCHEMA_SWEEP_H
 
+#include "catalog/roster.h"
 #include "schema/command_locks.h"
 
 /*
@@ -16,11 +17,19 @@ extern void tree_total_sweep(Oid root, Oid schema);
 extern void tree_total_plan_sweep(TreeLockPlan *plan, Oid root, Oid schema,
 								  List *rules);
 
+/* Drop one level's descriptions of the trees with these numbers, and their mentions. */
+extern void tree_drop_descriptions(Oid level, const Bitmapset *numbers);
+
+/* Is a rule that this level stores one of this tree's?  NULL stands for any tree. */
+extern bool tree_rule_is_of(const TreeRule *rule, Oid level,
+							const TreeEntrant *entrant);
+
 /*
- * Drop the rules and all our triggers from a table and its partitions, and sweep.  The
- * indexes and the foreign key stay, since they may be the user's.  Returns whether any
- * level had a description or a working trigger.
+ * Drop one tree's rules and descriptions from a table and its partitions, and sweep.
+ * For NULL, drop all the rules and all our triggers.  The indexes and the foreign key
+ * stay, since they may be the user's.  Returns whether any level had a description or a
+ * working trigger.
  */
-extern bool tree_drop_parts(Oid root, Oid schema);
+extern bool tree_drop_parts(Oid root, Oid schema, const TreeEntrant *entrant);
 
 #endif

@@ -90,11 +90,13 @@ const char *
 tree_tags_remedy(Relation root, const TreeOptions *options, Oid schema)
 {
 	TreeProblem problem = tree_tags_problem(root, options);
+	const Tree *tree = tree_lookup(root, options->number);
 
 	if (problem.sqlstate != 0)
 		return psprintf("Compare the scope in every query, since %s.", problem.message);
 	return psprintf("To tag each node with its scope, run: %s",
-					tree_call(schema, "tree_rebuild", RelationGetRelid(root), ""));
+					tree_call(schema, "tree_rebuild", RelationGetRelid(root),
+							  tree != NULL ? tree_call_name(tree) : ""));
 }
 
 void

@@ -9,6 +9,8 @@
 
 #include "access/htup_details.h"
 #include "access/table.h"
+#include "catalog/gaps.h"
+#include "catalog/options.h"
 #include "catalog/pg_trigger.h"
 #include "commands/defrem.h"
 #include "miscadmin.h"
@@ -50,8 +52,10 @@ Oid
 tree_side_create(const Tree *tree, List *shape)
 {
 	Form_pg_class table = class_of(tree->relid);
-	char *name = ChooseRelationName(NameStr(table->relname), NULL, "totals",
-									table->relnamespace, false);
+	char *name = ChooseRelationName(
+		NameStr(table->relname),
+		tree->options.number != TREE_FIRST ? tree_column_prefix(tree_name(tree)) : NULL,
+		"totals", table->relnamespace, false);
 	const char *number = quote_identifier(free_column_name(tree->relid, "slot"));
 	StringInfoData columns;
 	StringInfoData key;
@@ -195,6 +199,21 @@ follow_with_side(const Tree *tree)
 	return was_at_risk;
 }
 
+/*
+ * A trigger was lacking that all trees share: this source's, or for 0 a leaf's.  Note
+ * the totals of the other trees that needed it, and return whether this one's did.
+ */
+static bool
+note_shared_lack(const Tree *tree, Oid source)
+{
+	ListCell *cell;
+
+	foreach(cell, tree->table->trees)
+		if (!tree_is_same(lfirst(cell), tree))
+			tree_note_uncounted(lfirst(cell), tree_total_names(lfirst(cell), source));
+	return !OidIsValid(source) || tree_total_names(tree, source) != NIL;
+}
+
 bool
 tree_total_complete(const TreeRule *rule, const Tree *tree)
 {
@@ -207,11 +226,11 @@ tree_total_complete(const TreeRule *rule, const Tree *tree)
 		index_source(rule, tree);
 
 	foreach(cell, tree_leaf_tables(tree->relid, NoLock))
-		was_lacking |= tree_total_complete_leaf(lfirst_oid(cell), tree->schema);
+		if (tree_total_complete_leaf(lfirst_oid(cell), tree->schema))
+			was_lacking |= note_shared_lack(tree, InvalidOid);
 	if (OidIsValid(rule->source) &&
 		tree_mend_totals_triggers(rule->source, TREE_ON_SOURCE, tree->relid,
 								  tree->schema))
-		foreach(cell, tree->rules.totals)
-			was_lacking |= ((TreeRule *) lfirst(cell))->source == rule->source;
+		was_lacking |= note_shared_lack(tree, rule->source);
 	return was_lacking;
 }

@@ -100,7 +100,13 @@ tree_total_require_complete(TreeTotalChecks *checks, const TreeSideTable *side,
 	tree_total_require_counted(side->tree, rule);
 	/* A partition can be stale by itself. */
 	if (leaf != side->tree->relid)
-		table_close(tree_open_leaf(leaf, AccessShareLock), NoLock);
+	{
+		Relation rel = tree_open(leaf, AccessShareLock);
+
+		tree_require_fresh(
+			tree_get(rel, side->tree->options.number, TREE_FOR_READ)->table);
+		table_close(rel, NoLock);
+	}
 	if (!checks->is_complete)
 		checks->is_replica = tree_is_replica(side->tree);
 	if (checks->is_replica && !list_member_oid(checks->leaves, leaf))

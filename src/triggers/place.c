@@ -21,6 +21,7 @@
 #include "triggers/parent.h"
 #include "triggers/place.h"
 #include "triggers/reserve.h"
+#include "triggers/several.h"
 #include "triggers/spot.h"
 
 /* When the new rows of a table get their values. */
@@ -209,7 +210,8 @@ writes_key(Job *job, TupleTableSlot *before, const TreePlacement *placement)
 
 /*
  * Once the row is stored, a lock FOR UPDATE cannot be withdrawn, and to give up the
- * turn would put its place in doubt.  So in those cases the waiting is done now.
+ * turn would put its place in doubt.  So in those cases the waiting is done now.  A
+ * statement that will retreat does give up the turn, and waits with no row but its own.
  *
  * A unique value may be one that another row is about to give up, such as a descendant.
  * Only upkeep can order those writes, so the row is then left to it.
@@ -226,7 +228,9 @@ lock_ahead(Job *job, TupleTableSlot *before, TupleTableSlot *slot,
 				   tree_inherited_match(tree, before, placement->inherited)))
 		return true;
 	is_key = writes_key(job, before, placement);
-	if (job->is_first && (is_key || (job->grip == GRIP_BORROW && job->is_alone)))
+	if (job->is_first &&
+		(is_key || (job->grip == GRIP_BORROW && job->is_alone &&
+					!tree_will_retreat(tree->table, job->log->activity))))
 	{
 		uint64 withdrawals = tree_count_withdrawals();
 

@@ -20,6 +20,7 @@
 #include "triggers/executor.h"
 #include "triggers/place.h"
 #include "triggers/prepare.h"
+#include "triggers/several.h"
 #include "utils/memutils.h"
 
 /* One tree's part in the preview of a statement's last row. */
@@ -395,6 +396,8 @@ tree_prepare_row(TriggerData *data, const TreeTable *table,
 		return write.row;
 	if (updates && !write.was_previewed && sets_our_columns(&write, table))
 		refuse_vain_update(&write, table);
+	if (!updates)
+		tree_take_turns_in_order(write.rel, table, write.slot);
 
 	foreach(cell, table->trees)
 		prepare_for_tree(&write, lfirst(cell));

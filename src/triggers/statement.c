@@ -30,6 +30,7 @@
 #include "triggers/policies.h"
 #include "triggers/reserve.h"
 #include "triggers/settle.h"
+#include "triggers/several.h"
 #include "triggers/statement.h"
 #include "utils/snapmgr.h"
 
@@ -313,12 +314,41 @@ tree_statement_is_action(Relation rel, const TreeTable *table)
 		   (rel->rd_rel->relispartition || has_statement_trigger(rel, table));
 }
 
+typedef struct Finish
+{
+	TreeActivity *activity;
+	Oid role;
+	uint64 written;
+} Finish;
+
+/*
+ * Each statement takes the trees by number, whichever its transaction wrote first.  A
+ * log that is made meanwhile is left for tree_statement_settle_rest.
+ */
+static void
+finish_logs(void *argument)
+{
+	Finish *finish = argument;
+
+	finish->written = 0;
+	for (int number = TREE_FIRST, highest = TREE_FIRST; number <= highest; number++)
+		for (int i = 0; i < list_length(tree_logs); i++)
+		{
+			TreeLog *log = list_nth(tree_logs, i);
+
+			if (log->activity != finish->activity)
+				continue;
+			highest = Max(highest, log->number);
+			if (log->number == number)
+				finish->written += finish_log(log, finish->role, 0);
+		}
+}
+
 uint64
 tree_statement_finished(Relation rel, int operation)
 {
 	TreeActivity *activity = tree_table_activity(rel);
-	Oid role = settling_role(activity);
-	uint64 written = 0;
+	Finish finish = {activity, settling_role(activity)};
 
 	tree_activity_close(activity, operation);
 	if (activity->open != NIL)
@@ -327,10 +357,8 @@ tree_statement_finished(Relation rel, int operation)
 		return 0;
 	}
 	activity->uncollected = 0;
-	for (int i = 0; i < list_length(tree_logs); i++)
-		if (((TreeLog *) list_nth(tree_logs, i))->activity == activity)
-			written += finish_log(list_nth(tree_logs, i), role, 0);
-	return written + tree_statement_settle_rest(activity, role);
+	tree_settle_retreating(activity, finish_logs, &finish);
+	return finish.written + tree_statement_settle_rest(activity, finish.role);
 }
 
 void

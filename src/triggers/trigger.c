@@ -20,6 +20,7 @@
 #include "triggers/place.h"
 #include "triggers/policies.h"
 #include "triggers/prepare.h"
+#include "triggers/several.h"
 #include "triggers/statement.h"
 #include "triggers/trigger.h"
 
@@ -211,7 +212,7 @@ after_row(TriggerData *data, Tree *tree)
  * Open the statement.  In a nested set without a scope, take the turn first, before the
  * statement has locked any row.  Even a statement that moves nothing takes it: whoever
  * has the turn may have to shift the statement's rows, and this transaction may want
- * the turn later.
+ * the turn later.  Only an UPDATE of the table's other trees goes without.
  */
 static void
 before_statement(TriggerData *data, const TreeTable *table)
@@ -223,7 +224,8 @@ before_statement(TriggerData *data, const TreeTable *table)
 		Tree *tree = lfirst(cell);
 
 		tree_require_fit_shard(tree->relid, &tree->options);
-		if (tree->options.nscope == 0)
+		if (tree->options.nscope == 0 && tree->turns == TREE_TURNS_BY_SCOPE &&
+			!tree_statement_passes_by(data, tree))
 			tree_take_scope_turn(tree, NULL);
 	}
 	tree_activity_open(tree_table_activity(data->tg_relation),

@@ -159,7 +159,7 @@ READS = [
     Job(
         "descriptions",
         each("PERFORM tree_options('t'), tree_rules('t'), tree_is_upkeep()")
-        + "; SELECT tree_health(), tree_check('t')",
+        + "; SELECT tree_health(), tree_check('t'), tree_all_options('t')",
     ),
 ]
 
