@@ -27,7 +27,7 @@ class Folder < ActiveRecord::Base
 
   # A page of the rows below, each with a depth.  after is the last id seen.
   def outline(size, after: nil)
-    Folder.find_by_sql([<<~SQL, id, size, after&.to_s])
+    Folder.find_by_sql([<<~SQL, id, size, after])
       SELECT (item).*, depth
       FROM tree_walk(tree_row(NULL::folders, ?), max_rows => ?, after => ?)
     SQL

@@ -1,14 +1,14 @@
 import { and, DrizzleQueryError, eq, ne, sql } from "drizzle-orm";
 import { drizzle } from "drizzle-orm/node-postgres";
-import pg from "pg";
 import { folders } from "./schema";
 
 export const db = drizzle(process.env.DATABASE_URL!);
 type Transaction = Parameters<Parameters<typeof db.transaction>[0]>[0];
 
+/** node-postgres and Postgres.js both call it `code`.  Drizzle wraps most of their errors. */
 export function sqlstate(error: unknown): string | undefined {
   const cause = error instanceof DrizzleQueryError ? error.cause : error;
-  return cause instanceof pg.DatabaseError ? cause.code : undefined;
+  return (cause as { code?: string } | undefined)?.code;
 }
 
 /** Runs a transaction, and runs it again if it loses a conflict. */
@@ -27,8 +27,9 @@ export async function create(name: string, parentId?: number, size?: number): Pr
   return row.id;
 }
 
+/** Returns the row, with its new node. */
 export const move = (id: number, parentId: number | null) =>
-  retrying((tx) => tx.update(folders).set({ parentId }).where(eq(folders.id, id)));
+  retrying((tx) => tx.update(folders).set({ parentId }).where(eq(folders.id, id)).returning());
 
 const relatives = (operator: "<@" | "@>", id: number) =>
   db
@@ -41,12 +42,10 @@ export const descendants = (id: number) => relatives("<@", id);
 export const ancestors = (id: number) => relatives("@>", id);
 
 /** A page of the rows below.  `after` is the last id seen. */
-export async function outline(id: number, size: number, after?: number) {
-  const page = await db.execute<{ id: number; name: string; depth: number }>(sql`
-    SELECT (item).id, (item).name, depth
-    FROM tree_walk(tree_row(NULL::folders, ${id}), max_rows => ${size}, after => ${after ?? null})`);
-  return page.rows;
-}
+export const outline = (id: number, size: number, after?: number) =>
+  db
+    .select({ id: sql<number>`(item).id`, name: sql<string>`(item).name`, depth: sql<number>`depth` })
+    .from(sql`tree_walk(tree_row(NULL::folders, ${id}), max_rows => ${size}, after => ${after ?? null})`);
 
 export const childrenWithSizes = (id: number) =>
   db

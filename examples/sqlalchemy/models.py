@@ -1,5 +1,6 @@
 from __future__ import annotations
 
+import os
 from collections.abc import Callable
 from decimal import Decimal
 from typing import TypeVar
@@ -8,7 +9,6 @@ from sqlalchemy import (
     FetchedValue,
     ForeignKey,
     Index,
-    Select,
     Text,
     column,
     create_engine,
@@ -18,7 +18,7 @@ from sqlalchemy import (
     text,
 )
 from sqlalchemy.dialects.postgresql.base import ischema_names
-from sqlalchemy.exc import OperationalError
+from sqlalchemy.exc import DBAPIError
 from sqlalchemy.orm import (
     DeclarativeBase,
     Mapped,
@@ -31,8 +31,8 @@ from sqlalchemy.types import UserDefinedType
 
 T = TypeVar("T")
 
-# libpq takes the address from PGHOST, PGDATABASE and their like.
-engine = create_engine("postgresql+psycopg://")
+# The driver takes the address from PGHOST, PGDATABASE and their like.
+engine = create_engine(os.environ.get("DATABASE_URL", "postgresql+psycopg://"))
 
 
 class Node(UserDefinedType[str]):
@@ -57,12 +57,16 @@ class Folder(Base):
         Index("folders_node_idx", "node"),
         Index("folders_parent_id_node_idx", "parent_id", "node"),
     )
+    # With FetchedValue, this makes an INSERT and an UPDATE return the node.
+    __mapper_args__ = {"eager_defaults": True}
 
     id: Mapped[int] = mapped_column(primary_key=True)
     parent_id: Mapped[int | None] = mapped_column(ForeignKey("folders.id"))
     name: Mapped[str] = mapped_column(Text)
     size: Mapped[int] = mapped_column(default=0)
-    node: Mapped[str | None] = mapped_column(Node, server_default=FetchedValue())
+    node: Mapped[str | None] = mapped_column(
+        Node, server_default=FetchedValue(), server_onupdate=FetchedValue()
+    )
 
     parent: Mapped[Folder | None] = relationship(remote_side=id)
     total_size: Mapped[Decimal] = column_property(
@@ -70,20 +74,26 @@ class Folder(Base):
         deferred=True,
     )
 
-    def descendants(self) -> Select[tuple[Folder]]:
-        return self._relatives("<@")
+    def move_to(self, session: Session, parent: Folder | None) -> None:
+        self.parent = parent
+        # A flush of several moves goes by id, and could pass through a cycle.
+        session.flush()
 
-    def ancestors(self) -> Select[tuple[Folder]]:
-        return self._relatives("@>")
+    def descendants(self, session: Session) -> list[Folder]:
+        return self._relatives(session, "<@")
 
-    def _relatives(self, operator: str) -> Select[tuple[Folder]]:
+    def ancestors(self, session: Session) -> list[Folder]:
+        return self._relatives(session, "@>")
+
+    def _relatives(self, session: Session, operator: str) -> list[Folder]:
         # By the id, since self.node is stale after a move above.
         node = func.tree_node(literal_column("'folders'"), self.id)
-        return (
+        query = (
             select(Folder)
             .where(Folder.node.bool_op(operator)(node), Folder.id != self.id)
             .order_by(Folder.node)
         )
+        return list(session.scalars(query))
 
     def outline(
         self, session: Session, size: int, after: int | None = None
@@ -91,10 +101,15 @@ class Folder(Base):
         """A page of the rows below, with their depths.  after is the last id seen."""
         walk = text(
             "SELECT (item).*, depth FROM tree_walk(tree_row(NULL::folders, :id),"
-            " max_rows => :size, after => CAST(:after AS text))"
+            " max_rows => :size, after => :after)"
         ).bindparams(id=self.id, size=size, after=after)
         page = session.execute(select(Folder, column("depth")).from_statement(walk))
-        return [(folder, depth) for folder, depth in page]
+        return [(row.Folder, row.depth) for row in page]
+
+
+def sqlstate(error: DBAPIError) -> str | None:
+    """psycopg2 has another name for it than psycopg 3 and asyncpg."""
+    return getattr(error.orig, "sqlstate", None) or getattr(error.orig, "pgcode", None)
 
 
 def retrying(work: Callable[[Session], T], attempts: int = 10) -> T:
@@ -103,8 +118,7 @@ def retrying(work: Callable[[Session], T], attempts: int = 10) -> T:
         try:
             with Session(engine) as session, session.begin():
                 return work(session)
-        except OperationalError as error:
+        except DBAPIError as error:
             attempts -= 1
-            sqlstate = getattr(error.orig, "sqlstate", None)
-            if sqlstate not in ("40001", "40P01") or attempts == 0:
+            if sqlstate(error) not in ("40001", "40P01") or attempts == 0:
                 raise

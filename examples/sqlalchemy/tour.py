@@ -6,10 +6,10 @@ from sqlalchemy.exc import IntegrityError
 from sqlalchemy.orm import Session, undefer
 
 
-def move(id: int, parent_id: int | None) -> None:
+def move(id: int, parent_id: int) -> None:
     def work(session: Session) -> None:
         # The UPDATE names only the column that changed.
-        session.get_one(Folder, id).parent_id = parent_id
+        session.get_one(Folder, id).move_to(session, session.get_one(Folder, parent_id))
 
     retrying(work)
 
@@ -24,9 +24,11 @@ with Session(engine) as session:
     session.commit()
 
     move(work.id, photos.id)
+    # At REPEATABLE READ, only a new transaction sees that.
+    session.commit()
 
-    print("below photos:", *(f.name for f in session.scalars(photos.descendants())))
-    print("above drafts:", *(f.name for f in session.scalars(drafts.ancestors())))
+    print("below photos:", *(f.name for f in photos.descendants(session)))
+    print("above drafts:", *(f.name for f in drafts.ancestors(session)))
 
     after = None
     while page := home.outline(session, 3, after):

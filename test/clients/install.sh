@@ -23,7 +23,7 @@ install_python_orms() {
 	fi
 	[[ -d $prefix ]] || micromamba create --quiet --yes --prefix "$prefix" \
 		--override-channels --channel conda-forge \
-		django sqlalchemy alembic psycopg mypy || exit
+		django sqlalchemy alembic psycopg psycopg2 asyncpg greenlet mypy || exit
 	# The prefix has a server's programs too, which must not hide the cluster's.
 	PATH=$(dirname "$(command -v psql)"):$prefix/bin:$PATH
 }

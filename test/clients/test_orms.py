@@ -6,8 +6,11 @@ Every example has the same table and the same tour, so one set of checks serves.
 import json
 import os
 import re
+import shlex
 import shutil
 import subprocess
+import time
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import pytest
@@ -26,18 +29,29 @@ size of photos: 335
 a cycle is refused
 """
 
-# The first move fails with 40001, and then with 40P01.  The cycle is the fourth try.
+# The first try of the move waits while another session writes the row.  The second fails
+# with 40P01, and the third with 40001 as it commits.  The cycle is the fifth try.
 CONFLICTS = """
 CREATE SCHEMA probe;
 CREATE SEQUENCE probe.tries;
 CREATE FUNCTION probe.conflict() RETURNS trigger LANGUAGE plpgsql AS $$
 BEGIN
     CASE nextval('probe.tries')
-        WHEN 1 THEN RAISE serialization_failure;
+        WHEN 1 THEN PERFORM pg_advisory_xact_lock(1);
         WHEN 2 THEN RAISE deadlock_detected;
-        ELSE RETURN NULL;
+        ELSE NULL;
     END CASE;
+    RETURN NULL;
 END $$;
+CREATE FUNCTION probe.at_commit() RETURNS trigger LANGUAGE plpgsql AS $$
+BEGIN
+    IF currval('probe.tries') = 3 THEN
+        RAISE serialization_failure;
+    END IF;
+    RETURN NULL;
+END $$;
+CREATE CONSTRAINT TRIGGER at_commit AFTER UPDATE OF parent_id ON folders
+    INITIALLY DEFERRED FOR EACH ROW EXECUTE FUNCTION probe.at_commit();
 CREATE FUNCTION probe.refuse() RETURNS trigger LANGUAGE plpgsql AS $$
 BEGIN
     RAISE 'the UPDATE names an unchanged column';
@@ -86,14 +100,46 @@ def succeeds(command, name):
 
 def check_tour(command, name, database=DATABASE):
     done = run(command, database)
-    assert (done.stdout, done.stderr) == (TOUR, ""), name
+    # ActiveRecord sends ROLLBACK after a COMMIT that has failed.
+    errors = done.stderr.replace("WARNING:  there is no transaction in progress\n", "")
+    assert (done.stdout, errors) == (TOUR, ""), name
 
 
-def check_example(lint, migrate, tour, undo=None, compare=None, **others):
-    """compare fails if the tool would change the database."""
+def check_retries(db, tour, driver):
+    """The tour's move loses a real conflict, at REPEATABLE READ."""
+    setting = f"ALTER DATABASE {DATABASE} %s default_transaction_isolation"
+    db.rows("TRUNCATE folders")
+    db.rows(CONFLICTS)
+    db.rows(setting % "SET" + " = 'repeatable read'")
+    db.rows("SELECT pg_advisory_lock(1)")
+    with ThreadPoolExecutor() as pool:
+        touring = pool.submit(check_tour, tour, f"{driver} runs through conflicts")
+        while not touring.done() and not db.rows(
+            "SELECT 1 FROM pg_locks WHERE locktype = 'advisory' AND NOT granted"
+        ):
+            time.sleep(0.05)
+        db.rows(
+            """SET LOCAL session_replication_role = replica;
+            UPDATE folders SET size = size WHERE name = 'work'"""
+        )
+        db.rows("SELECT pg_advisory_unlock(1)")
+        touring.result()
+    got = db.value("SELECT last_value FROM probe.tries")
+    assert got == "5", f"with {driver}, 40001 and 40P01 are retried, and 23514 is not"
+    assert db.rows("SELECT * FROM tree_check('folders')") == [], "the tree is sound"
+    db.rows(setting % "RESET")
+    db.rows("DROP SCHEMA probe CASCADE")
+
+
+def check_example(lint, migrate, tour, undo=None, compare=None, drivers=(), **others):
+    """compare fails if the tool would change the database.
+
+    drivers has the commands that run the tour under other drivers, by their names.
+    """
     succeeds(migrate, "the migrations run")
     succeeds(lint, "the linter passes")
     db = Connection(DATABASE)
+    db.rows("SET search_path = public, tree")
     assert db.rows("SELECT name, kind FROM tree_rules('folders')") == [
         ("size", "total")
     ], "the table is attached, with its total"
@@ -114,12 +160,8 @@ def check_example(lint, migrate, tour, undo=None, compare=None, **others):
     check_tour(tour, "the tour runs on the dumped schema", "copy")
     run("dropdb copy")
 
-    db.rows(CONFLICTS)
-    check_tour(tour, "the tour runs through conflicts, and updates only the parent")
-    got = db.value("SELECT last_value FROM probe.tries")
-    assert got == "4", "40001 and 40P01 are retried, and 23514 is not"
-    assert db.rows("SELECT * FROM tree_check('folders')") == [], "the tree is sound"
-    db.rows("DROP SCHEMA probe CASCADE")
+    for driver, command in {"its own driver": tour, **dict(drivers)}.items():
+        check_retries(db, command, driver)
 
     if undo:
         succeeds(undo, "attaching is undone")
@@ -210,6 +252,10 @@ def upgrade():
 
 
 def test_django():
+    # Django takes psycopg2 only if it cannot import psycopg 3.
+    hidden = scratch() / "without_psycopg"
+    hidden.mkdir()
+    (hidden / "psycopg.py").write_text("raise ImportError")
     check_example(
         # Django ships no types of its own.
         lint="mypy --strict --ignore-missing-imports --allow-subclassing-any"
@@ -217,6 +263,7 @@ def test_django():
         migrate="python manage.py migrate",
         undo="python manage.py migrate folders 0001",
         tour="python tour.py",
+        drivers={"psycopg2": f"PYTHONPATH={hidden} python tour.py"},
         makemigrations_finds_nothing="python manage.py makemigrations --check",
         its_tests_pass_on_the_test_database="python manage.py test 2>&1"
         " | tee /dev/stderr | grep '^Ran [1-9]'",
@@ -227,6 +274,35 @@ def test_django():
     )
 
 
+# The tour as AsyncConnection.run_sync would run it.
+ASYNC_TOUR = """
+import asyncio, runpy
+from sqlalchemy.util import greenlet_spawn
+
+def tour():
+    runpy.run_path("tour.py")["engine"].dispose()
+
+asyncio.run(greenlet_spawn(tour))
+"""
+# The parent has the lesser id, so one flush would write its move first.
+SWAP = """
+from models import Folder, engine
+from sqlalchemy import inspect, text
+from sqlalchemy.orm import Session
+
+with Session(engine) as session:
+    upper = Folder(name="upper")
+    lower = Folder(name="lower", parent=upper)
+    session.add_all([upper, lower])
+    session.flush()
+    lower.move_to(session, None)
+    upper.move_to(session, lower)
+    assert "node" not in inspect(upper).expired_attributes
+    stored = session.execute(text("SELECT name, node::text FROM folders ORDER BY node"))
+    assert list(stored) == [("lower", lower.node), ("upper", upper.node)]
+"""
+
+
 def test_sqlalchemy():
     check_example(
         lint="mypy --strict .",
@@ -234,6 +310,12 @@ def test_sqlalchemy():
         undo="alembic downgrade 1",
         compare="PYTHONWARNINGS=error alembic check",
         tour="python tour.py",
+        drivers={
+            "psycopg2": "DATABASE_URL=postgresql+psycopg2:// python tour.py",
+            "asyncpg": "DATABASE_URL=postgresql+asyncpg://"
+            f" python -c {shlex.quote(ASYNC_TOUR)}",
+        },
+        a_parent_and_its_child_change_places=f"python -c {shlex.quote(SWAP)}",
     )
     check_changes_of_schema(
         alembic_migration(3, "Integer", 50, None),
@@ -249,6 +331,9 @@ def test_activerecord():
         undo="rake db:rollback",
         tour=tour,
         the_test_database_is_built_from_the_dump="rake db:test:prepare",
+        the_next_dump_is_the_same="""
+            dump() { pg_dump -s "$1" | grep -v 'restrict '; }
+            dump $PGDATABASE >schema.sql; dump test_$PGDATABASE | diff schema.sql -""",
     )
     check_tour(tour, "the tour runs on the test database", f"test_{DATABASE}")
 
@@ -264,10 +349,21 @@ def test_activerecord():
     assert done.stdout.split() == ["1", "3", "1.1", "2"], done.stdout + done.stderr
 
 
+# A copy of the example, with the one import that differs.  PGHOST names the socket.
+POSTGRES_JS_TOUR = """
+mkdir other; cp folders.ts schema.ts tour.ts package.json other; cd other
+npm install --ignore-scripts --no-package-lock --no-audit --omit=dev postgres >/dev/null
+sed -i s,drizzle-orm/node-postgres,drizzle-orm/postgres-js, folders.ts
+DATABASE_URL=postgresql:///$PGDATABASE tsx tour.ts
+cd ..; rm -r other
+"""
+
+
 def test_drizzle():
     compare = "drizzle-kit push --verbose | tee /dev/stderr | grep 'No changes'"
     check_example(
         lint="tsc",
+        drivers={"Postgres.js": POSTGRES_JS_TOUR},
         migrate="drizzle-kit migrate",
         compare=compare,
         tour="tsx tour.ts",
@@ -292,6 +388,8 @@ def test_typeorm():
         undo="npm run typeorm migration:revert",
         compare="npm run typeorm -- migration:generate --check next",
         tour="tsx tour.ts",
+        the_schema_is_dropped_and_built_again="npm run typeorm schema:drop;"
+        " npm run typeorm migration:run",
     )
 
 

@@ -47,7 +47,7 @@ class Folder(models.Model):
         """A page of the rows below, with their depths.  after is the last id seen."""
         page = Folder.objects.raw(
             "SELECT (item).*, depth FROM tree_walk(tree_row(NULL::folders, %s),"
-            " max_rows => %s, after => %s::text)",
+            " max_rows => %s, after => %s)",
             [self.pk, size, after],
         )
         return [(folder, folder.depth) for folder in page]

@@ -4,6 +4,7 @@ from django.db import IntegrityError, connection, transaction
 from django.test import TestCase, TransactionTestCase
 
 from .models import Folder, TotalSize
+from .retry import sqlstate
 
 folders = Folder.objects
 
@@ -61,7 +62,7 @@ class TreeTests(TestCase):
     def test_a_cycle_is_an_integrity_error(self) -> None:
         with self.assertRaises(IntegrityError) as caught, transaction.atomic():
             self.food.move_to(self.lemon)
-        self.assertEqual(getattr(caught.exception.__cause__, "sqlstate"), "23514")
+        self.assertEqual(sqlstate(caught.exception), "23514")
 
     def test_bulk_update(self) -> None:
         self.apple.parent = self.food
