@@ -88,9 +88,14 @@ CREATE FUNCTION tree_size(item anyelement, match jsonb DEFAULT NULL, tree name D
 COMMENT ON FUNCTION tree_size(anyelement, jsonb, name) IS
     'the number of rows in a subtree: the row and its descendants';
 
+CREATE FUNCTION tree_common_ancestor_support(internal) RETURNS internal
+    AS 'MODULE_PATHNAME' LANGUAGE c IMMUTABLE STRICT PARALLEL SAFE;
+COMMENT ON FUNCTION tree_common_ancestor_support(internal) IS
+    'planner support that refuses a call which a shard of Citus could not run';
+
 CREATE FUNCTION tree_common_ancestor(a anyelement, b anyelement, tree name DEFAULT NULL)
     RETURNS anyelement
-    AS 'MODULE_PATHNAME' LANGUAGE c STABLE COST 100;
+    AS 'MODULE_PATHNAME' LANGUAGE c STABLE COST 100 SUPPORT tree_common_ancestor_support;
 COMMENT ON FUNCTION tree_common_ancestor(anyelement, anyelement, name) IS
     'the deepest row at or above both rows, or NULL';
 

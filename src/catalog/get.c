@@ -127,9 +127,13 @@ mending_hint(Relation rel, const TreeTable *table)
 void
 tree_require_whole(Relation rel, const TreeTable *table)
 {
-	if (table->defect != NULL)
-		raise_defect(rel, table->defect,
-					 table->remedy ? table->remedy : mending_hint(rel, table));
+	if (table->defect == NULL)
+		return;
+	/* Citus fills a reference table before it adds the key, which is not the real
+	 * fault. */
+	tree_require_fit_shard(table->relid, &((Tree *) linitial(table->trees))->options);
+	raise_defect(rel, table->defect,
+				 table->remedy ? table->remedy : mending_hint(rel, table));
 }
 
 /* The command that enforces a foreign key, or the one of which it is a partition's. */

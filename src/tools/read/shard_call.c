@@ -8,6 +8,7 @@
 #include "postgres.h"
 
 #include "nodes/nodeFuncs.h"
+#include "nodes/supportnodes.h"
 #include "utils/lsyscache.h"
 
 #include "catalog/citus.h"
@@ -48,4 +49,16 @@ tool_leave_to_shard(const FuncExpr *call)
 				   get_func_name(call->funcid), get_rel_name(relid)),
 			errhint("Join the table to itself on its scope, and pass both aliases."));
 	return true;
+}
+
+PG_FUNCTION_INFO_V1(tree_common_ancestor_support);
+Datum
+tree_common_ancestor_support(PG_FUNCTION_ARGS)
+{
+	const SupportRequestSimplify *request =
+		(SupportRequestSimplify *) PG_GETARG_POINTER(0);
+
+	if (IsA(request, SupportRequestSimplify))
+		(void) tool_leave_to_shard(request->fcall);
+	PG_RETURN_POINTER(NULL);
 }

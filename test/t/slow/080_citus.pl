@@ -184,6 +184,8 @@ like(
 refused("SELECT id FROM t_interval WHERE $below");
 refused(qq{SELECT id FROM t_interval t WHERE $_ tree_is_descendant(t,
 	tree_row(NULL::t_interval, 7, '{"tenant": 0}'))}) for '', 'tenant = 0 AND';
+refused(q{SELECT tree_common_ancestor(t, tree_row(NULL::t_interval, 7, '{"tenant": 0}'))
+	FROM t_interval t WHERE tenant = 0});
 
 # Shards that move.
 my $round = 1;
@@ -262,6 +264,7 @@ for my $way (q{citus_add_local_table_to_metadata('late')}, q{create_distributed_
 		'the tools read that shard');
 	run(join '', refused("SELECT tree_move('late', 5, 4, $match)"));
 }
+refused(q{SELECT create_reference_table('late')});
 run(q{TRUNCATE late; SELECT create_reference_table('late')});
 run(join '', refused('INSERT INTO late (id) VALUES (1)'), 'INSERT INTO late (id) VALUES (1)');
 
@@ -335,6 +338,20 @@ $reader->quit;
 run(q{SELECT tree_detach('ruled', drop_columns => true, drop_rules => true)});
 is(error_of($coordinator, 'UPDATE ruled SET parent_id = 3 WHERE id = 1'),
 	'', 'detaching ends the upkeep in the shards');
+
+# A second tree in one table.
+run(q{
+	CREATE TABLE staff (tenant int, id int, parent_id int, mentor int, PRIMARY KEY (tenant, id));
+	SELECT tree_attach('staff', scope => '{tenant}');
+	SELECT tree_attach('staff', parent => 'mentor', scope => '{tenant}',
+		columns => '{"node": "mentor_node"}');
+	SELECT create_distributed_table('staff', 'tenant');
+	INSERT INTO staff VALUES (0, 1, NULL, 3), (0, 2, 1, NULL), (0, 3, 1, 2)});
+is( run(q{
+		SELECT tree_depth(s), tree_depth(s, tree => 'mentor'), tree_size(s, tree => 'mentor')
+		FROM tree_row(NULL::staff, 3, '{"tenant": 0}') s}),
+	'2|2|2',
+	'each tree of a table is kept');
 
 # Partitions.
 my $family = 'FROM generate_series(0, 3) t, generate_series(1, 7) i';
