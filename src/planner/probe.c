@@ -9,8 +9,8 @@
  * two pages a level, and the table is not read: rows that are dead but still in
  * the index count too.
  *
- * The server has no routine for this.  "Row estimates" in docs/performance.md
- * shows what it gains.
+ * The server has no routine for this.  test/bench/RESULTS.md shows what it
+ * gains, under "Row estimates".
  *
  * One page is locked at a time, and a concurrent split is not followed.  At
  * worst that makes one estimate poor.

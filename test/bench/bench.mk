@@ -1,4 +1,4 @@
-# `make bench`; docs/performance.md describes its variables.
+# `make bench`; test/bench/RESULTS.md describes its variables.
 
 .PHONY: bench
 

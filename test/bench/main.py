@@ -95,9 +95,9 @@ def _arguments() -> argparse.Namespace:
         "--publish",
         nargs="?",
         type=Path,
-        const=TOP / "docs/performance.md",
+        const=TOP / "test/bench/RESULTS.md",
         metavar="PAGE",
-        help="put the figures of each section into docs/performance.md, or this page",
+        help="put the figures of each section into test/bench/RESULTS.md, or this page",
     )
     add("--smoke", action="store_true", help="do so little that times mean nothing")
     return parser.parse_args()

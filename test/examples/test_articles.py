@@ -1,12 +1,9 @@
-"""The examples from the three articles, and the SQL on their pages of the manual."""
+"""The examples from the three articles."""
 
-import re
 from fractions import Fraction
 
 import plans
-from connection import new_database
-from examples import Forest, load_example, psql, sqlstate
-from project import TOP
+from examples import Forest, load_example, sqlstate
 
 
 def test_folders_refuse_bad_calls():
@@ -185,114 +182,3 @@ def test_taxa(rng):
         (". " * (len(model.lineage(id)) - 1) + names[id], str(start), str(end))
         for id, (start, end) in model.bounds().items()
     ]
-
-
-def page(name):
-    return (TOP / "docs" / name).read_text(encoding="utf-8")
-
-
-def blocks(text, heading):
-    section = text.split(f"\n## {heading}\n")[1].split("\n## ")[0]
-    return re.findall(r"```sql\n(.*?)```", section, re.DOTALL)
-
-
-def test_encodings_page():
-    text = page("encodings.md")
-    db = new_database("encodings_page")
-    model = Forest()
-    # Row 7 is a first child, a later sibling has a lower id, and so on down.
-    for id, parent in (1, None), (7, 1), (2, 1), (9, 7), (3, 9), (8, 7), (4, None):
-        model.add(id, parent)
-
-    def fresh(rows):
-        db.rows("DROP TABLE IF EXISTS products, categories")
-        db.rows(
-            "CREATE TABLE categories (id int PRIMARY KEY, parent_id int, name text)"
-        )
-        db.rows("CREATE TABLE products (category_left bigint, category_right bigint)")
-        for row in rows:
-            db.rows("INSERT INTO categories VALUES ($1, $2, $3)", *row)
-
-    for encoding in "interval", "pmptt", "nested_set":
-        fresh((id, parent, "") for id, parent in model.parent.items())
-        query, *others = blocks(text, f"`{encoding}`")
-        found = [int(id) for id in db.column(query)]
-        if "ORDER BY" in query:
-            assert found == [7, 8, 9, 3], f"encodings.md: descendants in {encoding}"
-        else:
-            assert sorted(found) == [
-                3,
-                7,
-                8,
-                9,
-            ], f"encodings.md: descendants in {encoding}"
-        for block in others:
-            assert db.error(block) is None, f"encodings.md: {block.split('(')[0]}runs"
-
-    db.rows("SELECT tree_move('categories', 7, 2, 'after')")
-    db.rows("SELECT tree_move('categories', 9, 8, 'before')")
-    (change,) = blocks(text, "Changing the encoding")
-    db.rows(change)
-    assert db.rows("SELECT * FROM categories ORDER BY node") == [
-        (id, parent, "", node)
-        for id, parent, node in [
-            ("1", None, "1"),
-            ("2", "1", "1.1"),
-            ("7", "1", "1.2"),
-            ("9", "7", "1.2.1"),
-            ("3", "9", "1.2.1.1"),
-            ("8", "7", "1.2.2"),
-            ("4", None, "2"),
-        ]
-    ], "encodings.md: changing the encoding keeps the order"
-
-    for old, order in [
-        ("'pmptt', max_depth => 4, max_children => 2", "sibling_order"),
-        ("'interval'", "node"),
-    ]:
-        fresh((id, parent, "") for id, parent in model.parent.items())
-        db.rows(f"SELECT tree_attach('categories', {old})")
-        db.rows("SELECT tree_move('categories', 7, 2, 'before')")
-        db.rows("SELECT tree_move('categories', 4, 1, 'before')")
-        db.rows("SELECT tree_detach('categories')")
-        db.rows(
-            "SELECT tree_attach('categories', 'nested_set', initial_order => $1)", order
-        )
-        assert db.column("SELECT id FROM categories ORDER BY set_start") == [
-            "4",
-            "1",
-            "7",
-            "8",
-            "9",
-            "3",
-            "2",
-        ], f"encodings.md: {order} carries the order over"
-
-    table = re.findall(r"^\| ([a-z /]+) \| `([\d.]+)` \| (.*) \| (.*) \|$", text, re.M)
-    ids = {row[0]: id for id, row in enumerate(table)}
-    for column, options, position in [
-        (1, "'interval'", "node"),
-        (2, "'pmptt', max_depth => 3, max_children => 2", "left_bound, right_bound"),
-        (3, "'nested_set'", "set_start, set_end"),
-    ]:
-        fresh(
-            (id, ids.get(path.rpartition(" / ")[0]), path) for path, id in ids.items()
-        )
-        db.rows(f"SELECT tree_attach('categories', {options})")
-        got = db.column(
-            f"SELECT concat_ws(', ', {position}) FROM categories ORDER BY id"
-        )
-        expected = [row[column] for row in table]
-        assert got == expected != [], f"encodings.md: the table of {position}: {got}"
-
-
-def test_fractions_page():
-    text = page("fractions.md")
-    db = new_database("fractions_page")
-    (sums,) = blocks(text, "`ni_rational`")
-    assert psql(db, data=sums.encode()).stdout.decode().split() == re.findall(
-        r"-- (\S+)", sums
-    ), "fractions.md: sums"
-    db.rows("CREATE TABLE folders AS SELECT 11::bigint AS numer, 8::bigint AS denom")
-    db.rows(blocks(text, "Functions on pairs")[-1])
-    assert db.value("SELECT node FROM folders") == "1.2", "fractions.md: pairs to nodes"

@@ -338,7 +338,7 @@ def test_the_product_taxonomy_equals_its_table(db):
 )
 def test_a_published_file_loads_by_the_manual(db, name, expected):
     data = shared_file(f"data/outlines/{name}")
-    page = (TOP / "docs/migrating.md").read_text(encoding="utf-8").replace("\\\n", "")
+    page = (TOP / "docs/recipes.md").read_text(encoding="utf-8").replace("\\\n", "")
     (command,) = re.findall(f"^psql .*< {name}.*", page, re.M)
     layout = re.search(r"import_(\w+)", command)[1]
     assert load(db, data, layout, *(w for w in shlex.split(command) if "=" in w)) == ""

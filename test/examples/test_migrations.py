@@ -159,30 +159,13 @@ def test_from_hierarchyid(rng):
     migration.refuses("a repeated value", "23505", units=[top, (2, "", "/")])
 
 
-def test_ltree_column():
-    """The manual's own snippet."""
-    text = (TOP / "docs/migrating.md").read_text(encoding="utf-8")
-    (snippet,) = re.findall(r"```sql\n([^`]*ADD path ltree[^`]*)```", text)
-    db = new_database("ltree_column")
-    db.rows(
-        "CREATE TABLE topics (id serial PRIMARY KEY, parent_id int, name text);"
-        "SELECT tree_attach('topics');"
-        "SELECT tree_make_path(tree_top(NULL::topics), '{science,physics,optics}'),"
-        " tree_make_path(tree_top(NULL::topics), '{arts,optics}')"
-    )
-    (glob,) = re.findall(r"`(tree_glob.*?)`", text)
-    got = db.column(snippet) + db.column(f"SELECT path FROM {glob}")
-    assert got == (["science.physics.optics"] * 2)
-
-
 def test_from_nested_sets(rng):
     """The manual's own snippet."""
-    text = (TOP / "docs/migrating.md").read_text(encoding="utf-8")
-    (adopt,) = re.findall(r"```sql\n([^`]*'nested_set'[^`]*)```", text)
+    text = (TOP / "docs/recipes.md").read_text(encoding="utf-8")
+    (snippet,) = re.findall(r"```sql\n([^`]*'nested_set'[^`]*)```", text)
     db = new_database("from_nested_sets")
-    db.rows(
-        "CREATE TABLE categories (id int PRIMARY KEY, parent_id int, lft int, rgt int)"
-    )
+    create, adopt = snippet.removesuffix("\\gset\n").split(";")
+    db.rows(create)
     model = Forest.random(rng, SIZE)
     load(
         db,

@@ -1,14 +1,12 @@
 """Partitioned tables: each leaf is a managed table, and the root is their way in."""
 
 import random
-import re
 import subprocess
 import tempfile
 from itertools import product
 
 import pytest
 from connection import Connection, new_database
-from project import TOP
 from trees import COLUMNS, Table, attach_sql, fails, mentions, parse, unfollowed
 from writer import Writer
 
@@ -461,17 +459,6 @@ def test_the_tools_work_through_the_root(db, encoding):
     )
     db.rows("RESET ROLE; DROP TABLE d")
     t.holds(START, "shop = 3")
-
-
-@pytest.mark.parametrize("encoding", ["interval"])
-def test_the_manual_moves_a_tree_to_another_partition(db, encoding):
-    page = (TOP / "docs/partitions.md").read_text(encoding="utf-8")
-    *setup, move = re.findall(r"(?s)```sql\n(.*?)```", page)
-    links, move = move.split("BEGIN")
-    for sql in (*setup, links, "INSERT INTO links VALUES (1, 2)", f"BEGIN{move}"):
-        db.rows(sql)
-    assert db.rows("SELECT id, node FROM pages_2") == [("1", "2~1"), ("2", "2~1.1")]
-    assert db.rows("TABLE links") + db.rows("TABLE pages_1") == [("2", "2")]
 
 
 @pytest.mark.parametrize("encoding", ["interval"])
