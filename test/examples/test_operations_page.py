@@ -16,7 +16,7 @@ def blocks(page, language):
 
 
 # A new block must get a name here, and a test below.
-HEALTH, ATTACH, GIVE_UP, PARTITION, MOVE, LOAD = blocks("operations.md", "sql")
+HEALTH, ATTACH, GIVE_UP, PARTITION, MOVE, SWITCH, LOAD = blocks("operations.md", "sql")
 
 
 def run(db, script):
@@ -58,6 +58,18 @@ def test_the_routine_check_finds_faults(db):
     db.rows("ALTER TABLE comments DISABLE TRIGGER USER")
     (problem,) = run(db, HEALTH)
     assert problem.startswith("comments | disabled upkeep | ")
+
+
+def test_a_unique_index_gives_way_to_a_plain_one(db):
+    attach = "SELECT tree_attach('comments', scope => '{post_id}', unique_index => $1)"
+    unique = """SELECT indexdef LIKE '%UNIQUE%' FROM pg_indexes
+                WHERE indexdef LIKE '%(post_id, node)'"""
+    db.rows(attach, "true")
+    assert db.column(unique) == ["t"]
+    db.rows(attach, "false")
+    run(db, SWITCH)
+    assert db.column(unique) == ["f"]
+    assert run(db, HEALTH) == []
 
 
 def test_a_tree_moves_to_another_partition(db):
