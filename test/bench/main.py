@@ -26,6 +26,7 @@ import results
 import scale
 import scopes
 import shapes
+import sweep
 import tools
 import tree_csv
 import windows
@@ -61,6 +62,7 @@ SECTIONS: dict[str, Section] = {
         *(windows.distinct_counts, windows.parents),
         *(online.online, online.online_memory, partitions.partitions),
         *(tools.pages, tools.patterns, tools.from_json, tools.prepared, scale.million),
+        sweep.sweep,
     )
 }
 CHARTED = ["reads", "rollup", "indexes", "moves", "inserts", "attach"]

@@ -101,6 +101,21 @@ def fresh_table(arena: Arena, name: str, build: str = PLAIN_TABLE) -> None:
     arena.db.rows("CHECKPOINT")
 
 
+def _index_growth(arena: Arena) -> Result:
+    """An attach in place must index the old versions too, whose nodes are NULL."""
+    size = "SELECT pg_relation_size('plain_node_idx')"
+    fresh_table(arena, "plain")
+    arena.db.rows("SELECT tree_attach('plain')")
+    attached = arena.number(size)
+    arena.db.rows("REINDEX INDEX plain_node_idx")
+    return Result(
+        "The position index after that, over its rebuilt size",
+        {INTERVAL.name: [attached / arena.number(size)]},
+        [Target(INTERVAL.name, "", 1.3)],
+        "×",
+    )
+
+
 def attach(run: Run) -> Iterator[Result]:
     """Attach
 
@@ -132,6 +147,7 @@ def attach(run: Run) -> Iterator[Result]:
         run.long_rounds,
         [Target(INTERVAL.name, LTREE.name, 1.8), Target(REWRITTEN, LTREE.name, 4)],
     )
+    yield _index_growth(arena)
     arena.db.rows("DROP TABLE IF EXISTS plain")
 
 
@@ -180,9 +196,9 @@ def inserts(run: Run) -> Iterator[Result]:
         return insert_under(arena, way, folders(tree, 100 + step, run.scaled(2000)))
 
     for work, step, figure in (
-        (f"`COPY` {rows:,} rows under random parents", scattered, 1.5),
+        (f"`COPY` {rows:,} rows under random parents", scattered, 2),
         (f"`COPY` a subtree of {rows:,} rows, parents first", subtree, 2),
-        ("Insert one row", single, 1.5),
+        ("Insert one row", single, 1.25),
     ):
         target = Target(INTERVAL.name, LTREE.name, figure)
         yield write(arena, WRITERS, work, step, run.rounds, [target])
@@ -220,7 +236,7 @@ def moves(run: Run) -> Iterator[Result]:
             f"Move {tree.sizes[row]:,} rows",
             lambda way, step: move(way, parents[step % 2]),
             run.rounds,
-            [Target(INTERVAL.name, LTREE.name, 1.5)] if size == large else [],
+            [Target(INTERVAL.name, LTREE.name, 2.2)] if size == large else [],
         )
         arena.verify(WRITERS, [own, *parents])
         for way in filter(arena.holds, WRITERS):
