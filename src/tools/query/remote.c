@@ -107,7 +107,7 @@ tool_remote_read(ToolRemote *remote, const char *sql, ParamListInfo params,
 				 ToolValue key, int64 limit, DestReceiver *receiver)
 {
 	SPIExecuteOptions options = {.read_only = true, .tcount = limit, .dest = receiver};
-	int level = 0;
+	volatile int level = 0;
 
 	remote->nqueries++;
 	SPI_connect();
