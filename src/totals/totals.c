@@ -112,9 +112,59 @@ left_dangling(TreeCarry *carry, TreeSum *sum)
 	return tree_amounts_are_empty(tree, left) ? NULL : left;
 }
 
+/* For each key and total, one of the amounts that the pending entries add, if any. */
+static TreeSums *
+sum_additions(const TreeLedger *ledger, Tree *tree)
+{
+	TreeSums *added = tree_sums_create(NULL, tree);
+
+	for (int64 i = 0; i < tree_ledger_npending(ledger); i++)
+	{
+		const TreeEntry *entry = tree_ledger_pending(ledger, i);
+		int total = tree_total_place(tree, entry->column);
+
+		CHECK_FOR_INTERRUPTS();
+		if (!tree_entry_is_link(entry) && entry->sign > 0 && total >= 0)
+			tree_sums_enter(added, entry->key)->amounts[total] = entry->amount;
+	}
+	return added;
+}
+
 /*
- * Should settling wait, because a deleted row may have set off cascades that are yet to
- * be collected?  No total should show the state in between.
+ * Has a row got a new key, to which rows of an extreme's source have followed without
+ * an entry so far?  Nothing dangles at the old key then, as the source no longer names
+ * it.
+ */
+static bool
+has_uncollected_followers(TreeCarry *carry)
+{
+	Tree *tree = carry->sums->tree;
+	TreeSums *added = NULL;
+
+	for (int64 i = 0; i < tree_ledger_npending(carry->ledger); i++)
+	{
+		const TreeEntry *entry = tree_ledger_pending(carry->ledger, i);
+
+		if (entry->cause != CAUSE_NEW_KEY || entry->sign < 0)
+			continue;
+		if (added == NULL)
+			added = sum_additions(carry->ledger, tree);
+		for (int j = 0; j < tree->rules.ntotals; j++)
+		{
+			TreeRule *total = tree_total_at(tree, j);
+
+			if (total->aggregate != TOTAL_SUM && OidIsValid(total->source) &&
+				tree_sums_enter(added, entry->key)->amounts[j].added == NULL &&
+				tree_source_references(total, tree, entry->key, &carry->view))
+				return true;
+		}
+	}
+	return false;
+}
+
+/*
+ * Should settling wait, because a deleted row or a new key may have set off cascades
+ * that are yet to be collected?  No total should show the state in between.
  *
  * We try again as each source's statement ends.  So after as many attempts as there can
  * be sources, no cascade is left that could remove what dangles.
@@ -130,7 +180,7 @@ awaits_cascade(TreeCarry *carry)
 		if (((TreeSum *) lfirst(cell))->births < 0 &&
 			left_dangling(carry, lfirst(cell)) != NULL)
 			return true;
-	return false;
+	return carry->sums->tree->rules.has_extreme && has_uncollected_followers(carry);
 }
 
 /* Park what sources leave below the keys that have no row. */

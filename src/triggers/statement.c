@@ -215,14 +215,21 @@ finish_log(TreeLog *log, Oid role, int round)
 	return written;
 }
 
-void
-tree_statement_settle_totals(void)
+/* Each table is tried once, since the tries count while totals wait for a cascade. */
+static void
+settle_totals(List *roots)
 {
 	ListCell *cell;
 
-	foreach(cell, tree_totals_pending())
+	foreach(cell, list_concat_unique_oid(roots, tree_totals_pending()))
 		if (!tree_log_in_progress(lfirst_oid(cell)))
 			tree_totals_settle(lfirst_oid(cell));
+}
+
+void
+tree_statement_settle_totals(void)
+{
+	settle_totals(NIL);
 }
 
 uint64
@@ -244,11 +251,12 @@ tree_statement_settle_rest(TreeActivity *activity, Oid role)
 			again = true;
 		}
 	}
-	/* Totals come last, since they climb the settled tree under its locks. */
-	if (!tree_log_in_progress(activity->root))
-		tree_totals_settle(activity->root);
-	/* The table may be another tree's source, and upkeep fires no statement trigger. */
-	tree_statement_settle_totals();
+
+	/*
+	 * Totals come last, since they climb the settled tree under its locks.  The table
+	 * may also be another tree's source, and upkeep fires no statement trigger.
+	 */
+	settle_totals(list_make1_oid(activity->root));
 	if (!tree_log_in_progress(activity->root))
 		tree_policies_check_rows(activity->root);
 	return written;

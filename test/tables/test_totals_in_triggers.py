@@ -34,12 +34,12 @@ MANY_ROWS = (
 )
 
 
-def watch(db, each, tables=("t", "files")):
+def watch(db, each, tables=("t", "files"), totals=TOTALS):
     """Each firing notes the totals that are wrong then."""
     db.rows(
         f"""CREATE TABLE firings (n serial, wrong text[]);
         CREATE FUNCTION note() RETURNS trigger LANGUAGE plpgsql AS $$ BEGIN
-            INSERT INTO firings (wrong) VALUES (ARRAY({wrong_sql(*TOTALS)}));
+            INSERT INTO firings (wrong) VALUES (ARRAY({wrong_sql(*totals)}));
             RETURN NULL;
         END $$"""
     )
@@ -245,3 +245,13 @@ def test_a_quota_holds_between_serializable_writers(db, a, b):
         writer.begin("SERIALIZABLE")
         writer.start(f"INSERT INTO files (folder, size) VALUES ({folder}, 60)")
     assert (a.finish(), b.finish()) == (None, "40001")
+
+
+@pytest.mark.parametrize("name", ["bytes", "largest"])
+def test_a_lone_total_waits_for_the_cascade_of_a_new_id(db, name):
+    folders(db, "interval", name)
+    watch(db, "STATEMENT", ["t"], [name])
+    for rows in ("4", "2, 3, 8"):
+        write = f"UPDATE t SET id = id * 10 WHERE id IN ({rows})"
+        assert firings(db, write) == ["{}"]
+        judge(db)
