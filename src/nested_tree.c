@@ -8,7 +8,8 @@
  *
  * The library needs no preloading.  A query that has one of our operators loads it at
  * the latest when the planner estimates that condition, which is before the planner
- * makes the table's paths.  So the planner's hook is in time for the first query.  A
+ * makes the table's paths.  So the planner's hook is in time for the first query.  The
+ * planner also loads it by opening a B-tree of nodes (ni_btree_options).  Any other
  * write may load it only when a trigger fires, and has then missed the executor's
  * hooks.
  */

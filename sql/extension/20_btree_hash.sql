@@ -5,10 +5,16 @@ CREATE FUNCTION ni_sortsupport(internal) RETURNS void
     AS 'MODULE_PATHNAME' LANGUAGE c IMMUTABLE STRICT PARALLEL SAFE;
 COMMENT ON FUNCTION ni_sortsupport(internal) IS 'sort support for ni_node';
 
+CREATE FUNCTION ni_btree_options(internal) RETURNS void
+    AS 'MODULE_PATHNAME' LANGUAGE c IMMUTABLE PARALLEL SAFE;
+COMMENT ON FUNCTION ni_btree_options(internal) IS
+    'B-tree support that loads the library when an index of nodes is opened';
+
 -- Equal nodes have equal bytes, so a B-tree may store a repeated one once.
 ALTER OPERATOR FAMILY ni_node_ops USING btree ADD
     FUNCTION 2 (ni_node, ni_node) ni_sortsupport(internal),
-    FUNCTION 4 (ni_node, ni_node) pg_catalog.btequalimage(oid);
+    FUNCTION 4 (ni_node, ni_node) pg_catalog.btequalimage(oid),
+    FUNCTION 5 (ni_node, ni_node) ni_btree_options(internal);
 
 CREATE FUNCTION ni_hash(node ni_node) RETURNS integer
     AS 'MODULE_PATHNAME' LANGUAGE c IMMUTABLE STRICT PARALLEL SAFE LEAKPROOF;

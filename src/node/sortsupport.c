@@ -20,6 +20,7 @@
  */
 #include "postgres.h"
 
+#include "access/reloptions.h"
 #include "common/hashfn.h"
 #include "lib/hyperloglog.h"
 #include "port/pg_bswap.h"
@@ -55,6 +56,7 @@ typedef struct Abbreviator
 } Abbreviator;
 
 PG_FUNCTION_INFO_V1(ni_sortsupport);
+PG_FUNCTION_INFO_V1(ni_btree_options);
 
 static int
 compare_nodes(Datum x, Datum y, SortSupport ssup)
@@ -175,5 +177,17 @@ ni_sortsupport(PG_FUNCTION_ARGS)
 		ssup->abbrev_abort = abbreviation_is_useless;
 		ssup->abbrev_full_comparator = compare_nodes;
 	}
+	PG_RETURN_VOID();
+}
+
+/*
+ * A B-tree of nodes has no options.  But the server asks for them when a session first
+ * opens the index, as it does to plan any query on the table.  That loads the library,
+ * so its hooks are in place before the query runs.
+ */
+Datum
+ni_btree_options(PG_FUNCTION_ARGS)
+{
+	init_local_reloptions((local_relopts *) PG_GETARG_POINTER(0), VARHDRSZ);
 	PG_RETURN_VOID();
 }

@@ -259,3 +259,20 @@ def test_no_answer_while_a_parent_is_missing(db, encoding):
     assert db.rows("EXECUTE pairs") == expected
     db.rows("COMMIT")
     t.holds("1(11(10)) 3(2)")
+
+
+@pytest.mark.parametrize(
+    "sql", [*WRITES[:3], "SELECT unnest(locked_below())"], ids=lambda sql: sql[:12]
+)
+def test_a_sessions_first_statement_is_watched_too(db, other, sql):
+    """Nothing in its text loads the library, and it must not drop 2, 3 and 4."""
+    forest(db, "interval")
+    db.rows(
+        """CREATE FUNCTION is_below(ni_node) RETURNS boolean LANGUAGE plpgsql STABLE AS
+            $$ BEGIN RETURN $1 <@ (SELECT node FROM t WHERE id = 2); END $$;
+        CREATE FUNCTION locked_below() RETURNS int[] LANGUAGE sql AS
+            'SELECT ARRAY(SELECT id FROM t WHERE is_below(node) FOR UPDATE)'"""
+    )
+    fresh = Connection(db.dbname)
+    fresh.rows("SET search_path = work, public")
+    assert after_moves(fresh, other, sql.format("is_below(node)")) == "40001"
