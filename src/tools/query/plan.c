@@ -15,6 +15,7 @@
 #include "executor/executor.h"
 #include "executor/spi.h"
 #include "jit/jit.h"
+#include "miscadmin.h"
 #include "nodes/makefuncs.h"
 #include "parser/parse_relation.h"
 #include "utils/hsearch.h"
@@ -193,7 +194,9 @@ tool_plan_get(Oid relid, AttrNumber key, bool stops_early, const char *sql,
 	ToolPlan *plan;
 
 	initStringInfo(&signature);
-	appendStringInfo(&signature, "%u %d %d", relid, key, stops_early);
+	/* The plan cache does not notice when an owner is let past forced policies. */
+	appendStringInfo(&signature, "%u %d %d %d", relid, key, stops_early,
+					 InNoForceRLSOperation());
 	for (int i = 0; i < params->numParams; i++)
 		appendStringInfo(&signature, " %u", params->params[i].ptype);
 	appendStringInfoString(&signature, sql);
