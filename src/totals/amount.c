@@ -9,6 +9,23 @@
 #include "utils/fmgrprotos.h"
 #include "utils/typcache.h"
 
+int
+tree_amount_place(const Tree *tree, AttrNumber column, Oid form)
+{
+	int place = tree_total_place(tree, column);
+
+	return place >= 0 && tree_amount_form(tree_total_at(tree, place)) == form ? place
+																			  : -1;
+}
+
+TreeRule *
+tree_total_alike(const Tree *tree, const TreeRule *total)
+{
+	int place = tree_amount_place(tree, total->column, tree_amount_form(total));
+
+	return place >= 0 ? tree_total_at(tree, place) : NULL;
+}
+
 /* Add to the sum's numeric part, or subtract from it. */
 static void
 add_large(TreeAmount *sum, Numeric term, int sign)

@@ -36,6 +36,22 @@ typedef union TreeAmount
 	};
 } TreeAmount;
 
+/*
+ * What a total's amounts hold: values of this type, or with 0 a sum.  An owner can
+ * replace a rule's trigger at any moment, so an amount may pass from one description of
+ * a total to another only if they agree in this.
+ */
+static inline Oid
+tree_amount_form(const TreeRule *total)
+{
+	return total->aggregate == TOTAL_SUM ? InvalidOid : total->type;
+}
+
+/* The place of the tree's total that has this column and this form, or -1. */
+extern int tree_amount_place(const Tree *tree, AttrNumber column, Oid form);
+/* This tree's description of a total that another describes, or NULL. */
+extern TreeRule *tree_total_alike(const Tree *tree, const TreeRule *total);
+
 /* All functions allocate in the current memory context. */
 
 /* The amount for one value, which is not NULL and has the total's type. */

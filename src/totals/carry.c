@@ -9,11 +9,11 @@
 #include "miscadmin.h"
 #include "totals/carry.h"
 
-/* Add an entry's amount to its key's sum, unless its total has been dropped. */
+/* Add an entry's amount to its key's sum, unless its total is gone or replaced. */
 static void
 add_amount(TreeSums *sums, const TreeEntry *entry)
 {
-	int total = tree_total_place(sums->tree, entry->column);
+	int total = tree_amount_place(sums->tree, entry->column, entry->form);
 
 	if (total >= 0)
 		tree_amount_add(tree_total_at(sums->tree, total),

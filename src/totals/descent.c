@@ -297,8 +297,7 @@ run(Search *search, const Datum *key)
 		return;
 	search->tree =
 		tree_get(descent->leaf, descent->side->tree->options.number, TREE_FOR_READ);
-	search->own =
-		tree_rule_named(search->tree->rules.totals, RULE_TOTAL, search->total->name);
+	search->own = tree_total_alike(search->tree, search->total);
 	if (search->own == NULL)
 		tree_raise_conflict(descent->leaf);
 	search->opened = tree_sums_create(NULL, descent->side->tree);

@@ -30,7 +30,22 @@ entry_size(const Tree *tree)
 					list_length(tree->rules.key) * sizeof(Datum));
 }
 
-/* Totals that are dropped and added again get a new side table and a new ledger. */
+static bool
+has_key_types(const TreeLedger *ledger, const Tree *tree)
+{
+	ListCell *cell;
+
+	foreach(cell, tree->rules.key)
+		if (ledger->key_types[foreach_current_index(cell)] !=
+			tree->keys[lfirst_int(cell)].type)
+			return false;
+	return ledger->journal.record_size == entry_size(tree);
+}
+
+/*
+ * Totals that are dropped and added again get a new side table and a new ledger.  Keys
+ * of other types get a new ledger too.
+ */
 TreeLedger *
 tree_ledger_find(const Tree *tree)
 {
@@ -42,8 +57,7 @@ tree_ledger_find(const Tree *tree)
 		TreeLedger *ledger = lfirst(cell);
 
 		if (ledger->root == rule->table && ledger->number == tree->options.number &&
-			ledger->side == rule->side &&
-			ledger->journal.record_size == entry_size(tree))
+			ledger->side == rule->side && has_key_types(ledger, tree))
 			return ledger;
 	}
 	return NULL;
@@ -53,6 +67,7 @@ TreeLedger *
 tree_ledger(const Tree *tree)
 {
 	TreeLedger *ledger = tree_ledger_find(tree);
+	ListCell *cell;
 
 	if (ledger != NULL)
 		return ledger;
@@ -60,6 +75,9 @@ tree_ledger(const Tree *tree)
 	ledger->root = tree_total_at(tree, 0)->table;
 	ledger->number = tree->options.number;
 	ledger->side = tree_total_at(tree, 0)->side;
+	foreach(cell, tree->rules.key)
+		ledger->key_types[foreach_current_index(cell)] =
+			tree->keys[lfirst_int(cell)].type;
 	return ledger;
 }
 
@@ -90,7 +108,10 @@ tree_ledger_add(TreeLedger *ledger, const Tree *tree, const TreeEntry *entry,
 		copy.entry.skipped = bms_copy(entry->skipped);
 	}
 	else if (entry->kind != ENTRY_ROOT)
+	{
+		copy.entry.form = tree_amount_form(tree_total_at(tree, total));
 		copy.entry.amount = tree_amount_copy(tree_total_at(tree, total), entry->amount);
+	}
 	(void) tree_journal_append(&ledger->journal, &copy);
 	MemoryContextSwitchTo(caller);
 }

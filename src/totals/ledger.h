@@ -30,9 +30,10 @@ typedef struct TreeEntry
 {
 	SubTransactionId subxact; /* must come first */
 	CommandId command;		  /* that wrote the row; 0 if every snapshot shows that */
-	TreeEntryKind kind;
+	Oid form;				  /* of the amount; tree_ledger_add sets it */
+	uint8 kind : 4;			  /* a TreeEntryKind */
+	uint8 cause : 4;		  /* a TreeEntryCause, for ENTRY_ROOT and ENTRY_CHILD */
 	int8 sign;		   /* 1 for a row version that came, and -1 for one that went */
-	uint8 cause;	   /* a TreeEntryCause, for ENTRY_ROOT and ENTRY_CHILD */
 	AttrNumber column; /* the side table's column for the amount */
 	union
 	{
@@ -53,6 +54,7 @@ typedef struct TreeLedger
 	Oid root;
 	int number; /* of the tree */
 	Oid side;
+	Oid key_types[TREE_MAX_LINK_KEYS];
 	int attempts;			 /* how often settling was put off, to wait for a cascade */
 	struct TreeSums *parked; /* see parking.c; NULL until it is needed */
 

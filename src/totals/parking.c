@@ -54,6 +54,7 @@ tree_park(TreeLedger *ledger, Tree *tree, const Datum *key, const TreeAmount *am
 		*entry = (TreeEntry){.kind = ENTRY_REFERENCE,
 							 .sign = 1,
 							 .column = total->column,
+							 .form = tree_amount_form(total),
 							 .amount = tree_amount_copy(total, amount)};
 		entries = lappend(entries, entry);
 	}
@@ -71,7 +72,12 @@ unpark(TreeLedger *ledger, TreeSum *sum)
 	if (sum == NULL || sum->parked == NIL)
 		return;
 	foreach(cell, sum->parked)
-		tree_ledger_add(ledger, ledger->parked->tree, lfirst(cell), sum->key);
+	{
+		const TreeEntry *entry = lfirst(cell);
+
+		if (tree_amount_place(ledger->parked->tree, entry->column, entry->form) >= 0)
+			tree_ledger_add(ledger, ledger->parked->tree, entry, sum->key);
+	}
 	set_parked(ledger, sum, NIL);
 }
 

@@ -12,6 +12,7 @@
 #include "access/table.h"
 #include "journal/activity.h"
 #include "miscadmin.h"
+#include "rows/report.h"
 #include "totals/carry.h"
 #include "totals/descent.h"
 #include "totals/parking.h"
@@ -224,6 +225,8 @@ read_with_pending(TreeLedger *ledger, TreeDescent *descent, TreeRule *total,
 	TreeAmount amount;
 
 	tree_values_require_idle();
+	if (tree_total_alike(tree, total) == NULL || tree_ledger_find(tree) != ledger)
+		tree_raise_conflict(root);
 	preview = get_preview(ledger, tree, descent->view->snapshot);
 	ledger->preview_is_valid = false;
 	show_entries(preview, ledger, descent->view->snapshot);

@@ -153,6 +153,7 @@ count_leaf(Recount *recount, Oid relid)
 
 		if (total->side == RelationGetRelid(recount->side->rel) &&
 			is_wanted(recount, total) &&
+			tree_total_alike(recount->tree, total) != NULL &&
 			(!OidIsValid(total->source) || total->skip != NULL))
 			totals = lappend(totals, total);
 	}

@@ -127,7 +127,9 @@ before_row(FunctionCallInfo fcinfo, const TreeTable *table)
 	return tree_prepare_row(data, table, tree_user_triggers(fcinfo, table), false);
 }
 
-/* A guard sorts before the user's BEFORE row triggers, and shows them the row's values.
+/*
+ * A guard sorts before the user's BEFORE row triggers, and shows them the row's values.
+ * A statement may still have a trigger of another shape, which is no defect any more.
  */
 static HeapTuple
 guard_row(FunctionCallInfo fcinfo, const TreeTable *table)
@@ -136,7 +138,8 @@ guard_row(FunctionCallInfo fcinfo, const TreeTable *table)
 	TriggerEvent event = data->tg_event;
 	const TreeUserTriggers *triggers = tree_user_triggers(fcinfo, table);
 
-	if (TRIGGER_FIRED_BY_DELETE(event) ||
+	if (!TRIGGER_FIRED_FOR_ROW(event) || !TRIGGER_FIRED_BEFORE(event) ||
+		TRIGGER_FIRED_BY_DELETE(event) ||
 		!(triggers->between &
 		  (TRIGGER_FIRED_BY_INSERT(event) ? TRIGGER_TYPE_INSERT : TRIGGER_TYPE_UPDATE)))
 		return tree_row_as_given(data);

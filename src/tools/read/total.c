@@ -154,8 +154,7 @@ static bool
 read_own_value(const Reading *reading, Relation leaf, const Datum *key, TreeAmount *own)
 {
 	Tree *tree = tree_get(leaf, reading->table->options->number, TREE_FOR_READ);
-	TreeRule *rule =
-		tree_rule_named(tree->rules.totals, RULE_TOTAL, reading->total->name);
+	TreeRule *rule = tree_total_alike(tree, reading->total);
 	TreeView view = {.snapshot = GetActiveSnapshot()};
 	TreeEvaluator evaluator = {.context = CurrentMemoryContext};
 	TreeProbe *rows;
