@@ -50,7 +50,7 @@ TreeIdentity
 tree_become_lesser_owner(Oid level, Oid root)
 {
 	return become_owner(
-		has_privs_of_role(tree_owner(root), tree_owner(level)) ? level : root, 0);
+		has_privs_of_role(tree_owner(level), tree_owner(root)) ? root : level, 0);
 }
 
 TreeIdentity

@@ -27,7 +27,8 @@ extern TreeIdentity tree_become_owner(Oid relid);
 /*
  * The same for a partition, which has its own code and its root's.  If one of their
  * owners has the other's rights, as a superuser who creates a partition has, act as the
- * other.
+ * other.  If neither has, act as the partition's owner.  The server runs a root's index
+ * expressions as that role too, but nothing of a partition as the root's owner.
  */
 extern TreeIdentity tree_become_lesser_owner(Oid level, Oid root);
 /* The same as the first, and past row-level security even where that is forced on the

@@ -73,7 +73,7 @@ count_losses(Relation leaf, Tree *tree, AttrNumber attnum)
 	MemoryContext caller = MemoryContextSwitchTo(trial.forest->context);
 	MemoryContext scratch = AllocSetContextCreate(
 		CurrentMemoryContext, "nested_tree overwrite", ALLOCSET_DEFAULT_SIZES);
-	TreeIdentity identity = tree_become_owner(tree->relid);
+	TreeIdentity identity = tree_become_lesser_owner(tree->relid, tree->table->root);
 	int64 losses = 0;
 	ListCell *top;
 

@@ -10,10 +10,12 @@
 #include "access/table.h"
 #include "catalog/call.h"
 #include "catalog/citus.h"
+#include "catalog/gaps.h"
 #include "catalog/notes.h"
 #include "commands/trigger.h"
 #include "events/catch_up.h"
 #include "events/command.h"
+#include "events/session.h"
 #include "schema/mend.h"
 #include "schema/side_follow.h"
 #include "utils/guc.h"
@@ -201,9 +203,11 @@ static bool
 mend(void *argument)
 {
 	const Work *work = argument;
-	TreeIdentity caller = ddl_become_owner(work->job->root);
 	List *trees = ddl_trees(work->job->root);
+	TreeIdentity caller;
 
+	ddl_require_harmless_session(work->job->root, work->levels);
+	caller = ddl_become_owner(work->job->root);
 	if (trees != NIL)
 	{
 		const Tree *tree = linitial(trees);
@@ -218,6 +222,26 @@ mend(void *argument)
 	}
 	tree_restore_identity(caller);
 	return true;
+}
+
+/* A source's owner may spoil its totals, but must not end the upkeep of another's tree.
+ */
+static void
+leave_uncounted(const CatchUp *job, const char *reason)
+{
+	List *trees = ddl_trees(job->root);
+	ListCell *cell;
+
+	foreach(cell, trees)
+		tree_note_uncounted(
+			lfirst(cell),
+			list_intersection(tree_total_names(lfirst(cell), InvalidOid), job->totals));
+	ereport(
+		WARNING, errcode(ERRCODE_OBJECT_NOT_IN_PREREQUISITE_STATE),
+		errmsg("could not count the totals of table \"%s\"", get_rel_name(job->root)),
+		errdetail_internal("%s", reason),
+		errhint("They cannot be read until the table's owner runs: %s",
+				tree_call_rebuild(linitial(trees))));
 }
 
 void
@@ -248,7 +272,11 @@ ddl_catch_up(const CatchUp *job)
 	/* A shard that Citus moves gets its table's triggers, and would lose its note. */
 	if (job->must_succeed || OidIsValid(tree_shard_of(job->root)))
 		(void) mend(&work);
-	else if ((error = ddl_try(mend, &work)) != NULL)
+	else if ((error = ddl_try(mend, &work)) == NULL)
+		return;
+	else if (work.levels == NIL && !tree_is_owner(job->root))
+		leave_uncounted(job, explain(error, job->root));
+	else
 	{
 		List *failed = possible.totals != NIL ? list_make1_oid(job->root) : work.levels;
 

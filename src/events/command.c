@@ -159,13 +159,15 @@ ddl_has_enabled(const DdlCommand *command, Oid relid, int functions)
 	return false;
 }
 
+/* A clone counts, since a partition alone can give a generated column an expression. */
 bool
 ddl_has_upset(const DdlCommand *command, Oid relid, int functions)
 {
 	ListCell *cell;
 
 	foreach(cell, command->upset)
-		if (matches(lfirst(cell), relid, functions))
+		if (((DdlTrigger *) lfirst(cell))->relid == relid &&
+			(((DdlTrigger *) lfirst(cell))->function & functions))
 			return true;
 	return false;
 }
@@ -300,6 +302,19 @@ read_column(DdlCommand *command, Oid relid, const AlterTableCmd *step)
 	command->columns = lappend(command->columns, column);
 }
 
+/* If so, our triggers must go on depending on the column, and the server decides. */
+static bool
+drops_column(const AlterTableStmt *statement, const char *name)
+{
+	ListCell *cell;
+
+	foreach(cell, statement->cmds)
+		if (lfirst_node(AlterTableCmd, cell)->subtype == AT_DropColumn &&
+			strcmp(lfirst_node(AlterTableCmd, cell)->name, name) == 0)
+			return true;
+	return false;
+}
+
 /* Add the tables with our triggers that the command reaches from one that it names. */
 static void
 add_tables(DdlCommand *command, Oid relid, int kinds)
@@ -374,7 +389,7 @@ read_alter_table(DdlCommand *command, const AlterTableStmt *statement)
 												 step->subtype != AT_EnableAlwaysTrig &&
 												 !read_key(command, relid, step))
 			continue;
-		if (kind & DDL_RETYPES)
+		if ((kind & DDL_RETYPES) && !drops_column(statement, step->name))
 			read_column(command, relid, step);
 		command->kinds |= kind;
 	}
@@ -432,7 +447,8 @@ read_drop(DdlCommand *command, const DropStmt *statement)
 
 /*
  * A restore brings a table's parts one by one and in any order, so we cannot tell when
- * they are whole.  It also brings what we would do for them, to the side table.
+ * they are whole.  The side table follows all the same, since a script that only has a
+ * dump's settings brings nothing for it.
  */
 static int
 kinds_in_restore(const DdlCommand *command)
@@ -441,8 +457,8 @@ kinds_in_restore(const DdlCommand *command)
 
 	foreach(cell, command->triggers)
 		if (((DdlTrigger *) lfirst(cell))->is_off)
-			return command->kinds & ~DDL_HIDES;
-	return command->kinds & ~(DDL_HIDES | DDL_RESTORES);
+			return command->kinds;
+	return command->kinds & ~DDL_RESTORES;
 }
 
 DdlCommand *

@@ -14,12 +14,14 @@
 #include "events/catch_up.h"
 #include "events/elsewhere.h"
 #include "events/trees.h"
+#include "miscadmin.h"
 #include "nodes/makefuncs.h"
 #include "parser/parse_type.h"
 #include "schema/side_follow.h"
 #include "storage/lmgr.h"
 #include "totals/publication.h"
 #include "totals/replica.h"
+#include "utils/acl.h"
 #include "utils/lsyscache.h"
 #include "utils/snapmgr.h"
 
@@ -60,10 +62,36 @@ granted_tables(const GrantStmt *statement, Oid schema)
 	return tables;
 }
 
+/* The server only warns of a GRANT or REVOKE by a role that has no grant option. */
+static bool
+may_grant(Oid relid)
+{
+	return pg_class_aclmask(relid, GetUserId(),
+							ACL_GRANT_OPTION_FOR(ACL_ALL_RIGHTS_RELATION),
+							ACLMASK_ANY) != 0 ||
+		   pg_attribute_aclcheck_all(relid, GetUserId(),
+									 ACL_GRANT_OPTION_FOR(ACL_ALL_RIGHTS_COLUMN),
+									 ACLMASK_ANY) == ACLCHECK_OK;
+}
+
+/*
+ * A restore brings the side table's grants itself, in any order.  It revokes only from
+ * a table's owner, so any other REVOKE is from a script that has a dump's settings.
+ */
+static bool
+is_from_dump(const GrantStmt *statement, Oid relid)
+{
+	const RoleSpec *role = linitial(statement->grantees);
+
+	return tree_is_restoring() &&
+		   (statement->is_grant || (list_length(statement->grantees) == 1 &&
+									role->roletype == ROLESPEC_CSTRING &&
+									get_rolespec_oid(role, true) == tree_owner(relid)));
+}
+
 /*
  * GRANT locks no table.  So two commands that concern one side table take turns by a
- * lock of ours, or each could miss what the other has done.  A restore brings the side
- * table's grants itself, perhaps at the same moment.
+ * lock of ours, or each could miss what the other has done.
  */
 void
 ddl_after_grant(const GrantStmt *statement, Oid schema)
@@ -73,12 +101,15 @@ ddl_after_grant(const GrantStmt *statement, Oid schema)
 	List *roots = NIL;
 	ListCell *cell;
 
-	if (tables == NIL || tree_is_restoring())
-		return;
 	foreach(cell, tables)
-		if (!get_rel_relispartition(lfirst_oid(cell)) ||
-			!ddl_has_trigger(lfirst_oid(cell), TREE_DESCRIPTION_FUNCTION))
-			roots = list_concat_unique_oid(roots, ddl_roots_of(lfirst_oid(cell)));
+	{
+		Oid relid = lfirst_oid(cell);
+
+		if (may_grant(relid) && !is_from_dump(statement, relid) &&
+			(!get_rel_relispartition(relid) ||
+			 !ddl_has_trigger(relid, TREE_DESCRIPTION_FUNCTION)))
+			roots = list_concat_unique_oid(roots, ddl_roots_of(relid));
+	}
 	list_sort(roots, list_oid_cmp);
 	foreach(cell, roots)
 	{

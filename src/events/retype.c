@@ -16,6 +16,7 @@
 #include "commands/total_expression.h"
 #include "events/catch_up.h"
 #include "events/retype.h"
+#include "events/session.h"
 #include "schema/side_follow.h"
 #include "totals/ledger.h"
 #include "utils/lsyscache.h"
@@ -196,6 +197,7 @@ ddl_fit_rules(Oid root, List *busy_ledgers)
 			lfirst(cell), tree_lookup(rel, ((Tree *) lfirst(cell))->options.number));
 	table_close(rel, NoLock);
 
+	ddl_require_harmless_session(root, NIL);
 	caller = ddl_become_owner(root);
 	foreach(cell, ddl_trees(root))
 	{

@@ -232,7 +232,8 @@ plan_step(void *argument, bool again)
 static Expr *
 plan_expression(const TreeRule *rule, Expr *expression, const Tree *tree)
 {
-	TreeFormula rowless = {rule, NULL, true, tree_names_of(expression, tree)};
+	TreeFormula rowless = {
+		.rule = rule, .may_read = true, .names = tree_names_of(expression, tree)};
 	Evaluation planning = {.expression = expression};
 	int level = tree_push_search_path(TREE_FIXED_PATH);
 
@@ -246,7 +247,8 @@ plan_expression(const TreeRule *rule, Expr *expression, const Tree *tree)
 void
 tree_rule_require_immutable(const TreeRule *rule, const Tree *tree)
 {
-	TreeIdentity caller = tree_become_owner(tree->relid);
+	TreeIdentity caller = tree_become_lesser_owner(
+		OidIsValid(rule->source) ? rule->source : tree->relid, tree->relid);
 
 	(void) plan_expression(rule, rule->resolved, tree);
 	tree_restore_identity(caller);
@@ -282,7 +284,7 @@ whole_expression(const TreeRule *rule, Relation rel, const Tree *tree)
 		parent_to_parameters((Node *) rule->resolved, (void *) &tree->rules));
 }
 
-/* Plan the rule, unless its plan is up to date and was made by the current role. */
+/* Plan a resolved rule, unless it has a plan of the current role that is up to date. */
 static void
 update_plan(TreeRule *rule, Relation rel, const Tree *tree)
 {
@@ -295,7 +297,6 @@ update_plan(TreeRule *rule, Relation rel, const Tree *tree)
 	if (rule->plan != NULL && rule->plan->catalog_changes == now.catalog_changes &&
 		rule->plan->user == now.user && rule->plan->restricted == now.restricted)
 		return;
-	tree_rule_resolve(rule, rel);
 	require_vouched(rule, rel, tree);
 	planned = plan_expression(rule, whole_expression(rule, rel, tree), tree);
 	now.names = tree_names_of(planned, tree);
@@ -325,17 +326,50 @@ compile_step(void *argument, bool again)
 	evaluation->state = ExecInitExpr(evaluation->expression, NULL);
 }
 
+/*
+ * The owner of a source or a partition can change what a rule computes there.  So while
+ * we act as the tree's owner, code that this role does not control must not run as it.
+ * Return the table if its owner is to stand in, and else 0.  The owner of a source does
+ * so only for a role that has its rights anyway.
+ */
+static Oid
+choose_host(const TreeRule *rule, Relation rel, const Tree *tree)
+{
+	Oid owner = rel->rd_rel->relowner;
+
+	if (!InSecurityRestrictedOperation() ||
+		GetUserId() != tree_owner(tree->table->root) ||
+		!tree_is_stranger(owner, GetUserId()) ||
+		tree_expression_is_trusted(rule->resolved, GetUserId()))
+		return InvalidOid;
+	if (OidIsValid(rule->source) && tree_is_stranger(GetUserId(), owner))
+		ereport(
+			ERROR, errcode(ERRCODE_INSUFFICIENT_PRIVILEGE),
+			errmsg("total \"%s\" calls code that the owner of table \"%s\" does not "
+				   "control",
+				   rule->name, get_rel_name(tree->table->root)),
+			errdetail("Its source belongs to another role."),
+			errhint("Give both tables the same owner."));
+	return RelationGetRelid(rel);
+}
+
 /* The formula gets copies, since the rule may be planned again while it is in use. */
 TreeFormula
 tree_formula_open(TreeRule *rule, Relation rel, const Tree *tree)
 {
 	TreeFormula formula = {.rule = rule, .may_read = true};
 	Evaluation evaluation = {0};
+	TreeIdentity caller = {0};
 
+	tree_rule_resolve(rule, rel);
+	if (OidIsValid(formula.host = choose_host(rule, rel, tree)))
+		caller = tree_become_owner(formula.host);
 	update_plan(rule, rel, tree);
 	formula.names = tree_copy_names(rule->plan->names);
 	evaluation.expression = copyObject(rule->planned);
 	run_step(&formula, compile_step, &evaluation);
+	if (OidIsValid(formula.host))
+		tree_restore_identity(caller);
 	formula.state = evaluation.state;
 	formula.may_read = may_read_inputs(rule, tree);
 	return formula;
@@ -365,8 +399,13 @@ tree_formula_run(const TreeFormula *formula, ExprContext *context, bool *isnull)
 	Evaluation evaluation = {.expression = formula->state->expr,
 							 .state = formula->state,
 							 .context = context};
+	TreeIdentity caller = {0};
 
+	if (OidIsValid(formula->host))
+		caller = tree_become_owner(formula->host);
 	run_step(formula, evaluate_step, &evaluation);
+	if (OidIsValid(formula->host))
+		tree_restore_identity(caller);
 	*isnull = evaluation.result.isnull;
 	return evaluation.result.value;
 }

@@ -18,6 +18,7 @@ typedef struct TreeFormula
 	ExprState *state;
 	bool may_read; /* may the current user read its inputs in every row? */
 	TreeNames names;
+	Oid host; /* the table as whose owner it runs; 0 for the current user */
 } TreeFormula;
 
 /*

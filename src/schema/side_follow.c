@@ -15,6 +15,8 @@
 #include "catalog/attempt.h"
 #include "catalog/parts.h"
 #include "catalog/pg_class.h"
+#include "catalog/trust.h"
+#include "miscadmin.h"
 #include "schema/ddl.h"
 #include "schema/side_follow.h"
 #include "storage/visibility.h"
@@ -294,10 +296,12 @@ typedef struct Retyping
 	Oid side;
 	StringInfoData by_cast;
 	StringInfoData when_empty;
+	bool has_foreign_cast; /* may one run code of a source's owner? */
 } Retyping;
 
+/* The type was chosen by the owner of the table "chooser". */
 static void
-add_column(Retyping *retyping, AttrNumber attnum, Oid type, Oid collation)
+add_column(Retyping *retyping, AttrNumber attnum, Oid type, Oid collation, Oid chooser)
 {
 	const char *name = tree_ddl_columns(retyping->side, &attnum, 1);
 	const char *action;
@@ -308,6 +312,8 @@ add_column(Retyping *retyping, AttrNumber attnum, Oid type, Oid collation)
 	get_atttypetypmodcoll(retyping->side, attnum, &old_type, &typmod, &old_collation);
 	if (type == old_type && collation == old_collation && typmod == -1)
 		return;
+	retyping->has_foreign_cast |= Max(type, old_type) >= FirstNormalObjectId &&
+								  tree_is_stranger(tree_owner(chooser), GetUserId());
 	action = psprintf("%sALTER COLUMN %s TYPE %s USING",
 					  retyping->by_cast.len > 0 ? ", " : "", name,
 					  tree_ddl_type(type, collation));
@@ -324,6 +330,18 @@ cast_columns(void *argument)
 
 	tree_ddl_alter(retyping->side, retyping->by_cast.data);
 	return true;
+}
+
+/* Returns false if the stored values cannot be cast. */
+static bool
+try_casts(Retyping *retyping)
+{
+	ErrorData *error = tree_attempt(cast_columns, retyping);
+
+	if (error != NULL && error->sqlerrcode != ERRCODE_CANNOT_COERCE &&
+		ERRCODE_TO_CATEGORY(error->sqlerrcode) != ERRCODE_DATA_EXCEPTION)
+		ReThrowError(error);
+	return error == NULL;
 }
 
 /* The table's guard would ignore a DELETE, and TRUNCATE would count it afresh. */
@@ -346,7 +364,6 @@ bool
 tree_side_follow_types(const Tree *tree)
 {
 	Retyping retyping = {.side = tree_side_of(tree)};
-	ErrorData *error;
 	ListCell *cell;
 
 	if (!OidIsValid(retyping.side))
@@ -356,7 +373,7 @@ tree_side_follow_types(const Tree *tree)
 	foreach(cell, tree->rules.key)
 		add_column(&retyping, (AttrNumber) (foreach_current_index(cell) + 1),
 				   tree->keys[lfirst_int(cell)].type,
-				   tree->keys[lfirst_int(cell)].sort.ssup_collation);
+				   tree->keys[lfirst_int(cell)].sort.ssup_collation, tree->relid);
 	foreach(cell, tree->rules.totals)
 	{
 		const TreeRule *total = lfirst(cell);
@@ -364,14 +381,12 @@ tree_side_follow_types(const Tree *tree)
 		int attnum = -1;
 
 		while ((attnum = bms_next_member(tree_total_columns(total), attnum)) >= 0)
-			add_column(&retyping, (AttrNumber) attnum, type, total->collation);
+			add_column(&retyping, (AttrNumber) attnum, type, total->collation,
+					   OidIsValid(total->source) ? total->source : tree->relid);
 	}
 	if (retyping.by_cast.len == 0 ||
-		(error = tree_attempt(cast_columns, &retyping)) == NULL)
+		(!retyping.has_foreign_cast && try_casts(&retyping)))
 		return false;
-	if (error->sqlerrcode != ERRCODE_CANNOT_COERCE &&
-		ERRCODE_TO_CATEGORY(error->sqlerrcode) != ERRCODE_DATA_EXCEPTION)
-		ReThrowError(error);
 	delete_rows(retyping.side);
 	tree_ddl_alter(retyping.side, retyping.when_empty.data);
 	return true;
