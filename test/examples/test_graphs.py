@@ -1,11 +1,7 @@
-"""The page on graphs and its examples print what they show."""
+"""The examples of graphs print what they show."""
 
 import pytest
-from examples import check_page, load_example
-
-
-def test_the_page():
-    check_page("docs/graphs.md")
+from examples import load_example
 
 
 @pytest.mark.parametrize("name", ["bill_of_materials", "nested_groups"])

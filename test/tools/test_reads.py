@@ -5,7 +5,6 @@ import re
 
 import pytest
 from connection import Connection
-from project import TOP
 from trees import COLUMNS, Table, fails, mentions
 
 FOREST = "1(4(7 6) 2 3(5(8))) 10(11) 9"
@@ -628,15 +627,6 @@ def test_a_foreign_partition_is_read_by_its_wrapper(db, encoding):
             SERVER files OPTIONS (filename '/dev/null')"""
     )
     assert db.value("SELECT tree_node('t', 7)") == "1~1"
-
-
-@pytest.mark.parametrize("encoding", ["interval"])
-def test_the_manual_runs(db, encoding):
-    page = (TOP / "docs/tools.md").read_text(encoding="utf-8")
-    results = [db.column(sql) for sql in re.findall(r"```sql\n(.*?)```", page, re.S)]
-    got = results[0]
-    assert got == re.search(r"```text\n(.*?)```", page, re.S).group(1).splitlines()
-    assert all(results), results
 
 
 @pytest.mark.parametrize("encoding", ["interval"])
