@@ -16,6 +16,7 @@
 #include "catalog/rule_store.h"
 #include "commands/trigger.h"
 #include "executor/executor.h"
+#include "executor/nodeModifyTable.h"
 #include "journal/log.h"
 #include "miscadmin.h"
 #include "optimizer/optimizer.h"
@@ -689,16 +690,71 @@ may_collide(Relation rel, const Tree *tree)
 	return found;
 }
 
-bool
-tree_version_collides(Relation rel, Tree *tree, TreeRow *old, TupleTableSlot *slot,
-					  const TreePosition *position, const NullableDatum *inherited)
+/* Is one of these columns ours, or generated from ours? */
+static bool
+has_own_column(Relation rel, const Tree *tree, const Bitmapset *columns)
 {
+	Bitmapset *own = own_columns(tree);
+	int member = -1;
+
+	while ((member = bms_next_member(columns, member)) >= 0)
+	{
+		AttrNumber attnum = member + FirstLowInvalidHeapAttributeNumber;
+
+		if (attnum > 0 &&
+			TupleDescAttr(RelationGetDescr(rel), attnum - 1)->attgenerated &&
+			tree_generated_reads(rel, attnum, own))
+			return true;
+	}
+	return bms_overlap(columns, own);
+}
+
+/* List the CHECK conditions that read such a column. */
+static List *
+list_checks(Relation rel, const Tree *tree)
+{
+	const TupleConstr *constraints = RelationGetDescr(rel)->constr;
+	List *checks = NIL;
+	ListCell *cell;
+
+	for (int i = 0; constraints != NULL && i < constraints->num_check; i++)
+		checks = lappend(checks, stringToNode(constraints->check[i].ccbin));
+	foreach(cell, checks)
+	{
+		Bitmapset *read = NULL;
+
+		pull_varattnos(lfirst(cell), 1, &read);
+		if (!has_own_column(rel, tree, read))
+			checks = foreach_delete_current(checks, cell);
+	}
+	return checks;
+}
+
+/* Does the prepared version pass these conditions? */
+static bool
+passes_checks(TreeUpdater *updater, List *checks)
+{
+	ExprContext *context = GetPerTupleExprContext(updater->estate);
+
+	if (RelationGetDescr(updater->rel)->constr->has_generated_stored)
+		ExecComputeStoredGenerated(updater->target, updater->estate, updater->after,
+								   CMD_UPDATE);
+	context->ecxt_scantuple = updater->after;
+	return ExecCheck(ExecPrepareCheck(checks, updater->estate), context);
+}
+
+bool
+tree_version_is_refused(Relation rel, Tree *tree, TreeRow *old, TupleTableSlot *slot,
+						const TreePosition *position, const NullableDatum *inherited,
+						bool tests_checks)
+{
+	List *checks = tests_checks ? list_checks(rel, tree) : NIL;
 	TreeUpdater *updater;
 	Bitmapset *own;
 	ItemPointerData blocker;
-	bool collides = false;
+	bool refused = false;
 
-	if (!may_collide(rel, tree))
+	if (checks == NIL && !may_collide(rel, tree))
 		return false;
 	updater = tree_updater_open(rel, tree, true);
 	own = own_columns(tree);
@@ -711,8 +767,9 @@ tree_version_collides(Relation rel, Tree *tree, TreeRow *old, TupleTableSlot *sl
 			if (!tree_columns_have(own, i + 1))
 				version->tts_values[i] =
 					slot_getattr(slot, i + 1, &version->tts_isnull[i]);
-		collides = OidIsValid(tree_updater_collision(updater, true, &blocker));
+		refused = (checks != NIL && !passes_checks(updater, checks)) ||
+				  OidIsValid(tree_updater_collision(updater, true, &blocker));
 	}
 	tree_updater_close(updater);
-	return collides;
+	return refused;
 }

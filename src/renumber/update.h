@@ -35,11 +35,12 @@ extern TupleTableSlot *tree_updater_version(const TreeUpdater *updater, bool sto
 
 /*
  * Would the version in the slot, which replaces "old", collide in a unique index or an
- * exclusion constraint of the user's if it had these values?  Either may be NULL.
+ * exclusion constraint of the user's if it had these values?  Either may be NULL.  With
+ * "tests_checks", to fail a CHECK that reads them counts too.
  */
-extern bool tree_version_collides(Relation rel, Tree *tree, TreeRow *old,
-								  TupleTableSlot *slot, const TreePosition *position,
-								  const NullableDatum *inherited);
+extern bool tree_version_is_refused(Relation rel, Tree *tree, TreeRow *old,
+									TupleTableSlot *slot, const TreePosition *position,
+									const NullableDatum *inherited, bool tests_checks);
 
 /* The trigger depth at which the innermost updater is running triggers, or -1. */
 extern int tree_updating_depth(void);

@@ -5,6 +5,7 @@
 #include "postgres.h"
 
 #include "access/xact.h"
+#include "catalog/attempt.h"
 #include "rows/inherited.h"
 #include "rules/inherit.h"
 #include "triggers/parent.h"
@@ -220,12 +221,47 @@ tree_parent_grip(TreeReader *reader, TreeLog *log, TreePlacing *placing, TreeGri
 	return parent->row != NULL ? parent : NULL;
 }
 
+/* The arguments of tree_inherit. */
+typedef struct Inheriting
+{
+	TreeInheritor *inheritor;
+	TupleTableSlot *row;
+	const NullableDatum *from;
+	NullableDatum *values;
+} Inheriting;
+
+/* An action for tree_attempt. */
+static bool
+inherit(void *argument)
+{
+	const Inheriting *call = argument;
+
+	tree_inherit(call->inheritor, call->row, call->from, call->values);
+	return true;
+}
+
+/* Is this how a cast, a domain or a function refuses a value? */
+static bool
+is_about_values(const ErrorData *error)
+{
+	int category = ERRCODE_TO_CATEGORY(error->sqlerrcode);
+
+	return category == ERRCODE_DATA_EXCEPTION ||
+		   category == ERRCODE_INTEGRITY_CONSTRAINT_VIOLATION ||
+		   category == ERRCODE_PLPGSQL_ERROR;
+}
+
 NullableDatum *
 tree_parent_pass_down(Relation rel, Tree *tree, TreePlacing *placing,
-					  const TreeParent *parent, TupleTableSlot *slot)
+					  const TreeParent *parent, TupleTableSlot *slot,
+					  bool may_be_interim)
 {
-	NullableDatum *values = palloc(tree->rules.ninherited * sizeof(NullableDatum));
+	Inheriting call = {.row = slot,
+					   .from = parent->inherited,
+					   .values =
+						   palloc(tree->rules.ninherited * sizeof(NullableDatum))};
 	TreeParents *cache = placing->parents;
+	ErrorData *error = NULL;
 
 	Assert((parent->inherited == NULL) == ((parent->row->flags & ROW_TOP) != 0));
 	if (cache != NULL && cache->inheritor_tree != tree)
@@ -236,7 +272,17 @@ tree_parent_pass_down(Relation rel, Tree *tree, TreePlacing *placing,
 		cache->inheritor_tree = tree;
 		MemoryContextSwitchTo(caller);
 	}
-	tree_inherit(cache ? cache->inheritor : tree_inheritor_open(rel, tree), slot,
-				 parent->inherited, values);
-	return values;
+	call.inheritor = cache ? cache->inheritor : tree_inheritor_open(rel, tree);
+	if (may_be_interim)
+		error = tree_attempt(inherit, &call);
+	else
+		(void) inherit(&call);
+	if (error == NULL)
+		return call.values;
+	if (!is_about_values(error))
+		ReThrowError(error);
+	/* The error may have left the expression's state half changed. */
+	if (cache != NULL)
+		cache->inheritor_tree = NULL;
+	return NULL;
 }

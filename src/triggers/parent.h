@@ -38,11 +38,14 @@ extern TreeParent *tree_parent_grip(TreeReader *reader, TreeLog *log,
 									TreePlacing *placing, TreeGrip grip,
 									const TreeRow *old, const TreeRow *row);
 
-/* Compute the inherited values of the row in the slot, from its parent's. */
+/*
+ * Compute the inherited values of the row in the slot, from its parent's.  If those
+ * "may_be_interim", an expression that refuses them gives NULL and raises no error.
+ */
 extern NullableDatum *tree_parent_pass_down(Relation rel, Tree *tree,
 											TreePlacing *placing,
 											const TreeParent *parent,
-											TupleTableSlot *slot);
+											TupleTableSlot *slot, bool may_be_interim);
 
 /* The statement is changing this row, so it must be read again as a parent. */
 extern void tree_parent_forget(TreePlacing *placing, Tree *tree, const TreeRow *row);

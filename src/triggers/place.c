@@ -45,7 +45,8 @@ typedef struct Job
 	bool seeks;				  /* may the row need another position? */
 	bool is_first;			  /* of the rows that its statement places */
 	bool is_alone; /* is it the only row that is being written, as far as we know? */
-	bool is_exact; /* has it got its place among its siblings? */
+	bool may_be_interim; /* may other updates change its parent's values yet? */
+	bool is_exact;		 /* has it got its place among its siblings? */
 	TreeGrip grip;
 	TreeParent *parent;
 } Job;
@@ -214,7 +215,8 @@ writes_key(Job *job, TupleTableSlot *before, const TreePlacement *placement)
  * statement that will retreat does give up the turn, and waits with no row but its own.
  *
  * A unique value may be one that another row is about to give up, such as a descendant.
- * Only upkeep can order those writes, so the row is then left to it.
+ * Only upkeep can order those writes, so the row is then left to it.  So it is if a
+ * CHECK refuses values that may not last.
  */
 static bool
 lock_ahead(Job *job, TupleTableSlot *before, TupleTableSlot *slot,
@@ -246,9 +248,9 @@ lock_ahead(Job *job, TupleTableSlot *before, TupleTableSlot *slot,
 		if (job->grip == GRIP_BORROW && job->is_alone && job->is_exact)
 			tree_reserve_note_sorted(job->log);
 	}
-	if (tree_version_collides(job->reader.rel, tree, job->old, slot,
-							  placement->has_position ? &placement->position : NULL,
-							  placement->inherited))
+	if (tree_version_is_refused(job->reader.rel, tree, job->old, slot,
+								placement->has_position ? &placement->position : NULL,
+								placement->inherited, job->may_be_interim))
 		return false;
 	if (is_key)
 		(void) tree_lock_row(&job->reader, job->old, true);
@@ -267,8 +269,13 @@ do_job(Job *job, TupleTableSlot *before, TupleTableSlot *slot, TreePlacement *pl
 		return false;
 	if (tree->rules.ninherited > 0 &&
 		(job->what & (CHANGE_INSERTED | CHANGE_MOVED | CHANGE_INPUT)))
-		placement->inherited = tree_parent_pass_down(job->reader.rel, tree,
-													 job->placing, job->parent, slot);
+	{
+		placement->inherited =
+			tree_parent_pass_down(job->reader.rel, tree, job->placing, job->parent,
+								  slot, job->may_be_interim);
+		if (placement->inherited == NULL)
+			return false;
+	}
 	return before == NULL || lock_ahead(job, before, slot, placement);
 }
 
@@ -324,6 +331,9 @@ tree_place_row(Relation rel, Tree *tree, TreeLog *log, TupleTableSlot *before,
 	job.is_first = job.placing->rows_placed++ == 0;
 	job.is_alone = tree->turns != TREE_TURNS_NONE && job.is_first &&
 				   log->activity->uncollected <= 1 && tree_query_writes_one_row();
+	job.may_be_interim =
+		before != NULL && (!job.is_first || log->activity->uncollected > 1 ||
+						   tree_log_has_pending(log) || !tree_query_writes_one_row());
 
 	*placement = (TreePlacement){0};
 	tree_reader_open(&job.reader, rel, tree, true);
@@ -341,6 +351,16 @@ tree_place_row(Relation rel, Tree *tree, TreeLog *log, TupleTableSlot *before,
 	else
 		log->has_waiters = true;
 	return placed;
+}
+
+void
+tree_leave_for_upkeep(Tree *tree, TreeLog *log, TupleTableSlot *before)
+{
+	TreeDirection *direction = find_direction(tree, log->activity, before);
+
+	if (direction != NULL)
+		direction->granted = false;
+	tree_reserve_forget(log);
 }
 
 void

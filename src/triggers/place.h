@@ -31,6 +31,9 @@ extern bool tree_place_row(Relation rel, Tree *tree, TreeLog *log,
 						   TupleTableSlot *before, TupleTableSlot *slot,
 						   TreePlacement *placement);
 
+/* In place of that: void what was found for the row, or for an earlier version. */
+extern void tree_leave_for_upkeep(Tree *tree, TreeLog *log, TupleTableSlot *before);
+
 /* From the AFTER INSERT row trigger: log the row, unless its position is final. */
 extern void tree_place_log_insert(Relation rel, Tree *tree, TreeLog *log,
 								  TupleTableSlot *slot, bool has_position);

@@ -46,6 +46,7 @@ typedef struct Write
 	bool is_preview;
 	bool was_previewed;
 	bool may_place;
+	bool must_be_shown; /* may it only have values that its preview had? */
 } Write;
 
 bool
@@ -252,7 +253,9 @@ prepare_for_tree(Write *write, Tree *tree)
 	}
 	if (placed)
 		placement = preview->placement;
-	else if (write->may_place)
+	else if (!write->may_place || write->must_be_shown)
+		tree_leave_for_upkeep(tree, log, write->before);
+	else
 	{
 		if (preview != NULL)
 			tree_statement_placing(write->statement, tree->options.number)
@@ -391,6 +394,8 @@ tree_prepare_row(TriggerData *data, const TreeTable *table,
 	write.was_previewed = !is_preview && statement->previewed == write.slot &&
 						  statement->previewed_rel == write.rel;
 	write.may_place = !updates || may_place_update(&write, triggers);
+	/* A BEFORE trigger with UPDATE OF has had its turn, and gets another in upkeep. */
+	write.must_be_shown = updates && write.was_previewed && triggers->has_early_watcher;
 	statement->previewed = NULL;
 	if (is_preview && !write.may_place)
 		return write.row;

@@ -17,8 +17,9 @@ typedef struct TreeUserTriggers
 	int16 between; /* after it, but before the row is prepared */
 	int16 later;   /* after the row is prepared */
 
-	List *watchers; /* those whose UPDATE OF names a column of ours */
-	bool can_rouse; /* can they be made to fire? */
+	List *watchers;			/* those whose UPDATE OF names a column of ours */
+	bool has_early_watcher; /* is one of them a BEFORE trigger? */
+	bool can_rouse;			/* can they be made to fire? */
 } TreeUserTriggers;
 
 /* From a BEFORE row trigger.  The result lasts as long as the statement. */

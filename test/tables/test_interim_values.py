@@ -4,6 +4,11 @@ import pytest
 from trees import KINDS, Table, trigger
 
 START = "1(2(3) 4(5)) 6 7"
+PATH = "coalesce(parent.path, '') || '/' || name"
+# Row 3 comes first, and goes below row 5, which then becomes a root or stays.
+DOWN_AND_UP = "UPDATE t SET parent_id = CASE id WHEN 3 THEN 5 END WHERE id IN (3, 5)"
+DOWN = "UPDATE t SET parent_id = CASE id WHEN 3 THEN 5 ELSE 4 END WHERE id IN (3, 5)"
+LENGTH = "n int GENERATED ALWAYS AS (length(path)) STORED"
 
 
 @pytest.mark.parametrize("kind", KINDS)
@@ -30,3 +35,43 @@ def test_a_source_written_for_a_skipped_move_keeps_movers_out(db, a, b):
     counted = "SELECT id FROM t WHERE tree_total(t, 'asked') = 2 ORDER BY id"
     assert db.column(counted) == [*"236"]
     assert waited
+
+
+@pytest.mark.parametrize(
+    "columns, sqlstate",
+    [
+        ("path text CHECK (length(path) <= 9)", "23514"),
+        (f"path text, {LENGTH} CHECK (n <= 9)", "23514"),
+        ("path short", "23514"),
+        ("path varchar(9)", "22001"),
+    ],
+    ids=["check", "generated", "domain", "length"],
+)
+def test_a_limit_on_a_value_judges_the_end_state(db, encoding, columns, sqlstate):
+    db.rows("CREATE DOMAIN short AS text CHECK (length(VALUE) <= 9)")
+    t = Table(db, encoding).create(START, more=columns).attach()
+    db.rows("SELECT tree_add_inherited('t', 'path', $1)", PATH)
+    t.refuses(sqlstate, DOWN)
+    db.rows(DOWN_AND_UP)
+    t.holds("1(2 4) 6 7 5(3)")
+    assert t.values("path")["3"] == "/n5/n3"
+
+
+def test_a_check_of_the_node_judges_the_end_state(db):
+    t = Table(db, "interval").create(START).attach()
+    db.rows("ALTER TABLE t ADD CHECK (ni_depth(node) <= 3)")
+    t.refuses("23514", DOWN)
+    db.rows(DOWN_AND_UP)
+    t.holds("1(2 4) 6 7 5(3)")
+
+
+def test_a_row_is_sorted_by_a_key_that_cascades_after_its_move(db):
+    t = Table(db, "interval").create("1(2 4) 3").attach(order_by="name")
+    db.rows(
+        """CREATE TABLE names (name text UNIQUE); INSERT INTO names SELECT name FROM t;
+        ALTER TABLE t ADD FOREIGN KEY (name) REFERENCES names (name) ON UPDATE CASCADE"""
+    )
+    rename = "UPDATE names SET name = 'z' WHERE name = 'n3'"
+    trigger(db, "rename", "AFTER UPDATE", rename)
+    db.rows("UPDATE t SET parent_id = 1 WHERE id = 3")
+    t.holds("1(2 4 3)")
