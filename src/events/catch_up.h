@@ -38,7 +38,8 @@ extern void ddl_lock_and_catch_up(CatchUp *job);
 
 /*
  * Run an action whose failure must not fail the user's command, and return its error or
- * NULL.  A cancel is raised again.
+ * NULL.  A cancel is raised again, and so is a conflict with another transaction,
+ * which says nothing of the table and passes when the command is retried.
  */
 extern ErrorData *ddl_try(bool (*action)(void *argument), void *argument);
 /* Act as a root's owner, and so that internal triggers fire even on a replica. */

@@ -213,6 +213,7 @@ find_watchers(TriggerData *data, const TreeTable *table, int own,
 		*watcher = (Watcher){data->tg_trigger - own + i, columns};
 		Assert(watcher->trigger->tgoid == all->triggers[i].tgoid);
 		found->watchers = lappend(found->watchers, watcher);
+		found->has_early_watcher |= TRIGGER_FOR_BEFORE(all->triggers[i].tgtype);
 	}
 }
 

@@ -229,3 +229,24 @@ def test_a_partition_is_described_before_its_root(db):
     db.rows("ALTER TABLE t1 ENABLE ALWAYS TRIGGER nested_tree")
     db.rows(f"{description}; ALTER TABLE t ENABLE ALWAYS TRIGGER nested_tree")
     t.works()
+
+
+def test_a_conflict_fails_the_command_that_mends(db, other):
+    """To go on would leave the tree without upkeep, where a retry is all it takes."""
+    t = RuledTree(db, unique_index=True)
+    enable = "ALTER TABLE t ENABLE TRIGGER USER"
+    db.rows(
+        """CREATE TABLE copies AS SELECT s, node FROM t;
+        ALTER TABLE copies ADD FOREIGN KEY (s, node) REFERENCES t (s, node)
+            ON UPDATE CASCADE;
+        ALTER TABLE t DISABLE TRIGGER USER"""
+    )
+    db.rows("BEGIN ISOLATION LEVEL REPEATABLE READ; SELECT 1")
+    other.rows("UPDATE t SET parent_id = 3 WHERE id = 2")
+    fails(db, "40001", enable)
+    db.rows("ROLLBACK; SET lock_timeout = '100ms'")
+    other.rows("BEGIN; SELECT FROM copies FOR UPDATE")
+    fails(db, "55P03", enable)
+    other.rows("COMMIT")
+    db.rows(f"RESET lock_timeout; {enable}")
+    t.works()

@@ -75,3 +75,17 @@ def test_a_row_is_sorted_by_a_key_that_cascades_after_its_move(db):
     trigger(db, "rename", "AFTER UPDATE", rename)
     db.rows("UPDATE t SET parent_id = 1 WHERE id = 3")
     t.holds("1(2 4 3)")
+
+
+@pytest.mark.parametrize("watcher", ["a_first", "z_last"])
+def test_update_of_sees_a_value_that_another_trigger_causes(db, encoding, watcher):
+    more = "title text, path text, url text"
+    t = Table(db, encoding).create(START, more=more).attach()
+    db.rows("SELECT tree_add_inherited('t', 'path', $1)", PATH)
+    trigger(db, "slug", "BEFORE UPDATE OF title", "NEW.name := lower(NEW.title)")
+    trigger(db, watcher, "BEFORE UPDATE OF path", "NEW.url := 'site' || NEW.path")
+    for change, path in (("'A'", "/n1/a"), ("'B', parent_id = 6", "/n6/b")):
+        db.rows(f"UPDATE t SET title = {change} WHERE id = 2")
+        urls = t.values("url")
+        assert (urls["2"], urls["3"]) == (f"site{path}", f"site{path}/n3")
+    t.sound()
