@@ -99,7 +99,10 @@ tool_alias_tree(PlannerInfo *root, const ToolAlias *alias, const Node *name)
 		tree = NULL;
 	}
 	relation_close(rel, NoLock);
-	return tree != NULL && tree->options.stage == TREE_STAGE_READY ? tree : NULL;
+	/* Only the function can tell whether to trust a description that may be forged. */
+	if (tree == NULL || (tree->forgeable_rights & ACL_SELECT))
+		return NULL;
+	return tree->options.stage == TREE_STAGE_READY ? tree : NULL;
 }
 
 bool

@@ -9,6 +9,7 @@
 #include "postgres.h"
 
 #include "access/table.h"
+#include "catalog/call.h"
 #include "catalog/rule_store.h"
 #include "catalog/source.h"
 #include "catalog/total_call.h"
@@ -263,13 +264,15 @@ visible_total_query(const ToolTotalItem *item)
 	const TreeRule *total = item->total;
 	Oid relid = RelationGetRelid(item->table->rel);
 	const char *top = item_query(item);
+	const char *name = tree_call_name(item->table->tree);
 	const char *rows =
-		psprintf("tree_descendants(%s, include_self => true) below", top);
+		psprintf("tree_descendants(%s, include_self => true%s) below", top, name);
 
 	if (total->skip != NULL)
-		rows = psprintf("%s WHERE NOT EXISTS (SELECT FROM tree_descendants(%s) skipped "
-						"WHERE (%s) AND tree_is_descendant(below, skipped, true))",
-						rows, top, tree_rule_text(total->skip, relid));
+		rows =
+			psprintf("%s WHERE NOT EXISTS (SELECT FROM tree_descendants(%s%s) skipped "
+					 "WHERE (%s) AND tree_is_descendant(below, skipped, true%s))",
+					 rows, top, name, tree_rule_text(total->skip, relid), name);
 	if (OidIsValid(total->source))
 		rows = psprintf("%s WHERE (%s) IN (SELECT %s FROM %s)",
 						tree_relation_name(total->source),

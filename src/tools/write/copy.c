@@ -136,6 +136,8 @@ tree_copy(PG_FUNCTION_ARGS)
 	do
 	{
 		copy.to = tool_arg_destination(table, fcinfo, ARG_TARGET, place);
+		if (copy.to.target != NULL)
+			tool_take_turns(table, copy.to.target);
 		unchanged = tool_lock_for_move(table, NULL, &copy.to);
 		tool_refresh_snapshot(table);
 	} while (!unchanged);

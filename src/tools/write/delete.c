@@ -150,6 +150,7 @@ tree_delete(PG_FUNCTION_ARGS)
 	do
 	{
 		row = tool_arg_row_by_id(table, fcinfo, 1, false);
+		tool_take_turns(table, row);
 		unchanged = tool_lock_for_move(table, row, NULL) &&
 					tool_lock_row(table, row, LockTupleExclusive);
 		tool_refresh_snapshot(table);

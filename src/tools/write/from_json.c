@@ -471,6 +471,7 @@ tree_from_json(PG_FUNCTION_ARGS)
 							   : tool_arg_destination(table, fcinfo, ARG_TARGET, place);
 		import.scope =
 			import.to.target != NULL ? import.to.target : tool_top_scope(table);
+		tool_take_turns(table, import.scope);
 		unchanged = updates ? tool_lock_existing(table, import.document, &save,
 												 import.scope, &import.to)
 							: tool_lock_for_move(table, NULL, &import.to);

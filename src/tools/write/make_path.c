@@ -89,6 +89,7 @@ lock_children(ToolTable *table, HeapTuple parent)
 	leaf_id = parent != NULL ? parent->t_tableOid : tree_route(table->rel, row);
 	if (!OidIsValid(leaf_id))
 		return true;
+	tool_take_turns(table, row);
 	leaf = tool_open_leaf(table, leaf_id, RowExclusiveLock);
 	slot = tree_leaf_slot(table->rel, leaf, row);
 	exists =

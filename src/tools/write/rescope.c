@@ -63,18 +63,22 @@ tool_lock_scopes(ToolTable *table, HeapTuple row, HeapTuple scope)
 	Relation leaf = tool_open_holder(table, row);
 	Tree *tree = tool_leaf_tree(table, leaf);
 	Oid other_leaf = tree_route(table->rel, scope);
+	HeapTuple scopes[] = {row, scope};
 
 	/* If no partition accepts the scope, leave the error to the UPDATE. */
 	if (OidIsValid(other_leaf) && other_leaf != row->t_tableOid)
 		tree_refuse_other_partition(leaf);
-	if (tree->turns != TREE_TURNS_NONE)
+	if (tree_compare_scopes(tree, upkeep_row(table, leaf, tree, row),
+							upkeep_row(table, leaf, tree, scope)) > 0)
 	{
-		TreeRow *from = upkeep_row(table, leaf, tree, row);
-		TreeRow *to = upkeep_row(table, leaf, tree, scope);
-		bool ascending = tree_compare_scopes(tree, from, to) < 0;
-
-		(void) tree_lock_scope(tree, ascending ? from : to);
-		(void) tree_lock_scope(tree, ascending ? to : from);
+		scopes[0] = scope;
+		scopes[1] = row;
+	}
+	for (int i = 0; i < 2; i++)
+	{
+		tool_take_turns(table, scopes[i]);
+		if (tree->turns != TREE_TURNS_NONE)
+			(void) tree_lock_scope(tree, upkeep_row(table, leaf, tree, scopes[i]));
 	}
 	table_close(leaf, NoLock);
 }

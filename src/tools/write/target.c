@@ -34,6 +34,29 @@ tool_leaf_tree(const ToolTable *table, Relation leaf)
 	return tree_get(leaf, table->options->number, TREE_FOR_WRITE);
 }
 
+/* If no partition accepts the scope, the error is left to the write. */
+void
+tool_take_turns(const ToolTable *table, HeapTuple scope)
+{
+	TupleTableSlot *slot;
+	Relation leaf;
+	Oid leaf_id;
+	ListCell *cell;
+
+	if (list_length(table->tree->table->trees) == 1)
+		return;
+	if (scope == NULL)
+		scope = tool_null_row(table->desc);
+	if (!OidIsValid(leaf_id = tree_route(table->rel, scope)))
+		return;
+	leaf = tool_open_leaf(table, leaf_id, RowExclusiveLock);
+	slot = tree_leaf_slot(table->rel, leaf, scope);
+	foreach(cell, tree_list(leaf))
+		tree_take_scope_turn(lfirst(cell), slot);
+	ExecDropSingleTupleTableSlot(slot);
+	table_close(leaf, NoLock);
+}
+
 bool
 tool_lock_for_move(const ToolTable *table, HeapTuple row, const ToolDestination *to)
 {

@@ -33,6 +33,14 @@ extern Relation tool_open_holder(const ToolTable *table, HeapTuple row);
 extern Tree *tool_leaf_tree(const ToolTable *table, Relation leaf);
 
 /*
+ * For a tool that changes all of a table's trees, as by adding or deleting rows: where
+ * writers take turns by scope, take them in this row's scope, in the order of the
+ * trees. Plain statements keep that order too.  The row need not be stored, and may be
+ * NULL if there is no scope.  This comes before any other lock.
+ */
+extern void tool_take_turns(const ToolTable *table, HeapTuple scope);
+
+/*
  * Take every lock that is needed to move a row to a destination.  The row is NULL if it
  * is new, and the destination is NULL if the row is to be deleted.  A tool must lock no
  * row before this call, or it could deadlock with a writer that holds a turn (see
