@@ -72,3 +72,24 @@ SELECT tree_json_agg(id, manager_id, jsonb_build_object('id', id, 'staff', headc
                      ORDER BY node)::jsonb
 FROM headcounts WHERE headcount > 2;
 --> [{"id": 1, "staff": 7, "children": [{"id": 3, "staff": 3, "children": []}]}]
+
+-- Mentoring is a second tree in the same table, with its own column mentor_node.  A
+-- call names it by its parent column.  Those that name none still mean the managers.
+ALTER TABLE staff ADD mentor_id integer REFERENCES staff ON DELETE SET NULL;
+UPDATE staff SET mentor_id = CASE id WHEN 8 THEN 5 ELSE 6 END WHERE id IN (3, 5, 8);
+SELECT tree_attach('staff', parent => 'mentor_id', order_by => 'title');
+--> 7
+SELECT FROM tree_add_total('staff', 'circle', tree => 'mentor_id') \gset
+SELECT tree_render(tree_row(NULL::staff, 6), label => 'title', tree => 'mentor_id');
+--> designer
+--> ├── team lead
+--> └── tester
+-->     └── account manager
+
+-- One statement may change both trees.
+UPDATE staff SET manager_id = 2, mentor_id = 3 WHERE id = 4;
+SELECT title, tree_depth(s), tree_depth(s, tree => 'mentor_id'), tree_total(s, 'circle')
+FROM staff s WHERE mentor_node <@ tree_node('staff', 3, tree => 'mentor_id')
+ORDER BY mentor_node;
+--> team lead | 2 | 2 | 2
+--> developer | 3 | 3 | 1

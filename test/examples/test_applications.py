@@ -44,6 +44,12 @@ def test_org_chart(rng):
     assert db.rows("SELECT id, headcount, payroll FROM headcounts ORDER BY node") == [
         (str(i), str(len(t)), str(sum(map(salary.get, t)))) for i, t in teams.items()
     ]
+    mentors = Forest.random(rng, 200)
+    for id, mentor in mentors.parent.items():
+        db.rows("UPDATE staff SET mentor_id = $2 WHERE id = $1", id, mentor)
+    assert db.column("SELECT tree_total(s, 'circle') FROM staff s ORDER BY id") == [
+        str(len(list(mentors.subtree(id)))) for id in range(1, 201)
+    ]
 
 
 def key(id):
