@@ -177,6 +177,28 @@ def test_a_plan_that_passed_a_forced_policy_is_not_used_again(db):
     assert db.column("SELECT a.id FROM work.t, public.tree_ancestors(t) a") == []
 
 
+@pytest.mark.parametrize("pair", ["(2, 1)", "(3, 1)"], ids=["within", "outside"])
+def test_a_forged_description_compares_no_hidden_columns(db, pair):
+    db.rows(
+        f"""CREATE TABLE pay (id int PRIMARY KEY, parent_id int, low bigint,
+                              high bigint, band int);
+        INSERT INTO pay VALUES (1, NULL, 10, 20, 1), (2, NULL, 15, 16, 1),
+                               (3, NULL, 50, 60, 1);
+        GRANT TRIGGER, SELECT (id, parent_id) ON pay TO {READER}; SET ROLE {READER};
+        CREATE TRIGGER forged AFTER INSERT OR DELETE
+            OR UPDATE OF id, parent_id, low, high, band ON pay
+            EXECUTE FUNCTION tree_description('format=1', 'encoding=nested_set', 'id=1',
+                'parent=2', 'scope=', 'order_by=', 'columns=3,4,5', 'max_depth=0',
+                'max_children=0', 'gapless=0')"""
+    )
+    fails(
+        db,
+        "42501",
+        f"""SELECT FROM pay a, pay b
+        WHERE (a.id, b.id) = {pair} AND NOT tree_is_descendant(a, b)""",
+    )
+
+
 def test_a_command_cannot_drop_a_column_in_use_by_also_changing_it(db):
     if db.version < 17:
         pytest.skip("SET EXPRESSION came with version 17")

@@ -292,14 +292,17 @@ make_conditions(const Range *range, Node *include_self)
 		conditions =
 			lappend(conditions, make_orclause(list_make2(make_is_true(include_self),
 														 make_other_row(range))));
-	/* A join runs no code of ours, so a call without a row checks the table. */
+	/*
+	 * A join runs no code of ours, so a call without a row checks the table.  It comes
+	 * first, or under NOT the other conditions could answer without it.
+	 */
 	if (range->is_join)
-		conditions = lappend(
-			conditions, make_bound(range,
-								   list_make4(make_null(range->item.row->vartype),
-											  make_null(INT4OID), make_null(JSONBOID),
-											  make_integer(0)),
-								   BOUND_USABLE, BOOLOID, InvalidOid));
+		conditions = lcons(make_bound(range,
+									  list_make4(make_null(range->item.row->vartype),
+												 make_null(INT4OID),
+												 make_null(JSONBOID), make_integer(0)),
+									  BOUND_USABLE, BOOLOID, InvalidOid),
+						   conditions);
 	return list_length(conditions) > 1 ? make_andclause(conditions)
 									   : linitial(conditions);
 }
