@@ -274,9 +274,10 @@ join_parent(TreeTable *table)
 	parent = tree_table_lookup(above);
 	foreach(cell, table->trees)
 		matches = matches && matches_parent(lfirst(cell), above);
+	table->is_misfit = parent != NULL && !matches;
 	if (parent == NULL)
 		stand_alone(table, RelationGetRelid(above));
-	else if (!matches)
+	else if (table->is_misfit)
 		note_defect(table, psprintf("Its options are not those of table \"%s\".", name),
 					tree_call_attach(above, linitial(parent->trees)));
 	else

@@ -65,6 +65,7 @@ typedef struct TreeTable
 	bool parent_is_unmanaged; /* is the root a partition of a table that has no tree? */
 	List *trees;			  /* of Tree, by number; empty only in a Dag */
 	bool has_several; /* does it describe several, even if the list has just one? */
+	bool is_misfit;	  /* has it a tree that the level above lacks, or has otherwise? */
 
 	Oid upkeep_function; /* that the working triggers call */
 	bool prepares_last;	 /* is ours the last BEFORE INSERT row trigger? */

@@ -12,6 +12,7 @@
 
 #include "access/table.h"
 #include "access/xact.h"
+#include "catalog/beside.h"
 #include "catalog/citus.h"
 #include "catalog/options.h"
 #include "catalog/pg_class.h"
@@ -166,6 +167,9 @@ sort_levels(Call *call, Relation root)
 
 	tree_step_require_columns(root, &call->request.options);
 	tree_attach_require_fit(root, &call->request.options);
+	/* Another tree may have got a rule since the last step. */
+	tree_raise_problem(tree_beside_problem(
+		root, &(Tree){.options = call->request.options}, tree_list(root)));
 	foreach(cell, tree_levels(call->root, AccessShareLock))
 	{
 		Relation rel = tree_open(lfirst_oid(cell), NoLock);

@@ -195,7 +195,7 @@ assess(const TreeMend *mend, Oid relid, const TreeOptions *options, LOCKMODE mod
 	if (tree != NULL && mend->is_bystander &&
 		(need == NEED_CONFIRMING || tree->options.stage != TREE_STAGE_READY))
 		need = NEED_NOTHING;
-	if (tree != NULL && tree->table->remedy != NULL)
+	if (tree != NULL && tree->table->remedy != NULL && !tree->table->is_misfit)
 		tree_require_whole(rel, tree->table);
 	if (need != NEED_NOTHING && mode != AccessShareLock)
 		CheckTableNotInUse(rel, "tree_attach");

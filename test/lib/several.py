@@ -5,8 +5,15 @@ column b_path and the total b_sum.
 """
 
 import itertools
+import random
+import time
+from collections import Counter
+from concurrent.futures import ThreadPoolExecutor, wait
 
-from trees import COLUMNS, attach_sql, audit_sql, literal
+from connection import Connection
+from project import SEED
+from stress import SERVER_RACE
+from trees import COLUMNS, LEVELS, attach_sql, audit_sql, literal
 
 KINDS = {
     "interval": {"encoding": "interval"},
@@ -16,7 +23,7 @@ KINDS = {
     "pmptt": {"encoding": "pmptt", "max_depth": 11, "max_children": 40},
     "nested_set": {"encoding": "nested_set"},
 }
-# Every pair of encodings, and each other kind of tree in the first place and in a later.
+# Every pair of encodings, and each other kind of tree as the first and as a later one.
 MIXES = [
     *itertools.product(("interval", "pmptt", "nested_set"), repeat=2),
     ("sorted", "sorted"),
@@ -41,7 +48,10 @@ def mix_id(mix):
 
 
 class Several:
-    """The table t.  With "scoped", all rows are in tenant 0 or 1."""
+    """The table t.  With "scoped", all rows are in tenant 0 or 1.
+
+    "key" ends each foreign key, or is None to leave those to tree_attach.
+    """
 
     def __init__(self, db, mix, key=SET_NULL, scoped=False, partitioned=False):
         self.db = db
@@ -53,15 +63,14 @@ class Several:
         }
         self.ruled = []
         tenant = "tenant, " if self.scoped else ""
-        columns = "".join(
-            f", {n}_id int, {n}_path text, FOREIGN KEY ({tenant}{n}_id) REFERENCES t "
-            + key.format(parent=f"{n}_id")
-            for n in self.trees
-        )
+        columns = self.each("{0}_id int, {0}_path text")
+        for parent in (f"{name}_id" for name in self.trees if key is not None):
+            columns += f", FOREIGN KEY ({tenant}{parent}) REFERENCES t "
+            columns += key.format(parent=parent)
         db.rows(
             f"""CREATE TABLE t (
                 tenant int NOT NULL DEFAULT 0, id int, name text DEFAULT 'n',
-                amount int DEFAULT 1, PRIMARY KEY ({tenant}id) {columns})
+                amount int DEFAULT 1, PRIMARY KEY ({tenant}id), {columns})
             {"PARTITION BY LIST (tenant)" if partitioned else ""}"""
         )
         for tenant in (0, 1) if partitioned else ():
@@ -116,7 +125,8 @@ class Several:
         rows = f"SELECT tenant, id, {name}_id AS parent_id, name, {renamed} FROM t"
         rules = f"""
             UNION ALL SELECT 'path of ' || id FROM t JOIN (
-                SELECT tenant, id, string_agg('/' || name, '' ORDER BY steps DESC) AS path
+                SELECT tenant, id,
+                       string_agg('/' || name, '' ORDER BY steps DESC) AS path
                 FROM above GROUP BY 1, 2) found USING (tenant, id)
             WHERE {name}_path IS DISTINCT FROM path
             UNION ALL SELECT 'sum of ' || t.id FROM t JOIN (
@@ -126,7 +136,8 @@ class Several:
         return f"""
             WITH RECURSIVE own AS ({rows}),
             above AS (
-                SELECT tenant, id, amount, id AS top, {name}_id AS next, name, 0 AS steps
+                SELECT tenant, id, amount, id AS top, {name}_id AS next, name,
+                       0 AS steps
                 FROM t UNION ALL
                 SELECT t.tenant, above.id, above.amount, t.id, t.{name}_id, t.name,
                        steps + 1
@@ -165,7 +176,7 @@ class Several:
 
 
 def random_write(rng, table, size):
-    """A statement on rows 1 to size, and its kind.  Those with "move" change a parent."""
+    """A statement on rows 1 to size, and its kind.  A "move" changes a parent."""
     names = list(table.trees)
     tenant = rng.randrange(1 + table.scoped)
     some = rng.sample(names, rng.randint(2, len(names)))
@@ -211,7 +222,8 @@ def random_write(rng, table, size):
         "move by upsert": (1, lambda: f"{insert(1)} UPDATE SET {sets(some)}"),
         "move by tool": (
             2,
-            lambda: f"SELECT tree_move('t', {row()}, {row()}{match}, tree => '{one}_id')",
+            lambda: f"SELECT tree_move('t', {row()}, {row()}{match}, "
+            f"tree => '{one}_id')",
         ),
         "insert": (3, lambda: f"{insert(1)} NOTHING"),
         "insert many": (2, lambda: f"{insert(4)} NOTHING"),
@@ -226,3 +238,51 @@ def random_write(rng, table, size):
 
 # What random_write may meet: a cycle, a taken id, a missing row, and a tree too deep.
 REFUSALS = {"23514", "23505", "P0002", "54000"}
+CLIENTS = 4
+
+
+def _client(table, size, seed, is_done):
+    """Run transactions of a statement or two, and count how each ended."""
+    rng, counts = random.Random(seed), Counter()
+    db = Connection(table.db.dbname)
+    db.rows("SET search_path = work, public; SET deadlock_timeout = '20ms'")
+    db.rows("SET lock_timeout = '60s'")
+    while not is_done(counts["transactions"]):
+        (level,) = rng.choices(LEVELS, (4, 1, 1))
+        writes = [random_write(rng, table, size) for _ in range(rng.choice((1, 1, 2)))]
+        sql = "; ".join(sql for _, sql in writes)
+        error = db.error(f"BEGIN ISOLATION LEVEL {level}; {sql}; COMMIT")
+        db.driver.rollback()
+        expected = (
+            REFUSALS | {"40P01", "23503"} | ({"40001"} if level != LEVELS[0] else set())
+        )
+        assert (
+            not error or error.sqlstate in expected or SERVER_RACE in error.message
+        ), f"{level}: {sql}: {error}"
+        moves = sum("move" in kind for kind, _ in writes)
+        counts.update({"transactions": 1, "moves": moves})
+        counts.update({error.sqlstate: 1} if error else {"moves committed": moves})
+    db.close()
+    return counts
+
+
+def stress(db, mix, transactions=None, seconds=None, size=60, **setting):
+    """Let clients write at every level, while each tree and rule is judged."""
+    db.rows("SET jit = off")
+    table = Several(db, mix, **setting).fill(size - 10).attach().add_rules()
+    deadline = seconds and time.monotonic() + seconds
+
+    def is_done(count):
+        return count == transactions or (deadline and time.monotonic() > deadline)
+
+    with ThreadPoolExecutor(CLIENTS) as pool:
+        clients = [
+            pool.submit(_client, table, size, f"{SEED} {mix} {i}", is_done)
+            for i in range(CLIENTS)
+        ]
+        while wait(clients, 0.2).not_done:
+            assert table.faults() == []
+    counts = sum((client.result() for client in clients), Counter())
+    print(f"{mix_id(mix)}, NT_SEED={SEED}: {dict(sorted(counts.items()))}")
+    table.sound()
+    assert counts["moves committed"] >= counts["moves"] / 5

@@ -1,8 +1,8 @@
-# `make stress` and `make stress-derived` share STRESS_SECONDS among their variants.
+# `make stress` and its like share STRESS_SECONDS among their variants.
 # The two controls build without the locking, and without each safeguard of totals in
 # turn.  They pass if the same tests then find wrong rows, and end as soon as they have.
 
-.PHONY: stress stress-derived stress-edges stress-unlocked stress-safeguards
+.PHONY: stress stress-derived stress-several stress-edges stress-unlocked stress-safeguards
 
 STRESS_SECONDS ?= 90
 SAFEGUARDS = PIN LOCK_SUBTREE COMPARE_SLOTS COMPARE_LINKS LOCK_SKIPPED COMPARE_SKIPS \
@@ -13,6 +13,9 @@ stress:
 
 stress-derived:
 	@NT_STRESS_SECONDS=$(STRESS_SECONDS) $(RUN_SUITES) stress/derived -s
+
+stress-several:
+	@NT_STRESS_SECONDS=$(STRESS_SECONDS) $(RUN_SUITES) stress/several -s
 
 stress-edges:
 	@$(RUN_SUITES) stress/edges

@@ -98,12 +98,12 @@ def test_a_new_partition_that_does_not_fit_needs_a_detach(db, encoding):
     t = partitioned(db).attach(scope="{s}")
     db.rows(
         """CREATE TABLE b (LIKE t); INSERT INTO b
-            SELECT i, NULL, 2 FROM generate_series(1, 20) i;
-        ALTER TABLE t ATTACH PARTITION b FOR VALUES IN (2)"""
+            SELECT i, NULL, 2 FROM generate_series(1, 20) i"""
     )
-    hint = fails(db, "54000", t.attach_sql(scope="{s}")).hint
+    add = "ALTER TABLE t ATTACH PARTITION b FOR VALUES IN (2)"
+    hint = fails(db, "54000", add).hint
     mentions(hint, "tree_detach", "adopt")
-    db.rows("SELECT tree_detach('t')")
+    db.rows(f"SELECT tree_detach('t'); {add}")
     follow(db, t, advised(hint), scope="{s}", adopt=True)
 
 

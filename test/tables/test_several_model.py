@@ -1,5 +1,6 @@
 """Random statements on a table with two or three trees, judged by recursive queries."""
 
+import os
 from collections import Counter
 
 import pytest
@@ -21,6 +22,16 @@ SETTINGS = {
     "partitions": {"partitioned": True},
     "cascade": {"key": SET_NULL.replace("SET NULL ({parent})", "CASCADE")},
 }
+# Rows are then placed twice: for this trigger to see, and after it has changed a key.
+RENAMING_TRIGGER = """
+    CREATE FUNCTION rename() RETURNS trigger LANGUAGE plpgsql AS $$
+    BEGIN
+        IF NEW.id % 3 = 0 THEN NEW.name := 'r' || coalesce(NEW.a_id, 0); END IF;
+        RETURN NEW;
+    END $$;
+    CREATE TRIGGER rename BEFORE INSERT OR UPDATE ON t
+        FOR EACH ROW EXECUTE FUNCTION rename()"""
+STEPS = 1000 if os.environ.get("NT_FULL") else 60
 
 
 @pytest.mark.parametrize("mix", MIXES, ids=mix_id)
@@ -28,8 +39,10 @@ def test_every_tree_and_rule_stays_right(db, rng, mix):
     setting = list(SETTINGS.values())[MIXES.index(mix) % len(SETTINGS)]
     db.rows("SET jit = off")
     t = Several(db, mix, **setting).fill(SIZE - 6).attach().add_rules()
+    if MIXES.index(mix) % 2:
+        db.rows(RENAMING_TRIGGER)
     moves = Counter()
-    for step in range(1, 61):
+    for step in range(1, STEPS + 1):
         kind, sql = random_write(rng, t, SIZE)
         error = db.error(sql)
         assert error is None or error.sqlstate in REFUSALS, sql
