@@ -64,7 +64,8 @@ enter_noted(List *roster, const Trigger *description)
 		long number = strtol(strVal(lfirst(cell)), &name, 10);
 
 		if (*name == ' ' && number >= 0 && number < TREE_MAX_TREES)
-			roster = enter(roster, &(TreeEntrant){(int) number, name + 1});
+			roster =
+				enter(roster, &(TreeEntrant){.number = (int) number, .name = name + 1});
 	}
 	return roster;
 }

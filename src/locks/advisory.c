@@ -113,7 +113,7 @@ take(const LOCKTAG *tag, LOCKMODE mode, bool wait)
 		if (take(tag, mode, false))
 			return true;
 		if (tree_must_retreat())
-			tree_retreat((TreeObstacle){*tag, mode});
+			tree_retreat((TreeObstacle){.tag = *tag, .mode = mode});
 		tree_withdraw();
 	}
 	CurrentResourceOwner = CurTransactionResourceOwner;

@@ -37,7 +37,10 @@ bool
 tree_run_or_retreat(void (*action)(void *argument), void *argument, bool has_turn,
 					TreeObstacle *obstacle)
 {
-	Run run = {action, argument, has_turn, obstacle};
+	Run run = {.action = action,
+			   .argument = argument,
+			   .has_turn = has_turn,
+			   .obstacle = obstacle};
 	Run *outer = running;
 	ErrorData *error = tree_attempt(begin_run, &run);
 

@@ -356,7 +356,7 @@ uint64
 tree_statement_finished(Relation rel, int operation)
 {
 	TreeActivity *activity = tree_table_activity(rel);
-	Finish finish = {activity, settling_role(activity)};
+	Finish finish = {.activity = activity, .role = settling_role(activity)};
 
 	tree_activity_close(activity, operation);
 	if (activity->open != NIL)
