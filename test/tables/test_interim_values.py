@@ -69,7 +69,8 @@ def test_a_row_is_sorted_by_a_key_that_cascades_after_its_move(db):
     t = Table(db, "interval").create("1(2 4) 3").attach(order_by="name")
     db.rows(
         """CREATE TABLE names (name text UNIQUE); INSERT INTO names SELECT name FROM t;
-        ALTER TABLE t ADD FOREIGN KEY (name) REFERENCES names (name) ON UPDATE CASCADE"""
+        ALTER TABLE t ADD FOREIGN KEY (name) REFERENCES names (name)
+            ON UPDATE CASCADE"""
     )
     rename = "UPDATE names SET name = 'z' WHERE name = 'n3'"
     trigger(db, "rename", "AFTER UPDATE", rename)
