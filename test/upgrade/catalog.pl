@@ -159,6 +159,7 @@ for my $call (
 	q{tree_rebuild('f')}, q{tree_copy('f', 2, 1)},
 	q{tree_size(NULL::f)}, q{tree_is_leaf(NULL::f)},
 	q{tree_leaves(NULL::f)}, q{tree_move('f', 2, 1)},
+	q{tree_check('f')}, q{tree_resize('f', 3, 3)},
 	$has_overloads ? q{tree_attach('g', unique_index => false)} : ()
   )
 {

@@ -41,6 +41,15 @@ my @features = (
 		q{tree_total_as(r, 'last', NULL::text) = (SELECT max(name) FROM subtree)}
 	],
 	[
+		'a second tree',
+		q{ALTER TABLE TABLE_NAME ADD mentor_id int;
+		UPDATE TABLE_NAME SET mentor_id = 3 WHERE id BETWEEN 20 AND 29;
+		SELECT tree_attach('TABLE_NAME', parent => 'mentor_id',
+			scope => (tree_options('TABLE_NAME')).scope)},
+		q{ARRAY(SELECT id FROM tree_descendants(r, tree => 'mentor_id') ORDER BY id) =
+			ARRAY(SELECT generate_series(20, 29))}
+	],
+	[
 		'the top', '',
 		q{tree_size(r) < (SELECT count(*) FROM tree_descendants(tree_top(r)))}
 	],
@@ -139,7 +148,8 @@ sub triggers_see_final_values
 
 sub rules_hold
 {
-	my ($db, $round, $when) = @_;
+	my ($db, $round, $when, $is_updated) = @_;
+	my $check = $is_updated ? q{SELECT * FROM tree_check('folders');} : '';
 	my $wrong = q{
 		WITH RECURSIVE below AS (
 			SELECT site, id AS top, id FROM folders UNION ALL
@@ -164,7 +174,7 @@ sub rules_hold
 			UPDATE folders SET parent_id = 2 + $round % 2 WHERE id = 4;
 			DELETE FROM files WHERE folder = 10 + $round;
 			$wrong
-			SELECT * FROM tree_check('folders');
+			$check
 			SELECT tbl, problem FROM tree_health()
 			WHERE tbl::text IN ('folders', 'halfway') ORDER BY tbl::text}
 		),
@@ -235,8 +245,9 @@ sub serves
 	my ($db, $round, $when) = @_;
 	my $is_updated = sql($db, $version) ne release ? 1 : 0;
 
-	is(sql($db, $options), $described, "the same options $when");
-	rules_hold($db, $round, $when) if $has_rules;
+	$_->{awaits_update} = !$is_updated for @trees;
+	is(sql($db, $options), $described, "the same options $when") if $is_updated;
+	rules_hold($db, $round, $when, $is_updated) if $has_rules;
 	triggers_see_final_values($db, $when);
 	for my $tree (@trees)
 	{
@@ -278,7 +289,7 @@ attach_resumes($restored, 'after a restore') if $has_rules;
 
 my $stored = q{
 	SELECT oid, xmin, relfilenode FROM pg_class
-	WHERE oid IN (SELECT tbl FROM tree_tables) ORDER BY 1};
+	WHERE relkind = 'r' AND relnamespace = 'public'::regnamespace ORDER BY 1};
 my $before = sql($new, $stored);
 sql($new, 'ALTER EXTENSION nested_tree UPDATE');
 is(sql($new, $version), sql($new, $newest), 'the update changes the version');
