@@ -167,6 +167,9 @@ DO $warn$
 DECLARE
     home CONSTANT regnamespace :=
         (SELECT extnamespace FROM pg_extension WHERE extname = 'nested_tree');
+    tree_upkeep CONSTANT oid := format('%s.tree_upkeep()', home)::regprocedure;
+    totals_upkeep CONSTANT oid := format('%s.tree_totals_upkeep()', home)::regprocedure;
+    rule CONSTANT oid := format('%s.tree_rule()', home)::regprocedure;
     names text;
 BEGIN
     EXECUTE format($$
@@ -179,17 +182,16 @@ BEGIN
                   HINT = 'Call tree_rebuild on each, which tags its nodes with their scope.';
     END IF;
 
-    -- The bits are those of ROW, BEFORE and UPDATE.  A trigger with a list of columns fires
-    -- when it did before.
-    EXECUTE format($$
-        SELECT string_agg(format('%%I on %%s', tgname, tgrelid::regclass), ', '
-                          ORDER BY tgrelid::regclass::text, tgname)
-        FROM pg_trigger
-        WHERE tgrelid IN (SELECT tbl::oid FROM %s.tree_tables)
-          AND tgtype::integer & 19 = 19 AND cardinality(tgattr::smallint[]) = 0
-          AND NOT tgisinternal AND tgparentid = 0
-          AND tgfoid <> %L::regprocedure::oid$$, home, format('%s.tree_upkeep()', home))
-    INTO names;
+    -- The rest reads the catalogs alone, so that a damaged tree cannot stop the update.  The
+    -- bits are those of ROW, BEFORE and UPDATE.  A trigger with a list of columns fires when
+    -- it did before.
+    SELECT string_agg(format('%I on %s', tgname, tgrelid::regclass), ', '
+                      ORDER BY tgrelid::regclass::text, tgname)
+    INTO names
+    FROM pg_trigger
+    WHERE tgrelid IN (SELECT tgrelid FROM pg_trigger WHERE tgfoid = tree_upkeep)
+      AND tgtype::integer & 19 = 19 AND cardinality(tgattr::smallint[]) = 0
+      AND NOT tgisinternal AND tgparentid = 0 AND tgfoid NOT IN (tree_upkeep, totals_upkeep, rule);
     IF names IS NOT NULL THEN
         RAISE WARNING 'these BEFORE triggers no longer fire when only a row''s position changes: %',
             names
@@ -197,14 +199,13 @@ BEGIN
                   HINT = 'To have one fire as before, create it again with UPDATE OF, and a tree column among its columns.';
     END IF;
 
-    EXECUTE format($$
-        SELECT string_agg(format('%%I of %%s', name, tbl), ', ' ORDER BY tbl::text, name)
-        FROM (SELECT DISTINCT tbl FROM %1$s.tree_tables) t, %1$s.tree_rules(tbl)
-        WHERE kind = 'total' AND EXISTS (
-            SELECT FROM pg_class WHERE oid IN (tbl::oid, source::oid) AND relrowsecurity)$$, home)
-    INTO names;
+    SELECT string_agg(oid::regclass::text, ', ' ORDER BY oid::regclass::text)
+    INTO names
+    FROM pg_class
+    WHERE relrowsecurity AND NOT relispartition
+      AND oid IN (SELECT tgrelid FROM pg_trigger WHERE tgfoid = totals_upkeep);
     IF names IS NOT NULL THEN
-        RAISE WARNING 'these totals count rows that a policy may hide: %', names
+        RAISE WARNING 'totals count rows that a policy may hide in these tables: %', names
             USING DETAIL = 'Reading one now fails for a role whose policies read more than the scope.',
                   HINT = 'To let everyone who sees a row read its total, repeat tree_add_total with count_hidden => true.';
     END IF;

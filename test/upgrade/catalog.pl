@@ -218,7 +218,7 @@ like($notice, qr/WARNING:  nodes repeat across scopes in these tables: public.si
 	'a warning names the table whose nodes have no tags');
 like($notice, qr/WARNING:  these BEFORE triggers .*: touch on public.f$/m,
 	'a warning names the trigger that a change of position no longer fires');
-like($notice, qr/WARNING:  these totals .*: members of public.sites$/m,
+like($notice, qr/WARNING:  totals count rows .*: public.sites$/m,
 	'a warning names the total under row-level security')
   if $has_overloads;
 
