@@ -168,7 +168,6 @@ DECLARE
     home CONSTANT regnamespace :=
         (SELECT extnamespace FROM pg_extension WHERE extname = 'nested_tree');
     tree_upkeep CONSTANT oid := format('%s.tree_upkeep()', home)::regprocedure;
-    totals_upkeep CONSTANT oid := format('%s.tree_totals_upkeep()', home)::regprocedure;
     rule CONSTANT oid := format('%s.tree_rule()', home)::regprocedure;
     names text;
 BEGIN
@@ -191,7 +190,7 @@ BEGIN
     FROM pg_trigger
     WHERE tgrelid IN (SELECT tgrelid FROM pg_trigger WHERE tgfoid = tree_upkeep)
       AND tgtype::integer & 19 = 19 AND cardinality(tgattr::smallint[]) = 0
-      AND NOT tgisinternal AND tgparentid = 0 AND tgfoid NOT IN (tree_upkeep, totals_upkeep, rule);
+      AND NOT tgisinternal AND tgparentid = 0 AND tgfoid <> tree_upkeep;
     IF names IS NOT NULL THEN
         RAISE WARNING 'these BEFORE triggers no longer fire when only a row''s position changes: %',
             names
@@ -203,7 +202,8 @@ BEGIN
     INTO names
     FROM pg_class
     WHERE relrowsecurity AND NOT relispartition
-      AND oid IN (SELECT tgrelid FROM pg_trigger WHERE tgfoid = totals_upkeep);
+      AND oid IN (SELECT tgrelid FROM pg_trigger
+                  WHERE tgfoid = rule AND NOT starts_with(encode(tgargs, 'escape'), 'inherited'));
     IF names IS NOT NULL THEN
         RAISE WARNING 'totals count rows that a policy may hide in these tables: %', names
             USING DETAIL = 'Reading one now fails for a role whose policies read more than the scope.',
