@@ -99,10 +99,20 @@ CREATE FUNCTION tree_common_ancestor(a anyelement, b anyelement, tree name DEFAU
 COMMENT ON FUNCTION tree_common_ancestor(anyelement, anyelement, name) IS
     'the deepest row at or above both rows, or NULL';
 
+CREATE FUNCTION ni_scanned_path(item anyelement, label name, tree name) RETURNS text[]
+    AS 'MODULE_PATHNAME' LANGUAGE c STABLE COST 100;
+COMMENT ON FUNCTION ni_scanned_path(anyelement, name, name) IS
+    'for plans: tree_path of a scanned row';
+
+CREATE FUNCTION tree_path_support(internal) RETURNS internal
+    AS 'MODULE_PATHNAME' LANGUAGE c IMMUTABLE STRICT PARALLEL SAFE;
+COMMENT ON FUNCTION tree_path_support(internal) IS
+    'planner support that spares tree_path the lookup of a scanned row';
+
 CREATE FUNCTION tree_path(
     item anyelement, label name DEFAULT 'name', tree name DEFAULT NULL
 ) RETURNS text[]
-    AS 'MODULE_PATHNAME' LANGUAGE c STABLE COST 100;
+    AS 'MODULE_PATHNAME' LANGUAGE c STABLE COST 100 SUPPORT tree_path_support;
 COMMENT ON FUNCTION tree_path(anyelement, name, name) IS
     'the labels from the root down to a row: a breadcrumb';
 

@@ -35,8 +35,9 @@ _LINES = """
         UNION ALL
         SELECT c.id, indent || CASE WHEN last THEN '└── ' ELSE '├── ' END || c.name,
                indent || CASE WHEN last THEN '    ' ELSE '│   ' END, path || c.id
-        FROM down, LATERAL (SELECT id, name, lead(id) OVER (ORDER BY node) IS NULL AS last
-                            FROM {t} WHERE parent_id = down.id) c)
+        FROM down, LATERAL (
+            SELECT id, name, lead(id) OVER (ORDER BY node) IS NULL AS last
+            FROM {t} WHERE parent_id = down.id) c)
     SELECT name FROM down ORDER BY path"""
 
 
@@ -104,7 +105,9 @@ def small_calls(run: Run) -> Iterator[Result]:
         ),
         "is_leaf": (
             _NUMBER.format("tree_is_leaf(p)::int"),
-            _NUMBER.format("(NOT EXISTS (SELECT FROM {t} WHERE parent_id = p.id))::int"),
+            _NUMBER.format(
+                "(NOT EXISTS (SELECT FROM {t} WHERE parent_id = p.id))::int"
+            ),
             lambda row: int(tree.sizes[row] == 1),
         ),
     }
@@ -125,7 +128,8 @@ def every_row(run: Run) -> Iterator[Result]:
     down = """WITH RECURSIVE down AS (
                   SELECT id, ARRAY[name] AS path FROM {t} WHERE parent_id IS NULL
                   UNION ALL
-                  SELECT c.id, path || c.name FROM down JOIN {t} c ON c.parent_id = down.id)
+                  SELECT c.id, path || c.name
+                  FROM down JOIN {t} c ON c.parent_id = down.id)
               SELECT sum(cardinality(path)) FROM down"""
     for name, queries, speed in (
         ("depth", (total % "tree_depth(f)", total % "ni_depth(node)"), 1 / 1.5),

@@ -91,7 +91,11 @@ def test_both_ways_agree(db, rng, encoding, id_type, key):
         for row in range(1, 21):
             db.rows(
                 "INSERT INTO t VALUES (DEFAULT, $1, $2, $3, $4, $5, $6)",
-                *(tenant, row, rng.randrange(row // 2, row) or None if row != 5 else None),
+                *(
+                    tenant,
+                    row,
+                    rng.randrange(row // 2, row) or None if row != 5 else None,
+                ),
                 *(rng.choice([*"aabbc", None]), int(rng.random() < 0.8)),
                 "long " * 500 if row == 9 else None,
             )
@@ -147,15 +151,18 @@ def test_both_ways_keep_the_snapshot(db, encoding, role):
     reader.rows("BEGIN ISOLATION LEVEL REPEATABLE READ; TABLE t")
     db.rows("UPDATE t SET parent_id = 7 WHERE id = 2; INSERT INTO t VALUES (8, 6)")
     db.rows("VACUUM t")
-    assert reader.rows(
-        """SELECT tree_path(t), tree_depth(t), tree_size(t), tree_is_leaf(t),
+    assert (
+        reader.rows(
+            """SELECT tree_path(t), tree_depth(t), tree_size(t), tree_is_leaf(t),
                   ARRAY(SELECT id FROM tree_descendants(t))
            FROM t WHERE id IN (1, 3, 6) ORDER BY id"""
-    ) == [
-        ("{n1}", "1", "6", "f", "{2,3,4,5,6}"),
-        ("{n1,n2,n3}", "3", "1", "t", "{}"),
-        ("{n1,n5,n6}", "3", "1", "t", "{}"),
-    ]
+        )
+        == [
+            ("{n1}", "1", "6", "f", "{2,3,4,5,6}"),
+            ("{n1,n2,n3}", "3", "1", "t", "{}"),
+            ("{n1,n5,n6}", "3", "1", "t", "{}"),
+        ]
+    )
 
 
 @pytest.mark.parametrize("role", [DIRECT, BY_COLUMNS])
@@ -197,27 +204,55 @@ def test_the_depth_of_a_scanned_row_is_read_from_it(db, encoding):
     for role in ROLES:
         assert dict(db.rows(f"SET ROLE {role}; {sql}")) == depths
     db.rows("RESET ROLE")
-    assert db.rows(
-        """SELECT tree_depth(p), count(*) FROM t LEFT JOIN t p ON p.id = t.parent_id
+    assert (
+        db.rows(
+            """SELECT tree_depth(p), count(*) FROM t LEFT JOIN t p ON p.id = t.parent_id
            GROUP BY 1 HAVING count(*) > 1 ORDER BY 1"""
-    ) == [("1", "2"), ("2", "3"), (None, "2")]
+        )
+        == [("1", "2"), ("2", "3"), (None, "2")]
+    )
     assert db.column(
         "SELECT tree_depth(t) FROM t WHERE id = 3 GROUP BY ROLLUP (t) ORDER BY 1"
     ) == ["3", None]
-    assert dict(
-        db.rows("SELECT id, d FROM t, LATERAL (SELECT tree_depth(t) d OFFSET 0) s")
-    ) == dict(db.rows("SELECT id, (SELECT tree_depth(t)) FROM t")) == depths
+    assert (
+        dict(
+            db.rows("SELECT id, d FROM t, LATERAL (SELECT tree_depth(t) d OFFSET 0) s")
+        )
+        == dict(db.rows("SELECT id, (SELECT tree_depth(t)) FROM t"))
+        == depths
+    )
 
     table.behind_its_back("INSERT INTO t VALUES (20, 4)")
+    fails(db, "55000", sql)
+
+
+def test_the_path_of_a_scanned_row_starts_from_it(db, encoding):
+    table = small(db, encoding)
+    sql = "SELECT tree_path(t) FROM t WHERE parent_id IS NULL ORDER BY id"
+    assert pages(db, sql) == pages(db, sql.replace("tree_path(t)", "name"))
+    above = """SELECT tree_path(p) FROM t LEFT JOIN t p ON p.id = t.parent_id
+               WHERE t.id IN (1, 3) ORDER BY t.id"""
+    for role in ROLES:
+        assert db.column(f"SET ROLE {role}; {above}") == [None, "{n1,n2}"]
+    db.rows(
+        f"""RESET ROLE; CREATE VIEW v AS SELECT id, tree_path(t) FROM t;
+        GRANT SELECT ON v TO PUBLIC; ALTER POLICY p ON t USING (id <> 3);
+        SET ROLE {BY_POLICY}"""
+    )
+    assert db.value("SELECT tree_path FROM v WHERE id = 3") is None
+    db.rows("RESET ROLE")
+    table.behind_its_back("INSERT INTO t VALUES (20)")
     fails(db, "55000", sql)
 
 
 def test_a_view_lends_tree_depth_no_rights(db, encoding):
     small(db, encoding)
     db.rows(
-        f"""CREATE VIEW v AS SELECT id, tree_depth(t) FROM t; GRANT SELECT ON v TO PUBLIC;
+        f"""CREATE VIEW v AS SELECT id, tree_depth(t) FROM t;
+        GRANT SELECT ON v TO PUBLIC;
         ALTER POLICY p ON t USING (id <> 3); REVOKE ALL ON t FROM {BY_COLUMNS};
-        PREPARE some_depths AS SELECT tree_depth FROM v WHERE id IN (3, 4) ORDER BY id"""
+        PREPARE some_depths AS
+        SELECT tree_depth FROM v WHERE id IN (3, 4) ORDER BY id"""
     )
     assert db.column("EXECUTE some_depths") == ["3", "3"]
     assert db.column(f"SET ROLE {BY_POLICY}; EXECUTE some_depths") == [None, "3"]
@@ -282,7 +317,9 @@ def test_kept_ancestors_do_not_pass_to_another_role(db):
 def test_a_common_ancestor_costs_no_more_than_the_way_to_it(db):
     chains(db, "interval", 300)
     grant(db)
-    sql = "SELECT (tree_common_ancestor(tree_row(NULL::t, {}), tree_row(NULL::t, {}))).id"
+    sql = (
+        "SELECT (tree_common_ancestor(tree_row(NULL::t, {}), tree_row(NULL::t, {}))).id"
+    )
     assert db.value(sql.format(300, -300)) == "0"
     assert pages(db, sql.format(300, -300)) < 25
     db.rows(f"ALTER POLICY p ON t USING (id <> 7); SET ROLE {BY_POLICY}")
@@ -295,7 +332,8 @@ def test_a_pattern_starts_at_the_name_after_any_levels(db):
     db.rows(
         """CREATE TABLE t (id int PRIMARY KEY, parent_id int, name text);
         INSERT INTO t SELECT n, nullif(n / 2, 0), CASE WHEN n IN (600, 1201, 700)
-            THEN 'src' ELSE 'x' END FROM generate_series(1, 4095) n ORDER BY md5(n::text);
+            THEN 'src' ELSE 'x' END
+        FROM generate_series(1, 4095) n ORDER BY md5(n::text);
         SELECT tree_attach('t', rewrite => true); CREATE INDEX ON t (name, node)"""
     )
     for pattern, found in (

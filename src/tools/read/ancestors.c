@@ -2,7 +2,7 @@
  * ancestors.c
  *	  The functions that look up from a row.
  *
- * They are tree_ancestors, tree_path and tree_common_ancestor.
+ * They are tree_ancestors, tree_path, tree_depth and tree_common_ancestor.
  */
 #include "postgres.h"
 
@@ -15,6 +15,7 @@
 #include "tools/read/by_parent.h"
 #include "tools/read/by_position.h"
 #include "tools/read/lineages.h"
+#include "tools/read/scanned.h"
 
 PG_FUNCTION_INFO_V1(tree_ancestors);
 Datum
@@ -33,14 +34,31 @@ tree_ancestors(PG_FUNCTION_ARGS)
 	return (Datum) 0;
 }
 
-PG_FUNCTION_INFO_V1(tree_path);
-Datum
-tree_path(PG_FUNCTION_ARGS)
+/*
+ * Return the stored row for an item that has the keys, the position and the label of a
+ * scanned row.  It has no id if an outer join has found no row.
+ */
+static HeapTuple
+scanned_row(ToolTable *table, FunctionCallInfo fcinfo)
+{
+	HeapTuple row = PG_ARGISNULL(0) ? NULL : tool_datum_row(PG_GETARG_DATUM(0));
+
+	if (row == NULL || !tool_has_id(table, row))
+		return NULL;
+	if (!tool_rows_suffice(table))
+		return tool_arg_row(table, fcinfo, 0);
+	tool_require_placed(table, row);
+	return row;
+}
+
+static Datum
+return_path(FunctionCallInfo fcinfo, bool is_scanned)
 {
 	ToolTable *table = tool_open_item(fcinfo, 2);
 	ToolPrinter *labels = tool_printer(table->desc, tool_arg_label(table, fcinfo, 1));
-	ToolRows lineage = tool_shared_lineage(
-		table, fcinfo, tool_arg_row(table, fcinfo, 0), TOOL_ALL_LEVELS);
+	HeapTuple item =
+		is_scanned ? scanned_row(table, fcinfo) : tool_arg_row(table, fcinfo, 0);
+	ToolRows lineage = tool_shared_lineage(table, fcinfo, item, TOOL_ALL_LEVELS);
 	Datum *path = palloc(lineage.count * sizeof(Datum));
 	bool *isnull = palloc(lineage.count * sizeof(bool));
 	int first = 1;
@@ -56,6 +74,32 @@ tree_path(PG_FUNCTION_ARGS)
 		table, fcinfo, lineage.count > 0,
 		PointerGetDatum(construct_md_array(path, isnull, 1, &lineage.count, &first,
 										   TEXTOID, -1, false, TYPALIGN_INT)));
+}
+
+PG_FUNCTION_INFO_V1(tree_path);
+Datum
+tree_path(PG_FUNCTION_ARGS)
+{
+	return return_path(fcinfo, false);
+}
+
+/* The planner calls this for a table's alias; see scanned.c. */
+PG_FUNCTION_INFO_V1(ni_scanned_path);
+Datum
+ni_scanned_path(PG_FUNCTION_ARGS)
+{
+	return return_path(fcinfo, true);
+}
+
+PG_FUNCTION_INFO_V1(tree_depth);
+Datum
+tree_depth(PG_FUNCTION_ARGS)
+{
+	ToolTable *table = tool_open_item(fcinfo, 1);
+	HeapTuple item = tool_arg_row(table, fcinfo, 0);
+	int depth = item != NULL ? tool_depth(table, item) : 0;
+
+	return tool_close_and_return(table, fcinfo, item != NULL, Int32GetDatum(depth));
 }
 
 /* Return the row whose node is the longest common start of two rows' nodes, or NULL. */

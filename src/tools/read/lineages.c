@@ -4,7 +4,7 @@
  *
  * A call that is part of a running query keeps the ancestors that it has read, each
  * linked to its parent.  As in remembered.c, that is safe because the query has one
- * snapshot.  A call's own row is always read, which checks the caller's rights.
+ * snapshot.  Each call has checked the caller's rights before it comes here.
  *
  * A call that finds more than work_mem kept starts afresh.
  */
