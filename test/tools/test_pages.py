@@ -6,7 +6,7 @@ import re
 
 import pytest
 from reading import named
-from trees import ORDER, Table, fails, literal
+from trees import ORDER, Table, fails, literal, unfollowed
 
 NAMES = ("a", "b", "ab", "A", ".a", "ž", "až", "a/b", "*", "", None)
 SORTS = (
@@ -248,10 +248,8 @@ def test_partitions_are_read_through_their_root(db, encoding):
             WHERE a.ctid = b.ctid AND a.tenant < b.tenant"""
     )
     assert got == ["t"]
-    db.rows(
-        """RESET ROLE; CREATE TABLE z PARTITION OF t FOR VALUES IN ('z');
-        SET ROLE pages_user"""
-    )
+    unattached = unfollowed("CREATE TABLE z PARTITION OF t FOR VALUES IN ('z')")
+    db.rows(f"RESET ROLE; {unattached}; SET ROLE pages_user")
     fails(
         db,
         "55000",

@@ -5,7 +5,7 @@ import re
 
 import pytest
 from connection import Connection
-from trees import COLUMNS, Table, fails, mentions
+from trees import COLUMNS, Table, fails, mentions, unfollowed
 
 FOREST = "1(4(7 6) 2 3(5(8))) 10(11) 9"
 ON_A_ROW = (
@@ -620,12 +620,11 @@ def test_a_foreign_partition_is_read_by_its_wrapper(db, encoding):
         INSERT INTO t VALUES (1, 7)"""
     )
     Table(db, encoding).attach(id="id", scope="{org}")
-    db.rows(
-        """ALTER TABLE t DROP CONSTRAINT t_pkey CASCADE;
+    far = """ALTER TABLE t DROP CONSTRAINT t_pkey CASCADE;
         CREATE EXTENSION file_fdw; CREATE SERVER files FOREIGN DATA WRAPPER file_fdw;
         CREATE FOREIGN TABLE far PARTITION OF t FOR VALUES IN (2)
             SERVER files OPTIONS (filename '/dev/null')"""
-    )
+    db.rows(unfollowed(far))
     assert db.value("SELECT tree_node('t', 7)") == "1~1"
 
 

@@ -47,7 +47,8 @@ def role(database):
 def two_trees(db, mix=("interval", "interval"), size=SIZE, **layout):
     table = Several(db, mix, **layout).fill(size)
     db.rows(
-        f"""CREATE SEQUENCE ids START 10000; ALTER TABLE t ALTER id SET DEFAULT nextval('ids');
+        f"""CREATE SEQUENCE ids START 10000;
+        ALTER TABLE t ALTER id SET DEFAULT nextval('ids');
         GRANT USAGE ON SCHEMA work TO {ROLE}"""
     )
     return table.attach()
@@ -156,7 +157,8 @@ def compare_upward(db, model, names, tree):
     )
     for ancestor in "a", "tree_row(a, a.id)":
         got = db.rows(
-            f"""SELECT t.id, a.id FROM t a JOIN t ON tree_is_descendant(t, {ancestor}{tree})
+            f"""SELECT t.id, a.id FROM t a
+                JOIN t ON tree_is_descendant(t, {ancestor}{tree})
                 WHERE a.tenant = 0 ORDER BY 1, 2"""
         )
         assert got == [(str(row), str(above)) for row, above in pairs]
@@ -204,7 +206,7 @@ def put(model, row, place, target):
 
 
 def edit(db, rng, kind, model, others, more):
-    """Make one call, and the same change in the model and in the other tree's parents."""
+    """Make one call, and the same change in the model and in the other parents."""
     row = rng.choice([r for r in model.parent if len(list(model.subtree(r))) < 6])
     inside = list(model.subtree(row))
     target = rng.choice(
@@ -248,7 +250,7 @@ def edit(db, rng, kind, model, others, more):
 
 @pytest.mark.parametrize("mix, layout", PAIRS)
 def test_writing(db, rng, mix, layout):
-    """The foreign keys set NULL, so a deleted row's children in the other tree are roots."""
+    """A deleted row's children in the other tree become roots, by SET NULL."""
     table = two_trees(db, mix, **layout).add_rules()
     for name, other in "ba", "ab":
         more = f""", match => '{{"tenant": 0}}', tree => '{name}_id'"""
@@ -298,7 +300,9 @@ def test_no_tool_sets_what_another_tree_keeps(db):
 def test_another_scope_needs_the_other_parents_too(db):
     table = two_trees(db, ("nested_set", "nested_set"), scoped=True)
     db.rows("INSERT INTO t (id, a_id, b_id) VALUES (50, NULL, 1), (51, 50, 50)")
-    move = """SELECT tree_move('t', 50, 2, to_scope => '{"tenant": 1}', tree => 'b_id')"""
+    move = (
+        """SELECT tree_move('t', 50, 2, to_scope => '{"tenant": 1}', tree => 'b_id')"""
+    )
     db.rows("INSERT INTO t (id) VALUES (52); UPDATE t SET a_id = 52 WHERE id = 50")
     fails(db, "23503", move)
     db.rows("UPDATE t SET a_id = NULL WHERE id = 50")
@@ -346,9 +350,11 @@ def test_a_condition_uses_the_index_of_its_tree(db, encoding):
     allow_only(db, "Index Scan")
     for name, row in ("a", 20), ("b", 180):
         first = next(iter(table.columns(name).values()))
-        sql = f"""SELECT id FROM t
-                  WHERE tree_is_descendant(t, tree_row(NULL::t, {row}), true, '{name}_id')"""
-        assert any(f".{first} >" in step.get("Index Cond", "") for step in steps(db, sql))
+        sql = f"""SELECT id FROM t WHERE tree_is_descendant(
+                  t, tree_row(NULL::t, {row}), true, '{name}_id')"""
+        assert any(
+            f".{first} >" in step.get("Index Cond", "") for step in steps(db, sql)
+        )
         below = sorted(load(table, name).subtree(row))
         assert sorted(map(int, db.column(sql))) == below
 
@@ -362,7 +368,8 @@ def test_one_call_takes_each_tree_in_turn(db):
         """SELECT tree, tree_node('t', 12, tree => tree), tree_path(t, 'id', tree),
                   tree_depth(t, tree),
                   (SELECT count(*) FROM t c WHERE tree_is_descendant(c, t, true, tree))
-           FROM t, unnest('{a_id,a_id,b_id,b_id,a_id,b_id}'::name[]) tree WHERE id = 12"""
+           FROM t, unnest('{a_id,a_id,b_id,b_id,a_id,b_id}'::name[]) tree
+           WHERE id = 12"""
     )
     (nodes,) = db.rows("SELECT node, b_node FROM t WHERE id = 12")
     assert len(got) == 6
@@ -416,7 +423,9 @@ def test_a_tool_takes_the_turns_of_all_trees_in_order(db, a, b, call):
     a.begin("READ COMMITTED")
     a.db.rows("""SELECT tree_move('t', 20, 21, match => '{"tenant": 0}')""")
     b.begin("READ COMMITTED")
-    assert b.start(f"""SELECT tree_{call}, match => '{{"tenant": 0}}', tree => 'b_id')""")
+    assert b.start(
+        f"""SELECT tree_{call}, match => '{{"tenant": 0}}', tree => 'b_id')"""
+    )
     assert not a.start("INSERT INTO t (id, a_id, b_id) VALUES (50, 1, 1)")
     assert (a.finish(), b.finish()) == (None, None)
     table.sound()
