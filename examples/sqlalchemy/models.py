@@ -107,6 +107,32 @@ class Folder(Base):
         return [(row.Folder, row.depth) for row in page]
 
 
+class Employee(Base):
+    """One table with two trees.  The second is named by its parent column."""
+
+    __tablename__ = "staff"
+    __table_args__ = (
+        Index("staff_node_idx", "node"),
+        Index("staff_manager_id_node_idx", "manager_id", "node"),
+        Index("staff_mentor_node_idx", "mentor_node"),
+        Index("staff_mentor_id_mentor_node_idx", "mentor_id", "mentor_node"),
+    )
+
+    id: Mapped[int] = mapped_column(primary_key=True)
+    manager_id: Mapped[int | None] = mapped_column(ForeignKey("staff.id"))
+    mentor_id: Mapped[int | None] = mapped_column(ForeignKey("staff.id"))
+    name: Mapped[str] = mapped_column(Text)
+    node: Mapped[str | None] = mapped_column(Node, server_default=FetchedValue())
+    mentor_node: Mapped[str | None] = mapped_column(Node, server_default=FetchedValue())
+
+    def below(self, session: Session, tree: str) -> list[Employee]:
+        rows = text(
+            "SELECT * FROM tree_descendants(tree_row(NULL::staff, :id),"
+            " tree => CAST(:tree AS name))"
+        ).bindparams(id=self.id, tree=tree)
+        return list(session.scalars(select(Employee).from_statement(rows)))
+
+
 def sqlstate(error: DBAPIError) -> str | None:
     """psycopg2 has another name for it than psycopg 3 and asyncpg."""
     return getattr(error.orig, "sqlstate", None) or getattr(error.orig, "pgcode", None)

@@ -29,6 +29,7 @@ import shapes
 import sweep
 import tools
 import tree_csv
+import two_trees
 import windows
 import writes
 import written_once
@@ -58,6 +59,7 @@ SECTIONS: dict[str, Section] = {
         derived.inherited,
         ddl.schema_changes,
         scopes.tags,
+        two_trees.two_trees,
         dags.graphs,
         *(windows.distinct_counts, windows.parents),
         *(online.online, online.online_memory, partitions.partitions),

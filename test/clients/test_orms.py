@@ -29,8 +29,8 @@ size of photos: 335
 a cycle is refused
 """
 
-# The first try of the move waits while another session writes the row.  The second fails
-# with 40P01, and the third with 40001 as it commits.  The cycle is the fifth try.
+# The first try of the move waits while another session writes the row.  The second
+# fails with 40P01, and the third with 40001 as it commits.  The cycle is the fifth try.
 CONFLICTS = """
 CREATE SCHEMA probe;
 CREATE SEQUENCE probe.tries;
@@ -317,6 +317,9 @@ def test_sqlalchemy():
         },
         a_parent_and_its_child_change_places=f"python -c {shlex.quote(SWAP)}",
     )
+    done = run("python staff.py")
+    assert done.stdout == "ann manages: bob cat\nann mentors: cat bob\n", done.stderr
+    assert Connection(DATABASE).rows("SELECT * FROM tree_check('staff')") == []
     check_changes_of_schema(
         alembic_migration(3, "Integer", 50, None),
         alembic_migration(4, "BigInteger", 100, "above"),

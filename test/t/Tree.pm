@@ -53,6 +53,27 @@ sub variants
 	);
 }
 
+# Tables with a second tree, by the column mentor_id.  Each encoding is once the first
+# and once the second.
+sub pairs
+{
+	my ($class) = @_;
+	my @firsts = $class->new(
+		pair_1 => { encoding => 'interval', %scope },
+		pair_2 => {%pmptt},
+		pair_3 => { encoding => 'nested_set' }
+	);
+	my %mentor = (parent => 'mentor_id');
+	my @seconds = $class->new(
+		pair_1 => { encoding => 'nested_set', %scope, %mentor },
+		pair_2 => { encoding => 'interval', %mentor },
+		pair_3 => { %pmptt, max_depth => 8, max_children => 200, %mentor }
+	);
+
+	$_->{second} = shift @seconds for @firsts;
+	return @firsts;
+}
+
 sub name { return $_[0]{name}; }
 
 # Takes further arguments for tree_attach.
@@ -61,7 +82,8 @@ sub attach_sql
 	my ($self, @more) = @_;
 	return
 	  join(', ', $self->{attach} =~ s/TABLE_NAME/$self->{name}/r =~ s/\)$//r, @more)
-	  . ');';
+	  . ');'
+	  . ($self->{second} ? $self->{second}->attach_sql(@more) : '');
 }
 
 # The argument ends the foreign key.
@@ -69,24 +91,30 @@ sub create_sql
 {
 	my ($self, $key) = @_;
 	my $scope = $self->{scope} ? 'tenant, ' : '';
+	my $mentor = !$self->{second} ? '' : qq{,
+		mentor_id int, FOREIGN KEY (${scope}mentor_id) REFERENCES $self->{name}
+		ON DELETE SET NULL (mentor_id) @{[ $key // '' ]}};
 
 	$key //= 'ON DELETE CASCADE';
 	return qq{
 		CREATE TABLE $self->{name} (
 			tenant int NOT NULL DEFAULT 0, id int, parent_id int,
 			name text NOT NULL DEFAULT '', PRIMARY KEY (${scope}id),
-			FOREIGN KEY (${scope}parent_id) REFERENCES $self->{name} $key);};
+			FOREIGN KEY (${scope}parent_id) REFERENCES $self->{name} $key $mentor);};
 }
 
-# In each scope, the roots are 1 and 2, and row n has the children 3n to 3n + 2.
+# In each scope, the roots are 1 and 2, and row n has the children 3n to 3n + 2.  It is
+# the mentor of 5n to 5n + 4.
 sub fill_sql
 {
 	my ($self, $rows) = @_;
 	my $last_tenant = $self->{scope} ? 1 : 0;
+	my ($column, $mentor) =
+	  $self->{second} ? (', mentor_id', ', nullif(id / 5, 0)') : ('', '');
 
 	return qq{
-		INSERT INTO $self->{name} (tenant, id, parent_id, name)
-		SELECT tenant, id, nullif(id / 3, 0), md5(id::text)
+		INSERT INTO $self->{name} (tenant, id, parent_id, name $column)
+		SELECT tenant, id, nullif(id / 3, 0), md5(id::text) $mentor
 		FROM generate_series(1, $rows) id, generate_series(0, $last_tenant) tenant
 		ORDER BY id;};
 }
@@ -101,6 +129,10 @@ sub sample_sql
 		SELECT tree_move('$table', 5, 4, 'before', '{"tenant": 0}');
 		SELECT tree_move('$table', 30, 6, 'first_child', '{"tenant": 0}');
 		SELECT tree_move('$table', 2, 1, 'before', '{"tenant": 0}');};
+	$by_hand .= qq{
+		SELECT tree_move('$table', 17, 6, 'before', '{"tenant": 0}',
+			tree => 'mentor_id');}
+	  if $self->{second};
 
 	return $self->create_sql($key) . $self->fill_sql(200) . $self->attach_sql . qq{
 		UPDATE $table SET parent_id = 8 WHERE id = 11;
@@ -116,12 +148,17 @@ sub writes_sql
 	my ($self, $round) = @_;
 	my $table = $self->{name};
 	my $id = 1000 * $round;
+	my $both = !$self->{second} ? '' : qq{
+		UPDATE $table SET mentor_id = 2 + $round % 2 WHERE id IN ($id, 7);
+		UPDATE $table SET parent_id = 20 + $round, mentor_id = 10 + $round
+		WHERE id = 35;};
 
 	return qq{
 		INSERT INTO $table (id, parent_id, name)
 		VALUES ($id + 1, $id, 'child first'), ($id, 3, 'new'), ($id + 2, NULL, 'root');
 		UPDATE $table SET parent_id = 6 + $round % 2 WHERE tenant = 0 AND id = 4;
 		UPDATE $table SET name = 'renamed $round' WHERE id = 13;
+		$both
 		DELETE FROM $table WHERE id = 160 + $round;};
 }
 
@@ -161,7 +198,14 @@ sub shape { return sql($_[1], $_[0]->shape_sql); }
 # Wrong rows, by plain SQL that shares nothing with the upkeep.
 sub audit_sql
 {
-	return $_[0]{audit} =~ s/TABLE_NAME/$_[0]{name}/gr . ' LIMIT 5;';
+	my ($self) = @_;
+	my $sql = $self->{audit} =~ s/TABLE_NAME/$self->{name}/gr . ' LIMIT 5;';
+	my $mentors = $self->{second} or return $sql;
+	my $columns = join ', ', map { "mentor_$_ AS $_" } @{ $mentors->{columns_of} };
+	my $rows =
+	  "(SELECT tenant, id, mentor_id AS parent_id, $columns FROM $self->{name}) own";
+
+	return $sql . $mentors->{audit} =~ s/TABLE_NAME/$rows/gr . ' LIMIT 5;';
 }
 
 # Prints nothing if tree_check and amcheck find nothing.

@@ -1,6 +1,6 @@
 """Lends the judge and the stress workload of test/lib to the TAP tests.
 
-    bridge.py sql OPTIONS...              for each JSON object, two statements
+    bridge.py sql OPTIONS...              for each JSON object, statements and columns
     bridge.py variants                    the names of the stress variants
     bridge.py workload DATABASE VARIANT   sets one up; gives its pgbench command
     bridge.py race                        the server's race, and how often it may come
@@ -15,12 +15,16 @@ import sys
 from connection import new_database
 from online_attach import STOPS, TRIPWIRES, expected_nodes_sql, invariant_sql
 from stress import MOST_RACES, SERVER_RACE, VARIANTS, Workload, client_errors
-from trees import attach_sql, audit_sql
+from trees import COLUMNS, attach_sql, audit_sql
 
 
 def sql(*options):
     return [
-        {"attach": attach_sql("TABLE_NAME", o), "audit": audit_sql("TABLE_NAME", o)}
+        {
+            "attach": attach_sql("TABLE_NAME", o),
+            "audit": audit_sql("TABLE_NAME", o),
+            "columns_of": COLUMNS[o["encoding"]],
+        }
         for o in map(json.loads, options)
     ]
 

@@ -9,10 +9,10 @@ use Tree;
 
 my $server = new_server('main');
 my $folder = $server->backup_dir;
-my @trees = Tree->variants;
+my @trees = (Tree->variants, Tree->pairs);
 my $extension =
   'CREATE SCHEMA "Tree Kit"; CREATE EXTENSION nested_tree SCHEMA "Tree Kit";';
-my $options = 'SELECT * FROM tree_tables ORDER BY tbl::text';
+my $options = 'SELECT * FROM tree_tables ORDER BY tbl::text, parent';
 
 # Only the judge, which needs amcheck, is a superuser.
 sql(

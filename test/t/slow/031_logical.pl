@@ -21,6 +21,7 @@ my $subscriber = new_server(
 );
 my @trees = (
 	Tree->variants,
+	Tree->pairs,
 	Tree->new(
 		switched => {
 			encoding => 'interval',

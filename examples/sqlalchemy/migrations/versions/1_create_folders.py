@@ -13,7 +13,15 @@ def upgrade() -> None:
         sa.Column("name", sa.Text, nullable=False),
         sa.Column("size", sa.Integer, nullable=False),
     )
+    op.create_table(
+        "staff",
+        sa.Column("id", sa.Integer, primary_key=True),
+        sa.Column("manager_id", sa.Integer, sa.ForeignKey("staff.id")),
+        sa.Column("mentor_id", sa.Integer, sa.ForeignKey("staff.id")),
+        sa.Column("name", sa.Text, nullable=False),
+    )
 
 
 def downgrade() -> None:
+    op.drop_table("staff")
     op.drop_table("folders")
