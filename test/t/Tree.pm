@@ -224,9 +224,11 @@ sub check_sql
 		GROUP BY leaf.oid HAVING count(*) < 3;};
 }
 
+# An old catalog's tree_check is refused until the update.
 sub faults_sql
 {
-	return $_[0]->audit_sql . check_sql($_[0]{name});
+	my ($self) = @_;
+	return $self->audit_sql . ($self->{awaits_update} ? '' : check_sql($self->{name}));
 }
 
 sub is_sound
