@@ -41,7 +41,7 @@ _WORDS = {
         "depth": "{0}.level",
     },
 }
-# What a write has made of the table.  New ids need not agree, so rows go by their names.
+# What a write has made of the table.  New ids may differ, so rows go by their names.
 _WRITTEN = """
     SELECT (SELECT count(*) FROM {t}), count(*),
            sum(hashtext((top.name, c.name, c.size, (

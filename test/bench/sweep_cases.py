@@ -331,7 +331,7 @@ OTHERS = [
 ]
 READS = ROWS + SUBTREES + OTHERS
 
-# A write's peer works on a detached table, and keeps its nodes by hand and with no lock.
+# A write's peer works on a detached table, and keeps its nodes by hand, with no lock.
 # A row's id makes its number among its siblings unique.
 _INTO = "INSERT INTO {t} (id, parent_id, name, size, tenant"
 _NEW = "fresh + i, f, md5(i::text), 3, p.tenant"
@@ -346,8 +346,8 @@ _MERGE = f"""MERGE INTO {{t}} c USING (SELECT * {_FOLDERS}) u
              ON c.id = fresh + i AND @same(c, p)
              WHEN NOT MATCHED THEN INSERT (id, parent_id, name, size, tenant"""
 _UNDER_Q = f"ni_child({_NODE_OF % 'q.id'}, fresh)"
-_MOVE_BY_HAND = f"""
-    UPDATE {{t}} c SET node = ni_reroot(c.node, p.node, %s),
+_MOVE_BY_HAND = """
+    UPDATE {t} c SET node = ni_reroot(c.node, p.node, %s),
                        parent_id = CASE c.id WHEN p.id THEN q.id ELSE c.parent_id END
     WHERE @within(c, p)"""
 _DELETE = "DELETE FROM {t} c WHERE @within(c, p)"
@@ -428,7 +428,7 @@ WRITES = [
     _case(
         "tree_rebuild_subtree",
         f"PERFORM tree_rebuild_subtree('{{t}}', p.id, {_SCOPE})",
-        f"""UPDATE {{t}} c SET node = ni_child(a.node, fresh + c.id) FROM {{t}} a
+        """UPDATE {t} c SET node = ni_child(a.node, fresh + c.id) FROM {t} a
             WHERE @within(a, p) AND c.parent_id = a.id AND @same(c, a)
               AND NOT c.node <^ a.node""",
     ),
@@ -453,7 +453,8 @@ COMMANDS = [
         "PERFORM tree_attach('{t}')",
         (
             f"""ALTER TABLE {{t}} ADD node ni_node; {_NUMBERED};
-                CREATE INDEX ON {{t}} (node); CREATE INDEX ON {{t}} (parent_id, node)""",
+                CREATE INDEX ON {{t}} (node);
+                CREATE INDEX ON {{t}} (parent_id, node)""",
         ),
         "commands",
         check=_NODES,
