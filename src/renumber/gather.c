@@ -579,20 +579,47 @@ choose_neighbours(TreeForest *forest, const TreeRow *parent, TreeRow **lower,
 			*upper = row;
 }
 
+/*
+ * Go back from the last child, which was read last, to the first sibling that sorts
+ * before the row.  Give up and return false after "limit" siblings.
+ */
+static bool
+step_back(TreeForest *forest, TreeRow *parent, int limit, TreeRow **lower,
+		  TreeRow **upper)
+{
+	while (*lower != NULL &&
+		   (((*lower)->flags & ROW_CHANGED) ||
+			tree_compare_sorted(forest->tree, *lower, forest->unstored) >= 0))
+	{
+		if (limit-- == 0)
+			return false;
+		if (!((*lower)->flags & ROW_CHANGED))
+			*upper = *lower;
+		*lower = tree_read_next_sibling(forest->reader, BTLessStrategyNumber)
+					 ? link_sibling(forest, parent)
+					 : NULL;
+	}
+	return true;
+}
+
+/* In the family where the last search ended, that place is tried after the end. */
 bool
 tree_gap_by_order(TreeReader *reader, TreeRow *parent, const TreeRow *row,
 				  CommandId begun, TreeGap *gap)
 {
 	TreeForest *forest = open_gap(reader, parent, row);
+	bool has_hint = reader->tree->options.encoding->is_child(
+		&forest->shape, &ended_after, &parent->position);
 	TreeRow *last = read_last_child(forest, parent);
 	TreeRow *lower = last;
 	TreeRow *upper = NULL;
 	bool found = true;
 
-	if (last != NULL && tree_compare_sorted(forest->tree, last, row) >= 0)
+	if (!step_back(forest, parent, has_hint ? 0 : SIBLINGS_PER_SEARCH, &lower, &upper))
 	{
-		bool is_large = !sorts_as_before(forest, parent, row) &&
-						!read_few_children(forest, parent, SIBLINGS_PER_SEARCH);
+		bool is_large =
+			!has_hint || (!sorts_as_before(forest, parent, row) &&
+						  !read_few_children(forest, parent, SIBLINGS_PER_SEARCH));
 
 		found = !is_large || !is_recent(reader, last, begun);
 		if (is_large && found)

@@ -132,6 +132,25 @@ open_index(Relation rel, Oid index)
 	return opened;
 }
 
+/*
+ * Compare an integer column with an integer, if the value is one.  For a bigint, each
+ * descent of the index would look the comparison up in the catalog.
+ */
+static void
+narrow_condition(ScanKey condition)
+{
+	int64 value;
+
+	if (condition->sk_func.fn_oid != F_INT48EQ || (condition->sk_flags & SK_ISNULL))
+		return;
+	value = DatumGetInt64(condition->sk_argument);
+	if (value != (int32) value)
+		return;
+	condition->sk_subtype = INT4OID;
+	condition->sk_argument = Int32GetDatum((int32) value);
+	fmgr_info(F_INT4EQ, &condition->sk_func);
+}
+
 void
 tree_index_start(TreeIndexScan *scan, Relation rel, Oid index, TupleTableSlot *slot,
 				 Snapshot snapshot, ScanKey conditions, int nconditions)
@@ -158,30 +177,14 @@ tree_index_start(TreeIndexScan *scan, Relation rel, Oid index, TupleTableSlot *s
 
 	/* A comparison function may cache data, which must not pile up in the TreeIndex. */
 	for (int i = 0; i < nconditions; i++)
+	{
+		narrow_condition(&conditions[i]);
 		conditions[i].sk_func.fn_mcxt = slot->tts_mcxt;
+	}
 	scan->scan->xs_want_itup = scan->wants_entries;
 	scan->scan->xs_snapshot = snapshot;
 	index_rescan(scan->scan, conditions, nconditions, NULL, 0);
 	MemoryContextSwitchTo(caller);
-}
-
-/*
- * Compare an integer column with an integer, if the value is one.  For a bigint, each
- * descent of the index would look the comparison up in the catalog.
- */
-static void
-narrow_condition(ScanKey condition, Relation index)
-{
-	int64 value;
-
-	if (index->rd_opcintype[condition->sk_attno - 1] != INT4OID)
-		return;
-	value = DatumGetInt64(condition->sk_argument);
-	if (value != (int32) value)
-		return;
-	condition->sk_subtype = INT4OID;
-	condition->sk_argument = Int32GetDatum((int32) value);
-	fmgr_info(F_INT4EQ, &condition->sk_func);
 }
 
 void
@@ -190,14 +193,9 @@ tree_index_seek(TreeIndexScan *scan, Relation rel, const TreeIndex *index,
 {
 	ScanKeyData conditions[TREE_MAX_LINK_KEYS];
 
-	if (scan->index == NULL)
-		scan->index = open_index(rel, index->oid);
 	for (int i = 0; i < index->nkeys; i++)
-	{
 		tree_index_bind(&conditions[i], &index->equal[i], values[index->keys[i]],
 						false);
-		narrow_condition(&conditions[i], scan->index);
-	}
 	tree_index_start(scan, rel, index->oid, slot, snapshot, conditions, index->nkeys);
 }
 
