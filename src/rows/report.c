@@ -128,6 +128,7 @@ void
 tree_raise_orphans(Relation rel, const Tree *tree, List *orphans, List *cyclic)
 {
 	const char *mend = sql_to_mend_roots(rel, tree, orphans, cyclic);
+	const char *key = get_constraint_name(tree->foreign_key);
 	int count = list_length(orphans);
 
 	ereport(ERROR, errcode(ERRCODE_FOREIGN_KEY_VIOLATION),
@@ -140,7 +141,7 @@ tree_raise_orphans(Relation rel, const Tree *tree, List *orphans, List *cyclic)
 					  list_ids(tree, orphans), caution_for_roots(rel, tree, mend)),
 			errhint("%s", mend ? mend
 							   : "Give each a parent that exists, or NULL for a root."),
-			errtable(rel));
+			key != NULL ? errtableconstraint(rel, key) : errtable(rel));
 }
 
 void

@@ -70,21 +70,47 @@ tree_query_is_action(void)
 }
 
 /*
- * The statement that loads the library has missed our hook, and is usually the
- * portal's. An upsert does not count, as it may go on to wait for a row that it has not
- * named.
+ * The running statement, or NULL.  A COPY and the statement that loads the library have
+ * missed our hook, and are usually the portal's.
  */
+static const PlannedStmt *
+running_plan(void)
+{
+	if (running.plan == NULL && ActivePortal != NULL &&
+		list_length(ActivePortal->stmts) == 1)
+		return linitial(ActivePortal->stmts);
+	return running.plan;
+}
+
+/* Is this a query that writes, with no WITH that does too, and no upsert? */
+static bool
+is_plain_write(const PlannedStmt *plan)
+{
+	return plan != NULL && !plan->hasModifyingCTE && plan->planTree != NULL &&
+		   IsA(plan->planTree, ModifyTable) &&
+		   ((const ModifyTable *) plan->planTree)->onConflictAction !=
+			   ONCONFLICT_UPDATE;
+}
+
+bool
+tree_query_only(CmdType operation)
+{
+	const PlannedStmt *plan = running_plan();
+
+	if (plan != NULL && plan->utilityStmt != NULL)
+		return operation == CMD_INSERT && IsA(plan->utilityStmt, CopyStmt) &&
+			   ((const CopyStmt *) plan->utilityStmt)->is_from;
+	return is_plain_write(plan) && plan->commandType == operation;
+}
+
+/* An upsert does not count, as it may go on to wait for a row that it has not named. */
 bool
 tree_query_writes_one_row(void)
 {
-	const PlannedStmt *plan = running.plan;
+	const PlannedStmt *plan = running_plan();
 	const Plan *source;
 
-	if (plan == NULL && ActivePortal != NULL && list_length(ActivePortal->stmts) == 1)
-		plan = linitial(ActivePortal->stmts);
-	if (plan == NULL || plan->hasModifyingCTE || plan->planTree == NULL ||
-		!IsA(plan->planTree, ModifyTable) ||
-		((const ModifyTable *) plan->planTree)->onConflictAction == ONCONFLICT_UPDATE)
+	if (!is_plain_write(plan))
 		return false;
 	source = outerPlan(plan->planTree);
 	return source->plan_rows <= 1 &&

@@ -35,6 +35,9 @@ extern const TreeQuery *tree_running_query(void);
 /* Is that query a foreign key's action? */
 extern bool tree_query_is_action(void);
 
+/* Does the running statement only insert, or only update?  False if that is unknown. */
+extern bool tree_query_only(CmdType operation);
+
 /* Does its plan suggest that the running statement writes at most one row? */
 extern bool tree_query_writes_one_row(void);
 

@@ -18,6 +18,7 @@
 #include "rows/inherited.h"
 #include "rows/report.h"
 #include "triggers/executor.h"
+#include "triggers/key_check.h"
 #include "triggers/place.h"
 #include "triggers/prepare.h"
 #include "triggers/several.h"
@@ -47,6 +48,7 @@ typedef struct Write
 	bool was_previewed;
 	bool may_place;
 	bool must_be_shown; /* may it only have values that its preview had? */
+	bool is_placed;		/* has it got a node, in the last tree so far? */
 } Write;
 
 bool
@@ -265,6 +267,7 @@ prepare_for_tree(Write *write, Tree *tree)
 	}
 	if (!placed)
 		placement = (TreePlacement){0};
+	write->is_placed = placement.has_position;
 
 	if (write->before != NULL)
 		finish_update(write, tree, log, &placement, rescoped);
@@ -414,5 +417,13 @@ tree_prepare_row(TriggerData *data, const TreeTable *table,
 	}
 	if (updates)
 		tree_rouse_watchers(triggers, write.before, write.row);
+
+	/* A root is checked, since MATCH FULL may refuse it, and that takes no query. */
+	if (triggers->key_check != NULL)
+		tree_key_check_switch(
+			triggers->key_check, tree_activity(table->root),
+			write.is_placed &&
+				!slot_attisnull(write.slot,
+								((Tree *) linitial(table->trees))->options.parent));
 	return write.row;
 }

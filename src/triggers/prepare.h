@@ -10,7 +10,7 @@
 /*
  * From a BEFORE INSERT or UPDATE row trigger, whose statement is open: return the row
  * with its values.  A "preview" is for the user's triggers, which may yet change the
- * row.  "triggers" may be NULL for an INSERT that is no preview.
+ * row.
  */
 extern HeapTuple tree_prepare_row(TriggerData *data, const TreeTable *table,
 								  const TreeUserTriggers *triggers, bool is_preview);

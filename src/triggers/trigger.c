@@ -118,7 +118,7 @@ before_row(FunctionCallInfo fcinfo, const TreeTable *table)
 
 	tree_activity(table->root)->uncollected++;
 	if (TRIGGER_FIRED_BY_INSERT(event))
-		return tree_prepare_row(data, table, NULL, false);
+		return tree_prepare_row(data, table, tree_user_triggers(fcinfo, table), false);
 	if (tree_statement_is_action(rel, table))
 		foreach(cell, table->trees)
 			log_action(data, lfirst(cell), statement);
@@ -256,7 +256,10 @@ tree_upkeep(PG_FUNCTION_ARGS)
 		return PointerGetDatum(tree_row_as_given(data));
 	table = tree_table_get(data->tg_relation, TREE_FOR_UPKEEP);
 	if (table->suspended)
+	{
+		tree_restore_key_check(fcinfo);
 		return PointerGetDatum(tree_row_as_given(data));
+	}
 	if (tree_is_guard(data->tg_trigger))
 		return PointerGetDatum(guard_row(fcinfo, table));
 	if (TRIGGER_FIRED_FOR_STATEMENT(event) && TRIGGER_FIRED_BEFORE(event))

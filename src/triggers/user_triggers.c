@@ -20,6 +20,7 @@
 #include "rows/generated.h"
 #include "rows/inherited.h"
 #include "triggers/executor.h"
+#include "triggers/key_check.h"
 #include "triggers/user_triggers.h"
 #include "utils/snapmgr.h"
 
@@ -217,6 +218,34 @@ find_watchers(TriggerData *data, const TreeTable *table, int own,
 	}
 }
 
+/* The check that rows may be spared, if no row trigger of the user's sees them. */
+static Trigger *
+find_key_check(TriggerData *data, const TreeTable *table, int own)
+{
+	const TriggerDesc *all = data->tg_relation->trigdesc;
+	int event = TRIGGER_FIRED_BY_UPDATE(data->tg_event) ? TRIGGER_TYPE_UPDATE
+														: TRIGGER_TYPE_INSERT;
+	int check;
+
+	for (int i = 0; i < all->numtriggers; i++)
+		if (!all->triggers[i].tgisinternal && (all->triggers[i].tgtype & event) &&
+			is_users(&all->triggers[i], table))
+			return NULL;
+	check = tree_key_check_find(data, table);
+	if (check < 0 || has_new_triggers(data->tg_relation))
+		return NULL;
+	return data->tg_trigger - own + check;
+}
+
+void
+tree_restore_key_check(FunctionCallInfo fcinfo)
+{
+	const TreeUserTriggers *found = fcinfo->flinfo->fn_extra;
+
+	if (found != NULL && found->key_check != NULL)
+		found->key_check->tgenabled = TRIGGER_FIRES_ON_ORIGIN;
+}
+
 const TreeUserTriggers *
 tree_user_triggers(FunctionCallInfo fcinfo, const TreeTable *table)
 {
@@ -234,6 +263,8 @@ tree_user_triggers(FunctionCallInfo fcinfo, const TreeTable *table)
 	found->can_rouse = own >= 0;
 	if (found->can_rouse)
 		find_watchers(data, table, own, found);
+	if (found->can_rouse && !tree_is_guard(data->tg_trigger))
+		found->key_check = find_key_check(data, table, own);
 	MemoryContextSwitchTo(caller);
 	return fcinfo->flinfo->fn_extra = found;
 }

@@ -20,6 +20,8 @@ typedef struct TreeUserTriggers
 	List *watchers;			/* those whose UPDATE OF names a column of ours */
 	bool has_early_watcher; /* is one of them a BEFORE trigger? */
 	bool can_rouse;			/* can they be made to fire? */
+
+	Trigger *key_check; /* that rows may be spared (key_check.h), or NULL */
 } TreeUserTriggers;
 
 /* From a BEFORE row trigger.  The result lasts as long as the statement. */
@@ -31,6 +33,9 @@ extern const TreeUserTriggers *tree_user_triggers(FunctionCallInfo fcinfo,
  * fire as a guard for each of the statement's rows, ahead of theirs.
  */
 extern void tree_guard_user_triggers(TriggerData *data, const TreeTable *table);
+
+/* From any of our triggers: have the foreign key check the statement's next row. */
+extern void tree_restore_key_check(FunctionCallInfo fcinfo);
 
 /* Is this trigger of ours such a guard, or that of a partitioned table? */
 extern bool tree_is_guard(const Trigger *trigger);
