@@ -37,7 +37,8 @@ tree_executor_enter(QueryDesc *query, bool finishing)
 		foreach(cell, query->estate->es_opened_result_relations)
 			tree_narrow_generated(lfirst(cell), query->estate);
 	if (is_followed(query))
-		running = (TreeQuery){query, tree_trigger_depth(), finishing, NULL};
+		running = (TreeQuery){
+			.query = query, .depth = tree_trigger_depth(), .finishing = finishing};
 	running.memory = query->estate->es_query_cxt;
 	running.plan = query->plannedstmt;
 	return outer;
