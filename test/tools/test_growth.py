@@ -157,7 +157,7 @@ def test_every_function_has_a_job(db):
     """Trigger functions and those that take "internal" run as a part of the others."""
     functions = db.column(
         r"""SELECT proname FROM pg_proc WHERE proname LIKE 'tree\_%'
-            AND prorettype <> 'trigger'::regtype
+            AND prorettype NOT IN ('trigger'::regtype, 'event_trigger'::regtype)
             AND 'internal'::regtype <> ALL (proargtypes)"""
     )
     called = re.findall(
