@@ -206,7 +206,7 @@ WRITES = [
             scale=scale,
         )
         for where, name, scale in [
-            ("all over", "md5(i::text)", 4),
+            ("all over", "md5(i::text)", 12),
             ("at one spot", "500000 + (1 - i % 2 * 2) * (:n - i)", 6),
         ]
     ),
