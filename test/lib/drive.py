@@ -5,7 +5,6 @@ drive.py client LEVEL         prints a pgbench script
 """
 
 import os
-import re
 import subprocess
 import sys
 import time
@@ -14,7 +13,7 @@ from pathlib import Path
 
 from connection import new_database
 from project import SEED, TOP
-from stress import client_errors, describe
+from stress import client_errors, describe, tally
 from trees import LEVELS, attach_sql, literal
 
 STEPS = 28
@@ -217,14 +216,7 @@ def stress(variant, *limit, seed=SEED, steps=range(1, STEPS + 1)):
     finally:
         process.terminate()
         report = process.communicate()[0]
-    found += client_errors(process, report)
-    for level, part in zip(LEVELS, report.split("\nSQL script ")[1:]):
-        failed = dict(re.findall(r"number of (\w+) failures: (\d+)", part))
-        counts["transactions"] += int(re.search(r"(\d+) transactions \(", part)[1])
-        counts["40001"] += int(failed.get("serialization", 0))
-        counts["40P01"] += int(failed.get("deadlock", 0))
-        if level == "READ COMMITTED" and failed.get("serialization", "0") != "0":
-            found.append(f"{failed['serialization']} times 40001 at {level}")
+    found += client_errors(process, report) + tally(report, counts)
     if not found and (
         not counts["transactions"] or len(steps_done(db)) < len(set(steps)) / 2
     ):

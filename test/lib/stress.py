@@ -159,6 +159,19 @@ def client_errors(process, report):
     return errors[:3]
 
 
+def tally(report, counts):
+    """Add pgbench's figures to the counts.  Return the failures that are faults."""
+    faults = []
+    for level, part in zip(LEVELS, report.split("\nSQL script ")[1:]):
+        failed = dict(re.findall(r"number of (\w+) failures: (\d+)", part))
+        counts["transactions"] += int(re.search(r"(\d+) transactions \(", part)[1])
+        counts["40001"] += int(failed.get("serialization", 0))
+        counts["40P01"] += int(failed.get("deadlock", 0))
+        if level == "READ COMMITTED" and failed.get("serialization", "0") != "0":
+            faults.append(f"{failed['serialization']} times 40001 at {level}")
+    return faults
+
+
 def stalls(db):
     """If a statement hangs, as in a deadlock that nobody detects: who does what."""
     return db.column(
@@ -192,15 +205,7 @@ def stress(variant, *limit, seed=SEED):
     finally:
         process.terminate()
         report = process.communicate()[0]
-    faults += client_errors(process, report)
-
-    for level, part in zip(LEVELS, report.split("\nSQL script ")[1:]):
-        failed = dict(re.findall(r"number of (\w+) failures: (\d+)", part))
-        counts["transactions"] += int(re.search(r"(\d+) transactions \(", part)[1])
-        counts["40001"] += int(failed.get("serialization", 0))
-        counts["40P01"] += int(failed.get("deadlock", 0))
-        if level == "READ COMMITTED" and failed.get("serialization", "0") != "0":
-            faults.append(f"{failed['serialization']} times 40001 at {level}")
+    faults += client_errors(process, report) + tally(report, counts)
     for name, value in db.rows(
         "SELECT substr(sequencename, 7), coalesce(last_value, 0) FROM pg_sequences "
         "WHERE sequencename ^@ 'count_'"
