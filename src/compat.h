@@ -22,7 +22,6 @@
 		errsave(context, __VA_ARGS__);                                                 \
 		return dummy_value;                                                            \
 	} while (0)
-#define SOFT_ERROR_OCCURRED(context) false
 #endif
 
 #endif

@@ -149,8 +149,9 @@ tree_call_again(FunctionCallInfo fcinfo, int n, const char *value)
 							   PG_GETARG_OID(0), sql.data));
 }
 
-char *
-tree_call_options(Relation rel, const TreeOptions *options)
+/* The options as named arguments of tree_attach, each after ", ". */
+static char *
+option_arguments(Relation rel, const TreeOptions *options)
 {
 	const char *columns = tree_column_map(rel, options, false);
 	StringInfoData sql;
@@ -184,7 +185,7 @@ tree_call_attach(Relation rel, const Tree *tree)
 	return tree_call(tree->schema, "tree_attach",
 					 tree->table->parent_is_unmanaged ? tree->table->root
 													  : tree_top_level(tree->relid),
-					 tree_call_options(rel, &tree->options));
+					 option_arguments(rel, &tree->options));
 }
 
 char *

@@ -24,9 +24,6 @@ extern const char *tree_call_name(const Tree *tree);
 extern const char *tree_detail(const Tree *tree, const char *detail);
 extern const char *tree_hint(const Tree *tree, const char *hint);
 
-/* The options as named arguments of tree_attach, each after ", ". */
-extern char *tree_call_options(Relation rel, const TreeOptions *options);
-
 /*
  * The call of tree_attach with this tree's options.  For a partition, it names the
  * table above on which the call must be made.

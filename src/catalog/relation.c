@@ -10,6 +10,7 @@
 #include "access/xlog.h"
 #include "catalog/namespace.h"
 #include "catalog/pg_class.h"
+#include "catalog/pg_namespace_d.h"
 #include "catalog/relation.h"
 #include "miscadmin.h"
 #include "tcop/utility.h"
@@ -33,23 +34,53 @@ tree_relation_name(Oid relid)
 		get_namespace_name_or_temp(get_rel_namespace(relid)), name);
 }
 
-List *
-tree_grants(Oid relid)
+char *
+tree_column_list(Oid relid, List *columns, const char *prefix)
 {
-	HeapTuple tuple = SearchSysCache1(RELOID, ObjectIdGetDatum(relid));
+	StringInfoData list;
+	ListCell *cell;
+
+	initStringInfo(&list);
+	foreach(cell, columns)
+		appendStringInfo(
+			&list, "%s%s%s", list.len > 0 ? ", " : "", prefix,
+			quote_identifier(get_attname(relid, (AttrNumber) lfirst_int(cell), false)));
+	return list.data;
+}
+
+/* List the grants in one column of a row from a catalog cache, and release the row. */
+static List *
+take_grants(int cache, HeapTuple tuple, AttrNumber column)
+{
 	List *grants = NIL;
 	bool isnull;
-	Datum datum;
-	Acl *acl;
+	Datum datum = SysCacheGetAttr(cache, tuple, column, &isnull);
+	Acl *acl = isnull ? NULL : DatumGetAclPCopy(datum);
 
-	if (!HeapTupleIsValid(tuple))
-		elog(ERROR, "cache lookup failed for relation %u", relid);
-	datum = SysCacheGetAttr(RELOID, tuple, Anum_pg_class_relacl, &isnull);
-	acl = isnull ? NULL : DatumGetAclPCopy(datum);
 	ReleaseSysCache(tuple);
 	for (int i = 0; acl != NULL && i < ACL_NUM(acl); i++)
 		grants = lappend(grants, &ACL_DAT(acl)[i]);
 	return grants;
+}
+
+List *
+tree_grants(Oid relid)
+{
+	HeapTuple tuple = SearchSysCache1(RELOID, ObjectIdGetDatum(relid));
+
+	if (!HeapTupleIsValid(tuple))
+		elog(ERROR, "cache lookup failed for relation %u", relid);
+	return take_grants(RELOID, tuple, Anum_pg_class_relacl);
+}
+
+List *
+tree_column_grants(Oid relid, AttrNumber attnum)
+{
+	HeapTuple tuple = SearchSysCacheAttNum(relid, attnum);
+
+	if (!HeapTupleIsValid(tuple))
+		return NIL;
+	return take_grants(ATTNUM, tuple, Anum_pg_attribute_attacl);
 }
 
 Oid
@@ -83,6 +114,17 @@ tree_is_owner(Oid relid)
 	return object_ownercheck(RelationRelationId, relid, GetUserId());
 #else
 	return pg_class_ownercheck(relid, GetUserId());
+#endif
+}
+
+bool
+tree_may_use_schema(Oid schema)
+{
+#if PG_VERSION_NUM >= 160000
+	return object_aclcheck(NamespaceRelationId, schema, GetUserId(), ACL_USAGE) ==
+		   ACLCHECK_OK;
+#else
+	return pg_namespace_aclcheck(schema, GetUserId(), ACL_USAGE) == ACLCHECK_OK;
 #endif
 }
 

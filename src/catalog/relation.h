@@ -11,6 +11,8 @@
 
 /* The quoted, qualified name of a table or an index; 42P01 if it is gone. */
 extern char *tree_relation_name(Oid relid);
+/* The quoted names of these columns, each after the prefix, separated by commas. */
+extern char *tree_column_list(Oid relid, List *columns, const char *prefix);
 
 /*
  * Raise 0A000 if this session cannot read the table's rows: it is another session's, or
@@ -20,9 +22,13 @@ extern void tree_require_storage(Relation rel);
 
 /* The grants on a table, as pointers to AclItem. */
 extern List *tree_grants(Oid relid);
+/* The same for one of its columns; a dropped column has none. */
+extern List *tree_column_grants(Oid relid, AttrNumber attnum);
 
 extern Oid tree_owner(Oid relid);
 extern bool tree_is_owner(Oid relid);
+/* Has the current user USAGE on this schema? */
+extern bool tree_may_use_schema(Oid schema);
 /* Raise 42501 unless the current user owns the table. */
 extern void tree_require_owner(Oid relid);
 /* Open a relation that a user has named, or raise 42P01. */

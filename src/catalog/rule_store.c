@@ -37,6 +37,7 @@
 #include "access/relscan.h"
 #include "catalog/pg_trigger.h"
 #include "catalog/pg_type_d.h"
+#include "catalog/relation.h"
 #include "catalog/rule_store.h"
 #include "catalog/trust.h"
 #include "commands/trigger.h"
@@ -402,15 +403,7 @@ encode_table(Oid relid)
 static const char *
 encode_key(Oid relid, List *key)
 {
-	StringInfoData sql;
-	ListCell *cell;
-
-	initStringInfo(&sql);
-	foreach(cell, key)
-		appendStringInfo(
-			&sql, "%snew.%s", sql.len > 0 ? ", " : "",
-			quote_identifier(get_attname(relid, (AttrNumber) lfirst_int(cell), false)));
-	return psprintf("ROW(%s)", sql.data);
+	return psprintf("ROW(%s)", tree_column_list(relid, key, "new."));
 }
 
 /*

@@ -18,6 +18,7 @@
 #include "schema/ddl.h"
 #include "schema/tags.h"
 #include "storage/visibility.h"
+#include "totals/publication.h"
 #include "utils/builtins.h"
 #include "utils/lsyscache.h"
 #include "utils/snapmgr.h"
@@ -67,9 +68,7 @@ static bool
 is_published(Relation rel, int number)
 {
 	return is_publishable_relation(rel) &&
-		   (GetRelationPublications(RelationGetRelid(rel)) != NIL ||
-			GetSchemaPublications(RelationGetNamespace(rel)) != NIL ||
-			GetAllTablesPublications() != NIL);
+		   tree_publications_of(RelationGetRelid(rel)) != NIL;
 }
 
 void

@@ -2,10 +2,10 @@
  * cycles.c
  *	  Which nodes lie on a cycle, and the error that shows one.
  *
- * It is not enough to meet a cycle, since an edge that only leads to one must be let
- *in. So we note the strongly connected components, by Tarjan's method, while the search
- *of storage/cycle.c goes depth first.  That search is given only unvisited nodes, and
- *so never stops at a cycle.
+ * It is not enough to meet a cycle, since an edge that only leads to one must be
+ * let in.  So we note the strongly connected components, by Tarjan's method, while
+ * the search of storage/cycle.c goes depth first.  That search is given only
+ * unvisited nodes, and so never stops at a cycle.
  */
 #include "postgres.h"
 
@@ -168,9 +168,12 @@ dag_scope_text(const Dag *dag, const DagNode *node)
 	return text.data;
 }
 
-/* The text begins with the edge that closes the path. */
-char *
-dag_cycle_text(const Dag *dag, DagNodes path)
+/*
+ * Return "1 -> 2 -> 1" for a path whose bottom has an edge to its top.  The text begins
+ * with the edge that closes the path.
+ */
+static char *
+cycle_text(const Dag *dag, DagNodes path)
 {
 	const char *bottom = dag_id_text(dag, path.items[path.count - 1]);
 	StringInfoData text;
@@ -191,7 +194,7 @@ dag_raise_cycle(Relation rel, const Dag *dag, DagNodes path, bool stored)
 {
 	const char *shown =
 		dag_may_read(dag)
-			? psprintf("From parent to child, it is %s.%s", dag_cycle_text(dag, path),
+			? psprintf("From parent to child, it is %s.%s", cycle_text(dag, path),
 					   dag_scope_text(dag, path.items[0]))
 			: NULL;
 

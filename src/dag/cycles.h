@@ -43,8 +43,6 @@ dag_share_cycle(const DagNode *a, const DagNode *b)
 extern DagNodes dag_find_path(DagGraph *graph, DagLoader *loader, DagNode *top,
 							  DagNode *bottom);
 
-/* Return "1 -> 2 -> 1" for such a path, whose bottom has an edge to its top. */
-extern char *dag_cycle_text(const Dag *dag, DagNodes path);
 /* Return a sentence that names a node's scope, after a space; or "" if it has none. */
 extern char *dag_scope_text(const Dag *dag, const DagNode *node);
 extern char *dag_id_text(const Dag *dag, const DagNode *node);

@@ -35,8 +35,9 @@ spent_after_step(const DagWalk *walk)
 	return walk->spent + (walk->reached.count - walk->followed) * DAG_LOOKUP_COST;
 }
 
-bool
-dag_walk_step(DagWalk *walk, int64 budget)
+/* Go one level further.  Return false, and stay, if that costs more than the budget. */
+static bool
+step(DagWalk *walk, int64 budget)
 {
 	int64 end = walk->reached.count;
 
@@ -66,8 +67,7 @@ dag_walk_on(DagWalk *walk, int levels, int64 budget)
 {
 	while (!dag_walk_has_ended(walk) && !walk->met && walk->depth < levels &&
 		   walk->spent < budget)
-		(void) dag_walk_step(walk,
-							 budget == DAG_UNLIMITED ? budget : budget - walk->spent);
+		(void) step(walk, budget == DAG_UNLIMITED ? budget : budget - walk->spent);
 }
 
 void
@@ -94,9 +94,8 @@ dag_leads_to(DagSource *source, DagNode *top, DagNode *bottom)
 
 		if (dag_walk_has_ended(&down) || dag_walk_has_ended(&up))
 			return false;
-		(void) dag_walk_step(
-			descends ? &down : &up,
-			Max(LEAST_BUDGET, 2 * spent_after_step(descends ? &up : &down)));
+		(void) step(descends ? &down : &up,
+					Max(LEAST_BUDGET, 2 * spent_after_step(descends ? &up : &down)));
 	}
 	return true;
 }

@@ -21,8 +21,6 @@ typedef struct DagWalk
 
 extern DagWalk dag_walk_begin(DagSource *source, DagNode *start,
 							  DagDirection direction);
-/* Go one level further.  Return false, and stay, if that costs more than the budget. */
-extern bool dag_walk_step(DagWalk *walk, int64 budget);
 /* Go on to this depth, or until the walks meet or it has spent the budget. */
 extern void dag_walk_on(DagWalk *walk, int levels, int64 budget);
 /* Unmark the walk's nodes, so that another can begin. */

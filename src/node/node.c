@@ -68,14 +68,26 @@ ni_node_with_tag(NiPath path, const int64_t *tag)
 	return ni_node_finish(&buf);
 }
 
+static inline Datum
+extend(NiPath path, int64 number, bool refines)
+{
+	NiPathBuf buf = ni_node_begin(path.nibbles + NI_PATH_MAX_NUMBER_NIBBLES);
+
+	if (!ni_path_append(&buf, path, 0) || !ni_path_append_number(&buf, number, refines))
+		ni_node_too_long(NULL);
+	return ni_node_finish(&buf);
+}
+
 Datum
 ni_node_child(NiPath parent, int64 number)
 {
-	NiPathBuf buf = ni_node_begin(parent.nibbles + NI_PATH_MAX_NUMBER_NIBBLES);
+	return extend(parent, number, false);
+}
 
-	if (!ni_path_append(&buf, parent, 0) || !ni_path_append_number(&buf, number, false))
-		ni_node_too_long(NULL);
-	return ni_node_finish(&buf);
+Datum
+ni_node_refine(NiPath sibling, int64 number)
+{
+	return extend(sibling, number, true);
 }
 
 /* Does "before" directly follow "after", or the parent, in the order of all nodes? */

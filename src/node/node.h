@@ -38,6 +38,8 @@ extern Datum ni_node_from_path(NiPath path);
 /* The same levels with this tag, or with none if it is NULL. */
 extern Datum ni_node_with_tag(NiPath path, const int64_t *tag);
 extern Datum ni_node_child(NiPath parent, int64 number);
+/* A later sibling, whose last position has this one further number. */
+extern Datum ni_node_refine(NiPath sibling, int64 number);
 extern Datum ni_node_between(NiPath parent, const NiPath *after, const NiPath *before);
 /* node must lie in old_root's subtree. */
 extern Datum ni_node_reroot(NiPath node, NiPath old_root, NiPath new_root);

@@ -39,15 +39,21 @@ required(Oid object, const char *name)
 	return object;
 }
 
+Oid
+ni_find_function(Oid schema, const char *name, const Oid *types, int ntypes)
+{
+	return GetSysCacheOid3(PROCNAMEARGSNSP, Anum_pg_proc_oid, CStringGetDatum(name),
+						   PointerGetDatum(buildoidvector(types, ntypes)),
+						   ObjectIdGetDatum(schema));
+}
+
 /* Look for one of our functions that takes up to three values of one type. */
 static Oid
 look_for_function(const char *name, Oid schema, Oid type, int nargs)
 {
 	Oid types[] = {type, type, type};
 
-	return GetSysCacheOid3(PROCNAMEARGSNSP, Anum_pg_proc_oid, CStringGetDatum(name),
-						   PointerGetDatum(buildoidvector(types, nargs)),
-						   ObjectIdGetDatum(schema));
+	return ni_find_function(schema, name, types, nargs);
 }
 
 static Oid

@@ -42,6 +42,9 @@ typedef struct NiCatalog
 extern NiCatalog ni_catalog;
 extern void ni_catalog_load(Oid own_function);
 
+/* Find one of the extension's functions, or return InvalidOid. */
+extern Oid ni_find_function(Oid schema, const char *name, const Oid *types, int ntypes);
+
 /* Return the operator of the default B-tree class for a strategy. */
 extern Oid ni_btree_operator(StrategyNumber strategy);
 

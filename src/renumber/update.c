@@ -30,7 +30,6 @@
 #include "totals/collect.h"
 #include "utils/acl.h"
 #include "utils/snapmgr.h"
-#include "utils/syscache.h"
 
 /* A BEFORE trigger that a change of position alone does not fire. */
 typedef struct DataTrigger
@@ -89,12 +88,6 @@ as_upkeep(void (*step)(TreeUpdater *), TreeUpdater *updater)
 	PG_END_TRY();
 }
 
-static Bitmapset *
-add_column(Bitmapset *columns, AttrNumber attnum)
-{
-	return bms_add_member(columns, attnum - FirstLowInvalidHeapAttributeNumber);
-}
-
 /*
  * Return an equal set that lasts as long as the updater.  Queued triggers keep a
  * pointer to it.
@@ -112,19 +105,6 @@ lasting_set(TreeUpdater *updater, const Bitmapset *columns)
 	updater->column_sets = lappend(updater->column_sets, bms_copy(columns));
 	MemoryContextSwitchTo(caller);
 	return llast(updater->column_sets);
-}
-
-/* Return the columns that we may write: the tree columns and the inherited ones. */
-static Bitmapset *
-own_columns(const Tree *tree)
-{
-	Bitmapset *columns = NULL;
-
-	for (int i = 0; i < tree->options.encoding->ncolumns; i++)
-		columns = add_column(columns, tree->options.columns[i]);
-	for (int i = 0; i < tree->rules.ninherited; i++)
-		columns = add_column(columns, tree->rules.inherited[i]);
-	return columns;
 }
 
 /* Set all_columns to our own columns and those that are generated from them. */
@@ -207,7 +187,7 @@ is_summed(TreeUpdater *updater)
 
 		pull_varattnos((Node *) rule->expression, RULE_OWN_ROW, &inputs);
 		foreach(column, rule->source_key)
-			inputs = add_column(inputs, (AttrNumber) lfirst_int(column));
+			inputs = tree_columns_add(inputs, (AttrNumber) lfirst_int(column));
 	}
 	return bms_overlap(inputs, updater->all_columns);
 }
@@ -440,7 +420,7 @@ tree_updater_open(Relation rel, Tree *tree, bool fire_user_triggers)
 	 * The executor decides only once which generated columns to compute, so it must
 	 * first see every column that may change.
 	 */
-	*updater->updated = own_columns(tree);
+	*updater->updated = tree_own_columns(tree);
 	find_all_columns(updater);
 	silence_triggers(updater, fire_user_triggers);
 	tree_narrow_generated(updater->target, estate);
@@ -473,7 +453,7 @@ set_column(TreeUpdater *updater, Bitmapset *changed, AttrNumber attnum,
 		return changed;
 	updater->after->tts_values[attnum - 1] = value.value;
 	updater->after->tts_isnull[attnum - 1] = value.isnull;
-	return add_column(changed, attnum);
+	return tree_columns_add(changed, attnum);
 }
 
 bool
@@ -530,6 +510,18 @@ tree_updater_collision(TreeUpdater *updater, bool position_is_free, ItemPointer 
 
 	MemoryContextSwitchTo(caller);
 	return found;
+}
+
+bool
+tree_updater_passes(TreeUpdater *updater, List *checks)
+{
+	ExprContext *context = GetPerTupleExprContext(updater->estate);
+
+	if (RelationGetDescr(updater->rel)->constr->has_generated_stored)
+		ExecComputeStoredGenerated(updater->target, updater->estate, updater->after,
+								   CMD_UPDATE);
+	context->ecxt_scantuple = updater->after;
+	return ExecCheck(ExecPrepareCheck(checks, updater->estate), context);
 }
 
 /* To another tree, what BEFORE triggers have changed is an update like any other. */
@@ -653,123 +645,4 @@ tree_updater_close(TreeUpdater *updater)
 	ExecCloseRangeTableRelations(estate);
 	UnregisterSnapshot(estate->es_snapshot);
 	FreeExecutorState(estate);
-}
-
-/* Has the table an index, beside the tree's own, that may refuse a value of ours? */
-static bool
-may_collide(Relation rel, const Tree *tree)
-{
-	bool found = false;
-	ListCell *cell;
-
-	foreach(cell, RelationGetIndexList(rel))
-	{
-		Oid oid = lfirst_oid(cell);
-		HeapTuple tuple;
-		Form_pg_index index;
-
-		if (oid == tree->id_index.oid || oid == tree->position_index.oid ||
-			oid == tree->children_index.oid ||
-			!HeapTupleIsValid(tuple =
-								  SearchSysCache1(INDEXRELID, ObjectIdGetDatum(oid))))
-			continue;
-		index = (Form_pg_index) GETSTRUCT(tuple);
-		for (int i = 0;
-			 (index->indisunique || index->indisexclusion) && i < index->indnkeyatts;
-			 i++)
-		{
-			AttrNumber attnum = index->indkey.values[i];
-
-			found |= attnum <= 0 ||
-					 !heap_attisnull(tuple, Anum_pg_index_indpred, NULL) ||
-					 TupleDescAttr(RelationGetDescr(rel), attnum - 1)->attgenerated ||
-					 tree_columns_have(own_columns(tree), attnum);
-		}
-		ReleaseSysCache(tuple);
-	}
-	return found;
-}
-
-/* Is one of these columns ours, or generated from ours? */
-static bool
-has_own_column(Relation rel, const Tree *tree, const Bitmapset *columns)
-{
-	Bitmapset *own = own_columns(tree);
-	int member = -1;
-
-	while ((member = bms_next_member(columns, member)) >= 0)
-	{
-		AttrNumber attnum = member + FirstLowInvalidHeapAttributeNumber;
-
-		if (attnum > 0 &&
-			TupleDescAttr(RelationGetDescr(rel), attnum - 1)->attgenerated &&
-			tree_generated_reads(rel, attnum, own))
-			return true;
-	}
-	return bms_overlap(columns, own);
-}
-
-/* List the CHECK conditions that read such a column. */
-static List *
-list_checks(Relation rel, const Tree *tree)
-{
-	const TupleConstr *constraints = RelationGetDescr(rel)->constr;
-	List *checks = NIL;
-	ListCell *cell;
-
-	for (int i = 0; constraints != NULL && i < constraints->num_check; i++)
-		checks = lappend(checks, stringToNode(constraints->check[i].ccbin));
-	foreach(cell, checks)
-	{
-		Bitmapset *read = NULL;
-
-		pull_varattnos(lfirst(cell), 1, &read);
-		if (!has_own_column(rel, tree, read))
-			checks = foreach_delete_current(checks, cell);
-	}
-	return checks;
-}
-
-/* Does the prepared version pass these conditions? */
-static bool
-passes_checks(TreeUpdater *updater, List *checks)
-{
-	ExprContext *context = GetPerTupleExprContext(updater->estate);
-
-	if (RelationGetDescr(updater->rel)->constr->has_generated_stored)
-		ExecComputeStoredGenerated(updater->target, updater->estate, updater->after,
-								   CMD_UPDATE);
-	context->ecxt_scantuple = updater->after;
-	return ExecCheck(ExecPrepareCheck(checks, updater->estate), context);
-}
-
-bool
-tree_version_is_refused(Relation rel, Tree *tree, TreeRow *old, TupleTableSlot *slot,
-						const TreePosition *position, const NullableDatum *inherited,
-						bool tests_checks)
-{
-	List *checks = tests_checks ? list_checks(rel, tree) : NIL;
-	TreeUpdater *updater;
-	Bitmapset *own;
-	ItemPointerData blocker;
-	bool refused = false;
-
-	if (checks == NIL && !may_collide(rel, tree))
-		return false;
-	updater = tree_updater_open(rel, tree, true);
-	own = own_columns(tree);
-	if (tree_updater_prepare(updater, old, &tree->options.shape,
-							 position != NULL ? position : &old->position, inherited))
-	{
-		TupleTableSlot *version = updater->after;
-
-		for (int i = 0; i < version->tts_tupleDescriptor->natts; i++)
-			if (!tree_columns_have(own, i + 1))
-				version->tts_values[i] =
-					slot_getattr(slot, i + 1, &version->tts_isnull[i]);
-		refused = (checks != NIL && !passes_checks(updater, checks)) ||
-				  OidIsValid(tree_updater_collision(updater, true, &blocker));
-	}
-	tree_updater_close(updater);
-	return refused;
 }

@@ -28,19 +28,12 @@ extern bool tree_updater_prepare(TreeUpdater *updater, TreeRow *row,
  */
 extern Oid tree_updater_collision(TreeUpdater *updater, bool position_is_free,
 								  ItemPointer blocker);
+/* Does the prepared version pass these conditions, of CHECKs of its table? */
+extern bool tree_updater_passes(TreeUpdater *updater, List *checks);
 /* Store the prepared version, and give its address. */
 extern void tree_updater_store(TreeUpdater *updater, ItemPointer tid);
-/* Return the version that was stored last, or without "stored" the one it replaced. */
+/* Return the version that was prepared last, or without "stored" the one before it. */
 extern TupleTableSlot *tree_updater_version(const TreeUpdater *updater, bool stored);
-
-/*
- * Would the version in the slot, which replaces "old", collide in a unique index or an
- * exclusion constraint of the user's if it had these values?  Either may be NULL.  With
- * "tests_checks", to fail a CHECK that reads them counts too.
- */
-extern bool tree_version_is_refused(Relation rel, Tree *tree, TreeRow *old,
-									TupleTableSlot *slot, const TreePosition *position,
-									const NullableDatum *inherited, bool tests_checks);
 
 /* The trigger depth at which the innermost updater is running triggers, or -1. */
 extern int tree_updating_depth(void);

@@ -9,7 +9,6 @@
 #include "utils/lsyscache.h"
 #include "utils/syscache.h"
 
-#include "catalog/tree.h"
 #include "rows/derived.h"
 
 Bitmapset *
@@ -29,18 +28,25 @@ tree_position_columns(Relation rel)
 }
 
 Bitmapset *
+tree_own_columns(const Tree *tree)
+{
+	Bitmapset *columns = NULL;
+
+	for (int i = 0; i < tree->options.encoding->ncolumns; i++)
+		columns = tree_columns_add(columns, tree->options.columns[i]);
+	for (int i = 0; i < tree->rules.ninherited; i++)
+		columns = tree_columns_add(columns, tree->rules.inherited[i]);
+	return columns;
+}
+
+Bitmapset *
 tree_derived_columns(Relation rel)
 {
-	Bitmapset *columns = tree_position_columns(rel);
+	Bitmapset *columns = NULL;
 	ListCell *cell;
 
 	foreach(cell, tree_list(rel))
-	{
-		const TreeRules *rules = &((Tree *) lfirst(cell))->rules;
-
-		for (int i = 0; i < rules->ninherited; i++)
-			columns = tree_columns_add(columns, rules->inherited[i]);
-	}
+		columns = bms_join(columns, tree_own_columns(lfirst(cell)));
 	return columns;
 }
 

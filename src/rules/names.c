@@ -128,18 +128,6 @@ is_closed_to_strangers(Oid schema, Oid owner)
 	return closed;
 }
 
-/* Has the current user USAGE on this schema? */
-static bool
-may_search(Oid schema)
-{
-#if PG_VERSION_NUM >= 160000
-	return object_aclcheck(NamespaceRelationId, schema, GetUserId(), ACL_USAGE) ==
-		   ACLCHECK_OK;
-#else
-	return pg_namespace_aclcheck(schema, GetUserId(), ACL_USAGE) == ACLCHECK_OK;
-#endif
-}
-
 /*
  * Return the home schemas that the current user's home path has.  The list ends before
  * the first schema that the user may not search.  The server would skip that one, and
@@ -155,7 +143,7 @@ usable_schemas(List *home, Oid owner)
 	{
 		if (!is_closed_to_strangers(lfirst_oid(cell), owner))
 			continue;
-		if (!may_search(lfirst_oid(cell)))
+		if (!tree_may_use_schema(lfirst_oid(cell)))
 			break;
 		schemas = lappend_oid(schemas, lfirst_oid(cell));
 	}

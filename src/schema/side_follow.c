@@ -116,20 +116,7 @@ all_grants(Oid relid, int natts)
 	List *grants = tree_grants(relid);
 
 	for (int attnum = 1; attnum <= natts; attnum++)
-	{
-		HeapTuple tuple = SearchSysCacheAttNum(relid, (int16) attnum);
-		bool isnull = true;
-		Datum datum = 0;
-		Acl *acl;
-
-		if (!HeapTupleIsValid(tuple))
-			continue;
-		datum = SysCacheGetAttr(ATTNUM, tuple, Anum_pg_attribute_attacl, &isnull);
-		acl = isnull ? NULL : DatumGetAclPCopy(datum);
-		ReleaseSysCache(tuple);
-		for (int i = 0; acl != NULL && i < ACL_NUM(acl); i++)
-			grants = lappend(grants, &ACL_DAT(acl)[i]);
-	}
+		grants = list_concat(grants, tree_column_grants(relid, (AttrNumber) attnum));
 	return grants;
 }
 

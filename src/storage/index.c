@@ -7,12 +7,14 @@
 #include "access/htup_details.h"
 #include "access/relation.h"
 #include "access/relscan.h"
+#include "access/transam.h"
 #include "catalog/pg_am_d.h"
 #include "miscadmin.h"
 #include "port/pg_bitutils.h"
 #include "storage/index.h"
 #include "utils/fmgroids.h"
 #include "utils/lsyscache.h"
+#include "utils/snapmgr.h"
 #include "utils/typcache.h"
 
 /*
@@ -32,6 +34,14 @@ bool
 tree_index_is_usable(Relation index)
 {
 	return index->rd_rel->relam == BTREE_AM_OID && tree_index_is_complete(index);
+}
+
+bool
+tree_index_is_too_new(Relation index)
+{
+	return index->rd_index->indcheckxmin &&
+		   !TransactionIdPrecedes(HeapTupleHeaderGetXmin(index->rd_indextuple->t_data),
+								  TransactionXmin);
 }
 
 bool

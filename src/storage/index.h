@@ -26,6 +26,8 @@ typedef struct TreeIndex
 extern bool tree_index_is_complete(Relation index);
 /* Is it also a B-tree, so that our lookups can use it? */
 extern bool tree_index_is_usable(Relation index);
+/* Was it built over updated rows, so that it may lack versions that we still see? */
+extern bool tree_index_is_too_new(Relation index);
 /* Does the index enforce at once that this many columns, all of its own, are unique? */
 extern bool tree_index_is_unique(Relation index, int ncolumns);
 /*

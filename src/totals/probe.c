@@ -9,7 +9,6 @@
 #include "postgres.h"
 
 #include "access/heapam.h"
-#include "access/transam.h"
 #include "catalog/pg_opfamily_d.h"
 #include "miscadmin.h"
 #include "storage/bufmgr.h"
@@ -88,15 +87,6 @@ tree_probe_open(Relation rel, Tree *tree, List *shape, List *columns, int extra)
 	return NULL;
 }
 
-/* An index that was built over updated rows may lack versions that we can still see. */
-static bool
-is_too_new(Relation index)
-{
-	return index->rd_index->indcheckxmin &&
-		   !TransactionIdPrecedes(HeapTupleHeaderGetXmin(index->rd_indextuple->t_data),
-								  TransactionXmin);
-}
-
 /* Of several indexes, take the one that has the most of the columns. */
 TreeProbe *
 tree_probe_open_many(Relation rel, Tree *tree, List *shape, List *columns)
@@ -110,7 +100,8 @@ tree_probe_open_many(Relation rel, Tree *tree, List *shape, List *columns)
 		Relation index = index_open(lfirst_oid(cell), AccessShareLock);
 
 		if (match_index(probe, index) && probe->index.nkeys > best.nkeys &&
-			(!is_too_new(index) || lfirst_oid(cell) == tree->children_index.oid))
+			(!tree_index_is_too_new(index) ||
+			 lfirst_oid(cell) == tree->children_index.oid))
 			best = probe->index;
 		index_close(index, NoLock);
 	}

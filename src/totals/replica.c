@@ -16,10 +16,10 @@
 #include "catalog/catalog.h"
 #include "catalog/identity.h"
 #include "catalog/levels.h"
-#include "catalog/pg_publication.h"
 #include "catalog/pg_subscription_rel.h"
 #include "miscadmin.h"
 #include "replication/logicalworker.h"
+#include "totals/publication.h"
 #include "totals/replica.h"
 #include "totals/side_table.h"
 #include "utils/inval.h"
@@ -322,9 +322,7 @@ static bool
 is_published(Relation rel)
 {
 	return RelationIsLogicallyLogged(rel) &&
-		   (GetRelationPublications(RelationGetRelid(rel)) != NIL ||
-			GetSchemaPublications(RelationGetNamespace(rel)) != NIL ||
-			GetAllTablesPublications() != NIL);
+		   tree_publications_of(RelationGetRelid(rel)) != NIL;
 }
 
 /*

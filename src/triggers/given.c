@@ -167,16 +167,6 @@ refine(NiPath base, NiPath given, NiPath next)
 	return fits ? ni_node_finish(&node) : (Datum) 0;
 }
 
-static Datum
-refine_by(NiPath base, int64 number)
-{
-	NiPathBuf node = ni_node_begin(base.nibbles + NI_PATH_MAX_NUMBER_NIBBLES);
-
-	if (!ni_path_append(&node, base, 0) || !ni_path_append_number(&node, number, true))
-		ni_node_too_long(NULL);
-	return ni_node_finish(&node);
-}
-
 /* Claim the position if it is a free place under the parent. */
 static bool
 claim_as_it_is(TreeOpenFamily *open, const TreePosition *position)
@@ -285,7 +275,9 @@ tree_gap_before_moved(TreeStatement *statement, TreeOpenFamily *open, TreeGap *g
 														&open->family.parent->position);
 	}
 	floor = DatumGetNiPath(family->floor.node);
-	gap->lower.node = refine_by(floor, 2 * (int64) PG_INT32_MIN + family->overtakers++);
-	gap->upper.node = refine_by(floor, 2 * (int64) PG_INT32_MIN + ++family->overtakers);
+	gap->lower.node =
+		ni_node_refine(floor, 2 * (int64) PG_INT32_MIN + family->overtakers++);
+	gap->upper.node =
+		ni_node_refine(floor, 2 * (int64) PG_INT32_MIN + ++family->overtakers);
 	return true;
 }

@@ -15,7 +15,7 @@
 #include "access/xact.h"
 #include "commands/trigger.h"
 #include "locks/version.h"
-#include "renumber/update.h"
+#include "renumber/refusal.h"
 #include "rows/inherited.h"
 #include "triggers/executor.h"
 #include "triggers/parent.h"

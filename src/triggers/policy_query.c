@@ -148,10 +148,9 @@ make_query(Relation leaf, Node *check, Datum addresses)
 	return query;
 }
 
-static bool
-finds_row(Query *query)
+bool
+tree_query_finds_row(Query *query, const char *text)
 {
-	const char *text = "(the policies of a row that has got its place in a tree)";
 	QueryDesc *run =
 		CreateQueryDesc(pg_plan_query(query, text, 0, NULL), text, GetActiveSnapshot(),
 						InvalidSnapshot, None_Receiver, NULL, NULL, 0);
@@ -212,7 +211,10 @@ tree_policies_require(const TreeCheckedWrite *write, Relation leaf,
 
 		if (target != leaf)
 			qual = linitial(map_partition_varattnos(list_make1(qual), 1, leaf, target));
-		if (reads_any(qual, columns) && finds_row(make_query(leaf, qual, addresses)))
+		if (reads_any(qual, columns) &&
+			tree_query_finds_row(
+				make_query(leaf, qual, addresses),
+				"(the policies of a row that has got its place in a tree)"))
 			raise_violation(check);
 	}
 	PopActiveSnapshot();

@@ -5,7 +5,7 @@
 #ifndef NT_TRIGGERS_POLICY_QUERY_H
 #define NT_TRIGGERS_POLICY_QUERY_H
 
-#include "nodes/nodes.h"
+#include "nodes/parsenodes.h"
 #include "utils/rel.h"
 
 /* What decides which policies a write has to pass, and as whom they run. */
@@ -26,5 +26,11 @@ typedef struct TreeCheckedWrite
  */
 extern void tree_policies_require(const TreeCheckedWrite *write, Relation leaf,
 								  const Bitmapset *columns, Datum *tids, int ntids);
+
+/*
+ * Plan and run a rewritten query with the active snapshot, and return whether it has a
+ * row.  "text" stands for it in logs.
+ */
+extern bool tree_query_finds_row(Query *query, const char *text);
 
 #endif

@@ -9,7 +9,6 @@
 #include "access/tableam.h"
 #include "access/visibilitymap.h"
 #include "access/xact.h"
-#include "catalog/pg_namespace_d.h"
 #include "executor/executor.h"
 #include "miscadmin.h"
 #include "storage/bufmgr.h"
@@ -19,6 +18,7 @@
 #include "utils/rls.h"
 #include "utils/snapmgr.h"
 
+#include "catalog/relation.h"
 #include "tools/query/direct.h"
 #include "tools/query/list_filter.h"
 #include "tools/query/query.h"
@@ -40,17 +40,6 @@ typedef struct Test
 	int count;
 	bool has_null;
 } Test;
-
-static bool
-may_use_schema(Oid schema)
-{
-#if PG_VERSION_NUM >= 160000
-	return object_aclcheck(NamespaceRelationId, schema, GetUserId(), ACL_USAGE) ==
-		   ACLCHECK_OK;
-#else
-	return pg_namespace_aclcheck(schema, GetUserId(), ACL_USAGE) == ACLCHECK_OK;
-#endif
-}
 
 /* Does the call need a column that only the executor can compute? */
 static bool
@@ -77,7 +66,7 @@ tool_may_read_directly(const ToolTable *table)
 	return !table->partitioned && table->remote == NULL &&
 		   ExecutorCheckPerms_hook == NULL &&
 		   pg_class_aclcheck(relid, GetUserId(), ACL_SELECT) == ACLCHECK_OK &&
-		   may_use_schema(RelationGetNamespace(table->rel)) &&
+		   tree_may_use_schema(RelationGetNamespace(table->rel)) &&
 		   check_enable_rls(relid, InvalidOid, true) != RLS_ENABLED &&
 		   !needs_virtual_column(table);
 }
@@ -180,15 +169,6 @@ find_in_index(ToolDirect *direct, Relation index)
 	return true;
 }
 
-/* An index that is newer than the snapshot may lack versions that the snapshot sees. */
-static bool
-is_too_new(Relation index)
-{
-	return index->rd_index->indcheckxmin &&
-		   !TransactionIdPrecedes(HeapTupleHeaderGetXmin(index->rd_indextuple->t_data),
-								  TransactionXmin);
-}
-
 /* Begin lookups in an index, or return NULL if it is missing or too new. */
 static ToolDirect *
 begin_lookups(ToolTable *table, const TreeIndex *index, const Bitmapset *wanted,
@@ -200,7 +180,7 @@ begin_lookups(ToolTable *table, const TreeIndex *index, const Bitmapset *wanted,
 
 	if (opened == NULL)
 		return NULL;
-	if (is_too_new(opened))
+	if (tree_index_is_too_new(opened))
 	{
 		relation_close(opened, NoLock);
 		return NULL;

@@ -11,7 +11,6 @@
 #include "access/relation.h"
 #include "access/sysattr.h"
 #include "catalog/pg_class.h"
-#include "catalog/pg_proc.h"
 #include "nodes/nodeFuncs.h"
 #include "parser/parse_relation.h"
 #include "parser/parsetree.h"
@@ -115,14 +114,6 @@ bool
 tool_alias_is_locked(const ToolAlias *alias)
 {
 	return alias->entry->rellockmode > AccessShareLock;
-}
-
-Oid
-tool_find_function(Oid schema, const char *name, const Oid *types, int ntypes)
-{
-	return GetSysCacheOid3(PROCNAMEARGSNSP, Anum_pg_proc_oid, CStringGetDatum(name),
-						   PointerGetDatum(buildoidvector(types, ntypes)),
-						   ObjectIdGetDatum(schema));
 }
 
 /*

@@ -36,10 +36,6 @@ extern bool tool_alias_is_in_condition(PlannerInfo *root, const ToolAlias *alias
 /* Does the query write or lock its rows? */
 extern bool tool_alias_is_locked(const ToolAlias *alias);
 
-/* Find one of the extension's functions, or return InvalidOid. */
-extern Oid tool_find_function(Oid schema, const char *name, const Oid *types,
-							  int ntypes);
-
 /* Make a reference to one of its columns, which asks for no privilege. */
 extern Expr *tool_alias_column(const ToolAlias *alias, AttrNumber attnum);
 

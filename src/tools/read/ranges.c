@@ -3,8 +3,9 @@
  *	  The planner support function, which turns tree_is_descendant into a range.
  *
  * Where the item is a table's alias in WHERE or ON, the call becomes the conditions
- *that a user would write by hand: equality on the scope, and the encoding's test of the
- * position.  So indexes, estimates and partition pruning work as they do for those.
+ * that a user would write by hand: equality on the scope, and the encoding's test
+ * of the position.  So indexes, estimates and partition pruning work as they do for
+ * those.
  *
  * The ancestor's values are its own columns if it is an alias too, and otherwise calls
  * of ni_subtree_bound, which share one lookup.
@@ -58,7 +59,7 @@ find_bound_function(Oid schema)
 	Oid types[BOUND_NARGS] = {ANYELEMENTOID, ANYOID,  JSONBOID,
 							  INT4OID,		 INT4OID, NAMEOID};
 
-	return tool_find_function(schema, TREE_BOUND_FUNCTION, types, BOUND_NARGS);
+	return ni_find_function(schema, TREE_BOUND_FUNCTION, types, BOUND_NARGS);
 }
 
 /*

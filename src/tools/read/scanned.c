@@ -1,13 +1,12 @@
 /*
  * scanned.c
- *	  The planner's support that spares a tool the lookup of a row which a query has
- *read.
+ *	  The planner's support that spares a tool the lookup of a scanned row.
  *
  * Where the item is a table's alias, tree_depth becomes
  *
  *	  CASE WHEN ni_rows_suffice(NULL::t, tree) AND position IS NOT NULL THEN its depth
- *		   WHEN id IS NOT NULL THEN tree_depth(a row with the id and the scope, tree)
- *END
+ *		   WHEN id IS NOT NULL THEN tree_depth(a row with its id and scope, tree)
+ *	  END
  *
  * and tree_path becomes ni_scanned_path, which decides the same for itself.
  *
@@ -25,6 +24,7 @@
 #include "utils/typcache.h"
 
 #include "catalog/citus.h"
+#include "planner/catalog.h"
 #include "tools/query/arguments.h"
 #include "tools/query/direct.h"
 #include "tools/read/alias.h"
@@ -96,14 +96,14 @@ make_own_depth(const ToolAlias *item, const Tree *tree, Node *name)
 	Oid type = exprType((Node *) depth);
 	Oid types[] = {ANYELEMENTOID, NAMEOID};
 	Expr *suffice = make_call(
-		tool_find_function(tree->schema, "ni_rows_suffice", types, lengthof(types)),
+		ni_find_function(tree->schema, "ni_rows_suffice", types, lengthof(types)),
 		BOOLOID,
 		list_make2(makeNullConst(item->row->vartype, -1, InvalidOid),
 				   copyObjectImpl(name)));
 
 	if (encoding->is_node)
-		depth = make_call(tool_find_function(tree->schema, "ni_depth", &type, 1),
-						  INT4OID, list_make1(depth));
+		depth = make_call(ni_find_function(tree->schema, "ni_depth", &type, 1), INT4OID,
+						  list_make1(depth));
 	else if (type == INT8OID)
 		depth = make_call(F_INT4_INT8, INT4OID, list_make1(depth));
 	return make_when(make_andclause(list_make2(suffice, make_has_value(item, attnum))),
@@ -223,7 +223,7 @@ tree_path_support(PG_FUNCTION_ARGS)
 
 	call = copyObjectImpl(request->fcall);
 	call->funcid =
-		tool_find_function(tree->schema, "ni_scanned_path", types, lengthof(types));
+		ni_find_function(tree->schema, "ni_scanned_path", types, lengthof(types));
 	linitial(call->args) = make_row(&item, tree, columns);
 	PG_RETURN_POINTER(call);
 }

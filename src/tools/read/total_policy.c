@@ -10,6 +10,7 @@
 
 #include "access/table.h"
 #include "catalog/call.h"
+#include "catalog/relation.h"
 #include "catalog/rule_store.h"
 #include "catalog/source.h"
 #include "catalog/total_call.h"
@@ -23,8 +24,8 @@
 #include "rewrite/rewriteHandler.h"
 #include "rewrite/rewriteManip.h"
 #include "rewrite/rowsecurity.h"
-#include "tcop/tcopprot.h"
 #include "tools/read/total_policy.h"
+#include "triggers/policy_query.h"
 #include "utils/builtins.h"
 #include "utils/lsyscache.h"
 #include "utils/rls.h"
@@ -177,8 +178,6 @@ static bool
 holds(Node *condition, Scope *scope)
 {
 	Query *query = makeNode(Query);
-	QueryDesc *run;
-	bool is_true;
 
 	query->commandType = CMD_SELECT;
 	query->canSetTag = true;
@@ -186,20 +185,7 @@ holds(Node *condition, Scope *scope)
 	query->jointree = makeFromExpr(
 		NIL, replace_rte_variables(condition, 1, 0, value_for_column, scope, NULL));
 	AcquireRewriteLocks(query, true, false);
-	run = CreateQueryDesc(pg_plan_query(linitial(QueryRewrite(query)), "", 0, NULL), "",
-						  GetActiveSnapshot(), InvalidSnapshot, None_Receiver, NULL,
-						  NULL, 0);
-	ExecutorStart(run, 0);
-#if PG_VERSION_NUM >= 180000
-	ExecutorRun(run, ForwardScanDirection, 0);
-#else
-	ExecutorRun(run, ForwardScanDirection, 0, true);
-#endif
-	is_true = run->estate->es_processed > 0;
-	ExecutorFinish(run);
-	ExecutorEnd(run);
-	FreeQueryDesc(run);
-	return is_true;
+	return tree_query_finds_row(linitial(QueryRewrite(query)), "");
 }
 
 /*
@@ -220,21 +206,6 @@ sees_scope(Relation rel, Scope scope, bool sees_one)
 		   holds((Node *) make_ands_explicit(conditions), &scope);
 }
 
-/* The quoted names of these columns, separated by commas. */
-static const char *
-column_list(Oid relid, List *columns)
-{
-	StringInfoData list;
-	ListCell *cell;
-
-	initStringInfo(&list);
-	foreach(cell, columns)
-		appendStringInfo(
-			&list, "%s%s", list.len > 0 ? ", " : "",
-			quote_identifier(get_attname(relid, (AttrNumber) lfirst_int(cell), false)));
-	return list.data;
-}
-
 /* A sub-select that gives the item. */
 static const char *
 item_query(const ToolTotalItem *item)
@@ -253,8 +224,8 @@ item_query(const ToolTotalItem *item)
 			quote_literal_cstr(tree_value_text(value->consttype, value->constvalue)));
 	}
 	return psprintf("(SELECT item FROM %s item WHERE (%s) = (%s))",
-					tree_relation_name(relid), column_list(relid, item->total->key),
-					key.data);
+					tree_relation_name(relid),
+					tree_column_list(relid, item->total->key, ""), key.data);
 }
 
 /* A query for the item's total over the rows that the caller sees. */
@@ -276,8 +247,8 @@ visible_total_query(const ToolTotalItem *item)
 	if (OidIsValid(total->source))
 		rows = psprintf("%s WHERE (%s) IN (SELECT %s FROM %s)",
 						tree_relation_name(total->source),
-						column_list(total->source, total->source_key),
-						column_list(relid, total->key), rows);
+						tree_column_list(total->source, total->source_key, ""),
+						tree_column_list(relid, total->key, ""), rows);
 	return psprintf(
 		"SELECT %s(%s) FROM %s", tree_aggregate_names[total->aggregate],
 		tree_rule_text(total, OidIsValid(total->source) ? total->source : relid), rows);
