@@ -3,8 +3,8 @@
  *	  Building the description of a table of edges.
  *
  * As for a tree, an inert trigger lists the columns in its UPDATE OF clause: the
- *parent, the child, and then the scope.  Its argument is 'format=1', and notes may
- *follow.  Dumps hold this form, so it is frozen.
+ * parent, the child, and then the scope.  Its argument is 'format=1', and notes may
+ * follow.  Dumps hold this form, so it is frozen.
  */
 #include "postgres.h"
 

@@ -2,10 +2,10 @@
  * estimate.c
  *	  How many rows a walk will return, for the planner.
  *
- * One start has no descendants, and the next has most of the table.  So if the planner
- * knows the arguments, we begin the walk.  A short one ends, and gives the exact
- *number. For a longer one we take the ids of the column's histogram as a sample, and
- *walk back from each to see whether it leads there.
+ * One start has no descendants, and the next has most of the table.  So if the
+ * planner knows the arguments, we begin the walk.  A short one ends, and gives the
+ * exact number.  For a longer one we take the ids of the column's histogram as a
+ * sample, and walk back from each to see whether it leads there.
  *
  * EXPLAIN shows the result, so this is done only for a caller who may read every edge.
  */

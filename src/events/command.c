@@ -3,8 +3,8 @@
  *	  What a user's command means for the tables that have our triggers.
  *
  * This runs in everybody's DDL.  So it first looks at the statement alone, and then
- *only at the catalogs, until it has found a trigger of ours on a table that the user
- *owns.
+ * only at the catalogs, until it has found a trigger of ours on a table that the
+ * user owns.
  */
 #include "postgres.h"
 

@@ -1,11 +1,11 @@
 /*
  * event_trigger.c
- *	  The function of the event triggers, which sees the start and the end of users'
- *DDL.
+ *	  The event triggers' function, which sees the start and the end of users' DDL.
  *
- * At the start it takes all the locks that the command and our work will need, in the
- *way of our own commands (schema/command_locks.c).  So two commands on the tables of
- *one tree do not deadlock, as those of a parallel restore otherwise would.
+ * At the start it takes all the locks that the command and our work will need, in
+ * the way of our own commands (schema/command_locks.c).  So two commands on the
+ * tables of one tree do not deadlock, as those of a parallel restore otherwise
+ * would.
  */
 #include "postgres.h"
 

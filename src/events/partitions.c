@@ -3,7 +3,7 @@
  *	  Following the commands that add or remove a partition.
  *
  * The command has locked the partition.  We lock no other, and share the side table
- *with their writers.
+ * with their writers.
  */
 #include "postgres.h"
 

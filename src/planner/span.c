@@ -5,10 +5,10 @@
  *	  ni_starts_within(column, a, b)	column >= a AND column <= b
  *	  ni_ends_by(column, b)				column <= b
  *
- * The planner takes an unknown range for a two-hundredth of the table.  A generic plan
- * then looks dearer than the plans for small subtrees, and a prepared statement is
- * planned anew on every call.  The second condition turns down only a few ancestors,
- *but would be counted as if it were independent of the first.
+ * The planner takes an unknown range for a two-hundredth of the table.  A generic
+ * plan then looks dearer than the plans for small subtrees, and a prepared
+ * statement is planned anew on every call.  The second condition turns down only a
+ * few ancestors, but would be counted as if it were independent of the first.
  */
 #include "postgres.h"
 

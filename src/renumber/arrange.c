@@ -2,10 +2,11 @@
  * arrange.c
  *	  The order of the children in a family that has changed.
  *
- * With order_by, the sort columns decide.  Otherwise the children that stay keep their
- * order, and newcomers follow them, statement by statement: first the inserted rows,
- * in the order of any positions that they were given, and then the moved ones in their
- *former order.  Last, each row for which a tool has requested a place is moved there.
+ * With order_by, the sort columns decide.  Otherwise the children that stay keep
+ * their order, and newcomers follow them, statement by statement: first the
+ * inserted rows, in the order of any positions that they were given, and then the
+ * moved ones in their former order.  Last, each row for which a tool has requested
+ * a place is moved there.
  */
 #include "postgres.h"
 

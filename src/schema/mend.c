@@ -3,9 +3,10 @@
  *	  Giving a tree, on each level of its table, the parts that it lacks.
  *
  * A first attach, a repair, the attach of a new partition and the return of upkeep
- *after an absence are one procedure.  Each DDL command can fire users' event triggers,
- *so the table is surveyed anew after one, and every level is checked when it is done.
- * For that check to pass, all the trees of a level are mended together.
+ * after an absence are one procedure.  Each DDL command can fire users' event
+ * triggers, so the table is surveyed anew after one, and every level is checked
+ * when it is done.  For that check to pass, all the trees of a level are mended
+ * together.
  */
 #include "postgres.h"
 

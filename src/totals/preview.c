@@ -3,9 +3,10 @@
  *	  What lies below a key for a reader, with its own changes that are not stored yet.
  *
  * Users' AFTER triggers fire before the ledger is settled.  So a reader sums the
- *pending entries as settling will, but in memory, and adds them to what is stored.  A
- *row trigger reads once for each row, so that "preview" is kept, and only extended by
- *the entries that have come since.  README has the argument, under "Reading".
+ * pending entries as settling will, but in memory, and adds them to what is stored.
+ * A row trigger reads once for each row, so that "preview" is kept, and only
+ * extended by the entries that have come since.  README has the argument, under
+ * "Reading".
  */
 #include "postgres.h"
 

@@ -2,8 +2,8 @@
  * publication.c
  *	  Whether a publication gives its subscribers sums that fit their rows.
  *
- * A subscriber can tell that a table is missing (replica.c), but not that only a part
- *of one is sent.  So the publisher refuses that.
+ * A subscriber can tell that a table is missing (replica.c), but not that only a
+ * part of one is sent.  So the publisher refuses that.
  */
 #include "postgres.h"
 

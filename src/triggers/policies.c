@@ -2,11 +2,12 @@
  * policies.c
  *	  Holding a written row to its policies as it ends.
  *
- * The server checks a row's policies as it is stored.  Where its position or inherited
- * values come later, a policy on those has seen the old ones, and a role could move a
- * row out of its reach.  So we keep a journal of the rows that were checked, and look
- *at them again when the tree is settled.  Rows that only upkeep writes are not in it:
- *they follow their ancestor, as rows follow a foreign key's action.
+ * The server checks a row's policies as it is stored.  Where its position or
+ * inherited values come later, a policy on those has seen the old ones, and a role
+ * could move a row out of its reach.  So we keep a journal of the rows that were
+ * checked, and look at them again when the tree is settled.  Rows that only upkeep
+ * writes are not in it: they follow their ancestor, as rows follow a foreign key's
+ * action.
  */
 #include "postgres.h"
 

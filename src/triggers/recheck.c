@@ -2,10 +2,10 @@
  * recheck.c
  *	  Keeping a write that has waited for a move from dropping rows in silence.
  *
- * At READ COMMITTED, a statement that waits for a row runs its plan again on the row's
- * new version.  After a move that version has a new position, while the subtree that
- *the statement names is still where the old snapshot shows it.  The row would fail the
- * test, though it never left the subtree.
+ * At READ COMMITTED, a statement that waits for a row runs its plan again on the
+ * row's new version.  After a move that version has a new position, while the
+ * subtree that the statement names is still where the old snapshot shows it.  The
+ * row would fail the test, though it never left the subtree.
  *
  * So we put a node of our own on top of the plan that the server runs for a recheck.
  * Under it, the calls that are compared with the row's position read the latest

@@ -2,10 +2,10 @@
  * lookup.h
  *	  The commonest reads of a tree, without SQL.
  *
- * Each function here stands for one query, and gives the rows that it would give.  Each
- * returns false, having done nothing, if that query must be run instead.  "scope" is a
- * row that has the scope to look in.  A limit of 0 is none.  A callback may look up
- *rows of the other two kinds, but not of its own.
+ * Each function here stands for one query, and gives the rows that it would give.
+ * Each returns false, having done nothing, if that query must be run instead.
+ * "scope" is a row that has the scope to look in.  A limit of 0 is none.  A
+ * callback may look up rows of the other two kinds, but not of its own.
  *
  * The wanted columns and "match" must not change after the first call.
  */

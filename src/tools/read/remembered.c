@@ -2,10 +2,11 @@
  * remembered.c
  *	  Looking a row up once for a whole run of a plan.
  *
- * A call that is part of a running query remembers its result, so that a filter does
- *not look the row up for each row that it tests.  That is safe because the query has
- *one snapshot.  Any other call must not: PL/pgSQL keeps the state of a bare expression
- *from one statement to the next, through writes and changes of role.
+ * A call that is part of a running query remembers its result, so that a filter
+ * does not look the row up for each row that it tests.  That is safe because the
+ * query has one snapshot.  Any other call must not: PL/pgSQL keeps the state of a
+ * bare expression from one statement to the next, through writes and changes of
+ * role.
  *
  * The planner copies a call for each bound of a range, and for each partition.  Such
  * copies share what they remember.

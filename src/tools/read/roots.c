@@ -2,10 +2,10 @@
  * roots.c
  *	  tree_roots: the topmost rows that the caller sees, also under hidden ones.
  *
- * A walk cannot pass a row that a policy hides, so this reads the position index, in
- * which a subtree follows its top.  A visible row is topmost unless it lies under the
- * last one that was.  A visible row that "match" turns down takes its subtree with it,
- *so "match" is applied only to the topmost rows.
+ * A walk cannot pass a row that a policy hides, so this reads the position index,
+ * in which a subtree follows its top.  A visible row is topmost unless it lies
+ * under the last one that was.  A visible row that "match" turns down takes its
+ * subtree with it, so "match" is applied only to the topmost rows.
  */
 #include "postgres.h"
 

@@ -2,11 +2,11 @@
  * existing.c
  *	  Comparing a document with the rows that the table has already.
  *
- * Rows that the document leaves out are never moved.  Those that pass "match" divide
- *each family into gaps, and all the children that the document lists end up in one gap:
- *the first, or on the document's first level the one at the destination.  Of the listed
- *rows that are in that gap already, the longest subsequence in the right order stays,
- *and the rest are placed around it.
+ * Rows that the document leaves out are never moved.  Those that pass "match"
+ * divide each family into gaps, and all the children that the document lists end up
+ * in one gap: the first, or on the document's first level the one at the
+ * destination.  Of the listed rows that are in that gap already, the longest
+ * subsequence in the right order stays, and the rest are placed around it.
  */
 #include "postgres.h"
 
