@@ -19,6 +19,7 @@
 #include "parser/parse_type.h"
 #include "schema/side_follow.h"
 #include "storage/lmgr.h"
+#include "storage/scope_tag.h"
 #include "totals/publication.h"
 #include "totals/replica.h"
 #include "utils/acl.h"
@@ -120,14 +121,12 @@ ddl_after_grant(const GrantStmt *statement, Oid schema)
 }
 
 static bool
-is_of_type(Oid relid, AttrNumber attnum, Oid type)
+has_labels(Oid relid, AttrNumber attnum, Oid type)
 {
-	Oid own = get_atttype(relid, attnum);
-
-	return OidIsValid(own) && getBaseType(own) == type;
+	return tree_tag_has_labels(get_atttype(relid, attnum), type);
 }
 
-/* Does a description list a column of this type?  This takes no lock. */
+/* Does a description list a column that holds this enum?  This takes no lock. */
 static bool
 lists_type(Oid relid, Oid type)
 {
@@ -140,7 +139,7 @@ lists_type(Oid relid, Oid type)
 
 		while (trigger->function == TREE_DESCRIPTION_FUNCTION &&
 			   (attnum = bms_next_member(trigger->listed, attnum)) >= 0)
-			if (is_of_type(relid, (AttrNumber) attnum, type))
+			if (has_labels(relid, (AttrNumber) attnum, type))
 				return true;
 	}
 	return false;
@@ -157,7 +156,7 @@ is_tagged_by(Oid root, Oid type)
 
 		for (int i = 0; tree->options.tagged && i < tree->options.nscope; i++)
 			if (tree->table->root == root &&
-				is_of_type(root, tree->options.scope[i], type))
+				has_labels(root, tree->options.scope[i], type))
 				return true;
 	}
 	return false;

@@ -327,6 +327,20 @@ tree_type_has_tags(Oid type, Oid collation)
 	return put != NULL;
 }
 
+bool
+tree_tag_has_labels(Oid type, Oid enumeration)
+{
+	while (OidIsValid(type) && (type = getBaseType(type)) != enumeration)
+	{
+		PutValue put = writer_of(type);
+
+		type = put == put_multirange ? get_multirange_range(type)
+			   : put == put_range	 ? get_range_subtype(type)
+									 : get_element_type(type);
+	}
+	return OidIsValid(type);
+}
+
 static int64
 hash_form(const StringInfoData *form)
 {

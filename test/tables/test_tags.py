@@ -349,3 +349,34 @@ def test_tags_follow_a_change_of_the_scopes_type_or_label(db):
         db.rows(f"ALTER {ddl}")
         assert nodes(db) == f"{tag}~1 {tag}~1.1", ddl
     t.sound()
+
+
+@pytest.mark.parametrize(
+    "type, value",
+    [
+        ("kind[]", "{old,other}"),
+        ("named[]", "{old}"),
+        ("kinds", "{{old},{other}}"),
+        ("span", "[old,other)"),
+        ("span[]", '{"[old,)"}'),
+        ("span_multirange", "{[old,other]}"),
+    ],
+)
+def test_tags_follow_a_label_inside_another_type(db, type, value):
+    db.rows(
+        f"""CREATE TYPE kind AS ENUM ('old', 'other'); CREATE DOMAIN named AS kind;
+        CREATE DOMAIN kinds AS kind[]; CREATE TYPE span AS RANGE (subtype = kind);
+        CREATE TABLE t (s {type} NOT NULL, id int PRIMARY KEY, parent_id int);
+        CREATE TABLE fresh (LIKE t INCLUDING ALL);
+        INSERT INTO t VALUES ('{value}', 1, NULL), ('{value}', 2, 1);
+        SELECT tree_attach('t', scope => '{{s}}')"""
+    )
+    before = nodes(db)
+    db.rows("ALTER TYPE kind RENAME VALUE 'old' TO 'new'")
+    db.rows(
+        """INSERT INTO fresh SELECT s, id, parent_id FROM t;
+        SELECT tree_attach('fresh', scope => '{s}')"""
+    )
+    assert before != nodes(db)
+    assert nodes(db).split() == db.column("SELECT node FROM fresh ORDER BY id")
+    assert db.rows("SELECT * FROM tree_check('t')") == []
