@@ -110,6 +110,31 @@ tool_alias_is_in_condition(PlannerInfo *root, const ToolAlias *alias)
 	return has_original((Node *) root->parse->jointree, alias->row);
 }
 
+/*
+ * A LATERAL UNION ALL that is merged into the query is passed only the values that its
+ * text names.
+ *
+ * The planner also simplifies some expressions with the "root" of another level, where
+ * the Var may stand for anything: the condition of an EXISTS that it tries to hash, and
+ * a function in the FROM of a subquery that it is merging.  The search misses those.
+ */
+bool
+tool_alias_has_columns(PlannerInfo *root, const ToolAlias *alias)
+{
+	int flags = QTW_IGNORE_RC_SUBQUERIES |
+				(alias->row->varlevelsup > 0 ? QTW_IGNORE_RANGE_TABLE : 0);
+	ListCell *cell;
+
+	foreach(cell, alias->level->parse->rtable)
+	{
+		const RangeTblEntry *entry = lfirst(cell);
+
+		if (entry->rtekind == RTE_SUBQUERY && entry->lateral && entry->inh)
+			return false;
+	}
+	return query_tree_walker(root->parse, has_original, alias->row, flags);
+}
+
 bool
 tool_alias_is_locked(const ToolAlias *alias)
 {

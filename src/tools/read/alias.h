@@ -33,6 +33,12 @@ extern const Tree *tool_alias_tree(PlannerInfo *root, const ToolAlias *alias,
 /* Is it an argument of a call in WHERE or ON? */
 extern bool tool_alias_is_in_condition(PlannerInfo *root, const ToolAlias *alias);
 
+/*
+ * May a call in any clause take the alias's columns in place of its row?  A call in a
+ * condition need not ask.
+ */
+extern bool tool_alias_has_columns(PlannerInfo *root, const ToolAlias *alias);
+
 /* Does the query write or lock its rows? */
 extern bool tool_alias_is_locked(const ToolAlias *alias);
 

@@ -160,7 +160,8 @@ find_scanned(const SupportRequestSimplify *request, ToolAlias *item)
 
 	if (!IsA(request, SupportRequestSimplify) ||
 		!tool_find_alias(request->root, linitial(request->fcall->args), item) ||
-		tool_alias_is_locked(item) || item->level->parse->groupingSets != NIL)
+		tool_alias_is_locked(item) || item->level->parse->groupingSets != NIL ||
+		!tool_alias_has_columns(request->root, item))
 		return NULL;
 	tree = tool_alias_tree(request->root, item, llast(request->fcall->args));
 	if (tree == NULL || tree->table->partitioned || tree_is_distributed(tree->relid))
