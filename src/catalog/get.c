@@ -215,7 +215,13 @@ require_usable(Relation rel, const Tree *tree, TreeUse use)
 	{
 		/* The hint must not lead the owner to confirm a tree that another has made. */
 		foreach(cell, tree->table->trees)
-			tree_require_trust(rel, lfirst(cell), ACL_SELECT | ACL_UPDATE);
+		{
+			const Tree *each = lfirst(cell);
+
+			if (each->is_damaged && tree->table->has_several)
+				tree_require_confirmed(rel, each);
+			tree_require_trust(rel, each, ACL_SELECT | ACL_UPDATE);
+		}
 		tree_require_whole(rel, tree->table);
 	}
 	if (use != TREE_FOR_UPKEEP)

@@ -14,11 +14,14 @@
  */
 #include "postgres.h"
 
+#include "catalog/call.h"
+#include "catalog/option_store.h"
 #include "catalog/options.h"
 #include "catalog/trust.h"
 #include "commands/trigger.h"
 #include "miscadmin.h"
 #include "utils/acl.h"
+#include "utils/builtins.h"
 #include "utils/lsyscache.h"
 
 /* The columns, by attnum, that a trigger makes us use without asking for rights. */
@@ -170,4 +173,30 @@ tree_require_trust(Relation rel, const Tree *tree, AclMode rights)
 		errhint("If the table is meant to be attached, have its owner call "
 				"tree_attach again with the same options. If not, have the owner "
 				"call tree_detach."));
+}
+
+/*
+ * Evident columns are not enough here: a column of nodes may hold the user's own, and
+ * mending would overwrite them.
+ */
+void
+tree_require_confirmed(Relation rel, const Tree *tree)
+{
+	const Trigger *description;
+
+	if (tree->forgeable_rights == 0 ||
+		(description = tree_find_description(rel, tree->options.number)) == NULL)
+		return;
+	ereport(
+		ERROR, errcode(ERRCODE_INSUFFICIENT_PRIVILEGE),
+		errmsg("the owner of table \"%s\" has not confirmed its tree \"%s\"",
+			   RelationGetRelationName(rel), tree_name(tree)),
+		errdetail("The tree needs mending, and a role that has TRIGGER on the table "
+				  "may have made it up."),
+		errhint(
+			"If the tree is meant, have the owner run: ALTER TABLE %s ENABLE ALWAYS "
+			"TRIGGER %s; If not: %s",
+			tree_relation_name(tree->relid), quote_identifier(description->tgname),
+			tree_call(tree->schema, "tree_detach", tree->table->root,
+					  psprintf(", tree => %s", quote_literal_cstr(tree_name(tree))))));
 }

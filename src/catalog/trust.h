@@ -18,6 +18,8 @@ extern AclMode tree_forgeable_rights(Relation rel, const Trigger *description,
 
 /* Raise 42501 if the description may be a way to borrow these rights. */
 extern void tree_require_trust(Relation rel, const Tree *tree, AclMode rights);
+/* The same for any role, before a tree is mended on account of another in its table. */
+extern void tree_require_confirmed(Relation rel, const Tree *tree);
 
 /* May a role that lacks the owner's rights create triggers on this table? */
 extern bool tree_stranger_may_add_triggers(Oid relid);

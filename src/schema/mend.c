@@ -457,7 +457,9 @@ require_trusted(const TreeMend *mend)
 	Relation root = tree_open(mend->root, NoLock);
 	const Tree *tree = tree_lookup(root, mend->options.number);
 
-	if (tree != NULL)
+	if (tree != NULL && mend->cause == TREE_MEND_ASKED)
+		tree_require_confirmed(root, tree);
+	else if (tree != NULL)
 		tree_require_trust(root, tree, ACL_SELECT | ACL_UPDATE);
 	table_close(root, NoLock);
 }

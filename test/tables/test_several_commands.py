@@ -246,6 +246,37 @@ def test_attaching_confirms_no_tree_that_another_role_has_made_up(db):
     db.rows("DROP OWNED BY several_forger; DROP ROLE several_forger")
 
 
+def test_mending_overwrites_no_nodes_for_a_tree_that_is_made_up(db):
+    Several(db, ("interval",)).fill(6).attach()
+    db.rows(
+        """DROP ROLE IF EXISTS several_forger; CREATE ROLE several_forger;
+        ALTER TABLE t ADD p int, ADD kept ni_node DEFAULT '5.5';
+        GRANT USAGE ON SCHEMA work TO several_forger;
+        GRANT TRIGGER ON t TO several_forger; SET ROLE several_forger;
+        CREATE TRIGGER forged AFTER INSERT OR DELETE OR UPDATE OF id, p, kept ON t
+        EXECUTE FUNCTION tree_description('format=1', 'encoding=interval', 'id=1',
+            'parent=2', 'scope=', 'order_by=', 'columns=3', 'max_depth=0',
+            'max_children=0', 'gapless=0', 'tree=1');
+        RESET ROLE"""
+    )
+    attach = "SELECT tree_attach('t', parent => 'a_id')"
+    kept = "SELECT DISTINCT kept FROM t ORDER BY 1"
+    hint = fails(db, "42501", attach).hint
+    assert fails(db, "42501", "INSERT INTO t (id) VALUES (9)").hint == hint
+    fails(db, "42501", "SELECT tree_rebuild('t')")
+
+    db.rows("BEGIN")
+    follow(db, hint)
+    db.rows(f"{attach}; INSERT INTO t (id) VALUES (9)")
+    assert db.column(kept) == ["5.5"]
+    db.rows("ROLLBACK")
+
+    db.rows(re.search(r"ALTER .*?;", hint)[0])
+    db.rows(attach)
+    assert db.column(kept) == list("123456")
+    db.rows("DROP OWNED BY several_forger; DROP ROLE several_forger")
+
+
 def test_columns_of_all_trees_change_their_type(db, t):
     db.rows("ALTER TABLE t ALTER id TYPE bigint, ALTER b_id TYPE bigint")
     db.rows("ALTER TABLE t ALTER amount TYPE numeric USING amount / 2.0")
