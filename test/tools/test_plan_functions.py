@@ -112,7 +112,8 @@ def test_what_is_no_row_of_a_tree_is_refused(db, t):
 
 def test_a_made_up_row_shows_no_more_than_a_query(db, stranger):
     made_up = db.value(
-        """SELECT jsonb_populate_record(t, '{"id": 7, "name": "x"}') FROM t WHERE id = 3"""
+        """SELECT jsonb_populate_record(t, '{"id": 7, "name": "x"}')
+           FROM t WHERE id = 3"""
     )
     path = f"SELECT ni_scanned_path('{made_up}'::t, 'name', NULL)"
     suffice = "SELECT ni_rows_suffice(NULL::t, NULL)"
