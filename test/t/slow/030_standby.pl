@@ -128,16 +128,18 @@ replicate(
 	ALTER TABLE source SET UNLOGGED;}
 );
 for my $call (
-	(map { "tree_check('$_')" } qw(loose parted summed sourced)),
+	(map { "tree_check('$_')" } qw(loose parted sourced)),
 	(
 		map { "tree_total(json_populate_record(NULL::$_, '{\"k\": 1, \"id\": 1}'), 'n')" }
-		  qw(loose parted summed)
+		  qw(loose parted)
 	),
 	"tree_node('loose', 1)",
 	'tree_render(tree_top(NULL::loose), label => \'id\')')
 {
 	like(error_of($standby, "SELECT $call"), qr/ERROR:  0A000/, "unlogged: $call");
 }
+is(sql($standby, q{SELECT tree_total(s, 'n') FROM summed s}),
+	1, 'a side table stays logged while its tree is');
 is(
 	sql(
 		$standby, q{SELECT name FROM tree_rules('loose');
