@@ -3,8 +3,9 @@
  *	  Choosing and claiming the node of a row that is not stored yet.
  *
  * The encoding is shown the row between its two neighbours, or alone if it goes last.
- * No sibling can make room at this point.  So a row whose spot is crowded goes last for
- * now, which at least puts it under its parent for policies and constraints.
+ * No sibling can make room at this point.  So a row whose spot is crowded goes to an
+ *end of its family for now, which at least puts it under its parent for policies and
+ * constraints.
  */
 #include "postgres.h"
 
@@ -57,6 +58,21 @@ static bool
 claim_last(TreeOpenFamily *open, TreeRow *row, uint32 flags)
 {
 	return claim_in_gap(open, row, flags, &(TreeGap){0});
+}
+
+/*
+ * A sorted row waits at the front for room to be made.  It will leave a dead index
+ * entry there, and every search for a sorted place would pass one at the back.
+ */
+static bool
+claim_first(TreeOpenFamily *open, TreeRow *row, uint32 flags)
+{
+	TreeGap gap;
+
+	open->family.previous = NULL;
+	return tree_gap_at_place(open->reader, open->family.parent, row, TREE_PLACE_FIRST,
+							 row->tid, &gap) &&
+		   claim_in_gap(open, row, flags, &gap);
 }
 
 /* Has the parent children, of which none has a position under it yet? */
@@ -137,9 +153,15 @@ claim_among_siblings(TreeSpot *spot, TreeOpenFamily *open, uint32 flags)
 												   row, outermost->command, &gap);
 	if (open->family.shape->gapless && gap.upper.node)
 		spot->is_exact = false;
-	if (spot->is_exact && claim_in_gap(open, row, flags, &gap))
-		return true;
-	spot->is_exact = false;
+	if (spot->is_exact)
+	{
+		if (claim_in_gap(open, row, flags, &gap))
+			return true;
+		spot->is_exact = false;
+		if (open->family.shape->sorted && !open->family.shape->gapless &&
+			claim_first(open, row, flags))
+			return true;
+	}
 	open->family.previous = NULL;
 	return claim_last(open, row, flags);
 }
