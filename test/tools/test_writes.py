@@ -776,7 +776,8 @@ def test_work_follows_the_size(db, encoding):
             if "chain" in calls:
                 # So do long nodes, for the deep trees.
                 db.rows(
-                    """INSERT INTO t SELECT -1000 - k, coalesce(nullif(-999 - k, -1000), 2)
+                    """INSERT INTO t
+                       SELECT -1000 - k, coalesce(nullif(-999 - k, -1000), 2)
                        FROM generate_series(1, 700) k"""
                 )
             table.attach(**options)
