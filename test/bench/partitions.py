@@ -4,14 +4,15 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 
 import forests
-from arena import Arena, Run, agree
+from arena import Arena, Run
 from contenders import COLUMNS, INTERVAL, Contender
 from measure import SCANS, compete, reader
 from reads import read
 from results import Result, Target
-from writes import folders, one_by_one, unused_id, write
+from writes import insert_for_tenant, require_placed, write
 
 
 def _tenants(name: str, size: int, parts: int) -> Contender:
@@ -66,17 +67,10 @@ def partitions(run: Run) -> Iterator[Result]:
         )
 
     each = run.scaled(2000)
-
-    def insert(way: Contender, step: int) -> float:
-        row = f"{unused_id(arena, way)} + n, given, 'new', 3, (given - 1) / {size}"
-        statement = f"INSERT INTO {way.table} VALUES ({row})"
-        return one_by_one(arena, statement, folders(tree, step, each))
-
+    insert = partial(insert_for_tenant, arena, f"(given - 1) / {size}", each)
     yield write(arena, ways, "Insert one row", insert, run.rounds, target)
     for way in ways:
-        rows_now = arena.number(f"SELECT count(node) FROM {way.table}")
-        agree(f"the rows of {way.name}", rows_now, len(tree) + each * run.rounds)
-        arena.require_sound(way.table)
+        require_placed(arena, way, each * run.rounds)
         arena.db.rows("SELECT tree_detach($1)", way.table)
     yield write(arena, ways, "Insert one row, detached", insert, run.rounds)
     arena.close()

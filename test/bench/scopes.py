@@ -11,7 +11,7 @@ from arena import Arena, Run, agree
 from contenders import COLUMNS, INTERVAL, Contender
 from measure import compete, timed
 from results import Result, Target
-from writes import folders, one_by_one, unused_id, write
+from writes import insert_for_tenant, require_placed, write
 
 SIZE = 1000
 
@@ -73,15 +73,8 @@ def tags(run: Run) -> Iterator[Result]:
 
     each = run.scaled(2000)
     target = [Target(ours, peer, 0.8)]
-
-    def insert(way: Contender, step: int) -> float:
-        row = f"{unused_id(arena, way)} + n, given, 'new', 3, {_tenant('given', size)}"
-        statement = f"INSERT INTO {way.table} VALUES ({row})"
-        return one_by_one(arena, statement, folders(tree, step, each))
-
+    insert = partial(insert_for_tenant, arena, _tenant("given", size), each)
     yield write(arena, ways, "Insert one row", insert, run.rounds, target)
     for way in ways:
-        rows_now = arena.number(f"SELECT count(node) FROM {way.table}")
-        agree(f"the rows of {way.name}", rows_now, len(tree) + each * run.rounds)
-        arena.require_sound(way.table)
+        require_placed(arena, way, each * run.rounds)
     arena.close()

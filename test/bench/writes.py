@@ -74,6 +74,22 @@ def unused_id(arena: Arena, way: Contender) -> int:
     return int(arena.number(f"SELECT max(id) FROM {way.table}")) + 1
 
 
+def insert_for_tenant(
+    arena: Arena, tenant: str, each: int, way: Contender, step: int
+) -> float:
+    """Single inserts under folders; "tenant" is SQL that reads the parent, "given"."""
+    row = f"{unused_id(arena, way)} + n, given, 'new', 3, {tenant}"
+    statement = f"INSERT INTO {way.table} VALUES ({row})"
+    return one_by_one(arena, statement, folders(arena.tree, step, each))
+
+
+def require_placed(arena: Arena, way: Contender, inserted: int) -> None:
+    """The tree's rows and the inserted ones all have a node, and the right one."""
+    rows_now = arena.number(f"SELECT count(node) FROM {way.table}")
+    agree(f"the rows of {way.name}", rows_now, len(arena.tree) + inserted)
+    arena.require_sound(way.table)
+
+
 def insert_under(arena: Arena, way: Contender, parents: Sequence[int]) -> float:
     insert = f"{INSERT} ({unused_id(arena, way)} + n, given, 'new', 3)"
     return one_by_one(arena, way.sql(insert), parents)
